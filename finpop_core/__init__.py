@@ -1,0 +1,76 @@
+"""Totals, means and shares of a finite population from a survey sample, by domain.
+
+The names in `__all__` are the interface; docs/python.md describes them. Everything else may change.
+"""
+
+from finpop_core import examples
+from finpop_core.about import __version__
+from finpop_core.errors import AmbiguityError, InputError
+from finpop_core.estimators.areas.benchmark import benchmark
+from finpop_core.estimators.areas.eblup import eblup
+from finpop_core.estimators.areas.fay_herriot import fay_herriot, fay_herriot_from_units
+from finpop_core.estimators.areas.informative import informative
+from finpop_core.estimators.areas.synthetic import area_direct, sample_size_dependent, synthetic
+from finpop_core.estimators.bayes_linear import bayes_linear
+from finpop_core.estimators.compare import compare
+from finpop_core.estimators.direct import direct
+from finpop_core.estimators.linear.cells import Summary
+from finpop_core.estimators.predictive import predictive
+from finpop_core.files.reading import read_table
+from finpop_core.files.saved import import_priors, open_analysis
+from finpop_core.priors.baseline import Baseline
+from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.coherence import nearest_valid
+from finpop_core.priors.fitting import fit_chips, fit_quantiles, fit_sample
+from finpop_core.priors.moments import MomentPrior, RegressionPrior
+from finpop_core.priors.pooling import pool
+from finpop_core.priors.predictive import PredictivePrior
+from finpop_core.results import Result
+from finpop_core.studies.planning import look_ahead
+from finpop_core.studies.repeated import repeated_sampling
+from finpop_core.studies.sweeps import compare_priors, sweep, tornado
+from finpop_core.studies.tipping import verdict
+from finpop_core.studies.trajectory import trajectory
+from finpop_core.survey import Survey
+
+__all__ = [
+    "AmbiguityError",
+    "Baseline",
+    "CategoricalPrior",
+    "InputError",
+    "MomentPrior",
+    "PredictivePrior",
+    "RegressionPrior",
+    "Result",
+    "Summary",
+    "Survey",
+    "__version__",
+    "area_direct",
+    "bayes_linear",
+    "benchmark",
+    "compare",
+    "compare_priors",
+    "direct",
+    "eblup",
+    "examples",
+    "fay_herriot",
+    "fay_herriot_from_units",
+    "fit_chips",
+    "fit_quantiles",
+    "fit_sample",
+    "import_priors",
+    "informative",
+    "look_ahead",
+    "nearest_valid",
+    "open_analysis",
+    "pool",
+    "predictive",
+    "read_table",
+    "repeated_sampling",
+    "sample_size_dependent",
+    "sweep",
+    "synthetic",
+    "tornado",
+    "trajectory",
+    "verdict",
+]

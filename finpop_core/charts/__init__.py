@@ -1,0 +1,1 @@
+"""Results as Plotly figures, with one shared look."""

@@ -1,0 +1,164 @@
+"""Charts that check small-area estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from scipy import special
+
+from finpop_core.charts import look
+from finpop_core.charts.look import GREY, literal
+from finpop_core.estimators.methods import METHODS
+from finpop_core.results import Result
+
+DIRECT = METHODS["direct"].colour
+_BY_SIZE = "Areas, from the largest sample to the smallest"
+MOST_POINTS = 3000
+
+
+def _by_size(result: Result) -> tuple[np.ndarray, dict[str, object]]:
+    order = np.argsort(-result.table["n"].to_numpy(), kind="stable")
+    return order, {"hovertext": [literal(result.labels[at]) for at in order], "hoverinfo": "text+y+name"}
+
+
+def by_sample_size(results: Sequence[Result]) -> go.Figure:
+    """The plot of Molina and Marhuenda's vignette."""
+    order, hover = _by_size(results[0])
+    traces = [
+        {
+            **look.dots(
+                None,
+                each.table["estimate"].to_numpy()[order],
+                look.name_of(each),
+                look.colour_of(each),
+                look.SYMBOLS[at],
+                6,
+                **hover,
+            ),
+            "mode": "lines+markers",
+            "line": {"width": 1.3},
+        }
+        for at, each in enumerate(results)
+    ]
+    return look.figure(
+        traces,
+        "Each method's estimates, by decreasing sample size.",
+        380,
+        xaxis=look.axis(_BY_SIZE, showticklabels=False),
+        yaxis=look.value_axis(results[0]),
+    )
+
+
+def precision(result: Result) -> go.Figure:
+    (order, hover), table = _by_size(result), result.table
+    traces = [
+        look.dots(None, table["direct_cv"].to_numpy()[order], "Before: direct", DIRECT, "circle-open", 8, **hover),
+        look.dots(
+            None,
+            table["cv"].to_numpy()[order],
+            f"After: {look.name_of(result)}",
+            look.colour_of(result),
+            "diamond",
+            8,
+            **hover,
+        ),
+    ]
+    y = look.axis("Relative error (CV)", tickformat=".1~%", rangemode="tozero")
+    return look.figure(
+        traces,
+        "Relative errors before and after borrowing strength.",
+        xaxis=look.axis(_BY_SIZE, showticklabels=False),
+        yaxis=y,
+    )
+
+
+def shrinkage(result: Result) -> go.Figure:
+    table = result.table
+    ends = [table["direct"].min(), table["direct"].max()]
+    traces = [
+        look.dots(
+            table["direct"],
+            table["estimate"],
+            "Areas",
+            look.colour_of(result),
+            hovertext=[literal(label) for label in result.labels],
+        ),
+        look.line(ends, ends, "No shrinkage", GREY, "dash", 1.5),
+    ]
+    return look.figure(
+        traces,
+        "Model estimates against direct ones.",
+        xaxis=look.axis("Direct estimate"),
+        yaxis=look.axis(look.name_of(result)),
+    )
+
+
+def _thinned(table: pd.DataFrame) -> pd.DataFrame:
+    return table.iloc[:: -(-len(table) // MOST_POINTS)]
+
+
+def residuals(result: Result) -> list[go.Figure]:
+    """Standardised residuals against fitted values, and against the normal distribution."""
+    table, colour = _thinned(result.details["residuals"]), look.colour_of(result)
+    y = look.axis("Standardised residual")
+    scatter = look.dots(table["fitted"], table["residual"], "Residuals", look.tint(colour, 0.6), size=6)
+    series = {
+        "Residuals": table["residual"],
+        **({"Area effects": result.details["area_residuals"]} if "area_residuals" in result.details else {}),
+    }
+    traces = [
+        look.dots(
+            special.ndtri((np.arange(len(values)) + 0.5) / len(values)),
+            np.sort(values),
+            name,
+            DIRECT if at else colour,
+            look.SYMBOLS[at],
+            6,
+        )
+        for at, (name, values) in enumerate(series.items())
+    ]
+    return [
+        look.figure(
+            [scatter],
+            "Residuals against fitted values: look for a curve or a funnel.",
+            300,
+            xaxis=look.axis("Fitted value"),
+            yaxis=y,
+            shapes=[look.rule(0, False)],
+        ),
+        look.figure(
+            [*traces, look.line([-3, 3], [-3, 3], "Normal", GREY, "dash", 1.5)],
+            "Normal QQ plot of the residuals.",
+            300,
+            xaxis=look.axis("Normal quantile"),
+            yaxis=y,
+        ),
+    ]
+
+
+def weights(result: Result, stage: str) -> go.Figure:
+    """Weights against outcomes, for the "areas" or the "units". A slope means that selection is informative."""
+    table, variable = _thinned(result.details[stage]), result.question.variable
+    ends = np.array([table["value"].min(), table["value"].max()])
+    trend = (
+        np.exp(np.polyval(np.polyfit(table["value"] - ends[0], np.log(table["weight"]), 1), ends - ends[0]))
+        if ends[1] > ends[0]
+        else [None] * 2
+    )
+    traces = [
+        look.dots(table["value"], table["weight"], stage.capitalize(), look.tint(look.colour_of(result), 0.6), size=6),
+        look.line(ends, trend, "Trend", GREY),
+    ]
+    x, y = (
+        (f"Area's sample mean of {variable}", "Area weight")
+        if stage == "areas"
+        else (f"{variable}, from the area's mean", "Unit weight over its area's mean")
+    )
+    return look.figure(
+        traces,
+        f"{y} against the outcome.",
+        300,
+        xaxis=look.axis(x),
+        yaxis=look.log_axis(y, table["weight"].min(), table["weight"].max()),
+    )

@@ -1,0 +1,254 @@
+"""Charts of sensitivity studies, forecasts and repeated sampling."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from finpop_core.charts import look
+from finpop_core.charts.fans import fan
+from finpop_core.charts.look import BAD, GREY, PALETTE, literal
+from finpop_core.estimators.methods import METHODS
+from finpop_core.phrasing import in_percent, lowered
+from finpop_core.results import Result
+from finpop_core.studies.planning import ALLOCATIONS
+from finpop_core.studies.settings import Setting
+
+
+def _setting_axis(setting: Setting, values: Any) -> dict[str, Any]:
+    if setting.choices:
+        return look.axis(setting.label, type="category")
+    return (
+        look.log_axis(setting.label, min(values), max(values))
+        if setting.log and min(values) > 0
+        else look.axis(setting.label)
+    )
+
+
+def _threshold(study: Result, vertical: bool) -> list[dict[str, Any]]:
+    value = study.details["threshold"]
+    return [] if value is None else [look.rule(value, vertical, "Your threshold")]
+
+
+def _labelled_intervals(study: Result, labels: list[Any]) -> go.Figure:
+    table, colour, at = study.table, look.colour_of(study), np.arange(len(labels))
+    traces = [
+        look.dots(
+            table["estimate"],
+            at,
+            f"{level}% interval",
+            colour,
+            size=12,
+            error_x=look.whiskers(table["estimate"], table[f"lower{level}"], table[f"upper{level}"], colour, width),
+            hoverinfo="x",
+        )
+        for level, width in ((95, 2), (50, 6))
+    ]
+    axes = {"xaxis": look.value_axis(study, showgrid=True), "yaxis": look.label_axis(labels)}
+    described = f"{study.title} under each of {len(labels)} priors, with 50% (thick) and 95% (thin) intervals."
+    return look.figure(
+        [{**trace, "showlegend": False} for trace in traces],
+        described,
+        140 + 45 * len(labels),
+        **axes,
+        shapes=_threshold(study, True),
+        showlegend=True,
+    )
+
+
+def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
+    """A fan for one setting, a heat map for two, a tornado for all, and intervals for named priors."""
+    table = study.table
+    if study.details["study"] == "tornado":
+        return _tornado(study)
+    if study.details["study"] == "priors":
+        return _labelled_intervals(study, table["prior"].tolist())
+    if len(study.details["settings"]) == 2:
+        return _heat_map(study, certainty if side == "above" else 1 - certainty)
+    [(key, setting)] = study.details["settings"].items()
+    if setting.choices:
+        return _labelled_intervals(study, [name.replace("_", " ").capitalize() for name in table[key]])
+    x = table[key].to_numpy()
+    shapes = _threshold(study, False) + (
+        [look.rule(setting.value, True, "As it is now", dash="dot")] if x[0] <= setting.value <= x[-1] else []
+    )
+    axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
+    described = f"{study.title} moves from {table['estimate'].min():.4g} to {table['estimate'].max():.4g} as '{setting.label}' changes."
+    return look.figure(
+        fan(x, table, look.name_of(study), look.colour_of(study)),
+        described,
+        380,
+        **axes,
+        shapes=shapes,
+        hovermode="x unified",
+    )
+
+
+def _heat_map(study: Result, level: float) -> go.Figure:
+    (across, first), (up, second) = study.details["settings"].items()
+    grid = study.table.drop_duplicates([across, up]).pivot(index=up, columns=across)
+    place = {"x": grid["estimate"].columns.to_numpy(), "y": grid.index.to_numpy()}
+    bar = {"title": {"text": "Estimate"}, "thickness": 14, **({"tickformat": ".1~%"} if in_percent(study) else {})}
+    traces = [
+        {
+            "type": "heatmap",
+            "z": grid["estimate"].to_numpy(dtype=float),
+            **place,
+            "colorscale": "Cividis",
+            "colorbar": bar,
+            "hoverongaps": False,
+            "name": "",
+        }
+    ]
+    chances = grid["above"].to_numpy(dtype=float)
+    if (chances > level).any() and (chances < level).any():
+        contour = {"start": level, "end": level, "size": 1, "coloring": "none"}
+        traces.append(
+            {
+                "type": "contour",
+                "z": chances,
+                **place,
+                "contours": contour,
+                "line": {"color": BAD, "width": 3},
+                "name": "The conclusion tips here",
+                "hoverinfo": "skip",
+                "showlegend": True,
+            }
+        )
+    traces.append(look.dots([first.value], [second.value], "As it is now", BAD, "x", 13, showlegend=True))
+    if not study.table["valid"].all():
+        traces.append(look.dots([None], [None], "Blank: not a valid prior", GREY, "square-open", 12))
+    axes = {
+        "xaxis": {**_setting_axis(first, place["x"]), "showgrid": False},
+        "yaxis": {**_setting_axis(second, place["y"]), "showgrid": False},
+    }
+    return look.figure(
+        traces, f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'.", 440, **axes
+    )
+
+
+def _tornado(study: Result) -> go.Figure:
+    table, base, colour = study.table.iloc[:20], study.details["base"], look.colour_of(study)
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "y": np.arange(len(table)),
+            "x": table[end] - base,
+            "base": base,
+            "name": name,
+            "marker": {"color": look.tint(colour, opacity)},
+            "hovertext": [
+                f"{value:,.4g} at {literal(at)}" for value, at in zip(table[end], table[f"{end}_at"], strict=True)
+            ],
+            "hoverinfo": "text",
+        }
+        for end, name, opacity in (("least", "Lowest estimate", 0.45), ("most", "Highest estimate", 0.9))
+    ]
+    axes = {"xaxis": look.value_axis(study, showgrid=True), "yaxis": look.label_axis(table["setting"].tolist())}
+    described = f"Tornado chart: '{table['setting'].iloc[0]}' moves {lowered(study.title)} most."
+    return look.figure(
+        traces,
+        described,
+        140 + 38 * len(table),
+        **axes,
+        barmode="overlay",
+        shapes=[look.rule(base, label="As it is now", dash="dot")],
+    )
+
+
+def forecast(plan: Result) -> go.Figure:
+    """The margin of error against the sample size, for each way of allocating it."""
+    traces = [
+        look.line(part["n"], part["margin"], ALLOCATIONS[str(name)], PALETTE[at], look.DASHES[at])
+        for at, (name, part) in enumerate(plan.table.groupby("allocation", sort=False))
+    ]
+    margin = plan.details["margin"]
+    y = look.axis(
+        f"Margin of error of {lowered(plan.title)}",
+        rangemode="tozero",
+        **({"tickformat": ".1~%"} if in_percent(plan) else {}),
+    )
+    shapes = [] if margin is None else [look.rule(margin, False, "Your target")]
+    return look.figure(
+        traces,
+        "The margin of error falls as more units are sampled.",
+        xaxis=look.axis("Units sampled in all", tickformat=",d"),
+        yaxis=y,
+        shapes=shapes,
+    )
+
+
+def hits_and_misses(study: Result, domain: str | None = None, most: int = 100) -> go.Figure:
+    """The first samples' intervals for one domain, method by method, with those that miss the truth marked."""
+    samples: pd.DataFrame = study.details["samples"]
+    domain = domain or samples["domain"].iloc[0]
+    samples = samples[(samples["domain"] == domain) & (samples["repetition"] <= most)]
+    scores = study.table[study.table["domain"] == domain].set_index("method")["coverage"]
+    titles = [
+        f"{METHODS[key].label}: {share:.0%} hit" if share >= 0 else METHODS[key].label for key, share in scores.items()
+    ]
+    layout, axes, rows = look.panels(
+        titles,
+        look.axis("Samples, in order of estimate", showticklabels=False, showgrid=False),
+        look.value_axis(study, matches="y"),
+    )
+    traces = []
+    for at, key in enumerate(scores.index):
+        part = samples[samples["method"] == key].sort_values("estimate").reset_index()
+        for missed, name, colour in ((False, "Holds the truth", GREY), (True, "Misses", BAD)):
+            some = part[(part["hit"] == 0) == missed]
+            bars = look.whiskers(
+                some["estimate"], some["lower"], some["upper"], look.tint(colour, 0.9 if missed else 0.55), 2
+            )
+            traces.append(
+                look.dots(
+                    some.index,
+                    some["estimate"],
+                    name,
+                    colour,
+                    "x" if missed else "circle",
+                    6 if missed else 3,
+                    error_y=bars,
+                    showlegend=at == 0,
+                    legendgroup=name,
+                    **axes[at],
+                )
+            )
+        traces.append(
+            look.line(
+                [0, len(part)],
+                [part["truth"].iloc[0]] * 2,
+                "True value",
+                PALETTE[0],
+                showlegend=at == 0,
+                legendgroup="truth",
+                **axes[at],
+            )
+        )
+    return look.figure(traces, f"Intervals from repeated samples. {'; '.join(titles)}.", 90 + 270 * rows, **layout)
+
+
+def curves(table: pd.DataFrame, x: str, y: str, colour: str, panel: str, described: str) -> go.Figure:
+    """Lines of `y` against `x`, one for each value of `colour`, in a panel for each value of `panel`."""
+    titles = list(table[panel].unique())
+    layout, axes, rows = look.panels(titles, look.axis(x), look.axis(y, matches="y", rangemode="tozero"))
+    traces = [
+        {
+            **look.line(
+                part[x],
+                part[y],
+                str(name),
+                PALETTE[index],
+                look.DASHES[index],
+                showlegend=at == 0,
+                legendgroup=str(name),
+                **axes[at],
+            ),
+            "mode": "lines+markers",
+        }
+        for at, title in enumerate(titles)
+        for index, (name, part) in enumerate(table[table[panel] == title].groupby(colour, sort=False))
+    ]
+    return look.figure(traces, described, 110 + 230 * rows, **layout)

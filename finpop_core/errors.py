@@ -1,0 +1,66 @@
+"""Errors and notes: what is wrong, where, and what to do."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. `problem` names the cause and `remedy` the way out."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem} {remedy}".strip())
+        self.problem = problem
+        self.remedy = remedy
+
+
+class AmbiguityError(InputError):
+    """A file can be read in more than one way. Pass one of `choices` as the keyword `option`."""
+
+    def __init__(self, problem: str, remedy: str = "", option: str = "", choices: Mapping[str, str] | None = None):
+        super().__init__(problem, remedy)
+        self.option = option
+        self.choices = dict(choices or {})
+
+
+class Note(str):
+    """A sentence that goes with a result."""
+
+    serious = False
+
+
+class Caution(Note):
+    """A note that changes how far the result can be trusted."""
+
+    serious = True
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """'a, b and c', cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(items: Iterable[Any], most: int = 8) -> str:
+    return listing((f"'{str(item)[:60]}'" for item in items), most)
+
+
+def rows(mask: np.ndarray) -> str:
+    """The rows where `mask` holds, counted from 1 below the header."""
+    found = np.flatnonzero(mask) + 1
+    if len(found) > 8:
+        return f"rows {', '.join(map(str, found[:8]))} and {len(found) - 8:,} more"
+    return f"{'row' if len(found) == 1 else 'rows'} {listing(found)}"
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def one_of(name: str, value: Any, options: Iterable[Any]) -> None:
+    allowed = list(options)
+    if value not in allowed:
+        raise InputError(f"'{value}' is not a known {name}.", f"Use one of {quoted(allowed, 20)}.")

@@ -1,0 +1,1 @@
+"""Estimators. Each takes a sample and returns a Result."""

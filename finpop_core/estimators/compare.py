@@ -1,0 +1,84 @@
+"""Two domains of one result, compared."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from finpop_core.columns import divide
+from finpop_core.errors import Caution, InputError, Note, one_of
+from finpop_core.phrasing import lowered
+from finpop_core.results import Result, Spread, tabulate
+
+COMPARISONS = ("difference", "ratio", "gap")
+
+
+def compare(result: Result, first: Any, second: Any, kind: str = "difference") -> Result:
+    """The difference first - second, the ratio first / second, or the percent gap 100 (first - second) / first.
+
+    The gap is (7.1) of Martínez-Ovando and others (2014). Simulated results are compared draw by draw; the others
+    by the delta method, with the two domains' covariance. `probability_positive` is the chance that the
+    difference or gap is above 0, or the ratio above 1.
+    """
+    one_of("comparison", kind, COMPARISONS)
+    source, rows = result.uncertainty(), [result.row(first), result.row(second)]
+    if rows[0] == rows[1]:
+        raise InputError("A group cannot be compared with itself.", "Choose two different groups.")
+    one, other = (result.labels[row] for row in rows)
+    a, b = source.estimate[rows].tolist()
+    base = {"difference": None, "ratio": rows[1], "gap": rows[0]}[kind]
+    if base is not None and source.estimate[base] == 0:
+        raise InputError(
+            f"The {kind} divides by the estimate for '{result.labels[base]}', which is zero.", "Use the difference."
+        )
+
+    def combine(a: Any, b: Any) -> np.ndarray:
+        return (
+            np.asarray(a - b) if kind == "difference" else divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
+        )
+
+    notes: list[Note] = []
+    if np.isnan(source.se[rows]).any():
+        spread = Spread(combine(a, b).reshape(1), np.array([math.nan]))
+    elif source.draws is not None:
+        spread = Spread.of_draws(combine(source.draws[:, rows[0]], source.draws[:, rows[1]])[:, None])
+    else:
+        slopes = np.array(
+            (1, -1) if kind == "difference" else (1 / b, -a / b**2) if kind == "ratio" else (100 * b / a**2, -100 / a)
+        )
+        parts = (slopes * source.se[rows]) ** 2
+        if source.covariance is None:
+            notes.append(Note("The two estimates are treated as independent."))
+        shared = source.covariance(*rows) if source.covariance else 0.0
+        # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
+        each = np.broadcast_to(source.df, source.se.shape)[rows]
+        df = min(float(divide(parts.sum() ** 2, (parts**2 / each).sum(), np.inf)), each.max() if shared else np.inf)
+        spread = Spread(combine(a, b).reshape(1), np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
+    if base is not None and abs(source.estimate[base]) < 4 * source.se[base]:
+        notes.append(Caution(f"The {kind} divides by an estimate that may be near zero. The difference is safer."))
+
+    flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
+    what = lowered(result.title)
+    title = {
+        "difference": f"The difference in {what}, {one} minus {other},",
+        "ratio": f"The ratio of {what}, {one} over {other},",
+        "gap": f"The gap in {what}, {one} minus {other} as a percentage of {one},",
+    }[kind]
+    table = tabulate(
+        {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]},
+        spread,
+        result.level,
+        probability_positive=spread.above(1 if kind == "ratio" else 0),
+        flag=", ".join(flags),
+    )
+    return Result(
+        table,
+        (*notes, *result.notes),
+        result.method,
+        title,
+        result.kind,
+        result.level,
+        result.question,
+        spread,
+        {"comparison": kind},
+    )

@@ -1,0 +1,122 @@
+"""Marking the domains whose intervals cannot be taken at face value. docs/validation.md measures these rules."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from finpop_core.columns import divide
+from finpop_core.errors import Caution, Note, quoted
+from finpop_core.labels import text
+from finpop_core.question import Sample
+from finpop_core.results import Result, Spread, tabulate
+
+MEANINGS = {
+    "no sample": "nothing usable was sampled there",
+    "not sampled": "the estimate rests on the other areas alone",
+    "one unit": "one unit gives no direct standard error, and says little about its area",
+    "no interval": "a single unit or cluster cannot show how much values vary",
+    "thin": "with fewer than 30 sampled units, intervals tend to be too narrow",
+    "few clusters": "with fewer than 30 sampled clusters, intervals tend to be too narrow",
+    "rare": "with fewer than 10 sampled units on one side, the interval is rough",
+    "skewed": "a few extreme values carry the estimate, so the truth lies beyond the interval more often than stated",
+    "imprecise": "the standard error is over 30% of the estimate",
+    "ignores design": "the model leaves out the survey's clusters or unequal weights, so it may be biased or overconfident",
+    "prior conflict": "the sample is far from what the prior expected; the result lies between them and may suit neither",
+    "outside 0-100%": "the approximation leaves the range that a share can take",
+}
+FEW = 30
+RARE = 10
+
+
+def _lopsided(sample: Sample, y: np.ndarray) -> dict[str, np.ndarray]:
+    """Cochran's rule as sharpened by Sugden, Smith and Jones (2000): n must exceed 28 + 25 skewness^2."""
+    weights, index = sample.survey.weights, sample.domains.index
+    x = sample.x if sample.complete else sample.x * sample.used
+    z = y - divide(sample.sums(weights * y), sample.sums(weights * x), 0)[index] * x
+    z *= weights
+    square = z * z
+    spread = sample.sums(square)
+    skewness = divide(sample.sums(square * z) * np.sqrt(sample.n), spread**1.5, 0)
+    return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW), "rare": spread == 0}
+
+
+def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
+    question, n = sample.question, sample.n
+    if question.statistic == "size":
+        return {}
+    if question.statistic == "proportion":
+        hits = np.stack([sample.sums(each) for each in sample.outcomes()], axis=1)
+        return {"rare": np.minimum(hits, n[:, None] - hits) < RARE}
+    if (level := question.probability) is not None:
+        return {"rare": n * min(level, 1 - level) < RARE}
+    return _lopsided(sample, sample.y)
+
+
+def row_names(sample: Sample) -> dict[str, Any]:
+    """The columns that say what each row of a table is about."""
+    each = max(len(sample.shown), 1)
+    names: dict[str, Any] = {"domain": [label for label in sample.domains.labels for _ in range(each)]}
+    if sample.shown:
+        names["category"] = [sample.categories[shown] for shown in sample.shown] * sample.domains.count
+    return {**names, "n": np.repeat(sample.n, each)}
+
+
+def explain(raised: Mapping[str, np.ndarray], labels: list[Any]) -> tuple[list[str], list[Note]]:
+    """Each row's flags as text, and a note for each kind of flag that was raised."""
+    cells = [", ".join(name for name, where in raised.items() if where[row]) for row in range(len(labels))]
+    notes: list[Note] = []
+    for name, where in raised.items():
+        if where.any():
+            named = quoted(dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where)), 5)
+            notes.append(Caution(f"{name.capitalize()} ({named}): {MEANINGS[name]}."))
+    return cells, notes
+
+
+def finish(
+    sample: Sample,
+    spread: Spread,
+    method: str,
+    kind: str,
+    level: float,
+    *,
+    flags: Mapping[str, Any] | None = None,
+    details: Mapping[str, Any] | None = None,
+    **columns: Any,
+) -> Result:
+    """Turn estimates into a Result: name the rows, flag the doubtful ones, and withhold false zero variances."""
+    names, count = row_names(sample), sample.domains.count
+
+    def per_row(values: Any) -> np.ndarray:
+        """From one value, one per domain, or one per row."""
+        values = np.asarray(values).ravel()
+        return np.repeat(values, len(spread.se) // len(values))
+
+    known = sample.enumerated
+    if sample.question.statistic == "size":
+        known = known | (sample.domains.planned and sample.complete and sample.survey.known_sizes is not None)
+    certain = spread.se <= 1e-12 * np.abs(spread.estimate)
+    withheld = per_row((sample.clusters <= 1) & ~known) & (certain | np.isnan(spread.se))
+    if sample.survey.lonely == "certainty" and sample.domains.planned:
+        withheld = np.isnan(spread.se)
+    spread = replace(spread, se=np.where(withheld, np.nan, spread.se))
+
+    doubts = {
+        "no sample": sample.n == 0,
+        "no interval": withheld & per_row(sample.n > 0),
+        "thin": (sample.n > 0) & (sample.n < FEW),
+        "few clusters": np.full(count, sample.survey.cluster is not None) & (sample.degrees_of_freedom < FEW - 1),
+        **_shape_flags(sample),
+        "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
+        **(flags or {}),
+    }
+    cells, notes = explain({name: per_row(where) & ~per_row(known) for name, where in doubts.items()}, names["domain"])
+    table = tabulate(names, spread, level, **columns, flag=cells)
+    if len(sample.domains.parts) > 1:
+        for name, labels in sample.domains.parts.items():
+            table[f"by_{name}" if name in table else name] = per_row(np.array(labels, dtype=object))
+    details = {"planned": sample.domains.planned, **(details or {})}
+    return Result(
+        table, (*sample.notes, *notes), method, sample.question.title, kind, level, sample.question, spread, details
+    )

@@ -1,0 +1,1 @@
+"""Reading tables, saved analyses, exports and the report."""

@@ -1,0 +1,177 @@
+"""Everything that a user has set up: data, preparation, design, priors, and the calls that they have made."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from finpop_core.errors import InputError, Note, one_of
+from finpop_core.estimators.areas.benchmark import benchmark
+from finpop_core.estimators.areas.fay_herriot import fay_herriot
+from finpop_core.estimators.areas.synthetic import area_direct
+from finpop_core.estimators.compare import compare
+from finpop_core.estimators.linear.cells import Summary
+from finpop_core.estimators.methods import METHODS
+from finpop_core.files.preparation import SUBPOPULATION, Step, prepare
+from finpop_core.priors.named import NamedPrior, Prior
+from finpop_core.results import Result
+from finpop_core.studies.planning import look_ahead
+from finpop_core.studies.repeated import repeated_sampling
+from finpop_core.studies.sweeps import compare_priors, sweep, tornado
+from finpop_core.studies.trajectory import trajectory
+from finpop_core.survey import Survey
+
+_CALLABLE: list[Callable[..., Result]] = [
+    area_direct,
+    fay_herriot,
+    trajectory,
+    look_ahead,
+    repeated_sampling,
+    sweep,
+    tornado,
+    compare_priors,
+]
+FUNCTIONS = {
+    function.__name__: function for function in [*(method.function for method in METHODS.values()), *_CALLABLE]
+}
+SOURCES = ("survey", "frame", "table", "summary", "counts")
+
+
+@dataclass(frozen=True)
+class Design:
+    """The keywords of Survey."""
+
+    strata: str | None = None
+    sizes: str | float | dict[str, float] | None = None
+    weight: str | None = None
+    cluster: str | None = None
+    cluster_counts: str | float | dict[str, float] | None = None
+    fpc: bool = True
+    lonely: str = "fail"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call to an estimator or a study, as plain data: pages show it, the report repeats it, the script prints it.
+
+    Priors and tables are named, not copied, so a job always uses their present state.
+
+    Attributes:
+        source: what the first argument is: the "survey", its "frame", or the table `table`, which may be read as a
+            "summary" or as "counts".
+        priors, tables: from a keyword to the name of its prior (or a list of names) or table.
+        comparison: (first, second, kind) to compare two domains of the result.
+        benchmarked: whether to benchmark the result.
+    """
+
+    function: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+    source: str = "survey"
+    table: str = ""
+    priors: dict[str, str | list[str]] = field(default_factory=dict)
+    tables: dict[str, str] = field(default_factory=dict)
+    comparison: tuple[str, str, str] | None = None
+    benchmarked: bool = False
+
+    def __post_init__(self) -> None:
+        one_of("function", self.function, FUNCTIONS)
+        one_of("source", self.source, SOURCES)
+
+    def finish(self, result: Result) -> Result:
+        result = benchmark(result) if self.benchmarked else result
+        return compare(result, *self.comparison) if self.comparison else result
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A whole piece of work. It never changes: `dataclasses.replace` makes the next state.
+
+    Attributes:
+        data: the sample as read, before preparation. None if there is none, or it was saved without.
+        reading: what the reader detected, and `reading_notes` what it said.
+        tables: other tables by role, such as area sizes.
+        jobs: by section of the report, the calls last made.
+        settings: the state of the pages' controls.
+    """
+
+    name: str = ""
+    data: pd.DataFrame | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+    reading_notes: tuple[Note, ...] = ()
+    steps: tuple[Step, ...] = ()
+    design: Design = field(default_factory=Design)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    priors: dict[str, NamedPrior] = field(default_factory=dict)
+    jobs: dict[str, tuple[Job, ...]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    _derived: dict[str, tuple[Any, Any, Any]] = field(default_factory=dict, repr=False)
+
+    def _once(self, name: str, source: Any, options: Any, make: Callable[[], Any]) -> Any:
+        """Later states share `_derived`, so the work is redone only when its source or options change."""
+        kept = self._derived.get(name)
+        if kept is None or kept[0] is not source or kept[1] != options:
+            kept = self._derived[name] = source, options, make()
+        return kept[2]
+
+    def prepared(self) -> tuple[pd.DataFrame, list[Note]]:
+        """The data after preparation, and what each step did."""
+        if (data := self.data) is None:
+            raise InputError("The analysis has no data.", "Load the sample on the Data page.")
+        return self._once("prepared", data, self.steps, lambda: prepare(data, self.steps, self.reading.get("decimal")))
+
+    def frame(self) -> pd.DataFrame:
+        return self.prepared()[0]
+
+    def survey(self) -> Survey:
+        frame = self.frame()
+        subpopulation = SUBPOPULATION if any(step.action == "restrict" for step in self.steps) else None
+        return self._once(
+            "survey", frame, self.design, lambda: Survey(frame, **vars(self.design), subpopulation=subpopulation)
+        )
+
+    def prior(self, name: str) -> Prior:
+        """A named prior, which must not be a draft."""
+        if name not in self.priors:
+            raise InputError(f"There is no prior called '{name}'.", "Choose another.")
+        if self.priors[name].draft:
+            raise InputError(f"The prior '{name}' is a draft: it fails its check.", "Repair it on the Priors page.")
+        return self.priors[name].prior
+
+    def table(self, role: str) -> pd.DataFrame:
+        if role not in self.tables:
+            raise InputError(f"The table of {role} is not loaded.", "Upload it again.")
+        return self.tables[role]
+
+    def call(self, job: Job) -> tuple[Any, dict[str, Any]]:
+        """The job's first argument and keywords, with names replaced by what they name."""
+        if job.source in ("survey", "frame"):
+            first = self.survey() if job.source == "survey" else self.frame()
+            if job.source == "frame" and any(step.action == "restrict" for step in self.steps):
+                raise InputError(
+                    "This method cannot be restricted to a subpopulation.", "Remove that step on the Data page."
+                )
+        else:
+            first = self.table(job.table)
+            first = first if job.source == "table" else Summary.from_table(first, job.source == "counts")
+        priors: Mapping[str, Any] = {
+            keyword: self.prior(name) if isinstance(name, str) else {each: self.prior(each) for each in name}
+            for keyword, name in job.priors.items()
+        }
+        return first, {**job.arguments, **priors, **{keyword: self.table(role) for keyword, role in job.tables.items()}}
+
+    def run(self, job: Job) -> Result:
+        first, keywords = self.call(job)
+        return job.finish(apply(job.function, first, **keywords))
+
+
+def apply(function: str, first: Any, /, **keywords: Any) -> Result:
+    """Call one of `FUNCTIONS`. A saved job may have been edited, so its keywords are checked first."""
+    try:
+        inspect.signature(FUNCTIONS[function]).bind(first, **keywords)
+    except TypeError as error:
+        raise InputError(
+            f"The saved call to {function} is not valid: {error}.", "Set it up again on its page."
+        ) from None
+    return FUNCTIONS[function](first, **keywords)

@@ -1,0 +1,207 @@
+"""The saved formats: an analysis is a zip of JSON and Parquet, and a set of priors is JSON. Nothing is pickled."""
+
+import dataclasses
+import hashlib
+import io
+import json
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
+
+from finpop_core import limits
+from finpop_core.about import __version__
+from finpop_core.errors import Caution, InputError, Note
+from finpop_core.files import typed, workbooks
+from finpop_core.files.analysis import Analysis, Design, Job
+from finpop_core.files.preparation import Step
+from finpop_core.priors.named import KINDS, NamedPrior
+
+VERSION = 1
+MANIFEST = "analysis.json"
+# Tables of unit records are left out, with the sample, when an analysis is saved without data.
+MICRODATA = ("population", "earlier sample")
+Source = str | os.PathLike[str] | bytes
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", ser_json_inf_nan="constants")
+
+
+class _Prior(_Record):
+    name: str
+    kind: Literal["shares", "average", "regression", "baseline"]
+    variable: str
+    expert: str
+    rationale: str
+    judgements: dict[str, Any]
+    parameters: dict[str, Any]
+
+    @classmethod
+    def of(cls, named: NamedPrior) -> "_Prior":
+        record = {name: value for name, value in vars(named).items() if name != "prior"}
+        return cls(**record, kind=named.kind, parameters=dataclasses.asdict(named.prior))
+
+    def restore(self) -> NamedPrior:
+        prior: Any = TypeAdapter(KINDS[self.kind]).validate_python(self.parameters)
+        return NamedPrior(self.name, prior, self.variable, self.expert, self.rationale, self.judgements)
+
+
+class _Priors(_Record):
+    format: str = "finpop priors"
+    version: int = VERSION
+    written_by: str = __version__
+    priors: list[_Prior]
+
+
+class _Analysis(_Priors):
+    format: str = "finpop analysis"
+    name: str
+    data: str | None
+    reading: dict[str, Any]
+    reading_notes: list[tuple[str, bool]]
+    steps: tuple[Step, ...]
+    design: Design
+    tables: dict[str, str]
+    jobs: dict[str, tuple[Job, ...]]
+    settings: dict[str, Any]
+
+
+_Kind = TypeVar("_Kind", bound=_Priors)
+
+
+def packed(frame: pd.DataFrame) -> tuple[str, bytes]:
+    """A table as Parquet, under a name that is its checksum."""
+    content = frame.to_parquet(index=False)
+    return f"{hashlib.sha256(content).hexdigest()}.parquet", content
+
+
+def manifest(analysis: Analysis, store: Callable[[pd.DataFrame], str], with_data: bool = True) -> bytes:
+    """The JSON that describes an analysis. `store` keeps a table and returns its name."""
+    record = _Analysis(
+        name=analysis.name,
+        data=store(analysis.data) if with_data and analysis.data is not None else None,
+        reading=analysis.reading,
+        # The reader's notes quote cells.
+        reading_notes=[(note, note.serious) for note in analysis.reading_notes if with_data],
+        steps=analysis.steps,
+        design=analysis.design,
+        tables={role: store(table) for role, table in analysis.tables.items() if with_data or role not in MICRODATA},
+        priors=[_Prior.of(named) for named in analysis.priors.values()],
+        jobs=analysis.jobs,
+        settings=analysis.settings,
+    )
+    return record.model_dump_json(indent=1).encode()
+
+
+def _parse(content: bytes, kind: type[_Kind]) -> _Kind:
+    expected = kind.model_fields["format"].default
+    try:
+        raw = json.loads(content)
+    except (ValueError, RecursionError):
+        raise _damaged("its description is not valid JSON") from None
+    if not isinstance(raw, dict) or raw.get("format") != expected:
+        raise InputError(f"This is not a {expected} file.", "Choose one that finpop saved.")
+    if isinstance(raw.get("version"), int) and raw["version"] > VERSION:
+        raise InputError(
+            f"The file is from a newer finpop: its format is {raw['version']}, and this one reads {VERSION}.",
+            "Update finpop.",
+        )
+    if raw.get("version") != VERSION:
+        raise _damaged("it has no valid version")
+    try:
+        record = kind.model_validate(raw)
+        if len({each.restore().name for each in record.priors}) < len(record.priors):
+            raise _damaged("two priors have one name")
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise _damaged(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    return record
+
+
+def _damaged(how: str) -> InputError:
+    return InputError(f"The file is damaged or not finpop's ({how}).", "Use another copy. Nothing has been changed.")
+
+
+def restore(content: bytes, fetch: Callable[[str], bytes]) -> Analysis:
+    """The inverse of `manifest`. `fetch` returns a stored table's bytes."""
+    record = _parse(content, _Analysis)
+
+    def table(name: str) -> pd.DataFrame:
+        if not re.fullmatch(r"[0-9a-f]{64}\.parquet", name):
+            raise _damaged("a table has an invalid name")
+        try:
+            stored = fetch(name)
+            if hashlib.sha256(stored).hexdigest() == name[:64]:
+                return typed.read_parquet(stored)
+        except InputError:
+            raise
+        except (KeyError, OSError, ValueError):
+            pass
+        raise _damaged("a table is missing or altered")
+
+    return Analysis(
+        record.name,
+        None if record.data is None else table(record.data),
+        record.reading,
+        tuple(Caution(note) if serious else Note(note) for note, serious in record.reading_notes),
+        record.steps,
+        record.design,
+        {role: table(name) for role, name in record.tables.items()},
+        {each.name: each.restore() for each in record.priors},
+        record.jobs,
+        record.settings,
+    )
+
+
+def save_analysis(analysis: Analysis, *, with_data: bool = True) -> bytes:
+    """The content of a .finpop file."""
+    tables: dict[str, bytes] = {}
+
+    def store(frame: pd.DataFrame) -> str:
+        name, tables[name] = packed(frame)
+        return name
+
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w") as archive:
+        archive.writestr(MANIFEST, manifest(analysis, store, with_data), zipfile.ZIP_DEFLATED)
+        for name, content in tables.items():
+            archive.writestr(name, content)
+    return out.getvalue()
+
+
+def _bytes(source: Source) -> bytes:
+    try:
+        size = len(source) if isinstance(source, bytes) else Path(source).stat().st_size
+        limits.at_most(size, limits.FILE_BYTES, "bytes in the file", "Save the analysis without its data.")
+        return source if isinstance(source, bytes) else Path(source).read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"'{error.filename}' cannot be opened: {error.strerror}.", "Check the name and the folder."
+        ) from None
+
+
+def open_analysis(source: Source) -> Analysis:
+    """Open a .finpop file, from its path or its content."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(_bytes(source))) as archive:
+            workbooks.check_archive(archive)
+            return restore(archive.read(MANIFEST), archive.read)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, zlib.error, EOFError, OSError, ValueError, RuntimeError):
+        raise _damaged("it is not a complete .finpop archive") from None
+
+
+def export_priors(priors: Iterable[NamedPrior]) -> bytes:
+    return _Priors(priors=[_Prior.of(named) for named in priors]).model_dump_json(indent=1).encode()
+
+
+def import_priors(source: Source) -> list[NamedPrior]:
+    return [each.restore() for each in _parse(_bytes(source), _Priors).priors]

@@ -1,0 +1,140 @@
+"""Files whose columns already have types: SPSS, Stata, SAS, R and Parquet."""
+
+import bz2
+import gzip
+import io
+import lzma
+import warnings
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from finpop_core import limits
+from finpop_core.errors import Caution, InputError, Note, counted, listing, quoted
+from finpop_core.files.grid import check_size, unique_names
+from finpop_core.labels import text
+
+PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+def unpack(data: bytes) -> bytes:
+    """Undo gzip, bzip2 or xz. The stream is measured before any of it is kept."""
+    for mark, opener in PACKED.items():
+        if data.startswith(mark) and (mark != b"BZh" or data[4:10] == b"1AY&SY"):
+            size = 0
+            with opener(io.BytesIO(data)) as stream:
+                while block := stream.read(1 << 24):
+                    size += len(block)
+                    limits.at_most(
+                        size, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the columns that you need."
+                    )
+                stream.seek(0)
+                return stream.read(size)
+    return data
+
+
+def plain(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+    """The same table with only NumPy numbers and text, as every other format gives."""
+    made = {}
+    for name, (_, column) in zip(
+        unique_names(list(frame.columns), notes), frame.reset_index(drop=True).items(), strict=True
+    ):
+        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
+            column = column.astype(object).where(column.notna(), np.nan).infer_objects()
+        if pd.api.types.is_bool_dtype(column):
+            column = column.map({True: "TRUE", False: "FALSE"}).astype("str")
+        elif pd.api.types.is_integer_dtype(column) and not column.hasnans:
+            column = column.astype("int64")
+        elif pd.api.types.is_numeric_dtype(column) or pd.api.types.infer_dtype(column) == "decimal":
+            column = column.astype("float64")
+        else:
+            column = (
+                (column.map(text, na_action="ignore") if column.dtype == object else column).astype("str").str.strip()
+            )
+            column = column.mask(column == "")
+        made[name] = column
+    return pd.DataFrame(made)
+
+
+def read_parquet(data: bytes) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(io.BytesIO(data))
+    about = file.metadata
+    check_size(about.num_rows, about.num_columns)
+    unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    limits.at_most(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the columns that you need.")
+    return file.read(use_threads=False).to_pandas(ignore_metadata=True)
+
+
+def read_r(data: bytes, sheet: str | None, notes: list[Note]) -> tuple[pd.DataFrame, str, list[str]]:
+    """An .rds file, or one of the data frames in an .RData file."""
+    import rdata
+
+    with warnings.catch_warnings(action="ignore"):
+        parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
+        content = rdata.conversion.convert(parsed, default_encoding="utf-8")
+    objects = content if isinstance(content, dict) else {"data": content}
+    frames = {str(name): each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
+    if not frames or (sheet is not None and sheet not in frames):
+        raise InputError(
+            "The R file has no such data frame.",
+            f"Choose from {quoted(frames)}." if frames else "Save one with saveRDS().",
+        )
+    if sheet is None:
+        sheet = max(frames, key=lambda name: frames[name].size)
+        if len(frames) > 1:
+            notes.append(Note(f"Read the data frame '{sheet}', the largest of {quoted(frames)}."))
+    check_size(*frames[sheet].shape)
+    return frames[sheet], sheet, list(frames)
+
+
+def read_statistical(
+    data: bytes, kind: str, encoding: str | None, value_labels: bool, notes: list[Note]
+) -> pd.DataFrame:
+    import pyreadstat
+
+    reader: Any = {
+        "SPSS": pyreadstat.read_sav,
+        "Stata": pyreadstat.read_dta,
+        "SAS": pyreadstat.read_sas7bdat,
+        "SAS transport": pyreadstat.read_xport,
+    }[kind]
+    about = reader(io.BytesIO(data), metadataonly=True, encoding=encoding)[1]
+    check_size(about.number_rows or 0, about.number_columns)
+    if kind == "SAS transport" and len(data) % 80:
+        raise InputError("The SAS transport file is cut off.", "Save or download it again.")
+    frame, about = reader(
+        io.BytesIO(data), encoding=encoding, **({} if kind == "SAS transport" else {"user_missing": True})
+    )
+    declared, labelled = [], []
+    for name in frame.columns:
+        column = frame[name]
+        missing = column.isin(about.missing_user_values.get(name, []))
+        for span in about.missing_ranges.get(name, []):
+            missing |= column.between(span["lo"], span["hi"])
+        if missing.any():
+            column = column.mask(missing).infer_objects()
+            declared.append(f"'{name}' ({counted(missing.sum(), 'row')})")
+        labels = about.variable_value_labels.get(name, {}) if value_labels else {}
+        present = set(column.dropna().unique()) if labels else set()
+        if present and present <= set(labels):
+            uses = Counter(labels[code] for code in present)
+            column = column.map(
+                {code: labels[code] + f" ({text(code)})" * (uses[labels[code]] > 1) for code in present}
+            )
+            labelled.append(name)
+        elif some := [f"{text(code)} = {labels[code]}" for code in labels if code in present]:
+            notes.append(
+                Caution(
+                    f"Only some values of '{name}' have labels ({listing(some, 5)}), so it keeps its codes. Mark any that mean 'missing'."
+                )
+            )
+        frame[name] = column
+    if declared:
+        notes.append(Note(f"Values that the file declares missing are read as empty in {listing(declared)}."))
+    if labelled:
+        notes.append(Note(f"Value labels replace the codes in {quoted(labelled)}."))
+    return frame

@@ -1,0 +1,188 @@
+"""Numbers rounded to their precision, and results as sentences."""
+
+import math
+
+import pandas as pd
+
+from finpop_core.results import Result
+
+HEADINGS = {
+    "domain": "Group",
+    "category": "Category",
+    "n": "Sampled",
+    "estimate": "Estimate",
+    "se": "Standard error",
+    "lower": "Lower",
+    "upper": "Upper",
+    "cv": "Relative error (CV)",
+    "deff": "Design effect",
+    "prior_weight": "Weight on prior",
+    "data_weight": "Weight on data",
+    "prior_estimate": "Prior alone",
+    "sample_estimate": "Sample alone",
+    "probability_positive": "Chance above zero",
+    "N": "Population",
+    "direct": "Direct",
+    "direct_cv": "Direct CV",
+    "own_weight": "Weight on own sample",
+    "ignoring_design": "Ignoring the design",
+    "bias": "Bias of ignoring it",
+    "flag": "Caution",
+}
+_ON_THE_SCALE = {
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "prior_estimate",
+    "sample_estimate",
+    "direct",
+    "ignoring_design",
+    "bias",
+}
+_FRACTIONS = {"cv", "direct_cv", "prior_weight", "data_weight", "own_weight", "probability_positive"}
+
+
+def number(value: float, se: float = math.nan, *, percent: bool = False) -> str:
+    """`value` to the second significant digit of its standard error, or to four digits without one."""
+    if not math.isfinite(value):
+        return "–"
+    if percent:
+        return number(100 * value, 100 * se) + "%"
+    if se > 1e-12 * abs(value):
+        decimals = 1 - math.floor(math.log10(se))
+        return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+    decimals = 0 if value == 0 else max(3 - math.floor(math.log10(abs(value))), 0)
+    written = f"{value:,.{decimals}f}"
+    return written.rstrip("0").rstrip(".") if decimals else written
+
+
+def chance(probability: float) -> str:
+    """A probability that never claims certainty."""
+    if math.isnan(probability):
+        return "unknown"
+    if probability > 0.999:
+        return "over 99.9%"
+    return "under 0.1%" if probability < 0.001 else f"{probability:.1%}"
+
+
+def lowered(title: str) -> str:
+    return title[:1].lower() + title[1:]
+
+
+def in_percent(result: Result) -> bool:
+    return result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
+
+
+def headline(result: Result, row: int = 0) -> str:
+    """One row of a result as a sentence for a report."""
+    line = result.table.iloc[row]
+    subject = result.title
+    if "comparison" not in result.details and (result.question.groupings or len(result.table) > 1):
+        subject += f" for {result.labels[row]}"
+    if math.isnan(line["estimate"]):
+        return f"{subject} cannot be estimated from this sample."
+    unit = "%" if result.details.get("comparison") == "gap" else ""
+    estimate, lower, upper = (
+        number(line[name], line["se"], percent=in_percent(result)) + unit for name in ("estimate", "lower", "upper")
+    )
+    if math.isnan(line["lower"]):
+        return f"{subject} is {estimate}; this result gives no interval."
+    if lower == upper:
+        return f"{subject} is {estimate}, with no sampling uncertainty."
+    level = f"{100 * result.level:g}%"
+    assurance = f"about {level} probability" if result.kind.startswith("approx") else f"{level} {result.kind}"
+    return f"{subject} is {estimate}, and between {lower} and {upper} with {assurance}."
+
+
+def readable(result: Result) -> pd.DataFrame:
+    """The table as text, for people: plain headings, rounded numbers, and no empty columns."""
+    table, percent = result.table, in_percent(result)
+    shown: dict[str, list[str]] = {"Group": result.labels}
+    for name, heading in HEADINGS.items():
+        if name not in table or name in ("domain", "category"):
+            continue
+        if name == "flag":
+            cells = table[name].tolist()
+        elif name in _ON_THE_SCALE:
+            cells = [number(value, se, percent=percent) for value, se in zip(table[name], table["se"], strict=True)]
+        else:
+            form = "{:.1%}" if name in _FRACTIONS else "{:.2f}" if name == "deff" else "{:,.0f}"
+            cells = [form.format(value) if math.isfinite(value) else "–" for value in table[name]]
+        if set(cells) - {"", "–"}:
+            shown[f"{heading} {100 * result.level:g}%" if name in ("lower", "upper") else heading] = cells
+    return pd.DataFrame(shown)
+
+
+def with_error(value: float, error: float, *, percent: bool = False) -> str:
+    return (
+        f"{number(value, error, percent=percent)} ± {number(error, error, percent=percent)}"
+        if math.isfinite(value)
+        else "–"
+    )
+
+
+def readable_study(study: Result) -> pd.DataFrame:
+    """A study's table as text. A ± gives the Monte Carlo standard error."""
+    table, percent, kind = study.table, in_percent(study), study.details["study"]
+
+    def values(name: str) -> list[str]:
+        errors = table["se"] if "se" in table else [math.nan] * len(table)
+        return [number(value, se, percent=percent) for value, se in zip(table[name], errors, strict=True)]
+
+    def shares(name: str) -> list[str]:
+        return [f"{value:.1%}" if math.isfinite(value) else "–" for value in table[name]]
+
+    def scored(name: str, percent: bool) -> list[str]:
+        return [
+            with_error(value, error, percent=percent)
+            for value, error in zip(table[name], table[f"{name}_se"], strict=True)
+        ]
+
+    if kind == "repeated":
+        scores = {
+            "Bias": scored("bias", percent),
+            "RMSE": scored("rmse", percent),
+            "Width": scored("width", percent),
+            "Coverage": scored("coverage", True),
+        }
+        return pd.DataFrame(
+            {
+                "Method": table["label"],
+                "Group": table["domain"],
+                "Truth": values("truth"),
+                **scores,
+                "Flagged": shares("flagged"),
+                "Answered": shares("answered"),
+            }
+        )
+    if kind == "planning":
+        wide = table.assign(margin=values("margin")).pivot(index="n", columns="allocation", values="margin").iloc[::4]
+        return wide.rename(columns=lambda name: f"Margin, {name}").reset_index(names="Sampled")
+    if kind == "tornado":
+        return pd.DataFrame(
+            {
+                "Setting": table["setting"],
+                "Lowest": values("least"),
+                "Lowest at": table["least_at"],
+                "Highest": values("most"),
+                "Highest at": table["most_at"],
+            }
+        )
+    if kind == "trajectory":
+        names = {"Sampled": table["sampled"], "Group": table["label"]}
+    elif kind == "priors":
+        names = {"Prior": table["prior"]}
+    else:
+        names = {
+            each.label: [value if each.choices else number(value) for value in table[key]]
+            for key, each in study.details["settings"].items()
+        }
+    shown = pd.DataFrame(
+        {**names, "Estimate": values("estimate"), "Lower 95%": values("lower95"), "Upper 95%": values("upper95")}
+    )
+    return (
+        shown
+        if study.details.get("threshold") is None
+        else shown.assign(**{"Chance above the threshold": shares("above")})
+    )

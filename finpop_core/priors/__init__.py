@@ -1,0 +1,1 @@
+"""Beliefs held before the sample is seen."""

@@ -1,0 +1,268 @@
+"""The Bayes linear prior for the shares of k categories, and its checklist."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from finpop_core import limits
+from finpop_core.columns import check_distinct
+from finpop_core.errors import InputError, listing
+from finpop_core.labels import text
+from finpop_core.priors.checks import Check, Condition, Matrix, involved, square
+
+# Below this an eigenvalue counts as zero, and a pair probability as not negative.
+ROUNDING = 1e-13
+
+
+def bordered(inner: np.ndarray) -> np.ndarray:
+    """Extend covariances of the first k - 1 shares to all k. The shares add to 1, so each row adds to 0."""
+    wider = np.concatenate([inner, -inner.sum(axis=-1, keepdims=True)], axis=-1)
+    return np.concatenate([wider, -wider.sum(axis=-2, keepdims=True)], axis=-2)
+
+
+@dataclass(frozen=True)
+class CategoricalPrior:
+    """Beliefs about category shares, as in section 4 of Gonçalves, Moura and Migon (2014).
+
+    An incoherent prior can be built, so that `check()` can say what is wrong with it.
+
+    Attributes:
+        m: the k expected shares.
+        rho: (k - 1) x (k - 1) correlations between one unit being in j and another unit being in j'.
+        labels: the categories. Without them the variable's sorted categories are meant.
+
+    Example:
+        >>> CategoricalPrior([0.5, 0.3, 0.2], [[0.5, 0], [0, 0.1]]).check().failures[0].key
+        'pairs'
+    """
+
+    m: tuple[float, ...]
+    rho: Matrix
+    labels: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            object.__setattr__(self, "m", tuple(map(float, self.m)))
+        except (TypeError, ValueError):
+            raise InputError("The prior's shares are not a list of numbers.", "Give one per category.") from None
+        limits.whole_number("number of categories", self.k, 2, limits.CATEGORIES)
+        object.__setattr__(self, "rho", square("rho", self.rho, self.k - 1))
+        if self.labels is not None:
+            object.__setattr__(self, "labels", tuple(map(text, self.labels)))
+            check_distinct(self.labels, "categories")
+            if len(self.labels) != self.k:
+                raise InputError(f"{len(self.labels)} labels came with {self.k} shares.", "Give one label per share.")
+
+    @classmethod
+    def from_worth(cls, m: Any, worth: float, labels: Any = None) -> "CategoricalPrior":
+        """The prior for an opinion worth `worth` observations: R = (diag(m) - m m') / (1 + worth). Always coherent."""
+        if not worth > 0:
+            raise InputError(f"The opinion is worth {worth} observations.", "Give a positive number.")
+        neutral = cls(m, np.zeros((len(m) - 1,) * 2).tolist(), labels)
+        return replace(neutral, rho=(neutral.ceiling / (1 + worth)).tolist())
+
+    @classmethod
+    def from_conditionals(cls, m: Any, conditionals: Any, labels: Any = None) -> "CategoricalPrior":
+        """From m_jj' = P(a unit is in j | another is in j') for the first k - 1 categories; the inverse of (10)."""
+        neutral = cls(m, np.zeros((len(m) - 1,) * 2).tolist(), labels)
+        shares = np.array(neutral.m[:-1])
+        given = np.array(square("conditional probabilities", conditionals, neutral.k - 1))
+        return replace(neutral, rho=((given - shares[:, None]) * shares / neutral.scale).tolist())
+
+    @property
+    def k(self) -> int:
+        return len(self.m)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.labels or (f"category {index + 1}" for index in range(self.k)))
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        """What turns a correlation into a covariance."""
+        shares = np.clip(np.nan_to_num(self.m[:-1]), 1e-12, 1 - 1e-12)
+        sd = np.sqrt(shares * (1 - shares))
+        return sd[:, None] * sd
+
+    @cached_property
+    def ceiling(self) -> np.ndarray:
+        """The correlations of one unit's own indicators: what rho would be if the opinion were worth nothing."""
+        shares = np.array(self.m[:-1])
+        return (np.diag(shares) - shares[:, None] * shares) / self.scale
+
+    @cached_property
+    def R(self) -> np.ndarray:
+        return np.array(self.rho) * self.scale
+
+    @property
+    def Vs(self) -> np.ndarray:
+        """The paper's V_s for a sample of one; divide by n for a sample of n."""
+        return self.ceiling * self.scale - self.R
+
+    @cached_property
+    def pairs(self) -> np.ndarray:
+        """k x k: the probability that one unit is in j and another in j'."""
+        shares = np.array(self.m)
+        return bordered(self.R) + shares[:, None] * shares
+
+    @property
+    def conditionals(self) -> np.ndarray:
+        """k x k: m_jj' of (10), the probability of j given that another unit is in j'."""
+        return self.pairs / np.array(self.m)
+
+    @property
+    def sd(self) -> np.ndarray:
+        """The standard deviation of each of the k shares."""
+        return np.sqrt(np.maximum(np.diag(bordered(self.R)), 0))
+
+    @property
+    def worth(self) -> float:
+        """The observations that a `from_worth` prior with the same total variance would be worth."""
+        shares = np.array(self.m)
+        return float(shares @ (1 - shares) / max((self.sd**2).sum(), 1e-300) - 1)
+
+    def with_correlation(self, row: int, column: int, value: float) -> "CategoricalPrior":
+        rho = np.array(self.rho)
+        rho[row, column] = rho[column, row] = value
+        return replace(self, rho=rho.tolist())
+
+    def conditional_at(self, row: int, column: int, correlation: float) -> float:
+        """Equation (10) for one entry."""
+        return float(self.m[row] + correlation * self.scale[row, column] / self.m[column])
+
+    def correlation_at(self, row: int, column: int, conditional: float) -> float:
+        return float((conditional - self.m[row]) * self.m[column] / self.scale[row, column])
+
+    def check(self) -> Check:
+        """Every condition for coherence, with its numbers and, where it fails, the judgements that clash."""
+        shares, rho, names = np.array(self.m), np.array(self.rho), self.names
+        outside = listing(
+            f"'{name}' is {share:.1%}" for name, share in zip(names, self.m, strict=True) if not 0 < share < 1
+        )
+        conditions = [
+            Condition(
+                "ranges",
+                "Every share is between 0 and 100%",
+                not outside,
+                f"No category may be impossible or certain, but {outside}."
+                if outside
+                else "None is impossible or certain.",
+            ),
+            Condition(
+                "sum",
+                "The shares add up to 100%",
+                abs(sum(self.m) - 1) < 1e-8,
+                f"They add up to {100 * sum(self.m):.8g}%.",
+            ),
+        ]
+        row, column = divmod(int(np.abs(rho).argmax()), len(rho))
+        largest = f"The largest, of '{names[row]}' with '{names[column]}', is {rho[row, column]:.3g}."
+        conditions.append(
+            Condition("rho", "Every correlation is between −1 and 1", bool(abs(rho[row, column]) < 1), largest)
+        )
+        if not (conditions[0].ok and conditions[1].ok and abs(rho[row, column]) < 1e6):
+            return Check(tuple(conditions))
+        conditions.append(self._symmetry(rho, names))
+        if self.k == 3:
+            conditions.extend(_theorem_one(shares, self.conditionals, names))
+        # Definiteness is judged on the scale of correlations, where a rare category counts as much as a common one.
+        rho = (rho + rho.T) / 2
+        values, vectors = np.linalg.eigh(np.stack([rho, self.ceiling - rho]))
+        shown = np.linalg.eigvalsh(np.stack([self.R, self.Vs]))
+        for index, (key, name, clash) in enumerate(_DEFINITE):
+            ok = bool(values[index, 0] > ROUNDING)
+            detail = f"The smallest eigenvalue of {key} is {shown[index, 0]:.3g}."
+            reason = "" if ok else clash.format(involved(vectors[index, :, 0], names)) + " "
+            conditions.append(Condition(key, name, ok, reason + detail))
+        conditions.append(self._pair_condition(names))
+        return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]})
+
+    def _symmetry(self, rho: np.ndarray, names: list[str]) -> Condition:
+        gap = np.abs(rho - rho.T)
+        row, column = divmod(int(gap.argmax()), len(rho))
+        ok = bool(gap.max() <= 1e-9)
+        detail = (
+            f"'{names[row]}' then '{names[column]}' has probability {self.pairs[row, column]:.4g}, but the other "
+            f"order has {self.pairs[column, row]:.4g}."
+        )
+        return Condition(
+            "symmetry", "The order of two units does not matter", ok, "Each pair has one probability." if ok else detail
+        )
+
+    def _pair_condition(self, names: list[str]) -> Condition:
+        row, column = divmod(int(self.pairs.argmin()), self.k)
+        least = self.pairs[row, column]
+        detail = f"One unit in '{names[row]}' and another in '{names[column]}' has probability {least:.3g}"
+        if least >= -ROUNDING:
+            detail += ", the smallest of any pair."
+        elif column < self.k - 1:
+            detail += ", which is impossible. Raise the correlation between those two."
+        elif row < self.k - 1:
+            detail += f", which is impossible. The correlations of '{names[row]}' leave no room for the last category."
+        else:
+            detail += ", which is impossible. Together the other categories' correlations are too negative."
+        return Condition("pairs", "No pair of units has a negative probability", bool(least >= -ROUNDING), detail)
+
+
+def all_valid(priors: Sequence[Any]) -> np.ndarray:
+    """`check().ok` of many priors (True for None), in one pass where they are categorical priors of one size."""
+    if not priors or not all(isinstance(prior, CategoricalPrior) and prior.k == priors[0].k for prior in priors):
+        return np.array([prior is None or prior.check().ok for prior in priors], dtype=bool)
+    m, rho = np.array([prior.m for prior in priors]), np.array([prior.rho for prior in priors])
+    sound = ((m > 0) & (m < 1)).all(axis=1) & (np.abs(m.sum(axis=1) - 1) < 1e-8) & (np.abs(rho) < 1e6).all(axis=(1, 2))
+    m, rho = m[sound], rho[sound]
+    products, sd = m[:, :, None] * m[:, None], np.sqrt(m * (1 - m))[:, :-1]
+    scale = sd[:, :, None] * sd[:, None]
+    ceiling = (m[:, :, None] * np.eye(m.shape[1]) - products)[:, :-1, :-1] / scale
+    definite = (np.linalg.eigvalsh(np.stack([rho, ceiling - rho]))[..., 0] > ROUNDING).all(axis=0)
+    fitting = (bordered(rho * scale) + products >= -ROUNDING).all(axis=(1, 2))
+    sound[sound] = definite & fitting & (np.abs(rho - np.swapaxes(rho, 1, 2)) <= 1e-9).all(axis=(1, 2))
+    return sound
+
+
+_DEFINITE = (
+    (
+        "R",
+        "You are uncertain about every mix of shares (R)",
+        "The judgements on {} clash: they give a share, or a mix of shares, no uncertainty or less than none. "
+        "Raise their own correlations, or move those between them toward zero.",
+    ),
+    (
+        "V_s",
+        "Units can still differ from one another (V_s)",
+        "The judgements on {} clash: they say that one unit reveals more about another than about itself. Lower them.",
+    ),
+)
+
+
+def _theorem_one(m: np.ndarray, given: np.ndarray, names: Sequence[str]) -> list[Condition]:
+    (m11, m12), (m21, m22) = given[:2, :2]
+    both = f"'{names[0]}' and '{names[1]}'"
+    inequalities = [
+        ("m11 > m1", m11, m[0], f"Meeting one unit in '{names[0]}' must make another more likely."),
+        ("m22 > m2", m22, m[1], f"Meeting one unit in '{names[1]}' must make another more likely."),
+        (
+            "m11 m22 − m11 − m22 + 1 > m12 m21",
+            m11 * m22 - m11 - m22 + 1,
+            m12 * m21,
+            f"{both} repeat and follow each other too often.",
+        ),
+        (
+            "m11 m22 − m11 m2 − m1 m22 > m12 m21 − 2 m2 m12",
+            m11 * m22 - m11 * m[1] - m[0] * m22,
+            m12 * m21 - 2 * m[1] * m12,
+            f"The link between {both} is stronger than your doubt about each allows.",
+        ),
+    ]
+    return [
+        Condition(
+            f"theorem{index + 1}",
+            f"Theorem 1: {formula}",
+            bool(left > right),
+            f"{left:.4g} > {right:.4g}." if left > right else f"{reason} Here {left:.4g} is not above {right:.4g}.",
+        )
+        for index, (formula, left, right, reason) in enumerate(inequalities)
+    ]

@@ -1,0 +1,132 @@
+"""The set of valid categorical priors: its range along an entry, a slice of it, and its nearest point.
+
+For fixed shares the set is convex in rho: rho and (ceiling - rho) are positive definite, and the pair
+probabilities, which are linear in rho, are not negative.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
+
+Entry = tuple[int, int]
+
+
+def entries(prior: CategoricalPrior) -> list[Entry]:
+    """The free correlations: those of a category with itself first."""
+    order = prior.k - 1
+    return [(i, i) for i in range(order)] + [(i, j) for i in range(order) for j in range(i + 1, order)]
+
+
+def _direction(order: int, entry: Entry) -> np.ndarray:
+    direction = np.zeros((order, order))
+    direction[entry] = direction[entry[::-1]] = 1
+    return direction
+
+
+def _definite_steps(matrix: np.ndarray, entry: Entry) -> tuple[float, float]:
+    """The steps along an entry that leave `matrix` positive definite, from its Schur complement."""
+    own = sorted(set(entry))
+    rest = [index for index in range(len(matrix)) if index not in own]
+    block, side = matrix[rest][:, rest], matrix[rest][:, own]
+    if rest and np.linalg.eigvalsh(block)[0] <= ROUNDING:
+        return np.inf, -np.inf
+    schur = matrix[own][:, own] - side.T @ np.linalg.solve(block, side)
+    if len(own) == 1:
+        return -schur[0, 0], np.inf
+    if min(schur[0, 0], schur[1, 1]) <= 0:
+        return np.inf, -np.inf
+    reach = np.sqrt(schur[0, 0] * schur[1, 1])
+    return -schur[0, 1] - reach, -schur[0, 1] + reach
+
+
+def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | None:
+    """The open interval of one correlation that makes the prior valid, given the others. None if there is none."""
+    rho = np.array(prior.rho)
+    low, high = _definite_steps(rho, entry)
+    down, up = _definite_steps(prior.ceiling - rho, entry)
+    slope = bordered(_direction(len(rho), entry) * prior.scale)
+    if (prior.pairs[slope == 0] < -ROUNDING).any():
+        return None
+    rising, falling = slope > 0, slope < 0
+    low = max(low, -up, (-prior.pairs[rising] / slope[rising]).max())
+    high = min(high, -down, (-prior.pairs[falling] / slope[falling]).min())
+    return (float(rho[entry] + low), float(rho[entry] + high)) if low < high else None
+
+
+def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int = 60) -> np.ndarray:
+    """The outline, as rows (x, y), of the valid values of two correlations given the rest. It may be empty."""
+
+    def slices(xs: np.ndarray) -> list[tuple[float, float, float]]:
+        found = [(x, valid_range(prior.with_correlation(*across, x), up)) for x in xs.tolist()]
+        return [(x, *ends) for x, ends in found if ends]
+
+    # A strong opinion has a tiny region, so the search also looks closely around the current point.
+    near = np.geomspace(1e-6, 1, 25)
+    here = prior.rho[across[0]][across[1]]
+    xs = np.unique(np.concatenate([np.linspace(-1, 1, 41), here - near, here + near, [here, -2, 2]]))
+    coarse = slices(xs)
+    if not coarse:
+        return np.empty((0, 2))
+    ends = []
+    for inside, step in ((coarse[0][0], -1), (coarse[-1][0], 1)):
+        outside = xs[np.searchsorted(xs, inside) + step]
+        for _ in range(12):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if slices(np.array([middle])) else (inside, middle)
+        ends.append(inside)
+    fine = np.array(slices(ends[0] + (ends[1] - ends[0]) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2))
+    return np.vstack([fine[:, [0, 1]], fine[::-1, [0, 2]]])
+
+
+def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
+    """The valid prior whose correlations differ least, in sum of squares. A valid prior is returned as it is.
+
+    Shares are first made positive and scaled to add to 1. The answer keeps a margin of at most 0.1% of the way
+    from the boundary to the centre of the set, so that it survives being rounded for display.
+    """
+    if prior.check().ok:
+        return prior
+    shares = np.nan_to_num(np.array(prior.m), posinf=0, neginf=0)
+    shares = np.where(shares > 0, shares, 0.001 * max(shares.max(), 1e-3))
+    rho = np.clip(np.nan_to_num(np.array(prior.rho)), -1e3, 1e3)
+    prior = replace(prior, m=tuple(shares / shares.sum()), rho=((rho + rho.T) / 2).tolist())
+    return prior if prior.check().ok else replace(prior, rho=_project(prior).tolist())
+
+
+def _project(prior: CategoricalPrior) -> np.ndarray:
+    """Newton's method on a log barrier, whose every step stays inside the set."""
+    target, ceiling = np.array(prior.rho), prior.ceiling
+    basis = np.array([_direction(len(target), entry) for entry in entries(prior)])
+    flat = basis.reshape(len(basis), -1)
+    margin = float(np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3))
+    independent = np.outer(prior.m, prior.m)
+    slopes = (bordered(basis * prior.scale) / independent).reshape(len(basis), -1)
+    rho = ceiling / 2
+    for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):
+        for _ in range(60):
+            room = (bordered(rho * prior.scale) / independent).ravel() + 1 - margin
+            gradient = 2 * pull * flat @ (rho - target).ravel() - slopes @ (1 / room)
+            hessian = 2 * pull * flat @ flat.T + (slopes / room**2) @ slopes.T
+            for sign, gap in ((1, rho - margin * ceiling), (-1, (1 - margin) * ceiling - rho)):
+                inverse = np.linalg.inv(gap)
+                gradient -= sign * flat @ inverse.ravel()
+                hessian += flat @ (inverse @ basis @ inverse).reshape(len(basis), -1).T
+            step = np.linalg.solve(hessian, gradient)
+            decrement = np.sqrt(max(step @ gradient, 0))
+            rho = rho - np.tensordot(step, basis, 1) / (1 + decrement)
+            if decrement < 0.05:
+                break
+    return rho
+
+
+def changes(before: CategoricalPrior, after: CategoricalPrior) -> pd.DataFrame:
+    """The judgements that differ between two versions of a prior."""
+    names = before.names
+    found = [(f"Share of {name}", old, new) for name, old, new in zip(names, before.m, after.m, strict=True)]
+    found += [
+        (f"Correlation of {names[i]} with {names[j]}", before.rho[i][j], after.rho[i][j]) for i, j in entries(before)
+    ]
+    return pd.DataFrame([row for row in found if not abs(row[1] - row[2]) <= 5e-6], columns=["Judgement", "Was", "Now"])

@@ -1,0 +1,181 @@
+"""Bayes linear priors for a numeric variable: means, variances and covariances only."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from finpop_core.columns import lookup
+from finpop_core.errors import InputError, Note, one_of
+from finpop_core.labels import text
+from finpop_core.priors.checks import (
+    Check,
+    Condition,
+    Matrix,
+    PerGroup,
+    covariance_check,
+    finite,
+    per_group,
+    square,
+    values_of,
+)
+
+
+def spread_over(value: PerGroup, labels: Sequence[Any], what: str, notes: list[Note] | None = None) -> np.ndarray:
+    """A number for each label, from one number or a mapping."""
+    return lookup(labels, value, what, notes) if isinstance(value, Mapping) else np.full(len(labels), value)
+
+
+def _combine(rule: Any, **given: Any) -> PerGroup:
+    """Apply `rule` to numbers, or label by label where some of them are mappings."""
+    parts = {name: per_group(name, value) for name, value in given.items()}
+    labels = next((list(part) for part in parts.values() if isinstance(part, Mapping)), None)
+    arrays = [spread_over(part, labels or [""], f"prior's values of {name}") for name, part in parts.items()]
+    combined = rule(*arrays).tolist()
+    return combined[0] if labels is None else dict(zip(labels, combined, strict=True))
+
+
+def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    wrong = ~((low < high) & (low <= best) & (best <= high))
+    if wrong.any() or not 0 < chance < 1:
+        at = int(wrong.argmax())
+        raise InputError(
+            f"The range from {low[at]:g} to {high[at]:g} does not go with the best guess {best[at]:g}.",
+            "Give a low end below the high end, with the best guess between them.",
+        )
+    return ((high - low) / (2 * special.ndtri((1 + chance) / 2))) ** 2
+
+
+@dataclass(frozen=True)
+class MomentPrior:
+    """Beliefs about an average (or a ratio), as in (6) and (8) of Gonçalves, Moura and Migon (2014).
+
+    Each of m, c and sigma is one number, or a mapping by label.
+
+    Attributes:
+        m: the best guess of the average.
+        c: the variance of that guess, which is also the covariance of two units.
+        sigma: the standard deviation of units about the average, so v = c + sigma^2. None estimates it.
+        correlation: between the averages of two strata: one number, or a matrix in the order of `m`.
+        per: whether the mappings' labels name a "stratum" or a "domain".
+        cluster_sd: for the clustered model, the standard deviation of cluster means. None estimates it.
+    """
+
+    m: PerGroup
+    c: PerGroup
+    sigma: PerGroup | None = None
+    correlation: float | Matrix = 0.0
+    per: str = "stratum"
+    cluster_sd: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("kind of label", self.per, ("stratum", "domain"))
+        for name in ("m", "c") if self.sigma is None else ("m", "c", "sigma"):
+            object.__setattr__(self, name, per_group(name, getattr(self, name)))
+        if self.cluster_sd is not None:
+            object.__setattr__(self, "cluster_sd", finite("cluster_sd", self.cluster_sd))
+        if isinstance(self.correlation, int | float):
+            object.__setattr__(self, "correlation", finite("correlation", self.correlation))
+        elif isinstance(self.m, Mapping) and self.per == "stratum":
+            object.__setattr__(self, "correlation", square("correlation", self.correlation, len(self.m)))
+        else:
+            raise InputError("A table of correlations needs named strata.", "Give m as a mapping by stratum.")
+
+    @classmethod
+    def from_paper(cls, m: Any, v: Any, c: Any, **more: Any) -> "MomentPrior":
+        """From the paper's unit mean m, unit variance v and covariance c."""
+        gap = _combine(np.subtract, v=v, c=c)
+        if min(values_of(gap)) <= 0:
+            raise InputError("The variance v is not above the covariance c.", "Raise v or lower c: v - c is sigma^2.")
+        return cls(m, c, _combine(np.sqrt, sigma=gap), **more)
+
+    @classmethod
+    def from_range(
+        cls, best: Any, low: Any, high: Any, *, spread: Any = None, chance: float = 0.9, **more: Any
+    ) -> "MomentPrior":
+        """From a best guess of the average, a range that holds it with `chance`, and the spread of units (sigma)."""
+        c = _combine(lambda *ends: _variance_of_range(chance, *ends), best=best, low=low, high=high)
+        return cls(best, c, spread, **more)
+
+    @property
+    def v(self) -> PerGroup | None:
+        return None if self.sigma is None else _combine(lambda c, sigma: c + sigma**2, c=self.c, sigma=self.sigma)
+
+    @property
+    def labels(self) -> list[str]:
+        """The strata or domains that the prior names; none if it is the same for all."""
+        return next((list(part) for part in (self.m, self.c, self.sigma) if isinstance(part, Mapping)), [])
+
+    def correlations(self, count: int) -> np.ndarray:
+        if isinstance(self.correlation, tuple):
+            return np.array(self.correlation)
+        return np.full((count, count), self.correlation) + (1 - self.correlation) * np.eye(count)
+
+    def check(self) -> Check:
+        ranges = (
+            min(values_of(self.c)) >= 0 and min(values_of(self.sigma), default=1) > 0 and (self.cluster_sd or 0) >= 0
+        )
+        detail = "c must not be negative, and v must exceed c, so that units have a positive spread."
+        conditions = [Condition("ranges", "Variances are positive", ranges, detail)]
+        if not isinstance(self.correlation, tuple):
+            detail = f"It is {self.correlation:g}. A correlation shared by all strata lies from 0 to 1."
+            conditions.append(Condition("R", "The correlation is in range", 0 <= self.correlation <= 1, detail))
+            return Check(tuple(conditions))
+        matrix = np.array(self.correlation)
+        unit = bool(np.allclose(np.diag(matrix), 1))
+        conditions.append(
+            Condition("diagonal", "The diagonal is 1", unit, "A stratum's correlation with itself must be 1.")
+        )
+        between = covariance_check(matrix, self.labels)
+        return Check((*conditions, *between.conditions), between.eigenvalues)
+
+
+@dataclass(frozen=True)
+class RegressionPrior:
+    """Beliefs about regression coefficients: model (2) of Gonçalves, Moura and Migon (2014).
+
+    Attributes:
+        a: the coefficients' means. The intercept, if the model has one, comes first.
+        R: their covariance matrix.
+        sigma: the residual standard deviation. None estimates it.
+        labels: the covariates' names, after the intercept. Without them the order of `auxiliary` counts.
+    """
+
+    a: tuple[float, ...]
+    R: Matrix
+    sigma: float | None = None
+    labels: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "a", tuple(finite("coefficient", each) for each in self.a))
+        object.__setattr__(self, "R", square("R", self.R, len(self.a)))
+        if self.sigma is not None:
+            object.__setattr__(self, "sigma", finite("sigma", self.sigma))
+        if self.labels is not None:
+            object.__setattr__(self, "labels", tuple(map(text, self.labels)))
+            if len(self.a) - len(self.labels) not in (0, 1):
+                raise InputError("The prior's labels do not match its coefficients.", "Name each but the intercept.")
+
+    @classmethod
+    def from_range(
+        cls, best: Any, low: Any, high: Any, *, correlation: Any = None, chance: float = 0.9, **more: Any
+    ) -> "RegressionPrior":
+        """From each coefficient's best guess and range, and a table of their correlations."""
+        sd = np.sqrt(_variance_of_range(chance, *(np.asarray(each, dtype=float) for each in (best, low, high))))
+        between = np.eye(len(sd)) if correlation is None else np.array(square("correlation", correlation, len(sd)))
+        return cls(best, (between * np.outer(sd, sd)).tolist(), **more)
+
+    @property
+    def names(self) -> list[str]:
+        if self.labels is None:
+            return [f"coefficient {index + 1}" for index in range(len(self.a))]
+        return ["intercept", *self.labels][-len(self.a) :]
+
+    def check(self) -> Check:
+        spread = Condition(
+            "sigma", "Units have a spread", self.sigma is None or self.sigma > 0, "sigma must be positive."
+        )
+        between = covariance_check(np.array(self.R), self.names)
+        return Check((spread, *between.conditions), between.eigenvalues)

@@ -1,0 +1,158 @@
+"""A weighted pool of several experts' priors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from finpop_core.columns import divide, locate
+from finpop_core.errors import InputError
+from finpop_core.priors.baseline import Baseline, Distribution, Mixture
+from finpop_core.priors.categorical import CategoricalPrior, bordered
+from finpop_core.priors.checks import PerGroup
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
+from finpop_core.priors.named import Prior
+from finpop_core.priors.predictive import PredictivePrior
+
+
+def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Prior:
+    """The linear pool. Its variance is the experts' average variance plus the variance of their best guesses.
+
+    Example:
+        >>> pool([MomentPrior(10, 4), MomentPrior(14, 4)]).c
+        8.0
+    """
+    shares = np.ones(len(priors)) if weights is None else np.asarray(weights, dtype=float)
+    if shares.shape != (len(priors),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
+        raise InputError("The pooling weights cannot be used.", "Give each prior one: none negative, not all zero.")
+    _agree([type(prior) for prior in priors], "are of different kinds")
+    for prior in priors:
+        prior.check().require()
+    rules: dict[type, Any] = {
+        CategoricalPrior: _shares,
+        MomentPrior: _averages,
+        RegressionPrior: _coefficients,
+        PredictivePrior: _processes,
+    }
+    return rules[type(priors[0])](priors, shares / shares.sum())
+
+
+def _agree(features: list[Any], how: str) -> None:
+    if any(feature != features[0] for feature in features):
+        raise InputError(f"These priors {how}.", "Pool only priors that answer the same question in the same way.")
+
+
+def _moments(means: Any, covariances: Any, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    mean = weights @ np.array(means)
+    gaps = np.array(means) - mean
+    return mean, np.tensordot(weights, np.array(covariances), 1) + (gaps.T * weights) @ gaps
+
+
+def _root_mean_square(values: list[Any], weights: np.ndarray) -> Any:
+    """Pooled standard deviations; None, which estimates them from the sample, if any expert left them open."""
+    return None if any(value is None for value in values) else np.sqrt(weights @ np.array(values) ** 2)
+
+
+def _labelled(labels: list[str], values: Any) -> Any:
+    return (
+        None
+        if values is None
+        else float(values[0])
+        if labels == [""]
+        else dict(zip(labels, values.tolist(), strict=True))
+    )
+
+
+def _labels(values: Sequence[Any]) -> list[str]:
+    return list(dict.fromkeys(label for value in values if isinstance(value, Mapping) for label in value)) or [""]
+
+
+def _shares(priors: Sequence[CategoricalPrior], weights: np.ndarray) -> CategoricalPrior:
+    _agree([prior.k for prior in priors], "have different numbers of categories")
+    orders = [locate(priors[0].names, prior.names, "experts' categories") for prior in priors]
+    both = list(zip(priors, orders, strict=True))
+    m, R = _moments([np.array(p.m)[o] for p, o in both], [bordered(p.R)[np.ix_(o, o)] for p, o in both], weights)
+    scale = CategoricalPrior.from_worth(m, 1).scale
+    return CategoricalPrior(tuple(m), (R[:-1, :-1] / scale).tolist(), priors[0].labels)
+
+
+def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior:
+    _agree([prior.per for prior in priors], "mix strata and domains")
+    labels = _labels([part for prior in priors for part in (prior.m, prior.c, prior.sigma)])
+    # With no labels, two stand-in strata carry the common correlation through the same arithmetic.
+    over = ["", ""] if labels == [""] else labels
+    means, covariances, sigmas = [], [], []
+    for prior in priors:
+        order = locate(over, prior.labels, "experts' strata") if prior.labels else np.arange(len(over))
+        sd = np.sqrt(spread_over(prior.c, over, "experts' variances"))
+        means.append(spread_over(prior.m, over, "experts' guesses"))
+        covariances.append(prior.correlations(len(over))[np.ix_(order, order)] * np.outer(sd, sd))
+        sigmas.append(None if prior.sigma is None else spread_over(prior.sigma, over, "experts' spreads"))
+    m, R = _moments(means, covariances, weights)
+    between = np.clip(divide(R, np.sqrt(np.outer(np.diag(R), np.diag(R))), 0), -1, 1)
+    np.fill_diagonal(between, 1)
+    correlation: Any = float(between[0, 1]) if labels == [""] else between.tolist()
+    if priors[0].per == "domain":
+        correlation = float(weights @ [prior.correlation for prior in priors])
+    return MomentPrior(
+        _labelled(labels, m),
+        _labelled(labels, np.diag(R)),
+        _labelled(labels, _root_mean_square(sigmas, weights)),
+        correlation,
+        priors[0].per,
+        _root_mean_square([prior.cluster_sd for prior in priors], weights),
+    )
+
+
+def _coefficients(priors: Sequence[RegressionPrior], weights: np.ndarray) -> RegressionPrior:
+    _agree([prior.names for prior in priors], "have different coefficients")
+    a, R = _moments([prior.a for prior in priors], [prior.R for prior in priors], weights)
+    return RegressionPrior(
+        tuple(a), R.tolist(), _root_mean_square([p.sigma for p in priors], weights), priors[0].labels
+    )
+
+
+def _mixed(baselines: list[Any], weights: np.ndarray, label: str) -> Distribution:
+    parts: list[tuple[Baseline, float]] = []
+    for baseline, weight in zip(baselines, weights.tolist(), strict=True):
+        if isinstance(baseline, Mixture):
+            parts += [(part, weight * share) for part, share in zip(baseline.parts, baseline.weights, strict=True)]
+        elif isinstance(baseline, Baseline):
+            parts.append((baseline, weight))
+        else:
+            raise InputError(
+                f"One expert gave no baseline for '{label or 'all units'}'.", "Add one, or leave that prior out."
+            )
+    return Mixture(*map(tuple, zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+
+def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:
+    _agree([prior.vanishing for prior in priors], "differ on whether the prior vanishes at the census")
+
+    def average(values: list[PerGroup]) -> PerGroup:
+        labels = _labels(values)
+        return _labelled(
+            labels, weights @ np.array([spread_over(value, labels, "experts' strengths") for value in values])
+        )
+
+    common = [prior.baseline for prior in priors]
+    baseline: Any = None
+    if any(common):
+        mixed = {
+            label: _mixed([each.get(label) if isinstance(each, Mapping) else each for each in common], weights, label)
+            for label in _labels(common)
+        }
+        baseline = mixed.get("", mixed)
+    own = {
+        label: _mixed([(p.domain_baselines or {}).get(label, p.baseline) for p in priors], weights, label)
+        for label in _labels([prior.domain_baselines for prior in priors])
+        if label
+    }
+    return PredictivePrior(
+        baseline,
+        average([prior.alpha for prior in priors]),
+        priors[0].vanishing,
+        float(weights @ [prior.discount for prior in priors]),
+        average([prior.composition for prior in priors]),
+        own or None,
+    )

@@ -1,0 +1,1 @@
+"""Studies that call any estimator many times."""

@@ -1,0 +1,143 @@
+"""Drawing samples from a population, and its true values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from finpop_core import columns
+from finpop_core.errors import InputError, one_of
+from finpop_core.estimators.direct import direct
+from finpop_core.question import Question
+from finpop_core.results import Result
+from finpop_core.survey import Survey
+
+Progress = Callable[[float], Any] | None
+DESIGNS = {
+    "simple": "Simple random",
+    "stratified": "Stratified, in proportion",
+    "pps": "Proportional to size",
+    "cluster": "Whole clusters",
+    "two_stage": "Areas by size, then units",
+}
+WEIGHT, AREA_WEIGHT, UNIT_WEIGHT = "(weight)", "(area weight)", "(unit weight)"
+
+
+def census(population: pd.DataFrame, strata: str | None = None) -> Survey:
+    """A population as a survey that has seen everything."""
+    if strata is None:
+        return Survey(population, sizes=len(population))
+    index, labels = columns.codes(population, strata, complete=True)
+    return Survey(population, strata, dict(zip(labels, np.bincount(index), strict=True)))
+
+
+def truth(population: pd.DataFrame, question: Question) -> Result:
+    return direct(census(population), **question.keywords())
+
+
+def ranks(group: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Each item's rank within its group, from 0, by `keys`."""
+    order, counts = np.lexsort((keys, group)), np.bincount(group)
+    rank = np.empty(len(group), dtype=np.intp)
+    rank[order] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return rank
+
+
+def balanced(survey: Survey, rank: np.ndarray, share: float) -> np.ndarray:
+    """The rows in the first `share` of each stratum's ranked primary units, and at least two of them."""
+    wanted = np.maximum(np.rint(survey.psus * share), 2)
+    return (rank < wanted[survey.psu_stratum])[survey.psu]
+
+
+def inclusion_probabilities(size: np.ndarray, n: int) -> np.ndarray:
+    """Proportional to size and adding up to n; units that would exceed 1 are taken for certain."""
+    certain = np.zeros(len(size), dtype=bool)
+    while not certain.all():
+        chance = np.where(certain, 1, (n - certain.sum()) * size / size[~certain].sum())
+        if (chance <= 1).all():
+            return chance
+        certain |= chance > 1
+    return np.ones(len(size))
+
+
+def systematic(chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Systematic selection from a shuffled list, which meets the inclusion probabilities exactly."""
+    order = rng.permutation(len(chance))
+    ends = np.cumsum(chance[order])
+    points = rng.random() + np.arange(round(ends[-1]))
+    return np.unique(order[np.minimum(np.searchsorted(ends, points), len(order) - 1)])
+
+
+class Sampler:
+    """A design, ready to be drawn from again and again.
+
+    Args:
+        size: for "pps", the column that chances follow; for "two_stage", optionally the same within an area.
+        cluster, clusters: the column of clusters or areas, and how many to select. For "cluster" that number
+            follows from `n` unless it is given.
+    """
+
+    def __init__(
+        self,
+        population: pd.DataFrame,
+        design: str,
+        n: int,
+        strata: str | None,
+        size: str | None,
+        cluster: str | None,
+        clusters: int | None,
+    ) -> None:
+        one_of("design", design, DESIGNS)
+        if not 2 <= n <= len(population):
+            raise InputError(
+                f"A sample of {n:,} cannot be drawn from {len(population):,} units.",
+                "Choose a smaller sample, of at least 2.",
+            )
+        needed = {"stratified": strata, "pps": size, "cluster": cluster, "two_stage": cluster}
+        if design in needed and needed[design] is None:
+            raise InputError(
+                f"The design '{DESIGNS[design]}' needs a column to work with.",
+                "Name the strata, the size or the clusters.",
+            )
+        self.population, self.design, self.n, self.cluster = population, design, n, cluster
+        self.whole = census(population, strata if design == "stratified" else None)
+        self.size = (
+            np.ones(len(population))
+            if size is None or design not in ("pps", "two_stage")
+            else columns.positive(population, size, "size")
+        )
+        if design in ("cluster", "two_stage"):
+            index = columns.codes(population, cluster, complete=True)[0]
+            self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+            usual = n * len(self.members) / len(population) if design == "cluster" else min(len(self.members), n) / 2
+            self.clusters = clusters or max(round(usual), 2)
+            if not 2 <= self.clusters <= len(self.members):
+                raise InputError(
+                    f"{self.clusters:,} of the {len(self.members):,} clusters cannot be selected.",
+                    "Choose fewer, and at least 2.",
+                )
+
+    def draw(self, rng: np.random.Generator) -> Survey:
+        population, whole = self.population, self.whole
+        if self.design in ("simple", "stratified"):
+            return whole.part(balanced(whole, ranks(whole.stratum, rng.random(whole.n)), self.n / whole.n))
+        if self.design == "pps":
+            chance = inclusion_probabilities(self.size, self.n)
+            rows = systematic(chance, rng)
+            return Survey(population.iloc[rows].assign(**{WEIGHT: 1 / chance[rows]}), weight=WEIGHT)
+        if self.design == "cluster":
+            rows = np.concatenate(
+                [self.members[each] for each in rng.choice(len(self.members), self.clusters, replace=False)]
+            )
+            return Survey(population.iloc[rows], cluster=self.cluster, cluster_counts=len(self.members))
+        first = inclusion_probabilities(np.array([len(each) for each in self.members], dtype=float), self.clusters)
+        parts = []
+        for area in systematic(first, rng):
+            members = self.members[area]
+            second = inclusion_probabilities(self.size[members], min(max(self.n // self.clusters, 1), len(members)))
+            chosen = systematic(second, rng)
+            parts.append((members[chosen], np.full(len(chosen), 1 / first[area]), 1 / second[chosen]))
+        rows, outer, inner = map(np.concatenate, zip(*parts, strict=True))
+        frame = population.iloc[rows].assign(**{AREA_WEIGHT: outer, UNIT_WEIGHT: inner, WEIGHT: outer * inner})
+        return Survey(frame, weight=WEIGHT, cluster=self.cluster)

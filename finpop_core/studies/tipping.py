@@ -1,0 +1,74 @@
+"""Whether a conclusion survives a sensitivity study, and where it tips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from finpop_core.errors import InputError, listing, one_of
+from finpop_core.phrasing import chance, number
+from finpop_core.results import Result
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`holds` is True or False if the conclusion holds everywhere or nowhere, and None if it tips."""
+
+    holds: bool | None
+    sentence: str
+    tipping_points: tuple[float, ...] = ()
+
+
+def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verdict:
+    """Judge 'the truth is above (or below) the study's threshold, with at least this certainty'."""
+    one_of("side", side, ("above", "below"))
+    table = study.table[study.table["valid"]] if "valid" in study.table else study.table
+    chances = table[["least_above", "most_above"] if study.details["study"] == "tornado" else ["above"]].to_numpy()
+    if study.details["threshold"] is None or np.isnan(chances).all():
+        raise InputError(
+            "There is no probability to judge: the study has no threshold, or no valid point.",
+            "Give a threshold, or another range.",
+        )
+    chances = chances if side == "above" else 1 - chances
+    held = (chances >= certainty).all(axis=1)
+    if held.all():
+        return Verdict(
+            True,
+            f"The conclusion holds over the whole range: its probability is never below {chance(np.nanmin(chances)).removeprefix('over ')}.",
+        )
+    if not (chances >= certainty).any():
+        return Verdict(
+            False,
+            f"The conclusion holds nowhere in this range: its probability is at most {chance(np.nanmax(chances)).removeprefix('under ')}.",
+        )
+    if study.details["study"] != "sweep":
+        names = listing(table["setting" if "setting" in table else "prior"][~held])
+        return Verdict(
+            None,
+            f"The conclusion can be overturned by: {names}."
+            if "setting" in table
+            else f"The conclusion fails under: {names}.",
+        )
+    if len(study.details["settings"]) == 2:
+        return Verdict(
+            None,
+            f"The conclusion holds for {held.mean():.0%} of the valid combinations. The line on the chart is where it tips.",
+        )
+    [(key, setting)] = study.details["settings"].items()
+    values = table[key].to_numpy()
+    if setting.choices:
+        return Verdict(None, f"The conclusion holds for {listing(values[held])}, but not for {listing(values[~held])}.")
+    logs = setting.log and values.min() > 0
+    axis, gap, points = np.log(values) if logs else values, chances[:, 0] - certainty, []
+    for at in np.flatnonzero(held[1:] != held[:-1]):
+        crossing = axis[at] + (axis[at + 1] - axis[at]) * gap[at] / (gap[at] - gap[at + 1])
+        points.append(float(np.exp(crossing) if logs else crossing))
+    where = listing(number(point, abs(point) / 20) for point in points)
+    sides = "it holds below that, and fails above" if held[0] else "it fails below that, and holds above"
+    sentence = f"The conclusion tips where '{setting.label}' is about {where}"
+    return Verdict(
+        None,
+        f"{sentence}: {sides}."
+        if len(points) == 1
+        else f"{sentence}, and {'holds' if held[0] else 'fails'} at the low end.",
+        tuple(points),
+    )

@@ -1,0 +1,155 @@
+"""How an estimate settles as nested samples grow (section 6 and appendix B of the predictive paper)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from finpop_core import columns, limits
+from finpop_core.columns import divide
+from finpop_core.errors import InputError, Note, listing
+from finpop_core.estimators.direct import direct
+from finpop_core.estimators.methods import method_named
+from finpop_core.labels import text
+from finpop_core.question import By, Question, Sample
+from finpop_core.results import Result
+from finpop_core.studies.sampling import Progress, balanced, census, ranks
+from finpop_core.survey import Survey
+
+BANDS = (0.5, 0.8, 0.95)
+
+
+def with_bands(result: Result) -> pd.DataFrame:
+    """The result's table with lower50, upper50 and so on, and a `label` for each row."""
+    bands = {}
+    for level, (lower, upper) in zip(BANDS, result.uncertainty().intervals(*BANDS), strict=True):
+        bands |= {f"lower{100 * level:.0f}": lower, f"upper{100 * level:.0f}": upper}
+    return pd.concat([result.table, pd.DataFrame({**bands, "label": result.labels})], axis=1)
+
+
+def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
+    """Numbers that sort the rows by a column of numbers or dates."""
+    columns.codes(frame, name, complete=True)
+    values = frame[name]
+    if values.dtype.kind == "M" or isinstance(values.dtype, pd.CategoricalDtype):
+        return columns.codes(frame, name)[0]
+    numbers = pd.to_numeric(values, errors="coerce")
+    if numbers.notna().all():
+        return numbers.to_numpy(dtype=float)
+    written = values.astype(str).str.replace(r"^(\d\d?)[./-](\d\d?)[./-](\d{4})", r"\1/\2/\3", regex=True)
+    forms = ["ISO8601", *(day + time for day in ("%d/%m/%Y", "%m/%d/%Y") for time in ("", " %H:%M", " %H:%M:%S"))]
+    readings = [pd.to_datetime(written, format=form, errors="coerce", utc=True) for form in forms]
+    orders = [pd.factorize(each, sort=True)[0] for each in readings if each.notna().all()]
+    if not orders or any((each != orders[0]).any() for each in orders):
+        doubt = "could be day first or month first" if orders else "is not a number or a date"
+        raise InputError(
+            f"Column '{name}' cannot be put in order: '{values.iloc[0]}' {doubt}.", "Write dates as 2024-12-31."
+        )
+    return orders[0]
+
+
+def _nested(whole: Survey, steps: int, order: str | None, seed: int) -> Iterator[np.ndarray]:
+    """The rows of each sample. Clusters enter whole."""
+    if order is None:
+        rank = ranks(whole.psu_stratum, np.random.default_rng(seed).random(len(whole.psu_stratum)))
+        return (balanced(whole, rank, step / steps) for step in range(1, steps + 1))
+    first = np.full(len(whole.psu_stratum), np.inf)
+    np.minimum.at(first, whole.psu, _order_keys(whole.frame, order))
+    keys = first[whole.psu]
+    cuts = np.unique(keys)
+    if len(cuts) > steps:
+        cuts = np.unique(np.sort(keys)[np.ceil(np.arange(1, steps + 1) * len(keys) / steps).astype(int) - 1])
+    return (keys <= cut for cut in cuts)
+
+
+def _naive(survey: Survey, question: Question) -> np.ndarray | float:
+    """Appendix B: a domain's estimated size in each stratum, times the stratum's unweighted mean."""
+    if question.statistic not in ("total", "mean", "size"):
+        return np.nan
+    sample = Sample(survey, question)
+    share = (survey.stratum_sizes / survey.sampled)[survey.stratum] * sample.used
+    means = divide(np.bincount(survey.stratum, sample.y * sample.used), np.bincount(survey.stratum, sample.used), 0)
+    total = sample.sums(share * means[survey.stratum])
+    return divide(total, sample.sums(share)) if question.statistic == "mean" else total
+
+
+def trajectory(
+    population: pd.DataFrame | Survey,
+    variable: str | None = None,
+    strata: str | None = None,
+    by: By = None,
+    statistic: str = "total",
+    *,
+    steps: int = 20,
+    draws: int = 5_000,
+    seed: int = 1,
+    method: str = "predictive",
+    order: str | None = None,
+    denominator: str | None = None,
+    category: Any = None,
+    quantile: float | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Result:
+    """Estimates from nested samples that grow, in balance over the strata, until they hold every row.
+
+    Args:
+        population: every unit, in which case the last step is the census. Or a Survey, whose population stays
+            fixed while its own rows are added; `truth` is then NaN.
+        order: a column, such as a date, in whose order units enter. By default the order is random.
+        options: for the estimator, such as `prior`, `rule` or `level`.
+
+    The table has a row per step and domain. It adds `step`, `sampled`, `truth`, the `weighted` and `naive`
+    estimates, and the 50, 80 and 95% bands.
+    """
+    limits.whole_number("number of steps", steps, 1, limits.STEPS)
+    estimator, question = method_named(method), Question(variable, by, statistic, denominator, category, quantile)
+    estimator.check_options(options)
+    whole = population if isinstance(population, Survey) else census(population, strata)
+    last = estimator.run(whole, question, draws=draws, seed=limits.check_seed(seed), **options)
+    names = pd.concat([last.table.filter(["domain", "category"]), pd.Series(last.labels, name="label")], axis=1)
+
+    def keys(result: Result) -> list[str]:
+        return [text(tuple(row)) for row in result.table.filter(["domain", "category"]).itertuples(index=False)]
+
+    tables, skipped, reason = [], [], ""
+    for step, keep in enumerate(_nested(whole, steps, order, seed), 1):
+        try:
+            survey = whole if keep.all() else whole.part(keep)
+            result = last if keep.all() else estimator.run(survey, question, draws=draws, seed=seed, **options)
+            weighted = direct(survey, **question.keywords(), variance="with_replacement")
+        except InputError as error:
+            skipped, reason = [*skipped, step], reason or error.problem
+            continue
+        beside = pd.DataFrame({"weighted": weighted.table["estimate"], "naive": _naive(survey, question)}).set_axis(
+            keys(weighted)
+        )
+        table = with_bands(result).set_axis(keys(result)).join(beside).reindex(keys(last)).reset_index(drop=True)
+        table = table.assign(**names, n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
+        tables.append(table.assign(step=step, sampled=survey.n, fraction=survey.n / whole.population))
+        if progress:
+            progress(survey.n / whole.n)
+    known = not isinstance(population, Survey)
+    table = pd.concat(tables, ignore_index=True)
+    table["truth"] = np.tile(last.table["estimate"], len(tables)) if known else np.nan
+    notes = list(last.notes)
+    if skipped:
+        notes.append(Note(f"Left out, as too early for an estimate: step {listing(skipped)}. {reason}"))
+    if order is not None:
+        notes.append(
+            Note(
+                f"Units enter in the order of '{order}'. If early ones differ from late ones, early intervals can miss."
+            )
+        )
+    table = table[["step", *table.columns.drop("step")]]
+    return Result(
+        table,
+        tuple(notes),
+        last.method,
+        last.title,
+        last.kind,
+        last.level,
+        last.question,
+        details={"study": "trajectory", "seed": seed},
+    )

@@ -1,0 +1,151 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import finpop_core as fp
+from finpop_core.estimators.flags import MEANINGS
+
+
+def row(result, label="All"):
+    return result.table.iloc[result.row(label)]
+
+
+def test_every_value_of_r_survey_is_matched(reference, schools, districts):
+    expected = pd.read_csv(reference / "schools" / "expected.csv", keep_default_na=False)
+    assert len(expected) == 36
+    for case in expected.itertuples():
+        variable, _, denominator = case.variable.partition("/")
+        survey = schools if case.sample == "stratified" else districts
+        found = row(
+            fp.direct(survey, variable, case.by or None, case.statistic, denominator=denominator or None), case.domain
+        )
+        assert (found["estimate"], found["se"]) == pytest.approx((case.estimate, case.se), rel=1e-10)
+
+
+def test_intervals_design_effects_and_quantiles_match_r_survey(schools):
+    """The quoted values are R survey 4.1's."""
+    mean = row(fp.direct(schools, "api00"))
+    assert (mean["lower"], mean["upper"], mean["deff"]) == pytest.approx((643.732188272, 680.842538047, 1.20445726854))
+    assert row(fp.direct(schools, "enroll", statistic="total"))["deff"] == pytest.approx(0.362018122363)
+    share = row(fp.direct(schools, "awards", statistic="proportion"))
+    assert (share["lower"], share["upper"]) == pytest.approx((0.567218701480, 0.706354783014))
+    for level, estimate, se in ((0.5, 668, 13.1840557882), (0.9, 836, 14.9588325289)):
+        found = row(fp.direct(schools, "api00", statistic="quantile", quantile=level))
+        assert (found["estimate"], found["se"]) == pytest.approx((estimate, se))
+
+
+@pytest.mark.parametrize(
+    ("lonely", "total", "mean"),
+    [
+        ("adjust", 115114.472583, 9.41984161017),
+        ("average", 132190.961822, 10.7802943358),
+        ("certainty", 114480.731089, 9.33600875507),
+        ("remove", 114480.731089, 9.33600875507),
+    ],
+)
+def test_lonely_treatments_match_r_survey(schools, lonely, total, mean):
+    frame = schools.frame
+    frame.loc[0, ["stype", "fpc"]] = "X", 44
+    survey = fp.Survey(frame, "stype", "fpc", "pw", lonely=lonely)
+    assert row(fp.direct(survey, "enroll", statistic="total"))["se"] == pytest.approx(total)
+    assert row(fp.direct(survey, "api00"))["se"] == pytest.approx(mean)
+    assert row(fp.predictive(survey, "api00"))["se"] == pytest.approx(mean, rel=0.04)
+
+
+def test_comparisons_use_the_covariance_as_r_survey_does(districts):
+    result = fp.direct(districts, "api00", by="awards")
+    assert fp.compare(result, "No", "Yes").table["se"][0] == pytest.approx(18.2656299981)
+    gap = fp.compare(result, "No", "Yes", "gap").table.iloc[0]
+    assert (gap["estimate"], gap["se"]) == pytest.approx(
+        (100 * (1 - 651.815384615385 / 625.415094339623), 3.08384624875)
+    )
+    assert 0.05 < gap["probability_positive"] < 0.15
+
+
+def test_totals_and_their_variances_are_unbiased_over_every_possible_sample():
+    population = pd.DataFrame({"h": list("aaaabbbbb"), "g": list("pqpqppqqp"), "y": [3.0, 8, 1, 9, 20, 14, 31, 12, 25]})
+    found = []
+    for first, second in itertools.product(itertools.combinations(range(4), 3), itertools.combinations(range(4, 9), 3)):
+        total = row(
+            fp.direct(fp.Survey(population.iloc[[*first, *second]], "h", {"a": 4, "b": 5}), "y", "g", "total"), "p"
+        )
+        found.append((total["estimate"], total["se"] ** 2))
+    estimates, variances = np.array(found).T
+    assert estimates.mean() == pytest.approx(63)
+    assert variances.mean() == pytest.approx(estimates.var())
+
+
+def test_each_variance_form_is_its_textbook_formula(frame):
+    survey, sizes = fp.Survey(frame, weight="w"), {"p": 7000, "q": 6500, "r": 6400}
+    inside = frame[frame["g"] == "q"]
+    a, y, n = inside["w"], inside["y"], len(inside)
+    total, extended = (a * y).sum(), frame["w"] * frame["y"] * (frame["g"] == "q")
+    formulas = {
+        "planned": ((n * a * y - total) ** 2).sum() / (n * (n - 1)),
+        "unplanned": ((360 * extended - total) ** 2).sum() / (360 * 359),
+        "poisson": (a * (a - 1) * y**2).sum(),
+        "with_replacement": 6500**2 * ((n / 6500 * a * y - total / 6500) ** 2).sum() / (n * (n - 1)),
+    }
+    for form, variance in formulas.items():
+        mean = row(fp.direct(survey, "y", "g", estimator="horvitz_thompson", domain_sizes=sizes, variance=form), "q")
+        assert (mean["estimate"], mean["se"]) == pytest.approx((total / 6500, variance**0.5 / 6500))
+    simple = row(fp.direct(fp.Survey(frame, sizes=20_000), "y", "g", domain_sizes=sizes, variance="srs"), "q")
+    assert (simple["estimate"], simple["se"] ** 2) == pytest.approx((y.mean(), (1 - n / 6500) * y.var() / n))
+
+
+def test_exact_forms_are_their_double_sums():
+    rng = np.random.default_rng(1)
+    samples = np.array([np.isin(range(8), each) for each in itertools.combinations(range(8), 5)])
+    chance = rng.dirichlet(np.full(len(samples), 20))
+    joint = ((samples.T * chance) @ samples)[:5, :5]
+    frame = pd.DataFrame({"y": [4.0, 9, 2, 7, 12], "g": list("ppqpp"), "w": 1 / np.diag(joint)})
+    survey, a, y = fp.Survey(frame, weight="w"), frame["w"], frame["y"] * (frame["g"] == "p")
+    pairs = list(itertools.product(range(5), repeat=2))
+
+    def double_sum(z):
+        return sum((a[k] * a[j] - 1 / joint[k, j]) * z[k] * z[j] for k, j in pairs)
+
+    def variance(form, **options):
+        return row(fp.direct(survey, "y", "g", "total", variance=form, joint=joint, **options), "p")["se"] ** 2
+
+    assert variance("joint") == pytest.approx(double_sum(y))
+    grundy = sum((1 / joint[k, j] / (a[k] * a[j]) - 1) * (a[k] * y[k] - a[j] * y[j]) ** 2 for k, j in pairs if j < k)
+    assert variance("sen_yates_grundy") == pytest.approx(grundy)
+    size = a[frame["g"] == "p"].sum()
+    residual = (y - (a * y).sum() / size) * (frame["g"] == "p")
+    assert variance("joint", domain_sizes={"p": 6, "q": 2}) == pytest.approx((6 / size) ** 2 * double_sum(residual))
+
+
+def test_a_hajek_total_is_the_known_size_times_the_mean(stratified):
+    mean = fp.direct(stratified, "y", "g").table
+    total = fp.direct(stratified, "y", "g", "total", domain_sizes={"p": 1000, "q": 1100, "r": 1200}).table
+    assert total[["estimate", "se"]].to_numpy() == pytest.approx(
+        mean[["estimate", "se"]].to_numpy() * [[1000], [1100], [1200]]
+    )
+    with pytest.raises(fp.InputError, match="true sizes"):
+        fp.direct(stratified, "y", "g", "total", estimator="hajek")
+
+
+def test_a_proportion_never_observed_has_an_interval_within_bounds(frame):
+    frame["yes"] = (frame.index == 0).astype(int)
+    table = fp.direct(fp.Survey(frame, "h", weight="w"), "yes", "g", "proportion").table
+    assert (table["lower"] >= 0).all() and (table["upper"] > 0.02).all()
+    assert table["flag"].str.contains("rare").all()
+
+
+def test_a_subpopulation_keeps_the_design(frame):
+    frame["inside"] = frame["g"] == "p"
+    restricted = fp.direct(
+        fp.Survey(frame, "h", weight="w", cluster="c", subpopulation="inside"), "y", statistic="total"
+    )
+    domain = fp.direct(fp.Survey(frame, "h", weight="w", cluster="c"), "y", "g", "total")
+    assert row(restricted)["se"] == pytest.approx(row(domain, "p")["se"])
+
+
+def test_a_domain_of_one_unit_has_no_interval(frame):
+    frame.loc[0, "g"] = "single"
+    result = fp.direct(fp.Survey(frame, weight="w"), "y", "g")
+    assert np.isnan(row(result, "single")[["se", "lower", "upper"]].astype(float)).all()
+    assert any(MEANINGS["no interval"] in note for note in result.notes)

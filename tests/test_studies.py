@@ -1,0 +1,217 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import finpop_core as fp
+from finpop_core.studies import sampling
+from finpop_core.studies.planning import allocate
+from finpop_core.studies.sweeps import Scenario
+
+POPULATION = fp.examples.paper_population()
+PROCESS = fp.PredictivePrior(fp.Baseline("lognormal", 30, 10), 5, composition=1)
+
+
+@pytest.mark.parametrize("method", ["predictive", "published", "direct", "bayes_linear"])
+@pytest.mark.parametrize("statistic", ["total", "mean", "size"])
+def test_a_trajectory_ends_at_the_census(method, statistic):
+    table = fp.trajectory(POPULATION, "y", "planned", "unplanned", statistic, steps=5, draws=300, method=method).table
+    last = table[table["step"] == 5]
+    expected = POPULATION.groupby("unplanned")["y"].agg({"total": "sum"}.get(statistic, statistic))
+    assert last["truth"].to_numpy() == pytest.approx(expected, rel=1e-12)
+    for name in ("estimate", "lower", "upper", "lower50"):
+        assert (last[name] == last["truth"]).all()
+    assert (np.diff(table[["lower95", "lower80", "lower50", "upper50", "upper80", "upper95"]]) >= 0).all()
+
+
+def test_samples_are_nested_and_balanced():
+    table = fp.trajectory(POPULATION, "y", "planned", "planned", draws=100).table
+    assert table["n"].tolist() == [size * step for step in range(1, 21) for size in (40, 60)]
+    assert table["naive"].to_numpy() == pytest.approx(table["weighted"])
+    marked = POPULATION.assign(id=np.arange(2000) % 100)
+    counts = fp.trajectory(marked, None, "planned", "id", "size", method="direct").table.pivot(
+        index="step", columns="domain", values="n"
+    )
+    assert (counts.diff().dropna() >= 0).all(axis=None)
+
+
+def test_the_reference_population_enters_in_the_order_of_its_steps(reference):
+    population = pd.read_csv(reference / "progressive" / "population.csv")
+    table = fp.trajectory(population, "y", "planned", order="step", draws=200).table
+    first = fp.Survey(population[population["step"] == 1], "planned", {"A": 800, "B": 1200})
+    assert table["sampled"].tolist() == list(range(100, 2001, 100))
+    assert table["weighted"][0] == pytest.approx(fp.direct(first, "y", statistic="total").table["estimate"][0])
+
+
+def test_a_users_own_sample_keeps_its_population_and_has_no_truth(districts, schools):
+    for survey in (districts, schools):
+        table = fp.trajectory(survey, "api00", statistic="mean", steps=4, method="direct").table
+        assert table["truth"].isna().all()
+        assert table["se"].iloc[-1] == fp.direct(survey, "api00").table["se"][0] > 0
+    assert fp.trajectory(schools, statistic="size", steps=4, draws=50).table["estimate"].to_numpy() == pytest.approx(
+        [6194] * 4
+    )
+
+
+def test_dates_set_the_order_unless_they_are_ambiguous():
+    frame = pd.DataFrame({"y": [1.0, 1, 5, 5, 9, 9], "day": np.repeat(["28/01/2024", "03/02/2024", "01/03/2024"], 2)})
+    assert fp.trajectory(frame.iloc[::-1], "y", statistic="mean", order="day", method="direct").table[
+        "estimate"
+    ].tolist() == [1, 3, 5]
+    with pytest.raises(fp.InputError, match="day first or month first"):
+        fp.trajectory(frame.replace("28/01/2024", "12/01/2024"), "y", order="day")
+
+
+def test_the_forecast_margin_is_what_the_larger_sample_gives():
+    population = fp.examples.wage_population()
+    rng = np.random.default_rng(1)
+    small = sampling.Sampler(population, "stratified", 1500, "region", None, None, None).draw(rng)
+    plan = fp.look_ahead(small, "wage", "sex", domain="Women", margin=8)
+    now = fp.direct(small, "wage", "sex").table.iloc[1]
+    assert plan.details["now"] == pytest.approx(now["upper"] - now["estimate"])
+    needed = plan.details["needed"]
+    assert needed["neyman"] <= min(needed.values())
+    large = sampling.Sampler(population, "stratified", needed["proportional"], "region", None, None, None).draw(rng)
+    assert 1.96 * fp.direct(large, "wage", "sex").table["se"][1] == pytest.approx(8, rel=0.08)
+    assert (
+        fp.look_ahead(small, "wage", "sex", domain="Women", margin=8, prior=fp.MomentPrior(600, 400)).details["needed"][
+            "neyman"
+        ]
+        < needed["neyman"]
+    )
+
+
+def test_allocations_follow_their_rules_within_bounds(frame, stratified):
+    assert allocate(100, np.array([1.0, 1, 8]), np.array([20, 0, 0]), np.array([99, 99, 50])).tolist() == [25, 25, 50]
+    plan = fp.look_ahead(stratified, "y", margin=0.6).details["allocation"]
+    neyman = plan["N"].to_numpy() * frame.groupby("h")["y"].std().to_numpy()
+    assert plan["neyman"].to_numpy() == pytest.approx(neyman * plan["neyman"].sum() / neyman.sum(), abs=1)
+    assert plan["proportional"].to_numpy() == pytest.approx(plan["N"] * plan["proportional"].sum() / 3300, abs=1)
+
+
+@pytest.mark.parametrize("design", [{"sizes": {"a": 900, "b": 2000, "c": 400}}, {"weight": "w", "cluster": "c"}])
+def test_common_random_numbers_make_a_sweep_smooth(frame, design):
+    survey = fp.Survey(frame, "h", **design)
+    table = fp.sweep(survey, "y", by="g", prior=PROCESS, over={"alpha": np.linspace(4, 6, 7)}, draws=1000).table
+    separate = pd.concat(
+        fp.predictive(survey, "y", "g", prior=PROCESS, draws=1000, seed=seed).table[:1] for seed in range(7)
+    )
+    assert np.diff(table["estimate"], 2).std() < 0.05 * np.diff(separate["estimate"], 2).std()
+    assert np.diff(table["upper95"], 2).std() < 0.2 * np.diff(separate["upper"], 2).std()
+    exact = fp.predictive(survey, "y", "g", prior=PROCESS).table.iloc[0]
+    assert table.loc[3, ["estimate", "se"]].tolist() == pytest.approx(
+        [exact["estimate"], exact["se"]], abs=0.1 * exact["se"]
+    )
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"variable": "y", "by": "g", "prior": PROCESS},
+        {
+            "variable": "y",
+            "by": "g",
+            "domain": "r",
+            "statistic": "total",
+            "method": "bayes_linear",
+            "prior": fp.MomentPrior(40, 9, 15, 0.5),
+            "composition": fp.CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30),
+        },
+        {
+            "variable": "g",
+            "domain": "r",
+            "statistic": "proportion",
+            "method": "bayes_linear",
+            "prior": fp.CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30),
+        },
+        {
+            "variable": "y",
+            "method": "bayes_linear",
+            "prior": fp.RegressionPrior([5, 3], np.diag([9, 0.1]), 9),
+            "auxiliary": {"x": 41_000},
+        },
+    ],
+)
+def test_every_setting_can_be_swept_and_moves_the_answer(stratified, scenario):
+    settings = Scenario(stratified, **scenario).settings
+    for key in settings:
+        table = fp.sweep(stratified, over={key: 4}, draws=200, **scenario).table
+        assert table.loc[table["valid"], "upper95"].nunique() > 1, key
+    assert set(fp.tornado(stratified, draws=200, **scenario).table["key"]) == set(settings) - {"fraction"}
+
+
+def test_a_batched_sweep_equals_single_estimates_and_masks_invalid_priors(stratified):
+    options = {"by": "g", "domain": "q", "method": "bayes_linear", "prior": fp.MomentPrior(40, 9, 15, 0.5)}
+    table = fp.sweep(stratified, "y", over={"v": [50, 200, 300, 400], "c": [1, 10, 100, 250]}, **options).table
+    assert table["valid"].tolist() == (table["v"] > table["c"]).tolist()
+    for point in table[table["valid"]].itertuples():
+        single = fp.bayes_linear(
+            stratified, "y", "g", prior=fp.MomentPrior.from_paper(40, point.v, point.c, correlation=0.5)
+        ).table.iloc[1]
+        assert (point.estimate, point.lower95) == pytest.approx((single["estimate"], single["lower"]))
+
+
+def test_the_tipping_point_is_where_the_conclusion_has_exactly_its_certainty():
+    summary, options = fp.Summary(10**6, 25, 10.0), {"method": "bayes_linear", "prior": fp.MomentPrior(8, 1, 5)}
+    tipped = fp.verdict(fp.sweep(summary, over={"m": 60}, threshold=8, **options))
+    [point] = tipped.tipping_points
+    assert fp.bayes_linear(summary, prior=fp.MomentPrior(point, 1, 5), level=0.9).table["lower"][0] == pytest.approx(
+        8, abs=2e-3
+    )
+    assert "fails below that, and holds above" in tipped.sentence
+    assert fp.verdict(fp.sweep(summary, over={"m": 9}, threshold=2, **options)).holds is True
+    assert fp.verdict(fp.sweep(summary, over={"m": 9}, threshold=2, **options), "below").holds is False
+
+
+def test_named_priors_are_compared_with_having_none(stratified):
+    table = fp.compare_priors(stratified, "y", method="bayes_linear", priors={"low": fp.MomentPrior(20, 1)}).table
+    assert table["prior"].tolist() == ["No prior", "low"]
+    assert table["estimate"][0] == pytest.approx(fp.direct(stratified, "y").table["estimate"][0])
+    assert table["estimate"][1] < table["estimate"][0] - 5
+
+
+def test_selection_by_size_meets_its_inclusion_probabilities():
+    chance = sampling.inclusion_probabilities(np.array([1.0, 2, 3, 4, 50]), 3)
+    assert chance == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
+    rng = np.random.default_rng(1)
+    assert np.bincount(np.concatenate([sampling.systematic(chance, rng) for _ in range(4000)])) / 4000 == pytest.approx(
+        chance, abs=0.025
+    )
+
+
+def test_repeated_sampling_recovers_the_known_error_of_a_mean():
+    row = fp.repeated_sampling(POPULATION, "y", n=200, methods=["direct"], repetitions=500).table.iloc[0]
+    assert row["rmse"] == pytest.approx(POPULATION["y"].std() * np.sqrt(0.9 / 200), abs=3 * row["rmse_se"])
+    assert abs(row["bias"]) < 3 * row["bias_se"] and row["coverage"] == pytest.approx(0.95, abs=3 * row["coverage_se"])
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"design": "pps", "size": "api99"},
+        {"design": "stratified", "strata": "stype"},
+        {"design": "cluster", "cluster": "dnum"},
+        {"design": "two_stage", "cluster": "dnum"},
+    ],
+)
+def test_each_design_is_unbiased_and_repeatable(design):
+    population = fp.examples.school_file("population")
+    first, second = (
+        fp.repeated_sampling(population, "api00", "stype", "total", n=400, methods=["direct"], repetitions=80, **design)
+        for _ in range(2)
+    )
+    pd.testing.assert_frame_equal(first.table, second.table)
+    assert (first.table["bias"].abs() < 3.5 * first.table["bias_se"]).all()
+    assert first.details["by_size"]["size_class"].tolist() == ["Minor", "Medium", "Major"]
+
+
+def test_a_study_stops_when_its_progress_callback_raises():
+    seen = []
+
+    def cancel(done):
+        seen.append(done)
+        if done >= 0.03:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fp.repeated_sampling(POPULATION, "y", n=50, repetitions=100, progress=cancel)
+    assert seen == [0.01, 0.02, 0.03]
