@@ -1,7 +1,8 @@
-"""The classroom lessons, and Figure 1 of the Bayes linear paper. Each is computed afresh from synthetic data."""
+"""The classroom lessons, and Figure 1 of the Bayes linear paper. Each is computed from synthetic data."""
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -30,11 +31,12 @@ class Lesson:
     takeaway: str
 
 
+@lru_cache(maxsize=32)
 def sampling_more(percent: int, seed: int) -> Lesson:
     study = trajectory(examples.paper_population(), "y", "planned", statistic="mean", draws=1000, seed=seed)
     table = study.table.set_index(np.rint(100 * study.table["fraction"]).astype(int))
     margin = (table["upper"] - table["lower"]) / 2
-    chart = fans.trajectories([study], classical=False, play=False)
+    chart = fans.trajectories([study], lines=(), play=False)
     chart.add_shape(look.rule(table["sampled"][percent], label="Your sample"))
     return Lesson(
         chart,
@@ -43,6 +45,7 @@ def sampling_more(percent: int, seed: int) -> Lesson:
     )
 
 
+@lru_cache(maxsize=32)
 def unplanned_cost(percent: int, n: int) -> Lesson:
     rng, N = np.random.default_rng(1), 100_000
     inside = max(round(n * percent / 100), 2)
@@ -70,6 +73,7 @@ def unplanned_cost(percent: int, n: int) -> Lesson:
     )
 
 
+@lru_cache(maxsize=32)
 def prior_against_data(worth: int, n: int) -> Lesson:
     prior, summary = MomentPrior(60, 15**2 / worth, 15), Summary(100_000, n, 75, 15)
     result = bayes_linear(summary, "score", prior=prior)
@@ -99,6 +103,7 @@ def prior_against_data(worth: int, n: int) -> Lesson:
     return Lesson(look.figure(traces, takeaway, **axes), takeaway)
 
 
+@lru_cache(maxsize=32)
 def incoherent_beliefs(own: float, between: float) -> Lesson:
     prior = CategoricalPrior((0.5, 0.3, 0.2), ((own, between), (between, 0.1)), ("Bus", "Car", "Bike"))
     check, ends = prior.check(), valid_range(prior, (0, 1))
@@ -118,6 +123,7 @@ def incoherent_beliefs(own: float, between: float) -> Lesson:
     )
 
 
+@lru_cache(maxsize=32)
 def narrow_intervals(percent: int) -> Lesson:
     methods = ("published", "predictive")
     study = repeated_sampling(
@@ -140,6 +146,7 @@ def narrow_intervals(percent: int) -> Lesson:
     )
 
 
+@lru_cache(maxsize=32)
 def one_outlier(times: int, n: int) -> Lesson:
     population = examples.paper_population()
     population.loc[0, "y"] = times * population["y"].mean()
@@ -172,6 +179,7 @@ def one_outlier(times: int, n: int) -> Lesson:
     )
 
 
+@lru_cache(maxsize=32)
 def informative_selection(strength: float, seed: int) -> Lesson:
     population = examples.pupil_population(seed, strength)
     sample, schools = examples.pupil_sample(population, seed + 1000), population.groupby("school")["score"]
@@ -231,6 +239,7 @@ def figure_one_table() -> pd.DataFrame:
     )
 
 
+@lru_cache(maxsize=32)
 def figure_one() -> Lesson:
     table = figure_one_table()
     panel, share, rho, bias = table.columns

@@ -1,6 +1,7 @@
 """Numbers rounded to their precision, and results as sentences."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -20,7 +21,7 @@ HEADINGS = {
     "data_weight": "Weight on data",
     "prior_estimate": "Prior alone",
     "sample_estimate": "Sample alone",
-    "probability_positive": "Chance above zero",
+    "probability_positive": "Chance that the first is larger",
     "N": "Population",
     "direct": "Direct",
     "direct_cv": "Direct CV",
@@ -40,7 +41,7 @@ _ON_THE_SCALE = {
     "ignoring_design",
     "bias",
 }
-_FRACTIONS = {"cv", "direct_cv", "prior_weight", "data_weight", "own_weight", "probability_positive"}
+_FRACTIONS = {"cv", "direct_cv", "prior_weight", "data_weight", "own_weight"}
 
 
 def number(value: float, se: float = math.nan, *, percent: bool = False) -> str:
@@ -104,6 +105,8 @@ def readable(result: Result) -> pd.DataFrame:
             continue
         if name == "flag":
             cells = table[name].tolist()
+        elif name == "probability_positive":
+            cells = [chance(value) for value in table[name]]
         elif name in _ON_THE_SCALE:
             cells = [number(value, se, percent=percent) for value, se in zip(table[name], table["se"], strict=True)]
         else:
@@ -186,3 +189,22 @@ def readable_study(study: Result) -> pd.DataFrame:
         if study.details.get("threshold") is None
         else shown.assign(**{"Chance above the threshold": shares("above")})
     )
+
+
+def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
+    """A row per domain of the first result, and a column per method: 'estimate (lower to upper)'."""
+    lead = next(iter(results.values()))
+    shown = {"Group": lead.labels, "Sampled": [number(n) for n in lead.table["n"]]}
+    flags: dict[str, list[str]] = {label: [] for label in lead.labels}
+    for name, result in results.items():
+        cells, percent = {}, in_percent(result)
+        for label, row in zip(result.labels, result.table.itertuples(), strict=True):
+            estimate, lower, upper = (
+                number(value, row.se, percent=percent) for value in (row.estimate, row.lower, row.upper)
+            )
+            cells[label] = estimate if lower == upper else f"{estimate} ({lower} to {upper})"
+            flags.get(label, []).extend(filter(None, row.flag.split(", ")))
+        shown[f"{name} ({100 * result.level:g}% interval)"] = [cells.get(label, "–") for label in lead.labels]
+    if any(flags.values()):
+        shown["Caution"] = [", ".join(dict.fromkeys(flags[label])) for label in lead.labels]
+    return pd.DataFrame(shown)

@@ -69,12 +69,14 @@ def test_a_worked_synthetic_estimate_from_wide_and_long_tables():
     )
     wide = pd.DataFrame({"area": ["y", "x", "z"], "2": [30, 10, 5], "1": [10, 40, 5]})
     for table in (wide, wide.melt("area"), {"y": {1: 10, 2: 30}, "x": {1: 40, 2: 10}, "z": {1: 5, 2: 5}}):
-        options = {"area": "a", "post_stratum": "k", "post_sizes": table}
+        options = {"area": "a", "post_stratum": "k", "post_sizes": table, "estimator": "hajek"}
         result = fp.synthetic(survey, "y", **options)
         assert result.table.set_index("domain")["estimate"].to_dict() == pytest.approx({"x": 5, "y": 11.875, "z": 8.75})
         assert result.table["lower"].isna().all() and any(
             "says nothing about its bias" in note for note in result.notes
         )
+        known = fp.synthetic(survey, "y", **{**options, "estimator": "horvitz_thompson"})
+        assert known.table["estimate"][known.row("z")] == pytest.approx((100 / 55 + 300 / 45) / 2)
         blend = fp.sample_size_dependent(survey, "y", **options, delta=2).table.set_index("domain")["estimate"]
         assert blend.to_dict() == pytest.approx({"x": 0.5 * 4 + 0.5 * 5, "y": 5 / 8 + 7 / 8 * 11.875, "z": 8.75})
 

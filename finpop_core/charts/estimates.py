@@ -27,19 +27,24 @@ def _hover(result: Result) -> list[str]:
     return texts
 
 
+def ranked(result: Result, order: str) -> np.ndarray:
+    """The table's rows in one of `ORDERS`, largest first."""
+    if order == "table":
+        return np.arange(len(result.table))
+    return np.argsort(-result.table[order].to_numpy(dtype=float), kind="stable")
+
+
 def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
     many = len(lead.table) > MOST_NAMED
     order = "estimate" if many and order == "table" else order
-    ranked = (
-        np.arange(len(lead.table))
-        if order == "table"
-        else np.argsort(-lead.table[order].to_numpy(dtype=float), kind="stable")
-    )
     labels = list(
         dict.fromkeys(
-            [*np.array(lead.labels, dtype=object)[ranked], *(label for each in results for label in each.labels)]
+            [
+                *np.array(lead.labels, dtype=object)[ranked(lead, order)],
+                *(label for each in results for label in each.labels),
+            ]
         )
     )
     place = {label: at for at, label in enumerate(labels)}

@@ -12,6 +12,7 @@ from finpop_core.charts.look import GREY, Trace
 from finpop_core.phrasing import lowered
 from finpop_core.results import Result
 
+LINES = {"weighted": "Weight-based", "naive": "Naive"}
 _OPACITY = {95: 0.16, 80: 0.2, 50: 0.28}
 
 
@@ -58,30 +59,29 @@ def _panel(
             table["sampled"].to_numpy(), table, look.name_of(result), look.colour_of(result), legend, index > 0, **axes
         )
     table = parts[0][1]
-    styles = {
-        "truth": ("True value", GREY, "solid", 2.2),
-        "weighted": ("Weight-based", look.PALETTE[0], "dot", 2),
-        "naive": ("Naive", look.PALETTE[4], "dashdot", 1.6),
-    }
     for column in extras:
-        options = {"showlegend": legend, "legendgroup": column, "hovertemplate": "%{y:,.4~r}"}
-        traces.append(
-            look.line(table["sampled"].to_numpy(), table[column].to_numpy(), *styles[column], **options, **axes)
-        )
+        x, y = table["sampled"].to_numpy(), table[column].to_numpy()
+        options: dict[str, Any] = {"showlegend": legend, "legendgroup": column, "hovertemplate": "%{y:,.4~r}", **axes}
+        if column == "weighted":
+            # Marks, because a line would lie on top of the fan's own.
+            traces.append(look.dots(x, y, LINES[column], look.GOOD, "circle-open", 6, **options))
+        elif column == "naive":
+            traces.append(look.line(x, y, LINES[column], look.PALETTE[4], "dashdot", 1.6, **options))
+        else:
+            traces.append(look.line(x, y, "True value", GREY, **options))
     return traces
 
 
 def trajectories(
-    results: Sequence[Result], labels: Sequence[str] | None = None, classical: bool = True, play: bool = True
+    results: Sequence[Result],
+    labels: Sequence[str] | None = None,
+    lines: Sequence[str] = tuple(LINES),
+    play: bool = True,
 ) -> go.Figure:
     """A panel per domain, with one or two methods. The play button replays the growth in the browser."""
     lead = results[0]
     labels = list(labels or lead.table["label"].unique()[:6])
-    extras = [
-        name
-        for name in ("truth", "weighted", "naive")
-        if lead.table[name].notna().any() and (classical or name == "truth")
-    ]
+    extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
     sizes = np.unique(lead.table["sampled"])
     x = look.axis("Units sampled", range=[0, 1.02 * sizes[-1]], tickformat=",d", showgrid=False)
     layout, axes, rows = look.panels(
@@ -101,7 +101,7 @@ def trajectories(
     described = f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to {sizes[-1]:,} units."
     if play:
         layout |= {"updatemenus": [_play_button()], "margin": {"l": 10, "r": 20, "t": 40, "b": 70}}
-    chart = look.figure(traces, described, 430 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")
+    chart = look.figure(traces, described, 400 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")
     if play:
         chart.frames = [
             _frame(traces, size) for size in sizes[:: -(-len(sizes) // 25)].tolist()[:-1] + sizes.tolist()[-1:]

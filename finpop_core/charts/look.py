@@ -37,18 +37,14 @@ def name_of(result: Result) -> str:
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
-    return {
-        "title": {"text": literal(title, 70)},
-        "zeroline": False,
-        "automargin": True,
-        "exponentformat": "SI",
-        **more,
-    }
+    style = {"zeroline": False, "automargin": True, "exponentformat": "SI", "tickfont": {"size": 13}}
+    return {"title": {"text": literal(title, 70)}, **style, **more}
 
 
 def value_axis(result: Result, **more: Any) -> dict[str, Any]:
-    title = result.title.removeprefix("The ").rstrip(",")
-    return axis(title[:1].upper() + title[1:], **({"tickformat": ".1~%"} if in_percent(result) else {}), **more)
+    return axis(
+        result.details.get("axis", result.title), **({"tickformat": ".1~%"} if in_percent(result) else {}), **more
+    )
 
 
 def log_axis(title: str, low: float, high: float) -> dict[str, Any]:
@@ -102,7 +98,14 @@ def figure(traces: Sequence[Trace], described: str, height: int = 340, **layout:
         "height": height,
         "meta": described,
         "margin": {"l": 10, "r": 20, "t": 36, "b": 10},
-        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.0,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "font": {"size": 13},
+        },
         "font": {"size": 14},
         "template": {},
     }
@@ -110,7 +113,7 @@ def figure(traces: Sequence[Trace], described: str, height: int = 340, **layout:
 
 
 def panels(
-    titles: Sequence[str], x: dict[str, Any], y: dict[str, Any], across: int = 3
+    titles: Sequence[str], x: dict[str, Any], y: dict[str, Any], across: int = 3, gap: float = 0.07
 ) -> tuple[dict[str, Any], list[dict[str, str]], int]:
     """A grid of small plots: its layout, the axes of each panel, and its number of rows."""
     across = 2 if len(titles) == 4 else min(across, len(titles))
@@ -119,7 +122,6 @@ def panels(
     axes = []
     for index, title in enumerate(titles):
         row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
-        gap = 0.07 if across > 1 else 0
         left, top = column * (1 + gap) / across, 1 - (row * 1.16 + 0.1 * bool(title)) / (rows * 1.16 - 0.16)
         bottom = max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
         bare: dict[str, Any] = {"title": {"text": ""}}

@@ -58,6 +58,7 @@ def eigenvalues(check: Check) -> go.Figure:
         [f"Eigenvalues of {name}" for name in check.eigenvalues],
         look.axis(showticklabels=False),
         look.axis(zeroline=True, exponentformat="e"),
+        gap=0.18,
     )
     traces = [
         {

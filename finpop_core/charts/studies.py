@@ -78,7 +78,7 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
     return look.figure(
         fan(x, table, look.name_of(study), look.colour_of(study)),
         described,
-        380,
+        340,
         **axes,
         shapes=shapes,
         hovermode="x unified",

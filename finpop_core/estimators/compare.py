@@ -64,6 +64,11 @@ def compare(result: Result, first: Any, second: Any, kind: str = "difference") -
         "ratio": f"The ratio of {what}, {one} over {other},",
         "gap": f"The gap in {what}, {one} minus {other} as a percentage of {one},",
     }[kind]
+    axis = {
+        "difference": f"{one} minus {other}",
+        "ratio": f"{one} over {other}",
+        "gap": f"Gap, {one} against {other} (%)",
+    }[kind]
     table = tabulate(
         {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]},
         spread,
@@ -80,5 +85,5 @@ def compare(result: Result, first: Any, second: Any, kind: str = "difference") -
         result.level,
         result.question,
         spread,
-        {"comparison": kind},
+        {"comparison": kind, "axis": axis},
     )

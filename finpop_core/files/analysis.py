@@ -10,7 +10,6 @@ import pandas as pd
 from finpop_core.errors import InputError, Note, one_of
 from finpop_core.estimators.areas.benchmark import benchmark
 from finpop_core.estimators.areas.fay_herriot import fay_herriot
-from finpop_core.estimators.areas.synthetic import area_direct
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.linear.cells import Summary
 from finpop_core.estimators.methods import METHODS
@@ -24,7 +23,6 @@ from finpop_core.studies.trajectory import trajectory
 from finpop_core.survey import Survey
 
 _CALLABLE: list[Callable[..., Result]] = [
-    area_direct,
     fay_herriot,
     trajectory,
     look_ahead,

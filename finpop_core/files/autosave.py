@@ -30,23 +30,33 @@ def is_token(word: object) -> bool:
 class Autosave:
     """One browser's folder: the manifest of a .finpop file, and its tables. A table is written only once."""
 
-    def __init__(self, token: str) -> None:
+    def __init__(self, token: str, slot: str = "") -> None:
         if not is_token(token):
             raise InputError("The browser's token is not valid.", "Clear this site's cookies.")
         home = os.environ.get("FINPOP_HOME") or platformdirs.user_data_dir("finpop", appauthor=False)
-        self.folder = Path(home) / "autosave" / token
+        self.folder = Path(home) / "autosave" / (token + slot)
         self._tables: list[tuple[pd.DataFrame, str]] = []
         self._written = b""
 
-    def load(self) -> Analysis | None:
-        """The saved work, if any. Work that cannot be opened is moved aside, so that new work does not overwrite it."""
+    def _on_disk(self) -> bytes:
+        try:
+            return (self.folder / saved.MANIFEST).read_bytes()
+        except OSError:
+            return b""
+
+    def news(self) -> Analysis | None:
+        """The work on disk, unless this object wrote or read it last: another tab may have moved it on.
+
+        Work that cannot be opened is moved aside, so that new work does not overwrite it.
+        """
         with _WRITING:
-            if not (self.folder / saved.MANIFEST).is_file():
+            content = self._on_disk()
+            if content in (b"", self._written):
                 return None
             try:
-                return saved.restore(
-                    (self.folder / saved.MANIFEST).read_bytes(), lambda name: (self.folder / name).read_bytes()
-                )
+                analysis = saved.restore(content, lambda name: (self.folder / name).read_bytes())
+                self._written = content
+                return analysis
             except InputError as error:
                 aside = Path(tempfile.mkdtemp(prefix=f"{self.folder.name}-unreadable-", dir=self.folder.parent))
                 self.folder.rename(aside / "work")
@@ -68,7 +78,7 @@ class Autosave:
         with _WRITING:
             content = saved.manifest(analysis, store)
             self._tables = kept
-            if content == self._written:
+            if content == self._written and self._on_disk():
                 return
             self._write(saved.MANIFEST, content)
             self._written = content

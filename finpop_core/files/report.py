@@ -14,6 +14,7 @@ import plotly.graph_objects as go
 from finpop_core.about import __version__
 from finpop_core.charts import areas, estimates, fans, priors, studies
 from finpop_core.errors import InputError, Note
+from finpop_core.estimators.areas.common import beside
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
 from finpop_core.files.analysis import Analysis, Job
@@ -61,7 +62,9 @@ def _charts(results: list[Result], analysis: Analysis) -> list[go.Figure]:
         return [studies.sensitivity(lead, *_conclusion(analysis))]
     if "comparison" in lead.details:
         return [estimates.comparison(results)]
-    return [estimates.intervals(results), *([areas.precision(lead)] if "direct_cv" in lead.table else [])]
+    if "direct_cv" in lead.table:
+        return [estimates.intervals([*results, beside(lead)]), areas.precision(lead)]
+    return [estimates.intervals(results)]
 
 
 def _sentences(lead: Result, analysis: Analysis) -> list[str]:

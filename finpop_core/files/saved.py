@@ -26,7 +26,7 @@ from finpop_core.priors.named import KINDS, NamedPrior
 VERSION = 1
 MANIFEST = "analysis.json"
 # Tables of unit records are left out, with the sample, when an analysis is saved without data.
-MICRODATA = ("population", "earlier sample")
+MICRODATA = ("population", "uploaded population", "earlier sample")
 Source = str | os.PathLike[str] | bytes
 
 

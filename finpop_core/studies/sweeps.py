@@ -190,7 +190,7 @@ class Scenario:
             **details,
         }
         if self.comparison:
-            details["comparison"] = base.details["comparison"]
+            details |= base.details
         return Result(table, tuple(notes), base.method, title, base.kind, 0.95, base.question, details=details)
 
 

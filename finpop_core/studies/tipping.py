@@ -72,3 +72,12 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
         else f"{sentence}, and {'holds' if held[0] else 'fails'} at the low end.",
         tuple(points),
     )
+
+
+def suggested_threshold(result: Result, row: int) -> float:
+    """A round value that the truth is just about sure to exceed, which makes an instructive first conclusion."""
+    line = result.table.iloc[row]
+    if not line["se"] > 0:
+        return float(np.nan_to_num(line["estimate"]))
+    step = 10 ** np.floor(np.log10(line["se"] / 2))
+    return float(f"{np.floor((line['estimate'] - 1.8 * line['se']) / step) * step:.12g}")

@@ -139,3 +139,15 @@ def area_covariates(
     columns.locate(offered, labels, "area sizes")
     order = columns.locate(labels, offered, "covariate means", notes)
     return pd.DataFrame({name: columns.column(means, name).iloc[order].to_numpy() for name in names})
+
+
+def beside(result: Result) -> Result:
+    """What a small-area result is shown against: the answer that ignores the design if it has one, else the direct one."""
+    table = result.table
+    if "ignoring_design" in table:
+        method, spread = "eblup", Spread(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
+    else:
+        se = table["direct_se"].to_numpy()
+        method, spread = "direct", Spread(table["direct"].to_numpy(), np.where(se > 0, se, np.nan))
+    rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")
+    return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from finpop_core import columns
 from finpop_core.columns import Keyed, divide
-from finpop_core.errors import Caution, InputError, Note, quoted, rows
+from finpop_core.errors import Caution, InputError, Note, one_of, quoted, rows
 from finpop_core.estimators.areas.common import Areas, area_result, is_binary, observed
+from finpop_core.estimators.direct import ESTIMATORS
 from finpop_core.labels import match, text
 from finpop_core.question import Question
 from finpop_core.results import Result, Spread
@@ -101,9 +102,16 @@ def area_direct(survey: Survey, variable: str, *, area: str, sizes: Keyed, level
 
 
 def _synthetic(
-    survey: Survey, variable: str, area: str, post_stratum: str, post_sizes: PostSizes, sizes: Keyed | None
+    survey: Survey,
+    variable: str,
+    area: str,
+    post_stratum: str,
+    post_sizes: PostSizes,
+    sizes: Keyed | None,
+    estimator: str,
 ) -> tuple[_Direct, np.ndarray, np.ndarray]:
     """The direct estimates, and the synthetic ones with their mean squared errors."""
+    one_of("estimator", estimator, ESTIMATORS)
     code, post_strata = columns.codes(survey.frame, post_stratum, complete=True)
     labels, groups, counts = wide_sizes(post_sizes, post_strata)
     direct = _Direct.of(
@@ -125,10 +133,15 @@ def _synthetic(
         notes.append(
             Caution(f"The sizes by post-stratum do not add up to the area's size in {named}; their shares were used.")
         )
-    means = divide(np.bincount(group, weights * direct.y, len(groups)), estimated, 0)
-    noise = np.bincount(group, weights * np.maximum(weights - 1, 0) * (direct.y - means[group]) ** 2, len(groups))
+    totals = np.bincount(group, weights * direct.y, len(groups))
+    means = divide(totals, estimated, 0)
+    size, values = (estimated, direct.y - means[group]) if estimator == "hajek" else (counts.sum(axis=0), direct.y)
+    if (empty := (size == 0) & (estimated > 0)).any():
+        named = quoted(text(groups[k]) for k in np.flatnonzero(empty))
+        raise InputError(f"Post-stratum {named} has sampled units, but a size of zero.", "Correct the table.")
+    noise = np.bincount(group, weights * np.maximum(weights - 1, 0) * values**2, len(groups))
     mix = divide(counts, counts.sum(axis=1, keepdims=True))
-    estimate, variance = mix @ means, mix**2 @ divide(noise, estimated**2, 0)
+    estimate, variance = mix @ divide(totals, size, 0), mix**2 @ divide(noise, size**2, 0)
 
     # What the areas' residual means vary beyond their sampling noise is the synthetic estimator's squared bias.
     gap, se = areas.hajek(direct.y - means[group], weights)
@@ -161,6 +174,7 @@ def synthetic(
     post_stratum: str,
     post_sizes: PostSizes,
     sizes: Keyed | None = None,
+    estimator: str = "horvitz_thompson",
     level: float = 0.95,
 ) -> Result:
     """Each area's mean if its units were like the rest of their post-stratum.
@@ -169,8 +183,10 @@ def synthetic(
         post_sizes: population counts by area and post-stratum: wide (the area, then a column per post-stratum),
             long (area, post-stratum, size), or a mapping of mappings.
         sizes: the areas' sizes; by default the sums of `post_sizes`.
+        estimator: a post-stratum's weighted total is divided by its known size ("horvitz_thompson", which R's sae
+            computes) or by its summed weights ("hajek", which the vignette describes, and which is steadier).
     """
-    direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes)
+    direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     return direct.result("synthetic", estimate, np.sqrt(mse), level)
 
 
@@ -182,13 +198,14 @@ def sample_size_dependent(
     post_stratum: str,
     post_sizes: PostSizes,
     sizes: Keyed | None = None,
+    estimator: str = "horvitz_thompson",
     delta: float = 1.0,
     level: float = 0.95,
 ) -> Result:
     """The direct estimate where an area's weights reach delta N_d, and otherwise a blend with the synthetic one."""
     if not 0 < delta < np.inf:
         raise InputError(f"Delta is {delta}.", "Give a positive number; 1 is usual.")
-    direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes)
+    direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     own = np.minimum(direct.areas.sums(direct.weights) / (delta * direct.areas.N), 1)
     blend = own * np.nan_to_num(direct.mean) + (1 - own) * estimate
     se = np.sqrt(own**2 * np.nan_to_num(direct.se) ** 2 + np.where(own < 1, (1 - own) ** 2 * mse, 0))

@@ -195,11 +195,13 @@ class Quantiles(Outcome):
 
     def read(self, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
         found, each = np.empty(sizes.shape), np.arange(sizes.shape[1])
+        # A unit takes up a slice of its bin; an evenly spread sequence picks the point within that slice.
+        within_unit = 0.001 + 0.998 * (each * 0.6180339887 % 1)
         for d, (support, below, tops) in enumerate(zip(self.support, self.below, self.tops, strict=True)):
             running = np.cumsum(sums[d, : len(tops)], axis=0)
             goal = (self.level - 1e-12) * running[-1]
             holder = (running >= goal).argmax(axis=0)
-            short = divide(running[holder, each] - goal, sums[d, holder, each], 0)
+            short = divide(np.floor(running[holder, each] - goal) + within_unit, sums[d, holder, each], 0)
             high, low = below[tops][holder], np.append(0, below[tops])[holder]
             position = np.searchsorted(below, high - short * (high - low))
             found[d] = support[np.clip(position, np.append(0, tops + 1)[holder], tops[holder])]

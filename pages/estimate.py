@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import streamlit as st
+
+from finpop_core import limits
+from finpop_core.estimators.methods import domain_methods
+from finpop_core.estimators.predictive import affordable_draws
+from finpop_core.question import Question
+from pages.parts import asking, design, frame, needs, options, results, show, state, widgets
+
+PLANNED = "These groups are planned: each was sampled on its own, so its size is {} and its share of the sample was fixed beforehand."
+UNPLANNED = (
+    "These groups are unplanned: they cut across the sampling plan, so their sizes are unknown and are estimated too. "
+    "That widens the intervals, above all for totals."
+)
+
+frame.begin("Estimate", "What is the answer in each group, and how sure is it?")
+state.record("Estimates", ())
+state.record("Comparison", ())
+
+survey = None
+if options.uses_summaries():
+    asked, job = options.summaries()
+    prior = asking.prior("bayes_linear", asked)
+    jobs = {"bayes_linear": replace(job, priors={"prior": prior} if prior else {})}
+    if not asking.usable_priors("bayes_linear", asked.statistic):
+        frame.link("priors", "Add what you believed beforehand on the Priors page")
+else:
+    needs.survey()
+    design.ask_about_lonely_strata()
+    survey = state.analysis().survey()
+    asked = asking.question(state.analysis().frame())
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        methods = asking.methods(domain_methods(asked.statistic), "question.methods", ("direct", "predictive"))
+        priors = {method: asking.prior(method, asked) for method in methods}
+        advanced = st.popover(
+            "Advanced", icon=":material/settings:", help="Interval level, simulation, models and known totals."
+        )
+    with advanced, st.container(width=720):
+        with st.container(horizontal=True):
+            level = widgets.choose(
+                "Level of the intervals", {0.8: "80%", 0.9: "90%", 0.95: "95%", 0.99: "99%"}, "question.level", 0.95
+            )
+            wanted = widgets.number(
+                "Simulated populations",
+                "question.draws",
+                10_000,
+                100,
+                limits.DRAWS,
+                step=1000,
+                help="Monte Carlo draws.",
+            )
+            seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
+        draws = state.remember(affordable_draws, survey, asked) if wanted == 10_000 else wanted
+        if draws < wanted:
+            st.caption(
+                f"With so many groups, {draws:,} populations are simulated. Type another number to insist on it."
+            )
+        jobs = {
+            method: asking.job(method, asked, priors[method], level=level, draws=draws, seed=seed) for method in methods
+        }
+        jobs |= {
+            method: options.EXTRAS[method](jobs[method], survey, asked)
+            for method in methods
+            if method in options.EXTRAS
+        }
+
+found = results.run_all("Estimates", jobs)
+if not found:
+    raise frame.Finished
+lead = next((result for method, result in found.items() if jobs[method].priors), next(iter(found.values())))
+results.answer(lead, "estimate")
+if survey is not None and asked.groupings:
+    known = "known" if survey.known_sizes is not None else "taken from the weights"
+    st.caption(PLANNED.format(known) if lead.details["planned"] else UNPLANNED)
+results.chart_and_table(list(found.values()), "estimate")
+
+simulated = [result for result in found.values() if result.draws is not None]
+informed = [result for method, result in found.items() if jobs[method].priors and "prior_weight" in result.table]
+if informed:
+    st.header("Prior against sample", anchor=False)
+    for result in informed:
+        results.prior_and_sample(result)
+if len(lead.table) > 1:
+    st.header("Compare two groups", anchor=False)
+    results.comparison({method: jobs[method] for method in found}, lead)
+if simulated:
+    st.header("Predictive distributions", anchor=False)
+    results.distributions(simulated[0])
+if survey is not None and asked.groupings and asked.statistic != "size" and not survey.relative_weights:
+    st.header("How large is each group?", anchor=False)
+    with show.guarded():
+        results.sizes(asking.job("direct", Question(None, asked.by, "size"), None, level=lead.level))

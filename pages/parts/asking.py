@@ -1,0 +1,135 @@
+"""Asking what to estimate, by which method, and with which prior."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core.errors import InputError
+from finpop_core.estimators.methods import METHODS
+from finpop_core.files.analysis import Job
+from finpop_core.question import Question, yes_category
+from finpop_core.results import Result
+from pages.parts import show, state, widgets
+
+STATISTICS = {
+    "mean": "Mean",
+    "total": "Total",
+    "proportion": "Share",
+    "size": "Number of units",
+    "median": "Median",
+    "quantile": "Quantile",
+    "ratio": "Ratio",
+}
+COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
+
+
+def question(
+    frame: pd.DataFrame,
+    key: str = "question",
+    statistics: tuple[str, ...] = tuple(STATISTICS),
+    one_category: bool = False,
+) -> Question:
+    kinds, given = state.kinds(frame), dict[str, Any]()
+    with st.container(horizontal=True):
+        offered = {name: STATISTICS[name] for name in statistics}
+        statistic = widgets.choose(
+            "What to estimate", offered, f"{key}.statistic", "mean" if kinds["numeric"] else "proportion", width=170
+        )
+        if statistic == "proportion":
+            given["variable"] = widgets.choose("Of which variable", kinds["categories"], f"{key}.categorical")
+            labels = state.labels(frame, given["variable"]) if given["variable"] else []
+            every = None if one_category or yes_category(labels) is not None else "Every category"
+            given["category"] = widgets.choose(
+                "Which category", labels, f"{key}.category", yes_category(labels), none=every
+            )
+        elif statistic != "size":
+            given["variable"] = widgets.choose("Of which variable", kinds["numeric"], f"{key}.variable")
+        if statistic == "ratio":
+            given["denominator"] = widgets.choose(
+                "Divided by", kinds["numeric"], f"{key}.denominator", [*kinds["numeric"], None][1]
+            )
+        if statistic == "quantile":
+            given["quantile"] = widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9) / 100
+        helped = "Domains. Choose two columns to cross them."
+        by = widgets.several(
+            "For each group of",
+            kinds["groups"],
+            f"{key}.by",
+            placeholder="Everyone together",
+            max_selections=3,
+            help=helped,
+        )
+    if statistic != "size" and given["variable"] is None:
+        raise InputError(
+            f"No column suits a {STATISTICS[statistic].lower()}.",
+            "Ask for something else, or check on the Data page that numbers were read as numbers.",
+        )
+    return Question(by=by[0] if len(by) == 1 else by or None, statistic=statistic, **given)
+
+
+def methods(keys: list[str], key: str, default: tuple[str, ...], most: int | None = None) -> list[str]:
+    helped = "Direct uses the weights alone. Predictive simulates the unsampled units. Bayes linear blends a prior mean with the sample."
+    chosen = widgets.several(
+        "Methods", {each: METHODS[each].label for each in keys}, key, default, pills=True, help=helped
+    )
+    if not chosen:
+        st.caption(f"No method is chosen, so {METHODS[keys[0]].label} is shown.")
+    elif most and len(chosen) > most:
+        st.caption(f"The first {most} are shown.")
+    return [each for each in keys if each in chosen][:most] or keys[:1]
+
+
+def usable_priors(method: str, statistic: str) -> list[str]:
+    return [name for name, named in state.analysis().priors.items() if METHODS[method].accepts(named.prior, statistic)]
+
+
+def prior(method: str, asked: Question, key: str = "question", first: bool = False) -> str | None:
+    """Choose among the saved priors that suit. A draft is listed, and refused when it is run."""
+    names, library = usable_priors(method, asked.statistic), state.analysis().priors
+    if not names:
+        return None
+    about = asked.groupings if asked.statistic == "size" else (asked.variable,)
+    options = {name: name + " (draft)" * library[name].draft for name in names}
+    default = (
+        next((name for name in names if library[name].variable in about and not library[name].draft), None)
+        if first
+        else None
+    )
+    chosen = widgets.choose(
+        f"Prior for {METHODS[method].label}",
+        options,
+        f"{key}.prior for {method}",
+        default,
+        none="None: the data alone",
+        width=260,
+    )
+    if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
+        st.warning(
+            show.escaped(f"'{chosen}' was stated for {library[chosen].variable}, not for {asked.variable}."),
+            icon=":material/warning:",
+        )
+    return chosen
+
+
+def job(method: str, asked: Question, prior_name: str | None, **offered: Any) -> Job:
+    arguments = METHODS[method].arguments(asked, **offered)
+    return Job(METHODS[method].function.__name__, arguments, priors={"prior": prior_name} if prior_name else {})
+
+
+def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
+    with st.container(horizontal=True, gap="xsmall"):
+        first = widgets.choose("Compare", result.labels, f"{key}.first")
+        second = widgets.choose("With", [label for label in result.labels if label != first], f"{key}.second")
+        helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
+        return first, second, widgets.choose("As a", COMPARISONS, f"{key}.kind", help=helped)
+
+
+def another_seed(key: str, label: str = "Draw another sample") -> int:
+    def advance() -> None:
+        st.session_state[key] += 1
+
+    if not isinstance(st.session_state.get(key), int):
+        st.session_state[key] = 1
+    st.button(label, icon=":material/casino:", on_click=advance, key=f"_another {key}")
+    return st.session_state[key]

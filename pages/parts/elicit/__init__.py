@@ -1,0 +1,1 @@
+"""The editors of the Priors page, one for each kind of prior."""

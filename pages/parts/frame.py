@@ -1,0 +1,89 @@
+"""Navigation, and the frame around every page."""
+
+import logging
+import threading
+
+import streamlit as st
+
+from finpop_core.about import ASSETS, HOME
+from finpop_core.errors import InputError
+from pages.parts import keeping, show, state
+
+PAGES = {
+    "start": ("Start", "home"),
+    "data": ("Data", "table_chart"),
+    "priors": ("Priors", "psychology"),
+    "estimate": ("Estimate", "calculate"),
+    "small_areas": ("Small areas", "map"),
+    "trajectories": ("Trajectories", "ssid_chart"),
+    "sensitivity": ("Sensitivity", "tune"),
+    "learn": ("Learn", "school"),
+    "report": ("Report", "description"),
+}
+_framed = threading.local()
+
+
+class Finished(Exception):
+    """Ends a page early. Unlike st.stop(), it lets the frame go on to save the visitor's work."""
+
+
+def page(name: str) -> "st.Page":
+    title, icon = PAGES[name]
+    return st.Page(HOME / "pages" / f"{name}.py", title=title, icon=f":material/{icon}:", default=name == "start")
+
+
+def link(name: str, label: str) -> None:
+    st.page_link(page(name), label=label, icon=":material/arrow_forward:")
+
+
+def go_to(name: str) -> None:
+    """For callbacks: open a page at the start of the coming run."""
+    st.session_state["_go_to"] = name
+
+
+def begin(title: str, question: str) -> None:
+    """The first call of every page.
+
+    A fresh server answers a deep link by running the page's file without app.py. Declaring the navigation switches
+    that behaviour off, and the rerun then goes through app.py.
+    """
+    if not getattr(_framed, "running", False):
+        st.navigation([page(name) for name in PAGES])
+        st.rerun()
+    with st.container(horizontal=True, vertical_alignment="bottom", key="heading"):
+        st.title(title, anchor=False, width="content")
+        st.caption(question)
+
+
+def run() -> None:
+    current = st.navigation([page(name) for name in PAGES], expanded=True)
+    st.set_page_config(f"{current.title} · finpop", ":material/ssid_chart:", "wide", 220)
+    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(ASSETS / "style.css")
+    keeping.catch_up()
+    st.session_state.update(st.session_state.pop("_then_set", {}))
+    if destination := st.session_state.pop("_go_to", None):
+        st.switch_page(page(destination))
+    _framed.running = True
+    try:
+        place = st.empty()
+        if problem := st.session_state.pop("_problem", None):
+            place.error(show.escaped(problem), icon=":material/error:")
+        current.run()
+    except Finished:
+        pass
+    except InputError as error:
+        show.problem(error)
+    except Exception:
+        logging.getLogger("finpop").exception("The %s page failed", current.title)
+        st.error(
+            "Something went wrong in finpop itself. Your work is kept: change the last choice, or open another page."
+        )
+    finally:
+        _framed.running = False
+    keeping.save()
+    with st.sidebar:
+        analysis = state.analysis()
+        loaded = "No data loaded" if analysis.data is None else f"{analysis.name}\n{len(analysis.data):,} rows"
+        show.text(f"{loaded}\nPriors: {len(analysis.priors)}", quiet=True)
+        keeping.status()

@@ -1,0 +1,217 @@
+"""The Trajectories page's views of a growing sample: looking back, and looking forward."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core import columns, examples, limits
+from finpop_core.charts import estimates, fans, studies
+from finpop_core.errors import listing
+from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.files import exports
+from finpop_core.files.analysis import Job
+from finpop_core.phrasing import in_percent, number, readable_study
+from finpop_core.question import Question
+from finpop_core.results import Result
+from finpop_core.studies.planning import ALLOCATIONS
+from pages.parts import asking, frame, needs, options, results, show, state, uploads, widgets
+
+PAPER = "paper's population"
+
+
+@dataclass(frozen=True)
+class Source:
+    """What is sampled from. `role` names a table of every unit, or is empty for the user's own sample."""
+
+    role: str
+    table: pd.DataFrame
+    strata: str | None
+    key: str
+
+    def job(self, function: str, arguments: dict[str, Any], priors: dict[str, Any]) -> Job:
+        strata = {"strata": self.strata} if self.role else {}
+        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role, priors)
+
+
+def source(own_sample: bool) -> Source:
+    analysis = state.analysis()
+    offered = {"population": "This example's whole population"} if "population" in analysis.tables else {}
+    offered |= {"": "My sample, as it grew"} if own_sample and analysis.data is not None else {}
+    offered |= {PAPER: "The paper's synthetic population", "uploaded population": "A population that I upload"}
+    role = widgets.choose("Sample from", offered, "growth.source" if own_sample else "repeat.source", width=270) or ""
+    if role in ("", "population"):
+        return Source(
+            role,
+            analysis.tables[role] if role else analysis.frame(),
+            analysis.design.strata if role else needs.survey().strata,
+            "question",
+        )
+    if role == PAPER:
+        state.set_table(PAPER, examples.paper().tables["population"])
+        for key, value in {"paper.statistic": "total", "paper.by": ["unplanned"]}.items():
+            st.session_state.setdefault(key, value)
+        return Source(role, state.analysis().tables[PAPER], "planned", "paper")
+    with st.container():
+        table = uploads.side_table(role, "A file with one row for every unit of the population")
+    if table is None:
+        raise frame.Finished
+    return Source(
+        role,
+        table,
+        widgets.choose("Its strata", state.kinds(table)["categories"], "upload.strata", none="No strata", width=200),
+        "upload",
+    )
+
+
+def _narrowing(result: Result, label: str) -> str:
+    table = result.table[result.table["label"] == label].dropna(subset="lower")
+    if table.empty:
+        return f"There is too little sample in {label} for an interval."
+    margins = (table["upper"] - table["lower"]) / 2
+    steps = dict.fromkeys((0, (len(table) - 1) // 2, len(table) - 1))
+    parts = [
+        f"±{number(margins.iloc[at], margins.iloc[at], percent=in_percent(result))} with {table['sampled'].iloc[at]:,}"
+        for at in steps
+    ]
+    whose = f" for {label}" if result.question.groupings else ""
+    return f"The margin of error{whose} is {listing(parts)} units sampled."
+
+
+def look_back() -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chosen = source(own_sample=True)
+        asked = asking.question(chosen.table, chosen.key)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        methods = asking.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
+        priors = {method: asking.prior(method, asked, chosen.key) for method in methods}
+        seed = asking.another_seed("growth.seed", "Draw another sample" if chosen.role else "Shuffle the order")
+    sentence, body = st.container(), st.container()
+    with st.expander("Order, steps, draws and extra lines"), st.container(horizontal=True, vertical_alignment="bottom"):
+        order = widgets.choose(
+            "Units enter in the order of",
+            list(chosen.table.columns),
+            "growth.order",
+            none="Chance",
+            help="For example, the interview date.",
+        )
+        steps = widgets.number("Steps", "growth.steps", 20, 2, limits.STEPS)
+        draws = widgets.number(
+            "Simulated populations",
+            "growth.draws",
+            2000,
+            100,
+            30_000,
+            step=1000,
+            help="Monte Carlo draws at each step.",
+        )
+        usual = list(fans.LINES) if asked.statistic == "total" else ["weighted"]
+        lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
+    arguments = {"steps": steps, "draws": draws, "seed": seed, "order": order}
+    with body:
+        _fans(chosen, asked, priors, arguments, lines, sentence)
+
+
+def _fans(
+    chosen: Source,
+    asked: Question,
+    priors: dict[str, str | None],
+    arguments: dict[str, Any],
+    lines: list[str],
+    sentence: Any,
+) -> None:
+    views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
+    views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
+    views |= {"values": "The values themselves"} if asked.variable and asked.statistic != "proportion" else {}
+    view = widgets.switch("Show", views, "growth.view")
+    if view == "values":
+        values = state.remember(columns.numbers, chosen.table, asked.variable)
+        for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:
+            show.chart(
+                estimates.histograms(values, None if name is None else chosen.table[name], str(asked.variable)),
+                f"values {name}",
+            )
+        return
+
+    shown = {
+        "groups": asked,
+        "sizes": Question(None, asked.by, "size"),
+        "whole": replace(asked, by=None),
+        "strata": replace(asked, by=chosen.strata),
+    }[view]
+    arguments = {**shown.keywords(), **arguments}
+    jobs = {}
+    for method, name in priors.items():
+        usable = name in asking.usable_priors(method, shown.statistic)
+        jobs[method] = chosen.job("trajectory", {**arguments, "method": method}, {"prior": name} if usable else {})
+    found = list(results.run_all("Trajectories", jobs).values())
+    if not found:
+        return
+    labels = list(found[0].table["label"].unique())
+    if len(labels) > 6:
+        labels = widgets.several("Groups to draw", labels, "growth.drawn", labels[:6], max_selections=9) or labels[:6]
+    with sentence:
+        show.answer(_narrowing(found[0], labels[0]))
+    figure = state.remember(fans.trajectories, found, labels, lines)
+    show.chart(figure, "trajectory")
+    st.caption(
+        "The bands are the 50, 80 and 95% intervals."
+        + " The naive line gives every group its stratum's average." * ("naive" in lines)
+    )
+    show.notes(note for result in found for note in result.notes)
+    with st.expander("The numbers"):
+        show.table(state.remember(readable_study, found[0]), "The trajectory")
+    show.downloads(exports.stacked(found), "finpop-trajectory", figure)
+
+
+def look_forward() -> None:
+    survey = needs.survey()
+    asked = asking.question(
+        state.analysis().frame(), statistics=("mean", "total", "proportion", "size", "ratio"), one_category=True
+    )
+    percent = asked.statistic == "proportion"
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        domain = (
+            widgets.choose("Plan for", options.layout(survey, asked)[0], "plan.domain") if asked.groupings else None
+        )
+        names = dict.fromkeys(name for method in METHODS for name in asking.usable_priors(method, asked.statistic))
+        prior = (
+            widgets.choose("With the prior", list(names), "plan.prior", none="None: the data alone") if names else None
+        )
+        job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
+        now = state.run(job).details["now"] * (100 if percent else 1)
+        margin = widgets.number(
+            "Margin of error wanted, ±" + " points" * percent,
+            f"plan.margin {asked.title} {domain}",
+            float(f"{now / 2:.2g}") or 1.0,
+        )
+        power = widgets.slider(
+            "Power",
+            "plan.power",
+            0.5,
+            0.0,
+            1.0,
+            0.05,
+            help="For power allocation: 0 makes the strata equally precise, and 1 favours the whole.",
+        )
+    job = replace(job, arguments={**job.arguments, "margin": margin / (100 if percent else 1), "power": power})
+    plan = state.run(job)
+    state.record("Looking forward", [job])
+    best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
+    unit = " points" * percent
+    show.answer(
+        f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. For ±{margin:g}{unit} you need about {needed:,} in all"
+        + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
+    )
+    figure = studies.forecast(plan)
+    show.chart(figure, "forecast")
+    st.caption(
+        "Proportional allocation follows each stratum's size. Neyman's also follows its spread, and needs the fewest units. Power allocation protects small strata."
+    )
+    split = plan.details["allocation"].rename(
+        columns={"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
+    )
+    show.table(split.set_index("Stratum").map(number).reset_index(), "Units to sample in each stratum, in all")
+    show.notes(plan.notes)
+    show.downloads(split, "finpop-allocation", figure)

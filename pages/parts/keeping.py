@@ -1,0 +1,127 @@
+"""Saving a visitor's work as they go, and bringing it back."""
+
+import secrets
+from dataclasses import replace
+
+import streamlit as st
+
+from finpop_core.errors import InputError
+from finpop_core.examples import EXAMPLES
+from finpop_core.files.analysis import Analysis
+from finpop_core.files.autosave import Autosave, hosted, is_token
+from pages.parts import state
+
+COOKIE = "finpop_visitor"
+_EXAMPLE = "start.example"
+# The state of the prior editors belongs to the experts, not to a data set.
+_ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "learn.")
+
+
+def _token() -> str:
+    if "_token" not in st.session_state:
+        known = st.context.cookies.get(COOKIE)
+        st.session_state["_token"] = known if is_token(known) else secrets.token_hex(16)
+    return st.session_state["_token"]
+
+
+def _store(slot: str = "") -> Autosave | None:
+    return None if hosted() else st.session_state.setdefault(f"_store{slot}", Autosave(_token(), slot))
+
+
+def catch_up() -> None:
+    """Take up what is on disk: after a refresh or a restart, or after another tab of this browser has changed it."""
+    returning, store, earlier = "_analysis" not in st.session_state, _store(), _store("-earlier")
+    try:
+        if store and (found := store.news()):
+            state.switch_to(found)
+            st.toast(
+                "Your work was restored." if returning else "Updated with your changes from another tab.",
+                icon=":material/history:",
+            )
+        if earlier and (found := earlier.news()):
+            st.session_state["_earlier"] = found
+    except InputError as error:
+        st.session_state["_problem"] = str(error)
+    if not returning:
+        save()
+
+
+def save() -> None:
+    work, store = state.snapshot(), _store()
+    if store and (
+        work.data is not None
+        or work.priors
+        or work.tables
+        or any(key.startswith(_ELICITATION[:-1]) for key in work.settings)
+    ):
+        _write(store, work)
+
+
+def _write(store: Autosave, work: Analysis) -> None:
+    try:
+        store.save(work)
+        st.session_state.pop("_unsaved", None)
+    except OSError as error:
+        st.session_state["_unsaved"] = error.strerror
+
+
+def replace_work(new: Analysis, keep_priors: bool = True) -> None:
+    """Move on to other data. The user's own priors come along, and their own earlier work stays one click away."""
+    old = state.snapshot()
+    example = EXAMPLES[old.settings[_EXAMPLE]]() if old.settings.get(_EXAMPLE) in EXAMPLES else None
+    own = {name: named for name, named in old.priors.items() if example is None or named != example.priors.get(name)}
+    if (example is None and old.data is not None) or (own and not keep_priors):
+        st.session_state["_earlier"] = replace(old, _derived={})
+        if store := _store("-earlier"):
+            _write(store, old)
+    if keep_priors:
+        carried = {key: value for key, value in old.settings.items() if key.startswith(_ELICITATION)}
+        new = replace(new, priors={**new.priors, **own}, settings={**carried, **new.settings})
+    state.switch_to(new)
+
+
+def load_example(name: str) -> None:
+    example = EXAMPLES[name]()
+    replace_work(replace(example, settings={**example.settings, _EXAMPLE: name}))
+
+
+def _go_back() -> None:
+    earlier, present = st.session_state.pop("_earlier"), state.analysis()
+    if store := _store("-earlier"):
+        store.forget()
+    added = {name: named for name, named in present.priors.items() if name not in earlier.priors}
+    if (example := st.session_state.get(_EXAMPLE)) in EXAMPLES:
+        added = {name: named for name, named in added.items() if named != EXAMPLES[example]().priors.get(name)}
+    replace_work(replace(earlier, priors={**earlier.priors, **added}), keep_priors=False)
+
+
+def forget() -> None:
+    if store := _store():
+        store.forget()
+    st.session_state.pop("_earlier", None)
+    state.switch_to(Analysis())
+
+
+def status() -> None:
+    if earlier := st.session_state.get("_earlier"):
+        st.button(
+            "Back to earlier work",
+            icon=":material/undo:",
+            on_click=_go_back,
+            help=f"Returns to {len(earlier.priors)} priors and the data that you had before.",
+        )
+    if hosted():
+        st.caption("Nothing is kept on this server. Save your work on the Report page.")
+        return
+    # The cookie says only whose folder is whose. The token is hexadecimal, so it is safe inside a script.
+    st.html(
+        f"<script>document.cookie = '{COOKIE}={_token()}; max-age=34560000; path=/; samesite=strict'</script>",
+        unsafe_allow_javascript=True,
+    )
+    if reason := st.session_state.get("_unsaved"):
+        st.warning(f"Automatic saving failed: {reason}. Save your work on the Report page.")
+    else:
+        st.caption("Saved on this computer as you go.")
+    with st.popover("Forget my work", icon=":material/delete:", type="tertiary"):
+        st.write("This deletes your data, priors and settings from finpop. Your own files are not touched.")
+        st.button("Forget everything", on_click=forget, type="primary")

@@ -1,0 +1,149 @@
+"""The settings of single methods, and typed summaries in place of a sample."""
+
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core.columns import check_distinct
+from finpop_core.estimators.bayes_linear import MODELS
+from finpop_core.estimators.linear.regression import SIZE, squares_of
+from finpop_core.estimators.variance import FORMS, NEEDS_JOINT
+from finpop_core.files.analysis import Job
+from finpop_core.labels import text
+from finpop_core.question import Domains, Question
+from finpop_core.survey import Survey
+from pages.parts import asking, show, state, uploads, widgets
+
+
+def _layout(survey: Survey, groupings: tuple[str, ...]) -> tuple[list[str], bool]:
+    domains = Domains(survey, groupings)
+    return [text(label) for label in domains.labels], domains.planned
+
+
+def layout(survey: Survey, asked: Question) -> tuple[list[str], bool]:
+    """The groups' labels, and whether they are planned."""
+    return state.remember(_layout, survey, asked.groupings)
+
+
+def _per_group(role: str, labels: list[str], headings: list[str]) -> None:
+    """Have the user type or upload a table of known figures, a row per group."""
+    template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
+    if (
+        widgets.switch(f"The {role}", {"type": "Type them", "upload": "Upload them"}, f"options.{role} from")
+        == "upload"
+    ):
+        table = uploads.side_table(
+            f"{role} file",
+            "A table with the group first, then these columns: " + show.escaped(", ".join(headings)),
+            template,
+        )
+        if table is not None and set(headings) <= set(table.columns[1:]):
+            table = table[[table.columns[0], *headings]]
+        state.set_table(role, template if table is None else table)
+    else:
+        with st.container(width=220 + 200 * len(headings)):
+            state.set_table(
+                role,
+                widgets.numbers("Group", f"options.{role}", labels, dict.fromkeys(headings)).reset_index(
+                    names="(group)"
+                ),
+            )
+
+
+def direct(job: Job, survey: Survey, asked: Question) -> Job:
+    forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT}
+    form = widgets.choose("Variance formula of the direct method", forms, "options.variance", width=460)
+    job = job if form == "design" else replace(job, arguments={**job.arguments, "variance": form})
+    if asked.statistic in ("mean", "total", "proportion") and widgets.toggle(
+        "I know the true size of each group", "options.known_sizes"
+    ):
+        estimator = widgets.choose(
+            "Estimator",
+            {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz-Thompson"},
+            "options.estimator",
+            width=460,
+        )
+        _per_group("group sizes", layout(survey, asked)[0], [SIZE])
+        job = replace(job, arguments={**job.arguments, "estimator": estimator}, tables={"domain_sizes": "group sizes"})
+    return job
+
+
+def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
+    labels, planned = layout(survey, asked)
+    models = {key: name for key, name in MODELS.items() if key != "clustered" or survey.cluster}
+    helped = "The stratified (or exchangeable), clustered, ratio and regression models."
+    model = (
+        widgets.choose("Bayes linear model", models, "options.model", help=helped, width=460)
+        if asked.statistic in ("mean", "total")
+        else "stratified"
+    )
+    numeric = [name for name in state.kinds(state.analysis().frame())["numeric"] if name != asked.variable]
+    if model == "stratified":
+        offered = [] if planned or asked.statistic == "size" else asking.usable_priors("bayes_linear", "size")
+        chosen = (
+            widgets.choose(
+                "Prior on the groups' shares", offered, "options.composition", none="None: the data alone", width=460
+            )
+            if offered
+            else None
+        )
+        return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
+    arguments = {**job.arguments, "model": model}
+    if model == "clustered":
+        sizes = widgets.choose(
+            "Column with each cluster's size",
+            numeric,
+            "options.cluster_sizes",
+            none="Work it out from the design",
+            width=460,
+        )
+        return replace(job, arguments={**arguments, **({"cluster_sizes": sizes} if sizes else {})})
+    if model == "ratio":
+        names = [widgets.choose("Proportional to", numeric, "options.ratio_to", width=460)] if numeric else []
+        if names and widgets.toggle(
+            "Its spread grows in proportion too", "options.squared", help="A variance of σ²x² instead of σ²x."
+        ):
+            names, arguments = [*names, squares_of(names[0])], {**arguments, "variance_power": 2}
+    else:
+        names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1], width=460)
+    st.caption(
+        f"Give each variable's total over the whole population of each group{'' if planned else f', and the size of the group ({SIZE})'}."
+    )
+    _per_group("auxiliary totals", labels, [*names, *([] if planned and survey.included is None else [SIZE])])
+    return replace(job, arguments=arguments, tables={"auxiliary": "auxiliary totals"})
+
+
+EXTRAS = {"direct": direct, "bayes_linear": bayes_linear}
+
+
+def uses_summaries() -> bool:
+    sources = {"sample": "From the sample", "summaries": "From typed summaries"}
+    return widgets.switch("Where the numbers come from", sources, "question.source") == "summaries"
+
+
+def summaries() -> tuple[Question, Job]:
+    """A few typed numbers per stratum, for Bayes linear estimation. The job has no prior yet."""
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        statistic = widgets.choose(
+            "What to estimate",
+            {"mean": "Mean", "total": "Total", "proportion": "Shares"},
+            "summary.statistic",
+            width=150,
+        )
+        variable = widgets.words("Of what", "summary.variable", "value", width=200).strip() or "value"
+        strata = widgets.names("Strata", "summary.strata", ["All"]) or ["All"]
+        counts = statistic == "proportion"
+        categories = widgets.names("Categories", "summary.categories", ["Bus", "Car", "Bike"]) if counts else []
+        by = "stratum" if len(strata) > 1 and widgets.toggle("For each stratum", "summary.by") else None
+    check_distinct(strata, "strata")
+    check_distinct(["Population size", *categories], "categories")
+    figures = (
+        dict.fromkeys(categories, 20)
+        if counts
+        else {"Sample size": 40, "Sample mean": 110, "Sample standard deviation": 30}
+    )
+    typed = widgets.numbers("Stratum", "summary.figures", strata, {"Population size": 5000, **figures})
+    state.set_table("summaries", typed.reset_index(names="(stratum)"))
+    asked = Question(variable, by, statistic)
+    return asked, Job("bayes_linear", asked.keywords(), "counts" if counts else "summary", "summaries")

@@ -1,0 +1,117 @@
+"""Point-and-click preparation of the sample."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core.errors import InputError
+from finpop_core.files import review
+from finpop_core.files.preparation import ACTIONS, COMPARISONS, SUBPOPULATION, TESTS, Step
+from finpop_core.labels import text
+from pages.parts import show, state, widgets
+
+
+def _set_steps(steps: tuple[Step, ...]) -> None:
+    """Keep the steps only if all of them work."""
+    try:
+        replace(state.analysis(), steps=steps).prepared()
+    except InputError as error:
+        st.session_state["_problem"] = f"Nothing was changed. {error}"
+    else:
+        state.update(steps=steps)
+
+
+def _suggestions(frame: pd.DataFrame) -> list[Step]:
+    found = []
+    for name, values in frame.items():
+        if pd.api.types.is_numeric_dtype(values):
+            found += [
+                Step("missing", name, tuple(map(text, codes))) for codes in [review.missing_codes(values)] if codes
+            ]
+        else:
+            found += [Step("merge", name, tuple(twins), name=twins[0]) for twins in review.twin_labels(values)]
+    return found[:6]
+
+
+def _edges(typed: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(each) for each in typed.replace(";", " ").replace(", ", " ").split())
+    except ValueError:
+        raise InputError(
+            f"'{typed}' is not a list of numbers.", "Put spaces between them, and use a decimal point."
+        ) from None
+
+
+def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = None) -> None:
+    """The controls for one new step. `selects` is a setting that takes the new column's name."""
+    numeric = state.kinds(frame)["numeric"]
+    given: dict[str, Any] = {}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        names = (
+            numeric
+            if action == "bin"
+            else list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
+        )
+        column = widgets.choose("Column", names, f"{key}.column")
+        if column is None:
+            return
+        if action in ("indicator", "restrict"):
+            given["test"] = widgets.choose(
+                "Condition", TESTS if column in numeric else TESTS[:2], f"{key}.test", "below"
+            )
+        typed = widgets.words("Cut at", f"{key}.edges", placeholder="18 35 65") if action == "bin" else ""
+        if given.get("test") in COMPARISONS:
+            line = widgets.number("This value", f"{key}.line", None)
+            given["numbers"] = () if line is None else (line,)
+        elif action != "bin":
+            given["labels"] = tuple(
+                st.multiselect(
+                    "Values",
+                    state.labels(frame, column),
+                    key=f"_{key} values of {column}",
+                    accept_new_options=True,
+                    select_all=False,
+                )
+            )
+        if action in ("bin", "merge", "indicator"):
+            given["name"] = widgets.words(
+                "New label" if action == "merge" else "Name of the new column", f"{key}.name"
+            ).strip()
+        pressed = st.button("Apply", key=f"_{key} apply", type="primary")
+    if pressed:
+        with show.guarded():
+            step = Step(action, column, **{"numbers": _edges(typed), **given})
+            replace(state.analysis(), steps=(*state.analysis().steps, step)).prepared()
+            state.update(steps=(*state.analysis().steps, step))
+            st.session_state["_then_set"] = {selects: step.name} if selects else {}
+            st.rerun()
+
+
+def ask(frame: pd.DataFrame) -> None:
+    steps, done = state.analysis().steps, state.analysis().prepared()[1]
+    for at, note in enumerate(done):
+        words, button = st.columns([5, 1], vertical_alignment="center")
+        with words:
+            show.text(f"{at + 1}. {note}")
+        button.button(
+            "Remove",
+            key=f"_remove step {at}",
+            on_click=_set_steps,
+            args=(steps[:at] + steps[at + 1 :],),
+            icon=":material/undo:",
+        )
+    for at, step in enumerate(state.remember(_suggestions, frame)):
+        st.button(
+            show.escaped(f"Suggested: {step.describe()}"),
+            key=f"_suggested {at}",
+            on_click=_set_steps,
+            args=((*steps, step),),
+        )
+    action = widgets.switch("What to do", ACTIONS, "prepare.action")
+    if action == "restrict":
+        st.caption(
+            "No row is removed. Estimates describe the units that you keep, and their variances still use the whole design."
+        )
+    step_form(frame, action, "prepare")

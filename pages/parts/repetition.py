@@ -1,0 +1,128 @@
+"""The Trajectories page's study of repeated sampling."""
+
+from typing import Any
+
+import streamlit as st
+
+from finpop_core import limits
+from finpop_core.charts import studies
+from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.phrasing import readable_study
+from finpop_core.question import Question
+from finpop_core.results import Result
+from finpop_core.studies.sampling import DESIGNS
+from pages.parts import asking, growth, show, state, widgets
+
+
+def _design(source: growth.Source) -> dict[str, Any]:
+    kinds, size = state.kinds(source.table), len(source.table)
+    offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
+    given = {"design": widgets.choose("Design", offered, "repeat.design", "stratified")}
+    given["n"] = widgets.number(
+        "Units in each sample", f"repeat.n of {size}", min(max(size // 20, 2), 1000), 2, max(size, 2), step=10
+    )
+    if given["design"] in ("cluster", "two_stage"):
+        given["cluster"] = widgets.choose("Clusters or areas", kinds["groups"], "repeat.cluster")
+    if given["design"] in ("pps", "two_stage"):
+        given["size"] = widgets.choose(
+            "A unit's chance follows",
+            kinds["numeric"],
+            "repeat.size",
+            none="Nothing" if given["design"] == "two_stage" else None,
+        )
+    given["repetitions"] = widgets.number("Samples", "repeat.repetitions", 200, 10, limits.REPLICATES, step=100)
+    return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9)}
+
+
+def _for_areas(source: growth.Source, asked: Question, methods: list[str]) -> dict[str, Any]:
+    kinds, given = state.kinds(source.table), {}
+    wanted = {name for method in methods for name in METHODS[method].parameters}
+    if "post_stratum" in wanted:
+        given["post_stratum"] = widgets.choose(
+            "Kinds of unit",
+            [name for name in kinds["categories"] if name not in (asked.by, asked.variable)],
+            "repeat.post_stratum",
+            width=200,
+        )
+    if "covariates" in wanted:
+        given["covariates"] = widgets.several(
+            "Related variables",
+            [name for name in kinds["numeric"] if name != asked.variable],
+            "repeat.covariates",
+            width=260,
+        )
+    return given
+
+
+def _present(study: Result) -> None:
+    coverage = study.table.groupby("label", sort=False)["coverage"].mean().dropna()
+    show.answer(
+        *(f"{name}: the 95% interval held the truth in {share:.0%} of samples." for name, share in coverage.items())
+    )
+    labels = list(study.table["domain"].unique())
+    figure = studies.hits_and_misses(
+        study, widgets.choose("Draw the intervals for", labels, "repeat.domain", width=260) if len(labels) > 1 else None
+    )
+    show.chart(figure, "coverage")
+    show.table(readable_study(study), "Each method's bias, error, width and coverage")
+    st.caption(
+        "± is the Monte Carlo error. RMSE is the typical distance from the truth. Flagged is the share of samples on which finpop raised a caution."
+    )
+    if len(labels) > 2:
+        by_size = study.details["by_size"]
+        shares = {"Mean absolute relative error": "mare", "Mean CV": "mcv", "Coverage": "coverage"}
+        table = by_size[["size_class", "label", "domains"]].set_axis(
+            ["Sample in the group", "Method", "Groups"], axis=1
+        )
+        show.table(
+            table.assign(
+                **{name: by_size[key].map("{:.1%}".format).replace("nan%", "–") for name, key in shares.items()}
+            ),
+            "Errors by the size of the group",
+        )
+    show.notes(study.notes)
+    show.downloads(study.table, "finpop-repeated-sampling", figure)
+
+
+def study() -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        source = growth.source(own_sample=False)
+        asked = asking.question(source.table, source.key)
+    with st.container(horizontal=True):
+        design = _design(source)
+    offered = domain_methods(asked.statistic)
+    if asked.statistic == "mean" and isinstance(asked.by, str):
+        offered += [
+            key
+            for key, method in METHODS.items()
+            if method.for_areas and ("area_weight" not in method.parameters or design["design"] == "two_stage")
+        ]
+    methods = asking.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
+    with st.container(horizontal=True):
+        priors = list(
+            dict.fromkeys(
+                filter(
+                    None,
+                    (
+                        asking.prior(method, asked, "repeat")
+                        for method in methods
+                        if method != "published" or "predictive" not in methods
+                    ),
+                )
+            )
+        )
+        arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
+    job = source.job("repeated_sampling", arguments, {"priors": priors} if priors else {})
+    place = st.empty()
+    if not state.is_ready(job):
+        if not place.button("Run the study", type="primary", icon=":material/play_arrow:"):
+            st.caption(
+                "finpop draws many samples from a population whose truth it knows, and scores each method against that truth."
+            )
+            return
+        # Any click starts a new run of the page, which ends this one at its next progress report.
+        place.button("Cancel", icon=":material/stop:")
+    result = state.run(job, "Drawing samples")
+    place.empty()
+    state.record("Repeated sampling", [job])
+    _present(result)

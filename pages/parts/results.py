@@ -1,0 +1,121 @@
+"""Views of estimates that several pages share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core.charts import estimates
+from finpop_core.errors import InputError
+from finpop_core.estimators.methods import METHODS
+from finpop_core.files import exports
+from finpop_core.files.analysis import Job
+from finpop_core.phrasing import chance, headline, readable, side_by_side
+from finpop_core.results import Result
+from pages.parts import asking, show, state, widgets
+
+MOST_SENTENCES = 3
+
+
+def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
+    """Run each method's job and record those that work. One method's refusal does not hide the others' answers."""
+    found, refused = {}, dict[str, tuple[InputError, list[str]]]()
+    for method, job in jobs.items():
+        try:
+            found[method] = state.run(job, METHODS[method].label)
+        except InputError as error:
+            refused.setdefault(str(error), (error, []))[1].append(METHODS[method].label)
+    for error, names in refused.values():
+        show.problem(error, f"{' and '.join(names)}: " if len(jobs) > 1 else "")
+    state.record(section, (jobs[method] for method in found))
+    return found
+
+
+def answer(lead: Result, key: str) -> None:
+    """The headline: every group if there are few, otherwise the one that the user picks."""
+    if len(lead.table) <= MOST_SENTENCES:
+        show.answer(*(headline(lead, row) for row in range(len(lead.table))))
+        return
+    sentence, picker = st.columns([3, 1], vertical_alignment="center")
+    with picker:
+        label = widgets.choose("In words, for", lead.labels, f"{key}.spoken")
+    with sentence:
+        show.answer(headline(lead, lead.labels.index(label)))
+
+
+def chart_and_table(results: Sequence[Result], key: str, truth: dict[str, float] | None = None) -> None:
+    order = widgets.switch("Order", estimates.ORDERS, f"{key}.order") if len(results[0].table) > 6 else "table"
+    figure = state.remember(estimates.intervals, results, order, truth)
+    show.chart(figure, key)
+    if any(result.table["flag"].any() for result in results):
+        st.caption("A hollow mark carries a caution, explained below the table.")
+    show.table(
+        state.remember(side_by_side, {METHODS[each.method].label: each for each in results}).iloc[
+            estimates.ranked(results[0], order)
+        ],
+        "Estimates and intervals",
+    )
+    show.notes(note for result in results for note in result.notes)
+    with st.expander("Standard errors and other details"):
+        for result in results:
+            show.text(METHODS[result.method].label)
+            show.table(state.remember(readable, result), f"Details of {METHODS[result.method].label}")
+    show.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
+
+
+def comparison(jobs: dict[str, Job], lead: Result) -> None:
+    chosen = asking.comparison(lead)
+    found = list(
+        run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()}).values()
+    )
+    if not found:
+        return
+    # A probability answers "is there a gap?" more directly than a confidence does.
+    shown = max(found, key=lambda result: (result.kind != "confidence", result.method == lead.method))
+    word = "confidence" if shown.kind == "confidence" else "probability"
+    show.answer(
+        headline(shown),
+        f"The {word} that it is above {1 if chosen[2] == 'ratio' else 0} is {chance(shown.table['probability_positive'][0])}.",
+    )
+    show.chart(estimates.comparison(found), "comparison")
+    table = exports.stacked(found)
+    show.table(
+        pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
+        .rename(columns={"Group": "Method"})
+        .fillna(""),
+        "The comparison by each method",
+    )
+    show.notes(note for each in found for note in each.notes if "divides" in note or "independent" in note)
+    show.downloads(table, "finpop-comparison")
+
+
+def distributions(result: Result) -> None:
+    labels = result.labels
+    chosen = (
+        labels
+        if len(labels) <= 8
+        else widgets.several("Groups to draw", labels, "estimate.drawn", labels[:6], max_selections=12) or labels[:6]
+    )
+    st.caption(
+        "Each curve shows which values the truth could take, given the sample and the prior. The higher the curve, the likelier the value."
+    )
+    show.chart(estimates.distributions(result, [labels.index(label) for label in chosen]), "distributions")
+
+
+def prior_and_sample(result: Result) -> None:
+    weights = result.table["prior_weight"]
+    share = f"{weights.min():.0%}" + (
+        f" to {weights.max():.0%}" if f"{weights.min():.0%}" != f"{weights.max():.0%}" else ""
+    )
+    show.text(f"{METHODS[result.method].label}: the prior carries {share} of the weight, and the data carry the rest.")
+    if "prior_estimate" in result.table:
+        show.chart(estimates.prior_sample_result(result), f"prior-{result.method}")
+
+
+def sizes(job: Job) -> None:
+    table = state.remember(readable, state.run(job))
+    show.table(
+        table.filter(regex="Group|Sampled|Estimate|Lower|Upper").rename(columns={"Estimate": "In the population"}),
+        "The groups' sizes",
+    )

@@ -1,0 +1,128 @@
+"""Putting text, notes, tables and charts on a page. Whatever a user wrote stays text."""
+
+import html
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from finpop_core.errors import InputError, Note
+from finpop_core.files import exports
+from finpop_core.priors.checks import Check
+
+MOST_ROWS = 600
+
+
+def escaped(words: object) -> str:
+    """For labels and alerts, which render Markdown. A word joiner breaks up emoji codes, arrows and web addresses."""
+    joined = re.sub(r":(?=[\w+-]+[:\[/]|//)|(?<=www)\.|@|[-<>](?=[->=])", "\\g<0>\u2060", " ".join(str(words).split()))
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", joined)
+
+
+def answer(*sentences: str) -> None:
+    st.html(
+        f'<div class="fp-answer" role="status">{"".join(f"<p>{html.escape(each)}</p>" for each in sentences)}</div>'
+    )
+
+
+def text(words: str, quiet: bool = False) -> None:
+    st.html(f'<div class="fp-text{" fp-quiet" * quiet}"><p>{html.escape(words)}</p></div>')
+
+
+def _list(items: list[tuple[str, str]]) -> None:
+    if items:
+        st.html(
+            '<ul class="fp-notes">' + "".join(f'<li class="{style}">{body}</li>' for style, body in items) + "</ul>"
+        )
+
+
+def notes(given: Iterable[str]) -> None:
+    """Cautions first."""
+    marked = [(isinstance(note, Note) and note.serious, html.escape(note)) for note in dict.fromkeys(given)]
+    _list(
+        [("fp-serious", f"⚠ {note}") for serious, note in marked if serious]
+        + [("", note) for serious, note in marked if not serious]
+    )
+
+
+def checklist(check: Check) -> None:
+    _list(
+        [
+            (
+                "fp-passed" if each.ok else "fp-serious",
+                f"<b>{'✓' if each.ok else '✗ Fails:'} {html.escape(each.name)}.</b> {html.escape(each.detail)}",
+            )
+            for each in sorted(check.conditions, key=lambda each: each.ok)
+        ]
+    )
+
+
+def problem(error: InputError, prefix: str = "") -> None:
+    st.error(escaped(f"{prefix}{error}"), icon=":material/error:")
+
+
+@contextmanager
+def guarded(prefix: str = "") -> Iterator[None]:
+    """Show bad input where it arises, and let the rest of the page go on."""
+    try:
+        yield
+    except InputError as error:
+        problem(error, prefix)
+
+
+def table(cells: pd.DataFrame, name: str) -> None:
+    styles = [
+        ' class="fp-words"' if heading in ("Caution", "Group", "Method", "Notes") else "" for heading in cells.columns
+    ]
+
+    def row(tag: str, values: Iterable[object]) -> str:
+        return (
+            "<tr>"
+            + "".join(
+                f"<{tag}{style}>{html.escape(str(value))}</{tag}>" for style, value in zip(styles, values, strict=True)
+            )
+            + "</tr>"
+        )
+
+    body = "".join(row("td", values) for values in cells.iloc[:MOST_ROWS].to_numpy(dtype=object))
+    label = html.escape(name)
+    st.html(
+        f'<div class="fp-table" tabindex="0" role="group" aria-label="{label}"><table><thead>{row("th", cells.columns)}</thead><tbody>{body}</tbody></table></div>'
+    )
+    if len(cells) > MOST_ROWS:
+        st.caption(f"The first {MOST_ROWS} of {len(cells):,} rows. The download has them all.")
+
+
+def chart(figure: go.Figure, key: str) -> None:
+    """The camera in the chart's corner saves it as a picture."""
+    picture = {"format": "png", "scale": 2, "filename": f"finpop-{key}"}
+    config = {"displaylogo": False, "modeBarButtons": [["toImage", "resetScale2d"]], "toImageButtonOptions": picture}
+    st.plotly_chart(figure, key=f"_chart {key}", alt=figure.layout.meta, config=config, height=figure.layout.height)
+
+
+def downloads(data: pd.DataFrame, name: str, figure: go.Figure | None = None) -> None:
+    with st.container(horizontal=True):
+        st.download_button(
+            "Table (CSV)",
+            lambda: exports.csv_bytes(data),
+            f"{name}.csv",
+            "text/csv",
+            f"_csv {name}",
+            icon=":material/download:",
+            on_click="ignore",
+        )
+        if figure is not None:
+            helped = "An interactive chart that opens offline. For a picture, use the camera in the chart's corner."
+            st.download_button(
+                "Chart (HTML)",
+                lambda: exports.chart_html(figure),
+                f"{name}.html",
+                "text/html",
+                f"_html {name}",
+                helped,
+                icon=":material/download:",
+                on_click="ignore",
+            )

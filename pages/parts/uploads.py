@@ -1,0 +1,221 @@
+"""Bringing in files. Until a file has been read in full, the present analysis stays as it is."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from finpop_core.errors import AmbiguityError, InputError
+from finpop_core.files import exports
+from finpop_core.files.analysis import Analysis, Design
+from finpop_core.files.delimited import DELIMITERS
+from finpop_core.files.reading import Table, read_pasted, read_table
+from finpop_core.files.roles import suggest_roles
+from pages.parts import keeping, show, state, widgets
+
+FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R or Parquet"
+ENCODINGS = (
+    "utf-8",
+    "utf-16",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1256",
+    "cp850",
+    "mac_roman",
+    "shift_jis",
+    "gb18030",
+    "big5",
+    "euc_kr",
+)
+SAMPLE = "sample"
+
+
+@dataclass
+class Upload:
+    """A file or a paste, kept for the session so that it can be read again another way."""
+
+    name: str
+    content: bytes | str
+    options: dict[str, Any] = field(default_factory=dict)
+    table: Table | None = None
+    error: InputError | None = None
+
+
+def _uploads() -> dict[str, Upload]:
+    return st.session_state.setdefault("_upload", {})
+
+
+def _adopt_sample(name: str, table: Table) -> None:
+    present = state.snapshot()
+    new = Analysis(name, table.frame, table.detected, table.notes)
+    design = [value for value in vars(present.design).values() if isinstance(value, str)][:-1]
+    made = {step.name for step in present.steps}
+    fits = all(
+        column in table.frame or column in made for column in (*design, *(step.column for step in present.steps))
+    )
+    # The same file read again, or the data of an analysis that was saved without them, takes up the work so far.
+    if fits and present.design != Design() and (present.data is None or present.name == name):
+        keeping.replace_work(
+            replace(present, name=name, data=new.data, reading=new.reading, reading_notes=new.reading_notes)
+        )
+    else:
+        keeping.replace_work(replace(new, design=Design(**suggest_roles(table.frame))))  # type: ignore[arg-type]
+
+
+def _read(role: str, upload: Upload, **options: Any) -> None:
+    upload.options |= options
+    try:
+        if isinstance(upload.content, str):
+            table = read_pasted(upload.content, **upload.options)
+        else:
+            table = read_table(upload.content, name=upload.name, **upload.options)
+    except InputError as error:
+        upload.error = error
+    else:
+        upload.table, upload.error = table, None
+        if role == SAMPLE:
+            _adopt_sample(upload.name, table)
+        else:
+            state.set_table(role, table.frame)
+    _uploads()[role] = upload
+
+
+def _receive(role: str, key: str) -> None:
+    given = st.session_state.get(key)
+    if given:
+        with st.spinner("Reading the file ..."):
+            _read(
+                role, Upload("pasted cells", given) if isinstance(given, str) else Upload(given.name, given.getvalue())
+            )
+
+
+def _overrule(role: str, option: str, key: str) -> None:
+    _read(role, _uploads()[role], **{option: st.session_state[key]})
+
+
+def _reading_options(role: str, upload: Upload) -> None:
+    table = upload.table
+    present = {
+        **(table.detected if table else {"encoding": None, "delimiter": None, "decimal": None, "header_row": None}),
+        **upload.options,
+    }
+
+    def control(option: str, default: Any = None) -> dict[str, Any]:
+        key = f"_reading {role} {option}"
+        st.session_state[key] = present.get(option, default)
+        return {"key": key, "on_change": _overrule, "args": (role, option, key)}
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if table and len(table.sheets) > 1:
+            st.selectbox("Sheet", table.sheets, **control("sheet"))
+        if "encoding" in present:
+            st.selectbox(
+                "Encoding",
+                list(dict.fromkeys(filter(None, (present["encoding"], *ENCODINGS)))),
+                help="Change it if accented letters look wrong.",
+                **control("encoding"),
+            )
+        if "delimiter" in present:
+            separators = list(dict.fromkeys(filter(None, (*DELIMITERS, present["delimiter"]))))
+            st.selectbox(
+                "Between fields",
+                separators,
+                format_func=lambda each: DELIMITERS.get(each, "nothing"),
+                **control("delimiter"),
+            )
+        if "decimal" in present:
+            st.selectbox(
+                "Decimal mark",
+                [".", ","],
+                format_func={".": "point (1.5)", ",": "comma (1,5)"}.__getitem__,
+                **control("decimal"),
+            )
+            st.number_input(
+                "Line of the column names", 0, step=1, value=None, help="0 if there are none.", **control("header_row")
+            )
+            st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
+        elif present.get("format") in ("SPSS", "Stata"):
+            st.toggle("Use value labels", **control("value_labels", True))
+    if table:
+        st.multiselect("Columns to keep exactly as written", list(table.frame.columns), **control("text_columns", []))
+
+
+def receive(role: str, label: str, paste: bool = False, **more: Any) -> None:
+    """An uploader, or a box to paste into, with any question that the reader has about the file."""
+    key = f"_{'paste' if paste else 'file'} {role} {state.edition()}"
+    if paste:
+        st.text_area(label, key=key, on_change=_receive, args=(role, key), **more)
+    else:
+        st.file_uploader(label, key=key, on_change=_receive, args=(role, key), help=f"{FORMATS}.", **more)
+    upload = _uploads().get(role)
+    if upload is None or upload.error is None:
+        return
+    if isinstance(error := upload.error, AmbiguityError):
+        st.warning(show.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
+        with st.container(horizontal=True):
+            for value, meaning in error.choices.items():
+                st.button(
+                    show.escaped(meaning),
+                    key=f"_answer {role} {value}",
+                    on_click=_read,
+                    args=(role, upload),
+                    kwargs={error.option: value},
+                )
+        return
+    show.problem(upload.error, f"{upload.name}: ")
+    if upload.table is None:
+        with st.expander("Try reading it another way"):
+            _reading_options(role, upload)
+
+
+def how_read(role: str) -> None:
+    """What was detected, with the means to overrule it."""
+    upload, detected = _uploads().get(role), state.analysis().reading if role == SAMPLE else {}
+    if upload and upload.table:
+        with st.expander(f"How {show.escaped(upload.name)} was read, and changing that"):
+            _reading_options(role, upload)
+    elif detected:
+        found = ", ".join(
+            f"{name.replace('_', ' ')} {DELIMITERS.get(value, value) if name == 'delimiter' else value}"
+            for name, value in detected.items()
+        )
+        show.text(f"Read as: {found}. To read it another way, upload it again.", quiet=True)
+
+
+def side_table(
+    role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False, **more: Any
+) -> pd.DataFrame | None:
+    """Ask for a table other than the sample. Returns it once there is one."""
+    receive(role, label, paste, **more)
+    table, upload = state.analysis().tables.get(role), _uploads().get(role)
+    if template is not None:
+        st.download_button(
+            "Template to fill in",
+            lambda: exports.csv_bytes(template),
+            f"{role}.csv",
+            "text/csv",
+            f"_template {role}",
+            icon=":material/download:",
+            on_click="ignore",
+            type="tertiary",
+        )
+    if table is not None:
+        show.text(f"✓ Loaded: {len(table):,} rows of {', '.join(map(str, table.columns[:8]))}.", quiet=True)
+        show.notes(upload.table.notes if upload and upload.table else ())
+        how_read(role)
+    return table
+
+
+def label_and_number(table: pd.DataFrame, key: str, what: str, prefer: str | None = None) -> pd.DataFrame:
+    """The two columns of a table that hold a label and its number, asking only if there is a choice."""
+    if table.shape[1] <= 2 and not (table.shape[1] == 2 and table.iloc[:, 1].dtype == "str" != table.iloc[:, 0].dtype):
+        return table
+    label = widgets.choose(f"Which column names the {what}?", list(table.columns), f"{key}_label", prefer)
+    others = [name for name in state.kinds(table)["numeric"] if name != label]
+    if not others:
+        raise InputError("The table has no column of numbers beside the labels.", "Add the sizes.")
+    return table[[label, widgets.choose("Which holds the size?", others, f"{key}_number", "N")]]

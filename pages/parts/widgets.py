@@ -1,0 +1,165 @@
+"""Controls whose value is a saved setting. A stored value that no longer fits gives way to the default."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from pages.parts import state
+from pages.parts.show import escaped
+
+Options = Sequence[Any] | Mapping[Any, str]
+_FIRST = object()
+MOST_INPUT_ROWS = 12
+
+
+def _settle(key: str, default: Any, fits: Callable[[Any], bool]) -> dict[str, Any]:
+    if key not in st.session_state or not fits(st.session_state[key]):
+        st.session_state[key] = default
+    return {"key": key, "persist_state": "session"}
+
+
+def _among(key: str, options: Options, default: Any, markdown: bool) -> dict[str, Any]:
+    values = list(options)
+    first = default if default in values else values[0] if values else None
+    return {
+        "options": values,
+        "format_func": _names(options, markdown),
+        **_settle(key, first, lambda value: value in values),
+    }
+
+
+def _names(options: Options, markdown: bool) -> Callable[[Any], str]:
+    def name(value: Any) -> str:
+        words = options[value] if isinstance(options, Mapping) else str(value)
+        return escaped(words) if markdown else words
+
+    return name
+
+
+def choose(label: str, options: Options, key: str, default: Any = _FIRST, none: str | None = None, **more: Any) -> Any:
+    """A drop-down. `none` names an extra first choice, for which None is returned."""
+    if none is not None:
+        options = {"": none, **(options if isinstance(options, Mapping) else {each: str(each) for each in options})}
+    value = st.selectbox(label, **_among(key, options, default, False), **more)
+    return None if value == "" else value
+
+
+def switch(label: str, options: Options, key: str, default: Any = _FIRST, hidden: bool = True, **more: Any) -> Any:
+    """A row of buttons, one of which is on."""
+    visibility = "collapsed" if hidden else "visible"
+    return st.segmented_control(
+        label, required=True, label_visibility=visibility, **_among(key, options, default, True), **more
+    )  # type: ignore[call-overload]
+
+
+def scale(label: str, options: Options, key: str, default: Any, **more: Any) -> Any:
+    return st.select_slider(label, **_among(key, options, default, True), **more)
+
+
+def several(
+    label: str, options: Options, key: str, default: Sequence[Any] = (), pills: bool = False, **more: Any
+) -> list[Any]:
+    values, stored = list(options), st.session_state.get(key)
+    kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][
+        : more.get("max_selections")
+    ]
+    common = {"format_func": _names(options, pills), **_settle(key, kept, lambda value: value == kept), **more}
+    return (
+        st.pills(label, values, selection_mode="multi", **common)
+        if pills
+        else st.multiselect(label, values, select_all=False, **common)
+    )
+
+
+def _is_number(value: Any, low: float | None, high: float | None) -> bool:
+    number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    return number and (low is None or value >= low) and (high is None or value <= high)
+
+
+def number(
+    label: str, key: str, default: float | None, low: float | None = None, high: float | None = None, **more: Any
+) -> Any:
+    """A box for a number: whole if `default` is an int. With a default of None it may be left empty."""
+    whole = isinstance(default, int)
+    kept = _settle(
+        key,
+        default,
+        lambda value: (
+            (value is None and default is None) or (_is_number(value, low, high) and isinstance(value, int) == whole)
+        ),
+    )
+    if whole:
+        return st.number_input(label, low, high, **{"step": 1, **kept, **more})
+    step = 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
+    limits = (None if end is None else float(end) for end in (low, high))
+    return st.number_input(
+        label,
+        *limits,
+        **{"step": step, "format": "%.10g", **({"value": None} if default is None else {}), **kept, **more},
+    )  # type: ignore[call-overload]
+
+
+def slider(label: str, key: str, default: float, low: float, high: float, step: float, **more: Any) -> Any:
+    return st.slider(
+        label,
+        low,
+        high,
+        step=step,
+        **_settle(key, default, lambda value: _is_number(value, low, high) and type(value) is type(default)),
+        **more,
+    )
+
+
+def toggle(label: str, key: str, default: bool = False, **more: Any) -> bool:
+    return st.toggle(label, **_settle(key, default, lambda value: isinstance(value, bool)), **more)
+
+
+def words(label: str, key: str, default: str = "", lines: bool = False, **more: Any) -> str:
+    kept = _settle(key, default, lambda value: isinstance(value, str))
+    return (st.text_area if lines else st.text_input)(label, **kept, **more) or ""  # type: ignore[operator]
+
+
+def names(label: str, key: str, default: Sequence[str], **more: Any) -> list[str]:
+    """A list typed with commas between its items."""
+    typed = words(f"{label}, with commas between", key, ", ".join(default), **more)
+    return [item.strip() for item in typed.split(",") if item.strip()]
+
+
+def editor(name: str, key: str, default: pd.DataFrame, **more: Any) -> pd.DataFrame:
+    """A small spreadsheet. Streamlit cannot persist one, so its cells are stored under `key`."""
+    widget = f"_editor {key} {state.edition()} {list(default.columns)}"
+    if widget not in st.session_state or f"{widget} start" not in st.session_state:
+        try:
+            start = pd.DataFrame(st.session_state[key], columns=default.columns).astype(default.dtypes)
+        except (KeyError, ValueError, TypeError):
+            start = default
+        st.session_state[f"{widget} start"] = start
+    edited = st.data_editor(st.session_state[f"{widget} start"], key=widget, hide_index=True, alt=name, **more)
+    st.session_state[key] = edited.astype(object).where(edited.notna(), None).to_numpy().tolist()
+    return edited.reset_index(drop=True)
+
+
+def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, Any]) -> pd.DataFrame:
+    """A number for each row and each column of `defaults`, whose values are one default or one per row. Empty is NaN."""
+    start = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
+    if len(rows) > MOST_INPUT_ROWS:
+        edited = editor(name, f"{key}.{len(rows)} from {rows[0]}", start.reset_index(names=name), disabled=[name])
+        return edited.set_index(name).astype(float).reindex(rows)
+    found = start.copy()
+    for at, row in enumerate(rows):
+        named = len(rows) > 1 or bool(row)
+        cells = st.columns([1.2] * named + [1] * len(start.columns), vertical_alignment="bottom", gap="xsmall")
+        if named:
+            cells[0].container(height=36, border=False, vertical_alignment="center").text(row)
+        for cell, heading in zip(cells[named:], start.columns, strict=True):
+            default = None if math.isnan(start.at[row, heading]) else float(start.at[row, heading])
+            with cell:
+                label = escaped(heading if at == 0 else f"{heading}, {row}")
+                value = number(
+                    label, f"{key}.{row}.{heading}", default, label_visibility="collapsed" if at else "visible"
+                )
+            found.at[row, heading] = math.nan if value is None else value
+    return found

@@ -1,0 +1,65 @@
+from dataclasses import replace
+
+import streamlit as st
+
+from pages.parts import area_inputs, area_views, frame, needs, prepare, results, show, state, uploads, widgets
+
+HAVE = {
+    "post_strata": ("How many of each kind of unit live in each area", area_inputs.post_strata),
+    "covariates": ("Each area's size, and perhaps means of related variables", area_inputs.covariates),
+    "area_table": ("Only a table of direct estimates, a row per area", area_inputs.area_table),
+    "weights": ("Weights for both areas and units, which may follow the outcome", area_inputs.weights),
+}
+
+frame.begin(
+    "Small areas", "What can be said where the sample is thin or absent? Each area borrows strength from the others."
+)
+state.record("Small areas", ())
+if state.analysis().data is None:
+    st.info("This page needs a sample with a column of areas, or a table of direct estimates.", icon=":material/info:")
+    with st.container(horizontal=True):
+        needs.offer_example("poverty", "Try poverty by province")
+        needs.offer_example("pupils", "Try pupils in schools")
+    uploads.receive(uploads.SAMPLE, "Or upload your own")
+    raise frame.Finished
+
+table = state.analysis().frame()
+kinds = state.kinds(table)
+show.notes(note for note in state.analysis().reading_notes if note.serious)
+with st.container(horizontal=True):
+    variable = widgets.choose("Mean or share of", kinds["numeric"], "areas.variable", width=190)
+    named = next(
+        (
+            name
+            for name in table
+            if name.lower() in ("area", "province", "county", "district", "school", "municipality")
+        ),
+        None,
+    )
+    area = widgets.choose("In each", kinds["groups"], "areas.area", named, width=190)
+    have = widgets.choose(
+        "What do you have besides the sample?", {key: label for key, (label, _) in HAVE.items()}, "areas.have"
+    )
+if variable is None:
+    needs.lacking(
+        "The data have no numeric column. Make a yes/no indicator first.", "data", "Prepare the data", "poverty"
+    )
+
+controls = st.container(horizontal=True, gap="medium")
+ready = st.session_state.get("_areas ready", "start.example" in st.session_state)
+with st.expander("Tables and further settings", expanded=not ready):
+    jobs = HAVE[have][1](table, variable, area, controls)
+    if widgets.toggle("Make the areas add up to the direct overall total", "areas.benchmark", help="Benchmarking."):
+        jobs = {method: replace(job, benchmarked=True) for method, job in jobs.items()}
+with st.expander("Make an indicator, such as income below a poverty line"):
+    prepare.step_form(table, "indicator", "indicator", selects="areas.variable")
+
+if not jobs:
+    st.session_state["_areas ready"] = False
+    counts = state.remember(area_views.sample_sizes, table, area)
+    show.answer(
+        f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, too few to stand alone."
+    )
+    st.info("Fill in what is asked for above, and the estimates appear here.", icon=":material/info:")
+elif found := results.run_all("Small areas", jobs):
+    area_views.present(list(found.values()))

@@ -1,0 +1,168 @@
+"""Starting the dashboard on loopback and using it through Chromium. The benchmarks use this too."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+FAULT = "Something went wrong in finpop itself"
+# True once the script has finished, nothing on the page is stale, and every chart is drawn.
+SETTLED = """() => {
+    const app = document.querySelector('[data-testid=stApp]');
+    return app && app.dataset.testScriptState === 'notRunning' && app.dataset.testConnectionState === 'CONNECTED'
+        && !!document.querySelector('h1') && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
+        && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(c => !c.offsetParent || c.querySelector('.main-svg'));
+}"""
+
+
+def find_chromium():
+    names = (os.environ.get("FINPOP_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+class Server:
+    def __init__(self, home, command=None, folder=ROOT, **environment):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self.port = probe.getsockname()[1]
+        self.url, self.home, self.folder = f"http://127.0.0.1:{self.port}", Path(home), folder
+        self.command = [
+            *(command or [sys.executable, "-m", "finpop_core.launch"]),
+            "--no-browser",
+            "--port",
+            str(self.port),
+        ]
+        self.environment = {**os.environ, "FINPOP_HOME": str(home), **environment}
+
+    def start(self):
+        self._log = tempfile.TemporaryFile("w+")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            self.command, cwd=self.folder, env=self.environment, stdout=self._log, stderr=self._log
+        )
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        for _ in range(1200):
+            try:
+                direct.open(f"{self.url}/_stcore/health", timeout=2).close()
+                return self
+            except OSError:
+                assert self.process.poll() is None, self.log()
+                time.sleep(0.05)
+        raise TimeoutError(self.log())
+
+    def log(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    __enter__ = start
+
+    def __exit__(self, *_):
+        self.kill()
+        self._log.close()
+
+
+class Visitor:
+    """One person's browser."""
+
+    def __init__(self, browser, server, path="", size=(1280, 720), **context):
+        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, **context)
+        self.page, self.server, self.requests = self.context.new_page(), server, []
+        self.page.set_default_timeout(45_000)
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.open(path)
+
+    def settle(self):
+        """Wait until the page has stayed finished for a moment, since one action can cause several runs."""
+        calm = 0
+        while calm < 3:
+            self.page.wait_for_timeout(90)
+            calm = calm + 1 if self.page.evaluate(SETTLED) else 0
+            self.page.wait_for_function(SETTLED)
+        assert FAULT not in self.text(), self.server.log()[-3000:]
+        assert not self.page.get_by_test_id("stException").count(), self.server.log()[-3000:]
+        return self
+
+    def text(self):
+        return self.page.get_by_test_id("stMain").inner_text()
+
+    def sees(self, words):
+        self.page.get_by_test_id("stMain").get_by_text(words).locator("visible=true").first.wait_for()
+        return self.settle()
+
+    def open(self, path=""):
+        self.page.goto(f"{self.server.url}/{path}")
+        return self.settle()
+
+    def go(self, name):
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=name).click()
+        self.page.wait_for_function("name => document.title.startsWith(name)", arg=name)
+        return self.settle()
+
+    def control(self, name):
+        return (
+            self.page.locator("button, summary, a, [data-testid=stCheckbox] label")
+            .filter(has=self.page.get_by_text(name, exact=True))
+            .locator("visible=true")
+            .first
+        )
+
+    def click(self, name):
+        self.control(name).click()
+        return self.settle()
+
+    def choose(self, label, option):
+        box = self.page.get_by_role("combobox", name=label).first
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def type(self, label, value, key="Enter"):
+        box = self.page.locator("input, textarea").and_(self.page.get_by_label(label)).first
+        box.fill(str(value))
+        box.press(key)
+        return self.settle()
+
+    def slide(self, label, key="ArrowRight", times=1):
+        for _ in range(times):
+            self.page.get_by_role("slider", name=label).first.press(key)
+        self.page.wait_for_timeout(300)
+        return self.settle()
+
+    def upload(self, label, file):
+        uploader = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
+        with self.page.expect_response(lambda response: "upload_file" in response.url):
+            uploader.locator("input[type=file]").set_input_files(file)
+        self.page.wait_for_timeout(300)
+        return self.settle()
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.control(name).click()
+        return Path(started.value.path()).read_bytes()
+
+    def table(self, name):
+        rows = (
+            self.page.get_by_role("group", name=name)
+            .first.locator("tr")
+            .evaluate_all("rows => rows.map(r => [...r.cells].map(c => c.textContent))")
+        )
+        return {row[0]: dict(zip(rows[0], row, strict=True)) for row in rows[1:]}
