@@ -211,7 +211,7 @@ def poverty() -> Analysis:
         "question.by": ["education"],
         "areas.variable": "poor",
         "areas.area": "province",
-        "areas.have": "post_strata",
+        "areas.have": "covariates",
         "areas.post_stratum": "education",
     }
     steps = (Step("indicator", "income", numbers=(POVERTY_LINE,), test="below", name="poor"),)

@@ -32,11 +32,11 @@ else:
     asked = asking.question(state.analysis().frame())
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = asking.methods(domain_methods(asked.statistic), "question.methods", ("direct", "predictive"))
-        priors = {method: asking.prior(method, asked) for method in methods}
+        priors = asking.priors(methods, asked)
         advanced = st.popover(
-            "Advanced", icon=":material/settings:", help="Interval level, simulation, models and known totals."
+            "Advanced", icon=":material/settings:", help="Interval level, simulation, variance formulas and known group sizes."
         )
-    with advanced, st.container(width=720):
+    with advanced, st.container(width=600):
         with st.container(horizontal=True):
             level = widgets.choose(
                 "Level of the intervals", {0.8: "80%", 0.9: "90%", 0.95: "95%", 0.99: "99%"}, "question.level", 0.95
@@ -59,11 +59,10 @@ else:
         jobs = {
             method: asking.job(method, asked, priors[method], level=level, draws=draws, seed=seed) for method in methods
         }
-        jobs |= {
-            method: options.EXTRAS[method](jobs[method], survey, asked)
-            for method in methods
-            if method in options.EXTRAS
-        }
+        if "direct" in jobs:
+            jobs["direct"] = options.direct(jobs["direct"], survey, asked)
+    if "bayes_linear" in jobs:
+        jobs["bayes_linear"] = options.bayes_linear(jobs["bayes_linear"], survey, asked)
 
 found = results.run_all("Estimates", jobs)
 if not found:

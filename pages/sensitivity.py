@@ -55,6 +55,7 @@ else:
     offered = [key for key in domain_methods(asked.statistic) if METHODS[key].priors]
 
 side_panel, main = st.columns([1, 3.2], gap="medium")
+below = st.container()
 conclusion, ranges = main.container(horizontal=True), main.container()
 with side_panel:
     usual = next((key for key in offered if asking.usable_priors(key, asked.statistic)), None)
@@ -63,7 +64,7 @@ with side_panel:
     if survey is not None:
         job = Job("sweep", asked.keywords())
         if method == "bayes_linear":
-            with st.expander("The Bayes linear model"):
+            with below:
                 job = options.bayes_linear(job, survey, asked)
     job = replace(
         job,

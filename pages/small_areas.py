@@ -47,11 +47,11 @@ if variable is None:
 
 controls = st.container(horizontal=True, gap="medium")
 ready = st.session_state.get("_areas ready", "start.example" in st.session_state)
-with st.expander("Tables and further settings", expanded=not ready):
+with st.expander("Tables, benchmarking and indicators", expanded=not ready):
     jobs = HAVE[have][1](table, variable, area, controls)
     if widgets.toggle("Make the areas add up to the direct overall total", "areas.benchmark", help="Benchmarking."):
         jobs = {method: replace(job, benchmarked=True) for method, job in jobs.items()}
-with st.expander("Make an indicator, such as income below a poverty line"):
+    st.markdown("**Make an indicator, such as income below a poverty line**")
     prepare.step_form(table, "indicator", "indicator", selects="areas.variable")
 
 if not jobs:

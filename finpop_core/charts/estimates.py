@@ -12,6 +12,7 @@ from finpop_core.charts.look import GREY, PALETTE, SYMBOLS, literal
 from finpop_core.phrasing import headline, in_percent, lowered, number
 from finpop_core.results import Result
 
+MOST_ROWS = 20
 MOST_NAMED = 60
 ORDERS = {"table": "As listed", "estimate": "By estimate", "n": "By sample size", "cv": "By relative error"}
 
@@ -37,8 +38,8 @@ def ranked(result: Result, order: str) -> np.ndarray:
 def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
-    many = len(lead.table) > MOST_NAMED
-    order = "estimate" if many and order == "table" else order
+    many, named = len(lead.table) > MOST_ROWS, len(lead.table) <= MOST_NAMED
+    order = "estimate" if not named and order == "table" else order
     labels = list(
         dict.fromkeys(
             [
@@ -49,7 +50,7 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     )
     place = {label: at for at, label in enumerate(labels)}
     across, along = ("y", "x") if many else ("x", "y")
-    size = 5 if many else 10 if len(labels) < 15 else 8
+    size = 5 if not named else 6 if many else 10 if len(labels) < 15 else 8
     traces = []
     for index, result in enumerate(results):
         table, colour, hover = result.table, look.colour_of(result), np.array(_hover(result), dtype=object)
@@ -66,7 +67,7 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
                 part["estimate"],
                 part["lower"],
                 part["upper"],
-                look.tint(colour, 0.45 if many or rows is unsampled else 0.9),
+                look.tint(colour, 0.6 if many or rows is unsampled else 0.9),
                 size / 4,
             )
             trace = look.dots(
@@ -98,8 +99,9 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
         showticklabels=False,
         showgrid=False,
     )
-    axes = {
-        f"{across}axis": look.value_axis(lead, showgrid=True),
+    if named:
+        names = look.label_axis(labels, range=[-0.6, len(labels) - 0.4], tickangle=-60, tickfont={"size": 11})
+    axes = {f"{across}axis": look.value_axis(lead, showgrid=True),
         f"{along}axis": names if many else look.label_axis(labels),
     }
     height = (

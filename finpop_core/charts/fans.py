@@ -13,7 +13,7 @@ from finpop_core.phrasing import lowered
 from finpop_core.results import Result
 
 LINES = {"weighted": "Weight-based", "naive": "Naive"}
-_OPACITY = {95: 0.16, 80: 0.2, 50: 0.28}
+_OPACITY = {95: 0.2, 80: 0.22, 50: 0.28}
 
 
 def fan(
@@ -28,12 +28,11 @@ def fan(
         xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for run in runs])
         ys = np.concatenate([[*lower[run], *upper[run[::-1]], np.nan] for run in runs])
         shade = look.tint(colour, 0.07 if outline else _OPACITY[level])
-        title = f"{name}, 95%" if outline else f"{level}%"
+        title = name if outline else f"{level}%"
         options = {
             "fill": "toself",
             "fillcolor": shade,
-            "hoverinfo": "skip",
-            "showlegend": legend,
+            "hoverinfo": "skip", "showlegend": legend and not outline,
             "legendgroup": title,
         }
         traces.append(look.line(xs, ys, title, colour, "dash", 1.5 if outline else 0, **options, **axes))

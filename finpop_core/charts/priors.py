@@ -47,7 +47,7 @@ def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
     return look.figure(
         traces,
         f"Best guesses and 90% ranges for {', '.join(labels[:12])}.",
-        max(height, 180),
+        max(height, 150) + 40 * (len(stated) > 1),
         xaxis=x,
         yaxis=look.label_axis(labels),
     )
@@ -189,7 +189,7 @@ def densities(
         "yaxis": look.axis("More common ↑", showticklabels=False, showgrid=False),
     }
     return look.figure(
-        traces, f"The distribution of single values under {', '.join(baselines)}.", 280, **axes, bargap=0.04
+        traces, f"The distribution of single values under {', '.join(baselines)}.", 330, **axes, bargap=0.04
     )
 
 
@@ -205,4 +205,4 @@ def quantile_plot(
     ]
     traces.append(look.line(seen[[0, -1]], seen[[0, -1]], "Perfect fit", GREY, "dash", 1.5))
     axes = {"xaxis": look.axis("Fitted quantile"), "yaxis": look.axis(f"Sample quantile of {variable}")}
-    return look.figure(traces, f"QQ plot of {variable}: points near the diagonal fit well.", 300, **axes)
+    return look.figure(traces, f"QQ plot of {variable}: points near the diagonal fit well.", 360, **axes)

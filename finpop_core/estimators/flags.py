@@ -1,6 +1,6 @@
 """Marking the domains whose intervals cannot be taken at face value. docs/validation.md measures these rules."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -66,12 +66,12 @@ def row_names(sample: Sample) -> dict[str, Any]:
 def explain(raised: Mapping[str, np.ndarray], labels: list[Any]) -> tuple[list[str], list[Note]]:
     """Each row's flags as text, and a note for each kind of flag that was raised."""
     cells = [", ".join(name for name, where in raised.items() if where[row]) for row in range(len(labels))]
-    notes: list[Note] = []
-    for name, where in raised.items():
-        if where.any():
-            named = quoted(dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where)), 5)
-            notes.append(Caution(f"{name.capitalize()} ({named}): {MEANINGS[name]}."))
-    return cells, notes
+    named = {name: dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where)) for name, where in raised.items()}
+    return cells, [_caution(name, flagged) for name, flagged in named.items() if flagged]
+
+
+def _caution(name: str, labels: Iterable[str]) -> Note:
+    return Caution(f"{name.capitalize()} ({quoted(labels, 5)}): {MEANINGS[name]}.")
 
 
 def finish(
@@ -120,3 +120,15 @@ def finish(
     return Result(
         table, (*sample.notes, *notes), method, sample.question.title, kind, level, sample.question, spread, details
     )
+
+
+def merged_notes(results: Sequence[Result]) -> list[Note]:
+    """The notes of results shown together, with one note for each kind of flag and not one for each method."""
+    flagged: dict[str, dict[str, None]] = {}
+    for result in (each for each in results if "flag" in each.table and each.spread is not None):
+        for label, cell in zip(result.labels, result.table["flag"], strict=True):
+            for name in filter(None, cell.split(", ")):
+                flagged.setdefault(name, {})[label] = None
+    replaced = tuple(f"{MEANINGS[name]}." for name in flagged)
+    others = dict.fromkeys(note for result in results for note in result.notes if not note.endswith(replaced))
+    return [*others, *(_caution(name, labels) for name, labels in flagged.items())]

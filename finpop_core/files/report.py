@@ -15,6 +15,7 @@ from finpop_core.about import __version__
 from finpop_core.charts import areas, estimates, fans, priors, studies
 from finpop_core.errors import InputError, Note
 from finpop_core.estimators.areas.common import beside
+from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
 from finpop_core.files.analysis import Analysis, Job
@@ -45,7 +46,7 @@ class Section:
 
     @property
     def notes(self) -> list[Note]:
-        return list(dict.fromkeys(note for result in self.results for note in result.notes))
+        return merged_notes(self.results)
 
 
 def _conclusion(analysis: Analysis) -> tuple[str, float]:

@@ -78,13 +78,12 @@ def present(found: list[Result]) -> None:
             f"The typical relative error is {table['cv'].median():.1%}, against {table['direct_cv'].median():.1%} from each area's own sample."
         )
     known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
-    real = (
-        state.remember(_truth, population, lead.question)
-        if known and widgets.toggle("Show the true values", "areas.truth")
-        else None
-    )
+    tools = st.container(horizontal=True, vertical_alignment="center")
+    with tools:
+        wanted = known and widgets.toggle("Show the true values", "areas.truth")
+    real = state.remember(_truth, population, lead.question) if wanted else None
     shown = [*found, state.remember(beside, lead)]
-    results.chart_and_table(shown, "areas", real)
+    results.chart_and_table(shown, "areas", real, tools)
     st.header("Checks", anchor=False)
     _checks(shown)
 

@@ -101,8 +101,7 @@ def prior(method: str, asked: Question, key: str = "question", first: bool = Fal
         options,
         f"{key}.prior for {method}",
         default,
-        none="None: the data alone",
-        width=260,
+        none="None: the data alone", width=205,
     )
     if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
         st.warning(
@@ -110,6 +109,15 @@ def prior(method: str, asked: Question, key: str = "question", first: bool = Fal
             icon=":material/warning:",
         )
     return chosen
+
+
+def priors(chosen: list[str], asked: Question, key: str = "question") -> dict[str, str | None]:
+    """A prior for each method. Methods that take the same kinds of prior share one, so that they can be compared."""
+    by_kind: dict[tuple[type, ...], str | None] = {}
+    for method in chosen:
+        if METHODS[method].priors not in by_kind:
+            by_kind[METHODS[method].priors] = prior(method, asked, key)
+    return {method: by_kind[METHODS[method].priors] for method in chosen}
 
 
 def job(method: str, asked: Question, prior_name: str | None, **offered: Any) -> Job:

@@ -7,7 +7,7 @@ import streamlit as st
 
 from finpop_core.about import ASSETS, HOME
 from finpop_core.errors import InputError
-from pages.parts import keeping, show, state
+from pages.parts import keeping, show, state, widgets
 
 PAGES = {
     "start": ("Start", "home"),
@@ -50,20 +50,12 @@ def begin(title: str, question: str) -> None:
     if not getattr(_framed, "running", False):
         st.navigation([page(name) for name in PAGES])
         st.rerun()
-    with st.container(horizontal=True, vertical_alignment="bottom", key="heading"):
+    with st.container(horizontal=True, vertical_alignment="center", key="heading"):
         st.title(title, anchor=False, width="content")
         st.caption(question)
 
 
-def run() -> None:
-    current = st.navigation([page(name) for name in PAGES], expanded=True)
-    st.set_page_config(f"{current.title} · finpop", ":material/ssid_chart:", "wide", 220)
-    st.logo(str(ASSETS / "logo.svg"), size="large")
-    st.html(ASSETS / "style.css")
-    keeping.catch_up()
-    st.session_state.update(st.session_state.pop("_then_set", {}))
-    if destination := st.session_state.pop("_go_to", None):
-        st.switch_page(page(destination))
+def _run_page(current: "st.Page") -> None:
     _framed.running = True
     try:
         place = st.empty()
@@ -81,6 +73,19 @@ def run() -> None:
         )
     finally:
         _framed.running = False
+
+
+def run() -> None:
+    current = st.navigation([page(name) for name in PAGES], expanded=True)
+    st.set_page_config(f"{current.title} · finpop", ":material/ssid_chart:", "wide", 220)
+    st.logo(str(ASSETS / "logo.svg"), size="large")
+    st.html(ASSETS / "style.css")
+    keeping.catch_up()
+    st.session_state.update(st.session_state.pop("_then_set", {}))
+    if destination := st.session_state.pop("_go_to", None):
+        st.switch_page(page(destination))
+    with widgets.drawing(current.title):
+        _run_page(current)
     keeping.save()
     with st.sidebar:
         analysis = state.analysis()

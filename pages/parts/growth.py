@@ -85,7 +85,7 @@ def look_back() -> None:
         asked = asking.question(chosen.table, chosen.key)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = asking.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
-        priors = {method: asking.prior(method, asked, chosen.key) for method in methods}
+        priors = asking.priors(methods, asked, chosen.key)
         seed = asking.another_seed("growth.seed", "Draw another sample" if chosen.role else "Shuffle the order")
     sentence, body = st.container(), st.container()
     with st.expander("Order, steps, draws and extra lines"), st.container(horizontal=True, vertical_alignment="bottom"):
@@ -157,6 +157,7 @@ def _fans(
     show.chart(figure, "trajectory")
     st.caption(
         "The bands are the 50, 80 and 95% intervals."
+        + " The dashed outline is the second method's 95% interval." * (len(found) > 1)
         + " The naive line gives every group its stratum's average." * ("naive" in lines)
     )
     show.notes(note for result in found for note in result.notes)

@@ -69,7 +69,7 @@ def direct(job: Job, survey: Survey, asked: Question) -> Job:
     return job
 
 
-def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
+def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     labels, planned = layout(survey, asked)
     models = {key: name for key, name in MODELS.items() if key != "clustered" or survey.cluster}
     helped = "The stratified (or exchangeable), clustered, ratio and regression models."
@@ -88,6 +88,8 @@ def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
             if offered
             else None
         )
+        if not (offered or planned):
+            st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
         return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
     arguments = {**job.arguments, "model": model}
     if model == "clustered":
@@ -114,7 +116,9 @@ def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
     return replace(job, arguments=arguments, tables={"auxiliary": "auxiliary totals"})
 
 
-EXTRAS = {"direct": direct, "bayes_linear": bayes_linear}
+def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
+    with st.expander("Bayes linear: the model, known totals of other variables, and a prior on group sizes"):
+        return _linear_model(job, survey, asked)
 
 
 def uses_summaries() -> bool:

@@ -97,20 +97,9 @@ def study() -> None:
             for key, method in METHODS.items()
             if method.for_areas and ("area_weight" not in method.parameters or design["design"] == "two_stage")
         ]
-    methods = asking.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
-    with st.container(horizontal=True):
-        priors = list(
-            dict.fromkeys(
-                filter(
-                    None,
-                    (
-                        asking.prior(method, asked, "repeat")
-                        for method in methods
-                        if method != "published" or "predictive" not in methods
-                    ),
-                )
-            )
-        )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        methods = asking.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
+        priors = list(dict.fromkeys(filter(None, asking.priors(methods, asked, "repeat").values())))
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
     job = source.job("repeated_sampling", arguments, {"priors": priors} if priors else {})
     place = st.empty()

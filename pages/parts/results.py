@@ -1,13 +1,16 @@
 """Views of estimates that several pages share."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from finpop_core.charts import estimates
 from finpop_core.errors import InputError
+from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
 from finpop_core.files.analysis import Job
@@ -44,8 +47,9 @@ def answer(lead: Result, key: str) -> None:
         show.answer(headline(lead, lead.labels.index(label)))
 
 
-def chart_and_table(results: Sequence[Result], key: str, truth: dict[str, float] | None = None) -> None:
-    order = widgets.switch("Order", estimates.ORDERS, f"{key}.order") if len(results[0].table) > 6 else "table"
+def chart_and_table(results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: Any = None) -> None:
+    with tools or nullcontext():
+        order = widgets.switch("Order", estimates.ORDERS, f"{key}.order") if len(results[0].table) > 6 else "table"
     figure = state.remember(estimates.intervals, results, order, truth)
     show.chart(figure, key)
     if any(result.table["flag"].any() for result in results):
@@ -56,7 +60,7 @@ def chart_and_table(results: Sequence[Result], key: str, truth: dict[str, float]
         ],
         "Estimates and intervals",
     )
-    show.notes(note for result in results for note in result.notes)
+    show.notes(merged_notes(results))
     with st.expander("Standard errors and other details"):
         for result in results:
             show.text(METHODS[result.method].label)

@@ -74,9 +74,11 @@ def guarded(prefix: str = "") -> Iterator[None]:
 
 
 def table(cells: pd.DataFrame, name: str) -> None:
-    styles = [
-        ' class="fp-words"' if heading in ("Caution", "Group", "Method", "Notes") else "" for heading in cells.columns
-    ]
+    styles = []
+    for heading, column in cells.iloc[:MOST_ROWS].items():
+        wordy = heading in ("Caution", "Group", "Method")
+        wraps = heading == "Caution" or max(map(len, map(str, column)), default=0) > 40
+        styles.append(f' class="{"fp-words" * wordy}{" fp-wraps" * wraps}"')
 
     def row(tag: str, values: Iterable[object]) -> str:
         return (

@@ -1,7 +1,8 @@
 """Controls whose value is a saved setting. A stored value that no longer fits gives way to the default."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -15,9 +16,23 @@ _FIRST = object()
 MOST_INPUT_ROWS = 12
 
 
+@contextmanager
+def drawing(page: str) -> Iterator[None]:
+    """Keep track of which controls the browser is showing. A run that is interrupted changes nothing."""
+    if st.session_state.get("_page") != (page, state.edition()):
+        st.session_state.update({"_page": (page, state.edition()), "_on screen": set()})
+    st.session_state["_drawing"] = set()
+    yield
+    st.session_state["_on screen"] = st.session_state["_drawing"]
+
+
 def _settle(key: str, default: Any, fits: Callable[[Any], bool]) -> dict[str, Any]:
     if key not in st.session_state or not fits(st.session_state[key]):
         st.session_state[key] = default
+    elif key not in st.session_state.get("_on screen", ()):
+        # A persisted control that two pages share starts from its default on the second page, unless it is set.
+        st.session_state[key] = st.session_state[key]
+    st.session_state.setdefault("_drawing", set()).add(key)
     return {"key": key, "persist_state": "session"}
 
 

@@ -1,7 +1,7 @@
 """What the small-area estimators share: lining up areas between tables, and building the result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,7 @@ def area_result(
     **more: Any,
 ) -> Result:
     limits.check_level(level)
+    question = replace(question, statistic="proportion", category=1) if binary else question
     [(lower, upper)] = spread.intervals(level)
     raised = {
         "not sampled": ~sampled,

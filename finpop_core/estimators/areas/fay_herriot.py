@@ -9,7 +9,7 @@ import pandas as pd
 from finpop_core import columns, limits
 from finpop_core.columns import Keyed
 from finpop_core.errors import Caution, InputError, Note, quoted
-from finpop_core.estimators.areas.common import Areas, area_covariates, area_result, observed
+from finpop_core.estimators.areas.common import Areas, area_covariates, area_result, is_binary, observed
 from finpop_core.estimators.areas.nested import independent_columns
 from finpop_core.labels import text
 from finpop_core.question import Question
@@ -185,5 +185,5 @@ def fay_herriot_from_units(
     frame = pd.concat([pd.DataFrame(own), area_covariates(areas.labels, means, covariates, notes)], axis=1)
     label, direct, error, n, N = own
     found = fay_herriot(frame, direct, area=label, se=error, covariates=covariates, n=n, sizes=N, level=level)
-    question = Question(variable, area)
+    question = Question(variable, area, "proportion", category=1) if is_binary(y) else Question(variable, area)
     return replace(found, question=question, title=question.title, notes=(*dict.fromkeys(notes), *found.notes))

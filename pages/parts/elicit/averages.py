@@ -29,8 +29,8 @@ def edit_average() -> tuple[MomentPrior, str]:
         )
         starts = {
             "Best guess": centre,
-            "Surely above": centre - sd / 2,
-            "Surely below": centre + sd / 2,
+            "Low end": centre - sd / 2,
+            "High end": centre + sd / 2,
             **({"Spread": sd} if known else {}),
         }
         typed = widgets.numbers("Group", f"average.of {variable}", labels, starts)
@@ -92,7 +92,7 @@ def edit_regression() -> tuple[RegressionPrior, str]:
             "Coefficient",
             f"regression.of {variable}",
             labels,
-            {"Best guess": best, "Surely above": best - reach, "Surely below": best + reach},
+            {"Best guess": best, "Low end": best - reach, "High end": best + reach},
         )
         sigma = widgets.number(
             "How far do units spread about the line? Leave it empty to use the sample.",

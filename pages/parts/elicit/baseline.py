@@ -11,6 +11,7 @@ from finpop_core.charts import priors as charts
 from finpop_core.errors import InputError
 from finpop_core.phrasing import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline
+from finpop_core.priors.feedback import describe_baseline
 from finpop_core.priors.fitting import Fit, fit_chips, fit_quantiles, fit_sample
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.question import Question
@@ -89,12 +90,12 @@ def _one_baseline(variable: str, group: str, centre: float, sd: float) -> Baseli
         else:
             fits = _quantiles(key, way, centre, sd)
         usable = {fit.family: fit for fit in fits if fit.baseline}
-        best = f"The best fit: {FAMILY_NAMES[fits[0].family]}"
         chosen = usable[
-            widgets.choose("Family", {name: FAMILY_NAMES[name] for name in usable}, f"{key}.family", none=best)
+            widgets.choose("Family", {name: FAMILY_NAMES[name] for name in usable}, f"{key}.family", none="Whichever fits best")
             or fits[0].family
         ]
-        show.notes([*chosen.notes, *(note for fit in fits if not fit.baseline for note in fit.notes)])
+        assert chosen.baseline is not None
+        show.notes([f"The baseline is {describe_baseline(chosen.baseline)}.", *chosen.notes, *(note for fit in fits if not fit.baseline for note in fit.notes)])
         with st.expander("The families, best first", expanded=way == "sample"):
             score = "Predictive score (higher is better)" if way == "sample" else "Squared misses (lower is better)"
             rows = [
@@ -103,7 +104,6 @@ def _one_baseline(variable: str, group: str, centre: float, sd: float) -> Baseli
                 if fit.baseline
             ]
             show.table(pd.DataFrame(rows, columns=["Family", score, "Mean"]), "Fitted families")
-    assert chosen.baseline is not None
     with right:
         drawn = {
             FAMILY_NAMES[fit.family]: fit.baseline

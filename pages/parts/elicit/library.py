@@ -18,7 +18,7 @@ from pages.parts.elicit import shares
 KINDS = {
     "shares": "Shares of categories",
     "average": "An average",
-    "baseline": "Single values",
+    "baseline": "Single values (baseline)",
     "regression": "A regression",
 }
 

@@ -1,0 +1,1 @@
+"""Speed and coverage measurements: `python run.py bench`."""

@@ -1,0 +1,128 @@
+"""The core's speed targets. Times are medians of three runs; peers and the wage-gap jobs run once."""
+
+import multiprocessing
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import finpop_core as fp
+from benchmarks import peers
+from benchmarks.data import national
+from benchmarks.table import heading, measured, row, seconds
+from finpop_core.about import HOME
+
+
+def domain_means(frame: pd.DataFrame) -> fp.Result:
+    return fp.direct(fp.Survey(frame, "stratum", weight="weight", cluster="cluster"), "wage", by="domain")
+
+
+def bare_sums(frame: pd.DataFrame) -> np.ndarray:
+    """The same standard errors with no checks, labels or flags, from codes that are already 0, 1, ..."""
+    cluster, domain, wage, weight = (frame[name].to_numpy() for name in ("cluster", "domain", "wage", "weight"))
+    size = np.bincount(domain, weight)
+    z = weight * (wage - (np.bincount(domain, weight * wage) / size)[domain]) / size[domain]
+    totals = np.bincount(cluster * 500 + domain, z, 10_000 * 500).reshape(200, 50, 500)
+    return np.sqrt(50 * totals.var(axis=1, ddof=1).sum(axis=0))
+
+
+def against_peers() -> None:
+    frame = national(1_000_000, 500)
+    np.testing.assert_allclose(domain_means(frame).table["se"], bare_sums(frame))
+    ours, bare = seconds(lambda: domain_means(frame), 7), seconds(lambda: bare_sums(frame), 7)
+    measured("500 domain means, 1,000,000 rows, Survey included", ours, "s")
+    measured(f"... against bare NumPy ({bare:.3f} s)", ours / bare, "×", 4)
+    for peer, data in (("svy", frame), ("R survey", national(100_000, 500))):
+        if (found := peers.run(peer, data)) is None:
+            row(f"... {peer}", "not installed", "", "")
+            continue
+        gap = np.abs(np.sort(domain_means(data).table["se"]) / found[1] - 1).max()
+        job = f"... faster than {peer} ({found[0]:.1f} s on {len(data):,} rows; SEs agree to {gap:.0e})"
+        measured(job, found[0] / seconds(lambda data=data: domain_means(data)), "×", 40 if peer == "svy" else None, True)  # type: ignore[misc]
+
+
+def wage_gap(rows: int, population: float, design: dict[str, Any], options: dict[str, Any]) -> tuple[float, float]:
+    """Seconds, and the peak gigabytes of the whole process."""
+    frame = national(rows, 2, population)
+
+    def job() -> None:
+        fp.compare(fp.predictive(fp.Survey(frame, "stratum", "N", **design), "wage", "domain", draws=30_000, **options), 0, 1, "gap")
+
+    taken = seconds(job, 1)
+    if sys.platform == "linux":
+        with open("/proc/self/status") as status:
+            return taken, next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1e6
+    memory = psutil.Process().memory_info()
+    return taken, getattr(memory, "peak_wset", memory.rss) / 1e9
+
+
+def wage_gaps() -> None:
+    def alone(rows: int = 150_000, population: float = 46e6, design: Any = None, **options: Any) -> tuple[float, float]:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            return pool.apply(wage_gap, (rows, population, design or {}, options))
+
+    prior = fp.PredictivePrior(fp.Baseline.lognormal(3, 0.65), vanishing=True, composition=0.5)
+    complex_design = {"weight": "weight", "cluster": "cluster"}
+    base = alone()
+    measured("Wage gap: 150,000 units, N = 46 million, 30,000 draws, urn", base[0], "s", 3)
+    measured("... memory", base[1], "GB", 1)
+    published = alone(rule="published")
+    measured("... published rule", published[0], "s", 3)
+    measured("... published rule, memory", published[1], "GB", 1)
+    measured("... urn, with the paper's kind of prior", alone(prior=prior)[0], "s", 3)
+    measured("... published rule, with that prior", alone(prior=prior, rule="published")[0], "s", 3)
+    measured("... with weights and clusters", alone(design=complex_design)[0], "s", 10)
+    measured("... with weights, clusters and that prior", alone(design=complex_design, prior=prior)[0], "s", 10)
+    measured("... medians", alone(statistic="median")[0], "s", 15)
+    measured("... medians with weights and clusters", alone(design=complex_design, statistic="median")[0], "s", 15)
+    for name, found, target in (("rows", alone(rows=1_500_000), 10), ("N", alone(population=46e7), 1.1)):
+        measured(f"... ten times the {name}: time", found[0] / base[0], "×", target)
+        measured(f"... ten times the {name}: memory", found[1] / base[1], "×", target)
+
+
+def studies() -> None:
+    population, prior = fp.examples.paper_population(), fp.examples.paper_prior()
+    views = [(None, "total"), ("planned", "total"), ("unplanned", "size"), ("unplanned", "total"), ("unplanned", "mean")]
+
+    def whole_study() -> None:
+        for by, statistic in views:
+            fp.trajectory(population, "y", "planned", by, statistic, draws=30_000, prior=prior)
+
+    measured("The paper's study: 20 steps, 30,000 draws, all domains", seconds(whole_study), "s", 10)
+    measured("The Trajectories page's default", seconds(lambda: fp.trajectory(population, "y", "planned", "unplanned", draws=2000)), "s", 2)
+    survey, shares = fp.examples.wages().survey(), fp.CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30)
+    sweeps: dict[str, dict[str, Any]] = {
+        "m and c": {"variable": "wage", "by": "sex", "prior": fp.MomentPrior(680, 9000, 260, 0.5), "over": {"m": 50, "c": 50}},
+        "two correlations": {"variable": "sector", "statistic": "proportion", "prior": shares, "over": {"rho1,1": 50, "rho1,2": 50}},
+    }
+    for name, options in sweeps.items():
+        measured(f"50 × 50 Bayes linear sweep over {name}", seconds(lambda options=options: fp.sweep(survey, method="bayes_linear", **options)), "s", 0.5)  # type: ignore[misc]
+    measured("Checking a prior on 12 categories", 1000 * seconds(lambda: fp.CategoricalPrior.from_worth([1 / 12] * 12, 10).check(), 50), "ms", 10)
+    small, large = (seconds(lambda N=N: fp.bayes_linear(fp.Summary(N, 20, 5.0, 2.0), prior=fp.MomentPrior(4, 1)), 200) for N in (50, 50e6))  # type: ignore[misc]
+    measured("Bayes linear at N = 50 million against N = 50", large / small, "×", 1.1)
+
+
+def small_areas() -> None:
+    corn = HOME.parent / "shared" / "reference" / "corn"
+    if corn.is_dir():
+        sample, counties = (pd.read_csv(corn / f"{name}.csv") for name in ("sample", "counties"))
+        options: dict[str, Any] = {"sizes": counties[["county", "N"]], "means": counties, "covariates": ["corn_pixels", "soy_pixels"]}
+        measured("Corn bootstrap, 2,000 replicates", seconds(lambda: fp.eblup(sample, "corn_hectares", area="county", replicates=2000, **options)), "s", 3)
+    else:
+        row("Corn bootstrap, 2,000 replicates", "no reference data", "", "")
+    rng = np.random.default_rng(1)
+    areas = pd.DataFrame({"area": range(3000), "x": rng.normal(size=3000), "se": rng.uniform(0.5, 2, 3000)})
+    areas["y"] = 10 + areas["x"] + rng.normal(size=3000) + rng.normal(0, areas["se"])
+    measured("Fay-Herriot on 3,000 areas", seconds(lambda: fp.fay_herriot(areas, "y", area="area", se="se", covariates=["x"])), "s", 1)
+
+
+def main() -> None:
+    heading("Job", "Measured", "Target", "Met")
+    against_peers()
+    wage_gaps()
+    studies()
+    small_areas()
+    content = national(2_000_000, 500).to_csv(index=False).encode()
+    measured(f"Reading a CSV of 2,000,000 rows ({len(content) / 1e6:.0f} MB)", seconds(lambda: fp.read_table(content), 1), "s")
