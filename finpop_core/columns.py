@@ -69,6 +69,12 @@ def positive(frame: pd.DataFrame, name: Any, what: str) -> np.ndarray:
 def codes(frame: pd.DataFrame, name: Any, *, complete: bool = False) -> tuple[np.ndarray, list[Any]]:
     """Each row's position among a column's sorted labels. Empty cells form a last label, unless `complete`."""
     values = column(frame, name)
+    if values.dtype == np.int64 and len(values):
+        array = values.to_numpy()
+        least, span = int(array.min()), int(array.max()) - int(array.min()) + 1
+        if span <= len(array):
+            index, keys = compact(array - least, span)
+            return index, (keys + least).tolist()
     try:
         index, found = pd.factorize(values, sort=True)
     except TypeError:
@@ -93,9 +99,21 @@ def compact(keys: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
     present = np.zeros(span, dtype=bool)
     present[keys] = True
     distinct = np.flatnonzero(present)
-    position = np.empty(span, dtype=np.intp)
-    position[distinct] = np.arange(len(distinct))
-    return position[keys], distinct
+    if len(distinct) == span:
+        return keys, distinct
+    position = np.empty(span, dtype=np.int32)
+    position[distinct] = np.arange(len(distinct), dtype=np.int32)
+    return position[keys].astype(np.intp), distinct
+
+
+def crossed(first: np.ndarray, firsts: int, second: np.ndarray, seconds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's pair of two codes, and the two codes of each pair that occurs. `firsts` and `seconds` count the codes."""
+    keys = first * seconds
+    keys += second
+    pair, keys = compact(keys, firsts * seconds)
+    of_first = keys // seconds
+    keys -= of_first * seconds
+    return pair, of_first, keys
 
 
 def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Any], name: Any, kind: str) -> np.ndarray:

@@ -26,7 +26,7 @@ def text(label: Any) -> str:
 
 def loose(label: Any) -> str:
     """What is left of a label once case, spacing and leading zeros are set aside."""
-    word = " ".join(unicodedata.normalize("NFKC", text(label)).split()).casefold()
+    word = " ".join(unicodedata.normalize("NFKC", text(label)).split()).casefold().removesuffix(".")
     return str(int(Decimal(word))) if len(word) < 100 and _NUMERAL.fullmatch(word) else word
 
 

@@ -135,13 +135,13 @@ def narrow_intervals(percent: int) -> Lesson:
         methods=methods,
         design="stratified",
         strata="planned",
-        repetitions=50,
+        repetitions=40,
         draws=400,
     )
     published, urn = study.table["coverage"]
     return Lesson(
         studies.hits_and_misses(study),
-        f"Of 50 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time and the urn's "
+        f"Of 40 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time and the urn's "
         f"{urn:.0%}. The published one treats the sample's histogram as if it were the population's; the urn lets that be uncertain too.",
     )
 

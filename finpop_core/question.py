@@ -107,9 +107,9 @@ class Domains:
         index, keys = np.zeros(self._survey.n, dtype=np.intp), [tuple[int, ...]()]
         for name in names:
             more, labels = self._coded[name]
-            index, found = columns.compact(index * len(labels) + more, len(keys) * len(labels))
-            limits.at_most(len(found), limits.DOMAINS, "combined groups", "Group by fewer columns.")
-            keys = [(*keys[key // len(labels)], key % len(labels)) for key in found.tolist()]
+            index, before, added = columns.crossed(index, len(keys), more, len(labels))
+            limits.at_most(len(added), limits.DOMAINS, "combined groups", "Group by fewer columns.")
+            keys = [(*keys[old], new) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
         return index, keys
 
     def _named(self, names: list[str], keys: list[tuple[int, ...]]) -> list[Any]:
@@ -154,7 +154,7 @@ class Sample:
     """A survey's rows as one question sees them.
 
     `used` marks the rows that count: those in the subpopulation with an observed outcome. The others stay in the
-    design, with `y` and `x` at zero. For a proportion `code` is each row's category and `shown` the ones asked for.
+    design, with `y`, `x` and `weights` at zero. For a proportion `code` is each row's category and `shown` the ones asked for.
     """
 
     def __init__(self, survey: Survey, question: Question, categories: Sequence[Any] | None = None) -> None:
@@ -187,7 +187,8 @@ class Sample:
         self.complete = bool(self.used.all())
         if not self.complete:
             self.y, self.x = np.where(self.used, self.y, 0), np.where(self.used, self.x, 0)
-        self.n = self.sums(self.used).astype(int)
+        self.n = np.bincount(self.domains.index if self.complete else self.domains.index[self.used], minlength=self.domains.count)
+        self.weights = survey.weights if self.complete else survey.weights * self.used
         self._note_gaps(wanted)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
@@ -197,6 +198,30 @@ class Sample:
     def outcomes(self) -> list[np.ndarray]:
         """The variable, or for a proportion one indicator per category asked for."""
         return [((self.code == shown) & self.used).astype(float) for shown in self.shown] or [self.y]
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """Each domain's size, estimated from the weights of its used rows."""
+        return self.sums(self.weights)
+
+    @cached_property
+    def base(self) -> np.ndarray:
+        """What a domain's total is divided by: its size, or for a ratio the total of the denominator."""
+        return self.sums(self.weights * self.x) if self.question.statistic == "ratio" else self.sizes
+
+    @cached_property
+    def residuals(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each outcome: the domains' weighted totals, and each row's weighted gap from its domain's mean or ratio."""
+        found = []
+        for y in self.outcomes():
+            totals = self.sums(self.weights * y)
+            gaps = columns.divide(totals, self.base, 0)[self.domains.index]
+            if self.question.statistic == "ratio":
+                gaps *= self.x
+            np.subtract(y, gaps, out=gaps)
+            gaps *= self.weights
+            found.append((totals, gaps))
+        return found
 
     def members(self) -> list[np.ndarray]:
         """The used rows of each domain."""
@@ -217,8 +242,7 @@ class Sample:
         survey, count = self.survey, self.domains.count
         if survey.cluster is None:
             return survey.psu, survey.psu, self.domains.index
-        piece, keys = columns.compact(survey.psu * count + self.domains.index, len(survey.psu_stratum) * count)
-        return piece, *np.divmod(keys, count)
+        return columns.crossed(survey.psu, len(survey.psu_stratum), self.domains.index, count)
 
     @cached_property
     def clusters(self) -> np.ndarray:
@@ -231,10 +255,9 @@ class Sample:
 
     @cached_property
     def reach(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The sampled (stratum, domain) pairs: each row's pair, and each pair's stratum and domain."""
-        count = self.domains.count
-        pair, keys = columns.compact(self.survey.stratum * count + self.domains.index, len(self.survey.psus) * count)
-        return pair, *np.divmod(keys, count)
+        """The sampled (stratum, domain) pairs: each piece's pair, and each pair's stratum and domain."""
+        _, psu, domain = self.pieces
+        return columns.crossed(self.survey.psu_stratum[psu], len(self.survey.psus), domain, self.domains.count)
 
     @cached_property
     def degrees_of_freedom(self) -> np.ndarray:

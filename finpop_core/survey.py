@@ -122,7 +122,7 @@ class Survey:
         if self.known_sizes is not None or self.cluster_counts is not None:
             return False
         total = self.summed_weights.sum()
-        return bool(total <= self.n * 1.0001 or np.maximum(1 - self.weights, 0).sum() > 0.01 * total)
+        return bool(total <= self.n * 1.0001 or (1 - self.weights[self.weights < 1]).sum() > 0.01 * total)
 
     def unequal_weights(self) -> np.ndarray:
         """Per stratum: its units have different weights."""
@@ -186,8 +186,7 @@ class Survey:
         if self.cluster is None:
             return np.arange(self.n), self.stratum
         index, labels = columns.codes(self._frame, self.cluster, complete=True)
-        psu, keys = columns.compact(self.stratum * len(labels) + index, len(self.sampled) * len(labels))
-        return psu, keys // len(labels)
+        return columns.crossed(self.stratum, len(self.sampled), index, len(labels))[:2]
 
     def _counts(self, given: Sizes, what: str, sampled: np.ndarray, noun: str, notes: list[Note]) -> np.ndarray | None:
         if given is None:

@@ -51,6 +51,8 @@ SAVED = {
     "spaced thousands": with_wages(["1\u00a0234,5", "−20,25", "1 000 000", "0,125"], ";"),
     "currency": with_wages(["$1,234.50", "($20.25)", "$1,000,000.00", "$0.125"]),
     "percent": with_wages(["1234.5%", "-20.25 %", "1000000%", ".125%"]),
+    "units row": "\n".join((HEADER, ",,(EUR),-", *ROWS)),
+    "full-width digits": with_wages(["１２３４.５", "-20.25", "1000000", "0.125"]),
     "gzip": gzip.compress(TEXT.encode()),
 }
 
@@ -188,6 +190,7 @@ def test_value_labels_and_declared_missing_values_are_applied(tmp_path):
         (TEXT + 'x,"y\n1,2,3,4\n', "line 6 is never closed"),
         (TEXT + "Paris, France,001,2,3\n", "more fields than the 4 column names on line 6"),
         (b"%PDF-1.7\n\x00\x01\x02" * 20, "not a table"),
+        (TEXT.encode() * 2 + b"caf\xe9,1,2,3\n", "Line 11 is not valid utf-8"),
         (b"<!DOCTYPE html><html>", "web page"),
         (TEXT.encode("utf-16")[:-1], "cut off"),
     ],

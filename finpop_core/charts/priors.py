@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from finpop_core.charts import look
 from finpop_core.charts.look import BAD, GOOD, GREY, PALETTE
 from finpop_core.priors.baseline import Distribution
-from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
+from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Check
 from finpop_core.priors.coherence import Entry, valid_region
 from finpop_core.priors.feedback import ranges
@@ -79,41 +79,6 @@ def eigenvalues(check: Check) -> go.Figure:
         210,
         **layout,
         showlegend=False,
-        margin={"l": 10, "r": 10, "t": 10, "b": 10},
-    )
-
-
-def pair_table(prior: CategoricalPrior) -> go.Figure:
-    """The probability of each pair of categories for two units. Negative ones stand out."""
-    pairs = prior.pairs
-    shade = np.where(pairs < -ROUNDING, -1, np.sqrt(np.abs(pairs) / np.abs(pairs).max()))
-    scale = [[0, "#f0a070"], [0.499, "#f0a070"], [0.5, "#f4f8fb"], [1, "#7dbbe0"]]
-    cells = {
-        "text": pairs,
-        "texttemplate": "%{text:.1%}",
-        "hovertemplate": "%{text:.4f}<extra></extra>",
-        "textfont": {"color": "#14202b"},
-    }
-    trace = {
-        "type": "heatmap",
-        "z": shade,
-        "zmin": -1,
-        "zmax": 1,
-        "colorscale": scale,
-        "showscale": False,
-        "xgap": 2,
-        "ygap": 2,
-        **cells,
-    }
-    axes = {
-        "xaxis": look.label_axis(prior.names, title="One unit is in", range=[-0.5, prior.k - 0.5]),
-        "yaxis": look.label_axis(prior.names, title="Another is in"),
-    }
-    return look.figure(
-        [trace],
-        f"Pair probabilities; the smallest is {pairs.min():.3g}.",
-        130 + 28 * prior.k,
-        **axes,
         margin={"l": 10, "r": 10, "t": 10, "b": 10},
     )
 

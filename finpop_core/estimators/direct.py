@@ -73,10 +73,8 @@ def direct(
     if variance == "poisson" and (survey.weights < 1).any():
         raise InputError("Poisson sampling cannot give a weight below 1.", "Choose another variance form.")
     expanded = forms.expansion(survey, joint) if variance in forms.NEEDS_JOINT else None
-    weights = survey.weights if sample.complete else survey.weights * sample.used
-    estimated_sizes = sample.sums(weights)
     estimator, known = _known_sizes(sample, estimator, domain_sizes)
-    sizes = estimated_sizes if known is None else known
+    sizes = sample.sizes if known is None else known
 
     def spread_of(z: np.ndarray) -> np.ndarray:
         found = forms.variances(sample, z, variance, expanded, sizes)
@@ -88,9 +86,9 @@ def direct(
 
     df = sample.degrees_of_freedom if variance == "design" else np.maximum(sample.n - 1, 1)
     if sample.question.probability is not None:
-        parts = [_woodruff(sample, weights, spread_of, df)]
+        parts = [_woodruff(sample, spread_of, df)]
     else:
-        parts = [linearise(sample, y, weights, estimator, known) for y in sample.outcomes()]
+        parts = linearise(sample, estimator, known)
     estimate = np.stack([part.estimate for part in parts], axis=1).ravel()
     se = np.stack([np.abs(part.scale) * np.sqrt(spread_of(part.z)) for part in parts], axis=1).ravel()
 
@@ -102,27 +100,23 @@ def direct(
     df = np.repeat(df, len(parts))
     effective_n = _effective_n(sample, estimate, se, df, level) if statistic == "proportion" else None
     spread = Spread(estimate, se, df, effective_n=effective_n, covariance=covariance)
-    deff = divide(se**2, _simple_random_variance(sample, weights, estimated_sizes, sizes))
+    deff = divide(se**2, _simple_random_variance(sample, sizes))
     outside = {"outside 0-100%": estimate > 1 + 1e-12} if statistic == "proportion" else {}
     return finish(sample, spread, "direct", "confidence", level, flags=outside, deff=deff, df=df)
 
 
-def linearise(
-    sample: Sample, y: np.ndarray, weights: np.ndarray, estimator: str | None = None, known: np.ndarray | None = None
-) -> Linearised:
-    """`weights` are zero on rows that are not used."""
-    statistic, count = sample.question.statistic, sample.domains.count
-    weighted = weights * y
-    total = sample.sums(weighted)
-    if statistic in ("total", "size") and estimator != "hajek":
-        return Linearised(total, weighted, np.ones(count))
-    if estimator == "horvitz_thompson":
-        return Linearised(divide(total, known), weighted, divide(1, known))
-    base = weights * sample.x if statistic == "ratio" else weights
-    size = sample.sums(base)
-    ratio = divide(total, size)
-    times = known if statistic == "total" else 1
-    return Linearised(ratio * times, weighted - np.nan_to_num(ratio)[sample.domains.index] * base, divide(times, size))
+def linearise(sample: Sample, estimator: str | None = None, known: np.ndarray | None = None) -> list[Linearised]:
+    """One for each of the sample's outcomes. `known` holds the domains' true sizes."""
+    statistic, found = sample.question.statistic, []
+    for y, (total, gaps) in zip(sample.outcomes(), sample.residuals, strict=True):
+        if statistic in ("total", "size") and estimator != "hajek":
+            found.append(Linearised(total, sample.weights * y, np.ones(len(total))))
+        elif estimator == "horvitz_thompson":
+            found.append(Linearised(divide(total, known), sample.weights * y, divide(1, known)))
+        else:
+            times = known if statistic == "total" else 1
+            found.append(Linearised(divide(total, sample.base) * times, gaps, divide(times, sample.base)))
+    return found
 
 
 def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> tuple[str | None, np.ndarray | None]:
@@ -165,17 +159,17 @@ def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: Any) -> 
     return values[order[np.minimum(np.searchsorted(below, (np.asarray(levels) - 1e-12) * below[-1]), len(order) - 1)]]
 
 
-def _woodruff(sample: Sample, weights: np.ndarray, spread_of: Any, df: np.ndarray) -> Linearised:
+def _woodruff(sample: Sample, spread_of: Any, df: np.ndarray) -> Linearised:
     """Quantiles, whose error is that of the share below them times the slope of the quantile function."""
     level = sample.question.probability or 0.5
-    members = sample.members()
+    members, weights = sample.members(), sample.weights
 
     def at(domain: int, levels: Any) -> np.ndarray:
         rows = members[domain]
         return weighted_quantiles(sample.y[rows], weights[rows], levels) if len(rows) else np.full(len(levels), np.nan)
 
     estimate = np.array([at(domain, [level])[0] for domain in range(len(members))])
-    index, size = sample.domains.index, sample.sums(weights)
+    index, size = sample.domains.index, sample.sizes
     # With many ties at the top, nothing lies above the quantile; the share strictly below it still varies.
     above = sample.y > estimate[index]
     above = np.where((sample.sums(above * weights) > 0)[index], above, sample.y >= estimate[index])
@@ -198,18 +192,12 @@ def _effective_n(sample: Sample, share: np.ndarray, se: np.ndarray, df: np.ndarr
     return np.where(np.repeat(sample.enumerated, each), 0, np.where(share > 1 + 1e-12, np.nan, size))
 
 
-def _simple_random_variance(
-    sample: Sample, weights: np.ndarray, estimated: np.ndarray, sizes: np.ndarray
-) -> np.ndarray:
+def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:
     """The variance under simple random sampling of each domain without replacement, for the design effect."""
-    statistic, n = sample.question.statistic, sample.n
+    statistic, n, weights = sample.question.statistic, sample.n, sample.survey.weights
     if statistic == "size" or sample.question.probability is not None:
         return np.zeros(len(n))
-    base = sample.sums(weights * sample.x) if statistic == "ratio" else estimated
-    correction = 1 if sample.survey.relative_weights else np.maximum(1 - divide(n, estimated, 0), 0)
-    scale = sizes if statistic == "total" else divide(estimated, base, 0)
-    found = []
-    for y in sample.outcomes():
-        gaps = y - divide(sample.sums(weights * y), base, 0)[sample.domains.index] * sample.x
-        found.append(divide(sample.sums(weights * gaps * gaps), estimated * (n - 1), 0) * correction * scale**2)
-    return np.stack(found, axis=1).ravel()
+    correction = 1 if sample.survey.relative_weights else np.maximum(1 - divide(n, sample.sizes, 0), 0)
+    scale = sizes if statistic == "total" else divide(sample.sizes, sample.base, 0)
+    squares = np.stack([sample.sums(gaps * gaps / weights) for _, gaps in sample.residuals], axis=1)
+    return (squares * divide(correction * scale**2, sample.sizes * (n - 1), 0)[:, None]).ravel()

@@ -30,15 +30,12 @@ FEW = 30
 RARE = 10
 
 
-def _lopsided(sample: Sample, y: np.ndarray) -> dict[str, np.ndarray]:
+def _lopsided(sample: Sample) -> dict[str, np.ndarray]:
     """Cochran's rule as sharpened by Sugden, Smith and Jones (2000): n must exceed 28 + 25 skewness^2."""
-    weights, index = sample.survey.weights, sample.domains.index
-    x = sample.x if sample.complete else sample.x * sample.used
-    z = y - divide(sample.sums(weights * y), sample.sums(weights * x), 0)[index] * x
-    z *= weights
+    z = sample.residuals[0][1]
     square = z * z
     spread = sample.sums(square)
-    skewness = divide(sample.sums(square * z) * np.sqrt(sample.n), spread**1.5, 0)
+    skewness = divide(sample.sums(np.multiply(square, z, out=square)) * np.sqrt(sample.n), spread**1.5, 0)
     return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW), "rare": spread == 0}
 
 
@@ -51,7 +48,7 @@ def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
         return {"rare": np.minimum(hits, n[:, None] - hits) < RARE}
     if (level := question.probability) is not None:
         return {"rare": n * min(level, 1 - level) < RARE}
-    return _lopsided(sample, sample.y)
+    return _lopsided(sample)
 
 
 def row_names(sample: Sample) -> dict[str, Any]:

@@ -38,14 +38,12 @@ def by_stratum(sample: Sample, z: np.ndarray) -> np.ndarray:
     survey = sample.survey
     pair, stratum, _ = sample.reach
     if survey.cluster is not None:
-        piece, psu, _ = sample.pieces
-        of_piece = np.empty(len(psu), dtype=np.intp)
-        of_piece[piece] = pair
-        z, pair = np.bincount(piece, z), of_piece
+        z = np.bincount(sample.pieces[0], z)
     psus = survey.psus[stratum]
     centre = np.where(psus > 1, np.bincount(pair, z) / psus, 0)
-    gaps = z - centre[pair]
-    squares = np.bincount(pair, gaps * gaps) + (psus - np.bincount(pair)) * centre**2
+    gaps = centre[pair]
+    gaps -= z
+    squares = np.bincount(pair, np.square(gaps, out=gaps)) + (psus - np.bincount(pair)) * centre**2
     return _stratum_factors(survey)[stratum] * squares
 
 

@@ -37,6 +37,10 @@ def _encoding(data: bytes, notes: list[Note]) -> str:
         return "utf-8"
     except UnicodeDecodeError as error:
         around = data[max(error.start - 2000, 0) : error.start + 100_000]
+    lenient = around.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        # UTF-8 with a stray byte: a code page would garble every other accent, so the byte is reported.
+        return "utf-8"
     # Western text has lone accented letters, among which a detector only guesses; other scripts have runs of them.
     runs, name = re.findall(rb"[\x80-\xff]+", around), "cp1252"
     if sum(map(len, runs)) > 1.8 * len(runs) or re.search(
@@ -65,13 +69,13 @@ def decode(data: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes,
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"Line {line:,} is not valid {encoding}.", "The file may be cut off. Otherwise choose another encoding."
+            f"Line {line:,} is not valid {encoding}.", "The file may be cut off, or mix two encodings. Correct that line, or choose another encoding."
         ) from None
     except (LookupError, UnicodeError):
         raise InputError(f"'{encoding}' is not a text encoding.", "Try utf-8, cp1252 or utf-16.") from None
     if "\x00" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:5000])) > 5:
         raise InputError(
-            "The file is not a table in any format that finpop reads.", "Save it as CSV or as an Excel workbook."
+            "The file holds bytes that are not text, and is not a table in any format that finpop reads.", "Save it as CSV or as an Excel workbook."
         )
     if re.match(r"\s*(<!doctype|<html|<\?xml|<table|\{\s*\"|\[\s*\{)", text[:200], re.IGNORECASE):
         raise InputError(

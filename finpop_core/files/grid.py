@@ -10,7 +10,7 @@ from finpop_core import limits
 from finpop_core.errors import Caution, InputError, Note, counted, listing, quoted
 
 _NUMBERLIKE = r"[-+(]?[$€£]?\s?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s?[%$€£)]?"
-_FOOTNOTE = re.compile(r"(?i)(source|notes?|quelle|fuente|generated|exported)\b|[*#(]|.*\b(rows?|records?)\b")
+_FOOTNOTE = re.compile(r"(?i)(source|notes?|quelle|fuente|generated|exported)\b|[*#(`]|.*\b(rows?|records?)\b")
 
 
 @dataclass
@@ -98,6 +98,9 @@ def tidy(grid: Grid, header_row: int | None, keep_footer: bool, notes: list[Note
     if header and len(repeats := suspects.index[(suspects == names).all(axis=1)]) and len(names) > 1:
         cells = cells.drop(repeats)
         notes.append(Note(f"Skipped the column names where they repeat, on {_lines(repeats)}."))
+    if header and len(cells) > 1 and _holds_units(cells):
+        notes.append(Note(f"Skipped line {cells.index[0]}, which holds units or rules and no data."))
+        cells = cells.iloc[1:]
     if not keep_footer:
         cells = _without_footnotes(cells, blank, notes)
     if cells.empty:
@@ -114,6 +117,11 @@ def tidy(grid: Grid, header_row: int | None, keep_footer: bool, notes: list[Note
     labels = unique_names(names[kept].tolist(), notes)
     native = None if grid.native is None else grid.native.loc[cells.index, cells.columns].set_axis(labels, axis=1)
     return Grid(cells.set_axis(labels, axis=1), native), header
+
+
+def _holds_units(cells: pd.DataFrame) -> bool:
+    """The first row has only the likes of (kg), [years] or dashes."""
+    return bool(cells.iloc[0].str.fullmatch(r"|[-=]+|%|\([^0-9]*\)|\[[^0-9]*\]").all()) and cells.shape[1] > 1
 
 
 def _without_footnotes(cells: pd.DataFrame, blank: pd.Series, notes: list[Note]) -> pd.DataFrame:

@@ -45,10 +45,11 @@ def _examine(name: str, column: pd.Series, notes: list[Note]) -> _Column:
     gaps = (texts.str.lower().isin(_GAPS) | (texts == "")).to_numpy()
     bare, signs = texts, []
     fits = {mark: texts.str.fullmatch(pattern).to_numpy() for mark, pattern in _READINGS.items()}
-    if not any((each | gaps).all() for each in fits.values()) and texts.str.contains("[0-9]").mean() > 0.3:
-        found = texts[~gaps].str.replace(rf"^.*?({_SIGN}).*$|^.*$", r"\1", regex=True).unique()
+    if not any((each | gaps).all() for each in fits.values()) and texts.str.contains("[0-9０-９]").mean() > 0.3:
+        bare = texts.str.normalize("NFKC")
+        found = bare[~gaps].str.replace(rf"^.*?({_SIGN}).*$|^.*$", r"\1", regex=True).unique()
         signs = [sign for sign in found if sign]
-        bare = texts.str.replace(rf"{_SPACE}*(?:{_SIGN}){_SPACE}*", "", regex=True).str.replace("−", "-")
+        bare = bare.str.replace(rf"{_SPACE}*(?:{_SIGN}){_SPACE}*", "", regex=True).str.replace("−", "-")
         bare = bare.str.replace(r"^\((.*)\)$", r"-\1", regex=True).str.replace(r"^([^-]+)-$", r"-\1", regex=True)
         spaced = bare.str.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?")
         bare = bare.mask(spaced, bare.str.replace(_SPACE, "", regex=True))

@@ -64,9 +64,9 @@ def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int 
         return [(x, *ends) for x, ends in found if ends]
 
     # A strong opinion has a tiny region, so the search also looks closely around the current point.
-    near = np.geomspace(1e-6, 1, 25)
+    near = np.geomspace(1e-6, 1, 13)
     here = prior.rho[across[0]][across[1]]
-    xs = np.unique(np.concatenate([np.linspace(-1, 1, 41), here - near, here + near, [here, -2, 2]]))
+    xs = np.unique(np.concatenate([np.linspace(-1, 1, 21), here - near, here + near, [here, -2, 2]]))
     coarse = slices(xs)
     if not coarse:
         return np.empty((0, 2))

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from finpop_core.labels import text
 from finpop_core.phrasing import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution
-from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
@@ -92,6 +93,12 @@ def implications(prior: Prior, sizes: Mapping[Any, float] | None = None) -> list
             f"You give 1 chance in 20 that {subject} exceeds {high_text}, and 1 in 20 that it is below {low_text}."
         )
     return sentences
+
+
+def pair_table(prior: CategoricalPrior) -> pd.DataFrame:
+    """The probability of each pair of categories for two units, as text, with the impossible ones marked."""
+    cells = [[f"✗ {100 * each:.2g}%" if each < -ROUNDING else f"{abs(each):.1%}" for each in row] for row in prior.pairs]
+    return pd.DataFrame([[name, *row] for name, row in zip(prior.names, cells, strict=True)], columns=["One unit, and another", *prior.names])
 
 
 def describe_baseline(baseline: Distribution) -> str:

@@ -80,8 +80,8 @@ def look_ahead(
     sample = Sample(survey, Question(variable, by, statistic, denominator, category))
     survey.require_variance()
     d = 0 if domain is None else int(locate([domain], sample.domains.labels, "sample's groups")[0])
-    y, weights, n = sample.outcomes()[0], survey.weights * sample.used, survey.sampled
-    part, (_, stratum, owner) = linearise(sample, y, weights), sample.reach
+    y, weights, n = sample.outcomes()[0], sample.weights, survey.sampled
+    part, (_, stratum, owner) = linearise(sample)[0], sample.reach
     if np.isnan(part.estimate[d]):
         raise InputError("That group has no estimate to improve on.", "Choose another.")
     now = np.bincount(stratum, forms.by_stratum(sample, part.z) * (owner == d)) * part.scale[d] ** 2

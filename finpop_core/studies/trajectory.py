@@ -1,6 +1,6 @@
 """How an estimate settles as nested samples grow (section 6 and appendix B of the predictive paper)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,17 @@ from finpop_core.survey import Survey
 BANDS = (0.5, 0.8, 0.95)
 
 
-def with_bands(result: Result) -> pd.DataFrame:
-    """The result's table with lower50, upper50 and so on, and a `label` for each row."""
-    bands = {}
-    for level, (lower, upper) in zip(BANDS, result.uncertainty().intervals(*BANDS), strict=True):
-        bands |= {f"lower{100 * level:.0f}": lower, f"upper{100 * level:.0f}": upper}
-    return pd.concat([result.table, pd.DataFrame({**bands, "label": result.labels})], axis=1)
+def _keys(result: Result) -> list[str]:
+    """Names for the rows that do not depend on which other rows a sample happens to have."""
+    parts = [result.table[name].tolist() for name in ("domain", "category") if name in result.table]
+    return [text(row) for row in zip(*parts, strict=True)]
+
+
+def _aligned(result: Result, keys: list[str], values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Columns of a step's result in the order of `keys`, with NaN for a domain that the step has not met."""
+    place = {key: at for at, key in enumerate(_keys(result))}
+    rows = [place.get(key, -1) for key in keys]
+    return {name: np.append(np.broadcast_to(column, len(place)), np.nan)[rows] for name, column in values.items()}
 
 
 def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
@@ -38,7 +43,8 @@ def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
     if numbers.notna().all():
         return numbers.to_numpy(dtype=float)
     written = values.astype(str).str.replace(r"^(\d\d?)[./-](\d\d?)[./-](\d{4})", r"\1/\2/\3", regex=True)
-    forms = ["ISO8601", *(day + time for day in ("%d/%m/%Y", "%m/%d/%Y") for time in ("", " %H:%M", " %H:%M:%S"))]
+    days = ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y")
+    forms = ["ISO8601", *(day + time for day in days for time in ("", " %H:%M", " %H:%M:%S"))]
     readings = [pd.to_datetime(written, format=form, errors="coerce", utc=True) for form in forms]
     orders = [pd.factorize(each, sort=True)[0] for each in readings if each.notna().all()]
     if not orders or any((each != orders[0]).any() for each in orders):
@@ -108,11 +114,7 @@ def trajectory(
     estimator.check_options(options)
     whole = population if isinstance(population, Survey) else census(population, strata)
     last = estimator.run(whole, question, draws=draws, seed=limits.check_seed(seed), **options)
-    names = pd.concat([last.table.filter(["domain", "category"]), pd.Series(last.labels, name="label")], axis=1)
-
-    def keys(result: Result) -> list[str]:
-        return [text(tuple(row)) for row in result.table.filter(["domain", "category"]).itertuples(index=False)]
-
+    keys, names = _keys(last), {name: last.table[name].to_numpy() for name in ("domain", "category") if name in last.table}
     tables, skipped, reason = [], [], ""
     for step, keep in enumerate(_nested(whole, steps, order, seed), 1):
         try:
@@ -122,16 +124,17 @@ def trajectory(
         except InputError as error:
             skipped, reason = [*skipped, step], reason or error.problem
             continue
-        beside = pd.DataFrame({"weighted": weighted.table["estimate"], "naive": _naive(survey, question)}).set_axis(
-            keys(weighted)
-        )
-        table = with_bands(result).set_axis(keys(result)).join(beside).reindex(keys(last)).reset_index(drop=True)
-        table = table.assign(**names, n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
-        tables.append(table.assign(step=step, sampled=survey.n, fraction=survey.n / whole.population))
+        figures = {name: result.table[name].to_numpy() for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
+        for band, ends in zip(BANDS, result.uncertainty().intervals(*BANDS), strict=True):
+            figures |= {f"lower{100 * band:.0f}": ends[0], f"upper{100 * band:.0f}": ends[1]}
+        beside = {"weighted": weighted.table["estimate"].to_numpy(), "naive": _naive(survey, question)}
+        sizes = {"sampled": survey.n, "fraction": survey.n / whole.population}
+        tables.append({"step": step, **names, **_aligned(result, keys, figures), **_aligned(weighted, keys, beside), **sizes, "label": last.labels})
         if progress:
             progress(survey.n / whole.n)
     known = not isinstance(population, Survey)
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.DataFrame({name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]})
+    table = table.assign(n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
     table["truth"] = np.tile(last.table["estimate"], len(tables)) if known else np.nan
     notes = list(last.notes)
     if skipped:
@@ -142,7 +145,6 @@ def trajectory(
                 f"Units enter in the order of '{order}'. If early ones differ from late ones, early intervals can miss."
             )
         )
-    table = table[["step", *table.columns.drop("step")]]
     return Result(
         table,
         tuple(notes),

@@ -11,7 +11,7 @@ import streamlit as st
 
 from finpop_core.errors import InputError, Note
 from finpop_core.files import exports
-from finpop_core.priors.checks import Check
+from finpop_core.priors.checks import Condition
 
 MOST_ROWS = 600
 
@@ -48,14 +48,14 @@ def notes(given: Iterable[str]) -> None:
     )
 
 
-def checklist(check: Check) -> None:
+def checklist(conditions: Iterable[Condition]) -> None:
     _list(
         [
             (
                 "fp-passed" if each.ok else "fp-serious",
                 f"<b>{'✓' if each.ok else '✗ Fails:'} {html.escape(each.name)}.</b> {html.escape(each.detail)}",
             )
-            for each in sorted(check.conditions, key=lambda each: each.ok)
+            for each in conditions
         ]
     )
 

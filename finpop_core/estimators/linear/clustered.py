@@ -112,8 +112,7 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
         raise InputError("The clustered model needs clusters.", "Name the column of clusters in the design.")
     sizes, (layers, strata) = _cluster_sizes(sample, given), cells.n.shape
     unit, between, df = _components(sample, cells, prior)
-    piece, keys = columns.compact(survey.psu * layers + sample.cells[0], len(survey.psu_stratum) * layers)
-    psu, layer = np.divmod(keys, layers)
+    piece, psu, layer = columns.crossed(survey.psu, len(survey.psu_stratum), sample.cells[0], layers)
     cell = layer * strata + survey.psu_stratum[psu]
 
     def per_cell(values: np.ndarray) -> np.ndarray:

@@ -43,18 +43,22 @@ class Tally:
 
 @dataclass(frozen=True)
 class Fresh:
-    """Values from the baseline G0. They follow an urn of their own, drawn by breaking sticks."""
+    """Values from the baseline G0. They follow an urn of their own, drawn by breaking sticks.
+
+    A `minor` one adds so little to its cell that three cumulants serve.
+    """
 
     baseline: Distribution
     mass: float
     discount: float
+    minor: bool = False
 
     @property
     def moments(self) -> Moments:
         return Moments(self.baseline.mean, self.baseline.sd**2, self.baseline.third_moment)
 
     def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
-        if dice.smooth:
+        if dice.smooth or self.minor:
             return dice.matching(*self.moments.cumulants(units, self.mass, self.discount))[None]
         left = np.rint(units).astype(np.int64)
         scale = units / np.maximum(left, 1)
@@ -155,6 +159,14 @@ class Urn:
         return sums, shares
 
 
+def is_minor(baseline: Distribution, mass: float, values: np.ndarray, masses: np.ndarray) -> bool:
+    """Whether a Dirichlet process's baseline adds under a tenth to the sum of squares of a large cell."""
+    if len(values) <= MANY or not masses.any():
+        return False
+    own = Moments.of(values, masses)
+    return mass * (baseline.sd**2 + (baseline.mean - own.mean) ** 2) <= DOMINANT * masses.sum() * own.variance
+
+
 def summing_urn(
     values: np.ndarray,
     masses: np.ndarray,
@@ -182,9 +194,8 @@ def summing_urn(
     bulk, mass = Bulk.of(values[~dominant], masses[~dominant], independent), masses[~dominant].sum()
     if bulk.skewness(units) > MOST_SKEW:
         return exact
-    if fresh and not fresh.discount:
-        own = fresh_mass * (fresh.moments.variance + (fresh.moments.mean - bulk.components[0].mean) ** 2)
+    if fresh and fresh.minor:
         joined = bulk.joined(mass, fresh.moments, fresh_mass)
-        if own <= DOMINANT * squares.sum() and joined.skewness(units) <= MOST_SKEW:
+        if joined.skewness(units) <= MOST_SKEW:
             bulk, mass, parts, part_masses = joined, mass + fresh_mass, [], []
     return Urn(values[dominant], [bulk, *parts], np.append(masses[dominant], [mass, *part_masses]), independent)

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from finpop_core.columns import divide
-from finpop_core.estimators.urn.cells import Fresh, Part, Tally, summing_urn
+from finpop_core.estimators.urn.cells import MANY, Fresh, Part, Tally, is_minor, summing_urn
 from finpop_core.estimators.urn.plan import Cell, Plan
 from finpop_core.priors.baseline import Distribution
 
@@ -76,11 +76,10 @@ class Sums(Outcome):
 
     def fresh(self, cell: Cell, mass: float) -> Fresh:
         assert cell.baseline is not None
-        return (
-            Fresh(cell.baseline, np.inf, 0)
-            if self.plan.published
-            else Fresh(cell.baseline, mass, self.plan.prior.discount)
-        )
+        discount, donors = self.plan.prior.discount, cell.donors
+        large = cell.units >= MANY and not discount
+        minor = large and is_minor(cell.baseline, mass, self.sample.y[donors], self.plan.masses[donors])
+        return Fresh(cell.baseline, np.inf, 0, minor) if self.plan.published else Fresh(cell.baseline, mass, discount, minor)
 
     def urn(self, cell: Cell) -> Part:
         if self.width == 1:

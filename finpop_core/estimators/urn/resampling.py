@@ -58,6 +58,7 @@ class ResampledStratum:
 
         self.prior_masses = np.array([cell.prior_mass for cell in self.cells])
         self.priors = [self._prior_of(index) for index in range(len(self.cells))]
+        self.fresh = [outcome.fresh(cell, masses[1]) if masses[1] > 0 else None for cell, (_, masses) in zip(self.cells, self.priors, strict=True)]
 
     def _cluster_totals(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Clusters x (cell, column): the unsampled size and sums that each cluster stands for."""
@@ -133,9 +134,9 @@ class ResampledStratum:
             gained *= drawn[:, 0].sum(axis=0) / whole
             drawn *= self.n / whole
             drawn += gained[:, None] * np.array([[1, *average] for average, _ in self.priors])[:, :, None]
-        for cell, own, (_, masses) in zip(self.cells, drawn, self.priors, strict=True):
+        for cell, own, (_, masses), fresh in zip(self.cells, drawn, self.priors, self.fresh, strict=True):
             units, sums = own[0], own[1:]
-            if masses[1] > 0:
+            if fresh:
                 new = dice.split(np.maximum(units, 0), masses)[1] if masses[0] else np.maximum(units, 0)
-                sums = sums * (1 - divide(new, units, 0)) + self.outcome.fresh(cell, masses[1]).draw(dice, new)
+                sums = sums * (1 - divide(new, units, 0)) + fresh.draw(dice, new)
             yield cell.target, units, sums

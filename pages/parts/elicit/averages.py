@@ -115,7 +115,7 @@ def details(prior: Any) -> None:
     """The checklist, and the prior in the paper's symbols."""
     left, right = st.columns(2, gap="large")
     with left:
-        show.checklist(prior.check())
+        show.checklist(prior.check().conditions)
         if prior.check().eigenvalues:
             show.chart(charts.eigenvalues(prior.check()), "eigenvalues")
     with right:

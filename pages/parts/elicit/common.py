@@ -82,9 +82,8 @@ def verdict(check: Check) -> None:
     if check.ok:
         st.success("These judgements fit together.", icon=":material/check_circle:")
     else:
-        st.error(
-            show.escaped(f"These judgements do not fit together. {check.failures[-1].detail}"), icon=":material/error:"
-        )
+        st.error("These judgements do not fit together.", icon=":material/error:")
+        show.checklist(check.failures)
 
 
 def population_sizes(key: str, strata: Sequence[str]) -> dict[str, float] | None:

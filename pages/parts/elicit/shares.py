@@ -7,7 +7,7 @@ import streamlit as st
 from finpop_core import columns, limits
 from finpop_core.charts import priors as charts
 from finpop_core.errors import InputError
-from finpop_core.priors import coherence
+from finpop_core.priors import coherence, feedback
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.coherence import Entry
 from finpop_core.question import Question
@@ -162,8 +162,6 @@ def edit() -> tuple[CategoricalPrior, str]:
             common.read_back(prior, variable)
             if frame is not None:
                 common.against_sample("bayes_linear", Question(variable, statistic="proportion"), prior)
-        else:
-            show.checklist(check)
     return prior, variable
 
 
@@ -174,14 +172,11 @@ def details(prior: CategoricalPrior) -> None:
         return
     left, right = st.columns(2, gap="large")
     with left:
-        if check.ok:
-            show.checklist(check)
-        show.chart(charts.eigenvalues(check), "eigenvalues")
-        st.caption(
-            "Every bar must be above zero. R is your doubt about the shares, and V_s how units vary given the shares."
-        )
+        show.checklist(check.conditions)
     with right:
         if prior.k > 2:
             _region(prior)
-        show.chart(charts.pair_table(prior), "pairs")
+        show.chart(charts.eigenvalues(check), "eigenvalues")
+        st.caption("Every bar must be above zero. R is your doubt about the shares, and V_s how units vary given the shares.")
+        show.table(feedback.pair_table(prior), "Pair probabilities")
         st.caption("The chance of each pair of categories for two units. None may be negative.")

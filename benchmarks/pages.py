@@ -1,0 +1,126 @@
+"""Response times in a real browser, against a server of its own on loopback."""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+from playwright.sync_api import sync_playwright
+
+from benchmarks.data import national
+from benchmarks.table import heading, measured, row
+from tests.browser.driving import FAULT, QUIET, SETTLED, Server, Visitor, find_chromium
+
+# Times each edit inside the page: from the key or click until the run has ended and the charts have been redrawn.
+STOPWATCH = f"""() => {{
+    const settled = {SETTLED};
+    window.laps = [];
+    let started = null, ran = false;
+    for (const kind of ['keydown', 'mousedown']) addEventListener(kind, () => {{ started = performance.now(); ran = false; }}, true);
+    new MutationObserver(() => {{
+        if (started === null) return;
+        const running = document.querySelector('[data-testid=stApp]').dataset.testScriptState !== 'notRunning';
+        ran ||= running;
+        if (ran && !running && settled()) {{
+            const from = started;
+            started = null;
+            requestAnimationFrame(() => setTimeout(() => laps.push((performance.now() - from) / 1000)));
+        }}
+    }}).observe(document.body, {{subtree: true, attributes: true, childList: true}});
+}}"""
+CLASS_SIZE, CLASS_ROUNDS, PAUSE = 20, 12, 5.0
+
+
+def timed(visitor: Any, name: str, target: float, edits: list[Any]) -> None:
+    visitor.page.evaluate("() => { window.laps = []; }")
+    for count, edit in enumerate(edits, 1):
+        edit()
+        visitor.page.wait_for_function("count => laps.length >= count", arg=count)
+        visitor.settle()
+    measured(name, statistics.median(visitor.page.evaluate("laps")), "s", target)
+
+
+def edits(browser: Any, server: Any) -> None:
+    visitor = Visitor(browser, server)
+    page = visitor.page
+    page.evaluate(STOPWATCH)
+
+    def slides(label: str) -> list[Any]:
+        return [lambda: page.get_by_role("slider", name=label).first.press("ArrowRight")] * 4
+
+    def types(label: str, values: list[float]) -> list[Any]:
+        box = page.locator("input").and_(page.get_by_label(label)).first
+        return [lambda value=value: (box.fill(str(value)), box.press("Enter")) for value in values]
+
+    def picks(label: str, options: list[str]) -> list[Any]:
+        box = page.get_by_role("combobox", name=label).first
+        return [lambda name=name: (box.click(), page.get_by_role("option", name=name, exact=True).click()) for name in options]
+
+    visitor.click("A gender wage gap")
+    timed(visitor, "Estimate: another statistic", 1, picks("What to estimate", ["Total", "Median", "Ratio", "Quantile", "Mean"]))
+    visitor.go("Priors").choose("About", "sector").click("Fine-tune how the shares move together")
+    timed(visitor, "Priors: a correlation", 0.5, types("Farming with Industry: correlation", [0.01, 0.3, -0.02, 0.02, 0.4]))
+    timed(visitor, "Priors: the worth slider", 0.5, slides("How many observations"))
+    visitor.click("An average")
+    timed(visitor, "Priors: an average", 0.5, types("Best guess", [680, 690, 710, 720, 730]))
+    visitor.click("Single values (baseline)")
+    timed(visitor, "Priors: a quartile", 0.5, types("Half are below", [680, 690, 710, 720, 730]))
+    visitor.go("Trajectories")
+    timed(visitor, "Trajectories: another sample", 1, [lambda: visitor.control("Draw another sample").click()] * 5)
+    visitor.go("Sensitivity")
+    timed(visitor, "Sensitivity: another conclusion", 1, types("This value", [3, 4, 5, 7, 8]))
+    visitor.go("Start").click("Poverty by province")
+    timed(visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"]))
+    visitor.go("Learn")
+    timed(visitor, "Learn: more sample", 1, slides("Percent of the population"))
+    visitor.click("Too narrow")
+    timed(visitor, "Learn: repeated intervals", 1, slides("Percent of the population"))
+
+    with tempfile.TemporaryDirectory() as folder:
+        national(1_000_000, 2).to_parquet(path := Path(folder) / "million.parquet")
+        visitor.go("Data").upload("Your sample", path).sees("A sample of 1,000,000")
+    visitor.go("Estimate").choose("Of which variable", "wage").choose("For each group of", "domain").sees("Compare two groups")
+    timed(visitor, "1,000,000 rows: a click that changes no estimate", 1, [lambda: visitor.control("Predictive").click()] * 4)
+    visitor.context.close()
+
+
+def classroom(browser: Any, server: Any) -> None:
+    """Each visitor moves a slider every five seconds, for a minute. The browsers share the server's cores."""
+    process, visitors = psutil.Process(server.process.pid), []
+    for _ in range(CLASS_SIZE):
+        visitors.append(Visitor(browser, server, "learn").click("Prior and data"))
+        visitors[-1].page.evaluate(STOPWATCH)
+    memory, start = [], time.monotonic()
+    for turn in range(CLASS_SIZE * CLASS_ROUNDS):
+        time.sleep(max(start + turn * PAUSE / CLASS_SIZE - time.monotonic(), 0))
+        visitor, lap = visitors[turn % CLASS_SIZE], turn // CLASS_SIZE
+        visitor.page.get_by_role("slider").nth(turn % 2).press("ArrowLeft" if lap % 8 >= 4 else "ArrowRight")
+        memory.append(process.memory_info().rss / 1e9)
+    laps = [lap for visitor in visitors for lap in visitor.settle().page.evaluate("laps")]
+    errors = server.log().count("Traceback") + sum(FAULT in visitor.text() for visitor in visitors)
+    measured(f"Class of {CLASS_SIZE}: median latency of {len(laps)} moves", statistics.median(laps), "s")
+    measured("... 95th percentile", float(np.quantile(laps, 0.95)), "s")
+    measured("... errors", errors, "", 0)
+    measured("... server memory halfway", memory[len(memory) // 2], "GB")
+    measured("... server memory at the end", memory[-1], "GB")
+
+
+def main() -> None:
+    heading("In the browser", "Measured", "Target", "Met")
+    if find_chromium() is None:
+        row("Chromium", "not installed", "", "")
+        return
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as home:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
+        page, start = browser.new_page(), time.perf_counter()
+        with Server(home) as server:
+            page.goto(server.url)
+            page.get_by_role("button", name="California schools").wait_for()
+            measured("From launch to the Start page", time.perf_counter() - start, "s", 4)
+            page.close()
+            edits(browser, server)
+        with Server(home, FINPOP_HOSTED="1") as server:
+            classroom(browser, server)

@@ -1,0 +1,73 @@
+"""Nobody's work is lost, and nobody sees another's."""
+
+from tests.browser.driving import Server
+from tests.browser.test_journeys import SCHOOLS, csv
+
+ANSWER = "Mean enroll for No is"
+
+
+def work(user):
+    user.go("Data").upload("Your sample", SCHOOLS).go("Estimate").choose("Of which variable", "enroll").choose("For each group of", "awards")
+    return user.go("Priors").type("Name of this prior", "Workshop prior").click("Save this prior").slide("How many observations")
+
+
+def has_the_work(user):
+    user.go("Priors").sees("Changed since 'Workshop prior' was saved")
+    return user.go("Estimate").sees(ANSWER)
+
+
+def files(server):
+    return [path for path in server.home.rglob("*") if path.is_file()]
+
+
+def test_work_survives_a_refresh_and_a_killed_server_until_it_is_forgotten(visit, tmp_path):
+    with Server(tmp_path) as server:
+        user = has_the_work(work(visit(at=server)).open())
+        user.page.goto("about:blank")
+        server.kill()
+        server.start()
+        # This is also a deep link to a fresh server, which Streamlit answers without running app.py.
+        user.open("estimate").sees(ANSWER)
+        assert user.page.get_by_test_id("stSidebarNavLink").nth(4).inner_text().endswith("Small areas")
+        has_the_work(user).click("Forget my work").click("Forget everything")
+        user.open("estimate").sees("none is loaded")
+        assert files(server) == []
+
+
+def test_two_browsers_never_see_each_others_work(visit):
+    first = work(visit())
+    second = visit("estimate").sees("none is loaded").go("Priors").click("Saved priors").sees("No prior is saved yet")
+    second.go("Start").click("A gender wage gap").open("estimate").sees("Mean wage")
+    has_the_work(first.open())
+
+
+def test_an_idle_tab_takes_up_the_work_instead_of_overwriting_it(visit):
+    user = visit().click("A gender wage gap")
+    idle, user.page = user.page, user.context.new_page()
+    work(user.open())
+    user.page = idle
+    has_the_work(user)
+
+
+def test_trying_an_example_does_not_lose_ones_own_work(visit):
+    user = work(visit()).go("Start").click("A gender wage gap").open("estimate").sees("Mean wage")
+    has_the_work(user.click("Back to earlier work"))
+
+
+def test_a_saved_analysis_opens_in_another_browser_with_or_without_its_data(visit):
+    user = work(visit()).go("Estimate")
+    expected = user.table("Estimates and intervals")
+    whole = user.go("Report").download("Save (.finpop)")
+    bare = user.click("Include the rows of data").download("Save (.finpop)")
+    other = visit("report").upload("A .finpop file", csv("a.finpop", whole))
+    other.upload("A .finpop file", csv("b.finpop", whole[:-99])).sees("damaged")
+    assert has_the_work(other).table("Estimates and intervals") == expected
+    third = visit("report").upload("A .finpop file", csv("a.finpop", bare)).go("Data").sees("saved without its data").upload("Your sample", SCHOOLS)
+    assert has_the_work(third).table("Estimates and intervals") == expected
+
+
+def test_a_hosted_class_keeps_nothing_on_disk(visit, tmp_path):
+    with Server(tmp_path, FINPOP_HOSTED="1") as server:
+        user = has_the_work(work(visit(at=server)))
+        visit("estimate", at=server).sees("none is loaded")
+        assert files(server) == [] and "finpop_visitor" not in [cookie["name"] for cookie in user.context.cookies()]
