@@ -119,7 +119,7 @@ def incoherent_beliefs(own: float, between: float) -> Lesson:
     )
     return Lesson(
         priors.region(prior, (0, 0), (0, 1)),
-        f"{verdict} {room} Shares add to 100%, so doubt about one is doubt about the others.",
+        f"You said {own:.2f} and {between:.2f}. {verdict} {room} Shares add to 100%, so doubt about one is doubt about the others.",
     )
 
 

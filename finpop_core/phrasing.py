@@ -50,7 +50,7 @@ def number(value: float, se: float = math.nan, *, percent: bool = False) -> str:
         return "–"
     if percent:
         return number(100 * value, 100 * se) + "%"
-    if se > 1e-12 * abs(value):
+    if 1e-12 * abs(value) < se < math.inf:
         decimals = 1 - math.floor(math.log10(se))
         return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
     decimals = 0 if value == 0 else max(3 - math.floor(math.log10(abs(value))), 0)

@@ -175,6 +175,8 @@ class Sample:
         if question.statistic == "ratio":
             self.x = columns.numbers(frame, question.denominator)
 
+        limits.at_most(self.domains.count * len(self.shown), limits.DOMAINS, "groups times categories", "Ask for one category.")
+
         wanted = np.ones(survey.n, dtype=bool) if survey.included is None else survey.included
         self.used = wanted & ~np.isnan(self.y) & ~np.isnan(self.x)
         if not self.used.any():

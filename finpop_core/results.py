@@ -39,7 +39,8 @@ class Spread:
             # Centring on a draw makes the summary of a census exact.
             first = np.nan_to_num(draws[0])
             offsets = draws - first
-            return cls(first + mean(offsets, axis=0), deviation(offsets, axis=0, ddof=1), draws=draws)
+            se = deviation(offsets, axis=0, ddof=1)
+            return cls(first + mean(offsets, axis=0), np.where(np.isfinite(se), se, np.nan), draws=draws)
 
     def intervals(self, *levels: float) -> list[Bounds]:
         tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in levels]).reshape(-1, 1)

@@ -51,7 +51,7 @@ if st.session_state.get("question.source") == "summaries" and options.uses_summa
     (asked, job), survey = options.summaries(), None
     offered = ["bayes_linear"]
 else:
-    survey, asked = needs.survey(), asking.question(state.analysis().frame())
+    survey, asked = needs.survey(), asking.question(state.analysis().frame(), most_groups=asking.MOST_GROUPS_IN_A_STUDY)
     offered = [key for key in domain_methods(asked.statistic) if METHODS[key].priors]
 
 side_panel, main = st.columns([1, 3.2], gap="medium")

@@ -17,6 +17,7 @@ MEANINGS = {
     "not sampled": "the estimate rests on the other areas alone",
     "one unit": "one unit gives no direct standard error, and says little about its area",
     "no interval": "a single unit or cluster cannot show how much values vary",
+    "no spread": "the sampled values are tied, so the interval has no width, though the truth may well differ",
     "thin": "with fewer than 30 sampled units, intervals tend to be too narrow",
     "few clusters": "with fewer than 30 sampled clusters, intervals tend to be too narrow",
     "rare": "with fewer than 10 sampled units on one side, the interval is rough",
@@ -36,7 +37,7 @@ def _lopsided(sample: Sample) -> dict[str, np.ndarray]:
     square = z * z
     spread = sample.sums(square)
     skewness = divide(sample.sums(np.multiply(square, z, out=square)) * np.sqrt(sample.n), spread**1.5, 0)
-    return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW), "rare": spread == 0}
+    return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW)}
 
 
 def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
@@ -94,21 +95,23 @@ def finish(
     if sample.question.statistic == "size":
         known = known | (sample.domains.planned and sample.complete and sample.survey.known_sizes is not None)
     certain = spread.se <= 1e-12 * np.abs(spread.estimate)
-    withheld = per_row((sample.clusters <= 1) & ~known) & (certain | np.isnan(spread.se))
-    if sample.survey.lonely == "certainty" and sample.domains.planned:
-        withheld = np.isnan(spread.se)
+    withheld = np.isnan(spread.se)
+    known = per_row(known) & ~withheld
+    if sample.survey.lonely != "certainty" or not sample.domains.planned:
+        withheld |= per_row(sample.clusters <= 1) & ~known & certain
     spread = replace(spread, se=np.where(withheld, np.nan, spread.se))
 
     doubts = {
         "no sample": sample.n == 0,
         "no interval": withheld & per_row(sample.n > 0),
+        "no spread": certain & ~withheld & per_row(sample.n > 0) & (spread.effective_n is None),
         "thin": (sample.n > 0) & (sample.n < FEW),
         "few clusters": np.full(count, sample.survey.cluster is not None) & (sample.degrees_of_freedom < FEW - 1),
         **_shape_flags(sample),
         "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
         **(flags or {}),
     }
-    cells, notes = explain({name: per_row(where) & ~per_row(known) for name, where in doubts.items()}, names["domain"])
+    cells, notes = explain({name: per_row(where) & ~known for name, where in doubts.items()}, names["domain"])
     table = tabulate(names, spread, level, **columns, flag=cells)
     if len(sample.domains.parts) > 1:
         for name, labels in sample.domains.parts.items():

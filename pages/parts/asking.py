@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from finpop_core.errors import InputError
+from finpop_core import limits
+from finpop_core.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files.analysis import Job
 from finpop_core.question import Question, yes_category
@@ -21,14 +22,20 @@ STATISTICS = {
     "quantile": "Quantile",
     "ratio": "Ratio",
 }
+# Pages that repeat an estimate dozens of times take fewer groups than those that make it once.
+MOST_GROUPS_IN_A_STUDY = 60
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
+
+
+def _count_groups(frame: pd.DataFrame, by: list[str]) -> int:
+    return frame.groupby(by, observed=True, dropna=False, sort=False).ngroups
 
 
 def question(
     frame: pd.DataFrame,
     key: str = "question",
     statistics: tuple[str, ...] = tuple(STATISTICS),
-    one_category: bool = False,
+    one_category: bool = False, most_groups: int = limits.DOMAINS,
 ) -> Question:
     kinds, given = state.kinds(frame), dict[str, Any]()
     with st.container(horizontal=True):
@@ -65,6 +72,12 @@ def question(
             f"No column suits a {STATISTICS[statistic].lower()}.",
             "Ask for something else, or check on the Data page that numbers were read as numbers.",
         )
+    if by:
+        groups = state.remember(_count_groups, frame, by)
+        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
+        if groups > max(len(frame) / 2, 60):
+            raise InputError(f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy)
+        limits.at_most(groups, most_groups, "groups for this page", remedy)
     return Question(by=by[0] if len(by) == 1 else by or None, statistic=statistic, **given)
 
 

@@ -32,6 +32,12 @@ def page(name: str) -> "st.Page":
     return st.Page(HOME / "pages" / f"{name}.py", title=title, icon=f":material/{icon}:", default=name == "start")
 
 
+def _navigation() -> "st.Page":
+    # Without an icon of our own, set first, the browser would fetch each page's Material icon from Google.
+    st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide")
+    return st.navigation([page(name) for name in PAGES], expanded=True)
+
+
 def link(name: str, label: str) -> None:
     st.page_link(page(name), label=label, icon=":material/arrow_forward:")
 
@@ -48,7 +54,7 @@ def begin(title: str, question: str) -> None:
     that behaviour off, and the rerun then goes through app.py.
     """
     if not getattr(_framed, "running", False):
-        st.navigation([page(name) for name in PAGES])
+        _navigation()
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="center", key="heading"):
         st.title(title, anchor=False, width="content")
@@ -76,8 +82,8 @@ def _run_page(current: "st.Page") -> None:
 
 
 def run() -> None:
-    current = st.navigation([page(name) for name in PAGES], expanded=True)
-    st.set_page_config(f"{current.title} · finpop", ":material/ssid_chart:", "wide", 220)
+    current = _navigation()
+    st.set_page_config(f"{current.title} · finpop")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
     keeping.catch_up()

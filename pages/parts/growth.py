@@ -82,7 +82,7 @@ def _narrowing(result: Result, label: str) -> str:
 def look_back() -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = source(own_sample=True)
-        asked = asking.question(chosen.table, chosen.key)
+        asked = asking.question(chosen.table, chosen.key, most_groups=asking.MOST_GROUPS_IN_A_STUDY)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = asking.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
         priors = asking.priors(methods, asked, chosen.key)

@@ -19,7 +19,7 @@ MOST_ROWS = 600
 def escaped(words: object) -> str:
     """For labels and alerts, which render Markdown. A word joiner breaks up emoji codes, arrows and web addresses."""
     joined = re.sub(r":(?=[\w+-]+[:\[/]|//)|(?<=www)\.|@|[-<>](?=[->=])", "\\g<0>\u2060", " ".join(str(words).split()))
-    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", joined)
+    return re.sub(r"[\\`*\[\]<>$~|&#]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=\d)[.)](?= )", r"\\\g<0>", joined)
 
 
 def answer(*sentences: str) -> None:

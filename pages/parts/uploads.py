@@ -152,7 +152,7 @@ def receive(role: str, label: str, paste: bool = False, **more: Any) -> None:
     else:
         st.file_uploader(label, key=key, on_change=_receive, args=(role, key), help=f"{FORMATS}.", **more)
     upload = _uploads().get(role)
-    if upload is None or upload.error is None:
+    if upload is None or upload.error is None or isinstance(upload.content, str) != paste:
         return
     if isinstance(error := upload.error, AmbiguityError):
         st.warning(show.escaped(f"{error.problem} Which is it?"), icon=":material/help:")

@@ -139,7 +139,7 @@ def test_labels_stay_text_on_the_page_and_in_the_offline_report(visit, tmp_path)
     labels = ["=1+1", "<b>x</b>", "$x$", "*a*", ":smile:", "![i](i.png)"]
     rows = pd.DataFrame({"stratum": labels * 3, "**y**": range(18), "weight": 5})
     user = visit("data").upload("Your sample", csv("<i>a_b_.csv", rows.to_csv(index=False))).click("Type them")
-    user.go("Estimate").choose("For each group of", "stratum").sees("Mean **y** for $x$")
+    user.go("Estimate").choose("For each group of", "stratum").sees("Mean **y** for ![i](i.png)")
     assert sorted(user.table("Estimates and intervals")) == sorted(labels)
     assert sorted(user.page.locator(".js-plotly-plot").first.locator(".ytick").all_text_contents()) == sorted(labels)
     user.go("Priors").choose("About", "stratum")

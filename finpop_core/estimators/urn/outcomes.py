@@ -159,7 +159,7 @@ class Quantiles(Outcome):
             pieces.append((values, masses * scale))
             if prior_mass > 0:
                 pieces.append((self._grid(cell), np.full(BASELINE_POINTS, prior_mass * scale / BASELINE_POINTS)))
-        if not pieces:
+        if not any(len(values) for values, _ in pieces):
             return np.array([np.nan]), np.ones(1), np.zeros(1, dtype=int)
         support, index = np.unique(np.concatenate([values for values, _ in pieces]), return_inverse=True)
         below = np.cumsum(np.bincount(index, np.concatenate([weights for _, weights in pieces])))

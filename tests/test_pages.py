@@ -1,0 +1,115 @@
+"""The pages under Streamlit's test runner: no sequence of choices may end in a fault. tests/browser looks at them."""
+
+import random
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import finpop_core as fp
+from finpop_core import question
+from finpop_core.files import analysis, report, saved
+from pages.parts.frame import PAGES
+from tests.browser.driving import FAULT
+from tests.conftest import ROOT
+
+SLOW = ("Run the study", "Forget everything")
+
+
+@pytest.fixture
+def app(tmp_path, monkeypatch):
+    monkeypatch.setenv("FINPOP_HOME", str(tmp_path))
+    return AppTest.from_file(str(ROOT / "app.py"), default_timeout=120).run()
+
+
+def press(app, label):
+    return next(button for button in app.button if button.label == label).click().run()
+
+
+def assert_sound(app, history):
+    assert not app.exception and not any(FAULT in error.value for error in app.error), history
+
+
+def wander(app, rng):
+    """Change one control at random, and say which."""
+    kinds = ("selectbox", "multiselect", "button_group", "toggle", "number_input", "slider", "select_slider", "text_input", "button")
+    control = rng.choice([each for kind in kinds for each in app.main.get(kind) if each.label not in SLOW and not each.disabled] or app.sidebar.button)
+    if control.type == "button":
+        control.click()
+    elif control.type == "toggle":
+        control.set_value(not control.value)
+    elif control.type == "text_input":
+        control.set_value(rng.choice(["", "a, a", "<b>, *, 1.0, 01", "3 1", "40", "x"]))
+    elif control.type == "slider":
+        control.set_value(type(control.value)(rng.choice([control.min, control.max])))
+    elif control.type == "number_input":
+        value = rng.choice([0, -1, 2, 50, 2 * (control.value or 500)])
+        value = min(max(value, -1e9 if control.min is None else control.min), control.max or 1e9)
+        control.set_value((int if isinstance(control.value, int) else float)(value))
+    elif control.options:
+        pick(control, rng)
+    app.run()
+    return control.label, control.key
+
+
+def pick(control, rng):
+    """Choose among a control's options. The runner knows only their labels, so they are sent as a browser would."""
+    several = isinstance(control.value, list)
+    chosen = rng.sample(control.options, rng.randint(0, min(2, len(control.options))) if several else 1)
+    state = control._widget_state
+    if control.type == "selectbox":
+        state.string_value = chosen[0]
+    else:
+        state.string_array_value.data[:] = chosen
+    control.__class__ = type("Chosen", (type(control),), {"_widget_state": state})
+
+
+@pytest.mark.parametrize("example", [None, "A gender wage gap", "California schools", "Poverty by province", "Pupils in schools"])
+def test_no_walk_through_the_controls_ends_in_a_fault(app, example, seed=1, steps=5):
+    rng, history = random.Random(f"{example} {seed}"), []
+    if example:
+        press(app, example)
+    for name in ("estimate", "priors", "small_areas", "trajectories", "sensitivity", "data", "estimate", "report"):
+        assert_sound(app.switch_page(f"pages/{name}.py").run(), [*history, name])
+        for _ in range(steps):
+            history.append((name, *wander(app, rng)))
+            assert_sound(app, history)
+    work = app.session_state["_analysis"]
+    assert fp.open_analysis(saved.save_analysis(work)).jobs == work.jobs
+    assert "Methods and versions" in report.html_report(work)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_with_nothing_loaded_every_page_offers_a_way_on(app, name):
+    assert_sound(app.switch_page(f"pages/{name}.py").run(), name)
+    assert app.main.button or app.main.button_group
+
+
+def test_a_click_that_changes_no_estimate_reads_hashes_and_computes_nothing(app, monkeypatch):
+    press(app, "A gender wage gap").switch_page("pages/data.py").run().switch_page("pages/estimate.py").run()
+    for module, name in ((analysis, "Survey"), (analysis, "prepare"), (saved, "packed"), (question.Domains, "_cross")):
+        monkeypatch.delattr(module, name)
+    assert_sound(app.selectbox(key="compare.kind").set_value("ratio").run(), "another comparison")
+    assert_sound(app.switch_page("pages/data.py").run().switch_page("pages/estimate.py").run(), "there and back")
+    assert any(FAULT in error.value for error in app.selectbox(key="question.statistic").set_value("total").run().error)
+
+
+def test_an_identifier_as_a_grouping_is_refused_on_every_page(app):
+    press(app, "California schools").switch_page("pages/estimate.py").run().multiselect(key="question.by").set_value(["snum"]).run()
+    for name in ("estimate", "trajectories", "sensitivity"):
+        assert "like an identifier" in app.switch_page(f"pages/{name}.py").run().error[0].value
+
+
+def test_a_result_follows_its_prior_and_a_draft_is_refused(app):
+    def answer():
+        return next(each.proto.body for each in app.get("html") if "fp-answer" in each.proto.body and "<style" not in each.proto.body)
+
+    press(app, "A gender wage gap").switch_page("pages/priors.py").run()
+    app.selectbox(key="shares.column").set_value("sector").run()
+    press(app, "Save and use in an estimate")
+    before = answer()
+    app.switch_page("pages/priors.py").run().select_slider(key="shares.worth").set_value(1000).run()
+    press(app, "Save this prior").switch_page("pages/estimate.py").run()
+    assert answer() != before
+    app.switch_page("pages/priors.py").run().number_input(key="shares.percent.Farming").set_value(90.0).run()
+    press(app, "Keep as a draft").switch_page("pages/estimate.py").run()
+    assert "is a draft" in app.error[0].value
