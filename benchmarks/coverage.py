@@ -18,7 +18,12 @@ BY_TYPE: dict[str, Any] = {"design": "stratified", "strata": "stype"}
 # The name, the population, and the study. Each runs at a small and at a large sample size.
 CASES: list[tuple[str, str, tuple[int, ...], dict[str, Any]]] = [
     ("Paper: total", "paper", (100, 500), {"variable": "y", "statistic": "total", **STRATIFIED}),
-    ("Paper: unplanned totals", "paper", (100, 500), {"variable": "y", "by": "unplanned", "statistic": "total", **STRATIFIED}),
+    (
+        "Paper: unplanned totals",
+        "paper",
+        (100, 500),
+        {"variable": "y", "by": "unplanned", "statistic": "total", **STRATIFIED},
+    ),
     ("Paper: unplanned means", "paper", (100, 500), {"variable": "y", "by": "unplanned", **STRATIFIED}),
     ("Paper: unplanned sizes", "paper", (100, 500), {"by": "unplanned", "statistic": "size", **STRATIFIED}),
     ("Paper: median", "paper", (100, 500), {"variable": "y", "statistic": "median", **STRATIFIED}),
@@ -44,38 +49,60 @@ def population(name: str) -> pd.DataFrame:
     )
 
 
-def case(job: tuple[str, str, int, dict[str, Any]]) -> list[list[str]]:
-    """A row per default method, for the domain that it covers worst, with the published rule's coverage last."""
+def case(job: tuple[str, str, int, dict[str, Any]]) -> list[str]:
+    """Each method's worst domain: its coverage and bias, and how often it is flagged if the coverage is low."""
     name, source, n, options = job
     methods = domain_methods(options.get("statistic", "mean"))
     study = fp.repeated_sampling(population(source), n=n, methods=methods, repetitions=REPETITIONS, **options)
-    samples, rows = study.details["samples"], []
-    worst = study.table.loc[study.table.groupby("method")["coverage"].idxmin()].set_index("method")
-    for key in (key for key in methods if key != "published"):
-        line = worst.loc[key]
-        own = samples[(samples["method"] == key) & (samples["domain"] == line["domain"]) & samples["hit"].notna()]
+    samples, cells = study.details["samples"].dropna(subset="hit"), {}
+    for line in study.table.loc[study.table.groupby("method")["coverage"].idxmin()].itertuples():
+        own = samples[(samples["method"] == line.method) & (samples["domain"] == line.domain)]
         silent = ((own["hit"] == 0) & (own["flagged"] == 0)).mean()
-        verdict = "" if line["coverage"] >= TARGET else "flagged" if silent <= 1 - TARGET else "NOT FLAGGED"
-        figures = [f"{line['bias'] / line['truth']:+.1%}", f"{line['coverage']:.1%}", f"{own['flagged'].mean():.0%}", f"{silent:.1%}"]
-        rows.append([name, str(n), METHODS[key].label, *figures, verdict])
-    return [*rows, [name, str(n), METHODS["published"].label, f"{worst.loc['published', 'bias'] / worst.loc['published', 'truth']:+.1%}", f"{worst.loc['published', 'coverage']:.1%}", "always", "", ""]]
+        cells[line.method] = f"{line.coverage:.1%} ({line.bias / line.truth:+.1%})"
+        if line.coverage < TARGET and line.method != "published":
+            cells[line.method] += f" ⚠ {own['flagged'].mean():.0%}" + " NOT FLAGGED" * int(silent > 1 - TARGET)
+    return [name, str(n), *(cells.get(key, "") for key in domain_methods("mean"))]
 
 
 def papers_setting() -> None:
     heading("Paper's prior, totals", "All", "I", "II", "III", "Bias in I / III")
     for n in (100, 500):
-        options = {"n": n, "methods": ["published", "predictive"], "priors": {"paper": fp.examples.paper_prior()}, "repetitions": REPETITIONS}
-        table = pd.concat(fp.repeated_sampling(population("paper"), "y", by, "total", **STRATIFIED, **options).table for by in (None, "unplanned"))  # type: ignore[arg-type]
+        options: dict[str, Any] = {
+            "n": n,
+            "methods": ["published", "predictive"],
+            "priors": {"paper": fp.examples.paper_prior()},
+            "repetitions": REPETITIONS,
+        }
+        table = pd.concat(
+            fp.repeated_sampling(population("paper"), "y", by, "total", **STRATIFIED, **options).table
+            for by in (None, "unplanned")
+        )
         for label, part in table.groupby("label"):
             bias = (part["bias"] / part["truth"]).to_numpy()
-            row(f"{n // 20}% sample, {label}", *part["coverage"].map("{:.1%}".format), f"{bias[1]:+.0%} / {bias[3]:+.0%}")
+            row(
+                f"{n // 20}% sample, {label}",
+                *part["coverage"].map("{:.1%}".format),
+                f"{bias[1]:+.0%} / {bias[3]:+.0%}",
+            )
 
 
 def small_areas() -> None:
-    heading("Small areas, averaged over areas", "Method", "RMSE", "Coverage", "Flagged")
+    heading("Small areas, averaged over areas", "Method", "RMSE", "Coverage", "Flagged", "Unflagged misses")
     methods = ["direct", "synthetic", "sample_size_dependent", "fay_herriot", "eblup"]
-    poverty: dict[str, Any] = {"variable": "poor", "by": "province", "n": 1300, "post_stratum": "education", "covariates": ["employed", "school_years"]}
-    counties: dict[str, Any] = {"variable": "api00", "by": "cname", "n": 600, "post_stratum": "stype", "covariates": ["meals"]}
+    poverty: dict[str, Any] = {
+        "variable": "poor",
+        "by": "province",
+        "n": 1300,
+        "post_stratum": "education",
+        "covariates": ["employed", "school_years"],
+    }
+    counties: dict[str, Any] = {
+        "variable": "api00",
+        "by": "cname",
+        "n": 600,
+        "post_stratum": "stype",
+        "covariates": ["meals"],
+    }
     paper: dict[str, Any] = {"variable": "y", "by": "area", "n": 400, "post_stratum": "unplanned"}
     areas = population("paper").assign(area=np.arange(2000) // 80)
     for name, table, options in (
@@ -83,9 +110,18 @@ def small_areas() -> None:
         ("Schools by county", population("schools"), counties),
         ("Paper's population in 25 blocks", areas, paper),
     ):
-        scores = fp.repeated_sampling(table, methods=methods, repetitions=300, **options).table
-        for label, line in scores.groupby("label", sort=False)[["rmse", "coverage", "flagged"]].mean().iterrows():
-            row(name, label, f"{line['rmse']:.3g}", f"{line['coverage']:.1%}", f"{line['flagged']:.0%}")
+        study = fp.repeated_sampling(table, methods=methods, repetitions=300, **options)
+        samples = study.details["samples"].dropna(subset="hit")
+        silent = ((samples["hit"] == 0) & (samples["flagged"] == 0)).groupby(samples["method"]).mean()
+        for key, line in study.table.groupby("method", sort=False)[["rmse", "coverage", "flagged"]].mean().iterrows():
+            row(
+                name,
+                METHODS[str(key)].label,
+                f"{line['rmse']:.3g}",
+                f"{line['coverage']:.1%}",
+                f"{line['flagged']:.0%}",
+                f"{silent[key]:.1%}",
+            )
 
 
 def informative_selection() -> None:
@@ -95,23 +131,38 @@ def informative_selection() -> None:
         for seed in range(300):
             pupils = fp.examples.pupil_population(seed, strength)
             schools, sample = pupils.groupby("school")["score"], fp.examples.pupil_sample(pupils, seed + 1000)
-            weights: dict[str, Any] = {"area_weight": "school_weight", "unit_weight": "pupil_weight", "variant": variant}
-            tables.append(fp.informative(sample, "score", area="school", sizes=schools.size(), **weights).table.assign(truth=schools.mean().to_numpy()))
+            weights: dict[str, Any] = {
+                "area_weight": "school_weight",
+                "unit_weight": "pupil_weight",
+                "variant": variant,
+            }
+            tables.append(
+                fp.informative(sample, "score", area="school", sizes=schools.size(), **weights).table.assign(
+                    truth=schools.mean().to_numpy()
+                )
+            )
         for sampled, part in pd.concat(tables).groupby("sampled"):
             error, ignoring = (part[name] - part["truth"] for name in ("estimate", "ignoring_design"))
             removed = f"{1 - abs(error.mean() / ignoring.mean()):.1%}" if strength else ""
             covered = part["truth"].between(part["lower"], part["upper"]).mean()
             design = f"{'Informative' if strength else 'Ignorable'}, {variant}"
-            row(design, "sampled" if sampled else "unsampled", removed, f"{np.sqrt((error**2).mean() / (ignoring**2).mean()):.2f}", f"{covered:.1%}")
+            row(
+                design,
+                "sampled" if sampled else "unsampled",
+                removed,
+                f"{np.sqrt((error**2).mean() / (ignoring**2).mean()):.2f}",
+                f"{covered:.1%}",
+            )
 
 
 def main() -> None:
-    heading("Case", "n", "Method", "Bias", "Coverage", "Flagged", "Unflagged misses", "Under 92%")
+    heading("Coverage (bias) ⚠ share flagged", "n", *(METHODS[key].label for key in domain_methods("mean")))
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for rows in pool.imap(case, [(name, source, n, options) for name, source, sizes, options in CASES for n in sizes]):
-            for cells in rows:
-                row(*cells)
+        for cells in pool.imap(
+            case, [(name, source, n, options) for name, source, sizes, options in CASES for n in sizes]
+        ):
+            row(*cells)
     for table in (papers_setting, small_areas, informative_selection):
         print()
         table()

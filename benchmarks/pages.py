@@ -19,7 +19,8 @@ STOPWATCH = f"""() => {{
     const settled = {SETTLED};
     window.laps = [];
     let started = null, ran = false;
-    for (const kind of ['keydown', 'mousedown']) addEventListener(kind, () => {{ started = performance.now(); ran = false; }}, true);
+    for (const kind of ['keydown', 'mousedown'])
+        addEventListener(kind, () => {{ started = performance.now(); ran = false; }}, true);
     new MutationObserver(() => {{
         if (started === null) return;
         const running = document.querySelector('[data-testid=stApp]').dataset.testScriptState !== 'notRunning';
@@ -57,12 +58,25 @@ def edits(browser: Any, server: Any) -> None:
 
     def picks(label: str, options: list[str]) -> list[Any]:
         box = page.get_by_role("combobox", name=label).first
-        return [lambda name=name: (box.click(), page.get_by_role("option", name=name, exact=True).click()) for name in options]
+        return [
+            lambda name=name: (box.click(), page.get_by_role("option", name=name, exact=True).click())
+            for name in options
+        ]
 
     visitor.click("A gender wage gap")
-    timed(visitor, "Estimate: another statistic", 1, picks("What to estimate", ["Total", "Median", "Ratio", "Quantile", "Mean"]))
+    timed(
+        visitor,
+        "Estimate: another statistic",
+        1,
+        picks("What to estimate", ["Total", "Median", "Ratio", "Quantile", "Mean"]),
+    )
     visitor.go("Priors").choose("About", "sector").click("Fine-tune how the shares move together")
-    timed(visitor, "Priors: a correlation", 0.5, types("Farming with Industry: correlation", [0.01, 0.3, -0.02, 0.02, 0.4]))
+    timed(
+        visitor,
+        "Priors: a correlation",
+        0.5,
+        types("Farming with Industry: correlation", [0.01, 0.3, -0.02, 0.02, 0.4]),
+    )
     timed(visitor, "Priors: the worth slider", 0.5, slides("How many observations"))
     visitor.click("An average")
     timed(visitor, "Priors: an average", 0.5, types("Best guess", [680, 690, 710, 720, 730]))
@@ -73,7 +87,9 @@ def edits(browser: Any, server: Any) -> None:
     visitor.go("Sensitivity")
     timed(visitor, "Sensitivity: another conclusion", 1, types("This value", [3, 4, 5, 7, 8]))
     visitor.go("Start").click("Poverty by province")
-    timed(visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"]))
+    timed(
+        visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"])
+    )
     visitor.go("Learn")
     timed(visitor, "Learn: more sample", 1, slides("Percent of the population"))
     visitor.click("Too narrow")
@@ -82,8 +98,15 @@ def edits(browser: Any, server: Any) -> None:
     with tempfile.TemporaryDirectory() as folder:
         national(1_000_000, 2).to_parquet(path := Path(folder) / "million.parquet")
         visitor.go("Data").upload("Your sample", path).sees("A sample of 1,000,000")
-    visitor.go("Estimate").choose("Of which variable", "wage").choose("For each group of", "domain").sees("Compare two groups")
-    timed(visitor, "1,000,000 rows: a click that changes no estimate", 1, [lambda: visitor.control("Predictive").click()] * 4)
+    visitor.go("Estimate").choose("Of which variable", "wage").choose("For each group of", "domain").sees(
+        "Compare two groups"
+    )
+    timed(
+        visitor,
+        "1,000,000 rows: a click that changes no estimate",
+        1,
+        [lambda: visitor.control("Predictive").click()] * 4,
+    )
     visitor.context.close()
 
 

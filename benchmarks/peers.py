@@ -20,7 +20,8 @@ print(time.perf_counter() - start, *sorted(each.se for each in found.estimates))
 """
 _SURVEY = """
 suppressMessages(library(survey)); data <- read.csv(commandArgs(TRUE)[1])
-time <- system.time(found <- svyby(~wage, ~domain, svydesign(~cluster, strata=~stratum, weights=~weight, data=data), svymean))
+declare <- function() svydesign(~cluster, strata=~stratum, weights=~weight, data=data)
+time <- system.time(found <- svyby(~wage, ~domain, declare(), svymean))
 cat(time[["elapsed"]], format(sort(SE(found)), digits=15))
 """
 
@@ -28,11 +29,15 @@ cat(time[["elapsed"]], format(sort(SE(found)), digits=15))
 def run(peer: str, frame: pd.DataFrame) -> tuple[float, np.ndarray] | None:
     """The seconds taken and the sorted standard errors. FINPOP_SVY_PYTHON names another Python that has svy."""
     python = os.environ.get("FINPOP_SVY_PYTHON", sys.executable)
-    command, probe, code = ([python, "-c"], "import svy", _SVY) if peer == "svy" else (["Rscript", "-e"], "library(survey)", _SURVEY)
+    command, probe, code = (
+        ([python, "-c"], "import svy", _SVY) if peer == "svy" else (["Rscript", "-e"], "library(survey)", _SURVEY)
+    )
     if not shutil.which(command[0]) or subprocess.run([*command, probe], capture_output=True).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
         frame.to_csv(path := Path(folder) / "sample.csv", index=False)
-        output = subprocess.run([*command, code.strip(), str(path)], stdout=subprocess.PIPE, text=True, check=True).stdout
+        output = subprocess.run(
+            [*command, code.strip(), str(path)], stdout=subprocess.PIPE, text=True, check=True
+        ).stdout
     taken, *errors = map(float, output.splitlines()[-1].split())
     return taken, np.array(errors)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def against_peers() -> None:
             continue
         gap = np.abs(np.sort(domain_means(data).table["se"]) / found[1] - 1).max()
         job = f"... faster than {peer} ({found[0]:.1f} s on {len(data):,} rows; SEs agree to {gap:.0e})"
-        measured(job, found[0] / seconds(lambda data=data: domain_means(data)), "×", 40 if peer == "svy" else None, True)  # type: ignore[misc]
+        measured(job, found[0] / seconds(partial(domain_means, data)), "×", 40 if peer == "svy" else None, True)
 
 
 def wage_gap(rows: int, population: float, design: dict[str, Any], options: dict[str, Any]) -> tuple[float, float]:
@@ -48,7 +49,12 @@ def wage_gap(rows: int, population: float, design: dict[str, Any], options: dict
     frame = national(rows, 2, population)
 
     def job() -> None:
-        fp.compare(fp.predictive(fp.Survey(frame, "stratum", "N", **design), "wage", "domain", draws=30_000, **options), 0, 1, "gap")
+        fp.compare(
+            fp.predictive(fp.Survey(frame, "stratum", "N", **design), "wage", "domain", draws=30_000, **options),
+            0,
+            1,
+            "gap",
+        )
 
     taken = seconds(job, 1)
     if sys.platform == "linux":
@@ -84,23 +90,56 @@ def wage_gaps() -> None:
 
 def studies() -> None:
     population, prior = fp.examples.paper_population(), fp.examples.paper_prior()
-    views = [(None, "total"), ("planned", "total"), ("unplanned", "size"), ("unplanned", "total"), ("unplanned", "mean")]
+    views = [
+        (None, "total"),
+        ("planned", "total"),
+        ("unplanned", "size"),
+        ("unplanned", "total"),
+        ("unplanned", "mean"),
+    ]
 
     def whole_study() -> None:
         for by, statistic in views:
             fp.trajectory(population, "y", "planned", by, statistic, draws=30_000, prior=prior)
 
     measured("The paper's study: 20 steps, 30,000 draws, all domains", seconds(whole_study), "s", 10)
-    measured("The Trajectories page's default", seconds(lambda: fp.trajectory(population, "y", "planned", "unplanned", draws=2000)), "s", 2)
+    measured(
+        "The Trajectories page's default",
+        seconds(lambda: fp.trajectory(population, "y", "planned", "unplanned", draws=2000)),
+        "s",
+        2,
+    )
     survey, shares = fp.examples.wages().survey(), fp.CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30)
     sweeps: dict[str, dict[str, Any]] = {
-        "m and c": {"variable": "wage", "by": "sex", "prior": fp.MomentPrior(680, 9000, 260, 0.5), "over": {"m": 50, "c": 50}},
-        "two correlations": {"variable": "sector", "statistic": "proportion", "prior": shares, "over": {"rho1,1": 50, "rho1,2": 50}},
+        "m and c": {
+            "variable": "wage",
+            "by": "sex",
+            "prior": fp.MomentPrior(680, 9000, 260, 0.5),
+            "over": {"m": 50, "c": 50},
+        },
+        "two correlations": {
+            "variable": "sector",
+            "statistic": "proportion",
+            "prior": shares,
+            "over": {"rho1,1": 50, "rho1,2": 50},
+        },
     }
     for name, options in sweeps.items():
-        measured(f"50 × 50 Bayes linear sweep over {name}", seconds(lambda options=options: fp.sweep(survey, method="bayes_linear", **options)), "s", 0.5)  # type: ignore[misc]
-    measured("Checking a prior on 12 categories", 1000 * seconds(lambda: fp.CategoricalPrior.from_worth([1 / 12] * 12, 10).check(), 50), "ms", 10)
-    small, large = (seconds(lambda N=N: fp.bayes_linear(fp.Summary(N, 20, 5.0, 2.0), prior=fp.MomentPrior(4, 1)), 200) for N in (50, 50e6))  # type: ignore[misc]
+        measured(
+            f"50 × 50 Bayes linear sweep over {name}",
+            seconds(partial(fp.sweep, survey, method="bayes_linear", **options)),
+            "s",
+            0.5,
+        )
+    measured(
+        "Checking a prior on 12 categories",
+        1000 * seconds(lambda: fp.CategoricalPrior.from_worth([1 / 12] * 12, 10).check(), 50),
+        "ms",
+        10,
+    )
+    summaries = [fp.Summary(N, 20, 5.0, 2.0) for N in (50, 50e6)] * 200
+    times = [seconds(partial(fp.bayes_linear, each, prior=fp.MomentPrior(4, 1)), 1) for each in summaries]
+    small, large = np.median(times[::2]), np.median(times[1::2])
     measured("Bayes linear at N = 50 million against N = 50", large / small, "×", 1.1)
 
 
@@ -108,14 +147,28 @@ def small_areas() -> None:
     corn = HOME.parent / "shared" / "reference" / "corn"
     if corn.is_dir():
         sample, counties = (pd.read_csv(corn / f"{name}.csv") for name in ("sample", "counties"))
-        options: dict[str, Any] = {"sizes": counties[["county", "N"]], "means": counties, "covariates": ["corn_pixels", "soy_pixels"]}
-        measured("Corn bootstrap, 2,000 replicates", seconds(lambda: fp.eblup(sample, "corn_hectares", area="county", replicates=2000, **options)), "s", 3)
+        options: dict[str, Any] = {
+            "sizes": counties[["county", "N"]],
+            "means": counties,
+            "covariates": ["corn_pixels", "soy_pixels"],
+        }
+        measured(
+            "Corn bootstrap, 2,000 replicates",
+            seconds(lambda: fp.eblup(sample, "corn_hectares", area="county", replicates=2000, **options)),
+            "s",
+            3,
+        )
     else:
         row("Corn bootstrap, 2,000 replicates", "no reference data", "", "")
     rng = np.random.default_rng(1)
     areas = pd.DataFrame({"area": range(3000), "x": rng.normal(size=3000), "se": rng.uniform(0.5, 2, 3000)})
     areas["y"] = 10 + areas["x"] + rng.normal(size=3000) + rng.normal(0, areas["se"])
-    measured("Fay-Herriot on 3,000 areas", seconds(lambda: fp.fay_herriot(areas, "y", area="area", se="se", covariates=["x"])), "s", 1)
+    measured(
+        "Fay-Herriot on 3,000 areas",
+        seconds(lambda: fp.fay_herriot(areas, "y", area="area", se="se", covariates=["x"])),
+        "s",
+        1,
+    )
 
 
 def main() -> None:
@@ -125,4 +178,8 @@ def main() -> None:
     studies()
     small_areas()
     content = national(2_000_000, 500).to_csv(index=False).encode()
-    measured(f"Reading a CSV of 2,000,000 rows ({len(content) / 1e6:.0f} MB)", seconds(lambda: fp.read_table(content), 1), "s")
+    measured(
+        f"Reading a CSV of 2,000,000 rows ({len(content) / 1e6:.0f} MB)",
+        seconds(lambda: fp.read_table(content), 1),
+        "s",
+    )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from finpop_core.errors import InputError, Note, quoted, rows
 from finpop_core.labels import MISSING, match, text, unmatched
 
-Keyed = Mapping[Any, float] | pd.Series | pd.DataFrame
+Keyed: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 
 
 def column(frame: pd.DataFrame, name: Any) -> pd.Series:
@@ -106,8 +106,10 @@ def compact(keys: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
     return position[keys].astype(np.intp), distinct
 
 
-def crossed(first: np.ndarray, firsts: int, second: np.ndarray, seconds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's pair of two codes, and the two codes of each pair that occurs. `firsts` and `seconds` count the codes."""
+def crossed(
+    first: np.ndarray, firsts: int, second: np.ndarray, seconds: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's pair of two codes, and the codes of each pair that occurs. `firsts` and `seconds` count them."""
     keys = first * seconds
     keys += second
     pair, keys = compact(keys, firsts * seconds)
@@ -159,7 +161,7 @@ def locate(wanted: Sequence[Any], offered: Sequence[Any], what: str, notes: list
     if (found < 0).any():
         spare = [text(offered[index]) for index in unmatched(found, offered)]
         raise InputError(
-            f"The {what} have no entry for {quoted((text(wanted[i]) for i in np.flatnonzero(found < 0)), 20)}."
+            f"The {what} have no entry for {quoted((text(wanted[i]) for i in np.flatnonzero(found < 0).tolist()), 20)}."
             + (f" Entries that match nothing: {quoted(spare, 20)}." if spare else ""),
             "Add what is lacking, or spell the labels the same way in both places.",
         )

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,8 @@ def sampling_more(percent: int, seed: int) -> Lesson:
     chart.add_shape(look.rule(table["sampled"][percent], label="Your sample"))
     return Lesson(
         chart,
-        f"With {percent}% sampled the margin of error is ±{margin[percent]:.0f}, against ±{margin[5]:.0f} at 5%. Halving a "
+        f"With {percent}% sampled the margin of error is ±{margin[percent]:.0f}, against ±{margin[5]:.0f} at 5%. "
+        "Halving a "
         "margin takes about four times the sample, until the census comes near and the margin falls to zero.",
     )
 
@@ -58,10 +60,11 @@ def unplanned_cost(percent: int, n: int) -> Lesson:
     bars = look.whiskers(rows["estimate"], rows["lower"], rows["upper"], look.GOOD, 4)
     widths = (rows["upper"] - rows["lower"]).to_numpy()
     takeaway = (
-        f"The same {inside} people give an interval {widths[1] / widths[0]:.1f} times as wide when the group is unplanned, "
+        f"The same {inside} people give an interval {widths[1] / widths[0]:.1f} times as wide when the group is "
+        "unplanned, "
         "because how many belong to it must be estimated too. Means suffer far less than totals."
     )
-    axes = {
+    axes: dict[str, Any] = {
         "xaxis": look.axis("The group's total income", showgrid=True),
         "yaxis": look.label_axis(["Planned: size known", "Unplanned: size unknown"]),
     }
@@ -91,12 +94,13 @@ def prior_against_data(worth: int, n: int) -> Lesson:
     ]
     row = result.table.iloc[0]
     takeaway = (
-        f"The prior says 60 and the sample says 75. The result is {row['estimate']:.1f}, with {row['prior_weight']:.0%} of the "
+        f"The prior says 60 and the sample says 75. The result is {row['estimate']:.1f}, "
+        f"with {row['prior_weight']:.0%} of the "
         f"weight on the prior: an opinion worth {worth} observations counts just as {worth} real ones would."
     )
     if "conflict" in row["flag"]:
         takeaway += " Here the two barely overlap, so the compromise suits neither, and finpop would warn you."
-    axes = {
+    axes: dict[str, Any] = {
         "xaxis": look.axis("Mean score", range=[35, 95]),
         "yaxis": look.axis("More likely ↑", showticklabels=False, showgrid=False),
     }
@@ -119,7 +123,8 @@ def incoherent_beliefs(own: float, between: float) -> Lesson:
     )
     return Lesson(
         priors.region(prior, (0, 0), (0, 1)),
-        f"You said {own:.2f} and {between:.2f}. {verdict} {room} Shares add to 100%, so doubt about one is doubt about the others.",
+        f"You said {own:.2f} and {between:.2f}. {verdict} {room} Shares add to 100%, "
+        "so doubt about one is doubt about the others.",
     )
 
 
@@ -141,8 +146,10 @@ def narrow_intervals(percent: int) -> Lesson:
     published, urn = study.table["coverage"]
     return Lesson(
         studies.hits_and_misses(study),
-        f"Of 40 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time and the urn's "
-        f"{urn:.0%}. The published one treats the sample's histogram as if it were the population's; the urn lets that be uncertain too.",
+        f"Of 40 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time "
+        "and the urn's "
+        f"{urn:.0%}. The published one treats the sample's histogram as if it were the population's; "
+        "the urn lets that be uncertain too.",
     )
 
 
@@ -166,11 +173,16 @@ def one_outlier(times: int, n: int) -> Lesson:
         for rows, name, colour in ((~caught, "Outlier not sampled", look.GOOD), (caught, "Outlier sampled", look.BAD))
     ]
     takeaway = (
-        f"The {caught.mean():.0%} of samples that catch the outlier count it {len(population) / n:.0f} times and are off by "
-        f"{totals[caught].mean() / truth - 1:+.0%} on average; the rest are off by {totals[~caught].mean() / truth - 1:+.0%}. "
+        f"The {caught.mean():.0%} of samples that catch the outlier count it {len(population) / n:.0f} times and are "
+        "off by "
+        f"{totals[caught].mean() / truth - 1:+.0%} on average; the rest are off by "
+        f"{totals[~caught].mean() / truth - 1:+.0%}. "
         "Horvitz-Thompson is right on average over all samples, which is little comfort for the one that you have."
     )
-    axes = {"xaxis": look.axis("Horvitz-Thompson estimate of the total"), "yaxis": look.axis("Samples, of 400")}
+    axes: dict[str, Any] = {
+        "xaxis": look.axis("Horvitz-Thompson estimate of the total"),
+        "yaxis": look.axis("Samples, of 400"),
+    }
     return Lesson(
         look.figure(
             traces, takeaway, **axes, barmode="stack", bargap=0.05, shapes=[look.rule(truth, label="True total")]
@@ -183,12 +195,12 @@ def one_outlier(times: int, n: int) -> Lesson:
 def informative_selection(strength: float, seed: int) -> Lesson:
     population = examples.pupil_population(seed, strength)
     sample, schools = examples.pupil_sample(population, seed + 1000), population.groupby("school")["score"]
-    options = {"area": "school", "sizes": schools.size(), "replicates": 0}
+    options: dict[str, Any] = {"area": "school", "sizes": schools.size(), "replicates": 0}
     results = {
-        "Ignoring the design": eblup(sample, "score", **options),  # type: ignore[arg-type]
+        "Ignoring the design": eblup(sample, "score", **options),
         "Corrected for selection": informative(
             sample, "score", area_weight="school_weight", unit_weight="pupil_weight", **options
-        ),  # type: ignore[arg-type]
+        ),
     }
     errors = {name: result.table["estimate"] - schools.mean().to_numpy() for name, result in results.items()}
     kinds = np.where(results["Ignoring the design"].table["sampled"], "Sampled schools", "Unsampled schools")
@@ -206,7 +218,8 @@ def informative_selection(strength: float, seed: int) -> Lesson:
     ]
     ignoring, corrected = (each.mean() for each in errors.values())
     takeaway = (
-        f"Ignoring how schools and pupils were chosen is off by {ignoring:+.0f} points on average; using the weights, by {corrected:+.0f}. "
+        f"Ignoring how schools and pupils were chosen is off by {ignoring:+.0f} points on average; using the weights, "
+        f"by {corrected:+.0f}. "
         "When the chance of being sampled follows the outcome, a larger sample does not cure the bias."
     )
     return Lesson(
@@ -223,7 +236,7 @@ def informative_selection(strength: float, seed: int) -> Lesson:
 
 
 def figure_one_table() -> pd.DataFrame:
-    """Section 4.2 of Gonçalves, Moura and Migon (2014): |estimate - p| / estimate, for p = 0.238 and a sample share of 0.2614."""
+    """Section 4.2 of the paper: |estimate - p| / estimate, for p = 0.238 and a sample share of 0.2614."""
     grid = list(itertools.product((0.1, 0.4, 0.7, 0.9), (0.01, 0.25, 0.5, 0.75, 0.9)))
     beliefs = [CategoricalPrior((m, 1 - m), ((rho,),)) for m, rho in grid]
     rows = []
@@ -245,7 +258,8 @@ def figure_one() -> Lesson:
     panel, share, rho, bias = table.columns
     worst = table.loc[table[bias].idxmax()]
     takeaway = (
-        f"The prior matters most when it is confident (ρ11 near 0) and the sample is small: the relative bias reaches {worst[bias]:.0%} "
+        "The prior matters most when it is confident (ρ11 near 0) and the sample is small: "
+        f"the relative bias reaches {worst[bias]:.0%} "
         f"at {worst[share]}, {worst[panel]}. With more sample every curve settles at the sample's own error."
     )
     return Lesson(studies.curves(table, rho, bias, share, panel, takeaway), takeaway)

@@ -39,10 +39,10 @@ class Question:
             raise InputError("A quantile needs a probability between 0 and 1.", "Give one, such as quantile=0.9.")
 
     @property
-    def groupings(self) -> tuple[str, ...]:
+    def groupings(self) -> tuple[Any, ...]:
         if self.by is None:
             return ()
-        return tuple(dict.fromkeys(self.by)) if isinstance(self.by, list | tuple) else (self.by,)  # type: ignore[return-value]
+        return tuple(dict.fromkeys(self.by)) if isinstance(self.by, list | tuple) else (self.by,)
 
     @property
     def probability(self) -> float | None:
@@ -154,7 +154,8 @@ class Sample:
     """A survey's rows as one question sees them.
 
     `used` marks the rows that count: those in the subpopulation with an observed outcome. The others stay in the
-    design, with `y`, `x` and `weights` at zero. For a proportion `code` is each row's category and `shown` the ones asked for.
+    design, with `y`, `x` and `weights` at zero. For a proportion `code` is each row's category, and `shown` lists
+    the categories asked for.
     """
 
     def __init__(self, survey: Survey, question: Question, categories: Sequence[Any] | None = None) -> None:
@@ -175,7 +176,9 @@ class Sample:
         if question.statistic == "ratio":
             self.x = columns.numbers(frame, question.denominator)
 
-        limits.at_most(self.domains.count * len(self.shown), limits.DOMAINS, "groups times categories", "Ask for one category.")
+        limits.at_most(
+            self.domains.count * len(self.shown), limits.DOMAINS, "groups times categories", "Ask for one category."
+        )
 
         wanted = np.ones(survey.n, dtype=bool) if survey.included is None else survey.included
         self.used = wanted & ~np.isnan(self.y) & ~np.isnan(self.x)
@@ -189,7 +192,9 @@ class Sample:
         self.complete = bool(self.used.all())
         if not self.complete:
             self.y, self.x = np.where(self.used, self.y, 0), np.where(self.used, self.x, 0)
-        self.n = np.bincount(self.domains.index if self.complete else self.domains.index[self.used], minlength=self.domains.count)
+        self.n = np.bincount(
+            self.domains.index if self.complete else self.domains.index[self.used], minlength=self.domains.count
+        )
         self.weights = survey.weights if self.complete else survey.weights * self.used
         self._note_gaps(wanted)
 
@@ -213,7 +218,7 @@ class Sample:
 
     @cached_property
     def residuals(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each outcome: the domains' weighted totals, and each row's weighted gap from its domain's mean or ratio."""
+        """Per outcome: the domains' weighted totals, and each row's weighted gap from its domain's mean or ratio."""
         found = []
         for y in self.outcomes():
             totals = self.sums(self.weights * y)

@@ -21,14 +21,15 @@ Bounds = tuple[np.ndarray, np.ndarray]
 class Spread:
     """The uncertainty of a set of estimates: draws if there are any, else a t distribution.
 
-    `effective_n` makes the intervals those of a proportion (Korn and Graubard 1998). `covariance` takes two rows.
+    `ends` replaces the t interval: it maps a column of tail probabilities to a row of limits for each.
+    `covariance` takes two rows.
     """
 
     estimate: np.ndarray
     se: np.ndarray
     df: np.ndarray | float = np.inf
     draws: np.ndarray | None = None
-    effective_n: np.ndarray | None = None
+    ends: Callable[[np.ndarray], np.ndarray] | None = None
     covariance: Callable[[int, int], float] | None = None
 
     @classmethod
@@ -48,12 +49,8 @@ class Spread:
             quantile = np.nanquantile if np.isnan(self.draws).any() else np.quantile
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 ends = quantile(self.draws, tails[:, 0], axis=0)
-        elif self.effective_n is not None:
-            hits, upper = self.estimate * self.effective_n, tails > 0.5
-            misses = self.effective_n - hits
-            ends = special.betaincinv(hits + upper, misses + ~upper, tails)
-            ends = np.where(np.where(upper, misses, hits) <= 0, upper, ends)
-            ends = np.where(self.effective_n == 0, self.estimate, ends)
+        elif self.ends is not None:
+            ends = self.ends(tails)
         else:
             ends = self.estimate + special.stdtrit(np.minimum(self.df, 1e15), tails) * self.se
         ends = np.where(np.isnan(self.se), np.nan, ends)

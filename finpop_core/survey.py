@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from finpop_core.columns import Keyed
 from finpop_core.errors import Caution, InputError, Note, counted, listing, one_of, quoted
 from finpop_core.labels import text, unmatched
 
-Sizes = Keyed | str | float | None
+Sizes: TypeAlias = Keyed | str | float | None
 LONELY = {
     "fail": "Stop and ask",
     "adjust": "Compare it with the whole sample (cautious)",
@@ -71,6 +71,7 @@ class Survey:
         self.n = len(frame)
         notes: list[Note] = []
 
+        self.stratum: np.ndarray
         self.stratum, labels = (
             (np.zeros(self.n, dtype=np.intp), ["All"])
             if strata is None
@@ -219,7 +220,7 @@ class Survey:
         if (counts < sampled).any():
             shown = listing(
                 f"'{text(labels[h])}' ({sampled[h]:,} sampled of {counts[h]:,g})"
-                for h in np.flatnonzero(counts < sampled)
+                for h in np.flatnonzero(counts < sampled).tolist()
             )
             source = f" in column '{given}'" if isinstance(given, str) else ""
             raise InputError(
@@ -235,6 +236,7 @@ class Survey:
             return columns.positive(self._frame, self.weight, "weight").copy()
         if self.known_sizes is not None:
             return (self.known_sizes / self.sampled)[self.stratum]
+        assert self.cluster_counts is not None
         return (self.cluster_counts / self.psus)[self.stratum]
 
     def _fraction(self) -> np.ndarray:

@@ -22,7 +22,8 @@ table = analysis.frame()
 
 st.header("How was it sampled?", anchor=False)
 st.caption(
-    "Where a column's name suggests its role, it is filled in. Check each one. You need the sizes, the weights, or both."
+    "Where a column's name suggests its role, it is filled in. Check each one. You need the sizes, the weights, "
+    "or both."
 )
 try:
     design.ask(table)

@@ -8,7 +8,10 @@ from finpop_core.estimators.predictive import affordable_draws
 from finpop_core.question import Question
 from pages.parts import asking, design, frame, needs, options, results, show, state, widgets
 
-PLANNED = "These groups are planned: each was sampled on its own, so its size is {} and its share of the sample was fixed beforehand."
+PLANNED = (
+    "These groups are planned: each was sampled on its own, so its size is {} and its share of the sample was fixed "
+    "beforehand."
+)
 UNPLANNED = (
     "These groups are unplanned: they cut across the sampling plan, so their sizes are unknown and are estimated too. "
     "That widens the intervals, above all for totals."
@@ -34,7 +37,9 @@ else:
         methods = asking.methods(domain_methods(asked.statistic), "question.methods", ("direct", "predictive"))
         priors = asking.priors(methods, asked)
         advanced = st.popover(
-            "Advanced", icon=":material/settings:", help="Interval level, simulation, variance formulas and known group sizes."
+            "Advanced",
+            icon=":material/settings:",
+            help="Interval level, simulation, variance formulas and known group sizes.",
         )
     with advanced, st.container(width=600):
         with st.container(horizontal=True):

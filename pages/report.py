@@ -16,10 +16,6 @@ def open_saved(key: str) -> None:
         st.session_state["_problem"] = f"{file.name}: {error}"
 
 
-def download(label: str, make: object, name: str, kind: str, **more: object) -> None:
-    st.download_button(label, make, name, kind, icon=":material/download:", on_click="ignore", **more)  # type: ignore[arg-type]
-
-
 frame.begin("Report", "How do I keep this and hand it on?")
 sections = [title for title, jobs in state.analysis().jobs.items() if jobs]
 
@@ -38,25 +34,22 @@ if sections or state.analysis().priors:
     )
     st.caption("Each page adds what you last saw there. It is computed again from the present data and priors.")
     with st.container(horizontal=True):
-        download(
+        show.download(
             "Report (HTML)",
             lambda: report.html_report(work, run),
             "finpop-report.html",
-            "text/html",
             type="primary",
             help="Opens offline, and prints.",
         )
-        download(
+        show.download(
             "All tables (Excel)",
             lambda: report.excel_report(work, run),
             "finpop-tables.xlsx",
-            "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
         )
-        download(
+        show.download(
             "Script (Python)",
             lambda: script.script(work),
             "reproduce.py",
-            "text/x-python",
             help="Put it beside the saved analysis, and run it.",
         )
 else:
@@ -71,12 +64,13 @@ if not sections:
 keep, reopen = st.columns(2, gap="large")
 with keep:
     st.header("Save the analysis", anchor=False)
-    helped = "Without the rows, the file still has the design, the priors, the settings, tables of totals and the labels of groups."
+    helped = (
+        "Without the rows, the file still has the design, the priors, the settings, "
+        "tables of totals and the labels of groups."
+    )
     with_data = widgets.toggle("Include the rows of data", "report.with_data", True, help=helped)
     whole = state.snapshot()
-    download(
-        "Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS, "application/zip"
-    )
+    show.download("Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS)
 with reopen:
     st.header("Open a saved analysis", anchor=False)
     key = f"_open {state.edition()}"

@@ -42,7 +42,8 @@ if view == "paper":
     show.answer(lessons.figure_one().takeaway)
     show.chart(lessons.figure_one().chart, "figure-1")
     st.caption(
-        "Section 4.2 of Gonçalves, Moura and Migon (2014): a true share of 0.238 and a sample share of 0.2614. f is the sampling fraction."
+        "Section 4.2 of Gonçalves, Moura and Migon (2014): a true share of 0.238 and a sample share of 0.2614. "
+        "f is the sampling fraction."
     )
     raise frame.Finished
 

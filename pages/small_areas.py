@@ -58,7 +58,8 @@ if not jobs:
     st.session_state["_areas ready"] = False
     counts = state.remember(area_views.sample_sizes, table, area)
     show.answer(
-        f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, too few to stand alone."
+        f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, "
+        "too few to stand alone."
     )
     st.info("Fill in what is asked for above, and the estimates appear here.", icon=":material/info:")
 elif found := results.run_all("Small areas", jobs):

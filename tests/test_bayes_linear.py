@@ -152,7 +152,7 @@ def test_categories_within_strata_match_the_dense_formula():
 
 
 def test_an_unplanned_total_has_the_moments_of_the_conjugate_model():
-    """With Dirichlet shares and normal means the Bayes linear mean is the posterior's, and its variance the average one."""
+    """With Dirichlet shares and normal means, the errors have mean zero and the stated variance on average."""
     rng, errors, variances = np.random.default_rng(1), [], []
     prior, shares = fp.MomentPrior(50, 100, 15), fp.CategoricalPrior.from_worth([0.4, 0.6], 12, ["p", "q"])
     while len(errors) < 1500:

@@ -31,9 +31,9 @@ def test_intervals_design_effects_and_quantiles_match_r_survey(schools):
     assert row(fp.direct(schools, "enroll", statistic="total"))["deff"] == pytest.approx(0.362018122363)
     share = row(fp.direct(schools, "awards", statistic="proportion"))
     assert (share["lower"], share["upper"]) == pytest.approx((0.567218701480, 0.706354783014))
-    for level, estimate, se in ((0.5, 668, 13.1840557882), (0.9, 836, 14.9588325289)):
+    for level, *expected in ((0.5, 668, 13.1840557882, 642, 694), (0.9, 836, 14.9588325289, 806, 865)):
         found = row(fp.direct(schools, "api00", statistic="quantile", quantile=level))
-        assert (found["estimate"], found["se"]) == pytest.approx((estimate, se))
+        assert found[["estimate", "se", "lower", "upper"]].tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,11 @@ def test_a_domain_of_one_unit_has_no_interval(frame):
     result = fp.direct(fp.Survey(frame, weight="w"), "y", "g")
     assert np.isnan(row(result, "single")[["se", "lower", "upper"]].astype(float)).all()
     assert any(MEANINGS["no interval"] in note for note in result.notes)
+
+
+def test_clusters_of_very_uneven_size_are_flagged_where_intervals_fail(frame):
+    population = fp.examples.school_file("population")
+    options = {"n": 800, "design": "cluster", "cluster": "dnum", "methods": ["direct"], "repetitions": 100}
+    scores = fp.repeated_sampling(population, "api00", **options).table.iloc[0]
+    assert scores["coverage"] < 0.92 < scores["flagged"]
+    assert fp.direct(fp.Survey(frame, "h", weight="w", cluster="c"), "y").table["flag"][0] == ""

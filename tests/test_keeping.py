@@ -26,10 +26,16 @@ def whole_analysis():
     """A synthetic analysis with one of everything, and labels that some program would take for code."""
     data = fp.examples.wage_population(240).assign(label=HOSTILE * 40).rename(columns={"wage": "<i>wage"})
     shares = fp.CategoricalPrior.from_worth([0.5, 0.5], 10, ["Men", "Women"])
-    process = fp.pool([fp.PredictivePrior(fp.Baseline(family, 700, 250), 3, composition=0.5) for family in ("gamma", "weibull")])
+    process = fp.pool(
+        [fp.PredictivePrior(fp.Baseline(family, 700, 250), 3, composition=0.5) for family in ("gamma", "weibull")]
+    )
     priors = [
-        NamedPrior("=prior", process, "<i>wage", "@expert", "<script>alert(1)</script>", {"baseline.alpha in Everyone": 3}),
-        NamedPrior("average", fp.MomentPrior(dict.fromkeys(["Capital", "North", "South", "Islands"], 700), 900, 250, 0.4)),
+        NamedPrior(
+            "=prior", process, "<i>wage", "@expert", "<script>alert(1)</script>", {"baseline.alpha in Everyone": 3}
+        ),
+        NamedPrior(
+            "average", fp.MomentPrior(dict.fromkeys(["Capital", "North", "South", "Islands"], 700), 900, 250, 0.4)
+        ),
         NamedPrior("line", fp.RegressionPrior([500, 4], [[1e4, 0], [0, 4]], labels=["age"])),
         NamedPrior("shares", shares),
         NamedPrior("draft", replace(shares, rho=[[2]])),
@@ -39,11 +45,25 @@ def whole_analysis():
     jobs = {
         "Estimates": (Job("direct", asked), predictive, Job("bayes_linear", asked, priors={"prior": "average"})),
         "Comparison": (replace(predictive, comparison=(*HOSTILE[:2], "gap")),),
-        "Small areas": (Job("eblup", {"variable": "<i>wage", "area": "label"}, "frame", tables={"sizes": "area sizes"}, benchmarked=True),),
+        "Small areas": (
+            Job(
+                "eblup",
+                {"variable": "<i>wage", "area": "label"},
+                "frame",
+                tables={"sizes": "area sizes"},
+                benchmarked=True,
+            ),
+        ),
         "Trajectories": (Job("trajectory", {**asked, "steps": 3, "draws": 200}),),
         "Looking forward": (Job("look_ahead", {"variable": "<i>wage", "margin": 20.0}),),
         "Repeated sampling": (Job("repeated_sampling", {**asked, "n": 60, "repetitions": 5}, "table", "population"),),
-        "Sensitivity": (Job("sweep", {**asked, "over": {"alpha": [1, 5, 25]}, "threshold": 600.0, "draws": 200}, priors={"prior": "=prior"}),),
+        "Sensitivity": (
+            Job(
+                "sweep",
+                {**asked, "over": {"alpha": [1, 5, 25]}, "threshold": 600.0, "draws": 200},
+                priors={"prior": "=prior"},
+            ),
+        ),
     }
     return Analysis(
         "<u>survey.csv",
@@ -91,7 +111,9 @@ def test_an_analysis_saved_without_data_holds_no_rows(analysis):
     reopened = fp.open_analysis(content)
     assert reopened.data is None and list(reopened.tables) == ["area sizes"]
     assert len(zipfile.ZipFile(io.BytesIO(content)).namelist()) == 2
-    assert_same_numbers([replace(reopened, data=analysis.data).run(analysis.jobs["Estimates"][1]).table], tables(analysis)[1:2])
+    assert_same_numbers(
+        [replace(reopened, data=analysis.data).run(analysis.jobs["Estimates"][1]).table], tables(analysis)[1:2]
+    )
 
 
 def edited(analysis, change):
@@ -136,13 +158,25 @@ def test_a_draft_is_never_used(analysis):
 def test_the_script_reproduces_the_numbers(analysis, tmp_path):
     (tmp_path / script.SAVED_AS).write_bytes(saved.save_analysis(analysis))
     (tmp_path / "reproduce.py").write_text(script.script(analysis), encoding="utf-8")
-    assert_same_numbers([result.table for result in runpy.run_path(str(tmp_path / "reproduce.py"))["results"]], tables(analysis))
+    assert_same_numbers(
+        [result.table for result in runpy.run_path(str(tmp_path / "reproduce.py"))["results"]], tables(analysis)
+    )
 
 
 def test_the_report_has_every_part_and_no_markup_of_the_users(analysis):
     page = report.html_report(analysis)
     body = page[page.index("<body>") :]
-    for words in (*analysis.jobs, "within 4 strata", "Record of the elicitation", "(a draft, not used)", "Failed:", "seed = 9", "Rao and Wu", "numpy", "The conclusion"):
+    for words in (
+        *analysis.jobs,
+        "within 4 strata",
+        "Record of the elicitation",
+        "(a draft, not used)",
+        "Failed:",
+        "seed = 9",
+        "Rao and Wu",
+        "numpy",
+        "The conclusion",
+    ):
         assert words in body
     for markup in ("<b>x", "<i>wage", "<u>survey", "<script>alert", "</script>'''", "Not computed"):
         assert markup not in body
@@ -155,7 +189,11 @@ def test_labels_stay_text_in_spreadsheets(analysis):
     rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_name("1 Estimates").to_python()
     assert [row[1] for row in rows[1:7]] == sorted(HOSTILE)
     assert rows[1][3] == pytest.approx(tables(analysis)[0]["estimate"][0], rel=1e-15)
-    lines = exports.csv_bytes(pd.DataFrame({"=a": ["=1+1", "@x", "-5", "plain"], "b": -1.5})).decode("utf-8-sig").splitlines()
+    lines = (
+        exports.csv_bytes(pd.DataFrame({"=a": ["=1+1", "@x", "-5", "plain"], "b": -1.5}))
+        .decode("utf-8-sig")
+        .splitlines()
+    )
     assert lines == ["'=a,b", "'=1+1,-1.5", "'@x,-1.5", "-5,-1.5", "plain,-1.5"]
 
 

@@ -31,8 +31,21 @@ def assert_sound(app, history):
 
 def wander(app, rng):
     """Change one control at random, and say which."""
-    kinds = ("selectbox", "multiselect", "button_group", "toggle", "number_input", "slider", "select_slider", "text_input", "button")
-    control = rng.choice([each for kind in kinds for each in app.main.get(kind) if each.label not in SLOW and not each.disabled] or app.sidebar.button)
+    kinds = (
+        "selectbox",
+        "multiselect",
+        "button_group",
+        "toggle",
+        "number_input",
+        "slider",
+        "select_slider",
+        "text_input",
+        "button",
+    )
+    control = rng.choice(
+        [each for kind in kinds for each in app.main.get(kind) if each.label not in SLOW and not each.disabled]
+        or app.sidebar.button
+    )
     if control.type == "button":
         control.click()
     elif control.type == "toggle":
@@ -63,7 +76,9 @@ def pick(control, rng):
     control.__class__ = type("Chosen", (type(control),), {"_widget_state": state})
 
 
-@pytest.mark.parametrize("example", [None, "A gender wage gap", "California schools", "Poverty by province", "Pupils in schools"])
+@pytest.mark.parametrize(
+    "example", [None, "A gender wage gap", "California schools", "Poverty by province", "Pupils in schools"]
+)
 def test_no_walk_through_the_controls_ends_in_a_fault(app, example, seed=1, steps=5):
     rng, history = random.Random(f"{example} {seed}"), []
     if example:
@@ -94,14 +109,20 @@ def test_a_click_that_changes_no_estimate_reads_hashes_and_computes_nothing(app,
 
 
 def test_an_identifier_as_a_grouping_is_refused_on_every_page(app):
-    press(app, "California schools").switch_page("pages/estimate.py").run().multiselect(key="question.by").set_value(["snum"]).run()
+    press(app, "California schools").switch_page("pages/estimate.py").run().multiselect(key="question.by").set_value(
+        ["snum"]
+    ).run()
     for name in ("estimate", "trajectories", "sensitivity"):
         assert "like an identifier" in app.switch_page(f"pages/{name}.py").run().error[0].value
 
 
 def test_a_result_follows_its_prior_and_a_draft_is_refused(app):
     def answer():
-        return next(each.proto.body for each in app.get("html") if "fp-answer" in each.proto.body and "<style" not in each.proto.body)
+        return next(
+            each.proto.body
+            for each in app.get("html")
+            if "fp-answer" in each.proto.body and "<style" not in each.proto.body
+        )
 
     press(app, "A gender wage gap").switch_page("pages/priors.py").run()
     app.selectbox(key="shares.column").set_value("sector").run()

@@ -95,17 +95,30 @@ def awkward_case(seed):
     n = any_of(2, 3, 6, 15, 50, 120)
     y = any_of(rng.lognormal(2, 1.5, n), rng.integers(2, size=n) * 1.0, np.full(n, 3.0), rng.normal(size=n))
     frame = pd.DataFrame({name: rng.integers(any_of(1, 2, 4), size=n) for name in "hgv"})
-    frame = frame.assign(c=rng.integers(6, size=n), y=np.where(rng.random(n) < any_of(0, 0, 0.4), np.nan, y), x=rng.integers(1, 4, n))
+    frame = frame.assign(
+        c=rng.integers(6, size=n), y=np.where(rng.random(n) < any_of(0, 0, 0.4), np.nan, y), x=rng.integers(1, 4, n)
+    )
     frame = frame.assign(w=any_of(rng.uniform(1, 30, n), rng.uniform(0.5, 1.5, n), 5.0), inside=rng.random(n) < 0.6)
     frame["N"] = frame.groupby("h")["h"].transform("size") * any_of(1, 2, 1000) + any_of(0, 1) * frame["h"]
-    design = any_of({"sizes": "N"}, {"weight": "w"}, {"sizes": "N", "weight": "w"}) | any_of({}, {}, {"cluster": "c"}, {"cluster": "c", "cluster_counts": "N"})
-    design |= {"lonely": any_of("adjust", "average", "certainty", "remove"), "subpopulation": any_of(None, None, "inside")}
+    design = any_of({"sizes": "N"}, {"weight": "w"}, {"sizes": "N", "weight": "w"}) | any_of(
+        {}, {}, {"cluster": "c"}, {"cluster": "c", "cluster_counts": "N"}
+    )
+    design |= {
+        "lonely": any_of("adjust", "average", "certainty", "remove"),
+        "subpopulation": any_of(None, None, "inside"),
+    }
     statistic = any_of("mean", "total", "size", "proportion", "ratio", "median")
     question = Question("v" if statistic == "proportion" else "y", any_of(None, "h", "g", ["h", "g"]), statistic, "x")
     shares = fp.CategoricalPrior.from_worth([0.25] * 4, 3, range(4))
-    process = fp.PredictivePrior(fp.Baseline("gamma", 9, 5), any_of(0, 1e-9, 2), any_of(True, False), any_of(0, 0.4), any_of(0, 1e-9, 1))
+    process = fp.PredictivePrior(
+        fp.Baseline("gamma", 9, 5), any_of(0, 1e-9, 2), any_of(True, False), any_of(0, 0.4), any_of(0, 1e-9, 1)
+    )
     method = METHODS[any_of("direct", "predictive", "predictive", "published", "bayes_linear", "bayes_linear")]
-    priors = [prior for prior in (shares, process, fp.MomentPrior(5, 4, any_of(None, 3), 0.5)) if method.accepts(prior, statistic)]
+    priors = [
+        prior
+        for prior in (shares, process, fp.MomentPrior(5, 4, any_of(None, 3), 0.5))
+        if method.accepts(prior, statistic)
+    ]
     options = {"prior": any_of(None, *priors), "draws": 60, "smooth": any_of(False, False, True)}
     options |= any_of({}, {}, {"composition": shares}, {"model": "clustered"}, {"auxiliary": {"x": 1e5}})
     return frame, design, method, question, options

@@ -18,7 +18,12 @@ from finpop_core.files.roles import suggest_roles
 from tests.conftest import ROOT
 
 CLEAN = pd.DataFrame(
-    {"region": ["NA", "Zürich", "São Paulo", "NA"], "code": ["007", "010", "120", "007"], "wage": [1234.5, -20.25, 1_000_000.0, 0.125], "n": [1, 22, 333, 4]}
+    {
+        "region": ["NA", "Zürich", "São Paulo", "NA"],
+        "code": ["007", "010", "120", "007"],
+        "wage": [1234.5, -20.25, 1_000_000.0, 0.125],
+        "n": [1, 22, 333, 4],
+    }
 )
 TEXT = CLEAN.to_csv(index=False, lineterminator="\n")
 HEADER, *ROWS = TEXT.splitlines()
@@ -33,7 +38,10 @@ def with_wages(written, delimiter=","):
 
 
 SAVED = {
-    **{encoding: TEXT.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    **{
+        encoding: TEXT.encode(encoding)
+        for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
     "semicolons and decimal commas": CLEAN.to_csv(index=False, sep=";", decimal=","),
     "tabs": TEXT.replace(",", "\t"),
     "separator hint": "sep=|\n" + TEXT.replace(",", "|"),
@@ -62,12 +70,29 @@ def test_a_file_saved_another_way_reads_the_same(how):
     pd.testing.assert_frame_equal(read(SAVED[how]).frame, CLEAN)
 
 
-@pytest.mark.parametrize(("how", "said"), [("titles", "2 title rows"), ("total row", "Total row on line 6"), ("repeated header", "line 4"), ("footnote", "Source"), ("cp1252", "Zürich"), ("currency", "'$'"), ("blank rows and columns", "1 blank row")])
+@pytest.mark.parametrize(
+    ("how", "said"),
+    [
+        ("titles", "2 title rows"),
+        ("total row", "Total row on line 6"),
+        ("repeated header", "line 4"),
+        ("footnote", "Source"),
+        ("cp1252", "Zürich"),
+        ("currency", "'$'"),
+        ("blank rows and columns", "1 blank row"),
+    ],
+)
 def test_whatever_is_set_aside_is_reported(how, said):
     assert any(said in note for note in read(SAVED[how]).notes)
 
 
-@pytest.mark.parametrize(("encoding", "names"), [("cp1251", ["Московская область", "Новосибирск", "Республика Татарстан"]), ("shift_jis", ["東京都の調査", "大阪府です", "ほっかいどう"])])
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1251", ["Московская область", "Новосибирск", "Республика Татарстан"]),
+        ("shift_jis", ["東京都の調査", "大阪府です", "ほっかいどう"]),
+    ],
+)
 def test_other_scripts_are_detected_and_can_be_overruled(encoding, names):
     content = pd.DataFrame({"region": names * 9, "y": 1}).to_csv(index=False).encode(encoding)
     assert read(content).frame["region"][:3].tolist() == names
@@ -78,7 +103,10 @@ def test_other_scripts_are_detected_and_can_be_overruled(encoding, names):
 def test_an_ambiguous_number_gets_a_question_and_either_answer(content):
     with pytest.raises(fp.AmbiguityError, match=r"'y', '1,234' could mean 1\.234 or 1234") as asked:
         read(content)
-    assert {mark: read(content, **{asked.value.option: mark}).frame["y"][0] for mark in asked.value.choices} == {",": 1.234, ".": 1234}
+    assert {mark: read(content, **{asked.value.option: mark}).frame["y"][0] for mark in asked.value.choices} == {
+        ",": 1.234,
+        ".": 1234,
+    }
 
 
 def test_other_columns_settle_an_ambiguous_one():
@@ -102,7 +130,9 @@ def test_a_group_that_is_called_total_stays():
     assert read("firm,sales\nShell,10\nEni,7\nTotal,9\n").frame["firm"].tolist() == ["Shell", "Eni", "Total"]
 
 
-@pytest.mark.parametrize("pasted", ["E\t4421\nH\t755", "E, 4421\nH, 755", "E 4421\nH 755", "type;N\nE;4 421\nH;755\nTotal;5 176"])
+@pytest.mark.parametrize(
+    "pasted", ["E\t4421\nH\t755", "E, 4421\nH, 755", "E 4421\nH 755", "type;N\nE;4 421\nH;755\nTotal;5 176"]
+)
 def test_pasted_sizes_need_no_header(pasted):
     assert read_pasted(pasted).frame.to_numpy().tolist() == [["E", 4421], ["H", 755]]
 
@@ -122,7 +152,9 @@ def workbook(kind, sheets):
     else:
         with pd.ExcelWriter(out, engine={"xlsx": "xlsxwriter", "ods": "odf"}[kind]) as writer:
             for name, rows in sheets.items():
-                pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(writer, sheet_name=name, header=False, index=False)
+                pd.DataFrame([dict(enumerate(row)) for row in rows]).to_excel(
+                    writer, sheet_name=name, header=False, index=False
+                )
     return out.getvalue()
 
 
@@ -132,7 +164,9 @@ def written(kind, folder):
 
     path = folder / f"sample.{kind}"
     if kind in ("xlsx", "xls", "ods"):
-        return workbook(kind, {"About": [["Read me"], ["Please"]], "Data": [["Wages"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]})
+        return workbook(
+            kind, {"About": [["Read me"], ["Please"]], "Data": [["Wages"], [], list(CLEAN), *CLEAN.to_numpy().tolist()]}
+        )
     writers = {
         "sav": lambda: pyreadstat.write_sav(CLEAN, path),
         "dta": lambda: pyreadstat.write_dta(CLEAN, path),
@@ -172,8 +206,16 @@ def test_a_sheet_can_be_chosen(tmp_path):
 def test_value_labels_and_declared_missing_values_are_applied(tmp_path):
     import pyreadstat
 
-    frame, labels = pd.DataFrame({"sex": [1.0, 2, 9], "pay": [10.0, 98, 99]}), {"sex": {1: "Man", 2: "Woman", 9: "Refused"}, "pay": {98: "Unsure"}}
-    pyreadstat.write_sav(frame, tmp_path / "a.sav", variable_value_labels=labels, missing_ranges={"sex": [9], "pay": [{"lo": 99, "hi": 200}]})
+    frame, labels = (
+        pd.DataFrame({"sex": [1.0, 2, 9], "pay": [10.0, 98, 99]}),
+        {"sex": {1: "Man", 2: "Woman", 9: "Refused"}, "pay": {98: "Unsure"}},
+    )
+    pyreadstat.write_sav(
+        frame,
+        tmp_path / "a.sav",
+        variable_value_labels=labels,
+        missing_ranges={"sex": [9], "pay": [{"lo": 99, "hi": 200}]},
+    )
     table = fp.read_table(tmp_path / "a.sav")
     assert table.frame.astype(object).fillna(-1).to_dict("list") == {"sex": ["Man", "Woman", -1], "pay": [10, 98, -1]}
     assert "98 = Unsure" in table.notes[0]
@@ -230,7 +272,8 @@ stray = io.BytesIO()
 with xlsxwriter.Workbook(stray) as book:
     sheet = book.add_worksheet(); sheet.write("A1", "y"); sheet.write("XFD1048576", 1)
 tall = pandas.DataFrame({"y": numpy.zeros(6_000_000, "int8")}).to_parquet()
-files = [gzip.compress(b"1,2\\n" * 2_500_000) * 300, b"y\\n" + b"1\\n" * 6_000_000, b"a," * 50_000 + b"\\n1", stray.getvalue(), tall]
+bomb = gzip.compress(b"1,2\\n" * 2_500_000) * 300
+files = [bomb, b"y\\n" + b"1\\n" * 6_000_000, b"a," * 50_000 + b"\\n1", stray.getvalue(), tall]
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000,) * 2)
 for content in files:
@@ -244,14 +287,21 @@ for content in files:
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is set through Linux's /proc")
 def test_files_past_the_limits_are_refused_under_a_memory_cap():
     run = subprocess.run([sys.executable, "-c", OVERSIZED], cwd=ROOT, capture_output=True, text=True, check=True)
-    assert run.stdout.splitlines() == [f"Too many {what}" for what in ("bytes once unpacked", "rows", "columns", "cells in a sheet", "rows")]
+    assert run.stdout.splitlines() == [
+        f"Too many {what}" for what in ("bytes once unpacked", "rows", "columns", "cells in a sheet", "rows")
+    ]
 
 
 def test_an_opendocument_sheet_cannot_repeat_itself_out_of_memory(tmp_path):
     out = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(written("ods", tmp_path))) as source, zipfile.ZipFile(out, "w") as copy:
         for name in source.namelist():
-            copy.writestr(name, source.read(name).replace(b"<table:table-row", b'<table:table-row table:number-rows-repeated="90000000"'))
+            copy.writestr(
+                name,
+                source.read(name).replace(
+                    b"<table:table-row", b'<table:table-row table:number-rows-repeated="90000000"'
+                ),
+            )
     with pytest.raises(fp.InputError, match="Too many cells"):
         read(out.getvalue())
 

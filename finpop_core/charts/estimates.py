@@ -101,7 +101,8 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     )
     if named:
         names = look.label_axis(labels, range=[-0.6, len(labels) - 0.4], tickangle=-60, tickfont={"size": 11})
-    axes = {f"{across}axis": look.value_axis(lead, showgrid=True),
+    axes = {
+        f"{across}axis": look.value_axis(lead, showgrid=True),
         f"{along}axis": names if many else look.label_axis(labels),
     }
     height = (
@@ -134,7 +135,12 @@ def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
     for at, row in enumerate(rows):
         if curve := density(result, row):
             x, y = np.concatenate([curve[0][:1], curve[0], curve[0][-1:]]), np.pad(curve[1] / curve[1].max(), 1)
-            filled = {"fill": "toself", "fillcolor": look.tint(colour, 0.25), "hoverinfo": "name", "showlegend": False}
+            filled: look.Trace = {
+                "fill": "toself",
+                "fillcolor": look.tint(colour, 0.25),
+                "hoverinfo": "name",
+                "showlegend": False,
+            }
             traces.append(look.line(x, at + 0.3 - 0.85 * y, result.labels[row], colour, width=1.5, **filled))
     part = result.table.iloc[list(rows)]
     bars = look.whiskers(part["estimate"], part["lower"], part["upper"], colour, 4)
@@ -157,7 +163,7 @@ def comparison(results: Sequence[Result]) -> go.Figure:
     for index, result in enumerate(results):
         if curve := density(result, 0):
             colour = look.colour_of(result)
-            filled = {
+            filled: look.Trace = {
                 "fill": "tozeroy",
                 "fillcolor": look.tint(colour, 0.12),
                 "hoverinfo": "x+name",

@@ -32,7 +32,8 @@ def fan(
         options = {
             "fill": "toself",
             "fillcolor": shade,
-            "hoverinfo": "skip", "showlegend": legend and not outline,
+            "hoverinfo": "skip",
+            "showlegend": legend and not outline,
             "legendgroup": title,
         }
         traces.append(look.line(xs, ys, title, colour, "dash", 1.5 if outline else 0, **options, **axes))
@@ -97,7 +98,10 @@ def trajectories(
             pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
             layout[own["yaxis"].replace("y", "yaxis")]["range"] = [low - pad, high + pad]
     traces = [trace for at, panel in enumerate(parts) for trace in _panel(panel, extras, at == 0, axes[at])]
-    described = f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to {sizes[-1]:,} units."
+    described = (
+        f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
+        f"{sizes[-1]:,} units."
+    )
     if play:
         layout |= {"updatemenus": [_play_button()], "margin": {"l": 10, "r": 20, "t": 40, "b": 70}}
     chart = look.figure(traces, described, 400 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")

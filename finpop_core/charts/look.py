@@ -114,7 +114,7 @@ def figure(traces: Sequence[Trace], described: str, height: int = 340, **layout:
 
 def panels(
     titles: Sequence[str], x: dict[str, Any], y: dict[str, Any], across: int = 3, gap: float = 0.07
-) -> tuple[dict[str, Any], list[dict[str, str]], int]:
+) -> tuple[dict[str, Any], list[dict[str, Any]], int]:
     """A grid of small plots: its layout, the axes of each panel, and its number of rows."""
     across = 2 if len(titles) == 4 else min(across, len(titles))
     rows = -(-len(titles) // across)

@@ -99,7 +99,8 @@ def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
             hoverinfo="skip",
         ),
         look.dots(
-            *([prior.rho[i][j]] for i, j in (across, up)),
+            [prior.rho[across[0]][across[1]]],
+            [prior.rho[up[0]][up[1]]],
             "Now" if len(outline) else f"Now. {name}",
             GOOD if ok else BAD,
             "circle" if ok else "x",

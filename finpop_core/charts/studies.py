@@ -74,7 +74,10 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
         [look.rule(setting.value, True, "As it is now", dash="dot")] if x[0] <= setting.value <= x[-1] else []
     )
     axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
-    described = f"{study.title} moves from {table['estimate'].min():.4g} to {table['estimate'].max():.4g} as '{setting.label}' changes."
+    described = (
+        f"{study.title} moves from {table['estimate'].min():.4g} to {table['estimate'].max():.4g} as "
+        f"'{setting.label}' changes."
+    )
     return look.figure(
         fan(x, table, look.name_of(study), look.colour_of(study)),
         described,

@@ -108,7 +108,8 @@ def bayes_linear(
     if model == "stratified":
         fitted = _stratified(sample, prior, composition)
     elif model == "clustered":
-        fitted = clustered(sample, prior, cluster_sizes)  # type: ignore[arg-type]
+        assert prior is None or isinstance(prior, MomentPrior)
+        fitted = clustered(sample, prior, cluster_sizes)
     else:
         fitted = regression(sample, prior, auxiliary, model == "ratio", intercept, variance_power)
     ignored = _ignored(sample, model)
@@ -130,12 +131,11 @@ def bayes_linear_batch(
     else:
         cells = Cells.of_sample(Sample(survey, question, declared))
     step = max(2_000_000 // (cells.means.size * max(len(cells.categories), len(cells.strata))), 1)
-    fits = [
-        Stratified(
-            cells, *(None if each[0] is None else each[start : start + step] for each in (priors, compositions)), []
-        )  # type: ignore[call-arg, arg-type]
-        for start in range(0, len(priors), step)
-    ]
+
+    def some(given: Sequence[Any], start: int) -> Sequence[Any] | None:
+        return None if given[0] is None else given[start : start + step]
+
+    fits = [Stratified(cells, some(priors, at), some(compositions, at), []) for at in range(0, len(priors), step)]
     return np.vstack([fit.estimate for fit in fits]), np.sqrt(np.maximum(np.vstack([fit.variance for fit in fits]), 0))
 
 
@@ -143,12 +143,12 @@ def _vet(prior: Any, statistic: str, model: str) -> list[Note]:
     if prior is None:
         return []
     wanted: tuple[type, ...] = (CategoricalPrior,) if statistic in ("proportion", "size") else (MomentPrior,)
-    if not isinstance(prior, (*wanted, RegressionPrior) if model in ("ratio", "regression") else wanted):
+    if type(prior) not in ((*wanted, RegressionPrior) if model in ("ratio", "regression") else wanted):
         raise InputError(
             f"Bayes linear estimation cannot use this prior for a {statistic}.",
             "Shares need a CategoricalPrior, means and totals a MomentPrior, and regressions a RegressionPrior.",
         )
-    check = prior.check()  # type: ignore[attr-defined]
+    check = prior.check()
     check.require(excused="pairs")
     return [
         Caution(f"The prior is not fully coherent, though the estimate can be computed. {each.detail}")
@@ -178,7 +178,7 @@ def _stratified(sample: Sample, prior: Any, composition: CategoricalPrior | None
 def _ignored(sample: Sample, model: str) -> bool:
     """Note what the model leaves out of the design, and say whether there is any."""
     survey, left_out = sample.survey, []
-    uneven = survey.unequal_weights().any()
+    uneven = bool(survey.unequal_weights().any())
     if model in ("ratio", "regression"):
         average = (sample.sums(survey.weights) / np.bincount(sample.domains.index))[sample.domains.index]
         uneven = bool((np.abs(survey.weights - average) > 0.05 * average).any())

@@ -1,5 +1,6 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from finpop_core.question import By, Question, Sample
 from finpop_core.results import Result, Spread
 from finpop_core.survey import Survey
 
+Ends = Callable[[np.ndarray], np.ndarray]
 ESTIMATORS = ("horvitz_thompson", "hajek")
 
 
@@ -26,6 +28,7 @@ class Linearised:
     estimate: np.ndarray
     z: np.ndarray
     scale: np.ndarray
+    ends: Ends | None = None
 
 
 def direct(
@@ -98,8 +101,8 @@ def direct(
         return forms.covariance(sample, one, other, variance, expanded)
 
     df = np.repeat(df, len(parts))
-    effective_n = _effective_n(sample, estimate, se, df, level) if statistic == "proportion" else None
-    spread = Spread(estimate, se, df, effective_n=effective_n, covariance=covariance)
+    ends = _korn_graubard(sample, estimate, se, df) if statistic == "proportion" else parts[0].ends
+    spread = Spread(estimate, se, df, ends=ends, covariance=covariance)
     deff = divide(se**2, _simple_random_variance(sample, sizes))
     outside = {"outside 0-100%": estimate > 1 + 1e-12} if statistic == "proportion" else {}
     return finish(sample, spread, "direct", "confidence", level, flags=outside, deff=deff, df=df)
@@ -175,21 +178,31 @@ def _woodruff(sample: Sample, spread_of: Any, df: np.ndarray) -> Linearised:
     above = np.where((sample.sums(above * weights) > 0)[index], above, sample.y >= estimate[index])
     share = divide(sample.sums(weights * above), size, 0)
     z = weights * (above - share[index])
-    reach = special.stdtrit(df, 0.975) * divide(np.sqrt(spread_of(z)), size, 0)
-    width = np.array(
-        [np.ptp(at(domain, 1 - share[domain] + np.array([-each, each]))) for domain, each in enumerate(reach)]
-    )
-    return Linearised(estimate, z, divide(width, 2 * reach * size, 0) + 0 * estimate)
+    error = divide(np.sqrt(spread_of(z)), size, 0)
+
+    def ends(tails: np.ndarray) -> np.ndarray:
+        levels = 1 - share + special.stdtrit(df, tails) * error
+        found = np.column_stack([at(domain, np.nan_to_num(each)) for domain, each in enumerate(levels.T)])
+        return np.where(tails < 0.5, np.minimum(found, estimate), np.maximum(found, estimate))
+
+    lower, upper = ends(np.array([[0.025], [0.975]]))
+    slope = divide(upper - lower, 2 * special.stdtrit(df, 0.975) * error * size, 0)
+    return Linearised(estimate, z, np.where(np.isnan(estimate), np.nan, slope), ends)
 
 
-def _effective_n(sample: Sample, share: np.ndarray, se: np.ndarray, df: np.ndarray, level: float) -> np.ndarray:
-    """The size of a simple sample as precise as this one (Korn and Graubard 1998); 0 marks a census."""
-    each = len(sample.shown)
-    n, tail = np.repeat(sample.n, each), (1 + level) / 2
+def _korn_graubard(sample: Sample, share: np.ndarray, se: np.ndarray, df: np.ndarray) -> Ends:
+    """Clopper-Pearson limits for a simple sample as precise as this one (Korn and Graubard 1998)."""
+    n, known = (np.repeat(each, len(sample.shown)) for each in (sample.n, sample.enumerated))
     inside = (share > 1e-12) & (share < 1 - 1e-12) & (se > 1e-12)
-    size = np.where(inside, divide(share * (1 - share), se**2), n)
-    size = size * (special.stdtrit(np.maximum(n - 1, 1), tail) / special.stdtrit(df, tail)) ** 2
-    return np.where(np.repeat(sample.enumerated, each), 0, np.where(share > 1 + 1e-12, np.nan, size))
+    effective = np.where(inside, divide(share * (1 - share), se**2), np.where(share > 1 + 1e-12, np.nan, n))
+
+    def ends(tails: np.ndarray) -> np.ndarray:
+        size = effective * (special.stdtrit(np.maximum(n - 1, 1), tails) / special.stdtrit(df, tails)) ** 2
+        hits, misses, upper = share * size, (1 - share) * size, tails > 0.5
+        found = special.betaincinv(hits + upper, misses + ~upper, tails)
+        return np.where(known, share, np.where(np.where(upper, misses, hits) <= 1e-9, upper, found))
+
+    return ends
 
 
 def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:

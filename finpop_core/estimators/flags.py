@@ -16,15 +16,21 @@ MEANINGS = {
     "no sample": "nothing usable was sampled there",
     "not sampled": "the estimate rests on the other areas alone",
     "one unit": "one unit gives no direct standard error, and says little about its area",
-    "no interval": "a single unit or cluster cannot show how much values vary",
+    "no interval": "too little was sampled there to show how much values vary",
     "no spread": "the sampled values are tied, so the interval has no width, though the truth may well differ",
     "thin": "with fewer than 30 sampled units, intervals tend to be too narrow",
     "few clusters": "with fewer than 30 sampled clusters, intervals tend to be too narrow",
+    "uneven clusters": "cluster sizes are so skewed that one large cluster, sampled or missed, can upset the interval",
+    "no area effect": "the model found no variation between areas, so its interval may be too narrow",
     "rare": "with fewer than 10 sampled units on one side, the interval is rough",
     "skewed": "a few extreme values carry the estimate, so the truth lies beyond the interval more often than stated",
     "imprecise": "the standard error is over 30% of the estimate",
-    "ignores design": "the model leaves out the survey's clusters or unequal weights, so it may be biased or overconfident",
-    "prior conflict": "the sample is far from what the prior expected; the result lies between them and may suit neither",
+    "ignores design": (
+        "the model leaves out the survey's clusters or unequal weights, so it may be biased or overconfident"
+    ),
+    "prior conflict": (
+        "the sample is far from what the prior expected; the result lies between them and may suit neither"
+    ),
     "outside 0-100%": "the approximation leaves the range that a share can take",
 }
 FEW = 30
@@ -38,6 +44,16 @@ def _lopsided(sample: Sample) -> dict[str, np.ndarray]:
     spread = sample.sums(square)
     skewness = divide(sample.sums(np.multiply(square, z, out=square)) * np.sqrt(sample.n), spread**1.5, 0)
     return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW)}
+
+
+def _uneven_clusters(sample: Sample) -> np.ndarray | bool:
+    """The same rule, for the number of clusters against the skewness of their weighted sizes."""
+    survey = sample.survey
+    if survey.cluster is None:
+        return False
+    gaps = np.bincount(survey.psu, survey.weights) / (survey.summed_weights / survey.psus)[survey.psu_stratum] - 1
+    spread = (gaps**2).mean()
+    return spread > 0.25 and sample.clusters < 28 + 25 * (gaps**3).mean() ** 2 / spread**3
 
 
 def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
@@ -101,12 +117,14 @@ def finish(
         withheld |= per_row(sample.clusters <= 1) & ~known & certain
     spread = replace(spread, se=np.where(withheld, np.nan, spread.se))
 
+    [(lower, upper)] = spread.intervals(level) if certain.any() else [(spread.se, spread.se)]
     doubts = {
         "no sample": sample.n == 0,
         "no interval": withheld & per_row(sample.n > 0),
-        "no spread": certain & ~withheld & per_row(sample.n > 0) & (spread.effective_n is None),
+        "no spread": ~withheld & per_row(sample.n > 0) & certain & (upper - lower <= 1e-11 * np.abs(upper)),
         "thin": (sample.n > 0) & (sample.n < FEW),
         "few clusters": np.full(count, sample.survey.cluster is not None) & (sample.degrees_of_freedom < FEW - 1),
+        "uneven clusters": _uneven_clusters(sample),
         **_shape_flags(sample),
         "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
         **(flags or {}),

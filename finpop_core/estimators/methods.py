@@ -93,14 +93,16 @@ METHODS = {
         "Direct",
         "#0087c8",
         direct,
-        "Direct estimates are Horvitz-Thompson totals and Hájek means, with linearised variances (Särndal, Swensson and Wretman 1992).",
+        "Direct estimates are Horvitz-Thompson totals and Hájek means, with linearised variances (Särndal, "
+        "Swensson and Wretman 1992).",
         STATISTICS,
     ),
     "predictive": Method(
         "Predictive",
         "#d55e00",
         predictive,
-        f"Predictive estimates follow the model of {_PAPER}, simulated from its urn in each stratum and domain; clusters and unequal weights are resampled (Rao and Wu 1988).",
+        f"Predictive estimates follow the model of {_PAPER}, simulated from its urn in each stratum and domain; "
+        "clusters and unequal weights are resampled (Rao and Wu 1988).",
         STATISTICS,
         _PROCESS,
     ),
@@ -108,7 +110,8 @@ METHODS = {
         "Bayes linear",
         "#009e73",
         linear.bayes_linear,
-        "Bayes linear estimates follow Gonçalves, Moura and Migon (2014); their intervals are approximations from two moments.",
+        "Bayes linear estimates follow Gonçalves, Moura and Migon (2014); "
+        "their intervals are approximations from two moments.",
         linear.STATISTICS,
         (MomentPrior, CategoricalPrior, RegressionPrior),
         batch=linear.bayes_linear_batch,
@@ -126,7 +129,8 @@ METHODS = {
         "Synthetic",
         "#b8860b",
         synthetic,
-        "Synthetic estimates are post-stratified (Molina and Marhuenda 2015), with an error that includes their average squared bias.",
+        "Synthetic estimates are post-stratified (Molina and Marhuenda 2015), "
+        "with an error that includes their average squared bias.",
     ),
     "sample_size_dependent": Method(
         "Sample-size dependent",
@@ -138,19 +142,22 @@ METHODS = {
         "Fay-Herriot",
         "#44aa99",
         fay_herriot_from_units,
-        "Area-level estimates use the model of Fay and Herriot (1979), fitted by REML, with an analytic mean squared error.",
+        "Area-level estimates use the model of Fay and Herriot (1979), fitted by REML, "
+        "with an analytic mean squared error.",
     ),
     "eblup": Method(
         "Unit-level model",
         "#8877dd",
         eblup,
-        "Unit-level estimates use the nested-error model of Battese, Harter and Fuller (1988), fitted by REML, with a bootstrap mean squared error.",
+        "Unit-level estimates use the nested-error model of Battese, Harter and Fuller (1988), fitted by REML, "
+        "with a bootstrap mean squared error.",
     ),
     "informative": Method(
         "Corrected for selection",
         "#cc6677",
         informative,
-        "Estimates corrected for informative selection follow Pfeffermann and Sverchkov, with a bootstrap mean squared error.",
+        "Estimates corrected for informative selection follow Pfeffermann and Sverchkov, "
+        "with a bootstrap mean squared error.",
     ),
 }
 

@@ -81,7 +81,7 @@ def predictive(
         sample.notes.insert(0, PUBLISHED)
     if survey.known_sizes is None and not survey.relative_weights:
         sample.notes.append(Note("The population's size comes from the weights, so it is itself an estimate."))
-    flags = {"ignores design": rule == "published" and survey.cluster is not None}
+    flags: dict[str, Any] = {"ignores design": rule == "published" and survey.cluster is not None}
     columns: dict[str, Any] = {}
     if any(cell.alpha for cells in plan.strata for cell in cells):
         weight, flags["prior conflict"] = _prior_against_sample(outcome, expected)

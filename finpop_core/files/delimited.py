@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,8 @@ def _encoding(data: bytes, notes: list[Note]) -> str:
     word = re.search(r"\w*[^\x00-\x7f]\w*", around.decode(name, errors="replace"))
     notes.append(
         Caution(
-            f"The file is not UTF-8, and was read as {name}. If '{word[0] if word else ''}' looks wrong, choose another encoding."
+            f"The file is not UTF-8, and was read as {name}. If '{word[0] if word else ''}' looks wrong, "
+            "choose another encoding."
         )
     )
     return name
@@ -69,13 +71,15 @@ def decode(data: bytes, encoding: str | None, notes: list[Note]) -> tuple[bytes,
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"Line {line:,} is not valid {encoding}.", "The file may be cut off, or mix two encodings. Correct that line, or choose another encoding."
+            f"Line {line:,} is not valid {encoding}.",
+            "The file may be cut off, or mix two encodings. Correct that line, or choose another encoding.",
         ) from None
     except (LookupError, UnicodeError):
         raise InputError(f"'{encoding}' is not a text encoding.", "Try utf-8, cp1252 or utf-16.") from None
     if "\x00" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:5000])) > 5:
         raise InputError(
-            "The file holds bytes that are not text, and is not a table in any format that finpop reads.", "Save it as CSV or as an Excel workbook."
+            "The file holds bytes that are not text, and is not a table in any format that finpop reads.",
+            "Save it as CSV or as an Excel workbook.",
         )
     if re.match(r"\s*(<!doctype|<html|<\?xml|<table|\{\s*\"|\[\s*\{)", text[:200], re.IGNORECASE):
         raise InputError(
@@ -131,7 +135,7 @@ def read_grid(data: bytes, delimiter: str | None) -> tuple[Grid, str]:
     return Grid(cells, lengths=pd.Series(lengths, index=cells.index), ends_cleanly=ends_cleanly), delimiter
 
 
-def _rows(data: bytes, delimiter: str) -> "csv._reader":  # type: ignore[name-defined]
+def _rows(data: bytes, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(
         io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline=""), delimiter=delimiter, skipinitialspace=True
     )

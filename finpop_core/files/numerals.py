@@ -16,7 +16,8 @@ _SPACE = "[ \u00a0\u202f\u2009'’]"
 
 def _pattern(decimal: str, thousands: str) -> str:
     grouped = rf"[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+|[1-9][0-9]?(?:{thousands}[0-9]{{2}})+{thousands}[0-9]{{3}}"
-    return rf"[-+]?(?:(?:(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?|[iI]nf(?:inity)?)"
+    digits = rf"(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+"
+    return rf"[-+]?(?:(?:{digits})(?:[eE][-+]?[0-9]{{1,3}})?|[iI]nf(?:inity)?)"
 
 
 _READINGS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
@@ -64,13 +65,15 @@ def _examine(name: str, column: pd.Series, notes: list[Note]) -> _Column:
     elif not marks and not words.any():
         notes.append(
             Caution(
-                f"'{name}' mixes decimal points and decimal commas ({quoted([texts[~f & ~gaps].iloc[0] for f in fits.values()])}), so it stays text."
+                f"'{name}' mixes decimal points and decimal commas "
+                f"({quoted([texts[~f & ~gaps].iloc[0] for f in fits.values()])}), so it stays text."
             )
         )
     elif words.any() and words[index].sum() <= 0.2 * (~gaps[index]).sum():
         notes.append(
             Caution(
-                f"'{name}' is mostly numbers, but has {quoted(texts[words][:3])} in {rows(words[index])}. Mark those as missing to use it."
+                f"'{name}' is mostly numbers, but has {quoted(texts[words][:3])} in {rows(words[index])}. "
+                "Mark those as missing to use it."
             )
         )
     return _Column(name, index, texts, bare, gaps, marks, signs)
@@ -144,7 +147,8 @@ def _settle(name: str, example: str, evidence: set[str], usual: str | None, note
         if mark != seen:
             notes.append(
                 Note(
-                    f"In '{name}', '{example}' is read as {example.replace(seen, '')}, going by the other columns' decimal mark."
+                    f"In '{name}', '{example}' is read as {example.replace(seen, '')}, "
+                    "going by the other columns' decimal mark."
                 )
             )
         return mark

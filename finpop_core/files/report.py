@@ -25,10 +25,19 @@ from finpop_core.results import Result
 from finpop_core.studies.tipping import verdict
 
 REFERENCES = {
-    "Battese": "Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). An error-components model for prediction of county crop areas using survey and satellite data. JASA 83.",
+    "Battese": (
+        "Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). "
+        "An error-components model for prediction of county crop areas using survey and satellite data. JASA 83."
+    ),
     "Fay": "Fay, R. E. and Herriot, R. A. (1979). Estimates of income for small places. JASA 74.",
-    "Gonçalves": "Gonçalves, K. C. M., Moura, F. A. S. and Migon, H. S. (2014). Bayes linear estimation for finite population with emphasis on categorical data.",
-    "Martínez-Ovando": "Martínez-Ovando, J. C., Olivares-Guzmán, S. I. and Roldán-Rodríguez, A. (2014). Predictive inference on finite populations segmented in planned and unplanned domains. Banco de México Working Paper 2014-04.",
+    "Gonçalves": (
+        "Gonçalves, K. C. M., Moura, F. A. S. and Migon, H. S. (2014). "
+        "Bayes linear estimation for finite population with emphasis on categorical data."
+    ),
+    "Martínez-Ovando": (
+        "Martínez-Ovando, J. C., Olivares-Guzmán, S. I. and Roldán-Rodríguez, A. (2014). Predictive inference on "
+        "finite populations segmented in planned and unplanned domains. Banco de México Working Paper 2014-04."
+    ),
     "Molina": "Molina, I. and Marhuenda, Y. (2015). Basic direct and indirect estimators in sae package.",
     "Pfeffermann": "Pfeffermann, D. and Sverchkov, M. On small area estimation under informative sampling.",
     "Rao": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey data. JASA 83.",
@@ -74,7 +83,10 @@ def _sentences(lead: Result, analysis: Analysis) -> list[str]:
     if lead.details.get("threshold") is None:
         return [f"{lead.title}."]
     side, certainty = _conclusion(analysis)
-    stated = f"Conclusion tested: {lead.title} is {side} {lead.details['threshold']:g}, with at least {certainty:.0%} probability."
+    stated = (
+        f"Conclusion tested: {lead.title} is {side} {lead.details['threshold']:g}, "
+        f"with at least {certainty:.0%} probability."
+    )
     try:
         return [stated, verdict(lead, side, certainty).sentence]
     except InputError as error:

@@ -65,7 +65,8 @@ def review(frame: pd.DataFrame) -> list[Note]:
                 found = counted(values.isin(codes).sum(), "row")
                 notes.append(
                     Caution(
-                        f"'{name}' has {listing(map(text, codes))} in {found}, far from its other values. If that means 'no answer', mark it as missing."
+                        f"'{name}' has {listing(map(text, codes))} in {found}, far from its other values. "
+                        "If that means 'no answer', mark it as missing."
                     )
                 )
             continue
@@ -73,13 +74,15 @@ def review(frame: pd.DataFrame) -> list[Note]:
             shown = listing((" / ".join(f"'{label}'" for label in labels) for labels in twins), 4)
             notes.append(
                 Caution(
-                    f"'{name}' has labels that differ only in case, spacing or zeros: {shown}. They count as different groups unless you merge them."
+                    f"'{name}' has labels that differ only in case, spacing or zeros: {shown}. "
+                    "They count as different groups unless you merge them."
                 )
             )
         if (totals := values.str.fullmatch(_TOTAL).to_numpy(dtype=bool)).any():
             notes.append(
                 Caution(
-                    f"'{name}' says {quoted(values[totals].unique())} in {rows(totals)}. If that is a sum of other rows, delete it from the file."
+                    f"'{name}' says {quoted(values[totals].unique())} in {rows(totals)}. "
+                    "If that is a sum of other rows, delete it from the file."
                 )
             )
     return notes

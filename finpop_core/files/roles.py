@@ -1,6 +1,7 @@
 """Guessing which columns describe the design. The user sees each guess and can change it."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,9 @@ def column_kinds(frame: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
-def suggest_roles(frame: pd.DataFrame) -> dict[str, str]:
+def suggest_roles(frame: pd.DataFrame) -> dict[str, Any]:
     """Columns for 'strata', 'weight', 'cluster' and 'sizes', from their names and a check of their values."""
-    found = {}
+    found: dict[str, str] = {}
     for role, pattern in _NAMES.items():
         for name in frame:
             usable = role in ("strata", "cluster") or (

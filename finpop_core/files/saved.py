@@ -46,7 +46,7 @@ class _Prior(_Record):
     @classmethod
     def of(cls, named: NamedPrior) -> "_Prior":
         record = {name: value for name, value in vars(named).items() if name != "prior"}
-        return cls(**record, kind=named.kind, parameters=dataclasses.asdict(named.prior))
+        return cls.model_validate({**record, "kind": named.kind, "parameters": dataclasses.asdict(named.prior)})
 
     def restore(self) -> NamedPrior:
         prior: Any = TypeAdapter(KINDS[self.kind]).validate_python(self.parameters)

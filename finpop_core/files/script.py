@@ -7,7 +7,10 @@ from finpop_core.errors import InputError
 from finpop_core.files.analysis import Analysis, Job
 
 SAVED_AS = "analysis.finpop"
-_OPENING = f'''"""Repeats a finpop {__version__} analysis. Save the analysis, with its data, beside this script as {SAVED_AS}."""
+_OPENING = f'''"""Repeats a finpop {__version__} analysis.
+
+Save the analysis, with its data, beside this script as {SAVED_AS}.
+"""
 
 from pathlib import Path
 

@@ -16,7 +16,7 @@ from finpop_core.errors import Caution, InputError, Note, counted, listing, quot
 from finpop_core.files.grid import check_size, unique_names
 from finpop_core.labels import text
 
-PACKED = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def unpack(data: bytes) -> bytes:
@@ -129,7 +129,8 @@ def read_statistical(
         elif some := [f"{text(code)} = {labels[code]}" for code in labels if code in present]:
             notes.append(
                 Caution(
-                    f"Only some values of '{name}' have labels ({listing(some, 5)}), so it keeps its codes. Mark any that mean 'missing'."
+                    f"Only some values of '{name}' have labels ({listing(some, 5)}), so it keeps its codes. "
+                    "Mark any that mean 'missing'."
                 )
             )
         frame[name] = column

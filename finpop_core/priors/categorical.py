@@ -23,6 +23,10 @@ def bordered(inner: np.ndarray) -> np.ndarray:
     return np.concatenate([wider, -wider.sum(axis=-2, keepdims=True)], axis=-2)
 
 
+def _zeros(order: int) -> Matrix:
+    return ((0.0,) * order,) * order
+
+
 @dataclass(frozen=True)
 class CategoricalPrior:
     """Beliefs about category shares, as in section 4 of Gonçalves, Moura and Migon (2014).
@@ -61,13 +65,13 @@ class CategoricalPrior:
         """The prior for an opinion worth `worth` observations: R = (diag(m) - m m') / (1 + worth). Always coherent."""
         if not worth > 0:
             raise InputError(f"The opinion is worth {worth} observations.", "Give a positive number.")
-        neutral = cls(m, np.zeros((len(m) - 1,) * 2).tolist(), labels)
+        neutral = cls(m, _zeros(len(m) - 1), labels)
         return replace(neutral, rho=(neutral.ceiling / (1 + worth)).tolist())
 
     @classmethod
     def from_conditionals(cls, m: Any, conditionals: Any, labels: Any = None) -> "CategoricalPrior":
         """From m_jj' = P(a unit is in j | another is in j') for the first k - 1 categories; the inverse of (10)."""
-        neutral = cls(m, np.zeros((len(m) - 1,) * 2).tolist(), labels)
+        neutral = cls(m, _zeros(len(m) - 1), labels)
         shares = np.array(neutral.m[:-1])
         given = np.array(square("conditional probabilities", conditionals, neutral.k - 1))
         return replace(neutral, rho=((given - shares[:, None]) * shares / neutral.scale).tolist())

@@ -97,8 +97,13 @@ def implications(prior: Prior, sizes: Mapping[Any, float] | None = None) -> list
 
 def pair_table(prior: CategoricalPrior) -> pd.DataFrame:
     """The probability of each pair of categories for two units, as text, with the impossible ones marked."""
-    cells = [[f"✗ {100 * each:.2g}%" if each < -ROUNDING else f"{abs(each):.1%}" for each in row] for row in prior.pairs]
-    return pd.DataFrame([[name, *row] for name, row in zip(prior.names, cells, strict=True)], columns=["One unit, and another", *prior.names])
+    cells = [
+        [f"✗ {100 * each:.2g}%" if each < -ROUNDING else f"{abs(each):.1%}" for each in row] for row in prior.pairs
+    ]
+    return pd.DataFrame(
+        [[name, *row] for name, row in zip(prior.names, cells, strict=True)],
+        columns=["One unit, and another", *prior.names],
+    )
 
 
 def describe_baseline(baseline: Distribution) -> str:

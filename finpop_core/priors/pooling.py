@@ -123,7 +123,7 @@ def _mixed(baselines: list[Any], weights: np.ndarray, label: str) -> Distributio
             raise InputError(
                 f"One expert gave no baseline for '{label or 'all units'}'.", "Add one, or leave that prior out."
             )
-    return Mixture(*map(tuple, zip(*parts, strict=True)))  # type: ignore[arg-type]
+    return Mixture(*map(tuple, zip(*parts, strict=True)))
 
 
 def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:

@@ -55,7 +55,8 @@ class PredictivePrior:
                     "discount",
                     "The discount is in range",
                     discounted,
-                    f"The discount is {self.discount:g}. It must be at least 0 and below 1, and above 0 it needs a baseline.",
+                    f"The discount is {self.discount:g}. It must be at least 0 and below 1, "
+                    "and above 0 it needs a baseline.",
                 ),
             )
         )

@@ -141,7 +141,8 @@ def repeated_sampling(
     if (table["answered"] < 1).any():
         notes.append(
             Note(
-                "Each method is scored on the samples for which it gave an answer; `answered` is their share with an interval."
+                "Each method is scored on the samples for which it gave an answer; "
+                "`answered` is their share with an interval."
             )
         )
     details = {

@@ -172,13 +172,15 @@ class Scenario:
         if base.draws is not None:
             notes.append(
                 Note(
-                    "Every point uses the same random numbers, so the differences come from the setting and not from chance."
+                    "Every point uses the same random numbers, so the differences come from the setting and not from "
+                    "chance."
                 )
             )
         if "valid" in table and not table["valid"].all():
             notes.append(
                 Note(
-                    f"{(~table['valid']).sum():,} of {len(table):,} points are left out, because the prior there is not valid."
+                    f"{(~table['valid']).sum():,} of {len(table):,} points are left out, "
+                    "because the prior there is not valid."
                 )
             )
         title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")

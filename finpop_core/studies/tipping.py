@@ -33,12 +33,14 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
     if held.all():
         return Verdict(
             True,
-            f"The conclusion holds over the whole range: its probability is never below {chance(np.nanmin(chances)).removeprefix('over ')}.",
+            "The conclusion holds over the whole range: its probability is never below "
+            f"{chance(np.nanmin(chances)).removeprefix('over ')}.",
         )
     if not (chances >= certainty).any():
         return Verdict(
             False,
-            f"The conclusion holds nowhere in this range: its probability is at most {chance(np.nanmax(chances)).removeprefix('under ')}.",
+            "The conclusion holds nowhere in this range: its probability is at most "
+            f"{chance(np.nanmax(chances)).removeprefix('under ')}.",
         )
     if study.details["study"] != "sweep":
         names = listing(table["setting" if "setting" in table else "prior"][~held])
@@ -51,7 +53,8 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
     if len(study.details["settings"]) == 2:
         return Verdict(
             None,
-            f"The conclusion holds for {held.mean():.0%} of the valid combinations. The line on the chart is where it tips.",
+            f"The conclusion holds for {held.mean():.0%} of the valid combinations. "
+            "The line on the chart is where it tips.",
         )
     [(key, setting)] = study.details["settings"].items()
     values = table[key].to_numpy()

@@ -114,8 +114,11 @@ def trajectory(
     estimator.check_options(options)
     whole = population if isinstance(population, Survey) else census(population, strata)
     last = estimator.run(whole, question, draws=draws, seed=limits.check_seed(seed), **options)
-    keys, names = _keys(last), {name: last.table[name].to_numpy() for name in ("domain", "category") if name in last.table}
-    tables, skipped, reason = [], [], ""
+    keys, names = (
+        _keys(last),
+        {name: last.table[name].to_numpy() for name in ("domain", "category") if name in last.table},
+    )
+    tables, skipped, reason = [], list[int](), ""
     for step, keep in enumerate(_nested(whole, steps, order, seed), 1):
         try:
             survey = whole if keep.all() else whole.part(keep)
@@ -124,16 +127,29 @@ def trajectory(
         except InputError as error:
             skipped, reason = [*skipped, step], reason or error.problem
             continue
-        figures = {name: result.table[name].to_numpy() for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
+        figures = {
+            name: result.table[name].to_numpy() for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")
+        }
         for band, ends in zip(BANDS, result.uncertainty().intervals(*BANDS), strict=True):
             figures |= {f"lower{100 * band:.0f}": ends[0], f"upper{100 * band:.0f}": ends[1]}
         beside = {"weighted": weighted.table["estimate"].to_numpy(), "naive": _naive(survey, question)}
         sizes = {"sampled": survey.n, "fraction": survey.n / whole.population}
-        tables.append({"step": step, **names, **_aligned(result, keys, figures), **_aligned(weighted, keys, beside), **sizes, "label": last.labels})
+        tables.append(
+            {
+                "step": step,
+                **names,
+                **_aligned(result, keys, figures),
+                **_aligned(weighted, keys, beside),
+                **sizes,
+                "label": last.labels,
+            }
+        )
         if progress:
             progress(survey.n / whole.n)
     known = not isinstance(population, Survey)
-    table = pd.DataFrame({name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]})
+    table = pd.DataFrame(
+        {name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]}
+    )
     table = table.assign(n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
     table["truth"] = np.tile(last.table["estimate"], len(tables)) if known else np.nan
     notes = list(last.notes)

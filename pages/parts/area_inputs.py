@@ -1,4 +1,4 @@
-"""What each small-area method needs, asked for in turn. Each function returns the jobs, or none while a table is lacking."""
+"""Asking for what each small-area method needs. There are no jobs while a table is lacking."""
 
 from dataclasses import replace
 from typing import Any
@@ -74,8 +74,12 @@ def post_strata(frame: pd.DataFrame, variable: str, area: str, controls: Any) ->
         state.set_table("sizes by post-stratum", None if table is None else _area_first(table, area))
     with right:
         sizes = _sizes(frame, area, optional=True)
-        helped = "Divide each kind's total by its summed weights (Hájek) instead of by its known size, which is what R's sae does."
-        steady = widgets.toggle("Use each kind's weighted mean", "areas.hajek", help=helped)
+        helped = (
+            "Divide totals by the summed weights (Hájek) instead of by the known sizes, which is what R's sae does."
+        )
+        steady = widgets.toggle(
+            "Use weighted means", f"areas.hajek for {variable}", len(state.labels(frame, variable)) > 2, help=helped
+        )
     if table is None or group is None:
         return {}
     arguments = {

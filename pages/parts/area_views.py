@@ -30,11 +30,18 @@ def _checks(found: list[Result]) -> None:
     views = {"weights": "Are the weights informative?", **views} if "b" in lead.details else views
     view = widgets.switch("Check", views, "areas.check")
     captions = {
-        "size": "Direct estimates scatter more as the sample thins. A line that stays nearly flat may be hiding real differences.",
+        "size": (
+            "Direct estimates scatter more as the sample thins. A line that stays nearly flat may be hiding real "
+            "differences."
+        ),
         "cv": "The error as a share of the estimate. The gain is largest where the sample is thin.",
         "shrinkage": "The further an area lies from the diagonal, the more it has borrowed from the others.",
-        "residuals": "The model suits the data if the left plot is a level band, and the points on the right follow the line.",
-        "weights": "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased.",
+        "residuals": (
+            "The model suits the data if the left plot is a level band, and the points on the right follow the line."
+        ),
+        "weights": (
+            "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased."
+        ),
     }
     st.caption(captions[view])
     if view in ("residuals", "weights"):
@@ -71,11 +78,13 @@ def present(found: list[Result]) -> None:
             f"{value:+,.3g} in {'sampled' if sampled else 'unsampled'} areas" for sampled, value in bias[::-1].items()
         ]
         show.text(
-            f"Ignoring how the sample was chosen (the unit-level model below) would shift the estimates by {' and '.join(parts)}, on average."
+            "Ignoring how the sample was chosen (the unit-level model below) would shift the estimates by "
+            f"{' and '.join(parts)}, on average."
         )
     elif table["cv"].notna().any():
         show.text(
-            f"The typical relative error is {table['cv'].median():.1%}, against {table['direct_cv'].median():.1%} from each area's own sample."
+            f"The typical relative error is {table['cv'].median():.1%}, "
+            f"against {table['direct_cv'].median():.1%} from each area's own sample."
         )
     known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
     tools = st.container(horizontal=True, vertical_alignment="center")

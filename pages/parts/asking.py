@@ -35,7 +35,8 @@ def question(
     frame: pd.DataFrame,
     key: str = "question",
     statistics: tuple[str, ...] = tuple(STATISTICS),
-    one_category: bool = False, most_groups: int = limits.DOMAINS,
+    one_category: bool = False,
+    most_groups: int = limits.DOMAINS,
 ) -> Question:
     kinds, given = state.kinds(frame), dict[str, Any]()
     with st.container(horizontal=True):
@@ -76,13 +77,18 @@ def question(
         groups = state.remember(_count_groups, frame, by)
         remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
         if groups > max(len(frame) / 2, 60):
-            raise InputError(f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy)
+            raise InputError(
+                f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy
+            )
         limits.at_most(groups, most_groups, "groups for this page", remedy)
     return Question(by=by[0] if len(by) == 1 else by or None, statistic=statistic, **given)
 
 
 def methods(keys: list[str], key: str, default: tuple[str, ...], most: int | None = None) -> list[str]:
-    helped = "Direct uses the weights alone. Predictive simulates the unsampled units. Bayes linear blends a prior mean with the sample."
+    helped = (
+        "Direct uses the weights alone. Predictive simulates the unsampled units. "
+        "Bayes linear blends a prior mean with the sample."
+    )
     chosen = widgets.several(
         "Methods", {each: METHODS[each].label for each in keys}, key, default, pills=True, help=helped
     )
@@ -114,7 +120,8 @@ def prior(method: str, asked: Question, key: str = "question", first: bool = Fal
         options,
         f"{key}.prior for {method}",
         default,
-        none="None: the data alone", width=205,
+        none="None: the data alone",
+        width=205,
     )
     if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
         st.warning(

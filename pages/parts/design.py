@@ -98,7 +98,10 @@ def ask(frame: pd.DataFrame) -> None:
             help=helped,
         )
     with right:
-        helped = "Clusters, or primary sampling units: whole schools, villages or households. Labels may repeat between strata."
+        helped = (
+            "Clusters, or primary sampling units: whole schools, villages or households. "
+            "Labels may repeat between strata."
+        )
         cluster = widgets.choose(
             "Selected together in (clusters)", names, "design.cluster", present.cluster, none="No clusters", help=helped
         )

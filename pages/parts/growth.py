@@ -202,13 +202,15 @@ def look_forward() -> None:
     best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
     unit = " points" * percent
     show.answer(
-        f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. For ±{margin:g}{unit} you need about {needed:,} in all"
+        f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
+        f"For ±{margin:g}{unit} you need about {needed:,} in all"
         + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
     )
     figure = studies.forecast(plan)
     show.chart(figure, "forecast")
     st.caption(
-        "Proportional allocation follows each stratum's size. Neyman's also follows its spread, and needs the fewest units. Power allocation protects small strata."
+        "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
+        "and needs the fewest units. Power allocation protects small strata."
     )
     split = plan.details["allocation"].rename(
         columns={"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}

@@ -9,6 +9,7 @@ from finpop_core.errors import InputError
 from finpop_core.examples import EXAMPLES
 from finpop_core.files.analysis import Analysis
 from finpop_core.files.autosave import Autosave, hosted, is_token
+from finpop_core.priors.named import NamedPrior
 from pages.parts import state
 
 COOKIE = "finpop_visitor"
@@ -28,12 +29,36 @@ def _store(slot: str = "") -> Autosave | None:
     return None if hosted() else st.session_state.setdefault(f"_store{slot}", Autosave(_token(), slot))
 
 
+def _with_this_click(found: Analysis) -> Analysis:
+    """Another tab's work, plus whatever the click that started this run has changed here."""
+    before, now = st.session_state.get("_before click"), state.snapshot()
+    if before is None:
+        return found
+    if now.data is not before.data:
+        _set_aside(found)
+        return replace(now, priors={**found.priors, **now.priors})
+    settings, priors = (
+        {**theirs, **{key: value for key, value in ours.items() if key not in old or old[key] != value}}
+        for theirs, ours, old in (
+            (found.settings, now.settings, before.settings),
+            (found.priors, now.priors, before.priors),
+        )
+    )
+    return replace(found, settings=settings, priors=priors)
+
+
+def _set_aside(work: Analysis) -> None:
+    st.session_state["_earlier"] = replace(work, _derived={})
+    if store := _store("-earlier"):
+        _write(store, work)
+
+
 def catch_up() -> None:
     """Take up what is on disk: after a refresh or a restart, or after another tab of this browser has changed it."""
     returning, store, earlier = "_analysis" not in st.session_state, _store(), _store("-earlier")
     try:
         if store and (found := store.news()):
-            state.switch_to(found)
+            state.switch_to(_with_this_click(found))
             st.toast(
                 "Your work was restored." if returning else "Updated with your changes from another tab.",
                 icon=":material/history:",
@@ -48,6 +73,7 @@ def catch_up() -> None:
 
 def save() -> None:
     work, store = state.snapshot(), _store()
+    st.session_state["_before click"] = work
     if store and (
         work.data is not None
         or work.priors
@@ -65,15 +91,18 @@ def _write(store: Autosave, work: Analysis) -> None:
         st.session_state["_unsaved"] = error.strerror
 
 
+def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
+    """Those that did not come with an example."""
+    given = EXAMPLES[work.settings[_EXAMPLE]]().priors if work.settings.get(_EXAMPLE) in EXAMPLES else {}
+    return {name: named for name, named in work.priors.items() if named != given.get(name)}
+
+
 def replace_work(new: Analysis, keep_priors: bool = True) -> None:
     """Move on to other data. The user's own priors come along, and their own earlier work stays one click away."""
     old = state.snapshot()
-    example = EXAMPLES[old.settings[_EXAMPLE]]() if old.settings.get(_EXAMPLE) in EXAMPLES else None
-    own = {name: named for name, named in old.priors.items() if example is None or named != example.priors.get(name)}
-    if (example is None and old.data is not None) or (own and not keep_priors):
-        st.session_state["_earlier"] = replace(old, _derived={})
-        if store := _store("-earlier"):
-            _write(store, old)
+    own = _own_priors(old)
+    if (_EXAMPLE not in old.settings and old.data is not None) or (own and not keep_priors):
+        _set_aside(old)
     if keep_priors:
         carried = {key: value for key, value in old.settings.items() if key.startswith(_ELICITATION)}
         new = replace(new, priors={**new.priors, **own}, settings={**carried, **new.settings})
@@ -86,13 +115,10 @@ def load_example(name: str) -> None:
 
 
 def _go_back() -> None:
-    earlier, present = st.session_state.pop("_earlier"), state.analysis()
+    earlier, own = st.session_state.pop("_earlier"), _own_priors(state.snapshot())
     if store := _store("-earlier"):
         store.forget()
-    added = {name: named for name, named in present.priors.items() if name not in earlier.priors}
-    if (example := st.session_state.get(_EXAMPLE)) in EXAMPLES:
-        added = {name: named for name, named in added.items() if named != EXAMPLES[example]().priors.get(name)}
-    replace_work(replace(earlier, priors={**earlier.priors, **added}), keep_priors=False)
+    replace_work(replace(earlier, priors={**own, **earlier.priors}), keep_priors=False)
 
 
 def forget() -> None:

@@ -110,7 +110,8 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     else:
         names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1], width=460)
     st.caption(
-        f"Give each variable's total over the whole population of each group{'' if planned else f', and the size of the group ({SIZE})'}."
+        "Give each variable's total over the whole population of each "
+        f"group{'' if planned else f', and the size of the group ({SIZE})'}."
     )
     _per_group("auxiliary totals", labels, [*names, *([] if planned and survey.included is None else [SIZE])])
     return replace(job, arguments=arguments, tables={"auxiliary": "auxiliary totals"})

@@ -112,6 +112,7 @@ def ask(frame: pd.DataFrame) -> None:
     action = widgets.switch("What to do", ACTIONS, "prepare.action")
     if action == "restrict":
         st.caption(
-            "No row is removed. Estimates describe the units that you keep, and their variances still use the whole design."
+            "No row is removed. Estimates describe the units that you keep, "
+            "and their variances still use the whole design."
         )
     step_form(frame, action, "prepare")

@@ -66,7 +66,8 @@ def _present(study: Result) -> None:
     show.chart(figure, "coverage")
     show.table(readable_study(study), "Each method's bias, error, width and coverage")
     st.caption(
-        "± is the Monte Carlo error. RMSE is the typical distance from the truth. Flagged is the share of samples on which finpop raised a caution."
+        "± is the Monte Carlo error. RMSE is the typical distance from the truth. "
+        "Flagged is the share of samples on which finpop raised a caution."
     )
     if len(labels) > 2:
         by_size = study.details["by_size"]
@@ -106,7 +107,8 @@ def study() -> None:
     if not state.is_ready(job):
         if not place.button("Run the study", type="primary", icon=":material/play_arrow:"):
             st.caption(
-                "finpop draws many samples from a population whose truth it knows, and scores each method against that truth."
+                "finpop draws many samples from a population whose truth it knows, "
+                "and scores each method against that truth."
             )
             return
         # Any click starts a new run of the page, which ends this one at its next progress report.

@@ -29,8 +29,8 @@ def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
             found[method] = state.run(job, METHODS[method].label)
         except InputError as error:
             refused.setdefault(str(error), (error, []))[1].append(METHODS[method].label)
-    for error, names in refused.values():
-        show.problem(error, f"{' and '.join(names)}: " if len(jobs) > 1 else "")
+    for refusal, names in refused.values():
+        show.problem(refusal, f"{' and '.join(names)}: " if len(jobs) > 1 else "")
     state.record(section, (jobs[method] for method in found))
     return found
 
@@ -47,7 +47,9 @@ def answer(lead: Result, key: str) -> None:
         show.answer(headline(lead, lead.labels.index(label)))
 
 
-def chart_and_table(results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: Any = None) -> None:
+def chart_and_table(
+    results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: Any = None
+) -> None:
     with tools or nullcontext():
         order = widgets.switch("Order", estimates.ORDERS, f"{key}.order") if len(results[0].table) > 6 else "table"
     figure = state.remember(estimates.intervals, results, order, truth)
@@ -80,7 +82,8 @@ def comparison(jobs: dict[str, Job], lead: Result) -> None:
     word = "confidence" if shown.kind == "confidence" else "probability"
     show.answer(
         headline(shown),
-        f"The {word} that it is above {1 if chosen[2] == 'ratio' else 0} is {chance(shown.table['probability_positive'][0])}.",
+        f"The {word} that it is above {1 if chosen[2] == 'ratio' else 0} is "
+        f"{chance(shown.table['probability_positive'][0])}.",
     )
     show.chart(estimates.comparison(found), "comparison")
     table = exports.stacked(found)
@@ -102,7 +105,8 @@ def distributions(result: Result) -> None:
         else widgets.several("Groups to draw", labels, "estimate.drawn", labels[:6], max_selections=12) or labels[:6]
     )
     st.caption(
-        "Each curve shows which values the truth could take, given the sample and the prior. The higher the curve, the likelier the value."
+        "Each curve shows which values the truth could take, given the sample and the prior. The higher the curve, "
+        "the likelier the value."
     )
     show.chart(estimates.distributions(result, [labels.index(label) for label in chosen]), "distributions")
 

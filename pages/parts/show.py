@@ -1,9 +1,11 @@
 """Putting text, notes, tables and charts on a page. Whatever a user wrote stays text."""
 
 import html
+import mimetypes
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -92,7 +94,8 @@ def table(cells: pd.DataFrame, name: str) -> None:
     body = "".join(row("td", values) for values in cells.iloc[:MOST_ROWS].to_numpy(dtype=object))
     label = html.escape(name)
     st.html(
-        f'<div class="fp-table" tabindex="0" role="group" aria-label="{label}"><table><thead>{row("th", cells.columns)}</thead><tbody>{body}</tbody></table></div>'
+        '<div class="fp-table" tabindex="0" role="group" '
+        f'aria-label="{label}"><table><thead>{row("th", cells.columns)}</thead><tbody>{body}</tbody></table></div>'
     )
     if len(cells) > MOST_ROWS:
         st.caption(f"The first {MOST_ROWS} of {len(cells):,} rows. The download has them all.")
@@ -105,26 +108,17 @@ def chart(figure: go.Figure, key: str) -> None:
     st.plotly_chart(figure, key=f"_chart {key}", alt=figure.layout.meta, config=config, height=figure.layout.height)
 
 
+def download(label: str, make: Callable[[], bytes | str], name: str, **more: Any) -> None:
+    """`make` runs on the click, in a thread that cannot see the session."""
+    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+    st.download_button(
+        label, make, name, kind, f"_download {name}", icon=":material/download:", on_click="ignore", **more
+    )
+
+
 def downloads(data: pd.DataFrame, name: str, figure: go.Figure | None = None) -> None:
     with st.container(horizontal=True):
-        st.download_button(
-            "Table (CSV)",
-            lambda: exports.csv_bytes(data),
-            f"{name}.csv",
-            "text/csv",
-            f"_csv {name}",
-            icon=":material/download:",
-            on_click="ignore",
-        )
+        download("Table (CSV)", lambda: exports.csv_bytes(data), f"{name}.csv")
         if figure is not None:
             helped = "An interactive chart that opens offline. For a picture, use the camera in the chart's corner."
-            st.download_button(
-                "Chart (HTML)",
-                lambda: exports.chart_html(figure),
-                f"{name}.html",
-                "text/html",
-                f"_html {name}",
-                helped,
-                icon=":material/download:",
-                on_click="ignore",
-            )
+            download("Chart (HTML)", lambda: exports.chart_html(figure), f"{name}.html", help=helped)

@@ -52,7 +52,7 @@ def _uploads() -> dict[str, Upload]:
 def _adopt_sample(name: str, table: Table) -> None:
     present = state.snapshot()
     new = Analysis(name, table.frame, table.detected, table.notes)
-    design = [value for value in vars(present.design).values() if isinstance(value, str)][:-1]
+    design = [value for role, value in vars(present.design).items() if isinstance(value, str) and role != "lonely"]
     made = {step.name for step in present.steps}
     fits = all(
         column in table.frame or column in made for column in (*design, *(step.column for step in present.steps))
@@ -63,7 +63,7 @@ def _adopt_sample(name: str, table: Table) -> None:
             replace(present, name=name, data=new.data, reading=new.reading, reading_notes=new.reading_notes)
         )
     else:
-        keeping.replace_work(replace(new, design=Design(**suggest_roles(table.frame))))  # type: ignore[arg-type]
+        keeping.replace_work(replace(new, design=Design(**suggest_roles(table.frame))))
 
 
 def _read(role: str, upload: Upload, **options: Any) -> None:
@@ -193,14 +193,10 @@ def side_table(
     receive(role, label, paste, **more)
     table, upload = state.analysis().tables.get(role), _uploads().get(role)
     if template is not None:
-        st.download_button(
+        show.download(
             "Template to fill in",
             lambda: exports.csv_bytes(template),
-            f"{role}.csv",
-            "text/csv",
-            f"_template {role}",
-            icon=":material/download:",
-            on_click="ignore",
+            f"{role.removesuffix(' file')}.csv",
             type="tertiary",
         )
     if table is not None:

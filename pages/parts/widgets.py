@@ -64,10 +64,10 @@ def choose(label: str, options: Options, key: str, default: Any = _FIRST, none: 
 
 def switch(label: str, options: Options, key: str, default: Any = _FIRST, hidden: bool = True, **more: Any) -> Any:
     """A row of buttons, one of which is on."""
-    visibility = "collapsed" if hidden else "visible"
+    visibility: Any = "collapsed" if hidden else "visible"
     return st.segmented_control(
         label, required=True, label_visibility=visibility, **_among(key, options, default, True), **more
-    )  # type: ignore[call-overload]
+    )
 
 
 def scale(label: str, options: Options, key: str, default: Any, **more: Any) -> Any:
@@ -109,12 +109,9 @@ def number(
     if whole:
         return st.number_input(label, low, high, **{"step": 1, **kept, **more})
     step = 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
-    limits = (None if end is None else float(end) for end in (low, high))
-    return st.number_input(
-        label,
-        *limits,
-        **{"step": step, "format": "%.10g", **({"value": None} if default is None else {}), **kept, **more},
-    )  # type: ignore[call-overload]
+    ends: Any = [None if end is None else float(end) for end in (low, high)]
+    empty: dict[str, Any] = {"value": None} if default is None else {}
+    return st.number_input(label, *ends, **{"step": step, "format": "%.10g", **empty, **kept, **more})
 
 
 def slider(label: str, key: str, default: float, low: float, high: float, step: float, **more: Any) -> Any:
@@ -134,7 +131,7 @@ def toggle(label: str, key: str, default: bool = False, **more: Any) -> bool:
 
 def words(label: str, key: str, default: str = "", lines: bool = False, **more: Any) -> str:
     kept = _settle(key, default, lambda value: isinstance(value, str))
-    return (st.text_area if lines else st.text_input)(label, **kept, **more) or ""  # type: ignore[operator]
+    return (st.text_area if lines else st.text_input)(label, **kept, **more) or ""
 
 
 def names(label: str, key: str, default: Sequence[str], **more: Any) -> list[str]:
@@ -158,7 +155,7 @@ def editor(name: str, key: str, default: pd.DataFrame, **more: Any) -> pd.DataFr
 
 
 def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, Any]) -> pd.DataFrame:
-    """A number for each row and each column of `defaults`, whose values are one default or one per row. Empty is NaN."""
+    """A number for each row and each column of `defaults`, which holds one value or one per row. Empty is NaN."""
     start = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
     if len(rows) > MOST_INPUT_ROWS:
         edited = editor(name, f"{key}.{len(rows)} from {rows[0]}", start.reset_index(names=name), disabled=[name])

@@ -9,7 +9,9 @@ from tests.browser.driving import QUIET, Server, Visitor, find_chromium
 @pytest.fixture(scope="package")
 def browser():
     if find_chromium() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH; install it or set FINPOP_CHROMIUM")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "Chromium is not on PATH; install it or set FINPOP_CHROMIUM"
+        )
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
 

@@ -25,7 +25,8 @@ SETTLED = """() => {
     const app = document.querySelector('[data-testid=stApp]');
     return app && app.dataset.testScriptState === 'notRunning' && app.dataset.testConnectionState === 'CONNECTED'
         && !!document.querySelector('h1') && !document.querySelector('[data-stale=true], [data-testid=stSkeleton]')
-        && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(c => !c.offsetParent || c.querySelector('.main-svg'));
+        && [...document.querySelectorAll('[data-testid=stPlotlyChart]')]
+            .every(c => !c.offsetParent || c.querySelector('.main-svg'));
 }"""
 
 

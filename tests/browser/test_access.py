@@ -5,7 +5,10 @@ from axe_playwright_python.sync_playwright import Axe
 
 PAGES = ("Start", "Data", "Priors", "Estimate", "Small areas", "Trajectories", "Sensitivity", "Learn", "Report")
 WCAG = {"runOnly": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"], "resultTypes": ["violations"]}
-SPILLS = "() => { const main = document.querySelector('[data-testid=stMain]'); return main.scrollWidth > main.clientWidth + 1 }"
+SPILLS = (
+    "() => { const main = document.querySelector('[data-testid=stMain]'); "
+    "return main.scrollWidth > main.clientWidth + 1 }"
+)
 
 
 @pytest.mark.parametrize(("scheme", "size"), [("light", (1280, 720)), ("dark", (820, 1180))])
@@ -18,7 +21,14 @@ def test_no_page_breaks_an_axe_rule_or_spills_sideways(visit, scheme, size):
         faults += [(name, rule["id"], node["html"][:200]) for rule in found for node in rule["nodes"]]
         assert not user.page.evaluate(SPILLS), name
         for chart in user.page.get_by_test_id("stPlotlyChart").all():
-            assert len(chart.evaluate("c => (c.closest('[aria-label]:not(section)') || c.querySelector('[aria-label]')).ariaLabel")) > 20
+            assert (
+                len(
+                    chart.evaluate(
+                        "c => (c.closest('[aria-label]:not(section)') || c.querySelector('[aria-label]')).ariaLabel"
+                    )
+                )
+                > 20
+            )
     assert faults == []
 
 
@@ -26,7 +36,9 @@ def test_an_example_can_be_reached_with_the_keyboard_alone(visit):
     user = visit()
     for _ in range(40):
         user.page.keyboard.press("Tab")
-        if "California schools" in user.page.evaluate("document.activeElement.tagName === 'BUTTON' ? document.activeElement.innerText : ''"):
+        if "California schools" in user.page.evaluate(
+            "document.activeElement.tagName === 'BUTTON' ? document.activeElement.innerText : ''"
+        ):
             break
     user.page.keyboard.press("Enter")
     assert "Mean api00 for No is 634" in user.sees("Mean api00").text()

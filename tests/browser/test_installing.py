@@ -24,7 +24,11 @@ def repository(folder):
     folder.mkdir()
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
-    for step in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "test"]):
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "test"],
+    ):
         run("git", *step, cwd=folder)
     return f"git+{folder.as_uri()}"
 
@@ -45,8 +49,15 @@ def test_an_installed_finpop_serves_the_dashboard_on_loopback(visit, tmp_path, s
     (tmp_path / "pages.py").write_text("raise SystemExit('the working folder shadowed the dashboard')")
     with Server(tmp_path / "home", [shutil.which("finpop", path=scripts)], tmp_path) as server:
         user = visit(at=server)
-        assert user.page.get_by_role("button", name="California schools").evaluate("b => getComputedStyle(b).backgroundColor") == "rgb(11, 106, 162)"
+        assert (
+            user.page.get_by_role("button", name="California schools").evaluate(
+                "b => getComputedStyle(b).backgroundColor"
+            )
+            == "rgb(11, 106, 162)"
+        )
         user.click("California schools").sees("Mean api00 for No is 634")
         assert b"Data and design" in user.go("Report").download("Report (HTML)")
         processes = [psutil.Process(server.process.pid), *psutil.Process(server.process.pid).children(recursive=True)]
-        assert {each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
+        assert {
+            each.laddr.ip for process in processes for each in process.net_connections() if each.status == "LISTEN"
+        } == {"127.0.0.1"}

@@ -7,8 +7,15 @@ ANSWER = "Mean enroll for No is"
 
 
 def work(user):
-    user.go("Data").upload("Your sample", SCHOOLS).go("Estimate").choose("Of which variable", "enroll").choose("For each group of", "awards")
-    return user.go("Priors").type("Name of this prior", "Workshop prior").click("Save this prior").slide("How many observations")
+    user.go("Data").upload("Your sample", SCHOOLS).go("Estimate").choose("Of which variable", "enroll").choose(
+        "For each group of", "awards"
+    )
+    return (
+        user.go("Priors")
+        .type("Name of this prior", "Workshop prior")
+        .click("Save this prior")
+        .slide("How many observations")
+    )
 
 
 def has_the_work(user):
@@ -46,7 +53,8 @@ def test_an_idle_tab_takes_up_the_work_instead_of_overwriting_it(visit):
     idle, user.page = user.page, user.context.new_page()
     work(user.open())
     user.page = idle
-    has_the_work(user)
+    has_the_work(user.click("Bayes linear"))
+    assert "Bayes linear (95% interval)" in user.table("Estimates and intervals")["No"]
 
 
 def test_trying_an_example_does_not_lose_ones_own_work(visit):
@@ -62,7 +70,13 @@ def test_a_saved_analysis_opens_in_another_browser_with_or_without_its_data(visi
     other = visit("report").upload("A .finpop file", csv("a.finpop", whole))
     other.upload("A .finpop file", csv("b.finpop", whole[:-99])).sees("damaged")
     assert has_the_work(other).table("Estimates and intervals") == expected
-    third = visit("report").upload("A .finpop file", csv("a.finpop", bare)).go("Data").sees("saved without its data").upload("Your sample", SCHOOLS)
+    third = (
+        visit("report")
+        .upload("A .finpop file", csv("a.finpop", bare))
+        .go("Data")
+        .sees("saved without its data")
+        .upload("Your sample", SCHOOLS)
+    )
     assert has_the_work(third).table("Estimates and intervals") == expected
 
 

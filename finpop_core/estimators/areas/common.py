@@ -100,7 +100,9 @@ def area_result(
     raised = {
         "not sampled": ~sampled,
         "one unit": n == 1,
+        "no area effect": np.full(len(n), (details or {}).get("area_variance") == 0),
         "thin": thin & sampled & (n < FEW),
+        "no interval": sampled & thin & np.isnan(spread.se),
         "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
         "outside 0-100%": binary & ((lower < 0) | (upper > 1)),
     }
@@ -143,7 +145,7 @@ def area_covariates(
 
 
 def beside(result: Result) -> Result:
-    """What a small-area result is shown against: the answer that ignores the design if it has one, else the direct one."""
+    """What a result is shown against: the answer that ignores the design if it has one, else the direct one."""
     table = result.table
     if "ignoring_design" in table:
         method, spread = "eblup", Spread(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,7 @@ def fay_herriot(
     factors: Sequence[str] = (),
     n: str | None = None,
     sizes: Keyed | str | None = None,
+    unit_variance: float = 0.0,
     level: float = 0.95,
 ) -> Result:
     """The EBLUP by REML, with the analytic MSE of Prasad and Rao (1990) and Datta and Lahiri (2000).
@@ -87,6 +89,7 @@ def fay_herriot(
         variable, se: the columns of direct estimates and of their standard errors.
         factors: covariates to treat as categories. Text columns always are.
         n, sizes: sample and population sizes, for the table and for benchmarking.
+        unit_variance: with `sizes`, widens the error of areas so small that a few units move their true mean.
     """
     limits.at_most(len(frame), limits.AREAS, "areas", "Give one row per area, not per unit.")
     columns.codes(frame, area, complete=True)
@@ -121,13 +124,14 @@ def fay_herriot(
         ),
         "residuals": pd.DataFrame({"fitted": fitted, "residual": gaps / np.sqrt(A + psi)})[sampled],
     }
-    more = {}
+    more: dict[str, Any] = {}
     if sizes is not None:
         more["N"] = (
             columns.positive(frame, sizes, "size")
             if isinstance(sizes, str)
             else columns.lookup(labels, sizes, "area sizes", notes)
         )
+        mse = mse + (1 - own) ** 2 * unit_variance / more["N"]
     return area_result(
         "fay_herriot",
         Question(variable, area),
@@ -184,6 +188,8 @@ def fay_herriot_from_units(
     }
     frame = pd.concat([pd.DataFrame(own), area_covariates(areas.labels, means, covariates, notes)], axis=1)
     label, direct, error, n, N = own
-    found = fay_herriot(frame, direct, area=label, se=error, covariates=covariates, n=n, sizes=N, level=level)
+    found = fay_herriot(
+        frame, direct, area=label, se=error, covariates=covariates, n=n, sizes=N, unit_variance=pooled, level=level
+    )
     question = Question(variable, area, "proportion", category=1) if is_binary(y) else Question(variable, area)
     return replace(found, question=question, title=question.title, notes=(*dict.fromkeys(notes), *found.notes))

@@ -115,7 +115,8 @@ def informative(
         named = quoted((text(areas.labels[d]) for d in np.flatnonzero(off)), 4)
         notes.append(
             Caution(
-                f"'{unit_weight}' adds up to something far from the area's size in {named}. It should be the weight within the area."
+                f"'{unit_weight}' adds up to something far from the area's size in {named}. "
+                "It should be the weight within the area."
             )
         )
     index, y, within = np.searchsorted(sampled, areas.index[used]), y[used], within[used]
@@ -145,7 +146,8 @@ def informative(
         verdict = "is informative: the weights are related to" if p_value < 0.05 else "shows no clear link to"
         notes.append(
             Note(
-                f"The selection of {what} {verdict} '{variable}' ({'p < 0.001' if p_value < 0.001 else f'p = {p_value:.3f}'})."
+                f"The selection of {what} {verdict} '{variable}' "
+                f"({'p < 0.001' if p_value < 0.001 else f'p = {p_value:.3f}'})."
             )
         )
     details = {

@@ -63,9 +63,11 @@ class NestedError:
         self.between_df = len(self.n) - (X.shape[1] - self._root.shape[1])
         if self.within_df < 1 or self.between_df < 1:
             raise InputError(
-                f"With {counted(len(area), 'unit')} in {counted(len(self.n), noun)}, differences between {noun}s cannot be "
+                f"With {counted(len(area), 'unit')} in {counted(len(self.n), noun)}, "
+                f"differences between {noun}s cannot be "
                 "told from differences between units.",
-                f"The model needs several {noun}s, some with more than one unit. Use fewer covariates, or an area-level model.",
+                f"The model needs several {noun}s, some with more than one unit. Use fewer covariates, "
+                "or an area-level model.",
             )
         self._products = (self._means[:, :, None] * self._means[:, None]).reshape(len(self.n), -1)
 
@@ -93,14 +95,15 @@ class NestedError:
         elif fit.area_variance[0] == 0:
             self.notes.append(
                 Caution(
-                    f"The variance between {self.noun}s is estimated as zero, so no {self.noun} gets an effect of its own. "
+                    f"The variance between {self.noun}s is estimated as zero, "
+                    f"so no {self.noun} gets an effect of its own. "
                     "Real differences may be hidden by noise, and the intervals are then too narrow."
                 )
             )
         return fit
 
     def refit(self, rng: np.random.Generator, fit: Fit, effects: np.ndarray) -> tuple[Fit, np.ndarray]:
-        """Fit data simulated from `fit` with these area effects (replicates x areas). Also returns the errors' area means."""
+        """Fit data simulated from `fit` and effects (replicates x areas). Also returns the errors' area means."""
         sd = np.sqrt(fit.unit_variance[0])
         errors = sd * rng.standard_normal(effects.shape) / np.sqrt(self.n)
         along = sd * rng.standard_normal((len(effects), self._root.shape[1]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from finpop_core.question import Question
 from finpop_core.results import Result, Spread
 from finpop_core.survey import Survey
 
-PostSizes = pd.DataFrame | Mapping[Any, Mapping[Any, float]]
+PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Mapping[Any, float]]
 FEWEST_AREAS = 5
 
 
@@ -39,15 +39,13 @@ def wide_sizes(table: PostSizes, post_strata: list[Any]) -> tuple[list[Any], lis
         columns.check_distinct(areas, "sizes by post-stratum")
         sizes = np.column_stack([columns.numbers(table, name, complete=True) for name in groups])
     if (sizes < 0).any():
-        raise InputError(
-            f"A size by post-stratum is negative in {rows((sizes < 0).any(axis=1))}.", "Correct the table."
-        )
+        raise InputError(f"A size by post-stratum is negative in {rows(sizes.min(axis=1) < 0)}.", "Correct the table.")
     return areas, groups, sizes
 
 
 @dataclass(frozen=True)
 class _Direct:
-    """The Horvitz-Thompson mean of each area, with the Poisson variance of R's sae::direct."""
+    """Each area's Horvitz-Thompson mean with the Poisson variance of R's sae::direct, or else its Hájek mean."""
 
     question: Question
     areas: Areas
@@ -58,7 +56,8 @@ class _Direct:
     notes: list[Note]
 
     @classmethod
-    def of(cls, survey: Survey, variable: str, area: str, sizes: Keyed) -> "_Direct":
+    def of(cls, survey: Survey, variable: str, area: str, sizes: Keyed, estimator: str) -> "_Direct":
+        one_of("estimator", estimator, ESTIMATORS)
         if survey.relative_weights or survey.included is not None:
             raise InputError(
                 "These estimators need weights that count the population, and no subpopulation.",
@@ -72,9 +71,20 @@ class _Direct:
         weights = weights * divide(areas.sums(survey.weights), areas.sums(weights), 0)[areas.index]
         scale = np.where(areas.sampled, 1 / areas.N, np.nan)
         se = np.sqrt(areas.sums(weights * np.maximum(weights - 1, 0) * y**2)) * scale
+        mean, steady = areas.sums(weights * y) * scale, areas.hajek(y, weights)
+        if estimator == "hajek":
+            mean, se = steady
+        elif (both := steady[1] > 0).any() and np.median(se[both] / steady[1][both]) > 2:
+            notes.append(
+                Caution(
+                    "Dividing by the known sizes makes the direct estimates over twice as noisy as weighted means "
+                    "would be. "
+                    "Use weighted means (estimator='hajek')."
+                )
+            )
         if survey.cluster is not None:
             notes.append(Caution("These variances ignore the survey's clusters, so the intervals may be too narrow."))
-        return cls(Question(variable, area), areas, y, weights, areas.sums(weights * y) * scale, se, notes)
+        return cls(Question(variable, area), areas, y, weights, mean, se, notes)
 
     def result(self, method: str, estimate: np.ndarray, se: np.ndarray, level: float, **more: Any) -> Result:
         areas = self.areas
@@ -95,9 +105,11 @@ class _Direct:
         )
 
 
-def area_direct(survey: Survey, variable: str, *, area: str, sizes: Keyed, level: float = 0.95) -> Result:
+def area_direct(
+    survey: Survey, variable: str, *, area: str, sizes: Keyed, estimator: str = "horvitz_thompson", level: float = 0.95
+) -> Result:
     """Each area's mean from its own sample alone: equations (1) and (2) of the vignette."""
-    direct = _Direct.of(survey, variable, area, sizes)
+    direct = _Direct.of(survey, variable, area, sizes, estimator)
     return direct.result("direct", direct.mean, np.where(direct.se > 0, direct.se, np.nan), level)
 
 
@@ -111,11 +123,14 @@ def _synthetic(
     estimator: str,
 ) -> tuple[_Direct, np.ndarray, np.ndarray]:
     """The direct estimates, and the synthetic ones with their mean squared errors."""
-    one_of("estimator", estimator, ESTIMATORS)
     code, post_strata = columns.codes(survey.frame, post_stratum, complete=True)
     labels, groups, counts = wide_sizes(post_sizes, post_strata)
     direct = _Direct.of(
-        survey, variable, area, dict(zip(labels, counts.sum(axis=1), strict=True)) if sizes is None else sizes
+        survey,
+        variable,
+        area,
+        dict(zip(labels, counts.sum(axis=1), strict=True)) if sizes is None else sizes,
+        estimator,
     )
     areas, notes, weights = direct.areas, direct.notes, direct.weights
     columns.locate(labels, areas.labels, "area sizes")
@@ -153,14 +168,17 @@ def _synthetic(
     if bias > 0:
         notes.append(
             Note(
-                "The synthetic estimator varies little, but is biased wherever an area differs from others with its mix. Its error "
-                f"here includes that bias, {np.sqrt(bias):.3g} on average over areas; an unusual area can be further off."
+                "The synthetic estimator varies little, but is biased wherever an area differs from others with its "
+                "mix. Its error "
+                f"here includes that bias, {np.sqrt(bias):.3g} on average over areas; "
+                "an unusual area can be further off."
             )
         )
     else:
         notes.append(
             Caution(
-                "The synthetic estimator has no interval: its small variance says nothing about its bias, which this sample cannot measure."
+                "The synthetic estimator has no interval: its small variance says nothing about its bias, "
+                "which this sample cannot measure."
             )
         )
     return direct, estimate, variance + (bias or np.nan)
@@ -183,8 +201,8 @@ def synthetic(
         post_sizes: population counts by area and post-stratum: wide (the area, then a column per post-stratum),
             long (area, post-stratum, size), or a mapping of mappings.
         sizes: the areas' sizes; by default the sums of `post_sizes`.
-        estimator: a post-stratum's weighted total is divided by its known size ("horvitz_thompson", which R's sae
-            computes) or by its summed weights ("hajek", which the vignette describes, and which is steadier).
+        estimator: weighted totals are divided by known sizes ("horvitz_thompson", which R's sae computes) or by
+            summed weights ("hajek", which the vignette describes for post-strata, and which is steadier).
     """
     direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     return direct.result("synthetic", estimate, np.sqrt(mse), level)
@@ -208,7 +226,7 @@ def sample_size_dependent(
     direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     own = np.minimum(direct.areas.sums(direct.weights) / (delta * direct.areas.N), 1)
     blend = own * np.nan_to_num(direct.mean) + (1 - own) * estimate
-    se = np.sqrt(own**2 * np.nan_to_num(direct.se) ** 2 + np.where(own < 1, (1 - own) ** 2 * mse, 0))
+    se = np.sqrt(np.where(own > 0, own**2 * direct.se**2, 0) + np.where(own < 1, (1 - own) ** 2 * mse, 0))
     return direct.result(
         "sample_size_dependent", blend, np.where(se > 0, se, np.nan), level, own_weight=own, synthetic=estimate
     )

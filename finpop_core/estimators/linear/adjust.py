@@ -149,7 +149,9 @@ def numeric(cells: Cells, priors: Sequence[MomentPrior], notes: list[Note]) -> A
     private, root = factors(cells, priors)
     precision = divide(cells.n, unit, 0)
     mean, own, shared, weight = adjust_means(m, private * c, root * np.sqrt(c)[..., None], cells.means[0], precision)
-    return Adjusted(*(each[:, None] for each in (mean, own, shared, unit, weight, m, c)))  # type: ignore[arg-type]
+    return Adjusted(
+        mean[:, None], own[:, None], shared[:, None], unit[:, None], weight[:, None], m[:, None], c[:, None]
+    )
 
 
 def adjust_shares(priors: Sequence[CategoricalPrior], shares: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -163,7 +165,7 @@ def adjust_shares(priors: Sequence[CategoricalPrior], shares: np.ndarray, n: np.
     gain = np.swapaxes(np.linalg.solve(size * R + W, size * R), -1, -2)
     step = (gain @ (shares - m)[..., :-1, None])[..., 0]
     covariance = bordered(R - gain @ R)
-    weight = divide(*(np.diagonal(each, axis1=-2, axis2=-1) for each in (covariance, bordered(R))))
+    weight = divide(np.diagonal(covariance, axis1=-2, axis2=-1), np.diagonal(bordered(R), axis1=-2, axis2=-1))
     adjusted = m + np.concatenate([step, -step.sum(axis=-1, keepdims=True)], axis=-1)
     return adjusted, covariance, np.broadcast_to(bordered(W), covariance.shape), weight
 

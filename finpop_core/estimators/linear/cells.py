@@ -128,7 +128,8 @@ class Cells:
             raise InputError(
                 f"These summaries cannot give a {question.statistic}.", f"Ask for a {' or '.join(wanted)}."
             )
-        categories, shown = [], [0]
+        categories, shown = list[Any](), [0]
+        negative: Any
         if summary.counts is None:
             n, means = summary.each(summary.n, "sample sizes"), summary.each(summary.mean, "sample means")[None]
             sd = np.full(len(N), np.nan) if summary.sd is None else summary.each(summary.sd, "standard deviations")

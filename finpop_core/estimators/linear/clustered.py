@@ -106,7 +106,7 @@ def _components(sample: Sample, cells: Cells, prior: MomentPrior | None) -> tupl
 
 
 def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | None) -> Fitted:
-    """A domain that cuts across clusters is fitted on its own units, with its share of each cluster taken from the sample."""
+    """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
     survey, cells = sample.survey, Cells.of_sample(sample)
     if survey.cluster is None:
         raise InputError("The clustered model needs clusters.", "Name the column of clusters in the design.")

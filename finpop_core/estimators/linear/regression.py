@@ -4,7 +4,7 @@ Each domain has coefficients of its own, under the same prior. Only X'X, X'y and
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from finpop_core.labels import text, unmatched
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.question import Sample
 
-Auxiliary = Mapping[str, Any] | pd.DataFrame
+Auxiliary: TypeAlias = Mapping[str, Any] | pd.DataFrame
 SIZE = "N"
 
 
@@ -31,7 +31,7 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
     labels = sample.domains.labels
     if isinstance(auxiliary, pd.DataFrame):
         auxiliary = {name: auxiliary.iloc[:, [0, at]] for at, name in enumerate(auxiliary.columns) if at}
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name, given in (auxiliary or {}).items():
         if not hasattr(given, "keys"):
             given = {labels[0]: given} if len(labels) == 1 else {}
@@ -74,7 +74,8 @@ def _prior(prior: Any, ratio: bool, names: list[str], intercept: bool, sample: S
         return [(m[d : d + 1], c[d : d + 1, None], sigma[d] or None) for d in range(len(labels))]
     if not isinstance(prior, RegressionPrior) or len(prior.a) != len(names) + intercept:
         raise InputError(
-            f"This model needs a prior on {len(names) + intercept} coefficients: {quoted(['intercept'] * intercept + names)}.",
+            f"This model needs a prior on {len(names) + intercept} coefficients: "
+            f"{quoted(['intercept'] * intercept + names)}.",
             "Give a RegressionPrior on them (for a ratio, a MomentPrior will do), or none.",
         )
     order = np.arange(len(prior.a))
@@ -97,7 +98,9 @@ def regression(
     names = [name for name in totals if name not in map(squares_of, totals)]
     if not names or (ratio and len(names) > 1):
         raise InputError(
-            f"The {'ratio model needs the population total of one' if ratio else 'regression model needs the population totals of some'} other variable.",
+            "The ratio model needs the population total of one other variable."
+            if ratio
+            else "The regression model needs the population totals of other variables.",
             "Give it as auxiliary={'column': total}.",
         )
     X = np.column_stack(
@@ -137,7 +140,8 @@ def regression(
         named = quoted(text(sample.domains.labels[d]) for d in np.flatnonzero(np.isnan(estimate)))
         sample.notes.append(
             Caution(
-                f"In {named} the units are too few, or the covariates collinear, to fit the model without a fuller prior."
+                f"In {named} the units are too few, or the covariates collinear, "
+                "to fit the model without a fuller prior."
             )
         )
     scale = divide(1, sizes) if averaged else 1

@@ -147,8 +147,8 @@ class Stratified:
             spread = np.sqrt(beliefs.prior_variance[:1] + divide(beliefs.unit[:1], cells.n, np.inf))
             surprise = self._largest(divide(cells.means - beliefs.prior_mean[:1], spread, 0))
         share = divide(cells.to_domains(units * weight), self.sizes[:1], 0)
-        rows = [self._rows(each)[0] for each in (share, before, alone, surprise)]
-        return Fitted(self.estimate[0], self.variance[0], *rows, covariance=self.covariance)
+        share, before, alone, surprise = (self._rows(each)[0] for each in (share, before, alone, surprise))
+        return Fitted(self.estimate[0], self.variance[0], share, before, alone, surprise, covariance=self.covariance)
 
     def _largest(self, surprises: np.ndarray) -> np.ndarray:
         """A domain's most surprising cell, discounted for the number of cells that had the chance to surprise."""

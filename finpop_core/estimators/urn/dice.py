@@ -26,7 +26,9 @@ class Moments:
         squares = shares * (values - mean) ** 2
         return cls(mean, float(squares.sum()), float(squares @ (values - mean)))
 
-    def cumulants(self, units: np.ndarray | float, mass: float, discount: float = 0) -> tuple[np.ndarray, ...]:
+    def cumulants(
+        self, units: np.ndarray | float, mass: np.ndarray | float, discount: float = 0
+    ) -> tuple[np.ndarray, ...]:
         """Those of the sum of `units` draws from an urn of this mass. An infinite mass makes them independent."""
         units = np.asarray(units, dtype=float)
         two_alike = (1 - discount) / (mass + 1)

@@ -79,7 +79,11 @@ class Sums(Outcome):
         discount, donors = self.plan.prior.discount, cell.donors
         large = cell.units >= MANY and not discount
         minor = large and is_minor(cell.baseline, mass, self.sample.y[donors], self.plan.masses[donors])
-        return Fresh(cell.baseline, np.inf, 0, minor) if self.plan.published else Fresh(cell.baseline, mass, discount, minor)
+        return (
+            Fresh(cell.baseline, np.inf, 0, minor)
+            if self.plan.published
+            else Fresh(cell.baseline, mass, discount, minor)
+        )
 
     def urn(self, cell: Cell) -> Part:
         if self.width == 1:
@@ -163,7 +167,7 @@ class Quantiles(Outcome):
             return np.array([np.nan]), np.ones(1), np.zeros(1, dtype=int)
         support, index = np.unique(np.concatenate([values for values, _ in pieces]), return_inverse=True)
         below = np.cumsum(np.bincount(index, np.concatenate([weights for _, weights in pieces])))
-        below /= below[-1]
+        below = below / below[-1]
         observed = np.searchsorted(support, np.unique(np.concatenate(seen)))
         few = len(observed) <= EXACT_BINS
         se = np.sqrt(self.level * (1 - self.level) / max(sum(len(cell.rows) + cell.alpha for cell in cells), 1))

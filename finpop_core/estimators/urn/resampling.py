@@ -6,6 +6,7 @@ vector with their exact covariance, so the cost of a draw does not grow with the
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,10 @@ class ResampledStratum:
 
         self.prior_masses = np.array([cell.prior_mass for cell in self.cells])
         self.priors = [self._prior_of(index) for index in range(len(self.cells))]
-        self.fresh = [outcome.fresh(cell, masses[1]) if masses[1] > 0 else None for cell, (_, masses) in zip(self.cells, self.priors, strict=True)]
+        self.fresh = [
+            outcome.fresh(cell, masses[1]) if masses[1] > 0 else None
+            for cell, (_, masses) in zip(self.cells, self.priors, strict=True)
+        ]
 
     def _cluster_totals(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Clusters x (cell, column): the unsampled size and sums that each cluster stands for."""
@@ -86,7 +90,7 @@ class ResampledStratum:
         """The mean of the rows, and a square root of their covariance."""
         count, width = table.shape
         mean = np.asarray(table.sum(axis=0)).ravel() / count
-        root = np.zeros((0, width))
+        root: Any = np.zeros((0, width))
         for start in range(0, count, BLOCK // width):
             root = np.linalg.qr(np.vstack([root, table[start : start + BLOCK // width].toarray() - mean]), mode="r")
         return mean, root.T / np.sqrt(count)

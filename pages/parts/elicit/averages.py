@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -34,7 +35,10 @@ def edit_average() -> tuple[MomentPrior, str]:
             **({"Spread": sd} if known else {}),
         }
         typed = widgets.numbers("Group", f"average.of {variable}", labels, starts)
-        helped = "The correlation between the strata's averages. At 0 they are unrelated; at 1 you would be wrong by as much in each."
+        helped = (
+            "The correlation between the strata's averages. At 0 they are unrelated; "
+            "at 1 you would be wrong by as much in each."
+        )
         correlation: Any = widgets.slider(
             "If you are too low in one stratum, are you too low in the others?",
             "average.alike",
@@ -61,9 +65,11 @@ def edit_average() -> tuple[MomentPrior, str]:
         if prior.check().ok:
             common.read_back(prior, variable, sizes)
             survey = state.survey()
-            by = {"all": None, "stratum": survey and survey.strata, "domain": st.session_state.get("average.grouping")}[
-                per
-            ]
+            by = {
+                "all": None,
+                "stratum": survey.strata if survey else None,
+                "domain": st.session_state.get("average.grouping"),
+            }[per]
             if frame is not None:
                 common.against_sample("bayes_linear", Question(variable, by), prior)
     return prior, variable
@@ -78,28 +84,25 @@ def edit_regression() -> tuple[RegressionPrior, str]:
         else:
             offered = [name for name in state.kinds(frame)["numeric"] if name != variable]
             names = widgets.several("Depends on", offered, "regression.covariates", offered[:1])
-        labels = ["intercept", *names]
+        helped = "The ratio model: no intercept, and a spread of σ√x."
+        ratio = len(names) == 1 and widgets.toggle("It is simply proportional to that", "regression.ratio", help=helped)
+        labels = names if ratio else ["intercept", *names]
         columns.check_distinct(labels, "coefficients")
         centre, sd = common.scale_of(frame, variable)
-        st.caption(
-            f"The intercept is the average when the others are zero; a slope is what one more of something adds. {RANGE}"
-        )
-        best, reach = (
-            pd.Series([centre] + [0.0] * len(names)).to_numpy(),
-            pd.Series([2 * sd] + [2.0] * len(names)).to_numpy(),
-        )
-        typed = widgets.numbers(
-            "Coefficient",
-            f"regression.of {variable}",
-            labels,
-            {"Best guess": best, "Low end": best - reach, "High end": best + reach},
-        )
+        if ratio:
+            st.caption(f"How many times the other is it, over the whole population? {RANGE}")
+            best, reach = np.ones(1), np.full(1, 0.5)
+        else:
+            st.caption(f"The intercept is the average when the others are zero; a slope is what one more adds. {RANGE}")
+            best, reach = np.array([centre] + [0.0] * len(names)), np.array([2 * sd] + [2.0] * len(names))
+        starts = {"Best guess": best, "Low end": best - reach, "High end": best + reach}
+        typed = widgets.numbers("Coefficient", f"regression.{'ratio of' if ratio else 'of'} {variable}", labels, starts)
         sigma = widgets.number(
             "How far do units spread about the line? Leave it empty to use the sample.",
             f"regression.spread of {variable}",
             None,
         )
-        linked = bool(names) and widgets.toggle(
+        linked = len(labels) > 1 and widgets.toggle(
             "My guesses are linked", "regression.linked", help="The correlations between coefficients."
         )
         correlation = common.correlations("regression.correlations", labels, 0) if linked else None

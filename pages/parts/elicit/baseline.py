@@ -83,7 +83,7 @@ def _one_baseline(variable: str, group: str, centre: float, sd: float) -> Baseli
         way = widgets.switch(show.escaped(f"How to describe {group}"), WAYS, f"{key}.way")
         if way == "sample":
             sample = _earlier(key, variable, group)
-            fits = state.remember(fit_sample, sample)  # type: ignore[arg-type]
+            fits = state.remember(fit_sample, sample)
         elif way == "chips":
             bins = _chips(key, centre, sd)
             fits = state.remember(fit_chips, *bins)
@@ -91,11 +91,19 @@ def _one_baseline(variable: str, group: str, centre: float, sd: float) -> Baseli
             fits = _quantiles(key, way, centre, sd)
         usable = {fit.family: fit for fit in fits if fit.baseline}
         chosen = usable[
-            widgets.choose("Family", {name: FAMILY_NAMES[name] for name in usable}, f"{key}.family", none="Whichever fits best")
+            widgets.choose(
+                "Family", {name: FAMILY_NAMES[name] for name in usable}, f"{key}.family", none="Whichever fits best"
+            )
             or fits[0].family
         ]
         assert chosen.baseline is not None
-        show.notes([f"The baseline is {describe_baseline(chosen.baseline)}.", *chosen.notes, *(note for fit in fits if not fit.baseline for note in fit.notes)])
+        show.notes(
+            [
+                f"The baseline is {describe_baseline(chosen.baseline)}.",
+                *chosen.notes,
+                *(note for fit in fits if not fit.baseline for note in fit.notes),
+            ]
+        )
         with st.expander("The families, best first", expanded=way == "sample"):
             score = "Predictive score (higher is better)" if way == "sample" else "Squared misses (lower is better)"
             rows = [
@@ -190,12 +198,12 @@ def edit() -> tuple[PredictivePrior, str]:
                 help=helped,
             )
         sizes = common.population_sizes("baseline", labels if per == "stratum" else [])
-    baseline, alpha = (
-        ({label: each.get(label, each[EVERYONE]) for label in labels} if per == "stratum" else each[EVERYONE])
-        for each in (found, strengths)
-    )  # type: ignore[attr-defined, index]
+
+    def by_stratum(given: dict[str, Any]) -> Any:
+        return {label: given.get(label, given[EVERYONE]) for label in labels} if per == "stratum" else given[EVERYONE]
+
     by_domain = {label: found[label] for label in own} if per == "domain" and own else None
-    prior = PredictivePrior(baseline, alpha, vanishing, discount, composition, by_domain)
+    prior = PredictivePrior(by_stratum(found), by_stratum(strengths), vanishing, discount, composition, by_domain)
     with right:
         common.read_back(prior, variable, sizes, chart=False)
         if frame is not None:

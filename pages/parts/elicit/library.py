@@ -9,6 +9,7 @@ from finpop_core.errors import InputError
 from finpop_core.files import saved
 from finpop_core.priors import feedback
 from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.named import NamedPrior, Prior
 from finpop_core.priors.pooling import pool
 from finpop_core.priors.predictive import PredictivePrior
@@ -19,7 +20,7 @@ KINDS = {
     "shares": "Shares of categories",
     "average": "An average",
     "baseline": "Single values (baseline)",
-    "regression": "A regression",
+    "regression": "A ratio or regression",
 }
 
 
@@ -58,15 +59,17 @@ def _use(named: NamedPrior) -> None:
         chosen["question.categorical" if about_shares else "question.variable"] = named.variable
         if about_shares or st.session_state.get("question.statistic") not in ("mean", "total"):
             chosen["question.statistic"] = "proportion" if about_shares else "mean"
-        if named.kind == "regression":
-            chosen |= {"options.model": "regression", "options.covariates": list(prior.labels or ())}  # type: ignore[union-attr]
-    elif named.kind in ("shares", "average"):
+        chosen["options.model"] = "stratified"
+        if isinstance(prior, RegressionPrior) and prior.labels:
+            chosen["options.model"] = "ratio" if len(prior.a) == 1 else "regression"
+            chosen |= {"options.covariates": list(prior.labels), "options.ratio_to": prior.labels[0]}
+    elif isinstance(prior, CategoricalPrior | MomentPrior):
         chosen |= {
             "question.source": "summaries",
             "summary.variable": named.variable,
             "summary.statistic": "proportion" if about_shares else "mean",
         }
-        if labels := prior.labels:  # type: ignore[union-attr]
+        if labels := prior.labels:
             chosen["summary.categories" if about_shares else "summary.strata"] = ", ".join(labels)
     state.set_settings(chosen)
     frame.go_to("estimate")
@@ -218,14 +221,8 @@ def browse() -> None:
         st.header("Experts side by side", anchor=False)
         _compare(valid)
     st.header("Send and receive", anchor=False)
-    st.download_button(
-        "Export these priors",
-        lambda: saved.export_priors(priors.values()),
-        "priors.json",
-        "application/json",
-        icon=":material/download:",
-        on_click="ignore",
-        disabled=not priors,
+    show.download(
+        "Export these priors", lambda: saved.export_priors(priors.values()), "priors.json", disabled=not priors
     )
     key = f"_import {state.edition()}"
     st.file_uploader(

@@ -177,6 +177,8 @@ def details(prior: CategoricalPrior) -> None:
         if prior.k > 2:
             _region(prior)
         show.chart(charts.eigenvalues(check), "eigenvalues")
-        st.caption("Every bar must be above zero. R is your doubt about the shares, and V_s how units vary given the shares.")
+        st.caption(
+            "Every bar must be above zero. R is your doubt about the shares, and V_s how units vary given the shares."
+        )
         show.table(feedback.pair_table(prior), "Pair probabilities")
         st.caption("The chance of each pair of categories for two units. None may be negative.")
