@@ -1,6 +1,7 @@
 """Numbers rounded to their precision, and results as sentences."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -80,7 +81,10 @@ def headline(result: Result, row: int = 0) -> str:
     line = result.table.iloc[row]
     subject = result.title
     if "comparison" not in result.details and (result.question.groupings or len(result.table) > 1):
-        subject += f" for {result.labels[row]}"
+        label, groupings = result.labels[row], result.question.groupings
+        # A code or a bare yes says nothing without its column's name.
+        bare = len(groupings) == 1 and re.fullmatch(r"(?i)[-\d.]+|yes|no|true|false", label)
+        subject += f" for {groupings[0]} = {label}" if bare else f" for {label}"
     if math.isnan(line["estimate"]):
         return f"{subject} cannot be estimated from this sample."
     unit = "%" if result.details.get("comparison") == "gap" else ""

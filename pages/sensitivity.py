@@ -23,7 +23,7 @@ VIEWS = {
 
 
 def ask_range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Any]]:
-    name = widgets.choose(label, {name: each.label for name, each in settings.items()}, key)
+    name = widgets.choose(label, {name: each.label for name, each in settings.items()}, key, width=350)
     setting, ends = settings[name], []
     if not setting.choices:
         for word, end in (("From", setting.low), ("To", setting.high)):

@@ -6,7 +6,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import finpop_core as fp
-from finpop_core import question
+from finpop_core.domains import Domains
 from finpop_core.files import analysis, report, saved
 from pages.parts.frame import PAGES
 from tests.browser.driving import FAULT
@@ -101,7 +101,7 @@ def test_with_nothing_loaded_every_page_offers_a_way_on(app, name):
 
 def test_a_click_that_changes_no_estimate_reads_hashes_and_computes_nothing(app, monkeypatch):
     press(app, "A gender wage gap").switch_page("pages/data.py").run().switch_page("pages/estimate.py").run()
-    for module, name in ((analysis, "Survey"), (analysis, "prepare"), (saved, "packed"), (question.Domains, "_cross")):
+    for module, name in ((analysis, "Survey"), (analysis, "prepare"), (saved, "packed"), (Domains, "_cross")):
         monkeypatch.delattr(module, name)
     assert_sound(app.selectbox(key="compare.kind").set_value("ratio").run(), "another comparison")
     assert_sound(app.switch_page("pages/data.py").run().switch_page("pages/estimate.py").run(), "there and back")

@@ -78,7 +78,7 @@ def test_a_worked_synthetic_estimate_from_wide_and_long_tables():
         known = fp.synthetic(survey, "y", **{**options, "estimator": "horvitz_thompson"})
         assert known.table["estimate"][known.row("z")] == pytest.approx((100 / 55 + 300 / 45) / 2)
         blend = fp.sample_size_dependent(survey, "y", **options, delta=2).table.set_index("domain")["estimate"]
-        assert blend.to_dict() == pytest.approx({"x": 0.5 * 4 + 0.5 * 5, "y": 5 / 8 + 7 / 8 * 11.875, "z": 8.75})
+        assert blend.to_dict() == pytest.approx({"x": 0.5 * 4 + 0.5 * 5, "y": 20 / 8 + 7 / 8 * 11.875, "z": 8.75})
 
 
 def test_labels_that_do_not_match_are_listed():

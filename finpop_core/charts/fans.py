@@ -16,6 +16,11 @@ LINES = {"weighted": "Weight-based", "naive": "Naive"}
 _OPACITY = {95: 0.2, 80: 0.22, 50: 0.28}
 
 
+def usual_lines(statistic: str) -> list[str]:
+    """The paper draws both for totals. For a mean the naive line lies so far off that it would flatten the fan."""
+    return list(LINES) if statistic == "total" else ["weighted"]
+
+
 def fan(
     x: np.ndarray, table: pd.DataFrame, name: str, colour: str, legend: bool = True, outline: bool = False, **axes: str
 ) -> list[Trace]:

@@ -140,7 +140,7 @@ METHODS = {
     ),
     "fay_herriot": Method(
         "Fay-Herriot",
-        "#44aa99",
+        "#e08214",
         fay_herriot_from_units,
         "Area-level estimates use the model of Fay and Herriot (1979), fitted by REML, "
         "with an analytic mean squared error.",

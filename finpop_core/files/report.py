@@ -43,6 +43,12 @@ REFERENCES = {
     "Rao": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey data. JASA 83.",
     "Särndal": "Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. Springer.",
 }
+STUDIES = {
+    "trajectory": "the interval as the sample grows",
+    "planning": "the margin of error to expect from a larger sample",
+    "repeated": "each method's record over repeated samples",
+    **dict.fromkeys(("sweep", "tornado", "priors"), "the estimate under other priors"),
+}
 MOST_ROWS = 600
 
 
@@ -52,6 +58,13 @@ class Section:
     jobs: list[Job] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+
+    @property
+    def lead(self) -> Result:
+        """The result that is put into words: the first with a prior, if any has one."""
+        return next(
+            (result for job, result in zip(self.jobs, self.results, strict=True) if job.priors), self.results[0]
+        )
 
     @property
     def notes(self) -> list[Note]:
@@ -65,7 +78,7 @@ def _conclusion(analysis: Analysis) -> tuple[str, float]:
 def _charts(results: list[Result], analysis: Analysis) -> list[go.Figure]:
     lead, study = results[0], results[0].details.get("study")
     if study == "trajectory":
-        return [fans.trajectories(results, play=False)]
+        return [fans.trajectories(results, lines=fans.usual_lines(lead.question.statistic), play=False)]
     if study in ("planning", "repeated"):
         return [studies.forecast(lead) if study == "planning" else studies.hits_and_misses(lead)]
     if study:
@@ -81,7 +94,7 @@ def _sentences(lead: Result, analysis: Analysis) -> list[str]:
     if "study" not in lead.details:
         return [headline(lead, row) for row in range(min(len(lead.table), 4))]
     if lead.details.get("threshold") is None:
-        return [f"{lead.title}."]
+        return [f"{lead.title}: {STUDIES[lead.details['study']]}."]
     side, certainty = _conclusion(analysis)
     stated = (
         f"Conclusion tested: {lead.title} is {side} {lead.details['threshold']:g}, "
@@ -161,7 +174,7 @@ def html_report(analysis: Analysis, run: Callable[[Job], Result] | None = None) 
         sections=[
             {
                 "part": part,
-                "sentences": _sentences(part.results[0], analysis) if part.results else [],
+                "sentences": _sentences(part.lead, analysis) if part.results else [],
                 "charts": [drawn(chart) for chart in (_charts(part.results, analysis) if part.results else [])],
                 "tables": [
                     ("" if "method" in each.table else METHODS[each.method].label, _table(each))

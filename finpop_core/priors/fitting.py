@@ -36,8 +36,8 @@ def fit_quantiles(
     """Least-squares fits of each family's CDF to statements 'a share p of units lies below this value'.
 
     Example:
-        >>> fit_quantiles([420, 600, 900])[0].family
-        'lognormal'
+        >>> [fit.family for fit in fit_quantiles([420, 600, 900], families=["normal", "lognormal"])]
+        ['lognormal', 'normal']
     """
     x, p = np.asarray(values, dtype=float), np.asarray(probabilities, dtype=float)
     if x.ndim != 1 or x.shape != p.shape or len(x) < 2 or not np.isfinite([x, p]).all():

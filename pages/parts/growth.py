@@ -106,7 +106,7 @@ def look_back() -> None:
             step=1000,
             help="Monte Carlo draws at each step.",
         )
-        usual = list(fans.LINES) if asked.statistic == "total" else ["weighted"]
+        usual = fans.usual_lines(asked.statistic)
         lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
     arguments = {"steps": steps, "draws": draws, "seed": seed, "order": order}
     with body:

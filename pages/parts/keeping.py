@@ -4,7 +4,9 @@ import secrets
 from dataclasses import replace
 
 import streamlit as st
+from starlette.formparsers import MultiPartParser
 
+from finpop_core import limits
 from finpop_core.errors import InputError
 from finpop_core.examples import EXAMPLES
 from finpop_core.files.analysis import Analysis
@@ -16,6 +18,11 @@ COOKIE = "finpop_visitor"
 _EXAMPLE = "start.example"
 # The state of the prior editors belongs to the experts, not to a data set.
 _ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "learn.")
+
+
+if hosted():
+    # The web server would otherwise pass every upload over a megabyte through a temporary file.
+    MultiPartParser.spool_max_size = limits.FILE_BYTES
 
 
 def _token() -> str:

@@ -6,12 +6,13 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.columns import check_distinct
+from finpop_core.domains import Domains
 from finpop_core.estimators.bayes_linear import MODELS
 from finpop_core.estimators.linear.regression import SIZE, squares_of
 from finpop_core.estimators.variance import FORMS, NEEDS_JOINT
 from finpop_core.files.analysis import Job
 from finpop_core.labels import text
-from finpop_core.question import Domains, Question
+from finpop_core.question import Question
 from finpop_core.survey import Survey
 from pages.parts import asking, show, state, uploads, widgets
 

@@ -51,7 +51,11 @@ def chart_and_table(
     results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: Any = None
 ) -> None:
     with tools or nullcontext():
-        order = widgets.switch("Order", estimates.ORDERS, f"{key}.order") if len(results[0].table) > 6 else "table"
+        count = len(results[0].table)
+        orders = {
+            name: label for name, label in estimates.ORDERS.items() if name != "table" or count <= estimates.MOST_NAMED
+        }
+        order = widgets.switch("Order", orders, f"{key}.order") if count > 6 else "table"
     figure = state.remember(estimates.intervals, results, order, truth)
     show.chart(figure, key)
     if any(result.table["flag"].any() for result in results):

@@ -126,7 +126,7 @@ def slider(label: str, key: str, default: float, low: float, high: float, step: 
 
 
 def toggle(label: str, key: str, default: bool = False, **more: Any) -> bool:
-    return st.toggle(label, **_settle(key, default, lambda value: isinstance(value, bool)), **more)
+    return st.toggle(label, wrap=True, **_settle(key, default, lambda value: isinstance(value, bool)), **more)
 
 
 def words(label: str, key: str, default: str = "", lines: bool = False, **more: Any) -> str:

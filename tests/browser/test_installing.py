@@ -55,7 +55,7 @@ def test_an_installed_finpop_serves_the_dashboard_on_loopback(visit, tmp_path, s
             )
             == "rgb(11, 106, 162)"
         )
-        user.click("California schools").sees("Mean api00 for No is 634")
+        user.click("California schools").sees("Mean api00 for awards = No is 634")
         assert b"Data and design" in user.go("Report").download("Report (HTML)")
         processes = [psutil.Process(server.process.pid), *psutil.Process(server.process.pid).children(recursive=True)]
         assert {

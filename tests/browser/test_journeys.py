@@ -29,7 +29,7 @@ def test_an_uploaded_sample_gives_direct_and_predictive_means_side_by_side(visit
     )
     user.sees("A sample of 200 units, drawn within 3 strata (stype), from a population of 6,194, weighted by pw")
     user.click("Go on to the estimates").choose("Of which variable", "api00").choose("For each group of", "awards")
-    user.sees("Mean api00 for No is 634, and between 603 and 664 with 95% confidence.").sees(
+    user.sees("Mean api00 for awards = No is 634, and between 603 and 664 with 95% confidence.").sees(
         "These groups are unplanned"
     )
     table = user.table("Estimates and intervals")
@@ -38,7 +38,7 @@ def test_an_uploaded_sample_gives_direct_and_predictive_means_side_by_side(visit
     assert figures(table["No"][PREDICTIVE]) == pytest.approx([634, 604, 663], abs=1.5)
     saved = pd.read_csv(io.BytesIO(user.download("Table (CSV)")))
     assert saved.loc[0, ["estimate", "se"]].tolist() == pytest.approx([633.734911659413, 15.334770976045])
-    user.go("Sensitivity").go("Data").go("Estimate").sees("Mean api00 for No is 634")
+    user.go("Sensitivity").go("Data").go("Estimate").sees("Mean api00 for awards = No is 634")
 
 
 def test_sizes_can_be_typed_pasted_or_uploaded_and_bad_files_change_nothing(visit):
@@ -54,7 +54,7 @@ def test_sizes_can_be_typed_pasted_or_uploaded_and_bad_files_change_nothing(visi
         "from a population of 40"
     )
     user.upload("Your sample", csv("broken.xlsx", b"PK\x03\x04 cut off")).sees("cut off, damaged")
-    user.go("Estimate").sees("Mean wage is 1,520")
+    user.go("Estimate").sees("Mean wage is 1,525")
 
 
 def test_a_facilitator_breaks_a_prior_repairs_it_and_uses_it(visit):

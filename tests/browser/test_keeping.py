@@ -3,7 +3,7 @@
 from tests.browser.driving import Server
 from tests.browser.test_journeys import SCHOOLS, csv
 
-ANSWER = "Mean enroll for No is"
+ANSWER = "Mean enroll for awards = No is"
 
 
 def work(user):

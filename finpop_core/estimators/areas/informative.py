@@ -104,21 +104,7 @@ def informative(
     w = columns.per_group(
         columns.positive(frame, area_weight, "weight"), areas.index, areas.labels, area_weight, "area"
     )[sampled]
-    if w.min() < 1 - 1e-9 or (w.max() <= 1 and not areas.sampled.all()):
-        raise InputError(
-            f"The area weights in '{area_weight}' are below 1, or leave no room for the unsampled areas.",
-            "Give one over each area's chance of being selected.",
-        )
-    if (
-        off := areas.sampled & (np.abs(np.log(divide(areas.sums(within), areas.N, 1) + ~areas.sampled)) > np.log(2))
-    ).mean() > 0.5 * areas.sampled.mean():
-        named = quoted((text(areas.labels[d]) for d in np.flatnonzero(off)), 4)
-        notes.append(
-            Caution(
-                f"'{unit_weight}' adds up to something far from the area's size in {named}. "
-                "It should be the weight within the area."
-            )
-        )
+    notes += _vet_weights(areas, w, areas.sums(within), area_weight, unit_weight)
     index, y, within = np.searchsorted(sampled, areas.index[used]), y[used], within[used]
     model = NestedError(np.ones((len(y), 1)), index, notes)
     fit, means = model.fit(y), np.bincount(index, y) / model.n
@@ -179,6 +165,25 @@ def informative(
         ignoring_design=ignoring,
         bias=ignoring - estimate,
     )
+
+
+def _vet_weights(areas: Areas, w: np.ndarray, sums: np.ndarray, area_weight: str, unit_weight: str) -> list[Note]:
+    if w.min() < 1 - 1e-9:
+        raise InputError(
+            f"An area weight in '{area_weight}' is below 1.", "Give one over each area's chance of being selected."
+        )
+    notes: list[Note] = []
+    if w.max() <= 1 and not areas.sampled.all():
+        notes.append(
+            Caution(f"'{area_weight}' is 1 everywhere, so unsampled areas are taken to be like the sampled ones.")
+        )
+    off = areas.sampled & ((sums < areas.N / 2) | (sums > 2 * areas.N))
+    if off.sum() > areas.sampled.sum() / 2:
+        named = quoted((text(areas.labels[d]) for d in np.flatnonzero(off)), 4)
+        notes.append(
+            Caution(f"'{unit_weight}' adds up to far from the size of {named}. Is it the weight within the area?")
+        )
+    return notes
 
 
 class _AreaStage:
