@@ -140,13 +140,13 @@ def narrow_intervals(percent: int) -> Lesson:
         methods=methods,
         design="stratified",
         strata="planned",
-        repetitions=40,
+        repetitions=30,
         draws=400,
     )
     published, urn = study.table["coverage"]
     return Lesson(
         studies.hits_and_misses(study),
-        f"Of 40 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time "
+        f"Of 30 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time "
         "and the urn's "
         f"{urn:.0%}. The published one treats the sample's histogram as if it were the population's; "
         "the urn lets that be uncertain too.",

@@ -112,7 +112,7 @@ if view in ("one", "two"):
         needs.lacking("There are too few settings to vary without a prior.", "priors", "State a prior")
     quick = case.base.draws is None and not case.comparison and not job.tables
     with ranges, st.container(horizontal=True):
-        over = ask_range("Vary", case.settings, "sweep.first", 15 if view == "one" else 40 if quick else 7)
+        over = ask_range("Vary", case.settings, "sweep.first", 13 if view == "one" else 40 if quick else 7)
     if view == "two":
         with ranges, st.container(horizontal=True):
             over |= ask_range(

@@ -27,7 +27,6 @@ table = state.analysis().frame()
 kinds = state.kinds(table)
 show.notes(note for note in state.analysis().reading_notes if note.serious)
 with st.container(horizontal=True):
-    variable = widgets.choose("Mean or share of", kinds["numeric"], "areas.variable", width=190)
     named = next(
         (
             name
@@ -36,7 +35,9 @@ with st.container(horizontal=True):
         ),
         None,
     )
-    area = widgets.choose("In each", kinds["groups"], "areas.area", named, width=190)
+    area = widgets.choose("Column of areas", kinds["groups"], "areas.area", named, width=190)
+    outcomes = [name for name in kinds["numeric"] if name != area]
+    variable = widgets.choose("Mean or share of", outcomes, "areas.variable", width=190)
     have = widgets.choose(
         "What do you have besides the sample?", {key: label for key, (label, _) in HAVE.items()}, "areas.have"
     )
@@ -45,6 +46,7 @@ if variable is None:
         "The data have no numeric column. Make a yes/no indicator first.", "data", "Prepare the data", "poverty"
     )
 
+thin = st.container()
 controls = st.container(horizontal=True, gap="medium")
 ready = st.session_state.get("_areas ready", "start.example" in st.session_state)
 with st.expander("Tables, benchmarking and indicators", expanded=not ready):
@@ -57,10 +59,11 @@ with st.expander("Tables, benchmarking and indicators", expanded=not ready):
 if not jobs:
     st.session_state["_areas ready"] = False
     counts = state.remember(area_views.sample_sizes, table, area)
-    show.answer(
-        f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, "
-        "too few to stand alone."
-    )
+    with thin:
+        show.answer(
+            f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, "
+            "too few to stand alone."
+        )
     st.info("Fill in what is asked for above, and the estimates appear here.", icon=":material/info:")
 elif found := results.run_all("Small areas", jobs):
     area_views.present(list(found.values()))

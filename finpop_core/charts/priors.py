@@ -56,8 +56,8 @@ def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
 def eigenvalues(check: Check) -> go.Figure:
     layout, axes, _ = look.panels(
         [f"Eigenvalues of {name}" for name in check.eigenvalues],
-        look.axis(showticklabels=False),
-        look.axis(zeroline=True, exponentformat="e"),
+        look.axis(showticklabels=False, automargin=False),
+        look.axis(zeroline=True, exponentformat="e", automargin=False),
         gap=0.18,
     )
     traces = [
@@ -79,7 +79,7 @@ def eigenvalues(check: Check) -> go.Figure:
         210,
         **layout,
         showlegend=False,
-        margin={"l": 10, "r": 10, "t": 10, "b": 10},
+        margin={"l": 55, "r": 10, "t": 10, "b": 10},
     )
 
 
@@ -108,9 +108,14 @@ def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
             showlegend=True,
         ),
     ]
-    x, y = (look.axis(f"{names[i]} with {names[j]}") for i, j in (across, up))
+    x, y = (look.axis(f"{names[i]} with {names[j]}", automargin=False) for i, j in (across, up))
     return look.figure(
-        traces, f"The prior lies {'inside' if ok else 'outside'} the valid region.", 300, xaxis=x, yaxis=y
+        traces,
+        f"The prior lies {'inside' if ok else 'outside'} the valid region.",
+        300,
+        xaxis=x,
+        yaxis=y,
+        margin={"l": 75, "r": 10, "t": 40, "b": 55},
     )
 
 

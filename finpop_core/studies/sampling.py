@@ -32,6 +32,13 @@ def census(population: pd.DataFrame, strata: str | None = None) -> Survey:
     return Survey(population, strata, dict(zip(labels, np.bincount(index), strict=True)))
 
 
+def encoded(population: pd.DataFrame, *names: str | None) -> pd.DataFrame:
+    """The population with these columns of text as categories, which are quicker to group again and again."""
+    return population.astype(
+        {name: "category" for name in names if name and columns.column(population, name).dtype == "str"}
+    )
+
+
 def truth(population: pd.DataFrame, question: Question) -> Result:
     return direct(census(population), **question.keywords())
 

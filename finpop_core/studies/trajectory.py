@@ -14,7 +14,7 @@ from finpop_core.estimators.methods import method_named
 from finpop_core.labels import text
 from finpop_core.question import By, Question, Sample
 from finpop_core.results import Result
-from finpop_core.studies.sampling import Progress, balanced, census, ranks
+from finpop_core.studies.sampling import Progress, balanced, census, encoded, ranks
 from finpop_core.survey import Survey
 
 BANDS = (0.5, 0.8, 0.95)
@@ -112,7 +112,8 @@ def trajectory(
     limits.whole_number("number of steps", steps, 1, limits.STEPS)
     estimator, question = method_named(method), Question(variable, by, statistic, denominator, category, quantile)
     estimator.check_options(options)
-    whole = population if isinstance(population, Survey) else census(population, strata)
+    grouped = {strata, *question.groupings} - {order}
+    whole = population if isinstance(population, Survey) else census(encoded(population, *grouped), strata)
     last = estimator.run(whole, question, draws=draws, seed=limits.check_seed(seed), **options)
     keys, names = (
         _keys(last),

@@ -35,7 +35,8 @@ class Source:
         return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role, priors)
 
 
-def source(own_sample: bool) -> Source:
+def source(own_sample: bool, above: Any) -> Source:
+    """`above` is a place for the uploader, which is too tall for a row of controls."""
     analysis = state.analysis()
     offered = {"population": "This example's whole population"} if "population" in analysis.tables else {}
     offered |= {"": "My sample, as it grew"} if own_sample and analysis.data is not None else {}
@@ -53,7 +54,7 @@ def source(own_sample: bool) -> Source:
         for key, value in {"paper.statistic": "total", "paper.by": ["unplanned"]}.items():
             st.session_state.setdefault(key, value)
         return Source(role, state.analysis().tables[PAPER], "planned", "paper")
-    with st.container():
+    with above, st.expander("The population's file", expanded=role not in analysis.tables):
         table = uploads.side_table(role, "A file with one row for every unit of the population")
     if table is None:
         raise frame.Finished
@@ -80,8 +81,9 @@ def _narrowing(result: Result, label: str) -> str:
 
 
 def look_back() -> None:
+    above = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = source(own_sample=True)
+        chosen = source(own_sample=True, above=above)
         asked = asking.question(chosen.table, chosen.key, most_groups=asking.MOST_GROUPS_IN_A_STUDY)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = asking.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
@@ -124,7 +126,7 @@ def _fans(
     views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
     views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
     views |= {"values": "The values themselves"} if asked.variable and asked.statistic != "proportion" else {}
-    view = widgets.switch("Show", views, "growth.view")
+    view = widgets.switch("Show", views, "growth.view" + " of groups" * bool(asked.groupings))
     if view == "values":
         values = state.remember(columns.numbers, chosen.table, asked.variable)
         for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:

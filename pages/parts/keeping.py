@@ -17,7 +17,9 @@ from pages.parts import state
 COOKIE = "finpop_visitor"
 _EXAMPLE = "start.example"
 # The state of the prior editors belongs to the experts, not to a data set.
-_ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "learn.")
+_ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "summary.")
+# Nor do these tables depend on the sample.
+_APART = ("earlier sample", "uploaded population")
 
 
 if hosted():
@@ -85,7 +87,7 @@ def save() -> None:
         work.data is not None
         or work.priors
         or work.tables
-        or any(key.startswith(_ELICITATION[:-1]) for key in work.settings)
+        or any(key.startswith(_ELICITATION) for key in work.settings)
     ):
         _write(store, work)
 
@@ -112,7 +114,10 @@ def replace_work(new: Analysis, keep_priors: bool = True) -> None:
         _set_aside(old)
     if keep_priors:
         carried = {key: value for key, value in old.settings.items() if key.startswith(_ELICITATION)}
-        new = replace(new, priors={**new.priors, **own}, settings={**carried, **new.settings})
+        tables = {role: table for role, table in old.tables.items() if role in _APART and _EXAMPLE not in old.settings}
+        new = replace(
+            new, priors={**new.priors, **own}, tables={**new.tables, **tables}, settings={**carried, **new.settings}
+        )
     state.switch_to(new)
 
 

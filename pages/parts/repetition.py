@@ -86,8 +86,9 @@ def _present(study: Result) -> None:
 
 
 def study() -> None:
+    above = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        source = growth.source(own_sample=False)
+        source = growth.source(own_sample=False, above=above)
         asked = asking.question(source.table, source.key)
     with st.container(horizontal=True):
         design = _design(source)

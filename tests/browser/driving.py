@@ -10,6 +10,8 @@ import time
 import urllib.request
 from pathlib import Path
 
+from playwright.sync_api import TimeoutError as BrowserTimeout
+
 ROOT = Path(__file__).resolve().parents[2]
 QUIET = [
     "--disable-gpu",
@@ -130,9 +132,19 @@ class Visitor:
 
     def choose(self, label, option):
         box = self.page.get_by_role("combobox", name=label).first
-        box.click()
-        box.fill(option)
-        self.page.get_by_role("option", name=option, exact=True).click()
+        # The list closes if the page scrolls or redraws under it, so it is opened again as a person would.
+        for attempt in range(4):
+            box.scroll_into_view_if_needed()
+            box.click()
+            box.fill(option)
+            try:
+                self.page.get_by_role("option", name=option, exact=True).click(timeout=4000)
+                break
+            except BrowserTimeout:
+                if attempt == 3:
+                    raise
+                box.blur()
+                self.settle()
         self.settle()
         if self.page.get_by_role("listbox").count():
             self.page.keyboard.press("Escape")

@@ -98,5 +98,7 @@ def simulate(outcome: Outcome, draws: int, seed: int) -> np.ndarray:
     lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
     dice = [Dice(each, length, outcome.smooth) for each, length in zip(seeds, lengths, strict=True)]
+    if len(dice) == 1:
+        return batch(dice[0]).T
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
         return np.hstack(list(workers.map(batch, dice))).T
