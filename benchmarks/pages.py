@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,7 @@ def edits(browser: Any, server: Any) -> None:
         return [lambda value=value: (box.fill(str(value)), box.press("Enter")) for value in values]
 
     def picks(label: str, options: list[str]) -> list[Any]:
-        box = page.get_by_role("combobox", name=label).first
-        return [
-            lambda name=name: (box.click(), page.get_by_role("option", name=name, exact=True).click())
-            for name in options
-        ]
+        return [partial(visitor.choose, label, name) for name in options]
 
     visitor.click("A gender wage gap")
     timed(

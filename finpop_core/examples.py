@@ -17,6 +17,8 @@ from finpop_core.priors.named import NamedPrior, Prior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
 
+__all__ = ["paper", "paper_population", "paper_prior", "poverty", "pupils", "school_file", "schools", "wages"]
+
 # Tables 1 and 2 of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014).
 PAPER_CELLS = {
     ("A", "I"): (200, Baseline.lognormal(6.198, 0.840)),

@@ -74,10 +74,12 @@ with side_panel:
         priors={**job.priors, **({"prior": prior} if prior else {})},
     )
     if prior is None and view != "priors":
-        frame.link("priors", "With no prior, only the sample size can vary. State a prior")
+        st.caption("With no prior, only the sample size can vary.")
+        frame.link("priors", "State a prior")
 
     data, keywords = state.analysis().call(job)
-    case = state.remember(Scenario, data, **keywords)
+    with st.spinner("Working ..."):
+        case = state.remember(Scenario, data, **keywords)
     if len(case.base.table) > 1:
         paired = "(comparison)" if len(case.base.table) == 2 else None
         row = widgets.choose(

@@ -334,3 +334,17 @@ def test_preparation_changes_only_what_it_says_and_keeps_every_row():
 def test_roles_are_suggested_only_where_the_values_fit():
     assert suggest_roles(fp.examples.school_file("stratified")) == {"strata": "stype", "weight": "pw", "sizes": "fpc"}
     assert suggest_roles(fp.examples.school_file("clustered")).keys() <= {"strata", "weight"}
+
+
+def test_sas_value_labels_come_from_the_catalogue(monkeypatch):
+    """pyreadstat cannot write these two formats, so its parsers are replaced by what they would return."""
+    import pyreadstat
+
+    about = pyreadstat.metadata_container()
+    about.number_rows, about.number_columns, about.variable_to_label = 2, 1, {"sex": "SEXF8."}
+    about.value_labels = {"SEXF": {1.0: "Man", 2.0: "Woman"}}
+    for parser in ("read_sas7bdat", "read_sas7bcat"):
+        monkeypatch.setattr(pyreadstat, parser, lambda *_, **__: (pd.DataFrame({"sex": [2.0, 1.0]}), about))
+    content = bytes(12) + b"\xc2\xea\x81\x60"
+    assert read(content).frame["sex"].tolist() == [2, 1]
+    assert read(content, catalog=b"catalogue").frame["sex"].tolist() == ["Woman", "Man"]

@@ -63,6 +63,7 @@ def read_table(
     text_columns: Collection[str] = (),
     keep_footer: bool = False,
     value_labels: bool = True,
+    catalog: str | os.PathLike[str] | bytes | None = None,
 ) -> Table:
     """Read a path, bytes or an open file. The format comes from the content, not from the name.
 
@@ -72,10 +73,12 @@ def read_table(
         header_row: the line of the column names, counted from 1; 0 if there are none.
         text_columns: columns to keep exactly as written.
         keep_footer: keep a closing Total row and footnotes as data.
-        value_labels: replace SPSS and Stata codes by their labels.
+        value_labels: replace SPSS, Stata and SAS codes by their labels.
+        catalog: the .sas7bcat file in which SAS keeps its value labels.
     """
     one_of("decimal mark", decimal, (None, ".", ","))
     data, name = _content(source, name)
+    labels = None if catalog is None else _content(catalog, None)[0]
     notes: list[Note] = []
     kind, sheets = "compressed", list[str]()
     detected: dict[str, Any] = {}
@@ -98,7 +101,7 @@ def read_table(
                 frame = (
                     typed.read_parquet(data)
                     if kind == "Parquet"
-                    else typed.read_statistical(data, kind, encoding, value_labels, notes)
+                    else typed.read_statistical(data, kind, encoding, value_labels, labels, notes)
                 )
             frame = typed.plain(frame, notes)
             for column in set(text_columns) & set(frame):

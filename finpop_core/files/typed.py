@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
 from collections import Counter
 from typing import Any
@@ -92,7 +93,7 @@ def read_r(data: bytes, sheet: str | None, notes: list[Note]) -> tuple[pd.DataFr
 
 
 def read_statistical(
-    data: bytes, kind: str, encoding: str | None, value_labels: bool, notes: list[Note]
+    data: bytes, kind: str, encoding: str | None, value_labels: bool, catalog: bytes | None, notes: list[Note]
 ) -> pd.DataFrame:
     import pyreadstat
 
@@ -109,7 +110,14 @@ def read_statistical(
     frame, about = reader(
         io.BytesIO(data), encoding=encoding, **({} if kind == "SAS transport" else {"user_missing": True})
     )
-    declared, labelled = [], []
+    declared, labelled, stored = [], [], about.variable_value_labels
+    if kind == "SAS" and catalog is not None:
+        formats = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=encoding)[1].value_labels
+        # A column's format may carry a width, as in SEXF8., which the catalogue's name for it lacks.
+        named = {name: re.sub(r"\d*\.\d*$", "", form) for name, form in about.variable_to_label.items()}
+        stored = {name: formats[form] for name, form in named.items() if form in formats}
+        if not stored:
+            notes.append(Caution("The catalogue has no labels for any of these columns."))
     for name in frame.columns:
         column = frame[name]
         missing = column.isin(about.missing_user_values.get(name, []))
@@ -118,7 +126,7 @@ def read_statistical(
         if missing.any():
             column = column.mask(missing).infer_objects()
             declared.append(f"'{name}' ({counted(missing.sum(), 'row')})")
-        labels = about.variable_value_labels.get(name, {}) if value_labels else {}
+        labels = stored.get(name, {}) if value_labels else {}
         present = set(column.dropna().unique()) if labels else set()
         if present and present <= set(labels):
             uses = Counter(labels[code] for code in present)

@@ -12,7 +12,7 @@ from finpop_core.examples import EXAMPLES
 from finpop_core.files.analysis import Analysis
 from finpop_core.files.autosave import Autosave, hosted, is_token
 from finpop_core.priors.named import NamedPrior
-from pages.parts import state
+from pages.parts import show, state
 
 COOKIE = "finpop_visitor"
 _EXAMPLE = "start.example"
@@ -106,11 +106,11 @@ def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
     return {name: named for name, named in work.priors.items() if named != given.get(name)}
 
 
-def replace_work(new: Analysis, keep_priors: bool = True) -> None:
+def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True) -> None:
     """Move on to other data. The user's own priors come along, and their own earlier work stays one click away."""
     old = state.snapshot()
     own = _own_priors(old)
-    if (_EXAMPLE not in old.settings and old.data is not None) or (own and not keep_priors):
+    if set_aside and ((_EXAMPLE not in old.settings and old.data is not None) or (own and not keep_priors)):
         _set_aside(old)
     if keep_priors:
         carried = {key: value for key, value in old.settings.items() if key.startswith(_ELICITATION)}
@@ -136,7 +136,8 @@ def _go_back() -> None:
 def forget() -> None:
     if store := _store():
         store.forget()
-    st.session_state.pop("_earlier", None)
+    for key in ("_earlier", "_deleted"):
+        st.session_state.pop(key, None)
     state.switch_to(Analysis())
 
 
@@ -146,7 +147,7 @@ def status() -> None:
             "Back to earlier work",
             icon=":material/undo:",
             on_click=_go_back,
-            help=f"Returns to {len(earlier.priors)} priors and the data that you had before.",
+            help=show.escaped(f"Returns to {earlier.name or 'your priors'}, as you left it."),
         )
     if hosted():
         st.caption("Nothing is kept on this server. Save your work on the Report page.")

@@ -49,7 +49,8 @@ def _uploads() -> dict[str, Upload]:
     return st.session_state.setdefault("_upload", {})
 
 
-def _adopt_sample(name: str, table: Table) -> None:
+def _adopt_sample(name: str, table: Table, again: bool) -> None:
+    """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
     new = Analysis(name, table.frame, table.detected, table.notes)
     design = [value for role, value in vars(present.design).items() if isinstance(value, str) and role != "lonely"]
@@ -57,13 +58,12 @@ def _adopt_sample(name: str, table: Table) -> None:
     fits = all(
         column in table.frame or column in made for column in (*design, *(step.column for step in present.steps))
     )
-    # The same file read again, or the data of an analysis that was saved without them, takes up the work so far.
-    if fits and present.design != Design() and (present.data is None or present.name == name):
-        keeping.replace_work(
-            replace(present, name=name, data=new.data, reading=new.reading, reading_notes=new.reading_notes)
-        )
+    # The same file, or the data of an analysis that was saved without them, takes up the work so far.
+    if fits and (present.design != Design() or present.steps) and (present.data is None or present.name == name):
+        new = replace(present, name=name, data=new.data, reading=new.reading, reading_notes=new.reading_notes)
     else:
-        keeping.replace_work(replace(new, design=Design(**suggest_roles(table.frame))))
+        new = replace(new, design=Design(**suggest_roles(table.frame)))
+    keeping.replace_work(new, set_aside=not again)
 
 
 def _read(role: str, upload: Upload, **options: Any) -> None:
@@ -76,9 +76,9 @@ def _read(role: str, upload: Upload, **options: Any) -> None:
     except InputError as error:
         upload.error = error
     else:
-        upload.table, upload.error = table, None
+        again, upload.table, upload.error = upload.table is not None, table, None
         if role == SAMPLE:
-            _adopt_sample(upload.name, table)
+            _adopt_sample(upload.name, table, again)
         else:
             state.set_table(role, table.frame)
     _uploads()[role] = upload
@@ -94,7 +94,8 @@ def _receive(role: str, key: str) -> None:
 
 
 def _overrule(role: str, option: str, key: str) -> None:
-    _read(role, _uploads()[role], **{option: st.session_state[key]})
+    value = st.session_state[key]
+    _read(role, _uploads()[role], **{option: value.getvalue() if option == "catalog" and value else value})
 
 
 def _reading_options(role: str, upload: Upload) -> None:
@@ -140,6 +141,9 @@ def _reading_options(role: str, upload: Upload) -> None:
             st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
         elif present.get("format") in ("SPSS", "Stata"):
             st.toggle("Use value labels", **control("value_labels", True))
+        elif present.get("format") == "SAS":
+            key = f"_catalog {role} {state.edition()}"
+            st.file_uploader("Its value labels (.sas7bcat)", key=key, on_change=_overrule, args=(role, "catalog", key))
     if table:
         st.multiselect("Columns to keep exactly as written", list(table.frame.columns), **control("text_columns", []))
 

@@ -62,6 +62,13 @@ def test_trying_an_example_does_not_lose_ones_own_work(visit):
     has_the_work(user.click("Back to earlier work"))
 
 
+def test_overruling_the_reader_rereads_the_file_and_keeps_the_earlier_work(visit):
+    user = work(visit()).go("Data").upload("Your sample", csv("other.csv", "y,weight\n1,10\n2,20\nTotal,30\n"))
+    user.sees("A sample of 2 units").click("How other.csv was read, and changing that")
+    user.click("Keep a closing Total row and footnotes").sees("A sample of 3 units")
+    has_the_work(user.click("Back to earlier work"))
+
+
 def test_a_saved_analysis_opens_in_another_browser_with_or_without_its_data(visit):
     user = work(visit()).go("Estimate")
     expected = user.table("Estimates and intervals")

@@ -151,6 +151,7 @@ def beside(result: Result) -> Result:
         method, spread = "eblup", Spread(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     else:
         se = table["direct_se"].to_numpy()
-        method, spread = "direct", Spread(table["direct"].to_numpy(), np.where(se > 0, se, np.nan))
+        df = np.maximum(table["n"].fillna(np.inf).to_numpy() - 1, 1)
+        method, spread = "direct", Spread(table["direct"].to_numpy(), np.where(se > 0, se, np.nan), df)
     rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")
     return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)
