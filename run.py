@@ -16,7 +16,11 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-TOOLS = {"test": ["-m", "pytest", "-n", "2"], "bench": ["-m", "benchmarks"], "setup": ["-m", "pip", "check"]}
+TOOLS = {
+    "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
+    "bench": ["-m", "benchmarks"],
+    "setup": ["-m", "pip", "check"],
+}
 
 
 def has_pip() -> bool:

@@ -136,7 +136,8 @@ def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
         .upload("Or upload your own", spain / "sample.csv")
         .sees("sampled areas have fewer than 30 units")
     )
-    user.choose("Column", "income").type("This value", 6557.143).type("Name of the new column", "low").click("Apply")
+    user.choose(re.compile("Column$"), "income").type("This value", 6557.143)
+    user.type("Name of the new column", "low").click("Apply")
     user.choose("Kinds of unit", "education").upload("The size of every area", spain / "sizes.csv")
     user.upload("How many of each kind live", spain / "sizes_by_education.csv").sees(
         "Share with low = 1 for Alava is 24.1%"
