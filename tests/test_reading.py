@@ -223,6 +223,60 @@ def test_value_labels_and_declared_missing_values_are_applied(tmp_path):
     assert fp.read_table(tmp_path / "a.dta").frame["pay"].fillna(-1).tolist() == [10, -1]
 
 
+def cells(table):
+    return table.frame.astype(object).where(table.frame.notna(), None).to_dict("list")
+
+
+def test_r_columns_keep_their_meaning_in_a_workspace_that_also_holds_a_function():
+    table = fp.read_table(ROOT / "tests/fixtures/workspace.RData")
+    assert table.sheets == ("people", "areas")
+    assert cells(table) == {
+        "day": ["2024-03-01", None, "1969-12-31"],
+        "time": ["2024-03-01 10:30:00", "2024-07-01 00:00:00", None],
+        "owner": ["TRUE", None, "FALSE"],
+        "id": ["9007199254740993", "2", None],
+        "sex": ["Man", "Woman", "Man"],
+        "pay": [10, None, None],
+    }
+    assert any("declares missing" in note and "'pay' (2 rows)" in note for note in table.notes)
+
+
+def test_nothing_in_an_r_data_frame_is_lost_silently():
+    table = fp.read_table(ROOT / "tests/fixtures/workspace.RData", sheet="areas")
+    assert cells(table) == {"row name": ["North", "South"], "N": [1, 2], "N (2)": [3, 4], "scaled": [-5, 5]}
+    assert any(note.serious and "Left out 'visits'" in note for note in table.notes)
+
+
+def test_an_rds_file_in_text_form_is_not_taken_for_csv():
+    assert cells(fp.read_table(ROOT / "tests/fixtures/text.rds")) == {"region": ["NA", None], "pay": [1.5, 2]}
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ";"])
+def test_the_row_names_of_rs_write_table_do_not_shift_the_columns(separator):
+    lines = ['"region"|"pay"', '"1"|"New York"|1.5', '"2"|"Lima"|2']
+    table = read("\n".join(lines).replace("|", separator) + "\n")
+    assert cells(table) == {"column 1": [1, 2], "region": ["New York", "Lima"], "pay": [1.5, 2]}
+
+
+def test_long_codes_and_yes_no_columns_with_gaps_survive_parquet():
+    frame = pd.DataFrame({"id": pd.array([2**53 + 1, None], "Int64"), "owner": pd.array([None, True], "boolean")})
+    assert cells(read(frame.to_parquet())) == {"id": [str(2**53 + 1), None], "owner": [None, "TRUE"]}
+
+
+def test_a_failed_formula_is_pointed_out():
+    import xlsxwriter
+
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["n", 1, 2])
+        sheet.write_column(0, 1, ["pay", 10])
+        sheet.write_formula(2, 1, "=1/0", None, "#DIV/0!")
+    table = read(out.getvalue())
+    assert cells(table)["pay"] == [10, None]
+    assert any(note.serious and "#DIV/0!" in note for note in table.notes)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

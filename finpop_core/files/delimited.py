@@ -97,6 +97,8 @@ def find_delimiter(data: bytes) -> str:
         and all(re.fullmatch(r"[-+]?[0-9.]+(,[0-9]+)*(\.[0-9]+)?", line) for line in lines[1:])
     ):
         return _NO_DELIMITER
+    if lines and re.fullmatch(r'"[^"]*"( "[^"]*")+', lines[0]):
+        return " "
     best, best_share = _NO_DELIMITER, 0.34
     for delimiter in list(DELIMITERS)[:-1]:
         try:
@@ -132,7 +134,22 @@ def read_grid(data: bytes, delimiter: str | None) -> tuple[Grid, str]:
             pass
     lengths, squared = _squared(data, delimiter)
     cells = _rectangle(squared, ",", max(lengths.max(initial=1), 1))
+    if delimiter != "," and _has_row_names(cells, lengths):
+        cells.iloc[0], lengths[0] = ["", *cells.iloc[0, :-1]], lengths[0] + 1
     return Grid(cells, lengths=pd.Series(lengths, index=cells.index), ends_cleanly=ends_cleanly), delimiter
+
+
+def _has_row_names(cells: pd.DataFrame, lengths: np.ndarray) -> bool:
+    """R's write.table starts each row with a name of its own, and leaves that column out of the header."""
+    body = cells.iloc[1:]
+    return bool(
+        len(body) > 1
+        and lengths[0] > 1
+        and (lengths[1:] == lengths[0] + 1).all()
+        and body[0].is_unique
+        and (body.iloc[:, -1] != "").any()
+        and body.iloc[0].str.fullmatch(r"-?[0-9][0-9.,]*").any()
+    )
 
 
 def _rows(data: bytes, delimiter: str) -> Iterator[list[str]]:

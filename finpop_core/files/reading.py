@@ -1,6 +1,7 @@
 """The one reader behind every upload and paste."""
 
 import os
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from finpop_core import limits
 from finpop_core.errors import InputError, Note, one_of
-from finpop_core.files import delimited, numerals, review, typed, workbooks
+from finpop_core.files import delimited, numerals, r_frames, review, typed, workbooks
 from finpop_core.files.grid import Grid, tidy
 from finpop_core.labels import text
 
@@ -73,7 +74,7 @@ def read_table(
         header_row: the line of the column names, counted from 1; 0 if there are none.
         text_columns: columns to keep exactly as written.
         keep_footer: keep a closing Total row and footnotes as data.
-        value_labels: replace SPSS, Stata and SAS codes by their labels.
+        value_labels: replace codes by the labels that an SPSS, Stata, SAS or R file gives them.
         catalog: the .sas7bcat file in which SAS keeps its value labels.
     """
     one_of("decimal mark", decimal, (None, ".", ","))
@@ -84,7 +85,7 @@ def read_table(
     detected: dict[str, Any] = {}
     try:
         data = typed.unpack(data)
-        kind = next((kind for kind, marks in _SIGNATURES.items() if data.startswith(marks)), "text")
+        kind = _format(data)
         if kind in ("text", "workbook"):
             if kind == "text":
                 data, detected["encoding"] = delimited.decode(data, encoding, notes)
@@ -96,7 +97,7 @@ def read_table(
             frame, detected["decimal"] = _numbers(grid, decimal, usual, text_columns, keep_footer, notes)
         else:
             if kind == "R":
-                frame, detected["sheet"], sheets = typed.read_r(data, sheet, notes)
+                frame, detected["sheet"], sheets = r_frames.read_r(data, sheet, encoding, value_labels, notes)
             else:
                 frame = (
                     typed.read_parquet(data)
@@ -138,6 +139,13 @@ def read_pasted(pasted: str, **options: Any) -> Table:
     return read_table(
         "\n".join("\t".join(line.rsplit(maxsplit=1)) for line in pasted.splitlines()).encode() + b"\n", **options
     )
+
+
+def _format(data: bytes) -> str:
+    # R's text form of .rds has no mark, but starts with A and three version numbers.
+    if re.match(rb"A\r?\n[23]\r?\n[0-9]{6}\r?\n[0-9]{6}\r?\n", data):
+        return "R"
+    return next((kind for kind, marks in _SIGNATURES.items() if data.startswith(marks)), "text")
 
 
 def _content(source: Any, name: str | None) -> tuple[bytes, str]:

@@ -1,19 +1,18 @@
-"""Files whose columns already have types: SPSS, Stata, SAS, R and Parquet."""
+"""Files whose columns already have types: SPSS, Stata, SAS and Parquet."""
 
 import bz2
 import gzip
 import io
 import lzma
 import re
-import warnings
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from finpop_core import limits
-from finpop_core.errors import Caution, InputError, Note, counted, listing, quoted
+from finpop_core.errors import Caution, InputError, Note
+from finpop_core.files.codebook import Codes, decode
 from finpop_core.files.grid import check_size, unique_names
 from finpop_core.labels import text
 
@@ -44,7 +43,10 @@ def plain(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     ):
         if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
             column = column.astype(object).where(column.notna(), np.nan).infer_objects()
-        if pd.api.types.is_bool_dtype(column):
+        if pd.api.types.is_integer_dtype(column) and (column.abs() >= 10**15).any():
+            # As in a text file: so many digits make a code, which a float would round.
+            column = column.astype("string").astype("str")
+        elif pd.api.types.infer_dtype(column) == "boolean":
             column = column.map({True: "TRUE", False: "FALSE"}).astype("str")
         elif pd.api.types.is_integer_dtype(column) and not column.hasnans:
             column = column.astype("int64")
@@ -60,6 +62,7 @@ def plain(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow as pa
     from pyarrow import parquet
 
     file = parquet.ParquetFile(io.BytesIO(data))
@@ -67,29 +70,7 @@ def read_parquet(data: bytes) -> pd.DataFrame:
     check_size(about.num_rows, about.num_columns)
     unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     limits.at_most(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the columns that you need.")
-    return file.read(use_threads=False).to_pandas(ignore_metadata=True)
-
-
-def read_r(data: bytes, sheet: str | None, notes: list[Note]) -> tuple[pd.DataFrame, str, list[str]]:
-    """An .rds file, or one of the data frames in an .RData file."""
-    import rdata
-
-    with warnings.catch_warnings(action="ignore"):
-        parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
-        content = rdata.conversion.convert(parsed, default_encoding="utf-8")
-    objects = content if isinstance(content, dict) else {"data": content}
-    frames = {str(name): each for name, each in objects.items() if isinstance(each, pd.DataFrame)}
-    if not frames or (sheet is not None and sheet not in frames):
-        raise InputError(
-            "The R file has no such data frame.",
-            f"Choose from {quoted(frames)}." if frames else "Save one with saveRDS().",
-        )
-    if sheet is None:
-        sheet = max(frames, key=lambda name: frames[name].size)
-        if len(frames) > 1:
-            notes.append(Note(f"Read the data frame '{sheet}', the largest of {quoted(frames)}."))
-    check_size(*frames[sheet].shape)
-    return frames[sheet], sheet, list(frames)
+    return file.read(use_threads=False).to_pandas(ignore_metadata=True, types_mapper={pa.int64(): pd.Int64Dtype()}.get)
 
 
 def read_statistical(
@@ -110,7 +91,7 @@ def read_statistical(
     frame, about = reader(
         io.BytesIO(data), encoding=encoding, **({} if kind == "SAS transport" else {"user_missing": True})
     )
-    declared, labelled, stored = [], [], about.variable_value_labels
+    stored = about.variable_value_labels
     if kind == "SAS" and catalog is not None:
         formats = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=encoding)[1].value_labels
         # A column's format may carry a width, as in SEXF8., which the catalogue's name for it lacks.
@@ -118,32 +99,12 @@ def read_statistical(
         stored = {name: formats[form] for name, form in named.items() if form in formats}
         if not stored:
             notes.append(Caution("The catalogue has no labels for any of these columns."))
-    for name in frame.columns:
-        column = frame[name]
-        missing = column.isin(about.missing_user_values.get(name, []))
-        for span in about.missing_ranges.get(name, []):
-            missing |= column.between(span["lo"], span["hi"])
-        if missing.any():
-            column = column.mask(missing).infer_objects()
-            declared.append(f"'{name}' ({counted(missing.sum(), 'row')})")
-        labels = stored.get(name, {}) if value_labels else {}
-        present = set(column.dropna().unique()) if labels else set()
-        if present and present <= set(labels):
-            uses = Counter(labels[code] for code in present)
-            column = column.map(
-                {code: labels[code] + f" ({text(code)})" * (uses[labels[code]] > 1) for code in present}
-            )
-            labelled.append(name)
-        elif some := [f"{text(code)} = {labels[code]}" for code in labels if code in present]:
-            notes.append(
-                Caution(
-                    f"Only some values of '{name}' have labels ({listing(some, 5)}), so it keeps its codes. "
-                    "Mark any that mean 'missing'."
-                )
-            )
-        frame[name] = column
-    if declared:
-        notes.append(Note(f"Values that the file declares missing are read as empty in {listing(declared)}."))
-    if labelled:
-        notes.append(Note(f"Value labels replace the codes in {quoted(labelled)}."))
-    return frame
+    codebook = {
+        name: Codes(
+            stored.get(name, {}),
+            about.missing_user_values.get(name, []),
+            [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, [])],
+        )
+        for name in frame.columns
+    }
+    return decode(frame, codebook, value_labels, notes)

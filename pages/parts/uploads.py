@@ -139,7 +139,7 @@ def _reading_options(role: str, upload: Upload) -> None:
                 "Line of the column names", 0, step=1, value=None, help="0 if there are none.", **control("header_row")
             )
             st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
-        elif present.get("format") in ("SPSS", "Stata"):
+        elif present.get("format") in ("SPSS", "Stata", "R"):
             st.toggle("Use value labels", **control("value_labels", True))
         elif present.get("format") == "SAS":
             key = f"_catalog {role} {state.edition()}"

@@ -1,0 +1,104 @@
+"""Data frames in R's .rds and .RData files. Only the chosen frame is converted, so a workspace may hold anything."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from finpop_core.errors import Caution, InputError, Note, quoted
+from finpop_core.files.codebook import Codes, decode
+from finpop_core.files.grid import check_size, unique_names
+
+
+class _File:
+    def __init__(self, data: bytes, encoding: str | None) -> None:
+        import rdata
+
+        workspace = data.startswith(b"RD")
+        parsed = rdata.parser.parse_data(data, extension=".rda" if workspace else ".rds")
+        native = parsed.extra.encoding or ""
+        usual = native if native.upper().startswith(("CP", "ISO", "LATIN")) else "utf-8"
+        self.convert = rdata.conversion.SimpleConverter(default_encoding=encoding or usual).convert
+        objects = self._pairs(parsed.object) if workspace else [("data", parsed.object)]
+        self.frames = {name: each for name, each in objects if "data.frame" in self.attribute(each, "class")}
+
+    def _pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
+        while node is not None and node.tag is not None:
+            yield str(self.convert(node.tag)), node.value[0]
+            node = node.value[1]
+
+    def attribute(self, node: Any, name: str) -> Any:
+        return next((self.convert(each) for key, each in self._pairs(node.attributes) if key == name), ())
+
+    def named(self, node: Any, name: str) -> Mapping[Any, str]:
+        """An attribute that is a named vector, as value to name."""
+        vector = dict(self._pairs(node.attributes)).get(name)
+        if vector is None:
+            return {}
+        return dict(zip(np.asarray(self.convert(vector)).tolist(), self.attribute(vector, "names"), strict=False))
+
+    def cells(self, node: Any) -> int:
+        return len(node.value) * len(node.value[0].value) if node.value else 0
+
+    def column(self, node: Any) -> pd.Series | None:
+        """One value for each row, or None if each row holds several."""
+        values, classes = self.convert(node), self.attribute(node, "class")
+        if isinstance(values, pd.Categorical):
+            return pd.Series(values)
+        if node.info.type.name == "VEC" or np.size(values) != len(values):
+            return None
+        column = pd.Series(np.ma.ravel(values))
+        if "integer64" in classes:
+            whole = pd.Series(column.to_numpy().view(np.int64), dtype="Int64")
+            return whole.mask(whole == np.iinfo(np.int64).min)
+        if "Date" in classes:
+            return pd.to_datetime(column, unit="D", errors="coerce")
+        if "POSIXct" in classes:
+            times = pd.to_datetime(column, unit="s", errors="coerce", utc=True)
+            # With no zone of its own, or an unknown one, a time stays in UTC.
+            with contextlib.suppress(LookupError, ValueError):
+                times = times.dt.tz_convert(str(self.attribute(node, "tzone")[0]) or "UTC")
+            return times.dt.tz_localize(None)
+        return column
+
+    def codes(self, node: Any) -> Codes:
+        span = tuple(self.attribute(node, "na_range"))
+        return Codes(self.named(node, "labels"), list(self.attribute(node, "na_values")), [span] if span else [])
+
+
+def read_r(
+    data: bytes, sheet: str | None, encoding: str | None, value_labels: bool, notes: list[Note]
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The chosen data frame, by default the largest; its name; and the names of all."""
+    with warnings.catch_warnings(action="ignore"):
+        file = _File(data, encoding)
+        frames = file.frames
+        if not frames or (sheet is not None and sheet not in frames):
+            raise InputError(
+                "The R file has no such data frame." if frames else "The R file holds no data frame.",
+                f"Choose from {quoted(frames)}." if frames else "Save one with saveRDS().",
+            )
+        if sheet is None:
+            sheet = max(frames, key=lambda name: file.cells(frames[name]))
+            if len(frames) > 1:
+                notes.append(Note(f"Read the data frame '{sheet}', the largest of {quoted(frames)}."))
+        return _table(file, frames[sheet], value_labels, notes), sheet, list(frames)
+
+
+def _table(file: _File, node: Any, value_labels: bool, notes: list[Note]) -> pd.DataFrame:
+    check_size(file.cells(node) // max(len(node.value), 1), len(node.value))
+    nodes = dict(zip(unique_names(list(file.attribute(node, "names")), notes), node.value, strict=True))
+    found = {name: file.column(each) for name, each in nodes.items()}
+    frame = pd.DataFrame({name: column for name, column in found.items() if column is not None})
+    if nested := [name for name in found if name not in frame]:
+        notes.append(Caution(f"Left out {quoted(nested)}: each row holds a list or a matrix there, not one value."))
+    frame = decode(frame, {name: file.codes(nodes[name]) for name in frame}, value_labels, notes)
+    rows = pd.Series(np.ma.ravel(file.attribute(node, "row.names")))
+    if not pd.api.types.is_numeric_dtype(rows) and not rows.str.fullmatch(r"[0-9.]+").all():
+        name = unique_names([*frame, "row name"], [])[-1]
+        frame.insert(0, name, rows)
+        notes.append(Note(f"The row names are now the column '{name}'."))
+    return frame
