@@ -42,8 +42,7 @@ def sampling_more(percent: int, seed: int) -> Lesson:
     return Lesson(
         chart,
         f"With {percent}% sampled the margin of error is ±{margin[percent]:.0f}, against ±{margin[5]:.0f} at 5%. "
-        "Halving a "
-        "margin takes about four times the sample, until the census comes near and the margin falls to zero.",
+        "Halving a margin takes about four times the sample, until the census comes near and the margin falls to zero.",
     )
 
 
@@ -61,8 +60,7 @@ def unplanned_cost(percent: int, n: int) -> Lesson:
     widths = (rows["upper"] - rows["lower"]).to_numpy()
     takeaway = (
         f"The same {inside} people give an interval {widths[1] / widths[0]:.1f} times as wide when the group is "
-        "unplanned, "
-        "because how many belong to it must be estimated too. Means suffer far less than totals."
+        "unplanned, because how many belong to it must be estimated too. Means suffer far less than totals."
     )
     axes: dict[str, Any] = {
         "xaxis": look.axis("The group's total income", showgrid=True),
@@ -95,8 +93,8 @@ def prior_against_data(worth: int, n: int) -> Lesson:
     row = result.table.iloc[0]
     takeaway = (
         f"The prior says 60 and the sample says 75. The result is {row['estimate']:.1f}, "
-        f"with {row['prior_weight']:.0%} of the "
-        f"weight on the prior: an opinion worth {worth} observations counts just as {worth} real ones would."
+        f"with {row['prior_weight']:.0%} of the weight on the prior: an opinion worth {worth} observations "
+        f"counts just as {worth} real ones would."
     )
     if "conflict" in row["flag"]:
         takeaway += " Here the two barely overlap, so the compromise suits neither, and finpop would warn you."
@@ -147,8 +145,7 @@ def narrow_intervals(percent: int) -> Lesson:
     return Lesson(
         studies.hits_and_misses(study),
         f"Of 30 intervals that each claim 95%, the published algorithm's hold the truth {published:.0%} of the time "
-        "and the urn's "
-        f"{urn:.0%}. The published one treats the sample's histogram as if it were the population's; "
+        f"and the urn's {urn:.0%}. The published one treats the sample's histogram as if it were the population's; "
         "the urn lets that be uncertain too.",
     )
 
@@ -174,8 +171,7 @@ def one_outlier(times: int, n: int) -> Lesson:
     ]
     takeaway = (
         f"The {caught.mean():.0%} of samples that catch the outlier count it {len(population) / n:.0f} times and are "
-        "off by "
-        f"{totals[caught].mean() / truth - 1:+.0%} on average; the rest are off by "
+        f"off by {totals[caught].mean() / truth - 1:+.0%} on average; the rest are off by "
         f"{totals[~caught].mean() / truth - 1:+.0%}. "
         "Horvitz-Thompson is right on average over all samples, which is little comfort for the one that you have."
     )
@@ -219,8 +215,8 @@ def informative_selection(strength: float, seed: int) -> Lesson:
     ignoring, corrected = (each.mean() for each in errors.values())
     takeaway = (
         f"Ignoring how schools and pupils were chosen is off by {ignoring:+.0f} points on average; using the weights, "
-        f"by {corrected:+.0f}. "
-        "When the chance of being sampled follows the outcome, a larger sample does not cure the bias."
+        f"by {corrected:+.0f}. When the chance of being sampled follows the outcome, "
+        "a larger sample does not cure the bias."
     )
     return Lesson(
         look.figure(
@@ -259,7 +255,7 @@ def figure_one() -> Lesson:
     worst = table.loc[table[bias].idxmax()]
     takeaway = (
         "The prior matters most when it is confident (ρ11 near 0) and the sample is small: "
-        f"the relative bias reaches {worst[bias]:.0%} "
-        f"at {worst[share]}, {worst[panel]}. With more sample every curve settles at the sample's own error."
+        f"the relative bias reaches {worst[bias]:.0%} at {worst[share]}, {worst[panel]}. "
+        "With more sample every curve settles at the sample's own error."
     )
     return Lesson(studies.curves(table, rho, bias, share, panel, takeaway), takeaway)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from finpop_core.question import Question
 from finpop_core.results import Result
 
 HEADINGS = {
@@ -76,15 +77,18 @@ def in_percent(result: Result) -> bool:
     return result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
 
 
+def in_full(label: str, question: Question) -> str:
+    """A group's name in a sentence. A code or a bare yes says nothing without its column's name."""
+    bare = len(question.groupings) == 1 and re.fullmatch(r"(?i)[-\d.]+|yes|no|true|false", label)
+    return f"{question.groupings[0]} = {label}" if bare else label
+
+
 def headline(result: Result, row: int = 0) -> str:
     """One row of a result as a sentence for a report."""
     line = result.table.iloc[row]
     subject = result.title
     if "comparison" not in result.details and (result.question.groupings or len(result.table) > 1):
-        label, groupings = result.labels[row], result.question.groupings
-        # A code or a bare yes says nothing without its column's name.
-        bare = len(groupings) == 1 and re.fullmatch(r"(?i)[-\d.]+|yes|no|true|false", label)
-        subject += f" for {groupings[0]} = {label}" if bare else f" for {label}"
+        subject += f" for {in_full(result.labels[row], result.question)}"
     if math.isnan(line["estimate"]):
         return f"{subject} cannot be estimated from this sample."
     unit = "%" if result.details.get("comparison") == "gap" else ""

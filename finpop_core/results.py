@@ -15,6 +15,8 @@ from finpop_core.labels import match, text
 from finpop_core.question import Question
 
 Bounds = tuple[np.ndarray, np.ndarray]
+BANDS = (0.5, 0.8, 0.95)
+BAND_COLUMNS = [f"{end}{100 * level:.0f}" for level in BANDS for end in ("lower", "upper")]
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Spread:
             ends = self.estimate + special.stdtrit(np.minimum(self.df, 1e15), tails) * self.se
         ends = np.where(np.isnan(self.se), np.nan, ends)
         return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def bands(self) -> list[np.ndarray]:
+        """The limits of a fan chart's bands, in the order of BAND_COLUMNS."""
+        return [end for ends in self.intervals(*BANDS) for end in ends]
 
     def above(self, value: float) -> np.ndarray:
         """The probability (for a design-based result, the confidence) that each true value exceeds `value`."""

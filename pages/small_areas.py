@@ -48,8 +48,8 @@ if variable is None:
 
 thin = st.container()
 controls = st.container(horizontal=True, gap="medium")
-ready = st.session_state.get("_areas ready", "start.example" in st.session_state)
-with st.expander("Tables, benchmarking and indicators", expanded=not ready):
+folded = st.session_state.get("_areas folded", "start.example" in st.session_state)
+with st.expander("Tables, benchmarking and indicators", expanded=not folded):
     jobs = HAVE[have][1](table, variable, area, controls)
     if widgets.toggle("Make the areas add up to the direct overall total", "areas.benchmark", help="Benchmarking."):
         jobs = {method: replace(job, benchmarked=True) for method, job in jobs.items()}
@@ -57,7 +57,10 @@ with st.expander("Tables, benchmarking and indicators", expanded=not ready):
     prepare.step_form(table, "indicator", "indicator", selects="areas.variable")
 
 if not jobs:
-    st.session_state["_areas ready"] = False
+    if folded:
+        # What is lacking is asked for inside the folded part.
+        st.session_state["_areas folded"] = False
+        st.rerun()
     counts = state.remember(area_views.sample_sizes, table, area)
     with thin:
         show.answer(

@@ -8,6 +8,7 @@ from streamlit.testing.v1 import AppTest
 import finpop_core as fp
 from finpop_core.domains import Domains
 from finpop_core.files import analysis, report, saved
+from finpop_core.labels import split
 from pages.parts.frame import PAGES
 from tests.browser.driving import FAULT
 from tests.conftest import ROOT
@@ -114,6 +115,18 @@ def test_an_identifier_as_a_grouping_is_refused_on_every_page(app):
     ).run()
     for name in ("estimate", "trajectories", "sensitivity"):
         assert "like an identifier" in app.switch_page(f"pages/{name}.py").run().error[0].value
+
+
+def test_a_category_with_a_comma_in_its_name_reaches_the_estimate_whole(app):
+    app.switch_page("pages/priors.py").run().text_input(key="shares.categories").set_value('"Bus, tram", Foot').run()
+    press(app, "Save and use in an estimate").switch_page("pages/estimate.py").run()
+    assert split(app.text_input(key="summary.categories").value) == ["Bus, tram", "Foot"]
+    assert not app.error
+
+
+def test_a_table_that_an_example_lacks_is_asked_for_in_the_open(app):
+    press(app, "California schools").switch_page("pages/small_areas.py").run()
+    assert "Fill in" in app.info[-1].value and app.main.expander[0].proto.expanded
 
 
 def test_a_result_follows_its_prior_and_a_draft_is_refused(app):

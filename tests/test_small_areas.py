@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import finpop_core as fp
 from finpop_core.estimators.areas import fay_herriot as area_model
@@ -34,6 +34,20 @@ def test_all_52_provinces_match_sae(reference):
     np.testing.assert_allclose(
         np.column_stack(found), expected[["direct", "direct_se_poisson", "synthetic", "ssd", "ssd_weight"]], rtol=1e-9
     )
+
+
+def test_an_areas_own_interval_is_the_t_interval_of_its_units():
+    values = np.array([3.0, 5, 10, 14])
+    frame = pd.DataFrame({"a": list("xxxxyy"), "k": 1, "y": [*values, 1, 2], "w": 1e8})
+    survey, options = fp.Survey(frame, weight="w"), {"area": "a", "estimator": "hajek"}
+    sizes = {"x": 4e8, "y": 2e8}
+    post = {"post_stratum": "k", "post_sizes": {area: {1: size} for area, size in sizes.items()}}
+    for result in (
+        fp.area_direct(survey, "y", sizes=sizes, **options),
+        fp.sample_size_dependent(survey, "y", **post, **options),
+    ):
+        expected = stats.ttest_1samp(values, 0).confidence_interval()
+        assert result.table.loc[0, ["lower", "upper"]].tolist() == pytest.approx(expected)
 
 
 def test_fay_herriot_matches_sae(reference):

@@ -37,23 +37,27 @@ FEW = 30
 RARE = 10
 
 
-def _lopsided(sample: Sample) -> dict[str, np.ndarray]:
-    """Cochran's rule as sharpened by Sugden, Smith and Jones (2000): n must exceed 28 + 25 skewness^2."""
+def _enough_for(skewness: Any) -> Any:
+    """The sample size that a normal interval needs: Cochran's rule, as sharpened by Sugden, Smith and Jones (2000)."""
+    return 28 + 25 * skewness**2
+
+
+def _skewed(sample: Sample) -> np.ndarray:
     z = sample.residuals[0][1]
     square = z * z
     spread = sample.sums(square)
     skewness = divide(sample.sums(np.multiply(square, z, out=square)) * np.sqrt(sample.n), spread**1.5, 0)
-    return {"skewed": (sample.n < 28 + 25 * skewness**2) & (sample.n >= FEW)}
+    return (sample.n < _enough_for(skewness)) & (sample.n >= FEW)
 
 
 def _uneven_clusters(sample: Sample) -> np.ndarray | bool:
-    """The same rule, for the number of clusters against the skewness of their weighted sizes."""
+    """Too few clusters for the skewness of their weighted sizes."""
     survey = sample.survey
     if survey.cluster is None:
         return False
     gaps = np.bincount(survey.psu, survey.weights) / (survey.summed_weights / survey.psus)[survey.psu_stratum] - 1
     spread = (gaps**2).mean()
-    return spread > 0.25 and sample.clusters < 28 + 25 * (gaps**3).mean() ** 2 / spread**3
+    return spread > 0.25 and sample.clusters < _enough_for((gaps**3).mean() / spread**1.5)
 
 
 def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
@@ -65,7 +69,7 @@ def _shape_flags(sample: Sample) -> dict[str, np.ndarray]:
         return {"rare": np.minimum(hits, n[:, None] - hits) < RARE}
     if (level := question.probability) is not None:
         return {"rare": n * min(level, 1 - level) < RARE}
-    return _lopsided(sample)
+    return {"skewed": _skewed(sample)}
 
 
 def row_names(sample: Sample) -> dict[str, Any]:

@@ -16,19 +16,18 @@ from finpop_core.estimators.methods import method_named
 from finpop_core.phrasing import number
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.question import Question
-from finpop_core.results import Result, Spread
+from finpop_core.results import BAND_COLUMNS, Result, Spread
 from finpop_core.studies.sampling import Progress, balanced, ranks
 from finpop_core.studies.settings import Setting, prior_settings
-from finpop_core.studies.trajectory import BANDS
 from finpop_core.survey import Survey
 
-FIGURES = ["estimate", "se", *(f"{end}{100 * level:.0f}" for level in BANDS for end in ("lower", "upper")), "above"]
+FIGURES = ["estimate", "se", *BAND_COLUMNS, "above"]
 Point = dict[str, Any]
 
 
 def _figures(spread: Spread, threshold: float | None) -> np.ndarray:
     above = np.full(len(spread.se), np.nan) if threshold is None else spread.above(threshold)
-    return np.column_stack([spread.estimate, spread.se, *itertools.chain(*spread.intervals(*BANDS)), above])
+    return np.column_stack([spread.estimate, spread.se, *spread.bands(), above])
 
 
 class Scenario:

@@ -13,11 +13,9 @@ from finpop_core.estimators.direct import direct
 from finpop_core.estimators.methods import method_named
 from finpop_core.labels import text
 from finpop_core.question import By, Question, Sample
-from finpop_core.results import Result
+from finpop_core.results import BAND_COLUMNS, Result
 from finpop_core.studies.sampling import Progress, balanced, census, encoded, ranks
 from finpop_core.survey import Survey
-
-BANDS = (0.5, 0.8, 0.95)
 
 
 def _keys(result: Result) -> list[str]:
@@ -131,8 +129,7 @@ def trajectory(
         figures = {
             name: result.table[name].to_numpy() for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")
         }
-        for band, ends in zip(BANDS, result.uncertainty().intervals(*BANDS), strict=True):
-            figures |= {f"lower{100 * band:.0f}": ends[0], f"upper{100 * band:.0f}": ends[1]}
+        figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
         beside = {"weighted": weighted.table["estimate"].to_numpy(), "naive": _naive(survey, question)}
         sizes = {"sampled": survey.n, "fraction": survey.n / whole.population}
         tables.append(

@@ -146,8 +146,10 @@ def job(method: str, asked: Question, prior_name: str | None, **offered: Any) ->
 
 
 def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
+    # The larger of the first two goes first, so that the first difference that anyone sees is positive.
+    larger = result.labels[int(result.table["estimate"].iloc[1] > result.table["estimate"].iloc[0])]
     with st.container(horizontal=True, gap="xsmall"):
-        first = widgets.choose("Compare", result.labels, f"{key}.first")
+        first = widgets.choose("Compare", result.labels, f"{key}.first", larger)
         second = widgets.choose("With", [label for label in result.labels if label != first], f"{key}.second")
         helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
         return first, second, widgets.choose("As a", COMPARISONS, f"{key}.kind", help=helped)

@@ -12,7 +12,7 @@ from finpop_core.errors import listing
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.files import exports
 from finpop_core.files.analysis import Job
-from finpop_core.phrasing import in_percent, number, readable_study
+from finpop_core.phrasing import in_full, in_percent, number, readable_study
 from finpop_core.question import Question
 from finpop_core.results import Result
 from finpop_core.studies.planning import ALLOCATIONS
@@ -68,15 +68,15 @@ def source(own_sample: bool, above: Any) -> Source:
 
 def _narrowing(result: Result, label: str) -> str:
     table = result.table[result.table["label"] == label].dropna(subset="lower")
+    whose = f" for {in_full(label, result.question)}" if result.question.groupings else ""
     if table.empty:
-        return f"There is too little sample in {label} for an interval."
+        return f"There is too little sample{whose} to give an interval."
     margins = (table["upper"] - table["lower"]) / 2
     steps = dict.fromkeys((0, (len(table) - 1) // 2, len(table) - 1))
     parts = [
         f"±{number(margins.iloc[at], margins.iloc[at], percent=in_percent(result))} with {table['sampled'].iloc[at]:,}"
         for at in steps
     ]
-    whose = f" for {label}" if result.question.groupings else ""
     return f"The margin of error{whose} is {listing(parts)} units sampled."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from finpop_core.labels import joined, split
 from pages.parts import state
 from pages.parts.show import escaped
 
@@ -129,15 +130,14 @@ def toggle(label: str, key: str, default: bool = False, **more: Any) -> bool:
     return st.toggle(label, wrap=True, **_settle(key, default, lambda value: isinstance(value, bool)), **more)
 
 
-def words(label: str, key: str, default: str = "", lines: bool = False, **more: Any) -> str:
-    kept = _settle(key, default, lambda value: isinstance(value, str))
-    return (st.text_area if lines else st.text_input)(label, **kept, **more) or ""
+def words(label: str, key: str, default: str = "", **more: Any) -> str:
+    return st.text_input(label, **_settle(key, default, lambda value: isinstance(value, str)), **more) or ""
 
 
-def names(label: str, key: str, default: Sequence[str], **more: Any) -> list[str]:
+def names(label: str, key: str, default: Sequence[str]) -> list[str]:
     """A list typed with commas between its items."""
-    typed = words(f"{label}, with commas between", key, ", ".join(default), **more)
-    return [item.strip() for item in typed.split(",") if item.strip()]
+    helped = "Put double quotes around a name that holds a comma."
+    return split(words(f"{label}, with commas between", key, joined(default), help=helped))
 
 
 def editor(name: str, key: str, default: pd.DataFrame, **more: Any) -> pd.DataFrame:

@@ -28,7 +28,8 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     change = np.where(moved, shape * (goal - now) / (N[moved] @ shape[moved]), 0)
     spread = Spread(estimate + change, np.hypot(spread.se, change), spread.df)
     figures = tabulate({}, spread, result.level)
+    which = "direct" if total is None else "given"
     note = Note(
-        f"Benchmarked: the areas added up to {number(now)}, and now add up to the direct total, {number(goal)}."
+        f"Benchmarked: the areas added up to {number(now)}, and now add up to the {which} total, {number(goal)}."
     )
     return replace(result, table=table.assign(**figures), spread=spread, notes=(note, *result.notes))

@@ -64,8 +64,7 @@ class NestedError:
         if self.within_df < 1 or self.between_df < 1:
             raise InputError(
                 f"With {counted(len(area), 'unit')} in {counted(len(self.n), noun)}, "
-                f"differences between {noun}s cannot be "
-                "told from differences between units.",
+                f"differences between {noun}s cannot be told from differences between units.",
                 f"The model needs several {noun}s, some with more than one unit. Use fewer covariates, "
                 "or an area-level model.",
             )

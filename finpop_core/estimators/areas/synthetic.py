@@ -78,22 +78,25 @@ class _Direct:
             notes.append(
                 Caution(
                     "Dividing by the known sizes makes the direct estimates over twice as noisy as weighted means "
-                    "would be. "
-                    "Use weighted means (estimator='hajek')."
+                    "would be. Use weighted means (estimator='hajek')."
                 )
             )
         if survey.cluster is not None:
             notes.append(Caution("These variances ignore the survey's clusters, so the intervals may be too narrow."))
         return cls(Question(variable, area), areas, y, weights, mean, se, notes)
 
-    def result(self, method: str, estimate: np.ndarray, se: np.ndarray, level: float, **more: Any) -> Result:
+    def result(
+        self, method: str, estimate: np.ndarray, variance: np.ndarray, own: np.ndarray, level: float, **more: Any
+    ) -> Result:
+        """`own` is the part of the variance that the area's own units estimate, with n - 1 degrees of freedom."""
         areas = self.areas
+        df = np.maximum(areas.n - 1, 1) * np.where(own > 0, divide(variance, own) ** 2, np.inf)
         return area_result(
             method,
             self.question,
             areas.labels,
             areas.n,
-            Spread(estimate, se),
+            Spread(estimate, np.sqrt(np.where(variance > 0, variance, np.nan)), df),
             level,
             self.notes,
             sampled=areas.sampled,
@@ -110,7 +113,7 @@ def area_direct(
 ) -> Result:
     """Each area's mean from its own sample alone: equations (1) and (2) of the vignette."""
     direct = _Direct.of(survey, variable, area, sizes, estimator)
-    return direct.result("direct", direct.mean, np.where(direct.se > 0, direct.se, np.nan), level)
+    return direct.result("direct", direct.mean, direct.se**2, direct.se**2, level)
 
 
 def _synthetic(
@@ -169,8 +172,7 @@ def _synthetic(
         notes.append(
             Note(
                 "The synthetic estimator varies little, but is biased wherever an area differs from others with its "
-                "mix. Its error "
-                f"here includes that bias, {np.sqrt(bias):.3g} on average over areas; "
+                f"mix. Its error here includes that bias, {np.sqrt(bias):.3g} on average over areas; "
                 "an unusual area can be further off."
             )
         )
@@ -205,7 +207,7 @@ def synthetic(
             summed weights ("hajek", which the vignette describes for post-strata, and which is steadier).
     """
     direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
-    return direct.result("synthetic", estimate, np.sqrt(mse), level)
+    return direct.result("synthetic", estimate, mse, np.zeros(len(mse)), level)
 
 
 def sample_size_dependent(
@@ -226,7 +228,6 @@ def sample_size_dependent(
     direct, estimate, mse = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     own = np.minimum(direct.areas.sums(direct.weights) / (delta * direct.areas.N), 1)
     blend = own * np.nan_to_num(direct.mean) + (1 - own) * estimate
-    se = np.sqrt(np.where(own > 0, own**2 * direct.se**2, 0) + np.where(own < 1, (1 - own) ** 2 * mse, 0))
-    return direct.result(
-        "sample_size_dependent", blend, np.where(se > 0, se, np.nan), level, own_weight=own, synthetic=estimate
-    )
+    noise = np.where(own > 0, own**2 * direct.se**2, 0)
+    variance = noise + np.where(own < 1, (1 - own) ** 2 * mse, 0)
+    return direct.result("sample_size_dependent", blend, variance, noise, level, own_weight=own, synthetic=estimate)

@@ -7,6 +7,7 @@ import streamlit as st
 from finpop_core.charts import priors as charts
 from finpop_core.errors import InputError
 from finpop_core.files import saved
+from finpop_core.labels import joined
 from finpop_core.priors import feedback
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
@@ -70,7 +71,7 @@ def _use(named: NamedPrior) -> None:
             "summary.statistic": "proportion" if about_shares else "mean",
         }
         if labels := prior.labels:
-            chosen["summary.categories" if about_shares else "summary.strata"] = ", ".join(labels)
+            chosen["summary.categories" if about_shares else "summary.strata"] = joined(labels)
     state.set_settings(chosen)
     frame.go_to("estimate")
 
@@ -81,7 +82,7 @@ def _judgements(named: NamedPrior) -> dict[str, object]:
     return {
         "shares.column": "",
         "shares.name": named.variable,
-        "shares.categories": ", ".join(named.prior.names),
+        "shares.categories": joined(named.prior.names),
         **shares.judgements_of(named.prior),
     }
 
