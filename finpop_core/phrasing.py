@@ -89,6 +89,8 @@ def headline(result: Result, row: int = 0) -> str:
     subject = result.title
     if "comparison" not in result.details and (result.question.groupings or len(result.table) > 1):
         subject += f" for {in_full(result.labels[row], result.question)}"
+    if line["n"] == 0:
+        subject += ", where nothing was sampled,"
     if math.isnan(line["estimate"]):
         return f"{subject} cannot be estimated from this sample."
     unit = "%" if result.details.get("comparison") == "gap" else ""

@@ -45,16 +45,17 @@ class Spread:
             se = deviation(offsets, axis=0, ddof=1)
             return cls(first + mean(offsets, axis=0), np.where(np.isfinite(se), se, np.nan), draws=draws)
 
+    def t_limits(self, tails: np.ndarray) -> np.ndarray:
+        return self.estimate + special.stdtrit(np.minimum(self.df, 1e15), tails) * self.se
+
     def intervals(self, *levels: float) -> list[Bounds]:
         tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in levels]).reshape(-1, 1)
         if self.draws is not None:
             quantile = np.nanquantile if np.isnan(self.draws).any() else np.quantile
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 ends = quantile(self.draws, tails[:, 0], axis=0)
-        elif self.ends is not None:
-            ends = self.ends(tails)
         else:
-            ends = self.estimate + special.stdtrit(np.minimum(self.df, 1e15), tails) * self.se
+            ends = (self.ends or self.t_limits)(tails)
         ends = np.where(np.isnan(self.se), np.nan, ends)
         return list(zip(ends[::2], ends[1::2], strict=True))
 

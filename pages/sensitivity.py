@@ -94,9 +94,10 @@ with side_panel:
 
 with conclusion:
     scale = 100 if in_percent(case.base) else 1
-    side = widgets.choose("My conclusion: it is", ["above", "below"], "sweep.side", width=130)
+    what = case.base.details.get("comparison") or asking.STATISTICS[asked.statistic].lower()
+    side = widgets.choose(f"I conclude that the {what} is", ["above", "below"], "sweep.side", width=240)
     threshold = widgets.number(
-        "This value" + " (%)" * (scale > 1),
+        "This value" + " (%)" * (scale > 1 or what == "gap"),
         f"sweep.threshold of {case.base.title} {case.row}",
         suggested_threshold(case.base, case.row) * scale,
         width=140,

@@ -202,3 +202,8 @@ def test_drafts_and_unlike_priors_cannot_be_pooled():
     for other in (fp.CategoricalPrior([0.5, 0.5], [[2]]), fp.MomentPrior(1, 1)):
         with pytest.raises(fp.InputError):
             fp.pool([good, other])
+
+
+def test_feedback_never_gives_a_chance_to_an_impossible_share():
+    [common, rare] = feedback.implications(fp.CategoricalPrior.from_worth([0.9, 0.1], 0.5))
+    assert "exceeds 99.990%" in common and "below 0.010%" in rare

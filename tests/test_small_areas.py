@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 import finpop_core as fp
 from finpop_core.estimators.areas import fay_herriot as area_model
+from finpop_core.estimators.areas.common import beside
 
 POVERTY = fp.examples.poverty()
 POST = {"area": "province", "post_stratum": "education", "post_sizes": POVERTY.tables["sizes by post-stratum"]}
@@ -48,6 +49,27 @@ def test_an_areas_own_interval_is_the_t_interval_of_its_units():
     ):
         expected = stats.ttest_1samp(values, 0).confidence_interval()
         assert result.table.loc[0, ["lower", "upper"]].tolist() == pytest.approx(expected)
+
+
+def test_no_method_gives_a_share_an_impossible_limit():
+    survey, sizes = POVERTY.survey(), {"area": "province", "sizes": POVERTY.table("area sizes")}
+    results = [
+        fp.area_direct(survey, "poor", estimator="hajek", level=0.999, **sizes),
+        fp.synthetic(survey, "poor", level=0.999999, **POST),
+        fp.sample_size_dependent(survey, "poor", estimator="hajek", level=0.999, **POST),
+        fp.fay_herriot_from_units(survey, "poor", level=0.999, **sizes),
+        fp.eblup(survey.frame, "poor", level=0.999, **sizes),
+    ]
+    for result in (*results, *map(beside, results), *map(fp.benchmark, results)):
+        table = result.table
+        assert table["lower"].min() == 0 and table["upper"].max() <= 1, result.method
+        assert table["estimate"].between(table["lower"], table["upper"]).all(), result.method
+
+
+def test_an_area_with_no_case_in_its_sample_gets_the_exact_binomial_limit():
+    survey = fp.Survey(pd.DataFrame({"a": list("xxxxxyy"), "y": [0, 0, 0, 0, 0, 1, 0], "w": 100}), weight="w")
+    row = fp.area_direct(survey, "y", area="a", sizes={"x": 500, "y": 200}).table.iloc[0]
+    assert (row["lower"], row["upper"]) == pytest.approx(stats.binomtest(0, 5).proportion_ci())
 
 
 def test_fay_herriot_matches_sae(reference):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from finpop_core.columns import divide
-from finpop_core.errors import Caution, InputError, Note, one_of
-from finpop_core.phrasing import in_full, lowered
+from finpop_core.errors import Caution, InputError, Note, listing, one_of
+from finpop_core.phrasing import lowered
 from finpop_core.results import Result, Spread, tabulate
 
 COMPARISONS = ("difference", "ratio", "gap")
@@ -58,11 +58,12 @@ def compare(result: Result, first: Any, second: Any, kind: str = "difference") -
         notes.append(Caution(f"The {kind} divides by an estimate that may be near zero. The difference is safer."))
 
     flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
-    what, named = lowered(result.title), in_full(one, result.question)
+    groupings = result.question.groupings
+    what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
     title = {
-        "difference": f"The difference in {what}, {named} minus {other},",
-        "ratio": f"The ratio of {what}, {named} over {other},",
-        "gap": f"The gap in {what}, {named} minus {other} as a percentage of {one},",
+        "difference": f"The difference in {what}, {one} minus {other},",
+        "ratio": f"The ratio of {what}, {one} over {other},",
+        "gap": f"The gap in {what}, {one} minus {other} as a percentage of {one},",
     }[kind]
     axis = {
         "difference": f"{one} minus {other}",

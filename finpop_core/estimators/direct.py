@@ -12,6 +12,7 @@ from finpop_core.columns import Keyed, divide, keyed, locate
 from finpop_core.errors import Caution, InputError, Note, one_of, quoted
 from finpop_core.estimators import variance as forms
 from finpop_core.estimators.flags import finish
+from finpop_core.estimators.shares import korn_graubard
 from finpop_core.labels import text, unmatched
 from finpop_core.question import By, Question, Sample
 from finpop_core.results import Result, Spread
@@ -101,8 +102,9 @@ def direct(
         return forms.covariance(sample, one, other, variance, expanded)
 
     df = np.repeat(df, len(parts))
-    ends = _korn_graubard(sample, estimate, se, df) if statistic == "proportion" else parts[0].ends
-    spread = Spread(estimate, se, df, ends=ends, covariance=covariance)
+    spread = Spread(estimate, se, df, ends=parts[0].ends, covariance=covariance)
+    if statistic == "proportion":
+        spread = korn_graubard(spread, np.repeat(sample.n, len(parts)), np.repeat(sample.enumerated, len(parts)))
     deff = divide(se**2, _simple_random_variance(sample, sizes))
     outside = {"outside 0-100%": estimate > 1 + 1e-12} if statistic == "proportion" else {}
     return finish(sample, spread, "direct", "confidence", level, flags=outside, deff=deff, df=df)
@@ -188,21 +190,6 @@ def _woodruff(sample: Sample, spread_of: Any, df: np.ndarray) -> Linearised:
     lower, upper = ends(np.array([[0.025], [0.975]]))
     slope = divide(upper - lower, 2 * special.stdtrit(df, 0.975) * error * size, 0)
     return Linearised(estimate, z, np.where(np.isnan(estimate), np.nan, slope), ends)
-
-
-def _korn_graubard(sample: Sample, share: np.ndarray, se: np.ndarray, df: np.ndarray) -> Ends:
-    """Clopper-Pearson limits for a simple sample as precise as this one (Korn and Graubard 1998)."""
-    n, known = (np.repeat(each, len(sample.shown)) for each in (sample.n, sample.enumerated))
-    inside = (share > 1e-12) & (share < 1 - 1e-12) & (se > 1e-12)
-    effective = np.where(inside, divide(share * (1 - share), se**2), np.where(share > 1 + 1e-12, np.nan, n))
-
-    def ends(tails: np.ndarray) -> np.ndarray:
-        size = effective * (special.stdtrit(np.maximum(n - 1, 1), tails) / special.stdtrit(df, tails)) ** 2
-        hits, misses, upper = share * size, (1 - share) * size, tails > 0.5
-        found = special.betaincinv(hits + upper, misses + ~upper, tails)
-        return np.where(known, share, np.where(np.where(upper, misses, hits) <= 1e-9, upper, found))
-
-    return ends
 
 
 def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
 from finpop_core.files.analysis import Analysis, Job
-from finpop_core.phrasing import headline, readable, readable_study
+from finpop_core.phrasing import headline, in_percent, readable, readable_study
 from finpop_core.priors import feedback
 from finpop_core.results import Result
 from finpop_core.studies.tipping import verdict
@@ -96,10 +96,9 @@ def _sentences(lead: Result, analysis: Analysis) -> list[str]:
     if lead.details.get("threshold") is None:
         return [f"{lead.title}: {STUDIES[lead.details['study']]}."]
     side, certainty = _conclusion(analysis)
-    stated = (
-        f"Conclusion tested: {lead.title} is {side} {lead.details['threshold']:g}, "
-        f"with at least {certainty:.0%} probability."
-    )
+    value = lead.details["threshold"]
+    threshold = f"{100 * value:.10g}%" if in_percent(lead) else f"{value:,.10g}"
+    stated = f"Conclusion tested: {lead.title} is {side} {threshold}, with at least {certainty:.0%} probability."
     try:
         return [stated, verdict(lead, side, certainty).sentence]
     except InputError as error:

@@ -70,6 +70,14 @@ def implied_total(prior: MomentPrior | PredictivePrior, sizes: Mapping[Any, floa
     return mean - ONE_IN_TWENTY * math.sqrt(variance), mean + ONE_IN_TWENTY * math.sqrt(variance)
 
 
+def _rounded(end: float, width: float, share: bool) -> str:
+    """The end of a range. A share is never rounded to 0 or 100%, beyond which nothing can lie."""
+    if not share:
+        return number(end, width / 4)
+    end = min(max(end, 1e-4), 1 - 1e-4)
+    return number(end, min(width / 4, 9 * min(end, 1 - end)), percent=True)
+
+
 def implications(prior: Prior, sizes: Mapping[Any, float] | None = None) -> list[str]:
     """Sentences to read back to the expert. `sizes`, by stratum, adds one about the population total."""
     sentences = []
@@ -81,7 +89,7 @@ def implications(prior: Prior, sizes: Mapping[Any, float] | None = None) -> list
         )
     shares = isinstance(prior, CategoricalPrior)
     for name, (low, _, high) in list(ranges(prior).items())[:12]:
-        low_text, high_text = (number(end, (high - low) / 4, percent=shares) for end in (low, high))
+        low_text, high_text = (_rounded(end, high - low, shares) for end in (low, high))
         subject = name
         if shares:
             subject = f"the share of {name}"

@@ -51,7 +51,7 @@ def fit_quantiles(
     if (np.diff(x) <= 0).any():
         at = int(np.argmax(np.diff(x) <= 0))
         raise InputError(
-            f"The {p[at + 1]:.0%} point ({x[at + 1]:g}) is not above the {p[at]:.0%} point ({x[at]:g}).",
+            f"The {p[at + 1]:.0%} point ({x[at + 1]:,.10g}) is not above the {p[at]:.0%} point ({x[at]:,.10g}).",
             "A larger share must go with a larger value.",
         )
     fits = [_ruled_out(family, x) or _least_squares(family, x, p) for family in families]

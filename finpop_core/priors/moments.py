@@ -42,7 +42,7 @@ def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: n
     if wrong.any() or not 0 < chance < 1:
         at = int(wrong.argmax())
         raise InputError(
-            f"The range from {low[at]:g} to {high[at]:g} does not go with the best guess {best[at]:g}.",
+            f"The range from {low[at]:,.10g} to {high[at]:,.10g} does not go with the best guess {best[at]:,.10g}.",
             "Give a low end below the high end, with the best guess between them.",
         )
     return ((high - low) / (2 * special.ndtri((1 + chance) / 2))) ** 2

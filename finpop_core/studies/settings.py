@@ -34,7 +34,8 @@ class Setting:
         low, high = self.low if low is None else low, self.high if high is None else high
         if not low < high:
             raise InputError(
-                f"The range of '{self.label}' runs from {low:g} to {high:g}.", "Give a low end below the high end."
+                f"The range of '{self.label}' runs from {low:,.10g} to {high:,.10g}.",
+                "Give a low end below the high end.",
             )
         return (np.geomspace if self.log and low > 0 else np.linspace)(low, high, points).tolist()
 

@@ -205,7 +205,7 @@ def look_forward() -> None:
     unit = " points" * percent
     show.answer(
         f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
-        f"For ±{margin:g}{unit} you need about {needed:,} in all"
+        f"For ±{margin:,.10g}{unit} you need about {needed:,} in all"
         + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
     )
     figure = studies.forecast(plan)

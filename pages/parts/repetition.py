@@ -56,10 +56,14 @@ def _for_areas(source: growth.Source, asked: Question, methods: list[str]) -> di
 
 def _present(study: Result) -> None:
     coverage = study.table.groupby("label", sort=False)["coverage"].mean().dropna()
-    show.answer(
-        *(f"{name}: the 95% interval held the truth in {share:.0%} of samples." for name, share in coverage.items())
-    )
     labels = list(study.table["domain"].unique())
+    over = f", on average over the {len(labels):,} groups" * (len(labels) > 1)
+    show.answer(
+        *(
+            f"{name}: the 95% interval held the truth in {share:.0%} of samples{over}."
+            for name, share in coverage.items()
+        )
+    )
     figure = studies.hits_and_misses(
         study, widgets.choose("Draw the intervals for", labels, "repeat.domain", width=260) if len(labels) > 1 else None
     )

@@ -11,6 +11,7 @@ from finpop_core import columns, limits
 from finpop_core.columns import Keyed, divide
 from finpop_core.errors import Caution, InputError, Note, counted, quoted
 from finpop_core.estimators.flags import FEW, explain
+from finpop_core.estimators.shares import cut_to_range, korn_graubard
 from finpop_core.labels import text
 from finpop_core.question import Question
 from finpop_core.results import Result, Spread, tabulate
@@ -95,8 +96,9 @@ def area_result(
     **more: Any,
 ) -> Result:
     limits.check_level(level)
-    question = replace(question, statistic="proportion", category=1) if binary else question
-    [(lower, upper)] = spread.intervals(level)
+    if binary:
+        question = replace(question, statistic="proportion", category=1)
+        spread = korn_graubard(spread, n, n == more["N"]) if thin else cut_to_range(spread)
     raised = {
         "not sampled": ~sampled,
         "one unit": n == 1,
@@ -104,7 +106,7 @@ def area_result(
         "thin": thin & sampled & (n < FEW),
         "no interval": sampled & thin & np.isnan(spread.se),
         "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
-        "outside 0-100%": binary & ((lower < 0) | (upper > 1)),
+        "outside 0-100%": binary & ((spread.estimate < -1e-12) | (spread.estimate > 1 + 1e-12)),
     }
     marks, cautions = explain(raised, list(labels))
     compared = {"direct": direct[0], "direct_se": direct[1], "direct_cv": divide(direct[1], np.abs(direct[0]))}
@@ -150,8 +152,11 @@ def beside(result: Result) -> Result:
     if "ignoring_design" in table:
         method, spread = "eblup", Spread(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     else:
-        se = table["direct_se"].to_numpy()
-        df = np.maximum(table["n"].fillna(np.inf).to_numpy() - 1, 1)
-        method, spread = "direct", Spread(table["direct"].to_numpy(), np.where(se > 0, se, np.nan), df)
+        se, n = table["direct_se"].to_numpy(), table["n"].fillna(np.inf).to_numpy()
+        method, spread = "direct", Spread(table["direct"].to_numpy(), se, np.maximum(n - 1, 1))
+        if result.question.statistic == "proportion":
+            spread = korn_graubard(spread, n, n == np.asarray(table.get("N", np.nan)))
+        else:
+            spread = replace(spread, se=np.where(se > 0, se, np.nan))
     rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")
     return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

@@ -79,6 +79,7 @@ def fay_herriot(
     factors: Sequence[str] = (),
     n: str | None = None,
     sizes: Keyed | str | None = None,
+    shares: bool = False,
     unit_variance: float = 0.0,
     level: float = 0.95,
 ) -> Result:
@@ -89,6 +90,7 @@ def fay_herriot(
         variable, se: the columns of direct estimates and of their standard errors.
         factors: covariates to treat as categories. Text columns always are.
         n, sizes: sample and population sizes, for the table and for benchmarking.
+        shares: the estimates are shares from 0 to 1, and their intervals should stay in that range.
         unit_variance: with `sizes`, widens the error of areas so small that a few units move their true mean.
     """
     limits.at_most(len(frame), limits.AREAS, "areas", "Give one row per area, not per unit.")
@@ -142,6 +144,7 @@ def fay_herriot(
         notes,
         sampled=sampled,
         direct=(y, np.where(sampled, error, np.nan)),
+        binary=shares,
         details=details,
         own_weight=own,
         **more,
@@ -188,8 +191,7 @@ def fay_herriot_from_units(
     }
     frame = pd.concat([pd.DataFrame(own), area_covariates(areas.labels, means, covariates, notes)], axis=1)
     label, direct, error, n, N = own
-    found = fay_herriot(
-        frame, direct, area=label, se=error, covariates=covariates, n=n, sizes=N, unit_variance=pooled, level=level
-    )
-    question = Question(variable, area, "proportion", category=1) if is_binary(y) else Question(variable, area)
+    options: dict[str, Any] = {"covariates": covariates, "shares": is_binary(y), "unit_variance": pooled}
+    found = fay_herriot(frame, direct, area=label, se=error, n=n, sizes=N, level=level, **options)
+    question = replace(found.question, variable=variable, by=area)
     return replace(found, question=question, title=question.title, notes=(*dict.fromkeys(notes), *found.notes))

@@ -10,7 +10,7 @@ from scipy import special
 from finpop_core import columns, limits
 from finpop_core.columns import Keyed, divide
 from finpop_core.errors import Caution, InputError, Note, one_of, quoted
-from finpop_core.estimators.areas.common import Areas, area_result, batches, observed
+from finpop_core.estimators.areas.common import Areas, area_result, batches, is_binary, observed
 from finpop_core.estimators.areas.eblup import diagnostics
 from finpop_core.estimators.areas.nested import Fit, NestedError
 from finpop_core.labels import text
@@ -159,6 +159,7 @@ def informative(
         notes,
         sampled=areas.sampled,
         direct=direct,
+        binary=is_binary(y),
         details=details,
         N=areas.N,
         own_weight=own,

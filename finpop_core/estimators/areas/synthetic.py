@@ -89,19 +89,21 @@ class _Direct:
         self, method: str, estimate: np.ndarray, variance: np.ndarray, own: np.ndarray, level: float, **more: Any
     ) -> Result:
         """`own` is the part of the variance that the area's own units estimate, with n - 1 degrees of freedom."""
-        areas = self.areas
+        areas, binary = self.areas, is_binary(self.y)
+        # Equal values give no variance. A share still has limits then, from its number of units.
+        usable = (variance > 0) | (binary & areas.sampled)
         df = np.maximum(areas.n - 1, 1) * np.where(own > 0, divide(variance, own) ** 2, np.inf)
         return area_result(
             method,
             self.question,
             areas.labels,
             areas.n,
-            Spread(estimate, np.sqrt(np.where(variance > 0, variance, np.nan)), df),
+            Spread(estimate, np.sqrt(np.where(usable, variance, np.nan)), df),
             level,
             self.notes,
             sampled=areas.sampled,
             direct=(self.mean, self.se),
-            binary=is_binary(self.y),
+            binary=binary,
             thin=method != "synthetic",
             N=areas.N,
             **more,

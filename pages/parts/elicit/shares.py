@@ -94,11 +94,11 @@ def _fine_tuning(prior: CategoricalPrior) -> None:
                     on_change=_edited,
                     args=(prior, entry, key, conditional),
                 )
-                st.caption(
-                    f"Valid from {form % valid[0]} to {form % valid[1]}"
-                    if ends
-                    else "No value is valid until another changes"
-                )
+                if not ends:
+                    st.caption("No value is valid until another changes")
+                else:
+                    valid_from = "Valid from" if ends[0] <= rho <= ends[1] else "**✗ Valid only** from"
+                    st.caption(f"{valid_from} {form % valid[0]} to {form % valid[1]}")
 
 
 def _region(prior: CategoricalPrior) -> None:
@@ -140,11 +140,12 @@ def edit() -> tuple[CategoricalPrior, str]:
         columns.check_distinct(labels, "categories")
         prior, worth = _stated(labels)
         check = prior.check()
-        if widgets.toggle("Fine-tune how the shares move together", "shares.fine") and check.eigenvalues:
+        fine = widgets.toggle("Fine-tune how the shares move together", "shares.fine") and check.eigenvalues
+        if fine:
             _fine_tuning(prior)
         if st.session_state.get(TUNED):
             st.button("Go back to the one slider", on_click=_reset, icon=":material/restart_alt:", type="tertiary")
-    with right:
+    with right, st.container(key="verdict"):
         common.verdict(check)
         undo = st.session_state.get("_undo")
         if not check.ok:
@@ -158,8 +159,10 @@ def edit() -> tuple[CategoricalPrior, str]:
         elif undo and all(abs(a - b) < 1e-9 for a, b in zip(undo[2], prior.m, strict=False)):
             show.table(undo[1].round(4), "What the repair changed")
             st.button("Undo the repair", on_click=_undo, icon=":material/undo:")
+        if fine and prior.k > 2:
+            _region(prior)
         if check.ok:
-            common.read_back(prior, variable)
+            common.read_back(prior, variable, chart=not (fine and prior.k > 2))
             if frame is not None:
                 common.against_sample("bayes_linear", Question(variable, statistic="proportion"), prior)
     return prior, variable
@@ -173,8 +176,15 @@ def details(prior: CategoricalPrior) -> None:
     left, right = st.columns(2, gap="large")
     with left:
         show.checklist(check.conditions)
+        if prior.k == 3:
+            first, second, _ = prior.names
+            show.text(
+                f"In Theorem 1 of Gonçalves, Moura and Migon (2014), m1 and m2 are the shares of {first} and {second}, "
+                f"and m12 is the chance of {first} given that another unit is {second}.",
+                quiet=True,
+            )
     with right:
-        if prior.k > 2:
+        if prior.k > 2 and not st.session_state["shares.fine"]:
             _region(prior)
         show.chart(charts.eigenvalues(check), "eigenvalues")
         st.caption(
