@@ -106,6 +106,13 @@ def headline(result: Result, row: int = 0) -> str:
     return f"{subject} is {estimate}, and between {lower} and {upper} with {assurance}."
 
 
+def comparison_in_words(result: Result) -> list[str]:
+    word = "confidence" if result.kind == "confidence" else "probability"
+    neutral = 1 if result.details["comparison"] == "ratio" else 0
+    above = chance(result.table["probability_positive"].iloc[0])
+    return [headline(result), f"The {word} that it is above {neutral} is {above}."]
+
+
 def readable(result: Result) -> pd.DataFrame:
     """The table as text, for people: plain headings, rounded numbers, and no empty columns."""
     table, percent = result.table, in_percent(result)

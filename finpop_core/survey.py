@@ -55,7 +55,11 @@ class Survey:
         lonely: str = "fail",
         subpopulation: str | None = None,
     ) -> None:
-        if not isinstance(frame, pd.DataFrame) or frame.empty:
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(
+                f"The sample is a {type(frame).__name__}, not a DataFrame.", "For a file, give read_table(path).frame."
+            )
+        if frame.empty:
             raise InputError("The sample has no rows.", "Give a table with one row per sampled unit.")
         limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
         one_of("treatment of single-cluster strata", lonely, LONELY)

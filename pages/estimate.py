@@ -5,6 +5,7 @@ import streamlit as st
 from finpop_core import limits
 from finpop_core.estimators.methods import domain_methods
 from finpop_core.estimators.predictive import affordable_draws
+from finpop_core.files.analysis import leading
 from finpop_core.question import Question
 from pages.parts import asking, design, frame, needs, options, results, show, state, widgets
 
@@ -72,7 +73,7 @@ else:
 found = results.run_all("Estimates", jobs)
 if not found:
     raise frame.Finished
-lead = next((result for method, result in found.items() if jobs[method].priors), next(iter(found.values())))
+lead = leading((jobs[method], result) for method, result in found.items())
 results.answer(lead, "estimate")
 if survey is not None and asked.groupings:
     known = "known" if survey.known_sizes is not None else "taken from the weights"

@@ -39,7 +39,10 @@ with st.container(horizontal=True):
     outcomes = [name for name in kinds["numeric"] if name != area]
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", width=190)
     have = widgets.choose(
-        "What do you have besides the sample?", {key: label for key, (label, _) in HAVE.items()}, "areas.have"
+        "What do you have besides the sample?",
+        {key: label for key, (label, _) in HAVE.items()},
+        "areas.have",
+        width=520,
     )
 if variable is None:
     needs.lacking(

@@ -1,7 +1,7 @@
 """Everything that a user has set up: data, preparation, design, priors, and the calls that they have made."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -80,6 +80,19 @@ class Job:
     def finish(self, result: Result) -> Result:
         result = benchmark(result) if self.benchmarked else result
         return compare(result, *self.comparison) if self.comparison else result
+
+
+def leading(answers: Iterable[tuple[Job, Result]]) -> Result:
+    """Which of several methods' results is put into words: the first that uses a prior, or else the first.
+
+    For a comparison, a probability comes before that: it answers "is there a gap?" as a confidence cannot.
+    """
+
+    def rank(answer: tuple[Job, Result]) -> tuple[bool, bool]:
+        job, result = answer
+        return "comparison" in result.details and result.kind != "confidence", bool(job.priors)
+
+    return max(answers, key=rank)[1]
 
 
 @dataclass(frozen=True, eq=False)

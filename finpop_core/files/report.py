@@ -18,8 +18,8 @@ from finpop_core.estimators.areas.common import beside
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
-from finpop_core.files.analysis import Analysis, Job
-from finpop_core.phrasing import headline, in_percent, readable, readable_study
+from finpop_core.files.analysis import Analysis, Job, leading
+from finpop_core.phrasing import comparison_in_words, headline, in_percent, number, readable, readable_study
 from finpop_core.priors import feedback
 from finpop_core.results import Result
 from finpop_core.studies.tipping import verdict
@@ -61,10 +61,7 @@ class Section:
 
     @property
     def lead(self) -> Result:
-        """The result that is put into words: the first with a prior, if any has one."""
-        return next(
-            (result for job, result in zip(self.jobs, self.results, strict=True) if job.priors), self.results[0]
-        )
+        return leading(zip(self.jobs, self.results, strict=True))
 
     @property
     def notes(self) -> list[Note]:
@@ -92,6 +89,8 @@ def _charts(results: list[Result], analysis: Analysis) -> list[go.Figure]:
 
 def _sentences(lead: Result, analysis: Analysis) -> list[str]:
     if "study" not in lead.details:
+        if "comparison" in lead.details:
+            return comparison_in_words(lead)
         return [headline(lead, row) for row in range(min(len(lead.table), 4))]
     if lead.details.get("threshold") is None:
         return [f"{lead.title}: {STUDIES[lead.details['study']]}."]
@@ -132,9 +131,19 @@ def _background(analysis: Analysis) -> tuple[str, list[Note]]:
         return f"A table of {len(analysis.data):,} rows, with no survey design. {error.problem}", notes
 
 
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {_brief(each)}" for name, each in value.items())
+    if not isinstance(value, list | tuple):
+        return str(value)
+    if len(value) > 5 and all(isinstance(each, float) for each in value):
+        return f"{len(value)} values from {number(value[0])} to {number(value[-1])}"
+    return f"({', '.join(map(_brief, value))})"
+
+
 def _settings(job: Job) -> str:
     shown = {**job.arguments, **job.priors, **job.tables}
-    return f"{job.function}: " + "; ".join(f"{name} = {value}" for name, value in shown.items())
+    return f"{job.function}: " + "; ".join(f"{name} = {_brief(value)}" for name, value in shown.items())
 
 
 def _versions() -> str:

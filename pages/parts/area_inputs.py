@@ -130,6 +130,7 @@ def covariates(frame: pd.DataFrame, variable: str, area: str, controls: Any) -> 
             f"areas.covariates among {offered}",
             [name for name in offered if name in numeric],
             placeholder="None",
+            width=400,
         )
         more = _bootstrap() if model == "eblup" else {}
     tables = {**sizes, **({"means": "covariate means"} if chosen else {})}

@@ -13,8 +13,8 @@ from finpop_core.errors import InputError
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.files import exports
-from finpop_core.files.analysis import Job
-from finpop_core.phrasing import chance, headline, readable, side_by_side
+from finpop_core.files.analysis import Job, leading
+from finpop_core.phrasing import comparison_in_words, headline, readable, side_by_side
 from finpop_core.results import Result
 from pages.parts import asking, show, state, widgets
 
@@ -76,19 +76,10 @@ def chart_and_table(
 
 def comparison(jobs: dict[str, Job], lead: Result) -> None:
     chosen = asking.comparison(lead)
-    found = list(
-        run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()}).values()
-    )
-    if not found:
+    compared = run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
+    if not (found := list(compared.values())):
         return
-    # A probability answers "is there a gap?" more directly than a confidence does.
-    shown = max(found, key=lambda result: (result.kind != "confidence", result.method == lead.method))
-    word = "confidence" if shown.kind == "confidence" else "probability"
-    show.answer(
-        headline(shown),
-        f"The {word} that it is above {1 if chosen[2] == 'ratio' else 0} is "
-        f"{chance(shown.table['probability_positive'][0])}.",
-    )
+    show.answer(*comparison_in_words(leading((jobs[method], result) for method, result in compared.items())))
     show.chart(estimates.comparison(found), "comparison")
     table = exports.stacked(found)
     show.table(
