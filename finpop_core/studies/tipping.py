@@ -65,7 +65,7 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
     for at in np.flatnonzero(held[1:] != held[:-1]):
         crossing = axis[at] + (axis[at + 1] - axis[at]) * gap[at] / (gap[at] - gap[at + 1])
         points.append(float(np.exp(crossing) if logs else crossing))
-    where = listing(number(point, abs(point) / 20) for point in points)
+    where = listing(number(point, abs(point) / 2) for point in points)
     sides = "it holds below that, and fails above" if held[0] else "it fails below that, and holds above"
     sentence = f"The conclusion tips where '{setting.label}' is about {where}"
     return Verdict(
