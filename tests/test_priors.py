@@ -207,3 +207,9 @@ def test_drafts_and_unlike_priors_cannot_be_pooled():
 def test_feedback_never_gives_a_chance_to_an_impossible_share():
     [common, rare] = feedback.implications(fp.CategoricalPrior.from_worth([0.9, 0.1], 0.5))
     assert "exceeds 99.990%" in common and "below 0.010%" in rare
+
+
+def test_feedback_on_a_very_rare_category_keeps_its_digits():
+    rare = feedback.implications(fp.CategoricalPrior.from_worth([1 - 2e-5, 2e-5], 1e6))[1]
+    # The 95% and 5% points of Beta(20, 999,980).
+    assert "exceeds 0.00279%" in rare and "below 0.00133%" in rare

@@ -68,8 +68,10 @@ def test_no_method_gives_a_share_an_impossible_limit():
 
 def test_an_area_with_no_case_in_its_sample_gets_the_exact_binomial_limit():
     survey = fp.Survey(pd.DataFrame({"a": list("xxxxxyy"), "y": [0, 0, 0, 0, 0, 1, 0], "w": 100}), weight="w")
-    row = fp.area_direct(survey, "y", area="a", sizes={"x": 500, "y": 200}).table.iloc[0]
-    assert (row["lower"], row["upper"]) == pytest.approx(stats.binomtest(0, 5).proportion_ci())
+    result = fp.area_direct(survey, "y", area="a", sizes={"x": 500, "y": 200})
+    for shown in (result, beside(result), fp.benchmark(result)):
+        row = shown.table.iloc[0]
+        assert (row["lower"], row["upper"]) == pytest.approx(stats.binomtest(0, 5).proportion_ci())
 
 
 def test_fay_herriot_matches_sae(reference):

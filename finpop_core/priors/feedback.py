@@ -74,7 +74,8 @@ def _rounded(end: float, width: float, share: bool) -> str:
     """The end of a range. A share is never rounded to 0 or 100%, beyond which nothing can lie."""
     if not share:
         return number(end, width / 4)
-    end = min(max(end, 1e-4), 1 - 1e-4)
+    margin = min(1e-4, width / 1000)
+    end = min(max(end, margin), 1 - margin)
     return number(end, min(width / 4, 9 * min(end, 1 - end)), percent=True)
 
 

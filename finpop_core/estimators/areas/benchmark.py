@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop_core.errors import InputError, Note
-from finpop_core.estimators.shares import cut_to_range
+from finpop_core.estimators.areas.common import share_limits
 from finpop_core.phrasing import number
 from finpop_core.results import Result, Spread, tabulate
 
@@ -28,7 +28,8 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     shape = estimate if (estimate[moved] >= 0).all() and now > 0 < goal else np.ones(len(N))
     change = np.where(moved, shape * (goal - now) / (N[moved] @ shape[moved]), 0)
     spread = Spread(estimate + change, np.hypot(spread.se, change), spread.df)
-    spread = cut_to_range(spread) if result.question.statistic == "proportion" else spread
+    if result.question.statistic == "proportion":
+        spread = share_limits(result.method, spread, table["n"].to_numpy(), N)
     figures = tabulate({}, spread, result.level)
     which = "direct" if total is None else "given"
     note = Note(

@@ -16,6 +16,9 @@ from finpop_core.labels import text
 from finpop_core.question import Question
 from finpop_core.results import Result, Spread, tabulate
 
+# The methods whose error comes mostly from an area's own units, and so suffers when those are few.
+OWN_SAMPLE = ("direct", "sample_size_dependent")
+
 
 @dataclass(frozen=True)
 class Areas:
@@ -79,6 +82,10 @@ def batches(replicates: int, areas: int) -> Iterator[int]:
     return (min(step, replicates - start) for start in range(0, replicates, step))
 
 
+def share_limits(method: str, spread: Spread, n: np.ndarray, N: Any) -> Spread:
+    return korn_graubard(spread, n, n == np.asarray(N)) if method in OWN_SAMPLE else cut_to_range(spread)
+
+
 def area_result(
     method: str,
     question: Question,
@@ -91,14 +98,14 @@ def area_result(
     sampled: np.ndarray,
     direct: tuple[np.ndarray, np.ndarray],
     binary: bool = False,
-    thin: bool = False,
     details: Mapping[str, Any] | None = None,
     **more: Any,
 ) -> Result:
     limits.check_level(level)
     if binary:
         question = replace(question, statistic="proportion", category=1)
-        spread = korn_graubard(spread, n, n == more["N"]) if thin else cut_to_range(spread)
+        spread = share_limits(method, spread, n, more.get("N"))
+    thin = method in OWN_SAMPLE
     raised = {
         "not sampled": ~sampled,
         "one unit": n == 1,
@@ -155,7 +162,7 @@ def beside(result: Result) -> Result:
         se, n = table["direct_se"].to_numpy(), table["n"].fillna(np.inf).to_numpy()
         method, spread = "direct", Spread(table["direct"].to_numpy(), se, np.maximum(n - 1, 1))
         if result.question.statistic == "proportion":
-            spread = korn_graubard(spread, n, n == np.asarray(table.get("N", np.nan)))
+            spread = share_limits(method, spread, n, table.get("N"))
         else:
             spread = replace(spread, se=np.where(se > 0, se, np.nan))
     rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")

@@ -104,7 +104,6 @@ class _Direct:
             sampled=areas.sampled,
             direct=(self.mean, self.se),
             binary=binary,
-            thin=method != "synthetic",
             N=areas.N,
             **more,
         )
