@@ -9,7 +9,7 @@ from finpop_core.columns import divide
 from finpop_core.results import Spread
 
 
-def korn_graubard(spread: Spread, n: np.ndarray, known: np.ndarray | bool = False) -> Spread:
+def korn_graubard(spread: Spread, n: np.ndarray, known: np.ndarray) -> Spread:
     """Clopper-Pearson limits for a simple sample as precise as this one (Korn and Graubard 1998)."""
     share, se = spread.estimate, spread.se
     inside = (share > 1e-12) & (share < 1 - 1e-12) & (se > 1e-12)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -15,9 +15,9 @@ from finpop_core.labels import text
 class Codes:
     """What a file declares about one column."""
 
-    labels: Mapping[Any, str] = field(default_factory=dict)
-    missing: Collection[Any] = ()
-    missing_ranges: Collection[tuple[Any, Any]] = ()
+    labels: Mapping[Any, str]
+    missing: Collection[Any]
+    missing_ranges: Collection[tuple[Any, Any]]
 
 
 def decode(frame: pd.DataFrame, codebook: Mapping[str, Codes], value_labels: bool, notes: list[Note]) -> pd.DataFrame:

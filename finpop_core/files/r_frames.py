@@ -1,6 +1,7 @@
 """Data frames in R's .rds and .RData files. Only the chosen frame is converted, so a workspace may hold anything."""
 
 import contextlib
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -40,9 +41,6 @@ class _File:
             return {}
         return dict(zip(np.asarray(self.convert(vector)).tolist(), self.attribute(vector, "names"), strict=False))
 
-    def cells(self, node: Any) -> int:
-        return len(node.value) * len(node.value[0].value) if node.value else 0
-
     def column(self, node: Any) -> pd.Series | None:
         """One value for each row, or None if each row holds several."""
         values, classes = self.convert(node), self.attribute(node, "class")
@@ -69,6 +67,10 @@ class _File:
         return Codes(self.named(node, "labels"), list(self.attribute(node, "na_values")), [span] if span else [])
 
 
+def _shape(node: Any) -> tuple[int, int]:
+    return len(node.value[0].value) if node.value else 0, len(node.value)
+
+
 def read_r(
     data: bytes, sheet: str | None, encoding: str | None, value_labels: bool, notes: list[Note]
 ) -> tuple[pd.DataFrame, str, list[str]]:
@@ -82,14 +84,14 @@ def read_r(
                 f"Choose from {quoted(frames)}." if frames else "Save one with saveRDS().",
             )
         if sheet is None:
-            sheet = max(frames, key=lambda name: file.cells(frames[name]))
+            sheet = max(frames, key=lambda name: math.prod(_shape(frames[name])))
             if len(frames) > 1:
                 notes.append(Note(f"Read the data frame '{sheet}', the largest of {quoted(frames)}."))
         return _table(file, frames[sheet], value_labels, notes), sheet, list(frames)
 
 
 def _table(file: _File, node: Any, value_labels: bool, notes: list[Note]) -> pd.DataFrame:
-    check_size(file.cells(node) // max(len(node.value), 1), len(node.value))
+    check_size(*_shape(node))
     nodes = dict(zip(unique_names(list(file.attribute(node, "names")), notes), node.value, strict=True))
     found = {name: file.column(each) for name, each in nodes.items()}
     frame = pd.DataFrame({name: column for name, column in found.items() if column is not None})

@@ -4,7 +4,6 @@ import datetime
 import io
 import re
 import zipfile
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from finpop_core.labels import text
 # A workbook's cells are held as Python objects while it is read, so they cost more than a text file's.
 MOST_CELLS = 30_000_000
 _REMEDY = "Delete stray cells far from the table, or save the sheet as CSV."
+_FAILED = re.compile(rb'<(?:\w+:)?c [^>]*t="e"|value-type="error"')
 
 
 def check_archive(archive: zipfile.ZipFile) -> None:
@@ -27,30 +27,32 @@ def check_archive(archive: zipfile.ZipFile) -> None:
     )
 
 
-def _blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """A member in pieces that overlap by more than the length of a cell's tag."""
-    tail = b""
-    with archive.open(name) as member:
-        while block := member.read(1 << 22):
-            yield tail + block
-            tail = block[-200:]
+def _inspect(archive: zipfile.ZipFile, notes: list[Note]) -> None:
+    """One pass over the sheets, for what the parser cannot be left to do.
 
-
-def _check_extent(archive: zipfile.ZipFile) -> None:
-    """The parser fills the whole rectangle up to the farthest cell, so that is measured first."""
+    It fills the whole rectangle up to the farthest cell, and cannot tell a failed formula from an empty cell.
+    """
+    failed = False
     for name in archive.namelist():
         if name == "content.xml":
-            _check_repeats(archive.read(name))
+            content = archive.read(name)
+            _check_repeats(content)
+            failed |= bool(_FAILED.search(content))
         elif name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            last_row, last_column = 0, b"A"
-            for block in _blocks(archive, name):
-                found = re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>', block)
-                last_row = max([last_row, *(int(row) for _, row in found)])
-                last_column = max(
-                    {last_column, *(column for column, _ in found)}, key=lambda letters: (len(letters), letters)
-                )
+            last_row, last_column, tail = 0, b"A", b""
+            with archive.open(name) as sheet:
+                while block := sheet.read(1 << 22):
+                    block, tail = tail + block, block[-200:]
+                    found = re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>', block)
+                    last_row = max([last_row, *(int(row) for _, row in found)])
+                    last_column = max(
+                        {last_column, *(column for column, _ in found)}, key=lambda letters: (len(letters), letters)
+                    )
+                    failed |= bool(_FAILED.search(block))
             width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last_column)))
             limits.at_most(last_row * width, MOST_CELLS, "cells in a sheet", _REMEDY)
+    if failed:
+        notes.append(Caution("Some cells of the workbook hold errors such as #DIV/0!, and are read as empty."))
 
 
 def _check_repeats(content: bytes) -> None:
@@ -74,16 +76,6 @@ def _check_repeats(content: bytes) -> None:
                 limits.at_most(last_row * last_column, MOST_CELLS, "cells in a sheet", _REMEDY)
 
 
-def _holds_errors(archive: zipfile.ZipFile) -> bool:
-    """Whether a formula has failed somewhere. The parser cannot tell such a cell from an empty one."""
-    return any(
-        re.search(rb'<(?:\w+:)?c [^>]*t="e"|value-type="error"', block)
-        for name in archive.namelist()
-        if name == "content.xml" or name.startswith("xl/worksheets/")
-        for block in _blocks(archive, name)
-    )
-
-
 def _written(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).upper()
@@ -101,9 +93,7 @@ def read_sheet(data: bytes, sheet: str | None, notes: list[Note]) -> tuple[Grid,
             check_archive(archive)
             if "analysis.json" in archive.namelist():
                 raise InputError("This is a saved analysis, not a table.", "Open it on the Report page.")
-            _check_extent(archive)
-            if _holds_errors(archive):
-                notes.append(Caution("Some cells of the workbook hold errors such as #DIV/0!, and are read as empty."))
+            _inspect(archive, notes)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     names = book.sheet_names
     if sheet is None:

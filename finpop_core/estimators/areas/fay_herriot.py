@@ -191,7 +191,17 @@ def fay_herriot_from_units(
     }
     frame = pd.concat([pd.DataFrame(own), area_covariates(areas.labels, means, covariates, notes)], axis=1)
     label, direct, error, n, N = own
-    options: dict[str, Any] = {"covariates": covariates, "shares": is_binary(y), "unit_variance": pooled}
-    found = fay_herriot(frame, direct, area=label, se=error, n=n, sizes=N, level=level, **options)
+    found = fay_herriot(
+        frame,
+        direct,
+        area=label,
+        se=error,
+        covariates=covariates,
+        n=n,
+        sizes=N,
+        shares=is_binary(y),
+        unit_variance=pooled,
+        level=level,
+    )
     question = replace(found.question, variable=variable, by=area)
     return replace(found, question=question, title=question.title, notes=(*dict.fromkeys(notes), *found.notes))

@@ -159,10 +159,10 @@ def edit() -> tuple[CategoricalPrior, str]:
         elif undo and all(abs(a - b) < 1e-9 for a, b in zip(undo[2], prior.m, strict=False)):
             show.table(undo[1].round(4), "What the repair changed")
             st.button("Undo the repair", on_click=_undo, icon=":material/undo:")
-        if fine and prior.k > 2:
+        if with_region := fine and prior.k > 2:
             _region(prior)
         if check.ok:
-            common.read_back(prior, variable, chart=not (fine and prior.k > 2))
+            common.read_back(prior, variable, chart=not with_region)
             if frame is not None:
                 common.against_sample("bayes_linear", Question(variable, statistic="proportion"), prior)
     return prior, variable
