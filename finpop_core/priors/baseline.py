@@ -3,15 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.priors.checks import finite
+from finpop_core.priors.checks import Floats, finite, listed, numbers, settle
 from finpop_core.priors.stated import Curve, Knots
+
+if TYPE_CHECKING:
+    from scipy.stats import rv_continuous
 
 FAMILIES = ("lognormal", "gamma", "weibull", "inverse_gaussian", "normal")
 FAMILY_NAMES = {
@@ -24,10 +27,22 @@ FAMILY_NAMES = {
     "stated": "A curve through the stated points",
 }
 CV_RANGE = (1e-4, 1e4)
+Amount = TypeVar("Amount", float, Floats)
 
 
 def _weibull_cv(shape: float) -> float:
     return math.sqrt(math.expm1(special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)))
+
+
+def _knots(given: Knots) -> Knots:
+    pairs = [numbers("knots", pair).tolist() for pair in listed("knots", given)]
+    if len(pairs) == 1 or any(len(pair) != 2 for pair in pairs):
+        raise InputError("The knots are not two or more pairs.", "Give (probability, value) for each.")
+    return tuple(map(tuple, pairs))
+
+
+def _limit(end: float | None) -> float | None:
+    return None if end is None else finite("limit", end)
 
 
 def unable(family: str, low: float | None, high: float | None) -> str:
@@ -44,9 +59,12 @@ def unable(family: str, low: float | None, high: float | None) -> str:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A distribution from one of `FAMILY_NAMES`, given by its mean and standard deviation.
+    """What single values are expected to look like: a distribution, given by its mean and standard deviation.
+
+    It is G0 of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014), and goes into a `PredictivePrior`.
 
     Attributes:
+        family: "lognormal", "gamma", "weibull", "inverse_gaussian", "normal", "beta" or "stated".
         low, high: limits that no value passes. "beta" needs both, and "stated" takes either or both. The positive
             families start at `low` instead of zero.
         knots: for "stated", the (probability, value) pairs that give it its shape. `through` builds one.
@@ -64,17 +82,13 @@ class Baseline:
     knots: Knots = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mean", finite("mean", self.mean))
-        object.__setattr__(self, "sd", finite("standard deviation", self.sd))
-        object.__setattr__(self, "knots", tuple((float(p), float(x)) for p, x in self.knots))
-        for name in ("low", "high"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, finite("limit", getattr(self, name)))
+        settle(self, mean=finite("mean", self.mean), sd=finite("standard deviation", self.sd))
+        settle(self, low=_limit(self.low), high=_limit(self.high), knots=_knots(self.knots))
         if reason := unable(self.family, self.low, self.high):
             raise InputError(reason, "Change the family or the limits.")
         if self.sd <= 0:
             raise InputError(f"The baseline's standard deviation is {self.sd:g}.", "Give a positive one.")
-        if len(self.knots) == 1 or bool(self.knots) != (self.family == "stated"):
+        if bool(self.knots) != (self.family == "stated"):
             raise InputError(
                 "The family 'stated' needs two or more knots, and no other takes any.", "Use Baseline.through()."
             )
@@ -114,7 +128,9 @@ class Baseline:
             >>> Baseline.through(((0.05, 17), (0.5, 20), (0.95, 32)), 10, 50).quantile([0.05, 0.95]).round(6)
             array([17., 32.])
         """
-        mean, sd, _ = Curve.through(knots, low, high).moments()
+        if not (knots := _knots(knots)):
+            raise InputError("There are no knots.", "Give two or more (probability, value) pairs.")
+        mean, sd, _ = Curve.through(knots, _limit(low), _limit(high)).moments()
         return cls("stated", mean, sd, low, high, knots)
 
     def in_family(self, family: str) -> "Baseline":
@@ -129,7 +145,7 @@ class Baseline:
     @classmethod
     def lognormal(cls, mu: float, sigma: float) -> "Baseline":
         """From the mean and standard deviation of the logarithm."""
-        if not (0 < sigma < 10 and abs(mu) < 200):
+        if not (0 < finite("sigma", sigma) < 10 and abs(finite("mu", mu)) < 200):
             raise InputError(
                 f"lognormal({mu}, {sigma}) is out of range.", "Give both on the log scale, with sigma > 0."
             )
@@ -138,13 +154,14 @@ class Baseline:
 
     @classmethod
     def weibull(cls, shape: float, scale: float) -> "Baseline":
-        if not 0.02 < shape < 1e5:
+        """From the shape k and the scale s of F(x) = 1 - exp(-(x / s)^k)."""
+        if not 0.02 < finite("shape", shape) < 1e5:
             raise InputError(f"The Weibull shape is {shape}.", "Give a positive shape, usually between 0.5 and 10.")
-        mean = scale * math.gamma(1 + 1 / shape)
+        mean = finite("scale", scale) * math.gamma(1 + 1 / shape)
         return cls("weibull", mean, mean * _weibull_cv(shape))
 
     @cached_property
-    def form(self) -> tuple[Any, tuple[float, ...]]:
+    def form(self) -> "tuple[rv_continuous | Curve, tuple[float, ...]]":
         """SciPy's distribution and its arguments. Freezing one costs more than a fit can afford."""
         from scipy import optimize, stats
 
@@ -180,18 +197,27 @@ class Baseline:
         """Whether no value is below zero."""
         return self.family not in ("normal", "stated") if self.low is None else self.low >= 0
 
-    def cdf(self, values: ArrayLike) -> np.ndarray:
-        return self.form[0].cdf(values, *self.form[1])
+    def _evaluate(self, method: str, *at: ArrayLike, **options: object) -> Floats:
+        family, arguments = self.form
+        found: Floats = getattr(family, method)(*at, *arguments, **options)
+        return found
 
-    def log_density(self, values: ArrayLike) -> np.ndarray:
+    def cdf(self, values: ArrayLike) -> Floats:
+        """The share of units at or below each value."""
+        return self._evaluate("cdf", values)
+
+    def log_density(self, values: ArrayLike) -> Floats:
+        """Minus infinity beyond the limits."""
         with np.errstate(over="ignore", divide="ignore"):
-            return self.form[0].logpdf(values, *self.form[1])
+            return self._evaluate("logpdf", values)
 
-    def quantile(self, probabilities: ArrayLike) -> np.ndarray:
-        return self.form[0].ppf(probabilities, *self.form[1])
+    def quantile(self, probabilities: ArrayLike) -> Floats:
+        """The value below which each share of the units lies."""
+        return self._evaluate("ppf", probabilities)
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return self.form[0].rvs(*self.form[1], size=count, random_state=rng)
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """`count` independent values."""
+        return self._evaluate("rvs", size=count, random_state=rng)
 
 
 @dataclass(frozen=True)
@@ -206,8 +232,11 @@ class Mixture:
         if len(weights) != len(self.parts) or (weights < 0).any() or abs(weights.sum() - 1) > 1e-9:
             raise InputError("The mixture's weights are not shares of its parts.", "Give one each, adding up to 1.")
 
-    def _average(self, values: list[Any]) -> Any:
-        return sum(weight * value for weight, value in zip(self.weights, values, strict=True))
+    def _average(self, values: list[Amount]) -> Amount:
+        total = self.weights[0] * values[0]
+        for weight, value in zip(self.weights[1:], values[1:], strict=True):
+            total = total + weight * value
+        return total
 
     @property
     def mean(self) -> float:
@@ -226,23 +255,24 @@ class Mixture:
     def positive(self) -> bool:
         return all(part.positive for part in self.parts)
 
-    def cdf(self, values: ArrayLike) -> np.ndarray:
+    def cdf(self, values: ArrayLike) -> Floats:
         return self._average([part.cdf(values) for part in self.parts])
 
-    def log_density(self, values: ArrayLike) -> np.ndarray:
+    def log_density(self, values: ArrayLike) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self._average([np.exp(part.log_density(values)) for part in self.parts]))
 
-    def quantile(self, probabilities: ArrayLike) -> np.ndarray:
+    def quantile(self, probabilities: ArrayLike) -> Floats:
+        """By bisection, between the parts' own quantiles."""
         each = np.array([part.quantile(probabilities) for part in self.parts])
-        low, high = each.min(axis=0), each.max(axis=0)
+        low, high = np.asarray(each.min(axis=0)), np.asarray(each.max(axis=0))
         for _ in range(50):
             middle = (low + high) / 2
             below = self.cdf(middle) < np.asarray(probabilities)
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return high
 
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
         chosen, values = rng.choice(len(self.parts), count, p=self.weights), np.empty(count)
         for index, part in enumerate(self.parts):
             values[chosen == index] = part.draw(rng, int((chosen == index).sum()))

@@ -1,31 +1,49 @@
 """The Bayes linear prior for the shares of k categories, and its checklist."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Protocol, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
 from finpop_core.base.errors import InputError, listing
-from finpop_core.base.labels import text
-from finpop_core.priors.checks import Check, Condition, Matrix, finite, involved, square
+from finpop_core.base.labels import Label, text
+from finpop_core.priors.checks import (
+    Check,
+    Condition,
+    Floats,
+    Matrix,
+    by_label,
+    finite,
+    involved,
+    listed,
+    numbers,
+    settle,
+    square,
+    weighted,
+)
+from finpop_core.priors.moments import mixture_moments
 from finpop_core.priors.scope import check_scope
 
 # Below this an eigenvalue counts as zero, and a pair probability as not negative.
 ROUNDING = 1e-13
 
 
-def bordered(inner: np.ndarray) -> np.ndarray:
+def bordered(inner: Floats) -> Floats:
     """Extend covariances of the first k - 1 shares to all k. The shares add to 1, so each row adds to 0."""
     wider = np.concatenate([inner, -inner.sum(axis=-1, keepdims=True)], axis=-1)
     return np.concatenate([wider, -wider.sum(axis=-2, keepdims=True)], axis=-2)
 
 
-def _zeros(order: int) -> Matrix:
-    return ((0.0,) * order,) * order
+class _More(TypedDict, total=False):
+    per: str | None
+    groups: Mapping[str, tuple[float, ...]] | None
+    correlation: float
 
 
 @dataclass(frozen=True)
@@ -58,90 +76,109 @@ class CategoricalPrior:
     experts: "tuple[tuple[float, CategoricalPrior], ...]" = ()
 
     def __post_init__(self) -> None:
-        try:
-            object.__setattr__(self, "m", tuple(map(float, self.m)))
-        except (TypeError, ValueError):
-            raise InputError("The prior's shares are not a list of numbers.", "Give one per category.") from None
+        settle(self, m=tuple(numbers("prior's shares", self.m).tolist()))
         limits.whole_number("number of categories", self.k, 2, limits.CATEGORIES)
-        object.__setattr__(self, "rho", square("rho", self.rho, self.k - 1))
+        settle(self, rho=square("rho", self.rho, self.k - 1), experts=weighted(self.experts, CategoricalPrior))
         if self.labels is not None:
-            object.__setattr__(self, "labels", tuple(map(text, self.labels)))
+            settle(self, labels=tuple(map(text, listed("labels", self.labels))))
             check_distinct(self.labels, "categories")
             if len(self.labels) != self.k:
                 raise InputError(f"{len(self.labels)} labels came with {self.k} shares.", "Give one label per share.")
         check_scope(self.per)
-        if (self.groups or self.correlation) and self.per not in ("stratum", "domain"):
-            raise InputError("Shares by group, or a correlation, need an opinion about groups.", "Give per='domain'.")
-        if not 0 <= finite("correlation", self.correlation) <= 1:
+        settle(self, correlation=finite("correlation", self.correlation))
+        if not 0 <= self.correlation <= 1:
             raise InputError(f"The correlation between groups is {self.correlation:g}.", "Give one from 0 to 1.")
         if self.groups is not None:
-            groups = {text(label): tuple(map(float, shares)) for label, shares in self.groups.items()}
-            if wrong := [k for k, m in groups.items() if len(m) != self.k or min(m) <= 0 or abs(sum(m) - 1) > 1e-8]:
+            given = by_label("groups", self.groups)
+            groups = {label: tuple(numbers(f"shares for {label}", m).tolist()) for label, m in given.items()}
+            if wrong := [
+                k for k, m in groups.items() if not (len(m) == self.k and abs(sum(m) - 1) <= 1e-8 and min(m) > 0)
+            ]:
                 raise InputError(
                     f"The shares for {listing(wrong)} are not {self.k} positive numbers that add up to 1.",
                     "Give one for each category.",
                 )
-            object.__setattr__(self, "groups", groups)
+            settle(self, groups=groups)
+        if (self.groups or self.correlation) and self.per not in ("stratum", "domain"):
+            raise InputError("Shares by group, or a correlation, need an opinion about groups.", "Give per='domain'.")
 
     @classmethod
-    def from_worth(cls, m: Any, worth: float, labels: Any = None, **more: Any) -> "CategoricalPrior":
-        """The prior for an opinion worth `worth` observations: R = (diag(m) - m m') / (1 + worth). Always coherent."""
-        if not worth > 0:
+    def _unlinked(cls, m: Iterable[float], labels: Iterable[Label] | None, more: _More) -> "CategoricalPrior":
+        """With every correlation zero, for its scale and its ceiling."""
+        shares = tuple(numbers("prior's shares", m).tolist())
+        names = None if labels is None else tuple(map(text, listed("labels", labels)))
+        return cls(shares, ((0.0,) * (len(shares) - 1),) * (len(shares) - 1), names, **more)
+
+    @classmethod
+    def from_worth(
+        cls, m: Iterable[float], worth: float, labels: Iterable[Label] | None = None, **more: Unpack[_More]
+    ) -> "CategoricalPrior":
+        """The prior for an opinion worth `worth` observations: R = (diag(m) - m m') / (1 + worth). Always coherent.
+
+        Example:
+            >>> CategoricalPrior.from_worth([0.5, 0.5], 24, ["yes", "no"], per="population").sd
+            array([0.1, 0.1])
+        """
+        if not (isinstance(worth, Real) and worth > 0):
             raise InputError(f"The opinion is worth {worth} observations.", "Give a positive number.")
-        neutral = cls(m, _zeros(len(m) - 1), labels, **more)
-        return replace(neutral, rho=(neutral.ceiling / (1 + worth)).tolist())
+        unlinked = cls._unlinked(m, labels, more)
+        return replace(unlinked, rho=(unlinked.ceiling / (1 + worth)).tolist())
 
     @classmethod
-    def from_conditionals(cls, m: Any, conditionals: Any, labels: Any = None, **more: Any) -> "CategoricalPrior":
+    def from_conditionals(
+        cls, m: Iterable[float], conditionals: ArrayLike, labels: Iterable[Label] | None = None, **more: Unpack[_More]
+    ) -> "CategoricalPrior":
         """From m_jj' = P(a unit is in j | another is in j') for the first k - 1 categories; the inverse of (10)."""
-        neutral = cls(m, _zeros(len(m) - 1), labels, **more)
-        shares = np.array(neutral.m[:-1])
-        given = np.array(square("conditional probabilities", conditionals, neutral.k - 1))
-        return replace(neutral, rho=((given - shares[:, None]) * shares / neutral.scale).tolist())
+        unlinked = cls._unlinked(m, labels, more)
+        shares = np.array(unlinked.m[:-1])
+        given = np.array(square("conditional probabilities", conditionals, unlinked.k - 1))
+        return replace(unlinked, rho=((given - shares[:, None]) * shares / unlinked.scale).tolist())
 
     @property
     def k(self) -> int:
+        """The number of categories."""
         return len(self.m)
 
     @property
     def names(self) -> list[str]:
+        """The labels, or numbered stand-ins."""
         return list(self.labels or (f"category {index + 1}" for index in range(self.k)))
 
     @cached_property
-    def scale(self) -> np.ndarray:
-        """What turns a correlation into a covariance."""
+    def scale(self) -> Floats:
+        """(k - 1) x (k - 1): what turns a correlation into a covariance, sqrt(m_j (1 - m_j) m_j' (1 - m_j'))."""
         shares = np.clip(np.nan_to_num(self.m[:-1]), 1e-12, 1 - 1e-12)
         sd = np.sqrt(shares * (1 - shares))
-        return sd[:, None] * sd
+        return np.outer(sd, sd)
 
     @cached_property
-    def ceiling(self) -> np.ndarray:
+    def ceiling(self) -> Floats:
         """The correlations of one unit's own indicators: what rho would be if the opinion were worth nothing."""
-        shares = np.array(self.m[:-1])
-        return (np.diag(shares) - shares[:, None] * shares) / self.scale
+        shares = np.array(self.m[:-1], dtype=np.float64)
+        return (np.diag(shares) - np.outer(shares, shares)) / self.scale
 
     @cached_property
-    def R(self) -> np.ndarray:
-        return np.array(self.rho) * self.scale
+    def R(self) -> Floats:
+        """(k - 1) x (k - 1): the covariance of two units' indicators, which is that of the shares."""
+        return np.array(self.rho, dtype=np.float64) * self.scale
 
     @property
-    def Vs(self) -> np.ndarray:
+    def Vs(self) -> Floats:
         """The paper's V_s for a sample of one; divide by n for a sample of n."""
         return self.ceiling * self.scale - self.R
 
     @cached_property
-    def pairs(self) -> np.ndarray:
+    def pairs(self) -> Floats:
         """k x k: the probability that one unit is in j and another in j'."""
-        shares = np.array(self.m)
-        return bordered(self.R) + shares[:, None] * shares
+        return bordered(self.R) + np.outer(self.m, self.m)
 
     @property
-    def conditionals(self) -> np.ndarray:
+    def conditionals(self) -> Floats:
         """k x k: m_jj' of (10), the probability of j given that another unit is in j'."""
-        return self.pairs / np.array(self.m)
+        return self.pairs / np.array(self.m, dtype=np.float64)
 
     @property
-    def sd(self) -> np.ndarray:
+    def sd(self) -> Floats:
         """The standard deviation of each of the k shares."""
         return np.sqrt(np.maximum(np.diag(bordered(self.R)), 0))
 
@@ -165,6 +202,7 @@ class CategoricalPrior:
         return CategoricalPrior.from_worth(shares, self.worth, self.labels)
 
     def with_correlation(self, row: int, column: int, value: float) -> "CategoricalPrior":
+        """A copy with one entry of rho, and its mirror, changed."""
         rho = np.array(self.rho)
         rho[row, column] = rho[column, row] = value
         return replace(self, rho=rho.tolist())
@@ -174,6 +212,7 @@ class CategoricalPrior:
         return float(self.m[row] + correlation * self.scale[row, column] / self.m[column])
 
     def correlation_at(self, row: int, column: int, conditional: float) -> float:
+        """The inverse of `conditional_at`."""
         return float((conditional - self.m[row]) * self.m[column] / self.scale[row, column])
 
     def check(self) -> Check:
@@ -220,7 +259,7 @@ class CategoricalPrior:
         conditions.append(self._pair_condition(names))
         return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]})
 
-    def _symmetry(self, rho: np.ndarray, names: list[str]) -> Condition:
+    def _symmetry(self, rho: Floats, names: list[str]) -> Condition:
         gap = np.abs(rho - rho.T)
         row, column = divmod(int(gap.argmax()), len(rho))
         ok = bool(gap.max() <= 1e-9)
@@ -247,18 +286,24 @@ class CategoricalPrior:
         return Condition("pairs", "No pair of units has a negative probability", bool(least >= -ROUNDING), detail)
 
 
-def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[np.ndarray, np.ndarray]:
+def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[Floats, Floats]:
     """The mixture's k expected shares, and the covariance of the first k - 1."""
-    weights, means = np.array([weight for weight, _ in experts]), np.array([prior.m for _, prior in experts])
-    gaps = (means - weights @ means)[:, :-1]
-    return weights @ means, np.tensordot(weights, [prior.R for _, prior in experts], 1) + (gaps.T * weights) @ gaps
+    weights, means = [weight for weight, _ in experts], [prior.m for _, prior in experts]
+    m, R = mixture_moments(weights, means, [bordered(prior.R) for _, prior in experts])
+    return m, R[:-1, :-1]
 
 
-def all_valid(priors: Sequence[Any]) -> np.ndarray:
+class _Checked(Protocol):
+    def check(self) -> Check: ...
+
+
+def all_valid(priors: Sequence[_Checked | None]) -> NDArray[np.bool_]:
     """`check().ok` of many priors (True for None), in one pass where they are categorical priors of one size."""
-    if not priors or not all(isinstance(prior, CategoricalPrior) and prior.k == priors[0].k for prior in priors):
+    alike = [prior for prior in priors if isinstance(prior, CategoricalPrior)]
+    if len(alike) < len(priors) or len({prior.k for prior in alike}) != 1:
         return np.array([prior is None or prior.check().ok for prior in priors], dtype=bool)
-    m, rho = np.array([prior.m for prior in priors]), np.array([prior.rho for prior in priors])
+    # For p priors, m is p x k, and rho, scale and ceiling are p x (k - 1) x (k - 1).
+    m, rho = np.array([prior.m for prior in alike]), np.array([prior.rho for prior in alike])
     sound = ((m > 0) & (m < 1)).all(axis=1) & (np.abs(m.sum(axis=1) - 1) < 1e-8) & (np.abs(rho) < 1e6).all(axis=(1, 2))
     m, rho = m[sound], rho[sound]
     products, sd = m[:, :, None] * m[:, None], np.sqrt(m * (1 - m))[:, :-1]
@@ -267,7 +312,7 @@ def all_valid(priors: Sequence[Any]) -> np.ndarray:
     definite = (np.linalg.eigvalsh(np.stack([rho, ceiling - rho]))[..., 0] > ROUNDING).all(axis=0)
     fitting = (bordered(rho * scale) + products >= -ROUNDING).all(axis=(1, 2))
     sound[sound] = definite & fitting & (np.abs(rho - np.swapaxes(rho, 1, 2)) <= 1e-9).all(axis=(1, 2))
-    return sound
+    return np.asarray(sound)
 
 
 _DEFINITE = (
@@ -285,7 +330,8 @@ _DEFINITE = (
 )
 
 
-def _theorem_one(m: np.ndarray, given: np.ndarray, names: Sequence[str]) -> list[Condition]:
+def _theorem_one(m: Floats, given: Floats, names: Sequence[str]) -> list[Condition]:
+    """The paper's four conditions for three categories. `given` is the 3 x 3 table of m_jj'."""
     (m11, m12), (m21, m22) = given[:2, :2]
     both = f"'{names[0]}' and '{names[1]}'"
     inequalities = [

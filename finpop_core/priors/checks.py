@@ -1,16 +1,21 @@
-"""The checklist that says whether a prior's judgements can be held together."""
+"""Checks of a prior: that its arguments have the right form, and that its judgements can be held together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from finpop_core.base.errors import InputError, listing
-from finpop_core.base.labels import text
+from finpop_core.base.labels import Label, text
 
+T = TypeVar("T")
+Floats = NDArray[np.float64]
 Matrix = tuple[tuple[float, ...], ...]
 PerGroup = float | Mapping[str, float]
 
@@ -27,6 +32,8 @@ class Condition:
 
 @dataclass(frozen=True)
 class Check:
+    """A prior's checklist, with the eigenvalues of each matrix that must be definite, by the matrix's symbol."""
+
     conditions: tuple[Condition, ...]
     eigenvalues: Mapping[str, np.ndarray] = field(default_factory=dict)
 
@@ -45,31 +52,69 @@ class Check:
             raise InputError(f"The prior is not valid. {' '.join(failed)}", "Repair it, or choose another prior.")
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
+    """One number that is small enough to square."""
     if not isinstance(value, Real) or not math.isfinite(value) or abs(float(value)) > 1e120:
         raise InputError(f"The prior's {name} is {value}.", "Give a finite number.")
     return float(value)
 
 
-def per_group(name: str, value: Any) -> PerGroup:
+def listed(name: str, value: Iterable[T]) -> list[T]:
+    """The items of a list, an array or the like. A mapping is refused, since only its keys would be read."""
+    if isinstance(value, Mapping) or not np.iterable(value):
+        raise InputError(f"The {name} are not a list.", "Give them in order, in a list.")
+    return list(value)
+
+
+def numbers(name: str, value: Iterable[float]) -> Floats:
+    """A list or one column of numbers, with NaN for those left empty."""
+    with suppress(TypeError, ValueError):
+        array = np.asarray(value if hasattr(value, "__array__") else listed(name, value), dtype=float)
+        if array.size == len(array) and not isinstance(value, str):
+            return array.ravel()
+    raise InputError(f"The {name} are not a list of numbers.", "Give them in order, such as [0.2, 0.3, 0.5].")
+
+
+def by_label(name: str, value: Mapping[Label, T] | Mapping[str, T]) -> dict[str, T]:
+    """A mapping or a Series, with its labels as text."""
+    if not isinstance(value, Mapping | pd.Series):
+        raise InputError(f"The prior's {name} have no labels.", "Give a mapping by label.")
+    return {text(label): each for label, each in value.items()}
+
+
+def per_group(name: str, value: object) -> PerGroup:
     """One finite number, or one for each label."""
-    if hasattr(value, "items"):
-        return {text(label): finite(f"{name} for '{text(label)}'", each) for label, each in value.items()}
+    if isinstance(value, Mapping | pd.Series):
+        return {label: finite(f"{name} for '{label}'", each) for label, each in by_label(name, value).items()}
     return finite(name, value)
 
 
 def values_of(value: PerGroup | None) -> list[float]:
+    """The number, the mapping's numbers, or none."""
     return [] if value is None else list(value.values()) if isinstance(value, Mapping) else [value]
 
 
-def square(name: str, value: Any, order: int) -> Matrix:
-    try:
-        matrix = np.atleast_2d(np.asarray(value, dtype=float))
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.shape != (order, order):
-        raise InputError(f"The prior's {name} is not a {order} x {order} table of numbers.", "Give one of that shape.")
-    return tuple(map(tuple, matrix.tolist()))
+def square(name: str, value: object, order: int) -> Matrix:
+    """An `order` x `order` table as tuples, which can be hashed and saved."""
+    with suppress(TypeError, ValueError):
+        if (matrix := np.atleast_2d(np.asarray(value, dtype=float))).shape == (order, order):
+            return tuple(map(tuple, matrix.tolist()))
+    raise InputError(f"The prior's {name} is not a {order} x {order} table of numbers.", "Give one of that shape.")
+
+
+def weighted(experts: Iterable[tuple[float, T]], kind: type[T]) -> tuple[tuple[float, T], ...]:
+    """A pool's members: priors of one kind, with weights that add up to 1."""
+    with suppress(TypeError, ValueError):
+        pairs = tuple((float(weight), prior) for weight, prior in experts)
+        whole = not pairs or abs(sum(weight for weight, _ in pairs) - 1) < 1e-8
+        if whole and all(weight >= 0 and isinstance(prior, kind) for weight, prior in pairs):
+            return pairs
+    raise InputError("The prior's experts are not weighted priors of its own kind.", "Make a pool with pool().")
+
+
+def settle(prior: object, **fields: object) -> None:
+    """Put the checked form of its arguments into a frozen dataclass, while it is being built."""
+    vars(prior).update(fields)
 
 
 def involved(direction: np.ndarray, labels: list[str]) -> str:

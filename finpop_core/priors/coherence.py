@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from finpop_core.base.errors import InputError
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
+from finpop_core.priors.named import Prior
 
 Entry = tuple[int, int]
 
@@ -20,6 +22,7 @@ def entries(prior: CategoricalPrior) -> list[Entry]:
 
 
 def entry_name(prior: CategoricalPrior, entry: Entry) -> str:
+    """Such as 'both bus', or 'bus and car'."""
     first, second = (prior.names[at] for at in entry)
     return f"both {first}" if first == second else f"{first} and {second}"
 
@@ -90,9 +93,18 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
 
     Shares are first made positive and scaled to add to 1. The answer keeps a margin of at most 0.1% of the way
     from the boundary to the centre of the set, so that it survives being rounded for display.
+    The conditions are those of section 4 of Gonçalves, Moura and Migon (2014), and that no pair of units has a
+    negative probability.
+
+    Example:
+        >>> repaired = nearest_valid(CategoricalPrior([0.5, 0.3, 0.2], [[0.5, 0], [0, 0.1]]))
+        >>> repaired.check().ok, round(repaired.rho[0][0], 2)
+        (True, 0.43)
     """
-    if prior.check().ok:
+    if isinstance(prior, Prior) and prior.check().ok:
         return prior
+    if not isinstance(prior, CategoricalPrior):
+        raise InputError("Only a prior for shares can be repaired.", "Give a CategoricalPrior.")
     shares = np.nan_to_num(np.array(prior.m), posinf=0, neginf=0)
     shares = np.where(shares > 0, shares, 0.001 * max(shares.max(), 1e-3))
     rho = np.clip(np.nan_to_num(np.array(prior.rho)), -1e3, 1e3)
@@ -137,4 +149,4 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
             rho = rho - np.tensordot(step, basis, 1) / (1 + decrement)
             if decrement < 0.05:
                 break
-    return rho
+    return np.asarray(rho)

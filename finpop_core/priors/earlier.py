@@ -22,16 +22,13 @@ class EarlierSample:
         self.column, self.grouping, self.values = column, grouping, columns.numbers(table, column)
         index, labels = columns.codes(table, grouping) if grouping else (np.zeros(len(table)), [""])
         limits.at_most(len(labels), MOST_GROUPS, "groups to fit", "Choose a coarser grouping.")
-        self._parts = {text(label): self.values[index == at] for at, label in enumerate(labels)}
+        self.parts: dict[str, np.ndarray] = {text(label): self.values[index == at] for at, label in enumerate(labels)}
         self.fits: dict[str, list[Fit]] = {}
-        for label, values in self._parts.items():
+        for label, values in self.parts.items():
             try:
                 self.fits[label] = fit_sample(values.tolist())
             except InputError as error:
                 raise InputError(f"In '{label or column}': {error.problem}", error.remedy) from None
-
-    def of(self, label: str) -> np.ndarray:
-        return self._parts[label]
 
     @property
     def families(self) -> list[str]:
@@ -48,7 +45,7 @@ class EarlierSample:
             for label, fits in self.fits.items()
         }
         by_domain = per == "domain" and self.grouping is not None
-        masses = {label: sizes * len(part) / len(self.values) for label, part in self._parts.items()}
+        masses = {label: sizes * len(part) / len(self.values) for label, part in self.parts.items()}
         prior = PredictivePrior(
             None if by_domain else curves.get("", curves),
             alpha,

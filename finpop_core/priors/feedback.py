@@ -3,22 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
-from finpop_core.priors.checks import Matrix
+from finpop_core.priors.checks import Matrix, values_of
 from finpop_core.priors.coherence import entries, entry_name
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.priors.scope import DOMAIN_CELLS, in_words
+from finpop_core.priors.scope import in_words
 
 ONE_IN_TWENTY = float(special.ndtri(0.95))
 
@@ -51,30 +49,20 @@ def ranges(prior: Prior) -> dict[str, tuple[float, float, float]]:
     return {name: (low[index], best[index], high[index]) for index, name in enumerate(names)}
 
 
-def implied_total(prior: MomentPrior | PredictivePrior, sizes: Mapping[Any, float]) -> tuple[float, float] | None:
-    """The 5% and 95% points of the population total, or None if the prior does not cover these strata."""
-    strata, N = [text(label) for label in sizes], np.array(list(sizes.values()), dtype=float)
+def implied_total(prior: MomentPrior | PredictivePrior, size: float) -> tuple[float, float]:
+    """The 5% and 95% points of the total of `size` units, under one opinion about the whole population.
+
+    With variance v for a unit and covariance c for two, the total's variance is N v + N (N - 1) c. It is taken to be
+    gamma if no value can be negative, and otherwise normal.
+    """
     if isinstance(prior, MomentPrior):
-        if prior.labels and (prior.per in ("domain", "cluster", DOMAIN_CELLS) or set(prior.labels) != set(strata)):
-            return None
-        order = prior.labels or strata
-        N = N[[strata.index(label) for label in order]] if prior.labels else N
-        sd = N * np.sqrt(spread_over(prior.c, order, "variances"))
-        if isinstance(prior.correlation, tuple):
-            variance = sd @ np.array(prior.correlation) @ sd
-        else:
-            variance = prior.correlation * sd.sum() ** 2 + (1 - prior.correlation) * sd @ sd
-        variance += N @ spread_over(prior.sigma or 0.0, order, "spreads") ** 2
-        mean, reach = N @ spread_over(prior.m, order, "guesses"), ONE_IN_TWENTY * math.sqrt(max(variance, 0))
-        return mean - reach, mean + reach
-    given = prior.baseline if isinstance(prior.baseline, Mapping) else dict.fromkeys(strata, prior.baseline)
-    baselines = [each for label in strata if (each := given.get(label)) is not None]
-    if len(baselines) < len(strata) or (isinstance(prior.alpha, Mapping) and not set(strata) <= set(prior.alpha)):
-        return None
-    tie = (1 - prior.discount) / (1 + spread_over(prior.alpha, strata, "strengths"))
-    mean = N @ [each.mean for each in baselines]
-    variance = (N * (1 + (N - 1) * tie)) @ [each.sd**2 for each in baselines]
-    if all(each.positive for each in baselines):
+        [m], [c], [sigma] = map(values_of, (prior.m, prior.c, prior.sigma or 0.0))
+        v, positive = c + sigma**2, False
+    else:
+        baseline, (m, sd) = prior.baselines()[""], prior.mean_sd()
+        v, c, positive = baseline.sd**2, sd**2, baseline.positive
+    mean, variance = size * m, size * (v + (size - 1) * c)
+    if positive:
         low, high = special.gammaincinv(mean**2 / variance, [0.05, 0.95]) * variance / mean
         return low, high
     return mean - ONE_IN_TWENTY * math.sqrt(variance), mean + ONE_IN_TWENTY * math.sqrt(variance)
@@ -89,15 +77,13 @@ def _rounded(end: float, width: float, share: bool) -> str:
     return number(end, min(width / 4, 9 * min(end, 1 - end)), percent=True)
 
 
-def about_the_total(prior: Prior, sizes: Mapping[Any, float]) -> list[str]:
-    """A sentence on the population total, if the prior and the sizes by stratum imply one."""
-    if not isinstance(prior, MomentPrior | PredictivePrior) or not (total := implied_total(prior, sizes)):
-        return []
-    low, high = (number(end, (total[1] - total[0]) / 4) for end in total)
-    return [
-        f"There is about 1 chance in 20 that the total of all {sum(sizes.values()):,.0f} is below {low}, "
-        f"and 1 in 20 that it is above {high}."
-    ]
+def about_the_total(prior: MomentPrior | PredictivePrior, size: float) -> str:
+    """`implied_total` in a sentence."""
+    low, high = implied_total(prior, size)
+    return (
+        f"There is about 1 chance in 20 that the total of all {size:,.0f} is below {number(low, (high - low) / 4)}, "
+        f"and 1 in 20 that it is above {number(high, (high - low) / 4)}."
+    )
 
 
 def implications(prior: Prior) -> list[str]:
@@ -131,6 +117,7 @@ def pair_table(prior: CategoricalPrior) -> pd.DataFrame:
 
 
 def describe_baseline(baseline: Distribution) -> str:
+    """Its family, moments and limits, as a phrase."""
     moments = f"with mean {number(baseline.mean)} and standard deviation {number(baseline.sd)}"
     if not isinstance(baseline, Baseline):
         return f"A mixture of {len(baseline.parts)}, {moments}"

@@ -1,7 +1,7 @@
 """Fitting a baseline to stated quantiles, to chips in bins, or to an earlier sample."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +11,7 @@ from scipy import special
 from finpop_core.base.errors import Caution, InputError, Note, counted, one_of
 from finpop_core.base.limits import check_seed
 from finpop_core.priors.baseline import CV_RANGE, FAMILIES, FAMILY_NAMES, Baseline, unable
+from finpop_core.priors.checks import Floats, listed, numbers
 
 FOLDS = 5
 MOST_VALUES = 20_000
@@ -40,10 +41,16 @@ def fit_quantiles(
 ) -> list[Fit]:
     """Least-squares fits of each family's CDF to statements 'a share p of units lies below this value'.
 
+    This is the criterion of SHELF, the Sheffield elicitation framework.
+
     Args:
+        values, probabilities: the statements, two or more. By default the values are the quartiles.
         families: by default `FAMILIES`; with limits, every family that can keep to them. One of those is "stated",
             which meets each statement exactly.
         limits: (lowest, highest), beyond which a fit puts nothing. Either may be None or infinite.
+
+    Returns:
+        A `Fit` for each family, the best first. Its `baseline` is None if the family cannot hold these values.
 
     Example:
         >>> [fit.family for fit in fit_quantiles([420, 600, 900], families=["normal", "lognormal"])]
@@ -51,8 +58,8 @@ def fit_quantiles(
         >>> fit_quantiles([0.80, 0.92, 0.97], limits=(0, 1))[0].baseline.cdf([0.92, 1]).round(6)
         array([0.5, 1. ])
     """
-    x, p = np.asarray(values, dtype=float), np.asarray(probabilities, dtype=float)
-    if x.ndim != 1 or x.shape != p.shape or len(x) < 2 or not np.isfinite([x, p]).all():
+    x, p = numbers("values", values), numbers("probabilities", probabilities)
+    if x.shape != p.shape or len(x) < 2 or not np.isfinite([x, p]).all():
         raise InputError("A fit needs at least two values, each with its probability.", "Fill in the empty ones.")
     order = np.lexsort((x, p))
     x, p = x[order], p[order]
@@ -69,8 +76,18 @@ def fit_quantiles(
     low, high = _ends(limits, x)
     if families is None:
         families = FAMILIES if limits is None else [name for name in FAMILY_NAMES if not unable(name, low, high)]
-    fits = [_ruled_out(family, x, low, high) or _least_squares(family, x, p, low, high) for family in families]
+    fits = [
+        _ruled_out(name, x, low, high) or _least_squares(name, x, p, low, high)
+        for name in _named(families, FAMILY_NAMES)
+    ]
     return sorted(fits, key=lambda fit: (fit.baseline is None, fit.score))
+
+
+def _named(families: Sequence[str], known: Collection[str]) -> list[str]:
+    names = [families] if isinstance(families, str) else listed("families", families)
+    for name in names or [""]:
+        one_of("family for this fit", name, known)
+    return names
 
 
 def _ends(limits: Limits | None, x: np.ndarray) -> Limits:
@@ -96,24 +113,41 @@ def fit_chips(
 ) -> list[Fit]:
     """The roulette method: each chip in a bin is an equal share of the population. There is one more edge than bins.
 
-    `families` and `limits` are as for `fit_quantiles`.
+    The share of the chips below each edge is a statement for `fit_quantiles`, which also explains `families`, `limits`
+    and the result.
+
+    Example:
+        >>> [fit] = fit_chips([0, 10, 20, 30, 40], [1, 4, 4, 1], families=["normal"])
+        >>> round(fit.baseline.mean, 1), round(fit.baseline.sd, 1)
+        (20.0, 7.8)
     """
-    placed = np.asarray(chips, dtype=float)
-    if len(edges) != len(placed) + 1 or not (placed >= 0).all() or not (np.diff(edges) > 0).all():
+    ends, placed = numbers("edges", edges), numbers("chips", chips)
+    if len(ends) != len(placed) + 1 or not ((placed >= 0) & (placed < np.inf)).all() or not (np.diff(ends) > 0).all():
         raise InputError("The bins and chips do not fit together.", "Give rising edges, and a count for every bin.")
     if (placed > 0).sum() < 3:
         raise InputError("Chips in fewer than three bins cannot show a spread.", "Use more bins, or narrower ones.")
     below = np.cumsum(placed) / placed.sum()
     inside = (below > 0) & (below < 1 - 1e-12)
-    values = np.asarray(edges)[1:][inside]
-    return fit_quantiles(values.tolist(), below[inside].tolist(), families=families, limits=limits)
+    return fit_quantiles(ends[1:][inside].tolist(), below[inside].tolist(), families=families, limits=limits)
 
 
 def fit_sample(values: Sequence[float], *, families: Sequence[str] = FAMILIES, seed: int = 1) -> list[Fit]:
-    """Maximum-likelihood fits to an earlier sample, ranked by five-fold cross-validated log predictive density."""
-    for family in families:
-        one_of("family for a sample", family, FAMILIES)
-    given = np.asarray(values, dtype=float)
+    """Maximum-likelihood fits to an earlier sample, ranked by five-fold cross-validated log predictive density.
+
+    Args:
+        values: five or more different ones. Empty ones are left out, and of over 20,000 a random 20,000 are used.
+        families: any of `FAMILIES`.
+        seed: decides the folds.
+
+    Returns:
+        A `Fit` for each family, the best first.
+
+    Example:
+        >>> wages = np.random.default_rng(1).lognormal(6, 0.8, 500)
+        >>> fit_sample(wages, families=["normal", "gamma", "lognormal"])[0].family
+        'lognormal'
+    """
+    families, given = _named(families, FAMILIES), numbers("values", values)
     x = np.sort(given[~np.isnan(given)])
     if not np.isfinite(x).all() or len(np.unique(x)) < FOLDS:
         raise InputError(f"A fit needs at least {FOLDS} different finite values.", "Choose another column or file.")
@@ -153,10 +187,11 @@ def _normal(centre: float, spread: float, point: np.ndarray) -> Baseline:
     return Baseline("normal", centre + spread * point[0], spread * math.exp(np.clip(point[1], -50, 50)))
 
 
-def _untied(p: np.ndarray) -> np.ndarray:
+def _untied(p: Floats) -> Floats:
     """An empty bin between chips gives equal probabilities. A curve must rise, so they are parted by a hair."""
     gaps = np.diff(np.unique([0, *p, 1]))
-    return p + (np.arange(len(p)) - np.searchsorted(p, p)) * 0.02 * gaps.min() / len(p)
+    hairs: Floats = (np.arange(len(p)) - np.searchsorted(p, p)) * 0.02 * gaps.min() / len(p)
+    return p + hairs
 
 
 def _search(
@@ -205,6 +240,7 @@ def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None,
 
 
 def _likeliest(family: str, x: np.ndarray) -> Baseline:
+    """The maximum-likelihood fit. The gamma's and the Weibull's shapes are roots of their profile score equations."""
     from scipy import optimize
 
     mean = float(x.mean())

@@ -1,35 +1,62 @@
 """Bayes linear priors for a numeric variable: means, variances and covariances only."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
+from typing import TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.columns import lookup
 from finpop_core.base.errors import InputError, Note
-from finpop_core.base.labels import text
+from finpop_core.base.labels import Label, text
 from finpop_core.priors.checks import (
     Check,
     Condition,
+    Floats,
     Matrix,
     PerGroup,
     covariance_check,
     finite,
+    listed,
+    numbers,
     per_group,
+    settle,
     square,
     values_of,
 )
 from finpop_core.priors.scope import DOMAIN_CELLS, check_scope
 
 
-def spread_over(value: PerGroup, labels: Sequence[Any], what: str, notes: list[Note] | None = None) -> np.ndarray:
+class _MoreOfAverage(TypedDict, total=False):
+    correlation: float | Matrix
+    per: str | None
+    cluster_sd: float | None
+
+
+class _MoreOfRegression(TypedDict, total=False):
+    sigma: float | None
+    labels: tuple[str, ...] | None
+
+
+def spread_over(value: PerGroup, labels: Sequence[Label], what: str, notes: list[Note] | None = None) -> Floats:
     """A number for each label, from one number or a mapping."""
     return lookup(labels, value, what, notes) if isinstance(value, Mapping) else np.full(len(labels), value)
 
 
-def _combine(rule: Any, **given: Any) -> PerGroup:
+def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> tuple[Floats, Floats]:
+    """The mean (q) and covariance (q x q) of a mixture of e parts, from theirs (e x q and e x q x q).
+
+    The law of total covariance: the parts' average covariance, plus the covariance of their means.
+    """
+    mean = np.matmul(weights, means)
+    gaps = means - mean
+    return mean, np.tensordot(np.asarray(weights), np.asarray(covariances), 1) + (gaps.T * weights) @ gaps
+
+
+def _combine(rule: Callable[..., Floats], **given: PerGroup) -> PerGroup:
     """Apply `rule` to numbers, or label by label where some of them are mappings."""
     parts = {name: per_group(name, value) for name, value in given.items()}
     labels = next((list(part) for part in parts.values() if isinstance(part, Mapping)), None)
@@ -38,15 +65,19 @@ def _combine(rule: Any, **given: Any) -> PerGroup:
     return combined[0] if labels is None else dict(zip(labels, combined, strict=True))
 
 
-def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    wrong = ~((low < high) & (low <= best) & (best <= high))
-    if wrong.any() or not 0 < chance < 1:
+def _variance_of_range(chance: float, best: Floats, low: Floats, high: Floats) -> Floats:
+    """That of the normal distribution whose central interval of this chance is as wide as the range."""
+    if not 0 < finite("chance", chance) < 1:
+        raise InputError(f"The chance that the range holds is {chance:g}.", "Give one between 0 and 1, such as 0.9.")
+    if not len(best) == len(low) == len(high):
+        raise InputError("The guesses and the ends of their ranges differ in number.", "Give each guess a range.")
+    if (wrong := ~((low < high) & (low <= best) & (best <= high))).any():
         at = int(wrong.argmax())
         raise InputError(
             f"The range from {low[at]:,.10g} to {high[at]:,.10g} does not go with the best guess {best[at]:,.10g}.",
             "Give a low end below the high end, with the best guess between them.",
         )
-    return ((high - low) / (2 * special.ndtri((1 + chance) / 2))) ** 2
+    return ((high - low) / (2 * float(special.ndtri((1 + chance) / 2)))) ** 2
 
 
 @dataclass(frozen=True)
@@ -81,13 +112,15 @@ class MomentPrior:
     def __post_init__(self) -> None:
         check_scope(self.per, ("cluster", DOMAIN_CELLS))
         for name in ("m", "c") if self.sigma is None else ("m", "c", "sigma"):
-            object.__setattr__(self, name, per_group(name, getattr(self, name)))
+            if (value := per_group(name, getattr(self, name))) == {}:
+                raise InputError(f"The prior's {name} names no group.", "Give a number, or one for each label.")
+            settle(self, **{name: value})
         if self.cluster_sd is not None:
-            object.__setattr__(self, "cluster_sd", finite("cluster_sd", self.cluster_sd))
-        if isinstance(self.correlation, int | float):
-            object.__setattr__(self, "correlation", finite("correlation", self.correlation))
+            settle(self, cluster_sd=finite("cluster_sd", self.cluster_sd))
+        if isinstance(self.correlation, Real | str | None):
+            settle(self, correlation=finite("correlation", self.correlation))
         elif isinstance(self.m, Mapping) and self.per != DOMAIN_CELLS:
-            object.__setattr__(self, "correlation", square("correlation", self.correlation, len(self.m)))
+            settle(self, correlation=square("correlation", self.correlation, len(self.m)))
         else:
             raise InputError("A table of correlations needs named strata or groups.", "Give m as a mapping by label.")
         if self.per == "population" and (self.labels or self.correlation):
@@ -97,7 +130,7 @@ class MomentPrior:
             )
 
     @classmethod
-    def from_paper(cls, m: Any, v: Any, c: Any, **more: Any) -> "MomentPrior":
+    def from_paper(cls, m: PerGroup, v: PerGroup, c: PerGroup, **more: Unpack[_MoreOfAverage]) -> "MomentPrior":
         """From the paper's unit mean m, unit variance v and covariance c."""
         gap = _combine(np.subtract, v=v, c=c)
         if min(values_of(gap)) <= 0:
@@ -106,7 +139,14 @@ class MomentPrior:
 
     @classmethod
     def from_range(
-        cls, best: Any, low: Any, high: Any, *, spread: Any = None, chance: float = 0.9, **more: Any
+        cls,
+        best: PerGroup,
+        low: PerGroup,
+        high: PerGroup,
+        *,
+        spread: PerGroup | None = None,
+        chance: float = 0.9,
+        **more: Unpack[_MoreOfAverage],
     ) -> "MomentPrior":
         """From a best guess of the average, a range that holds it with `chance`, and the spread of units (sigma)."""
         c = _combine(lambda *ends: _variance_of_range(chance, *ends), best=best, low=low, high=high)
@@ -114,6 +154,7 @@ class MomentPrior:
 
     @property
     def v(self) -> PerGroup | None:
+        """The variance of one unit, c + sigma^2."""
         return None if self.sigma is None else _combine(lambda c, sigma: c + sigma**2, c=self.c, sigma=self.sigma)
 
     @property
@@ -121,12 +162,14 @@ class MomentPrior:
         """The strata or domains that the prior names; none if it is the same for all."""
         return next((list(part) for part in (self.m, self.c, self.sigma) if isinstance(part, Mapping)), [])
 
-    def correlations(self, count: int) -> np.ndarray:
+    def correlations(self, count: int) -> Floats:
+        """`correlation` as a matrix, for `count` strata or groups."""
         if isinstance(self.correlation, tuple):
             return np.array(self.correlation)
-        return np.full((count, count), self.correlation) + (1 - self.correlation) * np.eye(count)
+        return np.where(np.eye(count, dtype=bool), 1.0, self.correlation)
 
     def check(self) -> Check:
+        """Whether the variances are positive, and the correlations can hold together."""
         ranges = (
             min(values_of(self.c)) >= 0 and min(values_of(self.sigma), default=1) > 0 and (self.cluster_sd or 0) >= 0
         )
@@ -154,6 +197,11 @@ class RegressionPrior:
         R: their covariance matrix.
         sigma: the residual standard deviation. None estimates it.
         labels: the covariates' names, after the intercept. Without them the order of `auxiliary` counts.
+
+    Example:
+        >>> prior = RegressionPrior.from_range([200, 0.8], [100, 0.6], [300, 1.0], labels=["last year"])
+        >>> prior.names, round(prior.R[1][1] ** 0.5, 3)
+        (['intercept', 'last year'], 0.122)
     """
 
     a: tuple[float, ...]
@@ -162,31 +210,43 @@ class RegressionPrior:
     labels: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "a", tuple(finite("coefficient", each) for each in self.a))
-        object.__setattr__(self, "R", square("R", self.R, len(self.a)))
+        settle(self, a=tuple(finite("coefficient", each) for each in listed("coefficients", self.a)))
+        if not self.a:
+            raise InputError("The prior has no coefficients.", "Give a best guess for each.")
+        settle(self, R=square("R", self.R, len(self.a)))
         if self.sigma is not None:
-            object.__setattr__(self, "sigma", finite("sigma", self.sigma))
+            settle(self, sigma=finite("sigma", self.sigma))
         if self.labels is not None:
-            object.__setattr__(self, "labels", tuple(map(text, self.labels)))
+            settle(self, labels=tuple(map(text, listed("labels", self.labels))))
             if len(self.a) - len(self.labels) not in (0, 1):
                 raise InputError("The prior's labels do not match its coefficients.", "Name each but the intercept.")
 
     @classmethod
     def from_range(
-        cls, best: Any, low: Any, high: Any, *, correlation: Any = None, chance: float = 0.9, **more: Any
+        cls,
+        best: Iterable[float],
+        low: Iterable[float],
+        high: Iterable[float],
+        *,
+        correlation: ArrayLike | None = None,
+        chance: float = 0.9,
+        **more: Unpack[_MoreOfRegression],
     ) -> "RegressionPrior":
         """From each coefficient's best guess and range, and a table of their correlations."""
-        sd = np.sqrt(_variance_of_range(chance, *(np.asarray(each, dtype=float) for each in (best, low, high))))
+        a = numbers("best guesses", best)
+        sd = np.sqrt(_variance_of_range(chance, a, numbers("low ends", low), numbers("high ends", high)))
         between = np.eye(len(sd)) if correlation is None else np.array(square("correlation", correlation, len(sd)))
-        return cls(best, (between * np.outer(sd, sd)).tolist(), **more)
+        return cls(tuple(a), (between * np.outer(sd, sd)).tolist(), **more)
 
     @property
     def names(self) -> list[str]:
+        """One for each coefficient."""
         if self.labels is None:
             return [f"coefficient {index + 1}" for index in range(len(self.a))]
         return ["intercept", *self.labels][-len(self.a) :]
 
     def check(self) -> Check:
+        """Whether sigma is positive, and R can be a covariance matrix."""
         spread = Condition(
             "sigma", "Units have a spread", self.sigma is None or self.sigma > 0, "sigma must be positive."
         )

@@ -1,8 +1,7 @@
 """A prior with its record: whose it is, what it is about, and why."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, fields
 
 from finpop_core.base.errors import InputError
 from finpop_core.priors.categorical import CategoricalPrior
@@ -33,7 +32,7 @@ class NamedPrior:
     variable: str = ""
     expert: str = ""
     rationale: str = ""
-    judgements: Mapping[str, Any] = field(default_factory=dict)
+    judgements: Mapping[str, object] = field(default_factory=dict)
     topic: str = ""
     members: Mapping[str, float] = field(default_factory=dict)
 
@@ -43,6 +42,7 @@ class NamedPrior:
 
     @property
     def kind(self) -> str:
+        """Its key in `KINDS`."""
         return next(kind for kind, form in KINDS.items() if isinstance(self.prior, form))
 
     @property
@@ -57,6 +57,7 @@ class NamedPrior:
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
+    """The name itself or, if it is taken, the first free one of 'name (2)', 'name (3)' and so on."""
     return next(
         each for each in (name, *(f"{name} ({copy})" for copy in range(2, len(taken) + 3))) if each not in taken
     )
@@ -65,7 +66,7 @@ def free_name(name: str, taken: Collection[str]) -> str:
 def relabelled(prior: Prior, renames: Mapping[str, str]) -> Prior:
     """The same prior, with its categories, groups or covariates under the names that the data use."""
 
-    def renamed(value: Any, is_labels: bool) -> Any:
+    def renamed(value: object, is_labels: bool) -> object:
         if isinstance(value, Mapping):
             if len(found := {renames.get(label, label): each for label, each in value.items()}) < len(value):
                 raise InputError("Two groups would have one name.", "Match each to a group of its own.")
@@ -75,4 +76,5 @@ def relabelled(prior: Prior, renames: Mapping[str, str]) -> Prior:
         return relabelled(value, renames) if isinstance(value, Prior) else value
 
     changes = {each.name: renamed(getattr(prior, each.name), each.name == "labels") for each in fields(prior)}
-    return replace(prior, **changes) if renames else prior
+    rebuilt: Callable[..., Prior] = type(prior)
+    return rebuilt(**changes) if renames else prior

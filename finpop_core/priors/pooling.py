@@ -1,8 +1,8 @@
 """A weighted pool of several experts' priors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior, bordered, pooled_shares
-from finpop_core.priors.checks import PerGroup
-from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
+from finpop_core.priors.checks import Floats, PerGroup, listed, numbers
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
 from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import DOMAIN_CELLS
+
+Member = TypeVar("Member", CategoricalPrior, PredictivePrior)
 
 
 def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Prior:
@@ -24,11 +26,17 @@ def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Pri
     correlated through that disagreement. The predictive method weighs the members anew, by how well each foresaw
     the sample.
 
+    Args:
+        priors: valid priors of one kind, with the same `per`.
+        weights: one for each, on any scale. By default they are equal.
+
     Example:
         >>> pool([MomentPrior(10, 4), MomentPrior(14, 4)]).c
         8.0
     """
-    shares = np.ones(len(priors)) if weights is None else np.asarray(weights, dtype=float)
+    if not (priors := listed("priors", priors)) or not all(isinstance(prior, Prior) for prior in priors):
+        raise InputError("A pool needs priors, and nothing else.", "Give a list of them, such as two MomentPriors.")
+    shares = np.ones(len(priors)) if weights is None else numbers("pooling weights", weights)
     if shares.shape != (len(priors),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
         raise InputError("The pooling weights cannot be used.", "Give each prior one: none negative, not all zero.")
     _agree([type(prior) for prior in priors], "are of different kinds")
@@ -37,7 +45,7 @@ def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Pri
     )
     for prior in priors:
         prior.check().require()
-    rules: dict[type, Any] = {
+    rules: dict[type, Callable[..., Prior]] = {
         CategoricalPrior: _shares,
         MomentPrior: _averages,
         RegressionPrior: _coefficients,
@@ -46,44 +54,34 @@ def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Pri
     return rules[type(priors[0])](priors, shares / shares.sum())
 
 
-def _agree(features: list[Any], how: str) -> None:
+def _agree(features: Sequence[object], how: str) -> None:
     if any(feature != features[0] for feature in features):
         raise InputError(f"These priors {how}.", "Pool only priors that answer the same question in the same way.")
 
 
-def _moments(means: Any, covariances: Any, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean = weights @ np.array(means)
-    gaps = np.array(means) - mean
-    return mean, np.tensordot(weights, np.array(covariances), 1) + (gaps.T * weights) @ gaps
+def _members(priors: Sequence[Member], weights: Floats) -> tuple[tuple[float, Member], ...]:
+    """Those who count, with any pool among them opened into its own members."""
+    given = zip(priors, weights.tolist(), strict=True)
+    return tuple((weight * share, member) for prior, weight in given for share, member in prior.members if weight)
 
 
-def _root_mean_square(values: list[Any], weights: np.ndarray) -> Any:
-    """Pooled standard deviations; None, which estimates them from the sample, if any expert left them open."""
-    return None if any(value is None for value in values) else np.sqrt(weights @ np.array(values) ** 2)
-
-
-def _labelled(labels: list[str], values: Any) -> Any:
-    return (
-        None
-        if values is None
-        else float(values[0])
-        if labels == [""]
-        else dict(zip(labels, values.tolist(), strict=True))
-    )
-
-
-def _labels(values: Sequence[Any]) -> list[str]:
+def _labels(values: Sequence[object]) -> list[str]:
+    """Every label that some mapping has, or '' alone if there is no mapping."""
     return list(dict.fromkeys(label for value in values if isinstance(value, Mapping) for label in value)) or [""]
 
 
-def _shares(priors: Sequence[CategoricalPrior], weights: np.ndarray) -> CategoricalPrior:
+def _labelled(labels: list[str], values: Floats) -> PerGroup:
+    return float(values[0]) if labels == [""] else dict(zip(labels, values.tolist(), strict=True))
+
+
+def _spread(values: Sequence[float | None], weights: Floats) -> float | None:
+    """The root mean square. None, which leaves it to the sample, if any expert left it open."""
+    return None if None in values else float(np.sqrt(weights @ np.array(values) ** 2))
+
+
+def _shares(priors: Sequence[CategoricalPrior], weights: Floats) -> CategoricalPrior:
     _agree([prior.k for prior in priors], "have different numbers of categories")
-    experts = tuple(
-        (weight * share, _reordered(member, priors[0]))
-        for prior, weight in zip(priors, weights.tolist(), strict=True)
-        for share, member in prior.members
-        if weight
-    )
+    experts = tuple((weight, _reordered(member, priors[0])) for weight, member in _members(priors, weights))
     m, R = pooled_shares(experts)
     scale = CategoricalPrior.from_worth(m, 1).scale
     return CategoricalPrior(tuple(m), (R / scale).tolist(), priors[0].labels, priors[0].per, experts=experts)
@@ -98,42 +96,40 @@ def _reordered(prior: CategoricalPrior, like: CategoricalPrior) -> CategoricalPr
     return replace(prior, m=tuple(m), rho=rho, labels=like.labels, groups=groups)
 
 
-def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior:
+def _averages(priors: Sequence[MomentPrior], weights: Floats) -> MomentPrior:
     labels = _labels([part for prior in priors for part in (prior.m, prior.c, prior.sigma)])
     # With no labels, two stand-in strata carry the common correlation through the same arithmetic.
     over = ["", ""] if labels == [""] else labels
-    means, covariances, sigmas = [], [], []
+    means, covariances = [], []
     for prior in priors:
         order = locate(over, prior.labels, "experts' strata") if prior.labels else np.arange(len(over))
         sd = np.sqrt(spread_over(prior.c, over, "experts' variances"))
         means.append(spread_over(prior.m, over, "experts' guesses"))
         covariances.append(prior.correlations(len(over))[np.ix_(order, order)] * np.outer(sd, sd))
-        sigmas.append(None if prior.sigma is None else spread_over(prior.sigma, over, "experts' spreads"))
-    m, R = _moments(means, covariances, weights)
+    m, R = mixture_moments(weights, means, covariances)
+    sigmas = [spread_over(prior.sigma, over, "experts' spreads") for prior in priors if prior.sigma is not None]
     between = np.clip(divide(R, np.sqrt(np.outer(np.diag(R), np.diag(R))), 0), -1, 1)
     np.fill_diagonal(between, 1)
-    correlation: Any = float(between[0, 1]) if labels == [""] else between.tolist()
+    correlation = float(between[0, 1]) if labels == [""] else between.tolist()
     if priors[0].per == DOMAIN_CELLS:
         correlation = float(weights @ [prior.correlation for prior in priors])
     return MomentPrior(
         _labelled(labels, m),
         _labelled(labels, np.diag(R)),
-        _labelled(labels, _root_mean_square(sigmas, weights)),
+        _labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
         0.0 if priors[0].per == "population" else correlation,
         priors[0].per,
-        _root_mean_square([prior.cluster_sd for prior in priors], weights),
+        _spread([prior.cluster_sd for prior in priors], weights),
     )
 
 
-def _coefficients(priors: Sequence[RegressionPrior], weights: np.ndarray) -> RegressionPrior:
+def _coefficients(priors: Sequence[RegressionPrior], weights: Floats) -> RegressionPrior:
     _agree([prior.names for prior in priors], "have different coefficients")
-    a, R = _moments([prior.a for prior in priors], [prior.R for prior in priors], weights)
-    return RegressionPrior(
-        tuple(a), R.tolist(), _root_mean_square([p.sigma for p in priors], weights), priors[0].labels
-    )
+    a, R = mixture_moments(weights, [prior.a for prior in priors], [prior.R for prior in priors])
+    return RegressionPrior(tuple(a), R.tolist(), _spread([p.sigma for p in priors], weights), priors[0].labels)
 
 
-def _mixed(baselines: list[Any], weights: np.ndarray, label: str) -> Distribution:
+def _mixed(baselines: Sequence[object], weights: Floats, label: str) -> Distribution:
     parts: list[tuple[Baseline, float]] = []
     for baseline, weight in zip(baselines, weights.tolist(), strict=True):
         if isinstance(baseline, Mixture):
@@ -147,7 +143,7 @@ def _mixed(baselines: list[Any], weights: np.ndarray, label: str) -> Distributio
     return Mixture(*map(tuple, zip(*parts, strict=True)))
 
 
-def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:
+def _processes(priors: Sequence[PredictivePrior], weights: Floats) -> PredictivePrior:
     _agree([prior.vanishing for prior in priors], "differ on whether the prior vanishes at the census")
 
     def average(values: list[PerGroup]) -> PerGroup:
@@ -157,7 +153,7 @@ def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> Predic
         )
 
     common = [prior.baseline for prior in priors]
-    baseline: Any = None
+    baseline: Distribution | Mapping[str, Distribution] | None = None
     if any(common):
         mixed = {
             label: _mixed([each.get(label) if isinstance(each, Mapping) else each for each in common], weights, label)
@@ -177,10 +173,5 @@ def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> Predic
         average([prior.composition for prior in priors]),
         own or None,
         priors[0].per,
-        tuple(
-            (weight * share, member)
-            for prior, weight in zip(priors, weights.tolist(), strict=True)
-            for share, member in prior.members
-            if weight
-        ),
+        _members(priors, weights),
     )

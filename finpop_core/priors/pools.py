@@ -38,6 +38,7 @@ def following(priors: Mapping[str, NamedPrior]) -> dict[str, NamedPrior]:
 
 
 def with_members_renamed(priors: Mapping[str, NamedPrior], names: Mapping[str, str]) -> dict[str, NamedPrior]:
+    """With every pool naming its members by their new `names`."""
     return {
         name: replace(named, members={names.get(each, each): weight for each, weight in named.members.items()})
         for name, named in priors.items()

@@ -4,16 +4,27 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from finpop_core.base.errors import InputError
-from finpop_core.base.labels import text
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
-from finpop_core.priors.checks import Check, Condition, PerGroup, finite, per_group, values_of
+from finpop_core.priors.checks import (
+    Check,
+    Condition,
+    PerGroup,
+    by_label,
+    finite,
+    per_group,
+    settle,
+    values_of,
+    weighted,
+)
 from finpop_core.priors.scope import check_scope
 
 
 @dataclass(frozen=True)
 class PredictivePrior:
     """A Dirichlet or Pitman-Yor process, and a Dirichlet prior on the sizes of unplanned domains.
+
+    The prior of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014), for `predictive`.
 
     Attributes:
         baseline: G0, for all strata or by stratum label.
@@ -41,12 +52,15 @@ class PredictivePrior:
     experts: "tuple[tuple[float, PredictivePrior], ...]" = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "alpha", per_group("alpha", self.alpha))
-        object.__setattr__(self, "composition", per_group("composition", self.composition))
-        object.__setattr__(self, "discount", finite("discount", self.discount))
-        for name in ("baseline", "domain_baselines"):
-            if isinstance(given := getattr(self, name), Mapping):
-                object.__setattr__(self, name, {text(label): each for label, each in given.items()})
+        settle(self, alpha=per_group("alpha", self.alpha), composition=per_group("composition", self.composition))
+        settle(self, discount=finite("discount", self.discount), experts=weighted(self.experts, PredictivePrior))
+        one_of("choice for vanishing", self.vanishing, (True, False))
+        if self.alpha == {}:
+            raise InputError("The prior's alpha names no group.", "Give a number, or one for each label.")
+        if isinstance(self.baseline, Mapping):
+            settle(self, baseline=by_label("baselines", self.baseline))
+        if self.domain_baselines is not None:
+            settle(self, domain_baselines=by_label("domain_baselines", self.domain_baselines))
         if not all(isinstance(each, Baseline | Mixture) for each in self.baselines().values()):
             raise InputError("A baseline is not a distribution.", "Give a Baseline, such as Baseline('gamma', 10, 4).")
         check_scope(self.per)
@@ -63,10 +77,14 @@ class PredictivePrior:
         return self.experts or ((1.0, self),)
 
     def mean_sd(self, label: str = "") -> tuple[float, float]:
-        """The belief about the average of a large population, or of the stratum or domain `label`."""
+        """The belief about the average of a large population, or of the stratum or domain `label`.
+
+        Under one process its variance is that of G0 times (1 - discount) / (alpha + 1).
+        """
         moments = []
         for weight, each in self.members:
-            baselines = each.baselines()
+            if not (baselines := each.baselines()):
+                raise InputError("A prior with no baseline says nothing about the average.", "Give it a baseline.")
             baseline = baselines.get(label) or baselines.get("") or next(iter(baselines.values()))
             strengths = values_of(each.alpha)
             alpha = (each.alpha if isinstance(each.alpha, Mapping) else {}).get(label, sum(strengths) / len(strengths))
@@ -81,6 +99,7 @@ class PredictivePrior:
         return {"": self.baseline, **(self.domain_baselines or {})}
 
     def check(self) -> Check:
+        """Whether the strengths and the discount are in range."""
         least = min(values_of(self.alpha) + values_of(self.composition), default=0)
         discounted = 0 <= self.discount < 1 and (self.discount == 0 or bool(self.baselines()))
         return Check(

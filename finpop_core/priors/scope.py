@@ -11,9 +11,11 @@ DOMAIN_CELLS = "domain in each stratum"
 
 
 def check_scope(per: str | None, more: Collection[str] = ()) -> None:
+    """Refuse a `per` that is none of `SCOPES`, nor of those that this kind of prior takes besides."""
     if per is not None and per not in more:
         one_of("subject of a prior (per)", per, SCOPES)
 
 
 def in_words(per: str | None) -> str:
+    """Such as 'each stratum'."""
     return {**SCOPES, "cluster": "each cluster"}.get(per or "", "each group within each stratum")

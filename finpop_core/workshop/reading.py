@@ -124,8 +124,8 @@ def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> N
     if isinstance(prior, PredictivePrior) and question.per == "population":
         mean, sd = prior.mean_sd()
         reading.sentences.append(f"At that worth, their average is {number(mean, sd)}, give or take {number(sd, sd)}.")
-    if check.ok and question.size and question.per == "population":
-        reading.sentences += feedback.about_the_total(prior, {"": question.size})
+    if check.ok and question.size and question.per == "population" and not isinstance(prior, RegressionPrior):
+        reading.sentences.append(feedback.about_the_total(prior, question.size))
 
 
 @lru_cache(1024)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, stats
 
 import finpop_core as fp
 from finpop_core.priors import coherence, feedback
@@ -131,7 +131,7 @@ def test_the_valid_region_separates_valid_from_invalid():
 def test_a_range_for_the_average_becomes_m_v_and_c():
     prior = fp.MomentPrior.from_range(100, 100 - 16.448536, 100 + 16.448536, spread=30)
     assert (prior.m, prior.c, prior.v) == pytest.approx((100, 100, 1000))
-    assert feedback.implied_total(prior, {"All": 100}) == pytest.approx(
+    assert feedback.implied_total(prior, 100) == pytest.approx(
         10_000 + 1.6448536 * np.sqrt(1_090_000) * np.array([-1, 1])
     )
     with pytest.raises(fp.InputError, match="best guess 100"):
@@ -213,3 +213,61 @@ def test_feedback_on_a_very_rare_category_keeps_its_digits():
     rare = feedback.implications(fp.CategoricalPrior.from_worth([1 - 2e-5, 2e-5], 1e6))[1]
     # The 95% and 5% points of Beta(20, 999,980).
     assert "exceeds 0.00279%" in rare and "below 0.00133%" in rare
+
+
+SHARES, GAMMA = [0.5, 0.5], fp.Baseline("gamma", 10, 3)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: fp.Baseline("stated", 1, 1, knots=5), "knots"),
+        (lambda: fp.Baseline.through([(0.1, 1, 2), (0.9, 2, 3)]), "pairs"),
+        (lambda: fp.Baseline.through([]), "no knots"),
+        (lambda: fp.Baseline.through([(0.1, 1), (0.9, 2)], "low"), "limit"),
+        (lambda: fp.Baseline.lognormal("1", 1), "mu"),
+        (lambda: fp.Baseline.weibull(1, None), "scale"),
+        (lambda: fp.CategoricalPrior({1: 0.5, 2: 0.5}, [[0.1]]), "list of numbers"),
+        (lambda: fp.CategoricalPrior(SHARES, [[0.1]], labels=5), "labels"),
+        (lambda: fp.CategoricalPrior(SHARES, [[0.1]], per="domain", groups=[SHARES]), "no labels"),
+        (lambda: fp.CategoricalPrior(SHARES, [[0.1]], per="domain", groups={"a": [0.5, None]}), "add up to 1"),
+        (lambda: fp.CategoricalPrior(SHARES, [[0.1]], experts=[(1, fp.MomentPrior(1, 1))]), "pool"),
+        (lambda: fp.CategoricalPrior.from_worth(None, 3), "list of numbers"),
+        (lambda: fp.CategoricalPrior.from_worth(SHARES, "3"), "worth"),
+        (lambda: fp.MomentPrior(1, {}), "names no group"),
+        (lambda: fp.MomentPrior(1, 1, correlation=None), "correlation is None"),
+        (lambda: fp.MomentPrior.from_range(2, 1, 3, chance=90), "chance"),
+        (lambda: fp.RegressionPrior(1, 1), "coefficients"),
+        (lambda: fp.RegressionPrior([], []), "no coefficients"),
+        (lambda: fp.RegressionPrior.from_range([1, 2], [0], [3, 4]), "differ in number"),
+        (lambda: fp.PredictivePrior(GAMMA, vanishing="no"), "vanishing"),
+        (lambda: fp.PredictivePrior(GAMMA, alpha={}), "names no group"),
+        (lambda: fp.PredictivePrior(domain_baselines=[GAMMA]), "no labels"),
+        (lambda: fp.PredictivePrior(GAMMA, experts=[(0.5, fp.PredictivePrior(GAMMA))]), "pool"),
+        (lambda: fp.PredictivePrior().mean_sd(), "no baseline"),
+        (lambda: fp.fit_quantiles(["low", "mid", "high"]), "list of numbers"),
+        (lambda: fp.fit_quantiles([1, 2, 3], families=[]), "family"),
+        (lambda: fp.fit_chips(None, [1, 2, 3]), "edges"),
+        (lambda: fp.fit_chips(range(4), [1, np.inf, 3]), "do not fit together"),
+        (lambda: fp.fit_sample(np.arange(20).reshape(10, 2)), "list of numbers"),
+        (lambda: fp.fit_sample(range(9), families=None), "families"),
+        (lambda: fp.pool(fp.MomentPrior(1, 1)), "not a list"),
+        (lambda: fp.pool([GAMMA, GAMMA]), "needs priors"),
+        (lambda: fp.pool([fp.MomentPrior(1, 1)], {"a": 1}), "list of numbers"),
+        (lambda: fp.nearest_valid(fp.MomentPrior(1, -1)), "shares"),
+    ],
+)
+def test_an_argument_of_the_wrong_form_is_refused_in_words(call, words):
+    with pytest.raises(fp.InputError, match=words):
+        call()
+
+
+def test_a_numpy_correlation_and_one_family_by_name_are_honoured():
+    assert fp.MomentPrior(1, 1, correlation=np.float32(0.5)).correlation == 0.5
+    assert [fit.family for fit in fp.fit_quantiles([1, 2, 3], families="gamma")] == ["gamma"]
+
+
+def test_the_implied_total_under_a_process_is_a_gamma_with_the_urns_two_moments():
+    variance = 100 * 9 * (1 + 99 * (1 - 0.2) / (1 + 7))
+    expected = stats.gamma(1000**2 / variance, scale=variance / 1000).ppf([0.05, 0.95])
+    assert feedback.implied_total(fp.PredictivePrior(GAMMA, 7, discount=0.2), 100) == pytest.approx(expected)

@@ -45,7 +45,7 @@ def _form(earlier: EarlierSample, family: str | None, per: str) -> None:
 def _pictures(earlier: EarlierSample, group: str) -> None:
     fits = earlier.fits[group]
     curves = {FAMILY_NAMES[fit.family]: fit.baseline for fit in fits if fit.baseline}
-    values = earlier.of(group)
+    values = earlier.parts[group]
     shape, quantiles, scores = st.tabs(["Shapes", "Quantile plot", "Scores"])
     with shape:
         display.chart(state.remember(charts.densities, curves, earlier.column, values), "densities")
