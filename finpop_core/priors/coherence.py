@@ -115,7 +115,7 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
 def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> CategoricalPrior:
     """The valid prior nearest to `prior` on the straight line to `towards`, which is valid and has the same shares.
 
-    It costs a few checks, where `nearest_valid` grows as the sixth power of the number of categories.
+    It costs a few checks, where `nearest_valid` takes seconds with dozens of categories.
     """
     start, step = np.array(towards.rho), np.array(prior.rho) - towards.rho
     inside, outside = 0.0, 1.0
@@ -127,26 +127,54 @@ def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> Categorica
 
 
 def _project(prior: CategoricalPrior) -> np.ndarray:
-    """Newton's method on a log barrier, whose every step stays inside the set."""
-    target, ceiling = np.array(prior.rho), prior.ceiling
-    basis = np.array([_direction(len(target), entry) for entry in entries(prior)])
-    flat = basis.reshape(len(basis), -1)
+    """Minimise pull |rho - target|^2 plus a log barrier by Newton's method, for an ever stronger pull.
+
+    The barrier is -log det of two gaps (rho above zero, and below the ceiling) and -log of the k x k pair
+    probabilities, each less its margin. The unknowns are the n entries (i, j) of rho's upper triangle.
+    """
+    from scipy import linalg
+
+    target, ceiling, scale = np.array(prior.rho), prior.ceiling, prior.scale
     margin = float(np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3))
-    independent = np.outer(prior.m, prior.m)
-    slopes = (bordered(basis * prior.scale) / independent).reshape(len(basis), -1)
+    i, j = np.triu_indices(len(target))
+    copies = np.where(i == j, 1, 2)
+    both = np.outer(copies, copies) / 2
+    # n x k: how each entry moves the pairs that have the last category. Of the others it moves only its own.
+    border = np.array([bordered(_direction(len(target), (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
+    mirrored = np.append(np.full(len(target), 2), 1)
     rho = ceiling / 2
     for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):
         for _ in range(60):
-            room = (bordered(rho * prior.scale) / independent).ravel() + 1 - margin
-            gradient = 2 * pull * flat @ (rho - target).ravel() - slopes @ (1 / room)
-            hessian = 2 * pull * flat @ flat.T + (slopes / room**2) @ slopes.T
-            for sign, gap in ((1, rho - margin * ceiling), (-1, (1 - margin) * ceiling - rho)):
-                inverse = np.linalg.inv(gap)
-                gradient -= sign * flat @ inverse.ravel()
-                hessian += flat @ (inverse @ basis @ inverse).reshape(len(basis), -1).T
-            step = np.linalg.solve(hessian, gradient)
-            decrement = np.sqrt(max(step @ gradient, 0))
-            rho = rho - np.tensordot(step, basis, 1) / (1 + decrement)
-            if decrement < 0.05:
+            room = bordered(rho * scale) + (1 - margin) * np.outer(prior.m, prior.m)
+            gaps = rho - margin * ceiling, (1 - margin) * ceiling - rho
+            if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
+                return np.asarray(rho)
+            below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))
+            inner = scale / room[:-1, :-1]
+            gradient = copies * (2 * pull * (rho - target) - inner - below + above)[i, j]
+            gradient -= border @ (mirrored / room[-1])
+            # That of -log det, for the inverse W, between entries (i, j) and (k, l) is W_ik W_jl + W_il W_jk.
+            hessian = np.zeros((len(i), len(i)))
+            for W in (below, above):
+                hessian += W[:, i][i] * W[:, j][j]
+                hessian += W[:, j][i] * W[:, i][j]
+            hessian *= both
+            hessian += (border * (mirrored / room[-1] ** 2)) @ border.T
+            hessian[np.diag_indices(len(i))] += copies * (2 * pull + inner[i, j] ** 2)
+            step = np.zeros_like(rho)
+            step[i, j] = step[j, i] = np.linalg.solve(hessian, gradient)
+            decrement = max(step[i, j] @ gradient, 0)
+            rates = [linalg.eigvalsh(step, gaps[0]), linalg.eigvalsh(-step, gaps[1]), bordered(step * scale) / room]
+            rho = rho - step * _step_length(decrement, 2 * pull * (step**2).sum(), np.concatenate(rates, axis=None))
+            # Only the last pull needs its exact minimum. The others just lead the way.
+            if decrement < (0.05**2 if pull > 9e9 else 1):
                 break
     return np.asarray(rho)
+
+
+def _step_length(decrement: float, curvature: float, rates: np.ndarray) -> float:
+    """The best of some lengths t of a Newton step. Each of the barrier's terms changes by -log(1 - t rate)."""
+    t = np.geomspace(1 / (1 + np.sqrt(curvature + rates @ rates)), 2, 30)
+    t = t[(t * rates.max() < 0.9) | (t == t[0])]
+    used = np.outer(t, rates)
+    return float(t[np.argmin(t * (t * curvature / 2 - decrement) - (np.log1p(-used) + used).sum(axis=1))])

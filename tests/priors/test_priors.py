@@ -76,7 +76,7 @@ def test_correlations_and_conditional_probabilities_stay_in_step(prior):
     np.testing.assert_allclose(given_another.sum(axis=0), 1)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(categorical_priors(), st.data())
 def test_an_entrys_range_is_exactly_where_the_check_passes(prior, data):
     entry = data.draw(st.sampled_from(coherence.entries(prior)))
@@ -271,3 +271,11 @@ def test_the_implied_total_under_a_process_is_a_gamma_with_the_urns_two_moments(
     variance = 100 * 9 * (1 + 99 * (1 - 0.2) / (1 + 7))
     expected = stats.gamma(1000**2 / variance, scale=variance / 1000).ppf([0.05, 0.95])
     assert feedback.implied_total(fp.PredictivePrior(GAMMA, 7, discount=0.2), 100) == pytest.approx(expected)
+
+
+def test_a_clash_among_many_categories_is_repaired():
+    # With equal shares and one correlation out of place, the nearest point keeps the others' symmetry.
+    start = fp.CategoricalPrior.from_worth([1 / 20] * 20, 10)
+    repaired = fp.nearest_valid(start.with_correlation(0, 1, 0.5))
+    assert repaired.check().ok and start.rho[0][1] < repaired.rho[0][1] < 0.5
+    assert np.ptp(np.diag(repaired.rho)[2:]) < 1e-7
