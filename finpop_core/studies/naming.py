@@ -10,6 +10,8 @@ from finpop_core.base.labels import Label, text
 
 
 class Entry(Protocol):
+    """A codebook's words for one column."""
+
     @property
     def label(self) -> str: ...
 
@@ -24,6 +26,8 @@ class Labels(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Names:
+    """The wording of one table's columns."""
+
     frame: pd.DataFrame
     codebook: Labels | None
 

@@ -1,14 +1,12 @@
 """Looking forward: what more sample would buy, and where to put it."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import Caution, InputError, Note, one_of
-from finpop_core.base.labels import match
+from finpop_core.base.labels import Label, match
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.methods import METHODS
@@ -138,13 +136,13 @@ def look_ahead(
     by: By = None,
     statistic: str = "mean",
     *,
-    domain: Any = None,
+    domain: Label = None,
     margin: float | None = None,
     prior: Prior | None = None,
     method: str | None = None,
     power: float = 0.5,
     denominator: str | None = None,
-    category: Any = None,
+    category: Label = None,
     interval: str = "auto",
     level: float = 0.95,
 ) -> Result:
@@ -179,12 +177,7 @@ def look_ahead(
     forecast = Forecast(sample, present, row, prior, method)
     rules, n, most = _rules(sample, forecast, sample.outcomes()[row % each], power), survey.sampled, forecast.most
 
-    details: dict[str, object] = {
-        "study": "planning",
-        "now": forecast.now,
-        "margin": margin,
-        "estimate": forecast.estimate,
-    }
+    details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
     top, notes = min(most.sum(), 10 * survey.n), [*present.notes, ASSUMED]
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}

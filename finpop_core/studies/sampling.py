@@ -1,6 +1,7 @@
 """Drawing samples from a population, and its true values."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import pandas as pd
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 
-Progress = Callable[[float], Any] | None
 DESIGNS = {
     "simple": "Simple random",
     "stratified": "Stratified, in proportion",
@@ -41,6 +42,7 @@ def encoded(population: pd.DataFrame, *names: str | None) -> pd.DataFrame:
 
 
 def truth(population: pd.DataFrame, question: Question) -> Result:
+    """What a census of the population answers."""
     return direct(census(population), **question.keywords())
 
 
@@ -52,10 +54,33 @@ def ranks(group: np.ndarray, keys: np.ndarray) -> np.ndarray:
     return rank
 
 
-def balanced(survey: Survey, rank: np.ndarray, share: float) -> np.ndarray:
-    """The rows in the first `share` of each stratum's ranked primary units, and at least two of them."""
-    wanted = np.maximum(np.rint(survey.psus * share), 2)
-    return (rank < wanted[survey.psu_stratum])[survey.psu]
+def balanced(survey: Survey, rng: np.random.Generator, *shares: float) -> list[np.ndarray]:
+    """Nested random parts, as rows: each share of every stratum's primary units, and at least two of them."""
+    stratum = survey.psu_stratum
+    rank = ranks(stratum, rng.random(len(stratum)))
+    return [(rank < np.maximum(np.rint(survey.psus * share), 2)[stratum])[survey.psu] for share in shares]
+
+
+def fraction_of(data: Survey | Summary) -> float:
+    """The share of the population that is sampled."""
+    if isinstance(data, Survey):
+        return data.n / data.population
+    counts = [each.values() if isinstance(each, Mapping) else [each] for each in (data.counts or {}).values()]
+    return float((sum(map(sum, counts)) or data.each(data.n, "sizes").sum()) / data.each(data.N, "sizes").sum())
+
+
+def with_fraction(data: Survey | Summary, fraction: float, seed: int) -> Survey | Summary:
+    """A random part of a sample, nested in any larger part; or a summary's means or shares from another sample size."""
+    share = fraction / fraction_of(data)
+
+    def times(value: Any) -> Any:
+        return {key: times(each) for key, each in value.items()} if isinstance(value, Mapping) else value * share
+
+    if isinstance(data, Summary):
+        return replace(data, n=times(data.n)) if data.counts is None else replace(data, counts=times(data.counts))
+    if not 0 < share <= 1 + 1e-9:
+        raise InputError("A sweep cannot add units that were never sampled.")
+    return data.part(*balanced(data, np.random.default_rng(seed), share))
 
 
 def inclusion_probabilities(size: np.ndarray, n: int) -> np.ndarray:
@@ -77,6 +102,7 @@ def systematic(chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.unique(order[np.minimum(np.searchsorted(ends, points), len(order) - 1)])
 
 
+@dataclass(eq=False)
 class Sampler:
     """A design, ready to be drawn from again and again.
 
@@ -86,64 +112,58 @@ class Sampler:
             follows from `n` unless it is given.
     """
 
-    def __init__(
-        self,
-        population: pd.DataFrame,
-        design: str,
-        n: int,
-        strata: str | None,
-        size: str | None,
-        cluster: str | None,
-        clusters: int | None,
-    ) -> None:
+    population: pd.DataFrame
+    design: str
+    n: int
+    strata: str | None = None
+    size: str | None = None
+    cluster: str | None = None
+    clusters: int | None = None
+
+    def __post_init__(self) -> None:
+        population, design, n = self.population, self.design, self.n
         one_of("design", design, DESIGNS)
         if not 2 <= n <= len(population):
             raise InputError(
                 f"A sample of {n:,} cannot be drawn from {len(population):,} units.",
                 "Choose a smaller sample, of at least 2.",
             )
-        needed = {"stratified": strata, "pps": size, "cluster": cluster, "two_stage": cluster}
-        if design in needed and needed[design] is None:
+        if {"simple": "", "stratified": self.strata, "pps": self.size}.get(design, self.cluster) is None:
             raise InputError(
                 f"The design '{DESIGNS[design]}' needs a column to work with.",
                 "Name the strata, the size or the clusters.",
             )
-        self.population, self.design, self.n, self.cluster = population, design, n, cluster
-        self.whole = census(population, strata if design == "stratified" else None)
-        self.size = (
-            np.ones(len(population))
-            if size is None or design not in ("pps", "two_stage")
-            else columns.positive(population, size, "size")
-        )
+        self.whole = census(population, self.strata if design == "stratified" else None)
+        sized = self.size is not None and design in ("pps", "two_stage")
+        self.measure = columns.positive(population, self.size, "size") if sized else np.ones(len(population))
         if design in ("cluster", "two_stage"):
-            index = columns.codes(population, cluster, complete=True)[0]
+            index = columns.codes(population, self.cluster, complete=True)[0]
             self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
             usual = n * len(self.members) / len(population) if design == "cluster" else min(len(self.members), n) / 2
-            self.clusters = clusters or max(round(usual), 2)
-            if not 2 <= self.clusters <= len(self.members):
+            self.selected = self.clusters or max(round(usual), 2)
+            if not 2 <= self.selected <= len(self.members):
                 raise InputError(
-                    f"{self.clusters:,} of the {len(self.members):,} clusters cannot be selected.",
+                    f"{self.selected:,} of the {len(self.members):,} clusters cannot be selected.",
                     "Choose fewer, and at least 2.",
                 )
 
     def draw(self, rng: np.random.Generator) -> Survey:
         population, whole = self.population, self.whole
         if self.design in ("simple", "stratified"):
-            return whole.part(balanced(whole, ranks(whole.stratum, rng.random(whole.n)), self.n / whole.n))
+            return whole.part(*balanced(whole, rng, self.n / whole.n))
         if self.design == "pps":
-            chance = inclusion_probabilities(self.size, self.n)
+            chance = inclusion_probabilities(self.measure, self.n)
             rows = systematic(chance, rng)
             return Survey(population.iloc[rows].assign(**{WEIGHT: 1 / chance[rows]}), weight=WEIGHT)
         if self.design == "cluster":
-            rows = np.concatenate(
-                [self.members[each] for each in rng.choice(len(self.members), self.clusters, replace=False)]
-            )
+            chosen = rng.choice(len(self.members), self.selected, replace=False)
+            rows = np.concatenate([self.members[each] for each in chosen])
             return Survey(population.iloc[rows], cluster=self.cluster, cluster_counts=len(self.members))
-        first = inclusion_probabilities(np.array([len(each) for each in self.members], dtype=float), self.clusters)
+        first = inclusion_probabilities(np.array([len(each) for each in self.members], dtype=float), self.selected)
         parts = []
         for area in systematic(first, rng):
             members = self.members[area]
-            second = inclusion_probabilities(self.size[members], min(max(self.n // self.clusters, 1), len(members)))
+            second = inclusion_probabilities(self.measure[members], min(max(self.n // self.selected, 1), len(members)))
             chosen = systematic(second, rng)
             parts.append((members[chosen], np.full(len(chosen), 1 / first[area]), 1 / second[chosen]))
         rows, outer, inner = map(np.concatenate, zip(*parts, strict=True))

@@ -1,34 +1,36 @@
-"""The settings of a prior that can be swept: how to read each, how to change it, and a sensible range."""
+"""The settings of a prior that can be swept: what each is now, a sensible range, and how to change it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from statistics import fmean
 
 import numpy as np
 
 from finpop_core.base.errors import InputError
-from finpop_core.priors.baseline import FAMILIES, Baseline, Mixture
+from finpop_core.priors.baseline import FAMILIES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.checks import values_of
+from finpop_core.priors.checks import PerGroup, values_of
 from finpop_core.priors.coherence import entries
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
+from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
+
+Value = float | str
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`change(prior, value)` gives the changed prior. `target` says which keyword of the estimator it is."""
+    """A number from `low` to `high`, or one of `choices`. `target` says which keyword of the estimator holds it."""
 
     label: str
-    value: Any
-    low: Any
-    high: Any
-    change: Callable[[Any, Any], Any]
+    value: Value
+    low: float = 0
+    high: float = 0
     log: bool = False
     choices: tuple[str, ...] = ()
     target: str = "prior"
 
-    def grid(self, points: int, low: float | None = None, high: float | None = None) -> list[Any]:
+    def grid(self, points: int, low: float | None = None, high: float | None = None) -> list[Value]:
         if self.choices:
             return list(self.choices)
         low, high = self.low if low is None else low, self.high if high is None else high
@@ -37,216 +39,158 @@ class Setting:
                 f"The range of '{self.label}' runs from {low:,.10g} to {high:,.10g}.",
                 "Give a low end below the high end.",
             )
-        return (np.geomspace if self.log and low > 0 else np.linspace)(low, high, points).tolist()
-
-
-def _average(value: Any) -> float:
-    values = values_of(value)
-    return sum(values) / len(values)
-
-
-def _moved(old: Any, new: float, scaled: bool = True) -> Any:
-    """Give a number, or a mapping's average, a new value. A mapping keeps its pattern."""
-    if not isinstance(old, Mapping):
-        return new
-    now = _average(old)
-    return {label: each * new / now if scaled and now else each + new - now for label, each in old.items()}
-
-
-def _field(label: str, prior: Any, name: str, low: float, high: float, log: bool = False) -> Setting:
-    return Setting(
-        label,
-        _average(getattr(prior, name)),
-        low,
-        high,
-        lambda p, value: replace(p, **{name: _moved(getattr(p, name), value, log)}),
-        log,
-    )
-
-
-def _each_baseline(prior: PredictivePrior, change: Callable[[Baseline], Baseline]) -> PredictivePrior:
-    def changed(given: Any) -> Any:
-        if isinstance(given, Mapping):
-            return {label: changed(each) for label, each in given.items()}
-        if isinstance(given, Mixture):
-            return Mixture(tuple(map(change, given.parts)), given.weights)
-        return given and change(given)
-
-    return replace(prior, baseline=changed(prior.baseline), domain_baselines=changed(prior.domain_baselines))
+        return list((np.geomspace if self.log and low > 0 else np.linspace)(low, high, points).tolist())
 
 
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
-    mass = _average(prior.composition)
-    found = {
-        "composition": _field(
-            "Prior mass of each group's size", prior, "composition", min(0.1, mass or 1), max(30, 3 * mass), True
-        )
-    }
+    mass, alpha = fmean(values_of(prior.composition)), fmean(values_of(prior.alpha))
+    sizes = Setting("Prior mass of each group's size", mass, min(0.1, mass or 1), max(30, 3 * mass), True)
     baselines = list(prior.baselines().values())
     if not baselines:
-        return found
-    alpha, mean, sd = (
-        _average(prior.alpha),
-        float(np.mean([b.mean for b in baselines])),
-        float(np.mean([b.sd for b in baselines])),
-    )
+        return {"composition": sizes}
+    mean, sd = fmean(each.mean for each in baselines), fmean(each.sd for each in baselines)
     reach = min(sd, mean / 2) if baselines[0].positive else sd
-    family = getattr(baselines[0], "family", "mixture")
+    worth = "Worth of the baseline, in observations (α)"
     return {
-        "alpha": _field(
-            "Worth of the baseline, in observations (α)",
-            prior,
-            "alpha",
-            min(0.1, alpha or 1),
-            max(100, 3 * alpha),
-            True,
-        ),
-        "location": Setting(
-            "Mean of the baseline (G0)",
-            mean,
-            mean - reach,
-            mean + reach,
-            lambda p, v: _each_baseline(p, lambda b: replace(b, mean=b.mean + v - mean)),
-        ),
-        "spread": Setting(
-            "Spread of the baseline (G0)",
-            sd,
-            sd / 3,
-            3 * sd,
-            lambda p, v: _each_baseline(p, lambda b: replace(b, sd=b.sd * v / sd)),
-            True,
-        ),
-        "family": Setting(
-            "Family of the baseline (G0)",
-            family,
-            None,
-            None,
-            lambda p, v: _each_baseline(p, lambda b: b.in_family(v)),
-            choices=FAMILIES,
-        ),
-        **found,
-        "discount": _field("Pitman-Yor discount", prior, "discount", 0, max(0.5, prior.discount)),
+        "alpha": Setting(worth, alpha, min(0.1, alpha or 1), max(100, 3 * alpha), True),
+        "location": Setting("Mean of the baseline (G0)", mean, mean - reach, mean + reach),
+        "spread": Setting("Spread of the baseline (G0)", sd, sd / 3, 3 * sd, True),
+        "family": Setting("Family of the baseline (G0)", getattr(baselines[0], "family", "mixture"), choices=FAMILIES),
+        "composition": sizes,
+        "discount": Setting("Pitman-Yor discount", prior.discount, 0, max(0.5, prior.discount)),
     }
 
 
 def _moments(prior: MomentPrior) -> dict[str, Setting]:
-    m, c = _average(prior.m), _average(prior.c) or 1.0
+    m, c = fmean(values_of(prior.m)), fmean(values_of(prior.c))
+    usual = c or 1.0
     found = {
-        "m": _field("Best guess of the average (m)", prior, "m", m - 3 * c**0.5, m + 3 * c**0.5),
-        "c": _field("Variance of that guess (c)", prior, "c", c / 25, 25 * c, True),
+        "m": Setting("Best guess of the average (m)", m, m - 3 * usual**0.5, m + 3 * usual**0.5),
+        "c": Setting("Variance of that guess (c)", c, usual / 25, 25 * usual, True),
     }
     if prior.v is not None:
-        v = _average(prior.v)
-
-        def with_v(p: MomentPrior, value: float) -> MomentPrior:
-            return MomentPrior.from_paper(
-                p.m, _moved(p.v, value), p.c, correlation=p.correlation, per=p.per, cluster_sd=p.cluster_sd
-            )
-
-        found["v"] = Setting("Variance of one unit (v)", v, c + (v - c) / 4, c + 4 * (v - c), with_v, True)
+        v = fmean(values_of(prior.v))
+        found["v"] = Setting("Variance of one unit (v)", v, c + (v - c) / 4, c + 4 * (v - c), True)
     if not isinstance(prior.correlation, tuple) and prior.per != "population":
-        found["correlation"] = _field(
-            "How alike the groups are" if prior.per == "domain" else "Correlation between strata",
-            prior,
-            "correlation",
-            0,
-            1,
-        )
+        label = "How alike the groups are" if prior.per == "domain" else "Correlation between strata"
+        found["correlation"] = Setting(label, prior.correlation, 0, 1)
     return found
 
 
 def _regression(prior: RegressionPrior) -> dict[str, Setting]:
-    def coefficient(at: int) -> Setting:
-        a, reach = prior.a[at], 3 * prior.R[at][at] ** 0.5 or 1.0
-        return Setting(
-            f"Best guess for {prior.names[at]}",
-            a,
-            a - reach,
-            a + reach,
-            lambda p, v: replace(p, a=(*p.a[:at], v, *p.a[at + 1 :])),
-        )
-
-    found = {f"a{at + 1}": coefficient(at) for at in range(len(prior.a))}
-    found["R"] = Setting(
-        "Multiple of the guesses' variances (R)",
-        1.0,
-        0.04,
-        25,
-        lambda p, v: replace(p, R=(np.array(p.R) * v).tolist()),
-        True,
-    )
-    return (
-        found
-        if prior.sigma is None
-        else {**found, "sigma": _field("Spread of units (σ)", prior, "sigma", prior.sigma / 2, 2 * prior.sigma, True)}
-    )
+    found = {}
+    for at, a in enumerate(prior.a):
+        reach = 3 * prior.R[at][at] ** 0.5 or 1.0
+        found[f"a{at + 1}"] = Setting(f"Best guess for {prior.names[at]}", a, a - reach, a + reach)
+    found["R"] = Setting("Multiple of the guesses' variances (R)", 1.0, 0.04, 25, True)
+    if prior.sigma is not None:
+        found["sigma"] = Setting("Spread of units (σ)", prior.sigma, prior.sigma / 2, 2 * prior.sigma, True)
+    return found
 
 
 def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
-    def share(at: int) -> Setting:
-        def change(p: CategoricalPrior, value: float) -> CategoricalPrior:
-            m = [value if j == at else each * (1 - value) / (1 - p.m[at]) for j, each in enumerate(p.m)]
-            if p.k == 2:
-                return replace(p, m=(m[0], m[1]))
-            # The correlations keep their place relative to the one-slider prior, whose own move with the shares.
-            slider = CategoricalPrior.from_worth(m, max(p.worth, 1e-9), p.labels)
-            return replace(
-                p, m=slider.m, rho=(np.array(slider.rho) + np.array(p.rho) - p.ceiling / (1 + p.worth)).tolist()
-            )
-
-        m = prior.m[at]
-        return Setting(f"Share of {prior.names[at]} (m)", m, m / 4, m + (1 - m) / 2, change)
-
-    def correlation(i: int, j: int) -> Setting:
-        value, reach = prior.rho[i][j], (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
-        low, high = (value / 10, min(10 * value, (1 + value) / 2)) if i == j else (-1.2 * reach, 1.2 * reach)
-        label = f"Correlation of {prior.names[i]} with {'itself' if i == j else prior.names[j]} (ρ)"
-        return Setting(label, value, low, high, lambda p, v: p.with_correlation(i, j, v), i == j)
-
-    def with_worth(p: CategoricalPrior, value: float) -> CategoricalPrior:
-        if value <= 0:
-            raise InputError("An opinion must be worth more than nothing.")
-        return replace(p, rho=(np.array(p.rho) * (1 + p.worth) / (1 + value)).tolist())
-
-    return {
-        "worth": Setting(
-            "Worth of the opinion, in observations",
-            prior.worth,
-            min(1, prior.worth / 2),
-            max(500, 3 * prior.worth),
-            with_worth,
-            True,
-        ),
-        **{f"m{at + 1}": share(at) for at in range(prior.k)},
-        **{f"rho{i + 1},{j + 1}": correlation(i, j) for i, j in entries(prior)},
-    }
-
-
-def _for_each_expert(key: str, setting: Setting) -> Callable[[PredictivePrior, Any], PredictivePrior]:
-    """Change a pool by changing its members. Their strengths keep their proportions, and their means their gaps."""
-
-    def change(pooled: PredictivePrior, value: Any) -> PredictivePrior:
-        def own(member: PredictivePrior) -> Any:
-            scaled = key in ("alpha", "composition") and setting.value
-            return value * _average(getattr(member, key)) / setting.value if scaled else value
-
-        experts = tuple((weight, setting.change(member, own(member))) for weight, member in pooled.experts)
-        return replace(setting.change(pooled, value), experts=experts)
-
-    return change
-
-
-def prior_settings(prior: Any, composition: CategoricalPrior | None = None) -> dict[str, Setting]:
-    """Every setting of a prior, and of a Bayes linear composition prior, by key."""
-    readers: dict[type, Any] = {
-        PredictivePrior: _predictive,
-        MomentPrior: _moments,
-        RegressionPrior: _regression,
-        CategoricalPrior: _categorical,
-    }
-    found = {} if prior is None else readers[type(prior)](prior)
-    if isinstance(prior, PredictivePrior) and prior.experts:
-        found = {key: replace(each, change=_for_each_expert(key, each)) for key, each in found.items()}
-    for key, setting in ({} if composition is None else _categorical(composition)).items():
-        found[f"composition {key}"] = replace(setting, label=f"Group sizes: {setting.label}", target="composition")
+    worth, names = prior.worth, prior.names
+    label = "Worth of the opinion, in observations"
+    found = {"worth": Setting(label, worth, min(1, worth / 2), max(500, 3 * worth), True)}
+    for at, m in enumerate(prior.m):
+        found[f"m{at + 1}"] = Setting(f"Share of {names[at]} (m)", m, m / 4, m + (1 - m) / 2)
+    for i, j in entries(prior):
+        value, reach = prior.rho[i][j], 1.2 * (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
+        low, high = (value / 10, min(10 * value, (1 + value) / 2)) if i == j else (-reach, reach)
+        label = f"Correlation of {names[i]} with {'itself' if i == j else names[j]} (ρ)"
+        found[f"rho{i + 1},{j + 1}"] = Setting(label, value, low, high, i == j)
     return found
+
+
+def settings_of(prior: Prior | None) -> dict[str, Setting]:
+    """Every setting of a prior, by its key."""
+    if isinstance(prior, PredictivePrior):
+        return _predictive(prior)
+    if isinstance(prior, MomentPrior):
+        return _moments(prior)
+    if isinstance(prior, RegressionPrior):
+        return _regression(prior)
+    return {} if prior is None else _categorical(prior)
+
+
+def _moved(old: PerGroup, now: float, new: float, scaled: bool = True) -> PerGroup:
+    """`old`, as an average that it is part of goes from `now` to `new`. A mapping keeps its pattern."""
+
+    def one(each: float) -> float:
+        return new * (each / now) if scaled and now else new + (each - now)
+
+    return {label: one(each) for label, each in old.items()} if isinstance(old, Mapping) else one(old)
+
+
+def _each_baseline(prior: PredictivePrior, change: Callable[[Baseline], Baseline]) -> PredictivePrior:
+    def one(given: Distribution) -> Distribution:
+        return Mixture(tuple(map(change, given.parts)), given.weights) if isinstance(given, Mixture) else change(given)
+
+    def by_label(given: Mapping[str, Distribution]) -> dict[str, Distribution]:
+        return {label: one(each) for label, each in given.items()}
+
+    given, of_domains = prior.baseline, prior.domain_baselines
+    baseline = by_label(given) if isinstance(given, Mapping) else given and one(given)
+    return replace(prior, baseline=baseline, domain_baselines=of_domains and by_label(of_domains))
+
+
+def _changed_process(prior: PredictivePrior, key: str, now: Value, new: Value) -> PredictivePrior:
+    """A pool's members change with it. Their strengths keep their proportions, and their means their gaps."""
+    prior = replace(prior, experts=tuple((w, _changed_process(each, key, now, new)) for w, each in prior.experts))
+    if isinstance(now, str) or isinstance(new, str):
+        return _each_baseline(prior, lambda each: each.in_family(str(new)))
+    if key == "location":
+        return _each_baseline(prior, lambda each: replace(each, mean=each.mean + new - now))
+    if key == "spread":
+        return _each_baseline(prior, lambda each: replace(each, sd=each.sd * new / now))
+    if key == "alpha":
+        return replace(prior, alpha=_moved(prior.alpha, now, new))
+    if key == "composition":
+        return replace(prior, composition=_moved(prior.composition, now, new))
+    return replace(prior, discount=new)
+
+
+def _changed_moments(prior: MomentPrior, key: str, now: float, new: float) -> MomentPrior:
+    if key == "v" and prior.v is not None:
+        v = _moved(prior.v, fmean(values_of(prior.v)), new)
+        return replace(prior, sigma=MomentPrior.from_paper(prior.m, v, prior.c).sigma)
+    if key == "m":
+        return replace(prior, m=_moved(prior.m, now, new, scaled=False))
+    return replace(prior, c=_moved(prior.c, now, new)) if key == "c" else replace(prior, correlation=new)
+
+
+def _changed_regression(prior: RegressionPrior, key: str, new: float) -> RegressionPrior:
+    if key == "R":
+        return replace(prior, R=(np.array(prior.R) * new).tolist())
+    if key == "sigma":
+        return replace(prior, sigma=new)
+    return replace(prior, a=tuple(new if key == f"a{at}" else each for at, each in enumerate(prior.a, 1)))
+
+
+def _changed_shares(prior: CategoricalPrior, key: str, new: float) -> CategoricalPrior:
+    if key == "worth":
+        if new <= 0:
+            raise InputError("An opinion must be worth more than nothing.")
+        return replace(prior, rho=(np.array(prior.rho) * (1 + prior.worth) / (1 + new)).tolist())
+    if key.startswith("rho"):
+        i, j = (int(each) - 1 for each in key.removeprefix("rho").split(","))
+        return prior.with_correlation(i, j, new)
+    at = int(key.removeprefix("m")) - 1
+    m = tuple(new if j == at else each * (1 - new) / (1 - prior.m[at]) for j, each in enumerate(prior.m))
+    if prior.k == 2:
+        return replace(prior, m=m)
+    # The correlations keep their place relative to the one-slider prior, whose own move with the shares.
+    slider = CategoricalPrior.from_worth(m, max(prior.worth, 1e-9), prior.labels)
+    rho = np.array(slider.rho) + np.array(prior.rho) - prior.ceiling / (1 + prior.worth)
+    return replace(prior, m=slider.m, rho=rho.tolist())
+
+
+def changed(prior: Prior, key: str, now: Value, new: Value) -> Prior:
+    """The prior with one of `settings_of(prior)` moved from its present value to a new one."""
+    if isinstance(prior, PredictivePrior):
+        return _changed_process(prior, key, now, new)
+    if isinstance(prior, MomentPrior):
+        return _changed_moments(prior, key, float(now), float(new))
+    if isinstance(prior, RegressionPrior):
+        return _changed_regression(prior, key, float(new))
+    return _changed_shares(prior, key, float(new))

@@ -1,50 +1,53 @@
 """Sensitivity: one answer, recomputed as the prior changes."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, Note, one_of
+from finpop_core.base.labels import Label
 from finpop_core.base.wording import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare
-from finpop_core.estimators.methods import METHODS, domain_methods, method_named
+from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import BAND_COLUMNS, Result, Spread
-from finpop_core.studies.sampling import Progress, balanced, ranks
-from finpop_core.studies.settings import Setting, prior_settings
+from finpop_core.studies.calling import Call, Progress, reporting
+from finpop_core.studies.sampling import fraction_of, with_fraction
+from finpop_core.studies.settings import Setting, Value, changed, settings_of
 
 FIGURES = ["estimate", "se", *BAND_COLUMNS, "above", "below"]
-ASKED = ("by", "statistic", "denominator", "category", "quantile")
+_ASKED = [each.name for each in fields(Question)]
 _COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval")
-Point = dict[str, Any]
+_SAME_DICE = Note("Every point uses the same random numbers, so the differences come from the setting, not chance.")
+
+
+class Point(NamedTuple):
+    """What a study varies."""
+
+    data: Survey | Summary
+    prior: Prior | None
+    composition: CategoricalPrior | None
 
 
 def _figures(spread: Spread, threshold: float | None) -> np.ndarray:
-    chances = (
-        np.full((2, len(spread.se)), np.nan)
-        if threshold is None
-        else (spread.above(threshold), spread.below(threshold))
-    )
+    chances = [spread.se * np.nan if threshold is None else side(threshold) for side in (spread.above, spread.below)]
     return np.column_stack([spread.estimate, spread.se, *spread.bands(), *chances])
 
 
 class Scenario:
     """One number (a domain's estimate, or a comparison of two) under one method, with the settings that move it.
 
-    Args:
-        domain: the row to follow; by default the first.
-        comparison: (first, second, kind), as for `compare`, to follow instead.
-        threshold: adds the probability that the truth is above it.
-        options: the question (`by`, `statistic`, ...) and the estimator's other keywords.
+    `sweep` describes the keywords.
     """
 
     def __init__(
@@ -53,171 +56,113 @@ class Scenario:
         variable: str | None = None,
         *,
         method: str = "predictive",
-        prior: Any = None,
-        composition: CategoricalPrior | None = None,
-        domain: Any = None,
-        comparison: Sequence[Any] | None = None,
+        domain: Label = None,
+        comparison: Sequence[str] | None = None,
         threshold: float | None = None,
-        draws: int = 2_000,
-        seed: int = 1,
         **options: Any,
     ) -> None:
-        asked = {name: options.pop(name) for name in ASKED if name in options}
-        self.question, self.method = (
-            Question(variable or ("value" if isinstance(data, Summary) else None), **asked),
-            method_named(method),
-        )
-        self.method.check_options(options)
-        self.domain, self.comparison, self.threshold, self.options = domain, comparison, threshold, options
-        self.draws, self.seed = draws, seed
-        self.start: Point = {"data": data, "prior": prior, "composition": composition}
+        asked = {name: options.pop(name) for name in _ASKED if name in options}
+        question = Question(variable or ("value" if isinstance(data, Summary) else None), **asked)
+        self.start = Point(data, options.pop("prior", None), options.pop("composition", None))
+        self.seed, draws = options.pop("seed", 1), options.pop("draws", 2_000)
+        self.call = Call(method, question, options, draws=draws, seed=self.seed, smooth=True)
+        self.domain, self.comparison, self.threshold = domain, comparison, threshold
         self.base, self.row = self._answer(self.start)
-        self.settings = prior_settings(prior, composition)
+        # With no prior, only the data differ from point to point, and there is nothing to batch.
+        self._batched = any(self.start[1:]) and not comparison and set(options) <= {"level"}
+
+        self._every = settings_of(self.start.prior)
+        for key, each in settings_of(self.start.composition).items():
+            self._every[f"composition {key}"] = replace(each, label=f"Group sizes: {each.label}", target="composition")
+        if isinstance(data, Summary) or not data.relative_weights:
+            now, typed = fraction_of(data), isinstance(data, Summary)
+            most = min(10 * now, 1) if typed else now
+            self._every["fraction"] = Setting("Sampling fraction", now, now / 4, most, typed, target="data")
         # A setting that can do nothing here is not offered, though it may still be asked for.
         idle = ("v", "sigma") if self.base.details.get("spread_from_design") else ()
-        self._idle = {key: self.settings.pop(key) for key in idle if key in self.settings}
-        if isinstance(data, Summary):
-            now = (
-                self.base.table["n"].sum()
-                / len(self.base.table)
-                * self.base.table["domain"].nunique()
-                / data.each(data.N, "sizes").sum()
-            )
-            self.settings["fraction"] = Setting(
-                "Sampling fraction", now, now / 4, min(10 * now, 1), self._resized, True, target="data"
-            )
-        elif not data.relative_weights:
-            now = data.n / data.population
-            self.settings["fraction"] = Setting("Sampling fraction", now, now / 4, now, self._thinned, target="data")
-
-    def _thinned(self, survey: Survey, fraction: float) -> Survey:
-        """A random part of the sample. Smaller parts are nested in larger ones."""
-        share = fraction * survey.population / survey.n
-        if not 0 < share <= 1 + 1e-9:
-            raise InputError("A sweep cannot add units that were never sampled.")
-        rank = ranks(survey.psu_stratum, np.random.default_rng(self.seed).random(len(survey.psu_stratum)))
-        return survey.part(balanced(survey, rank, share))
-
-    @staticmethod
-    def _resized(summary: Summary, fraction: float) -> Summary:
-        """The same sample means or shares from a larger or smaller sample."""
-        N = summary.each(summary.N, "sizes").sum()
-
-        def times(value: Any, factor: float) -> Any:
-            return (
-                {key: times(each, factor) for key, each in value.items()}
-                if isinstance(value, Mapping)
-                else value * factor
-            )
-
-        if summary.counts is None:
-            return replace(summary, n=times(summary.n, fraction * N / summary.each(summary.n, "sizes").sum()))
-        n = sum(sum(each.values()) if isinstance(each, Mapping) else each for each in summary.counts.values())
-        return replace(summary, counts=times(summary.counts, fraction * N / n))
+        self.settings = {key: each for key, each in self._every.items() if key not in idle}
 
     def _answer(self, point: Point) -> tuple[Result, int]:
-        offered = {
-            "draws": self.draws,
-            "seed": self.seed,
-            "smooth": True,
-            "prior": point["prior"],
-            "composition": point["composition"],
-        }
-        result = self.method.run(point["data"], self.question, **offered, **self.options)
+        result = self.call.on(point.data, prior=point.prior, composition=point.composition)
         if self.comparison:
             return compare(result, *self.comparison), 0
         return result, 0 if self.domain is None else result.row(self.domain)
 
     def setting(self, key: str) -> Setting:
-        every = self.settings | self._idle
-        one_of("setting of this prior", key, every)
-        return every[key]
+        one_of("setting of this prior", key, self._every)
+        return self._every[key]
 
-    def moved(self, point: Point | None, key: str, value: Any) -> Point | None:
+    def moved(self, point: Point | None, key: str, value: Value) -> Point | None:
         """The point with one setting changed, or None if no such prior exists."""
-        setting = self.setting(key)
+        setting = self._every[key]
         try:
-            return point and {**point, setting.target: setting.change(point[setting.target], value)}
+            if point is None or key == "fraction":
+                return point and point._replace(data=with_fraction(point.data, float(value), self.seed))
+            new = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
         except InputError:
             return None
+        return Point(**{**point._asdict(), setting.target: new})
 
-    def evaluate(self, points: Sequence[Point | None], progress: Progress = None) -> pd.DataFrame:
+    def evaluate(self, points: Sequence[Point | None], progress: Progress) -> pd.DataFrame:
         """`FIGURES` at each point, with NaN where the prior is invalid."""
-        figures, live = np.full((len(points), len(FIGURES)), np.nan), [at for at, point in enumerate(points) if point]
-        chosen: list[Any] = list(points)
+        live = {at: point for at, point in enumerate(points) if point}
         for name in ("prior", "composition"):
-            valid = all_valid([chosen[at][name] for at in live])
-            live = [at for at, ok in zip(live, valid, strict=True) if ok]
-        alike = all(type(chosen[at]["prior"]) is type(self.start["prior"]) for at in live)
-        # With no prior, only the data differ from point to point, and there is nothing to batch.
-        alike &= (self.start["prior"] or self.start["composition"]) is not None
-        if self.method.batch and alike and not self.comparison and set(self.options) <= {"level"} and len(live) > 12:
-            for _, same_data in itertools.groupby(
-                sorted(live, key=lambda at: id(chosen[at]["data"])), lambda at: id(chosen[at]["data"])
-            ):
-                group = list(same_data)
-                try:
-                    row = self._answer(chosen[group[0]])[1]
-                    stated = ([chosen[at][name] for at in group] for name in ("prior", "composition"))
-                    spread = self.method.batch(chosen[group[0]]["data"], self.question, *stated, row)
-                except InputError:
-                    continue
-                figures[group] = _figures(spread, self.threshold)
-        else:
-            for done, at in enumerate(live, 1):
-                try:
-                    result, row = self._answer(chosen[at])
-                    figures[at] = _figures(result.uncertainty(), self.threshold)[row]
-                except InputError:
-                    pass
-                if progress:
-                    progress(done / len(live))
+            live = dict(itertools.compress(live.items(), all_valid([getattr(each, name) for each in live.values()])))
+        batch = self.call.method.batch if self._batched and len(live) > 12 else None
+        groups: dict[int, list[int]] = {}
+        for at, point in live.items():
+            groups.setdefault(id(point.data) if batch else at, []).append(at)
+        figures = np.full((len(points), len(FIGURES)), np.nan)
+        for group in reporting(groups.values(), progress):
+            try:
+                result, row = self._answer(live[group[0]])
+                if batch:
+                    data, priors, compositions = zip(*(live[at] for at in group), strict=True)
+                    spread = batch(data[0], self.call.question, priors, compositions, row)
+                    figures[group] = _figures(spread, self.threshold)
+                else:
+                    figures[group] = _figures(result.uncertainty(), self.threshold)[row]
+            except InputError:
+                continue
         return pd.DataFrame(figures, columns=FIGURES).assign(valid=~np.isnan(figures[:, 0]))
 
-    def result(self, study: str, table: pd.DataFrame, **details: Any) -> Result:
-        base, notes = self.base, list(self.base.notes)
-        if base.draws is not None:
-            notes.append(
-                Note(
-                    "Every point uses the same random numbers, so the differences come from the setting and not from "
-                    "chance."
-                )
-            )
-        if "valid" in table and not table["valid"].all():
-            notes.append(
-                Note(
-                    f"{(~table['valid']).sum():,} of {len(table):,} points are left out, "
-                    "because the prior there is not valid."
-                )
-            )
+    def result(self, study: str, table: pd.DataFrame, **details: object) -> Result:
+        base, notes = self.base, [*self.base.notes, *[_SAME_DICE] * (self.base.draws is not None)]
+        if "valid" in table and (invalid := (~table["valid"]).sum()):
+            notes.append(Note(f"{invalid:,} of {len(table):,} points are left out: the prior there is not valid."))
         title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")
-        details = {
-            "study": study,
-            "base": base.table["estimate"].iloc[self.row],
-            "threshold": self.threshold,
-            "seed": self.seed,
-            **details,
-        }
-        if self.comparison:
-            details |= base.details
-        return Result(table, tuple(notes), base.method, title, base.kind, 0.95, base.question, details=details)
+        details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
+        details |= {"threshold": self.threshold, **(base.details if self.comparison else {})}
+        return replace(base, table=table, notes=tuple(notes), title=title, level=0.95, spread=None, details=details)
 
 
 def sweep(
     data: Survey | Summary,
     variable: str | None = None,
     *,
-    over: Mapping[str, Sequence[Any] | int],
+    over: Mapping[str, Sequence[Value] | int],
     progress: Progress = None,
     **scenario: Any,
 ) -> Result:
-    """The answer at every combination of one or two settings.
+    """One estimate at every combination of one or two settings of its prior, as in Gonçalves and others (2014, 4.2).
 
     Args:
-        over: for each setting's key, its values, or how many to spread over its usual range. The keys are those of
-            `Scenario(...).settings`: "alpha", "location", "spread", "family", "composition", "discount", "m", "v",
-            "c", "correlation", "worth", "m1", "rho1,2", "fraction" and so on.
-        scenario: the keywords of `Scenario`.
+        over: for each setting's key, its values, or how many to spread over its usual range. The keys are "alpha",
+            "location", "spread", "family", "composition", "discount", "m", "v", "c", "correlation", "worth", "m1",
+            "rho1,2", "fraction" and so on; a wrong one is answered with those that the prior has.
+        progress: called with the share done. It may raise to cancel.
+        scenario: `method` (by default "predictive") and its keywords, such as `by` and `prior`; `draws` and `seed`,
+            for a method that simulates; `domain`, the row to follow (by default the first), or `comparison`, as
+            (first, second, kind) for `compare`; and `threshold`, for `verdict`.
+
+    Returns:
+        A row for each point, with the 50, 80 and 95% limits and the probabilities `above` and `below` the threshold.
+
+    Example:
+        >>> from finpop_core import MomentPrior
+        >>> case = {"method": "bayes_linear", "prior": MomentPrior(8, 1, 5)}
+        >>> sweep(Summary(10**6, 25, 10.0), over={"m": [6, 8]}, **case).table["estimate"].round(2).tolist()
+        [8.0, 9.0]
     """
     case = Scenario(data, variable, **scenario)
     if len(over) not in (1, 2):
@@ -229,9 +174,7 @@ def sweep(
         else list(each)
         for key, each in over.items()
     }
-    limits.at_most(
-        int(np.prod([len(each) for each in grids.values()])), 40_000, "points in the sweep", "Use a coarser grid."
-    )
+    limits.at_most(math.prod(map(len, grids.values())), 40_000, "points in the sweep", "Use a coarser grid.")
     # v is set last because it is defined through c; the sample is thinned first so that each size is drawn once.
     order = sorted(grids, key=lambda key: (key != "fraction", key == "v"))
     points: list[Point | None] = [case.start]
@@ -244,73 +187,62 @@ def sweep(
 def tornado(
     data: Survey | Summary, variable: str | None = None, *, progress: Progress = None, **scenario: Any
 ) -> Result:
-    """Each prior setting moved alone over its usual range, widest effect first."""
+    """Each prior setting moved alone over its usual range, widest effect first. The keywords are those of `sweep`.
+
+    Returns:
+        A row for each setting, with the `least` and `most` that the estimate is, and the values at which it is so.
+
+    Example:
+        >>> from finpop_core import MomentPrior
+        >>> tornado(Summary(10**6, 25, 10.0), method="bayes_linear", prior=MomentPrior(8, 1, 5)).table["key"][0]
+        'm'
+    """
     case = Scenario(data, variable, **scenario)
     keys = [key for key in case.settings if key != "fraction"]
     if not keys:
         raise InputError("With no prior there are no settings to move.", "Choose a prior.")
     tried = [(key, value) for key in keys for value in case.settings[key].grid(5 if len(keys) < 20 else 3)]
     found = case.evaluate([case.moved(case.start, key, value) for key, value in tried], progress)
-    found = found.assign(key=[key for key, _ in tried], value=pd.Series([value for _, value in tried], dtype=object))
-    rows = []
-    for key, part in found[found["valid"]].groupby("key", sort=False):
-        least, most = (part.loc[at] for at in (part["estimate"].idxmin(), part["estimate"].idxmax()))
-        ends = [each["value"] if isinstance(each["value"], str) else number(each["value"]) for each in (least, most)]
-        rows.append(
-            (
-                key,
-                case.settings[str(key)].label,
-                least["estimate"],
-                most["estimate"],
-                *ends,
-                *part[["above", "below"]].agg(["min", "max"]).T.to_numpy().ravel(),
-            )
-        )
-    table = pd.DataFrame(
-        rows,
-        columns=[
-            "key",
-            "setting",
-            "least",
-            "most",
-            "least_at",
-            "most_at",
-            *(f"{end}_{side}" for side in ("above", "below") for end in ("least", "most")),
-        ],
-    )
-    return case.result(
-        "tornado",
-        table.iloc[np.argsort((table["least"] - table["most"]).to_numpy(), kind="stable")].reset_index(drop=True),
-    )
-
-
-def _suited(prior: Prior | None, scenario: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    """The scenario for one prior, and what to add to its name if it needs another method."""
-    statistic = scenario.get("statistic", "mean")
-    able = [key for key in domain_methods(statistic) if METHODS[key].accepts(prior, statistic)]
-    if not able or scenario.get("method", "predictive") in able:
-        return {**scenario, "prior": prior}, ""
-    shared = {name: value for name, value in scenario.items() if name in (*ASKED, *_COMMON)}
-    return {**shared, "prior": prior, "method": able[0]}, f" ({METHODS[able[0]].label})"
+    found["key"], found["at"] = zip(*((k, v if isinstance(v, str) else number(v)) for k, v in tried), strict=True)
+    each = found[found["valid"]].groupby("key", sort=False)
+    table = each["estimate"].agg(least="min", most="max").reset_index()
+    table.insert(1, "setting", [case.settings[key].label for key in table["key"]])
+    for end, rows in (("least", each["estimate"].idxmin()), ("most", each["estimate"].idxmax())):
+        table[f"{end}_at"] = found["at"][rows].to_numpy()
+    for side in ("above", "below"):
+        table[[f"least_{side}", f"most_{side}"]] = each[side].agg(["min", "max"]).to_numpy()
+    widest = np.argsort((table["least"] - table["most"]).to_numpy(), kind="stable")
+    return case.result("tornado", table.iloc[widest].reset_index(drop=True))
 
 
 def compare_priors(
     data: Survey | Summary,
     variable: str | None = None,
     *,
-    priors: Mapping[str, Any],
+    priors: Mapping[str, Prior],
     progress: Progress = None,
     **scenario: Any,
 ) -> Result:
-    """The answer with no prior, and under each named prior.
+    """The answer with no prior, and under each named prior. The other keywords are those of `sweep`.
 
     A prior that the chosen method cannot take is run under one that can, and its name says so.
+
+    Example:
+        >>> from finpop_core import MomentPrior
+        >>> named = {"Expert A": MomentPrior(8, 1, 5)}
+        >>> study = compare_priors(Summary(10**6, 25, 10.0, 5.0), method="bayes_linear", priors=named)
+        >>> study.table.set_index("prior")["estimate"].round(2).to_dict()
+        {'No prior': 10.0, 'Expert A': 9.0}
     """
-    suited = [_suited(prior, scenario) for prior in (None, *priors.values())]
-    cases = [Scenario(data, variable, **each) for each, _ in suited]
+    statistic, cases, names = scenario.get("statistic", "mean"), [], []
+    shared = {name: value for name, value in scenario.items() if name in (*_ASKED, *_COMMON)}
+    for name, prior in reporting([("No prior", None), *priors.items()], progress):
+        able = [key for key in domain_methods(statistic) if METHODS[key].accepts(prior, statistic)]
+        other = able and scenario.get("method", "predictive") not in able
+        own = {**shared, "method": able[0]} if other else scenario
+        cases.append(Scenario(data, variable, **{**own, "prior": prior}))
+        names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
     figures = [_figures(case.base.uncertainty(), case.threshold)[case.row] for case in cases]
     table = pd.DataFrame(figures, columns=FIGURES).assign(valid=True)
-    table.insert(0, "prior", [name + suffix for name, (_, suffix) in zip(["No prior", *priors], suited, strict=True)])
-    if progress:
-        progress(1)
+    table.insert(0, "prior", names)
     return cases[0].result("priors", table)

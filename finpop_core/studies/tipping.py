@@ -19,7 +19,17 @@ class Verdict:
 
 
 def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verdict:
-    """Judge 'the truth is above (or below) the study's threshold, with at least this certainty'."""
+    """Judge 'the truth is above (or below) the study's threshold, with at least this certainty'.
+
+    Args:
+        study: from `sweep`, `tornado` or `compare_priors`, called with a `threshold`.
+
+    Example:
+        >>> from finpop_core import MomentPrior, Summary, sweep
+        >>> case = {"method": "bayes_linear", "prior": MomentPrior(8, 1, 5), "threshold": 8}
+        >>> round(verdict(sweep(Summary(10**6, 25, 10.0), over={"m": 30}, **case)).tipping_points[0], 1)
+        8.3
+    """
     one_of("side", side, ("above", "below"))
     table = study.table[study.table["valid"]] if "valid" in study.table else study.table
     chances = table[[f"least_{side}", f"most_{side}"] if study.details["study"] == "tornado" else [side]].to_numpy()

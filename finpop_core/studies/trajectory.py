@@ -1,7 +1,7 @@
 """How an estimate settles as nested samples grow (section 6 and appendix B of the predictive paper)."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,13 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, listing
-from finpop_core.base.labels import text
+from finpop_core.base.labels import Label, text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
-from finpop_core.estimators.methods import method_named
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import BAND_COLUMNS, Result
-from finpop_core.studies.sampling import Progress, balanced, census, encoded, ranks
+from finpop_core.studies.calling import Call, Progress, reporting
+from finpop_core.studies.sampling import balanced, census, encoded
 
 
 def _keys(result: Result) -> list[str]:
@@ -24,7 +24,7 @@ def _keys(result: Result) -> list[str]:
     return [text(row) for row in zip(*parts, strict=True)]
 
 
-def _aligned(result: Result, keys: list[str], values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _aligned(result: Result, keys: list[str], values: Mapping[str, np.ndarray | float]) -> dict[str, np.ndarray]:
     """Columns of a step's result in the order of `keys`, with NaN for a domain that the step has not met."""
     place = {key: at for at, key in enumerate(_keys(result))}
     rows = [place.get(key, -1) for key in keys]
@@ -53,18 +53,17 @@ def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
     return orders[0]
 
 
-def _nested(whole: Survey, steps: int, order: str | None, seed: int) -> Iterator[np.ndarray]:
+def _nested(whole: Survey, steps: int, order: str | None, seed: int) -> list[np.ndarray]:
     """The rows of each sample. Clusters enter whole."""
     if order is None:
-        rank = ranks(whole.psu_stratum, np.random.default_rng(seed).random(len(whole.psu_stratum)))
-        return (balanced(whole, rank, step / steps) for step in range(1, steps + 1))
+        return balanced(whole, np.random.default_rng(seed), *np.arange(1, steps + 1) / steps)
     first = np.full(len(whole.psu_stratum), np.inf)
     np.minimum.at(first, whole.psu, _order_keys(whole.frame, order))
     keys = first[whole.psu]
     cuts = np.unique(keys)
     if len(cuts) > steps:
         cuts = np.unique(np.sort(keys)[np.ceil(np.arange(1, steps + 1) * len(keys) / steps).astype(int) - 1])
-    return (keys <= cut for cut in cuts)
+    return [keys <= cut for cut in cuts]
 
 
 def _naive(survey: Survey, question: Question) -> np.ndarray | float:
@@ -91,10 +90,10 @@ def trajectory(
     method: str = "predictive",
     order: str | None = None,
     denominator: str | None = None,
-    category: Any = None,
+    category: Label = None,
     quantile: float | None = None,
     progress: Progress = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Estimates from nested samples that grow, in balance over the strata, until they hold every row.
 
@@ -102,70 +101,51 @@ def trajectory(
         population: every unit, in which case the last step is the census. Or a Survey, whose population stays
             fixed while its own rows are added; `truth` is then NaN.
         order: a column, such as a date, in whose order units enter. By default the order is random.
+        draws: at each step, for a method that simulates.
+        progress: called with the share done. It may raise to cancel.
         options: for the estimator, such as `prior`, `rule` or `level`.
 
-    The table has a row per step and domain. It adds `step`, `sampled`, `truth`, the `weighted` and `naive`
-    estimates, and the 50, 80 and 95% bands.
+    Returns:
+        A row per step and domain, as in section 6 of Martínez-Ovando and others (2014). The table adds `step`,
+        `sampled`, `truth`, the `weighted` and `naive` estimates, and the 50, 80 and 95% bands.
+
+    Example:
+        >>> from finpop_core import examples
+        >>> path = trajectory(examples.paper_population(), "y", "planned", steps=4, method="direct").table
+        >>> path["sampled"].tolist(), float(path["se"].iloc[-1])
+        ([500, 1000, 1500, 2000], 0.0)
     """
     limits.whole_number("number of steps", steps, 1, limits.STEPS)
-    estimator, question = method_named(method), Question(variable, by, statistic, denominator, category, quantile)
-    estimator.check_options(options)
+    question = Question(variable, by, statistic, denominator, category, quantile)
+    call = Call(method, question, options, draws=draws, seed=limits.check_seed(seed))
     grouped = {strata, *question.groupings} - {order}
     whole = population if isinstance(population, Survey) else census(encoded(population, *grouped), strata)
-    last = estimator.run(whole, question, draws=draws, seed=limits.check_seed(seed), **options)
-    keys, names = (
-        _keys(last),
-        {name: last.table[name].to_numpy() for name in ("domain", "category") if name in last.table},
-    )
+    last = call.on(whole)
+    keys, names = _keys(last), dict(last.table.filter(["domain", "category"]).items())
     tables, skipped, reason = [], list[int](), ""
-    for step, keep in enumerate(_nested(whole, steps, order, seed), 1):
+    for step, keep in enumerate(reporting(_nested(whole, steps, order, seed), progress), 1):
         try:
             survey = whole if keep.all() else whole.part(keep)
-            result = last if keep.all() else estimator.run(survey, question, draws=draws, seed=seed, **options)
+            result = last if keep.all() else call.on(survey)
             weighted = direct(survey, **question.keywords(), variance="with_replacement", interval="classical")
         except InputError as error:
             skipped, reason = [*skipped, step], reason or error.problem
             continue
-        figures = {
-            name: result.table[name].to_numpy() for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")
-        }
+        figures = {name: result.table[name] for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
-        beside = {"weighted": weighted.table["estimate"].to_numpy(), "naive": _naive(survey, question)}
-        sizes = {"sampled": survey.n, "fraction": survey.n / whole.population}
+        beside = {"weighted": weighted.table["estimate"], "naive": _naive(survey, question)}
+        own = {"sampled": survey.n, "fraction": survey.n / whole.population, "label": last.labels}
         tables.append(
-            {
-                "step": step,
-                **names,
-                **_aligned(result, keys, figures),
-                **_aligned(weighted, keys, beside),
-                **sizes,
-                "label": last.labels,
-            }
+            {"step": step, **names, **_aligned(result, keys, figures), **_aligned(weighted, keys, beside), **own}
         )
-        if progress:
-            progress(survey.n / whole.n)
-    known = not isinstance(population, Survey)
     table = pd.DataFrame(
         {name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]}
     )
     table = table.assign(n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
-    table["truth"] = np.tile(last.table["estimate"], len(tables)) if known else np.nan
+    table["truth"] = np.nan if isinstance(population, Survey) else np.tile(last.table["estimate"], len(tables))
     notes = list(last.notes)
     if skipped:
         notes.append(Note(f"Left out, as too early for an estimate: step {listing(skipped)}. {reason}"))
     if order is not None:
-        notes.append(
-            Note(
-                f"Units enter in the order of '{order}'. If early ones differ from late ones, early intervals can miss."
-            )
-        )
-    return Result(
-        table,
-        tuple(notes),
-        last.method,
-        last.title,
-        last.kind,
-        last.level,
-        last.question,
-        details={"study": "trajectory", "seed": seed},
-    )
+        notes.append(Note(f"Units enter in the order of '{order}'. If early ones differ, early intervals can miss."))
+    return replace(last, table=table, notes=tuple(notes), spread=None, details={"study": "trajectory", "seed": seed})
