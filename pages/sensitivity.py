@@ -1,5 +1,4 @@
 from dataclasses import replace
-from typing import Any
 
 import streamlit as st
 
@@ -7,7 +6,7 @@ from finpop_core.analysis.analysis import Job
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.presenting.charts import studies
 from finpop_core.presenting.sentences import in_percent, readable_study
-from finpop_core.studies.settings import Setting
+from finpop_core.studies.settings import Setting, Value
 from finpop_core.studies.sweeps import Scenario
 from finpop_core.studies.tipping import suggested_threshold, verdict
 from finpop_core.teaching import lessons
@@ -24,7 +23,7 @@ VIEWS = {
 }
 
 
-def ask_range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Any]]:
+def ask_range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Value]]:
     name = widgets.choose(label, {name: each.label for name, each in settings.items()}, key, width=350)
     setting, ends = settings[name], []
     if not setting.choices:

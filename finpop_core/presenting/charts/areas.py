@@ -36,83 +36,45 @@ def by_sample_size(results: Sequence[Result]) -> go.Figure:
     """The plot of Molina and Marhuenda's vignette."""
     order, hover = _by_size(results[0])
     labels = pd.Index(results[0].labels)[order]
-    traces = [
-        {
-            **look.dots(
-                None,
-                each.table["estimate"].set_axis(each.labels).reindex(labels).to_numpy(),
-                look.name_of(each),
-                look.colour_of(each),
-                look.SYMBOLS[at % len(look.SYMBOLS)],
-                6,
-                **hover,
-            ),
-            "mode": "lines+markers",
-            "line": {"width": 1.3},
-        }
-        for at, each in enumerate(results)
-    ]
-    return look.figure(
-        traces,
-        "Each method's estimates, by decreasing sample size.",
-        380,
-        xaxis=_size_axis(results[0]),
-        yaxis=look.value_axis(results[0]),
-    )
+    traces = []
+    for at, each in enumerate(results):
+        values = each.table["estimate"].set_axis(each.labels).reindex(labels).to_numpy()
+        marks = look.dots(None, values, look.name_of(each), look.colour_of(each), look.SYMBOLS[at % 6], 6, **hover)
+        traces.append(marks | {"mode": "lines+markers", "line": {"width": 1.3}})
+    axes = {"xaxis": _size_axis(results[0]), "yaxis": look.value_axis(results[0])}
+    return look.figure(traces, "Each method's estimates, by decreasing sample size.", 380, **axes)
 
 
 def precision(result: Result) -> go.Figure:
-    (order, hover), table = _by_size(result), result.table
+    """Each area's relative error, from its own sample and from the model."""
+    (order, hover), name = _by_size(result), f"After: {look.name_of(result)}"
+    before, after = result.table[["direct_cv", "cv"]].to_numpy()[order].T
     traces = [
-        look.dots(None, table["direct_cv"].to_numpy()[order], "Before: direct", DIRECT, "circle-open", 8, **hover),
-        look.dots(
-            None,
-            table["cv"].to_numpy()[order],
-            f"After: {look.name_of(result)}",
-            look.colour_of(result),
-            "diamond",
-            8,
-            **hover,
-        ),
+        look.dots(None, before, "Before: direct", DIRECT, "circle-open", 8, **hover),
+        look.dots(None, after, name, look.colour_of(result), "diamond", 8, **hover),
     ]
-    y = look.axis("Relative error (CV)", tickformat=".1~%", rangemode="tozero")
-    return look.figure(
-        traces,
-        "Relative errors before and after borrowing strength.",
-        xaxis=_size_axis(result),
-        yaxis=y,
-    )
+    axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Relative error (CV)", True, rangemode="tozero")}
+    return look.figure(traces, "Relative errors before and after borrowing strength.", **axes)
 
 
 def shrinkage(result: Result) -> go.Figure:
-    table, ticks = result.table, {"tickformat": ".1~%"} if in_percent(result) else {}
+    """The model's estimates against the direct ones."""
+    table, hover = result.table, [literal(label) for label in result.labels]
     ends = [table["direct"].min(), table["direct"].max()]
     traces = [
-        look.dots(
-            table["direct"],
-            table["estimate"],
-            "Areas",
-            look.colour_of(result),
-            hovertext=[literal(label) for label in result.labels],
-        ),
+        look.dots(table["direct"], table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
         look.line(ends, ends, "No shrinkage", GREY, "dash", 1.5),
     ]
-    return look.figure(
-        traces,
-        "Model estimates against direct ones.",
-        xaxis=look.axis("Direct estimate", **ticks),
-        yaxis=look.axis(look.name_of(result), **ticks),
-    )
+    x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", look.name_of(result)))
+    return look.figure(traces, "Model estimates against direct ones.", xaxis=x, yaxis=y)
 
 
 def own_weights(result: Result) -> go.Figure:
+    """How far each area's estimate rests on its own sample."""
     (order, hover), weights = _by_size(result), result.table["own_weight"].to_numpy()
-    return look.figure(
-        [look.dots(None, weights[order], "Areas", look.colour_of(result), "circle", 9, **hover)],
-        "The weight on each area's own sample, by decreasing sample size.",
-        xaxis=_size_axis(result),
-        yaxis=look.axis("Weight on own sample", tickformat=".0%", range=[-0.04, 1.04]),
-    )
+    marks = look.dots(None, weights[order], "Areas", look.colour_of(result), "circle", 9, **hover)
+    axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
+    return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
 
 
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
@@ -124,37 +86,19 @@ def residuals(result: Result) -> list[go.Figure]:
     table, colour = _thinned(result.details["residuals"]), look.colour_of(result)
     y = look.axis("Standardised residual")
     scatter = look.dots(table["fitted"], table["residual"], "Residuals", look.tint(colour, 0.6), size=6)
-    series = {
-        "Residuals": table["residual"],
-        **({"Area effects": result.details["area_residuals"]} if "area_residuals" in result.details else {}),
-    }
-    traces = [
-        look.dots(
-            special.ndtri((np.arange(len(values)) + 0.5) / len(values)),
-            np.sort(values),
-            name,
-            DIRECT if at else colour,
-            look.SYMBOLS[at],
-            6,
-        )
-        for at, (name, values) in enumerate(series.items())
-    ]
+    traces = []
+    for at, values in enumerate((table["residual"], result.details.get("area_residuals", ()))):
+        if len(values):
+            normal, name = (
+                special.ndtri((np.arange(len(values)) + 0.5) / len(values)),
+                ("Residuals", "Area effects")[at],
+            )
+            traces.append(look.dots(normal, np.sort(values), name, DIRECT if at else colour, look.SYMBOLS[at], 6))
+    traces.append(look.line([-3, 3], [-3, 3], "Normal", GREY, "dash", 1.5))
+    described = "Residuals against fitted values: look for a curve or a funnel."
     return [
-        look.figure(
-            [scatter],
-            "Residuals against fitted values: look for a curve or a funnel.",
-            300,
-            xaxis=look.axis("Fitted value"),
-            yaxis=y,
-            shapes=[look.rule(0, False)],
-        ),
-        look.figure(
-            [*traces, look.line([-3, 3], [-3, 3], "Normal", GREY, "dash", 1.5)],
-            "Normal QQ plot of the residuals.",
-            300,
-            xaxis=look.axis("Normal quantile"),
-            yaxis=y,
-        ),
+        look.figure([scatter], described, 300, xaxis=look.axis("Fitted value"), yaxis=y, shapes=[look.rule(0, False)]),
+        look.figure(traces, "Normal QQ plot of the residuals.", 300, xaxis=look.axis("Normal quantile"), yaxis=y),
     ]
 
 
@@ -176,10 +120,5 @@ def weights(result: Result, stage: str) -> go.Figure:
         if stage == "areas"
         else (f"{variable}, from the area's mean", "Unit weight over its area's mean")
     )
-    return look.figure(
-        traces,
-        f"{y} against the outcome.",
-        300,
-        xaxis=look.axis(x),
-        yaxis=look.log_axis(y, table["weight"].min(), table["weight"].max()),
-    )
+    weight = look.log_axis(y, table["weight"].min(), table["weight"].max())
+    return look.figure(traces, f"{y} against the outcome.", 300, xaxis=look.axis(x), yaxis=weight)

@@ -41,77 +41,41 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     lead = results[0]
     many, named = len(lead.table) > MOST_ROWS, len(lead.table) <= MOST_NAMED
     order = "estimate" if not named and order == "table" else order
-    labels = list(
-        dict.fromkeys(
-            [
-                *np.array(lead.labels, dtype=object)[ranked(lead, order)],
-                *(label for each in results for label in each.labels),
-            ]
-        )
-    )
-    place = {label: at for at, label in enumerate(labels)}
-    across, along = ("y", "x") if many else ("x", "y")
+    first = np.array(lead.labels, dtype=object)[ranked(lead, order)]
+    labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
+    across, along = "yx" if many else "xy"
     size = 5 if not named else 6 if many else 10 if len(labels) < 15 else 8
     traces = []
     for index, result in enumerate(results):
         table, colour, hover = result.table, look.colour_of(result), np.array(_hover(result), dtype=object)
-        at = np.array([place[label] for label in result.labels]) + (index - (len(results) - 1) / 2) * min(
-            0.22, 0.75 / len(results)
-        )
+        at = labels.get_indexer(result.labels) + (index - (len(results) - 1) / 2) * min(0.22, 0.75 / len(results))
         unsampled = (table["n"] == 0).to_numpy() & table["estimate"].notna().to_numpy()
-        for rows, name in ((~unsampled, look.name_of(result)), (unsampled, f"{look.name_of(result)}, not sampled")):
-            if not rows.any():
-                continue
-            part = table[rows]
-            symbols = "x" if rows is unsampled else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
-            bars = look.whiskers(
-                part["estimate"],
-                part["lower"],
-                part["upper"],
-                look.tint(colour, 0.6 if many or rows is unsampled else 0.9),
-                size / 4,
-            )
-            trace = look.dots(
-                None, None, name, colour, symbols, size, hovertext=hover[rows], hoverinfo="text+name", showlegend=True
-            )
-            trace["marker"]["line"] = {"width": 0 if rows is unsampled else size / 5, "color": colour}
-            traces.append({**trace, across: part["estimate"], along: at[rows], f"error_{across}": bars})
+        for crosses in np.unique(unsampled).tolist():
+            rows, name = unsampled == crosses, look.name_of(result) + ", not sampled" * crosses
+            part, shade = table[rows], look.tint(colour, 0.6 if many or crosses else 0.9)
+            symbols = "x" if crosses else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
+            trace = look.dots(None, None, name, colour, symbols, size, hovertext=hover[rows], hoverinfo="text+name")
+            trace |= {"marker_line": {"width": 0 if crosses else size / 5, "color": colour}, "showlegend": True}
+            bars = look.whiskers(part["estimate"], part["lower"], part["upper"], shade, size / 4)
+            traces.append(trace | {across: part["estimate"], along: at[rows], f"error_{across}": bars})
     if truth:
-        known = [label for label in labels if label in truth]
-        trace = look.dots(
-            None,
-            None,
-            "True value",
-            GREY,
-            "circle" if many else "line-ns-open",
-            4 if many else min(26, 12 * len(results)),
-        )
-        trace["marker"]["line"] = {"width": 0 if many else 3}
+        symbol, size, width = ("circle", 4, 0) if many else ("line-ns-open", min(26, 12 * len(results)), 3)
+        trace = look.dots(None, None, "True value", GREY, symbol, size, marker_line={"width": width})
+        known = np.flatnonzero(labels.isin(list(truth)))
         traces.append(
-            {
-                **trace,
-                across: [truth[label] for label in known],
-                along: [place[label] for label in known],
-                "hoverinfo": f"{across}+name",
-            }
+            trace | {across: [truth[labels[at]] for at in known], along: known, "hoverinfo": f"{across}+name"}
         )
-    names = look.axis(
-        f"{len(labels):,} groups, {ORDERS[order].lower()} (point at one for its name)",
-        showticklabels=False,
-        showgrid=False,
-    )
-    if named:
+    if not named:
+        title = f"{len(labels):,} groups, {ORDERS[order].lower()} (point at one for its name)"
+        names = look.axis(title, showticklabels=False, showgrid=False)
+    elif many:
         names = look.label_axis(labels, range=[-0.6, len(labels) - 0.4], tickangle=-60, tickfont={"size": 11})
-    axes = {
-        f"{across}axis": look.value_axis(lead, showgrid=True),
-        f"{along}axis": names if many else look.label_axis(labels),
-    }
-    height = (
-        430 if many else 130 + len(labels) * ((22 + 14 * len(results)) if len(labels) < 9 else 10 + 7 * len(results))
-    )
-    return look.figure(
-        traces, f"{lead.title} with intervals, for {len(labels)} groups. {headline(lead)}", max(height, 210), **axes
-    )
+    else:
+        names = look.label_axis(labels)
+    each = 22 + 14 * len(results) if len(labels) < 9 else 10 + 7 * len(results)
+    height = 430 if many else max(130 + len(labels) * each, 210)
+    described = f"{lead.title} with intervals, for {len(labels)} groups. {headline(lead)}"
+    return look.figure(traces, described, height, **{f"{across}axis": look.value_axis(lead), f"{along}axis": names})
 
 
 def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -136,26 +100,13 @@ def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
     for at, row in enumerate(rows):
         if curve := density(result, row):
             x, y = np.concatenate([curve[0][:1], curve[0], curve[0][-1:]]), np.pad(curve[1] / curve[1].max(), 1)
-            filled: look.Trace = {
-                "fill": "toself",
-                "fillcolor": look.tint(colour, 0.25),
-                "hoverinfo": "name",
-                "showlegend": False,
-            }
-            traces.append(look.line(x, at + 0.3 - 0.85 * y, result.labels[row], colour, width=1.5, **filled))
-    part = result.table.iloc[list(rows)]
-    bars = look.whiskers(part["estimate"], part["lower"], part["upper"], colour, 4)
-    name = f"Estimate and {result.level:.0%} interval"
-    traces.append(
-        look.dots(
-            part["estimate"], np.arange(len(rows)) + 0.3, name, colour, error_x=bars, hoverinfo="x", showlegend=True
-        )
-    )
+            shape = look.line(x, at + 0.3 - 0.85 * y, result.labels[row], colour, width=1.5, hoverinfo="name")
+            traces.append(shape | {"fill": "toself", "fillcolor": look.tint(colour, 0.25), "showlegend": False})
+    ends, name = result.table[["lower", "estimate", "upper"]], f"Estimate and {result.level:.0%} interval"
+    traces.append(look.ranges(ends.iloc[list(rows)], np.arange(len(rows)) + 0.3, name, colour, showlegend=True))
     described = f"The distribution of {lowered(result.title)} in each group. {headline(result, rows[0])}"
     labels = look.label_axis([result.labels[row] for row in rows])
-    return look.figure(
-        traces, described, 150 + 65 * len(rows), xaxis=look.value_axis(result, showgrid=True), yaxis=labels
-    )
+    return look.figure(traces, described, 150 + 65 * len(rows), xaxis=look.value_axis(result), yaxis=labels)
 
 
 def comparison(results: Sequence[Result]) -> go.Figure:
@@ -164,24 +115,12 @@ def comparison(results: Sequence[Result]) -> go.Figure:
     for index, result in enumerate(results):
         if curve := density(result, 0):
             colour = look.colour_of(result)
-            filled: look.Trace = {
-                "fill": "tozeroy",
-                "fillcolor": look.tint(colour, 0.12),
-                "hoverinfo": "x+name",
-                "showlegend": True,
-            }
-            traces.append(look.line(*curve, look.name_of(result), colour, look.DASHES[index % 5], **filled))
+            shape = look.line(*curve, look.name_of(result), colour, look.DASHES[index % 5], hoverinfo="x+name")
+            traces.append(shape | {"fill": "tozeroy", "fillcolor": look.tint(colour, 0.12), "showlegend": True})
     level = 1 if results[0].details["comparison"] == "ratio" else 0
-    hidden = look.axis("More likely ↑", showticklabels=False, showgrid=False)
     traces.append(look.dots([level], [0], "", "rgba(0,0,0,0)", showlegend=False, hoverinfo="skip"))
-    return look.figure(
-        traces,
-        headline(results[0]),
-        280,
-        xaxis=look.value_axis(results[0]),
-        yaxis=hidden,
-        shapes=[look.rule(level, label="No difference")],
-    )
+    axes = {"xaxis": look.value_axis(results[0]), "yaxis": look.LIKELY}
+    return look.figure(traces, headline(results[0]), 280, **axes, shapes=[look.rule(level, label="No difference")])
 
 
 def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> go.Figure:
@@ -194,23 +133,10 @@ def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> g
             for label in sorted(groups.value_counts().index[:8], key=str)
         }
     edges = np.histogram_bin_edges(values[known], 40)
-    layout, axes, rows = look.panels(list(parts), look.axis(variable), look.axis("Units"))
-    traces = [
-        {
-            "type": "bar",
-            "x": (edges[1:] + edges[:-1]) / 2,
-            "y": np.histogram(part, edges)[0],
-            "name": literal(name),
-            "marker": {"color": GREY if at == 0 else PALETTE[0]},
-            **axes[at],
-        }
+    plots = [
+        look.Panel(name, [look.histogram(part, edges, name, PALETTE[0] if at else GREY)])
         for at, (name, part) in enumerate(parts.items())
     ]
-    return look.figure(
-        traces,
-        f"How {variable} is distributed in {len(parts)} groups.",
-        70 + 200 * rows,
-        **layout,
-        showlegend=False,
-        bargap=0.05,
-    )
+    traces, layout, rows = look.panels(plots, look.axis(variable), look.axis("Units"))
+    described = f"How {variable} is distributed in {len(parts)} groups."
+    return look.figure(traces, described, 70 + 200 * rows, **layout, showlegend=False, bargap=0.05)

@@ -1,7 +1,6 @@
 """Fan charts: nested 50, 80 and 95% bands along a growing sample or a changing prior."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +20,7 @@ def usual_lines(statistic: str) -> list[str]:
     return list(LINES) if statistic == "total" else ["weighted"]
 
 
-def fan(
-    x: np.ndarray, table: pd.DataFrame, name: str, colour: str, legend: bool = True, outline: bool = False, **axes: str
-) -> list[Trace]:
+def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: bool = False) -> list[Trace]:
     """Bands and a centre line. An `outline` shows only the 95% band's edges, so that it can lie over another fan."""
     traces = []
     for level in (95,) if outline else _OPACITY:
@@ -32,49 +29,30 @@ def fan(
         runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
         xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for run in runs])
         ys = np.concatenate([[*lower[run], *upper[run[::-1]], np.nan] for run in runs])
-        shade = look.tint(colour, 0.07 if outline else _OPACITY[level])
-        title = name if outline else f"{level}%"
-        options = {
-            "fill": "toself",
-            "fillcolor": shade,
-            "hoverinfo": "skip",
-            "showlegend": legend and not outline,
-            "legendgroup": title,
-        }
-        traces.append(look.line(xs, ys, title, colour, "dash", 1.5 if outline else 0, **options, **axes))
+        band = look.line(xs, ys, f"{name}, " * outline + f"{level}%", colour, "dash", 1.5 * outline, hoverinfo="skip")
+        traces.append(band | {"fill": "toself", "fillcolor": look.tint(colour, 0.07 if outline else _OPACITY[level])})
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
-    centre = {
-        "customdata": table[["lower95", "upper95"]].to_numpy(),
-        "hovertemplate": hover,
-        "showlegend": legend,
-        "legendgroup": name,
+    centre = look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, hovertemplate=hover)
+    return [*traces, centre | {"customdata": table[["lower95", "upper95"]].to_numpy()}]
+
+
+def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[str]) -> look.Panel:
+    tables, traces = [result.table[result.table["label"] == label] for result in results], []
+    for index, (result, table) in enumerate(zip(results, tables, strict=True)):
+        traces += fan(table["sampled"].to_numpy(), table, look.name_of(result), look.colour_of(result), index > 0)
+    x, truth, weighted, naive = (tables[0][name].to_numpy() for name in ("sampled", "truth", *LINES))
+    beside = {
+        "truth": look.line(x, truth, "True value", GREY),
+        # Marks, because a line would lie on top of the fan's own.
+        "weighted": look.dots(x, weighted, LINES["weighted"], look.GOOD, "circle-open", 6),
+        "naive": look.line(x, naive, LINES["naive"], look.PALETTE[4], "dashdot", 1.6),
     }
-    return [
-        *traces,
-        look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, **centre, **axes),
-    ]
-
-
-def _panel(
-    parts: list[tuple[Result, pd.DataFrame]], extras: Sequence[str], legend: bool, axes: dict[str, str]
-) -> list[Trace]:
-    traces = []
-    for index, (result, table) in enumerate(parts):
-        traces += fan(
-            table["sampled"].to_numpy(), table, look.name_of(result), look.colour_of(result), legend, index > 0, **axes
-        )
-    table = parts[0][1]
-    for column in extras:
-        x, y = table["sampled"].to_numpy(), table[column].to_numpy()
-        options: dict[str, Any] = {"showlegend": legend, "legendgroup": column, "hovertemplate": "%{y:,.4~r}", **axes}
-        if column == "weighted":
-            # Marks, because a line would lie on top of the fan's own.
-            traces.append(look.dots(x, y, LINES[column], look.GOOD, "circle-open", 6, **options))
-        elif column == "naive":
-            traces.append(look.line(x, y, LINES[column], look.PALETTE[4], "dashdot", 1.6, **options))
-        else:
-            traces.append(look.line(x, y, "True value", GREY, **options))
-    return traces
+    traces += [beside[name] | {"hovertemplate": "%{y:,.4~r}"} for name in extras]
+    # A fixed range keeps the picture still while it plays.
+    shown = pd.Series(np.concatenate([np.asarray(trace["y"]) for trace in traces]))
+    low, high = shown.min(), shown.max()
+    pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
+    return look.Panel(title, traces, {"range": [low - pad, high + pad]} if np.isfinite(pad) else None)
 
 
 def trajectories(
@@ -87,52 +65,28 @@ def trajectories(
     lead = results[0]
     labels = list(labels or lead.table["label"].unique()[:6])
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
-    sizes = np.unique(lead.table["sampled"])
+    sizes, titled = np.unique(lead.table["sampled"]).tolist(), bool(lead.question.groupings) or len(labels) > 1
     x = look.axis("Units sampled", range=[0, 1.02 * sizes[-1]], tickformat=",d", showgrid=False)
-    layout, axes, rows = look.panels(
-        labels if lead.question.groupings or len(labels) > 1 else [""], x, look.value_axis(lead)
-    )
-    parts = [[(result, result.table[result.table["label"] == label]) for result in results] for label in labels]
-    for own, panel in zip(axes, parts, strict=True):
-        # Fixed ranges keep the picture still while it plays.
-        shown = np.concatenate(
-            [table[["lower95", "upper95", "estimate", *extras]].to_numpy(dtype=float).ravel() for _, table in panel]
-        )
-        if np.isfinite(shown).any():
-            low, high = np.nanmin(shown), np.nanmax(shown)
-            pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
-            layout[own["yaxis"].replace("y", "yaxis")]["range"] = [low - pad, high + pad]
-    traces = [trace for at, panel in enumerate(parts) for trace in _panel(panel, extras, at == 0, axes[at])]
+    plots = [_panel(results, label, label * titled, extras) for label in labels]
+    traces, layout, rows = look.panels(plots, x, look.value_axis(lead))
     described = (
         f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
         f"{sizes[-1]:,} units."
     )
     if play:
-        layout |= {"updatemenus": [_play_button()], "margin": {"l": 10, "r": 20, "t": 40, "b": 70}}
-    chart = look.figure(traces, described, 400 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")
-    if play:
-        chart.frames = [
-            _frame(traces, size) for size in sizes[:: -(-len(sizes) // 25)].tolist()[:-1] + sizes.tolist()[-1:]
-        ]
-    return chart
+        layout["updatemenus"] = [_play_button(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:])]
+        layout["margin"] = {"l": 10, "r": 20, "t": 40, "b": 70}
+    return look.figure(traces, described, 400 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")
 
 
-def _frame(traces: list[Trace], size: float) -> go.Frame:
-    """Every trace as far as a sample size."""
-    data = []
-    for trace in traces:
-        kept = ~(trace["x"] > size)
-        data.append({"type": "scatter", "x": trace["x"][kept], "y": trace["y"][kept]})
-    return go.Frame(name=str(size), data=data)
-
-
-def _play_button() -> dict[str, Any]:
+def _play_button(traces: list[Trace], sizes: list[int]) -> look.Part:
+    """It carries the frames, each of which has every trace as far as one sample size."""
+    points = [np.array([trace["x"], trace["y"]]) for trace in traces]
+    frames = [
+        {"data": [dict(zip("xy", each[:, ~(each[0] > n)].tolist(), strict=True)) for each in points]} for n in sizes
+    ]
     replay = {"frame": {"duration": 280, "redraw": False}, "transition": {"duration": 0}, "mode": "immediate"}
     style = {"bgcolor": "#e3eef7", "bordercolor": "#0b6aa2", "font": {"color": "#0b4a72"}, "showactive": False}
     place = {"x": 0, "y": 0, "xanchor": "left", "yanchor": "top", "pad": {"t": 34}}
-    return {
-        "type": "buttons",
-        "buttons": [{"label": "▶ Play", "method": "animate", "args": [None, replay]}],
-        **style,
-        **place,
-    }
+    button = {"label": "▶ Play", "method": "animate", "args": [frames, replay]}
+    return {"type": "buttons", "buttons": [button], **style, **place}

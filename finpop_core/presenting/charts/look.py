@@ -2,10 +2,13 @@
 
 import html
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
+import numpy as np
 import plotly.graph_objects as go
+from numpy.typing import ArrayLike
 
 from finpop_core.estimators.methods import METHODS
 from finpop_core.presenting.sentences import in_percent
@@ -15,124 +18,145 @@ GREY, GOOD, BAD = "#8a8f98", "#0087c8", "#d55e00"
 PALETTE = ("#0087c8", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#8877dd", "#44aa99", "#cc6677")
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "star")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
-Trace = dict[str, Any]
+# Plotly's own nested dictionaries: of a trace, and of an axis, a shape or another part of the layout.
+Trace: TypeAlias = dict[str, object]
+Part: TypeAlias = dict[str, object]
 
 
-def literal(words: Any, most: int = 200) -> str:
+def literal(given: object, most: int = 200) -> str:
     """Text that Plotly shows as it is, and does not read as HTML or mathematics."""
-    words = str(words)
+    words = str(given)
     return html.escape(words if len(words) <= most else words[: most - 1] + "…", quote=False).replace("$", "&#36;")
 
 
 def tint(colour: str, opacity: float) -> str:
+    """A see-through form of a colour that is written #rrggbb."""
     return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
 
 
 def colour_of(result: Result) -> str:
+    """Its method's colour, which is the same on every page."""
     return METHODS[result.method].colour
 
 
 def name_of(result: Result) -> str:
+    """What a legend calls its method."""
     return METHODS[result.method].label
 
 
-def axis(title: str = "", **more: Any) -> dict[str, Any]:
+def axis(title: str = "", percent: bool = False, **more: object) -> Part:
+    """An axis in the shared style. With `percent`, its ticks show fractions as percentages."""
     style = {"zeroline": False, "automargin": True, "exponentformat": "SI", "tickfont": {"size": 13}}
-    return {"title": {"text": literal(title, 70)}, **style, **more}
+    return {"title": {"text": literal(title, 70)}, **style, "tickformat": ".1~%" * percent, **more}
 
 
-def value_axis(result: Result, **more: Any) -> dict[str, Any]:
-    return axis(
-        result.details.get("axis", result.title), **({"tickformat": ".1~%"} if in_percent(result) else {}), **more
-    )
+LIKELY = axis("More likely ↑", showticklabels=False, showgrid=False)
 
 
-def log_axis(title: str, low: float, high: float) -> dict[str, Any]:
+def value_axis(result: Result, **more: object) -> Part:
+    """The axis of a result's estimates."""
+    return axis(result.details.get("axis", result.title), in_percent(result), showgrid=True, **more)
+
+
+def log_axis(title: str, low: float, high: float) -> Part:
     """A logarithmic axis whose ticks are written out in full."""
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     ticks = [lead * 10.0**power for power in powers for lead in ((1, 2, 5) if len(powers) < 6 else (1,))]
     return axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:,.10g}" for tick in ticks])
 
 
-def label_axis(labels: Sequence[Any], **more: Any) -> dict[str, Any]:
+def label_axis(labels: Sequence[object], **more: object) -> Part:
     """Labels at 0, 1, ..., from the top, so that a label such as 01 is never taken for a number."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": [literal(label, 44) for label in labels]}
-    return axis(**{**ticks, "range": [len(labels) - 0.4, -0.6], "showgrid": False, **more})
+    return axis(range=[len(labels) - 0.4, -0.6], showgrid=False) | ticks | more
 
 
-def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: Any) -> Trace:
+def line(
+    x: object, y: object, name: str, colour: str, dash: str = "solid", width: float = 2.2, **more: object
+) -> Trace:
+    """A line through some points. `more` are Plotly's attributes, here and below."""
     style = {"color": colour, "dash": dash, "width": width}
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": literal(name, 60), "line": style, **more}
 
 
-def dots(x: Any, y: Any, name: str, colour: Any, symbol: Any = "circle", size: float = 9, **more: Any) -> Trace:
+def dots(
+    x: object, y: object, name: str, colour: str, symbol: object = "circle", size: float = 9, **more: object
+) -> Trace:
+    """Marks at some points, with one symbol or one for each."""
     marker = {"color": colour, "symbol": symbol, "size": size}
     return {"type": "scatter", "mode": "markers", "x": x, "y": y, "name": literal(name, 60), "marker": marker, **more}
 
 
-def whiskers(middle: Any, lower: Any, upper: Any, colour: str, thickness: float = 2.5) -> dict[str, Any]:
-    return {"array": upper - middle, "arrayminus": middle - lower, "color": colour, "thickness": thickness, "width": 0}
+def bars(x: object, y: object, name: str, colour: object, **more: object) -> Trace:
+    """Bars in one colour, or in one for each."""
+    return {"type": "bar", "x": x, "y": y, "name": literal(name, 60), "marker": {"color": colour}, **more}
 
 
-def rule(
-    value: float, vertical: bool = True, label: str = "", colour: str = GREY, dash: str = "dash"
-) -> dict[str, Any]:
+def histogram(values: np.ndarray, edges: np.ndarray, name: str, colour: str, each: float = 1, **more: object) -> Trace:
+    """Bars of the counts between `edges`, in which a value counts for `each`."""
+    return bars((edges[1:] + edges[:-1]) / 2, np.histogram(values, edges)[0] * each, name, colour, **more)
+
+
+def whiskers(middle: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str, thickness: float = 2.5) -> Part:
+    """Intervals, for a trace's `error_x` or `error_y`."""
+    reach = {"array": np.subtract(upper, middle), "arrayminus": np.subtract(middle, lower)}
+    return {**reach, "color": colour, "thickness": thickness, "width": 0}
+
+
+def ranges(ends: ArrayLike, at: object, name: str, colour: str, symbol: str = "circle", **more: object) -> Trace:
+    """Level intervals with a mark in each. `ends` has a row of (lower, middle, upper) for each height in `at`."""
+    lower, middle, upper = np.asarray(ends, dtype=float).reshape(-1, 3).T
+    reach = whiskers(middle, lower, upper, colour, 3.5)
+    return dots(middle, at, name, colour, symbol, 12, error_x=reach, hoverinfo="x+name") | more
+
+
+def rule(value: object, vertical: bool = True, label: str = "", colour: str = GREY, dash: str = "dash") -> Part:
     """A reference line across the plot. Its label goes in the legend, where it cannot cover the data."""
-    at = (
-        {"x0": value, "x1": value, "y0": 0, "y1": 1, "yref": "paper"}
-        if vertical
-        else {"y0": value, "y1": value, "x0": 0, "x1": 1, "xref": "paper"}
-    )
-    return {
-        "type": "line",
-        **at,
-        "line": {"color": colour, "dash": dash, "width": 1.5},
-        "name": literal(label),
-        "showlegend": bool(label),
-    }
+    own, other = "xy" if vertical else "yx"
+    at = {f"{own}0": value, f"{own}1": value, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
+    style = {"color": colour, "dash": dash, "width": 1.5}
+    return {"type": "line", **at, "line": style, "name": literal(label), "showlegend": bool(label)}
 
 
-def figure(traces: Sequence[Trace], described: str, height: int = 340, **layout: Any) -> go.Figure:
+def figure(traces: Sequence[Trace], described: str, height: int = 340, /, **layout: object) -> go.Figure:
     """`described` is the chart's text alternative, kept in `layout.meta`."""
-    shared = {
-        "height": height,
-        "meta": described,
-        "margin": {"l": 10, "r": 20, "t": 36, "b": 10},
-        "legend": {
-            "orientation": "h",
-            "x": 0,
-            "y": 1.0,
-            "yanchor": "bottom",
-            "traceorder": "normal",
-            "font": {"size": 13},
-        },
-        "font": {"size": 14},
-        "template": {},
-    }
-    return go.Figure(list(traces), {**shared, **layout})
+    legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal", "font": {"size": 13}}
+    shared = {"margin": {"l": 10, "r": 20, "t": 36, "b": 10}, "legend": legend, "font": {"size": 14}, "template": {}}
+    return go.Figure(list(traces), {"height": height, "meta": described, **shared, **layout})
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One small plot of several. `y` holds what its vertical axis does not share with the others'."""
+
+    title: str
+    traces: Iterable[Trace]
+    y: Part | None = None
 
 
 def panels(
-    titles: Sequence[str], x: dict[str, Any], y: dict[str, Any], across: int = 3, gap: float = 0.07
-) -> tuple[dict[str, Any], list[dict[str, Any]], int]:
-    """A grid of small plots: its layout, the axes of each panel, and its number of rows."""
-    across = 2 if len(titles) == 4 else min(across, len(titles))
-    rows = -(-len(titles) // across)
-    layout: dict[str, Any] = {"annotations": []}
-    axes = []
-    for index, title in enumerate(titles):
+    plots: Sequence[Panel], x: Part, y: Part, across: int = 3, gap: float = 0.07
+) -> tuple[list[Trace], Part, int]:
+    """A grid of small plots with one legend: its traces, its layout, and its number of rows."""
+    across = 2 if (len(plots), across) == (4, 3) else min(across, len(plots))
+    rows, bare = -(-len(plots) // across), {"title": {"text": ""}}
+    traces, headings, layout, named = list[Trace](), [], Part(), set()
+    for index, plot in enumerate(plots):
         row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
-        left, top = column * (1 + gap) / across, 1 - (row * 1.16 + 0.1 * bool(title)) / (rows * 1.16 - 0.16)
-        bottom = max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
-        bare: dict[str, Any] = {"title": {"text": ""}}
+        left, top = column * (1 + gap) / across, 1 - (row * 1.16 + 0.1 * bool(plot.title)) / (rows * 1.16 - 0.16)
+        right, bottom = min(left + (1 + gap) / across - gap, 1), max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
         layout[f"xaxis{suffix}"] = {
             **x,
             **(bare if row < rows - 1 else {}),
-            "domain": [left, min(left + (1 + gap) / across - gap, 1)],
+            "domain": [left, right],
             "anchor": f"y{suffix}",
         }
-        layout[f"yaxis{suffix}"] = {**y, **(bare if column else {}), "domain": [bottom, top], "anchor": f"x{suffix}"}
-        heading = {"text": f"<b>{literal(title, 36)}</b>", "x": left, "y": top, "xanchor": "left", "yanchor": "bottom"}
-        layout["annotations"].append({**heading, "xref": "paper", "yref": "paper", "showarrow": False})
-        axes.append({"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
-    return layout, axes, rows
+        own = {**y, **(bare if column else {}), **(plot.y or {}), "showticklabels": not (column and "ticktext" in y)}
+        layout[f"yaxis{suffix}"] = {**own, "domain": [bottom, top], "anchor": f"x{suffix}"}
+        heading = {"text": f"<b>{literal(plot.title, 40)}</b>", "x": left, "y": top, "xanchor": "left"}
+        headings.append({**heading, "yanchor": "bottom", "xref": "paper", "yref": "paper", "showarrow": False})
+        for trace in plot.traces:
+            legend = {"showlegend": trace["name"] not in named, "legendgroup": trace["name"]}
+            traces.append({**legend, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}", **trace})
+            named.add(trace["name"])
+    return traces, {**layout, "annotations": headings}, rows

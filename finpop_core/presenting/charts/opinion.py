@@ -19,11 +19,9 @@ def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.
     }
     traces = []
     for at, (name, (spread, colour, symbol)) in enumerate(lines.items()):
-        [ends] = spread.intervals(0.95)
-        middle = spread.estimate[[row]]
-        lower, upper = (np.clip(each[[row]], 0, 1) if percent else each[[row]] for each in ends)
-        bars = look.whiskers(middle, lower, upper, colour, 4)
-        traces.append(look.dots(middle, [at], name, colour, symbol, 13, error_x=bars, showlegend=False))
+        [(lower, upper)] = spread.intervals(0.95)
+        low, high = np.clip([lower[row], upper[row]], *((0, 1) if percent else (-np.inf, np.inf)))
+        traces.append(look.ranges([low, spread.estimate[row], high], [at], name, colour, symbol, showlegend=False))
     title = result.title if influence.question.statistic == result.question.statistic else influence.question.title
-    axis = look.axis(f"{title}, with 95% ranges", showgrid=True, **({"tickformat": ".1~%"} if percent else {}))
+    axis = look.axis(f"{title}, with 95% ranges", percent, showgrid=True)
     return look.figure(traces, sentences(influence, row)[0], 220, xaxis=axis, yaxis=look.label_axis(list(lines)))

@@ -24,45 +24,20 @@ def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
     labels = list(dict.fromkeys(label for each in stated.values() for label in each))
     traces = []
     for index, (name, each) in enumerate(stated.items()):
-        low, best, high = np.array(list(each.values())).reshape(-1, 3).T
         at = np.array([labels.index(label) for label in each]) + (index - (len(stated) - 1) / 2) * 0.6 / len(stated)
-        colour = PALETTE[index % 8]
-        traces.append(
-            look.dots(
-                best,
-                at,
-                name,
-                colour,
-                look.SYMBOLS[index % 6],
-                11,
-                error_x=look.whiskers(best, low, high, colour, 3),
-                hoverinfo="x+name",
-            )
-        )
+        traces.append(look.ranges(list(each.values()), at, name, PALETTE[index % 8], look.SYMBOLS[index % 6]))
     shares = all(isinstance(prior, CategoricalPrior) for prior in priors.values())
-    x = look.axis(
-        f"{'Share' if shares else variable or 'Value'}: best guess and 90% range",
-        showgrid=True,
-        **({"tickformat": ".0%", "rangemode": "tozero"} if shares else {}),
-    )
-    height = 110 + len(labels) * (16 + 14 * len(stated))
-    return look.figure(
-        traces,
-        f"Best guesses and 90% ranges for {', '.join(labels[:12])}.",
-        max(height, 150) + 40 * (len(stated) > 1),
-        xaxis=x,
-        yaxis=look.label_axis(labels),
-    )
+    title = f"{'Share' if shares else variable or 'Value'}: best guess and 90% range"
+    x = look.axis(title, shares, showgrid=True, rangemode="tozero" if shares else "normal")
+    height = max(110 + len(labels) * (16 + 14 * len(stated)), 150) + 40 * (len(stated) > 1)
+    described = f"Best guesses and 90% ranges for {', '.join(labels[:12])}."
+    return look.figure(traces, described, height, xaxis=x, yaxis=look.label_axis(labels))
 
 
-def _ranges(bars: Mapping[int, Bar], offset: float, name: str, colour: str, symbol: str, **more: object) -> look.Trace:
-    low, best, high = np.array(list(bars.values())).reshape(-1, 3).T
+def _ranges(bars: Mapping[int, Bar], offset: float, name: str, colour: str, symbol: str) -> look.Trace:
     hover = [f"{b:,.4g} ({a:,.4g} to {c:,.4g})" for a, b, c in bars.values()]
-    whiskers = look.whiskers(best, low, high, colour, 2 if colour == GREY else 3.5)
     at = np.array(list(bars)) + offset
-    return look.dots(
-        best, at, name, colour, symbol, 11, error_x=whiskers, hovertext=hover, hoverinfo="text+name", **more
-    )
+    return look.ranges(list(bars.values()), at, name, colour, symbol, hovertext=hover, hoverinfo="text+name")
 
 
 def answers(
@@ -77,12 +52,9 @@ def answers(
     names = list(dict.fromkeys(name for each in list(rounds.values())[::-1] for name in each))
     offsets = (np.arange(len(rounds)) - (len(rounds) - 1) / 2) * 0.55 / len(rounds)
     labels = [*names, *[THE_GROUP] * bool(group)]
-    x_axis = look.axis(question.axis, showgrid=True, **({} if question.kind == "regression" else {"matches": "x"}))
-    layout, axes, lines = look.panels(rows, x_axis, look.label_axis(labels))
-    traces = []
-    for panel, row in enumerate(rows):
-        place = {"showlegend": panel == 0 and len(rounds) > 1, **axes[panel]}
-        layout[f"yaxis{axes[panel]['yaxis'][1:]}"]["showticklabels"] = panel % (2 if len(rows) == 4 else 3) == 0
+    plots = []
+    for row in rows:
+        traces = []
         said = [
             {at: bar for at, name in enumerate(names) if (bar := each.get(name, {}).get(row))}
             for each in rounds.values()
@@ -91,122 +63,68 @@ def answers(
             path = [(each[at][1], at + offset) for each, offset in zip(said, offsets, strict=True) if at in each]
             if len(path) > 1:
                 x, y = zip(*path, strict=True)
-                moved = look.line(x, y, "", BAD, "dot", 2, hoverinfo="skip", showlegend=False)
-                traces.append(moved | axes[panel])
+                traces.append(look.line(x, y, "", BAD, "dot", 2, hoverinfo="skip", showlegend=False))
         for number, (title, bars) in enumerate(zip(rounds, said, strict=True)):
             colour, symbol = (GOOD, "circle") if number == len(rounds) - 1 else (GREY, look.SYMBOLS[1 + number % 5])
-            traces.append(_ranges(bars, offsets[number], title, colour, symbol, **place))
+            traces.append(_ranges(bars, offsets[number], title, colour, symbol))
         if group and row in group:
-            traces.append(_ranges({len(names): group[row]}, 0, THE_GROUP, PALETTE[2], "diamond", **place))
+            traces.append(_ranges({len(names): group[row]}, 0, THE_GROUP, PALETTE[2], "diamond"))
+        plots.append(look.Panel(row, traces))
+    x_axis = look.axis(question.axis, showgrid=True, matches=None if question.kind == "regression" else "x")
+    traces, layout, lines = look.panels(plots, x_axis, look.label_axis(labels))
     height = 110 + lines * min(max(len(labels) * (45 + 25 * len(rounds)), 130), max(330, 17 * len(labels)))
     described = f"Best guesses and 90% ranges of {', '.join(labels[:12])}, for {question.title}."
-    return look.figure(traces, described, height, **layout).update_layout(legend={"y": 1.04})
+    return look.figure(traces, described, height, **layout, showlegend=len(rounds) > 1).update_layout(legend_y=1.04)
 
 
 def eigenvalues(check: Check) -> go.Figure:
-    layout, axes, _ = look.panels(
-        [f"Eigenvalues of {name}" for name in check.eigenvalues],
-        look.axis(showticklabels=False, automargin=False),
-        look.axis(zeroline=True, exponentformat="e", automargin=False),
-        gap=0.18,
-    )
-    traces = [
-        {
-            "type": "bar",
-            "y": values,
-            "name": name,
-            "marker": {"color": np.where(values > 0, GOOD, BAD)},
-            "texttemplate": "%{y:.2~g}" if len(values) < 6 else "",
-            "cliponaxis": False,
-            **axes[at],
-        }
-        for at, (name, values) in enumerate(check.eigenvalues.items())
-    ]
+    """The eigenvalues of each matrix in a prior's check, with those that fail it marked."""
+    plots = []
+    for name, values in check.eigenvalues.items():
+        written = {"texttemplate": "%{y:.2~g}" * (len(values) < 6), "cliponaxis": False}
+        bars = look.bars(None, values, name, np.where(values > 0, GOOD, BAD), **written)
+        plots.append(look.Panel(f"Eigenvalues of {name}", [bars]))
+    y = look.axis(zeroline=True, exponentformat="e", automargin=False)
+    traces, layout, _ = look.panels(plots, look.axis(showticklabels=False, automargin=False), y, gap=0.18)
     smallest = "; ".join(f"{name}: {values.min():.3g}" for name, values in check.eigenvalues.items())
-    return look.figure(
-        traces,
-        f"All eigenvalues must be positive. The smallest are {smallest}.",
-        210,
-        **layout,
-        showlegend=False,
-        margin={"l": 55, "r": 10, "t": 10, "b": 10},
-    )
+    described = f"All eigenvalues must be positive. The smallest are {smallest}."
+    return look.figure(traces, described, 210, **layout, showlegend=False, margin={"l": 55, "r": 10, "t": 10, "b": 10})
 
 
 def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
     """Where two correlations may lie, given the rest, and where they are now."""
     outline, ok = valid_region(prior, across, up, 36), prior.check().ok
-    name = "Valid" if len(outline) else "No values of these two are valid"
-    traces = [
-        look.line(
-            outline[:, 0],
-            outline[:, 1],
-            name,
-            GOOD,
-            width=1,
-            fill="toself",
-            fillcolor=look.tint(GOOD, 0.25),
-            hoverinfo="skip",
-        ),
-        look.dots(
-            [prior.rho[across[0]][across[1]]],
-            [prior.rho[up[0]][up[1]]],
-            "Now" if len(outline) else f"Now. {name}",
-            GOOD if ok else BAD,
-            "circle" if ok else "x",
-            13,
-            showlegend=True,
-        ),
-    ]
-    x, y = (look.axis(f"Correlation, {entry_name(prior, entry)}", automargin=False) for entry in (across, up))
-    return look.figure(
-        traces,
-        f"The prior lies {'inside' if ok else 'outside'} the valid region.",
-        300,
-        xaxis=x,
-        yaxis=y,
-        margin={"l": 75, "r": 10, "t": 40, "b": 55},
-    )
+    valid = look.line(outline[:, 0], outline[:, 1], "Valid", GOOD, width=1, hoverinfo="skip")
+    valid |= {"fill": "toself", "fillcolor": look.tint(GOOD, 0.25)}
+    x, y = ([prior.rho[i][j]] for i, j in (across, up))
+    name = "Now" if len(outline) else "Now. No values of these two are valid"
+    now = look.dots(x, y, name, GOOD if ok else BAD, "circle" if ok else "x", 13, showlegend=True)
+    first, second = (look.axis(f"Correlation, {entry_name(prior, entry)}", automargin=False) for entry in (across, up))
+    described = f"The prior lies {'inside' if ok else 'outside'} the valid region."
+    margin = {"l": 75, "r": 10, "t": 40, "b": 55}
+    return look.figure([valid, now], described, 300, xaxis=first, yaxis=second, margin=margin)
 
 
 def densities(baselines: Mapping[str, Distribution], variable: str, sample: np.ndarray) -> go.Figure:
     """Baselines as curves, over a histogram of the sample."""
     ends = np.array([each.quantile(np.array([0.002, 0.985])) for each in baselines.values()])
     x, values = np.linspace(ends.min(), ends.max(), 200), sample[~np.isnan(sample)]
-    counts, edges = np.histogram(values, 40, (x[0], max(x[-1], np.quantile(values, 0.98))))
-    traces: list[look.Trace] = [
-        {
-            "type": "bar",
-            "x": (edges[1:] + edges[:-1]) / 2,
-            "y": counts / len(values) / np.diff(edges),
-            "name": "Sample",
-            "marker": {"color": look.tint(GREY, 0.45)},
-        }
-    ]
+    edges, width = np.linspace(x[0], max(x[-1], np.quantile(values, 0.98)), 41, retstep=True)
+    traces = [look.histogram(values, edges, "Sample", look.tint(GREY, 0.45), 1 / (len(values) * float(width)))]
     for at, (name, each) in enumerate(baselines.items()):
-        traces.append(
-            look.line(
-                x,
-                np.exp(each.log_density(x)),
-                name,
-                PALETTE[at % 8],
-                look.DASHES[at % 5],
-                3 if at == 0 else 1.8,
-                showlegend=True,
-            )
-        )
-    axes = {
-        "xaxis": look.axis(variable or "Value of one unit"),
-        "yaxis": look.axis("More common ↑", showticklabels=False, showgrid=False),
-    }
+        height = np.exp(each.log_density(x))
+        traces.append(look.line(x, height, name, PALETTE[at % 8], look.DASHES[at % 5], 1.8 if at else 3))
+    common = look.axis("More common ↑", showticklabels=False, showgrid=False)
+    described = f"The distribution of single values under {', '.join(baselines)}."
     return look.figure(
-        traces, f"The distribution of single values under {', '.join(baselines)}.", 330, **axes, bargap=0.04
+        traces, described, 330, xaxis=look.axis(variable or "Value of one unit"), yaxis=common, bargap=0.04
     )
 
 
 def quantile_plot(
     baselines: Mapping[str, Distribution], sample: Sequence[float] | np.ndarray, variable: str
 ) -> go.Figure:
+    """The sample's quantiles against each baseline's."""
     values = np.asarray(sample)[~np.isnan(sample)]
     levels = (np.arange(min(len(values), 150)) + 0.5) / min(len(values), 150)
     seen = np.quantile(values, levels)

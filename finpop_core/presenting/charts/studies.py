@@ -1,6 +1,6 @@
 """Charts of sensitivity studies, forecasts and repeated sampling."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.settings import Setting
 
 
-def _setting_axis(setting: Setting, values: Any) -> dict[str, Any]:
+def _setting_axis(setting: Setting, values: np.ndarray) -> look.Part:
     if setting.choices:
         return look.axis(setting.label, type="category")
     return (
@@ -27,35 +27,19 @@ def _setting_axis(setting: Setting, values: Any) -> dict[str, Any]:
     )
 
 
-def _threshold(study: Result, vertical: bool) -> list[dict[str, Any]]:
+def _threshold(study: Result, vertical: bool) -> list[look.Part]:
     value = study.details["threshold"]
     return [] if value is None else [look.rule(value, vertical, "Your threshold")]
 
 
-def _labelled_intervals(study: Result, labels: list[Any]) -> go.Figure:
+def _labelled_intervals(study: Result, labels: list[str]) -> go.Figure:
     table, colour, at = study.table, look.colour_of(study), np.arange(len(labels))
-    traces = [
-        look.dots(
-            table["estimate"],
-            at,
-            f"{level}% interval",
-            colour,
-            size=12,
-            error_x=look.whiskers(table["estimate"], table[f"lower{level}"], table[f"upper{level}"], colour, width),
-            hoverinfo="x",
-        )
-        for level, width in ((95, 2), (50, 6))
-    ]
-    axes = {"xaxis": look.value_axis(study, showgrid=True), "yaxis": look.label_axis(labels)}
+    ends = (table[[f"lower{level}", "estimate", f"upper{level}"]] for level in (95, 50))
+    traces = [look.ranges(each, at, "", colour, showlegend=False) for each in ends]
+    traces[1]["error_x_thickness"] = 7
+    axes = {"xaxis": look.value_axis(study), "yaxis": look.label_axis(labels), "shapes": _threshold(study, True)}
     described = f"{study.title} under each of {len(labels)} priors, with 50% (thick) and 95% (thin) intervals."
-    return look.figure(
-        [{**trace, "showlegend": False} for trace in traces],
-        described,
-        140 + 45 * len(labels),
-        **axes,
-        shapes=_threshold(study, True),
-        showlegend=True,
-    )
+    return look.figure(traces, described, 140 + 45 * len(labels), **axes, showlegend=True)
 
 
 def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
@@ -150,7 +134,7 @@ def _tornado(study: Result) -> go.Figure:
         }
         for end, name, opacity in (("least", "Lowest estimate", 0.45), ("most", "Highest estimate", 0.9))
     ]
-    axes = {"xaxis": look.value_axis(study, showgrid=True), "yaxis": look.label_axis(table["setting"].tolist())}
+    axes = {"xaxis": look.value_axis(study), "yaxis": look.label_axis(table["setting"].tolist())}
     described = f"Tornado chart: '{table['setting'].iloc[0]}' moves {lowered(study.title)} most."
     return look.figure(
         traces,
@@ -169,90 +153,47 @@ def forecast(plan: Result) -> go.Figure:
         for at, (name, part) in enumerate(plan.table.groupby("allocation", sort=False))
     ]
     margin = plan.details["margin"]
-    y = look.axis(
-        f"Margin of error of {lowered(plan.title)}",
-        rangemode="tozero",
-        **({"tickformat": ".1~%"} if in_percent(plan) else {}),
-    )
+    x = look.axis("Units sampled in all", tickformat=",d")
+    y = look.axis(f"Margin of error of {lowered(plan.title)}", in_percent(plan), rangemode="tozero")
     shapes = [] if margin is None else [look.rule(margin, False, "Your target")]
-    return look.figure(
-        traces,
-        "The margin of error falls as more units are sampled.",
-        xaxis=look.axis("Units sampled in all", tickformat=",d"),
-        yaxis=y,
-        shapes=shapes,
-    )
+    return look.figure(traces, "The margin of error falls as more units are sampled.", xaxis=x, yaxis=y, shapes=shapes)
+
+
+def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
+    """A panel of intervals for each title, with those that miss marked. The columns are a repeated study's."""
+    plots = []
+    for title, part in samples.items():
+        part, traces = part.sort_values("estimate").reset_index(), []
+        for missed, name, colour in ((False, "Holds the truth", GREY), (True, "Misses", BAD)):
+            some, shade = part[(part["hit"] == 0) == missed], look.tint(colour, 0.9 if missed else 0.55)
+            marks = look.dots(some.index, some["estimate"], name, colour, *(("x", 6) if missed else ("circle", 3)))
+            marks["error_y"] = look.whiskers(some["estimate"], some["lower"], some["upper"], shade, 2)
+            traces += [marks] * bool(len(some))
+        truth = look.line([0, len(part)], [part["truth"].iloc[0]] * 2, "True value", PALETTE[0])
+        plots.append(look.Panel(title, [*traces, truth]))
+    x = look.axis("Samples, by estimate", showticklabels=False, showgrid=False)
+    traces, layout, rows = look.panels(plots, x, y | {"matches": "y"})
+    return look.figure(traces, f"Intervals from repeated samples. {'; '.join(samples)}.", 90 + 270 * rows, **layout)
 
 
 def hits_and_misses(study: Result, domain: str | None = None, most: int = 100) -> go.Figure:
-    """The first samples' intervals for one domain, method by method, with those that miss the truth marked."""
+    """The first samples' intervals for one domain, method by method."""
     samples: pd.DataFrame = study.details["samples"]
-    domain = domain or samples["domain"].iloc[0]
-    samples = samples[(samples["domain"] == domain) & (samples["repetition"] <= most)]
-    scores = study.table[study.table["domain"] == domain].set_index("method")["coverage"]
-    titles = [
-        f"{METHODS[key].label}: {share:.0%} hit" if share >= 0 else METHODS[key].label for key, share in scores.items()
-    ]
-    layout, axes, rows = look.panels(
-        titles,
-        look.axis("Samples, in order of estimate", showticklabels=False, showgrid=False),
-        look.value_axis(study, matches="y"),
-    )
-    traces = []
-    for at, key in enumerate(scores.index):
-        part = samples[samples["method"] == key].sort_values("estimate").reset_index()
-        for missed, name, colour in ((False, "Holds the truth", GREY), (True, "Misses", BAD)):
-            some = part[(part["hit"] == 0) == missed]
-            bars = look.whiskers(
-                some["estimate"], some["lower"], some["upper"], look.tint(colour, 0.9 if missed else 0.55), 2
-            )
-            traces.append(
-                look.dots(
-                    some.index,
-                    some["estimate"],
-                    name,
-                    colour,
-                    "x" if missed else "circle",
-                    6 if missed else 3,
-                    error_y=bars,
-                    showlegend=at == 0,
-                    legendgroup=name,
-                    **axes[at],
-                )
-            )
-        traces.append(
-            look.line(
-                [0, len(part)],
-                [part["truth"].iloc[0]] * 2,
-                "True value",
-                PALETTE[0],
-                showlegend=at == 0,
-                legendgroup="truth",
-                **axes[at],
-            )
-        )
-    return look.figure(traces, f"Intervals from repeated samples. {'; '.join(titles)}.", 90 + 270 * rows, **layout)
+    parts = {}
+    for key, part in samples[samples["domain"] == (domain or samples["domain"].iloc[0])].groupby("method", sort=False):
+        share = part["hit"].mean()
+        parts[METHODS[key].label + f": {share:.0%} hit" * bool(share >= 0)] = part[:most]
+    return coverage(parts, look.value_axis(study))
 
 
 def curves(table: pd.DataFrame, x: str, y: str, colour: str, panel: str, described: str) -> go.Figure:
     """Lines of `y` against `x`, one for each value of `colour`, in a panel for each value of `panel`."""
-    titles = list(table[panel].unique())
-    layout, axes, rows = look.panels(titles, look.axis(x), look.axis(y, matches="y", rangemode="tozero"))
-    traces = [
-        {
-            **look.line(
-                part[x],
-                part[y],
-                str(name),
-                PALETTE[index],
-                look.DASHES[index],
-                showlegend=at == 0,
-                legendgroup=str(name),
-                **axes[at],
-            ),
-            "mode": "lines+markers",
-        }
-        for at, title in enumerate(titles)
-        for index, (name, part) in enumerate(table[table[panel] == title].groupby(colour, sort=False))
-    ]
+    plots = []
+    for title, own in table.groupby(panel, sort=False):
+        lines = [
+            look.line(part[x], part[y], name, PALETTE[at], look.DASHES[at], mode="lines+markers")
+            for at, (name, part) in enumerate(own.groupby(colour, sort=False))
+        ]
+        plots.append(look.Panel(title, lines))
+    traces, layout, rows = look.panels(plots, look.axis(x), look.axis(y, matches="y", rangemode="tozero"))
     return look.figure(traces, described, 110 + 230 * rows, **layout)

@@ -13,17 +13,9 @@ def adjustments(calibration: Calibration) -> go.Figure:
     """A histogram of the factors by which the weights were multiplied."""
     low, high = calibration.range
     reach = max(high - low, 0.2) / 20
-    counts, edges = np.histogram(
-        calibration.adjustment[calibration.before != 0], BINS, (min(low, 1) - reach, max(high, 1) + reach)
-    )
-    bars = {
-        "type": "bar",
-        "x": (edges[1:] + edges[:-1]) / 2,
-        "y": counts,
-        "marker": {"color": look.GOOD},
-        "showlegend": False,
-        "hovertemplate": "%{y:,} rows near × %{x:.3g}<extra></extra>",
-    }
+    edges = np.linspace(min(low, 1) - reach, max(high, 1) + reach, BINS + 1)
+    bars = look.histogram(calibration.adjustment[calibration.before != 0], edges, "", look.GOOD, showlegend=False)
+    bars["hovertemplate"] = "%{y:,} rows near × %{x:.3g}<extra></extra>"
     return look.figure(
         [bars],
         f"Calibration multiplied the weights by {low:.3g} to {high:.3g}.",

@@ -1,10 +1,10 @@
 """The Trajectories page's views of a growing sample: looking back, and looking forward."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job
 from finpop_core.base import columns, limits
@@ -34,12 +34,13 @@ class Source:
     strata: str | None
     key: str
 
-    def job(self, function: str, arguments: dict[str, Any], priors: dict[str, Any]) -> Job:
+    def job(self, function: str, arguments: dict[str, object], **priors: str | list[str] | None) -> Job:
+        named: dict[str, str | list[str] | dict[str, str]] = {key: name for key, name in priors.items() if name}
         strata = {"strata": self.strata} if self.role else {}
-        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role, priors)
+        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role, named)
 
 
-def source(own_sample: bool, above: Any) -> Source:
+def source(own_sample: bool, above: DeltaGenerator) -> Source:
     """`above` is a place for the uploader, which is too tall for a row of controls."""
     analysis = state.analysis()
     offered = {"population": "This example's whole population"} if "population" in analysis.tables else {}
@@ -125,9 +126,9 @@ def _fans(
     chosen: Source,
     asked: Question,
     priors: dict[str, str | None],
-    arguments: dict[str, Any],
+    arguments: dict[str, object],
     lines: list[str],
-    sentence: Any,
+    sentence: DeltaGenerator,
 ) -> None:
     views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
     views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
@@ -152,7 +153,7 @@ def _fans(
     jobs = {}
     for method, name in priors.items():
         usable = name in question_picker.usable_priors(method, shown.statistic)
-        jobs[method] = chosen.job("trajectory", {**arguments, "method": method}, {"prior": name} if usable else {})
+        jobs[method] = chosen.job("trajectory", {**arguments, "method": method}, prior=name if usable else None)
     found = list(results.run_all("Trajectories", jobs).values())
     if not found:
         return

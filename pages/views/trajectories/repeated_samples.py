@@ -1,7 +1,5 @@
 """The Trajectories page's study of repeated sampling."""
 
-from typing import Any
-
 import streamlit as st
 
 from finpop_core.base import limits
@@ -16,10 +14,10 @@ from pages.shell import display, state, widgets
 from pages.views.trajectories import growing_sample
 
 
-def _design(source: growing_sample.Source) -> dict[str, Any]:
+def _design(source: growing_sample.Source) -> dict[str, object]:
     kinds, size = state.kinds(source.table), len(source.table)
     offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
-    given = {"design": widgets.choose("Design", offered, "repeat.design", "stratified")}
+    given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified")}
     given["n"] = widgets.number(
         "Units in each sample", f"repeat.n of {size}", min(max(size // 20, 2), 1000), 2, max(size, 2), step=10
     )
@@ -36,8 +34,8 @@ def _design(source: growing_sample.Source) -> dict[str, Any]:
     return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9)}
 
 
-def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str]) -> dict[str, Any]:
-    kinds, given = state.kinds(source.table), {}
+def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str]) -> dict[str, object]:
+    kinds, given = state.kinds(source.table), dict[str, object]()
     wanted = {name for method in methods for name in METHODS[method].parameters}
     if "post_stratum" in wanted:
         given["post_stratum"] = widgets.choose(
@@ -109,7 +107,7 @@ def study() -> None:
         methods = question_picker.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
         priors = list(dict.fromkeys(filter(None, question_picker.priors(methods, asked, "repeat").values())))
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
-    job = source.job("repeated_sampling", arguments, {"priors": priors} if priors else {})
+    job = source.job("repeated_sampling", arguments, priors=priors)
     place = st.empty()
     if not state.is_ready(job):
         if not place.button("Run the study", type="primary", icon=":material/play_arrow:"):
