@@ -59,7 +59,7 @@ class Noise:
 
 def _hidden_clusters(survey: Survey) -> np.ndarray | None:
     """Rows that every replicate scales alike were resampled together. None if replicates tell the rows apart."""
-    survey = survey._uncalibrated or survey
+    survey = survey.uncalibrated or survey
     if (replicates := survey.replicate_weights) is None:
         return None
     mixture = np.random.default_rng(0).uniform(1, 2, len(replicates.values))

@@ -1,23 +1,20 @@
 """A sample and its design, validated once."""
 
-import copy
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError, Note, counted, one_of, quoted
+from finpop_core.base.errors import InputError, Note, counted, one_of, quoted
 from finpop_core.base.labels import Label, text
 from finpop_core.design import description, stages
-from finpop_core.design.calibration import Calibration, Request, adjustments, check_independent
+from finpop_core.design.calibration import Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage
 from finpop_core.design.description import EQUAL_WEIGHT
 from finpop_core.design.replicates import Replicates, ReplicateWeights
 from finpop_core.design.stages import LONELY, Level, Stage
-from finpop_core.design.totals import Margin, Targets, lay_out
 
 # A model of a finite population treats one as endless by making it this many times as large.
 ENDLESS = 1e7
@@ -98,7 +95,8 @@ class Survey:
         self.fraction = self.stages[0].fraction
         self.calibration: Calibration | None = None
         self.request: Request | None = None
-        self._uncalibrated: Survey | None = None
+        self.uncalibrated: Survey | None = None
+        self._calibrate: Callable[[Survey], Survey] | None = None
         self.included = None if subpopulation is None else columns.numbers(frame, subpopulation) == 1
         self._remarks = tuple(notes)
         self._seal()
@@ -193,8 +191,8 @@ class Survey:
 
     def part(self, keep: np.ndarray) -> "Survey":
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
-        if self._uncalibrated is not None and self.request is not None:
-            return self._uncalibrated.part(keep).calibrated(self.request)
+        if self.uncalibrated is not None and self._calibrate is not None:
+            return self._calibrate(self.uncalibrated.part(keep))
         frame, strata, replicates = self._frame[keep], len(self.sampled), self.replicates
         if self.weight is not None:
             kept = np.bincount(self.stratum[keep], self.weights[keep], strata)
@@ -223,59 +221,6 @@ class Survey:
             lonely=self.lonely,
             subpopulation=self.subpopulation,
         )
-
-    def calibrated(self, request: Request) -> "Survey":
-        """See `calibrate`."""
-        if self.calibration is not None:
-            raise InputError("This survey is calibrated already.", "Give all the totals in one call, on the first.")
-        if request.distance.method != "linear" and (self.weights < 0).any():
-            raise InputError(
-                "Raking multiplies positive weights, and some of these are negative.", "Use the linear method."
-            )
-        notes, known = list(self._remarks), None if self.known_sizes is None else self.population
-        targets = lay_out(self._frame, request.totals, request.size, known, self.weights, notes)
-        if self.relative_weights and targets.size is None:
-            raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
-        if known and targets.size and abs(targets.size / known - 1) > 0.005:
-            notes.append(Caution(f"The totals count {targets.size:,.0f} units, but the sizes count {known:,.0f}."))
-        scale = (targets.size or 0) / self.weights.sum() if self.relative_weights else 1.0
-        before = self.weights * scale
-        check_independent(targets, before)
-        new = self._reweighted(Calibration(targets, before, adjustments(targets, before, request.distance)))
-        if self.replicate_weights:
-            values = []
-            for at, name in enumerate(self.replicate_weights.declared.columns):
-                weights = self.replicate_weights.column(at) * scale
-                if not weights.all():
-                    check_independent(targets, weights, f"replicate '{name}'")
-                values.append(weights * adjustments(targets, weights, request.distance, f" in replicate '{name}'"))
-            declared = replace(self.replicate_weights.declared, df=self.replicate_weights.df)
-            new.replicate_weights = ReplicateWeights(declared, tuple(values))
-        new.request, new._uncalibrated, new._remarks = request, self, tuple(notes)
-        return new._seal()
-
-    def at_known_sizes(self, blocks: np.ndarray) -> "Survey":
-        """This survey with weights that add up to the known sizes, and a variance that credits each block's size.
-
-        `blocks` joins strata. Crediting every stratum's size would leave small strata almost no variance.
-        """
-        if self.known_sizes is None:
-            return self
-        scale = divide(self.known_sizes, self.summed_weights, 1)[self.stratum]
-        totals = np.bincount(blocks, self.known_sizes)
-        targets = Targets.of([Margin("", blocks[self.stratum], list(range(len(totals))), totals)], {}, self.n)
-        new = self._reweighted(Calibration(targets, self.weights * scale, np.ones(self.n)))
-        if (replicates := self.replicate_weights) is not None:
-            scaled = (replicates.column(at) * scale for at in range(len(replicates.values)))
-            values = tuple(each * divide(totals, targets.sums(each), 1)[targets.index] for each in scaled)
-            new.replicate_weights = ReplicateWeights(replace(replicates.declared, df=replicates.df), values)
-        return new._seal()
-
-    def _reweighted(self, calibration: Calibration) -> "Survey":
-        new = copy.copy(self)
-        vars(new).update(_sealed=False, calibration=calibration, known_sizes=None)
-        new._set_weights(calibration.before * calibration.adjustment)
-        return new
 
     def _seal(self) -> "Survey":
         self.notes = (*self._remarks, *description.notes(self))

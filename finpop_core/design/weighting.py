@@ -1,11 +1,18 @@
-"""The public way to calibrate a survey."""
+"""A survey with new weights: calibrated to known totals, or held to its known sizes."""
 
+import copy
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 import pandas as pd
 
-from finpop_core.base.errors import InputError
-from finpop_core.design.calibration import Distance, Request
+from finpop_core.base.columns import divide
+from finpop_core.base.errors import Caution, InputError
+from finpop_core.design.calibration import Calibration, Distance, Request, adjustments, check_independent
+from finpop_core.design.replicates import ReplicateWeights
 from finpop_core.design.survey import Survey, unweighted
-from finpop_core.design.totals import Totals
+from finpop_core.design.totals import Margin, Targets, Totals, lay_out
 
 
 def calibrate(
@@ -38,4 +45,60 @@ def calibrate(
     start = unweighted(survey) if isinstance(survey, pd.DataFrame) else survey
     if not isinstance(start, Survey):
         raise InputError("The first argument is neither a Survey nor a table.", "Declare it with Survey(frame, ...).")
-    return start.calibrated(Request(totals, Distance(method, bounds), size))
+    return _calibrated(start, Request(totals, Distance(method, bounds), size))
+
+
+def _calibrated(survey: Survey, request: Request) -> Survey:
+    if survey.calibration is not None:
+        raise InputError("This survey is calibrated already.", "Give all the totals in one call, on the first.")
+    if request.distance.method != "linear" and (survey.weights < 0).any():
+        raise InputError(
+            "Raking multiplies positive weights, and some of these are negative.", "Use the linear method."
+        )
+    notes, known = list(survey._remarks), None if survey.known_sizes is None else survey.population
+    targets = lay_out(survey._frame, request.totals, request.size, known, survey.weights, notes)
+    if survey.relative_weights and targets.size is None:
+        raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
+    if known and targets.size and abs(targets.size / known - 1) > 0.005:
+        notes.append(Caution(f"The totals count {targets.size:,.0f} units, but the sizes count {known:,.0f}."))
+    scale = (targets.size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
+    before = survey.weights * scale
+    check_independent(targets, before)
+    new = _reweighted(survey, Calibration(targets, before, adjustments(targets, before, request.distance)))
+    if survey.replicate_weights:
+        values = []
+        for at, name in enumerate(survey.replicate_weights.declared.columns):
+            weights = survey.replicate_weights.column(at) * scale
+            if not weights.all():
+                check_independent(targets, weights, f"replicate '{name}'")
+            values.append(weights * adjustments(targets, weights, request.distance, f" in replicate '{name}'"))
+        declared = replace(survey.replicate_weights.declared, df=survey.replicate_weights.df)
+        new.replicate_weights = ReplicateWeights(declared, tuple(values))
+    new.request, new.uncalibrated, new._remarks = request, survey, tuple(notes)
+    new._calibrate = partial(_calibrated, request=request)
+    return new._seal()
+
+
+def at_known_sizes(survey: Survey, blocks: np.ndarray) -> Survey:
+    """This survey with weights that add up to the known sizes, and a variance that credits each block's size.
+
+    `blocks` joins strata. Crediting every stratum's size would leave small strata almost no variance.
+    """
+    if survey.known_sizes is None:
+        return survey
+    scale = divide(survey.known_sizes, survey.summed_weights, 1)[survey.stratum]
+    totals = np.bincount(blocks, survey.known_sizes)
+    targets = Targets.of([Margin("", blocks[survey.stratum], list(range(len(totals))), totals)], {}, survey.n)
+    new = _reweighted(survey, Calibration(targets, survey.weights * scale, np.ones(survey.n)))
+    if (replicates := survey.replicate_weights) is not None:
+        scaled = (replicates.column(at) * scale for at in range(len(replicates.values)))
+        values = tuple(each * divide(totals, targets.sums(each), 1)[targets.index] for each in scaled)
+        new.replicate_weights = ReplicateWeights(replace(replicates.declared, df=replicates.df), values)
+    return new._seal()
+
+
+def _reweighted(survey: Survey, calibration: Calibration) -> Survey:
+    new = copy.copy(survey)
+    vars(new).update(_sealed=False, calibration=calibration, known_sizes=None)
+    new._set_weights(calibration.before * calibration.adjustment)
+    return new

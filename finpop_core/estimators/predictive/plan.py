@@ -11,6 +11,7 @@ from finpop_core.base.errors import Caution, InputError, Note, quoted
 from finpop_core.base.labels import match, text, unmatched
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
+from finpop_core.design.weighting import at_known_sizes
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.moments import spread_over
 from finpop_core.priors.predictive import PredictivePrior
@@ -94,7 +95,7 @@ class Plan:
         self.groups = sample.groups
         self.weights = sample.used * (1 + self.masses * (self.unsampled / survey.sampled)[survey.stratum])
         if not self.in_urns:
-            if (sized := survey.at_known_sizes(self.blocks)) is not survey:
+            if (sized := at_known_sizes(survey, self.blocks)) is not survey:
                 self.groups = Partition(sized, sample.groups.index, sample.groups.count, sample.groups.used)
             self.weights = self.groups.weights * self.enlarged
         fading = columns.divide(self.unsampled, sizes, 0) if prior.vanishing else np.ones(len(sizes))
