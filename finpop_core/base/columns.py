@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from finpop_core.base.errors import InputError, Note, quoted, rows
-from finpop_core.base.labels import MISSING, match, text, unmatched
+from finpop_core.base.labels import MISSING, match, named, text, unmatched
 
 Keyed: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 # The 0/1 column that a restriction adds to the prepared data.
@@ -140,7 +140,7 @@ def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Any], name
     one[group] = values
     differs = np.abs(one[group] - values) > 1e-9 * np.abs(values)
     if differs.any():
-        where = quoted(text(labels[index]) for index in np.unique(group[differs]))
+        where = named(labels, np.bincount(group, differs))
         raise InputError(f"Column '{name}' varies within {kind} {where}.", f"It must hold one value for each {kind}.")
     return one
 
@@ -166,7 +166,7 @@ def keyed(table: Keyed, what: str) -> tuple[list[Any], np.ndarray]:
     values = pd.to_numeric(pd.Series([value for _, value in table.items()], dtype=object), errors="coerce")
     array = values.to_numpy(dtype=float, na_value=np.nan)
     if not np.isfinite(array).all():
-        where = quoted(text(labels[index]) for index in np.flatnonzero(~np.isfinite(array)))
+        where = named(labels, ~np.isfinite(array))
         raise InputError(f"The {what} have no finite number for {where}.", "Give a number for each.")
     return labels, array
 
@@ -177,7 +177,7 @@ def locate(wanted: Sequence[Any], offered: Sequence[Any], what: str, notes: list
     if (found < 0).any():
         spare = [text(offered[index]) for index in unmatched(found, offered)]
         raise InputError(
-            f"The {what} have no entry for {quoted((text(wanted[i]) for i in np.flatnonzero(found < 0).tolist()), 20)}."
+            f"The {what} have no entry for {named(wanted, found < 0, 20)}."
             + (f" Entries that match nothing: {quoted(spare, 20)}." if spare else ""),
             "Add what is lacking, or spell the labels the same way in both places.",
         )

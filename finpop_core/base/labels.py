@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from finpop_core.base.errors import Note, listing
+from finpop_core.base.errors import Note, listing, quoted
 
 # What names a stratum, a domain, a category or a column: text, a number, or a tuple of those.
 Label: TypeAlias = Hashable
@@ -71,3 +71,8 @@ def match(wanted: Sequence[Label], offered: Sequence[Label], notes: list[Note] |
 def unmatched(found: np.ndarray, offered: Sequence[Label]) -> list[int]:
     """The positions in `offered` that `match` did not use."""
     return sorted(set(range(len(offered))) - set(found.tolist()))
+
+
+def named(labels: Sequence[Label], where: np.ndarray, most: int = 8) -> str:
+    """The labels for which `where` holds, in quotes, for a message."""
+    return quoted((text(labels[at]) for at in np.flatnonzero(where).tolist()), most)

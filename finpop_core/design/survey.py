@@ -7,8 +7,8 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, counted, one_of, quoted
-from finpop_core.base.labels import Label, text
+from finpop_core.base.errors import InputError, Note, counted, one_of
+from finpop_core.base.labels import Label, named
 from finpop_core.design import description, stages
 from finpop_core.design.calibration import Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage
@@ -187,7 +187,8 @@ class Survey:
             )
 
     def named(self, strata: np.ndarray) -> str:
-        return quoted(text(self.stratum_labels[index]) for index in np.flatnonzero(strata))
+        """The labels of the strata that a mask marks, for a message."""
+        return named(self.stratum_labels, strata)
 
     def part(self, keep: np.ndarray) -> "Survey":
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
@@ -231,19 +232,19 @@ class Survey:
         return self
 
     def _check_keywords(self, sizes: Sizes) -> None:
-        counts, fractions, named = self._counts, self._fractions, len(self.cluster_columns)
+        counts, fractions, depth = self._counts, self._fractions, len(self.cluster_columns)
         if sizes is None and self.weight is None and not counts and not fractions:
             raise InputError(
                 "Nothing says how large the population is.",
                 "Give the stratum sizes, a column of weights, or known totals to calibrate to.",
             )
-        if counts and not named:
+        if counts and not depth:
             raise InputError("Counts of clusters were given without clusters.", "Name the column of clusters.")
-        if fractions and (counts or (sizes is not None and not named)):
+        if fractions and (counts or (sizes is not None and not depth)):
             raise InputError("Sampling fractions were given beside population counts.", "Give one or the other.")
-        if max(len(counts), len(fractions)) > named + 1:
+        if max(len(counts), len(fractions)) > depth + 1:
             raise InputError(
-                f"Counts or fractions were given for more stages than the {counted(named, 'column')} of clusters make.",
+                f"Counts or fractions were given for more stages than the {counted(depth, 'column')} of clusters make.",
                 "Name a column for each stage.",
             )
         if self.replicates is not None and (counts or fractions):

@@ -12,7 +12,7 @@ from scipy import sparse
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, Note, listing, quoted
-from finpop_core.base.labels import Label, text, unmatched
+from finpop_core.base.labels import Label, named, text, unmatched
 
 Totals: TypeAlias = Mapping[str, Keyed | float] | Mapping[str | tuple[str, ...], Keyed | float]
 MOST_TOTALS = 2_000
@@ -104,9 +104,8 @@ def _margin(
             "Check the spelling, or merge it with a similar category in both the sample and the totals.",
         )
     if (wrong := sampled & (values[found] <= 0)).any():
-        named = quoted(text(labels[at]) for at in np.flatnonzero(wrong))
         raise InputError(
-            f"The total of '{name}' for {named} is not above zero, though the sample has such rows.",
+            f"The total of '{name}' for {named(labels, wrong)} is not above zero, though the sample has such rows.",
             "Correct the total, or merge the category with a similar one.",
         )
     # A category that only rows of weight zero have can join any other: it adds nothing.

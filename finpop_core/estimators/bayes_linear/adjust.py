@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import InputError, Note, quoted
-from finpop_core.base.labels import text
+from finpop_core.base.errors import InputError, Note
+from finpop_core.base.labels import named
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, spread_over
@@ -46,8 +46,9 @@ def vague(cells: Cells) -> Adjusted:
     """Zero prior precision. The unit variance is the one that reproduces the design-based variance exactly."""
     n = cells.n.sum(axis=0)
     if (empty := (n == 0) & (cells.unsampled > 0)).any():
-        named = quoted(text(cells.strata[h]) for h in np.flatnonzero(empty))
-        raise InputError(f"Nothing was sampled in {named}, and there is no prior.", "Choose a prior.")
+        raise InputError(
+            f"Nothing was sampled in {named(cells.strata, empty)}, and there is no prior.", "Choose a prior."
+        )
     _require_spread(cells)
     unit = (divide(cells.squares, cells.n, 0) * divide(n, n - 1, 0))[None]
     if (n == 1).any():

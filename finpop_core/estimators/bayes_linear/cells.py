@@ -9,8 +9,8 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, quoted
-from finpop_core.base.labels import text
+from finpop_core.base.errors import InputError, Note
+from finpop_core.base.labels import named, text
 from finpop_core.design.survey import ENDLESS, Survey
 from finpop_core.questions.question import Question, Sample, yes_category
 
@@ -153,7 +153,7 @@ class Cells:
             question = Question(question.variable, question.by, "proportion", category=asked)
         if (wrong := negative | (n < 0) | (n > N) | (N < 1)).any():
             raise InputError(
-                f"The summaries for {quoted(text(strata[h]) for h in np.flatnonzero(wrong))} are impossible.",
+                f"The summaries for {named(strata, wrong)} are impossible.",
                 "Counts and standard deviations cannot be negative, and the sample cannot exceed the population.",
             )
         owner = (np.arange(len(N)) if question.by else np.zeros(len(N), dtype=int))[None]

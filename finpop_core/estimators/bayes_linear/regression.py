@@ -13,7 +13,7 @@ import pandas as pd
 from finpop_core.base import columns
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted, rows
-from finpop_core.base.labels import text, unmatched
+from finpop_core.base.labels import named, text, unmatched
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
@@ -127,7 +127,7 @@ class Regression:
         self.left = exposure - sample.groups.sums(self.variance * sample.used)
         if (short := self.left < -1e-9 * exposure).any():
             raise InputError(
-                f"The total given for '{names[0]}' in {self._named(short)} is below the sample's own.",
+                f"The total given for '{names[0]}' in {named(sample.domains.labels, short)} is below the sample's own.",
                 "Give the total over the whole population, not its mean.",
             )
         if not sample.complete:
@@ -135,14 +135,11 @@ class Regression:
                 Note("This model predicts the units with no value too, so it covers the whole of the totals given.")
             )
 
-    def _named(self, domains: np.ndarray) -> str:
-        return quoted(text(self.sample.domains.labels[d]) for d in np.flatnonzero(domains))
-
     def _note_unfitted(self, estimate: np.ndarray) -> None:
         if np.isnan(estimate).any():
-            named = self._named(np.isnan(estimate))
+            where = named(self.sample.domains.labels, np.isnan(estimate))
             self.sample.notes.append(
-                Caution(f"In {named} the units are too few, or the covariates collinear, to fit the model.")
+                Caution(f"In {where} the units are too few, or the covariates collinear, to fit the model.")
             )
 
     def fitted(self, prior: Any) -> Fitted:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
-from finpop_core.base.labels import text, unmatched
+from finpop_core.base.labels import named, text, unmatched
 from finpop_core.base.wording import lowered
 from finpop_core.design.roughness import Roughness
 from finpop_core.design.statistic import Statistic
@@ -160,9 +160,9 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
         labels, values = keyed(given, "domain sizes")
         found = locate(sample.domains.labels, labels, "domain sizes", sample.notes)
         if (small := values[found] < np.maximum(sample.n, 1)).any():
-            named = quoted(text(labels[index]) for index in found[small])
+            where = named(sample.domains.labels, small)
             raise InputError(
-                f"The size of domain {named} is below its number of sampled units.", "Check the domain sizes."
+                f"The size of domain {where} is below its number of sampled units.", "Check the domain sizes."
             )
         if spare := unmatched(found, labels):
             sample.notes.append(

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.errors import Caution, Note, listing
+from finpop_core.base.labels import named
 from finpop_core.base.wording import number
-from finpop_core.estimators.small_area.common import named
 from finpop_core.estimators.small_area.selection import MISFIT, STRICT, p_value
 from finpop_core.questions.results import Result
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Note, quoted
-from finpop_core.base.labels import Label, text
+from finpop_core.base.errors import Note
+from finpop_core.base.labels import Label
 from finpop_core.estimators.flags import FEW, explain
 from finpop_core.estimators.intervals import SkewedT, widen
 from finpop_core.estimators.shares import cut_to_range, korn_graubard
@@ -36,10 +36,6 @@ class Direct:
     spread: Spread
     se: np.ndarray
     total: float | None = None
-
-
-def named(labels: Sequence[Label], where: np.ndarray, most: int = 8) -> str:
-    return quoted((text(labels[at]) for at in np.flatnonzero(where).tolist()), most)
 
 
 def batches(replicates: int, areas: int) -> Iterator[int]:

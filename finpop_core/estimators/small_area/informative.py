@@ -9,8 +9,9 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of
+from finpop_core.base.labels import named
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.small_area.common import area_result, batches, model_spread, named, out_of_range
+from finpop_core.estimators.small_area.common import area_result, batches, model_spread, out_of_range
 from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.sample import AreaSample, direct_total

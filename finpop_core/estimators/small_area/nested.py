@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
-from finpop_core.base.labels import Label, text
+from finpop_core.base.labels import Label, named
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
 GRID = np.linspace(-16, 16, 17)
@@ -65,7 +65,7 @@ def unpredictable(
     off = gaps > 1e-6 * np.nanmax(np.abs(population[:, dropped]), axis=0, initial=0)
     off &= ~off[sampled].any(axis=0)
     if off.any():
-        areas = quoted(text(labels[at]) for at in np.flatnonzero(off.any(axis=1)).tolist())
+        areas = named(labels, off.any(axis=1))
         which = quoted(names[at - 1] for at in dropped[off.any(axis=0)])
         notes.append(Caution(f"No sampled area is like {areas} in {which}, so that cannot be predicted."))
     return np.asarray(off.any(axis=1))

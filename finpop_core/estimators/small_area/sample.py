@@ -10,12 +10,12 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, counted, rows
-from finpop_core.base.labels import Label
+from finpop_core.base.labels import Label, named
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_groups import Own, SmallGroups
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey, unweighted
-from finpop_core.estimators.small_area.common import Direct, named, own_spread
+from finpop_core.estimators.small_area.common import Direct, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
 from finpop_core.questions.question import Question
 

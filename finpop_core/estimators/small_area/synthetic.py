@@ -10,13 +10,13 @@ import pandas as pd
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of, rows
-from finpop_core.base.labels import Label, match
+from finpop_core.base.labels import Label, match, named
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_groups import Own
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
 from finpop_core.estimators.flags import FEW_CLUSTERS
-from finpop_core.estimators.small_area.common import area_result, model_spread, named, out_of_range, own_spread
+from finpop_core.estimators.small_area.common import area_result, model_spread, out_of_range, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.questions.results import Result
 
