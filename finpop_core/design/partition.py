@@ -203,6 +203,38 @@ class Partition:
         estimate = np.column_stack(ratios) * times[:, None]
         return Statistic(estimate, scores, divide(times, bottom), [self._masked(y) for y in values], formula, base)
 
+    def filled_totals(self, outcomes: Sequence[np.ndarray], wanted: np.ndarray, times: np.ndarray) -> Statistic:
+        """Totals over the `wanted` rows, multiplied by `times`, in which the used rows stand in for the others.
+
+        That is the Hájek mean of the used rows times the weight of all the wanted ones.
+        """
+        if self.n.sum() == wanted.sum():
+            return self.totals(outcomes, times)
+        means, everyone = self.ratios(outcomes), self.survey.weights * wanted
+        size = self.sums(everyone)
+        stretch = self.per_row(size * np.nan_to_num(means.scale))
+        centres = (self.per_row(each) for each in np.nan_to_num(means.estimate).T)
+        return Statistic(
+            means.estimate * (size * times)[:, None],
+            [z * stretch + everyone * centre for z, centre in zip(means.scores, centres, strict=True)],
+            np.where(self.n > 0, times, np.nan),
+            [*means.columns, wanted.astype(float)],
+            lambda sums: means.formula(sums[..., :-1]) * sums[..., -1:] * times[:, None],
+        )
+
+    def share_above(self, y: np.ndarray, values: np.ndarray) -> Statistic:
+        """The share of each group above its one of `values`. Where ties leave nothing above, the share at it."""
+        at = self.per_row(values)
+        above = np.where(self.per_row(self.sums(self._masked(y > at)) > 0), y > at, y >= at)
+        return self.ratios([above.astype(float)])
+
+    def squares(self, averages: Statistic) -> np.ndarray:
+        """Groups x outcomes: sum w (y - mean)^2, from the scores z = w (y - mean) of some `ratios`."""
+        weights = (
+            self.weights if self.used is None and self.survey.all_count else np.where(self.weights, self.weights, 1)
+        )
+        return np.column_stack([self.sums(z * z / weights) for z in averages.scores])
+
     def covariance(self, statistic: Statistic) -> Covariance:
         """The covariance of a statistic's estimates under the survey's design, with their degrees of freedom."""
         survey = self.survey

@@ -14,7 +14,8 @@ from finpop_core.design.statistic import Statistic
 PLENTY = 400
 # Leverage is estimated from the very units that have it. Below this, a t interval grows without covering more.
 LEAST_DF = 4
-THIN = 30
+# A group with fewer units than this is thin: its own variance and skewness cannot be taken as they are.
+FEW = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ def _lean(crossing: Crossing, totals: np.ndarray, count: int) -> np.ndarray:
 def _borrowed(lean: np.ndarray, n: np.ndarray) -> np.ndarray:
     """A thin group shows least skewness when it has missed the tail, so it takes on the other groups' if larger."""
     skewness, others = lean * np.sqrt(n), n.sum() - n
-    theirs, weight = divide(skewness @ n - skewness * n, others, 0), np.minimum(others, THIN) * (n < THIN)
+    theirs, weight = divide(skewness @ n - skewness * n, others, 0), np.minimum(others, FEW) * (n < FEW)
     blended = divide(skewness * n + theirs * weight, (n + weight) * np.sqrt(n), 0)
     return np.where(np.abs(blended) > np.abs(lean), blended, lean)
 

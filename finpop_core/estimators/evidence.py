@@ -12,13 +12,11 @@ from finpop_core.base.errors import Caution, quoted
 from finpop_core.base.labels import Label, match, unmatched
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
+from finpop_core.design.roughness import FEW
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.influence import CONFLICT
 from finpop_core.priors.scope import DOMAIN_CELLS
 from finpop_core.questions.question import Sample
-
-# From this many units, or degrees of freedom, a part's own variance is taken as it is.
-ENOUGH = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,17 +104,12 @@ class Evidence:
     """
 
     def __init__(self, parts: Parts, statistic: Statistic, covariance: Covariance | None = None) -> None:
-        sample, groups, survey = parts.sample, parts.groups, parts.sample.survey
+        groups, survey = parts.groups, parts.sample.survey
         self.parts, self.n, self.statistic = parts, groups.n, statistic
         self.covariance = covariance or groups.covariance(statistic)
         self.own = np.nan_to_num(self.covariance.variances).reshape(groups.count, -1).sum(axis=1)
-        weights = (
-            groups.weights if survey.all_count and sample.complete else np.where(groups.weights, groups.weights, 1)
-        )
-        squares = sum(groups.sums(z * z / weights) for z in self.statistic.scores)
-        self.unit = np.maximum(squares * groups.sizes * np.nan_to_num(self.statistic.scale) ** 2, 0) * divide(
-            self.n, self.n - 1, 0
-        )
+        squares = groups.squares(statistic).sum(axis=1) * groups.sizes * np.nan_to_num(statistic.scale) ** 2
+        self.unit = np.maximum(squares, 0) * divide(self.n, self.n - 1, 0)
         self.unit[self.unit <= 1e-24 * np.nan_to_num(self.statistic.estimate**2).sum(axis=1)] = 0
         self.plain = survey.simple and (
             len(survey.sampled) == 1 or parts.stratum is not None or groups.index is survey.stratum
@@ -131,7 +124,7 @@ class Evidence:
         usable = (simple > 0) & (groups.clusters > 1)
         own, df = divide(self.own, simple, 1), groups.df * usable
         pooled = float(divide(df @ own, df.sum(), 1))
-        borrowed = np.where(usable, 4 / (4 + df) * np.maximum(1 - df / ENOUGH, 0), 1)
+        borrowed = np.where(usable, 4 / (4 + df) * np.maximum(1 - df / FEW, 0), 1)
         return kish / np.maximum(own + borrowed * (pooled - own), 1e-12)
 
     @property
@@ -144,7 +137,7 @@ class Evidence:
         """The unit variances, with a thin or tied part's drawn toward the stated ones, or else the pooled one."""
         df = np.maximum(self.n - 1, 0)
         toward = divide(df @ self.unit, df.sum(), 0) if stated is None else stated
-        borrowed = np.where(self.unit > 0, np.maximum(1 - self.n / ENOUGH, 0) ** 2, 1)
+        borrowed = np.where(self.unit > 0, np.maximum(1 - self.n / FEW, 0) ** 2, 1)
         return self.unit + borrowed * (toward - self.unit)
 
     def variance(self, unit: np.ndarray) -> np.ndarray:

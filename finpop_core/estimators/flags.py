@@ -9,7 +9,7 @@ import numpy as np
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, Note, listing, quoted
 from finpop_core.base.labels import text
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Result, Spread, tabulate
@@ -37,7 +37,6 @@ MEANINGS = {
     "lacks a class": "a class of the standard population was not sampled there, so there is no standardised estimate",
     "outside 0-100%": "the approximation leaves the range that a share can take",
 }
-FEW = 30
 RARE = 10
 FEW_CLUSTERS = 8
 MOST_LEAN = 0.3

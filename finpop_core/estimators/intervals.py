@@ -11,7 +11,7 @@ from finpop_core.base.errors import Note, one_of, quoted
 from finpop_core.base.labels import Label, text
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.shares import BetaLimits
 from finpop_core.questions.question import Sample
@@ -31,18 +31,23 @@ def is_auto(interval: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class SkewedT:
-    """t limits, with the long side extended by lean (2 t^2 + 1) / 6 standard errors (after Hall 1992)."""
+    """t limits, with the long side extended by lean (2 t^2 + 1) / 6 standard errors (after Hall 1992).
+
+    The lean was measured on `n` units. A small sample understates it, most of all when it has missed the tail.
+    """
 
     estimate: np.ndarray
     se: np.ndarray
     df: np.ndarray
-    lean: np.ndarray
+    lean: np.ndarray | float
+    n: np.ndarray
 
     def __call__(self, tails: np.ndarray) -> np.ndarray:
         t = special.stdtrit(np.minimum(self.df, 1e15), tails)
         # The expansion is in normal quantiles; with very few degrees of freedom t^2 would swamp it.
         square = np.minimum(t * t, special.stdtrit(10, tails) ** 2)
-        return self.estimate + self.se * (t + (t * self.lean > 0) * self.lean * (2 * square + 1) / 6)
+        lean = self.lean * (1 + 15 / np.maximum(self.n, FEW))
+        return self.estimate + self.se * (t + (t * lean > 0) * lean * (2 * square + 1) / 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,9 +145,7 @@ def corrected(sample: Sample, spread: Spread, reliance: Reliance) -> Spread:
     if shares:
         n, jeffreys = reliance.n + reliance.worth, not isinstance(spread.ends, BetaLimits)
         return widen(spread, BetaLimits(spread.estimate, se, df, n, reliance.design.exact, jeffreys), 0)
-    # A small sample understates its skewness, most of all when it has missed the tail.
-    lean = rough.lean * share**1.5 * (1 + 15 / np.maximum(reliance.n, 30))
-    limits = SkewedT(spread.estimate, se, df, lean)
+    limits = SkewedT(spread.estimate, se, df, rough.lean * share**1.5, reliance.n)
     if spread.draws is None:
         return widen(spread, limits, floor_of(sample))
     # Draws are held to the interval that the design would give, itself corrected only where that is called for.

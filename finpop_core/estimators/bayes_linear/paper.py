@@ -8,11 +8,12 @@ import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Note
+from finpop_core.design.roughness import FEW
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified
 from finpop_core.estimators.bayes_linear.surveyed import LinearPrior
 from finpop_core.estimators.evidence import Parts
-from finpop_core.estimators.flags import FEW, Answer, explain
+from finpop_core.estimators.flags import Answer, explain
 from finpop_core.estimators.influence import CONFLICT, Influence, row_labels
 from finpop_core.estimators.intervals import INTERVALS, Reliance, corrected, widen, widening_note
 from finpop_core.estimators.shares import BetaLimits, cut_to_range

@@ -132,20 +132,7 @@ def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) 
         return None
     if total:
         return sample.groups.ratios([sample.y], times=known)
-    if (sample.wanted == sample.used).all():
-        return sample.groups.totals(sample.outcomes(), divide(1, known))
-    # The answers stand in for the gaps: their Hájek mean, times the weight of all rows over the true size.
-    means, everyone = sample.averages, sample.survey.weights * sample.wanted
-    size = sample.groups.sums(everyone)
-    times = sample.groups.per_row(size * np.nan_to_num(means.scale))
-    centres = (sample.groups.per_row(each) for each in np.nan_to_num(means.estimate).T)
-    return Statistic(
-        means.estimate * (size / known)[:, None],
-        [z * times + everyone * centre for z, centre in zip(means.scores, centres, strict=True)],
-        np.where(sample.n > 0, 1 / known, np.nan),
-        [*means.columns, sample.wanted.astype(float)],
-        lambda sums: means.formula(sums[..., :-1]) * sums[..., -1:] / known[:, None],
-    )
+    return sample.groups.filled_totals(sample.outcomes(), sample.wanted, divide(1, known))
 
 
 def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> tuple[str | None, np.ndarray | None]:
@@ -183,12 +170,10 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
 
 def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:
     """The variance under simple random sampling of each domain without replacement, for the design effect."""
-    statistic, n, weights = sample.question.statistic, sample.n, sample.survey.weights
+    statistic, n = sample.question.statistic, sample.n
     if statistic == "size" or sample.question.probability is not None:
         return np.zeros(len(n))
     averages, estimated = sample.averages, sample.groups.sizes
     correction = 1 if sample.survey.relative_weights else np.maximum(1 - divide(n, estimated, 0), 0)
     scale = sizes if statistic == "total" else estimated * np.nan_to_num(averages.scale)
-    weights = weights if sample.survey.all_count else np.where(weights == 0, 1, weights)
-    squares = np.column_stack([sample.groups.sums(z * z / weights) for z in averages.scores])
-    return (squares * divide(correction * scale**2, estimated * (n - 1), 0)[:, None]).ravel()
+    return (sample.groups.squares(averages) * divide(correction * scale**2, estimated * (n - 1), 0)[:, None]).ravel()

@@ -54,10 +54,7 @@ def woodruff(sample: Sample, form: Form, auto: bool) -> Answer:
     """Quantiles, whose error is that of the share below them times the slope of the quantile function."""
     groups, distributions = sample.groups, Distributions(sample)
     estimate = distributions.quantiles(np.full(groups.count, sample.question.probability))
-    # With many ties at the top, nothing lies above the quantile; the share strictly below it still varies.
-    at = groups.per_row(estimate)
-    above = np.where(groups.per_row(groups.sums((sample.y > at) & sample.used) > 0), sample.y > at, sample.y >= at)
-    share = groups.ratios([above.astype(float)])
+    share = groups.share_above(sample.y, estimate)
     covariance = form.covariance(groups, share)
     error, df = np.sqrt(covariance.variances), covariance.df
     ends = Woodruff(distributions, estimate, Spread(1 - share.estimate[:, 0], error, df))
@@ -72,7 +69,7 @@ def woodruff(sample: Sample, form: Form, auto: bool) -> Answer:
 
     # The share up to a tied value overshoots the level, and an interval about that share misses the values below.
     level, own = sample.question.probability or 0.5, ends.share.estimate
-    tied = (groups.sums((sample.y == at) & sample.used) > 1) & ~covariance.exact
+    tied = (groups.sums((sample.y == groups.per_row(estimate)) & sample.used) > 1) & ~covariance.exact
     tied &= (np.abs(own - level) > 0.5 * error) | (error == 0)
     noise = np.where(error > 0, divide(error**2, own * (1 - own)), divide(1, sample.n)) * level * (1 - level)
     # Limits move from value to value, so a slight correction is judged on the share's scale and not on theirs.

@@ -251,13 +251,8 @@ class Quantiles(Outcome):
         return self._bins_of(cell, self.sample.y[rows])[:, None], np.ones((len(rows), 1))
 
     def statistic(self, groups: Partition) -> Statistic:
-        """The share of units up to the quantile, or where that is all of them, below it."""
-        at = groups.per_row(
-            np.array([s[np.searchsorted(b, self.level)] for s, b in zip(self.support, self.below, strict=True)])
-        )
-        y = self.sample.y
-        above = np.where(groups.per_row(groups.sums((y > at) & self.sample.used) > 0), y > at, y >= at)
-        return groups.ratios([1.0 - above])
+        quantiles = [s[np.searchsorted(b, self.level)] for s, b in zip(self.support, self.below, strict=True)]
+        return groups.share_above(self.sample.y, np.array(quantiles))
 
     def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
         # Moving units from the last bin to the first lifts the whole distribution function, as in Woodruff's interval.

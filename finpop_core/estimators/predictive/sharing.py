@@ -58,9 +58,8 @@ def _spreads(opinion: Opinion, units: np.ndarray) -> np.ndarray:
     if len(eye) > 1:
         variance = p[:, :, None] * (eye - p[:, None]) + 1e-9 * eye
     else:
-        squares = pieces.sums(within.scores[0] ** 2 / np.where(pieces.weights, pieces.weights, 1))
         # A thin piece's variance is drawn toward its part's.
-        own = np.maximum(divide(squares, pieces.sizes, 0), 0)
+        own = np.maximum(divide(pieces.squares(within)[:, 0], pieces.sizes, 0), 0)
         pooled = divide(np.bincount(part, own * pieces.n), np.bincount(part, pieces.n), 0)[part]
         variance = np.where(pooled > 0, (pieces.n * own + 5 * pooled) / (pieces.n + 5), 1)[:, None, None]
     weighted = units[:, None, None] * variance

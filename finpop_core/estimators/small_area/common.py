@@ -9,7 +9,8 @@ from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Note
 from finpop_core.base.labels import Label
-from finpop_core.estimators.flags import FEW, explain
+from finpop_core.design.roughness import FEW
+from finpop_core.estimators.flags import explain
 from finpop_core.estimators.intervals import SkewedT, widen
 from finpop_core.estimators.shares import cut_to_range, korn_graubard
 from finpop_core.questions.question import Question
@@ -60,9 +61,7 @@ def own_spread(
     usable = (variance > (1e-12 * estimate) ** 2) | whole | (binary & (n > 0))
     estimate = np.clip(estimate, 0, 1) if binary else estimate
     wide = Spread(estimate, np.sqrt(np.where(usable, widened, np.nan)), df)
-    # A small sample understates its skewness, most of all when it has missed the tail.
-    skewed = SkewedT(estimate, wide.se, df, lean * (1 + 15 / np.maximum(n, FEW)))
-    ends = (korn_graubard(wide, n, whole) if binary else widen(wide, skewed)).limits
+    ends = (korn_graubard(wide, n, whole) if binary else widen(wide, SkewedT(estimate, wide.se, df, lean, n))).limits
     return Spread(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
 
 

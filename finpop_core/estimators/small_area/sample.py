@@ -11,9 +11,7 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, counted, rows
 from finpop_core.base.labels import Label, named
-from finpop_core.design.partition import Partition
 from finpop_core.design.small_groups import Own, SmallGroups
-from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey, unweighted
 from finpop_core.estimators.small_area.common import Direct, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
@@ -116,29 +114,12 @@ class AreaSample:
     def horvitz_thompson(self) -> Own:
         """Each area's weighted total over its known size."""
         self.require_counts("Dividing by the known sizes (estimator='horvitz_thompson')")
-        groups, scale = Partition(self.survey, self.index, len(self.N), self._wanted), 1 / self.N
-        statistic = groups.totals([self.y * self.standing_in], scale)
-        if (self._wanted & ~self._answered).any():
-            statistic = self._with_gaps(statistic, scale)
+        groups = self.groups.rows
+        statistic = groups.filled_totals([self.y], self._wanted, 1 / self.N)
         found = self.groups.covariance(groups, statistic)
-        estimate, variance = (
-            np.where(self.sampled, each, np.nan) for each in (statistic.estimate[:, 0], found.variances)
-        )
-        return Own(
-            estimate, variance, np.ones(len(scale)), np.minimum(found.df, np.maximum(self.groups.clusters - 1, 1))
-        )
-
-    def _with_gaps(self, plain: Statistic, scale: np.ndarray) -> Statistic:
-        """The mean of those who answered, times the estimated size of the area."""
-        mean = divide(self.sums(self.groups.weights * self.y), self.groups.rows.sizes, 0)[self.index]
-        scores = self.survey.weights * (self.standing_in * (self.y - mean) + self._wanted * mean)
-
-        def formula(sums: np.ndarray) -> np.ndarray:
-            return divide(sums[..., :1] * sums[..., 2:], sums[..., 1:2]) * scale[:, None]
-
-        return replace(
-            plain, scores=[scores], columns=[self.y, self._answered * 1.0, self._wanted * 1.0], formula=formula
-        )
+        estimate, variance = np.where(self.sampled, [statistic.estimate[:, 0], found.variances], np.nan)
+        df = np.minimum(found.df, np.maximum(self.groups.clusters - 1, 1))
+        return Own(estimate, variance, np.ones(len(df)), df)
 
     def direct(self, own: Own | None = None, *, with_total: bool = True) -> Direct:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
