@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, Note, listing, quoted
-from finpop_core.base.labels import text
+from finpop_core.base.labels import Label, text
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
 from finpop_core.questions.question import Sample
@@ -74,8 +73,8 @@ def _rare(sample: Sample) -> np.ndarray | bool:
 
 def _shape(sample: Sample, answer: Answer) -> tuple[dict[str, np.ndarray | bool], dict[str, np.ndarray]]:
     """The flags that the sample's shape raises, and the reasons that it gives for a wider interval."""
-    each, clustered = max(len(sample.shown), 1), sample.survey.cluster is not None or bool(sample.survey.replicates)
-    n, df = np.repeat(sample.n, each), np.repeat(sample.groups.df, each)
+    clustered = sample.survey.cluster is not None or bool(sample.survey.replicates)
+    n, df = sample.per_row(sample.n), sample.per_row(sample.groups.df)
     rough = answer.reliance.rough if answer.reliance else Roughness.none(df)
     numeric = sample.question.statistic in ("mean", "total", "ratio")
     uneven, rare = (rough.df < 0.8 * df) | (rough.inflation > 1.02), _rare(sample)
@@ -102,16 +101,13 @@ def _shape(sample: Sample, answer: Answer) -> tuple[dict[str, np.ndarray | bool]
     return flags, {**answer.reasons, **reasons}
 
 
-def row_names(sample: Sample) -> dict[str, Any]:
-    """The columns that say what each row of a table is about."""
-    each = max(len(sample.shown), 1)
-    names: dict[str, Any] = {"domain": [label for label in sample.domains.labels for _ in range(each)]}
-    if sample.shown:
-        names["category"] = [sample.categories[shown] for shown in sample.shown] * sample.domains.count
-    return {**names, "n": np.repeat(sample.n, each)}
+def row_names(domains: Sequence[Label], categories: Sequence[Label]) -> dict[str, list[Label]]:
+    """The columns that say what each row of a table is about. Each domain has a row for every category, if any."""
+    names = {"domain": [label for label in domains for _ in categories or [None]]}
+    return names | {"category": [*categories] * len(domains)} if categories else names
 
 
-def explain(raised: Mapping[str, np.ndarray], labels: list[Any]) -> tuple[list[str], list[Note]]:
+def explain(raised: Mapping[str, np.ndarray], labels: Sequence[Label]) -> tuple[list[str], list[Note]]:
     """Each row's flags as text, and a note for each kind of flag that was raised."""
     cells = [", ".join(name for name, where in raised.items() if where[row]) for row in range(len(labels))]
     named = {name: dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where)) for name, where in raised.items()}
@@ -124,14 +120,8 @@ def _caution(name: str, labels: Iterable[str]) -> Note:
 
 def finish(sample: Sample, answer: Answer, method: str, kind: str, level: float) -> Result:
     """Turn estimates into a Result: name the rows, flag the doubtful ones, and withhold false zero variances."""
-    names, count, spread = row_names(sample), sample.domains.count, answer.spread
+    names, spread, per_row = row_names(sample.domains.labels, sample.shown_labels), answer.spread, sample.per_row
     design = answer.reliance.design if answer.reliance else None
-
-    def per_row(values: Any) -> np.ndarray:
-        """From one value, one per domain, or one per row."""
-        values = np.asarray(values).ravel()
-        return np.repeat(values, len(spread.se) // len(values))
-
     known = sample.groups.enumerated
     if sample.question.statistic == "size":
         known = known | (sample.groups.within_strata and sample.complete and sample.survey.known_sizes is not None)
@@ -139,7 +129,7 @@ def finish(sample: Sample, answer: Answer, method: str, kind: str, level: float)
     withheld = np.isnan(spread.se) | np.isnan(spread.estimate)
     known = (per_row(known) | (design is not None and design.exact)) & ~withheld
     if design is not None and design.emptied.any():
-        emptied = design.emptied.reshape(count, -1).max(axis=1)
+        emptied = design.emptied.reshape(sample.domains.count, -1).max(axis=1)
         named = listing(f"'{text(sample.domains.labels[d])}' ({emptied[d]})" for d in np.flatnonzero(emptied))
         sample.notes.append(
             Note(f"Some replicates give a group no weight, and are left out of its standard error: {named}.")
@@ -162,7 +152,7 @@ def finish(sample: Sample, answer: Answer, method: str, kind: str, level: float)
     }
     sample.notes += widening_note(spread, names["domain"], reasons)
     cells, notes = explain({name: per_row(where) & ~known for name, where in doubts.items()}, names["domain"])
-    table = tabulate(names, spread, level, **answer.columns, flag=cells)
+    table = tabulate({**names, "n": per_row(sample.n)}, spread, level, **answer.columns, flag=cells)
     if len(sample.domains.parts) > 1:
         for name, labels in sample.domains.parts.items():
             table[f"by_{name}" if name in table else name] = per_row(np.array(labels, dtype=object))

@@ -158,7 +158,7 @@ def floor_of(sample: Sample) -> float:
     return 0.0 if min(sample.y.min(), sample.x.min()) >= 0 else -np.inf
 
 
-def widening_note(spread: Spread, labels: Sequence[Label], reasons: Mapping[str, np.ndarray]) -> list[Note]:
+def widening_note(spread: Spread, labels: Sequence[Label], reasons: Mapping[str, np.ndarray | bool]) -> list[Note]:
     """Which intervals were widened, by how much, and which of `reasons` hold for them."""
     if spread.classical is None or spread.widened is None or not (rows := spread.widened & ~np.isnan(spread.se)).any():
         return []

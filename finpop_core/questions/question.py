@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import Caution, InputError, Note, counted, one_of, quoted
-from finpop_core.base.labels import MISSING, loose, match, text
+from finpop_core.base.labels import MISSING, Label, loose, match, text
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
@@ -83,6 +84,12 @@ class Question:
             return f"{100 * (self.quantile or 0):g}% quantile of {self.variable}"
         return f"{self.statistic.capitalize()} {self.variable}"
 
+    def of_means(self, by: By) -> "Question":
+        """The mean or the shares that an opinion about this question's variable speaks of."""
+        return Question(
+            self.variable, by, "proportion" if self.statistic == "proportion" else "mean", None, self.category
+        )
+
     def keywords(self) -> dict[str, Any]:
         """The question as the keywords of an estimator."""
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -149,6 +156,15 @@ class Sample:
     def grouped(self, index: np.ndarray, count: int) -> Partition:
         """The used rows in other groups than the domains."""
         return Partition(self.survey, index, count, None if self.complete else self.used)
+
+    @property
+    def shown_labels(self) -> list[Label]:
+        """The categories asked for; none unless the statistic is a proportion."""
+        return [self.categories[at] for at in self.shown]
+
+    def per_row(self, values: ArrayLike) -> np.ndarray:
+        """A value for each row of the result, from one for all, one per domain, or one per row."""
+        return np.repeat(values, self.domains.count * max(len(self.shown), 1) // np.size(values))
 
     def outcomes(self) -> list[np.ndarray]:
         """The variable, or for a proportion one indicator per category asked for."""

@@ -13,6 +13,8 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, quoted
 from finpop_core.base.labels import match, text
+from finpop_core.design.covariance import Covariance
+from finpop_core.design.statistic import Statistic
 from finpop_core.questions.question import Question
 
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -38,6 +40,11 @@ class Spread:
     covariance: Callable[[int, int], float] | None = None
     classical: "Spread | None" = None
     widened: np.ndarray | None = None
+
+    @classmethod
+    def of_design(cls, statistic: Statistic, design: Covariance) -> "Spread":
+        """A design-based estimate, with t limits."""
+        return cls(statistic.estimate.ravel(), np.sqrt(design.variances), design.df, covariance=design)
 
     @classmethod
     def of_draws(cls, draws: np.ndarray) -> "Spread":

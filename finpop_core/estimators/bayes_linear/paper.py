@@ -13,7 +13,7 @@ from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified
 from finpop_core.estimators.bayes_linear.surveyed import LinearPrior
 from finpop_core.estimators.evidence import Parts
-from finpop_core.estimators.flags import Answer, explain
+from finpop_core.estimators.flags import Answer, explain, row_names
 from finpop_core.estimators.influence import CONFLICT, Influence, row_labels
 from finpop_core.estimators.intervals import INTERVALS, Reliance, corrected, widen, widening_note
 from finpop_core.estimators.shares import BetaLimits, cut_to_range
@@ -78,9 +78,9 @@ def _columns(fitted: Fitted, informed: bool) -> dict[str, np.ndarray]:
     return columns | apart if informed else columns
 
 
-def _flags(fitted: Fitted, spread: Spread, question: Question) -> dict[str, np.ndarray | bool]:
+def _flags(fitted: Fitted, spread: Spread, question: Question) -> dict[str, np.ndarray]:
     [(lower, upper)] = spread.intervals(0.95)
-    outside = question.statistic == "proportion" and (lower < -1e-12) | (upper > 1 + 1e-12)
+    outside = (question.statistic == "proportion") & ((lower < -1e-12) | (upper > 1 + 1e-12))
     return {"prior conflict": fitted.surprise > CONFLICT, "outside 0-100%": outside}
 
 
@@ -100,7 +100,7 @@ def answer(sample: Sample, fitted: Fitted, prior: LinearPrior | None, auto: bool
     spread, details = _usual(fitted), dict[str, object](fitted.details)
     spread = _spread(sample, spread, sample.question, reliance) if auto else spread
     if prior is not None:
-        per, shown = getattr(prior, "per", "domain"), [sample.categories[at] for at in sample.shown]
+        per, shown = getattr(prior, "per", "domain"), sample.shown_labels
         labels = row_labels(sample.domains.labels, shown)
         details["opinion"] = influence = _influence(fitted, spread, sample.question, per, labels, sample.groups.sizes)
         cells = Parts.of(sample, None).groups.count if per in (None, DOMAIN_CELLS) and sample.domains.count > 1 else 1
@@ -125,7 +125,7 @@ def stratified(sample: Sample, prior: LinearPrior | None, composition: Categoric
         Parts.of(sample, prior.per).note_spare(prior.labels)
     fitted = Stratified(cells, [prior], [composition], sample.notes).fitted()
     if not _states_spread(prior):
-        fitted = replace(fitted, df=np.repeat(sample.groups.df, len(cells.shown)))
+        fitted = replace(fitted, df=sample.per_row(sample.groups.df))
     reliance = _reliance(sample, prior)
     reliance = reliance and replace(reliance, kept=(1 - fitted.prior_weight) ** 2)
     return answer(sample, fitted, prior or composition, auto, reliance)
@@ -147,9 +147,8 @@ def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], lev
         spread = cut_to_range(spread)
     elif auto:
         spread = _spread(None, spread, question, None)
-    names: dict[str, Any] = {"domain": [label for label in cells.domains for _ in range(each)]}
     shown = [cells.categories[at] for at in cells.shown] if cells.categories else []
-    names |= {"category": shown * len(cells.domains)} if shown else {}
+    names = row_names(cells.domains, shown)
     details: dict[str, object] = {"model": "stratified", "planned": True, "interval": INTERVALS[not auto]}
     if prior is not None:
         sizes, labels = cells.to_domains(cells.n + cells.unsampled), row_labels(cells.domains, shown)
@@ -157,20 +156,12 @@ def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], lev
             fitted, spread, question, getattr(prior, "per", None) or "stratum", labels, sizes
         )
         notes = [*notes, *influence.notes(1)]
-    notes = [
-        *notes,
-        *widening_note(spread, names["domain"], {"a share is near 0 or 100%": np.ones(len(n), dtype=bool)}),
-    ]
+    notes = notes + widening_note(spread, names["domain"], {"a share is near 0 or 100%": True})
     marks, cautions = explain(
-        {
-            "thin": (n < FEW) & (spread.se > 0),
-            **{k: np.broadcast_to(v, n.shape) for k, v in _flags(fitted, spread, question).items()},
-        },
-        names["domain"],
+        {"thin": (n < FEW) & (spread.se > 0), **_flags(fitted, spread, question)}, names["domain"]
     )
-    table = tabulate(
-        {**names, "n": np.rint(n).astype(int)}, spread, level, **_columns(fitted, prior is not None), flag=marks
-    )
+    rows = {**names, "n": np.rint(n).astype(int)}
+    table = tabulate(rows, spread, level, **_columns(fitted, prior is not None), flag=marks)
     return Result(table, (*notes, *cautions), "bayes_linear", question.title, KIND, level, question, spread, details)
 
 

@@ -21,7 +21,7 @@ from finpop_core.estimators.shares import korn_graubard
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.questions.question import Question, Sample
+from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
 LinearPrior = MomentPrior | CategoricalPrior | RegressionPrior
@@ -163,9 +163,8 @@ class Surveyed:
         row_weight, alone = np.repeat(parts.over_domains(weight), each), self.adjuster.estimate
         believed = channel.tilt @ (np.diag(belief.variance) if belief.variance.ndim == 1 else belief.variance)
         before = Spread(alone + channel.tilt @ gaps, np.sqrt(np.einsum("ij,ij->i", believed, channel.tilt).clip(0)))
-        shown = [sample.categories[at] for at in sample.shown]
-        design = self.reliance.design
-        rows = before, Spread(alone, np.sqrt(design.variances), design.df), spread
+        shown = sample.shown_labels
+        rows = before, Spread.of_design(self.target, self.reliance.design), spread
         influence = Influence(
             sample.question, per, row_labels(sample.domains.labels, shown), *rows, row_weight, parts.overall(weight)
         )
@@ -176,9 +175,7 @@ class Surveyed:
             and self.model is None
         ):
             whole = self._whole(channel, belief, omega)
-            asked = Question(
-                sample.question.variable, None, "proportion" if shown else "mean", category=sample.question.category
-            )
+            asked = sample.question.of_means(None)
             influence = Influence(
                 asked, per, row_labels(["All"], shown), *whole, np.repeat(weight, each), float(weight[0])
             )

@@ -115,13 +115,13 @@ def answer(sample: Sample, auto: bool, form: Form | None = None, statistic: Stat
         return woodruff(sample, form, auto)
     statistic = statistic or sample.statistic
     design = form.covariance(sample.groups, statistic)
-    spread = Spread(statistic.estimate.ravel(), np.sqrt(design.variances), design.df, covariance=design)
+    spread = Spread.of_design(statistic, design)
     if sample.question.statistic == "proportion":
-        spread = korn_graubard(spread, np.repeat(sample.n, len(sample.shown)), design.exact)
+        spread = korn_graubard(spread, sample.per_row(sample.n), design.exact)
     rough = Roughness.of(sample.groups, statistic, design)
     if form.name != "design":
         rough = replace(Roughness.none(design.df), lean=rough.lean)
-    reliance = Reliance(design, rough, np.repeat(sample.n, len(statistic.scores)))
+    reliance = Reliance(design, rough, sample.per_row(sample.n))
     return Answer(corrected(sample, spread, reliance) if auto else spread, auto, reliance)
 
 

@@ -16,7 +16,7 @@ from finpop_core.estimators.predictive.simulate import simulate
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import values_of
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.questions.question import Question, Sample
+from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
 
@@ -136,16 +136,13 @@ class Panel:
         whole, weight = parts.groups.count == 1, self.average("weight")
         before = self._rows(self.stated, [(each.mean, each.doubt) for each in self.opinions], whole)
         combined = self._rows(self.chances, [each.posterior() for each in self.opinions], whole)
-        groups, shown = parts.groups if whole else sample.groups, [sample.categories[at] for at in sample.shown]
+        groups, shown = parts.groups if whole else sample.groups, sample.shown_labels
         averages = groups.ratios(sample.outcomes())
-        design = groups.covariance(averages)
-        alone = Spread(averages.estimate.ravel(), np.sqrt(design.variances), design.df)
+        alone = Spread.of_design(averages, groups.covariance(averages))
         if asked.statistic in ("mean", "proportion") and groups is sample.groups:
             combined = Spread(combined.estimate if whole else spread.estimate, spread.se)
         return Influence(
-            Question(
-                asked.variable, None if whole else asked.by, "proportion" if shown else "mean", category=asked.category
-            ),
+            asked.of_means(None if whole else asked.by),
             self.per,
             row_labels(["All"] if whole else sample.domains.labels, shown),
             before,
