@@ -2,6 +2,8 @@
 
 from numbers import Integral, Real
 
+import numpy as np
+
 from finpop_core.base.errors import InputError
 
 FILE_BYTES = 1_000_000_000
@@ -38,3 +40,10 @@ def check_seed(seed: object) -> int:
 def check_level(level: float) -> None:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"The interval's level is {level}.", "Give a number between 0 and 1, such as 0.95.")
+
+
+def switch(name: str, value: object) -> bool:
+    """A keyword that is on or off. Text such as "no" would otherwise count as on."""
+    if value is not None and not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
+        raise InputError(f"{name} is {value!r}.", "Give True or False.")
+    return bool(value)

@@ -65,7 +65,7 @@ class Survey:
         one_of("treatment of single-cluster strata", lonely, LONELY)
         self._frame, self.n = frame.copy(deep=False), len(frame)
         self.strata, self.weight, self.replicates = strata, weight, replicates
-        self.fpc, self.lonely, self.subpopulation = fpc, lonely, subpopulation
+        self.fpc, self.lonely, self.subpopulation = limits.switch("fpc", fpc), lonely, subpopulation
         self.cluster_columns: tuple[str, ...] = tuple(by_stage(cluster))
         self.cluster = self.cluster_columns[0] if self.cluster_columns else None
         self._counts, self._fractions = by_stage(cluster_counts), by_stage(fractions)

@@ -174,15 +174,23 @@ class Sample:
         """The variable, or for a proportion one indicator for every category."""
         return [((self.code == at) & self.used).astype(float) for at in range(len(self.categories))] or [self.y]
 
+    def averages_of(self, groups: Partition) -> Statistic:
+        """Each group's Hájek mean of each outcome, or for a ratio that ratio."""
+        return groups.ratios(self.outcomes(), self.x if self.question.statistic == "ratio" else None)
+
     @cached_property
     def averages(self) -> Statistic:
-        """Each domain's Hájek mean of each outcome, or for a ratio that ratio."""
-        return self.groups.ratios(self.outcomes(), self.x if self.question.statistic == "ratio" else None)
+        return self.averages_of(self.groups)
+
+    def statistic_of(self, groups: Partition) -> Statistic:
+        """The usual design-based answer: Horvitz-Thompson for totals and sizes, and otherwise the averages."""
+        if self.question.statistic in ("total", "size"):
+            return groups.totals([self.y])
+        return self.averages if groups is self.groups else self.averages_of(groups)
 
     @cached_property
     def statistic(self) -> Statistic:
-        """The usual design-based answer: Horvitz-Thompson for totals and sizes, and otherwise `averages`."""
-        return self.groups.totals([self.y]) if self.question.statistic in ("total", "size") else self.averages
+        return self.statistic_of(self.groups)
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, list[Any], np.ndarray]:

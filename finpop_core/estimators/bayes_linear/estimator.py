@@ -1,8 +1,7 @@
 """Bayes linear estimation: means and variances adjusted by the sample, with no distribution assumed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
+from finpop_core.base.labels import Label
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import paper
 from finpop_core.estimators.bayes_linear.cells import Cells, Summary
@@ -38,6 +38,42 @@ APPROXIMATE = Note(
 )
 
 
+@dataclass(frozen=True)
+class _Model:
+    """One of `MODELS`, with the keywords that shape it."""
+
+    name: str
+    auxiliary: Auxiliary | None
+    intercept: bool
+    variance_power: int
+    cluster_sizes: Keyed | str | None
+
+    def check(self, statistic: str, composition: CategoricalPrior | None) -> None:
+        one_of("model", self.name, MODELS)
+        if statistic not in (STATISTICS if self.name == "stratified" else STATISTICS[:2]):
+            raise InputError(
+                f"Bayes linear estimation with the {self.name} model gives no {statistic}.",
+                "Ask for a mean or a total, or use another method.",
+            )
+        # Whether each keyword was given, and who takes it. The ratio model never has an intercept.
+        keywords = {
+            "auxiliary": (self.auxiliary is not None, ("ratio", "regression")),
+            "composition": (composition is not None, ("stratified",)),
+            "cluster_sizes": (self.cluster_sizes is not None, ("clustered",)),
+            "intercept": (not self.intercept, ("ratio", "regression")),
+            "variance_power": (self.variance_power != 1, ("ratio",)),
+        }
+        if unused := [name for name, (given, takers) in keywords.items() if given and self.name not in takers]:
+            raise InputError(
+                f"The {self.name} model has no use for {quoted(unused)}.", "Leave it out, or change the model."
+            )
+
+    def regression(self, sample: Sample) -> Regression | None:
+        if self.name == "stratified":
+            return None
+        return Regression(sample, self.auxiliary, self.name == "ratio", self.intercept, self.variance_power)
+
+
 def bayes_linear(
     survey: Survey | Summary,
     variable: str | None = None,
@@ -46,7 +82,7 @@ def bayes_linear(
     *,
     prior: LinearPrior | None = None,
     composition: CategoricalPrior | None = None,
-    category: Any = None,
+    category: Label = None,
     model: str | None = None,
     auxiliary: Auxiliary | None = None,
     intercept: bool = True,
@@ -81,86 +117,74 @@ def bayes_linear(
         720.71
     """
     limits.check_level(level)
-    model = model or (
-        "regression" if auxiliary is not None else "clustered" if cluster_sizes is not None else "stratified"
+    model = model or ("regression" if auxiliary is not None else "stratified" if cluster_sizes is None else "clustered")
+    chosen, auto = (
+        _Model(model, auxiliary, limits.switch("intercept", intercept), variance_power, cluster_sizes),
+        is_auto(interval),
     )
-    one_of("model", model, MODELS)
-    _check_keywords(
-        model,
-        statistic,
-        {
-            "auxiliary": auxiliary is not None,
-            "composition": composition is not None,
-            "cluster_sizes": cluster_sizes is not None,
-            "intercept": not intercept,
-            "variance_power": variance_power != 1,
-        },
-    )
-    question = Question(
-        variable or ("value" if isinstance(survey, Summary) else None), by, statistic, category=category
-    )
+    chosen.check(statistic, composition)
+    variable = "value" if variable is None and isinstance(survey, Summary) else variable
+    question = Question(variable, by, statistic, category=category)
     if statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
         prior, composition = None, prior
-    if overall and question.groupings:
-        if auxiliary is not None:
-            raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
-        ask = partial(bayes_linear, survey, variable, statistic=statistic, prior=prior, category=category, model=model)
-        ask = partial(ask, cluster_sizes=cluster_sizes, interval=interval, level=level)
-        return with_overall(ask(by, composition=composition), ask(None, prior=None if about_groups(prior) else prior))
-    notes = [APPROXIMATE, *_vet(prior, statistic, model), *_vet(composition, "proportion", "stratified")]
-    auto, per = is_auto(interval), getattr(prior, "per", None)
+    if not (limits.switch("overall", overall) and question.groupings):
+        return _estimate(survey, question, prior, composition, chosen, auto, level)
+    if auxiliary is not None:
+        raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
+    return with_overall(
+        _estimate(survey, question, prior, composition, chosen, auto, level),
+        _estimate(
+            survey, replace(question, by=None), None if about_groups(prior) else prior, None, chosen, auto, level
+        ),
+    )
+
+
+def _laid_out(
+    survey: Survey | Summary, question: Question, prior: LinearPrior | None, notes: list[Note]
+) -> Sample | Cells:
+    """A summary's own cells if the paper's model suits the prior, and otherwise rows."""
     if isinstance(survey, Summary):
-        if model != "stratified" or composition is not None:
-            raise InputError(
-                "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
-            )
         cells = Cells.of_summary(survey, question, _categories(prior), notes)
         if paper.holds_for(prior, len(cells.strata), len(cells.domains)):
-            return paper.from_summary(cells, prior, notes, level, auto)
-        survey, question = (
-            cells.as_survey(getattr(prior, "sigma", None) if per == "population" else None),
-            cells.question,
-        )
-
+            return cells
+        sigma = getattr(prior, "sigma", None) if getattr(prior, "per", None) == "population" else None
+        survey, question = cells.as_survey(sigma), cells.question
     sample = Sample(survey, question, _categories(prior))
     sample.notes += notes
-    if survey.relative_weights and statistic in ("total", "size") and auxiliary is None:
+    return sample
+
+
+def _estimate(
+    survey: Survey | Summary,
+    question: Question,
+    prior: LinearPrior | None,
+    composition: CategoricalPrior | None,
+    model: _Model,
+    auto: bool,
+    level: float,
+) -> Result:
+    notes = [APPROXIMATE, *_vet(prior, question.statistic, model.name), *_vet(composition, "proportion", "stratified")]
+    if isinstance(survey, Summary) and (model.name != "stratified" or composition is not None):
+        raise InputError(
+            "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
+        )
+    sample = _laid_out(survey, question, prior, notes)
+    if isinstance(sample, Cells):
+        return paper.from_summary(sample, prior, notes, level, auto)
+    if sample.survey.relative_weights and question.statistic in ("total", "size") and model.auxiliary is None:
         raise InputError(
             "The weights do not count the population, so its totals are unknown.", "Give the stratum sizes."
         )
-    if per == "cluster":
-        cells = Cells.of_summary(by_cluster(sample, cluster_sizes), question, None, sample.notes)
+    if getattr(prior, "per", None) == "cluster":
+        cells = Cells.of_summary(by_cluster(sample, model.cluster_sizes), question, None, sample.notes)
         found = paper.from_summary(cells, prior, sample.notes, level, auto)
         return replace(found, details={**found.details, "model": "clustered"})
-    if model == "clustered":
-        answer = _clustered(sample, prior, cluster_sizes, auto)
+    if model.name == "clustered":
+        answer = _clustered(sample, prior, model.cluster_sizes, auto)
     else:
-        regression = (
-            None
-            if model == "stratified"
-            else Regression(sample, auxiliary, model == "ratio", intercept, variance_power)
-        )
-        answer = _answer(sample, prior, composition, regression, auto)
-    return finish(
-        sample, replace(answer, details={"model": model, **answer.details}), "bayes_linear", paper.KIND, level
-    )
-
-
-def _check_keywords(model: str, statistic: str, given: dict[str, bool]) -> None:
-    if statistic not in (STATISTICS if model == "stratified" else STATISTICS[:2]):
-        raise InputError(
-            f"Bayes linear estimation with the {model} model gives no {statistic}.",
-            "Ask for a mean or a total, or use another method.",
-        )
-    # The ratio model never has an intercept, so it honours intercept=False.
-    takes = {
-        "stratified": ("composition",),
-        "clustered": ("cluster_sizes",),
-        "ratio": ("auxiliary", "variance_power", "intercept"),
-        "regression": ("auxiliary", "intercept"),
-    }[model]
-    if unused := [name for name, present in given.items() if present and name not in takes]:
-        raise InputError(f"The {model} model has no use for {quoted(unused)}.", "Leave it out, or change the model.")
+        answer = _answer(sample, prior, composition, model.regression(sample), auto)
+    answer = replace(answer, details={"model": model.name, **answer.details})
+    return finish(sample, answer, "bayes_linear", paper.KIND, level)
 
 
 def _categories(prior: LinearPrior | None) -> Sequence[str] | None:
@@ -219,15 +243,9 @@ def under_many(
     prior, composition = priors[0], compositions[0]
     if question.statistic == "size" and composition is None:
         priors, compositions, prior, composition = compositions, priors, None, prior
-    if isinstance(survey, Summary):
-        cells = Cells.of_summary(survey, question, _categories(prior), [])
-        if paper.holds_for(prior, len(cells.strata), len(cells.domains)):
-            return paper.under_many(None, cells, priors, compositions, row)
-        survey, question = (
-            cells.as_survey(getattr(prior, "sigma", None) if prior.per == "population" else None),
-            cells.question,
-        )
-    sample = Sample(survey, question, _categories(prior))
+    sample = _laid_out(survey, question, prior, [])
+    if isinstance(sample, Cells):
+        return paper.under_many(None, sample, priors, compositions, row)
     if all(paper.fits(sample, *each) for each in ((prior, composition), (priors[-1], compositions[-1]))):
         return paper.under_many(sample, Cells.of_sample(sample), priors, compositions, row)
     surveyed = Surveyed(sample, prior, composition, None)
@@ -249,7 +267,7 @@ def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, floa
     return lambda _, ratio: float(surveyed.adjuster.under(beliefs, ratio).variance[row])
 
 
-def _vet(prior: Any, statistic: str, model: str) -> list[Note]:
+def _vet(prior: LinearPrior | None, statistic: str, model: str) -> list[Note]:
     if prior is None:
         return []
     wanted: tuple[type, ...] = (CategoricalPrior,) if statistic in ("proportion", "size") else (MomentPrior,)

@@ -165,20 +165,15 @@ def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], lev
     return Result(table, (*notes, *cautions), "bayes_linear", question.title, KIND, level, question, spread, details)
 
 
-def batch(cells: Cells, priors: Sequence[Any], compositions: Sequence[Any]) -> list[Stratified]:
-    """The model under many priors, in as few passes as memory allows."""
-    step = max(2_000_000 // (cells.means.size * max(len(cells.categories), len(cells.strata))), 1)
-
-    return [
-        Stratified(cells, priors[at : at + step], compositions[at : at + step], [])
-        for at in range(0, len(priors), step)
-    ]
-
-
 def under_many(
     sample: Sample | None, cells: Cells, priors: Sequence[Any], compositions: Sequence[Any], row: int
 ) -> Spread:
-    fits = batch(cells, priors, compositions)
+    """One row under many priors, in as few passes as memory allows."""
+    step = max(2_000_000 // (cells.means.size * max(len(cells.categories), len(cells.strata))), 1)
+    fits = [
+        Stratified(cells, priors[at : at + step], compositions[at : at + step], [])
+        for at in range(0, len(priors), step)
+    ]
     estimate, variance, weight = (
         np.concatenate([getattr(fit, name)[:, row] for fit in fits])
         for name in ("estimate", "variance", "prior_weight")

@@ -1,7 +1,6 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
-from finpop_core.base.labels import named, text, unmatched
+from finpop_core.base.labels import Label, named, text, unmatched
 from finpop_core.base.wording import lowered
 from finpop_core.design.roughness import Roughness
 from finpop_core.design.statistic import Statistic
@@ -34,7 +33,7 @@ def direct(
     statistic: str = "mean",
     *,
     denominator: str | None = None,
-    category: Any = None,
+    category: Label = None,
     quantile: float | None = None,
     estimator: str | None = None,
     domain_sizes: Keyed | None = None,
@@ -74,31 +73,25 @@ def direct(
     def estimate(asked: Question, sizes: Keyed | None) -> Result:
         whole = statistic == "total" and (estimator or (sizes is not None and "hajek")) == "hajek"
         sample = Sample(survey, asked, whole=whole) if standardise is None else Standardised(survey, asked, standardise)
-        return _estimate(sample, estimator, sizes, variance, joint, is_auto(interval), level)
+        chosen, known = _known_sizes(sample, estimator, sizes)
+        form = Form(variance, sample.groups.sizes if known is None else known, joint)
+        return _estimate(sample, form, _statistic(sample, chosen, known), is_auto(interval), level)
 
     groups = estimate(question, domain_sizes)
-    if not (overall and question.groupings):
+    if not (limits.switch("overall", overall) and question.groupings):
         return groups
     size = None if domain_sizes is None else {ALL: keyed(domain_sizes, "domain sizes")[1].sum()}
     return with_overall(groups, estimate(replace(question, by=None), size), linked=variance == "design")
 
 
-def _estimate(
-    sample: Sample,
-    estimator: str | None,
-    domain_sizes: Keyed | None,
-    variance: str,
-    joint: ArrayLike | None,
-    auto: bool,
-    level: float,
-) -> Result:
-    estimator, known = _known_sizes(sample, estimator, domain_sizes)
-    form = Form(variance, sample.groups.sizes if known is None else known, joint)
-    if variance != "design":
-        sample.notes.append(Note(f"Variance form: {FORMS[variance]}. The declared design plays no part in it."))
-    found = answer(sample, auto, form, _statistic(sample, estimator, known))
+def _estimate(sample: Sample, form: Form, statistic: Statistic, auto: bool, level: float) -> Result:
+    if form.name != "design":
+        sample.notes.append(Note(f"Variance form: {FORMS[form.name]}. The declared design plays no part in it."))
+    found = (
+        _answer(sample, form, statistic, auto) if sample.question.probability is None else woodruff(sample, form, auto)
+    )
     spread = found.spread
-    if joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
+    if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
         sample.notes.append(Caution("This variance form came out negative for some domains, which have no interval."))
     columns = {"deff": divide(spread.se**2, _simple_random_variance(sample, form.sizes)), "df": spread.df}
     if not isinstance(sample, Standardised):
@@ -108,12 +101,7 @@ def _estimate(
     return replace(result, title=f"Standardised {lowered(result.title)}")
 
 
-def answer(sample: Sample, auto: bool, form: Form | None = None, statistic: Statistic | None = None) -> Answer:
-    """The design-based estimates of the sample's question, or of another `statistic` of its domains."""
-    form = form or Form("design", sample.groups.sizes)
-    if sample.question.probability is not None:
-        return woodruff(sample, form, auto)
-    statistic = statistic or sample.statistic
+def _answer(sample: Sample, form: Form, statistic: Statistic, auto: bool) -> Answer:
     design = form.covariance(sample.groups, statistic)
     spread = Spread.of_design(statistic, design)
     if sample.question.statistic == "proportion":
@@ -125,11 +113,11 @@ def answer(sample: Sample, auto: bool, form: Form | None = None, statistic: Stat
     return Answer(corrected(sample, spread, reliance) if auto else spread, auto, reliance)
 
 
-def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) -> Statistic | None:
-    """The estimator that uses the domains' true sizes, `known`, if that is the one asked for."""
+def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) -> Statistic:
+    """The usual estimator, or the one that uses the domains' true sizes, `known`, if that is asked for."""
     total = sample.question.statistic == "total"
     if known is None or (estimator == "horvitz_thompson") == total:
-        return None
+        return sample.statistic
     if total:
         return sample.groups.ratios([sample.y], times=known)
     return sample.groups.filled_totals(sample.outcomes(), sample.wanted, divide(1, known))

@@ -1,23 +1,21 @@
 """Bayesian predictive inference: the sampled part of a total, plus a simulated unsampled part."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
+from finpop_core.base.labels import Label
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import Reliance, Stretched, corrected, floor_of, is_auto, widen
 from finpop_core.estimators.overall import about_groups, with_overall
-from finpop_core.estimators.predictive.outcomes import Quantiles
+from finpop_core.estimators.predictive.opinion import ProcessPrior
 from finpop_core.estimators.predictive.panel import Panel
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result, Spread
 
@@ -28,18 +26,33 @@ PUBLISHED = Caution(
 )
 
 
+@dataclass(frozen=True)
+class _Run:
+    """How to simulate, checked."""
+
+    rule: str
+    draws: int
+    seed: int
+    smooth: bool
+    auto: bool
+
+    def __post_init__(self) -> None:
+        one_of("rule", self.rule, RULES)
+        limits.whole_number("number of draws", self.draws, 2, limits.DRAWS)
+
+
 def predictive(
     survey: Survey,
     variable: str | None = None,
     by: By = None,
     statistic: str = "mean",
     *,
-    prior: PredictivePrior | CategoricalPrior | None = None,
+    prior: ProcessPrior | None = None,
     rule: str = "urn",
     draws: int = 10_000,
     seed: int = 1,
     denominator: str | None = None,
-    category: Any = None,
+    category: Label = None,
     quantile: float | None = None,
     smooth: bool = False,
     interval: str = "auto",
@@ -68,39 +81,31 @@ def predictive(
         >>> predictive(examples.schools().survey(), "api00", by="awards").draws.shape
         (10000, 2)
     """
-    one_of("rule", rule, RULES)
     limits.check_level(level)
-    limits.whole_number("number of draws", draws, 2, limits.DRAWS)
+    run = _Run(rule, draws, limits.check_seed(seed), limits.switch("smooth", smooth), is_auto(interval))
     question = Question(variable, by, statistic, denominator, category, quantile)
-    if overall and question.groupings:
-        ask = partial(
-            predictive,
-            survey,
-            prior=prior,
-            rule=rule,
-            draws=draws,
-            seed=seed,
-            smooth=smooth,
-            interval=interval,
-            level=level,
-        )
-        whole = ask(**replace(question, by=None).keywords(), prior=None if about_groups(prior) else prior)
-        return with_overall(ask(**question.keywords()), whole)
+    groups = _predict(survey, question, prior, run, level)
+    if not (limits.switch("overall", overall) and question.groupings):
+        return groups
+    whole = _predict(survey, replace(question, by=None), None if about_groups(prior) else prior, run, level)
+    return with_overall(groups, whole)
+
+
+def _predict(survey: Survey, question: Question, prior: ProcessPrior | None, run: _Run, level: float) -> Result:
     sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
-    rows = sample.domains.count * max(len(sample.shown), 1)
     remedy = "Use fewer draws or a coarser grouping, or use the direct method."
-    limits.at_most(rows * draws, limits.STORED_DRAWS, "draws times groups", remedy)
+    limits.at_most(len(sample.per_row(0)) * run.draws, limits.STORED_DRAWS, "draws times groups", remedy)
     if survey.simple or prior is not None:
         cells = len(sample.groups.crossings[0].pair_group)
-        limits.at_most(cells * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
-    if survey.relative_weights and statistic in ("total", "size"):
+        limits.at_most(cells * run.draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
+    if survey.relative_weights and question.statistic in ("total", "size"):
         raise InputError(
             "The weights do not count the population, so its totals and sizes cannot be predicted.",
             "Give the stratum sizes, or ask for a mean or a share.",
         )
-    published, auto = rule == "published", is_auto(interval) and rule != "published"
-    panel = Panel(sample, prior, published)
-    spread = Spread.of_draws(panel.draws(draws, limits.check_seed(seed), smooth))
+    published = run.rule == "published"
+    panel, auto = Panel(sample, prior, published, run.smooth), run.auto and not published
+    spread = Spread.of_draws(panel.draws(run.draws, run.seed))
     if published:
         sample.notes.insert(0, PUBLISHED)
     if survey.known_sizes is None and not survey.relative_weights and survey.calibration is None:
@@ -109,28 +114,20 @@ def predictive(
     reliance = _reliance(panel)
     spread = _corrected(panel, spread, reliance) if auto else spread
     ignored = published and (survey.cluster is not None or bool(survey.replicates or survey.calibration))
-    answer = Answer(spread, auto, reliance, {"ignores design": ignored}, details={"draws": draws, "seed": seed})
+    answer = Answer(spread, auto, reliance, {"ignores design": ignored}, details={"draws": run.draws, "seed": run.seed})
     answer = _with_influence(panel, answer) if panel.heard else answer
     sample.notes[:] = dict.fromkeys(sample.notes)
     return finish(sample, answer, "published" if published else "predictive", "probability", level)
 
 
 def _reliance(panel: Panel) -> Reliance:
-    sample, plan = panel.sample, panel.experts[0].plan
-    groups, question = plan.groups, sample.question
-    if question.probability is not None:
-        statistic = Quantiles(plan, False).statistic(groups)
-    elif question.statistic in ("total", "size"):
-        statistic = groups.totals([sample.y])
-    else:
-        statistic = groups.ratios(sample.outcomes(), sample.x if question.statistic == "ratio" else None)
-    found = Reliance.of(groups, statistic)
-    if not panel.heard or panel.evidence is None:
+    expert = panel.experts[0]
+    found = Reliance.of(expert.plan.groups, expert.outcome.reported(expert.plan.groups))
+    if not panel.heard:
         return found
-    parts = panel.evidence.parts
-    weight = np.repeat(parts.over_domains(panel.average("weight")), len(statistic.scores))
+    weight = panel.row_weights
     # An opinion about a larger part says nothing of how a domain differs from the rest of it.
-    worth = 0.0 if parts.divided else found.n * divide(weight, 1 - weight, 1e9)
+    worth = 0.0 if panel.evidence.parts.divided else found.n * divide(weight, 1 - weight, 1e9)
     return replace(found, kept=(1 - weight) ** 2, worth=worth)
 
 
@@ -142,14 +139,13 @@ def _corrected(panel: Panel, spread: Spread, reliance: Reliance) -> Spread:
     n, factor = reliance.n + reliance.worth, reliance.rough.inflation
     if panel.rule == "urn":
         factor = factor * np.sqrt(divide(n + 1, np.maximum(n - 1, 0), 1))
-    if panel.evidence is not None and panel.evidence.parts.divided:
+    if panel.opinions and panel.evidence.parts.divided:
         factor = factor / np.maximum(reliance.kept, 1e-4) ** 0.25
     df = np.minimum(reliance.rough.df + reliance.worth, 1e15)
     return widen(spread, Stretched(spread, df, factor), floor_of(sample))
 
 
 def _with_influence(panel: Panel, answer: Answer) -> Answer:
-    assert panel.evidence is not None
     sample, parts, influence = panel.sample, panel.evidence.parts, panel.influence(answer.spread)
     sample.notes += influence.notes(parts.repeats)
     if influence.experts:
@@ -157,19 +153,18 @@ def _with_influence(panel: Panel, answer: Answer) -> Answer:
         sample.notes.append(Note(f"Having seen the sample, the pool's members count for {shares}."))
     # A pool is in conflict only if its least surprised member is.
     surprise = np.min([each.surprise for each in panel.opinions], axis=0)
-    weight = np.repeat(parts.over_domains(panel.average("weight")), max(len(sample.shown), 1))
     return replace(
         answer,
         flags={**answer.flags, "prior conflict": parts.in_conflict(surprise)},
-        columns={"prior_weight": weight},
+        columns={"prior_weight": panel.row_weights},
         details={**answer.details, "opinion": influence},
     )
 
 
-def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
+def forecast(sample: Sample, prior: ProcessPrior | None, row: int) -> Callable[[np.ndarray, float], float]:
     """What a row's variance is in proportion to, if the direct variance changed by a ratio as the sample grew."""
     panel = Panel(sample, prior, False)
-    if not panel.heard or panel.evidence is None:
+    if not panel.heard:
         return lambda _, ratio: ratio
     parts, shown = panel.evidence.parts, sample.shown or [0]
     domain, own = row // len(shown), sample.groups.covariance(sample.statistic).variances[row]

@@ -17,6 +17,8 @@ from finpop_core.priors.moments import spread_over
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.questions.question import Sample
 
+ProcessPrior = PredictivePrior | CategoricalPrior
+
 
 @dataclass(frozen=True)
 class Process:
@@ -37,7 +39,7 @@ class Process:
         )
 
 
-def processes(sample: Sample, prior: PredictivePrior | CategoricalPrior | None) -> list[tuple[float, Process]]:
+def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, Process]]:
     """The prior's members with their weights: one, unless it is a pool."""
     statistic = sample.question.statistic
     if prior is None:

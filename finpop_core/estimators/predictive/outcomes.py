@@ -49,6 +49,10 @@ class Outcome(ABC):
     def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
         """Move the unsampled sizes and sums so that the statistic errs by `errors`, domains x outcomes x draws."""
 
+    def reported(self, groups: Partition) -> Statistic:
+        """The design-based statistic for the result's own rows."""
+        return self.sample.statistic_of(groups)
+
     def _by_domain(self, weights: np.ndarray) -> np.ndarray:
         """Domains x columns."""
         members = self.sample.groups.members()
@@ -113,7 +117,7 @@ class Sums(Outcome):
     def statistic(self, groups: Partition) -> Statistic:
         if self.asked in ("total", "size"):
             return groups.totals([np.ones(len(self.values)), *self.values.T], self.plan.enlarged)
-        return groups.ratios([self.sample.y], self.sample.x if self.asked == "ratio" else None)
+        return self.reported(groups)
 
     def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
         if self.asked in ("total", "size"):
@@ -253,6 +257,8 @@ class Quantiles(Outcome):
     def statistic(self, groups: Partition) -> Statistic:
         quantiles = [s[np.searchsorted(b, self.level)] for s, b in zip(self.support, self.below, strict=True)]
         return groups.share_above(self.sample.y, np.array(quantiles))
+
+    reported = statistic
 
     def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
         # Moving units from the last bin to the first lifts the whole distribution function, as in Woodruff's interval.

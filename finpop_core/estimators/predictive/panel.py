@@ -1,6 +1,7 @@
 """The experts behind a prior, each with a plan and an opinion, and their weights once the sample is seen."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -8,14 +9,12 @@ from scipy import special
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.influence import Influence, row_labels
-from finpop_core.estimators.predictive.opinion import Opinion, Process, processes
+from finpop_core.estimators.predictive.opinion import Opinion, Process, ProcessPrior, processes
 from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Shares, Sums
 from finpop_core.estimators.predictive.plan import Plan, urn_suits
 from finpop_core.estimators.predictive.sharing import Sharing
 from finpop_core.estimators.predictive.simulate import simulate
-from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import values_of
-from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
@@ -27,19 +26,23 @@ class Expert:
     plan: Plan
     opinion: Opinion | None
     in_cells: bool
+    smooth: bool
 
-    def draws(self, count: int, seed: int, smooth: bool) -> np.ndarray:
-        plan, opinion, question = self.plan, self.opinion, self.plan.sample.question
-        outcome: Outcome
-        sharing = None
-        if question.probability is not None:
-            if opinion and not (self.in_cells and plan.in_urns):
-                opinion.into_cells(plan)
-            outcome = Quantiles(plan, smooth)
-            sharing = Sharing.by_cell(outcome) if opinion and not plan.in_urns else None
-        else:
-            outcome = Shares(plan, smooth) if question.statistic == "proportion" else Sums(plan, smooth)
-            sharing = Sharing.by_part(outcome, opinion) if opinion and not (self.in_cells and plan.in_urns) else None
+    @cached_property
+    def outcome(self) -> Outcome:
+        question = self.plan.sample.question
+        if question.probability is None:
+            return (Shares if question.statistic == "proportion" else Sums)(self.plan, self.smooth)
+        if self.opinion and not (self.in_cells and self.plan.in_urns):
+            self.opinion.into_cells(self.plan)
+        return Quantiles(self.plan, self.smooth)
+
+    def draws(self, count: int, seed: int) -> np.ndarray:
+        outcome, in_urns, sharing = self.outcome, self.plan.in_urns, None
+        if self.opinion and isinstance(outcome, Quantiles):
+            sharing = None if in_urns else Sharing.by_cell(outcome)
+        elif self.opinion and not (self.in_cells and in_urns):
+            sharing = Sharing.by_part(outcome, self.opinion)
         return simulate(outcome, sharing, count, seed)
 
 
@@ -61,22 +64,23 @@ def _as_published(process: Process, sample: Sample) -> Process:
 class Panel:
     """One expert, or the members of a pool, each of whom is right in a share of the draws (`chances`)."""
 
-    def __init__(self, sample: Sample, prior: PredictivePrior | CategoricalPrior | None, published: bool) -> None:
-        self.sample, members = sample, processes(sample, prior)
+    def __init__(self, sample: Sample, prior: ProcessPrior | None, published: bool, smooth: bool = False) -> None:
+        self.sample, self.smooth, members = sample, smooth, processes(sample, prior)
         self.per = members[0][1].prior.per
         informed = all(each.informative and min(values_of(each.prior.alpha)) > 0 for _, each in members)
         if published:
             sample.survey.require_variance(not informed)
         self.rule = "published" if published else "urn" if urn_suits(sample, informed) else "design"
-        self.evidence = None
-        if any(each.informative for _, each in members):
-            parts = Parts.of(sample, "stratum" if published else self.per)
-            self.evidence = Evidence(parts, parts.groups.ratios(sample.indicators()))
         self.experts = [self._expert(_as_published(each, sample) if published else each) for _, each in members]
         self.stated = np.array([weight for weight, _ in members])
         scores = [each.opinion.log_score() if each.opinion else 0.0 for each in self.experts] if len(members) > 1 else 0
         self.chances = special.softmax(np.log(self.stated) + scores)
         self.opinions = [each.opinion for each in self.experts if each.opinion]
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        parts = Parts.of(self.sample, "stratum" if self.rule == "published" else self.per)
+        return Evidence(parts, parts.groups.ratios(self.sample.indicators()))
 
     def _expert(self, process: Process) -> Expert:
         sample, prior, shares = self.sample, process.prior, process.shares
@@ -90,28 +94,33 @@ class Panel:
         plan = Plan(sample, prior if in_cells else process.bare, self.rule, expected)
         if self.rule == "published":
             process = replace(process, prior=replace(prior, domain_baselines=None))
-        opinion = Opinion(process, self.evidence, plan) if self.evidence and process.informative else None
-        return Expert(plan, opinion, in_cells)
+        opinion = Opinion(process, self.evidence, plan) if process.informative else None
+        return Expert(plan, opinion, in_cells, self.smooth)
 
-    def draws(self, count: int, seed: int, smooth: bool) -> np.ndarray:
+    def draws(self, count: int, seed: int) -> np.ndarray:
         """Draws x table rows. Each draw takes one expert, by a fixed sequence that fills the unit interval evenly."""
         if len(self.experts) == 1:
-            return self.experts[0].draws(count, seed, smooth)
+            return self.experts[0].draws(count, seed)
         chosen = np.searchsorted(np.cumsum(self.chances)[:-1], (np.arange(count) + 0.5) * 0.6180339887 % 1)
-        found = {at: self.experts[at].draws(count, seed, smooth)[chosen == at] for at in np.unique(chosen).tolist()}
+        found = {at: self.experts[at].draws(count, seed)[chosen == at] for at in np.unique(chosen).tolist()}
         return np.vstack(list(found.values()))[np.argsort(np.argsort(chosen, kind="stable"))]
 
     @property
     def heard(self) -> bool:
         return len(self.opinions) == len(self.experts) and any(each.mass.any() for each in self.opinions)
 
-    def average(self, name: str) -> np.ndarray:
-        """An attribute of the opinions, per part."""
-        return self.chances @ np.array([getattr(each, name) for each in self.opinions])
+    @property
+    def weights(self) -> np.ndarray:
+        """The opinions' share in each part's estimate."""
+        return self.chances @ np.array([each.weight for each in self.opinions])
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """The same for each row of the result."""
+        return self.sample.per_row(self.evidence.parts.over_domains(self.weights))
 
     def _rows(self, weights: np.ndarray, moments: list[tuple[np.ndarray, np.ndarray]], whole: bool) -> Spread:
         """The mixture of the experts' means and variances by part, for the whole population or for each domain."""
-        assert self.evidence is not None
         parts, shown = self.evidence.parts, self.sample.shown or [0]
 
         def rows(values: np.ndarray, power: int) -> np.ndarray:
@@ -131,13 +140,12 @@ class Panel:
 
     def influence(self, spread: Spread) -> Influence:
         """On the scale of the mean or the shares, which is what a baseline or a prior on shares speaks about."""
-        assert self.evidence is not None
         sample, parts, asked = self.sample, self.evidence.parts, self.sample.question
-        whole, weight = parts.groups.count == 1, self.average("weight")
+        whole, weight = parts.groups.count == 1, self.weights
         before = self._rows(self.stated, [(each.mean, each.doubt) for each in self.opinions], whole)
         combined = self._rows(self.chances, [each.posterior() for each in self.opinions], whole)
         groups, shown = parts.groups if whole else sample.groups, sample.shown_labels
-        averages = groups.ratios(sample.outcomes())
+        averages = sample.averages_of(groups)
         alone = Spread.of_design(averages, groups.covariance(averages))
         if asked.statistic in ("mean", "proportion") and groups is sample.groups:
             combined = Spread(combined.estimate if whole else spread.estimate, spread.se)
@@ -148,7 +156,7 @@ class Panel:
             before,
             alone,
             combined,
-            np.repeat(weight if whole else parts.over_domains(weight), max(len(shown), 1)),
+            np.repeat(weight, max(len(shown), 1)) if whole else self.row_weights,
             parts.overall(weight),
             tuple(self.chances.tolist()) if len(self.experts) > 1 else (),
         )
