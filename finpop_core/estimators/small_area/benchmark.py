@@ -91,16 +91,9 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         notes.append(Caution("Benchmarking moved the estimates by over a fifth. Check the total, sizes and model."))
 
     change = np.nan_to_num(after - estimate)
-    found = area_result(
-        result.method,
-        result.question,
-        direct,
-        Spread(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds)),
-        result.level,
-        (*notes, *result.details["remarks"]),
-        binary=binary,
-        flags={name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING},
-        details=result.details,
-        **{name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]},
-    )
-    return replace(found, title=result.title)
+    spread = Spread(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds))
+    flags = {name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING}
+    more = {name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]}
+    notes += result.details["remarks"]
+    found = area_result(result.method, direct, spread, result.level, notes, flags, result.details, **more)
+    return replace(found, title=result.title, question=result.question)

@@ -12,7 +12,7 @@ from finpop_core.base.labels import Label
 from finpop_core.design.roughness import FEW
 from finpop_core.estimators.flags import explain
 from finpop_core.estimators.intervals import SkewedT, widen
-from finpop_core.estimators.shares import cut_to_range, korn_graubard
+from finpop_core.estimators.shares import korn_graubard
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread, tabulate
 
@@ -25,11 +25,13 @@ class Direct:
     """What the areas' own samples say. A result keeps it as `details["direct"]`.
 
     Attributes:
+        question: a proportion if the variable is 0/1, and otherwise a mean.
         whole: the areas whose every unit was observed.
         se: the standard errors as the table shows them, where `spread` withholds a zero.
         total: the direct total of all the areas, sampled or not, if weights give one.
     """
 
+    question: Question
     labels: Sequence[Label]
     n: np.ndarray
     sampled: np.ndarray
@@ -65,33 +67,24 @@ def own_spread(
     return Spread(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
 
 
-def model_spread(estimate: np.ndarray, mse: np.ndarray, df: float, binary: bool) -> Spread:
-    """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
-    se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))
-    return cut_to_range(Spread(np.clip(estimate, 0, 1), se, df)) if binary else Spread(estimate, se, df)
-
-
-def out_of_range(estimate: np.ndarray, binary: bool) -> dict[str, np.ndarray]:
-    return {"outside 0-100%": binary & (np.abs(estimate - 0.5) > 0.5 + 1e-12)}
+def area_question(variable: str, area: str, binary: bool) -> Question:
+    """What a small-area method estimates."""
+    return Question(variable, area, "proportion", category=1) if binary else Question(variable, area)
 
 
 def area_result(
     method: str,
-    question: Question,
     direct: Direct,
     spread: Spread,
     level: float,
     notes: Sequence[Note],
-    *,
-    binary: bool = False,
     flags: Mapping[str, np.ndarray] | None = None,
     details: Mapping[str, object] | None = None,
     **more: np.ndarray,
 ) -> Result:
     """`more` holds the method's own columns, and `flags` those that it alone can raise."""
     limits.check_level(level)
-    question = replace(question, statistic="proportion", category=1) if binary else question
-    n, sampled, own, details = direct.n, direct.sampled, method in OWN_SAMPLE, details or {}
+    question, n, sampled, own, details = direct.question, direct.n, direct.sampled, method in OWN_SAMPLE, details or {}
     raised = {
         "not sampled": ~sampled,
         "one unit": n == 1,
@@ -119,15 +112,13 @@ def _shown(result: Result) -> Direct:
         np.where(hidden, np.nan, each) for each in (direct.spread.estimate, direct.spread.se, direct.se)
     )
     spread = replace(direct.spread, estimate=estimate, se=se)
-    return replace(direct, labels=result.table["domain"].tolist(), spread=spread, se=own_se)
+    return replace(direct, question=result.question, labels=result.table["domain"].tolist(), spread=spread, se=own_se)
 
 
 def direct_of(result: Result) -> Result:
     """The direct estimates that a small-area result started from."""
     direct = _shown(result)
-    binary = result.question.statistic == "proportion"
-    found = area_result("direct", result.question, direct, direct.spread, result.level, (), binary=binary)
-    return replace(found, title=result.title)
+    return replace(area_result("direct", direct, direct.spread, result.level, ()), title=result.title)
 
 
 def beside(result: Result) -> Result:

@@ -9,7 +9,7 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.small_area.common import area_result, batches, model_spread, out_of_range
+from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup
 from finpop_core.estimators.small_area.sample import AreaSample
@@ -122,16 +122,7 @@ def eblup(
     else:
         found = _unweighted(sample, model, model.fit(y), population, replicates, seed)
         mse, simulation = found.mse, {"replicates": replicates, "seed": seed}
-    return area_result(
-        "eblup",
-        sample.question,
-        sample.direct(with_total=designed),
-        model_spread(found.estimate, mse, model.between_df, sample.binary),
-        level,
-        notes,
-        binary=sample.binary,
-        flags=out_of_range(found.estimate, sample.binary),
-        details={**diagnostics(model, found.fit, X, y, names), "area_residuals": found.area_residuals, **simulation},
-        N=sample.N,
-        own_weight=found.own,
-    )
+    details = {**diagnostics(model, found.fit, X, y, names), "area_residuals": found.area_residuals, **simulation}
+    direct, flags = sample.direct(with_total=designed), sample.out_of_range(found.estimate)
+    spread = sample.model_spread(found.estimate, mse, model.between_df)
+    return area_result("eblup", direct, spread, level, notes, flags, details, N=sample.N, own_weight=found.own)

@@ -13,10 +13,9 @@ from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named, text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
-from finpop_core.estimators.small_area.common import Direct, area_result, own_spread
+from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
-from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread
 
 
@@ -89,11 +88,9 @@ def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Spread:
 
 
 def _result(
-    question: Question,
     direct: Direct,
     design: tuple[np.ndarray, list[str]],
     precision: np.ndarray,
-    shares: bool,
     N: np.ndarray | None,
     unit_variance: float,
     level: float,
@@ -101,6 +98,7 @@ def _result(
 ) -> Result:
     """`precision` is one over each sampling variance or, for shares, each effective sample size."""
     (X, names), y, sampled = design, direct.spread.estimate, direct.sampled
+    shares = direct.question.statistic == "proportion"
     inverse = np.linalg.inv(np.linalg.qr(X[sampled], mode="r"))
     size = N if N is not None and unit_variance else np.full(len(y), np.inf)
     if not shares:
@@ -126,9 +124,7 @@ def _result(
         "residuals": pd.DataFrame({"fitted": fitted, "residual": fit.residuals})[sampled],
     }
     more = {"own_weight": np.where(direct.whole, 1, fit.own), **({} if N is None else {"N": N})}
-    return area_result(
-        "fay_herriot", question, direct, spread, level, notes, binary=shares, flags={}, details=details, **more
-    )
+    return area_result("fay_herriot", direct, spread, level, notes, {}, details, **more)
 
 
 def _filled(precision: np.ndarray, missing: np.ndarray, usable: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, str]:
@@ -200,9 +196,9 @@ def fay_herriot(
     units, whole = np.where(count > 0, count, np.inf), np.zeros(len(y), dtype=bool)
     units = np.where(np.isinf(units) & missing & shares, precision, units)
     own = own_spread(y, error**2, error**2, np.maximum(units - 1, 1), np.minimum(units, 1e9), whole, shares)
-    direct = Direct(labels, count, sampled, whole, own, error)
+    direct = Direct(area_question(variable, area, shares), labels, count, sampled, whole, own, error)
     design = _design(frame, covariates, factors, direct, notes)
-    found = _result(Question(variable, area), direct, design, precision, shares, N, unit_variance, level, notes)
+    found = _result(direct, design, precision, N, unit_variance, level, notes)
     return replace(found, title=f"Share ({variable})") if shares else found
 
 
@@ -239,6 +235,4 @@ def fay_herriot_from_units(
     direct = replace(sample.direct(), se=np.sqrt(variance * (left > 0)))
     design = _design(area_covariates(sample.labels, means, covariates, notes), covariates, (), direct, notes)
     precision = (noise.spread if sample.binary else 1) / variance
-    return _result(
-        sample.question, direct, design, precision, sample.binary, sample.N, noise.spread * survey.fpc, level, notes
-    )
+    return _result(direct, design, precision, sample.N, noise.spread * survey.fpc, level, notes)

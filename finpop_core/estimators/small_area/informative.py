@@ -11,7 +11,7 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of
 from finpop_core.base.labels import named
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.small_area.common import area_result, batches, model_spread, out_of_range
+from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.sample import AreaSample, direct_total
@@ -130,23 +130,12 @@ def informative(
         "units": pd.DataFrame({"value": selection.units[0], "weight": np.exp(selection.units[1])}),
         "areas": pd.DataFrame({"value": plain + (X @ fit.beta[0]).mean(), "weight": w}),
     }
-    spread = model_spread(estimate, np.where(sample.groups.fraction == 1, 0, mse), model.between_df, sample.binary)
+    spread = sample.model_spread(estimate, np.where(sample.groups.fraction == 1, 0, mse), model.between_df)
+    direct = replace(sample.direct(), total=direct_total(within * outer, sample.y, used, sample.N.sum()))
     ignoring = np.clip(ignoring, 0, 1) if sample.binary else ignoring
-    return area_result(
-        "informative",
-        sample.question,
-        replace(sample.direct(), total=direct_total(within * outer, sample.y, used, sample.N.sum())),
-        spread,
-        level,
-        notes,
-        binary=sample.binary,
-        flags=out_of_range(estimate, sample.binary),
-        details=details,
-        N=sample.N,
-        own_weight=design.everywhere(fraction + (1 - fraction) * fit.shrinkage[0], 0),
-        ignoring_design=ignoring,
-        bias=ignoring - spread.estimate,
-    )
+    own = design.everywhere(fraction + (1 - fraction) * fit.shrinkage[0], 0)
+    more = {"N": sample.N, "own_weight": own, "ignoring_design": ignoring, "bias": ignoring - spread.estimate}
+    return area_result("informative", direct, spread, level, notes, sample.out_of_range(estimate), details, **more)
 
 
 def _verdict(what: str, p: float, variable: str) -> Note:

@@ -13,9 +13,10 @@ from finpop_core.base.errors import Caution, InputError, Note, counted, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.design.small_groups import Own, SmallGroups
 from finpop_core.design.survey import Survey, unweighted
-from finpop_core.estimators.small_area.common import Direct, own_spread
+from finpop_core.estimators.shares import cut_to_range
+from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
-from finpop_core.questions.question import Question
+from finpop_core.questions.results import Spread
 
 # Weights that add up to within this share of the areas' sizes are taken to count the same population.
 SAME_POPULATION = 0.05
@@ -43,7 +44,7 @@ class AreaSample:
     def __init__(self, survey: Survey, variable: str, area: str, sizes: Keyed, notes: Sequence[Note] | None = None):
         if not isinstance(survey, Survey):
             raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
-        self.survey, self.question = survey, Question(variable, area)
+        self.survey = survey
         self.notes: list[Note] = list(survey.notes if notes is None else notes)
         y = columns.numbers(survey.frame, variable)
         self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
@@ -59,6 +60,7 @@ class AreaSample:
             self.notes.append(Note("Estimates describe the subpopulation, so the area sizes must count it alone."))
         self.y = np.where(self._answered, y, 0)
         self.binary = bool(((self.y == 0) | (self.y == 1)).all())
+        self.question = area_question(variable, area, self.binary)
 
         self.labels, self.N = columns.keyed(sizes, "area sizes")
         limits.at_most(len(self.labels), limits.AREAS, "areas", "Work on one region at a time.")
@@ -130,7 +132,16 @@ class AreaSample:
         total = (
             direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()) if with_total else None
         )
-        return Direct(self.labels, self.n, self.sampled, whole, spread, np.sqrt(own.variance), total)
+        return Direct(self.question, self.labels, self.n, self.sampled, whole, spread, np.sqrt(own.variance), total)
+
+    def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Spread:
+        """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
+        se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))
+        return cut_to_range(Spread(np.clip(estimate, 0, 1), se, df)) if self.binary else Spread(estimate, se, df)
+
+    def out_of_range(self, estimate: np.ndarray) -> dict[str, np.ndarray]:
+        """The flag for such a prediction."""
+        return {"outside 0-100%": self.binary & (np.abs(estimate - 0.5) > 0.5 + 1e-12)}
 
     def covariates(self, names: Sequence[str], means: pd.DataFrame | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The design matrix of the used rows, its population mean in each area, and the names of its columns.

@@ -16,7 +16,7 @@ from finpop_core.design.small_groups import Own
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
 from finpop_core.estimators.flags import FEW_CLUSTERS
-from finpop_core.estimators.small_area.common import area_result, model_spread, out_of_range, own_spread
+from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.questions.results import Result
 
@@ -70,15 +70,7 @@ def _own(sample: AreaSample, estimator: str) -> Own:
     return own
 
 
-def _blend(
-    method: str,
-    sample: AreaSample,
-    own: Own,
-    weight: np.ndarray,
-    other: _Borrowed,
-    level: float,
-    **more: np.ndarray,
-) -> Result:
+def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other: _Borrowed, level: float) -> Result:
     """`weight` on the area's own estimate, and the rest on `other`."""
 
     def part(share: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -99,23 +91,10 @@ def _blend(
     spread = own_spread(
         estimate, noise + rest, widened, df, sample.n, whole, sample.binary, own.lean * divide(doubt, widened, 0) ** 1.5
     )
-    flags = {
-        "few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_CLUSTERS),
-        **out_of_range(estimate, sample.binary),
-    }
-    return area_result(
-        method,
-        sample.question,
-        sample.direct(own),
-        spread,
-        level,
-        sample.notes,
-        binary=sample.binary,
-        flags=flags,
-        details={},
-        N=sample.N,
-        **more,
-    )
+    flags = {"few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_CLUSTERS)}
+    flags |= sample.out_of_range(estimate)
+    more = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
+    return area_result(method, sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N, **more)
 
 
 def area_direct(
@@ -239,17 +218,8 @@ def synthetic(
             summed weights ("hajek", which the vignette describes for post-strata, and which is steadier).
     """
     sample, own, (estimate, mse, df) = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
-    return area_result(
-        "synthetic",
-        sample.question,
-        sample.direct(own),
-        model_spread(estimate, mse, df, sample.binary),
-        level,
-        sample.notes,
-        binary=sample.binary,
-        flags=out_of_range(estimate, sample.binary),
-        N=sample.N,
-    )
+    spread, flags = sample.model_spread(estimate, mse, df), sample.out_of_range(estimate)
+    return area_result("synthetic", sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N)
 
 
 def sample_size_dependent(
@@ -270,9 +240,7 @@ def sample_size_dependent(
     sample, own, other = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     sample.require_counts("The sample-size-dependent estimator")
     weight = np.clip(sample.sums(survey.weights * sample.standing_in) / (delta * sample.N), 0, 1)
-    return _blend(
-        "sample_size_dependent", sample, own, weight, other, level, own_weight=weight, synthetic=other.estimate
-    )
+    return _blend("sample_size_dependent", sample, own, weight, other, level)
 
 
 def composite(
@@ -311,4 +279,4 @@ def composite(
             f"The weight on the area's own estimate is not between 0 and 1 for {named(sample.labels, wrong)}.",
             "Give 1 for the direct estimate, 0 for the synthetic one, or something between.",
         )
-    return _blend("composite", sample, own, weight, other, level, own_weight=weight, synthetic=other.estimate)
+    return _blend("composite", sample, own, weight, other, level)
