@@ -1,19 +1,23 @@
 """Two domains of one result, compared."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
+from finpop_core.base.labels import Label
 from finpop_core.base.wording import lowered
 from finpop_core.estimators.intervals import widen, widening_note
 from finpop_core.estimators.overall import apart
-from finpop_core.questions.results import Result, Spread, tabulate
+from finpop_core.questions.results import Result, Spread, checked, tabulate
 
-COMPARISONS = ("difference", "ratio", "gap")
+# Each kind's title, and the label of its axis.
+COMPARISONS = {
+    "difference": ("The difference in {what}, {one} minus {other},", "{one} minus {other}"),
+    "ratio": ("The ratio of {what}, {one} over {other},", "{one} over {other}"),
+    "gap": ("The gap in {what}, {one} minus {other} as a percentage of {one},", "Gap, {one} against {other} (%)"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,82 +56,65 @@ def _widened(result: Result, rows: list[int], slopes: np.ndarray, spread: Spread
     return spread
 
 
-def compare(result: Result, first: Any, second: Any, kind: str = "difference") -> Result:
+def _combined(kind: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.subtract(a, b) if kind == "difference" else divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
+
+
+def _spread(source: Spread, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Spread:
+    estimate = _combined(kind, *source.estimate[rows, None])
+    if np.isnan(source.se[rows]).any():
+        return Spread(estimate, np.array([np.nan]))
+    if source.draws is not None:
+        return Spread.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
+    if source.covariance is None:
+        notes.append(Note("The two estimates are treated as independent."))
+    parts, shared = (slopes * source.se[rows]) ** 2, source.covariance(*rows) if source.covariance else 0.0
+    # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
+    each = np.broadcast_to(source.df, source.se.shape)[rows]
+    df = min(float(divide(parts.sum() ** 2, (parts**2 / each).sum(), np.inf)), each.max() if shared else np.inf)
+    return Spread(estimate, np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
+
+
+def compare(result: Result, first: Label, second: Label, kind: str = "difference") -> Result:
     """The difference first - second, the ratio first / second, or the percent gap 100 (first - second) / first.
 
     The gap is (7.1) of Martínez-Ovando and others (2014). Simulated results are compared draw by draw; the others
     by the delta method, with the two domains' covariance. `probability_positive` is the chance that the
     difference or gap is above 0, or the ratio above 1.
+
+    Example:
+        >>> import finpop_core as fp
+        >>> scores = fp.direct(fp.examples.schools().survey(), "api00", by="awards")
+        >>> compare(scores, "Yes", "No").table[["estimate", "se"]].round(1).values.tolist()
+        [[44.7, 19.4]]
     """
     one_of("comparison", kind, COMPARISONS)
-    source, rows = result.uncertainty(), [result.row(first), result.row(second)]
+    source, rows = checked(result).uncertainty(), [result.row(first), result.row(second)]
     if rows[0] == rows[1]:
         raise InputError("A group cannot be compared with itself.", "Choose two different groups.")
     if min(rows) < result.details.get("apart", 0) <= max(rows):
         raise apart()
-    one, other = (result.labels[row] for row in rows)
-    a, b = source.estimate[rows].tolist()
     base = {"difference": None, "ratio": rows[1], "gap": rows[0]}[kind]
     if base is not None and source.estimate[base] == 0:
         raise InputError(
             f"The {kind} divides by the estimate for '{result.labels[base]}', which is zero.", "Use the difference."
         )
-
-    def combine(a: Any, b: Any) -> np.ndarray:
-        return (
-            np.asarray(a - b) if kind == "difference" else divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
-        )
-
-    notes: list[Note] = []
+    (a, b), notes = source.estimate[rows].tolist(), list[Note]()
     slopes = np.array(
         (1, -1) if base is None else (1 / b, -a / b**2) if kind == "ratio" else (100 * b / a**2, -100 / a)
     )
-    if np.isnan(source.se[rows]).any():
-        spread = Spread(combine(a, b).reshape(1), np.array([math.nan]))
-    elif source.draws is not None:
-        spread = Spread.of_draws(combine(source.draws[:, rows[0]], source.draws[:, rows[1]])[:, None])
-    else:
-        parts = (slopes * source.se[rows]) ** 2
-        if source.covariance is None:
-            notes.append(Note("The two estimates are treated as independent."))
-        shared = source.covariance(*rows) if source.covariance else 0.0
-        # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
-        each = np.broadcast_to(source.df, source.se.shape)[rows]
-        df = min(float(divide(parts.sum() ** 2, (parts**2 / each).sum(), np.inf)), each.max() if shared else np.inf)
-        spread = Spread(combine(a, b).reshape(1), np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
+    spread = _spread(source, rows, kind, slopes, notes)
     if result.details.get("interval") == "auto":
         spread = _widened(result, rows, slopes, spread, notes)
     if base is not None and abs(source.estimate[base]) < 4 * source.se[base]:
         notes.append(Caution(f"The {kind} divides by an estimate that may be near zero. The difference is safer."))
 
-    flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
-    groupings = result.question.groupings
+    (one, other), groupings = (result.labels[row] for row in rows), result.question.groupings
     what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
-    title = {
-        "difference": f"The difference in {what}, {one} minus {other},",
-        "ratio": f"The ratio of {what}, {one} over {other},",
-        "gap": f"The gap in {what}, {one} minus {other} as a percentage of {one},",
-    }[kind]
-    axis = {
-        "difference": f"{one} minus {other}",
-        "ratio": f"{one} over {other}",
-        "gap": f"Gap, {one} against {other} (%)",
-    }[kind]
-    table = tabulate(
-        {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]},
-        spread,
-        result.level,
-        probability_positive=spread.above(1 if kind == "ratio" else 0),
-        flag=", ".join(flags),
-    )
-    return Result(
-        table,
-        (*notes, *result.notes),
-        result.method,
-        title,
-        result.kind,
-        result.level,
-        result.question,
-        spread,
-        {"comparison": kind, "axis": axis},
-    )
+    title, axis = (each.format(what=what, one=one, other=other) for each in COMPARISONS[kind])
+    flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
+    names = {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]}
+    positive = spread.above(1 if kind == "ratio" else 0)
+    table = tabulate(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
+    details = {"comparison": kind, "axis": axis}
+    return replace(result, table=table, notes=(*notes, *result.notes), title=title, spread=spread, details=details)

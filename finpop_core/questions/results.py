@@ -12,7 +12,7 @@ from scipy import special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, quoted
-from finpop_core.base.labels import match, text
+from finpop_core.base.labels import Label, match, text
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
 from finpop_core.questions.question import Question
@@ -77,6 +77,7 @@ class Spread:
         return ordered, np.count_nonzero(~np.isnan(ordered), axis=1)
 
     def intervals(self, *levels: float) -> list[Bounds]:
+        """Equal-tailed lower and upper limits at each level; NaN where there is no standard error."""
         tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in levels]).reshape(-1, 1)
         ends = np.where(np.isnan(self.se), np.nan, self.limits(tails))
         return list(zip(ends[::2], ends[1::2], strict=True))
@@ -121,6 +122,12 @@ class Result:
         title: what was estimated, in words.
         kind: what the level measures: "confidence", "probability" or "approximate probability".
         details: fitted parameters and diagnostics, by name.
+
+    Example:
+        >>> import finpop_core as fp
+        >>> result = fp.direct(fp.examples.schools().survey(), "api00", by="awards")
+        >>> result.title, result.labels, result.table["n"].tolist()
+        ('Mean api00', ['No', 'Yes'], [87, 113])
     """
 
     table: pd.DataFrame
@@ -150,19 +157,28 @@ class Result:
         named = zip(domains, map(text, self.table["category"]), strict=True)
         return [f"{domain}: {category}" if self.question.groupings else category for domain, category in named]
 
-    def row(self, label: Any) -> int:
+    def row(self, label: Label) -> int:
+        """The position in the table of one of `labels`."""
         position = int(match([label], self.labels)[0])
         if position < 0:
             raise InputError(f"The result has no domain '{label}'.", f"Choose from {quoted(self.labels)}.")
         return position
 
     def uncertainty(self) -> Spread:
+        """`spread`, which only the result of an estimator has."""
         if self.spread is None:
             raise InputError("This result is a study of many estimates.", "Use the result of a single estimator.")
         return self.spread
 
 
-def tabulate(rows: Mapping[str, Any], spread: Spread, level: float, **more: Any) -> pd.DataFrame:
+def checked(result: Result) -> Result:
+    """The first argument of a function that takes an estimator's result."""
+    if not isinstance(result, Result):
+        raise InputError(f"The first argument is a {type(result).__name__}.", "Give what an estimator returned.")
+    return result
+
+
+def tabulate(rows: Mapping[str, object], spread: Spread, level: float, **more: object) -> pd.DataFrame:
     """The standard table: `rows` names them and gives `n`; `more` adds the method's own columns."""
     [(lower, upper)] = spread.intervals(level)
     cv = divide(spread.se, np.abs(spread.estimate))

@@ -123,7 +123,7 @@ def bayes_linear(
         is_auto(interval),
     )
     chosen.check(statistic, composition)
-    variable = "value" if variable is None and isinstance(survey, Summary) else variable
+    variable = (variable or "value") if isinstance(survey, Summary) else variable
     question = Question(variable, by, statistic, category=category)
     if statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
         prior, composition = None, prior

@@ -9,7 +9,7 @@ from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named
 from finpop_core.base.wording import number
 from finpop_core.estimators.small_area.common import area_result
-from finpop_core.questions.results import Result, Spread
+from finpop_core.questions.results import Result, Spread, checked
 
 # The flags that follow from a method's working, and not from the figures that it ends with.
 _LASTING = ("few clusters", "outside 0-100%")
@@ -57,7 +57,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         >>> round(table["estimate"] @ table["N"])
         20000
     """
-    table, spread = result.table, result.uncertainty()
+    table, spread = checked(result).table, result.uncertainty()
     if "N" not in table or "direct" not in result.details:
         raise InputError("Benchmarking needs the size of every area.", "Give the area sizes.")
     direct, N, estimate = result.details["direct"], table["N"].to_numpy(), spread.estimate
