@@ -7,16 +7,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from finpop_core.base.errors import InputError, Note, quoted, rows
-from finpop_core.base.labels import MISSING, match, named, text, unmatched
+from finpop_core.base.labels import MISSING, Label, match, named, text, unmatched
 
 Keyed: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 # The 0/1 column that a restriction adds to the prepared data.
 SUBPOPULATION = "(in subpopulation)"
 
 
-def column(frame: pd.DataFrame, name: Any) -> pd.Series:
+def column(frame: pd.DataFrame, name: Label) -> pd.Series:
     if name not in frame.columns:
         names = [str(each) for each in frame.columns]
         close = get_close_matches(str(name), names, 1)
@@ -28,7 +29,7 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     return values
 
 
-def numbers(frame: pd.DataFrame, name: Any, *, complete: bool = False) -> np.ndarray:
+def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.ndarray:
     """A column as floats, NaN where it is empty; TRUE and FALSE are 1 and 0.
 
     Other text and infinities are refused, and so are gaps if `complete`.
@@ -65,7 +66,7 @@ def numbers(frame: pd.DataFrame, name: Any, *, complete: bool = False) -> np.nda
     return array
 
 
-def positive(frame: pd.DataFrame, name: Any, what: str) -> np.ndarray:
+def positive(frame: pd.DataFrame, name: Label, what: str) -> np.ndarray:
     values = numbers(frame, name, complete=True)
     if (values <= 0).any():
         raise InputError(
@@ -74,7 +75,7 @@ def positive(frame: pd.DataFrame, name: Any, what: str) -> np.ndarray:
     return values
 
 
-def codes(frame: pd.DataFrame, name: Any, *, complete: bool = False) -> tuple[np.ndarray, list[Any]]:
+def codes(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> tuple[np.ndarray, list[Label]]:
     """Each row's position among a column's sorted labels. Empty cells form a last label, unless `complete`."""
     values = column(frame, name)
     if values.dtype == np.int64 and len(values):
@@ -134,7 +135,7 @@ def crossed(
     return pair, of_first, keys
 
 
-def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Any], name: Any, kind: str) -> np.ndarray:
+def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Label], name: Label, kind: str) -> np.ndarray:
     """The one value that a column takes in each group."""
     one = np.zeros(len(labels))
     one[group] = values
@@ -145,13 +146,13 @@ def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Any], name
     return one
 
 
-def check_distinct(labels: Sequence[Any], what: str) -> None:
+def check_distinct(labels: Sequence[Label], what: str) -> None:
     repeated = [label for label, count in Counter(map(text, labels)).items() if count > 1]
     if repeated:
         raise InputError(f"The table of {what} lists {quoted(repeated)} more than once.", "Keep one row for each.")
 
 
-def keyed(table: Keyed, what: str) -> tuple[list[Any], np.ndarray]:
+def keyed(table: Keyed, what: str) -> tuple[list[Label], np.ndarray]:
     """Labels and numbers from a mapping, a Series, or a table whose two columns are the label and the number."""
     if isinstance(table, pd.DataFrame):
         if table.shape[1] != 2:
@@ -171,7 +172,7 @@ def keyed(table: Keyed, what: str) -> tuple[list[Any], np.ndarray]:
     return labels, array
 
 
-def locate(wanted: Sequence[Any], offered: Sequence[Any], what: str, notes: list[Note] | None = None) -> np.ndarray:
+def locate(wanted: Sequence[Label], offered: Sequence[Label], what: str, notes: list[Note] | None = None) -> np.ndarray:
     """Where each wanted label stands in a table of `what`. All must be there."""
     found = match(wanted, offered, notes)
     if (found < 0).any():
@@ -184,12 +185,12 @@ def locate(wanted: Sequence[Any], offered: Sequence[Any], what: str, notes: list
     return found
 
 
-def lookup(wanted: Sequence[Any], table: Keyed, what: str, notes: list[Note] | None = None) -> np.ndarray:
+def lookup(wanted: Sequence[Label], table: Keyed, what: str, notes: list[Note] | None = None) -> np.ndarray:
     labels, values = keyed(table, what)
     return values[locate(wanted, labels, what, notes)]
 
 
-def divide(top: Any, bottom: Any, otherwise: float = np.nan) -> np.ndarray:
+def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> np.ndarray:
     """top / bottom, and `otherwise` where bottom is zero."""
     top, bottom = np.broadcast_arrays(np.asarray(top, dtype=float), np.asarray(bottom, dtype=float))
     return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom != 0)

@@ -1,7 +1,6 @@
 """Errors and notes: what is wrong, where, and what to do."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Caution(Note):
     serious = True
 
 
-def listing(items: Iterable[Any], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8) -> str:
     """'a, b and c', cut short after `most` items."""
     words = [str(item) for item in items]
     if len(words) > most:
@@ -44,7 +43,7 @@ def listing(items: Iterable[Any], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def quoted(items: Iterable[Any], most: int = 8) -> str:
+def quoted(items: Iterable[object], most: int = 8) -> str:
     return listing((f"'{str(item)[:60]}'" for item in items), most)
 
 
@@ -60,7 +59,7 @@ def counted(number: float, noun: str, plural: str = "") -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
-def one_of(name: str, value: Any, options: Iterable[Any]) -> None:
+def one_of(name: str, value: object, options: Iterable[object]) -> None:
     allowed = list(options)
     if value not in allowed:
         raise InputError(f"'{value}' is not a known {name}.", f"Use one of {quoted(allowed, 20)}.")

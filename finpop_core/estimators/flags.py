@@ -110,7 +110,10 @@ def row_names(domains: Sequence[Label], categories: Sequence[Label]) -> dict[str
 def explain(raised: Mapping[str, np.ndarray], labels: Sequence[Label]) -> tuple[list[str], list[Note]]:
     """Each row's flags as text, and a note for each kind of flag that was raised."""
     cells = [", ".join(name for name, where in raised.items() if where[row]) for row in range(len(labels))]
-    named = {name: dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where)) for name, where in raised.items()}
+    named = {
+        name: dict.fromkeys(text(labels[row]) for row in np.flatnonzero(where).tolist())
+        for name, where in raised.items()
+    }
     return cells, [_caution(name, flagged) for name, flagged in named.items() if flagged]
 
 

@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
+from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.predictive.estimator import predictive
 from finpop_core.estimators.small_area.eblup import eblup
@@ -18,7 +20,7 @@ from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.questions.question import STATISTICS, Question
-from finpop_core.questions.results import Result
+from finpop_core.questions.results import Result, Spread
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ class Method:
     source: str
     statistics: tuple[str, ...] = ("mean",)
     priors: tuple[type, ...] = ()
-    fixed: Mapping[str, Any] = field(default_factory=dict)
-    batch: Callable[..., Any] | None = None
+    fixed: Mapping[str, str] = field(default_factory=dict)
+    batch: Callable[..., Spread] | None = None
     on_frame: bool = False
 
     @cached_property
@@ -51,21 +53,21 @@ class Method:
     def for_areas(self) -> bool:
         return "area" in self.parameters
 
-    def accepts(self, prior: Any, statistic: str) -> bool:
+    def accepts(self, prior: object, statistic: str) -> bool:
         """Whether a prior speaks to this statistic."""
         about_shares = isinstance(prior, CategoricalPrior)
         if statistic == "size":
             return isinstance(prior, self.priors) and about_shares == ("composition" in self.parameters)
         return isinstance(prior, self.priors) and about_shares == (statistic == "proportion")
 
-    def check_options(self, options: Mapping[str, Any]) -> None:
+    def check_options(self, options: Mapping[str, object]) -> None:
         """Refuse a keyword that a study would otherwise pass over in silence."""
         if unknown := [name for name, value in options.items() if name not in self.parameters and value is not None]:
             raise InputError(
                 f"{self.label} has no use for {quoted(unknown)}.", "Leave it out, or choose another method."
             )
 
-    def arguments(self, question: Question, **offered: Any) -> dict[str, Any]:
+    def arguments(self, question: Question, **offered: object) -> dict[str, Any]:
         """The keywords for `function`. Of those offered it gets the ones that it takes, so a study can offer all."""
         if question.statistic not in self.statistics:
             raise InputError(f"{self.label} gives no {question.statistic}.", "Choose another method or statistic.")
@@ -75,7 +77,8 @@ class Method:
         }
         return {**given, **self.fixed}
 
-    def run(self, survey: Any, question: Question, **offered: Any) -> Result:
+    def run(self, survey: Survey | Summary, question: Question, **offered: object) -> Result:
+        """Ask the question, with those of the keywords offered that the method takes."""
         arguments = self.arguments(question, **offered)
         lacking = [
             name
@@ -84,7 +87,7 @@ class Method:
         ]
         if lacking:
             raise InputError(f"{self.label} needs {', '.join(lacking)}.", "Give it, or choose another method.")
-        if not self.on_frame:
+        if not (self.on_frame and isinstance(survey, Survey)):
             return self.function(survey, **arguments)
         if survey.included is not None:
             raise InputError(f"{self.label} cannot be restricted to a subpopulation.", "Choose another method.")
@@ -188,6 +191,7 @@ METHODS = {
 
 
 def method_named(key: str) -> Method:
+    """The entry of `METHODS`; any other key is refused."""
     one_of("method", key, METHODS)
     return METHODS[key]
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from finpop_core.base import columns, limits
-from finpop_core.base.labels import text
+from finpop_core.base.labels import Label, text
 from finpop_core.design.survey import Survey
 
 
@@ -44,7 +43,7 @@ class Domains:
             keys = [(*keys[old], new) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
         return index, keys
 
-    def _named(self, names: list[str], keys: list[tuple[int, ...]]) -> list[Any]:
+    def _named(self, names: list[str], keys: list[tuple[int, ...]]) -> list[Label]:
         parts = [tuple(self._coded[name][1][code] for name, code in zip(names, key, strict=True)) for key in keys]
         return [part[0] if len(part) == 1 else text(part) or "All" for part in parts]
 
@@ -64,7 +63,7 @@ class Domains:
         return len(self._by_stratum) == len(self._coded)
 
     @cached_property
-    def layers(self) -> tuple[np.ndarray, list[Any], np.ndarray]:
+    def layers(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
         """Each row's layer, the layers' labels, and the domain of each (layer, stratum) cell or -1."""
         across = [name for name in self._coded if name not in self._by_stratum]
         index, keys = self._cross(across)

@@ -31,7 +31,7 @@ class Question:
     by: By = None
     statistic: str = "mean"
     denominator: str | None = None
-    category: Any = None
+    category: Label = None
     quantile: float | None = None
 
     def __post_init__(self) -> None:
@@ -95,7 +95,7 @@ class Question:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
 
-def yes_category(labels: Sequence[Any]) -> Any:
+def yes_category(labels: Sequence[Label]) -> Label:
     """The 'yes' of a yes/no, true/false or 1/0 variable; None for any other variable."""
     words = {loose(label): label for label in labels}
     for yes, no in _YES_AND_NO:
@@ -113,14 +113,14 @@ class Sample:
     """
 
     def __init__(
-        self, survey: Survey, question: Question, categories: Sequence[Any] | None = None, whole: bool = False
+        self, survey: Survey, question: Question, categories: Sequence[Label] | None = None, whole: bool = False
     ) -> None:
         if not isinstance(survey, Survey):
             raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
         self.survey, self.question = survey, question
         self.domains = Domains(survey, question.groupings)
         self.notes: list[Note] = list(survey.notes)
-        self.categories: list[Any] = []
+        self.categories: list[Label] = []
         self.shown: list[int] = []
         self.y = self.x = np.broadcast_to(1.0, survey.n)
         self.code = np.broadcast_to(0, survey.n)
@@ -193,14 +193,14 @@ class Sample:
         return self.statistic_of(self.groups)
 
     @cached_property
-    def cells(self) -> tuple[np.ndarray, list[Any], np.ndarray]:
+    def cells(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
         """`Domains.layers`, with one more layer, which no domain owns, for the rows that are not used."""
         layer, labels, owner = self.domains.layers
         if self.complete:
             return layer, labels, owner
         return np.where(self.used, layer, len(labels)), labels, np.vstack([owner, np.full(owner.shape[1], -1)])
 
-    def _categorise(self, frame: pd.DataFrame, declared: Sequence[Any] | None) -> None:
+    def _categorise(self, frame: pd.DataFrame, declared: Sequence[Label] | None) -> None:
         name, asked = self.question.variable, self.question.category
         self.code, labels = columns.codes(frame, name)
         absent = columns.column(frame, name).isna().to_numpy()

@@ -11,7 +11,9 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.moments import MomentPrior, spread_over
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
+
+LinearPrior = MomentPrior | CategoricalPrior | RegressionPrior
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The sufficient statistics of the Bayes linear models, from microdata or from typed summaries."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note
-from finpop_core.base.labels import named, text
+from finpop_core.base.labels import Label, named, text
 from finpop_core.design.survey import ENDLESS, Survey
 from finpop_core.questions.question import Question, Sample, yes_category
 
@@ -34,7 +34,7 @@ class Summary:
     n: Numbers | None = None
     mean: Numbers | None = None
     sd: Numbers | None = None
-    counts: Mapping[Any, Any] | None = None
+    counts: Mapping[Any, Numbers] | None = None
 
     def __post_init__(self) -> None:
         if (self.counts is None) == (self.mean is None) or (self.counts is None and self.n is None):
@@ -58,10 +58,10 @@ class Summary:
         return cls(N, *rest[:3])
 
     @property
-    def strata(self) -> list[Any]:
+    def strata(self) -> list[Label]:
         return list(self.N) if isinstance(self.N, Mapping) else ["All"]
 
-    def each(self, value: Any, what: str) -> np.ndarray:
+    def each(self, value: Numbers | None, what: str) -> np.ndarray:
         if isinstance(value, Mapping):
             columns.locate(list(value), self.strata, "population sizes")
         return columns.lookup(
@@ -81,10 +81,10 @@ class Cells:
     """
 
     question: Question
-    strata: list[Any]
-    layers: list[Any]
-    domains: list[Any]
-    categories: list[Any]
+    strata: list[Label]
+    layers: list[Label]
+    domains: list[Label]
+    categories: list[Label]
     shown: list[int]
     owner: np.ndarray
     n: np.ndarray
@@ -126,22 +126,23 @@ class Cells:
         )
 
     @classmethod
-    def of_summary(cls, summary: Summary, question: Question, declared: Any, notes: list[Note]) -> "Cells":
+    def of_summary(
+        cls, summary: Summary, question: Question, declared: Sequence[Label] | None, notes: list[Note]
+    ) -> "Cells":
         strata, N = summary.strata, summary.each(summary.N, "population sizes")
         wanted = ("proportion",) if summary.counts is not None else ("mean", "total")
         if question.statistic not in wanted:
             raise InputError(
                 f"These summaries cannot give a {question.statistic}.", f"Ask for a {' or '.join(wanted)}."
             )
-        categories, shown = list[Any](), [0]
-        negative: Any
+        categories, shown = list[Label](), [0]
         if summary.counts is None:
             n, means = summary.each(summary.n, "sample sizes"), summary.each(summary.mean, "sample means")[None]
             sd = np.full(len(N), np.nan) if summary.sd is None else summary.each(summary.sd, "standard deviations")
             squares, negative = (sd**2 * np.maximum(n - 1, 0))[None], sd < 0
         else:
             categories, counts = _counts(summary, declared, notes)
-            n, negative = counts.sum(axis=0), (counts < 0).any(axis=0)
+            n, negative = counts.sum(axis=0), counts.min(axis=0) < 0
             means = divide(counts, n, 0)
             squares = n * means * (1 - means)
             asked = yes_category(categories) if question.category is None else question.category
@@ -157,20 +158,9 @@ class Cells:
                 "Counts and standard deviations cannot be negative, and the sample cannot exceed the population.",
             )
         owner = (np.arange(len(N)) if question.by else np.zeros(len(N), dtype=int))[None]
-        domains = strata if question.by else ["All"]
-        return cls(
-            question,
-            strata,
-            ["All"],
-            domains,
-            categories,
-            shown,
-            owner,
-            n[None],
-            N - n,
-            means[:, None],
-            squares[:, None],
-        )
+        domains: list[Label] = strata if question.by else ["All"]
+        unsampled, means, squares = N - n, means[:, None], squares[:, None]
+        return cls(question, strata, ["All"], domains, categories, shown, owner, n[None], unsampled, means, squares)
 
     def grown(self, growth: np.ndarray) -> "Cells":
         """As if each stratum's sample were `growth` times as large, with the same means and spreads."""
@@ -209,7 +199,7 @@ class Cells:
         return np.bincount(slots, values.ravel(), batches * count).reshape(*lead, count)[..., 1:]
 
 
-def _counts(summary: Summary, declared: Any, notes: list[Note]) -> tuple[list[Any], np.ndarray]:
+def _counts(summary: Summary, declared: Sequence[Label] | None, notes: list[Note]) -> tuple[list[Label], np.ndarray]:
     """The categories, and categories x strata counts."""
     given = dict(summary.counts or {})
     if not all(isinstance(each, Mapping) for each in given.values()):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
 from finpop_core.base.labels import Label
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import paper
+from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells, Summary
 from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
 from finpop_core.estimators.bayes_linear.regression import Auxiliary, Regression
 from finpop_core.estimators.bayes_linear.stratified import Stratified
-from finpop_core.estimators.bayes_linear.surveyed import LinearPrior, Surveyed
+from finpop_core.estimators.bayes_linear.surveyed import Surveyed
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import is_auto
 from finpop_core.estimators.overall import about_groups, with_overall
@@ -237,12 +237,17 @@ def _clustered(sample: Sample, prior: LinearPrior | None, sizes: Keyed | str | N
 
 
 def under_many(
-    survey: Survey | Summary, question: Question, priors: Sequence[Any], compositions: Sequence[Any], row: int
+    survey: Survey | Summary,
+    question: Question,
+    priors: Sequence[LinearPrior | None],
+    compositions: Sequence[CategoricalPrior | None],
+    row: int,
 ) -> Spread:
     """One row of the default model under many valid priors of one form, as `bayes_linear` would give it for each."""
     prior, composition = priors[0], compositions[0]
-    if question.statistic == "size" and composition is None:
-        priors, compositions, prior, composition = compositions, priors, None, prior
+    if question.statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
+        compositions = [each for each in priors if isinstance(each, CategoricalPrior)]
+        priors, prior, composition = [None] * len(priors), None, prior
     sample = _laid_out(survey, question, prior, [])
     if isinstance(sample, Cells):
         return paper.under_many(None, sample, priors, compositions, row)
@@ -256,9 +261,11 @@ def under_many(
     return surveyed.spread(estimate, variance, sampled, surveyed.reliance.row(row), True)
 
 
-def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
+def forecast(sample: Sample, prior: LinearPrior | None, row: int) -> Callable[[np.ndarray, float], float]:
     """A row's variance if each stratum's sample grew by a factor, and the direct variance changed by a ratio."""
-    prior, composition = (None, prior) if sample.question.statistic == "size" else (prior, None)
+    composition = None
+    if sample.question.statistic == "size" and isinstance(prior, CategoricalPrior):
+        prior, composition = None, prior
     if paper.fits(sample, prior, composition):
         cells, stated = Cells.of_sample(sample), ([prior], [composition])
         return lambda growth, _: float(Stratified(cells.grown(growth), *stated, []).variance[0, row])

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Note
 from finpop_core.design.roughness import FEW
+from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified
-from finpop_core.estimators.bayes_linear.surveyed import LinearPrior
 from finpop_core.estimators.evidence import Parts
 from finpop_core.estimators.flags import Answer, explain, row_names
 from finpop_core.estimators.influence import CONFLICT, Influence, row_labels
@@ -166,7 +165,11 @@ def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], lev
 
 
 def under_many(
-    sample: Sample | None, cells: Cells, priors: Sequence[Any], compositions: Sequence[Any], row: int
+    sample: Sample | None,
+    cells: Cells,
+    priors: Sequence[LinearPrior | None],
+    compositions: Sequence[CategoricalPrior | None],
+    row: int,
 ) -> Spread:
     """One row under many priors, in as few passes as memory allows."""
     step = max(2_000_000 // (cells.means.size * max(len(cells.categories), len(cells.strata))), 1)

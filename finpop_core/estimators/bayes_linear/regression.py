@@ -4,23 +4,26 @@ Each domain has coefficients of its own. On the paper's designs only X'X, X'y an
 other, the model gives the design-based regression estimator, which `design_based` then adjusts.
 """
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import columns
-from finpop_core.base.columns import divide
+from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted, rows
 from finpop_core.base.labels import named, text, unmatched
 from finpop_core.design.statistic import Statistic
+from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
-Auxiliary: TypeAlias = Mapping[str, Any] | pd.DataFrame
+Auxiliary: TypeAlias = Mapping[str, Keyed | float] | pd.DataFrame
+# A domain's prior mean and covariance of the coefficients, and sigma if it was stated.
+Stated: TypeAlias = tuple[np.ndarray, np.ndarray, float | None]
 SIZE = "N"
 
 
@@ -68,8 +71,10 @@ def _sizes(sample: Sample, totals: dict[str, np.ndarray], needed: bool) -> np.nd
     return sizes
 
 
-def _prior(prior: Any, ratio: bool, names: list[str], intercept: bool, sample: Sample) -> list[Any]:
-    """For each domain: (a, R, sigma), or None for a vague prior."""
+def _prior(
+    prior: LinearPrior | None, ratio: bool, names: list[str], intercept: bool, sample: Sample
+) -> Sequence[Stated | None]:
+    """For each domain; None for a vague prior."""
     labels = sample.domains.labels
     if prior is None:
         return [None] * len(labels)
@@ -142,7 +147,7 @@ class Regression:
                 Caution(f"In {where} the units are too few, or the covariates collinear, to fit the model.")
             )
 
-    def fitted(self, prior: Any) -> Fitted:
+    def fitted(self, prior: LinearPrior | None) -> Fitted:
         """The paper's own estimator, for a sample with equal weights in each domain."""
         sample, scale = self.sample, self.scale
         stated = _prior(prior, self.ratio, self.names, self.intercept, sample)
@@ -156,9 +161,11 @@ class Regression:
         surprise = np.abs(divide(alone.estimate - before.estimate, np.hypot(before.se, alone.se), 0))
         return Fitted(estimate * scale, variance * scale**2, weight, before, alone, surprise, df, unrelated)
 
-    def implied(self, prior: Any) -> tuple[np.ndarray, np.ndarray]:
+    def implied(self, prior: LinearPrior | None) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance that a prior on the coefficients gives each row."""
-        a, R, _ = _prior(prior, self.ratio, self.names, self.intercept, self.sample)[0]
+        stated = _prior(prior, self.ratio, self.names, self.intercept, self.sample)[0]
+        assert stated is not None
+        a, R, _ = stated
         totals = self.population * self.scale[:, None]
         return totals @ a, np.einsum("dp,pq,dq->d", totals, R, totals)
 
@@ -194,7 +201,7 @@ class Regression:
 
 
 def _domain(
-    X: np.ndarray, y: np.ndarray, variance: np.ndarray, totals: np.ndarray, left: float, prior: Any
+    X: np.ndarray, y: np.ndarray, variance: np.ndarray, totals: np.ndarray, left: float, prior: Stated | None
 ) -> list[float]:
     """Equation (5) for one domain. `left` is the sum of the variance function over its unsampled units.
 
@@ -206,7 +213,7 @@ def _domain(
     lengths = np.sqrt((X**2).sum(axis=0)) + (X == 0).all(axis=0)
     X, unsampled, totals = X / lengths, unsampled / lengths, totals / lengths
     fit, _, rank, _ = np.linalg.lstsq(X, y, rcond=1e-10)
-    a, R, sigma = prior or (None, None, None)
+    sigma = prior[2] if prior else None
     df = np.inf if sigma else len(y) - rank
     if df < 1 or (prior is None and rank < X.shape[1]):
         return [np.nan] * 7 + [1]
@@ -215,7 +222,7 @@ def _domain(
     noise = unit * left + unsampled @ np.linalg.pinv(information) @ unsampled if rank == X.shape[1] else np.inf
     if prior is None:
         return [alone, noise, 0, np.nan, np.nan, alone, noise, df]
-    a, R = a * lengths, R * np.outer(lengths, lengths)
+    a, R = prior[0] * lengths, prior[1] * np.outer(lengths, lengths)
     # This form needs no inverse of R, so a coefficient may be known exactly.
     C = np.linalg.solve(np.eye(len(a)) + R @ information, R)
     adjusted = a + C @ X.T @ (y - X @ a) / unit

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, Note
 from finpop_core.estimators.bayes_linear import adjust
+from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.moments import MomentPrior
 from finpop_core.questions.results import Spread
 
 
@@ -94,17 +95,17 @@ class Stratified:
     def __init__(
         self,
         cells: Cells,
-        priors: Sequence[Any],
-        compositions: Sequence[Any],
+        priors: Sequence[LinearPrior | None],
+        compositions: Sequence[CategoricalPrior | None],
         notes: list[Note],
     ) -> None:
-        self.cells, self.split = cells, Composition(cells, compositions if compositions[0] else None, notes)
-        if priors[0] is None:
-            self.beliefs = adjust.vague(cells)
-        elif isinstance(priors[0], CategoricalPrior):
-            self.beliefs = adjust.categorical(cells, priors)
+        self.cells, self.split = cells, Composition(cells, [each for each in compositions if each] or None, notes)
+        if on_shares := [each for each in priors if isinstance(each, CategoricalPrior)]:
+            self.beliefs = adjust.categorical(cells, on_shares)
+        elif on_means := [each for each in priors if isinstance(each, MomentPrior)]:
+            self.beliefs = adjust.numeric(cells, on_means, notes)
         else:
-            self.beliefs = adjust.numeric(cells, priors, notes)
+            self.beliefs = adjust.vague(cells)
         beliefs, units, doubt = self.beliefs, self.split.units[:, None], self.split.variance[:, None]
         self.averaged = cells.question.statistic in ("mean", "proportion")
         self.sizes = cells.to_domains(cells.n + units)

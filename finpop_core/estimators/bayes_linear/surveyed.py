@@ -9,7 +9,7 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, Note
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear import beliefs
-from finpop_core.estimators.bayes_linear.beliefs import Belief
+from finpop_core.estimators.bayes_linear.beliefs import Belief, LinearPrior
 from finpop_core.estimators.bayes_linear.design_based import Adjuster, Adjustment, Channel
 from finpop_core.estimators.bayes_linear.regression import Regression
 from finpop_core.estimators.bayes_linear.tilting import tilt
@@ -24,7 +24,6 @@ from finpop_core.priors.scope import DOMAIN_CELLS
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
-LinearPrior = MomentPrior | CategoricalPrior | RegressionPrior
 MOST_CELLS = 1_000
 
 

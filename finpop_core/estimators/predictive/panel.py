@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.errors import InputError
+from finpop_core.base.labels import text
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.predictive.opinion import Opinion, Process, ProcessPrior, processes
@@ -58,7 +59,9 @@ def _as_published(process: Process, sample: Sample) -> Process:
     if prior.per != "population":
         return process
     masses = values_of(prior.alpha)[0] * survey.stratum_sizes / survey.population
-    return replace(process, prior=replace(prior, alpha=dict(zip(survey.stratum_labels, masses, strict=True)), per=None))
+    return replace(
+        process, prior=replace(prior, alpha=dict(zip(map(text, survey.stratum_labels), masses, strict=True)), per=None)
+    )
 
 
 class Panel:

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from finpop_core.base import columns
 from finpop_core.base.errors import Caution, InputError, Note, quoted
-from finpop_core.base.labels import match, text, unmatched
+from finpop_core.base.labels import Label, match, text, unmatched
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
 from finpop_core.design.weighting import at_known_sizes
@@ -143,14 +142,14 @@ class Plan:
             domain, rows, donors, mass, prior_mass, 0, self.alpha[h] if informed else 0, baseline, self._expected
         )
 
-    def _by_stratum(self) -> list[Any]:
+    def _by_stratum(self) -> list[Distribution | None]:
         given, labels = self.prior.baseline, self.sample.survey.stratum_labels
         if not isinstance(given, Mapping):
             return [given] * len(labels)
         baselines = list(given.values())
         return [baselines[at] for at in columns.locate(labels, list(given), "prior's baselines", self.sample.notes)]
 
-    def _by_domain(self, layer_labels: list[Any]) -> list[dict[int, Distribution]]:
+    def _by_domain(self, layer_labels: list[Label]) -> list[dict[int, Distribution]]:
         given, sample = dict(self.prior.domain_baselines or {}), self.sample
         if given and self.published:
             sample.notes.append(Caution("The published rule pools the domains, so their own baselines are not used."))
@@ -163,7 +162,7 @@ class Plan:
             )
         return [{k: baselines[at] for k, at in enumerate(found) if at >= 0} for found in (layers, domains)]
 
-    def _composition(self, layer_labels: list[Any], owner: np.ndarray) -> np.ndarray:
+    def _composition(self, layer_labels: list[Label], owner: np.ndarray) -> np.ndarray:
         """The prior mass of each (layer, stratum) cell."""
         given, sample = self.prior.composition, self.sample
         masses = np.zeros(len(owner))

@@ -20,7 +20,7 @@ from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.questions.results import Result
 
-PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Mapping[Any, float]]
+PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Keyed]
 FEWEST_AREAS = 5
 
 
