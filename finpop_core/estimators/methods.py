@@ -110,7 +110,7 @@ METHODS = {
         "#d55e00",
         predictive,
         f"Predictive estimates follow the model of {_PAPER}, simulated from its urn in each stratum and domain; "
-        "clusters and unequal weights are resampled (Rao and Wu 1988).",
+        "with clusters, unequal weights or replicates, the draws have the design's own covariance.",
         STATISTICS,
         _PROCESS,
     ),
