@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -261,7 +262,7 @@ def under_many(
     return surveyed.spread(estimate, variance, sampled, surveyed.reliance.row(row), True)
 
 
-def forecast(sample: Sample, prior: LinearPrior | None, row: int) -> Callable[[np.ndarray, float], float]:
+def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
     """A row's variance if each stratum's sample grew by a factor, and the direct variance changed by a ratio."""
     composition = None
     if sample.question.statistic == "size" and isinstance(prior, CategoricalPrior):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -161,7 +162,7 @@ def _with_influence(panel: Panel, answer: Answer) -> Answer:
     )
 
 
-def forecast(sample: Sample, prior: ProcessPrior | None, row: int) -> Callable[[np.ndarray, float], float]:
+def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
     """What a row's variance is in proportion to, if the direct variance changed by a ratio as the sample grew."""
     panel = Panel(sample, prior, False)
     if not panel.heard:
