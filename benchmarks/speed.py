@@ -68,6 +68,13 @@ def wage_gap(rows: int, population: float, design: dict[str, Any], options: dict
     return taken, getattr(memory, "peak_wset", memory.rss) / 1e9
 
 
+def bare_variates() -> None:
+    """The fewest that the urns need: in each stratum and draw, two to split it and one for each group's sum."""
+    rng, shape = np.random.Generator(np.random.SFC64(1)), np.full((4, 30_000), 375.0)
+    for _ in range(200):
+        rng.standard_gamma(shape)
+
+
 def wage_gaps() -> None:
     def alone(rows: int = 150_000, population: float = 46e6, design: Any = None, **options: Any) -> tuple[float, float]:
         with multiprocessing.get_context("spawn").Pool(1) as pool:
@@ -77,6 +84,8 @@ def wage_gaps() -> None:
     complex_design = {"weight": "weight", "cluster": "cluster"}
     base = alone()
     measured("Wage gap: 150,000 units, N = 46 million, 30,000 draws, urn", base[0], "s", 3)
+    bare = seconds(bare_variates)
+    measured(f"... against its 24 million gamma variates alone, on one core ({bare:.2f} s)", base[0] / bare, "×")
     measured("... memory", base[1], "GB", 1)
     published = alone(rule="published")
     measured("... published rule", published[0], "s", 3)
@@ -141,6 +150,9 @@ def studies() -> None:
             "s",
             0.5,
         )
+    baseline = fp.PredictivePrior(fp.Baseline.lognormal(6.4, 0.5), alpha=1)
+    thin = partial(fp.predictive, survey, "wage", "age", prior=baseline)
+    measured("A baseline over 192 thin cells, 10,000 draws", seconds(thin), "s", 3)
     measured(
         "Checking a prior on 12 categories",
         1000 * seconds(lambda: fp.CategoricalPrior.from_worth([1 / 12] * 12, 10).check(), 50),

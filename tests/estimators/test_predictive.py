@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
+from finpop_core.estimators.predictive.dice import Dice
 from finpop_core.priors.baseline import FAMILIES
 
 G0 = fp.Baseline.lognormal(1.5, 0.5)
@@ -296,3 +297,26 @@ def test_the_wage_example_has_its_stated_gap():
 def test_bad_settings_are_refused(schools, options):
     with pytest.raises(fp.InputError):
         fp.predictive(schools, "api00", **options)
+
+
+@pytest.mark.parametrize("shape", [30.0, 400.0])
+def test_hasty_gammas_follow_the_gamma_distribution(shape):
+    drawn = Dice(np.random.SeedSequence(1), 200_000, False, True).gamma(np.array([[shape], [0.7]]))
+    assert stats.kstest(drawn[0], stats.gamma(shape).cdf).pvalue > 0.01
+    assert stats.kstest(drawn[1], stats.gamma(0.7).cdf).pvalue > 0.01
+
+
+def test_hasty_sticks_follow_the_beta_distribution():
+    dice = Dice(np.random.SeedSequence(1), 1, False, True)
+    assert stats.kstest(dice.stick(0, 2.5, 50_000), stats.beta(1, 2.5).cdf).pvalue > 0.01
+    assert stats.kstest(dice.stick(0.4, 2.5, 50_000), stats.beta(0.6, 2.5).cdf).pvalue > 0.01
+
+
+def test_a_total_over_many_strata_has_the_urns_exact_mean_and_variance():
+    rng = np.random.default_rng(2)
+    frame = pd.DataFrame({"h": np.repeat(np.arange(120), 60), "y": rng.lognormal(0, 0.7, 7200)})
+    found = fp.predictive(fp.Survey(frame, "h", dict.fromkeys(range(120), 9000)), "y", statistic="total", draws=8000)
+    by_stratum = frame.groupby("h")["y"]
+    sd = np.sqrt((8940 * by_stratum.var(ddof=0) * 9000 / 61).sum())
+    assert found.table["estimate"][0] == pytest.approx(9000 * by_stratum.mean().sum(), abs=3 * sd / np.sqrt(8000))
+    assert found.table["se"][0] == pytest.approx(sd, rel=3 / np.sqrt(16_000))

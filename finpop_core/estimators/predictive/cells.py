@@ -70,7 +70,7 @@ class Fresh:
                 break
             alike = np.ones(len(active), dtype=np.int64)
             if np.isfinite(self.mass):
-                share = dice.rng.beta(1 - self.discount, self.mass + stick * self.discount, len(active))
+                share = dice.stick(self.discount, self.mass + stick * self.discount, len(active))
                 alike += dice.rng.binomial(left[active] - 1, share)
             sums[active] += alike * self.baseline.draw(dice.rng, len(active))
             left[active] -= alike
@@ -118,8 +118,8 @@ class Bulk:
         return max(float(abs(third) / variance**1.5) if variance > 1e-200 else 0 for _, variance, third in found)
 
     def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
-        sums = np.stack([dice.matching(*each.cumulants(units, self.mass)) for each in self.components])
-        return (sums if len(sums) == 1 else self.mixing @ sums) * (units > 0)
+        sums = [dice.matching(*each.cumulants(units, self.mass)) for each in self.components]
+        return (sums[0][None] if len(sums) == 1 else self.mixing @ sums) * (units > 0)
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,8 @@ class Urn:
 
     def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
         known = len(self.atoms)
+        if not known and len(self.parts) == 1:
+            return self.parts[0].draw(dice, units)
         if not dice.smooth and known > max(units.max(), MANY):
             sums, shares = self._one_at_a_time(dice, units)
         else:

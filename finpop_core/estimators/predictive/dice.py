@@ -45,23 +45,38 @@ class Dice:
     """A source of draws.
 
     Smooth dice invert distribution functions and never branch, so one seed gives draws that move continuously
-    with the prior. They keep the urn's mean and variance exactly, and its shape approximately.
+    with the prior. They keep the urn's mean and variance exactly, and its shape approximately. Hasty dice, for a
+    job of many cells, take the cheaper of two ways to the same distribution wherever there is one.
     """
 
-    def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool) -> None:
+    def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool, hasty: bool = False) -> None:
         self.rng = np.random.Generator(np.random.SFC64(seed))
-        self.count, self.smooth = count, smooth
+        self.count, self.smooth, self.hasty = count, smooth, hasty
 
     def gamma(self, shape: np.ndarray) -> np.ndarray:
+        """From a shape of 30, Wilson and Hilferty's cube of a normal has its mean and variance to 1 part in 100,000."""
         size = (*shape.shape[:-1], self.count)
-        if not self.smooth:
+        if self.hasty and shape.ndim > 1 and len(shape) <= 4:
+            return np.array([self.gamma(row) for row in shape])
+        if not (self.smooth or (self.hasty and shape.min() >= 30)):
             return self.rng.standard_gamma(shape, size)
-        normal, shape = self.rng.standard_normal(size), np.broadcast_to(shape, size)
-        ninth = 1 / (9 * np.maximum(shape, 30))
-        values = shape * (1 - ninth + normal * np.sqrt(ninth)) ** 3
-        small = (shape > 0) & (shape < 30)
-        values[small] = special.gammaincinv(shape[small], special.ndtr(normal[small]))
+        normal, ninth = self.rng.standard_normal(size), (1 / 9) / (np.maximum(shape, 30) if self.smooth else shape)
+        root = normal * np.sqrt(ninth)
+        root += 1 - ninth
+        values = root * root
+        values *= root
+        values *= shape
+        if self.smooth:
+            shape = np.broadcast_to(shape, size)
+            small = (shape > 0) & (shape < 30)
+            values[small] = special.gammaincinv(shape[small], special.ndtr(normal[small]))
         return values
+
+    def stick(self, discount: float, mass: float, count: int) -> np.ndarray:
+        """`count` draws from Beta(1 - discount, mass)."""
+        if self.hasty and not discount:
+            return -np.expm1(self.rng.standard_exponential(count) / -mass)
+        return self.rng.beta(1 - discount, mass, count)
 
     def split(self, units: np.ndarray, masses: np.ndarray, independent: bool = False) -> np.ndarray:
         """Share out `units` by a Pólya urn with these masses (Dirichlet-multinomial), or independently."""
@@ -70,8 +85,8 @@ class Dice:
         total = masses.sum()
         if self.smooth or units.min() >= CONTINUOUS * max(total, 1):
             # This Dirichlet has the covariance of the counts, so the multinomial step can be left out.
-            spare = np.maximum(units - 1, 1e-3)
-            return units * self._shares(masses, spare / (total if independent else total + units))
+            each = units[:1] if (units == units[0]).all() else units
+            return units * self._shares(masses, np.maximum(each - 1, 1e-3) / (total if independent else total + each))
         whole = np.rint(units).astype(np.int64)
         shares = masses / total if independent else self._shares(masses, np.ones(1)).T
         return self.rng.multinomial(whole, shares).T * divide(units, whole, 0)

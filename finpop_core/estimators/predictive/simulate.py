@@ -12,6 +12,8 @@ from finpop_core.estimators.predictive.outcomes import Outcome
 from finpop_core.estimators.predictive.sharing import Sharing
 
 BATCH = 8192
+# From this many cells, the dice are hasty.
+MANY_CELLS = 100
 
 
 class UrnStratum:
@@ -65,7 +67,8 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int) -
     size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, BATCH))
     lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
-    dice = [Dice(each, length, outcome.smooth) for each, length in zip(seeds, lengths, strict=True)]
+    hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
+    dice = [Dice(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
     if len(dice) == 1:
         return batch(dice[0]).T
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
