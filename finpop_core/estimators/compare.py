@@ -8,6 +8,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.wording import lowered
+from finpop_core.estimators.flags import RARE
 from finpop_core.estimators.intervals import widen, widening_note
 from finpop_core.estimators.overall import apart
 from finpop_core.questions.results import Result, Spread, checked, tabulate
@@ -47,7 +48,8 @@ class Recovered:
 
 def _widened(result: Result, rows: list[int], slopes: np.ndarray, spread: Spread, notes: list[Note]) -> Spread:
     source = result.uncertainty()
-    rare = result.question.statistic == "proportion" and result.table["flag"].iloc[rows].str.contains("rare").any()
+    fewer = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
+    rare = result.question.statistic == "proportion" and (fewer[rows] < RARE - 1e-9).any()
     if not (rare or (source.widened is not None and source.widened[rows].any())):
         return spread
     spread = widen(spread, Recovered(spread, source, rows, slopes))

@@ -76,7 +76,7 @@ def _shape(sample: Sample, answer: Answer) -> tuple[dict[str, np.ndarray | bool]
     clustered = sample.survey.cluster is not None or bool(sample.survey.replicates)
     n, df = sample.per_row(sample.n), sample.per_row(sample.groups.df)
     rough = answer.reliance.rough if answer.reliance else Roughness.none(df)
-    numeric = sample.question.statistic in ("mean", "total", "ratio")
+    numeric, shares = sample.question.statistic in ("mean", "total", "ratio"), bool(sample.shown)
     uneven, rare = (rough.df < 0.8 * df) | (rough.inflation > 1.02), _rare(sample)
     # Uncorrected limits need n > 28 + 25 skewness^2: Cochran's rule, as sharpened by Sugden, Smith and Jones (2000).
     skewed = np.abs(rough.lean) > MOST_LEAN if answer.auto else 25 * rough.lean**2 > 1 - divide(28, n, 0)
@@ -88,15 +88,16 @@ def _shape(sample: Sample, answer: Answer) -> tuple[dict[str, np.ndarray | bool]
         & (rough.df < (FEW_CLUSTERS if answer.auto else FEW))
         & (df >= FEW_CLUSTERS),
         "stage assumed": sample.survey.stage_assumed,
-        "rare": rare,
+        # Corrected limits hold for a rare share, but nothing can extend a quantile's beyond the values seen.
+        "rare": rare & (not (answer.auto and shares)),
         "skewed": numeric & skewed & (n >= FEW),
     }
     reasons = {
         "few units were sampled": n < FEW,
         "the design has few degrees of freedom": (df < FEW) & (n >= FEW) & (answer.spread.draws is not None),
         f"a few {'large clusters' if clustered else 'heavy weights'} carry much of the estimate": uneven & (n >= FEW),
-        "the values are skewed": (np.abs(rough.lean) > 0.04) & (sample.question.statistic != "proportion"),
-        "the outcome is rare": np.broadcast_to(rare, n.shape) & (sample.question.statistic == "proportion"),
+        "the values are skewed": (np.abs(rough.lean) > 0.04) & (not shares),
+        "the outcome is rare": np.broadcast_to(rare, n.shape) & shares,
     }
     return flags, {**answer.reasons, **reasons}
 

@@ -132,7 +132,9 @@ def test_a_proportion_never_observed_has_an_interval_within_bounds(frame):
     frame["yes"] = (frame.index == 0).astype(int)
     table = fp.direct(fp.Survey(frame, "h", weight="w"), "yes", "g", "proportion").table
     assert (table["lower"] >= 0).all() and (table["upper"] > 0.02).all()
-    assert table["flag"].str.contains("rare").all()
+    assert not table["flag"].str.contains("rare").any()
+    classical = fp.direct(fp.Survey(frame, "h", weight="w"), "yes", "g", "proportion", interval="classical")
+    assert classical.table["flag"].str.contains("rare").all()
 
 
 def test_a_subpopulation_keeps_the_design(frame):
