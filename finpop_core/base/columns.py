@@ -1,7 +1,7 @@
 """Taking numbers, codes and keyed values out of tables, with errors that name the column and the rows."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
@@ -17,11 +17,30 @@ Keyed: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 SUBPOPULATION = "(in subpopulation)"
 
 
+def checked_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """An argument that must be a table."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"The data are a {type(frame).__name__}, not a DataFrame.", "For a file, give read_table(path).frame."
+        )
+    return frame
+
+
+def names(given: Iterable[str] | None) -> list[str]:
+    """An argument that names no column, one, or several."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | pd.DataFrame) or not isinstance(given, Iterable) else list(given)
+
+
 def column(frame: pd.DataFrame, name: Label) -> pd.Series:
-    if name not in frame.columns:
-        names = [str(each) for each in frame.columns]
-        close = get_close_matches(str(name), names, 1)
-        hint = f"Did you mean '{close[0]}'?" if close else f"The columns are {quoted(names, 15)}."
+    """The one column of that name."""
+    if not isinstance(name, Hashable):
+        raise InputError(f"A {type(name).__name__} was given where one column is wanted.", "Give that column's name.")
+    if name not in checked_table(frame).columns:
+        known = [str(each) for each in frame.columns]
+        close = get_close_matches(str(name), known, 1)
+        hint = f"Did you mean '{close[0]}'?" if close else f"The columns are {quoted(known, 15)}."
         raise InputError(f"There is no column '{name}'.", hint)
     values = frame[name]
     if isinstance(values, pd.DataFrame):
@@ -67,6 +86,7 @@ def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.n
 
 
 def positive(frame: pd.DataFrame, name: Label, what: str) -> np.ndarray:
+    """A complete column of numbers above zero. `what` names one of them in the error."""
     values = numbers(frame, name, complete=True)
     if (values <= 0).any():
         raise InputError(
@@ -147,6 +167,7 @@ def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Label], na
 
 
 def check_distinct(labels: Sequence[Label], what: str) -> None:
+    """Refuse a table of `what` in which a label occurs twice."""
     repeated = [label for label, count in Counter(map(text, labels)).items() if count > 1]
     if repeated:
         raise InputError(f"The table of {what} lists {quoted(repeated)} more than once.", "Keep one row for each.")
@@ -186,6 +207,7 @@ def locate(wanted: Sequence[Label], offered: Sequence[Label], what: str, notes: 
 
 
 def lookup(wanted: Sequence[Label], table: Keyed, what: str, notes: list[Note] | None = None) -> np.ndarray:
+    """The number that a table of `what` gives for each wanted label."""
     labels, values = keyed(table, what)
     return values[locate(wanted, labels, what, notes)]
 

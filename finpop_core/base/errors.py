@@ -1,12 +1,17 @@
 """Errors and notes: what is wrong, where, and what to do."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. `problem` names the cause and `remedy` the way out."""
+    """Something the user gave cannot be used. `problem` names the cause and `remedy` the way out.
+
+    Example:
+        >>> str(InputError("There is no column 'wag'.", "Did you mean 'wage'?"))
+        "There is no column 'wag'. Did you mean 'wage'?"
+    """
 
     def __init__(self, problem: str, remedy: str = "") -> None:
         super().__init__(f"{problem} {remedy}".strip())
@@ -15,7 +20,13 @@ class InputError(ValueError):
 
 
 class AmbiguityError(InputError):
-    """A file can be read in more than one way. Pass one of `choices` as the keyword `option`."""
+    """A file can be read in more than one way. Pass one of `choices` as the keyword `option`.
+
+    Example:
+        >>> error = AmbiguityError("1,500 has two readings.", "Choose one.", "decimal", {".": "1500", ",": "1.5"})
+        >>> error.option, list(error.choices)
+        ('decimal', ['.', ','])
+    """
 
     def __init__(self, problem: str, remedy: str = "", option: str = "", choices: Mapping[str, str] | None = None):
         super().__init__(problem, remedy)
@@ -44,6 +55,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def quoted(items: Iterable[object], most: int = 8) -> str:
+    """A `listing` of items in quotes, each cut to 60 characters."""
     return listing((f"'{str(item)[:60]}'" for item in items), most)
 
 
@@ -56,10 +68,12 @@ def rows(mask: np.ndarray) -> str:
 
 
 def counted(number: float, noun: str, plural: str = "") -> str:
+    """'1 row' or '2,000 rows'."""
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
 def one_of(name: str, value: object, options: Iterable[object]) -> None:
+    """Refuse a value that is not among the options, and list them."""
     allowed = list(options)
-    if value not in allowed:
+    if not isinstance(value, Hashable) or value not in allowed:
         raise InputError(f"'{value}' is not a known {name}.", f"Use one of {quoted(allowed, 20)}.")

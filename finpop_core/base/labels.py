@@ -34,6 +34,7 @@ def joined(labels: Sequence[Label]) -> str:
 
 
 def split(typed: str) -> list[str]:
+    """The labels in a text with commas or line breaks between them."""
     rows = csv.reader(typed.splitlines(), skipinitialspace=True)
     return [label.strip() for row in rows for label in row if label.strip()]
 

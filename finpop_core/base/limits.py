@@ -23,21 +23,25 @@ REPLICATES = 20_000
 
 
 def at_most(amount: float, limit: int, what: str, remedy: str) -> None:
+    """Refuse an amount of `what` above the limit."""
     if amount > limit:
         raise InputError(f"Too many {what}: {amount:,.0f}, and the limit is {limit:,}.", remedy)
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
+    """A keyword that must be a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"The {name} is {value}.", f"Give a whole number from {least:,} to {most:,}.")
     return int(value)
 
 
 def check_seed(seed: object) -> int:
+    """Any seed that NumPy takes."""
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
 def check_level(level: float) -> None:
+    """A level is a probability, not a percentage."""
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"The interval's level is {level}.", "Give a number between 0 and 1, such as 0.95.")
 
@@ -47,3 +51,9 @@ def switch(name: str, value: object) -> bool:
     if value is not None and not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise InputError(f"{name} is {value!r}.", "Give True or False.")
     return bool(value)
+
+
+def positive(name: str, value: object, hint: str) -> None:
+    """A keyword that must be a finite number above zero."""
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise InputError(f"{name} is {value}.", f"Give a positive number; {hint}")

@@ -27,4 +27,5 @@ def chance(probability: float) -> str:
 
 
 def lowered(title: str) -> str:
+    """A title as it stands inside a sentence."""
     return title[:1].lower() + title[1:]

@@ -18,6 +18,7 @@ EQUAL_WEIGHT = "(equal weight)"
 
 
 def sentence(survey: "Survey") -> str:
+    """The size, stages, strata, weights and calibration of a sample, and the source of its variance."""
     parts = [f"A sample of {counted(survey.n, 'unit')}"]
     if survey.cluster is not None:
         of = "" if survey.cluster_counts is None else f" out of {survey.cluster_counts.sum():,.0f}"
@@ -56,6 +57,7 @@ def lonely_strata(survey: "Survey", strata: np.ndarray) -> str:
 
 
 def notes(survey: "Survey") -> list[Note]:
+    """What a reader of any result should know about the weights and the stages."""
     found = _weight_notes(survey) + _unused_replicates(survey)
     if (lonely := survey.is_lonely).any():
         chosen = survey.lonely != "fail"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from finpop_core.base import columns
+from finpop_core.base import columns, limits
 from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
 from finpop_core.design.algebra import dependent_columns
 
@@ -26,11 +26,6 @@ REPLICATE_METHODS = {
 _CENTRES = {"estimate": "estimate", "full": "estimate", "mean": "mean", "replicates": "mean"}
 # Rows are taken this many at a time, so that a block of all the replicates stays in the processor's cache.
 BLOCK = 2048
-
-
-def _positive(name: str, value: object) -> None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InputError(f"The replicates' {name} is {value}.", "Give a positive number, or leave it out.")
 
 
 @dataclass(frozen=True)
@@ -65,12 +60,12 @@ class Replicates:
     multipliers: bool | None = None
 
     def __post_init__(self) -> None:
-        names = () if isinstance(self.columns, str) else tuple(self.columns)
+        names = tuple(columns.names(self.columns))
         if len(names) < 2:
             raise InputError("Replicate weights need at least two columns.", "Give the list of their names.")
         columns.check_distinct(names, "replicate columns")
         object.__setattr__(self, "columns", names)
-        if not self.method:
+        if self.method is None or (isinstance(self.method, str) and not self.method):
             raise InputError(
                 "The replicate weights have no method, and their standard errors depend on it.",
                 f"Take it from the survey's documentation: one of {quoted(REPLICATE_METHODS)}.",
@@ -80,10 +75,11 @@ class Replicates:
         object.__setattr__(self, "centre", _CENTRES[self.centre])
         if self.method == "fay" and not (isinstance(self.rho, Real) and 0 <= self.rho < 1):
             raise InputError(f"Fay's coefficient is {self.rho}.", "Give rho from 0 to below 1; 0.5 is the most usual.")
-        if self.method != "fay" and self.rho:
+        if self.method != "fay" and self.rho is not None and not np.array_equal(self.rho, 0):
             raise InputError(f"The method '{self.method}' has no use for rho.", "Leave it out, or use method='fay'.")
-        _positive("scale", self.scale)
-        _positive("df", self.df)
+        for name in ("scale", "df"):
+            if getattr(self, name) is not None:
+                limits.positive(f"The replicates' {name}", getattr(self, name), "it can also be left out.")
         if self.rscales is not None:
             object.__setattr__(self, "rscales", self._checked_rscales())
         elif self.method == "jkn" and self.scale is None:

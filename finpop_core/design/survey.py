@@ -61,7 +61,9 @@ class Survey:
         lonely: str = "fail",
         subpopulation: str | None = None,
     ) -> None:
-        _check_table(frame)
+        if columns.checked_table(frame).empty:
+            raise InputError("The sample has no rows.", "Give a table with one row per sampled unit.")
+        limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
         one_of("treatment of single-cluster strata", lonely, LONELY)
         self._frame, self.n = frame.copy(deep=False), len(frame)
         self.strata, self.weight, self.replicates = strata, weight, replicates
@@ -312,14 +314,11 @@ class Survey:
         return (found, False) if inside is None else ((*found, inside), True)
 
 
-def _check_table(frame: object) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"The sample is a {type(frame).__name__}, not a DataFrame.", "For a file, give read_table(path).frame."
-        )
-    if frame.empty:
-        raise InputError("The sample has no rows.", "Give a table with one row per sampled unit.")
-    limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
+def checked_survey(survey: Survey) -> Survey:
+    """The first argument of an estimator."""
+    if not isinstance(survey, Survey):
+        raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
+    return survey
 
 
 def unweighted(
@@ -330,5 +329,5 @@ def unweighted(
     subpopulation: str | None = None,
 ) -> Survey:
     """A sample whose rows all weigh the same, as the start of a calibration."""
-    equal = frame.assign(**{EQUAL_WEIGHT: 1.0})
+    equal = columns.checked_table(frame).assign(**{EQUAL_WEIGHT: 1.0})
     return Survey(equal, strata, None, EQUAL_WEIGHT, cluster, lonely=lonely, subpopulation=subpopulation)

@@ -25,6 +25,7 @@ FADE = (0.04, 0.08)
 
 
 def is_auto(interval: str) -> bool:
+    """Whether the keyword `interval` asks for corrected limits."""
     one_of("kind of interval", interval, INTERVALS)
     return interval == "auto"
 

@@ -22,6 +22,7 @@ def about_groups(prior: object) -> bool:
 
 
 def apart() -> InputError:
+    """The refusal to compare a group with a whole that was estimated on its own."""
     return InputError(
         "A group is a part of the whole, and this result does not know how their errors move together.",
         "Compare two groups, or use the direct method with the declared design.",

@@ -53,8 +53,10 @@ class CutToRange:
 
 
 def korn_graubard(spread: Spread, n: np.ndarray, known: np.ndarray) -> Spread:
+    """A share's spread with `BetaLimits`."""
     return replace(spread, ends=BetaLimits(spread.estimate, spread.se, spread.df, n, known))
 
 
 def cut_to_range(spread: Spread) -> Spread:
+    """A share's spread with limits inside 0 and 1."""
     return replace(spread, ends=CutToRange(spread))

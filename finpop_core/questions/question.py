@@ -15,7 +15,7 @@ from finpop_core.base.errors import Caution, InputError, Note, counted, one_of, 
 from finpop_core.base.labels import MISSING, Label, loose, match, text
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic
-from finpop_core.design.survey import Survey
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.questions.domains import Domains
 
 By = str | Sequence[str] | None
@@ -115,9 +115,7 @@ class Sample:
     def __init__(
         self, survey: Survey, question: Question, categories: Sequence[Label] | None = None, whole: bool = False
     ) -> None:
-        if not isinstance(survey, Survey):
-            raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
-        self.survey, self.question = survey, question
+        self.survey, self.question = checked_survey(survey), question
         self.domains = Domains(survey, question.groupings)
         self.notes: list[Note] = list(survey.notes)
         self.categories: list[Label] = []

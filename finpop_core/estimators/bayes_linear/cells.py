@@ -39,6 +39,8 @@ class Summary:
     def __post_init__(self) -> None:
         if (self.counts is None) == (self.mean is None) or (self.counts is None and self.n is None):
             raise InputError("The summary is incomplete.", "Give either n and a mean, or counts by category.")
+        if self.counts is not None and (self.sd is not None or not isinstance(self.counts, Mapping | pd.Series)):
+            raise InputError("The counts have no labels, or come with an sd.", "Give {category: count}, and no sd.")
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, counts: bool = False) -> "Summary":
@@ -143,6 +145,8 @@ class Cells:
         else:
             categories, counts = _counts(summary, declared, notes)
             n, negative = counts.sum(axis=0), counts.min(axis=0) < 0
+            if summary.n is not None and (summary.each(summary.n, "sample sizes") != n).any():
+                raise InputError("The counts do not add up to n.", "Correct them, or leave n out.")
             means = divide(counts, n, 0)
             squares = n * means * (1 - means)
             asked = yes_category(categories) if question.category is None else question.category

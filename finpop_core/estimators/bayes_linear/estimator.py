@@ -51,6 +51,7 @@ class _Model:
 
     def check(self, statistic: str, composition: CategoricalPrior | None) -> None:
         one_of("model", self.name, MODELS)
+        one_of("variance power", self.variance_power, (1, 2))
         if statistic not in (STATISTICS if self.name == "stratified" else STATISTICS[:2]):
             raise InputError(
                 f"Bayes linear estimation with the {self.name} model gives no {statistic}.",
@@ -118,13 +119,14 @@ def bayes_linear(
         720.71
     """
     limits.check_level(level)
-    model = model or ("regression" if auxiliary is not None else "stratified" if cluster_sizes is None else "clustered")
+    if model is None:
+        model = "regression" if auxiliary is not None else "stratified" if cluster_sizes is None else "clustered"
     chosen, auto = (
         _Model(model, auxiliary, limits.switch("intercept", intercept), variance_power, cluster_sizes),
         is_auto(interval),
     )
-    chosen.check(statistic, composition)
     variable = (variable or "value") if isinstance(survey, Summary) else variable
+    chosen.check(str(statistic), composition)
     question = Question(variable, by, statistic, category=category)
     if statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
         prior, composition = None, prior

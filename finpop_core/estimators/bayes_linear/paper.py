@@ -96,6 +96,7 @@ def _influence(
 
 
 def answer(sample: Sample, fitted: Fitted, prior: LinearPrior | None, auto: bool, reliance: Reliance | None) -> Answer:
+    """A fitted model of the paper's, with its limits, its flags and what the opinion did."""
     spread, details = _usual(fitted), dict[str, object](fitted.details)
     spread = _spread(sample, spread, sample.question, reliance) if auto else spread
     if prior is not None:
@@ -116,6 +117,7 @@ def _reliance(sample: Sample, prior: LinearPrior | None) -> Reliance | None:
 
 
 def stratified(sample: Sample, prior: LinearPrior | None, composition: CategoricalPrior | None, auto: bool) -> Answer:
+    """The exchangeable, stratified or categorical model on the rows of a sample."""
     survey, cells = sample.survey, Cells.of_sample(sample)
     if not _states_spread(prior) and (single := (survey.sampled == 1) & (survey.stratum_sizes > 1)).any():
         survey.require_variance(single)
@@ -136,6 +138,7 @@ def _summary_df(cells: Cells, prior: LinearPrior | None) -> np.ndarray:
 
 
 def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], level: float, auto: bool) -> Result:
+    """The same on typed summaries, which have no rows to judge skewness by."""
     fitted = replace(Stratified(cells, [prior], [None], notes).fitted(), df=_summary_df(cells, prior))
     question, each, spread = cells.question, len(cells.shown), _usual(fitted)
     n = np.repeat(cells.to_domains(cells.n), each)

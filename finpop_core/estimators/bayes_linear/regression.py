@@ -12,7 +12,7 @@ import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted, rows
+from finpop_core.base.errors import Caution, InputError, Note, quoted, rows
 from finpop_core.base.labels import named, text, unmatched
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
@@ -38,7 +38,7 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
     if isinstance(auxiliary, pd.DataFrame):
         auxiliary = {name: auxiliary.iloc[:, [0, at]] for at, name in enumerate(auxiliary.columns) if at}
     found: dict[str, np.ndarray] = {}
-    for name, given in (auxiliary or {}).items():
+    for name, given in dict(auxiliary).items() if isinstance(auxiliary, Mapping | pd.Series) else ():
         if not hasattr(given, "keys"):
             given = {labels[0]: given} if len(labels) == 1 else {}
         offered, values = columns.keyed(given, f"totals of '{name}'")
@@ -100,7 +100,6 @@ class Regression:
     """
 
     def __init__(self, sample: Sample, auxiliary: Auxiliary | None, ratio: bool, intercept: bool, power: int) -> None:
-        one_of("variance power", power, (1, 2))
         self.sample, self.ratio, self.intercept = sample, ratio, intercept and not ratio
         totals, averaged = _totals(sample, auxiliary), sample.question.statistic == "mean"
         sizes = _sizes(sample, totals, averaged or not ratio)

@@ -67,11 +67,13 @@ def direct(
     """
     limits.check_level(level)
     question = Question(variable, by, statistic, denominator, category, quantile)
+    if estimator is not None:
+        one_of("estimator", estimator, ESTIMATORS)
     if standardise is not None and (estimator is not None or domain_sizes is not None):
         raise InputError("A standardised estimate has no use for an estimator or domain sizes.", "Leave them out.")
 
     def estimate(asked: Question, sizes: Keyed | None) -> Result:
-        whole = statistic == "total" and (estimator or (sizes is not None and "hajek")) == "hajek"
+        whole = statistic == "total" and (sizes is not None if estimator is None else estimator == "hajek")
         sample = Sample(survey, asked, whole=whole) if standardise is None else Standardised(survey, asked, standardise)
         chosen, known = _known_sizes(sample, estimator, sizes)
         form = Form(variance, sample.groups.sizes if known is None else known, joint)
@@ -129,8 +131,7 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
         return None, None
     if statistic not in ("mean", "total", "proportion"):
         raise InputError(f"A {statistic} has no use for an estimator or domain sizes.", "Leave them out.")
-    estimator = estimator or "hajek"
-    one_of("estimator", estimator, ESTIMATORS)
+    estimator = "hajek" if estimator is None else estimator
     if given is not None:
         labels, values = keyed(given, "domain sizes")
         found = locate(sample.domains.labels, labels, "domain sizes", sample.notes)

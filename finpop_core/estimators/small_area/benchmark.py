@@ -1,6 +1,7 @@
 """Making area estimates add up to a trusted total."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 from scipy import special
@@ -60,6 +61,8 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     table, spread = checked(result).table, result.uncertainty()
     if "N" not in table or "direct" not in result.details:
         raise InputError("Benchmarking needs the size of every area.", "Give the area sizes.")
+    if total is not None and not (isinstance(total, Real) and np.isfinite(total)):
+        raise InputError(f"The total to add up to is {total}.", "Give a finite number.")
     direct, N, estimate = result.details["direct"], table["N"].to_numpy(), spread.estimate
     counted, goal, notes = ~np.isnan(estimate), total, list[Note]()
     which = "the given total"
@@ -72,8 +75,6 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         lacking = named(direct.labels, ~counted)
         notes.append(Caution(f"There is no estimate for {lacking}, so the given total must leave that out."))
     goal = float(N[counted] @ direct.spread.estimate[counted] if goal is None else goal)
-    if not np.isfinite(goal):
-        raise InputError(f"The total to add up to is {goal}.", "Give a finite number.")
 
     binary, known = result.question.statistic == "proportion", counted & direct.whole & (spread.se == 0)
     bounds, moved = (0.0, 1.0) if binary else (-np.inf, np.inf), counted & ~known

@@ -8,6 +8,7 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, Note
+from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
@@ -101,7 +102,7 @@ def eblup(
     """
     if not isinstance(frame, Survey):
         sample = AreaSample.of_frame(frame, variable, area, sizes, weight, fpc)
-    elif weight not in (None, frame.weight) or (frame.fpc and not fpc):
+    elif (weight is not None and text(weight) != text(frame.weight)) or frame.fpc > limits.switch("fpc", fpc):
         raise InputError("A Survey brings its own weights and correction.", "Set them there, or give its frame.")
     else:
         sample = AreaSample(frame, variable, area, sizes)

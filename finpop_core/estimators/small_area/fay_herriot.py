@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def _design(
     """
     parts, names, sampled = [np.ones(len(frame))], [], direct.sampled
     unknown = np.zeros(len(frame), dtype=bool)
-    for name in dict.fromkeys([*covariates, *factors]):
+    for name in dict.fromkeys(columns.column(frame, each).name for each in (*covariates, *factors)):
         if name not in factors and pd.api.types.is_numeric_dtype(columns.column(frame, name)):
             parts.append(columns.numbers(frame, name, complete=True))
             names.append(name)
@@ -164,7 +165,12 @@ def fay_herriot(
         >>> fay_herriot(areas, "rate", area="area", se="se").table["estimate"].round(1).tolist()
         [2.5, 5.9, 4.1, 6.5, 3.3]
     """
-    limits.at_most(len(frame), limits.AREAS, "areas", "Give one row per area, not per unit.")
+    shares, covariates, factors = limits.switch("shares", shares), columns.names(covariates), columns.names(factors)
+    if not (isinstance(unit_variance, Real) and unit_variance == 0):
+        limits.positive("The variance of units", unit_variance, "0 leaves it out.")
+        if sizes is None:
+            raise InputError("The variance of units counts only with the areas' sizes.", "Give them, or leave it out.")
+    limits.at_most(len(columns.checked_table(frame)), limits.AREAS, "areas", "Give one row per area, not per unit.")
     columns.codes(frame, area, complete=True)
     labels, notes = frame[area].tolist(), list[Note]()
     columns.check_distinct(labels, "areas")
@@ -224,7 +230,7 @@ def fay_herriot_from_units(
         True
     """
     sample = AreaSample(survey, variable, area, sizes)
-    groups, notes = sample.groups, sample.notes
+    groups, notes, covariates = sample.groups, sample.notes, columns.names(covariates)
     noise = groups.noise(sample.y)
     notes.append(Note("Sampling variances are smoothed over areas, which assumes that units vary as much in each."))
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.

@@ -110,7 +110,7 @@ def informative(
     ignoring = population @ fit.beta[0] + design.everywhere(fraction * plain + (1 - fraction) * fit.effects[0], 0)
     stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance[0] + unit_variance / model.n))
     mse = _bootstrap(model, fit, design, stage, selection, replicates, limits.check_seed(seed))
-    mse += (1 - sample.groups.fraction) * unit_variance / sample.N * fpc
+    mse += (1 - sample.groups.fraction) * unit_variance / sample.N * sample.survey.fpc
     # The bootstrap gives every area the same spread and slope. An unsampled area may have those of any other.
     mse *= design.everywhere(selection.spreads, 1)
     mse += design.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())

@@ -12,7 +12,7 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, counted, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.design.small_groups import Own, SmallGroups
-from finpop_core.design.survey import Survey, unweighted
+from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.shares import cut_to_range
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
@@ -42,11 +42,9 @@ class AreaSample:
     """
 
     def __init__(self, survey: Survey, variable: str, area: str, sizes: Keyed, notes: Sequence[Note] | None = None):
-        if not isinstance(survey, Survey):
-            raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
-        self.survey = survey
+        self.survey = checked_survey(survey)
         self.notes: list[Note] = list(survey.notes if notes is None else notes)
-        y = columns.numbers(survey.frame, variable)
+        y, (code, found) = columns.numbers(survey.frame, variable), columns.codes(survey.frame, area, complete=True)
         self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
         self._answered = self._wanted & ~np.isnan(y)
         self.used = self._answered & (survey.weights != 0)
@@ -64,7 +62,6 @@ class AreaSample:
 
         self.labels, self.N = columns.keyed(sizes, "area sizes")
         limits.at_most(len(self.labels), limits.AREAS, "areas", "Work on one region at a time.")
-        code, found = columns.codes(survey.frame, area, complete=True)
         self.index = columns.locate(found, self.labels, "area sizes", self.notes)[code]
         self.n = np.bincount(self.index[self.used], minlength=len(self.N))
         self.sampled = self.n > 0
@@ -148,6 +145,7 @@ class AreaSample:
 
         An area that cannot be predicted has NaN for its means.
         """
+        names = columns.names(names)
         X = np.column_stack([np.ones(len(self.y)), *(columns.numbers(self.survey.frame, name) for name in names)])
         if (gaps := self.used & np.isnan(X).any(axis=1)).any():
             raise InputError(f"A covariate is missing in {rows(gaps)}.", "Fill it in, or leave that covariate out.")
@@ -166,6 +164,8 @@ def area_covariates(
 ) -> pd.DataFrame:
     """The named columns of a table whose first column is the area, in the order of `labels`."""
     if not names:
+        if means is not None and not columns.checked_table(means).empty:
+            notes.append(Note("No covariate is named, so the table of their means is not used."))
         return pd.DataFrame(index=range(len(labels)))
     if not isinstance(means, pd.DataFrame) or means.empty:
         raise InputError(

@@ -15,6 +15,7 @@ MISFIT = "The model of the weights does not hold"
 
 
 def p_value(statistic: float, df: float) -> float:
+    """Two-sided, for a t statistic."""
     return float(2 * special.stdtr(np.clip(df, 1, 1e15), -abs(statistic)))
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from finpop_core.base import columns
+from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of, rows
 from finpop_core.base.labels import Label, match, named
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_groups import Own
-from finpop_core.design.survey import Survey
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
 from finpop_core.estimators.flags import FEW_CLUSTERS
 from finpop_core.estimators.small_area.common import area_result, own_spread
@@ -34,9 +34,9 @@ class _Borrowed(NamedTuple):
 
 def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label], list[Label], np.ndarray]:
     """Areas, post-strata and their sizes, from a wide table or a long one (area, post-stratum, size)."""
-    if not isinstance(table, pd.DataFrame):
+    if isinstance(table, Mapping):
         table = pd.DataFrame.from_dict(table, orient="index").fillna(0).reset_index()
-    if table.shape[1] < 2 or table.iloc[:, 0].isna().any():
+    if not isinstance(table, pd.DataFrame) or table.shape[1] < 2 or table.iloc[:, 0].isna().any():
         raise InputError(
             "The sizes by post-stratum need an area in the first column of every row.", "Start from the template."
         )
@@ -162,7 +162,7 @@ def _synthetic(
     estimator: str,
 ) -> tuple[AreaSample, Own, _Borrowed]:
     """The sample, its direct estimates, and the synthetic ones with their mean squared errors."""
-    code, post_strata = columns.codes(survey.frame, post_stratum, complete=True)
+    code, post_strata = columns.codes(checked_survey(survey).frame, post_stratum, complete=True)
     labels, kinds, counts = wide_sizes(post_sizes, post_strata)
     sizes = dict(zip(labels, counts.sum(axis=1), strict=True)) if sizes is None else sizes
     sample = AreaSample(survey, variable, area, sizes)
@@ -208,7 +208,7 @@ def synthetic(
     estimator: str = "horvitz_thompson",
     level: float = 0.95,
 ) -> Result:
-    """Each area's mean if its units were like the rest of their post-stratum.
+    """Each area's mean if its units were like the rest of their post-stratum (Molina and Marhuenda 2015).
 
     Args:
         post_sizes: population counts by area and post-stratum: wide (the area, then a column per post-stratum),
@@ -216,6 +216,12 @@ def synthetic(
         sizes: the areas' sizes; by default the sums of `post_sizes`.
         estimator: weighted totals are divided by known sizes ("horvitz_thompson", which R's sae computes) or by
             summed weights ("hajek", which the vignette describes for post-strata, and which is steadier).
+
+    Example:
+        >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": [1, 2] * 2, "y": [1, 4, 3, 8], "w": 10}), weight="w")
+        >>> sizes = {"x": {1: 15, 2: 5}, "y": {1: 5, 2: 15}}
+        >>> synthetic(survey, "y", area="a", post_stratum="k", post_sizes=sizes).table["estimate"].tolist()
+        [3.0, 5.0]
     """
     sample, own, (estimate, mse, df) = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     spread, flags = sample.model_spread(estimate, mse, df), sample.out_of_range(estimate)
@@ -234,9 +240,17 @@ def sample_size_dependent(
     delta: float = 1.0,
     level: float = 0.95,
 ) -> Result:
-    """The direct estimate where an area's weights reach delta N_d, and otherwise a blend with the synthetic one."""
-    if not 0 < delta < np.inf:
-        raise InputError(f"Delta is {delta}.", "Give a positive number; 1 is usual.")
+    """The direct estimate where an area's weights reach delta N_d, and otherwise a blend with the synthetic one.
+
+    The rule is that of Drew, Singh and Choudhry (1982). The other keywords are those of `synthetic`.
+
+    Example:
+        >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": 1, "y": [1, 3, 4, 8], "w": 10}), weight="w")
+        >>> known = {"area": "a", "post_stratum": "k", "post_sizes": {"x": {1: 20}, "y": {1: 40}}}
+        >>> sample_size_dependent(survey, "y", **known).table["own_weight"].tolist()
+        [1.0, 0.5]
+    """
+    limits.positive("Delta", delta, "1 is usual.")
     sample, own, other = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
     sample.require_counts("The sample-size-dependent estimator")
     weight = np.clip(sample.sums(survey.weights * sample.standing_in) / (delta * sample.N), 0, 1)
