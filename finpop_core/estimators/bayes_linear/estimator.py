@@ -256,12 +256,7 @@ def under_many(
         return paper.under_many(None, sample, priors, compositions, row)
     if all(paper.fits(sample, *each) for each in ((prior, composition), (priors[-1], compositions[-1]))):
         return paper.under_many(sample, Cells.of_sample(sample), priors, compositions, row)
-    surveyed = Surveyed(sample, prior, composition, None)
-    found = [surveyed.adjuster.under(surveyed.beliefs(*each)) for each in zip(priors, compositions, strict=True)]
-    estimate, variance, sampled = np.array(
-        [(each.estimate[row], each.variance[row], each.sampled[row]) for each in found]
-    ).T
-    return surveyed.spread(estimate, variance, sampled, surveyed.reliance.row(row), True)
+    return Surveyed(sample, prior, composition, None).under_many(priors, compositions, row)
 
 
 def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:

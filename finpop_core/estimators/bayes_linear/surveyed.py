@@ -1,5 +1,6 @@
 """Bayes linear estimation on any design: from a question and its priors to the pieces that `design_based` adjusts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.intervals import Reliance, corrected
 from finpop_core.estimators.shares import korn_graubard
 from finpop_core.priors.categorical import CategoricalPrior, bordered
-from finpop_core.priors.moments import MomentPrior, RegressionPrior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
@@ -130,6 +131,25 @@ class Surveyed:
             found = korn_graubard(found, reliance.n, reliance.design.exact)
         kept = divide(sampled, reliance.design.variances, 0)
         return corrected(self.sample, found, replace(reliance, kept=kept)) if auto else found
+
+    def under_many(
+        self, priors: Sequence[LinearPrior | None], compositions: Sequence[CategoricalPrior | None], row: int
+    ) -> Spread:
+        """One row under each pair. Priors that differ only in m share B Omega, and the estimate is linear in m."""
+        known: dict[str, tuple[np.ndarray, Adjustment]] = {}
+        found, evidence = np.empty((3, len(priors))), self.evidence[0]
+        heeded = ~np.isnan(self.adjuster.channels[0].estimate) & ~self.reliance.design.exact[row]
+        for at, (prior, composition) in enumerate(zip(priors, compositions, strict=True)):
+            key = repr((prior.c, prior.sigma, prior.correlation, composition) if isinstance(prior, MomentPrior) else at)
+            if key not in known:
+                stated = self.beliefs(prior, composition)
+                known[key] = stated[0].mean, self.adjuster.under(stated)
+            mean, adjusted = known[key]
+            found[:, at] = adjusted.estimate[row], adjusted.variance[row], adjusted.sampled[row]
+            if isinstance(prior, MomentPrior) and evidence is not None:
+                moved = spread_over(prior.m, evidence.parts.labels, "prior's values of m") - mean
+                found[0, at] += adjusted.steps[0][row] @ (heeded * moved)
+        return self.spread(found[0], found[1], found[2], self.reliance.row(row), True)
 
     def answer(self, prior: LinearPrior | None, composition: CategoricalPrior | None, auto: bool) -> Answer:
         stated, none = self.beliefs(prior, composition), np.zeros(len(self.adjuster.estimate))
