@@ -320,3 +320,10 @@ def test_a_total_over_many_strata_has_the_urns_exact_mean_and_variance():
     sd = np.sqrt((8940 * by_stratum.var(ddof=0) * 9000 / 61).sum())
     assert found.table["estimate"][0] == pytest.approx(9000 * by_stratum.mean().sum(), abs=3 * sd / np.sqrt(8000))
     assert found.table["se"][0] == pytest.approx(sd, rel=3 / np.sqrt(16_000))
+
+
+@pytest.mark.parametrize("shape", [0.02, 0.6, 7.0, 29.0, 45.0])
+def test_smooth_gammas_are_the_quantiles_of_their_normal_scores(shape):
+    drawn = Dice(np.random.SeedSequence(1), 2000, True).gamma(np.array([shape]))
+    scores = Dice(np.random.SeedSequence(1), 2000, True).rng.standard_normal(2000)
+    assert stats.gamma(shape).cdf(drawn) == pytest.approx(stats.norm.cdf(scores), abs=1e-3)

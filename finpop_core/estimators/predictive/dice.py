@@ -1,6 +1,7 @@
 """The random steps of an urn, each for a whole batch of draws. Arrays have the draws last."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -41,6 +42,27 @@ class Moments:
         )
 
 
+_LOG_SHAPES, _SCORES = np.linspace(-14, 3.5, 176), np.linspace(-6, 6, 241)
+
+
+@cache
+def _gamma_table() -> np.ndarray:
+    """Shapes x normal scores: log(x) a / (1 + a) for the gamma's quantile x, which is nearly linear between entries."""
+    shape, chance = np.exp(_LOG_SHAPES)[:, None], special.ndtr(_SCORES)
+    quantile = special.gammaincinv(shape, chance)
+    # Where x underflows, the distribution function is x^a / Gamma(a + 1).
+    near_zero = np.log(chance) + special.gammaln(shape + 1)
+    return np.where(quantile > 1e-100, shape * np.log(quantile.clip(1e-100)), near_zero) / (1 + shape)
+
+
+def _gamma_quantiles(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """Interpolated, since inverting the distribution function for every draw takes ten times as long."""
+    from scipy import ndimage
+
+    place = [(x - grid[0]) / (grid[1] - grid[0]) for x, grid in ((np.log(shape), _LOG_SHAPES), (score, _SCORES))]
+    return np.exp(ndimage.map_coordinates(_gamma_table(), place, order=1, mode="nearest") * (1 + 1 / shape))
+
+
 class Dice:
     """A source of draws.
 
@@ -69,7 +91,7 @@ class Dice:
         if self.smooth:
             shape = np.broadcast_to(shape, size)
             small = (shape > 0) & (shape < 30)
-            values[small] = special.gammaincinv(shape[small], special.ndtr(normal[small]))
+            values[small] = _gamma_quantiles(shape[small], normal[small])
         return values
 
     def stick(self, discount: float, mass: float, count: int) -> np.ndarray:
