@@ -109,7 +109,7 @@ METHODS = {
         "Predictive",
         "#d55e00",
         predictive,
-        f"Predictive estimates follow the model of {_PAPER}, simulated from its urn in each stratum and domain; "
+        f"Predictive estimates follow the model of {_PAPER}, simulated in each stratum and domain; "
         "with clusters, unequal weights or replicates, the draws have the design's own covariance.",
         STATISTICS,
         _PROCESS,

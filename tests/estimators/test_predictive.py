@@ -327,3 +327,16 @@ def test_smooth_gammas_are_the_quantiles_of_their_normal_scores(shape):
     drawn = Dice(np.random.SeedSequence(1), 2000, True).gamma(np.array([shape]))
     scores = Dice(np.random.SeedSequence(1), 2000, True).rng.standard_normal(2000)
     assert stats.gamma(shape).cdf(drawn) == pytest.approx(stats.norm.cdf(scores), abs=1e-3)
+
+
+def test_progress_is_reported_and_an_error_from_it_ends_the_run(stratified):
+    shares = []
+    watched = fp.predictive(stratified, "y", "g", draws=300, progress=shares.append)
+    assert shares[-1] == 1 and shares == sorted(shares)
+    assert (watched.draws == fp.predictive(stratified, "y", "g", draws=300).draws).all()
+
+    def cancel(share):
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        fp.predictive(stratified, "y", "g", draws=300, progress=cancel)

@@ -1,5 +1,6 @@
 """The random steps of an urn, each for a whole batch of draws. Arrays have the draws last."""
 
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import cache
 
@@ -74,6 +75,13 @@ class Dice:
     def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool, hasty: bool = False) -> None:
         self.rng = np.random.Generator(np.random.SFC64(seed))
         self.count, self.smooth, self.hasty = count, smooth, hasty
+        self.done, self.stopped = 0.0, False
+
+    def advance(self, share: float) -> None:
+        """Count a share of the batch as drawn, and give up if the job has been stopped."""
+        self.done += share
+        if self.stopped:
+            raise CancelledError
 
     def gamma(self, shape: np.ndarray) -> np.ndarray:
         """From a shape of 30, Wilson and Hilferty's cube of a normal has its mean and variance to 1 part in 100,000."""

@@ -16,6 +16,7 @@ from finpop_core.estimators.intervals import Reliance, Stretched, corrected, flo
 from finpop_core.estimators.overall import about_groups, with_overall
 from finpop_core.estimators.predictive.opinion import ProcessPrior
 from finpop_core.estimators.predictive.panel import Panel
+from finpop_core.estimators.predictive.simulate import Progress
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result, Spread
@@ -36,10 +37,13 @@ class _Run:
     seed: int
     smooth: bool
     auto: bool
+    progress: Progress | None
 
     def __post_init__(self) -> None:
         one_of("rule", self.rule, RULES)
         limits.whole_number("number of draws", self.draws, 2, limits.DRAWS)
+        if not (self.progress is None or callable(self.progress)):
+            raise InputError("The keyword progress is not a function.", "Give one that takes the share done.")
 
 
 def predictive(
@@ -59,6 +63,7 @@ def predictive(
     interval: str = "auto",
     overall: bool = False,
     level: float = 0.95,
+    progress: Progress | None = None,
 ) -> Result:
     """The predictive distribution of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014).
 
@@ -76,6 +81,7 @@ def predictive(
         interval: "classical" gives the quantiles of the draws. "auto" widens those of the urn where a thin, skewed or
             uneven sample makes them too narrow; the draws and `se` stay as they are.
         overall: add the row "All", which is simulated on its own.
+        progress: called now and then with the share of a simulation that is done. An error from it ends the run.
 
     Example:
         >>> from finpop_core import examples
@@ -83,7 +89,7 @@ def predictive(
         (10000, 2)
     """
     limits.check_level(level)
-    run = _Run(rule, draws, limits.check_seed(seed), limits.switch("smooth", smooth), is_auto(interval))
+    run = _Run(rule, draws, limits.check_seed(seed), limits.switch("smooth", smooth), is_auto(interval), progress)
     question = Question(variable, by, statistic, denominator, category, quantile)
     groups = _predict(survey, question, prior, run, level)
     if not (limits.switch("overall", overall) and question.groupings):
@@ -106,7 +112,7 @@ def _predict(survey: Survey, question: Question, prior: ProcessPrior | None, run
         )
     published = run.rule == "published"
     panel, auto = Panel(sample, prior, published, run.smooth), run.auto and not published
-    spread = Spread.of_draws(panel.draws(run.draws, run.seed))
+    spread = Spread.of_draws(panel.draws(run.draws, run.seed, run.progress))
     if published:
         sample.notes.insert(0, PUBLISHED)
     if survey.known_sizes is None and not survey.relative_weights and survey.calibration is None:

@@ -14,7 +14,7 @@ from finpop_core.estimators.predictive.opinion import Opinion, Process, ProcessP
 from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Shares, Sums
 from finpop_core.estimators.predictive.plan import Plan, urn_suits
 from finpop_core.estimators.predictive.sharing import Sharing
-from finpop_core.estimators.predictive.simulate import simulate
+from finpop_core.estimators.predictive.simulate import Progress, simulate
 from finpop_core.priors.checks import values_of
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
@@ -38,13 +38,13 @@ class Expert:
             self.opinion.into_cells(self.plan)
         return Quantiles(self.plan, self.smooth)
 
-    def draws(self, count: int, seed: int) -> np.ndarray:
+    def draws(self, count: int, seed: int, progress: Progress | None) -> np.ndarray:
         outcome, in_urns, sharing = self.outcome, self.plan.in_urns, None
         if self.opinion and isinstance(outcome, Quantiles):
             sharing = None if in_urns else Sharing.by_cell(outcome)
         elif self.opinion and not (self.in_cells and in_urns):
             sharing = Sharing.by_part(outcome, self.opinion)
-        return simulate(outcome, sharing, count, seed)
+        return simulate(outcome, sharing, count, seed, progress)
 
 
 def _as_published(process: Process, sample: Sample) -> Process:
@@ -100,13 +100,19 @@ class Panel:
         opinion = Opinion(process, self.evidence, plan) if process.informative else None
         return Expert(plan, opinion, in_cells, self.smooth)
 
-    def draws(self, count: int, seed: int) -> np.ndarray:
+    def draws(self, count: int, seed: int, progress: Progress | None) -> np.ndarray:
         """Draws x table rows. Each draw takes one expert, by a fixed sequence that fills the unit interval evenly."""
         if len(self.experts) == 1:
-            return self.experts[0].draws(count, seed)
+            return self.experts[0].draws(count, seed, progress)
         chosen = np.searchsorted(np.cumsum(self.chances)[:-1], (np.arange(count) + 0.5) * 0.6180339887 % 1)
-        found = {at: self.experts[at].draws(count, seed)[chosen == at] for at in np.unique(chosen).tolist()}
-        return np.vstack(list(found.values()))[np.argsort(np.argsort(chosen, kind="stable"))]
+        drawn, found = np.unique(chosen).tolist(), list[np.ndarray]()
+
+        def overall(share: float) -> object:
+            return progress and progress((len(found) + share) / len(drawn))
+
+        for at in drawn:
+            found.append(self.experts[at].draws(count, seed, progress and overall)[chosen == at])
+        return np.vstack(found)[np.argsort(np.argsort(chosen, kind="stable"))]
 
     @property
     def heard(self) -> bool:

@@ -109,3 +109,4 @@ class Sharing:
         errors = sizes - self.outcome.expected[0][:, None], sums - self.outcome.expected[1][:, :, None]
         for part, average in zip(self.heard, self.averages, strict=True):
             sums[part.domains] += part.change(dice, errors, average)
+            dice.advance(1 / len(self.heard))

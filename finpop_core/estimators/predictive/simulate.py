@@ -1,8 +1,8 @@
 """Draws of the whole population's sums: the sampled part, and an unsampled part from urns or from the design."""
 
 import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from finpop_core.estimators.predictive.dice import Dice
 from finpop_core.estimators.predictive.outcomes import Outcome
 from finpop_core.estimators.predictive.sharing import Sharing
 
+Progress = Callable[[float], object]
 BATCH = 8192
 # From this many cells, the dice are hasty.
 MANY_CELLS = 100
@@ -50,10 +51,11 @@ class Urns:
                 if target < count:
                     sizes[target] += units
                     sums[target] += added
+                dice.advance(1 / (len(self.strata) * len(stratum.cells)))
         return sizes, sums
 
 
-def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int) -> np.ndarray:
+def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, progress: Progress | None) -> np.ndarray:
     """Draws x table rows. Batches have their own seeds, so the number of processors does not matter."""
     sample, seen = outcome.sample, outcome.seen
     source = Urns(outcome) if outcome.plan.in_urns else DesignDraws(outcome)
@@ -69,7 +71,19 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int) -
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
     hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
     dice = [Dice(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
-    if len(dice) == 1:
+    if len(dice) == 1 and progress is None:
         return batch(dice[0]).T
+    steps = max(outcome.plan.in_urns + (sharing is not None), 1) * len(dice)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
-        return np.hstack(list(workers.map(batch, dice))).T
+        waiting = running = [workers.submit(batch, each) for each in dice]
+        try:
+            while waiting:
+                waiting = list(wait(waiting, 0.25).not_done)
+                if progress is not None:
+                    progress(min(sum(each.done for each in dice) / steps, 1) if waiting else 1)
+        except BaseException:
+            for each, future in zip(dice, running, strict=True):
+                each.stopped = True
+                future.cancel()
+            raise
+        return np.hstack([each.result() for each in running]).T
