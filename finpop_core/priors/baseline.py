@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.priors.checks import Floats, finite, listed, numbers, settle
+from finpop_core.priors.checks import finite, listed, numbers, settle
 from finpop_core.priors.stated import Curve, Knots
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ FAMILY_NAMES = {
     "stated": "A curve through the stated points",
 }
 CV_RANGE = (1e-4, 1e4)
-Amount = TypeVar("Amount", float, Floats)
+Amount = TypeVar("Amount", float, np.ndarray)
 
 
 def _weibull_cv(shape: float) -> float:
@@ -161,8 +161,8 @@ class Baseline:
         return cls("weibull", mean, mean * _weibull_cv(shape))
 
     @cached_property
-    def form(self) -> "tuple[rv_continuous | Curve, tuple[float, ...]]":
-        """SciPy's distribution and its arguments. Freezing one costs more than a fit can afford."""
+    def form(self) -> "tuple[rv_continuous, tuple[float, ...]]":
+        """SciPy's distribution, or a `Curve`, and its arguments. Freezing one costs more than a fit can afford."""
         from scipy import optimize, stats
 
         if self.family == "normal":
@@ -197,27 +197,22 @@ class Baseline:
         """Whether no value is below zero."""
         return self.family not in ("normal", "stated") if self.low is None else self.low >= 0
 
-    def _evaluate(self, method: str, *at: ArrayLike, **options: object) -> Floats:
-        family, arguments = self.form
-        found: Floats = getattr(family, method)(*at, *arguments, **options)
-        return found
-
-    def cdf(self, values: ArrayLike) -> Floats:
+    def cdf(self, values: ArrayLike) -> np.ndarray:
         """The share of units at or below each value."""
-        return self._evaluate("cdf", values)
+        return self.form[0].cdf(values, *self.form[1])
 
-    def log_density(self, values: ArrayLike) -> Floats:
+    def log_density(self, values: ArrayLike) -> np.ndarray:
         """Minus infinity beyond the limits."""
         with np.errstate(over="ignore", divide="ignore"):
-            return self._evaluate("logpdf", values)
+            return self.form[0].logpdf(values, *self.form[1])
 
-    def quantile(self, probabilities: ArrayLike) -> Floats:
+    def quantile(self, probabilities: ArrayLike) -> np.ndarray:
         """The value below which each share of the units lies."""
-        return self._evaluate("ppf", probabilities)
+        return self.form[0].ppf(probabilities, *self.form[1])
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """`count` independent values."""
-        return self._evaluate("rvs", size=count, random_state=rng)
+        return self.form[0].rvs(*self.form[1], size=count, random_state=rng)
 
 
 @dataclass(frozen=True)
@@ -255,24 +250,24 @@ class Mixture:
     def positive(self) -> bool:
         return all(part.positive for part in self.parts)
 
-    def cdf(self, values: ArrayLike) -> Floats:
+    def cdf(self, values: ArrayLike) -> np.ndarray:
         return self._average([part.cdf(values) for part in self.parts])
 
-    def log_density(self, values: ArrayLike) -> Floats:
+    def log_density(self, values: ArrayLike) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return np.log(self._average([np.exp(part.log_density(values)) for part in self.parts]))
 
-    def quantile(self, probabilities: ArrayLike) -> Floats:
+    def quantile(self, probabilities: ArrayLike) -> np.ndarray:
         """By bisection, between the parts' own quantiles."""
         each = np.array([part.quantile(probabilities) for part in self.parts])
-        low, high = np.asarray(each.min(axis=0)), np.asarray(each.max(axis=0))
+        low, high = each.min(axis=0), each.max(axis=0)
         for _ in range(50):
             middle = (low + high) / 2
             below = self.cdf(middle) < np.asarray(probabilities)
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return high
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         chosen, values = rng.choice(len(self.parts), count, p=self.weights), np.empty(count)
         for index, part in enumerate(self.parts):
             values[chosen == index] = part.draw(rng, int((chosen == index).sum()))

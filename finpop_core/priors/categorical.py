@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import Protocol, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
@@ -16,7 +16,6 @@ from finpop_core.base.labels import Label, text
 from finpop_core.priors.checks import (
     Check,
     Condition,
-    Floats,
     Matrix,
     by_label,
     finite,
@@ -27,14 +26,15 @@ from finpop_core.priors.checks import (
     square,
     weighted,
 )
-from finpop_core.priors.moments import mixture_moments
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments
+from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import check_scope
 
 # Below this an eigenvalue counts as zero, and a pair probability as not negative.
 ROUNDING = 1e-13
 
 
-def bordered(inner: Floats) -> Floats:
+def bordered(inner: np.ndarray) -> np.ndarray:
     """Extend covariances of the first k - 1 shares to all k. The shares add to 1, so each row adds to 0."""
     wider = np.concatenate([inner, -inner.sum(axis=-1, keepdims=True)], axis=-1)
     return np.concatenate([wider, -wider.sum(axis=-2, keepdims=True)], axis=-2)
@@ -145,40 +145,40 @@ class CategoricalPrior:
         return list(self.labels or (f"category {index + 1}" for index in range(self.k)))
 
     @cached_property
-    def scale(self) -> Floats:
+    def scale(self) -> np.ndarray:
         """(k - 1) x (k - 1): what turns a correlation into a covariance, sqrt(m_j (1 - m_j) m_j' (1 - m_j'))."""
         shares = np.clip(np.nan_to_num(self.m[:-1]), 1e-12, 1 - 1e-12)
         sd = np.sqrt(shares * (1 - shares))
         return np.outer(sd, sd)
 
     @cached_property
-    def ceiling(self) -> Floats:
+    def ceiling(self) -> np.ndarray:
         """The correlations of one unit's own indicators: what rho would be if the opinion were worth nothing."""
-        shares = np.array(self.m[:-1], dtype=np.float64)
+        shares = np.array(self.m[:-1])
         return (np.diag(shares) - np.outer(shares, shares)) / self.scale
 
     @cached_property
-    def R(self) -> Floats:
+    def R(self) -> np.ndarray:
         """(k - 1) x (k - 1): the covariance of two units' indicators, which is that of the shares."""
-        return np.array(self.rho, dtype=np.float64) * self.scale
+        return np.array(self.rho) * self.scale
 
     @property
-    def Vs(self) -> Floats:
+    def Vs(self) -> np.ndarray:
         """The paper's V_s for a sample of one; divide by n for a sample of n."""
         return self.ceiling * self.scale - self.R
 
     @cached_property
-    def pairs(self) -> Floats:
+    def pairs(self) -> np.ndarray:
         """k x k: the probability that one unit is in j and another in j'."""
         return bordered(self.R) + np.outer(self.m, self.m)
 
     @property
-    def conditionals(self) -> Floats:
+    def conditionals(self) -> np.ndarray:
         """k x k: m_jj' of (10), the probability of j given that another unit is in j'."""
-        return self.pairs / np.array(self.m, dtype=np.float64)
+        return self.pairs / np.array(self.m)
 
     @property
-    def sd(self) -> Floats:
+    def sd(self) -> np.ndarray:
         """The standard deviation of each of the k shares."""
         return np.sqrt(np.maximum(np.diag(bordered(self.R)), 0))
 
@@ -259,7 +259,7 @@ class CategoricalPrior:
         conditions.append(self._pair_condition(names))
         return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]})
 
-    def _symmetry(self, rho: Floats, names: list[str]) -> Condition:
+    def _symmetry(self, rho: np.ndarray, names: list[str]) -> Condition:
         gap = np.abs(rho - rho.T)
         row, column = divmod(int(gap.argmax()), len(rho))
         ok = bool(gap.max() <= 1e-9)
@@ -286,18 +286,16 @@ class CategoricalPrior:
         return Condition("pairs", "No pair of units has a negative probability", bool(least >= -ROUNDING), detail)
 
 
-def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[Floats, Floats]:
+def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[np.ndarray, np.ndarray]:
     """The mixture's k expected shares, and the covariance of the first k - 1."""
     weights, means = [weight for weight, _ in experts], [prior.m for _, prior in experts]
     m, R = mixture_moments(weights, means, [bordered(prior.R) for _, prior in experts])
     return m, R[:-1, :-1]
 
 
-class _Checked(Protocol):
-    def check(self) -> Check: ...
-
-
-def all_valid(priors: Sequence[_Checked | None]) -> NDArray[np.bool_]:
+def all_valid(
+    priors: Sequence[CategoricalPrior | MomentPrior | RegressionPrior | PredictivePrior | None],
+) -> np.ndarray:
     """`check().ok` of many priors (True for None), in one pass where they are categorical priors of one size."""
     alike = [prior for prior in priors if isinstance(prior, CategoricalPrior)]
     if len(alike) < len(priors) or len({prior.k for prior in alike}) != 1:
@@ -312,7 +310,7 @@ def all_valid(priors: Sequence[_Checked | None]) -> NDArray[np.bool_]:
     definite = (np.linalg.eigvalsh(np.stack([rho, ceiling - rho]))[..., 0] > ROUNDING).all(axis=0)
     fitting = (bordered(rho * scale) + products >= -ROUNDING).all(axis=(1, 2))
     sound[sound] = definite & fitting & (np.abs(rho - np.swapaxes(rho, 1, 2)) <= 1e-9).all(axis=(1, 2))
-    return np.asarray(sound)
+    return sound
 
 
 _DEFINITE = (
@@ -330,7 +328,7 @@ _DEFINITE = (
 )
 
 
-def _theorem_one(m: Floats, given: Floats, names: Sequence[str]) -> list[Condition]:
+def _theorem_one(m: np.ndarray, given: np.ndarray, names: Sequence[str]) -> list[Condition]:
     """The paper's four conditions for three categories. `given` is the 3 x 3 table of m_jj'."""
     (m11, m12), (m21, m22) = given[:2, :2]
     both = f"'{names[0]}' and '{names[1]}'"

@@ -9,13 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.labels import Label, text
 
 T = TypeVar("T")
-Floats = NDArray[np.float64]
 Matrix = tuple[tuple[float, ...], ...]
 PerGroup = float | Mapping[str, float]
 
@@ -66,7 +64,7 @@ def listed(name: str, value: Iterable[T]) -> list[T]:
     return list(value)
 
 
-def numbers(name: str, value: Iterable[float]) -> Floats:
+def numbers(name: str, value: Iterable[float]) -> np.ndarray:
     """A list or one column of numbers, with NaN for those left empty."""
     with suppress(TypeError, ValueError):
         array = np.asarray(value if hasattr(value, "__array__") else listed(name, value), dtype=float)

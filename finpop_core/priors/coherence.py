@@ -148,7 +148,7 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
             room = bordered(rho * scale) + (1 - margin) * np.outer(prior.m, prior.m)
             gaps = rho - margin * ceiling, (1 - margin) * ceiling - rho
             if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
-                return np.asarray(rho)
+                return rho
             below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))
             inner = scale / room[:-1, :-1]
             gradient = copies * (2 * pull * (rho - target) - inner - below + above)[i, j]
@@ -169,7 +169,7 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
             # Only the last pull needs its exact minimum. The others just lead the way.
             if decrement < (0.05**2 if pull > 9e9 else 1):
                 break
-    return np.asarray(rho)
+    return rho
 
 
 def _step_length(decrement: float, curvature: float, rates: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from scipy import special
 from finpop_core.base.errors import Caution, InputError, Note, counted, one_of
 from finpop_core.base.limits import check_seed
 from finpop_core.priors.baseline import CV_RANGE, FAMILIES, FAMILY_NAMES, Baseline, unable
-from finpop_core.priors.checks import Floats, listed, numbers
+from finpop_core.priors.checks import listed, numbers
 
 FOLDS = 5
 MOST_VALUES = 20_000
@@ -187,11 +187,10 @@ def _normal(centre: float, spread: float, point: np.ndarray) -> Baseline:
     return Baseline("normal", centre + spread * point[0], spread * math.exp(np.clip(point[1], -50, 50)))
 
 
-def _untied(p: Floats) -> Floats:
+def _untied(p: np.ndarray) -> np.ndarray:
     """An empty bin between chips gives equal probabilities. A curve must rise, so they are parted by a hair."""
     gaps = np.diff(np.unique([0, *p, 1]))
-    hairs: Floats = (np.arange(len(p)) - np.searchsorted(p, p)) * 0.02 * gaps.min() / len(p)
-    return p + hairs
+    return p + (np.arange(len(p)) - np.searchsorted(p, p)) * 0.02 * gaps.min() / len(p)
 
 
 def _search(

@@ -15,7 +15,6 @@ from finpop_core.base.labels import Label, text
 from finpop_core.priors.checks import (
     Check,
     Condition,
-    Floats,
     Matrix,
     PerGroup,
     covariance_check,
@@ -41,12 +40,12 @@ class _MoreOfRegression(TypedDict, total=False):
     labels: tuple[str, ...] | None
 
 
-def spread_over(value: PerGroup, labels: Sequence[Label], what: str, notes: list[Note] | None = None) -> Floats:
+def spread_over(value: PerGroup, labels: Sequence[Label], what: str, notes: list[Note] | None = None) -> np.ndarray:
     """A number for each label, from one number or a mapping."""
     return lookup(labels, value, what, notes) if isinstance(value, Mapping) else np.full(len(labels), value)
 
 
-def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> tuple[Floats, Floats]:
+def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The mean (q) and covariance (q x q) of a mixture of e parts, from theirs (e x q and e x q x q).
 
     The law of total covariance: the parts' average covariance, plus the covariance of their means.
@@ -56,7 +55,7 @@ def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike
     return mean, np.tensordot(np.asarray(weights), np.asarray(covariances), 1) + (gaps.T * weights) @ gaps
 
 
-def _combine(rule: Callable[..., Floats], **given: PerGroup) -> PerGroup:
+def _combine(rule: Callable[..., np.ndarray], **given: PerGroup) -> PerGroup:
     """Apply `rule` to numbers, or label by label where some of them are mappings."""
     parts = {name: per_group(name, value) for name, value in given.items()}
     labels = next((list(part) for part in parts.values() if isinstance(part, Mapping)), None)
@@ -65,7 +64,7 @@ def _combine(rule: Callable[..., Floats], **given: PerGroup) -> PerGroup:
     return combined[0] if labels is None else dict(zip(labels, combined, strict=True))
 
 
-def _variance_of_range(chance: float, best: Floats, low: Floats, high: Floats) -> Floats:
+def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """That of the normal distribution whose central interval of this chance is as wide as the range."""
     if not 0 < finite("chance", chance) < 1:
         raise InputError(f"The chance that the range holds is {chance:g}.", "Give one between 0 and 1, such as 0.9.")
@@ -162,7 +161,7 @@ class MomentPrior:
         """The strata or domains that the prior names; none if it is the same for all."""
         return next((list(part) for part in (self.m, self.c, self.sigma) if isinstance(part, Mapping)), [])
 
-    def correlations(self, count: int) -> Floats:
+    def correlations(self, count: int) -> np.ndarray:
         """`correlation` as a matrix, for `count` strata or groups."""
         if isinstance(self.correlation, tuple):
             return np.array(self.correlation)

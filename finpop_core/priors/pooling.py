@@ -10,7 +10,7 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior, bordered, pooled_shares
-from finpop_core.priors.checks import Floats, PerGroup, listed, numbers
+from finpop_core.priors.checks import PerGroup, listed, numbers
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
 from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
@@ -59,7 +59,7 @@ def _agree(features: Sequence[object], how: str) -> None:
         raise InputError(f"These priors {how}.", "Pool only priors that answer the same question in the same way.")
 
 
-def _members(priors: Sequence[Member], weights: Floats) -> tuple[tuple[float, Member], ...]:
+def _members(priors: Sequence[Member], weights: np.ndarray) -> tuple[tuple[float, Member], ...]:
     """Those who count, with any pool among them opened into its own members."""
     given = zip(priors, weights.tolist(), strict=True)
     return tuple((weight * share, member) for prior, weight in given for share, member in prior.members if weight)
@@ -70,16 +70,16 @@ def _labels(values: Sequence[object]) -> list[str]:
     return list(dict.fromkeys(label for value in values if isinstance(value, Mapping) for label in value)) or [""]
 
 
-def _labelled(labels: list[str], values: Floats) -> PerGroup:
+def _labelled(labels: list[str], values: np.ndarray) -> PerGroup:
     return float(values[0]) if labels == [""] else dict(zip(labels, values.tolist(), strict=True))
 
 
-def _spread(values: Sequence[float | None], weights: Floats) -> float | None:
+def _spread(values: Sequence[float | None], weights: np.ndarray) -> float | None:
     """The root mean square. None, which leaves it to the sample, if any expert left it open."""
     return None if None in values else float(np.sqrt(weights @ np.array(values) ** 2))
 
 
-def _shares(priors: Sequence[CategoricalPrior], weights: Floats) -> CategoricalPrior:
+def _shares(priors: Sequence[CategoricalPrior], weights: np.ndarray) -> CategoricalPrior:
     _agree([prior.k for prior in priors], "have different numbers of categories")
     experts = tuple((weight, _reordered(member, priors[0])) for weight, member in _members(priors, weights))
     m, R = pooled_shares(experts)
@@ -96,7 +96,7 @@ def _reordered(prior: CategoricalPrior, like: CategoricalPrior) -> CategoricalPr
     return replace(prior, m=tuple(m), rho=rho, labels=like.labels, groups=groups)
 
 
-def _averages(priors: Sequence[MomentPrior], weights: Floats) -> MomentPrior:
+def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior:
     labels = _labels([part for prior in priors for part in (prior.m, prior.c, prior.sigma)])
     # With no labels, two stand-in strata carry the common correlation through the same arithmetic.
     over = ["", ""] if labels == [""] else labels
@@ -123,13 +123,13 @@ def _averages(priors: Sequence[MomentPrior], weights: Floats) -> MomentPrior:
     )
 
 
-def _coefficients(priors: Sequence[RegressionPrior], weights: Floats) -> RegressionPrior:
+def _coefficients(priors: Sequence[RegressionPrior], weights: np.ndarray) -> RegressionPrior:
     _agree([prior.names for prior in priors], "have different coefficients")
     a, R = mixture_moments(weights, [prior.a for prior in priors], [prior.R for prior in priors])
     return RegressionPrior(tuple(a), R.tolist(), _spread([p.sigma for p in priors], weights), priors[0].labels)
 
 
-def _mixed(baselines: Sequence[object], weights: Floats, label: str) -> Distribution:
+def _mixed(baselines: Sequence[object], weights: np.ndarray, label: str) -> Distribution:
     parts: list[tuple[Baseline, float]] = []
     for baseline, weight in zip(baselines, weights.tolist(), strict=True):
         if isinstance(baseline, Mixture):
@@ -143,7 +143,7 @@ def _mixed(baselines: Sequence[object], weights: Floats, label: str) -> Distribu
     return Mixture(*map(tuple, zip(*parts, strict=True)))
 
 
-def _processes(priors: Sequence[PredictivePrior], weights: Floats) -> PredictivePrior:
+def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:
     _agree([prior.vanishing for prior in priors], "differ on whether the prior vanishes at the census")
 
     def average(values: list[PerGroup]) -> PerGroup:

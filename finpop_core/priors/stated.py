@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError
-from finpop_core.priors.checks import Floats
 
 # (probability, value) pairs, both rising.
 Knots = tuple[tuple[float, float], ...]
@@ -23,8 +22,8 @@ _SCORES = np.linspace(-16, 16, 3201)
 class Curve:
     """`heights` is a + b g at the normal `scores`; between them it is linear. The methods are named as SciPy's are."""
 
-    scores: Floats
-    heights: Floats
+    scores: np.ndarray
+    heights: np.ndarray
     low: float | None
     high: float | None
 
@@ -45,27 +44,23 @@ class Curve:
         beyond = (scores - inside) * np.where(scores < inside, slopes[0], slopes[-1])
         return cls(scores, interpolate.CubicHermiteSpline(z, t, slopes)(inside) + beyond, low, high)
 
-    def _stretched(self, values: ArrayLike) -> Floats:
+    def _stretched(self, values: ArrayLike) -> np.ndarray:
         """T."""
-        t = np.asarray(values, dtype=float)
+        x = np.asarray(values, dtype=float)
+        if self.low is not None and self.high is not None:
+            return special.ndtri(np.clip((x - self.low) / (self.high - self.low), 0, 1))
         with np.errstate(divide="ignore"):
-            if self.low is not None and self.high is not None:
-                t = special.ndtri(np.clip((t - self.low) / (self.high - self.low), 0, 1))
-            elif self.low is not None:
-                t = np.log(np.maximum(t - self.low, 0))
-            elif self.high is not None:
-                t = -np.log(np.maximum(self.high - t, 0))
-        return t
+            if self.low is not None:
+                return np.log(np.maximum(x - self.low, 0))
+            return x if self.high is None else -np.log(np.maximum(self.high - x, 0))
 
-    def _values(self, x: Floats) -> Floats:
+    def _values(self, t: np.ndarray) -> np.ndarray:
         """The inverse of T."""
         if self.low is not None and self.high is not None:
-            x = np.minimum(self.low + (self.high - self.low) * special.ndtr(x), self.high)
-        elif self.low is not None:
-            x = self.low + np.exp(np.minimum(x, 200))
-        elif self.high is not None:
-            x = self.high - np.exp(np.minimum(-x, 200))
-        return x
+            return np.minimum(self.low + (self.high - self.low) * special.ndtr(t), self.high)
+        if self.low is not None:
+            return self.low + np.exp(np.minimum(t, 200))
+        return t if self.high is None else self.high - np.exp(np.minimum(-t, 200))
 
     def moments(self) -> tuple[float, float, float]:
         """The mean, the standard deviation and the skewness, by the trapezoid rule in z."""
@@ -81,11 +76,11 @@ class Curve:
 
         middle, step = np.interp([0, 1], self.scores, self.heights)
 
-        def moved(point: Floats) -> Curve:
+        def moved(point: np.ndarray) -> Curve:
             spread = np.exp(np.clip(point[1], -30, 30)) * (self.heights - middle)
             return Curve(self.scores, middle + (step - middle) * point[0] + spread, self.low, self.high)
 
-        def misses(point: Floats) -> Floats:
+        def misses(point: np.ndarray) -> np.ndarray:
             found = moved(point).moments()
             return np.array([np.arcsinh((found[0] - mean) / sd), np.log(max(found[1] / sd, 1e-300))])
 
@@ -99,14 +94,13 @@ class Curve:
             )
         return moved(best.x)
 
-    def _score(self, values: ArrayLike) -> Floats:
+    def _score(self, values: ArrayLike) -> np.ndarray:
         return np.interp(self._stretched(values), self.heights, self.scores, -np.inf, np.inf)
 
-    def cdf(self, values: ArrayLike) -> Floats:
-        below: Floats = special.ndtr(self._score(values))
-        return below
+    def cdf(self, values: ArrayLike) -> np.ndarray:
+        return special.ndtr(self._score(values))
 
-    def logpdf(self, values: ArrayLike) -> Floats:
+    def logpdf(self, values: ArrayLike) -> np.ndarray:
         z = self._score(values)
         t = np.where(np.isfinite(z), self._stretched(values), 0)
         if self.low is not None and self.high is not None:
@@ -115,12 +109,11 @@ class Curve:
             log_stretch = -t if self.low is not None else t if self.high is not None else 0 * t
         slope = np.interp(z, self.scores, np.gradient(self.heights, self.scores))
         # A change of variable: f(x) = phi(z) T'(x) / (b g'(z)).
-        density: Floats = log_stretch - z**2 / 2 - np.log(np.sqrt(2 * np.pi) * slope)
-        return density
+        return log_stretch - z**2 / 2 - np.log(np.sqrt(2 * np.pi) * slope)
 
-    def ppf(self, probabilities: ArrayLike) -> Floats:
+    def ppf(self, probabilities: ArrayLike) -> np.ndarray:
         z = special.ndtri(np.asarray(probabilities, dtype=float))
         return self._values(np.interp(z, self.scores, self.heights))
 
-    def rvs(self, size: int, random_state: np.random.Generator) -> Floats:
+    def rvs(self, size: int, random_state: np.random.Generator) -> np.ndarray:
         return self._values(np.interp(random_state.standard_normal(size), self.scores, self.heights))
