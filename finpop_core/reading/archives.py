@@ -8,9 +8,10 @@ import zipfile
 from collections.abc import Callable, Collection
 from pathlib import PurePosixPath
 
-from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.reading.findings import FILE, Findings
+from finpop_core.reading.sizes import check_unpacked
+from finpop_core.reading.table import check_part
 
 _PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
@@ -26,20 +27,15 @@ def unpack(data: bytes) -> bytes:
             size = 0
             with opener(io.BytesIO(data)) as stream:
                 while block := stream.read(1 << 24):
-                    size += len(block)
-                    limits.at_most(
-                        size, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the columns that you need."
-                    )
+                    check_unpacked(size := size + len(block))
                 stream.seek(0)
                 return stream.read(size)
     return data
 
 
 def check_archive(archive: zipfile.ZipFile) -> None:
-    unpacked = sum(member.file_size for member in archive.infolist())
-    limits.at_most(
-        unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the sheets and columns that you need."
-    )
+    """Refuse a zip whose members are too large together."""
+    check_unpacked(sum(member.file_size for member in archive.infolist()))
 
 
 def unzip(
@@ -66,8 +62,7 @@ def unzip(
             member = max(tables, key=lambda name: archive.getinfo(name).file_size)
             among = f", the largest of {quoted(tables)}" * (len(tables) > 1)
             found.note(FILE, f"Read '{member}' from the zip archive{among}.")
-        elif member not in tables:
-            raise InputError(f"The zip archive has no table '{member}'.", f"Choose from {quoted(tables)}.")
+        check_part(member, tables, "table")
         if archive.getinfo(member).flag_bits & 1:
             raise InputError("The zip archive is protected by a password.", "Unpack it first, and give the file in it.")
         catalogues = [name for name in names if name.lower().endswith(".sas7bcat")]

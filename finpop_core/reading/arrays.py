@@ -12,6 +12,7 @@ MOST_TEXTS = 50_000
 
 
 def array_of(values: pd.Series) -> Column:
+    """Without a copy, unless pandas keeps the numbers' gaps in a mask."""
     if values.dtype.kind not in "iuf":
         return values.array
     return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(float, na_value=np.nan)

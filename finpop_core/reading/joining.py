@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from finpop_core.base import columns, limits
+from finpop_core.base import columns
 from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
 from finpop_core.base.labels import match, text
 from finpop_core.reading.findings import Findings
@@ -44,7 +45,10 @@ class Joined:
 
 
 def _listed(keys: Keys) -> list[str]:
-    return list(keys) if isinstance(keys, list | tuple) else [keys]  # type: ignore[list-item]
+    names = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
+    if not all(isinstance(name, str | int) for name in names):
+        raise InputError(f"The key is {keys}.", "Give the name of a column, or a list of names.")
+    return cast(list[str], names)
 
 
 def _shared_codes(ours: pd.Series, theirs: pd.Series, notes: list[Note]) -> np.ndarray:
@@ -98,7 +102,6 @@ def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | N
             f"No row matches on {quoted(ours)}: the sample has the likes of {seen[0]}, and the second table {seen[1]}.",
             "Check the key, and that both files are from the same round of the survey.",
         )
-    limits.at_most(len(left), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
     check_size(len(left), left.shape[1] + right.shape[1] - len(theirs))
     more = right.drop(columns=theirs).reset_index(drop=True)
     if not matched.all():

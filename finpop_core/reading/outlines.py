@@ -206,10 +206,12 @@ def read_outlines(content: bytes) -> tuple[pd.DataFrame, list[Note]]:
 
 
 def attributes(outlines: pd.DataFrame) -> list[str]:
+    """The columns that may name the areas."""
     return [name for name in outlines if name not in (OUTLINE, X, Y, CAPTION)]
 
 
 def svg_path(outlines: pd.DataFrame) -> str:
+    """Every area's outline, as one path."""
     return "".join(outlines[OUTLINE].tolist())
 
 

@@ -52,6 +52,7 @@ class Profile:
 
 
 def profile(name: str, column: pd.Series, variable: Variable) -> Profile:
+    """From the column's name, its values and its entry in the codebook."""
     whole = array_of(column)
     texts = [] if isinstance(whole, np.ndarray) else distinct_texts(whole)
     doubtful = non_answers(whole, variable.values, texts)

@@ -1,10 +1,12 @@
 """Data frames in R's .rds and .RData files. Only the chosen frame is converted, so a workspace may hold anything."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import warnings
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,11 @@ from finpop_core.reading import sizes
 from finpop_core.reading.codebook import Codebook, Declared, decode
 from finpop_core.reading.findings import FILE, NAMES, SKIPPED, Findings
 from finpop_core.reading.header import unique_names
+from finpop_core.reading.non_answers import Code
+from finpop_core.reading.table import Options, Table, check_part
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject
 
 
 class _File:
@@ -37,22 +44,22 @@ class _File:
         objects = self._pairs(parsed.object) if workspace else [("data", parsed.object)]
         self.frames = {name: each for name, each in objects if "data.frame" in self.attribute(each, "class")}
 
-    def _pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
+    def _pairs(self, node: RObject | None) -> Iterator[tuple[str, RObject]]:
         while node is not None and node.tag is not None:
             yield str(self.convert(node.tag)), node.value[0]
             node = node.value[1]
 
-    def attribute(self, node: Any, name: str) -> Any:
+    def attribute(self, node: RObject, name: str) -> Any:
         return next((self.convert(each) for key, each in self._pairs(node.attributes) if key == name), ())
 
-    def named(self, node: Any, name: str) -> Mapping[Any, str]:
+    def named(self, node: RObject, name: str) -> Mapping[Code, str]:
         """An attribute that is a named vector, as value to name."""
         vector = dict(self._pairs(node.attributes)).get(name)
         if vector is None:
             return {}
         return dict(zip(np.asarray(self.convert(vector)).tolist(), self.attribute(vector, "names"), strict=False))
 
-    def column(self, node: Any) -> pd.Series | None:
+    def column(self, node: RObject) -> pd.Series | None:
         """One value for each row, or None if each row holds several."""
         values, classes = self.convert(node), self.attribute(node, "class")
         if "factor" in classes:
@@ -74,15 +81,15 @@ class _File:
             return times.dt.tz_localize(None)
         return column
 
-    def levels(self, node: Any) -> dict[int, str]:
+    def levels(self, node: RObject) -> dict[int, str]:
         """A factor's levels by position. NA and '' as levels are no answers."""
         levels = enumerate(self.attribute(node, "levels"), 1)
         return {at: str(level) for at, level in levels if isinstance(level, str) and level.strip()}
 
-    def label(self, node: Any) -> str:
+    def label(self, node: RObject) -> str:
         return next((str(each) for each in self.attribute(node, "label") if isinstance(each, str)), "")
 
-    def declared(self, node: Any, label: str) -> Declared:
+    def declared(self, node: RObject, label: str) -> Declared:
         if "factor" in self.attribute(node, "class"):
             return Declared(label, dict(self.levels(node).items()), factor=True)
         span = tuple(self.attribute(node, "na_range"))
@@ -92,52 +99,40 @@ class _File:
         return Declared(label, labels, list(self.attribute(node, "na_values")), [span] if span else [])
 
 
-def _shape(node: Any) -> tuple[int, int]:
+def _shape(node: RObject) -> tuple[int, int]:
     return len(node.value[0].value) if node.value else 0, len(node.value)
 
 
-def read_r(
-    data: bytes,
-    sheet: str | None,
-    columns: Collection[str] | None,
-    encoding: str | None,
-    value_labels: bool,
-    found: Findings,
-) -> tuple[pd.DataFrame, Codebook, str, list[str]]:
-    """The chosen data frame, by default the largest; its codebook; its name; and the names of all."""
+def read_r(data: bytes, options: Options, found: Findings) -> Table:
+    """The chosen data frame, by default the largest."""
     with warnings.catch_warnings(action="ignore"):
-        file = _File(data, encoding)
-        frames = file.frames
-        if not frames or (sheet is not None and sheet not in frames):
-            raise InputError(
-                "The R file has no such data frame." if frames else "The R file holds no data frame.",
-                f"Choose from {quoted(frames)}." if frames else "Save one with saveRDS().",
-            )
-        if sheet is None:
-            sheet = max(frames, key=lambda name: math.prod(_shape(frames[name])))
-            if len(frames) > 1:
-                found.note(FILE, f"Read the data frame '{sheet}', the largest of {quoted(frames)}.")
-        return *_table(file, frames[sheet], columns, value_labels, found), sheet, list(frames)
+        file = _File(data, options.encoding)
+        if not (frames := file.frames):
+            raise InputError("The R file holds no data frame.", "Save one with saveRDS().")
+        check_part(options.sheet, frames, "data frame")
+        sheet = options.sheet or max(frames, key=lambda name: math.prod(_shape(frames[name])))
+        if options.sheet is None and len(frames) > 1:
+            found.note(FILE, f"Read the data frame '{sheet}', the largest of {quoted(frames)}.")
+        frame, codebook = _table(file, frames[sheet], options, found)
+        return Table(frame, (), {"sheet": sheet}, tuple(frames), codebook)
 
 
-def _table(
-    file: _File, node: Any, columns: Collection[str] | None, value_labels: bool, found: Findings
-) -> tuple[pd.DataFrame, Codebook]:
+def _table(file: _File, node: RObject, options: Options, found: Findings) -> tuple[pd.DataFrame, Codebook]:
     names = unique_names(file.attribute(node, "names"), found)
     # R's foreign package keeps all the labels on the data frame, and haven each on its column.
     shared = [*file.attribute(node, "variable.labels"), *file.attribute(node, "var.labels"), *[""] * len(names)]
     labels = {
         name: file.label(each) or str(other) for name, each, other in zip(names, node.value, shared, strict=False)
     }
-    nodes = {names[at]: node.value[at] for at in sizes.chosen(labels, columns, _shape(node)[0])}
+    nodes = {names[at]: node.value[at] for at in sizes.chosen(labels, options.columns, _shape(node)[0])}
     read = {name: file.column(each) for name, each in nodes.items()}
     frame = pd.DataFrame({name: column for name, column in read.items() if column is not None})
     if nested := [name for name in read if name not in frame]:
         found.caution(SKIPPED, f"Left out {quoted(nested)}: each row holds a list or a matrix there, not one value.")
     declared = {name: file.declared(nodes[name], labels[name]) for name in frame}
-    frame, codebook = decode(frame, declared, value_labels, found)
+    frame, codebook = decode(frame, declared, options.value_labels, found)
     rows = pd.Series(np.ma.ravel(file.attribute(node, "row.names")))
-    if columns is None and not pd.api.types.is_numeric_dtype(rows) and not rows.str.fullmatch(r"[0-9.]+").all():
+    if options.columns is None and not pd.api.types.is_numeric_dtype(rows) and not rows.str.fullmatch(r"[0-9.]+").all():
         name = unique_names([*frame, "row name"], Findings())[-1]
         frame.insert(0, name, rows)
         found.note(NAMES, f"The row names are now the column '{name}'.")

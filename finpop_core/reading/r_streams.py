@@ -1,13 +1,12 @@
 """Parsing what R serialises, with the gaps in the rdata library filled."""
 
 import re
-from typing import Any
 
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, RData, RObject, RObjectType
 from rdata.parser._ascii import ParserASCII
 from rdata.parser._binary import ParserBinary
-from rdata.parser._parser import Parser, parse_r_object_info
+from rdata.parser._parser import Parser, RObjectInfo, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 # Type codes from "R Internals", section 1.8. Fitted models hold these, and no data frame does, so each is parsed as a
@@ -24,7 +23,10 @@ class _Tolerant(Parser):
         return super().parse_int() if value is None else value
 
     def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
+        self,
+        reference_list: list[RObject] | None = None,
+        bytecode_rep_list: list[RObject | None] | None = None,
+        info_int: int | None = None,
     ) -> RObject:
         if info_int:
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
@@ -36,7 +38,7 @@ class _Tolerant(Parser):
         return super().parse_R_object(reference_list)
 
 
-def _deferred_string(state: RObject) -> tuple[Any, Any]:
+def _deferred_string(state: RObject) -> tuple[RObjectInfo, list[RObject]]:
     """The result of as.character(numbers), which R saves as the numbers. The library writes NA there as 'nan'."""
     numbers = state.value[0].value
     gaps = np.ma.getmaskarray(numbers) | np.isnan(np.ma.getdata(numbers))

@@ -6,15 +6,14 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError, Note, one_of
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.reading import archives, encodings, numerals, r_frames, sizes, statistical, typed
 from finpop_core.reading.arrays import Column, array_of, as_frame
@@ -24,6 +23,7 @@ from finpop_core.reading.findings import FILE, SKIPPED, Findings
 from finpop_core.reading.grid import Grid, data_rows
 from finpop_core.reading.header import find_header, unique_names
 from finpop_core.reading.review import review
+from finpop_core.reading.table import Detected, Options, Table
 from finpop_core.reading.totals import ends_with_total
 from finpop_core.reading.workbooks import Sheet
 
@@ -59,41 +59,7 @@ _NOT_TABLES = {
     b"7z\xbc\xaf": ("a 7-Zip archive", "Unpack it first, and give the file in it."),
     b"Rar!\x1a": ("a RAR archive", "Unpack it first, and give the file in it."),
 }
-Source = str | os.PathLike[str] | bytes | IO[Any]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table as read.
-
-    Attributes:
-        notes: what was detected, skipped or looks suspect: one note for each kind, with all of it in `note.details`.
-        detected: the format, and the value used for each option that applied.
-        sheets: the sheets of a workbook, the data frames of an R file, or the data sets of a SAS transport file.
-        codebook: for every column, its `label` and its `values`, from code to label.
-        members: the tables in a zip archive.
-    """
-
-    frame: pd.DataFrame
-    notes: tuple[Note, ...] = ()
-    detected: dict[str, Any] = field(default_factory=dict)
-    sheets: tuple[str, ...] = ()
-    codebook: Codebook = field(default_factory=Codebook)
-    members: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Options:
-    sheet: str | None
-    encoding: str | None
-    delimiter: str | None
-    decimal: str | None
-    header_row: int | None
-    columns: Collection[str] | None
-    text_columns: Collection[str]
-    keep_footer: bool
-    value_labels: bool
-    catalog: bytes | None
+Source = str | os.PathLike[str] | bytes | IO[bytes] | IO[str]
 
 
 def read_table(
@@ -114,7 +80,8 @@ def read_table(
 ) -> Table:
     """Read a path, bytes or an open file. The format comes from the content, not from the name.
 
-    Every option left at None is detected. A file that allows two readings raises AmbiguityError.
+    Every option left at None is detected. One that the file's format has no use for is refused. A file that allows two
+    readings raises AmbiguityError.
 
     Args:
         header_row: the line of the column names, counted from 1; 0 if there are none.
@@ -130,27 +97,27 @@ def read_table(
         >>> table.codebook["Q1"].label, table.frame["Q1"].tolist()
         ('How old are you?', [30, 41])
     """
-    one_of("decimal mark", decimal, (None, ".", ","))
     data, name = _content(source, name)
     labels = None if catalog is None else _content(catalog, None)[0]
-    found, kind, members, detected = Findings(), "compressed", list[str](), {}
+    columns, kept = None if columns is None else _names(columns), _names(() if text_columns is None else text_columns)
+    options = Options(sheet, encoding, delimiter, decimal, header_row, columns, kept, keep_footer, value_labels, labels)
+    found, kind, members, beside = Findings(), "compressed", list[str](), None
     try:
         data = archives.unpack(data)
         if data.startswith(b"PK\x03\x04"):
             kind = "zip or workbook"
             if unzipped := archives.unzip(data, member, _KNOWN, found):
                 data, name, members, beside = unzipped
-                data, labels, detected = archives.unpack(data), labels or beside, {"member": name}
+                data = archives.unpack(data)
         if member is not None and not members:
             raise InputError(f"The file is not a zip archive, so it has no '{member}' in it.", "Leave out the member.")
         kind = _format(data)
         extension = Path(name).suffix[1:].lower()
         if extension in _KNOWN - {*EXTENSIONS[kind], "gz"}:
             found.note(FILE, f"The name ends in .{extension}, but the content is a {kind} file, and was read as one.")
-        options = _Options(
-            sheet, encoding, delimiter, decimal, header_row, columns, text_columns, keep_footer, value_labels, labels
-        )
-        table = (_read_cells if kind in ("text", "workbook") else _read_typed)(data, kind, options, found)
+        options.check_for(kind)
+        read = _read_cells if kind in ("text", "workbook") else _read_typed
+        table = read(data, kind, replace(options, catalog=labels or beside), found)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
@@ -159,10 +126,12 @@ def read_table(
     if table.frame.empty:
         raise InputError("The file holds no rows.", "Choose a file with a table in it.")
     limits.at_most(len(table.frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
+    sizes.check_columns(kept, table.frame.columns.tolist())
+    within: Detected = {"member": name} if members else {}
     return replace(
         table,
         notes=found.grouped(),
-        detected={"format": kind, **detected, **table.detected},
+        detected={"format": kind, **within, **table.detected},
         codebook=table.codebook.for_columns(table.frame.columns.tolist()),
         members=tuple(members),
     )
@@ -170,13 +139,15 @@ def read_table(
 
 def read_pasted(pasted: str, **options: Any) -> Table:
     """Cells pasted from a spreadsheet, or lines typed with commas, semicolons or spaces between the fields."""
-    table = read_table(pasted.encode() + b"\n", **options)
-    spaced = table.frame.shape[1] == 1 and all(" " in line.strip() for line in pasted.splitlines() if line.strip())
-    if not spaced:
+    table, lines = read_table(pasted.encode() + b"\n", **options), pasted.splitlines()
+    if table.frame.shape[1] > 1 or not all(" " in line.strip() for line in lines if line.strip()):
         return table
-    return read_table(
-        "\n".join("\t".join(line.rsplit(maxsplit=1)) for line in pasted.splitlines()).encode() + b"\n", **options
-    )
+    return read_table("\n".join("\t".join(line.rsplit(maxsplit=1)) for line in lines).encode() + b"\n", **options)
+
+
+def _names(given: Collection[str]) -> set[str]:
+    """One column's name, or several."""
+    return set(map(str, given)) if np.iterable(given) and not isinstance(given, str) else {str(given)}
 
 
 def _explained(error: BaseException, kind: str) -> InputError:
@@ -220,42 +191,36 @@ def _content(source: Source, name: str | None) -> tuple[bytes, str]:
             raise InputError(
                 f"'{path}' cannot be opened: {error.strerror}.", "Check the name and the folder."
             ) from None
+    elif not (isinstance(source, bytes) or hasattr(source, "read")):
+        raise InputError(f"A {type(source).__name__} is not a file.", "Give a path, bytes or an open file.")
     else:
-        data = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
-        data, name = data.encode() if isinstance(data, str) else data, name or str(getattr(source, "name", ""))
+        given = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
+        data, name = given.encode() if isinstance(given, str) else given, name or getattr(source, "name", "")
     limits.at_most(len(data), limits.FILE_BYTES, "bytes in the file", remedy)
     if not data or data.isspace():
         raise InputError("The file is empty.", "Choose a file with a table in it.")
-    return data, name
+    return data, str(name)
 
 
-def _read_typed(data: bytes, kind: str, options: _Options, found: Findings) -> Table:
-    detected, sheets, encoding = {}, list[str](), options.encoding
-    if kind == "R":
-        frame, codebook, detected["sheet"], sheets = r_frames.read_r(
-            data, options.sheet, options.columns, encoding, options.value_labels, found
-        )
-    elif kind == "Parquet":
-        frame, codebook = typed.read_parquet(data, options.columns, encoding, found)
+def _read_typed(data: bytes, kind: str, options: Options, found: Findings) -> Table:
+    if kind in ("R", "Parquet"):
+        table = (r_frames.read_r if kind == "R" else typed.read_parquet)(data, options, found)
     else:
-        if kind == "SAS transport":
-            data, detected["sheet"], sheets = statistical.data_set(data, options.sheet, found)
-        frame, codebook, encoding = statistical.read_statistical(
-            data, kind, options.columns, encoding, options.value_labels, options.catalog, found
-        )
-    frame = typed.plain(frame)
+        table = statistical.read_statistical(data, kind, options, found)
+    frame = typed.plain(table.frame)
     for column in set(options.text_columns) & set(frame):
         frame[column] = frame[column].map(text, na_action="ignore").astype("str")
-    review({name: array_of(column) for name, column in frame.items()}, codebook, found)
-    return Table(frame, (), detected | ({"encoding": encoding} if encoding else {}), tuple(sheets), codebook)
+    review({name: array_of(column) for name, column in frame.items()}, table.codebook, found)
+    given: Detected = {"encoding": options.encoding} if options.encoding else {}
+    return replace(table, frame=frame, detected=table.detected | given)
 
 
-def _read_cells(data: bytes, kind: str, options: _Options, found: Findings) -> Table:
+def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Table:
     source: TextFile | Sheet
     if kind == "text":
         data, encoding = encodings.as_utf8(data, options.encoding, found)
         source = TextFile(data, options.delimiter, options.header_row)
-        detected: dict[str, Any] = {"encoding": encoding, "delimiter": source.delimiter}
+        detected: Detected = {"encoding": encoding, "delimiter": source.delimiter}
     else:
         source = Sheet(data, options.sheet, options.header_row, found)
         detected = {"sheet": source.name}

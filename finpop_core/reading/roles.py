@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
 from finpop_core.design.presets import Run, replicate_runs
@@ -48,6 +49,15 @@ class _Guess:
 
     def take(self, keyword: str, value: object, reason: str) -> None:
         self.keywords[keyword], self.reasons[keyword] = value, Note(reason)
+
+    @property
+    def strata(self) -> list[str]:
+        """The column of strata, if one is taken."""
+        return [self.keywords["strata"]] if "strata" in self.keywords else []
+
+    def grouped(self, within: list[str]) -> DataFrameGroupBy:
+        """By these columns; with none, all rows form one group."""
+        return self.frame.groupby([self.frame[each] for each in within] or np.zeros(len(self.frame)), observed=True)
 
     def numbers(self, name: str) -> np.ndarray | None:
         column = self.frame[name]
@@ -107,14 +117,12 @@ class _Guess:
                 fitting[name] = why
         for run in self.runs[:1]:
             if run.weight is not None and self.complete("weight", run.weight):
-                fitting = {
-                    run.weight: f"{run.label} vary about it",
-                    **{n: w for n, w in fitting.items() if n != run.weight},
-                }
+                fitting.pop(run.weight, None)
+                fitting = {run.weight: f"{run.label} vary about it", **fitting}
         for name in () if fitting or "weight" in self.reasons else self.names:
-            values = self.numbers(name)
-            scaled = values is not None and len(values) >= 50 and values.min() > 0 and abs(values.mean() - 1) < 1e-4
-            if scaled and len(np.unique(values)) > 3:  # type: ignore[arg-type]
+            if (values := self.numbers(name)) is None or len(values) < 50:
+                continue
+            if values.min() > 0 and abs(values.mean() - 1) < 1e-4 and len(np.unique(values)) > 3:
                 fitting[name] = "it is positive and averages exactly 1, as scaled weights do"
         if fitting:
             (name, why), *others = fitting.items()
@@ -132,13 +140,12 @@ class _Guess:
                 )
 
     def groups(self, role: str) -> None:
-        within = [self.keywords["strata"]] if "strata" in self.keywords else []
         for name, why in self.candidates(role):
             values = self.numbers(name)
             if (values is not None and (values[np.isfinite(values)] % 1).any()) or not self.complete(role, name):
                 continue
-            count = self.frame.groupby([*within, name], observed=True).ngroups
-            least = self.frame[within[0]].nunique() if within else 1
+            count = self.grouped([*self.strata, name]).ngroups
+            least = self.grouped(self.strata).ngroups
             if least < count < len(self.frame) or (role == "strata" and 1 < count == len(self.frame) < 10):
                 self.take(role, name, f"The {_NOUNS[role]} are '{name}': {why}, and it makes {count:,} groups.")
                 return
@@ -148,20 +155,19 @@ class _Guess:
         values = self.numbers(name)
         if values is None or not (values > 0).all():
             return None
-        groups = self.frame[name].groupby([self.frame[each] for each in within] or np.zeros(len(values)), observed=True)
+        groups = self.grouped(within)[name]
         return groups.max() if (groups.min() == groups.max()).all() else None
 
     def stages(self) -> None:
         """A column such as `school` beside its population count `schools`, and so on inwards."""
-        within, found = [self.keywords["strata"]] if "strata" in self.keywords else [], {}
+        within, found = self.strata, {}
         called = {words(name): name for name in self.names[:_MOST_COMPARED]}
         for said, name in called.items():
             forms = (f"{said}s", f"{said}es", f"n {said}", f"n {said}s", f"{said} count")
             count = next((called[form] for form in forms if form in called), None)
             if count is None or self.frame[name].hasnans or (sizes := self.per_group(count, within)) is None:
                 continue
-            groups = [self.frame[each] for each in within] or np.zeros(len(self.frame))
-            if (sizes >= self.frame[name].groupby(groups, observed=True).nunique()).all():
+            if (sizes >= self.grouped(within)[name].nunique()).all():
                 within, found[name] = [*within, name], count
         if found and not self.frame[next(iter(found))].is_unique:
             pairs = ", then ".join(f"'{name}', counted by '{count}'" for name, count in found.items())
@@ -182,9 +188,7 @@ class _Guess:
                         return
 
     def counts(self) -> None:
-        within = [self.keywords["strata"]] if "strata" in self.keywords else []
-        groups = [self.frame[each] for each in within] or np.zeros(len(self.frame))
-        rows = self.frame.groupby(groups, observed=True)
+        within, rows = self.strata, self.grouped(self.strata)
         where = "in each stratum" if within else "in every row"
         for name, why in self.candidates("fractions"):
             if (values := self.per_group(name, within)) is not None and (values <= 1).all():

@@ -1,10 +1,12 @@
 """Keeping a table within the limits, by reading only some of its columns if need be."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
+
+_FEWER = "Keep only the columns that you need."
 
 
 class TooLargeError(InputError):
@@ -26,16 +28,29 @@ class TooLargeError(InputError):
 
 
 def check_size(rows: float, columns: int) -> None:
-    limits.at_most(columns, limits.COLUMNS, "columns", "Keep only the columns that you need.")
-    limits.at_most(rows, limits.ROWS + 100, "rows", "Analyse a part of the survey at a time.")
-    limits.at_most(rows * columns, limits.CELLS, "cells", "Keep only the columns that you need.")
+    """`rows` may be a count of lines, or a guess from the file's length, so no refusal quotes it."""
+    limits.at_most(columns, limits.COLUMNS, "columns", _FEWER)
+    if rows > limits.ROWS + 100:
+        raise InputError(f"Too many rows: the limit is {limits.ROWS:,}.", "Analyse a part of the survey at a time.")
+    if rows * columns > limits.CELLS:
+        raise InputError(f"Too many cells: with {columns:,} columns, it is over the limit of {limits.CELLS:,}.", _FEWER)
+
+
+def check_unpacked(size: float) -> None:
+    """For the bytes that a compressed file would take."""
+    limits.at_most(size, limits.UNPACKED_BYTES, "bytes once unpacked", _FEWER)
+
+
+def check_columns(asked: Iterable[str], offered: Collection[str]) -> None:
+    """Refuse a name that the file does not have."""
+    if lacking := sorted(set(asked) - set(offered)):
+        raise InputError(f"The file has no column {quoted(lacking)}.", f"Its columns are {quoted(offered, 15)}.")
 
 
 def chosen(offered: Mapping[str, str], wanted: Collection[str] | None, rows: int) -> list[int]:
     """The positions of the columns to read. `offered` maps each name to its label."""
-    asked = offered.keys() if wanted is None else {wanted} if isinstance(wanted, str) else set(wanted)
-    if lacking := sorted(asked - offered.keys(), key=str):
-        raise InputError(f"The file has no column {quoted(lacking)}.", f"Its columns are {quoted(offered, 15)}.")
+    asked = offered if wanted is None else wanted
+    check_columns(asked, offered)
     if wanted is not None and not asked:
         raise InputError("No column was chosen.", "Choose at least one.")
     check_size(rows, 1)

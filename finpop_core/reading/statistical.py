@@ -1,19 +1,31 @@
 """SPSS, Stata and SAS files."""
 
+from __future__ import annotations
+
 import io
 import re
-from collections.abc import Callable, Collection
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.reading import encodings, sizes
-from finpop_core.reading.codebook import Codebook, Declared, decode
+from finpop_core.reading.codebook import Declared, decode
 from finpop_core.reading.findings import FILE, LABELS, NUMBERS, Findings
 from finpop_core.reading.header import unique_names
+from finpop_core.reading.table import Detected, Options, Table, check_part
 
+if TYPE_CHECKING:
+    from pyreadstat import metadata_container as Metadata
+
+    Parse = Callable[..., tuple[pd.DataFrame, Metadata]]
+
+Labels = dict[str, dict[float | int, str]]
+_READERS = {"SPSS": "sav", "SPSS portable": "por", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
+_ICONV_NAMES = {"mac_roman": "macintosh", "latin-1": "latin1", "shift_jis": "cp932"}
 _DAY = 86_400
 _SAS_DATES = (
     "DATE|DAY|WEEKDAT[EX]|WORDDAT[EX]|MONYY|JULIAN|YYQ[A-Z]?|(MMDDYY|DDMMYY|YYMMDD|YYMM|MMYY)[A-Z]?|(E|B|IS)8601DA"
@@ -48,7 +60,7 @@ def _timed(column: pd.Series, name: str, form: str, program: str, found: Finding
     return column
 
 
-def data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, str, list[str]]:
+def _data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, str, list[str]]:
     """One data set of a SAS transport file, by default the first, as a file of its own; its name; the names of all."""
     marks = [each for each in _MEMBER.finditer(data) if each.start() % 80 == 0]
     if len(data) % 80 or not marks:
@@ -58,40 +70,26 @@ def data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, st
     names = unique_names(written, Findings())
     if sheet is None and len(names) > 1:
         found.note(FILE, f"Read the data set '{names[0]}', the first of {quoted(names)}.")
-    elif sheet is not None and sheet not in names:
-        raise InputError(f"The file has no data set '{sheet}'.", f"Choose from {quoted(names)}.")
+    check_part(sheet, names, "data set")
     at = 0 if sheet is None else names.index(sheet)
     return data[: starts[0]] + data[starts[at] : [*starts, None][at + 1]], names[at], names
 
 
-def _parser(data: bytes, kind: str) -> Callable[..., tuple[pd.DataFrame, Any]]:
+def _iconv_name(encoding: str | None) -> str | None:
+    return encoding and _ICONV_NAMES.get(encoding, encoding.replace("_", "-"))
+
+
+def _parse(data: bytes, kind: str, encoding: str | None, **options: object) -> tuple[pd.DataFrame, Metadata]:
     import pyreadstat
 
-    readers: dict[str, Callable[..., Any]] = {
-        "SPSS": pyreadstat.read_sav,
-        "SPSS portable": pyreadstat.read_por,
-        "Stata": pyreadstat.read_dta,
-        "SAS": pyreadstat.read_sas7bdat,
-        "SAS transport": pyreadstat.read_xport,
-    }
-
-    def parse(encoding: str | None, **options: Any) -> tuple[pd.DataFrame, Any]:
-        if kind != "SPSS portable":
-            options["encoding"] = encoding and _iconv_name(encoding)
-        if kind in ("SPSS", "Stata", "SAS"):
-            options["user_missing"] = True
-        return readers[kind](io.BytesIO(data), disable_datetime_conversion=True, **options)
-
-    return parse
+    if kind != "SPSS portable":
+        options["encoding"] = _iconv_name(encoding)
+    if kind in ("SPSS", "Stata", "SAS"):
+        options["user_missing"] = True
+    return getattr(pyreadstat, f"read_{_READERS[kind]}")(io.BytesIO(data), disable_datetime_conversion=True, **options)
 
 
-def _iconv_name(encoding: str) -> str:
-    return {"mac_roman": "macintosh", "latin-1": "latin1", "shift_jis": "cp932"}.get(
-        encoding, encoding.replace("_", "-")
-    )
-
-
-def _encoding(parse: Callable[..., tuple[pd.DataFrame, Any]], rows: int, found: Findings) -> str | None:
+def _encoding(parse: Parse, rows: int, found: Findings) -> str | None:
     """For a file that does not say, or says wrongly. Latin-1 passes every byte through, for `encodings` to judge."""
     frame, about = parse("latin-1", row_limit=rows)
     texts = [each for _, column in frame.items() if column.dtype.kind == "O" for each in column.unique()[:2000]]
@@ -103,7 +101,7 @@ def _encoding(parse: Callable[..., tuple[pd.DataFrame, Any]], rows: int, found: 
         return encodings.guess(foreign, found)
 
 
-def _catalogue_labels(catalog: bytes, forms: dict[str, str], encoding: str | None, found: Findings) -> dict[str, Any]:
+def _catalogue_labels(catalog: bytes, forms: dict[str, str], encoding: str | None, found: Findings) -> Labels:
     import pyreadstat
 
     def bare(form: str) -> str:
@@ -111,7 +109,7 @@ def _catalogue_labels(catalog: bytes, forms: dict[str, str], encoding: str | Non
         return re.sub(r"[0-9]*\.?[0-9]*$", "", form).upper()
 
     try:
-        about = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=encoding and _iconv_name(encoding))[1]
+        about = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=_iconv_name(encoding))[1]
     except pyreadstat.ReadstatError as error:
         raise InputError(f"The catalogue cannot be read: {error}.", "Give the data's own .sas7bcat file.") from None
     formats = {bare(name): labels for name, labels in about.value_labels.items()}
@@ -121,21 +119,16 @@ def _catalogue_labels(catalog: bytes, forms: dict[str, str], encoding: str | Non
     return labels
 
 
-def read_statistical(
-    data: bytes,
-    kind: str,
-    columns: Collection[str] | None,
-    encoding: str | None,
-    value_labels: bool,
-    catalog: bytes | None,
-    found: Findings,
-) -> tuple[pd.DataFrame, Codebook, str | None]:
-    """The table, its codebook, and the encoding if one was given or had to be guessed."""
+def read_statistical(data: bytes, kind: str, options: Options, found: Findings) -> Table:
+    """`kind` is one of `_READERS`. The encoding counts as detected only if it was given or had to be guessed."""
     import pyreadstat
 
-    parse = _parser(data, kind)
+    detected, sheets = Detected(), list[str]()
+    if kind == "SAS transport":
+        data, detected["sheet"], sheets = _data_set(data, options.sheet, found)
+    parse, columns, encoding = partial(_parse, data, kind), options.columns, options.encoding
 
-    def read(encoding: str | None) -> tuple[pd.DataFrame, Any]:
+    def read(encoding: str | None) -> tuple[pd.DataFrame, Metadata]:
         about = parse(encoding, metadataonly=True)[1]
         offered = {name: label or "" for name, label in zip(about.column_names, about.column_labels, strict=True)}
         # A transport file does not count its rows, but none is shorter than its columns' widths.
@@ -143,7 +136,6 @@ def read_statistical(
         kept = [about.column_names[at] for at in sizes.chosen(offered, columns, max(rows, 0))]
         return parse(encoding, usecols=None if columns is None else kept)
 
-    given = encoding
     # Stata has been UTF-8 since format 118. Before that, it kept no record of the code page.
     if encoding is None and kind == "Stata" and not re.match(rb"<stata_dta><header><release>1(1[89]|2)", data):
         encoding = _encoding(parse, 300, found)
@@ -152,22 +144,24 @@ def read_statistical(
     except (UnicodeDecodeError, pyreadstat.ReadstatError) as error:
         if not isinstance(error, UnicodeDecodeError) and "encoding" not in str(error):
             raise
-        if given is not None:
+        if options.encoding is not None:
             raise InputError(f"The file's text is not {encoding}.", "Choose another encoding.") from None
         frame, about = read(encoding := _encoding(parse, 50_000, found))
     labels, program = about.variable_value_labels, kind.split()[0]
-    if program == "SAS" and catalog is not None:
-        labels = _catalogue_labels(catalog, about.variable_to_label, encoding, found)
-    elif program == "SAS" and value_labels and (own := _own_formats(about.variable_to_label)):
+    if program == "SAS" and options.catalog is not None:
+        labels = _catalogue_labels(options.catalog, about.variable_to_label, encoding, found)
+    elif program == "SAS" and options.value_labels and (own := _own_formats(about.variable_to_label)):
         found.note(LABELS, f"The value labels of {quoted(own)} are in a .sas7bcat catalogue. Add it to use them.")
     declared = {name: _declared(name, about, labels) for name in frame.columns}
-    frame, codebook = decode(frame, declared, value_labels, found)
+    frame, codebook = decode(frame, declared, options.value_labels, found)
     forms = about.original_variable_types
     timed = {name: _timed(column, name, forms.get(name) or "", program, found) for name, column in frame.items()}
-    return pd.DataFrame(timed, copy=False), codebook, encoding
+    if encoding:
+        detected["encoding"] = encoding
+    return Table(pd.DataFrame(timed, copy=False), (), detected, tuple(sheets), codebook)
 
 
-def _declared(name: str, about: Any, labels: dict[str, Any]) -> Declared:
+def _declared(name: str, about: Any, labels: Mapping[str, Any]) -> Declared:
     spans = [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, [])]
     single = [*about.missing_user_values.get(name, []), *(low for low, high in spans if low == high)]
     ranges = [(low, high) for low, high in spans if low != high]

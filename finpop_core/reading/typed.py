@@ -1,19 +1,18 @@
 """Columns that already have types, made into the few that finpop works with; and Parquet."""
 
 import io
-from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from finpop_core.base import limits
 from finpop_core.base.labels import text
 from finpop_core.reading import encodings, sizes
-from finpop_core.reading.codebook import Codebook, Declared, decode
+from finpop_core.reading.codebook import Declared, decode
 from finpop_core.reading.findings import Findings
 from finpop_core.reading.header import unique_names
+from finpop_core.reading.table import Options, Table
 
 _WHOLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
@@ -44,8 +43,7 @@ def plain(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_unpacked(about: parquet.FileMetaData, share: float) -> None:
-    unpacked = share * sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    limits.at_most(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", "Keep only the columns that you need.")
+    sizes.check_unpacked(share * sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups)))
 
 
 def stored(frame: pd.DataFrame) -> bytes:
@@ -75,10 +73,9 @@ def _as_text(column: pd.Series, encoding: str | None, found: Findings) -> pd.Ser
         return column.map({each: each.decode(guessed, "replace") for each in distinct})
 
 
-def read_parquet(
-    data: bytes, columns: Collection[str] | None, encoding: str | None, found: Findings
-) -> tuple[pd.DataFrame, Codebook]:
-    file = parquet.ParquetFile(io.BytesIO(data))
+def read_parquet(data: bytes, options: Options, found: Findings) -> Table:
+    """A dictionary-encoded column of text keeps the order of its levels."""
+    file, columns = parquet.ParquetFile(io.BytesIO(data)), options.columns
     written = file.schema_arrow.names
     names = unique_names(written, found)
     kept = sizes.chosen(dict.fromkeys(names, ""), columns, file.metadata.num_rows)
@@ -95,5 +92,6 @@ def read_parquet(
                 continue
             read[name] = column = column.astype(object)
         if column.dtype == object and pd.api.types.infer_dtype(column) == "bytes":
-            read[name] = _as_text(column, encoding, found)
-    return decode(pd.DataFrame(read, copy=False), declared, True, found)
+            read[name] = _as_text(column, options.encoding, found)
+    frame, codebook = decode(pd.DataFrame(read, copy=False), declared, True, found)
+    return Table(frame, codebook=codebook)

@@ -14,6 +14,7 @@ from finpop_core.reading import sheet_scans
 from finpop_core.reading.findings import EMPTY, FILE, Findings
 from finpop_core.reading.grid import Grid
 from finpop_core.reading.header import Header, first_rows
+from finpop_core.reading.table import check_part
 
 # A workbook's cells are held as Python objects while it is read, so they cost more than a text file's.
 MOST_CELLS = 30_000_000
@@ -66,8 +67,7 @@ class Sheet:
                 found.note(FILE, f"Read the sheet '{sheet}', the fullest of {quoted(shown)}.")
             if hidden := [name for name in self.names if name not in shown]:
                 found.note(FILE, f"Passed over what the workbook hides: {quoted(hidden)}.")
-        elif sheet not in self.names:
-            raise InputError(f"The workbook has no sheet '{sheet}'.", f"Choose from {quoted(self.names)}.")
+        check_part(sheet, self.names, "sheet")
         self.name, self._found = sheet, found
         self._scan = scans.get(sheet) or sheet_scans.Scan(failed=set() if zipped else sheet_scans.failed_in_xls(data))
         _check_extent(self._scan)

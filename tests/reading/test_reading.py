@@ -194,6 +194,40 @@ def test_a_file_cut_off_anywhere_is_refused(kind, tmp_path):
             read(content[: int(share * len(content)) | 1])
 
 
+@pytest.mark.parametrize(
+    ("kind", "option", "words"),
+    [
+        ("csv", {"sheet": "Data"}, "no use for 'sheet'"),
+        ("csv", {"catalog": b"labels"}, "no use for 'catalog'"),
+        ("xlsx", {"delimiter": ";", "encoding": "cp1252"}, "no use for 'encoding' and 'delimiter'"),
+        ("sav", {"header_row": 0, "decimal": ","}, "no use for 'decimal' and 'header_row'"),
+        ("sav", {"text_columns": ["wages"]}, "no column 'wages'"),
+        ("csv", {"columns": 3}, "no column '3'"),
+        ("csv", {"header_row": "2"}, "whole number"),
+        ("csv", {"delimiter": [";"]}, "as text"),
+        ("csv", {"keep_footer": "no"}, "keep_footer"),
+        ("rda", {"sheet": "pay"}, "no data frame 'pay'"),
+    ],
+)
+def test_an_option_that_cannot_be_honoured_is_refused(kind, option, words, tmp_path):
+    with pytest.raises(fp.InputError, match=words):
+        read(TEXT if kind == "csv" else written(kind, tmp_path), **option)
+
+
+def test_one_column_can_be_named_without_a_list_and_a_frame_is_not_a_file():
+    assert read(TEXT, columns="wage", text_columns="wage").frame["wage"][0] == "1234.5"
+    with pytest.raises(fp.InputError, match="not a file"):
+        fp.read_table(CLEAN)
+
+
+def test_a_refusal_of_a_long_file_quotes_its_own_rows_or_none(monkeypatch):
+    monkeypatch.setattr(limits, "ROWS", 10)
+    for count, problem in ((50, "Too many rows: 50, and the limit is 10."), (500, "Too many rows: the limit is 10.")):
+        with pytest.raises(fp.InputError) as refused:
+            read("A title\n\ng,y\n" + "a,1\n" * count)
+        assert refused.value.problem == problem
+
+
 def test_a_sheet_can_be_chosen(tmp_path):
     content = written("xlsx", tmp_path)
     assert read(content).sheets == ("About", "Data")

@@ -1,0 +1,91 @@
+"""What the reader is asked for, and what it gives back."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+import pandas as pd
+
+from finpop_core.base import limits
+from finpop_core.base.errors import InputError, Note, one_of, quoted
+from finpop_core.reading.codebook import Codebook
+
+_OF_CELLS = ("text", "workbook")
+# The options that only some formats have a use for.
+_FORMATS_OF = {
+    "sheet": ("workbook", "R", "SAS transport"),
+    "encoding": ("text", "SPSS", "Stata", "SAS", "SAS transport", "R", "Parquet"),
+    "delimiter": ("text",),
+    "decimal": _OF_CELLS,
+    "header_row": _OF_CELLS,
+    "catalog": ("SAS", "SAS transport"),
+}
+
+
+class Detected(TypedDict, total=False):
+    """A file's format, and the value used for each option that applied to it."""
+
+    format: str
+    member: str
+    sheet: str
+    encoding: str
+    delimiter: str
+    header_row: int
+    decimal: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as read.
+
+    Attributes:
+        notes: what was detected, skipped or looks suspect: one note for each kind, with all of it in `note.details`.
+        sheets: the sheets of a workbook, the data frames of an R file, or the data sets of a SAS transport file.
+        codebook: for every column, its `label` and its `values`, from code to label.
+        members: the tables in a zip archive.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+    detected: Detected = field(default_factory=Detected)
+    sheets: tuple[str, ...] = ()
+    codebook: Codebook = field(default_factory=Codebook)
+    members: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read_table` that say how to read a file once it is unpacked."""
+
+    sheet: str | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header_row: int | None
+    columns: Collection[str] | None
+    text_columns: Collection[str]
+    keep_footer: bool
+    value_labels: bool
+    catalog: bytes | None
+
+    def __post_init__(self) -> None:
+        for name in ("sheet", "encoding", "delimiter"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"The {name} is {getattr(self, name)}.", "Give it as text, or leave it out.")
+        one_of("decimal mark", self.decimal, (None, ".", ","))
+        limits.whole_number("line of the column names", self.header_row or 0, 0, limits.ROWS)
+        for name in ("keep_footer", "value_labels"):
+            one_of(f"choice for {name}", getattr(self, name), (True, False))
+
+    def check_for(self, kind: str) -> None:
+        """Refuse what this format would pass over."""
+        if idle := [
+            name for name, kinds in _FORMATS_OF.items() if kind not in kinds and getattr(self, name) is not None
+        ]:
+            raise InputError(f"This is a {kind} file, which has no use for {quoted(idle)}.", "Leave it out.")
+
+
+def check_part(wanted: str | None, names: Collection[str], what: str) -> None:
+    """Refuse the name of a sheet, a data set or the like that the file does not have."""
+    if wanted is not None and wanted not in list(names):
+        raise InputError(f"The file has no {what} '{wanted}'.", f"Choose from {quoted(names)}.")
