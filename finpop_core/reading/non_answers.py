@@ -109,7 +109,7 @@ def _low_codes(values: list[float], counts: list[int]) -> list[float]:
     if all(each in _NEGATIVE for each in negative):
         near = [each for each in negative if each >= -9]
         scale = [each for each in near if each >= -rest[-1]]
-        if scale == list(range(-int(rest[-1]), 0)) and scale:
+        if scale and len(scale) == int(rest[-1]) == -scale[0]:
             return [each for each in negative if each not in scale]
         return (
             [each for each in negative if each < -9]

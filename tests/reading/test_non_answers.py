@@ -77,3 +77,7 @@ def test_labels_outrank_values():
     assert non_answers(values, {6: "Can't choose", 97: "Other"}) == {"6": 1, "99": 1}
     scale = {-2: "Against", -1: "Rather against", 0: "Neither", 1: "Rather for", 2: "For", -6: "No interview"}
     assert non_answers(pd.array(["Against", "For", "No interview"], dtype="str"), scale) == {"No interview": 1}
+
+
+def test_a_negative_code_beside_huge_amounts_is_found_without_counting_up_to_them():
+    assert non_answers(np.array([-9, -9, 20_000, 35_000, 4e15]), {}) == {"-9": 2}
