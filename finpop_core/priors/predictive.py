@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from finpop_core.base.errors import InputError, one_of
+from finpop_core.base.errors import InputError
+from finpop_core.base.limits import switch
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.checks import (
     Check,
@@ -54,7 +55,7 @@ class PredictivePrior:
     def __post_init__(self) -> None:
         settle(self, alpha=per_group("alpha", self.alpha), composition=per_group("composition", self.composition))
         settle(self, discount=finite("discount", self.discount), experts=weighted(self.experts, PredictivePrior))
-        one_of("choice for vanishing", self.vanishing, (True, False))
+        settle(self, vanishing=switch("vanishing", self.vanishing))
         if self.alpha == {}:
             raise InputError("The prior's alpha names no group.", "Give a number, or one for each label.")
         if isinstance(self.baseline, Mapping):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -44,13 +43,6 @@ class Joined:
         return (Caution if self.unused or self.matched < rows / 2 else Note)(" ".join([*said, *self.loose]))
 
 
-def _listed(keys: Keys) -> list[str]:
-    names = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
-    if not all(isinstance(name, str | int) for name in names):
-        raise InputError(f"The key is {keys}.", "Give the name of a column, or a list of names.")
-    return cast(list[str], names)
-
-
 def _shared_codes(ours: pd.Series, theirs: pd.Series, notes: list[Note]) -> np.ndarray:
     """For both columns end to end, each row's position among the distinct values of `theirs`, or -1."""
     (our_codes, our_values), (their_codes, their_values) = pd.factorize(ours), pd.factorize(theirs)
@@ -88,9 +80,8 @@ def _agree(ours: pd.Series, theirs: pd.Series, matched: np.ndarray) -> bool:
 
 def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | None = None) -> Joined:
     """`join`, with an account of what matched."""
-    if not isinstance(left, pd.DataFrame) or not isinstance(right, pd.DataFrame):
-        raise InputError("Only data frames can be joined.", "For a file, give read_table(path).frame.")
-    ours, theirs = _listed(on), _listed(on if right_on is None else right_on)
+    left, right = columns.checked_table(left), columns.checked_table(right)
+    ours, theirs = columns.names(on), columns.names(on if right_on is None else right_on)
     if not ours or len(ours) != len(theirs):
         raise InputError("The two tables need the same number of key columns.", "Name at least one in each.")
     notes: list[Note] = []

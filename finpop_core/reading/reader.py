@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from finpop_core.base import limits
+from finpop_core.base.columns import names
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.reading import archives, encodings, numerals, r_frames, sizes, statistical, typed
@@ -99,7 +100,7 @@ def read_table(
     """
     data, name = _content(source, name)
     labels = None if catalog is None else _content(catalog, None)[0]
-    columns, kept = None if columns is None else _names(columns), _names(() if text_columns is None else text_columns)
+    columns, kept = None if columns is None else set(map(str, names(columns))), set(map(str, names(text_columns)))
     options = Options(sheet, encoding, delimiter, decimal, header_row, columns, kept, keep_footer, value_labels, labels)
     found, kind, members, beside = Findings(), "compressed", list[str](), None
     try:
@@ -143,11 +144,6 @@ def read_pasted(pasted: str, **options: Any) -> Table:
     if table.frame.shape[1] > 1 or not all(" " in line.strip() for line in lines if line.strip()):
         return table
     return read_table("\n".join("\t".join(line.rsplit(maxsplit=1)) for line in lines).encode() + b"\n", **options)
-
-
-def _names(given: Collection[str]) -> set[str]:
-    """One column's name, or several."""
-    return set(map(str, given)) if np.iterable(given) and not isinstance(given, str) else {str(given)}
 
 
 def _explained(error: BaseException, kind: str) -> InputError:
@@ -232,8 +228,8 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
     grid = source.below(header, None if options.columns is None else list(picked))
     grid = data_rows(grid, header, options.keep_footer, found)
     if options.columns is None:
-        names = unique_names((header.names[at] if at < len(header.names) else "" for at in grid.cells), found)
-        picked = dict(zip(grid.cells, names, strict=True))
+        called = unique_names((header.names[at] if at < len(header.names) else "" for at in grid.cells), found)
+        picked = dict(zip(grid.cells, called, strict=True))
     usual = None if detected.get("delimiter") in (";", "\t") else "."
 
     def convert(grid: Grid, found: Findings) -> tuple[dict[str, Column], str]:

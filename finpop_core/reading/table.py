@@ -74,8 +74,8 @@ class Options:
                 raise InputError(f"The {name} is {getattr(self, name)}.", "Give it as text, or leave it out.")
         one_of("decimal mark", self.decimal, (None, ".", ","))
         limits.whole_number("line of the column names", self.header_row or 0, 0, limits.ROWS)
-        for name in ("keep_footer", "value_labels"):
-            one_of(f"choice for {name}", getattr(self, name), (True, False))
+        limits.switch("keep_footer", self.keep_footer)
+        limits.switch("value_labels", self.value_labels)
 
     def check_for(self, kind: str) -> None:
         """Refuse what this format would pass over."""
