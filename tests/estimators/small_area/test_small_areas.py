@@ -140,6 +140,8 @@ def test_model_intervals_cover_and_beat_direct_estimates_in_thin_areas():
     overall = study.table.groupby("method")[["rmse", "coverage"]].mean()
     assert (overall["rmse"][["synthetic", "fay_herriot", "eblup"]] < 0.7 * overall["rmse"]["direct"]).all()
     assert (overall["coverage"][["synthetic", "fay_herriot", "eblup"]] > 0.88).all()
+    assert overall["coverage"]["sample_size_dependent"] > 0.93
+    assert overall["rmse"]["synthetic"] < overall["rmse"]["sample_size_dependent"] < 1.1 * overall["rmse"]["direct"]
 
 
 def restricted_deviance(V, X, y):
