@@ -58,7 +58,7 @@ def pooled_df(groups: Partition, used: np.ndarray) -> float:
 
 
 def rao_scott(cells: Partition, shape: tuple[int, int]) -> F:
-    """For the cells of a rows x columns table, in order."""
+    """Rao and Scott's (1984) second-order F, for the cells of a rows x columns table in order."""
     assert cells.used is not None
     cells.survey.require_variance()
     share = cells.sizes / cells.sizes.sum()
@@ -100,6 +100,7 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
             "Merge the groups whose values are all tied, or read the differences as they stand.",
         )
     wald = float(gaps @ np.linalg.solve(spread, gaps))
+    # Korn and Graubard's F allows for few clusters, and Welch's for small groups. The more cautious one counts.
     adjusted = F(wald * (design_df - q + 1) / (design_df * q), q, design_df - q + 1)
     precision = 1 / np.maximum(np.diag(covariance).reshape(count, outcomes).sum(axis=1), 1e-13 * most)
     doubt = float(((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1))

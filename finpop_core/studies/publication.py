@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -12,8 +11,9 @@ from scipy import special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, listing, one_of
+from finpop_core.base.limits import positive
 from finpop_core.estimators.flags import explain
-from finpop_core.questions.results import Result, Spread
+from finpop_core.questions.results import Result, Spread, checked
 
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED, MARKED = "suppressed", "use with caution"
@@ -79,9 +79,8 @@ def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
         "there are fewer than 8 degrees of freedom, which calls for review": found.df < 8,
         "the share meets the standard, but its complement does not": wide & (width > 1.3 * (1 - share)),
     }
-    return {why: where & judged for why, where in suppress.items()}, {
-        why: where & judged for why, where in mark.items()
-    }
+    suppress, mark = ({why: where & judged for why, where in each.items()} for each in (suppress, mark))
+    return suppress, mark
 
 
 @dataclass(frozen=True)
@@ -97,8 +96,7 @@ class Limits:
         if not given:
             raise InputError("The standard has no limits.", "Give a least sample size or a largest relative error.")
         for name, value in given.items():
-            if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise InputError(f"The limit {name} is {value}.", "Give a positive number; a CV of 30% is 0.3.")
+            positive(f"The limit {name}", value, "a CV of 30% is 0.3.")
         if (self.mark_cv or 0) > (self.suppress_cv or math.inf):
             raise InputError("The limit for marking is above the limit for suppressing.", "Exchange them.")
 
@@ -134,6 +132,7 @@ STANDARDS = {
 
 
 def rules_of(standard: str | Mapping[str, float]) -> Rules:
+    """A standard by its name, or from one's own limits."""
     if not isinstance(standard, Mapping):
         one_of("standard for publication", standard, STANDARDS)
         return STANDARDS[standard]
@@ -222,9 +221,10 @@ def publishable(result: Result, standard: Standard) -> Result:
         >>> publishable(result, {"least_n": 60}).table["estimate"].round().tolist()
         [674.0, nan, nan]
     """
+    study = checked(result).details.get("study")
     if standard is None:
         return result
-    rules, study = rules_of(standard), result.details.get("study")
+    rules = rules_of(standard)
     if study == "test":
         return result
     if study not in (None, "table", "pairs") or "comparison" in result.details or "standard" in result.details:

@@ -9,9 +9,9 @@ import pandas as pd
 from finpop_core.base import limits
 from finpop_core.base.columns import compact
 from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
-from finpop_core.base.labels import MISSING, Label, text
+from finpop_core.base.labels import MISSING, Label, named, text
 from finpop_core.design.partition import Partition
-from finpop_core.design.survey import Survey
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
@@ -34,12 +34,12 @@ def _grouped(sample: Sample) -> np.ndarray:
     """Per domain: it was sampled, and is not the group of rows that lack a value."""
     if not sample.question.groupings:
         raise InputError("A test needs groups to compare.", "Name a column to group by.")
-    named = np.all([[label != MISSING for label in labels] for labels in sample.domains.parts.values()], axis=0)
-    if left := sample.n[~named].sum():
+    valued = np.all([[label != MISSING for label in labels] for labels in sample.domains.parts.values()], axis=0)
+    if left := sample.n[~valued].sum():
         by = " or ".join(f"'{name}'" for name in sample.question.groupings)
         sample.notes[:] = [note for note in sample.notes if MISSING not in note]
         sample.notes.append(Note(f"The test leaves out {counted(left, 'row')} with no value of {by}."))
-    return named & (sample.n > 0)
+    return valued & (sample.n > 0)
 
 
 def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names) -> Result:
@@ -79,7 +79,7 @@ def association(
         >>> association(survey, "stype", "awards").notes[0]
         'The distribution of stype differs by awards more than chance would explain (p = 0.019).'
     """
-    question, names = Question(variable, by, "proportion"), Names(survey.frame, codebook)
+    question, names = Question(variable, by, "proportion"), Names(checked_survey(survey).frame, codebook)
     if variable in question.groupings:
         raise InputError(f"'{variable}' cannot be tested against itself.", "Choose two different columns.")
     if standardise is not None:
@@ -142,9 +142,9 @@ def equal_means(
         >>> equal_means(examples.schools().survey(), "api00", "stype").table.round(3)[["df1", "p"]].values.tolist()
         [[2.0, 0.031]]
     """
-    question, names = Question(variable, by), Names(survey.frame, codebook)
+    question, names = Question(variable, by), Names(checked_survey(survey).frame, codebook)
     of = f"of {names.in_sentence(variable)}"
-    if ranks and standardise is not None:
+    if limits.switch("ranks", ranks) and standardise is not None:
         raise InputError("Ranks cannot be standardised.", "Leave out one of the two.")
     if standardise is not None:
         return _equal(Standardised(survey, question, standardise), "standardised", f"The standardised mean {of}", names)
@@ -159,9 +159,8 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
         sample.notes.append(Caution("The test leaves out the groups that lack a class."))
         kept &= ~sample.lacking
     if (alone := kept & (groups.clusters < 2)).any():
-        named = quoted(text(sample.domains.labels[at]) for at in np.flatnonzero(alone))
-        unit = "cluster" if survey.cluster else "unit"
-        sample.notes.append(Caution(f"The test leaves out {named}, where only one {unit} was sampled."))
+        which, unit = named(sample.domains.labels, alone), "cluster" if survey.cluster else "unit"
+        sample.notes.append(Caution(f"The test leaves out {which}, where only one {unit} was sampled."))
     kept &= ~alone
     if kept.sum() < 2:
         raise InputError("Fewer than two groups have enough of a sample to compare.", "Choose another grouping.")
@@ -191,7 +190,7 @@ def pairwise(
 ) -> Result:
     """The difference between every two groups, allowing for how many pairs there are.
 
-    `p_adjusted` is Holm's. The intervals are Bonferroni's: all of them hold at once with the confidence `level`.
+    `p_adjusted` is that of Holm (1979). The intervals are Bonferroni's: all hold at once with the confidence `level`.
 
     Args:
         options: other keywords of `direct`. With every category of a share, groups are compared within each.

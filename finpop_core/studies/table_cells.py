@@ -16,7 +16,7 @@ from finpop_core.priors.named import Prior
 from finpop_core.questions.question import Question, yes_category
 from finpop_core.studies import significance
 from finpop_core.studies.naming import Names
-from finpop_core.studies.table_plan import Coded, Variable
+from finpop_core.studies.table_plan import Coded, Shape, Variable
 
 FIGURES = ("n", "cases", "estimate", "se", "lower", "upper", "cv", "df", "prior_weight", "widened", "flag")
 # What every question would say again, the table says once in notes of its own.
@@ -30,6 +30,7 @@ class Cells:
 
     survey: Survey
     method: Method
+    shape: Shape
     options: Mapping[str, object]
     standardise: Standardise | None
     names: Names
@@ -43,9 +44,8 @@ class Cells:
 
     def _standard(self, *names: object) -> Standardise | None:
         """Within its own classes a rate needs no standardising."""
-        return (
-            None if self.standardise is None or column_and_standard(self.standardise)[0] in names else self.standardise
-        )
+        own = self.standardise is not None and column_and_standard(self.standardise)[0] in names
+        return None if own else self.standardise
 
     def _note(self, note: Note) -> None:
         self.notes.setdefault(note, {})[self._about] = None
@@ -99,15 +99,15 @@ class Cells:
                 empty = {"n": 0, "estimate": 0.0, "widened": False, "flag": "no sample"}
                 yield {**(cell or empty), "domain": group, "category": category, "statistic": "size"}
 
-    def of(self, variable: Variable, grouping: Coded | None, percent: str, counts: bool) -> list[Cell]:
+    def of(self, variable: Variable, grouping: Coded | None) -> list[Cell]:
         """With the codebook's words, and without the groups that a subpopulation leaves empty."""
         by, coded, self._about = None if grouping is None else grouping.name, variable.coded, variable.name
         if coded is None:
             found = self._ask(Question(variable.name, by, variable.statistic), variable.prior)
         else:
-            found = self._shares(coded, variable.shown, by, variable.prior) if percent == "column" else []
-            found += self._row_shares(variable, grouping) if percent == "row" and grouping else ()
-            found += self._counts(variable, grouping) if counts else ()
+            found = self._shares(coded, variable.shown, by, variable.prior) if self.shape.percent == "column" else []
+            found += self._row_shares(variable, grouping) if self.shape.percent == "row" and grouping else ()
+            found += self._counts(variable, grouping) if self.shape.counts else ()
             sampled = self._sampled(coded, grouping)
             for cell in found:
                 cell["cases"] = sampled.get((text(cell["category"]), text(cell["domain"])), 0)

@@ -54,15 +54,51 @@ class Variable:
     shown: Sequence[Label] = ()
 
 
-def names_of(given: str | Sequence[str] | None) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str | int) else list(dict.fromkeys(given))
+@dataclass(frozen=True)
+class Shape:
+    """The keywords of `tabulate` that say which cells a table has."""
+
+    percent: str
+    counts: bool
+    overall: bool
+    missing_group: bool
+    tests: bool
+
+    def __post_init__(self) -> None:
+        one_of("kind of percentage", self.percent, ("column", "row", "none"))
+        for name in ("counts", "overall", "missing_group", "tests"):
+            limits.switch(name, getattr(self, name))
+
+    def check(self, variables: list[Variable], groupings: list[Coded], standardised: bool) -> None:
+        """Refuse cells that these variables, their priors or standardising cannot give."""
+        categorical, plain = [each for each in variables if each.coded], self.percent == "column" and not self.counts
+        by_row = self.percent == "row" and categorical
+        if not groupings and (not self.overall or by_row):
+            raise InputError("Such a table needs groups.", "Name a column to group by.")
+        if categorical and self.percent == "none" and not self.counts:
+            raise InputError("With neither percentages nor counts, categories have nothing to show.", "Ask for one.")
+        if not plain and (informed := [each.name for each in categorical if each.prior]):
+            raise InputError(
+                f"The prior for {quoted(informed)} is about shares within groups, not about counts or row percentages.",
+                "Ask for column percentages alone, or leave the prior out.",
+            )
+        for each in groupings if by_row else ():
+            what = f"groups in '{each.name}' for row percentages"
+            limits.at_most(len(each.answers), limits.CATEGORIES, what, "Ask for column percentages.")
+        others = [each.name for each in variables if not (plain if each.coded else each.statistic == "mean")]
+        if standardised and others:
+            raise InputError(
+                f"Only means and shares of each group can be standardised, and more is asked of {quoted(others)}.",
+                "Leave out medians, totals, counts and row percentages, or do not standardise.",
+            )
 
 
-def check_counts(variables: list[str], groupings: list[str]) -> None:
-    if not variables:
-        raise InputError("The table has no variables.", "Name at least one column.")
-    limits.at_most(len(variables), MOST_VARIABLES, "variables in one table", "Split it into several tables.")
-    limits.at_most(len(groupings), MOST_GROUPINGS, "groupings in one table", "Split it into several tables.")
+def names_of(frame: pd.DataFrame, given: str | Sequence[str] | None, what: str, most: int) -> list[str]:
+    """The columns that an argument names, each once."""
+    limits.at_most(len(names := columns.names(given)), most, f"{what} in one table", "Split it into several tables.")
+    for name in names:
+        columns.column(frame, name)
+    return list(dict.fromkeys(names))
 
 
 def is_number(values: pd.Series) -> bool:
@@ -100,6 +136,9 @@ def variables_of(
     prior: Prior | Mapping[str, Prior] | None,
     method: Method,
 ) -> list[Variable]:
+    """Each with its statistic and its prior, if the method can give the one and use the other."""
+    if not variables:
+        raise InputError("The table has no variables.", "Name at least one column.")
     stated, usual = (statistic, "mean") if isinstance(statistic, Mapping) else ({}, statistic)
     one_of("statistic for a table", usual, (*OF_NUMBERS, *OF_CATEGORIES))
     if prior is not None and not isinstance(prior, Mapping) and len(variables) > 1:
@@ -124,6 +163,7 @@ def variables_of(
 
 
 def groupings_of(survey: Survey, names: list[str]) -> list[Coded]:
+    """Refused if one has too many groups to print."""
     found = [Coded.of(survey.frame, name) for name in names]
     remedy = "It looks like an identifier or a measurement. Choose a coarser grouping, or bin it first."
     for each in found:

@@ -9,7 +9,7 @@ from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
-from finpop_core.design.survey import Survey
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.design.working import working_copy
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
 from finpop_core.estimators.flags import MEANINGS
@@ -18,39 +18,14 @@ from finpop_core.estimators.overall import ALL
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
+from finpop_core.studies import table_plan
 from finpop_core.studies.f_tests import holm
 from finpop_core.studies.naming import Labels, Names
 from finpop_core.studies.table_cells import FIGURES, Cell, Cells
-from finpop_core.studies.table_plan import (
-    Coded,
-    Variable,
-    check_counts,
-    check_size,
-    groupings_of,
-    names_of,
-    variables_of,
-)
+from finpop_core.studies.table_plan import Coded, Shape, Variable
 
-PERCENTS = ("column", "row", "none")
 LONGEST_TITLE = 100
 _NAMES = ("variable", "statistic", "category", "grouping", "domain")
-
-
-def _check_shape(variables: list[Variable], groupings: list[Coded], percent: str, counts: bool, overall: bool) -> None:
-    one_of("kind of percentage", percent, PERCENTS)
-    categorical = [each for each in variables if each.coded]
-    if not groupings and (not overall or (percent == "row" and categorical)):
-        raise InputError("Such a table needs groups.", "Name a column to group by.")
-    if categorical and percent == "none" and not counts:
-        raise InputError("With neither percentages nor counts, categories have nothing to show.", "Ask for one.")
-    if (counts or percent != "column") and (informed := [each.name for each in categorical if each.prior]):
-        raise InputError(
-            f"The prior for {quoted(informed)} is about shares within groups, not about counts or row percentages.",
-            "Ask for column percentages alone, or leave the prior out.",
-        )
-    for each in groupings if percent == "row" and categorical else ():
-        remedy = "Ask for column percentages."
-        limits.at_most(len(each.answers), limits.CATEGORIES, f"groups in '{each.name}' for row percentages", remedy)
 
 
 def tabulate(
@@ -73,6 +48,8 @@ def tabulate(
     **options: object,
 ) -> Result:
     """Each variable by each grouping, in long form.
+
+    Each cell is what the method gives when it is asked that question alone, so its sources are the method's.
 
     Args:
         by: the groupings. Each is taken on its own; they are not crossed.
@@ -102,68 +79,51 @@ def tabulate(
         >>> table[["variable", "category", "domain", "n", "estimate"]].round(2).values.tolist()[3:5]
         [['api00', '', 'M', 50, 636.6], ['awards', 'Yes', 'All', 200, 0.64]]
     """
-    if not isinstance(survey, Survey):
-        raise InputError("The first argument is not a Survey.", "Declare the design with Survey(frame, ...).")
+    frame, shape = checked_survey(survey).frame, Shape(percent, counts, overall, missing_group, tests)
     limits.check_level(level)
     one_of("method for a table", method, domain_methods("mean"))
     estimator = method_named(method)
     if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance")]:
         raise InputError(f"A table has no use for {quoted(unknown)}.", "Leave it out.")
     estimator.check_options({**options, "standardise": standardise})
-    variables, by = names_of(variables), names_of(by)
-    check_counts(variables, by)
-    survey = working_copy(survey, [*variables, *by, *(column_and_standard(standardise)[:1] if standardise else ())])
-    rows, groupings = variables_of(survey, variables, statistic, prior, estimator), groupings_of(survey, by)
-    _check_shape(rows, groupings, percent, counts, overall)
-    if standardise is not None:
-        _check_standardised(rows, percent, counts)
-    lines = sum(len(each.shown) * (counts + (percent != "none")) or 1 for each in rows)
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress is {progress!r}.", "Give a function of the share that is done, or leave it out.")
+    variables = table_plan.names_of(frame, variables, "variables", table_plan.MOST_VARIABLES)
+    by = table_plan.names_of(frame, by, "groupings", table_plan.MOST_GROUPINGS)
+    classes = column_and_standard(standardise)[:1] if standardise is not None else ()
+    survey = working_copy(survey, [*variables, *by, *classes])
+    rows = table_plan.variables_of(survey, variables, statistic, prior, estimator)
+    groupings = table_plan.groupings_of(survey, by)
+    shape.check(rows, groupings, bool(classes))
+    lines = sum(len(each.shown) * (bool(counts) + (percent != "none")) or 1 for each in rows)
     draws = options.get("draws") or getattr(estimator.parameters.get("draws"), "default", 0)
-    check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
+    table_plan.check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
 
-    maker = Cells(survey, estimator, {**options, "level": level}, standardise, Names(survey.frame, codebook))
-    table, tested = _fill(maker, rows, [*[None] * overall, *groupings], percent, counts, tests, progress)
+    maker = Cells(survey, estimator, shape, {**options, "level": level}, standardise, Names(survey.frame, codebook))
+    table, tested = _fill(maker, rows, groupings, progress)
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
-    notes = (*_gaps(maker, rows, groupings, missing_group), *_gathered(maker, table))
+    notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
     details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
-    details |= {"standardised": column_and_standard(standardise)[0]} if standardise else {}
+    details |= {"standardised": classes[0]} if classes else {}
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
-    question = Question(None, by or None, "size")
-    return Result(
-        table, notes, method, _title(maker.names, variables, by), maker.kind, level, question, details=details
-    )
-
-
-def _check_standardised(variables: list[Variable], percent: str, counts: bool) -> None:
-    others = [
-        each.name for each in variables if (counts or percent != "column" if each.coded else each.statistic != "mean")
-    ]
-    if others:
-        raise InputError(
-            f"Only means and shares of each group can be standardised, and more is asked of {quoted(others)}.",
-            "Leave out medians, totals, counts and row percentages, or do not standardise.",
-        )
+    title, question = _title(maker.names, variables, by), Question(None, by or None, "size")
+    return Result(table, notes, method, title, maker.kind, level, question, details=details)
 
 
 def _fill(
-    maker: Cells,
-    variables: list[Variable],
-    groupings: list[Coded | None],
-    percent: str,
-    counts: bool,
-    tests: bool,
-    progress: Callable[[float], None] | None,
+    maker: Cells, variables: list[Variable], groupings: list[Coded], progress: Callable[[float], None] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The cells and the tests. A grouping of None is everyone."""
-    steps = [(each, by) for each in variables for by in groupings if not by or by.name != each.name]
+    """The cells and the tests."""
+    everyone = [None] if maker.shape.overall else []
+    steps = [(each, by) for each in variables for by in (*everyone, *groupings) if not by or by.name != each.name]
     cells, tested = list[Cell](), list[Cell]()
     for done, (variable, grouping) in enumerate(steps, 1):
         try:
-            cells += maker.of(variable, grouping, percent, counts)
+            cells += maker.of(variable, grouping)
         except InputError as error:
             where = f"'{variable.name}'" + (f" by '{grouping.name}'" if grouping else "")
             raise InputError(f"For {where}: {error.problem}", error.remedy) from None
-        tested += [maker.test(variable, grouping)] if tests and grouping else []
+        tested += [maker.test(variable, grouping)] if maker.shape.tests and grouping else []
         if progress:
             progress(done / len(steps))
     if not cells:
@@ -194,7 +154,7 @@ def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -
     return {"groups": groups, "names": {name: maker.names.column(name) for name in names}}
 
 
-def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded], missing_group: bool) -> Iterator[Note]:
+def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Iterator[Note]:
     """What the table does with missing values, and with levels that no row has."""
     frame, weights = maker.survey.frame, maker.survey.weights * maker.wanted
     gaps = {each.name: frame[each.name].isna().to_numpy() & maker.wanted for each in variables}
@@ -209,7 +169,7 @@ def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded], missi
         )
     for each in groupings:
         if n := maker.groups(each).get(MISSING):
-            fate = f"form the group {MISSING}" if missing_group else "count only in the overall figures"
+            fate = f"form the group {MISSING}" if maker.shape.missing_group else "count only in the overall figures"
             yield Note(f"Rows with no value of '{each.name}' ({n:,}) {fate}.")
     for coded in {each.name: each for each in (*(each.coded for each in variables), *groupings) if each}.values():
         levels = getattr(frame[coded.name].dtype, "categories", ())

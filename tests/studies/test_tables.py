@@ -116,3 +116,20 @@ def test_a_bad_or_oversized_request_is_refused_before_any_estimate(rows, monkeyp
     monkeypatch.delattr("finpop_core.estimators.methods.Method.run")
     with pytest.raises(fp.InputError, match=message):
         tabulate(survey, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda survey: fp.tabulate(survey, "api00", "stype", tests="no"), "True or False"),
+        (lambda survey: fp.tabulate(survey, [["api00"]]), "one column"),
+        (lambda survey: fp.tabulate(survey, "api00", by=1.5), "no column"),
+        (lambda survey: fp.tabulate(survey, "api00", progress=True), "progress"),
+        (lambda survey: fp.association(survey.frame, "stype", "awards"), "not a Survey"),
+        (lambda survey: fp.equal_means(survey, "api00", "stype", ranks="no"), "True or False"),
+        (lambda survey: fp.publishable(survey, "nchs"), "what an estimator returned"),
+    ],
+)
+def test_an_argument_of_the_wrong_form_is_refused_in_words(schools, call, words):
+    with pytest.raises(fp.InputError, match=words):
+        call(schools)
