@@ -112,7 +112,7 @@ def _final(analysis: Analysis, topic: Topic) -> Outcome | None:
 
 
 def _pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
-    rounds = {f"Round {number}": each for number, each in enumerate(outcome.by_round(meeting, topic), 1)}
+    rounds = outcome.by_round(meeting, topic)
     if not any(rounds.values()):
         return []
     several = len(meeting.standing(topic)) > 1 or topic.outcome == "consensus"

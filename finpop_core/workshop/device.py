@@ -20,11 +20,7 @@ def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
     """The last revealed round, under the names that the facilitator shows."""
     number = len(topic.rounds) - topic.is_open
     answers = topic.rounds[number - 1].latest if number else {}
-    said = {
-        name + " (you)" * (key == seat.expert): answers[key]
-        for key, name in seat.meeting.shown_names().items()
-        if key in answers
-    }
+    said = {name + " (you)" * (each.expert == seat.expert): each for name, each in seat.meeting.named(answers).items()}
     bars = {who: outcome.bars(topic, answer) for who, answer in said.items()}
     by_row = {row: {who: each[row] for who, each in bars.items() if row in each} for row in topic.question.stand_ins}
     return {
@@ -54,11 +50,13 @@ def state(seat: Seat) -> str:
 
 
 def questions_page(seat: Seat) -> str:
+    """An expert's first page: every question, their own answer, and everyone's once revealed."""
     cards = [_card(seat, topic) for topic in seat.meeting.topics]
     return sheet.render("device.html", name=_name(seat), cards=cards, sheet="", page={"state": state(seat)})
 
 
 def sheet_page(seat: Seat, topic: Topic) -> str:
+    """The page on which an expert answers the question's last round."""
     earlier, number = topic.last_by(seat.expert), len(topic.rounds)
     page = {"round": number, "earlier": earlier and earlier.typed, "storage": f"{topic.key} {seat.expert} {number}"}
     return sheet.render("device.html", name=_name(seat), title=topic.title, sheet=sheet.form(topic.question), page=page)

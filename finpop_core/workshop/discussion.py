@@ -14,14 +14,12 @@ def _written(value: float, bar: Bar, topic: Topic) -> str:
 
 def standing(meeting: Meeting, topic: Topic, row: str) -> list[str]:
     """How far apart the best guesses are in the last revealed round, and who moved most since the one before."""
-    rounds = [
-        {who: each[row] for who, each in bars.items() if row in each} for bars in outcome.by_round(meeting, topic)
-    ]
+    said = outcome.by_round(meeting, topic).values()
+    rounds = [{who: each[row] for who, each in bars.items() if row in each} for bars in said]
     if not rounds or not (last := rounds[-1]):
         return []
-    least, most = (
-        _written(bar[1], bar, topic) for bar in (pick(last.values(), key=lambda bar: bar[1]) for pick in (min, max))
-    )
+    ordered = sorted(last.values(), key=lambda bar: bar[1])
+    least, most = (_written(bar[1], bar, topic) for bar in (ordered[0], ordered[-1]))
     guesses = f"is {least}" if least == most else f"runs from {least} to {most}"
     found = [f"In round {len(rounds)}, the best guess of {topic.question.subject(row)} {guesses}."]
     before = {who: bar for each in rounds[:-1] for who, bar in each.items() if who in last}

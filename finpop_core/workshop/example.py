@@ -1,5 +1,7 @@
 """A synthetic workshop in progress, about the synthetic wage survey. No real person gave these answers."""
 
+from functools import partial
+
 from finpop_core.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic, new_key
 from finpop_core.workshop.question import ExpertQuestion
 
@@ -41,22 +43,15 @@ def example_meeting() -> Meeting:
     )
     values = _answers("lowest highest median.0 q1.0 q3.0 worth", ("a", 100, 4000, 630, 490, 820, 10, "Payrolls."))
     notes = "B pointed out that payrolls miss informal work. C agreed that advertisements favour the capital."
-    asked = (
-        (
-            ExpertQuestion("wage", "average", "range", "dollars a month", _WHOM, _BACKGROUND),
-            (Round(first, True, notes), Round(second, True)),
-        ),
-        (
-            ExpertQuestion(
-                "sector", "shares", "worth", "", _WHOM, _BACKGROUND, labels=("Farming", "Industry", "Services")
-            ),
-            (Round(shares, True),),
-        ),
-        (ExpertQuestion("wage", "baseline", "quartiles", "dollars a month", _WHOM, _BACKGROUND), (Round(values),)),
-    )
+    about = partial(ExpertQuestion, population=_WHOM, background=_BACKGROUND)
+    asked = {
+        about("wage", "average", "range", "dollars a month"): (Round(first, True, notes), Round(second, True)),
+        about("sector", "shares", "worth", labels=("Farming", "Industry", "Services")): (Round(shares, True),),
+        about("wage", "baseline", "quartiles", "dollars a month"): (Round(values),),
+    }
     return Meeting(
         tuple(Expert(letter.lower(), f"Expert {letter}", f"Expert {letter}") for letter in "ABC"),
-        tuple(Topic(new_key(), each.title, each, Link(each.quantity), rounds) for each, rounds in asked),
+        tuple(Topic(new_key(), each.title, each, Link(each.quantity), rounds) for each, rounds in asked.items()),
         key=new_key(),
         synthetic=True,
     )

@@ -65,6 +65,7 @@ class Reading:
 
 
 def bar_of(curve: Distribution) -> Bar:
+    """A curve's 5% point, median and 95% point."""
     low, middle, high = curve.quantile(np.array([0.05, 0.5, 0.95])).tolist()
     return low, middle, high
 

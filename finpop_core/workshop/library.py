@@ -22,6 +22,7 @@ def joined(present: Mapping[str, NamedPrior], incoming: Iterable[NamedPrior]) ->
 
 
 def link_of(named: NamedPrior) -> Link:
+    """Where a prior's subject is in the data, as its record has it."""
     try:
         return replace(TypeAdapter(Link).validate_python(named.judgements.get("link", {})), column=named.variable)
     except ValidationError:
@@ -34,5 +35,6 @@ def as_stated(named: NamedPrior) -> Prior:
 
 
 def linked(named: NamedPrior, link: Link) -> NamedPrior:
+    """The prior tied to another column, or with its labels matched anew."""
     judgements = {**named.judgements, "link": asdict(link)}
     return replace(named, prior=relabelled(as_stated(named), link.renames), variable=link.column, judgements=judgements)

@@ -2,11 +2,12 @@
 
 import datetime
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.priors.named import free_name
 from finpop_core.workshop.question import LONGEST_TEXT, ExpertQuestion, check_names
 
 MOST_EXPERTS = 60
@@ -17,10 +18,11 @@ ALONE = "Me"
 
 
 def new_key() -> str:
+    """A random name for an expert, a question, an answer or a meeting, which no other copy of finpop will make."""
     return secrets.token_hex(8)
 
 
-def now() -> str:
+def _now() -> str:
     return datetime.datetime.now().astimezone().isoformat(" ", "minutes")
 
 
@@ -40,7 +42,7 @@ class Answer:
     expert: str
     typed: dict[str, str]
     key: str = field(default_factory=new_key)
-    time: str = field(default_factory=now)
+    time: str = field(default_factory=_now)
 
     @property
     def reason(self) -> str:
@@ -49,6 +51,8 @@ class Answer:
 
 @dataclass(frozen=True)
 class Round:
+    """The answers to one asking of a question, in the order in which they came, and the notes of its discussion."""
+
     answers: tuple[Answer, ...] = ()
     revealed: bool = False
     notes: str = ""
@@ -153,6 +157,10 @@ class Meeting:
         lettered = sorted(self.experts, key=lambda expert: (len(expert.alias), expert.alias))
         return {expert.key: expert.alias for expert in lettered if expert.alias}
 
+    def named(self, answers: Mapping[str, Answer]) -> dict[str, Answer]:
+        """Answers by the shown name of their expert, in place of the key."""
+        return {name: answers[key] for key, name in self.shown_names().items() if key in answers}
+
     def shown_rounds(self, topic: Topic) -> list[Round]:
         return [each for each in topic.rounds if each.revealed or self.alone]
 
@@ -183,8 +191,7 @@ class Meeting:
             raise InputError("This question has answers, so its wording is fixed.", "Add another question instead.")
         others = [topic for topic in self.topics if topic is not old]
         limits.at_most(len(others) + 1, MOST_TOPICS, "questions", "Delete some.")
-        titles = (question.title, *(f"{question.title} ({copy})" for copy in range(2, len(others) + 2)))
-        title = next(each for each in titles if each not in [topic.title for topic in others])
+        title = free_name(question.title, [topic.title for topic in others])
         others.insert(self.topics.index(old) if old else len(others), Topic(new_key(), title, question, link or Link()))
         return replace(self, topics=tuple(others), key=self.key or new_key())
 

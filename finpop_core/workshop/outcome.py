@@ -92,12 +92,14 @@ def final(priors: Mapping[str, NamedPrior], meeting: Meeting, topic: Topic) -> N
 
 
 def with_weight(meeting: Meeting, topic: Topic, expert: str, weight: float) -> Meeting:
+    """With one expert's weight in the pool changed. Refused if nobody would be left with any."""
     changed = replace(topic, weights={**topic.weights, expert: weight})
     weights(meeting, changed)
     return meeting.with_topic(changed)
 
 
 def with_link(meeting: Meeting, topic: Topic, link: Link) -> Meeting:
+    """With a question tied to the data. Refused if two of its labels would get one name."""
     for labels in (topic.question.labels, topic.question.groups, topic.question.composition):
         check_names(tuple(link.renames.get(label, label) for label in labels), "matched names", 0, len(labels))
     return meeting.with_topic(replace(topic, link=link))
@@ -112,15 +114,16 @@ def _judgements(topic: Topic, answer: Answer) -> dict[str, Judgement]:
 
 
 def bars(topic: Topic, answer: Answer) -> dict[str, Bar]:
+    """An answer's best guess and 90% range, by the question's row."""
     return {row: each.bar for row, each in _judgements(topic, answer).items()}
 
 
-def by_round(meeting: Meeting, topic: Topic) -> list[Bars]:
-    """What each expert said in each revealed round."""
-    return [
-        {name: bars(topic, each.latest[key]) for key, name in meeting.shown_names().items() if key in each.latest}
-        for each in meeting.shown_rounds(topic)
-    ]
+def by_round(meeting: Meeting, topic: Topic) -> dict[str, Bars]:
+    """What each expert said in each revealed round, by the round's title."""
+    return {
+        f"Round {number}": {name: bars(topic, answer) for name, answer in meeting.named(each.latest).items()}
+        for number, each in enumerate(meeting.shown_rounds(topic), 1)
+    }
 
 
 def group_curves(meeting: Meeting, topic: Topic) -> dict[str, Distribution]:
@@ -138,6 +141,7 @@ def group_curves(meeting: Meeting, topic: Topic) -> dict[str, Distribution]:
 
 
 def group_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
+    """The group's best guess and 90% range, by the question's row."""
     found = {}
     for row, curve in group_curves(meeting, topic).items():
         low, middle, high = bar_of(curve)

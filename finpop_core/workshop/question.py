@@ -42,6 +42,7 @@ REST = "All others"
 
 
 def check_names(names: tuple[str, ...], what: str, least: int, most: int) -> None:
+    """Refuse a list of names that is too short or too long, or has a blank, a very long one or a repeat."""
     if not least <= len(names) <= most:
         raise InputError(f"The number of {what} is {len(names)}.", f"Give from {least} to {most}.")
     if repeated := {name for name in names if names.count(name) > 1}:

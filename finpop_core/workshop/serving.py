@@ -27,11 +27,7 @@ class Service:
 
     def hosts(self) -> list[str]:
         """The addresses at which a device may reach it, the likeliest first."""
-        if self.address != EVERY_NETWORK:
-            return [self.address]
-        found = [address for address in _own_addresses() if not address.startswith(("127.", "169.254."))]
-        # 172.x is most often a container's or a virtual machine's network.
-        return sorted(dict.fromkeys(found), key=lambda address: address.startswith("172.")) or ["127.0.0.1"]
+        return (network_addresses() or ["127.0.0.1"]) if self.address == EVERY_NETWORK else [self.address]
 
     def link(self, host: str, token: str) -> str:
         return f"http://{host}:{self.port}/{token}/"
@@ -62,6 +58,13 @@ def _own_addresses() -> list[str]:
                     answer = fcntl.ioctl(unconnected, siocgifaddr, struct.pack("256s", name.encode()[:15]))
                     found.append(socket.inet_ntoa(answer[20:24]))
     return found
+
+
+def network_addresses() -> list[str]:
+    """This computer's addresses on a network, the likeliest first; none if it is on none."""
+    found = [address for address in _own_addresses() if not address.startswith(("127.", "169.254."))]
+    # 172.x is most often a container's or a virtual machine's network.
+    return sorted(dict.fromkeys(found), key=lambda address: address.startswith("172."))
 
 
 def _spawn(service: Service) -> "subprocess.Popen[str]":

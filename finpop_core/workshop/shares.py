@@ -192,6 +192,7 @@ def _feed_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Readi
 
 
 def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
+    """Fill in the reading of an answer about shares, as far as its boxes allow."""
     way, tuned = typed.texts.get("fine", ""), _tuned(question, typed)
     if way == "chance":
         _refuse_the_impossible(list(question.labels), tuned)

@@ -1,5 +1,6 @@
 """The answer sheet as HTML. The dashboard and the experts' own devices show the same one, run by web/sheet.js."""
 
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
@@ -25,15 +26,18 @@ def _templates() -> jinja2.Environment:
 
 
 def render(template: str, **values: object) -> str:
+    """A template of web/, with whatever people typed escaped."""
     return _templates().get_template(template).render(**values)
 
 
 @cache
 def source(name: str) -> str:
+    """A script or a style sheet of web/."""
     return (WEB / name).read_text(encoding="utf-8")
 
 
 def form(question: ExpertQuestion) -> str:
+    """Every screen of a question, with empty boxes."""
     return render("sheet.html", question=question, steps=steps(question))
 
 
@@ -49,3 +53,15 @@ def feedback(question: ExpertQuestion, typed: object) -> dict[str, object]:
         "hints": reading.hints,
         "ok": reading.ok,
     }
+
+
+def qr_code(link: str) -> str:
+    """A picture, as a data URL. It keeps a white margin, which a camera needs on a dark page too."""
+    import segno
+
+    return segno.make_qr(link).png_data_uri(scale=8, border=4)
+
+
+def cards(links: Mapping[str, str]) -> str:
+    """A page of cards to cut out, from each expert's name to their link."""
+    return render("cards.html", cards=[(name, link, qr_code(link)) for name, link in links.items()])

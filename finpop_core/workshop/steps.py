@@ -63,6 +63,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Step:
+    """One screen: its question, a line of explanation, and its boxes."""
+
     asks: str
     explains: str
     rows: tuple[Row, ...]
@@ -119,13 +121,8 @@ def _judgements(question: ExpertQuestion) -> Iterator[Step]:
             bins = tuple(Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips", False) for each in range(BINS))
             yield Step(asks(row), explains, (Row(row, bins),))
         else:
-            pairs = (
-                (
-                    Box(f"percent.{at}.{each}", "Percent below", "amount", False),
-                    Box(f"value.{at}.{each}", "Value", required=False),
-                )
-                for each in range(PERCENTILES)
-            )
+            percents = (Box(f"percent.{at}.{each}", "Percent below", "amount", False) for each in range(PERCENTILES))
+            pairs = ((box, Box(f"value.{at}.{each}", "Value", required=False)) for each, box in enumerate(percents))
             yield Step(asks(row), explains, tuple(Row(f"{row} {n}".strip(), pair) for n, pair in enumerate(pairs, 1)))
 
 
@@ -230,11 +227,8 @@ def _read_back(question: ExpertQuestion) -> Step:
         shapes = {"": "Through my points", "best": "The closest standard shape", **FAMILY_NAMES}
         del shapes["stated"]
         rows.insert(0, Row("", (Box("shape", "Shape of the curve", "choice", False, shapes),)))
-    return Step(
-        "Is this what you believe?",
-        "Read what follows from your answer. If any of it seems wrong, go back.",
-        tuple(rows),
-    )
+    explains = "Read what follows from your answer. If any of it seems wrong, go back."
+    return Step("Is this what you believe?", explains, tuple(rows))
 
 
 @lru_cache(128)

@@ -34,6 +34,7 @@ create table if not exists answers (
 
 
 def usual_path() -> Path:
+    """Where this computer keeps the store, under FINPOP_HOME if that is set."""
     home = os.environ.get("FINPOP_HOME") or platformdirs.user_data_dir("finpop", appauthor=False)
     return Path(home).resolve() / "workshop" / "answers.sqlite"
 
@@ -86,6 +87,8 @@ def _seat(db: sqlite3.Connection, token: str) -> Seat | None:
 
 
 class Store:
+    """The file, for one process. A connection lasts one transaction, so any thread may use it."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         # Threads queue here, because SQLite makes those that find the file busy sleep ever longer.
@@ -154,16 +157,8 @@ class Store:
                 raise InputError("This round has closed, so the answer was not kept.", "Tell the facilitator.")
             if sum(each.expert == answer.expert for each in topic.rounds[-1].answers) >= MOST_REVISIONS:
                 raise InputError(f"You have answered {MOST_REVISIONS} times in this round.", "Tell the facilitator.")
-            row = [
-                seat.meeting.key,
-                topic_key,
-                number,
-                answer.expert,
-                answer.key,
-                json.dumps(answer.typed),
-                answer.time,
-            ]
-            db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", row)
+            row = [seat.meeting.key, topic_key, number, answer.expert, answer.key, json.dumps(answer.typed)]
+            db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", [*row, answer.time])
 
     def forget(self, meeting_key: str) -> None:
         with self._transaction(writing=True) as db:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop_core.workshop import cards, serving
+from finpop_core.workshop import serving, sheet
 from finpop_core.workshop.serving import Service
 from pages.shell import display, widgets
 from pages.views.priors import chair
@@ -32,14 +32,14 @@ def show() -> None:
         host = widgets.choose("This computer's address", hosts, "priors.host") if len(hosts) > 1 else hosts[0]
     links = {name: service.link(host, tokens[expert]) for expert, name in names.items() if expert in tokens}
     if key in tokens:
-        st.html(f'<img src="{cards.qr_code(links[names[key]])}" width="220" alt="QR code of the link below">')
+        st.html(f'<img src="{sheet.qr_code(links[names[key]])}" width="220" alt="QR code of the link below">')
         st.code(links[names[key]], language=None, wrap_lines=True)
     with st.container(horizontal=True):
         if key in tokens:
             st.button("Withdraw this link", on_click=service.store.withdraw, args=(meeting, key))
         elif key:
             st.button("Make a new link", on_click=_invite, args=(service, [key]), icon=":material/qr_code:")
-        display.download("Cards to print", lambda: cards.printable(links), "finpop-links.html")
+        display.download("Cards to print", lambda: sheet.cards(links), "finpop-links.html")
     if host.startswith("127."):
         st.caption("This address works on this computer only.")
     st.caption("The links are not encrypted. Whoever has one can answer as that expert.")

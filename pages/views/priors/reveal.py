@@ -55,7 +55,7 @@ def show(topic: Topic) -> None:
         st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")
         st.button("Go to the result", on_click=chair.go, args=("result",), type="primary")
         return
-    rounds = {f"Round {number}": each for number, each in enumerate(outcome.by_round(meeting, topic), 1)}
+    rounds = outcome.by_round(meeting, topic)
     if not rounds:
         answer.progress(topic)
         answer.reveal_button(topic)
