@@ -128,6 +128,7 @@ def _check_study(job: Job, result: Result, analysis: Analysis, run: Runner) -> N
 
 
 def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:
+    """A pin's calls, made again. One that fails leaves its reason, and does not stop the others."""
     made = Section(pin)
     for job in pin.jobs:
         try:
@@ -185,5 +186,6 @@ def _settings(job: Job) -> str:
 
 
 def versions() -> str:
+    """Of finpop, Python and the numerical libraries, in a line."""
     libraries = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pandas"))
     return f"finpop {__version__}, Python {platform.python_version()}, {libraries}"

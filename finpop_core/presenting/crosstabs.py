@@ -3,7 +3,7 @@
 import math
 import string
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -20,7 +20,10 @@ from finpop_core.studies.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.studies.significance import TESTS
 
 UNCERTAINTY = {"interval": "Intervals", "se": "Standard errors", "none": "Estimates alone"}
-_N, _P = "Sampled (n)", "p"
+_N, _P, _ANSWERED = "Sampled (n)", "p", "Answered (n)"
+# A group is its grouping and its label.
+Groups = Mapping[str, list[tuple[str, str]]]
+Cells = Mapping[tuple[str, str], Cell]
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def _decimals(rows: pd.DataFrame, percent: bool) -> int:
     return min(finest, max(usual + 1, 0))
 
 
-class _Cells:
+class _Writer:
     """Writes the cells of one table, and knows the footnotes that their marks need."""
 
     def __init__(self, result: Result, layout: Layout) -> None:
@@ -91,7 +94,7 @@ class _Cells:
             figures["n"] = row["cases"]
         return Cell(written("estimate") + "%" * percent, mark, tuple(below), tuple(figures.items()), decimals, percent)
 
-    def line(self, key: Indicator, rows: pd.DataFrame) -> dict[tuple[str, str], Cell]:
+    def line(self, key: Indicator, rows: pd.DataFrame) -> Cells:
         percent = key.statistic == "proportion"
         decimals = _decimals(rows, percent)
         return {
@@ -137,11 +140,11 @@ class _Block:
     """A variable's lines, as (label, cells by group), and its p-value for each grouping."""
 
     title: str
-    lines: list[tuple[str, dict[tuple[str, str], Cell]]]
+    lines: list[tuple[str, Cells]]
     tests: dict[str, Cell]
 
 
-def _blocks(result: Result, cells: _Cells, sampled: dict[tuple[str, str], int]) -> list[_Block]:
+def _blocks(result: Result, cells: _Writer, sampled: dict[tuple[str, str], int]) -> list[_Block]:
     tests: dict[str, dict[str, Cell]] = {}
     if (made := result.details.get("tests")) is not None:
         for each in made.itertuples():
@@ -159,36 +162,27 @@ def _blocks(result: Result, cells: _Cells, sampled: dict[tuple[str, str], int]) 
             answered[key[:2]] = dict(zip(zip(rows["grouping"], rows["domain"], strict=True), rows["n"], strict=True))
     for name, counts in answered.items():
         if any(n != sampled[group] for group, n in counts.items()):
-            blocks[name].lines.append(("Answered (n)", {group: _count(n) for group, n in counts.items()}))
+            blocks[name].lines.append((_ANSWERED, {group: _count(n) for group, n in counts.items()}))
     return list(blocks.values())
 
 
 def crosstab(result: Result, layout: Layout) -> Grid:
     """Indicators against groups, with the sample sizes, the p-values and the footnotes."""
-    cells, names = _Cells(result, layout), {**result.details["names"], "": ""}
+    cells, names = _Writer(result, layout), {**result.details["names"], "": ""}
     shown = set(zip(result.table["grouping"], map(text, result.table["domain"]), strict=True))
     sampled = {(by, group): n for by, each in result.details["groups"].items() for group, n in each.items()}
     groups = {by: [key for key in sampled if key[0] == by and key in shown] for by in result.details["groups"]}
     groups = {by: keys for by, keys in groups.items() if keys}
     blocks = _blocks(result, cells, sampled)
     sizes = {key: _count(n) for key, n in sampled.items()}
-    columns, lines = (_down if layout.down else _across)(blocks, groups, sizes, names)
-    return Grid(columns, lines, footnotes=cells.footnotes())
+    return replace((_down if layout.down else _across)(blocks, groups, sizes, names), footnotes=cells.footnotes())
 
 
-Groups = Mapping[str, list[tuple[str, str]]]
-Laid = tuple[list[tuple[str, str]], list[Line]]
-
-
-def _across(
-    blocks: list[_Block], groups: Groups, sizes: Mapping[tuple[str, str], Cell], names: Mapping[str, str]
-) -> Laid:
+def _across(blocks: list[_Block], groups: Groups, sizes: Cells, names: Mapping[str, str]) -> Grid:
     tested = {by for block in blocks for by in block.tests}
-    places: list[tuple[str, str | None]] = [
-        key for by, keys in groups.items() for key in (*keys, *[(by, None)] * (by in tested))
-    ]
+    places = [key for by, keys in groups.items() for key in (*keys, *[(by, None)] * (by in tested))]
 
-    def row(found: Mapping[tuple[str, str], Cell], tests: Mapping[str, Cell]) -> list[Cell]:
+    def row(found: Cells, tests: Mapping[str, Cell]) -> list[Cell]:
         return [tests.get(by, Cell()) if group is None else found.get((by, group), Cell()) for by, group in places]
 
     lines = [Line(_N, row(sizes, {}), "quiet")]
@@ -198,15 +192,11 @@ def _across(
             lines.append(Line(block.title, row({}, block.tests), "heading"))
         else:
             lines.append(Line(block.title, row(inner.pop(0)[1], block.tests)))
-        lines += [
-            Line(label, row(found, {}), "quiet" if label == "Answered (n)" else "inner") for label, found in inner
-        ]
-    return [(names[by], _P if group is None else group) for by, group in places], lines
+        lines += [Line(label, row(found, {}), "quiet" if label == _ANSWERED else "inner") for label, found in inner]
+    return Grid([(names[by], _P if group is None else group) for by, group in places], lines)
 
 
-def _down(
-    blocks: list[_Block], groups: Groups, sizes: Mapping[tuple[str, str], Cell], names: Mapping[str, str]
-) -> Laid:
+def _down(blocks: list[_Block], groups: Groups, sizes: Cells, names: Mapping[str, str]) -> Grid:
     columns = [("", _N), *((block.title, label) for block in blocks for label, _ in block.lines)]
     lines = []
     for by, keys in groups.items():
@@ -219,4 +209,4 @@ def _down(
                 Cell() if at else block.tests.get(by, Cell()) for block in blocks for at in range(len(block.lines))
             ]
             lines.append(Line(_P, [Cell(), *found], "quiet"))
-    return columns, lines
+    return Grid(columns, lines)

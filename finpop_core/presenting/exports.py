@@ -1,7 +1,6 @@
 """Tables and charts as files, in which a user's text stays text."""
 
 import re
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -22,10 +21,10 @@ def stacked(results: list[Result]) -> pd.DataFrame:
     return table[["method", *table.columns.drop("method")]]
 
 
-def _defused(value: Any) -> Any:
+def _defused(value: object) -> object:
     """A leading apostrophe stops a spreadsheet from running a cell as a formula."""
-    risky = isinstance(value, str) and (value.lstrip()[:1] in set("=+-@") or value[:1] in set("\t\r"))
-    return f"'{value}" if risky and not re.fullmatch(r"[-+]?[0-9.]+", value) else value
+    risky = isinstance(value, str) and re.match(r"(?![-+]?[0-9.]+\Z)(\s*[-=+@]|[\t\r])", value)
+    return f"'{value}" if risky else value
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

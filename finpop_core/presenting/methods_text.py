@@ -136,6 +136,7 @@ def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def paragraph(analysis: Analysis, parts: Sequence[Section]) -> str:
+    """For the results of these sections, with nothing said twice."""
     jobs, results = [job for part in parts for job in part.jobs], [each for part in parts for each in part.results]
     said = [
         *_sample(analysis, jobs),
@@ -151,4 +152,5 @@ def paragraph(analysis: Analysis, parts: Sequence[Section]) -> str:
 
 
 def references(methods: str) -> list[str]:
+    """The works that a methods paragraph cites."""
     return [entry for author, entry in REFERENCES.items() if author in methods]

@@ -48,6 +48,7 @@ def _charts(part: Section, analysis: Analysis) -> list[go.Figure]:
 
 
 def html_report(analysis: Analysis, run: Runner | None = None) -> str:
+    """The results with their charts, the record of the elicitation and the methods, with Plotly's script inside."""
     import jinja2
     from markupsafe import Markup
     from plotly.offline import get_plotlyjs

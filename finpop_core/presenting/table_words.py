@@ -39,6 +39,7 @@ def indicators(result: Result) -> dict[Indicator, pd.DataFrame]:
 
 
 def title_of(result: Result, key: Indicator) -> str:
+    """What an indicator is, such as 'Mean wage' or 'Share with sector = Farming'."""
     name = result.details["names"][key.variable]
     name = name if name == text(key.variable) else f"“{name}”"
     if result.details.get("standardised", key.variable) != key.variable:

@@ -22,10 +22,12 @@ def key_setting(result: Result) -> str:
 
 
 def can_be_mapped(result: Result) -> bool:
+    """Whether a result has an estimate for each group of one grouping."""
     return len(result.question.groupings) == 1 and not {"study", "comparison"} & set(result.details)
 
 
 def groups_of(result: Result) -> list[str]:
+    """A result's groups as text, each once, in order."""
     return list(dict.fromkeys(map(text, result.table["domain"])))
 
 
@@ -70,6 +72,7 @@ class Link:
 
 
 def link_outlines(outlines: pd.DataFrame, key: str, groups: Sequence[str]) -> Link:
+    """Match the attribute `key` to the groups, under whichever spelling of theirs finds the most."""
     code, distinct = pd.factorize(outlines[key].fillna(""))
     names, notes = distinct.tolist(), list[Note]()
     found = max((match(names, each) for each in _spellings(groups)), key=lambda at: (at >= 0).sum())
