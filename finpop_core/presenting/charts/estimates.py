@@ -16,6 +16,8 @@ from finpop_core.questions.results import Result
 MOST_ROWS = 20
 MOST_NAMED = 60
 ORDERS = {"table": "As listed", "estimate": "By estimate", "n": "By sample size", "cv": "By relative error"}
+# More would overlap, and each costs the browser three elements.
+MOST_DRAWN = 500
 
 
 def _hover(result: Result) -> list[str]:
@@ -43,6 +45,9 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     order = "estimate" if not named and order == "table" else order
     first = np.array(lead.labels, dtype=object)[ranked(lead, order)]
     labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
+    count = len(labels)
+    if count > MOST_DRAWN:
+        labels = labels[np.linspace(0, count - 1, MOST_DRAWN).round().astype(int)]
     across, along = "yx" if many else "xy"
     size = 5 if not named else 6 if many else 10 if len(labels) < 15 else 8
     traces = []
@@ -50,12 +55,14 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
         table, colour, hover = result.table, look.colour_of(result), np.array(_hover(result), dtype=object)
         at = labels.get_indexer(result.labels) + (index - (len(results) - 1) / 2) * min(0.22, 0.75 / len(results))
         unsampled = (table["n"] == 0).to_numpy() & table["estimate"].notna().to_numpy()
-        for crosses in np.unique(unsampled).tolist():
-            rows, name = unsampled == crosses, look.name_of(result) + ", not sampled" * crosses
+        drawn = pd.Index(result.labels).isin(labels)
+        for crosses in np.unique(unsampled[drawn]).tolist():
+            rows, name = drawn & (unsampled == crosses), look.name_of(result) + ", not sampled" * crosses
             part, shade = table[rows], look.tint(colour, 0.6 if many or crosses else 0.9)
             symbols = "x" if crosses else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
             trace = look.dots(None, None, name, colour, symbols, size, hovertext=hover[rows], hoverinfo="text+name")
             trace |= {"marker_line": {"width": 0 if crosses else size / 5, "color": colour}, "showlegend": True}
+            trace |= {"zorder": -index} if many else {}
             bars = look.whiskers(part["estimate"], part["lower"], part["upper"], shade, size / 4)
             traces.append(trace | {across: part["estimate"], along: at[rows], f"error_{across}": bars})
     if truth:
@@ -66,15 +73,16 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
             trace | {across: [truth[labels[at]] for at in known], along: known, "hoverinfo": f"{across}+name"}
         )
     if not named:
-        title = f"{len(labels):,} groups, {ORDERS[order].lower()} (point at one for its name)"
+        which = f"{count:,} groups" if count == len(labels) else f"{len(labels)} of {count:,} groups"
+        title = f"{which}, {ORDERS[order].lower()} (point at one for its name)"
         names = look.axis(title, showticklabels=False, showgrid=False)
     elif many:
         names = look.label_axis(labels, range=[-0.6, len(labels) - 0.4], tickangle=-60, tickfont={"size": 11})
     else:
         names = look.label_axis(labels)
     each = 22 + 14 * len(results) if len(labels) < 9 else 10 + 7 * len(results)
-    height = 430 if many else max(130 + len(labels) * each, 210)
-    described = f"{lead.title} with intervals, for {len(labels)} groups. {headline(lead)}"
+    height = 370 if many and named else 340 if many else max(130 + len(labels) * each, 210)
+    described = f"{lead.title} with intervals, for {count} groups. {headline(lead)}"
     return look.figure(traces, described, height, **{f"{across}axis": look.value_axis(lead), f"{along}axis": names})
 
 
