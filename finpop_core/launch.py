@@ -50,6 +50,7 @@ def _start_workshop(parser: argparse.ArgumentParser, options: argparse.Namespace
 
 
 def main() -> None:
+    """Read the command line, and serve the dashboard until interrupted."""
     parser = _parser()
     options = parser.parse_args()
     if not options.workshop and (options.workshop_port or options.workshop_address):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import pandas as pd
 
@@ -35,21 +36,13 @@ HEADINGS = {
     "bias": "Bias of ignoring it",
     "flag": "Caution",
 }
-_ON_THE_SCALE = {
-    "estimate",
-    "se",
-    "lower",
-    "upper",
-    "prior_estimate",
-    "sample_estimate",
-    "direct",
-    "ignoring_design",
-    "bias",
-}
+_ESTIMATES = {"estimate", "prior_estimate", "sample_estimate", "direct", "ignoring_design"}
+_ON_THE_SCALE = {*_ESTIMATES, "se", "lower", "upper", "bias"}
 _FRACTIONS = {"cv", "direct_cv", "prior_weight", "data_weight", "own_weight"}
 
 
 def in_percent(result: Result) -> bool:
+    """Whether the figures are shares, to be written as percentages."""
     return result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
 
 
@@ -99,6 +92,7 @@ def headline(result: Result, row: int = 0) -> str:
 
 
 def comparison_in_words(result: Result) -> list[str]:
+    """A comparison's headline, and how sure its direction is."""
     if math.isnan(result.table["estimate"].iloc[0]):
         return [headline(result)]
     word = "confidence" if result.kind == "confidence" else "probability"
@@ -128,14 +122,6 @@ def readable(result: Result) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
-def with_error(value: float, error: float, *, percent: bool = False) -> str:
-    return (
-        f"{number(value, error, percent=percent)} ± {number(error, error, percent=percent)}"
-        if math.isfinite(value)
-        else "–"
-    )
-
-
 def readable_study(study: Result) -> pd.DataFrame:
     """A study's table as text. A ± gives the Monte Carlo standard error."""
     table, percent, kind = study.table, in_percent(study), study.details["study"]
@@ -148,41 +134,21 @@ def readable_study(study: Result) -> pd.DataFrame:
         return [f"{value:.1%}" if math.isfinite(value) else "–" for value in table[name]]
 
     def scored(name: str, percent: bool) -> list[str]:
-        return [
-            with_error(value, error, percent=percent)
-            for value, error in zip(table[name], table[f"{name}_se"], strict=True)
-        ]
+        written = partial(number, percent=percent)
+        pairs = zip(table[name], table[f"{name}_se"], strict=True)
+        return [f"{written(value, se)} ± {written(se, se)}" if math.isfinite(value) else "–" for value, se in pairs]
 
     if kind == "repeated":
-        scores = {
-            "Bias": scored("bias", percent),
-            "RMSE": scored("rmse", percent),
-            "Width": scored("width", percent),
-            "Coverage": scored("coverage", True),
-        }
-        return pd.DataFrame(
-            {
-                "Method": table["label"],
-                "Group": table["domain"],
-                "Truth": values("truth"),
-                **scores,
-                "Flagged": shares("flagged"),
-                "Answered": shares("answered"),
-            }
-        )
+        shown = {"Method": table["label"], "Group": table["domain"], "Truth": values("truth")}
+        shown |= {heading: scored(heading.lower(), percent) for heading in ("Bias", "RMSE", "Width")}
+        shown |= {"Coverage": scored("coverage", True), "Flagged": shares("flagged"), "Answered": shares("answered")}
+        return pd.DataFrame(shown)
     if kind == "planning":
         wide = table.assign(margin=values("margin")).pivot(index="n", columns="allocation", values="margin").iloc[::4]
         return wide.rename(columns=lambda name: f"Margin, {name}").reset_index(names="Sampled")
     if kind == "tornado":
-        return pd.DataFrame(
-            {
-                "Setting": table["setting"],
-                "Lowest": values("least"),
-                "Lowest at": table["least_at"],
-                "Highest": values("most"),
-                "Highest at": table["most_at"],
-            }
-        )
+        lowest = {"Setting": table["setting"], "Lowest": values("least"), "Lowest at": table["least_at"]}
+        return pd.DataFrame({**lowest, "Highest": values("most"), "Highest at": table["most_at"]})
     if kind == "trajectory":
         names = {"Sampled": table["sampled"], "Group": table["label"]}
     elif kind == "priors":
@@ -192,14 +158,10 @@ def readable_study(study: Result) -> pd.DataFrame:
             each.label: [value if each.choices else number(value) for value in table[key]]
             for key, each in study.details["settings"].items()
         }
-    shown = pd.DataFrame(
-        {**names, "Estimate": values("estimate"), "Lower 95%": values("lower95"), "Upper 95%": values("upper95")}
-    )
-    return (
-        shown
-        if study.details.get("threshold") is None
-        else shown.assign(**{"Chance above the threshold": shares("above")})
-    )
+    figures = {"Estimate": values("estimate"), "Lower 95%": values("lower95"), "Upper 95%": values("upper95")}
+    if study.details.get("threshold") is not None:
+        figures["Chance above the threshold"] = shares("above")
+    return pd.DataFrame({**names, **figures})
 
 
 def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:

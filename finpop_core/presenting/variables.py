@@ -17,6 +17,8 @@ MOST_BARS = 24
 
 @dataclass(frozen=True)
 class Bar:
+    """One bar of a column's picture: a category or a bin."""
+
     name: str
     rows: int
     doubted: bool = False

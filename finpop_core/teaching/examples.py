@@ -1,8 +1,16 @@
-"""The built-in examples. All but the California schools are synthetic, and are generated here from a fixed seed."""
+"""The built-in examples. All but the California schools are synthetic, and are generated here from a fixed seed.
+
+Each is a whole analysis, with `.survey()`, `.frame()`, `.prior(name)` and `.table(role)`.
+
+Example:
+    >>> work = wages()
+    >>> work.survey().n, len(work.table("population"))
+    (1000, 30000)
+"""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -10,6 +18,8 @@ import pandas as pd
 from finpop_core.about import ASSETS
 from finpop_core.analysis.analysis import Analysis, Design
 from finpop_core.analysis.preparation import Step
+from finpop_core.base import limits
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
@@ -34,22 +44,26 @@ WAGE_GAP = 12.0
 POVERTY_LINE = 7000.0
 
 
-def _illustrations(*priors: tuple[str, str, Prior, str]) -> dict[str, NamedPrior]:
-    return {
-        name: NamedPrior(name, prior, variable, "", f"An illustration. {why}") for name, variable, prior, why in priors
-    }
+def _illustration(name: str, variable: str, prior: Prior, why: str) -> dict[str, NamedPrior]:
+    return {name: NamedPrior(name, prior, variable, "", f"An illustration. {why}")}
 
 
-def _stratified(population: pd.DataFrame, strata: str, n: Any, seed: int) -> tuple[pd.DataFrame, Design]:
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(limits.check_seed(seed))
+
+
+def _stratified(population: pd.DataFrame, strata: str, n: list[int], seed: int) -> tuple[pd.DataFrame, Design]:
     index, labels = pd.factorize(population[strata], sort=True)
-    keep = ranks(index, np.random.default_rng(seed).random(len(index))) < np.broadcast_to(n, len(labels))[index]
+    keep = ranks(index, np.random.default_rng(seed).random(len(index))) < np.array(n)[index]
     sizes = dict(zip(labels, np.bincount(index).astype(float).tolist(), strict=True))
     return population[keep].reset_index(drop=True), Design(strata, sizes)
 
 
 def paper_population(seed: int = 1, share: float = 1.0) -> pd.DataFrame:
     """The paper's 2,000 simulated units. `share` = 1/8 gives its 250 reference units."""
-    rng = np.random.default_rng(seed)
+    if not (isinstance(share, Real) and 0 < share <= 1000):
+        raise InputError(f"The share of the paper's population is {share!r}.", "Give a number above 0, up to 1,000.")
+    rng = _generator(seed)
     parts = [
         pd.DataFrame({"planned": stratum, "unplanned": domain, "y": baseline.draw(rng, round(size * share))})
         for (stratum, domain), (size, baseline) in PAPER_CELLS.items()
@@ -66,17 +80,13 @@ def paper_prior(seed: int = 2) -> PredictivePrior:
 
 @cache
 def paper() -> Analysis:
+    """A stratified sample of 200 from the population of Martínez-Ovando and others (2014), with their prior."""
     population = paper_population()
     sample, design = _stratified(population, "planned", [80, 120], 3)
-    priors = _illustrations(
-        ("Reference sample", "y", paper_prior(), "Lognormal baselines fitted to 250 separate units, as in the paper."),
-        (
-            "Rough average",
-            "y",
-            MomentPrior.from_range(900, 650, 1150, spread=750, correlation=0.5),
-            "A wide range for the average.",
-        ),
-    )
+    fitted = "Lognormal baselines fitted to 250 separate units, as in the paper."
+    average = MomentPrior.from_range(900, 650, 1150, spread=750, correlation=0.5)
+    priors = _illustration("Reference sample", "y", paper_prior(), fitted)
+    priors |= _illustration("Rough average", "y", average, "A wide range for the average.")
     tables = {"population": population, "earlier sample": paper_population(2, 1 / 8)}
     settings = {"question.variable": "y", "question.statistic": "total", "question.by": ["unplanned"]}
     return Analysis(
@@ -86,7 +96,7 @@ def paper() -> Analysis:
 
 def wage_population(size: int = 30_000, seed: int = 1) -> pd.DataFrame:
     """Synthetic workers, among whom women's mean wage is exactly `WAGE_GAP` percent below men's."""
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     region, sector = rng.choice(4, size, p=[0.35, 0.3, 0.2, 0.15]), rng.choice(3, size, p=[0.55, 0.3, 0.15])
     woman, age = rng.random(size) < 0.44, rng.integers(18, 66, size)
     logs = 6.5 + np.array([0.15, 0, -0.05, -0.2])[region] + np.array([0, 0.1, -0.2])[sector] + 0.006 * (age - 40)
@@ -105,42 +115,23 @@ def wage_population(size: int = 30_000, seed: int = 1) -> pd.DataFrame:
 
 @cache
 def wages() -> Analysis:
+    """1,000 of 30,000 synthetic workers, sampled by region, and opinions about their wages."""
     population = wage_population()
     sample, design = _stratified(population, "region", [300, 200, 260, 240], 1)
     sectors = CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30, ["Farming", "Industry", "Services"], per="population")
-    priors = _illustrations(
-        (
-            "Last year's wages",
-            "wage",
-            PredictivePrior(Baseline("lognormal", 660, 260), alpha=5, per="population"),
-            "One distribution for everyone.",
-        ),
-        (
-            "Cautious average",
-            "wage",
-            MomentPrior.from_range(680, 520, 840, spread=260, per="population"),
-            "A wide range.",
-        ),
-        (
-            "Confident average",
-            "wage",
-            MomentPrior.from_range(640, 590, 690, spread=260, per="population"),
-            "A narrow range.",
-        ),
-        ("Sector shares", "sector", sectors, "Shares worth 30 observations."),
-        (
-            "No gap, as a distribution",
-            "wage",
-            PredictivePrior(Baseline("lognormal", 660, 260), alpha=50, per="domain"),
-            "A sceptic expects the same wages in every group.",
-        ),
-        (
-            "No gap, as an average",
-            "wage",
-            MomentPrior.from_range(680, 600, 760, spread=260, correlation=0.5, per="domain"),
-            "A sceptic expects the same average in every group.",
-        ),
-    )
+    last_year = PredictivePrior(Baseline("lognormal", 660, 260), alpha=5, per="population")
+    average = partial(MomentPrior.from_range, spread=260, per="population")
+    priors = _illustration("Last year's wages", "wage", last_year, "One distribution for everyone.")
+    priors |= _illustration("Cautious average", "wage", average(680, 520, 840), "A wide range.")
+    priors |= _illustration("Confident average", "wage", average(640, 590, 690), "A narrow range.")
+    priors |= _illustration("Sector shares", "sector", sectors, "Shares worth 30 observations.")
+    for kind, same, prior in (
+        ("a distribution", "wages", PredictivePrior(last_year.baseline, alpha=50, per="domain")),
+        ("an average", "average", average(680, 600, 760, correlation=0.5, per="domain")),
+    ):
+        priors |= _illustration(
+            f"No gap, as {kind}", "wage", prior, f"A sceptic expects the same {same} in every group."
+        )
     settings = {
         "question.variable": "wage",
         "question.statistic": "mean",
@@ -150,37 +141,23 @@ def wages() -> Analysis:
         "sweep.prior for predictive": "No gap, as a distribution",
         "sweep.prior for bayes_linear": "No gap, as an average",
     }
-    return Analysis(
-        "Synthetic wage survey",
-        sample,
-        design=design,
-        tables={"population": population},
-        priors=priors,
-        settings=settings,
-    )
+    tables = {"population": population}
+    return Analysis("Synthetic wage survey", sample, design=design, tables=tables, priors=priors, settings=settings)
 
 
 def school_file(name: str) -> pd.DataFrame:
     """'population', 'stratified' or 'clustered': data of the California Department of Education, from R's survey."""
+    one_of("school file", name, ("population", "stratified", "clustered"))
     return pd.read_csv(ASSETS / "schools" / f"{name}.csv")
 
 
 @cache
 def schools() -> Analysis:
-    priors = _illustrations(
-        (
-            "Scores, roughly",
-            "api00",
-            PredictivePrior(Baseline("normal", 640, 130), alpha=3, per="population"),
-            "Scores run from 200 to 1000.",
-        ),
-        (
-            "Average score",
-            "api00",
-            MomentPrior.from_range(640, 560, 720, spread=125, per="population"),
-            "A wide range.",
-        ),
-    )
+    """200 real California schools, sampled by type, with the population's file."""
+    scores = PredictivePrior(Baseline("normal", 640, 130), alpha=3, per="population")
+    average = MomentPrior.from_range(640, 560, 720, spread=125, per="population")
+    priors = _illustration("Scores, roughly", "api00", scores, "Scores run from 200 to 1000.")
+    priors |= _illustration("Average score", "api00", average, "A wide range.")
     return Analysis(
         "California schools",
         school_file("stratified"),
@@ -193,7 +170,7 @@ def schools() -> Analysis:
 
 def poverty_population(seed: int = 1) -> pd.DataFrame:
     """Synthetic incomes in 36 provinces, which differ in schooling, in employment and for reasons of their own."""
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     province = np.repeat(np.arange(36), np.rint(np.geomspace(7000, 350, 36)).astype(int))
     level, size = rng.standard_normal(36), len(province)
     education = np.digitize(0.45 * level[province] + rng.standard_normal(size), [-0.5, 0.7])
@@ -218,6 +195,7 @@ def poverty_population(seed: int = 1) -> pd.DataFrame:
 
 @cache
 def poverty() -> Analysis:
+    """1,300 synthetic incomes in 36 provinces, with the tables and the map that small-area methods need."""
     population = poverty_population()
     sample = population.sample(1300, random_state=5).sort_index().reset_index(drop=True)
     sample = sample.assign(weight=len(population) / len(sample))
@@ -248,7 +226,7 @@ def poverty() -> Analysis:
 
 def pupil_population(seed: int = 1, informativeness: float = 1.0, schools: int = 120) -> pd.DataFrame:
     """Synthetic pupils. Larger schools score higher, and so do pupils keen to be tested; at 0 neither is so."""
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     effect = rng.standard_normal(schools)
     sizes = np.rint(150 * np.exp(0.4 * informativeness * effect + 0.2 * rng.standard_normal(schools))).astype(int)
     school = np.repeat(np.arange(schools), np.maximum(sizes, 30))
@@ -266,16 +244,12 @@ def pupil_sample(population: pd.DataFrame, seed: int = 1, schools: int = 40, eac
     """Schools chosen in proportion to their size, then pupils in proportion to their keenness."""
     sampler = Sampler(population, "two_stage", schools * each, None, "keenness", "school", schools)
     names = {AREA_WEIGHT: "school_weight", UNIT_WEIGHT: "pupil_weight", WEIGHT: "weight"}
-    return (
-        sampler.draw(np.random.default_rng(seed))
-        .frame.rename(columns=names)
-        .drop(columns="keenness")
-        .reset_index(drop=True)
-    )
+    return sampler.draw(_generator(seed)).frame.rename(columns=names).drop(columns="keenness").reset_index(drop=True)
 
 
 @cache
 def pupils() -> Analysis:
+    """800 synthetic pupils in 40 of 120 schools, whose selection follows their scores."""
     population = pupil_population()
     settings = {
         "question.variable": "score",
