@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypeVar, cast, get_args
 
 import pandas as pd
 
@@ -33,38 +33,18 @@ from finpop_core.studies.tables import tabulate
 from finpop_core.studies.trajectory import trajectory
 from finpop_core.workshop.meeting import Meeting
 
-_CALLABLE: list[Callable[..., Result]] = [
-    fay_herriot,
-    trajectory,
-    look_ahead,
-    repeated_sampling,
-    sweep,
-    tornado,
-    compare_priors,
-    tabulate,
-    association,
-    equal_means,
-    pairwise,
-]
-FUNCTIONS = {
-    function.__name__: function for function in [*(method.function for method in METHODS.values()), *_CALLABLE]
-}
-SOURCES = ("survey", "frame", "table", "summary", "counts")
+T = TypeVar("T")
+Source = Literal["survey", "frame", "table", "summary", "counts"]
+Standard = str | dict[str, float] | None
+Data: TypeAlias = Survey | pd.DataFrame | Summary
+# Studies repeat an estimate under other samples or priors. The rest give estimates or tests of their own.
+STUDIES: tuple[Callable[..., Result], ...] = (trajectory, look_ahead, repeated_sampling, sweep, tornado, compare_priors)
+_CALLABLE: tuple[Callable[..., Result], ...] = (*STUDIES, fay_herriot, tabulate, association, equal_means, pairwise)
+FUNCTIONS = {each.__name__: each for each in (*(method.function for method in METHODS.values()), *_CALLABLE)}
 SAMPLE = "sample"
 # The arguments of a job that hold words of their own, which a column might share by chance.
-_NOT_COLUMNS = (
-    "statistic",
-    "category",
-    "domain",
-    "method",
-    "methods",
-    "model",
-    "estimator",
-    "variance",
-    "design",
-    "percent",
-    "interval",
-)
+_CHOICES = {"statistic", "method", "methods", "model", "estimator", "variance", "design", "percent", "interval"}
+_NOT_COLUMNS = {*_CHOICES, "category", "domain"}
 
 
 def _words(value: object) -> Iterator[str]:
@@ -93,20 +73,38 @@ class Job:
 
     function: str
     arguments: dict[str, Any] = field(default_factory=dict)
-    source: str = "survey"
+    source: Source = "survey"
     table: str = ""
     priors: dict[str, str | list[str] | dict[str, str]] = field(default_factory=dict)
     tables: dict[str, str] = field(default_factory=dict)
     comparison: tuple[str, str, str] | None = None
     benchmarked: bool = False
     benchmark_total: float | None = None
-    publish: str | dict[str, float] | None = None
+    publish: Standard = None
 
     def __post_init__(self) -> None:
         one_of("function", self.function, FUNCTIONS)
-        one_of("source", self.source, SOURCES)
+        one_of("source", self.source, get_args(Source))
+
+    def takes(self, keyword: str) -> bool:
+        """Whether the job's function has such a parameter."""
+        return keyword in inspect.signature(FUNCTIONS[self.function]).parameters
+
+    def given(self, **arguments: object) -> "Job":
+        """The job with more arguments."""
+        return replace(self, arguments={**self.arguments, **arguments})
+
+    def apply(self, first: Data, keywords: Mapping[str, object]) -> Result:
+        """Make the call. A saved job may have been edited, so its keywords are checked first."""
+        try:
+            inspect.signature(FUNCTIONS[self.function]).bind(first, **keywords)
+        except TypeError as error:
+            problem = f"The saved call to {self.function} is not valid: {error}."
+            raise InputError(problem, "Set it up again on its page.") from None
+        return FUNCTIONS[self.function](first, **keywords)
 
     def finish(self, result: Result, annotation: Annotation) -> Result:
+        """The call's result benchmarked, held to the standard, labelled and compared, as far as the job asks."""
         result = benchmark(result, self.benchmark_total) if self.benchmarked else result
         result = annotation.label(publishable(result, self.publish))
         return annotation.finish(compare(result, *self.comparison) if self.comparison else result)
@@ -168,14 +166,24 @@ class Analysis:
     meeting: Meeting = field(default_factory=Meeting)
     codebooks: dict[str, Codebook] = field(default_factory=dict)
     pins: dict[str, Pin] = field(default_factory=dict)
-    _derived: dict[str, tuple[Any, Any, Any]] = field(default_factory=dict, repr=False)
+    _derived: dict[str, tuple[object, object, object]] = field(default_factory=dict, repr=False)
 
-    def _once(self, name: str, source: Any, options: Any, make: Callable[[], Any]) -> Any:
+    def _once(self, name: str, source: object, options: object, make: Callable[[], T]) -> T:
         """Later states share `_derived`, so the work is redone only when its source or options change."""
         kept = self._derived.get(name)
         if kept is None or kept[0] is not source or kept[1] != options:
             kept = self._derived[name] = source, options, make()
-        return kept[2]
+        return cast(T, kept[2])
+
+    @property
+    def joins(self) -> dict[int, Step]:
+        """The steps that join a table, by their places among the steps."""
+        return {at: step for at, step in enumerate(self.steps) if step.action == "join"}
+
+    @property
+    def restricted(self) -> bool:
+        """Whether a step keeps the estimates to a subpopulation."""
+        return any(step.action == "restrict" for step in self.steps)
 
     def stage(self, count: int | None = None) -> Prepared:
         """The data after the first `count` steps, or after all. Adding a step does not repeat the earlier ones."""
@@ -199,6 +207,7 @@ class Analysis:
         return self.stage().frame, list(self.stage().notes)
 
     def frame(self) -> pd.DataFrame:
+        """The sample after preparation."""
         return self.stage().frame
 
     def codebook(self) -> Codebook:
@@ -207,9 +216,7 @@ class Analysis:
 
     def suggested(self) -> Suggestion:
         """The design that the sample seems to have, going also by whatever is joined to it."""
-        return self.stage(
-            max((at for at, step in enumerate(self.steps, 1) if step.action == "join"), default=0)
-        ).suggested
+        return self.stage(max(self.joins, default=-1) + 1).suggested
 
     def doubts(self, names: Iterable[str] | None = None) -> dict[str, Mapping[str, int]]:
         """The likely non-answers that nobody has ruled on, by column, each with its number of rows.
@@ -238,8 +245,7 @@ class Analysis:
 
     def with_steps(self, steps: tuple[Step, ...]) -> "Analysis":
         """The analysis with other steps, which must all work. A table that is no longer joined goes, with its notes."""
-        gone = {step.table for step in self.steps if step.action == "join"}
-        gone -= {step.table for step in steps if step.action == "join"}
+        gone = {step.table for step in self.joins.values()} - {step.table for step in steps if step.action == "join"}
         tables = {role: table for role, table in self.tables.items() if role not in gone}
         codebooks = {role: book for role, book in self.codebooks.items() if role not in gone}
         names = tuple(f"{role.removeprefix(JOINED)}: " for role in gone)
@@ -249,45 +255,44 @@ class Analysis:
         return new
 
     def survey(self) -> Survey:
-        frame = self.frame()
-        subpopulation = SUBPOPULATION if any(step.action == "restrict" for step in self.steps) else None
+        """The prepared data under the declared design."""
+        frame, subpopulation = self.frame(), SUBPOPULATION if self.restricted else None
         return self._once("survey", frame, self.design, lambda: self.design.survey(frame, subpopulation))
 
     def prior(self, name: str) -> Prior:
         """A named prior, which must not be a draft."""
-        if name not in self.priors:
+        if name not in list(self.priors):
             raise InputError(f"There is no prior called '{name}'.", "Choose another.")
         if self.priors[name].draft:
             raise InputError(f"The prior '{name}' is a draft: it fails its check.", "Repair it on the Priors page.")
         return self.priors[name].prior
 
     def table(self, role: str) -> pd.DataFrame:
-        if role not in self.tables:
+        """One of the other tables, such as the area sizes."""
+        if role not in list(self.tables):
             raise InputError(f"The table of {role} is not loaded.", "Upload it again.")
         return self.tables[role]
 
-    def call(self, job: Job) -> tuple[Any, dict[str, Any]]:
+    def _source(self, job: Job) -> Data:
+        if job.source == "survey":
+            return self.survey()
+        if job.source != "frame":
+            table = self.table(job.table)
+            return table if job.source == "table" else Summary.from_table(table, job.source == "counts")
+        if self.restricted:
+            raise InputError("This method cannot be restricted to a subpopulation.", "Remove that step on Data.")
+        return self.frame()
+
+    def call(self, job: Job) -> tuple[Data, dict[str, Any]]:
         """The job's first argument and keywords, with names replaced by what they name."""
-        if job.source in ("survey", "frame"):
-            first = self.survey() if job.source == "survey" else self.frame()
-            if job.source == "frame" and any(step.action == "restrict" for step in self.steps):
-                raise InputError(
-                    "This method cannot be restricted to a subpopulation.", "Remove that step on the Data page."
-                )
-        else:
-            first = self.table(job.table)
-            first = first if job.source == "table" else Summary.from_table(first, job.source == "counts")
-        priors: Mapping[str, Any] = {
-            keyword: self.prior(name)
-            if isinstance(name, str)
-            else {key: self.prior(name[key] if isinstance(name, dict) else key) for key in name}
-            for keyword, name in job.priors.items()
-        }
-        tables = {keyword: self.table(role) for keyword, role in job.tables.items()}
-        labels = (
-            {"codebook": self.codebook()} if "codebook" in inspect.signature(FUNCTIONS[job.function]).parameters else {}
-        )
-        return first, {**job.arguments, **priors, **tables, **labels}
+        first, keywords = self._source(job), dict(job.arguments)
+        for keyword, named in job.priors.items():
+            if isinstance(named, str):
+                keywords[keyword] = self.prior(named)
+            else:
+                keywords[keyword] = {key: self.prior(named[key] if isinstance(named, dict) else key) for key in named}
+        keywords |= {keyword: self.table(role) for keyword, role in job.tables.items()}
+        return first, keywords | ({"codebook": self.codebook()} if job.takes("codebook") else {})
 
     def columns_of(self, job: Job) -> list[str]:
         """The columns of the sample that a job names, and the one that restricts it."""
@@ -312,16 +317,5 @@ class Analysis:
         )
 
     def run(self, job: Job) -> Result:
-        first, keywords = self.call(job)
-        return job.finish(apply(job.function, first, **keywords), self.annotation(self.columns_of(job)))
-
-
-def apply(function: str, first: Any, /, **keywords: Any) -> Result:
-    """Call one of `FUNCTIONS`. A saved job may have been edited, so its keywords are checked first."""
-    try:
-        inspect.signature(FUNCTIONS[function]).bind(first, **keywords)
-    except TypeError as error:
-        raise InputError(
-            f"The saved call to {function} is not valid: {error}.", "Set it up again on its page."
-        ) from None
-    return FUNCTIONS[function](first, **keywords)
+        """A job's result, on the present data and priors."""
+        return job.finish(job.apply(*self.call(job)), self.annotation(self.columns_of(job)))

@@ -27,6 +27,7 @@ class Doubt(Caution):
 
 
 def doubt(name: str, variable: Variable, found: Mapping[str, int]) -> Doubt:
+    """The sentence on a column's likely non-answers, which `found` counts by value."""
     shown = quoted(map(variable.shown, found), 4)
     return Doubt(
         f"'{name}' has {shown} in {counted(sum(found.values()), 'row')}. "

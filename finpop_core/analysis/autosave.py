@@ -27,6 +27,7 @@ def hosted() -> bool:
 
 
 def is_token(word: object) -> bool:
+    """Whether a cookie's value is safe to name a folder with."""
     return isinstance(word, str) and re.fullmatch(r"[0-9a-f]{32}", word) is not None
 
 
@@ -94,6 +95,7 @@ class Autosave:
             return True
 
     def forget(self) -> None:
+        """Delete this browser's work, and its shelf."""
         with _WRITING:
             for folder in self.folder.parent.glob(f"{self.folder.name}*"):
                 shutil.rmtree(folder)

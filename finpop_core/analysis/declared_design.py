@@ -14,13 +14,14 @@ from finpop_core.design.survey import Survey, unweighted
 from finpop_core.design.weighting import calibrate
 
 Figures: TypeAlias = str | float | dict[str, float] | None
+Totals: TypeAlias = dict[str, float | dict[str, float]]
 
 
 @dataclass(frozen=True)
 class Matching:
     """The arguments of `calibrate`."""
 
-    totals: dict[str, float | dict[str, float]] = field(default_factory=dict)
+    totals: Totals = field(default_factory=dict)
     method: str = "raking"
     bounds: tuple[float, float] | None = None
     size: float | None = None
@@ -35,7 +36,7 @@ class Matching:
         object.__setattr__(self, "totals", totals)
 
 
-def totals_from_table(table: pd.DataFrame, names: list[str]) -> dict[str, float | dict[str, float]]:
+def totals_from_table(table: pd.DataFrame, names: list[str]) -> Totals:
     """These columns' totals, from rows of (column, category, total). For one column, (category, total) will do."""
     if table.shape[1] == 2 and len(names) == 1:
         table = pd.concat([pd.Series(names[0], table.index, name="(column)"), table], axis=1)
@@ -49,7 +50,7 @@ def totals_from_table(table: pd.DataFrame, names: list[str]) -> dict[str, float 
     if (found < 0).any():
         lacking = quoted(name for name, at in zip(names, found, strict=True) if at < 0)
         raise InputError(f"The table has no totals for {lacking}.", "Add them, or take that column off the list.")
-    totals: dict[str, float | dict[str, float]] = {}
+    totals: Totals = {}
     for name, at in zip(names, found, strict=True):
         labels, own = table.iloc[index == at, 1], values[index == at].tolist()
         columns.check_distinct(labels.tolist(), f"totals of '{name}'")
@@ -75,9 +76,8 @@ class Design:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Design":
         """From Survey's keywords, which may hold lists."""
-        given: dict[str, Any] = {
-            name: tuple(each) if isinstance(each, list) else each for name, each in keywords.items()
-        }
+        given = dict(keywords)
+        given.update((name, tuple(each)) for name, each in keywords.items() if isinstance(each, list))
         return cls(**given)
 
     @property
@@ -85,10 +85,8 @@ class Design:
         """Every column that the design names."""
         given = (self.strata, self.sizes, self.weight, self.cluster, self.cluster_counts, self.fractions)
         named = [name for each in given for name in (each if isinstance(each, tuple) else (each,))]
-        named += [*(self.replicates.columns if self.replicates else ())]
-        return [name for name in named if isinstance(name, str)] + [
-            *(self.calibration.totals if self.calibration else ())
-        ]
+        named += [*(self.replicates.columns if self.replicates else ()), *(self.calibration or Matching()).totals]
+        return [name for name in named if isinstance(name, str)]
 
     def keywords(self) -> dict[str, Any]:
         """Survey's keywords, apart from those at their defaults."""
@@ -101,13 +99,13 @@ class Design:
         return any(each is not None for each in (self.sizes, self.weight, self.cluster_counts, self.fractions))
 
     def survey(self, frame: pd.DataFrame, subpopulation: str | None = None) -> Survey:
-        if self.calibration is None:
-            return Survey(frame, **self.keywords(), subpopulation=subpopulation)
-        if self.weighted:
+        """The table under this design, calibrated if totals are given."""
+        if self.weighted or self.calibration is None:
             start = Survey(frame, **self.keywords(), subpopulation=subpopulation)
         elif self.replicates is None:
             start = unweighted(frame, self.strata, self.cluster, self.lonely, subpopulation)
         else:
             raise InputError("Replicate weights were given without the weight.", "Choose the column of weights.")
-        matching = self.calibration
+        if (matching := self.calibration) is None:
+            return start
         return calibrate(start, matching.totals, matching.method, bounds=matching.bounds, size=matching.size)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from finpop_core.analysis.analysis import Analysis, Job, Pin
+from finpop_core.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
 from finpop_core.analysis.saved import is_microdata
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
@@ -17,10 +17,9 @@ STANDARD = "publish."
 # The settings that say how a result is shown or worded, and are no part of its call.
 _LAYOUT, _CONCLUSION, _MAP = ("layout.",), ("sweep.side", "sweep.certainty"), ("map.category",)
 _COPY = " as pinned "
-_STUDIES = ("trajectory", "look_ahead", "repeated_sampling", "sweep", "tornado", "compare_priors")
 
 
-def standard_of(settings: Mapping[str, object]) -> str | dict[str, float] | None:
+def standard_of(settings: Mapping[str, object]) -> Standard:
     """The standard for publication that the controls state. Their limits on the CV are in percent."""
     chosen = settings.get(f"{STANDARD}standard")
     if chosen != "own":
@@ -29,9 +28,9 @@ def standard_of(settings: Mapping[str, object]) -> str | dict[str, float] | None
     return {name: value / (100 if "cv" in name else 1) for name, value in typed if isinstance(value, int | float)}
 
 
-def under(standard: str | dict[str, float] | None, job: Job) -> Job:
+def under(standard: Standard, job: Job) -> Job:
     """The job, held to a standard if it gives estimates. A study of them is judged by the report."""
-    return job if job.function in _STUDIES else replace(job, publish=standard)
+    return job if FUNCTIONS[job.function] in STUDIES else replace(job, publish=standard)
 
 
 def _roles(jobs: Iterable[Job]) -> set[str]:
@@ -48,29 +47,25 @@ def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin
     jobs = tuple(jobs)
     copied = [role for role in _roles(jobs) if role in analysis.tables and not is_microdata(role)]
     new = {role: f"{role}{_COPY}{_fingerprint(analysis.tables[role])}" for role in copied}
-    jobs = tuple(
-        replace(
-            job,
-            table=new.get(job.table, job.table),
-            tables={keyword: new.get(role, role) for keyword, role in job.tables.items()},
-            publish=None,
-        )
-        for job in jobs
-    )
-    functions = {job.function for job in jobs}
-    showing = _LAYOUT if "tabulate" in functions else _CONCLUSION if functions & set(_STUDIES) else _MAP
+
+    def with_copies(job: Job) -> Job:
+        tables = {keyword: new.get(role, role) for keyword, role in job.tables.items()}
+        return replace(job, table=new.get(job.table, job.table), tables=tables, publish=None)
+
+    jobs, studied = tuple(map(with_copies, jobs)), any(FUNCTIONS[job.function] in STUDIES for job in jobs)
+    showing = _LAYOUT if any(job.function == "tabulate" for job in jobs) else _CONCLUSION if studied else _MAP
     settings = {key: value for key, value in analysis.settings.items() if key.startswith(showing)}
     return Pin(title, jobs, settings=settings), {copy: analysis.tables[role] for role, copy in new.items()}
 
 
 def is_pinned(analysis: Analysis, jobs: Iterable[Job]) -> bool:
-    if not analysis.pins:
-        return False
-    wanted = _as_pinned(analysis, "", jobs)[0]
+    """Whether a pin holds these calls, shown as they are now."""
+    wanted = _as_pinned(analysis, "", jobs if analysis.pins else ())[0]
     return any((pin.jobs, pin.settings) == (wanted.jobs, wanted.settings) for pin in analysis.pins.values())
 
 
 def ordered(analysis: Analysis) -> dict[str, Pin]:
+    """The pins by key, in the report's order."""
     return dict(sorted(analysis.pins.items(), key=lambda entry: entry[1].place))
 
 
@@ -93,6 +88,7 @@ def reworded(analysis: Analysis, key: str, title: str, comment: str) -> Analysis
 
 
 def moved(analysis: Analysis, key: str, steps: int) -> Analysis:
+    """With one pin so many places later, or earlier if `steps` is negative."""
     keys = list(ordered(analysis))
     keys.insert(max(keys.index(key) + steps, 0), keys.pop(keys.index(key)))
     return replace(analysis, pins={each: replace(analysis.pins[each], place=at) for at, each in enumerate(keys, 1)})
@@ -106,6 +102,7 @@ def _with_pins(analysis: Analysis, pins: dict[str, Pin], source: Analysis) -> An
 
 
 def removed(analysis: Analysis, key: str) -> Analysis:
+    """Without a pin, or the tables that only it used."""
     return _with_pins(analysis, {each: pin for each, pin in analysis.pins.items() if each != key}, analysis)
 
 

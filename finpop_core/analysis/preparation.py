@@ -73,6 +73,7 @@ class Step:
         return self.action in ("bin", "indicator", "score") or (self.action == "restrict" and self.test != "is one of")
 
     def describe(self) -> str:
+        """The step in a sentence, for the Data page and the report."""
         condition = (
             f"is {self.test} {text(self.numbers[0])}"
             if self.test in COMPARISONS

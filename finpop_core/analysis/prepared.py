@@ -40,23 +40,17 @@ def _holds(frame: pd.DataFrame, step: Step) -> np.ndarray:
 
 def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
     ends = [text(float(edge)) for edge in edges]
-    names = [
-        f"under {ends[0]}",
-        *(f"{low} to under {high}" for low, high in itertools.pairwise(ends)),
-        f"{ends[-1]} and over",
-    ]
-    return pd.Categorical.from_codes(
-        np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right")), names
-    )
+    inner = (f"{low} to under {high}" for low, high in itertools.pairwise(ends))
+    codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
+    return pd.Categorical.from_codes(codes, [f"under {ends[0]}", *inner, f"{ends[-1]} and over"])
 
 
 def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[pd.Series, int]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
         array, wanted = values.to_numpy(), set(labels)
         hit = np.isin(array, [each for each in pd.unique(array).tolist() if text(each) in wanted])
-        return pd.Series(np.where(hit, np.nan, array), values.index, copy=False) if hit.any() else values, int(
-            hit.sum()
-        )
+        emptied = pd.Series(np.where(hit, np.nan, array), values.index, copy=False) if hit.any() else values
+        return emptied, int(hit.sum())
     chosen = _among(values, labels)
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.cat.remove_categories([each for each in values.cat.categories if text(each) in labels])
@@ -133,6 +127,7 @@ class Prepared:
     _profiles: dict[str, Profile] = field(default_factory=dict)
 
     def profile(self, name: str) -> Profile:
+        """A column at a glance, worked out once for all the steps that leave it alone."""
         owner = self
         while name not in owner._profiles and owner.before is not None and name not in owner.changed:
             owner = owner.before
@@ -160,6 +155,7 @@ class Prepared:
             yield name, found
 
     def join(self, step: Step, table: pd.DataFrame, codebook: Codebook) -> "Prepared":
+        """The data with another table's columns added."""
         done = joined(self.frame, table, step.labels, step.others)
         account = done.describe()
         variables = {new: codebook.of(old) for old, new in done.added.items()}

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 from pydantic import Field, ValidationError
@@ -45,13 +45,13 @@ class _Analysis(_Priors):
     format: str = "finpop analysis"
     name: str
     data: str | None
-    reading: dict[str, Any]
+    reading: dict[str, object]
     reading_notes: list[tuple[str, bool]]
     steps: tuple[Step, ...]
     design: Design
     tables: dict[str, str]
     jobs: dict[str, tuple[Job, ...]]
-    settings: dict[str, Any]
+    settings: dict[str, object]
     meeting: Meeting = Meeting()
     codebooks: dict[str, str] = Field(default_factory=dict)
     pins: dict[str, Pin] = Field(default_factory=dict)
@@ -62,6 +62,7 @@ _Kind = TypeVar("_Kind", bound=_Priors)
 
 
 def is_microdata(role: str) -> bool:
+    """Whether the table of this role has a row for each unit."""
     return role in MICRODATA or role.startswith(JOINED)
 
 
@@ -191,6 +192,8 @@ def save_analysis(analysis: Analysis, *, with_data: bool = True) -> bytes:
 
 
 def _bytes(source: Source) -> bytes:
+    if not isinstance(source, str | os.PathLike | bytes):
+        raise InputError(f"A {type(source).__name__} is not a file.", "Give its path, or its content as bytes.")
     try:
         size = len(source) if isinstance(source, bytes) else Path(source).stat().st_size
         limits.at_most(size, limits.FILE_BYTES, "bytes in the file", "Save the analysis without its data.")
@@ -202,7 +205,20 @@ def _bytes(source: Source) -> bytes:
 
 
 def open_analysis(source: Source) -> Analysis:
-    """Open a .finpop file, from its path or its content."""
+    """Open an analysis that the dashboard saved, in any format up to the present one.
+
+    Args:
+        source: the path of a .finpop file, or its content.
+
+    Returns:
+        The analysis. `.survey()` is its sample under its design, `.frame()` the prepared data, `.codebook()` their
+        labels, `.prior(name)` a named prior and `.table(role)` another of its tables.
+
+    Example:
+        >>> from finpop_core import examples
+        >>> open_analysis(save_analysis(examples.schools())).survey().n
+        200
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(_bytes(source))) as archive:
             archives.check_archive(archive)
@@ -214,8 +230,22 @@ def open_analysis(source: Source) -> Analysis:
 
 
 def export_priors(priors: Iterable[NamedPrior]) -> bytes:
+    """The content of a file of priors."""
     return _Priors(priors=[SavedPrior.of(named) for named in priors]).model_dump_json(indent=1).encode()
 
 
 def import_priors(source: Source) -> list[NamedPrior]:
+    """Read the priors that the Priors page exported.
+
+    Args:
+        source: the path of the JSON file, or its content.
+
+    Returns:
+        Each prior with its record: `.prior` goes to an estimator, beside `.name`, `.expert` and `.rationale`.
+
+    Example:
+        >>> from finpop_core import examples
+        >>> [each.name for each in import_priors(export_priors(examples.schools().priors.values()))]
+        ['Scores, roughly', 'Average score']
+    """
     return [each.restore() for each in _parse(_bytes(source), _Priors).priors]

@@ -5,21 +5,25 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
-from finpop_core.priors.named import KINDS, NamedPrior
+from finpop_core.priors.named import KINDS, NamedPrior, Prior
 
 
 class Record(BaseModel):
+    """A part of a saved file. A field that it does not know is refused."""
+
     model_config = ConfigDict(extra="forbid", ser_json_inf_nan="constants")
 
 
 class SavedPrior(Record):
+    """A `NamedPrior`, with the prior itself as its kind and parameters."""
+
     name: str
     kind: Literal["shares", "average", "regression", "baseline"]
     variable: str
     expert: str
     rationale: str
     judgements: dict[str, Any]
-    parameters: dict[str, Any]
+    parameters: dict[str, object]
     topic: str = ""
     members: dict[str, float] = {}
 
@@ -29,7 +33,5 @@ class SavedPrior(Record):
         return cls.model_validate({**record, "kind": named.kind, "parameters": dataclasses.asdict(named.prior)})
 
     def restore(self) -> NamedPrior:
-        prior: Any = TypeAdapter(KINDS[self.kind]).validate_python(self.parameters)
-        return NamedPrior(
-            self.name, prior, self.variable, self.expert, self.rationale, self.judgements, self.topic, self.members
-        )
+        prior: Prior = TypeAdapter(KINDS[self.kind]).validate_python(self.parameters)
+        return NamedPrior(prior=prior, **{name: each for name, each in self if name not in ("kind", "parameters")})

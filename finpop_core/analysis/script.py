@@ -1,10 +1,10 @@
 """A short Python script that repeats an analysis. Text enters it only as string literals."""
 
-import inspect
+from collections.abc import Mapping
 
 from finpop_core.about import __version__
 from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import FUNCTIONS, Analysis, Job
+from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError
 
 SAVED_AS = "analysis.finpop"
@@ -37,6 +37,10 @@ def section(title):
 '''
 
 
+def _written(keywords: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in keywords.items() if value is not None)
+
+
 def _call(job: Job, analysis: Analysis) -> str:
     table = f"analysis.table({job.table!r})"
     first = {
@@ -56,7 +60,7 @@ def _call(job: Job, analysis: Analysis) -> str:
             else f"{{name: analysis.prior(name) for name in {name!r}}}"
         )
     keywords |= {keyword: f"analysis.table({role!r})" for keyword, role in job.tables.items()}
-    if "codebook" in inspect.signature(FUNCTIONS[job.function]).parameters:
+    if job.takes("codebook"):
         keywords["codebook"] = "analysis.codebook()"
     if not all(name.isidentifier() for name in keywords):
         raise InputError(f"The saved call to {job.function} is not valid.", "Set it up again on its page.")
@@ -84,8 +88,7 @@ def _survey(analysis: Analysis) -> list[str]:
     design = analysis.design
     keywords = {name: repr(value) for name, value in design.keywords().items()}
     if design.replicates:
-        given = vars(design.replicates).items()
-        keywords["replicates"] = f"fp.Replicates({', '.join(f'{k}={v!r}' for k, v in given if v is not None)})"
+        keywords["replicates"] = f"fp.Replicates({_written(vars(design.replicates))})"
     survey = analysis.survey()
     keywords |= {} if survey.subpopulation is None else {"subpopulation": repr(survey.subpopulation)}
     frame = "analysis.frame()"
@@ -93,8 +96,7 @@ def _survey(analysis: Analysis) -> list[str]:
         frame, keywords["weight"] = f"{frame}.assign(**{{{survey.weight!r}: 1.0}})", repr(survey.weight)
     lines = ["survey = fp.Survey(", f"    {frame},", *(f"    {name}={value}," for name, value in keywords.items()), ")"]
     if design.calibration:
-        given = vars(design.calibration).items()
-        lines.append(f"survey = fp.calibrate(survey, {', '.join(f'{k}={v!r}' for k, v in given if v is not None)})")
+        lines.append(f"survey = fp.calibrate(survey, {_written(vars(design.calibration))})")
     return [*lines, "print(survey.describe())", ""]
 
 
@@ -108,9 +110,6 @@ def script(analysis: Analysis) -> str:
         if any(job.source == "survey" for pin in reported for job in pin.jobs):
             lines.append("survey = analysis.survey()")
     for pin in reported:
-        lines += [
-            f"with section({pin.title!r}):",
-            *(f"    results.append({_call(job, analysis)})" for job in pin.jobs),
-            "",
-        ]
+        calls = (f"    results.append({_call(job, analysis)})" for job in pin.jobs)
+        lines += [f"with section({pin.title!r}):", *calls, ""]
     return "\n".join(lines)

@@ -2,8 +2,8 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Mapping
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,54 +13,48 @@ from finpop_core.questions.results import Result
 from finpop_core.reading.codebook import Codebook
 
 T = TypeVar("T")
+Call = tuple[object, ...]
 MOST_ENTRIES = 64
 MOST_BYTES = 300_000_000
 
 
-def _key(value: Any) -> Any:
+def _key(value: object) -> Hashable:
     """Tables and surveys are never changed in place, so their identity stands for their content, unhashed."""
-    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray | Survey | Result | bytes) or callable(value):
-        return id(value)
-    if isinstance(value, Codebook):
+    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray | Survey | Result | Codebook | bytes) or callable(value):
         return id(value)
     if isinstance(value, Mapping):
         return tuple((name, _key(each)) for name, each in value.items())
     return tuple(map(_key, value)) if isinstance(value, list | tuple) else repr(value)
 
 
-def _weight(value: Any, arguments: Any) -> int:
+def _weight(value: object, call: Call) -> int:
     """Roughly the bytes that a result keeps alive: its draws, or a few arrays as long as the sample."""
-    if not isinstance(value, Result) or any(
-        isinstance(each, Result) and each.spread is value.spread for each in arguments
-    ):
+    if not isinstance(value, Result) or any(isinstance(each, Result) and each.spread is value.spread for each in call):
         return 0
-    return (
-        60 * sum(each.n for each in arguments if isinstance(each, Survey))
-        if value.draws is None
-        else value.draws.nbytes
-    )
+    return 60 * sum(each.n for each in call if isinstance(each, Survey)) if value.draws is None else value.draws.nbytes
 
 
 class Memo:
+    """The values of the latest calls. A call is a function followed by its arguments."""
+
     def __init__(self) -> None:
-        # An entry holds its arguments, so that no other object can take over their identity.
-        self._entries: OrderedDict[Any, tuple[Any, Any, int]] = OrderedDict()
+        # An entry holds its call, so that no other object can take over the identity of an argument.
+        self._entries: OrderedDict[Hashable, tuple[object, Call, int]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def has(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> bool:
-        return _key((function, arguments, keywords)) in self._entries
+    def __contains__(self, call: Call) -> bool:
+        return _key(call) in self._entries
 
-    def __call__(self, function: Callable[..., T], /, *arguments: Any, progress: Any = None, **keywords: Any) -> T:
-        """`progress` is passed on, and is no part of the key."""
-        call = function, arguments, keywords
+    def get(self, call: Call, make: Callable[[], T]) -> T:
+        """The call's value, for which `make` is run if it is not kept."""
         key = _key(call)
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)
-                return self._entries[key][0]
-        value = function(*arguments, **keywords, **({"progress": progress} if progress else {}))
+                return cast(T, self._entries[key][0])
+        value = make()
         with self._lock:
-            self._entries[key] = value, call, _weight(value, arguments)
+            self._entries[key] = value, call, _weight(value, call)
             while len(self._entries) > 6 and (
                 len(self._entries) > MOST_ENTRIES or sum(each[2] for each in self._entries.values()) > MOST_BYTES
             ):

@@ -6,7 +6,6 @@ import streamlit as st
 
 from finpop_core.analysis import pins
 from finpop_core.analysis.analysis import Job
-from finpop_core.base.errors import InputError
 from finpop_core.presenting import contents
 from pages.shell import state
 
@@ -16,13 +15,11 @@ _HELP = "Keeps this result in the report while you go on to other questions. It 
 def _pin(section: str) -> None:
     work = state.snapshot()
     jobs = work.jobs.get(section, ())
-    try:
+    with state.refusing():
         if jobs and not pins.is_pinned(work, jobs):
             new = pins.added(work, contents.title_for(section, state.runner()(jobs[0])), jobs)
             state.update(pins=new.pins, tables=new.tables)
             st.toast("Pinned. Give it a title and a comment on the Report page.", icon=":material/keep:")
-    except InputError as error:
-        st.session_state["_problem"] = str(error)
 
 
 def _button(section: str, label: str, done: str) -> None:

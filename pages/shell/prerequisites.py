@@ -1,5 +1,6 @@
 """What a page says when it lacks something: what, where to get it, and an example instead."""
 
+from functools import partial
 from typing import NoReturn
 
 import pandas as pd
@@ -11,17 +12,13 @@ from pages.shell import display, frame, saving, state
 
 
 def offer_example(example: str = "wages", label: str = "Try it on the wage survey") -> None:
-    st.button(
-        label,
-        icon=":material/play_arrow:",
-        type="primary",
-        on_click=saving.load_example,
-        args=(example,),
-        key=f"_offer {example}",
-    )
+    """A button that loads one of the built-in examples."""
+    load = partial(saving.load_example, example)
+    st.button(label, f"_offer {example}", on_click=load, type="primary", icon=":material/play_arrow:")
 
 
 def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn:
+    """End the page, with a link to the `page` that supplies `what` is lacking."""
     st.info(display.escaped(what), icon=":material/info:")
     with st.container(horizontal=True, vertical_alignment="center"):
         offer_example(example, "Try it on an example")
@@ -30,12 +27,14 @@ def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn
 
 
 def data() -> pd.DataFrame:
+    """The prepared sample, without which the page ends."""
     if state.analysis().data is None:
         lacking("This page needs a sample, and none is loaded.", "data", "Load your own on the Data page")
     return state.analysis().frame()
 
 
 def survey(example: str = "wages") -> Survey:
+    """The sample under its design, without which the page ends."""
     data()
     try:
         return state.analysis().survey()

@@ -71,21 +71,18 @@ def _with_this_click(found: Analysis) -> Analysis:
 def catch_up() -> None:
     """Take up what is on disk: after a refresh or a restart, or after another tab of this browser has changed it."""
     returning, store = "_analysis" not in st.session_state, _store()
-    try:
+    with state.refusing():
         if store and (found := store.news()):
             state.switch_to(_with_this_click(found))
             st.session_state["_before click"] = found
-            st.toast(
-                "Your work was restored." if returning else "Updated with your changes from another tab.",
-                icon=":material/history:",
-            )
-    except InputError as error:
-        st.session_state["_problem"] = str(error)
+            said = "Your work was restored." if returning else "Updated with your changes from another tab."
+            st.toast(said, icon=":material/history:")
     if not returning:
         save()
 
 
 def save() -> None:
+    """Write the work to disk, once there is any and unless finpop is hosted."""
     work, store = state.snapshot(), _store()
     begun = work.data is not None or work.priors or work.tables or work.meeting != Meeting()
     try:
@@ -126,27 +123,23 @@ def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True
 
 
 def load_example(name: str) -> None:
+    """For callbacks: put one of `EXAMPLES` in place of the present data."""
     example = EXAMPLES[name]()
     replace_work(replace(example, settings={**example.settings, _EXAMPLE: name}))
 
 
 def _go_back(place: str) -> None:
-    try:
-        earlier = _shelf().get(place)
-    except InputError as error:
-        st.session_state["_problem"] = str(error)
-        return
-    if earlier is not None:
+    with state.refusing():
+        if (earlier := _shelf().get(place)) is None:
+            return
         now = state.snapshot()
-        same_meeting = now.meeting != Meeting() and (
-            earlier.meeting == Meeting() or earlier.meeting.key == now.meeting.key
-        )
-        earlier = replace(earlier, meeting=now.meeting) if same_meeting else earlier
+        if now.meeting != Meeting() and (earlier.meeting == Meeting() or earlier.meeting.key == now.meeting.key):
+            earlier = replace(earlier, meeting=now.meeting)
         _shelf().drop(place)
         replace_work(replace(earlier, priors={**_own_priors(now), **earlier.priors}), keep_priors=False, last=True)
 
 
-def forget() -> None:
+def _forget() -> None:
     answers.forget(state.analysis().meeting.key)
     for place in _shelf().contents():
         with contextlib.suppress(InputError):
@@ -171,6 +164,7 @@ def _earlier_work() -> None:
 
 
 def status() -> None:
+    """The sidebar's account of where the work is kept, with the ways back and out."""
     _earlier_work()
     if hosted():
         st.caption("Nothing is kept on this server. Save your work on the Report page.")
@@ -186,4 +180,4 @@ def status() -> None:
         st.caption("Saved on this computer as you go.")
     with st.popover("Forget my work", icon=":material/delete:", type="tertiary"):
         st.write("This deletes your data, priors and settings from finpop. Your own files are not touched.")
-        st.button("Forget everything", on_click=forget, type="primary")
+        st.button("Forget everything", on_click=_forget, type="primary")

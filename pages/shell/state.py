@@ -3,19 +3,19 @@
 A session key of the form "page.name" is a setting: it is saved with the analysis. Keys that start with "_" are not.
 """
 
-import inspect
 import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pandas as pd
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from finpop_core.analysis.analysis import FUNCTIONS, Analysis, Job, apply
+from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.analysis.annotation import doubt
 from finpop_core.analysis.preparation import Step
 from finpop_core.analysis.prepared import Prepared
@@ -28,28 +28,37 @@ from finpop_core.reading.codebook import Codebook
 from pages.shell import display
 from pages.shell.cache import Memo
 
+P = ParamSpec("P")
 T = TypeVar("T")
 _SETTING = re.compile(r"[a-z]+\.")
 
 
 def analysis() -> Analysis:
-    if "_analysis" not in st.session_state:
-        st.session_state["_analysis"] = Analysis()
-    return st.session_state["_analysis"]
+    """The visitor's work as it stands. Its `settings` are as last saved: `snapshot` has the present ones."""
+    return st.session_state.setdefault("_analysis", Analysis())
 
 
 def update(**changes: Any) -> None:
+    """Replace some fields of the analysis."""
     st.session_state["_analysis"] = replace(analysis(), **changes)
 
 
+@contextmanager
+def refusing(prefix: str = "") -> Iterator[None]:
+    """For callbacks: bad input ends the block, and is shown at the top of the coming page."""
+    try:
+        yield
+    except InputError as error:
+        st.session_state["_problem"] = f"{prefix}{error}"
+
+
 def settings(prefix: str = "") -> dict[str, Any]:
-    keys = sorted(
-        key for key in st.session_state if isinstance(key, str) and _SETTING.match(key) and key.startswith(prefix)
-    )
+    """The controls' values whose keys start with `prefix`."""
+    keys = sorted(key for key in map(str, st.session_state) if _SETTING.match(key) and key.startswith(prefix))
     return {key: st.session_state[key] for key in keys}
 
 
-def set_settings(values: dict[str, Any], clearing: str | None = None) -> None:
+def set_settings(values: Mapping[str, object], clearing: str | None = None) -> None:
     """For callbacks, before the widgets exist. `clearing` is a prefix of settings to drop first."""
     for key in settings(clearing) if clearing is not None else ():
         del st.session_state[key]
@@ -67,10 +76,12 @@ def release(upload: object) -> None:
 
 
 def edition() -> int:
+    """Goes into the keys of controls that cannot be set, so that they are replaced when the settings are."""
     return st.session_state.get("_edition", 0)
 
 
 def snapshot() -> Analysis:
+    """The analysis with the controls' present values, as it would be saved."""
     return replace(analysis(), settings=settings())
 
 
@@ -83,29 +94,32 @@ def switch_to(new: Analysis) -> None:
     set_settings(new.settings, clearing="")
 
 
-def memo() -> Memo:
+def _memo() -> Memo:
     return st.session_state.setdefault("_memo", Memo())
 
 
-def remember(function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:
-    return memo()(function, *arguments, **keywords)
+def remember(function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+    """Call a function, unless the visitor's cache has its value."""
+    return _memo().get((function, *arguments, keywords), lambda: function(*arguments, **keywords))
 
 
-def runner() -> Callable[..., Result]:
+def runner(progress: Callable[[float], None] | None = None) -> Callable[[Job], Result]:
     """Runs jobs on the present analysis without touching the session, as a download's thread must."""
-    present, cache = analysis(), memo()
+    present, memo = analysis(), _memo()
 
-    def run_job(job: Job, progress: Any = None) -> Result:
+    def run_job(job: Job) -> Result:
         first, keywords = present.call(job)
-        result = cache(apply, job.function, first, progress=progress, **keywords)
-        return cache(Job.finish, job, result, present.annotation(present.columns_of(job)))
+        watched = {"progress": progress} if progress and job.takes("progress") else {}
+        result = memo.get((job.function, first, keywords), lambda: job.apply(first, keywords | watched))
+        annotation = present.annotation(present.columns_of(job))
+        return memo.get((job, result, annotation), lambda: job.finish(result, annotation))
 
     return run_job
 
 
 def is_ready(job: Job) -> bool:
-    first, keywords = analysis().call(job)
-    return memo().has(apply, job.function, first, **keywords)
+    """Whether the cache has the job's result."""
+    return (job.function, *analysis().call(job)) in _memo()
 
 
 def run(job: Job, doing: str = "Working") -> Result:
@@ -120,21 +134,24 @@ def run(job: Job, doing: str = "Working") -> Result:
             shown = time.monotonic() + 0.15
             place.progress(min(done, 1.0), f"{doing}: {done:.0%}")
 
-    if "progress" in inspect.signature(FUNCTIONS[job.function]).parameters:
-        result = runner()(job, progress)
-    else:
-        with place, st.spinner(f"{doing} ..."):
-            result = runner()(job)
+    with place, nullcontext() if job.takes("progress") else st.spinner(f"{doing} ..."):
+        result = runner(progress)(job)
     place.empty()
     return result
 
 
 def set_steps(steps: tuple[Step, ...]) -> None:
     """For callbacks. The steps are kept only if all of them work."""
-    try:
+    with refusing("Nothing was changed. "):
         st.session_state["_analysis"] = analysis().with_steps(steps)
-    except InputError as error:
-        st.session_state["_problem"] = f"Nothing was changed. {error}"
+
+
+def add_step(step: Step, then_set: Mapping[str, object] | None = None) -> NoReturn:
+    """Take one more step, or raise its InputError, and draw the page again with the settings `then_set`."""
+    st.session_state.update(
+        {"_analysis": analysis().with_steps((*analysis().steps, step)), "_then_set": then_set or {}}
+    )
+    st.rerun()
 
 
 def decide(names: Iterable[str], missing: bool) -> None:
@@ -154,15 +171,11 @@ def doubts(names: Iterable[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=f"doubt-{len(said)}"):
         display.text("⚠ " + " ".join(doubt(name, codebook().of(name), each) for name, each in found.items()))
         helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
+        elsewhere = len(every) > len(found)
         st.button(
-            "Treat as missing",
-            f"{key} all",
-            helped if len(every) > len(found) else None,
-            decide,
-            (every, True),
-            type="primary",
+            "Treat as missing", f"{key} all", helped if elsewhere else None, decide, (every, True), type="primary"
         )
-        if len(every) > len(found):
+        if elsewhere:
             st.button("Only here", f"{key} here", "Leave the other columns as they are.", decide, (list(found), True))
         st.button("They are answers", f"{key} keep", on_click=decide, args=(list(found), False))
 
@@ -173,33 +186,32 @@ def record(section: str, jobs: Iterable[Job]) -> None:
 
 
 def set_table(role: str, table: pd.DataFrame | None) -> None:
+    """Keep one of the other tables, or drop it if None. An equal table changes nothing, so the cache holds."""
     tables = {name: each for name, each in analysis().tables.items() if name != role}
     present = analysis().tables.get(role)
     if table is not present and not (table is not None and present is not None and table.equals(present)):
         update(tables=tables if table is None else {**tables, role: table})
 
 
+def _if_any(part: Callable[[], T]) -> T | None:
+    with suppress(InputError):
+        return part()
+    return None
+
+
 def survey() -> Survey | None:
     """The survey, if there are data and a valid design."""
-    try:
-        return analysis().survey()
-    except InputError:
-        return None
+    return _if_any(analysis().survey)
 
 
 def frame() -> pd.DataFrame | None:
-    try:
-        return analysis().frame()
-    except InputError:
-        return None
+    """The prepared data, if there are any."""
+    return _if_any(analysis().frame)
 
 
 def codebook() -> Codebook:
     """That of the prepared data; an empty one if there are none."""
-    try:
-        return analysis().codebook()
-    except InputError:
-        return Codebook()
+    return _if_any(analysis().codebook) or Codebook()
 
 
 def _kinds(table: pd.DataFrame) -> dict[str, list[str]]:
