@@ -1,3 +1,5 @@
+"""The Data page: the sample, its design, its files, its variables and their preparation."""
+
 import streamlit as st
 
 from pages.controls import preparation_form, uploads

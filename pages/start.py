@@ -1,3 +1,5 @@
+"""The Start page: the three ways in, and the examples."""
+
 import streamlit as st
 
 from pages.shell import frame, saving, state

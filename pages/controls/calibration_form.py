@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import streamlit as st
 
-from finpop_core.analysis.declared_design import Matching, totals_from_table
+from finpop_core.analysis.declared_design import Matching, Totals, totals_from_table
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.presenting.charts.weights import adjustments
 from pages.controls import uploads
@@ -18,7 +18,6 @@ METHODS = {
 }
 MOST_CATEGORIES = 200
 FEW_CODES = 20
-Totals = dict[str, float | dict[str, float]]
 
 
 def _is_amount(frame: pd.DataFrame, name: str) -> bool:

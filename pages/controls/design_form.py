@@ -1,21 +1,20 @@
 """Asking how the sample was drawn."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 import streamlit as st
 
 from finpop_core.analysis.declared_design import Design, Figures
 from finpop_core.base import limits
-from finpop_core.base.columns import keyed
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, replicates_form, uploads
 from pages.shell import display, state, widgets
 
+T = TypeVar("T")
 WAYS = {
     "column": "In a column",
     "type": "Type them",
@@ -23,6 +22,23 @@ WAYS = {
     "upload": "Upload them",
     "fractions": "As sampling fractions",
     "unknown": "Not known",
+}
+ROLES = {
+    "strata": (
+        "Sampled separately within (strata)",
+        "No strata",
+        "Strata, or planned domains: parts of the population that were sampled separately, such as regions.",
+    ),
+    "weight": (
+        "How many each row stands for (weight)",
+        "No weights",
+        "The sampling weight: one over the chance of being selected.",
+    ),
+    "cluster": (
+        "Selected together in (clusters)",
+        "No clusters",
+        "Clusters, or primary sampling units: whole schools, villages or households. Labels may repeat between strata.",
+    ),
 }
 MOST_STAGES = 4
 ROWS = "(rows)"
@@ -34,9 +50,16 @@ def adopt(design: Design) -> None:
     state.set_settings({}, clearing="design.")
 
 
-def _counts(
-    frame: pd.DataFrame, name: str, strata: str | None, present: Figures, fraction: Figures
-) -> tuple[Figures, Figures]:
+def _first(stages: T | tuple[T, ...]) -> T | None:
+    """What a design says of its first stage."""
+    return next(iter(by_stage(stages)), None)
+
+
+def _column(label: str, key: str, present: object, none: str = "Choose a column") -> str | None:
+    return widgets.choose(label, state.kinds(state.analysis().frame())["numeric"], key, present, none=none, width=320)
+
+
+def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) -> tuple[Figures, Figures]:
     """The population's count of units, or of clusters, in each stratum; or else the column of sampling fractions."""
     key, design = f"design.{name}", state.analysis().design
     if fraction is not None or isinstance(present, str):
@@ -44,64 +67,39 @@ def _counts(
     else:
         needed = name == "sizes" and not (design.weight or design.calibration)
         usual = "type" if present is not None or needed else "unknown"
-    ways = (
-        WAYS
-        if strata
-        else {key: "Type it" if key == "type" else WAYS[key] for key in WAYS if key not in ("paste", "upload")}
-    )
-    ways = {way: words for way, words in ways.items() if way != "fractions" or name != "sizes" or not design.cluster}
-    question = (
-        f"How many {'units' if name == 'sizes' else name} are in {'each stratum' if strata else 'the population'}?"
-    )
-    way = widgets.switch(question, ways, f"{key}_from", usual, hidden=False)
+    ways = dict(WAYS) if strata else {way: WAYS[way] for way in WAYS if way not in ("paste", "upload")}
+    ways["type"] = "Type them" if strata else "Type it"
+    if name == "sizes" and design.cluster:
+        del ways["fractions"]
+    things, where = "units" if name == "sizes" else name, "each stratum" if strata else "the population"
+    way = widgets.switch(f"How many {things} are in {where}?", ways, f"{key}_from", usual, hidden=False)
     if way == "fractions":
-        numeric = state.kinds(frame)["numeric"]
-        return None, widgets.choose(
-            "Column of fractions", numeric, f"{key}_fractions", fraction, none="Choose a column", width=320
-        )
-    return (None if way == "unknown" else _given(frame, name, way, strata, present)), None
-
-
-def _given(frame: pd.DataFrame, name: str, way: str, strata: str | None, present: Figures) -> Figures:
-    key = f"design.{name}"
+        return None, _column("Column of fractions", f"{key}_fractions", fraction)
     if way == "column":
-        return widgets.choose(
-            f"Column of {name}",
-            state.kinds(frame)["numeric"],
-            f"{key}_column",
-            present,
-            none="Choose a column",
-            width=320,
-        )
+        return _column(f"Column of {name}", f"{key}_column", present), None
+    if way == "unknown":
+        return None, None
     if strata is None:
-        return widgets.number(
-            f"Number of {'units' if name == 'sizes' else 'clusters'}",
-            f"{key}_all",
-            present if isinstance(present, float) else None,
-            1,
-            width=320,
-        )
-    labels = state.labels(frame, strata)
-    limits.at_most(
-        len(labels), limits.DOMAINS, "strata to list", "Check the column of strata, or take the sizes from a column."
-    )
+        typed = present if isinstance(present, float) else None
+        return widgets.number(f"Number of {things}", f"{key}_all", typed, 1, width=320), None
+    return _by_stratum(name, way, strata, present if isinstance(present, dict) else {}), None
+
+
+def _by_stratum(name: str, way: str, strata: str, present: dict[str, float]) -> dict[str, float] | None:
+    key, labels = f"design.{name}", state.labels(state.analysis().frame(), strata)
+    remedy = "Check the column of strata, or take the sizes from a column."
+    limits.at_most(len(labels), limits.DOMAINS, "strata to list", remedy)
     if way == "type":
-        given = present if isinstance(present, dict) else {}
         with st.container(width=420):
-            typed = widgets.numbers(
-                "Stratum", f"{key}_of {strata}", labels, {"In the population": [given.get(label) for label in labels]}
-            )
-        return typed.iloc[:, 0].dropna().to_dict() or None
+            given = {"In the population": [present.get(label) for label in labels]}
+            return widgets.numbers("Stratum", f"{key}_of {strata}", labels, given).iloc[:, 0].dropna().to_dict() or None
     prompt = (
         "A line for each stratum: its label, then its number. Press Ctrl+Enter when done."
         if way == "paste"
         else "A table with each stratum's label and number"
     )
     table = uploads.side_table(f"stratum {name}", prompt, pd.DataFrame({strata: labels, "N": None}), way == "paste")
-    if table is None:
-        return None
-    offered, values = keyed(uploads.label_and_number(table, key, "stratum", strata), name)
-    return dict(zip(map(text, offered), values.tolist(), strict=True))
+    return uploads.by_label(table, key, "stratum", strata)
 
 
 def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Design:
@@ -111,38 +109,29 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
     was, were = by_stage(present.cluster), by_stage(getattr(present, field))
     while figures and len(figures) == len(clusters) < MOST_STAGES:
         stage = len(clusters)
-        units = {
-            ROWS: "The rows themselves",
-            **widgets.titled([name for name in frame.columns if name not in clusters]),
-        }
+        units = {ROWS: "The rows themselves", **widgets.titled([name for name in frame if name not in clusters])}
         usual = was[stage] if stage < len(was) else ROWS if stage < len(were) else None
         with st.container(horizontal=True):
             label = display.escaped(f"Stage {stage + 1}: sampled within each {clusters[-1]}")
             unit = widgets.choose(label, units, f"design.stage {stage}", usual, none="Nothing: taken whole", width=320)
             if unit is None:
                 break
-            column = widgets.choose(
-                f"Column of stage {stage + 1}'s {'population counts' if design.fractions is None else 'fractions'}",
-                state.kinds(frame)["numeric"],
-                f"design.stage {stage} figures",
-                were[stage] if stage < len(were) else None,
-                none="Not known",
-                width=320,
-            )
+            label = f"Column of stage {stage + 1}'s {'population counts' if design.fractions is None else 'fractions'}"
+            known = were[stage] if stage < len(were) else None
+            column = _column(label, f"design.stage {stage} figures", known, "Not known")
         clusters, figures = clusters + [unit] * (unit != ROWS), [*figures, column]
     if len(figures) < 2:
         return design
-    changes: dict[str, Any] = {field: tuple(figures)}
-    return replace(design, cluster=tuple(clusters), **changes)
+    return Design.of({**vars(design), "cluster": clusters, field: figures})
 
 
 def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     """Sizes, counts and fractions, which replicate weights make needless."""
-    counts, fractions = ([*by_stage(each), None][0] for each in (present.cluster_counts, present.fractions))
-    sizes, own = _counts(frame, "sizes", design.strata, present.sizes, None if design.cluster else fractions)
+    counts, fractions = _first(present.cluster_counts), _first(present.fractions)
+    sizes, own = _counts("sizes", design.strata, present.sizes, None if design.cluster else fractions)
     design = replace(design, sizes=sizes, fractions=own)
     if design.cluster:
-        counts, fractions = _counts(frame, "clusters", design.strata, counts, fractions)
+        counts, fractions = _counts("clusters", design.strata, counts, fractions)
         design = _later_stages(frame, replace(design, cluster_counts=counts, fractions=fractions), present)
     if design.sizes is None and design.cluster_counts is None and design.fractions is None:
         return design
@@ -168,35 +157,12 @@ def _offered(frame: pd.DataFrame) -> list[str]:
 def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
     present, names = state.analysis().design, _offered(frame)
-    left, middle, right = st.columns(3)
-    with left:
-        helped = "Strata, or planned domains: parts of the population that were sampled separately, such as regions."
-        strata = widgets.choose(
-            "Sampled separately within (strata)", names, "design.strata", present.strata, none="No strata", help=helped
-        )
-    with middle:
-        helped = "The sampling weight: one over the chance of being selected."
-        weight = widgets.choose(
-            "How many each row stands for (weight)",
-            names,
-            "design.weight",
-            present.weight,
-            none="No weights",
-            help=helped,
-        )
-    with right:
-        helped = (
-            "Clusters, or primary sampling units: whole schools, villages or households. "
-            "Labels may repeat between strata."
-        )
-        cluster = widgets.choose(
-            "Selected together in (clusters)",
-            names,
-            "design.cluster",
-            [*by_stage(present.cluster), None][0],
-            none="No clusters",
-            help=helped,
-        )
+    chosen = []
+    for place, (role, (label, none, helped)) in zip(st.columns(3), ROLES.items(), strict=True):
+        with place:
+            usual = _first(getattr(present, role))
+            chosen.append(widgets.choose(label, names, f"design.{role}", usual, none=none, help=helped))
+    strata, weight, cluster = chosen
     design = Design(strata, None, weight, cluster, lonely=present.lonely)
     problems: list[InputError] = []
     first, second = st.container(), st.container()
@@ -245,19 +211,14 @@ def _take_up(design: Design, present: Design, problems: list[InputError]) -> Non
 
 
 def _columns(design: Design) -> tuple[object, ...]:
-    return design.strata, design.weight, [*by_stage(design.cluster), None][0]
+    return design.strata, design.weight, _first(design.cluster)
 
 
 def ask_about_lonely_strata() -> None:
+    """Ask how to get a variance from a stratum of one cluster, if the sample has any."""
     survey, design = state.survey(), state.analysis().design
     if survey is not None and survey.is_lonely.any():
         helped = "One cluster cannot show how clusters vary. These are the choices of lonely.psu in R's survey package."
-        chosen = widgets.choose(
-            "What should be done about a stratum with only one cluster or unit?",
-            LONELY,
-            "design.lonely",
-            design.lonely,
-            help=helped,
-            width=520,
-        )
+        label = "What should be done about a stratum with only one cluster or unit?"
+        chosen = widgets.choose(label, LONELY, "design.lonely", design.lonely, help=helped, width=520)
         state.update(design=replace(design, lonely=chosen))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop_core.base.errors import InputError, counted
 from finpop_core.base.labels import text
@@ -13,42 +12,33 @@ from finpop_core.presenting.maps import choropleth
 from finpop_core.presenting.maps.matching import MAP, can_be_mapped, groups_of, key_setting, link_outlines, suggest_key
 from finpop_core.questions.results import Result
 from finpop_core.reading import outlines as reader
+from pages.controls import uploads
 from pages.shell import display, state, widgets
 
 VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled"}
 
 
 def _replace(outlines: pd.DataFrame | None, told: Sequence[str] = ()) -> None:
-    """A new uploader takes the old one's place, and with it goes the file that it held."""
     state.set_table(MAP, outlines)
     st.session_state["_map notes"] = outlines, told
-    st.session_state["_map edition"] = st.session_state.get("_map edition", 0) + 1
     for setting in state.settings("map.key"):
         del st.session_state[setting]
 
 
-def _receive(uploader: str) -> None:
-    if isinstance(file := st.session_state.get(uploader), UploadedFile):
-        try:
-            with st.spinner("Reading the map ..."):
-                _replace(*reader.read_outlines(file.getvalue()))
-        except InputError as error:
-            st.session_state["_map problem"] = InputError(f"{file.name}: {error.problem}", error.remedy)
-        state.release(file)
+def _receive(name: str, content: bytes) -> None:
+    try:
+        _replace(*reader.read_outlines(content))
+    except InputError as error:
+        st.session_state["_map problem"] = InputError(f"{name}: {error.problem}", error.remedy)
 
 
 def _source(lead: Result) -> str | None:
     """The uploader, and the choice of the attribute that names the groups."""
-    uploader = f"_map file {state.edition()} {st.session_state.get('_map edition', 0)}"
-    st.file_uploader(
-        "Boundaries: GeoJSON, or a zipped shapefile",
-        key=uploader,
-        on_change=_receive,
-        args=(uploader,),
-        max_upload_size=reader.MOST_BYTES // 10**6,
-        help=f"In degrees or already projected; up to {reader.MOST_AREAS:,} areas and {reader.MOST_POINTS:,} points. "
-        "Nothing is fetched from elsewhere.",
+    helped = (
+        f"In degrees or already projected; up to {reader.MOST_AREAS:,} areas and {reader.MOST_POINTS:,} points. "
+        "Nothing is fetched from elsewhere."
     )
+    uploads.one_file("Boundaries: GeoJSON, or a zipped shapefile", MAP, _receive, helped, reader.MOST_BYTES // 10**6)
     if problem := st.session_state.pop("_map problem", None):
         display.problem(problem)
     if (outlines := state.analysis().tables.get(MAP)) is None:

@@ -17,6 +17,9 @@ from finpop_core.questions.question import Question
 from pages.controls import question_picker, uploads
 from pages.shell import display, frame, state, widgets
 
+ESTIMATORS = {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz-Thompson"}
+SUMMARISED = {"mean": "Mean", "total": "Total", "proportion": "Shares"}
+
 
 def _layout(survey: Survey, groupings: tuple[str, ...]) -> tuple[list[str], bool]:
     domains = Domains(survey, groupings)
@@ -30,107 +33,90 @@ def layout(survey: Survey, asked: Question) -> tuple[list[str], bool]:
 
 def _per_group(role: str, labels: list[str], headings: list[str]) -> None:
     """Have the user type or upload a table of known figures, a row per group."""
-    template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
-    if (
-        widgets.switch(f"The {role}", {"type": "Type them", "upload": "Upload them"}, f"options.{role} from")
-        == "upload"
-    ):
-        table = uploads.side_table(
-            f"{role} file",
-            "A table with the group first, then these columns: " + display.escaped(", ".join(headings)),
-            template,
-        )
-        if table is not None and set(headings) <= set(table.columns[1:]):
-            table = table[[table.columns[0], *headings]]
-        state.set_table(role, template if table is None else table)
-    else:
+    if widgets.switch(f"The {role}", {"type": "Type them", "upload": "Upload them"}, f"options.{role} from") == "type":
         with st.container(width=220 + 200 * len(headings)):
-            state.set_table(
-                role,
-                widgets.numbers("Group", f"options.{role}", labels, dict.fromkeys(headings)).reset_index(
-                    names="(group)"
-                ),
-            )
+            typed = widgets.numbers("Group", f"options.{role}", labels, dict.fromkeys(headings))
+        state.set_table(role, typed.reset_index(names="(group)"))
+        return
+    template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
+    label = display.escaped(f"A table with the group first, then these columns: {', '.join(headings)}")
+    table = uploads.side_table(f"{role} file", label, template)
+    if table is not None and set(headings) <= set(table.columns[1:]):
+        table = table[[table.columns[0], *headings]]
+    state.set_table(role, template if table is None else table)
 
 
 def direct(job: Job, survey: Survey, asked: Question) -> Job:
+    """The direct method's job, with the variance formula and any known sizes of the groups."""
     forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT}
     form = widgets.choose("Variance formula of the direct method", forms, "options.variance", width=460)
-    job = job if form == "design" else replace(job, arguments={**job.arguments, "variance": form})
-    if asked.statistic in ("mean", "total", "proportion") and widgets.toggle(
-        "I know the true size of each group", "options.known_sizes"
-    ):
-        estimator = widgets.choose(
-            "Estimator",
-            {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz-Thompson"},
-            "options.estimator",
-            width=460,
-        )
+    job = job if form == "design" else job.given(variance=form)
+    sized = asked.statistic in ("mean", "total", "proportion")
+    if sized and widgets.toggle("I know the true size of each group", "options.known_sizes"):
+        job = job.given(estimator=widgets.choose("Estimator", ESTIMATORS, "options.estimator", width=460))
         _per_group("group sizes", layout(survey, asked)[0], [SIZE])
-        job = replace(job, arguments={**job.arguments, "estimator": estimator}, tables={"domain_sizes": "group sizes"})
+        job = replace(job, tables={"domain_sizes": "group sizes"})
     return job
+
+
+def _composition(job: Job, asked: Question, planned: bool) -> Job:
+    """A prior on the shares of unplanned groups."""
+    offered = [] if planned or asked.statistic == "size" else question_picker.usable_priors("bayes_linear", "size")
+    if not (offered or planned):
+        st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
+    label, none = "Prior on the groups' shares", "None: the data alone"
+    chosen = widgets.choose(label, offered, "options.composition", none=none) if offered else None
+    return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
+
+
+def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
+    helped = "An opinion about each cluster needs them."
+    if widgets.toggle("I know the size of every cluster, sampled or not", "options.every_cluster", help=helped):
+        uploads.side_table("cluster sizes", "A table of two columns: the cluster, and its units", paste=True)
+        return replace(job, tables={"cluster_sizes": "cluster sizes"})
+    label, none = "Column with each cluster's size", "Work it out from the design"
+    sizes = widgets.choose(label, numeric, "options.cluster_sizes", none=none)
+    return job.given(cluster_sizes=sizes) if sizes else job
 
 
 def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     labels, planned = layout(survey, asked)
     models = {key: name for key, name in MODELS.items() if key != "clustered" or survey.cluster}
     helped = "The stratified (or exchangeable), clustered, ratio and regression models."
-    model = (
-        widgets.choose("Bayes linear model", models, "options.model", help=helped, width=460)
-        if asked.statistic in ("mean", "total")
-        else "stratified"
-    )
-    numeric = [name for name in state.kinds(state.analysis().frame())["numeric"] if name != asked.variable]
+    modelled = asked.statistic in ("mean", "total")
+    model = widgets.choose("Bayes linear model", models, "options.model", help=helped) if modelled else "stratified"
     if model == "stratified":
-        offered = [] if planned or asked.statistic == "size" else question_picker.usable_priors("bayes_linear", "size")
-        chosen = (
-            widgets.choose(
-                "Prior on the groups' shares", offered, "options.composition", none="None: the data alone", width=460
-            )
-            if offered
-            else None
-        )
-        if not (offered or planned):
-            st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
-        return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
-    arguments = {**job.arguments, "model": model}
+        return _composition(job, asked, planned)
+    job = job.given(model=model)
+    numeric = [name for name in state.kinds(state.analysis().frame())["numeric"] if name != asked.variable]
     if model == "clustered":
-        helped = "An opinion about each cluster needs them."
-        if widgets.toggle("I know the size of every cluster, sampled or not", "options.every_cluster", help=helped):
-            uploads.side_table("cluster sizes", "A table of two columns: the cluster, and its units", paste=True)
-            return replace(job, arguments=arguments, tables={"cluster_sizes": "cluster sizes"})
-        sizes = widgets.choose(
-            "Column with each cluster's size",
-            numeric,
-            "options.cluster_sizes",
-            none="Work it out from the design",
-            width=460,
-        )
-        return replace(job, arguments={**arguments, **({"cluster_sizes": sizes} if sizes else {})})
+        return _cluster_sizes(job, numeric)
     if model == "ratio":
-        names = [widgets.choose("Proportional to", numeric, "options.ratio_to", width=460)] if numeric else []
-        if names and widgets.toggle(
-            "Its spread grows in proportion too", "options.squared", help="A variance of σ²x² instead of σ²x."
-        ):
-            names, arguments = [*names, squares_of(names[0])], {**arguments, "variance_power": 2}
+        names = [widgets.choose("Proportional to", numeric, "options.ratio_to")] if numeric else []
+        helped = "A variance of σ²x² instead of σ²x."
+        if names and widgets.toggle("Its spread grows in proportion too", "options.squared", help=helped):
+            names, job = [*names, squares_of(names[0])], job.given(variance_power=2)
     else:
-        names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1], width=460)
+        names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1])
         if not widgets.toggle("With a starting level (an intercept)", "options.intercept", True):
-            arguments["intercept"] = False
+            job = job.given(intercept=False)
     st.caption(
         "Give each variable's total over the whole population of each "
         f"group{'' if planned else f', and the size of the group ({SIZE})'}."
     )
     _per_group("auxiliary totals", labels, [*names, *([] if planned and survey.included is None else [SIZE])])
-    return replace(job, arguments=arguments, tables={"auxiliary": "auxiliary totals"})
+    return replace(job, tables={"auxiliary": "auxiliary totals"})
 
 
 def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
-    with st.expander("Bayes linear: the model, known totals of other variables, and a prior on group sizes"):
+    """The job with its model, and whatever else that model needs."""
+    title = "Bayes linear: the model, known totals of other variables, and a prior on group sizes"
+    with st.expander(title), st.container(width=820):
         return _linear_model(job, survey, asked)
 
 
 def uses_summaries() -> bool:
+    """Ask whether typed summaries stand in for a sample."""
     sources = {"sample": "From the sample", "summaries": "From typed summaries"}
     return widgets.switch("Where the numbers come from", sources, "question.source") == "summaries"
 
@@ -138,12 +124,7 @@ def uses_summaries() -> bool:
 def summaries() -> tuple[Question, Job]:
     """A few typed numbers per stratum, for Bayes linear estimation. The job has no prior yet."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        statistic = widgets.choose(
-            "What to estimate",
-            {"mean": "Mean", "total": "Total", "proportion": "Shares"},
-            "summary.statistic",
-            width=150,
-        )
+        statistic = widgets.choose("What to estimate", SUMMARISED, "summary.statistic", width=150)
         variable = widgets.words("Of what", "summary.variable", "value", width=200).strip() or "value"
         strata = widgets.names("Strata", "summary.strata", ["All"]) or ["All"]
         counts = statistic == "proportion"

@@ -1,7 +1,6 @@
 """Point-and-click preparation of the sample."""
 
 import itertools
-from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -32,69 +31,42 @@ def _edges(typed: str) -> tuple[float, ...]:
 def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = None) -> None:
     """The controls for one new step. `selects` is a setting that takes the new column's name."""
     numeric = state.kinds(frame)["numeric"]
-    given: dict[str, Any] = {}
+    every = list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
+    test, edges, line, labels, name = TESTS[0], "", None, [], ""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        names = (
-            numeric
-            if action == "bin"
-            else list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
-        )
-        column = widgets.choose("Column", names, f"{key}.column")
-        if column is None:
+        if not (column := widgets.choose("Column", numeric if action == "bin" else every, f"{key}.column")):
             return
         if action in ("indicator", "restrict"):
-            given["test"] = widgets.choose(
-                "Condition", TESTS if column in numeric else TESTS[:2], f"{key}.test", "below"
-            )
-        typed = widgets.words("Cut at", f"{key}.edges", placeholder="18 35 65") if action == "bin" else ""
-        if given.get("test") in COMPARISONS:
+            test = widgets.choose("Condition", TESTS if column in numeric else TESTS[:2], f"{key}.test", "below")
+        if action == "bin":
+            edges = widgets.words("Cut at", f"{key}.edges", placeholder="18 35 65")
+        elif test in COMPARISONS:
             line = widgets.number("This value", f"{key}.line", None)
-            given["numbers"] = () if line is None else (line,)
-        elif action != "bin":
-            values = values_of(frame, column)
-            given["labels"] = tuple(
-                st.multiselect(
-                    "Values",
-                    list(values),
-                    format_func=lambda value: values.get(value, value),
-                    key=f"_{key} values of {column}",
-                    accept_new_options=True,
-                    select_all=False,
-                )
-            )
+        else:
+            values, box = values_of(frame, column), f"_{key} values of {column}"
+            shown = widgets.namer(values)
+            labels = st.multiselect("Values", list(values), None, shown, box, accept_new_options=True, select_all=False)
         if action in ("bin", "merge", "indicator"):
-            given["name"] = widgets.words(
-                "New label" if action == "merge" else "Name of the new column", f"{key}.name"
-            ).strip()
+            name = widgets.words("New label" if action == "merge" else "Name of the new column", f"{key}.name").strip()
         pressed = st.button("Apply", key=f"_{key} apply", type="primary")
     if pressed:
         with display.guarded():
-            step = Step(action, column, **{"numbers": _edges(typed), **given})
-            state.update(steps=state.analysis().with_steps((*state.analysis().steps, step)).steps)
-            st.session_state["_then_set"] = {selects: step.name} if selects else {}
-            st.rerun()
+            step = Step(action, column, tuple(labels), _edges(edges) if line is None else (line,), test, name)
+            state.add_step(step, {selects: name} if selects else {})
 
 
 def ask(frame: pd.DataFrame) -> None:
-    steps, done = state.analysis().steps, state.analysis().prepared()[1]
-    for at, note in enumerate(done):
+    """The steps so far, each of which can be removed, and the form for another."""
+    steps, stage = state.analysis().steps, state.analysis().stage()
+    for at, note in enumerate(stage.notes):
         words, button = st.columns([5, 1], vertical_alignment="center")
         with words:
             display.text(f"{at + 1}. {'⚠ ' * note.serious}{note}")
-        button.button(
-            "Remove",
-            key=f"_remove step {at}",
-            on_click=state.set_steps,
-            args=(steps[:at] + steps[at + 1 :],),
-            icon=":material/undo:",
-        )
-    for at, step in enumerate(_merges(state.analysis().stage())):
-        st.button(
-            display.escaped(f"Suggested: {step.describe()}"),
-            key=f"_suggested {at}",
-            on_click=state.set_steps,
-            args=((*steps, step),),
-        )
+        others = steps[:at] + steps[at + 1 :]
+        button.button("Remove", f"_remove step {at}", None, state.set_steps, (others,), icon=":material/undo:")
+    for at, step in enumerate(_merges(stage)):
+        label = display.escaped(f"Suggested: {step.describe()}")
+        st.button(label, f"_suggested {at}", on_click=state.set_steps, args=((*steps, step),))
     action = widgets.switch("What to do", ACTIONS, "prepare.action")
     if action == "restrict":
         st.caption(

@@ -16,16 +16,15 @@ _LIMITS = {
 
 
 def choose() -> None:
+    """The choice of a standard, and the limits of the user's own."""
     helped = (
         "Estimates that are too uncertain are marked or suppressed, on Estimate and Tables and in everything that the "
         "Report page hands on. NCHS is the US National Center for Health Statistics. Statistics Canada marks an "
         "estimate whose standard error is over 16.5% of it, and suppresses it over 33.3%."
     )
     key = f"{pins.STANDARD}standard"
-    if (
-        widgets.choose("Standard for publication", STANDARDS, key, none="None: show all", help=helped, width=180)
-        == "own"
-    ):
+    chosen = widgets.choose("Standard for publication", STANDARDS, key, none="None: show all", help=helped, width=180)
+    if chosen == "own":
         for name, (label, usual, meaning) in _LIMITS.items():
             st.session_state.setdefault(pins.STANDARD + name, usual)
             widgets.number(label, pins.STANDARD + name, None, 0.1, help=meaning, width=160)

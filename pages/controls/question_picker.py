@@ -1,7 +1,5 @@
 """Asking what to estimate, by which method, and with which prior."""
 
-from typing import Any
-
 import pandas as pd
 import streamlit as st
 
@@ -64,9 +62,7 @@ def _number(frame: pd.DataFrame, numeric: list[str], key: str) -> str | None:
     }
     chosen = widgets.choose("Of which variable", options, key)
     if chosen in scores:
-        step = Step("score", scores[chosen], name=chosen)
-        state.update(steps=state.analysis().with_steps((*state.analysis().steps, step)).steps)
-        st.rerun()
+        state.add_step(Step("score", scores[chosen], name=chosen))
     return chosen
 
 
@@ -77,46 +73,34 @@ def question(
     one_category: bool = False,
     most_groups: int = limits.DOMAINS,
 ) -> Question:
-    kinds, given = state.kinds(frame), dict[str, Any]()
+    """The row of controls that says what to estimate, of which variable and for which groups."""
+    kinds, variable, category, denominator, quantile = state.kinds(frame), None, None, None, None
     with st.container(horizontal=True):
         offered = {name: STATISTICS[name] for name in statistics}
         usual = "mean" if _has_a_measure(frame, kinds) else "proportion"
         statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", usual, width=170)
         if statistic == "proportion":
-            given["variable"] = widgets.choose("Of which variable", kinds["categories"], f"{key}.categorical")
-            labels = state.labels(frame, given["variable"]) if given["variable"] else []
-            every = None if one_category or yes_category(labels) is not None else "Every category"
-            given["category"] = widgets.choose(
-                "Which category",
-                values_of(frame, given["variable"]),
-                f"{key}.category",
-                yes_category(labels),
-                none=every,
-            )
+            variable = widgets.choose("Of which variable", kinds["categories"], f"{key}.categorical")
+            values = values_of(frame, variable)
+            yes = yes_category(list(values))
+            every = None if one_category or yes is not None else "Every category"
+            category = widgets.choose("Which category", values, f"{key}.category", yes, none=every)
         elif statistic != "size":
-            given["variable"] = _number(frame, kinds["numeric"], f"{key}.variable")
+            variable = _number(frame, kinds["numeric"], f"{key}.variable")
         if statistic == "ratio":
-            given["denominator"] = widgets.choose(
-                "Divided by", kinds["numeric"], f"{key}.denominator", [*kinds["numeric"], None][1]
-            )
+            second = next(iter(kinds["numeric"][1:]), None)
+            denominator = widgets.choose("Divided by", kinds["numeric"], f"{key}.denominator", second)
         if statistic == "quantile":
-            given["quantile"] = widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9) / 100
-        helped = "Domains. Choose two columns to cross them."
-        by = widgets.several(
-            "For each group of",
-            kinds["groups"],
-            f"{key}.by",
-            placeholder="Everyone together",
-            max_selections=3,
-            help=helped,
-        )
-    if statistic != "size" and given["variable"] is None:
+            quantile = widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9) / 100
+        look = widgets.Look(placeholder="Everyone together", help="Domains. Choose two columns to cross them.")
+        by = widgets.several("For each group of", kinds["groups"], f"{key}.by", max_selections=3, **look)
+    if statistic != "size" and variable is None:
         raise InputError(
             f"No column suits a {STATISTICS[statistic].lower()}.",
             "Ask for something else, or check on the Data page that numbers were read as numbers.",
         )
-    if statistic != "proportion" and given.get("variable") and frame[given["variable"]].dtype == "str":
-        state.doubts([given["variable"]])
+    if statistic != "proportion" and variable and frame[variable].dtype == "str":
+        state.doubts([variable])
     if by:
         groups = state.remember(_count_groups, frame, by)
         remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
@@ -125,10 +109,11 @@ def question(
                 f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy
             )
         limits.at_most(groups, most_groups, "groups for this page", remedy)
-    return Question(by=by[0] if len(by) == 1 else by or None, statistic=statistic, **given)
+    return Question(variable, by[0] if len(by) == 1 else by or None, statistic, denominator, category, quantile)
 
 
 def methods(keys: list[str], key: str, default: tuple[str, ...], most: int | None = None) -> list[str]:
+    """Choose among some keys of `METHODS`. With none chosen, the first is used."""
     helped = (
         "Direct uses the weights alone. Predictive simulates the unsampled units. "
         "Bayes linear blends a prior mean with the sample."
@@ -144,6 +129,7 @@ def methods(keys: list[str], key: str, default: tuple[str, ...], most: int | Non
 
 
 def usable_priors(method: str, statistic: str) -> list[str]:
+    """The names of the saved priors that a method can use for a statistic."""
     return [name for name, named in state.analysis().priors.items() if METHODS[method].accepts(named.prior, statistic)]
 
 
@@ -154,24 +140,12 @@ def prior(method: str, asked: Question, key: str = "question", first: bool = Fal
         return None
     about = asked.groupings if asked.statistic == "size" else (asked.variable,)
     options = {name: name + " (draft)" * library[name].draft for name in names}
-    default = (
-        next((name for name in names if library[name].variable in about and not library[name].draft), None)
-        if first
-        else None
-    )
-    chosen = widgets.choose(
-        f"Prior for {METHODS[method].label}",
-        options,
-        f"{key}.prior for {method}",
-        default,
-        none="None: the data alone",
-        width=205,
-    )
+    fitting = (name for name in names if first and library[name].variable in about and not library[name].draft)
+    label, key = f"Prior for {METHODS[method].label}", f"{key}.prior for {method}"
+    chosen = widgets.choose(label, options, key, next(fitting, None), none="None: the data alone", width=205)
     if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
-        st.warning(
-            display.escaped(f"'{chosen}' was stated for {library[chosen].variable}, not for {asked.variable}."),
-            icon=":material/warning:",
-        )
+        warning = f"'{chosen}' was stated for {library[chosen].variable}, not for {asked.variable}."
+        st.warning(display.escaped(warning), icon=":material/warning:")
     return chosen
 
 
@@ -184,12 +158,14 @@ def priors(chosen: list[str], asked: Question, key: str = "question") -> dict[st
     return {method: by_kind[METHODS[method].priors] for method in chosen}
 
 
-def job(method: str, asked: Question, prior_name: str | None, **offered: Any) -> Job:
+def job(method: str, asked: Question, prior_name: str | None, **offered: object) -> Job:
+    """A method's job for a question. Of the keywords `offered` it gets those that it takes."""
     arguments = METHODS[method].arguments(asked, **offered)
     return Job(METHODS[method].function.__name__, arguments, priors={"prior": prior_name} if prior_name else {})
 
 
 def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
+    """Choose two of a result's groups, and how to compare them."""
     # The larger of the first two goes first, so that the first difference that anyone sees is positive.
     larger = result.labels[int(result.table["estimate"].iloc[1] > result.table["estimate"].iloc[0])]
     with st.container(horizontal=True, gap="xsmall"):
@@ -200,6 +176,8 @@ def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
 
 
 def another_seed(key: str, label: str = "Draw another sample") -> int:
+    """A seed, and a button that moves on to the next."""
+
     def advance() -> None:
         st.session_state[key] += 1
 

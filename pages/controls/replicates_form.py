@@ -17,6 +17,7 @@ METHOD_NAMES = {
 
 
 def runs() -> list[Run]:
+    """The runs of columns that look like replicate weights."""
     return state.analysis().suggested().runs
 
 
@@ -89,16 +90,11 @@ def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> 
     if present:
         usual = next((label for label, run in found.items() if run.columns == tuple(present.columns)), OTHER)
     with st.container(horizontal=True, vertical_alignment="bottom"):
+        offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
+        helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."
+        key, none = f"design.replicates of {weight}", "Leave them unused" if found else "None"
         chosen = widgets.choose(
-            "Replicate weights",
-            {
-                **{label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()},
-                OTHER: "Other columns",
-            },
-            f"design.replicates of {weight}",
-            usual,
-            none="Leave them unused" if found else "None",
-            help="Many agencies hide their strata and clusters, and publish these to give standard errors instead.",
+            "Replicate weights", offered | {OTHER: "Other columns"}, key, usual, none=none, help=helped
         )
         if chosen is None:
             return None

@@ -3,9 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from finpop_core.base import columns, limits
+from finpop_core.base import limits
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import text
 from pages.controls import uploads
 from pages.shell import state, widgets
 
@@ -14,21 +13,14 @@ _SOURCES = {"own": "This survey's population", "type": "Type a standard", "uploa
 Asked = str | list[str | dict[str, float]]
 
 
-def _typed(frame: pd.DataFrame, column: str, key: str) -> dict[str, float] | None:
+def _standard(labels: list[str], column: str, key: str, source: str) -> dict[str, float] | None:
+    if source == "upload":
+        template = pd.DataFrame({"class": labels, "count": None})
+        table = uploads.side_table(_ROLE, "A table of each class and its count or share", template)
+        return uploads.by_label(table, f"{key}.standard", "class")
     with st.container(width=420):
-        typed = widgets.numbers(
-            "Class", f"{key}.standard of {column}", state.labels(frame, column), {"Count or share": None}
-        )
+        typed = widgets.numbers("Class", f"{key}.standard of {column}", labels, {"Count or share": None})
     return None if typed.isna().any(axis=None) else typed.iloc[:, 0].to_dict()
-
-
-def _uploaded(frame: pd.DataFrame, column: str, key: str) -> dict[str, float] | None:
-    template = pd.DataFrame({"class": state.labels(frame, column), "count": None})
-    table = uploads.side_table(_ROLE, "A table of each class and its count or share", template)
-    if table is None:
-        return None
-    labels, counts = columns.keyed(uploads.label_and_number(table, f"{key}.standard", "class"), "standard's counts")
-    return dict(zip(map(text, labels), counts.tolist(), strict=True))
 
 
 def choose(frame: pd.DataFrame, key: str) -> Asked | InputError | None:
@@ -42,13 +34,13 @@ def choose(frame: pd.DataFrame, key: str) -> Asked | InputError | None:
     if column is None:
         return None
     source = widgets.switch("The standard", _SOURCES, f"{key}.standard from")
+    labels = state.labels(frame, column)
     try:
-        limits.at_most(len(state.labels(frame, column)), limits.CATEGORIES, f"classes in '{column}'", "Bin it first.")
-        standard = None if source == "own" else (_typed if source == "type" else _uploaded)(frame, column, key)
+        limits.at_most(len(labels), limits.CATEGORIES, f"classes in '{column}'", "Bin it first.")
+        if source == "own":
+            return column
+        if standard := _standard(labels, column, key, source):
+            return [column, standard]
     except InputError as error:
         return error
-    if source != "own" and standard is None:
-        return InputError(
-            "The standard population is not complete.", "Give a number for each class, or choose another standard."
-        )
-    return column if standard is None else [column, standard]
+    return InputError("The standard population is not complete.", "Give a number for each class, or choose another.")

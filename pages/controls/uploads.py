@@ -1,6 +1,8 @@
 """Bringing in files. Until a file has been read in full, the present analysis stays as it is."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,7 +10,9 @@ import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
+from finpop_core.base import columns
 from finpop_core.base.errors import AmbiguityError, InputError, Note
+from finpop_core.base.labels import text
 from finpop_core.presenting import exports
 from finpop_core.reading.delimited import DELIMITERS
 from finpop_core.reading.encodings import ENCODINGS
@@ -39,10 +43,12 @@ def _uploads() -> dict[str, Upload]:
 
 
 def received(role: str) -> Upload | None:
+    """The file last given for a role, read or not."""
     return _uploads().get(role)
 
 
 def discard(role: str) -> None:
+    """Forget the file last given for a role."""
     _uploads().pop(role, None)
 
 
@@ -53,7 +59,7 @@ def lasting_notes(table: Table) -> tuple[Note, ...]:
 
 def _takes_up(work: Analysis) -> bool:
     """Whether the steps and the design find their columns. Steps from a join on wait for the joined file."""
-    waiting = [at for at, step in enumerate(work.steps) if step.action == "join" and step.table not in work.tables]
+    waiting = [at for at, step in work.joins.items() if step.table not in work.tables]
     try:
         frame = work.stage(min(waiting, default=None)).frame
     except InputError:
@@ -64,21 +70,21 @@ def _takes_up(work: Analysis) -> bool:
 def _adopt_sample(name: str, table: Table, again: bool) -> None:
     """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
-    read: dict[str, Any] = {"data": table.frame, "reading": table.detected, "reading_notes": lasting_notes(table)}
-    new = replace(present, name=name, codebooks={**present.codebooks, SAMPLE: table.codebook}, _derived={}, **read)
+    fresh = Analysis(name, table.frame, table.detected, lasting_notes(table), codebooks={SAMPLE: table.codebook})
+    new = replace(present, name=name, data=fresh.data, reading=fresh.reading, reading_notes=fresh.reading_notes)
+    new = replace(new, codebooks=present.codebooks | fresh.codebooks, _derived={})
     # The same file, or the data of an analysis that was saved without them, takes up the work so far.
     begun = present.design != Design() or present.steps
     if not (begun and (present.data is None or present.name == name) and _takes_up(new)):
         again = again and not present.steps
-        new = Analysis(name, codebooks={SAMPLE: table.codebook}, **read)
-        new = replace(new, design=Design.of(new.suggested().keywords))
+        new = replace(fresh, design=Design.of(fresh.suggested().keywords))
     saving.replace_work(new, set_aside=not again)
     # The slow part of a wide file's first page is done here, while the reader's progress still shows.
     if (frame := state.frame()) is not None:
         state.kinds(frame)
 
 
-def _read(role: str, upload: Upload, **options: Any) -> None:
+def _read(role: str, upload: Upload, **options: object) -> None:
     upload.options |= options
     try:
         if isinstance(upload.content, str):
@@ -98,28 +104,32 @@ def _read(role: str, upload: Upload, **options: Any) -> None:
     _uploads()[role] = upload
 
 
-def _receive(role: str, key: str) -> None:
-    given = st.session_state.get(key)
-    # A file that has been let go counts as one more change of its uploader.
-    if given and isinstance(given, str | UploadedFile):
-        with st.spinner("Reading the file ..."):
-            _read(
-                role, Upload("pasted cells", given) if isinstance(given, str) else Upload(given.name, given.getvalue())
-            )
-        state.release(given)
-        if role == COMPANION:
-            st.session_state["_companions"] = st.session_state.get("_companions", 0) + 1
+def one_file(label: str, name: str, take: Callable[[str, bytes], None], help: str = "", megabytes: int = 0) -> None:
+    """An uploader that hands a file's name and content to `take`, and is then empty again. `name` tells it apart."""
+    taken = st.session_state.get(f"_files for {name}", 0)
+    key = f"_file {name} {state.edition()} {taken}"
+
+    def arrived() -> None:
+        # A file that has been let go counts as one more change of its uploader.
+        if isinstance(file := st.session_state.get(key), UploadedFile):
+            st.session_state[f"_files for {name}"] = taken + 1
+            with st.spinner("Reading the file ..."):
+                take(file.name, file.getvalue())
+            state.release(file)
+
+    st.file_uploader(label, key=key, on_change=arrived, help=help or None, max_upload_size=megabytes or None)
+
+
+def _pasted(role: str, key: str) -> None:
+    if cells := st.session_state.get(key):
+        _read(role, Upload("pasted cells", cells))
 
 
 def _overrule(role: str, option: str, key: str) -> None:
-    value = st.session_state[key]
     upload = _uploads()[role]
-    if option == "catalog" and not isinstance(value, UploadedFile):
-        return
     if option == "member":
         upload.options.clear()
-    _read(role, upload, **{option: value.getvalue() if option == "catalog" else value})
-    state.release(value)
+    _read(role, upload, **{option: st.session_state[key]})
 
 
 def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
@@ -145,15 +155,16 @@ def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
 
 def _reading_options(role: str, upload: Upload) -> None:
     table = upload.table
-    present = {
-        **(table.detected if table else {"encoding": None, "delimiter": None, "decimal": None, "header_row": None}),
-        **upload.options,
-    }
+    undetected = dict.fromkeys(("encoding", "delimiter", "decimal", "header_row"))
+    present = {**(table.detected if table else undetected), **upload.options}
 
-    def control(option: str, default: Any = None) -> dict[str, Any]:
+    def control(option: str, default: object = None) -> dict[str, Any]:
         key = f"_reading {role} {option}"
         st.session_state[key] = present.get(option, default)
         return {"key": key, "on_change": _overrule, "args": (role, option, key)}
+
+    def choose(label: str, option: str, named: Mapping[str, str]) -> None:
+        st.selectbox(label, list(named), None, named.__getitem__, placeholder="As the file says", **control(option))
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if table and len(table.members) > 1:
@@ -161,32 +172,15 @@ def _reading_options(role: str, upload: Upload) -> None:
         if table and len(table.sheets) > 1:
             st.selectbox("Sheet", table.sheets, **control("sheet"))
         if "encoding" in present or present.get("format") in ("SPSS", "Stata", "SAS", "SAS transport", "R"):
-            st.selectbox(
-                "Encoding",
-                list(dict.fromkeys(filter(None, (present.get("encoding"), *ENCODINGS)))),
-                help="Change it if accented letters look wrong.",
-                placeholder="As the file says",
-                index=None,
-                **control("encoding"),
-            )
+            encodings = {each: each for each in (present.get("encoding"), *ENCODINGS) if each}
+            choose("Encoding, if accents look wrong", "encoding", encodings)
         if "delimiter" in present:
-            separators = list(dict.fromkeys(filter(None, (*DELIMITERS, present["delimiter"]))))
-            st.selectbox(
-                "Between fields",
-                separators,
-                format_func=lambda each: DELIMITERS.get(each, "nothing"),
-                **control("delimiter"),
-            )
+            separators = filter(None, (*DELIMITERS, present["delimiter"]))
+            choose("Between fields", "delimiter", {each: DELIMITERS.get(each, "nothing") for each in separators})
         if "decimal" in present:
-            st.selectbox(
-                "Decimal mark",
-                [".", ","],
-                format_func={".": "point (1.5)", ",": "comma (1,5)"}.__getitem__,
-                **control("decimal"),
-            )
-            st.number_input(
-                "Line of the column names", 0, step=1, value=None, help="0 if there are none.", **control("header_row")
-            )
+            choose("Decimal mark", "decimal", {".": "point (1.5)", ",": "comma (1,5)"})
+            helped = "0 if there are none."
+            st.number_input("Line of the column names", 0, step=1, value=None, help=helped, **control("header_row"))
             st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
         elif present.get("format") in ("SPSS", "SPSS portable", "Stata", "R") or present.get("catalog"):
             st.toggle("Use value labels", **control("value_labels", True))
@@ -196,14 +190,13 @@ def _reading_options(role: str, upload: Upload) -> None:
         _pick_columns(role, upload, upload.too_large)
 
 
-def receive(role: str, label: str, paste: bool = False, **more: Any) -> None:
+def receive(role: str, label: str, paste: bool = False) -> None:
     """An uploader, or a box to paste into, with any question that the reader has about the file."""
-    key = f"_{'paste' if paste else 'file'} {role} {state.edition()}"
-    key += f" {st.session_state.get('_companions', 0)}" * (role == COMPANION)
     if paste:
-        st.text_area(label, key=key, on_change=_receive, args=(role, key), **more)
+        key = f"_paste {role} {state.edition()}"
+        st.text_area(label, key=key, on_change=_pasted, args=(role, key))
     else:
-        st.file_uploader(label, key=key, on_change=_receive, args=(role, key), help=f"{FORMATS}.", **more)
+        one_file(label, role, lambda name, content: _read(role, Upload(name, content)), f"{FORMATS}.")
     upload = _uploads().get(role)
     if upload is None or upload.error is None or isinstance(upload.content, str) != paste:
         return
@@ -211,13 +204,8 @@ def receive(role: str, label: str, paste: bool = False, **more: Any) -> None:
         st.warning(display.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
         with st.container(horizontal=True):
             for value, meaning in error.choices.items():
-                st.button(
-                    display.escaped(meaning),
-                    key=f"_answer {role} {value}",
-                    on_click=_read,
-                    args=(role, upload),
-                    kwargs={error.option: value},
-                )
+                settle = partial(_read, role, upload, **{error.option: value})
+                st.button(display.escaped(meaning), f"_answer {role} {value}", on_click=settle)
         return
     if isinstance(error, TooLargeError):
         st.warning(display.escaped(f"{upload.name} is too large to read whole. {error}"), icon=":material/view_column:")
@@ -234,8 +222,9 @@ def how_read(role: str) -> None:
     upload, detected = _uploads().get(role), state.analysis().reading if role == SAMPLE else {}
     if upload and upload.table:
         if upload.table.detected["format"].startswith("SAS") and not upload.options.get("catalog"):
-            key = f"_catalog {role} {state.edition()}"
-            st.file_uploader("Its value labels (.sas7bcat)", key=key, on_change=_overrule, args=(role, "catalog", key))
+            one_file(
+                "Its value labels (.sas7bcat)", f"{role} labels", lambda _, file: _read(role, upload, catalog=file)
+            )
         label = f"How {display.escaped(upload.name)} was read, and changing that"
         count = len(upload.too_large.columns) if upload.too_large else upload.table.frame.shape[1]
         if options := widgets.fold(label, f"_how read {role}", count):
@@ -249,19 +238,13 @@ def how_read(role: str) -> None:
         display.text(f"Read as: {found}. To read it another way, upload it again.", quiet=True)
 
 
-def side_table(
-    role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False, **more: Any
-) -> pd.DataFrame | None:
+def side_table(role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False) -> pd.DataFrame | None:
     """Ask for a table other than the sample. Returns it once there is one."""
-    receive(role, label, paste, **more)
+    receive(role, label, paste)
     table, upload = state.analysis().tables.get(role), _uploads().get(role)
     if template is not None:
-        display.download(
-            "Template to fill in",
-            lambda: exports.csv_bytes(template),
-            f"{role.removesuffix(' file')}.csv",
-            type="tertiary",
-        )
+        name = f"{role.removesuffix(' file')}.csv"
+        display.download("Template to fill in", lambda: exports.csv_bytes(template), name, type="tertiary")
     if table is not None:
         display.text(f"✓ Loaded: {len(table):,} rows of {', '.join(map(str, table.columns[:8]))}.", quiet=True)
         display.findings(upload.table.notes if upload and upload.table else ())
@@ -278,3 +261,11 @@ def label_and_number(table: pd.DataFrame, key: str, what: str, prefer: str | Non
     if not others:
         raise InputError("The table has no column of numbers beside the labels.", "Add the sizes.")
     return table[[label, widgets.choose("Which holds the size?", others, f"{key}_number", "N")]]
+
+
+def by_label(table: pd.DataFrame | None, key: str, what: str, prefer: str | None = None) -> dict[str, float] | None:
+    """The number that a side table gives to each stratum, class or other `what`, if there is a table yet."""
+    if table is None:
+        return None
+    labels, numbers = columns.keyed(label_and_number(table, key, what, prefer), f"numbers by {what}")
+    return dict(zip(map(text, labels), numbers.tolist(), strict=True))

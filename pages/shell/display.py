@@ -5,7 +5,7 @@ import mimetypes
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -20,6 +20,14 @@ from finpop_core.reading.findings import regrouped
 MOST_ROWS = 600
 
 
+class Button(TypedDict, total=False):
+    """Keywords that go on to Streamlit's button."""
+
+    help: str
+    type: Literal["primary", "secondary", "tertiary"]
+    disabled: bool
+
+
 def escaped(words: object) -> str:
     """For labels and alerts, which render Markdown. A word joiner breaks up emoji codes, arrows and web addresses."""
     joined = re.sub(r":(?=[\w+-]+[:\[/]|//)|(?<=www)\.|@|[-<>](?=[->=])", "\\g<0>\u2060", " ".join(str(words).split()))
@@ -27,30 +35,27 @@ def escaped(words: object) -> str:
 
 
 def answer(*sentences: str) -> None:
+    """What a page found, in large type."""
     st.html(
         f'<div class="fp-answer" role="status">{"".join(f"<p>{html.escape(each)}</p>" for each in sentences)}</div>'
     )
 
 
 def text(words: str, quiet: bool = False) -> None:
+    """A paragraph in which no Markdown or HTML is rendered."""
     st.html(f'<div class="fp-text{" fp-quiet" * quiet}"><p>{html.escape(words)}</p></div>')
 
 
 def _list(items: list[tuple[str, str]]) -> None:
-    if items:
-        st.html(
-            '<ul class="fp-notes">' + "".join(f'<li class="{style}">{body}</li>' for style, body in items) + "</ul>"
-        )
+    if lines := "".join(f'<li class="{style}">{body}</li>' for style, body in items):
+        st.html(f'<ul class="fp-notes">{lines}</ul>')
 
 
 def notes(given: Iterable[str]) -> None:
     """Cautions first. A doubt about a column is left out: `state.run` has put it beside the number."""
-    given = (note for note in given if not isinstance(note, Doubt))
-    marked = [(isinstance(note, Note) and note.serious, html.escape(note)) for note in dict.fromkeys(given)]
-    _list(
-        [("fp-serious", f"⚠ {note}") for serious, note in marked if serious]
-        + [("", note) for serious, note in marked if not serious]
-    )
+    said = {note: getattr(note, "serious", False) for note in given if not isinstance(note, Doubt)}
+    ordered = sorted(said, key=lambda note: not said[note])
+    _list([("fp-serious" * said[note], "⚠ " * said[note] + html.escape(note)) for note in ordered])
 
 
 def reasons(opening: str, given: Iterable[Note]) -> None:
@@ -73,18 +78,16 @@ def findings(given: Iterable[Note]) -> None:
 
 
 def checklist(conditions: Iterable[Condition]) -> None:
-    _list(
-        [
-            (
-                "fp-passed" if each.ok else "fp-serious",
-                f"<b>{'✓' if each.ok else '✗ Fails:'} {html.escape(each.name)}.</b> {html.escape(each.detail)}",
-            )
-            for each in conditions
-        ]
-    )
+    """Each condition on a prior, ticked or crossed."""
+    items = []
+    for each in conditions:
+        style, mark = ("fp-passed", "✓") if each.ok else ("fp-serious", "✗ Fails:")
+        items.append((style, f"<b>{mark} {html.escape(each.name)}.</b> {html.escape(each.detail)}"))
+    _list(items)
 
 
 def problem(error: InputError, prefix: str = "") -> None:
+    """Bad input, with its cause and its remedy."""
     st.error(escaped(f"{prefix}{error}"), icon=":material/error:")
 
 
@@ -98,6 +101,7 @@ def guarded(prefix: str = "") -> Iterator[None]:
 
 
 def table(cells: pd.DataFrame, name: str) -> None:
+    """A table of text. `name` is what a screen reader calls it."""
     styles = []
     for heading, column in cells.iloc[:MOST_ROWS].items():
         wordy = heading in ("Caution", "Group", "Method", "Values")
@@ -105,13 +109,8 @@ def table(cells: pd.DataFrame, name: str) -> None:
         styles.append(f' class="{"fp-words" * wordy}{" fp-wraps" * wraps}"')
 
     def row(tag: str, values: Iterable[object]) -> str:
-        return (
-            "<tr>"
-            + "".join(
-                f"<{tag}{style}>{html.escape(str(value))}</{tag}>" for style, value in zip(styles, values, strict=True)
-            )
-            + "</tr>"
-        )
+        pairs = zip(styles, values, strict=True)
+        return f"<tr>{''.join(f'<{tag}{style}>{html.escape(str(value))}</{tag}>' for style, value in pairs)}</tr>"
 
     body = "".join(row("td", values) for values in cells.iloc[:MOST_ROWS].to_numpy(dtype=object))
     label = html.escape(name)
@@ -130,15 +129,14 @@ def chart(figure: go.Figure, key: str) -> None:
     st.plotly_chart(figure, key=f"_chart {key}", alt=figure.layout.meta, config=config, height=figure.layout.height)
 
 
-def download(label: str, make: Callable[[], bytes | str], name: str, **more: Any) -> None:
-    """`make` runs on the click, in a thread that cannot see the session."""
-    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
-    st.download_button(
-        label, make, name, kind, f"_download {name}", icon=":material/download:", on_click="ignore", **more
-    )
+def download(label: str, make: Callable[[], bytes | str], name: str, **more: Unpack[Button]) -> None:
+    """A button for a file. `make` runs on the click, in a thread that cannot see the session."""
+    kind, key = mimetypes.guess_type(name)[0] or "application/octet-stream", f"_download {name}"
+    st.download_button(label, make, name, kind, key, icon=":material/download:", on_click="ignore", **more)
 
 
 def downloads(data: pd.DataFrame, name: str, figure: go.Figure | None = None) -> None:
+    """The buttons under a result: its table, and its chart if it has one."""
     with st.container(horizontal=True):
         download("Table (CSV)", lambda: exports.csv_bytes(data), f"{name}.csv")
         if figure is not None:

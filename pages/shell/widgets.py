@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast, overload
 
 import pandas as pd
 import streamlit as st
@@ -13,11 +13,26 @@ from finpop_core.base.labels import joined, split
 from pages.shell import state
 from pages.shell.display import escaped
 
-Options = Sequence[Any] | Mapping[Any, str]
-_FIRST = object()
+T = TypeVar("T")
+Number = TypeVar("Number", int, float, float | None)
+Options = Sequence[T] | Mapping[T, str]
 MOST_INPUT_ROWS = 12
 # A browser takes about a fifth of a second to redraw a list of 10,000 options, at every click on the page.
 MOST_OPTIONS = 1000
+
+
+class Look(TypedDict, total=False):
+    """Keywords that go on to Streamlit's control."""
+
+    help: str | None
+    width: int | Literal["stretch", "content"]
+    placeholder: str | None
+    label_visibility: Literal["visible", "hidden", "collapsed"]
+    format: str
+    wrap: bool
+    disabled: bool
+    on_change: Callable[..., object]
+    args: tuple[object, ...]
 
 
 @contextmanager
@@ -30,130 +45,133 @@ def drawing(page: str) -> Iterator[None]:
     st.session_state["_on screen"] = st.session_state["_drawing"]
 
 
-def _settle(key: str, default: Any, fits: Callable[[Any], bool]) -> dict[str, Any]:
+def _settle(key: str, default: object, fits: Callable[[object], bool], more: Mapping[str, object]) -> dict[str, Any]:
+    """Give a control its value, and return its keywords."""
     if key not in st.session_state or not fits(st.session_state[key]):
         st.session_state[key] = default
     elif key not in st.session_state.get("_on screen", ()):
         # A persisted control that two pages share starts from its default on the second page, unless it is set.
         st.session_state[key] = st.session_state[key]
     st.session_state.setdefault("_drawing", set()).add(key)
-    return {"key": key, "persist_state": "session"}
+    return {"key": key, "persist_state": "session", **more}
 
 
-def _among(key: str, options: Options, default: Any, markdown: bool) -> dict[str, Any]:
+def _among(key: str, options: Options[T], default: object, markdown: bool, more: Look) -> dict[str, Any]:
     values = list(options)
-    first = default if default in values else values[0] if values else None
-    return {
-        "options": values,
-        "format_func": _names(options, markdown),
-        **_settle(key, first, lambda value: value in values),
-    }
+    first = default if default in values else next(iter(values), None)
+    listed = {"options": values, "format_func": namer(options, markdown), **more}
+    return _settle(key, first, lambda value: value in values, listed)
 
 
-def titled(options: Options) -> Mapping[Any, str]:
+def titled(options: Options[T]) -> Mapping[T, str]:
     """What each option reads as. A list of the sample's columns shows their labels, so typing searches those too."""
     if isinstance(options, Mapping):
         return options
     codebook = state.codebook()
     titles = codebook.titles if codebook.titles and all(each in codebook for each in list(options)[:20]) else {}
-    return {each: titles.get(each) or str(each) for each in options}
+    return {each: titles.get(str(each), str(each)) for each in options}
 
 
-def _names(options: Options, markdown: bool) -> Callable[[Any], str]:
+def namer(options: Options[T], markdown: bool = False) -> Callable[[T], str]:
+    """A control's `format_func`. A value that is no option reads as itself."""
     titles = titled(options)
-
-    def name(value: Any) -> str:
-        words = titles.get(value, str(value))
-        return escaped(words) if markdown else words
-
-    return name
+    return lambda value: (escaped if markdown else str)(titles.get(value, value))
 
 
-def fold(label: str, key: str, options: int, **more: Any) -> DeltaGenerator | None:
+def fold(label: str, key: str, options: int, type: Literal["default", "compact"] = "default") -> DeltaGenerator | None:
     """An expander for controls with so many options. If they are very many it is None while it is closed."""
     if options <= MOST_OPTIONS:
-        return st.expander(label, **more)
-    expander = st.expander(label, key=key, on_change="rerun", **more)
+        return st.expander(label, type=type)
+    expander = st.expander(label, key=key, on_change="rerun", type=type)
     return expander if expander.open else None
 
 
-def choose(label: str, options: Options, key: str, default: Any = _FIRST, none: str | None = None, **more: Any) -> Any:
-    """A drop-down. `none` names an extra first choice, for which None is returned."""
-    if none is not None:
-        options = {"": none, **titled(options)}
-    value = st.selectbox(label, **_among(key, options, default, False), **more)
+@overload
+def choose(label: str, options: Options[T], key: str, default: object = None, **more: Unpack[Look]) -> T: ...
+@overload
+def choose(
+    label: str, options: Options[T], key: str, default: object = None, *, none: str | None, **more: Unpack[Look]
+) -> T | None: ...
+def choose(
+    label: str, options: Options[T], key: str, default: object = None, *, none: str | None = None, **more: Unpack[Look]
+) -> T | None:
+    """A drop-down. `none` names an extra first choice, for which None is returned, as it is if there are no options."""
+    listed: dict[object, str] = {} if none is None else {"": none}
+    listed.update(titled(options).items())
+    value = st.selectbox(label, **_among(key, listed, default, False, more))
     return None if value == "" else value
 
 
-def switch(label: str, options: Options, key: str, default: Any = _FIRST, hidden: bool = True, **more: Any) -> Any:
+def switch(
+    label: str, options: Options[T], key: str, default: object = None, hidden: bool = True, **more: Unpack[Look]
+) -> T:
     """A row of buttons, one of which is on."""
-    visibility: Any = "collapsed" if hidden else "visible"
-    return st.segmented_control(
-        label, required=True, label_visibility=visibility, **_among(key, options, default, True), **more
-    )
+    more["label_visibility"] = "collapsed" if hidden else "visible"
+    return cast(T, st.segmented_control(label, required=True, **_among(key, options, default, True, more)))
 
 
-def scale(label: str, options: Options, key: str, default: Any, **more: Any) -> Any:
-    return st.select_slider(label, **_among(key, options, default, True), **more)
+def scale(label: str, options: Options[T], key: str, default: T, **more: Unpack[Look]) -> T:
+    """A slider over a few values."""
+    return st.select_slider(label, **_among(key, options, default, True, more))
 
 
 def several(
-    label: str, options: Options, key: str, default: Sequence[Any] = (), pills: bool = False, **more: Any
-) -> list[Any]:
+    label: str,
+    options: Options[T],
+    key: str,
+    default: Sequence[object] = (),
+    pills: bool = False,
+    max_selections: int | None = None,
+    **more: Unpack[Look],
+) -> list[T]:
+    """Any number of options, from a list or from a row of `pills`."""
     values, stored = list(options), st.session_state.get(key)
-    kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][
-        : more.get("max_selections")
-    ]
-    common = {"format_func": _names(options, pills), **_settle(key, kept, lambda value: value == kept), **more}
-    return (
-        st.pills(label, values, selection_mode="multi", **common)
-        if pills
-        else st.multiselect(label, values, select_all=False, **common)
-    )
+    kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][:max_selections]
+    common = _settle(key, kept, lambda value: value == kept, {"format_func": namer(options, pills), **more})
+    if pills:
+        return st.pills(label, values, selection_mode="multi", **common)
+    return st.multiselect(label, values, select_all=False, max_selections=max_selections, **common)
 
 
-def _is_number(value: Any, low: float | None, high: float | None) -> bool:
-    number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-    return number and (low is None or value >= low) and (high is None or value <= high)
+def _fits(value: object, default: float | None, low: float | None, high: float | None) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value is None and default is None
+    inside = math.isfinite(value) and (low is None or value >= low) and (high is None or value <= high)
+    return inside and isinstance(value, int) == isinstance(default, int)
 
 
 def number(
-    label: str, key: str, default: float | None, low: float | None = None, high: float | None = None, **more: Any
-) -> Any:
+    label: str,
+    key: str,
+    default: Number,
+    low: float | None = None,
+    high: float | None = None,
+    step: float | None = None,
+    **more: Unpack[Look],
+) -> Number:
     """A box for a number: whole if `default` is an int. With a default of None it may be left empty."""
-    whole = isinstance(default, int)
-    kept = _settle(
-        key,
-        default,
-        lambda value: (
-            (value is None and default is None) or (_is_number(value, low, high) and isinstance(value, int) == whole)
-        ),
-    )
-    if whole:
-        return st.number_input(label, low, high, **{"step": 1, **kept, **more})
-    step = 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
-    ends: Any = [None if end is None else float(end) for end in (low, high)]
-    empty: dict[str, Any] = {"value": None} if default is None else {}
-    return st.number_input(label, *ends, **{"step": step, "format": "%.10g", **empty, **kept, **more})
+    usual: dict[str, object] = {"min_value": low, "max_value": high, "step": step or 1}
+    if not isinstance(default, int):
+        usual["step"] = step or 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
+        usual = {name: float(each) for name, each in usual.items() if isinstance(each, int | float)}
+        usual |= {"format": "%.10g", "value": None if default is None else "min"}
+    return st.number_input(label, **_settle(key, default, lambda value: _fits(value, default, low, high), usual | more))
 
 
-def slider(label: str, key: str, default: float, low: float, high: float, step: float, **more: Any) -> Any:
-    return st.slider(
-        label,
-        low,
-        high,
-        step=step,
-        **_settle(key, default, lambda value: _is_number(value, low, high) and type(value) is type(default)),
-        **more,
-    )
+def slider(label: str, key: str, default: Number, low: float, high: float, step: float, **more: Unpack[Look]) -> Number:
+    """A slider over a range: of whole numbers if `default` is an int."""
+    given = {"min_value": low, "max_value": high, "step": step, **more}
+    return st.slider(label, **_settle(key, default, lambda value: _fits(value, default, low, high), given))
 
 
-def toggle(label: str, key: str, default: bool = False, **more: Any) -> bool:
-    return st.toggle(label, wrap=True, **_settle(key, default, lambda value: isinstance(value, bool)), **more)
+def toggle(label: str, key: str, default: bool = False, **more: Unpack[Look]) -> bool:
+    """A switch for yes or no."""
+    return st.toggle(label, wrap=True, **_settle(key, default, lambda value: isinstance(value, bool), more))
 
 
-def words(label: str, key: str, default: str = "", **more: Any) -> str:
-    return st.text_input(label, **_settle(key, default, lambda value: isinstance(value, str)), **more) or ""
+def words(label: str, key: str, default: str = "", **more: Unpack[Look]) -> str:
+    """A box for a line of text."""
+    return st.text_input(label, **_settle(key, default, lambda value: isinstance(value, str), more)) or ""
 
 
 def names(label: str, key: str, default: Sequence[str]) -> list[str]:
@@ -162,7 +180,7 @@ def names(label: str, key: str, default: Sequence[str]) -> list[str]:
     return split(words(f"{label}, with commas between", key, joined(default), help=helped))
 
 
-def editor(name: str, key: str, default: pd.DataFrame, **more: Any) -> pd.DataFrame:
+def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:
     """A small spreadsheet. Streamlit cannot persist one, so its cells are stored under `key`."""
     widget = f"_editor {key} {state.edition()} {list(default.columns)}"
     if widget not in st.session_state or f"{widget} start" not in st.session_state:
@@ -171,16 +189,16 @@ def editor(name: str, key: str, default: pd.DataFrame, **more: Any) -> pd.DataFr
         except (KeyError, ValueError, TypeError):
             start = default
         st.session_state[f"{widget} start"] = start
-    edited = st.data_editor(st.session_state[f"{widget} start"], key=widget, hide_index=True, alt=name, **more)
+    edited = st.data_editor(st.session_state[f"{widget} start"], key=widget, hide_index=True, alt=name, disabled=[name])
     st.session_state[key] = edited.astype(object).where(edited.notna(), None).to_numpy().tolist()
     return edited.reset_index(drop=True)
 
 
-def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, Any]) -> pd.DataFrame:
+def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, object]) -> pd.DataFrame:
     """A number for each row and each column of `defaults`, which holds one value or one per row. Empty is NaN."""
     start = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
     if len(rows) > MOST_INPUT_ROWS:
-        edited = editor(name, f"{key}.{len(rows)} from {rows[0]}", start.reset_index(names=name), disabled=[name])
+        edited = _editor(name, f"{key}.{len(rows)} from {rows[0]}", start.reset_index(names=name))
         return edited.set_index(name).astype(float).reindex(rows)
     found = start.copy()
     for at, row in enumerate(rows):

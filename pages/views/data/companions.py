@@ -16,13 +16,13 @@ from pages.shell import display, state, widgets
 def awaited() -> Step | None:
     """A join whose file is not loaded, because the analysis was saved without its data."""
     work = state.analysis()
-    return next((step for step in work.steps if step.action == "join" and step.table not in work.tables), None)
+    return next((step for step in work.joins.values() if step.table not in work.tables), None)
 
 
 def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
     work, step = state.analysis(), awaited()
     if step is None:
-        taken = {each.name for each in work.steps if each.action == "join"}
+        taken = {each.name for each in work.joins.values()}
         name = next(each for each in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if each not in taken)
         step = Step("join", "", tuple(ours), name=name, others=tuple(theirs))
         work = replace(work, steps=(*work.steps, step))
@@ -54,11 +54,12 @@ def join_if_plain() -> None:
 
 
 def ask() -> None:
-    """The uploader, and the choice of the key where that is not plain."""
+    """The uploader for a second file."""
     uploads.receive(uploads.COMPANION, "Join another file, with more columns for the same units")
 
 
 def ask_for_key() -> None:
+    """Ask on which columns to join a file that shares no identifier with the sample."""
     upload = uploads.received(uploads.COMPANION)
     if upload is None or upload.table is None or awaited():
         return
@@ -83,4 +84,4 @@ def ask_for_key() -> None:
 def joins() -> None:
     """What each join matched."""
     work = state.analysis()
-    display.notes(note for step, note in zip(work.steps, work.stage().notes, strict=True) if step.action == "join")
+    display.notes(work.stage().notes[at] for at in work.joins)

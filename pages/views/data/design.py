@@ -22,6 +22,7 @@ def _in_use(suggested: Design) -> bool:
 
 
 def ask() -> None:
+    """The top of the Data page."""
     work, table, suggested = state.analysis(), state.analysis().frame(), state.analysis().suggested()
     top = st.container()
     st.header("How was it sampled?", anchor=False)

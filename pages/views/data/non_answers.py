@@ -10,6 +10,7 @@ MOST_LISTED = 300
 
 
 def ask() -> None:
+    """Offer to settle every doubted column at once, with exceptions."""
     found, codebook = state.analysis().doubts(), state.codebook()
     if not found:
         return

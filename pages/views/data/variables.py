@@ -42,6 +42,7 @@ def _searched() -> list[str]:
 
 
 def browse() -> None:
+    """A page of variables, each with its label, a picture and what it holds."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
         names = _searched()
         pages = max(-(-len(names) // PER_PAGE), 1)
@@ -57,6 +58,7 @@ def browse() -> None:
 
 
 def edit_labels() -> None:
+    """A form for one variable's label and the labels of its values."""
     stage = state.analysis().stage()
     names = list(stage.profiles) if len(stage.profiles) <= widgets.MOST_OPTIONS else _searched()
     name = widgets.choose("Variable to label", names[: widgets.MOST_OPTIONS], "labels.column", width=520)
@@ -78,12 +80,12 @@ def edit_labels() -> None:
     new = {value: words.strip() for value, words in zip(values, given, strict=True)}
     new = {value: words for value, words in new.items() if words != present.get(value, "")}
     if pressed and (new or label.strip() != variable.label):
-        step = Step("label", name, tuple(new), name=label.strip(), others=tuple(new.values()))
-        state.set_steps((*state.analysis().steps, step))
-        st.rerun()
+        with display.guarded():
+            state.add_step(Step("label", name, tuple(new), name=label.strip(), others=tuple(new.values())))
 
 
 def rows() -> None:
+    """The start of the prepared data."""
     frame = state.analysis().frame()
     head = frame.iloc[:200, :150]
     st.dataframe(head, height=320, hide_index=True, alt="The first rows of the sample")

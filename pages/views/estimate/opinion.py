@@ -19,6 +19,7 @@ def conflicts(results: Iterable[Result]) -> None:
 
 
 def show(results: Iterable[Result]) -> None:
+    """For each result that used an opinion, a sentence and a picture of its part."""
     informed = [(result, each) for result in results if (each := opinion.influence_of(result))]
     if informed:
         st.header("What the opinion did", anchor=False)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job, leading
 from finpop_core.base.errors import InputError
@@ -52,24 +52,22 @@ def answer(lead: Result, key: str) -> None:
 
 
 def chart_and_table(
-    results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: Any = None
+    results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: DeltaGenerator | None = None
 ) -> None:
-    with tools or nullcontext():
-        count = len(results[0].table)
+    """The methods side by side, with their notes and downloads. `tools` is a place for the choice of order."""
+    count, order = len(results[0].table), "table"
+    if count > 6:
         orders = {
-            name: label for name, label in estimates.ORDERS.items() if name != "table" or count <= estimates.MOST_NAMED
+            key: name for key, name in estimates.ORDERS.items() if key != "table" or count <= estimates.MOST_NAMED
         }
-        order = widgets.switch("Order", orders, f"{key}.order") if count > 6 else "table"
+        with tools or nullcontext():
+            order = widgets.switch("Order", orders, f"{key}.order")
     figure = state.remember(estimates.intervals, results, order, truth)
     display.chart(figure, key)
     if any(result.table["flag"].any() for result in results):
         st.caption("A hollow mark carries a caution, explained below the table.")
-    display.table(
-        state.remember(side_by_side, {METHODS[each.method].label: each for each in results}).iloc[
-            estimates.ranked(results[0], order)
-        ],
-        "Estimates and intervals",
-    )
+    table = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
+    display.table(table.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
     display.notes(merged_notes(results))
     with st.expander("Standard errors and other details"):
         for result in results:
@@ -79,30 +77,26 @@ def chart_and_table(
 
 
 def comparison(jobs: dict[str, Job], lead: Result) -> None:
+    """Two of the groups against each other, by each method."""
     chosen = question_picker.comparison(lead)
     compared = run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
     if not (found := list(compared.values())):
         return
     display.answer(*comparison_in_words(leading((jobs[method], result) for method, result in compared.items())))
     display.chart(estimates.comparison(found), "comparison")
-    table = exports.stacked(found)
-    display.table(
-        pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
-        .rename(columns={"Group": "Method"})
-        .fillna(""),
-        "The comparison by each method",
-    )
+    table = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
+    display.table(table.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
     display.notes(note for each in found for note in each.notes if "divides" in note or "independent" in note)
-    display.downloads(table, "finpop-comparison")
+    display.downloads(exports.stacked(found), "finpop-comparison")
 
 
 def distributions(result: Result) -> None:
-    labels = result.labels
-    chosen = (
-        labels
-        if len(labels) <= 8
-        else widgets.several("Groups to draw", labels, "estimate.drawn", labels[:6], max_selections=12) or labels[:6]
-    )
+    """The simulated values of each group, as curves."""
+    labels = chosen = result.labels
+    if len(labels) > 8:
+        chosen = (
+            widgets.several("Groups to draw", labels, "estimate.drawn", labels[:6], max_selections=12) or labels[:6]
+        )
     st.caption(
         "Each curve shows which values the truth could take, given the sample and the prior. The higher the curve, "
         "the likelier the value."
@@ -111,8 +105,6 @@ def distributions(result: Result) -> None:
 
 
 def sizes(job: Job) -> None:
-    table = state.remember(readable, state.run(job))
-    display.table(
-        table.filter(regex="Group|Sampled|Estimate|Lower|Upper").rename(columns={"Estimate": "In the population"}),
-        "The groups' sizes",
-    )
+    """The estimated size of each group."""
+    table = state.remember(readable, state.run(job)).filter(regex="Group|Sampled|Estimate|Lower|Upper")
+    display.table(table.rename(columns={"Estimate": "In the population"}), "The groups' sizes")
