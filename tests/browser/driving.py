@@ -33,6 +33,25 @@ SETTLED = """() => {
 }"""
 
 
+# Notes when the visitor last did something or a message last passed.
+LISTEN = """
+window.stirred = 0;
+const stir = () => { window.stirred = performance.now(); };
+for (const kind of ['pointerup', 'keydown', 'input', 'change', 'focusout']) addEventListener(kind, stir, true);
+window.WebSocket = class extends WebSocket {
+    constructor(...given) { super(...given); this.addEventListener('message', stir); }
+    send(message) { stir(); super.send(message); }
+};
+"""
+# One action can cause several runs, so the page must have stayed finished and undisturbed for a moment.
+CALM = f"""() => {{
+    if (!({SETTLED})()) window.stirred = performance.now();
+    return performance.now() - window.stirred > 220;
+}}"""
+BROKEN = f"""() => !!document.querySelector('[data-testid=stException]')
+    || [...document.querySelectorAll('[data-testid=stAlert]')].some(each => each.textContent.includes('{FAULT}'))"""
+
+
 def figures(cell):
     return [float(each.replace(",", "")) for each in re.findall(r"-?[\d,]+\.?\d*", cell)]
 
@@ -42,8 +61,9 @@ def csv(name, content):
 
 
 def find_chromium():
-    names = (os.environ.get("FINPOP_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
-    return next(filter(None, map(shutil.which, names)), None)
+    """The headless shell comes first: it opens a profile without the work of a browser's own windows."""
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, (os.environ.get("FINPOP_CHROMIUM", ""), *names))), None)
 
 
 class Server:
@@ -94,21 +114,17 @@ class Visitor:
     """One person's browser."""
 
     def __init__(self, browser, server, path="", size=(1280, 720), **context):
-        self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, **context)
+        viewport = {"width": size[0], "height": size[1]}
+        self.context = browser.new_context(viewport=viewport, reduced_motion="reduce", **context)
+        self.context.add_init_script(LISTEN)
         self.page, self.server, self.requests = self.context.new_page(), server, []
         self.page.set_default_timeout(45_000)
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.open(path)
 
     def settle(self):
-        """Wait until the page has stayed finished for a moment, since one action can cause several runs."""
-        calm = 0
-        while calm < 3:
-            self.page.wait_for_timeout(90)
-            calm = calm + 1 if self.page.evaluate(SETTLED) else 0
-            self.page.wait_for_function(SETTLED)
-        assert FAULT not in self.text(), self.server.log()[-3000:]
-        assert not self.page.get_by_test_id("stException").count(), self.server.log()[-3000:]
+        self.page.wait_for_function(CALM, polling=40)
+        assert not self.page.evaluate(BROKEN), self.server.log()[-3000:]
         return self
 
     def text(self):
@@ -159,6 +175,13 @@ class Visitor:
         self.settle()
         if self.page.get_by_role("listbox").count():
             self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def search(self, label, words):
+        """Look for an option in a list that is too long to be shown whole."""
+        self.page.get_by_role("combobox", name=label).first.click()
+        self.page.get_by_role("combobox", name=label).first.fill(words)
+        self.page.locator("[role=option][data-key=__creatable__]").click()
         return self.settle()
 
     def type(self, label, value, key="Enter"):
