@@ -75,8 +75,13 @@ def clicks() -> None:
             visitor, "Data: settling the non-answers of 2,000 columns", 1, [partial(visitor.click, "Treat as missing")]
         )
         visitor.go("Estimate")
-        picks = [partial(visitor.choose, "Of which variable", f"Q{at}") for at in (9991, 5001, 7777, 8882, 6543)]
-        timed(visitor, "Estimate: another variable", 1, picks)
+        picks = [partial(visitor.search, "Of which variable", f"Q{at}") for at in (9991, 5001, 7777, 8882, 6543)]
+        timed(visitor, "Estimate: another variable, found by search", 1, picks)
+        picks = [partial(visitor.choose, "What to estimate", name) for name in ("Total", "Share", "Ratio", "Mean")]
+        timed(visitor, "Estimate: another statistic", 1, picks)
+        visitor.go("Tables")
+        picks = [partial(visitor.choose, "Numbers as", name) for name in ("Median", "Total", "Mean")]
+        timed(visitor, "Tables: another statistic", 1, picks)
 
 
 def files() -> None:

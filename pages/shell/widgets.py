@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast, overload
 
 import pandas as pd
@@ -19,6 +21,14 @@ Options = Sequence[T] | Mapping[T, str]
 MOST_INPUT_ROWS = 12
 # A browser takes about a fifth of a second to redraw a list of 10,000 options, at every click on the page.
 MOST_OPTIONS = 1000
+SHORTLIST = 200
+# Streamlit offers to "Add" text that is not in a list. In a shortened list that entry is a search.
+_SEARCH_STYLE = """<style>
+[role=listbox]:not([aria-label=Values]) [data-key=__creatable__] > * { display: none; }
+[role=listbox]:not([aria-label=Values]) [data-key=__creatable__]::after {
+  content: "Search the whole list"; padding-left: .8rem; font-weight: 600;
+}
+</style>"""
 
 
 class Look(TypedDict, total=False):
@@ -31,8 +41,6 @@ class Look(TypedDict, total=False):
     format: str
     wrap: bool
     disabled: bool
-    on_change: Callable[..., object]
-    args: tuple[object, ...]
 
 
 @contextmanager
@@ -78,6 +86,43 @@ def namer(options: Options[T], markdown: bool = False) -> Callable[[T], str]:
     return lambda value: (escaped if markdown else str)(titles.get(value, value))
 
 
+def _search(key: str, titles: Mapping[T, str], before: object) -> None:
+    """Typed text that names one option chooses it. If it fits several, they go to the top of the list."""
+    now = st.session_state[key]
+    chosen = now if isinstance(now, list) else [now]
+    if (typed := next((each for each in chosen if each not in titles), None)) is None:
+        return
+    wanted = str(typed).casefold().split()
+    found = [each for each, title in titles.items() if all(word in title.casefold() for word in wanted)]
+    named = [each for each in found if str(each).casefold().split() == wanted] or found
+    st.session_state[f"_found for {key}"], st.session_state[key] = found[:SHORTLIST], before
+    if len(named) == 1:
+        st.session_state[key] = list(dict.fromkeys([*before, *named])) if isinstance(before, list) else named[0]
+    elif found:
+        shown = "They" if len(found) <= SHORTLIST else f"The first {SHORTLIST}"
+        st.toast(escaped(f"{len(found):,} fit “{typed}”. {shown} are now at the top of the list."), duration="long")
+    else:
+        st.toast(escaped(f"Nothing in the list fits “{typed}”."))
+
+
+def _shortened(key: str, titles: Mapping[T, str], keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of a drop-down. Of very many options the browser gets a few, and the rest are searched here."""
+    if len(titles) <= MOST_OPTIONS:
+        return keywords
+    st.html(_SEARCH_STYLE)
+    now, found = st.session_state[key], st.session_state.get(f"_found for {key}", ())
+    listed = [*found, *islice(titles, SHORTLIST), *(now if isinstance(now, list) else [now])]
+    helped = (
+        f"Only {SHORTLIST} of {len(titles):,} are listed. For another, type its name or its label, and press Enter."
+    )
+    return keywords | {
+        "options": [each for each in dict.fromkeys(listed) if each in titles],
+        "help": f"{keywords.get('help') or ''} {helped}".strip(),
+        "accept_new_options": True,
+        "on_change": partial(_search, key, titles, now),
+    }
+
+
 def fold(label: str, key: str, options: int, type: Literal["default", "compact"] = "default") -> DeltaGenerator | None:
     """An expander for controls with so many options. If they are very many it is None while it is closed."""
     if options <= MOST_OPTIONS:
@@ -98,7 +143,7 @@ def choose(
     """A drop-down. `none` names an extra first choice, for which None is returned, as it is if there are no options."""
     listed: dict[object, str] = {} if none is None else {"": none}
     listed.update(titled(options).items())
-    value = st.selectbox(label, **_among(key, listed, default, False, more))
+    value = st.selectbox(label, **_shortened(key, listed, _among(key, listed, default, False, more)))
     return None if value == "" else value
 
 
@@ -125,12 +170,14 @@ def several(
     **more: Unpack[Look],
 ) -> list[T]:
     """Any number of options, from a list or from a row of `pills`."""
-    values, stored = list(options), st.session_state.get(key)
+    titles, stored = titled(options), st.session_state.get(key)
+    values = list(titles)
     kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][:max_selections]
-    common = _settle(key, kept, lambda value: value == kept, {"format_func": namer(options, pills), **more})
+    listed = {"options": values, "format_func": namer(titles, pills), **more}
+    common = _settle(key, kept, lambda value: value == kept, listed)
     if pills:
-        return st.pills(label, values, selection_mode="multi", **common)
-    return st.multiselect(label, values, select_all=False, max_selections=max_selections, **common)
+        return st.pills(label, selection_mode="multi", **common)
+    return st.multiselect(label, select_all=False, max_selections=max_selections, **_shortened(key, titles, common))
 
 
 def _fits(value: object, default: float | None, low: float | None, high: float | None) -> bool:

@@ -35,16 +35,12 @@ def _line(name: str, doubted: bool) -> str:
     )
 
 
-def _searched() -> list[str]:
-    stage = state.analysis().stage()
-    typed = st.text_input("Search the names and labels", key="_variables search", icon=":material/search:")
-    return [name for name in variables.search(stage.codebook, typed) if name in stage.profiles]
-
-
 def browse() -> None:
     """A page of variables, each with its label, a picture and what it holds."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        names = _searched()
+        stage = state.analysis().stage()
+        typed = st.text_input("Search the names and labels", key="_variables search", icon=":material/search:")
+        names = [name for name in variables.search(stage.codebook, typed) if name in stage.profiles]
         pages = max(-(-len(names) // PER_PAGE), 1)
         page = widgets.number(f"Page, of {pages:,}", "_variables page", 1, 1, pages, width=150) if pages > 1 else 1
     shown = names[(page - 1) * PER_PAGE : page * PER_PAGE]
@@ -60,10 +56,7 @@ def browse() -> None:
 def edit_labels() -> None:
     """A form for one variable's label and the labels of its values."""
     stage = state.analysis().stage()
-    names = list(stage.profiles) if len(stage.profiles) <= widgets.MOST_OPTIONS else _searched()
-    name = widgets.choose("Variable to label", names[: widgets.MOST_OPTIONS], "labels.column", width=520)
-    if name is None:
-        return
+    name = widgets.choose("Variable to label", list(stage.profiles), "labels.column", width=520)
     about, variable = stage.profile(name), stage.codebook.of(name)
     values = state.labels(stage.frame, name) if about.distinct <= limits.CATEGORIES else list(about.non_answers)
     present = {text(code): label for code, label in variable.values.items()} if about.numeric else {}
