@@ -19,12 +19,13 @@ Totals: TypeAlias = dict[str, float | dict[str, float]]
 
 @dataclass(frozen=True)
 class Matching:
-    """The arguments of `calibrate`."""
+    """The arguments of `calibrate`. `crossed` gives the columns of each entry of `totals` that combines several."""
 
     totals: Totals = field(default_factory=dict)
     method: str = "raking"
     bounds: tuple[float, float] | None = None
     size: float | None = None
+    crossed: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         totals = {
@@ -34,6 +35,16 @@ class Matching:
             for name, given in self.totals.items()
         }
         object.__setattr__(self, "totals", totals)
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column whose totals are matched, alone or crossed."""
+        return [each for name in self.totals for each in self.crossed.get(name, (name,))]
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `calibrate`."""
+        totals = {self.crossed.get(name, name): given for name, given in self.totals.items()}
+        return {"totals": totals, "method": self.method, "bounds": self.bounds, "size": self.size}
 
 
 def totals_from_table(table: pd.DataFrame, names: list[str]) -> Totals:
@@ -56,6 +67,17 @@ def totals_from_table(table: pd.DataFrame, names: list[str]) -> Totals:
         columns.check_distinct(labels.tolist(), f"totals of '{name}'")
         totals[name] = own[0] if labels.isna().all() else dict(zip(map(text, labels), own, strict=True))
     return totals
+
+
+def joint_from_table(table: pd.DataFrame, n: int) -> pd.DataFrame:
+    """The n x n joint inclusion probabilities in a table, which may also have a row and a column of labels."""
+    if not set(table.shape) <= {n, n + 1}:
+        raise InputError(
+            f"The table of joint probabilities has {len(table):,} rows and {table.shape[1]:,} columns.",
+            f"Give one of each for all the sample's {n:,} rows, and check how its column names were read.",
+        )
+    square = table.iloc[-n:, -n:]
+    return pd.DataFrame({name: columns.numbers(square, name, complete=True) for name in square})
 
 
 @dataclass(frozen=True)
@@ -85,7 +107,7 @@ class Design:
         """Every column that the design names."""
         given = (self.strata, self.sizes, self.weight, self.cluster, self.cluster_counts, self.fractions)
         named = [name for each in given for name in (each if isinstance(each, tuple) else (each,))]
-        named += [*(self.replicates.columns if self.replicates else ()), *(self.calibration or Matching()).totals]
+        named += [*(self.replicates.columns if self.replicates else ()), *(self.calibration or Matching()).columns]
         return [name for name in named if isinstance(name, str)]
 
     def keywords(self) -> dict[str, Any]:
@@ -106,6 +128,4 @@ class Design:
             start = unweighted(frame, self.strata, self.cluster, self.lonely, subpopulation)
         else:
             raise InputError("Replicate weights were given without the weight.", "Choose the column of weights.")
-        if (matching := self.calibration) is None:
-            return start
-        return calibrate(start, matching.totals, matching.method, bounds=matching.bounds, size=matching.size)
+        return start if self.calibration is None else calibrate(start, **self.calibration.keywords())

@@ -96,7 +96,7 @@ def _survey(analysis: Analysis) -> list[str]:
         frame, keywords["weight"] = f"{frame}.assign(**{{{survey.weight!r}: 1.0}})", repr(survey.weight)
     lines = ["survey = fp.Survey(", f"    {frame},", *(f"    {name}={value}," for name, value in keywords.items()), ")"]
     if design.calibration:
-        lines.append(f"survey = fp.calibrate(survey, {_written(vars(design.calibration))})")
+        lines.append(f"survey = fp.calibrate(survey, {_written(design.calibration.keywords())})")
     return [*lines, "print(survey.describe())", ""]
 
 

@@ -1,12 +1,16 @@
 """Asking for known totals to match the sample to."""
 
+import itertools
 import math
 
 import pandas as pd
 import streamlit as st
 
 from finpop_core.analysis.declared_design import Matching, Totals, totals_from_table
+from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
+from finpop_core.base.labels import text
+from finpop_core.design.totals import MOST_TOTALS
 from finpop_core.presenting.charts.weights import adjustments
 from pages.controls import uploads
 from pages.shell import display, state, widgets
@@ -24,22 +28,30 @@ def _is_amount(frame: pd.DataFrame, name: str) -> bool:
     return pd.api.types.is_numeric_dtype(frame[name]) and len(state.labels(frame, name)) > FEW_CODES
 
 
-def _typed(frame: pd.DataFrame, names: list[str], present: Totals, percent: bool) -> Totals:
+def _margins(frame: pd.DataFrame, names: list[str], crossed: tuple[str, ...]) -> dict[str, list[str]]:
+    """What needs totals, each with its categories. An amount has one total, whose category is empty."""
+    margins = {}
+    if crossed:
+        parts = [state.labels(frame, name) for name in crossed]
+        limits.at_most(math.prod(map(len, parts)), MOST_TOTALS, "combinations", "Cross fewer, or merge categories.")
+        margins[text(crossed)] = list(map(text, itertools.product(*parts)))
+    alone = (name for name in names if name not in crossed)
+    return margins | {name: [""] if _is_amount(frame, name) else state.labels(frame, name) for name in alone}
+
+
+def _typed(margins: dict[str, list[str]], present: Totals, percent: bool) -> Totals:
     totals, empty = Totals(), []
-    places = st.columns(min(max(len(names), 2), 3))
-    for at, name in enumerate(names):
-        given, labels = present.get(name), state.labels(frame, name)
+    places = st.columns(min(max(len(margins), 2), 3))
+    for at, (name, rows) in enumerate(margins.items()):
+        limits.at_most(len(rows), MOST_CATEGORIES, f"categories in '{name}'", "Upload its totals, or merge some.")
+        given, counted = present.get(name), f"{name}, {'% of' if percent else 'number in'} the population"
+        heading, known = (
+            f"Total of {name}" if rows == [""] else counted,
+            given if isinstance(given, dict) else {"": given},
+        )
         with places[at % len(places)]:
-            if _is_amount(frame, name):
-                heading, rows, defaults = f"Total of {name}", [""], [None if isinstance(given, dict) else given]
-            elif len(labels) > MOST_CATEGORIES:
-                raise InputError(
-                    f"'{name}' has over {MOST_CATEGORIES} categories.", "Upload its totals, or merge some."
-                )
-            else:
-                heading, rows = f"{name}, {'% of' if percent else 'number in'} the population", labels
-                defaults = [given.get(label) if isinstance(given, dict) else None for label in labels]
-            values = widgets.numbers(name, f"design.totals of {name}", rows, {heading: defaults})[heading].to_dict()
+            typed = widgets.numbers(name, f"design.totals of {name}", rows, {heading: list(map(known.get, rows))})
+        values = typed[heading].to_dict()
         empty += [f"{name}: {label}".removesuffix(": ") for label, value in values.items() if math.isnan(value)]
         totals[name] = values[""] if rows == [""] else values
     if empty:
@@ -47,29 +59,38 @@ def _typed(frame: pd.DataFrame, names: list[str], present: Totals, percent: bool
     return totals
 
 
-def _uploaded(frame: pd.DataFrame, names: list[str]) -> Totals:
-    rows = [
-        (name, label) for name in names for label in ([""] if _is_amount(frame, name) else state.labels(frame, name))
-    ]
-    template = pd.DataFrame(rows, columns=["column", "category"]).assign(total=None)
+def _uploaded(margins: dict[str, list[str]]) -> Totals:
+    rows = [(name, label, None) for name, labels in margins.items() for label in labels]
+    template = pd.DataFrame(rows, columns=["column", "category", "total"])
     table = uploads.side_table("known totals", "A table with a row for each total: column, category, total", template)
     if table is None:
         raise InputError("The totals are not loaded yet.", "Upload them, or type them.")
-    return totals_from_table(table, names)
+    return totals_from_table(table, list(margins))
 
 
-def ask(frame: pd.DataFrame, present: Matching | None, offered: set[str]) -> Matching | None:
+def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str, ...]]:
+    """The columns whose totals are known, and those among them that are crossed."""
+    helped = (
+        "From a census, say. One classification gives post-stratification; several give raking or calibration. "
+        "It works with no weights at all, as for a panel or a convenience sample."
+    )
+    with st.container(horizontal=True):
+        label, offered = "Columns whose totals you know", state.kinds(frame)["groups"]
+        names = widgets.several(label, offered, "design.matched", given.columns, placeholder="None", help=helped)
+        if len(classes := [name for name in names if not _is_amount(frame, name)]) < 2:
+            return names, ()
+        label, usual = "Known for each combination of", next(iter(given.crossed.values()), ())
+        helped = (
+            "A crossed margin: choose two or more, such as sex and age, if you know how many young women there are."
+        )
+        crossed = widgets.several(label, classes, "design.crossed", usual, placeholder="None: each alone", help=helped)
+    return names, tuple(crossed) if len(crossed) > 1 else ()
+
+
+def ask(frame: pd.DataFrame, present: Matching | None) -> Matching | None:
     """The calibration that the controls describe; None while no column is chosen."""
     given = present or Matching()
-    names = widgets.several(
-        "Columns whose totals you know",
-        [name for name in state.kinds(frame)["groups"] if name in offered],
-        "design.matched",
-        list(given.totals),
-        placeholder="None",
-        help="From a census, say. One classification gives post-stratification; several give raking or calibration. "
-        "It works with no weights at all, as for a panel or a convenience sample.",
-    )
+    names, crossed = _columns(frame, given)
     if not names:
         return None
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -88,10 +109,11 @@ def ask(frame: pd.DataFrame, present: Matching | None, offered: set[str]) -> Mat
                 widgets.number("Least multiple", "design.least", float(low), 0, 0.999, width=130),
                 widgets.number("Most", "design.most", float(high), 1.001, width=130),
             )
-    totals = _typed(frame, names, given.totals, percent) if source == "type" else _uploaded(frame, names)
+    margins = _margins(frame, names, crossed)
+    totals = _typed(margins, given.totals, percent) if source == "type" else _uploaded(margins)
     if percent and size is None:
         raise InputError("Percentages need the size of the population.", "Type it above them.")
-    return Matching(totals, method, bounds, size)
+    return Matching(totals, method, bounds, size, {text(crossed): crossed} if crossed else {})
 
 
 def effect() -> None:

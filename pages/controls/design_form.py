@@ -140,23 +140,15 @@ def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     return replace(design, fpc=widgets.toggle(label, "design.fpc", present.fpc, help=helped))
 
 
-def _offered(frame: pd.DataFrame) -> list[str]:
-    """Of very many columns, those where a design is usually found, unless the user asks for all."""
+def _offered() -> list[str]:
+    """The columns. If they are too many to list, those named like a part of a design come first."""
     profiles = state.analysis().stage().profiles
-    names = list(profiles)
-    if len(names) <= widgets.MOST_OPTIONS:
-        return names
-    helped = "Otherwise the lists hold the first and last hundred, and those named like a part of a design."
-    if widgets.toggle(f"List all {frame.shape[1]:,} columns below", "design.all columns", help=helped):
-        return names
-    chosen = (each for value in state.settings("design.").values() for each in by_stage(value) if isinstance(each, str))
-    kept = {*names[:100], *names[-100:], *state.analysis().design.columns, *chosen}
-    return [name for name in names if name in kept or profiles[name].technical]
+    return sorted(profiles, key=lambda name: len(profiles) > widgets.MOST_OPTIONS and not profiles[name].technical)
 
 
 def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
-    present, names = state.analysis().design, _offered(frame)
+    present, names = state.analysis().design, _offered()
     chosen = []
     for place, (role, (label, none, helped)) in zip(st.columns(3), ROLES.items(), strict=True):
         with place:
@@ -185,7 +177,7 @@ def ask(frame: pd.DataFrame) -> None:
     totals = st.expander("Match the sample to known totals (calibration)", present.calibration is not None)
     with totals:
         try:
-            design = replace(design, calibration=calibration_form.ask(frame, present.calibration, set(names)))
+            design = replace(design, calibration=calibration_form.ask(frame, present.calibration))
         except InputError as error:
             problems.append(error)
     _take_up(design, present, problems)
