@@ -6,7 +6,10 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.analysis.analysis import Job
+from finpop_core.analysis.declared_design import joint_from_table
+from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, NEEDS_JOINT
@@ -17,6 +20,7 @@ from finpop_core.questions.question import Question
 from pages.controls import question_picker, uploads
 from pages.shell import display, frame, state, widgets
 
+JOINT = "joint probabilities"
 ESTIMATORS = {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz-Thompson"}
 SUMMARISED = {"mean": "Mean", "total": "Total", "proportion": "Shares"}
 
@@ -46,16 +50,35 @@ def _per_group(role: str, labels: list[str], headings: list[str]) -> None:
     state.set_table(role, template if table is None else table)
 
 
+def level(key: str) -> float:
+    """The level of the intervals. An earlier release kept it as a fraction, under `key`.level."""
+    earlier = st.session_state.get(f"{key}.level")
+    usual = round(100 * earlier, 8) if isinstance(earlier, float) and 0 < earlier < 1 else 95.0
+    helped = "How often the interval should hold the truth: its confidence, or for a predictive one its probability."
+    percent = widgets.number("Level of the intervals (%)", f"{key}.percent level", usual, 1, 99.999, 1, help=helped)
+    return round(percent / 100, 10)
+
+
+def _joint(job: Job, survey: Survey) -> Job:
+    label = f"The chance that each two of the {survey.n:,} rows were both selected: a square table, in the rows' order"
+    if (table := uploads.side_table(f"{JOINT} file", label)) is None:
+        raise InputError("This variance needs the joint probabilities.", "Upload them under Advanced.")
+    state.set_table(JOINT, state.remember(joint_from_table, table, survey.n))
+    return replace(job, tables={"joint": JOINT})
+
+
 def direct(job: Job, survey: Survey, asked: Question) -> Job:
     """The direct method's job, with the variance formula and any known sizes of the groups."""
-    forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT}
+    forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT or survey.n <= limits.COLUMNS}
     form = widgets.choose("Variance formula of the direct method", forms, "options.variance", width=460)
     job = job if form == "design" else job.given(variance=form)
+    job = _joint(job, survey) if form in NEEDS_JOINT else job
     sized = asked.statistic in ("mean", "total", "proportion")
-    if sized and widgets.toggle("I know the true size of each group", "options.known_sizes"):
+    whose = "each group" if asked.groupings else "the population"
+    if sized and widgets.toggle(f"I know the true size of {whose}", "options.known_sizes"):
         job = job.given(estimator=widgets.choose("Estimator", ESTIMATORS, "options.estimator", width=460))
         _per_group("group sizes", layout(survey, asked)[0], [SIZE])
-        job = replace(job, tables={"domain_sizes": "group sizes"})
+        job = replace(job, tables={**job.tables, "domain_sizes": "group sizes"})
     return job
 
 
@@ -82,6 +105,7 @@ def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
 def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     labels, planned = layout(survey, asked)
     models = {key: name for key, name in MODELS.items() if key != "clustered" or survey.cluster}
+    models |= {} if survey.strata else {"stratified": "All units are alike"}
     helped = "The stratified (or exchangeable), clustered, ratio and regression models."
     modelled = asked.statistic in ("mean", "total")
     model = widgets.choose("Bayes linear model", models, "options.model", help=helped) if modelled else "stratified"
@@ -123,10 +147,12 @@ def uses_summaries() -> bool:
 
 def summaries() -> tuple[Question, Job]:
     """A few typed numbers per stratum, for Bayes linear estimation. The job has no prior yet."""
+    stratified = st.session_state.get("summary.strata", "All") not in ("All", "")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         statistic = widgets.choose("What to estimate", SUMMARISED, "summary.statistic", width=150)
         variable = widgets.words("Of what", "summary.variable", "value", width=200).strip() or "value"
-        strata = widgets.names("Strata", "summary.strata", ["All"]) or ["All"]
+        apart = widgets.toggle("Sampled in separate parts", "summary.stratified", stratified, help="Strata.")
+        strata = (widgets.names("The parts (strata)", "summary.strata", ["North", "South"]) if apart else []) or ["All"]
         counts = statistic == "proportion"
         categories = widgets.names("Categories", "summary.categories", ["Bus", "Car", "Bike"]) if counts else []
         by = "stratum" if len(strata) > 1 and widgets.toggle("For each stratum", "summary.by") else None

@@ -8,7 +8,7 @@ from finpop_core.analysis.analysis import Job
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.methods import domain_methods
+from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.predictive.estimator import affordable_draws
 from finpop_core.questions.question import Question
 from pages.controls import method_options, publishing, question_picker, standardising
@@ -27,13 +27,14 @@ def from_summaries() -> tuple[Question, dict[str, Job]]:
 
 
 def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
+    wanted, draws, seed = DRAWS, DRAWS, 1
     with st.container(horizontal=True):
-        levels = {0.8: "80%", 0.9: "90%", 0.95: "95%", 0.99: "99%"}
-        level = widgets.choose("Level of the intervals", levels, "question.level", 0.95)
-        helped = "Monte Carlo draws."
-        wanted = widgets.number("Simulated populations", "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
-        seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
-    draws = state.remember(affordable_draws, survey, asked) if wanted == DRAWS else wanted
+        level = method_options.level("question")
+        if any("draws" in METHODS[key].parameters for key in priors):
+            label, helped = "Simulated populations", "Monte Carlo draws."
+            wanted = widgets.number(label, "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
+            seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
+            draws = state.remember(affordable_draws, survey, asked) if wanted == DRAWS else wanted
     if draws < wanted:
         st.caption(f"With so many groups, {draws:,} populations are simulated. Type another number to insist on it.")
     jobs = {key: question_picker.job(key, asked, priors[key], level=level, draws=draws, seed=seed) for key in priors}
