@@ -18,6 +18,12 @@ from finpop_core.priors.checks import Condition
 from finpop_core.reading.findings import regrouped
 
 MOST_ROWS = 600
+# The session's key for the jobs that the visitor has cancelled.
+CANCELLED = "_cancelled"
+
+
+class Cancelled(InputError):
+    """There is no result because the visitor would not wait for it."""
 
 
 class Button(TypedDict, total=False):
@@ -87,8 +93,15 @@ def checklist(conditions: Iterable[Condition]) -> None:
 
 
 def problem(error: InputError, prefix: str = "") -> None:
-    """Bad input, with its cause and its remedy."""
-    st.error(escaped(f"{prefix}{error}"), icon=":material/error:")
+    """Bad input, with its cause and its remedy; or a cancelled job, with a way to start it again."""
+    if isinstance(error, Cancelled):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.text(str(error))
+            st.button(
+                "Start it again", f"_again {prefix}{error}", on_click=st.session_state.pop, args=(CANCELLED, None)
+            )
+    else:
+        st.error(escaped(f"{prefix}{error}"), icon=":material/error:")
 
 
 @contextmanager

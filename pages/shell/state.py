@@ -4,10 +4,10 @@ A session key of the form "page.name" is a setting: it is saved with the analysi
 """
 
 import re
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pandas as pd
@@ -25,7 +25,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.questions.results import Result
 from finpop_core.reading.codebook import Codebook
-from pages.shell import display
+from pages.shell import display, waiting
 from pages.shell.cache import Memo
 
 P = ParamSpec("P")
@@ -89,7 +89,7 @@ def switch_to(new: Analysis) -> None:
     """Make another analysis the present one. With other data, let go of everything computed from the old."""
     same = new.data is not None and new.data is analysis().data
     st.session_state["_analysis"] = replace(new, _derived=analysis()._derived if same else dict(new._derived))
-    for key in () if same else ("_memo", "_upload"):
+    for key in () if same else ("_memo", "_upload", display.CANCELLED):
         st.session_state.pop(key, None)
     set_settings(new.settings, clearing="")
 
@@ -103,11 +103,11 @@ def remember(function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwar
     return _memo().get((function, *arguments, keywords), lambda: function(*arguments, **keywords))
 
 
-def runner(progress: Callable[[float], None] | None = None) -> Callable[[Job], Result]:
+def runner() -> Callable[..., Result]:
     """Runs jobs on the present analysis without touching the session, as a download's thread must."""
     present, memo = analysis(), _memo()
 
-    def run_job(job: Job) -> Result:
+    def run_job(job: Job, progress: waiting.Progress | None = None) -> Result:
         first, keywords = present.call(job)
         watched = {"progress": progress} if progress and job.takes("progress") else {}
         result = memo.get((job.function, first, keywords), lambda: job.apply(first, keywords | watched))
@@ -123,21 +123,12 @@ def is_ready(job: Job) -> bool:
 
 
 def run(job: Job, doing: str = "Working") -> Result:
-    """A job's result, from the cache if it can be. Slow work shows its progress, and a doubted column its doubt."""
+    """A job's result, from the cache if it can be. Slow work can be cancelled, and a doubted column shows its doubt."""
     doubts(analysis().columns_of(job))
-    place, started = st.empty(), time.monotonic()
-    shown = started + 0.2
-
-    def progress(done: float) -> None:
-        nonlocal shown
-        if time.monotonic() > shown:
-            shown = time.monotonic() + 0.15
-            place.progress(min(done, 1.0), f"{doing}: {done:.0%}")
-
-    with place, nullcontext() if job.takes("progress") else st.spinner(f"{doing} ..."):
-        result = runner(progress)(job)
-    place.empty()
-    return result
+    cancelled, run_job = st.session_state.setdefault(display.CANCELLED, []), runner()
+    if job in cancelled and not is_ready(job):
+        raise display.Cancelled(f"{doing}: cancelled.")
+    return waiting.watched(partial(run_job, job), doing, partial(cancelled.append, job))
 
 
 def set_steps(steps: tuple[Step, ...]) -> None:

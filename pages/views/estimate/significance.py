@@ -18,6 +18,9 @@ _TESTS = {"mean": "equal_means", "median": "equal_means", "proportion": "associa
 def _show(section: str, job: Job) -> None:
     try:
         result = state.run(job, "Testing")
+    except display.Cancelled as error:
+        display.problem(error, section)
+        return
     except InputError as error:
         display.text(str(error), quiet=True)
         return
