@@ -1,71 +1,59 @@
-"""The Start page: the three ways in, and the examples."""
+"""The Start page: a way in for each kind of user, and examples for each."""
 
 import streamlit as st
 
 from pages.shell import frame, saving, state
 
+# For each example: its button, the page on which it opens, and what it is.
 EXAMPLES = {
     "wages": (
         "A gender wage gap",
-        "A synthetic survey of 1,000 workers. The true gap is 12%: does the sample find it?",
         "estimate",
+        "1,000 synthetic workers. The true gap is 12%: does the sample find it?",
     ),
-    "schools": (
-        "California schools",
-        "Real test scores of 200 schools, sampled by school type. Data: California Department of Education.",
-        "estimate",
+    "agency": (
+        "An agency's file",
+        "data",
+        "Synthetic, with labels, non-answers and replicate weights like a real one.",
     ),
-    "paper": (
-        "The paper's population",
-        "2,000 synthetic units in two strata and three unplanned groups, after Martínez-Ovando and others (2014).",
-        "estimate",
-    ),
-    "poverty": (
-        "Poverty by province",
-        "Synthetic incomes in 36 provinces, many with too few people sampled to stand alone.",
-        "small_areas",
-    ),
-    "pupils": (
-        "Pupils in schools",
-        "Synthetic scores, where large schools and keen pupils were more likely to be chosen.",
-        "small_areas",
-    ),
+    "schools": ("California schools", "estimate", "Real scores of 200 schools (California Department of Education)."),
+    "poverty": ("Poverty by province", "small_areas", "Synthetic incomes in 36 thinly sampled provinces, on a map."),
+    "workshop": ("A workshop in progress", "priors", "Three made-up experts, two rounds into a meeting about wages."),
+    "paper": ("The paper's population", "estimate", "2,000 synthetic units, after Martínez-Ovando and others (2014)."),
+    "pupils": ("Pupils in schools", "small_areas", "Synthetic scores, where keen pupils were likelier to be chosen."),
+}
+# For each user: where their own work begins, and their columns of examples.
+USERS: dict[str, tuple[str, str, list[tuple[str, ...]]]] = {
+    "I have a survey file": ("data", "Load your data", [("wages", "schools"), ("agency", "poverty")]),
+    "I gather experts' opinions": ("priors", "State a prior", [("workshop",)]),
+    "I teach, or learn": ("learn", "Open a lesson", [("paper", "pupils")]),
 }
 
 
 def open_example(name: str) -> None:
     saving.load_example(name)
-    frame.go_to(EXAMPLES[name][2])
+    frame.go_to(EXAMPLES[name][1])
 
 
-frame.begin(
-    "From a sample to the whole population", "Totals, means and shares for each group, and how sure you can be of them."
-)
+def offer(name: str) -> None:
+    title, _, description = EXAMPLES[name]
+    st.button(title, icon=":material/play_arrow:", type="primary", on_click=open_example, args=(name,), width="stretch")
+    st.caption(description)
+
+
+frame.begin("From a sample to the whole population", "Totals, means and shares, and how sure you can be of them.")
 
 if state.analysis().data is not None:
     frame.link("estimate", "Go on with the data that you have loaded")
 
-for column, (question, page, label) in zip(
-    st.columns(3),
-    (
-        ("I have a survey file", "data", "Load your data"),
-        ("I am gathering experts' opinions", "priors", "State a prior"),
-        ("I am teaching, or learning", "learn", "Open a lesson"),
-    ),
-    strict=True,
-):
-    with column.container(border=True, height="stretch"):
-        st.markdown(f"**{question}**")
+for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border=True), USERS.items(), strict=True):
+    with card:
+        st.header(user, anchor=False)
         frame.link(page, label)
+        st.write("Or see an example:")
+        for place, names in zip(st.columns(len(columns)), columns, strict=True):
+            with place:
+                for name in names:
+                    offer(name)
 
-st.header("Or see a finished example", anchor=False)
-cards = [*st.columns(3), *st.columns(3)]
-for card, (name, (title, description, _)) in zip(cards, EXAMPLES.items(), strict=False):
-    with card.container(border=True, height="stretch"):
-        st.button(
-            title, icon=":material/play_arrow:", type="primary", on_click=open_example, args=(name,), width="stretch"
-        )
-        st.write(description)
-with cards[-1].container(border=True, height="stretch"):
-    frame.link("report", "Open a saved analysis")
-    st.write("A .finpop file brings back the data, the priors and every setting.")
+frame.link("report", "Open a saved analysis (.finpop), with its data, priors and settings")

@@ -9,6 +9,7 @@ Example:
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from numbers import Real
 
@@ -16,18 +17,22 @@ import numpy as np
 import pandas as pd
 
 from finpop_core.about import ASSETS
-from finpop_core.analysis.analysis import Analysis, Design
+from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
 from finpop_core.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
+from finpop_core.design.replicates import Replicates
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.named import NamedPrior, Prior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.reading.outlines import read_outlines
+from finpop_core.reading.reader import read_table
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
+from finpop_core.teaching.agency_file import FAY, agency_file
 from finpop_core.teaching.synthetic_map import synthetic_map
+from finpop_core.workshop import example_meeting
 
 __all__ = ["paper", "paper_population", "paper_prior", "poverty", "pupils", "school_file", "schools", "wages"]
 
@@ -271,10 +276,33 @@ def pupils() -> Analysis:
     )
 
 
+@cache
+def agency() -> Analysis:
+    """A synthetic public-use file as it is read, with its non-answers still to be ruled on."""
+    table = read_table(agency_file())
+    replicates = Replicates([name for name in table.frame if name.startswith("REPWT")], "fay", FAY)
+    return Analysis(
+        "Synthetic agency file",
+        table.frame,
+        design=Design(weight="FINALWT", replicates=replicates),
+        settings={"question.variable": "LIFESAT", "question.statistic": "mean", "question.by": ["EDUC"]},
+        codebooks={SAMPLE: table.codebook},
+    )
+
+
+def workshop() -> Analysis:
+    """The wage survey, with a made-up meeting of three experts at the reveal of its second round."""
+    meeting = example_meeting()
+    shown = {"priors.view": "reveal", "priors.topic": meeting.topics[0].key, "priors.answering": ""}
+    return replace(wages(), meeting=meeting, settings=wages().settings | shown)
+
+
 EXAMPLES: dict[str, Callable[[], Analysis]] = {
     "wages": wages,
     "schools": schools,
     "paper": paper,
     "poverty": poverty,
     "pupils": pupils,
+    "agency": agency,
+    "workshop": workshop,
 }

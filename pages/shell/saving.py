@@ -95,16 +95,22 @@ def save() -> None:
     st.session_state["_before click"] = work
 
 
+def _own_meeting(work: Analysis) -> Meeting:
+    """An empty one in place of a meeting that came with an example."""
+    return Meeting() if work.meeting.synthetic and _EXAMPLE in work.settings else work.meeting
+
+
 def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
-    """Those that did not come with an example."""
+    """Those that did not come with an example, or from its meeting."""
     given = EXAMPLES[work.settings[_EXAMPLE]]().priors if work.settings.get(_EXAMPLE) in EXAMPLES else {}
-    return {name: named for name, named in work.priors.items() if named != given.get(name)}
+    shown = () if _own_meeting(work) is work.meeting else [topic.key for topic in work.meeting.topics]
+    return {name: named for name, named in work.priors.items() if named != given.get(name) and named.topic not in shown}
 
 
 def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True, last: bool = False) -> None:
     """Move on to other data. The user's own priors come along, and their own earlier work goes on the shelf."""
     old = state.snapshot()
-    own, met = _own_priors(old), old.meeting not in (Meeting(), new.meeting)
+    own, met = _own_priors(old), _own_meeting(old) not in (Meeting(), new.meeting)
     theirs = old.pins or (_EXAMPLE not in old.settings and old.data is not None)
     if set_aside and (theirs or ((own or met) and not keep_priors)):
         _shelf().put(old, last)
@@ -125,7 +131,9 @@ def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True
 def load_example(name: str) -> None:
     """For callbacks: put one of `EXAMPLES` in place of the present data."""
     example = EXAMPLES[name]()
-    replace_work(replace(example, settings={**example.settings, _EXAMPLE: name}))
+    # There is room for one meeting, so the example's puts the user's own on the shelf.
+    room = Meeting() in (example.meeting, _own_meeting(state.snapshot()))
+    replace_work(replace(example, settings={**example.settings, _EXAMPLE: name}), keep_priors=room)
 
 
 def _go_back(place: str) -> None:
@@ -133,7 +141,7 @@ def _go_back(place: str) -> None:
         if (earlier := _shelf().get(place)) is None:
             return
         now = state.snapshot()
-        if now.meeting != Meeting() and (earlier.meeting == Meeting() or earlier.meeting.key == now.meeting.key):
+        if _own_meeting(now) != Meeting() and (earlier.meeting == Meeting() or earlier.meeting.key == now.meeting.key):
             earlier = replace(earlier, meeting=now.meeting)
         _shelf().drop(place)
         replace_work(replace(earlier, priors={**_own_priors(now), **earlier.priors}), keep_priors=False, last=True)
