@@ -2,10 +2,12 @@
 
 import argparse
 import ipaddress
+import os
 import runpy
 import sys
 
 from finpop_core.about import HOME, __version__
+from finpop_core.analysis.autosave import hosted
 from finpop_core.base.errors import InputError
 
 
@@ -34,7 +36,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _start_workshop(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
-    from finpop_core.analysis.autosave import hosted
     from finpop_core.workshop import serving
 
     if hosted():
@@ -63,8 +64,13 @@ def main() -> None:
         _start_workshop(parser, options)
         # The dashboard shows the data and every answer, so no setting may open it to the room.
         sys.argv.append("--server.address=127.0.0.1")
+    # The welcome is hidden in config.toml because of its look-up, which server.py takes out.
+    os.environ.setdefault("STREAMLIT_LOGGER_HIDE_WELCOME_MESSAGE", "false")
+    if not hosted():
+        # Work that is on disk need not wait in memory for a browser that has gone.
+        os.environ.setdefault("STREAMLIT_SERVER_DISCONNECTED_SESSION_TTL", "120")
     # Running Streamlit's command in this process spares the first visitor a second import of NumPy, pandas and SciPy.
-    runpy.run_module("streamlit", run_name="__main__")
+    runpy.run_path(str(HOME / "pages" / "shell" / "server.py"), run_name="__main__")
 
 
 if __name__ == "__main__":
