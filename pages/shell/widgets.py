@@ -23,12 +23,11 @@ MOST_INPUT_ROWS = 12
 MOST_OPTIONS = 1000
 SHORTLIST = 200
 # Streamlit offers to "Add" text that is not in a list. In a shortened list that entry is a search.
-_SEARCH_STYLE = """<style>
-[role=listbox]:not([aria-label=Values]) [data-key=__creatable__] > * { display: none; }
-[role=listbox]:not([aria-label=Values]) [data-key=__creatable__]::after {
-  content: "Search the whole list"; padding-left: .8rem; font-weight: 600;
-}
-</style>"""
+_ADD = "[role=listbox]:not([aria-label=Values]) [data-key=__creatable__] > *"
+_SEARCH_STYLE = (
+    f"<style>{_ADD} {{ font-size: 0; }} "
+    f'{_ADD}::after {{ content: "Search the whole list"; font-size: .875rem; font-weight: 600; }}</style>'
+)
 
 
 class Look(TypedDict, total=False):
@@ -100,7 +99,9 @@ def _search(key: str, titles: Mapping[T, str], before: object) -> None:
         st.session_state[key] = list(dict.fromkeys([*before, *named])) if isinstance(before, list) else named[0]
     elif found:
         shown = "They" if len(found) <= SHORTLIST else f"The first {SHORTLIST}"
-        st.toast(escaped(f"{len(found):,} fit “{typed}”. {shown} are now at the top of the list."), duration="long")
+        st.toast(
+            escaped(f"{len(found):,} entries fit “{typed}”. {shown} are now at the top of the list."), duration="long"
+        )
     else:
         st.toast(escaped(f"Nothing in the list fits “{typed}”."))
 

@@ -179,8 +179,10 @@ class Visitor:
 
     def search(self, label, words):
         """Look for an option in a list that is too long to be shown whole."""
-        self.page.get_by_role("combobox", name=label).first.click()
-        self.page.get_by_role("combobox", name=label).first.fill(words)
+        box = self.page.get_by_role("combobox", name=label).first
+        box.click()
+        box.clear()
+        box.fill(words)
         self.page.locator("[role=option][data-key=__creatable__]").click()
         return self.settle()
 
