@@ -22,7 +22,9 @@ for section in ("Estimates", "Comparison", *significance.SECTIONS):
     state.record(section, ())
 
 survey = None
-if method_options.uses_summaries():
+# With a sample at hand, typed summaries are a rarity, and their switch is under Advanced.
+typed = state.analysis().data is None or st.session_state.get("question.source") == "summaries"
+if typed and method_options.uses_summaries():
     asked, jobs = request.from_summaries()
 else:
     prerequisites.survey()
@@ -32,22 +34,32 @@ else:
 found = results.run_all("Estimates", jobs)
 if not found:
     raise frame.Finished
-lead = leading((jobs[method], result) for method, result in found.items())
-opinion.conflicts(found.values())
-results.answer(lead, "estimate")
-if survey is not None and asked.groupings:
-    known = "known" if survey.known_sizes is not None else "taken from the weights"
-    st.caption(PLANNED.format(known) if lead.details["planned"] else UNPLANNED)
-results.chart_and_table(list(found.values()), "estimate")
-map_view.offer([lead, *(each for each in found.values() if each is not lead)], "estimate")
-opinion.show(found.values())
+jobs = {method: jobs[method] for method in found}
+lead, shown = leading((jobs[method], found[method]) for method in found), list(found.values())
+opinion.conflicts(shown)
+sentences, paired = st.container(gap="xsmall"), results.is_pair(lead)
+gap = sentences.container() if paired else None
+with sentences:
+    results.answer(lead, "estimate")
+left, right = st.columns(2) if paired else (st.container(), st.container())
+with left:
+    drawn = results.chart(shown, "estimate")
+    if survey is not None and asked.groupings:
+        known = "known" if survey.known_sizes is not None else "taken from the weights"
+        st.caption(PLANNED.format(known) if lead.details["planned"] else UNPLANNED)
+with right:
+    compared = results.comparison(jobs, lead, gap) if paired else []
+map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
+results.table(shown, "estimate", *drawn)
+opinion.show(shown)
 
-simulated = [result for result in found.values() if result.draws is not None]
+simulated = [result for result in shown if result.draws is not None]
 if survey is not None and asked.groupings:
     significance.show(asked, jobs, lead)
-if len(lead.table) > 1:
+if compared or (len(lead.table) > 1 and not paired):
     st.header("Compare two groups", anchor=False)
-    results.comparison({method: jobs[method] for method in found}, lead)
+    if compared := compared or results.comparison(jobs, lead):
+        results.comparison_table(compared)
 if simulated:
     st.header("Predictive distributions", anchor=False)
     results.distributions(simulated[0])

@@ -37,7 +37,7 @@ def open_example(name: str) -> None:
 
 def offer(name: str) -> None:
     title, _, description = EXAMPLES[name]
-    st.button(title, icon=":material/play_arrow:", type="primary", on_click=open_example, args=(name,), width="stretch")
+    st.button(title, icon=":material/play_arrow:", on_click=open_example, args=(name,), width="stretch")
     st.caption(description)
 
 
@@ -49,7 +49,7 @@ if state.analysis().data is not None:
 for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border=True), USERS.items(), strict=True):
     with card:
         st.header(user, anchor=False)
-        frame.link(page, label)
+        st.button(label, icon=":material/arrow_forward:", type="primary", on_click=frame.go_to, args=(page,))
         st.write("Or see an example:")
         for place, names in zip(st.columns(len(columns)), columns, strict=True):
             with place:

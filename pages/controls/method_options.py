@@ -145,14 +145,21 @@ def uses_summaries() -> bool:
     return widgets.switch("Where the numbers come from", sources, "question.source") == "summaries"
 
 
+def _strata() -> list[str]:
+    """The names of the strata, which are asked for only once the user says that there are some."""
+    if str(st.session_state.get("summary.strata", "")).strip() not in ("", "All"):
+        return widgets.names("The parts (strata)", "summary.strata", []) or ["All"]
+    named, helped = {"summary.strata": "Part 1, Part 2"}, "Strata: parts such as regions, each with its own figures."
+    st.button("It was sampled in separate parts", help=helped, on_click=st.session_state.update, args=(named,))
+    return ["All"]
+
+
 def summaries() -> tuple[Question, Job]:
     """A few typed numbers per stratum, for Bayes linear estimation. The job has no prior yet."""
-    stratified = st.session_state.get("summary.strata", "All") not in ("All", "")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         statistic = widgets.choose("What to estimate", SUMMARISED, "summary.statistic", width=150)
         variable = widgets.words("Of what", "summary.variable", "value", width=200).strip() or "value"
-        apart = widgets.toggle("Sampled in separate parts", "summary.stratified", stratified, help="Strata.")
-        strata = (widgets.names("The parts (strata)", "summary.strata", ["North", "South"]) if apart else []) or ["All"]
+        strata = _strata()
         counts = statistic == "proportion"
         categories = widgets.names("Categories", "summary.categories", ["Bus", "Car", "Bike"]) if counts else []
         by = "stratum" if len(strata) > 1 and widgets.toggle("For each stratum", "summary.by") else None

@@ -70,7 +70,7 @@ def _takes_up(work: Analysis) -> bool:
 def _adopt_sample(name: str, table: Table, again: bool) -> None:
     """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
-    fresh = Analysis(name, table.frame, table.detected, lasting_notes(table), codebooks={SAMPLE: table.codebook})
+    fresh = Analysis(name, table.frame, dict(table.detected), lasting_notes(table), codebooks={SAMPLE: table.codebook})
     new = replace(present, name=name, data=fresh.data, reading=fresh.reading, reading_notes=fresh.reading_notes)
     new = replace(new, codebooks=present.codebooks | fresh.codebooks, _derived={})
     # The same file, or the data of an analysis that was saved without them, takes up the work so far.

@@ -51,6 +51,7 @@ def from_sample(survey: Survey) -> tuple[Question, dict[str, Job]]:
         priors = question_picker.priors(methods, asked)
         helped = "Interval level, simulation, variance formulas and known group sizes."
         with st.popover("Advanced", icon=":material/settings:", help=helped), st.container(width=600):
+            method_options.uses_summaries()
             jobs = _advanced(survey, asked, priors)
         helped = "An overall row, standardised rates, and what may be published."
         with st.popover("Table options", help=helped), st.container(width=560):

@@ -5,13 +5,16 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job, leading
 from finpop_core.base.errors import InputError
+from finpop_core.base.labels import MISSING
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
+from finpop_core.estimators.overall import ALL
 from finpop_core.presenting import exports
 from finpop_core.presenting.charts import estimates
 from finpop_core.presenting.sentences import comparison_in_words, headline, readable, side_by_side
@@ -55,6 +58,13 @@ def chart_and_table(
     results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: DeltaGenerator | None = None
 ) -> None:
     """The methods side by side, with their notes and downloads. `tools` is a place for the choice of order."""
+    table(results, key, *chart(results, key, truth, tools))
+
+
+def chart(
+    results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: DeltaGenerator | None = None
+) -> tuple[go.Figure, str]:
+    """Draw each method's intervals. Returns the figure, and the order of its groups."""
     count, order = len(results[0].table), "table"
     if count > 6:
         orders = {
@@ -66,8 +76,13 @@ def chart_and_table(
     display.chart(figure, key)
     if any(result.table["flag"].any() for result in results):
         st.caption("A hollow mark carries a caution, explained below the table.")
-    table = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
-    display.table(table.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
+    return figure, order
+
+
+def table(results: Sequence[Result], key: str, figure: go.Figure, order: str) -> None:
+    """What goes below a `chart`: its numbers, notes and downloads."""
+    cells = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
+    display.table(cells.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
     display.notes(merged_notes(results))
     with st.expander("Standard errors and other details"):
         for result in results:
@@ -76,16 +91,27 @@ def chart_and_table(
     display.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
 
 
-def comparison(jobs: dict[str, Job], lead: Result) -> None:
-    """Two of the groups against each other, by each method."""
+def is_pair(result: Result) -> bool:
+    """Whether there are just two groups, whose comparison is then the likeliest question."""
+    others = {MISSING, *[ALL] * ("overall" in result.details)}
+    return bool(result.question.groupings) and sum(label not in others for label in result.labels) == 2
+
+
+def comparison(jobs: dict[str, Job], lead: Result, words: DeltaGenerator | None = None) -> list[Result]:
+    """Two of the groups against each other, by each method. `words` is another place for the sentence."""
     chosen = question_picker.comparison(lead)
     compared = run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
-    if not (found := list(compared.values())):
-        return
-    display.answer(*comparison_in_words(leading((jobs[method], result) for method, result in compared.items())))
-    display.chart(estimates.comparison(found), "comparison")
-    table = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
-    display.table(table.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
+    if found := list(compared.values()):
+        with words or nullcontext():
+            display.answer(" ".join(comparison_in_words(leading((jobs[key], compared[key]) for key in compared))))
+        display.chart(state.remember(estimates.comparison, found), "comparison")
+    return found
+
+
+def comparison_table(found: list[Result]) -> None:
+    """The figures behind a `comparison`."""
+    cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
+    display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
     display.notes(note for each in found for note in each.notes if "divides" in note or "independent" in note)
     display.downloads(exports.stacked(found), "finpop-comparison")
 
@@ -106,5 +132,5 @@ def distributions(result: Result) -> None:
 
 def sizes(job: Job) -> None:
     """The estimated size of each group."""
-    table = state.remember(readable, state.run(job)).filter(regex="Group|Sampled|Estimate|Lower|Upper")
-    display.table(table.rename(columns={"Estimate": "In the population"}), "The groups' sizes")
+    cells = state.remember(readable, state.run(job)).filter(regex="Group|Sampled|Estimate|Lower|Upper")
+    display.table(cells.rename(columns={"Estimate": "In the population"}), "The groups' sizes")
