@@ -183,7 +183,7 @@ def test_the_report_has_every_part_and_no_markup_of_the_users(analysis):
         "seed = 9",
         "Rao and Wu",
         "numpy",
-        "The conclusion",
+        "conclusion",
     ):
         assert words in body
     for markup in ("<b>x", "<i>wage", "<u>survey", "<script>alert", "</script>'''", "Not computed"):

@@ -29,7 +29,7 @@ def test_an_uploaded_sample_gives_direct_and_predictive_means_side_by_side(visit
     assert figures(table["No"][PREDICTIVE]) == pytest.approx([634, 604, 663], abs=1.5)
     saved = pd.read_csv(io.BytesIO(user.download("Table (CSV)")))
     assert saved.loc[0, ["estimate", "se"]].tolist() == pytest.approx([633.734911659413, 15.334770976045])
-    user.go("Sensitivity").go("Data").go("Estimate").sees("Mean api00 for awards = No is 634")
+    user.go("Data").go("Estimate").sees("Mean api00 for awards = No is 634")
 
 
 def test_sizes_can_be_typed_pasted_or_uploaded_and_bad_files_change_nothing(visit):
@@ -70,3 +70,29 @@ def test_a_file_with_too_many_columns_is_read_in_part_and_joined_by_a_chosen_key
     user.choose("Key in the other file", "who").click("Join").sees("more than one row where 'who' is '3'")
     user.upload("Join another file", csv("more.csv", "who,pay\n1,10\n3,30\n")).sees("more.csv has 2 rows")
     user.click("Join").sees("2 of 3 rows matched").sees("A sample of 3 units")
+
+
+def test_a_long_list_is_searched_by_name_and_label(visit):
+    frame = pd.DataFrame({"weight": 5.0, **{f"v{at}": [at + 0.5, at + 1.0, at + 1.5] for at in range(1100)}})
+    labels = {"v900": "Hours of sleep", "v950": "Hours of work"}
+    frame.to_stata(file := io.BytesIO(), write_index=False, variable_labels=labels)
+    user = visit("data").upload("Your sample", csv("wide.dta", file.getvalue())).go("Estimate")
+    user.search("Of which variable", "v300").sees("Mean v300 is 301")
+    user.search("Of which variable", "SLEEP hours").sees("“Hours of sleep” is 901")
+    user.search("Of which variable", "hours").page.get_by_text("2 entries fit “hours”").wait_for()
+    user.sees("“Hours of sleep” is 901").choose("Of which variable", "v950").sees("“Hours of work” is 951")
+    user.search("For each group of", "v1099").sees("for v1099 = 1099.5")
+
+
+def test_the_wage_gap_is_on_the_first_screen_and_a_slow_estimate_can_be_cancelled(visit):
+    user = visit().click("A gender wage gap").sees("The gap in mean wage")
+    for shown in (user.page.get_by_text("The gap in mean wage"), user.page.get_by_test_id("stPlotlyChart").nth(1)):
+        assert (box := shown.first.bounding_box())["y"] + box["height"] <= 720
+    user.choose("For each group of", "age").click("Advanced")
+    user.page.get_by_role("spinbutton", name="Simulated populations").fill("200000")
+    user.page.keyboard.press("Enter")
+    user.page.keyboard.press("Escape")
+    user.click("Cancel").sees("Predictive: cancelled.")
+    assert list(user.table("Estimates and intervals")["Men / 30"])[:3] == ["Group", "Sampled", DIRECT]
+    user.control("Start it again").click()
+    user.click("Cancel").sees("Predictive: cancelled.")
