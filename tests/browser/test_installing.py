@@ -9,12 +9,12 @@ import venv
 from pathlib import Path
 
 import psutil
-import pytest
 
 from tests.browser.driving import ROOT, Server
 from tests.browser.prior_steps import Phone, with_workshop
 
-SOURCES = ("finpop_core", "pages", "assets", ".streamlit", "app.py", "pyproject.toml", "requirements.txt", "README.md")
+FOLDERS = ("finpop_core", "pages", "assets", ".streamlit")
+FILES = ("app.py", "pyproject.toml", "requirements.txt", "README.md", ".gitignore")
 
 
 def run(*command, **options):
@@ -23,8 +23,8 @@ def run(*command, **options):
 
 def repository(folder):
     folder.mkdir()
-    for name in SOURCES:
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
+    for name in (*FOLDERS, *FILES):
+        (shutil.copytree if name in FOLDERS else shutil.copy)(ROOT / name, folder / name)
     for step in (
         ["init"],
         ["add", "."],
@@ -34,28 +34,30 @@ def repository(folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_finpop_serves_the_dashboard_and_the_answering_app_on_loopback(visit, tmp_path, source):
-    if source == "wheel":
-        run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT)
-    package = next(tmp_path.glob("*.whl")) if source == "wheel" else repository(tmp_path / "repository")
-    venv.create(tmp_path / "env")
-    scripts = tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin")
+def installed(package, folder):
+    """Install into a new environment. Returns its folders of scripts and of packages, and the files of finpop's."""
+    venv.create(folder)
+    scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     python = shutil.which("python", path=scripts)
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", package)
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-compile", package)
     site = Path(run(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").strip())
+    files = (path for name in ("core", "dashboard") for path in (site / f"finpop_{name}").rglob("*") if path.is_file())
+    return scripts, site, {path.relative_to(site): path.read_bytes() for path in files}
+
+
+def test_a_wheel_and_a_git_url_install_one_finpop_which_serves_both_apps_on_loopback(visit, tmp_path):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT)
+    scripts, site, files = installed(next(tmp_path.glob("*.whl")), tmp_path / "from wheel")
+    other_scripts, _, other_files = installed(repository(tmp_path / "repository"), tmp_path / "from git")
+    assert other_files == files and shutil.which("finpop", path=other_scripts)
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"finpop_core", "finpop_dashboard"}
     # The dependencies are borrowed from the tests' own environment, in which finpop itself is not installed.
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     (tmp_path / "pages.py").write_text("raise SystemExit('the working folder shadowed the dashboard')")
     with Server(tmp_path / "home", with_workshop(shutil.which("finpop", path=scripts)), tmp_path) as server:
         user = visit(at=server)
-        assert (
-            user.page.get_by_role("button", name="California schools").evaluate(
-                "b => getComputedStyle(b).backgroundColor"
-            )
-            == "rgb(11, 106, 162)"
-        )
+        colour = user.control("Load your data").evaluate("button => getComputedStyle(button).backgroundColor")
+        assert colour == "rgb(11, 106, 162)"
         user.click("California schools").sees("Mean api00 for awards = No is 634")
         assert b"Data and design" in user.go("Report").download("Report (HTML)")
         user.go("Priors").click("See an example meeting").click("Open round 3").click("Make the experts' links")

@@ -1,4 +1,4 @@
-"""From an agency's file to its own figure in ten actions or fewer. Each upload, click, choice or entry is one."""
+"""From an agency's file to its own figures in ten actions or fewer. Each upload, click, choice or entry is one."""
 
 import io
 
@@ -14,48 +14,55 @@ def variable(name):
     return "choose", "Of which variable", name
 
 
+# For each file: what the Data page must say of it, then the actions, among which a text names a figure to check.
 JOURNEYS = {
-    "mean TOTALDOL": ("recs_2015.rda", GO, variable("TOTALDOL")),
-    "mean AGE": ("lou_pums_microdata.rda", GO),
-    "mean INDFMPIR": ("DEMO_J.csv", GO, variable("INDFMPIR")),
-    "mean BPXSY1 where RIDAGEYR >= 18": (
-        "DEMO_J.csv",
-        ("upload", "Join another file", "BPX_J.csv"),
-        ("click", "Restrict to a subpopulation"),
-        ("choose", "Condition", "at least"),
-        ("type", "This value", 18),
-        ("click", "Apply"),
-        GO,
-        variable("BPXSY1"),
+    "energy": (
+        ("recs_2015.rda", "96 replicate weights, BRRWT1 to BRRWT96 (Fay's"),
+        *(GO, variable("TOTALDOL"), "mean TOTALDOL"),
+        *(SHARE, variable("Urbanicity"), ("choose", "Which category", "Urban Area"), "share Urbanicity = Urban Area"),
     ),
-    "mean V201507x, negative codes missing": ("anes_2020_stata_example.dta", GO, MISSING),
-    "share V201101 = 1, negative codes missing": (
-        "anes_2020_stata_example.dta",
-        MISSING,
-        GO,
-        SHARE,
-        variable("V201101"),
+    "community": (("lou_pums_microdata.rda", "PWGTP1 to PWGTP80 (successive differences)"), GO, "mean AGE"),
+    "health": (("DEMO_J.csv", "550 rows have a weight of zero"), GO, variable("INDFMPIR"), "mean INDFMPIR"),
+    "health, joined": (
+        ("DEMO_J.csv", "weighted by WTMEC2YR"),
+        ("upload", "Join another file", "BPX_J.csv"),
+        *(("click", "Restrict to a subpopulation"), ("choose", "Condition", "at least"), ("type", "This value", 18)),
+        *(("click", "Apply"), GO, variable("BPXSY1"), "mean BPXSY1 where RIDAGEYR >= 18"),
+    ),
+    "election": (
+        ("anes_2020_stata_example.dta", "101 clusters"),
+        *(GO, MISSING, "mean V201507x, negative codes missing"),
+        *(SHARE, variable("V201101"), "share V201101 = 1, negative codes missing"),
     ),
 }
 
 
-@pytest.mark.parametrize("statistic", JOURNEYS)
-def test_a_public_file_gives_the_agencys_figure(visit, reference, statistic):
-    folder, (name, *actions) = reference / "public", JOURNEYS[statistic]
-    assert 1 + len(actions) <= MOST_ACTIONS
-    user = visit("data").upload("Your sample", folder / name).sees("Filled in from the file")
+def assert_figures(user, estimate, se):
+    """The downloaded table's first direct row has these figures, and its first predictive row nearly so."""
+    table = pd.read_csv(io.BytesIO(user.download("Table (CSV)")))
+    direct, predicted = (part.iloc[0] for _, part in table.groupby("method", sort=False))
+    assert (direct["estimate"], direct["se"]) == pytest.approx((estimate, se), rel=1e-8)
+    assert predicted["estimate"] == pytest.approx(estimate, abs=0.05 * se)
+    assert predicted["se"] == pytest.approx(se, rel=0.05)
+
+
+@pytest.mark.parametrize("survey", JOURNEYS)
+def test_a_public_file_gives_the_agencys_figures(visit, reference, survey):
+    folder, ((name, said), *steps) = reference / "public", JOURNEYS[survey]
+    expected = pd.read_csv(folder / "expected.csv").set_index("statistic")[["estimate", "se"]]
+    assert 1 + sum(isinstance(step, tuple) for step in steps) <= MOST_ACTIONS
+    user = visit("data").upload("Your sample", folder / name).sees("Filled in from the file").sees(said)
     assert user.page.locator(".fp-notes > li").count() <= 8
     assert user.page.get_by_role("combobox", name="How many each row").bounding_box()["y"] < 680
-    for action, *given in actions:
-        if action == "upload":
-            user.upload(given[0], folder / given[1]).sees("8,704 of 9,254 rows matched")
+    for step in steps:
+        if isinstance(step, str):
+            assert_figures(user, *expected.loc[step])
+        elif step[0] == "upload":
+            user.upload(step[1], folder / step[2]).sees("8,704 of 9,254 rows matched")
         else:
-            getattr(user, action)(*given)
-        if (action, *given) == GO:
+            getattr(user, step[0])(*step[1:])
+        if step == GO:
             user.sees("95% confidence")
-    found = pd.read_csv(io.BytesIO(user.download("Table (CSV)"))).loc[0, ["estimate", "se"]]
-    expected = pd.read_csv(folder / "expected.csv").set_index("statistic").loc[statistic, ["estimate", "se"]]
-    assert found.tolist() == pytest.approx(expected.tolist(), rel=1e-8)
 
 
 def test_a_sas_file_takes_its_labels_from_its_catalogue(visit, reference):
