@@ -37,10 +37,7 @@ if not found:
 jobs = {method: jobs[method] for method in found}
 lead, shown = leading((jobs[method], found[method]) for method in found), list(found.values())
 opinion.conflicts(shown)
-sentences, paired = st.container(gap="xsmall"), results.is_pair(lead)
-gap = sentences.container() if paired else None
-with sentences:
-    results.answer(lead, "estimate")
+sentences, paired, gap = st.container(), results.is_pair(lead), list[str]()
 left, right = st.columns(2) if paired else (st.container(), st.container())
 with left:
     drawn = results.chart(shown, "estimate")
@@ -48,7 +45,9 @@ with left:
         known = "known" if survey.known_sizes is not None else "taken from the weights"
         st.caption(PLANNED.format(known) if lead.details["planned"] else UNPLANNED)
 with right:
-    compared = results.comparison(jobs, lead, gap) if paired else []
+    compared = results.comparison(jobs, lead, gap.append) if paired else []
+with sentences:
+    results.answer(lead, "estimate", *gap)
 map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
 results.table(shown, "estimate", *drawn)
 opinion.show(shown)

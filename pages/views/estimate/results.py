@@ -1,6 +1,6 @@
 """Views of estimates that several pages share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -41,17 +41,17 @@ def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
     return found
 
 
-def answer(lead: Result, key: str) -> None:
-    """The headline: every group if there are few, otherwise the one that the user picks."""
+def answer(lead: Result, key: str, *opening: str) -> None:
+    """The headline, after any `opening`: every group if there are few, otherwise the one that the user picks."""
     every = [headline(lead, row) for row in range(len(lead.table))] if len(lead.table) <= MOST_SENTENCES else []
-    if len(every) == 1 or 0 < sum(map(len, every)) <= MOST_LETTERS:
-        display.answer(*every)
+    if len(every) == 1 or (every and sum(map(len, [*opening, *every])) <= MOST_LETTERS):
+        display.answer(*opening, *every)
         return
     sentence, picker = st.columns([3, 1], vertical_alignment="center")
     with picker:
         label = widgets.choose("In words, for", lead.labels, f"{key}.spoken")
     with sentence:
-        display.answer(headline(lead, lead.labels.index(label)))
+        display.answer(*opening, headline(lead, lead.labels.index(label)))
 
 
 def chart_and_table(
@@ -97,13 +97,12 @@ def is_pair(result: Result) -> bool:
     return bool(result.question.groupings) and sum(label not in others for label in result.labels) == 2
 
 
-def comparison(jobs: dict[str, Job], lead: Result, words: DeltaGenerator | None = None) -> list[Result]:
-    """Two of the groups against each other, by each method. `words` is another place for the sentence."""
+def comparison(jobs: dict[str, Job], lead: Result, say: Callable[[str], None] = display.answer) -> list[Result]:
+    """Two of the groups against each other, by each method. `say` gets the sentence."""
     chosen = question_picker.comparison(lead)
     compared = run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
     if found := list(compared.values()):
-        with words or nullcontext():
-            display.answer(" ".join(comparison_in_words(leading((jobs[key], compared[key]) for key in compared))))
+        say(" ".join(comparison_in_words(leading((jobs[method], compared[method]) for method in compared))))
         display.chart(state.remember(estimates.comparison, found), "comparison")
     return found
 
