@@ -1,16 +1,39 @@
 """How every study calls a method again and again."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from types import UnionType
 from typing import TypeVar
 
+import pandas as pd
+
+from finpop_core.base import columns, limits
+from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.methods import method_named
-from finpop_core.questions.question import Question
+from finpop_core.questions.question import By, Question
 from finpop_core.questions.results import Result
 
 T = TypeVar("T")
 Progress = Callable[[float], object] | None
+MOST_GROUPS = 60
+
+
+def require(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse an argument of the wrong kind. `wanted` says in words what would do."""
+    if not isinstance(value, kind) or isinstance(value, bool) or (isinstance(value, float) and pd.isna(value)):
+        shown = repr(value)[:40] if pd.api.types.is_scalar(value) else f"a {type(value).__name__}"
+        raise InputError(f"The {name} cannot be {shown}.", f"Give {wanted}.")
+
+
+def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
+    """Hold a trajectory or a sweep to `MOST_GROUPS`. The strata themselves cost no more than the whole, and pass."""
+    frame, strata = (data.frame, data.strata) if isinstance(data, Survey) else (data, strata)
+    names = Question(by=by, statistic="size").groupings
+    if isinstance(frame, pd.DataFrame) and set(names) - {strata}:
+        groups = frame.groupby([columns.column(frame, name) for name in names], observed=True, dropna=False).ngroups
+        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
+        limits.at_most(groups, MOST_GROUPS, "groups for a study that estimates them again and again", remedy)
 
 
 class Call:
@@ -22,6 +45,11 @@ class Call:
     def __init__(self, method: str, question: Question, stated: Mapping[str, object], **offered: object) -> None:
         self.method, self.question, self.keywords = method_named(method), question, {**offered, **stated}
         self.method.check_options(stated)
+        for name, fixed in self.method.fixed.items():
+            if stated.get(name, fixed) != fixed:
+                raise InputError(f"{self.method.label} has the {name} '{fixed}'.", "Leave it out.")
+        limits.whole_number("number of draws", offered["draws"], 2, limits.DRAWS)
+        limits.check_seed(offered["seed"])
 
     def on(self, data: Survey | Summary, **changed: object) -> Result:
         return self.method.run(data, self.question, **{**self.keywords, **changed})
@@ -29,6 +57,8 @@ class Call:
 
 def reporting(items: Collection[T], progress: Progress) -> Iterator[T]:
     """The items one by one, with the share that is done reported after each."""
+    if not (progress is None or callable(progress)):
+        raise InputError("The progress cannot be reported to that.", "Give a function of one number, or None.")
     for done, item in enumerate(items, 1):
         yield item
         if progress:

@@ -1,5 +1,7 @@
 """Looking forward: what more sample would buy, and where to put it."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -16,10 +18,13 @@ from finpop_core.priors.moments import RegressionPrior
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result
+from finpop_core.studies.calling import require
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}
 ASSUMED = Note("The forecast assumes that new units vary as the present ones do, and that clusters keep their size.")
+# How much of the present interval's widening a plan keeps. From simulated pilots: see `Forecast.margin`.
+LASTING = 0.75
 
 
 def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
@@ -60,7 +65,7 @@ class Forecast:
     """
 
     def __init__(self, sample: Sample, present: Result, row: int, prior: Prior | None, method: str) -> None:
-        survey, line, spread = sample.survey, present.table.iloc[row], present.uncertainty()
+        survey, line = sample.survey, present.table.iloc[row]
         self.survey, self.level, self.estimate = survey, present.level, line["estimate"]
         self.now = float(max(line["upper"] - line["estimate"], line["estimate"] - line["lower"]))
         if np.isnan(self.now):
@@ -76,7 +81,7 @@ class Forecast:
         sizes = np.where(survey.fraction > 0, divide(survey.sampled, survey.fraction), sizes)
         self.most = np.maximum(np.rint(sizes), survey.sampled)
         self._variance = (lambda _, ratio: ratio) if prior is None else FORECASTS[method](sample, prior, row)
-        self._df = np.broadcast_to(spread.df, len(spread.se))[row] if spread.draws is None else sample.groups.df[domain]
+        self._lasting = 0 if sample.shown else LASTING
         self._direct_now = self._direct(survey.sampled)
         self._scale = divide(line["se"] ** 2 or self._direct_now, self._variance(np.ones(len(sizes)), 1.0), 0)
         self._excess = float(divide(self.now, self._usual(survey.sampled), 1))
@@ -88,12 +93,18 @@ class Forecast:
     def _usual(self, sizes: np.ndarray) -> float:
         ratio = float(divide(self._direct(sizes), self._direct_now, 1))
         variance = self._scale * self._variance(sizes / self.survey.sampled, max(ratio, 1e-12))
-        df = min((self._df + 1) * sizes.sum() / self.survey.n - 1, 1e15)
-        return float(special.stdtrit(df, (1 + self.level) / 2) * np.sqrt(variance)) if ratio > 1e-12 else 0.0
+        return float(special.ndtri((1 + self.level) / 2) * np.sqrt(variance)) if ratio > 1e-12 else 0.0
 
     def margin(self, sizes: np.ndarray) -> float:
-        """What widened the present interval fades as the square root of the sample."""
-        return float(self._usual(sizes) * (1 + (self._excess - 1) * np.sqrt(self.survey.n / sizes.sum())))
+        """The normal margin, and an allowance for how poorly the present sample knows its own variance.
+
+        Few degrees of freedom and skewness widen the present interval because its variance is likely to be too low.
+        A plan rests on that same variance, so it keeps most of the widening, as Stein's two-stage rule keeps the
+        pilot's t. The rest fades as the square root of the sample. For a share all of it does: its lopsided limits
+        say little of its variance.
+        """
+        kept = self._lasting + (1 - self._lasting) * np.sqrt(self.survey.n / sizes.sum())
+        return float(self._usual(sizes) * (1 + (self._excess - 1) * kept))
 
     def plan(self, shares: np.ndarray, margin: float) -> np.ndarray:
         """The smallest sample, allocated by `shares`, that reaches `margin`."""
@@ -164,6 +175,9 @@ def look_ahead(
         True
     """
     one_of("statistic for planning", statistic, ("mean", "total", "proportion", "size", "ratio"))
+    require("target margin", margin, Real | None, "a positive number")
+    require("power", power, Real, "a number from 0 to 1")
+    require("survey", survey, Survey, "a Survey")
     if (margin is not None and not margin > 0) or not 0 <= power <= 1:
         raise InputError("The target margin must be positive, and the power from 0 to 1.", "Change whichever is not.")
     question, method = Question(variable, by, statistic, denominator, category), _method_for(prior, statistic, method)

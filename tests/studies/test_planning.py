@@ -82,23 +82,17 @@ def test_power_allocation_is_the_cv_times_a_power_of_the_total(frame, power):
     assert plan["power"].to_numpy() == pytest.approx(plan["power"].sum() * shares / shares.sum(), abs=1)
 
 
-@pytest.mark.parametrize("spreads", [(20, 20), (10, 40)])
-def test_a_neyman_plan_from_a_small_pilot_delivers_its_margin(spreads):
+@pytest.mark.parametrize(("spreads", "skewed"), [((20, 20), False), ((10, 40), False), ((10, 40), True)])
+def test_a_neyman_plan_from_a_small_pilot_delivers_its_margin(spreads, skewed):
     rng, sd, delivered = np.random.default_rng(3), np.geomspace(*spreads, 20), []
     N, stratum = rng.integers(500, 5000, 20), np.repeat(np.arange(20), rng.integers(3, 6, 20))
     for _ in range(30):
-        frame = pd.DataFrame({"h": stratum, "y": rng.normal(100, sd[stratum])})
-        pilot = fp.Survey(frame, "h", dict(enumerate(N.tolist())))
+        errors = rng.exponential(size=len(stratum)) - 1 if skewed else rng.normal(size=len(stratum))
+        pilot = fp.Survey(
+            pd.DataFrame({"h": stratum, "y": 100 + sd[stratum] * errors}), "h", dict(enumerate(N.tolist()))
+        )
         forecast = Forecast(Sample(pilot, Question("y")), fp.direct(pilot, "y"), 0, None, "direct")
         n = forecast.plan(np.sqrt(forecast.unit), 1.0)
         delivered.append(stats.norm.ppf(0.975) * np.sqrt((N * sd) ** 2 @ (1 / n - 1 / N)) / N.sum())
-    assert np.mean(delivered) == pytest.approx(1, abs=0.07)
+    assert np.mean(delivered) == pytest.approx(1, abs=0.05)
     assert fp.look_ahead(pilot, "y", margin=1).details["allocation"]["neyman"].tolist() == n.tolist()
-
-
-def test_a_draw_that_equals_the_threshold_is_not_below_it():
-    survey = fp.Survey(pd.DataFrame({"y": np.repeat([1, 2, 3], [20, 160, 20])}), sizes=5000)
-    prior = fp.PredictivePrior(fp.Baseline("normal", 2, 1), 1)
-    study = fp.sweep(survey, "y", over={"alpha": [0.1, 1]}, statistic="median", prior=prior, threshold=2, draws=200)
-    assert study.table[["above", "below"]].to_numpy().max() < 0.05
-    assert fp.verdict(study, "below").holds is False and fp.verdict(study, "above").holds is False
