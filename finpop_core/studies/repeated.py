@@ -1,21 +1,21 @@
 """Repeated sampling from a known population: each method's bias, error and coverage."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import Caution, InputError, Note, quoted
 from finpop_core.base.labels import Label
-from finpop_core.estimators.methods import method_named
+from finpop_core.estimators.methods import Method, method_named
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import By, Question
 from finpop_core.questions.results import Result
-from finpop_core.studies.calling import Call, Progress, reporting
-from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, Sampler, truth
+from finpop_core.studies.calling import Call, Progress, reporting, require
+from finpop_core.studies.sampling import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth
 
 SIZE_CLASSES = ("Minor", "Medium", "Major")
 _MEASURES = ["n", "estimate", "lower", "upper", "cv"]
@@ -34,6 +34,23 @@ def _known(frame: pd.DataFrame, asked: Question, kinds: str | None, covariates: 
     if kinds is not None:
         known["post_sizes"] = pd.crosstab(area, columns.column(frame, kinds)).reset_index()
     return known
+
+
+def _check_use(design: str, methods: Iterable[Method], **given: object) -> None:
+    """Refuse what neither the design nor any of the methods would use."""
+    by_design = {"pps": ["size"], "cluster": ["cluster", "clusters"], "two_stage": ["size", "cluster", "clusters"]}
+    used = {*by_design.get(design, ()), *(name for each in methods if each.for_areas for name in each.parameters)}
+    if unused := [name for name, value in given.items() if value is not None and name not in used]:
+        raise InputError(f"This design and these methods have no use for {quoted(unused)}.", "Leave it out.")
+
+
+def _priors(given: Mapping[str, Prior], methods: Mapping[str, Method], statistic: str) -> dict[str, Prior | None]:
+    """Each method's prior: the one under its key, or else the first that it accepts."""
+    shared = {name: prior for name, prior in given.items() if name not in methods and prior is not None}
+    suited = {key: [name for name in shared if each.accepts(shared[name], statistic)] for key, each in methods.items()}
+    if unused := [name for name in shared if not any(name in names for names in suited.values())]:
+        raise InputError(f"None of the methods can use the prior {quoted(unused)}.", "Leave it out, or add a method.")
+    return {key: given.get(key) or (shared[names[0]] if names else None) for key, names in suited.items()}
 
 
 def repeated_sampling(
@@ -68,6 +85,7 @@ def repeated_sampling(
         design: one of `sampling.DESIGNS`, with `strata`, `size`, `cluster` and `clusters` as it needs.
         priors: each method uses the first of these that it accepts, or the one under its own key.
         post_stratum, covariates: for small-area methods, whose tables are made from the population.
+        draws, replicates: for the methods that simulate, and for those that bootstrap.
         progress: called with the share done. It may raise to cancel.
 
     Returns:
@@ -83,32 +101,42 @@ def repeated_sampling(
     """
     limits.whole_number("number of repetitions", repetitions, 2, limits.REPLICATES)
     question = Question(variable, by, statistic, denominator, category, quantile)
-    chosen, given = {key: method_named(key) for key in methods}, dict(priors or {})
+    require("population", population, pd.DataFrame, "a table of every unit")
+    require("methods", methods, Collection, "a list of their keys")
+    require("priors", priors, Mapping | None, "each prior by its name")
+    covariates = () if covariates is None else covariates
+    require("covariates", covariates, list | tuple | pd.Index | np.ndarray, "a list of columns")
+    chosen = {key: method_named(key) for key in methods}
     if not chosen:
         raise InputError("No method was chosen.", "Choose at least one.")
     real, sampler = truth(population, question), Sampler(population, design, n, strata, size, cluster, clusters)
+    for_areas = {"post_stratum": post_stratum, "covariates": [*covariates] or None}
+    _check_use(design, chosen.values(), size=size, cluster=cluster, clusters=clusters, **for_areas)
     kept = len(real.table) * len(chosen) * repetitions
     limits.at_most(kept, limits.ROWS, "estimates to keep", "Use fewer repetitions or groups.")
-    offered: dict[str, object] = {"draws": draws, "replicates": replicates, "level": level}
+    offered: dict[str, object] = {"draws": draws, "replicates": replicates, "level": level, "seed": seed}
     if any(method.for_areas for method in chosen.values()):
         offered |= _known(population, question, post_stratum, covariates)
     if design == "two_stage":
         offered |= {"area_weight": AREA_WEIGHT, "unit_weight": UNIT_WEIGHT}
     elif "informative" in chosen:
         raise InputError("The correction for selection needs two stages.", "Choose 'Areas by size, then units'.")
-    calls = {}
-    for key, method in chosen.items():
-        suited = (prior for name, prior in given.items() if name not in chosen and method.accepts(prior, statistic))
-        calls[key] = Call(key, question, {}, **offered, prior=given.get(key) or next(suited, None))
+    prior_of = _priors(priors or {}, chosen, statistic)
+    calls = {key: Call(key, question, {"prior": prior_of[key]}, **offered) for key in chosen}
 
-    streams = np.random.SeedSequence(limits.check_seed(seed)).spawn(repetitions)
+    streams = np.random.SeedSequence(seed).spawn(repetitions)
     samples, notes = _samples(sampler, calls, real, reporting(streams, progress), repetitions)
     table = _scores(samples)
     table["label"] = [chosen[key].label for key in table["method"]]
     notes += [_ANSWERED] * bool((table["answered"] < 1).any())
+    if strata is not None and design != "stratified":
+        # Saved analyses name the strata whatever the design, so this cannot be a refusal.
+        notes.append(Caution(f"The design '{DESIGNS[design]}' does not use the strata '{strata}'."))
     details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
     details["study"] = "repeated"
-    return Result(table, tuple(notes), methods[0], real.title, "confidence", level, real.question, details=details)
+    return Result(
+        table, tuple(notes), next(iter(chosen)), real.title, "confidence", level, real.question, details=details
+    )
 
 
 def _samples(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
+from finpop_core.studies.calling import require
 
 DESIGNS = {
     "simple": "Simple random",
@@ -59,6 +61,12 @@ def balanced(survey: Survey, rng: np.random.Generator, *shares: float) -> list[n
     stratum = survey.psu_stratum
     rank = ranks(stratum, rng.random(len(stratum)))
     return [(rank < np.maximum(np.rint(survey.psus * share), 2)[stratum])[survey.psu] for share in shares]
+
+
+def has_no_cluster_to_spare(survey: Survey) -> bool:
+    """Whether most of its clusters are needed to keep two in each stratum, as in many public files."""
+    spare = 2 * np.minimum(survey.psus, 2).sum() <= survey.psus.sum()
+    return survey.cluster is not None and not spare and not survey.fraction.any()
 
 
 def fraction_of(data: Survey | Summary) -> float:
@@ -123,6 +131,8 @@ class Sampler:
     def __post_init__(self) -> None:
         population, design, n = self.population, self.design, self.n
         one_of("design", design, DESIGNS)
+        require("sample size", n, Integral, "a whole number")
+        require("number of clusters", self.clusters, Integral | None, "a whole number")
         if not 2 <= n <= len(population):
             raise InputError(
                 f"A sample of {n:,} cannot be drawn from {len(population):,} units.",
@@ -140,7 +150,7 @@ class Sampler:
             index = columns.codes(population, self.cluster, complete=True)[0]
             self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
             usual = n * len(self.members) / len(population) if design == "cluster" else min(len(self.members), n) / 2
-            self.selected = self.clusters or max(round(usual), 2)
+            self.selected = max(round(usual), 2) if self.clusters is None else self.clusters
             if not 2 <= self.selected <= len(self.members):
                 raise InputError(
                     f"{self.selected:,} of the {len(self.members):,} clusters cannot be selected.",

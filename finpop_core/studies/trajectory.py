@@ -1,6 +1,6 @@
 """How an estimate settles as nested samples grow (section 6 and appendix B of the predictive paper)."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +14,8 @@ from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import BAND_COLUMNS, Result
-from finpop_core.studies.calling import Call, Progress, reporting
-from finpop_core.studies.sampling import balanced, census, encoded
+from finpop_core.studies.calling import Call, Progress, reporting, require
+from finpop_core.studies.sampling import balanced, census, encoded, ranks
 
 
 def _keys(result: Result) -> list[str]:
@@ -24,11 +24,11 @@ def _keys(result: Result) -> list[str]:
     return [text(row) for row in zip(*parts, strict=True)]
 
 
-def _aligned(result: Result, keys: list[str], values: Mapping[str, np.ndarray | float]) -> dict[str, np.ndarray]:
-    """Columns of a step's result in the order of `keys`, with NaN for a domain that the step has not met."""
-    place = {key: at for at, key in enumerate(_keys(result))}
+def _aligned(own: list[str], keys: list[str], values: Mapping[str, np.ndarray | float]) -> dict[str, np.ndarray]:
+    """Columns of a step in the order of `keys`, with NaN for a domain that the step has not met."""
+    place = {key: at for at, key in enumerate(own)}
     rows = [place.get(key, -1) for key in keys]
-    return {name: np.append(np.broadcast_to(column, len(place)), np.nan)[rows] for name, column in values.items()}
+    return {name: np.append(np.broadcast_to(column, len(own)), np.nan)[rows] for name, column in values.items()}
 
 
 def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
@@ -53,10 +53,19 @@ def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
     return orders[0]
 
 
-def _nested(whole: Survey, steps: int, order: str | None, seed: int) -> list[np.ndarray]:
-    """The rows of each sample. Clusters enter whole."""
+def _nested(whole: Survey, steps: int, order: str | None, seed: int, whole_clusters: bool) -> list[np.ndarray]:
+    """The rows of each sample."""
+    rng, shares = np.random.default_rng(seed), np.arange(1, steps + 1) / steps
+    if not whole_clusters:
+        if order is not None or whole.cluster is None or whole.fraction.any():
+            raise InputError(
+                "Units can enter within clusters only by chance, and only if the clusters' number is unknown.",
+                "Leave out whole_clusters=False.",
+            )
+        place = ranks(whole.psu, rng.random(whole.n)) / np.bincount(whole.psu)[whole.psu]
+        return [place < share for share in shares]
     if order is None:
-        return balanced(whole, np.random.default_rng(seed), *np.arange(1, steps + 1) / steps)
+        return balanced(whole, rng, *shares)
     first = np.full(len(whole.psu_stratum), np.inf)
     np.minimum.at(first, whole.psu, _order_keys(whole.frame, order))
     keys = first[whole.psu]
@@ -66,15 +75,20 @@ def _nested(whole: Survey, steps: int, order: str | None, seed: int) -> list[np.
     return [keys <= cut for cut in cuts]
 
 
-def _naive(survey: Survey, question: Question) -> np.ndarray | float:
-    """Appendix B: a domain's estimated size in each stratum, times the stratum's unweighted mean."""
+def _beside(survey: Survey, question: Question) -> tuple[list[str], dict[str, np.ndarray | float]]:
+    """The names of a step's rows, with their weight-based and naive estimates.
+
+    The naive total (appendix B) is a domain's estimated size in each stratum, times the stratum's unweighted mean.
+    """
     if question.statistic not in ("total", "mean", "size"):
-        return np.nan
+        weighted = direct(survey, **question.keywords(), variance="with_replacement", interval="classical")
+        return _keys(weighted), {"weighted": weighted.table["estimate"], "naive": np.nan}
     sample = Sample(survey, question)
     share = (survey.stratum_sizes / survey.sampled)[survey.stratum] * sample.used
     means = divide(np.bincount(survey.stratum, sample.y * sample.used), np.bincount(survey.stratum, sample.used), 0)
     total = sample.groups.sums(share * means[survey.stratum])
-    return divide(total, sample.groups.sums(share)) if question.statistic == "mean" else total
+    naive = divide(total, sample.groups.sums(share)) if question.statistic == "mean" else total
+    return list(map(text, sample.domains.labels)), {"weighted": sample.statistic.estimate.ravel(), "naive": naive}
 
 
 def trajectory(
@@ -89,6 +103,7 @@ def trajectory(
     seed: int = 1,
     method: str = "predictive",
     order: str | None = None,
+    whole_clusters: bool = True,
     denominator: str | None = None,
     category: Label = None,
     quantile: float | None = None,
@@ -101,6 +116,8 @@ def trajectory(
         population: every unit, in which case the last step is the census. Or a Survey, whose population stays
             fixed while its own rows are added; `truth` is then NaN.
         order: a column, such as a date, in whose order units enter. By default the order is random.
+        whole_clusters: if False, every cluster is there from the start, and its units enter. That suits a Survey
+            with two clusters in each stratum, which has none to spare.
         draws: at each step, for a method that simulates.
         progress: called with the share done. It may raise to cancel.
         options: for the estimator, such as `prior`, `rule` or `level`.
@@ -117,27 +134,31 @@ def trajectory(
     """
     limits.whole_number("number of steps", steps, 1, limits.STEPS)
     question = Question(variable, by, statistic, denominator, category, quantile)
-    call = Call(method, question, options, draws=draws, seed=limits.check_seed(seed))
+    call = Call(method, question, options, draws=draws, seed=seed)
+    require("population", population, pd.DataFrame | Survey, "a table of every unit, or a Survey")
+    require("column of strata", strata, Hashable, "one column's name")
+    require("order", order, Hashable, "one column's name")
+    if isinstance(population, Survey) and strata not in (None, population.strata):
+        raise InputError("A Survey has its own strata.", "Leave out strata=, or declare them in the Survey.")
     grouped = {strata, *question.groupings} - {order}
     whole = population if isinstance(population, Survey) else census(encoded(population, *grouped), strata)
     last = call.on(whole)
     keys, names = _keys(last), dict(last.table.filter(["domain", "category"]).items())
     tables, skipped, reason = [], list[int](), ""
-    for step, keep in enumerate(reporting(_nested(whole, steps, order, seed), progress), 1):
+    samples = _nested(whole, steps, order, seed, limits.switch("whole_clusters", whole_clusters))
+    for step, keep in enumerate(reporting(samples, progress), 1):
         try:
             survey = whole if keep.all() else whole.part(keep)
             result = last if keep.all() else call.on(survey)
-            weighted = direct(survey, **question.keywords(), variance="with_replacement", interval="classical")
+            met, beside = _beside(survey, question)
         except InputError as error:
             skipped, reason = [*skipped, step], reason or error.problem
             continue
         figures = {name: result.table[name] for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
-        beside = {"weighted": weighted.table["estimate"], "naive": _naive(survey, question)}
+        figures = _aligned(_keys(result), keys, figures) | _aligned(met, keys, beside)
         own = {"sampled": survey.n, "fraction": survey.n / whole.population, "label": last.labels}
-        tables.append(
-            {"step": step, **names, **_aligned(result, keys, figures), **_aligned(weighted, keys, beside), **own}
-        )
+        tables.append({"step": step, **names, **figures, **own})
     table = pd.DataFrame(
         {name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]}
     )
@@ -146,6 +167,8 @@ def trajectory(
     notes = list(last.notes)
     if skipped:
         notes.append(Note(f"Left out, as too early for an estimate: step {listing(skipped)}. {reason}"))
+    if not whole_clusters:
+        notes.append(Note("Every cluster is in the sample from the first step, and the units within them are added."))
     if order is not None:
         notes.append(Note(f"Units enter in the order of '{order}'. If early ones differ, early intervals can miss."))
     return replace(last, table=table, notes=tuple(notes), spread=None, details={"study": "trajectory", "seed": seed})
