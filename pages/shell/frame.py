@@ -2,11 +2,15 @@
 
 import logging
 import threading
+from typing import Literal
 
+import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.about import ASSETS, HOME
 from finpop_core.base.errors import InputError
+from finpop_core.presenting.charts import look
 from pages.shell import display, pinning, saving, state, widgets
 
 PAGES = {
@@ -21,6 +25,8 @@ PAGES = {
     "learn": ("Learn", "school"),
     "report": ("Report", "description"),
 }
+# In an address, "?present=1" opens any page in presentation mode.
+PRESENT = "present"
 _framed = threading.local()
 
 
@@ -48,8 +54,28 @@ def go_to(name: str) -> None:
     st.session_state["_go_to"] = name
 
 
-def begin(title: str, question: str) -> None:
-    """The first call of every page.
+def presenting() -> bool:
+    """Whether the page is shown to a room: in large type, and without the sidebar."""
+    return bool(st.session_state.setdefault("_presenting", st.query_params.get(PRESENT) == "1"))
+
+
+def offer_presentation(place: str) -> None:
+    """The button that enters or leaves presentation mode."""
+    label, icon = ("Leave", "fullscreen_exit") if presenting() else ("Present", "fullscreen")
+    helped, change = "Presentation mode has large type and no sidebar.", {"_presenting": not presenting()}
+    kind: Literal["tertiary", "secondary"] = "tertiary" if place == "sidebar" else "secondary"
+    st.button(
+        label, f"_present {place}", helped, st.session_state.update, (change,), icon=f":material/{icon}:", type=kind
+    )
+
+
+def legible(figure: go.Figure, taller: float = 1) -> go.Figure:
+    """The chart, with larger type in presentation mode."""
+    return look.enlarged(figure, taller) if presenting() else figure
+
+
+def begin(title: str, question: str) -> DeltaGenerator:
+    """The first call of every page. It returns the heading's row.
 
     A fresh server answers a deep link by running the page's file without app.py. Declaring the navigation switches
     that behaviour off, and the rerun then goes through app.py.
@@ -61,6 +87,7 @@ def begin(title: str, question: str) -> None:
     with _framed.heading:
         st.title(title, anchor=False, width="content")
         st.caption(question)
+    return _framed.heading
 
 
 def _run_page(current: "st.Page") -> None:
@@ -88,6 +115,7 @@ def run() -> None:
     st.set_page_config(f"{current.title} · finpop")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
+    st.html(f"<style>{(ASSETS / 'presenting.css').read_text() if presenting() else ''}</style>")
     saving.catch_up()
     st.session_state.update(st.session_state.pop("_then_set", {}))
     if destination := st.session_state.pop("_go_to", None):
@@ -98,8 +126,11 @@ def run() -> None:
     if _framed.heading is not None:
         with _framed.heading:
             pinning.offer(before)
+            if presenting():
+                offer_presentation("heading")
     saving.save()
     with st.sidebar:
+        offer_presentation("sidebar")
         analysis = state.analysis()
         loaded = "No data loaded" if analysis.data is None else f"{analysis.name}\n{len(analysis.data):,} rows"
         display.text(f"{loaded}\nPriors: {len(analysis.priors)}", quiet=True)

@@ -9,10 +9,16 @@ import plotly.graph_objects as go
 from finpop_core.base.wording import lowered
 from finpop_core.presenting.charts import look
 from finpop_core.presenting.charts.look import GREY, Trace
+from finpop_core.presenting.sentences import in_full
 from finpop_core.questions.results import Result
 
 LINES = {"weighted": "Weight-based", "naive": "Naive"}
-_OPACITY = {95: 0.2, 80: 0.22, 50: 0.28}
+# Each band's opacity, and the limits between which it lies. Bands do not overlap, so the legend shows their shades.
+_BANDS = {
+    "95%": (0.16, [("lower95", "lower80"), ("upper80", "upper95")]),
+    "80%": (0.38, [("lower80", "lower50"), ("upper50", "upper80")]),
+    "50%": (0.62, [("lower50", "upper50")]),
+}
 
 
 def usual_lines(statistic: str) -> list[str]:
@@ -22,15 +28,14 @@ def usual_lines(statistic: str) -> list[str]:
 
 def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: bool = False) -> list[Trace]:
     """Bands and a centre line. An `outline` shows only the 95% band's edges, so that it can lie over another fan."""
-    traces = []
-    for level in (95,) if outline else _OPACITY:
-        lower, upper = table[f"lower{level}"].to_numpy(), table[f"upper{level}"].to_numpy()
-        known = np.flatnonzero(np.isfinite(lower))
-        runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-        xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for run in runs])
-        ys = np.concatenate([[*lower[run], *upper[run[::-1]], np.nan] for run in runs])
-        band = look.line(xs, ys, f"{name}, " * outline + f"{level}%", colour, "dash", 1.5 * outline, hoverinfo="skip")
-        traces.append(band | {"fill": "toself", "fillcolor": look.tint(colour, 0.07 if outline else _OPACITY[level])})
+    known, traces = np.flatnonzero(table["lower95"].notna()), []
+    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    for title, (opacity, strips) in ({f"{name}, 95%": (0.07, [("lower95", "upper95")])} if outline else _BANDS).items():
+        edges = [(table[low].to_numpy(), table[high].to_numpy(), run) for low, high in strips for run in runs]
+        xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for _, _, run in edges])
+        ys = np.concatenate([[*low[run], *high[run[::-1]], np.nan] for low, high, run in edges])
+        band = look.line(xs, ys, title, colour, "dash", 1.5 * outline, hoverinfo="skip", fill="toself")
+        traces.append(band | {"fillcolor": look.tint(colour, opacity)})
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
     centre = look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, hovertemplate=hover)
     return [*traces, centre | {"customdata": table[["lower95", "upper95"]].to_numpy()}]
@@ -67,7 +72,7 @@ def trajectories(
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
     sizes, titled = np.unique(lead.table["sampled"]).tolist(), bool(lead.question.groupings) or len(labels) > 1
     x = look.axis("Units sampled", range=[0, 1.02 * sizes[-1]], tickformat=",d", showgrid=False)
-    plots = [_panel(results, label, label * titled, extras) for label in labels]
+    plots = [_panel(results, label, in_full(label, lead.question) * titled, extras) for label in labels]
     traces, layout, rows = look.panels(plots, x, look.value_axis(lead))
     described = (
         f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
@@ -75,8 +80,7 @@ def trajectories(
     )
     if play:
         layout["updatemenus"] = [_play_button(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:])]
-        layout["margin"] = {"l": 10, "r": 20, "t": 40, "b": 70}
-    return look.figure(traces, described, 400 if rows == 1 else 130 + 270 * rows, **layout, hovermode="x unified")
+    return look.figure(traces, described, 90 + 250 * rows, **layout, hovermode="x unified")
 
 
 def _play_button(traces: list[Trace], sizes: list[int]) -> look.Part:
@@ -87,6 +91,6 @@ def _play_button(traces: list[Trace], sizes: list[int]) -> look.Part:
     ]
     replay = {"frame": {"duration": 280, "redraw": False}, "transition": {"duration": 0}, "mode": "immediate"}
     style = {"bgcolor": "#e3eef7", "bordercolor": "#0b6aa2", "font": {"color": "#0b4a72"}, "showactive": False}
-    place = {"x": 0, "y": 0, "xanchor": "left", "yanchor": "top", "pad": {"t": 34}}
+    place = {"x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom", "pad": {"r": 60}}
     button = {"label": "▶ Play", "method": "animate", "args": [frames, replay]}
     return {"type": "buttons", "buttons": [button], **style, **place}

@@ -125,6 +125,15 @@ def figure(traces: Sequence[Trace], described: str, height: int = 340, /, **layo
     return go.Figure(list(traces), {"height": height, "meta": described, **shared, **layout})
 
 
+def enlarged(chart: go.Figure, taller: float = 1) -> go.Figure:
+    """A copy with type for the back of a room."""
+    font, copy = {"size": 19}, go.Figure(chart)
+    copy.update_layout(font=font, legend_font=font, height=round(chart.layout.height * taller)).update_annotations(
+        font=font
+    )
+    return copy.update_xaxes(tickfont=font, title_font=font).update_yaxes(tickfont=font, title_font=font)
+
+
 @dataclass(frozen=True)
 class Panel:
     """One small plot of several. `y` holds what its vertical axis does not share with the others'."""
@@ -134,12 +143,11 @@ class Panel:
     y: Part | None = None
 
 
-def panels(
-    plots: Sequence[Panel], x: Part, y: Part, across: int = 3, gap: float = 0.07
-) -> tuple[list[Trace], Part, int]:
+def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple[list[Trace], Part, int]:
     """A grid of small plots with one legend: its traces, its layout, and its number of rows."""
-    across = 2 if (len(plots), across) == (4, 3) else min(across, len(plots))
+    across = 4 if len(plots) in (4, 7, 8) else min(3, len(plots))
     rows, bare = -(-len(plots) // across), {"title": {"text": ""}}
+    shared = "ticktext" in y or "matches" in y
     traces, headings, layout, named = list[Trace](), [], Part(), set()
     for index, plot in enumerate(plots):
         row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
@@ -151,7 +159,7 @@ def panels(
             "domain": [left, right],
             "anchor": f"y{suffix}",
         }
-        own = {**y, **(bare if column else {}), **(plot.y or {}), "showticklabels": not (column and "ticktext" in y)}
+        own = {**y, **(bare if column else {}), **(plot.y or {}), "showticklabels": not (column and shared)}
         layout[f"yaxis{suffix}"] = {**own, "domain": [bottom, top], "anchor": f"x{suffix}"}
         heading = {"text": f"<b>{literal(plot.title, 40)}</b>", "x": left, "y": top, "xanchor": "left"}
         headings.append({**heading, "yanchor": "bottom", "xref": "paper", "yref": "paper", "showarrow": False})
