@@ -1,83 +1,87 @@
-from collections.abc import Callable
-from typing import Any
+from urllib.parse import urlencode
 
 import streamlit as st
 
-from finpop_core.teaching import lessons
+from finpop_core.base.errors import quoted
+from finpop_core.teaching.lessons import LESSONS
+from finpop_core.teaching.lessons.lesson import SEEDS, Dial, Guess
 from pages.controls import question_picker
 from pages.shell import display, frame, widgets
 
-SIZES = (5, 10, 20, 50, 100, 200, 500)
-# For each lesson: its short name, its question, and its controls, whose values are the lesson's arguments.
-LESSONS: dict[str, tuple[str, str, Callable[[], tuple[Any, ...]]]] = {
-    "sampling_more": (
-        "More sample",
-        "What does sampling more buy?",
-        lambda: (
-            widgets.slider("Percent of the population sampled", "learn.percent", 20, 5, 100, 5),
-            question_picker.another_seed("learn.seed"),
-        ),
-    ),
-    "unplanned_cost": (
-        "Unplanned groups",
-        "What does it cost not to have planned for a group?",
-        lambda: (
-            widgets.slider("The group's percent of the population", "learn.share", 20, 5, 95, 5),
-            widgets.scale("Sample size", (100, 200, 500, 1000, 2000), "learn.size", 500),
-        ),
-    ),
-    "prior_against_data": (
-        "Prior and data",
-        "When the expert and the sample disagree, who wins?",
-        lambda: (
-            widgets.scale("Observations that the opinion is worth", (1, 2, *SIZES), "learn.worth", 5),
-            widgets.scale("Sample size", SIZES, "learn.observed", 10),
-        ),
-    ),
-    "incoherent_beliefs": (
-        "Clashing beliefs",
-        "Half go by bus, 30% by car and 20% by bike. Why can't I believe what I like about my doubts?",
-        lambda: (
-            widgets.slider(
-                "One bus rider makes another more likely (Bus with Bus)", "learn.own", 0.2, 0.01, 0.99, 0.01
-            ),
-            widgets.slider(
-                "One bus rider makes a driver more likely (Bus with Car)", "learn.between", -0.08, -0.5, 0.5, 0.01
-            ),
-        ),
-    ),
-    "narrow_intervals": (
-        "Too narrow",
-        "Why are the published algorithm's intervals too narrow?",
-        lambda: (widgets.scale("Percent of the population sampled", (5, 10, 25, 50, 80), "learn.fraction", 5),),
-    ),
-    "one_outlier": (
-        "One outlier",
-        "What does one outlier do to a weighted (Horvitz-Thompson) total?",
-        lambda: (
-            widgets.scale("The outlier, in times the average", (1, 10, 30, 100, 300), "learn.times", 100),
-            widgets.scale("Sample size, of 2,000", (50, 100, 200, 500, 1000), "learn.caught", 200),
-        ),
-    ),
-    "informative_selection": (
-        "Biased selection",
-        "What if larger schools and keener pupils are more likely to be sampled?",
-        lambda: (
-            widgets.slider("How strongly selection follows the score", "learn.strength", 1.0, 0.0, 1.5, 0.25),
-            question_picker.another_seed("learn.schools"),
-        ),
-    ),
-}
 
-frame.begin(
-    "Learn",
-    "Why does it work, and when does it fail? The lessons use synthetic data, and leave your own analysis alone.",
-)
-name = widgets.switch("Lesson", {name: short for name, (short, *_) in LESSONS.items()}, "learn.lesson")
-st.header(LESSONS[name][1], anchor=False)
-with st.container(horizontal=True, vertical_alignment="center", gap="large"):
-    values = LESSONS[name][2]()
-with st.spinner("Working ..."):
-    lesson = getattr(lessons, name)(*values)
-display.answer(lesson.takeaway)
-display.chart(lesson.chart, name)
+def follow_link() -> None:
+    """Set the lesson and the controls that the address names, once. Those that it leaves out start afresh."""
+    link = {name: value for name, value in st.query_params.items() if name != frame.PRESENT}
+    if not link or st.session_state.get("_link") == link:
+        return
+    st.session_state["_link"], refused = dict(link), {}
+    if lesson := LESSONS.get(link.get("lesson", "")):
+        st.session_state.update({"learn.lesson": link.pop("lesson"), "learn.predict": link.pop("predict", "") == "1"})
+        for dial in lesson.dials:
+            if (value := dial.read(written := link.pop(dial.key, str(dial.start)))) is None:
+                refused[dial.key] = written
+            st.session_state[f"learn.{dial.key}"] = dial.start if value is None else value
+    if unknown := [f"{name}={value}" for name, value in (link | refused).items()]:
+        st.toast(display.escaped(f"The link asks for {quoted(unknown)}, which no lesson has."), duration="long")
+
+
+def ask(dial: Dial) -> float:
+    if dial.values is SEEDS:
+        return question_picker.another_seed(f"learn.{dial.key}", dial.label)
+    return widgets.scale(dial.label, {value: f"{value:,g}" for value in dial.values}, f"learn.{dial.key}", dial.start)
+
+
+def predicted(guess: Guess, about: str) -> bool:
+    """Hold back the answer until the class has chosen. `about` names the settings, since new ones ask anew."""
+    answered, choice = st.session_state.get("_prediction", ("", ""))
+    if answered == about:
+        verdict = (
+            "Right:" if choice == guess.right else f"You said “{choice}”. The answer:" if choice else "The answer:"
+        )
+        display.text(f"{verdict} {guess.right}.")
+        return True
+    display.answer(guess.question)
+    with st.container(horizontal=True, key="guesses"):
+        for choice in (*guess.choices, ""):
+            remember = {"_prediction": (about, choice)}
+            st.button(
+                choice or "Just reveal it",
+                on_click=st.session_state.update,
+                args=(remember,),
+                type="secondary" if choice else "tertiary",
+            )
+    return False
+
+
+heading = frame.begin("Learn", "Why does it work, and when does it fail? The lessons use synthetic data.")
+follow_link()
+with st.container(key="lessons"):
+    lesson = LESSONS[widgets.switch("Lesson", {key: each.name for key, each in LESSONS.items()}, "learn.lesson")]
+if frame.presenting():
+    with heading:
+        st.header(lesson.question, anchor=False)
+        for label, step in (("Back", -1), ("Next", 1)):
+            following = {"learn.lesson": list(LESSONS)[(list(LESSONS).index(lesson.key) + step) % len(LESSONS)]}
+            st.button(label, on_click=st.session_state.update, args=(following,), type="tertiary")
+else:
+    st.header(lesson.question, anchor=False)
+
+controls, main = st.columns([1, 2.7], gap="large")
+with controls:
+    values = {dial.key: ask(dial) for dial in lesson.dials}
+    predict = widgets.toggle("Predict first", "learn.predict", help="Hides the result until the class has guessed.")
+    link = urlencode({"lesson": lesson.key, **values, **({"predict": 1} if predict else {})})
+if not frame.presenting():
+    with heading:
+        frame.offer_presentation("heading")
+        with st.popover("Link for a slide", icon=":material/link:"):
+            st.caption("This opens the lesson at these settings, in presentation mode.")
+            st.code(f"{st.context.url or ''}?{link}&{frame.PRESENT}=1", None, wrap_lines=True)
+with main:
+    with st.spinner("Working ..."):
+        shown = lesson.at(*values.values())
+    if not predict or predicted(shown.guess, link):
+        display.answer(shown.takeaway)
+        display.chart(frame.legible(shown.chart, 1.2), lesson.key)
+        with controls:
+            display.text(shown.reason, quiet=True)

@@ -9,7 +9,7 @@ from finpop_core.presenting.sentences import in_percent, readable_study
 from finpop_core.studies.settings import Setting, Value
 from finpop_core.studies.sweeps import Scenario
 from finpop_core.studies.tipping import suggested_threshold, verdict
-from finpop_core.teaching import lessons
+from finpop_core.teaching.lessons.opinions import figure_one
 from pages.controls import method_options, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import named_priors
@@ -40,8 +40,8 @@ def ask_range(label: str, settings: dict[str, Setting], key: str, points: int) -
 frame.begin("Sensitivity", "Would another prior change my conclusion?")
 view = widgets.switch("View", VIEWS, "sweep.view")
 if view == "paper":
-    display.answer(lessons.figure_one().takeaway)
-    display.chart(lessons.figure_one().chart, "figure-1")
+    display.answer(figure_one()[1])
+    display.chart(figure_one()[0], "figure-1")
     st.caption(
         "Section 4.2 of Gonçalves, Moura and Migon (2014): a true share of 0.238 and a sample share of 0.2614. "
         "f is the sampling fraction."

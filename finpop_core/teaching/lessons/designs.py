@@ -1,0 +1,228 @@
+"""Lessons on the design: weights, clusters, calibration, and planned and unplanned groups."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from finpop_core.design.survey import Survey
+from finpop_core.design.weighting import calibrate
+from finpop_core.estimators.direct.estimator import direct
+from finpop_core.presenting.charts import look, studies
+from finpop_core.studies.repeated import SIZE_CLASSES
+from finpop_core.studies.sampling import inclusion_probabilities, systematic
+from finpop_core.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson, off_by
+
+SAMPLES = 50
+_HITS = {"Under half": 0.5, "50 to 85%": 0.85}, "85% or more"
+
+
+def _two_ways(
+    frames: Iterable[pd.DataFrame], ways: Mapping[str, Callable[[pd.DataFrame], Survey]], truth: float, variable: str
+) -> tuple[go.Figure, pd.Series, pd.Series]:
+    """The same samples under two declared designs: the chart, and each one's share of hits, error and margin."""
+    frames, tables, scores = list(frames), {}, []
+    for name, declared in ways.items():
+        table = pd.concat([direct(declared(frame), variable, interval="classical").table for frame in frames])
+        hit, error = (table["lower"] <= truth) & (truth <= table["upper"]), table["estimate"] - truth
+        tables[f"{name}: {hit.mean():.0%} hit"] = table.assign(hit=hit, truth=truth)
+        scores.append(pd.DataFrame({"hit": hit, "error": error, "margin": table["upper"] - table["estimate"]}).mean())
+    return studies.coverage(tables, look.axis(f"Mean {variable}")).update_layout(height=HEIGHT), scores[0], scores[1]
+
+
+@lesson(
+    "Weights",
+    "Why do weights matter?",
+    Dial("likelier", "How many times likelier a townsperson is to be sampled", (1, 1.5, 2, 3, 5, 10), 3),
+    Dial("people", "Sample size", (50, 100, 200, 500, 2000), 200),
+)
+def weights_matter(likelier: float, n: int) -> Shown:
+    rng = np.random.default_rng(1)
+    town = np.arange(50_000) < 15_000
+    income, chance = rng.normal(np.where(town, 700, 500), 120), inclusion_probabilities(np.where(town, likelier, 1), n)
+    people = pd.DataFrame({"income": income, "weight": 1 / chance})
+    chart, plain, weighted = _two_ways(
+        (people.iloc[systematic(chance, rng)] for _ in range(SAMPLES)),
+        {"No weights": lambda own: Survey(own, sizes=len(people)), "Weights": lambda own: Survey(own, weight="weight")},
+        income.mean(),
+        "income",
+    )
+    return Shown(
+        chart,
+        f"Without weights the mean is {off_by(plain['error'])}, and {plain['hit']:.0%} of {SAMPLES} intervals hold "
+        f"the truth. With weights it is {off_by(weighted['error'])}, and {weighted['hit']:.0%} do.",
+        f"Townspeople earn more. They are 30% of the population, and {chance[town].sum() / n:.0%} of the sample. "
+        "A weight of one over the chance of being sampled gives each their due. More sample does not.",
+        Guess.of(
+            f"Townspeople earn more, and are {likelier:g} times as likely to be sampled. "
+            "Without weights, how many 95% intervals hold the true mean?",
+            plain["hit"],
+            *_HITS,
+        ),
+    )
+
+
+@lesson(
+    "Clusters",
+    "Why do clusters matter?",
+    Dial("alike", "Percent of the variance that lies between schools", (0, 2, 5, 10, 20, 40), 20),
+    Dial("each", "Pupils from each school, of 400 in all", (2, 5, 10, 20, 40), 20),
+)
+def clusters_matter(alike: int, each: int) -> Shown:
+    rng, school, rho = np.random.default_rng(1), np.arange(400) // each, alike / 100
+    scores = (rng.normal(rng.normal(500, 100 * rho**0.5, 400)[school], 100 * (1 - rho) ** 0.5) for _ in range(SAMPLES))
+    chart, plain, declared = _two_ways(
+        (pd.DataFrame({"score": own, "school": school, "weight": 1e4}) for own in scores),
+        {
+            "Schools ignored": lambda own: Survey(own, weight="weight"),
+            "Schools declared": lambda own: Survey(own, weight="weight", cluster="school"),
+        },
+        500,
+        "score",
+    )
+    effect = 1 + (each - 1) * rho
+    return Shown(
+        chart,
+        f"Ignoring the schools gives a margin of ±{plain['margin']:.0f}, and {plain['hit']:.0%} of {SAMPLES} intervals "
+        f"hold the truth. Declaring them gives ±{declared['margin']:.0f}, and {declared['hit']:.0%} do.",
+        f"As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + {each - 1} × "
+        f"{rho:g} = {effect:.1f}, so these 400 pupils are worth {400 / effect:.0f} chosen one by one.",
+        Guess.of(
+            f"We test {each} pupils in each of {400 // each} schools, and treat them as 400 separate draws. "
+            "How many 95% intervals hold the true mean?",
+            plain["hit"],
+            *_HITS,
+        ),
+    )
+
+
+@lesson(
+    "Calibration",
+    "What does knowing one population total buy?",
+    Dial("related", "Correlation of income with last year's", (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), 0.8),
+)
+def calibration_buys(correlation: float) -> Shown:
+    rng, N, n = np.random.default_rng(1), 50_000, 200
+    before, own = rng.standard_normal((2, N))
+    income = 600 + 120 * (correlation * before + (1 - correlation**2) ** 0.5 * own)
+    people = pd.DataFrame({"income": income, "before": 580 + 120 * before, "weight": N / n, "one": 1.0})
+    totals = people[["one", "before"]].sum().to_dict()
+    chart, plain, calibrated = _two_ways(
+        (people.iloc[rng.choice(N, n, replace=False)] for _ in range(SAMPLES)),
+        {
+            "As sampled": lambda own: Survey(own, weight="weight"),
+            "Calibrated": lambda own: calibrate(Survey(own, weight="weight"), totals, method="linear"),
+        },
+        income.mean(),
+        "income",
+    )
+    left = calibrated["margin"] / plain["margin"]
+    return Shown(
+        chart,
+        f"Calibration takes the margin from ±{plain['margin']:.1f} to ±{calibrated['margin']:.1f}. "
+        f"Without it, that margin would need {n / left**2:,.0f} people in place of {n}.",
+        "The weights are adjusted until the sample gives last year's known total. That removes the part of the error "
+        f"that the two years share, and leaves √(1 − {correlation:g}²) = {(1 - correlation**2) ** 0.5:.0%} of it.",
+        Guess.of(
+            f"We know last year's total, and the two years' incomes have a correlation of {correlation:g}. "
+            "How much of the margin is left after calibration?",
+            left,
+            {"Under half": 0.5, "50 to 80%": 0.8},
+            "80% or more",
+        ),
+    )
+
+
+@lesson(
+    "Unplanned groups",
+    "What does it cost not to have planned for a group?",
+    Dial("share", "The group's percent of the population", range(5, 96, 5), 20),
+    Dial("size", "Sample size", (100, 200, 500, 1000, 2000), 500),
+)
+def unplanned_cost(percent: int, n: int) -> Shown:
+    rng, N, inside = np.random.default_rng(1), 100_000, n * percent // 100
+    frame = pd.DataFrame({"income": rng.gamma(8, 100, n), "group": np.where(np.arange(n) < inside, "Group", "Others")})
+    surveys = Survey(frame, "group", {"Group": N * inside / n, "Others": N * (1 - inside / n)}), Survey(frame, sizes=N)
+    rows = pd.concat([direct(survey, "income", "group", "total").table[:1] for survey in surveys])
+    planned, unplanned = rows["upper"] - rows["lower"]
+    takeaway = (
+        f"The same {inside:,} people give an interval {unplanned / planned:.1f} times as wide when the group is "
+        "unplanned."
+    )
+    ranges = look.ranges(rows[["lower", "estimate", "upper"]], [0, 1], "Total", look.GOOD)
+    x, y = look.axis("The group's total income", showgrid=True), ["Planned: size known", "Unplanned: size unknown"]
+    return Shown(
+        look.figure([ranges], takeaway, HEIGHT - 60, xaxis=x, yaxis=look.label_axis(y)),
+        takeaway,
+        "How many belong to an unplanned group must be estimated too. Means suffer far less than totals.",
+        Guess.of(
+            f"A group is {percent}% of the population. If its size is unknown, the interval for its total is ...",
+            unplanned / planned,
+            {"Under 1.5 times as wide": 1.5, "1.5 to 2.5 times": 2.5},
+            "2.5 times or more",
+        ),
+    )
+
+
+def table_two(follows: float, n: int, repetitions: int = 100) -> pd.DataFrame:
+    """MARE and MCV by design, estimator and size class, for 12 regions whose households are sampled by their size.
+
+    All repetitions make one survey, in which each has strata and domains of its own.
+    """
+    rng, sizes = np.random.default_rng(1), np.rint(np.geomspace(500, 4500, 12)).astype(int)
+    region = np.repeat(np.arange(12), sizes)
+    members = 1.0 + rng.poisson(1.3, len(region))
+    income = 20_000 * members**follows * rng.lognormal(0, 0.4, len(region))
+    truth, found = np.bincount(region, income), {}
+    for design, stratum in (("planned", region), ("unplanned", 0 * region)):
+        strata = [np.flatnonzero(stratum == each) for each in np.unique(stratum)]
+        chances = [inclusion_probabilities(members[own], round(n * len(own) / len(region))) for own in strata]
+        drawn = [own[systematic(p, rng)] for _ in range(repetitions) for own, p in zip(strata, chances, strict=True)]
+        rows, cell = np.concatenate(drawn), np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
+        frame = pd.DataFrame({"income": income[rows], "weight": 1 / np.concatenate(chances)[rows], "stratum": cell})
+        frame["domain"] = cell // len(strata) * 12 + region[rows]
+        survey, known = Survey(frame, "stratum", weight="weight"), pd.Series(np.tile(sizes, repetitions))
+        for name, given in (("HT", None), ("Hájek", known[frame["domain"].unique()])):
+            table = direct(survey, "income", "domain", "total", domain_sizes=given, interval="classical").table
+            own = table["domain"].to_numpy(int) % 12
+            scores = pd.DataFrame({"MARE": abs(table["estimate"] / truth[own] - 1), "MCV": table["cv"]})
+            found[f"{name}, {design}"] = scores.groupby(own // 4).mean()
+    return pd.concat(found)
+
+
+@lesson(
+    "Horvitz-Thompson or Hájek",
+    "Horvitz-Thompson (HT) or Hájek: which total is better for a region?",
+    Dial("follows", "How closely income follows household size (1 is in proportion)", (0, 0.25, 0.5, 0.75, 1), 0.25),
+    Dial("households", "Households sampled", (500, 1000, 2000), 1000),
+)
+def two_estimators(follows: float, n: int) -> Shown:
+    table, plots = table_two(follows, n), []
+    for measure, title in (("MARE", "Actual error (MARE)"), ("MCV", "Reported error (MCV)")):
+        bars = [
+            look.bars(SIZE_CLASSES, 100 * part[measure], name, look.tint(look.PALETTE[at % 2], 0.5 if at > 1 else 1))
+            | {"texttemplate": "%{y:.0f}", "textposition": "outside", "constraintext": "none", "cliponaxis": False}
+            for at, (name, part) in enumerate(table.groupby(level=0, sort=False))
+        ]
+        plots.append(look.Panel(title, bars))
+    traces, layout, _ = look.panels(plots, look.axis("Size of the region"), look.axis(ticksuffix="%", matches="y"))
+    minor = table["MARE"][:, 0]
+    takeaway = (
+        f"In minor regions HT is off by {minor['HT, planned']:.0%} if they are planned, and by "
+        f"{minor['HT, unplanned']:.0%} if not. Hájek is off by {minor['Hájek, planned']:.0%} and "
+        f"{minor['Hájek, unplanned']:.0%}."
+    )
+    return Shown(
+        look.figure(traces, takeaway, HEIGHT, **layout),
+        takeaway,
+        "This is Lehtonen's Table 2, on synthetic households that are sampled by their size. Hájek uses the region's "
+        "known size, so it hardly needs a plan. HT can win in a planned region, if income is in proportion to the "
+        "chance of selection.",
+        Guess.of(
+            "In small regions that the sample was not planned for, HT's error is ...",
+            minor["HT, unplanned"] / minor["Hájek, unplanned"],
+            {"Smaller than Hájek's": 1, "Up to twice Hájek's": 2},
+            "Over twice Hájek's",
+        ),
+    )

@@ -1,0 +1,163 @@
+"""Lessons on an expert's opinion, and Figure 1 of the Bayes linear paper."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.estimator import bayes_linear
+from finpop_core.presenting.charts import estimates, look, priors
+from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.coherence import valid_range
+from finpop_core.priors.moments import MomentPrior
+from finpop_core.studies.sweeps import sweep
+from finpop_core.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
+
+SIZES = (5, 10, 20, 50, 100, 200, 500)
+SPREAD = 15
+
+
+@lesson(
+    "Prior and data",
+    "When the expert and the sample disagree, who wins?",
+    Dial("worth", "Observations that the opinion is worth", (1, 2, *SIZES), 5),
+    Dial("observed", "Sample size", SIZES, 10),
+)
+def prior_against_data(worth: int, n: int) -> Shown:
+    prior, summary = MomentPrior(60, SPREAD**2 / worth, SPREAD), Summary(100_000, n, 75, SPREAD)
+    result = bayes_linear(summary, "score", prior=prior)
+    shown = (
+        ("Prior", bayes_linear(Summary(100_000, 0, 0), "score", prior=prior), look.GREY, "dot"),
+        ("Sample alone", bayes_linear(summary, "score", prior=MomentPrior(75, 1e12, SPREAD)), look.GOOD, "dash"),
+        ("Result", result, look.colour_of(result), "solid"),
+    )
+    traces = [
+        look.line(*curve, name, colour, dash, 3)
+        for name, each, colour, dash in shown
+        if (curve := estimates.density(each, 0))
+    ]
+    row = result.table.iloc[0]
+    takeaway = (
+        f"The prior says 60 and the sample says 75. The result is {row['estimate']:.1f}, "
+        f"with {row['prior_weight']:.0%} of the weight on the prior."
+    )
+    conflict = " Here the two barely overlap, so the compromise suits neither, and finpop would warn you."
+    return Shown(
+        look.figure(traces, takeaway, HEIGHT, xaxis=look.axis("Mean score", range=[35, 95]), yaxis=look.LIKELY),
+        takeaway,
+        f"The opinion counts just as real observations would: {worth} against the sample's {n}."
+        + conflict * ("conflict" in row["flag"]),
+        Guess.of(
+            f"An opinion worth {worth} says 60, and a sample of {n} says 75. Where is the result?",
+            row["estimate"],
+            {"Under 66": 66, "66 to 69": 69},
+            "69 or more",
+        ),
+    )
+
+
+@lesson(
+    "An opinion's worth",
+    "What is an opinion worth, if it may be wrong?",
+    Dial("claimed", "Observations that the expert claims it is worth", SIZES[:5], 20),
+    Dial("wrong", "Points by which the expert is wrong", range(13), 2),
+    Dial("surveyed", "Sample size", SIZES, 20),
+)
+def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
+    sizes = np.union1d(np.geomspace(SIZES[0], SIZES[-1], 50), [n])
+    # Root mean squared errors of the sample's mean, and of its blend with the opinion at a weight of k / (k + n).
+    weight, alone = worth / (worth + sizes), SPREAD / np.sqrt(sizes)
+    blended = np.hypot((1 - weight) * alone, weight * wrong)
+    before, after = alone[sizes == n][0], blended[sizes == n][0]
+    gained = round((SPREAD / after) ** 2) - n
+    traces = [
+        look.line(sizes, alone, "Sample alone", look.GOOD, "dash", 3),
+        look.line(sizes, blended, "With the opinion", look.PALETTE[2], width=3),
+    ]
+    effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}" if gained else "worth no"
+    takeaway = (
+        f"With {n} sampled, the opinion takes the typical error from {before:.1f} points to {after:.1f}. "
+        f"That is {effect} observation{'s' * (abs(gained) != 1)}."
+    )
+    x, y = look.log_axis("Sample size", SIZES[0], SIZES[-1]), look.axis("Typical error (RMSE)", rangemode="tozero")
+    return Shown(
+        look.figure(traces, takeaway, HEIGHT, xaxis=x, yaxis=y, shapes=[look.rule(n, label="Your sample")]),
+        takeaway,
+        f"Scores spread by {SPREAD} points, so to claim a worth of {worth} is to claim an error of about "
+        f"{SPREAD / worth**0.5:.1f}. An expert who is that good helps most in a small sample. One who is much worse "
+        "does harm, until the sample outweighs them.",
+        Guess.of(
+            f"Scores spread by {SPREAD} points. An expert who is {wrong} off is counted as {worth} observations. "
+            f"Does that help a sample of {n}?",
+            before / after,
+            {"It harms": 0.95, "It hardly matters": 1.05},
+            "It helps",
+        ),
+    )
+
+
+@lesson(
+    "Clashing beliefs",
+    "Why can't I believe what I like about my doubts?",
+    Dial("own", "One bus rider makes another more likely (Bus with Bus)", [at / 100 for at in range(1, 100)], 0.2),
+    Dial(
+        "between", "One bus rider makes a driver more likely (Bus with Car)", [at / 100 for at in range(-50, 51)], -0.08
+    ),
+)
+def incoherent_beliefs(own: float, between: float) -> Shown:
+    prior = CategoricalPrior((0.5, 0.3, 0.2), ((own, between), (between, 0.1)), ("Bus", "Car", "Bike"))
+    check, ends = prior.check(), valid_range(prior, (0, 1))
+    low, high = (np.ceil(100 * ends[0]) / 100 + 0.0, np.floor(100 * ends[1]) / 100 + 0.0) if ends else (1, 0)
+    room = f"Given the first, the second must lie from {low:.2f} to {high:.2f}."
+    return Shown(
+        priors.region(prior, (0, 0), (0, 1))
+        .update_layout(height=HEIGHT)
+        .update_xaxes(automargin=True)
+        .update_yaxes(automargin=True),
+        f"The beliefs {own:.2f} and {between:.2f} {'fit together' if check.ok else 'cannot be held together'}. "
+        + (room if low <= high else "No value of the second can mend this."),
+        "Half go by bus, 30% by car and 20% by bike. Shares add to 100%, so doubt about one is doubt about the others. "
+        + ("" if check.ok else check.failures[-1].detail),
+        Guess(
+            f"Half go by bus, 30% by car and 20% by bike. Can one person believe both {own:.2f} and {between:.2f}?",
+            ("Yes", "No"),
+            "Yes" if check.ok else "No",
+        ),
+    )
+
+
+def figure_one_table() -> pd.DataFrame:
+    """Section 4.2 of the paper: |estimate - p| / estimate, for p = 0.238 and a sample share of 0.2614."""
+    over, parts = {"m1": (0.1, 0.4, 0.7, 0.9), "rho1,1": (0.01, 0.25, 0.5, 0.75, 0.9)}, {}
+    case = {"statistic": "proportion", "method": "bayes_linear", "prior": CategoricalPrior((0.5, 0.5), ((0.5,),))}
+    for N, f in itertools.product((1500, 15288), (0.01, 0.1)):
+        summary = Summary(N, counts={"first": 0.2614 * f * N, "second": 0.7386 * f * N})
+        parts[f"N = {N:,}, f = {f:.0%}"] = sweep(summary, over=over, progress=None, variable=None, **case).table
+    table = pd.concat(parts, names=["panel", None]).reset_index("panel").reset_index(drop=True)
+    return table.assign(bias=abs(table["estimate"] - 0.238) / table["estimate"])
+
+
+@cache
+def figure_one() -> tuple[go.Figure, str]:
+    """The chart and its takeaway."""
+    table, plots = figure_one_table(), []
+    worst = table.loc[table["bias"].idxmax()]
+    takeaway = (
+        "The prior matters most when it is confident (ρ11 near 0) and the sample is small: the relative bias reaches "
+        f"{worst['bias']:.0%} at m1 = {worst['m1']}, {worst['panel']}. The paper divides the bias by the estimate. "
+        f"Divided by the true share it would be {abs(worst['estimate'] / 0.238 - 1):.0%}."
+    )
+    for title, own in table.groupby("panel", sort=False):
+        lines = [
+            look.line(
+                part["rho1,1"], part["bias"], f"m1 = {m}", look.PALETTE[at], look.DASHES[at], mode="lines+markers"
+            )
+            for at, (m, part) in enumerate(own.groupby("m1"))
+        ]
+        plots.append(look.Panel(title, lines))
+    y = look.axis("Bias ÷ the estimate (not ÷ the truth)", True, matches="y", rangemode="tozero")
+    traces, layout, _ = look.panels(plots, look.axis("Prior correlation ρ11"), y)
+    return look.figure(traces, takeaway, 420, **layout), takeaway
