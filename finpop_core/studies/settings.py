@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from finpop_core.base.errors import InputError
+from finpop_core.base.wording import lowered
 from finpop_core.priors.baseline import FAMILIES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import PerGroup, values_of
@@ -16,6 +17,26 @@ from finpop_core.priors.named import Prior
 from finpop_core.priors.predictive import PredictivePrior
 
 Value = float | str
+_WORTH = "Opinion's worth in observations"
+# By a setting's key, less any digits: what it is, and what the papers call it.
+TERMS = {
+    "alpha": "How many sampled units the opinion counts for: the concentration α.",
+    "location": "The average value that the expert expects: the mean of the baseline G0.",
+    "spread": "How far the expert expects single values to spread: the standard deviation of the baseline G0.",
+    "family": "The family of distributions that the baseline G0 is from.",
+    "composition": "How many units each group is credited with before sampling: its Dirichlet mass.",
+    "discount": "The higher, the more often an unsampled unit is unlike any sampled one: the Pitman-Yor discount.",
+    "m": "The expert's best guess: the prior mean m.",
+    "c": "The larger, the less the opinion counts: the prior variance c.",
+    "v": "The doubt about one unit's value: the variance v = c + σ².",
+    "correlation": "How far a wrong guess in one part means a wrong guess in the others: their correlation.",
+    "a": "The expert's best guess of a coefficient: its prior mean a.",
+    "R": "The larger, the less the opinion counts. It multiplies the coefficients' covariance R.",
+    "sigma": "How far units lie from the model: the standard deviation σ.",
+    "worth": "How many sampled units the opinion counts for: 1/ρ − 1.",
+    "rho": "How far one unit's category tells of another's: the correlation ρ.",
+    "fraction": "What a sample of another size would have said: the sampling fraction f.",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +50,12 @@ class Setting:
     log: bool = False
     choices: tuple[str, ...] = ()
     target: str = "prior"
+
+    def says(self, amount: str) -> str:
+        """A clause that gives the setting an amount, such as 'more than 20'."""
+        if self.label == _WORTH:
+            return f"the opinion is worth {amount} observations"
+        return f"the {lowered(self.label)} is {amount}"
 
     def grid(self, points: int, low: float | None = None, high: float | None = None) -> list[Value]:
         if self.choices:
@@ -44,20 +71,19 @@ class Setting:
 
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
     mass, alpha = fmean(values_of(prior.composition)), fmean(values_of(prior.alpha))
-    sizes = Setting("Prior mass of each group's size", mass, min(0.1, mass or 1), max(30, 3 * mass), True)
+    sizes = Setting("Weight on equal group sizes", mass, min(0.1, mass or 1), max(30, 3 * mass), True)
     baselines = list(prior.baselines().values())
     if not baselines:
         return {"composition": sizes}
     mean, sd = fmean(each.mean for each in baselines), fmean(each.sd for each in baselines)
     reach = min(sd, mean / 2) if baselines[0].positive else sd
-    worth = "Worth of the baseline, in observations (α)"
     return {
-        "alpha": Setting(worth, alpha, min(0.1, alpha or 1), max(100, 3 * alpha), True),
-        "location": Setting("Mean of the baseline (G0)", mean, mean - reach, mean + reach),
-        "spread": Setting("Spread of the baseline (G0)", sd, sd / 3, 3 * sd, True),
-        "family": Setting("Family of the baseline (G0)", getattr(baselines[0], "family", "mixture"), choices=FAMILIES),
+        "alpha": Setting(_WORTH, alpha, min(0.1, alpha or 1), max(100, 3 * alpha), True),
+        "location": Setting("Expected average", mean, mean - reach, mean + reach),
+        "spread": Setting("Expected spread", sd, sd / 3, 3 * sd, True),
+        "family": Setting("Expected shape", getattr(baselines[0], "family", "mixture"), choices=FAMILIES),
         "composition": sizes,
-        "discount": Setting("Pitman-Yor discount", prior.discount, 0, max(0.5, prior.discount)),
+        "discount": Setting("Room for new values", prior.discount, 0, max(0.5, prior.discount)),
     }
 
 
@@ -65,14 +91,14 @@ def _moments(prior: MomentPrior) -> dict[str, Setting]:
     m, c = fmean(values_of(prior.m)), fmean(values_of(prior.c))
     usual = c or 1.0
     found = {
-        "m": Setting("Best guess of the average (m)", m, m - 3 * usual**0.5, m + 3 * usual**0.5),
-        "c": Setting("Variance of that guess (c)", c, usual / 25, 25 * usual, True),
+        "m": Setting("Best guess of the average", m, m - 3 * usual**0.5, m + 3 * usual**0.5),
+        "c": Setting("Variance of the best guess", c, usual / 25, 25 * usual, True),
     }
     if prior.v is not None:
         v = fmean(values_of(prior.v))
-        found["v"] = Setting("Variance of one unit (v)", v, c + (v - c) / 4, c + 4 * (v - c), True)
+        found["v"] = Setting("Variance of one unit", v, c + (v - c) / 4, c + 4 * (v - c), True)
     if not isinstance(prior.correlation, tuple) and prior.per != "population":
-        label = "How alike the groups are" if prior.per == "domain" else "Correlation between strata"
+        label = "Likeness of the groups" if prior.per == "domain" else "Likeness of the strata"
         found["correlation"] = Setting(label, prior.correlation, 0, 1)
     return found
 
@@ -82,22 +108,21 @@ def _regression(prior: RegressionPrior) -> dict[str, Setting]:
     for at, a in enumerate(prior.a):
         reach = 3 * prior.R[at][at] ** 0.5 or 1.0
         found[f"a{at + 1}"] = Setting(f"Best guess for {prior.names[at]}", a, a - reach, a + reach)
-    found["R"] = Setting("Multiple of the guesses' variances (R)", 1.0, 0.04, 25, True)
+    found["R"] = Setting("Multiple of the guesses' variances", 1.0, 0.04, 25, True)
     if prior.sigma is not None:
-        found["sigma"] = Setting("Spread of units (σ)", prior.sigma, prior.sigma / 2, 2 * prior.sigma, True)
+        found["sigma"] = Setting("Spread of units", prior.sigma, prior.sigma / 2, 2 * prior.sigma, True)
     return found
 
 
 def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
     worth, names = prior.worth, prior.names
-    label = "Worth of the opinion, in observations"
-    found = {"worth": Setting(label, worth, min(1, worth / 2), max(500, 3 * worth), True)}
+    found = {"worth": Setting(_WORTH, worth, min(1, worth / 2), max(500, 3 * worth), True)}
     for at, m in enumerate(prior.m):
-        found[f"m{at + 1}"] = Setting(f"Share of {names[at]} (m)", m, m / 4, m + (1 - m) / 2)
+        found[f"m{at + 1}"] = Setting(f"Expected share of {names[at]}", m, m / 4, m + (1 - m) / 2)
     for i, j in entries(prior):
         value, reach = prior.rho[i][j], 1.2 * (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
         low, high = (value / 10, min(10 * value, (1 + value) / 2)) if i == j else (-reach, reach)
-        label = f"Correlation of {names[i]} with {'itself' if i == j else names[j]} (ρ)"
+        label = f"Correlation of {names[i]} with {'itself' if i == j else names[j]}"
         found[f"rho{i + 1},{j + 1}"] = Setting(label, value, low, high, i == j)
     return found
 

@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,12 +22,12 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import Question
-from finpop_core.questions.results import BAND_COLUMNS, Result, Spread
-from finpop_core.studies.calling import Call, Progress, reporting
-from finpop_core.studies.sampling import fraction_of, with_fraction
+from finpop_core.questions.results import Result, Spread
+from finpop_core.studies.calling import Call, Progress, reporting, require
+from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, with_fraction
 from finpop_core.studies.settings import Setting, Value, changed, settings_of
+from finpop_core.studies.trials import Trials, against, alone
 
-FIGURES = ["estimate", "se", *BAND_COLUMNS, "above", "below"]
 _ASKED = [each.name for each in fields(Question)]
 _COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval")
 _SAME_DICE = Note("Every point uses the same random numbers, so the differences come from the setting, not chance.")
@@ -37,11 +39,6 @@ class Point(NamedTuple):
     data: Survey | Summary
     prior: Prior | None
     composition: CategoricalPrior | None
-
-
-def _figures(spread: Spread, threshold: float | None) -> np.ndarray:
-    chances = [spread.se * np.nan if threshold is None else side(threshold) for side in (spread.above, spread.below)]
-    return np.column_stack([spread.estimate, spread.se, *spread.bands(), *chances])
 
 
 class Scenario:
@@ -63,24 +60,43 @@ class Scenario:
     ) -> None:
         asked = {name: options.pop(name) for name in _ASKED if name in options}
         question = Question(variable or ("value" if isinstance(data, Summary) else None), **asked)
-        self.start = Point(data, options.pop("prior", None), options.pop("composition", None))
+        self.start = Point(data, options.get("prior"), options.get("composition"))
+        require("prior", self.start.prior, Prior | None, "a prior, such as a MomentPrior")
+        require("threshold", threshold, Real | None, "a number")
+        require("comparison", comparison, list | tuple | None, "two groups and a kind, such as ('A', 'B', 'gap')")
+        if comparison is not None and (domain is not None or len(comparison) not in (2, 3)):
+            raise InputError("A study follows one domain, or a comparison of two.", "Give one of them, and not both.")
         self.seed, draws = options.pop("seed", 1), options.pop("draws", 2_000)
         self.call = Call(method, question, options, draws=draws, seed=self.seed, smooth=True)
         self.domain, self.comparison, self.threshold = domain, comparison, threshold
         self.base, self.row = self._answer(self.start)
+        self.spread = alone(self.base.uncertainty(), self.row)
         # With no prior, only the data differ from point to point, and there is nothing to batch.
-        self._batched = any(self.start[1:]) and not comparison and set(options) <= {"level"}
+        plain = any(self.start[1:]) and not comparison and set(options) <= {"level", *Point._fields}
+        self.batched = plain and self.call.method.batch is not None
 
         self._every = settings_of(self.start.prior)
         for key, each in settings_of(self.start.composition).items():
-            self._every[f"composition {key}"] = replace(each, label=f"Group sizes: {each.label}", target="composition")
+            self._every[f"composition {key}"] = replace(each, label=f"{each.label}, for sizes", target="composition")
         if isinstance(data, Summary) or not data.relative_weights:
             now, typed = fraction_of(data), isinstance(data, Summary)
             most = min(10 * now, 1) if typed else now
-            self._every["fraction"] = Setting("Sampling fraction", now, now / 4, most, typed, target="data")
+            self._every["fraction"] = Setting(
+                "Share of the population sampled", now, now / 4, most, typed, target="data"
+            )
         # A setting that can do nothing here is not offered, though it may still be asked for.
-        idle = ("v", "sigma") if self.base.details.get("spread_from_design") else ()
-        self.settings = {key: each for key, each in self._every.items() if key not in idle}
+        self.settings = {key: each for key, each in self._every.items() if not self._idle(key)}
+
+    def _idle(self, key: str) -> bool:
+        data, grouped = self.start.data, bool(self.call.question.groupings)
+        if key == "correlation":
+            strata = len(data.strata if isinstance(data, Summary) else data.sampled)
+            return not {"domain": grouped, "cluster": True}.get(getattr(self.start.prior, "per", ""), strata > 1)
+        if key == "fraction":
+            return isinstance(data, Survey) and has_no_cluster_to_spare(data)
+        if key == "composition":
+            return not grouped and "alpha" in self._every
+        return key in ("v", "sigma") and bool(self.base.details.get("spread_from_design"))
 
     def _answer(self, point: Point) -> tuple[Result, int]:
         result = self.call.on(point.data, prior=point.prior, composition=point.composition)
@@ -103,28 +119,25 @@ class Scenario:
             return None
         return Point(**{**point._asdict(), setting.target: new})
 
-    def evaluate(self, points: Sequence[Point | None], progress: Progress) -> pd.DataFrame:
-        """`FIGURES` at each point, with NaN where the prior is invalid."""
+    def evaluate(self, points: Sequence[Point | None], progress: Progress) -> Trials:
+        """The answer at each point whose prior is valid."""
         live = {at: point for at, point in enumerate(points) if point}
         for name in ("prior", "composition"):
             live = dict(itertools.compress(live.items(), all_valid([getattr(each, name) for each in live.values()])))
-        batch = self.call.method.batch if self._batched and len(live) > 12 else None
+        batch = self.call.method.batch if self.batched and len(live) > 12 else None
         groups: dict[int, list[int]] = {}
         for at, point in live.items():
             groups.setdefault(id(point.data) if batch else at, []).append(at)
-        figures = np.full((len(points), len(FIGURES)), np.nan)
+        parts: list[tuple[list[int], Spread]] = []
         for group in reporting(groups.values(), progress):
-            try:
+            with suppress(InputError):
                 result, row = self._answer(live[group[0]])
                 if batch:
                     data, priors, compositions = zip(*(live[at] for at in group), strict=True)
-                    spread = batch(data[0], self.call.question, priors, compositions, row)
-                    figures[group] = _figures(spread, self.threshold)
+                    parts.append((group, batch(data[0], self.call.question, priors, compositions, row)))
                 else:
-                    figures[group] = _figures(result.uncertainty(), self.threshold)[row]
-            except InputError:
-                continue
-        return pd.DataFrame(figures, columns=FIGURES).assign(valid=~np.isnan(figures[:, 0]))
+                    parts.append((group, alone(result.uncertainty(), row)))
+        return Trials(len(points), parts, stated=Trials(1, [([0], self.spread)]))
 
     def result(self, study: str, table: pd.DataFrame, **details: object) -> Result:
         base, notes = self.base, [*self.base.notes, *[_SAME_DICE] * (self.base.draws is not None)]
@@ -132,8 +145,22 @@ class Scenario:
             notes.append(Note(f"{invalid:,} of {len(table):,} points are left out: the prior there is not valid."))
         title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")
         details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
-        details |= {"threshold": self.threshold, **(base.details if self.comparison else {})}
-        return replace(base, table=table, notes=tuple(notes), title=title, level=0.95, spread=None, details=details)
+        details |= base.details if self.comparison else {}
+        found = replace(base, table=table, notes=tuple(notes), title=title, spread=None, details=details)
+        return against(found, self.threshold)
+
+
+def _values(setting: Setting, given: Sequence[Value] | int) -> list[Value]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return setting.grid(limits.whole_number("number of points", given, 2, 500))
+    if not (values := list(given)):
+        raise InputError(f"'{setting.label}' has no values to try.", "Give some, or a number of points.")
+    for value in values:
+        if setting.choices:
+            one_of("family", value, setting.choices)
+        else:
+            require("value of a setting", value, Real, "numbers")
+    return values
 
 
 def sweep(
@@ -156,7 +183,8 @@ def sweep(
             (first, second, kind) for `compare`; and `threshold`, for `verdict`.
 
     Returns:
-        A row for each point, with the 50, 80 and 95% limits and the probabilities `above` and `below` the threshold.
+        A row for each point, with its limits at 50, 80 and 95% and at `level`, and the probabilities `above` and
+        `below` the threshold.
 
     Example:
         >>> from finpop_core import MomentPrior
@@ -165,15 +193,11 @@ def sweep(
         [8.0, 9.0]
     """
     case = Scenario(data, variable, **scenario)
+    require("grid", over, Mapping, "each setting's values by its key, such as over={'alpha': [1, 10]}")
     if len(over) not in (1, 2):
         raise InputError(f"A sweep takes one or two settings, not {len(over)}.", "Use tornado() for all of them.")
     settings = {key: case.setting(key) for key in over}
-    grids = {
-        key: settings[key].grid(limits.whole_number("number of points", each, 2, 500))
-        if isinstance(each, int)
-        else list(each)
-        for key, each in over.items()
-    }
+    grids = {key: _values(settings[key], each) for key, each in over.items()}
     limits.at_most(math.prod(map(len, grids.values())), 40_000, "points in the sweep", "Use a coarser grid.")
     # v is set last because it is defined through c; the sample is thinned first so that each size is drawn once.
     order = sorted(grids, key=lambda key: (key != "fraction", key == "v"))
@@ -181,7 +205,8 @@ def sweep(
     for key in order:
         points = [case.moved(point, key, value) for point in points for value in grids[key]]
     values = pd.DataFrame(itertools.product(*(grids[key] for key in order)), columns=order)[list(grids)]
-    return case.result("sweep", pd.concat([values, case.evaluate(points, progress)], axis=1), settings=settings)
+    trials = case.evaluate(points, progress)
+    return case.result("sweep", values.join(trials.estimates(case.base.level)), settings=settings, trials=trials)
 
 
 def tornado(
@@ -202,17 +227,17 @@ def tornado(
     if not keys:
         raise InputError("With no prior there are no settings to move.", "Choose a prior.")
     tried = [(key, value) for key in keys for value in case.settings[key].grid(5 if len(keys) < 20 else 3)]
-    found = case.evaluate([case.moved(case.start, key, value) for key, value in tried], progress)
+    trials = case.evaluate([case.moved(case.start, key, value) for key, value in tried], progress)
+    found = trials.estimates(case.base.level)
     found["key"], found["at"] = zip(*((k, v if isinstance(v, str) else number(v)) for k, v in tried), strict=True)
     each = found[found["valid"]].groupby("key", sort=False)
     table = each["estimate"].agg(least="min", most="max").reset_index()
     table.insert(1, "setting", [case.settings[key].label for key in table["key"]])
     for end, rows in (("least", each["estimate"].idxmin()), ("most", each["estimate"].idxmax())):
         table[f"{end}_at"] = found["at"][rows].to_numpy()
-    for side in ("above", "below"):
-        table[[f"least_{side}", f"most_{side}"]] = each[side].agg(["min", "max"]).to_numpy()
     widest = np.argsort((table["least"] - table["most"]).to_numpy(), kind="stable")
-    return case.result("tornado", table.iloc[widest].reset_index(drop=True))
+    trials = replace(trials, keys=[key for key, _ in tried])
+    return case.result("tornado", table.iloc[widest].reset_index(drop=True), trials=trials)
 
 
 def compare_priors(
@@ -234,6 +259,9 @@ def compare_priors(
         >>> study.table.set_index("prior")["estimate"].round(2).to_dict()
         {'No prior': 10.0, 'Expert A': 9.0}
     """
+    require("priors", priors, Mapping, "each prior by its name")
+    if scenario.get("prior") is not None:
+        raise InputError("A comparison of priors has no use for one prior.", "Name it among the priors.")
     statistic, cases, names = scenario.get("statistic", "mean"), [], []
     shared = {name: value for name, value in scenario.items() if name in (*_ASKED, *_COMMON)}
     for name, prior in reporting([("No prior", None), *priors.items()], progress):
@@ -242,7 +270,6 @@ def compare_priors(
         own = {**shared, "method": able[0]} if other else scenario
         cases.append(Scenario(data, variable, **{**own, "prior": prior}))
         names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
-    figures = [_figures(case.base.uncertainty(), case.threshold)[case.row] for case in cases]
-    table = pd.DataFrame(figures, columns=FIGURES).assign(valid=True)
-    table.insert(0, "prior", names)
-    return cases[0].result("priors", table)
+    trials = Trials(len(cases), [([at], case.spread) for at, case in enumerate(cases)])
+    table = pd.DataFrame({"prior": names}).join(trials.estimates(cases[0].base.level))
+    return cases[0].result("priors", table, trials=trials)

@@ -1,12 +1,18 @@
 """Whether a conclusion survives a sensitivity study, and where it tips."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Real
 
 import numpy as np
 
-from finpop_core.base.errors import InputError, listing, one_of
-from finpop_core.base.wording import chance, number
+from finpop_core.base.columns import divide
+from finpop_core.base.errors import InputError, listing, one_of, quoted
+from finpop_core.base.wording import chance, lowered, number
 from finpop_core.questions.results import Result
+from finpop_core.studies.calling import require
+from finpop_core.studies.settings import Setting
+from finpop_core.studies.trials import SIDES, Trials
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,44 @@ class Verdict:
     holds: bool | None
     sentence: str
     tipping_points: tuple[float, ...] = ()
+
+
+def holding(study: Result, trials: Trials, side: str, certainty: float) -> np.ndarray:
+    """Whether the conclusion holds under each of some priors. Under an invalid one it does not."""
+    return trials.chances(study.details["threshold"])[side].to_numpy() >= certainty
+
+
+def holds_as_stated(study: Result, side: str, certainty: float) -> bool:
+    """Whether it holds under the prior that a sweep or a tornado starts from."""
+    return bool(holding(study, study.details["trials"].stated, side, certainty)[0])
+
+
+def overturning(study: Result, side: str, certainty: float) -> np.ndarray:
+    """Which of a tornado's settings can change the verdict on the prior as stated."""
+    least, most = (study.table[f"{end}_{side}"].to_numpy() for end in ("least", "most"))
+    return least < certainty if holds_as_stated(study, side, certainty) else most >= certainty
+
+
+def written(point: float, values: np.ndarray) -> str:
+    """A tipping point, as precisely as the values that were tried can place it."""
+    return number(point, 4 * np.partition(np.abs(values - point), 1)[1])
+
+
+def _tipping(study: Result, key: str, setting: Setting, side: str, certainty: float) -> Verdict:
+    """A point is where the line of `Trials.bounds` meets the threshold, just as the chart draws it."""
+    gaps = study.details["trials"].bounds(side, certainty) - study.details["threshold"]
+    table = study.table.assign(gap=gaps).dropna(subset=side).sort_values(key)
+    values, held, gap = table[key].to_numpy(), table[side].to_numpy() >= certainty, table["gap"].to_numpy()
+    logs, at = setting.log and values.min() > 0, np.flatnonzero(held[1:] != held[:-1])
+    places = at + divide(gap[at], gap[at] - gap[at + 1], 0.5).clip(0, 1)
+    points = np.interp(places, np.arange(len(values)), np.log(values) if logs else values)
+    points = np.exp(points) if logs else points
+    ends, now = [written(point, values) for point in points], holds_as_stated(study, side, certainty)
+    # The sentence names the stretches in which the verdict is not the present one.
+    stretches = [f"less than {ends[0]}", *(f"from {a} to {b}" for a, b in pairwise(ends)), f"more than {ends[-1]}"]
+    other = setting.says(" or ".join(stretches[int(held[0] == now) :: 2]))
+    stated = f"It is now {number(float(setting.value))}."
+    return Verdict(None, f"Your conclusion {'holds' if now else 'fails'} unless {other}. {stated}", (*points.tolist(),))
 
 
 def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verdict:
@@ -30,60 +74,42 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
         >>> round(verdict(sweep(Summary(10**6, 25, 10.0), over={"m": 30}, **case)).tipping_points[0], 1)
         8.3
     """
-    one_of("side", side, ("above", "below"))
-    table = study.table[study.table["valid"]] if "valid" in study.table else study.table
-    chances = table[[f"least_{side}", f"most_{side}"] if study.details["study"] == "tornado" else [side]].to_numpy()
-    if study.details["threshold"] is None or np.isnan(chances).all():
+    one_of("side", side, SIDES)
+    require("certainty", certainty, Real, "a probability, such as 0.95")
+    if not 0 < certainty <= 1:
+        raise InputError(f"The certainty is {certainty}.", "Give a probability, such as 0.95.")
+    if not isinstance(study, Result) or "trials" not in study.details:
+        raise InputError("That is not a sensitivity study.", "Use the result of sweep, tornado or compare_priors.")
+    kind, table = study.details["study"], study.table
+    table = table.dropna(subset=(names := [f"least_{side}", f"most_{side}"] if kind == "tornado" else [side]))
+    if table.empty:
         raise InputError(
             "There is no probability to judge: the study has no threshold, or no valid point.",
             "Give a threshold, or another range.",
         )
+    chances, where = table[names].to_numpy(), "under every prior" if kind == "priors" else "over the whole range"
     held = (chances >= certainty).all(axis=1)
     if held.all():
-        return Verdict(
-            True,
-            "The conclusion holds over the whole range: its probability is never below "
-            f"{chance(np.nanmin(chances)).removeprefix('over ')}.",
-        )
+        least = chance(chances.min()).removeprefix("over ")
+        return Verdict(True, f"Your conclusion holds {where}: its probability is never below {least}.")
     if not (chances >= certainty).any():
-        return Verdict(
-            False,
-            "The conclusion holds nowhere in this range: its probability is at most "
-            f"{chance(np.nanmax(chances)).removeprefix('under ')}.",
-        )
-    if study.details["study"] != "sweep":
-        names = listing(table["setting" if "setting" in table else "prior"][~held])
-        return Verdict(
-            None,
-            f"The conclusion can be overturned by: {names}."
-            if "setting" in table
-            else f"The conclusion fails under: {names}.",
-        )
-    if len(study.details["settings"]) == 2:
-        return Verdict(
-            None,
-            f"The conclusion holds for {held.mean():.0%} of the valid combinations. "
-            "The line on the chart is where it tips.",
-        )
-    [(key, setting)] = study.details["settings"].items()
-    values = table[key].to_numpy()
+        most = chance(chances.max()).removeprefix("under ")
+        return Verdict(False, f"Your conclusion fails {where}: its probability is at most {most}.")
+    if kind == "priors":
+        return Verdict(None, f"Your conclusion holds, except under {quoted(table['prior'][~held], 4)}.")
+    now = "holds" if holds_as_stated(study, side, certainty) else "fails"
+    if kind == "tornado":
+        able = [f"the {lowered(name)}" for name in study.table["setting"][overturning(study, side, certainty)]]
+        changes = " or ".join(listing(able, 3).rsplit(" and ", len(able) > 1))
+        return Verdict(None, f"Your conclusion {now} unless you change {changes}.")
+    (key, setting), *others = study.details["settings"].items()
+    if others:
+        share = f"It holds for {held.sum():,} of the {len(held):,} valid combinations"
+        return Verdict(None, f"Your conclusion {now} as the prior stands, and tips at the line. {share}.")
     if setting.choices:
-        return Verdict(None, f"The conclusion holds for {listing(values[held])}, but not for {listing(values[~held])}.")
-    logs = setting.log and values.min() > 0
-    axis, gap, points = np.log(values) if logs else values, chances[:, 0] - certainty, []
-    for at in np.flatnonzero(held[1:] != held[:-1]):
-        crossing = axis[at] + (axis[at + 1] - axis[at]) * gap[at] / (gap[at] - gap[at + 1])
-        points.append(float(np.exp(crossing) if logs else crossing))
-    where = listing(number(point, abs(point) / 2) for point in points)
-    sides = "it holds below that, and fails above" if held[0] else "it fails below that, and holds above"
-    sentence = f"The conclusion tips where '{setting.label}' is about {where}"
-    return Verdict(
-        None,
-        f"{sentence}: {sides}."
-        if len(points) == 1
-        else f"{sentence}, and {'holds' if held[0] else 'fails'} at the low end.",
-        tuple(points),
-    )
+        other = " or ".join(name.replace("_", " ") for name in table[key][held != (now == "holds")])
+        return Verdict(None, f"Your conclusion {now} unless {setting.says(other)}.")
+    return _tipping(study, key, setting, side, certainty)
 
 
 def suggested_threshold(result: Result, row: int) -> float:

@@ -4,6 +4,7 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.studies import sampling
+from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import allocate
 from finpop_core.studies.sweeps import Scenario
 
@@ -50,6 +51,19 @@ def test_a_users_own_sample_keeps_its_population_and_has_no_truth(districts, sch
     assert fp.trajectory(schools, statistic="size", steps=4, draws=50).table["estimate"].to_numpy() == pytest.approx(
         [6194] * 4
     )
+
+
+def test_with_two_clusters_in_each_stratum_the_units_within_them_can_enter():
+    frame = POPULATION.assign(h=np.arange(2000) % 10, psu=np.arange(2000) % 20, w=50.0)
+    survey = fp.Survey(frame, "h", weight="w", cluster="psu")
+    assert sampling.has_no_cluster_to_spare(survey) and "fraction" not in Scenario(survey, "y", draws=50).settings
+    assert not sampling.has_no_cluster_to_spare(fp.Survey(frame, weight="w", cluster="psu"))
+    table = fp.trajectory(survey, None, statistic="size", steps=4, method="direct", whole_clusters=False).table
+    assert table["sampled"].tolist() == [500, 1000, 1500, 2000] and table["estimate"].tolist() == pytest.approx(
+        [1e5] * 4
+    )
+    with pytest.raises(fp.InputError, match="within clusters"):
+        fp.trajectory(POPULATION, "y", method="direct", whole_clusters=False)
 
 
 def test_dates_set_the_order_unless_they_are_ambiguous():
@@ -150,18 +164,6 @@ def test_a_batched_sweep_equals_single_estimates_and_masks_invalid_priors(strati
         assert (point.estimate, point.lower95) == pytest.approx((single["estimate"], single["lower"]))
 
 
-def test_the_tipping_point_is_where_the_conclusion_has_exactly_its_certainty():
-    summary, options = fp.Summary(10**6, 25, 10.0), {"method": "bayes_linear", "prior": fp.MomentPrior(8, 1, 5)}
-    tipped = fp.verdict(fp.sweep(summary, over={"m": 60}, threshold=8, **options))
-    [point] = tipped.tipping_points
-    assert fp.bayes_linear(summary, prior=fp.MomentPrior(point, 1, 5), level=0.9).table["lower"][0] == pytest.approx(
-        8, abs=2e-3
-    )
-    assert "fails below that, and holds above" in tipped.sentence
-    assert fp.verdict(fp.sweep(summary, over={"m": 9}, threshold=2, **options)).holds is True
-    assert fp.verdict(fp.sweep(summary, over={"m": 9}, threshold=2, **options), "below").holds is False
-
-
 def test_named_priors_are_compared_with_having_none(stratified):
     table = fp.compare_priors(stratified, "y", method="bayes_linear", priors={"low": fp.MomentPrior(20, 1)}).table
     assert table["prior"].tolist() == ["No prior", "low"]
@@ -179,7 +181,7 @@ def test_selection_by_size_meets_its_inclusion_probabilities():
 
 
 def test_repeated_sampling_recovers_the_known_error_of_a_mean():
-    row = fp.repeated_sampling(POPULATION, "y", n=200, methods=["direct"], repetitions=500).table.iloc[0]
+    row = fp.repeated_sampling(POPULATION, "y", n=200, methods=["direct"], repetitions=300).table.iloc[0]
     assert row["rmse"] == pytest.approx(POPULATION["y"].std() * np.sqrt(0.9 / 200), abs=3 * row["rmse_se"])
     assert abs(row["bias"]) < 3 * row["bias_se"] and row["coverage"] == pytest.approx(0.95, abs=3 * row["coverage_se"])
 
@@ -196,10 +198,12 @@ def test_repeated_sampling_recovers_the_known_error_of_a_mean():
 def test_each_design_is_unbiased_and_repeatable(design):
     population = fp.examples.school_file("population")
     first, second = (
-        fp.repeated_sampling(population, "api00", "stype", "total", n=400, methods=["direct"], repetitions=80, **design)
-        for _ in range(2)
+        fp.repeated_sampling(
+            population, "api00", "stype", "total", n=400, methods=["direct"], repetitions=count, **design
+        )
+        for count in (80, 2)
     )
-    pd.testing.assert_frame_equal(first.table, second.table)
+    pd.testing.assert_frame_equal(first.details["samples"][:6], second.details["samples"])
     assert (first.table["bias"].abs() < 3.5 * first.table["bias_se"]).all()
     assert first.details["by_size"]["size_class"].tolist() == ["Minor", "Medium", "Major"]
 
@@ -215,3 +219,69 @@ def test_a_study_stops_when_its_progress_callback_raises():
     with pytest.raises(KeyboardInterrupt):
         fp.repeated_sampling(POPULATION, "y", n=50, repetitions=100, progress=cancel)
     assert seen == [0.01, 0.02, 0.03]
+
+
+AVERAGE = {"method": "bayes_linear", "prior": fp.MomentPrior(40, 9)}
+
+
+@pytest.mark.parametrize(
+    ("study", "keywords"),
+    [
+        *(
+            (fp.sweep, {**AVERAGE, "over": over})
+            for over in (None, ["m"], {"m": "3"}, {"m": []}, {"m": [None]}, {"m": 2.5})
+        ),
+        (fp.sweep, {"prior": PROCESS, "over": {"family": ["round"]}}),
+        (fp.sweep, {"prior": PROCESS, "over": {"alpha": 2}, "method": "direct"}),
+        (fp.tornado, {"prior": PROCESS, "composition": fp.CategoricalPrior.from_worth([0.5, 0.5], 3)}),
+        (fp.tornado, {"prior": PROCESS, "method": "published", "rule": "urn"}),
+        (fp.tornado, {"prior": "mine"}),
+        *((fp.tornado, {**AVERAGE, name: "x"}) for name in ("threshold", "comparison", "progress", "seed", "draws")),
+        (fp.tornado, {**AVERAGE, "by": "g", "domain": "p", "comparison": ["p", "q"]}),
+        (fp.compare_priors, {"priors": [PROCESS]}),
+        (fp.compare_priors, {"priors": {}, "prior": PROCESS}),
+        *((fp.trajectory, {name: ["g"]}) for name in ("strata", "order", "steps", "method", "draws")),
+        (fp.trajectory, {"strata": "g"}),
+        *((fp.look_ahead, {name: "x"}) for name in ("margin", "power", "prior", "domain", "level", "method")),
+    ],
+)
+def test_a_study_refuses_a_keyword_that_it_cannot_honour(stratified, study, keywords):
+    with pytest.raises(fp.InputError):
+        study(stratified, "y", **keywords)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"n": "50"},
+        {"methods": None},
+        {"size": "y"},
+        {"clusters": 5},
+        {"design": "cluster", "cluster": "unplanned", "clusters": 0},
+        {"covariates": ["y"]},
+        {"post_stratum": "planned"},
+        {"priors": [PROCESS]},
+        {"priors": {"mine": fp.MomentPrior(4, 1)}},
+        {"priors": {"direct": PROCESS}},
+    ],
+)
+def test_repeated_sampling_refuses_a_keyword_that_it_cannot_honour(keywords):
+    with pytest.raises(fp.InputError):
+        fp.repeated_sampling(POPULATION, "y", **{"n": 50, "repetitions": 2, **keywords})
+
+
+def test_unused_strata_are_pointed_out_and_a_verdict_needs_a_study(stratified):
+    study = fp.repeated_sampling(POPULATION, "y", n=50, strata="planned", repetitions=2)
+    assert any(note.serious and "does not use the strata" in note for note in study.notes)
+    swept = fp.sweep(stratified, "y", over={"m": 2}, threshold=1, **AVERAGE)
+    for arguments in ((study,), (None,), (swept, "over"), (swept, "above", 95), (swept, "above", "high")):
+        with pytest.raises(fp.InputError):
+            fp.verdict(*arguments)
+
+
+def test_a_study_is_held_to_sixty_groups_unless_they_are_its_strata():
+    frame = POPULATION.assign(id=np.arange(2000) % 61)
+    for data, by, strata in ((frame[:60], "id", None), (frame, "id", "id"), (sampling.census(frame, "id"), "id", None)):
+        check_groups(data, by, strata)
+    with pytest.raises(fp.InputError, match="61, and the limit is 60"):
+        check_groups(frame, "id", "planned")

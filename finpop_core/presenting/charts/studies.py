@@ -1,149 +1,178 @@
 """Charts of sensitivity studies, forecasts and repeated sampling."""
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy import special
 
-from finpop_core.base.wording import lowered
+from finpop_core.base.wording import lowered, number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.presenting.charts import look
 from finpop_core.presenting.charts.fans import fan
-from finpop_core.presenting.charts.look import BAD, GREY, PALETTE, literal
+from finpop_core.presenting.charts.look import BAD, GOOD, GREY, PALETTE, literal
 from finpop_core.presenting.sentences import in_percent
 from finpop_core.questions.results import Result
+from finpop_core.studies import tipping
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.settings import Setting
+from finpop_core.studies.trials import SIDES
+
+HEIGHT = 390
+MOST_BARS = 10
 
 
 def _setting_axis(setting: Setting, values: np.ndarray) -> look.Part:
-    if setting.choices:
-        return look.axis(setting.label, type="category")
-    return (
-        look.log_axis(setting.label, min(values), max(values))
-        if setting.log and min(values) > 0
-        else look.axis(setting.label)
-    )
+    if setting.log and min(values) > 0:
+        return look.log_axis(setting.label, min(values), max(values))
+    return look.axis(setting.label, type="category" if setting.choices else "linear")
 
 
-def _threshold(study: Result, vertical: bool) -> list[look.Part]:
-    value = study.details["threshold"]
-    return [] if value is None else [look.rule(value, vertical, "Your threshold")]
+def _wrapped(labels: Iterable[str]) -> look.Part:
+    lines = ["<br>".join(map(literal, textwrap.wrap(label, 26, max_lines=2, placeholder="…"))) for label in labels]
+    return look.label_axis(lines, ticktext=lines)
 
 
-def _labelled_intervals(study: Result, labels: list[str]) -> go.Figure:
-    table, colour, at = study.table, look.colour_of(study), np.arange(len(labels))
-    ends = (table[[f"lower{level}", "estimate", f"upper{level}"]] for level in (95, 50))
-    traces = [look.ranges(each, at, "", colour, showlegend=False) for each in ends]
-    traces[1]["error_x_thickness"] = 7
-    axes = {"xaxis": look.value_axis(study), "yaxis": look.label_axis(labels), "shapes": _threshold(study, True)}
-    described = f"{study.title} under each of {len(labels)} priors, with 50% (thick) and 95% (thin) intervals."
-    return look.figure(traces, described, 140 + 45 * len(labels), **axes, showlegend=True)
+@dataclass(frozen=True)
+class _Conclusion:
+    """What the charts mark. They draw `bounds`, which pass the threshold exactly where the verdict changes."""
+
+    study: Result
+    side: str
+    certainty: float
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        return self.study.details["trials"].bounds(self.side, self.certainty)
+
+    @property
+    def name(self) -> str:
+        return f"{self.certainty:.0%} sure to be {self.side} this"
+
+    def threshold(self, vertical: bool) -> look.Part:
+        value = self.study.details["threshold"]
+        label = f"Your threshold, {number(value, percent=in_percent(self.study))}"
+        return look.rule(value, vertical, label) | {"line_width": 2.5}
 
 
 def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
-    """A fan for one setting, a heat map for two, a tornado for all, and intervals for named priors."""
-    table = study.table
+    """Lines for one setting, a heat map for two, a tornado for all, and intervals for named priors.
+
+    If the study has a threshold, the chart shows where the conclusion that `verdict` judges holds.
+    """
+    table, judged = study.table, None if study.details["threshold"] is None else _Conclusion(study, side, certainty)
     if study.details["study"] == "tornado":
-        return _tornado(study)
+        return _tornado(study, judged)
     if study.details["study"] == "priors":
-        return _labelled_intervals(study, table["prior"].tolist())
-    if len(study.details["settings"]) == 2:
-        return _heat_map(study, certainty if side == "above" else 1 - certainty)
-    [(key, setting)] = study.details["settings"].items()
+        return _intervals(study, table["prior"].tolist(), judged)
+    (key, setting), *others = study.details["settings"].items()
+    if others:
+        return _heat_map(study, judged)
     if setting.choices:
-        return _labelled_intervals(study, [name.replace("_", " ").capitalize() for name in table[key]])
-    x = table[key].to_numpy()
-    shapes = _threshold(study, False) + (
-        [look.rule(setting.value, True, "As it is now", dash="dot")] if x[0] <= setting.value <= x[-1] else []
-    )
+        return _intervals(study, [name.replace("_", " ").capitalize() for name in table[key]], judged)
+    x, colour = table[key].to_numpy(), look.colour_of(study)
+    stated = look.rule(setting.value, True, f"As stated, {number(setting.value)}", dash="dot")
+    shapes = [stated] * bool(x.min() <= setting.value <= x.max())
+    low, high = table["estimate"].agg(["min", "max"])
+    described = f"{study.title} moves from {low:.4g} to {high:.4g} as '{setting.label}' changes."
+    traces = fan(x, table, look.name_of(study), colour)
+    if judged:
+        traces, shapes = _line_and_tips(judged, x), [judged.threshold(False), *shapes]
     axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
-    described = (
-        f"{study.title} moves from {table['estimate'].min():.4g} to {table['estimate'].max():.4g} as "
-        f"'{setting.label}' changes."
-    )
-    return look.figure(
-        fan(x, table, look.name_of(study), look.colour_of(study)),
-        described,
-        340,
-        **axes,
-        shapes=shapes,
-        hovermode="x unified",
-    )
+    return look.figure(traces, described, HEIGHT, **axes, shapes=shapes, hovermode="x unified")
 
 
-def _heat_map(study: Result, level: float) -> go.Figure:
+def _line_and_tips(judged: _Conclusion, x: np.ndarray) -> list[look.Trace]:
+    study, colour = judged.study, look.colour_of(judged.study)
+    shaded = {"fill": "tonexty", "fillcolor": look.tint(colour, 0.15)}
+    traces = [
+        look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
+        look.line(x, judged.bounds, judged.name, colour, width=4) | shaded,
+    ]
+    tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
+    marks = look.dots(tips, [study.details["threshold"]] * len(tips), "Tipping point", GOOD, "diamond", 15)
+    words = [f"<b>Tips at {tipping.written(tip, x)}</b>" for tip in tips]
+    corner = ("bottom " if judged.side == "above" else "top ") + (
+        "left" if tips and tips[0] > np.median(x) else "right"
+    )
+    return [*traces, marks | {"mode": "markers+text", "text": words, "textposition": corner, "showlegend": False}]
+
+
+def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> go.Figure:
+    table, colour, at = study.table, look.colour_of(study), np.arange(len(labels))
+    if judged is None:
+        ends = (table[[f"lower{level}", "estimate", f"upper{level}"]] for level in (95, 50))
+        traces = [look.ranges(each, at, "", colour, showlegend=False) for each in ends]
+        traces[1]["error_x_thickness"], shown = 7, "50% (thick) and 95% (thin) intervals"
+    else:
+        reach = np.sort([judged.bounds, table["estimate"], table["estimate"]], axis=0)
+        ends_at = np.column_stack([reach[0], table["estimate"], reach[2]])
+        held, shown = table[judged.side].to_numpy() >= judged.certainty, f"a line to the value it is {judged.name[:-5]}"
+        kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
+        traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
+        traces.append(look.dots(judged.bounds, at, judged.name, GREY, "line-ns-open", 14, marker_line_width=3))
+    axes = {"xaxis": look.value_axis(study), "yaxis": _wrapped(labels), "showlegend": judged is not None}
+    height = max(min(140 + 45 * len(labels), HEIGHT), 100 + 32 * len(labels))
+    described = f"{study.title} under each of {len(labels)} priors, with {shown}."
+    return look.figure(traces, described, height, **axes, shapes=[judged.threshold(True)] if judged else [])
+
+
+def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
     (across, first), (up, second) = study.details["settings"].items()
-    grid = study.table.drop_duplicates([across, up]).pivot(index=up, columns=across)
-    place = {"x": grid["estimate"].columns.to_numpy(), "y": grid.index.to_numpy()}
-    bar = {"title": {"text": "Estimate"}, "thickness": 14, **({"tickformat": ".1~%"} if in_percent(study) else {})}
-    traces = [
-        {
-            "type": "heatmap",
-            "z": grid["estimate"].to_numpy(dtype=float),
-            **place,
-            "colorscale": "Cividis",
-            "colorbar": bar,
-            "hoverongaps": False,
-            "name": "",
-        }
-    ]
-    chances = grid["above"].to_numpy(dtype=float)
-    if (chances > level).any() and (chances < level).any():
-        contour = {"start": level, "end": level, "size": 1, "coloring": "none"}
-        traces.append(
-            {
-                "type": "contour",
-                "z": chances,
-                **place,
-                "contours": contour,
-                "line": {"color": BAD, "width": 3},
-                "name": "The conclusion tips here",
-                "hoverinfo": "skip",
-                "showlegend": True,
-            }
-        )
-    traces.append(look.dots([first.value], [second.value], "As it is now", BAD, "x", 13, showlegend=True))
-    if not study.table["valid"].all():
+    table = study.table.assign(z=judged.bounds if judged else study.table["estimate"])
+    grid = table.drop_duplicates([across, up]).pivot(index=up, columns=across)
+    x, y, title = grid["z"].columns.to_numpy(), grid.index.to_numpy(), judged.name if judged else "Estimate"
+    bar = {"title": {"text": title, "side": "right"}, "thickness": 14, "tickformat": ".1~%" * in_percent(study)}
+    colours = {"type": "heatmap", "z": grid["z"].to_numpy(float), "colorscale": "Cividis", "colorbar": bar}
+    traces: list[look.Trace] = [{**colours, "x": x, "y": y, "hoverongaps": False, "name": ""}]
+    traces[0]["zsmooth"] = bool(table["valid"].all()) and not (first.choices or second.choices) and "best"
+    if judged:
+        shades = [look.tint(BAD, 0.9), look.tint(GREY, 0.12), look.tint(GOOD, 0.9)][:: SIDES[judged.side]]
+        traces[0] |= {"colorscale": list(zip((0, 0.5, 1), shades, strict=True)), "zmid": study.details["threshold"]}
+        chances = grid[judged.side].to_numpy(float)
+        if (chances >= judged.certainty).any() and (chances < judged.certainty).any():
+            # Normal scores are nearly linear between the points, as probabilities near 1 are not.
+            scores = special.ndtri(chances.clip(1e-4, 1 - 1e-4)) - special.ndtri(judged.certainty)
+            name = f"Tips here, at {judged.threshold(False)['name']}".replace("Your threshold,", "your threshold of")
+            line = look.line(x, y, name, PALETTE[2], width=4, z=scores, hoverinfo="skip", showlegend=True)
+            del line["mode"]
+            traces.append(line | {"type": "contour", "contours": {"start": 0, "end": 0, "coloring": "none"}})
+    traces.append(look.dots([first.value], [second.value], "As stated", "#1c2430", "x", 15, showlegend=True))
+    traces[-1]["marker_line"] = {"color": "white", "width": 1.5}
+    if not table["valid"].all():
         traces.append(look.dots([None], [None], "Blank: not a valid prior", GREY, "square-open", 12))
-    axes = {
-        "xaxis": {**_setting_axis(first, place["x"]), "showgrid": False},
-        "yaxis": {**_setting_axis(second, place["y"]), "showgrid": False},
-    }
-    return look.figure(
-        traces, f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'.", 440, **axes
-    )
+    bare: look.Part = {"showgrid": False}
+    axes = {"xaxis": _setting_axis(first, x) | bare, "yaxis": _setting_axis(second, y) | bare}
+    described = f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'."
+    return look.figure(traces, described, HEIGHT, **axes)
 
 
-def _tornado(study: Result) -> go.Figure:
-    table, base, colour = study.table.iloc[:20], study.details["base"], look.colour_of(study)
-    traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "y": np.arange(len(table)),
-            "x": table[end] - base,
-            "base": base,
-            "name": name,
-            "marker": {"color": look.tint(colour, opacity)},
-            "hovertext": [
-                f"{value:,.4g} at {literal(at)}" for value, at in zip(table[end], table[f"{end}_at"], strict=True)
-            ],
-            "hoverinfo": "text",
-        }
-        for end, name, opacity in (("least", "Lowest estimate", 0.45), ("most", "Highest estimate", 0.9))
-    ]
-    axes = {"xaxis": look.value_axis(study), "yaxis": look.label_axis(table["setting"].tolist())}
-    described = f"Tornado chart: '{table['setting'].iloc[0]}' moves {lowered(study.title)} most."
-    return look.figure(
-        traces,
-        described,
-        140 + 38 * len(table),
-        **axes,
-        barmode="overlay",
-        shapes=[look.rule(base, label="As it is now", dash="dot")],
+def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
+    table, base, x_axis, shapes = study.table.assign(tips=False), study.details["base"], look.value_axis(study), []
+    if judged:
+        trials, conclusion = study.details["trials"], (judged.side, judged.certainty)
+        [base] = trials.stated.bounds(*conclusion)
+        ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"]).loc[table["key"]]
+        table[["least", "most"]], table["tips"] = ends.to_numpy(), tipping.overturning(study, *conclusion)
+        x_axis["title"], shapes = {"text": f"The value that it is {judged.name[:-5]}"}, [judged.threshold(True)]
+    table["least"], table["width"] = (
+        table["least"].clip(upper=base),
+        table["most"].clip(base) - table["least"].clip(upper=base),
     )
+    table = table.sort_values(["tips", "width"], ascending=False, ignore_index=True)[:MOST_BARS]
+    traces = list[look.Trace]()
+    for tips, part in table.groupby("tips"):
+        name, colour = ("Changes the verdict", BAD) if tips else ("Does not" if table["tips"].any() else "Range", GOOD)
+        bars = look.bars(part["width"], part.index, name, colour, base=part["least"], orientation="h")
+        traces.insert(0, bars | {"hovertemplate": "%{base:,.4~r} to %{x:,.4~r}<extra></extra>", "width": 0.6})
+    shapes.append(look.rule(base, label="As stated", dash="dot"))
+    described = f"Tornado chart of {lowered(study.title)}. The first bar is for '{table['setting'].iloc[0]}'."
+    axes = {"xaxis": x_axis, "yaxis": _wrapped(table["setting"]), "shapes": shapes, "showlegend": True}
+    return look.figure(traces, described, min(150 + 42 * len(table), HEIGHT + 30), **axes, barmode="overlay")
 
 
 def forecast(plan: Result) -> go.Figure:
@@ -152,6 +181,8 @@ def forecast(plan: Result) -> go.Figure:
         look.line(part["n"], part["margin"], ALLOCATIONS[str(name)], PALETTE[at], look.DASHES[at])
         for at, (name, part) in enumerate(plan.table.groupby("allocation", sort=False))
     ]
+    if "allocation" in plan.details and len(plan.details["allocation"]) == 1:
+        traces = [traces[0] | {"name": "Expected margin", "showlegend": True}]
     margin = plan.details["margin"]
     x = look.axis("Units sampled in all", tickformat=",d")
     y = look.axis(f"Margin of error of {lowered(plan.title)}", in_percent(plan), rangemode="tozero")
@@ -172,8 +203,8 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
         truth = look.line([0, len(part)], [part["truth"].iloc[0]] * 2, "True value", PALETTE[0])
         plots.append(look.Panel(title, [*traces, truth]))
     x = look.axis("Samples, by estimate", showticklabels=False, showgrid=False)
-    traces, layout, rows = look.panels(plots, x, y | {"matches": "y"})
-    return look.figure(traces, f"Intervals from repeated samples. {'; '.join(samples)}.", 90 + 270 * rows, **layout)
+    traces, layout, rows = look.panels(plots, x, y | {"matches": "y"}, 0.04)
+    return look.figure(traces, f"Intervals from repeated samples. {'; '.join(samples)}.", 70 + 260 * rows, **layout)
 
 
 def hits_and_misses(study: Result, domain: str | None = None, most: int = 100) -> go.Figure:
@@ -184,16 +215,3 @@ def hits_and_misses(study: Result, domain: str | None = None, most: int = 100) -
         share = part["hit"].mean()
         parts[METHODS[key].label + f": {share:.0%} hit" * bool(share >= 0)] = part[:most]
     return coverage(parts, look.value_axis(study))
-
-
-def curves(table: pd.DataFrame, x: str, y: str, colour: str, panel: str, described: str) -> go.Figure:
-    """Lines of `y` against `x`, one for each value of `colour`, in a panel for each value of `panel`."""
-    plots = []
-    for title, own in table.groupby(panel, sort=False):
-        lines = [
-            look.line(part[x], part[y], name, PALETTE[at], look.DASHES[at], mode="lines+markers")
-            for at, (name, part) in enumerate(own.groupby(colour, sort=False))
-        ]
-        plots.append(look.Panel(title, lines))
-    traces, layout, rows = look.panels(plots, look.axis(x), look.axis(y, matches="y", rangemode="tozero"))
-    return look.figure(traces, described, 110 + 230 * rows, **layout)

@@ -1,0 +1,65 @@
+"""Sensitivity's controls: the number to follow, the conclusion about it, and the settings to vary."""
+
+import streamlit as st
+
+from finpop_core.analysis.analysis import Job
+from finpop_core.presenting.sentences import in_percent
+from finpop_core.studies.settings import TERMS, Setting, Value
+from finpop_core.studies.sweeps import Scenario
+from finpop_core.studies.tipping import suggested_threshold
+from pages.controls import question_picker
+from pages.shell import state, widgets
+
+COMPARISON = "(comparison)"
+
+
+def _scenario(job: Job) -> Scenario:
+    data, keywords = state.analysis().call(job)
+    with st.spinner("Working ..."):
+        return state.remember(Scenario, data, **keywords)
+
+
+def followed(job: Job) -> tuple[Job, Scenario]:
+    """The job about one group or one comparison, with its answer under the prior as stated."""
+    base = _scenario(job).base
+    if len(base.table) > 1:
+        rows = {**{label: label for label in base.labels}, COMPARISON: "A comparison of two groups"}
+        row = widgets.choose("Follow", rows, "sweep.follow", COMPARISON if len(base.table) == 2 else None)
+        job = job.given(comparison=[*question_picker.comparison(base)]) if row == COMPARISON else job.given(domain=row)
+    return job, _scenario(job)
+
+
+def conclusion(case: Scenario) -> tuple[str, float, float]:
+    """The side, the threshold and the certainty."""
+    base, scale = case.base, 100 if in_percent(case.base) else 1
+    what = base.details.get("comparison") or question_picker.STATISTICS[base.question.statistic].lower()
+    sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}
+    with st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"):
+        side = widgets.choose(f"I conclude the {what} is", ["above", "below"], "sweep.side", width=160)
+        label, key = "This value" + " (%)" * (scale > 1 or what == "gap"), f"sweep.threshold of {base.title} {case.row}"
+        threshold = widgets.number(label, key, suggested_threshold(base, case.row) * scale, width=100)
+        return side, threshold / scale, widgets.choose("If at least", sure, "sweep.certainty", 0.95, width=120)
+
+
+def _range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Value]]:
+    with st.container(horizontal=True, gap="xsmall"):
+        # A choice of one is stored apart, or it would still stand when a prior brings better ones.
+        labels, own = {name: each.label for name, each in settings.items()}, key + " alone" * (len(settings) == 1)
+        shown = st.session_state[own] if st.session_state.get(own) in labels else next(iter(labels))
+        name = widgets.choose(label, labels, own, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=230)
+        setting, ends = settings[name], []
+        for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
+            start, own = (
+                float(end if name == "fraction" else f"{end:.3g}"),
+                f"{key} {word} {name} at {setting.value:.6g}",
+            )
+            ends.append(widgets.number(word, own, start, format="%.4g", width=75))
+    return {name: setting.grid(points, *ends)}
+
+
+def grid(case: Scenario, two: bool) -> dict[str, list[Value]]:
+    """The values of one setting, or of two."""
+    points = 13 if not two else 30 if case.batched else 7
+    over = _range("Vary", case.settings, "sweep.first", points)
+    others = {key: each for key, each in case.settings.items() if key not in over}
+    return over | _range("And", others, "sweep.second", points) if two and others else over
