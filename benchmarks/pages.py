@@ -3,13 +3,13 @@
 import statistics
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.data import national
 from benchmarks.table import heading, measured, row
@@ -33,10 +33,11 @@ STOPWATCH = f"""() => {{
         }}
     }}).observe(document.body, {{subtree: true, attributes: true, childList: true}});
 }}"""
+Edits = Sequence[Callable[[], object]]
 CLASS_SIZE, CLASS_ROUNDS, PAUSE = 20, 12, 5.0
 
 
-def timed(visitor: Any, name: str, target: float, edits: list[Any]) -> None:
+def timed(visitor: Visitor, name: str, target: float, edits: Edits) -> None:
     visitor.page.evaluate("() => { window.laps = []; }")
     for count, edit in enumerate(edits, 1):
         edit()
@@ -45,19 +46,24 @@ def timed(visitor: Any, name: str, target: float, edits: list[Any]) -> None:
     measured(name, statistics.median(visitor.page.evaluate("laps")), "s", target)
 
 
-def edits(browser: Any, server: Any) -> None:
+def edits(browser: Browser, server: Server) -> None:
     visitor = Visitor(browser, server)
     page = visitor.page
     page.evaluate(STOPWATCH)
 
-    def slides(label: str) -> list[Any]:
+    def slides(label: str) -> Edits:
         return [lambda: page.get_by_role("slider", name=label).first.press("ArrowRight")] * 4
 
-    def types(label: str, values: list[float]) -> list[Any]:
+    def types(label: str, values: list[float]) -> Edits:
         box = page.locator("input").and_(page.get_by_label(label)).first
-        return [lambda value=value: (box.fill(str(value)), box.press("Enter")) for value in values]
 
-    def picks(label: str, options: list[str]) -> list[Any]:
+        def enter(value: float) -> None:
+            box.fill(str(value))
+            box.press("Enter")
+
+        return [partial(enter, value) for value in values]
+
+    def picks(label: str, options: list[str]) -> Edits:
         return [partial(visitor.choose, label, name) for name in options]
 
     visitor.click("A gender wage gap")
@@ -68,9 +74,18 @@ def edits(browser: Any, server: Any) -> None:
         picks("What to estimate", ["Total", "Median", "Ratio", "Quantile", "Mean"]),
     )
     visitor.go("Trajectories")
-    timed(visitor, "Trajectories: another sample", 1, [lambda: visitor.control("Draw another sample").click()] * 5)
+
+    def another(pause: float) -> None:
+        time.sleep(pause)
+        visitor.control("Draw another sample").click()
+
+    timed(visitor, "Trajectories: another sample, after a second's look", 0.5, [partial(another, 1)] * 5)
+    timed(visitor, "Trajectories: another sample, at once", 1, [partial(another, 0)] * 5)
     visitor.go("Sensitivity")
-    timed(visitor, "Sensitivity: another conclusion", 1, types("This value", [3, 4, 5, 7, 8]))
+    timed(visitor, "Sensitivity: another conclusion", 0.5, types("This value", [3, 4, 5, 7, 8]))
+    timed(visitor, "Sensitivity: another range", 0.5, types("From", [0.2, 0.5, 1, 2, 5]))
+    visitor.choose("What to estimate", "Median")
+    timed(visitor, "Sensitivity: another range, for a predictive median", 3, types("From", [0.2, 0.5, 1]))
     visitor.go("Start").click("Poverty by province")
     timed(
         visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"])
@@ -95,7 +110,7 @@ def edits(browser: Any, server: Any) -> None:
     visitor.context.close()
 
 
-def classroom(browser: Any, server: Any) -> None:
+def classroom(browser: Browser, server: Server) -> None:
     """Each visitor moves a slider every five seconds, for a minute. The browsers share the server's cores."""
     process, visitors = psutil.Process(server.process.pid), []
     for _ in range(CLASS_SIZE):

@@ -33,54 +33,43 @@ def test_a_ratio_model_takes_its_auxiliary_total_on_the_page(visit):
     )
 
 
+def on_first_screen(user):
+    """The sentence and the whole chart, with no scrolling."""
+    boxes = [user.page.locator(each).first.bounding_box() for each in (".fp-answer", ".js-plotly-plot")]
+    assert all(box["y"] > 0 and box["y"] + box["height"] <= 722 for box in boxes), boxes
+    return user
+
+
 def test_the_fan_chart_plays_and_ends_at_the_census(visit):
-    user = visit("trajectories").sees("±0 with 2,000 units sampled")
+    user = on_first_screen(visit("trajectories").sees("±0 with 2,000 units sampled"))
     before = user.page.locator(".fp-answer").inner_text()
     assert user.click("Draw another sample").page.locator(".fp-answer").inner_text() != before
     drawn = "document.querySelector('.js-plotly-plot')._fullData[3].x.length"
     user.page.locator(".updatemenu-button").click()
     user.page.wait_for_function(f"{drawn} < 10")
     user.page.wait_for_function(f"{drawn} === 20")
-
-
-def test_a_study_shows_progress_can_be_cancelled_and_a_forecast_gives_a_size(visit):
-    user = (
-        visit()
-        .click("California schools")
-        .go("Trajectories")
-        .click("How much more do I need?")
-        .sees("The margin is now ±30, from 200 units")
-    )
     user.click("If we sampled again and again").type("Samples", 20_000).control("Run the study").click()
     user.page.get_by_text("Drawing samples:").wait_for()
-    user.click("Cancel").type("Samples", 20).click("Run the study").sees("Direct: the 95% interval held the truth")
-
-
-def test_a_conclusion_tips_or_holds(visit):
-    user = visit().click("A gender wage gap").go("Sensitivity").sees("The conclusion tips where")
-    user.type("This value", 1).sees("holds over the whole range").click("All settings").sees(
-        "holds over the whole range"
+    on_first_screen(
+        user.click("Cancel").type("Samples", 10).click("Run the study").sees("held the truth in 10 samples")
     )
-    user.choose("Method", "Bayes linear").click("Two settings").type("This value", 7).sees("of the valid combinations")
-    user.click("The paper's Figure 1").sees("the relative bias reaches 94%")
 
 
-def test_every_lesson_runs_and_leaves_the_analysis_alone(visit):
-    user = visit().click("California schools")
-    before = user.table("Estimates and intervals")
-    user.go("Learn")
-    for lesson in (
-        "More sample",
-        "Unplanned groups",
-        "Prior and data",
-        "Clashing beliefs",
-        "Too narrow",
-        "One outlier",
-        "Biased selection",
-    ):
-        takeaway = user.click(lesson).page.locator(".fp-answer").inner_text()
-        assert user.slide("").page.locator(".fp-answer").inner_text() != takeaway
-    assert user.go("Estimate").table("Estimates and intervals") == before
+def test_a_conclusion_tips_or_holds_on_the_first_screen(visit):
+    user = visit().click("A gender wage gap").go("Sensitivity")
+    on_first_screen(user.sees("Your conclusion holds unless the opinion is worth more than").sees("Tips at"))
+    on_first_screen(user.click("All settings").sees("unless you change")).type("This value", 1).sees("whole range")
+    on_first_screen(user.type("This value", 6).click("Two settings").sees("valid combinations"))
+
+
+def test_a_link_opens_a_lesson_for_a_hall_and_the_class_predicts(visit):
+    user = visit("learn?lesson=prior_against_data&worth=50&predict=1&present=1").sees("An opinion worth 50 says 60")
+    assert not user.page.get_by_test_id("stSidebar").is_visible() and not user.page.locator(".js-plotly-plot").count()
+    on_first_screen(user.click("69 or more").sees("The answer: Under 66.").sees("The result is 62.5"))
+    assert float(user.page.locator(".fp-answer p").evaluate("p => parseFloat(getComputedStyle(p).fontSize)")) > 24
+    user.slide("Sample size").sees("a sample of 20 says 75").click("Leave").click("Link for a slide")
+    user.page.get_by_text("learn?lesson=prior_against_data&worth=50&observed=20&predict=1&present=1").wait_for()
+    assert user.page.get_by_test_id("stSidebar").is_visible()
 
 
 def test_labels_stay_text_on_the_page_and_in_the_offline_report(visit, tmp_path):

@@ -8,6 +8,7 @@ import finpop_core as fp
 from finpop_core.analysis import analysis, saved
 from finpop_core.presenting import report
 from finpop_core.questions.domains import Domains
+from finpop_core.teaching.lessons import LESSONS
 from pages.shell.frame import PAGES
 from tests.browser.driving import FAULT
 from tests.pages.driving import assert_sound, press
@@ -115,3 +116,54 @@ def test_an_identifier_as_a_grouping_is_refused_on_every_page(app):
     ).run()
     for name in ("estimate", "trajectories", "sensitivity"):
         assert "like an identifier" in app.switch_page(f"pages/{name}.py").run().error[0].value
+
+
+def said(app):
+    return " ".join(each.proto.body for each in app.get("html") if 'class="fp-answer"' in each.proto.body)
+
+
+def test_every_lesson_runs_and_leaves_the_analysis_alone(app):
+    before = press(app, "California schools").switch_page("pages/learn.py").run().session_state["_analysis"]
+    for key, lesson in LESSONS.items():
+        app.session_state["learn.lesson"] = key
+        assert_sound(app.run(), key)
+        assert app.header[0].value == lesson.question and said(app)
+    assert app.session_state["_analysis"] is before
+
+
+def test_a_link_says_what_no_lesson_has_and_keeps_the_rest(app):
+    app.switch_page("pages/learn.py").query_params.update(lesson="unplanned_cost", share="21", size="1000", x="<b>")
+    assert "The same 200 people" in said(app.run()) and "share=21" in app.toast[0].value and "x=" in app.toast[0].value
+
+
+def test_another_conclusion_makes_no_new_estimate_and_the_report_agrees(app, monkeypatch):
+    press(app, "A gender wage gap").switch_page("pages/sensitivity.py").run()
+    with monkeypatch.context() as patched:
+        patched.delattr(Domains, "_cross")
+        assert_sound(next(box for box in app.number_input if "This value" in box.label).set_value(7.0).run(), 7)
+    work = app.session_state["_analysis"]
+    assert fp.verdict(work.run(work.jobs["Sensitivity"][0])).sentence in said(app)
+
+
+def test_the_next_sample_is_ready_before_it_is_asked_for(app, monkeypatch):
+    before = said(app.switch_page("pages/trajectories.py").run())
+    [job], [future], _ = app.session_state["_next sample"]
+    future.result()
+    monkeypatch.delattr(Domains, "_cross")
+    assert_sound(press(app, "Draw another sample"), "another")
+    assert said(app) not in ("", before) and app.session_state["_analysis"].jobs["Trajectories"] == (job,)
+
+
+@pytest.mark.parametrize(
+    ("page", "settings"),
+    [("sensitivity", {}), ("trajectories", {"growth.source": ""}), ("trajectories", {"growth.page": "forward"})],
+)
+def test_a_study_of_a_suppressed_estimate_shows_no_number(app, page, settings):
+    press(app, "California schools")
+    for key, value in {"publish.standard": "own", "publish.least_n": 100.0, **settings}.items():
+        app.session_state[key] = value
+    app.switch_page(f"pages/{page}.py").run()
+    assert "suppresses the estimate for No" in app.error[0].value
+    assert (
+        not said(app) and not app.get("plotly_chart") and not [box for box in app.number_input if "value" in box.label]
+    )

@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job
+from finpop_core.analysis.studying import check_standard
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
@@ -16,13 +17,18 @@ from finpop_core.presenting.charts import estimates, fans, studies
 from finpop_core.presenting.sentences import in_full, in_percent, readable_study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
+from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import ALLOCATIONS
+from finpop_core.studies.sampling import has_no_cluster_to_spare
 from finpop_core.teaching import examples
 from pages.controls import method_options, question_picker, uploads
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
+from pages.views.trajectories import next_sample
 
 PAPER = "paper's population"
+# One row of them fits on a projector.
+MOST_PANELS = 4
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,10 @@ class Source:
     strata: str | None
     key: str
 
-    def job(self, function: str, arguments: dict[str, object], **priors: str | list[str] | None) -> Job:
-        named: dict[str, str | list[str] | dict[str, str]] = {key: name for key, name in priors.items() if name}
-        strata = {"strata": self.strata} if self.role else {}
-        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role, named)
+    def job(self, function: str, arguments: dict[str, object]) -> Job:
+        stratified = self.role and arguments.get("design", "stratified") == "stratified"
+        strata = {"strata": self.strata} if stratified else {}
+        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role)
 
 
 def source(own_sample: bool, above: DeltaGenerator) -> Source:
@@ -72,7 +78,7 @@ def source(own_sample: bool, above: DeltaGenerator) -> Source:
 
 
 def _narrowing(result: Result, label: str) -> str:
-    table = result.table[result.table["label"] == label].dropna(subset="lower")
+    table = result.table[result.table["label"] == label].dropna(subset="lower").drop_duplicates("sampled")
     whose = f" for {in_full(label, result.question)}" if result.question.groupings else ""
     if table.empty:
         return f"There is too little sample{whose} to give an interval."
@@ -89,7 +95,7 @@ def look_back() -> None:
     above = st.container()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = source(own_sample=True, above=above)
-        asked = question_picker.question(chosen.table, chosen.key, most_groups=question_picker.MOST_GROUPS_IN_A_STUDY)
+        asked = question_picker.question(chosen.table, chosen.key)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = question_picker.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
         priors = question_picker.priors(methods, asked, chosen.key)
@@ -117,8 +123,10 @@ def look_back() -> None:
         )
         usual = fans.usual_lines(asked.statistic)
         lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
-    arguments = {"steps": steps, "draws": draws, "seed": seed, "order": order}
-    with body:
+    arguments: dict[str, object] = {"steps": steps, "draws": draws, "seed": seed, "order": order}
+    if not (chosen.role or order) and has_no_cluster_to_spare(prerequisites.survey()):
+        arguments["whole_clusters"] = False
+    with body, display.guarded():
         _fans(chosen, asked, priors, arguments, lines, sentence)
 
 
@@ -133,7 +141,9 @@ def _fans(
     views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
     views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
     views |= {"values": "The values themselves"} if asked.variable and asked.statistic != "proportion" else {}
-    view = widgets.switch("Show", views, "growth.view" + " of groups" * bool(asked.groupings))
+    tools = st.container(horizontal=True)
+    with tools:
+        view = widgets.switch("Show", views, "growth.view" + " of groups" * bool(asked.groupings))
     if view == "values":
         values = state.remember(columns.numbers, chosen.table, asked.variable)
         for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:
@@ -149,21 +159,26 @@ def _fans(
         "whole": replace(asked, by=None),
         "strata": replace(asked, by=chosen.strata),
     }[view]
-    arguments = {**shown.keywords(), **arguments}
-    jobs = {}
+    job, jobs = chosen.job("trajectory", {**shown.keywords(), **arguments}), {}
+    state.record("Trajectories", ())
+    check_groups(chosen.table, shown.by, chosen.strata)
+    check_standard(job, shown, state.snapshot(), state.runner())
     for method, name in priors.items():
         usable = name in question_picker.usable_priors(method, shown.statistic)
-        jobs[method] = chosen.job("trajectory", {**arguments, "method": method}, prior=name if usable else None)
+        jobs[method] = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
+    next_sample.settle(list(jobs.values()))
     found = list(results.run_all("Trajectories", jobs).values())
     if not found:
         return
     labels = list(found[0].table["label"].unique())
-    if len(labels) > 6:
-        labels = widgets.several("Groups to draw", labels, "growth.drawn", labels[:6], max_selections=9) or labels[:6]
+    if len(labels) > MOST_PANELS:
+        with tools, st.popover(f"Groups to draw, of {len(labels):,}"):
+            first = labels[:MOST_PANELS]
+            labels = widgets.several("Groups to draw", labels, "growth.drawn", first, max_selections=9) or first
     with sentence:
         display.answer(_narrowing(found[0], labels[0]))
     figure = state.remember(fans.trajectories, found, labels, lines)
-    display.chart(figure, "trajectory")
+    display.chart(frame.legible(figure), "trajectory")
     st.caption(
         "The bands are the 50, 80 and 95% intervals."
         + " The dashed outline is the second method's 95% interval." * (len(found) > 1)
@@ -173,6 +188,8 @@ def _fans(
     with st.expander("The numbers"):
         display.table(state.remember(readable_study, found[0]), "The trajectory")
     display.downloads(exports.stacked(found), "finpop-trajectory", figure)
+    if not job.arguments["order"] and len(chosen.table) * found[0].table["label"].nunique() <= next_sample.MOST_CELLS:
+        next_sample.prepare([each.given(seed=each.arguments["seed"] + 1) for each in jobs.values()])
 
 
 def look_forward() -> None:
@@ -180,8 +197,8 @@ def look_forward() -> None:
     asked = question_picker.question(
         state.analysis().frame(), statistics=("mean", "total", "proportion", "size", "ratio"), one_category=True
     )
-    percent = asked.statistic == "proportion"
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    percent, row = asked.statistic == "proportion", st.container(horizontal=True, vertical_alignment="bottom")
+    with row:
         domain = (
             widgets.choose("Plan for", method_options.layout(survey, asked)[0], "plan.domain")
             if asked.groupings
@@ -194,22 +211,21 @@ def look_forward() -> None:
             widgets.choose("With the prior", list(names), "plan.prior", none="None: the data alone") if names else None
         )
         job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
+        state.record("Looking forward", ())
+    check_standard(job, asked, state.snapshot(), state.runner())
+    with row:
         now = state.run(job).details["now"] * (100 if percent else 1)
         margin = widgets.number(
             "Margin of error wanted, ±" + " points" * percent,
             f"plan.margin {asked.title} {domain}",
             float(f"{now / 2:.2g}") or 1.0,
         )
-        power = widgets.slider(
-            "Power",
-            "plan.power",
-            0.5,
-            0.0,
-            1.0,
-            0.05,
-            help="For power allocation: 0 makes the strata equally precise, and 1 favours the whole.",
+        label, helped = (
+            "Favour the whole over small strata",
+            "The exponent of power allocation. At 0 every stratum is equally precise.",
         )
-    job = replace(job, arguments={**job.arguments, "margin": margin / (100 if percent else 1), "power": power})
+        power = widgets.slider(label, "plan.power", 0.5, 0.0, 1.0, 0.05, help=helped) if survey.strata else 0.5
+    job = job.given(margin=margin / (100 if percent else 1), power=power)
     plan = state.run(job)
     state.record("Looking forward", [job])
     best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
@@ -220,14 +236,14 @@ def look_forward() -> None:
         + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
     )
     figure = studies.forecast(plan)
-    display.chart(figure, "forecast")
-    st.caption(
-        "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
-        "and needs the fewest units. Power allocation protects small strata."
-    )
-    split = plan.details["allocation"].rename(
-        columns={"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
-    )
-    display.table(split.set_index("Stratum").map(number).reset_index(), "Units to sample in each stratum, in all")
+    display.chart(frame.legible(figure), "forecast")
+    names = {"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
+    split = plan.details["allocation"].rename(columns=names)
+    if survey.strata:
+        st.caption(
+            "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
+            "and needs the fewest units. Power allocation protects small strata."
+        )
+        display.table(split.set_index("Stratum").map(number).reset_index(), "Units to sample in each stratum, in all")
     display.notes(plan.notes)
     display.downloads(split, "finpop-allocation", figure)

@@ -1,37 +1,52 @@
 """The Trajectories page's study of repeated sampling."""
 
+from dataclasses import replace
+from functools import partial
+
+import plotly.graph_objects as go
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.presenting.charts import studies
-from finpop_core.presenting.sentences import readable_study
+from finpop_core.presenting.sentences import in_full, readable_study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.sampling import DESIGNS
 from pages.controls import question_picker
-from pages.shell import display, state, widgets
+from pages.shell import display, frame, state, widgets
 from pages.views.trajectories import growing_sample
 
 
 def _design(source: growing_sample.Source) -> dict[str, object]:
     kinds, size = state.kinds(source.table), len(source.table)
     offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
-    given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified")}
+    given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified", width=200)}
     given["n"] = widgets.number(
-        "Units in each sample", f"repeat.n of {size}", min(max(size // 20, 2), 1000), 2, max(size, 2), step=10
+        "Units in each sample",
+        f"repeat.n of {size}",
+        min(max(size // 20, 2), 1000),
+        2,
+        max(size, 2),
+        step=10,
+        width=135,
     )
     if given["design"] in ("cluster", "two_stage"):
-        given["cluster"] = widgets.choose("Clusters or areas", kinds["groups"], "repeat.cluster")
+        given["cluster"] = widgets.choose("Clusters or areas", kinds["groups"], "repeat.cluster", width=150)
     if given["design"] in ("pps", "two_stage"):
         given["size"] = widgets.choose(
             "A unit's chance follows",
             kinds["numeric"],
             "repeat.size",
             none="Nothing" if given["design"] == "two_stage" else None,
+            width=170,
         )
-    given["repetitions"] = widgets.number("Samples", "repeat.repetitions", 200, 10, limits.REPLICATES, step=100)
-    return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9)}
+    given["repetitions"] = widgets.number(
+        "Samples", "repeat.repetitions", 200, 10, limits.REPLICATES, step=100, width=90
+    )
+    helped = "The same seed draws the same samples."
+    return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9, help=helped, width=90)}
 
 
 def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str]) -> dict[str, object]:
@@ -54,26 +69,28 @@ def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str
     return given
 
 
-def _present(study: Result) -> None:
-    coverage = study.table.groupby("label", sort=False)["coverage"].mean().dropna()
-    labels = list(study.table["domain"].unique())
-    over = f", on average over the {len(labels):,} groups" * (len(labels) > 1)
-    display.answer(
-        *(
-            f"{name}: the 95% interval held the truth in {share:.0%} of samples{over}."
-            for name, share in coverage.items()
-        )
-    )
-    figure = studies.hits_and_misses(
-        study, widgets.choose("Draw the intervals for", labels, "repeat.domain", width=260) if len(labels) > 1 else None
-    )
-    display.chart(figure, "coverage")
+def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
+    labels, domain = list(study.table["domain"].unique()), None
+    if len(labels) > 1:
+        with tools:
+            domain = widgets.choose("Draw the intervals for", labels, "repeat.domain")
+    own = study.table[study.table["domain"] == (domain or labels[0])].dropna(subset="coverage")
+    hits = "; ".join(f"{row.label}, {row.coverage:.0%}" for row in own.itertuples()) or "no method gave one"
+    whose = f" for {in_full(domain, study.question)}" if domain else ""
+    samples = study.details["repetitions"]
+    display.answer(f"How often the 95% interval{whose} held the truth in {samples:,} samples: {hits}.")
+    figure = studies.hits_and_misses(study, domain)
+    display.chart(frame.legible(figure), "coverage")
+    return figure
+
+
+def _scores(study: Result, figure: go.Figure) -> None:
     display.table(readable_study(study), "Each method's bias, error, width and coverage")
     st.caption(
         "± is the Monte Carlo error. RMSE is the typical distance from the truth. "
         "Flagged is the share of samples on which finpop raised a caution."
     )
-    if len(labels) > 2:
+    if study.table["domain"].nunique() > 2:
         by_size = study.details["by_size"]
         shares = {"Mean absolute relative error": "mare", "Mean CV": "mcv", "Coverage": "coverage"}
         table = by_size[["size_class", "label", "domains"]].set_axis(
@@ -94,7 +111,8 @@ def study() -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         source = growing_sample.source(own_sample=False, above=above)
         asked = question_picker.question(source.table, source.key)
-    with st.container(horizontal=True):
+    row = st.container(horizontal=True, vertical_alignment="bottom")
+    with row:
         design = _design(source)
     offered = domain_methods(asked.statistic)
     if asked.statistic == "mean" and isinstance(asked.by, str):
@@ -103,22 +121,20 @@ def study() -> None:
             for key, method in METHODS.items()
             if method.for_areas and ("area_weight" not in method.parameters or design["design"] == "two_stage")
         ]
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with row, st.popover("Methods and priors"):
         methods = question_picker.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
-        priors = list(dict.fromkeys(filter(None, question_picker.priors(methods, asked, "repeat").values())))
+        priors = {method: name for method, name in question_picker.priors(methods, asked, "repeat").items() if name}
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
-    job = source.job("repeated_sampling", arguments, priors=priors)
+    job = replace(source.job("repeated_sampling", arguments), priors={"priors": priors} if priors else {})
     place = st.empty()
-    if not state.is_ready(job):
-        if not place.button("Run the study", type="primary", icon=":material/play_arrow:"):
-            st.caption(
-                "finpop draws many samples from a population whose truth it knows, "
-                "and scores each method against that truth."
-            )
-            return
-        # Any click starts a new run of the page, which ends this one at its next progress report.
-        place.button("Cancel", icon=":material/stop:")
-    result = state.run(job, "Drawing samples")
+    start = partial(place.button, "Run the study", type="primary", icon=":material/play_arrow:")
+    if not (state.is_ready(job) or start(on_click=st.session_state.pop, args=(display.CANCELLED, None))):
+        compared = "; ".join(METHODS[method].label for method in methods)
+        st.caption(
+            f"finpop draws many samples from a population whose truth it knows, and scores these methods: {compared}."
+        )
+        return
     place.empty()
+    result = state.run(job, "Drawing samples")
     state.record("Repeated sampling", [job])
-    _present(result)
+    _scores(result, _answer(result, row))

@@ -1,0 +1,33 @@
+"""Working out the next sample's trajectory while the present one is being looked at."""
+
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from threading import Event
+
+import streamlit as st
+
+from finpop_core.analysis.analysis import Job
+from pages.shell import state
+
+# Rows times groups. Beyond that a trajectory takes too long to make on the chance that it is wanted.
+MOST_CELLS = 150_000
+
+
+def prepare(jobs: list[Job]) -> None:
+    """Put the jobs' results in the cache, in the background. An error is left for the page to meet in its turn."""
+    run, unwanted = state.runner(), Event()
+
+    def progress(_: float) -> None:
+        if unwanted.is_set():
+            raise CancelledError
+
+    worker = ThreadPoolExecutor(1)
+    st.session_state["_next sample"] = jobs, [worker.submit(run, job, progress) for job in jobs], unwanted
+    worker.shutdown(wait=False)
+
+
+def settle(jobs: list[Job]) -> None:
+    """Let that work finish if these are its jobs, and otherwise stop it."""
+    prepared, futures, unwanted = st.session_state.pop("_next sample", ([], [], Event()))
+    if prepared == jobs:
+        wait(futures)
+    unwanted.set()
