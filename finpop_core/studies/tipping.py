@@ -40,9 +40,9 @@ def overturning(study: Result, side: str, certainty: float) -> np.ndarray:
     return least < certainty if holds_as_stated(study, side, certainty) else most >= certainty
 
 
-def written(point: float, values: np.ndarray) -> str:
-    """A tipping point, as precisely as the values that were tried can place it."""
-    return number(point, 4 * np.partition(np.abs(values - point), 1)[1])
+def written(point: float, values: np.ndarray, setting: Setting) -> str:
+    """A tipping point, as precisely as the values tried can place it, and never rounded past the stated value."""
+    return number(point, min(4 * np.sort(np.abs(values - point))[1], 5 * abs(point - float(setting.value))))
 
 
 def _tipping(study: Result, key: str, setting: Setting, side: str, certainty: float) -> Verdict:
@@ -54,7 +54,7 @@ def _tipping(study: Result, key: str, setting: Setting, side: str, certainty: fl
     places = at + divide(gap[at], gap[at] - gap[at + 1], 0.5).clip(0, 1)
     points = np.interp(places, np.arange(len(values)), np.log(values) if logs else values)
     points = np.exp(points) if logs else points
-    ends, now = [written(point, values) for point in points], holds_as_stated(study, side, certainty)
+    ends, now = [written(point, values, setting) for point in points], holds_as_stated(study, side, certainty)
     # The sentence names the stretches in which the verdict is not the present one.
     stretches = [f"less than {ends[0]}", *(f"from {a} to {b}" for a, b in pairwise(ends)), f"more than {ends[-1]}"]
     other = setting.says(" or ".join(stretches[int(held[0] == now) :: 2]))

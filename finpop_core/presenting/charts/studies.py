@@ -50,13 +50,17 @@ class _Conclusion:
         return self.study.details["trials"].bounds(self.side, self.certainty)
 
     @property
-    def name(self) -> str:
-        return f"{self.certainty:.0%} sure to be {self.side} this"
+    def sure(self) -> str:
+        return f"{self.certainty:.0%} sure to be {self.side}"
+
+    @property
+    def value(self) -> str:
+        return number(self.study.details["threshold"], percent=in_percent(self.study))
 
     def threshold(self, vertical: bool) -> look.Part:
-        value = self.study.details["threshold"]
-        label = f"Your threshold, {number(value, percent=in_percent(self.study))}"
-        return look.rule(value, vertical, label) | {"line_width": 2.5}
+        return look.rule(self.study.details["threshold"], vertical, f"Your threshold, {self.value}") | {
+            "line_width": 2.5
+        }
 
 
 def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
@@ -81,24 +85,23 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
     described = f"{study.title} moves from {low:.4g} to {high:.4g} as '{setting.label}' changes."
     traces = fan(x, table, look.name_of(study), colour)
     if judged:
-        traces, shapes = _line_and_tips(judged, x), [judged.threshold(False), *shapes]
+        traces, shapes = _line_and_tips(judged, x, setting), [judged.threshold(False), *shapes]
     axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
     return look.figure(traces, described, HEIGHT, **axes, shapes=shapes, hovermode="x unified")
 
 
-def _line_and_tips(judged: _Conclusion, x: np.ndarray) -> list[look.Trace]:
+def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list[look.Trace]:
     study, colour = judged.study, look.colour_of(judged.study)
     shaded = {"fill": "tonexty", "fillcolor": look.tint(colour, 0.15)}
     traces = [
         look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
-        look.line(x, judged.bounds, judged.name, colour, width=4) | shaded,
+        look.line(x, judged.bounds, f"{judged.sure} this", colour, width=4) | shaded,
     ]
     tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
     marks = look.dots(tips, [study.details["threshold"]] * len(tips), "Tipping point", GOOD, "diamond", 15)
-    words = [f"<b>Tips at {tipping.written(tip, x)}</b>" for tip in tips]
-    corner = ("bottom " if judged.side == "above" else "top ") + (
-        "left" if tips and tips[0] > np.median(x) else "right"
-    )
+    words = [f"<b>Tips at {tipping.written(tip, x, setting)}</b>" for tip in tips]
+    right = bool(tips) and tips[0] > np.median(x)
+    corner = f"{'bottom' if judged.side == 'above' else 'top'} {'left' if right else 'right'}"
     return [*traces, marks | {"mode": "markers+text", "text": words, "textposition": corner, "showlegend": False}]
 
 
@@ -111,10 +114,12 @@ def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> 
     else:
         reach = np.sort([judged.bounds, table["estimate"], table["estimate"]], axis=0)
         ends_at = np.column_stack([reach[0], table["estimate"], reach[2]])
-        held, shown = table[judged.side].to_numpy() >= judged.certainty, f"a line to the value it is {judged.name[:-5]}"
+        held, shown = table[judged.side].to_numpy() >= judged.certainty, f"a line to the value it is {judged.sure}"
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
         traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
-        traces.append(look.dots(judged.bounds, at, judged.name, GREY, "line-ns-open", 14, marker_line_width=3))
+        traces.append(
+            look.dots(judged.bounds, at, f"{judged.sure} this", GREY, "line-ns-open", 14, marker_line_width=3)
+        )
     axes = {"xaxis": look.value_axis(study), "yaxis": _wrapped(labels), "showlegend": judged is not None}
     height = max(min(140 + 45 * len(labels), HEIGHT), 100 + 32 * len(labels))
     described = f"{study.title} under each of {len(labels)} priors, with {shown}."
@@ -125,7 +130,7 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
     (across, first), (up, second) = study.details["settings"].items()
     table = study.table.assign(z=judged.bounds if judged else study.table["estimate"])
     grid = table.drop_duplicates([across, up]).pivot(index=up, columns=across)
-    x, y, title = grid["z"].columns.to_numpy(), grid.index.to_numpy(), judged.name if judged else "Estimate"
+    x, y, title = grid["z"].columns.to_numpy(), grid.index.to_numpy(), f"{judged.sure} this" if judged else "Estimate"
     bar = {"title": {"text": title, "side": "right"}, "thickness": 14, "tickformat": ".1~%" * in_percent(study)}
     colours = {"type": "heatmap", "z": grid["z"].to_numpy(float), "colorscale": "Cividis", "colorbar": bar}
     traces: list[look.Trace] = [{**colours, "x": x, "y": y, "hoverongaps": False, "name": ""}]
@@ -137,10 +142,12 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
         if (chances >= judged.certainty).any() and (chances < judged.certainty).any():
             # Normal scores are nearly linear between the points, as probabilities near 1 are not.
             scores = special.ndtri(chances.clip(1e-4, 1 - 1e-4)) - special.ndtri(judged.certainty)
-            name = f"Tips here, at {judged.threshold(False)['name']}".replace("Your threshold,", "your threshold of")
-            line = look.line(x, y, name, PALETTE[2], width=4, z=scores, hoverinfo="skip", showlegend=True)
-            del line["mode"]
-            traces.append(line | {"type": "contour", "contours": {"start": 0, "end": 0, "coloring": "none"}})
+            contour = {"type": "contour", "x": x, "y": y, "z": scores, "hoverinfo": "skip", "showlegend": True}
+            contour |= {
+                "line": {"color": PALETTE[2], "width": 4},
+                "contours": {"start": 0, "end": 0, "coloring": "none"},
+            }
+            traces.append(contour | {"name": f"Tips here, at your threshold of {judged.value}"})
     traces.append(look.dots([first.value], [second.value], "As stated", "#1c2430", "x", 15, showlegend=True))
     traces[-1]["marker_line"] = {"color": "white", "width": 1.5}
     if not table["valid"].all():
@@ -158,11 +165,9 @@ def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
         [base] = trials.stated.bounds(*conclusion)
         ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"]).loc[table["key"]]
         table[["least", "most"]], table["tips"] = ends.to_numpy(), tipping.overturning(study, *conclusion)
-        x_axis["title"], shapes = {"text": f"The value that it is {judged.name[:-5]}"}, [judged.threshold(True)]
-    table["least"], table["width"] = (
-        table["least"].clip(upper=base),
-        table["most"].clip(base) - table["least"].clip(upper=base),
-    )
+        x_axis["title"], shapes = {"text": f"The value that it is {judged.sure}"}, [judged.threshold(True)]
+    table["least"] = table["least"].clip(upper=base)
+    table["width"] = table["most"].clip(lower=base) - table["least"]
     table = table.sort_values(["tips", "width"], ascending=False, ignore_index=True)[:MOST_BARS]
     traces = list[look.Trace]()
     for tips, part in table.groupby("tips"):
@@ -171,7 +176,8 @@ def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
         traces.insert(0, bars | {"hovertemplate": "%{base:,.4~r} to %{x:,.4~r}<extra></extra>", "width": 0.6})
     shapes.append(look.rule(base, label="As stated", dash="dot"))
     described = f"Tornado chart of {lowered(study.title)}. The first bar is for '{table['setting'].iloc[0]}'."
-    axes = {"xaxis": x_axis, "yaxis": _wrapped(table["setting"]), "shapes": shapes, "showlegend": True}
+    shown = {"title": {"text": f"{MOST_BARS} of {len(study.table)} settings"}} if len(study.table) > MOST_BARS else {}
+    axes = {"xaxis": x_axis, "yaxis": {**_wrapped(table["setting"]), **shown}, "shapes": shapes, "showlegend": True}
     return look.figure(traces, described, min(150 + 42 * len(table), HEIGHT + 30), **axes, barmode="overlay")
 
 

@@ -54,12 +54,14 @@ def _range(label: str, settings: dict[str, Setting], key: str, points: int) -> d
                 f"{key} {word} {name} at {setting.value:.6g}",
             )
             ends.append(widgets.number(word, own, start, format="%.4g", width=75))
-    return {name: setting.grid(points, *ends)}
+    # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
+    values = setting.grid(points, *ends)
+    return {name: sorted({*values, setting.value}) if ends and ends[0] < float(setting.value) < ends[1] else values}
 
 
 def grid(case: Scenario, two: bool) -> dict[str, list[Value]]:
     """The values of one setting, or of two."""
-    points = 13 if not two else 30 if case.batched else 7
+    points = 12 if not two else 30 if case.batched else 6
     over = _range("Vary", case.settings, "sweep.first", points)
     others = {key: each for key, each in case.settings.items() if key not in over}
     return over | _range("And", others, "sweep.second", points) if two and others else over
