@@ -70,8 +70,9 @@ def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.n
         values = parsed
     array = values.to_numpy() if values.dtype == np.float64 else values.to_numpy(dtype=float, na_value=np.nan)
     # One pass shows that all is well: a gap, an infinity or a huge value would each spoil the sum of squares.
+    # A matrix product would wake BLAS's threads, which on a busy machine costs more than the pass.
     with np.errstate(over="ignore", invalid="ignore"):
-        if array @ array < 1e120:
+        if np.einsum("i,i", array, array) < 1e120:
             return array
     if np.isinf(array).any():
         raise InputError(f"Column '{name}' is infinite in {rows(np.isinf(array))}.", "Correct or empty those cells.")
