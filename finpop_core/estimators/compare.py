@@ -1,5 +1,6 @@
 """Two domains of one result, compared."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,7 +114,8 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
 
     (one, other), groupings = (result.labels[row] for row in rows), result.question.groupings
     what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
-    title, axis = (each.format(what=what, one=one, other=other) for each in COMPARISONS[kind])
+    said = [f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other)]
+    title, axis = (each.format(what=what, one=said[0], other=said[1]) for each in COMPARISONS[kind])
     flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
     names = {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]}
     positive = spread.above(1 if kind == "ratio" else 0)

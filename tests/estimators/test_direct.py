@@ -159,3 +159,9 @@ def test_clusters_of_very_uneven_size_are_flagged_and_even_ones_are_not(frame):
     scores = fp.repeated_sampling(population[["api00", "dnum"]], "api00", **options).table.iloc[0]
     assert scores["coverage"] > 0.92 and scores["flagged"] > 0.5
     assert fp.direct(fp.Survey(frame, "h", weight="w", cluster="c"), "y").table["flag"][0] == ""
+
+
+def test_a_comparison_of_numbered_groups_does_not_read_as_a_sum(stratified):
+    found = fp.compare(fp.direct(stratified, "y", "yes"), 1, 0)
+    assert found.title == "The difference in mean y by yes, group 1 minus group 0,"
+    assert found.labels == ["1 against 0"]
