@@ -1,3 +1,5 @@
+"""The Priors page: an elicitation meeting in four steps, and the priors that come from elsewhere."""
+
 import streamlit as st
 
 from pages.shell import frame, widgets

@@ -1,18 +1,17 @@
+"""The Report page: the files to hand on, the pinned results, and saving."""
+
 import streamlit as st
 
 from finpop_core.analysis import saved, script
-from finpop_core.base.errors import InputError
+from pages.controls import uploads
 from pages.shell import display, frame, saving, state, widgets
 from pages.views.report import handing_on, pinned
 
 
-def open_saved(key: str) -> None:
-    try:
-        if file := st.session_state[key]:
-            saving.replace_work(saved.open_analysis(file.getvalue()), keep_priors=False)
-            st.toast("The analysis is open.", icon=":material/check:")
-    except InputError as error:
-        st.session_state["_problem"] = f"{file.name}: {error}"
+def open_saved(name: str, content: bytes) -> None:
+    with state.refusing(f"{name}: "):
+        saving.replace_work(saved.open_analysis(content), keep_priors=False)
+        st.toast("The analysis is open.", icon=":material/check:")
 
 
 frame.begin("Report", "How do I keep this and hand it on?")
@@ -33,5 +32,4 @@ with keep:
     display.download("Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS)
 with reopen:
     st.header("Open a saved analysis", anchor=False)
-    key = f"_open {state.edition()}"
-    st.file_uploader("A .finpop file", key=key, on_change=open_saved, args=(key,))
+    uploads.one_file("A .finpop file", "analysis", open_saved)

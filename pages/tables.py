@@ -1,3 +1,5 @@
+"""The Tables page: many variables by many groups."""
+
 from pages.controls import design_form
 from pages.shell import frame, prerequisites, state
 from pages.views.tables import finished, request

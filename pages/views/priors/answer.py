@@ -16,11 +16,13 @@ def _reveal(key: str) -> None:
 
 
 def next_round(key: str) -> None:
+    """For callbacks: open another round of a question, and go to its list of experts."""
     chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.with_next_round()))
     chair.go("answer")
 
 
 def reveal_button(topic: Topic) -> None:
+    """It stands out once everyone has answered."""
     answered, everyone = len(topic.rounds[-1].latest), len(chair.meeting().experts)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
@@ -36,15 +38,17 @@ def reveal_button(topic: Topic) -> None:
 
 
 def anonymity() -> None:
-    def switch() -> None:
-        chair.change(replace(chair.meeting(), anonymous=st.session_state["_anonymous"]))
+    """The switch between the experts' names and letters."""
 
-    st.session_state["_anonymous"] = chair.meeting().anonymous
+    def switch(anonymous: bool) -> None:
+        chair.change(replace(chair.meeting(), anonymous=anonymous))
+
     helped = "Here, on the devices and in the report. The letters are drawn by lot."
-    st.toggle("Show as Expert A, B, C", key="_anonymous", on_change=switch, help=helped)
+    chair.tied(st.toggle, "Show as Expert A, B, C", "_anonymous", chair.meeting().anonymous, switch, help=helped)
 
 
 def progress(topic: Topic) -> None:
+    """How many have answered. It follows the answers from devices."""
     answered, everyone = len(topic.rounds[-1].latest), len(chair.meeting().experts)
     display.answer(f"Round {len(topic.rounds)}: {answered} of {everyone} have answered.")
     if serving.running():
@@ -78,6 +82,7 @@ def _sheet(topic: Topic, expert: Expert) -> None:
 
 
 def show(topic: Topic) -> None:
+    """The list of experts and their links, or the sheet of whoever has this computer."""
     meeting = chair.meeting()
     if not meeting.experts:
         st.info("No experts are listed. List them under Prepare, or answer it yourself.", icon=":material/info:")

@@ -17,6 +17,7 @@ from pages.views.priors import chair
 
 
 def draft_key(topic: Topic, expert: str) -> str:
+    """The setting that holds what someone has typed so far in the present round."""
     return f"priors.draft {topic.key} {len(topic.rounds)} {expert}"
 
 

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import streamlit as st
 
-from finpop_core.base.errors import InputError
 from finpop_core.workshop import outcome, serving
-from finpop_core.workshop.meeting import ALONE, GROUP, Meeting, Topic
-from pages.shell import state
+from finpop_core.workshop.meeting import ALONE, GROUP, Meeting
+from pages.shell import display, state
 
+T = TypeVar("T")
 # The section of the report that holds the estimate under each expert.
 SECTION = "The estimate under each expert"
 
 
 def meeting() -> Meeting:
+    """The analysis's meeting as it stands."""
     return state.analysis().meeting
 
 
@@ -24,11 +26,9 @@ def refusing() -> Iterator[None]:
 
     Answers that wait in the store are taken up first, so that no change is made in ignorance of one.
     """
-    try:
+    with state.refusing():
         change(meeting())
         yield
-    except InputError as error:
-        st.session_state["_problem"] = str(error)
 
 
 def change(new: Meeting) -> None:
@@ -43,11 +43,22 @@ def change(new: Meeting) -> None:
         state.update(meeting=new, priors=priors)
 
 
-def change_topic(key: str, changed: Callable[[Meeting, Topic], Meeting]) -> None:
-    """For callbacks, which must act on the topic as it is now, and not as it was when their button was drawn."""
+def change_topic(key: str, changed: Callable[..., Meeting], *more: object) -> None:
+    """For callbacks, which must act on the topic as it is now, and not as it was when their button was drawn.
+
+    `changed` gets the meeting, the topic and `more`.
+    """
     with refusing():
         if topic := meeting().topic(key):
-            change(changed(meeting(), topic))
+            change(changed(meeting(), topic, *more))
+
+
+def tied(
+    control: Callable[..., object], label: str, key: str, value: T, changed: Callable[[T], None], **more: object
+) -> None:
+    """One of Streamlit's controls, for a value that the meeting holds. `changed` is called back with a new one."""
+    st.session_state[key] = value
+    control(display.escaped(label), key=key, on_change=lambda: changed(st.session_state[key]), **more)
 
 
 @st.fragment(run_every=1)

@@ -62,6 +62,7 @@ def _pictures(earlier: EarlierSample, group: str) -> None:
 
 
 def show() -> None:
+    """The upload, each family's fit, and the form that keeps one as a prior."""
     left, right = st.columns([5, 6], gap="large")
     with left, st.expander("The earlier sample", expanded="earlier sample" not in state.analysis().tables):
         table = uploads.side_table("earlier sample", "An earlier sample of the same kind of unit")

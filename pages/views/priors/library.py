@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
 from finpop_core.analysis import saved
-from finpop_core.base.errors import InputError
 from finpop_core.presenting.charts import priors as charts
 from finpop_core.priors import feedback, pools
 from finpop_core.priors.named import NamedPrior, free_name
@@ -42,10 +42,8 @@ def _restore() -> None:
 
 def _import(key: str) -> None:
     for file in st.session_state[key]:
-        try:
+        with state.refusing(f"{file.name}: "):
             _set(library.joined(state.analysis().priors, saved.import_priors(file.getvalue())))
-        except InputError as error:
-            st.session_state["_problem"] = f"{file.name}: {error}"
     state.set_settings({})
 
 
@@ -126,6 +124,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
 
 
 def show() -> None:
+    """One prior at a time, above the import and the export."""
     if priors := state.analysis().priors:
         _one(priors)
     else:
@@ -133,16 +132,9 @@ def show() -> None:
             "No prior is saved yet. Prepare a question, or import those that experts have sent.", icon=":material/info:"
         )
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        key = f"_import {state.edition()}"
-        st.file_uploader(
-            "Import priors that others have exported",
-            key=key,
-            accept_multiple_files=True,
-            on_change=_import,
-            args=(key,),
-        )
-        display.download(
-            "Export all priors", lambda: saved.export_priors(priors.values()), "priors.json", disabled=not priors
-        )
+        label, key = "Import priors that others have exported", f"_import {state.edition()}"
+        st.file_uploader(label, key=key, accept_multiple_files=True, on_change=_import, args=(key,))
+        export = partial(saved.export_priors, priors.values())
+        display.download("Export all priors", export, "priors.json", disabled=not priors)
         if deleted := st.session_state.get("_deleted"):
             st.button(display.escaped(f"Bring back '{deleted[0].name}'"), on_click=_restore, icon=":material/undo:")

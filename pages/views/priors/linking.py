@@ -15,16 +15,19 @@ from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.workshop.meeting import Link
 from finpop_core.workshop.question import ExpertQuestion
 from pages.shell import display, frame, state, widgets
+from pages.views.priors import chair
 
 MOST_MATCHED = 30
 
 
 def columns_for(kind: str) -> list[str]:
+    """The sample's columns that a question of this kind can be about."""
     table = state.frame()
     return [] if table is None else state.kinds(table)["categories" if kind == "shares" else "numeric"]
 
 
 def values_of(column: str | None) -> list[str]:
+    """A column's labels; none if the sample lacks it."""
     table = state.frame()
     return state.labels(table, column) if table is not None and column and column in table else []
 
@@ -43,15 +46,8 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
 
 
 def _pick(label: str, options: Sequence[str], value: str, key: str, picked: Callable[[str], None]) -> None:
-    st.session_state[key] = value if value in options else None
-    st.selectbox(
-        display.escaped(label),
-        options,
-        None,
-        widgets.titled(options).__getitem__,
-        key,
-        on_change=lambda: picked(st.session_state[key] or ""),
-    )
+    box = partial(st.selectbox, options=options, index=None, format_func=widgets.namer(options))
+    chair.tied(box, label, key, value if value in options else None, lambda chosen: picked(chosen or ""))
 
 
 def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[Link], None]) -> None:
@@ -63,14 +59,8 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     _pick("Its column in the data", offered, column, f"_column {key}", lambda name: changed(replace(link, column=name)))
     groups = (*question.groups, *question.composition)
     if (question.per == "domain" and question.groups) or question.composition:
-        label = "The column that holds the groups"
-        _pick(
-            label,
-            columns_for("shares"),
-            link.grouping,
-            f"_by {key}",
-            lambda name: changed(replace(link, grouping=name)),
-        )
+        label, groupings = "The column that holds the groups", columns_for("shares")
+        _pick(label, groupings, link.grouping, f"_by {key}", lambda name: changed(replace(link, grouping=name)))
     if column not in offered:
         return
     named = offered if question.kind == "regression" else values_of(column)
@@ -95,10 +85,12 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
 
 
 def is_linked(named: NamedPrior) -> bool:
+    """Whether the sample has a suitable column under the prior's variable."""
     return named.variable in columns_for(named.kind)
 
 
 def method_for(named: NamedPrior) -> str:
+    """The key of the method that a prior is first tried with."""
     return "predictive" if isinstance(named.prior, PredictivePrior) else "bayes_linear"
 
 

@@ -7,7 +7,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import domain_methods
 from finpop_core.questions.question import Question
 from pages.controls import question_picker
-from pages.shell import prerequisites, state, widgets
+from pages.shell import display, prerequisites, state, widgets
 
 
 def _comparing(job: Job, names: list[str]) -> Job:
@@ -18,6 +18,8 @@ def _comparing(job: Job, names: list[str]) -> Job:
 def _refusal(job: Job, names: list[str]) -> str:
     try:
         state.run(_comparing(job, names), "Trying other priors")
+    except display.Cancelled:
+        raise
     except InputError as error:
         return error.problem
     return ""

@@ -1,5 +1,7 @@
 """Before the meeting: the questions, and the list of experts."""
 
+from functools import partial
+
 import streamlit as st
 
 from finpop_core.base.errors import counted
@@ -17,10 +19,9 @@ def _open_example() -> None:
     chair.go("reveal", example.topics[0].key)
 
 
-def _list_experts() -> None:
-    names = [line.strip() for line in st.session_state["_experts"].splitlines() if line.strip()]
+def _list_experts(lines: str) -> None:
     with chair.refusing():
-        chair.change(chair.meeting().with_experts(names))
+        chair.change(chair.meeting().with_experts([line.strip() for line in lines.splitlines() if line.strip()]))
 
 
 def _end() -> None:
@@ -35,24 +36,16 @@ def _card(topic: Topic) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         display.text(topic.title)
         if not topic.answers:
-            st.button(
-                "Edit",
-                key=f"_edit {topic.key}",
-                on_click=st.session_state.update,
-                args=({"_editing": topic.key},),
-                type="tertiary",
-            )
+            edit = partial(st.session_state.update, _editing=topic.key)
+            st.button("Edit", f"_edit {topic.key}", on_click=edit, type="tertiary")
         with st.popover("Delete", type="tertiary", key=f"_deleting {topic.key}"):
             st.write(f"This deletes the question, its {counted(len(topic.answers), 'answer')} and its priors.")
-            st.button(
-                "Delete the question",
-                key=f"_delete {topic.key}",
-                on_click=chair.change_topic,
-                args=(topic.key, lambda meeting, present: meeting.without(present.key)),
-            )
+            delete = partial(chair.change_topic, topic.key, lambda meeting, present: meeting.without(present.key))
+            st.button("Delete the question", f"_delete {topic.key}", on_click=delete)
 
 
 def show() -> None:
+    """The form for a question, beside the experts and the questions so far."""
     meeting = chair.meeting()
     if meeting.synthetic:
         st.info("This is the example meeting. Its experts and their answers are made up.", icon=":material/info:")
@@ -62,13 +55,8 @@ def show() -> None:
     with left:
         question_form.show(meeting.topic(st.session_state.get("_editing", "")))
     with right:
-        st.session_state["_experts"] = "\n".join(expert.name for expert in meeting.experts)
-        st.text_area(
-            "The experts, one to a line",
-            key="_experts",
-            on_change=_list_experts,
-            placeholder="Leave it empty if you are alone",
-        )
+        listed, hint = "\n".join(expert.name for expert in meeting.experts), "Leave it empty if you are alone"
+        chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with st.container(gap="xsmall"):
             for topic in meeting.topics:
                 _card(topic)

@@ -138,6 +138,7 @@ def _more(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str) -> None:
 
 
 def show(editing: Topic | None) -> None:
+    """For a new question, or for rewording one that has no answers yet."""
     replacing = editing.key if editing else ""
     boxes = _Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
     old = editing.question if editing else ExpertQuestion("?")

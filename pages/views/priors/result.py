@@ -1,6 +1,7 @@
 """How a question ends: in a pool or a consensus, and in the estimate under each expert and under the group."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -12,7 +13,7 @@ from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.question import Question
 from finpop_core.studies.sweeps import Scenario
 from finpop_core.workshop import discussion, outcome
-from finpop_core.workshop.meeting import GROUP, Link, Topic
+from finpop_core.workshop.meeting import GROUP, Meeting, Topic
 from pages.controls import method_options
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import answer_sheet, chair, linking, reveal
@@ -22,25 +23,12 @@ OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
 TALLEST = 440
 
 
-def _weigh(topic_key: str, expert: str, key: str) -> None:
-    weight = st.session_state[key]
-    chair.change_topic(topic_key, lambda meeting, topic: outcome.with_weight(meeting, topic, expert, weight))
-
-
 def _choose_outcome(topic: Topic) -> None:
-    def switch() -> None:
-        chosen = st.session_state["_outcome"]
-        chair.change_topic(topic.key, lambda meeting, present: meeting.with_topic(replace(present, outcome=chosen)))
+    def ended(meeting: Meeting, present: Topic, way: str) -> Meeting:
+        return meeting.with_topic(replace(present, outcome=way))
 
-    st.session_state["_outcome"] = topic.outcome
-    st.segmented_control(
-        "The group's prior",
-        list(OUTCOMES),
-        format_func=OUTCOMES.__getitem__,
-        key="_outcome",
-        on_change=switch,
-        required=True,
-    )
+    ways = partial(st.segmented_control, options=list(OUTCOMES), format_func=OUTCOMES.__getitem__, required=True)
+    chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.change_topic, topic.key, ended))
     if topic.outcome == "consensus":
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
         st.button(
@@ -52,12 +40,13 @@ def _choose_outcome(topic: Topic) -> None:
         st.caption(
             "A pool is as unsure as the experts are, plus as much as they disagree. Only the weights' ratios matter."
         )
+        box = partial(st.number_input, min_value=0.0, max_value=1e6, step=1.0, format="%g")
         for expert in counted:
-            st.session_state[key := f"_weight {topic.key} {expert}"] = topic.weights.get(expert, 1.0)
-            label = display.escaped(f"Weight of {names[expert]}")
-            st.number_input(
-                label, 0.0, 1e6, step=1.0, format="%g", key=key, on_change=_weigh, args=(topic.key, expert, key)
+            weigh, now = (
+                partial(chair.change_topic, topic.key, outcome.with_weight, expert),
+                topic.weights.get(expert, 1.0),
             )
+            chair.tied(box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, weigh)
 
 
 def _estimates(topic: Topic, final: NamedPrior) -> None:
@@ -89,8 +78,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
 
 def _beliefs(topic: Topic) -> None:
     meeting, rows = chair.meeting(), reveal.rows_to_show(topic)
-    names, standing = meeting.shown_names(), meeting.standing(topic)
-    said = {names[key]: outcome.bars(topic, answer) for key, answer in standing.items()}
+    said = {name: outcome.bars(topic, answer) for name, answer in meeting.named(meeting.standing(topic)).items()}
     ended = outcome.group_bars(meeting, topic)
     group = ended if len(said) > 1 or topic.outcome == "consensus" else None
     if rows[0] in ended:
@@ -107,10 +95,7 @@ def _compare(topic: Topic, final: NamedPrior | None) -> None:
 
 
 def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
-    def relink(link: Link) -> None:
-        chair.change_topic(topic.key, lambda meeting, present: outcome.with_link(meeting, present, link))
-
-    linking.controls(topic.key, topic.question, topic.link, relink)
+    linking.controls(topic.key, topic.question, topic.link, partial(chair.change_topic, topic.key, outcome.with_link))
     if comparing:
         st.button("Back to the beliefs", on_click=_compare, args=(topic, None))
     elif linking.is_linked(final):
@@ -124,6 +109,7 @@ def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
 
 
 def show(topic: Topic) -> None:
+    """The group's belief or its estimates, beside the controls that decide them."""
     meeting = chair.meeting()
     if st.session_state.get("priors.answering") == GROUP:
         with st.container(horizontal=True, vertical_alignment="center"):

@@ -1,6 +1,7 @@
 """Everyone's answers together, who moved, and the notes of the discussion."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -16,30 +17,22 @@ KEY = "Each dot is a best guess, and each line a 90% range."
 
 
 def rows_to_show(topic: Topic) -> tuple[str, ...]:
+    """All of a question's rows if they are few, or else the one that the facilitator picks."""
     rows = tuple(topic.question.stand_ins)
     return rows if len(rows) <= MOST_PANELS else (widgets.choose("Look at", rows, "priors.row", width=260),)
 
 
 def _notes(topic: Topic, number: int) -> None:
-    key = f"_notes {topic.key} {number}"
+    def noted(meeting: Meeting, present: Topic, notes: str) -> Meeting:
+        return meeting.with_topic(present.with_round(number, replace(present.rounds[number - 1], notes=notes)))
 
-    def with_notes(meeting: Meeting, present: Topic) -> Meeting:
-        noted = replace(present.rounds[number - 1], notes=st.session_state[key])
-        return meeting.with_topic(present.with_round(number, noted))
-
-    st.session_state[key] = topic.rounds[number - 1].notes
-    st.text_area(
-        f"Notes of the discussion after round {number}",
-        key=key,
-        on_change=chair.change_topic,
-        args=(topic.key, with_notes),
-        max_chars=10_000,
-    )
+    label, key = f"Notes of the discussion after round {number}", f"_notes {topic.key} {number}"
+    changed = partial(chair.change_topic, topic.key, noted)
+    chair.tied(st.text_area, label, key, topic.rounds[number - 1].notes, changed, max_chars=10_000)
 
 
 def _reasons(topic: Topic, number: int) -> None:
-    answers = topic.rounds[number - 1].latest
-    said = {name: answers[key] for key, name in chair.meeting().shown_names().items() if key in answers}
+    said = chair.meeting().named(topic.rounds[number - 1].latest)
     with st.container(height=205, border=False):
         display.notes(f"{name}: {each.reason or '(no reason given)'}" for name, each in said.items())
         with st.expander("As they typed it"):
@@ -50,6 +43,7 @@ def _reasons(topic: Topic, number: int) -> None:
 
 
 def show(topic: Topic) -> None:
+    """The revealed rounds, with the reasons and the way on."""
     meeting = chair.meeting()
     if meeting.alone:
         st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")

@@ -29,6 +29,7 @@ def _chosen() -> Analysis:
 
 
 def downloads() -> None:
+    """What the report holds, the choices that change that, and a button for each kind of file."""
     present = state.analysis()
     results, elicited = present.pins or any(present.jobs.values()), bool(present.priors) or present.meeting != Meeting()
     if not (results or elicited):

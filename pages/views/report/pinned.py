@@ -1,6 +1,7 @@
 """The pinned results: what each says now, and its title, comment and place."""
 
 import contextlib
+from collections.abc import Callable
 
 import streamlit as st
 
@@ -14,24 +15,19 @@ from pages.shell import display, state
 _SLOW = ("repeated_sampling",)
 
 
+def _change(changed: Callable[..., Analysis], key: str, *more: object) -> None:
+    """For callbacks. Another tab may have removed the pin since its button was drawn."""
+    if key in state.analysis().pins:
+        _adopt(changed(state.analysis(), key, *more))
+
+
 def _adopt(new: Analysis) -> None:
     state.update(pins=new.pins, tables=new.tables)
 
 
-def _reword(key: str, title_box: str, comment_box: str) -> None:
-    if key in state.analysis().pins:
-        _adopt(pins.reworded(state.analysis(), key, st.session_state[title_box], st.session_state[comment_box]))
-
-
-def _move(key: str, steps: int) -> None:
-    if key in state.analysis().pins:
-        _adopt(pins.moved(state.analysis(), key, steps))
-
-
-def _remove(key: str) -> None:
-    if key in state.analysis().pins:
-        st.session_state["_unpinned"] = key, pins.alone(state.analysis(), key)
-        _adopt(pins.removed(state.analysis(), key))
+def _removed(work: Analysis, key: str) -> Analysis:
+    st.session_state["_unpinned"] = key, pins.alone(work, key)
+    return pins.removed(work, key)
 
 
 def _put_back() -> None:
@@ -58,25 +54,23 @@ def _finding(pin: Pin) -> None:
 
 def _card(key: str, pin: Pin, at: int, count: int) -> None:
     boxes = f"_title {key} {state.edition()}", f"_comment {key} {state.edition()}"
+
+    def reword() -> None:
+        _change(pins.reworded, key, *(st.session_state[box] for box in boxes))
+
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        st.text_input(f"Title {at}", pin.title, key=boxes[0], on_change=_reword, args=(key, *boxes))
-        st.button("Up", f"_up {key}", None, _move, (key, -1), icon=":material/arrow_upward:", disabled=at == 1)
-        st.button("Down", f"_down {key}", None, _move, (key, 1), icon=":material/arrow_downward:", disabled=at == count)
-        st.button("Remove", f"_remove {key}", None, _remove, (key,), icon=":material/delete:")
+        st.text_input(f"Title {at}", pin.title, key=boxes[0], on_change=reword)
+        for way, step, end in (("Up", -1, 1), ("Down", 1, count)):
+            icon = f":material/arrow_{way.lower()}ward:"
+            st.button(way, f"_{way} {key}", None, _change, (pins.moved, key, step), icon=icon, disabled=at == end)
+        st.button("Remove", f"_remove {key}", None, _change, (_removed, key), icon=":material/delete:")
     _finding(pin)
-    st.text_area(
-        f"Comment {at}",
-        pin.comment,
-        68,
-        key=boxes[1],
-        on_change=_reword,
-        args=(key, *boxes),
-        placeholder="Your own comment, printed under the title",
-        label_visibility="collapsed",
-    )
+    label, hint = f"Comment {at}", "Your own comment, printed under the title"
+    st.text_area(label, pin.comment, 68, key=boxes[1], on_change=reword, placeholder=hint, label_visibility="collapsed")
 
 
 def manage() -> None:
+    """A card for each pin, and the way back for the one removed last."""
     work, gone = state.snapshot(), st.session_state.get("_unpinned")
     if not (work.pins or gone):
         return

@@ -17,6 +17,7 @@ MOST_COLUMNS = 10
 
 
 def table(result: Result) -> None:
+    """The findings in words, and as much of the grid as a browser takes lightly."""
     display.answer(*state.remember(table_words.findings, result))
     grid = state.remember(crosstabs.crosstab, result, crosstabs.Layout.of(state.settings("layout.")))
     panels = replace(grid, lines=grid.lines[: display.MOST_ROWS]).panels(MOST_COLUMNS)
@@ -33,6 +34,7 @@ def table(result: Result) -> None:
 
 
 def files(job: Job, result: Result) -> None:
+    """This table alone as a file of each kind, and its methods paragraph."""
     work, run, used = state.snapshot(), state.runner(), job.priors.get("prior")
     priors = {name: work.priors[name] for name in used.values()} if isinstance(used, dict) else {}
     alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
@@ -46,6 +48,7 @@ def files(job: Job, result: Result) -> None:
 
 
 def chart(result: Result) -> None:
+    """One indicator across the groups, if any has two estimates to show."""
     keys = [key for key, rows in state.remember(table_words.indicators, result).items() if rows["estimate"].count() > 1]
     if not keys:
         return

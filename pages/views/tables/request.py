@@ -1,16 +1,18 @@
 """The controls that say what a table holds."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from finpop_core.analysis.analysis import Job
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
-from finpop_core.estimators.methods import METHODS
+from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.presenting.crosstabs import UNCERTAINTY
 from finpop_core.questions.question import yes_category
 from finpop_core.studies import table_plan
-from pages.controls import publishing, question_picker, standardising
+from pages.controls import method_options, publishing, question_picker, standardising
 from pages.shell import display, frame, state, widgets
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
@@ -37,16 +39,9 @@ def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
         most = table_plan.MOST_VARIABLES
         variables = widgets.several("Variables", offered, "tables.variables", first, max_selections=most, wrap=True)
     with right:
-        by = widgets.several(
-            "Groupings",
-            kinds["groups"],
-            "tables.by",
-            by,
-            placeholder="Everyone together",
-            wrap=True,
-            max_selections=table_plan.MOST_GROUPINGS,
-            help="Each is shown on its own, beside the others.",
-        )
+        most, helped = table_plan.MOST_GROUPINGS, "Each is shown on its own, beside the others."
+        choose = partial(widgets.several, max_selections=most, wrap=True, placeholder="Everyone together", help=helped)
+        by = choose("Groupings", kinds["groups"], "tables.by", by)
     return variables, by
 
 
@@ -75,25 +70,19 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
 
 def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, str]]:
     """The method with its settings, and the name of each variable's prior."""
-    offered = {key: METHODS[key].label for key in ("direct", "predictive", "bayes_linear")}
+    offered = {key: METHODS[key].label for key in domain_methods("mean")}
     method = widgets.choose("Method", offered, "tables.method", width=380)
-    levels = {0.8: "80%", 0.9: "90%", 0.95: "95%", 0.99: "99%"}
-    arguments = {
-        "method": method,
-        "level": widgets.choose("Level of the intervals", levels, "tables.level", 0.95, width=380),
-    }
-    if method == "predictive":
-        arguments["draws"] = widgets.number(
-            "Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, step=1000, width=380
-        )
-        arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, width=380)
+    arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
+    if "draws" in METHODS[method].parameters:
+        arguments["draws"] = widgets.number("Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, 1000)
+        arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, help="The same seed repeats the draws.")
     priors, library = {}, state.analysis().priors
     for name, statistic in statistics.items():
         usable = question_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
         if usable := [each for each in usable if library[each].variable in ("", name)]:
             label, key = f"Prior for {display.escaped(name)}", f"tables.prior for {method}.{name}"
             priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
-    if method != "direct" and not priors:
+    if METHODS[method].priors and not priors:
         frame.link("priors", "State a prior about one of these variables")
     return arguments, {name: prior for name, prior in priors.items() if prior}
 
@@ -116,6 +105,7 @@ def _layout(data: pd.DataFrame, by: list[str], categorical: bool) -> dict[str, o
 
 
 def job(data: pd.DataFrame) -> Job:
+    """Draws the controls, and returns the call that they describe."""
     variables, by = _columns(data)
     if not variables:
         st.info("Choose the variables that the table should describe.", icon=":material/edit:")
@@ -140,7 +130,7 @@ def job(data: pd.DataFrame) -> Job:
             with st.popover("Method"):
                 method, priors = _method(statistics)
             standard = None
-            if method["method"] == "direct":
+            if "standardise" in METHODS[str(method["method"])].parameters:
                 with st.popover("Standardise"):
                     standard = standardising.choose(data, "tables")
     if isinstance(standard, InputError):
