@@ -1,3 +1,5 @@
+"""The Small areas page: estimates for areas with a thin sample or none, by whichever method the user's tables allow."""
+
 import streamlit as st
 
 from pages.controls import preparation_form, publishing, uploads
@@ -6,10 +8,10 @@ from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
 
 HAVE = {
-    "post_strata": ("How many of each kind of unit live in each area", area_inputs.post_strata),
     "covariates": ("Each area's size, and perhaps means of related variables", area_inputs.covariates),
+    "post_strata": ("How many of each kind of unit live in each area", area_inputs.post_strata),
     "area_table": ("Only a table of direct estimates, a row per area", area_inputs.area_table),
-    "weights": ("Weights for both areas and units, which may follow the outcome", area_inputs.weights),
+    "weights": ("Weights for areas and units, which may follow the outcome", area_inputs.weights),
 }
 
 frame.begin(
@@ -27,51 +29,43 @@ if state.analysis().data is None:
 table = state.analysis().frame()
 kinds = state.kinds(table)
 display.notes(note for note in state.analysis().reading_notes if note.serious)
-with st.container(horizontal=True):
-    named = next(
-        (
-            name
-            for name in table
-            if name.lower() in ("area", "province", "county", "district", "school", "municipality")
-        ),
-        None,
-    )
-    area = widgets.choose("Column of areas", kinds["groups"], "areas.area", named, width=190)
+with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+    area = widgets.choose("Column of areas", kinds["groups"], "areas.area", area_inputs.likely_area(table), width=190)
     outcomes = [name for name in kinds["numeric"] if name != area]
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", width=190)
-    have = widgets.choose(
-        "What do you have besides the sample?",
-        {key: label for key, (label, _) in HAVE.items()},
-        "areas.have",
-        width=520,
-    )
+    helped = "Make an indicator, such as income below a poverty line."
+    with st.popover("New yes/no", help=helped), st.container(width=760):
+        preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
+    counts = state.remember(area_views.sample_sizes, table, area)
+    labels, usual = {key: label for key, (label, _) in HAVE.items()}, "area_table" if counts.max() == 1 else None
+    have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
 if variable is None:
-    prerequisites.lacking(
-        "The data have no numeric column. Make a yes/no indicator first.", "data", "Prepare the data", "poverty"
-    )
+    st.info("The data have no numbers to average. Press New yes/no to make a share.", icon=":material/info:")
+    raise frame.Finished
 
-thin = st.container()
-controls = st.container(horizontal=True, gap="medium")
-folded = st.session_state.get("_areas folded", True)
-with st.expander("Tables, benchmarking and indicators", expanded=not folded and have != "area_table"):
-    jobs = area_inputs.benchmarked(HAVE[have][1](table, variable, area, controls), variable)
-    with st.container(horizontal=True):
-        publishing.choose()
-    jobs = {method: publishing.held(job) for method, job in jobs.items()}
-    st.markdown("**Make an indicator, such as income below a poverty line**")
-    preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
+controls, top = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+# The tables are asked for in the open until all are there, and then make way for the answer.
+lacking = st.session_state.get("_areas lacking", False)
+folded = "More columns" if have == "area_table" else "Your tables"
+with st.container() if lacking else tools.popover(folded, icon=":material/table:").container(width=820):
+    jobs = HAVE[have][1](area_inputs.Asked(table, variable, area, controls))
+if lacking != (not jobs):
+    st.session_state["_areas lacking"] = not jobs
+    st.rerun()
 
 if not jobs:
-    if folded:
-        # What is lacking is asked for inside the folded part.
-        st.session_state["_areas folded"] = False
-        st.rerun()
-    counts = state.remember(area_views.sample_sizes, table, area)
-    with thin:
-        display.answer(
-            f"{(counts < 30).sum():,} of the {len(counts):,} sampled areas have fewer than 30 units, "
-            "too few to stand alone."
-        )
-    st.info("Fill in what is asked for above, and the estimates appear here.", icon=":material/info:")
-elif found := results.run_all("Small areas", jobs):
-    area_views.present(found, jobs[next(iter(found))])
+    with top:
+        state.doubts([variable, area])
+        area_views.need(counts)
+    raise frame.Finished
+with tools.popover("Options"), st.container(width=420):
+    jobs = area_inputs.benchmarked(jobs, variable)
+    publishing.choose()
+jobs = {method: publishing.held(job) for method, job in jobs.items()}
+with top:
+    display.notes(area_inputs.cautions(jobs))
+    if found := results.run_all("Small areas", jobs):
+        results.answer(next(iter(found.values())), "areas")
+if found:
+    area_views.present(found, jobs[next(iter(found))], tools)

@@ -8,15 +8,13 @@ from tests.reading.test_outlines import geojson, shapefile_parts, square, zipped
 
 def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
     spain = reference / "spain"
-    user = (
-        visit("small_areas")
-        .upload("Or upload your own", spain / "sample.csv")
-        .sees("sampled areas have fewer than 30 units")
-    )
-    user.choose(re.compile("Column$"), "income").type("This value", 6557.143)
-    user.type("Name of the new column", "low").click("Apply")
+    user = visit("small_areas").upload("Or upload your own", spain / "sample.csv").sees("fewer than 30 units")
+    user.click("New yes/no").choose(re.compile("Column$"), "income").type("This value", 6557.143)
+    user.type("Name of the new column", "low").click("Apply").page.keyboard.press("Escape")
+    user.choose("What do you have", "How many of each kind of unit live in each area")
     user.choose("Kinds of unit", "education").upload("The size of every area", spain / "sizes.csv")
     user.upload("How many of each kind live", spain / "sizes_by_education.csv").sees("For Alava, 24.1% are low")
+    assert user.page.locator(".js-plotly-plot").first.bounding_box()["y"] < 400
     alava = user.table("Estimates and intervals")["Alava"]
     assert [
         figures(alava[f"{name} (95% interval)"])[0] for name in ("Direct", "Synthetic", "Sample-size dependent")
@@ -24,20 +22,14 @@ def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
 
 
 def test_small_area_examples_land_on_a_checked_result(visit):
-    user = (
-        visit()
-        .click("Pupils in schools")
-        .sees("The selection of areas is informative")
-        .click("Residuals")
-        .sees("level band")
+    user = visit().click("Pupils in schools").sees("The selection of areas is informative")
+    assert (
+        user.click("Residuals").sees("level band").table("Estimates and intervals")["School 001"]["Caution"]
+        == "not sampled"
     )
-    assert user.table("Estimates and intervals")["School 001"]["Caution"] == "not sampled"
-    user.go("Start").click("Poverty by province").sees("The typical relative error").choose(
-        "Model", "Fay-Herriot, on weighted means"
-    )
-    user.click("Tables, benchmarking and indicators").click("Make the areas add up to an overall total").sees(
-        "Benchmarked"
-    )
+    user.go("Start").click("Poverty by province").sees("The typical relative error")
+    user.choose("Model", "Area-level model (Fay-Herriot)").click("Options")
+    user.click("Make the areas add up to an overall total").sees("Benchmarked")
     assert set(user.table("The methods side by side")) >= {"Unit-level model", "Fay-Herriot", "Synthetic", "Direct"}
 
 
@@ -54,7 +46,6 @@ def test_an_uploaded_map_is_matched_drawn_with_its_holes_and_kept(visit):
     areas |= {name: [[square(1000 + at % 2 * 1500, at // 2 * 500, 500)]] for at, name in enumerate("ABCD")}
     rates = "area,rate,se\nNorth,12,1\nA,20,2\nB,15,1\nC,,\nE,30,2\n"
     user = visit("small_areas").upload("Or upload your own", csv("rates.csv", rates))
-    user.choose("What do you have", "Only a table of direct estimates, a row per area")
     for content in (geojson(areas), zipped(shapefile_parts(areas, lambda at: -1))):
         user.click("Map").upload("Boundaries", csv("map", content)).sees("Not on the map (1 group): 'E'")
         user.page.keyboard.press("Escape")

@@ -15,7 +15,9 @@ from tests.pages.driving import assert_sound, press
 
 def test_a_table_that_an_example_lacks_is_asked_for_in_the_open(app):
     press(app, "California schools").switch_page("pages/small_areas.py").run()
-    assert "Fill in" in app.info[-1].value and app.main.expander[0].proto.expanded
+    folded = [each.proto.popover.label for each in app.main.get("popover")]
+    assert any("Fill in" in each.proto.body for each in app.get("html")) and folded == ["New yes/no"]
+    assert not [each for each in app.toggle if "add up" in each.label]
 
 
 def shown(app, analysis, **settings):
@@ -52,9 +54,9 @@ def test_a_composite_takes_one_weight_or_a_table_of_them(app):
     assert shown(app, work, have="post_strata", blend="table").table["own_weight"].tolist() == [0.2, 0.9] * 18
 
 
-def test_a_table_of_shares_is_modelled_as_shares(app):
+def test_a_table_with_a_row_for_each_area_is_recognised_and_its_shares_are_modelled_as_shares(app):
     table = pd.DataFrame({"area": list("abcdef"), "rate": [0.01, 0.3, 0.02, 0.2, 0.5, None], "se": 0.05})
-    result = shown(app, Analysis("rates", table), have="area_table")
+    result = shown(app, Analysis("rates", table))
     assert result.question.statistic == "proportion" and result.table["lower"].min() > 0
 
 

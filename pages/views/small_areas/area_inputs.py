@@ -1,6 +1,8 @@
 """Asking for what each small-area method needs. There are no jobs while a table is lacking."""
 
-from dataclasses import replace
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import streamlit as st
@@ -8,6 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.area_rivals import MEANS, POST_SIZES, SIZES
+from finpop_core.base.errors import Note
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import uploads
@@ -21,43 +24,70 @@ BLENDS = {
 }
 MODELS = {
     "eblup": "Unit-level model",
-    "fay_herriot": "Fay-Herriot, on weighted means",
+    "fay_herriot": "Area-level model (Fay-Herriot)",
     "area_direct": "None: each area's own sample",
 }
+_PLACE = re.compile(r"\b(area|province|county|district|school|municipality|region|state|city|town|division|puma)\b")
 
 
-def _table(role: str, label: str, template: pd.DataFrame) -> pd.DataFrame | None:
-    """The table as uploaded. What the estimator gets is stored apart, under `role` itself."""
-    tables = state.analysis().tables
-    if role in tables and f"{role} file" not in tables:
-        state.set_table(f"{role} file", tables[role])
-    return uploads.side_table(f"{role} file", label, template)
+@dataclass(frozen=True, eq=False)
+class Asked:
+    """The question so far. `controls` is the row for the choices that stay on show beside the answer."""
+
+    frame: pd.DataFrame
+    variable: str
+    area: str
+    controls: DeltaGenerator
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        return {"variable": self.variable, "area": self.area}
+
+    def others(self, kind: str) -> list[str]:
+        """The columns of a kind, but for the two of the question."""
+        return [name for name in state.kinds(self.frame)[kind] if name not in (self.variable, self.area)]
+
+    def uploaded(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
+        """A table by area as it was uploaded. `columns` are those of its template."""
+        tables = state.analysis().tables
+        if role in tables and f"{role} file" not in tables:
+            state.set_table(f"{role} file", tables[role])
+        template = pd.DataFrame({self.area: state.labels(self.frame, self.area), **columns})
+        return uploads.side_table(f"{role} file", label, template)
+
+    def table(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
+        """The same with its areas first, as the estimator gets it under `role`."""
+        table = self.uploaded(role, label, columns)
+        if table is not None and self.area in table:
+            table = table[[self.area, *table.columns.drop(self.area)]]
+        state.set_table(role, table)
+        return table
 
 
-def _areas(frame: pd.DataFrame, area: str, **columns: float | None) -> pd.DataFrame:
-    return pd.DataFrame({area: state.labels(frame, area), **columns})
+def likely_area(frame: pd.DataFrame) -> str | None:
+    """The first column whose name, or else whose label, speaks of a place."""
+    names, codebook = state.kinds(frame)["groups"], state.codebook()
+    named = (name for name in frame if _PLACE.fullmatch(str(name).lower()))
+    return next(named, None) or next((name for name in names if _PLACE.search(codebook.of(name).label.lower())), None)
 
 
-def _area_first(table: pd.DataFrame, area: str) -> pd.DataFrame:
-    return table[[area, *table.columns.drop(area)]] if area in table else table
+def cautions(jobs: Jobs) -> list[Note]:
+    """What the reader doubted in the tables that these jobs use."""
+    given = (uploads.received(f"{role} file") for job in jobs.values() for role in job.tables.values())
+    return [note for upload in given if upload and upload.table for note in upload.table.notes if note.serious]
 
 
-def _sizes(frame: pd.DataFrame, area: str, optional: bool = False) -> dict[str, str]:
-    table = _table(
-        SIZES, "The size of every area, sampled or not" + " (optional)" * optional, _areas(frame, area, N=None)
+def _sizes(asked: Asked, optional: bool = False) -> dict[str, str]:
+    table = asked.uploaded(SIZES, "The size of every area, sampled or not" + " (optional)" * optional, {"N": None})
+    state.set_table(
+        SIZES, None if table is None else uploads.label_and_number(table, "areas.sizes", "area", asked.area)
     )
-    state.set_table(SIZES, None if table is None else uploads.label_and_number(table, "areas.sizes", "area", area))
     return {} if table is None else {"sizes": SIZES}
 
 
 def _bootstrap() -> dict[str, int]:
-    helped = "Bootstrap replicates for the mean squared error."
-    return {
-        "replicates": widgets.number(
-            "Simulations for the intervals", "areas.replicates", 500, 0, 20_000, step=100, help=helped
-        ),
-        "seed": 1,
-    }
+    label, helped = "Simulations for the intervals", "Bootstrap replicates for the mean squared error."
+    return {"replicates": widgets.number(label, "areas.replicates", 500, 0, 20_000, 100, help=helped), "seed": 1}
 
 
 def _estimator(variable: str, steady: bool) -> str:
@@ -66,183 +96,136 @@ def _estimator(variable: str, steady: bool) -> str:
     return "hajek" if chosen else "horvitz_thompson"
 
 
-def _blend(frame: pd.DataFrame, area: str, controls: DeltaGenerator) -> Job | None:
+def _blend(asked: Asked) -> Job | None:
     """The blend of direct and synthetic estimates, with its own arguments alone."""
-    with controls:
+    with asked.controls:
         helped = "A composite estimator: part the area's own (direct) estimate, and part the synthetic one."
         blend = widgets.choose("Trust each area's own sample", BLENDS, "areas.blend", help=helped)
         if blend == "sample_size":
-            helped = (
-                "δ. An area keeps its direct estimate if its weights add up to δ times its size; below that it borrows."
-            )
-            delta = widgets.slider("How readily to borrow (delta)", "areas.delta", 1.0, 0.5, 3.0, 0.05, help=helped)
+            helped = "An area keeps its direct estimate if its weights add up to this many times its size (δ)."
+            delta = widgets.slider("How readily to borrow", "areas.delta", 1.0, 0.5, 3.0, 0.05, help=helped)
             return Job("sample_size_dependent", {"delta": delta})
         if blend == "one":
             weight = widgets.slider("Weight on its own sample", "areas.own_weight", 0.5, 0.0, 1.0, 0.05)
             return Job("composite", {"own_weight": weight})
-    role = "own weights"
-    table = _table(role, "The weight on each area's own sample, from 0 to 1", _areas(frame, area, weight=0.5))
-    state.set_table(role, None if table is None else _area_first(table, area))
-    return None if table is None else Job("composite", tables={"own_weight": role})
+    table = asked.table("own weights", "The weight on each area's own sample, from 0 to 1", {"weight": 0.5})
+    return None if table is None else Job("composite", tables={"own_weight": "own weights"})
 
 
-def post_strata(frame: pd.DataFrame, variable: str, area: str, controls: DeltaGenerator) -> Jobs:
+def post_strata(asked: Asked) -> Jobs:
+    """The synthetic estimator, and its blend with the direct one."""
     prerequisites.survey("poverty")
-    with controls:
-        offered = [name for name in state.kinds(frame)["categories"] if name not in (variable, area)]
-        group = widgets.choose(
-            "Kinds of unit",
-            offered,
-            "areas.post_stratum",
-            help="Post-strata: classes, such as education, whose members are alike wherever they live.",
-        )
-    blend = _blend(frame, area, controls)
+    with asked.controls:
+        helped = "Post-strata: classes, such as education, whose members are alike wherever they live."
+        group = widgets.choose("Kinds of unit", asked.others("categories"), "areas.post_stratum", help=helped)
+    blend = _blend(asked)
     left, right = st.columns(2, gap="large")
     with left:
-        template = _areas(frame, area, **dict.fromkeys(state.labels(frame, group) if group else ()))
         label = "How many of each kind live in each area: a column per kind, or rows of area, kind and size"
-        table = _table(POST_SIZES, label, template)
-        state.set_table(POST_SIZES, None if table is None else _area_first(table, area))
+        table = asked.table(POST_SIZES, label, dict.fromkeys(state.labels(asked.frame, group) if group else ()))
     with right:
-        sizes = _sizes(frame, area, optional=True)
-        estimator = _estimator(variable, len(state.labels(frame, variable)) > 2)
+        tables = {"post_sizes": POST_SIZES, **_sizes(asked, optional=True)}
+        estimator = _estimator(asked.variable, len(state.labels(asked.frame, asked.variable)) > 2)
     if table is None or group is None or blend is None:
         return {}
-    arguments = {"variable": variable, "area": area, "post_stratum": group, "estimator": estimator}
-    tables = {"post_sizes": POST_SIZES, **sizes}
+    arguments = {**asked.arguments, "post_stratum": group, "estimator": estimator}
     return {
         blend.function: Job(blend.function, {**arguments, **blend.arguments}, tables={**tables, **blend.tables}),
         "synthetic": Job("synthetic", arguments, tables=tables),
     }
 
 
-def _related(
-    frame: pd.DataFrame, variable: str, area: str, controls: DeltaGenerator, in_sample: bool
-) -> tuple[list[str], dict[str, str]]:
+def _related(asked: Asked, in_sample: bool) -> tuple[list[str], dict[str, str]]:
     """The covariates, and their table. A model of units needs them `in_sample` too."""
-    numeric = [name for name in state.kinds(frame)["numeric"] if name not in (variable, area)]
-    label = "Each area's population mean of related variables (optional)"
-    means = _table(MEANS, label, _areas(frame, area, **dict.fromkeys(numeric[:2])))
-    state.set_table(MEANS, None if means is None else _area_first(means, area))
-    known = [] if means is None else state.analysis().tables[MEANS].columns[1:]
-    if not (offered := [name for name in known if name != variable and (name in numeric or not in_sample)]):
+    numeric = asked.others("numeric")
+    means = asked.table(
+        MEANS, "Each area's population mean of related variables (optional)", dict.fromkeys(numeric[:2])
+    )
+    known = [] if means is None else means.columns[1:]
+    if not (offered := [name for name in known if name != asked.variable and (name in numeric or not in_sample)]):
         return [], {}
-    with controls:
-        usual = [name for name in offered if name in numeric]
-        chosen = widgets.several(
-            "Related variables", offered, f"areas.covariates among {offered}", usual, placeholder="None", width=400
-        )
+    with asked.controls:
+        key, usual = f"areas.covariates among {offered}", [name for name in offered if name in numeric]
+        chosen = widgets.several("Related variables", offered, key, usual, placeholder="None", width=400)
     return chosen, {"means": MEANS} if chosen else {}
 
 
-def covariates(frame: pd.DataFrame, variable: str, area: str, controls: DeltaGenerator) -> Jobs:
+def covariates(asked: Asked) -> Jobs:
+    """A model of the units or of the areas' means, or the direct estimator with known sizes."""
     survey = state.survey()
-    with controls:
-        model = widgets.choose(
-            "Model",
-            MODELS if survey else {"eblup": MODELS["eblup"]},
-            "areas.model",
-            help="Both models use the survey's weights and clusters. The unit-level one is usually more precise, but "
-            "needs the related variables in the sample too.",
-        )
+    helped = (
+        "Both models use the survey's weights and clusters. The unit-level one is usually more precise, but needs the "
+        "related variables in the sample too."
+    )
+    with asked.controls:
+        offered = MODELS if survey else {"eblup": MODELS["eblup"]}
+        model = widgets.choose("Model", offered, "areas.model", help=helped, width=388)
     left, right = st.columns(2, gap="large")
     with left:
-        sizes = _sizes(frame, area)
-    asked = {"variable": variable, "area": area}
+        sizes = _sizes(asked)
     with right:
         if model == "area_direct":
-            job = Job(model, {**asked, "estimator": _estimator(variable, True)}, tables=sizes)
+            job = Job(model, {**asked.arguments, "estimator": _estimator(asked.variable, True)}, tables=sizes)
             return {model: job} if sizes else {}
-        chosen, means = _related(frame, variable, area, controls, model == "eblup")
-        simulated = model == "eblup" and not (survey and state.remember(needs_weights, survey))
-        arguments = {**asked, "covariates": chosen, **(_bootstrap() if simulated else {})}
+        chosen, means = _related(asked, model == "eblup")
+        if sizes and MEANS not in state.analysis().tables:
+            asked.controls.caption(
+                "The areas' means of related variables would sharpen it: add them under Your tables."
+            )
+        simulated = sizes and model == "eblup" and not (survey and state.remember(needs_weights, survey))
+        arguments = {**asked.arguments, "covariates": chosen, **(_bootstrap() if simulated else {})}
     function = "eblup" if model == "eblup" else "fay_herriot_from_units"
     job = Job(function, arguments, "survey" if survey else "frame", tables={**sizes, **means})
     return {model: job} if sizes else {}
 
 
-def area_table(frame: pd.DataFrame, variable: str, area: str, controls: DeltaGenerator) -> Jobs:
-    kinds = state.kinds(frame)
-    numeric = [name for name in kinds["numeric"] if name not in (variable, area)]
-    with controls:
-        se = widgets.choose("Its standard error", numeric, "areas.se", "se")
-        related = widgets.several(
-            "Related numbers", [name for name in numeric if name != se], "areas.related", placeholder="None"
-        )
-        factors = widgets.several(
-            "Related categories",
-            [name for name in kinds["categories"] if name not in (variable, area, se)],
-            "areas.factors",
-            placeholder="None",
-        )
+def area_table(asked: Asked) -> Jobs:
+    """Fay-Herriot on a table that has a row for each area."""
+    numeric, found = asked.others("numeric"), asked.arguments
+    with asked.controls:
+        found["se"] = se = widgets.choose("Its standard error", numeric, "areas.se", "se")
+        for name, label, key, kind in (
+            ("covariates", "Related numbers", "areas.related", "numeric"),
+            ("factors", "Related categories", "areas.factors", "categories"),
+        ):
+            offered = [each for each in asked.others(kind) if each != se]
+            found[name] = widgets.several(label, offered, key, placeholder="None") if offered else []
     with st.container(horizontal=True):
-        n = widgets.choose("Column of sample sizes", numeric, "areas.n", "n", none="There is none")
-        sizes = widgets.choose(
-            "Column of population sizes, for benchmarking", numeric, "areas.N", "N", none="There is none"
-        )
-    shares = bool(frame[variable].dropna().between(0, 1).all()) and widgets.toggle(
-        "These are shares", f"areas.shares for {variable}", True, help="Estimates and intervals then stay from 0 to 1."
-    )
-    arguments = {
-        "variable": variable,
-        "area": area,
-        "se": se,
-        "covariates": related,
-        "factors": factors,
-        "n": n,
-        "sizes": sizes,
-        "shares": shares,
-    }
-    return {"fay_herriot": Job("fay_herriot", arguments, "frame")}
+        found["n"] = widgets.choose("Column of sample sizes", numeric, "areas.n", "n", none="There is none")
+        label, helped = "Column of population sizes", "Needed to make the areas add up to a total."
+        found["sizes"] = widgets.choose(label, numeric, "areas.N", "N", none="There is none", help=helped)
+    key, helped = f"areas.shares for {asked.variable}", "Estimates and intervals then stay from 0 to 1."
+    possible = bool(asked.frame[asked.variable].dropna().between(0, 1).all())
+    found["shares"] = possible and widgets.toggle("These are shares", key, True, help=helped)
+    return {"fay_herriot": Job("fay_herriot", found, "frame")}
 
 
-def weights(frame: pd.DataFrame, variable: str, area: str, controls: DeltaGenerator) -> Jobs:
-    numeric = [name for name in state.kinds(frame)["numeric"] if name not in (variable, area)]
-    with controls:
-        first = widgets.choose(
-            "Weight of the area",
-            numeric,
-            "areas.area_weight",
-            "w1",
-            none="Choose a column",
-            help="One over the area's chance of being selected.",
-        )
-        second = widgets.choose(
-            "Weight of the unit within its area", numeric, "areas.unit_weight", "w2", none="Choose a column"
-        )
+def weights(asked: Asked) -> Jobs:
+    """The correction for a selection of areas and units that follows the outcome."""
+    numeric, found = asked.others("numeric"), asked.arguments
+    with asked.controls:
+        for name, label, usual, helped in (
+            ("area_weight", "Weight of the area", "w1", "One over the area's chance of being selected."),
+            ("unit_weight", "Weight of the unit within its area", "w2", "One over its chance, once its area is in."),
+        ):
+            found[name] = widgets.choose(label, numeric, f"areas.{name}", usual, none="Choose a column", help=helped)
     left, right = st.columns(2, gap="large")
     with left:
-        sizes = _sizes(frame, area)
-        helped = "The variants of Pfeffermann and Sverchkov's equation (4.12)."
-        variant = widgets.choose(
-            "What speaks for the unsampled areas", VARIANTS, "areas.variant", "unshrunk", help=helped
-        )
+        sizes = _sizes(asked)
+        label, helped = "What speaks for the unsampled areas", "The variants of Pfeffermann and Sverchkov's (4.12)."
+        found["variant"] = widgets.choose(label, VARIANTS, "areas.variant", "unshrunk", help=helped)
     with right:
-        chosen, means = _related(frame, variable, area, controls, True)
-        arguments = {
-            "variable": variable,
-            "area": area,
-            "area_weight": first,
-            "unit_weight": second,
-            "covariates": chosen,
-            "variant": variant,
-            "fpc": state.analysis().design.fpc,
-            **_bootstrap(),
-        }
-    job = Job("informative", arguments, "frame", tables={**sizes, **means})
-    return {"informative": job} if sizes and first and second else {}
+        found["covariates"], means = _related(asked, True)
+        found |= {"fpc": state.analysis().design.fpc, **_bootstrap()}
+    job = Job("informative", found, "frame", tables={**sizes, **means})
+    return {"informative": job} if sizes and found["area_weight"] and found["unit_weight"] else {}
 
 
 def benchmarked(jobs: Jobs, variable: str) -> Jobs:
-    with st.container(horizontal=True, vertical_alignment="center", gap="large"):
-        if not widgets.toggle("Make the areas add up to an overall total", "areas.benchmark", help="Benchmarking."):
-            return jobs
-        total = widgets.number(
-            "The total, if you know it from elsewhere",
-            f"areas.total of {variable}",
-            None,
-            placeholder="The survey's direct total",
-            help="The sum over all units of all areas. For a share, the number of units that have the trait.",
-            width=300,
-        )
+    """The jobs, with their areas made to add up to a total if the user asks for that."""
+    if not widgets.toggle("Make the areas add up to an overall total", "areas.benchmark", help="Benchmarking."):
+        return jobs
+    label, key = "The total, if you know it from elsewhere", f"areas.total of {variable}"
+    helped = "The sum over all units of all areas. For a share, the number of units that have the trait."
+    total = widgets.number(label, key, None, placeholder="The survey's direct total", help=helped)
     return {method: replace(job, benchmarked=True, benchmark_total=total) for method, job in jobs.items()}

@@ -1,9 +1,8 @@
 """Small-area results, and the checks on them."""
 
-from contextlib import nullcontext
-
 import pandas as pd
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.area_rivals import rivals
@@ -26,6 +25,30 @@ FITTED = {
     "unit_variance": "Variance within areas",
     "b": "Slope of the log weights, b",
 }
+# Each check's title, and how to read it.
+CHECKS = {
+    "weights": (
+        "Do the weights follow the outcome?",
+        "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased.",
+    ),
+    "size": (
+        "By sample size",
+        "Direct estimates scatter more as the sample thins. A line that stays flat may be hiding real differences.",
+    ),
+    "cv": ("Precision gained", "The error as a share of the estimate. The gain is largest where the sample is thin."),
+    "shrinkage": (
+        "Against the direct estimates",
+        "The further an area lies from the diagonal, the more it has borrowed. Points should fall on both sides of it.",
+    ),
+    "own": (
+        "How much is borrowed",
+        "The share of each estimate that is from the area's own sample. The rest is borrowed.",
+    ),
+    "residuals": (
+        "Residuals",
+        "The model suits the data if the left plot is a level band, and the points on the right follow the line.",
+    ),
+}
 # Above this many rows the other methods wait to be asked for.
 QUICK_ROWS = 100_000
 
@@ -37,36 +60,18 @@ def _truth(population: pd.DataFrame, question: Question) -> dict[str, float]:
 
 def _checks(found: list[Result]) -> None:
     lead = found[0]
-    views = {"size": "By sample size", "cv": "Precision gained", "shrinkage": "Against the direct estimates"}
-    views |= {"own": "Shrinkage"} if "own_weight" in lead.table else {}
-    views |= {"residuals": "Residuals"} if "residuals" in lead.details else {}
-    views = {"weights": "Are the weights informative?", **views} if "b" in lead.details else views
-    view = widgets.switch("Check", views, "areas.check")
-    captions = {
-        "size": (
-            "Direct estimates scatter more as the sample thins. A line that stays nearly flat may be hiding real "
-            "differences."
-        ),
-        "cv": "The error as a share of the estimate. The gain is largest where the sample is thin.",
-        "shrinkage": (
-            "The further an area lies from the diagonal, the more it has borrowed from the others. Points should fall "
-            "on both sides of it."
-        ),
-        "own": "The share of each estimate that comes from the area's own sample. The rest is borrowed.",
-        "residuals": (
-            "The model suits the data if the left plot is a level band, and the points on the right follow the line."
-        ),
-        "weights": (
-            "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased."
-        ),
+    possible = {
+        "weights": "b" in lead.details,
+        "size": lead.table["n"].notna().any(),
+        "own": "own_weight" in lead.table,
+        "residuals": "residuals" in lead.details,
     }
-    st.caption(captions[view])
+    views = {key: title for key, (title, _) in CHECKS.items() if possible.get(key, True)}
+    view = widgets.switch("Check", views, "areas.check")
+    st.caption(CHECKS[view][1])
     if view in ("residuals", "weights"):
-        pair = (
-            charts.residuals(lead)
-            if view == "residuals"
-            else [charts.weights(lead, stage) for stage in ("areas", "units")]
-        )
+        stages = (charts.weights(lead, stage) for stage in ("areas", "units"))
+        pair = charts.residuals(lead) if view == "residuals" else stages
         for at, (column, figure) in enumerate(zip(st.columns(2), pair, strict=True)):
             with column:
                 display.chart(figure, f"{view}-{at}")
@@ -91,38 +96,44 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     for key, each in others.items():
         try:
             tried.append(state.run(each, METHODS[key].label))
+        except display.Cancelled:
+            raise
         except InputError as error:
             refusals.append(f"{METHODS[key].label} gives no answer. {error}")
     direct = [] if tried[0].method == "direct" else [state.remember(direct_of, tried[0])]
     display.text(state.remember(area_choice.advice, tried))
     display.table(state.remember(area_choice.methods_table, [*tried, *direct]), "The methods side by side")
     display.notes(refusals)
-    with st.expander("Each method's estimate for each area"):
+    fold = widgets.fold("Each method's estimate for each area", "_every method", 5 * len(tried[0].table))
+    if fold is None:
+        return tried
+    with fold:
         named = {METHODS[each.method].label: each for each in (*tried, *direct)}
         display.table(state.remember(side_by_side, named), "Each method's estimates")
         display.downloads(state.remember(exports.stacked, [*tried, *direct]), "finpop-areas-all-methods")
     return tried
 
 
-def present(found: dict[str, Result], job: Job) -> None:
-    """`job` made the first of the results."""
+def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
+    """Everything below the sentence. `job` made the first of the results, and `tools` is a row for controls."""
     shown = list(found.values())
     lead, population = shown[0], state.analysis().tables.get("population")
-    results.answer(lead, "areas")
     shown += [] if lead.method == "direct" else [state.remember(beside, lead)]
+    summary = state.remember(area_choice.summary, lead)
     # The same containers with or without a map, or the browser would draw the chart below them again.
-    top, map_tools = st.container(), st.container(horizontal=True, vertical_alignment="center")
     with st.container():
-        mapped = map_view.offer(shown, "areas", (top, map_tools))
-        if summary := state.remember(area_choice.summary, lead):
-            with nullcontext() if mapped else top:
-                display.notes([summary])
-        tools = st.container(horizontal=True, vertical_alignment="center") if mapped else map_tools
+        # A doubt about the model comes before its picture, and an all-clear after it.
+        display.notes([summary] if summary and summary.serious else [])
+        mapped = map_view.offer(shown, "areas", (st.container(), tools))
+        after = st.container() if mapped else None
+        tools = st.container(horizontal=True, vertical_alignment="center") if mapped else tools
     known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
     with tools:
         wanted = known and widgets.toggle("Show the true values", "areas.truth")
-    real = state.remember(_truth, population, lead.question) if wanted else None
-    results.chart_and_table(shown, "areas", real, tools)
+    drawn = results.chart(shown, "areas", state.remember(_truth, population, lead.question) if wanted else None, tools)
+    with after or st.container():
+        display.notes([summary] if summary and not summary.serious else [])
+    results.table(shown, "areas", *drawn)
     tried = _other_methods(found, job)
     if lead.method != "direct":
         st.header("Checks", anchor=False)
@@ -130,4 +141,13 @@ def present(found: dict[str, Result], job: Job) -> None:
 
 
 def sample_sizes(frame: pd.DataFrame, area: str) -> pd.Series:
-    return frame[area].value_counts()
+    """The rows in each sampled area."""
+    return frame.groupby(area, observed=True).size()
+
+
+def need(counts: pd.Series) -> None:
+    """While there is no estimate: how thin the sample is, and what to do next."""
+    thin, of = (counts < 30).sum(), f"of the {len(counts):,} sampled areas"
+    said = f"{thin:,} {of} {'has' if thin == 1 else 'have'} fewer than 30 units, too few to stand alone."
+    display.answer(said if thin else f"Each {of} has 30 units or more, so the Estimate page may be all that you need.")
+    display.text("Fill in what is asked for here, and the estimates appear.", quiet=True)
