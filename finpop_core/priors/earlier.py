@@ -14,12 +14,18 @@ MOST_GROUPS = 60
 
 
 class EarlierSample:
-    """A column of a table, and each family's fit to it: by the label of `grouping`, or under '' without one."""
+    """A column of a table, and each family's fit to it: by the label of `grouping`, or under '' without one.
 
-    def __init__(self, table: pd.DataFrame, column: str | None, grouping: str | None = None) -> None:
+    The values in `without` count as empty.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, column: str | None, grouping: str | None = None, without: tuple[float, ...] = ()
+    ) -> None:
         if column is None:
             raise InputError("The earlier sample has no column of numbers.", "Load another file.")
-        self.column, self.grouping, self.values = column, grouping, columns.numbers(table, column)
+        self.column, self.grouping, given = column, grouping, columns.numbers(table, column)
+        self.values = np.where(np.isin(given, without), np.nan, given)
         index, labels = columns.codes(table, grouping) if grouping else (np.zeros(len(table)), [""])
         limits.at_most(len(labels), MOST_GROUPS, "groups to fit", "Choose a coarser grouping.")
         self.parts: dict[str, np.ndarray] = {text(label): self.values[index == at] for at, label in enumerate(labels)}

@@ -100,7 +100,7 @@ def implications(prior: Prior) -> list[str]:
         elif name not in ("one unit", "the average"):
             subject = f"{'one unit' if isinstance(prior, PredictivePrior) else 'the average'} in {name}"
         sentences.append(
-            f"You give 1 chance in 20 that {subject} exceeds {high_text}, and 1 in 20 that it is below {low_text}."
+            f"There is 1 chance in 20 that {subject} exceeds {high_text}, and 1 in 20 that it is below {low_text}."
         )
     return sentences
 

@@ -1,7 +1,7 @@
 """Sentences on where the experts stand, who moved, and how the question ended."""
 
 from finpop_core.base.errors import listing
-from finpop_core.base.wording import number
+from finpop_core.base.wording import lowered, number
 from finpop_core.questions.results import Result
 from finpop_core.workshop import outcome
 from finpop_core.workshop.judgements import Bar
@@ -10,6 +10,13 @@ from finpop_core.workshop.meeting import Meeting, Topic
 
 def _written(value: float, bar: Bar, topic: Topic) -> str:
     return number(value, (bar[2] - bar[0]) / 4) + "%" * (topic.question.scale == "%")
+
+
+def _unit(topic: Topic) -> str:
+    """What follows a number. A coefficient's unit is not the quantity's own."""
+    return f" {topic.question.unit}" * (
+        topic.question.kind in ("average", "baseline") and topic.question.unit not in ("", "%")
+    )
 
 
 def standing(meeting: Meeting, topic: Topic, row: str) -> list[str]:
@@ -21,7 +28,7 @@ def standing(meeting: Meeting, topic: Topic, row: str) -> list[str]:
     ordered = sorted(last.values(), key=lambda bar: bar[1])
     least, most = (_written(bar[1], bar, topic) for bar in (ordered[0], ordered[-1]))
     guesses = f"is {least}" if least == most else f"runs from {least} to {most}"
-    found = [f"In round {len(rounds)}, the best guess of {topic.question.subject(row)} {guesses}."]
+    found = [f"In round {len(rounds)}, the best guess of {topic.question.subject(row)} {guesses}{_unit(topic)}."]
     before = {who: bar for each in rounds[:-1] for who, bar in each.items() if who in last}
     if before:
         who = max(before, key=lambda who: abs(last[who][1] - before[who][1]))
@@ -35,8 +42,8 @@ def belief(topic: Topic, row: str, bar: Bar) -> str:
     low, best, high = (_written(value, bar, topic) for value in bar)
     subject = topic.question.subject(row)
     if topic.question.kind == "baseline":
-        return f"The middle value of {subject} is {best}, and 9 in 10 lie between {low} and {high}."
-    return f"The best guess of {subject} is {best}, with 90% probability between {low} and {high}."
+        return f"The middle value of {subject} is {best}{_unit(topic)}, and 9 in 10 lie between {low} and {high}."
+    return f"The best guess of {subject} is {best}{_unit(topic)}, with 90% probability between {low} and {high}."
 
 
 def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
@@ -70,6 +77,6 @@ def estimates(study: Result, final: str) -> str:
     alone, experts, ended = table["estimate"].iloc[0], table["estimate"].iloc[1:].drop(final), table.loc[final]
     spread = f" Under single experts it runs from {written(experts.min())} to {written(experts.max())}."
     return (
-        f"{study.title} is {written(ended['estimate'])} ({written(ended['lower95'])} to {written(ended['upper95'])}) "
-        f"with this prior, and {written(alone)} without.{spread * (len(experts) > 1)}"
-    )
+        f"With this prior, {lowered(study.title)} is {written(ended['estimate'])}, between {written(ended['lower95'])} "
+        f"and {written(ended['upper95'])} with 95% {study.kind}. Without it, {written(alone)}."
+    ) + spread * (len(experts) > 1)

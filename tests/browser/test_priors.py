@@ -47,23 +47,17 @@ def test_someone_alone_breaks_a_prior_repairs_it_and_uses_it(visit):
     )
 
 
-def test_the_number_in_the_box_is_the_number_kept_without_enter(visit):
-    user = visit("priors").type("Quantity", "rent").click("Answer it myself")
-    answer(user.page, *average(1, 99, 10, 40, 20))
-    for best in range(21, 27):
-        user.click("Revise the answer").click("Start from the last answer")
-        answer(user.page, {}, {"Best guess": best}, {})
-        user.sees(f"The best guess of the average rent is {best}.0, with 90% probability between 10.0 and 40.0")
-
-
 def test_experts_send_priors_in_to_be_pooled_and_linked_to_data_loaded_later(visit):
-    def stated(best):
-        user = visit("priors").type("Quantity", "pay").click("Answer it myself")
-        answer(user.page, *average(best - 500, best + 500, best - 50, best + 50, best))
-        return user.sees("The best guess").click("All priors")
-
-    sent = stated(800).download("Export all priors")
-    user = stated(600).upload("Import priors", csv("priors.json", sent))
+    user = visit("priors").type("Quantity", "pay").click("Answer it myself")
+    answer(user.page, *average(300, 1300, 750, 850, 800))
+    sent = user.sees("The best guess").click("All priors").download("Export all priors")
+    user.click("4 Result")
+    # The number in the box is the number kept, though Enter is never pressed.
+    for best in (602, 601, 600):
+        user.click("Revise the answer").click("Start from the last answer")
+        answer(user.page, {"Upper limit": 900}, {"Low": 550, "High": 650, "Best guess": best}, {})
+        user.sees(f"The best guess of the average pay is {best}, with 90% probability between 550 and 650")
+    user.click("All priors").upload("Import priors", csv("priors.json", sent))
     user.choose("Compare and pool with", "Me: average pay (2)")
     user.page.get_by_label("Weight in the pool").last.fill("3")
     user.click("Keep the pool").sees("'Me: average pay (2)' (75%)").click("Its numbers").sees("average (m): 750")

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop_core.analysis.analysis import SAMPLE
 from finpop_core.analysis.declared_design import Design
 from finpop_core.base.labels import split
 from finpop_core.presenting import report
+from finpop_core.reading.codebook import Codebook, Variable
 from finpop_core.workshop.meeting import Link
 from finpop_core.workshop.question import ExpertQuestion
 from tests.conftest import ROOT
@@ -93,7 +95,7 @@ def test_opinions_on_single_clusters_reach_the_clustered_model(app):
     rows, design = fp.examples.school_file("clustered"), Design(weight="pw", cluster="dnum", cluster_counts="fpc")
     sizes = pd.DataFrame({"dnum": [*rows["dnum"].unique(), 9001, 9002], "schools": 50})
     show(app, "prepare", data=rows, design=design, tables={"cluster sizes": sizes})
-    next(each for each in app.selectbox if each.label == "Whom it is about").set_value("cluster").run()
+    box(app, "Whom it is about").set_value("cluster").run()
     next(each for each in app.text_input if each.label == "Quantity").set_value("api00")
     [topic] = press(app, "Add the question").session_state["_analysis"].meeting.topics
     assert topic.question.groups == tuple(map(str, sizes["dnum"]))
@@ -107,6 +109,36 @@ def test_opinions_on_single_clusters_reach_the_clustered_model(app):
         for named in work.priors.values()
     )
     assert low < pooled < high
+
+
+def box(app, label):
+    return next(each for each in app.selectbox if each.label == label)
+
+
+def test_strata_and_clusters_are_offered_unless_the_sample_is_known_to_lack_them(app):
+    assert len(box(show(app, "prepare"), "Whom it is about").options) == 4
+    show(app, "prepare", data=pd.DataFrame({"y": range(9), "w": 3}), design=Design(weight="w"))
+    assert box(app, "Whom it is about").options == ["The whole population", "Each group"]
+    assert not [each for each in app.checkbox if "clusters" in each.label]
+
+
+def test_a_columns_non_answers_are_doubted_before_the_experts_are_asked_about_them(app):
+    rows = pd.DataFrame({"Q7": ["Bus", "Car", "Refused"] * 4, "w": 3})
+    labelled = {SAMPLE: Codebook({"Q7": Variable("way to work")})}
+    show(app, "prepare", data=rows, design=Design(weight="w"), codebooks=labelled)
+    box(box(app, "Ask about").set_value("shares").run(), "Column in the data").set_value("Q7").run()
+    [topic] = press(press(app, "Treat as missing"), "Add the question").session_state["_analysis"].meeting.topics
+    assert (topic.question.quantity, topic.question.labels) == ("way to work", ("Bus", "Car"))
+
+
+def test_an_earlier_samples_codes_for_no_answer_are_left_out_of_its_fit_unless_they_are_wanted(app):
+    show(app, "earlier", tables={"earlier sample": pd.DataFrame({"age": [*range(20, 61), 999, 999]})})
+    app.selectbox(key="priors.family").set_value("normal")
+    for left_out, mean in ((True, 40), (False, (40 * 41 + 1998) / 43)):
+        show(app, "earlier").toggle(key="priors.fitted without age").set_value(left_out).run()
+        app.text_input(key="_earlier alpha").set_value("5")
+        *_, kept = press(app, "Keep this prior").session_state["_analysis"].priors.values()
+        assert kept.prior.baseline.mean == pytest.approx(mean)
 
 
 def test_names_that_the_data_spell_differently_are_pointed_out_until_they_are_matched(app):

@@ -1,26 +1,33 @@
 """A prior for single values that is fitted to an earlier sample, with no expert."""
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
 from finpop_core.presenting.charts import priors as charts
 from finpop_core.priors.baseline import FAMILY_NAMES
 from finpop_core.priors.earlier import EarlierSample
+from finpop_core.priors.feedback import describe_baseline
 from finpop_core.priors.named import NamedPrior
+from finpop_core.reading.arrays import array_of
+from finpop_core.reading.non_answers import non_answers
+from finpop_core.workshop.question import PER
 from finpop_core.workshop.typed import parse
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 from pages.views.priors import chair, library, question_form
 
 _BOXES = {
-    "alpha": ("Observations that it is worth", "α. It is usually far fewer than the earlier sample had."),
-    "sizes": (
-        "Observations that its groups' sizes are worth",
-        "The Dirichlet prior on composition. It may be left empty.",
-    ),
+    "alpha": ("Observations that it is worth", "Usually far fewer than the earlier sample had (α)."),
+    "sizes": ("Observations that its groups' sizes are worth", "It may be left empty (a Dirichlet prior's mass)."),
     "discount": ("Room for new values", question_form.NEW_VALUES),
 }
+
+
+def _doubted(table: pd.DataFrame, column: str | None) -> list[str]:
+    return list(non_answers(array_of(table[column]), {})) if column else []
 
 
 def _keep(earlier: EarlierSample, family: str | None, per: str) -> None:
@@ -28,7 +35,7 @@ def _keep(earlier: EarlierSample, family: str | None, per: str) -> None:
         texts = {name: st.session_state.get(f"_earlier {name}", "").strip() for name in _BOXES}
         numbers = {name: parse(text, _BOXES[name][0]) for name, text in texts.items() if text or name == "alpha"}
         prior = earlier.prior(family, per, vanishing=st.session_state["_earlier fades"], **numbers)
-        why = f"Fitted to {len(earlier.values):,} values of an earlier sample."
+        why = f"Fitted to {np.isfinite(earlier.values).sum():,} values of an earlier sample."
         library.add(NamedPrior(f"Earlier sample: {earlier.column}", prior, earlier.column, rationale=why))
 
 
@@ -38,7 +45,7 @@ def _form(earlier: EarlierSample, family: str | None, per: str) -> None:
         with st.expander("More"):
             for name in ("sizes", "discount") if per == "domain" and earlier.grouping else ("discount",):
                 st.text_input(_BOXES[name][0], key=f"_earlier {name}", help=_BOXES[name][1])
-            st.checkbox("Let it fade as the sample nears a census", key="_earlier fades", help="α times 1 − n/N.")
+            st.checkbox("Let it fade as the sample nears a census", key="_earlier fades", help=question_form.FADING)
         st.form_submit_button("Keep this prior", on_click=_keep, args=(earlier, family, per), type="primary")
 
 
@@ -46,6 +53,7 @@ def _pictures(earlier: EarlierSample, group: str) -> None:
     fits = earlier.fits[group]
     curves = {FAMILY_NAMES[fit.family]: fit.baseline for fit in fits if fit.baseline}
     values = earlier.parts[group]
+    display.answer(*(f"The best fit: {describe_baseline(best)}." for best in list(curves.values())[:1]))
     shape, quantiles, scores = st.tabs(["Shapes", "Quantile plot", "Scores"])
     with shape:
         display.chart(state.remember(charts.densities, curves, earlier.column, values), "densities")
@@ -71,16 +79,17 @@ def show() -> None:
     with left:
         with st.container(horizontal=True):
             column = widgets.choose("Column to fit", state.kinds(table)["numeric"], "priors.fitted")
-            whom = {per: question_form.WHOM[per] for per in ("population", "stratum", "domain")}
+            whom = question_form.whom(PER["baseline"])
             per = widgets.choose("Whom it is about", whom, "priors.fitted per")
+        codes = state.remember(_doubted, table, column)
+        label = f"Leave out {listing(codes)}, which may mean no answer"
+        without = codes if codes and widgets.toggle(label, f"priors.fitted without {column}", True) else []
         with st.container(horizontal=True):
-            offered = state.kinds(table)["categories"]
+            offered = [] if per == "population" else state.kinds(table)["categories"]
             grouping = (
-                widgets.choose("A fit for each", offered, "priors.fitted by", none="One for all")
-                if per != "population"
-                else None
+                widgets.choose("A fit for each", offered, "priors.fitted by", none="One for all") if offered else None
             )
-            earlier = state.remember(EarlierSample, table, column, grouping)
+            earlier = state.remember(EarlierSample, table, column, grouping, tuple(map(float, without)))
             families = {family: FAMILY_NAMES[family] for family in earlier.families}
             family = widgets.choose("Shape", families, "priors.family", none="Whichever fits best")
         _form(earlier, family, per)

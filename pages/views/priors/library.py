@@ -104,21 +104,26 @@ def _keep_pool(pooled: NamedPrior) -> None:
 
 
 def _one(priors: Mapping[str, NamedPrior]) -> None:
-    left, right = st.columns([5, 6], gap="large")
+    top, (left, right) = st.container(), st.columns([5, 6], gap="large")
     with left:
         options = {name: name + " (draft)" * named.draft for name, named in priors.items()}
         named = priors[widgets.choose("Prior", options, "priors.shown")]
-        about = ", ".join(filter(None, (KINDS[named.kind], named.variable, named.expert)))
+        variable = state.codebook().of(named.variable).label or named.variable
+        about = KINDS[named.kind] + f": {variable}" * bool(variable) + f", from {named.expert}" * bool(named.expert)
         display.text(f"{about}. {pools.describe_pool(named, priors) if named.members else named.rationale}", quiet=True)
         _actions(named)
         shown = _pooling(named)
+    with top:
+        linking.doubts(library.link_of(named))
     with right:
         if named.draft:
             st.error("This is a draft: its judgements do not fit together. Revise it.", icon=":material/error:")
             display.checklist(named.prior.check().failures)
         elif feedback.ranges(named.prior):
-            display.chart(charts.beliefs({name: each.prior for name, each in shown.items()}, named.variable), "beliefs")
-            display.notes(feedback.implications(named.prior)[:4])
+            first, *others = feedback.implications(named.prior)[:4]
+            display.answer(first)
+            display.chart(charts.beliefs({name: each.prior for name, each in shown.items()}, variable), "beliefs")
+            display.notes(others)
         with st.expander("Its numbers"):
             display.notes(f"{name}: {value}" for name, value in feedback.parameters(named.prior).items())
 

@@ -45,6 +45,12 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
     return values_of(cluster if isinstance(cluster, str) or not cluster else cluster[0]) if per == "cluster" else []
 
 
+def doubts(link: Link) -> None:
+    """Point out the likely non-answers in a question's columns."""
+    if (table := state.frame()) is not None:
+        state.doubts(name for name in (link.column, link.grouping) if name in table)
+
+
 def _pick(label: str, options: Sequence[str], value: str, key: str, picked: Callable[[str], None]) -> None:
     box = partial(st.selectbox, options=options, index=None, format_func=widgets.namer(options))
     chair.tied(box, label, key, value if value in options else None, lambda chosen: picked(chosen or ""))

@@ -61,7 +61,8 @@ def show() -> None:
             for topic in meeting.topics:
                 _card(topic)
         if meeting.topics and not meeting.alone:
-            st.button("Collect the answers", on_click=chair.go, args=("answer",), icon=":material/arrow_forward:")
+            first = next((topic.key for topic in meeting.topics if topic.is_open), "")
+            st.button("Collect the answers", on_click=chair.go, args=("answer", first), icon=":material/arrow_forward:")
         if meeting.topics:
             with st.popover("Start another meeting", type="tertiary"):
                 st.write("This deletes its questions, answers, priors and links. To keep them, first save on Report.")

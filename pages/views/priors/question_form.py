@@ -7,7 +7,7 @@ import streamlit as st
 
 from finpop_core.base.labels import joined, split
 from finpop_core.workshop.meeting import Link, Topic
-from finpop_core.workshop.question import KINDS, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
+from finpop_core.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
 from finpop_core.workshop.typed import parse
 from pages.shell import state, widgets
 from pages.views.priors import chair, linking
@@ -27,6 +27,7 @@ _KIND_HELP = (
     "The predictive method uses shares, or how single values vary (its baseline, G0)."
 )
 NEW_VALUES = "From 0 to below 1: how much oftener values appear that the sample has not seen (Pitman-Yor's discount)."
+FADING = "It then counts for nothing once everyone is sampled: its worth α is multiplied by 1 − n/N."
 
 
 @dataclass
@@ -67,7 +68,7 @@ class _Boxes:
             self.text("unit"),
             self.text("population"),
             self.text("background"),
-            parse(self.text("size"), "How many there are") if self.text("size") else None,
+            parse(self.text("size"), "Size of the population") if self.text("size") else None,
             per,
             tuple(split(self.text("groups"))),
             tuple(split(self.text("labels"))),
@@ -77,6 +78,13 @@ class _Boxes:
             self.ticked("vanishing"),
             parse(self.text("discount") or "0", "Room for new values"),
         )
+
+
+def whom(offered: Sequence[str], chosen: str = "") -> dict[str, str]:
+    """Whom an opinion can be about. Strata and clusters are left out if the sample is known to have none."""
+    survey = state.survey()
+    lacks = {} if survey is None else {"stratum": not survey.strata, "cluster": not survey.cluster}
+    return {per: WHOM[per] for per in offered if per == chosen or not lacks.get(per)}
 
 
 def _submit(boxes: _Boxes, kind: str, per: str, link: Link, editing: str, answer: bool) -> None:
@@ -102,8 +110,8 @@ def _subject(key: str, old: ExpertQuestion, link: Link) -> tuple[str, str, Link]
 
     with st.container(horizontal=True, gap="xsmall"):
         kind = choose("Ask about", KINDS, old.kind, _KIND_HELP)
-        whom = {per: WHOM[per] for per in PER[kind]}
-        per = choose("Whom it is about", whom, old.per, _WHOM_HELP) if len(whom) > 1 else "population"
+        scopes = whom(PER[kind], old.per)
+        per = choose("Whom it is about", scopes, old.per, _WHOM_HELP) if len(scopes) > 1 else "population"
         link = replace(link, column=column("Column in the data", kind, link.column))
         grouped = per == "domain"
         return kind, per, replace(link, grouping=column("Groups of", "shares", link.grouping) if grouped else "")
@@ -123,18 +131,19 @@ def _lists(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str, link: Link) 
         boxes.names("Which ones", "groups", groups if len(groups) <= MOST_GROUPS else [], helped)
 
 
-def _more(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str) -> None:
+def _more(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str, clusters: bool) -> None:
     if per == "population":
         helped = "With it, the experts hear what their answer implies for the total."
-        boxes.words("How many there are", "size", "" if old.size is None else f"{old.size:.12g}", helped=helped)
-    if kind == "average":
+        boxes.words("Size of the population", "size", "" if old.size is None else f"{old.size:.12g}", helped=helped)
+    if clusters:
         helped = "For the clustered model: the standard deviation of the clusters' means."
         boxes.tick("Also ask how far clusters differ from one another", "clustered", old.clustered, helped)
+    if kind == "average":
         return
     helped = "Groups whose sizes are unknown, such as men and women. This is the Dirichlet prior on composition."
     boxes.names("Also ask the sizes of these groups", "composition", old.composition, helped)
     boxes.words("Room for new values", "discount", f"{old.discount:g}" * bool(old.discount), helped=NEW_VALUES)
-    boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", old.vanishing, "α times 1 − n/N.")
+    boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", old.vanishing, FADING)
 
 
 def show(editing: Topic | None) -> None:
@@ -143,10 +152,12 @@ def show(editing: Topic | None) -> None:
     boxes = _Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
     old = editing.question if editing else ExpertQuestion("?")
     kind, per, link = _subject(boxes.prefix, old, editing.link if editing else Link())
+    linking.doubts(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with st.container(horizontal=True, gap="xsmall"):
             example = "main way to work" if kind == "shares" else "monthly wage"
-            boxes.words("Quantity", "quantity", old.quantity if editing else link.column, example)
+            named = state.codebook().of(link.column).label[:LONGEST_NAME] or link.column
+            boxes.words("Quantity", "quantity", old.quantity if editing else named, example)
             if kind != "shares":
                 boxes.words("Unit", "unit", old.unit, "dollars")
             boxes.words("Of whom, in words", "population", old.population, "all workers")
@@ -156,9 +167,10 @@ def show(editing: Topic | None) -> None:
             at = ways.index(old.way) if editing and old.way in ways else 0
             st.selectbox("The experts give", ways, at, WAY_NAMES.__getitem__, key=boxes.key("way", kind), width=260)
             st.text_area("Background that all should know", old.background, 68, key=boxes.key("background"))
-        if kind in ("average", "baseline"):
+        clusters = kind == "average" and (old.clustered or bool(whom(["cluster"])))
+        if kind == "baseline" or clusters or (kind, per) == ("average", "population"):
             with st.expander("More"):
-                _more(boxes, old, kind, per)
+                _more(boxes, old, kind, per, clusters)
         buttons = {"Answer it myself": True} if chair.meeting().alone else {}
         buttons["Save the question" if editing else "Add the question"] = False
         with st.container(horizontal=True):

@@ -19,8 +19,9 @@ from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import answer_sheet, chair, linking, reveal
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
+KEY = "Each dot is an estimate, with its 50% interval (thick) and its 95% interval (thin)."
 # What is left of a projector's 720 lines.
-TALLEST = 440
+TALLEST = 410
 
 
 def _choose_outcome(topic: Topic) -> None:
@@ -67,10 +68,11 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         study = state.run(job, "Estimating under each prior")
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
-        figure = studies.sensitivity(study)
+        experts = {name: state.analysis().priors[name].expert for name in names}
+        figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
         display.chart(figure.update_layout(height=min(figure.layout.height, TALLEST - 75 * bool(row))), "under-each")
-        if method == "predictive" and final.is_pool:
-            st.caption("This method weighs the pool's members anew, by how well each foresaw the sample.")
+        anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
+        st.caption(KEY + anew * (method == "predictive" and final.is_pool))
         display.notes(note for note in informed.notes if note.serious)
         with st.expander("The numbers"):
             display.table(readable_study(study), "The estimate under each prior")
@@ -119,6 +121,7 @@ def show(topic: Topic) -> None:
         return
     final = outcome.final(state.analysis().priors, meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key
+    linking.doubts(replace(topic.link, column=topic.link.column or topic.question.quantity))
     left, right = st.columns([2, 1], gap="large")
     with right:
         if not meeting.alone or topic.consensus:
