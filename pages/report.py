@@ -27,7 +27,9 @@ with keep:
         "Without the rows, the file still has the design, the priors, the settings, "
         "tables of totals and the labels of groups."
     )
-    with_data = widgets.toggle("Include the rows of data", "report.with_data", True, help=helped)
+    with_data = state.analysis().data is None or widgets.toggle(
+        "Include the rows of data", "report.with_data", True, help=helped
+    )
     whole = state.snapshot()
     display.download("Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS)
 with reopen:

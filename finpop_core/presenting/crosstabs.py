@@ -11,6 +11,7 @@ from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import MEANINGS
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
 from finpop_core.presenting.grids import Cell, Grid, Line
 from finpop_core.presenting.table_words import UNITS, Indicator, indicators
@@ -109,6 +110,8 @@ class _Writer:
             "se": ", with standard errors in brackets",
         }
         opening = f"Estimates describe the population{brackets.get(self.layout.uncertainty, '')}; n is unweighted."
+        if result.method != "direct":
+            opening += f" Method: {METHODS[result.method].label}."
         if (table["statistic"] == "proportion").any():
             whole = "category's" if result.details["percent"] == "row" else "group's"
             opening += f" Percentages are of each {whole} units with an answer."

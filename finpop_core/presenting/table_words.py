@@ -83,10 +83,12 @@ def findings(result: Result) -> list[str]:
         where = listing((f"{names[each.variable]} by {names[each.grouping]}" for each in real.itertuples()), 2)
         where = f": {where}" if 0 < len(where) < 70 else ""
         beyond = "more than chance would" if len(real) else "no more than chance could"
+        which = f"{len(real) or 'none'} of the {len(tests)}"
+        which = which if len(real) < len(tests) else "both" if len(real) == 2 else f"all {len(real)}"
         said.append(
             f"The groups differ {beyond} explain."
             if len(tests) == 1
-            else f"Allowing for their number, {len(real) or 'none'} of the {len(tests)} tests "
+            else f"Allowing for their number, {which} tests "
             f"{'finds' if len(real) < 2 else 'find'} a difference beyond chance{where}."
         )
     return said or ["No estimate in this table can be shown."]

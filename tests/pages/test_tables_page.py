@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import finpop_core as fp
+from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.presenting import contents, report, word
 from tests.pages.driving import assert_sound, press
 
@@ -54,3 +55,12 @@ def test_a_pin_that_the_data_no_longer_fit_says_why_and_a_removed_one_comes_back
     assert "no column 'api00'" in app.switch_page("pages/report.py").run().warning[0].value
     assert not press(app, "Remove").session_state["_analysis"].pins
     assert app.button(key="_put back").click().run().session_state["_analysis"].pins == work.pins
+
+
+def test_every_estimator_of_domains_is_offered_at_any_level_and_named_under_the_table(app):
+    methods = opened(app, "California schools", "tables").selectbox(key="tables.method")
+    assert methods.options == [METHODS[key].label for key in domain_methods("mean")]
+    methods.set_value("bayes_linear")
+    app.number_input(key="tables.percent level").set_value(83.4).run()
+    assert (last(app, "Table").method, last(app, "Table").level) == ("bayes_linear", 0.834)
+    assert any("Method: Bayes linear." in each.proto.body for each in app.get("html"))

@@ -1,6 +1,8 @@
 """Saying what the report holds, and offering it as files."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -12,6 +14,12 @@ from finpop_core.workshop.meeting import Meeting
 from pages.controls import publishing
 from pages.shell import display, frame, prerequisites, state, widgets
 
+FILES: dict[str, tuple[Callable[..., bytes | str], str, str]] = {
+    "Report (Word)": (word.word_report, "finpop-report.docx", "Sentences, editable tables and a methods paragraph."),
+    "Report (HTML)": (report.html_report, "finpop-report.html", "With the charts, and a meeting's record to sign."),
+    "All tables (Excel)": (report.excel_report, "finpop-tables.xlsx", "Every figure at full precision."),
+}
+
 
 def _chosen() -> Analysis:
     """The analysis, without the pages' last results that the user leaves out."""
@@ -22,7 +30,7 @@ def _chosen() -> Analysis:
             publishing.choose()
         if last and work.pins and not widgets.toggle("Add what I last saw on each page", "report.with_last"):
             last = []
-        if last:
+        if len(last) + len(work.pins) + bool(work.priors) > 1 and last:
             left_out = widgets.several("Leave out", last, "report.left_out", placeholder="Nothing", width=360)
             last = [title for title in last if title not in left_out]
     return replace(state.snapshot(), jobs={title: work.jobs[title] for title in last})
@@ -39,25 +47,23 @@ def downloads() -> None:
     else:
         holds = st.container()
         work, run = _chosen(), state.runner()
-        parts = ["data and design"] * (work.data is not None) + [counted(len(work.pins), "pinned result")] * bool(
-            work.pins
-        )
-        parts += [*(title.lower() for title in work.jobs), *["the record of the priors"] * elicited, "methods"]
+        pinned = [counted(len(work.pins), "pinned result")] * bool(work.pins)
+        parts = [*["the data and design"] * (work.data is not None), *pinned, *(f"“{title}”" for title in work.jobs)]
+        parts += [*["the record of the priors"] * elicited, "the methods"]
         with holds:
-            display.answer(f"The report holds: {listing(parts, 20)}.")
+            display.answer(f"The report holds {listing(parts, 20)}.")
         if results and not work.pins:
             st.caption(
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )
         with st.container(horizontal=True):
-            helped = "Sentences, tables that you can edit, and a methods paragraph."
-            display.download(
-                "Report (Word)", lambda: word.word_report(work, run), "finpop-report.docx", type="primary", help=helped
-            )
-            helped = "With the charts. It opens offline, and prints."
-            display.download("Report (HTML)", lambda: report.html_report(work, run), "finpop-report.html", help=helped)
-            display.download("All tables (Excel)", lambda: report.excel_report(work, run), "finpop-tables.xlsx")
-            helped = "Put it beside the saved analysis, and run it."
-            display.download("Script (Python)", lambda: script.script(work), "reproduce.py", help=helped)
+            for label, (make, name, helped) in FILES.items():
+                leads = name.endswith(".docx" if results else ".html")
+                display.download(
+                    label, partial(make, work, run), name, type="primary" if leads else "secondary", help=helped
+                )
+            if results:
+                helped = "Put it beside the saved analysis, and run it."
+                display.download("Script (Python)", lambda: script.script(work), "reproduce.py", help=helped)
     if not results:
         frame.link("estimate", "Make an estimate")

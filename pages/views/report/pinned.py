@@ -60,7 +60,7 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         st.text_input(f"Title {at}", pin.title, key=boxes[0], on_change=reword)
-        for way, step, end in (("Up", -1, 1), ("Down", 1, count)):
+        for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
             icon = f":material/arrow_{way.lower()}ward:"
             st.button(way, f"_{way} {key}", None, _change, (pins.moved, key, step), icon=icon, disabled=at == end)
         st.button("Remove", f"_remove {key}", None, _change, (_removed, key), icon=":material/delete:")

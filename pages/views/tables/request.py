@@ -32,7 +32,10 @@ def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"]]))
     by = [each for each in asked.get("question.by") or () if each in kinds["groups"]] or kinds["groups"][:1]
     usual = [asked.get("question.variable") or next(iter(kinds["numeric"]), None), asked.get("question.categorical")]
-    usual += [each for each in kinds["categories"] if each not in by][:1]
+    # A column with as many values as the grouping may well be the same thing in codes.
+    alike = {len(state.labels(data, each)) for each in by}
+    others = [each for each in kinds["categories"][:20] if each not in by]
+    usual += sorted(others, key=lambda each: len(state.labels(data, each)) in alike - {2})[:1]
     first = [each for each in dict.fromkeys(usual) if each not in by]
     left, right = st.columns([3, 2])
     with left:
