@@ -4,10 +4,10 @@ import runpy
 
 from streamlit import net_util
 
-from finpop_core.workshop.serving import _own_addresses
+from finpop_core.workshop.serving import network_addresses
 
 if __name__ == "__main__":
     # Streamlit asks for them to print its links, and again when a page of another origin tries to connect.
     net_util.get_external_ip = lambda: None  # type: ignore[assignment]
-    net_util.get_internal_ip = lambda: next((each for each in _own_addresses() if not each.startswith("127.")), None)
+    net_util.get_internal_ip = lambda: next(iter(network_addresses()), None)
     runpy.run_module("streamlit", run_name="__main__")
