@@ -129,6 +129,9 @@ def _overrule(role: str, option: str, key: str) -> None:
     upload = _uploads()[role]
     if option == "member":
         upload.options.clear()
+    elif option in ("sheet", "header_row", "delimiter", "encoding"):
+        # The columns may now have other names.
+        upload.options = {name: each for name, each in upload.options.items() if not name.endswith("columns")}
     _read(role, upload, **{option: st.session_state[key]})
 
 

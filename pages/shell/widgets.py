@@ -125,7 +125,7 @@ def _shortened(key: str, titles: Mapping[T, str], keywords: dict[str, Any]) -> d
 
 
 def fold(label: str, key: str, options: int, type: Literal["default", "compact"] = "default") -> DeltaGenerator | None:
-    """An expander for controls with so many options. If they are very many it is None while it is closed."""
+    """An expander for so many options or cells. If they are very many it is None while it is closed."""
     if options <= MOST_OPTIONS:
         return st.expander(label, type=type)
     expander = st.expander(label, key=key, on_change="rerun", type=type)

@@ -67,9 +67,8 @@ def chart(
     """Draw each method's intervals. Returns the figure, and the order of its groups."""
     count, order = len(results[0].table), "table"
     if count > 6:
-        orders = {
-            key: name for key, name in estimates.ORDERS.items() if key != "table" or count <= estimates.MOST_NAMED
-        }
+        useless = {"table": count > estimates.MOST_NAMED, "n": results[0].table["n"].isna().all()}
+        orders = {key: name for key, name in estimates.ORDERS.items() if not useless.get(key)}
         with tools or nullcontext():
             order = widgets.switch("Order", orders, f"{key}.order")
     figure = state.remember(estimates.intervals, results, order, truth)
@@ -84,10 +83,12 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str) ->
     cells = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
     display.table(cells.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
     display.notes(merged_notes(results))
-    with st.expander("Standard errors and other details"):
-        for result in results:
-            display.text(METHODS[result.method].label)
-            display.table(state.remember(readable, result), f"Details of {METHODS[result.method].label}")
+    count = sum(each.table.size for each in results)
+    if details := widgets.fold("Standard errors and other details", f"_details {key}", count):
+        with details:
+            for result in results:
+                display.text(METHODS[result.method].label)
+                display.table(state.remember(readable, result), f"Details of {METHODS[result.method].label}")
     display.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
 
 
