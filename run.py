@@ -3,50 +3,93 @@
 python run.py [--port N] [--no-browser]    open the dashboard
 python run.py --workshop                   ... and let experts answer from their own devices
 python run.py test [pytest options]        run the tests
+python run.py quick [pytest options]       run a subset of them in under a minute, with no browser
+python run.py floors [pytest options]      run that subset on the oldest versions that requirements.txt allows
 python run.py bench [suite ...]            run the benchmarks
 python run.py setup                        only install the development tools
 """
 
 import hashlib
 import os
+import re
+import shutil
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+USUAL, FLOORS = ROOT / ".venv", ROOT / "build" / "floors"
+PYTEST = ["-m", "pytest", "-n", "2", "--dist", "worksteal"]
+# The examples in every docstring, and some tests from each folder, chosen to reach the lazily loaded libraries too.
+QUICK = [
+    "finpop_core",
+    "tests/design/test_survey.py",
+    "tests/design/test_stages.py",
+    "tests/design/test_replicates.py",
+    "tests/priors/test_priors.py",
+    "tests/estimators/test_direct.py",
+    "tests/estimators/test_overall.py",
+    "tests/estimators/small_area/test_checks.py",
+    "tests/studies/test_tables.py",
+    "tests/reading/test_codebook.py",
+    "tests/reading/test_layouts.py",
+    "tests/reading/test_outlines.py",
+    "tests/workshop/test_cards.py",
+    "tests/workshop/test_devices.py",
+    "tests/analysis/test_format_2.py",
+    "tests/presenting/test_handing_on.py",
+    "tests/teaching/test_lessons.py",
+    "tests/pages/test_first_use.py",
+    "tests/test_run.py",
+]
 TOOLS = {
-    "test": ["-m", "pytest", "-n", "2", "--dist", "worksteal"],
+    "test": PYTEST,
+    "quick": [*PYTEST, *QUICK],
+    "floors": [*PYTEST, *QUICK],
     "bench": ["-m", "benchmarks"],
     "setup": ["-m", "pip", "check"],
 }
 
 
-def has_pip() -> bool:
+def python_of(environment: Path) -> str:
+    return str(environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+
+
+def has_pip(environment: Path) -> bool:
     """False for a missing environment, a half-made one, and one whose Python has been removed."""
     try:
-        return subprocess.run([PYTHON, "-m", "pip", "--version"], capture_output=True).returncode == 0
+        return subprocess.run([python_of(environment), "-m", "pip", "--version"], capture_output=True).returncode == 0
     except OSError:
         return False
 
 
-def prepare(requirements: str) -> None:
-    """Make or reuse the environment. pip runs only when a requirements file has changed."""
+def floors() -> list[str]:
+    """Each requirement, pinned to the lowest version that it allows."""
+    return [
+        f"{name}=={low}"
+        for name, low in re.findall(r"(?m)^([\w-]+)>=([\d.]+)", (ROOT / "requirements.txt").read_text())
+    ]
+
+
+def prepare(environment: Path, requirements: str) -> None:
+    """Make or reuse an environment. pip runs only when a requirements file has changed."""
     wanted = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(ROOT.glob("requirements*.txt")))).hexdigest()
-    stamp = ENVIRONMENT / f"{requirements}.installed"
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    python, stamp = python_of(environment), environment / f"{requirements}.installed"
+    if Path(python).exists() and stamp.exists() and stamp.read_text() == wanted:
         return
-    if not has_pip():
-        print("Making a virtual environment in .venv ...", flush=True)
+    if not has_pip(environment):
+        folder = environment.relative_to(ROOT)
+        print(f"Making a virtual environment in {folder} ...", flush=True)
         try:
-            venv.create(ENVIRONMENT, with_pip=True, clear=True, symlinks=os.name != "nt")
+            venv.create(environment, with_pip=True, clear=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
-            sys.exit(f"Could not make .venv: {error}\nOn Debian or Ubuntu, install the package python3-venv.")
+            sys.exit(f"Could not make {folder}: {error}\nOn Debian or Ubuntu, install the package python3-venv.")
     print(f"Installing {requirements} (a few minutes the first time) ...", flush=True)
-    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-r", requirements]
-    if subprocess.run(install, cwd=ROOT).returncode:
+    install = [python, "-m", "pip", "install", "--disable-pip-version-check"]
+    if environment == FLOORS:
+        install = [*([uv, "pip", "install", "--python", python] if (uv := shutil.which("uv")) else install), *floors()]
+    if subprocess.run([*install, "--quiet", "-r", requirements], cwd=ROOT).returncode:
         sys.exit("The installation failed; pip's message is above. Check the network connection and run this again.")
     stamp.write_text(wanted)
 
@@ -57,17 +100,18 @@ def main(arguments: list[str]) -> int:
     if arguments[:1] in (["-h"], ["--help"]):
         print(__doc__)
         return 0
+    environment = FLOORS if arguments[:1] == ["floors"] else USUAL
     if arguments and arguments[0] in TOOLS:
-        prepare("requirements-dev.txt")
-        command = [*TOOLS[arguments[0]], *arguments[1:]]
+        prepare(environment, "requirements-dev.txt")
+        command = [python_of(environment), *TOOLS[arguments[0]], *arguments[1:]]
     else:
-        prepare("requirements.txt")
-        command = ["-m", "finpop_core.launch", *arguments]
+        prepare(environment, "requirements.txt")
+        command = [python_of(environment), "-m", "finpop_core.launch", *arguments]
     if os.name != "nt":
         os.chdir(ROOT)
-        os.execv(PYTHON, [str(PYTHON), *command])
+        os.execv(command[0], command)
     try:
-        return subprocess.run([str(PYTHON), *command], cwd=ROOT).returncode
+        return subprocess.run(command, cwd=ROOT).returncode
     except KeyboardInterrupt:
         return 0
 

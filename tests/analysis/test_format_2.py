@@ -30,7 +30,7 @@ COUNTS = {"u": {"m": 15_000, "n": 18_000}, "x": 530_000}
 # Each design as it is saved, and as a program would declare it.
 DESIGNS = {
     "stages": (
-        Design("h", cluster="c", cluster_counts=({"a": 50, "b": 60, "c": 70}, "units")),
+        Design("h", cluster="c", cluster_counts=({"a": 50.0, "b": 60.0, "c": 70.0}, "units")),
         lambda rows: fp.Survey(rows, "h", cluster="c", cluster_counts=[{"a": 50, "b": 60, "c": 70}, "units"]),
     ),
     "fractions": (
