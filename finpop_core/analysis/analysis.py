@@ -24,6 +24,7 @@ from finpop_core.priors.named import NamedPrior, Prior
 from finpop_core.questions.results import Result
 from finpop_core.reading.codebook import Codebook
 from finpop_core.reading.roles import Suggestion
+from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.publication import publishable
 from finpop_core.studies.repeated import repeated_sampling
@@ -101,6 +102,8 @@ class Job:
         except TypeError as error:
             problem = f"The saved call to {self.function} is not valid: {error}."
             raise InputError(problem, "Set it up again on its page.") from None
+        if FUNCTIONS[self.function] in (trajectory, sweep, tornado):
+            check_groups(first, self.arguments.get("by"), self.arguments.get("strata"))
         return FUNCTIONS[self.function](first, **keywords)
 
     def finish(self, result: Result, annotation: Annotation) -> Result:

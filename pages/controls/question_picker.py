@@ -22,8 +22,6 @@ STATISTICS = {
     "quantile": "Quantile",
     "ratio": "Ratio",
 }
-# Pages that repeat an estimate dozens of times take fewer groups than those that make it once.
-MOST_GROUPS_IN_A_STUDY = 60
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
 
 
@@ -71,7 +69,6 @@ def question(
     key: str = "question",
     statistics: tuple[str, ...] = tuple(STATISTICS),
     one_category: bool = False,
-    most_groups: int = limits.DOMAINS,
 ) -> Question:
     """The row of controls that says what to estimate, of which variable and for which groups."""
     kinds, variable, category, denominator, quantile = state.kinds(frame), None, None, None, None
@@ -108,7 +105,7 @@ def question(
             raise InputError(
                 f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy
             )
-        limits.at_most(groups, most_groups, "groups for this page", remedy)
+        limits.at_most(groups, limits.DOMAINS, "groups", remedy)
     return Question(variable, by[0] if len(by) == 1 else by or None, statistic, denominator, category, quantile)
 
 

@@ -111,3 +111,8 @@ def test_rows_of_data_are_never_copied_into_a_pin(work):
 def test_two_tabs_keep_each_others_pins(work):
     ours, theirs = (pins.added(work, title, [Job("direct", {"variable": title})]) for title in ("age", "wage"))
     assert {pin.title for pin in merged(work, ours, theirs).pins.values()} >= {"age", "wage"}
+
+
+def test_a_saved_study_of_too_many_groups_is_refused_wherever_it_is_run():
+    with pytest.raises(fp.InputError, match="the limit is 60"):
+        fp.examples.wages().run(Job("trajectory", {"variable": "wage", "by": ["age", "sex"]}))

@@ -20,7 +20,7 @@ from finpop_core.presenting.charts import estimates
 from finpop_core.presenting.sentences import comparison_in_words, headline, readable, side_by_side
 from finpop_core.questions.results import Result
 from pages.controls import question_picker
-from pages.shell import display, state, widgets
+from pages.shell import display, frame, state, widgets
 
 MOST_SENTENCES = 3
 # More would push the chart off the first screen.
@@ -72,7 +72,7 @@ def chart(
         with tools or nullcontext():
             order = widgets.switch("Order", orders, f"{key}.order")
     figure = state.remember(estimates.intervals, results, order, truth)
-    display.chart(figure, key)
+    display.chart(frame.legible(figure), key)
     if any(result.table["flag"].any() for result in results):
         st.caption("A hollow mark carries a caution, explained below the table.")
     return figure, order
@@ -104,7 +104,7 @@ def comparison(jobs: dict[str, Job], lead: Result, say: Callable[[str], None] = 
     compared = run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
     if found := list(compared.values()):
         say(" ".join(comparison_in_words(leading((jobs[method], compared[method]) for method in compared))))
-        display.chart(state.remember(estimates.comparison, found), "comparison")
+        display.chart(frame.legible(state.remember(estimates.comparison, found)), "comparison")
     return found
 
 
