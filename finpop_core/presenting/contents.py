@@ -8,6 +8,7 @@ from importlib import metadata
 from finpop_core.about import __version__
 from finpop_core.analysis import pins
 from finpop_core.analysis.analysis import Analysis, Job, Pin, leading
+from finpop_core.analysis.studying import check_standard
 from finpop_core.base.errors import InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import merged_notes
@@ -23,7 +24,6 @@ from finpop_core.presenting.sentences import (
     side_by_side,
 )
 from finpop_core.questions.results import Result
-from finpop_core.studies.publication import SUPPRESSED
 from finpop_core.studies.tipping import verdict
 
 Runner = Callable[[Job], Result]
@@ -110,30 +110,14 @@ class Section:
         ]
 
 
-def _check_study(job: Job, result: Result, analysis: Analysis, run: Runner) -> None:
-    """A study shows its estimates at every step, so it is withheld whole if the standard suppresses any of them."""
-    standard = pins.standard_of(analysis.settings)
-    if standard is None or result.details.get("study") not in STUDIES or job.source in ("table", "frame"):
-        return
-    function = "direct" if job.source == "survey" else "bayes_linear"
-    plain = run(Job(function, result.question.keywords(), job.source, job.table, publish=standard))
-    asked = [*(job.arguments.get("comparison") or ())[:2], *filter(None, [job.arguments.get("domain")])]
-    used = set(asked) if asked and set(asked) <= set(plain.labels) else set(plain.labels)
-    verdicts = zip(plain.labels, plain.table["publish"], strict=True)
-    if hidden := [label for label, status in verdicts if status == SUPPRESSED and label in used]:
-        raise InputError(
-            f"The standard for publication suppresses the estimate for {listing(hidden, 4)}, which this study uses.",
-            "Ask about larger groups, or choose another standard.",
-        )
-
-
 def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:
     """A pin's calls, made again. One that fails leaves its reason, and does not stop the others."""
     made = Section(pin)
     for job in pin.jobs:
         try:
             result = run(job)
-            _check_study(job, result, analysis, run)
+            if result.details.get("study") in STUDIES:
+                check_standard(job, result.question, analysis, run)
         except InputError as error:
             made.problems += [str(error)] * (str(error) not in made.problems)
         else:

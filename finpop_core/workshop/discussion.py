@@ -76,7 +76,8 @@ def estimates(study: Result, final: str) -> str:
 
     alone, experts, ended = table["estimate"].iloc[0], table["estimate"].iloc[1:].drop(final), table.loc[final]
     spread = f" Under single experts it runs from {written(experts.min())} to {written(experts.max())}."
+    about = "about " * study.kind.startswith("approximate")
     return (
         f"With this prior, {lowered(study.title)} is {written(ended['estimate'])}, between {written(ended['lower95'])} "
-        f"and {written(ended['upper95'])} with 95% {study.kind}. Without it, {written(alone)}."
+        f"and {written(ended['upper95'])} with {about}95% probability. Without it, {written(alone)}."
     ) + spread * (len(experts) > 1)

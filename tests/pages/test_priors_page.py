@@ -51,6 +51,12 @@ def test_an_estimate_follows_the_pool(app):
     assert sentence(app.switch_page("pages/estimate.py").run()) != before
 
 
+def test_the_estimate_under_each_expert_is_withheld_if_the_standard_suppresses_it(app):
+    press(show(app, "prepare"), "See an example meeting")
+    app.session_state["publish.standard"], app.session_state["publish.least_n"] = "own", 1e6
+    assert "suppresses" in press(show(app, "result"), "Show the estimate under each").error[0].value
+
+
 def test_a_draft_saved_earlier_cannot_be_used_and_can_be_revised(app):
     earlier = {named.name: named for named in fp.import_priors(ROOT / "tests/fixtures/version-1-priors.json")}
     for name in earlier:

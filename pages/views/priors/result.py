@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from finpop_core.analysis.analysis import Job
+from finpop_core.analysis.studying import check_standard
 from finpop_core.presenting.charts import priors as charts
 from finpop_core.presenting.charts import studies
 from finpop_core.presenting.sentences import readable_study
@@ -66,11 +67,13 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         names = [name for name, named in state.analysis().priors.items() if named.topic == topic.key]
         job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": names})
         study = state.run(job, "Estimating under each prior")
+        check_standard(job, study.question, state.snapshot(), state.runner())
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
         experts = {name: state.analysis().priors[name].expert for name in names}
         figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
-        display.chart(figure.update_layout(height=min(figure.layout.height, TALLEST - 75 * bool(row))), "under-each")
+        figure.update_layout(height=min(figure.layout.height, TALLEST - 75 * bool(row)))
+        display.chart(frame.legible(figure), "under-each")
         anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
         st.caption(KEY + anew * (method == "predictive" and final.is_pool))
         display.notes(note for note in informed.notes if note.serious)
@@ -86,7 +89,7 @@ def _beliefs(topic: Topic) -> None:
     if rows[0] in ended:
         display.answer(discussion.belief(topic, rows[0], ended[rows[0]]))
     if said or group:
-        display.chart(charts.answers({"Answer": said}, topic.question, rows, group), "result")
+        display.chart(frame.legible(charts.answers({"Answer": said}, topic.question, rows, group)), "result")
         st.caption(reveal.KEY)
 
 

@@ -9,7 +9,7 @@ from finpop_core.presenting.charts import priors as charts
 from finpop_core.workshop import discussion, outcome
 from finpop_core.workshop.meeting import Meeting, Topic
 from finpop_core.workshop.reading import as_typed
-from pages.shell import display, widgets
+from pages.shell import display, frame, widgets
 from pages.views.priors import answer, chair
 
 MOST_PANELS = 3
@@ -58,7 +58,7 @@ def show(topic: Topic) -> None:
     with left:
         rows = rows_to_show(topic)
         display.answer(" ".join(discussion.standing(meeting, topic, rows[0])))
-        display.chart(charts.answers(rounds, topic.question, rows), "answers")
+        display.chart(frame.legible(charts.answers(rounds, topic.question, rows)), "answers")
         st.caption(KEY)
     with right:
         _reasons(topic, len(rounds))
