@@ -37,7 +37,8 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     with st.popover("New yes/no", help=helped), st.container(width=760):
         preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
     counts = state.remember(area_views.sample_sizes, table, area)
-    labels, usual = {key: label for key, (label, _) in HAVE.items()}, "area_table" if counts.max() == 1 else None
+    labels = {key: label for key, (label, _) in HAVE.items()}
+    usual = "area_table" if counts.max() == 1 and "se" in table else None
     have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
 if variable is None:
     st.info("The data have no numbers to average. Press New yes/no to make a share.", icon=":material/info:")

@@ -183,7 +183,7 @@ def area_table(asked: Asked) -> Jobs:
     """Fay-Herriot on a table that has a row for each area."""
     numeric, found = asked.others("numeric"), asked.arguments
     with asked.controls:
-        found["se"] = se = widgets.choose("Its standard error", numeric, "areas.se", "se")
+        found["se"] = se = widgets.choose("Its standard error", numeric, "areas.se", "se", width=190)
         for name, label, key, kind in (
             ("covariates", "Related numbers", "areas.related", "numeric"),
             ("factors", "Related categories", "areas.factors", "categories"),
