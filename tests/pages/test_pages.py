@@ -147,7 +147,7 @@ def test_another_conclusion_makes_no_new_estimate_and_the_report_agrees(app, mon
 
 def test_the_next_sample_is_ready_before_it_is_asked_for(app, monkeypatch):
     before = said(app.switch_page("pages/trajectories.py").run())
-    [job], [future], _ = app.session_state["_next sample"]
+    [job], [future], *_ = app.session_state["_next sample"]
     future.result()
     monkeypatch.delattr(Domains, "_cross")
     assert_sound(press(app, "Draw another sample"), "another")
