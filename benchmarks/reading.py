@@ -80,8 +80,8 @@ def clicks() -> None:
         picks = [partial(visitor.choose, "What to estimate", name) for name in ("Total", "Share", "Ratio", "Mean")]
         timed(visitor, "Estimate: another statistic", 1, picks)
         visitor.go("Tables")
-        picks = [partial(visitor.choose, "Numbers as", name) for name in ("Median", "Total", "Mean")]
-        timed(visitor, "Tables: another statistic", 1, picks)
+        picks = [partial(visitor.search, "Variables", f"Q{at}") for at in (9981, 5011, 7771)]
+        timed(visitor, "Tables: one more variable", 1, picks)
 
 
 def files() -> None:
