@@ -39,7 +39,6 @@ REFERENCES = {
         "Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway contingency tables with cell "
         "proportions estimated from survey data. Annals of Statistics 12."
     ),
-    "Rao and Wu": "Rao, J. N. K. and Wu, C. F. J. (1988). Resampling inference with complex survey data. JASA 83.",
     "Särndal": "Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. Springer.",
     "You and Rao": (
         "You, Y. and Rao, J. N. K. (2002). A pseudo-empirical best linear unbiased prediction approach to small area "
