@@ -1,10 +1,15 @@
-"""How much finpop takes on. Each limit is checked before the memory is spent."""
+"""What finpop takes on: limits, each checked before the memory is spent, and the checks of plain keywords."""
 
+from collections.abc import Callable
 from numbers import Integral, Real
+from types import UnionType
 
 import numpy as np
 
 from finpop_core.base.errors import InputError
+
+# What a long job calls with the share that is done. An error from it ends the job.
+Progress = Callable[[float], object] | None
 
 FILE_BYTES = 1_000_000_000
 UNPACKED_BYTES = 2_000_000_000
@@ -26,6 +31,13 @@ def at_most(amount: float, limit: int, what: str, remedy: str) -> None:
     """Refuse an amount of `what` above the limit."""
     if amount > limit:
         raise InputError(f"Too many {what}: {amount:,.0f}, and the limit is {limit:,}.", remedy)
+
+
+def require(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
+    """Refuse an argument of the wrong kind. `wanted` says in words what would do."""
+    if not isinstance(value, kind) or isinstance(value, bool) or (isinstance(value, float) and np.isnan(value)):
+        shown = repr(value)[:40] if value is None or np.isscalar(value) else f"a {type(value).__name__}"
+        raise InputError(f"The {name} cannot be {shown}.", f"Give {wanted}.")
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
@@ -57,3 +69,9 @@ def positive(name: str, value: object, hint: str) -> None:
     """A keyword that must be a finite number above zero."""
     if not (isinstance(value, Real) and 0 < float(value) < np.inf):
         raise InputError(f"{name} is {value}.", f"Give a positive number; {hint}")
+
+
+def check_progress(progress: Progress) -> None:
+    """The keyword `progress` of a long job."""
+    if not (progress is None or callable(progress)):
+        raise InputError("The progress cannot be reported to that.", "Give a function of one number, or None.")

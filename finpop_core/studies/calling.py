@@ -1,13 +1,13 @@
 """How every study calls a method again and again."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from types import UnionType
+from collections.abc import Collection, Iterator, Mapping
 from typing import TypeVar
 
 import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError
+from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.methods import method_named
@@ -15,15 +15,7 @@ from finpop_core.questions.question import By, Question
 from finpop_core.questions.results import Result
 
 T = TypeVar("T")
-Progress = Callable[[float], object] | None
 MOST_GROUPS = 60
-
-
-def require(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
-    """Refuse an argument of the wrong kind. `wanted` says in words what would do."""
-    if not isinstance(value, kind) or isinstance(value, bool) or (isinstance(value, float) and pd.isna(value)):
-        shown = repr(value)[:40] if pd.api.types.is_scalar(value) else f"a {type(value).__name__}"
-        raise InputError(f"The {name} cannot be {shown}.", f"Give {wanted}.")
 
 
 def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
@@ -57,8 +49,7 @@ class Call:
 
 def reporting(items: Collection[T], progress: Progress) -> Iterator[T]:
     """The items one by one, with the share that is done reported after each."""
-    if not (progress is None or callable(progress)):
-        raise InputError("The progress cannot be reported to that.", "Give a function of one number, or None.")
+    limits.check_progress(progress)
     for done, item in enumerate(items, 1):
         yield item
         if progress:

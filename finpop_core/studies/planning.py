@@ -9,6 +9,7 @@ from scipy import special
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import Caution, InputError, Note, one_of
 from finpop_core.base.labels import Label, match
+from finpop_core.base.limits import require
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.methods import METHODS
@@ -18,7 +19,6 @@ from finpop_core.priors.moments import RegressionPrior
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result
-from finpop_core.studies.calling import require
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}

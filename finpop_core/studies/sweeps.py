@@ -14,6 +14,7 @@ import pandas as pd
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, Note, one_of
 from finpop_core.base.labels import Label
+from finpop_core.base.limits import Progress, require
 from finpop_core.base.wording import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
@@ -23,7 +24,7 @@ from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.named import Prior
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread
-from finpop_core.studies.calling import Call, Progress, reporting, require
+from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, with_fraction
 from finpop_core.studies.settings import Setting, Value, changed, settings_of
 from finpop_core.studies.trials import Trials, against, alone

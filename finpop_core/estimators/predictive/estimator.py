@@ -10,13 +10,13 @@ from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
 from finpop_core.base.labels import Label
+from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import Reliance, Stretched, corrected, floor_of, is_auto, widen
 from finpop_core.estimators.overall import about_groups, with_overall
 from finpop_core.estimators.predictive.opinion import ProcessPrior
 from finpop_core.estimators.predictive.panel import Panel
-from finpop_core.estimators.predictive.simulate import Progress
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result, Spread
@@ -37,13 +37,12 @@ class _Run:
     seed: int
     smooth: bool
     auto: bool
-    progress: Progress | None
+    progress: Progress
 
     def __post_init__(self) -> None:
         one_of("rule", self.rule, RULES)
         limits.whole_number("number of draws", self.draws, 2, limits.DRAWS)
-        if not (self.progress is None or callable(self.progress)):
-            raise InputError("The keyword progress is not a function.", "Give one that takes the share done.")
+        limits.check_progress(self.progress)
 
 
 def predictive(
@@ -63,7 +62,7 @@ def predictive(
     interval: str = "auto",
     overall: bool = False,
     level: float = 0.95,
-    progress: Progress | None = None,
+    progress: Progress = None,
 ) -> Result:
     """The predictive distribution of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014).
 

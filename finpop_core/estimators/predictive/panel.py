@@ -8,13 +8,14 @@ from scipy import special
 
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
+from finpop_core.base.limits import Progress
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.predictive.opinion import Opinion, Process, ProcessPrior, processes
 from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Shares, Sums
 from finpop_core.estimators.predictive.plan import Plan, urn_suits
 from finpop_core.estimators.predictive.sharing import Sharing
-from finpop_core.estimators.predictive.simulate import Progress, simulate
+from finpop_core.estimators.predictive.simulate import simulate
 from finpop_core.priors.checks import values_of
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
@@ -38,7 +39,7 @@ class Expert:
             self.opinion.into_cells(self.plan)
         return Quantiles(self.plan, self.smooth)
 
-    def draws(self, count: int, seed: int, progress: Progress | None) -> np.ndarray:
+    def draws(self, count: int, seed: int, progress: Progress) -> np.ndarray:
         outcome, in_urns, sharing = self.outcome, self.plan.in_urns, None
         if self.opinion and isinstance(outcome, Quantiles):
             sharing = None if in_urns else Sharing.by_cell(outcome)
@@ -100,7 +101,7 @@ class Panel:
         opinion = Opinion(process, self.evidence, plan) if process.informative else None
         return Expert(plan, opinion, in_cells, self.smooth)
 
-    def draws(self, count: int, seed: int, progress: Progress | None) -> np.ndarray:
+    def draws(self, count: int, seed: int, progress: Progress) -> np.ndarray:
         """Draws x table rows. Each draw takes one expert, by a fixed sequence that fills the unit interval evenly."""
         if len(self.experts) == 1:
             return self.experts[0].draws(count, seed, progress)

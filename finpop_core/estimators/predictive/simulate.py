@@ -1,17 +1,17 @@
 """Draws of the whole population's sums: the sampled part, and an unsampled part from urns or from the design."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
+from finpop_core.base.limits import Progress
 from finpop_core.estimators.predictive.design_draws import DesignDraws
 from finpop_core.estimators.predictive.dice import Dice
 from finpop_core.estimators.predictive.outcomes import Outcome
 from finpop_core.estimators.predictive.sharing import Sharing
 
-Progress = Callable[[float], object]
 BATCH = 8192
 # From this many cells, the dice are hasty.
 MANY_CELLS = 100
@@ -55,7 +55,7 @@ class Urns:
         return sizes, sums
 
 
-def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, progress: Progress | None) -> np.ndarray:
+def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, progress: Progress) -> np.ndarray:
     """Draws x table rows. Batches have their own seeds, so the number of processors does not matter."""
     sample, seen = outcome.sample, outcome.seen
     source = Urns(outcome) if outcome.plan.in_urns else DesignDraws(outcome)
