@@ -88,7 +88,7 @@ class Annotation:
         old, new = question.title, self._title(question)
         title = result.title.replace(old, new, 1) if old in result.title else result.title
         title = title if old in result.title else title.replace(lowered(old), lowered(new), 1)
-        details = dict(result.details)
+        details = result.details.copy()
         if "study" not in details:
             if (predicate := self._predicate(question)) and result.title == old:
                 details["predicate"] = predicate

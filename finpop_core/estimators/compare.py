@@ -12,6 +12,7 @@ from finpop_core.base.wording import lowered
 from finpop_core.estimators.flags import RARE
 from finpop_core.estimators.intervals import widen, widening_note
 from finpop_core.estimators.overall import apart
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Result, Spread, checked, tabulate
 
 # Each kind's title, and the label of its axis.
@@ -120,5 +121,5 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
     names = {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]}
     positive = spread.above(1 if kind == "ratio" else 0)
     table = tabulate(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
-    details = {"comparison": kind, "axis": axis}
+    details: Details = {"comparison": kind, "axis": axis}
     return replace(result, table=table, notes=(*notes, *result.notes), title=title, spread=spread, details=details)

@@ -10,6 +10,7 @@ from finpop_core.base.errors import Caution, Note, listing, quoted
 from finpop_core.base.labels import Label, text
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Result, Spread, tabulate
 
@@ -59,7 +60,7 @@ class Answer:
     flags: Mapping[str, np.ndarray | bool] = field(default_factory=dict)
     reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
     columns: Mapping[str, np.ndarray | float] = field(default_factory=dict)
-    details: Mapping[str, object] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
 
 
 def _rare(sample: Sample) -> np.ndarray | bool:
@@ -160,7 +161,11 @@ def finish(sample: Sample, answer: Answer, method: str, kind: str, level: float)
     if len(sample.domains.parts) > 1:
         for name, labels in sample.domains.parts.items():
             table[f"by_{name}" if name in table else name] = per_row(np.array(labels, dtype=object))
-    details = {"planned": sample.groups.within_strata, "interval": INTERVALS[not answer.auto], **answer.details}
+    details: Details = {
+        "planned": sample.groups.within_strata,
+        "interval": INTERVALS[not answer.auto],
+        **answer.details,
+    }
     return Result(
         table, (*sample.notes, *notes), method, sample.question.title, kind, level, sample.question, spread, details
     )

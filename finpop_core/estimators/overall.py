@@ -10,6 +10,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.covariance import Covariance
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.priors.scope import DOMAIN_CELLS
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Result, Spread
 
 ALL = "All"
@@ -81,7 +82,9 @@ def with_overall(groups: Result, whole: Result, linked: bool = False) -> Result:
     parts = [name for name in groups.table if name not in whole.table and groups.table[name].dtype.kind not in "f"]
     last = whole.table.assign(**dict.fromkeys(["domain", *parts], label))
     table = pd.concat([groups.table.astype(dict.fromkeys(["domain", *parts], object)), last], ignore_index=True)
-    details = {**groups.details, "overall": label, **({} if linked else {"apart": len(groups.table)})}
+    details: Details = {**groups.details, "overall": label}
+    if not linked:
+        details["apart"] = len(groups.table)
     spread = _joined(groups.uncertainty(), whole.uncertainty(), linked)
     notes = [
         *groups.notes,

@@ -4,6 +4,7 @@ import datetime
 import io
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -21,7 +22,11 @@ from finpop_core.presenting.workbook import Book
 MOST_ROWS = 600
 # More columns than these would not fit a printed page.
 MOST_COLUMNS = 7
-_BESIDE = {"by_size": "By domain size", "allocation": "Allocation", "tests": "Tests"}
+_BESIDE: dict[Literal["by_size", "allocation", "tests"], str] = {
+    "by_size": "By domain size",
+    "allocation": "Allocation",
+    "tests": "Tests",
+}
 
 
 def _charts(part: Section, analysis: Analysis) -> list[go.Figure]:

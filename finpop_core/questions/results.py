@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from finpop_core.base.errors import InputError, Note, quoted
 from finpop_core.base.labels import Label, match, text
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question
 
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -121,7 +121,7 @@ class Result:
         method: the method's key, such as "direct".
         title: what was estimated, in words.
         kind: what the level measures: "confidence", "probability" or "approximate probability".
-        details: fitted parameters and diagnostics, by name.
+        details: fitted parameters and diagnostics, by name; `Details` lists them.
 
     Example:
         >>> import finpop_core as fp
@@ -138,7 +138,7 @@ class Result:
     level: float
     question: Question
     spread: Spread | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.title} ({self.method})", self.table.to_string(max_rows=40), *self.notes])

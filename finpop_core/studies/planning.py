@@ -17,6 +17,7 @@ from finpop_core.estimators.predictive import estimator as predictive
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import RegressionPrior
 from finpop_core.priors.named import Prior
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result
 
@@ -191,7 +192,7 @@ def look_ahead(
     forecast = Forecast(sample, present, row, prior, method)
     rules, n, most = _rules(sample, forecast, sample.outcomes()[row % each], power), survey.sampled, forecast.most
 
-    details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
+    details: Details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
     top, notes = min(most.sum(), 10 * survey.n), [*present.notes, ASSUMED]
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}

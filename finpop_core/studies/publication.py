@@ -244,6 +244,7 @@ def publishable(result: Result, standard: Standard) -> Result:
     table = table.assign(flag=flags, publish=status.astype(str), reason=reason.astype(str))
     raised = {} if study == "table" else {name: status == name for name in (SUPPRESSED, MARKED)}
     notes = (*result.notes, *explain(raised, table["domain"].tolist())[1], Note(rules.words))
-    details = {name: each for name, each in result.details.items() if name != "compared"} | {"standard": standard}
+    details = result.details | {"standard": standard}
+    details.pop("compared", None)
     spread = _without(result.spread, hidden) if result.spread is not None and hidden.any() else result.spread
     return replace(result, table=table, notes=notes, spread=spread, details=details)

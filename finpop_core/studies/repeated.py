@@ -13,6 +13,7 @@ from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
 from finpop_core.estimators.methods import Method, method_named
 from finpop_core.priors.named import Prior
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import By, Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.calling import Call, reporting
@@ -133,7 +134,7 @@ def repeated_sampling(
     if strata is not None and design != "stratified":
         # Saved analyses name the strata whatever the design, so this cannot be a refusal.
         notes.append(Caution(f"The design '{DESIGNS[design]}' does not use the strata '{strata}'."))
-    details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
+    details: Details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
     details["study"] = "repeated"
     return Result(
         table, tuple(notes), next(iter(chosen)), real.title, "confidence", level, real.question, details=details

@@ -15,6 +15,7 @@ from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result
 from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
@@ -54,7 +55,7 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
             "That does not show that the groups are alike."
         )
     table = pd.DataFrame([{**vars(found), "p": found.p, "n": n}])
-    details = {"study": "test", "test": test, "sentence": sentence}
+    details: Details = {"study": "test", "test": test, "sentence": sentence}
     notes = (Note(sentence), *sample.notes)
     return Result(table, notes, "direct", f"{what} by {groups}", "confidence", 0.95, sample.question, details=details)
 
@@ -222,7 +223,7 @@ def pairwise(
     if len(families) > 1:
         table.insert(1, "category", names.values(str(variable), [categories[a] for a, _ in pairs]))
     sentence = _pairs_in_words(table, level)
-    details = {"study": "pairs", "sentence": sentence, "compared": base, "pairs": pairs}
+    details: Details = {"study": "pairs", "sentence": sentence, "compared": base, "pairs": pairs}
     notes = (Note(sentence), *base.notes)
     return Result(table, notes, "direct", base.title, "confidence", level, base.question, details=details)
 

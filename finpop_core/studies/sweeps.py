@@ -22,6 +22,7 @@ from finpop_core.estimators.compare import compare
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.named import Prior
+from finpop_core.questions.details import Details, Study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread
 from finpop_core.studies.calling import Call, reporting
@@ -138,9 +139,9 @@ class Scenario:
                     parts.append((group, batch(data[0], self.call.question, priors, compositions, row)))
                 else:
                     parts.append((group, alone(result.uncertainty(), row)))
-        return Trials(len(points), parts, stated=Trials(1, [([0], self.spread)]))
+        return Trials(len(points), parts, stated=self.spread)
 
-    def result(self, study: str, table: pd.DataFrame, **details: object) -> Result:
+    def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
         base, notes = self.base, [*self.base.notes, *[_SAME_DICE] * (self.base.draws is not None)]
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(Note(f"{invalid:,} of {len(table):,} points are left out: the prior there is not valid."))
@@ -207,7 +208,9 @@ def sweep(
         points = [case.moved(point, key, value) for point in points for value in grids[key]]
     values = pd.DataFrame(itertools.product(*(grids[key] for key in order)), columns=order)[list(grids)]
     trials = case.evaluate(points, progress)
-    return case.result("sweep", values.join(trials.estimates(case.base.level)), settings=settings, trials=trials)
+    return case.result(
+        "sweep", values.join(trials.estimates(case.base.level)), {"settings": settings, "trials": trials}
+    )
 
 
 def tornado(
@@ -238,7 +241,7 @@ def tornado(
         table[f"{end}_at"] = found["at"][rows].to_numpy()
     widest = np.argsort((table["least"] - table["most"]).to_numpy(), kind="stable")
     trials = replace(trials, keys=[key for key, _ in tried])
-    return case.result("tornado", table.iloc[widest].reset_index(drop=True), trials=trials)
+    return case.result("tornado", table.iloc[widest].reset_index(drop=True), {"trials": trials})
 
 
 def compare_priors(
@@ -273,4 +276,4 @@ def compare_priors(
         names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
     trials = Trials(len(cases), [([at], case.spread) for at, case in enumerate(cases)])
     table = pd.DataFrame({"prior": names}).join(trials.estimates(cases[0].base.level))
-    return cases[0].result("priors", table, trials=trials)
+    return cases[0].result("priors", table, {"trials": trials})

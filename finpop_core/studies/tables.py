@@ -16,6 +16,7 @@ from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import domain_methods, method_named
 from finpop_core.estimators.overall import ALL
 from finpop_core.priors.named import Prior
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies import table_plan
@@ -103,7 +104,7 @@ def tabulate(
     table, tested = _fill(maker, rows, groupings, progress)
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
     notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
-    details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
+    details: Details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
     details |= {"standardised": classes[0]} if classes else {}
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
     title, question = _title(maker.names, variables, by), Question(None, by or None, "size")
@@ -142,7 +143,7 @@ def _title(names: Names, variables: list[str], by: list[str]) -> str:
     return ", by ".join(filter(None, shown))
 
 
-def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> dict[str, object]:
+def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Details:
     """Each column's label, and the sample of each group under the name that the table gives it."""
     groups = {"": {ALL: int(maker.wanted.sum())}}
     for each in groupings:

@@ -31,7 +31,7 @@ def holding(study: Result, trials: Trials, side: str, certainty: float) -> np.nd
 
 def holds_as_stated(study: Result, side: str, certainty: float) -> bool:
     """Whether it holds under the prior that a sweep or a tornado starts from."""
-    return bool(holding(study, study.details["trials"].stated, side, certainty)[0])
+    return bool(holding(study, study.details["trials"].as_stated, side, certainty)[0])
 
 
 def overturning(study: Result, side: str, certainty: float) -> np.ndarray:

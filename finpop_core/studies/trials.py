@@ -41,13 +41,18 @@ class Trials:
     Attributes:
         parts: the places of some of the priors, with a row of a spread for each. An invalid prior is in none.
         keys: in a tornado, the setting that each prior changes.
-        stated: the same for the one prior as it was stated.
+        stated: its uncertainty under the one prior as it was stated.
     """
 
     count: int
     parts: Sequence[tuple[list[int], Spread]]
     keys: Sequence[str] = ()
-    stated: "Trials | None" = None
+    stated: Spread | None = None
+
+    @property
+    def as_stated(self) -> "Trials":
+        """That one prior alone."""
+        return Trials(1, [([0], self.stated)] if self.stated else [])
 
     def _read(self, names: list[str], figures: Callable[[Spread], ArrayLike]) -> pd.DataFrame:
         found = np.full((self.count, len(names)), np.nan)

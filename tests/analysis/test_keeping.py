@@ -181,7 +181,7 @@ def test_the_report_has_every_part_and_no_markup_of_the_users(analysis):
         "(a draft, not used)",
         "Failed:",
         "seed = 9",
-        "Rao and Wu",
+        "Martínez-Ovando",
         "numpy",
         "conclusion",
     ):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop_core.questions.details import Details
 from tests import designs
 
 FRAME = designs.rows().iloc[::3, :10].assign(a=np.arange(240) * 7 % 8, aw=2.0 + np.arange(240) * 7 % 8 % 3)
@@ -72,3 +73,9 @@ def test_one_covariate_may_be_named_without_a_list():
     frame, means = FRAME.rename(columns={"x": "age"}), MEANS.rename(columns={"x": "age"})
     one, listed = (fp.eblup(frame, **BY_AREA, covariates=each, means=means) for each in ("age", ["age"]))
     assert outcome(one) == outcome(listed) and "age" in one.details["coefficients"]
+
+
+def test_every_key_of_a_results_details_is_declared():
+    results = [function(**usual) for function, usual in CALLS]
+    found = {key for each in results if isinstance(each, fp.Result) for key in each.details}
+    assert len(found) > 20 and found <= set(Details.__annotations__)

@@ -19,6 +19,7 @@ from finpop_core.estimators.shares import BetaLimits, cut_to_range
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.scope import DOMAIN_CELLS
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question, Sample
 from finpop_core.questions.results import Result, Spread, tabulate
 
@@ -97,7 +98,7 @@ def _influence(
 
 def answer(sample: Sample, fitted: Fitted, prior: LinearPrior | None, auto: bool, reliance: Reliance | None) -> Answer:
     """A fitted model of the paper's, with its limits, its flags and what the opinion did."""
-    spread, details = _usual(fitted), dict[str, object](fitted.details)
+    spread, details = _usual(fitted), fitted.details.copy()
     spread = _spread(sample, spread, sample.question, reliance) if auto else spread
     if prior is not None:
         per, shown = getattr(prior, "per", "domain"), sample.shown_labels
@@ -151,7 +152,7 @@ def from_summary(cells: Cells, prior: LinearPrior | None, notes: list[Note], lev
         spread = _spread(None, spread, question, None)
     shown = [cells.categories[at] for at in cells.shown] if cells.categories else []
     names = row_names(cells.domains, shown)
-    details: dict[str, object] = {"model": "stratified", "planned": True, "interval": INTERVALS[not auto]}
+    details: Details = {"model": "stratified", "planned": True, "interval": INTERVALS[not auto]}
     if prior is not None:
         sizes, labels = cells.to_domains(cells.n + cells.unsampled), row_labels(cells.domains, shown)
         details["opinion"] = influence = _influence(

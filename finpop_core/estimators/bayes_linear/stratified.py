@@ -12,6 +12,7 @@ from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Spread
 
 
@@ -31,7 +32,7 @@ class Fitted:
     surprise: np.ndarray
     df: np.ndarray | float = np.inf
     covariance: Callable[[int, int], float] | None = None
-    details: dict[str, float] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
 
 
 def unrelated(first: int, second: int) -> float:

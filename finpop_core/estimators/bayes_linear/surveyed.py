@@ -22,6 +22,7 @@ from finpop_core.estimators.shares import korn_graubard
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Sample
 from finpop_core.questions.results import Spread
 
@@ -211,7 +212,7 @@ class Surveyed:
             sample.notes.append(
                 Note("The design gives the sample's precision, so the stated spread of units hardly counts.")
             )
-        details = {"opinion": influence, "spread_from_design": idle}
+        details: Details = {"opinion": influence, "spread_from_design": idle}
         return Answer(spread, auto, self.reliance, flags, columns=columns, details=details)
 
     def _whole(self, channel: Channel, belief: Belief, omega: np.ndarray) -> tuple[Spread, Spread, Spread]:

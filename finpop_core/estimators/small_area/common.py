@@ -13,6 +13,7 @@ from finpop_core.design.roughness import FEW
 from finpop_core.estimators.flags import explain
 from finpop_core.estimators.intervals import SkewedT, widen
 from finpop_core.estimators.shares import korn_graubard
+from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread, tabulate
 
@@ -79,12 +80,18 @@ def area_result(
     level: float,
     notes: Sequence[Note],
     flags: Mapping[str, np.ndarray] | None = None,
-    details: Mapping[str, object] | None = None,
+    details: Details | None = None,
     **more: np.ndarray,
 ) -> Result:
     """`more` holds the method's own columns, and `flags` those that it alone can raise."""
     limits.check_level(level)
-    question, n, sampled, own, details = direct.question, direct.n, direct.sampled, method in OWN_SAMPLE, details or {}
+    question, n, sampled, own, details = (
+        direct.question,
+        direct.n,
+        direct.sampled,
+        method in OWN_SAMPLE,
+        details or Details(),
+    )
     raised = {
         "not sampled": ~sampled,
         "one unit": n == 1,

@@ -14,10 +14,11 @@ from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup
 from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Result
 
 
-def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> dict[str, object]:
+def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:
     """The fitted parameters, and standardised residuals of the units and of the areas."""
     fitted = X @ fit.beta[0] + fit.effects[0, model.area]
     area_variance, unit_variance = float(fit.area_variance[0]), float(fit.unit_variance[0])
@@ -119,11 +120,15 @@ def eblup(
     if needs_weights(sample.survey):
         found = pseudo_eblup(sample, X, population, model.fit(y))
         notes.append(Note("The model uses the survey's weights (the pseudo-EBLUP). Its error is not simulated."))
-        mse, simulation = found.mse if replicates else found.mse * np.nan, {"replicates": 0}
+        mse, simulation = found.mse if replicates else found.mse * np.nan, Details(replicates=0)
     else:
         found = _unweighted(sample, model, model.fit(y), population, replicates, seed)
-        mse, simulation = found.mse, {"replicates": replicates, "seed": seed}
-    details = {**diagnostics(model, found.fit, X, y, names), "area_residuals": found.area_residuals, **simulation}
+        mse, simulation = found.mse, Details(replicates=replicates, seed=seed)
+    details: Details = {
+        **diagnostics(model, found.fit, X, y, names),
+        "area_residuals": found.area_residuals,
+        **simulation,
+    }
     direct, flags = sample.direct(with_total=designed), sample.out_of_range(found.estimate)
     spread = sample.model_spread(found.estimate, mse, model.between_df)
     return area_result("eblup", direct, spread, level, notes, flags, details, N=sample.N, own_weight=found.own)

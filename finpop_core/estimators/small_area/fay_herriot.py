@@ -17,6 +17,7 @@ from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fi
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Result, Spread
 
 
@@ -118,7 +119,7 @@ def _result(
     if not fit.converged:
         notes.append(Caution("The fit did not converge, so estimates and intervals are rough. Try fewer covariates."))
     fitted = special.expit(fit.fitted) if shares else fit.fitted
-    details = {
+    details: Details = {
         "area_variance": fit.variance,
         "adjusted": fit.adjusted,
         "coefficients": dict(zip(names, (inverse @ fit.beta).tolist(), strict=True)),

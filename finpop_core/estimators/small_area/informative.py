@@ -16,6 +16,7 @@ from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.sample import AreaSample, direct_total
 from finpop_core.estimators.small_area.selection import Selection, p_value
+from finpop_core.questions.details import Details
 from finpop_core.questions.results import Result
 
 VARIANTS = {
@@ -115,14 +116,12 @@ def informative(
     mse *= design.everywhere(selection.spreads, 1)
     mse += design.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())
 
-    tests = {
-        "unit_p_value": p_value(selection.b / max(selection.b_se, 1e-300), model.within_df - 1) if selection.b else 1.0,
-        "area_p_value": stage.p_value,
-    }
-    notes += map(_verdict, ("units within areas", "areas"), tests.values(), [variable] * 2)
-    details = {
+    unit_p = p_value(selection.b / max(selection.b_se, 1e-300), model.within_df - 1) if selection.b else 1.0
+    notes += [_verdict("units within areas", unit_p, variable), _verdict("areas", stage.p_value, variable)]
+    details: Details = {
         **diagnostics(model, fit, X, y, names),
-        **tests,
+        "unit_p_value": unit_p,
+        "area_p_value": stage.p_value,
         "b": selection.b,
         "b_se": selection.b_se,
         "replicates": replicates,

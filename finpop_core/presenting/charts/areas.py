@@ -1,6 +1,7 @@
 """Charts that check small-area estimates."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,7 @@ def residuals(result: Result) -> list[go.Figure]:
     ]
 
 
-def weights(result: Result, stage: str) -> go.Figure:
+def weights(result: Result, stage: Literal["areas", "units"]) -> go.Figure:
     """Weights against outcomes, for the "areas" or the "units". A slope means that selection is informative."""
     table, variable = _thinned(result.details[stage]), result.question.variable
     ends = np.array([table["value"].min(), table["value"].max()])

@@ -55,7 +55,7 @@ class _Conclusion:
 
     @property
     def value(self) -> str:
-        return number(self.study.details["threshold"], percent=in_percent(self.study))
+        return number(self.study.details["threshold"] or 0, percent=in_percent(self.study))
 
     def threshold(self, vertical: bool) -> look.Part:
         return look.rule(self.study.details["threshold"], vertical, f"Your threshold, {self.value}") | {
@@ -79,7 +79,7 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
     if setting.choices:
         return _intervals(study, [name.replace("_", " ").capitalize() for name in table[key]], judged)
     x, colour = table[key].to_numpy(), look.colour_of(study)
-    stated = look.rule(setting.value, True, f"As stated, {number(setting.value)}", dash="dot")
+    stated = look.rule(setting.value, True, f"As stated, {number(float(setting.value))}", dash="dot")
     shapes = [stated] * bool(x.min() <= setting.value <= x.max())
     low, high = table["estimate"].agg(["min", "max"])
     described = f"{study.title} moves from {low:.4g} to {high:.4g} as '{setting.label}' changes."
@@ -162,7 +162,7 @@ def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
     table, base, x_axis, shapes = study.table.assign(tips=False), study.details["base"], look.value_axis(study), []
     if judged:
         trials, conclusion = study.details["trials"], (judged.side, judged.certainty)
-        [base] = trials.stated.bounds(*conclusion)
+        [base] = trials.as_stated.bounds(*conclusion)
         ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"]).loc[table["key"]]
         table[["least", "most"]], table["tips"] = ends.to_numpy(), tipping.overturning(study, *conclusion)
         x_axis["title"], shapes = {"text": f"The value that it is {judged.sure}"}, [judged.threshold(True)]

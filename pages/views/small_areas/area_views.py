@@ -1,5 +1,7 @@
 """Small-area results, and the checks on them."""
 
+from typing import Literal
+
 import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -20,7 +22,7 @@ from pages.controls import map_view
 from pages.shell import display, state, widgets
 from pages.views.estimate import results
 
-FITTED = {
+FITTED: dict[Literal["area_variance", "unit_variance", "b"], str] = {
     "area_variance": "Variance between areas",
     "unit_variance": "Variance within areas",
     "b": "Slope of the log weights, b",
@@ -70,8 +72,11 @@ def _checks(found: list[Result]) -> None:
     view = widgets.switch("Check", views, "areas.check")
     st.caption(CHECKS[view][1])
     if view in ("residuals", "weights"):
-        stages = (charts.weights(lead, stage) for stage in ("areas", "units"))
-        pair = charts.residuals(lead) if view == "residuals" else stages
+        pair = (
+            charts.residuals(lead)
+            if view == "residuals"
+            else [charts.weights(lead, "areas"), charts.weights(lead, "units")]
+        )
         for at, (column, figure) in enumerate(zip(st.columns(2), pair, strict=True)):
             with column:
                 display.chart(figure, f"{view}-{at}")
