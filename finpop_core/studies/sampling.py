@@ -69,12 +69,17 @@ def has_no_cluster_to_spare(survey: Survey) -> bool:
     return survey.cluster is not None and not spare and not survey.fraction.any()
 
 
+def population_of(data: Survey | Summary) -> float:
+    """The size of the population, however the sample is given."""
+    return data.population if isinstance(data, Survey) else float(data.each(data.N, "sizes").sum())
+
+
 def fraction_of(data: Survey | Summary) -> float:
     """The share of the population that is sampled."""
     if isinstance(data, Survey):
         return data.n / data.population
     counts = [each.values() if isinstance(each, Mapping) else [each] for each in (data.counts or {}).values()]
-    return float((sum(map(sum, counts)) or data.each(data.n, "sizes").sum()) / data.each(data.N, "sizes").sum())
+    return float((sum(map(sum, counts)) or data.each(data.n, "sizes").sum()) / population_of(data))
 
 
 def with_fraction(data: Survey | Summary, fraction: float, seed: int) -> Survey | Summary:

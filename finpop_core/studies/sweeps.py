@@ -26,12 +26,13 @@ from finpop_core.questions.details import Details, Study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread
 from finpop_core.studies.calling import Call, reporting
-from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, with_fraction
+from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, population_of, with_fraction
 from finpop_core.studies.settings import Setting, Value, changed, settings_of
 from finpop_core.studies.trials import Trials, against, alone
 
 _ASKED = [each.name for each in fields(Question)]
 _COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval")
+_SIZES = ("fraction", "n")
 _SAME_DICE = Note("Every point uses the same random numbers, so the differences come from the setting, not chance.")
 
 
@@ -86,6 +87,8 @@ class Scenario:
             self._every["fraction"] = Setting(
                 "Share of the population sampled", now, now / 4, most, typed, target="data"
             )
+            units = round(now * population_of(data))
+            self._every["n"] = Setting("Sample size", units, units / 4, units * most / now, typed, target="data")
         # A setting that can do nothing here is not offered, though it may still be asked for.
         self.settings = {key: each for key, each in self._every.items() if not self._idle(key)}
 
@@ -94,8 +97,10 @@ class Scenario:
         if key == "correlation":
             strata = len(data.strata if isinstance(data, Summary) else data.sampled)
             return not {"domain": grouped, "cluster": True}.get(getattr(self.start.prior, "per", ""), strata > 1)
-        if key == "fraction":
-            return isinstance(data, Survey) and has_no_cluster_to_spare(data)
+        if key in _SIZES:
+            # A national sample's fraction is too small to read, so there its size is offered instead.
+            twin = (fraction_of(data) < 0.01) != (key == "n")
+            return twin or (isinstance(data, Survey) and has_no_cluster_to_spare(data))
         if key == "composition":
             return not grouped and "alpha" in self._every
         return key in ("v", "sigma") and bool(self.base.details.get("spread_from_design"))
@@ -114,8 +119,9 @@ class Scenario:
         """The point with one setting changed, or None if no such prior exists."""
         setting = self._every[key]
         try:
-            if point is None or key == "fraction":
-                return point and point._replace(data=with_fraction(point.data, float(value), self.seed))
+            if point is None or key in _SIZES:
+                fraction = float(value) / (population_of(self.start.data) if key == "n" else 1)
+                return point and point._replace(data=with_fraction(point.data, fraction, self.seed))
             new = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
         except InputError:
             return None
@@ -178,7 +184,7 @@ def sweep(
     Args:
         over: for each setting's key, its values, or how many to spread over its usual range. The keys are "alpha",
             "location", "spread", "family", "composition", "discount", "m", "v", "c", "correlation", "worth", "m1",
-            "rho1,2", "fraction" and so on; a wrong one is answered with those that the prior has.
+            "rho1,2", "fraction", "n" and so on; a wrong one is answered with those that the prior has.
         progress: called with the share done. It may raise to cancel.
         scenario: `method` (by default "predictive") and its keywords, such as `by` and `prior`; `draws` and `seed`,
             for a method that simulates; `domain`, the row to follow (by default the first), or `comparison`, as
@@ -198,11 +204,13 @@ def sweep(
     require("grid", over, Mapping, "each setting's values by its key, such as over={'alpha': [1, 10]}")
     if len(over) not in (1, 2):
         raise InputError(f"A sweep takes one or two settings, not {len(over)}.", "Use tornado() for all of them.")
+    if set(over) == set(_SIZES):
+        raise InputError("The sample's size and its fraction are one setting.", "Sweep one of them.")
     settings = {key: case.setting(key) for key in over}
     grids = {key: _values(settings[key], each) for key, each in over.items()}
     limits.at_most(math.prod(map(len, grids.values())), 40_000, "points in the sweep", "Use a coarser grid.")
     # v is set last because it is defined through c; the sample is thinned first so that each size is drawn once.
-    order = sorted(grids, key=lambda key: (key != "fraction", key == "v"))
+    order = sorted(grids, key=lambda key: (key not in _SIZES, key == "v"))
     points: list[Point | None] = [case.start]
     for key in order:
         points = [case.moved(point, key, value) for point in points for value in grids[key]]
@@ -227,7 +235,7 @@ def tornado(
         'm'
     """
     case = Scenario(data, variable, **scenario)
-    keys = [key for key in case.settings if key != "fraction"]
+    keys = [key for key in case.settings if key not in _SIZES]
     if not keys:
         raise InputError("With no prior there are no settings to move.", "Choose a prior.")
     tried = [(key, value) for key in keys for value in case.settings[key].grid(5 if len(keys) < 20 else 3)]

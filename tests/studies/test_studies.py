@@ -285,3 +285,16 @@ def test_a_study_is_held_to_sixty_groups_unless_they_are_its_strata():
         check_groups(data, by, strata)
     with pytest.raises(fp.InputError, match="61, and the limit is 60"):
         check_groups(frame, "id", "planned")
+
+
+def test_a_national_samples_size_is_swept_in_place_of_its_tiny_fraction(frame):
+    survey = fp.Survey(frame, sizes=3_600_000)
+    assert list(Scenario(survey, "y", method="direct").settings) == ["n"]
+    by_size, by_fraction = (
+        fp.sweep(survey, "y", method="direct", over=over).table
+        for over in ({"n": [90, 360]}, {"fraction": [2.5e-5, 1e-4]})
+    )
+    assert by_size["se"].tolist() == by_fraction["se"].tolist()
+    assert by_size["se"][1] == fp.direct(survey, "y").table["se"][0] < by_size["se"][0]
+    with pytest.raises(fp.InputError, match="one setting"):
+        fp.sweep(survey, "y", method="direct", over={"n": 3, "fraction": 3})

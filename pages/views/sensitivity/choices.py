@@ -50,10 +50,10 @@ def _range(label: str, settings: dict[str, Setting], key: str, points: int) -> d
         setting, ends = settings[name], []
         for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
             start, own = (
-                float(end if name == "fraction" else f"{end:.3g}"),
+                float(end if setting.target == "data" else f"{end:.3g}"),
                 f"{key} {word} {name} at {setting.value:.6g}",
             )
-            ends.append(widgets.number(word, own, start, format="%.4g", width=75))
+            ends.append(widgets.number(word, own, start, format="%.0f" if name == "n" else "%.4g", width=75))
     # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
     values = setting.grid(points, *ends)
     return {name: sorted({*values, setting.value}) if ends and ends[0] < float(setting.value) < ends[1] else values}
