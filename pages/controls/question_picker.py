@@ -1,5 +1,7 @@
 """Asking what to estimate, by which method, and with which prior."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 import streamlit as st
 
@@ -161,13 +163,20 @@ def job(method: str, asked: Question, prior_name: str | None, **offered: object)
     return Job(METHODS[method].function.__name__, arguments, priors={"prior": prior_name} if prior_name else {})
 
 
+def groups(labels: Iterable[str], asked: Question) -> dict[str, str]:
+    """A result's groups as options, with the codebook's label beside each code."""
+    variable = state.codebook().of(asked.groupings[0]) if len(asked.groupings) == 1 else Variable()
+    return {label: variable.shown(label) for label in labels}
+
+
 def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
     """Choose two of a result's groups, and how to compare them."""
     # The larger of the first two goes first, so that the first difference that anyone sees is positive.
     larger = result.labels[int(result.table["estimate"].iloc[1] > result.table["estimate"].iloc[0])]
     with st.container(horizontal=True, gap="xsmall"):
-        first = widgets.choose("Compare", result.labels, f"{key}.first", larger)
-        second = widgets.choose("With", [label for label in result.labels if label != first], f"{key}.second")
+        first = widgets.choose("Compare", groups(result.labels, result.question), f"{key}.first", larger)
+        others = groups((label for label in result.labels if label != first), result.question)
+        second = widgets.choose("With", others, f"{key}.second")
         helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
         return first, second, widgets.choose("As a", COMPARISONS, f"{key}.kind", help=helped)
 

@@ -14,6 +14,7 @@ from finpop_core.analysis.merging import merged
 from finpop_core.analysis.preparation import Step
 from finpop_core.presenting import exports, report
 from finpop_core.presenting.sentences import headline
+from finpop_core.reading.codebook import Codebook, Variable
 from tests.reading.making import read, statistical
 
 TOKEN = "c" * 32
@@ -149,3 +150,14 @@ def test_the_shelf_keeps_several_analyses_in_order(work, hosted, tmp_path, monke
     shelf = shelf if hosted == "1" else Shelf(TOKEN)
     assert list(shelf.contents().values()) == [*"bac"] and (tmp_path / "home").exists() == (hosted == "0")
     assert shelf.get(list(shelf.contents())[1]).design == work.design
+
+
+def test_studies_show_a_coded_group_by_its_label(work):
+    work = replace(work, codebooks={SAMPLE: Codebook({"sex": Variable("Sex", {1: "Men", 2: "Women"})})})
+    asked = {"variable": "id", "by": "sex"}
+    path = work.run(Job("trajectory", {**asked, "method": "direct", "steps": 2}))
+    assert path.table["label"].unique().tolist() == ["1. Men", "2. Women"]
+    swept = work.run(Job("sweep", {**asked, "method": "direct", "domain": "2", "over": {"fraction": 2}}))
+    assert swept.title == "Mean id for 2. Women"
+    again = work.run(Job("repeated_sampling", {**asked, "n": 6, "repetitions": 3, "methods": ["direct"]}, "frame"))
+    assert set(again.table["domain"]) == set(again.details["samples"]["domain"]) == set(path.table["label"])

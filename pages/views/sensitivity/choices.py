@@ -23,7 +23,7 @@ def followed(job: Job) -> tuple[Job, Scenario]:
     """The job about one group or one comparison, with its answer under the prior as stated."""
     base = _scenario(job).base
     if len(base.table) > 1:
-        rows = {**{label: label for label in base.labels}, COMPARISON: "A comparison of two groups"}
+        rows = {**question_picker.groups(base.labels, base.question), COMPARISON: "A comparison of two groups"}
         row = widgets.choose("Follow", rows, "sweep.follow", COMPARISON if len(base.table) == 2 else None)
         job = job.given(comparison=[*question_picker.comparison(base)]) if row == COMPARISON else job.given(domain=row)
     return job, _scenario(job)

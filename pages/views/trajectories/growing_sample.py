@@ -199,11 +199,8 @@ def look_forward() -> None:
     )
     percent, row = asked.statistic == "proportion", st.container(horizontal=True, vertical_alignment="bottom")
     with row:
-        domain = (
-            widgets.choose("Plan for", method_options.layout(survey, asked)[0], "plan.domain")
-            if asked.groupings
-            else None
-        )
+        groups = question_picker.groups(method_options.layout(survey, asked)[0], asked)
+        domain = widgets.choose("Plan for", groups, "plan.domain") if asked.groupings else None
         names = dict.fromkeys(
             name for method in METHODS for name in question_picker.usable_priors(method, asked.statistic)
         )
