@@ -101,7 +101,9 @@ def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list
     marks = look.dots(tips, [study.details["threshold"]] * len(tips), "Tipping point", GOOD, "diamond", 15)
     words = [f"<b>Tips at {tipping.written(tip, x, setting)}</b>" for tip in tips]
     right = bool(tips) and tips[0] > np.median(x)
-    corner = f"{'bottom' if judged.side == 'above' else 'top'} {'left' if right else 'right'}"
+    # The words go to the side with more room, on whichever side of the threshold the line is not.
+    rising = judged.bounds[-1] > judged.bounds[0]
+    corner = f"{'top' if rising == right else 'bottom'} {'left' if right else 'right'}"
     return [*traces, marks | {"mode": "markers+text", "text": words, "textposition": corner, "showlegend": False}]
 
 
