@@ -167,6 +167,7 @@ def widening_note(spread: Spread, labels: Sequence[Label], reasons: Mapping[str,
     growth = divide(after, before, np.inf).max() - 1
     amount = f", by up to {growth:.0%}," if 0.005 < growth < 10 else ""
     named = dict.fromkeys(text(labels[row]) for row in np.flatnonzero(rows).tolist())
-    why = [reason for reason, where in reasons.items() if np.any(where & rows)] or ["the sample is small"]
+    why = [reason for reason, where in reasons.items() if np.any(where & rows)]
+    why = why or ["the sample is small" if spread.draws is None else "the draws fell short of the design's interval"]
     whose = "The interval was" if len(labels) == 1 else f"Intervals for {quoted(named, 5)} were"
     return [Note(f"{whose} widened{amount} to keep the stated coverage, because {' and '.join(why)}.")]
