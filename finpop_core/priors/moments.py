@@ -50,9 +50,12 @@ def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike
 
     The law of total covariance: the parts' average covariance, plus the covariance of their means.
     """
-    mean = np.matmul(weights, means)
+    # A matrix product rounds differently from one processor to another, and a saved pool must not change with it.
+    weights = np.asarray(weights)[:, None]
+    mean = (weights * means).sum(axis=0)
     gaps = means - mean
-    return mean, np.tensordot(np.asarray(weights), np.asarray(covariances), 1) + (gaps.T * weights) @ gaps
+    within, between = weights[:, None] * covariances, (weights * gaps)[:, :, None] * gaps[:, None]
+    return mean, within.sum(axis=0) + between.sum(axis=0)
 
 
 def _combine(rule: Callable[..., np.ndarray], **given: PerGroup) -> PerGroup:
