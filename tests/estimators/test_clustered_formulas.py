@@ -1,6 +1,7 @@
 """The clustered Bayes linear model, against a dense regression on levels and cluster effects."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, stats
 
@@ -114,3 +115,26 @@ def test_an_opinion_about_each_cluster_takes_the_clusters_for_strata():
     unit = np.where(n >= 5, groups.var(), pooled)
     close(found["prior_weight"], [*((1 - n / size) / (1 + 9 * n / unit)), 1])
     close(found["se"].iloc[-1], np.sqrt(9 + pooled / 12))
+
+
+@pytest.mark.parametrize(("distance", "conflict"), [(2.48, False), (-2.52, True)])
+def test_a_level_far_from_the_belief_is_a_conflict(distance, conflict):
+    frame = rows()
+    Z = indicators(frame["c"])
+    level, variance, _ = dense.gls(np.ones((61, 1)), frame["y"].to_numpy(), 2.5**2 * Z @ Z.T + 4.5**2 * np.eye(61))
+    prior = fp.MomentPrior(level[0] + distance * np.sqrt(variance[0, 0] + 3), 3, 4.5, cluster_sd=2.5)
+    result = fp.bayes_linear(fp.Survey(frame, sizes=400, cluster="c"), "y", prior=prior, cluster_sizes="units")
+    assert dense.flagged(result, "prior conflict") == [conflict]
+
+
+def test_with_many_strata_their_means_are_taken_out_first_and_the_variances_are_nearly_those_of_the_anova():
+    rng, cluster = np.random.default_rng(5), np.repeat(np.arange(180), 4)
+    y = 20 * (cluster // 3) + 6 * rng.normal(size=180)[cluster] + rng.normal(size=720)
+    survey = fp.Survey(pd.DataFrame({"h": cluster // 3, "c": cluster, "y": y, "w": 5, "units": 9}), "h", None, "w", "c")
+    details, y = fp.bayes_linear(survey, "y", cluster_sizes="units").details, y.reshape(60, 3, 4)
+    unit = y.var(axis=2, ddof=1).mean()
+    close(
+        [details["unit_variance"], details["cluster_variance"]],
+        [unit, y.mean(2).var(1, ddof=1).mean() - unit / 4],
+        0.01,
+    )

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 import finpop_core as fp
 from tests.dense import close, degrees, flagged, indicators, limits, linearised, stage
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows, within
+from tests.estimators.test_limit_formulas import faded, skewed_t
 
 T = np.array([[0.025], [0.975]])
 MIX = np.random.default_rng(2).dirichlet([5, 3, 2], 11)
@@ -158,3 +159,37 @@ def test_the_default_benchmark_is_the_direct_total_if_the_weights_count_the_same
     table = fp.benchmark(fp.fay_herriot_from_units(fp.Survey(frame, weight="w"), "y", area="a", sizes=SIZES)).table
     mean = np.average(frame.dropna()["y"], weights=frame.dropna()["w"])
     close(table["estimate"] @ N, mean * N.sum() * (excess if abs(excess - 1) < 0.05 else 1))
+
+
+def test_where_the_areas_together_show_skewness_their_own_part_of_an_interval_leans():
+    frame = rows().assign(y=lambda frame: 30 + frame["a"] * 4 + np.exp(1.6 * frame["x"] - 7))
+    areas = Areas("weights", frame)
+    y = frame["y"].to_numpy()
+    (other, mse, other_df), (mean, _, unbiased, own_df) = borrowed(areas, y), areas.own(y)
+    Z, other, rest = linearised(areas.w, y, areas.D)[1][:, 1:], other[1:10], 0.04 * mse[1:10]
+    skewness, count, doubt = (Z**3).sum(0) / (Z**2).sum(0) ** 1.5 * np.sqrt(n[1:]), n[1:], 0.64 * unbiased[1:]
+    blended = (count * skewness + 30 * (skewness @ count - skewness * count) / (84 - count)) / (count + 30)
+    lean = np.where((count < 30) & (np.abs(blended) > np.abs(skewness)), blended, skewness) / np.sqrt(count)
+    lean *= (doubt / (doubt + rest)) ** 1.5 * (1 + 15 / np.maximum(count, 30))
+    df = (doubt + rest) ** 2 / (doubt**2 / own_df[1:] + rest**2 / other_df)
+    estimate, se = 0.8 * mean[1:] + 0.2 * other, np.sqrt(doubt + rest)
+    expected = faded(estimate + stats.t.ppf(T, df) * se, skewed_t(estimate, se, df, lean))
+    close(limits(fp.composite(areas.survey, "y", own_weight=0.8, **KNOWN))[:, 1:10], expected, 1e-6)
+
+
+def test_a_share_beyond_its_range_is_cut_off_and_flagged_and_a_benchmark_goes_on_without_it():
+    frame = rows().assign(yes=lambda frame: (frame["a"] % 3 == 0) | (frame["yes"] == 1)).astype({"yes": int})
+    survey = fp.Survey(frame, weight="w")
+    shares = (frame["w"] * frame["yes"]).groupby(frame["a"]).sum().to_numpy() / N[:10]
+    result = fp.area_direct(survey, "yes", area="a", sizes=dict(enumerate(N[:10])))
+    close(result.table["estimate"], np.minimum(shares, 1))
+    assert flagged(result, "outside 0-100%") == (shares > 1).tolist() and (shares > 1).any()
+    before, goal = result.table["estimate"].to_numpy(), result.table["estimate"] @ N[:10] + 15
+    times = optimize.brentq(lambda times: np.minimum(times * before, 1) @ N[:10] - goal, 1, 9, xtol=1e-14)
+    close(fp.benchmark(result, goal).table["estimate"], np.minimum(times * before, 1))
+
+
+def test_a_kind_that_an_area_does_not_list_has_no_units_there():
+    survey = fp.Survey(pd.DataFrame({"a": list("xxy"), "k": [1, 2, 2], "y": [1, 3, 6], "w": [5, 10, 20]}), weight="w")
+    found = fp.synthetic(survey, "y", area="a", post_stratum="k", post_sizes={"x": {1: 5, 2: 15}, "y": {2: 15}})
+    close(found.table["estimate"], [4, 5])

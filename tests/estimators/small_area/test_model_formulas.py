@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import finpop_core as fp
+from finpop_core.estimators.small_area.nested import NestedError
 from tests.dense import close, flagged, gls, indicators, limits, nested_reml
 from tests.estimators.small_area.dense import MEANS, SIZES, Areas, N, area_model, n, rows, within
 
@@ -202,3 +203,33 @@ def test_a_wholly_observed_area_is_its_plain_mean_under_every_model():
         row = method(data, variable, **options, **({"replicates": 5} if method is fp.eblup else {})).table.iloc[3]
         close(row[["estimate", "lower", "upper"]], [frame[variable][frame["a"] == 3].mean()] * 3)
         assert row[["se", "direct_se", "own_weight", "flag"]].tolist() == [0, 0, 1, ""]
+
+
+def test_an_area_that_breaks_a_tie_between_covariates_is_not_predicted_and_the_others_are():
+    frame = table_of_areas().assign(z=lambda frame: 1e-3 * (3 - 2 * frame["x"]))
+    frame = pd.concat([frame, frame.tail(1).assign(a=11, z=frame["z"][10] * 1.001)], ignore_index=True)
+    found = fp.fay_herriot(frame, "y", area="a", se="se", covariates=["x", "z"]).table["estimate"]
+    close(found, [*area_model(POPULATION, RATES, ERRORS**2)[2], np.nan])
+
+
+def test_a_published_share_of_none_or_all_has_the_limits_of_the_size_that_it_is_given():
+    frame = table_of_areas(np.array([0, *RATES[1:9], 1]))
+    result = fp.fay_herriot(frame, "y", area="a", se="se", shares=True, sizes="N", unit_variance=0.2)
+    size = (RATES * (1 - RATES) / ERRORS**2)[1:9].min()
+    close(
+        result.details["direct"].spread.limits(T)[:, [0, 9]], [[0, 0.025 ** (1 / size)], [1 - 0.025 ** (1 / size), 1]]
+    )
+    small = fp.fay_herriot(frame.assign(N=3), "y", area="a", se="se", shares=True, sizes="N", unit_variance=0.2)
+    assert small.table["lower"][0] == 0 and small.table["upper"][9] == 1 and 0 < small.table["lower"][9] < 5 / 6
+
+
+def test_refitted_data_have_the_variances_and_slopes_of_data_simulated_row_by_row():
+    rng, area = np.random.default_rng(1), np.repeat(np.arange(6), 3)
+    X = np.column_stack([np.ones(18), rng.normal(size=(18, 3))])
+    model = NestedError(X, area, [])
+    fit = model.fit(40 * rng.normal(size=6)[area] + 3 * rng.normal(size=18))
+    refit, errors = model.refit(rng, fit, 300 * rng.normal(size=(600, 6)))
+    unit, centred = fit.unit_variance[0], (X - (indicators(area).T @ X / 3)[area])[:, 1:]
+    assert stats.kstest(refit.unit_variance / unit * 9, stats.chi2(9).cdf).pvalue > 0.01
+    close(refit.beta[:, 1:].var(axis=0), unit * np.diag(np.linalg.inv(centred.T @ centred)), 0.2)
+    close(errors.var(), unit / 3, 0.1)

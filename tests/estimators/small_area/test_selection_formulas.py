@@ -6,6 +6,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import finpop_core as fp
+from finpop_core.estimators.small_area import informative
+from finpop_core.estimators.small_area.selection import Selection
 from tests.dense import close, gls, indicators
 
 n = np.tile([5, 8, 12, 7], 4)
@@ -27,8 +29,6 @@ def sample(fault=None):
     errors = {"spreads": errors * (0.4 + AREA % 3), "skew": np.exp(0.7 * errors)}.get(fault, errors) * 1.5
     slopes = 0.3 + (0.2 * (AREA % 3 - 1) if fault == "slopes" else 0)
     within = np.exp(slopes * errors + 0.2 * x + 0.15 * noise)
-    if fault == "form":
-        within = 1 + 30 * (errors > 1)
     outer = 1 + np.exp(0.25 * effects + 0.3 * rng.normal(size=16))
     frame = pd.DataFrame({"a": AREA, "x": x, "y": 9 + 2 * x + effects[AREA] + errors, "outer": outer[AREA]})
     return frame.assign(within=within * (N[:16] / (within @ D))[AREA])
@@ -89,6 +89,7 @@ def test_sampled_areas_move_by_b_sigma_squared_and_the_others_follow_the_area_we
     close(table["own_weight"], own := np.append(f + (1 - f) * model.gamma, [0, 0]))
     close(table["ignoring_design"], model.population @ model.beta + own * np.append(model.plain, [0, 0]))
     close(table["bias"], table["ignoring_design"] - table["estimate"])
+    close(details["area_residuals"], model.plain / np.sqrt(model.A + model.unit / n))
     close(details["units"].T, [model.gaps, np.exp(model.logs)])
     close(details["areas"].T, [model.plain + (model.X @ model.beta).mean(), model.outer])
     L, variance = np.column_stack([np.ones(16), np.log(model.outer)]), model.A + model.unit / n
@@ -164,8 +165,52 @@ def test_the_bootstrap_finds_the_error_of_the_linear_predictor_and_of_the_shift(
     assert result.table["se"][0] == 0
 
 
-def test_the_error_of_an_areas_unsampled_units_falls_with_its_size_and_a_misfit_adds_its_square():
-    frame = sample("form")
+def test_the_error_of_an_areas_unsampled_units_falls_with_its_size():
+    frame = sample()
     results = [corrected(frame, np.append(N[:16], sizes), replicates=20) for sizes in ([6, 90], [10, 15])]
     change = results[0].table["se"] ** 2 - results[1].table["se"] ** 2
     close(change[16:], results[0].details["unit_variance"] * np.array([1 / 6 - 1 / 10, 1 / 90 - 1 / 15]))
+
+
+@pytest.mark.parametrize("fault", ["spreads", "slopes", "skew"])
+def test_a_shift_of_its_own_adds_its_doubt_to_an_areas_error(fault, monkeypatch):
+    frame = sample(fault)
+    monkeypatch.setattr(informative, "_bootstrap", lambda *_: np.full(18, 0.7))
+    model = Model(frame, corrected(frame))
+    found = Selection.of(frame["y"].to_numpy(), model.X, model.w, AREA, f < 1, model.unit, [])
+    shifts, doubt, spreads = own_shifts(model)
+    close([found.doubt, found.spreads], [doubt * (f < 1), spreads], 2e-3)
+    mse = (0.7 + np.append(1 - f, [1, 1]) * model.unit / N) * np.append(spreads, [1, 1])
+    mse += np.append(doubt, [found.doubt.mean() + shifts.var()] * 2)
+    close(corrected(frame).table["se"][1:] ** 2, mse[1:], 1e-3)
+
+
+def test_what_the_shifts_miss_of_the_weightings_own_effect_is_added_in_squares():
+    rng, area = np.random.default_rng(2), np.repeat(np.arange(12), 40)
+    y = rng.normal(size=480)
+    weights, notes = 1 + 60.0 * (y > 1.3), []
+    found = Selection.of(y, np.ones((480, 1)), weights, area, np.ones(12, dtype=bool), 1.0, notes)
+    y, weights = y.reshape(12, 40), weights.reshape(12, 40)
+    missed = (np.average(y, 1, weights) - y.mean(axis=1)) * 40 / 39 - found.shifts
+    assert any("does not hold" in note for note in notes)
+    close(found.doubt.min(), missed.mean() ** 2, 0.05)
+
+
+def test_the_direct_total_uses_both_weights_and_a_share_stays_in_range():
+    frame = sample()
+    w = frame["outer"] * frame["within"]
+    close(fp.benchmark(corrected(frame)).table["estimate"] @ N, np.average(frame["y"], weights=w) * N.sum())
+    shares = corrected(frame.assign(y=(frame["x"] > 0) * 1), means=MEANS.assign(x=6 * MEANS["x"])).table
+    assert shares[["estimate", "ignoring_design"]].agg(["min", "max"]).to_numpy().tolist() == [[0, 0], [1, 1]]
+
+
+@pytest.mark.parametrize("b", [0.9, 4])
+def test_a_hajek_mean_adds_the_variance_of_lognormal_weights_up_to_a_cap(b, monkeypatch):
+    found = Selection(b, 0.0, np.zeros(16), np.ones(16), np.zeros(16), (np.zeros(128), np.zeros(128)))
+    monkeypatch.setattr(Selection, "of", lambda *_: found)
+    frame = sample().assign(outer=3.0, y=lambda frame: frame["y"] - 0.8 * frame.groupby("a")["y"].transform("mean"))
+    result = corrected(frame, variant="hajek", replicates=400)
+    A, unit = result.details["area_variance"], result.details["unit_variance"]
+    tilt = min(b**2 * unit, 3)
+    noise = (unit * np.exp(tilt) * (1 + tilt) / n[1:]).sum() / 256
+    close(result.table["se"][17] ** 2 - A * 17 / 16 - unit / 90, noise, 0.2)
