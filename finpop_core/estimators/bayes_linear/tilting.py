@@ -25,9 +25,9 @@ def tilt(target: Statistic, evidence: Evidence, shown: Sequence[int] | None) -> 
     # Known sizes must not move, so there the gaps are taken within each domain.
     fixed = shown is not None and (sample.survey.calibration is not None or sample.groups.within_strata)
     over = own.columns[-1] if own.base is not parts.groups.weights else None
-    scores = pieces.ratios(own.columns[:-1], over).scores if fixed and pieces.count > count else own.scores
+    within = pieces.ratios(own.columns[:-1], over) if fixed and pieces.count > count else own
     weights = np.where(pieces.weights, pieces.weights, 1)
-    gaps = [z / weights for z in scores]
+    gaps = [z / weights for z in within.scores]
 
     def products(statistic: Statistic) -> np.ndarray:
         """Pieces x the statistic's outcomes x q."""
@@ -35,7 +35,7 @@ def tilt(target: Statistic, evidence: Evidence, shown: Sequence[int] | None) -> 
 
     moved = products(target) * np.nan_to_num(target.scale)[domain, None, None]
     own_move = np.zeros((count, q, q))
-    np.add.at(own_move, part, products(own) * np.nan_to_num(own.scale)[part, None, None])
+    np.add.at(own_move, part, products(within) * np.nan_to_num(own.scale)[part, None, None])
     # Where nothing varies, as with a category never seen, the weights cannot be tilted: every unit moves alike.
     trace = np.abs(np.trace(own_move, axis1=1, axis2=2))
     little = np.where(evidence.unit > 0, 1e-10 * np.maximum(trace, 1e-8 * evidence.unit), 1)[:, None, None]
