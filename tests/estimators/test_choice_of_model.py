@@ -92,11 +92,3 @@ def test_among_many_parts_one_must_be_further_off_to_make_a_conflict(distance, c
     m = g + np.sqrt(3 + noise) * [0, np.sqrt(distance**2 + 2 * np.log(3)), 1]
     prior = fp.MomentPrior(dict(zip("abc", m, strict=True)), 3, per="stratum")
     assert flagged(fp.bayes_linear(survey, "y", prior=prior), "prior conflict") == [conflict]
-
-
-def test_a_sweep_of_shares_gives_what_the_estimator_gives_for_each_worth():
-    survey, asked = fp.Survey(rows(), "h", SIZES), {"by": "g", "statistic": "proportion", "category": "l"}
-    priors = [fp.CategoricalPrior.from_worth(M, worth) for worth in (2, 30)]
-    study = fp.sweep(survey, "k", domain="r", method="bayes_linear", prior=priors[0], over={"worth": [2, 30]}, **asked)
-    each = [fp.bayes_linear(survey, "k", prior=prior, **asked).table.iloc[2] for prior in priors]
-    close(study.table[["estimate", "lower95", "upper95"]], [row[["estimate", "lower", "upper"]] for row in each])

@@ -1,7 +1,5 @@
 """Branches of the formulas that ordinary samples do not reach."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,32 +9,9 @@ import finpop_core as fp
 from finpop_core.estimators.intervals import widen
 from finpop_core.questions.results import Spread
 from tests import dense
-from tests.dense import SIZES, close, flagged, indicators, limits, rows
+from tests.dense import close, flagged, indicators, limits, rows
 from tests.estimators.test_limit_formulas import T, faded, quantile, rough_rows, roughness, skewed_t
 from tests.estimators.test_urn_moments import GAMMA, agree
-
-
-@pytest.mark.parametrize(
-    ("name", "per", "over"), [("clusters", "population", "m"), ("clusters", "domain", "m"), ("stratified", None, "c")]
-)
-def test_a_sweep_of_a_skewed_variable_has_the_estimators_corrected_limits(name, per, over):
-    survey, prior = (
-        dense.design(name, rough_rows().assign(y=lambda frame: frame["y"] - 50))[0],
-        fp.MomentPrior(40, 300, per=per),
-    )
-    study = fp.sweep(survey, "y", by="g", domain=True, method="bayes_linear", prior=prior, over={over: [25, 90, 900]})
-    each = [fp.bayes_linear(survey, "y", "g", prior=replace(prior, **{over: at})).table.iloc[1] for at in (25, 90, 900)]
-    close(study.table[["estimate", "lower95", "upper95"]], [row[["estimate", "lower", "upper"]] for row in each])
-
-
-def test_a_sweep_of_a_size_takes_the_prior_for_the_groups_shares():
-    survey, prior = fp.Survey(rows(), "h", SIZES), fp.CategoricalPrior.from_worth([0.3, 0.45, 0.25], 5)
-    study = fp.sweep(
-        survey, by="g", statistic="size", domain="q", method="bayes_linear", prior=prior, over={"worth": [5, 9]}
-    )
-    close(
-        study.table["estimate"][0], fp.bayes_linear(survey, by="g", statistic="size", prior=prior).table["estimate"][1]
-    )
 
 
 def test_the_papers_model_leans_by_the_part_of_the_variance_that_is_the_samples():

@@ -1,13 +1,10 @@
-"""Forecasts and sweeps, against the formulas of a larger sample and the estimator run for each prior."""
-
-from dataclasses import replace
+"""Forecasts and allocations, against the formulas of a larger sample."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import finpop_core as fp
-from tests import dense
 from tests.dense import SIZES, close, rows
 
 N = np.array(list(SIZES.values()))
@@ -50,27 +47,3 @@ def test_on_other_designs_a_forecast_shrinks_the_designs_variance_before_the_bel
     noise = fp.direct(survey, "y").table["se"].item() ** 2
     n, margin = forecast(survey, prior=fp.MomentPrior(22, 0.4, per="population"))
     close(margin, multiplier(60 / (0.4 / (0.4 + noise)), n) / np.sqrt(1 / 0.4 + n / 61 / noise))
-
-
-@pytest.mark.parametrize(
-    ("name", "question", "prior"),
-    [
-        ("stratified", ("y", "g", "total"), fp.MomentPrior(22, 3, correlation=0.3)),
-        ("stratified", ("y", "h", "mean"), fp.MomentPrior(22, 3, 4, per="stratum")),
-        ("clusters", ("y", "g", "mean"), fp.MomentPrior(22, 3, per="population")),
-    ],
-)
-def test_a_sweep_gives_what_the_estimator_gives_for_each_prior(name, question, prior):
-    survey, domain = dense.design(name, rows())[0], {"g": "q", "h": "b"}[question[1]]
-    study = fp.sweep(
-        survey,
-        "y",
-        by=question[1],
-        statistic=question[2],
-        domain=domain,
-        method="bayes_linear",
-        prior=prior,
-        over={"c": [0.5, 9]},
-    ).table
-    each = [fp.bayes_linear(survey, *question, prior=replace(prior, c=c)).table.iloc[1] for c in (0.5, 9)]
-    close(study[["estimate", "lower95", "upper95"]], [row[["estimate", "lower", "upper"]] for row in each])

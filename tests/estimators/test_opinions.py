@@ -274,7 +274,7 @@ def test_an_opinion_about_each_group_is_not_passed_off_as_one_about_everyone():
 @pytest.mark.parametrize("per", ["population", "domain"])
 def test_a_sweep_of_an_opinion_on_a_complex_design_equals_single_estimates(districts, per):
     asked = {"variable": "api00", "by": "stype", "method": "bayes_linear", "prior": fp.MomentPrior(600, 400, per=per)}
-    swept = fp.sweep(districts, over={"m": [560, 700], "c": [100, 900]}, **asked).table
+    swept = fp.sweep(districts, over={"m": [560, 600, 650, 700], "c": [100, 300, 500, 900]}, **asked).table
     for line in swept.itertuples():
         alone = fp.bayes_linear(districts, "api00", "stype", prior=fp.MomentPrior(line.m, line.c, per=per)).table
         assert (line.estimate, line.se) == pytest.approx((alone["estimate"][0], alone["se"][0]), rel=1e-10)

@@ -98,3 +98,22 @@ def test_only_a_prior_that_was_fine_tuned_lists_its_correlations():
     tuned = feedback.parameters(plain.with_correlation(0, 0, 0.21))
     assert set(tuned) - set(feedback.parameters(plain)) == {"Correlations between two units (ρ)"}
     assert tuned["Correlations between two units (ρ)"].startswith("both k: 0.21")
+
+
+@pytest.mark.parametrize("entry", [(0, 0), (1, 1), (0, 1), (1, 2)])
+def test_a_correlation_is_valid_just_inside_its_range_and_not_just_outside(entry):
+    prior = fp.CategoricalPrior.from_worth([0.3, 0.25, 0.25, 0.2], 0.4)
+    step = np.zeros((3, 3))
+    step[entry] = step[entry[::-1]] = 1
+    low, high = coherence.valid_range(prior, entry)
+    tried = (np.where(step, value, prior.rho) for value in (low - 1e-6, low + 1e-6, high - 1e-6, high + 1e-6))
+    assert [fp.CategoricalPrior(prior.m, rho.tolist()).check().ok for rho in tried] == [False, True, True, False]
+
+
+def test_impossible_shares_are_named_alone_and_endless_ones_are_repaired_as_none():
+    prior = fp.CategoricalPrior([1.2, -0.2], [[0.1]])
+    [failure] = prior.check().failures
+    assert "120.0%" in failure.detail and np.isfinite(prior.scale).all()
+    assert len(prior.check().conditions) == 3
+    repaired = fp.nearest_valid(fp.CategoricalPrior([0.5, np.inf, -np.inf, 0.5], (0.1 * np.eye(3)).tolist()))
+    close(repaired.m, np.array([1, 0.001, 0.001, 1]) / 2.002)
