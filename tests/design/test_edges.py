@@ -66,7 +66,8 @@ def test_with_sizes_the_weights_come_from_the_stages_only_if_there_are_two_and_b
 
 
 def test_a_second_stage_adds_nothing_after_a_first_that_is_not_counted():
-    close(*(limits(fp.direct(fp.Survey(rows(), "h", SIZES, cluster=each), "y")) for each in ("c", ["c", "row"])))
+    surveys = (fp.Survey(rows(), "h", {**SIZES, "a": 16}, cluster=each) for each in ("c", ["c", "row"]))
+    close(*(limits(fp.direct(each, "y")) for each in surveys))
 
 
 @pytest.mark.parametrize(("fractions", "assumed"), [([1, 1], True), ([0.5, 1], False), ([1, 0.5], False)])

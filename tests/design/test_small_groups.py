@@ -48,8 +48,9 @@ def test_replicates_that_tell_the_rows_apart_hide_no_clusters_and_need_no_allowa
 
 
 def test_a_weighted_total_has_fewer_degrees_of_freedom_than_the_clusters_hidden_in_its_replicates():
-    sample = AreaSample(jackknifed(rows(), "c"), "y", "a", SIZES)
-    close(sample.horvitz_thompson.df[:10], np.maximum(Areas("clusters").k - 1, 1))
+    frame = rows().assign(c=lambda frame: frame["c"].mask(frame["a"] == 2, frame["row"] % 2))
+    sample = AreaSample(jackknifed(frame, "c"), "y", "a", SIZES)
+    close(sample.horvitz_thompson.df[:10], np.maximum(Areas("clusters", frame).k - 1, 1))
 
 
 def test_weights_just_above_one_are_still_poisson_sampling():

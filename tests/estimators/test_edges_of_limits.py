@@ -42,12 +42,20 @@ def test_a_gap_divides_by_the_first_group():
         fp.compare(result, "q", "p", "gap")
 
 
-@pytest.mark.parametrize("name", ["weighted", "clusters"])
-@pytest.mark.parametrize("values", ["distinct", "pairs", "few"])
-def test_a_quantiles_limits_are_recentred_at_ties_and_widened_for_heavy_units(name, values):
-    frame = rough_rows().assign(w=lambda frame: frame["w"] ** (1.5 if name == "weighted" else 0.4))
-    y = frame["y"].rank().to_numpy() // {"distinct": 1, "pairs": 2, "few": 5}[values]
-    (survey, w, Q, units), D = dense.design(name, frame.assign(y=y)), np.ones((61, 1))
+def uneven_rows(name):
+    """Rows of which one weighs as much as a dozen, or else five clusters of very different sizes."""
+    if name == "weighted":
+        return rough_rows().assign(w=lambda frame: 5 + 55 * (frame["y"].rank() == 30))
+    rng, cluster = np.random.default_rng(1), np.repeat(range(5), [70, 20, 15, 10, 5])
+    return pd.DataFrame({"h": "a", "c": cluster, "y": rng.normal(size=120), "w": 5.0})
+
+
+@pytest.mark.parametrize(("name", "uneven"), [("weighted", True), ("clusters", True), ("clusters", False)])
+@pytest.mark.parametrize("alike", [1, 2, 5])
+def test_a_quantiles_limits_are_recentred_at_ties_and_widened_for_heavy_units(name, uneven, alike):
+    frame = uneven_rows(name) if uneven else rough_rows().assign(w=lambda frame: frame["w"] ** 0.4)
+    y = frame["y"].rank().to_numpy() // alike
+    (survey, w, Q, units), D = dense.design(name, frame.assign(y=y)), np.ones((len(y), 1))
     df = dense.degrees(frame, units, D)
     for level in np.linspace(0.15, 0.85, 11):
         estimate = quantile(y, w, level)

@@ -180,8 +180,9 @@ def test_a_stated_spread_changes_errors_and_keeps_their_correlation():
 
 
 def test_a_sure_opinion_is_shown_as_sure_as_it_was_said():
-    prior = fp.MomentPrior(22, 0.04, per="population")
-    close(fp.bayes_linear(dense.design("clusters", rows())[0], "y", prior=prior).details["opinion"].prior.se, [0.2])
+    prior = fp.MomentPrior(22, 0.04, per="domain")
+    result = fp.bayes_linear(dense.design("clusters", rows())[0], "y", "g", prior=prior)
+    close(result.details["opinion"].prior.se, [0.2] * 3)
 
 
 def test_too_many_cells_hear_an_opinion_by_stratum(monkeypatch):

@@ -10,6 +10,7 @@ from scipy import special, stats
 import finpop_core as fp
 from finpop_core.estimators.predictive import cells, estimator
 from finpop_core.estimators.predictive.panel import Panel
+from finpop_core.estimators.predictive.sharing import Sharing
 from finpop_core.questions.question import Question, Sample
 from tests import dense
 from tests.dense import SIZES, close, rows
@@ -38,6 +39,7 @@ def test_the_units_left_after_the_last_stick_follow_the_urn_that_remains():
     "part",
     [
         cells.Fresh(fp.Baseline("gamma", 0.2, 4e-5), 60, 0, False),
+        cells.Fresh(fp.Baseline("gamma", 0.2, 4e-5), 3, 0, False),
         cells.Bulk.of(np.full((2, 1), 0.2), np.ones(2), False),
         cells.Urn(np.full((500, 1), 0.2), [], np.ones(500), False),
     ],
@@ -193,6 +195,9 @@ def test_a_faint_opinion_on_the_whole_counts_for_its_weight_and_leaves_a_census_
     assert weight > 0.004
 
 
-def test_a_faint_opinion_can_reach_a_high_quantile_on_any_design():
-    asked = {"statistic": "quantile", "quantile": 0.97, "prior": fp.PredictivePrior(FAR, 0.5), "draws": 500}
-    assert fp.predictive(fp.Survey(rows(), weight="w"), "y", **asked).draws.max() > 9000
+def test_a_quantile_hears_a_faint_opinion_on_any_design():
+    found = outcome(
+        fp.Survey(rows().assign(w=9.0), weight="w", cluster="row"), fp.PredictivePrior(FAR, 0.5), "y", None, "median"
+    )
+    [heard] = Sharing.by_cell(found).heard
+    close(heard.masses, [61, 0.5])

@@ -106,6 +106,8 @@ def test_a_correlation_is_valid_just_inside_its_range_and_not_just_outside(entry
     step = np.zeros((3, 3))
     step[entry] = step[entry[::-1]] = 1
     low, high = coherence.valid_range(prior, entry)
+    wrong = fp.CategoricalPrior(prior.m, np.where(step, -0.99, prior.rho).tolist())
+    close(coherence.valid_range(wrong, entry), [low, high])
     tried = (np.where(step, value, prior.rho) for value in (low - 1e-6, low + 1e-6, high - 1e-6, high + 1e-6))
     assert [fp.CategoricalPrior(prior.m, rho.tolist()).check().ok for rho in tried] == [False, True, True, False]
 
