@@ -61,6 +61,9 @@ class Mutant:
         """Change the imported module, for good."""
         names = vars(import_module(self.path.removesuffix(".py").replace("/", ".")))
         before = names[self.defined]
+        for each in names.values():
+            if hasattr(each, "cache_clear"):
+                each.cache_clear()
         if self.lines:
             scratch = dict(names)
             exec(self.statement, scratch)
