@@ -187,9 +187,9 @@ class Run:
         """Run tests on a mutant until one fails, unless an earlier run has settled it."""
         verdict = self.verdicts.get(mutant.key, Verdict(""))
         hint, tried = verdict.killer, []
-        if verdict.version != mutant.version or (hint and (self.options.again or hint not in self.tests)):
+        if self.options.again or verdict.version != mutant.version or (hint and hint not in self.tests):
             verdict = Verdict(mutant.version)
-        if not verdict.killer and (self.options.again or not (verdict.passed and explanation(mutant))):
+        if not verdict.killer and not (verdict.passed and explanation(mutant)):
             seconds = self.reaching(mutant)
             chosen = self.in_order(mutant, seconds, verdict.passed, hint)
 
