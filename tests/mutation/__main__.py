@@ -153,7 +153,8 @@ class Run:
     def reaching(self, mutant: Mutant) -> dict[str, float]:
         """The tests that run the mutated line, or a line that names the mutated constant, and their seconds."""
         lines = {mutant.path: set(mutant.lines)}
-        for path in [] if mutant.lines else {mutant.path, *files(SOURCE)}:
+        # A cached function runs in only the first of the tests that depend on it.
+        for path in [] if mutant.lines and not mutant.statement.startswith("@cache") else {mutant.path, *files(SOURCE)}:
             lines[path] = {at for at, line in enumerate(text_of(path).split("\n"), 1) if mutant.defined in line}
         lines = {path: wanted for path, wanted in lines.items() if wanted}
         return {
