@@ -45,12 +45,13 @@ def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, [f"under {ends[0]}", *inner, f"{ends[-1]} and over"])
 
 
-def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[pd.Series, int]:
+def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[Column | pd.Series, int]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
         array, wanted = values.to_numpy(), set(labels)
-        hit = np.isin(array, [each for each in pd.unique(array).tolist() if text(each) in wanted])
-        emptied = pd.Series(np.where(hit, np.nan, array), values.index, copy=False) if hit.any() else values
-        return emptied, int(hit.sum())
+        hit = np.zeros(len(array), dtype=bool)
+        for code in (each for each in pd.unique(array).tolist() if text(each) in wanted):
+            hit |= array == code
+        return np.where(hit, np.nan, array) if hit.any() else values, int(hit.sum())
     chosen = _among(values, labels)
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.cat.remove_categories([each for each in values.cat.categories if text(each) in labels])
@@ -99,7 +100,10 @@ def _labelled(values: pd.Series, variable: Variable, step: Step) -> tuple[pd.Ser
 def _with_columns(frame: pd.DataFrame, new: Mapping[str, Column | pd.Series]) -> pd.DataFrame:
     if len(new) > 20:
         # Set one by one, they would cut a wide table into thousands of pieces.
-        return as_frame({name: array_of(new.get(name, values)) for name, values in frame.items()})
+        made = as_frame({name: array_of(each) if isinstance(each, pd.Series) else each for name, each in new.items()})
+        order = np.arange(frame.shape[1])
+        order[frame.columns.get_indexer(made.columns)] = len(order) + np.arange(len(new))
+        return pd.concat([frame, made.set_axis(frame.index)], axis=1).take(order, axis=1)
     frame = frame.copy(deep=False)
     for name, values in new.items():
         frame[name] = values

@@ -12,6 +12,7 @@ from finpop_core.analysis.annotation import Doubt
 from finpop_core.analysis.autosave import Autosave, Shelf
 from finpop_core.analysis.merging import merged
 from finpop_core.analysis.preparation import Step
+from finpop_core.analysis.prepared import Prepared
 from finpop_core.presenting import exports, report
 from finpop_core.presenting.sentences import headline
 from finpop_core.reading.codebook import Codebook, Variable
@@ -161,3 +162,12 @@ def test_studies_show_a_coded_group_by_its_label(work):
     assert swept.title == "Mean id for 2. Women"
     again = work.run(Job("repeated_sampling", {**asked, "n": 6, "repetitions": 3, "methods": ["direct"]}, "frame"))
     assert set(again.table["domain"]) == set(again.details["samples"]["domain"]) == set(path.table["label"])
+
+
+def test_settling_many_columns_at_once_leaves_the_others_as_they_were():
+    frame = pd.DataFrame({f"q{at}": [1, 2, 99] if at % 2 else pd.array([1, None, 99]) for at in range(120)})
+    frame = frame.assign(q4=["a", "b", "Refused"], q6=pd.Categorical(["x", "y", "x"]))
+    codes = {"q4": ("Refused",), **dict.fromkeys(frame.columns[1::2], ("99",))}
+    found = Prepared(frame, Codebook()).apply(Step("non-answers", "", codes=codes), None).frame
+    assert list(found) == list(frame) and found[list(codes)].isna().sum(axis=1).tolist() == [0, 0, 61]
+    pd.testing.assert_frame_equal(found.drop(columns=list(codes)), frame.drop(columns=list(codes)))
