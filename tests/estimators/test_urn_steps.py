@@ -69,6 +69,35 @@ def test_hasty_dice_draw_from_the_same_distributions():
         )
 
 
+class Evenly:
+    """Stands in for a generator, with evenly spread quantiles in place of draws."""
+
+    chances = (np.arange(200_000) + 0.5) / 200_000
+
+    def standard_exponential(self, size):
+        return -np.log(self.chances).reshape(size)
+
+    def standard_normal(self, size):
+        return special.ndtri(self.chances).reshape(size)
+
+
+@pytest.mark.parametrize("skewness", [-0.36, 0, 0.2])
+def test_hasty_short_cuts_keep_the_moments(skewness):
+    hasty = dice(200_000, hasty=True)
+    hasty.rng = Evenly()
+    once = hasty.gamma(np.array([0.98]))
+    close([once.mean(), once.var()], [0.98, 0.98], 1e-3)
+    sums = hasty.matching(np.array([7.0]), np.array([4.0]), np.array([8 * skewness]))
+    assert [sums.mean(), sums.var(), stats.skew(sums)] == pytest.approx([7, 4, skewness], abs=2e-3)
+
+
+def test_hasty_dice_keep_a_great_skewness_and_the_variance_of_a_split_of_varying_units():
+    agree(dice(hasty=True).matching(np.array([7.0]), np.array([4.0]), np.array([24.0])), 7, 4, 24)
+    units = np.linspace(300, 900, 8000)
+    counts = dice(hasty=True).split(units, COUNTS)
+    agree((counts[2] - units / 6) / np.sqrt(units * (units + 6) / 7), 0, 5 / 36)
+
+
 @pytest.mark.parametrize(("units", "mass", "discount"), [(2, 0.5, 0.6), (5, 1.5, 0.3), (400, 3, 0.8), (70, np.inf, 0)])
 def test_values_from_the_baseline_follow_an_urn_of_their_own(units, mass, discount):
     draws = cells.Fresh(GAMMA, mass, discount).draw(dice(4000), np.full(4000, float(units)))[0]

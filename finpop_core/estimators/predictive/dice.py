@@ -69,7 +69,7 @@ class Dice:
 
     Smooth dice invert distribution functions and never branch, so one seed gives draws that move continuously
     with the prior. They keep the urn's mean and variance exactly, and its shape approximately. Hasty dice, for a
-    job of many cells, take the cheaper of two ways to the same distribution wherever there is one.
+    job of many cells, take a cheaper way to the same distribution, or very nearly, wherever there is one.
     """
 
     def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool, hasty: bool = False) -> None:
@@ -88,6 +88,10 @@ class Dice:
         size = (*shape.shape[:-1], self.count)
         if self.hasty and shape.ndim > 1 and len(shape) <= 4:
             return np.array([self.gamma(row) for row in shape])
+        if self.hasty and shape.size == 1 and 0.98 <= shape.item() <= 1:
+            # A value seen once. This power of an exponential has its mean, and its variance to 1 part in 1,000.
+            power = (1 + 1 / shape.item()) / 2
+            return shape / special.gamma(1 + power) * self.rng.standard_exponential(size) ** power
         if not (self.smooth or (self.hasty and shape.min() >= 30)):
             return self.rng.standard_gamma(shape, size)
         normal, ninth = self.rng.standard_normal(size), (1 / 9) / (np.maximum(shape, 30) if self.smooth else shape)
@@ -116,6 +120,8 @@ class Dice:
         if self.smooth or units.min() >= CONTINUOUS * max(total, 1):
             # This Dirichlet has the covariance of the counts, so the multinomial step can be left out.
             each = units[:1] if (units == units[0]).all() else units
+            # With so many units its masses are within 2% of their limit, so one number of units does for all draws.
+            each = each.mean(keepdims=True) if self.hasty and not independent else each
             return units * self._shares(masses, np.maximum(each - 1, 1e-3) / (total if independent else total + each))
         whole = np.rint(units).astype(np.int64)
         shares = masses / total if independent else self._shares(masses, np.ones(1)).T
@@ -136,6 +142,13 @@ class Dice:
         """A shifted gamma with these three cumulants."""
         variance = np.maximum(variance, 1e-200)
         sd = np.sqrt(variance)
-        root = 2 / np.clip(np.abs(third) / (variance * sd), 1e-4, 1e4)
+        skewness = third / (variance * sd)
+        if self.hasty and np.abs(skewness).max() <= 2 / np.sqrt(30):
+            # The cube of `gamma`, expanded about its mean.
+            sixth = skewness / 6
+            centred = self.rng.standard_normal(self.count) - sixth
+            step = centred * sixth
+            return mean + sd * centred * (1 + step * (1 + step / 3))
+        root = 2 / np.clip(np.abs(skewness), 1e-4, 1e4)
         shape = root * root
         return mean + np.copysign(sd, third) * (self.gamma(shape) - shape) / root

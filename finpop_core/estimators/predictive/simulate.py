@@ -66,10 +66,12 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, p
             sharing.apply(dice, sizes, sums)
         return outcome.read(sizes + sample.n[:, None], sums + seen[:, :, None])
 
-    size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, BATCH))
+    hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
+    # Threads wait for each other after every step on an array, so many cells are drawn in longer batches.
+    longest = 2 * BATCH if hasty and draws > 2 * BATCH else BATCH
+    size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, longest))
     lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
-    hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
     dice = [Dice(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
     if len(dice) == 1 and progress is None:
         return batch(dice[0]).T
