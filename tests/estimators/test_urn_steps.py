@@ -91,8 +91,14 @@ def test_hasty_short_cuts_keep_the_moments(skewness):
     assert [sums.mean(), sums.var(), stats.skew(sums)] == pytest.approx([7, 4, skewness], abs=2e-3)
 
 
-def test_hasty_dice_keep_a_great_skewness_and_the_variance_of_a_split_of_varying_units():
-    agree(dice(hasty=True).matching(np.array([7.0]), np.array([4.0]), np.array([24.0])), 7, 4, 24)
+def test_hasty_dice_take_no_short_cut_beyond_its_range():
+    third = np.array([0.1, 0.37])
+    close(*(dice(2, hasty=each).matching(np.ones(2), np.ones(2), third) for each in (True, False)))
+    for shape in (0.97, 1.1):
+        close(*(dice(9, hasty=each).gamma(np.array([shape])) for each in (True, False)))
+
+
+def test_hasty_dice_keep_the_variance_of_a_split_of_varying_units():
     units = np.linspace(300, 900, 8000)
     counts = dice(hasty=True).split(units, COUNTS)
     agree((counts[2] - units / 6) / np.sqrt(units * (units + 6) / 7), 0, 5 / 36)
