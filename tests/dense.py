@@ -79,6 +79,13 @@ def design(name, frame):
     return survey, w, stage(h, frame["c"], CLUSTERS) + inside, "c"
 
 
+def jackknifed(frame, units="c"):
+    """A survey whose replicates each leave out one of `units`."""
+    count = frame[units].nunique()
+    columns = {f"j{at}": frame["w"] * (frame[units] != at) * count / (count - 1) for at in frame[units].unique()}
+    return fp.Survey(frame.assign(**columns), weight="w", replicates=fp.Replicates(list(columns), "jk1"))
+
+
 def linearised(w, y, D, statistic="mean", x=None):
     """Each domain's total, mean or ratio to x, and Z (rows x domains), whose column sums have its error."""
     y = np.asarray(y, dtype=float)

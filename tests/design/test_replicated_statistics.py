@@ -6,7 +6,7 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.design.presets import replicate_runs
-from tests.dense import SIZES, close, covariance, flagged, rows
+from tests.dense import SIZES, close, covariance, flagged, jackknifed, rows
 from tests.estimators.test_forecasts import multiplier
 
 FACTORS = np.random.default_rng(3).uniform(0.5, 1.5, (3, 61))
@@ -48,8 +48,7 @@ def test_multipliers_are_calibrated_and_brought_to_known_sizes_as_weights_are():
 
 def test_a_group_that_lives_in_one_deleted_cluster_has_no_interval():
     frame = rows().assign(d=lambda frame: frame["c"] == 3)
-    columns = {f"j{c}": frame["w"] * (frame["c"] != c) * 15 / 14 for c in range(15)}
-    survey = fp.Survey(frame.assign(**columns), weight="w", replicates=fp.Replicates(list(columns), "jk1"))
+    survey = jackknifed(frame)
     result = fp.direct(survey, "y", "d")
     assert flagged(result, "no interval") == result.table["se"].isna().tolist() == [False, True]
     assert any("'True' (1)" in note for note in result.notes)
@@ -86,8 +85,7 @@ def test_more_clusters_cut_the_first_stages_variance_and_leave_the_seconds():
 
 def test_a_jackknifes_zeros_give_the_corrected_degrees_of_freedom_of_its_clusters():
     frame = rows().assign(w=lambda frame: frame["w"] * (1 + frame["c"] % 5))
-    columns = {f"j{c}": frame["w"] * (frame["c"] != c) * 15 / 14 for c in range(15)}
-    survey = fp.Survey(frame.assign(**columns), weight="w", replicates=fp.Replicates(list(columns), "jk1"))
+    survey = jackknifed(frame)
     surveys = survey, fp.Survey(frame, weight="w", cluster="c")
     close(*(fp.direct(each, "y", statistic="total").table[["se", "lower", "upper"]] for each in surveys))
 

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import finpop_core as fp
 from finpop_core.design.small_groups import SmallGroups
 from finpop_core.estimators.small_area.sample import AreaSample
-from tests.dense import close, indicators
+from tests.dense import close, indicators, jackknifed
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows
 
 NESTED = pd.DataFrame({"a": np.arange(24) // 8, "c": np.arange(24) // 8, "d": np.arange(24) // 4, "w": 9.0})
@@ -17,12 +17,6 @@ NESTED = pd.DataFrame({"a": np.arange(24) // 8, "c": np.arange(24) // 8, "d": np
 def areas(survey, sizes=N[:10]):
     index = survey.frame["a"].to_numpy()
     return SmallGroups(survey, "a", index, np.asarray(sizes, dtype=float)[: index.max() + 1])
-
-
-def jackknifed(frame, units):
-    count = frame[units].nunique()
-    columns = {f"j{at}": frame["w"] * (frame[units] != at) * count / (count - 1) for at in frame[units].unique()}
-    return fp.Survey(frame.assign(**columns), weight="w", replicates=fp.Replicates(list(columns), "jk1"))
 
 
 @pytest.mark.parametrize(

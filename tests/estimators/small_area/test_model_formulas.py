@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import finpop_core as fp
 from finpop_core.estimators.small_area.nested import NestedError
-from tests.dense import close, flagged, gls, indicators, limits, nested_reml
+from tests.dense import close, flagged, gls, indicators, jackknifed, limits, nested_reml
 from tests.estimators.small_area.dense import MEANS, SIZES, Areas, N, area_model, n, rows, within
 
 T = np.array([[0.025], [0.975]])
@@ -100,9 +100,7 @@ def test_a_share_from_units_counts_at_the_size_of_a_simple_sample_that_is_as_pre
 
 def test_replicates_that_scale_a_clusters_rows_alike_smooth_as_its_declared_clusters_do():
     frame = rows()
-    count = frame["c"].nunique()
-    columns = {f"j{c}": frame["w"] * (frame["c"] != c) * count / (count - 1) for c in frame["c"].unique()}
-    survey = fp.Survey(frame.assign(**columns), weight="w", replicates=fp.Replicates(list(columns), "jk1"))
+    survey = jackknifed(frame)
     areas = Areas("clusters")
     pooled = np.diag(areas.A.T @ areas.errors(frame["y"].to_numpy()) @ areas.A) * (1 - areas.f)
     ratio = (fp.fay_herriot_from_units(survey, "y", **KNOWN).table["direct_se"][:10] ** 2 / pooled).drop(5)
