@@ -48,9 +48,7 @@ def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
 def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[Column | pd.Series, int]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
         array, wanted = values.to_numpy(), set(labels)
-        hit = np.zeros(len(array), dtype=bool)
-        for code in (each for each in pd.unique(array).tolist() if text(each) in wanted):
-            hit |= array == code
+        hit = np.isin(array, [each for each in pd.unique(array).tolist() if text(each) in wanted], kind="sort")
         return np.where(hit, np.nan, array) if hit.any() else values, int(hit.sum())
     chosen = _among(values, labels)
     if isinstance(values.dtype, pd.CategoricalDtype):
