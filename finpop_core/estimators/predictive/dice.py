@@ -119,9 +119,11 @@ class Dice:
         total = masses.sum()
         if self.smooth or units.min() >= CONTINUOUS * max(total, 1):
             # This Dirichlet has the covariance of the counts, so the multinomial step can be left out.
-            each = units[:1] if (units == units[0]).all() else units
-            # With so many units its masses are within 2% of their limit, so one number of units does for all draws.
-            each = each.mean(keepdims=True) if self.hasty and not independent else each
+            if self.hasty and not independent:
+                # With so many units its masses are within 2% of their limit, so one number does for all draws.
+                each = units.mean(keepdims=True)
+            else:
+                each = units[:1] if (units == units[0]).all() else units
             return units * self._shares(masses, np.maximum(each - 1, 1e-3) / (total if independent else total + each))
         whole = np.rint(units).astype(np.int64)
         shares = masses / total if independent else self._shares(masses, np.ones(1)).T
