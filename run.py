@@ -23,6 +23,7 @@ USUAL, FLOORS = ROOT / ".venv", ROOT / "build" / "floors"
 PYTEST = ["-m", "pytest", "-n", "2", "--dist", "worksteal"]
 # The examples in every docstring, and some tests from each folder, chosen to reach the lazily loaded libraries too.
 QUICK = [
+    "finpop",
     "finpop_core",
     "tests/design/test_survey.py",
     "tests/design/test_stages.py",

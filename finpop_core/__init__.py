@@ -47,11 +47,11 @@ if TYPE_CHECKING:
 
 # What lies around the estimation core is loaded when it is first used.
 _AROUND = {
-    "import_priors": "analysis.saved",
-    "join": "reading.joining",
-    "suggest_design": "reading.roles",
-    "open_analysis": "analysis.saved",
-    "read_table": "reading.reader",
+    "import_priors": "finpop_core.analysis.saved",
+    "join": "finpop_core.reading.joining",
+    "suggest_design": "finpop_core.reading.roles",
+    "open_analysis": "finpop_core.analysis.saved",
+    "read_table": "finpop_core.reading.reader",
 }
 
 __all__ = [
@@ -112,7 +112,7 @@ def __getattr__(name: str) -> object:
         return import_module(f"{__name__}.examples")
     if name not in _AROUND:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_AROUND[name]}"), name)
+    return getattr(import_module(_AROUND[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,7 @@ import psutil
 from tests.browser.driving import ROOT, Server
 from tests.browser.prior_steps import Phone, with_workshop
 
-FOLDERS = ("finpop_core", "pages", "assets", ".streamlit")
+FOLDERS = ("finpop", "finpop_core", "pages", "assets", ".streamlit")
 FILES = ("app.py", "pyproject.toml", "requirements.txt", "README.md", ".gitignore")
 
 
@@ -50,7 +50,11 @@ def test_a_wheel_and_a_git_url_install_one_finpop_which_serves_both_apps_on_loop
     scripts, site, files = installed(next(tmp_path.glob("*.whl")), tmp_path / "from wheel")
     other_scripts, _, other_files = installed(repository(tmp_path / "repository"), tmp_path / "from git")
     assert other_files == files and shutil.which("finpop", path=other_scripts)
-    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"finpop_core", "finpop_dashboard"}
+    assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {
+        "finpop",
+        "finpop_core",
+        "finpop_dashboard",
+    }
     # The dependencies are borrowed from the tests' own environment, in which finpop itself is not installed.
     (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     (tmp_path / "pages.py").write_text("raise SystemExit('the working folder shadowed the dashboard')")

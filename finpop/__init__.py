@@ -1,0 +1,1 @@
+"""Totals, means and shares of a finite population from a survey sample, by domain."""
