@@ -107,7 +107,7 @@ def main(arguments: list[str]) -> int:
         command = [python_of(environment), *TOOLS[arguments[0]], *arguments[1:]]
     else:
         prepare(environment, "requirements.txt")
-        command = [python_of(environment), "-m", "finpop_core.launch", *arguments]
+        command = [python_of(environment), "-m", "finpop.launch", *arguments]
     if os.name != "nt":
         os.chdir(ROOT)
         os.execv(command[0], command)

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 import run
-from finpop_core import launch
+from finpop import launch
 from tests.conftest import ROOT
 
 

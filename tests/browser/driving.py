@@ -73,7 +73,7 @@ class Server:
             self.port = probe.getsockname()[1]
         self.url, self.home, self.folder = f"http://127.0.0.1:{self.port}", Path(home), folder
         self.command = [
-            *(command or [sys.executable, "-m", "finpop_core.launch"]),
+            *(command or [sys.executable, "-m", "finpop.launch"]),
             "--no-browser",
             "--port",
             str(self.port),

@@ -9,7 +9,7 @@ def with_workshop(*command):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = command or (sys.executable, "-m", "finpop_core.launch")
+    command = command or (sys.executable, "-m", "finpop.launch")
     return [*command, "--workshop", "--workshop-address", "127.0.0.1", "--workshop-port", str(port)]
 
 

@@ -11,7 +11,7 @@ ANSWER = "Mean enroll for awards = No is"
 # Starts finpop with Streamlit's two look-ups replaced, so that one that is tried is seen and never goes out.
 WATCHED = """
 from streamlit import net_util
-from finpop_core import launch
+from finpop import launch
 net_util.get_external_ip = net_util.get_internal_ip = lambda: print("LOOKED UP", flush=True)
 launch.main()
 """
