@@ -39,11 +39,11 @@ from finpop_core.studies.tipping import verdict
 from finpop_core.studies.trajectory import trajectory
 
 if TYPE_CHECKING:
+    from finpop.teaching import examples
     from finpop_core.analysis.saved import import_priors, open_analysis
     from finpop_core.reading.joining import join
     from finpop_core.reading.reader import read_table
     from finpop_core.reading.roles import suggest_design
-    from finpop_core.teaching import examples
 
 # What lies around the estimation core is loaded when it is first used.
 _AROUND = {

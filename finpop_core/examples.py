@@ -2,6 +2,6 @@
 
 import sys
 
-from finpop_core.teaching import examples
+from finpop.teaching import examples
 
 sys.modules[__name__] = examples

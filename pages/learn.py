@@ -2,9 +2,9 @@ from urllib.parse import urlencode
 
 import streamlit as st
 
+from finpop.teaching.lessons import LESSONS
+from finpop.teaching.lessons.lesson import SEEDS, Dial, Guess
 from finpop_core.base.errors import quoted
-from finpop_core.teaching.lessons import LESSONS
-from finpop_core.teaching.lessons.lesson import SEEDS, Dial, Guess
 from pages.controls import question_picker
 from pages.shell import display, frame, widgets
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.studying import check_standard
 from finpop_core.base.errors import InputError
@@ -11,7 +12,6 @@ from finpop_core.presenting.sentences import readable_study
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.tipping import verdict
 from finpop_core.studies.trials import against
-from finpop_core.teaching.lessons.opinions import figure_one
 from pages.controls import method_options, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import named_priors

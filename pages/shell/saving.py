@@ -7,6 +7,7 @@ from dataclasses import replace
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
+from finpop.teaching.examples import EXAMPLES
 from finpop_core.analysis import pins
 from finpop_core.analysis.analysis import Analysis
 from finpop_core.analysis.autosave import Autosave, Shelf, hosted, is_token
@@ -14,7 +15,6 @@ from finpop_core.analysis.merging import merged
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.priors.named import NamedPrior
-from finpop_core.teaching.examples import EXAMPLES
 from finpop_core.workshop import store as answers
 from finpop_core.workshop.meeting import Meeting
 from pages.shell import display, state

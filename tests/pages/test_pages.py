@@ -5,10 +5,10 @@ import random
 import pytest
 
 import finpop_core as fp
+from finpop.teaching.lessons import LESSONS
 from finpop_core.analysis import analysis, saved
 from finpop_core.presenting import report
 from finpop_core.questions.domains import Domains
-from finpop_core.teaching.lessons import LESSONS
 from pages.shell.frame import PAGES
 from tests.browser.driving import FAULT
 from tests.pages.driving import assert_sound, press

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import shapefile
 
+from finpop.teaching.synthetic_map import synthetic_map
 from finpop_core.base.errors import InputError
 from finpop_core.reading import outlines
 from finpop_core.reading.outlines import X, Y, points, read_outlines
-from finpop_core.teaching.synthetic_map import synthetic_map
 
 
 def square(left, bottom, side):

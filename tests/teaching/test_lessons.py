@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import finpop_core as fp
-from finpop_core.teaching.lessons import LESSONS, designs, opinions
-from finpop_core.teaching.lessons.lesson import SEEDS, Guess, off_by
+from finpop.teaching.lessons import LESSONS, designs, opinions
+from finpop.teaching.lessons.lesson import SEEDS, Guess, off_by
 
 
 def numbers(words):

@@ -6,6 +6,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.teaching import examples
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.studying import check_standard
 from finpop_core.base import columns, limits
@@ -20,7 +21,6 @@ from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
-from finpop_core.teaching import examples
 from pages.controls import method_options, question_picker, uploads
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results

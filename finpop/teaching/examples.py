@@ -16,6 +16,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from finpop.teaching.agency_file import FAY, agency_file
+from finpop.teaching.synthetic_map import synthetic_map
 from finpop_core.about import ASSETS
 from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
 from finpop_core.analysis.preparation import Step
@@ -30,8 +32,6 @@ from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.reading.outlines import read_outlines
 from finpop_core.reading.reader import read_table
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
-from finpop_core.teaching.agency_file import FAY, agency_file
-from finpop_core.teaching.synthetic_map import synthetic_map
 from finpop_core.workshop import example_meeting
 
 __all__ = ["paper", "paper_population", "paper_prior", "poverty", "pupils", "school_file", "schools", "wages"]

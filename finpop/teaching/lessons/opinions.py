@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.bayes_linear.estimator import bayes_linear
 from finpop_core.presenting.charts import estimates, look, priors
@@ -14,7 +15,6 @@ from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.coherence import valid_range
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.studies.sweeps import sweep
-from finpop_core.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
 
 SIZES = (5, 10, 20, 50, 100, 200, 500)
 SPREAD = 15

@@ -1,6 +1,6 @@
 """The classroom lessons, by the names that links and saved analyses use. Each is computed from synthetic data."""
 
-from finpop_core.teaching.lessons import designs, opinions, samples
+from finpop.teaching.lessons import designs, opinions, samples
 
 LESSONS = {
     each.key: each
