@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import streamlit as st
 
+from finpop.presenting.charts import studies
+from finpop.presenting.sentences import readable_study
 from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.studying import check_standard
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.presenting.charts import studies
-from finpop_core.presenting.sentences import readable_study
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.tipping import verdict
 from finpop_core.studies.trials import against

@@ -6,12 +6,12 @@ import math
 import pandas as pd
 import streamlit as st
 
+from finpop.presenting.charts.weights import adjustments
 from finpop_core.analysis.declared_design import Matching, Totals, totals_from_table
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.totals import MOST_TOTALS
-from finpop_core.presenting.charts.weights import adjustments
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 

@@ -9,11 +9,11 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from finpop.presenting import exports
 from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
 from finpop_core.base import columns
 from finpop_core.base.errors import AmbiguityError, InputError, Note
 from finpop_core.base.labels import text
-from finpop_core.presenting import exports
 from finpop_core.reading.delimited import DELIMITERS
 from finpop_core.reading.encodings import ENCODINGS
 from finpop_core.reading.findings import NON_ANSWERS, Finding

@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.presenting.charts import look
 from finpop_core.about import ASSETS, HOME
 from finpop_core.base.errors import InputError
-from finpop_core.presenting.charts import look
 from pages.shell import display, pinning, saving, state, widgets
 
 PAGES = {

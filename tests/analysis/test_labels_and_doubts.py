@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.presenting import exports, report
+from finpop.presenting.sentences import headline
 from finpop_core.analysis import saved
 from finpop_core.analysis.analysis import SAMPLE, Analysis, Design, Job
 from finpop_core.analysis.annotation import Doubt
@@ -13,8 +15,6 @@ from finpop_core.analysis.autosave import Autosave, Shelf
 from finpop_core.analysis.merging import merged
 from finpop_core.analysis.preparation import Step
 from finpop_core.analysis.prepared import Prepared
-from finpop_core.presenting import exports, report
-from finpop_core.presenting.sentences import headline
 from finpop_core.reading.codebook import Codebook, Variable
 from tests.reading.making import read, statistical
 

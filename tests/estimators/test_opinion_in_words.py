@@ -1,6 +1,6 @@
 import finpop_core as fp
-from finpop_core.presenting import opinion
-from finpop_core.presenting.charts.opinion import belief_and_sample
+from finpop.presenting import opinion
+from finpop.presenting.charts.opinion import belief_and_sample
 
 
 def test_the_sentence_and_the_picture_give_the_belief_the_sample_and_their_weights(schools):

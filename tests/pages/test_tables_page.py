@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import finpop_core as fp
+from finpop.presenting import contents, report, word
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.presenting import contents, report, word
 from tests.pages.driving import assert_sound, press
 
 

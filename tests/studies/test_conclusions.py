@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.presenting.charts.studies import sensitivity
+from finpop.presenting.charts.studies import sensitivity
 from finpop_core.studies.sweeps import Scenario
 from finpop_core.studies.trials import against
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import look, studies
 from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson, off_by
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
 from finpop_core.estimators.direct.estimator import direct
-from finpop_core.presenting.charts import look, studies
 from finpop_core.studies.repeated import SIZE_CLASSES
 from finpop_core.studies.sampling import inclusion_probabilities, systematic
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import estimates, look, priors
 from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.bayes_linear.estimator import bayes_linear
-from finpop_core.presenting.charts import estimates, look, priors
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.coherence import valid_range
 from finpop_core.priors.moments import MomentPrior

@@ -5,11 +5,11 @@ import html
 import pandas as pd
 import streamlit as st
 
+from finpop.presenting import variables
 from finpop_core.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
-from finpop_core.presenting import variables
 from pages.shell import display, state, widgets
 
 PER_PAGE = 12

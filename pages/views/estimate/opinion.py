@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import streamlit as st
 
+from finpop.presenting import opinion
+from finpop.presenting.charts.opinion import belief_and_sample
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting import opinion
-from finpop_core.presenting.charts.opinion import belief_and_sample
 from finpop_core.questions.results import Result
 from pages.shell import display, widgets
 

@@ -9,15 +9,15 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.presenting import exports
+from finpop.presenting.charts import estimates
+from finpop.presenting.sentences import comparison_in_words, headline, readable, side_by_side
 from finpop_core.analysis.analysis import Job, leading
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import MISSING
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
-from finpop_core.presenting import exports
-from finpop_core.presenting.charts import estimates
-from finpop_core.presenting.sentences import comparison_in_words, headline, readable, side_by_side
 from finpop_core.questions.results import Result
 from pages.controls import question_picker
 from pages.shell import display, frame, state, widgets

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
+from finpop.presenting import table_words
 from finpop_core.analysis.analysis import Job
 from finpop_core.base.errors import InputError
-from finpop_core.presenting import table_words
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from pages.controls import publishing

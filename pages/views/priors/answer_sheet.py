@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import streamlit as st
 
+from finpop.presenting.charts import priors as charts
 from finpop_core.base.errors import InputError
-from finpop_core.presenting.charts import priors as charts
 from finpop_core.priors import coherence, feedback
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.workshop import sheet

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from finpop.presenting.charts import priors as charts
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
-from finpop_core.presenting.charts import priors as charts
 from finpop_core.priors.baseline import FAMILY_NAMES
 from finpop_core.priors.earlier import EarlierSample
 from finpop_core.priors.feedback import describe_baseline

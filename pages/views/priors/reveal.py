@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from finpop_core.presenting.charts import priors as charts
+from finpop.presenting.charts import priors as charts
 from finpop_core.workshop import discussion, outcome
 from finpop_core.workshop.meeting import Meeting, Topic
 from finpop_core.workshop.reading import as_typed

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from finpop.presenting import contents
 from finpop_core.analysis import pins
 from finpop_core.analysis.analysis import Analysis, Job, Pin
 from finpop_core.base.errors import InputError
-from finpop_core.presenting import contents
 from pages.shell import display, state
 
 # These can take minutes, so this page does not start them just to show a sentence.

@@ -6,15 +6,15 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.presenting import area_choice, exports
+from finpop.presenting.charts import areas as charts
+from finpop.presenting.sentences import side_by_side
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.area_rivals import rivals
 from finpop_core.base.errors import InputError
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.small_area.common import beside, direct_of
-from finpop_core.presenting import area_choice, exports
-from finpop_core.presenting.charts import areas as charts
-from finpop_core.presenting.sentences import side_by_side
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.sampling import truth

@@ -5,11 +5,11 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop_core.analysis.analysis import Job
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.presenting.crosstabs import UNCERTAINTY
 from finpop_core.questions.question import yes_category
 from finpop_core.studies import table_plan
 from pages.controls import method_options, publishing, question_picker, standardising

@@ -6,6 +6,9 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.presenting import exports
+from finpop.presenting.charts import estimates, fans, studies
+from finpop.presenting.sentences import in_full, in_percent, readable_study
 from finpop.teaching import examples
 from finpop_core.analysis.analysis import Job
 from finpop_core.analysis.studying import check_standard
@@ -13,9 +16,6 @@ from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.presenting import exports
-from finpop_core.presenting.charts import estimates, fans, studies
-from finpop_core.presenting.sentences import in_full, in_percent, readable_study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups

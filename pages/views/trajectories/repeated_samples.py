@@ -7,10 +7,10 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.presenting.charts import studies
+from finpop.presenting.sentences import in_full, readable_study
 from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.presenting.charts import studies
-from finpop_core.presenting.sentences import in_full, readable_study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.sampling import DESIGNS

@@ -8,10 +8,10 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
+from finpop.presenting.charts import look
+from finpop.presenting.charts.look import GREY, literal
+from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.look import GREY, literal
-from finpop_core.presenting.sentences import in_percent
 from finpop_core.questions.results import Result
 
 DIRECT = METHODS["direct"].colour

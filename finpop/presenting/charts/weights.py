@@ -3,8 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import look
 from finpop_core.design.calibration import Calibration
-from finpop_core.presenting.charts import look
 
 BINS = 40
 

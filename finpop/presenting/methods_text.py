@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from finpop.presenting.contents import Section
 from finpop_core.about import __version__
 from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.wording import lowered
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting.contents import Section
 from finpop_core.priors import feedback
 from finpop_core.questions.results import Result
 from finpop_core.studies.publication import rules_of

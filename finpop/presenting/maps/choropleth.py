@@ -8,13 +8,9 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from finpop_core.analysis.analysis import Analysis
-from finpop_core.base.labels import text
-from finpop_core.base.wording import number
-from finpop_core.estimators.small_area.common import direct_of
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.look import GREY, Trace, literal
-from finpop_core.presenting.maps.matching import (
+from finpop.presenting.charts import look
+from finpop.presenting.charts.look import GREY, Trace, literal
+from finpop.presenting.maps.matching import (
     MAP,
     Link,
     can_be_mapped,
@@ -23,7 +19,11 @@ from finpop_core.presenting.maps.matching import (
     link_outlines,
     suggest_key,
 )
-from finpop_core.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent
+from finpop_core.analysis.analysis import Analysis
+from finpop_core.base.labels import text
+from finpop_core.base.wording import number
+from finpop_core.estimators.small_area.common import direct_of
 from finpop_core.questions.results import Result
 from finpop_core.reading import outlines as stored
 

@@ -3,9 +3,9 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import look
+from finpop.presenting.opinion import sentences
 from finpop_core.estimators.influence import Influence
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.opinion import sentences
 from finpop_core.questions.results import Result
 
 

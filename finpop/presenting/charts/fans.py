@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import look
+from finpop.presenting.charts.look import GREY, Trace
+from finpop.presenting.sentences import in_full
 from finpop_core.base.wording import lowered
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.look import GREY, Trace
-from finpop_core.presenting.sentences import in_full
 from finpop_core.questions.results import Result
 
 LINES = {"weighted": "Weight-based", "naive": "Naive"}

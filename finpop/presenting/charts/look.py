@@ -10,8 +10,8 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting.sentences import in_percent
 from finpop_core.questions.results import Result
 
 GREY, GOOD, BAD = "#8a8f98", "#0087c8", "#d55e00"

@@ -9,15 +9,15 @@ from typing import Literal
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.presenting import contents, exports, grids, methods_text, prior_record
+from finpop.presenting.charts import areas, estimates, fans, studies
+from finpop.presenting.charts.opinion import belief_and_sample
+from finpop.presenting.contents import Runner, Section
+from finpop.presenting.maps.choropleth import maps_for
+from finpop.presenting.opinion import influence_of
+from finpop.presenting.workbook import Book
 from finpop_core.analysis.analysis import Analysis
 from finpop_core.estimators.small_area.common import beside
-from finpop_core.presenting import contents, exports, grids, methods_text, prior_record
-from finpop_core.presenting.charts import areas, estimates, fans, studies
-from finpop_core.presenting.charts.opinion import belief_and_sample
-from finpop_core.presenting.contents import Runner, Section
-from finpop_core.presenting.maps.choropleth import maps_for
-from finpop_core.presenting.opinion import influence_of
-from finpop_core.presenting.workbook import Book
 
 MOST_ROWS = 600
 # More columns than these would not fit a printed page.

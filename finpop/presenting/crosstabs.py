@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from finpop.presenting.grids import Cell, Grid, Line
+from finpop.presenting.table_words import UNITS, Indicator, indicators
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
-from finpop_core.presenting.grids import Cell, Grid, Line
-from finpop_core.presenting.table_words import UNITS, Indicator, indicators
 from finpop_core.questions.results import Result
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.publication import MARKED, SUPPRESSED, rules_of

@@ -7,10 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import ndimage
 
+from finpop.presenting.charts import look
+from finpop.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
+from finpop.presenting.sentences import headline, in_percent
 from finpop_core.base.wording import lowered, number
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
-from finpop_core.presenting.sentences import headline, in_percent
 from finpop_core.questions.results import Result
 
 MOST_ROWS = 20

@@ -5,6 +5,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 
+from finpop.presenting import area_choice, crosstabs, table_words
+from finpop.presenting.grids import Grid
+from finpop.presenting.sentences import (
+    comparison_in_words,
+    headline,
+    in_percent,
+    readable,
+    readable_study,
+    side_by_side,
+)
 from finpop_core.about import __version__
 from finpop_core.analysis import pins
 from finpop_core.analysis.analysis import Analysis, Job, Pin, leading
@@ -13,16 +23,6 @@ from finpop_core.base.errors import InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting import area_choice, crosstabs, table_words
-from finpop_core.presenting.grids import Grid
-from finpop_core.presenting.sentences import (
-    comparison_in_words,
-    headline,
-    in_percent,
-    readable,
-    readable_study,
-    side_by_side,
-)
 from finpop_core.questions.results import Result
 from finpop_core.studies.tipping import verdict
 

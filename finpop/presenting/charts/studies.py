@@ -10,12 +10,12 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
+from finpop.presenting.charts import look
+from finpop.presenting.charts.fans import fan
+from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE, literal
+from finpop.presenting.sentences import in_percent
 from finpop_core.base.wording import lowered, number
 from finpop_core.estimators.methods import METHODS
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.fans import fan
-from finpop_core.presenting.charts.look import BAD, GOOD, GREY, PALETTE, literal
-from finpop_core.presenting.sentences import in_percent
 from finpop_core.questions.results import Result
 from finpop_core.studies import tipping
 from finpop_core.studies.planning import ALLOCATIONS

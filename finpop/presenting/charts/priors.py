@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from finpop_core.presenting.charts import look
-from finpop_core.presenting.charts.look import BAD, GOOD, GREY, PALETTE
+from finpop.presenting.charts import look
+from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Check

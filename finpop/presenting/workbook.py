@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from finpop_core.presenting.contents import Section
-from finpop_core.presenting.grids import Cell, Grid
+from finpop.presenting.contents import Section
+from finpop.presenting.grids import Cell, Grid
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook
