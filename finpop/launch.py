@@ -6,8 +6,8 @@ import os
 import runpy
 import sys
 
+from finpop.analysis.autosave import hosted
 from finpop_core.about import HOME, __version__
-from finpop_core.analysis.autosave import hosted
 from finpop_core.base.errors import InputError
 
 

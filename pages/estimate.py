@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop_core.analysis.analysis import leading
+from finpop.analysis.analysis import leading
 from finpop_core.questions.question import Question
 from pages.controls import design_form, map_view, method_options, question_picker
 from pages.shell import display, frame, prerequisites, state

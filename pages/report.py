@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop_core.analysis import saved, script
+from finpop.analysis import saved, script
 from pages.controls import uploads
 from pages.shell import display, frame, saving, state, widgets
 from pages.views.report import handing_on, pinned

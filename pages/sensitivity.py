@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import streamlit as st
 
+from finpop.analysis.analysis import Job
+from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import readable_study
 from finpop.teaching.lessons.opinions import figure_one
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.studying import check_standard
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.calling import check_groups

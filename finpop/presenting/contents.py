@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis, Job, Pin, leading
+from finpop.analysis.studying import check_standard
 from finpop.presenting import area_choice, crosstabs, table_words
 from finpop.presenting.grids import Grid
 from finpop.presenting.sentences import (
@@ -16,9 +19,6 @@ from finpop.presenting.sentences import (
     side_by_side,
 )
 from finpop_core.about import __version__
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis, Job, Pin, leading
-from finpop_core.analysis.studying import check_standard
 from finpop_core.base.errors import InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import merged_notes

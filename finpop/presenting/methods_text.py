@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from finpop.analysis.analysis import Analysis, Job
 from finpop.presenting.contents import Section
 from finpop_core.about import __version__
-from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.wording import lowered

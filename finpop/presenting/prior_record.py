@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.analysis.analysis import Analysis
 from finpop.presenting.charts import priors as charts
-from finpop_core.analysis.analysis import Analysis
 from finpop_core.base.errors import counted, listing
 from finpop_core.priors import feedback
 from finpop_core.priors.checks import Condition

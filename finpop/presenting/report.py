@@ -9,6 +9,7 @@ from typing import Literal
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.analysis.analysis import Analysis
 from finpop.presenting import contents, exports, grids, methods_text, prior_record
 from finpop.presenting.charts import areas, estimates, fans, studies
 from finpop.presenting.charts.opinion import belief_and_sample
@@ -16,7 +17,6 @@ from finpop.presenting.contents import Runner, Section
 from finpop.presenting.maps.choropleth import maps_for
 from finpop.presenting.opinion import influence_of
 from finpop.presenting.workbook import Book
-from finpop_core.analysis.analysis import Analysis
 from finpop_core.estimators.small_area.common import beside
 
 MOST_ROWS = 600

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 from xml.sax.saxutils import escape
 
+from finpop.analysis.analysis import Analysis
 from finpop.presenting import contents, methods_text
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop_core.analysis.analysis import Analysis
 from finpop_core.priors import feedback
 
 if TYPE_CHECKING:

@@ -16,11 +16,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from finpop.analysis.analysis import SAMPLE, Analysis, Design
+from finpop.analysis.preparation import Step
 from finpop.teaching.agency_file import FAY, agency_file
 from finpop.teaching.synthetic_map import synthetic_map
 from finpop_core.about import ASSETS
-from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
-from finpop_core.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.design.replicates import Replicates

@@ -6,8 +6,8 @@ import math
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.declared_design import Matching, Totals, totals_from_table
 from finpop.presenting.charts.weights import adjustments
-from finpop_core.analysis.declared_design import Matching, Totals, totals_from_table
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text

@@ -6,7 +6,7 @@ from typing import TypeVar
 import pandas as pd
 import streamlit as st
 
-from finpop_core.analysis.declared_design import Design, Figures
+from finpop.analysis.declared_design import Design, Figures
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage

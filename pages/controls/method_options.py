@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.declared_design import joint_from_table
+from finpop.analysis.analysis import Job
+from finpop.analysis.declared_design import joint_from_table
 from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
 from finpop_core.base.errors import InputError

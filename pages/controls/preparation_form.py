@@ -5,8 +5,8 @@ import itertools
 import pandas as pd
 import streamlit as st
 
-from finpop_core.analysis.preparation import ACTIONS, COMPARISONS, TESTS, Step
-from finpop_core.analysis.prepared import Prepared
+from finpop.analysis.preparation import ACTIONS, COMPARISONS, TESTS, Step
+from finpop.analysis.prepared import Prepared
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
 from pages.controls.question_picker import values_of

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Job
+from finpop.analysis import pins
+from finpop.analysis.analysis import Job
 from pages.shell import state, widgets
 
 STANDARDS = {"nchs": "NCHS's, for shares", "statcan": "Statistics Canada's", "own": "My own limits"}

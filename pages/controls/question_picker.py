@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pandas as pd
 import streamlit as st
 
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.preparation import Step
+from finpop.analysis.analysis import Job
+from finpop.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS

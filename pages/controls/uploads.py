@@ -9,8 +9,8 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.presenting import exports
-from finpop_core.analysis.analysis import SAMPLE, Analysis, Design
 from finpop_core.base import columns
 from finpop_core.base.errors import AmbiguityError, InputError, Note
 from finpop_core.base.labels import text

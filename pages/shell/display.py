@@ -11,8 +11,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
-from finpop_core.analysis.annotation import Doubt
 from finpop_core.base.errors import InputError, Note
 from finpop_core.priors.checks import Condition
 from finpop_core.reading.findings import regrouped

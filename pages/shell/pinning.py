@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import streamlit as st
 
+from finpop.analysis import pins
+from finpop.analysis.analysis import Job
 from finpop.presenting import contents
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Job
 from pages.shell import state
 
 _HELP = "Keeps this result in the report while you go on to other questions. It follows the data, design and priors."

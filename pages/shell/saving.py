@@ -7,11 +7,11 @@ from dataclasses import replace
 import streamlit as st
 from starlette.formparsers import MultiPartParser
 
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis
+from finpop.analysis.autosave import Autosave, Shelf, hosted, is_token
+from finpop.analysis.merging import merged
 from finpop.teaching.examples import EXAMPLES
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis
-from finpop_core.analysis.autosave import Autosave, Shelf, hosted, is_token
-from finpop_core.analysis.merging import merged
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.priors.named import NamedPrior

@@ -15,10 +15,10 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from finpop_core.analysis.analysis import Analysis, Job
-from finpop_core.analysis.annotation import doubt
-from finpop_core.analysis.preparation import Step
-from finpop_core.analysis.prepared import Prepared
+from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.annotation import doubt
+from finpop.analysis.preparation import Step
+from finpop.analysis.prepared import Prepared
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text

@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis import saved
+from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.declared_design import Design, Matching
 from finpop.presenting import report
-from finpop_core.analysis import saved
-from finpop_core.analysis.analysis import Analysis, Job
-from finpop_core.analysis.declared_design import Design, Matching
 from finpop_core.priors import pools
 from finpop_core.priors.named import NamedPrior
 from finpop_core.workshop import outcome

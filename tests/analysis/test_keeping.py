@@ -11,11 +11,11 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import finpop_core as fp
+from finpop.analysis import saved, script
+from finpop.analysis.analysis import Analysis, Design, Job
+from finpop.analysis.autosave import Autosave
+from finpop.analysis.preparation import Step
 from finpop.presenting import exports, report
-from finpop_core.analysis import saved, script
-from finpop_core.analysis.analysis import Analysis, Design, Job
-from finpop_core.analysis.autosave import Autosave
-from finpop_core.analysis.preparation import Step
 from finpop_core.priors.named import NamedPrior
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -6,15 +6,15 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis import saved
+from finpop.analysis.analysis import SAMPLE, Analysis, Design, Job
+from finpop.analysis.annotation import Doubt
+from finpop.analysis.autosave import Autosave, Shelf
+from finpop.analysis.merging import merged
+from finpop.analysis.preparation import Step
+from finpop.analysis.prepared import Prepared
 from finpop.presenting import exports, report
 from finpop.presenting.sentences import headline
-from finpop_core.analysis import saved
-from finpop_core.analysis.analysis import SAMPLE, Analysis, Design, Job
-from finpop_core.analysis.annotation import Doubt
-from finpop_core.analysis.autosave import Autosave, Shelf
-from finpop_core.analysis.merging import merged
-from finpop_core.analysis.preparation import Step
-from finpop_core.analysis.prepared import Prepared
 from finpop_core.reading.codebook import Codebook, Variable
 from tests.reading.making import read, statistical
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis import pins, saved, script
+from finpop.analysis.analysis import Job
+from finpop.analysis.merging import merged
 from finpop.presenting import contents
-from finpop_core.analysis import pins, saved, script
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.merging import merged
 from finpop_core.priors.named import NamedPrior
 
 SIZES = pd.DataFrame({"group": ["Men", "Women"], "N": [30_000.0, 20_000.0]})

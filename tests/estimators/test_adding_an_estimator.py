@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import finpop_core as fp
+from finpop.analysis import analysis, saved, script
 from finpop.presenting import report
 from finpop.presenting.sentences import headline
-from finpop_core.analysis import analysis, saved, script
 from finpop_core.estimators import methods
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.questions.question import Question, Sample

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.analysis import saved
-from finpop_core.analysis.analysis import Analysis, Design
-from finpop_core.analysis.declared_design import joint_from_table
+from finpop.analysis import saved
+from finpop.analysis.analysis import Analysis, Design
+from finpop.analysis.declared_design import joint_from_table
 from finpop_core.workshop.meeting import Meeting
 from tests.analysis.test_pins import run_script
 from tests.pages.driving import assert_sound, press

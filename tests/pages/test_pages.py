@@ -5,9 +5,9 @@ import random
 import pytest
 
 import finpop_core as fp
+from finpop.analysis import analysis, saved
 from finpop.presenting import report
 from finpop.teaching.lessons import LESSONS
-from finpop_core.analysis import analysis, saved
 from finpop_core.questions.domains import Domains
 from pages.shell.frame import PAGES
 from tests.browser.driving import FAULT

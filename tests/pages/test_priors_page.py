@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis.analysis import SAMPLE
+from finpop.analysis.declared_design import Design
 from finpop.presenting import report
-from finpop_core.analysis.analysis import SAMPLE
-from finpop_core.analysis.declared_design import Design
 from finpop_core.base.labels import split
 from finpop_core.reading.codebook import Codebook, Variable
 from finpop_core.workshop.meeting import Link

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.analysis.analysis import Analysis
-from finpop_core.analysis.pins import STANDARD
-from finpop_core.analysis.saved import save_analysis
+from finpop.analysis.analysis import Analysis
+from finpop.analysis.pins import STANDARD
+from finpop.analysis.saved import save_analysis
 from finpop_core.estimators.small_area.common import beside, direct_of
 from tests.pages.driving import assert_sound, press
 

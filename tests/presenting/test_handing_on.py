@@ -14,11 +14,11 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import finpop_core as fp
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis, Design, Job
+from finpop.analysis.preparation import Step
 from finpop.presenting import contents, crosstabs, methods_text, report, word
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis, Design, Job
-from finpop_core.analysis.preparation import Step
 from finpop_core.priors.named import NamedPrior
 from finpop_core.reading.codebook import Codebook, Variable
 

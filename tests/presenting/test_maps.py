@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis.saved import save_analysis
 from finpop.presenting.maps.choropleth import NO_ESTIMATE, class_limits, draw, maps_for
 from finpop.presenting.maps.matching import link_outlines, suggest_key
-from finpop_core.analysis.saved import save_analysis
 from finpop_core.reading.outlines import read_outlines
 from tests.reading.test_outlines import geojson, square
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import finpop_core as fp
-from finpop_core.analysis import saved
+from finpop.analysis import saved
 from finpop_core.priors.named import NamedPrior
 
 LOPSIDED = ((0.05, 17), (0.5, 20), (0.95, 32))

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import finpop_core as fp
-from finpop_core.analysis.analysis import Analysis
-from finpop_core.analysis.preparation import Step
+from finpop.analysis.analysis import Analysis
+from finpop.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.reading.reader import read_pasted
 from tests.conftest import ROOT

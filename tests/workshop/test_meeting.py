@@ -9,9 +9,9 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import finpop_core as fp
+from finpop.analysis import saved
+from finpop.analysis.analysis import Analysis, Job
 from finpop.presenting import report
-from finpop_core.analysis import saved
-from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.priors import pools
 from finpop_core.priors.earlier import EarlierSample
 from finpop_core.priors.scope import in_words

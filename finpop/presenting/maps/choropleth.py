@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
+from finpop.analysis.analysis import Analysis
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace, literal
 from finpop.presenting.maps.matching import (
@@ -20,7 +21,6 @@ from finpop.presenting.maps.matching import (
     suggest_key,
 )
 from finpop.presenting.sentences import in_percent
-from finpop_core.analysis.analysis import Analysis
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.estimators.small_area.common import direct_of

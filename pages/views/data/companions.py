@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from finpop_core.analysis.preparation import Step
+from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from finpop_core.reading.findings import about_file
 from finpop_core.reading.joining import likely_key

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop_core.analysis.declared_design import Design
+from finpop.analysis.declared_design import Design
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage
 from pages.controls import design_form

@@ -5,8 +5,8 @@ import html
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.preparation import Step
 from finpop.presenting import variables
-from finpop_core.analysis.preparation import Step
 from finpop_core.base import limits
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from finpop_core.analysis.analysis import Job
+from finpop.analysis.analysis import Job
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey

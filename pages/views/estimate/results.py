@@ -9,10 +9,10 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis.analysis import Job, leading
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates
 from finpop.presenting.sentences import comparison_in_words, headline, readable, side_by_side
-from finpop_core.analysis.analysis import Job, leading
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import MISSING
 from finpop_core.estimators.flags import merged_notes

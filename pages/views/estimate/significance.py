@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from finpop.analysis.analysis import Job
 from finpop.presenting import table_words
-from finpop_core.analysis.analysis import Job
 from finpop_core.base.errors import InputError
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result

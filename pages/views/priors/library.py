@@ -6,8 +6,8 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.analysis import saved
 from finpop.presenting.charts import priors as charts
-from finpop_core.analysis import saved
 from finpop_core.priors import feedback, pools
 from finpop_core.priors.named import NamedPrior, free_name
 from finpop_core.workshop import library

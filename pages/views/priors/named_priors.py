@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from finpop_core.analysis.analysis import Job
+from finpop.analysis.analysis import Job
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import domain_methods
 from finpop_core.questions.question import Question

@@ -5,11 +5,11 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.analysis.analysis import Job
+from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import priors as charts
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import readable_study
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.studying import check_standard
 from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.question import Question
 from finpop_core.studies.sweeps import Scenario

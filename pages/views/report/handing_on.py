@@ -6,9 +6,9 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.analysis import pins, script
+from finpop.analysis.analysis import Analysis
 from finpop.presenting import report, word
-from finpop_core.analysis import pins, script
-from finpop_core.analysis.analysis import Analysis
 from finpop_core.base.errors import counted, listing
 from finpop_core.workshop.meeting import Meeting
 from pages.controls import publishing

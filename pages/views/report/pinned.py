@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis, Job, Pin
 from finpop.presenting import contents
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis, Job, Pin
 from finpop_core.base.errors import InputError
 from pages.shell import display, state
 

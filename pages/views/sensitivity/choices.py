@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from finpop.analysis.analysis import Job
 from finpop.presenting.sentences import in_percent
-from finpop_core.analysis.analysis import Job
 from finpop_core.studies.settings import TERMS, Setting, Value
 from finpop_core.studies.sweeps import Scenario
 from finpop_core.studies.tipping import suggested_threshold

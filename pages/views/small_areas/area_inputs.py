@@ -8,8 +8,8 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.area_rivals import MEANS, POST_SIZES, SIZES
+from finpop.analysis.analysis import Job
+from finpop.analysis.area_rivals import MEANS, POST_SIZES, SIZES
 from finpop_core.base.errors import Note
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS

@@ -6,11 +6,11 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis.analysis import Job
+from finpop.analysis.area_rivals import rivals
 from finpop.presenting import area_choice, exports
 from finpop.presenting.charts import areas as charts
 from finpop.presenting.sentences import side_by_side
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.area_rivals import rivals
 from finpop_core.base.errors import InputError
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS

@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
-from finpop_core.analysis.analysis import Job
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods

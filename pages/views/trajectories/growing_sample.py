@@ -6,12 +6,12 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis.analysis import Job
+from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans, studies
 from finpop.presenting.sentences import in_full, in_percent, readable_study
 from finpop.teaching import examples
-from finpop_core.analysis.analysis import Job
-from finpop_core.analysis.studying import check_standard
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number

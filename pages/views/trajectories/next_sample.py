@@ -5,7 +5,7 @@ from threading import Event
 
 import streamlit as st
 
-from finpop_core.analysis.analysis import Job
+from finpop.analysis.analysis import Job
 from pages.shell import state
 
 # Rows times groups. Beyond that a trajectory takes too long to make on the chance that it is wanted.

@@ -8,10 +8,10 @@ from typing import Any, Literal, TypeAlias, TypeVar, cast, get_args
 
 import pandas as pd
 
-from finpop_core.analysis.annotation import Annotation, doubt
-from finpop_core.analysis.declared_design import Design
-from finpop_core.analysis.preparation import JOINED, Step
-from finpop_core.analysis.prepared import Prepared
+from finpop.analysis.annotation import Annotation, doubt
+from finpop.analysis.declared_design import Design
+from finpop.analysis.preparation import JOINED, Step
+from finpop.analysis.prepared import Prepared
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, one_of
 from finpop_core.design.survey import Survey

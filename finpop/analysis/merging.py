@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import pandas as pd
 
-from finpop_core.analysis.analysis import Analysis
-from finpop_core.analysis.preparation import Step
+from finpop.analysis.analysis import Analysis
+from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 
 T = TypeVar("T")

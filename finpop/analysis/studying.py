@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis, Job
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError, listing
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result

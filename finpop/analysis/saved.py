@@ -14,11 +14,11 @@ from typing import TypeVar
 import pandas as pd
 from pydantic import Field, ValidationError
 
+from finpop.analysis.analysis import Analysis, Design, Job, Pin
+from finpop.analysis.migration import migrate
+from finpop.analysis.preparation import JOINED, Step
+from finpop.analysis.saved_priors import Record, SavedPrior
 from finpop_core.about import __version__
-from finpop_core.analysis.analysis import Analysis, Design, Job, Pin
-from finpop_core.analysis.migration import migrate
-from finpop_core.analysis.preparation import JOINED, Step
-from finpop_core.analysis.saved_priors import Record, SavedPrior
 from finpop_core.base import limits
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.priors.named import NamedPrior

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from finpop_core.analysis.analysis import Analysis, Job
+from finpop.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from finpop.analysis import pins
+from finpop.analysis.analysis import Analysis, Job
 from finpop_core.about import __version__
-from finpop_core.analysis import pins
-from finpop_core.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError
 
 SAVED_AS = "analysis.finpop"

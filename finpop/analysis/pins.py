@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from finpop_core.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
-from finpop_core.analysis.saved import is_microdata
+from finpop.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
+from finpop.analysis.saved import is_microdata
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from finpop_core.analysis.preparation import COMPARISONS, DECISIONS, Step
+from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
 from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, counted, quoted

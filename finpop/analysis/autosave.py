@@ -13,8 +13,8 @@ from pathlib import Path
 import pandas as pd
 import platformdirs
 
-from finpop_core.analysis import saved
-from finpop_core.analysis.analysis import Analysis
+from finpop.analysis import saved
+from finpop.analysis.analysis import Analysis
 from finpop_core.base.errors import InputError
 
 # Two tabs of one browser share a folder, and one must not clear away a table that the other is describing.
