@@ -14,9 +14,9 @@ import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from benchmarks.table import heading, measured, row
-from finpop_core.workshop.meeting import Meeting
-from finpop_core.workshop.question import ExpertQuestion
-from finpop_core.workshop.store import Store
+from finpop.workshop.meeting import Meeting
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.store import Store
 from tests.browser.driving import QUIET, Server, Visitor, find_chromium
 from tests.browser.prior_steps import Phone, answer, box, fill, with_workshop
 

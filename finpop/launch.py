@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _start_workshop(parser: argparse.ArgumentParser, options: argparse.Namespace) -> None:
-    from finpop_core.workshop import serving
+    from finpop.workshop import serving
 
     if hosted():
         parser.error("--workshop keeps answers on disk, which FINPOP_HOSTED forbids")

@@ -12,6 +12,7 @@ from finpop.analysis.annotation import Annotation, doubt
 from finpop.analysis.declared_design import Design
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
+from finpop.workshop.meeting import Meeting
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, one_of
 from finpop_core.design.survey import Survey
@@ -32,7 +33,6 @@ from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
 from finpop_core.studies.tables import tabulate
 from finpop_core.studies.trajectory import trajectory
-from finpop_core.workshop.meeting import Meeting
 
 T = TypeVar("T")
 Source = Literal["survey", "frame", "table", "summary", "counts"]

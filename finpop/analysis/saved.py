@@ -18,6 +18,7 @@ from finpop.analysis.analysis import Analysis, Design, Job, Pin
 from finpop.analysis.migration import migrate
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.saved_priors import Record, SavedPrior
+from finpop.workshop.meeting import Meeting
 from finpop_core.about import __version__
 from finpop_core.base import limits
 from finpop_core.base.errors import Caution, InputError, Note
@@ -25,7 +26,6 @@ from finpop_core.priors.named import NamedPrior
 from finpop_core.reading import archives, typed
 from finpop_core.reading.codebook import Codebook
 from finpop_core.reading.findings import Finding
-from finpop_core.workshop.meeting import Meeting
 
 VERSION = 2
 MANIFEST = "analysis.json"

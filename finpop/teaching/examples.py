@@ -20,6 +20,7 @@ from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.analysis.preparation import Step
 from finpop.teaching.agency_file import FAY, agency_file
 from finpop.teaching.synthetic_map import synthetic_map
+from finpop.workshop import example_meeting
 from finpop_core.about import ASSETS
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
@@ -32,7 +33,6 @@ from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.reading.outlines import read_outlines
 from finpop_core.reading.reader import read_table
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
-from finpop_core.workshop import example_meeting
 
 __all__ = ["paper", "paper_population", "paper_prior", "poverty", "pupils", "school_file", "schools", "wages"]
 

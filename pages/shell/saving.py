@@ -12,11 +12,11 @@ from finpop.analysis.analysis import Analysis
 from finpop.analysis.autosave import Autosave, Shelf, hosted, is_token
 from finpop.analysis.merging import merged
 from finpop.teaching.examples import EXAMPLES
+from finpop.workshop import store as answers
+from finpop.workshop.meeting import Meeting
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.priors.named import NamedPrior
-from finpop_core.workshop import store as answers
-from finpop_core.workshop.meeting import Meeting
 from pages.shell import display, state
 
 COOKIE = "finpop_visitor"

@@ -4,7 +4,7 @@ import runpy
 
 from streamlit import net_util
 
-from finpop_core.workshop.serving import network_addresses
+from finpop.workshop.serving import network_addresses
 
 if __name__ == "__main__":
     # Streamlit asks for them to print its links, and again when a page of another origin tries to connect.

@@ -11,7 +11,7 @@ import finpop_core as fp
 from finpop.analysis import saved
 from finpop.analysis.analysis import Analysis, Design
 from finpop.analysis.declared_design import joint_from_table
-from finpop_core.workshop.meeting import Meeting
+from finpop.workshop.meeting import Meeting
 from tests.analysis.test_pins import run_script
 from tests.pages.driving import assert_sound, press
 

@@ -1,8 +1,8 @@
 """Small meetings for tests."""
 
-from finpop_core.workshop import outcome
-from finpop_core.workshop.meeting import Answer, Meeting
-from finpop_core.workshop.question import ExpertQuestion
+from finpop.workshop import outcome
+from finpop.workshop.meeting import Answer, Meeting
+from finpop.workshop.question import ExpertQuestion
 
 WAGE = ExpertQuestion("wage")
 TRAVEL = ExpertQuestion("travel", "shares", "worth", labels=("Bus", "Car", "Bike"))

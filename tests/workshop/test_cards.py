@@ -2,7 +2,7 @@
 
 import base64
 
-from finpop_core.workshop import sheet
+from finpop.workshop import sheet
 
 
 def test_a_card_holds_its_link_and_a_picture_of_it():

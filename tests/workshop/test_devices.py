@@ -10,9 +10,9 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from finpop_core.workshop import serving, store
-from finpop_core.workshop.server import AnsweringApp
-from finpop_core.workshop.store import Store
+from finpop.workshop import serving, store
+from finpop.workshop.server import AnsweringApp
+from finpop.workshop.store import Store
 from tests.workshop.building import around, convened
 
 

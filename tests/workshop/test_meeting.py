@@ -12,12 +12,12 @@ import finpop_core as fp
 from finpop.analysis import saved
 from finpop.analysis.analysis import Analysis, Job
 from finpop.presenting import report
+from finpop.workshop import discussion, example_meeting, library, outcome
+from finpop.workshop.meeting import GROUP, Answer, Link, Meeting
+from finpop.workshop.question import ExpertQuestion
 from finpop_core.priors import pools
 from finpop_core.priors.earlier import EarlierSample
 from finpop_core.priors.scope import in_words
-from finpop_core.workshop import discussion, example_meeting, library, outcome
-from finpop_core.workshop.meeting import GROUP, Answer, Link, Meeting
-from finpop_core.workshop.question import ExpertQuestion
 from tests.workshop.building import SHARES, TRAVEL, WAGE, answered, around, convened, priors, revealed
 
 POOL = "The group: average wage"

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import streamlit as st
 
-from finpop_core.workshop import serving
-from finpop_core.workshop.meeting import Expert, Meeting, Topic
+from finpop.workshop import serving
+from finpop.workshop.meeting import Expert, Meeting, Topic
 from pages.shell import display
 from pages.views.priors import answer_sheet, chair, invitations
 

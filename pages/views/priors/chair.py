@@ -6,8 +6,8 @@ from typing import TypeVar
 
 import streamlit as st
 
-from finpop_core.workshop import outcome, serving
-from finpop_core.workshop.meeting import ALONE, GROUP, Meeting
+from finpop.workshop import outcome, serving
+from finpop.workshop.meeting import ALONE, GROUP, Meeting
 from pages.shell import display, state
 
 T = TypeVar("T")

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from finpop_core.workshop import serving, sheet
-from finpop_core.workshop.serving import Service
+from finpop.workshop import serving, sheet
+from finpop.workshop.serving import Service
 from pages.shell import display, widgets
 from pages.views.priors import chair
 

@@ -8,12 +8,12 @@ import streamlit as st
 
 from finpop.analysis import saved
 from finpop.presenting.charts import priors as charts
+from finpop.workshop import library
+from finpop.workshop.meeting import Link
+from finpop.workshop.question import KINDS
+from finpop.workshop.reopening import reopened
 from finpop_core.priors import feedback, pools
 from finpop_core.priors.named import NamedPrior, free_name
-from finpop_core.workshop import library
-from finpop_core.workshop.meeting import Link
-from finpop_core.workshop.question import KINDS
-from finpop_core.workshop.reopening import reopened
 from pages.shell import display, state, widgets
 from pages.views.priors import answer_sheet, chair, linking
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.workshop import store
+from finpop.workshop.example import example_meeting
+from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import counted
-from finpop_core.workshop import store
-from finpop_core.workshop.example import example_meeting
-from finpop_core.workshop.meeting import Meeting, Topic
 from pages.shell import display, saving, state
 from pages.views.priors import chair, question_form
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from finpop.workshop.meeting import Link, Topic
+from finpop.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
+from finpop.workshop.typed import parse
 from finpop_core.base.labels import joined, split
-from finpop_core.workshop.meeting import Link, Topic
-from finpop_core.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
-from finpop_core.workshop.typed import parse
 from pages.shell import state, widgets
 from pages.views.priors import chair, linking
 

@@ -10,11 +10,11 @@ from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import priors as charts
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import readable_study
+from finpop.workshop import discussion, outcome
+from finpop.workshop.meeting import GROUP, Meeting, Topic
 from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.question import Question
 from finpop_core.studies.sweeps import Scenario
-from finpop_core.workshop import discussion, outcome
-from finpop_core.workshop.meeting import GROUP, Meeting, Topic
 from pages.controls import method_options
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import answer_sheet, chair, linking, reveal

@@ -6,9 +6,9 @@ from functools import partial
 import streamlit as st
 
 from finpop.presenting.charts import priors as charts
-from finpop_core.workshop import discussion, outcome
-from finpop_core.workshop.meeting import Meeting, Topic
-from finpop_core.workshop.reading import as_typed
+from finpop.workshop import discussion, outcome
+from finpop.workshop.meeting import Meeting, Topic
+from finpop.workshop.reading import as_typed
 from pages.shell import display, frame, widgets
 from pages.views.priors import answer, chair
 

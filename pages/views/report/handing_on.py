@@ -9,8 +9,8 @@ import streamlit as st
 from finpop.analysis import pins, script
 from finpop.analysis.analysis import Analysis
 from finpop.presenting import report, word
+from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import counted, listing
-from finpop_core.workshop.meeting import Meeting
 from pages.controls import publishing
 from pages.shell import display, frame, prerequisites, state, widgets
 

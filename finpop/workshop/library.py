@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 
 from pydantic import TypeAdapter, ValidationError
 
+from finpop.workshop.meeting import Link
 from finpop_core.priors.named import NamedPrior, Prior, free_name, relabelled
 from finpop_core.priors.pools import with_members_renamed
-from finpop_core.workshop.meeting import Link
 
 
 def joined(present: Mapping[str, NamedPrior], incoming: Iterable[NamedPrior]) -> dict[str, NamedPrior]:

@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from finpop.workshop.store import Store, usual_path
 from finpop_core.base.errors import InputError
-from finpop_core.workshop.store import Store, usual_path
 
 EVERY_NETWORK = "0.0.0.0"
 
@@ -68,7 +68,7 @@ def network_addresses() -> list[str]:
 
 
 def _spawn(service: Service) -> "subprocess.Popen[str]":
-    command = [sys.executable, "-m", "finpop_core.workshop.server", service.store.path, service.address, service.port]
+    command = [sys.executable, "-m", "finpop.workshop.server", service.store.path, service.address, service.port]
     process = subprocess.Popen(
         [str(part) for part in command],
         stdin=subprocess.PIPE,

@@ -8,6 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from finpop.workshop.judgements import Reading, judge_rows, written
+from finpop.workshop.question import REST, ExpertQuestion
+from finpop.workshop.shares import read_shares
+from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.wording import number
 from finpop_core.priors import feedback
@@ -15,10 +19,6 @@ from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.checks import Matrix, PerGroup
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.workshop.judgements import Reading, judge_rows, written
-from finpop_core.workshop.question import REST, ExpertQuestion
-from finpop_core.workshop.shares import read_shares
-from finpop_core.workshop.typed import Typed, Unfinished
 
 T = TypeVar("T")
 

@@ -6,6 +6,9 @@ from itertools import combinations
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from finpop.workshop.library import as_stated
+from finpop.workshop.question import LONGEST_NAME, LONGEST_TEXT, REST, ExpertQuestion
+from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence, feedback
 from finpop_core.priors.baseline import Baseline
@@ -15,9 +18,6 @@ from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.named import NamedPrior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.workshop.library import as_stated
-from finpop_core.workshop.question import LONGEST_NAME, LONGEST_TEXT, REST, ExpertQuestion
-from finpop_core.workshop.typed import Typed
 
 Boxes = dict[str, float | str | None]
 

@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.steps import BINS, PERCENTILES, POINTS
+from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.wording import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, unable
 from finpop_core.priors.checks import Condition
 from finpop_core.priors.fitting import Fit, Limits, fit_chips, fit_quantiles
 from finpop_core.priors.named import Prior
-from finpop_core.workshop.question import ExpertQuestion
-from finpop_core.workshop.steps import BINS, PERCENTILES, POINTS
-from finpop_core.workshop.typed import Typed, Unfinished
 
 # A 5% point, a best guess and a 95% point.
 Bar = tuple[float, float, float]

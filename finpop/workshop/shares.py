@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from finpop.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.typed import Typed
 from finpop_core.base.errors import Caution, InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.priors import coherence
@@ -12,9 +15,6 @@ from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import involved
 from finpop_core.priors.coherence import Entry
 from finpop_core.priors.feedback import share_curves
-from finpop_core.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
-from finpop_core.workshop.question import ExpertQuestion
-from finpop_core.workshop.typed import Typed
 
 # Medians of lopsided beliefs need not add up to 100% exactly.
 SLACK = 5

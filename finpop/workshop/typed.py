@@ -3,9 +3,9 @@
 import re
 from collections.abc import Mapping
 
+from finpop.workshop.question import LONGEST_TEXT, ExpertQuestion
+from finpop.workshop.steps import steps
 from finpop_core.base.errors import InputError
-from finpop_core.workshop.question import LONGEST_TEXT, ExpertQuestion
-from finpop_core.workshop.steps import steps
 
 LONGEST_NUMBER = 40
 LARGEST = 1e15

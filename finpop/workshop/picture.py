@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from finpop_core.workshop.judgements import Bar, Judgement
+from finpop.workshop.judgements import Bar, Judgement
 
 WIDTH, MARGIN, LINE = 420, 18, 32
 MOST_BARS = 24

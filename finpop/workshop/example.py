@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from finpop_core.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic, new_key
-from finpop_core.workshop.question import ExpertQuestion
+from finpop.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic, new_key
+from finpop.workshop.question import ExpertQuestion
 
 _WHOM = "all 30,000 workers"
 _BACKGROUND = "A synthetic example: the experts, their answers and their reasons are made up."

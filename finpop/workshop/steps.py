@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations
 
+from finpop.workshop.question import MOST_PAIRED, PARTS, REST, ExpertQuestion
 from finpop_core.priors.baseline import FAMILY_NAMES
-from finpop_core.workshop.question import MOST_PAIRED, PARTS, REST, ExpertQuestion
 
 BINS = 10
 PERCENTILES = 6

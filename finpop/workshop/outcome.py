@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 
+from finpop.workshop.judgements import Bar, Judgement, bar_of
+from finpop.workshop.meeting import Answer, Link, Meeting, Topic
+from finpop.workshop.question import check_names
+from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Distribution, Mixture
 from finpop_core.priors.named import NamedPrior, free_name, relabelled
 from finpop_core.priors.pools import following, pool_of, with_members_renamed
-from finpop_core.workshop.judgements import Bar, Judgement, bar_of
-from finpop_core.workshop.meeting import Answer, Link, Meeting, Topic
-from finpop_core.workshop.question import check_names
-from finpop_core.workshop.reading import read
 
 THE_GROUP = "The group"
 # By whose they are, and then by the question's row.

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import jinja2
 
-from finpop_core.workshop import picture
-from finpop_core.workshop.question import ExpertQuestion
-from finpop_core.workshop.reading import read
-from finpop_core.workshop.steps import steps
+from finpop.workshop import picture
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.reading import read
+from finpop.workshop.steps import steps
 
 WEB = Path(__file__).with_name("web")
 

@@ -18,8 +18,8 @@ from pathlib import Path
 import platformdirs
 from pydantic import TypeAdapter
 
+from finpop.workshop.meeting import Answer, Link, Meeting
 from finpop_core.base.errors import InputError
-from finpop_core.workshop.meeting import Answer, Link, Meeting
 
 MOST_REVISIONS = 30
 _MEETING = TypeAdapter(Meeting)

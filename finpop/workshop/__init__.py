@@ -1,5 +1,5 @@
 """An elicitation meeting: questions, answers, rounds, and their store."""
 
-from finpop_core.workshop.example import example_meeting
+from finpop.workshop.example import example_meeting
 
 __all__ = ["example_meeting"]

@@ -1,11 +1,11 @@
 """Sentences on where the experts stand, who moved, and how the question ended."""
 
+from finpop.workshop import outcome
+from finpop.workshop.judgements import Bar
+from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import lowered, number
 from finpop_core.questions.results import Result
-from finpop_core.workshop import outcome
-from finpop_core.workshop.judgements import Bar
-from finpop_core.workshop.meeting import Meeting, Topic
 
 
 def _written(value: float, bar: Bar, topic: Topic) -> str:

@@ -3,11 +3,11 @@
 import hashlib
 import re
 
+from finpop.workshop import outcome, picture, sheet
+from finpop.workshop.meeting import Answer, Topic
+from finpop.workshop.reading import accepted, as_typed
+from finpop.workshop.store import Seat, Store
 from finpop_core.base.errors import InputError
-from finpop_core.workshop import outcome, picture, sheet
-from finpop_core.workshop.meeting import Answer, Topic
-from finpop_core.workshop.reading import accepted, as_typed
-from finpop_core.workshop.store import Seat, Store
 
 MOST_PICTURES = 12
 

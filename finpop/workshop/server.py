@@ -1,6 +1,6 @@
 """The answering app: a small web server for the experts' own devices. It opens the store of answers, and nothing else.
 
-`python -m finpop_core.workshop.server STORE ADDRESS PORT` runs it until its standard input closes, which is how it
+`python -m finpop.workshop.server STORE ADDRESS PORT` runs it until its standard input closes, which is how it
 ends with the dashboard that started it, even one that was killed.
 """
 
@@ -15,8 +15,8 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
-from finpop_core.workshop import device, sheet
-from finpop_core.workshop.store import Seat, Store
+from finpop.workshop import device, sheet
+from finpop.workshop.store import Seat, Store
 
 MOST_BYTES = 100_000
 MOST_CONNECTIONS = 256
