@@ -40,18 +40,18 @@ from finpop_core.studies.trajectory import trajectory
 
 if TYPE_CHECKING:
     from finpop.analysis.saved import import_priors, open_analysis
+    from finpop.reading.joining import join
+    from finpop.reading.reader import read_table
+    from finpop.reading.roles import suggest_design
     from finpop.teaching import examples
-    from finpop_core.reading.joining import join
-    from finpop_core.reading.reader import read_table
-    from finpop_core.reading.roles import suggest_design
 
 # What lies around the estimation core is loaded when it is first used.
 _AROUND = {
     "import_priors": "finpop.analysis.saved",
-    "join": "finpop_core.reading.joining",
-    "suggest_design": "finpop_core.reading.roles",
+    "join": "finpop.reading.joining",
+    "suggest_design": "finpop.reading.roles",
     "open_analysis": "finpop.analysis.saved",
-    "read_table": "finpop_core.reading.reader",
+    "read_table": "finpop.reading.reader",
 }
 
 __all__ = [

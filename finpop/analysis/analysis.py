@@ -12,6 +12,8 @@ from finpop.analysis.annotation import Annotation, doubt
 from finpop.analysis.declared_design import Design
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
+from finpop.reading.codebook import Codebook
+from finpop.reading.roles import Suggestion
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, one_of
@@ -23,8 +25,6 @@ from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.named import NamedPrior, Prior
 from finpop_core.questions.results import Result
-from finpop_core.reading.codebook import Codebook
-from finpop_core.reading.roles import Suggestion
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.publication import publishable

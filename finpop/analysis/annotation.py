@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from finpop.reading.codebook import Variable
+from finpop.reading.non_answers import without_code
 from finpop_core.base.errors import Caution, Note, counted, listing, quoted
 from finpop_core.base.labels import text
 from finpop_core.base.wording import lowered
 from finpop_core.questions.question import Question, yes_category
 from finpop_core.questions.results import Result
-from finpop_core.reading.codebook import Variable
-from finpop_core.reading.non_answers import without_code
 
 # Names that can follow "are", as in "10% are poor".
 _PREDICATE = re.compile(

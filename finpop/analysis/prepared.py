@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
+from finpop.reading import numerals
+from finpop.reading.arrays import Column, array_of, as_frame
+from finpop.reading.codebook import Codebook, Variable, distinct_labels, is_scale, with_labels
+from finpop.reading.joining import joined
+from finpop.reading.non_answers import Code
+from finpop.reading.plain_numbers import as_whole
+from finpop.reading.profiles import Profile, column_kinds, profile
+from finpop.reading.roles import Suggestion, suggestion
 from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, counted, quoted
 from finpop_core.base.labels import text
-from finpop_core.reading import numerals
-from finpop_core.reading.arrays import Column, array_of, as_frame
-from finpop_core.reading.codebook import Codebook, Variable, distinct_labels, is_scale, with_labels
-from finpop_core.reading.joining import joined
-from finpop_core.reading.non_answers import Code
-from finpop_core.reading.plain_numbers import as_whole
-from finpop_core.reading.profiles import Profile, column_kinds, profile
-from finpop_core.reading.roles import Suggestion, suggestion
 
 
 def _among(values: pd.Series, labels: Iterable[str]) -> np.ndarray:

@@ -18,14 +18,14 @@ from finpop.analysis.analysis import Analysis, Design, Job, Pin
 from finpop.analysis.migration import migrate
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.saved_priors import Record, SavedPrior
+from finpop.reading import archives, typed
+from finpop.reading.codebook import Codebook
+from finpop.reading.findings import Finding
 from finpop.workshop.meeting import Meeting
 from finpop_core.about import __version__
 from finpop_core.base import limits
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.priors.named import NamedPrior
-from finpop_core.reading import archives, typed
-from finpop_core.reading.codebook import Codebook
-from finpop_core.reading.findings import Finding
 
 VERSION = 2
 MANIFEST = "analysis.json"

@@ -7,11 +7,11 @@ from functools import partial
 
 import pandas as pd
 
+from finpop.reading.non_answers import without_code
 from finpop_core.base.labels import text
 from finpop_core.base.wording import chance, number
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
-from finpop_core.reading.non_answers import without_code
 
 HEADINGS = {
     "domain": "Group",

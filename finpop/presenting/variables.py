@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from finpop.reading.codebook import Codebook, Variable
+from finpop.reading.profiles import Profile
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
-from finpop_core.reading.codebook import Codebook, Variable
-from finpop_core.reading.profiles import Profile
 
 MOST_BARS = 24
 

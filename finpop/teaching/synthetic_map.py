@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from finpop_core.reading.outlines import CAPTION
+from finpop.reading.outlines import CAPTION
 
 
 def synthetic_map(names: Sequence[str], points_a_side: int = 12, seed: int = 4) -> bytes:

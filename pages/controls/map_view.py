@@ -8,10 +8,10 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.presenting.maps import choropleth
 from finpop.presenting.maps.matching import MAP, can_be_mapped, groups_of, key_setting, link_outlines, suggest_key
+from finpop.reading import outlines as reader
 from finpop_core.base.errors import InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.questions.results import Result
-from finpop_core.reading import outlines as reader
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 

@@ -7,12 +7,12 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.preparation import Step
+from finpop.reading.codebook import Variable
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.questions.question import Question, yes_category
 from finpop_core.questions.results import Result
-from finpop_core.reading.codebook import Variable
 from pages.shell import display, state, widgets
 
 STATISTICS = {

@@ -11,15 +11,15 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.presenting import exports
+from finpop.reading.delimited import DELIMITERS
+from finpop.reading.encodings import ENCODINGS
+from finpop.reading.findings import NON_ANSWERS, Finding
+from finpop.reading.reader import Table, read_pasted, read_table
+from finpop.reading.role_names import evidence
+from finpop.reading.sizes import TooLargeError
 from finpop_core.base import columns
 from finpop_core.base.errors import AmbiguityError, InputError, Note
 from finpop_core.base.labels import text
-from finpop_core.reading.delimited import DELIMITERS
-from finpop_core.reading.encodings import ENCODINGS
-from finpop_core.reading.findings import NON_ANSWERS, Finding
-from finpop_core.reading.reader import Table, read_pasted, read_table
-from finpop_core.reading.role_names import evidence
-from finpop_core.reading.sizes import TooLargeError
 from pages.shell import display, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"

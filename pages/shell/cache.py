@@ -8,9 +8,9 @@ from typing import TypeVar, cast
 import numpy as np
 import pandas as pd
 
+from finpop.reading.codebook import Codebook
 from finpop_core.design.survey import Survey
 from finpop_core.questions.results import Result
-from finpop_core.reading.codebook import Codebook
 
 T = TypeVar("T")
 Call = tuple[object, ...]

@@ -13,9 +13,9 @@ import streamlit as st
 
 from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
+from finpop.reading.findings import regrouped
 from finpop_core.base.errors import InputError, Note
 from finpop_core.priors.checks import Condition
-from finpop_core.reading.findings import regrouped
 
 MOST_ROWS = 600
 # The session's key for the jobs that the visitor has cancelled.

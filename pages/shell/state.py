@@ -19,12 +19,12 @@ from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.annotation import doubt
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
+from finpop.reading.codebook import Codebook
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.questions.results import Result
-from finpop_core.reading.codebook import Codebook
 from pages.shell import display, waiting
 from pages.shell.cache import Memo
 

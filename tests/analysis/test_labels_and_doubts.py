@@ -15,7 +15,7 @@ from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
 from finpop.presenting import exports, report
 from finpop.presenting.sentences import headline
-from finpop_core.reading.codebook import Codebook, Variable
+from finpop.reading.codebook import Codebook, Variable
 from tests.reading.making import read, statistical
 
 TOKEN = "c" * 32

@@ -10,10 +10,10 @@ import finpop_core as fp
 from finpop.analysis.analysis import SAMPLE
 from finpop.analysis.declared_design import Design
 from finpop.presenting import report
+from finpop.reading.codebook import Codebook, Variable
 from finpop.workshop.meeting import Link
 from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.labels import split
-from finpop_core.reading.codebook import Codebook, Variable
 from tests.conftest import ROOT
 from tests.pages.driving import assert_sound, press
 from tests.pages.test_pages import wander

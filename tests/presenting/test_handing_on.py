@@ -19,8 +19,8 @@ from finpop.analysis.analysis import Analysis, Design, Job
 from finpop.analysis.preparation import Step
 from finpop.presenting import contents, crosstabs, methods_text, report, word
 from finpop.presenting.grids import Cell, Grid, Line
+from finpop.reading.codebook import Codebook, Variable
 from finpop_core.priors.named import NamedPrior
-from finpop_core.reading.codebook import Codebook, Variable
 
 HOSTILE = ["=1+1", "<b>x</b> & </w:t>", "<r>y</r>", "bell\x07"]
 TABLE = Job(

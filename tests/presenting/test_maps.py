@@ -10,7 +10,7 @@ import finpop_core as fp
 from finpop.analysis.saved import save_analysis
 from finpop.presenting.maps.choropleth import NO_ESTIMATE, class_limits, draw, maps_for
 from finpop.presenting.maps.matching import link_outlines, suggest_key
-from finpop_core.reading.outlines import read_outlines
+from finpop.reading.outlines import read_outlines
 from tests.reading.test_outlines import geojson, square
 
 POVERTY = fp.examples.poverty()

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import finpop_core as fp
-from finpop_core.reading.joining import join, joined
+from finpop.reading.joining import join, joined
 from tests.reading.making import cells
 
 KEYS = st.tuples(st.integers(0, 3), st.sampled_from("ab"))

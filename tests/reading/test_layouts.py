@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import finpop_core as fp
+from finpop.reading import numerals
+from finpop.reading.sizes import TooLargeError
 from finpop_core.base import limits
-from finpop_core.reading import numerals
-from finpop_core.reading.sizes import TooLargeError
 from tests.reading.making import cells, read, said, sheet_of, statistical, xlsx, zipped
 
 ROWS = [

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from finpop_core.reading.non_answers import is_non_answer, non_answers
+from finpop.reading.non_answers import is_non_answer, non_answers
 
 LIKERT = [1, 2, 3, 4, 5] * 10
 

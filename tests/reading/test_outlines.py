@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import shapefile
 
+from finpop.reading import outlines
+from finpop.reading.outlines import X, Y, points, read_outlines
 from finpop.teaching.synthetic_map import synthetic_map
 from finpop_core.base.errors import InputError
-from finpop_core.reading import outlines
-from finpop_core.reading.outlines import X, Y, points, read_outlines
 
 
 def square(left, bottom, side):

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import finpop_core as fp
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.preparation import Step
+from finpop.reading.reader import read_pasted
 from finpop_core.base import limits
-from finpop_core.reading.reader import read_pasted
 from tests.conftest import ROOT
 from tests.reading.making import cells, read
 

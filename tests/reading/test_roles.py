@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.reading.joining import join
-from finpop_core.reading.roles import suggest_design, suggestion
+from finpop.reading.joining import join
+from finpop.reading.roles import suggest_design, suggestion
 from tests.reading.making import read, statistical
 
 ROLES = ("weight", "strata", "cluster")

@@ -21,11 +21,11 @@ from finpop.presenting.maps.matching import (
     suggest_key,
 )
 from finpop.presenting.sentences import in_percent
+from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.estimators.small_area.common import direct_of
 from finpop_core.questions.results import Result
-from finpop_core.reading import outlines as stored
 
 CLASSES = 7
 UNRELIABLE = "imprecise|no interval|no spread"

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from finpop.reading.outlines import attributes
 from finpop_core.base.errors import Caution, Note, counted, quoted
 from finpop_core.base.labels import loose, match, text, unmatched
 from finpop_core.questions.results import Result
-from finpop_core.reading.outlines import attributes
 
 # The role of the outlines among an analysis's tables.
 MAP = "map"

@@ -5,10 +5,10 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.analysis.preparation import Step
+from finpop.reading.findings import about_file
+from finpop.reading.joining import likely_key
+from finpop.reading.reader import Table
 from finpop_core.base.errors import InputError
-from finpop_core.reading.findings import about_file
-from finpop_core.reading.joining import likely_key
-from finpop_core.reading.reader import Table
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from finpop.reading import encodings, sizes
+from finpop.reading.codebook import Declared, decode
+from finpop.reading.findings import FILE, LABELS, NUMBERS, Findings
+from finpop.reading.header import unique_names
+from finpop.reading.table import Detected, Options, Table, check_part
 from finpop_core.base.errors import InputError, quoted
-from finpop_core.reading import encodings, sizes
-from finpop_core.reading.codebook import Declared, decode
-from finpop_core.reading.findings import FILE, LABELS, NUMBERS, Findings
-from finpop_core.reading.header import unique_names
-from finpop_core.reading.table import Detected, Options, Table, check_part
 
 if TYPE_CHECKING:
     from pyreadstat import metadata_container as Metadata

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from finpop.reading.findings import NAMES, SKIPPED, Findings
+from finpop.reading.non_answers import is_non_answer
+from finpop.reading.numerals import GAPS, PADDING
 from finpop_core.base.errors import InputError, counted, quoted
-from finpop_core.reading.findings import NAMES, SKIPPED, Findings
-from finpop_core.reading.non_answers import is_non_answer
-from finpop_core.reading.numerals import GAPS, PADDING
 
 Row = list[str]
 _NUMBERLIKE = re.compile(r"[-+(]?[$€£]?\s?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?\s?[%$€£)]?").fullmatch

@@ -11,12 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from finpop.reading.arrays import Column
+from finpop.reading.findings import EMPTY, NON_ANSWERS, NUMBERS, SUSPECT, Findings
+from finpop.reading.non_answers import YES_AND_NO, is_non_answer
+from finpop.reading.plain_numbers import Plain, as_whole, plain_numbers
 from finpop_core.base.errors import AmbiguityError, quoted, rows
 from finpop_core.base.labels import text
-from finpop_core.reading.arrays import Column
-from finpop_core.reading.findings import EMPTY, NON_ANSWERS, NUMBERS, SUSPECT, Findings
-from finpop_core.reading.non_answers import YES_AND_NO, is_non_answer
-from finpop_core.reading.plain_numbers import Plain, as_whole, plain_numbers
 
 PADDING = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _ERRORS = {"#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#n/a", "#nv", "#n/d", "#¡nulo!", "#nulo!"}

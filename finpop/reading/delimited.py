@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow
 
+from finpop.reading.grid import Grid
+from finpop.reading.header import Header, Row, first_rows
+from finpop.reading.sizes import check_size
 from finpop_core.base.errors import InputError
-from finpop_core.reading.grid import Grid
-from finpop_core.reading.header import Header, Row, first_rows
-from finpop_core.reading.sizes import check_size
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _NO_DELIMITER = "\x1f"

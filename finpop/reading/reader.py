@@ -12,21 +12,21 @@ from typing import IO, Any
 
 import numpy as np
 
+from finpop.reading import archives, encodings, numerals, r_frames, sizes, statistical, typed
+from finpop.reading.arrays import Column, array_of, as_frame
+from finpop.reading.codebook import Codebook, Variable
+from finpop.reading.delimited import TextFile
+from finpop.reading.findings import FILE, SKIPPED, Findings
+from finpop.reading.grid import Grid, data_rows
+from finpop.reading.header import find_header, unique_names
+from finpop.reading.review import review
+from finpop.reading.table import Detected, Options, Table
+from finpop.reading.totals import ends_with_total
+from finpop.reading.workbooks import Sheet
 from finpop_core.base import limits
 from finpop_core.base.columns import names
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
-from finpop_core.reading import archives, encodings, numerals, r_frames, sizes, statistical, typed
-from finpop_core.reading.arrays import Column, array_of, as_frame
-from finpop_core.reading.codebook import Codebook, Variable
-from finpop_core.reading.delimited import TextFile
-from finpop_core.reading.findings import FILE, SKIPPED, Findings
-from finpop_core.reading.grid import Grid, data_rows
-from finpop_core.reading.header import find_header, unique_names
-from finpop_core.reading.review import review
-from finpop_core.reading.table import Detected, Options, Table
-from finpop_core.reading.totals import ends_with_total
-from finpop_core.reading.workbooks import Sheet
 
 EXTENSIONS = {
     "text": ("csv", "tsv", "txt", "tab", "dat", "gz"),

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
+from finpop.reading.codebook import Codebook
+from finpop.reading.reader import Table
+from finpop.reading.role_names import HEIGHT, KNOWN, evidence, words
 from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
 from finpop_core.design.presets import Run, replicate_runs
 from finpop_core.design.replicates import Replicates
 from finpop_core.design.survey import Survey
-from finpop_core.reading.codebook import Codebook
-from finpop_core.reading.reader import Table
-from finpop_core.reading.role_names import HEIGHT, KNOWN, evidence, words
 
 _FINAL = re.compile(r"\b(final|fin|full|analysis|calib\w*|post ?strat\w*)|final|fnl|^anweight")
 _PERSON = re.compile(r"\bpe?r?s?w|\b(person|individu|pessoa)")

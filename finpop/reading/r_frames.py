@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from finpop.reading import sizes
+from finpop.reading.codebook import Codebook, Declared, decode
+from finpop.reading.findings import FILE, NAMES, SKIPPED, Findings
+from finpop.reading.header import unique_names
+from finpop.reading.non_answers import Code
+from finpop.reading.table import Options, Table, check_part
 from finpop_core.base.errors import InputError, quoted
-from finpop_core.reading import sizes
-from finpop_core.reading.codebook import Codebook, Declared, decode
-from finpop_core.reading.findings import FILE, NAMES, SKIPPED, Findings
-from finpop_core.reading.header import unique_names
-from finpop_core.reading.non_answers import Code
-from finpop_core.reading.table import Options, Table, check_part
 
 if TYPE_CHECKING:
     from rdata.parser import RObject
@@ -27,7 +27,7 @@ class _File:
     def __init__(self, data: bytes, encoding: str | None) -> None:
         import rdata
 
-        from finpop_core.reading import r_streams
+        from finpop.reading import r_streams
 
         workspace = data.startswith(b"RD")
         try:

@@ -7,14 +7,14 @@ import math
 import numpy as np
 import pyarrow as pa
 
+from finpop.reading import sheet_scans
+from finpop.reading.findings import EMPTY, FILE, Findings
+from finpop.reading.grid import Grid
+from finpop.reading.header import Header, first_rows
+from finpop.reading.table import check_part
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
-from finpop_core.reading import sheet_scans
-from finpop_core.reading.findings import EMPTY, FILE, Findings
-from finpop_core.reading.grid import Grid
-from finpop_core.reading.header import Header, first_rows
-from finpop_core.reading.table import check_part
 
 # A workbook's cells are held as Python objects while it is read, so they cost more than a text file's.
 MOST_CELLS = 30_000_000

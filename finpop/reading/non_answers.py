@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from finpop.reading.arrays import Column, distinct_texts
 from finpop_core.base.labels import text
-from finpop_core.reading.arrays import Column, distinct_texts
 
 Code = int | float | str
 YES_AND_NO = {"yes", "no", "y", "n", "true", "false", "si", "sí", "sim", "não", "oui", "non", "ja", "nein", "nee"}

@@ -18,10 +18,10 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
+from finpop.reading.rings import FINEST, Rings, holes_among
 from finpop_core.base import limits
 from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
 from finpop_core.base.labels import text
-from finpop_core.reading.rings import FINEST, Rings, holes_among
 
 OUTLINE, X, Y = "(outline)", "(x)", "(y)"
 # An attribute that, if present, is written under the map.

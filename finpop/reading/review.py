@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from finpop.reading.arrays import Column, distinct_texts
+from finpop.reading.codebook import Codebook
+from finpop.reading.findings import NON_ANSWERS, SUSPECT, Findings
+from finpop.reading.non_answers import non_answers
+from finpop.reading.totals import says_total
 from finpop_core.base.errors import counted, listing, quoted, rows
 from finpop_core.base.labels import loose
-from finpop_core.reading.arrays import Column, distinct_texts
-from finpop_core.reading.codebook import Codebook
-from finpop_core.reading.findings import NON_ANSWERS, SUSPECT, Findings
-from finpop_core.reading.non_answers import non_answers
-from finpop_core.reading.totals import says_total
 
 
 def twin_labels(column: Column, texts: list[str]) -> list[list[str]]:

@@ -8,10 +8,10 @@ import zipfile
 from collections.abc import Callable, Collection
 from pathlib import PurePosixPath
 
+from finpop.reading.findings import FILE, Findings
+from finpop.reading.sizes import check_unpacked
+from finpop.reading.table import check_part
 from finpop_core.base.errors import InputError, quoted
-from finpop_core.reading.findings import FILE, Findings
-from finpop_core.reading.sizes import check_unpacked
-from finpop_core.reading.table import check_part
 
 _PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),

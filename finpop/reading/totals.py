@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from finpop_core.reading.arrays import Column
+from finpop.reading.arrays import Column
 
 says_total = re.compile(
     r"(?i)(grand |sub-?)?(totals?|totale|totaal|totalt|totaux|totales|sum|summe|summa|suma|soma|somme|insgesamt"

@@ -7,12 +7,12 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from finpop.reading import encodings, sizes
+from finpop.reading.codebook import Declared, decode
+from finpop.reading.findings import Findings
+from finpop.reading.header import unique_names
+from finpop.reading.table import Options, Table
 from finpop_core.base.labels import text
-from finpop_core.reading import encodings, sizes
-from finpop_core.reading.codebook import Declared, decode
-from finpop_core.reading.findings import Findings
-from finpop_core.reading.header import unique_names
-from finpop_core.reading.table import Options, Table
 
 _WHOLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from finpop.reading.findings import Findings
+from finpop.reading.header import unique_names
+from finpop.reading.sizes import check_size
 from finpop_core.base import columns
 from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
 from finpop_core.base.labels import match, text
-from finpop_core.reading.findings import Findings
-from finpop_core.reading.header import unique_names
-from finpop_core.reading.sizes import check_size
 
 Keys = str | Sequence[str]
 

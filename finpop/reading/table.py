@@ -6,9 +6,9 @@ from typing import TypedDict
 
 import pandas as pd
 
+from finpop.reading.codebook import Codebook
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, Note, one_of, quoted
-from finpop_core.reading.codebook import Codebook
 
 _OF_CELLS = ("text", "workbook")
 # The options that only some formats have a use for.

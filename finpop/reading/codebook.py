@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from finpop.reading.findings import EMPTY, LABELS, Findings
+from finpop.reading.non_answers import Code, is_non_answer, without_code
 from finpop_core.base.errors import counted, listing, quoted
 from finpop_core.base.labels import text
-from finpop_core.reading.findings import EMPTY, LABELS, Findings
-from finpop_core.reading.non_answers import Code, is_non_answer, without_code
 
 
 @dataclass(frozen=True)

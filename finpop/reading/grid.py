@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from finpop.reading.findings import EMPTY, SKIPPED, Findings
+from finpop.reading.header import Header
+from finpop.reading.numerals import PADDING
 from finpop_core.base.errors import InputError, counted, listing, quoted
-from finpop_core.reading.findings import EMPTY, SKIPPED, Findings
-from finpop_core.reading.header import Header
-from finpop_core.reading.numerals import PADDING
 
 _FOOTNOTE = re.compile(
     r"(?i)(source|notes?|notas?|quelle|anmerkung|fuente|fonte|generated|exported)\b|[*#(`]|.*\b(rows?|records?)\b"

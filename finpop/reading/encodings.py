@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Callable, Iterable
 
+from finpop.reading.findings import FILE, Findings
 from finpop_core.base.errors import InputError
-from finpop_core.reading.findings import FILE, Findings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
