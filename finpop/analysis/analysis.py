@@ -23,7 +23,8 @@ from finpop_core.estimators.compare import compare
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
-from finpop_core.priors.named import NamedPrior, Prior
+from finpop_core.priors.kinds import Prior
+from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead

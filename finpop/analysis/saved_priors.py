@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
-from finpop_core.priors.named import KINDS, NamedPrior, Prior
+from finpop_core.priors.kinds import Prior
+from finpop_core.priors.named import KINDS, NamedPrior
 
 
 class Record(BaseModel):

@@ -14,7 +14,7 @@ from finpop_core.base.wording import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, unable
 from finpop_core.priors.checks import Condition
 from finpop_core.priors.fitting import Fit, Limits, fit_chips, fit_quantiles
-from finpop_core.priors.named import Prior
+from finpop_core.priors.kinds import Prior
 
 # A 5% point, a best guess and a 95% point.
 Bar = tuple[float, float, float]

@@ -6,7 +6,8 @@ from dataclasses import asdict, replace
 from pydantic import TypeAdapter, ValidationError
 
 from finpop.workshop.meeting import Link
-from finpop_core.priors.named import NamedPrior, Prior, free_name, relabelled
+from finpop_core.priors.kinds import Prior
+from finpop_core.priors.named import NamedPrior, free_name, relabelled
 from finpop_core.priors.pools import with_members_renamed
 
 

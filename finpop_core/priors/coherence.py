@@ -10,7 +10,7 @@ import numpy as np
 
 from finpop_core.base.errors import InputError
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
-from finpop_core.priors.named import Prior
+from finpop_core.priors.kinds import Prior
 
 Entry = tuple[int, int]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, fields
 
 from finpop_core.base.errors import InputError
 from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
 
-Prior = CategoricalPrior | MomentPrior | RegressionPrior | PredictivePrior
 KINDS: dict[str, type[Prior]] = {
     "shares": CategoricalPrior,
     "average": MomentPrior,

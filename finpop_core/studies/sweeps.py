@@ -21,7 +21,7 @@ from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
-from finpop_core.priors.named import Prior
+from finpop_core.priors.kinds import Prior
 from finpop_core.questions.details import Details, Study
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result, Spread

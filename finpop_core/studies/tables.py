@@ -15,7 +15,7 @@ from finpop_core.estimators.direct.standardising import Standardise, column_and_
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import domain_methods, method_named
 from finpop_core.estimators.overall import ALL
-from finpop_core.priors.named import Prior
+from finpop_core.priors.kinds import Prior
 from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result

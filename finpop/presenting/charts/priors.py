@@ -15,7 +15,7 @@ from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Check
 from finpop_core.priors.coherence import Entry, entry_name, valid_region
 from finpop_core.priors.feedback import ranges
-from finpop_core.priors.named import Prior
+from finpop_core.priors.kinds import Prior
 
 
 def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
