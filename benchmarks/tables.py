@@ -12,7 +12,7 @@ import pandas as pd
 import finpop_core as fp
 from benchmarks.data import national
 from benchmarks.table import heading, measured, row, seconds
-from finpop_core.studies.tables import tabulate
+from finpop.tables.tables import tabulate
 
 ROWS, REPLICATES = 100_000, 80
 GROUPINGS = {"sex": 2, "age": 5, "region": 10, "schooling": 4, "income": 5}

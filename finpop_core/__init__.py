@@ -30,12 +30,9 @@ from finpop_core.priors.pooling import pool
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.questions.results import Result
 from finpop_core.studies.planning import look_ahead
-from finpop_core.studies.publication import publishable
 from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
-from finpop_core.studies.tables import tabulate
-from finpop_core.studies.tipping import verdict
 from finpop_core.studies.trajectory import trajectory
 
 if TYPE_CHECKING:
@@ -43,10 +40,16 @@ if TYPE_CHECKING:
     from finpop.reading.joining import join
     from finpop.reading.reader import read_table
     from finpop.reading.roles import suggest_design
+    from finpop.tables.publication import publishable
+    from finpop.tables.tables import tabulate
     from finpop.teaching import examples
+    from finpop_core.studies.tipping import verdict
 
 # What lies around the estimation core is loaded when it is first used.
 _AROUND = {
+    "verdict": "finpop_core.studies.tipping",
+    "tabulate": "finpop.tables.tables",
+    "publishable": "finpop.tables.publication",
     "import_priors": "finpop.analysis.saved",
     "join": "finpop.reading.joining",
     "suggest_design": "finpop.reading.roles",

@@ -14,6 +14,8 @@ from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.reading.codebook import Codebook
 from finpop.reading.roles import Suggestion
+from finpop.tables.publication import publishable
+from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, one_of
@@ -28,11 +30,9 @@ from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
-from finpop_core.studies.publication import publishable
 from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
-from finpop_core.studies.tables import tabulate
 from finpop_core.studies.trajectory import trajectory
 
 T = TypeVar("T")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from finpop.presenting.grids import Cell, Grid, Line
 from finpop.presenting.table_words import UNITS, Indicator, indicators
+from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
@@ -17,7 +18,6 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
 from finpop_core.questions.results import Result
 from finpop_core.studies.f_tests import p_value
-from finpop_core.studies.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.studies.significance import TESTS
 
 UNCERTAINTY = {"interval": "Intervals", "se": "Standard errors", "none": "Estimates alone"}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from finpop.presenting.sentences import headline
+from finpop.tables.publication import SUPPRESSED, rules_of
 from finpop_core.base.errors import Note, listing
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
@@ -14,7 +15,6 @@ from finpop_core.estimators.flags import MEANINGS
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
 from finpop_core.studies.f_tests import p_value
-from finpop_core.studies.publication import SUPPRESSED, rules_of
 from finpop_core.studies.significance import TESTS
 
 UNITS = {"proportion": "%", "size": "number"}

@@ -29,8 +29,8 @@ from finpop_core.base.errors import InputError, one_of
 from finpop_core.design.replicates import Replicates
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.kinds import Prior
+from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.named import NamedPrior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks

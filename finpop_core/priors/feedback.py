@@ -13,8 +13,8 @@ from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, Mi
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import Matrix, values_of
 from finpop_core.priors.coherence import entries, entry_name
-from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.kinds import Prior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import in_words
 

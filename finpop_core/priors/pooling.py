@@ -11,8 +11,8 @@ from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior, bordered, pooled_shares
 from finpop_core.priors.checks import PerGroup, listed, numbers
-from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
 from finpop_core.priors.kinds import Prior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import DOMAIN_CELLS
 

@@ -15,8 +15,8 @@ from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.predictive import estimator as predictive
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.moments import RegressionPrior
 from finpop_core.priors.kinds import Prior
+from finpop_core.priors.moments import RegressionPrior
 from finpop_core.questions.details import Details
 from finpop_core.questions.question import By, Question, Sample
 from finpop_core.questions.results import Result

@@ -12,8 +12,8 @@ from finpop_core.priors.baseline import FAMILIES, Baseline, Distribution, Mixtur
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import PerGroup, values_of
 from finpop_core.priors.coherence import entries
-from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.kinds import Prior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
 
 Value = float | str

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.tables.tables import tabulate
 from finpop_core.studies.significance import association, equal_means
-from finpop_core.studies.tables import tabulate
 
 MIX = {"p": 5, "q": 2, "r": 3}
 SHARES = np.array([0.5, 0.2, 0.3])

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.tables.tables import tabulate
 from finpop_core.studies.significance import association, equal_means
-from finpop_core.studies.tables import tabulate
 
 FIGURES = ["n", "estimate", "se", "lower", "upper"]
 

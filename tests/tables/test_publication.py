@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
+from finpop.tables.publication import publishable
+from finpop.tables.tables import tabulate
 from finpop_core.questions.question import Question
-from finpop_core.studies.publication import publishable
 from finpop_core.studies.significance import pairwise
-from finpop_core.studies.tables import tabulate
 
 
 def verdict(standard, estimate, se, n, df=1000, statistic="proportion"):

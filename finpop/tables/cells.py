@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from finpop.tables.plan import Coded, Shape, Variable
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import MISSING, Label, text
 from finpop_core.design.survey import Survey
@@ -16,7 +17,6 @@ from finpop_core.priors.kinds import Prior
 from finpop_core.questions.question import Question, yes_category
 from finpop_core.studies import significance
 from finpop_core.studies.naming import Names
-from finpop_core.studies.table_plan import Coded, Shape, Variable
 
 FIGURES = ("n", "cases", "estimate", "se", "lower", "upper", "cv", "df", "prior_weight", "widened", "flag")
 # What every question would say again, the table says once in notes of its own.

@@ -5,12 +5,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from finpop.tables import plan as table_plan
+from finpop.tables.cells import FIGURES, Cell, Cells
+from finpop.tables.plan import Coded, Shape, Variable
+from finpop.tables.working import working_copy
 from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
 from finpop_core.design.survey import Survey, checked_survey
-from finpop_core.design.working import working_copy
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import domain_methods, method_named
@@ -19,11 +22,8 @@ from finpop_core.priors.kinds import Prior
 from finpop_core.questions.details import Details
 from finpop_core.questions.question import Question
 from finpop_core.questions.results import Result
-from finpop_core.studies import table_plan
 from finpop_core.studies.f_tests import holm
 from finpop_core.studies.naming import Labels, Names
-from finpop_core.studies.table_cells import FIGURES, Cell, Cells
-from finpop_core.studies.table_plan import Coded, Shape, Variable
 
 LONGEST_TITLE = 100
 _NAMES = ("variable", "statistic", "category", "grouping", "domain")

@@ -1,0 +1,1 @@
+"""Tables of many variables, and the standards for what may be published."""
