@@ -37,17 +37,17 @@ from finpop_core.studies.trajectory import trajectory
 
 if TYPE_CHECKING:
     from finpop.analysis.saved import import_priors, open_analysis
+    from finpop.presenting.tipping import verdict
     from finpop.reading.joining import join
     from finpop.reading.reader import read_table
     from finpop.reading.roles import suggest_design
     from finpop.tables.publication import publishable
     from finpop.tables.tables import tabulate
     from finpop.teaching import examples
-    from finpop_core.studies.tipping import verdict
 
 # What lies around the estimation core is loaded when it is first used.
 _AROUND = {
-    "verdict": "finpop_core.studies.tipping",
+    "verdict": "finpop.presenting.tipping",
     "tabulate": "finpop.tables.tables",
     "publishable": "finpop.tables.publication",
     "import_priors": "finpop.analysis.saved",

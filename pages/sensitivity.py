@@ -6,11 +6,11 @@ from finpop.analysis.analysis import Job
 from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import readable_study
+from finpop.presenting.tipping import verdict
 from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.calling import check_groups
-from finpop_core.studies.tipping import verdict
 from finpop_core.studies.trials import against
 from pages.controls import method_options, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets

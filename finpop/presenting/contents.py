@@ -18,13 +18,13 @@ from finpop.presenting.sentences import (
     readable_study,
     side_by_side,
 )
+from finpop.presenting.tipping import verdict
 from finpop_core.about import __version__
 from finpop_core.base.errors import InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.questions.results import Result
-from finpop_core.studies.tipping import verdict
 
 Runner = Callable[[Job], Result]
 STUDIES = {

@@ -4,9 +4,9 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.presenting.sentences import in_percent
+from finpop.presenting.tipping import suggested_threshold
 from finpop_core.studies.settings import TERMS, Setting, Value
 from finpop_core.studies.sweeps import Scenario
-from finpop_core.studies.tipping import suggested_threshold
 from pages.controls import question_picker
 from pages.shell import state, widgets
 
