@@ -17,6 +17,7 @@ from finpop.reading.roles import Suggestion
 from finpop.tables.publication import publishable
 from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
+from finpop.workshop.named import NamedPrior
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, Note, one_of
 from finpop_core.design.survey import Survey
@@ -26,7 +27,6 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.kinds import Prior
-from finpop_core.priors.named import NamedPrior
 from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead

@@ -22,10 +22,10 @@ from finpop.reading import archives, typed
 from finpop.reading.codebook import Codebook
 from finpop.reading.findings import Finding
 from finpop.workshop.meeting import Meeting
+from finpop.workshop.named import NamedPrior
 from finpop_core.about import __version__
 from finpop_core.base import limits
 from finpop_core.base.errors import Caution, InputError, Note
-from finpop_core.priors.named import NamedPrior
 
 VERSION = 2
 MANIFEST = "analysis.json"

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
+from finpop.workshop.named import KINDS, NamedPrior
 from finpop_core.priors.kinds import Prior
-from finpop_core.priors.named import KINDS, NamedPrior
 
 
 class Record(BaseModel):

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from finpop.analysis.analysis import Analysis, Job
 from finpop.presenting.contents import Section
 from finpop.tables.publication import rules_of
+from finpop.workshop import feedback
 from finpop_core.about import __version__
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.wording import lowered
 from finpop_core.estimators.methods import METHODS
-from finpop_core.priors import feedback
 from finpop_core.questions.results import Result
 from finpop_core.studies.significance import TESTS
 

@@ -8,18 +8,17 @@ import plotly.graph_objects as go
 
 from finpop.analysis.analysis import Analysis
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import discussion, outcome
+from finpop.workshop import discussion, feedback, outcome
 from finpop.workshop.library import link_of
 from finpop.workshop.meeting import Answer, Meeting, Topic
+from finpop.workshop.named import NamedPrior
+from finpop.workshop.pools import describe_pool
 from finpop.workshop.question import WAY_NAMES, ExpertQuestion
 from finpop.workshop.reading import as_typed, read
 from finpop.workshop.reopening import as_answered
 from finpop.workshop.steps import steps
 from finpop_core.base.errors import counted, listing
-from finpop_core.priors import feedback
 from finpop_core.priors.checks import Condition
-from finpop_core.priors.named import NamedPrior
-from finpop_core.priors.pools import describe_pool
 
 MOST_PANELS = 6
 

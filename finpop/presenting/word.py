@@ -11,7 +11,7 @@ from finpop.analysis.analysis import Analysis
 from finpop.presenting import contents, methods_text
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop_core.priors import feedback
+from finpop.workshop import feedback
 
 if TYPE_CHECKING:
     from docx.document import Document

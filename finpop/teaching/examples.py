@@ -23,6 +23,7 @@ from finpop.reading.reader import read_table
 from finpop.teaching.agency_file import FAY, agency_file
 from finpop.teaching.synthetic_map import synthetic_map
 from finpop.workshop import example_meeting
+from finpop.workshop.named import NamedPrior
 from finpop_core.about import ASSETS
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
@@ -31,7 +32,6 @@ from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior
-from finpop_core.priors.named import NamedPrior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
 

@@ -6,9 +6,9 @@ from dataclasses import asdict, replace
 from pydantic import TypeAdapter, ValidationError
 
 from finpop.workshop.meeting import Link
+from finpop.workshop.named import NamedPrior, free_name, relabelled
+from finpop.workshop.pools import with_members_renamed
 from finpop_core.priors.kinds import Prior
-from finpop_core.priors.named import NamedPrior, free_name, relabelled
-from finpop_core.priors.pools import with_members_renamed
 
 
 def joined(present: Mapping[str, NamedPrior], incoming: Iterable[NamedPrior]) -> dict[str, NamedPrior]:

@@ -5,10 +5,10 @@ import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from finpop.workshop.named import free_name
 from finpop.workshop.question import LONGEST_TEXT, ExpertQuestion, check_names
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of, quoted
-from finpop_core.priors.named import free_name
 
 MOST_EXPERTS = 60
 MOST_TOPICS = 60

@@ -7,12 +7,12 @@ from dataclasses import asdict, replace
 
 from finpop.workshop.judgements import Bar, Judgement, bar_of
 from finpop.workshop.meeting import Answer, Link, Meeting, Topic
+from finpop.workshop.named import NamedPrior, free_name, relabelled
+from finpop.workshop.pools import following, pool_of, with_members_renamed
 from finpop.workshop.question import check_names
 from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Distribution, Mixture
-from finpop_core.priors.named import NamedPrior, free_name, relabelled
-from finpop_core.priors.pools import following, pool_of, with_members_renamed
 
 THE_GROUP = "The group"
 # By whose they are, and then by the question's row.

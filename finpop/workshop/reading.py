@@ -8,13 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from finpop.workshop import feedback
 from finpop.workshop.judgements import Reading, judge_rows, written
 from finpop.workshop.question import REST, ExpertQuestion
 from finpop.workshop.shares import read_shares
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.wording import number
-from finpop_core.priors import feedback
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.checks import Matrix, PerGroup
 from finpop_core.priors.moments import MomentPrior, RegressionPrior

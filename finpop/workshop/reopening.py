@@ -6,16 +6,17 @@ from itertools import combinations
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from finpop.workshop import feedback
 from finpop.workshop.library import as_stated
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import LONGEST_NAME, LONGEST_TEXT, REST, ExpertQuestion
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError
-from finpop_core.priors import coherence, feedback
+from finpop_core.priors import coherence
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Matrix, PerGroup
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
-from finpop_core.priors.named import NamedPrior
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import DOMAIN_CELLS
 

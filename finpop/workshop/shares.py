@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from finpop.workshop.feedback import share_curves
 from finpop.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
@@ -14,7 +15,6 @@ from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import involved
 from finpop_core.priors.coherence import Entry
-from finpop_core.priors.feedback import share_curves
 
 # Medians of lopsided beliefs need not add up to 100% exactly.
 SLACK = 5

@@ -14,9 +14,9 @@ from finpop.analysis.merging import merged
 from finpop.teaching.examples import EXAMPLES
 from finpop.workshop import store as answers
 from finpop.workshop.meeting import Meeting
+from finpop.workshop.named import NamedPrior
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
-from finpop_core.priors.named import NamedPrior
 from pages.shell import display, state
 
 COOKIE = "finpop_visitor"

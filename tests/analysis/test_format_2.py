@@ -14,9 +14,8 @@ from finpop.analysis import saved
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.declared_design import Design, Matching
 from finpop.presenting import report
-from finpop.workshop import outcome
-from finpop_core.priors import pools
-from finpop_core.priors.named import NamedPrior
+from finpop.workshop import outcome, pools
+from finpop.workshop.named import NamedPrior
 from tests import designs
 from tests.analysis.test_keeping import FIXTURES, assert_same_numbers, tables
 from tests.analysis.test_pins import run_script

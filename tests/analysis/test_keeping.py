@@ -16,7 +16,7 @@ from finpop.analysis.analysis import Analysis, Design, Job
 from finpop.analysis.autosave import Autosave
 from finpop.analysis.preparation import Step
 from finpop.presenting import exports, report
-from finpop_core.priors.named import NamedPrior
+from finpop.workshop.named import NamedPrior
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 HOSTILE = ["=1+1", "<b>x</b>", "$x$", "*a*", "</script>'''\"\\", "<r>x</r>"]

@@ -11,7 +11,7 @@ from finpop.analysis import pins, saved, script
 from finpop.analysis.analysis import Job
 from finpop.analysis.merging import merged
 from finpop.presenting import contents
-from finpop_core.priors.named import NamedPrior
+from finpop.workshop.named import NamedPrior
 
 SIZES = pd.DataFrame({"group": ["Men", "Women"], "N": [30_000.0, 20_000.0]})
 TOTAL = Job("direct", {"variable": "wage", "by": "sex", "statistic": "total"}, tables={"domain_sizes": "group sizes"})

@@ -20,7 +20,7 @@ from finpop.analysis.preparation import Step
 from finpop.presenting import contents, crosstabs, methods_text, report, word
 from finpop.presenting.grids import Cell, Grid, Line
 from finpop.reading.codebook import Codebook, Variable
-from finpop_core.priors.named import NamedPrior
+from finpop.workshop.named import NamedPrior
 
 HOSTILE = ["=1+1", "<b>x</b> & </w:t>", "<r>y</r>", "bell\x07"]
 TABLE = Job(

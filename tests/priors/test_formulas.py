@@ -6,8 +6,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import finpop_core as fp
-from finpop_core.priors import coherence, feedback
-from finpop_core.priors.earlier import EarlierSample
+from finpop.workshop import feedback
+from finpop.workshop.earlier import EarlierSample
+from finpop_core.priors import coherence
 from tests.dense import close
 
 Z = stats.norm.ppf(0.95)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 import finpop_core as fp
 from finpop.analysis import saved
-from finpop_core.priors.named import NamedPrior
+from finpop.workshop.named import NamedPrior
 
 LOPSIDED = ((0.05, 17), (0.5, 20), (0.95, 32))
 BOUNDED = [

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import finpop_core as fp
-from finpop_core.priors import coherence, feedback
+from finpop.workshop import feedback
+from finpop_core.priors import coherence
 from finpop_core.priors.baseline import FAMILIES
 from finpop_core.priors.categorical import all_valid
 

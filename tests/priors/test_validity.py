@@ -5,10 +5,11 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
-from finpop_core.priors import coherence, feedback
+from finpop.workshop import feedback
+from finpop.workshop.named import NamedPrior, free_name, relabelled
+from finpop.workshop.pools import can_join, pool_of
+from finpop_core.priors import coherence
 from finpop_core.priors.categorical import all_valid
-from finpop_core.priors.named import NamedPrior, free_name, relabelled
-from finpop_core.priors.pools import can_join, pool_of
 from tests.dense import close
 
 M = np.array([0.45, 0.35, 0.2])

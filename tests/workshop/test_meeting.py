@@ -12,11 +12,10 @@ import finpop_core as fp
 from finpop.analysis import saved
 from finpop.analysis.analysis import Analysis, Job
 from finpop.presenting import report
-from finpop.workshop import discussion, example_meeting, library, outcome
+from finpop.workshop import discussion, example_meeting, library, outcome, pools
+from finpop.workshop.earlier import EarlierSample
 from finpop.workshop.meeting import GROUP, Answer, Link, Meeting
 from finpop.workshop.question import ExpertQuestion
-from finpop_core.priors import pools
-from finpop_core.priors.earlier import EarlierSample
 from finpop_core.priors.scope import in_words
 from tests.workshop.building import SHARES, TRAVEL, WAGE, answered, around, convened, priors, revealed
 

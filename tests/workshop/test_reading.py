@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import finpop_core as fp
-from finpop.workshop import sheet
+from finpop.workshop import feedback, sheet
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import PER, WAYS, ExpertQuestion
 from finpop.workshop.reading import accepted, as_typed, read
 from finpop.workshop.reopening import reopened
 from finpop.workshop.steps import steps
 from finpop.workshop.typed import parse
-from finpop_core.priors import coherence, feedback
-from finpop_core.priors.named import NamedPrior
+from finpop_core.priors import coherence
 from tests.conftest import ROOT
 from tests.workshop.building import SHARES, TRAVEL, WAGE, around
 

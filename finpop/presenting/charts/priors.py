@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE
+from finpop.workshop.feedback import ranges
 from finpop.workshop.judgements import Bar
 from finpop.workshop.outcome import THE_GROUP, Bars
 from finpop.workshop.question import ExpertQuestion
@@ -14,7 +15,6 @@ from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Check
 from finpop_core.priors.coherence import Entry, entry_name, valid_region
-from finpop_core.priors.feedback import ranges
 from finpop_core.priors.kinds import Prior
 
 

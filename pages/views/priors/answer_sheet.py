@@ -6,11 +6,11 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import sheet
+from finpop.workshop import feedback, sheet
 from finpop.workshop.meeting import GROUP, Answer, Meeting, Topic, new_key
 from finpop.workshop.reading import accepted, read
 from finpop_core.base.errors import InputError
-from finpop_core.priors import coherence, feedback
+from finpop_core.priors import coherence
 from finpop_core.priors.categorical import CategoricalPrior
 from pages.shell import display, state, widgets
 from pages.views.priors import chair

@@ -7,14 +7,14 @@ import streamlit as st
 from finpop.presenting.charts import priors as charts
 from finpop.reading.arrays import array_of
 from finpop.reading.non_answers import non_answers
+from finpop.workshop.earlier import EarlierSample
+from finpop.workshop.feedback import describe_baseline
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import PER
 from finpop.workshop.typed import parse
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
 from finpop_core.priors.baseline import FAMILY_NAMES
-from finpop_core.priors.earlier import EarlierSample
-from finpop_core.priors.feedback import describe_baseline
-from finpop_core.priors.named import NamedPrior
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 from pages.views.priors import chair, library, question_form

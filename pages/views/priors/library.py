@@ -8,12 +8,11 @@ import streamlit as st
 
 from finpop.analysis import saved
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import library
+from finpop.workshop import feedback, library, pools
 from finpop.workshop.meeting import Link
+from finpop.workshop.named import NamedPrior, free_name
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
-from finpop_core.priors import feedback, pools
-from finpop_core.priors.named import NamedPrior, free_name
 from pages.shell import display, state, widgets
 from pages.views.priors import answer_sheet, chair, linking
 

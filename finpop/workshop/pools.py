@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from finpop.workshop.named import NamedPrior
 from finpop_core.base.errors import InputError, listing, quoted
-from finpop_core.priors.named import NamedPrior
 from finpop_core.priors.pooling import pool
 
 
