@@ -31,7 +31,7 @@ QUICK = [
     "tests/priors/test_priors.py",
     "tests/estimators/test_direct.py",
     "tests/estimators/test_overall.py",
-    "tests/estimators/small_area/test_checks.py",
+    "tests/estimators/small_area/test_edges.py",
     "tests/studies/test_significance.py",
     "tests/tables/test_tables.py",
     "tests/reading/test_codebook.py",

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from finpop.presenting.area_checks import assess
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.errors import Note
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS
-from finpop_core.estimators.small_area.checks import assess
 from finpop_core.questions.results import Result
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
-from finpop_core.estimators.small_area.checks import assess
+from finpop.presenting.area_checks import assess
 from tests.dense import close
 
 SE, SIZES = 1 + np.arange(14) % 4 / 2, 40.0 + 9 * np.arange(14)

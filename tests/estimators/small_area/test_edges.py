@@ -8,9 +8,9 @@ import pytest
 from scipy import optimize, stats
 
 import finpop_core as fp
+from finpop.presenting.area_checks import assess
 from finpop_core.estimators.small_area import common, informative, selection
 from finpop_core.estimators.small_area.area_model import fit_logit
-from finpop_core.estimators.small_area.checks import assess
 from finpop_core.estimators.small_area.nested import NestedError
 from tests.dense import close, indicators, limits, nested_reml
 from tests.estimators.small_area import test_assessment as assessed

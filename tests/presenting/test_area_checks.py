@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.estimators.small_area.checks import assess
+from finpop.presenting.area_checks import assess
 
 
 def modelled(seed=1, change=lambda frame: frame["y"], **options):
