@@ -16,6 +16,7 @@ from finpop_core.estimators.bayes_linear.estimator import bayes_linear
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.predictive.estimator import predictive
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot, fay_herriot_from_units
@@ -28,7 +29,6 @@ from finpop_core.priors.fitting import fit_chips, fit_quantiles, fit_sample
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.pooling import pool
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.questions.results import Result
 from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.significance import association, equal_means, pairwise

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from finpop.analysis.analysis import leading
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from pages.controls import design_form, map_view, method_options, question_picker
 from pages.shell import display, frame, prerequisites, state
 from pages.views.estimate import opinion, request, results, significance

@@ -24,10 +24,10 @@ from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.methods import METHODS
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.kinds import Prior
-from finpop_core.questions.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.repeated import repeated_sampling

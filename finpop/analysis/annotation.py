@@ -11,8 +11,8 @@ from finpop.reading.non_answers import without_code
 from finpop_core.base.errors import Caution, Note, counted, listing, quoted
 from finpop_core.base.labels import text
 from finpop_core.base.wording import lowered
-from finpop_core.questions.question import Question, yes_category
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question, yes_category
+from finpop_core.estimators.results import Result
 
 # Names that can follow "are", as in "10% are poor".
 _PREDICATE = re.compile(

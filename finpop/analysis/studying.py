@@ -6,8 +6,8 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job
 from finpop.tables.publication import SUPPRESSED
 from finpop_core.base.errors import InputError, listing
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 
 
 def check_standard(job: Job, asked: Question, analysis: Analysis, run: Callable[[Job], Result]) -> None:

@@ -9,8 +9,8 @@ from scipy import special
 from finpop_core.base.errors import Caution, Note, listing
 from finpop_core.base.labels import named
 from finpop_core.base.wording import number
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.selection import MISFIT, STRICT, p_value
-from finpop_core.questions.results import Result
 
 # Two intervals at this level miss each other one time in twenty, if they are independent and equally wide.
 OVERLAP_LEVEL = 0.834

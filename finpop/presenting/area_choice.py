@@ -10,7 +10,7 @@ from finpop.presenting.sentences import in_percent
 from finpop_core.base.errors import Note
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 
 def summary(result: Result) -> Note | None:

@@ -24,7 +24,7 @@ from finpop_core.base.errors import InputError, Note, listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 Runner = Callable[[Job], Result]
 STUDIES = {

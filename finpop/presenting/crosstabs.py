@@ -16,7 +16,7 @@ from finpop_core.base.wording import number
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 

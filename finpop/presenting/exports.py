@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 
 def stacked(results: list[Result]) -> pd.DataFrame:

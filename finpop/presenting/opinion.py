@@ -5,8 +5,8 @@ from scipy import special
 
 from finpop_core.base.wording import number
 from finpop_core.estimators.influence import Influence
+from finpop_core.estimators.results import Result
 from finpop_core.priors.scope import in_words
-from finpop_core.questions.results import Result
 
 
 def influence_of(result: Result) -> Influence | None:

@@ -12,8 +12,8 @@ from finpop_core.base.errors import Note, listing
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import MEANINGS
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 

@@ -13,7 +13,7 @@ from finpop.reading.non_answers import non_answers
 from finpop.reading.review import twin_labels
 from finpop.reading.role_names import evidence
 from finpop_core.base import limits
-from finpop_core.questions.question import yes_category
+from finpop_core.estimators.question import yes_category
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[_ .])?(id|no|nr|code|key)|id[_ .].*|\w{0,2}num|column 1|seqn|idno|(case|hh|pers|resp|p|u)id|serial(no)?"

@@ -13,8 +13,8 @@ from finpop_core.estimators.direct.standardising import Standardise, column_and_
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import Method
 from finpop_core.estimators.overall import ALL, SAMPLE_ALONE, about_groups
+from finpop_core.estimators.question import Question, yes_category
 from finpop_core.priors.kinds import Prior
-from finpop_core.questions.question import Question, yes_category
 from finpop_core.studies import significance
 from finpop_core.studies.naming import Names
 

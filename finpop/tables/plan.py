@@ -11,9 +11,9 @@ from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import MISSING, Label
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import Method
+from finpop_core.estimators.question import yes_category
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
-from finpop_core.questions.question import yes_category
 
 OF_NUMBERS = ("mean", "median", "total")
 OF_CATEGORIES = ("proportion", "categories")

@@ -13,7 +13,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, listing, one_of
 from finpop_core.base.limits import positive
 from finpop_core.estimators.flags import explain
-from finpop_core.questions.results import Result, Spread, checked
+from finpop_core.estimators.results import Result, Spread, checked
 
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED, MARKED = "suppressed", "use with caution"

@@ -5,7 +5,7 @@ from finpop.workshop.judgements import Bar
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import lowered, number
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 
 def _written(value: float, bar: Bar, topic: Topic) -> str:

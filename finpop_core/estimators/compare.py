@@ -9,11 +9,11 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.wording import lowered
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.flags import RARE
 from finpop_core.estimators.intervals import widen, widening_note
 from finpop_core.estimators.overall import apart
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Result, Spread, checked, tabulate
+from finpop_core.estimators.results import Result, Spread, checked, tabulate
 
 # Each kind's title, and the label of its axis.
 COMPARISONS = {

@@ -15,8 +15,8 @@ from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.influence import CONFLICT
+from finpop_core.estimators.question import Sample
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.questions.question import Sample
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, Note, listing, quoted
 from finpop_core.base.labels import Label, text
 from finpop_core.design.roughness import FEW, Roughness
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Result, Spread, tabulate
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Result, Spread, tabulate
 
 MEANINGS = {
     "no sample": "nothing usable was sampled there",

@@ -8,9 +8,9 @@ import numpy as np
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, Note
 from finpop_core.base.labels import Label, text
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Spread
 from finpop_core.priors.scope import in_words
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Spread
 
 # A sample this many standard deviations from what the expert expected is called a conflict.
 CONFLICT = 2.5

@@ -13,9 +13,9 @@ from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.design.statistic import Statistic
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import BetaLimits
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
 
 Limits = Callable[[np.ndarray], np.ndarray]
 INTERVALS = ("auto", "classical")

@@ -12,6 +12,8 @@ from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.predictive.estimator import predictive
+from finpop_core.estimators.question import STATISTICS, Question
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot_from_units
 from finpop_core.estimators.small_area.informative import informative
@@ -19,8 +21,6 @@ from finpop_core.estimators.small_area.synthetic import area_direct, composite, 
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.questions.question import STATISTICS, Question
-from finpop_core.questions.results import Result, Spread
 
 
 @dataclass(frozen=True)

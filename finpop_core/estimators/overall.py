@@ -8,10 +8,10 @@ import pandas as pd
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.labels import text
 from finpop_core.design.covariance import Covariance
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.flags import merged_notes
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Result, Spread
 
 ALL = "All"
 SAMPLE_ALONE = Note("The opinion is about the groups and not about everyone, so 'All' is the sample alone.")

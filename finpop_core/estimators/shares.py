@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.questions.results import Spread
+from finpop_core.estimators.results import Spread
 
 
 @dataclass(frozen=True, eq=False)

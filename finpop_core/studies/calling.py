@@ -11,8 +11,8 @@ from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.methods import method_named
-from finpop_core.questions.question import By, Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import By, Question
+from finpop_core.estimators.results import Result
 
 T = TypeVar("T")
 MOST_GROUPS = 60

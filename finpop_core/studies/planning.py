@@ -12,14 +12,14 @@ from finpop_core.base.labels import Label, match
 from finpop_core.base.limits import require
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.predictive import estimator as predictive
+from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import RegressionPrior
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import By, Question, Sample
-from finpop_core.questions.results import Result
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}

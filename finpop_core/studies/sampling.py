@@ -14,8 +14,8 @@ from finpop_core.base.limits import require
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 
 DESIGNS = {
     "simple": "Simple random",

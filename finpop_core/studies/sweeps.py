@@ -19,12 +19,12 @@ from finpop_core.base.wording import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare
+from finpop_core.estimators.details import Details, Study
 from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.kinds import Prior
-from finpop_core.questions.details import Details, Study
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result, Spread
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, population_of, with_fraction
 from finpop_core.studies.settings import Setting, Value, changed, settings_of

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from finpop_core.questions.results import BAND_COLUMNS, Result, Spread
+from finpop_core.estimators.results import BAND_COLUMNS, Result, Spread
 
 SIDES = {"above": 1, "below": -1}
 _USUAL = np.array([0.025, 0.05, 0.1, 0.2, 0.25, 0.5])

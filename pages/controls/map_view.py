@@ -11,7 +11,7 @@ from finpop.presenting.maps.matching import MAP, can_be_mapped, groups_of, key_s
 from finpop.reading import outlines as reader
 from finpop_core.base.errors import InputError, counted
 from finpop_core.base.labels import text
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 

@@ -11,12 +11,12 @@ from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
+from finpop_core.design.domains import Domains
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, NEEDS_JOINT
 from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
-from finpop_core.questions.domains import Domains
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from pages.controls import question_picker, uploads
 from pages.shell import display, frame, state, widgets
 

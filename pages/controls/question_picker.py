@@ -11,8 +11,8 @@ from finpop.reading.codebook import Variable
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.question import Question, yes_category
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question, yes_category
+from finpop_core.estimators.results import Result
 from pages.shell import display, state, widgets
 
 STATISTICS = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from finpop.reading.codebook import Codebook
 from finpop_core.design.survey import Survey
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 T = TypeVar("T")
 Call = tuple[object, ...]

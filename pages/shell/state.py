@@ -24,7 +24,7 @@ from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from pages.shell import display, waiting
 from pages.shell.cache import Memo
 

@@ -11,8 +11,8 @@ from finpop.presenting import report
 from finpop.presenting.sentences import headline
 from finpop_core.estimators import methods
 from finpop_core.estimators.flags import Answer, finish
-from finpop_core.questions.question import Question, Sample
-from finpop_core.questions.results import Spread
+from finpop_core.estimators.question import Question, Sample
+from finpop_core.estimators.results import Spread
 from tests import designs
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import finpop_core as fp
 from finpop_core.estimators.intervals import widen
-from finpop_core.questions.results import Spread
+from finpop_core.estimators.results import Spread
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, rows
 from tests.estimators.test_limit_formulas import T, faded, quantile, rough_rows, roughness, skewed_t

@@ -11,9 +11,9 @@ import finpop_core as fp
 from finpop_core.estimators import intervals
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import _Joined
+from finpop_core.estimators.question import Question, Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import BetaLimits
-from finpop_core.questions.question import Question, Sample
-from finpop_core.questions.results import Spread
 from tests import dense
 from tests.dense import close, flagged, limits, rows
 from tests.estimators.test_limit_formulas import T, quantile, rough_rows, roughness

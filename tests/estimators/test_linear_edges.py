@@ -9,7 +9,7 @@ from finpop_core.estimators.bayes_linear import adjust, beliefs, estimator, pape
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.design_based import Adjuster, Channel
 from finpop_core.estimators.evidence import Evidence, Parts
-from finpop_core.questions.question import Question, Sample
+from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import SIZES, close, covariance, indicators, limits, rows
 from tests.estimators import test_clustered_formulas as clusters

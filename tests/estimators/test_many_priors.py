@@ -7,7 +7,7 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.estimators.bayes_linear.estimator import under_many
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from tests import dense
 from tests.dense import SIZES, close, limits, rows
 from tests.estimators.test_limit_formulas import T, rough_rows

@@ -8,7 +8,7 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from finpop_core.studies.sampling import census
 
 ESTIMATORS = [fp.direct, fp.predictive, fp.bayes_linear]

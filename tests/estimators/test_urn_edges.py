@@ -11,7 +11,7 @@ import finpop_core as fp
 from finpop_core.estimators.predictive import cells, estimator
 from finpop_core.estimators.predictive.panel import Panel
 from finpop_core.estimators.predictive.sharing import Sharing
-from finpop_core.questions.question import Question, Sample
+from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import SIZES, close, rows
 from tests.estimators.test_urn_moments import GAMMA, agree, urn_sum

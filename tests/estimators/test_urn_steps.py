@@ -8,7 +8,7 @@ from scipy import special, stats
 import finpop_core as fp
 from finpop_core.estimators.predictive import cells, estimator
 from finpop_core.estimators.predictive.dice import Dice, Moments
-from finpop_core.questions.question import Question, Sample
+from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, linearised, rows
 from tests.estimators.test_urn_moments import GAMMA, RAW, agree, urn_sum

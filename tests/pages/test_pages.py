@@ -8,7 +8,7 @@ import finpop_core as fp
 from finpop.analysis import analysis, saved
 from finpop.presenting import report
 from finpop.teaching.lessons import LESSONS
-from finpop_core.questions.domains import Domains
+from finpop_core.design.domains import Domains
 from pages.shell.frame import PAGES
 from tests.browser.driving import FAULT
 from tests.pages.driving import assert_sound, press

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
-from finpop_core.questions.question import Question, Sample
+from finpop_core.estimators.question import Question, Sample
 from finpop_core.studies.planning import Forecast
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 import finpop_core as fp
 from finpop.tables.publication import publishable
 from finpop.tables.tables import tabulate
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from finpop_core.studies.significance import pairwise
 
 

@@ -12,7 +12,7 @@ from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, literal
 from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 DIRECT = METHODS["direct"].colour
 MOST_POINTS, MOST_AREAS = 3000, 600

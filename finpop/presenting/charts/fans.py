@@ -10,7 +10,7 @@ from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace
 from finpop.presenting.sentences import in_full
 from finpop_core.base.wording import lowered
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 LINES = {"weighted": "Weight-based", "naive": "Naive"}
 # Each band's opacity, and the limits between which it lies. Bands do not overlap, so the legend shows their shades.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 GREY, GOOD, BAD = "#8a8f98", "#0087c8", "#d55e00"
 PALETTE = ("#0087c8", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#8877dd", "#44aa99", "#cc6677")

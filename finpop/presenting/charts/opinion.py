@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from finpop.presenting.charts import look
 from finpop.presenting.opinion import sentences
 from finpop_core.estimators.influence import Influence
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 
 def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.Figure:

@@ -24,8 +24,8 @@ from finpop.presenting.sentences import in_percent
 from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
 from finpop_core.base.wording import number
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import direct_of
-from finpop_core.questions.results import Result
 
 CLASSES = 7
 UNRELIABLE = "imprecise|no interval|no spread"

@@ -10,7 +10,7 @@ import pandas as pd
 from finpop.reading.outlines import attributes
 from finpop_core.base.errors import Caution, Note, counted, quoted
 from finpop_core.base.labels import loose, match, text, unmatched
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 
 # The role of the outlines among an analysis's tables.
 MAP = "map"

@@ -12,7 +12,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.labels import Label, named, text
 from finpop_core.design.survey import ENDLESS, Survey
-from finpop_core.questions.question import Question, Sample, yes_category
+from finpop_core.estimators.question import Question, Sample, yes_category
 
 Numbers = float | Mapping[Any, float]
 

@@ -17,10 +17,10 @@ from finpop_core.design.survey import ENDLESS
 from finpop_core.estimators.bayes_linear import adjust
 from finpop_core.estimators.bayes_linear.cells import Cells, Summary
 from finpop_core.estimators.bayes_linear.stratified import Fitted
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.estimators.small_area.nested import NestedError
 from finpop_core.priors.moments import MomentPrior
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
 
 
 @dataclass(frozen=True)

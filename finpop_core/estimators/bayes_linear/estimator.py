@@ -21,11 +21,11 @@ from finpop_core.estimators.bayes_linear.surveyed import Surveyed
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import is_auto
 from finpop_core.estimators.overall import about_groups, with_overall
+from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.scope import in_words
-from finpop_core.questions.question import By, Question, Sample
-from finpop_core.questions.results import Result, Spread
 
 MODELS = {
     "stratified": "Units are alike within each stratum",

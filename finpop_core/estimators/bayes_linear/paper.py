@@ -11,17 +11,17 @@ from finpop_core.design.roughness import FEW
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.evidence import Parts
 from finpop_core.estimators.flags import Answer, explain, row_names
 from finpop_core.estimators.influence import CONFLICT, Influence, row_labels
 from finpop_core.estimators.intervals import INTERVALS, Reliance, corrected, widen, widening_note
+from finpop_core.estimators.question import Question, Sample
+from finpop_core.estimators.results import Result, Spread, tabulate
 from finpop_core.estimators.shares import BetaLimits, cut_to_range
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import Question, Sample
-from finpop_core.questions.results import Result, Spread, tabulate
 
 KIND = "approximate probability"
 

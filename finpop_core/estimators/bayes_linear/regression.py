@@ -17,9 +17,9 @@ from finpop_core.base.labels import named, text, unmatched
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
 
 Auxiliary: TypeAlias = Mapping[str, Keyed | float] | pd.DataFrame
 # A domain's prior mean and covariance of the coefficients, and sigma if it was stated.

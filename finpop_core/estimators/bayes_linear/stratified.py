@@ -10,10 +10,10 @@ from finpop_core.base.errors import InputError, Note
 from finpop_core.estimators.bayes_linear import adjust
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
+from finpop_core.estimators.details import Details
+from finpop_core.estimators.results import Spread
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Spread
 
 
 @dataclass(frozen=True)

@@ -14,17 +14,17 @@ from finpop_core.estimators.bayes_linear.beliefs import Belief, LinearPrior
 from finpop_core.estimators.bayes_linear.design_based import Adjuster, Adjustment, Channel
 from finpop_core.estimators.bayes_linear.regression import Regression
 from finpop_core.estimators.bayes_linear.tilting import tilt
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.flags import Answer
 from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.intervals import Reliance, corrected
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import korn_graubard
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
 
 MOST_CELLS = 1_000
 

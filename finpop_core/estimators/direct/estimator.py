@@ -19,9 +19,9 @@ from finpop_core.estimators.direct.standardising import Standardise, Standardise
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import Reliance, corrected, is_auto
 from finpop_core.estimators.overall import ALL, with_overall
+from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.estimators.shares import korn_graubard
-from finpop_core.questions.question import By, Question, Sample
-from finpop_core.questions.results import Result, Spread
 
 ESTIMATORS = ("horvitz_thompson", "hajek")
 

@@ -10,8 +10,8 @@ from finpop_core.design.roughness import Roughness
 from finpop_core.design.textbook import Form
 from finpop_core.estimators.flags import Answer
 from finpop_core.estimators.intervals import USUAL, Reliance
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 
 
 class Distributions:

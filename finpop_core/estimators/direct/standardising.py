@@ -12,7 +12,7 @@ from finpop_core.base.errors import Caution, InputError, Note, counted, listing,
 from finpop_core.base.labels import MISSING, text, unmatched
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
-from finpop_core.questions.question import Question, Sample
+from finpop_core.estimators.question import Question, Sample
 
 # The column of classes, alone for the survey's own population, or with each class's count or share in the standard.
 Standardise: TypeAlias = str | Sequence[str | Keyed | None]

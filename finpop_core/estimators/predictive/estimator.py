@@ -17,9 +17,9 @@ from finpop_core.estimators.intervals import Reliance, Stretched, corrected, flo
 from finpop_core.estimators.overall import about_groups, with_overall
 from finpop_core.estimators.predictive.opinion import ProcessPrior
 from finpop_core.estimators.predictive.panel import Panel
+from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.questions.question import By, Question, Sample
-from finpop_core.questions.results import Result, Spread
 
 RULES = ("urn", "published")
 PUBLISHED = Caution(

@@ -11,11 +11,11 @@ from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import match
 from finpop_core.estimators.evidence import Evidence
 from finpop_core.estimators.predictive.plan import Cell, Plan
+from finpop_core.estimators.question import Sample
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import spread_over
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.questions.question import Sample
 
 ProcessPrior = PredictivePrior | CategoricalPrior
 

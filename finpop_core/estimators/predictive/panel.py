@@ -16,9 +16,9 @@ from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Share
 from finpop_core.estimators.predictive.plan import Plan, urn_suits
 from finpop_core.estimators.predictive.sharing import Sharing
 from finpop_core.estimators.predictive.simulate import simulate
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Spread
 from finpop_core.priors.checks import values_of
-from finpop_core.questions.question import Sample
-from finpop_core.questions.results import Spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from finpop_core.base.labels import Label, match, text, unmatched
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
 from finpop_core.design.weighting import at_known_sizes
+from finpop_core.estimators.question import Sample
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.moments import spread_over
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.questions.question import Sample
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from scipy import special
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named
 from finpop_core.base.wording import number
+from finpop_core.estimators.results import Result, Spread, checked
 from finpop_core.estimators.small_area.common import area_result
-from finpop_core.questions.results import Result, Spread, checked
 
 # The flags that follow from a method's working, and not from the figures that it ends with.
 _LASTING = ("few clusters", "outside 0-100%")

@@ -10,12 +10,12 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import Note
 from finpop_core.base.labels import Label
 from finpop_core.design.roughness import FEW
+from finpop_core.estimators.details import Details
 from finpop_core.estimators.flags import explain
 from finpop_core.estimators.intervals import SkewedT, widen
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result, Spread, tabulate
 from finpop_core.estimators.shares import korn_graubard
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result, Spread, tabulate
 
 # The methods whose error comes mostly from an area's own units, and so suffers when those are few.
 OWN_SAMPLE = ("direct", "sample_size_dependent", "composite")

@@ -10,12 +10,12 @@ from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, Note
 from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.details import Details
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup
 from finpop_core.estimators.small_area.sample import AreaSample
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Result
 
 
 def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:

@@ -13,12 +13,12 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named, text
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.details import Details
+from finpop_core.estimators.results import Result, Spread
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Result, Spread
 
 
 def _design(

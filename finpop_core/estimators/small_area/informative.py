@@ -11,13 +11,13 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import Caution, InputError, Note, one_of
 from finpop_core.base.labels import named
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.details import Details
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.sample import AreaSample, direct_total
 from finpop_core.estimators.small_area.selection import Selection, p_value
-from finpop_core.questions.details import Details
-from finpop_core.questions.results import Result
 
 VARIANTS = {
     "hajek": "Each sampled area's weighted mean",

@@ -7,7 +7,7 @@ import streamlit as st
 from finpop.presenting import opinion
 from finpop.presenting.charts.opinion import belief_and_sample
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from pages.shell import display, widgets
 
 

@@ -10,7 +10,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.predictive.estimator import affordable_draws
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from pages.controls import method_options, publishing, question_picker, standardising
 from pages.shell import frame, state, widgets
 

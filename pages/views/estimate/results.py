@@ -18,7 +18,7 @@ from finpop_core.base.labels import MISSING
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from pages.controls import question_picker
 from pages.shell import display, frame, state, widgets
 

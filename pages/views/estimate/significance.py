@@ -5,8 +5,8 @@ import streamlit as st
 from finpop.analysis.analysis import Job
 from finpop.presenting import table_words
 from finpop_core.base.errors import InputError
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 from pages.controls import publishing
 from pages.shell import display, state, widgets
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from finpop.analysis.analysis import Job
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import domain_methods
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from pages.controls import question_picker
 from pages.shell import display, prerequisites, state, widgets
 

@@ -13,7 +13,7 @@ from finpop.presenting.sentences import readable_study
 from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import GROUP, Meeting, Topic
 from finpop.workshop.named import NamedPrior
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options
 from pages.shell import display, frame, prerequisites, state, widgets

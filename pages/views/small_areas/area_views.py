@@ -14,9 +14,9 @@ from finpop.presenting.sentences import side_by_side
 from finpop_core.base.errors import InputError
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import beside, direct_of
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
 from finpop_core.studies.sampling import truth
 from pages.controls import map_view
 from pages.shell import display, state, widgets

@@ -9,7 +9,7 @@ from finpop.analysis.analysis import Job, Pin
 from finpop.presenting import contents, crosstabs, exports, grids, methods_text, report, table_words, word
 from finpop.presenting.charts import estimates
 from finpop.workshop.meeting import Meeting
-from finpop_core.questions.results import Result
+from finpop_core.estimators.results import Result
 from pages.shell import display, state, widgets
 
 MOST_CELLS = 6_000

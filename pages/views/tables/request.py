@@ -11,7 +11,7 @@ from finpop.tables import plan as table_plan
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.questions.question import yes_category
+from finpop_core.estimators.question import yes_category
 from pages.controls import method_options, publishing, question_picker, standardising
 from pages.shell import display, frame, state, widgets
 

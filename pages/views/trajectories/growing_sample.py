@@ -16,8 +16,8 @@ from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
 from finpop_core.base.wording import number
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare

@@ -11,8 +11,8 @@ from finpop.presenting.charts import studies
 from finpop.presenting.sentences import in_full, readable_study
 from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.questions.question import Question
-from finpop_core.questions.results import Result
+from finpop_core.estimators.question import Question
+from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import DESIGNS
 from pages.controls import question_picker
 from pages.shell import display, frame, state, widgets

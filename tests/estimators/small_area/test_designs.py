@@ -9,7 +9,7 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.estimators.methods import METHODS
-from finpop_core.questions.question import Question
+from finpop_core.estimators.question import Question
 
 
 def clustered_frame(seed=1, shared=6.0):

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import Caution, InputError, Note, counted, one_of, quoted
 from finpop_core.base.labels import MISSING, Label, loose, match, text
+from finpop_core.design.domains import Domains
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey, checked_survey
-from finpop_core.questions.domains import Domains
 
 By = str | Sequence[str] | None
 STATISTICS = ("mean", "total", "proportion", "size", "ratio", "median", "quantile")

@@ -10,8 +10,8 @@ from finpop_core.base.errors import Note
 
 if TYPE_CHECKING:
     from finpop_core.estimators.influence import Influence
+    from finpop_core.estimators.results import Result
     from finpop_core.estimators.small_area.common import Direct
-    from finpop_core.questions.results import Result
     from finpop_core.studies.settings import Setting
     from finpop_core.studies.trials import Trials
 

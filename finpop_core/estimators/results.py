@@ -14,8 +14,8 @@ from finpop_core.base.errors import InputError, Note, quoted
 from finpop_core.base.labels import Label, match, text
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
-from finpop_core.questions.details import Details
-from finpop_core.questions.question import Question
+from finpop_core.estimators.details import Details
+from finpop_core.estimators.question import Question
 
 Bounds = tuple[np.ndarray, np.ndarray]
 BANDS = (0.5, 0.8, 0.95)

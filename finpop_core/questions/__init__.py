@@ -1,1 +1,0 @@
-"""What is asked of a survey, and the form of the answer."""
