@@ -12,8 +12,9 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, Note, listing, one_of
 from finpop_core.base.limits import positive
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain
-from finpop_core.estimators.results import Result, Spread, checked
+from finpop_core.estimators.results import Result, checked
 
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED, MARKED = "suppressed", "use with caution"
@@ -184,14 +185,14 @@ def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
 class _Withheld:
     """The limits of a spread, without those of the `hidden` estimates."""
 
-    spread: Spread
+    spread: Estimate
     hidden: np.ndarray
 
     def __call__(self, tails: np.ndarray) -> np.ndarray:
         return np.where(self.hidden, np.nan, self.spread.limits(tails))
 
 
-def _without(spread: Spread, hidden: np.ndarray) -> Spread:
+def _without(spread: Estimate, hidden: np.ndarray) -> Estimate:
     estimate, se = np.where(hidden, np.nan, [spread.estimate, spread.se])
     draws = None if spread.draws is None else np.where(hidden, np.nan, spread.draws)
     classical = spread.classical and _without(spread.classical, hidden)

@@ -10,10 +10,11 @@ from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.wording import lowered
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import RARE
 from finpop_core.estimators.intervals import widen, widening_note
 from finpop_core.estimators.overall import apart
-from finpop_core.estimators.results import Result, Spread, checked, tabulate
+from finpop_core.estimators.results import Result, checked, tabulate
 
 # Each kind's title, and the label of its axis.
 COMPARISONS = {
@@ -30,8 +31,8 @@ class Recovered:
     For two independent shares this is Newcombe's (1998) hybrid interval, with their own limits in place of Wilson's.
     """
 
-    comparison: Spread
-    source: Spread
+    comparison: Estimate
+    source: Estimate
     rows: list[int]
     slopes: np.ndarray
 
@@ -48,7 +49,7 @@ class Recovered:
         return estimate + np.sign(tails - 0.5) * np.sqrt(np.maximum(squares, 0))
 
 
-def _widened(result: Result, rows: list[int], slopes: np.ndarray, spread: Spread, notes: list[Note]) -> Spread:
+def _widened(result: Result, rows: list[int], slopes: np.ndarray, spread: Estimate, notes: list[Note]) -> Estimate:
     source = result.uncertainty()
     fewer = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
     rare = result.question.statistic == "proportion" and (fewer[rows] < RARE - 1e-9).any()
@@ -64,19 +65,19 @@ def _combined(kind: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.subtract(a, b) if kind == "difference" else divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
 
 
-def _spread(source: Spread, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Spread:
+def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Estimate:
     estimate = _combined(kind, *source.estimate[rows, None])
     if np.isnan(source.se[rows]).any():
-        return Spread(estimate, np.array([np.nan]))
+        return Estimate(estimate, np.array([np.nan]))
     if source.draws is not None:
-        return Spread.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
+        return Estimate.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
     if source.covariance is None:
         notes.append(Note("The two estimates are treated as independent."))
     parts, shared = (slopes * source.se[rows]) ** 2, source.covariance(*rows) if source.covariance else 0.0
     # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
     each = np.broadcast_to(source.df, source.se.shape)[rows]
     df = min(float(divide(parts.sum() ** 2, (parts**2 / each).sum(), np.inf)), each.max() if shared else np.inf)
-    return Spread(estimate, np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
+    return Estimate(estimate, np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
 
 
 def compare(result: Result, first: Label, second: Label, kind: str = "difference") -> Result:

@@ -10,9 +10,10 @@ from finpop_core.base.errors import Caution, Note, listing, quoted
 from finpop_core.base.labels import Label, text
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Result, Spread, tabulate
+from finpop_core.estimators.results import Result, tabulate
 
 MEANINGS = {
     "no sample": "nothing usable was sampled there",
@@ -54,7 +55,7 @@ class Answer:
         columns: the method's own columns of the table.
     """
 
-    spread: Spread
+    spread: Estimate
     auto: bool
     reliance: Reliance | None = None
     flags: Mapping[str, np.ndarray | bool] = field(default_factory=dict)

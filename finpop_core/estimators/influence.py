@@ -8,8 +8,8 @@ import numpy as np
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import Caution, Note
 from finpop_core.base.labels import Label, text
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Spread
 from finpop_core.priors.scope import in_words
 
 # A sample this many standard deviations from what the expert expected is called a conflict.
@@ -30,9 +30,9 @@ class Influence:
     question: Question
     per: str | None
     labels: Sequence[str]
-    prior: Spread
-    sample: Spread
-    combined: Spread
+    prior: Estimate
+    sample: Estimate
+    combined: Estimate
     weight: np.ndarray
     overall: float
     experts: tuple[float, ...] = ()

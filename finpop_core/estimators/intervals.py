@@ -13,8 +13,8 @@ from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.design.statistic import Statistic
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import BetaLimits
 
 Limits = Callable[[np.ndarray], np.ndarray]
@@ -55,7 +55,7 @@ class SkewedT:
 class Widened:
     """Classical limits moved toward corrected ones. `amount` (2 x rows) is how far, on the lower and the upper side."""
 
-    classical: Spread
+    classical: Estimate
     corrected: Limits
     amount: np.ndarray
     floor: float = -np.inf
@@ -70,7 +70,7 @@ class Widened:
 class Stretched:
     """A spread's limits, further from its estimate by what a t distribution adds to a normal one, and by `factor`."""
 
-    spread: Spread
+    spread: Estimate
     df: np.ndarray
     factor: np.ndarray
 
@@ -79,7 +79,7 @@ class Stretched:
         return self.spread.estimate + stretch * (self.spread.limits(tails) - self.spread.estimate)
 
 
-def widen(classical: Spread, corrected: Limits, floor: float = -np.inf, against: Limits | None = None) -> Spread:
+def widen(classical: Estimate, corrected: Limits, floor: float = -np.inf, against: Limits | None = None) -> Estimate:
     """`classical`, with the corrected limits wherever they lie noticeably further out, but not below `floor`.
 
     For simulated limits, whose noise must not sway that judgement, it is made `against` smooth ones as well, and the
@@ -132,7 +132,7 @@ class Reliance:
         )
 
 
-def corrected(sample: Sample, spread: Spread, reliance: Reliance) -> Spread:
+def corrected(sample: Sample, spread: Estimate, reliance: Reliance) -> Estimate:
     """Any method's spread, widened for what is rough in the part of it that comes from the sample.
 
     A share keeps Korn and Graubard's limits if it has them, and otherwise gets those of Jeffreys's prior.
@@ -150,7 +150,7 @@ def corrected(sample: Sample, spread: Spread, reliance: Reliance) -> Spread:
     if spread.draws is None:
         return widen(spread, limits, floor_of(sample))
     # Draws are held to the interval that the design would give, itself corrected only where that is called for.
-    plain = Spread(spread.estimate, np.sqrt(variance), divide(reliance.design.df + reliance.worth, share, np.inf))
+    plain = Estimate(spread.estimate, np.sqrt(variance), divide(reliance.design.df + reliance.worth, share, np.inf))
     return widen(spread, widen(plain, limits).limits, floor_of(sample), spread.t_limits)
 
 
@@ -159,7 +159,7 @@ def floor_of(sample: Sample) -> float:
     return 0.0 if min(sample.y.min(), sample.x.min()) >= 0 else -np.inf
 
 
-def widening_note(spread: Spread, labels: Sequence[Label], reasons: Mapping[str, np.ndarray | bool]) -> list[Note]:
+def widening_note(spread: Estimate, labels: Sequence[Label], reasons: Mapping[str, np.ndarray | bool]) -> list[Note]:
     """Which intervals were widened, by how much, and which of `reasons` hold for them."""
     if spread.classical is None or spread.widened is None or not (rows := spread.widened & ~np.isnan(spread.se)).any():
         return []

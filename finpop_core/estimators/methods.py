@@ -11,9 +11,10 @@ from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.direct.estimator import direct
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.predictive.estimator import predictive
 from finpop_core.estimators.question import STATISTICS, Question
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot_from_units
 from finpop_core.estimators.small_area.informative import informative
@@ -42,7 +43,7 @@ class Method:
     statistics: tuple[str, ...] = ("mean",)
     priors: tuple[type, ...] = ()
     fixed: Mapping[str, str] = field(default_factory=dict)
-    batch: Callable[..., Spread] | None = None
+    batch: Callable[..., Estimate] | None = None
     on_frame: bool = False
 
     @cached_property

@@ -9,8 +9,9 @@ from finpop_core.base.errors import InputError, Note
 from finpop_core.base.labels import text
 from finpop_core.design.covariance import Covariance
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import merged_notes
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.priors.scope import DOMAIN_CELLS
 
 ALL = "All"
@@ -34,8 +35,8 @@ def apart() -> InputError:
 class _Joined:
     """The limits and covariances of two spreads, one after the other."""
 
-    groups: Spread
-    whole: Spread
+    groups: Estimate
+    whole: Estimate
     linked: bool
 
     def limits(self, tails: np.ndarray) -> np.ndarray:
@@ -53,11 +54,11 @@ class _Joined:
         return float(ours.matrix(theirs, np.array([first]))[0, second - count])
 
 
-def _joined(groups: Spread, whole: Spread, linked: bool) -> Spread:
+def _joined(groups: Estimate, whole: Estimate, linked: bool) -> Estimate:
     both, parts = _Joined(groups, whole, linked), (groups, whole)
     corrected = any(each.classical is not None for each in parts)
     widened = [np.zeros(len(each.se), dtype=bool) if each.widened is None else each.widened for each in parts]
-    return Spread(
+    return Estimate(
         np.concatenate([each.estimate for each in parts]),
         np.concatenate([each.se for each in parts]),
         np.concatenate([np.broadcast_to(each.df, each.se.shape) for each in parts]),

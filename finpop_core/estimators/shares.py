@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.estimators.results import Spread
+from finpop_core.estimators.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +45,18 @@ class BetaLimits:
 class CutToRange:
     """Limits without their impossible part. They still hold an estimate that is itself out of range."""
 
-    spread: Spread
+    spread: Estimate
 
     def __call__(self, tails: np.ndarray) -> np.ndarray:
         estimate = self.spread.estimate
         return np.clip(self.spread.limits(tails), np.minimum(estimate, 0), np.maximum(estimate, 1))
 
 
-def korn_graubard(spread: Spread, n: np.ndarray, known: np.ndarray) -> Spread:
+def korn_graubard(spread: Estimate, n: np.ndarray, known: np.ndarray) -> Estimate:
     """A share's spread with `BetaLimits`."""
     return replace(spread, ends=BetaLimits(spread.estimate, spread.se, spread.df, n, known))
 
 
-def cut_to_range(spread: Spread) -> Spread:
+def cut_to_range(spread: Estimate) -> Estimate:
     """A share's spread with limits inside 0 and 1."""
     return replace(spread, ends=CutToRange(spread))

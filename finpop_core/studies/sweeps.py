@@ -20,9 +20,10 @@ from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.details import Details, Study
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.calling import Call, reporting
@@ -136,7 +137,7 @@ class Scenario:
         groups: dict[int, list[int]] = {}
         for at, point in live.items():
             groups.setdefault(id(point.data) if batch else at, []).append(at)
-        parts: list[tuple[list[int], Spread]] = []
+        parts: list[tuple[list[int], Estimate]] = []
         for group in reporting(groups.values(), progress):
             with suppress(InputError):
                 result, row = self._answer(live[group[0]])

@@ -13,8 +13,9 @@ from finpop_core.base.labels import Label, text
 from finpop_core.base.limits import Progress, require
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
+from finpop_core.estimators.estimate import BAND_COLUMNS
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import BAND_COLUMNS, Result
+from finpop_core.estimators.results import Result
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import balanced, census, encoded, ranks
 

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from finpop_core.estimators.results import BAND_COLUMNS, Result, Spread
+from finpop_core.estimators.estimate import BAND_COLUMNS, Estimate
+from finpop_core.estimators.results import Result
 
 SIDES = {"above": 1, "below": -1}
 _USUAL = np.array([0.025, 0.05, 0.1, 0.2, 0.25, 0.5])
@@ -25,12 +26,12 @@ class _Tabulated:
         return np.interp(special.ndtri(tails), _SCORES, self.values)
 
 
-def alone(spread: Spread, row: int) -> Spread:
+def alone(spread: Estimate, row: int) -> Estimate:
     """One row's uncertainty, without the other rows."""
     at, draws = [row], spread.draws
     ends = spread.ends and _Tabulated(spread.limits(special.ndtr(_SCORES)[:, None])[:, row])
     df, widened = np.broadcast_to(spread.df, spread.se.shape)[at], spread.widened
-    own = Spread(spread.estimate[at], spread.se[at], df, None if draws is None else draws[:, at], ends)
+    own = Estimate(spread.estimate[at], spread.se[at], df, None if draws is None else draws[:, at], ends)
     return replace(own, widened=None if widened is None else widened[at])
 
 
@@ -45,16 +46,16 @@ class Trials:
     """
 
     count: int
-    parts: Sequence[tuple[list[int], Spread]]
+    parts: Sequence[tuple[list[int], Estimate]]
     keys: Sequence[str] = ()
-    stated: Spread | None = None
+    stated: Estimate | None = None
 
     @property
     def as_stated(self) -> "Trials":
         """That one prior alone."""
         return Trials(1, [([0], self.stated)] if self.stated else [])
 
-    def _read(self, names: list[str], figures: Callable[[Spread], ArrayLike]) -> pd.DataFrame:
+    def _read(self, names: list[str], figures: Callable[[Estimate], ArrayLike]) -> pd.DataFrame:
         found = np.full((self.count, len(names)), np.nan)
         for places, spread in self.parts:
             found[places] = np.transpose(figures(spread))
@@ -69,7 +70,7 @@ class Trials:
     def chances(self, threshold: float | None) -> pd.DataFrame:
         """The probabilities that the truth is `above` and `below` a threshold."""
 
-        def both(spread: Spread) -> ArrayLike:
+        def both(spread: Estimate) -> ArrayLike:
             if threshold is None:
                 return np.nan
             if spread.ends and spread.draws is None:

@@ -10,9 +10,9 @@ from finpop.analysis import analysis, saved, script
 from finpop.presenting import report
 from finpop.presenting.sentences import headline
 from finpop_core.estimators import methods
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.question import Question, Sample
-from finpop_core.estimators.results import Spread
 from tests import designs
 
 
@@ -24,7 +24,7 @@ def geometric(survey, variable, by=None, statistic="mean", *, level=0.95):
         logs, estimate=means, scale=logs.scale * means[:, 0], formula=lambda sums: np.exp(logs.formula(sums))
     )
     design = sample.groups.covariance(wanted)
-    spread = Spread(means.ravel(), np.sqrt(design.variances), design.df, covariance=design)
+    spread = Estimate(means.ravel(), np.sqrt(design.variances), design.df, covariance=design)
     return finish(sample, Answer(spread, auto=False), "geometric", "confidence", level)
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import widen
-from finpop_core.estimators.results import Spread
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, rows
 from tests.estimators.test_limit_formulas import T, faded, quantile, rough_rows, roughness, skewed_t
@@ -47,7 +47,7 @@ def test_a_textbook_variance_is_corrected_for_skewness_but_not_for_the_declared_
     ("smooth", "simulated", "amount"), [(0.06, 0, 0.5), (0, 0.07, 0), (0, 0.1, 0.5), (0.1, 0.01, 1)]
 )
 def test_simulated_limits_must_fall_twice_as_far_short_as_smooth_ones(smooth, simulated, amount):
-    usual = Spread(np.array([-50.0]), np.array([3.0]))
+    usual = Estimate(np.array([-50.0]), np.array([3.0]))
     half = 3 * stats.norm.ppf(0.975)
     wanted = usual.limits(T) + np.array([[-1], [1]]) * half * (simulated + 0.01 * (not simulated))
     found = widen(usual, lambda _: wanted, against=lambda _: wanted - np.array([[-1], [1]]) * half * smooth)

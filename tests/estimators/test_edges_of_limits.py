@@ -9,10 +9,10 @@ from scipy import stats
 
 import finpop_core as fp
 from finpop_core.estimators import intervals
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import _Joined
 from finpop_core.estimators.question import Question, Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import BetaLimits
 from tests import dense
 from tests.dense import close, flagged, limits, rows
@@ -101,7 +101,7 @@ def test_a_share_near_one_is_rare_too():
 
 
 def test_limits_count_as_widened_only_if_they_moved_outward():
-    usual = Spread(np.array([1.0]), np.array([1.0]))
+    usual = Estimate(np.array([1.0]), np.array([1.0]))
     assert intervals.widen(usual, lambda tails: 1 + 0.5 * (usual.limits(tails) - 1)) is usual
     held = intervals.widen(usual, lambda tails: usual.limits(tails) - (tails < 0.5), floor=0)
     close(held.limits(T), usual.limits(T))
@@ -112,7 +112,7 @@ def test_an_opinion_adds_its_worth_to_the_units_behind_a_share_of_zero():
     survey = fp.Survey(pd.DataFrame({"y": pd.Categorical(["no"] * 30, ["no", "yes"])}), sizes=10**9)
     sample = Sample(survey, Question("y", None, "proportion", category="yes"))
     reliance = replace(intervals.Reliance.of(sample.groups, sample.statistic), worth=20.0)
-    found = intervals.corrected(sample, Spread(np.zeros(1), np.zeros(1)), reliance)
+    found = intervals.corrected(sample, Estimate(np.zeros(1), np.zeros(1)), reliance)
     close(found.limits(T)[1], [stats.beta.ppf(0.975, 0.5, 50.5)])
 
 

@@ -17,8 +17,8 @@ from finpop_core.design.survey import ENDLESS
 from finpop_core.estimators.bayes_linear import adjust
 from finpop_core.estimators.bayes_linear.cells import Cells, Summary
 from finpop_core.estimators.bayes_linear.stratified import Fitted
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.estimators.small_area.nested import NestedError
 from finpop_core.priors.moments import MomentPrior
 
@@ -174,8 +174,8 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
         total * scale,
         variance * scale**2,
         divide(add(reliance * kept), size, 0),
-        Spread(add(everyone * m) * scale, np.sqrt(add((everyone * sd) ** 2)) * scale),
-        Spread(add(settled + reliance * observed) * scale, np.sqrt(add(spread - reliance**2 * own) + noise) * scale),
+        Estimate(add(everyone * m) * scale, np.sqrt(add((everyone * sd) ** 2)) * scale),
+        Estimate(add(settled + reliance * observed) * scale, np.sqrt(add(spread - reliance**2 * own) + noise) * scale),
         np.abs(divide(gap, doubt, 0)),
         df or sample.groups.df,
         Loadings(loadings * scale) if sample.domains.planned else None,

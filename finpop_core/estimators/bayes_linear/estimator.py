@@ -18,11 +18,12 @@ from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
 from finpop_core.estimators.bayes_linear.regression import Auxiliary, Regression
 from finpop_core.estimators.bayes_linear.stratified import Stratified
 from finpop_core.estimators.bayes_linear.surveyed import Surveyed
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import is_auto
 from finpop_core.estimators.overall import about_groups, with_overall
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.scope import in_words
@@ -245,7 +246,7 @@ def under_many(
     priors: Sequence[LinearPrior | None],
     compositions: Sequence[CategoricalPrior | None],
     row: int,
-) -> Spread:
+) -> Estimate:
     """One row of the default model under many valid priors of one form, as `bayes_linear` would give it for each."""
     prior, composition = priors[0], compositions[0]
     if question.statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):

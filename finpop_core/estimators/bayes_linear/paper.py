@@ -12,12 +12,13 @@ from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.evidence import Parts
 from finpop_core.estimators.flags import Answer, explain, row_names
 from finpop_core.estimators.influence import CONFLICT, Influence, row_labels
 from finpop_core.estimators.intervals import INTERVALS, Reliance, corrected, widen, widening_note
 from finpop_core.estimators.question import Question, Sample
-from finpop_core.estimators.results import Result, Spread, tabulate
+from finpop_core.estimators.results import Result, tabulate
 from finpop_core.estimators.shares import BetaLimits, cut_to_range
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
@@ -62,7 +63,7 @@ def _states_spread(prior: LinearPrior | None) -> bool:
     return isinstance(prior, CategoricalPrior) or (prior is not None and prior.sigma is not None)
 
 
-def _spread(sample: Sample | None, spread: Spread, question: Question, reliance: Reliance | None) -> Spread:
+def _spread(sample: Sample | None, spread: Estimate, question: Question, reliance: Reliance | None) -> Estimate:
     """The corrected limits. `reliance` is None where the spread of units was stated, or there are no rows."""
     if sample is not None and reliance is not None:
         spread = corrected(sample, spread, reliance)
@@ -78,18 +79,18 @@ def _columns(fitted: Fitted, informed: bool) -> dict[str, np.ndarray]:
     return columns | apart if informed else columns
 
 
-def _flags(fitted: Fitted, spread: Spread, question: Question) -> dict[str, np.ndarray]:
+def _flags(fitted: Fitted, spread: Estimate, question: Question) -> dict[str, np.ndarray]:
     [(lower, upper)] = spread.intervals(0.95)
     outside = (question.statistic == "proportion") & ((lower < -1e-12) | (upper > 1 + 1e-12))
     return {"prior conflict": fitted.surprise > CONFLICT, "outside 0-100%": outside}
 
 
-def _usual(fitted: Fitted) -> Spread:
-    return Spread(fitted.estimate, np.sqrt(np.maximum(fitted.variance, 0)), fitted.df, covariance=fitted.covariance)
+def _usual(fitted: Fitted) -> Estimate:
+    return Estimate(fitted.estimate, np.sqrt(np.maximum(fitted.variance, 0)), fitted.df, covariance=fitted.covariance)
 
 
 def _influence(
-    fitted: Fitted, spread: Spread, question: Question, per: str | None, labels: list[str], sizes: np.ndarray
+    fitted: Fitted, spread: Estimate, question: Question, per: str | None, labels: list[str], sizes: np.ndarray
 ) -> Influence:
     weight = np.nan_to_num(fitted.prior_weight)
     overall = float(divide(weight.reshape(len(sizes), -1).mean(axis=1) @ sizes, sizes.sum(), 0))
@@ -174,7 +175,7 @@ def under_many(
     priors: Sequence[LinearPrior | None],
     compositions: Sequence[CategoricalPrior | None],
     row: int,
-) -> Spread:
+) -> Estimate:
     """One row under many priors, in as few passes as memory allows."""
     step = max(2_000_000 // (cells.means.size * max(len(cells.categories), len(cells.strata))), 1)
     fits = [
@@ -190,4 +191,4 @@ def under_many(
         df = np.inf if _states_spread(priors[0]) else sample.groups.df[row // len(cells.shown)]
         reliance = _reliance(sample, priors[0])
         reliance = reliance and replace(reliance.row(row), kept=(1 - weight) ** 2)
-    return _spread(sample, Spread(estimate, np.sqrt(np.maximum(variance, 0)), df), cells.question, reliance)
+    return _spread(sample, Estimate(estimate, np.sqrt(np.maximum(variance, 0)), df), cells.question, reliance)

@@ -17,8 +17,8 @@ from finpop_core.base.labels import named, text, unmatched
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 
 Auxiliary: TypeAlias = Mapping[str, Keyed | float] | pd.DataFrame
@@ -156,7 +156,10 @@ class Regression:
         ]
         estimate, variance, weight, before, doubt, alone, noise, df = np.array(found).T
         self._note_unfitted(estimate)
-        before, alone = Spread(before * scale, np.sqrt(doubt) * scale), Spread(alone * scale, np.sqrt(noise) * scale)
+        before, alone = (
+            Estimate(before * scale, np.sqrt(doubt) * scale),
+            Estimate(alone * scale, np.sqrt(noise) * scale),
+        )
         surprise = np.abs(divide(alone.estimate - before.estimate, np.hypot(before.se, alone.se), 0))
         return Fitted(estimate * scale, variance * scale**2, weight, before, alone, surprise, df, unrelated)
 

@@ -11,7 +11,7 @@ from finpop_core.estimators.bayes_linear import adjust
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.details import Details
-from finpop_core.estimators.results import Spread
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior
 
@@ -27,8 +27,8 @@ class Fitted:
     estimate: np.ndarray
     variance: np.ndarray
     prior_weight: np.ndarray
-    before: Spread
-    alone: Spread
+    before: Estimate
+    alone: Estimate
     surprise: np.ndarray
     df: np.ndarray | float = np.inf
     covariance: Callable[[int, int], float] | None = None
@@ -174,7 +174,7 @@ class Stratified:
         before, doubt, alone, noise, surprise = (
             self._rows(each)[0] for each in (before, doubt, alone, noise, surprise)
         )
-        apart = Spread(before, np.sqrt(doubt)), Spread(alone, np.sqrt(noise))
+        apart = Estimate(before, np.sqrt(doubt)), Estimate(alone, np.sqrt(noise))
         return Fitted(
             self.estimate[0], self.variance[0], self.prior_weight[0], *apart, surprise, covariance=self.covariance
         )

@@ -15,12 +15,12 @@ from finpop_core.estimators.bayes_linear.design_based import Adjuster, Adjustmen
 from finpop_core.estimators.bayes_linear.regression import Regression
 from finpop_core.estimators.bayes_linear.tilting import tilt
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.flags import Answer
 from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.intervals import Reliance, corrected
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.estimators.shares import korn_graubard
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
@@ -124,10 +124,10 @@ class Surveyed:
 
     def spread(
         self, estimate: np.ndarray, variance: np.ndarray, sampled: np.ndarray, reliance: Reliance, auto: bool
-    ) -> Spread:
+    ) -> Estimate:
         """The more of a variance is the expert's, the less the sample's degrees of freedom matter."""
         df = np.minimum(divide(reliance.design.df, divide(sampled, variance, 1), np.inf), 1e15)
-        found = Spread(estimate, np.sqrt(variance), df)
+        found = Estimate(estimate, np.sqrt(variance), df)
         if self.sample.question.statistic == "proportion":
             found = korn_graubard(found, reliance.n, reliance.design.exact)
         kept = divide(sampled, reliance.design.variances, 0)
@@ -135,7 +135,7 @@ class Surveyed:
 
     def under_many(
         self, priors: Sequence[LinearPrior | None], compositions: Sequence[CategoricalPrior | None], row: int
-    ) -> Spread:
+    ) -> Estimate:
         """One row under each pair. Priors that differ only in m share B Omega, and the estimate is linear in m."""
         known: dict[str, tuple[np.ndarray, Adjustment]] = {}
         found, evidence = np.empty((3, len(priors))), self.evidence[0]
@@ -165,7 +165,7 @@ class Surveyed:
         return self._with_influence(spread, auto, prior or composition, stated[0], adjusted)
 
     def _with_influence(
-        self, spread: Spread, auto: bool, prior: LinearPrior | None, belief: Belief, adjusted: Adjustment
+        self, spread: Estimate, auto: bool, prior: LinearPrior | None, belief: Belief, adjusted: Adjustment
     ) -> Answer:
         sample, channel, omega, evidence = self.sample, self.adjuster.channels[0], adjusted.omegas[0], self.evidence[0]
         parts = Parts.of(sample, "domain") if evidence is None else evidence.parts
@@ -182,9 +182,9 @@ class Surveyed:
 
         row_weight, alone = np.repeat(parts.over_domains(weight), each), self.adjuster.estimate
         believed = channel.tilt @ (np.diag(belief.variance) if belief.variance.ndim == 1 else belief.variance)
-        before = Spread(alone + channel.tilt @ gaps, np.sqrt(np.einsum("ij,ij->i", believed, channel.tilt).clip(0)))
+        before = Estimate(alone + channel.tilt @ gaps, np.sqrt(np.einsum("ij,ij->i", believed, channel.tilt).clip(0)))
         shown = sample.shown_labels
-        rows = before, Spread.of_design(self.target, self.reliance.design), spread
+        rows = before, Estimate.of_design(self.target, self.reliance.design), spread
         influence = Influence(
             sample.question, per, row_labels(sample.domains.labels, shown), *rows, row_weight, parts.overall(weight)
         )
@@ -215,7 +215,7 @@ class Surveyed:
         details: Details = {"opinion": influence, "spread_from_design": idle}
         return Answer(spread, auto, self.reliance, flags, columns=columns, details=details)
 
-    def _whole(self, channel: Channel, belief: Belief, omega: np.ndarray) -> tuple[Spread, Spread, Spread]:
+    def _whole(self, channel: Channel, belief: Belief, omega: np.ndarray) -> tuple[Estimate, Estimate, Estimate]:
         """The whole population's mean, or its shares: as believed, as sampled, and combined."""
         omega, variance, noise = (
             np.diag(each) if each.ndim == 1 else each for each in (omega, belief.variance, belief.noise)
@@ -223,10 +223,12 @@ class Surveyed:
         sampled, left = noise if belief.trusted.all() else channel.matrix, np.eye(len(omega)) - omega
         combined = channel.estimate + omega @ (belief.mean - channel.estimate)
 
-        def spread(mean: np.ndarray, covariance: np.ndarray) -> Spread:
+        def spread(mean: np.ndarray, covariance: np.ndarray) -> Estimate:
             if not (shown := self.sample.shown):
-                return Spread(mean, np.sqrt(np.diag(covariance)))
-            return Spread(np.append(mean, 1 - mean.sum())[shown], np.sqrt(np.diag(bordered(covariance)).clip(0))[shown])
+                return Estimate(mean, np.sqrt(np.diag(covariance)))
+            return Estimate(
+                np.append(mean, 1 - mean.sum())[shown], np.sqrt(np.diag(bordered(covariance)).clip(0))[shown]
+            )
 
         after = left @ sampled @ left.T + omega @ variance @ omega.T
         return spread(belief.mean, variance), spread(channel.estimate, sampled), spread(combined, after)

@@ -16,11 +16,12 @@ from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, Form
 from finpop_core.estimators.direct.quantiles import woodruff
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import Reliance, corrected, is_auto
 from finpop_core.estimators.overall import ALL, with_overall
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.shares import korn_graubard
 
 ESTIMATORS = ("horvitz_thompson", "hajek")
@@ -105,7 +106,7 @@ def _estimate(sample: Sample, form: Form, statistic: Statistic, auto: bool, leve
 
 def _answer(sample: Sample, form: Form, statistic: Statistic, auto: bool) -> Answer:
     design = form.covariance(sample.groups, statistic)
-    spread = Spread.of_design(statistic, design)
+    spread = Estimate.of_design(statistic, design)
     if sample.question.statistic == "proportion":
         spread = korn_graubard(spread, sample.per_row(sample.n), design.exact)
     rough = Roughness.of(sample.groups, statistic, design)

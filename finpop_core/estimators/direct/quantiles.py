@@ -8,10 +8,10 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.design.roughness import Roughness
 from finpop_core.design.textbook import Form
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer
 from finpop_core.estimators.intervals import USUAL, Reliance
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 
 
 class Distributions:
@@ -43,7 +43,7 @@ class Woodruff:
 
     distributions: Distributions
     estimate: np.ndarray
-    share: Spread
+    share: Estimate
 
     def __call__(self, tails: np.ndarray) -> np.ndarray:
         found = self.distributions.quantiles(np.nan_to_num(self.share.limits(tails)))
@@ -57,12 +57,12 @@ def woodruff(sample: Sample, form: Form, auto: bool) -> Answer:
     share = groups.share_above(sample.y, estimate)
     covariance = form.covariance(groups, share)
     error, df = np.sqrt(covariance.variances), covariance.df
-    ends = Woodruff(distributions, estimate, Spread(1 - share.estimate[:, 0], error, df))
+    ends = Woodruff(distributions, estimate, Estimate(1 - share.estimate[:, 0], error, df))
     lower, upper = ends(np.array([[0.025], [0.975]]))
     slope = divide(upper - lower, 2 * special.stdtrit(df, 0.975) * error, 0)
     rough = Roughness.of(groups, share, covariance) if form.name == "design" else Roughness.none(df)
     covariance = covariance.scaled(np.where(np.isnan(estimate), np.nan, slope))
-    spread = Spread(estimate, np.sqrt(covariance.variances), df, ends=ends, covariance=covariance)
+    spread = Estimate(estimate, np.sqrt(covariance.variances), df, ends=ends, covariance=covariance)
     reliance = Reliance(covariance, replace(rough, lean=np.zeros(len(df))), sample.n)
     if not auto:
         return Answer(spread, auto, reliance)
@@ -75,7 +75,7 @@ def woodruff(sample: Sample, form: Form, auto: bool) -> Answer:
     # Limits move from value to value, so a slight correction is judged on the share's scale and not on theirs.
     heavy = special.stdtrit(rough.df, 0.975) * rough.inflation > 1.06 * special.stdtrit(df, 0.975)
     se = np.where(tied, np.sqrt(noise), error) * np.where(heavy, rough.inflation, 1)
-    chosen = Woodruff(distributions, estimate, Spread(np.where(tied, level, own), se, np.where(heavy, rough.df, df)))
+    chosen = Woodruff(distributions, estimate, Estimate(np.where(tied, level, own), se, np.where(heavy, rough.df, df)))
     moved = (chosen(USUAL) != ends(USUAL)).any(axis=0) & (tied | heavy)
     spread = replace(spread, ends=chosen, classical=spread, widened=moved)
     return Answer(spread, auto, reliance, reasons={"many values are tied": tied})

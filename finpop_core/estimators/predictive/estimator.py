@@ -12,13 +12,14 @@ from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer, finish
 from finpop_core.estimators.intervals import Reliance, Stretched, corrected, floor_of, is_auto, widen
 from finpop_core.estimators.overall import about_groups, with_overall
 from finpop_core.estimators.predictive.opinion import ProcessPrior
 from finpop_core.estimators.predictive.panel import Panel
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
 
 RULES = ("urn", "published")
@@ -111,7 +112,7 @@ def _predict(survey: Survey, question: Question, prior: ProcessPrior | None, run
         )
     published = run.rule == "published"
     panel, auto = Panel(sample, prior, published, run.smooth), run.auto and not published
-    spread = Spread.of_draws(panel.draws(run.draws, run.seed, run.progress))
+    spread = Estimate.of_draws(panel.draws(run.draws, run.seed, run.progress))
     if published:
         sample.notes.insert(0, PUBLISHED)
     if survey.known_sizes is None and not survey.relative_weights and survey.calibration is None:
@@ -137,7 +138,7 @@ def _reliance(panel: Panel) -> Reliance:
     return replace(found, kept=(1 - weight) ** 2, worth=worth)
 
 
-def _corrected(panel: Panel, spread: Spread, reliance: Reliance) -> Spread:
+def _corrected(panel: Panel, spread: Estimate, reliance: Reliance) -> Estimate:
     sample = panel.sample
     if sample.question.probability is None:
         return corrected(sample, spread, reliance)

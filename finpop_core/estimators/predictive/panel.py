@@ -9,6 +9,7 @@ from scipy import special
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.limits import Progress
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.influence import Influence, row_labels
 from finpop_core.estimators.predictive.opinion import Opinion, Process, ProcessPrior, processes
@@ -17,7 +18,6 @@ from finpop_core.estimators.predictive.plan import Plan, urn_suits
 from finpop_core.estimators.predictive.sharing import Sharing
 from finpop_core.estimators.predictive.simulate import simulate
 from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Spread
 from finpop_core.priors.checks import values_of
 
 
@@ -129,7 +129,7 @@ class Panel:
         """The same for each row of the result."""
         return self.sample.per_row(self.evidence.parts.over_domains(self.weights))
 
-    def _rows(self, weights: np.ndarray, moments: list[tuple[np.ndarray, np.ndarray]], whole: bool) -> Spread:
+    def _rows(self, weights: np.ndarray, moments: list[tuple[np.ndarray, np.ndarray]], whole: bool) -> Estimate:
         """The mixture of the experts' means and variances by part, for the whole population or for each domain."""
         parts, shown = self.evidence.parts, self.sample.shown or [0]
 
@@ -142,13 +142,13 @@ class Panel:
 
         means, variances = (np.array([rows(each[at], at + 1) for each in moments]) for at in (0, 1))
         mean = weights @ means
-        return Spread(mean, np.sqrt(weights @ (variances + (means - mean) ** 2)))
+        return Estimate(mean, np.sqrt(weights @ (variances + (means - mean) ** 2)))
 
-    def posterior(self, ratio: float) -> Spread:
+    def posterior(self, ratio: float) -> Estimate:
         """The domains' means and standard errors, if the sample's variance changed by `ratio`."""
         return self._rows(self.chances, [each.posterior(ratio) for each in self.opinions], False)
 
-    def influence(self, spread: Spread) -> Influence:
+    def influence(self, spread: Estimate) -> Influence:
         """On the scale of the mean or the shares, which is what a baseline or a prior on shares speaks about."""
         sample, parts, asked = self.sample, self.evidence.parts, self.sample.question
         whole, weight = parts.groups.count == 1, self.weights
@@ -156,9 +156,9 @@ class Panel:
         combined = self._rows(self.chances, [each.posterior() for each in self.opinions], whole)
         groups, shown = parts.groups if whole else sample.groups, sample.shown_labels
         averages = sample.averages_of(groups)
-        alone = Spread.of_design(averages, groups.covariance(averages))
+        alone = Estimate.of_design(averages, groups.covariance(averages))
         if asked.statistic in ("mean", "proportion") and groups is sample.groups:
-            combined = Spread(combined.estimate if whole else spread.estimate, spread.se)
+            combined = Estimate(combined.estimate if whole else spread.estimate, spread.se)
         return Influence(
             asked.of_means(None if whole else asked.by),
             self.per,

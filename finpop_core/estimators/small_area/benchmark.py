@@ -9,7 +9,8 @@ from scipy import special
 from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named
 from finpop_core.base.wording import number
-from finpop_core.estimators.results import Result, Spread, checked
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.results import Result, checked
 from finpop_core.estimators.small_area.common import area_result
 
 # The flags that follow from a method's working, and not from the figures that it ends with.
@@ -20,7 +21,7 @@ _LASTING = ("few clusters", "outside 0-100%")
 class _Moved:
     """Limits that go with their estimate, and that widen as if the move were one more independent error."""
 
-    before: Spread
+    before: Estimate
     change: np.ndarray
     bounds: tuple[float, float]
 
@@ -92,7 +93,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         notes.append(Caution("Benchmarking moved the estimates by over a fifth. Check the total, sizes and model."))
 
     change = np.nan_to_num(after - estimate)
-    spread = Spread(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds))
+    spread = Estimate(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds))
     flags = {name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING}
     more = {name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]}
     notes += result.details["remarks"]

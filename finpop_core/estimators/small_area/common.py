@@ -11,10 +11,11 @@ from finpop_core.base.errors import Note
 from finpop_core.base.labels import Label
 from finpop_core.design.roughness import FEW
 from finpop_core.estimators.details import Details
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain
 from finpop_core.estimators.intervals import SkewedT, widen
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Result, Spread, tabulate
+from finpop_core.estimators.results import Result, tabulate
 from finpop_core.estimators.shares import korn_graubard
 
 # The methods whose error comes mostly from an area's own units, and so suffers when those are few.
@@ -37,7 +38,7 @@ class Direct:
     n: np.ndarray
     sampled: np.ndarray
     whole: np.ndarray
-    spread: Spread
+    spread: Estimate
     se: np.ndarray
     total: float | None = None
 
@@ -58,14 +59,14 @@ def own_spread(
     whole: np.ndarray,
     binary: bool,
     lean: np.ndarray | float = 0.0,
-) -> Spread:
+) -> Estimate:
     """The uncertainty of an estimate that rests on the area's own units. Its interval uses the `widened` variance."""
     # Equal values give no variance. A share still has limits then, from its number of units.
     usable = (variance > (1e-12 * estimate) ** 2) | whole | (binary & (n > 0))
     estimate = np.clip(estimate, 0, 1) if binary else estimate
-    wide = Spread(estimate, np.sqrt(np.where(usable, widened, np.nan)), df)
+    wide = Estimate(estimate, np.sqrt(np.where(usable, widened, np.nan)), df)
     ends = (korn_graubard(wide, n, whole) if binary else widen(wide, SkewedT(estimate, wide.se, df, lean, n))).limits
-    return Spread(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
+    return Estimate(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
 
 
 def area_question(variable: str, area: str, binary: bool) -> Question:
@@ -76,7 +77,7 @@ def area_question(variable: str, area: str, binary: bool) -> Question:
 def area_result(
     method: str,
     direct: Direct,
-    spread: Spread,
+    spread: Estimate,
     level: float,
     notes: Sequence[Note],
     flags: Mapping[str, np.ndarray] | None = None,
@@ -132,6 +133,6 @@ def beside(result: Result) -> Result:
     """What a result is shown against: the answer that ignores the design if it has one, else the direct one."""
     table, method, spread = result.table, "direct", _shown(result).spread
     if "ignoring_design" in table:
-        method, spread = "unweighted", Spread(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
+        method, spread = "unweighted", Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")
     return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

@@ -14,7 +14,8 @@ from finpop_core.base.errors import Caution, InputError, Note
 from finpop_core.base.labels import named, text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.details import Details
-from finpop_core.estimators.results import Result, Spread
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable
@@ -63,7 +64,7 @@ def _design(
 class _LogitLimits:
     """A normal interval for each logit, as shares. One that comes within half a unit of none or all reaches it."""
 
-    logits: Spread
+    logits: Estimate
     half_unit: np.ndarray
     estimate: np.ndarray
     whole: np.ndarray
@@ -75,7 +76,7 @@ class _LogitLimits:
         return np.where(self.whole, self.estimate, np.where(tails < 0.5, lower, upper))
 
 
-def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Spread:
+def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Estimate:
     """Estimates and errors on the scale of shares, by Gauss-Hermite quadrature. `N` is infinite to no effect."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(21)
     weights, share = weights / weights.sum(), special.expit(fit.estimate)
@@ -85,8 +86,8 @@ def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Spread:
     sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 / np.maximum(N * share * (1 - share), 1))
     sd = np.where(np.isfinite(N), sd, np.sqrt(fit.mse))
     mse = (special.expit(fit.estimate[:, None] + sd[:, None] * nodes) - share[:, None]) ** 2 @ weights
-    ends = _LogitLimits(Spread(fit.estimate, sd), 0.5 / N, share, direct.whole)
-    return Spread(share, np.where(direct.whole, 0, np.sqrt(mse)), ends=ends)
+    ends = _LogitLimits(Estimate(fit.estimate, sd), 0.5 / N, share, direct.whole)
+    return Estimate(share, np.where(direct.whole, 0, np.sqrt(mse)), ends=ends)
 
 
 def _result(
@@ -106,7 +107,7 @@ def _result(
     if not shares:
         fit = fit_linear(X @ inverse, y, np.where(sampled, divide(1, precision), np.inf))
         se = np.sqrt(fit.mse + (1 - fit.own) ** 2 * unit_variance / size)
-        spread = Spread(np.where(direct.whole, y, fit.estimate), np.where(direct.whole, 0, se))
+        spread = Estimate(np.where(direct.whole, y, fit.estimate), np.where(direct.whole, 0, se))
     elif y[sampled].max() == 0 or y[sampled].min() == 1:
         raise InputError(
             f"Every area's share is {y[sampled][0]:.0%}, so there is nothing to model.", "Check the column."

@@ -13,7 +13,7 @@ from finpop_core.base.errors import Caution, InputError, Note, counted, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.design.small_groups import Own, SmallGroups
 from finpop_core.design.survey import Survey, checked_survey, unweighted
-from finpop_core.estimators.results import Spread
+from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.shares import cut_to_range
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
@@ -131,10 +131,10 @@ class AreaSample:
         )
         return Direct(self.question, self.labels, self.n, self.sampled, whole, spread, np.sqrt(own.variance), total)
 
-    def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Spread:
+    def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Estimate:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
         se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))
-        return cut_to_range(Spread(np.clip(estimate, 0, 1), se, df)) if self.binary else Spread(estimate, se, df)
+        return cut_to_range(Estimate(np.clip(estimate, 0, 1), se, df)) if self.binary else Estimate(estimate, se, df)
 
     def out_of_range(self, estimate: np.ndarray) -> dict[str, np.ndarray]:
         """The flag for such a prediction."""
