@@ -19,7 +19,8 @@ from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
 from finpop_core.base.columns import SUBPOPULATION
-from finpop_core.base.errors import InputError, Note, one_of
+from finpop_core.base.errors import InputError, one_of
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare

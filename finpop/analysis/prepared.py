@@ -19,8 +19,9 @@ from finpop.reading.profiles import Profile, column_kinds, profile
 from finpop.reading.roles import Suggestion, suggestion
 from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
-from finpop_core.base.errors import InputError, Note, counted, quoted
+from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Note
 
 
 def _among(values: pd.Series, labels: Iterable[str]) -> np.ndarray:

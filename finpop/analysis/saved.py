@@ -25,7 +25,8 @@ from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
 from finpop_core.about import __version__
 from finpop_core.base import limits
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Caution, Note
 
 VERSION = 2
 MANIFEST = "analysis.json"

@@ -8,8 +8,9 @@ import pandas as pd
 
 from finpop.presenting.sentences import headline
 from finpop.tables.publication import SUPPRESSED, rules_of
-from finpop_core.base.errors import Note, listing
+from finpop_core.base.errors import listing
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Note
 from finpop_core.base.wording import number
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.question import Question

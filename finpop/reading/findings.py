@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from finpop_core.base.errors import Note
+from finpop_core.base.notes import Note
 
 FILE = "The file"
 SKIPPED = "Set aside"

@@ -10,8 +10,9 @@ from finpop.reading.findings import Findings
 from finpop.reading.header import unique_names
 from finpop.reading.sizes import check_size
 from finpop_core.base import columns
-from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
+from finpop_core.base.errors import InputError, counted, listing, quoted
 from finpop_core.base.labels import match, text
+from finpop_core.base.notes import Caution, Note
 
 Keys = str | Sequence[str]
 

@@ -20,8 +20,9 @@ import pandas as pd
 
 from finpop.reading.rings import FINEST, Rings, holes_among
 from finpop_core.base import limits
-from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
+from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Caution, Note
 
 OUTLINE, X, Y = "(outline)", "(x)", "(y)"
 # An attribute that, if present, is written under the map.

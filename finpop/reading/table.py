@@ -8,7 +8,8 @@ import pandas as pd
 
 from finpop.reading.codebook import Codebook
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError, Note, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.notes import Note
 
 _OF_CELLS = ("text", "workbook")
 # The options that only some formats have a use for.

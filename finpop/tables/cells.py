@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from finpop.tables.plan import Coded, Shape, Variable
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import MISSING, Label, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
 from finpop_core.estimators.flags import MEANINGS

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, listing, one_of
+from finpop_core.base.errors import InputError, listing, one_of
 from finpop_core.base.limits import positive
+from finpop_core.base.notes import Note
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain
 from finpop_core.estimators.results import Result, checked

@@ -11,8 +11,9 @@ from finpop.tables.plan import Coded, Shape, Variable
 from finpop.tables.working import working_copy
 from finpop_core.base import limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError, Note, counted, listing, one_of, quoted
+from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard

@@ -9,7 +9,8 @@ import numpy as np
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.steps import BINS, PERCENTILES, POINTS
 from finpop.workshop.typed import Typed, Unfinished
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
 from finpop_core.base.wording import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, unable
 from finpop_core.priors.checks import Condition

@@ -13,7 +13,8 @@ from finpop.workshop.judgements import Reading, judge_rows, written
 from finpop.workshop.question import REST, ExpertQuestion
 from finpop.workshop.shares import read_shares
 from finpop.workshop.typed import Typed, Unfinished
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
 from finpop_core.base.wording import number
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.checks import Matrix, PerGroup

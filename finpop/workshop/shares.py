@@ -8,7 +8,8 @@ from finpop.workshop.feedback import share_curves
 from finpop.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
-from finpop_core.base.errors import Caution, InputError, Note, listing
+from finpop_core.base.errors import InputError, listing
+from finpop_core.base.notes import Caution, Note
 from finpop_core.base.wording import number
 from finpop_core.priors import coherence
 from finpop_core.priors.baseline import Baseline

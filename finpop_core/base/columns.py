@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from finpop_core.base.errors import InputError, Note, quoted, rows
+from finpop_core.base.errors import InputError, quoted, rows
 from finpop_core.base.labels import MISSING, Label, match, named, text, unmatched
+from finpop_core.base.notes import Note
 
 Keyed: TypeAlias = Mapping[Any, float] | pd.Series | pd.DataFrame
 # The 0/1 column that a restriction adds to the prepared data.

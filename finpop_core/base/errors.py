@@ -1,4 +1,4 @@
-"""Errors and notes: what is wrong, where, and what to do."""
+"""Errors: what is wrong, where, and what to do."""
 
 from collections.abc import Hashable, Iterable, Mapping
 
@@ -32,18 +32,6 @@ class AmbiguityError(InputError):
         super().__init__(problem, remedy)
         self.option = option
         self.choices = dict(choices or {})
-
-
-class Note(str):
-    """A sentence that goes with a result."""
-
-    serious = False
-
-
-class Caution(Note):
-    """A note that changes how far the result can be trusted."""
-
-    serious = True
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

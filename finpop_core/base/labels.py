@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from finpop_core.base.errors import Note, listing, quoted
+from finpop_core.base.errors import listing, quoted
+from finpop_core.base.notes import Note
 
 # What names a stratum, a domain, a category or a column: text, a number, or a tuple of those.
 Label: TypeAlias = Hashable

@@ -10,8 +10,9 @@ import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed
-from finpop_core.base.errors import InputError, Note, listing, quoted
+from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import Label, text, unmatched
+from finpop_core.base.notes import Note
 
 Sizes: TypeAlias = Keyed | str | float | None
 

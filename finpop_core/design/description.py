@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, Note, counted, listing, rows
+from finpop_core.base.errors import counted, listing, rows
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.calibration import CALIBRATIONS
 from finpop_core.design.presets import replicate_runs
 from finpop_core.design.stages import LONELY

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from finpop_core.base import columns, limits
-from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.algebra import dependent_columns
 
 REPLICATE_METHODS = {

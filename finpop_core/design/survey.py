@@ -7,8 +7,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, counted, one_of
+from finpop_core.base.errors import InputError, counted, one_of
 from finpop_core.base.labels import Label, named
+from finpop_core.base.notes import Note
 from finpop_core.design import description, stages
 from finpop_core.design.calibration import Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage

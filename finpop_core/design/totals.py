@@ -11,8 +11,9 @@ from scipy import sparse
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
-from finpop_core.base.errors import InputError, Note, listing, quoted
+from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import Label, named, text, unmatched
+from finpop_core.base.notes import Note
 
 Totals: TypeAlias = Mapping[str, Keyed | float] | Mapping[str | tuple[str, ...], Keyed | float]
 MOST_TOTALS = 2_000

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Caution
 from finpop_core.design.calibration import Calibration, Distance, Request, adjustments, check_independent
 from finpop_core.design.replicates import ReplicateWeights
 from finpop_core.design.survey import Survey, unweighted

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict
 import numpy as np
 import pandas as pd
 
-from finpop_core.base.errors import Note
+from finpop_core.base.notes import Note
 
 if TYPE_CHECKING:
     from finpop_core.estimators.influence import Influence

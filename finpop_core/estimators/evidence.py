@@ -8,8 +8,9 @@ import numpy as np
 
 from finpop_core.base import columns
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, quoted
+from finpop_core.base.errors import quoted
 from finpop_core.base.labels import Label, match, unmatched
+from finpop_core.base.notes import Caution
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, Note, listing, quoted
+from finpop_core.base.errors import listing, quoted
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate

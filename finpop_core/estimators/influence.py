@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, Note
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Question
 from finpop_core.priors.scope import in_words

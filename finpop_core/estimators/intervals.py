@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Note, one_of, quoted
+from finpop_core.base.errors import one_of, quoted
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW, Roughness

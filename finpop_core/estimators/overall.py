@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate

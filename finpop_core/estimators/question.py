@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from finpop_core.base import columns, limits
-from finpop_core.base.errors import Caution, InputError, Note, counted, one_of, quoted
+from finpop_core.base.errors import InputError, counted, one_of, quoted
 from finpop_core.base.labels import MISSING, Label, loose, match, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.domains import Domains
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, quoted
+from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label, match, text
+from finpop_core.base.notes import Note
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Question

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from finpop_core.base.errors import Caution, InputError, Note, counted, one_of
+from finpop_core.base.errors import InputError, counted, one_of
 from finpop_core.base.limits import check_seed
+from finpop_core.base.notes import Caution, Note
 from finpop_core.priors.baseline import CV_RANGE, FAMILIES, FAMILY_NAMES, Baseline, unable
 from finpop_core.priors.checks import listed, numbers
 

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.columns import lookup
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Note
 from finpop_core.priors.checks import (
     Check,
     Condition,

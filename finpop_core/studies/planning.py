@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import special
 
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import Caution, InputError, Note, one_of
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, match
 from finpop_core.base.limits import require
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.details import Details

@@ -8,9 +8,10 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError, Note, quoted
+from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
+from finpop_core.base.notes import Caution, Note
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.methods import Method, method_named
 from finpop_core.estimators.question import By, Question

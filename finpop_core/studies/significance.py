@@ -8,8 +8,9 @@ import pandas as pd
 
 from finpop_core.base import limits
 from finpop_core.base.columns import compact
-from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
+from finpop_core.base.errors import InputError, counted, listing, quoted
 from finpop_core.base.labels import MISSING, Label, named, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError, Note, one_of
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
+from finpop_core.base.notes import Note
 from finpop_core.base.wording import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary

@@ -8,9 +8,10 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note, listing
+from finpop_core.base.errors import InputError, listing
 from finpop_core.base.labels import Label, text
 from finpop_core.base.limits import Progress, require
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.estimate import BAND_COLUMNS

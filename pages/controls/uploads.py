@@ -18,8 +18,9 @@ from finpop.reading.reader import Table, read_pasted, read_table
 from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
 from finpop_core.base import columns
-from finpop_core.base.errors import AmbiguityError, InputError, Note
+from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Note
 from pages.shell import display, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"

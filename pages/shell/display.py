@@ -14,7 +14,8 @@ import streamlit as st
 from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
 from finpop.reading.findings import regrouped
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
 from finpop_core.priors.checks import Condition
 
 MOST_ROWS = 600

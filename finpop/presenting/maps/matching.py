@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from finpop.reading.outlines import attributes
-from finpop_core.base.errors import Caution, Note, counted, quoted
+from finpop_core.base.errors import counted, quoted
 from finpop_core.base.labels import loose, match, text, unmatched
+from finpop_core.base.notes import Caution, Note
 from finpop_core.estimators.results import Result
 
 # The role of the outlines among an analysis's tables.

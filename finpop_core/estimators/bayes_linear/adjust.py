@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named
+from finpop_core.base.notes import Note
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior, spread_over

@@ -9,8 +9,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, named, text
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import ENDLESS, Survey
 from finpop_core.estimators.question import Question, Sample, yes_category
 

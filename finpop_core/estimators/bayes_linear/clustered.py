@@ -10,8 +10,9 @@ import numpy as np
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import InputError, Note, quoted
+from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text, unmatched
+from finpop_core.base.notes import Note
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
 from finpop_core.estimators.bayes_linear import adjust

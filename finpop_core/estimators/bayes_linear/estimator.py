@@ -8,8 +8,9 @@ import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed
-from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import Label
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import paper
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Note
+from finpop_core.base.notes import Note
 from finpop_core.design.roughness import FEW
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells

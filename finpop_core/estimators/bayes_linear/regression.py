@@ -12,8 +12,9 @@ import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, quoted, rows
+from finpop_core.base.errors import InputError, quoted, rows
 from finpop_core.base.labels import named, text, unmatched
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated

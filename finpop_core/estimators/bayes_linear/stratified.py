@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
 from finpop_core.estimators.bayes_linear import adjust
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells

@@ -7,7 +7,8 @@ import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.bayes_linear import beliefs
 from finpop_core.estimators.bayes_linear.beliefs import Belief, LinearPrior

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
-from finpop_core.base.errors import Caution, InputError, Note, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import Label, named, text, unmatched
+from finpop_core.base.notes import Caution, Note
 from finpop_core.base.wording import lowered
 from finpop_core.design.roughness import Roughness
 from finpop_core.design.statistic import Statistic

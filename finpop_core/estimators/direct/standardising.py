@@ -8,8 +8,9 @@ import numpy as np
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, counted, listing, quoted
+from finpop_core.base.errors import InputError, counted, listing, quoted
 from finpop_core.base.labels import MISSING, text, unmatched
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.question import Question, Sample

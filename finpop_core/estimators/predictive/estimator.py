@@ -8,9 +8,10 @@ import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, InputError, Note, listing, one_of
+from finpop_core.base.errors import InputError, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer, finish

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide, locate
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
+from finpop_core.base.notes import Caution, Note
 from finpop_core.estimators.evidence import Evidence
 from finpop_core.estimators.predictive.plan import Cell, Plan
 from finpop_core.estimators.question import Sample

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from finpop_core.base import columns
-from finpop_core.base.errors import Caution, InputError, Note, quoted
+from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label, match, text, unmatched
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
 from finpop_core.design.weighting import at_known_sizes

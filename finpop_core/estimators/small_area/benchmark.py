@@ -6,8 +6,9 @@ from numbers import Real
 import numpy as np
 from scipy import special
 
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named
+from finpop_core.base.notes import Caution, Note
 from finpop_core.base.wording import number
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.results import Result, checked

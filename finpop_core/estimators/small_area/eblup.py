@@ -7,8 +7,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
-from finpop_core.base.errors import InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.results import Result

@@ -10,8 +10,9 @@ from scipy import special
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named, text
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate

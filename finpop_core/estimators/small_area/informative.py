@@ -8,8 +8,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, one_of
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import named
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.results import Result

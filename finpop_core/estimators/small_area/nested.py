@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from finpop_core.base.errors import Caution, InputError, Note, counted, quoted
+from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
+from finpop_core.base.notes import Caution, Note
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
 GRID = np.linspace(-16, 16, 17)

@@ -9,8 +9,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, counted, rows
+from finpop_core.base.errors import InputError, counted, rows
 from finpop_core.base.labels import Label, named
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.small_groups import Own, SmallGroups
 from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.estimate import Estimate

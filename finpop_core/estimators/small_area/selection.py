@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import Caution, Note, listing
+from finpop_core.base.errors import listing
+from finpop_core.base.notes import Caution, Note
 from finpop_core.base.wording import number
 
 # The paper's model stands unless a check rejects it at this level.

@@ -9,8 +9,9 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import Caution, InputError, Note, one_of, rows
+from finpop_core.base.errors import InputError, one_of, rows
 from finpop_core.base.labels import Label, match, named
+from finpop_core.base.notes import Caution, Note
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_groups import Own
 from finpop_core.design.survey import Survey, checked_survey

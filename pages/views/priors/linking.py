@@ -9,8 +9,9 @@ import streamlit as st
 from finpop.workshop.meeting import Link
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import ExpertQuestion
-from finpop_core.base.errors import Caution, quoted
+from finpop_core.base.errors import quoted
 from finpop_core.base.labels import joined, match, text
+from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior

@@ -10,7 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.area_rivals import MEANS, POST_SIZES, SIZES
-from finpop_core.base.errors import Note
+from finpop_core.base.notes import Note
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import uploads
