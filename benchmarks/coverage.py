@@ -9,7 +9,7 @@ import pandas as pd
 
 import finpop_core as fp
 from benchmarks.table import heading, row
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS, domain_methods
 
 REPETITIONS = 1000

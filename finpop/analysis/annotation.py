@@ -11,7 +11,7 @@ from finpop.reading.non_answers import without_code
 from finpop_core.base.errors import counted, listing, quoted
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
 

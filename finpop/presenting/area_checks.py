@@ -9,7 +9,7 @@ from scipy import special
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.selection import MISFIT, STRICT, p_value
 

@@ -8,7 +8,7 @@ import pandas as pd
 from finpop.presenting.area_checks import assess
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 

@@ -22,7 +22,7 @@ from finpop.presenting.tipping import verdict
 from finpop_core.about import __version__
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result

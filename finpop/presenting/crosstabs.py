@@ -12,7 +12,7 @@ from finpop.presenting.table_words import UNITS, Indicator, indicators
 from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL

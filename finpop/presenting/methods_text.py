@@ -9,7 +9,7 @@ from finpop.workshop import feedback
 from finpop_core.about import __version__
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from finpop_core.studies.significance import TESTS

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.influence import Influence
 from finpop_core.estimators.results import Result
 from finpop_core.priors.scope import in_words

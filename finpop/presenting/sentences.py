@@ -9,7 +9,7 @@ import pandas as pd
 
 from finpop.reading.non_answers import without_code
 from finpop_core.base.labels import text
-from finpop_core.base.wording import chance, number
+from finpop_core.base.phrases import chance, number
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 

@@ -11,7 +11,7 @@ from finpop.tables.publication import SUPPRESSED, rules_of
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result

@@ -9,7 +9,7 @@ import numpy as np
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of, quoted
 from finpop_core.base.limits import require
-from finpop_core.base.wording import chance, lowered, number
+from finpop_core.base.phrases import chance, lowered, number
 from finpop_core.estimators.results import Result
 from finpop_core.studies.settings import Setting
 from finpop_core.studies.trials import SIDES, Trials

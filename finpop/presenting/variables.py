@@ -10,7 +10,7 @@ import pandas as pd
 from finpop.reading.codebook import Codebook, Variable
 from finpop.reading.profiles import Profile
 from finpop_core.base.errors import listing
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 
 MOST_BARS = 24
 

@@ -4,7 +4,7 @@ from finpop.workshop import outcome
 from finpop.workshop.judgements import Bar
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import listing
-from finpop_core.base.wording import lowered, number
+from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.results import Result
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import Matrix, values_of

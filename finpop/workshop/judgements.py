@@ -11,7 +11,7 @@ from finpop.workshop.steps import BINS, PERCENTILES, POINTS
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, unable
 from finpop_core.priors.checks import Condition
 from finpop_core.priors.fitting import Fit, Limits, fit_chips, fit_quantiles

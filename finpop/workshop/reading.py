@@ -15,7 +15,7 @@ from finpop.workshop.shares import read_shares
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.checks import Matrix, PerGroup
 from finpop_core.priors.moments import MomentPrior, RegressionPrior

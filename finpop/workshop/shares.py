@@ -10,7 +10,7 @@ from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.priors import coherence
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior

@@ -9,7 +9,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import RARE

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from finpop_core.base.errors import InputError
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.priors.baseline import FAMILIES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import PerGroup, values_of

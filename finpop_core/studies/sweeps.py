@@ -16,7 +16,7 @@ from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
 from finpop_core.base.notes import Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.compare import compare

@@ -10,7 +10,7 @@ from scipy import ndimage
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
 from finpop.presenting.sentences import headline, in_percent
-from finpop_core.base.wording import lowered, number
+from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.results import Result
 
 MOST_ROWS = 20

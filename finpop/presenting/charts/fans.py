@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace
 from finpop.presenting.sentences import in_full
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.estimators.results import Result
 
 LINES = {"weighted": "Weight-based", "naive": "Naive"}

@@ -15,7 +15,7 @@ from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
 from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE, literal
 from finpop.presenting.sentences import in_percent
-from finpop_core.base.wording import lowered, number
+from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from finpop_core.studies.planning import ALLOCATIONS

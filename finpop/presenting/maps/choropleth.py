@@ -23,7 +23,7 @@ from finpop.presenting.maps.matching import (
 from finpop.presenting.sentences import in_percent
 from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import direct_of
 

@@ -10,7 +10,7 @@ from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import Label, named, text, unmatched
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import lowered
+from finpop_core.base.phrases import lowered
 from finpop_core.design.roughness import Roughness
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey

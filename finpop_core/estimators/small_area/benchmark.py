@@ -9,7 +9,7 @@ from scipy import special
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.results import Result, checked
 from finpop_core.estimators.small_area.common import area_result

@@ -8,7 +8,7 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import listing
 from finpop_core.base.notes import Caution, Note
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 
 # The paper's model stands unless a check rejects it at this level.
 STRICT = 0.01

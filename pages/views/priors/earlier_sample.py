@@ -13,7 +13,7 @@ from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import PER
 from finpop.workshop.typed import parse
 from finpop_core.base.errors import listing
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES
 from pages.controls import uploads
 from pages.shell import display, state, widgets

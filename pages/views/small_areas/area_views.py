@@ -12,7 +12,7 @@ from finpop.presenting import area_choice, exports
 from finpop.presenting.charts import areas as charts
 from finpop.presenting.sentences import side_by_side
 from finpop_core.base.errors import InputError
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result

@@ -14,7 +14,7 @@ from finpop.presenting.sentences import in_full, in_percent, readable_study
 from finpop.teaching import examples
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
-from finpop_core.base.wording import number
+from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
