@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks.table import heading, row
 from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS, domain_methods

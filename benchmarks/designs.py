@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks import peers
 from benchmarks.data import national
 from benchmarks.table import heading, measured, row, seconds

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks.coverage import population
 from benchmarks.table import heading, row
 from finpop_core.studies.sampling import WEIGHT, Sampler

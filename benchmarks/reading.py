@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from playwright.sync_api import sync_playwright
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks.pages import STOPWATCH, timed
 from benchmarks.table import heading, measured, row, seconds
 from tests.browser.driving import QUIET, Server, Visitor, find_chromium

@@ -8,7 +8,7 @@ import pandas as pd
 from playwright.sync_api import sync_playwright
 from plotly.offline import get_plotlyjs
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks.table import heading, measured, row, seconds
 from finpop.presenting.maps import choropleth
 from finpop.reading.outlines import read_outlines

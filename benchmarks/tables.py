@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import finpop_core as fp
+import finpop as fp
 from benchmarks.data import national
 from benchmarks.table import heading, measured, row, seconds
 from finpop.tables.tables import tabulate

@@ -1,10 +1,10 @@
-"""Totals, means and shares of a finite population from a survey sample, by domain.
+"""The estimation core of finpop: totals, means and shares of a finite population from a survey sample, by domain.
 
 The names in `__all__` are the interface; docs/python.md describes them. Everything else may change.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import Any
 
 from finpop_core.about import __version__
 from finpop_core.base.errors import AmbiguityError, InputError
@@ -34,28 +34,6 @@ from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
 from finpop_core.studies.trajectory import trajectory
-
-if TYPE_CHECKING:
-    from finpop.analysis.saved import import_priors, open_analysis
-    from finpop.presenting.tipping import verdict
-    from finpop.reading.joining import join
-    from finpop.reading.reader import read_table
-    from finpop.reading.roles import suggest_design
-    from finpop.tables.publication import publishable
-    from finpop.tables.tables import tabulate
-    from finpop.teaching import examples
-
-# What lies around the estimation core is loaded when it is first used.
-_AROUND = {
-    "verdict": "finpop.presenting.tipping",
-    "tabulate": "finpop.tables.tables",
-    "publishable": "finpop.tables.publication",
-    "import_priors": "finpop.analysis.saved",
-    "join": "finpop.reading.joining",
-    "suggest_design": "finpop.reading.roles",
-    "open_analysis": "finpop.analysis.saved",
-    "read_table": "finpop.reading.reader",
-}
 
 __all__ = [
     "AmbiguityError",
@@ -110,12 +88,11 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> object:
-    if name == "examples":
-        return import_module(f"{__name__}.examples")
-    if name not in _AROUND:
+def __getattr__(name: str) -> Any:
+    """The names of `__all__` that are not estimation live in the package `finpop`, and are loaded when first used."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_AROUND[name]), name)
+    return getattr(import_module("finpop"), name)
 
 
 def __dir__() -> list[str]:

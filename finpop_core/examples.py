@@ -1,7 +1,7 @@
-"""`finpop_core.examples` as an import path. The examples themselves are in teaching/."""
+"""`finpop_core.examples` as an import path. The examples themselves are in the package `finpop`."""
 
 import sys
 
-from finpop.teaching import examples
+import finpop_core
 
-sys.modules[__name__] = examples
+sys.modules[__name__] = finpop_core.__getattr__("examples")

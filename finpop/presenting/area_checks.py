@@ -79,7 +79,7 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     The gain is over the direct estimates of `against`, if given, so that several methods are held to one measure.
 
     Example:
-        >>> import finpop_core as fp
+        >>> import finpop as fp
         >>> poverty = fp.examples.poverty()
         >>> checked = assess(fp.eblup(poverty.survey(), "poor", area="province", sizes=poverty.table("area sizes")))
         >>> checked.doubts, checked.gain > 1
