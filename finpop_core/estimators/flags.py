@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import listing, quoted
+from finpop_core.base.errors import listing
 from finpop_core.base.labels import Label, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.design.roughness import FEW, Roughness
+from finpop_core.estimators import wording
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import INTERVALS, Reliance, widening_note
@@ -122,7 +123,7 @@ def explain(raised: Mapping[str, np.ndarray], labels: Sequence[Label]) -> tuple[
 
 
 def _caution(name: str, labels: Iterable[str]) -> Note:
-    return Caution(f"{name.capitalize()} ({quoted(labels, 5)}): {MEANINGS[name]}.")
+    return wording.FLAG(flag=name, labels=list(labels), heading=name.capitalize(), meaning=MEANINGS[name])
 
 
 def finish(sample: Sample, answer: Answer, method: str, kind: str, level: float) -> Result:
@@ -180,6 +181,6 @@ def merged_notes(results: Sequence[Result]) -> list[Note]:
         for label, cell in zip(result.labels, result.table["flag"], strict=True):
             for name in filter(None, cell.split(", ")):
                 flagged.setdefault(name, {})[label] = None
-    replaced = tuple(f"{MEANINGS[name]}." for name in flagged)
-    others = dict.fromkeys(note for result in results for note in result.notes if not note.endswith(replaced))
+    notes = [note for result in results for note in result.notes]
+    others = dict.fromkeys(note for note in notes if not (note.code == "flag" and note.values["flag"] in flagged))
     return [*others, *(_caution(name, labels) for name, labels in flagged.items())]

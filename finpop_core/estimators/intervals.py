@@ -14,6 +14,7 @@ from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.roughness import FEW, Roughness
 from finpop_core.design.statistic import Statistic
+from finpop_core.estimators import wording
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
 from finpop_core.estimators.shares import BetaLimits
@@ -171,4 +172,7 @@ def widening_note(spread: Estimate, labels: Sequence[Label], reasons: Mapping[st
     why = [reason for reason, where in reasons.items() if np.any(where & rows)]
     why = why or ["the sample is small" if spread.draws is None else "the draws fell short of the design's interval"]
     whose = "The interval was" if len(labels) == 1 else f"Intervals for {quoted(named, 5)} were"
-    return [Note(f"{whose} widened{amount} to keep the stated coverage, because {' and '.join(why)}.")]
+    note = wording.WIDENED(
+        labels=list(named), single=len(labels) == 1, whose=whose, amount=amount, why=" and ".join(why)
+    )
+    return [note]

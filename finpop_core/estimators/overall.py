@@ -9,6 +9,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
+from finpop_core.estimators import wording
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import merged_notes
@@ -71,6 +72,13 @@ def _joined(groups: Estimate, whole: Estimate, linked: bool) -> Estimate:
     )
 
 
+def _naming_the_row(note: Note, label: str) -> Note:
+    """A note about the only interval of the whole has to say which it means, once there are others."""
+    if note.code == "widened" and note.values["single"]:
+        return wording.WIDENED(**{**note.values, "labels": [label], "whose": f"The interval for '{label}' was"})
+    return note
+
+
 def with_overall(groups: Result, whole: Result, linked: bool = False) -> Result:
     """Any method's result by group, with the same question's answer for everyone as its last rows.
 
@@ -88,10 +96,7 @@ def with_overall(groups: Result, whole: Result, linked: bool = False) -> Result:
     if not linked:
         details["apart"] = len(groups.table)
     spread = _joined(groups.uncertainty(), whole.uncertainty(), linked)
-    notes = [
-        *groups.notes,
-        *(type(note)(note.replace("The interval was", f"The interval for '{label}' was")) for note in whole.notes),
-    ]
+    notes = [*groups.notes, *(_naming_the_row(note, label) for note in whole.notes)]
     notes += [SAMPLE_ALONE] * ("opinion" in groups.details and "opinion" not in whole.details)
     added = groups.table["estimate"].sum()
     if groups.question.statistic in ("total", "size") and not np.isclose(added, whole.table["estimate"].sum(), 1e-6):

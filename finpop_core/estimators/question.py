@@ -11,13 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from finpop_core.base import columns, limits
-from finpop_core.base.errors import InputError, counted, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import MISSING, Label, loose, match, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.design.domains import Domains
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey, checked_survey
+from finpop_core.estimators import wording
 
 By = str | Sequence[str] | None
 STATISTICS = ("mean", "total", "proportion", "size", "ratio", "median", "quantile")
@@ -227,27 +228,20 @@ class Sample:
             self.question = Question(name, self.question.by, "proportion", category=labels[self.shown[0]])
 
     def _note_gaps(self, wanted: np.ndarray, whole: bool) -> None:
-        question, weights = self.question, self.survey.weights
+        question = self.question
         if self.survey.included is not None:
-            inside = self.survey.included.sum()
-            self.notes.append(Note(f"Estimates describe the subpopulation: {inside:,} of {len(wanted):,} rows."))
+            self.notes.append(wording.SUBPOPULATION(inside=self.survey.included.sum(), rows=len(wanted)))
         if question.statistic == "size" and question.variable is not None:
-            self.notes.append(Note(f"A size counts every unit, whatever its '{question.variable}'."))
+            self.notes.append(wording.SIZE_COUNTS_ALL(variable=question.variable))
         gaps = wanted & ~self.used
         if gaps.any():
             names = " or ".join(f"'{name}'" for name in (question.variable, question.denominator) if name is not None)
-            meaning = (
-                "The total counts nothing for them, so it covers only the units that would have answered."
-                if question.statistic == "total"
-                else "The estimate describes the units that would have answered; a total would leave the others out."
-            )
-            meaning = "The units that answered stand in for them." if whole else meaning
+            weights = self.survey.weights
             share = float(columns.divide(weights[gaps].sum(), weights[wanted].sum(), 0))
-            self.notes.append(
-                Caution(
-                    f"{names} is missing in {counted(gaps.sum(), 'row')}, or {share:.1%} of the population. {meaning}"
-                )
-            )
+            words = wording.MISSING_FROM_TOTAL if question.statistic == "total" else wording.MISSING_VALUES
+            if whole:
+                words = wording.MISSING_STOOD_IN_FOR
+            self.notes.append(words(columns=names, rows=gaps.sum(), share=share))
         for name, labels in self.domains.parts.items():
             if MISSING in labels:
-                self.notes.append(Note(f"Rows with no value of '{name}' form a group of their own, {MISSING}."))
+                self.notes.append(wording.MISSING_GROUP(column=name))
