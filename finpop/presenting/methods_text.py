@@ -10,10 +10,52 @@ from finpop_core.about import __version__
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.phrases import lowered
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from finpop_core.studies.significance import TESTS
 
+_MARTINEZ_OVANDO = "Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014)"
+# By key of `METHODS`.
+DESCRIPTIONS = {
+    "direct": "Direct estimates are Horvitz-Thompson totals and Hájek means (Särndal, Swensson and Wretman 1992).",
+    "predictive": (
+        f"Predictive estimates follow the model of {_MARTINEZ_OVANDO}, simulated in each stratum and domain; "
+        "with clusters, unequal weights or replicates, the draws have the design's own covariance."
+    ),
+    "bayes_linear": (
+        "Bayes linear estimates follow Gonçalves, Moura and Migon (2014); "
+        "their intervals are approximations from two moments."
+    ),
+    "published": (
+        f"Estimates marked 'as published' use the algorithm of {_MARTINEZ_OVANDO} unchanged, "
+        "whose intervals are too narrow."
+    ),
+    "area_direct": "Direct estimates of areas use their known sizes (Molina and Marhuenda 2015).",
+    "synthetic": (
+        "Synthetic estimates are post-stratified (Molina and Marhuenda 2015), "
+        "with an error that includes their average squared bias."
+    ),
+    "sample_size_dependent": (
+        "Sample-size-dependent estimates blend direct and synthetic ones (Molina and Marhuenda 2015)."
+    ),
+    "composite": (
+        "Composite estimates blend direct and synthetic ones, with the weights given (Molina and Marhuenda 2015)."
+    ),
+    "fay_herriot": (
+        "Area-level estimates use the model of Fay and Herriot (1979), fitted by REML, "
+        "with an analytic mean squared error; shares are modelled as logits."
+    ),
+    "eblup": (
+        "Unit-level estimates use the nested-error model of Battese, Harter and Fuller (1988), fitted by REML, "
+        "with a bootstrap mean squared error; on a weighted or clustered sample, its pseudo-EBLUP (You and Rao 2002)."
+    ),
+    "unweighted": (
+        "Estimates that ignore the design use the model of Battese, Harter and Fuller (1988) without weights."
+    ),
+    "informative": (
+        "Estimates corrected for informative selection follow Pfeffermann and Sverchkov, "
+        "with a bootstrap mean squared error."
+    ),
+}
 REFERENCES = {
     "Battese": (
         "Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). "
@@ -90,7 +132,7 @@ def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 def _methods(results: Sequence[Result]) -> Iterator[str]:
     used = (key for each in results for key in each.table.get("method", [each.method]))
-    yield from (METHODS[key].source for key in dict.fromkeys(used))
+    yield from (DESCRIPTIONS[key] for key in dict.fromkeys(used))
     estimates = [each for each in results if each.details.get("study") in (None, "table")]
     if kinds := dict.fromkeys(f"{100 * each.level:g}% {each.kind}" for each in estimates):
         yield f"Intervals are {listing(kinds)} intervals."

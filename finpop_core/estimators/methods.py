@@ -1,4 +1,4 @@
-"""The table of estimators. Pages, studies and exports offer whatever stands here."""
+"""The registry of estimators, through which a study or a table calls any of them by its key."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -26,20 +26,19 @@ from finpop_core.priors.predictive import PredictivePrior
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator, with what the rest of the product needs to know about it.
+    """An estimator, with what a caller needs to know about it.
 
     Attributes:
-        fixed: keywords that make `function` this method.
+        label: its name in messages and in the tables of studies.
+        statistics: what it can estimate.
         priors: the kinds of prior that it takes.
+        fixed: keywords that make `function` this method.
         batch: a faster way to try many priors, for sweeps.
         on_frame: it takes the survey's table, with the design in columns, and not the Survey.
-        source: how the report's methods paragraph describes it.
     """
 
     label: str
-    colour: str
     function: Callable[..., Result]
-    source: str
     statistics: tuple[str, ...] = ("mean",)
     priors: tuple[type, ...] = ()
     fixed: Mapping[str, str] = field(default_factory=dict)
@@ -56,14 +55,14 @@ class Method:
 
     def accepts(self, prior: object, statistic: str) -> bool:
         """Whether a prior speaks to this statistic."""
-        about_shares = isinstance(prior, CategoricalPrior)
-        if statistic == "size":
-            return isinstance(prior, self.priors) and about_shares == ("composition" in self.parameters)
-        return isinstance(prior, self.priors) and about_shares == (statistic == "proportion")
+        # A method that takes a `composition` estimates the domains' sizes from a prior on their shares.
+        needs_shares = statistic == "proportion" or (statistic == "size" and "composition" in self.parameters)
+        return isinstance(prior, self.priors) and isinstance(prior, CategoricalPrior) == needs_shares
 
     def check_options(self, options: Mapping[str, object]) -> None:
         """Refuse a keyword that a study would otherwise pass over in silence."""
-        if unknown := [name for name, value in options.items() if name not in self.parameters and value is not None]:
+        unknown = [name for name, value in options.items() if name not in self.parameters and value is not None]
+        if unknown:
             raise InputError(
                 f"{self.label} has no use for {quoted(unknown)}.", "Leave it out, or choose another method."
             )
@@ -72,20 +71,15 @@ class Method:
         """The keywords for `function`. Of those offered it gets the ones that it takes, so a study can offer all."""
         if question.statistic not in self.statistics:
             raise InputError(f"{self.label} gives no {question.statistic}.", "Choose another method or statistic.")
-        asked = {**question.keywords(), **({"area": question.by} if self.for_areas else {})}
-        given = {
-            name: value for name, value in {**asked, **offered}.items() if name in self.parameters and value is not None
-        }
-        return {**given, **self.fixed}
+        available = {**question.keywords(), "area": question.by, **offered}
+        taken = {name: value for name, value in available.items() if name in self.parameters and value is not None}
+        return {**taken, **self.fixed}
 
     def run(self, survey: Survey | Summary, question: Question, **offered: object) -> Result:
         """Ask the question, with those of the keywords offered that the method takes."""
         arguments = self.arguments(question, **offered)
-        lacking = [
-            name
-            for name, each in list(self.parameters.items())[1:]
-            if each.default is each.empty and name not in arguments
-        ]
+        _, *keywords = self.parameters.values()
+        lacking = [each.name for each in keywords if each.default is each.empty and each.name not in arguments]
         if lacking:
             raise InputError(f"{self.label} needs {', '.join(lacking)}.", "Give it, or choose another method.")
         if not (self.on_frame and isinstance(survey, Survey)):
@@ -95,99 +89,30 @@ class Method:
         return self.function(survey.frame, **{"fpc": survey.fpc, **arguments})
 
 
-_PROCESS = (PredictivePrior, CategoricalPrior)
-_PAPER = "Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014)"
-# Colours are from Okabe and Ito's and Tol's colour-blind-safe palettes.
+_DIRICHLET_PRIORS = (PredictivePrior, CategoricalPrior)
 METHODS = {
-    "direct": Method(
-        "Direct",
-        "#0087c8",
-        direct,
-        "Direct estimates are Horvitz-Thompson totals and Hájek means (Särndal, Swensson and Wretman 1992).",
-        STATISTICS,
-    ),
-    "predictive": Method(
-        "Predictive",
-        "#d55e00",
-        predictive,
-        f"Predictive estimates follow the model of {_PAPER}, simulated in each stratum and domain; "
-        "with clusters, unequal weights or replicates, the draws have the design's own covariance.",
-        STATISTICS,
-        _PROCESS,
-    ),
+    # For domains
+    "direct": Method("Direct", direct, STATISTICS),
+    "predictive": Method("Predictive", predictive, STATISTICS, _DIRICHLET_PRIORS),
     "bayes_linear": Method(
         "Bayes linear",
-        "#009e73",
         linear.bayes_linear,
-        "Bayes linear estimates follow Gonçalves, Moura and Migon (2014); "
-        "their intervals are approximations from two moments.",
-        linear.STATISTICS,
-        (MomentPrior, CategoricalPrior, RegressionPrior),
+        statistics=linear.STATISTICS,
+        priors=(MomentPrior, CategoricalPrior, RegressionPrior),
         batch=linear.under_many,
     ),
     "published": Method(
-        "Predictive, as published",
-        "#cc79a7",
-        predictive,
-        f"Estimates marked 'as published' use the algorithm of {_PAPER} unchanged, whose intervals are too narrow.",
-        STATISTICS,
-        _PROCESS,
-        {"rule": "published"},
+        "Predictive, as published", predictive, STATISTICS, _DIRICHLET_PRIORS, fixed={"rule": "published"}
     ),
-    "area_direct": Method(
-        "Direct, with known sizes",
-        "#0087c8",
-        area_direct,
-        "Direct estimates of areas use their known sizes (Molina and Marhuenda 2015).",
-    ),
-    "synthetic": Method(
-        "Synthetic",
-        "#b8860b",
-        synthetic,
-        "Synthetic estimates are post-stratified (Molina and Marhuenda 2015), "
-        "with an error that includes their average squared bias.",
-    ),
-    "sample_size_dependent": Method(
-        "Sample-size dependent",
-        "#aa4499",
-        sample_size_dependent,
-        "Sample-size-dependent estimates blend direct and synthetic ones (Molina and Marhuenda 2015).",
-    ),
-    "composite": Method(
-        "Composite",
-        "#44aa99",
-        composite,
-        "Composite estimates blend direct and synthetic ones, with the weights given (Molina and Marhuenda 2015).",
-    ),
-    "fay_herriot": Method(
-        "Fay-Herriot",
-        "#e08214",
-        fay_herriot_from_units,
-        "Area-level estimates use the model of Fay and Herriot (1979), fitted by REML, "
-        "with an analytic mean squared error; shares are modelled as logits.",
-    ),
-    "eblup": Method(
-        "Unit-level model",
-        "#8877dd",
-        eblup,
-        "Unit-level estimates use the nested-error model of Battese, Harter and Fuller (1988), fitted by REML, "
-        "with a bootstrap mean squared error; on a weighted or clustered sample, its pseudo-EBLUP (You and Rao 2002).",
-    ),
-    "unweighted": Method(
-        "Model ignoring the design",
-        "#8a8f98",
-        eblup,
-        "Estimates that ignore the design use the model of Battese, Harter and Fuller (1988) without weights.",
-        on_frame=True,
-    ),
-    "informative": Method(
-        "Corrected for selection",
-        "#cc6677",
-        informative,
-        "Estimates corrected for informative selection follow Pfeffermann and Sverchkov, "
-        "with a bootstrap mean squared error.",
-        on_frame=True,
-    ),
+    # For small areas
+    "area_direct": Method("Direct, with known sizes", area_direct),
+    "synthetic": Method("Synthetic", synthetic),
+    "sample_size_dependent": Method("Sample-size dependent", sample_size_dependent),
+    "composite": Method("Composite", composite),
+    "fay_herriot": Method("Fay-Herriot", fay_herriot_from_units),
+    "eblup": Method("Unit-level model", eblup),
+    "unweighted": Method("Model ignoring the design", eblup, on_frame=True),
+    "informative": Method("Corrected for selection", informative, on_frame=True),
 }
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import finpop_core as fp
 from finpop.analysis import analysis, saved, script
-from finpop.presenting import report
+from finpop.presenting import methods_text, report
 from finpop.presenting.sentences import headline
 from finpop_core.estimators import methods
 from finpop_core.estimators.estimate import Estimate
@@ -30,8 +30,8 @@ def geometric(survey, variable, by=None, statistic="mean", *, level=0.95):
 
 @pytest.fixture(autouse=True)
 def registered(monkeypatch):
-    method = methods.Method("Geometric", "#882255", geometric, "Geometric means come from weighted logarithms.")
-    monkeypatch.setitem(methods.METHODS, "geometric", method)
+    monkeypatch.setitem(methods.METHODS, "geometric", methods.Method("Geometric", geometric))
+    monkeypatch.setitem(methods_text.DESCRIPTIONS, "geometric", "Geometric means come from weighted logarithms.")
     monkeypatch.setattr(fp, "geometric", geometric, raising=False)
     # This table is built from METHODS on import, which is already past.
     monkeypatch.setitem(analysis.FUNCTIONS, "geometric", geometric)
@@ -73,7 +73,7 @@ def test_it_is_saved_reported_and_scripted(tmp_path):
     expected = np.exp(np.average(np.log(work.frame()["api00"]), weights=work.survey().weights))
     assert result.table["estimate"].item() == pytest.approx(expected)
     assert f"{expected:.0f}" in headline(result)
-    assert methods.METHODS["geometric"].source in report.html_report(work, work.run)
+    assert "Geometric means come from weighted logarithms." in report.html_report(work, work.run)
     names = {"__file__": str(tmp_path / "reproduce.py")}
     exec(script.script(work), names)
     assert names["results"][0].table.equals(result.table)

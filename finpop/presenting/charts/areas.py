@@ -11,10 +11,9 @@ from scipy import special
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, literal
 from finpop.presenting.sentences import in_percent
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
-DIRECT = METHODS["direct"].colour
+DIRECT = look.METHOD_COLOURS["direct"]
 MOST_POINTS, MOST_AREAS = 3000, 600
 
 

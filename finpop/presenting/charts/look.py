@@ -16,6 +16,21 @@ from finpop_core.estimators.results import Result
 
 GREY, GOOD, BAD = "#8a8f98", "#0087c8", "#d55e00"
 PALETTE = ("#0087c8", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#8877dd", "#44aa99", "#cc6677")
+# Each method keeps one colour on every page. They are from Okabe and Ito's and Tol's colour-blind-safe palettes.
+METHOD_COLOURS = {
+    "direct": "#0087c8",
+    "predictive": "#d55e00",
+    "bayes_linear": "#009e73",
+    "published": "#cc79a7",
+    "area_direct": "#0087c8",
+    "synthetic": "#b8860b",
+    "sample_size_dependent": "#aa4499",
+    "composite": "#44aa99",
+    "fay_herriot": "#e08214",
+    "eblup": "#8877dd",
+    "unweighted": GREY,
+    "informative": "#cc6677",
+}
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "star")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 # Plotly's own nested dictionaries: of a trace, and of an axis, a shape or another part of the layout.
@@ -35,8 +50,8 @@ def tint(colour: str, opacity: float) -> str:
 
 
 def colour_of(result: Result) -> str:
-    """Its method's colour, which is the same on every page."""
-    return METHODS[result.method].colour
+    """Its method's colour, or grey for a method that has none."""
+    return METHOD_COLOURS.get(result.method, GREY)
 
 
 def name_of(result: Result) -> str:
