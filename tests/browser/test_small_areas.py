@@ -33,6 +33,17 @@ def test_small_area_examples_land_on_a_checked_result(visit):
     assert set(user.table("The methods side by side")) >= {"Unit-level model", "Fay-Herriot", "Synthetic", "Direct"}
 
 
+def test_rare_shares_ask_for_their_sample_sizes_beside_the_answer(visit):
+    rows = [
+        f"Town {at},{cases / 40},{(cases * (40 - cases) / 39) ** 0.5 / 40},40"
+        for at, cases in enumerate([0, 1, 0, 3, 0, 2, 5, 0])
+    ]
+    user = visit("small_areas").upload("Or upload your own", csv("rare.csv", "\n".join(["area,rate,se,asked", *rows])))
+    user.sees("The sample sizes are missing")
+    user.choose("Column of sample sizes", "asked").sees("usual for its sample size")
+    assert "The sample sizes are missing" not in user.text()
+
+
 # How many of the map's shapes cover a point of the left map, given as shares of its width and height.
 COVERING = """([across, up]) => {
     const plot = document.querySelector('.js-plotly-plot'), {xaxis, yaxis} = plot._fullLayout;

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop_core.base import columns, limits
+from finpop_core.base import columns, limits, thresholds
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import named, text
+from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.details import Details
@@ -131,10 +131,29 @@ def _result(
     return area_result("fay_herriot", direct, spread, level, notes, {}, details, **more)
 
 
-def _filled(precision: np.ndarray, missing: np.ndarray, usable: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, str]:
+def _filled(
+    precision: np.ndarray,
+    missing: np.ndarray,
+    usable: np.ndarray,
+    n: np.ndarray,
+    *,
+    y: np.ndarray,
+    shares: bool,
+    labels: list[Label],
+) -> tuple[np.ndarray, str]:
     """Precisions for the areas that lack one, and how they were found."""
-    if np.all(n[missing | usable] > 0):
-        return np.where(missing, n * np.median(precision[usable] / n[usable]), precision), "usual for its sample size"
+    counted = usable & (n > 0)
+    if counted.any() and (n[missing] > 0).all():
+        return np.where(missing, n * np.median(precision[counted] / n[counted]), precision), "usual for its sample size"
+    extreme = missing & (y * (1 - y) == 0)
+    if shares and extreme.any():
+        mean = np.nanmean(y)
+        if min(mean, 1 - mean) * np.median(precision[usable]) < thresholds.FEW_EXPECTED_CASES:
+            raise InputError(
+                f"The sample sizes are missing, and a share of 0 or 1 does not show how large its sample was "
+                f"({named(labels, extreme, 4)}). With shares this rare, a guess would bias every area.",
+                "Give the column of sample sizes (n=), with a number for each sampled area.",
+            )
     return np.where(missing, precision[usable].min(), precision), "of the least precise other area"
 
 
@@ -193,7 +212,7 @@ def fay_herriot(
     if not usable.any():
         raise InputError(f"No area has an estimate and a positive '{se}'.", "Choose the column of standard errors.")
     if (missing := sampled & ~usable).any():
-        precision, how = _filled(precision, missing, usable, count)
+        precision, how = _filled(precision, missing, usable, count, y=y, shares=shares, labels=labels)
         cause = f"'{se}' is missing or zero" + ", or the share is 0 or 1," * shares
         notes.append(
             Caution(f"{cause} for {named(labels, missing)}. That is no perfect estimate: it gets the precision {how}.")

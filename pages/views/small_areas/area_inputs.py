@@ -190,12 +190,20 @@ def area_table(asked: Asked) -> Jobs:
         ):
             offered = [each for each in asked.others(kind) if each != se]
             found[name] = widgets.several(label, offered, key, placeholder="None") if offered else []
-    with st.container(horizontal=True):
-        found["n"] = widgets.choose("Column of sample sizes", numeric, "areas.n", "n", none="There is none")
+    estimates = asked.frame[asked.variable].dropna()
+    possible = bool(estimates.between(0, 1).all())
+    folded = st.container(horizontal=True)
+    # A share of 0 or 1 may be refused without its sample's size, so the choice then stands beside the answer.
+    with asked.controls if possible and estimates.isin([0, 1]).any() else folded:
+        label, helped = (
+            "Column of sample sizes",
+            "Needed for rare shares: a share of 0 does not show its sample's size.",
+        )
+        found["n"] = widgets.choose(label, numeric, "areas.n", "n", none="There is none", help=helped, width=190)
+    with folded:
         label, helped = "Column of population sizes", "Needed to make the areas add up to a total."
         found["sizes"] = widgets.choose(label, numeric, "areas.N", "N", none="There is none", help=helped)
     key, helped = f"areas.shares for {asked.variable}", "Estimates and intervals then stay from 0 to 1."
-    possible = bool(asked.frame[asked.variable].dropna().between(0, 1).all())
     found["shares"] = possible and widgets.toggle("These are shares", key, True, help=helped)
     return {"fay_herriot": Job("fay_herriot", found, "frame")}
 

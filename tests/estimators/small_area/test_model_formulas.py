@@ -231,3 +231,38 @@ def test_refitted_data_have_the_variances_and_slopes_of_data_simulated_row_by_ro
     assert stats.kstest(refit.unit_variance / unit * 9, stats.chi2(9).cdf).pvalue > 0.01
     close(refit.beta[:, 1:].var(axis=0), unit * np.diag(np.linalg.inv(centred.T @ centred)), 0.2)
     close(errors.var(), unit / 3, 0.1)
+
+
+def rare_shares(rng, typical=0.02):
+    """Forty synthetic areas' sample shares, from samples of 10 to 80, with their true shares."""
+    truth = special.expit(special.logit(typical) + rng.normal(0, 0.7, 40))
+    size = rng.integers(10, 80, 40)
+    share = rng.binomial(size, truth) / size
+    se = np.sqrt(share * (1 - share) / (size - 1))
+    return pd.DataFrame({"a": range(40), "p": share, "se": se, "n": size, "truth": truth})
+
+
+@pytest.mark.parametrize(("typical", "n"), [(0.02, "n"), (0.2, None)])
+def test_shares_are_right_on_average_if_they_are_common_or_have_their_sample_sizes(typical, n):
+    rng = np.random.default_rng(10)
+    tables = [rare_shares(rng, typical) for _ in range(40)]
+    found = [fp.fay_herriot(table, "p", area="a", se="se", n=n, shares=True).table["estimate"] for table in tables]
+    close(np.mean(found), pd.concat(tables)["truth"].mean(), 0.03)
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_rare_shares_are_refused_without_the_sample_sizes_of_the_areas_with_no_case(flipped):
+    table = rare_shares(np.random.default_rng(10))
+    no_case = table["p"] == 0
+    table["p"] = 1 - table["p"] if flipped else table["p"]
+    table["partly"] = table["n"].mask(table.index == no_case.idxmax())
+    for column in (None, "partly"):
+        with pytest.raises(fp.InputError, match=r"sample sizes are missing.*Give the column of sample sizes"):
+            fp.fay_herriot(table, "p", area="a", se="se", n=column, shares=True)
+
+
+def test_a_gap_in_the_sample_size_of_an_area_with_cases_does_not_discard_the_other_sizes():
+    table = rare_shares(np.random.default_rng(10))
+    table["partly"] = table["n"].mask(table.index == table["p"].idxmax())
+    found = [fp.fay_herriot(table, "p", area="a", se="se", n=n, shares=True).table for n in ("n", "partly")]
+    close(found[0]["estimate"], found[1]["estimate"], 1e-3)
