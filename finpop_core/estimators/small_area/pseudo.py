@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.errors import InputError
-from finpop_core.design.small_groups import Noise
 from finpop_core.estimators.small_area.area_model import area_variance
 from finpop_core.estimators.small_area.nested import ADJUSTED, Fit
 from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.estimators.small_area.variances import Noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, counted, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Caution, Note
-from finpop_core.design.small_groups import Own, SmallGroups
 from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.shares import cut_to_range
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
+from finpop_core.estimators.small_area.variances import Own, SmallGroups
 
 # Weights that add up to within this share of the areas' sizes are taken to count the same population.
 SAME_POPULATION = 0.05

@@ -13,13 +13,13 @@ from finpop_core.base.errors import InputError, one_of, rows
 from finpop_core.base.labels import Label, match, named
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.partition import Partition
-from finpop_core.design.small_groups import Own
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
 from finpop_core.estimators.flags import FEW_CLUSTERS
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.estimators.small_area.variances import Own
 
 PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Keyed]
 FEWEST_AREAS = 5

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 import finpop_core as fp
-from finpop_core.design.small_groups import SmallGroups
 from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.estimators.small_area.variances import SmallGroups
 from tests.dense import close, indicators, jackknifed
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows
 
