@@ -13,11 +13,11 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
 from finpop.reading.codebook import Codebook
+from finpop.reading.presets import Run, replicate_runs
 from finpop.reading.reader import Table
 from finpop.reading.role_names import HEIGHT, KNOWN, evidence, words
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.notes import Caution, Note
-from finpop_core.design.presets import Run, replicate_runs
 from finpop_core.design.replicates import Replicates
 from finpop_core.design.survey import Survey
 

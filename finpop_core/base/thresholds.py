@@ -5,6 +5,17 @@ Limits on the size of a job are in `limits.py`. Tolerances for rounding error st
 
 # --- Designs
 
+# What columns of replicate weights look like. These raise a caution or a suggestion, and change no estimate.
+# Fewer numbered columns than this are not a run; a long one is suspected on less other evidence.
+SHORTEST_REPLICATE_RUN = 4
+LONG_REPLICATE_RUN = 15
+# Every replicate estimates the same population size, so their sums vary by less than this share of their mean.
+REPLICATE_SUMS_CV = 0.35
+# A row's replicates average its weight, or 1, to within this share.
+REPLICATE_AVERAGE_GAP = 0.2
+# Whole numbers up to this are taken for answers on a scale, which also look alike from column to column.
+LONGEST_SCALE = 12
+
 # --- Priors
 
 # --- Intervals and flags

@@ -9,7 +9,7 @@ from finpop_core.base.errors import counted, listing, rows
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.calibration import CALIBRATIONS
-from finpop_core.design.presets import replicate_runs
+from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.stages import LONELY
 
 if TYPE_CHECKING:
@@ -93,10 +93,10 @@ def notes(survey: "Survey") -> list[Note]:
 
 
 def _unused_replicates(survey: "Survey") -> list[Note]:
-    runs = [] if survey.replicates or survey.weight is None else replicate_runs(survey.frame)
+    runs = {} if survey.replicates or survey.weight is None else find_replicate_columns(survey.frame)
     if not runs:
         return []
-    found = f"Columns {listing(run.label for run in runs)} look like replicate weights, and are not used."
+    found = f"Columns {listing(f'{run[0]} to {run[-1]}' for run, _ in runs.values())} look like replicate weights, and are not used."
     if survey.cluster is not None:
         return [Note(f"{found} The declared clusters give the standard errors.")]
     return [Caution(f"{found} Standard errors can be far off without them: declare them in the design.")]

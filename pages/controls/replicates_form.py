@@ -3,8 +3,8 @@
 import pandas as pd
 import streamlit as st
 
+from finpop.reading.presets import PRESETS, Run
 from finpop_core.base.errors import InputError
-from finpop_core.design.presets import PRESETS, Run
 from finpop_core.design.replicates import REPLICATE_METHODS, Replicates
 from pages.shell import state, widgets
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.design.presets import replicate_runs
+from finpop.reading.presets import replicate_runs
 
 TYPES, WIDE, API = {"E": 4421, "H": 755, "M": 1018}, {"No": 1072, "Yes": 5122}, 3_914_069
 

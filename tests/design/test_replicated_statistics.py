@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.design.presets import replicate_runs
+from finpop.reading.presets import replicate_runs
 from tests.dense import SIZES, close, covariance, flagged, jackknifed, rows
 from tests.estimators.test_forecasts import multiplier
 
