@@ -18,6 +18,13 @@ LONGEST_SCALE = 12
 
 # --- Priors
 
+# A prior on shares gets a caution if some contrast's variance is this many times smaller than it would be at the worth
+# of the surest share that was stated. Its range is then under half as wide as anything that the expert said.
+OVERSURE_VARIANCE_RATIO = 4
+# A message names the categories whose loading in an eigenvector is at least this share of the largest. Each of the
+# others adds under a tenth as much to its sum of squares.
+NAMED_LOADING = 0.3
+
 # --- Intervals and flags
 
 # --- Opinions

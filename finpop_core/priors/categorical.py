@@ -13,6 +13,9 @@ from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import NAMED_LOADING, OVERSURE_VARIANCE_RATIO
+from finpop_core.priors import wording
 from finpop_core.priors.checks import (
     Check,
     Condition,
@@ -256,8 +259,33 @@ class CategoricalPrior:
             detail = f"The smallest eigenvalue of {key} is {shown[index, 0]:.3g}."
             reason = "" if ok else clash.format(involved(vectors[index, :, 0], names)) + " "
             conditions.append(Condition(key, name, ok, reason + detail))
+        # Bayes linear estimation can use a prior that fails only the condition on pairs, so that one gets cautions too.
+        cautions = self._cautions() if all(condition.ok for condition in conditions) else []
         conditions.append(self._pair_condition(names))
-        return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]})
+        return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]}, cautions)
+
+    def _cautions(self) -> list[Note]:
+        """Name the contrast that is worth most, if it is worth far more than any share that was stated."""
+        if len(self.members) > 1:
+            # Disagreement makes a pool less sure of some contrasts than of others. Only its members stated anything.
+            return [caution for weight, member in self.members if weight for caution in member.check().cautions]
+        # A contrast a'p of the shares is worth a'Wa / a'Ra - 1 observations, for W = diag(m) - m m'. The extremes are
+        # 1 / lambda - 1, for the eigenvalues lambda of the k x k table P_jj' / sqrt(m_j m_j') of pair probabilities.
+        # Its largest eigenvalue, 1, belongs to the sum of the shares.
+        roots = np.sqrt(self.m)
+        eigenvalues, eigenvectors = np.linalg.eigh(self.pairs / np.outer(roots, roots))
+        least = max(float(eigenvalues[0]), 1e-16)
+        surest_stated = float(np.diag(self.rho).min())
+        if least * OVERSURE_VARIANCE_RATIO >= surest_stated:
+            return []
+        sides = [
+            np.flatnonzero(loadings >= NAMED_LOADING * loadings.max()).tolist()
+            for loadings in (eigenvectors[:, 0], -eigenvectors[:, 0])
+        ]
+        first, second = ([self.names[at] for at in side] for side in sorted(sides))
+        return [
+            wording.OVERSURE_CONTRAST(first=first, second=second, worth=1 / least - 1, stated=1 / surest_stated - 1)
+        ]
 
     def _symmetry(self, rho: np.ndarray, names: list[str]) -> Condition:
         gap = np.abs(rho - rho.T)

@@ -12,6 +12,8 @@ import pandas as pd
 
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import NAMED_LOADING
 
 T = TypeVar("T")
 Matrix = tuple[tuple[float, ...], ...]
@@ -30,10 +32,17 @@ class Condition:
 
 @dataclass(frozen=True)
 class Check:
-    """A prior's checklist, with the eigenvalues of each matrix that must be definite, by the matrix's symbol."""
+    """A prior's checklist.
+
+    Attributes:
+        conditions: what must hold for the prior to be valid.
+        eigenvalues: those of each matrix that must be definite, by the matrix's symbol.
+        cautions: what a usable prior implies that its expert may not have meant. They do not affect `ok`.
+    """
 
     conditions: tuple[Condition, ...]
     eigenvalues: Mapping[str, np.ndarray] = field(default_factory=dict)
+    cautions: list[Note] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -118,7 +127,7 @@ def settle(prior: object, **fields: object) -> None:
 def involved(direction: np.ndarray, labels: list[str]) -> str:
     """The labels that matter most in an eigenvector."""
     size = np.abs(direction)
-    return listing(f"'{labels[index]}'" for index in np.flatnonzero(size >= 0.3 * size.max()))
+    return listing(f"'{labels[index]}'" for index in np.flatnonzero(size >= NAMED_LOADING * size.max()))
 
 
 def covariance_check(matrix: np.ndarray, labels: list[str]) -> Check:
