@@ -96,7 +96,8 @@ def _unused_replicates(survey: "Survey") -> list[Note]:
     runs = {} if survey.replicates or survey.weight is None else find_replicate_columns(survey.frame)
     if not runs:
         return []
-    found = f"Columns {listing(f'{run[0]} to {run[-1]}' for run, _ in runs.values())} look like replicate weights, and are not used."
+    ranges = listing(f"{run[0]} to {run[-1]}" for run, _ in runs.values())
+    found = f"Columns {ranges} look like replicate weights, and are not used."
     if survey.cluster is not None:
         return [Note(f"{found} The declared clusters give the standard errors.")]
     return [Caution(f"{found} Standard errors can be far off without them: declare them in the design.")]
