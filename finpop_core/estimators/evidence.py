@@ -13,7 +13,7 @@ from finpop_core.base.labels import Label, match, unmatched
 from finpop_core.base.notes import Caution
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
-from finpop_core.design.roughness import FEW
+from finpop_core.design.small_sample import FEW
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.influence import CONFLICT
 from finpop_core.estimators.question import Sample

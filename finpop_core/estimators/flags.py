@@ -9,7 +9,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import Label, text
 from finpop_core.base.notes import Note
-from finpop_core.design.roughness import FEW, Roughness
+from finpop_core.design.small_sample import FEW, SmallSampleCorrection
 from finpop_core.estimators import wording
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
@@ -79,7 +79,7 @@ def _shape(sample: Sample, answer: Answer) -> tuple[dict[str, np.ndarray | bool]
     """The flags that the sample's shape raises, and the reasons that it gives for a wider interval."""
     clustered = sample.survey.cluster is not None or bool(sample.survey.replicates)
     n, df = sample.per_row(sample.n), sample.per_row(sample.groups.df)
-    rough = answer.reliance.rough if answer.reliance else Roughness.none(df)
+    rough = answer.reliance.rough if answer.reliance else SmallSampleCorrection.none(df)
     numeric, shares = sample.question.statistic in ("mean", "total", "ratio"), bool(sample.shown)
     uneven, rare = (rough.df < 0.8 * df) | (rough.inflation > 1.02), _rare(sample)
     # Uncorrected limits need n > 28 + 25 skewness^2: Cochran's rule, as sharpened by Sugden, Smith and Jones (2000).

@@ -12,7 +12,7 @@ from finpop_core.base.labels import Label, text
 from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
-from finpop_core.design.roughness import FEW, Roughness
+from finpop_core.design.small_sample import FEW, SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators import wording
 from finpop_core.estimators.estimate import Estimate
@@ -114,7 +114,7 @@ class Reliance:
     """
 
     design: Covariance
-    rough: Roughness
+    rough: SmallSampleCorrection
     n: np.ndarray
     kept: np.ndarray | float = 1.0
     worth: np.ndarray | float = 0.0
@@ -122,11 +122,13 @@ class Reliance:
     @classmethod
     def of(cls, groups: Partition, statistic: Statistic) -> "Reliance":
         design = groups.covariance(statistic)
-        return cls(design, Roughness.of(groups, statistic, design), np.repeat(groups.n, len(statistic.scores)))
+        return cls(
+            design, SmallSampleCorrection.of(groups, statistic, design), np.repeat(groups.n, len(statistic.scores))
+        )
 
     def row(self, at: int) -> "Reliance":
         """For one row, under any number of priors."""
-        design, rough = self.design, Roughness(*(each[[at]] for each in vars(self.rough).values()))
+        design, rough = self.design, SmallSampleCorrection(*(each[[at]] for each in vars(self.rough).values()))
         return Reliance(
             replace(design, **{name: getattr(design, name)[[at]] for name in ("variances", "df", "exact")}),
             rough,

@@ -8,7 +8,7 @@ import finpop_core as fp
 from finpop_core.design import stages
 from finpop_core.design.algebra import dependent_columns
 from finpop_core.design.partition import Partition
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.textbook import Form
 from tests import dense
 from tests.dense import CLUSTERS, SIZES, close, covariance, indicators, limits, rows
@@ -21,7 +21,7 @@ def whole(survey, used=None):
 
 
 def rough(groups, statistic):
-    return Roughness.of(groups, statistic, groups.covariance(statistic))
+    return SmallSampleCorrection.of(groups, statistic, groups.covariance(statistic))
 
 
 def test_tiny_columns_are_not_taken_for_dependent_ones():

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
-from finpop_core.estimators.predictive.dice import Dice
+from finpop_core.estimators.predictive.sampler import UrnSampler
 from finpop_core.priors.baseline import FAMILIES
 
 G0 = fp.Baseline.lognormal(1.5, 0.5)
@@ -301,13 +301,13 @@ def test_bad_settings_are_refused(schools, options):
 
 @pytest.mark.parametrize("shape", [30.0, 400.0])
 def test_hasty_gammas_follow_the_gamma_distribution(shape):
-    drawn = Dice(np.random.SeedSequence(1), 200_000, False, True).gamma(np.array([[shape], [0.7]]))
+    drawn = UrnSampler(np.random.SeedSequence(1), 200_000, False, True).gamma(np.array([[shape], [0.7]]))
     assert stats.kstest(drawn[0], stats.gamma(shape).cdf).pvalue > 0.01
     assert stats.kstest(drawn[1], stats.gamma(0.7).cdf).pvalue > 0.01
 
 
 def test_hasty_sticks_follow_the_beta_distribution():
-    dice = Dice(np.random.SeedSequence(1), 1, False, True)
+    dice = UrnSampler(np.random.SeedSequence(1), 1, False, True)
     assert stats.kstest(dice.stick(0, 2.5, 50_000), stats.beta(1, 2.5).cdf).pvalue > 0.01
     assert stats.kstest(dice.stick(0.4, 2.5, 50_000), stats.beta(0.6, 2.5).cdf).pvalue > 0.01
 
@@ -324,8 +324,8 @@ def test_a_total_over_many_strata_has_the_urns_exact_mean_and_variance():
 
 @pytest.mark.parametrize("shape", [0.02, 0.6, 7.0, 29.0, 45.0])
 def test_smooth_gammas_are_the_quantiles_of_their_normal_scores(shape):
-    drawn = Dice(np.random.SeedSequence(1), 2000, True).gamma(np.array([shape]))
-    scores = Dice(np.random.SeedSequence(1), 2000, True).rng.standard_normal(2000)
+    drawn = UrnSampler(np.random.SeedSequence(1), 2000, True).gamma(np.array([shape]))
+    scores = UrnSampler(np.random.SeedSequence(1), 2000, True).rng.standard_normal(2000)
     assert stats.gamma(shape).cdf(drawn) == pytest.approx(stats.norm.cdf(scores), abs=1e-3)
 
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 import finpop_core as fp
 from finpop_core.estimators.predictive import cells, estimator
-from finpop_core.estimators.predictive.dice import Dice, Moments
+from finpop_core.estimators.predictive.sampler import Moments, UrnSampler
 from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, linearised, rows
@@ -18,7 +18,7 @@ VALUES, COUNTS = np.array([2.0, 5, 11]), np.array([3.0, 2, 1])
 
 
 def dice(count=8000, smooth=False, hasty=False):
-    return Dice(np.random.SeedSequence(1), count, smooth, hasty)
+    return UrnSampler(np.random.SeedSequence(1), count, smooth, hasty)
 
 
 def test_three_cumulants_are_those_of_the_urn():

@@ -7,7 +7,7 @@ import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.notes import Note
-from finpop_core.design.roughness import FEW
+from finpop_core.design.small_sample import FEW
 from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
 from finpop_core.estimators.bayes_linear.cells import Cells
 from finpop_core.estimators.bayes_linear.stratified import Fitted, Stratified

@@ -11,7 +11,7 @@ from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import Label, named, text, unmatched
 from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import lowered
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, Form
@@ -110,9 +110,9 @@ def _answer(sample: Sample, form: Form, statistic: Statistic, auto: bool) -> Ans
     spread = Estimate.of_design(statistic, design)
     if sample.question.statistic == "proportion":
         spread = korn_graubard(spread, sample.per_row(sample.n), design.exact)
-    rough = Roughness.of(sample.groups, statistic, design)
+    rough = SmallSampleCorrection.of(sample.groups, statistic, design)
     if form.name != "design":
-        rough = replace(Roughness.none(design.df), lean=rough.lean)
+        rough = replace(SmallSampleCorrection.none(design.df), lean=rough.lean)
     reliance = Reliance(design, rough, sample.per_row(sample.n))
     return Answer(corrected(sample, spread, reliance) if auto else spread, auto, reliance)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.textbook import Form
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import Answer
@@ -60,7 +60,9 @@ def woodruff(sample: Sample, form: Form, auto: bool) -> Answer:
     ends = Woodruff(distributions, estimate, Estimate(1 - share.estimate[:, 0], error, df))
     lower, upper = ends(np.array([[0.025], [0.975]]))
     slope = divide(upper - lower, 2 * special.stdtrit(df, 0.975) * error, 0)
-    rough = Roughness.of(groups, share, covariance) if form.name == "design" else Roughness.none(df)
+    rough = (
+        SmallSampleCorrection.of(groups, share, covariance) if form.name == "design" else SmallSampleCorrection.none(df)
+    )
     covariance = covariance.scaled(np.where(np.isnan(estimate), np.nan, slope))
     spread = Estimate(estimate, np.sqrt(covariance.variances), df, ends=ends, covariance=covariance)
     reliance = Reliance(covariance, replace(rough, lean=np.zeros(len(df))), sample.n)

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from finpop_core.estimators.predictive.dice import Dice, Moments
+from finpop_core.estimators.predictive.sampler import Moments, UrnSampler
 from finpop_core.priors.baseline import Distribution
 
 MANY = 30
@@ -22,7 +22,7 @@ MOST_STICKS = 64
 class Part(Protocol):
     """Somewhere that an unsampled unit's value can come from."""
 
-    def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
+    def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
         """The sums over `units` units: outcome columns x draws."""
 
 
@@ -33,11 +33,11 @@ class Tally:
     masses: np.ndarray
     independent: bool
 
-    def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
-        if dice.smooth:
-            return dice.split(units, self.masses, self.independent)
-        counts, filled = np.zeros((len(self.masses), dice.count)), np.flatnonzero(self.masses)
-        counts[filled] = dice.split(units, self.masses[filled], self.independent)
+    def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
+        if sampler.smooth:
+            return sampler.split(units, self.masses, self.independent)
+        counts, filled = np.zeros((len(self.masses), sampler.count)), np.flatnonzero(self.masses)
+        counts[filled] = sampler.split(units, self.masses[filled], self.independent)
         return counts
 
 
@@ -57,12 +57,12 @@ class Fresh:
     def moments(self) -> Moments:
         return Moments(self.baseline.mean, self.baseline.sd**2, self.baseline.third_moment)
 
-    def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
-        if dice.smooth or self.minor:
-            return dice.matching(*self.moments.cumulants(units, self.mass, self.discount))[None]
+    def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
+        if sampler.smooth or self.minor:
+            return sampler.matching(*self.moments.cumulants(units, self.mass, self.discount))[None]
         left = np.rint(units).astype(np.int64)
         scale = units / np.maximum(left, 1)
-        sums, sticks = np.zeros(dice.count), np.zeros(dice.count)
+        sums, sticks = np.zeros(sampler.count), np.zeros(sampler.count)
         crumbs = np.where(left > 100, left // 50, 0)
         active = np.flatnonzero((left > 0) & (left <= MOST_STICKS) if np.isinf(self.mass) else left > 0)
         for stick in range(1, MOST_STICKS + 1):
@@ -70,15 +70,15 @@ class Fresh:
                 break
             alike = np.ones(len(active), dtype=np.int64)
             if np.isfinite(self.mass):
-                share = dice.stick(self.discount, self.mass + stick * self.discount, len(active))
-                alike += dice.rng.binomial(left[active] - 1, share)
-            sums[active] += alike * self.baseline.draw(dice.rng, len(active))
+                share = sampler.stick(self.discount, self.mass + stick * self.discount, len(active))
+                alike += sampler.rng.binomial(left[active] - 1, share)
+            sums[active] += alike * self.baseline.draw(sampler.rng, len(active))
             left[active] -= alike
             sticks[active] = stick
             active = active[left[active] > crumbs[active]]
         if left.any():
             # Under 2% of the units, or many small sticks, remain: again an urn, whose cumulants are known.
-            rest = dice.matching(*self.moments.cumulants(left, self.mass + sticks * self.discount, self.discount))
+            rest = sampler.matching(*self.moments.cumulants(left, self.mass + sticks * self.discount, self.discount))
             sums += np.where(left > 0, np.maximum(rest, 0) if self.baseline.positive else rest, 0)
         return (sums * scale)[None]
 
@@ -117,8 +117,8 @@ class Bulk:
         found = [each.cumulants(units, self.mass) for each in self.components]
         return max(float(abs(third) / variance**1.5) if variance > 1e-200 else 0 for _, variance, third in found)
 
-    def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
-        sums = [dice.matching(*each.cumulants(units, self.mass)) for each in self.components]
+    def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
+        sums = [sampler.matching(*each.cumulants(units, self.mass)) for each in self.components]
         return (sums[0][None] if len(sums) == 1 else self.mixing @ sums) * (units > 0)
 
 
@@ -131,27 +131,27 @@ class Urn:
     masses: np.ndarray
     independent: bool
 
-    def draw(self, dice: Dice, units: np.ndarray) -> np.ndarray:
+    def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
         known = len(self.atoms)
         if not known and len(self.parts) == 1:
-            return self.parts[0].draw(dice, units)
-        if not dice.smooth and known > max(units.max(), MANY):
-            sums, shares = self._one_at_a_time(dice, units)
+            return self.parts[0].draw(sampler, units)
+        if not sampler.smooth and known > max(units.max(), MANY):
+            sums, shares = self._one_at_a_time(sampler, units)
         else:
-            counts = dice.split(units, self.masses, self.independent)
+            counts = sampler.split(units, self.masses, self.independent)
             sums, shares = np.einsum("ac,ad->cd", self.atoms, counts[:known]), counts[known:]
         for part, share in zip(self.parts, shares, strict=True):
-            sums += part.draw(dice, share)
+            sums += part.draw(sampler, share)
         return sums
 
-    def _one_at_a_time(self, dice: Dice, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _one_at_a_time(self, sampler: UrnSampler, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Close to a census there are fewer units to draw than values to draw from."""
         units, ends, known = np.rint(units), np.cumsum(self.masses), len(self.atoms)
         values = np.vstack([self.atoms, np.zeros((len(self.parts), self.atoms.shape[1]))]).T
-        sums, shares = np.zeros((len(values), dice.count)), np.zeros((len(self.parts), dice.count))
-        picks = np.zeros((int(units.max()), dice.count), dtype=np.int32)
+        sums, shares = np.zeros((len(values), sampler.count)), np.zeros((len(self.parts), sampler.count))
+        picks = np.zeros((int(units.max()), sampler.count), dtype=np.int32)
         for turn in range(len(picks)):
-            spot = dice.rng.random(dice.count) * (ends[-1] + (0 if self.independent else turn))
+            spot = sampler.rng.random(sampler.count) * (ends[-1] + (0 if self.independent else turn))
             pick = np.searchsorted(ends, spot)
             copies = np.flatnonzero(pick == len(ends))
             pick[copies] = picks[(spot[copies] - ends[-1]).astype(np.intp), copies]

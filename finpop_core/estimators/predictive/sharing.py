@@ -11,10 +11,10 @@ import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.estimators.predictive.cells import Part
-from finpop_core.estimators.predictive.dice import Dice
 from finpop_core.estimators.predictive.opinion import Opinion
 from finpop_core.estimators.predictive.outcomes import Outcome
 from finpop_core.estimators.predictive.plan import Cell
+from finpop_core.estimators.predictive.sampler import UrnSampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +36,17 @@ class Heard:
     held: np.ndarray
     spread: np.ndarray
 
-    def change(self, dice: Dice, errors: tuple[np.ndarray, np.ndarray], average: np.ndarray) -> np.ndarray:
+    def change(self, sampler: UrnSampler, errors: tuple[np.ndarray, np.ndarray], average: np.ndarray) -> np.ndarray:
         """Domains x columns x draws. `errors` are the draws' own in sizes and sums, and `average` a unit's sums."""
         sizes, sums = (np.tensordot(self.held, each[self.domains], 1) for each in errors)
         whole = max(round(self.units), 1)
         new = (
-            dice.split(np.full(dice.count, float(whole)), self.masses)[1]
+            sampler.split(np.full(sampler.count, float(whole)), self.masses)[1]
             if self.masses[0]
-            else np.full(dice.count, float(whole))
+            else np.full(sampler.count, float(whole))
         )
         given_up = self.sums[:, None] + sums - average[:, None] * sizes
-        return self.spread @ (self.fresh.draw(dice, new) * (self.units / whole) - new / whole * given_up)
+        return self.spread @ (self.fresh.draw(sampler, new) * (self.units / whole) - new / whole * given_up)
 
 
 def _spreads(opinion: Opinion, units: np.ndarray) -> np.ndarray:
@@ -105,8 +105,8 @@ class Sharing:
         cells = [c for cells in plan.strata for c in cells if c.baseline and plan.weights[c.rows].sum() > len(c.rows)]
         return cls(outcome, [hearing(cell) for cell in cells if outcome.ties(cell)[2] > 0])
 
-    def apply(self, dice: Dice, sizes: np.ndarray, sums: np.ndarray) -> None:
+    def apply(self, sampler: UrnSampler, sizes: np.ndarray, sums: np.ndarray) -> None:
         errors = sizes - self.outcome.expected[0][:, None], sums - self.outcome.expected[1][:, :, None]
         for part, average in zip(self.heard, self.averages, strict=True):
-            sums[part.domains] += part.change(dice, errors, average)
-            dice.advance(1 / len(self.heard))
+            sums[part.domains] += part.change(sampler, errors, average)
+            sampler.advance(1 / len(self.heard))

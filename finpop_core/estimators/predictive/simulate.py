@@ -8,12 +8,12 @@ import numpy as np
 
 from finpop_core.base.limits import Progress
 from finpop_core.estimators.predictive.design_draws import DesignDraws
-from finpop_core.estimators.predictive.dice import Dice
 from finpop_core.estimators.predictive.outcomes import Outcome
+from finpop_core.estimators.predictive.sampler import UrnSampler
 from finpop_core.estimators.predictive.sharing import Sharing
 
 BATCH = 8192
-# From this many cells, the dice are hasty.
+# From this many cells, the sampler are hasty.
 MANY_CELLS = 100
 
 
@@ -27,13 +27,13 @@ class UrnStratum:
         owned = outcome.sample.domains.count if outcome.width else 0
         self.urns = [outcome.urn(cell) if cell.target < owned else None for cell in self.cells]
 
-    def draw(self, dice: Dice) -> Iterator[tuple[int, np.ndarray, np.ndarray | float]]:
+    def draw(self, sampler: UrnSampler) -> Iterator[tuple[int, np.ndarray, np.ndarray | float]]:
         # Sizes made from weights need not be whole; the urn draws the nearest whole number and is rescaled.
         whole = max(round(self.unsampled), 1)
         scale = self.unsampled / whole
-        counts = dice.split(np.full(dice.count, float(whole)), self.masses)
+        counts = sampler.split(np.full(sampler.count, float(whole)), self.masses)
         for cell, urn, units in zip(self.cells, self.urns, counts, strict=True):
-            yield cell.target, units * scale, 0.0 if urn is None else urn.draw(dice, units) * scale
+            yield cell.target, units * scale, 0.0 if urn is None else urn.draw(sampler, units) * scale
 
 
 class Urns:
@@ -43,15 +43,15 @@ class Urns:
         self.outcome = outcome
         self.strata = [UrnStratum(outcome, h) for h in np.flatnonzero(outcome.plan.unsampled > 0).tolist()]
 
-    def draw(self, dice: Dice) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self, sampler: UrnSampler) -> tuple[np.ndarray, np.ndarray]:
         count = self.outcome.sample.domains.count
-        sizes, sums = np.zeros((count, dice.count)), np.zeros((count, self.outcome.width, dice.count))
+        sizes, sums = np.zeros((count, sampler.count)), np.zeros((count, self.outcome.width, sampler.count))
         for stratum in self.strata:
-            for target, units, added in stratum.draw(dice):
+            for target, units, added in stratum.draw(sampler):
                 if target < count:
                     sizes[target] += units
                     sums[target] += added
-                dice.advance(1 / (len(self.strata) * len(stratum.cells)))
+                sampler.advance(1 / (len(self.strata) * len(stratum.cells)))
         return sizes, sums
 
 
@@ -60,10 +60,10 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, p
     sample, seen = outcome.sample, outcome.seen
     source = Urns(outcome) if outcome.plan.in_urns else DesignDraws(outcome)
 
-    def batch(dice: Dice) -> np.ndarray:
-        sizes, sums = source.draw(dice)
+    def batch(sampler: UrnSampler) -> np.ndarray:
+        sizes, sums = source.draw(sampler)
         if sharing is not None:
-            sharing.apply(dice, sizes, sums)
+            sharing.apply(sampler, sizes, sums)
         return outcome.read(sizes + sample.n[:, None], sums + seen[:, :, None])
 
     hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
@@ -72,19 +72,19 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, p
     size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, longest))
     lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
-    dice = [Dice(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
-    if len(dice) == 1 and progress is None:
-        return batch(dice[0]).T
-    steps = max(outcome.plan.in_urns + (sharing is not None), 1) * len(dice)
+    sampler = [UrnSampler(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
+    if len(sampler) == 1 and progress is None:
+        return batch(sampler[0]).T
+    steps = max(outcome.plan.in_urns + (sharing is not None), 1) * len(sampler)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
-        waiting = running = [workers.submit(batch, each) for each in dice]
+        waiting = running = [workers.submit(batch, each) for each in sampler]
         try:
             while waiting:
                 waiting = list(wait(waiting, 0.25).not_done)
                 if progress is not None:
-                    progress(min(sum(each.done for each in dice) / steps, 1) if waiting else 1)
+                    progress(min(sum(each.done for each in sampler) / steps, 1) if waiting else 1)
         except BaseException:
-            for each, future in zip(dice, running, strict=True):
+            for each, future in zip(sampler, running, strict=True):
                 each.stopped = True
                 future.cancel()
             raise

@@ -9,7 +9,7 @@ from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.labels import Label
 from finpop_core.base.notes import Note
-from finpop_core.design.roughness import FEW
+from finpop_core.design.small_sample import FEW
 from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain

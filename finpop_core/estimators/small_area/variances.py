@@ -10,7 +10,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
-from finpop_core.design.roughness import Roughness
+from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import Form
@@ -159,7 +159,7 @@ class SmallGroups:
     def lean(self, y: np.ndarray) -> np.ndarray:
         """The skewness of each mean's error; 0 unless the groups together show some, since a few units always do."""
         means, k = self.rows.ratios([y]), self.clusters
-        lean = Roughness.of(self.rows, means, self.rows.covariance(means)).lean
+        lean = SmallSampleCorrection.of(self.rows, means, self.rows.covariance(means)).lean
         # The skewness of k normal values has a variance of about 6 / k, and lean is that skewness over sqrt(k).
         shown = abs(lean @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
         return lean * (shown and not self.conditional)

@@ -19,7 +19,7 @@ FEW = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Roughness:
+class SmallSampleCorrection:
     """Per estimate:
 
     Attributes:
@@ -33,11 +33,11 @@ class Roughness:
     lean: np.ndarray
 
     @classmethod
-    def none(cls, df: np.ndarray) -> "Roughness":
+    def none(cls, df: np.ndarray) -> "SmallSampleCorrection":
         return cls(np.ones(len(df)), df, np.zeros(len(df)))
 
     @classmethod
-    def of(cls, groups: Partition, statistic: Statistic, covariance: Covariance) -> "Roughness":
+    def of(cls, groups: Partition, statistic: Statistic, covariance: Covariance) -> "SmallSampleCorrection":
         survey, crossing = groups.survey, _leading(groups)
         masses = crossing.totals(groups.weights)
         uneven = (groups.sizes**2 < PLENTY * np.bincount(crossing.group, masses * masses, groups.count)).any()

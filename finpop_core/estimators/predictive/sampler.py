@@ -64,11 +64,11 @@ def _gamma_quantiles(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
     return np.exp(ndimage.map_coordinates(_gamma_table(), place, order=1, mode="nearest") * (1 + 1 / shape))
 
 
-class Dice:
+class UrnSampler:
     """A source of draws.
 
-    Smooth dice invert distribution functions and never branch, so one seed gives draws that move continuously
-    with the prior. They keep the urn's mean and variance exactly, and its shape approximately. Hasty dice, for a
+    Smooth sampler invert distribution functions and never branch, so one seed gives draws that move continuously
+    with the prior. They keep the urn's mean and variance exactly, and its shape approximately. Hasty sampler, for a
     job of many cells, take a cheaper way to the same distribution, or very nearly, wherever there is one.
     """
 
