@@ -11,8 +11,8 @@ from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.design.replicates import Replicates
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
-from finpop_core.estimators.bayes_linear.cells import Summary
 from finpop_core.estimators.bayes_linear.estimator import bayes_linear
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.predictive.estimator import predictive

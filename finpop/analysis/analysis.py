@@ -22,7 +22,7 @@ from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result

@@ -23,9 +23,8 @@ from finpop_core.about import __version__
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
-from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Result, merged_notes
 
 Runner = Callable[[Job], Result]
 STUDIES = {

@@ -13,10 +13,10 @@ from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
-from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.results import Result
+from finpop_core.estimators.wording import MEANINGS
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 

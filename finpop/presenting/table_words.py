@@ -12,9 +12,9 @@ from finpop_core.base.errors import listing
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
-from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
+from finpop_core.estimators.wording import MEANINGS
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 

@@ -11,10 +11,10 @@ from finpop_core.base.labels import MISSING, Label, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
-from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import Method
-from finpop_core.estimators.overall import ALL, SAMPLE_ALONE, about_groups
+from finpop_core.estimators.overall import ALL, about_groups
 from finpop_core.estimators.question import Question, yes_category
+from finpop_core.estimators.wording import MEANINGS, SAMPLE_ALONE
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies import significance
 from finpop_core.studies.naming import Names
@@ -55,7 +55,7 @@ class Cells:
         standard = self._standard(question.variable, question.by)
         if not question.groupings and about_groups(prior):
             prior = None
-            self._note(SAMPLE_ALONE)
+            self._note(SAMPLE_ALONE())
         result = self.method.run(self.survey, question, prior=prior, standardise=standard, **self.options)
         for note in (note for note in result.notes if not any(words in note for words in _SAID_ONCE)):
             self._note(note)

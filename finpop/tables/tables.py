@@ -15,13 +15,12 @@ from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey
-from finpop_core.estimators.details import Details
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
-from finpop_core.estimators.flags import MEANINGS
 from finpop_core.estimators.methods import domain_methods, method_named
 from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
+from finpop_core.estimators.wording import MEANINGS
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.f_tests import holm
 from finpop_core.studies.naming import Labels, Names

@@ -17,6 +17,7 @@ ROWS = 5_000_000
 COLUMNS = 10_000
 CELLS = 150_000_000
 DOMAINS = 5_000
+CELLS_OF_A_PRIOR = 1_000  # off the papers' designs; on them, as many as DOMAINS
 AREAS = 100_000
 CATEGORIES = 50
 DRAWS = 200_000

@@ -25,11 +25,50 @@ OVERSURE_VARIANCE_RATIO = 4
 # others adds under a tenth as much to its sum of squares.
 NAMED_LOADING = 0.3
 
-# --- Intervals and flags
+# --- Cautious intervals
+
+# A side of a standard interval is left as it is if it would grow by less than this share, and moves in full from
+# twice this. Such a shortfall costs about a point of coverage, and a healthy result then equals a published one.
+WIDENING_TOLERANCE = 0.05
+# Bell and McCaffrey's degrees of freedom are estimated from the very units that have the leverage. They are not
+# taken below the fewest at which a t distribution has a variance.
+LEAST_DF = 3
+# With this many effective sampling units, leverage changes no interval by 1%, and is not worked out.
+MANY_UNITS = 400
+
+# --- Flags. They change no number.
+
+# The least sample that the US National Center for Health Statistics publishes (Parker and others 2017).
+FEW_UNITS = 30
+# The degrees of freedom below which the same standard has an estimate reviewed.
+FEW_DF = 8
+# The relative standard error above which that agency called an estimate unreliable before 2017.
+IMPRECISE_CV = 0.3
+# The usual rule for a normal approximation to a binomial count, on either side.
+RARE_COUNT = 10
+# The skewness of an estimate beyond which even a cautious interval covers too seldom, in docs/validation.md.
+MOST_SKEWNESS = 0.3
+# Units are called uneven if they leave less than this share of the design's degrees of freedom.
+UNEVEN_DF_SHARE = 0.8
+# A denominator should lie this many standard errors from zero. Fieller's interval then differs little from Taylor's.
+SAFE_DENOMINATOR = 4
 
 # --- Opinions
 
+# A sample this many standard deviations from what the expert expected is a conflict: about one survey in eighty.
+CONFLICT = 2.5
+# In the published model, a cell with fewer units than this takes the pooled variance, if the prior states none.
+THIN_CELL = 5
+# The published model gets a caution where its standard error is under this share of the one that the sample supports.
+MISLEADING_SE = 0.8
+# The models of Gonçalves and others (2014) take weights as equal that are within this share of their mean.
+EQUAL_WEIGHTS = 0.05
+
 # --- Predictive simulation
+
+# Where the urns of three or more small strata would lose over this share of the design's variance, the draws come from
+# the design's covariance. That is the loss at which an interval is short by the tolerance for widening.
+URN_SHORTFALL = 0.1
 
 # --- Small areas
 

@@ -1,4 +1,4 @@
-"""Two factorisations of a matrix of sums of products that may be singular."""
+"""Factorisations and inverses of covariance matrices that may be singular. The variables' units play no part."""
 
 import numpy as np
 
@@ -6,8 +6,17 @@ from finpop_core.base.columns import divide
 
 
 def _scaled(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    lengths = np.sqrt(np.maximum(np.diag(products), 0))
-    return divide(products, np.outer(lengths, lengths), 0), lengths
+    """The correlations and the standard deviations, of one matrix or of a stack of them."""
+    lengths = np.sqrt(np.maximum(np.diagonal(products, axis1=-2, axis2=-1), 0))
+    return divide(products, lengths[..., :, None] * lengths[..., None, :], 0), lengths
+
+
+def generalised_inverse(covariance: np.ndarray) -> np.ndarray:
+    """The inverse where there is one, of one matrix or of a stack. A direction with no variance is left out."""
+    if covariance.shape[-1] == 1:
+        return divide(1, covariance, 0)
+    scaled, lengths = _scaled(covariance)
+    return divide(np.linalg.pinv(scaled, 1e-11, hermitian=True), lengths[..., :, None] * lengths[..., None, :], 0)
 
 
 def dependent_columns(products: np.ndarray) -> np.ndarray:

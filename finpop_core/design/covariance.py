@@ -87,6 +87,15 @@ class Covariance:
     emptied: np.ndarray
     credit: Credit | None = None
 
+    @classmethod
+    def of_loadings(cls, loadings: np.ndarray, df: np.ndarray, exact: np.ndarray) -> "Covariance":
+        """L'L, for estimates that are sums of independent errors of variance 1. L is errors x estimates."""
+        errors, count = loadings.shape
+        error, estimate = np.nonzero(loadings)
+        term = Term(Independent(), errors, error, estimate, [loadings[error, estimate]])
+        variances = (loadings**2).sum(axis=0)
+        return cls(variances, df, scale=np.ones(count), terms=(term,), exact=exact, emptied=np.zeros(count, dtype=int))
+
     def scaled(self, factors: np.ndarray) -> "Covariance":
         """That of the estimates times `factors`."""
         return replace(self, variances=self.variances * factors**2, scale=self.scale * factors)

@@ -63,10 +63,15 @@ class Domains:
         return len(self._by_stratum) == len(self._coded)
 
     @cached_property
+    def layer(self) -> tuple[np.ndarray, list[tuple[int, ...]]]:
+        """Each row's layer, and each layer's codes in the columns that cut across the strata."""
+        return self._cross([name for name in self._coded if name not in self._by_stratum])
+
+    @cached_property
     def layers(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
         """Each row's layer, the layers' labels, and the domain of each (layer, stratum) cell or -1."""
         across = [name for name in self._coded if name not in self._by_stratum]
-        index, keys = self._cross(across)
+        index, keys = self.layer
         strata = len(self._survey.sampled)
         remedy = "Choose a coarser grouping, or use the direct method."
         limits.at_most(len(keys) * strata, limits.STRATUM_CELLS, "combinations of stratum and group", remedy)

@@ -300,15 +300,12 @@ class Partition:
         gaps = (
             np.nan_to_num(np.where(np.abs(gaps) > 1e-14 * np.abs(full), gaps, 0)) * np.sqrt(declared.factors)[:, None]
         )
-        unit, group = np.divmod(np.arange(gaps.size), len(full))
-        variances = np.where(np.isfinite(full), (gaps**2).sum(axis=0), np.nan)
-        return Covariance(
-            variances,
-            np.repeat(self.df, len(statistic.scores)),
-            np.ones(len(full)),
-            (Term(Independent(), count, unit, group, [gaps.ravel()]),),
-            np.zeros(len(full), dtype=bool),
-            np.where(np.isfinite(full), count - defined.sum(axis=0), 0),
+        df = np.repeat(self.df, len(statistic.scores))
+        found = Covariance.of_loadings(gaps, df, exact=np.zeros(len(full), dtype=bool))
+        return replace(
+            found,
+            variances=np.where(np.isfinite(full), found.variances, np.nan),
+            emptied=np.where(np.isfinite(full), count - defined.sum(axis=0), 0),
         )
 
     def by_stratum(self, statistic: Statistic, row: int) -> tuple[np.ndarray, np.ndarray]:

@@ -122,6 +122,11 @@ class Survey:
         return float(self.stratum_sizes.sum())
 
     @property
+    def clustered(self) -> bool:
+        """It has clusters, or replicate weights that may stand for some."""
+        return self.cluster is not None or self.replicates is not None
+
+    @property
     def is_lonely(self) -> np.ndarray:
         """Per stratum: at some stage one cluster or unit was sampled, of several."""
         found, stratum = np.zeros(len(self.sampled), dtype=bool), np.arange(len(self.sampled))

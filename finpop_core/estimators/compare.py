@@ -1,21 +1,22 @@
 """Two domains of one result, compared."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of
 from finpop_core.base.labels import Label
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.base.phrases import lowered
-from finpop_core.estimators.details import Details
+from finpop_core.base.thresholds import RARE_COUNT, SAFE_DENOMINATOR
+from finpop_core.estimators import wording
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import RARE
-from finpop_core.estimators.intervals import widen, widening_note
+from finpop_core.estimators.intervals import widen
 from finpop_core.estimators.overall import apart
-from finpop_core.estimators.results import Result, checked, tabulate
+from finpop_core.estimators.results import Details, Result, checked, table_of, with_widening_note
 
 # Each kind's title, and the label of its axis.
 COMPARISONS = {
@@ -25,68 +26,79 @@ COMPARISONS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Recovered:
+def _recovered_limits(
+    comparison: Estimate, source: Estimate, rows: list[int], slopes: np.ndarray, tails: np.ndarray
+) -> np.ndarray:
     """Limits for a comparison that take in how far each estimate's own limits reach beyond its usual ones.
 
-    For two independent shares this is Newcombe's (1998) hybrid interval, with their own limits in place of Wilson's.
+    This is the method of variance estimates recovery (Zou and Donner 2008). For two independent shares it is
+    Newcombe's (1998) hybrid interval, with their own limits in place of Wilson's.
     """
-
-    comparison: Estimate
-    source: Estimate
-    rows: list[int]
-    slopes: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        source, estimate = self.source, self.comparison.estimate
-        usual = source.t_limits if source.draws is None else (source.classical or source).limits
-        both = np.vstack([tails, 1 - tails])
-        own, plain = ((each(both) - source.estimate)[:, self.rows] ** 2 for each in (source.limits, usual))
-        same, opposite = np.split((own - plain) * self.slopes**2, 2)
-        # A rising slope takes the same side of that estimate's interval, and a falling one the other side.
-        extra = np.where(self.slopes > 0, same, opposite).sum(axis=1, keepdims=True)
-        linked = divide(self.comparison.se**2, ((self.slopes * source.se[self.rows]) ** 2).sum(), 1)
-        squares = (self.comparison.limits(tails) - estimate) ** 2 + linked * extra
-        return estimate + np.sign(tails - 0.5) * np.sqrt(np.maximum(squares, 0))
-
-
-def _widened(result: Result, rows: list[int], slopes: np.ndarray, spread: Estimate, notes: list[Note]) -> Estimate:
-    source = result.uncertainty()
-    fewer = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
-    rare = result.question.statistic == "proportion" and (fewer[rows] < RARE - 1e-9).any()
-    if not (rare or (source.widened is not None and source.widened[rows].any())):
-        return spread
-    spread = widen(spread, Recovered(spread, source, rows, slopes))
-    reason = "a share is near 0 or 100%" if rare else "the groups' own intervals were"
-    notes += widening_note(spread, [""], {reason: np.ones(1, dtype=bool)})
-    return spread
+    usual = source.t_limits if source.draws is None else (source.classical or source).limits
+    both_sides = np.vstack([tails, 1 - tails])
+    own_reach = (source.limits(both_sides) - source.estimate)[:, rows]
+    usual_reach = (usual(both_sides) - source.estimate)[:, rows]
+    same_side, other_side = np.split((own_reach**2 - usual_reach**2) * slopes**2, 2)
+    # A rising slope takes the same side of that estimate's interval, and a falling one the other side.
+    extra = np.where(slopes > 0, same_side, other_side).sum(axis=1, keepdims=True)
+    effect_of_covariance = divide(comparison.se**2, ((slopes * source.se[rows]) ** 2).sum(), 1)
+    squared_reach = (comparison.limits(tails) - comparison.estimate) ** 2 + effect_of_covariance * extra
+    return comparison.estimate + np.sign(tails - 0.5) * np.sqrt(np.maximum(squared_reach, 0))
 
 
 def _combined(kind: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.subtract(a, b) if kind == "difference" else divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
+    if kind == "difference":
+        return np.subtract(a, b)
+    return divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
+
+
+def _slopes(kind: str, a: float, b: float) -> np.ndarray:
+    """The derivatives of `_combined` in a and b."""
+    if kind == "difference":
+        return np.array([1, -1])
+    return np.array([1 / b, -a / b**2] if kind == "ratio" else [100 * b / a**2, -100 / a])
 
 
 def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Estimate:
+    """Draw by draw if there are draws, and otherwise by the delta method."""
     estimate = _combined(kind, *source.estimate[rows, None])
     if np.isnan(source.se[rows]).any():
         return Estimate(estimate, np.array([np.nan]))
     if source.draws is not None:
         return Estimate.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
     if source.covariance is None:
-        notes.append(Note("The two estimates are treated as independent."))
-    parts, shared = (slopes * source.se[rows]) ** 2, source.covariance(*rows) if source.covariance else 0.0
+        notes.append(wording.INDEPENDENT())
+    variances = (slopes * source.se[rows]) ** 2
+    covariance = source.covariance(*rows) if source.covariance else 0.0
     # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
-    each = np.broadcast_to(source.df, source.se.shape)[rows]
-    df = min(float(divide(parts.sum() ** 2, (parts**2 / each).sum(), np.inf)), each.max() if shared else np.inf)
-    return Estimate(estimate, np.sqrt([max(parts.sum() + 2 * slopes.prod() * shared, 0)]), df)
+    own_df = np.broadcast_to(source.df, source.se.shape)[rows]
+    df = float(divide(variances.sum() ** 2, (variances**2 / own_df).sum(), np.inf))
+    if covariance:
+        df = min(df, own_df.max())
+    return Estimate(estimate, np.sqrt([max(variances.sum() + 2 * slopes.prod() * covariance, 0)]), df)
+
+
+def _reason_to_widen(result: Result, rows: list[int]) -> str | None:
+    if result.details.get("interval") != "auto":
+        return None
+    source = result.uncertainty()
+    fewer_side = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
+    if result.question.statistic == "proportion" and (fewer_side[rows] < RARE_COUNT - 1e-9).any():
+        return wording.REASONS["near 0 or 1"]
+    return wording.REASONS["compared"] if source.is_widened[rows].any() else None
 
 
 def compare(result: Result, first: Label, second: Label, kind: str = "difference") -> Result:
-    """The difference first - second, the ratio first / second, or the percent gap 100 (first - second) / first.
+    """Two rows of a result compared, with an interval that allows for their covariance.
 
-    The gap is (7.1) of Martínez-Ovando and others (2014). Simulated results are compared draw by draw; the others
-    by the delta method, with the two domains' covariance. `probability_positive` is the chance that the
-    difference or gap is above 0, or the ratio above 1.
+    Args:
+        result: that of an estimator.
+        first, second: the labels of the two rows.
+        kind: "difference" is first - second, "ratio" is first / second, and "gap" is 100 (first - second) / first,
+            which is (7.1) of Martínez-Ovando and others (2014).
+
+    Returns:
+        One row. `probability_positive` is the chance that the difference or gap is above 0, or the ratio above 1.
 
     Example:
         >>> import finpop_core as fp
@@ -95,7 +107,8 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
         [[44.7, 19.4]]
     """
     one_of("comparison", kind, COMPARISONS)
-    source, rows = checked(result).uncertainty(), [result.row(first), result.row(second)]
+    source = checked(result).uncertainty()
+    rows = [result.row(first), result.row(second)]
     if rows[0] == rows[1]:
         raise InputError("A group cannot be compared with itself.", "Choose two different groups.")
     if min(rows) < result.details.get("apart", 0) <= max(rows):
@@ -105,23 +118,25 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
         raise InputError(
             f"The {kind} divides by the estimate for '{result.labels[base]}', which is zero.", "Use the difference."
         )
-    (a, b), notes = source.estimate[rows].tolist(), list[Note]()
-    slopes = np.array(
-        (1, -1) if base is None else (1 / b, -a / b**2) if kind == "ratio" else (100 * b / a**2, -100 / a)
-    )
-    spread = _spread(source, rows, kind, slopes, notes)
-    if result.details.get("interval") == "auto":
-        spread = _widened(result, rows, slopes, spread, notes)
-    if base is not None and abs(source.estimate[base]) < 4 * source.se[base]:
-        notes.append(Caution(f"The {kind} divides by an estimate that may be near zero. The difference is safer."))
 
-    (one, other), groupings = (result.labels[row] for row in rows), result.question.groupings
+    notes: list[Note] = []
+    slopes = _slopes(kind, *source.estimate[rows].tolist())
+    spread = _spread(source, rows, kind, slopes, notes)
+    if reason := _reason_to_widen(result, rows):
+        spread = widen(spread, partial(_recovered_limits, spread, source, rows, slopes))
+    if base is not None and abs(source.estimate[base]) < SAFE_DENOMINATOR * source.se[base]:
+        notes.append(wording.NEAR_ZERO(kind=kind))
+
+    one, other = (result.labels[row] for row in rows)
+    groupings = result.question.groupings
     what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
     said = [f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other)]
     title, axis = (each.format(what=what, one=said[0], other=said[1]) for each in COMPARISONS[kind])
     flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
     names = {"domain": [f"{one} against {other}"], "n": [result.table["n"].iloc[rows].sum()]}
     positive = spread.above(1 if kind == "ratio" else 0)
-    table = tabulate(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
+    table = table_of(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
     details: Details = {"comparison": kind, "axis": axis}
-    return replace(result, table=table, notes=(*notes, *result.notes), title=title, spread=spread, details=details)
+    notes += [note for note in result.notes if note.code != "widened"]
+    compared = replace(result, table=table, notes=tuple(notes), title=title, spread=spread, details=details)
+    return with_widening_note(compared, [reason] if reason else [])

@@ -9,41 +9,55 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.design.covariance import Covariance
-from finpop_core.design.statistic import Statistic
 
-Bounds = tuple[np.ndarray, np.ndarray]
+# From a column of tail probabilities to a row of limits for each.
+Limits = Callable[[np.ndarray], np.ndarray]
 BANDS = (0.5, 0.8, 0.95)
 BAND_COLUMNS = [f"{end}{100 * level:.0f}" for level in BANDS for end in ("lower", "upper")]
+# Limits are tabulated at these normal scores: an even grid, and the ends of the usual intervals.
+_USUAL_TAILS = np.array([0.025, 0.05, 0.1, 0.2, 0.25, 0.5])
+SCORES = np.union1d(np.linspace(-4.05, 4.05, 82), special.ndtri(np.append(_USUAL_TAILS, 1 - _USUAL_TAILS)))
+TAILS = special.ndtr(SCORES)[:, None]
+
+
+def t_quantile(df: np.ndarray | float, tails: np.ndarray | float) -> np.ndarray:
+    """Student's t, which is the normal where the degrees of freedom are infinite."""
+    return special.stdtrit(np.minimum(df, 1e15), tails)
+
+
+def tabulated_limits(table: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    """Limits from a table of their values at `TAILS`, with a column for each estimate."""
+    place = np.interp(special.ndtri(tails[:, 0]), SCORES, np.arange(len(SCORES)))
+    low = table[np.floor(place).astype(int)]
+    high = table[np.ceil(place).astype(int)]
+    return low + (high - low) * (place % 1)[:, None]
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The uncertainty of a set of estimates: draws if there are any, else a t distribution.
+    """Some estimates with their uncertainty: draws if there are any, else a t distribution.
 
     Attributes:
-        ends: replaces the usual limits. It maps a column of tail probabilities to a row of limits for each.
+        estimate, se, df: one for each row of a result.
+        draws: draws x rows. A NaN is a draw in which the domain was empty.
+        ends: limits that replace those of the t distribution or of the draws.
         covariance: takes two rows.
-        classical: where limits were corrected, the spread before that; `widened` marks the rows.
+        classical: where limits were widened, the same estimates with their standard limits.
+        widened: marks those rows.
     """
 
     estimate: np.ndarray
     se: np.ndarray
     df: np.ndarray | float = np.inf
     draws: np.ndarray | None = None
-    ends: Callable[[np.ndarray], np.ndarray] | None = None
+    ends: Limits | None = None
     covariance: Callable[[int, int], float] | None = None
     classical: "Estimate | None" = None
     widened: np.ndarray | None = None
 
     @classmethod
-    def of_design(cls, statistic: Statistic, design: Covariance) -> "Estimate":
-        """A design-based estimate, with t limits."""
-        return cls(statistic.estimate.ravel(), np.sqrt(design.variances), design.df, covariance=design)
-
-    @classmethod
     def of_draws(cls, draws: np.ndarray) -> "Estimate":
-        """Summarise a draws x rows array. A NaN is a draw in which the domain was empty."""
+        """The mean and standard deviation of each column."""
         mean, deviation = (np.nanmean, np.nanstd) if np.isnan(draws).any() else (np.mean, np.std)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             # Centring on a draw makes the summary of a census exact.
@@ -52,16 +66,31 @@ class Estimate:
             se = deviation(offsets, axis=0, ddof=1)
             return cls(first + mean(offsets, axis=0), np.where(np.isfinite(se), se, np.nan), draws=draws)
 
+    @property
+    def no_variance(self) -> np.ndarray:
+        """The rows whose standard error is nothing but rounding."""
+        return self.se <= 1e-12 * np.abs(self.estimate)
+
+    @property
+    def is_widened(self) -> np.ndarray:
+        """`widened`, also where no row is."""
+        return np.zeros(len(self.se), dtype=bool) if self.widened is None else self.widened
+
     def t_limits(self, tails: np.ndarray) -> np.ndarray:
-        return self.estimate + special.stdtrit(np.minimum(self.df, 1e15), tails) * self.se
+        """estimate + t se."""
+        return self.estimate + t_quantile(self.df, tails) * self.se
 
     def limits(self, tails: np.ndarray) -> np.ndarray:
         """A row of limits for each of a column of tail probabilities."""
-        if self.draws is None or self.ends:
-            return (self.ends or self.t_limits)(tails)
+        if self.ends is not None:
+            return self.ends(tails)
+        if self.draws is None:
+            return self.t_limits(tails)
         ordered, counts = self._ordered
-        place, each = tails * np.maximum(counts - 1, 0), np.arange(len(counts))
-        low, high = ordered[each, np.floor(place).astype(int)], ordered[each, np.ceil(place).astype(int)]
+        place = tails * np.maximum(counts - 1, 0)
+        rows = np.arange(len(counts))
+        low = ordered[rows, np.floor(place).astype(int)]
+        high = ordered[rows, np.ceil(place).astype(int)]
         return low + (high - low) * (place % 1)
 
     @cached_property
@@ -71,7 +100,7 @@ class Estimate:
         ordered = np.sort(self.draws.T, axis=1)
         return ordered, np.count_nonzero(~np.isnan(ordered), axis=1)
 
-    def intervals(self, *levels: float) -> list[Bounds]:
+    def intervals(self, *levels: float) -> list[tuple[np.ndarray, np.ndarray]]:
         """Equal-tailed lower and upper limits at each level; NaN where there is no standard error."""
         tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in levels]).reshape(-1, 1)
         ends = np.where(np.isnan(self.se), np.nan, self.limits(tails))
@@ -90,17 +119,19 @@ class Estimate:
         return self._beyond(value, -1)
 
     def _beyond(self, value: float, side: int) -> np.ndarray:
+        # Where the limits are not those of the draws or of t, the chance is read off them, so the two never disagree.
+        read_off = self.is_widened
         if self.draws is not None:
             chance = divide((side * (self.draws - value) > 0).sum(axis=0), np.isfinite(self.draws).sum(axis=0))
+        elif self.classical is not None:
+            chance = self.classical._beyond(value, side)
         else:
             gap = side * (self.estimate - value)
             chance = np.where(self.se == 0, gap > 0, special.stdtr(np.minimum(self.df, 1e15), divide(gap, self.se)))
-        # Where the limits are not the usual ones, the chance is read off them, so that the two never disagree.
-        own = (self.se == 0) & (self.ends is not None) | (self.widened if self.widened is not None else False)
-        if own.any():
-            scores = np.linspace(-4.05, 4.05, 82)
-            ends = self.limits(special.ndtr(scores)[:, None])[::side] * side
-            for row in np.flatnonzero(own):
-                passed = np.maximum.accumulate(np.nan_to_num(ends[:, row]))
-                chance[row] = special.ndtr(-np.interp(side * value, passed, scores, -np.inf, np.inf))
+            read_off = read_off | (self.ends is not None)
+        if read_off.any():
+            table = np.maximum.accumulate(np.nan_to_num(self.limits(TAILS)[::side] * side))
+            for row in np.flatnonzero(read_off):
+                score = np.interp(side * value, table[:, row], SCORES, -np.inf, np.inf)
+                chance[row] = special.ndtr(-score) if side * value < table[-1, row] else 0
         return np.where(np.isnan(self.se), np.nan, chance)

@@ -1,146 +1,208 @@
-"""The parts of a population that an opinion is about, and how much the sample says about each."""
+"""The parts of a population that an opinion is about, and what the design says of each: g and V of the rule.
 
-from collections.abc import Mapping, Sequence
+Arrays start with the K parts. A part has q outcomes: one for a mean, and one for every category of a share.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from finpop_core.base import columns
+from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import quoted
 from finpop_core.base.labels import Label, match, unmatched
-from finpop_core.base.notes import Caution
+from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
-from finpop_core.design.small_sample import FEW
 from finpop_core.design.statistic import Statistic
-from finpop_core.estimators.influence import CONFLICT
+from finpop_core.estimators import wording
 from finpop_core.estimators.question import Sample
+from finpop_core.priors.checks import PerGroup
+from finpop_core.priors.moments import spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
+
+# The relative variance of a part with no sample. It is as good as infinite, and needs no case of its own.
+UNSAMPLED = 1e15
+
+
+def multinomial(shares: np.ndarray) -> np.ndarray:
+    """diag(p) - p p': the covariance of one unit's indicators, for each row p of shares."""
+    return shares[..., None] * (np.eye(shares.shape[-1]) - shares[..., None, :])
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """The whole population, the strata, the domains, or the domains within the strata.
+    """The whole population, the strata, the domains, or the *cells*, which are the domains within the strata.
 
     Attributes:
-        labels: for each part, the label under which a prior would name it.
-        stratum, domain: for domains within strata, each part's own.
+        labels: the names that a prior can use, and `label` each part's position among them.
+        layer: only parts of one layer can be correlated. Cells have the layers of `Domains`; other parts have one.
+        domain: for cells, each one's domain.
     """
 
-    sample: Sample
-    groups: Partition
     labels: Sequence[Label]
-    stratum: np.ndarray | None = None
+    label: np.ndarray
+    layer: np.ndarray
     domain: np.ndarray | None = None
 
     @classmethod
-    def of(cls, sample: Sample, per: str | None) -> "Parts":
-        survey, domains = sample.survey, sample.domains
-        if per == "domain" or (per == "population" and domains.count == 1):
-            return cls(sample, sample.groups, domains.labels if per == "domain" else ["All"])
-        if per == "population":
-            return cls(sample, sample.grouped(np.zeros(survey.n, dtype=np.intp), 1), ["All"])
-        if per == "stratum":
-            return cls(sample, sample.grouped(survey.stratum, len(survey.sampled)), survey.stratum_labels)
-        index, stratum, domain = columns.crossed(survey.stratum, len(survey.sampled), domains.index, domains.count)
-        named, codes = (domains.labels, domain) if per == DOMAIN_CELLS else (survey.stratum_labels, stratum)
-        return cls(sample, sample.grouped(index, len(domain)), [named[code] for code in codes], stratum, domain)
+    def named(cls, labels: Sequence[Label]) -> "Parts":
+        """One part for each label."""
+        return cls(labels, np.arange(len(labels)), np.zeros(len(labels), dtype=np.intp))
 
-    @cached_property
-    def pieces(self) -> tuple[Partition, np.ndarray, np.ndarray]:
-        """What a part has in common with a domain: those pieces, and each one's part and domain."""
-        domains, count = self.sample.groups, self.groups.count
-        if self.groups is domains:
-            return domains, np.arange(count), np.arange(count)
-        if count == 1:
-            return domains, np.zeros(domains.count, dtype=np.intp), np.arange(domains.count)
-        index, part, domain = columns.crossed(self.groups.index, count, domains.index, domains.count)
-        return self.sample.grouped(index, len(part)), part, domain
+    def values(self, given: PerGroup, name: str, notes: list[Note] | None = None) -> np.ndarray:
+        """A prior's number for each part, from one number or a mapping by label."""
+        return spread_over(given, self.labels, f"prior's values of {name}", notes)[self.label]
 
-    def over_domains(self, values: np.ndarray, power: int = 1) -> np.ndarray:
-        """Each domain's average of the parts' values, by size. With power 2, that average's variance from theirs."""
-        pieces, part, domain = self.pieces
-        shares = divide(pieces.sizes, self.sample.groups.sizes[domain], 0) ** power
-        return np.bincount(domain, shares * np.nan_to_num(values[part]), self.sample.groups.count)
-
-    @property
-    def divided(self) -> bool:
-        """Some part holds more than one domain."""
-        return len(self.pieces[1]) > self.groups.count
-
-    @property
-    def repeats(self) -> int:
-        """How many cells each hear the whole opinion, where a grouping multiplies them."""
-        return self.groups.count if self.domain is not None and self.sample.domains.count > 1 else 1
-
-    def in_conflict(self, squares: np.ndarray) -> np.ndarray:
-        """Per domain, from each part's squared surprise. Among many parts, one is bound to be somewhat surprising."""
-        allowance = 2 * np.log(max(self.groups.count / self.sample.domains.count, 1))
-        return self.over_domains((squares - allowance > CONFLICT**2) * 1.0) > 0
-
-    def overall(self, values: np.ndarray) -> float:
-        """The population's average of the parts' values, by size."""
-        return float(divide(self.groups.sizes @ np.nan_to_num(values), self.groups.sizes.sum(), 0))
-
-    def note_spare(self, named: Mapping[str, object] | Sequence[str]) -> None:
+    def note_spare(self, named: Iterable[str], notes: list[Note]) -> None:
         """Say which of a prior's labels name nothing here."""
-        labels = list(named)
-        if spare := unmatched(match(list(dict.fromkeys(self.labels)), labels), labels):
-            unused = quoted(labels[at] for at in spare)
-            self.sample.notes.append(
-                Caution(f"The prior speaks of {unused}, which the sample lacks. That is not used.")
-            )
+        named = list(named)
+        if spare := unmatched(match(self.labels, named), named):
+            notes.append(wording.SPARE_LABELS(labels=[named[at] for at in spare]))
 
 
+def parts_of(sample: Sample, per: str | None) -> tuple[Parts, Partition]:
+    """The parts that a prior's `per` names, and the sample's rows in them."""
+    survey = sample.survey
+    domains = sample.domains
+    if per == "domain":
+        return Parts.named(domains.labels), sample.groups
+    if per == "population":
+        everyone = sample.groups if domains.count == 1 else sample.grouped(np.zeros(survey.n, dtype=np.intp), 1)
+        return Parts.named(["All"]), everyone
+    if per == "stratum":
+        return Parts.named(survey.stratum_labels), sample.grouped(survey.stratum, len(survey.sampled))
+    cell, stratum, domain = columns.crossed(survey.stratum, len(survey.sampled), domains.index, domains.count)
+    layer = np.empty(len(domain), dtype=np.intp)
+    layer[cell] = domains.layer[0]
+    labels, label = (domains.labels, domain) if per == DOMAIN_CELLS else (survey.stratum_labels, stratum)
+    return Parts(labels, label, layer, domain), sample.grouped(cell, len(domain))
+
+
+@dataclass(frozen=True, eq=False)
 class Evidence:
-    """Each part's design-based mean (or ratio) of some outcomes, and its precision.
+    """Each part's design-based mean or shares, and their precision.
 
     Attributes:
-        unit: per part, the variance of a unit, summed over the outcomes.
-        seen: the share of the part that was sampled, if the design gives credit for it.
-        effective: the size of a simple sample that would be as precise. A part with few degrees of freedom leans on
-            the design effect of them all.
+        estimate: g, K x q.
+        covariance: V, that of all K q estimates.
+        unit: s^2, the K x q x q covariance of one unit's outcomes.
+        relative_variance: r = V / s^2. It is (1 - f) / n for a simple random sample, times the design effect otherwise.
+        silent: the sample shows no variance though there is some, since its values tie or lie in one cluster.
+        n, sizes: the sampled units, and the sums of their weights.
+        finite: 1 / N, or 0 where the design takes the population as endless.
+        overlap: domains x K; the size of what each domain has in common with each part.
+        sample_variance: for a mean, the usual estimate of s^2 with the divisor n - 1.
     """
 
-    def __init__(self, parts: Parts, statistic: Statistic, covariance: Covariance | None = None) -> None:
-        groups, survey = parts.groups, parts.sample.survey
-        self.parts, self.n, self.statistic = parts, groups.n, statistic
-        self.covariance = covariance or groups.covariance(statistic)
-        self.own = np.nan_to_num(self.covariance.variances).reshape(groups.count, -1).sum(axis=1)
-        squares = groups.squares(statistic).sum(axis=1) * groups.sizes * np.nan_to_num(statistic.scale) ** 2
-        self.unit = np.maximum(squares, 0) * divide(self.n, self.n - 1, 0)
-        self.unit[self.unit <= 1e-24 * np.nan_to_num(self.statistic.estimate**2).sum(axis=1)] = 0
-        self.plain = survey.simple and (
-            len(survey.sampled) == 1 or parts.stratum is not None or groups.index is survey.stratum
-        )
-        sizes = groups.sizes * (survey.population / survey.weights.sum() if self.plain else 1)
-        self.seen = np.clip(divide(self.n, sizes, 0), 0, 1) * survey.fraction.any()
-        self.effective = self.n.astype(float) if self.plain else self._effective(groups)
+    parts: Parts
+    estimate: np.ndarray
+    covariance: Covariance
+    unit: np.ndarray
+    relative_variance: np.ndarray
+    silent: np.ndarray
+    n: np.ndarray
+    sizes: np.ndarray
+    finite: np.ndarray
+    overlap: np.ndarray
+    sample_variance: np.ndarray
 
-    def _effective(self, groups: Partition) -> np.ndarray:
-        kish = divide(groups.sizes**2, groups.sums(groups.weights**2), 0)
-        simple = divide((1 - self.seen) * self.unit, kish, 0)
-        usable = (simple > 0) & (groups.clusters > 1)
-        own, df = divide(self.own, simple, 1), groups.df * usable
-        pooled = float(divide(df @ own, df.sum(), 1))
-        borrowed = np.where(usable, 4 / (4 + df) * np.maximum(1 - df / FEW, 0), 1)
-        return kish / np.maximum(own + borrowed * (pooled - own), 1e-12)
+    @classmethod
+    def of(
+        cls, sample: Sample, parts: Parts, groups: Partition, means: Statistic, covariance: Covariance | None = None
+    ) -> "Evidence":
+        """From the parts' Hájek means, or from another statistic of theirs whose scores are centred."""
+        survey = sample.survey
+        count, q = means.estimate.shape
+        remedy = "State the opinion about the whole population, or use a coarser grouping."
+        limits.at_most(count * q, limits.DOMAINS, "averages or shares for the prior to speak about", remedy)
+        covariance = covariance or groups.covariance(means)
+        estimate = np.nan_to_num(means.estimate, nan=1 / q)
+
+        if q > 1:
+            mean_square = multinomial(estimate.clip(0, 1))
+        else:
+            mean_square = groups.squares(means) * groups.sizes[:, None] * np.nan_to_num(means.scale[:, None]) ** 2
+            mean_square = mean_square[..., None]
+        spread = np.trace(mean_square, axis1=1, axis2=2)
+        tied = spread <= 1e-24 * (estimate**2).sum(axis=1)
+        # V has the divisor n - 1 of the strata in which the part lies. So has s^2, and it cancels in r.
+        first_stage = groups.crossings[0]
+        rows = np.bincount(first_stage.pair_group, survey.sampled[first_stage.pair_parent], count)
+        unit = mean_square * (~tied * divide(rows, rows - 1, 1))[:, None, None]
+
+        exact = covariance.exact.reshape(count, q).all(axis=1)
+        silent = (tied | (groups.clusters <= 1)) & ~exact
+        population = groups.sizes * survey.population / survey.weights.sum()
+        finite = divide(1, np.maximum(population, groups.n), 0) * survey.fraction.any()
+        variance = np.nan_to_num(covariance.variances).reshape(count, q).sum(axis=1)
+        relative = divide(variance, np.trace(unit, axis1=1, axis2=2), 0)
+        if silent.any():
+            relative = np.where(silent, _borrowed(groups, relative, finite, ~silent & ~exact), relative)
+
+        if groups is sample.groups:
+            overlap = np.diag(groups.sizes)
+        else:
+            pair = sample.domains.index * count + groups.index
+            overlap = np.bincount(pair, groups.weights, sample.domains.count * count).reshape(-1, count)
+        return cls(
+            parts=parts,
+            estimate=estimate,
+            covariance=covariance,
+            unit=unit,
+            relative_variance=np.where(groups.n > 0, relative, UNSAMPLED),
+            silent=silent,
+            n=groups.n,
+            sizes=groups.sizes,
+            finite=finite,
+            overlap=overlap,
+            sample_variance=spread * ~tied * divide(groups.n, groups.n - 1, 0),
+        )
 
     @property
-    def silent(self) -> np.ndarray:
-        """Parts whose sample gives no variance, because its values tie or lie in one cluster."""
-        alone = (self.parts.groups.clusters <= 1) | (self.unit == 0)
-        return alone & (self.n > 0) & ~self.covariance.exact.reshape(len(alone), -1).all(axis=1)
+    def q(self) -> int:
+        return self.estimate.shape[1]
 
-    def smoothed(self, stated: np.ndarray | None = None) -> np.ndarray:
-        """The unit variances, with a thin or tied part's drawn toward the stated ones, or else the pooled one."""
+    @property
+    def effective_n(self) -> np.ndarray:
+        """The size of a simple random sample that would be as precise, from r = 1 / n - 1 / N."""
+        return divide(1, self.relative_variance + self.finite, 0)
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """Domains x K: the share of each domain that lies in each part."""
+        return divide(self.overlap, self.overlap.sum(axis=1, keepdims=True), 0)
+
+    def pooled(self, usable: np.ndarray) -> np.ndarray:
+        """For a mean: each usable part's `sample_variance`, and for the others the one pooled over all parts."""
         df = np.maximum(self.n - 1, 0)
-        toward = divide(df @ self.unit, df.sum(), 0) if stated is None else stated
-        borrowed = np.where(self.unit > 0, np.maximum(1 - self.n / FEW, 0) ** 2, 1)
-        return self.unit + borrowed * (toward - self.unit)
+        return np.where(usable, self.sample_variance, divide(df @ self.sample_variance, df.sum(), 0))
 
-    def variance(self, unit: np.ndarray) -> np.ndarray:
-        """The variance of each part's mean if its units have this variance."""
-        return divide((1 - self.seen) * unit, self.effective, 0)
+    @cached_property
+    def unit_or_pooled(self) -> np.ndarray:
+        """`unit`, with the pooled variance for a mean whose values tie."""
+        if self.q > 1:
+            return self.unit
+        return np.where(self.unit > 0, self.unit, self.pooled(self.sample_variance > 0)[:, None, None])
+
+    @cached_property
+    def unmeasured(self) -> np.ndarray:
+        """F, K x q x q: sampling variance that V does not show, because a part is silent or a category was not seen."""
+        unit = self.unit_or_pooled * self.silent[:, None, None]
+        if self.q > 1:
+            # An unseen category is given the share that Jeffreys's prior expects, at the cost of all that were seen.
+            unseen = (self.estimate == 0) * (0.5 / (self.n + 1))[:, None]
+            towards = np.eye(self.q) - self.estimate[:, None, :]
+            unit = unit + np.swapaxes(towards * unseen[..., None], 1, 2) @ towards
+        return unit * self.relative_variance[:, None, None]
+
+
+def _borrowed(groups: Partition, relative: np.ndarray, finite: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """r for silent parts: Kish's, times the design effect of the others. With no others, one cluster is one unit."""
+    kish_n = divide(groups.sizes**2, groups.sums(groups.weights**2), 0)
+    kish = divide(1 - groups.n * finite, kish_n, 0)
+    df = groups.df * (usable & (kish > 0))
+    if df.any():
+        return kish * (df @ divide(relative, kish, 0)) / df.sum()
+    return kish * np.where(groups.clusters <= 1, kish_n, 1)

@@ -2,68 +2,77 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.base.labels import Label, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import CONFLICT
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Question
-from finpop_core.priors.scope import in_words
 
-# A sample this many standard deviations from what the expert expected is called a conflict.
-CONFLICT = 2.5
+
+class Scores(NamedTuple):
+    """The log density of the sample's estimates if an opinion is sound, and if it is not."""
+
+    sound: np.ndarray
+    unsound: np.ndarray
+
+
+def surprise_at_a_mean(sampled: np.ndarray, expected: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The gap, in standard deviations of the sample's estimate as the expert foresaw it."""
+    return np.nan_to_num(divide(sampled - expected, np.sqrt(variance), 0))
+
+
+def surprise_at_a_share(sampled: np.ndarray, expected: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The signed root of the binomial deviance, which unlike the gap is nearly normal for a rare share too."""
+    n = divide(expected * (1 - expected), variance, 0)
+    share = sampled.clip(0, 1)
+    deviance = 2 * n * (special.rel_entr(share, expected) + special.rel_entr(1 - share, 1 - expected))
+    return np.sign(share - expected) * np.sqrt(np.maximum(deviance, 0))
 
 
 @dataclass(frozen=True, eq=False)
-class Influence:
-    """`result.details["opinion"]`. Its rows are the table's, or for an opinion about the whole population, that whole.
+class Effect:
+    """What an opinion does to some rows.
 
     Attributes:
-        question: what the rows estimate.
-        per: whom the opinion is about.
+        prior: what the opinion alone says, and `sample` what the sample alone says.
+        combined: the two together.
         weight: the opinion's share in each row, and `overall` its share in the whole population.
-        experts: for a pool under the predictive method, each member's weight after seeing the sample.
+        surprise: how far the sample lies above the belief, in standard deviations as the expert saw them.
     """
 
-    question: Question
-    per: str | None
-    labels: Sequence[str]
     prior: Estimate
     sample: Estimate
     combined: Estimate
     weight: np.ndarray
     overall: float
-    experts: tuple[float, ...] = ()
-
-    @property
-    def surprise(self) -> np.ndarray:
-        """How far the sample lies above the belief, in standard deviations of that gap as the expert saw it."""
-        gap = self.sample.estimate - self.prior.estimate
-        return np.nan_to_num(divide(gap, np.hypot(self.prior.se, np.nan_to_num(self.sample.se)), 0))
+    surprise: np.ndarray
 
     @property
     def conflict(self) -> np.ndarray:
         return np.abs(self.surprise) > CONFLICT
 
-    def notes(self, repeated: int) -> list[Note]:
-        """`repeated` counts the cells of which each heard the whole opinion."""
-        share = f"{self.overall:.1%}" if self.overall >= 0.0005 or not self.overall else "under 0.1%"
-        weighs = f"The opinion is about {in_words(self.per)}, and carries {share} of the weight in all."
-        if repeated <= 1:
-            return [Note(weighs)]
-        return [
-            Caution(
-                f"{weighs} It counts in full in each of {repeated:,} such cells, so a finer grouping gives it more "
-                "weight and draws the groups together. If it is about the whole population, say so (per='population')."
-            )
-        ]
 
+@dataclass(frozen=True, eq=False)
+class Influence(Effect):
+    """`result.details["opinion"]`. Its rows are the table's, or for an opinion about the whole population, that whole.
 
-def row_labels(domains: Sequence[Label], categories: Sequence[Label]) -> list[str]:
-    """As `Result.labels` has them."""
-    if len(categories) <= 1:
-        return [text(domain) for domain in domains]
-    several = len(domains) > 1
-    return [f"{text(domain)}: {text(each)}" if several else text(each) for domain in domains for each in categories]
+    Attributes:
+        question: what the rows estimate, and `labels` their names.
+        per: whom the opinion is about.
+        experts: for a pool under the predictive method, each member's weight after seeing the sample.
+        doubt: the chance, before the sample, that the opinion is not sound.
+        trust: the chance, given the sample, that it is sound. The weights allow for it.
+        at_its_word: what `combined` would be with no doubt.
+    """
+
+    question: Question
+    labels: Sequence[str]
+    per: str | None
+    experts: tuple[float, ...]
+    doubt: float
+    trust: float
+    at_its_word: Estimate

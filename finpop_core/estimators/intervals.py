@@ -1,180 +1,155 @@
-"""Widening an interval where the usual one is known to cover too seldom. docs/validation.md measures these rules."""
+"""Standard and cautious intervals. docs/methods.md states the rules, and docs/validation.md measures their coverage.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+A function `..._limits` takes a column of tail probabilities last, and returns a row of limits for each.
+"""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import one_of, quoted
-from finpop_core.base.labels import Label, text
-from finpop_core.base.notes import Note
-from finpop_core.design.covariance import Covariance
-from finpop_core.design.partition import Partition
-from finpop_core.design.small_sample import FEW, SmallSampleCorrection
-from finpop_core.design.statistic import Statistic
-from finpop_core.estimators import wording
-from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.question import Sample
-from finpop_core.estimators.shares import BetaLimits
+from finpop_core.base.errors import InputError, one_of
+from finpop_core.base.thresholds import WIDENING_TOLERANCE
+from finpop_core.estimators.estimate import Estimate, Limits, t_quantile
+from finpop_core.estimators.fit import DesignBasedFit
 
-Limits = Callable[[np.ndarray], np.ndarray]
-INTERVALS = ("auto", "classical")
-USUAL = np.array([[0.025], [0.975]])
-# A side of the 95% interval is left alone if it would grow by under 4%, and is corrected in full from 8%.
-FADE = (0.04, 0.08)
+INTERVALS = {"auto": "Cautious", "classical": "Standard", "logit": "Standard, with logit limits for shares"}
+TAILS_95 = np.array([[0.025], [0.975]])
 
 
-def is_auto(interval: str) -> bool:
-    """Whether the keyword `interval` asks for corrected limits."""
+def check_interval(interval: str, statistic: str) -> None:
+    """The keyword `interval`."""
     one_of("kind of interval", interval, INTERVALS)
-    return interval == "auto"
+    if interval == "logit" and statistic != "proportion":
+        raise InputError(f"A logit interval is for a share, not for a {statistic}.", "Use interval='classical'.")
 
 
-@dataclass(frozen=True, eq=False)
-class SkewedT:
-    """t limits, with the long side extended by lean (2 t^2 + 1) / 6 standard errors (after Hall 1992).
+# --- Standard limits, other than t
 
-    The lean was measured on `n` units. A small sample understates it, most of all when it has missed the tail.
+
+def korn_graubard_limits(
+    share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.ndarray, *, jeffreys: bool = False
+) -> np.ndarray:
+    """Clopper-Pearson limits for a simple random sample as precise as this one (Korn and Graubard 1998).
+
+    Args:
+        share: the estimated shares.
+        n: the sample's size, which stands in for the effective size where a share is 0 or 1.
+        exact: the shares that have no sampling error.
+        tails: a column of tail probabilities.
+        jeffreys: add half an observation on each side, and not a whole one on the far side.
     """
-
-    estimate: np.ndarray
-    se: np.ndarray
-    df: np.ndarray
-    lean: np.ndarray | float
-    n: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        t = special.stdtrit(np.minimum(self.df, 1e15), tails)
-        # The expansion is in normal quantiles; with very few degrees of freedom t^2 would swamp it.
-        square = np.minimum(t * t, special.stdtrit(10, tails) ** 2)
-        lean = self.lean * (1 + 15 / np.maximum(self.n, FEW))
-        return self.estimate + self.se * (t + (t * lean > 0) * lean * (2 * square + 1) / 6)
-
-
-@dataclass(frozen=True, eq=False)
-class Widened:
-    """Classical limits moved toward corrected ones. `amount` (2 x rows) is how far, on the lower and the upper side."""
-
-    classical: Estimate
-    corrected: Limits
-    amount: np.ndarray
-    floor: float = -np.inf
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        usual, amount = self.classical.limits(tails), np.where(tails < 0.5, *self.amount[:, None])
-        moved = np.where(amount > 0, usual + amount * np.nan_to_num(self.corrected(tails) - usual), usual)
-        return np.where(tails < 0.5, np.clip(moved, np.minimum(usual, self.floor), usual), np.maximum(moved, usual))
+    p = share.estimate
+    inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
+    effective_n = np.where(inside, divide(p * (1 - p), share.se**2), n)
+    effective_n = np.where(np.abs(p - 0.5) > 0.5 + 1e-12, np.nan, effective_n)
+    # Their (2.2): few degrees of freedom cost as much sample as they widen a t interval.
+    simple_df = np.maximum(n - 1, 1)
+    t_ratio = divide(t_quantile(simple_df, tails), t_quantile(np.minimum(share.df, simple_df), tails), 1)
+    hits = p * effective_n * t_ratio**2
+    misses = (1 - p) * effective_n * t_ratio**2
+    upper = tails > 0.5
+    added = 0.5 if jeffreys else upper
+    limits = special.betaincinv(hits + added, misses + 1 - added, tails)
+    at_the_end = np.where(upper, misses, hits) <= 1e-9
+    return np.where(exact, p, np.where(at_the_end, upper, limits))
 
 
-@dataclass(frozen=True, eq=False)
-class Stretched:
-    """A spread's limits, further from its estimate by what a t distribution adds to a normal one, and by `factor`."""
-
-    spread: Estimate
-    df: np.ndarray
-    factor: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        stretch = self.factor * divide(special.stdtrit(self.df, tails), special.ndtri(tails), 1)
-        return self.spread.estimate + stretch * (self.spread.limits(tails) - self.spread.estimate)
+def logit_limits(share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    """A t interval for the log odds, transformed back. A share of 0 or 1 has none, and gets Korn and Graubard's."""
+    p = share.estimate
+    inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
+    log_odds = Estimate(special.logit(np.where(inside, p, 0.5)), divide(share.se, p * (1 - p), 0), share.df)
+    return np.where(inside, special.expit(log_odds.t_limits(tails)), korn_graubard_limits(share, n, exact, tails))
 
 
-def widen(classical: Estimate, corrected: Limits, floor: float = -np.inf, against: Limits | None = None) -> Estimate:
-    """`classical`, with the corrected limits wherever they lie noticeably further out, but not below `floor`.
+def within_range(share: Estimate) -> Estimate:
+    """Shares whose limits have lost their impossible part. They still hold an estimate that is itself out of range."""
+    return replace(share, ends=partial(_clipped_limits, share))
 
-    For simulated limits, whose noise must not sway that judgement, it is made `against` smooth ones as well, and the
-    simulated ones must fall twice as far short.
+
+def _clipped_limits(share: Estimate, tails: np.ndarray) -> np.ndarray:
+    return np.clip(share.limits(tails), np.minimum(share.estimate, 0), np.maximum(share.estimate, 1))
+
+
+# --- Cautious limits
+
+
+def skewed_t_limits(spread: Estimate, skewness: np.ndarray | float, tails: np.ndarray) -> np.ndarray:
+    """t limits, with the long side extended by the first term of the Edgeworth expansion (Johnson 1978; Hall 1992).
+
+    That term takes the normal quantile z to z + skewness (2 z^2 + 1) / 6. The short side is left as it is.
     """
-    usual, outward = classical.limits(USUAL), np.array([[-1.0], [1.0]])
-    half, wanted = np.nan_to_num(usual[1] - usual[0]) / 2, corrected(USUAL)
-    extra = np.nan_to_num(outward * (wanted - usual))
-    if against is not None:
-        extra = np.maximum(np.nan_to_num(outward * (wanted - against(USUAL))), extra - FADE[0] * half)
-    extra = np.where(extra > 1e-10 * np.abs(np.nan_to_num(classical.estimate)), extra, 0)
-    growth = divide(extra, half, 1) * (extra > 0)
-    amount = np.interp(growth, FADE, (0, 1))
+    z = special.ndtri(tails)
+    long_side = z * skewness > 0
+    extension = long_side * skewness * divide(2 * z**2 + 1, 6 * z, 0)
+    return spread.estimate + spread.se * t_quantile(spread.df, tails) * (1 + extension)
+
+
+def cautious_limits(
+    spread: Estimate, fit: DesignBasedFit, from_sample: np.ndarray | float = 1.0, *, jeffreys: bool = False
+) -> Limits:
+    """Limits with the small-sample correction applied to the share `from_sample` of each variance."""
+    correction = fit.correction
+    se = spread.se * np.sqrt(1 + from_sample * (correction.inflation**2 - 1))
+    df = np.minimum(divide(correction.df, from_sample, np.inf), spread.df)
+    corrected = Estimate(spread.estimate, se, df)
+    if fit.shares:
+        return partial(korn_graubard_limits, corrected, fit.n, fit.exact, jeffreys=jeffreys)
+    return partial(skewed_t_limits, corrected, correction.skewness * from_sample**1.5)
+
+
+def widen(standard: Estimate, cautious: Limits, floor: np.ndarray | float = -np.inf) -> Estimate:
+    """`standard`, with each side moved out to the cautious limit where that lies noticeably further.
+
+    A side of the 95% interval stays if it would grow by under the tolerance, and moves in full from twice that.
+    """
+    usual = standard.limits(TAILS_95)
+    half_width = np.nan_to_num(usual[1] - usual[0]) / 2
+    outward = np.nan_to_num((cautious(TAILS_95) - usual) * [[-1], [1]])
+    if standard.draws is not None:
+        # Simulated limits may fall short by chance. The standard error of a normal 2.5% point is 2.67 / sqrt(draws).
+        outward -= np.nan_to_num(standard.se) * 2.67 / np.sqrt(len(standard.draws))
+    real = outward > 1e-10 * np.abs(np.nan_to_num(standard.estimate))
+    growth = divide(outward, half_width, 1) * real
+    return moved_out(standard, cautious, np.clip(growth / WIDENING_TOLERANCE - 1, 0, 1), floor)
+
+
+def moved_out(standard: Estimate, cautious: Limits, amount: np.ndarray, floor: np.ndarray | float) -> Estimate:
+    """`standard`, with its lower and upper limits moved this `amount` (2 x rows) of the way to the cautious ones."""
     if not amount.any():
-        return classical
-    ends = Widened(classical, corrected, amount, floor)
-    return replace(
-        classical, ends=ends, classical=classical, widened=(ends(USUAL) != usual).any(axis=0) & amount.any(axis=0)
-    )
+        return standard
+    ends = partial(_moved_limits, standard, cautious, amount, floor)
+    widened = (ends(TAILS_95) != standard.limits(TAILS_95)).any(axis=0) & amount.any(axis=0)
+    return replace(standard, ends=ends, classical=standard, widened=widened)
 
 
-@dataclass(frozen=True, eq=False)
-class Reliance:
-    """How a result leans on the design-based estimate of each of its rows.
+def _moved_limits(
+    standard: Estimate, cautious: Limits, amount: np.ndarray, floor: np.ndarray | float, tails: np.ndarray
+) -> np.ndarray:
+    """A limit only moves outward, and a lower one stops at the floor."""
+    usual = standard.limits(tails)
+    lower = tails < 0.5
+    moved = usual + np.where(lower, amount[0], amount[1]) * np.nan_to_num(cautious(tails) - usual)
+    return np.where(lower, np.clip(moved, np.minimum(usual, floor), usual), np.maximum(moved, usual))
 
-    Attributes:
-        design: that estimate's covariance, `rough` what may upset its interval, and `n` its sample.
-        kept: the share of its variance that is in the result: 1 with no prior.
-        worth: the observations that a prior adds to what is known about the spread.
+
+def with_limits(
+    spread: Estimate, fit: DesignBasedFit, interval: str, from_sample: np.ndarray | float = 1.0
+) -> Estimate:
+    """`spread` with the limits that the keyword `interval` asks for.
+
+    Args:
+        spread: the design-based estimates, or those that an opinion has adjusted.
+        fit: the design-based estimates of the same rows.
+        interval: one of `INTERVALS`.
+        from_sample: the share of each variance that comes from the sample, and not from an opinion.
     """
-
-    design: Covariance
-    rough: SmallSampleCorrection
-    n: np.ndarray
-    kept: np.ndarray | float = 1.0
-    worth: np.ndarray | float = 0.0
-
-    @classmethod
-    def of(cls, groups: Partition, statistic: Statistic) -> "Reliance":
-        design = groups.covariance(statistic)
-        return cls(
-            design, SmallSampleCorrection.of(groups, statistic, design), np.repeat(groups.n, len(statistic.scores))
-        )
-
-    def row(self, at: int) -> "Reliance":
-        """For one row, under any number of priors."""
-        design, rough = self.design, SmallSampleCorrection(*(each[[at]] for each in vars(self.rough).values()))
-        return Reliance(
-            replace(design, **{name: getattr(design, name)[[at]] for name in ("variances", "df", "exact")}),
-            rough,
-            self.n[[at]],
-        )
-
-
-def corrected(sample: Sample, spread: Estimate, reliance: Reliance) -> Estimate:
-    """Any method's spread, widened for what is rough in the part of it that comes from the sample.
-
-    A share keeps Korn and Graubard's limits if it has them, and otherwise gets those of Jeffreys's prior.
-    """
-    rough, shares = reliance.rough, sample.question.statistic == "proportion"
-    sampled = np.nan_to_num(reliance.kept * reliance.design.variances)
-    variance = np.maximum(spread.se**2, sampled)
-    share = divide(sampled, variance, 1)
-    se = np.sqrt(variance + sampled * (rough.inflation**2 - 1))
-    df = np.minimum(divide(rough.df + reliance.worth, share, np.inf), 1e15)
-    if shares:
-        n, jeffreys = reliance.n + reliance.worth, not isinstance(spread.ends, BetaLimits)
-        return widen(spread, BetaLimits(spread.estimate, se, df, n, reliance.design.exact, jeffreys), 0)
-    limits = SkewedT(spread.estimate, se, df, rough.lean * share**1.5, reliance.n)
-    if spread.draws is None:
-        return widen(spread, limits, floor_of(sample))
-    # Draws are held to the interval that the design would give, itself corrected only where that is called for.
-    plain = Estimate(spread.estimate, np.sqrt(variance), divide(reliance.design.df + reliance.worth, share, np.inf))
-    return widen(spread, widen(plain, limits).limits, floor_of(sample), spread.t_limits)
-
-
-def floor_of(sample: Sample) -> float:
-    """Widening never takes a variable below zero that has no value there."""
-    return 0.0 if min(sample.y.min(), sample.x.min()) >= 0 else -np.inf
-
-
-def widening_note(spread: Estimate, labels: Sequence[Label], reasons: Mapping[str, np.ndarray | bool]) -> list[Note]:
-    """Which intervals were widened, by how much, and which of `reasons` hold for them."""
-    if spread.classical is None or spread.widened is None or not (rows := spread.widened & ~np.isnan(spread.se)).any():
-        return []
-    before, after = (np.diff(each.limits(USUAL), axis=0)[0, rows] for each in (spread.classical, spread))
-    growth = divide(after, before, np.inf).max() - 1
-    amount = f", by up to {growth:.0%}," if 0.005 < growth < 10 else ""
-    named = dict.fromkeys(text(labels[row]) for row in np.flatnonzero(rows).tolist())
-    why = [reason for reason, where in reasons.items() if np.any(where & rows)]
-    why = why or ["the sample is small" if spread.draws is None else "the draws fell short of the design's interval"]
-    whose = "The interval was" if len(labels) == 1 else f"Intervals for {quoted(named, 5)} were"
-    note = wording.WIDENED(
-        labels=list(named), single=len(labels) == 1, whose=whose, amount=amount, why=" and ".join(why)
-    )
-    return [note]
+    if fit.shares:
+        limits = logit_limits if interval == "logit" else korn_graubard_limits
+        spread = replace(spread, ends=partial(limits, spread, fit.n, fit.exact))
+    if interval != "auto":
+        return spread
+    return widen(spread, cautious_limits(spread, fit, from_sample), fit.floor)

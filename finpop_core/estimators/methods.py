@@ -9,7 +9,7 @@ from typing import Any
 from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
-from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.predictive.estimator import predictive

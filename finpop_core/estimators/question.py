@@ -1,5 +1,6 @@
 """What is asked of a survey, and the sample laid out to answer it. Every estimator starts here."""
 
+import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -106,12 +107,41 @@ def yes_category(labels: Sequence[Label]) -> Label:
     return None
 
 
-class Sample:
+class Layout:
+    """The rows of the answer to a question: one for each domain, and within it one for each category shown.
+
+    Attributes:
+        notes: what is to be said with the result, so far.
+        categories: for a proportion, all of the variable's; `shown` lists the positions of those asked for.
+    """
+
+    question: Question
+    notes: list[Note]
+    domain_labels: Sequence[Label]
+    categories: list[Label]
+    shown: list[int]
+
+    @property
+    def shown_labels(self) -> list[Label]:
+        """The categories asked for; none unless the statistic is a proportion."""
+        return [self.categories[at] for at in self.shown]
+
+    def shown_rows(self, domains: int | None = None) -> np.ndarray:
+        """Where the rows of the answer stand among those of every category, in this many domains."""
+        first = np.arange(domains or len(self.domain_labels)) * max(len(self.categories), 1)
+        return (first[:, None] + (self.shown or [0])).ravel()
+
+    def per_row(self, values: ArrayLike) -> np.ndarray:
+        """A value for each row of the answer, from one for all, one per domain, or one per row."""
+        return np.repeat(values, len(self.domain_labels) * max(len(self.shown), 1) // np.size(values))
+
+
+class Sample(Layout):
     """A survey's rows as one question sees them.
 
     `used` marks the rows that count: those in the subpopulation with an observed outcome. The others stay in the
-    design, with `y`, `x` and `weights` at zero. For a proportion `code` is each row's category, and `shown` lists
-    the categories asked for. `whole` says that the estimator lets the answers stand in for the gaps.
+    design, with `y`, `x` and `weights` at zero. For a proportion `code` is each row's category.
+    `whole` says that the estimator lets the answers stand in for the gaps.
     """
 
     def __init__(
@@ -119,9 +149,10 @@ class Sample:
     ) -> None:
         self.survey, self.question = checked_survey(survey), question
         self.domains = Domains(survey, question.groupings)
-        self.notes: list[Note] = list(survey.notes)
-        self.categories: list[Label] = []
-        self.shown: list[int] = []
+        self.domain_labels = self.domains.labels
+        self.notes = list(survey.notes)
+        self.categories = []
+        self.shown = []
         self.y = self.x = np.broadcast_to(1.0, survey.n)
         self.code = np.broadcast_to(0, survey.n)
         frame = survey.frame
@@ -157,14 +188,15 @@ class Sample:
         """The used rows in other groups than the domains."""
         return Partition(self.survey, index, count, None if self.complete else self.used)
 
-    @property
-    def shown_labels(self) -> list[Label]:
-        """The categories asked for; none unless the statistic is a proportion."""
-        return [self.categories[at] for at in self.shown]
-
-    def per_row(self, values: ArrayLike) -> np.ndarray:
-        """A value for each row of the result, from one for all, one per domain, or one per row."""
-        return np.repeat(values, self.domains.count * max(len(self.shown), 1) // np.size(values))
+    def reweighted(self, survey: Survey) -> "Sample":
+        """The same rows, and the same list of notes, under other weights."""
+        new = copy.copy(self)
+        for cached in ("averages", "full_averages", "statistic"):
+            vars(new).pop(cached, None)
+        new.survey = survey
+        new.groups = new.grouped(self.domains.index, self.domains.count)
+        new.weights = new.groups.weights
+        return new
 
     def outcomes(self) -> list[np.ndarray]:
         """The variable, or for a proportion one indicator per category asked for."""
@@ -191,6 +223,15 @@ class Sample:
     @cached_property
     def statistic(self) -> Statistic:
         return self.statistic_of(self.groups)
+
+    @cached_property
+    def full_averages(self) -> Statistic:
+        """`averages`, with every category of a proportion. An opinion on shares speaks of them all."""
+        return self.groups.ratios(self.indicators()) if len(self.shown) < len(self.categories) else self.averages
+
+    @property
+    def full_statistic(self) -> Statistic:
+        return self.statistic if self.question.statistic in ("total", "size") else self.full_averages
 
     @cached_property
     def cells(self) -> tuple[np.ndarray, list[Label], np.ndarray]:

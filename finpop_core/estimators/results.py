@@ -1,7 +1,8 @@
-"""The one result type that every estimator returns."""
+"""The one result type that every estimator returns, and the one way to build it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,83 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label, match, text
 from finpop_core.base.notes import Note
-from finpop_core.estimators.details import Details
+from finpop_core.base.phrases import number
+from finpop_core.estimators import wording
 from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.flags import Flags, explain, flag_note
+from finpop_core.estimators.influence import Influence
 from finpop_core.estimators.question import Question
+
+Study = Literal["table", "test", "pairs", "trajectory", "repeated", "sweep", "tornado", "priors", "planning"]
+
+
+class Details(TypedDict, total=False):
+    """The keys of `Result.details`. A result has those that its method or study gives."""
+
+    # Any estimator
+    planned: bool  # every stratum lies in one domain
+    interval: str  # the keyword
+    opinion: Influence
+    overall: str  # the label of the row for everyone
+    apart: int  # the first row that cannot be compared with those above it
+    draws: int
+    seed: int
+    exact: bool  # the draws are the urn's own, and not an approximation from the design's covariance
+    # Bayes linear
+    model: str
+    spread_from_design: bool  # the stated sigma hardly counts
+    cluster_variance: float
+    # A comparison
+    comparison: str
+    axis: str
+    # Small areas
+    direct: Any  # a `small_area.common.Direct`
+    remarks: tuple[Note, ...]  # the notes, without those that explain flags
+    area_variance: float
+    unit_variance: float
+    adjusted: bool  # the variance between areas was next to zero
+    coefficients: dict[str, float]
+    residuals: pd.DataFrame
+    area_residuals: np.ndarray
+    replicates: int
+    # Informative selection: the slope of the log weights, and each stage's test and points
+    b: float
+    b_se: float
+    unit_p_value: float
+    area_p_value: float
+    units: pd.DataFrame
+    areas: pd.DataFrame
+    # Any study
+    study: Study
+    # Tables and tests
+    percent: str
+    names: dict[str, str]  # each column's label
+    groups: dict[str, dict[str, int]]  # each grouping's groups, with their samples
+    standardised: str
+    standard: str | Mapping[str, float]  # for publication
+    tests: pd.DataFrame
+    test: str
+    sentence: str
+    compared: "Result"
+    pairs: list[tuple[int, int]]  # rows of `compared`
+    # Repeated sampling
+    samples: pd.DataFrame
+    by_size: pd.DataFrame
+    repetitions: int
+    # Sensitivity
+    base: float  # the estimate under the prior as stated
+    threshold: float | None
+    settings: dict[str, Any]  # each a `studies.settings.Setting`
+    trials: Any  # a `studies.trials.Trials`
+    # Planning
+    estimate: float
+    now: float  # the present margin
+    margin: float | None
+    needed: dict[str, int]
+    allocation: pd.DataFrame
+    # From a codebook
+    labels: Mapping[str, str]
+    predicate: str  # what is said of the units that a share counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,9 +157,83 @@ def checked(result: Result) -> Result:
     return result
 
 
-def tabulate(rows: Mapping[str, object], spread: Estimate, level: float, **more: object) -> pd.DataFrame:
+def table_of(rows: Mapping[str, object], spread: Estimate, level: float, **more: object) -> pd.DataFrame:
     """The standard table: `rows` names them and gives `n`; `more` adds the method's own columns."""
     [(lower, upper)] = spread.intervals(level)
     cv = divide(spread.se, np.abs(spread.estimate))
     figures = {"estimate": spread.estimate, "se": spread.se, "lower": lower, "upper": upper, "cv": cv}
     return pd.DataFrame({**rows, **figures, **more})
+
+
+def row_names(domains: Sequence[Label], categories: Sequence[Label]) -> dict[str, list[Label]]:
+    """The columns that say what each row of a table is about. Each domain has a row for every category, if any."""
+    if not categories:
+        return {"domain": list(domains)}
+    return {"domain": [label for label in domains for _ in categories], "category": [*categories] * len(domains)}
+
+
+def build_result(
+    question: Question,
+    rows: Mapping[str, Any],
+    spread: Estimate,
+    *,
+    method: str,
+    kind: str,
+    level: float,
+    notes: Sequence[Note],
+    flags: Flags,
+    columns: Mapping[str, object],
+    details: Details,
+) -> Result:
+    """A Result from the estimates of some `rows` (their `row_names`, and `n`), with its flags explained."""
+    cells, cautions = explain(flags, rows["domain"])
+    table = table_of(rows, spread, level, **columns, flag=cells)
+    return Result(
+        table,
+        notes=(*dict.fromkeys(notes), *cautions),
+        method=method,
+        title=question.title,
+        kind=kind,
+        level=level,
+        question=question,
+        spread=spread,
+        details=details,
+    )
+
+
+def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
+    """The result with a note, in place of any earlier one, that names the widened rows and gives their standard limits.
+
+    Args:
+        result: that of an estimator or of a comparison.
+        why: some of `wording.REASONS`. Those of the earlier notes are kept.
+    """
+    spread = result.uncertainty()
+    earlier = [reason for note in result.notes if note.code == "widened" for reason in note.values["why"]]
+    notes = [note for note in result.notes if note.code != "widened"]
+    rows = np.flatnonzero(spread.is_widened & ~np.isnan(spread.se)).tolist()
+    if spread.classical is not None and rows:
+        [(lower, upper)] = spread.classical.intervals(result.level)
+        percent = result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
+        precision = np.where(spread.se > 0, spread.se, (upper - lower) / 4)
+        limits = [
+            " to ".join(number(end[row], precision[row], percent=percent) for end in (lower, upper)) for row in rows
+        ]
+        labels = result.labels
+        words = wording.WIDENED_ONE if len(labels) == 1 else wording.WIDENED
+        reasons = list(dict.fromkeys([*earlier, *why])) or [wording.REASONS["small"]]
+        note = words(labels=[labels[row] for row in rows], limits=limits, why=reasons)
+        notes.insert(sum(each.code != "flag" for each in notes), note)
+    return replace(result, notes=tuple(notes))
+
+
+def merged_notes(results: Sequence[Result]) -> list[Note]:
+    """The notes of results shown together, with one note for each kind of flag and not one for each method."""
+    flagged: dict[str, dict[str, None]] = {}
+    for result in (each for each in results if "flag" in each.table and each.spread is not None):
+        for label, cell in zip(result.labels, result.table["flag"], strict=True):
+            for name in filter(None, cell.split(", ")):
+                flagged.setdefault(name, {})[label] = None
+    notes = [note for result in results for note in result.notes]
+    others = dict.fromkeys(note for note in notes if not (note.code == "flag" and note.values["flag"] in flagged))
+    return [*others, *(flag_note(name, labels) for name, labels in flagged.items())]

@@ -9,7 +9,7 @@ from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError
 from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.methods import method_named
 from finpop_core.estimators.question import By, Question
 from finpop_core.estimators.results import Result

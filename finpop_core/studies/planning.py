@@ -1,5 +1,6 @@
 """Looking forward: what more sample would buy, and where to put it."""
 
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -13,11 +14,11 @@ from finpop_core.base.limits import require
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
-from finpop_core.estimators.details import Details
+from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.predictive import estimator as predictive
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import RegressionPrior
@@ -66,7 +67,7 @@ class Forecast:
         unit: each stratum's share of the direct variance, for a sample of one unit with no finite correction.
     """
 
-    def __init__(self, sample: Sample, present: Result, row: int, prior: Prior | None, method: str) -> None:
+    def __init__(self, sample: Sample, present: Result, row: int, variance: Callable[[float], float]) -> None:
         survey, line = sample.survey, present.table.iloc[row]
         self.survey, self.level, self.estimate = survey, present.level, line["estimate"]
         self.now = float(max(line["upper"] - line["estimate"], line["estimate"] - line["lower"]))
@@ -82,10 +83,10 @@ class Forecast:
         sizes = survey.stratum_sizes * (1e6 if survey.relative_weights or not survey.fpc else 1)
         sizes = np.where(survey.fraction > 0, divide(survey.sampled, survey.fraction), sizes)
         self.most = np.maximum(np.rint(sizes), survey.sampled)
-        self._variance = (lambda _, ratio: ratio) if prior is None else FORECASTS[method](sample, prior, row)
+        self._variance = variance
         self._lasting = 0 if sample.shown else LASTING
         self._direct_now = self._direct(survey.sampled)
-        self._scale = divide(line["se"] ** 2 or self._direct_now, self._variance(np.ones(len(sizes)), 1.0), 0)
+        self._scale = divide(line["se"] ** 2 or self._direct_now, self._variance(1.0), 0)
         self._excess = float(divide(self.now, self._usual(survey.sampled), 1))
 
     def _direct(self, sizes: np.ndarray) -> float:
@@ -94,7 +95,7 @@ class Forecast:
 
     def _usual(self, sizes: np.ndarray) -> float:
         ratio = float(divide(self._direct(sizes), self._direct_now, 1))
-        variance = self._scale * self._variance(sizes / self.survey.sampled, max(ratio, 1e-12))
+        variance = self._scale * self._variance(max(ratio, 1e-12))
         return float(special.ndtri((1 + self.level) / 2) * np.sqrt(variance)) if ratio > 1e-12 else 0.0
 
     def margin(self, sizes: np.ndarray) -> float:
@@ -103,9 +104,11 @@ class Forecast:
         Few degrees of freedom and skewness widen the present interval because its variance is likely to be too low.
         A plan rests on that same variance, so it keeps most of the widening, as Stein's two-stage rule keeps the
         pilot's t. The rest fades as the square root of the sample. For a share all of it does: its lopsided limits
-        say little of its variance.
+        say little of its variance. An interval that is narrower than the normal one, as that of a mixture with two
+        peaks is, loses its shape as fast as the variance falls.
         """
-        kept = self._lasting + (1 - self._lasting) * np.sqrt(self.survey.n / sizes.sum())
+        fraction = self.survey.n / sizes.sum()
+        kept = self._lasting + (1 - self._lasting) * np.sqrt(fraction) if self._excess > 1 else fraction
         return float(self._usual(sizes) * (1 + (self._excess - 1) * kept))
 
     def plan(self, shares: np.ndarray, margin: float) -> np.ndarray:
@@ -152,6 +155,7 @@ def look_ahead(
     domain: Label = None,
     margin: float | None = None,
     prior: Prior | None = None,
+    doubt: float = 0.0,
     method: str | None = None,
     power: float = 0.5,
     denominator: str | None = None,
@@ -166,10 +170,20 @@ def look_ahead(
     estimator's own rule. Units already sampled are kept. Power allocation (Bankier 1988) is proportional to a
     stratum's coefficient of variation times its total to the `power`.
 
-    `method` is by default "direct", or with a prior the first of "bayes_linear" and "predictive" that takes it.
+    Args:
+        survey: the present sample.
+        variable, by, statistic, denominator, category: the question, as for `direct`.
+        domain: the row to plan for; by default the first.
+        margin: the margin of error to reach.
+        prior: an opinion that will be used with the larger sample too.
+        doubt: as for the estimators. The forecast allows for what the new data will say of the opinion.
+        method: by default "direct", or with a prior the first of "bayes_linear" and "predictive" that takes it.
+        power: from 0 to 1, for the power allocation.
+        interval, level: as for the estimators.
 
-    The table has the `margin` for each `allocation` and sample size `n`. With `margin`, `details["needed"]` gives
-    the smallest sufficient sample for each allocation and `details["allocation"]` its split over the strata.
+    Returns:
+        The `margin` for each `allocation` and sample size `n`. With `margin`, `details["needed"]` gives the smallest
+        sufficient sample for each allocation and `details["allocation"]` its split over the strata.
 
     Example:
         >>> from finpop_core import examples
@@ -183,14 +197,16 @@ def look_ahead(
     if (margin is not None and not margin > 0) or not 0 <= power <= 1:
         raise InputError("The target margin must be positive, and the power from 0 to 1.", "Change whichever is not.")
     question, method = Question(variable, by, statistic, denominator, category), _method_for(prior, statistic, method)
-    present = METHODS[method].run(survey, question, prior=prior, interval=interval, level=level)
+    check_doubt(doubt, prior is not None)
+    present = METHODS[method].run(survey, question, prior=prior, doubt=doubt, interval=interval, level=level)
     sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
     each = max(len(sample.shown), 1)
     if domain is not None and each > 1 and match([domain], present.labels)[0] >= 0:
         row = present.row(domain)
     else:
         row = 0 if domain is None else each * int(locate([domain], sample.domains.labels, "sample's groups")[0])
-    forecast = Forecast(sample, present, row, prior, method)
+    variance = float if prior is None else FORECASTS[method](sample, prior, doubt, row)
+    forecast = Forecast(sample, present, row, variance)
     rules, n, most = _rules(sample, forecast, sample.outcomes()[row % each], power), survey.sampled, forecast.most
 
     details: Details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}

@@ -12,10 +12,9 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
 from finpop_core.base.notes import Caution, Note
-from finpop_core.estimators.details import Details
 from finpop_core.estimators.methods import Method, method_named
 from finpop_core.estimators.question import By, Question
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth

@@ -12,7 +12,7 @@ from finpop_core.base import columns
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.limits import require
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result

@@ -35,6 +35,7 @@ TERMS = {
     "sigma": "How far units lie from the model: the standard deviation σ.",
     "worth": "How many sampled units the opinion counts for: 1/ρ − 1.",
     "rho": "How far one unit's category tells of another's: the correlation ρ.",
+    "doubt": "The chance, before the sample, that the opinion is not sound. At 0 it is taken at its word.",
     "n": "What a sample of another size would have said.",
     "fraction": "What a sample of another size would have said: the sampling fraction f.",
 }

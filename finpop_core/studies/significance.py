@@ -14,11 +14,10 @@ from finpop_core.base.notes import Caution, Note
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
-from finpop_core.estimators.details import Details
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
 from finpop_core.studies.naming import Labels, Names
 

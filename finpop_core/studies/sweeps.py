@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from numbers import Real
@@ -18,13 +18,13 @@ from finpop_core.base.limits import Progress, require
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.bayes_linear.cells import Summary
+from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.compare import compare
-from finpop_core.estimators.details import Details, Study
+from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result, Study
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.calling import Call, reporting
@@ -33,7 +33,8 @@ from finpop_core.studies.settings import Setting, Value, changed, settings_of
 from finpop_core.studies.trials import Trials, against, alone
 
 _ASKED = [each.name for each in fields(Question)]
-_COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval")
+_COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval", "doubt")
+BATCH_CELLS = 10_000_000
 _SIZES = ("fraction", "n")
 _SAME_DICE = Note("Every point uses the same random numbers, so the differences come from the setting, not chance.")
 
@@ -44,6 +45,7 @@ class Point(NamedTuple):
     data: Survey | Summary
     prior: Prior | None
     composition: CategoricalPrior | None
+    doubt: float
 
 
 class Scenario:
@@ -65,7 +67,7 @@ class Scenario:
     ) -> None:
         asked = {name: options.pop(name) for name in _ASKED if name in options}
         question = Question(variable or ("value" if isinstance(data, Summary) else None), **asked)
-        self.start = Point(data, options.get("prior"), options.get("composition"))
+        self.start = Point(data, options.get("prior"), options.get("composition"), options.get("doubt", 0.0))
         require("prior", self.start.prior, Prior | None, "a prior, such as a MomentPrior")
         require("threshold", threshold, Real | None, "a number")
         require("comparison", comparison, list | tuple | None, "two groups and a kind, such as ('A', 'B', 'gap')")
@@ -77,12 +79,15 @@ class Scenario:
         self.base, self.row = self._answer(self.start)
         self.spread = alone(self.base.uncertainty(), self.row)
         # With no prior, only the data differ from point to point, and there is nothing to batch.
-        plain = any(self.start[1:]) and not comparison and set(options) <= {"level", *Point._fields}
+        informed = self.start.prior is not None or self.start.composition is not None
+        plain = informed and not comparison and set(options) <= {"level", "interval", *Point._fields}
         self.batched = plain and self.call.method.batch is not None
 
         self._every = settings_of(self.start.prior)
         for key, each in settings_of(self.start.composition).items():
             self._every[f"composition {key}"] = replace(each, label=f"{each.label}, for sizes", target="composition")
+        if informed and "doubt" in self.call.method.parameters and self.base.method != "published":
+            self._every["doubt"] = Setting("Doubt about the opinion", self.start.doubt, 0, 0.95, target="doubt")
         if isinstance(data, Summary) or not data.relative_weights:
             now, typed = fraction_of(data), isinstance(data, Summary)
             most = min(10 * now, 1) if typed else now
@@ -108,7 +113,7 @@ class Scenario:
         return key in ("v", "sigma") and bool(self.base.details.get("spread_from_design"))
 
     def _answer(self, point: Point) -> tuple[Result, int]:
-        result = self.call.on(point.data, prior=point.prior, composition=point.composition)
+        result = self.call.on(point.data, prior=point.prior, composition=point.composition, doubt=point.doubt)
         if self.comparison:
             return compare(result, *self.comparison), 0
         return result, 0 if self.domain is None else result.row(self.domain)
@@ -124,6 +129,8 @@ class Scenario:
             if point is None or key in _SIZES:
                 fraction = float(value) / (population_of(self.start.data) if key == "n" else 1)
                 return point and point._replace(data=with_fraction(point.data, fraction, self.seed))
+            if key == "doubt":
+                return point._replace(doubt=check_doubt(value))
             new = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
         except InputError:
             return None
@@ -143,11 +150,28 @@ class Scenario:
             with suppress(InputError):
                 result, row = self._answer(live[group[0]])
                 if batch:
-                    data, priors, compositions = zip(*(live[at] for at in group), strict=True)
-                    parts.append((group, batch(data[0], self.call.question, priors, compositions, row)))
+                    parts += self._in_batches(batch, {at: live[at] for at in group}, result, row)
                 else:
                     parts.append((group, alone(result.uncertainty(), row)))
         return Trials(len(points), parts, stated=self.spread)
+
+    def _in_batches(
+        self, batch: Callable[..., Estimate], points: Mapping[int, Point], first: Result, row: int
+    ) -> Iterator[tuple[list[int], Estimate]]:
+        """Points with the same data, in as few passes as memory allows."""
+        places = list(points)
+        data = points[places[0]].data
+        strata = len(data.strata if isinstance(data, Summary) else data.sampled)
+        categories = max(getattr(each, "k", 1) for each in self.start)
+        step = max(BATCH_CELLS // (strata * len(first.table) * categories * max(categories, strata)), 1)
+        for start in range(0, len(places), step):
+            some = places[start : start + step]
+            priors = [(points[at].prior, points[at].composition) for at in some]
+            doubts = np.array([points[at].doubt for at in some])
+            yield (
+                some,
+                batch(data, self.call.question, priors, doubts=doubts, row=row, interval=first.details["interval"]),
+            )
 
     def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
         base, notes = self.base, [*self.base.notes, *[_SAME_DICE] * (self.base.draws is not None)]
@@ -237,7 +261,7 @@ def tornado(
         'm'
     """
     case = Scenario(data, variable, **scenario)
-    keys = [key for key in case.settings if key not in _SIZES]
+    keys = [key for key in case.settings if key not in _SIZES and (key != "doubt" or case.start.doubt)]
     if not keys:
         raise InputError("With no prior there are no settings to move.", "Choose a prior.")
     tried = [(key, value) for key in keys for value in case.settings[key].grid(5 if len(keys) < 20 else 3)]
@@ -282,6 +306,8 @@ def compare_priors(
         able = [key for key in domain_methods(statistic) if METHODS[key].accepts(prior, statistic)]
         other = able and scenario.get("method", "predictive") not in able
         own = {**shared, "method": able[0]} if other else scenario
+        if prior is None and own.get("composition") is None:
+            own = {name: value for name, value in own.items() if name != "doubt"}
         cases.append(Scenario(data, variable, **{**own, "prior": prior}))
         names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
     trials = Trials(len(cases), [([at], case.spread) for at, case in enumerate(cases)])

@@ -2,37 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
-from finpop_core.estimators.estimate import BAND_COLUMNS, Estimate
+from finpop_core.estimators.estimate import BAND_COLUMNS, TAILS, Estimate, tabulated_limits
 from finpop_core.estimators.results import Result
 
 SIDES = {"above": 1, "below": -1}
-_USUAL = np.array([0.025, 0.05, 0.1, 0.2, 0.25, 0.5])
-_SCORES = np.union1d(np.linspace(-4.05, 4.05, 82), special.ndtri(np.append(_USUAL, 1 - _USUAL)))
-
-
-@dataclass(frozen=True, eq=False)
-class _Tabulated:
-    """One estimate's limits, from their values at `_SCORES`. Unlike the estimator's own, they hold no sample."""
-
-    values: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        return np.interp(special.ndtri(tails), _SCORES, self.values)
 
 
 def alone(spread: Estimate, row: int) -> Estimate:
-    """One row's uncertainty, without the other rows."""
-    at, draws = [row], spread.draws
-    ends = spread.ends and _Tabulated(spread.limits(special.ndtr(_SCORES)[:, None])[:, row])
-    df, widened = np.broadcast_to(spread.df, spread.se.shape)[at], spread.widened
-    own = Estimate(spread.estimate[at], spread.se[at], df, None if draws is None else draws[:, at], ends)
-    return replace(own, widened=None if widened is None else widened[at])
+    """One row's uncertainty, without the other rows. Its limits are tabulated, so that it holds no sample."""
+    at = [row]
+    return Estimate(
+        estimate=spread.estimate[at],
+        se=spread.se[at],
+        df=np.broadcast_to(spread.df, spread.se.shape)[at],
+        draws=None if spread.draws is None else spread.draws[:, at],
+        ends=spread.ends and partial(tabulated_limits, spread.limits(TAILS)[:, at]),
+        widened=spread.is_widened[at],
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +63,7 @@ class Trials:
         """The probabilities that the truth is `above` and `below` a threshold."""
 
         def both(spread: Estimate) -> ArrayLike:
-            if threshold is None:
-                return np.nan
-            if spread.ends and spread.draws is None:
-                # A share's limits are not those of a t distribution, so its chances are read off them.
-                spread = replace(spread, widened=np.ones(len(spread.se), dtype=bool))
-            return [spread.above(threshold), spread.below(threshold)]
+            return np.nan if threshold is None else [spread.above(threshold), spread.below(threshold)]
 
         return self._read(list(SIDES), both)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.estimators.flags import MEANINGS
+from finpop_core.estimators.wording import MEANINGS
 
 
 def row(result, label="All"):

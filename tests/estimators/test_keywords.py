@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop_core.estimators.details import Details
+from finpop_core.estimators.results import Details
 from tests import designs
 
 FRAME = designs.rows().iloc[::3, :10].assign(a=np.arange(240) * 7 % 8, aw=2.0 + np.arange(240) * 7 % 8 % 3)

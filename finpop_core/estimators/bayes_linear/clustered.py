@@ -1,7 +1,8 @@
-"""The clustered model (section 2.1.3): a unit is its stratum's level, plus its cluster's effect, plus its own.
+"""The clustered model: a unit is its stratum's level, plus its cluster's effect, plus its own.
 
-Equations (3) and (5) drop the covariance between a cluster's sampled and unsampled units. Here it is kept, which
-is what lets a cluster's sample speak for the rest of it.
+That is section 2.1.3 of Gonçalves, Moura and Migon (2014). Their (3) and (5) drop the covariance between a cluster's
+sampled and unsampled units. Here it is kept, which is what lets a cluster's sample speak for the rest of it. With
+vague levels the model gives the best linear unbiased predictor, which the rule then adjusts by the opinion.
 """
 
 from dataclasses import dataclass, replace
@@ -12,16 +13,26 @@ from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text, unmatched
-from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import EQUAL_WEIGHTS
+from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
-from finpop_core.estimators.bayes_linear import adjust
-from finpop_core.estimators.bayes_linear.cells import Cells, Summary
-from finpop_core.estimators.bayes_linear.stratified import Fitted
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Adjustment, Opinion
+from finpop_core.estimators.bayes_linear.model import Fitted
+from finpop_core.estimators.bayes_linear.summary import Summary
+from finpop_core.estimators.beliefs import about_means
 from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.evidence import UNSAMPLED, Evidence, parts_of
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
 from finpop_core.estimators.small_area.nested import NestedError
 from finpop_core.priors.moments import MomentPrior
+from finpop_core.priors.scope import DOMAIN_CELLS, in_words
+
+# With more cells than this, their means are taken out before REML, and are not columns of its design.
+MOST_FIXED_EFFECTS = 50
 
 
 @dataclass(frozen=True)
@@ -31,16 +42,6 @@ class ClusterSizes:
     sampled: np.ndarray
     others: np.ndarray
     other_squares: np.ndarray
-
-
-@dataclass(frozen=True, eq=False)
-class Loadings:
-    """The covariances of rows that share some factors: factors x rows."""
-
-    values: np.ndarray
-
-    def __call__(self, first: int, second: int) -> float:
-        return float(self.values[:, first] @ self.values[:, second])
 
 
 def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
@@ -64,9 +65,7 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
         sizes = np.maximum(np.bincount(survey.psu, survey.weights) * (survey.psus / survey.cluster_counts)[stratum], n)
         if (sizes < 1.001 * n).all() or survey.weight is None:
             sizes = n.astype(float)
-        sample.notes.append(
-            Note("The sampled clusters' sizes were worked out from the weights and the number of clusters.")
-        )
+        sample.notes.append(wording.CLUSTER_SIZES_IMPLIED())
     else:
         raise InputError(
             "The clustered model needs the clusters' sizes.",
@@ -97,95 +96,175 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
     return ClusterSizes(sizes, others, others**2 * np.minimum(divide(unevenness, count, 1), 1))
 
 
-def _components(sample: Sample, cells: Cells, prior: MomentPrior | None) -> tuple[np.ndarray, float, float]:
-    """sigma^2 per cell and the variance of cluster effects, from the prior or by REML; and their degrees of freedom."""
-    unit, between, df = np.zeros(cells.n.shape), 0.0, np.inf
-    if prior is None or prior.sigma is None or prior.cluster_sd is None:
-        used, survey = sample.used, sample.survey
-        cell = columns.compact((sample.cells[0] * len(survey.psus) + survey.stratum)[used], cells.n.size)[0]
-        clusters = columns.compact(survey.psu[used], len(survey.psu_stratum))[0]
-        y, design = sample.y[used], np.ones((len(cell), 1))
-        if cell.max() < 50:
-            design = np.eye(cell.max() + 1)[cell]
-        else:
-            y = y - (np.bincount(cell, y) / np.bincount(cell))[cell]
-        fit = NestedError(design, clusters, sample.notes, noun="cluster").fit(y)
-        # Centring on many cells' means takes degrees of freedom from the clusters that REML does not see.
-        lost = 1 if cell.max() < 50 else len(survey.psu_stratum) / max(len(survey.psu_stratum) - len(survey.psus), 1)
-        unit, between, df = unit + fit.unit_variance[0], lost * float(fit.area_variance[0]), 0
-    if prior is not None and prior.sigma is not None:
-        unit = adjust.over_cells(cells, [prior], "sigma", sample.notes)[0] ** 2
-    return unit, between if prior is None or prior.cluster_sd is None else prior.cluster_sd**2, df
+def _check(sample: Sample, prior: MomentPrior | None) -> None:
+    survey = sample.survey
+    remedy = "Use the default model, which follows any design."
+    if survey.replicates or survey.calibration or survey.weights.min() <= 0:
+        raise InputError(
+            "The clustered model has no place for replicate weights, calibration, or weights of zero or less.", remedy
+        )
+    # The opinion's parts must be the model's cells: the domains within the strata.
+    strata = len(survey.sampled)
+    domains = sample.domains
+    if prior is not None and not strata == domains.count == 1:
+        by_stratum = domains.planned and strata == domains.count and not isinstance(prior.correlation, tuple)
+        by_domain = by_stratum or (strata == 1 and not prior.correlation)
+        if not {"population": False, "stratum": domains.planned, "domain": by_domain}.get(prior.per or "", True):
+            whom = in_words(prior.per)
+            raise InputError(
+                f"With these strata and groups, the clustered model cannot take an opinion about {whom}.", remedy
+            )
+    if survey.cluster is None:
+        raise InputError("The clustered model needs clusters.", "Name the column of clusters in the design.")
+
+
+def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
+    """The variances of units and of cluster effects, by REML."""
+    survey = sample.survey
+    cell = columns.compact(cells.index[sample.used], cells.count)[0]
+    cluster = columns.compact(survey.psu[sample.used], len(survey.psu_stratum))[0]
+    y = sample.y[sample.used]
+    if cell.max() < MOST_FIXED_EFFECTS:
+        design = np.eye(cell.max() + 1)[cell]
+        lost = 1.0
+    else:
+        design = np.ones((len(cell), 1))
+        y = y - (np.bincount(cell, y) / np.bincount(cell))[cell]
+        # Centring takes degrees of freedom from the clusters that REML does not see.
+        lost = len(survey.psu_stratum) / max(len(survey.psu_stratum) - len(survey.psus), 1)
+    fit = NestedError(design, cluster, sample.notes, noun="cluster").fit(y)
+    return float(fit.unit_variance[0]), lost * float(fit.area_variance[0])
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """A cell's total is `settled`, plus `on_level` units at its level, plus an error of variance `rest`.
+
+    Attributes:
+        level: the generalised least squares estimate of the level, and `precision` 1 over its variance.
+    """
+
+    size: np.ndarray
+    settled: np.ndarray
+    on_level: np.ndarray
+    rest: np.ndarray
+    level: np.ndarray
+    precision: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, cells: Partition, sizes: ClusterSizes, unit: np.ndarray, between: float) -> "_Cells":
+        """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
+        survey = sample.survey
+        used = sample.used
+        # A piece is one cluster's part in one cell.
+        piece, cluster, cell = columns.crossed(survey.psu[used], len(sizes.sampled), cells.index[used], cells.count)
+        n = np.bincount(piece)
+        means = np.bincount(piece, sample.y[used]) / n
+        N = n * (sizes.sampled / np.bincount(survey.psu))[cluster]
+        precision = 1 / (between + unit[cell] / n)
+        shrinkage = between * precision
+
+        def per_cell(values: np.ndarray) -> np.ndarray:
+            return np.bincount(cell, values, cells.count)
+
+        stratum = cells.crossings[0].pair_parent[np.argsort(cells.crossings[0].pair_group)]
+        share = per_cell(N) / np.bincount(survey.psu_stratum, sizes.sampled)[stratum]
+        others = share * sizes.others[stratum]
+        other_squares = share**2 * sizes.other_squares[stratum]
+        if not survey.fpc:
+            # In an endless population the sampled clusters are a vanishing part.
+            others = (others + per_cell(N)) * ENDLESS
+            other_squares = other_squares * ENDLESS
+        in_sampled_clusters = per_cell((N - n) * unit[cell] + (N - n) ** 2 * between * (1 - shrinkage))
+        return cls(
+            size=per_cell(N) + others,
+            settled=per_cell((n + (N - n) * shrinkage) * means),
+            on_level=per_cell((N - n) * (1 - shrinkage)) + others,
+            rest=in_sampled_clusters + others * unit + other_squares * between,
+            level=divide(per_cell(precision * means), per_cell(precision), 0),
+            precision=per_cell(precision),
+        )
 
 
 def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | None) -> Fitted:
-    """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
-    survey, cells = sample.survey, Cells.of_sample(sample)
-    if survey.cluster is None:
-        raise InputError("The clustered model needs clusters.", "Name the column of clusters in the design.")
-    sizes, (layers, strata) = _cluster_sizes(sample, given), cells.n.shape
-    unit, between, df = _components(sample, cells, prior)
-    piece, psu, layer = columns.crossed(survey.psu, len(survey.psu_stratum), sample.cells[0], layers)
-    cell = layer * strata + survey.psu_stratum[psu]
+    """Means or totals. The variances that the prior does not state are estimated, and cost degrees of freedom."""
+    _check(sample, prior)
+    survey = sample.survey
+    sizes = _cluster_sizes(sample, given)
+    parts, groups = parts_of(sample, DOMAIN_CELLS if prior and prior.per in ("domain", DOMAIN_CELLS) else None)
+    sigma = None if prior is None else prior.sigma
+    cluster_sd = None if prior is None else prior.cluster_sd
+    stated = sigma is not None and cluster_sd is not None
+    unit, between = (0.0, 0.0) if stated else _components(sample, groups)
+    units = np.full(groups.count, unit) if sigma is None else parts.values(sigma, "sigma", sample.notes) ** 2
+    between = between if cluster_sd is None else cluster_sd**2
+    cells = _Cells.of(sample, groups, sizes, units, between)
 
-    def per_cell(values: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, values, cells.n.size).reshape(cells.n.shape)
+    members = np.arange(sample.domains.count)[:, None] == parts.domain
+    size = members @ cells.size
+    mean = sample.question.statistic == "mean"
+    to_rows = members * (divide(1, size)[:, None] if mean else 1 / (1 if survey.fpc else 1 + ENDLESS))
+    level_se = np.sqrt(divide(1, cells.precision, 0))
+    # The independent errors are those of the cells' levels, and then their rests.
+    loadings = np.hstack([to_rows * cells.on_level * level_se, to_rows * np.sqrt(cells.rest)]).T
+    df = np.full(len(size), np.inf) if stated else sample.groups.df
+    covariance = Covariance.of_loadings(loadings, df, exact=np.zeros(len(size), dtype=bool))
+    predicted = to_rows @ (cells.settled + cells.on_level * cells.level)
+    fit = DesignBasedFit.plain(predicted[:, None], covariance, sample.n, shares=False)
 
-    n, own_unit = np.bincount(piece).astype(float), unit.ravel()[cell]
-    means, N = np.bincount(piece, sample.y) / n, n * (sizes.sampled / np.bincount(survey.psu))[psu]
-    precision = 1 / (between + own_unit / n)
-    trust, left = between * precision, N - n
-    share = divide(per_cell(N), np.bincount(survey.psu_stratum, sizes.sampled), 0)
-    others = share * sizes.others
-    observed = divide(per_cell(precision * means), per_cell(precision), 0)
+    average = (np.bincount(survey.psu, survey.weights) / np.bincount(survey.psu))[survey.psu]
+    uneven = bool((np.abs(survey.weights - average) > EQUAL_WEIGHTS * average).any())
+    sample.notes += [wording.UNEQUAL_IN_CLUSTERS()] * uneven
+    fitted = Fitted(
+        fit,
+        _with_unknown_sizes(sample, fit.spread, size),
+        flags={"ignores design": uneven},
+        details={"cluster_variance": between, "unit_variance": float(units.mean())},
+    )
     if prior is None:
-        level, own, shared = observed, divide(1, per_cell(precision), 0), np.zeros((*cells.n.shape, 0))
-        kept, m, c = np.zeros(cells.n.shape), np.full(cells.n.shape, np.nan), np.full(cells.n.shape, np.inf)
-    else:
-        m, c = (adjust.over_cells(cells, [prior], name, sample.notes)[0] for name in ("m", "c"))
-        private, root = (each[0] for each in adjust.factors(cells, [prior]))
-        level, own, shared, kept = adjust.adjust_means(
-            m, private * c, root * np.sqrt(c)[..., None], observed, per_cell(precision)
-        )
+        return fitted
 
-    if not survey.fpc:
-        # In an endless population the sampled clusters are a vanishing part.
-        others = (others + per_cell(N)) * ENDLESS
-        sizes = replace(sizes, other_squares=sizes.other_squares * ENDLESS)
-    reliance, add = per_cell(left * (1 - trust)) + others, cells.to_domains
-    settled, size = per_cell((n + left * trust) * means), add(per_cell(N) + others)
-    spread = per_cell(left * own_unit + left**2 * between * (1 - trust)) + others * unit
-    spread += between * share**2 * sizes.other_squares + reliance**2 * own
-    loadings = add(np.moveaxis(reliance[..., None] * shared, -1, 0))
-    total, variance = add(settled + reliance * level), add(spread) + (loadings**2).sum(axis=0)
-    averaged = sample.question.statistic == "mean"
-    scale = divide(1, size) if averaged else np.full(len(size), 1.0 if survey.fpc else 1 / (1 + ENDLESS))
-    if not averaged and len(cells.n) > 1:
-        # The size of an unplanned domain is uncertain too; its variance comes from the design.
+    of_levels = np.vstack([np.diag(level_se), np.zeros((groups.count, groups.count))])
+    evidence = Evidence(
+        parts=parts,
+        estimate=cells.level[:, None],
+        covariance=Covariance.of_loadings(of_levels, groups.df, exact=np.zeros(groups.count, dtype=bool)),
+        unit=(level_se**2 * groups.n)[:, None, None],
+        relative_variance=divide(1, groups.n, UNSAMPLED),
+        silent=groups.n == 0,
+        n=groups.n,
+        sizes=cells.size,
+        finite=np.zeros(groups.count),
+        overlap=members * cells.on_level,
+        sample_variance=level_se**2 * groups.n,
+    )
+    link = Link(fit, evidence, np.nan_to_num(to_rows * cells.on_level)[..., None])
+    belief = about_means(replace(prior, sigma=None), evidence, published=False)
+    adjusted = Adjustment(fit, [Opinion(link, belief)], sample.shown_rows())
+    combined = _with_unknown_sizes(sample, replace(adjusted.spread, df=df), size)
+    # The opinion bears only on the units that rest on the levels, and alone it would speak for all.
+    effect = adjusted.effect()
+    weight = effect.weight * divide(members @ cells.on_level, size, 0)
+    everyone = to_rows * cells.size
+    believed = Estimate(everyone @ belief.mean[:, 0], np.sqrt(everyone**2 @ belief.covariance.diagonal[:, 0]))
+    effect = replace(effect, prior=believed, combined=combined, weight=weight, overall=weight @ size / size.sum())
+    return replace(fitted, combined=combined, effect=effect, scores=adjusted.scores)
+
+
+def _with_unknown_sizes(sample: Sample, spread: Estimate, size: np.ndarray) -> Estimate:
+    """The size of an unplanned domain is uncertain too; its variance comes from the design."""
+    survey = sample.survey
+    if sample.question.statistic == "total" and (not sample.domains.planned or not sample.complete):
         whole = Partition(survey, np.zeros(survey.n, dtype=np.intp), 1)
         members = [(sample.domains.index == d) * sample.used * 1.0 for d in range(len(size))]
         of_size = [whole.covariance(whole.ratios([each], times=survey.population)).variances[0] for each in members]
-        variance += (divide(total, size, 0) / scale) ** 2 * of_size
-    gap = np.nan_to_num(add(reliance * (observed - m) * (cells.n > 0)))
-    noise = add(reliance**2 * divide(1, per_cell(precision), 0))
-    sd = np.sqrt(np.minimum(c, 1e200))
-    doubt = np.sqrt(noise + add(reliance * sd) ** 2)
-    everyone = per_cell(N) + others
-    return Fitted(
-        total * scale,
-        variance * scale**2,
-        divide(add(reliance * kept), size, 0),
-        Estimate(add(everyone * m) * scale, np.sqrt(add((everyone * sd) ** 2)) * scale),
-        Estimate(add(settled + reliance * observed) * scale, np.sqrt(add(spread - reliance**2 * own) + noise) * scale),
-        np.abs(divide(gap, doubt, 0)),
-        df or sample.groups.df,
-        Loadings(loadings * scale) if sample.domains.planned else None,
-        {"cluster_variance": between, "unit_variance": float(unit.mean())},
-    )
+        mean = divide(spread.estimate, size / (1 if survey.fpc else 1 + ENDLESS), 0)
+        spread = replace(spread, se=np.sqrt(spread.se**2 + mean**2 * of_size))
+    return spread if sample.domains.planned else replace(spread, covariance=None)
 
 
 def by_cluster(sample: Sample, given: Keyed | str | None) -> Summary:
-    """The sample with every cluster as a stratum, for a prior with an opinion about each (section 2.1.3)."""
+    """The sample with every cluster as a stratum, for a prior with an opinion about each."""
     survey = sample.survey
     if survey.cluster is None or given is None or isinstance(given, str) or not sample.complete:
         raise InputError(

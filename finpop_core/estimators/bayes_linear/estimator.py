@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,24 +11,30 @@ from finpop_core.base import limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.labels import Label
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.bayes_linear import paper
-from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
-from finpop_core.estimators.bayes_linear.cells import Cells, Summary
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
+from finpop_core.estimators.bayes_linear.model import Fitted, LinearPrior, Model, adjusted_limits
 from finpop_core.estimators.bayes_linear.regression import Auxiliary, Regression
-from finpop_core.estimators.bayes_linear.stratified import Stratified
-from finpop_core.estimators.bayes_linear.surveyed import Surveyed
+from finpop_core.estimators.bayes_linear.summary import Strata, Summary
+from finpop_core.estimators.doubt import (
+    PriorMixture,
+    check_doubt,
+    expected_variances,
+    with_influence,
+    withheld,
+)
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import Answer, finish
-from finpop_core.estimators.intervals import is_auto
-from finpop_core.estimators.overall import about_groups, with_overall
+from finpop_core.estimators.intervals import check_interval
+from finpop_core.estimators.mixture import mixture
+from finpop_core.estimators.overall import with_overall
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
-from finpop_core.priors.scope import in_words
 
 MODELS = {
     "stratified": "Units are alike within each stratum",
@@ -36,13 +43,11 @@ MODELS = {
     "regression": "The variable depends on several others",
 }
 STATISTICS = ("mean", "total", "proportion", "size")
-APPROXIMATE = Note(
-    "Bayes linear estimation gives only a mean and a variance. The interval is a normal (or t) approximation."
-)
+KIND = "approximate probability"
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Choice:
     """One of `MODELS`, with the keywords that shape it."""
 
     name: str
@@ -72,10 +77,19 @@ class _Model:
                 f"The {self.name} model has no use for {quoted(unused)}.", "Leave it out, or change the model."
             )
 
-    def regression(self, sample: Sample) -> Regression | None:
-        if self.name == "stratified":
-            return None
-        return Regression(sample, self.auxiliary, self.name == "ratio", self.intercept, self.variance_power)
+    def fitted(
+        self, data: Sample | Strata, prior: LinearPrior | None, composition: CategoricalPrior | None, interval: str
+    ) -> Fitted:
+        """The results of this model."""
+        if self.name == "clustered" and isinstance(data, Sample):
+            assert prior is None or isinstance(prior, MomentPrior)
+            return clustered(data, prior, self.cluster_sizes)
+        if isinstance(prior, MomentPrior) and prior.cluster_sd is not None and prior.per != "cluster":
+            data.notes.append(wording.CLUSTER_SD_UNUSED())
+        if self.name == "stratified" or isinstance(data, Strata):
+            return Model(data, prior, composition).fitted(prior, composition, interval)
+        regression = Regression(data, self.auxiliary, self.name == "ratio", self.intercept, self.variance_power)
+        return regression.fitted(prior, interval)
 
 
 def bayes_linear(
@@ -86,6 +100,7 @@ def bayes_linear(
     *,
     prior: LinearPrior | None = None,
     composition: CategoricalPrior | None = None,
+    doubt: float = 0.0,
     category: Label = None,
     model: str | None = None,
     auxiliary: Auxiliary | None = None,
@@ -98,22 +113,29 @@ def bayes_linear(
 ) -> Result:
     """The estimators of Gonçalves, Moura and Migon (2014), extended to any design.
 
-    On simple and stratified random samples they are the paper's. On any other design, and for an opinion about the
-    whole population, the opinion adjusts the design-based estimate. `details["opinion"]` says what it did.
+    The opinion adjusts the design-based estimate. On simple and stratified random samples that gives their estimates.
+    `details["opinion"]` says what the opinion did.
 
     Args:
-        survey: a Survey, or a Summary. With a Summary, any `by` gives a row per stratum.
+        survey: a Survey, or a Summary.
+        variable: the column to estimate from. A size or a Summary needs none.
+        by: a column, or several, whose values are the domains. With a Summary, any `by` gives a row per stratum.
         statistic: "mean", "total", "proportion" or "size".
         prior: None is vague, and gives the direct estimate. Its `per` says whom it is about.
         composition: a prior on the shares of the unplanned domains in each stratum.
+        doubt: the chance, from 0 to 1, that the opinion is not sound. Above 0, a sample that clashes with the
+            opinion overrules it.
+        category: for a proportion, the one category wanted.
         model: one of `MODELS`; by default "regression" with `auxiliary`, "clustered" with `cluster_sizes`, and
             otherwise "stratified", which without strata is the exchangeable model.
         auxiliary: population totals as {column: total} or {column: {domain: total}}, or a table with the domain
             first. "N" gives the sizes of unplanned domains.
+        intercept: whether the regression model has one.
         variance_power: in the ratio model a unit's variance is sigma^2 x^power. Power 2 needs the total "x^2".
         cluster_sizes: a column, or a mapping that may list the unsampled clusters too.
-        interval: "auto" or "classical", as for `direct`.
+        interval: "auto", "classical" or "logit", as for `direct`.
         overall: add the row "All", which is estimated on its own.
+        level: the intervals' probability.
 
     Example:
         >>> result = bayes_linear(Summary(N=60, n=6, mean=12.25), statistic="total", prior=MomentPrior(10, 5, 2))
@@ -123,155 +145,137 @@ def bayes_linear(
     limits.check_level(level)
     if model is None:
         model = "regression" if auxiliary is not None else "stratified" if cluster_sizes is None else "clustered"
-    chosen, auto = (
-        _Model(model, auxiliary, limits.switch("intercept", intercept), variance_power, cluster_sizes),
-        is_auto(interval),
-    )
-    variable = (variable or "value") if isinstance(survey, Summary) else variable
-    chosen.check(str(statistic), composition)
+    choice = _Choice(model, auxiliary, limits.switch("intercept", intercept), variance_power, cluster_sizes)
+    choice.check(str(statistic), composition)
+    check_interval(interval, statistic)
+    doubt = check_doubt(doubt, prior is not None or composition is not None)
+    if isinstance(survey, Summary):
+        variable = variable or "value"
     question = Question(variable, by, statistic, category=category)
-    if statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
-        prior, composition = None, prior
-    if not (limits.switch("overall", overall) and question.groupings):
-        return _estimate(survey, question, prior, composition, chosen, auto, level)
-    if auxiliary is not None:
+    prior, composition = _roles(question, prior, composition)
+    if overall and question.groupings and auxiliary is not None:
         raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
-    return with_overall(
-        _estimate(survey, question, prior, composition, chosen, auto, level),
-        _estimate(
-            survey, replace(question, by=None), None if about_groups(prior) else prior, None, chosen, auto, level
-        ),
-    )
+
+    def estimate(asked: Question, opinion: LinearPrior | None) -> Result:
+        sizes = composition if asked is question else None
+        data = _laid_out(survey, asked, opinion, sizes, choice)
+        answer = _answer(data, choice.fitted(data, opinion, sizes, interval), opinion or sizes, doubt)
+        named = "clustered" if getattr(opinion, "per", None) == "cluster" else choice.name
+        answer = replace(answer, details={"model": named, **answer.details})
+        result = data.finish if isinstance(data, Strata) else partial(finish, data)
+        return result(answer, method="bayes_linear", kind=KIND, interval=interval, level=level)
+
+    return with_overall(estimate, question, overall, prior=prior)
+
+
+def _roles(
+    question: Question, prior: LinearPrior | None, composition: CategoricalPrior | None
+) -> tuple[LinearPrior | None, CategoricalPrior | None]:
+    """For the domains' sizes, a prior on shares is their composition."""
+    if question.statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
+        return None, prior
+    return prior, composition
 
 
 def _laid_out(
-    survey: Survey | Summary, question: Question, prior: LinearPrior | None, notes: list[Note]
-) -> Sample | Cells:
-    """A summary's own cells if the paper's model suits the prior, and otherwise rows."""
-    if isinstance(survey, Summary):
-        cells = Cells.of_summary(survey, question, _categories(prior), notes)
-        if paper.holds_for(prior, len(cells.strata), len(cells.domains)):
-            return cells
-        sigma = getattr(prior, "sigma", None) if getattr(prior, "per", None) == "population" else None
-        survey, question = cells.as_survey(sigma), cells.question
-    sample = Sample(survey, question, _categories(prior))
-    sample.notes += notes
-    return sample
-
-
-def _estimate(
     survey: Survey | Summary,
     question: Question,
     prior: LinearPrior | None,
     composition: CategoricalPrior | None,
-    model: _Model,
-    auto: bool,
-    level: float,
-) -> Result:
-    notes = [APPROXIMATE, *_vet(prior, question.statistic, model.name), *_vet(composition, "proportion", "stratified")]
-    if isinstance(survey, Summary) and (model.name != "stratified" or composition is not None):
-        raise InputError(
-            "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
-        )
-    sample = _laid_out(survey, question, prior, notes)
-    if isinstance(sample, Cells):
-        return paper.from_summary(sample, prior, notes, level, auto)
-    if sample.survey.relative_weights and question.statistic in ("total", "size") and model.auxiliary is None:
+    choice: _Choice,
+) -> Sample | Strata:
+    notes = [wording.APPROXIMATE()]
+    notes += _vet(prior, question.statistic, choice.name)
+    notes += _vet(composition, "proportion", "stratified")
+    if isinstance(survey, Summary):
+        if choice.name != "stratified" or composition is not None:
+            raise InputError(
+                "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
+            )
+        return Strata(survey, question, prior, notes)
+    sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
+    sample.notes += notes
+    if survey.relative_weights and question.statistic in ("total", "size") and choice.auxiliary is None:
         raise InputError(
             "The weights do not count the population, so its totals are unknown.", "Give the stratum sizes."
         )
     if getattr(prior, "per", None) == "cluster":
-        cells = Cells.of_summary(by_cluster(sample, model.cluster_sizes), question, None, sample.notes)
-        found = paper.from_summary(cells, prior, sample.notes, level, auto)
-        return replace(found, details={**found.details, "model": "clustered"})
-    if model.name == "clustered":
-        answer = _clustered(sample, prior, model.cluster_sizes, auto)
-    else:
-        answer = _answer(sample, prior, composition, model.regression(sample), auto)
-    answer = replace(answer, details={"model": model.name, **answer.details})
-    return finish(sample, answer, "bayes_linear", paper.KIND, level)
+        return Strata(by_cluster(sample, choice.cluster_sizes), question, prior, sample.notes)
+    return sample
 
 
-def _categories(prior: LinearPrior | None) -> Sequence[str] | None:
-    return prior.labels if isinstance(prior, CategoricalPrior) else None
-
-
-def _answer(
-    sample: Sample,
-    prior: LinearPrior | None,
-    composition: CategoricalPrior | None,
-    regression: Regression | None,
-    auto: bool,
-) -> Answer:
-    if composition is not None and (sample.domains.planned or composition.per == "domain"):
-        raise InputError(
-            "These groups are planned, so their sizes are known."
-            if sample.domains.planned
-            else "A prior on the groups' shares is about the population or its strata, not about each group.",
-            "Leave out the composition prior, or change it.",
+def _require_sample_alone(data: Sample | Strata, doubted: bool) -> None:
+    """With no opinion, or with doubt, the sample must be able to stand alone."""
+    if isinstance(data, Strata):
+        data.require_sample(
+            "Only an opinion can speak for it: " + ("leave out the doubt." if doubted else "choose a prior.")
         )
-    if isinstance(prior, MomentPrior) and prior.cluster_sd is not None:
-        sample.notes.append(Note("The stated spread between clusters is used by the clustered model only."))
-    if regression is not None and paper.fits_regression(sample, prior):
-        return paper.answer(sample, regression.fitted(prior), prior, auto, None)
-    if regression is None and paper.fits(sample, prior, composition):
-        return paper.stratified(sample, prior, composition, auto)
-    return Surveyed(sample, prior, composition, regression).answer(prior, composition, auto)
+    elif doubted:
+        data.survey.require_variance()
 
 
-def _clustered(sample: Sample, prior: LinearPrior | None, sizes: Keyed | str | None, auto: bool) -> Answer:
-    survey = sample.survey
-    assert prior is None or isinstance(prior, MomentPrior)
-    if survey.replicates or survey.calibration or survey.weights.min() <= 0:
-        raise InputError(
-            "The clustered model has no place for replicate weights, calibration, or weights of zero or less.",
-            "Use the default model, which follows any design.",
-        )
-    if not paper.holds_for(prior, len(survey.sampled), sample.domains.count, sample.domains.planned):
-        raise InputError(
-            "With these strata and groups, the clustered model cannot take an opinion about "
-            f"{in_words(prior.per if prior else None)}.",
-            "Use the default model, which follows any design.",
-        )
-    answer = paper.answer(sample, clustered(sample, prior, sizes), prior, auto, None)
-    average = (np.bincount(survey.psu, survey.weights) / np.bincount(survey.psu))[survey.psu]
-    uneven = bool((np.abs(survey.weights - average) > 0.05 * average).any())
-    if uneven:
-        sample.notes.append(Caution("The clustered model ignores weights that differ within a cluster."))
-    return replace(answer, flags={**answer.flags, "ignores design": uneven})
+def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, doubt: float) -> Answer:
+    if prior is None or doubt:
+        _require_sample_alone(data, doubted=prior is not None)
+    fit = fitted.fit
+    combined = fitted.combined
+    if combined is None or fitted.effect is None or fitted.scores is None:
+        columns = {"prior_weight": 0.0, "data_weight": 1.0}
+        return Answer(fitted.alone, fit, fitted.flags, columns=columns, details=fitted.details)
+    weighed = PriorMixture.of([1.0], [fitted.scores], doubt)
+    answer = with_influence(
+        data,
+        weighed.mixed([lambda: combined], lambda: fitted.alone, fit.lone),
+        fit,
+        weighed,
+        [fitted.effect],
+        per=getattr(prior, "per", "domain") or ("stratum" if isinstance(data, Strata) else None),
+        on_whole=[fitted.on_whole] if fitted.on_whole else [],
+        cells=fitted.cells,
+    )
+    return replace(answer, flags={**answer.flags, **fitted.flags}, details={**answer.details, **fitted.details})
+
+
+_DEFAULT = _Choice("stratified", auxiliary=None, intercept=True, variance_power=1, cluster_sizes=None)
 
 
 def under_many(
     survey: Survey | Summary,
     question: Question,
-    priors: Sequence[LinearPrior | None],
-    compositions: Sequence[CategoricalPrior | None],
+    priors: Sequence[tuple[LinearPrior | None, CategoricalPrior | None]],
+    *,
+    doubts: np.ndarray,
     row: int,
+    interval: str = "auto",
 ) -> Estimate:
-    """One row of the default model under many valid priors of one form, as `bayes_linear` would give it for each."""
-    prior, composition = priors[0], compositions[0]
-    if question.statistic == "size" and composition is None and isinstance(prior, CategoricalPrior):
-        compositions = [each for each in priors if isinstance(each, CategoricalPrior)]
-        priors, prior, composition = [None] * len(priors), None, prior
-    sample = _laid_out(survey, question, prior, [])
-    if isinstance(sample, Cells):
-        return paper.under_many(None, sample, priors, compositions, row)
-    if all(paper.fits(sample, *each) for each in ((prior, composition), (priors[-1], compositions[-1]))):
-        return paper.under_many(sample, Cells.of_sample(sample), priors, compositions, row)
-    return Surveyed(sample, prior, composition, None).under_many(priors, compositions, row)
+    """One row of the default model, as `bayes_linear` would give it under each of many valid priors of one form.
+
+    Args:
+        survey: as for `bayes_linear`.
+        question: what is asked.
+        priors: pairs of a prior and a composition prior.
+        doubts: one for each pair.
+        row: its position in the table.
+        interval: as for `bayes_linear`.
+    """
+    pairs = [_roles(question, *each) for each in priors]
+    data = _laid_out(survey, question, *pairs[0], _DEFAULT)
+    model = Model(data, *pairs[0])
+    rows = data.shown_rows()[[row]]
+    adjusted = Adjustment(model.fit, model.many_opinions(pairs), rows, additive=question.statistic in ("total", "size"))
+    combined = adjusted_limits(adjusted, interval, model.stated_spread)
+    if not doubts.any():
+        return combined
+    _require_sample_alone(data, doubted=True)
+    alone = withheld(adjusted_limits(Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
+    return mixture([combined, alone], PriorMixture.of([1.0], [adjusted.scores], doubts).chances)
 
 
-def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
-    """A row's variance if each stratum's sample grew by a factor, and the direct variance changed by a ratio."""
-    composition = None
-    if sample.question.statistic == "size" and isinstance(prior, CategoricalPrior):
-        prior, composition = None, prior
-    if paper.fits(sample, prior, composition):
-        cells, stated = Cells.of_sample(sample), ([prior], [composition])
-        return lambda growth, _: float(Stratified(cells.grown(growth), *stated, []).variance[0, row])
-    surveyed = Surveyed(sample, prior, composition, None)
-    beliefs = surveyed.beliefs(prior, composition)
-    return lambda _, ratio: float(surveyed.adjuster.under(beliefs, ratio).variance[row])
+def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[float], float]:
+    """As `expected_variances`, for the default model."""
+    pair = _roles(sample.question, prior, None)
+    model = Model(sample, *pair)
+    return expected_variances([(1.0, Adjustment(model.fit, model.opinions(*pair), sample.shown_rows()[[row]]))], doubt)
 
 
 def _vet(prior: LinearPrior | None, statistic: str, model: str) -> list[Note]:
@@ -285,7 +289,4 @@ def _vet(prior: LinearPrior | None, statistic: str, model: str) -> list[Note]:
         )
     check = prior.check()
     check.require(excused="pairs")
-    return [
-        Caution(f"The prior is not fully coherent, though the estimate can be computed. {each.detail}")
-        for each in check.failures
-    ]
+    return [*(wording.INCOHERENT(detail=each.detail) for each in check.failures), *check.cautions]

@@ -1,11 +1,12 @@
-"""The general model (2) with auxiliary variables: the ratio and regression estimators.
+"""The ratio and regression estimators: model (2) of Gonçalves, Moura and Migon (2014), with auxiliary variables.
 
-Each domain has coefficients of its own. On the paper's designs only X'X, X'y and the totals of X are used. On any
-other, the model gives the design-based regression estimator, which `design_based` then adjusts.
+Each domain has coefficients of its own. Where a domain is a simple random sample, their (5) applies. On any other
+design the model gives the generalised regression estimator (GREG), which the rule then adjusts.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,21 @@ from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, quoted, rows
 from finpop_core.base.labels import named, text, unmatched
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import EQUAL_WEIGHTS
+from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
-from finpop_core.estimators.bayes_linear.beliefs import LinearPrior
-from finpop_core.estimators.bayes_linear.stratified import Fitted, unrelated
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Opinion, scores_of_means
+from finpop_core.estimators.bayes_linear.model import Fitted, LinearPrior, fitted_by_rule
+from finpop_core.estimators.beliefs import Belief, PartsCovariance, about_means
 from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.evidence import Evidence, parts_of
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.influence import Effect, surprise_at_a_mean
+from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
+from finpop_core.priors.scope import DOMAIN_CELLS
 
 Auxiliary: TypeAlias = Mapping[str, Keyed | float] | pd.DataFrame
 # A domain's prior mean and covariance of the coefficients, and sigma if it was stated.
@@ -45,9 +54,7 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
         offered, values = columns.keyed(given, f"totals of '{name}'")
         at = columns.locate(labels, offered, f"totals of '{name}'", sample.notes)
         if (spare := unmatched(at, offered)) and not found:
-            sample.notes.append(
-                Caution(f"The totals for {quoted(text(offered[i]) for i in spare)} match no sampled group.")
-            )
+            sample.notes.append(wording.SPARE_TOTALS(labels=[text(offered[i]) for i in spare]))
         found[name] = values[at]
     return found
 
@@ -136,43 +143,89 @@ class Regression:
                 "Give the total over the whole population, not its mean.",
             )
         if not sample.complete:
-            sample.notes.append(
-                Note("This model predicts the units with no value too, so it covers the whole of the totals given.")
-            )
+            sample.notes.append(wording.GAPS_PREDICTED())
 
     def _note_unfitted(self, estimate: np.ndarray) -> None:
         if np.isnan(estimate).any():
-            where = named(self.sample.domains.labels, np.isnan(estimate))
-            self.sample.notes.append(
-                Caution(f"In {where} the units are too few, or the covariates collinear, to fit the model.")
-            )
+            self.sample.notes.append(wording.UNFITTED(groups=named(self.sample.domains.labels, np.isnan(estimate))))
 
-    def fitted(self, prior: LinearPrior | None) -> Fitted:
-        """The paper's own estimator, for a sample with equal weights in each domain."""
-        sample, scale = self.sample, self.scale
-        stated = _prior(prior, self.ratio, self.names, self.intercept, sample)
-        found = [
-            _domain(self.X[own], sample.y[own], self.variance[own], self.population[d], max(self.left[d], 0), stated[d])
-            for d, own in enumerate(sample.groups.members())
-        ]
-        estimate, variance, weight, before, doubt, alone, noise, df = np.array(found).T
-        self._note_unfitted(estimate)
-        before, alone = (
-            Estimate(before * scale, np.sqrt(doubt) * scale),
-            Estimate(alone * scale, np.sqrt(noise) * scale),
+    def fitted(self, prior: LinearPrior | None, interval: str) -> Fitted:
+        """By the published formula if each domain is a simple random sample with an opinion of its own."""
+        survey = self.sample.survey
+        groups = self.sample.groups
+        average = groups.per_row(groups.sums(survey.weights) / np.bincount(groups.index))
+        equal_weights = (np.abs(survey.weights - average) <= EQUAL_WEIGHTS * average).all()
+        shared = isinstance(prior, MomentPrior) and (
+            (prior.per == "population" and groups.count > 1) or (prior.per == "domain" and prior.correlation)
         )
-        surprise = np.abs(divide(alone.estimate - before.estimate, np.hypot(before.se, alone.se), 0))
-        return Fitted(estimate * scale, variance * scale**2, weight, before, alone, surprise, df, unrelated)
+        if survey.simple and survey.fpc and equal_weights and not shared:
+            return self._as_published(prior)
+        survey.require_variance()
+        greg = self.greg()
+        fit = DesignBasedFit.of(self.sample, greg)
+        opinions = [] if prior is None else [self._opinion(prior, greg, fit)]
+        sigma_unused = getattr(prior, "sigma", None) is not None
+        self.sample.notes += [wording.SPREAD_FROM_DESIGN()] * sigma_unused
+        return replace(
+            fitted_by_rule(self.sample, fit, opinions, interval), details={"spread_from_design": sigma_unused}
+        )
 
-    def implied(self, prior: LinearPrior | None) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance that a prior on the coefficients gives each row."""
-        stated = _prior(prior, self.ratio, self.names, self.intercept, self.sample)[0]
+    def _opinion(self, prior: LinearPrior, greg: Statistic, fit: DesignBasedFit) -> Opinion:
+        """An opinion on a ratio is about the parts' ratios. One on coefficients gives each row two moments."""
+        sample = self.sample
+        totals = self.population * self.scale[:, None]
+        if isinstance(prior, MomentPrior) and self.ratio:
+            parts, groups = parts_of(sample, "domain" if prior.per in (None, DOMAIN_CELLS) else prior.per)
+            parts.note_spare(prior.labels, sample.notes)
+            evidence = Evidence.of(sample, parts, groups, groups.ratios([sample.y], self.X[:, 0]))
+            belief = about_means(replace(prior, sigma=None), evidence, published=False)
+            return Opinion(Link.of_values(fit, evidence, totals[:, 0]), belief)
+        stated = _prior(prior, self.ratio, self.names, self.intercept, sample)[0]
         assert stated is not None
         a, R, _ = stated
-        totals = self.population * self.scale[:, None]
-        return totals @ a, np.einsum("dp,pq,dq->d", totals, R, totals)
+        evidence = Evidence.of(sample, *parts_of(sample, "domain"), greg, fit.covariance)
+        variances = np.einsum("dp,pq,dq->d", totals, R, totals)[:, None, None]
+        belief = Belief((totals @ a)[:, None], PartsCovariance.independent(variances), evidence.unit_or_pooled)
+        return Opinion(Link.of_values(fit, evidence), belief)
 
-    def statistic(self) -> Statistic:
+    def _as_published(self, prior: LinearPrior | None) -> Fitted:
+        sample = self.sample
+        stated = _prior(prior, self.ratio, self.names, self.intercept, sample)
+        domains = [
+            _domain(self.X[own], sample.y[own], self.variance[own], self.population[d], stated[d], left=self.left[d])
+            for d, own in enumerate(sample.groups.members())
+        ]
+        found = _Total(*np.array(domains).T)
+        self._note_unfitted(found.adjusted)
+
+        def independent(total: np.ndarray, variance: np.ndarray) -> DesignBasedFit:
+            loadings = np.diag(np.sqrt(variance) * self.scale)
+            covariance = Covariance.of_loadings(loadings, found.df, sample.groups.enumerated)
+            return DesignBasedFit.plain((total * self.scale)[:, None], covariance, sample.n, shares=False)
+
+        fit = independent(found.alone, found.alone_variance)
+        if prior is None:
+            return Fitted(fit, fit.spread)
+        combined = independent(found.adjusted, found.adjusted_variance).spread
+        believed = Estimate(found.believed * self.scale, np.sqrt(found.believed_variance) * self.scale)
+        foreseen = np.nan_to_num(believed.se**2 + fit.variance)
+        effect = Effect(
+            prior=believed,
+            sample=fit.spread,
+            combined=combined,
+            weight=np.nan_to_num(found.weight),
+            overall=float(np.average(np.nan_to_num(found.weight), weights=sample.groups.sizes)),
+            surprise=surprise_at_a_mean(fit.estimate, believed.estimate, foreseen),
+        )
+        scores = scores_of_means(
+            PartsCovariance.independent(foreseen[:, None, None]),
+            np.nan_to_num(believed.estimate - fit.estimate)[:, None],
+            unit=np.nan_to_num(fit.variance * fit.n)[:, None, None],
+            counted=foreseen > 0,
+        )
+        return Fitted(fit, fit.spread, combined, effect, scores)
+
+    def greg(self) -> Statistic:
         """The generalised regression estimator, sum(w y) + (totals - sum(w x))' B (Särndal and others 1992, 6.4)."""
         sample, groups, p = self.sample, self.sample.groups, self.X.shape[1]
         # Centring and scaling change no estimate, and keep X'WX well conditioned.
@@ -203,32 +256,55 @@ class Regression:
         return Statistic(estimate, [scores], np.where(np.isnan(estimate[:, 0]), np.nan, self.scale), values, formula)
 
 
-def _domain(
-    X: np.ndarray, y: np.ndarray, variance: np.ndarray, totals: np.ndarray, left: float, prior: Stated | None
-) -> list[float]:
-    """Equation (5) for one domain. `left` is the sum of the variance function over its unsampled units.
+class _Total(NamedTuple):
+    """One domain's total: adjusted, from the prior alone, and from the sample alone."""
 
-    Returns the estimate and its variance, the prior's weight, the mean and variance from the prior alone and from
-    the sample alone, and the degrees of freedom.
-    """
-    unsampled, seen = totals - X.sum(axis=0), y.sum()
-    X, y = X / np.sqrt(variance)[:, None], y / np.sqrt(variance)
+    adjusted: Any = np.nan
+    adjusted_variance: Any = np.nan
+    believed: Any = np.nan
+    believed_variance: Any = np.nan
+    alone: Any = np.nan
+    alone_variance: Any = np.nan
+    weight: Any = 0.0
+    df: Any = 1.0
+
+
+def _domain(
+    X: np.ndarray, y: np.ndarray, variance: np.ndarray, totals: np.ndarray, prior: Stated | None, *, left: float
+) -> _Total:
+    """Equation (5) for one domain. `left` is the sum of the variance function over its unsampled units."""
+    left = max(left, 0)
+    unsampled = totals - X.sum(axis=0)
+    seen = y.sum()
+    # Weighted least squares, with the columns brought to one length.
+    X = X / np.sqrt(variance)[:, None]
+    y = y / np.sqrt(variance)
     lengths = np.sqrt((X**2).sum(axis=0)) + (X == 0).all(axis=0)
-    X, unsampled, totals = X / lengths, unsampled / lengths, totals / lengths
+    X, unsampled, totals = (each / lengths for each in (X, unsampled, totals))
     fit, _, rank, _ = np.linalg.lstsq(X, y, rcond=1e-10)
     sigma = prior[2] if prior else None
     df = np.inf if sigma else len(y) - rank
-    if df < 1 or (prior is None and rank < X.shape[1]):
-        return [np.nan] * 7 + [1]
+    if df < 1:
+        return _Total()
     unit = sigma**2 if sigma else max(((y - X @ fit) ** 2).sum() / df, 1e-24 * (y @ y), 1e-200)
-    information, alone = X.T @ X / unit, seen + unsampled @ fit
-    noise = unit * left + unsampled @ np.linalg.pinv(information) @ unsampled if rank == X.shape[1] else np.inf
+    information = X.T @ X / unit
+    found = _Total(df=df)
+    if rank == X.shape[1]:
+        alone_variance = unit * left + unsampled @ np.linalg.pinv(information) @ unsampled
+        found = found._replace(alone=seen + unsampled @ fit, alone_variance=alone_variance)
     if prior is None:
-        return [alone, noise, 0, np.nan, np.nan, alone, noise, df]
-    a, R = prior[0] * lengths, prior[1] * np.outer(lengths, lengths)
-    # This form needs no inverse of R, so a coefficient may be known exactly.
+        return found._replace(adjusted=found.alone)
+
+    a = prior[0] * lengths
+    R = prior[1] * np.outer(lengths, lengths)
+    # The adjusted covariance of the coefficients. This form needs no inverse of R, so one may be known exactly.
     C = np.linalg.solve(np.eye(len(a)) + R @ information, R)
-    adjusted = a + C @ X.T @ (y - X @ a) / unit
-    weight = divide(unsampled @ C @ unsampled, unsampled @ R @ unsampled, 1) * divide(left, left + variance.sum(), 0)
-    estimate, variance = seen + unsampled @ adjusted, unit * left + unsampled @ C @ unsampled
-    return [estimate, variance, float(weight), totals @ a, totals @ R @ totals, alone, noise, df]
+    coefficients = a + C @ X.T @ (y - X @ a) / unit
+    unsampled_share = divide(left, left + variance.sum(), 0)
+    return found._replace(
+        adjusted=seen + unsampled @ coefficients,
+        adjusted_variance=unit * left + unsampled @ C @ unsampled,
+        believed=totals @ a,
+        believed_variance=totals @ R @ totals,
+        weight=float(divide(unsampled @ C @ unsampled, unsampled @ R @ unsampled, 1) * unsampled_share),
+    )

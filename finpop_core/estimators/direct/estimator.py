@@ -7,23 +7,22 @@ from numpy.typing import ArrayLike
 
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
-from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, named, text, unmatched
-from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import lowered
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, Form
+from finpop_core.estimators import wording
+from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.direct.quantiles import woodruff
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
-from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import Answer, finish
-from finpop_core.estimators.intervals import Reliance, corrected, is_auto
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.intervals import check_interval, with_limits
 from finpop_core.estimators.overall import ALL, with_overall
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.shares import korn_graubard
 
 ESTIMATORS = ("horvitz_thompson", "hajek")
 
@@ -46,21 +45,28 @@ def direct(
     standardise: Standardise | None = None,
     level: float = 0.95,
 ) -> Result:
-    """Weighted estimates with linearised variances, as in Särndal, Swensson and Wretman (1992).
+    """Weighted estimates, with Taylor-linearised or replicate variances (Särndal, Swensson and Wretman 1992).
 
     Args:
+        survey: the sample and its design.
+        variable: the column to estimate from. A size needs none.
         by: a column, or several, whose values are the domains.
-        statistic: "mean", "total", "size", "proportion" (of `category`), "ratio" (to `denominator`), "median"
-            or "quantile" (at `quantile`).
+        statistic: "mean", "total", "size", "proportion", "ratio", "median" or "quantile".
+        denominator: for a ratio, the column to divide by.
+        category: for a proportion, the one category wanted. By default all, or the "yes" of a yes/no variable.
+        quantile: for a quantile, its level between 0 and 1.
         estimator: "horvitz_thompson" or "hajek". By default means are Hájek, and so are totals if
             `domain_sizes` is given. A Hájek total and a Horvitz-Thompson mean need known sizes.
         domain_sizes: the population size of each domain (N_d).
-        variance: one of `design.textbook.FORMS`. The last two need `joint`, the n x n joint inclusion probabilities.
-        interval: "auto" widens the limits where skewness, ties or a few heavy units would make them too narrow, and
-            says so. "classical" gives t limits, Korn and Graubard's for a share, and Woodruff's for a quantile.
+        variance: one of `design.textbook.FORMS`. By default the declared design gives it.
+        joint: the n x n joint inclusion probabilities, for the forms "joint" and "sen_yates_grundy".
+        interval: "classical" gives the standard limits: t, Korn and Graubard's for a share, and Woodruff's for a
+            quantile. "logit" is for shares only. "auto" is cautious: it widens the standard limits where skewness,
+            ties or a few heavy units would make them too narrow, and says so.
         overall: add the row "All", for everyone together, below the groups.
         standardise: weight each group's mean or share in the classes of a column by a standard population:
             `("age", {"20-39": 77670, ...})`, or the column alone for the survey's own population.
+        level: the intervals' confidence.
 
     Example:
         >>> from finpop_core import examples
@@ -68,53 +74,48 @@ def direct(
         662.29
     """
     limits.check_level(level)
-    question = Question(variable, by, statistic, denominator, category, quantile)
+    question = Question(variable, by, statistic, denominator=denominator, category=category, quantile=quantile)
+    check_interval(interval, statistic)
     if estimator is not None:
         one_of("estimator", estimator, ESTIMATORS)
     if standardise is not None and (estimator is not None or domain_sizes is not None):
         raise InputError("A standardised estimate has no use for an estimator or domain sizes.", "Leave them out.")
 
-    def estimate(asked: Question, sizes: Keyed | None) -> Result:
-        whole = statistic == "total" and (sizes is not None if estimator is None else estimator == "hajek")
-        sample = Sample(survey, asked, whole=whole) if standardise is None else Standardised(survey, asked, standardise)
+    def estimate(asked: Question, _: None) -> Result:
+        sizes = domain_sizes
+        if sizes is not None and asked is not question:
+            sizes = {ALL: keyed(sizes, "domain sizes")[1].sum()}
+        if standardise is None:
+            hajek = sizes is not None if estimator is None else estimator == "hajek"
+            sample = Sample(survey, asked, whole=statistic == "total" and hajek)
+        else:
+            sample = Standardised(survey, asked, standardise)
         chosen, known = _known_sizes(sample, estimator, sizes)
         form = Form(variance, sample.groups.sizes if known is None else known, joint)
-        return _estimate(sample, form, _statistic(sample, chosen, known), is_auto(interval), level)
+        return _estimate(sample, form, _statistic(sample, chosen, known), interval, level)
 
-    groups = estimate(question, domain_sizes)
-    if not (limits.switch("overall", overall) and question.groupings):
-        return groups
-    size = None if domain_sizes is None else {ALL: keyed(domain_sizes, "domain sizes")[1].sum()}
-    return with_overall(groups, estimate(replace(question, by=None), size), linked=variance == "design")
+    return with_overall(estimate, question, overall, linked=variance == "design")
 
 
-def _estimate(sample: Sample, form: Form, statistic: Statistic, auto: bool, level: float) -> Result:
+def _estimate(sample: Sample, form: Form, statistic: Statistic, interval: str, level: float) -> Result:
     if form.name != "design":
-        sample.notes.append(Note(f"Variance form: {FORMS[form.name]}. The declared design plays no part in it."))
-    found = (
-        _answer(sample, form, statistic, auto) if sample.question.probability is None else woodruff(sample, form, auto)
-    )
-    spread = found.spread
+        sample.notes.append(wording.VARIANCE_FORM(form=FORMS[form.name]))
+    if sample.question.probability is None:
+        fit = DesignBasedFit.of(sample, statistic, form.covariance(sample.groups, statistic))
+        if form.name != "design":
+            fit = replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
+        answer = Answer(with_limits(fit.spread, fit, interval), fit)
+    else:
+        answer = woodruff(sample, form, interval)
+
+    spread = answer.spread
     if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
-        sample.notes.append(Caution("This variance form came out negative for some domains, which have no interval."))
-    columns = {"deff": divide(spread.se**2, _simple_random_variance(sample, form.sizes)), "df": spread.df}
-    if not isinstance(sample, Standardised):
-        return finish(sample, replace(found, columns=columns), "direct", "confidence", level)
-    found = replace(found, columns=columns, flags={"lacks a class": sample.lacking})
-    result = finish(sample, found, "direct", "confidence", level)
-    return replace(result, title=f"Standardised {lowered(result.title)}")
-
-
-def _answer(sample: Sample, form: Form, statistic: Statistic, auto: bool) -> Answer:
-    design = form.covariance(sample.groups, statistic)
-    spread = Estimate.of_design(statistic, design)
-    if sample.question.statistic == "proportion":
-        spread = korn_graubard(spread, sample.per_row(sample.n), design.exact)
-    rough = SmallSampleCorrection.of(sample.groups, statistic, design)
-    if form.name != "design":
-        rough = replace(SmallSampleCorrection.none(design.df), lean=rough.lean)
-    reliance = Reliance(design, rough, sample.per_row(sample.n))
-    return Answer(corrected(sample, spread, reliance) if auto else spread, auto, reliance)
+        sample.notes.append(wording.NEGATIVE_VARIANCE())
+    design_effect = divide(spread.se**2, _simple_random_variance(sample, form.sizes))
+    flags = {"lacks a class": sample.lacking} if isinstance(sample, Standardised) else {}
+    answer = replace(answer, columns={"deff": design_effect, "df": spread.df}, flags=flags)
+    result = finish(sample, answer, method="direct", kind="confidence", interval=interval, level=level)
+    return replace(result, title=f"Standardised {lowered(result.title)}") if flags else result
 
 
 def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) -> Statistic:
@@ -143,11 +144,7 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
                 f"The size of domain {where} is below its number of sampled units.", "Check the domain sizes."
             )
         if spare := unmatched(found, labels):
-            sample.notes.append(
-                Caution(
-                    f"No unit was sampled in {quoted(text(labels[i]) for i in spare)}, so there is no direct estimate."
-                )
-            )
+            sample.notes.append(wording.UNSAMPLED_DOMAINS(labels=[text(labels[at]) for at in spare]))
         return estimator, values[found]
     if (estimator == "hajek") != (statistic == "total"):
         return None, None

@@ -1,50 +1,38 @@
 """Bayesian predictive inference: the sampled part of a total, plus a simulated unsampled part."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from finpop_core.base import limits
-from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, listing, one_of
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import FEW_UNITS, URN_SHORTFALL
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import Answer, finish
-from finpop_core.estimators.intervals import Reliance, Stretched, corrected, floor_of, is_auto, widen
-from finpop_core.estimators.overall import about_groups, with_overall
-from finpop_core.estimators.predictive.opinion import ProcessPrior
-from finpop_core.estimators.predictive.panel import Panel
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.answer import Answer, finish
+from finpop_core.estimators.doubt import (
+    NEGLIGIBLE,
+    PriorMixture,
+    check_doubt,
+    expected_variances,
+    with_influence,
+)
+from finpop_core.estimators.intervals import check_interval
+from finpop_core.estimators.overall import with_overall
+from finpop_core.estimators.predictive.member import NO_OPINION, Member, Run, Setting
+from finpop_core.estimators.predictive.process import ProcessPrior, processes
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.checks import values_of
 
 RULES = ("urn", "published")
-PUBLISHED = Caution(
-    "This is the algorithm as published, for replication and teaching. It ignores uncertainty about the distribution "
-    "of values, so its intervals are too narrow, and it pools unplanned domains, so gaps between them nearly vanish."
-)
-
-
-@dataclass(frozen=True)
-class _Run:
-    """How to simulate, checked."""
-
-    rule: str
-    draws: int
-    seed: int
-    smooth: bool
-    auto: bool
-    progress: Progress
-
-    def __post_init__(self) -> None:
-        one_of("rule", self.rule, RULES)
-        limits.whole_number("number of draws", self.draws, 2, limits.DRAWS)
-        limits.check_progress(self.progress)
 
 
 def predictive(
@@ -54,6 +42,7 @@ def predictive(
     statistic: str = "mean",
     *,
     prior: ProcessPrior | None = None,
+    doubt: float = 0.0,
     rule: str = "urn",
     draws: int = 10_000,
     seed: int = 1,
@@ -68,20 +57,27 @@ def predictive(
 ) -> Result:
     """The predictive distribution of Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2014).
 
-    On a simple or stratified random sample the unsampled units come from urns. On any other design the sample's
-    uncertainty is the design's own, and it counts against a prior at its effective size.
+    On a simple or stratified random sample the unsampled units come from their urns. On any other design, and for an
+    opinion about larger parts than their cells, the draws are an approximation built on the design's covariance.
+    `details["exact"]` says which, and `details["opinion"]` what the opinion did.
 
     Args:
-        statistic: as for `direct`.
+        survey: the sample and its design.
+        variable, by, statistic, denominator, category, quantile: the question, as for `direct`.
         prior: a PredictivePrior, or for a proportion a CategoricalPrior. None means alpha = 0. Its `per` says
-            whom it is about, and `details["opinion"]` what it did.
-        rule: "urn" is the model's exact predictive distribution, with a process per stratum x domain cell.
-            "published" is the paper's algorithm to the letter.
+            whom it is about.
+        doubt: the chance, from 0 to 1, that the opinion is not sound. Above 0, a sample that clashes with the
+            opinion overrules it.
+        rule: "urn" is the model's own predictive distribution, with a process in each domain within each stratum.
+            "published" is their algorithm to the letter.
+        draws: how many populations to simulate.
+        seed: the same seed gives the same draws.
         smooth: use common random numbers, so that results move continuously with the prior. Means and variances
             are exact; the shape of the distribution is approximate.
-        interval: "classical" gives the quantiles of the draws. "auto" widens those of the urn where a thin, skewed or
-            uneven sample makes them too narrow; the draws and `se` stay as they are.
+        interval: "classical" gives the quantiles of the draws. "auto" widens them where a thin, skewed or uneven
+            sample makes them too narrow; the draws and `se` stay as they are.
         overall: add the row "All", which is simulated on its own.
+        level: the intervals' probability.
         progress: called now and then with the share of a simulation that is done. An error from it ends the run.
 
     Example:
@@ -90,97 +86,128 @@ def predictive(
         (10000, 2)
     """
     limits.check_level(level)
-    run = _Run(rule, draws, limits.check_seed(seed), limits.switch("smooth", smooth), is_auto(interval), progress)
-    question = Question(variable, by, statistic, denominator, category, quantile)
-    groups = _predict(survey, question, prior, run, level)
-    if not (limits.switch("overall", overall) and question.groupings):
-        return groups
-    whole = _predict(survey, replace(question, by=None), None if about_groups(prior) else prior, run, level)
-    return with_overall(groups, whole)
+    one_of("rule", rule, RULES)
+    limits.check_progress(progress)
+    question = Question(variable, by, statistic, denominator=denominator, category=category, quantile=quantile)
+    check_interval(interval, statistic)
+    if interval == "logit":
+        raise InputError("A predictive interval comes from the draws, not from a logit.", "Use interval='classical'.")
+    published = rule == "published"
+    if check_doubt(doubt, prior is not None) and published:
+        raise InputError("The published rule has no place for doubt.", "Use the urn, or leave out the doubt.")
+    run = Run(
+        draws=limits.whole_number("number of draws", draws, 2, limits.DRAWS),
+        seed=limits.check_seed(seed),
+        smooth=limits.switch("smooth", smooth),
+        cautious=interval == "auto" and not published,
+        progress=progress,
+    )
+
+    def estimate(asked: Question, opinion: ProcessPrior | None) -> Result:
+        sample = Sample(survey, asked, opinion.labels if isinstance(opinion, CategoricalPrior) else None)
+        _check_size(sample, run.draws, informed=opinion is not None)
+        answer = _answer(sample, _members(sample, opinion, published, doubt), doubt, run)
+        method = "published" if published else "predictive"
+        kind_of_interval = "auto" if run.cautious else "classical"
+        return finish(sample, answer, method=method, kind="probability", interval=kind_of_interval, level=level)
+
+    return with_overall(estimate, question, overall, prior=prior)
 
 
-def _predict(survey: Survey, question: Question, prior: ProcessPrior | None, run: _Run, level: float) -> Result:
-    sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
+def _check_size(sample: Sample, draws: int, informed: bool) -> None:
     remedy = "Use fewer draws or a coarser grouping, or use the direct method."
-    limits.at_most(len(sample.per_row(0)) * run.draws, limits.STORED_DRAWS, "draws times groups", remedy)
-    if survey.simple or prior is not None:
+    limits.at_most(len(sample.per_row(0)) * draws, limits.STORED_DRAWS, "draws times groups", remedy)
+    if sample.survey.simple or informed:
         cells = len(sample.groups.crossings[0].pair_group)
-        limits.at_most(cells * run.draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
-    if survey.relative_weights and question.statistic in ("total", "size"):
+        limits.at_most(cells * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
+    if sample.survey.relative_weights and sample.question.statistic in ("total", "size"):
         raise InputError(
             "The weights do not count the population, so its totals and sizes cannot be predicted.",
             "Give the stratum sizes, or ask for a mean or a share.",
         )
-    published = run.rule == "published"
-    panel, auto = Panel(sample, prior, published, run.smooth), run.auto and not published
-    spread = Estimate.of_draws(panel.draws(run.draws, run.seed, run.progress))
+
+
+def _urn_suits(survey: Survey, informed: bool) -> bool:
+    """Whether an urn in each stratum has the design's variance. Also refuses a lonely stratum with no treatment."""
+    # A prior tells how the units of a stratum vary, though only one was sampled.
+    if not (survey.simple and informed):
+        survey.require_variance()
+    if not survey.simple or survey.is_lonely.any():
+        return survey.simple and informed
+    # An urn over n units has (n - 1) / (n + 1) of the design's variance, which many small strata never average away.
+    n = survey.sampled
+    N = survey.stratum_sizes
+    variance = (N if survey.relative_weights else N - n * survey.fpc) * N / n * (n > 1)
+    short = variance @ (2 / (n + 1)) > URN_SHORTFALL * variance.sum()
+    return not (short and len(n) >= 3 and survey.n >= FEW_UNITS)
+
+
+def _members(sample: Sample, prior: ProcessPrior | None, published: bool, doubt: float) -> list[tuple[float, Member]]:
+    """The prior's members in their setting, with their stated weights."""
+    weights, stated = zip(*processes(sample, prior), strict=True)
+    per = stated[0].prior.per
+    informed = not doubt and all(each.speaks_of_values and min(values_of(each.prior.alpha)) > 0 for each in stated)
     if published:
-        sample.notes.insert(0, PUBLISHED)
+        sample.survey.require_variance(not informed)
+        sample.notes.insert(0, wording.PUBLISHED())
+        stated = tuple(each.as_published(sample) for each in stated)
+    rule = "published" if published else "urn" if _urn_suits(sample.survey, informed) else "design"
+    setting = Setting(sample, rule, per)
+    values = any(each.speaks_of_values and (any(values_of(each.prior.alpha)) or each.prior.discount) for each in stated)
+    sizes = any(any(values_of(each.prior.composition)) and each.composition(sample).any() for each in stated)
+    return [
+        (weight, Member(setting, each, values=values, sizes=sizes))
+        for weight, each in zip(weights, stated, strict=True)
+    ]
+
+
+def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, run: Run) -> Answer:
+    survey = sample.survey
+    weights, members = zip(*weighted, strict=True)
+    first = members[0]
+    setting = first.setting
+    fit = setting.shown_fit
     if survey.known_sizes is None and not survey.relative_weights and survey.calibration is None:
-        sample.notes.append(Note("The population's size comes from the weights, so it is itself an estimate."))
+        sample.notes.append(wording.SIZE_FROM_WEIGHTS())
 
-    reliance = _reliance(panel)
-    spread = _corrected(panel, spread, reliance) if auto else spread
-    ignored = published and (survey.cluster is not None or bool(survey.replicates or survey.calibration))
-    answer = Answer(spread, auto, reliance, {"ignores design": ignored}, details={"draws": run.draws, "seed": run.seed})
-    answer = _with_influence(panel, answer) if panel.heard else answer
-    sample.notes[:] = dict.fromkeys(sample.notes)
-    return finish(sample, answer, "published" if published else "predictive", "probability", level)
+    # The rule has no opinion to weigh if the prior is empty, or is a composition that only the urn can use.
+    prior = PriorMixture.of(weights, [each.adjusted.scores for each in members], doubt)
+    alone = Member(setting, NO_OPINION, values=False, sizes=False)
+    counted = np.cumsum(prior.chances > NEGLIGIBLE)
+    runs = [replace(run, progress=run.progress and partial(_report, run.progress, at, counted[-1])) for at in counted]
+    *of_members, of_none = (partial(each.spread, own) for each, own in zip([*members, alone], runs, strict=True))
+    spread = prior.mixed(of_members, of_none, fit.lone)
 
-
-def _reliance(panel: Panel) -> Reliance:
-    expert = panel.experts[0]
-    found = Reliance.of(expert.plan.groups, expert.outcome.reported(expert.plan.groups))
-    if not panel.heard:
-        return found
-    weight = panel.row_weights
-    # An opinion about a larger part says nothing of how a domain differs from the rest of it.
-    worth = 0.0 if panel.evidence.parts.divided else found.n * divide(weight, 1 - weight, 1e9)
-    return replace(found, kept=(1 - weight) ** 2, worth=worth)
-
-
-def _corrected(panel: Panel, spread: Estimate, reliance: Reliance) -> Estimate:
-    sample = panel.sample
-    if sample.question.probability is None:
-        return corrected(sample, spread, reliance)
-    # A quantile's draws are lumpy, so they are stretched and not matched to a standard error.
-    n, factor = reliance.n + reliance.worth, reliance.rough.inflation
-    if panel.rule == "urn":
-        factor = factor * np.sqrt(divide(n + 1, np.maximum(n - 1, 0), 1))
-    if panel.opinions and panel.evidence.parts.divided:
-        factor = factor / np.maximum(reliance.kept, 1e-4) ** 0.25
-    df = np.minimum(reliance.rough.df + reliance.worth, 1e15)
-    return widen(spread, Stretched(spread, df, factor), floor_of(sample))
-
-
-def _with_influence(panel: Panel, answer: Answer) -> Answer:
-    sample, parts, influence = panel.sample, panel.evidence.parts, panel.influence(answer.spread)
-    sample.notes += influence.notes(parts.repeats)
-    if influence.experts:
-        shares = listing(f"{chance:.0%}" for chance in influence.experts)
-        sample.notes.append(Note(f"Having seen the sample, the pool's members count for {shares}."))
-    # A pool is in conflict only if its least surprised member is.
-    surprise = np.min([each.surprise for each in panel.opinions], axis=0)
+    answer = Answer(spread, fit)
+    if first.adjusted.opinions:
+        on_whole = []
+        if setting.per == "population" and first.on_values is not None:
+            on_whole = [each.adjusted.opinions[0].effect_on_whole(sample.shown_rows(1)) for each in members]
+        effects = [each.adjusted.effect() for each in members]
+        per = setting.stated_per if first.on_values or setting.stated_per == "population" else "stratum"
+        cells = setting.cells if per is None and setting.rule != "published" else 1
+        answer = with_influence(sample, spread, fit, prior, effects, per=per, on_whole=on_whole, cells=cells)
+        answer = replace(answer, columns={"prior_weight": answer.columns["prior_weight"]})
+    ignored = setting.rule == "published" and (survey.clustered or survey.calibration is not None)
     return replace(
         answer,
-        flags={**answer.flags, "prior conflict": parts.in_conflict(surprise)},
-        columns={"prior_weight": panel.row_weights},
-        details={**answer.details, "opinion": influence},
+        flags={"ignores design": ignored, **answer.flags},
+        details={"draws": run.draws, "seed": run.seed, "exact": first.exact, **answer.details},
     )
 
 
-def forecast(sample: Sample, prior: Any, row: int) -> Callable[[np.ndarray, float], float]:
-    """What a row's variance is in proportion to, if the direct variance changed by a ratio as the sample grew."""
-    panel = Panel(sample, prior, False)
-    if not panel.heard:
-        return lambda _, ratio: ratio
-    parts, shown = panel.evidence.parts, sample.shown or [0]
-    domain, own = row // len(shown), sample.groups.covariance(sample.statistic).variances[row]
-    scale = sample.groups.sizes[domain] if sample.question.statistic == "total" else 1
-    # The opinion works on the parts' means; the rest of the direct variance falls with the sample alone.
-    by_part = panel.evidence.covariance.variances.reshape(parts.groups.count, -1)
-    rest = max(own - parts.over_domains(by_part[:, shown[row % len(shown)]], 2)[domain] * scale**2, 0)
-    return lambda _, ratio: rest * ratio + float(panel.posterior(ratio).se[row] * scale) ** 2
+def _report(progress: Callable[[float], object], turn: int, turns: int, share: float) -> object:
+    """The progress of one of several simulations, as that of them all."""
+    return progress((turn - 1 + share) / turns)
+
+
+def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[float], float]:
+    """As `expected_variances`, from the rule's variances."""
+    rows = sample.shown_rows()[[row]]
+    members = _members(sample, prior, published=False, doubt=doubt)
+    return expected_variances(
+        [(w, Adjustment(each.setting.fit, each.adjusted.opinions, rows)) for w, each in members], doubt
+    )
 
 
 def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:

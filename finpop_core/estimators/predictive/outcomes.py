@@ -2,19 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.design.partition import Partition
-from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.predictive.cells import MANY, Fresh, Part, Tally, is_minor, summing_urn
 from finpop_core.estimators.predictive.plan import Cell, Plan
 from finpop_core.priors.baseline import Distribution
 
 EXACT_BINS = 64
 BASELINE_POINTS = 512
+
+
+@lru_cache(maxsize=256)
+def baseline_points(baseline: Distribution) -> np.ndarray:
+    """G0 as equally likely values."""
+    return baseline.quantile((np.arange(BASELINE_POINTS) + 0.5) / BASELINE_POINTS)
 
 
 class Outcome(ABC):
@@ -34,56 +38,14 @@ class Outcome(ABC):
         """The source of the cell's unsampled values."""
 
     @abstractmethod
-    def fresh(self, cell: Cell, mass: float) -> Part:
-        """The source of the values that come from the prior."""
-
-    @abstractmethod
     def read(self, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
         """From domains x draws and domains x columns x draws to table rows x draws."""
 
-    @abstractmethod
-    def statistic(self, groups: Partition) -> Statistic:
-        """The design-based statistic whose errors `perturb` takes."""
-
-    @abstractmethod
-    def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
-        """Move the unsampled sizes and sums so that the statistic errs by `errors`, domains x outcomes x draws."""
-
-    def reported(self, groups: Partition) -> Statistic:
-        """The design-based statistic for the result's own rows."""
-        return self.sample.statistic_of(groups)
-
-    def _by_domain(self, weights: np.ndarray) -> np.ndarray:
-        """Domains x columns."""
-        members = self.sample.groups.members()
-        cells = (Cell(d, rows, rows, 0, 0, 0, 0, None) for d, rows in enumerate(members))
-        return np.array([self.add_up(cell, cell.rows, weights[cell.rows]) for cell in cells], dtype=float)
-
     @cached_property
     def seen(self) -> np.ndarray:
-        """The sums over the sampled units."""
-        return self._by_domain(np.ones(self.sample.survey.n))
-
-    @cached_property
-    def expected(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each domain's unsampled size and sums, as the weights have them."""
-        weights = self.plan.weights
-        return self.sample.groups.sums(weights) - self.sample.n, self._by_domain(weights) - self.seen
-
-    @property
-    def sizes(self) -> np.ndarray:
-        """Each domain's whole size, as the weights have it."""
-        return self.expected[0] + self.sample.n
-
-    def unsampled_sums(self, cell: Cell) -> np.ndarray:
-        return self.add_up(cell, cell.rows, self.plan.weights[cell.rows] - 1)
-
-    def average(self, cell: Cell) -> np.ndarray:
-        """What one of the cell's unsampled units adds, going by its donors or else by its domain."""
-        masses = self.plan.masses[cell.donors]
-        if masses.any():
-            return self.add_up(cell, cell.donors, masses) / masses.sum()
-        return divide(self.expected[1][cell.target], self.expected[0][cell.target], 0)
+        """Domains x columns: the sums over the sampled units."""
+        members = enumerate(self.sample.groups.members())
+        return np.array([self.add_up(Cell(d, rows, donors=rows), rows) for d, rows in members], dtype=float)
 
     def add_up(self, cell: Cell, rows: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         where, amounts = self.entries(cell, rows)
@@ -92,11 +54,14 @@ class Outcome(ABC):
         )
 
     def ties(self, cell: Cell) -> tuple[np.ndarray, np.ndarray, float]:
-        """The donors' distinct values, their masses, and the prior's mass: (3.3) of the paper, or Pitman-Yor's."""
+        """The donors' distinct values, their masses, and the prior's mass.
+
+        That is (3.3) of Martínez-Ovando and others (2014), with Pitman and Yor's discount.
+        """
         y, masses = self.sample.y[cell.donors], self.plan.masses[cell.donors]
         values, index = np.unique(y[masses > 0], return_inverse=True)
         tied = np.bincount(index, masses[masses > 0], len(values))
-        discount = self.plan.prior.discount if cell.baseline is not None else 0
+        discount = self.plan.discount if cell.baseline is not None else 0
         # With unequal weights a value's mass can be under 1; it then gives up the same share of what it has.
         given_up = discount * np.minimum(tied, 1)
         return values, tied - given_up, cell.alpha + float(given_up.sum())
@@ -114,22 +79,9 @@ class Sums(Outcome):
     def entries(self, cell: Cell, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.broadcast_to(np.arange(self.width), (len(rows), self.width)), self.values[rows]
 
-    def statistic(self, groups: Partition) -> Statistic:
-        if self.asked in ("total", "size"):
-            return groups.totals([np.ones(len(self.values)), *self.values.T], self.plan.enlarged)
-        return self.reported(groups)
-
-    def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
-        if self.asked in ("total", "size"):
-            sizes += errors[:, 0]
-            sums += errors[:, 1:]
-        else:
-            base = self.expected[1][:, 1] + self.seen[:, 1] if self.asked == "ratio" else self.sizes
-            sums[:, 0] += errors[:, 0] * base[:, None]
-
-    def fresh(self, cell: Cell, mass: float) -> Fresh:
+    def _fresh(self, cell: Cell, mass: float) -> Fresh:
         assert cell.baseline is not None
-        discount, donors = self.plan.prior.discount, cell.donors
+        discount, donors = self.plan.discount, cell.donors
         large = cell.units >= MANY and not discount
         minor = large and is_minor(cell.baseline, mass, self.sample.y[donors], self.plan.masses[donors])
         return (
@@ -146,7 +98,7 @@ class Sums(Outcome):
             donors, prior_mass = cell.donors[self.plan.masses[cell.donors] > 0], 0
             pairs, index = np.unique(self.values[donors] @ [1, 1j], return_inverse=True)
             values, masses = np.column_stack([pairs.real, pairs.imag]), np.bincount(index, self.plan.masses[donors])
-        fresh = self.fresh(cell, prior_mass) if prior_mass > 0 else None
+        fresh = self._fresh(cell, prior_mass) if prior_mass > 0 else None
         return summing_urn(values, masses, fresh, prior_mass, cell.units, self.plan.published, self.smooth)
 
     def read(self, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
@@ -164,29 +116,8 @@ class Shares(Outcome):
         super().__init__(plan, smooth)
         self.width = len(self.sample.categories)
 
-    def statistic(self, groups: Partition) -> Statistic:
-        return groups.ratios(self.sample.indicators())
-
-    def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
-        # Each error gets the skewness of a Beta distribution, through Wilson and Hilferty's cube, so that a rare
-        # share stays positive. The largest category takes up what the others leave.
-        p = divide(self.expected[1] + self.seen, self.sizes[:, None], 0)[:, :, None]
-        third = np.clip(divide(sd * (1 - 2 * p), 3 * p * (1 - p), 0), 1e-5, 1 / 3)
-        cubed = np.maximum(1 - third**2 + third * divide(errors, sd, 0), 0) ** 3
-        moved = np.maximum(sd * (cubed - 1) / (3 * third), -np.maximum(p, 0))
-        each, largest = np.arange(len(p)), p[:, :, 0].argmax(axis=1)
-        moved[each, largest] = 0
-        others = moved.sum(axis=1)
-        moved *= np.minimum(divide(p[each, largest], np.maximum(others, 0), 1), 1)[:, None]
-        moved[each, largest] = -moved.sum(axis=1)
-        sums += moved * self.sizes[:, None, None]
-
     def entries(self, cell: Cell, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.sample.code[rows, None], np.ones((len(rows), 1))
-
-    def fresh(self, cell: Cell, mass: float) -> Part:
-        assert cell.expected is not None
-        return Tally(mass * cell.expected, False)
 
     def urn(self, cell: Cell) -> Part:
         masses = self.add_up(cell, cell.donors, self.plan.masses[cell.donors])
@@ -207,7 +138,6 @@ class Quantiles(Outcome):
     def __init__(self, plan: Plan, smooth: bool) -> None:
         super().__init__(plan, smooth)
         self.level = self.sample.question.probability or 0.5
-        self._grids: dict[Distribution, np.ndarray] = {}
         cells = defaultdict(list)
         for cell in (cell for stratum in plan.strata for cell in stratum):
             cells[cell.target].append(cell)
@@ -218,9 +148,7 @@ class Quantiles(Outcome):
 
     def _grid(self, cell: Cell) -> np.ndarray:
         assert cell.baseline is not None
-        if cell.baseline not in self._grids:
-            self._grids[cell.baseline] = cell.baseline.quantile((np.arange(BASELINE_POINTS) + 0.5) / BASELINE_POINTS)
-        return self._grids[cell.baseline] * cell.moved[0] + cell.moved[1]
+        return baseline_points(cell.baseline)
 
     def _bin(self, cells: list[Cell]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A domain's possible values, its expected distribution function there, and each bin's last value."""
@@ -253,25 +181,6 @@ class Quantiles(Outcome):
 
     def entries(self, cell: Cell, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._bins_of(cell, self.sample.y[rows])[:, None], np.ones((len(rows), 1))
-
-    def statistic(self, groups: Partition) -> Statistic:
-        quantiles = [s[np.searchsorted(b, self.level)] for s, b in zip(self.support, self.below, strict=True)]
-        return groups.share_above(self.sample.y, np.array(quantiles))
-
-    reported = statistic
-
-    def perturb(self, sizes: np.ndarray, sums: np.ndarray, errors: np.ndarray, sd: np.ndarray) -> None:
-        # Moving units from the last bin to the first lifts the whole distribution function, as in Woodruff's interval.
-        for d, tops in enumerate(self.tops):
-            # An error is that of the share at the level, and not at the tied value that holds the level.
-            share = self.below[d][np.searchsorted(self.below[d], self.level)]
-            scale = np.sqrt(self.level * (1 - self.level) / (share * (1 - share))) if share < 1 - 1e-9 else 1
-            moved = errors[d, 0] * scale * self.sizes[d]
-            sums[d, 0] += moved
-            sums[d, len(tops) - 1] -= moved
-
-    def fresh(self, cell: Cell, mass: float) -> Part:
-        return Tally(self._prior_masses(cell, mass), False)
 
     def urn(self, cell: Cell) -> Part:
         values, masses, prior_mass = self.ties(cell)

@@ -11,6 +11,7 @@ from finpop_core.base.columns import divide
 
 # With this many unsampled units per unit of urn mass, counts are as good as continuous.
 CONTINUOUS = 50
+LARGE_SHAPE = 30
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,34 @@ def _gamma_quantiles(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
     return np.exp(ndimage.map_coordinates(_gamma_table(), place, order=1, mode="nearest") * (1 + 1 / shape))
 
 
+def _wilson_hilferty(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """From a shape of 30, this cube of a normal has the gamma's mean and variance to 1 part in 100,000."""
+    ninth = (1 / 9) / shape
+    root = score * np.sqrt(ninth)
+    root += 1 - ninth
+    values = root * root
+    values *= root
+    values *= shape
+    return values
+
+
+def gamma_at(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """The gamma distribution's quantiles at these normal scores. They move continuously with the shape."""
+    values = _wilson_hilferty(np.maximum(shape, LARGE_SHAPE), score)
+    if shape.min() < LARGE_SHAPE:
+        shape = np.broadcast_to(shape, score.shape)
+        small = (shape > 0) & (shape < LARGE_SHAPE)
+        values[small] = _gamma_quantiles(shape[small], score[small])
+        values[shape <= 0] = 0
+    return values
+
+
 class UrnSampler:
     """A source of draws.
 
-    Smooth sampler invert distribution functions and never branch, so one seed gives draws that move continuously
-    with the prior. They keep the urn's mean and variance exactly, and its shape approximately. Hasty sampler, for a
-    job of many cells, take a cheaper way to the same distribution, or very nearly, wherever there is one.
+    A `smooth` one inverts distribution functions and never branches, so one seed gives draws that move continuously
+    with the prior. It keeps the urn's mean and variance exactly, and its shape approximately. A `hasty` one, for a
+    job of many cells, takes a cheaper way to the same distribution, or very nearly, wherever there is one.
     """
 
     def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool, hasty: bool = False) -> None:
@@ -84,7 +107,7 @@ class UrnSampler:
             raise CancelledError
 
     def gamma(self, shape: np.ndarray) -> np.ndarray:
-        """From a shape of 30, Wilson and Hilferty's cube of a normal has its mean and variance to 1 part in 100,000."""
+        """Gamma variates of these shapes."""
         size = (*shape.shape[:-1], self.count)
         if self.hasty and shape.ndim > 1 and len(shape) <= 4:
             return np.array([self.gamma(row) for row in shape])
@@ -92,19 +115,9 @@ class UrnSampler:
             # A value seen once. This power of an exponential has its mean, and its variance to 1 part in 1,000.
             power = (1 + 1 / shape.item()) / 2
             return shape / special.gamma(1 + power) * self.rng.standard_exponential(size) ** power
-        if not (self.smooth or (self.hasty and shape.min() >= 30)):
-            return self.rng.standard_gamma(shape, size)
-        normal, ninth = self.rng.standard_normal(size), (1 / 9) / (np.maximum(shape, 30) if self.smooth else shape)
-        root = normal * np.sqrt(ninth)
-        root += 1 - ninth
-        values = root * root
-        values *= root
-        values *= shape
-        if self.smooth:
-            shape = np.broadcast_to(shape, size)
-            small = (shape > 0) & (shape < 30)
-            values[small] = _gamma_quantiles(shape[small], normal[small])
-        return values
+        if self.smooth or (self.hasty and shape.min() >= LARGE_SHAPE):
+            return gamma_at(shape, self.rng.standard_normal(size))
+        return self.rng.standard_gamma(shape, size)
 
     def stick(self, discount: float, mass: float, count: int) -> np.ndarray:
         """`count` draws from Beta(1 - discount, mass)."""

@@ -1,4 +1,4 @@
-"""Draws of the whole population's sums: the sampled part, and an unsampled part from urns or from the design."""
+"""Draws of the whole population's sums: the sampled part, and an unsampled part from an urn in every stratum."""
 
 import os
 from collections.abc import Iterator
@@ -7,18 +7,17 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 
 from finpop_core.base.limits import Progress
-from finpop_core.estimators.predictive.design_draws import DesignDraws
-from finpop_core.estimators.predictive.outcomes import Outcome
+from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Shares, Sums
+from finpop_core.estimators.predictive.plan import Plan
 from finpop_core.estimators.predictive.sampler import UrnSampler
-from finpop_core.estimators.predictive.sharing import Sharing
 
 BATCH = 8192
-# From this many cells, the sampler are hasty.
+# From this many cells, the sampler takes its shortcuts.
 MANY_CELLS = 100
 
 
 class UrnStratum:
-    """Split the unsampled units over the cells, (4.5) to (4.7), then fill each cell from its urn."""
+    """Split the unsampled units over the cells, by (4.5) to (4.7) of Martínez-Ovando and others, then fill each."""
 
     def __init__(self, outcome: Outcome, h: int) -> None:
         self.unsampled = outcome.plan.unsampled[h]
@@ -55,15 +54,16 @@ class Urns:
         return sizes, sums
 
 
-def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, progress: Progress) -> np.ndarray:
+def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress) -> np.ndarray:
     """Draws x table rows. Batches have their own seeds, so the number of processors does not matter."""
-    sample, seen = outcome.sample, outcome.seen
-    source = Urns(outcome) if outcome.plan.in_urns else DesignDraws(outcome)
+    sample = plan.sample
+    summed = Shares if sample.question.statistic == "proportion" else Sums
+    outcome = (summed if sample.question.probability is None else Quantiles)(plan, smooth)
+    seen = outcome.seen
+    urns = Urns(outcome)
 
     def batch(sampler: UrnSampler) -> np.ndarray:
-        sizes, sums = source.draw(sampler)
-        if sharing is not None:
-            sharing.apply(sampler, sizes, sums)
+        sizes, sums = urns.draw(sampler)
         return outcome.read(sizes + sample.n[:, None], sums + seen[:, :, None])
 
     hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
@@ -72,19 +72,18 @@ def simulate(outcome: Outcome, sharing: Sharing | None, draws: int, seed: int, p
     size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, longest))
     lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
     seeds = np.random.SeedSequence(seed).spawn(len(lengths))
-    sampler = [UrnSampler(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
-    if len(sampler) == 1 and progress is None:
-        return batch(sampler[0]).T
-    steps = max(outcome.plan.in_urns + (sharing is not None), 1) * len(sampler)
+    samplers = [UrnSampler(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
+    if len(samplers) == 1 and progress is None:
+        return batch(samplers[0]).T
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
-        waiting = running = [workers.submit(batch, each) for each in sampler]
+        waiting = running = [workers.submit(batch, each) for each in samplers]
         try:
             while waiting:
                 waiting = list(wait(waiting, 0.25).not_done)
                 if progress is not None:
-                    progress(min(sum(each.done for each in sampler) / steps, 1) if waiting else 1)
+                    progress(min(sum(each.done for each in samplers) / len(samplers), 1) if waiting else 1)
         except BaseException:
-            for each, future in zip(sampler, running, strict=True):
+            for each, future in zip(samplers, running, strict=True):
                 each.stopped = True
                 future.cancel()
             raise

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +10,11 @@ from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.labels import Label
 from finpop_core.base.notes import Note
-from finpop_core.design.small_sample import FEW
-from finpop_core.estimators.details import Details
-from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import explain
-from finpop_core.estimators.intervals import SkewedT, widen
+from finpop_core.base.thresholds import FEW_UNITS, IMPRECISE_CV
+from finpop_core.estimators.estimate import Estimate, Limits
+from finpop_core.estimators.intervals import korn_graubard_limits, skewed_t_limits, widen
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Result, tabulate
-from finpop_core.estimators.shares import korn_graubard
+from finpop_core.estimators.results import Details, Result, build_result, table_of
 
 # The methods whose error comes mostly from an area's own units, and so suffers when those are few.
 OWN_SAMPLE = ("direct", "sample_size_dependent", "composite")
@@ -58,14 +56,17 @@ def own_spread(
     n: np.ndarray,
     whole: np.ndarray,
     binary: bool,
-    lean: np.ndarray | float = 0.0,
+    skewness: np.ndarray | float = 0.0,
 ) -> Estimate:
     """The uncertainty of an estimate that rests on the area's own units. Its interval uses the `widened` variance."""
     # Equal values give no variance. A share still has limits then, from its number of units.
     usable = (variance > (1e-12 * estimate) ** 2) | whole | (binary & (n > 0))
     estimate = np.clip(estimate, 0, 1) if binary else estimate
     wide = Estimate(estimate, np.sqrt(np.where(usable, widened, np.nan)), df)
-    ends = (korn_graubard(wide, n, whole) if binary else widen(wide, SkewedT(estimate, wide.se, df, lean, n))).limits
+    if binary:
+        ends: Limits = partial(korn_graubard_limits, wide, n, whole)
+    else:
+        ends = widen(wide, partial(skewed_t_limits, wide, skewness)).limits
     return Estimate(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
 
 
@@ -86,31 +87,33 @@ def area_result(
 ) -> Result:
     """`more` holds the method's own columns, and `flags` those that it alone can raise."""
     limits.check_level(level)
-    question, n, sampled, own, details = (
-        direct.question,
-        direct.n,
-        direct.sampled,
-        method in OWN_SAMPLE,
-        details or Details(),
-    )
+    details = details or Details()
+    n = direct.n
+    on_own_sample = direct.sampled & (method in OWN_SAMPLE)
     raised = {
-        "not sampled": ~sampled,
+        "not sampled": ~direct.sampled,
         "one unit": n == 1,
-        "no area effect": np.full(len(n), bool(details.get("adjusted"))),
-        "thin": own & sampled & (n < FEW),
-        "no interval": sampled & own & np.isnan(spread.se),
-        "imprecise": spread.se > 0.3 * np.abs(spread.estimate),
+        "no area effect": bool(details.get("adjusted")),
+        "thin": on_own_sample & (n < FEW_UNITS),
+        "no interval": on_own_sample & np.isnan(spread.se),
+        "imprecise": spread.se > IMPRECISE_CV * np.abs(spread.estimate),
         **(flags or {}),
     }
     known = direct.whole & (spread.se == 0)
-    marks, cautions = explain({name: where & ~known for name, where in raised.items()}, list(direct.labels))
     mean = direct.spread.estimate
     compared = {"direct": mean, "direct_se": direct.se, "direct_cv": divide(direct.se, np.abs(mean))}
-    rows = {"domain": list(direct.labels), "n": n}
-    table = tabulate(rows, spread, level, sampled=sampled, **compared, **more, flag=marks)
-    remarks = tuple(dict.fromkeys(notes))
-    details = {**details, "direct": direct, "remarks": remarks}
-    return Result(table, (*remarks, *cautions), method, question.title, "confidence", level, question, spread, details)
+    return build_result(
+        direct.question,
+        {"domain": list(direct.labels), "n": n},
+        spread,
+        method=method,
+        kind="confidence",
+        level=level,
+        notes=notes,
+        flags={name: where & ~known for name, where in raised.items()},
+        columns={"sampled": direct.sampled, **compared, **more},
+        details={**details, "direct": direct, "remarks": tuple(dict.fromkeys(notes))},
+    )
 
 
 def _shown(result: Result) -> Direct:
@@ -134,5 +137,5 @@ def beside(result: Result) -> Result:
     table, method, spread = result.table, "direct", _shown(result).spread
     if "ignoring_design" in table:
         method, spread = "unweighted", Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
-    rows = tabulate(table[["domain", "n"]], spread, result.level, flag="")
+    rows = table_of(table[["domain", "n"]], spread, result.level, flag="")
     return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

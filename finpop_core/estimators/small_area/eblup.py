@@ -11,8 +11,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.details import Details
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup

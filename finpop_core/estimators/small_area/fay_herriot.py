@@ -14,9 +14,8 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.details import Details
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable

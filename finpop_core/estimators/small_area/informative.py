@@ -12,8 +12,7 @@ from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.details import Details
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError

@@ -14,7 +14,7 @@ from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.shares import cut_to_range
+from finpop_core.estimators.intervals import within_range
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
@@ -108,7 +108,7 @@ class AreaSample:
 
     @cached_property
     def hajek(self) -> Own:
-        return replace(self.groups.means(self.y), lean=0.0 if self.binary else self.groups.lean(self.y))
+        return replace(self.groups.means(self.y), skewness=0.0 if self.binary else self.groups.skewness(self.y))
 
     @cached_property
     def horvitz_thompson(self) -> Own:
@@ -125,7 +125,7 @@ class AreaSample:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
         own, whole = own or self.hajek, self.groups.fraction == 1
         spread = own_spread(
-            own.estimate, own.variance, own.variance * own.allowance, own.df, self.n, whole, self.binary, own.lean
+            own.estimate, own.variance, own.variance * own.allowance, own.df, self.n, whole, self.binary, own.skewness
         )
         total = (
             direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()) if with_total else None
@@ -135,7 +135,7 @@ class AreaSample:
     def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Estimate:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
         se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))
-        return cut_to_range(Estimate(np.clip(estimate, 0, 1), se, df)) if self.binary else Estimate(estimate, se, df)
+        return within_range(Estimate(np.clip(estimate, 0, 1), se, df)) if self.binary else Estimate(estimate, se, df)
 
     def out_of_range(self, estimate: np.ndarray) -> dict[str, np.ndarray]:
         """The flag for such a prediction."""

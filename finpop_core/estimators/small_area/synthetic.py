@@ -12,10 +12,10 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, one_of, rows
 from finpop_core.base.labels import Label, match, named
 from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import FEW_DF
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
-from finpop_core.estimators.flags import FEW_CLUSTERS
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
@@ -90,9 +90,16 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
     df = np.maximum(divide(widened**2, doubt**2 / own.df + rest**2 / other.df, np.inf), 1)
     whole = (groups.fraction == 1) & (widened == 0)
     spread = own_spread(
-        estimate, noise + rest, widened, df, sample.n, whole, sample.binary, own.lean * divide(doubt, widened, 0) ** 1.5
+        estimate,
+        noise + rest,
+        widened,
+        df,
+        sample.n,
+        whole,
+        sample.binary,
+        own.skewness * divide(doubt, widened, 0) ** 1.5,
     )
-    flags = {"few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_CLUSTERS)}
+    flags = {"few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_DF)}
     flags |= sample.out_of_range(estimate)
     more = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
     return area_result(method, sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N, **more)

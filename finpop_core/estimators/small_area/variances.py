@@ -27,14 +27,14 @@ class Own:
         variance: the design's, or NaN where one unit or cluster cannot give one.
         allowance: what makes up for centring the variance on the group's own mean: k / (k - 1) for k even
             clusters, and more if a few carry the weight. Intervals use it.
-        lean: the skewness of the estimate's error.
+        skewness: the skewness of the estimate's error.
     """
 
     estimate: np.ndarray
     variance: np.ndarray
     allowance: np.ndarray
     df: np.ndarray
-    lean: np.ndarray | float = 0.0
+    skewness: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,13 +156,13 @@ class SmallGroups:
         whole, plain = self.fraction == 1, divide(self.rows.sums(y * (self.weights != 0)), self.n)
         return Own(np.where(whole, plain, means.estimate[:, 0]), np.where(whole, 0, variance), allowance, df)
 
-    def lean(self, y: np.ndarray) -> np.ndarray:
+    def skewness(self, y: np.ndarray) -> np.ndarray:
         """The skewness of each mean's error; 0 unless the groups together show some, since a few units always do."""
         means, k = self.rows.ratios([y]), self.clusters
-        lean = SmallSampleCorrection.of(self.rows, means, self.rows.covariance(means)).lean
-        # The skewness of k normal values has a variance of about 6 / k, and lean is that skewness over sqrt(k).
-        shown = abs(lean @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
-        return lean * (shown and not self.conditional)
+        skewness = SmallSampleCorrection.of(self.rows, means, self.rows.covariance(means)).skewness
+        # The skewness of k normal values has a variance of about 6 / k, and skewness is that skewness over sqrt(k).
+        shown = abs(skewness @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
+        return skewness * (shown and not self.conditional)
 
     @cached_property
     def shares(self) -> np.ndarray:

@@ -15,10 +15,9 @@ from finpop.presenting.charts import estimates
 from finpop.presenting.sentences import comparison_in_words, headline, readable, side_by_side
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import MISSING
-from finpop_core.estimators.flags import merged_notes
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Result, merged_notes
 from pages.controls import question_picker
 from pages.shell import display, frame, state, widgets
 

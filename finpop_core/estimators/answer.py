@@ -1,0 +1,103 @@
+"""From a method's estimates for a sample to its Result: withholding false precision, flagging, and saying why."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from finpop_core.base.labels import text
+from finpop_core.base.thresholds import FEW_UNITS, IMPRECISE_CV, UNEVEN_DF_SHARE, WIDENING_TOLERANCE
+from finpop_core.estimators import flags, wording
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Details, Result, build_result, row_names, with_widening_note
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What an estimator has worked out, before it is named and flagged.
+
+    Attributes:
+        spread: its estimates, with their limits.
+        fit: the design-based estimates of the same rows.
+        flags: the method's own.
+        reasons: the method's own reasons for widening an interval, as keys of `wording.REASONS`, with their rows.
+        columns: the method's own columns of the table.
+    """
+
+    spread: Estimate
+    fit: DesignBasedFit
+    flags: Mapping[str, np.ndarray | bool] = field(default_factory=dict)
+    reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
+    columns: Mapping[str, np.ndarray | float] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
+
+
+def finish(sample: Sample, answer: Answer, *, method: str, kind: str, interval: str, level: float) -> Result:
+    """The Result of any method for domains."""
+    fit = answer.fit
+    spread = answer.spread
+    sampled = fit.n > 0
+    no_variance = spread.no_variance
+
+    known = fit.exact | sample.per_row(sample.groups.enumerated)
+    if sample.question.statistic == "size":
+        known |= sample.groups.within_strata and sample.complete and sample.survey.known_sizes is not None
+    withheld = np.isnan(spread.se) | np.isnan(spread.estimate)
+    known &= ~withheld
+    # A variance of zero from one cluster, or from the replicates that happen to hold the group, is no variance.
+    emptied = fit.covariance.emptied.reshape(sample.domains.count, -1).max(axis=1)
+    withheld |= no_variance & ((fit.lone & ~known) | (sample.per_row(emptied > 0) & (not fit.shares)))
+    spread = replace(spread, se=np.where(withheld, np.nan, spread.se))
+    if emptied.any():
+        groups = [f"'{text(sample.domains.labels[d])}' ({emptied[d]})" for d in np.flatnonzero(emptied)]
+        sample.notes.append(wording.EMPTIED(groups=groups))
+
+    no_width = no_variance & ~withheld & sampled
+    if no_width.any():
+        [(lower, upper)] = spread.intervals(level)
+        no_width &= upper - lower <= 1e-11 * np.abs(upper)
+    raised = {
+        "no sample": ~sampled,
+        "no interval": withheld & sampled,
+        "no spread": no_width,
+        **flags.of_shape(sample, fit, cautious=interval == "auto"),
+        "imprecise": spread.se > IMPRECISE_CV * np.abs(spread.estimate),
+        "outside 0-100%": fit.shares & (np.abs(spread.estimate - 0.5) > 0.5 + 1e-12),
+        **answer.flags,
+    }
+    result = build_result(
+        sample.question,
+        {**row_names(sample.domains.labels, sample.shown_labels), "n": fit.n},
+        spread,
+        method=method,
+        kind=kind,
+        level=level,
+        notes=sample.notes,
+        flags={name: sample.per_row(where) & ~known for name, where in raised.items()},
+        columns=answer.columns,
+        details={"planned": sample.groups.within_strata, "interval": interval, **answer.details},
+    )
+    if len(sample.domains.parts) > 1:
+        for name, labels in sample.domains.parts.items():
+            column = f"by_{name}" if name in result.table else name
+            result.table[column] = sample.per_row(np.array(labels, dtype=object))
+    return with_widening_note(result, _reasons(sample, answer)) if spread.is_widened.any() else result
+
+
+def _reasons(sample: Sample, answer: Answer) -> list[str]:
+    """Why some intervals were widened, in words."""
+    fit = answer.fit
+    correction = fit.correction
+    thin = fit.n < FEW_UNITS
+    uneven = (correction.df < UNEVEN_DF_SHARE * fit.df) | (correction.inflation > 1 + WIDENING_TOLERANCE / 2)
+    holds = {
+        **answer.reasons,
+        "thin": thin,
+        "few df": (fit.df < FEW_UNITS) & ~thin & (answer.spread.draws is not None),
+        "clusters" if sample.survey.clustered else "weights": uneven & ~thin,
+        "skewed": (np.abs(correction.skewness) > WIDENING_TOLERANCE) & (not fit.shares),
+        "rare": flags.rare(sample) & fit.shares,
+    }
+    return [wording.REASONS[key] for key, rows in holds.items() if (rows & answer.spread.is_widened).any()]

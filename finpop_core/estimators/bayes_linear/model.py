@@ -1,0 +1,216 @@
+"""The default Bayes linear model: the rule, applied to a sample's rows or to its summaries.
+
+A prior that names its `per` gets the rule's own variance. One that does not, on a simple or stratified random sample,
+keeps the variance of Gonçalves, Moura and Migon (2014), which takes the spread of units from the prior.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from finpop_core.base import limits
+from finpop_core.base.columns import locate
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import text
+from finpop_core.base.thresholds import MISLEADING_SE
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Adjustment, Opinion
+from finpop_core.estimators.bayes_linear.summary import Strata
+from finpop_core.estimators.beliefs import Belief, about_means, about_shares
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.influence import Effect, Scores
+from finpop_core.estimators.intervals import TAILS_95, cautious_limits, widen, with_limits, within_range
+from finpop_core.estimators.link import Link
+from finpop_core.estimators.question import Layout, Sample
+from finpop_core.estimators.results import Details
+from finpop_core.priors.categorical import CategoricalPrior
+from finpop_core.priors.moments import MomentPrior, RegressionPrior
+from finpop_core.priors.scope import DOMAIN_CELLS
+
+LinearPrior = MomentPrior | CategoricalPrior | RegressionPrior
+CELLS = (None, DOMAIN_CELLS, "cluster")
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What every Bayes linear model returns. The fields from `combined` to `on_whole` need an opinion.
+
+    Attributes:
+        fit: the rows with no opinion, and `alone` the same with their limits.
+        combined: the rows with the opinion at its word.
+        on_whole: for an opinion about the population, its effect on that.
+        cells: how many cells each hear the whole opinion.
+    """
+
+    fit: DesignBasedFit
+    alone: Estimate
+    combined: Estimate | None = None
+    effect: Effect | None = None
+    scores: Scores | None = None
+    on_whole: Effect | None = None
+    cells: int = 1
+    flags: Mapping[str, np.ndarray | bool] = field(default_factory=dict)
+    details: Details = field(default_factory=Details)
+
+
+def adjusted_limits(adjusted: Adjustment, interval: str, stated_spread: bool = False) -> Estimate:
+    """t* with its limits. In the published model a `stated_spread` is known, and costs no degrees of freedom."""
+    fit = adjusted.fit
+    from_sample = adjusted.from_sample.ravel()
+    if not adjusted.published:
+        return with_limits(adjusted.spread, fit, interval, from_sample)
+    spread = replace(adjusted.spread, df=np.inf if stated_spread else fit.df)
+    if interval == "logit":
+        return with_limits(spread, fit, interval)
+    if interval == "classical" or (stated_spread and not fit.shares):
+        return spread
+    supported = replace(adjusted.spread, se=np.maximum(spread.se, np.sqrt(adjusted.variance).ravel()))
+    spread = widen(spread, cautious_limits(supported, fit, from_sample, jeffreys=True), fit.floor)
+    return within_range(spread) if fit.shares else spread
+
+
+def fitted_by_rule(
+    layout: Layout, fit: DesignBasedFit, opinions: Sequence[Opinion], interval: str, stated_spread: bool = False
+) -> Fitted:
+    """The rows that are shown, of a fit that has every category."""
+    rows = layout.shown_rows()
+    plain = Adjustment(fit, [], rows)
+    fitted = Fitted(plain.fit, adjusted_limits(plain, interval))
+    if not opinions:
+        return fitted
+    adjusted = Adjustment(fit, opinions, rows, additive=layout.question.statistic in ("total", "size"))
+    combined = adjusted_limits(adjusted, interval, stated_spread)
+    parts = opinions[0].link.evidence.parts
+    flags = {}
+    if adjusted.published:
+        if (misleading := combined.se < MISLEADING_SE * np.sqrt(adjusted.variance)).any():
+            labels = layout.per_row(np.array([text(each) for each in layout.domain_labels], dtype=object))
+            layout.notes.append(wording.MISLEADING_MODEL(labels=list(dict.fromkeys(labels[misleading]))))
+        if fit.shares:
+            flags["outside 0-100%"] = (np.abs(combined.limits(TAILS_95) - 0.5) > 0.5 + 1e-12).any(axis=0)
+    return replace(
+        fitted,
+        combined=combined,
+        effect=adjusted.effect(),
+        scores=adjusted.scores,
+        cells=1 if parts.domain is None else len(parts.domain),
+        flags=flags,
+    )
+
+
+class Model:
+    """One question on one sample, ready for any priors of the same form as those given.
+
+    Attributes:
+        fit: the design-based rows; with a prior, those of every category.
+        stated_spread: the prior states how far units spread, as one on shares always does.
+    """
+
+    def __init__(self, data: Sample | Strata, prior: LinearPrior | None, composition: CategoricalPrior | None) -> None:
+        assert not isinstance(prior, RegressionPrior)
+        self.data = data
+        self.stated_spread = prior is not None and (isinstance(prior, CategoricalPrior) or prior.sigma is not None)
+        if isinstance(prior, CategoricalPrior) and prior.k != len(data.categories):
+            raise InputError(
+                f"The prior has {prior.k} categories and the variable {len(data.categories)}.",
+                "Label the prior's categories.",
+            )
+        self._links: list[tuple[Link, bool]] = []
+        if isinstance(data, Strata):
+            self.fit = data.fit
+            if prior is not None:
+                self._links.append((data.link(prior.per), prior.per in CELLS or not data.complete))
+        else:
+            self.fit = DesignBasedFit.of(data, data.full_statistic)
+            self._link_rows(data, prior, composition)
+        if prior is not None:
+            named = prior.groups or () if isinstance(prior, CategoricalPrior) else prior.labels
+            self._links[0][0].evidence.parts.note_spare(named, data.notes)
+
+    def _link_rows(
+        self, sample: Sample, prior: MomentPrior | CategoricalPrior | None, composition: CategoricalPrior | None
+    ) -> None:
+        survey = sample.survey
+        # A stratum of one unit has no variance, but the published model needs none if the prior states the spread.
+        lonely = survey.lonely == "fail" and bool(survey.is_lonely.any())
+        published = (
+            prior is not None and survey.simple and (prior.per in CELLS or (lonely and prior.per != "population"))
+        )
+        if not (published and self.stated_spread):
+            survey.require_variance()
+        if prior is not None:
+            self._links.append((Link.of_variable(sample, self.fit, self._affordable(sample, prior.per)), published))
+        if composition is not None:
+            _check_composition(sample, composition)
+            link = Link.of_composition(sample, self.fit, composition.per or "stratum")
+            self._links.append((link, survey.simple and composition.per is None))
+        if any(published for _, published in self._links) and survey.known_sizes is None:
+            sample.notes += [wording.SIZES_TAKEN_AS_KNOWN()] * (not survey.relative_weights)
+
+    def _affordable(self, sample: Sample, per: str | None) -> str | None:
+        """Too many cells give way to the strata, or to the domains if the prior's labels name those."""
+        most = limits.DOMAINS // max(len(sample.categories), 1)
+        most = most if sample.survey.simple else min(most, limits.CELLS_OF_A_PRIOR)
+        if per not in CELLS or sample.domains.count == 1 or len(sample.groups.crossings[0].pair_group) <= most:
+            return per
+        sample.notes.append(wording.TOO_MANY_CELLS(part="group" if per else "stratum"))
+        return "domain" if per else "stratum"
+
+    def _beliefs(self, prior: LinearPrior | None, composition: CategoricalPrior | None) -> list[Belief]:
+        found = []
+        link, published = self._links[0]
+        if isinstance(prior, MomentPrior):
+            found.append(about_means(prior, link.evidence, published))
+        elif isinstance(prior, CategoricalPrior):
+            found.append(about_shares(prior, link.evidence.parts))
+        if composition is not None and isinstance(self.data, Sample):
+            belief = about_shares(composition, self._links[-1][0].evidence.parts)
+            if composition.labels is not None:
+                layers = self.data.domains.layers[1]
+                belief = belief.in_order(
+                    locate(layers, composition.labels, "composition prior's groups", self.data.notes)
+                )
+            found.append(belief)
+        return found
+
+    def _opinions(self, beliefs: Sequence[Belief]) -> list[Opinion]:
+        return [Opinion(link, each, published) for (link, published), each in zip(self._links, beliefs, strict=True)]
+
+    def opinions(self, prior: LinearPrior | None, composition: CategoricalPrior | None) -> list[Opinion]:
+        """The priors against the evidence."""
+        return self._opinions(self._beliefs(prior, composition) if self._links else [])
+
+    def many_opinions(self, pairs: Sequence[tuple[LinearPrior | None, CategoricalPrior | None]]) -> list[Opinion]:
+        """The same for many pairs of priors at once."""
+        beliefs = [self._beliefs(prior, composition) for prior, composition in pairs]
+        return self._opinions([Belief.stack(each) for each in zip(*beliefs, strict=True)])
+
+    def fitted(self, prior: LinearPrior | None, composition: CategoricalPrior | None, interval: str) -> Fitted:
+        """The results under one pair."""
+        opinions = self.opinions(prior, composition)
+        fitted = fitted_by_rule(self.data, self.fit, opinions, interval, self.stated_spread)
+        if isinstance(prior, MomentPrior) and prior.sigma is not None:
+            unused = not opinions[0].published and not opinions[0].link.evidence.silent.any()
+            self.data.notes += [wording.SPREAD_FROM_DESIGN()] * unused
+            fitted = replace(fitted, details={"spread_from_design": unused})
+        if getattr(prior, "per", None) != "population" or composition is not None:
+            return fitted
+        return replace(fitted, on_whole=opinions[0].effect_on_whole(self.data.shown_rows(1)))
+
+
+def _check_composition(sample: Sample, composition: CategoricalPrior) -> None:
+    if sample.domains.planned or composition.per == "domain":
+        raise InputError(
+            "These groups are planned, so their sizes are known."
+            if sample.domains.planned
+            else "A prior on the groups' shares is about the population or its strata, not about each group.",
+            "Leave out the composition prior, or change it.",
+        )
+    layers = len(sample.domains.layers[1])
+    if composition.k != layers:
+        raise InputError(
+            f"The composition prior has {composition.k} groups, which are not the {layers} that occur in the sample.",
+            "Use a prior on exactly these groups, or none.",
+        )

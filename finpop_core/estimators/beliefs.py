@@ -1,0 +1,187 @@
+"""A prior, resolved once into what the rule needs: m and C for the parts that it is about, and a unit's variance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from finpop_core.base.columns import locate
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import match
+from finpop_core.base.thresholds import THIN_CELL
+from finpop_core.design.algebra import generalised_inverse, square_root
+from finpop_core.estimators.evidence import Evidence, Parts, multinomial
+from finpop_core.estimators.link import by_part, flat
+from finpop_core.priors.categorical import CategoricalPrior, bordered
+from finpop_core.priors.moments import MomentPrior
+
+
+@dataclass(frozen=True, eq=False)
+class PartsCovariance:
+    """A covariance matrix of the parts' K q values, kept as blockdiag(own) + shared shared'.
+
+    Any leading axes count priors, so that a sweep weighs thousands of them in one pass.
+
+    Attributes:
+        own: ... x K x q x q.
+        shared: ... x K x q x R; the loadings on R errors that the parts have in common.
+    """
+
+    own: np.ndarray
+    shared: np.ndarray
+
+    @classmethod
+    def independent(cls, own: np.ndarray) -> "PartsCovariance":
+        return cls(own, np.zeros((*own.shape[:-1], 0)))
+
+    def __add__(self, blocks: np.ndarray) -> "PartsCovariance":
+        return PartsCovariance(self.own + blocks, self.shared)
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        return np.diagonal(self.own, axis1=-2, axis2=-1) + (self.shared**2).sum(axis=-1)
+
+    def times(self, rows: np.ndarray) -> np.ndarray:
+        """`rows` (... x rows x K x q) times this matrix."""
+        product = by_part(rows, self.own)
+        if not self.shared.size:
+            return product
+        loadings = self.shared.reshape(*self.shared.shape[:-3], -1, self.shared.shape[-1])
+        return product + (flat(rows) @ loadings @ np.swapaxes(loadings, -1, -2)).reshape(product.shape)
+
+    @cached_property
+    def _woodbury(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """With D the blocks and L the loadings: D^-1, D^-1 L, and I + L' D^-1 L."""
+        inverse = generalised_inverse(self.own)
+        scaled = inverse @ self.shared
+        return inverse, scaled, np.eye(scaled.shape[-1]) + (np.swapaxes(self.shared, -1, -2) @ scaled).sum(axis=-3)
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        """`rows` times the inverse, which is D^-1 - D^-1 L (I + L' D^-1 L)^-1 L' D^-1."""
+        inverse, scaled, core = self._woodbury
+        product = by_part(rows, inverse)
+        if not self.shared.size:
+            return product
+        scaled = scaled.reshape(*scaled.shape[:-3], -1, scaled.shape[-1])
+        return product - (flat(rows) @ scaled @ np.linalg.solve(core, np.swapaxes(scaled, -1, -2))).reshape(
+            product.shape
+        )
+
+    def normal_log_density(self, gaps: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """For means: that of the gaps (... x K x 1) in the parts that are `counted`, up to a constant."""
+        counted = counted[:, None, None] & (self.own > 0)
+        kept = PartsCovariance(np.where(counted, self.own, 1), self.shared * counted)
+        gaps = (gaps * counted[..., 0])[..., None, :, :]
+        distance = (kept.solve(gaps) * gaps).sum(axis=(-3, -2, -1))
+        log_determinant = np.log(kept.own).sum(axis=(-3, -2, -1)) + np.linalg.slogdet(kept._woodbury[2])[1]
+        return -(distance + log_determinant) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """An opinion on the parts' means or shares.
+
+    Attributes:
+        mean: m, ... x K x q.
+        covariance: that of the averages of endless parts. The rule adds unit / N for finite ones.
+        unit: ... x K x q x q; the covariance of one unit about its part's average. With it the sample is weighed.
+    """
+
+    mean: np.ndarray
+    covariance: PartsCovariance
+    unit: np.ndarray
+
+    @classmethod
+    def stack(cls, beliefs: Sequence["Belief"]) -> "Belief":
+        """Many beliefs as one, along a leading axis."""
+        shared = [each.covariance.shared for each in beliefs]
+        padded = np.zeros((len(shared), *shared[0].shape[:-1], max(each.shape[-1] for each in shared)))
+        for at, each in enumerate(shared):
+            padded[at, ..., : each.shape[-1]] = each
+        covariance = PartsCovariance(np.array([each.covariance.own for each in beliefs]), padded)
+        return cls(np.array([each.mean for each in beliefs]), covariance, np.array([each.unit for each in beliefs]))
+
+    def in_order(self, order: np.ndarray) -> "Belief":
+        """With its categories rearranged."""
+        own, unit = (each[:, order][:, :, order] for each in (self.covariance.own, self.unit))
+        return Belief(self.mean[:, order], PartsCovariance(own, self.covariance.shared[:, order]), unit)
+
+
+def dirichlet(mean: np.ndarray, variance: np.ndarray, mass: np.ndarray) -> Belief:
+    """The two moments of a Dirichlet process or distribution with this mass, whose baseline has a mean and a variance.
+
+    Of that variance, 1 / (mass + 1) lies between the possible averages and the rest within them (Ferguson 1973). So
+    the rule gives the opinion the urn's own weight, mass / (mass + n).
+    """
+    between = variance / (mass[:, None, None] + 1)
+    return Belief(mean, PartsCovariance.independent(between), between * mass[:, None, None])
+
+
+def _in_layers(loadings: np.ndarray, parts: Parts) -> np.ndarray:
+    """Give each layer errors of its own: strata are correlated within a layer, and layers are independent."""
+    if not parts.layer.any():
+        return loadings
+    in_layer = np.eye(parts.layer.max() + 1)[parts.layer]
+    return flat(loadings[..., None] * in_layer[:, None, None])
+
+
+def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Belief:
+    """Models (6) and (8) of Gonçalves, Moura and Migon (2014).
+
+    `published` takes a stated sigma at its word, as they do. Otherwise it counts only where the sampled values tie.
+    """
+    parts = evidence.parts
+    c = parts.values(prior.c, "c")[:, None, None]
+    if isinstance(prior.correlation, tuple):
+        order = locate(parts.labels, prior.labels, "prior's correlations")[parts.label]
+        root = square_root(np.array(prior.correlation))[order, None]
+        covariance = PartsCovariance(0 * c, _in_layers(np.sqrt(c) * root, parts))
+    elif prior.correlation:
+        covariance = PartsCovariance((1 - prior.correlation) * c, _in_layers(np.sqrt(prior.correlation * c), parts))
+    else:
+        covariance = PartsCovariance.independent(c)
+
+    if prior.sigma is not None:
+        unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
+        if not published:
+            unit = np.where(evidence.unit > 0, evidence.unit, unit)
+    elif published:
+        enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
+        unit = evidence.pooled(enough)[:, None, None]
+    else:
+        unit = evidence.unit_or_pooled
+    if not unit.any() and evidence.silent.any():
+        raise InputError("The sampled values do not vary, so their spread is unknown.", "Give the prior a sigma.")
+    return Belief(parts.values(prior.m, "m")[:, None], covariance, unit)
+
+
+def shares_by_part(prior: CategoricalPrior, parts: Parts) -> list[CategoricalPrior]:
+    """The prior itself for every part that has no shares of its own."""
+    if not prior.groups:
+        return [prior] * len(parts.label)
+    own = [prior.for_group(shares) for shares in prior.groups.values()]
+    return [prior if at < 0 else own[at] for at in match(parts.labels, list(prior.groups))[parts.label]]
+
+
+def about_shares(prior: CategoricalPrior, parts: Parts) -> Belief:
+    """Section 4 of Gonçalves, Moura and Migon (2014), whose V_s is the unit's covariance.
+
+    A pool enters by its two moments. Its members' disagreement is an error that all the parts share.
+    """
+    members = prior.members
+    means, shared = [], []
+    own = unit = np.zeros((len(parts.label), prior.k, prior.k))
+    for weight, member in members:
+        priors = shares_by_part(member, parts)
+        means.append(np.array([each.m for each in priors]))
+        R = bordered(np.array([each.R for each in priors]))
+        unit = unit + weight * (multinomial(means[-1]) - R)
+        own = own + weight * (1 - member.correlation) * R
+        if member.correlation:
+            shared.append(np.sqrt(weight * member.correlation) * np.array([square_root(each) for each in R]))
+    mean = sum(weight * each for (weight, _), each in zip(members, means, strict=True))
+    if len(members) > 1:
+        shared += [np.sqrt(weight) * (each - mean)[..., None] for (weight, _), each in zip(members, means, strict=True)]
+    covariance = PartsCovariance(own, np.concatenate(shared, axis=-1)) if shared else PartsCovariance.independent(own)
+    return Belief(np.asarray(mean), covariance, unit)

@@ -1,0 +1,211 @@
+"""Doubt and pools: one of several opinions is sound, or none is, and the sample says which.
+
+This is the robust mixture prior of Schmidli and others (2014). The result is a mixture of the rule's results under each
+opinion and of the sample's alone, and `with_influence` makes the one record of it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import text
+from finpop_core.base.phrases import chance
+from finpop_core.estimators import wording
+from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.answer import Answer
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.influence import Effect, Influence, Scores
+from finpop_core.estimators.mixture import mixture, moments
+from finpop_core.estimators.question import Layout
+from finpop_core.priors.scope import in_words
+
+# A part of a mixture with a smaller chance than this is left out.
+NEGLIGIBLE = 1e-9
+
+
+def check_doubt(doubt: object, has_prior: bool = True) -> float:
+    """The keyword `doubt`."""
+    if isinstance(doubt, bool) or not isinstance(doubt, Real) or not 0 <= float(doubt) <= 1:
+        raise InputError(
+            f"The doubt is {doubt!r}.", "Give the chance that the opinion is not sound, from 0 to 1, such as 0.5."
+        )
+    if doubt and not has_prior:
+        raise InputError("There is no opinion to doubt.", "Give a prior, or leave out the doubt.")
+    return float(doubt)
+
+
+@dataclass(frozen=True, eq=False)
+class PriorMixture:
+    """One opinion or the members of a pool, and the chance that none of them is sound.
+
+    Attributes:
+        stated: the members' weights before the sample.
+        members: their weights after it, given that one is sound.
+        trust: the chance after it that one is.
+    """
+
+    stated: np.ndarray
+    doubt: np.ndarray | float
+    members: np.ndarray
+    trust: np.ndarray
+
+    @classmethod
+    def of(cls, stated: Sequence[float], scores: Sequence[Scores], doubt: np.ndarray | float) -> "PriorMixture":
+        """Bayes's theorem. For a sweep, the one member's scores and the doubt have a value for each prior."""
+        with np.errstate(divide="ignore"):
+            sound, unsound = (np.transpose(each) + np.log(stated) for each in zip(*scores, strict=True))
+        log_odds = special.logsumexp(sound, axis=-1) - special.logsumexp(unsound, axis=-1) - special.logit(doubt)
+        return cls(np.array(stated), doubt, special.softmax(sound, axis=-1).T, special.expit(log_odds))
+
+    @property
+    def chances(self) -> np.ndarray:
+        """That each member is the sound one, and last that none is."""
+        return np.array([*(self.trust * self.members), 1 - self.trust])
+
+    def mixed(
+        self, members: Sequence[Callable[[], Estimate]], alone: Callable[[], Estimate], lone: np.ndarray
+    ) -> Estimate:
+        """The mixture of the members' results and the sample's alone. Only those that count are worked out."""
+        kept = np.flatnonzero(self.chances > NEGLIGIBLE).tolist()
+        parts = [members[at]() if at < len(members) else withheld(alone(), lone) for at in kept]
+        return mixture(parts, self.chances[kept] / self.chances[kept].sum())
+
+    def effect(self, effects: Sequence[Effect]) -> tuple[Effect, Estimate]:
+        """The mixture's effect, and the combined estimate at the opinion's word. The least surprised member speaks."""
+        sample = effects[0].sample
+        at_its_word = moments([each.combined for each in effects], self.members)
+        surprises = np.array([each.surprise for each in effects])
+        sound = self.trust * self.members
+        mixed = Effect(
+            prior=moments([each.prior for each in effects], self.stated),
+            sample=sample,
+            combined=moments([at_its_word, sample], np.array([self.trust, 1 - self.trust]))
+            if self.doubt
+            else at_its_word,
+            weight=sound @ np.array([each.weight for each in effects]),
+            overall=float(sound @ [each.overall for each in effects]),
+            surprise=np.take_along_axis(surprises, np.abs(surprises).argmin(axis=0)[None], 0)[0],
+        )
+        return mixed, at_its_word
+
+    def expected_variance(self, now: Sequence[Estimate], later: np.ndarray, ratio: float) -> float:
+        """The square of the standard error to expect for one row, once the sample's variance has changed by `ratio`.
+
+        New data will say more of which part is right. So the present mixture is updated by each estimate that they
+        may give, and the standard errors are averaged: a preposterior analysis, by Gauss-Hermite quadrature.
+
+        Args:
+            now: the row under each member, and last from the sample alone.
+            later: the variances that those will have.
+            ratio: the design's variance then, over that now.
+        """
+        means = np.array([each.estimate[0] for each in now])
+        variances = np.nan_to_num([each.se[0] ** 2 for each in now])
+        if not variances.any():
+            return ratio
+        foreseen = variances + (variances[-1] or variances.max()) * ratio / max(1 - ratio, 1e-12)
+        nodes, weights = special.roots_hermitenorm(21)
+        # The part that is right x the estimate from the new data x the part that is updated.
+        gaps = (means[:, None] + np.sqrt(foreseen)[:, None] * nodes)[..., None] - means
+        chances = special.softmax(np.log(self.chances + 1e-300) - (gaps**2 / foreseen + np.log(foreseen)) / 2, axis=-1)
+        updated = means + variances / foreseen * gaps
+        about_mean = updated - (chances * updated).sum(axis=-1, keepdims=True)
+        se = np.sqrt((chances * (later + about_mean**2)).sum(axis=-1))
+        return float(self.chances @ se @ weights / weights.sum()) ** 2
+
+
+def withheld(found: Estimate, lone: np.ndarray) -> Estimate:
+    """The sample alone. Where it is one cluster, its variance of zero must not pass for certainty."""
+    se = np.where(lone & found.no_variance, np.nan, found.se)
+    return replace(found, se=se, classical=found.classical and replace(found.classical, se=se))
+
+
+def expected_variances(members: Sequence[tuple[float, Adjustment]], doubt: float) -> Callable[[float], float]:
+    """The variance to expect for the members' one row, as a function of the factor by which the design's changes."""
+    weights, adjustments = zip(*members, strict=True)
+    prior = PriorMixture.of(weights, [each.scores for each in adjustments], doubt)
+    fit = adjustments[0].all_rows
+    rows = adjustments[0].rows
+
+    def under(ratio: float) -> list[Estimate]:
+        shrunk = [[replace(opinion, shrink=ratio) for opinion in each.opinions] for each in adjustments]
+        alone = Estimate(fit.estimate[rows], np.sqrt(fit.variance[rows] * ratio))
+        return [*(Adjustment(fit, opinions, rows).spread for opinions in shrunk), alone]
+
+    now = under(1.0)
+    return lambda ratio: prior.expected_variance(now, np.nan_to_num([each.se[0] ** 2 for each in under(ratio)]), ratio)
+
+
+def with_influence(
+    layout: Layout,
+    spread: Estimate,
+    fit: DesignBasedFit,
+    prior: PriorMixture,
+    effects: Sequence[Effect],
+    *,
+    per: str | None,
+    on_whole: Sequence[Effect] = (),
+    cells: int = 1,
+) -> Answer:
+    """A method's estimates under an opinion, with the one record of what it did, and the notes that say so.
+
+    Args:
+        layout: the rows. Its notes are added to.
+        spread: the estimates.
+        fit: the design-based ones.
+        prior: the members' weights.
+        effects: each member's effect on the rows, or for a quantile on the rows' means.
+        per: whom the opinion is about.
+        on_whole: for an opinion about the population, each member's effect on its mean or shares.
+        cells: how many cells each hear the whole opinion.
+    """
+    on_rows, at_its_word = prior.effect(effects)
+    effect = on_rows
+    question = layout.question
+    domains = layout.domain_labels
+    if on_whole:
+        effect, at_its_word = prior.effect(on_whole)
+        question = question.of_means(None)
+        domains = ["All"]
+    elif question.probability is not None:
+        question = question.of_means(question.by)
+    if question == layout.question:
+        effect = replace(effect, combined=spread)
+    influence = Influence(
+        **vars(effect),
+        question=question,
+        labels=_row_labels(domains, layout.shown_labels),
+        per=per,
+        experts=tuple(prior.members.tolist()) if len(effects) > 1 else (),
+        doubt=float(prior.doubt),
+        trust=float(prior.trust),
+        at_its_word=at_its_word if prior.doubt else effect.combined,
+    )
+
+    share = f"{effect.overall:.1%}" if effect.overall >= 0.0005 or not effect.overall else "under 0.1%"
+    words = wording.WEIGHT_IN_EVERY_CELL if cells > 1 and len(layout.domain_labels) > 1 else wording.WEIGHT
+    layout.notes.append(words(whom=in_words(per), share=share, cells=cells))
+    if influence.doubt:
+        layout.notes.append(wording.TRUST(before=1 - influence.doubt, after=chance(influence.trust)))
+    if influence.experts:
+        layout.notes.append(wording.MEMBERS(shares=[f"{each:.0%}" for each in influence.experts]))
+    columns = {
+        "prior_weight": on_rows.weight,
+        "data_weight": 1 - on_rows.weight,
+        "prior_estimate": on_rows.prior.estimate,
+        "sample_estimate": on_rows.sample.estimate,
+    }
+    return Answer(spread, fit, {"prior conflict": on_rows.conflict}, columns=columns, details={"opinion": influence})
+
+
+def _row_labels(domains: Sequence[object], categories: Sequence[object]) -> list[str]:
+    """As `Result.labels` has them."""
+    if len(categories) <= 1:
+        return [text(domain) for domain in domains]
+    several = len(domains) > 1
+    return [f"{text(domain)}: {text(each)}" if several else text(each) for domain in domains for each in categories]

@@ -1,0 +1,96 @@
+"""The rows of an answer as the design alone gives them. Every method starts from these."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from finpop_core.base.columns import divide
+from finpop_core.design.covariance import Covariance
+from finpop_core.design.small_sample import SmallSampleCorrection
+from finpop_core.design.statistic import Statistic
+from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.question import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class DesignBasedFit:
+    """Design-based estimates t, with what their intervals rest on. Each array has a value for each row.
+
+    Attributes:
+        covariance: that of all the rows, also after `at` has picked some.
+        exact: a census or a calibration total fixes it.
+        lone: its sample is one cluster or one unit, which shows no variance.
+        n: its sampled units.
+        floor: the least that it can possibly be.
+        shares: the rows are proportions.
+    """
+
+    estimate: np.ndarray
+    variance: np.ndarray
+    df: np.ndarray
+    covariance: Covariance
+    correction: SmallSampleCorrection
+    exact: np.ndarray
+    lone: np.ndarray
+    n: np.ndarray
+    floor: np.ndarray
+    shares: bool
+
+    @classmethod
+    def plain(cls, estimate: np.ndarray, covariance: Covariance, n: np.ndarray, shares: bool) -> "DesignBasedFit":
+        """From groups x outcomes of estimates, and each group's sample size, with no rows to judge their shape by."""
+        rows = estimate.size
+        return cls(
+            estimate=estimate.ravel(),
+            variance=covariance.variances,
+            df=covariance.df,
+            covariance=covariance,
+            correction=SmallSampleCorrection.none(covariance.df),
+            exact=covariance.exact,
+            lone=np.zeros(rows, dtype=bool),
+            n=np.repeat(n, estimate.shape[1]),
+            floor=np.full(rows, 0 if shares else -np.inf),
+            shares=shares,
+        )
+
+    @classmethod
+    def of(cls, sample: Sample, statistic: Statistic, covariance: Covariance | None = None) -> "DesignBasedFit":
+        """A statistic of the sample's domains, with the design's covariance unless another is given."""
+        groups = sample.groups
+        covariance = covariance or groups.covariance(statistic)
+        outcomes = len(statistic.scores)
+        known_to_be_alone = sample.survey.lonely == "certainty" and groups.within_strata
+        return replace(
+            cls.plain(statistic.estimate, covariance, groups.n, shares=sample.question.statistic == "proportion"),
+            correction=SmallSampleCorrection.of(groups, statistic, covariance),
+            lone=np.repeat((groups.clusters <= 1) & (not known_to_be_alone), outcomes) & ~covariance.exact,
+            floor=_floor(sample, statistic.estimate).ravel(),
+        )
+
+    @property
+    def spread(self) -> Estimate:
+        """The estimates with t limits."""
+        return Estimate(self.estimate, np.sqrt(self.variance), self.df, covariance=self.covariance)
+
+    def at(self, rows: np.ndarray) -> "DesignBasedFit":
+        """Some of the rows."""
+        whole = ("covariance", "shares")
+        return replace(self, **{name: value[rows] for name, value in vars(self).items() if name not in whole})
+
+
+def _floor(sample: Sample, estimate: np.ndarray) -> np.ndarray:
+    """A variable with no negative value is taken to have none. Its total is then at least its sampled sum."""
+    survey = sample.survey
+    statistic = sample.question.statistic
+    if min(sample.y.min(), sample.x.min()) < 0:
+        return np.full(estimate.shape, -np.inf)
+    sampled = np.zeros(len(estimate))
+    if statistic in ("total", "size"):
+        sampled = sample.groups.sums(sample.y)
+    elif statistic == "mean" and survey.fraction.any() and survey.known_sizes is not None and sample.complete:
+        # A group has at most the units that are not known to be in another.
+        most = sample.groups.sizes if sample.groups.within_strata else survey.population - survey.n + sample.n
+        sampled = divide(sample.groups.sums(sample.y), most, 0)
+    # Weights below 1 can take an estimate under its sampled sum, and negative ones under zero.
+    floor = np.where(estimate * (1 + 1e-12) >= sampled[:, None], sampled[:, None], 0)
+    return np.where(estimate < 0, -np.inf, floor)

@@ -1,0 +1,145 @@
+"""How the rows t of an answer follow the parts' estimates g: B of the rule.
+
+B is the regression of t on g, Cov(t, g) V^-1. A design with few clusters cannot support one regression on many parts.
+So B starts from B0, the rows' make-up in parts, and what that leaves is regressed on one part at a time:
+
+    B_k = B0_k + Cov(t - B0 g, g_k) V_k^-1
+
+For one part, or for independent ones, that is the full regression. In a direction in which the sample shows no
+variance, B0 stands alone: every unit of the part moves alike.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from finpop_core.design.algebra import generalised_inverse
+from finpop_core.estimators.evidence import Evidence, parts_of
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.question import Sample
+
+
+def by_part(rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """... x rows x K x q, times the block-diagonal matrix of ... x K x q x q."""
+    if blocks.shape[-1] == 1:
+        return rows * blocks[..., None, :, :, 0]
+    return np.swapaxes(np.swapaxes(rows, -3, -2) @ blocks, -3, -2)
+
+
+def flat(rows: np.ndarray) -> np.ndarray:
+    """From ... x K x q to ... x K q."""
+    return rows.reshape(*rows.shape[:-2], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The rows of an answer, and the parts that an opinion is about. Its matrices are rows x K x q.
+
+    Attributes:
+        make_up: B0, how each row would move if every unit of a part moved alike.
+        calibrated: the rows are totals under calibration, so that their sum may be known.
+    """
+
+    fit: DesignBasedFit
+    evidence: Evidence
+    make_up: np.ndarray
+    calibrated: bool = False
+
+    @classmethod
+    def of_values(
+        cls, fit: DesignBasedFit, evidence: Evidence, times: np.ndarray | float = 1.0, *, calibrated: bool = False
+    ) -> "Link":
+        """Each row is an average of the parts' means or shares, multiplied by `times`."""
+        count, q = evidence.estimate.shape
+        held = evidence.held * np.reshape(times, (-1, 1))
+        return cls(fit, evidence, np.kron(held, np.eye(q)).reshape(-1, count, q), calibrated)
+
+    @classmethod
+    def of_variable(cls, sample: Sample, fit: DesignBasedFit, per: str | None) -> "Link":
+        """For an opinion on the mean or the shares of the question's variable."""
+        parts, groups = parts_of(sample, per)
+        total = sample.question.statistic == "total"
+        if groups is sample.groups and not total:
+            evidence = Evidence.of(sample, parts, groups, sample.full_averages, fit.covariance)
+        else:
+            evidence = Evidence.of(sample, parts, groups, groups.ratios(sample.indicators()))
+        calibrated = total and sample.survey.calibration is not None
+        return cls.of_values(fit, evidence, sample.groups.sizes if total else 1.0, calibrated=calibrated)
+
+    @classmethod
+    def of_composition(cls, sample: Sample, fit: DesignBasedFit, per: str) -> "Link":
+        """For an opinion on the shares of the unplanned domains, which are the layers, in each stratum or in all."""
+        layer, labels, owner = sample.domains.layers
+        parts, groups = parts_of(sample, per)
+        indicators = [((layer == at) & sample.used).astype(float) for at in range(len(labels))]
+        evidence = Evidence.of(sample, parts, groups, groups.ratios(indicators))
+        make_up = np.zeros((len(fit.estimate), groups.count, len(labels)))
+        total = sample.question.statistic in ("total", "size")
+        if total and groups.count == owner.shape[1]:
+            # The units that a domain gains in a stratum have the domain's average. Its mean would not move.
+            owned_layer, stratum = np.nonzero(owner >= 0)
+            domain = owner[owned_layer, stratum]
+            average = np.nan_to_num(sample.averages.estimate[:, 0])
+            make_up[domain, stratum, owned_layer] = groups.sizes[stratum] * average[domain]
+        return cls(fit, evidence, make_up, calibrated=total and sample.survey.calibration is not None)
+
+    def whole(self) -> "Link":
+        """For an opinion about the population: the link in which its own mean or shares are the rows."""
+        evidence = replace(self.evidence, overlap=self.evidence.sizes[None])
+        fit = DesignBasedFit.plain(evidence.estimate, evidence.covariance, evidence.n, shares=evidence.q > 1)
+        return Link.of_values(fit, evidence)
+
+    @property
+    def rows_are_parts(self) -> bool:
+        """t is g, and both are means. B is then the identity, and no covariance between parts is needed for it."""
+        return self.fit.covariance is self.evidence.covariance and self.evidence.q == 1
+
+    def of_rows(self, by_domain: np.ndarray) -> np.ndarray:
+        """From domains x ... to rows x ..."""
+        return np.repeat(by_domain, len(self.make_up) // len(by_domain), axis=0)
+
+    @cached_property
+    def among_parts(self) -> np.ndarray:
+        """V, K q x K q."""
+        return self.evidence.covariance.matrix()
+
+    @cached_property
+    def cross(self) -> np.ndarray:
+        """Cov(t, g)."""
+        same = self.fit.covariance is self.evidence.covariance
+        matrix = self.among_parts if same else self.fit.covariance.matrix(self.evidence.covariance)
+        return matrix.reshape(self.make_up.shape)
+
+    @cached_property
+    def within_parts(self) -> np.ndarray:
+        """V_k, the K x q x q blocks on the diagonal of V."""
+        count, q = self.evidence.estimate.shape
+        if q == 1:
+            blocks = np.nan_to_num(self.evidence.covariance.variances).reshape(count, 1, 1)
+        else:
+            blocks = np.einsum("kakb->kab", self.among_parts.reshape(count, q, count, q))
+        return blocks * ~self.evidence.silent[:, None, None]
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """B. A row that is known has no covariance, and does not move."""
+        evidence = self.evidence
+        movable = ~self.fit.exact[:, None, None]
+        if self.rows_are_parts:
+            return self.make_up * movable
+
+        unmeasured = evidence.unmeasured if evidence.q > 1 else evidence.silent[:, None, None] * 1.0
+        inverse = generalised_inverse(self.within_parts + unmeasured)
+        cross = self.cross * ~evidence.silent[:, None]
+        if self.calibrated and (np.abs(cross.sum(axis=0)) <= 1e-7 * np.abs(cross).sum(axis=0)).all():
+            # The rows add up to a known total. Only the regression on all the parts together keeps it.
+            joint = generalised_inverse(self.among_parts + linalg.block_diag(*unmeasured))
+            regression = (flat(cross) @ joint).reshape(cross.shape)
+        else:
+            residual = cross - (flat(self.make_up) @ self.among_parts).reshape(cross.shape)
+            meets = self.of_rows((evidence.overlap != 0) & ~evidence.silent)[..., None]
+            regression = by_part(by_part(self.make_up, self.within_parts) + residual * meets, inverse)
+        varies = ~self.fit.spread.no_variance[:, None, None]
+        return (regression * varies + by_part(self.make_up, unmeasured @ inverse)) * movable

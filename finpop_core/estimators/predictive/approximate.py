@@ -1,0 +1,121 @@
+"""Draws off the exact urn: the rule's estimates, plus errors with the rule's covariance.
+
+With no opinion those are the design's own estimates and covariance. They stand where the urn's Dirichlet weights
+would, so this is an approximation to the predictive distribution, built on the design.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from finpop_core.base.columns import divide
+from finpop_core.design.algebra import square_root
+from finpop_core.estimators.adjustment import Adjustment, Opinion, lifted
+from finpop_core.estimators.direct.quantiles import Distribution, quantiles_of, variance_at_level
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.predictive.outcomes import baseline_points
+from finpop_core.estimators.predictive.sampler import gamma_at
+from finpop_core.estimators.question import Sample
+from finpop_core.priors import baseline
+
+
+def normal_errors(covariance: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """Rows x draws, centred. One seed gives errors that move continuously with the covariance."""
+    normal = np.random.Generator(np.random.SFC64(seed)).standard_normal((len(covariance), count))
+    return square_root(covariance) @ (normal - normal.mean(axis=1, keepdims=True))
+
+
+def _skewed(errors: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """Normal errors, given the shape of a gamma distribution that ends `room` below their mean (above, if negative).
+
+    That is the shape which the urn's weights give a positive total or a rare share. Means and variances are kept.
+    """
+    sd = errors.std(axis=1)
+    rows = np.flatnonzero(np.isfinite(room) & (room != 0) & (sd > 1e-6 * np.abs(room)))
+    if len(rows):
+        scale = (sd * np.sign(room))[rows, None]
+        gamma = gamma_at((room[rows, None] / scale) ** 2, errors[rows] / scale)
+        gamma -= gamma.mean(axis=1, keepdims=True)
+        errors[rows] = gamma * divide(scale, gamma.std(axis=1, keepdims=True), 0)
+    return errors
+
+
+def adjusted_draws(
+    sample: Sample, adjusted: Adjustment, count: int, seed: int, from_urn: np.ndarray | None = None
+) -> np.ndarray:
+    """Draws x rows. `from_urn` has the exact urn's draws with no opinion, if the design has one: those are moved."""
+    fit = adjusted.fit
+    estimate = adjusted.estimate
+    covariance = adjusted.matrix(np.arange(len(estimate)))
+    floor = np.full(len(estimate), -np.inf) if adjusted.allows_negative else fit.floor
+    room = np.where(fit.shares & (estimate > 0.5), estimate - 1, estimate - floor)
+    if from_urn is None:
+        errors = _skewed(normal_errors(covariance, count, seed), room)
+    else:
+        carried = adjusted.carried_over()
+        rest = covariance - carried @ adjusted.all_rows.covariance.matrix(rows=adjusted.rows) @ carried.T
+        errors = _skewed(normal_errors(rest, count, seed), room)
+        errors += carried @ np.nan_to_num(from_urn - from_urn.mean(axis=0)).T
+    draws = estimate + errors.T
+
+    # Shaping each row on its own must not upset a sum that is known.
+    floor = np.where(fit.exact, estimate, floor)
+    if len(sample.shown) > 1:
+        by_domain = (count, -1, len(sample.shown))
+        return lifted(draws.reshape(by_domain), floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
+    known_sum = covariance.sum() <= 1e-9 * np.trace(covariance)
+    if sample.question.statistic in ("total", "size") and known_sum and np.isfinite(floor).all():
+        return lifted(draws, floor, estimate.sum(keepdims=True))
+    return draws.clip(0, 1) if fit.shares else np.maximum(draws, floor)
+
+
+def variance_kept(opinion: Opinion | None) -> np.ndarray | float:
+    """The share of each domain's variance that an opinion leaves. One about a larger part says little of a domain."""
+    if opinion is None:
+        return 1.0
+    evidence = opinion.link.evidence
+    return 1 - (evidence.held * divide(evidence.overlap, evidence.sizes, 0)) @ opinion.weights
+
+
+def mixed_distributions(
+    sample: Sample, opinion: Opinion, baselines: Sequence[baseline.Distribution | None], part_of_row: np.ndarray
+) -> list[Distribution]:
+    """Each domain's distribution: its sample and its parts' baselines, in the weights of the rule.
+
+    A part's baseline is moved to the level of each domain in it, so that a group is not dragged to the average.
+    """
+    evidence = opinion.link.evidence
+    found = []
+    for d, rows in enumerate(sample.groups.members()):
+        y = sample.y[rows]
+        part = part_of_row[rows]
+        weight = opinion.weights * (not opinion.link.fit.exact[d])
+        values = [y]
+        weights = [sample.weights[rows] * (1 - weight[part])]
+        means = divide(np.bincount(part, sample.weights[rows] * y, len(weight)), evidence.overlap[d], 0)
+        for k in np.flatnonzero(evidence.overlap[d] * weight > 0).tolist():
+            own = baselines[k]
+            assert own is not None
+            points = baseline_points(own)
+            whole = evidence.estimate[k, 0]
+            positive = own.positive and whole > 0 and means[k] > 0
+            values.append(points * means[k] / whole if positive else points + means[k] - whole)
+            weights.append(np.full(len(points), evidence.overlap[d, k] * weight[k] / len(points)))
+        found.append(Distribution(np.concatenate(values), np.concatenate(weights)))
+    return found
+
+
+def quantile_draws(
+    distributions: list[Distribution],
+    level: float,
+    fit: DesignBasedFit,
+    kept: np.ndarray | float,
+    *,
+    count: int,
+    seed: int,
+) -> np.ndarray:
+    """The distributions inverted at the level plus the error of the share below it, as in Woodruff's interval."""
+    variance = np.nan_to_num(variance_at_level(fit.estimate, fit.variance, level, fit.n)) * (fit.variance > 0) * kept
+    scale = np.sqrt(divide(variance, np.nan_to_num(fit.variance), 0))
+    errors = normal_errors(fit.covariance.matrix(), count, seed) * scale[:, None]
+    return quantiles_of(distributions, level + errors.T)
