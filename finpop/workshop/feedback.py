@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from finpop.workshop.region import entry_name
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import Matrix, values_of
-from finpop_core.priors.coherence import entries, entry_name
+from finpop_core.priors.coherence import entries
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.predictive import PredictivePrior

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from finpop.workshop import region
 from finpop.workshop.feedback import share_curves
 from finpop.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
 from finpop.workshop.question import ExpertQuestion
@@ -141,7 +142,7 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
     hints = {}
     for entry in coherence.entries(prior) if prior.k <= MOST_HINTED else tuned:
         given, other = entry
-        now, ends = prior.rho[given][other], coherence.valid_range(prior, entry)
+        now, ends = prior.rho[given][other], region.valid_range(prior, entry)
         shown = [
             _percent(prior.conditional_at(other, given, each)) if way == "chance" else f"{each:.3g}"
             for each in (now, *(ends or ()))
@@ -207,7 +208,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
     reading.hints |= _hints(prior, way, tuned) if way else {}
     if not prior.check().ok and "repair" in typed.texts:
         quick = prior.k > MOST_PROJECTED
-        repaired = coherence.drawn_back(prior, untuned) if quick else coherence.nearest_valid(prior)
+        repaired = region.drawn_back(prior, untuned) if quick else coherence.nearest_valid(prior)
         reading.repairs += _repairs(prior, repaired)
         reading.fits.append(Caution("The repair lies at the very edge of what is possible. Read it with care."))
         prior = repaired

@@ -1,4 +1,4 @@
-"""The set of valid categorical priors: its range along an entry, a slice of it, and its nearest point.
+"""The set of valid categorical priors: its free entries, and its nearest point to an invalid prior.
 
 For fixed shares the set is convex in rho: rho and (ceiling - rho) are positive definite, and the pair
 probabilities, which are linear in rho, are not negative.
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop_core.base.errors import InputError
-from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
+from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.kinds import Prior
 
 Entry = tuple[int, int]
@@ -21,71 +21,11 @@ def entries(prior: CategoricalPrior) -> list[Entry]:
     return [(i, i) for i in range(order)] + [(i, j) for i in range(order) for j in range(i + 1, order)]
 
 
-def entry_name(prior: CategoricalPrior, entry: Entry) -> str:
-    """Such as 'both bus', or 'bus and car'."""
-    first, second = (prior.names[at] for at in entry)
-    return f"both {first}" if first == second else f"{first} and {second}"
-
-
-def _direction(order: int, entry: Entry) -> np.ndarray:
-    direction = np.zeros((order, order))
-    direction[entry] = direction[entry[::-1]] = 1
-    return direction
-
-
-def _definite_steps(matrix: np.ndarray, entry: Entry) -> tuple[float, float]:
-    """The steps along an entry that leave `matrix` positive definite, from its Schur complement."""
-    own = sorted(set(entry))
-    rest = [index for index in range(len(matrix)) if index not in own]
-    block, side = matrix[rest][:, rest], matrix[rest][:, own]
-    if rest and np.linalg.eigvalsh(block)[0] <= ROUNDING:
-        return np.inf, -np.inf
-    schur = matrix[own][:, own] - side.T @ np.linalg.solve(block, side)
-    if len(own) == 1:
-        return -schur[0, 0], np.inf
-    if min(schur[0, 0], schur[1, 1]) <= 0:
-        return np.inf, -np.inf
-    reach = np.sqrt(schur[0, 0] * schur[1, 1])
-    return -schur[0, 1] - reach, -schur[0, 1] + reach
-
-
-def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | None:
-    """The open interval of one correlation that makes the prior valid, given the others. None if there is none."""
-    rho = np.array(prior.rho)
-    low, high = _definite_steps(rho, entry)
-    down, up = _definite_steps(prior.ceiling - rho, entry)
-    slope = bordered(_direction(len(rho), entry) * prior.scale)
-    if (prior.pairs[slope == 0] < -ROUNDING).any():
-        return None
-    rising, falling = slope > 0, slope < 0
-    low = max(low, -up, (-prior.pairs[rising] / slope[rising]).max())
-    high = min(high, -down, (-prior.pairs[falling] / slope[falling]).min())
-    return (float(rho[entry] + low), float(rho[entry] + high)) if low < high else None
-
-
-def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int = 60) -> np.ndarray:
-    """The outline, as rows (x, y), of the valid values of two correlations given the rest. It may be empty."""
-
-    def slices(xs: np.ndarray) -> list[tuple[float, float, float]]:
-        found = [(x, valid_range(prior.with_correlation(*across, x), up)) for x in xs.tolist()]
-        return [(x, *ends) for x, ends in found if ends]
-
-    # A strong opinion has a tiny region, so the search also looks closely around the current point.
-    near = np.geomspace(1e-6, 1, 13)
-    here = prior.rho[across[0]][across[1]]
-    xs = np.unique(np.concatenate([np.linspace(-1, 1, 21), here - near, here + near, [here, -2, 2]]))
-    coarse = slices(xs)
-    if not coarse:
-        return np.empty((0, 2))
-    ends = []
-    for inside, step in ((coarse[0][0], -1), (coarse[-1][0], 1)):
-        outside = xs[np.searchsorted(xs, inside) + step]
-        for _ in range(12):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if slices(np.array([middle])) else (inside, middle)
-        ends.append(inside)
-    fine = np.array(slices(ends[0] + (ends[1] - ends[0]) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2))
-    return np.vstack([fine[:, [0, 1]], fine[::-1, [0, 2]]])
+def direction(order: int, entry: Entry) -> np.ndarray:
+    """The change in rho when one entry and its mirror grow by 1."""
+    change = np.zeros((order, order))
+    change[entry] = change[entry[::-1]] = 1
+    return change
 
 
 def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
@@ -112,20 +52,6 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
     return prior if prior.check().ok else replace(prior, rho=_project(prior).tolist())
 
 
-def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> CategoricalPrior:
-    """The valid prior nearest to `prior` on the straight line to `towards`, which is valid and has the same shares.
-
-    It costs a few checks, where `nearest_valid` takes seconds with dozens of categories.
-    """
-    start, step = np.array(towards.rho), np.array(prior.rho) - towards.rho
-    inside, outside = 0.0, 1.0
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        valid = replace(prior, rho=(start + middle * step).tolist()).check().ok
-        inside, outside = (middle, outside) if valid else (inside, middle)
-    return replace(prior, rho=(start + 0.999 * inside * step).tolist())
-
-
 def _project(prior: CategoricalPrior) -> np.ndarray:
     """Minimise pull |rho - target|^2 plus a log barrier by Newton's method, for an ever stronger pull.
 
@@ -140,7 +66,7 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     copies = np.where(i == j, 1, 2)
     both = np.outer(copies, copies) / 2
     # n x k: how each entry moves the pairs that have the last category. Of the others it moves only its own.
-    border = np.array([bordered(_direction(len(target), (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
+    border = np.array([bordered(direction(len(target), (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
     mirrored = np.append(np.full(len(target), 2), 1)
     rho = ceiling / 2
     for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import finpop_core as fp
-from finpop.workshop import feedback
+from finpop.workshop import feedback, region
 from finpop.workshop.earlier import EarlierSample
 from finpop_core.priors import coherence
 from tests.dense import close
@@ -159,18 +159,18 @@ def test_shares_have_the_covariances_pairs_and_conditionals_of_the_paper():
 @pytest.mark.parametrize("worth", [0.3, 2, 30])
 def test_the_valid_range_of_a_correlation_ends_where_the_check_fails(entry, worth):
     prior = fp.CategoricalPrior.from_worth([0.35, 0.25, 0.3, 0.1], worth)
-    low, high = coherence.valid_range(prior, entry)
+    low, high = region.valid_range(prior, entry)
     values = (low - 1e-6, low + 1e-6, high - 1e-6, high + 1e-6)
     assert [prior.with_correlation(*entry, value).check().ok for value in values] == [False, True, True, False]
     assert coherence.entries(prior) == [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 
 
 def test_the_outline_of_the_valid_region_runs_along_its_edge_from_end_to_end():
-    outline = coherence.valid_region(SHARES, (0, 1), (1, 1), 5)
+    outline = region.valid_region(SHARES, (0, 1), (1, 1), 5)
     x = outline[:5, 0]
     close(x, x[0] + (x[-1] - x[0]) * np.sin(np.linspace(0, np.pi / 2, 5)) ** 2)
     ranges = [
-        coherence.valid_range(SHARES.with_correlation(0, 1, each), (1, 1)) for each in (*x, x[0] - 1e-4, x[-1] + 1e-4)
+        region.valid_range(SHARES.with_correlation(0, 1, each), (1, 1)) for each in (*x, x[0] - 1e-4, x[-1] + 1e-4)
     ]
     close([outline[:5, 1], outline[:4:-1, 1], outline[:4:-1, 0]], [*np.transpose(ranges[:5]), x])
     assert ranges[5:] == [None, None]
@@ -206,8 +206,8 @@ def test_repair_gives_an_impossible_category_a_thousandth_of_the_largest_share()
 
 
 def test_drawing_back_stops_just_short_of_the_edge():
-    high = coherence.valid_range(SHARES, (0, 0))[1]
-    close(coherence.drawn_back(SHARES.with_correlation(0, 0, 1.3), SHARES).rho[0][0], 0.2 + 0.999 * (high - 0.2), 1e-7)
+    high = region.valid_range(SHARES, (0, 0))[1]
+    close(region.drawn_back(SHARES.with_correlation(0, 0, 1.3), SHARES).rho[0][0], 0.2 + 0.999 * (high - 0.2), 1e-7)
 
 
 def test_a_range_is_the_central_interval_of_a_normal():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import finpop_core as fp
-from finpop.workshop import feedback
+from finpop.workshop import feedback, region
 from finpop_core.priors import coherence
 from finpop_core.priors.baseline import FAMILIES
 from finpop_core.priors.categorical import all_valid
@@ -81,7 +81,7 @@ def test_correlations_and_conditional_probabilities_stay_in_step(prior):
 @given(categorical_priors(), st.data())
 def test_an_entrys_range_is_exactly_where_the_check_passes(prior, data):
     entry = data.draw(st.sampled_from(coherence.entries(prior)))
-    ends = coherence.valid_range(prior, entry)
+    ends = region.valid_range(prior, entry)
     tried = list(np.linspace(-0.95, 0.95, 20))
     if ends:
         tried += [end + side * 1e-3 * (ends[1] - ends[0]) for end in ends for side in (-1, 1)]
@@ -123,7 +123,7 @@ def test_repair_finds_the_point_that_a_general_optimiser_finds():
 
 def test_the_valid_region_separates_valid_from_invalid():
     prior = fp.CategoricalPrior.from_worth([0.4, 0.3, 0.2, 0.1], 10)
-    outline = coherence.valid_region(prior, (0, 0), (0, 1))
+    outline = region.valid_region(prior, (0, 0), (0, 1))
     for stretch, valid in ((0.97, True), (1.03, False)):
         points = outline.mean(axis=0) + stretch * (outline - outline.mean(axis=0))
         assert {prior.with_correlation(0, 0, x).with_correlation(0, 1, y).check().ok for x, y in points} == {valid}

@@ -5,10 +5,9 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
-from finpop.workshop import feedback
+from finpop.workshop import feedback, region
 from finpop.workshop.named import NamedPrior, free_name, relabelled
 from finpop.workshop.pools import can_join, pool_of
-from finpop_core.priors import coherence
 from finpop_core.priors.categorical import all_valid
 from tests.dense import close
 
@@ -39,11 +38,11 @@ def test_a_pair_that_never_occurs_is_allowed():
 
 def test_a_correlation_has_no_valid_value_where_the_others_clash():
     prior = fp.CategoricalPrior.from_worth([0.35, 0.25, 0.3, 0.1], 4)
-    assert coherence.valid_range(prior.with_correlation(2, 2, -0.1), (0, 0)) is None
-    assert coherence.valid_range(prior.with_correlation(0, 0, -0.1), (0, 1)) is None
-    assert coherence.valid_region(prior.with_correlation(2, 2, -0.1), (0, 0), (1, 1)).shape == (0, 2)
+    assert region.valid_range(prior.with_correlation(2, 2, -0.1), (0, 0)) is None
+    assert region.valid_range(prior.with_correlation(0, 0, -0.1), (0, 1)) is None
+    assert region.valid_region(prior.with_correlation(2, 2, -0.1), (0, 0), (1, 1)).shape == (0, 2)
     pairs_only = fp.CategoricalPrior([0.1, 0.1, 0.4, 0.4], [[0.4, -0.2, 0], [-0.2, 0.4, 0], [0, 0, 0.05]])
-    assert coherence.valid_range(pairs_only, (2, 2)) is None
+    assert region.valid_range(pairs_only, (2, 2)) is None
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
@@ -106,9 +105,9 @@ def test_a_correlation_is_valid_just_inside_its_range_and_not_just_outside(entry
     prior = fp.CategoricalPrior.from_worth([0.3, 0.25, 0.25, 0.2], 0.4)
     step = np.zeros((3, 3))
     step[entry] = step[entry[::-1]] = 1
-    low, high = coherence.valid_range(prior, entry)
+    low, high = region.valid_range(prior, entry)
     wrong = fp.CategoricalPrior(prior.m, np.where(step, -0.99, prior.rho).tolist())
-    close(coherence.valid_range(wrong, entry), [low, high])
+    close(region.valid_range(wrong, entry), [low, high])
     tried = (np.where(step, value, prior.rho) for value in (low - 1e-6, low + 1e-6, high - 1e-6, high + 1e-6))
     assert [fp.CategoricalPrior(prior.m, rho.tolist()).check().ok for rho in tried] == [False, True, True, False]
 

@@ -10,14 +10,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import finpop_core as fp
-from finpop.workshop import feedback, sheet
+from finpop.workshop import feedback, region, sheet
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import PER, WAYS, ExpertQuestion
 from finpop.workshop.reading import accepted, as_typed, read
 from finpop.workshop.reopening import reopened
 from finpop.workshop.steps import steps
 from finpop.workshop.typed import parse
-from finpop_core.priors import coherence
 from tests.conftest import ROOT
 from tests.workshop.building import SHARES, TRAVEL, WAGE, around
 
@@ -185,7 +184,7 @@ def test_with_many_categories_a_repair_moves_only_what_was_typed():
     typed = {f"share.{at}": "2" for at in range(50)} | {"worth": "10", "fine": "chance", "chance.0.0": "30"}
     repaired = read(question, {**typed, "repair": "yes"})
     assert repaired.ok and len(repaired.repairs) == 1
-    assert repaired.prior.rho[0][0] == pytest.approx(coherence.valid_range(repaired.prior, (0, 0))[1], rel=1e-3)
+    assert repaired.prior.rho[0][0] == pytest.approx(region.valid_range(repaired.prior, (0, 0))[1], rel=1e-3)
 
 
 def test_a_prior_saved_earlier_can_be_revised_and_gives_its_numbers_back():

@@ -11,10 +11,11 @@ from finpop.workshop.feedback import ranges
 from finpop.workshop.judgements import Bar
 from finpop.workshop.outcome import THE_GROUP, Bars
 from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.region import entry_name, valid_region
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import Check
-from finpop_core.priors.coherence import Entry, entry_name, valid_region
+from finpop_core.priors.coherence import Entry
 from finpop_core.priors.kinds import Prior
 
 

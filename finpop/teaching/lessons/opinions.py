@@ -9,10 +9,10 @@ import plotly.graph_objects as go
 
 from finpop.presenting.charts import estimates, look, priors
 from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
+from finpop.workshop.region import valid_range
 from finpop_core.estimators.bayes_linear.estimator import bayes_linear
 from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.priors.categorical import CategoricalPrior
-from finpop_core.priors.coherence import valid_range
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.studies.sweeps import sweep
 

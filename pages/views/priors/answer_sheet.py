@@ -6,7 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import feedback, sheet
+from finpop.workshop import feedback, region, sheet
 from finpop.workshop.meeting import GROUP, Answer, Meeting, Topic, new_key
 from finpop.workshop.reading import accepted, read
 from finpop_core.base.errors import InputError
@@ -42,7 +42,7 @@ def _received(widget: str, topic: Topic, expert: str, then: Callable[[], None]) 
 
 
 def _mathematics(prior: CategoricalPrior) -> None:
-    entries = {coherence.entry_name(prior, entry): entry for entry in coherence.entries(prior)}
+    entries = {region.entry_name(prior, entry): entry for entry in coherence.entries(prior)}
     left, right = st.columns(2, gap="large")
     with left:
         display.table(feedback.pair_table(prior), "Pair probabilities")
