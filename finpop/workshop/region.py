@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
-from finpop_core.priors.coherence import Entry, direction
+from finpop_core.priors.coherence import Entry, direction, least_correlation
 
 
 def entry_name(prior: CategoricalPrior, entry: Entry) -> str:
@@ -72,12 +72,14 @@ def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int 
 def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> CategoricalPrior:
     """The valid prior nearest to `prior` on the straight line to `towards`, which is valid and has the same shares.
 
-    It costs a few checks, where `nearest_valid` takes seconds with dozens of categories.
+    It is no surer than `nearest_valid` allows, and costs a few checks where that takes seconds with dozens of categories.
     """
     start, step = np.array(towards.rho), np.array(prior.rho) - towards.rho
+    floor = min(map(least_correlation, (prior, towards))) * prior.ceiling
     inside, outside = 0.0, 1.0
     for _ in range(30):
         middle = (inside + outside) / 2
-        valid = replace(prior, rho=(start + middle * step).tolist()).check().ok
+        rho = start + middle * step
+        valid = replace(prior, rho=rho.tolist()).check().ok and np.linalg.eigvalsh(rho - floor)[0] >= 0
         inside, outside = (middle, outside) if valid else (inside, middle)
     return replace(prior, rho=(start + 0.999 * inside * step).tolist())

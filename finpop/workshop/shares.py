@@ -210,13 +210,14 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         quick = prior.k > MOST_PROJECTED
         repaired = region.drawn_back(prior, untuned) if quick else coherence.nearest_valid(prior)
         reading.repairs += _repairs(prior, repaired)
-        reading.fits.append(Caution("The repair lies at the very edge of what is possible. Read it with care."))
+        reading.fits.append(Caution("The repair changed some of your answers. Check that you can stand by them."))
         prior = repaired
     check = prior.check()
     reading.prior, reading.conditions = prior, check.conditions
     if not check.ok:
         reading.problems, reading.repairable = [clash(prior)], True
         return
+    reading.fits += check.cautions
     _feed_back(question, prior, reading)
     if question.per != "population":
         groups = _within_groups(question, typed)

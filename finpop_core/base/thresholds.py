@@ -21,6 +21,9 @@ LONGEST_SCALE = 12
 # A prior on shares gets a caution if some contrast's variance is this many times smaller than it would be at the worth
 # of the surest share that was stated. Its range is then under half as wide as anything that the expert said.
 OVERSURE_VARIANCE_RATIO = 4
+# A repair leaves no contrast worth more than this many times the surest share that was stated. Some room is needed,
+# since a prior whose shares differ in worth always has a contrast that is worth more than any of them.
+REPAIRED_WORTH = 2
 # A message names the categories whose loading in an eigenvector is at least this share of the largest. Each of the
 # others adds under a tenth as much to its sum of squares.
 NAMED_LOADING = 0.3

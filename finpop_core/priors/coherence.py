@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop_core.base.errors import InputError
+from finpop_core.base.thresholds import REPAIRED_WORTH
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.kinds import Prior
 
@@ -29,12 +30,16 @@ def direction(order: int, entry: Entry) -> np.ndarray:
 
 
 def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
-    """The valid prior whose correlations differ least, in sum of squares. A valid prior is returned as it is.
+    """The valid prior whose correlations differ least, in sum of squares, and that is no surer than was stated.
 
-    Shares are first made positive and scaled to add to 1. The answer keeps a margin of at most 0.1% of the way
-    from the boundary to the centre of the set, so that it survives being rounded for display.
-    The conditions are those of section 4 of Gonçalves, Moura and Migon (2014), and that no pair of units has a
-    negative probability.
+    The nearest valid prior of all would claim to know some contrast of the shares exactly. So no contrast may be
+    worth more than twice the surest share that was stated. The other conditions are those of section 4 of Gonçalves,
+    Moura and Migon (2014), and that no pair of units has a negative probability. The answer keeps a margin of at most
+    0.1% from those, so that it survives being rounded for display.
+
+    Args:
+        prior: a prior on shares. A valid one is returned as it is. Otherwise its shares are first made positive, and
+            scaled to add to 1.
 
     Example:
         >>> repaired = nearest_valid(CategoricalPrior([0.5, 0.3, 0.2], [[0.5, 0], [0, 0.1]]))
@@ -52,10 +57,17 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
     return prior if prior.check().ok else replace(prior, rho=_project(prior).tolist())
 
 
+def least_correlation(prior: CategoricalPrior) -> float:
+    """The least that a repair leaves of any contrast's variance, as a share of a unit's: 1 / (1 + its worth)."""
+    own = np.diag(prior.rho)
+    surest = 1 / own[own > 0].min(initial=1) - 1 if (own > 0).any() else np.inf
+    return float(np.clip(1 / (1 + REPAIRED_WORTH * surest), 1e-5, 0.99))
+
+
 def _project(prior: CategoricalPrior) -> np.ndarray:
     """Minimise pull |rho - target|^2 plus a log barrier by Newton's method, for an ever stronger pull.
 
-    The barrier is -log det of two gaps (rho above zero, and below the ceiling) and -log of the k x k pair
+    The barrier is -log det of two gaps (rho above its floor, and below the ceiling) and -log of the k x k pair
     probabilities, each less its margin. The unknowns are the n entries (i, j) of rho's upper triangle.
     """
     from scipy import linalg
@@ -68,11 +80,12 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     # n x k: how each entry moves the pairs that have the last category. Of the others it moves only its own.
     border = np.array([bordered(direction(len(target), (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
     mirrored = np.append(np.full(len(target), 2), 1)
-    rho = ceiling / 2
+    floor = least_correlation(prior)
+    rho = ceiling * (1 + floor) / 2
     for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):
         for _ in range(60):
             room = bordered(rho * scale) + (1 - margin) * np.outer(prior.m, prior.m)
-            gaps = rho - margin * ceiling, (1 - margin) * ceiling - rho
+            gaps = rho - floor * ceiling, (1 - margin) * ceiling - rho
             if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
                 return rho
             below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))

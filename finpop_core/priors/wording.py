@@ -6,6 +6,6 @@ OVERSURE_CONTRAST = Wording(
     "oversure_contrast",
     "The opinion claims to know the balance of {first:quoted} against {second:quoted} as well as "
     "{worth:counted observation} would, although no share was said to be worth more than {stated:,.1f}. "
-    "That follows from its correlations, and may not be meant: the repair removes it.",
+    "That follows from its correlations, and may not be meant. Clear those between categories to remove it.",
     Caution,
 )
