@@ -11,7 +11,7 @@ from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import number
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.small_area.selection import MISFIT, STRICT, p_value
+from finpop_core.estimators.small_area.selection import STRICT, p_value
 
 # Two intervals at this level miss each other one time in twenty, if they are independent and equally wide.
 OVERLAP_LEVEL = 0.834
@@ -107,8 +107,8 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
         doubts += _residual_doubts(result)
     troubles = {
         "it finds next to no differences between areas": details.get("adjusted"),
-        "its fit did not converge": any("did not converge" in note for note in result.notes),
-        "its model of the weights does not hold": any(note.startswith(MISFIT) for note in result.notes),
+        "its fit did not converge": any(note.code == "not_converged" for note in result.notes),
+        "its model of the weights does not hold": any(note.code == "weights_misfit" for note in result.notes),
     }
     if against is not None and against.details.get("area_p_value", 1) < 0.05 and result.method == "fay_herriot":
         doubts.append("it takes unsampled areas to be like sampled ones, though their selection follows the outcome")

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from finpop.presenting.sentences import headline
-from finpop.tables.publication import SUPPRESSED, rules_of
+from finpop.tables.publication import SUPPRESSED
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.wording import MEANINGS
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 
@@ -97,9 +96,7 @@ def findings(result: Result) -> list[str]:
 
 def other_notes(result: Result) -> list[Note]:
     """The notes that the footnotes do not give already."""
-    said = tuple(f"{meaning}." for meaning in MEANINGS.values())
-    said += (rules_of(result.details["standard"]).words,) if "standard" in result.details else ()
-    return [note for note in result.notes if not note.endswith(said)]
+    return [note for note in result.notes if note.code not in ("flag", "standard")]
 
 
 def tests_table(result: Result) -> pd.DataFrame:

@@ -7,21 +7,23 @@ import numpy as np
 
 from finpop.tables.plan import Coded, Shape, Variable
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import MISSING, Label, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.labels import Label, text
+from finpop_core.base.notes import Note
+from finpop_core.base.phrases import lowered
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
 from finpop_core.estimators.methods import Method
 from finpop_core.estimators.overall import ALL, about_groups
 from finpop_core.estimators.question import Question, yes_category
-from finpop_core.estimators.wording import MEANINGS, SAMPLE_ALONE
+from finpop_core.estimators.wording import SAMPLE_ALONE
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies import significance
 from finpop_core.studies.naming import Names
+from finpop_core.studies.wording import ABOUT_THE_TEST
 
 FIGURES = ("n", "cases", "estimate", "se", "lower", "upper", "cv", "df", "prior_weight", "widened", "flag")
 # What every question would say again, the table says once in notes of its own.
-_SAID_ONCE = (*(f"{meaning}." for meaning in MEANINGS.values()), " is missing in ", " widened", f"own, {MISSING}.")
+_SAID_ONCE = ("flag", "missing_values", "widened", "missing_group")
 Cell = dict[str, object]
 
 
@@ -56,13 +58,20 @@ class Cells:
         if not question.groupings and about_groups(prior):
             prior = None
             self._note(SAMPLE_ALONE())
-        result = self.method.run(self.survey, question, prior=prior, standardise=standard, **self.options)
-        for note in (note for note in result.notes if not any(words in note for words in _SAID_ONCE)):
+        options = dict(self.options)
+        # Doubt is about the variables that have an opinion, and a logit about those that are shares.
+        if prior is None:
+            options.pop("doubt", None)
+        if options.get("interval") == "logit" and question.statistic != "proportion":
+            options["interval"] = "classical"
+        result = self.method.run(self.survey, question, prior=prior, standardise=standard, **options)
+        for note in (note for note in result.notes if note.code not in _SAID_ONCE):
             self._note(note)
-        self.kind, widened = result.kind, result.uncertainty().widened
+        self.kind = result.kind
+        widened = result.uncertainty().is_widened
         names, rows = result.table.columns.tolist(), result.table.to_numpy(dtype=object).tolist()
         found = [dict(zip(names, row, strict=True)) for row in rows]
-        return [{**cell, "widened": widened is not None and bool(widened[at])} for at, cell in enumerate(found)]
+        return [{**cell, "widened": bool(widened[at])} for at, cell in enumerate(found)]
 
     def _shares(self, coded: Coded, shown: Sequence[Label], by: str | None, prior: Prior | None = None) -> list[Cell]:
         """An estimator gives a yes/no variable only its yes, so there each category is asked for by name."""
@@ -135,8 +144,8 @@ class Cells:
                 ranks = variable.statistic == "median"
                 found = significance.equal_means(self.survey, *names, ranks=ranks, standardise=standard)
         except InputError as error:
-            self._note(Note(f"{where} is not made. {error.problem}"))
+            self._note(Note(f"{where} is not made. {error.problem}", "no_test"))
             return about
-        for note in (note for note in found.notes if note.serious and ("p-value" in note or "The test" in note)):
-            self._note(Caution(f"{where}: {note[0].lower()}{note[1:]}"))
+        for note in (note for note in found.notes if note.serious and note.code in ABOUT_THE_TEST):
+            self._note(note.reworded(f"{where}: {lowered(note)}"))
         return {**about, "test": found.details["test"], **found.table.iloc[0].to_dict()}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from finpop_core.base.limits import positive
 from finpop_core.base.notes import Note
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain
-from finpop_core.estimators.results import Result, checked
+from finpop_core.estimators.results import Result, checked, with_widening_note
 
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED, MARKED = "suppressed", "use with caution"
@@ -182,22 +183,22 @@ def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     return status, reason
 
 
-@dataclass(frozen=True, eq=False)
-class _Withheld:
-    """The limits of a spread, without those of the `hidden` estimates."""
-
-    spread: Estimate
-    hidden: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        return np.where(self.hidden, np.nan, self.spread.limits(tails))
+def _withheld_limits(spread: Estimate, hidden: np.ndarray, tails: np.ndarray) -> np.ndarray:
+    return np.where(hidden, np.nan, spread.limits(tails))
 
 
 def _without(spread: Estimate, hidden: np.ndarray) -> Estimate:
     estimate, se = np.where(hidden, np.nan, [spread.estimate, spread.se])
     draws = None if spread.draws is None else np.where(hidden, np.nan, spread.draws)
     classical = spread.classical and _without(spread.classical, hidden)
-    return replace(spread, estimate=estimate, se=se, draws=draws, ends=_Withheld(spread, hidden), classical=classical)
+    return replace(
+        spread,
+        estimate=estimate,
+        se=se,
+        draws=draws,
+        ends=partial(_withheld_limits, spread, hidden),
+        classical=classical,
+    )
 
 
 def _blanked(table: pd.DataFrame, names: list[str], hidden: np.ndarray) -> pd.DataFrame:
@@ -245,8 +246,14 @@ def publishable(result: Result, standard: Standard) -> Result:
     flags = [", ".join(filter(None, pair)) for pair in zip(status.tolist(), table["flag"], strict=True)]
     table = table.assign(flag=flags, publish=status.astype(str), reason=reason.astype(str))
     raised = {} if study == "table" else {name: status == name for name in (SUPPRESSED, MARKED)}
-    notes = (*result.notes, *explain(raised, table["domain"].tolist())[1], Note(rules.words))
+    notes = (*result.notes, *explain(raised, table["domain"].tolist())[1], Note(rules.words, "standard"))
     details = result.details | {"standard": standard}
     details.pop("compared", None)
     spread = _without(result.spread, hidden) if result.spread is not None and hidden.any() else result.spread
-    return replace(result, table=table, notes=notes, spread=spread, details=details)
+    published = replace(result, table=table, notes=notes, spread=spread, details=details)
+    if study == "table" or not hidden.any():
+        return published
+    # The note on widened intervals quotes their standard limits, which must not give a suppressed estimate away.
+    if spread is None:
+        return replace(published, notes=tuple(note for note in notes if note.code != "widened"))
+    return with_widening_note(published)

@@ -16,6 +16,7 @@ from finpop_core.base.labels import MISSING, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
+from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import domain_methods, method_named
 from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.question import Question
@@ -24,6 +25,7 @@ from finpop_core.estimators.wording import MEANINGS
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.f_tests import holm
 from finpop_core.studies.naming import Labels, Names
+from finpop_core.studies.wording import ABOUT_THE_TEST
 
 LONGEST_TITLE = 100
 _NAMES = ("variable", "statistic", "category", "grouping", "domain")
@@ -53,6 +55,8 @@ def tabulate(
     Each cell is what the method gives when it is asked that question alone, so its sources are the method's.
 
     Args:
+        survey: the sample and its design.
+        variables: the columns to describe.
         by: the groupings. Each is taken on its own; they are not crossed.
         statistic: for numbers, "mean", "median" or "total". Other columns get shares, and a yes/no column only that
             of its yes. A mapping decides by variable, and may also say "proportion", for a column of codes, or
@@ -67,8 +71,11 @@ def tabulate(
         method: "direct", "predictive", "published" or "bayes_linear".
         prior: a prior for each variable that has one.
         standardise: as for `direct`. The groups of the column of classes itself keep their own rates.
+        level: the intervals' confidence or probability.
         codebook: that of `read_table`, for the labels of columns and of codes.
-        options: for the method, such as `draws` and `seed`.
+        progress: called with the share done. It may raise to cancel.
+        options: for the method: `draws`, `seed`, `variance`, `doubt` (for the variables that have a prior) and
+            `interval`. With "logit", whatever is not a share gets its standard interval.
 
     Returns:
         A result whose table has `variable, statistic, category, grouping, domain`, the estimators' usual columns,
@@ -84,7 +91,7 @@ def tabulate(
     limits.check_level(level)
     one_of("method for a table", method, domain_methods("mean"))
     estimator = method_named(method)
-    if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance")]:
+    if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance", "doubt")]:
         raise InputError(f"A table has no use for {quoted(unknown)}.", "Leave it out.")
     estimator.check_options({**options, "standardise": standardise})
     if not (progress is None or callable(progress)):
@@ -94,6 +101,7 @@ def tabulate(
     classes = column_and_standard(standardise)[:1] if standardise is not None else ()
     survey = working_copy(survey, [*variables, *by, *classes])
     rows = table_plan.variables_of(survey, variables, statistic, prior, estimator)
+    check_doubt(options.get("doubt", 0), any(each.prior is not None for each in rows))
     groupings = table_plan.groupings_of(survey, by)
     shape.check(rows, groupings, bool(classes))
     lines = sum(len(each.shown) * (bool(counts) + (percent != "none")) or 1 for each in rows)
@@ -105,6 +113,7 @@ def tabulate(
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
     notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
     details: Details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
+    details["interval"] = "classical" if method == "published" else str(options.get("interval", "auto"))
     details |= {"standardised": classes[0]} if classes else {}
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
     title, question = _title(maker.names, variables, by), Question(None, by or None, "size")
@@ -182,11 +191,14 @@ def _gathered(maker: Cells, table: pd.DataFrame) -> Iterator[Note]:
     """The method's notes, each saying whose it is unless it is everyone's; then one for each kind of flag."""
     count = table["variable"].nunique()
     for note, whose in maker.notes.items():
-        clear = len(whose) >= count or note.startswith(("The test", "Estimates are standardised"))
-        yield note if clear else type(note)(f"For {quoted(whose, 4)}: {note}")
+        clear = len(whose) >= count or note.code in (*ABOUT_THE_TEST, "no_test", "standardised")
+        yield note if clear else note.reworded(f"For {quoted(whose, 4)}: {note}")
     if n := table["widened"].sum():
-        yield Note(f"{counted(n, 'interval was', 'intervals were')} widened to keep the stated coverage.")
+        widened = counted(n, "interval was", "intervals were")
+        yield Note(f"{widened} widened to keep the stated coverage. The standard intervals are narrower.", "widened")
     for name, n in Counter(name for cell in table["flag"] for name in cell.split(", ") if name).items():
         yield Caution(
-            f"{name.capitalize()} ({'every cell' if n == len(table) else counted(n, 'cell')}): {MEANINGS[name]}."
+            f"{name.capitalize()} ({'every cell' if n == len(table) else counted(n, 'cell')}): {MEANINGS[name]}.",
+            "flag",
+            {"flag": name},
         )

@@ -72,7 +72,7 @@ def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int 
 def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> CategoricalPrior:
     """The valid prior nearest to `prior` on the straight line to `towards`, which is valid and has the same shares.
 
-    It is no surer than `nearest_valid` allows, and costs a few checks where that takes seconds with dozens of categories.
+    It is no surer than `nearest_valid` allows. It costs a few checks, where that takes seconds with many categories.
     """
     start, step = np.array(towards.rho), np.array(prior.rho) - towards.rho
     floor = min(map(least_correlation, (prior, towards))) * prior.ceiling

@@ -11,11 +11,12 @@ from typing import TypeAlias
 import numpy as np
 
 from finpop_core.base.errors import listing, quoted
-from finpop_core.base.notes import Note
+from finpop_core.base.notes import Note, Wording
 
 # What names a stratum, a domain, a category or a column: text, a number, or a tuple of those.
 Label: TypeAlias = Hashable
 MISSING = "(missing)"
+LOOSE_MATCH = Wording("loose_match", "Labels that differ only in case, spacing or leading zeros were matched: {pairs}.")
 _NUMERAL = re.compile(r"[+-]?[0-9]+(\.0*)?")
 
 
@@ -66,7 +67,7 @@ def match(wanted: Sequence[Label], offered: Sequence[Label], notes: list[Note] |
         found[ours] = theirs
     if pairs and notes is not None:
         shown = listing(f"'{text(offered[theirs])}' as '{text(wanted[ours])}'" for ours, theirs in pairs)
-        notes.append(Note(f"Labels that differ only in case, spacing or leading zeros were matched: {shown}."))
+        notes.append(LOOSE_MATCH(pairs=shown))
     return found
 
 

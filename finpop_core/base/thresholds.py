@@ -24,6 +24,8 @@ OVERSURE_VARIANCE_RATIO = 4
 # A repair leaves no contrast worth more than this many times the surest share that was stated. Some room is needed,
 # since a prior whose shares differ in worth always has a contrast that is worth more than any of them.
 REPAIRED_WORTH = 2
+# A fitted family gets a caution if it misses a stated probability by more than this: a 5% point taken for a 1% point.
+POOR_FIT = 0.04
 # A message names the categories whose loading in an eigenvector is at least this share of the largest. Each of the
 # others adds under a tenth as much to its sum of squares.
 NAMED_LOADING = 0.3
@@ -60,7 +62,8 @@ SAFE_DENOMINATOR = 4
 
 # A sample this many standard deviations from what the expert expected is a conflict: about one survey in eighty.
 CONFLICT = 2.5
-# In the published model, a cell with fewer units than this takes the pooled variance, if the prior states none.
+# A cell with fewer units than this says little of its variance: the usual least count of a table's cell. The published
+# model gives it the pooled variance, and a class of a standard population gets a caution.
 THIN_CELL = 5
 # The published model gets a caution where its standard error is under this share of the one that the sample supports.
 MISLEADING_SE = 0.8
@@ -80,3 +83,6 @@ URN_SHORTFALL = 0.1
 FEW_EXPECTED_CASES = 5
 
 # --- Tests and studies
+
+# The conventional level at which a sentence calls a difference more than chance. The p-value stands beside it.
+SIGNIFICANCE = 0.05

@@ -8,6 +8,8 @@ from scipy import linalg, sparse, special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of
+from finpop_core.base.notes import Note
+from finpop_core.design import wording
 from finpop_core.design.algebra import dependent_columns
 from finpop_core.design.totals import Targets, Totals
 
@@ -157,12 +159,11 @@ class Calibration:
         )
         return before, after
 
-    def describe(self) -> str:
-        (low, high), (before, after) = self.range, self.design_effects
-        return (
-            f"Calibration multiplied the weights by {low:.3g} to {high:.3g}. The design effect of unequal weights "
-            f"went from {before:.2f} to {after:.2f}, which is the cost for a variable unrelated to the totals."
-        )
+    def describe(self) -> Note:
+        """Its range and its cost, in words."""
+        low, high = self.range
+        before, after = self.design_effects
+        return wording.CALIBRATED(low=low, high=high, before=before, after=after)
 
     @cached_property
     def _products(self) -> np.ndarray:

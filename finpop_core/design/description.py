@@ -7,7 +7,8 @@ import numpy as np
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import counted, listing, rows
 from finpop_core.base.labels import text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.design import wording
 from finpop_core.design.calibration import CALIBRATIONS
 from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.stages import LONELY
@@ -63,32 +64,17 @@ def notes(survey: "Survey") -> list[Note]:
     if (lonely := survey.is_lonely).any():
         chosen = survey.lonely != "fail"
         treatment = f"Treatment: {LONELY[survey.lonely].lower()}" if chosen else "A treatment must be chosen"
-        found.append(Caution(f"{lonely_strata(survey, lonely)}. {treatment}."))
+        found.append(wording.LONELY(where=lonely_strata(survey, lonely), treatment=treatment))
     if survey.stage_assumed:
-        found.append(
-            Caution(
-                f"Every cluster of '{survey.cluster_columns[-1]}' was taken, here or in some strata, but the weights "
-                "show a sample inside them. It is treated as a simple random one. Declare that stage to be sure."
-            )
-        )
+        found.append(wording.STAGE_ASSUMED(column=survey.cluster_columns[-1]))
     elif len(survey.levels) == 1 and survey.cluster is not None and _hides_a_stage(survey):
-        found.append(
-            Caution(
-                "Over a tenth of the clusters were taken, and the weights show a sample inside them. Declare that "
-                "second stage, or turn the correction off; otherwise the standard errors are too small."
-            )
-        )
+        found.append(wording.HIDDEN_STAGE())
     if survey.replicates and survey.cluster is not None:
-        found.append(Note("The replicate weights give the variance. The clusters only keep rows together in studies."))
+        found.append(wording.CLUSTERS_BESIDE_REPLICATES())
     if survey.request and survey.calibration:
-        found.append(Note(survey.calibration.describe()))
+        found.append(survey.calibration.describe())
     if survey.weight == EQUAL_WEIGHT and survey.request:
-        found.append(
-            Caution(
-                "The sample had no weights. Its intervals assume that, within the categories matched, those who took "
-                "part are like those who did not."
-            )
-        )
+        found.append(wording.NO_DESIGN_WEIGHTS())
     return found
 
 
@@ -97,10 +83,9 @@ def _unused_replicates(survey: "Survey") -> list[Note]:
     if not runs:
         return []
     ranges = listing(f"{run[0]} to {run[-1]}" for run, _ in runs.values())
-    found = f"Columns {ranges} look like replicate weights, and are not used."
     if survey.cluster is not None:
-        return [Note(f"{found} The declared clusters give the standard errors.")]
-    return [Caution(f"{found} Standard errors can be far off without them: declare them in the design.")]
+        return [wording.REPLICATES_NOT_NEEDED(columns=ranges)]
+    return [wording.UNUSED_REPLICATES(columns=ranges)]
 
 
 def _hides_a_stage(survey: "Survey") -> bool:
@@ -112,22 +97,11 @@ def _weight_notes(survey: "Survey") -> list[Note]:
     found: list[Note] = []
     weights, source = survey.weights, "after calibration" if survey.calibration else f"in '{survey.weight}'"
     if not survey.all_count:
-        zero = counted((weights == 0).sum(), "row has", "rows have")
-        found.append(Note(f"{zero} a weight of zero. Such rows add nothing to an estimate, and stay in the design."))
+        found.append(wording.ZERO_WEIGHTS(rows=(weights == 0).sum()))
     if weights.min() < 0:
-        found.append(
-            Caution(
-                f"The weight {source} is negative in {rows(weights < 0)}. That is accepted, but a small group's "
-                "estimate can then lie outside the range of its values."
-            )
-        )
+        found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(weights < 0)))
     if survey.relative_weights:
-        found.append(
-            Caution(
-                f"The weights in '{survey.weight}' are too small to count the population. Means and shares are "
-                "unaffected, but totals and sizes need the stratum sizes or weights that add up to the population."
-            )
-        )
+        found.append(wording.RELATIVE_WEIGHTS(column=survey.weight))
     elif len(
         off := np.flatnonzero(np.abs(survey.summed_weights - survey.stratum_sizes) > 0.005 * survey.stratum_sizes)
     ):
@@ -137,10 +111,5 @@ def _weight_notes(survey: "Survey") -> list[Note]:
             for h in off
         )
         if survey.known_sizes is not None:
-            found.append(
-                Caution(
-                    f"The weights in '{survey.weight}' do not add up to the sizes in stratum {shown}. Direct totals "
-                    "follow the weights; predictive ones follow the sizes."
-                )
-            )
+            found.append(wording.WEIGHTS_MISS_SIZES(column=survey.weight, strata=shown))
     return found

@@ -12,7 +12,8 @@ from scipy import sparse
 
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.design import wording
 from finpop_core.design.algebra import dependent_columns
 
 REPLICATE_METHODS = {
@@ -146,7 +147,7 @@ class ReplicateWeights:
         as_weights, as_multipliers = np.abs(average - some).sum(), np.abs((average - 1) * some).sum()
         multiplied = bool(as_multipliers < as_weights) if declared.multipliers is None else declared.multipliers
         if multiplied and declared.multipliers is None:
-            notes.append(Note("The replicate columns average 1, so they are taken as multipliers of the weight."))
+            notes.append(wording.MULTIPLIERS())
         ratio = float(columns.divide((average * some if multiplied else average).sum(), some.sum(), 1))
         if not 0.5 < ratio < 2:
             raise InputError(
@@ -155,7 +156,7 @@ class ReplicateWeights:
                 "Choose the weight that the documentation pairs with them, on the same scale.",
             )
         if not 0.9 < ratio < 1.1:
-            notes.append(Caution(f"The replicate weights are {ratio:.2f} times the weight on average. Check the pair."))
+            notes.append(wording.REPLICATES_OFF_SCALE(ratio=ratio))
         return cls(declared, values, weights if multiplied else None)
 
     def column(self, replicate: int) -> np.ndarray:

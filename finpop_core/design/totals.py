@@ -14,6 +14,7 @@ from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import Label, named, text, unmatched
 from finpop_core.base.notes import Note
+from finpop_core.design import wording
 
 Totals: TypeAlias = Mapping[str, Keyed | float] | Mapping[str | tuple[str, ...], Keyed | float]
 MOST_TOTALS = 2_000
@@ -137,9 +138,9 @@ def _on_one_size(margins: list[Margin], size: float | None, notes: list[Note]) -
                 "Each must count the same population. Correct them, or give them as percentages of one size.",
             )
         if share and abs(own - target) > 1e-9 * target:
-            notes.append(Note(f"The figures for '{margin.name}' add up to {own:g}, and are shares of {target:,.10g}."))
+            notes.append(wording.TOTALS_AS_SHARES(column=margin.name, sum=own, size=target))
         elif abs(own - target) > 1e-9 * target:
-            notes.append(Note(f"The totals of '{margin.name}' add up to {own:,.10g}; they were scaled to {target:,g}."))
+            notes.append(wording.TOTALS_SCALED(column=margin.name, sum=own, size=target))
     return [Margin(m.name, m.index, m.labels, m.counts * target / own) for m, own in zip(margins, sums, strict=True)]
 
 

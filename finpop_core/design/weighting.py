@@ -9,7 +9,7 @@ import pandas as pd
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
-from finpop_core.base.notes import Caution
+from finpop_core.design import wording
 from finpop_core.design.calibration import Calibration, Distance, Request, adjustments, check_independent
 from finpop_core.design.replicates import ReplicateWeights
 from finpop_core.design.survey import Survey, unweighted
@@ -61,7 +61,7 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
     if survey.relative_weights and targets.size is None:
         raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
     if known and targets.size and abs(targets.size / known - 1) > 0.005:
-        notes.append(Caution(f"The totals count {targets.size:,.0f} units, but the sizes count {known:,.0f}."))
+        notes.append(wording.TOTALS_MISS_SIZES(totals=targets.size, sizes=known))
     scale = (targets.size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
     before = survey.weights * scale
     check_independent(targets, before)

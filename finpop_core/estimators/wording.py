@@ -192,3 +192,20 @@ COMPOSITION_UNUSED = Wording(
     "Off the exact urn, a composition prior is not used for a quantile or for very many groups.",
     Caution,
 )
+
+# --- Standardising
+
+STANDARDISED = Wording("standardised", "Estimates are standardised by '{column}' to {standard} ({mix}).")
+OUTSIDE_STANDARD = Wording(
+    "outside_standard",
+    "The standardised estimates leave out {rows:counted row} with no class of '{column}' in the standard.",
+    Caution,
+)
+CLASS_NOT_SAMPLED = Wording(
+    "class_not_sampled",
+    "No unit was sampled in some classes of '{column}' for {groups}. Wider classes may cure that.",
+    Caution,
+)
+THIN_CLASS = Wording(
+    "thin_class", "Fewer than {least} units stand for a class in {groups}, so the interval may be too narrow.", Caution
+)

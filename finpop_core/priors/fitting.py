@@ -8,9 +8,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from finpop_core.base.errors import InputError, counted, one_of
+from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.limits import check_seed
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import POOR_FIT
+from finpop_core.priors import wording
 from finpop_core.priors.baseline import CV_RANGE, FAMILIES, FAMILY_NAMES, Baseline, unable
 from finpop_core.priors.checks import listed, numbers
 
@@ -152,23 +154,20 @@ def fit_sample(values: Sequence[float], *, families: Sequence[str] = FAMILIES, s
     x = np.sort(given[~np.isnan(given)])
     if not np.isfinite(x).all() or len(np.unique(x)) < FOLDS:
         raise InputError(f"A fit needs at least {FOLDS} different finite values.", "Choose another column or file.")
-    notes = [Note(f"{counted(len(given) - len(x), 'empty value')} left out.")] if len(x) < len(given) else []
+    notes = [wording.EMPTY_VALUES(count=len(given) - len(x))] if len(x) < len(given) else []
     shuffled = np.random.default_rng(check_seed(seed)).permutation(x)[:MOST_VALUES]
     if len(x) > MOST_VALUES:
-        notes.append(Note(f"Fitted to a random {MOST_VALUES:,} of the {len(x):,} values."))
+        notes.append(wording.SUBSAMPLED(used=MOST_VALUES, count=len(x)))
     fits = [_ruled_out(family, x) or _cross_validated(family, shuffled, tuple(notes)) for family in families]
     return sorted(fits, key=lambda fit: (fit.baseline is None, -fit.score))
 
 
 def _ruled_out(family: str, x: np.ndarray, low: float | None = None, high: float | None = None) -> Fit | None:
     if reason := unable(family, low, high):
-        return Fit(family, None, math.nan, (Note(reason),))
+        return Fit(family, None, math.nan, (wording.BEYOND_LIMITS(reason=reason),))
     if family in ("normal", "stated") or low is not None or x.min() > 0:
         return None
-    reason = (
-        f"{FAMILY_NAMES[family]} allows only positive values, and {(x <= 0).sum():,} given here are zero or negative."
-    )
-    return Fit(family, None, math.nan, (Note(reason),))
+    return Fit(family, None, math.nan, (wording.NOT_POSITIVE(family=FAMILY_NAMES[family], count=(x <= 0).sum()),))
 
 
 def _positive(family: str, scale: float, low: float | None, point: np.ndarray) -> Baseline:
@@ -235,8 +234,8 @@ def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None,
     ]
     best = min(runs, key=lambda run: run.cost)
     worst = int(np.abs(best.fun).argmax())
-    missed = f"It puts {p[worst] + best.fun[worst]:.0%} below {x[worst]:,g}, where you said {p[worst]:.0%}."
-    return Fit(family, build(best.x), 2 * best.cost, (Caution(missed),) if abs(best.fun[worst]) > 0.04 else ())
+    missed = wording.POOR_FIT(fitted=p[worst] + best.fun[worst], value=x[worst], stated=p[worst])
+    return Fit(family, build(best.x), 2 * best.cost, (missed,) if abs(best.fun[worst]) > POOR_FIT else ())
 
 
 def _likeliest(family: str, x: np.ndarray) -> Baseline:
@@ -264,5 +263,4 @@ def _cross_validated(family: str, x: np.ndarray, notes: tuple[Note, ...]) -> Fit
         held_out = [_likeliest(family, x[fold != each]).log_density(x[fold == each]) for each in range(FOLDS)]
         return Fit(family, _likeliest(family, x), float(np.concatenate(held_out).mean()), notes)
     except ValueError:
-        reason = f"{FAMILY_NAMES[family]} cannot follow values whose spread is so large or so small beside their mean."
-        return Fit(family, None, math.nan, (Note(reason),))
+        return Fit(family, None, math.nan, (wording.EXTREME_SPREAD(family=FAMILY_NAMES[family]),))

@@ -11,7 +11,6 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, match
 from finpop_core.base.limits import require
-from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.doubt import check_doubt
@@ -22,10 +21,10 @@ from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import RegressionPrior
+from finpop_core.studies import wording
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}
-ASSUMED = Note("The forecast assumes that new units vary as the present ones do, and that clusters keep their size.")
 # How much of the present interval's widening a plan keeps. From simulated pilots: see `Forecast.margin`.
 LASTING = 0.75
 
@@ -210,14 +209,14 @@ def look_ahead(
     rules, n, most = _rules(sample, forecast, sample.outcomes()[row % each], power), survey.sampled, forecast.most
 
     details: Details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
-    top, notes = min(most.sum(), 10 * survey.n), [*present.notes, ASSUMED]
+    top, notes = min(most.sum(), 10 * survey.n), [*present.notes, wording.FORECAST_ASSUMES()]
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}
         details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, "N": most, "n": n, **plans})
         top = min(most.sum(), max(3 * survey.n, 1.3 * max(needed.values())))
         if forecast.margin(most) > margin:
-            notes.append(Caution("Even the largest sample of this design would not reach that margin."))
+            notes.append(wording.OUT_OF_REACH())
     sizes = np.unique(np.rint(np.geomspace(survey.n, top, 40)).astype(int))
     rows = [
         (name, size, forecast.margin(allocate(size, shares, n, most)))

@@ -11,17 +11,18 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import Method, method_named
 from finpop_core.estimators.question import By, Question
 from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.kinds import Prior
+from finpop_core.studies import wording
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth
 
 SIZE_CLASSES = ("Minor", "Medium", "Major")
 _MEASURES = ["n", "estimate", "lower", "upper", "cv"]
-_ANSWERED = Note("Each method is scored on the samples that it answered; `answered` is their share with an interval.")
 
 
 def _known(frame: pd.DataFrame, asked: Question, kinds: str | None, covariates: Sequence[str]) -> dict[str, object]:
@@ -70,6 +71,7 @@ def repeated_sampling(
     clusters: int | None = None,
     repetitions: int = 200,
     priors: Mapping[str, Prior] | None = None,
+    doubt: float = 0.0,
     post_stratum: str | None = None,
     covariates: Sequence[str] = (),
     draws: int = 1_000,
@@ -78,16 +80,29 @@ def repeated_sampling(
     denominator: str | None = None,
     category: Label = None,
     quantile: float | None = None,
+    interval: str = "auto",
     level: float = 0.95,
     progress: Progress = None,
 ) -> Result:
     """Draw many samples of `n` units and score each method against the truth.
 
     Args:
-        design: one of `sampling.DESIGNS`, with `strata`, `size`, `cluster` and `clusters` as it needs.
+        population: a table of every unit.
+        variable, by, statistic, denominator, category, quantile: the question, as for `direct`.
+        n: the size of each sample.
+        methods: the keys of those to score, such as "direct", "predictive", "bayes_linear" or "eblup".
+        design: "simple", "stratified", "pps", "cluster" or "two_stage".
+        strata: for "stratified", their column.
+        size: for "pps", the column that chances follow; for "two_stage", optionally the same within an area.
+        cluster, clusters: for "cluster" and "two_stage", the column of clusters, and how many to select.
+        repetitions: how many samples to draw.
         priors: each method uses the first of these that it accepts, or the one under its own key.
+        doubt: for the methods that have a prior.
         post_stratum, covariates: for small-area methods, whose tables are made from the population.
         draws, replicates: for the methods that simulate, and for those that bootstrap.
+        seed: the same seed gives the same samples.
+        interval: for the methods for domains. Small-area methods have intervals of their own.
+        level: the intervals' confidence or probability.
         progress: called with the share done. It may raise to cancel.
 
     Returns:
@@ -124,16 +139,24 @@ def repeated_sampling(
     elif "informative" in chosen:
         raise InputError("The correction for selection needs two stages.", "Choose 'Areas by size, then units'.")
     prior_of = _priors(priors or {}, chosen, statistic)
-    calls = {key: Call(key, question, {"prior": prior_of[key]}, **offered) for key in chosen}
+    check_doubt(doubt, any(prior is not None for prior in prior_of.values()))
+    if interval != "auto" and all(method.for_areas for method in chosen.values()):
+        raise InputError("Small-area methods have intervals of their own.", "Leave out the kind of interval.")
+    calls = {
+        key: Call(
+            key, question, {"prior": prior, "doubt": None if prior is None else doubt}, interval=interval, **offered
+        )
+        for key, prior in prior_of.items()
+    }
 
     streams = np.random.SeedSequence(seed).spawn(repetitions)
     samples, notes = _samples(sampler, calls, real, reporting(streams, progress), repetitions)
     table = _scores(samples)
     table["label"] = [chosen[key].label for key in table["method"]]
-    notes += [_ANSWERED] * bool((table["answered"] < 1).any())
+    notes += [wording.ANSWERED()] * bool((table["answered"] < 1).any())
     if strata is not None and design != "stratified":
         # Saved analyses name the strata whatever the design, so this cannot be a refusal.
-        notes.append(Caution(f"The design '{DESIGNS[design]}' does not use the strata '{strata}'."))
+        notes.append(wording.STRATA_UNUSED(design=DESIGNS[design], strata=strata))
     details: Details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
     details["study"] = "repeated"
     return Result(
@@ -168,7 +191,7 @@ def _samples(
     slack = 1e-10 * samples["truth"].abs()
     hit = samples["truth"].between(samples["lower"] - slack, samples["upper"] + slack)
     return samples.assign(hit=hit.astype(float).where(samples["lower"].notna())), [
-        Caution(f"{calls[key].method.label} gave no answer for {failures[key]:,} samples: {problem}")
+        wording.NO_ANSWER(method=calls[key].method.label, samples=failures[key], problem=problem)
         for key, problem in problems.items()
     ]
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from finpop_core.base import limits
 from finpop_core.base.columns import compact
-from finpop_core.base.errors import InputError, counted, listing, quoted
+from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import MISSING, Label, named, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, THIN_CELL
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
@@ -18,6 +18,7 @@ from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
+from finpop_core.studies import wording
 from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
 from finpop_core.studies.naming import Labels, Names
 
@@ -38,8 +39,8 @@ def _grouped(sample: Sample) -> np.ndarray:
     valued = np.all([[label != MISSING for label in labels] for labels in sample.domains.parts.values()], axis=0)
     if left := sample.n[~valued].sum():
         by = " or ".join(f"'{name}'" for name in sample.question.groupings)
-        sample.notes[:] = [note for note in sample.notes if MISSING not in note]
-        sample.notes.append(Note(f"The test leaves out {counted(left, 'row')} with no value of {by}."))
+        sample.notes[:] = [note for note in sample.notes if note.code != "missing_group"]
+        sample.notes.append(wording.TEST_WITHOUT_MISSING(rows=left, columns=by))
     return valued & (sample.n > 0)
 
 
@@ -47,7 +48,7 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
     """`what` is the subject of the sentence."""
     figure, groups = p_value(found.p), listing(map(names.in_sentence, sample.question.groupings))
     figure = f"p {figure[0]} {figure[1:]}" if figure[0] in "<>" else f"p = {figure}"
-    if found.p < 0.05:
+    if found.p < SIGNIFICANCE:
         sentence = f"{what} differs by {groups} more than chance would explain ({figure})."
     else:
         sentence = (
@@ -56,7 +57,7 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
         )
     table = pd.DataFrame([{**vars(found), "p": found.p, "n": n}])
     details: Details = {"study": "test", "test": test, "sentence": sentence}
-    notes = (Note(sentence), *sample.notes)
+    notes = (wording.FINDING(sentence=sentence), *sample.notes)
     return Result(table, notes, "direct", f"{what} by {groups}", "confidence", 0.95, sample.question, details=details)
 
 
@@ -101,10 +102,8 @@ def association(
     cells = Partition(survey, cell, shape[0] * shape[1], used)
     found = rao_scott(cells, shape)
     counts = cells.n.reshape(shape)
-    if (np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() < 5).mean() > 0.2:
-        sample.notes.append(
-            Caution("Over a fifth of the cells expect fewer than 5 sampled units, so the p-value is rough.")
-        )
+    if (np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() < THIN_CELL).mean() > 0.2:
+        sample.notes.append(wording.THIN_CELLS())
     what = f"The distribution of {names.in_sentence(variable)}"
     return _tested(sample, "association", found, int(used.sum()), what, names)
 
@@ -157,11 +156,11 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     survey, groups, kept = sample.survey, sample.groups, _grouped(sample)
     survey.require_variance()
     if isinstance(sample, Standardised) and (kept & sample.lacking).any():
-        sample.notes.append(Caution("The test leaves out the groups that lack a class."))
+        sample.notes.append(wording.TEST_WITHOUT_LACKING())
         kept &= ~sample.lacking
     if (alone := kept & (groups.clusters < 2)).any():
         which, unit = named(sample.domains.labels, alone), "cluster" if survey.cluster else "unit"
-        sample.notes.append(Caution(f"The test leaves out {which}, where only one {unit} was sampled."))
+        sample.notes.append(wording.TEST_WITHOUT_LONE(groups=which, unit=unit))
     kept &= ~alone
     if kept.sum() < 2:
         raise InputError("Fewer than two groups have enough of a sample to compare.", "Choose another grouping.")
@@ -174,8 +173,8 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     rows = (np.flatnonzero(kept)[:, None] * statistic.estimate.shape[1] + outcomes).ravel()
     covariance = groups.covariance(statistic).matrix(rows=rows)
     found = wald_test(statistic.estimate[kept][:, outcomes], covariance, groups.df[kept], pooled_df(groups, used))
-    if sample.n[kept].min() < 10:
-        sample.notes.append(Caution("A group has fewer than 10 sampled units, so the p-value is rough."))
+    if sample.n[kept].min() < RARE_COUNT:
+        sample.notes.append(wording.THIN_GROUP())
     return _tested(sample, test, found, int(used.sum()), what, names)
 
 
@@ -207,7 +206,10 @@ def pairwise(
     base = direct(survey, variable, by, statistic, level=level, **options)  # type: ignore[arg-type]
     names, groupings, rows = Names(survey.frame, codebook), base.question.groupings, base.table
     categories: list[Label] = rows["category"].tolist() if "category" in rows else [None] * len(rows)
-    usable = [at for at, domain in enumerate(rows["domain"]) if MISSING not in text(domain) and rows["n"][at]]
+    naming = (
+        [f"by_{name}" if f"by_{name}" in rows else name for name in groupings] if len(groupings) > 1 else ["domain"]
+    )
+    usable = np.flatnonzero((rows[naming] != MISSING).all(axis=1) & (rows["n"] > 0)).tolist()
     families = [[at for at in usable if categories[at] == each] for each in dict.fromkeys(categories)]
     count = sum(len(each) * (len(each) - 1) // 2 for each in families)
     if not count:
@@ -224,7 +226,7 @@ def pairwise(
         table.insert(1, "category", names.values(str(variable), [categories[a] for a, _ in pairs]))
     sentence = _pairs_in_words(table, level)
     details: Details = {"study": "pairs", "sentence": sentence, "compared": base, "pairs": pairs}
-    notes = (Note(sentence), *base.notes)
+    notes = (wording.FINDING(sentence=sentence), *base.notes)
     return Result(table, notes, "direct", base.title, "confidence", level, base.question, details=details)
 
 

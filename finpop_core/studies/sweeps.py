@@ -15,7 +15,6 @@ from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
-from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.summary import Summary
@@ -27,6 +26,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Details, Result, Study
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.kinds import Prior
+from finpop_core.studies import wording
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import fraction_of, has_no_cluster_to_spare, population_of, with_fraction
 from finpop_core.studies.settings import Setting, Value, changed, settings_of
@@ -36,7 +36,6 @@ _ASKED = [each.name for each in fields(Question)]
 _COMMON = ("domain", "comparison", "threshold", "draws", "seed", "level", "interval", "doubt")
 BATCH_CELLS = 10_000_000
 _SIZES = ("fraction", "n")
-_SAME_DICE = Note("Every point uses the same random numbers, so the differences come from the setting, not chance.")
 
 
 class Point(NamedTuple):
@@ -174,9 +173,9 @@ class Scenario:
             )
 
     def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
-        base, notes = self.base, [*self.base.notes, *[_SAME_DICE] * (self.base.draws is not None)]
+        base, notes = self.base, [*self.base.notes, *[wording.SAME_RANDOM_NUMBERS()] * (self.base.draws is not None)]
         if "valid" in table and (invalid := (~table["valid"]).sum()):
-            notes.append(Note(f"{invalid:,} of {len(table):,} points are left out: the prior there is not valid."))
+            notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")
         details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
         details |= base.details if self.comparison else {}

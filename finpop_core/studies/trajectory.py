@@ -8,15 +8,15 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, listing
+from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, text
 from finpop_core.base.limits import Progress, require
-from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.estimate import BAND_COLUMNS
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Result
+from finpop_core.studies import wording
 from finpop_core.studies.calling import Call, reporting
 from finpop_core.studies.sampling import balanced, census, encoded, ranks
 
@@ -169,9 +169,9 @@ def trajectory(
     table["truth"] = np.nan if isinstance(population, Survey) else np.tile(last.table["estimate"], len(tables))
     notes = list(last.notes)
     if skipped:
-        notes.append(Note(f"Left out, as too early for an estimate: step {listing(skipped)}. {reason}"))
+        notes.append(wording.STEPS_LEFT_OUT(steps=skipped, reason=reason))
     if not whole_clusters:
-        notes.append(Note("Every cluster is in the sample from the first step, and the units within them are added."))
+        notes.append(wording.WITHIN_CLUSTERS())
     if order is not None:
-        notes.append(Note(f"Units enter in the order of '{order}'. If early ones differ, early intervals can miss."))
+        notes.append(wording.IN_ORDER(column=order))
     return replace(last, table=table, notes=tuple(notes), spread=None, details={"study": "trajectory", "seed": seed})

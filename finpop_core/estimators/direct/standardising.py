@@ -8,16 +8,16 @@ import numpy as np
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import InputError, counted, listing, quoted
+from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import MISSING, text, unmatched
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import THIN_CELL
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
+from finpop_core.estimators import wording
 from finpop_core.estimators.question import Question, Sample
 
 # The column of classes, alone for the survey's own population, or with each class's count or share in the standard.
 Standardise: TypeAlias = str | Sequence[str | Keyed | None]
-FEW_IN_A_CLASS = 5
 
 
 def column_and_standard(asked: Standardise) -> tuple[str, Keyed | None]:
@@ -87,12 +87,7 @@ class Standardised(Sample):
             return
         if outside == self.used.sum():
             raise InputError("No row with an answer is in a class of the standard.", "Choose another standard.")
-        self.notes.append(
-            Caution(
-                f"The standardised estimates leave out {counted(outside, 'row')} "
-                f"with no class of '{self.column}' in the standard."
-            )
-        )
+        self.notes.append(wording.OUTSIDE_STANDARD(rows=outside, column=self.column))
         self.used, self.complete = self.used & inside, False
         self.y, self.x = self.y * inside, self.x * inside
         self.groups = self.grouped(self.domains.index, self.domains.count)
@@ -107,7 +102,7 @@ class Standardised(Sample):
         mix = listing(
             (f"{text(label)}: {share:.1%}" for label, share in zip(self.classes, self.shares, strict=True)), 20
         )
-        self.notes.append(Note(f"Estimates are standardised by '{self.column}' to {standard} ({mix})."))
+        self.notes.append(wording.STANDARDISED(column=self.column, standard=standard, mix=mix))
         n, lacking = self.by_class.n.reshape(self.domains.count, -1), self.lacking
 
         def named(where: np.ndarray) -> str:
@@ -117,18 +112,9 @@ class Standardised(Sample):
 
         if lacking.any():
             where = named((n == 0) & lacking[:, None])
-            self.notes.append(
-                Caution(
-                    f"No unit was sampled in some classes of '{self.column}' for {where}. Wider classes may cure that."
-                )
-            )
-        if (few := (n > 0) & (n < FEW_IN_A_CLASS) & ~lacking[:, None]).any():
-            self.notes.append(
-                Caution(
-                    f"Fewer than {FEW_IN_A_CLASS} units stand for a class in {named(few)}, "
-                    "so the interval may be too narrow."
-                )
-            )
+            self.notes.append(wording.CLASS_NOT_SAMPLED(column=self.column, groups=where))
+        if (few := (n > 0) & (n < THIN_CELL) & ~lacking[:, None]).any():
+            self.notes.append(wording.THIN_CLASS(least=THIN_CELL, groups=named(few)))
 
     @cached_property
     def averages(self) -> Statistic:

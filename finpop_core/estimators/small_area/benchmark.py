@@ -8,10 +8,11 @@ from scipy import special
 
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.results import Result, checked
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result
 
 # The flags that follow from a method's working, and not from the figures that it ends with.
@@ -75,7 +76,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         which = "the direct total" + " of the sampled areas" * (not counted.all())
     elif not counted.all():
         lacking = named(direct.labels, ~counted)
-        notes.append(Caution(f"There is no estimate for {lacking}, so the given total must leave that out."))
+        notes.append(wording.TOTAL_LEAVES_OUT(areas=lacking))
     goal = float(N[counted] @ direct.spread.estimate[counted] if goal is None else goal)
 
     binary, known = result.question.statistic == "proportion", counted & direct.whole & (spread.se == 0)
@@ -89,9 +90,9 @@ def benchmark(result: Result, total: float | None = None) -> Result:
             "Check the total. For a share it is the number of units that have the trait.",
         )
     before = float(N[counted] @ estimate[counted])
-    notes.insert(0, Note(f"Benchmarked: the areas added up to {number(before)}, and now to {which}, {number(goal)}."))
+    notes.insert(0, wording.BENCHMARKED(before=number(before), which=which, after=number(goal)))
     if abs(goal - before) > 0.2 * (N[counted] @ np.abs(estimate[counted])):
-        notes.append(Caution("Benchmarking moved the estimates by over a fifth. Check the total, sizes and model."))
+        notes.append(wording.LARGE_MOVE())
 
     change = np.nan_to_num(after - estimate)
     spread = Estimate(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds))

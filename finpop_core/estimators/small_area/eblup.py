@@ -9,9 +9,9 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
-from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.results import Details, Result
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup
@@ -111,15 +111,13 @@ def eblup(
     seed, notes, y = limits.check_seed(seed), sample.notes, sample.y[sample.used]
     designed = weight is not None or isinstance(frame, Survey)
     if not designed:
-        notes.append(
-            Note("This model uses no weights: it assumes that, given the covariates, sampled units are like the rest.")
-        )
+        notes.append(wording.UNWEIGHTED())
     X, population, names = sample.covariates(covariates, means)
     index = np.searchsorted(np.flatnonzero(sample.sampled), sample.index[sample.used])
     model = NestedError(X, index, notes, positive=True)
     if needs_weights(sample.survey):
         found = pseudo_eblup(sample, X, population, model.fit(y))
-        notes.append(Note("The model uses the survey's weights (the pseudo-EBLUP). Its error is not simulated."))
+        notes.append(wording.PSEUDO_EBLUP())
         mse, simulation = found.mse if replicates else found.mse * np.nan, Details(replicates=0)
     else:
         found = _unweighted(sample, model, model.fit(y), population, replicates, seed)

@@ -12,13 +12,14 @@ from finpop_core.base import columns, limits, thresholds
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, named, text
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.results import Details, Result
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
-from finpop_core.estimators.small_area.nested import ADJUSTED, independent_columns, unpredictable
+from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
 
 
@@ -44,9 +45,8 @@ def _design(
         if not seen.all():
             unknown |= ~seen[code]
             notes.append(
-                Caution(
-                    f"No sampled area has '{name}' = {named(levels, ~seen)}, so {named(direct.labels, ~seen[code])} "
-                    "cannot be predicted. Merge that level with a similar one, or leave the covariate out."
+                wording.LEVEL_NOT_SAMPLED(
+                    name=name, levels=named(levels, ~seen), areas=named(direct.labels, ~seen[code])
                 )
             )
     X = np.column_stack(parts)
@@ -115,10 +115,10 @@ def _result(
     else:
         fit = fit_logit(X @ inverse, y, np.where(sampled, precision, 0))
         spread = _as_shares(fit, direct, size)
-        notes.append(Note("Shares are modelled as logits, which is the scale of the coefficients and the variance."))
-    notes += [ADJUSTED] * fit.adjusted
+        notes.append(wording.LOGITS())
+    notes += [wording.ADJUSTED()] * fit.adjusted
     if not fit.converged:
-        notes.append(Caution("The fit did not converge, so estimates and intervals are rough. Try fewer covariates."))
+        notes.append(wording.AREAS_NOT_CONVERGED())
     fitted = special.expit(fit.fitted) if shares else fit.fitted
     details: Details = {
         "area_variance": fit.variance,
@@ -213,9 +213,7 @@ def fay_herriot(
     if (missing := sampled & ~usable).any():
         precision, how = _filled(precision, missing, usable, count, y=y, shares=shares, labels=labels)
         cause = f"'{se}' is missing or zero" + ", or the share is 0 or 1," * shares
-        notes.append(
-            Caution(f"{cause} for {named(labels, missing)}. That is no perfect estimate: it gets the precision {how}.")
-        )
+        notes.append(wording.SE_FILLED(cause=cause, areas=named(labels, missing), how=how))
     N = None
     if sizes is not None:
         by_name = isinstance(sizes, str)
@@ -253,7 +251,7 @@ def fay_herriot_from_units(
     sample = AreaSample(survey, variable, area, sizes)
     groups, notes, covariates = sample.groups, sample.notes, columns.names(covariates)
     noise = groups.noise(sample.y)
-    notes.append(Note("Sampling variances are smoothed over areas, which assumes that units vary as much in each."))
+    notes.append(wording.SMOOTHED())
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.
     left = 1 - groups.fraction
     variance = groups.smoothed(sample.y, noise, sample.binary) * (

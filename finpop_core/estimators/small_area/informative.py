@@ -10,9 +10,11 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import named
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import SIGNIFICANCE
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.results import Details, Result
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result, batches
 from finpop_core.estimators.small_area.eblup import diagnostics
 from finpop_core.estimators.small_area.nested import Fit, NestedError
@@ -138,8 +140,8 @@ def informative(
 
 
 def _verdict(what: str, p: float, variable: str) -> Note:
-    verdict = "is informative: the weights are related to" if p < 0.05 else "shows no clear link to"
-    return Note(f"The selection of {what} {verdict} '{variable}' ({'p < 0.001' if p < 0.001 else f'p = {p:.3f}'}).")
+    words = wording.INFORMATIVE if p < SIGNIFICANCE else wording.NOT_INFORMATIVE
+    return words(stage=what, variable=variable, p="p < 0.001" if p < 0.001 else f"p = {p:.3f}")
 
 
 def _vet_weights(areas: AreaSample, w: np.ndarray, sums: np.ndarray, area_weight: str, unit_weight: str) -> list[Note]:
@@ -149,15 +151,11 @@ def _vet_weights(areas: AreaSample, w: np.ndarray, sums: np.ndarray, area_weight
         )
     notes: list[Note] = []
     if w.max() <= 1 and not areas.sampled.all():
-        notes.append(
-            Caution(f"'{area_weight}' is 1 everywhere, so unsampled areas are taken to be like the sampled ones.")
-        )
+        notes.append(wording.ALL_AREAS_CERTAIN(column=area_weight))
     off = areas.sampled & ((sums < areas.N / 2) | (sums > 2 * areas.N))
     if off.sum() > areas.sampled.sum() / 2:
         where = named(areas.labels, off, 4)
-        notes.append(
-            Caution(f"'{unit_weight}' adds up to far from the size of {where}. Is it the weight within the area?")
-        )
+        notes.append(wording.UNIT_WEIGHTS_OFF(column=unit_weight, areas=where))
     return notes
 
 

@@ -10,16 +10,13 @@ import numpy as np
 
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
+from finpop_core.estimators.small_area import wording
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
 GRID = np.linspace(-16, 16, 17)
 # A variance between areas that gives the median area less than this weight on its own sample counts as zero.
 NEGLIGIBLE = 0.01
-ADJUSTED = Caution(
-    "The variance between areas is estimated as zero, which would erase their own samples. A small positive one is "
-    "used instead (Li and Lahiri 2010). Real differences may be hidden by noise."
-)
 
 
 def adjustment_power(df: int) -> float:
@@ -39,11 +36,7 @@ def independent_columns(X: np.ndarray, names: Sequence[str], notes: list[Note]) 
             kept.append(index)
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
     if dropped := [names[index - 1] for index in range(1, X.shape[1]) if index not in kept]:
-        notes.append(
-            Caution(
-                f"Collinear covariates: {quoted(dropped)} is constant or follows from the others, and was left out."
-            )
-        )
+        notes.append(wording.COLLINEAR(names=dropped))
     return np.array(kept)
 
 
@@ -68,7 +61,7 @@ def unpredictable(
     if off.any():
         areas = named(labels, off.any(axis=1))
         which = quoted(names[at - 1] for at in dropped[off.any(axis=0)])
-        notes.append(Caution(f"No sampled area is like {areas} in {which}, so that cannot be predicted."))
+        notes.append(wording.UNLIKE_SAMPLED(areas=areas, names=which))
     return np.asarray(off.any(axis=1))
 
 
@@ -130,21 +123,11 @@ class NestedError:
         within = residual - means[self.area]
         fit = self._solve(means[None], (self._centred.T @ within)[None], np.array([within @ within]), start)
         if not fit.converged[0]:
-            self.notes.append(
-                Caution(
-                    f"The fit did not converge: units hardly vary within {self.noun}s. Do not rely on the intervals."
-                )
-            )
+            self.notes.append(wording.UNITS_NOT_CONVERGED(noun=self.noun))
         elif fit.adjusted[0]:
-            self.notes.append(ADJUSTED)
+            self.notes.append(wording.ADJUSTED())
         elif fit.area_variance[0] == 0:
-            self.notes.append(
-                Caution(
-                    f"The variance between {self.noun}s is estimated as zero, "
-                    f"so no {self.noun} gets an effect of its own. "
-                    "Real differences may be hidden by noise, and the intervals are then too narrow."
-                )
-            )
+            self.notes.append(wording.NO_EFFECTS(noun=self.noun))
         return fit
 
     def refit(self, rng: np.random.Generator, fit: Fit, effects: np.ndarray) -> tuple[Fit, np.ndarray]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from finpop_core.base.errors import InputError
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import area_variance
-from finpop_core.estimators.small_area.nested import ADJUSTED, Fit
+from finpop_core.estimators.small_area.nested import Fit
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Noise
 
@@ -48,7 +49,8 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
         noise, gaps = groups.noise(residuals), sample.sums(groups.shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
-        sample.notes[:] = [note for note in sample.notes if note != ADJUSTED] + [ADJUSTED] * adjusted
+        sample.notes[:] = [note for note in sample.notes if note.code != wording.ADJUSTED.code]
+        sample.notes += [wording.ADJUSTED()] * adjusted
     psi = np.where(sampled, psi, np.inf)
     gamma = A / (A + psi)
 

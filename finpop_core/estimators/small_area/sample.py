@@ -9,12 +9,13 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import InputError, counted, rows
+from finpop_core.base.errors import InputError, rows
 from finpop_core.base.labels import Label, named
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import within_range
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
@@ -52,11 +53,9 @@ class AreaSample:
         if not self.used.any():
             raise InputError(f"No row has a value of '{variable}'.", "Choose another variable.")
         if gaps := (self._wanted & ~self._answered).sum():
-            self.notes.append(
-                Caution(f"'{variable}' is missing in {counted(gaps, 'row')}, which are treated as not sampled.")
-            )
+            self.notes.append(wording.MISSING_VALUES(variable=variable, rows=gaps))
         if survey.included is not None:
-            self.notes.append(Note("Estimates describe the subpopulation, so the area sizes must count it alone."))
+            self.notes.append(wording.SUBPOPULATION())
         self.y = np.where(self._answered, y, 0)
         self.binary = bool(((self.y == 0) | (self.y == 1)).all())
         self.question = area_question(variable, area, self.binary)
@@ -78,7 +77,7 @@ class AreaSample:
                 "Use weights that stay positive, such as raked ones, or larger areas.",
             )
         if self.groups.conditional:
-            self.notes.append(Note("Each area lies in one cluster, so its variance comes from the sample inside it."))
+            self.notes.append(wording.AREAS_IN_CLUSTERS())
 
     @classmethod
     def of_frame(
@@ -166,7 +165,7 @@ def area_covariates(
     """The named columns of a table whose first column is the area, in the order of `labels`."""
     if not names:
         if means is not None and not columns.checked_table(means).empty:
-            notes.append(Note("No covariate is named, so the table of their means is not used."))
+            notes.append(wording.MEANS_UNUSED())
         return pd.DataFrame(index=range(len(labels)))
     if not isinstance(means, pd.DataFrame) or means.empty:
         raise InputError(

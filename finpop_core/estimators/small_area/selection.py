@@ -7,12 +7,12 @@ from scipy import special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import listing
-from finpop_core.base.notes import Caution, Note
+from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
+from finpop_core.estimators.small_area import wording
 
 # The paper's model stands unless a check rejects it at this level.
 STRICT = 0.01
-MISFIT = "The model of the weights does not hold"
 
 
 def p_value(statistic: float, df: float) -> float:
@@ -78,12 +78,7 @@ def _misfit(missed: np.ndarray, matters: float, notes: list[Note]) -> float:
     error = max(missed.std(ddof=1) / np.sqrt(len(missed)), 1e-300)
     if p_value(mean / error, len(missed) - 1) >= STRICT:
         return 0.0
-    notes.append(
-        Caution(
-            f"{MISFIT}: its correction is off by about {number(abs(mean), error)}, and "
-            "the intervals are widened for that. Fay-Herriot on weighted means needs no such model."
-        )
-    )
+    notes.append(wording.MISFIT(amount=number(abs(mean), error)))
     return float(mean**2)
 
 
@@ -143,7 +138,7 @@ class Selection:
         }
         if any(departures.values()):
             found = listing(words for words, so in departures.items() if so)
-            notes.append(Note(f"The correction allows for what the paper's model does not: {found}."))
+            notes.append(wording.DEPARTURES(departures=found))
             shifts = sd * _tilted_means(scores, slopes * sd)
             # With skewed errors, a sample's mean and its variance err together.
             doubt += (spread_doubt > 0) * np.maximum(2 * shifts * sd * skewness / n, 0)

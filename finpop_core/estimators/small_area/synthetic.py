@@ -11,12 +11,12 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, one_of, rows
 from finpop_core.base.labels import Label, match, named
-from finpop_core.base.notes import Caution, Note
 from finpop_core.base.thresholds import FEW_DF
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
 from finpop_core.estimators.results import Result
+from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Own
@@ -62,12 +62,7 @@ def _own(sample: AreaSample, estimator: str) -> Own:
     own, steady = sample.horvitz_thompson, sample.hajek.variance * sample.hajek.allowance
     both = steady > (1e-12 * sample.hajek.estimate) ** 2
     if both.any() and (times := np.sqrt(np.median(own.variance[both] / steady[both]))) > 2:
-        sample.notes.append(
-            Caution(
-                f"Dividing by the known sizes makes the areas' own estimates {times:,.0f} times as noisy as weighted "
-                "means would be, and whatever is built on them. Use weighted means (estimator='hajek')."
-            )
-        )
+        sample.notes.append(wording.NOISY_DIRECT(times=times))
     return own
 
 
@@ -145,18 +140,7 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
             excess = np.average((gaps.estimate**2 - noise)[usable], weights=(bias + smoothed[usable]) ** -2.0)
             bias = max(float(excess), 0)
             df = max(((bias / (bias + smoothed[usable])) ** 2).sum(), FEWEST_AREAS - 1)
-    sample.notes.append(
-        Note(
-            "The synthetic estimator varies little, but is biased wherever an area differs from others with its "
-            f"mix. Its error here includes that bias, {np.sqrt(bias):.3g} on average over areas; "
-            "an unusual area can be further off."
-        )
-        if bias > 0
-        else Caution(
-            "The synthetic estimator has no interval: its small variance says nothing about its bias, "
-            "which this sample cannot measure."
-        )
-    )
+    sample.notes.append(wording.SYNTHETIC_BIAS(bias=np.sqrt(bias)) if bias > 0 else wording.BIAS_UNKNOWN())
     return np.maximum(bias or np.nan, spread / sample.N * sample.survey.fpc), df
 
 
@@ -186,12 +170,7 @@ def _synthetic(
             "Merge it with a similar one, or remove its column if it is a total.",
         )
     if (off := np.abs(counts.sum(axis=1) - sample.N) > 0.005 * sample.N).any():
-        notes.append(
-            Caution(
-                f"The sizes by post-stratum do not add up to the area's size in {named(sample.labels, off)}; "
-                "their shares were used."
-            )
-        )
+        notes.append(wording.POST_SIZES_OFF(areas=named(sample.labels, off)))
     if estimator != "hajek" and (empty := (known == 0) & (estimated > 0)).any():
         raise InputError(
             f"Post-stratum {named(kinds, empty)} has sampled units, but a size of zero.", "Correct the table."

@@ -111,7 +111,7 @@ def comparison_table(found: list[Result]) -> None:
     """The figures behind a `comparison`."""
     cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
     display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
-    display.notes(note for each in found for note in each.notes if "divides" in note or "independent" in note)
+    display.notes(note for each in found for note in each.notes if note.code in ("near_zero", "independent"))
     display.downloads(exports.stacked(found), "finpop-comparison")
 
 

@@ -7,6 +7,7 @@ from finpop.presenting import table_words
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
+from finpop_core.studies.wording import ABOUT_THE_TEST
 from pages.controls import publishing
 from pages.shell import display, state, widgets
 
@@ -27,7 +28,7 @@ def _show(section: str, job: Job) -> None:
     state.record(section, [job])
     display.answer(result.details["sentence"])
     display.table(table_words.tests_table(result), section)
-    display.notes(note for note in result.notes[1:] if "p-value" in note or note.startswith("The test"))
+    display.notes(note for note in result.notes if note.code in ABOUT_THE_TEST)
 
 
 def show(asked: Question, jobs: dict[str, Job], lead: Result) -> None:
