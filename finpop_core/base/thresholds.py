@@ -40,6 +40,9 @@ WIDENING_TOLERANCE = 0.05
 LEAST_DF = 3
 # With this many effective sampling units, leverage changes no interval by 1%, and is not worked out.
 MANY_UNITS = 400
+# Tied values count where they move the share below a quantile this many standard errors off its level. A smaller
+# shift costs a 95% interval under three points, and a few chance ties then leave Woodruff's limits as they are.
+TIE_OVERSHOOT = 0.5
 
 # --- Flags. They change no number.
 
@@ -62,6 +65,9 @@ SAFE_DENOMINATOR = 4
 
 # A sample this many standard deviations from what the expert expected is a conflict: about one survey in eighty.
 CONFLICT = 2.5
+# A stated variance of units counts as at most this many times the sample's. Beyond that, an opinion that agrees with
+# the sample would widen its interval: (1 - w)^2 V + w^2 C <= V needs the weight w to rest on at most 2 V.
+MOST_STATED_VARIANCE = 2
 # A cell with fewer units than this says little of its variance: the usual least count of a table's cell. The published
 # model gives it the pooled variance, and a class of a standard population gets a caution.
 THIN_CELL = 5

@@ -54,13 +54,13 @@ class SmallSampleCorrection:
         skewness = np.empty(shape)
         for outcome, scores in enumerate(statistic.scores):
             totals = summed[outcome] if summed else crossing.totals(scores)
-            skewness[:, outcome] = _skewness(crossing, totals) * np.sign(np.nan_to_num(statistic.scale))
+            skewness[:, outcome] = _skewness(groups, crossing, totals) * np.sign(np.nan_to_num(statistic.scale))
             if not few.any():
                 continue
             df[few, outcome] = _bell_mccaffrey_df(groups, crossing, scores, totals, unit_weights)[few]
             # A total has no leverage, and replicates have done their own jackknifing.
             if statistic.base is not None and not survey.replicates:
-                inflation[few, outcome] = _jackknife_inflation(crossing, totals, crossing.totals(statistic.base))[few]
+                inflation[few, outcome] = _jackknife_inflation(groups, crossing, totals, statistic.base)[few]
 
         if survey.calibration is not None and not survey.replicates:
             # GREG residuals on p totals are smaller than the errors: the n / (n - p) of any regression, at Kish's n.
@@ -81,7 +81,11 @@ def _first_sampled_stage(groups: Partition) -> Crossing:
     return next((each for each in groups.crossings if each.stage.factor.any()), groups.crossings[0])
 
 
-def _skewness(crossing: Crossing, totals: np.ndarray) -> np.ndarray:
+def _by_group(groups: Partition, crossing: Crossing, of_pairs: np.ndarray) -> np.ndarray:
+    return np.bincount(crossing.pair_group, of_pairs, groups.count)
+
+
+def _skewness(groups: Partition, crossing: Crossing, totals: np.ndarray) -> np.ndarray:
     """The third moment of the units' totals about their strata's means, over the second to the power 3/2."""
     gaps, means = crossing.gaps(totals)
     squares = gaps * gaps
@@ -89,10 +93,10 @@ def _skewness(crossing: Crossing, totals: np.ndarray) -> np.ndarray:
     factor = crossing.stage.factor[crossing.pair_parent]
     second = factor * (np.bincount(crossing.pair, squares) + crossing.absent * means**2)
     third = factor**1.5 * (np.bincount(crossing.pair, cubes) - crossing.absent * means**3)
-    return divide(np.bincount(crossing.pair_group, third), np.bincount(crossing.pair_group, second) ** 1.5, 0)
+    return divide(_by_group(groups, crossing, third), _by_group(groups, crossing, second) ** 1.5, 0)
 
 
-def _jackknife_inflation(crossing: Crossing, totals: np.ndarray, denominators: np.ndarray) -> np.ndarray:
+def _jackknife_inflation(groups: Partition, crossing: Crossing, totals: np.ndarray, base: np.ndarray) -> np.ndarray:
     """The stratified jackknife of a ratio (Wolter 2007, section 4.5), without forming its replicates.
 
     Deleting unit j of a stratum's n moves the ratio by -a (z_j - mean z) / (X - a (x_j - mean x)). Here a is
@@ -100,14 +104,14 @@ def _jackknife_inflation(crossing: Crossing, totals: np.ndarray, denominators: n
     """
     n = crossing.stage.level.sampled[crossing.pair_parent]
     gaps, means = crossing.gaps(totals)
-    denominator_gaps, denominator_means = crossing.gaps(denominators)
-    a_over_X = divide(divide(n, n - 1, 0), np.bincount(crossing.group, denominators)[crossing.pair_group], 0)
-    moves = divide(gaps, 1 - a_over_X[crossing.pair] * denominator_gaps, 0)
+    base_gaps, base_means = crossing.gaps(crossing.totals(base))
+    a_over_X = divide(divide(n, n - 1, 0), groups.sums(base)[crossing.pair_group], 0)
+    moves = divide(gaps, 1 - a_over_X[crossing.pair] * base_gaps, 0)
     # A unit with no member of the group has z = x = 0.
-    absent_moves = divide(means, 1 + a_over_X * denominator_means, 0)
+    absent_moves = divide(means, 1 + a_over_X * base_means, 0)
     squares = np.bincount(crossing.pair, moves**2) + crossing.absent * absent_moves**2
-    jackknife = np.bincount(crossing.pair_group, crossing.stage.factor[crossing.pair_parent] * squares)
-    taylor = np.bincount(crossing.pair_group, crossing.variances(totals))
+    jackknife = _by_group(groups, crossing, crossing.stage.factor[crossing.pair_parent] * squares)
+    taylor = _by_group(groups, crossing, crossing.variances(totals))
     return np.sqrt(np.maximum(divide(jackknife, taylor, 1), 1))
 
 

@@ -8,7 +8,7 @@ and a covariance C. This is the Bayes linear adjustment of t by m (Goldstein and
     Var(t*) = Var(t - B Omega g) + B Omega C Omega' B'
 
 The last is Var(t) - B Omega V B' where Omega has the design's own V. Here Omega has each part's V_k alone, since few
-clusters cannot estimate the rest, and for shares or a Dirichlet process it has the opinion's variance of a unit. The
+clusters cannot estimate the rest, and it has the opinion's variance of a unit, where the opinion states one. The
 form above holds for any Omega. On a simple or stratified random sample these are the estimators of Gonçalves, Moura and
 Migon (2014), and for a Dirichlet process Omega is the weight that its Pólya urn gives the baseline.
 """
@@ -94,6 +94,14 @@ class Opinion:
         """B Omega (m - g) for all rows."""
         return flat(self.omega_times(self.gap[..., None, :, :]))[..., 0, :] @ flat(self.link.slopes).T
 
+    def averages(self) -> tuple[np.ndarray, np.ndarray]:
+        """The adjusted mean and variance (... x K x q) of each part's average, were the part endless."""
+        evidence = self.link.evidence
+        noise = self.noise + self.belief.unit * evidence.finite[:, None, None]
+        moved = by_part(self._total.solve(self.gap[..., None, :, :]), noise)[..., 0, :, :]
+        covariance = noise - noise @ self._total.inverse_blocks @ noise
+        return evidence.estimate + moved, np.diagonal(covariance, axis1=-2, axis2=-1)
+
     @property
     def unmeasured(self) -> np.ndarray:
         """The evidence's F. For a silent mean it is at least what the belief expects."""
@@ -110,7 +118,11 @@ class Opinion:
         if self.link.evidence.q == 1:
             return gain
         sampled = self.link.within_parts * self.shrink + self.unmeasured
-        ours, theirs = ((by_part(gain, each) * gain).sum(axis=-1, keepdims=True) for each in (sampled, self.noise))
+        if self.link.fit.shares:
+            ours, theirs = ((by_part(gain, each) * gain).sum(axis=-1, keepdims=True) for each in (sampled, self.noise))
+        else:
+            # Totals must still add up, so all their rows take one factor.
+            ours, theirs = (np.einsum("...kaa->...k", each)[..., None, :, None] for each in (sampled, self.noise))
         return gain * np.sqrt(np.maximum(divide(ours, theirs, 0), 0))
 
     @property
@@ -135,7 +147,8 @@ class Opinion:
         """K x q: how far the sample lies above the belief, in standard deviations."""
         evidence = self.link.evidence
         measure = surprise_at_a_share if evidence.q > 1 else surprise_at_a_mean
-        return measure(evidence.estimate, self.belief.mean, self._predictive.diagonal) * (evidence.n > 0)[:, None]
+        spoken_of = (evidence.n > 0) & self.belief.unit.any(axis=(1, 2))
+        return measure(evidence.estimate, self.belief.mean, self._predictive.diagonal) * spoken_of[:, None]
 
     @property
     def scores(self) -> Scores:
@@ -305,6 +318,8 @@ class Adjustment:
 
     def __call__(self, first: int, second: int) -> float:
         """The covariance of two rows."""
+        if not self.opinions:
+            return self.all_rows.covariance(*self.rows[[first, second]])
         return float(self.matrix(np.unique([first, second]))[0, -1])
 
     def carried_over(self) -> np.ndarray:

@@ -9,12 +9,13 @@ import numpy as np
 from finpop_core.base.columns import locate
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
-from finpop_core.base.thresholds import THIN_CELL
+from finpop_core.base.thresholds import MOST_STATED_VARIANCE, THIN_CELL
 from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.evidence import Evidence, Parts, multinomial
 from finpop_core.estimators.link import by_part, flat
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior
+from finpop_core.priors.scope import SCOPES
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,12 @@ class PartsCovariance:
         return product - (flat(rows) @ scaled @ np.linalg.solve(core, np.swapaxes(scaled, -1, -2))).reshape(
             product.shape
         )
+
+    @property
+    def inverse_blocks(self) -> np.ndarray:
+        """The q x q blocks on the diagonal of the inverse."""
+        inverse, scaled, core = self._woodbury
+        return inverse - scaled @ np.linalg.inv(core)[..., None, :, :] @ np.swapaxes(scaled, -1, -2)
 
     def normal_log_density(self, gaps: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """For means: that of the gaps (... x K x 1) in the parts that are `counted`, up to a constant."""
@@ -129,7 +136,8 @@ def _in_layers(loadings: np.ndarray, parts: Parts) -> np.ndarray:
 def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Belief:
     """Models (6) and (8) of Gonçalves, Moura and Migon (2014).
 
-    `published` takes a stated sigma at its word, as they do. Otherwise it counts only where the sampled values tie.
+    `published` takes a stated sigma at its word, as they do. Otherwise it sets the weights of an opinion
+    that names its parts, and for any other counts only where the sampled values tie.
     """
     parts = evidence.parts
     c = parts.values(prior.c, "c")[:, None, None]
@@ -145,7 +153,8 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     if prior.sigma is not None:
         unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
         if not published:
-            unit = np.where(evidence.unit > 0, evidence.unit, unit)
+            heeded = np.minimum(unit, MOST_STATED_VARIANCE * evidence.unit) if prior.per in SCOPES else evidence.unit
+            unit = np.where(evidence.unit > 0, heeded, unit)
     elif published:
         enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
         unit = evidence.pooled(enough)[:, None, None]

@@ -38,13 +38,14 @@ class Parts:
     Attributes:
         labels: the names that a prior can use, and `label` each part's position among them.
         layer: only parts of one layer can be correlated. Cells have the layers of `Domains`; other parts have one.
-        domain: for cells, each one's domain.
+        domain, stratum: for cells, each one's own.
     """
 
     labels: Sequence[Label]
     label: np.ndarray
     layer: np.ndarray
     domain: np.ndarray | None = None
+    stratum: np.ndarray | None = None
 
     @classmethod
     def named(cls, labels: Sequence[Label]) -> "Parts":
@@ -77,7 +78,7 @@ def parts_of(sample: Sample, per: str | None) -> tuple[Parts, Partition]:
     layer = np.empty(len(domain), dtype=np.intp)
     layer[cell] = domains.layer[0]
     labels, label = (domains.labels, domain) if per == DOMAIN_CELLS else (survey.stratum_labels, stratum)
-    return Parts(labels, label, layer, domain), sample.grouped(cell, len(domain))
+    return Parts(labels, label, layer, domain, stratum), sample.grouped(cell, len(domain))
 
 
 @dataclass(frozen=True, eq=False)

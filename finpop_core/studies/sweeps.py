@@ -141,9 +141,15 @@ class Scenario:
         for name in ("prior", "composition"):
             live = dict(itertools.compress(live.items(), all_valid([getattr(each, name) for each in live.values()])))
         batch = self.call.method.batch if self.batched and len(live) > 12 else None
-        groups: dict[int, list[int]] = {}
+        groups: dict[object, list[int]] = {}
         for at, point in live.items():
-            groups.setdefault(id(point.data) if batch else at, []).append(at)
+            # A summary with no standard deviation takes the prior's, so it is other data under another sigma.
+            borrowed = (
+                isinstance(point.data, Summary)
+                and len(point.data.strata) > 1
+                and repr(getattr(point.prior, "sigma", 0))
+            )
+            groups.setdefault((id(point.data), borrowed) if batch else at, []).append(at)
         parts: list[tuple[list[int], Estimate]] = []
         for group in reporting(groups.values(), progress):
             with suppress(InputError):

@@ -153,7 +153,7 @@ def bayes_linear(
         variable = variable or "value"
     question = Question(variable, by, statistic, category=category)
     prior, composition = _roles(question, prior, composition)
-    if overall and question.groupings and auxiliary is not None:
+    if limits.switch("overall", overall) and question.groupings and auxiliary is not None:
         raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
 
     def estimate(asked: Question, opinion: LinearPrior | None) -> Result:
@@ -263,11 +263,11 @@ def under_many(
     model = Model(data, *pairs[0])
     rows = data.shown_rows()[[row]]
     adjusted = Adjustment(model.fit, model.many_opinions(pairs), rows, additive=question.statistic in ("total", "size"))
-    combined = adjusted_limits(adjusted, interval, model.stated_spread)
+    combined = adjusted_limits(data, adjusted, interval, model.stated_spread)
     if not doubts.any():
         return combined
     _require_sample_alone(data, doubted=True)
-    alone = withheld(adjusted_limits(Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
+    alone = withheld(adjusted_limits(data, Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
     return mixture([combined, alone], PriorMixture.of([1.0], [adjusted.scores], doubts).chances)
 
 

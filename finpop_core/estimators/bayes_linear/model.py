@@ -16,6 +16,7 @@ from finpop_core.base.labels import text
 from finpop_core.base.thresholds import MISLEADING_SE
 from finpop_core.estimators import wording
 from finpop_core.estimators.adjustment import Adjustment, Opinion
+from finpop_core.estimators.bayes_linear.cell_sizes import CellSizes
 from finpop_core.estimators.bayes_linear.summary import Strata
 from finpop_core.estimators.beliefs import Belief, about_means, about_shares
 from finpop_core.estimators.estimate import Estimate
@@ -55,13 +56,18 @@ class Fitted:
     details: Details = field(default_factory=Details)
 
 
-def adjusted_limits(adjusted: Adjustment, interval: str, stated_spread: bool = False) -> Estimate:
+def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_spread: bool = False) -> Estimate:
     """t* with its limits. In the published model a `stated_spread` is known, and costs no degrees of freedom."""
     fit = adjusted.fit
     from_sample = adjusted.from_sample.ravel()
     if not adjusted.published:
         return with_limits(adjusted.spread, fit, interval, from_sample)
     spread = replace(adjusted.spread, df=np.inf if stated_spread else fit.df)
+    in_cells = len(adjusted.opinions) == 1 and adjusted.opinions[0].link.evidence.parts.stratum is not None
+    if in_cells and isinstance(layout, Sample):
+        sizes = CellSizes.of(layout, adjusted)
+        variance = np.maximum(spread.se**2 + sizes.variance.ravel(), 0)
+        spread = replace(spread, se=np.sqrt(variance), covariance=sizes.covariance)
     if interval == "logit":
         return with_limits(spread, fit, interval)
     if interval == "classical" or (stated_spread and not fit.shares):
@@ -77,11 +83,11 @@ def fitted_by_rule(
     """The rows that are shown, of a fit that has every category."""
     rows = layout.shown_rows()
     plain = Adjustment(fit, [], rows)
-    fitted = Fitted(plain.fit, adjusted_limits(plain, interval))
+    fitted = Fitted(plain.fit, adjusted_limits(layout, plain, interval))
     if not opinions:
         return fitted
     adjusted = Adjustment(fit, opinions, rows, additive=layout.question.statistic in ("total", "size"))
-    combined = adjusted_limits(adjusted, interval, stated_spread)
+    combined = adjusted_limits(layout, adjusted, interval, stated_spread)
     parts = opinions[0].link.evidence.parts
     flags = {}
     if adjusted.published:
@@ -121,7 +127,9 @@ class Model:
         if isinstance(data, Strata):
             self.fit = data.fit
             if prior is not None:
-                self._links.append((data.link(prior.per), prior.per in CELLS or not data.complete))
+                link = data.link(prior.per)
+                by_stratum = len(link.evidence.n) == len(data.n)
+                self._links.append((link, prior.per in CELLS or (by_stratum and not data.complete)))
         else:
             self.fit = DesignBasedFit.of(data, data.full_statistic)
             self._link_rows(data, prior, composition)
@@ -192,7 +200,10 @@ class Model:
         opinions = self.opinions(prior, composition)
         fitted = fitted_by_rule(self.data, self.fit, opinions, interval, self.stated_spread)
         if isinstance(prior, MomentPrior) and prior.sigma is not None:
-            unused = not opinions[0].published and not opinions[0].link.evidence.silent.any()
+            lacking = opinions[0].link.evidence.silent.any() or (
+                isinstance(self.data, Strata) and not self.data.complete
+            )
+            unused = not (opinions[0].published or lacking or prior.per not in CELLS)
             self.data.notes += [wording.SPREAD_FROM_DESIGN()] * unused
             fitted = replace(fitted, details={"spread_from_design": unused})
         if getattr(prior, "per", None) != "population" or composition is not None:

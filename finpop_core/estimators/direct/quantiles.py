@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from finpop_core.base.columns import divide
+from finpop_core.base.thresholds import TIE_OVERSHOOT
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.textbook import Form
 from finpop_core.estimators.answer import Answer
@@ -76,12 +77,10 @@ def woodruff(sample: Sample, form: Form, interval: str) -> Answer:
     if interval != "auto":
         return Answer(spread, fit)
 
-    # The share up to a tied value overshoots the level. Had the ties been broken, it would by one unit at most.
-    at_estimate = (sample.y == groups.per_row(estimate)) & sample.used
-    ties = groups.sums(at_estimate)
-    tied = (ties > 1) & ~fit.exact
-    one_unit = divide(groups.sums(sample.weights * at_estimate), ties * groups.sizes, 0)
-    centre = np.where(tied, np.clip(share_below.estimate, level, level + one_unit), share_below.estimate)
+    # The share up to a tied value overshoots the level, and an interval about that share misses the values below.
+    ties = groups.sums((sample.y == groups.per_row(estimate)) & sample.used)
+    tied = (ties > 1) & ~fit.exact & (np.abs(share_below.estimate - level) >= TIE_OVERSHOOT * share_below.se)
+    centre = np.where(tied, level, share_below.estimate)
     variance = np.where(tied, variance_at_level(share_below.estimate, fit.variance, level, fit.n), fit.variance)
     cautious = Estimate(centre, np.sqrt(variance) * correction.inflation, correction.df)
     # Limits move from value to value, so the widening is judged on the scale of the share and not on theirs.

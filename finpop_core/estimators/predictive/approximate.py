@@ -7,9 +7,10 @@ would, so this is an approximation to the predictive distribution, built on the 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from finpop_core.base.columns import divide
-from finpop_core.design.algebra import square_root
+from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.adjustment import Adjustment, Opinion, lifted
 from finpop_core.estimators.direct.quantiles import Distribution, quantiles_of, variance_at_level
 from finpop_core.estimators.fit import DesignBasedFit
@@ -48,7 +49,8 @@ def adjusted_draws(
     estimate = adjusted.estimate
     covariance = adjusted.matrix(np.arange(len(estimate)))
     floor = np.full(len(estimate), -np.inf) if adjusted.allows_negative else fit.floor
-    room = np.where(fit.shares & (estimate > 0.5), estimate - 1, estimate - floor)
+    # For a share, this gives the skewness of a Beta distribution.
+    room = divide(estimate * (1 - estimate), 1 - 2 * estimate, np.inf) if fit.shares else estimate - floor
     if from_urn is None:
         errors = _skewed(normal_errors(covariance, count, seed), room)
     else:
@@ -56,17 +58,28 @@ def adjusted_draws(
         rest = covariance - carried @ adjusted.all_rows.covariance.matrix(rows=adjusted.rows) @ carried.T
         errors = _skewed(normal_errors(rest, count, seed), room)
         errors += carried @ np.nan_to_num(from_urn - from_urn.mean(axis=0)).T
-    draws = estimate + errors.T
-
-    # Shaping each row on its own must not upset a sum that is known.
     floor = np.where(fit.exact, estimate, floor)
     if len(sample.shown) > 1:
         by_domain = (count, -1, len(sample.shown))
-        return lifted(draws.reshape(by_domain), floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
-    known_sum = covariance.sum() <= 1e-9 * np.trace(covariance)
-    if sample.question.statistic in ("total", "size") and known_sum and np.isfinite(floor).all():
-        return lifted(draws, floor, estimate.sum(keepdims=True))
+        draws = (estimate + errors.T).reshape(by_domain)
+        return lifted(draws, floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
+    if sample.question.statistic in ("total", "size") and len(known := _known_sums(sample, covariance)):
+        # Shaping each row on its own has upset those sums a little. Each row gives back in proportion to its variance.
+        spread = known * np.diag(covariance)
+        errors -= spread.T @ generalised_inverse(spread @ known.T) @ (known @ errors)
+        if known[0].all() and np.isfinite(floor).all():
+            return lifted(estimate + errors.T, floor)
+    draws = estimate + errors.T
     return draws.clip(0, 1) if fit.shares else np.maximum(draws, floor)
+
+
+def _known_sums(sample: Sample, covariance: np.ndarray) -> np.ndarray:
+    """Sums x rows: those of the whole, and of each margin of a crossed grouping, that have no variance."""
+    margins = [np.zeros(len(covariance), dtype=np.intp)]
+    if len(sample.domains.parts) > 1:
+        margins += [pd.factorize(np.array(labels, dtype=object))[0] for labels in sample.domains.parts.values()]
+    sums = np.vstack([np.eye(margin.max() + 1)[margin].T for margin in margins])
+    return sums[((sums @ covariance) * sums).sum(axis=1) <= 1e-9 * sums @ np.diag(covariance)]
 
 
 def variance_kept(opinion: Opinion | None) -> np.ndarray | float:
