@@ -10,8 +10,8 @@ from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import widen
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, rows
-from tests.estimators.test_limit_formulas import T, faded, quantile, rough_rows, roughness, skewed_t
-from tests.estimators.test_urn_moments import GAMMA, agree
+from tests.estimators.test_fit import T, faded, quantile, rough_rows, roughness, skewed_t
+from tests.estimators.predictive.test_simulate import GAMMA, agree
 
 
 def test_the_papers_model_leans_by_the_part_of_the_variance_that_is_the_samples():

@@ -16,7 +16,7 @@ from finpop_core.estimators.question import Question, Sample
 from finpop_core.estimators.shares import BetaLimits
 from tests import dense
 from tests.dense import close, flagged, limits, rows
-from tests.estimators.test_limit_formulas import T, quantile, rough_rows, roughness
+from tests.estimators.test_fit import T, quantile, rough_rows, roughness
 
 
 @pytest.mark.parametrize(("hits", "rare"), [(9, True), (10, False), (190, False), (191, True)])

@@ -12,7 +12,7 @@ from finpop_core.estimators.evidence import Evidence, Parts
 from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import SIZES, close, covariance, indicators, limits, rows
-from tests.estimators import test_clustered_formulas as clusters
+from tests.estimators.bayes_linear import test_clustered as clusters
 
 M = np.array([0.3, 0.45, 0.25])
 FIGURES = ["estimate", "se"]

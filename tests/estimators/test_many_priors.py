@@ -10,7 +10,7 @@ from finpop_core.estimators.bayes_linear.estimator import under_many
 from finpop_core.estimators.question import Question
 from tests import dense
 from tests.dense import SIZES, close, limits, rows
-from tests.estimators.test_limit_formulas import T, rough_rows
+from tests.estimators.test_fit import T, rough_rows
 
 M = np.array([0.3, 0.45, 0.25])
 WORTHS = [fp.CategoricalPrior.from_worth(M, worth) for worth in (2, 9, 30)]

@@ -13,7 +13,7 @@ from finpop_core.design.textbook import Form
 from tests import dense
 from tests.dense import CLUSTERS, SIZES, close, covariance, indicators, limits, rows
 from tests.design.test_replicated_statistics import KNOWN, replicated
-from tests.estimators.test_limit_formulas import rough_rows, roughness
+from tests.estimators.test_fit import rough_rows, roughness
 
 
 def whole(survey, used=None):

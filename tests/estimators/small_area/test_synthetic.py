@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import finpop_core as fp
 from tests.dense import close, degrees, flagged, indicators, limits, linearised, stage
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows, within
-from tests.estimators.test_limit_formulas import faded, skewed_t
+from tests.estimators.test_fit import faded, skewed_t
 
 T = np.array([[0.025], [0.975]])
 MIX = np.random.default_rng(2).dirichlet([5, 3, 2], 11)

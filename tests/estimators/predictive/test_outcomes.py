@@ -14,8 +14,8 @@ from finpop_core.estimators.predictive.sharing import Sharing
 from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import SIZES, close, rows
-from tests.estimators.test_urn_moments import GAMMA, agree, urn_sum
-from tests.estimators.test_urn_steps import COUNTS, VALUES, dice
+from tests.estimators.predictive.test_simulate import GAMMA, agree, urn_sum
+from tests.estimators.predictive.test_member import COUNTS, VALUES, dice
 
 FAR = fp.Baseline("normal", 1e4, 1)
 

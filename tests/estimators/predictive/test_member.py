@@ -11,7 +11,7 @@ from finpop_core.estimators.predictive.sampler import Moments, UrnSampler
 from finpop_core.estimators.question import Question, Sample
 from tests import dense
 from tests.dense import close, flagged, indicators, limits, linearised, rows
-from tests.estimators.test_urn_moments import GAMMA, RAW, agree, urn_sum
+from tests.estimators.predictive.test_simulate import GAMMA, RAW, agree, urn_sum
 
 T = np.array([[0.025], [0.975]])
 VALUES, COUNTS = np.array([2.0, 5, 11]), np.array([3.0, 2, 1])
