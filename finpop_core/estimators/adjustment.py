@@ -213,7 +213,16 @@ class Adjustment:
         if fit.shares and opinions:
             self.variance = self._at_adjusted_shares(self.fit.variance * self.shrink + before)
             self.from_sample = divide(sampled + unmeasured, self._unscaled, 1)
+        self.variance = np.where(self._without_interval, np.nan, self.variance)
         self.published_variance = np.maximum(sampled + self._as_published(gains, rows, _row_by_row), 0)
+
+    @property
+    def _without_interval(self) -> np.ndarray:
+        """A row in one cluster shows no variance. It gets some only from an opinion about a part of its own."""
+        lone = self.fit.lone & self.fit.spread.no_variance
+        for opinion in self.opinions if lone.any() else ():
+            lone = lone & (opinion.link.fraction[self.rows] < 1 - 1e-9).all(axis=1)
+        return lone
 
     def _possible(self, estimate: np.ndarray, additive: bool) -> np.ndarray:
         """The rule is linear, so a strong opinion far from the sample can take a row below what is possible."""
@@ -268,8 +277,7 @@ class Adjustment:
             slopes = link.slopes[self.rows]
             whole = (by_part(slopes, opinion.unmeasured) * slopes).sum(axis=-1)
             # A row that is a third of its part has three times the variance, and the opinion bears on a third of it.
-            fraction = link.of_rows(divide(link.evidence.overlap, link.evidence.sizes, 1))[self.rows]
-            apart = (whole * np.maximum(divide(1, fraction, 1) - 1, 0)).sum(axis=-1)
+            apart = (whole * np.maximum(divide(1, link.fraction[self.rows], 1) - 1, 0)).sum(axis=-1)
             before = before + apart + whole.sum(axis=-1)
             after = after + apart + _row_by_row(by_part(slopes - gain, opinion.unmeasured), slopes - gain)
         lacking = self.fit.spread.no_variance
@@ -280,10 +288,10 @@ class Adjustment:
         sampled = self.fit.estimate * (1 - self.fit.estimate)
         adjusted = np.maximum(self.estimate * (1 - self.estimate), 0)
         kept = np.minimum(divide(self._unscaled, before, 1), 1)
-        # Where the sample's share is 0 or 1, its size stands in for its effective size, as for Korn and Graubard.
-        relative = np.where(
-            np.abs(sampled) > 1e-12, divide(before, sampled), divide(self.shrink, self.fit.n) * (before > 0)
-        )
+        # Where the sample shows no variance, its size stands in for its effective size, as for Korn and Graubard.
+        simple = divide(self.shrink, self.fit.n) * (before > 0)
+        counted = self.fit.spread.no_variance & ~(self.fit.lone & (sampled > 1e-12))
+        relative = np.where(counted, simple, divide(before, sampled, 0))
         return kept * np.where(sampled < -1e-12, before, relative * adjusted)
 
     def _as_published(self, gains: list[np.ndarray], rows: np.ndarray, product: Product) -> np.ndarray | float:

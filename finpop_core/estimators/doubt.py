@@ -68,12 +68,12 @@ class PriorMixture:
         return np.array([*(self.trust * self.members), 1 - self.trust])
 
     def mixed(
-        self, members: Sequence[Callable[[], Estimate]], alone: Callable[[], Estimate], lone: np.ndarray
+        self, members: Sequence[Callable[[], Estimate]], alone: Callable[[], Estimate], fit: DesignBasedFit
     ) -> Estimate:
         """The mixture of the members' results and the sample's alone. Only those that count are worked out."""
         kept = np.flatnonzero(self.chances > NEGLIGIBLE).tolist()
-        parts = [members[at]() if at < len(members) else withheld(alone(), lone) for at in kept]
-        return mixture(parts, self.chances[kept] / self.chances[kept].sum())
+        parts = [members[at]() if at < len(members) else withheld(alone(), fit.lone) for at in kept]
+        return mixture(parts, self.chances[kept] / self.chances[kept].sum(), fit.floor)
 
     def effect(self, effects: Sequence[Effect]) -> tuple[Effect, Estimate]:
         """The mixture's effect, and the combined estimate at the opinion's word. The least surprised member speaks."""

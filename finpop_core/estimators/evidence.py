@@ -192,8 +192,13 @@ class Evidence:
         """F, K x q x q: sampling variance that V does not show, because a part is silent or a category was not seen."""
         unit = self.unit_or_pooled * self.silent[:, None, None]
         if self.q > 1:
-            # An unseen category is given the share that Jeffreys's prior expects, at the cost of all that were seen.
-            unseen = (self.estimate == 0) * (0.5 / (self.n + 1))[:, None]
+            # A category that was not seen, or only in strata that were taken whole, is given the share that Jeffreys's
+            # prior expects, at the cost of all that were seen.
+            still = (
+                np.nan_to_num(self.covariance.variances) <= 1e-24 * self.estimate.ravel() ** 2
+            ) & ~self.covariance.exact
+            unseen = (self.estimate == 0) | (still.reshape(-1, self.q) & ~self.silent[:, None])
+            unseen = unseen * (0.5 / (self.n + 1))[:, None]
             towards = np.eye(self.q) - self.estimate[:, None, :]
             unit = unit + np.swapaxes(towards * unseen[..., None], 1, 2) @ towards
         return unit * self.relative_variance[:, None, None]

@@ -30,7 +30,13 @@ def check_interval(interval: str, statistic: str) -> None:
 
 
 def korn_graubard_limits(
-    share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.ndarray, *, jeffreys: bool = False
+    share: Estimate,
+    n: np.ndarray,
+    exact: np.ndarray,
+    tails: np.ndarray,
+    *,
+    inflation: np.ndarray | float = 1.0,
+    jeffreys: bool = False,
 ) -> np.ndarray:
     """Clopper-Pearson limits for a simple random sample as precise as this one (Korn and Graubard 1998).
 
@@ -39,11 +45,12 @@ def korn_graubard_limits(
         n: the sample's size, which stands in for the effective size where a share is 0 or 1.
         exact: the shares that have no sampling error.
         tails: a column of tail probabilities.
+        inflation: multiplies the standard error, also that which `n` stands for.
         jeffreys: add half an observation on each side, and not a whole one on the far side.
     """
     p = share.estimate
     inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
-    effective_n = np.where(inside, divide(p * (1 - p), share.se**2), n)
+    effective_n = np.where(inside, divide(p * (1 - p), share.se**2), n) / inflation**2
     effective_n = np.where(np.abs(p - 0.5) > 0.5 + 1e-12, np.nan, effective_n)
     # Their (2.2): few degrees of freedom cost as much sample as they widen a t interval.
     simple_df = np.maximum(n - 1, 1)
@@ -93,12 +100,13 @@ def cautious_limits(
 ) -> Limits:
     """Limits with the small-sample correction applied to the share `from_sample` of each variance."""
     correction = fit.correction
-    se = spread.se * np.sqrt(1 + from_sample * (correction.inflation**2 - 1))
+    inflation = np.sqrt(1 + from_sample * (correction.inflation**2 - 1))
     df = np.minimum(divide(correction.df, from_sample, np.inf), spread.df)
-    corrected = Estimate(spread.estimate, se, df)
     if fit.shares:
-        return partial(korn_graubard_limits, corrected, fit.n, fit.exact, jeffreys=jeffreys)
-    return partial(skewed_t_limits, corrected, correction.skewness * from_sample**1.5)
+        share = Estimate(spread.estimate, spread.se, df)
+        return partial(korn_graubard_limits, share, fit.n, fit.exact, inflation=inflation, jeffreys=jeffreys)
+    inflated = Estimate(spread.estimate, spread.se * inflation, df)
+    return partial(skewed_t_limits, inflated, correction.skewness * from_sample**1.5)
 
 
 def widen(standard: Estimate, cautious: Limits, floor: np.ndarray | float = -np.inf) -> Estimate:

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.estimators.evidence import Evidence, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
@@ -79,7 +80,8 @@ class Link:
         total = sample.question.statistic in ("total", "size")
         if total and groups.count == owner.shape[1]:
             # The units that a domain gains in a stratum have the domain's average. Its mean would not move.
-            owned_layer, stratum = np.nonzero(owner >= 0)
+            # Where a group has no row of the table in some stratum, no units can go to it.
+            owned_layer, stratum = np.nonzero((owner >= 0) & (owner >= 0).all(axis=0))
             domain = owner[owned_layer, stratum]
             average = np.nan_to_num(sample.averages.estimate[:, 0])
             make_up[domain, stratum, owned_layer] = groups.sizes[stratum] * average[domain]
@@ -99,6 +101,11 @@ class Link:
     def of_rows(self, by_domain: np.ndarray) -> np.ndarray:
         """From domains x ... to rows x ..."""
         return np.repeat(by_domain, len(self.make_up) // len(by_domain), axis=0)
+
+    @cached_property
+    def fraction(self) -> np.ndarray:
+        """Rows x K: the share of each part that lies in the row's domain."""
+        return self.of_rows(divide(self.evidence.overlap, self.evidence.sizes, 0))
 
     @cached_property
     def among_parts(self) -> np.ndarray:
@@ -142,4 +149,8 @@ class Link:
             meets = self.of_rows((evidence.overlap != 0) & ~evidence.silent)[..., None]
             regression = by_part(by_part(self.make_up, self.within_parts) + residual * meets, inverse)
         varies = ~self.fit.spread.no_variance[:, None, None]
-        return (regression * varies + by_part(self.make_up, unmeasured @ inverse)) * movable
+        # A part that lies wholly in the row also moves in the directions that its few clusters do not span.
+        unspanned = np.eye(evidence.q) - (self.within_parts + unmeasured) @ inverse
+        inside = (self.fraction > 1 - 1e-9) & ~evidence.covariance.exact.reshape(-1, evidence.q).any(axis=1)
+        alike = by_part(self.make_up, unmeasured @ inverse) + by_part(self.make_up, unspanned) * inside[..., None]
+        return (regression * varies + alike) * movable

@@ -16,7 +16,7 @@ from finpop_core.estimators.intervals import moved_out
 GOLDEN = 0.6180339887
 
 
-def mixture(parts: Sequence[Estimate], chances: np.ndarray) -> Estimate:
+def mixture(parts: Sequence[Estimate], chances: np.ndarray, floor: np.ndarray) -> Estimate:
     """The estimates if one of the parts is right. The chances are one for each part, or parts x rows."""
     if len(parts) == 1:
         return parts[0]
@@ -25,7 +25,7 @@ def mixture(parts: Sequence[Estimate], chances: np.ndarray) -> Estimate:
     widened = sum(own * each.is_widened for own, each in zip(chances, parts, strict=True)) > WIDENING_TOLERANCE
     if not np.any(widened):
         return standard
-    return moved_out(standard, _mixed_limits(parts, chances), np.array([widened, widened], dtype=float), -np.inf)
+    return moved_out(standard, _mixed_limits(parts, chances), np.array([widened, widened], dtype=float), floor)
 
 
 def _standard_mixture(parts: Sequence[Estimate], chances: np.ndarray) -> Estimate:

@@ -8,6 +8,7 @@ from scipy import special
 import finpop_core as fp
 from tests import dense
 from tests.dense import close, covariance, indicators, linearised, rows
+from tests.design.test_replicated_statistics import KNOWN, replicated
 
 TOTALS = {"g": {"p": 170, "q": 190, "r": 120}, "k": {"k": 200, "l": 130, "m": 150}, "x": 2250}
 LOW, HIGH = 0.4, 2.6
@@ -118,3 +119,23 @@ def test_with_a_known_size_a_total_is_met_together_with_it():
     residuals = survey.weights * (frame["y"] - np.polyval(np.polyfit(frame["x"], frame["y"], 1), frame["x"]))
     close(fp.direct(survey, "y").table["se"], np.sqrt((1 - 61 / 500) * 61 * residuals.var()) / 500)
     assert linearised(survey.weights, frame["x"], np.ones((61, 1)))[0] == pytest.approx(4.8)
+
+
+def test_the_range_of_adjustments_is_over_the_rows_with_weight():
+    frame = pd.DataFrame({"x": [50.0, 1, 2, 3], "w": [0, 1, 2, 4.0]})
+    close(fp.calibrate(fp.Survey(frame, weight="w"), {"x": 21.5}, "linear").calibration.range, [1.1, 1.3])
+
+
+def test_one_row_can_carry_a_category():
+    frame = pd.DataFrame({"k": list("aaab"), "w": 5.0})
+    close(fp.calibrate(fp.Survey(frame, weight="w"), {"k": {"a": 18, "b": 7}}).weights, [6, 6, 6, 7])
+
+
+def test_small_counts_are_not_taken_for_percentages_of_the_known_size():
+    close(fp.calibrate(fp.Survey(rows(), sizes=85), {"g": {"p": 35, "q": 25, "r": 20}}).population, 80)
+
+
+def test_bounds_apply_to_replicates_once_they_are_on_the_populations_scale():
+    frame = rows()
+    surveys = (replicated(frame.assign(w=frame["w"] * total / frame["w"].sum())) for total in (61, 460))
+    close(*(covariance(fp.direct(fp.calibrate(s, {"g": KNOWN}, "logit", bounds=(0.3, 3)), "y", "k")) for s in surveys))

@@ -7,8 +7,8 @@ import pytest
 import finpop_core as fp
 from tests.dense import SIZES, close, flagged, indicators, rows
 from tests.estimators.small_area import dense as areas
-from tests.estimators.small_area.test_synthetic import KNOWN as KINDS
 from tests.estimators.small_area.test_models import KNOWN
+from tests.estimators.small_area.test_synthetic import KNOWN as KINDS
 
 FIGURES = ["estimate", "se", "lower", "upper"]
 PRIORS = {

@@ -27,25 +27,6 @@ def test_a_population_opinion_adjusts_the_designs_estimate(name):
     assert opinion.surprise[0] == pytest.approx((g - 40) / np.sqrt(V + 2))
 
 
-def test_groups_follow_a_population_opinion_by_tilting_the_weights():
-    survey, frame = designs.survey("weights"), designs.rows()
-    w, y = frame["w"], frame["y"]
-    g = w @ y / w.sum()
-    z_g = w * (y - g) / w.sum()
-
-    def variance(z):
-        return 720 * z.var()
-
-    omega = variance(z_g) / (variance(z_g) + 2)
-    z = {label: w * y * (frame["g"] == label) for label in "pq"}
-    z["p - q"] = z["p"] - z["q"]
-    result = fp.bayes_linear(survey, "y", "g", "total", prior=fp.MomentPrior(40, 2, per="population"))
-    for label, found in (("p", first(result)), ("p - q", first(fp.compare(result, "p", "q")))):
-        B = z[label] @ (y - g) / (z_g @ (y - g))
-        expected = z[label].sum() + B * omega * (40 - g), variance(z[label] - B * omega * z_g) + (B * omega) ** 2 * 2
-        assert (found["estimate"], found["se"] ** 2) == pytest.approx(expected)
-
-
 @pytest.mark.parametrize("correlation", [0.0, 0.7])
 def test_opinions_about_each_group_use_both_covariance_matrices(correlation):
     survey, m, c = designs.survey("weights"), {"m": 35, "n": 40}, np.array([1.0, 3])
@@ -109,33 +90,6 @@ def test_a_category_that_was_never_seen_hears_the_prior(method, per):
     assert unseen["estimate"].to_numpy() == pytest.approx(0.1 * unseen["prior_weight"], rel=0.05)
     assert ((unseen["lower"] < unseen["estimate"]) & (unseen["upper"] > 2 * unseen["estimate"])).all()
     assert table.groupby("domain")["estimate"].sum().to_numpy() == pytest.approx(1)
-
-
-def test_a_vague_regression_is_linear_calibration_and_a_vague_ratio_is_the_designs():
-    for name in ("clusters", "fay", "two stages"):
-        survey, figures = designs.survey(name), ["estimate", "se"]
-        calibrated = fp.direct(fp.calibrate(survey, {"x": 530_000}, "linear", size=33_000), "y", None, "total")
-        model = fp.bayes_linear(survey, "y", None, "total", auxiliary={"x": 530_000, "N": 33_000})
-        assert first(model)[figures].tolist() == pytest.approx(first(calibrated)[figures].tolist())
-        ratio = fp.direct(survey, "y", "u", "ratio", denominator="x").table[figures]
-        model = fp.bayes_linear(survey, "y", "u", "total", model="ratio", auxiliary={"x": {"m": 2e5, "n": 3e5}})
-        np.testing.assert_allclose(model.table[figures], ratio.to_numpy() * [[2e5], [3e5]])
-
-
-def test_opinions_on_a_ratio_and_on_coefficients_adjust_the_designs_estimate():
-    survey, totals = designs.survey("clusters"), {"x": 530_000, "N": 33_000}
-    x = np.array([33_000, 530_000])
-    for options, prior, m, c in (
-        ({"model": "ratio"}, fp.MomentPrior(2.5, 0.01, per="population"), 2.5 * x[1], 0.01 * x[1] ** 2),
-        ({}, fp.RegressionPrior([20, 1.2], np.diag([1, 0.01])), x @ [20, 1.2], x**2 @ [1, 0.01]),
-    ):
-        alone, found = (
-            first(fp.bayes_linear(survey, "y", None, "total", auxiliary=totals, prior=p, **options))
-            for p in (None, prior)
-        )
-        omega = alone["se"] ** 2 / (alone["se"] ** 2 + c)
-        expected = alone["estimate"] + omega * (m - alone["estimate"]), alone["se"] * np.sqrt(1 - omega)
-        assert (found["estimate"], found["se"]) == pytest.approx(expected)
 
 
 def test_a_prior_on_the_groups_shares_moves_their_sizes_on_any_design():

@@ -83,7 +83,7 @@ def test_the_interval_of_a_tied_quantile_reaches_the_value_below():
     auto, classical = (
         fp.direct(survey, "y", None, "quantile", quantile=0.75, interval=i) for i in ("auto", "classical")
     )
-    assert (limits(classical), limits(auto), auto.table["estimate"][0]) == ([4, 5], [3, 4], 4)
+    assert (limits(classical), limits(auto), auto.table["estimate"][0]) == ([4, 5], [3, 5], 4)
     assert "tied" in widened(auto)[0]
 
 

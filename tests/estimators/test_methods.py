@@ -10,8 +10,9 @@ from finpop.analysis import analysis, saved, script
 from finpop.presenting import methods_text, report
 from finpop.presenting.sentences import headline
 from finpop_core.estimators import methods
-from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.flags import Answer, finish
+from finpop_core.estimators.answer import Answer, finish
+from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, Sample
 from tests import designs
 
@@ -23,9 +24,10 @@ def geometric(survey, variable, by=None, statistic="mean", *, level=0.95):
     wanted = replace(
         logs, estimate=means, scale=logs.scale * means[:, 0], formula=lambda sums: np.exp(logs.formula(sums))
     )
-    design = sample.groups.covariance(wanted)
-    spread = Estimate(means.ravel(), np.sqrt(design.variances), design.df, covariance=design)
-    return finish(sample, Answer(spread, auto=False), "geometric", "confidence", level)
+    fit = DesignBasedFit.of(sample, wanted)
+    return finish(
+        sample, Answer(fit.spread, fit), method="geometric", kind="confidence", interval="classical", level=level
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -77,3 +79,9 @@ def test_it_is_saved_reported_and_scripted(tmp_path):
     names = {"__file__": str(tmp_path / "reproduce.py")}
     exec(script.script(work), names)
     assert names["results"][0].table.equals(result.table)
+
+
+def test_each_method_takes_its_own_kind_of_prior_for_a_size():
+    priors = fp.CategoricalPrior.from_worth([0.5, 0.5], 9), fp.PredictivePrior(composition=1), fp.MomentPrior(1, 1)
+    assert [METHODS["bayes_linear"].accepts(each, "size") for each in priors] == [True, False, False]
+    assert [METHODS["predictive"].accepts(each, "size") for each in priors] == [False, True, False]

@@ -6,9 +6,9 @@ import pytest
 import finpop_core as fp
 from tests import dense
 from tests.estimators.small_area import dense as areas
-from tests.estimators.small_area.test_synthetic import KNOWN as KINDS
 from tests.estimators.small_area.test_models import KNOWN, table_of_areas
 from tests.estimators.small_area.test_selection import corrected, sample
+from tests.estimators.small_area.test_synthetic import KNOWN as KINDS
 
 
 def survey(name, unit):

@@ -109,7 +109,8 @@ def test_common_random_numbers_make_a_sweep_smooth(frame, design):
     separate = pd.concat(
         fp.predictive(survey, "y", "g", prior=PROCESS, draws=1000, seed=seed).table[:1] for seed in range(7)
     )
-    assert np.diff(table["estimate"], 2).std() < 0.05 * np.diff(separate["estimate"], 2).std()
+    monte_carlo_error = table["se"].mean() / np.sqrt(1000)
+    assert np.diff(table["estimate"], 2).std() < 0.05 * monte_carlo_error
     assert np.diff(table["upper95"], 2).std() < 0.2 * np.diff(separate["upper"], 2).std()
     exact = fp.predictive(survey, "y", "g", prior=PROCESS).table.iloc[0]
     assert table.loc[3, ["estimate", "se"]].tolist() == pytest.approx(
@@ -150,7 +151,7 @@ def test_every_setting_can_be_swept_and_moves_the_answer(stratified, scenario):
     for key in settings:
         table = fp.sweep(stratified, over={key: 4}, draws=200, **scenario).table
         assert table.loc[table["valid"], "upper95"].nunique() > 1, key
-    assert set(fp.tornado(stratified, draws=200, **scenario).table["key"]) == set(settings) - {"fraction"}
+    assert set(fp.tornado(stratified, draws=200, **scenario).table["key"]) == set(settings) - {"fraction", "doubt"}
 
 
 def test_a_batched_sweep_equals_single_estimates_and_masks_invalid_priors(stratified):

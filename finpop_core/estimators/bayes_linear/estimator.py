@@ -225,7 +225,7 @@ def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, do
     weighed = PriorMixture.of([1.0], [fitted.scores], doubt)
     answer = with_influence(
         data,
-        weighed.mixed([lambda: combined], lambda: fitted.alone, fit.lone),
+        weighed.mixed([lambda: combined], lambda: fitted.alone, fit),
         fit,
         weighed,
         [fitted.effect],
@@ -268,7 +268,7 @@ def under_many(
         return combined
     _require_sample_alone(data, doubted=True)
     alone = withheld(adjusted_limits(data, Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
-    return mixture([combined, alone], PriorMixture.of([1.0], [adjusted.scores], doubts).chances)
+    return mixture([combined, alone], PriorMixture.of([1.0], [adjusted.scores], doubts).chances, adjusted.fit.floor)
 
 
 def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[float], float]:

@@ -57,19 +57,20 @@ def adjusted_draws(
         carried = adjusted.carried_over()
         rest = covariance - carried @ adjusted.all_rows.covariance.matrix(rows=adjusted.rows) @ carried.T
         errors = _skewed(normal_errors(rest, count, seed), room)
-        errors += carried @ np.nan_to_num(from_urn - from_urn.mean(axis=0)).T
+        errors += carried @ np.nan_to_num(from_urn - fit.estimate).T
     floor = np.where(fit.exact, estimate, floor)
     if len(sample.shown) > 1:
         by_domain = (count, -1, len(sample.shown))
         draws = (estimate + errors.T).reshape(by_domain)
         return lifted(draws, floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
-    if sample.question.statistic in ("total", "size") and len(known := _known_sums(sample, covariance)):
+    known = _known_sums(sample, covariance) if sample.question.statistic in ("total", "size") else np.empty((0, 0))
+    if len(known):
         # Shaping each row on its own has upset those sums a little. Each row gives back in proportion to its variance.
         spread = known * np.diag(covariance)
         errors -= spread.T @ generalised_inverse(spread @ known.T) @ (known @ errors)
-        if known[0].all() and np.isfinite(floor).all():
-            return lifted(estimate + errors.T, floor)
     draws = estimate + errors.T
+    for rows in known[::-1] > 0 if np.isfinite(floor).all() else ():
+        draws[:, rows] = lifted(draws[:, rows], floor[rows])
     return draws.clip(0, 1) if fit.shares else np.maximum(draws, floor)
 
 

@@ -176,7 +176,7 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
     counted = np.cumsum(prior.chances > NEGLIGIBLE)
     runs = [replace(run, progress=run.progress and partial(_report, run.progress, at, counted[-1])) for at in counted]
     *of_members, of_none = (partial(each.spread, own) for each, own in zip([*members, alone], runs, strict=True))
-    spread = prior.mixed(of_members, of_none, fit.lone)
+    spread = prior.mixed(of_members, of_none, fit)
 
     answer = Answer(spread, fit)
     if first.adjusted.opinions:

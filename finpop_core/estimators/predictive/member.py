@@ -176,6 +176,8 @@ class Member:
     def spread(self, run: Run) -> Estimate:
         """The draws. Their cautious limits reach at least as far as the rule's would."""
         spread = Estimate.of_draws(self._draws(run))
+        if not self.exact:
+            spread = replace(spread, se=np.where(np.isnan(self.adjusted.variance), np.nan, spread.se))
         fit = self.setting.shown_fit
         if not run.cautious:
             return spread

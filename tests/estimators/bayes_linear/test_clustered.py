@@ -8,6 +8,7 @@ from scipy import linalg, stats
 import finpop_core as fp
 from tests import dense
 from tests.dense import CLUSTERS, SIZES, close, covariance, indicators, rows
+from tests.estimators.bayes_linear import test_clustered as clusters
 
 N = np.array(list(SIZES.values()))
 M, C = np.array([17.0, 26, 21]), np.array([3.0, 7, 1.5])
@@ -138,3 +139,35 @@ def test_with_many_strata_their_means_are_taken_out_first_and_the_variances_are_
         [unit, y.mean(2).var(1, ddof=1).mean() - unit / 4],
         0.01,
     )
+
+
+FIGURES = ["estimate", "se"]
+
+
+def test_a_census_has_no_error_under_a_ratio_or_clustered_model():
+    frame = rows().assign(units=lambda frame: frame.groupby("c")["c"].transform("size"))
+    ratio = fp.bayes_linear(fp.Survey(frame, sizes=61), "y", model="ratio", auxiliary={"x": frame["x"].sum()})
+    clustered = fp.bayes_linear(fp.Survey(frame, sizes=61, cluster="c"), "y", cluster_sizes="units")
+    for result in (ratio, clustered):
+        close(result.table[FIGURES], [[frame["y"].mean(), 0]])
+
+
+def test_one_unsampled_cluster_holds_all_the_other_units():
+    frame, others, _ = clusters.laid_out(True)
+    survey = fp.Survey(frame, "h", SIZES, cluster="c", cluster_counts={"a": 5, "b": 7, "c": 6})
+    result = fp.bayes_linear(survey, "y", "h", "total", prior=clusters.PRIOR, cluster_sizes="units")
+    close(covariance(result), clusters.totals(frame, others, others**2, 4.5**2, 2.5**2, clusters.M)[1])
+
+
+@pytest.mark.parametrize(("variable", "fpc"), [("y", True), ("gappy", True), ("y", False)])
+def test_a_clustered_total_adds_the_doubt_about_its_groups_size(variable, fpc):
+    frame = rows().assign(g=lambda frame: (frame["g"] == "p") & (frame["h"] != "a"))
+    survey = fp.Survey(frame, "h", SIZES, cluster="c", fpc=fpc)
+    mean, total = (
+        fp.bayes_linear(survey, variable, "g", each, prior=clusters.PRIOR, cluster_sizes="units").table
+        for each in ("mean", "total")
+    )
+    held = indicators(frame["g"]) * frame[[variable]].notna().to_numpy()
+    Z = np.hstack([415 * dense.linearised(survey.weights, each, np.ones((61, 1)))[1] for each in held.T])
+    of_size = np.diag(Z.T @ dense.stage(frame["h"], frame["c"]) @ Z)
+    close(total["se"] ** 2, (total["estimate"] / mean["estimate"] * mean["se"]) ** 2 + mean["estimate"] ** 2 * of_size)

@@ -6,13 +6,14 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.priors.categorical import bordered
+from tests.dense import SIZES, close, rows
 
 
 def figures(result, row=0):
     return result.table["estimate"][row], result.table["se"][row] ** 2
 
 
-def dense(mean, covariance, seen, values, target):
+def on_every_unit(mean, covariance, seen, values, target):
     """Equation (12) on every unit of a population: the adjusted mean and variance of target' y."""
     gain = target @ covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
     return target @ mean + gain @ (values - mean[seen]), target @ covariance @ target - gain @ covariance[seen] @ target
@@ -68,11 +69,11 @@ def test_correlated_strata_match_the_dense_formula(correlation):
     )
     survey = fp.Survey(pd.DataFrame({"y": y, "h": np.array(list("zyx"))[stratum[seen]]}), "h", {"z": 8, "y": 6, "x": 7})
     assert figures(fp.bayes_linear(survey, "y", statistic="total", prior=prior)) == pytest.approx(
-        dense(m[stratum], covariance, seen, y, np.ones(21))
+        on_every_unit(m[stratum], covariance, seen, y, np.ones(21))
     )
     difference = fp.compare(fp.bayes_linear(survey, "y", "h", prior=prior), "z", "y")
     assert figures(difference) == pytest.approx(
-        dense(m[stratum], covariance, seen, y, (stratum == 0) / 8 - (stratum == 1) / 6)
+        on_every_unit(m[stratum], covariance, seen, y, (stratum == 0) / 8 - (stratum == 1) / 6)
     )
 
 
@@ -87,7 +88,7 @@ def test_clusters_sampled_or_not_match_the_dense_formula():
         prior=fp.MomentPrior(7, 9, 1.5, cluster_sd=2),
         cluster_sizes=dict(enumerate([4, 6, 3, 5, 2])),
     )
-    assert figures(result) == pytest.approx(dense(np.full(20, 7), covariance, seen, y, np.ones(20)))
+    assert figures(result) == pytest.approx(on_every_unit(np.full(20, 7), covariance, seen, y, np.ones(20)))
 
 
 def test_the_clustered_model_is_as_unsure_as_the_design_on_equal_clusters(frame):
@@ -116,12 +117,12 @@ def test_ratio_and_regression_match_the_dense_formula(power):
         variance_power=power,
     )
     assert figures(ratio) == pytest.approx(
-        dense(2.2 * x, 0.1 * np.outer(x, x) + 0.36 * np.diag(x**power), seen, y, np.ones(8))
+        on_every_unit(2.2 * x, 0.1 * np.outer(x, x) + 0.36 * np.diag(x**power), seen, y, np.ones(8))
     )
     X, R = np.column_stack([np.ones(8), x]), np.array([[4, -0.2], [-0.2, 0.25]])
     regression = fp.bayes_linear(survey, "y", prior=fp.RegressionPrior([1, 2], R, 1.5), auxiliary={"x": x.sum()})
     assert figures(regression) == pytest.approx(
-        dense(X @ [1, 2], X @ R @ X.T + 2.25 * np.eye(8), seen, y, np.ones(8) / 8)
+        on_every_unit(X @ [1, 2], X @ R @ X.T + 2.25 * np.eye(8), seen, y, np.ones(8) / 8)
     )
 
 
@@ -144,7 +145,7 @@ def test_categories_within_strata_match_the_dense_formula():
         N = sizes[stratum]
         covariance = np.kron(np.ones((N, N)), prior.R) + np.kron(np.eye(N), prior.Vs)
         values = np.array([[each == "a", each == "b"] for each in given], dtype=float).ravel()
-        expected += dense(
+        expected += on_every_unit(
             np.tile(prior.m[:2], N), covariance, list(range(len(values))), values, np.tile([0, 1 / 16], N)
         )
     survey = fp.Survey(pd.DataFrame({"h": list("nnnssss"), "v": list("aabcbcc")}), "h", sizes)
@@ -228,3 +229,33 @@ def test_a_share_that_leaves_the_unit_interval_is_flagged():
     result = fp.bayes_linear(summary, statistic="proportion", prior=prior, interval="classical")
     assert result.table["flag"].str.contains("outside 0-100%").all()
     assert bordered(prior.R).sum() == pytest.approx(0)
+
+
+FIGURES = ["estimate", "se"]
+M = np.array([0.3, 0.45, 0.25])
+
+
+def test_on_a_simple_sample_an_opinion_on_the_populations_shares_is_the_papers_model():
+    survey = fp.Survey(rows(), sizes=200)
+    priors = (fp.CategoricalPrior.from_worth(M, 1.5, per=per) for per in ("population", None))
+    surveyed, paper = (fp.bayes_linear(survey, "k", statistic="proportion", prior=each) for each in priors)
+    close(surveyed.table[FIGURES], paper.table[FIGURES], 1e-7)
+    close(surveyed.details["opinion"].combined.se, paper.table["se"])
+
+
+def test_opinions_on_planned_groups_are_the_papers_however_they_are_named():
+    frame = rows()
+    survey, named = fp.Survey(frame, "h", SIZES), {"a": 17, "b": 26, "c": 21}
+    priors = [fp.MomentPrior(named, 3, None, 0.3, per) for per in ("stratum", "domain")]
+    close(*(fp.bayes_linear(survey, "y", "h", prior=each).table[FIGURES] for each in priors))
+    simple = fp.Survey(frame, sizes=200)
+    priors = [fp.MomentPrior(22, 3, per=per) for per in ("domain", None)]
+    close(*(fp.bayes_linear(simple, "y", "g", prior=each).table[FIGURES] for each in priors))
+    shares = [fp.CategoricalPrior.from_worth(M, 9, per="stratum", **more) for more in ({}, {"groups": {"a": M}})]
+    close(*(fp.bayes_linear(survey, "k", "h", "proportion", prior=each).table[FIGURES] for each in shares), 1e-6)
+
+
+def test_a_pool_on_each_stratums_shares_links_the_strata():
+    prior = fp.pool([fp.CategoricalPrior.from_worth(m, 30, per="stratum") for m in (M, M[[1, 2, 0]])])
+    result = fp.bayes_linear(fp.Survey(rows(), "h", SIZES), "k", "h", "proportion", prior=prior)
+    assert result.spread.covariance(1, 4) > 1e-4

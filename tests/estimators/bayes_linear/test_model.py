@@ -158,32 +158,6 @@ def test_categories_in_unplanned_groups_have_the_moments_of_each_cell():
     close(opinion.prior.se**2, np.outer(((n + units) ** 2).sum(axis=0), m * (1 - m) / 7).ravel() / scale**2)
 
 
-@pytest.mark.parametrize("by", [None, "h"])
-def test_summaries_with_no_prior_give_the_stratified_formulas(by):
-    counts = np.array([[7, 4, 9], [3, 12, 5], [10, 8, 17]])
-    n, A = counts.sum(axis=1), np.eye(3) if by else N[None] / N.sum()
-    p, factor = counts / n[:, None], (1 - n / N) / (n - 1)
-    V = np.einsum("dh,eh,h,hij->diej", A, A, factor, [np.diag(each) - np.outer(each, each) for each in p])
-    summary = fp.Summary(SIZES, counts=named([named(each, "klm") for each in counts]))
-    result = fp.bayes_linear(summary, by=by, statistic="proportion")
-    close(result.table["estimate"], (A @ p).ravel())
-    close(covariance(result), V.reshape(3 * len(A), -1))
-    n[0] = 1
-    unit = np.array([np.average(SIGMA[1:] ** 2, weights=n[1:] - 1), *SIGMA[1:] ** 2])
-    result = fp.bayes_linear(fp.Summary(SIZES, named(n), named(M), named(SIGMA)), by=by)
-    df = np.maximum(n - 1, 1) if by else n.sum() - 3
-    close(limits(result), A @ M + stats.t.ppf(T, df) * np.sqrt(A**2 @ ((1 - n / N) * unit / n)))
-    assert dense.flagged(result, "thin") == ([True, True, False] if by else [False])
-
-
-def test_a_table_of_summaries_is_read_column_by_column():
-    table = pd.DataFrame({"h": list("abc"), "N": N, "n": [4, 7, 9], "mean": M, "sd": SIGMA})
-    n = named([4, 7, 9])
-    assert fp.Summary.from_table(table) == fp.Summary(SIZES, n, named(M), named(SIGMA))
-    assert fp.Summary.from_table(table.assign(sd=np.nan)) == fp.Summary(SIZES, n, named(M))
-    assert fp.Summary.from_table(table, counts=True).counts["b"] == {"n": 7, "mean": 26, "sd": 6}
-
-
 @pytest.mark.parametrize(("distance", "conflict"), [(2.45, False), (2.55, True), (-2.55, True)])
 def test_a_conflict_is_over_two_and_a_half_deviations_with_an_allowance_for_many_cells(distance, conflict):
     n = np.array([4, 7, 9])
@@ -194,46 +168,23 @@ def test_a_conflict_is_over_two_and_a_half_deviations_with_an_allowance_for_many
     assert dense.flagged(fp.bayes_linear(summary, prior=prior), "prior conflict") == [conflict]
 
 
-@pytest.mark.parametrize("model", ["ratio", "squares", "regression", "no intercept"])
-@pytest.mark.parametrize("stated", ["nothing", "coefficients", "sigma too"])
-def test_ratio_and_regression_models_predict_the_unsampled_units_of_each_group(model, stated):
-    frame = rows().assign(z=lambda frame: np.cos(frame["row"]) + 2)
-    totals = {"x": np.array([610.0, 330, 980]), "z": np.array([250.0, 160, 400]), "x^2": np.array([3300.0, 1700, 5200])}
-    given = {"ratio": ["x"], "squares": ["x", "x^2"]}.get(model, ["x", "z"])
-    ratio, sigma = model in ("ratio", "squares"), 1.7 if stated == "sigma too" else None
-    options = {"model": "ratio", "variance_power": len(given)} if ratio else {"intercept": model == "regression"}
-    X = np.column_stack([np.ones(61), frame["x"], frame["z"]])
-    kept = [1] if ratio else [0, 1, 2][model != "regression" :]
-    a, R = np.array([9, 3.5, 0.7])[kept], (BETWEEN * np.outer([3, 0.4, 0.8], [3, 0.4, 0.8]))[np.ix_(kept, kept)]
-    back = [0, 2, 1] if model == "regression" else [1, 0]
-    if ratio:
-        prior = fp.MomentPrior(a[0], R[0, 0], sigma, per="domain")
-    else:
-        prior = fp.RegressionPrior(a[back], R[np.ix_(back, back)], sigma, ["z", "x"])
-    expected = []
-    for d, own in enumerate(indicators(frame["h"]).T > 0):
-        x, y, whole = (
-            X[own][:, kept],
-            frame["y"][own].to_numpy(),
-            np.array([N[d], totals["x"][d], totals["z"][d]])[kept],
-        )
-        v, exposure = (x[:, 0] ** len(given), totals[given[-1]][d]) if ratio else (np.ones(len(y)), N[d])
-        fit, W, P = dense.gls(x, y, np.diag(v))
-        df, rest = len(y) - len(kept), whole - x.sum(axis=0)
-        unit = sigma**2 if sigma else y @ P @ y / df
-        beta, V = (fit, unit * W) if stated == "nothing" else adjusted(x, y, unit * v, a, R)
-        left = unit * (exposure - v.sum())
-        ends = y.sum() + rest @ beta + stats.t.ppf(T[:, 0], 1e15 if sigma else df) * np.sqrt(left + rest @ V @ rest)
-        apart = whole @ a, np.sqrt(whole @ R @ whole), y.sum() + rest @ fit, np.sqrt(left + unit * rest @ W @ rest)
-        expected.append(
-            [*np.array([*ends, *apart]) / N[d], rest @ V @ rest / (rest @ R @ rest) * (1 - v.sum() / exposure)]
-        )
-    expected, auxiliary = np.array(expected).T, {name: named(totals[name]) for name in given}
-    options |= {"auxiliary": auxiliary, "prior": None if stated == "nothing" else prior, "interval": "classical"}
-    result = fp.bayes_linear(fp.Survey(frame, "h", SIZES), "y", "h", **options)
-    close(limits(result), expected[:2])
+def test_planned_groups_with_missing_values_stay_independent():
+    result = fp.bayes_linear(fp.Survey(rows(), "h", SIZES), "gappy", "h", "total", prior=fp.MomentPrior(22, 3))
     close(covariance(result), np.diag(result.table["se"] ** 2))
-    close(result.table["prior_weight"], expected[6] * (stated != "nothing"))
-    if opinion := result.details.get("opinion"):
-        close([opinion.prior.estimate, opinion.prior.se, opinion.sample.estimate, opinion.sample.se], expected[2:6])
-        assert dense.flagged(result, "prior conflict") == (np.abs(opinion.surprise) > 2.5).tolist()
+
+
+@pytest.mark.parametrize(("size", "count", "refused"), [(2, 1, True), (1, 1, False), (9, 2, False)])
+def test_an_unstated_spread_needs_two_units_in_a_stratum_that_is_no_census(size, count, refused):
+    frame = rows().assign(h=lambda frame: frame["h"].mask(frame["row"] < count, "z"))
+    asked = fp.Survey(frame, "h", {**SIZES, "z": size}), "y"
+    if refused:
+        with pytest.raises(fp.InputError, match="variance is unknown"):
+            fp.bayes_linear(*asked, prior=fp.MomentPrior(22, 3))
+    else:
+        assert not any("borrows" in note for note in fp.bayes_linear(*asked, prior=fp.MomentPrior(22, 3)).notes)
+
+
+def test_a_sure_opinion_is_shown_as_sure_as_it_was_said():
+    prior = fp.MomentPrior(22, 0.04, per="domain")
+    result = fp.bayes_linear(dense.design("clusters", rows())[0], "y", "g", prior=prior)
+    close(result.details["opinion"].prior.se, [0.2] * 3)

@@ -6,6 +6,8 @@ import pytest
 
 import finpop_core as fp
 from finpop_core.estimators.wording import MEANINGS
+from tests import dense
+from tests.dense import SIZES, close, covariance, flagged, indicators, linearised, rows
 
 
 def row(result, label="All"):
@@ -165,3 +167,74 @@ def test_a_comparison_of_numbered_groups_does_not_read_as_a_sum(stratified):
     found = fp.compare(fp.direct(stratified, "y", "yes"), 1, 0)
     assert found.title == "The difference in mean y by yes, group 1 minus group 0,"
     assert found.labels == ["1 against 0"]
+
+
+N = np.array(list(SIZES.values()))
+
+
+@pytest.mark.parametrize("statistic", ["mean", "total"])
+@pytest.mark.parametrize("estimator", ["hajek", "horvitz_thompson"])
+def test_each_estimator_takes_the_sizes_of_planned_groups_from_the_design(estimator, statistic):
+    frame = rows()
+    w, Q = frame["w"].to_numpy(), dense.stage(frame["h"], frame["c"])
+    own = "mean" if estimator == "hajek" else "total"
+    estimate, Z = linearised(w, frame["y"], indicators(frame["h"]), own)
+    scale = 1 if own == statistic else N if own == "mean" else 1 / N
+    result = fp.direct(fp.Survey(frame, "h", SIZES, "w", "c"), "y", "h", statistic, estimator=estimator)
+    close(result.table["estimate"], estimate * scale)
+    close(covariance(result), (Z * scale).T @ Q @ (Z * scale))
+
+
+def test_the_size_of_a_planned_group_is_known_and_that_of_another_is_not():
+    survey = fp.Survey(rows(), "h", SIZES)
+    assert not any(fp.direct(survey, by="h", statistic="size").table["flag"])
+    assert flagged(fp.direct(survey, by="g", statistic="size"), "thin")[2]
+
+
+def test_the_surveys_own_standard_counts_the_subpopulation_and_a_class_of_one():
+    frame = rows().assign(inside=lambda frame: (frame["row"] % 4 > 0) * 1)
+    frame.loc[1, "h"] = "z"
+    inside = frame.query("inside == 1")
+    found = fp.direct(fp.Survey(frame, weight="w", subpopulation="inside"), "y", standardise="h").table
+    close(found["estimate"], np.average(inside["y"], weights=inside["w"]))
+
+
+def test_with_weights_scaled_to_the_sample_the_design_effect_has_no_correction():
+    close(fp.direct(fp.Survey(rows().assign(w=1.0), weight="w"), "y").table["deff"], 1)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "total", "ratio"])
+def test_the_design_effect_is_over_a_simple_sample_of_each_group(statistic):
+    frame = rows()
+    frame.loc[4, "w"] = 0
+    (survey, w, _, _), over = dense.design("clusters", frame), "x" if statistic == "ratio" else None
+    D, x = indicators(frame["g"]) * (w > 0)[:, None], frame["x"].to_numpy() if over else np.ones(61)
+    n, size, ratio = D.sum(axis=0), w @ D, linearised(w, frame["y"], D, x=x)[0]
+    unit = w @ (D * (frame[["y"]].to_numpy() - np.outer(x, ratio)) ** 2) / size * n / (n - 1)
+    simple = (1 - n / size) * unit / n * (size if statistic == "total" else size / (w * x @ D)) ** 2
+    table = fp.direct(survey, "y", "g", statistic, denominator=over).table
+    close(table["deff"], table["se"] ** 2 / simple)
+
+
+@pytest.mark.parametrize("replicated", [False, True])
+def test_over_known_sizes_the_answers_are_reweighted_to_stand_in_for_the_gaps(replicated):
+    frame, sizes = rows(), np.array([200.0, 150, 110])
+    survey, w, Q, _ = dense.design("clusters", frame)
+    D, y, answered = indicators(frame["g"]), frame["gappy"].fillna(0).to_numpy(), frame["gappy"].notna().to_numpy()
+
+    def mean(w):
+        return (w * y) @ D / ((w * answered) @ D) * (w @ D) / sizes
+
+    Z = np.array([mean(w * (1 + 1e-20j * step)).imag * 1e20 for step in np.eye(61)])
+    if replicated:
+        W = w * np.random.default_rng(1).uniform(0.5, 1.5, (4, 61))
+        frame, Z, Q = frame.assign(**dict(zip("ABCD", W, strict=True))), mean(W) - mean(w), np.eye(4) / 4
+        survey = fp.Survey(frame, weight="w", replicates=fp.Replicates(list("ABCD"), "brr"))
+    known = dict(zip("pqr", sizes, strict=True))
+    result = fp.direct(survey, "gappy", "g", estimator="horvitz_thompson", domain_sizes=known)
+    close(result.table["estimate"], mean(w))
+    close(covariance(result), Z.T @ Q @ Z)
+    close(
+        fp.area_direct(survey, "gappy", area="g", sizes=known).table[["estimate", "se"]],
+        result.table[["estimate", "se"]],
+    )

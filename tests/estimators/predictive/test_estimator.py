@@ -307,9 +307,9 @@ def test_hasty_gammas_follow_the_gamma_distribution(shape):
 
 
 def test_hasty_sticks_follow_the_beta_distribution():
-    dice = UrnSampler(np.random.SeedSequence(1), 1, False, True)
-    assert stats.kstest(dice.stick(0, 2.5, 50_000), stats.beta(1, 2.5).cdf).pvalue > 0.01
-    assert stats.kstest(dice.stick(0.4, 2.5, 50_000), stats.beta(0.6, 2.5).cdf).pvalue > 0.01
+    sampler = UrnSampler(np.random.SeedSequence(1), 1, False, True)
+    assert stats.kstest(sampler.stick(0, 2.5, 50_000), stats.beta(1, 2.5).cdf).pvalue > 0.01
+    assert stats.kstest(sampler.stick(0.4, 2.5, 50_000), stats.beta(0.6, 2.5).cdf).pvalue > 0.01
 
 
 def test_a_total_over_many_strata_has_the_urns_exact_mean_and_variance():

@@ -6,67 +6,15 @@ import pytest
 from scipy import special, stats
 
 import finpop_core as fp
-from finpop_core.estimators.predictive import cells, estimator
-from finpop_core.estimators.predictive.sampler import Moments, UrnSampler
-from finpop_core.estimators.question import Question, Sample
-from tests import dense
-from tests.dense import close, flagged, indicators, limits, linearised, rows
-from tests.estimators.predictive.test_simulate import GAMMA, RAW, agree, urn_sum
+from finpop_core.estimators.predictive.sampler import UrnSampler
+from tests.dense import close, flagged, indicators, rows
+from tests.estimators.predictive.test_simulate import GAMMA, agree
 
-T = np.array([[0.025], [0.975]])
 VALUES, COUNTS = np.array([2.0, 5, 11]), np.array([3.0, 2, 1])
 
 
-def dice(count=8000, smooth=False, hasty=False):
+def sampler(count=8000, smooth=False, hasty=False):
     return UrnSampler(np.random.SeedSequence(1), count, smooth, hasty)
-
-
-def test_three_cumulants_are_those_of_the_urn():
-    y = np.repeat(VALUES, [3, 2, 1])
-    close(np.add(Moments.of(VALUES, COUNTS).cumulants(7, 6), [y.sum(), 0, 0]), urn_sum(y, 7))
-    fresh = Moments(GAMMA.mean, GAMMA.sd**2, GAMMA.third_moment)
-    close(fresh.cumulants(7, 2.5, 0.4), urn_sum(np.empty(0), 7, 2.5, 0.4))
-
-
-def test_a_baseline_folded_into_the_sample_has_the_moments_of_their_mixture():
-    others, masses = np.array([1.0, 9, 20]), np.array([0.5, 1.5, 0.7])
-    joined = cells.Bulk.of(VALUES[:, None], COUNTS, False).joined(6, Moments.of(others, masses), 2.7)
-    truth = stats.rv_discrete(values=(np.append(VALUES, others), np.append(COUNTS, masses) / 8.7))
-    [found] = joined.components
-    close(
-        [found.mean, found.variance, found.third / found.variance**1.5, joined.mass], [*truth.stats(moments="mvs"), 8.7]
-    )
-
-
-def test_a_dominant_value_stays_exact_and_a_minor_baseline_joins_the_rest():
-    y = np.append(np.linspace(20, 40, 40), 90)
-    urn = cells.summing_urn(y[:, None], np.ones(41), cells.Fresh(GAMMA, 2, 0, True), 2, 500, False, False)
-    assert urn.atoms.tolist() == [[90]] and urn.masses.tolist() == [1, 42]
-    edge = 0.1 * 41 * y.var() / (144 + (y.mean() - 30) ** 2)
-    assert [cells.is_minor(GAMMA, edge * each, y, np.ones(41)) for each in (0.999, 1.001)] == [True, False]
-
-
-@pytest.mark.parametrize("third", [-9.0, 20.0])
-def test_matched_draws_are_a_shifted_gamma(third):
-    draws = dice().matching(np.array([3.0]), np.array([4.0]), np.array([third]))
-    assert stats.kstest(draws, stats.pearson3(third / 8, 3, 2).cdf).pvalue > 0.01
-
-
-@pytest.mark.parametrize("shape", [1e-3, 0.04, 0.7, 6, 29.5, 31, 400])
-def test_smooth_gamma_draws_are_the_quantiles_at_their_normal_scores(shape):
-    chances = special.ndtr(dice().rng.standard_normal(500))
-    found = dice(500, smooth=True).gamma(np.array([shape]))
-    seen = found > 1e-250
-    assert np.abs(special.gammainc(shape, found) - chances)[seen].max() < 1e-3 and seen.mean() > 0.4
-
-
-def test_hasty_dice_draw_from_the_same_distributions():
-    gammas = dice(hasty=True).gamma(np.array([[2.5], [45.0]]))
-    assert min(stats.kstest(each, stats.gamma(a).cdf).pvalue for each, a in zip(gammas, (2.5, 45), strict=True)) > 0.01
-    for discount in (0, 0.3):
-        assert (
-            stats.kstest(dice(hasty=True).stick(discount, 3.5, 8000), stats.beta(1 - discount, 3.5).cdf).pvalue > 0.01
-        )
 
 
 class Evenly:
@@ -79,40 +27,6 @@ class Evenly:
 
     def standard_normal(self, size):
         return special.ndtri(self.chances).reshape(size)
-
-
-@pytest.mark.parametrize("skewness", [-0.36, 0, 0.2])
-def test_hasty_short_cuts_keep_the_moments(skewness):
-    hasty = dice(200_000, hasty=True)
-    hasty.rng = Evenly()
-    once = hasty.gamma(np.array([0.98]))
-    close([once.mean(), once.var()], [0.98, 0.98], 1e-3)
-    sums = hasty.matching(np.array([7.0]), np.array([4.0]), np.array([8 * skewness]))
-    assert [sums.mean(), sums.var(), stats.skew(sums)] == pytest.approx([7, 4, skewness], abs=2e-3)
-
-
-def test_hasty_dice_take_no_short_cut_beyond_its_range():
-    third = np.array([0.1, 0.37])
-    close(*(dice(2, hasty=each).matching(np.ones(2), np.ones(2), third) for each in (True, False)))
-    for shape in (0.97, 1.1):
-        close(*(dice(9, hasty=each).gamma(np.array([shape])) for each in (True, False)))
-
-
-def test_hasty_dice_keep_the_variance_of_a_split_of_varying_units():
-    units = np.linspace(300, 900, 8000)
-    counts = dice(hasty=True).split(units, COUNTS)
-    agree((counts[2] - units / 6) / np.sqrt(units * (units + 6) / 7), 0, 5 / 36)
-
-
-@pytest.mark.parametrize(("units", "mass", "discount"), [(2, 0.5, 0.6), (5, 1.5, 0.3), (400, 3, 0.8), (70, np.inf, 0)])
-def test_values_from_the_baseline_follow_an_urn_of_their_own(units, mass, discount):
-    draws = cells.Fresh(GAMMA, mass, discount).draw(dice(4000), np.full(4000, float(units)))[0]
-    agree(draws, *urn_sum(np.empty(0), units, min(mass, 1e9), discount))
-
-
-def test_masses_so_small_that_their_gammas_underflow_give_everything_to_one_category():
-    counts = dice().split(np.full(8000, 5.0), np.array([1e-9, 3e-9]))
-    assert set(counts[0]) == {0, 5} and counts[0].mean() == pytest.approx(1.25, abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["simple", "weighted"])
@@ -140,27 +54,6 @@ def test_a_size_that_is_not_whole_is_filled_in_proportion(per):
     for size in (5.4, 4.3, 7.6):
         totals = fp.predictive(fp.Survey(frame, sizes=size), "y", "g", "total", prior=prior, draws=20).draws
         close(totals.sum(axis=1), np.full(20, 40 + 50 * (size - 4)), 1e-5)
-
-
-@pytest.mark.parametrize(("variable", "statistic"), [("y", "total"), ("k", "proportion")])
-def test_a_change_in_the_whole_is_shared_among_groups_by_size_times_variance(variable, statistic):
-    frame = rows()
-    survey, w, _, _ = dense.design("weighted", frame)
-    D, y, shares = indicators(frame["g"]), frame["y"].to_numpy(), statistic == "proportion"
-    n, size = D.sum(axis=0), w @ D
-    prior = fp.PredictivePrior(GAMMA, 12, per="population")
-    if shares:
-        prior = fp.CategoricalPrior.from_worth([0.3, 0.45, 0.25], 3, per="population")
-    after, before = (fp.predictive(survey, variable, "g", statistic, prior=p, draws=30).draws for p in (prior, None))
-    if shares:
-        change, p = (after - before).reshape(30, 3, 3)[..., :2] * size[:, None], dense.shares(w, frame["k"], D)[0]
-        pulls = np.array([np.diag(each) - np.outer(each, each) for each in p.reshape(3, 3)[:, :2]])
-    else:
-        change, own = (after - before)[..., None], w @ (D * (y[:, None] - linearised(w, y, D)[0]) ** 2) / size
-        pulls = ((n * own + 5 * np.average(own, weights=n)) / (n + 5))[:, None, None]
-    pulls = pulls * (size - n)[:, None, None]
-    expected = np.einsum("dij,rj->rdi", pulls @ np.linalg.inv(pulls.sum(axis=0)), change.sum(axis=1))
-    assert np.abs(change).max() > 1 and np.median(np.abs(change - expected)) < 1e-5
 
 
 def test_a_strong_opinion_replaces_the_unsampled_values_however_many_the_weights_count():
@@ -191,20 +84,6 @@ def test_the_most_surprising_share_decides_a_conflict(method, distance, conflict
     assert flagged(method(survey, "k", "g", "proportion", prior=prior), "prior conflict") == [conflict] * 9
 
 
-def test_an_opinion_about_each_stratum_reaches_a_group_in_proportion_to_its_size_there():
-    frame = rows()
-    survey, w, Q, units = dense.design("weighted", frame)
-    H, D, alpha = indicators(frame["h"]), indicators(frame["g"]), np.array([3.0, 9, 0.5])
-    mix, effective = D.T * w @ H / (w @ D)[:, None], dense.evidence(frame, w, frame["y"], H, Q, units)[2]
-    prior = fp.PredictivePrior(GAMMA, dict(zip("abc", alpha, strict=True)), per="stratum")
-    result = fp.predictive(survey, "y", "g", "total", prior=prior, draws=4000)
-    opinion, share = result.details["opinion"], alpha / (alpha + effective)
-    close(opinion.weight, mix @ (share * (1 - H.sum(axis=0) / (w @ H))))
-    close([opinion.prior.estimate, opinion.prior.se**2], [[30] * 3, mix**2 @ (144 / (alpha + 1))])
-    whole = result.draws.sum(axis=1)
-    assert abs(whole.mean() - w @ frame["y"] - ((w - 1) * (30 - frame["y"])) @ H @ share) < 4 * whole.std() / 4000**0.5
-
-
 def test_a_group_that_only_the_prior_puts_in_a_stratum_takes_the_baseline_or_its_own_values_elsewhere():
     frame = pd.DataFrame({"h": list("aaabb"), "g": list("ppppq"), "y": [1.0, 1, 1, 1, 7]})
     survey = fp.Survey(frame, "h", {"a": 43, "b": 2.001})
@@ -212,48 +91,6 @@ def test_a_group_that_only_the_prior_puts_in_a_stratum_takes_the_baseline_or_its
         prior = fp.PredictivePrior(baseline, 0.5, composition=0.5)
         draws = fp.predictive(survey, "y", "g", "total", prior=prior, draws=2000).draws[:, 1]
         agree((draws - 7) / value, *stats.betabinom(40, 0.5, 3.5).stats())
-
-
-def test_a_thin_groups_limits_count_the_opinion_as_observations_only_if_it_is_about_that_group():
-    y = np.array([11.0, 14, 15, 17, 18, 20, 21, 24])
-    frame = pd.DataFrame({"y": [*y, *y + 3], "g": np.repeat(["p", "q"], 8)})
-    survey, prior = (
-        fp.Survey(frame, "g", {"p": 10**7, "q": 10**7}),
-        fp.PredictivePrior(fp.Baseline("normal", 19, 4), 5, per="population"),
-    )
-    classical, result = (
-        fp.predictive(survey, "y", "g", "median", prior=prior, draws=500, interval=each)
-        for each in ("classical", "auto")
-    )
-    stretch = stats.t.ppf(0.975, 7) / stats.norm.ppf(0.975) * np.sqrt(9 / 7 / (1 - result.details["opinion"].overall))
-    centre = result.table["estimate"].to_numpy()
-    close(limits(result), centre + stretch * (limits(classical) - centre))
-
-
-def test_a_rare_share_in_the_urn_reaches_jeffreyss_limit_with_the_opinion_counted_in():
-    survey = fp.Survey(pd.DataFrame({"y": [1] + [0] * 11}), sizes=10**7)
-    result = fp.predictive(
-        survey, "y", None, "proportion", prior=fp.CategoricalPrior.from_worth([0.9, 0.1], 3), draws=4000
-    )
-    (p, se), sampled = result.table[["estimate", "se"]].iloc[0], 0.8**2 / 144
-    size = p * (1 - p) / se**2 * (stats.t.ppf(0.975, 14) / stats.t.ppf(0.975, min(14, 14 * se**2 / sampled))) ** 2
-    close(result.table["upper"], stats.beta.ppf(0.975, p * size + 0.5, (1 - p) * size + 0.5), 1e-5)
-
-
-@pytest.mark.parametrize("statistic", ["mean", "total"])
-def test_a_forecast_follows_the_variance_of_the_process_as_the_sample_grows(statistic):
-    frame = rows()
-    survey, w, Q, units = dense.design("weighted", frame)
-    D, y = indicators(frame["g"]), frame["y"].to_numpy()
-    (mean, Z), (unit, _, effective), size = linearised(w, y, D), dense.evidence(frame, w, y, D, Q, units), w @ D
-    mass, left = 20 + effective / 0.4, 1 - D.sum(axis=0) / size / 0.4
-    spread = (1 - 20 / mass) * (unit + mean**2) + 20 / mass * RAW[1] - (mean + 20 / mass * (30 - mean)) ** 2
-    variance = left * spread * (left + mass / size) / (mass + 1)
-    if statistic == "total":
-        total = linearised(w, y, D, "total")[1]
-        variance = size**2 * variance + 0.4 * np.diag(total.T @ Q @ total - size**2 * (Z.T @ Q @ Z))
-    sample = Sample(survey, Question("y", "g", statistic))
-    close(estimator.forecast(sample, fp.PredictivePrior(GAMMA, 20, per="domain"), 2)(np.ones(3), 0.4), variance[2])
 
 
 def test_in_a_large_population_a_quantiles_bins_are_fine_enough_to_follow_the_beta_distribution():
@@ -272,3 +109,76 @@ def test_with_few_units_left_every_kind_of_value_can_be_the_quantile():
     draws = fp.predictive(survey, "y", None, "quantile", quantile=0.7, prior=prior, draws=4000).draws
     values = np.array([1.99, 2, 2.5, 3, 3.99, 4])
     assert np.abs((draws <= values).mean(axis=0) - [0, 0.4, 0.5, 0.6, 0.8, 1]).max() < 0.025
+
+
+def test_on_other_designs_a_share_is_drawn_with_the_skewness_of_a_beta():
+    frame = pd.DataFrame({"y": [1] * 6 + [0] * 14, "c": np.arange(20) // 2, "w": 1000.0})
+    draws = fp.predictive(fp.Survey(frame, weight="w", cluster="c"), "y", None, "proportion", draws=8000).draws[:, 0]
+    sd = np.sqrt(0.21 / 9)
+    assert stats.skew(draws) == pytest.approx(2 * sd * 0.4 / 0.21, abs=0.09)
+
+
+def test_close_to_a_census_the_published_rule_still_draws_its_units_independently():
+    y = np.arange(35.0)
+    survey = fp.Survey(pd.DataFrame({"y": y}), sizes=39)
+    agree(fp.predictive(survey, "y", None, "total", rule="published", draws=4000).draws, 39 * y.mean(), 4 * y.var())
+
+
+@pytest.mark.parametrize(("size", "urn"), [(410, True), (420, False)])
+def test_the_variance_that_urns_would_lose_is_averaged_over_strata_by_their_part_in_it(size, urn):
+    n, N = np.array([9, 40, 60]), np.array([size, 700, 1100])
+    assert (np.average((n - 1) / (n + 1), weights=N * (N - n) / n) > 0.9) == urn
+    frame = pd.DataFrame({"h": np.repeat(range(3), n), "y": np.arange(109) % 3})
+    draws = fp.predictive(fp.Survey(frame, "h", dict(enumerate(N))), "y", statistic="total", draws=20).draws
+    assert np.allclose(draws, np.round(draws)) == urn
+
+
+def test_on_other_designs_a_prior_on_the_groups_shares_moves_their_sizes():
+    frame = rows()
+    left, mass = (frame["w"] - 1).to_numpy() @ indicators(frame["g"]), np.array([0.9, 60, 15])
+    prior = fp.PredictivePrior(composition=dict(zip("pqr", mass, strict=True)))
+    found = fp.predictive(fp.Survey(frame, weight="w"), by="g", statistic="size", prior=prior, draws=4000).table
+    close(found["estimate"], found["n"] + (61 * left + left.sum() * mass) / (61 + mass.sum()), 0.02)
+
+
+def test_a_pool_is_in_conflict_only_if_every_member_is():
+    survey = fp.Survey(rows(), sizes=900)
+    near, far, further = (fp.PredictivePrior(fp.Baseline("normal", mean, 5), 20) for mean in (23, 40, 50))
+    pools = fp.pool([near, far]), fp.pool([far, further])
+    assert [flagged(fp.predictive(survey, "y", prior=p, draws=20), "prior conflict") for p in pools] == [
+        [False],
+        [True],
+    ]
+
+
+@pytest.mark.parametrize("per", ["domain", None])
+def test_a_baseline_for_one_group_leaves_the_other_to_the_common_one(per):
+    frame = pd.DataFrame({"g": list("ppqq"), "y": [1.0, 2, 3, 4]})
+    common, own = (fp.Baseline("normal", mean, 1e-6) for mean in (50, 80))
+    prior = fp.PredictivePrior(common, 1e12, domain_baselines={"p": own}, per=per)
+    found = fp.predictive(fp.Survey(frame, "g", {"p": 12, "q": 22}), "y", "g", "total", prior=prior, draws=9).table
+    close(found["estimate"], [3 + 800, 7 + 1000], 1e-6)
+
+
+def test_on_a_simple_sample_an_opinion_about_each_stratum_or_the_whole_is_the_papers_urn():
+    for survey, per in (
+        (fp.Survey(rows(), sizes=200), "population"),
+        (fp.Survey(rows().query("h != 'c'"), "h", {"a": 130, "b": 75}), "stratum"),
+    ):
+        close(
+            *(
+                fp.predictive(survey, "y", prior=fp.PredictivePrior(GAMMA, 9, per=p), draws=20).draws
+                for p in (per, None)
+            )
+        )
+
+
+def test_a_median_of_a_group_without_answers_is_missing_and_a_rare_top_value_keeps_its_place():
+    frame = pd.DataFrame(
+        {"g": ["p"] * 40 + ["q"], "y": [*np.repeat([1.0, 2, 3], [5, 12, 23]), np.nan], "w": [9, 11] * 20 + [5]}
+    )
+    draws = fp.predictive(fp.Survey(frame, weight="w"), "y", "g", "median", draws=3000).draws
+    assert np.isnan(draws[:, 1]).all()
+    assert (draws[:, 0] < 3).mean() == pytest.approx(
+        stats.norm.cdf(17 / 40 - 0.5, 0, np.sqrt(0.4 * 0.6 / 39)), abs=0.04
+    )

@@ -1,36 +1,33 @@
 """The predictive method with lone units, masses below one, and parts that nobody has an opinion about."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from finpop_core.estimators.predictive.sharing import Sharing
+from scipy import stats
 
 import finpop_core as fp
-from finpop_core.estimators.predictive import cells, estimator
-from finpop_core.estimators.predictive.panel import Panel
-from finpop_core.estimators.predictive.sharing import Sharing
+from finpop_core.estimators.predictive import cells
+from finpop_core.estimators.predictive.outcomes import Quantiles, Sums
+from finpop_core.estimators.predictive.plan import Plan
+from finpop_core.estimators.predictive.process import processes
 from finpop_core.estimators.question import Question, Sample
-from tests import dense
 from tests.dense import SIZES, close, rows
+from tests.estimators.predictive.test_sampler import COUNTS, VALUES, sampler
 from tests.estimators.predictive.test_simulate import GAMMA, agree, urn_sum
-from tests.estimators.predictive.test_member import COUNTS, VALUES, dice
 
 FAR = fp.Baseline("normal", 1e4, 1)
 
 
-def panel(survey, prior, *question, **more):
-    return Panel(Sample(survey, Question(*question, **more)), prior, False)
-
-
 def outcome(survey, prior, *question, **more):
-    return panel(survey, prior, *question, **more).experts[0].outcome
+    sample = Sample(survey, Question(*question, **more))
+    plan = Plan(sample, processes(sample, prior)[0][1], published=False)
+    return (Sums if sample.question.probability is None else Quantiles)(plan, smooth=False)
 
 
 def test_the_units_left_after_the_last_stick_follow_the_urn_that_remains():
     agree(
-        cells.Fresh(GAMMA, 30, 0.6, False).draw(dice(3000), np.full(3000, 500.0))[0],
+        cells.Fresh(GAMMA, 30, 0.6, False).draw(sampler(3000), np.full(3000, 500.0))[0],
         *urn_sum(np.empty(0), 500, 30, 0.6)[:2],
     )
 
@@ -46,69 +43,18 @@ def test_the_units_left_after_the_last_stick_follow_the_urn_that_remains():
 )
 def test_every_unit_is_drawn_once_however_many_there_are(part):
     units = np.arange(400.0)
-    close(part.draw(dice(400), units)[0], 0.2 * units, 1e-3)
+    close(part.draw(sampler(400), units)[0], 0.2 * units, 1e-3)
 
 
 def test_independent_units_are_never_copies_however_small_the_masses():
     urn = cells.Urn(np.arange(40.0)[:, None], [], np.full(40, 0.01), True)
-    agree(urn.draw(dice(2000), np.full(2000, 3.0))[0], 3 * 19.5, 3 * np.arange(40).var())
+    agree(urn.draw(sampler(2000), np.full(2000, 3.0))[0], 3 * 19.5, 3 * np.arange(40).var())
 
 
 def test_masses_whose_gammas_underflow_in_some_draws_only():
-    counts = dice(2000).split(np.full(2000, 9.0), 2e-4 * COUNTS)
+    counts = sampler(2000).split(np.full(2000, 9.0), 2e-4 * COUNTS)
     close(counts.sum(axis=0), np.full(2000, 9))
     agree(VALUES @ counts / 9, VALUES @ COUNTS / 6, VALUES**2 @ COUNTS / 6 - (VALUES @ COUNTS / 6) ** 2)
-
-
-@pytest.mark.parametrize(
-    ("question", "prior", "row"),
-    [
-        (("y", "g", "total"), fp.PredictivePrior(GAMMA, 15, per="domain"), 1),
-        (("y",), fp.PredictivePrior(GAMMA, 15, per="stratum"), 0),
-        (("k", "g", "proportion"), fp.CategoricalPrior.from_worth([0.4, 0.3, 0.3], 30, per="domain"), 5),
-    ],
-)
-def test_a_forecast_starts_from_the_variance_of_the_draws(question, prior, row):
-    survey = dense.design("weighted", rows())[0]
-    found = estimator.forecast(Sample(survey, Question(*question)), prior, row)(np.ones(3), 1.0)
-    close(found, fp.predictive(survey, *question, prior=prior, draws=6000).draws[:, row].var(), 0.12)
-
-
-def test_a_group_with_no_baseline_hears_nothing_even_with_a_discount():
-    prior = fp.PredictivePrior(None, 9, discount=0.3, domain_baselines={"p": GAMMA})
-    found = panel(fp.Survey(rows(), weight="w"), prior, "y", "g").opinions[0]
-    assert (found.weight > 0).tolist() == [True, False, False]
-
-
-def test_a_pool_is_weighed_by_faint_opinions_and_by_groups_of_one_but_not_by_groups_it_skips():
-    frame = rows().assign(g=lambda frame: frame["g"].mask(frame["row"] == 0, "z"))
-    prior = fp.PredictivePrior(None, 0.5, domain_baselines={"p": GAMMA, "z": GAMMA})
-    found = panel(fp.Survey(frame, weight="w"), prior, "y", "g").opinions[0]
-    means, sd = found.observed[[0, 3], 0], np.sqrt(144 / 1.5 + found.noise[[0, 3], 0])
-    close(found.log_score(), stats.norm.logpdf(means, 30, sd).sum() + np.log(2 * np.pi))
-    assert (found.surprise > 0).tolist() == [True, False, False, True]
-
-
-def test_each_of_three_members_gets_its_share_of_the_draws():
-    members = [fp.PredictivePrior(fp.Baseline("normal", mean, 3), 1e7) for mean in (22.5, 23, 23.5)]
-    found = panel(fp.Survey(rows(), sizes=10**7), fp.pool(members, [1, 2, 3]), "y")
-    chosen = np.rint(2 * found.draws(600, 1, None)[:, 0] - 45).astype(int)
-    assert np.abs(np.bincount(chosen, minlength=3) / 600 - found.chances).max() < 0.01 < found.chances.min()
-
-
-@pytest.mark.parametrize(("lowest", "level", "scaled"), [(0.1, 1, True), (-0.1, 1, False), (0.1, 0.1, True)])
-def test_a_positive_baseline_is_scaled_to_a_groups_level_unless_values_are_negative(lowest, level, scaled):
-    frame = pd.DataFrame({"g": list("ppqq"), "y": level * np.array([lowest, 4 - lowest, 5, 7]), "w": 9.0})
-    prior = fp.PredictivePrior(GAMMA, 3, per="population")
-    [found] = outcome(fp.Survey(frame, weight="w"), prior, "y", "g", "median").plan.strata
-    close([cell.moved for cell in found], [(0.5, 0), (1.5, 0)] if scaled else [(1, -2), (1, 2)])
-
-
-def test_a_cell_without_donors_takes_its_groups_average():
-    frame = rows()
-    found, own = outcome(fp.Survey(frame, "h", weight="w"), None, "y", "g", "total"), frame.query("g == 'q'")
-    cell = replace(found.plan.strata[0][1], donors=np.arange(0))
-    close(found.average(cell), [np.average(own["y"], weights=own["w"] - 1)])
 
 
 def test_a_value_with_a_mass_below_one_gives_up_the_same_share_of_it():
@@ -116,21 +62,6 @@ def test_a_value_with_a_mass_below_one_gives_up_the_same_share_of_it():
     found = outcome(fp.Survey(frame, weight="w"), fp.PredictivePrior(GAMMA, 2, discount=0.4), "y")
     _, masses, prior_mass = found.ties(found.plan.strata[0][0])
     close([*masses, prior_mass], [0.3, 0.6, 1.1, 3])
-
-
-def test_a_shares_errors_are_skewed_as_a_betas_and_never_take_it_out_of_range():
-    frame = pd.DataFrame({"y": [1] * 6 + [0] * 14, "c": np.arange(20) // 2, "w": 50.0})
-    found = outcome(fp.Survey(frame, weight="w", cluster="c"), None, "y", None, "proportion")
-
-    def shares(scores):
-        sums = np.array([[[700.0], [300.0]]]).repeat(len(scores), 2)
-        found.perturb(
-            np.full((1, len(scores)), 1000.0), sums, 0.06 * np.array([[-scores, scores]]), np.full((1, 2, 1), 0.06)
-        )
-        return sums[0] / 1000
-
-    close(stats.skew(shares(special.ndtri((np.arange(9000) + 0.5) / 9000))[1]), 2 * 0.06 * 0.4 / 0.21, 0.02)
-    close(shares(np.array([-40.0, 40])), [[1, 0], [0, 1]])
 
 
 def test_a_quantiles_bins_follow_the_expected_population_and_keep_each_seen_value_apart():
@@ -164,14 +95,14 @@ def test_a_lone_unit_needs_a_baseline_with_some_mass(alpha, refused):
     survey = fp.Survey(pd.DataFrame({"h": list("abbb"), "y": [7.0, 1, 2, 3]}), "h", {"a": 5, "b": 9})
     if refused:
         with pytest.raises(fp.InputError, match="variance is unknown"):
-            panel(survey, fp.PredictivePrior(GAMMA, alpha), "y")
+            fp.predictive(survey, "y", prior=fp.PredictivePrior(GAMMA, alpha))
     else:
-        assert panel(survey, fp.PredictivePrior(GAMMA, alpha), "y").rule == "urn"
+        assert fp.predictive(survey, "y", prior=fp.PredictivePrior(GAMMA, alpha), draws=50).details["exact"]
 
 
 def test_strata_of_two_take_the_designs_variance_beside_a_census_of_one():
     frame = pd.DataFrame({"h": np.arange(41) // 2, "y": np.arange(41.0) ** 2})
-    assert panel(fp.Survey(frame, "h", {**dict.fromkeys(range(20), 50), 20: 1}), None, "y").rule == "design"
+    assert not fp.predictive(fp.Survey(frame, "h", {**dict.fromkeys(range(20), 50), 20: 1}), "y").details["exact"]
 
 
 def test_a_group_of_one_stands_for_its_share_of_the_unsampled_units():

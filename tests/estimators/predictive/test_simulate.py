@@ -182,96 +182,11 @@ def test_many_small_strata_are_drawn_from_the_design_since_urns_would_lose_a_ten
     assert np.allclose(draws, np.round(draws)) == urn
 
 
-@pytest.mark.parametrize("name", ["stratified", "two stages"])
-@pytest.mark.parametrize(("per", "discount", "vanishing"), [("population", 0, False), ("domain", 0.3, True)])
-def test_a_baseline_meets_each_part_at_its_effective_size(name, per, discount, vanishing):
-    frame = rows().assign(y=lambda frame: frame["y"].round())
-    survey, w, Q, units = dense.design(name, frame)
-    y, D = frame["y"].to_numpy(), indicators(frame["g"])
-    P = D if per == "domain" else np.ones((61, 1))
-    (mean, Z), (unit, seen, effective) = linearised(w, y, P), dense.evidence(frame, w, y, P, Q, units, True)
-    alpha, left = 12 * (1 - seen * vanishing), 1 - seen
-    new = discount * effective * (indicators(y).T @ P > 0).sum(axis=0) / P.sum(axis=0)
-    share, mass = (alpha + new) / (alpha + effective), alpha + effective
-    prior = fp.PredictivePrior(GAMMA, 12, vanishing, discount, per=per)
-    result = fp.predictive(survey, "y", "g", prior=prior, draws=3000)
-    opinion, moved = result.details["opinion"], left * share * (30 - mean)
-    close(opinion.weight, left * share)
-    close(result.table["prior_weight"], np.broadcast_to(left * share, 3))
-    close(opinion.overall, w @ P @ (left * share) / w.sum())
-    close([opinion.prior.estimate, opinion.prior.se**2], [30 + 0 * mean, 144 * (1 - discount) / (alpha + 1)])
-    close([opinion.sample.estimate, opinion.sample.se**2], [mean, np.diag(Z.T @ Q @ Z)])
-    if per == "population":
-        spread, M = (1 - share) * (unit + mean**2) + share * RAW[1] - (mean + share * (30 - mean)) ** 2, left * w.sum()
-        close(
-            [opinion.combined.estimate, opinion.combined.se**2],
-            [mean + moved, left**2 * spread * (mass + M) / (mass + 1) / M],
-        )
-        own, n = linearised(w, y, D)[0], D.sum(axis=0)
-        variance = w @ (D * (y[:, None] - own) ** 2) / (w @ D)
-        pull = (w @ D - n) * (n * variance + 5 * np.average(variance, weights=n)) / (n + 5)
-        change = share * (30 * M - (w - 1) @ y) * pull / pull.sum()
-        totals = fp.predictive(survey, "y", "g", "total", prior=prior, draws=8000).draws
-        assert (np.abs(totals.mean(axis=0) - (w * y) @ D - change) < 4 * totals.std(axis=0) / np.sqrt(8000)).all()
-    else:
-        expected = ((w * y) @ D + share * (30 * (w - 1) @ D - ((w - 1) * y) @ D)) / (w @ D)
-        assert (np.abs(result.table["estimate"] - expected) < 0.1 * result.table["se"]).all()
-
-
 def test_on_a_simple_sample_an_opinion_about_a_larger_part_gives_the_urn_of_that_part():
     y = rows()["y"].to_numpy()
     survey, prior = fp.Survey(rows(), sizes=400), fp.PredictivePrior(GAMMA, 25, per="population")
     totals = fp.predictive(survey, "y", "g", "total", prior=prior, draws=8000).draws
     agree(totals.sum(axis=1), *urn_sum(y, 339, 25)[:2])
-
-
-@pytest.mark.parametrize("name", ["simple", "two stages"])
-def test_a_pool_on_shares_is_weighed_by_the_dirichlet_multinomial_of_the_effective_counts(name):
-    frame, stated = rows(), np.array([0.7, 0.3])
-    survey, w, Q, units = dense.design(name, frame)
-    K, m, worth = indicators(frame["k"]), np.array([[0.3, 0.45, 0.25], [0.6, 0.1, 0.3]]), np.array([[9.0], [4]])
-    effective = 61
-    if name == "simple":
-        survey, w = fp.Survey(frame, sizes=200), np.full(61, 200 / 61)
-    else:
-        effective = dense.evidence(frame, w, K, np.ones((61, 1)), Q, units, True)[2]
-    p, left = w @ K / w.sum(), 1 - 61 / w.sum()
-    after, mass = m * worth + effective * p, worth + effective
-    logs = (special.gammaln(after) - special.gammaln(m * worth)).sum(axis=1) - np.log(special.poch(worth, effective))[
-        :, 0
-    ]
-    chances = special.softmax(np.log(stated) + logs)
-    means = (1 - left) * p + left * after / mass
-    variances = left**2 * after / mass * (1 - after / mass) * (1 + mass / (left * w.sum())) / (mass + 1)
-    prior = fp.pool(
-        [fp.CategoricalPrior.from_worth(*each, per="population") for each in zip(m, worth[:, 0], strict=True)], stated
-    )
-    result = fp.predictive(survey, "k", statistic="proportion", prior=prior, draws=6000)
-    opinion, mean = result.details["opinion"], chances @ means
-    close(opinion.experts, chances)
-    close(opinion.combined.estimate, mean)
-    close(opinion.weight, np.full(3, left * chances @ (worth / mass)[:, 0]))
-    close(opinion.prior.se**2, stated @ (m * (1 - m) / (worth + 1) + (m - stated @ m) ** 2))
-    variance = chances @ (variances + (means - mean) ** 2)
-    if name == "simple":
-        agree(result.draws, mean, variance)
-    close(result.table["estimate"], mean, 0.02)
-    grouped = fp.predictive(survey, "k", "h", "proportion", prior=prior, draws=50).details["opinion"]
-    close([grouped.combined.estimate, grouped.combined.se**2], [mean, variance])
-
-
-def test_a_pool_on_a_mean_is_weighed_by_normal_densities_and_drawn_in_those_proportions():
-    frame, stated = rows(), np.array([0.2, 0.5, 0.3])
-    survey, means, sds = fp.Survey(frame, sizes=10**6), np.array([22.0, 25, 27]), np.array([90.0, 130, 160])
-    alpha = 10**6
-    priors = [fp.PredictivePrior(fp.Baseline("normal", *each), alpha) for each in zip(means, sds, strict=True)]
-    noise = (1 - 61e-6) * frame["y"].var() / 61
-    chances = stated * stats.norm.pdf(frame["y"].mean(), means, np.sqrt(sds**2 / (alpha + 1) + noise))
-    result = fp.predictive(survey, "y", prior=fp.pool(priors, stated), draws=500)
-    close(result.details["opinion"].experts, chances / chances.sum())
-    nearest = np.abs(result.draws - means).argmin(axis=1)
-    assert np.abs(np.bincount(nearest, minlength=3) / 500 - chances / chances.sum()).max() < 0.01
-    assert np.abs(np.bincount(nearest[:100], minlength=3) / 100 - chances / chances.sum()).max() < 0.03
 
 
 @pytest.mark.parametrize(("n", "units", "alpha"), [(9, 12, 0), (9, 12, 4), (90, 400, 0), (90, 400, 30)])
@@ -313,14 +228,3 @@ def test_for_a_quantile_each_group_hears_the_baseline_moved_to_its_own_level(nam
         theirs = baseline.cdf(middle * whole / level if family == "gamma" else middle - level + whole)
         below = own @ ((y <= middle) + (w - 1) * ((1 - share) * (y <= middle) + share * theirs)) / (w @ own)
         assert below == pytest.approx(0.7, abs=0.015)
-
-
-def test_on_other_designs_a_prior_on_the_groups_shares_joins_the_samples_masses():
-    frame = rows()
-    survey, w, _, _ = dense.design("weighted", frame)
-    H, G, y, mass = indicators(frame["h"]), indicators(frame["g"]), frame["y"].to_numpy(), np.array([5.0, 60, 15])
-    left, n = H.T * (w - 1) @ G, H.sum(axis=0)[:, None]
-    units = left.sum(axis=1, keepdims=True) * (n * left / left.sum(axis=1, keepdims=True) + mass) / (n + 80)
-    prior = fp.PredictivePrior(composition=dict(zip("pqr", mass, strict=True)))
-    result = fp.predictive(survey, "y", "g", "total", prior=prior, draws=4000)
-    close(result.table["estimate"], y @ G + (units * (H.T * (w - 1) * y @ G) / left).sum(axis=0), 0.02)

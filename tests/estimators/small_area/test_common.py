@@ -14,8 +14,8 @@ from finpop_core.estimators.small_area.area_model import fit_logit
 from finpop_core.estimators.small_area.nested import NestedError
 from tests.dense import close, indicators, limits, nested_reml
 from tests.estimators.small_area import test_assessment as assessed
-from tests.estimators.small_area import test_synthetic as blends
 from tests.estimators.small_area import test_selection as selected
+from tests.estimators.small_area import test_synthetic as blends
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows
 from tests.estimators.small_area.test_models import ERRORS, KNOWN, RATES, T, table_of_areas
 

@@ -7,10 +7,9 @@ from scipy import optimize, stats
 
 import finpop_core as fp
 from tests.dense import close, degrees, flagged, indicators, limits, linearised, stage
+from tests.estimators.limit_formulas import T, faded, skewed_t
 from tests.estimators.small_area.dense import SIZES, Areas, N, n, rows, within
-from tests.estimators.test_fit import faded, skewed_t
 
-T = np.array([[0.025], [0.975]])
 MIX = np.random.default_rng(2).dirichlet([5, 3, 2], 11)
 KNOWN = {"area": "a", "post_stratum": "k", "post_sizes": pd.DataFrame(MIX * N[:, None]).reset_index()}
 DESIGNS = ["weights", "strata", "clusters"]
@@ -169,11 +168,11 @@ def test_where_the_areas_together_show_skewness_their_own_part_of_an_interval_le
     Z, other, rest = linearised(areas.w, y, areas.D)[1][:, 1:], other[1:10], 0.04 * mse[1:10]
     skewness, count, doubt = (Z**3).sum(0) / (Z**2).sum(0) ** 1.5 * np.sqrt(n[1:]), n[1:], 0.64 * unbiased[1:]
     blended = (count * skewness + 30 * (skewness @ count - skewness * count) / (84 - count)) / (count + 30)
-    lean = np.where((count < 30) & (np.abs(blended) > np.abs(skewness)), blended, skewness) / np.sqrt(count)
-    lean *= (doubt / (doubt + rest)) ** 1.5 * (1 + 15 / np.maximum(count, 30))
+    skewness = np.where((count < 30) & (np.abs(blended) > np.abs(skewness)), blended, skewness) / np.sqrt(count)
+    skewness *= (doubt / (doubt + rest)) ** 1.5 * (1 + 15 / np.maximum(count, 30))
     df = (doubt + rest) ** 2 / (doubt**2 / own_df[1:] + rest**2 / other_df)
     estimate, se = 0.8 * mean[1:] + 0.2 * other, np.sqrt(doubt + rest)
-    expected = faded(estimate + stats.t.ppf(T, df) * se, skewed_t(estimate, se, df, lean))
+    expected = faded(estimate + stats.t.ppf(T, df) * se, skewed_t(estimate, se, df, skewness))
     close(limits(fp.composite(areas.survey, "y", own_weight=0.8, **KNOWN))[:, 1:10], expected, 1e-6)
 
 

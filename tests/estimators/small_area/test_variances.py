@@ -59,7 +59,7 @@ def test_areas_lean_only_if_together_they_are_skewed_beyond_chance(z):
     scores, wanted = stats.norm.ppf((np.arange(40) + 0.5) / 40), z * np.sqrt(6 / 80)
     y = np.exp(optimize.brentq(lambda power: stats.skew(np.exp(power * scores)) - wanted, 0.01, 2) * scores)
     groups = areas(fp.Survey(pd.DataFrame({"a": np.repeat([0, 1], 40), "w": 9.0}), weight="w"), [360] * 2)
-    close(groups.lean(np.tile(y, 2)), [wanted / np.sqrt(40) * (z > 2.58)] * 2)
+    close(groups.skewness(np.tile(y, 2)), [wanted / np.sqrt(40) * (z > 2.58)] * 2)
 
 
 def test_a_wholly_observed_area_has_no_say_in_the_pooled_design_effect():

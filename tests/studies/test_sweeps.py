@@ -10,7 +10,7 @@ from finpop_core.estimators.bayes_linear.estimator import under_many
 from finpop_core.estimators.question import Question
 from tests import dense
 from tests.dense import SIZES, close, limits, rows
-from tests.estimators.test_fit import T, rough_rows
+from tests.estimators.limit_formulas import T, rough_rows
 
 M = np.array([0.3, 0.45, 0.25])
 WORTHS = [fp.CategoricalPrior.from_worth(M, worth) for worth in (2, 9, 30)]
@@ -18,7 +18,9 @@ NONE = [None] * 3
 
 
 def assert_alike(survey, asked, priors, compositions, row, points=range(3)):
-    found = under_many(survey, Question(**asked), priors, compositions, row)
+    found = under_many(
+        survey, Question(**asked), list(zip(priors, compositions, strict=True)), doubts=np.zeros(3), row=row
+    )
     for at in points:
         alone = fp.bayes_linear(survey, **asked, prior=priors[at], composition=compositions[at])
         close([found.estimate[at], found.se[at]], alone.table[["estimate", "se"]].iloc[row])
@@ -66,7 +68,7 @@ def test_priors_on_shares_and_on_the_groups_sizes(asked, priors, compositions):
     assert_alike(fp.Survey(rows(), "h", SIZES), asked, priors, compositions, 2)
 
 
-def test_a_sweep_that_ends_outside_the_papers_model_takes_the_designs():
+def test_a_sweep_may_end_in_a_prior_that_links_the_groups():
     survey, asked = fp.Survey(rows(), sizes=200), {"variable": "y", "by": "g", "statistic": "total"}
     linked = [fp.MomentPrior(22, 3, None, correlation, "domain") for correlation in (0, 0, 0.6)]
     assert_alike(survey, asked, linked, NONE, 1, [2])
