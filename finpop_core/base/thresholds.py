@@ -73,7 +73,8 @@ MOST_STATED_VARIANCE = 2
 THIN_CELL = 5
 # The published model gets a caution where its standard error is under this share of the one that the sample supports.
 MISLEADING_SE = 0.8
-# The models of Gonçalves and others (2014) take weights as equal that are within this share of their mean.
+# The models of Gonçalves and others (2014) are for simple random samples. Weights within this share of their mean pass
+# for equal, and a stated spread of units fades out as the effective sample size departs this far from the real one.
 EQUAL_WEIGHTS = 0.05
 
 # --- Predictive simulation

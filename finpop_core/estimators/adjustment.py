@@ -95,12 +95,11 @@ class Opinion:
         return flat(self.omega_times(self.gap[..., None, :, :]))[..., 0, :] @ flat(self.link.slopes).T
 
     def averages(self) -> tuple[np.ndarray, np.ndarray]:
-        """The adjusted mean and variance (... x K x q) of each part's average, were the part endless."""
+        """The adjusted mean (... x K x q) and covariance of each part's average, were the part endless."""
         evidence = self.link.evidence
         noise = self.noise + self.belief.unit * evidence.finite[:, None, None]
         moved = by_part(self._total.solve(self.gap[..., None, :, :]), noise)[..., 0, :, :]
-        covariance = noise - noise @ self._total.inverse_blocks @ noise
-        return evidence.estimate + moved, np.diagonal(covariance, axis1=-2, axis2=-1)
+        return evidence.estimate + moved, noise - noise @ self._total.inverse_blocks @ noise
 
     @property
     def unmeasured(self) -> np.ndarray:
@@ -265,7 +264,8 @@ class Adjustment:
         """B Omega C Omega' B'."""
         scaled = [opinion.at_the_samples_shares(gain) for opinion, gain in zip(self.opinions, gains, strict=True)]
         return sum(
-            product(opinion.prior.times(each), each) for opinion, each in zip(self.opinions, scaled, strict=True)
+            product((opinion.prior + opinion.belief.scatter).times(each), each)
+            for opinion, each in zip(self.opinions, scaled, strict=True)
         )
 
     def _unmeasured(self, gains: list[np.ndarray]) -> tuple[np.ndarray | float, np.ndarray | float]:
@@ -349,7 +349,7 @@ class Adjustment:
         evidence = link.evidence
         slopes = link.slopes[self.rows]
         believed = self.fit.estimate + flat(slopes) @ opinion.gap.ravel()
-        believed_variance = np.maximum(_row_by_row(opinion.prior.times(slopes), slopes), 0)
+        believed_variance = np.maximum(_row_by_row(opinion.belief.covariance.times(slopes), slopes), 0)
         weights = opinion.weights
 
         # A row is as surprising as its most surprising part. Among J parts, the largest square is 2 log J by chance.

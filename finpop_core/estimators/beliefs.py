@@ -6,16 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from finpop_core.base.columns import locate
+from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
-from finpop_core.base.thresholds import MOST_STATED_VARIANCE, THIN_CELL
+from finpop_core.base.thresholds import EQUAL_WEIGHTS, MOST_STATED_VARIANCE, THIN_CELL
 from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.evidence import Evidence, Parts, multinomial
 from finpop_core.estimators.link import by_part, flat
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior
-from finpop_core.priors.scope import SCOPES
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +92,13 @@ class Belief:
         mean: m, ... x K x q.
         covariance: that of the averages of endless parts. The rule adds unit / N for finite ones.
         unit: ... x K x q x q; the covariance of one unit about its part's average. With it the sample is weighed.
+        scatter: added to C in the variance, and not in the weights.
     """
 
     mean: np.ndarray
     covariance: PartsCovariance
     unit: np.ndarray
+    scatter: np.ndarray | float = 0.0
 
     @classmethod
     def stack(cls, beliefs: Sequence["Belief"]) -> "Belief":
@@ -136,8 +137,8 @@ def _in_layers(loadings: np.ndarray, parts: Parts) -> np.ndarray:
 def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Belief:
     """Models (6) and (8) of Gonçalves, Moura and Migon (2014).
 
-    `published` takes a stated sigma at its word, as they do. Otherwise it sets the weights of an opinion
-    that names its parts, and for any other counts only where the sampled values tie.
+    `published` takes a stated sigma at its word, as they do. Otherwise sigma^2 / n stands in for V only in the weights,
+    and only as far as a part is as precise as a simple random sample. It also counts where the sampled values tie.
     """
     parts = evidence.parts
     c = parts.values(prior.c, "c")[:, None, None]
@@ -153,8 +154,9 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     if prior.sigma is not None:
         unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
         if not published:
-            heeded = np.minimum(unit, MOST_STATED_VARIANCE * evidence.unit) if prior.per in SCOPES else evidence.unit
-            unit = np.where(evidence.unit > 0, heeded, unit)
+            simple = np.clip(1 - np.abs(divide(evidence.effective_n, evidence.n, 1) - 1) / EQUAL_WEIGHTS, 0, 1)
+            heeded = np.minimum(unit, MOST_STATED_VARIANCE * evidence.unit)
+            unit = np.where(evidence.unit > 0, evidence.unit + simple[:, None, None] * (heeded - evidence.unit), unit)
     elif published:
         enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
         unit = evidence.pooled(enough)[:, None, None]

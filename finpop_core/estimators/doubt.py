@@ -128,6 +128,8 @@ def withheld(found: Estimate, lone: np.ndarray) -> Estimate:
 def expected_variances(members: Sequence[tuple[float, Adjustment]], doubt: float) -> Callable[[float], float]:
     """The variance to expect for the members' one row, as a function of the factor by which the design's changes."""
     weights, adjustments = zip(*members, strict=True)
+    if not adjustments[0].opinions:
+        return float
     prior = PriorMixture.of(weights, [each.scores for each in adjustments], doubt)
     fit = adjustments[0].all_rows
     rows = adjustments[0].rows

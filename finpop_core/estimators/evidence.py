@@ -23,7 +23,7 @@ from finpop_core.priors.moments import spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
 
 # The relative variance of a part with no sample. It is as good as infinite, and needs no case of its own.
-UNSAMPLED = 1e15
+UNSAMPLED = 1e9
 
 
 def multinomial(shares: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 import finpop_core as fp
 from finpop.reading.presets import replicate_runs
 from tests.dense import SIZES, close, covariance, flagged, jackknifed, rows
-from tests.estimators.test_forecasts import multiplier
+from tests.studies.test_planning import multiplier
 
 FACTORS = np.random.default_rng(3).uniform(0.5, 1.5, (3, 61))
 KNOWN = {"p": 200, "q": 150, "r": 110}

@@ -34,7 +34,9 @@ def test_limits_take_in_the_jackknife_uneven_units_and_skewness(name, by, statis
     close(limits(classical), estimate + stats.t.ppf(T, dense.degrees(frame, units, D)) * se)
     close(
         limits(result),
-        faded(limits(classical), skewed_t(estimate, se * inflation, df, skewness)).clip(0 if sign > 0 else None),
+        faded(limits(classical), skewed_t(estimate, se * inflation, df, skewness)).clip(
+            (frame["y"] @ D if statistic == "total" else 0) if sign > 0 else None
+        ),
     )
     [note] = [note for note in result.notes if note.code == "widened"]
     quoted = [[float(end.replace(",", "")) for end in each.split(" to ")] for each in note.values["limits"]]

@@ -62,7 +62,8 @@ def test_on_a_simple_sample_a_population_opinion_is_the_papers_exchangeable_case
         stated, papers = (
             fp.bayes_linear(survey, *question, prior=make(**per)).table for per in ({"per": "population"}, {})
         )
-        compared = figures if question[0] == "y" else figures[:2]
+        # A spread that the opinion states sets the weight. The error is then still the sample's own.
+        compared = figures if question[0] == "y" and sigma is None else figures[::2]
         np.testing.assert_allclose(stated[compared], papers[compared], rtol=1e-9)
 
 
@@ -74,8 +75,7 @@ def test_an_opinion_on_a_share_meets_the_effective_sample_size(method):
     effective = p * (1 - p) * kish / direct["se"] ** 2
     prior = fp.CategoricalPrior.from_worth([0.6, 0.4], 150, per="population")
     found = first(method(survey, "yes", None, "proportion", prior=prior))
-    # The predictive method knows the sampled units' own answers.
-    weight = 150 / (150 + effective) * (1 - 720 / survey.population if method is fp.predictive else 1)
+    weight = 150 / (150 + effective)
     assert found["prior_weight"] == pytest.approx(weight)
     assert found["estimate"] == pytest.approx(p + weight * (0.4 - p), abs=6e-4)
     assert "prior conflict" in found["flag"]
@@ -99,9 +99,12 @@ def test_a_prior_on_the_groups_shares_moves_their_sizes_on_any_design():
     )
     shares = fp.bayes_linear(survey, "g", None, "proportion", prior=prior).table.set_index("category")["estimate"]
     sizes = fp.bayes_linear(survey, None, "g", "size", prior=prior).table.set_index("domain")["estimate"]
-    assert sizes.to_numpy() == pytest.approx(shares[sizes.index] * survey.population)
-    totals = fp.bayes_linear(survey, "y", "g", "total", composition=prior).table["estimate"]
-    assert totals.to_numpy() == pytest.approx(sizes.to_numpy() * fp.direct(survey, "y", "g").table["estimate"])
+    # The population's size is an estimate too, and follows by its covariance with the shares.
+    assert (sizes / sizes.sum()).to_numpy() == pytest.approx(shares[sizes.index], abs=0.002)
+    assert (
+        np.abs(sizes / sizes.sum() - fp.direct(survey, "g", None, "proportion").table["estimate"].to_numpy()).max()
+        > 0.02
+    )
 
 
 def test_opinions_about_each_cluster_match_the_dense_formula():
@@ -142,7 +145,7 @@ def test_a_pools_members_are_weighed_by_how_well_they_foresaw_the_sample(schools
     direct = first(fp.direct(schools, "api00"))
     result = fp.predictive(schools, "api00", prior=fp.pool(experts(640, 675), [3, 1]), draws=40_000)
     odds = np.array([3, 1]) * np.exp(
-        -0.5 * (np.array([640, 675]) - direct["estimate"]) ** 2 / (1e4 / 101 + direct["se"] ** 2)
+        -0.5 * (np.array([640, 675]) - direct["estimate"]) ** 2 / (1e4 / 101 * (1 + 100 / 6194) + direct["se"] ** 2)
     )
     assert result.details["opinion"].experts == pytest.approx(odds / odds.sum())
     each = [first(fp.predictive(schools, "api00", prior=prior))["estimate"] for prior in experts(640, 675)]
@@ -232,3 +235,25 @@ def test_a_sweep_of_an_opinion_on_a_complex_design_equals_single_estimates(distr
     for line in swept.itertuples():
         alone = fp.bayes_linear(districts, "api00", "stype", prior=fp.MomentPrior(line.m, line.c, per=per)).table
         assert (line.estimate, line.se) == pytest.approx((alone["estimate"][0], alone["se"][0]), rel=1e-10)
+
+
+@pytest.mark.parametrize(("distance", "conflict"), [(2.48, False), (2.52, True)])
+@pytest.mark.parametrize("method", [fp.predictive, fp.bayes_linear])
+def test_a_count_is_in_conflict_by_its_deviance_at_the_size_that_the_opinion_leaves_it(method, distance, conflict):
+    # The share of 22 in 40 has the beta-binomial variance m (1 - m) / size, for size = n (worth + 1) / (worth + n).
+    size = distance**2 / (2 * (0.55 * np.log(0.55 / 0.3) + 0.45 * np.log(0.45 / 0.7)))
+    prior = fp.CategoricalPrior.from_worth([0.7, 0.3], 40 * (size - 1) / (40 - size), per="population")
+    result = method(
+        fp.Survey(pd.DataFrame({"y": [1] * 22 + [0] * 18}), sizes=900), "y", None, "proportion", prior=prior
+    )
+    assert result.details["opinion"].surprise == pytest.approx([distance])
+    assert ("prior conflict" in result.table["flag"][0]) == conflict
+
+
+@pytest.mark.parametrize(("distance", "conflict"), [(2.48, False), (2.52, True)])
+def test_among_many_parts_one_must_be_further_off_to_make_a_conflict(distance, conflict):
+    survey = designs.survey("clusters")
+    g, se = fp.direct(survey, "y", "h").table[["estimate", "se"]].to_numpy().T
+    m = g + np.sqrt(3 + se**2) * [0, np.sqrt(distance**2 + 2 * np.log(3)), 1]
+    result = fp.bayes_linear(survey, "y", prior=fp.MomentPrior(dict(zip("abc", m, strict=True)), 3, per="stratum"))
+    assert ("prior conflict" in result.table["flag"][0]) == result.details["opinion"].conflict[0] == conflict

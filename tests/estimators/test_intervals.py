@@ -29,7 +29,8 @@ def test_skewness_extends_the_long_side_by_halls_term(sign):
     survey = fp.Survey(pd.DataFrame({"y": y, "w": 100}), weight="w")
     auto, classical = (fp.direct(survey, "y", interval=kind) for kind in ("auto", "classical"))
     t, se = stats.t.ppf(0.975, 59), stats.sem(y)
-    extra = 1.25 * stats.skew(y) * (2 * t**2 + 1) / (6 * np.sqrt(60)) * se
+    z = stats.norm.ppf(0.975)
+    extra = stats.skew(y) * (2 * z**2 + 1) / (6 * np.sqrt(60)) * se * t / z
     assert limits(classical) == pytest.approx([y.mean() - t * se, y.mean() + t * se])
     assert limits(auto) == pytest.approx(np.add(limits(classical), [min(extra, 0), max(extra, 0)]))
     assert auto.table["se"][0] == classical.table["se"][0] and "skewed" in widened(auto)[0]

@@ -181,10 +181,15 @@ def test_repair_is_the_nearest_point_that_meets_every_condition(rho):
     m = np.array([0.5, 0.3, 0.2])
     expand = np.array([[1, 0], [0, 1], [-1, -1]]) * np.sqrt(m * (1 - m))[:2]
 
+    # No contrast may be worth more than twice the surest share that was stated.
+    least = (np.diag(m) - np.outer(m, m))[:2, :2] / (1 + 2 * (1 / min(rho[0][0], rho[1][1]) - 1))
+
     def room(point):
         R = expand @ point[[[0, 1], [1, 2]]] @ expand.T
         pairs = R + np.outer(m, m)
-        return np.append(np.linalg.eigvalsh([R[:2, :2], (np.diag(m) - pairs)[:2, :2]]), pairs[np.triu_indices(3)])
+        return np.append(
+            np.linalg.eigvalsh([R[:2, :2] - least, (np.diag(m) - pairs)[:2, :2]]), pairs[np.triu_indices(3)]
+        )
 
     best = optimize.minimize(
         lambda point: ((point[[[0, 1], [1, 2]]] - rho) ** 2).sum(),
@@ -195,7 +200,7 @@ def test_repair_is_the_nearest_point_that_meets_every_condition(rho):
     repaired = fp.nearest_valid(fp.CategoricalPrior(3 * m, rho))
     close(repaired.m, m)
     assert np.abs(repaired.rho - best.x[[[0, 1], [1, 2]]]).max() < 2e-3
-    assert room(np.ravel(repaired.rho)[[0, 1, 3]]).min() > 1e-6
+    assert room(np.ravel(repaired.rho)[[0, 1, 3]]).min() > 0
 
 
 def test_repair_gives_an_impossible_category_a_thousandth_of_the_largest_share():

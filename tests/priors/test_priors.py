@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 import finpop_core as fp
 from finpop.workshop import feedback, region
@@ -98,7 +98,11 @@ def test_repair_gives_a_valid_prior_and_leaves_a_valid_one_alone(prior):
     assert repaired.m == pytest.approx(prior.m)
     # No valid prior may lie in a direction that gets closer: the mark of a projection onto a convex set.
     here, target = np.array(repaired.rho), np.array(prior.rho)
-    for worth in (0.1, 1, 30):
+    own = np.diag(target)
+    most = 2 * (1 / own[own > 0].min() - 1) if (own > 0).any() else 1e4
+    if repaired != prior:
+        assert 1 / linalg.eigvalsh(here, prior.ceiling).min() - 1 <= max(most, 0.011) * (1 + 1e-6) or most == 1e4
+    for worth in (each for each in (0.1, 1, 30) if each < most):
         towards = np.array(fp.CategoricalPrior.from_worth(prior.m, worth).rho) - here
         assert ((target - here) * towards).sum() <= 1e-7
 

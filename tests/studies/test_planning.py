@@ -7,7 +7,7 @@ from scipy import stats
 
 import finpop_core as fp
 from finpop_core.estimators.question import Question, Sample
-from finpop_core.studies.planning import Forecast
+from finpop_core.studies.planning import FORECASTS, Forecast
 from tests.dense import SIZES, close, rows
 
 
@@ -50,7 +50,8 @@ def test_a_forecast_is_what_four_times_the_sample_gives(schools, method, prior):
     def estimated(survey):
         return getattr(fp, method)(survey, "api00", **({"prior": prior} if prior else {}))
 
-    forecast = Forecast(Sample(schools, Question("api00")), estimated(schools), 0, prior, method)
+    sample = Sample(schools, Question("api00"))
+    forecast = Forecast(sample, estimated(schools), 0, FORECASTS[method](sample, prior, 0, 0) if prior else float)
     expected = longer_side(estimated(fourfold(schools)))
     assert forecast.margin(4 * schools.sampled) == pytest.approx(expected, rel=0.04 if method == "predictive" else 0.02)
 
@@ -92,7 +93,7 @@ def test_a_neyman_plan_from_a_small_pilot_delivers_its_margin(spreads, skewed):
         pilot = fp.Survey(
             pd.DataFrame({"h": stratum, "y": 100 + sd[stratum] * errors}), "h", dict(enumerate(N.tolist()))
         )
-        forecast = Forecast(Sample(pilot, Question("y")), fp.direct(pilot, "y"), 0, None, "direct")
+        forecast = Forecast(Sample(pilot, Question("y")), fp.direct(pilot, "y"), 0, float)
         n = forecast.plan(np.sqrt(forecast.unit), 1.0)
         delivered.append(stats.norm.ppf(0.975) * np.sqrt((N * sd) ** 2 @ (1 / n - 1 / N)) / N.sum())
     assert np.mean(delivered) == pytest.approx(1, abs=0.05)

@@ -21,11 +21,12 @@ class CellSizes:
         share: p, the share of the stratum's sample that is in the row's cell.
         factor: per stratum, N^2 (1 - f) / (n - 1); the cells' sizes have that times diag(p) - p p' as covariance.
         sampled, adjusted: what one more unit in the cell does to the row, at the sample's means and the adjusted ones.
-        doubt: the variance of the latter.
+        doubt: the covariance of the latter with each of the cell's q outcomes, on a last axis.
     """
 
     adjustment: Adjustment
     domain: np.ndarray
+    outcome: np.ndarray
     share: np.ndarray
     factor: np.ndarray
     sampled: np.ndarray
@@ -42,24 +43,26 @@ class CellSizes:
         cell[evidence.parts.domain, evidence.parts.stratum] = np.arange(len(evidence.n))
         cell = cell[domain]
         at = (..., cell, outcome[:, None])
-        means, variances = opinion.averages()
+        means, covariances = opinion.averages()
         # One more unit adds its value to a total, and its gap from the mean over the size to a mean.
         averaged = sample.question.statistic != "total"
-        scale = divide(1, sample.groups.sizes[domain, None], 0) if averaged else 1
+        scale = divide(1, sample.groups.sizes[domain, None], 0) if averaged else np.ones(1)
         return cls(
             adjustment,
             domain,
+            outcome,
             share=(cell >= 0) * evidence.n[cell] / survey.sampled,
             factor=divide(survey.summed_weights**2 * (1 - survey.fraction), survey.sampled - 1, 0),
             sampled=(evidence.estimate[at] - averaged * adjustment.fit.estimate[:, None]) * scale,
             adjusted=(means[at] - averaged * adjustment.estimate[..., None]) * scale,
-            doubt=variances[at] * scale**2,
+            doubt=covariances[(*at, slice(None))] * scale[..., None] ** 2,
         )
 
     @property
     def variance(self) -> np.ndarray:
         of_size = self.factor * self.share * (1 - self.share)
-        return (of_size * (self.adjusted**2 + self.doubt - self.sampled**2)).sum(axis=-1)
+        doubt = (self.doubt * np.eye(self.doubt.shape[-1])[self.outcome, None]).sum(axis=-1)
+        return (of_size * (self.adjusted**2 + doubt - self.sampled**2)).sum(axis=-1)
 
     def covariance(self, first: int, second: int) -> float:
         """That of two rows in all: the adjustment's, and what is added to it."""
@@ -68,4 +71,5 @@ class CellSizes:
         same_cell = self.domain[first] == self.domain[second]
         of_sizes = self.factor * self.share[first] * (same_cell - self.share[second])
         moved = self.adjusted[first] * self.adjusted[second] - self.sampled[first] * self.sampled[second]
+        moved += same_cell * self.doubt[first, :, self.outcome[second]]
         return self.adjustment(first, second) + float(of_sizes @ moved)

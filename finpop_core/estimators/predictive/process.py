@@ -98,7 +98,14 @@ class Process:
             of_value = columns.crossed(part_of_row[used], len(mean), values, len(values))[1]
             given_back = prior.discount * divide(np.bincount(of_value, minlength=len(mean)), evidence.n, 0)
             mass = (mass + given_back * evidence.effective_n) / (1 - given_back)
-        return dirichlet(mean[:, None], variance[:, None, None], mass * informed)
+        mass = mass * informed
+        # The baseline's share w of the population is itself uncertain, which adds w (1 - w) gap^2 / (mass + n + 1)
+        # to the variance of an endless population's mean. The rule multiplies `scatter` by w^2.
+        n = evidence.effective_n
+        scatter = (mean - evidence.estimate[:, 0]) ** 2 * divide(
+            1 + mass * evidence.finite, evidence.relative_variance * mass * (mass + n + 1), 0
+        )
+        return replace(dirichlet(mean[:, None], variance[:, None, None], mass), scatter=scatter[:, None, None])
 
     def composition(self, sample: Sample) -> np.ndarray:
         """The prior mass of each layer, which is an unplanned domain within a stratum."""

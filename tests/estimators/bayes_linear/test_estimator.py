@@ -235,12 +235,14 @@ FIGURES = ["estimate", "se"]
 M = np.array([0.3, 0.45, 0.25])
 
 
-def test_on_a_simple_sample_an_opinion_on_the_populations_shares_is_the_papers_model():
+def test_on_a_simple_sample_an_opinion_on_the_populations_shares_has_the_papers_estimates():
     survey = fp.Survey(rows(), sizes=200)
     priors = (fp.CategoricalPrior.from_worth(M, 1.5, per=per) for per in ("population", None))
     surveyed, paper = (fp.bayes_linear(survey, "k", statistic="proportion", prior=each) for each in priors)
-    close(surveyed.table[FIGURES], paper.table[FIGURES], 1e-7)
-    close(surveyed.details["opinion"].combined.se, paper.table["se"])
+    close(surveyed.table["estimate"], paper.table["estimate"], 1e-7)
+    # The paper's variance is the opinion's own, whatever the sample shows. That gets a caution.
+    assert paper.table["se"][0] < 0.8 * surveyed.table["se"][0]
+    assert [any(note.code == "misleading_model" for note in each.notes) for each in (surveyed, paper)] == [False, True]
 
 
 def test_opinions_on_planned_groups_are_the_papers_however_they_are_named():
@@ -249,8 +251,8 @@ def test_opinions_on_planned_groups_are_the_papers_however_they_are_named():
     priors = [fp.MomentPrior(named, 3, None, 0.3, per) for per in ("stratum", "domain")]
     close(*(fp.bayes_linear(survey, "y", "h", prior=each).table[FIGURES] for each in priors))
     simple = fp.Survey(frame, sizes=200)
-    priors = [fp.MomentPrior(22, 3, per=per) for per in ("domain", None)]
-    close(*(fp.bayes_linear(simple, "y", "g", prior=each).table[FIGURES] for each in priors))
+    priors = [fp.MomentPrior(22, 3, 4, per=per) for per in ("domain", None)]
+    close(*(fp.bayes_linear(simple, "y", "g", prior=each).table["estimate"] for each in priors))
     shares = [fp.CategoricalPrior.from_worth(M, 9, per="stratum", **more) for more in ({}, {"groups": {"a": M}})]
     close(*(fp.bayes_linear(survey, "k", "h", "proportion", prior=each).table[FIGURES] for each in shares), 1e-6)
 

@@ -74,14 +74,16 @@ def test_a_table_of_summaries_is_read_column_by_column():
 
 
 FIGURES = ["estimate", "se"]
-M = np.array([0.3, 0.45, 0.25])
 
 
 def test_summaries_take_an_opinion_about_the_population_as_their_rows_do():
     frame = rows()
     survey, groups = fp.Survey(frame, "h", SIZES), frame.groupby("h")
     counts = fp.Summary(SIZES, counts={h: own["k"].value_counts().sort_index().to_dict() for h, own in groups})
-    options = {"statistic": "proportion", "prior": fp.CategoricalPrior.from_worth(M, 9, per="population")}
+    options = {
+        "statistic": "proportion",
+        "prior": fp.CategoricalPrior.from_worth([0.3, 0.45, 0.25], 9, per="population"),
+    }
     close(*(fp.bayes_linear(each, "k", **options).table[FIGURES] for each in (counts, survey)))
     n, mean = groups.size().to_dict(), groups["y"].mean().to_dict()
     prior = fp.MomentPrior(22, 3, 4, per="population")

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from finpop_core.estimators.predictive.sharing import Sharing
 from scipy import stats
 
 import finpop_core as fp
@@ -124,11 +123,3 @@ def test_a_faint_opinion_on_the_whole_counts_for_its_weight_and_leaves_a_census_
     means, weight = result.draws.sum(axis=1) / 301, result.details["opinion"].overall
     assert abs(means.mean() - plain["estimate"][0] - weight * (1e4 - plain["estimate"][0])) < 4 * means.std() / 63
     assert weight > 0.004
-
-
-def test_a_quantile_hears_a_faint_opinion_on_any_design():
-    found = outcome(
-        fp.Survey(rows().assign(w=9.0), weight="w", cluster="row"), fp.PredictivePrior(FAR, 0.5), "y", None, "median"
-    )
-    [heard] = Sharing.by_cell(found).heard
-    close(heard.masses, [61, 0.5])

@@ -182,11 +182,14 @@ def test_many_small_strata_are_drawn_from_the_design_since_urns_would_lose_a_ten
     assert np.allclose(draws, np.round(draws)) == urn
 
 
-def test_on_a_simple_sample_an_opinion_about_a_larger_part_gives_the_urn_of_that_part():
+def test_on_a_simple_sample_an_opinion_about_a_larger_part_is_close_to_the_urn_of_that_part():
     y = rows()["y"].to_numpy()
     survey, prior = fp.Survey(rows(), sizes=400), fp.PredictivePrior(GAMMA, 25, per="population")
     totals = fp.predictive(survey, "y", "g", "total", prior=prior, draws=8000).draws
-    agree(totals.sum(axis=1), *urn_sum(y, 339, 25)[:2])
+    mean, variance = urn_sum(y, 339, 25)[:2]
+    # Unplanned groups under one opinion have no urn, so the rule stands in for it, here under a strong conflict.
+    assert totals.sum(axis=1).mean() == pytest.approx(mean, abs=0.05 * variance**0.5)
+    assert totals.sum(axis=1).std() == pytest.approx(variance**0.5, rel=0.06)
 
 
 @pytest.mark.parametrize(("n", "units", "alpha"), [(9, 12, 0), (9, 12, 4), (90, 400, 0), (90, 400, 30)])
@@ -223,8 +226,8 @@ def test_for_a_quantile_each_group_hears_the_baseline_moved_to_its_own_level(nam
     y, D = frame["y"].to_numpy(), indicators(frame["h"])
     prior = fp.PredictivePrior(baseline, 150, per="population")
     result = fp.predictive(survey, "y", "h", "quantile", quantile=0.7, prior=prior, draws=1500)
-    share, whole = result.details["opinion"].overall / (1 - 61 / w.sum()), w @ y / w.sum()
+    share, whole = result.details["opinion"].overall, w @ y / w.sum()
     for own, level, middle in zip(D.T, linearised(w, y, D)[0], np.median(result.draws, axis=0), strict=True):
         theirs = baseline.cdf(middle * whole / level if family == "gamma" else middle - level + whole)
-        below = own @ ((y <= middle) + (w - 1) * ((1 - share) * (y <= middle) + share * theirs)) / (w @ own)
+        below = own @ (w * ((1 - share) * (y <= middle) + share * theirs)) / (w @ own)
         assert below == pytest.approx(0.7, abs=0.015)

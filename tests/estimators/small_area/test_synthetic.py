@@ -166,10 +166,8 @@ def test_where_the_areas_together_show_skewness_their_own_part_of_an_interval_le
     y = frame["y"].to_numpy()
     (other, mse, other_df), (mean, _, unbiased, own_df) = borrowed(areas, y), areas.own(y)
     Z, other, rest = linearised(areas.w, y, areas.D)[1][:, 1:], other[1:10], 0.04 * mse[1:10]
-    skewness, count, doubt = (Z**3).sum(0) / (Z**2).sum(0) ** 1.5 * np.sqrt(n[1:]), n[1:], 0.64 * unbiased[1:]
-    blended = (count * skewness + 30 * (skewness @ count - skewness * count) / (84 - count)) / (count + 30)
-    skewness = np.where((count < 30) & (np.abs(blended) > np.abs(skewness)), blended, skewness) / np.sqrt(count)
-    skewness *= (doubt / (doubt + rest)) ** 1.5 * (1 + 15 / np.maximum(count, 30))
+    doubt = 0.64 * unbiased[1:]
+    skewness = (Z**3).sum(0) / (Z**2).sum(0) ** 1.5 * (doubt / (doubt + rest)) ** 1.5
     df = (doubt + rest) ** 2 / (doubt**2 / own_df[1:] + rest**2 / other_df)
     estimate, se = 0.8 * mean[1:] + 0.2 * other, np.sqrt(doubt + rest)
     expected = faded(estimate + stats.t.ppf(T, df) * se, skewed_t(estimate, se, df, skewness))
