@@ -292,6 +292,8 @@ class Adjustment:
         simple = divide(self.shrink, self.fit.n) * (before > 0)
         counted = self.fit.spread.no_variance & ~(self.fit.lone & (sampled > 1e-12))
         relative = np.where(counted, simple, divide(before, sampled, 0))
+        # Such a share has variance only as far as the opinion moves it, so that a faint one leaves the sample's result.
+        adjusted = np.where(counted, np.abs(adjusted - sampled), adjusted)
         return kept * np.where(sampled < -1e-12, before, relative * adjusted)
 
     def _as_published(self, gains: list[np.ndarray], rows: np.ndarray, product: Product) -> np.ndarray | float:

@@ -72,6 +72,12 @@ def logit_limits(share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.nd
     return np.where(inside, special.expit(log_odds.t_limits(tails)), korn_graubard_limits(share, n, exact, tails))
 
 
+def _as_counted(share: Estimate, fit: DesignBasedFit) -> Estimate:
+    """Where the sample has cases but shows no variance, its size sets the limits, under an opinion too."""
+    counted = fit.spread.no_variance & ~fit.lone & (fit.estimate * (1 - fit.estimate) > 1e-12)
+    return Estimate(share.estimate, np.where(counted, 0, share.se), share.df)
+
+
 def within_range(share: Estimate) -> Estimate:
     """Shares whose limits have lost their impossible part. They still hold an estimate that is itself out of range."""
     return replace(share, ends=partial(_clipped_limits, share))
@@ -103,7 +109,7 @@ def cautious_limits(
     inflation = np.sqrt(1 + from_sample * (correction.inflation**2 - 1))
     df = np.minimum(divide(correction.df, from_sample, np.inf), spread.df)
     if fit.shares:
-        share = Estimate(spread.estimate, spread.se, df)
+        share = _as_counted(replace(spread, df=df), fit)
         return partial(korn_graubard_limits, share, fit.n, fit.exact, inflation=inflation, jeffreys=jeffreys)
     inflated = Estimate(spread.estimate, spread.se * inflation, df)
     return partial(skewed_t_limits, inflated, correction.skewness * from_sample**1.5)
@@ -157,7 +163,7 @@ def with_limits(
     """
     if fit.shares:
         limits = logit_limits if interval == "logit" else korn_graubard_limits
-        spread = replace(spread, ends=partial(limits, spread, fit.n, fit.exact))
+        spread = replace(spread, ends=partial(limits, _as_counted(spread, fit), fit.n, fit.exact))
     if interval != "auto":
         return spread
     return widen(spread, cautious_limits(spread, fit, from_sample), fit.floor)

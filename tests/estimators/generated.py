@@ -1,6 +1,7 @@
 """Generated surveys and opinions, each from one seed, for the laws that an opinion must obey."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ class Case:
     def shares(self):
         return self.variable in ("common", "rare", "categories")
 
-    @property
+    @cached_property
     def survey(self):
         frame, n = self.frame, self.frame["h"].value_counts().to_dict()
         sizes = {0: 40 * n[0], 1: 90 * n[1], 2: n[2] * (1 if self.design == "take-all" else 4)}

@@ -178,3 +178,23 @@ def test_doubt_is_refused_where_there_is_no_opinion_or_the_sample_cannot_stand_a
     ):
         with pytest.raises(fp.InputError, match=message):
             call()
+
+
+def test_a_doubted_mean_agrees_with_rbest(reference):
+    for case in pd.read_csv(reference / "experts" / "mean_rbest.csv").itertuples():
+        n = round((case.unit_sd / case.se) ** 2)
+        summary = fp.Summary(1e9, n, case.estimate, case.se * np.sqrt(n))
+        row = fp.bayes_linear(summary, prior=fp.MomentPrior(case.prior_mean, case.prior_sd**2), doubt=case.doubt).table
+        found = row[["estimate", "se", "lower", "upper"]].iloc[0]
+        np.testing.assert_allclose(found, [case.mean, case.sd, case.lower, case.upper], atol=0.1 * case.se)
+
+
+def test_a_doubted_share_agrees_with_rbest(reference):
+    for case in pd.read_csv(reference / "experts" / "share_rbest.csv").itertuples():
+        survey = fp.Survey(pd.DataFrame({"y": pd.Categorical(np.arange(case.n) < case.yes, [False, True])}), sizes=1e9)
+        prior = fp.CategoricalPrior.from_worth(np.array([case.b, case.a]) / (case.a + case.b), case.a + case.b)
+        result = fp.bayes_linear(survey, "y", statistic="proportion", prior=prior, doubt=case.doubt)
+        assert result.details["opinion"].trust == pytest.approx(case.weight_on_expert, abs=0.01)
+        # RBesT's vague part adds one success and one failure. Ours is the sample alone.
+        added = (1 - case.weight_on_expert) * abs((case.yes + 1) / (case.n + 2) - case.yes / case.n)
+        assert result.table["estimate"][0] == pytest.approx(case.mean, abs=0.1 * case.sd + added)

@@ -15,7 +15,7 @@ SEEDS = range(int(os.environ.get("FINPOP_LAW_CASES", 48)))
 FIGURES = ["estimate", "se", "lower", "upper"]
 
 
-@pytest.fixture(params=SEEDS)
+@pytest.fixture(params=SEEDS, scope="module")
 def case(request):
     return Case.of(request.param)
 
