@@ -16,7 +16,7 @@ Save the analysis, with its data, beside this script as {SAVED_AS}.
 from contextlib import contextmanager
 from pathlib import Path
 
-import finpop_core as fp
+import finpop as fp
 
 analysis = fp.open_analysis(Path(__file__).with_name({SAVED_AS!r}))
 results = []
@@ -41,6 +41,14 @@ def _written(keywords: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={value!r}" for name, value in keywords.items() if value is not None)
 
 
+def _priors(named: str | list[str] | dict[str, str]) -> str:
+    if isinstance(named, str):
+        return f"analysis.prior({named!r})"
+    if isinstance(named, dict):
+        return f"{{variable: analysis.prior(name) for variable, name in {named!r}.items()}}"
+    return f"{{name: analysis.prior(name) for name in {named!r}}}"
+
+
 def _call(job: Job, analysis: Analysis) -> str:
     table = f"analysis.table({job.table!r})"
     first = {
@@ -51,14 +59,7 @@ def _call(job: Job, analysis: Analysis) -> str:
         "counts": f"fp.Summary.from_table({table}, counts=True)",
     }[job.source]
     keywords = {name: repr(value) for name, value in job.arguments.items()}
-    for keyword, name in job.priors.items():
-        keywords[keyword] = (
-            f"analysis.prior({name!r})"
-            if isinstance(name, str)
-            else f"{{variable: analysis.prior(name) for variable, name in {name!r}.items()}}"
-            if isinstance(name, dict)
-            else f"{{name: analysis.prior(name) for name in {name!r}}}"
-        )
+    keywords |= {keyword: _priors(named) for keyword, named in job.priors.items()}
     keywords |= {keyword: f"analysis.table({role!r})" for keyword, role in job.tables.items()}
     if job.takes("codebook"):
         keywords["codebook"] = "analysis.codebook()"

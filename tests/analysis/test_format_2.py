@@ -2,6 +2,8 @@
 
 import html
 import json
+import runpy
+import shutil
 import zipfile
 from dataclasses import replace
 
@@ -10,7 +12,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop.analysis import saved
+from finpop.analysis import saved, script
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.declared_design import Design, Matching
 from finpop.presenting import report
@@ -86,9 +88,17 @@ def test_the_committed_analysis_gives_the_numbers_it_had(kept):
         [0.272705344, 0.0377696172],
         [651.222958, 19.2891195],
     ]
-    np.testing.assert_allclose(found[:-1], had[:-1], rtol=1e-6)
-    # The last is simulated, so it is held only to its Monte Carlo error.
-    np.testing.assert_allclose(found[-1], had[-1], atol=0.15 * had[-1][1])
+    np.testing.assert_allclose(found[0], had[0], rtol=1e-6)
+    # The others have an opinion, whose rule has since been corrected. They may move by 0.15 of their error.
+    assert (np.abs(found - had) < 0.15 * np.array(had)[:, 1:]).all()
+
+
+def test_a_script_that_imports_the_core_still_repeats_the_analysis(kept, tmp_path):
+    """The committed script is as the release that wrote format 2 exported it."""
+    shutil.copy(FIXTURES / "version-2.finpop", tmp_path / script.SAVED_AS)
+    earlier = shutil.copy(FIXTURES / "version-2-script.txt", tmp_path / "reproduce.py")
+    assert_same_numbers([result.table for result in runpy.run_path(str(earlier))["results"]], tables(kept))
+    assert "import finpop as fp" in script.script(kept)
 
 
 @pytest.mark.filterwarnings("error:Pydantic")
