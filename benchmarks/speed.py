@@ -92,8 +92,8 @@ def wage_gaps() -> None:
     measured("... published rule, memory", published[1], "GB", 1)
     measured("... urn, with the paper's kind of prior", alone(prior=prior)[0], "s", 3)
     measured("... published rule, with that prior", alone(prior=prior, rule="published")[0], "s", 3)
-    measured("... with weights and clusters", alone(design=complex_design)[0], "s", 10)
-    measured("... with weights, clusters and that prior", alone(design=complex_design, prior=prior)[0], "s", 10)
+    measured("... with weights and clusters", alone(design=complex_design)[0], "s", 1.5)
+    measured("... with weights, clusters and that prior", alone(design=complex_design, prior=prior)[0], "s", 1.5)
     measured("... medians", alone(statistic="median")[0], "s", 15)
     measured("... medians with weights and clusters", alone(design=complex_design, statistic="median")[0], "s", 15)
     for name, found, target in (("rows", alone(rows=1_500_000), 10), ("N", alone(population=46e7), 1.1)):
