@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from finpop.analysis import policies
 from finpop.analysis.analysis import leading
 from finpop_core.estimators.question import Question
 from pages.controls import design_form, map_view, method_options, question_picker
@@ -65,4 +66,5 @@ if simulated:
 if survey is not None and asked.groupings and asked.statistic != "size" and not survey.relative_weights:
     st.header("How large is each group?", anchor=False)
     with display.guarded():
-        results.sizes(question_picker.job("direct", Question(None, asked.by, "size"), None, level=lead.level))
+        sizes = question_picker.job("direct", Question(None, asked.by, "size"), None, level=lead.level)
+        results.sizes(policies.with_interval(state.settings(policies.INTERVAL), sizes))

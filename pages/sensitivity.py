@@ -12,7 +12,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.trials import against
-from pages.controls import method_options, question_picker
+from pages.controls import method_options, publishing, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
@@ -57,7 +57,9 @@ with controls:
         with below:
             job = method_options.bayes_linear(job, survey, asked)
     job = replace(job, function="sweep", priors={**job.priors, **({"prior": prior} if prior else {})})
-    job, case = choices.followed(job.given(method=method, draws=2000, seed=1))
+    if job.priors or view == "priors":
+        publishing.choose_doubt()
+    job, case = choices.followed(publishing.held(job.given(method=method, draws=2000, seed=1)))
 with main:
     try:
         check_standard(job, asked, state.snapshot(), state.runner())
@@ -70,6 +72,7 @@ with controls:
     side, threshold, certainty = choices.conclusion(case)
     if view == "priors":
         job, left_out = named_priors.choose(job, asked)
+        job = publishing.held(job)
     elif not (job.priors or (view == "one" and case.settings)):
         prerequisites.lacking("This study varies a prior, and none is chosen.", "priors", "State a prior")
     elif view == "all":

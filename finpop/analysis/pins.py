@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from finpop.analysis import policies
 from finpop.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
 from finpop.analysis.saved import is_microdata
 from finpop_core.base import limits
@@ -50,6 +51,7 @@ def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin
 
     def with_copies(job: Job) -> Job:
         tables = {keyword: new.get(role, role) for keyword, role in job.tables.items()}
+        job = policies.without_interval(analysis.settings, job)
         return replace(job, table=new.get(job.table, job.table), tables=tables, publish=None)
 
     jobs, studied = tuple(map(with_copies, jobs)), any(FUNCTIONS[job.function] in STUDIES for job in jobs)
@@ -131,6 +133,6 @@ def reported(analysis: Analysis) -> list[Pin]:
     ]
     standard = standard_of(analysis.settings)
     return [
-        replace(pin, jobs=tuple(under(standard, job) for job in pin.jobs))
+        replace(pin, jobs=tuple(policies.with_interval(analysis.settings, under(standard, job)) for job in pin.jobs))
         for pin in (*ordered(analysis).values(), *last)
     ]

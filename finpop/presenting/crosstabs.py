@@ -13,6 +13,7 @@ from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
+from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.results import Result
@@ -110,6 +111,8 @@ class _Writer:
             "se": ", with standard errors in brackets",
         }
         opening = f"Estimates describe the population{brackets.get(self.layout.uncertainty, '')}; n is unweighted."
+        if self.layout.uncertainty == "interval":
+            opening += f" Kind of interval: {INTERVALS[result.details['interval']]}."
         if result.method != "direct":
             opening += f" Method: {METHODS[result.method].label}."
         if (table["statistic"] == "proportion").any():

@@ -17,10 +17,7 @@ _MARTINEZ_OVANDO = "Martínez-Ovando, Olivares-Guzmán and Roldán-Rodríguez (2
 # By key of `METHODS`.
 DESCRIPTIONS = {
     "direct": "Direct estimates are Horvitz-Thompson totals and Hájek means (Särndal, Swensson and Wretman 1992).",
-    "predictive": (
-        f"Predictive estimates follow the model of {_MARTINEZ_OVANDO}, simulated in each stratum and domain; "
-        "with clusters, unequal weights or replicates, the draws have the design's own covariance."
-    ),
+    "predictive": f"Predictive estimates follow the model of {_MARTINEZ_OVANDO}.",
     "bayes_linear": (
         "Bayes linear estimates follow Gonçalves, Moura and Migon (2014); "
         "their intervals are approximations from two moments."
@@ -56,6 +53,25 @@ DESCRIPTIONS = {
         "with a bootstrap mean squared error."
     ),
 }
+_APPROXIMATE = "an approximation to it: the draws are built on the design's own estimates and covariance."
+# By `details["exact"]`, which tables and studies do not have.
+EXACTNESS = {
+    True: "They are simulated from it exactly, in each stratum and domain.",
+    False: f"With this design and prior they are {_APPROXIMATE}",
+    None: (
+        "With clusters, unequal weights, replicates or calibration, or with an opinion about more than one cell, "
+        f"they are {_APPROXIMATE}"
+    ),
+}
+# By key of `INTERVALS`.
+KINDS_OF_INTERVAL = {
+    "auto": (
+        "They are finpop's Cautious intervals: the standard ones, widened where a group's own values are skewed or "
+        "rest on a few heavy sampling units, with the limits of Korn and Graubard (1998) for shares."
+    ),
+    "classical": "They are the Standard intervals, with no allowance for skewness.",
+    "logit": "They are the Standard intervals, and those of shares are found on the logit scale.",
+}
 REFERENCES = {
     "Battese": (
         "Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). "
@@ -67,6 +83,10 @@ REFERENCES = {
         "Bayes linear estimation for finite population with emphasis on categorical data."
     ),
     "Holm": "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scand. J. Statist. 6.",
+    "Korn and Graubard": (
+        "Korn, E. L. and Graubard, B. I. (1998). Confidence intervals for proportions with small expected number of "
+        "positive counts estimated from survey data. Survey Methodology 24."
+    ),
     "Martínez-Ovando": (
         "Martínez-Ovando, J. C., Olivares-Guzmán, S. I. and Roldán-Rodríguez, A. (2014). Predictive inference on "
         "finite populations segmented in planned and unplanned domains. Banco de México Working Paper 2014-04."
@@ -82,6 +102,10 @@ REFERENCES = {
         "proportions estimated from survey data. Annals of Statistics 12."
     ),
     "Särndal": "Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. Springer.",
+    "Schmidli": (
+        "Schmidli, H. and others (2014). Robust meta-analytic-predictive priors in clinical trials with historical "
+        "control information. Biometrics 70."
+    ),
     "You and Rao": (
         "You, Y. and Rao, J. N. K. (2002). A pseudo-empirical best linear unbiased prediction approach to small area "
         "estimation using survey weights. Canadian Journal of Statistics 30."
@@ -131,13 +155,18 @@ def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _methods(results: Sequence[Result]) -> Iterator[str]:
-    used = (key for each in results for key in each.table.get("method", [each.method]))
-    yield from (DESCRIPTIONS[key] for key in dict.fromkeys(used))
+    used = [(key, each) for each in results for key in dict.fromkeys(each.table.get("method", [each.method]))]
+    for key in dict.fromkeys(key for key, _ in used):
+        yield DESCRIPTIONS[key]
+        if key == "predictive":
+            exact = {each.details.get("exact") for other, each in used if other == key}
+            yield EXACTNESS[exact.pop() if len(exact) == 1 else None]
     estimates = [each for each in results if each.details.get("study") in (None, "table")]
     if kinds := dict.fromkeys(f"{100 * each.level:g}% {each.kind}" for each in estimates):
         yield f"Intervals are {listing(kinds)} intervals."
-    if any("widened" in note for each in estimates for note in each.notes):
-        yield "Some are wider than the usual ones, to allow for skewness, ties or a few heavy sampling units."
+    named = {each.details.get("interval") for each in estimates if each.method != "published"}
+    if kind := next((kind for kind in ("logit", "classical", "auto") if kind in named), None):
+        yield KINDS_OF_INTERVAL[kind]
 
 
 def _standardised(jobs: Sequence[Job]) -> Iterator[str]:
@@ -174,6 +203,13 @@ def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
         about = f" for {named.variable}" * bool(named.variable) + f", from {named.expert}," * bool(named.expert)
         stated = "; ".join(f"{lowered(name)}: {value}" for name, value in feedback.parameters(named.prior).items())
         yield f"The prior “{named.name}”{about} is used ({stated})."
+    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if job.priors):
+        yield (
+            f"The sample may overrule an opinion: it is given a chance of {doubt:.0%} of not being sound, "
+            "as in the robust mixture prior of Schmidli and others (2014)."
+            if doubt
+            else "An opinion is taken at its word."
+        )
 
 
 def paragraph(analysis: Analysis, parts: Sequence[Section]) -> str:

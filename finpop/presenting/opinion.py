@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from finpop_core.base.phrases import number
+from finpop_core.base.phrases import chance, number
 from finpop_core.estimators.influence import Influence
 from finpop_core.estimators.results import Result
 from finpop_core.priors.scope import in_words
@@ -46,7 +46,19 @@ def sentences(influence: Influence, row: int = 0) -> list[str]:
             else f"That is not between the two. The opinion is about {in_words(influence.per)}, and is weighed in each "
             "on its own terms: it counts most where the sample is thin, and there it may pull the other way."
         )
-    return found
+    return [*found, *_trust(influence, row)]
+
+
+def _trust(influence: Influence, row: int) -> list[str]:
+    """How much trust is left, and what the opinion would give if it were taken at its word."""
+    if not influence.doubt:
+        return []
+    percent = influence.question.statistic == "proportion"
+    at_its_word = number(influence.at_its_word.estimate[row], influence.combined.se[row], percent=percent)
+    return [
+        f"Trust in the opinion was {1 - influence.doubt:.0%} before the sample, and is {chance(influence.trust)} now. "
+        f"Taken at its word, it would give {at_its_word}."
+    ]
 
 
 def conflict(influence: Influence) -> str | None:
@@ -55,10 +67,12 @@ def conflict(influence: Influence) -> str | None:
         return None
     row = int(np.abs(influence.surprise).argmax())
     believed, sampled, _ = _figures(influence, row)
-    chance = 2 * special.ndtr(-abs(influence.surprise[row]))
-    odds = "less than once in 10,000" if chance < 1e-4 else f"about once in {float(f'{1 / chance:.1g}'):,.0f}"
+    tail = 2 * special.ndtr(-abs(influence.surprise[row]))
+    odds = "less than once in 10,000" if tail < 1e-4 else f"about once in {float(f'{1 / tail:.1g}'):,.0f}"
+    advice = "Check both before you use the combined figure."
+    if influence.doubt:
+        advice = f"The result allows for that: the trust left in the opinion is {chance(influence.trust)}."
     return (
         f"The opinion and the sample conflict. {_subject(influence, row)}, the expert expected {believed} and the "
-        f"sample says {sampled}. By the expert's own account a sample so far off comes {odds} surveys. Check both "
-        "before you use the combined figure."
+        f"sample says {sampled}. By the expert's own account a sample so far off comes {odds} surveys. {advice}"
     )

@@ -1,9 +1,10 @@
-"""Choosing the standard that published numbers must meet. It is one choice for the whole analysis."""
+"""The choices that hold for the whole analysis: the standard for publication, the kind of interval, and doubt."""
 
 import streamlit as st
 
-from finpop.analysis import pins
+from finpop.analysis import pins, policies
 from finpop.analysis.analysis import Job
+from finpop_core.estimators.intervals import INTERVALS
 from pages.shell import state, widgets
 
 STANDARDS = {"nchs": "NCHS's, for shares", "statcan": "Statistics Canada's", "own": "My own limits"}
@@ -30,6 +31,27 @@ def choose() -> None:
             widgets.number(label, pins.STANDARD + name, None, 0.1, help=meaning, width=160)
 
 
+def choose_interval() -> None:
+    """Standard or Cautious."""
+    helped = (
+        "Standard intervals are those of other survey software, so they match published figures. Cautious ones are "
+        "wider where a group's values are skewed or rest on a few heavy units. This holds on every page, and in the "
+        "report. Small-area methods have intervals of their own."
+    )
+    widgets.choose("Kind of interval", INTERVALS, policies.INTERVAL, help=helped, width=320)
+
+
+def choose_doubt() -> None:
+    """Goes beside the choice of an opinion."""
+    helped = (
+        "Experts are often surer than they should be. With this on, the opinion starts with an even chance of being "
+        "sound, and counts for less the more the sample clashes with it. With it off, it is taken at its word."
+    )
+    widgets.toggle("Let the sample overrule this opinion if they clash", policies.OVERRULE, True, help=helped)
+
+
 def held(job: Job) -> Job:
-    """The job, under the present standard."""
-    return pins.under(pins.standard_of(state.settings(pins.STANDARD)), job)
+    """The job, under the present standard, kind of interval and doubt."""
+    settings = {**state.settings(pins.STANDARD), **state.settings(policies.OVERRULE)}
+    job = policies.with_doubt(settings, policies.with_interval(settings, job))
+    return pins.under(pins.standard_of(settings), job)

@@ -15,6 +15,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from finpop.analysis import policies
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.annotation import doubt
 from finpop.analysis.preparation import Step
@@ -91,7 +92,7 @@ def switch_to(new: Analysis) -> None:
     st.session_state["_analysis"] = replace(new, _derived=analysis()._derived if same else dict(new._derived))
     for key in () if same else ("_memo", "_upload", display.CANCELLED):
         st.session_state.pop(key, None)
-    set_settings(new.settings, clearing="")
+    set_settings(policies.opening_settings(new), clearing="")
 
 
 def _memo() -> Memo:

@@ -1,6 +1,7 @@
 """The pages under Streamlit's test runner: no sequence of choices may end in a fault. tests/browser looks at them."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -167,3 +168,37 @@ def test_a_study_of_a_suppressed_estimate_shows_no_number(app, page, settings):
     assert (
         not said(app) and not app.get("plotly_chart") and not [box for box in app.number_input if "value" in box.label]
     )
+
+
+def estimates(app):
+    chosen = {key: app.session_state[key] for key in ["publish.interval"] if key in app.session_state}
+    work = replace(app.session_state["_analysis"], settings=chosen)
+    return work, [job for job in work.jobs["Estimates"] if job.priors]
+
+
+def test_new_work_doubts_an_opinion_and_the_switch_takes_it_at_its_word(app):
+    press(app, "California schools").switch_page("pages/estimate.py").run()
+    picker = next(box for box in app.selectbox if box.label.startswith("Prior for"))
+    picker.select_index(1).run()
+    work, [job] = estimates(app)
+    assert job.arguments["doubt"] == 0.5 and work.run(job).details["opinion"].doubt == 0.5
+    assert "Schmidli" in report.html_report(work)
+
+    next(each for each in app.toggle if "overrule" in each.label).set_value(False).run()
+    work, [job] = estimates(app)
+    assert "doubt" not in job.arguments and "taken at its word" in report.html_report(work)
+
+
+@pytest.mark.parametrize("kind", ["classical", "logit"])
+def test_one_kind_of_interval_holds_on_every_page_and_in_the_report(app, kind):
+    press(app, "California schools")
+    app.session_state["publish.interval"] = kind
+    for name in ("estimate", "tables", "trajectories", "sensitivity", "small_areas", "report"):
+        assert_sound(app.switch_page(f"pages/{name}.py").run(), name)
+        assert not app.error, name
+    work, _ = estimates(app)
+    for section in ("Estimates", "Trajectories", "Sensitivity"):
+        assert {job.arguments["interval"] for job in work.jobs[section]} == {"classical"}
+    written = report.html_report(work)
+    assert "They are the Standard intervals" in written and "Kind of interval: Standard" in written
+    assert "Cautious" not in written

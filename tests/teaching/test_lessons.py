@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import finpop_core as fp
 from finpop.teaching.lessons import LESSONS, designs, opinions
@@ -79,3 +80,12 @@ def test_figure_one_says_that_it_divides_by_the_estimate():
     assert (
         "reaches 94%" in takeaway and "would be 48%" in takeaway and "÷ the estimate" in chart.layout.yaxis.title.text
     )
+
+
+def test_the_lesson_on_an_opinions_worth_doubts_it_as_the_estimator_does():
+    worth, wrong, n = 20, 6, 50
+    prior = fp.MomentPrior(wrong, opinions.SPREAD**2 / worth, opinions.SPREAD)
+    means = opinions.SPREAD / np.sqrt(n) * stats.norm.ppf((np.arange(200) + 0.5) / 200)
+    found = [fp.bayes_linear(fp.Summary(1e9, n, mean, opinions.SPREAD), prior=prior, doubt=0.5) for mean in means]
+    error = np.sqrt(np.mean([each.table["estimate"][0] ** 2 for each in found]))
+    assert opinions._doubted_error(worth, wrong, n) == pytest.approx(error, rel=0.01)

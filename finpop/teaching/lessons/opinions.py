@@ -6,7 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy import special, stats
 
+from finpop.analysis.policies import USUAL_DOUBT
 from finpop.presenting.charts import estimates, look, priors
 from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson
 from finpop.workshop.region import valid_range
@@ -59,6 +61,20 @@ def prior_against_data(worth: int, n: int) -> Shown:
     )
 
 
+def _doubted_error(worth: int, wrong: int, n: float) -> float:
+    """The root mean squared error when the sample may overrule the opinion, over the sample means that may arise."""
+    nodes, chances = special.roots_hermitenorm(60)
+    sampling_variance = SPREAD**2 / n
+    sampled = np.sqrt(sampling_variance) * nodes
+    foreseen = SPREAD**2 / worth + sampling_variance
+    sound = stats.norm.logpdf(sampled, wrong, np.sqrt(foreseen))
+    # As in the estimators, its rival is centred on the sample, and is worth one observation.
+    unsound = stats.norm.logpdf(0, 0, np.sqrt(foreseen + SPREAD**2))
+    trust = special.expit(sound - unsound - special.logit(USUAL_DOUBT))
+    error = sampled + trust * worth / (worth + n) * (wrong - sampled)
+    return float(np.sqrt(np.average(error**2, weights=chances)))
+
+
 @lesson(
     "An opinion's worth",
     "What is an opinion worth, if it may be wrong?",
@@ -72,10 +88,12 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     weight, alone = worth / (worth + sizes), SPREAD / np.sqrt(sizes)
     blended = np.hypot((1 - weight) * alone, weight * wrong)
     before, after = alone[sizes == n][0], blended[sizes == n][0]
+    doubted = np.array([_doubted_error(worth, wrong, size) for size in sizes])
     gained = round((SPREAD / after) ** 2) - n
     traces = [
         look.line(sizes, alone, "Sample alone", look.GOOD, "dash", 3),
-        look.line(sizes, blended, "With the opinion", look.PALETTE[2], width=3),
+        look.line(sizes, blended, "Opinion at its word", look.PALETTE[2], width=3),
+        look.line(sizes, doubted, "Sample may overrule it", look.PALETTE[0], "dot", 3),
     ]
     effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}" if gained else "worth no"
     takeaway = (
@@ -88,7 +106,8 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
         takeaway,
         f"Scores spread by {SPREAD} points, so to claim a worth of {worth} is to claim an error of about "
         f"{SPREAD / worth**0.5:.1f}. An expert who is that good helps most in a small sample. One who is much worse "
-        "does harm, until the sample outweighs them.",
+        "does harm, until the sample outweighs them. Letting the sample overrule the opinion gives up part of the "
+        f"help, and limits the harm: here the typical error is then {doubted[sizes == n][0]:.1f}.",
         Guess.of(
             f"Scores spread by {SPREAD} points. An expert who is {wrong} off is counted as {worth} observations. "
             f"Does that help a sample of {n}?",

@@ -23,6 +23,8 @@ def from_summaries() -> tuple[Question, dict[str, Job]]:
     prior = question_picker.prior("bayes_linear", asked)
     if not question_picker.usable_priors("bayes_linear", asked.statistic):
         frame.link("priors", "Add what you believed beforehand on the Priors page")
+    if prior:
+        publishing.choose_doubt()
     return asked, {"bayes_linear": publishing.held(replace(job, priors={"prior": prior} if prior else {}))}
 
 
@@ -30,6 +32,7 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     wanted, draws, seed = DRAWS, DRAWS, 1
     with st.container(horizontal=True):
         level = method_options.level("question")
+        publishing.choose_interval()
         if any("draws" in METHODS[key].parameters for key in priors):
             label, helped = "Simulated populations", "Monte Carlo draws."
             wanted = widgets.number(label, "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
@@ -49,7 +52,7 @@ def from_sample(survey: Survey) -> tuple[Question, dict[str, Job]]:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = question_picker.methods(domain_methods(asked.statistic), "question.methods", ("direct", "predictive"))
         priors = question_picker.priors(methods, asked)
-        helped = "Interval level, simulation, variance formulas and known group sizes."
+        helped = "The level and kind of interval, simulation, variance formulas and known group sizes."
         with st.popover("Advanced", icon=":material/settings:", help=helped), st.container(width=600):
             method_options.uses_summaries()
             jobs = _advanced(survey, asked, priors)
@@ -62,6 +65,8 @@ def from_sample(survey: Survey) -> tuple[Question, dict[str, Job]]:
             standard = standardising.choose(data, "question") if offered else None
     if "bayes_linear" in jobs:
         jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)
+    if any(job.priors for job in jobs.values()):
+        publishing.choose_doubt()
     if isinstance(standard, InputError):
         raise standard
     if standard is not None:

@@ -15,6 +15,7 @@ from finpop.presenting.charts import estimates
 from finpop.presenting.sentences import comparison_in_words, headline, readable, side_by_side
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import MISSING
+from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.results import Result, merged_notes
@@ -81,6 +82,8 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str) ->
     """What goes below a `chart`: its numbers, notes and downloads."""
     cells = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
     display.table(cells.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
+    if kinds := [each.details["interval"] for each in results if "interval" in each.details]:
+        st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Advanced.")
     display.notes(merged_notes(results))
     count = sum(each.table.size for each in results)
     if details := widgets.fold("Standard errors and other details", f"_details {key}", count):

@@ -15,7 +15,7 @@ from finpop.workshop.meeting import GROUP, Meeting, Topic
 from finpop.workshop.named import NamedPrior
 from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
-from pages.controls import method_options
+from pages.controls import method_options, publishing
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import answer_sheet, chair, linking, reveal
 
@@ -66,6 +66,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         row = {"domain": widgets.choose("Estimate for", labels, "priors.follow", width=260)} if len(labels) > 1 else {}
         names = [name for name, named in state.analysis().priors.items() if named.topic == topic.key]
         job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": names})
+        job = publishing.held(job)
         study = state.run(job, "Estimating under each prior")
         check_standard(job, study.question, state.snapshot(), state.runner())
         state.record(chair.SECTION, [job])
@@ -76,6 +77,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         display.chart(frame.legible(figure), "under-each")
         anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
         st.caption(KEY + anew * (method == "predictive" and final.is_pool))
+        publishing.choose_doubt()
         display.notes(note for note in informed.notes if note.serious)
         with st.expander("The numbers"):
             display.table(readable_study(study), "The estimate under each prior")

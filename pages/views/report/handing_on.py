@@ -28,6 +28,7 @@ def _chosen() -> Analysis:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if last or work.pins:
             publishing.choose()
+            publishing.choose_interval()
         if last and work.pins and not widgets.toggle("Add what I last saw on each page", "report.with_last"):
             last = []
         if len(last) + len(work.pins) + bool(work.priors) > 1 and last:

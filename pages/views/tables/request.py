@@ -76,6 +76,7 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
     offered = {key: METHODS[key].label for key in domain_methods("mean")}
     method = widgets.choose("Method", offered, "tables.method", width=380)
     arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
+    publishing.choose_interval()
     if "draws" in METHODS[method].parameters:
         arguments["draws"] = widgets.number("Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, 1000)
         arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, help="The same seed repeats the draws.")
@@ -85,6 +86,8 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
         if usable := [each for each in usable if library[each].variable in ("", name)]:
             label, key = f"Prior for {display.escaped(name)}", f"tables.prior for {method}.{name}"
             priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
+    if any(priors.values()):
+        publishing.choose_doubt()
     if METHODS[method].priors and not priors:
         frame.link("priors", "State a prior about one of these variables")
     return arguments, {name: prior for name, prior in priors.items() if prior}

@@ -21,7 +21,7 @@ from finpop_core.estimators.results import Result
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
-from pages.controls import method_options, question_picker, uploads
+from pages.controls import method_options, publishing, question_picker, uploads
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample
@@ -102,6 +102,8 @@ def look_back() -> None:
         seed = question_picker.another_seed(
             "growth.seed", "Draw another sample" if chosen.role else "Shuffle the order"
         )
+        if any(priors.values()):
+            publishing.choose_doubt()
     sentence, body = st.container(), st.container()
     with st.expander("Order, steps, draws and extra lines"), st.container(horizontal=True, vertical_alignment="bottom"):
         order = widgets.choose(
@@ -165,7 +167,8 @@ def _fans(
     check_standard(job, shown, state.snapshot(), state.runner())
     for method, name in priors.items():
         usable = name in question_picker.usable_priors(method, shown.statistic)
-        jobs[method] = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
+        own = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
+        jobs[method] = publishing.held(own)
     next_sample.settle(list(jobs.values()))
     found = list(results.run_all("Trajectories", jobs).values())
     if not found:
@@ -209,6 +212,9 @@ def look_forward() -> None:
         )
         job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
         state.record("Looking forward", ())
+    if prior:
+        publishing.choose_doubt()
+    job = publishing.held(job)
     check_standard(job, asked, state.snapshot(), state.runner())
     with row:
         now = state.run(job).details["now"] * (100 if percent else 1)

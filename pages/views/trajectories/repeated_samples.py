@@ -14,7 +14,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import DESIGNS
-from pages.controls import question_picker
+from pages.controls import publishing, question_picker
 from pages.shell import display, frame, state, widgets
 from pages.views.trajectories import growing_sample
 
@@ -125,7 +125,10 @@ def study() -> None:
         methods = question_picker.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
         priors = {method: name for method, name in question_picker.priors(methods, asked, "repeat").items() if name}
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
+        if priors:
+            publishing.choose_doubt()
     job = replace(source.job("repeated_sampling", arguments), priors={"priors": priors} if priors else {})
+    job = publishing.held(job)
     place = st.empty()
     start = partial(place.button, "Run the study", type="primary", icon=":material/play_arrow:")
     if not (state.is_ready(job) or start(on_click=st.session_state.pop, args=(display.CANCELLED, None))):

@@ -1,0 +1,56 @@
+"""Two choices that hold for a whole analysis: the kind of interval, and whether the sample may overrule an opinion."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from finpop.analysis.analysis import Analysis, Job
+from finpop_core.estimators.intervals import INTERVALS
+from finpop_core.estimators.methods import METHODS, domain_methods
+
+INTERVAL = "publish.interval"
+OVERRULE = "opinion.overrule"
+# Real experts' 90% ranges hold the truth about half the time: see docs/methods.md.
+USUAL_DOUBT = 0.5
+# These hand their other keywords on to a method for domains.
+_PASS_ON = ("trajectory", "sweep", "tornado", "compare_priors", "tabulate", "pairwise")
+
+
+def _methods(job: Job) -> list[str]:
+    """The keys of the methods that a job runs, other than the published rule, which has no options."""
+    if job.function in METHODS:
+        named = ["published" if job.arguments.get("rule") == "published" else job.function]
+    elif job.function in _PASS_ON or job.takes("interval"):
+        named = job.arguments.get("methods") or [job.arguments.get("method", "predictive")]
+    else:
+        named = []
+    return [key for key in named if key in domain_methods("mean") and key != "published"]
+
+
+def without_interval(settings: Mapping[str, object], job: Job) -> Job:
+    """The job with no kind of interval of its own, if the analysis has one."""
+    if settings.get(INTERVAL) not in list(INTERVALS):
+        return job
+    return replace(job, arguments={name: value for name, value in job.arguments.items() if name != "interval"})
+
+
+def with_interval(settings: Mapping[str, object], job: Job) -> Job:
+    """The job with the analysis's kind of interval. Logit limits are for shares; the rest get the standard ones."""
+    job = without_interval(settings, job)
+    kind = settings.get(INTERVAL)
+    if kind not in ("classical", "logit") or not _methods(job):
+        return job
+    has_shares = job.function == "tabulate" or job.arguments.get("statistic") == "proportion"
+    return job.given(interval=kind if has_shares else "classical")
+
+
+def with_doubt(settings: Mapping[str, object], job: Job) -> Job:
+    """The job with the usual doubt, if it has an opinion that the sample may overrule."""
+    doubted = settings.get(OVERRULE, True) and job.priors and _methods(job)
+    return job.given(doubt=USUAL_DOUBT) if doubted else job
+
+
+def opening_settings(analysis: Analysis) -> dict[str, object]:
+    """An analysis's settings. Work that took its opinions at their word, and has no setting for that, goes on so."""
+    lists = (*analysis.jobs.values(), *(pin.jobs for pin in analysis.pins.values()))
+    at_their_word = any(job.priors and not job.arguments.get("doubt") for jobs in lists for job in jobs)
+    return {**({OVERRULE: False} if at_their_word else {}), **analysis.settings}
