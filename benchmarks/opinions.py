@@ -11,7 +11,7 @@ from scipy import special
 import finpop as fp
 from benchmarks.coverage import population
 from benchmarks.table import heading, row
-from finpop_core.studies.sampling import WEIGHT, Sampler
+from finpop.simulation.sampler import WEIGHT, Sampler
 
 REPETITIONS = 600
 # Experts' errors, in the standard deviations that their own ranges claim: the quantiles at 5%, 15%, ..., 95% of 3,514

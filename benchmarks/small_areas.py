@@ -12,9 +12,9 @@ import finpop as fp
 from benchmarks.table import heading, measured, row, seconds
 from finpop.presenting.maps import choropleth
 from finpop.reading.outlines import read_outlines
+from finpop.simulation.sampler import Sampler, inclusion_probabilities, systematic
 from finpop.teaching.synthetic_map import synthetic_map
 from finpop_core.about import HOME
-from finpop_core.studies.sampling import Sampler, inclusion_probabilities, systematic
 from tests.browser.driving import QUIET, find_chromium
 
 REPETITIONS = 300

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from finpop.reading.joining import join  # noqa: F401
     from finpop.reading.reader import read_table  # noqa: F401
     from finpop.reading.roles import suggest_design  # noqa: F401
+    from finpop.simulation.repeated import repeated_sampling  # noqa: F401
     from finpop.tables.publication import publishable  # noqa: F401
     from finpop.tables.tables import tabulate  # noqa: F401
     from finpop.teaching import examples  # noqa: F401
@@ -31,6 +32,7 @@ _MODULES = {
     "open_analysis": "finpop.analysis.saved",
     "publishable": "finpop.tables.publication",
     "read_table": "finpop.reading.reader",
+    "repeated_sampling": "finpop.simulation.repeated",
     "suggest_design": "finpop.reading.roles",
     "tabulate": "finpop.tables.tables",
     "verdict": "finpop.presenting.tipping",

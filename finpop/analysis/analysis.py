@@ -14,6 +14,7 @@ from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.reading.codebook import Codebook
 from finpop.reading.roles import Suggestion
+from finpop.simulation.repeated import repeated_sampling
 from finpop.tables.publication import publishable
 from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
@@ -31,7 +32,6 @@ from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
-from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
 from finpop_core.studies.trajectory import trajectory

@@ -20,6 +20,7 @@ from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.analysis.preparation import Step
 from finpop.reading.outlines import read_outlines
 from finpop.reading.reader import read_table
+from finpop.simulation.sampler import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler
 from finpop.teaching.agency_file import FAY, agency_file
 from finpop.teaching.synthetic_map import synthetic_map
 from finpop.workshop import example_meeting
@@ -33,7 +34,7 @@ from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.studies.sampling import AREA_WEIGHT, UNIT_WEIGHT, WEIGHT, Sampler, ranks
+from finpop_core.studies.sampling import ranks
 
 __all__ = ["paper", "paper_population", "paper_prior", "poverty", "pupils", "school_file", "schools", "wages"]
 

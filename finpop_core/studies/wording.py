@@ -17,7 +17,7 @@ THIN_GROUP = Wording("rough_p_value", "A group has fewer than 10 sampled units, 
 # The codes of the notes that are about a test itself, and not about its sample.
 ABOUT_THE_TEST = ("test_leaves_out", "rough_p_value")
 
-# --- Trajectories and repeated sampling
+# --- Trajectories
 
 STEPS_LEFT_OUT = Wording("steps_left_out", "Left out, as too early for an estimate: step {steps:listed}. {reason}")
 WITHIN_CLUSTERS = Wording(
@@ -26,11 +26,6 @@ WITHIN_CLUSTERS = Wording(
 IN_ORDER = Wording(
     "in_order", "Units enter in the order of '{column}'. If early ones differ, early intervals can miss."
 )
-ANSWERED = Wording(
-    "answered", "Each method is scored on the samples that it answered; `answered` is their share with an interval."
-)
-STRATA_UNUSED = Wording("strata_unused", "The design '{design}' does not use the strata '{strata}'.", Caution)
-NO_ANSWER = Wording("no_answer", "{method} gave no answer for {samples:,} samples: {problem}", Caution)
 
 # --- Sweeps and forecasts
 

@@ -7,12 +7,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from finpop.presenting.charts import look, studies
+from finpop.simulation.repeated import SIZE_CLASSES
+from finpop.simulation.sampler import inclusion_probabilities, systematic
 from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson, off_by
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
 from finpop_core.estimators.direct.estimator import direct
-from finpop_core.studies.repeated import SIZE_CLASSES
-from finpop_core.studies.sampling import inclusion_probabilities, systematic
 
 SAMPLES = 50
 _HITS = {"Under half": 0.5, "50 to 85%": 0.85}, "85% or more"

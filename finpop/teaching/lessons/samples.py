@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from finpop.presenting.charts import fans, look, studies
+from finpop.simulation.repeated import repeated_sampling
 from finpop.teaching import examples
 from finpop.teaching.lessons.lesson import HEIGHT, SEEDS, Dial, Guess, Shown, lesson, off_by
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.informative import informative
-from finpop_core.studies.repeated import repeated_sampling
 from finpop_core.studies.trajectory import trajectory
 
 

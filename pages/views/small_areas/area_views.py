@@ -11,13 +11,13 @@ from finpop.analysis.area_rivals import rivals
 from finpop.presenting import area_choice, exports
 from finpop.presenting.charts import areas as charts
 from finpop.presenting.sentences import side_by_side
+from finpop.simulation.sampler import truth
 from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.common import beside, direct_of
-from finpop_core.studies.sampling import truth
 from pages.controls import map_view
 from pages.shell import display, state, widgets
 from pages.views.estimate import results

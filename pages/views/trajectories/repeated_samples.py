@@ -9,11 +9,11 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import in_full, readable_study
+from finpop.simulation.sampler import DESIGNS
 from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from finpop_core.studies.sampling import DESIGNS
 from pages.controls import publishing, question_picker
 from pages.shell import display, frame, state, widgets
 from pages.views.trajectories import growing_sample

@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 import finpop_core as fp
 from benchmarks.small_areas import by_last_score
+from finpop.simulation.sampler import Sampler
 from finpop_core.estimators.small_area.synthetic import composite
-from finpop_core.studies.sampling import Sampler
 
 SCHOOLS = fp.examples.school_file("population").assign(met=lambda frame: (frame["sch.wide"] == "Yes") * 1)
 STRATIFIED = fp.examples.school_file("stratified").assign(met=lambda frame: (frame["sch.wide"] == "Yes") * 1)

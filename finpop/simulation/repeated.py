@@ -6,20 +6,25 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from finpop.simulation.sampler import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
-from finpop_core.base.notes import Note
+from finpop_core.base.notes import Caution, Note, Wording
 from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import Method, method_named
 from finpop_core.estimators.question import By, Question
 from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.kinds import Prior
-from finpop_core.studies import wording
 from finpop_core.studies.calling import Call, reporting
-from finpop_core.studies.sampling import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth
+
+ANSWERED = Wording(
+    "answered", "Each method is scored on the samples that it answered; `answered` is their share with an interval."
+)
+STRATA_UNUSED = Wording("strata_unused", "The design '{design}' does not use the strata '{strata}'.", Caution)
+NO_ANSWER = Wording("no_answer", "{method} gave no answer for {samples:,} samples: {problem}", Caution)
 
 SIZE_CLASSES = ("Minor", "Medium", "Major")
 _MEASURES = ["n", "estimate", "lower", "upper", "cv"]
@@ -111,7 +116,7 @@ def repeated_sampling(
         `details["samples"]` has every estimate, and `details["by_size"]` is laid out as Lehtonen's Table 2.
 
     Example:
-        >>> from finpop_core import examples
+        >>> from finpop import examples
         >>> study = repeated_sampling(examples.paper_population(), "y", n=400, methods=["direct"], repetitions=40)
         >>> bool(study.table["coverage"][0] > 0.85)
         True
@@ -153,10 +158,10 @@ def repeated_sampling(
     samples, notes = _samples(sampler, calls, real, reporting(streams, progress), repetitions)
     table = _scores(samples)
     table["label"] = [chosen[key].label for key in table["method"]]
-    notes += [wording.ANSWERED()] * bool((table["answered"] < 1).any())
+    notes += [ANSWERED()] * bool((table["answered"] < 1).any())
     if strata is not None and design != "stratified":
         # Saved analyses name the strata whatever the design, so this cannot be a refusal.
-        notes.append(wording.STRATA_UNUSED(design=DESIGNS[design], strata=strata))
+        notes.append(STRATA_UNUSED(design=DESIGNS[design], strata=strata))
     details: Details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
     details["study"] = "repeated"
     return Result(
@@ -191,7 +196,7 @@ def _samples(
     slack = 1e-10 * samples["truth"].abs()
     hit = samples["truth"].between(samples["lower"] - slack, samples["upper"] + slack)
     return samples.assign(hit=hit.astype(float).where(samples["lower"].notna())), [
-        wording.NO_ANSWER(method=calls[key].method.label, samples=failures[key], problem=problem)
+        NO_ANSWER(method=calls[key].method.label, samples=failures[key], problem=problem)
         for key, problem in problems.items()
     ]
 

@@ -1,0 +1,1 @@
+"""Drawing samples from a known population, to score the methods against its truth."""
