@@ -11,13 +11,13 @@ import plotly.graph_objects as go
 
 from finpop.analysis.analysis import Analysis
 from finpop.presenting import contents, exports, grids, methods_text, prior_record
+from finpop.presenting.area_direct import beside
 from finpop.presenting.charts import areas, estimates, fans, studies
 from finpop.presenting.charts.opinion import belief_and_sample
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.maps.choropleth import maps_for
 from finpop.presenting.opinion import influence_of
 from finpop.presenting.workbook import Book
-from finpop_core.estimators.small_area.common import beside
 
 MOST_ROWS = 600
 # More columns than these would not fit a printed page.

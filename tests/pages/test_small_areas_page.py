@@ -9,7 +9,7 @@ import finpop_core as fp
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.pins import STANDARD
 from finpop.analysis.saved import save_analysis
-from finpop_core.estimators.small_area.common import beside, direct_of
+from finpop.presenting.area_direct import beside, direct_of
 from tests.pages.driving import assert_sound, press
 
 

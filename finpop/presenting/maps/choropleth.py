@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from finpop.analysis.analysis import Analysis
+from finpop.presenting.area_direct import direct_of
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace, literal
 from finpop.presenting.maps.matching import (
@@ -25,7 +26,6 @@ from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.small_area.common import direct_of
 
 CLASSES = 7
 UNRELIABLE = "imprecise|no interval|no spread"

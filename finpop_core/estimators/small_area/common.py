@@ -1,7 +1,7 @@
 """The result that the small-area estimators share: its intervals, its flags, and the direct estimates beside it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from finpop_core.base.thresholds import FEW_UNITS, IMPRECISE_CV
 from finpop_core.estimators.estimate import Estimate, Limits
 from finpop_core.estimators.intervals import korn_graubard_limits, skewed_t_limits, widen
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Details, Result, build_result, table_of
+from finpop_core.estimators.results import Details, Result, build_result
 
 # The methods whose error comes mostly from an area's own units, and so suffers when those are few.
 OWN_SAMPLE = ("direct", "sample_size_dependent", "composite")
@@ -114,28 +114,3 @@ def area_result(
         columns={"sampled": direct.sampled, **compared, **more},
         details={**details, "direct": direct, "remarks": tuple(dict.fromkeys(notes))},
     )
-
-
-def _shown(result: Result) -> Direct:
-    """The direct estimates as the table has them: under its labels, and without those that were suppressed."""
-    direct, hidden = result.details["direct"], result.table["direct"].isna().to_numpy()
-    estimate, se, own_se = (
-        np.where(hidden, np.nan, each) for each in (direct.spread.estimate, direct.spread.se, direct.se)
-    )
-    spread = replace(direct.spread, estimate=estimate, se=se)
-    return replace(direct, question=result.question, labels=result.table["domain"].tolist(), spread=spread, se=own_se)
-
-
-def direct_of(result: Result) -> Result:
-    """The direct estimates that a small-area result started from."""
-    direct = _shown(result)
-    return replace(area_result("direct", direct, direct.spread, result.level, ()), title=result.title)
-
-
-def beside(result: Result) -> Result:
-    """What a result is shown against: the answer that ignores the design if it has one, else the direct one."""
-    table, method, spread = result.table, "direct", _shown(result).spread
-    if "ignoring_design" in table:
-        method, spread = "unweighted", Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
-    rows = table_of(table[["domain", "n"]], spread, result.level, flag="")
-    return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

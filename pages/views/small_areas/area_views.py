@@ -9,6 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 from finpop.analysis.analysis import Job
 from finpop.analysis.area_rivals import rivals
 from finpop.presenting import area_choice, exports
+from finpop.presenting.area_direct import beside, direct_of
 from finpop.presenting.charts import areas as charts
 from finpop.presenting.sentences import side_by_side
 from finpop.simulation.sampler import truth
@@ -17,7 +18,6 @@ from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.small_area.common import beside, direct_of
 from pages.controls import map_view
 from pages.shell import display, state, widgets
 from pages.views.estimate import results

@@ -4,8 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 import finpop_core as fp
+from finpop.presenting.area_direct import beside
 from finpop_core.estimators.small_area import area_model
-from finpop_core.estimators.small_area.common import beside
 
 POVERTY = fp.examples.poverty()
 POST = {"area": "province", "post_stratum": "education", "post_sizes": POVERTY.tables["sizes by post-stratum"]}
