@@ -3,6 +3,7 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.analysis.analysis import Job
+from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import readable_study
@@ -10,7 +11,6 @@ from finpop.presenting.tipping import verdict
 from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.studies.calling import check_groups
 from finpop_core.studies.trials import against
 from pages.controls import method_options, publishing, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets

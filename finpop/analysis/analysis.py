@@ -10,6 +10,7 @@ import pandas as pd
 
 from finpop.analysis.annotation import Annotation, doubt
 from finpop.analysis.declared_design import Design
+from finpop.analysis.effort import check_groups
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.reading.codebook import Codebook
@@ -30,7 +31,6 @@ from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.kinds import Prior
-from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado

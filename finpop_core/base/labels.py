@@ -1,6 +1,5 @@
 """Labels of strata, domains and categories: their text, and matching them between tables."""
 
-import csv
 import re
 import unicodedata
 from collections import defaultdict
@@ -27,18 +26,6 @@ def text(label: Label) -> str:
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     return str(label)
-
-
-def joined(labels: Sequence[Label]) -> str:
-    """Labels with commas between them, as `split` reads them. One that holds a comma goes in quotes."""
-    written = map(text, labels)
-    return ", ".join('"' + each.replace('"', '""') + '"' if re.search('[,"]', each) else each for each in written)
-
-
-def split(typed: str) -> list[str]:
-    """The labels in a text with commas or line breaks between them."""
-    rows = csv.reader(typed.splitlines(), skipinitialspace=True)
-    return [label.strip() for row in rows for label in row if label.strip()]
 
 
 def loose(label: Label) -> str:

@@ -3,29 +3,16 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import TypeVar
 
-import pandas as pd
-
-from finpop_core.base import columns, limits
+from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.base.limits import Progress
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.methods import method_named
-from finpop_core.estimators.question import By, Question
+from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 
 T = TypeVar("T")
-MOST_GROUPS = 60
-
-
-def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
-    """Hold a trajectory or a sweep to `MOST_GROUPS`. The strata themselves cost no more than the whole, and pass."""
-    frame, strata = (data.frame, data.strata) if isinstance(data, Survey) else (data, strata)
-    names = Question(by=by, statistic="size").groupings
-    if isinstance(frame, pd.DataFrame) and set(names) - {strata}:
-        groups = frame.groupby([columns.column(frame, name) for name in names], observed=True, dropna=False).ngroups
-        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
-        limits.at_most(groups, MOST_GROUPS, "groups for a study that estimates them again and again", remedy)
 
 
 class Call:

@@ -11,7 +11,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from finpop_core.base.labels import joined, split
+from finpop.reading.typed_lists import joined, split
 from pages.shell import state
 from pages.shell.display import escaped
 

@@ -11,9 +11,9 @@ from finpop.analysis.analysis import SAMPLE
 from finpop.analysis.declared_design import Design
 from finpop.presenting import report
 from finpop.reading.codebook import Codebook, Variable
+from finpop.reading.typed_lists import split
 from finpop.workshop.meeting import Link
 from finpop.workshop.question import ExpertQuestion
-from finpop_core.base.labels import split
 from tests.conftest import ROOT
 from tests.pages.driving import assert_sound, press
 from tests.pages.test_pages import wander

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop.analysis.effort import check_groups
 from finpop_core.studies import sampling
-from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import allocate
 from finpop_core.studies.sweeps import Scenario
 

@@ -208,13 +208,3 @@ def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[fl
     return expected_variances(
         [(w, Adjustment(each.setting.fit, each.adjusted.opinions, rows)) for w, each in members], doubt
     )
-
-
-def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:
-    """`wanted`, or as few as 500 where that many would take more than a few seconds."""
-    sample = Sample(survey, Question(None, question.by, "size"))
-    cells = len(sample.groups.crossings[0].pair_group)
-    cost = (cells if survey.simple else max(cells // 10, sample.domains.count)) * (
-        1 if question.probability is None else 10
-    )
-    return int(np.clip(20_000_000 // cost // 100 * 100, min(500, wanted), wanted))

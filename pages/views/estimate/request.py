@@ -5,11 +5,11 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.analysis.analysis import Job
+from finpop.analysis.effort import affordable_draws
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS, domain_methods
-from finpop_core.estimators.predictive.estimator import affordable_draws
 from finpop_core.estimators.question import Question
 from pages.controls import method_options, publishing, question_picker, standardising
 from pages.shell import frame, state, widgets

@@ -6,11 +6,12 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.reading.typed_lists import joined
 from finpop.workshop.meeting import Link
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import quoted
-from finpop_core.base.labels import joined, match, text
+from finpop_core.base.labels import match, text
 from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior

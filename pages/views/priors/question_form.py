@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from finpop.reading.typed_lists import joined, split
 from finpop.workshop.meeting import Link, Topic
 from finpop.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
 from finpop.workshop.typed import parse
-from finpop_core.base.labels import joined, split
 from pages.shell import state, widgets
 from pages.views.priors import chair, linking
 

@@ -5,10 +5,35 @@ import streamlit as st
 from finpop.analysis.analysis import Job
 from finpop.presenting.sentences import in_percent
 from finpop.presenting.tipping import suggested_threshold
-from finpop_core.studies.settings import TERMS, Setting, Value
+from finpop_core.studies.settings import (
+    Setting,
+    Value,
+)
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import question_picker
 from pages.shell import state, widgets
+
+# By a setting's key, less any digits: what it is, and its technical name.
+TERMS = {
+    "alpha": "How many sampled units the opinion counts for: the concentration α.",
+    "location": "The average value that the expert expects: the mean of the baseline G0.",
+    "spread": "How far the expert expects single values to spread: the standard deviation of the baseline G0.",
+    "family": "The family of distributions that the baseline G0 is from.",
+    "composition": "How many units each group is credited with before sampling: its Dirichlet mass.",
+    "discount": "The higher, the more often an unsampled unit is unlike any sampled one: the Pitman-Yor discount.",
+    "m": "The expert's best guess: the prior mean m.",
+    "c": "The larger, the less the opinion counts: the prior variance c.",
+    "v": "The doubt about one unit's value: the variance v = c + σ².",
+    "correlation": "How far a wrong guess in one part means a wrong guess in the others: their correlation.",
+    "a": "The expert's best guess of a coefficient: its prior mean a.",
+    "R": "The larger, the less the opinion counts. It multiplies the coefficients' covariance R.",
+    "sigma": "How far units lie from the model: the standard deviation σ.",
+    "worth": "How many sampled units the opinion counts for: 1/ρ − 1.",
+    "rho": "How far one unit's category tells of another's: the correlation ρ.",
+    "doubt": "The chance, before the sample, that the opinion is not sound. At 0 it is taken at its word.",
+    "n": "What a sample of another size would have said.",
+    "fraction": "What a sample of another size would have said: the sampling fraction f.",
+}
 
 COMPARISON = "(comparison)"
 

@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
+from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans, studies
@@ -18,7 +19,6 @@ from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from finpop_core.studies.calling import check_groups
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import method_options, publishing, question_picker, uploads

@@ -1,0 +1,31 @@
+"""How much work the dashboard takes on: the groups of a study, and the draws of a simulation."""
+
+import numpy as np
+import pandas as pd
+
+from finpop_core.base import columns, limits
+from finpop_core.design.survey import Survey
+from finpop_core.estimators.bayes_linear.summary import Summary
+from finpop_core.estimators.question import By, Question, Sample
+
+MOST_GROUPS = 60
+
+
+def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
+    """Hold a trajectory or a sweep to `MOST_GROUPS`. The strata themselves cost no more than the whole, and pass."""
+    frame, strata = (data.frame, data.strata) if isinstance(data, Survey) else (data, strata)
+    names = Question(by=by, statistic="size").groupings
+    if isinstance(frame, pd.DataFrame) and set(names) - {strata}:
+        groups = frame.groupby([columns.column(frame, name) for name in names], observed=True, dropna=False).ngroups
+        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
+        limits.at_most(groups, MOST_GROUPS, "groups for a study that estimates them again and again", remedy)
+
+
+def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:
+    """`wanted`, or as few as 500 where that many would take more than a few seconds."""
+    sample = Sample(survey, Question(None, question.by, "size"))
+    cells = len(sample.groups.crossings[0].pair_group)
+    cost = (cells if survey.simple else max(cells // 10, sample.domains.count)) * (
+        1 if question.probability is None else 10
+    )
+    return int(np.clip(20_000_000 // cost // 100 * 100, min(500, wanted), wanted))
