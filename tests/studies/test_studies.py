@@ -4,6 +4,7 @@ import pytest
 
 import finpop_core as fp
 from finpop.analysis.effort import check_groups
+from finpop.simulation import sampler
 from finpop_core.studies import sampling
 from finpop_core.studies.planning import allocate
 from finpop_core.studies.sweeps import Scenario
@@ -78,13 +79,13 @@ def test_dates_set_the_order_unless_they_are_ambiguous():
 def test_the_forecast_margin_is_what_the_larger_sample_gives():
     population = fp.examples.wage_population()
     rng = np.random.default_rng(1)
-    small = sampling.Sampler(population, "stratified", 1500, "region", None, None, None).draw(rng)
+    small = sampler.Sampler(population, "stratified", 1500, "region", None, None, None).draw(rng)
     plan = fp.look_ahead(small, "wage", "sex", domain="Women", margin=8)
     now = fp.direct(small, "wage", "sex").table.iloc[1]
     assert plan.details["now"] == pytest.approx(now["upper"] - now["estimate"])
     needed = plan.details["needed"]
     assert needed["neyman"] <= min(needed.values())
-    large = sampling.Sampler(population, "stratified", needed["proportional"], "region", None, None, None).draw(rng)
+    large = sampler.Sampler(population, "stratified", needed["proportional"], "region", None, None, None).draw(rng)
     assert 1.96 * fp.direct(large, "wage", "sex").table["se"][1] == pytest.approx(8, rel=0.08)
     assert (
         fp.look_ahead(small, "wage", "sex", domain="Women", margin=8, prior=fp.MomentPrior(600, 400)).details["needed"][
@@ -173,10 +174,10 @@ def test_named_priors_are_compared_with_having_none(stratified):
 
 
 def test_selection_by_size_meets_its_inclusion_probabilities():
-    chance = sampling.inclusion_probabilities(np.array([1.0, 2, 3, 4, 50]), 3)
+    chance = sampler.inclusion_probabilities(np.array([1.0, 2, 3, 4, 50]), 3)
     assert chance == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
     rng = np.random.default_rng(1)
-    assert np.bincount(np.concatenate([sampling.systematic(chance, rng) for _ in range(4000)])) / 4000 == pytest.approx(
+    assert np.bincount(np.concatenate([sampler.systematic(chance, rng) for _ in range(4000)])) / 4000 == pytest.approx(
         chance, abs=0.025
     )
 
