@@ -36,9 +36,12 @@ found = results.run_all("Estimates", jobs)
 if not found:
     raise frame.Finished
 jobs = {method: jobs[method] for method in found}
-lead, shown = leading((jobs[method], found[method]) for method in found), list(found.values())
+lead = leading((jobs[method], found[method]) for method in found)
+shown = list(found.values())
 opinion.conflicts(shown)
-sentences, paired, gap = st.container(), results.is_pair(lead), list[str]()
+sentences = st.container()
+paired = results.is_pair(lead)
+gap = list[str]()
 left, right = st.columns(2) if paired else (st.container(), st.container())
 with left:
     drawn = results.chart(shown, "estimate")

@@ -14,7 +14,8 @@ def follow_link() -> None:
     link = {name: value for name, value in st.query_params.items() if name != frame.PRESENT}
     if not link or st.session_state.get("_link") == link:
         return
-    st.session_state["_link"], refused = dict(link), {}
+    st.session_state["_link"] = dict(link)
+    refused = {}
     if lesson := LESSONS.get(link.get("lesson", "")):
         st.session_state.update({"learn.lesson": link.pop("lesson"), "learn.predict": link.pop("predict", "") == "1"})
         for dial in lesson.dials:

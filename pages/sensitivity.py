@@ -39,9 +39,12 @@ if view == "paper":
 
 state.record("Sensitivity", ())
 if st.session_state.get("question.source") == "summaries" and method_options.uses_summaries():
-    (asked, job), survey, offered = method_options.summaries(), None, ["bayes_linear"]
+    asked, job = method_options.summaries()
+    survey = None
+    offered = ["bayes_linear"]
 else:
-    survey, asked = prerequisites.survey(), question_picker.question(state.analysis().frame())
+    survey = prerequisites.survey()
+    asked = question_picker.question(state.analysis().frame())
     check_groups(survey, asked.by, None)
     job = Job("sweep", asked.keywords())
     offered = [key for key in domain_methods(asked.statistic) if METHODS[key].priors]

@@ -44,7 +44,8 @@ if variable is None:
     st.info("The data have no numbers to average. Press New yes/no to make a share.", icon=":material/info:")
     raise frame.Finished
 
-controls, top = st.container(horizontal=True, vertical_alignment="bottom"), st.container()
+controls = st.container(horizontal=True, vertical_alignment="bottom")
+top = st.container()
 tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
 # The tables are asked for in the open until all are there, and then make way for the answer.
 lacking = st.session_state.get("_areas lacking", False)

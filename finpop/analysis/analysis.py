@@ -230,7 +230,8 @@ class Analysis:
             names: look only at these columns and at those that they were made from. By default all are looked at,
                 except the design's, where 99 is a stratum like any other.
         """
-        stage, apart = self.stage(), set(replace(self.design, calibration=None).columns)
+        stage = self.stage()
+        apart = set(replace(self.design, calibration=None).columns)
         names = stage.frame.columns.tolist() if names is None else names
         return {source: found for name in names if name not in apart for source, found in stage.doubts(name)}
 
@@ -261,7 +262,8 @@ class Analysis:
 
     def survey(self) -> Survey:
         """The prepared data under the declared design."""
-        frame, subpopulation = self.frame(), SUBPOPULATION if self.restricted else None
+        frame = self.frame()
+        subpopulation = SUBPOPULATION if self.restricted else None
         return self._once("survey", frame, self.design, lambda: self.design.survey(frame, subpopulation))
 
     def prior(self, name: str) -> Prior:
@@ -290,7 +292,8 @@ class Analysis:
 
     def call(self, job: Job) -> tuple[Data, dict[str, Any]]:
         """The job's first argument and keywords, with names replaced by what they name."""
-        first, keywords = self._source(job), dict(job.arguments)
+        first = self._source(job)
+        keywords = dict(job.arguments)
         for keyword, named in job.priors.items():
             if isinstance(named, str):
                 keywords[keyword] = self.prior(named)
@@ -312,7 +315,8 @@ class Analysis:
         if not names:
             return Annotation()
         stage = self.stage()
-        variables, profiles = {name: stage.codebook.of(name) for name in names}, {n: stage.profile(n) for n in names}
+        variables = {name: stage.codebook.of(name) for name in names}
+        profiles = {n: stage.profile(n) for n in names}
         return Annotation(
             variables,
             tuple(name for name in names if variables[name].values and profiles[name].numeric),

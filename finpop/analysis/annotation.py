@@ -64,7 +64,8 @@ class Annotation:
         return found[1].lower() if found else None
 
     def _title(self, question: Question) -> str:
-        name, variable = self._name(question.variable), self.variables.get(str(question.variable), Variable())
+        name = self._name(question.variable)
+        variable = self.variables.get(str(question.variable), Variable())
         labelled = name != str(question.variable)
         if question.statistic == "proportion" and question.category is not None:
             category = text(question.category)
@@ -85,8 +86,10 @@ class Annotation:
         """The title, and the groups and categories that are codes, in words. Tables and tests word themselves."""
         if result.details.get("study") in ("table", "test"):
             return result
-        question, table = result.question, result.table
-        old, new = question.title, self._title(question)
+        question = result.question
+        table = result.table
+        old = question.title
+        new = self._title(question)
         title = result.title.replace(old, new, 1) if old in result.title else result.title
         title = title if old in result.title else title.replace(lowered(old), lowered(new), 1)
         details = result.details.copy()
@@ -107,7 +110,8 @@ class Annotation:
         return replace(result, title=title, table=table, details=details)
 
     def _with_labels(self, result: Result) -> pd.DataFrame:
-        table, groupings = result.table, result.question.groupings
+        table = result.table
+        groupings = result.question.groupings
         new = {}
         if result.question.variable in self.coded and "category" in table:
             new["category"] = table["category"].map(self.variables[str(result.question.variable)].shown)
@@ -121,7 +125,8 @@ class Annotation:
 
     def finish(self, result: Result) -> Result:
         """Add the doubts, and the columns' labels as `details["labels"]`."""
-        question, notes = result.question, list[Note](self.doubts)
+        question = result.question
+        notes = list[Note](self.doubts)
         shown = (*question.groupings, *[question.variable] * (question.statistic == "proportion"))
         notes += [
             Note(f"No sampled unit has {quoted(levels, 5)} in '{name}'.")

@@ -6,19 +6,23 @@ from finpop.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS
 
-SIZES, MEANS, POST_SIZES = "area sizes", "covariate means", "sizes by post-stratum"
+SIZES = "area sizes"
+MEANS = "covariate means"
+POST_SIZES = "sizes by post-stratum"
 
 
 def rivals(lead: Job, analysis: Analysis) -> dict[str, Job]:
     """By key in METHODS. They use the lead's covariates or, if it can take none, all that sample and table share."""
-    tables, given = analysis.tables, lead.arguments
+    tables = analysis.tables
+    given = lead.arguments
     try:
         frame = analysis.survey().frame
     except InputError:
         return {}
     if lead.function == "fay_herriot":
         return {}
-    asked, found = {"variable": given["variable"], "area": given["area"]}, {}
+    asked = {"variable": given["variable"], "area": given["area"]}
+    found = {}
     sizes = {"sizes": SIZES} if SIZES in tables else {}
     if sizes:
         offered = tables[MEANS].columns[1:] if MEANS in tables else []

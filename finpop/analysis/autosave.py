@@ -99,7 +99,8 @@ class Autosave:
         with _WRITING:
             for folder in self.folder.parent.glob(f"{self.folder.name}*"):
                 shutil.rmtree(folder)
-            self._tables, self._written = {}, b""
+            self._tables = {}
+            self._written = b""
 
     def _write(self, name: str, content: bytes) -> None:
         """A reader sees the old file or the new one, never a part of either."""

@@ -63,7 +63,8 @@ def totals_from_table(table: pd.DataFrame, names: list[str]) -> Totals:
         raise InputError(f"The table has no totals for {lacking}.", "Add them, or take that column off the list.")
     totals: Totals = {}
     for name, at in zip(names, found, strict=True):
-        labels, own = table.iloc[index == at, 1], values[index == at].tolist()
+        labels = table.iloc[index == at, 1]
+        own = values[index == at].tolist()
         columns.check_distinct(labels.tolist(), f"totals of '{name}'")
         totals[name] = own[0] if labels.isna().all() else dict(zip(map(text, labels), own, strict=True))
     return totals

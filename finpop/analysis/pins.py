@@ -16,7 +16,9 @@ from finpop_core.base.errors import InputError
 MOST_PINS = 200
 STANDARD = "publish."
 # The settings that say how a result is shown or worded, and are no part of its call.
-_LAYOUT, _CONCLUSION, _MAP = ("layout.",), ("sweep.side", "sweep.certainty"), ("map.category",)
+_LAYOUT = ("layout.",)
+_CONCLUSION = ("sweep.side", "sweep.certainty")
+_MAP = ("map.category",)
 _COPY = " as pinned "
 
 

@@ -48,7 +48,8 @@ def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
 
 def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[Column | pd.Series, int]:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
-        array, wanted = values.to_numpy(), set(labels)
+        array = values.to_numpy()
+        wanted = set(labels)
         hit = np.isin(array, [each for each in pd.unique(array).tolist() if text(each) in wanted], kind="sort")
         return np.where(hit, np.nan, array) if hit.any() else values, int(hit.sum())
     chosen = _among(values, labels)
@@ -168,12 +169,15 @@ class Prepared:
         """Any step but a join."""
         if step.action in DECISIONS:
             return self._decide(step, decimal)
-        values, variable = columns.column(self.frame, step.column), self.codebook.of(step.column)
-        name, touched = step.column, values.notna().sum()
+        values = columns.column(self.frame, step.column)
+        variable = self.codebook.of(step.column)
+        name = step.column
+        touched = values.notna().sum()
         if step.action == "missing":
             made, touched = _emptied(values, step.labels, decimal)
         elif step.action == "merge":
-            (made, variable), touched = _merged(values, variable, step), _among(values, step.labels).sum()
+            made, variable = _merged(values, variable, step)
+            touched = _among(values, step.labels).sum()
         elif step.action == "label":
             made, variable = _labelled(values, variable, step)
         else:
@@ -205,7 +209,9 @@ class Prepared:
         return as_whole(np.asarray(holds, dtype=float)), Variable()
 
     def _decide(self, step: Step, decimal: str | None) -> "Prepared":
-        frame, emptied, cells = self.frame, {}, 0
+        frame = self.frame
+        emptied = {}
+        cells = 0
         if step.action == "non-answers":
             for name, codes in step.codes.items():
                 emptied[name], count = _emptied(columns.column(frame, name), codes, decimal)

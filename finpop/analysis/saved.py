@@ -136,7 +136,8 @@ def restore(content: bytes, fetch: Callable[[str], bytes], known: dict[str, pd.D
         fetch: returns a stored table's bytes.
         known: tables that are already in memory, by their stored names. Those that are read are added.
     """
-    record, known = _parse(content, _Analysis), {} if known is None else known
+    record = _parse(content, _Analysis)
+    known = {} if known is None else known
 
     def table(name: str) -> pd.DataFrame:
         if not re.fullmatch(r"[0-9a-f]{64}\.parquet", name):

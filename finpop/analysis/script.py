@@ -94,7 +94,8 @@ def _survey(analysis: Analysis) -> list[str]:
     keywords |= {} if survey.subpopulation is None else {"subpopulation": repr(survey.subpopulation)}
     frame = "analysis.frame()"
     if not design.weighted:
-        frame, keywords["weight"] = f"{frame}.assign(**{{{survey.weight!r}: 1.0}})", repr(survey.weight)
+        frame = f"{frame}.assign(**{{{survey.weight!r}: 1.0}})"
+        keywords["weight"] = repr(survey.weight)
     lines = ["survey = fp.Survey(", f"    {frame},", *(f"    {name}={value}," for name, value in keywords.items()), ")"]
     if design.calibration:
         lines.append(f"survey = fp.calibrate(survey, {_written(design.calibration.keywords())})")
@@ -103,7 +104,8 @@ def _survey(analysis: Analysis) -> list[str]:
 
 def script(analysis: Analysis) -> str:
     """It repeats what the report holds, in the report's order, and keeps the results in `results`."""
-    lines, reported = [_OPENING], pins.reported(analysis)
+    lines = [_OPENING]
+    reported = pins.reported(analysis)
     try:
         lines += _survey(analysis)
     except InputError:

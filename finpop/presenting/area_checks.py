@@ -58,7 +58,8 @@ def _correlation(first: np.ndarray, second: np.ndarray, least: float) -> bool:
 
 
 def _residual_doubts(result: Result) -> Iterator[str]:
-    details, sampled = result.details, result.table["sampled"].to_numpy()
+    details = result.details
+    sampled = result.table["sampled"].to_numpy()
     fitted, residuals = details["residuals"].to_numpy().T
     effects = np.zeros(len(sampled))
     effects[sampled] = details.get("area_residuals", residuals)
@@ -85,14 +86,19 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
         >>> checked.doubts, checked.gain > 1
         ((), True)
     """
-    table, details, spread = result.table, result.details, result.uncertainty()
-    own, doubts = details["direct"].spread, []
-    se, direct_se = spread.se, details["direct"].se
+    table = result.table
+    details = result.details
+    spread = result.uncertainty()
+    own = details["direct"].spread
+    doubts = []
+    se = spread.se
+    direct_se = details["direct"].se
     baseline = (against or result).details["direct"].spread.se
     both = (se > 0) & (baseline > 0)
     typical = [float(np.median(each[both])) if both.any() else np.nan for each in (se, baseline)]
 
-    [(lower, upper)], [(own_lower, own_upper)] = spread.intervals(OVERLAP_LEVEL), own.intervals(OVERLAP_LEVEL)
+    [(lower, upper)] = spread.intervals(OVERLAP_LEVEL)
+    [(own_lower, own_upper)] = own.intervals(OVERLAP_LEVEL)
     compared = (lower < upper) & (own_lower < own_upper)
     apart = int((compared & ((lower > own_upper) | (upper < own_lower))).sum())
     if apart and special.bdtrc(apart - 1, int(compared.sum()), 0.05) < STRICT:

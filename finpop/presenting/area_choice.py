@@ -17,7 +17,9 @@ def summary(result: Result) -> Note | None:
     """The gain over the direct estimates, and the verdict on the model. None for direct estimates themselves."""
     if result.method == "direct":
         return None
-    table, verdict, gained = result.table, assess(result).verdict, ""
+    table = result.table
+    verdict = assess(result).verdict
+    gained = ""
     if "bias" in table:
         bias = table.groupby("sampled")["bias"].mean()[::-1]
         parts = [f"{value:+,.3g} in {'sampled' if sampled else 'unsampled'} areas" for sampled, value in bias.items()]
@@ -32,7 +34,9 @@ def methods_table(results: Sequence[Result]) -> pd.DataFrame:
     """A row of text for each method. All have the areas of the first, in its order."""
     rows = []
     for result in results:
-        checked, table, direct = assess(result, results[0]), result.table, result.method == "direct"
+        checked = assess(result, results[0])
+        table = result.table
+        direct = result.method == "direct"
         passed = "Cannot be checked" if checked.verdict.serious else "None"
         rows.append(
             {

@@ -11,7 +11,8 @@ from finpop_core.estimators.small_area.common import Direct, area_result
 
 def _shown(result: Result) -> Direct:
     """The direct estimates as the table has them: under its labels, and without those that were suppressed."""
-    direct, hidden = result.details["direct"], result.table["direct"].isna().to_numpy()
+    direct = result.details["direct"]
+    hidden = result.table["direct"].isna().to_numpy()
     estimate, se, own_se = (
         np.where(hidden, np.nan, each) for each in (direct.spread.estimate, direct.spread.se, direct.se)
     )
@@ -27,8 +28,11 @@ def direct_of(result: Result) -> Result:
 
 def beside(result: Result) -> Result:
     """What a result is shown against: the answer that ignores the design if it has one, else the direct one."""
-    table, method, spread = result.table, "direct", _shown(result).spread
+    table = result.table
+    method = "direct"
+    spread = _shown(result).spread
     if "ignoring_design" in table:
-        method, spread = "unweighted", Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
+        method = "unweighted"
+        spread = Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     rows = table_of(table[["domain", "n"]], spread, result.level, flag="")
     return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)

@@ -133,7 +133,9 @@ def sections(analysis: Analysis, run: Runner | None = None) -> list[Section]:
 
 def title_for(page_title: str, result: Result) -> str:
     """What a new pin is called until its user says otherwise."""
-    title, details, study = result.title.rstrip(","), result.details, result.details.get("study")
+    title = result.title.rstrip(",")
+    details = result.details
+    study = result.details.get("study")
     if study in ("table", "test") or (study is None and "comparison" in details):
         return f"{page_title}: {title}" if study == "test" else title
     if study in STUDIES:

@@ -22,7 +22,9 @@ from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 
 UNCERTAINTY = {"interval": "Intervals", "se": "Standard errors", "none": "Estimates alone"}
-_N, _P, _ANSWERED = "Sampled (n)", "p", "Answered (n)"
+_N = "Sampled (n)"
+_P = "p"
+_ANSWERED = "Answered (n)"
 # A group is its grouping and its label.
 Groups = Mapping[str, list[tuple[str, str]]]
 Cells = Mapping[tuple[str, str], Cell]
@@ -63,7 +65,8 @@ class _Writer:
     """Writes the cells of one table, and knows the footnotes that their marks need."""
 
     def __init__(self, result: Result, layout: Layout) -> None:
-        self.result, self.layout = result, layout
+        self.result = result
+        self.layout = layout
         self.rules = rules_of(result.details["standard"]) if "standard" in result.details else None
         flags = [set(cell.split(", ")) - {"", MARKED} for cell in result.table["flag"] if SUPPRESSED not in cell]
         raised = [name for name in MEANINGS if any(name in cell for cell in flags)]
@@ -84,7 +87,8 @@ class _Writer:
         )
         if math.isnan(row["estimate"]):
             return Cell("–", mark)
-        below, figures = [], {"Estimate": row["estimate"]}
+        below = []
+        figures = {"Estimate": row["estimate"]}
         if self.layout.uncertainty == "interval" and not math.isnan(row["lower"]):
             below.append(f"({written('lower')}{' to ' if row['lower'] < 0 else '–'}{written('upper')})")
             figures |= {"Lower": row["lower"], "Upper": row["upper"]}
@@ -105,7 +109,9 @@ class _Writer:
         }
 
     def footnotes(self) -> list[str]:
-        result, table, level = self.result, self.result.table, f"{100 * self.result.level:g}%"
+        result = self.result
+        table = self.result.table
+        level = f"{100 * self.result.level:g}%"
         brackets = {
             "interval": f", with {level} {result.kind} intervals in brackets",
             "se": ", with standard errors in brackets",
@@ -174,7 +180,8 @@ def _blocks(result: Result, cells: _Writer, sampled: dict[tuple[str, str], int])
 
 def crosstab(result: Result, layout: Layout) -> Grid:
     """Indicators against groups, with the sample sizes, the p-values and the footnotes."""
-    cells, names = _Writer(result, layout), {**result.details["names"], "": ""}
+    cells = _Writer(result, layout)
+    names = {**result.details["names"], "": ""}
     shown = set(zip(result.table["grouping"], map(text, result.table["domain"]), strict=True))
     sampled = {(by, group): n for by, each in result.details["groups"].items() for group, n in each.items()}
     groups = {by: [key for key in sampled if key[0] == by and key in shown] for by in result.details["groups"]}

@@ -68,7 +68,8 @@ class Grid:
 
     def panels(self, most: int) -> list["Grid"]:
         """Side by side parts of at most `most` columns, cut between shared headings where that can be done."""
-        ends, start = [0], 0
+        ends = [0]
+        start = 0
         for _, width in self.spans or [("", len(self.columns))]:
             parts = -(-width // most)
             for end in (start + width * (part + 1) // parts for part in range(parts)):

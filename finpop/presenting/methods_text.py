@@ -138,7 +138,8 @@ def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
     names = list(dict.fromkeys(name for job in jobs for name in analysis.columns_of(job) if name != SUBPOPULATION))
     if not names:
         return
-    frame, codebook = analysis.frame(), analysis.codebook()
+    frame = analysis.frame()
+    codebook = analysis.codebook()
     counts = (frame[SUBPOPULATION] == 1).to_numpy() if SUBPOPULATION in frame else True
     if any(job.source == "survey" for job in jobs) and not (survey := analysis.survey()).all_count:
         counts = counts & survey.counts_toward_estimates()
@@ -214,7 +215,8 @@ def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 def paragraph(analysis: Analysis, parts: Sequence[Section]) -> str:
     """For the results of these sections, with nothing said twice."""
-    jobs, results = [job for part in parts for job in part.jobs], [each for part in parts for each in part.results]
+    jobs = [job for part in parts for job in part.jobs]
+    results = [each for part in parts for each in part.results]
     said = [
         *_sample(analysis, jobs),
         *_missing(analysis, jobs),

@@ -18,7 +18,8 @@ def influence_of(result: Result) -> Influence | None:
 
 def _figures(influence: Influence, row: int) -> list[str]:
     """The belief, the sample alone and the two combined, to one precision."""
-    percent, se = influence.question.statistic == "proportion", influence.combined.se[row]
+    percent = influence.question.statistic == "proportion"
+    se = influence.combined.se[row]
     spreads = influence.prior, influence.sample, influence.combined
     return [number(each.estimate[row], se, percent=percent) for each in spreads]
 

@@ -32,7 +32,9 @@ _BESIDE: dict[Literal["by_size", "allocation", "tests"], str] = {
 def _charts(part: Section, analysis: Analysis) -> list[go.Figure]:
     if not part.results or part.study in ("table", *contents.TESTS):
         return []
-    results, lead, study = part.results, part.results[0], part.study
+    results = part.results
+    lead = part.results[0]
+    study = part.study
     if study == "trajectory":
         return [fans.trajectories(results, lines=fans.usual_lines(lead.question.statistic), play=False)]
     if study in ("planning", "repeated"):
@@ -95,7 +97,8 @@ def excel_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     """A sheet for each result, then the priors, the methods paragraph and the notes."""
     import xlsxwriter
 
-    parts, out = contents.sections(analysis, run), io.BytesIO()
+    parts = contents.sections(analysis, run)
+    out = io.BytesIO()
     design, background = contents.background(analysis)
     notes = [("Data", note) for note in (analysis.name, design, *background)]
     with xlsxwriter.Workbook(out, {"in_memory": True}) as opened:

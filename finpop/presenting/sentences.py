@@ -59,9 +59,11 @@ def in_full(label: str, question: Question, labels: Mapping[str, str] | None = N
 def headline(result: Result, row: int = 0) -> str:
     """One row of a result as a sentence for a report."""
     line = result.table.iloc[row]
-    subject, group = result.title, ""
+    subject = result.title
+    group = ""
     if subject.startswith("Share by ") and "category" in result.table:
-        name, category = subject.removeprefix("Share by "), text(line["category"])
+        name = subject.removeprefix("Share by ")
+        category = text(line["category"])
         labelled = result.question.variable in result.details.get("labels", ())
         subject = f"Share with “{without_code(category)}” for {name}" if labelled else f"Share with {name} = {category}"
         if result.question.groupings:
@@ -103,7 +105,8 @@ def comparison_in_words(result: Result) -> list[str]:
 
 def readable(result: Result) -> pd.DataFrame:
     """The table as text, for people: plain headings, rounded numbers, and no empty columns."""
-    table, percent = result.table, in_percent(result)
+    table = result.table
+    percent = in_percent(result)
     shown: dict[str, list[str]] = {"Group": result.labels}
     for name, heading in HEADINGS.items():
         if name not in table or name in ("domain", "category"):
@@ -124,7 +127,9 @@ def readable(result: Result) -> pd.DataFrame:
 
 def readable_study(study: Result) -> pd.DataFrame:
     """A study's table as text. A ± gives the Monte Carlo standard error."""
-    table, percent, kind = study.table, in_percent(study), study.details["study"]
+    table = study.table
+    percent = in_percent(study)
+    kind = study.details["study"]
 
     def values(name: str) -> list[str]:
         errors = table["se"] if "se" in table else [math.nan] * len(table)
@@ -170,7 +175,8 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
     shown = {"Group": lead.labels, "Sampled": [number(n) for n in lead.table["n"]]}
     flags: dict[str, list[str]] = {label: [] for label in lead.labels}
     for name, result in results.items():
-        cells, percent = {}, in_percent(result)
+        cells = {}
+        percent = in_percent(result)
         for label, row in zip(result.labels, result.table.itertuples(), strict=True):
             estimate, lower, upper = (
                 number(value, row.se, percent=percent) for value in (row.estimate, row.lower, row.upper)

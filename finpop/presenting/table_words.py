@@ -55,7 +55,8 @@ def title_of(result: Result, key: Indicator) -> str:
 
 def one_indicator(result: Result, key: Indicator) -> Result:
     """An indicator in every group as a result of its own, for a chart or a sentence."""
-    rows, names = indicators(result)[key], result.details["names"]
+    rows = indicators(result)[key]
+    names = result.details["names"]
     labels = [
         f"{names[by][:24]}: {group}" if by != "" else group
         for by, group in zip(rows["grouping"], rows["domain"], strict=True)
@@ -79,7 +80,8 @@ def findings(result: Result) -> list[str]:
             said.append(headline(replace(one, table=one.table.iloc[shown[:1]])) if alone else headline(one, shown[0]))
             break
     if "tests" in result.details and len(tests := result.details["tests"].dropna(subset="p")):
-        names, real = result.details["names"], tests[tests["p_adjusted"] < 0.05]
+        names = result.details["names"]
+        real = tests[tests["p_adjusted"] < 0.05]
         where = listing((f"{names[each.variable]} by {names[each.grouping]}" for each in real.itertuples()), 2)
         where = f": {where}" if 0 < len(where) < 70 else ""
         beyond = "more than chance would" if len(real) else "no more than chance could"

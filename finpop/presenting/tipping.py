@@ -49,12 +49,16 @@ def _tipping(study: Result, key: str, setting: Setting, side: str, certainty: fl
     """A point is where the line of `Trials.bounds` meets the threshold, just as the chart draws it."""
     gaps = study.details["trials"].bounds(side, certainty) - study.details["threshold"]
     table = study.table.assign(gap=gaps).dropna(subset=side).sort_values(key)
-    values, held, gap = table[key].to_numpy(), table[side].to_numpy() >= certainty, table["gap"].to_numpy()
-    logs, at = setting.log and values.min() > 0, np.flatnonzero(held[1:] != held[:-1])
+    values = table[key].to_numpy()
+    held = table[side].to_numpy() >= certainty
+    gap = table["gap"].to_numpy()
+    logs = setting.log and values.min() > 0
+    at = np.flatnonzero(held[1:] != held[:-1])
     places = at + divide(gap[at], gap[at] - gap[at + 1], 0.5).clip(0, 1)
     points = np.interp(places, np.arange(len(values)), np.log(values) if logs else values)
     points = np.exp(points) if logs else points
-    ends, now = [written(point, values, setting) for point in points], holds_as_stated(study, side, certainty)
+    ends = [written(point, values, setting) for point in points]
+    now = holds_as_stated(study, side, certainty)
     # The sentence names the stretches in which the verdict is not the present one.
     stretches = [f"less than {ends[0]}", *(f"from {a} to {b}" for a, b in pairwise(ends)), f"more than {ends[-1]}"]
     other = setting.says(" or ".join(stretches[int(held[0] == now) :: 2]))
@@ -80,14 +84,16 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
         raise InputError(f"The certainty is {certainty}.", "Give a probability, such as 0.95.")
     if not isinstance(study, Result) or "trials" not in study.details:
         raise InputError("That is not a sensitivity study.", "Use the result of sweep, tornado or compare_priors.")
-    kind, table = study.details["study"], study.table
+    kind = study.details["study"]
+    table = study.table
     table = table.dropna(subset=(names := [f"least_{side}", f"most_{side}"] if kind == "tornado" else [side]))
     if table.empty:
         raise InputError(
             "There is no probability to judge: the study has no threshold, or no valid point.",
             "Give a threshold, or another range.",
         )
-    chances, where = table[names].to_numpy(), "under every prior" if kind == "priors" else "over the whole range"
+    chances = table[names].to_numpy()
+    where = "under every prior" if kind == "priors" else "over the whole range"
     held = (chances >= certainty).all(axis=1)
     if held.all():
         least = chance(chances.min()).removeprefix("over ")

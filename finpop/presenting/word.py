@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 MOST_ROWS = 2_000
 MOST_COLUMNS = 7
 # Widths are in twentieths of a point. The text is 17 cm wide, which holds about 115 small letters.
-_WIDTH, _LETTERS = 9638, 115
+_WIDTH = 9638
+_LETTERS = 115
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _LOOKS = {"": "<w:b/>", "heading": "<w:b/>", "inner": "", "quiet": "<w:i/>"}
-_CELL, _FOOTNOTE = "Table Text", "Table Note"
+_CELL = "Table Text"
+_FOOTNOTE = "Table Note"
 
 
 def _clean(words: str) -> str:
@@ -58,8 +60,10 @@ def _widths(grid: Grid) -> list[int]:
 
 def _head(grid: Grid, widths: list[int]) -> str:
     """Heading rows, which Word repeats on every page."""
-    ruled, kept = f'<w:tcBorders>{_rule("bottom", 4)}</w:tcBorders><w:vAlign w:val="bottom"/>', "<w:keepNext/>"
-    shared, start = "", 0
+    ruled = f'<w:tcBorders>{_rule("bottom", 4)}</w:tcBorders><w:vAlign w:val="bottom"/>'
+    kept = "<w:keepNext/>"
+    shared = ""
+    start = 0
     for top, span in [("", 1), *grid.spans]:
         shared += _cell(_run(top, "<w:b/>"), widths[start : start + span], "center", ruled * bool(top), kept)
         start += span
@@ -77,7 +81,8 @@ def _row(line: Line, widths: list[int], keep: bool, ruled: bool) -> str:
         mark = _run(cell.mark, '<w:vertAlign w:val="superscript"/>')
         return _run(cell.text, "<w:i/>" * (line.style == "quiet")) + mark + below
 
-    kept, indent = "<w:keepNext/>" * keep, '<w:ind w:left="170"/>' * (line.style in ("inner", "quiet"))
+    kept = "<w:keepNext/>" * keep
+    indent = '<w:ind w:left="170"/>' * (line.style in ("inner", "quiet"))
     frame = f"<w:tcBorders>{_rule('top', 2, 'BBBBBB')}</w:tcBorders>" * ruled
     first = _cell(_run(line.label, _LOOKS[line.style]), widths[: 1 + line.room], "left", frame, kept + indent)
     rest = [
@@ -91,7 +96,8 @@ def _table(document: "Document", grid: Grid) -> None:
     from docx.oxml import parse_xml
     from docx.oxml.ns import nsdecls
 
-    widths, short = _widths(grid), len(grid.lines) <= 20
+    widths = _widths(grid)
+    short = len(grid.lines) <= 20
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
     rows = "".join(
         _row(line, widths, short or line.style == "heading", at > 0 and line.style in ("", "heading"))
@@ -121,7 +127,8 @@ def _blank() -> "Document":
 
     document = docx.Document()
     page = document.sections[0]
-    page.page_width, page.page_height = Cm(21), Cm(29.7)
+    page.page_width = Cm(21)
+    page.page_height = Cm(29.7)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(2)
     styles = document.styles
     for name in (_CELL, _FOOTNOTE):
@@ -132,10 +139,15 @@ def _blank() -> "Document":
         (_FOOTNOTE, 8, 2, 1),
         ("Caption", 9.5, 8, 4),
     ):
-        style, spacing = styles[name], styles[name].paragraph_format
-        style.font.name, style.font.size = "Arial", Pt(size)
-        spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1.0
-    styles["Caption"].paragraph_format.keep_with_next, styles["Caption"].font.color.rgb = True, RGBColor(0, 0, 0)
+        style = styles[name]
+        spacing = styles[name].paragraph_format
+        style.font.name = "Arial"
+        style.font.size = Pt(size)
+        spacing.space_before = Pt(before)
+        spacing.space_after = Pt(after)
+        spacing.line_spacing = 1.0
+    styles["Caption"].paragraph_format.keep_with_next = True
+    styles["Caption"].font.color.rgb = RGBColor(0, 0, 0)
     return document
 
 
@@ -159,10 +171,14 @@ def _section(document: "Document", part: Section, tables: int) -> int:
 
 def word_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     """The results with their sentences and tables, the methods paragraph, and the priors. It has no charts."""
-    document, parts, tables = _blank(), contents.sections(analysis, run), 0
+    document = _blank()
+    parts = contents.sections(analysis, run)
+    tables = 0
     title = analysis.name or "Record of the elicitation"
     about = document.core_properties
-    about.title, about.author, about.comments = _clean(title)[:255], "", ""
+    about.title = _clean(title)[:255]
+    about.author = ""
+    about.comments = ""
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
     _paragraphs(document, [title], "Title")
     for part in parts:

@@ -28,7 +28,8 @@ class Book:
     """Writes on the sheet that was added last."""
 
     def __init__(self, book: "Workbook") -> None:
-        self.book, self.formats = book, dict[str, "Format"]()
+        self.book = book
+        self.formats = dict[str, "Format"]()
 
     def add(self, title: str) -> None:
         name = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", f"{len(self.book.worksheets()) + 1} {title}")
@@ -102,7 +103,8 @@ class Book:
         self.sheet.fit_to_pages(-(-starts[-1] // 15), 0)
         self.sheet.set_column(1, starts[-1], 12)
         self.text(0, 0, part.title, bold=True, font_size=13)
-        row, at = 2, 0
+        row = 2
+        at = 0
         for shared, count in [("", -1), *(grid.spans or [("", len(grid.columns))])]:
             first, last = (0, 1) if count < 0 else (starts[at], starts[at + count])
             self.text(row, first, shared, last - first, align="center", top=2, left=int(count > 0), **_HEAD)

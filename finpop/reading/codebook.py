@@ -90,7 +90,8 @@ class Codebook(Mapping[str, Variable]):
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> "Codebook":
-        labels, values = dict[str, str](), dict[str, dict[Code, str]]()
+        labels = dict[str, str]()
+        values = dict[str, dict[Code, str]]()
         for name, number, code, label in zip(*(table[each].tolist() for each in table), strict=True):
             if isinstance(code, str) or number == number:
                 values.setdefault(name, {})[code if isinstance(code, str) else _code(number)] = label
@@ -138,7 +139,8 @@ def is_scale(values: Mapping[Code, str]) -> bool:
 def distinct_labels(values: Mapping[Code, str], present: Collection[Code]) -> dict[Code, str]:
     """Labels that keep codes apart: a blank one becomes its code, and twins get theirs in brackets."""
     labels = {code: label or text(code) for code, label in values.items()}
-    uses, seen = Counter(labels.values()), Counter(labels[code] for code in present if code in labels)
+    uses = Counter(labels.values())
+    seen = Counter(labels[code] for code in present if code in labels)
     return {
         code: label if uses[label] == 1 or (code in present and seen[label] == 1) else f"{label} ({text(code)})"
         for code, label in labels.items()
@@ -161,7 +163,11 @@ def decode(
 
     A scale keeps its numbers, so that it has a mean.
     """
-    columns, variables, emptied, labelled, coded = dict(frame.items()), {}, [], [], []
+    columns = dict(frame.items())
+    variables = {}
+    emptied = []
+    labelled = []
+    coded = []
     for name, about in declared.items():
         column = columns[name]
         values = {_code(code): label.strip() for code, label in about.values.items()}
@@ -184,7 +190,8 @@ def decode(
                 labelled += [name] * (not about.factor)
             elif value_labels and present & values.keys():
                 coded.append(name)
-        columns[name], variables[name] = column, Variable(" ".join(about.label.split()), values)
+        columns[name] = column
+        variables[name] = Variable(" ".join(about.label.split()), values)
     if emptied:
         found.note(EMPTY, f"Values that the file declares missing are read as empty in {listing(emptied)}.")
     if labelled:

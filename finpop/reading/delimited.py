@@ -42,7 +42,8 @@ def _refuse_other_things(data: bytes) -> None:
 
 def _refuse_fixed_width(lines: list[str]) -> None:
     """Long records of a few lengths, nearly all digits, with no header: IPUMS and most census files come so."""
-    lengths, whole = {len(line) for line in lines}, "".join(lines[:20])
+    lengths = {len(line) for line in lines}
+    whole = "".join(lines[:20])
     if len(lines) < 2 or len(lengths) > min(3, len(lines) / 2) or min(lengths) < 20:
         return
     if sum(map(str.isdigit, lines[0])) > 0.4 * len(lines[0]) and sum(map(str.isalpha, whole)) < 0.3 * len(whole):
@@ -54,7 +55,8 @@ def _refuse_fixed_width(lines: list[str]) -> None:
 
 def find_delimiter(data: bytes) -> str:
     """The separator that gives the most lines the same number of fields."""
-    lines, size = list[str](), 0
+    lines = list[str]()
+    size = 0
     for match in itertools.islice(_LINE.finditer(data), 300):
         if size > 100_000 and len(lines) > 8:
             break
@@ -69,7 +71,8 @@ def find_delimiter(data: bytes) -> str:
         return _NO_DELIMITER
     if lines and re.fullmatch(r'"[^"]*"( "[^"]*")+', lines[0]):
         return " "
-    best, best_share = _NO_DELIMITER, 0.34
+    best = _NO_DELIMITER
+    best_share = 0.34
     for delimiter in (each for each in list(DELIMITERS)[:-1] if any(each in line for line in lines)):
         try:
             widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
@@ -79,7 +82,8 @@ def find_delimiter(data: bytes) -> str:
         # Lines that merely differ in length still count for something, so a ragged file is recognised and reported.
         share = (common[0][1] + sum(width > 1 for width in widths)) / (2 * len(widths)) if common else 0
         if share > best_share:
-            best, best_share = delimiter, share
+            best = delimiter
+            best_share = share
     if best == _NO_DELIMITER:
         _refuse_fixed_width(lines)
     return best
@@ -87,7 +91,8 @@ def find_delimiter(data: bytes) -> str:
 
 def _count(data: bytes, mark: bytes) -> int:
     """bytes.count, several times faster."""
-    codes, step = np.frombuffer(data, np.uint8), 1 << 18
+    codes = np.frombuffer(data, np.uint8)
+    step = 1 << 18
     blocks = range(0, len(codes) if mark in data else 0, step)
     return sum(int(np.count_nonzero(codes[at : at + step] == mark[0])) for at in blocks)
 
@@ -104,13 +109,16 @@ class TextFile:
     def __init__(self, data: bytes, delimiter: str | None, header_row: int | None) -> None:
         _refuse_other_things(data)
         if hint := re.match(rb'"?sep=([^\r\n"])"?\r?\n', data):
-            delimiter, data = delimiter or hint[1].decode(errors="replace"), b"\n" + data[hint.end() :]
+            delimiter = delimiter or hint[1].decode(errors="replace")
+            data = b"\n" + data[hint.end() :]
         self.delimiter = delimiter or find_delimiter(data)
         if len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n':
             raise InputError(
                 f"{self.delimiter!r} cannot separate fields.", "Use a comma, a semicolon, a tab, a bar or a space."
             )
-        self._data, self._ends, self._lengths = data, [0], [0]
+        self._data = data
+        self._ends = [0]
+        self._lengths = [0]
         self.rows = max(_count(data, b"\n"), _count(data, b"\r"))
         self.head = first_rows(self._first_lines(), header_row)
         if self.delimiter != "," and self._has_row_names():
@@ -138,7 +146,8 @@ class TextFile:
 
     def _has_row_names(self) -> bool:
         """R's write.table starts each row with a name of its own, and leaves that column out of the header."""
-        (top, *lines), body = self.head, list(self.head.values())[1:]
+        top, *lines = self.head
+        body = list(self.head.values())[1:]
         return (
             len(body) > 1
             and self._lengths[top] > 1
@@ -150,7 +159,8 @@ class TextFile:
 
     def below(self, header: Header, positions: list[int] | None) -> Grid:
         """The cells below the header: those at `positions`, or all."""
-        data, start = self._data, self._ends[header.last]
+        data = self._data
+        start = self._ends[header.last]
         expected = self._lengths[header.line or next(iter(self.head))]
         quotes = _count(data, b'"')
         if quotes % 2 == 0 and not (quotes and b' "' in data and self._spaced_quotes()) and self.delimiter != " ":

@@ -27,7 +27,9 @@ class Finding(Note):
     def of(cls, kind: str, details: Sequence[str], serious: bool) -> "Finding":
         more = " There are more of this kind." if len(details) > _MOST_QUOTED else ""
         made = cls(" ".join(details[:_MOST_QUOTED]) + more)
-        made.kind, made.details, made.serious = kind, tuple(details), serious
+        made.kind = kind
+        made.details = tuple(details)
+        made.serious = serious
         return made
 
 

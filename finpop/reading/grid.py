@@ -73,7 +73,8 @@ def data_rows(grid: Grid, header: Header, keep_footer: bool, found: Findings) ->
     """The grid without blank rows, repeated headers, footnotes, and columns that have neither name nor data."""
     named = [at for at in grid.cells if at < len(header.names) and header.names[at]]
     blank = grid.where((at, "") for at in grid.cells)
-    blank_lines, grid = grid.lines[blank], grid.without(blank)
+    blank_lines = grid.lines[blank]
+    grid = grid.without(blank)
     if len(named) > 1 and len(repeats := grid.where((at, header.written[at]) for at in named)):
         found.note(SKIPPED, f"Skipped the column names where they repeat, on {_lines(grid.lines[repeats])}.")
         grid = grid.without(repeats)
@@ -98,7 +99,8 @@ def _without_footnotes(grid: Grid, blank_lines: np.ndarray, found: Findings) -> 
     if lead is None or len(grid.cells) < 2:
         return grid
     alone = grid.where(((at, "") for at in grid.cells if at != lead), np.arange(max(count - 10, 0), count))
-    start, words = count, []
+    start = count
+    words = []
     for row in range(count - 1, -1, -1):
         if row not in alone:
             break

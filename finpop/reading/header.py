@@ -37,7 +37,10 @@ class Header:
 def unique_names(names: Iterable[object], found: Findings) -> list[str]:
     """Column names with spacing tidied, blanks filled in and repeats numbered."""
     tidy = [" ".join(str(name).split()) for name in names]
-    taken, made, changed, copies = set(tidy), dict[str, None](), [], dict[str, int]()
+    taken = set(tidy)
+    made = dict[str, None]()
+    changed = []
+    copies = dict[str, int]()
     for position, name in enumerate(tidy):
         new = name or f"column {position + 1}"
         while new in made or (new != name and new in taken):
@@ -53,10 +56,12 @@ def unique_names(names: Iterable[object], found: Findings) -> list[str]:
 
 def first_rows(rows: Iterable[Row], header_row: int | None) -> dict[int, Row]:
     """Enough of the rows that are not blank to find the header in, by line, trimmed and of one length."""
-    head, cells = dict[int, Row](), 0
+    head = dict[int, Row]()
+    cells = 0
     for line, row in enumerate(rows, 1):
         if any(trimmed := [cell.strip(PADDING) for cell in row]):
-            head[line], cells = trimmed, cells + len(row)
+            head[line] = trimmed
+            cells = cells + len(row)
         if line > (header_row or 0) + 8 and (len(head) >= 200 or (cells > 20_000 and len(head) >= 10)):
             break
     if not head:
@@ -139,7 +144,8 @@ def _first_of_header(rows: list[Row]) -> int:
 
 def find_header(head: dict[int, Row], header_row: int | None, found: Findings) -> Header:
     """`head` is from `first_rows`. A `header_row` is taken at its word, and 0 says that there is none."""
-    lines, rows = list(head), list(head.values())
+    lines = list(head)
+    rows = list(head.values())
     blank = [""] * len(rows[0])
     if header_row and header_row not in head:
         raise InputError(f"Line {header_row} is empty, so it cannot hold the column names.", "Choose another line.")
@@ -150,18 +156,23 @@ def find_header(head: dict[int, Row], header_row: int | None, found: Findings) -
         return Header(0, 0, blank, blank, blank)
     if at:
         found.note(SKIPPED, f"Skipped {counted(at, 'title row')} above the column names on line {lines[at]}.")
-    names, labels, last = rows[at], blank, at
+    names = rows[at]
+    labels = blank
+    last = at
     if len(rows) > at + 2:
-        below, body = rows[at + 1], rows[at + 2 :]
+        below = rows[at + 1]
+        body = rows[at + 2 :]
         qualtrics = any(cell.startswith('{"ImportId"') for cell in body[0])
         if _filled(names) > 1 and all(map(_UNITS, below)):
             last += 1
             found.note(SKIPPED, f"Skipped line {lines[last]}, which holds units or rules and no data.")
         elif spans and not qualtrics:
-            names, last = _spanned(names, below), last + 1
+            names = _spanned(names, below)
+            last = last + 1
             found.note(NAMES, f"The column names come from lines {lines[at]} and {lines[last]} together.")
         elif qualtrics or (_filled(below) >= _filled(names) > 1 and _is_wording(below, body)):
-            labels, last = below, last + 1 + qualtrics
+            labels = below
+            last = last + 1 + qualtrics
             found.note(NAMES, f"Line {lines[at + 1]} describes the columns, and gives their labels.")
             if qualtrics:
                 found.note(SKIPPED, f"Skipped line {lines[last]}, which holds Qualtrics's own names for the columns.")

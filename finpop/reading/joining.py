@@ -33,7 +33,8 @@ class Joined:
     loose: tuple[Note, ...]
 
     def describe(self) -> Note:
-        rows, renamed = len(self.frame), [new for old, new in self.added.items() if new != old]
+        rows = len(self.frame)
+        renamed = [new for old, new in self.added.items() if new != old]
         said = [f"{self.matched:,} of {counted(rows, 'row')} matched, and gained {counted(len(self.added), 'column')}."]
         if self.matched < rows:
             said.append(f"The other {rows - self.matched:,} stay in the design, with those columns empty.")
@@ -46,7 +47,8 @@ class Joined:
 
 def _shared_codes(ours: pd.Series, theirs: pd.Series, notes: list[Note]) -> np.ndarray:
     """For both columns end to end, each row's position among the distinct values of `theirs`, or -1."""
-    (our_codes, our_values), (their_codes, their_values) = pd.factorize(ours), pd.factorize(theirs)
+    our_codes, our_values = pd.factorize(ours)
+    their_codes, their_values = pd.factorize(theirs)
     numbers = ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf"
     found = (
         their_values.get_indexer(our_values) if numbers else match(our_values.tolist(), their_values.tolist(), notes)
@@ -60,7 +62,8 @@ def _partners(left: pd.DataFrame, right: pd.DataFrame, keys: list[tuple[str, str
     for ours, theirs in keys:
         codes = _shared_codes(columns.column(left, ours), columns.column(right, theirs), notes)
         key = np.where((key < 0) | (codes < 0), -1, pd.factorize(key * (len(right) + 1) + codes)[0])
-    our_key, their_key = key[: len(left)], key[len(left) :]
+    our_key = key[: len(left)]
+    their_key = key[len(left) :]
     repeated = pd.Series(their_key).duplicated().to_numpy() & (their_key >= 0)
     if repeated.any():
         names = [theirs for _, theirs in keys]
@@ -75,14 +78,17 @@ def _partners(left: pd.DataFrame, right: pd.DataFrame, keys: list[tuple[str, str
 
 
 def _agree(ours: pd.Series, theirs: pd.Series, matched: np.ndarray) -> bool:
-    one, other = ours[matched].astype(object), theirs[matched].astype(object)
+    one = ours[matched].astype(object)
+    other = theirs[matched].astype(object)
     return bool(one.isna().equals(other.isna()) and (one.dropna() == other.dropna()).all())
 
 
 def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | None = None) -> Joined:
     """`join`, with an account of what matched."""
-    left, right = columns.checked_table(left), columns.checked_table(right)
-    ours, theirs = columns.names(on), columns.names(on if right_on is None else right_on)
+    left = columns.checked_table(left)
+    right = columns.checked_table(right)
+    ours = columns.names(on)
+    theirs = columns.names(on if right_on is None else right_on)
     if not ours or len(ours) != len(theirs):
         raise InputError("The two tables need the same number of key columns.", "Name at least one in each.")
     notes: list[Note] = []

@@ -71,7 +71,10 @@ def _high_codes(values: list[float], counts: list[int]) -> list[float]:
     while start > 1 and values[start - 1] in _CODES:
         start -= 1
     for at in range(start, len(values)):
-        code, top, gap, span = values[at], values[at - 1], values[at] - values[at - 1], values[at - 1] - values[0]
+        code = values[at]
+        top = values[at - 1]
+        gap = values[at] - values[at - 1]
+        span = values[at - 1] - values[0]
         if sum(counts[:at]) < 3:
             continue
         if code < 10:
@@ -121,7 +124,8 @@ def _low_codes(values: list[float], counts: list[int]) -> list[float]:
 
 
 def _among_numbers(array: np.ndarray, labels: Mapping[Code, str]) -> dict[Code, int]:
-    low, high = np.fmin.reduce(array), np.fmax.reduce(array)
+    low = np.fmin.reduce(array)
+    high = np.fmax.reduce(array)
     if not labels and low not in _NEGATIVE and high not in _CODES:
         return {}
     distinct, tallies = np.unique(array[np.isfinite(array)] if array.dtype.kind == "f" else array, return_counts=True)
@@ -129,7 +133,8 @@ def _among_numbers(array: np.ndarray, labels: Mapping[Code, str]) -> dict[Code, 
         # Only the two ends, and what is labelled, can matter.
         kept = np.isin(distinct, [code for code in labels if not isinstance(code, str)])
         kept[:100] = kept[-100:] = True
-        distinct, tallies = distinct[kept], tallies[kept]
+        distinct = distinct[kept]
+        tallies = tallies[kept]
     counts = dict(zip(distinct.tolist(), tallies.tolist(), strict=True))
     named = [code for code, label in labels.items() if code in counts and is_non_answer(label)]
     values = [each for each in counts if each not in named]

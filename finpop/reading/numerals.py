@@ -123,7 +123,8 @@ def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found
 
 def _point_out(column: _Column, words: list[str], stored: int, found: Findings) -> None:
     """Words that keep a column from being numbers."""
-    where, refusals = column.rows_of(set(words)), len(words) < 20 and all(map(is_non_answer, words))
+    where = column.rows_of(set(words))
+    refusals = len(words) < 20 and all(map(is_non_answer, words))
     share = where.sum() / (column.rows_of(column.bare).sum() + stored)
     if refusals or share <= 0.2 or (len(words) <= 3 and len(column.bare) - len(words) + stored >= 2 * len(words)):
         found.caution(
@@ -189,7 +190,8 @@ def _labels(column: _Column, stored: np.ndarray | None, file_gaps: set[str], fou
 
 def _settle(name: str, example: str, evidence: set[str], usual: str | None, found: Findings) -> str:
     seen = re.findall("[.,]", example)[0]
-    whole, fraction = example.replace(seen, ""), example.replace(seen, ".")
+    whole = example.replace(seen, "")
+    fraction = example.replace(seen, ".")
     if len(evidence) == 1:
         [mark] = evidence
         if mark != seen:
@@ -270,7 +272,8 @@ def convert(
             found.caution(NUMBERS, f"'{name}' can only be read with '{min(marks)}' as its decimal mark, and was.")
         return min(marks)
 
-    typed, used = dict[str, Column](), set()
+    typed = dict[str, Column]()
+    used = set()
     for name, written in cells.items():
         mark = None
         if quick := plain.get(name):

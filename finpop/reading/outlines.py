@@ -24,11 +24,17 @@ from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
 
-OUTLINE, X, Y = "(outline)", "(x)", "(y)"
+OUTLINE = "(outline)"
+X = "(x)"
+Y = "(y)"
 # An attribute that, if present, is written under the map.
 CAPTION = "(caption)"
 WIDTH = 30_000
-MOST_BYTES, MOST_POINTS, MOST_AREAS, MOST_RINGS, MOST_ATTRIBUTES = 100_000_000, 2_000_000, 10_000, 100_000, 100
+MOST_BYTES = 100_000_000
+MOST_POINTS = 2_000_000
+MOST_AREAS = 10_000
+MOST_RINGS = 100_000
+MOST_ATTRIBUTES = 100
 DRAWN_POINTS = 40_000
 _COARSER = "Use a generalised version of the boundaries, or one region at a time."
 _FORMATS = "Give a GeoJSON file, or a zip that holds a shapefile's .shp and .dbf."
@@ -69,7 +75,8 @@ def _from_geojson(content: bytes) -> tuple[list[_Feature], bool]:
     if whole.get("type") not in ("FeatureCollection", "Feature"):
         what = "TopoJSON" if whole.get("type") == "Topology" else "JSON with no features"
         raise InputError(f"This is {what}, not GeoJSON with named areas.", _FORMATS)
-    listed, features = whole.get("features", [whole]), []
+    listed = whole.get("features", [whole])
+    features = []
     limits.at_most(len(listed), MOST_AREAS, "areas in the map", _COARSER)
     for each in listed:
         rings = [
@@ -196,7 +203,8 @@ def read_outlines(content: bytes) -> tuple[pd.DataFrame, list[Note]]:
         raise InputError(
             "The map is damaged, cut off or locked with a password.", f"Export it again. {_FORMATS}"
         ) from None
-    features, notes = [each for each in found if each.rings], list[Note]()
+    features = [each for each in found if each.rings]
+    notes = list[Note]()
     if not features:
         raise InputError(
             "The map holds no areas, only points, lines or nothing.", "Give a map of boundaries (polygons)."

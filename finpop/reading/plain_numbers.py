@@ -50,8 +50,10 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
     if mark == ",":
         written = np.where(written == _COMMA, _POINT, np.where(written == _POINT, 0, written)).astype(np.uint8)
     shape = len(names), -1
-    starts, length = ends[:-1].reshape(shape), np.diff(ends).reshape(shape)
-    first, second = written.take(starts), written[1:].take(starts)
+    starts = ends[:-1].reshape(shape)
+    length = np.diff(ends).reshape(shape)
+    first = written.take(starts)
+    second = written[1:].take(starts)
     worded = (first == ord("N")) & (second == ord("A")) & (length == 2)
     gap = worded | (length == 0)
     padded = (first == _ZERO) & (length > 1) & (second != _POINT)
@@ -82,10 +84,12 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
         doubtful = (written.take(starts + length - 4) == _POINT) & (length > 4) & (size >= 1) & (size < 1000)
         fractional = (values != np.rint(values)) & ~gap
         pointed = fractional | ((written.take(starts + length - 2) == _POINT) & (length > 2))
-        whole, proven = ~(fractional | gap).any(axis=1), (pointed & ~doubtful).any(axis=1)
+        whole = ~(fractional | gap).any(axis=1)
+        proven = (pointed & ~doubtful).any(axis=1)
         example = np.where(doubtful.any(axis=1), doubtful.argmax(axis=1), -1)
     else:
-        whole, proven = (values == np.rint(values)).all(axis=1), np.zeros(len(names), bool)
+        whole = (values == np.rint(values)).all(axis=1)
+        proven = np.zeros(len(names), bool)
         example = np.full(len(names), -1)
     any_worded = worded.any(axis=1)
     for at in np.flatnonzero(plain).tolist():

@@ -57,16 +57,20 @@ def profile(name: str, column: pd.Series, variable: Variable) -> Profile:
     texts = [] if isinstance(whole, np.ndarray) else distinct_texts(whole)
     doubtful = non_answers(whole, variable.values, texts)
     some = column if len(column) < 2 * _MOST_LOOKED_AT else column.iloc[:: len(column) // _MOST_LOOKED_AT]
-    numeric, numbered, spoilt = column.dtype.kind in "iuf", False, False
+    numeric = column.dtype.kind in "iuf"
+    numbered = False
+    spoilt = False
     if numeric:
         array = array_of(some)
         array = array[array == array]
-        values, filled = np.unique(array), len(array)
+        values = np.unique(array)
+        filled = len(array)
         if len(values) == len(some) >= 20 and (values % 1 == 0).all():
             numbered = values[-1] - values[0] < 1.5 * len(column) or bool((array == values).all())
     else:
         given = some.dropna()
-        values, filled = given.unique(), len(given)
+        values = given.unique()
+        filled = len(given)
         answers = [each for each in values[:200] if each not in doubtful] if doubtful and not variable.values else []
         spoilt = bool(answers) and all(re.fullmatch(r"[-+]?[0-9][0-9.,]*", each) for each in answers)
     codes = [code for code in variable.values if not isinstance(code, str) and code >= 0]

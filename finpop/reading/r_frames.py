@@ -61,7 +61,8 @@ class _File:
 
     def column(self, node: RObject) -> pd.Series | None:
         """One value for each row, or None if each row holds several."""
-        values, classes = self.convert(node), self.attribute(node, "class")
+        values = self.convert(node)
+        classes = self.attribute(node, "class")
         if "factor" in classes:
             codes = pd.Series(np.ma.ravel(values))
             return codes.where(codes.isin(self.levels(node)))

@@ -19,7 +19,8 @@ class _Tolerant(Parser):
     _unread: int | None = None
 
     def parse_int(self) -> int:
-        value, self._unread = self._unread, None
+        value = self._unread
+        self._unread = None
         return super().parse_int() if value is None else value
 
     def parse_R_object(
@@ -32,7 +33,8 @@ class _Tolerant(Parser):
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
         flags = self.parse_int()
         if flags & 255 == _RAW and not isinstance(self, ParserASCII):
-            info, value = parse_r_object_info(flags), np.frombuffer(self.parse_string(self.parse_int()), np.uint8)
+            info = parse_r_object_info(flags)
+            value = np.frombuffer(self.parse_string(self.parse_int()), np.uint8)
             return RObject(info, value, self.parse_R_object(reference_list) if info.attributes else None, None)
         self._unread = _SAME_LAYOUT.get(flags & 255, flags)
         return super().parse_R_object(reference_list)

@@ -100,9 +100,13 @@ def read_table(
     """
     data, name = _content(source, name)
     labels = None if catalog is None else _content(catalog, None)[0]
-    columns, kept = None if columns is None else set(map(str, names(columns))), set(map(str, names(text_columns)))
+    columns = None if columns is None else set(map(str, names(columns)))
+    kept = set(map(str, names(text_columns)))
     options = Options(sheet, encoding, delimiter, decimal, header_row, columns, kept, keep_footer, value_labels, labels)
-    found, kind, members, beside = Findings(), "compressed", list[str](), None
+    found = Findings()
+    kind = "compressed"
+    members = list[str]()
+    beside = None
     try:
         data = archives.unpack(data)
         if data.startswith(b"PK\x03\x04"):
@@ -140,7 +144,8 @@ def read_table(
 
 def read_pasted(pasted: str, **options: Any) -> Table:
     """Cells pasted from a spreadsheet, or lines typed with commas, semicolons or spaces between the fields."""
-    table, lines = read_table(pasted.encode() + b"\n", **options), pasted.splitlines()
+    table = read_table(pasted.encode() + b"\n", **options)
+    lines = pasted.splitlines()
     if table.frame.shape[1] > 1 or not all(" " in line.strip() for line in lines if line.strip()):
         return table
     return read_table("\n".join("\t".join(line.rsplit(maxsplit=1)) for line in lines).encode() + b"\n", **options)
@@ -182,7 +187,8 @@ def _content(source: Source, name: str | None) -> tuple[bytes, str]:
         path = Path(source)
         try:
             limits.at_most(path.stat().st_size, limits.FILE_BYTES, "bytes in the file", remedy)
-            data, name = path.read_bytes(), name or path.name
+            data = path.read_bytes()
+            name = name or path.name
         except OSError as error:
             raise InputError(
                 f"'{path}' cannot be opened: {error.strerror}.", "Check the name and the folder."
@@ -191,7 +197,8 @@ def _content(source: Source, name: str | None) -> tuple[bytes, str]:
         raise InputError(f"A {type(source).__name__} is not a file.", "Give a path, bytes or an open file.")
     else:
         given = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
-        data, name = given.encode() if isinstance(given, str) else given, name or getattr(source, "name", "")
+        data = given.encode() if isinstance(given, str) else given
+        name = name or getattr(source, "name", "")
     limits.at_most(len(data), limits.FILE_BYTES, "bytes in the file", remedy)
     if not data or data.isspace():
         raise InputError("The file is empty.", "Choose a file with a table in it.")

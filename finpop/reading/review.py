@@ -28,7 +28,8 @@ def twin_labels(column: Column, texts: list[str]) -> list[list[str]]:
 def review(columns: Mapping[str, Column], codebook: Codebook, found: Findings) -> None:
     """Add a caution for each column that holds such values. Nothing is changed."""
     for name, column in columns.items():
-        variable, numeric = codebook.of(name), isinstance(column, np.ndarray)
+        variable = codebook.of(name)
+        numeric = isinstance(column, np.ndarray)
         texts = [] if numeric else distinct_texts(column)
         if codes := non_answers(column, variable.values, texts):
             shown = listing(map(variable.shown, codes)) if numeric else quoted(codes)

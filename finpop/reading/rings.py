@@ -31,14 +31,16 @@ class Rings:
     @cached_property
     def following(self) -> np.ndarray:
         """The position of each point's successor on its ring."""
-        found, lengths = np.arange(1, len(self.ring) + 1), self.lengths[self.lengths > 0]
+        found = np.arange(1, len(self.ring) + 1)
+        lengths = self.lengths[self.lengths > 0]
         found[np.cumsum(lengths) - 1] -= lengths
         return found
 
     @cached_property
     def enclosed(self) -> np.ndarray:
         """Each ring's area by the shoelace formula: positive if it runs anticlockwise."""
-        (x, y), (next_x, next_y) = self.points.T, self.points[self.following].T
+        x, y = self.points.T
+        next_x, next_y = self.points[self.following].T
         return np.bincount(self.ring, (x - next_x) * (y + next_y), len(self.area)) / 2
 
     def only(self, kept: np.ndarray) -> "Rings":
@@ -48,13 +50,15 @@ class Rings:
         """From degrees, by Lambert's azimuthal equal-area projection; for the globe, by Kavrayskiy's seventh."""
         longitude, latitude = np.radians(self.points.T)
         middle = np.angle((np.cos(latitude) * np.exp(1j * longitude)).sum())
-        turn, tilt = longitude - middle, (latitude.min() + latitude.max()) / 2
+        turn = longitude - middle
+        tilt = (latitude.min() + latitude.max()) / 2
         along = np.cos(latitude) * np.cos(turn)
         cosine = np.sin(tilt) * np.sin(latitude) + np.cos(tilt) * along
         if cosine.min() < 0:
             flat = [1.5 * longitude * np.sqrt(1 / 3 - (latitude / np.pi) ** 2), latitude]
         else:
-            east, north = np.cos(latitude) * np.sin(turn), np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * along
+            east = np.cos(latitude) * np.sin(turn)
+            north = np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * along
             flat = [each / np.sqrt(1 + cosine) for each in (east, north)]
         return replace(self, points=np.column_stack(flat))
 
@@ -69,7 +73,8 @@ class Rings:
 
     def oriented(self) -> "Rings":
         """Outer rings anticlockwise and holes clockwise, which fills rightly under either of SVG's rules."""
-        ends, at = np.cumsum(self.lengths), np.arange(len(self.ring))
+        ends = np.cumsum(self.lengths)
+        at = np.arange(len(self.ring))
         mirrored = (2 * ends - self.lengths - 1)[self.ring] - at
         return replace(self, points=self.points[np.where(((self.enclosed < 0) != self.hole)[self.ring], mirrored, at)])
 
@@ -89,15 +94,19 @@ class Rings:
             return self
         visible = np.abs(self.enclosed) > (FINEST / 2000) ** 2
         visible[self.largest] = True
-        rings, rng = self.only(visible[self.ring]), np.random.default_rng(0)
+        rings = self.only(visible[self.ring])
+        rng = np.random.default_rng(0)
         name = np.unique(rings.points @ [FINEST + 1.0, 1], return_inverse=True)[1]
         luck = rng.random(name.max() + 1)
         while (excess := len(name) - most) > most // 50:
-            after, before = rings.following, np.empty(len(name), dtype=np.intp)
+            after = rings.following
+            before = np.empty(len(name), dtype=np.intp)
             before[after] = np.arange(len(name))
-            back, ahead = rings.points[before] - rings.points, rings.points[after] - rings.points
+            back = rings.points[before] - rings.points
+            ahead = rings.points[after] - rings.points
             spanned = np.abs(back[:, 0] * ahead[:, 1] - back[:, 1] * ahead[:, 0])
-            neighbours, one = luck[name[before]] + luck[name[after]], np.zeros(len(luck))
+            neighbours = luck[name[before]] + luck[name[after]]
+            one = np.zeros(len(luck))
             one[name] = neighbours
             pinned = np.zeros(len(luck), dtype=bool)
             pinned[name[(one[name] != neighbours) | (rings.lengths <= 4)[rings.ring]]] = True
@@ -109,22 +118,27 @@ class Rings:
             kept = ~(cheap & (rank > rank[before]) & (rank > rank[after]))
             if kept.all():
                 break
-            rings, name = rings.only(kept), name[kept]
+            rings = rings.only(kept)
+            name = name[kept]
         return rings
 
     def inner_points(self) -> np.ndarray:
         """A point inside each area: the middle of its widest stretch, halfway up its largest ring."""
-        start, end = self.points, self.points[self.following]
-        low, high = np.full(len(self.area), np.inf), np.zeros(len(self.area))
+        start = self.points
+        end = self.points[self.following]
+        low = np.full(len(self.area), np.inf)
+        high = np.zeros(len(self.area))
         np.minimum.at(low, self.ring, start[:, 1])
         np.maximum.at(high, self.ring, start[:, 1])
-        heights, area = (low + high)[self.largest] // 2 + 0.5, self.area[self.ring]
+        heights = (low + high)[self.largest] // 2 + 0.5
+        area = self.area[self.ring]
         found = np.column_stack([start[np.searchsorted(self.ring, self.largest), 0], heights])
         cut = (start[:, 1] < heights[area]) != (end[:, 1] < heights[area])
         start, step, area = start[cut], (end - start)[cut], area[cut]
         x = start[:, 0] + step[:, 0] * (heights[area] - start[:, 1]) / step[:, 1]
         order = np.lexsort((x, area))
-        (left, right), area = x[order].reshape(-1, 2).T, area[order][::2]
+        left, right = x[order].reshape(-1, 2).T
+        area = area[order][::2]
         narrowest_first = np.argsort(right - left)
         found[area[narrowest_first], 0] = (left + right)[narrowest_first] / 2
         return found
@@ -138,7 +152,8 @@ def holes_among(rings: list[np.ndarray]) -> list[bool]:
 
     def inside(inner: np.ndarray, outer: np.ndarray) -> bool:
         # A hole may touch its outer ring, so three of its points vote.
-        (x, y), (x0, y0) = inner[np.arange(3) * (len(inner) - 1) // 3].T[..., None], outer.T
+        x, y = inner[np.arange(3) * (len(inner) - 1) // 3].T[..., None]
+        x0, y0 = outer.T
         x1, y1 = np.roll(outer, -1, axis=0).T
         crossings = ((y0 > y) != (y1 > y)) & (((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0))
         return bool((crossings.sum(axis=1) % 2).sum() > 1)

@@ -89,7 +89,9 @@ def words(name: str) -> str:
 
 def evidence(name: str, label: str) -> dict[str, tuple[int, str]]:
     """The roles that a column's name or label speaks for: how strongly (1 to 3), and which of the two does."""
-    found, called, described = {}, words(name), words(label)
+    found = {}
+    called = words(name)
+    described = words(label)
     for role, (settling, suggesting, labelled) in _COMPILED.items():
         if described and labelled.search(described):
             strength = 3, "label"

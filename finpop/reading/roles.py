@@ -40,7 +40,8 @@ class Suggestion:
 
 class _Guess:
     def __init__(self, frame: pd.DataFrame, codebook: Codebook) -> None:
-        self.frame, self.codebook = frame, codebook
+        self.frame = frame
+        self.codebook = codebook
         self.keywords: dict[str, Any] = {}
         self.reasons: dict[str, Note] = {}
         self.runs = replicate_runs(frame)
@@ -49,7 +50,8 @@ class _Guess:
         self.hints = {name: found for name in self.names if (found := evidence(name, codebook.of(name).label))}
 
     def take(self, keyword: str, value: object, reason: str) -> None:
-        self.keywords[keyword], self.reasons[keyword] = value, Note(reason)
+        self.keywords[keyword] = value
+        self.reasons[keyword] = Note(reason)
 
     @property
     def strata(self) -> list[str]:
@@ -161,7 +163,8 @@ class _Guess:
 
     def stages(self) -> None:
         """A column such as `school` beside its population count `schools`, and so on inwards."""
-        within, found = self.strata, {}
+        within = self.strata
+        found = {}
         called = {words(name): name for name in self.names[:_MOST_COMPARED]}
         for said, name in called.items():
             forms = (f"{said}s", f"{said}es", f"n {said}", f"n {said}s", f"{said} count")
@@ -169,7 +172,8 @@ class _Guess:
             if count is None or self.frame[name].hasnans or (sizes := self.per_group(count, within)) is None:
                 continue
             if (sizes >= self.grouped(within)[name].nunique()).all():
-                within, found[name] = [*within, name], count
+                within = [*within, name]
+                found[name] = count
         if found and not self.frame[next(iter(found))].is_unique:
             pairs = ", then ".join(f"'{name}', counted by '{count}'" for name, count in found.items())
             self.take("cluster", list(found), f"The stages are {pairs}: each count is the same within the stage above.")
@@ -189,7 +193,8 @@ class _Guess:
                         return
 
     def counts(self) -> None:
-        within, rows = self.strata, self.grouped(self.strata)
+        within = self.strata
+        rows = self.grouped(self.strata)
         where = "in each stratum" if within else "in every row"
         for name, why in self.candidates("fractions"):
             if (values := self.per_group(name, within)) is not None and (values <= 1).all():

@@ -34,7 +34,9 @@ class Scan:
     uncalculated: set[tuple[int, int]] = field(default_factory=set)
 
     def add(self, row: int, column: int, count: int = 1) -> None:
-        self.filled, self.rows, self.columns = self.filled + count, max(self.rows, row), max(self.columns, column)
+        self.filled = self.filled + count
+        self.rows = max(self.rows, row)
+        self.columns = max(self.columns, column)
 
 
 def _place(letters: bytes, row: bytes) -> tuple[int, int]:
@@ -47,7 +49,8 @@ def _tags(content: bytes, name: str) -> Iterator[dict[str, str]]:
 
 
 def _xml_sheet(sheet: IO[bytes]) -> Scan:
-    scan, tail = Scan(), b""
+    scan = Scan()
+    tail = b""
     while block := sheet.read(1 << 22):
         block, tail = tail + block, block[-500:]
         if cells := _CELL.findall(block):
@@ -67,7 +70,8 @@ def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
         numbers = [0, 0]
         for which in (0, 1):
             for shift in range(0, 28, 7):
-                byte, at = content[at], at + 1
+                byte = content[at]
+                at = at + 1
                 numbers[which] |= (byte & 127) << shift
                 if byte < 128:
                     break
@@ -76,7 +80,8 @@ def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _binary_sheet(content: bytes) -> Scan:
-    scan, row = Scan(), 0
+    scan = Scan()
+    row = 0
     for kind, body in _records(content):
         if kind == 0:
             row = int.from_bytes(body[:4], "little")
@@ -101,7 +106,8 @@ def _open_document(content: bytes) -> dict[str, Scan]:
         found = re.search(rb"number-" + what + rb'-repeated="(\d{1,18})"', tag)
         return int(found[1]) if found else 1
 
-    scans, scan = dict[str, Scan](), Scan()
+    scans = dict[str, Scan]()
+    scan = Scan()
     rows = columns = times = 0
     for match in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)[ />][^<]*", content):
         if match[1] == b"table":
@@ -109,7 +115,8 @@ def _open_document(content: bytes) -> dict[str, Scan]:
             rows = 0
         elif match[1] == b"table-row":
             times = repeats(match[0], b"rows")
-            rows, columns = rows + times, 0
+            rows = rows + times
+            columns = 0
         else:
             across = repeats(match[0], b"columns")
             columns += across

@@ -14,7 +14,8 @@ class TooLargeError(InputError):
 
     def __init__(self, problem: str, remedy: str = "", columns: Mapping[str, str] | None = None, most: int = 0) -> None:
         super().__init__(problem, remedy)
-        self.columns, self.most = dict(columns or {}), most
+        self.columns = dict(columns or {})
+        self.most = most
 
     def matching(self, typed: str) -> list[str]:
         """The columns that a list such as 'AGE, INC*' names, whatever its case."""

@@ -123,10 +123,13 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
     """`kind` is one of `_READERS`. The encoding counts as detected only if it was given or had to be guessed."""
     import pyreadstat
 
-    detected, sheets = Detected(), list[str]()
+    detected = Detected()
+    sheets = list[str]()
     if kind == "SAS transport":
         data, detected["sheet"], sheets = _data_set(data, options.sheet, found)
-    parse, columns, encoding = partial(_parse, data, kind), options.columns, options.encoding
+    parse = partial(_parse, data, kind)
+    columns = options.columns
+    encoding = options.encoding
 
     def read(encoding: str | None) -> tuple[pd.DataFrame, Metadata]:
         about = parse(encoding, metadataonly=True)[1]
@@ -147,7 +150,8 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
         if options.encoding is not None:
             raise InputError(f"The file's text is not {encoding}.", "Choose another encoding.") from None
         frame, about = read(encoding := _encoding(parse, 50_000, found))
-    labels, program = about.variable_value_labels, kind.split()[0]
+    labels = about.variable_value_labels
+    program = kind.split()[0]
     if program == "SAS" and options.catalog is not None:
         labels = _catalogue_labels(options.catalog, about.variable_to_label, encoding, found)
     elif program == "SAS" and options.value_labels and (own := _own_formats(about.variable_to_label)):

@@ -75,7 +75,8 @@ def _as_text(column: pd.Series, encoding: str | None, found: Findings) -> pd.Ser
 
 def read_parquet(data: bytes, options: Options, found: Findings) -> Table:
     """A dictionary-encoded column of text keeps the order of its levels."""
-    file, columns = parquet.ParquetFile(io.BytesIO(data)), options.columns
+    file = parquet.ParquetFile(io.BytesIO(data))
+    columns = options.columns
     written = file.schema_arrow.names
     names = unique_names(written, found)
     kept = sizes.chosen(dict.fromkeys(names, ""), columns, file.metadata.num_rows)
@@ -83,7 +84,8 @@ def read_parquet(data: bytes, options: Options, found: Findings) -> Table:
     some = columns is not None and len(set(written)) == len(written)
     table = file.read([written[at] for at in kept] if some else None, use_threads=False)
     table = (table if some else table.select(kept)).rename_columns([names[at] for at in kept])
-    read, declared = dict(table.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get).items()), {}
+    read = dict(table.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get).items())
+    declared = {}
     for name, column in read.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             if column.cat.categories.dtype == "str":

@@ -68,7 +68,8 @@ class Sheet:
             if hidden := [name for name in self.names if name not in shown]:
                 found.note(FILE, f"Passed over what the workbook hides: {quoted(hidden)}.")
         check_part(sheet, self.names, "sheet")
-        self.name, self._found = sheet, found
+        self.name = sheet
+        self._found = found
         self._scan = scans.get(sheet) or sheet_scans.Scan(failed=set() if zipped else sheet_scans.failed_in_xls(data))
         _check_extent(self._scan)
         chosen = book.get_sheet_by_name(sheet)
@@ -80,8 +81,10 @@ class Sheet:
     def below(self, header: Header, positions: list[int] | None) -> Grid:
         """The cells below the header: those at `positions`, or all."""
         self._fill_merged(header)
-        body, kept = self._cells[header.last :], range(len(header.names)) if positions is None else positions
-        cells, native = {}, {}
+        body = self._cells[header.last :]
+        kept = range(len(header.names)) if positions is None else positions
+        cells = {}
+        native = {}
         for at in kept:
             column = [row[at] for row in body]
             stored = np.array([each if type(each) in (int, float) else math.nan for each in column], dtype=float)

@@ -131,7 +131,8 @@ def repeated_sampling(
     chosen = {key: method_named(key) for key in methods}
     if not chosen:
         raise InputError("No method was chosen.", "Choose at least one.")
-    real, sampler = truth(population, question), Sampler(population, design, n, strata, size, cluster, clusters)
+    real = truth(population, question)
+    sampler = Sampler(population, design, n, strata, size, cluster, clusters)
     for_areas = {"post_stratum": post_stratum, "covariates": [*covariates] or None}
     _check_use(design, chosen.values(), size=size, cluster=cluster, clusters=clusters, **for_areas)
     kept = len(real.table) * len(chosen) * repetitions
@@ -173,16 +174,20 @@ def _samples(
     sampler: Sampler, calls: Mapping[str, Call], real: Result, streams: Iterable[np.random.SeedSequence], count: int
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A row for each method, sample and domain, and a caution for each method that gave no answer to some."""
-    labels, failures, problems = pd.Index(real.labels), Counter[str](), {}
+    labels = pd.Index(real.labels)
+    failures = Counter[str]()
+    problems = {}
     found = np.full((len(calls), count, len(labels), len(_MEASURES) + 1), np.nan)
     found[..., 0] = 0
     for repetition, rng in enumerate(map(np.random.default_rng, streams)):
-        survey, seed = sampler.draw(rng), int(rng.integers(2**62))
+        survey = sampler.draw(rng)
+        seed = int(rng.integers(2**62))
         for position, (key, call) in enumerate(calls.items()):
             try:
                 result = call.on(survey, seed=seed)
             except InputError as error:
-                failures[key], problems[key] = failures[key] + 1, error.problem
+                failures[key] = failures[key] + 1
+                problems[key] = error.problem
                 if failures[key] == min(20, count) == repetition + 1:
                     raise
                 continue

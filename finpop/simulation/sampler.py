@@ -22,8 +22,11 @@ DESIGNS = {
     "cluster": "Whole clusters",
     "two_stage": "Areas by size, then units",
 }
-WEIGHT, AREA_WEIGHT, UNIT_WEIGHT = "(weight)", "(area weight)", "(unit weight)"
-CERTAIN, FIRST_STAGE = "(certain area)", "(first stage)"
+WEIGHT = "(weight)"
+AREA_WEIGHT = "(area weight)"
+UNIT_WEIGHT = "(unit weight)"
+CERTAIN = "(certain area)"
+FIRST_STAGE = "(first stage)"
 
 
 def truth(population: pd.DataFrame, question: Question) -> Result:
@@ -69,7 +72,9 @@ class Sampler:
     clusters: int | None = None
 
     def __post_init__(self) -> None:
-        population, design, n = self.population, self.design, self.n
+        population = self.population
+        design = self.design
+        n = self.n
         one_of("design", design, DESIGNS)
         require("sample size", n, Integral, "a whole number")
         require("number of clusters", self.clusters, Integral | None, "a whole number")
@@ -98,7 +103,8 @@ class Sampler:
                 )
 
     def draw(self, rng: np.random.Generator) -> Survey:
-        population, whole = self.population, self.whole
+        population = self.population
+        whole = self.whole
         if self.design in ("simple", "stratified"):
             return whole.part(*balanced(whole, rng, self.n / whole.n))
         if self.design == "pps":

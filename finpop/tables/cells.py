@@ -43,7 +43,8 @@ class Cells:
     def __post_init__(self) -> None:
         counts = self.survey.counts_toward_estimates()
         self.wanted = counts if self.survey.included is None else counts & self.survey.included
-        self._about, self._groups = "", dict[str, dict[Label, int]]()
+        self._about = ""
+        self._groups = dict[str, dict[Label, int]]()
 
     def _standard(self, *names: object) -> Standardise | None:
         """Within its own classes a rate needs no standardising."""
@@ -69,7 +70,8 @@ class Cells:
             self._note(note)
         self.kind = result.kind
         widened = result.uncertainty().is_widened
-        names, rows = result.table.columns.tolist(), result.table.to_numpy(dtype=object).tolist()
+        names = result.table.columns.tolist()
+        rows = result.table.to_numpy(dtype=object).tolist()
         found = [dict(zip(names, row, strict=True)) for row in rows]
         return [{**cell, "widened": bool(widened[at])} for at, cell in enumerate(found)]
 
@@ -111,7 +113,9 @@ class Cells:
 
     def of(self, variable: Variable, grouping: Coded | None) -> list[Cell]:
         """With the codebook's words, and without the groups that a subpopulation leaves empty."""
-        by, coded, self._about = None if grouping is None else grouping.name, variable.coded, variable.name
+        by = None if grouping is None else grouping.name
+        coded = variable.coded
+        self._about = variable.name
         if coded is None:
             found = self._ask(Question(variable.name, by, variable.statistic), variable.prior)
         else:
@@ -134,7 +138,8 @@ class Cells:
         ]
 
     def test(self, variable: Variable, grouping: Coded) -> Cell:
-        names, standard = (variable.name, grouping.name), self._standard(variable.name, grouping.name)
+        names = (variable.name, grouping.name)
+        standard = self._standard(variable.name, grouping.name)
         about: Cell = {"variable": variable.name, "grouping": grouping.name}
         where = f"The test of '{variable.name}' by '{grouping.name}'"
         try:

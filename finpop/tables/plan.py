@@ -71,7 +71,8 @@ class Shape:
 
     def check(self, variables: list[Variable], groupings: list[Coded], standardised: bool) -> None:
         """Refuse cells that these variables, their priors or standardising cannot give."""
-        categorical, plain = [each for each in variables if each.coded], self.percent == "column" and not self.counts
+        categorical = [each for each in variables if each.coded]
+        plain = self.percent == "column" and not self.counts
         by_row = self.percent == "row" and categorical
         if not groupings and (not self.overall or by_row):
             raise InputError("Such a table needs groups.", "Name a column to group by.")
@@ -146,7 +147,8 @@ def variables_of(
     priors = {} if prior is None else prior if isinstance(prior, Mapping) else {variables[0]: prior}
     _by_variable(stated, variables, "statistic")
     _by_variable(priors, variables, "prior")
-    frame, every = survey.frame, usual if usual in OF_CATEGORIES else None
+    frame = survey.frame
+    every = usual if usual in OF_CATEGORIES else None
     found = [_variable(frame, name, stated.get(name, every), usual, priors.get(name)) for name in variables]
     for each in found:
         if each.statistic not in method.statistics:

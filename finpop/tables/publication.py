@@ -19,7 +19,8 @@ from finpop_core.estimators.flags import explain
 from finpop_core.estimators.results import Result, checked, with_widening_note
 
 Standard: TypeAlias = str | Mapping[str, float] | None
-SUPPRESSED, MARKED = "suppressed", "use with caution"
+SUPPRESSED = "suppressed"
+MARKED = "use with caution"
 # Numbers that say nothing of an estimate, and so stay in a suppressed row.
 _KEPT = ("domain", "category", "n", "N", "df", "p", "p_adjusted")
 
@@ -60,13 +61,16 @@ class Rules:
 
 def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
     """Parker and others (2017). The interval is theirs: 95%, with an effective size no larger than the sample."""
-    share, n, judged = np.clip(found.estimate, 0, 1), found.n, found.share & ~found.exact
+    share = np.clip(found.estimate, 0, 1)
+    n = found.n
+    judged = found.share & ~found.exact
     events = (share > 1e-12) & (share < 1 - 1e-12)
     effective = np.where(events, np.fmin(divide(share * (1 - share), found.se**2), n), n)
     simple = np.maximum(n - 1, 1)
     allowance = (special.stdtrit(simple, 0.975) / special.stdtrit(np.minimum(found.df, simple), 0.975)) ** 2
     size = np.where(events, effective * allowance, n)
-    hits, misses = share * size, (1 - share) * size
+    hits = share * size
+    misses = (1 - share) * size
     lower = np.where(share > 1e-12, special.betaincinv(hits, misses + 1, 0.025), 0)
     width = np.where(share < 1 - 1e-12, special.betaincinv(hits + 1, misses, 0.975), 1) - lower
     wide = events & (width > 0.05)
@@ -155,7 +159,8 @@ def _figures(result: Result) -> Figures:
     exact = (
         (table["se"] <= 1e-12 * table["estimate"].abs()) & (table["lower"] >= table["upper"]) & (table["flag"] == "")
     )
-    estimate, se = table["estimate"].to_numpy(float), table["se"].to_numpy(float)
+    estimate = table["estimate"].to_numpy(float)
+    se = table["se"].to_numpy(float)
     return Figures(estimate, se, np.minimum(column("n"), 1e15), column("df"), share, exact.to_numpy())
 
 
@@ -165,12 +170,14 @@ def _verdicts(found: Figures, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     for name, reasons in zip((SUPPRESSED, MARKED), rules.judge(found), strict=True):
         for why, where in reasons.items():
             new = where & (status == "") & ~np.isnan(found.estimate)
-            status[new], reason[new] = name, why
+            status[new] = name
+            reason[new] = why
     return status, reason
 
 
 def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
-    table, study = result.table, result.details.get("study")
+    table = result.table
+    study = result.details.get("study")
     if study == "pairs":
         ends = _verdicts(_figures(result.details["compared"]), rules)[0][np.array(result.details["pairs"])]
         status = np.select([(ends == each).any(axis=1) for each in (SUPPRESSED, MARKED)], [SUPPRESSED, MARKED], "")
@@ -179,7 +186,8 @@ def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     if study == "table":
         cell = table.groupby(["variable", "category", "grouping", "domain"], sort=False, dropna=False).ngroup()
         linked = np.isin(cell, cell[status == SUPPRESSED]) & (status != SUPPRESSED)
-        status[linked], reason[linked] = SUPPRESSED, "it would give away the suppressed share or count of its cell"
+        status[linked] = SUPPRESSED
+        reason[linked] = "it would give away the suppressed share or count of its cell"
     return status, reason
 
 

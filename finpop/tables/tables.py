@@ -87,7 +87,8 @@ def tabulate(
         >>> table[["variable", "category", "domain", "n", "estimate"]].round(2).values.tolist()[3:5]
         [['api00', '', 'M', 50, 636.6], ['awards', 'Yes', 'All', 200, 0.64]]
     """
-    frame, shape = checked_survey(survey).frame, Shape(percent, counts, overall, missing_group, tests)
+    frame = checked_survey(survey).frame
+    shape = Shape(percent, counts, overall, missing_group, tests)
     limits.check_level(level)
     one_of("method for a table", method, domain_methods("mean"))
     estimator = method_named(method)
@@ -116,7 +117,8 @@ def tabulate(
     details["interval"] = "classical" if method == "published" else str(options.get("interval", "auto"))
     details |= {"standardised": classes[0]} if classes else {}
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
-    title, question = _title(maker.names, variables, by), Question(None, by or None, "size")
+    title = _title(maker.names, variables, by)
+    question = Question(None, by or None, "size")
     return Result(table, notes, method, title, maker.kind, level, question, details=details)
 
 
@@ -126,7 +128,8 @@ def _fill(
     """The cells and the tests."""
     everyone = [None] if maker.shape.overall else []
     steps = [(each, by) for each in variables for by in (*everyone, *groupings) if not by or by.name != each.name]
-    cells, tested = list[Cell](), list[Cell]()
+    cells = list[Cell]()
+    tested = list[Cell]()
     for done, (variable, grouping) in enumerate(steps, 1):
         try:
             cells += maker.of(variable, grouping)
@@ -166,7 +169,8 @@ def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -
 
 def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Iterator[Note]:
     """What the table does with missing values, and with levels that no row has."""
-    frame, weights = maker.survey.frame, maker.survey.weights * maker.wanted
+    frame = maker.survey.frame
+    weights = maker.survey.weights * maker.wanted
     gaps = {each.name: frame[each.name].isna().to_numpy() & maker.wanted for each in variables}
     if lacking := {name: where for name, where in gaps.items() if where.any()}:
         shares = {name: float(divide(weights @ where, weights.sum(), 0)) for name, where in lacking.items()}

@@ -51,7 +51,9 @@ def _coded(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def working_copy(survey: Survey, names: Iterable[str]) -> Survey:
     """The same survey for questions about the columns `names` alone. It gives the same answers, sooner."""
-    frame, new, replicates = survey.frame, copy.copy(survey), survey.replicate_weights
+    frame = survey.frame
+    new = copy.copy(survey)
+    replicates = survey.replicate_weights
     design = [name for name in (survey.strata, survey.weight, *survey.cluster_columns) if name is not None]
     kept = {name: frame[name] for name in design} | {name: _coded(frame, name) for name in names}
     if replicates is not None and survey.n * len(replicates.values) <= MOST_COPIED:

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-STRATA, REPLICATES, PEOPLE, FAY = 30, 32, 2400, 0.5
+STRATA = 30
+REPLICATES = 32
+PEOPLE = 2400
+FAY = 0.5
 _LABELS = {
     "CASEID": "Respondent number",
     "REGION": "Region",
@@ -41,7 +44,8 @@ def agency_file() -> bytes:
     rng = np.random.default_rng(1)
     stratum, half = np.divmod(cluster := np.arange(PEOPLE) * 2 * STRATA // PEOPLE, 2)
     luck = 0.3 * rng.standard_normal(2 * STRATA)[cluster] + rng.standard_normal(PEOPLE)
-    age, education = rng.integers(18, 86, PEOPLE), 1 + np.digitize(luck + rng.standard_normal(PEOPLE), [-1.2, 0.2, 1.1])
+    age = rng.integers(18, 86, PEOPLE)
+    education = 1 + np.digitize(luck + rng.standard_normal(PEOPLE), [-1.2, 0.2, 1.1])
     weight = np.round(rng.uniform(900, 2400, STRATA)[stratum] * rng.lognormal(0, 0.25, PEOPLE), 2)
     answers = {
         "CASEID": 10_001 + np.arange(PEOPLE),

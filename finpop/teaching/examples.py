@@ -104,8 +104,10 @@ def paper() -> Analysis:
 def wage_population(size: int = 30_000, seed: int = 1) -> pd.DataFrame:
     """Synthetic workers, among whom women's mean wage is exactly `WAGE_GAP` percent below men's."""
     rng = _generator(seed)
-    region, sector = rng.choice(4, size, p=[0.35, 0.3, 0.2, 0.15]), rng.choice(3, size, p=[0.55, 0.3, 0.15])
-    woman, age = rng.random(size) < 0.44, rng.integers(18, 66, size)
+    region = rng.choice(4, size, p=[0.35, 0.3, 0.2, 0.15])
+    sector = rng.choice(3, size, p=[0.55, 0.3, 0.15])
+    woman = rng.random(size) < 0.44
+    age = rng.integers(18, 66, size)
     logs = 6.5 + np.array([0.15, 0, -0.05, -0.2])[region] + np.array([0, 0.1, -0.2])[sector] + 0.006 * (age - 40)
     wage = np.exp(logs + 0.35 * rng.standard_normal(size))
     wage[woman] *= (1 - WAGE_GAP / 100) * wage[~woman].mean() / wage[woman].mean()
@@ -179,7 +181,8 @@ def poverty_population(seed: int = 1) -> pd.DataFrame:
     """Synthetic incomes in 36 provinces, which differ in schooling, in employment and for reasons of their own."""
     rng = _generator(seed)
     province = np.repeat(np.arange(36), np.rint(np.geomspace(7000, 350, 36)).astype(int))
-    level, size = rng.standard_normal(36), len(province)
+    level = rng.standard_normal(36)
+    size = len(province)
     education = np.digitize(0.45 * level[province] + rng.standard_normal(size), [-0.5, 0.7])
     employed = rng.random(size) < rng.uniform(0.45, 0.85, 36)[province]
     logs = (

@@ -57,14 +57,17 @@ def questions_page(seat: Seat) -> str:
 
 def sheet_page(seat: Seat, topic: Topic) -> str:
     """The page on which an expert answers the question's last round."""
-    earlier, number = topic.last_by(seat.expert), len(topic.rounds)
+    earlier = topic.last_by(seat.expert)
+    number = len(topic.rounds)
     page = {"round": number, "earlier": earlier and earlier.typed, "storage": f"{topic.key} {seat.expert} {number}"}
     return sheet.render("device.html", name=_name(seat), title=topic.title, sheet=sheet.form(topic.question), page=page)
 
 
 def reply(store: Store, token: str, seat: Seat, topic: Topic, message: dict[str, object]) -> dict[str, object]:
     """Feedback on a draft or, if the message has a key to `keep` it under, whether the answer was kept."""
-    key, number, typed = message.get("keep"), message.get("round"), message.get("typed")
+    key = message.get("keep")
+    number = message.get("round")
+    typed = message.get("typed")
     if key is None:
         closed = number != len(topic.rounds) or not topic.is_open
         return sheet.feedback(topic.question, typed) | (

@@ -48,7 +48,8 @@ def belief(topic: Topic, row: str, bar: Bar) -> str:
 
 def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
     """What the final prior is, and whose answers count in it."""
-    names, counted_in = meeting.shown_names(), meeting.standing(topic)
+    names = meeting.shown_names()
+    counted_in = meeting.standing(topic)
     if topic.outcome == "consensus":
         return [
             "The result is a consensus that the group entered." if topic.consensus else "No consensus is entered yet."
@@ -69,12 +70,15 @@ def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
 
 def estimates(study: Result, final: str) -> str:
     """What `compare_priors` found, for the sample alone, the experts, and the prior named `final`."""
-    table, percent = study.table.set_index("prior"), study.question.statistic == "proportion"
+    table = study.table.set_index("prior")
+    percent = study.question.statistic == "proportion"
 
     def written(value: float) -> str:
         return number(value, table["se"].min(), percent=percent)
 
-    alone, experts, ended = table["estimate"].iloc[0], table["estimate"].iloc[1:].drop(final), table.loc[final]
+    alone = table["estimate"].iloc[0]
+    experts = table["estimate"].iloc[1:].drop(final)
+    ended = table.loc[final]
     spread = f" Under single experts it runs from {written(experts.min())} to {written(experts.max())}."
     about = "about " * study.kind.startswith("approximate")
     return (

@@ -24,7 +24,9 @@ class EarlierSample:
     ) -> None:
         if column is None:
             raise InputError("The earlier sample has no column of numbers.", "Load another file.")
-        self.column, self.grouping, given = column, grouping, columns.numbers(table, column)
+        self.column = column
+        self.grouping = grouping
+        given = columns.numbers(table, column)
         self.values = np.where(np.isin(given, without), np.nan, given)
         index, labels = columns.codes(table, grouping) if grouping else (np.zeros(len(table)), [""])
         limits.at_most(len(labels), MOST_GROUPS, "groups to fit", "Choose a coarser grouping.")

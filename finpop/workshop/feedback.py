@@ -38,15 +38,20 @@ def ranges(prior: Prior) -> dict[str, tuple[float, float, float]]:
     if isinstance(prior, CategoricalPrior):
         weights, members = zip(*prior.members, strict=True)
         mixtures = (Mixture(parts, weights) for parts in zip(*map(share_curves, members), strict=True))
-        names, best = prior.names, np.array(prior.m)
+        names = prior.names
+        best = np.array(prior.m)
         low, high = np.array([each.quantile([0.05, 0.95]) for each in mixtures]).T / 100
     else:
         if isinstance(prior, RegressionPrior):
-            names, best, variance = prior.names, np.array(prior.a), np.diag(prior.R)
+            names = prior.names
+            best = np.array(prior.a)
+            variance = np.diag(prior.R)
         else:
             names = prior.labels or ["the average"]
-            best, variance = spread_over(prior.m, names, "guesses"), spread_over(prior.c, names, "variances")
-        low, high = best - ONE_IN_TWENTY * np.sqrt(variance), best + ONE_IN_TWENTY * np.sqrt(variance)
+            best = spread_over(prior.m, names, "guesses")
+            variance = spread_over(prior.c, names, "variances")
+        low = best - ONE_IN_TWENTY * np.sqrt(variance)
+        high = best + ONE_IN_TWENTY * np.sqrt(variance)
     return {name: (low[index], best[index], high[index]) for index, name in enumerate(names)}
 
 
@@ -58,11 +63,16 @@ def implied_total(prior: MomentPrior | PredictivePrior, size: float) -> tuple[fl
     """
     if isinstance(prior, MomentPrior):
         [m], [c], [sigma] = map(values_of, (prior.m, prior.c, prior.sigma or 0.0))
-        v, positive = c + sigma**2, False
+        v = c + sigma**2
+        positive = False
     else:
-        baseline, (m, sd) = prior.baselines()[""], prior.mean_sd()
-        v, c, positive = baseline.sd**2, sd**2, baseline.positive
-    mean, variance = size * m, size * (v + (size - 1) * c)
+        baseline = prior.baselines()[""]
+        m, sd = prior.mean_sd()
+        v = baseline.sd**2
+        c = sd**2
+        positive = baseline.positive
+    mean = size * m
+    variance = size * (v + (size - 1) * c)
     if positive:
         low, high = special.gammaincinv(mean**2 / variance, [0.05, 0.95]) * variance / mean
         return low, high

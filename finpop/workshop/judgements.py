@@ -132,7 +132,8 @@ def _fit(values: tuple[float, ...], probabilities: tuple[float, ...], limits: Li
 
 
 def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> tuple[Judgement, tuple[Note, ...]]:
-    shape, chips = typed.texts.get("shape", ""), tuple[float, ...]()
+    shape = typed.texts.get("shape", "")
+    chips = tuple[float, ...]()
     if question.way == "chips":
         names = [f"chips.{at}.{each}" for each in range(BINS)]
         chips = tuple(typed.between(name, 0, 1000) if name in typed.texts else 0.0 for name in names)
@@ -149,7 +150,8 @@ def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> t
 
 def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Add a judgement for each row that is complete, and its words."""
-    limits, rows = limits_of(question, typed), question.rows
+    limits = limits_of(question, typed)
+    rows = question.rows
     if question.way == "chips":
         edges = [number(edge) for edge in bin_edges(limits)]
         for at, each in np.ndindex(len(rows), BINS):

@@ -13,7 +13,8 @@ from finpop_core.priors.kinds import Prior
 
 def joined(present: Mapping[str, NamedPrior], incoming: Iterable[NamedPrior]) -> dict[str, NamedPrior]:
     """With priors that were sent in, under free names and free of their meeting. One that is here is passed over."""
-    names, fresh = dict[str, str](), dict[str, NamedPrior]()
+    names = dict[str, str]()
+    fresh = dict[str, NamedPrior]()
     for named in incoming:
         apart = replace(named, topic="")
         if present.get(named.name) not in (named, apart):

@@ -27,7 +27,8 @@ def _named(topic: Topic, who: str, answer: Answer) -> NamedPrior:
     said = json.loads(
         json.dumps({"question": asdict(topic.question), "typed": answer.typed, "link": asdict(topic.link)})
     )
-    prior, variable = relabelled(reading.prior, topic.link.renames), topic.link.column or topic.question.quantity
+    prior = relabelled(reading.prior, topic.link.renames)
+    variable = topic.link.column or topic.question.quantity
     return NamedPrior(f"{who}: {topic.title}", prior, variable, who, answer.reason, said, topic.key)
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from finpop.workshop.judgements import Bar, Judgement
 
-WIDTH, MARGIN, LINE = 420, 18, 32
+WIDTH = 420
+MARGIN = 18
+LINE = 32
 MOST_BARS = 24
 
 
@@ -61,7 +63,8 @@ def _covering(values: list[float]) -> _Scale:
 
 def ranges(bars: Mapping[str, Bar], kept: Mapping[str, Bar | None] | None = None) -> Picture:
     """A line for each 90% range, with a dot at the best guess."""
-    shown, kept = dict(list(bars.items())[:MOST_BARS]), kept or {}
+    shown = dict(list(bars.items())[:MOST_BARS])
+    kept = kept or {}
     scale = _covering([end for label, bar in shown.items() for end in (*bar, *(kept.get(label) or ()))])
     marks = [
         Mark(label, LINE * at + 22, scale.bar(bar), scale.bar(other) if (other := kept.get(label)) else None)
@@ -73,7 +76,8 @@ def ranges(bars: Mapping[str, Bar], kept: Mapping[str, Bar | None] | None = None
 
 
 def _curve(said: Judgement) -> Picture:
-    curve, floor = said.curve, 112
+    curve = said.curve
+    floor = 112
     ends = [*curve.quantile([0.002, 0.99]).tolist(), *(said.kept or ())]
     if said.chips and curve.low is not None and curve.high is not None:
         ends = [curve.low, curve.high]

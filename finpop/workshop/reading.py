@@ -50,7 +50,8 @@ def _alike(typed: Typed, labels: Sequence[str], usual: float) -> Matrix:
 def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
     """Say what is left of each curve in a method that takes only its mean and variance."""
     for at, (row, said) in enumerate(reading.judgements.items()):
-        curve, reach = said.curve, feedback.ONE_IN_TWENTY * said.curve.sd
+        curve = said.curve
+        reach = feedback.ONE_IN_TWENTY * said.curve.sd
         kept = curve.mean - reach, curve.mean, curve.mean + reach
         reading.judgements[row] = replace(said, kept=kept)
         low, mean, high, sd = (written(each, curve, question) for each in (*kept, curve.sd))

@@ -18,7 +18,8 @@ def _definite_steps(matrix: np.ndarray, entry: Entry) -> tuple[float, float]:
     """The steps along an entry that leave `matrix` positive definite, from its Schur complement."""
     own = sorted(set(entry))
     rest = [index for index in range(len(matrix)) if index not in own]
-    block, side = matrix[rest][:, rest], matrix[rest][:, own]
+    block = matrix[rest][:, rest]
+    side = matrix[rest][:, own]
     if rest and np.linalg.eigvalsh(block)[0] <= ROUNDING:
         return np.inf, -np.inf
     schur = matrix[own][:, own] - side.T @ np.linalg.solve(block, side)
@@ -38,7 +39,8 @@ def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | 
     slope = bordered(direction(len(rho), entry) * prior.scale)
     if (prior.pairs[slope == 0] < -ROUNDING).any():
         return None
-    rising, falling = slope > 0, slope < 0
+    rising = slope > 0
+    falling = slope < 0
     low = max(low, -up, (-prior.pairs[rising] / slope[rising]).max())
     high = min(high, -down, (-prior.pairs[falling] / slope[falling]).min())
     return (float(rho[entry] + low), float(rho[entry] + high)) if low < high else None
@@ -74,9 +76,11 @@ def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> Categorica
 
     It is no surer than `nearest_valid` allows. It costs a few checks, where that takes seconds with many categories.
     """
-    start, step = np.array(towards.rho), np.array(prior.rho) - towards.rho
+    start = np.array(towards.rho)
+    step = np.array(prior.rho) - towards.rho
     floor = min(map(least_correlation, (prior, towards))) * prior.ceiling
-    inside, outside = 0.0, 1.0
+    inside = 0.0
+    outside = 1.0
     for _ in range(30):
         middle = (inside + outside) / 2
         rho = start + middle * step

@@ -54,7 +54,8 @@ def _by_row(name: str, value: PerGroup | None, rows: Sequence[str]) -> Boxes:
 
 
 def _shares(quantity: str, prior: CategoricalPrior) -> tuple[ExpertQuestion, Boxes]:
-    per, groups = _per(prior.per), prior.groups or {}
+    per = _per(prior.per)
+    groups = prior.groups or {}
     question = ExpertQuestion(quantity, "shares", "worth", per=per, groups=tuple(groups), labels=tuple(prior.names))
     boxes: Boxes = {f"share.{at}": 100 * share for at, share in enumerate(prior.m)}
     boxes["worth"] = prior.worth if 0.01 <= prior.worth <= 1e9 else None
@@ -118,7 +119,8 @@ def reopened(named: NamedPrior) -> tuple[ExpertQuestion, dict[str, str]]:
     """What was asked and typed or, where that was not kept, an answer that gives the prior back to six digits."""
     if answered := as_answered(named):
         return answered
-    quantity, prior = (named.variable or named.name)[:LONGEST_NAME], as_stated(named)
+    quantity = (named.variable or named.name)[:LONGEST_NAME]
+    prior = as_stated(named)
     if isinstance(prior, CategoricalPrior):
         question, boxes = _shares(quantity, prior)
     elif isinstance(prior, MomentPrior):

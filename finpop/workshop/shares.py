@@ -30,7 +30,8 @@ def _percent(share: float) -> str:
 
 def _tuned(question: ExpertQuestion, typed: Typed) -> dict[Entry, float]:
     """The filled fine-tuning boxes by (given, other): chances as fractions, or correlations."""
-    way, count = typed.texts.get("fine"), len(question.labels) - 1
+    way = typed.texts.get("fine")
+    count = len(question.labels) - 1
     boxes = {(given, other): f"{way}.{given}.{other}" for given in range(count) for other in range(given, count)}
     return {
         entry: typed.between(name, 0, 100) / 100 if way == "chance" else typed.between(name, -1, 1)
@@ -57,7 +58,9 @@ def _refuse_the_impossible(names: list[str], chances: dict[Entry, float]) -> Non
 
 def clash(prior: CategoricalPrior) -> str:
     """The plainest reason why correlations fail their check, for shares that add up to 1."""
-    names, chances, last = prior.names, prior.conditionals, prior.k - 1
+    names = prior.names
+    chances = prior.conditionals
+    last = prior.k - 1
     for given in range(last):
         if chances[given, given] <= prior.m[given]:
             return (
@@ -106,7 +109,8 @@ def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> 
     scaled = np.where(shares > 0, shares, 0.001 * shares.sum())
     scaled /= scaled.sum()
     if faults and "repair" not in typed.texts:
-        reading.problems, reading.repairable = faults, True
+        reading.problems = faults
+        reading.repairable = True
         return None
     if faults:
         changed = (
@@ -142,7 +146,8 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
     hints = {}
     for entry in coherence.entries(prior) if prior.k <= MOST_HINTED else tuned:
         given, other = entry
-        now, ends = prior.rho[given][other], region.valid_range(prior, entry)
+        now = prior.rho[given][other]
+        ends = region.valid_range(prior, entry)
         shown = [
             _percent(prior.conditional_at(other, given, each)) if way == "chance" else f"{each:.3g}"
             for each in (now, *(ends or ()))
@@ -153,7 +158,9 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
 
 
 def _repairs(before: CategoricalPrior, after: CategoricalPrior) -> list[str]:
-    names, was, now = before.names, before.conditionals, after.conditionals
+    names = before.names
+    was = before.conditionals
+    now = after.conditionals
     return [
         f"If one is {names[given]}, the chance that the next is {names[other]} went from "
         f"{_percent(was[other, given])} to {_percent(now[other, given])} "
@@ -195,7 +202,8 @@ def _feed_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Readi
 
 def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Fill in the reading of an answer about shares, as far as its boxes allow."""
-    way, tuned = typed.texts.get("fine", ""), _tuned(question, typed)
+    way = typed.texts.get("fine", "")
+    tuned = _tuned(question, typed)
     if way == "chance":
         _refuse_the_impossible(list(question.labels), tuned)
     if (shares := _stated_shares(question, typed, reading)) is None:
@@ -213,9 +221,11 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         reading.fits.append(Caution("The repair changed some of your answers. Check that you can stand by them."))
         prior = repaired
     check = prior.check()
-    reading.prior, reading.conditions = prior, check.conditions
+    reading.prior = prior
+    reading.conditions = check.conditions
     if not check.ok:
-        reading.problems, reading.repairable = [clash(prior)], True
+        reading.problems = [clash(prior)]
+        reading.repairable = True
         return
     reading.fits += check.cautions
     _feed_back(question, prior, reading)

@@ -94,7 +94,8 @@ def _limits(question: ExpertQuestion) -> Step:
 
 
 def _judgements(question: ExpertQuestion) -> Iterator[Step]:
-    way, rows = question.way, question.rows
+    way = question.way
+    rows = question.rows
     explains = (_ABOUT_UNITS if question.kind == "baseline" else _ABOUT_A_NUMBER)[way]
     if question.has_rest:
         explains += f" '{REST}', at the end, answers for those that you skip."
@@ -136,7 +137,8 @@ def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
 
 def _alike(question: ExpertQuestion) -> Iterator[Step]:
     if question.per != "population":
-        part, paired = PARTS[question.per], question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED
+        part = PARTS[question.per]
+        paired = question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED
         asks = f"If you are too low in one {part}, are you too low in the others?"
         rows = [_one("alike", "Alike, %"), *[_one("pairs", "Let me say it for each pair", "tick", False)] * paired]
         yield Step(asks, "At 0 one tells you nothing about another. At 100 you are wrong alike in all.", tuple(rows))

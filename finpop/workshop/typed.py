@@ -53,7 +53,8 @@ class Typed:
             if row.when and self.texts.get(row.when[0]) != row.when[1]:
                 continue
             for box in row.boxes:
-                self.labels[box.name], text = row.naming(box), given.get(box.name, "")
+                self.labels[box.name] = row.naming(box)
+                text = given.get(box.name, "")
                 if not text.strip():
                     continue
                 if len(text) > (most := LONGEST_TEXT if box.kind == "words" else LONGEST_NUMBER):

@@ -102,7 +102,8 @@ def codes(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> tuple[
     values = column(frame, name)
     if values.dtype == np.int64 and len(values):
         array = values.to_numpy()
-        least, span = int(array.min()), int(array.max()) - int(array.min()) + 1
+        least = int(array.min())
+        span = int(array.max()) - int(array.min()) + 1
         if span <= len(array):
             index, keys = compact(array - least, span)
             return index, (keys + least).tolist()

@@ -86,7 +86,8 @@ def check_independent(targets: Targets, weights: np.ndarray, where: str = "the s
 
 def adjustments(targets: Targets, weights: np.ndarray, distance: Distance, where: str = "") -> np.ndarray:
     """Each row's g, by Newton's method on X' (d F(X lambda)) = totals, halving a step until the misfit falls."""
-    X, masses = targets.X, targets.sums(weights)
+    X = targets.X
+    masses = targets.sums(weights)
     yardstick = np.maximum(np.abs(targets.totals), abs(X).T @ np.abs(masses))
 
     def state(u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -104,7 +105,8 @@ def adjustments(targets: Targets, weights: np.ndarray, distance: Distance, where
         better = next((trial for trial in trials if np.linalg.norm(trial[1][2] / yardstick) < size), None)
         if better is None:
             break
-        u, (g, slope, misfit) = u + better[0] * step, better[1]
+        u = u + better[0] * step
+        g, slope, misfit = better[1]
     worst = int(np.abs(misfit / yardstick).argmax())
     if abs(misfit[worst]) <= 1e-9 * yardstick[worst]:
         return g[targets.index]

@@ -36,15 +36,21 @@ class Term:
         """T for `count` estimates, or only its columns `rows`."""
         width = len(self.totals)
         if width == 1:
-            totals, unit, column = self.totals[0], self.unit, self.group
+            totals = self.totals[0]
+            unit = self.unit
+            column = self.group
         else:
-            totals, unit = np.concatenate(self.totals), np.tile(self.unit, width)
+            totals = np.concatenate(self.totals)
+            unit = np.tile(self.unit, width)
             column = (self.group * width + np.arange(width)[:, None]).ravel()
         if rows is not None:
             position = np.full(count, -1)
             position[rows] = np.arange(len(rows))
             kept = np.flatnonzero(position[column] >= 0)
-            totals, unit, column, count = totals[kept], unit[kept], position[column[kept]], len(rows)
+            totals = totals[kept]
+            unit = unit[kept]
+            column = position[column[kept]]
+            count = len(rows)
         return sparse.coo_array((totals, (unit, column)), (self.units, count))
 
 

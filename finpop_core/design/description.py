@@ -37,7 +37,8 @@ def sentence(survey: "Survey") -> str:
     if survey.weight not in (None, EQUAL_WEIGHT):
         parts.append(f", weighted by {survey.weight}")
     if (request := survey.request) is not None:
-        how, bounds = CALIBRATIONS[request.distance.method], request.distance.bounds
+        how = CALIBRATIONS[request.distance.method]
+        bounds = request.distance.bounds
         if survey.calibration and len(request.totals) == 1 and hasattr(next(iter(request.totals.values())), "keys"):
             how = "post-stratification"
         within = f", within {bounds[0]:g} to {bounds[1]:g} times the weights" if bounds else ""
@@ -95,7 +96,8 @@ def _hides_a_stage(survey: "Survey") -> bool:
 
 def _weight_notes(survey: "Survey") -> list[Note]:
     found: list[Note] = []
-    weights, source = survey.weights, "after calibration" if survey.calibration else f"in '{survey.weight}'"
+    weights = survey.weights
+    source = "after calibration" if survey.calibration else f"in '{survey.weight}'"
     if not survey.all_count:
         found.append(wording.ZERO_WEIGHTS(rows=(weights == 0).sum()))
     if weights.min() < 0:

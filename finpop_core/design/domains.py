@@ -35,7 +35,8 @@ class Domains:
         if len(names) == 1:
             index, labels = self._coded[names[0]]
             return index, [(code,) for code in range(len(labels))]
-        index, keys = np.zeros(self._survey.n, dtype=np.intp), [tuple[int, ...]()]
+        index = np.zeros(self._survey.n, dtype=np.intp)
+        keys = [tuple[int, ...]()]
         for name in names:
             more, labels = self._coded[name]
             index, before, added = columns.crossed(index, len(keys), more, len(labels))

@@ -41,9 +41,14 @@ class Crossing:
     def of(cls, stage: Stage, index: np.ndarray, count: int) -> "Crossing":
         level = stage.level
         if level.unit is None:
-            piece, unit, group, parent = None, level.of_rows, index, level.parent
+            piece = None
+            unit = level.of_rows
+            group = index
+            parent = level.parent
         elif count == 1:
-            piece, unit, parent = level.unit, np.arange(len(level.parent)), level.parent
+            piece = level.unit
+            unit = np.arange(len(level.parent))
+            parent = level.parent
             group = np.zeros(len(unit), dtype=np.intp)
         else:
             piece, unit, group = columns.crossed(level.unit, len(level.parent), index, count)
@@ -92,7 +97,10 @@ class Partition:
     """
 
     def __init__(self, survey: Survey, index: np.ndarray, count: int, used: np.ndarray | None = None) -> None:
-        self.survey, self.index, self.count, self.used = survey, index, count, used
+        self.survey = survey
+        self.index = index
+        self.count = count
+        self.used = used
         self.weights = survey.weights if used is None else survey.weights * used
 
     def sums(self, values: np.ndarray) -> np.ndarray:
@@ -140,7 +148,9 @@ class Partition:
         """
         if (replicates := self.survey.replicate_weights) is not None:
             return np.maximum(np.minimum(replicates.df, self.n - 1), 1)
-        found, most, certain = np.zeros(self.count), self.clusters, np.ones(len(self.survey.psus), dtype=bool)
+        found = np.zeros(self.count)
+        most = self.clusters
+        certain = np.ones(len(self.survey.psus), dtype=bool)
         for depth, crossing in enumerate(self.crossings, 1):
             stage = crossing.stage
             drawn = certain & ((stage.fraction < 1) | (depth == len(self.crossings)))
@@ -161,7 +171,8 @@ class Partition:
     def enumerated(self) -> np.ndarray:
         """Per group: every unit that could belong to it was observed."""
         stages = self.survey.stages
-        partial, stratum = stages[0].fraction < 1, stages[0].level.parent
+        partial = stages[0].fraction < 1
+        stratum = stages[0].level.parent
         for stage in stages[1:]:
             partial[stratum[stage.fraction < 1]] = True
             stratum = stratum[stage.level.parent]
@@ -175,7 +186,8 @@ class Partition:
 
     def totals(self, outcomes: Sequence[np.ndarray], times: np.ndarray | float = 1.0) -> Statistic:
         """Horvitz-Thompson totals of each outcome, multiplied by `times`."""
-        scores, scale = [self.weights * y for y in outcomes], np.broadcast_to(times, self.count)
+        scores = [self.weights * y for y in outcomes]
+        scale = np.broadcast_to(times, self.count)
         estimate = np.column_stack([self.sums(z) for z in scores]) * scale[:, None]
         return Statistic(
             estimate, scores, scale, [self._masked(y) for y in outcomes], lambda sums: sums * scale[:, None]
@@ -186,8 +198,10 @@ class Partition:
     ) -> Statistic:
         """Each outcome's total divided by that of `over`, multiplied by `times`. With no `over`, Hájek means."""
         base = self.weights if over is None else self.weights * over
-        bottom, times = self.sizes if over is None else self.sums(base), np.broadcast_to(times, self.count)
-        ratios, scores = [], []
+        bottom = self.sizes if over is None else self.sums(base)
+        times = np.broadcast_to(times, self.count)
+        ratios = []
+        scores = []
         for y in outcomes:
             ratios.append(divide(self.sums(self.weights * y), bottom))
             z = self.per_row(np.nan_to_num(ratios[-1]))
@@ -210,7 +224,8 @@ class Partition:
         """
         if self.n.sum() == wanted.sum():
             return self.totals(outcomes, times)
-        means, everyone = self.ratios(outcomes), self.survey.weights * wanted
+        means = self.ratios(outcomes)
+        everyone = self.survey.weights * wanted
         size = self.sums(everyone)
         stretch = self.per_row(size * np.nan_to_num(means.scale))
         centres = (self.per_row(each) for each in np.nan_to_num(means.estimate).T)
@@ -267,7 +282,9 @@ class Partition:
 
     def _credited(self, plain: Covariance, statistic: Statistic, calibration: Calibration) -> Covariance:
         """The variance of the residuals on the calibration variables: V(z) - 2 b' C(X, z) + b' V(X) b."""
-        n, count, stages = self.survey.n, len(plain.scale), self.survey.stages
+        n = self.survey.n
+        count = len(plain.scale)
+        stages = self.survey.stages
         slopes = calibration.slopes(Term(Independent(), n, np.arange(n), self.index, statistic.scores).table(count))
         X = [calibration.unit_totals(stage.level.of_rows, len(stage.level.parent)) for stage in stages]
         T = [term.table(count) for term in plain.terms]
@@ -282,7 +299,8 @@ class Partition:
         if len(doubtful := np.flatnonzero(left < 1e-7 * (before + raw))):
             left[doubtful] = 0
             for stage, x, table in zip(stages, X, T, strict=True):
-                some, rows = table.tocsc()[:, doubtful], x.tocsr()
+                some = table.tocsc()[:, doubtful]
+                rows = x.tocsr()
                 for at, column in enumerate(doubtful):
                     residuals = some[:, [at]].toarray() - rows @ slopes[:, [column]]
                     left[column] += max(float(residuals[:, 0] @ stage.weigh(residuals)[:, 0]), 0)
@@ -290,9 +308,11 @@ class Partition:
 
     def _replicated(self, statistic: Statistic, replicates: ReplicateWeights) -> Covariance:
         """scale * sum_r rscale_r (theta_r - centre)^2. A replicate in which a group is empty is left out for it."""
-        declared, count = replicates.declared, len(replicates.values)
+        declared = replicates.declared
+        count = len(replicates.values)
         estimates = statistic.formula(replicates.totals(self.index, self.count, statistic.columns)).reshape(count, -1)
-        full, defined = statistic.estimate.ravel(), np.isfinite(estimates)
+        full = statistic.estimate.ravel()
+        defined = np.isfinite(estimates)
         gaps = np.where(defined, estimates - full, 0)
         if declared.centre == "mean":
             counted = defined & (declared.factors > 0)[:, None]
@@ -314,7 +334,8 @@ class Partition:
         Replicates and calibration do not split by stratum, so there each stratum keeps its share of the plain variance.
         """
         group, outcome = divmod(row, len(statistic.scores))
-        parts, stratum = [], np.arange(len(self.survey.psus))
+        parts = []
+        stratum = np.arange(len(self.survey.psus))
         for crossing in self.crossings:
             added = crossing.variances(crossing.totals(statistic.scores[outcome])) * (crossing.pair_group == group)
             parts.append(np.bincount(stratum[crossing.pair_parent], added, len(self.survey.psus)))

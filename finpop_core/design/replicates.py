@@ -142,9 +142,11 @@ class ReplicateWeights:
             raise InputError(f"The weight '{weight}' is listed among its own replicates.", "Take it out of that list.")
         values = tuple(columns.numbers(frame, name, complete=True) for name in declared.columns)
         step = max(len(weights) // 2000, 1)
-        average, some = np.mean([each[::step] for each in values], axis=0), weights[::step]
+        average = np.mean([each[::step] for each in values], axis=0)
+        some = weights[::step]
         # Over its replicates a row averages its own weight, or else 1.
-        as_weights, as_multipliers = np.abs(average - some).sum(), np.abs((average - 1) * some).sum()
+        as_weights = np.abs(average - some).sum()
+        as_multipliers = np.abs((average - 1) * some).sum()
         multiplied = bool(as_multipliers < as_weights) if declared.multipliers is None else declared.multipliers
         if multiplied and declared.multipliers is None:
             notes.append(wording.MULTIPLIERS())
@@ -172,7 +174,8 @@ class ReplicateWeights:
         """The rank of the weights less 1, with the tolerance of R's `degf`."""
         if self.declared.df is not None:
             return float(self.declared.df)
-        count, n = len(self.values), len(self.values[0])
+        count = len(self.values)
+        n = len(self.values[0])
         some = self._rows(slice(None, None, max(n // (40 * count), 1)))
         if not dependent_columns(some @ some.T).any():
             return count - 1.0
@@ -191,8 +194,10 @@ class ReplicateWeights:
 
     def totals(self, index: np.ndarray, count: int, values: Sequence[np.ndarray]) -> np.ndarray:
         """Replicates x groups x columns: each column's total in each group, from one sparse product."""
-        width, n = len(values), len(index)
-        entries, places = np.empty((n, width)), np.empty((n, width), dtype=np.int32)
+        width = len(values)
+        n = len(index)
+        entries = np.empty((n, width))
+        places = np.empty((n, width), dtype=np.int32)
         for at, each in enumerate(values):
             entries[:, at] = each if self.base is None else each * self.base
             np.add(index, at * count, out=places[:, at], casting="unsafe")

@@ -116,7 +116,8 @@ def nested(levels: Sequence[Level], fractions: Sequence[np.ndarray], lonely: str
 
     A stage counts in proportion to the fractions above it, so after one drawn with replacement nothing is left.
     """
-    stages, reach = [], np.ones(len(levels[0].sampled))
+    stages = []
+    reach = np.ones(len(levels[0].sampled))
     for level, fraction in zip(levels, fractions, strict=True):
         stages.append(Stage.of(level, fraction, lonely, reach))
         reach = (reach * fraction)[level.parent]

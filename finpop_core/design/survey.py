@@ -66,12 +66,18 @@ class Survey:
             raise InputError("The sample has no rows.", "Give a table with one row per sampled unit.")
         limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
         one_of("treatment of single-cluster strata", lonely, LONELY)
-        self._frame, self.n = frame.copy(deep=False), len(frame)
-        self.strata, self.weight, self.replicates = strata, weight, replicates
-        self.fpc, self.lonely, self.subpopulation = limits.switch("fpc", fpc), lonely, subpopulation
+        self._frame = frame.copy(deep=False)
+        self.n = len(frame)
+        self.strata = strata
+        self.weight = weight
+        self.replicates = replicates
+        self.fpc = limits.switch("fpc", fpc)
+        self.lonely = lonely
+        self.subpopulation = subpopulation
         self.cluster_columns: tuple[str, ...] = tuple(by_stage(cluster))
         self.cluster = self.cluster_columns[0] if self.cluster_columns else None
-        self._counts, self._fractions = by_stage(cluster_counts), by_stage(fractions)
+        self._counts = by_stage(cluster_counts)
+        self._fractions = by_stage(fractions)
         self._check_keywords(sizes)
         notes: list[Note] = []
 
@@ -82,11 +88,14 @@ class Survey:
             if strata is None
             else columns.codes(frame, strata, complete=True)
         )
-        self.stratum_labels, self.sampled = tuple(labels), np.bincount(self.stratum)
+        self.stratum_labels = tuple(labels)
+        self.sampled = np.bincount(self.stratum)
         parents = Parents(frame, strata, self.stratum, labels, "stratum", notes)
         self.known_sizes = parents.counts(sizes, "stratum sizes", self.sampled, "units")
         self.levels, self._drawn = self._levels(parents)
-        self.psu, self.psu_stratum, self.psus = self.levels[0].of_rows, self.levels[0].parent, self.levels[0].sampled
+        self.psu = self.levels[0].of_rows
+        self.psu_stratum = self.levels[0].parent
+        self.psus = self.levels[0].sampled
         first = self._drawn[0]
         self.cluster_counts = self.psus / first if self.cluster is not None and first is not None else None
 
@@ -129,7 +138,8 @@ class Survey:
     @property
     def is_lonely(self) -> np.ndarray:
         """Per stratum: at some stage one cluster or unit was sampled, of several."""
-        found, stratum = np.zeros(len(self.sampled), dtype=bool), np.arange(len(self.sampled))
+        found = np.zeros(len(self.sampled), dtype=bool)
+        stratum = np.arange(len(self.sampled))
         for stage in () if self.replicates else self.stages[: len(self.stages) - self.stage_assumed]:
             found[stratum[stage.lonely]] = True
             stratum = stratum[stage.level.parent]
@@ -140,7 +150,8 @@ class Survey:
         """The weights are scaled to the sample, so they say nothing about the population's size."""
         if self.known_sizes is not None or self.cluster_counts is not None or self.calibration is not None:
             return False
-        total, w = self.summed_weights.sum(), self.weights
+        total = self.summed_weights.sum()
+        w = self.weights
         if self._drawn[0] is not None and np.allclose(self.summed_weights * self._drawn[0], self.sampled, rtol=0.01):
             return False
         return bool(total <= np.count_nonzero(w) * 1.0001 or (1 - w[(w < 1) & (w > 0)]).sum() > 0.01 * total)
@@ -202,7 +213,9 @@ class Survey:
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
         if self.uncalibrated is not None and self._calibrate is not None:
             return self._calibrate(self.uncalibrated.part(keep))
-        frame, strata, replicates = self._frame[keep], len(self.sampled), self.replicates
+        frame = self._frame[keep]
+        strata = len(self.sampled)
+        replicates = self.replicates
         if self.weight is not None:
             kept = np.bincount(self.stratum[keep], self.weights[keep], strata)
             scale = divide(self.summed_weights, kept, 1)[self.stratum[keep]]
@@ -213,7 +226,8 @@ class Survey:
         def by_stratum(values: np.ndarray | None) -> Sizes:
             return None if values is None else dict(zip(self.stratum_labels, values, strict=True))
 
-        counts, fractions = list(self._counts), list(self._fractions)
+        counts = list(self._counts)
+        fractions = list(self._fractions)
         if fractions and self._drawn[0] is not None:
             share = np.bincount(self.psu_stratum[np.unique(self.psu[keep])], minlength=strata) / self.psus
             fractions[0] = by_stratum(self._drawn[0] * share)
@@ -240,7 +254,9 @@ class Survey:
         return self
 
     def _check_keywords(self, sizes: Sizes) -> None:
-        counts, fractions, depth = self._counts, self._fractions, len(self.cluster_columns)
+        counts = self._counts
+        fractions = self._fractions
+        depth = len(self.cluster_columns)
         if sizes is None and self.weight is None and not counts and not fractions:
             raise InputError(
                 "Nothing says how large the population is.",
@@ -264,7 +280,8 @@ class Survey:
     def _levels(self, parents: Parents) -> tuple[tuple[Level, ...], list[np.ndarray | None]]:
         """Each stage's units, and the share of them that was drawn where that is known."""
         depth = max(len(self.cluster_columns), len(self._counts), len(self._fractions), 1)
-        levels, drawn = [], []
+        levels = []
+        drawn = []
         for stage in range(depth):
             column = self.cluster_columns[stage] if stage < len(self.cluster_columns) else None
             counts, fractions = (each[stage] if stage < len(each) else None for each in (self._counts, self._fractions))
@@ -300,7 +317,8 @@ class Survey:
         return weights
 
     def _set_weights(self, weights: np.ndarray) -> None:
-        self.weights, self.all_count = weights, bool(weights.all())
+        self.weights = weights
+        self.all_count = bool(weights.all())
         self.summed_weights = np.bincount(self.stratum, weights)
         self.stratum_sizes = self.summed_weights if self.known_sizes is None else self.known_sizes
 

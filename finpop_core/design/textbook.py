@@ -38,7 +38,8 @@ class Pairwise:
 
 def _pairwise(weights: np.ndarray, joint: ArrayLike | None, form: str) -> Pairwise:
     """1 - pi_k pi_l / pi_kl, of Lehtonen's (2) and (7); for his (3), with rows that add up to zero."""
-    n, matrix = len(weights), np.asarray(joint if joint is not None else [], dtype=float)
+    n = len(weights)
+    matrix = np.asarray(joint if joint is not None else [], dtype=float)
     if matrix.shape != (n, n) or not ((matrix > 0) & (matrix <= 1 + 1e-12)).all():
         raise InputError(
             f"This variance needs a {n} x {n} table of joint inclusion probabilities, each in (0, 1].",
@@ -89,7 +90,8 @@ class Form:
 
     def covariance(self, groups: Partition, statistic: Statistic) -> Covariance:
         """NaN where the form has no value, or a negative one."""
-        survey, each = groups.survey, len(statistic.scores)
+        survey = groups.survey
+        each = len(statistic.scores)
         if self.name == "design":
             survey.require_variance()
             return groups.covariance(statistic)

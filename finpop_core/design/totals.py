@@ -56,7 +56,9 @@ class Targets:
             classes = len(found)
         row = np.empty(classes, dtype=np.intp)
         row[index] = np.arange(n)
-        blocks, totals, names = [], list[float](), list[str]()
+        blocks = []
+        totals = list[float]()
+        names = list[str]()
         for position, margin in enumerate(margins):
             # The first margin fixes the size, so each later one's largest class follows from the rest.
             kept = np.flatnonzero((np.arange(len(margin.labels)) != margin.counts.argmax()) | (position == 0))
@@ -85,7 +87,8 @@ def _classes(frame: pd.DataFrame, key: str | tuple[str, ...]) -> tuple[str, np.n
     """A column's categories, or the combinations of several columns'."""
     if not isinstance(key, tuple):
         return key, *columns.codes(frame, key, complete=True)
-    index, labels = np.zeros(len(frame), dtype=np.intp), [tuple[Label, ...]()]
+    index = np.zeros(len(frame), dtype=np.intp)
+    labels = [tuple[Label, ...]()]
     for name in key:
         more, found = columns.codes(frame, name, complete=True)
         index, before, added = columns.crossed(index, len(labels), more, len(found))
@@ -152,7 +155,8 @@ def lay_out(
         raise InputError("No totals were given.", "Give {column: {category: count}} or {column: total}.")
     if size is not None and not (isinstance(size, Real) and 0 < size < 1e15):
         raise InputError(f"The population's size is {size}.", "Give a positive number.")
-    margins, sums = [], {}
+    margins = []
+    sums = {}
     for key, given in totals.items():
         if isinstance(given, Real):
             total = columns.keyed({key: float(given)}, "totals")[1][0]

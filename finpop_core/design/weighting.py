@@ -56,7 +56,8 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
         raise InputError(
             "Raking multiplies positive weights, and some of these are negative.", "Use the linear method."
         )
-    notes, known = list(survey._remarks), None if survey.known_sizes is None else survey.population
+    notes = list(survey._remarks)
+    known = None if survey.known_sizes is None else survey.population
     targets = lay_out(survey._frame, request.totals, request.size, known, survey.weights, notes)
     if survey.relative_weights and targets.size is None:
         raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
@@ -75,7 +76,9 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
             values.append(weights * adjustments(targets, weights, request.distance, f" in replicate '{name}'"))
         declared = replace(survey.replicate_weights.declared, df=survey.replicate_weights.df)
         new.replicate_weights = ReplicateWeights(declared, tuple(values))
-    new.request, new.uncalibrated, new._remarks = request, survey, tuple(notes)
+    new.request = request
+    new.uncalibrated = survey
+    new._remarks = tuple(notes)
     new._calibrate = partial(_calibrated, request=request)
     return new._seal()
 

@@ -181,7 +181,8 @@ def about_shares(prior: CategoricalPrior, parts: Parts) -> Belief:
     A pool enters by its two moments. Its members' disagreement is an error that all the parts share.
     """
     members = prior.members
-    means, shared = [], []
+    means = []
+    shared = []
     own = unit = np.zeros((len(parts.label), prior.k, prior.k))
     for weight, member in members:
         priors = shares_by_part(member, parts)

@@ -147,7 +147,8 @@ class Sample(Layout):
     def __init__(
         self, survey: Survey, question: Question, categories: Sequence[Label] | None = None, whole: bool = False
     ) -> None:
-        self.survey, self.question = checked_survey(survey), question
+        self.survey = checked_survey(survey)
+        self.question = question
         self.domains = Domains(survey, question.groupings)
         self.domain_labels = self.domains.labels
         self.notes = list(survey.notes)
@@ -179,9 +180,11 @@ class Sample(Layout):
             )
         self.complete = bool(self.used.all())
         if not self.complete:
-            self.y, self.x = np.where(self.used, self.y, 0), np.where(self.used, self.x, 0)
+            self.y = np.where(self.used, self.y, 0)
+            self.x = np.where(self.used, self.x, 0)
         self.groups = self.grouped(self.domains.index, self.domains.count)
-        self.n, self.weights = self.groups.n, self.groups.weights
+        self.n = self.groups.n
+        self.weights = self.groups.weights
         self._note_gaps(wanted, whole)
 
     def grouped(self, index: np.ndarray, count: int) -> Partition:
@@ -242,14 +245,16 @@ class Sample(Layout):
         return np.where(self.used, layer, len(labels)), labels, np.vstack([owner, np.full(owner.shape[1], -1)])
 
     def _categorise(self, frame: pd.DataFrame, declared: Sequence[Label] | None) -> None:
-        name, asked = self.question.variable, self.question.category
+        name = self.question.variable
+        asked = self.question.category
         self.code, labels = columns.codes(frame, name)
         absent = columns.column(frame, name).isna().to_numpy()
         if absent.any() and labels[-1] == MISSING:
             labels = labels[:-1]
         remedy = "A share needs a variable with few categories. Bin it, or make an indicator first."
         limits.at_most(len(labels), limits.CATEGORIES, f"categories in '{name}'", remedy)
-        self.code, self.y = np.where(absent, 0, self.code), np.where(absent, np.nan, 1.0)
+        self.code = np.where(absent, 0, self.code)
+        self.y = np.where(absent, np.nan, 1.0)
         levels = getattr(columns.column(frame, name).dtype, "categories", ())
         if declared is None and len(labels) < len(levels) <= limits.CATEGORIES:
             # A level that the file declares and nobody chose has a share of zero.

@@ -260,15 +260,18 @@ class Mixture:
     def quantile(self, probabilities: ArrayLike) -> np.ndarray:
         """By bisection, between the parts' own quantiles."""
         each = np.array([part.quantile(probabilities) for part in self.parts])
-        low, high = each.min(axis=0), each.max(axis=0)
+        low = each.min(axis=0)
+        high = each.max(axis=0)
         for _ in range(50):
             middle = (low + high) / 2
             below = self.cdf(middle) < np.asarray(probabilities)
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+            low = np.where(below, middle, low)
+            high = np.where(below, high, middle)
         return high
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        chosen, values = rng.choice(len(self.parts), count, p=self.weights), np.empty(count)
+        chosen = rng.choice(len(self.parts), count, p=self.weights)
+        values = np.empty(count)
         for index, part in enumerate(self.parts):
             values[chosen == index] = part.draw(rng, int((chosen == index).sum()))
         return values

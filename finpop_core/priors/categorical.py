@@ -220,7 +220,9 @@ class CategoricalPrior:
 
     def check(self) -> Check:
         """Every condition for coherence, with its numbers and, where it fails, the judgements that clash."""
-        shares, rho, names = np.array(self.m), np.array(self.rho), self.names
+        shares = np.array(self.m)
+        rho = np.array(self.rho)
+        names = self.names
         outside = listing(
             f"'{name}' is {share:.1%}" for name, share in zip(names, self.m, strict=True) if not 0 < share < 1
         )
@@ -316,7 +318,8 @@ class CategoricalPrior:
 
 def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[np.ndarray, np.ndarray]:
     """The mixture's k expected shares, and the covariance of the first k - 1."""
-    weights, means = [weight for weight, _ in experts], [prior.m for _, prior in experts]
+    weights = [weight for weight, _ in experts]
+    means = [prior.m for _, prior in experts]
     m, R = mixture_moments(weights, means, [bordered(prior.R) for _, prior in experts])
     return m, R[:-1, :-1]
 
@@ -329,10 +332,13 @@ def all_valid(
     if len(alike) < len(priors) or len({prior.k for prior in alike}) != 1:
         return np.array([prior is None or prior.check().ok for prior in priors], dtype=bool)
     # For p priors, m is p x k, and rho, scale and ceiling are p x (k - 1) x (k - 1).
-    m, rho = np.array([prior.m for prior in alike]), np.array([prior.rho for prior in alike])
+    m = np.array([prior.m for prior in alike])
+    rho = np.array([prior.rho for prior in alike])
     sound = ((m > 0) & (m < 1)).all(axis=1) & (np.abs(m.sum(axis=1) - 1) < 1e-8) & (np.abs(rho) < 1e6).all(axis=(1, 2))
-    m, rho = m[sound], rho[sound]
-    products, sd = m[:, :, None] * m[:, None], np.sqrt(m * (1 - m))[:, :-1]
+    m = m[sound]
+    rho = rho[sound]
+    products = m[:, :, None] * m[:, None]
+    sd = np.sqrt(m * (1 - m))[:, :-1]
     scale = sd[:, :, None] * sd[:, None]
     ceiling = (m[:, :, None] * np.eye(m.shape[1]) - products)[:, :-1, :-1] / scale
     definite = (np.linalg.eigvalsh(np.stack([rho, ceiling - rho]))[..., 0] > ROUNDING).all(axis=0)

@@ -72,7 +72,9 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     """
     from scipy import linalg
 
-    target, ceiling, scale = np.array(prior.rho), prior.ceiling, prior.scale
+    target = np.array(prior.rho)
+    ceiling = prior.ceiling
+    scale = prior.scale
     margin = float(np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3))
     i, j = np.triu_indices(len(target))
     copies = np.where(i == j, 1, 2)

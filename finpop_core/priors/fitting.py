@@ -61,11 +61,13 @@ def fit_quantiles(
         >>> fit_quantiles([0.80, 0.92, 0.97], limits=(0, 1))[0].baseline.cdf([0.92, 1]).round(6)
         array([0.5, 1. ])
     """
-    x, p = numbers("values", values), numbers("probabilities", probabilities)
+    x = numbers("values", values)
+    p = numbers("probabilities", probabilities)
     if x.shape != p.shape or len(x) < 2 or not np.isfinite([x, p]).all():
         raise InputError("A fit needs at least two values, each with its probability.", "Fill in the empty ones.")
     order = np.lexsort((x, p))
-    x, p = x[order], p[order]
+    x = x[order]
+    p = p[order]
     if p[0] <= 0 or p[-1] >= 1 or p[0] == p[-1]:
         raise InputError(
             "The probabilities must differ, and lie strictly between 0 and 1.", "Change those that do not."
@@ -96,7 +98,8 @@ def _named(families: Sequence[str], known: Collection[str]) -> list[str]:
 def _ends(limits: Limits | None, x: np.ndarray) -> Limits:
     try:
         lowest, highest = (None, None) if limits is None else limits
-        low, high = -math.inf if lowest is None else float(lowest), math.inf if highest is None else float(highest)
+        low = -math.inf if lowest is None else float(lowest)
+        high = math.inf if highest is None else float(highest)
     except (TypeError, ValueError):
         raise InputError(f"The limits are {limits}.", "Give two, the lowest and the highest.") from None
     if not low < high:
@@ -124,7 +127,8 @@ def fit_chips(
         >>> round(fit.baseline.mean, 1), round(fit.baseline.sd, 1)
         (20.0, 7.8)
     """
-    ends, placed = numbers("edges", edges), numbers("chips", chips)
+    ends = numbers("edges", edges)
+    placed = numbers("chips", chips)
     if len(ends) != len(placed) + 1 or not ((placed >= 0) & (placed < np.inf)).all() or not (np.diff(ends) > 0).all():
         raise InputError("The bins and chips do not fit together.", "Give rising edges, and a count for every bin.")
     if (placed > 0).sum() < 3:
@@ -150,7 +154,8 @@ def fit_sample(values: Sequence[float], *, families: Sequence[str] = FAMILIES, s
         >>> fit_sample(wages, families=["normal", "gamma", "lognormal"])[0].family
         'lognormal'
     """
-    families, given = _named(families, FAMILIES), numbers("values", values)
+    families = _named(families, FAMILIES)
+    given = numbers("values", values)
     x = np.sort(given[~np.isnan(given)])
     if not np.isfinite(x).all() or len(np.unique(x)) < FOLDS:
         raise InputError(f"A fit needs at least {FOLDS} different finite values.", "Choose another column or file.")
@@ -178,7 +183,8 @@ def _positive(family: str, scale: float, low: float | None, point: np.ndarray) -
 
 def _beta(low: float, high: float, point: np.ndarray) -> Baseline:
     """A beta at (log odds of its mean, log of the sum of its shapes)."""
-    share, worth = special.expit(np.clip(point[0], -20, 20)), math.exp(np.clip(point[1], -8, 40))
+    share = special.expit(np.clip(point[0], -20, 20))
+    worth = math.exp(np.clip(point[1], -8, 40))
     sd = (high - low) * math.sqrt(share * (1 - share) / (1 + worth))
     return Baseline("beta", low + (high - low) * share, sd, low, high)
 

@@ -55,7 +55,8 @@ def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike
     weights = np.asarray(weights)[:, None]
     mean = (weights * means).sum(axis=0)
     gaps = means - mean
-    within, between = weights[:, None] * covariances, (weights * gaps)[:, :, None] * gaps[:, None]
+    within = weights[:, None] * covariances
+    between = (weights * gaps)[:, :, None] * gaps[:, None]
     return mean, within.sum(axis=0) + between.sum(axis=0)
 
 

@@ -90,7 +90,8 @@ def _shares(priors: Sequence[CategoricalPrior], weights: np.ndarray) -> Categori
 def _reordered(prior: CategoricalPrior, like: CategoricalPrior) -> CategoricalPrior:
     """The same beliefs, with the categories in another prior's order."""
     order = locate(like.names, prior.names, "experts' categories")
-    m, R = np.array(prior.m)[order], bordered(prior.R)[np.ix_(order, order)][:-1, :-1]
+    m = np.array(prior.m)[order]
+    R = bordered(prior.R)[np.ix_(order, order)][:-1, :-1]
     groups = prior.groups and {label: tuple(np.array(shares)[order]) for label, shares in prior.groups.items()}
     rho = (R / CategoricalPrior.from_worth(m, 1).scale).tolist()
     return replace(prior, m=tuple(m), rho=rho, labels=like.labels, groups=groups)
@@ -100,7 +101,8 @@ def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior
     labels = _labels([part for prior in priors for part in (prior.m, prior.c, prior.sigma)])
     # With no labels, two stand-in strata carry the common correlation through the same arithmetic.
     over = ["", ""] if labels == [""] else labels
-    means, covariances = [], []
+    means = []
+    covariances = []
     for prior in priors:
         order = locate(over, prior.labels, "experts' strata") if prior.labels else np.arange(len(over))
         sd = np.sqrt(spread_over(prior.c, over, "experts' variances"))

@@ -33,7 +33,8 @@ class Curve:
         from scipy import interpolate
 
         probabilities, values = np.array(knots).T
-        z, t = special.ndtri(probabilities), cls(_SCORES, _SCORES, low, high)._stretched(values)
+        z = special.ndtri(probabilities)
+        t = cls(_SCORES, _SCORES, low, high)._stretched(values)
         if not (np.isfinite([z, t]).all() and (np.diff(z) > 0).all() and (np.diff(t) > 0).all()):
             raise InputError("The stated points do not rise within the limits.", "Put them in order, inside them.")
         secants = np.diff(t) / np.diff(z)
@@ -65,7 +66,8 @@ class Curve:
     def moments(self) -> tuple[float, float, float]:
         """The mean, the standard deviation and the skewness, by the trapezoid rule in z."""
         weights = np.exp(-(self.scores**2) / 2) * np.gradient(self.scores)
-        weights, x = weights / weights.sum(), self._values(self.heights)
+        weights = weights / weights.sum()
+        x = self._values(self.heights)
         mean = float(weights @ x)
         sd = float(np.sqrt(weights @ (x - mean) ** 2))
         return mean, sd, float(weights @ np.clip((x - mean) / sd, -1e100, 1e100) ** 3) if sd else 0.0

@@ -22,7 +22,9 @@ class Call:
     """
 
     def __init__(self, method: str, question: Question, stated: Mapping[str, object], **offered: object) -> None:
-        self.method, self.question, self.keywords = method_named(method), question, {**offered, **stated}
+        self.method = method_named(method)
+        self.question = question
+        self.keywords = {**offered, **stated}
         self.method.check_options(stated)
         for name, fixed in self.method.fixed.items():
             if stated.get(name, fixed) != fixed:

@@ -87,7 +87,9 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
     """`estimate` is groups x outcomes, and the hypothesis is that its rows are equal."""
     count, outcomes = estimate.shape
     contrasts = np.kron(linalg.helmert(count), np.eye(outcomes))
-    q, gaps, spread = len(contrasts), contrasts @ estimate.ravel(), contrasts @ covariance @ contrasts.T
+    q = len(contrasts)
+    gaps = contrasts @ estimate.ravel()
+    spread = contrasts @ covariance @ contrasts.T
     if q > design_df:
         raise InputError(
             f"The design has {design_df:g} degrees of freedom, too few to compare {count} groups at once.",

@@ -32,7 +32,8 @@ LASTING = 0.75
 def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
     """Whole numbers that add up to `total`, as near to proportional to `shares` as their bounds allow."""
     shares = np.maximum(shares, 1e-9 * shares.max()) if shares.any() else most
-    low, high = 1e-300, float((most / shares).max())
+    low = 1e-300
+    high = float((most / shares).max())
     for _ in range(70):
         middle = np.sqrt(low) * np.sqrt(high)
         low, high = (middle, high) if np.clip(middle * shares, least, most).sum() < total else (low, middle)
@@ -48,7 +49,8 @@ def _steadied(unit: np.ndarray, sample: Sample) -> np.ndarray:
     A plan fitted to noisy variances starves the strata that happened to look alike, and misses its margin.
     """
     survey = sample.survey
-    size, df = survey.stratum_sizes**2, survey.psus - 1
+    size = survey.stratum_sizes**2
+    df = survey.psus - 1
     own = divide(unit, size, 0)
     # The strata that a planned domain does not reach have nothing to borrow.
     reached = unit > 0 if sample.domains.planned and sample.domains.count > 1 else survey.fraction < 1
@@ -67,8 +69,11 @@ class Forecast:
     """
 
     def __init__(self, sample: Sample, present: Result, row: int, variance: Callable[[float], float]) -> None:
-        survey, line = sample.survey, present.table.iloc[row]
-        self.survey, self.level, self.estimate = survey, present.level, line["estimate"]
+        survey = sample.survey
+        line = present.table.iloc[row]
+        self.survey = survey
+        self.level = present.level
+        self.estimate = line["estimate"]
         self.now = float(max(line["upper"] - line["estimate"], line["estimate"] - line["lower"]))
         if np.isnan(self.now):
             raise InputError("That group has no interval to improve on.", "Choose another.")
@@ -112,7 +117,9 @@ class Forecast:
 
     def plan(self, shares: np.ndarray, margin: float) -> np.ndarray:
         """The smallest sample, allocated by `shares`, that reaches `margin`."""
-        n, low, high = self.survey.sampled, self.survey.n - 1, int(self.most.sum())
+        n = self.survey.sampled
+        low = self.survey.n - 1
+        high = int(self.most.sum())
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (
@@ -195,7 +202,8 @@ def look_ahead(
     require("survey", survey, Survey, "a Survey")
     if (margin is not None and not margin > 0) or not 0 <= power <= 1:
         raise InputError("The target margin must be positive, and the power from 0 to 1.", "Change whichever is not.")
-    question, method = Question(variable, by, statistic, denominator, category), _method_for(prior, statistic, method)
+    question = Question(variable, by, statistic, denominator, category)
+    method = _method_for(prior, statistic, method)
     check_doubt(doubt, prior is not None)
     present = METHODS[method].run(survey, question, prior=prior, doubt=doubt, interval=interval, level=level)
     sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
@@ -206,10 +214,13 @@ def look_ahead(
         row = 0 if domain is None else each * int(locate([domain], sample.domains.labels, "sample's groups")[0])
     variance = float if prior is None else FORECASTS[method](sample, prior, doubt, row)
     forecast = Forecast(sample, present, row, variance)
-    rules, n, most = _rules(sample, forecast, sample.outcomes()[row % each], power), survey.sampled, forecast.most
+    rules = _rules(sample, forecast, sample.outcomes()[row % each], power)
+    n = survey.sampled
+    most = forecast.most
 
     details: Details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
-    top, notes = min(most.sum(), 10 * survey.n), [*present.notes, wording.FORECAST_ASSUMES()]
+    top = min(most.sum(), 10 * survey.n)
+    notes = [*present.notes, wording.FORECAST_ASSUMES()]
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}

@@ -30,7 +30,8 @@ def encoded(population: pd.DataFrame, *names: str | None) -> pd.DataFrame:
 
 def ranks(group: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """Each item's rank within its group, from 0, by `keys`."""
-    order, counts = np.lexsort((keys, group)), np.bincount(group)
+    order = np.lexsort((keys, group))
+    counts = np.bincount(group)
     rank = np.empty(len(group), dtype=np.intp)
     rank[order] = np.arange(len(group)) - np.repeat(np.cumsum(counts) - counts, counts)
     return rank

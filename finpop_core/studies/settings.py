@@ -41,7 +41,8 @@ class Setting:
     def grid(self, points: int, low: float | None = None, high: float | None = None) -> list[Value]:
         if self.choices:
             return list(self.choices)
-        low, high = self.low if low is None else low, self.high if high is None else high
+        low = self.low if low is None else low
+        high = self.high if high is None else high
         if not low < high:
             raise InputError(
                 f"The range of '{self.label}' runs from {low:,.10g} to {high:,.10g}.",
@@ -51,12 +52,14 @@ class Setting:
 
 
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
-    mass, alpha = fmean(values_of(prior.composition)), fmean(values_of(prior.alpha))
+    mass = fmean(values_of(prior.composition))
+    alpha = fmean(values_of(prior.alpha))
     sizes = Setting("Weight on equal group sizes", mass, min(0.1, mass or 1), max(30, 3 * mass), True)
     baselines = list(prior.baselines().values())
     if not baselines:
         return {"composition": sizes}
-    mean, sd = fmean(each.mean for each in baselines), fmean(each.sd for each in baselines)
+    mean = fmean(each.mean for each in baselines)
+    sd = fmean(each.sd for each in baselines)
     reach = min(sd, mean / 2) if baselines[0].positive else sd
     return {
         "alpha": Setting(_WORTH, alpha, min(0.1, alpha or 1), max(100, 3 * alpha), True),
@@ -69,7 +72,8 @@ def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
 
 
 def _moments(prior: MomentPrior) -> dict[str, Setting]:
-    m, c = fmean(values_of(prior.m)), fmean(values_of(prior.c))
+    m = fmean(values_of(prior.m))
+    c = fmean(values_of(prior.c))
     usual = c or 1.0
     found = {
         "m": Setting("Best guess of the average", m, m - 3 * usual**0.5, m + 3 * usual**0.5),
@@ -96,12 +100,14 @@ def _regression(prior: RegressionPrior) -> dict[str, Setting]:
 
 
 def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
-    worth, names = prior.worth, prior.names
+    worth = prior.worth
+    names = prior.names
     found = {"worth": Setting(_WORTH, worth, min(1, worth / 2), max(500, 3 * worth), True)}
     for at, m in enumerate(prior.m):
         found[f"m{at + 1}"] = Setting(f"Expected share of {names[at]}", m, m / 4, m + (1 - m) / 2)
     for i, j in entries(prior):
-        value, reach = prior.rho[i][j], 1.2 * (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
+        value = prior.rho[i][j]
+        reach = 1.2 * (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
         low, high = (value / 10, min(10 * value, (1 + value) / 2)) if i == j else (-reach, reach)
         label = f"Correlation of {names[i]} with {'itself' if i == j else names[j]}"
         found[f"rho{i + 1},{j + 1}"] = Setting(label, value, low, high, i == j)
@@ -135,7 +141,8 @@ def _each_baseline(prior: PredictivePrior, change: Callable[[Baseline], Baseline
     def by_label(given: Mapping[str, Distribution]) -> dict[str, Distribution]:
         return {label: one(each) for label, each in given.items()}
 
-    given, of_domains = prior.baseline, prior.domain_baselines
+    given = prior.baseline
+    of_domains = prior.domain_baselines
     baseline = by_label(given) if isinstance(given, Mapping) else given and one(given)
     return replace(prior, baseline=baseline, domain_baselines=of_domains and by_label(of_domains))
 

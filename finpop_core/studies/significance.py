@@ -46,7 +46,8 @@ def _grouped(sample: Sample) -> np.ndarray:
 
 def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names) -> Result:
     """`what` is the subject of the sentence."""
-    figure, groups = p_value(found.p), listing(map(names.in_sentence, sample.question.groupings))
+    figure = p_value(found.p)
+    groups = listing(map(names.in_sentence, sample.question.groupings))
     figure = f"p {figure[0]} {figure[1:]}" if figure[0] in "<>" else f"p = {figure}"
     if found.p < SIGNIFICANCE:
         sentence = f"{what} differs by {groups} more than chance would explain ({figure})."
@@ -81,7 +82,8 @@ def association(
         >>> association(survey, "stype", "awards").notes[0]
         'The distribution of stype differs by awards more than chance would explain (p = 0.019).'
     """
-    question, names = Question(variable, by, "proportion"), Names(checked_survey(survey).frame, codebook)
+    question = Question(variable, by, "proportion")
+    names = Names(checked_survey(survey).frame, codebook)
     if variable in question.groupings:
         raise InputError(f"'{variable}' cannot be tested against itself.", "Choose two different columns.")
     if standardise is not None:
@@ -142,7 +144,8 @@ def equal_means(
         >>> equal_means(examples.schools().survey(), "api00", "stype").table.round(3)[["df1", "p"]].values.tolist()
         [[2.0, 0.031]]
     """
-    question, names = Question(variable, by), Names(checked_survey(survey).frame, codebook)
+    question = Question(variable, by)
+    names = Names(checked_survey(survey).frame, codebook)
     of = f"of {names.in_sentence(variable)}"
     if limits.switch("ranks", ranks) and standardise is not None:
         raise InputError("Ranks cannot be standardised.", "Leave out one of the two.")
@@ -153,13 +156,16 @@ def equal_means(
 
 
 def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
-    survey, groups, kept = sample.survey, sample.groups, _grouped(sample)
+    survey = sample.survey
+    groups = sample.groups
+    kept = _grouped(sample)
     survey.require_variance()
     if isinstance(sample, Standardised) and (kept & sample.lacking).any():
         sample.notes.append(wording.TEST_WITHOUT_LACKING())
         kept &= ~sample.lacking
     if (alone := kept & (groups.clusters < 2)).any():
-        which, unit = named(sample.domains.labels, alone), "cluster" if survey.cluster else "unit"
+        which = named(sample.domains.labels, alone)
+        unit = "cluster" if survey.cluster else "unit"
         sample.notes.append(wording.TEST_WITHOUT_LONE(groups=which, unit=unit))
     kept &= ~alone
     if kept.sum() < 2:
@@ -204,7 +210,9 @@ def pairwise(
     if unknown := [name for name in options if name not in (direct.__kwdefaults__ or ()) or name == "overall"]:
         raise InputError(f"A comparison of pairs has no use for {quoted(unknown)}.", "Leave it out.")
     base = direct(survey, variable, by, statistic, level=level, **options)  # type: ignore[arg-type]
-    names, groupings, rows = Names(survey.frame, codebook), base.question.groupings, base.table
+    names = Names(survey.frame, codebook)
+    groupings = base.question.groupings
+    rows = base.table
     categories: list[Label] = rows["category"].tolist() if "category" in rows else [None] * len(rows)
     naming = (
         [f"by_{name}" if f"by_{name}" in rows else name for name in groupings] if len(groupings) > 1 else ["domain"]
@@ -216,7 +224,8 @@ def pairwise(
         raise InputError("There are not two groups to compare.", "Name a column to group by.")
     limits.at_most(count, MOST_PAIRS, "pairs of groups", "Choose a coarser grouping, or one category.")
     pairs = [pair for each in families for pair in itertools.combinations(each, 2)]
-    together, labels = replace(base, level=1 - (1 - level) / count), base.labels
+    together = replace(base, level=1 - (1 - level) / count)
+    labels = base.labels
     table = pd.concat([compare(together, labels[a], labels[b]).table for a, b in pairs], ignore_index=True)
     above = table.pop("probability_positive").to_numpy()
     p = np.where(table["se"] > 0, 2 * np.minimum(above, 1 - above), np.nan)

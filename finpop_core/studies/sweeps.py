@@ -72,9 +72,12 @@ class Scenario:
         require("comparison", comparison, list | tuple | None, "two groups and a kind, such as ('A', 'B', 'gap')")
         if comparison is not None and (domain is not None or len(comparison) not in (2, 3)):
             raise InputError("A study follows one domain, or a comparison of two.", "Give one of them, and not both.")
-        self.seed, draws = options.pop("seed", 1), options.pop("draws", 2_000)
+        self.seed = options.pop("seed", 1)
+        draws = options.pop("draws", 2_000)
         self.call = Call(method, question, options, draws=draws, seed=self.seed, smooth=True)
-        self.domain, self.comparison, self.threshold = domain, comparison, threshold
+        self.domain = domain
+        self.comparison = comparison
+        self.threshold = threshold
         self.base, self.row = self._answer(self.start)
         self.spread = alone(self.base.uncertainty(), self.row)
         # With no prior, only the data differ from point to point, and there is nothing to batch.
@@ -88,7 +91,8 @@ class Scenario:
         if informed and "doubt" in self.call.method.parameters and self.base.method != "published":
             self._every["doubt"] = Setting("Doubt about the opinion", self.start.doubt, 0, 0.95, target="doubt")
         if isinstance(data, Summary) or not data.relative_weights:
-            now, typed = fraction_of(data), isinstance(data, Summary)
+            now = fraction_of(data)
+            typed = isinstance(data, Summary)
             most = min(10 * now, 1) if typed else now
             self._every["fraction"] = Setting(
                 "Share of the population sampled", now, now / 4, most, typed, target="data"
@@ -99,7 +103,8 @@ class Scenario:
         self.settings = {key: each for key, each in self._every.items() if not self._idle(key)}
 
     def _idle(self, key: str) -> bool:
-        data, grouped = self.start.data, bool(self.call.question.groupings)
+        data = self.start.data
+        grouped = bool(self.call.question.groupings)
         if key == "correlation":
             strata = len(data.strata if isinstance(data, Summary) else data.sampled)
             return not {"domain": grouped, "cluster": True}.get(getattr(self.start.prior, "per", ""), strata > 1)
@@ -179,7 +184,8 @@ class Scenario:
             )
 
     def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
-        base, notes = self.base, [*self.base.notes, *[wording.SAME_RANDOM_NUMBERS()] * (self.base.draws is not None)]
+        base = self.base
+        notes = [*self.base.notes, *[wording.SAME_RANDOM_NUMBERS()] * (self.base.draws is not None)]
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")
@@ -305,7 +311,9 @@ def compare_priors(
     require("priors", priors, Mapping, "each prior by its name")
     if scenario.get("prior") is not None:
         raise InputError("A comparison of priors has no use for one prior.", "Name it among the priors.")
-    statistic, cases, names = scenario.get("statistic", "mean"), [], []
+    statistic = scenario.get("statistic", "mean")
+    cases = []
+    names = []
     shared = {name: value for name, value in scenario.items() if name in (*_ASKED, *_COMMON)}
     for name, prior in reporting([("No prior", None), *priors.items()], progress):
         able = [key for key in domain_methods(statistic) if METHODS[key].accepts(prior, statistic)]

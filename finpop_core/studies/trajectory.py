@@ -58,7 +58,8 @@ def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
 
 def _nested(whole: Survey, steps: int, order: str | None, seed: int, whole_clusters: bool) -> list[np.ndarray]:
     """The rows of each sample."""
-    rng, shares = np.random.default_rng(seed), np.arange(1, steps + 1) / steps
+    rng = np.random.default_rng(seed)
+    shares = np.arange(1, steps + 1) / steps
     if not whole_clusters:
         if order is not None or whole.cluster is None or whole.fraction.any():
             raise InputError(
@@ -146,8 +147,11 @@ def trajectory(
     grouped = {strata, *question.groupings} - {order}
     whole = population if isinstance(population, Survey) else census(encoded(population, *grouped), strata)
     last = call.on(whole)
-    keys, names = _keys(last), dict(last.table.filter(["domain", "category"]).items())
-    tables, skipped, reason = [], list[int](), ""
+    keys = _keys(last)
+    names = dict(last.table.filter(["domain", "category"]).items())
+    tables = []
+    skipped = list[int]()
+    reason = ""
     samples = _nested(whole, steps, order, seed, limits.switch("whole_clusters", whole_clusters))
     for step, keep in enumerate(reporting(samples, progress), 1):
         try:
@@ -155,7 +159,8 @@ def trajectory(
             result = last if keep.all() else call.on(survey)
             met, beside = _beside(survey, question)
         except InputError as error:
-            skipped, reason = [*skipped, step], reason or error.problem
+            skipped = [*skipped, step]
+            reason = reason or error.problem
             continue
         figures = {name: result.table[name] for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)

@@ -40,15 +40,15 @@ def _margins(frame: pd.DataFrame, names: list[str], crossed: tuple[str, ...]) ->
 
 
 def _typed(margins: dict[str, list[str]], present: Totals, percent: bool) -> Totals:
-    totals, empty = Totals(), []
+    totals = Totals()
+    empty = []
     places = st.columns(min(max(len(margins), 2), 3))
     for at, (name, rows) in enumerate(margins.items()):
         limits.at_most(len(rows), MOST_CATEGORIES, f"categories in '{name}'", "Upload its totals, or merge some.")
-        given, counted = present.get(name), f"{name}, {'% of' if percent else 'number in'} the population"
-        heading, known = (
-            f"Total of {name}" if rows == [""] else counted,
-            given if isinstance(given, dict) else {"": given},
-        )
+        given = present.get(name)
+        counted = f"{name}, {'% of' if percent else 'number in'} the population"
+        heading = f"Total of {name}" if rows == [""] else counted
+        known = given if isinstance(given, dict) else {"": given}
         with places[at % len(places)]:
             typed = widgets.numbers(name, f"design.totals of {name}", rows, {heading: list(map(known.get, rows))})
         values = typed[heading].to_dict()
@@ -75,11 +75,13 @@ def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str
         "It works with no weights at all, as for a panel or a convenience sample."
     )
     with st.container(horizontal=True):
-        label, offered = "Columns whose totals you know", state.kinds(frame)["groups"]
+        label = "Columns whose totals you know"
+        offered = state.kinds(frame)["groups"]
         names = widgets.several(label, offered, "design.matched", given.columns, placeholder="None", help=helped)
         if len(classes := [name for name in names if not _is_amount(frame, name)]) < 2:
             return names, ()
-        label, usual = "Known for each combination of", next(iter(given.crossed.values()), ())
+        label = "Known for each combination of"
+        usual = next(iter(given.crossed.values()), ())
         helped = (
             "A crossed margin: choose two or more, such as sex and age, if you know how many young women there are."
         )

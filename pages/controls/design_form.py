@@ -61,7 +61,8 @@ def _column(label: str, key: str, present: object, none: str = "Choose a column"
 
 def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) -> tuple[Figures, Figures]:
     """The population's count of units, or of clusters, in each stratum; or else the column of sampling fractions."""
-    key, design = f"design.{name}", state.analysis().design
+    key = f"design.{name}"
+    design = state.analysis().design
     if fraction is not None or isinstance(present, str):
         usual = "column" if fraction is None else "fractions"
     else:
@@ -71,7 +72,8 @@ def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) 
     ways["type"] = "Type them" if strata else "Type it"
     if name == "sizes" and design.cluster:
         del ways["fractions"]
-    things, where = "units" if name == "sizes" else name, "each stratum" if strata else "the population"
+    things = "units" if name == "sizes" else name
+    where = "each stratum" if strata else "the population"
     way = widgets.switch(f"How many {things} are in {where}?", ways, f"{key}_from", usual, hidden=False)
     if way == "fractions":
         return None, _column("Column of fractions", f"{key}_fractions", fraction)
@@ -86,7 +88,8 @@ def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) 
 
 
 def _by_stratum(name: str, way: str, strata: str, present: dict[str, float]) -> dict[str, float] | None:
-    key, labels = f"design.{name}", state.labels(state.analysis().frame(), strata)
+    key = f"design.{name}"
+    labels = state.labels(state.analysis().frame(), strata)
     remedy = "Check the column of strata, or take the sizes from a column."
     limits.at_most(len(labels), limits.DOMAINS, "strata to list", remedy)
     if way == "type":
@@ -105,8 +108,10 @@ def _by_stratum(name: str, way: str, strata: str, present: dict[str, float]) -> 
 def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     """The stages inside the clusters. They count only where the share of clusters taken is known."""
     field = "cluster_counts" if design.fractions is None else "fractions"
-    clusters, figures = by_stage(design.cluster), by_stage(getattr(design, field))
-    was, were = by_stage(present.cluster), by_stage(getattr(present, field))
+    clusters = by_stage(design.cluster)
+    figures = by_stage(getattr(design, field))
+    was = by_stage(present.cluster)
+    were = by_stage(getattr(present, field))
     while figures and len(figures) == len(clusters) < MOST_STAGES:
         stage = len(clusters)
         units = {ROWS: "The rows themselves", **widgets.titled([name for name in frame if name not in clusters])}
@@ -119,7 +124,8 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
             label = f"Column of stage {stage + 1}'s {'population counts' if design.fractions is None else 'fractions'}"
             known = were[stage] if stage < len(were) else None
             column = _column(label, f"design.stage {stage} figures", known, "Not known")
-        clusters, figures = clusters + [unit] * (unit != ROWS), [*figures, column]
+        clusters = clusters + [unit] * (unit != ROWS)
+        figures = [*figures, column]
     if len(figures) < 2:
         return design
     return Design.of({**vars(design), "cluster": clusters, field: figures})
@@ -127,7 +133,8 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
 
 def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     """Sizes, counts and fractions, which replicate weights make needless."""
-    counts, fractions = _first(present.cluster_counts), _first(present.fractions)
+    counts = _first(present.cluster_counts)
+    fractions = _first(present.fractions)
     sizes, own = _counts("sizes", design.strata, present.sizes, None if design.cluster else fractions)
     design = replace(design, sizes=sizes, fractions=own)
     if design.cluster:
@@ -148,7 +155,8 @@ def _offered() -> list[str]:
 
 def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
-    present, names = state.analysis().design, _offered()
+    present = state.analysis().design
+    names = _offered()
     chosen = []
     for place, (role, (label, none, helped)) in zip(st.columns(3), ROLES.items(), strict=True):
         with place:
@@ -157,7 +165,8 @@ def ask(frame: pd.DataFrame) -> None:
     strata, weight, cluster = chosen
     design = Design(strata, None, weight, cluster, lonely=present.lonely)
     problems: list[InputError] = []
-    first, second = st.container(), st.container()
+    first = st.container()
+    second = st.container()
     # Replicate weights that were noticed come first. Otherwise they are a rarity, folded away.
     with (
         first if replicates_form.runs() else st.expander("If the file has replicate weights", bool(present.replicates))
@@ -208,7 +217,8 @@ def _columns(design: Design) -> tuple[object, ...]:
 
 def ask_about_lonely_strata() -> None:
     """Ask how to get a variance from a stratum of one cluster, if the sample has any."""
-    survey, design = state.survey(), state.analysis().design
+    survey = state.survey()
+    design = state.analysis().design
     if survey is not None and survey.is_lonely.any():
         helped = "One cluster cannot show how clusters vary. These are the choices of lonely.psu in R's survey package."
         label = "What should be done about a stratum with only one cluster or unit?"

@@ -87,7 +87,8 @@ def _composition(job: Job, asked: Question, planned: bool) -> Job:
     offered = [] if planned or asked.statistic == "size" else question_picker.usable_priors("bayes_linear", "size")
     if not (offered or planned):
         st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
-    label, none = "Prior on the groups' shares", "None: the data alone"
+    label = "Prior on the groups' shares"
+    none = "None: the data alone"
     chosen = widgets.choose(label, offered, "options.composition", none=none) if offered else None
     return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
 
@@ -97,7 +98,8 @@ def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
     if widgets.toggle("I know the size of every cluster, sampled or not", "options.every_cluster", help=helped):
         uploads.side_table("cluster sizes", "A table of two columns: the cluster, and its units", paste=True)
         return replace(job, tables={"cluster_sizes": "cluster sizes"})
-    label, none = "Column with each cluster's size", "Work it out from the design"
+    label = "Column with each cluster's size"
+    none = "Work it out from the design"
     sizes = widgets.choose(label, numeric, "options.cluster_sizes", none=none)
     return job.given(cluster_sizes=sizes) if sizes else job
 
@@ -119,7 +121,8 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
         names = [widgets.choose("Proportional to", numeric, "options.ratio_to")] if numeric else []
         helped = "A variance of σ²x² instead of σ²x."
         if names and widgets.toggle("Its spread grows in proportion too", "options.squared", help=helped):
-            names, job = [*names, squares_of(names[0])], job.given(variance_power=2)
+            names = [*names, squares_of(names[0])]
+            job = job.given(variance_power=2)
     else:
         names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1])
         if not widgets.toggle("With a starting level (an intercept)", "options.intercept", True):
@@ -149,7 +152,8 @@ def _strata() -> list[str]:
     """The names of the strata, which are asked for only once the user says that there are some."""
     if str(st.session_state.get("summary.strata", "")).strip() not in ("", "All"):
         return widgets.names("The parts (strata)", "summary.strata", []) or ["All"]
-    named, helped = {"summary.strata": "Part 1, Part 2"}, "Strata: parts such as regions, each with its own figures."
+    named = {"summary.strata": "Part 1, Part 2"}
+    helped = "Strata: parts such as regions, each with its own figures."
     st.button("It was sampled in separate parts", help=helped, on_click=st.session_state.update, args=(named,))
     return ["All"]
 

@@ -32,7 +32,11 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
     """The controls for one new step. `selects` is a setting that takes the new column's name."""
     numeric = state.kinds(frame)["numeric"]
     every = list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
-    test, edges, line, labels, name = TESTS[0], "", None, [], ""
+    test = TESTS[0]
+    edges = ""
+    line = None
+    labels = []
+    name = ""
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if not (column := widgets.choose("Column", numeric if action == "bin" else every, f"{key}.column")):
             return
@@ -43,7 +47,8 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
         elif test in COMPARISONS:
             line = widgets.number("This value", f"{key}.line", None)
         else:
-            values, box = values_of(frame, column), f"_{key} values of {column}"
+            values = values_of(frame, column)
+            box = f"_{key} values of {column}"
             shown = widgets.namer(values)
             labels = st.multiselect("Values", list(values), None, shown, box, accept_new_options=True, select_all=False)
         if action in ("bin", "merge", "indicator"):
@@ -57,7 +62,8 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
 
 def ask(frame: pd.DataFrame) -> None:
     """The steps so far, each of which can be removed, and the form for another."""
-    steps, stage = state.analysis().steps, state.analysis().stage()
+    steps = state.analysis().steps
+    stage = state.analysis().stage()
     for at, note in enumerate(stage.notes):
         words, button = st.columns([5, 1], vertical_alignment="center")
         with words:

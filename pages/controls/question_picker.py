@@ -42,7 +42,8 @@ def _has_a_measure(frame: pd.DataFrame, kinds: dict[str, list[str]]) -> bool:
     """The likeliest number measures something, being no identifier, weight or pair of codes; or nothing is better."""
     if not kinds["numeric"] or not kinds["categories"] or frame is not state.frame():
         return bool(kinds["numeric"])
-    stage, design = state.analysis().stage(), state.analysis().design.columns
+    stage = state.analysis().stage()
+    design = state.analysis().design.columns
     number, category = (
         name not in design and not stage.profile(name).technical
         for name in (kinds["numeric"][0], kinds["categories"][0])
@@ -52,7 +53,8 @@ def _has_a_measure(frame: pd.DataFrame, kinds: dict[str, list[str]]) -> bool:
 
 def _number(frame: pd.DataFrame, numeric: list[str], key: str) -> str | None:
     """Choose a number. Labelled categories are offered by their codes, and choosing one adds that column."""
-    profiles, codebook = state.analysis().stage().profiles if frame is state.frame() else {}, state.codebook()
+    profiles = state.analysis().stage().profiles if frame is state.frame() else {}
+    codebook = state.codebook()
     scores = {f"{name} (as a number)": name for name, each in profiles.items() if each.scored}
     scores = {new: name for new, name in scores.items() if new not in profiles}
     spoilt = [name for name, each in profiles.items() if each.spoilt]
@@ -73,7 +75,11 @@ def question(
     one_category: bool = False,
 ) -> Question:
     """The row of controls that says what to estimate, of which variable and for which groups."""
-    kinds, variable, category, denominator, quantile = state.kinds(frame), None, None, None, None
+    kinds = state.kinds(frame)
+    variable = None
+    category = None
+    denominator = None
+    quantile = None
     with st.container(horizontal=True):
         offered = {name: STATISTICS[name] for name in statistics}
         usual = "mean" if _has_a_measure(frame, kinds) else "proportion"
@@ -134,13 +140,15 @@ def usable_priors(method: str, statistic: str) -> list[str]:
 
 def prior(method: str, asked: Question, key: str = "question", first: bool = False) -> str | None:
     """Choose among the saved priors that suit. A draft is listed, and refused when it is run."""
-    names, library = usable_priors(method, asked.statistic), state.analysis().priors
+    names = usable_priors(method, asked.statistic)
+    library = state.analysis().priors
     if not names:
         return None
     about = asked.groupings if asked.statistic == "size" else (asked.variable,)
     options = {name: name + " (draft)" * library[name].draft for name in names}
     fitting = (name for name in names if first and library[name].variable in about and not library[name].draft)
-    label, key = f"Prior for {METHODS[method].label}", f"{key}.prior for {method}"
+    label = f"Prior for {METHODS[method].label}"
+    key = f"{key}.prior for {method}"
     chosen = widgets.choose(label, options, key, next(fitting, None), none="None: the data alone", width=205)
     if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
         warning = f"'{chosen}' was stated for {library[chosen].variable}, not for {asked.variable}."

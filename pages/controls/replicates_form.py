@@ -92,7 +92,8 @@ def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
         helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."
-        key, none = f"design.replicates of {weight}", "Leave them unused" if found else "None"
+        key = f"design.replicates of {weight}"
+        none = "Leave them unused" if found else "None"
         chosen = widgets.choose(
             "Replicate weights", offered | {OTHER: "Other columns"}, key, usual, none=none, help=helped
         )

@@ -97,7 +97,9 @@ def _read(role: str, upload: Upload, **options: object) -> None:
         upload.error = error.with_traceback(None)
         upload.too_large = error if isinstance(error, TooLargeError) else upload.too_large
     else:
-        again, upload.table, upload.error = upload.table is not None, table, None
+        again = upload.table is not None
+        upload.table = table
+        upload.error = None
         if role == SAMPLE:
             _adopt_sample(upload.name, table, again)
         elif role != COMPANION:
@@ -223,7 +225,8 @@ def receive(role: str, label: str, paste: bool = False) -> None:
 
 def how_read(role: str) -> None:
     """What was detected, with the means to overrule it."""
-    upload, detected = _uploads().get(role), state.analysis().reading if role == SAMPLE else {}
+    upload = _uploads().get(role)
+    detected = state.analysis().reading if role == SAMPLE else {}
     if upload and upload.table:
         if upload.table.detected["format"].startswith("SAS") and not upload.options.get("catalog"):
             one_file(
@@ -245,7 +248,8 @@ def how_read(role: str) -> None:
 def side_table(role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False) -> pd.DataFrame | None:
     """Ask for a table other than the sample. Returns it once there is one."""
     receive(role, label, paste)
-    table, upload = state.analysis().tables.get(role), _uploads().get(role)
+    table = state.analysis().tables.get(role)
+    upload = _uploads().get(role)
     if template is not None:
         name = f"{role.removesuffix(' file')}.csv"
         display.download("Template to fill in", lambda: exports.csv_bytes(template), name, type="tertiary")

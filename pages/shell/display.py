@@ -145,7 +145,8 @@ def chart(figure: go.Figure, key: str) -> None:
 
 def download(label: str, make: Callable[[], bytes | str], name: str, **more: Unpack[Button]) -> None:
     """A button for a file. `make` runs on the click, in a thread that cannot see the session."""
-    kind, key = mimetypes.guess_type(name)[0] or "application/octet-stream", f"_download {name}"
+    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+    key = f"_download {name}"
     st.download_button(label, make, name, kind, key, icon=":material/download:", on_click="ignore", **more)
 
 

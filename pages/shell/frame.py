@@ -62,7 +62,8 @@ def presenting() -> bool:
 def offer_presentation(place: str) -> None:
     """The button that enters or leaves presentation mode."""
     label, icon = ("Leave", "fullscreen_exit") if presenting() else ("Present", "fullscreen")
-    helped, change = "Presentation mode has large type and no sidebar.", {"_presenting": not presenting()}
+    helped = "Presentation mode has large type and no sidebar."
+    change = {"_presenting": not presenting()}
     kind: Literal["tertiary", "secondary"] = "tertiary" if place == "sidebar" else "secondary"
     st.button(
         label, f"_present {place}", helped, st.session_state.update, (change,), icon=f":material/{icon}:", type=kind
@@ -120,7 +121,8 @@ def run() -> None:
     st.session_state.update(st.session_state.pop("_then_set", {}))
     if destination := st.session_state.pop("_go_to", None):
         st.switch_page(page(destination))
-    before, _framed.heading = state.analysis().jobs, None
+    before = state.analysis().jobs
+    _framed.heading = None
     with widgets.drawing(current.title):
         _run_page(current)
     if _framed.heading is not None:

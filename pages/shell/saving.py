@@ -49,7 +49,8 @@ def _shelf() -> Shelf:
 
 def _with_this_click(found: Analysis) -> Analysis:
     """Another tab's work, plus whatever has changed here since this tab last saved."""
-    before, now = st.session_state.get("_before click"), state.snapshot()
+    before = st.session_state.get("_before click")
+    now = state.snapshot()
     if before is None:
         return found
     if now.data is not before.data:
@@ -70,7 +71,8 @@ def _with_this_click(found: Analysis) -> Analysis:
 
 def catch_up() -> None:
     """Take up what is on disk: after a refresh or a restart, or after another tab of this browser has changed it."""
-    returning, store = "_analysis" not in st.session_state, _store()
+    returning = "_analysis" not in st.session_state
+    store = _store()
     with state.refusing():
         if store and (found := store.news()):
             state.switch_to(_with_this_click(found))
@@ -83,7 +85,8 @@ def catch_up() -> None:
 
 def save() -> None:
     """Write the work to disk, once there is any and unless finpop is hosted."""
-    work, store = state.snapshot(), _store()
+    work = state.snapshot()
+    store = _store()
     begun = work.data is not None or work.priors or work.tables or work.meeting != Meeting()
     try:
         if store and (begun or any(key.startswith(_ELICITATION) for key in work.settings)) and not store.save(work):
@@ -110,7 +113,8 @@ def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
 def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True, last: bool = False) -> None:
     """Move on to other data. The user's own priors come along, and their own earlier work goes on the shelf."""
     old = state.snapshot()
-    own, met = _own_priors(old), _own_meeting(old) not in (Meeting(), new.meeting)
+    own = _own_priors(old)
+    met = _own_meeting(old) not in (Meeting(), new.meeting)
     theirs = old.pins or (_EXAMPLE not in old.settings and old.data is not None)
     if set_aside and (theirs or ((own or met) and not keep_priors)):
         _shelf().put(old, last)

@@ -106,7 +106,8 @@ def remember(function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwar
 
 def runner() -> Callable[..., Result]:
     """Runs jobs on the present analysis without touching the session, as a download's thread must."""
-    present, memo = analysis(), _memo()
+    present = analysis()
+    memo = _memo()
 
     def run_job(job: Job, progress: waiting.Progress | None = None) -> Result:
         first, keywords = present.call(job)
@@ -126,7 +127,8 @@ def is_ready(job: Job) -> bool:
 def run(job: Job, doing: str = "Working") -> Result:
     """A job's result, from the cache if it can be. Slow work can be cancelled, and a doubted column shows its doubt."""
     doubts(analysis().columns_of(job))
-    cancelled, run_job = st.session_state.setdefault(display.CANCELLED, []), runner()
+    cancelled = st.session_state.setdefault(display.CANCELLED, [])
+    run_job = runner()
     if job in cancelled and not is_ready(job):
         raise display.Cancelled(f"{doing}: cancelled.")
     return waiting.watched(partial(run_job, job), doing, partial(cancelled.append, job))
@@ -154,12 +156,14 @@ def decide(names: Iterable[str], missing: bool) -> None:
 
 def doubts(names: Iterable[str]) -> None:
     """Say which of these columns hold likely non-answers, and offer to settle it. Each is shown once on a page."""
-    names, said = list(names), st.session_state.setdefault("_doubted", set())
+    names = list(names)
+    said = st.session_state.setdefault("_doubted", set())
     found = {name: each for name, each in analysis().doubts(names).items() if name not in said} if names else {}
     if not found:
         return
     said.update(found)
-    every, key = list({**analysis().doubts(), **found}), f"_decide {len(said)}"
+    every = list({**analysis().doubts(), **found})
+    key = f"_decide {len(said)}"
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=f"doubt-{len(said)}"):
         display.text("⚠ " + " ".join(doubt(name, codebook().of(name), each) for name, each in found.items()))
         helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
@@ -214,7 +218,8 @@ def kinds(table: pd.DataFrame) -> dict[str, list[str]]:
     """The columns by what they can serve as, with the design's own columns last among the numbers."""
     if table is not frame():
         return remember(_kinds, table)
-    found, design = analysis().stage().kinds, set(analysis().design.columns)
+    found = analysis().stage().kinds
+    design = set(analysis().design.columns)
     design.update(name for run in analysis().suggested().runs for name in run.columns)
     return {kind: sorted(names, key=lambda name: kind != "groups" and name in design) for kind, names in found.items()}
 

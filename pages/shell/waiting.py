@@ -10,7 +10,8 @@ import streamlit as st
 T = TypeVar("T")
 Progress = Callable[[float], None]
 # Seconds before anything is shown, and between redraws.
-PATIENCE, PAUSE = 0.6, 0.25
+PATIENCE = 0.6
+PAUSE = 0.25
 
 
 def watched(work: Callable[[Progress], T], doing: str, cancel: Callable[[], None]) -> T:
@@ -18,7 +19,10 @@ def watched(work: Callable[[Progress], T], doing: str, cancel: Callable[[], None
 
     Any click ends this run of the page, and with it the work at its next report. A click on Cancel also calls `cancel`.
     """
-    place, started, shares, wanted = st.empty(), time.monotonic(), list[float](), True
+    place = st.empty()
+    started = time.monotonic()
+    shares = list[float]()
+    wanted = True
 
     def progress(share: float) -> None:
         if not wanted:

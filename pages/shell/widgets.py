@@ -94,7 +94,8 @@ def _search(key: str, titles: Mapping[T, str], before: object) -> None:
     wanted = str(typed).casefold().split()
     found = [each for each, title in titles.items() if all(word in title.casefold() for word in wanted)]
     named = [each for each in found if str(each).casefold().split() == wanted] or found
-    st.session_state[f"_found for {key}"], st.session_state[key] = found[:SHORTLIST], before
+    st.session_state[f"_found for {key}"] = found[:SHORTLIST]
+    st.session_state[key] = before
     if len(named) == 1:
         st.session_state[key] = list(dict.fromkeys([*before, *named])) if isinstance(before, list) else named[0]
     elif found:
@@ -111,7 +112,8 @@ def _shortened(key: str, titles: Mapping[T, str], keywords: dict[str, Any]) -> d
     if len(titles) <= MOST_OPTIONS:
         return keywords
     st.html(_SEARCH_STYLE)
-    now, found = st.session_state[key], st.session_state.get(f"_found for {key}", ())
+    now = st.session_state[key]
+    found = st.session_state.get(f"_found for {key}", ())
     listed = [*found, *islice(titles, SHORTLIST), *(now if isinstance(now, list) else [now])]
     helped = (
         f"Only {SHORTLIST} of {len(titles):,} are listed. For another, type its name or its label, and press Enter."
@@ -171,7 +173,8 @@ def several(
     **more: Unpack[Look],
 ) -> list[T]:
     """Any number of options, from a list or from a row of `pills`."""
-    titles, stored = titled(options), st.session_state.get(key)
+    titles = titled(options)
+    stored = st.session_state.get(key)
     values = list(titles)
     kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][:max_selections]
     listed = {"options": values, "format_func": namer(titles, pills), **more}

@@ -14,12 +14,14 @@ from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.results import Result
 
 DIRECT = look.METHOD_COLOURS["direct"]
-MOST_POINTS, MOST_AREAS = 3000, 600
+MOST_POINTS = 3000
+MOST_AREAS = 600
 
 
 def _by_size(result: Result) -> tuple[np.ndarray, dict[str, object]]:
     """The areas to draw, in order, and their hover text."""
-    order, labels = np.argsort(-result.table["n"].to_numpy(), kind="stable")[:: _step(result)], result.labels
+    order = np.argsort(-result.table["n"].to_numpy(), kind="stable")[:: _step(result)]
+    labels = result.labels
     return order, {"hovertext": [literal(labels[at]) for at in order], "hoverinfo": "text+y+name"}
 
 
@@ -47,7 +49,8 @@ def by_sample_size(results: Sequence[Result]) -> go.Figure:
 
 def precision(result: Result) -> go.Figure:
     """Each area's relative error, from its own sample and from the model."""
-    (order, hover), name = _by_size(result), f"After: {look.name_of(result)}"
+    order, hover = _by_size(result)
+    name = f"After: {look.name_of(result)}"
     before, after = result.table[["direct_cv", "cv"]].to_numpy()[order].T
     traces = [
         look.dots(None, before, "Before: direct", DIRECT, "circle-open", 8, **hover),
@@ -59,7 +62,8 @@ def precision(result: Result) -> go.Figure:
 
 def shrinkage(result: Result) -> go.Figure:
     """The model's estimates against the direct ones."""
-    table, hover = result.table, [literal(label) for label in result.labels]
+    table = result.table
+    hover = [literal(label) for label in result.labels]
     ends = [table["direct"].min(), table["direct"].max()]
     traces = [
         look.dots(table["direct"], table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
@@ -71,7 +75,8 @@ def shrinkage(result: Result) -> go.Figure:
 
 def own_weights(result: Result) -> go.Figure:
     """How far each area's estimate rests on its own sample."""
-    (order, hover), weights = _by_size(result), result.table["own_weight"].to_numpy()
+    order, hover = _by_size(result)
+    weights = result.table["own_weight"].to_numpy()
     marks = look.dots(None, weights[order], "Areas", look.colour_of(result), "circle", 9, **hover)
     axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
     return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
@@ -83,16 +88,15 @@ def _thinned(table: pd.DataFrame) -> pd.DataFrame:
 
 def residuals(result: Result) -> list[go.Figure]:
     """Standardised residuals against fitted values, and against the normal distribution."""
-    table, colour = _thinned(result.details["residuals"]), look.colour_of(result)
+    table = _thinned(result.details["residuals"])
+    colour = look.colour_of(result)
     y = look.axis("Standardised residual")
     scatter = look.dots(table["fitted"], table["residual"], "Residuals", look.tint(colour, 0.6), size=6)
     traces = []
     for at, values in enumerate((table["residual"], result.details.get("area_residuals", ()))):
         if len(values):
-            normal, name = (
-                special.ndtri((np.arange(len(values)) + 0.5) / len(values)),
-                ("Residuals", "Area effects")[at],
-            )
+            normal = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
+            name = ("Residuals", "Area effects")[at]
             traces.append(look.dots(normal, np.sort(values), name, DIRECT if at else colour, look.SYMBOLS[at], 6))
     traces.append(look.line([-3, 3], [-3, 3], "Normal", GREY, "dash", 1.5))
     described = "Residuals against fitted values: look for a curve or a funnel."
@@ -104,7 +108,8 @@ def residuals(result: Result) -> list[go.Figure]:
 
 def weights(result: Result, stage: Literal["areas", "units"]) -> go.Figure:
     """Weights against outcomes, for the "areas" or the "units". A slope means that selection is informative."""
-    table, variable = _thinned(result.details[stage]), result.question.variable
+    table = _thinned(result.details[stage])
+    variable = result.question.variable
     ends = np.array([table["value"].min(), table["value"].max()])
     trend = (
         np.exp(np.polyval(np.polyfit(table["value"] - ends[0], np.log(table["weight"]), 1), ends - ends[0]))

@@ -21,7 +21,8 @@ MOST_DRAWN = 500
 
 
 def _hover(result: Result) -> list[str]:
-    percent, table = in_percent(result), result.table
+    percent = in_percent(result)
+    table = result.table
     texts = []
     for label, n, estimate, se, lower, upper, flag in zip(
         result.labels, *(table[name] for name in ("n", "estimate", "se", "lower", "upper", "flag")), strict=True
@@ -41,7 +42,8 @@ def ranked(result: Result, order: str) -> np.ndarray:
 def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
-    many, named = len(lead.table) > MOST_ROWS, len(lead.table) <= MOST_NAMED
+    many = len(lead.table) > MOST_ROWS
+    named = len(lead.table) <= MOST_NAMED
     order = "estimate" if not named and order == "table" else order
     first = np.array(lead.labels, dtype=object)[ranked(lead, order)]
     labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
@@ -52,13 +54,17 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     size = 5 if not named else 6 if many else 10 if len(labels) < 15 else 8
     traces = []
     for index, result in enumerate(results):
-        table, colour, hover = result.table, look.colour_of(result), np.array(_hover(result), dtype=object)
+        table = result.table
+        colour = look.colour_of(result)
+        hover = np.array(_hover(result), dtype=object)
         at = labels.get_indexer(result.labels) + (index - (len(results) - 1) / 2) * min(0.22, 0.75 / len(results))
         unsampled = (table["n"] == 0).to_numpy() & table["estimate"].notna().to_numpy()
         drawn = pd.Index(result.labels).isin(labels)
         for crosses in np.unique(unsampled[drawn]).tolist():
-            rows, name = drawn & (unsampled == crosses), look.name_of(result) + ", not sampled" * crosses
-            part, shade = table[rows], look.tint(colour, 0.6 if many or crosses else 0.9)
+            rows = drawn & (unsampled == crosses)
+            name = look.name_of(result) + ", not sampled" * crosses
+            part = table[rows]
+            shade = look.tint(colour, 0.6 if many or crosses else 0.9)
             symbols = "x" if crosses else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
             trace = look.dots(None, None, name, colour, symbols, size, hovertext=hover[rows], hoverinfo="text+name")
             trace |= {"marker_line": {"width": 0 if crosses else size / 5, "color": colour}, "showlegend": True}
@@ -89,11 +95,13 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
 def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
     """A curve for one row: its smoothed draws, or its t distribution. None if it has no spread."""
     spread = result.uncertainty()
-    centre, se = spread.estimate[row], spread.se[row]
+    centre = spread.estimate[row]
+    se = spread.se[row]
     if not se > 1e-9 * abs(centre):
         return None
     if spread.draws is None:
-        z, df = np.linspace(-4, 4, 121), min(np.broadcast_to(spread.df, spread.se.shape)[row], 1e6)
+        z = np.linspace(-4, 4, 121)
+        df = min(np.broadcast_to(spread.df, spread.se.shape)[row], 1e6)
         height = (1 + z**2 / df) ** (-(df + 1) / 2)
         return centre + se * z, height / (height.sum() * se * (z[1] - z[0]))
     draws = spread.draws[:, row][np.isfinite(spread.draws[:, row])]
@@ -104,13 +112,16 @@ def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
 
 def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
     """The predictive distributions of some domains, one above another."""
-    colour, traces = look.colour_of(result), []
+    colour = look.colour_of(result)
+    traces = []
     for at, row in enumerate(rows):
         if curve := density(result, row):
-            x, y = np.concatenate([curve[0][:1], curve[0], curve[0][-1:]]), np.pad(curve[1] / curve[1].max(), 1)
+            x = np.concatenate([curve[0][:1], curve[0], curve[0][-1:]])
+            y = np.pad(curve[1] / curve[1].max(), 1)
             shape = look.line(x, at + 0.3 - 0.85 * y, result.labels[row], colour, width=1.5, hoverinfo="name")
             traces.append(shape | {"fill": "toself", "fillcolor": look.tint(colour, 0.25), "showlegend": False})
-    ends, name = result.table[["lower", "estimate", "upper"]], f"Estimate and {result.level:.0%} interval"
+    ends = result.table[["lower", "estimate", "upper"]]
+    name = f"Estimate and {result.level:.0%} interval"
     traces.append(look.ranges(ends.iloc[list(rows)], np.arange(len(rows)) + 0.3, name, colour, showlegend=True))
     described = f"The distribution of {lowered(result.title)} in each group. {headline(result, rows[0])}"
     labels = look.label_axis([result.labels[row] for row in rows])

@@ -28,7 +28,8 @@ def usual_lines(statistic: str) -> list[str]:
 
 def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: bool = False) -> list[Trace]:
     """Bands and a centre line. An `outline` shows only the 95% band's edges, so that it can lie over another fan."""
-    known, traces = np.flatnonzero(table["lower95"].notna()), []
+    known = np.flatnonzero(table["lower95"].notna())
+    traces = []
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
     for title, (opacity, strips) in ({f"{name}, 95%": (0.07, [("lower95", "upper95")])} if outline else _BANDS).items():
         edges = [(table[low].to_numpy(), table[high].to_numpy(), run) for low, high in strips for run in runs]
@@ -42,7 +43,8 @@ def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: boo
 
 
 def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[str]) -> look.Panel:
-    tables, traces = [result.table[result.table["label"] == label] for result in results], []
+    tables = [result.table[result.table["label"] == label] for result in results]
+    traces = []
     for index, (result, table) in enumerate(zip(results, tables, strict=True)):
         traces += fan(table["sampled"].to_numpy(), table, look.name_of(result), look.colour_of(result), index > 0)
     x, truth, weighted, naive = (tables[0][name].to_numpy() for name in ("sampled", "truth", *LINES))
@@ -55,7 +57,8 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
     traces += [beside[name] | {"hovertemplate": "%{y:,.4~r}"} for name in extras]
     # A fixed range keeps the picture still while it plays.
     shown = pd.Series(np.concatenate([np.asarray(trace["y"]) for trace in traces]))
-    low, high = shown.min(), shown.max()
+    low = shown.min()
+    high = shown.max()
     pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
     return look.Panel(title, traces, {"range": [low - pad, high + pad]} if np.isfinite(pad) else None)
 
@@ -70,7 +73,8 @@ def trajectories(
     lead = results[0]
     labels = list(labels or lead.table["label"].unique()[:6])
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
-    sizes, titled = np.unique(lead.table["sampled"]).tolist(), bool(lead.question.groupings) or len(labels) > 1
+    sizes = np.unique(lead.table["sampled"]).tolist()
+    titled = bool(lead.question.groupings) or len(labels) > 1
     x = look.axis("Units sampled", range=[0, 1.02 * sizes[-1]], tickformat=",d", showgrid=False)
     plots = [_panel(results, label, in_full(label, lead.question) * titled, extras) for label in labels]
     traces, layout, rows = look.panels(plots, x, look.value_axis(lead))

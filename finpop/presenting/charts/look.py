@@ -14,7 +14,9 @@ from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
-GREY, GOOD, BAD = "#8a8f98", "#0087c8", "#d55e00"
+GREY = "#8a8f98"
+GOOD = "#0087c8"
+BAD = "#d55e00"
 PALETTE = ("#0087c8", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#8877dd", "#44aa99", "#cc6677")
 # Each method keeps one colour on every page. They are from Okabe and Ito's and Tol's colour-blind-safe palettes.
 METHOD_COLOURS = {
@@ -142,7 +144,8 @@ def figure(traces: Sequence[Trace], described: str, height: int = 340, /, **layo
 
 def enlarged(chart: go.Figure, taller: float = 1) -> go.Figure:
     """A copy with type for the back of a room."""
-    font, copy = {"size": 19}, go.Figure(chart)
+    font = {"size": 19}
+    copy = go.Figure(chart)
     copy.update_layout(font=font, legend_font=font, height=round(chart.layout.height * taller)).update_annotations(
         font=font
     )
@@ -161,13 +164,19 @@ class Panel:
 def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple[list[Trace], Part, int]:
     """A grid of small plots with one legend: its traces, its layout, and its number of rows."""
     across = 4 if len(plots) in (4, 7, 8) else min(3, len(plots))
-    rows, bare = -(-len(plots) // across), {"title": {"text": ""}}
+    rows = -(-len(plots) // across)
+    bare = {"title": {"text": ""}}
     shared = "ticktext" in y or "matches" in y
-    traces, headings, layout, named = list[Trace](), [], Part(), set()
+    traces = list[Trace]()
+    headings = []
+    layout = Part()
+    named = set()
     for index, plot in enumerate(plots):
         row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
-        left, top = column * (1 + gap) / across, 1 - (row * 1.16 + 0.1 * bool(plot.title)) / (rows * 1.16 - 0.16)
-        right, bottom = min(left + (1 + gap) / across - gap, 1), max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
+        left = column * (1 + gap) / across
+        top = 1 - (row * 1.16 + 0.1 * bool(plot.title)) / (rows * 1.16 - 0.16)
+        right = min(left + (1 + gap) / across - gap, 1)
+        bottom = max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
         layout[f"xaxis{suffix}"] = {
             **x,
             **(bare if row < rows - 1 else {}),

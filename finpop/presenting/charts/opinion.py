@@ -11,7 +11,8 @@ from finpop_core.estimators.results import Result
 
 def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.Figure:
     """Each with its 95% range, and the first two with their weights."""
-    weight, percent = float(influence.weight[row]), influence.question.statistic == "proportion"
+    weight = float(influence.weight[row])
+    percent = influence.question.statistic == "proportion"
     lines = {
         f"The opinion (weight {weight:.1%})": (influence.prior, look.GREY, "diamond"),
         f"The sample alone (weight {1 - weight:.1%})": (influence.sample, look.GOOD, "circle"),

@@ -94,7 +94,8 @@ def eigenvalues(check: Check) -> go.Figure:
 
 def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
     """Where two correlations may lie, given the rest, and where they are now."""
-    outline, ok = valid_region(prior, across, up, 36), prior.check().ok
+    outline = valid_region(prior, across, up, 36)
+    ok = prior.check().ok
     valid = look.line(outline[:, 0], outline[:, 1], "Valid", GOOD, width=1, hoverinfo="skip")
     valid |= {"fill": "toself", "fillcolor": look.tint(GOOD, 0.25)}
     x, y = ([prior.rho[i][j]] for i, j in (across, up))
@@ -109,7 +110,8 @@ def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
 def densities(baselines: Mapping[str, Distribution], variable: str, sample: np.ndarray) -> go.Figure:
     """Baselines as curves, over a histogram of the sample."""
     ends = np.array([each.quantile(np.array([0.002, 0.985])) for each in baselines.values()])
-    x, values = np.linspace(ends.min(), ends.max(), 200), sample[~np.isnan(sample)]
+    x = np.linspace(ends.min(), ends.max(), 200)
+    values = sample[~np.isnan(sample)]
     edges, width = np.linspace(x[0], max(x[-1], np.quantile(values, 0.98)), 41, retstep=True)
     traces = [look.histogram(values, edges, "Sample", look.tint(GREY, 0.45), 1 / (len(values) * float(width)))]
     for at, (name, each) in enumerate(baselines.items()):

@@ -68,7 +68,8 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
 
     If the study has a threshold, the chart shows where the conclusion that `verdict` judges holds.
     """
-    table, judged = study.table, None if study.details["threshold"] is None else _Conclusion(study, side, certainty)
+    table = study.table
+    judged = None if study.details["threshold"] is None else _Conclusion(study, side, certainty)
     if study.details["study"] == "tornado":
         return _tornado(study, judged)
     if study.details["study"] == "priors":
@@ -78,20 +79,23 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
         return _heat_map(study, judged)
     if setting.choices:
         return _intervals(study, [name.replace("_", " ").capitalize() for name in table[key]], judged)
-    x, colour = table[key].to_numpy(), look.colour_of(study)
+    x = table[key].to_numpy()
+    colour = look.colour_of(study)
     stated = look.rule(setting.value, True, f"As stated, {number(float(setting.value))}", dash="dot")
     shapes = [stated] * bool(x.min() <= setting.value <= x.max())
     low, high = table["estimate"].agg(["min", "max"])
     described = f"{study.title} moves from {low:.4g} to {high:.4g} as '{setting.label}' changes."
     traces = fan(x, table, look.name_of(study), colour)
     if judged:
-        traces, shapes = _line_and_tips(judged, x, setting), [judged.threshold(False), *shapes]
+        traces = _line_and_tips(judged, x, setting)
+        shapes = [judged.threshold(False), *shapes]
     axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
     return look.figure(traces, described, HEIGHT, **axes, shapes=shapes, hovermode="x unified")
 
 
 def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list[look.Trace]:
-    study, colour = judged.study, look.colour_of(judged.study)
+    study = judged.study
+    colour = look.colour_of(judged.study)
     shaded = {"fill": "tonexty", "fillcolor": look.tint(colour, 0.15)}
     traces = [
         look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
@@ -108,15 +112,19 @@ def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list
 
 
 def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> go.Figure:
-    table, colour, at = study.table, look.colour_of(study), np.arange(len(labels))
+    table = study.table
+    colour = look.colour_of(study)
+    at = np.arange(len(labels))
     if judged is None:
         ends = (table[[f"lower{level}", "estimate", f"upper{level}"]] for level in (95, 50))
         traces = [look.ranges(each, at, "", colour, showlegend=False) for each in ends]
-        traces[1]["error_x_thickness"], shown = 7, "50% (thick) and 95% (thin) intervals"
+        traces[1]["error_x_thickness"] = 7
+        shown = "50% (thick) and 95% (thin) intervals"
     else:
         reach = np.sort([judged.bounds, table["estimate"], table["estimate"]], axis=0)
         ends_at = np.column_stack([reach[0], table["estimate"], reach[2]])
-        held, shown = table[judged.side].to_numpy() >= judged.certainty, f"a line to the value it is {judged.sure}"
+        held = table[judged.side].to_numpy() >= judged.certainty
+        shown = f"a line to the value it is {judged.sure}"
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
         traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
         traces.append(
@@ -132,7 +140,9 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
     (across, first), (up, second) = study.details["settings"].items()
     table = study.table.assign(z=judged.bounds if judged else study.table["estimate"])
     grid = table.drop_duplicates([across, up]).pivot(index=up, columns=across)
-    x, y, title = grid["z"].columns.to_numpy(), grid.index.to_numpy(), f"{judged.sure} this" if judged else "Estimate"
+    x = grid["z"].columns.to_numpy()
+    y = grid.index.to_numpy()
+    title = f"{judged.sure} this" if judged else "Estimate"
     bar = {"title": {"text": title, "side": "right"}, "thickness": 14, "tickformat": ".1~%" * in_percent(study)}
     colours = {"type": "heatmap", "z": grid["z"].to_numpy(float), "colorscale": "Cividis", "colorbar": bar}
     traces: list[look.Trace] = [{**colours, "x": x, "y": y, "hoverongaps": False, "name": ""}]
@@ -161,13 +171,19 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
 
 
 def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
-    table, base, x_axis, shapes = study.table.assign(tips=False), study.details["base"], look.value_axis(study), []
+    table = study.table.assign(tips=False)
+    base = study.details["base"]
+    x_axis = look.value_axis(study)
+    shapes = []
     if judged:
-        trials, conclusion = study.details["trials"], (judged.side, judged.certainty)
+        trials = study.details["trials"]
+        conclusion = (judged.side, judged.certainty)
         [base] = trials.as_stated.bounds(*conclusion)
         ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"]).loc[table["key"]]
-        table[["least", "most"]], table["tips"] = ends.to_numpy(), tipping.overturning(study, *conclusion)
-        x_axis["title"], shapes = {"text": f"The value that it is {judged.sure}"}, [judged.threshold(True)]
+        table[["least", "most"]] = ends.to_numpy()
+        table["tips"] = tipping.overturning(study, *conclusion)
+        x_axis["title"] = {"text": f"The value that it is {judged.sure}"}
+        shapes = [judged.threshold(True)]
     table["least"] = table["least"].clip(upper=base)
     table["width"] = table["most"].clip(lower=base) - table["least"]
     table = table.sort_values(["tips", "width"], ascending=False, ignore_index=True)[:MOST_BARS]
@@ -202,9 +218,11 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
     """A panel of intervals for each title, with those that miss marked. The columns are a repeated study's."""
     plots = []
     for title, part in samples.items():
-        part, traces = part.sort_values("estimate").reset_index(), []
+        part = part.sort_values("estimate").reset_index()
+        traces = []
         for missed, name, colour in ((False, "Holds the truth", GREY), (True, "Misses", BAD)):
-            some, shade = part[(part["hit"] == 0) == missed], look.tint(colour, 0.9 if missed else 0.55)
+            some = part[(part["hit"] == 0) == missed]
+            shade = look.tint(colour, 0.9 if missed else 0.55)
             marks = look.dots(some.index, some["estimate"], name, colour, *(("x", 6) if missed else ("circle", 3)))
             marks["error_y"] = look.whiskers(some["estimate"], some["lower"], some["upper"], shade, 2)
             traces += [marks] * bool(len(some))

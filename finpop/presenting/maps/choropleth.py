@@ -60,7 +60,8 @@ class _Panel:
 
     @classmethod
     def of(cls, result: Result, link: Link, groups: list[str], category: str | None, margins: bool = False) -> "_Panel":
-        table, percent = result.table, in_percent(result)
+        table = result.table
+        percent = in_percent(result)
         if category is not None:
             table = table[table["category"].map(text) == category]
         rows = table.set_index(table["domain"].map(text)).reindex(groups).reset_index(drop=True).reindex(link.group)
@@ -156,7 +157,8 @@ def draw(
         key: the attribute of the outlines that names the groups.
         category: which to draw, of a result that has several for each group. By default the first.
     """
-    groups, title = groups_of(result), result.title
+    groups = groups_of(result)
+    title = result.title
     if "category" in result.table and result.table["category"].nunique() > 1:
         category = text(result.table["category"].iloc[0]) if category is None else category
         title += f": {category}"
@@ -170,12 +172,18 @@ def draw(
         panels = [_Panel.of(against, link, groups, category), main]
         shared = class_limits(np.concatenate([panel.values for panel in panels]))
         scales = [(shared, "YlGnBu", None), (shared, "YlGnBu", 0.93)]
-    (points, owner), borders, percent = stored.points(outlines), _borders(outlines), in_percent(result)
+    points, owner = stored.points(outlines)
+    borders = _borders(outlines)
+    percent = in_percent(result)
     right, top = np.nanmax(points, axis=0).tolist()
     layout: dict[str, object] = {}
-    traces, headings, shapes, hidden = [], [], [], {"visible": False, "constrain": "domain"}
+    traces = []
+    headings = []
+    shapes = []
+    hidden = {"visible": False, "constrain": "domain"}
     for panel, scale, suffix, left in zip(panels, scales, ("", "2"), (0, 0.51), strict=True):
-        x, y = f"x{suffix}", f"y{suffix}"
+        x = f"x{suffix}"
+        y = f"y{suffix}"
         parts = *_traces(panel, points, owner, *scale, percent), _hover(panel, outlines)
         traces += [{**each, "xaxis": x, "yaxis": y} for each in parts]
         shapes.append({**borders, "xref": x, "yref": y})
@@ -213,10 +221,12 @@ def direct_beside(results: Sequence[Result]) -> Result | None:
 
 def maps_for(results: Sequence[Result], analysis: Analysis) -> list[go.Figure]:
     """A report's maps of the first result: none unless the analysis has outlines that match its groups."""
-    lead, outlines = results[0], analysis.tables.get(MAP)
+    lead = results[0]
+    outlines = analysis.tables.get(MAP)
     if outlines is None or not can_be_mapped(lead):
         return []
-    key, groups = analysis.settings.get(key_setting(lead)), groups_of(lead)
+    key = analysis.settings.get(key_setting(lead))
+    groups = groups_of(lead)
     if key != "" and key not in stored.attributes(outlines):
         key = suggest_key(outlines, groups, lead.question.groupings[0])
     if not key or link_outlines(outlines, key, groups).group.max() < 0:

@@ -75,7 +75,8 @@ class Link:
 def link_outlines(outlines: pd.DataFrame, key: str, groups: Sequence[str]) -> Link:
     """Match the attribute `key` to the groups, under whichever spelling of theirs finds the most."""
     code, distinct = pd.factorize(outlines[key].fillna(""))
-    names, notes = distinct.tolist(), list[Note]()
+    names = distinct.tolist()
+    notes = list[Note]()
     found = max((match(names, each) for each in _spellings(groups)), key=lambda at: (at >= 0).sum())
     if lost := [groups[at] for at in unmatched(found, groups)]:
         notes.append(Caution(f"Not on the map ({counted(len(lost), 'group')}): {quoted(lost, 30)}."))

@@ -22,10 +22,13 @@ def _two_ways(
     frames: Iterable[pd.DataFrame], ways: Mapping[str, Callable[[pd.DataFrame], Survey]], truth: float, variable: str
 ) -> tuple[go.Figure, pd.Series, pd.Series]:
     """The same samples under two declared designs: the chart, and each one's share of hits, error and margin."""
-    frames, tables, scores = list(frames), {}, []
+    frames = list(frames)
+    tables = {}
+    scores = []
     for name, declared in ways.items():
         table = pd.concat([direct(declared(frame), variable, interval="classical").table for frame in frames])
-        hit, error = (table["lower"] <= truth) & (truth <= table["upper"]), table["estimate"] - truth
+        hit = (table["lower"] <= truth) & (truth <= table["upper"])
+        error = table["estimate"] - truth
         tables[f"{name}: {hit.mean():.0%} hit"] = table.assign(hit=hit, truth=truth)
         scores.append(pd.DataFrame({"hit": hit, "error": error, "margin": table["upper"] - table["estimate"]}).mean())
     return studies.coverage(tables, look.axis(f"Mean {variable}")).update_layout(height=HEIGHT), scores[0], scores[1]
@@ -40,7 +43,8 @@ def _two_ways(
 def weights_matter(likelier: float, n: int) -> Shown:
     rng = np.random.default_rng(1)
     town = np.arange(50_000) < 15_000
-    income, chance = rng.normal(np.where(town, 700, 500), 120), inclusion_probabilities(np.where(town, likelier, 1), n)
+    income = rng.normal(np.where(town, 700, 500), 120)
+    chance = inclusion_probabilities(np.where(town, likelier, 1), n)
     people = pd.DataFrame({"income": income, "weight": 1 / chance})
     chart, plain, weighted = _two_ways(
         (people.iloc[systematic(chance, rng)] for _ in range(SAMPLES)),
@@ -70,7 +74,9 @@ def weights_matter(likelier: float, n: int) -> Shown:
     Dial("each", "Pupils from each school, of 400 in all", (2, 5, 10, 20, 40), 20),
 )
 def clusters_matter(alike: int, each: int) -> Shown:
-    rng, school, rho = np.random.default_rng(1), np.arange(400) // each, alike / 100
+    rng = np.random.default_rng(1)
+    school = np.arange(400) // each
+    rho = alike / 100
     scores = (rng.normal(rng.normal(500, 100 * rho**0.5, 400)[school], 100 * (1 - rho) ** 0.5) for _ in range(SAMPLES))
     chart, plain, declared = _two_ways(
         (pd.DataFrame({"score": own, "school": school, "weight": 1e4}) for own in scores),
@@ -103,7 +109,9 @@ def clusters_matter(alike: int, each: int) -> Shown:
     Dial("related", "Correlation of income with last year's", (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), 0.8),
 )
 def calibration_buys(correlation: float) -> Shown:
-    rng, N, n = np.random.default_rng(1), 50_000, 200
+    rng = np.random.default_rng(1)
+    N = 50_000
+    n = 200
     before, own = rng.standard_normal((2, N))
     income = 600 + 120 * (correlation * before + (1 - correlation**2) ** 0.5 * own)
     people = pd.DataFrame({"income": income, "before": 580 + 120 * before, "weight": N / n, "one": 1.0})
@@ -141,7 +149,9 @@ def calibration_buys(correlation: float) -> Shown:
     Dial("size", "Sample size", (100, 200, 500, 1000, 2000), 500),
 )
 def unplanned_cost(percent: int, n: int) -> Shown:
-    rng, N, inside = np.random.default_rng(1), 100_000, n * percent // 100
+    rng = np.random.default_rng(1)
+    N = 100_000
+    inside = n * percent // 100
     frame = pd.DataFrame({"income": rng.gamma(8, 100, n), "group": np.where(np.arange(n) < inside, "Group", "Others")})
     surveys = Survey(frame, "group", {"Group": N * inside / n, "Others": N * (1 - inside / n)}), Survey(frame, sizes=N)
     rows = pd.concat([direct(survey, "income", "group", "total").table[:1] for survey in surveys])
@@ -151,7 +161,8 @@ def unplanned_cost(percent: int, n: int) -> Shown:
         "unplanned."
     )
     ranges = look.ranges(rows[["lower", "estimate", "upper"]], [0, 1], "Total", look.GOOD)
-    x, y = look.axis("The group's total income", showgrid=True), ["Planned: size known", "Unplanned: size unknown"]
+    x = look.axis("The group's total income", showgrid=True)
+    y = ["Planned: size known", "Unplanned: size unknown"]
     return Shown(
         look.figure([ranges], takeaway, HEIGHT - 60, xaxis=x, yaxis=look.label_axis(y)),
         takeaway,
@@ -170,19 +181,23 @@ def table_two(follows: float, n: int, repetitions: int = 100) -> pd.DataFrame:
 
     All repetitions make one survey, in which each has strata and domains of its own.
     """
-    rng, sizes = np.random.default_rng(1), np.rint(np.geomspace(500, 4500, 12)).astype(int)
+    rng = np.random.default_rng(1)
+    sizes = np.rint(np.geomspace(500, 4500, 12)).astype(int)
     region = np.repeat(np.arange(12), sizes)
     members = 1.0 + rng.poisson(1.3, len(region))
     income = 20_000 * members**follows * rng.lognormal(0, 0.4, len(region))
-    truth, found = np.bincount(region, income), {}
+    truth = np.bincount(region, income)
+    found = {}
     for design, stratum in (("planned", region), ("unplanned", 0 * region)):
         strata = [np.flatnonzero(stratum == each) for each in np.unique(stratum)]
         chances = [inclusion_probabilities(members[own], round(n * len(own) / len(region))) for own in strata]
         drawn = [own[systematic(p, rng)] for _ in range(repetitions) for own, p in zip(strata, chances, strict=True)]
-        rows, cell = np.concatenate(drawn), np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
+        rows = np.concatenate(drawn)
+        cell = np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
         frame = pd.DataFrame({"income": income[rows], "weight": 1 / np.concatenate(chances)[rows], "stratum": cell})
         frame["domain"] = cell // len(strata) * 12 + region[rows]
-        survey, known = Survey(frame, "stratum", weight="weight"), pd.Series(np.tile(sizes, repetitions))
+        survey = Survey(frame, "stratum", weight="weight")
+        known = pd.Series(np.tile(sizes, repetitions))
         for name, given in (("HT", None), ("Hájek", known[frame["domain"].unique()])):
             table = direct(survey, "income", "domain", "total", domain_sizes=given, interval="classical").table
             own = table["domain"].to_numpy(int) % 12
@@ -198,7 +213,8 @@ def table_two(follows: float, n: int, repetitions: int = 100) -> pd.DataFrame:
     Dial("households", "Households sampled", (500, 1000, 2000), 1000),
 )
 def two_estimators(follows: float, n: int) -> Shown:
-    table, plots = table_two(follows, n), []
+    table = table_two(follows, n)
+    plots = []
     for measure, title in (("MARE", "Actual error (MARE)"), ("MCV", "Reported error (MCV)")):
         bars = [
             look.bars(SIZE_CLASSES, 100 * part[measure], name, look.tint(look.PALETTE[at % 2], 0.5 if at > 1 else 1))

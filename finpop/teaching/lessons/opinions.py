@@ -29,7 +29,8 @@ SPREAD = 15
     Dial("observed", "Sample size", SIZES, 10),
 )
 def prior_against_data(worth: int, n: int) -> Shown:
-    prior, summary = MomentPrior(60, SPREAD**2 / worth, SPREAD), Summary(100_000, n, 75, SPREAD)
+    prior = MomentPrior(60, SPREAD**2 / worth, SPREAD)
+    summary = Summary(100_000, n, 75, SPREAD)
     result = bayes_linear(summary, "score", prior=prior)
     shown = (
         ("Prior", bayes_linear(Summary(100_000, 0, 0), "score", prior=prior), look.GREY, "dot"),
@@ -85,9 +86,11 @@ def _doubted_error(worth: int, wrong: int, n: float) -> float:
 def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     sizes = np.union1d(np.geomspace(SIZES[0], SIZES[-1], 50), [n])
     # Root mean squared errors of the sample's mean, and of its blend with the opinion at a weight of k / (k + n).
-    weight, alone = worth / (worth + sizes), SPREAD / np.sqrt(sizes)
+    weight = worth / (worth + sizes)
+    alone = SPREAD / np.sqrt(sizes)
     blended = np.hypot((1 - weight) * alone, weight * wrong)
-    before, after = alone[sizes == n][0], blended[sizes == n][0]
+    before = alone[sizes == n][0]
+    after = blended[sizes == n][0]
     doubted = np.array([_doubted_error(worth, wrong, size) for size in sizes])
     gained = round((SPREAD / after) ** 2) - n
     traces = [
@@ -100,7 +103,8 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
         f"With {n} sampled, the opinion takes the typical error from {before:.1f} points to {after:.1f}. "
         f"That is {effect} observation{'s' * (abs(gained) != 1)}."
     )
-    x, y = look.log_axis("Sample size", SIZES[0], SIZES[-1]), look.axis("Typical error (RMSE)", rangemode="tozero")
+    x = look.log_axis("Sample size", SIZES[0], SIZES[-1])
+    y = look.axis("Typical error (RMSE)", rangemode="tozero")
     return Shown(
         look.figure(traces, takeaway, HEIGHT, xaxis=x, yaxis=y, shapes=[look.rule(n, label="Your sample")]),
         takeaway,
@@ -128,7 +132,8 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
 )
 def incoherent_beliefs(own: float, between: float) -> Shown:
     prior = CategoricalPrior((0.5, 0.3, 0.2), ((own, between), (between, 0.1)), ("Bus", "Car", "Bike"))
-    check, ends = prior.check(), valid_range(prior, (0, 1))
+    check = prior.check()
+    ends = valid_range(prior, (0, 1))
     low, high = (np.ceil(100 * ends[0]) / 100 + 0.0, np.floor(100 * ends[1]) / 100 + 0.0) if ends else (1, 0)
     room = f"Given the first, the second must lie from {low:.2f} to {high:.2f}."
     return Shown(
@@ -150,7 +155,8 @@ def incoherent_beliefs(own: float, between: float) -> Shown:
 
 def figure_one_table() -> pd.DataFrame:
     """Section 4.2 of the paper: |estimate - p| / estimate, for p = 0.238 and a sample share of 0.2614."""
-    over, parts = {"m1": (0.1, 0.4, 0.7, 0.9), "rho1,1": (0.01, 0.25, 0.5, 0.75, 0.9)}, {}
+    over = {"m1": (0.1, 0.4, 0.7, 0.9), "rho1,1": (0.01, 0.25, 0.5, 0.75, 0.9)}
+    parts = {}
     case = {"statistic": "proportion", "method": "bayes_linear", "prior": CategoricalPrior((0.5, 0.5), ((0.5,),))}
     for N, f in itertools.product((1500, 15288), (0.01, 0.1)):
         summary = Summary(N, counts={"first": 0.2614 * f * N, "second": 0.7386 * f * N})
@@ -162,7 +168,8 @@ def figure_one_table() -> pd.DataFrame:
 @cache
 def figure_one() -> tuple[go.Figure, str]:
     """The chart and its takeaway."""
-    table, plots = figure_one_table(), []
+    table = figure_one_table()
+    plots = []
     worst = table.loc[table["bias"].idxmax()]
     takeaway = (
         "The prior matters most when it is confident (ρ11 near 0) and the sample is small: the relative bias reaches "

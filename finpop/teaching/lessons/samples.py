@@ -86,11 +86,14 @@ def narrow_intervals(percent: int) -> Shown:
     Dial("caught", "Sample size, of 2,000", (50, 100, 200, 500, 1000), 200),
 )
 def one_outlier(times: int, n: int) -> Shown:
-    values, rng = examples.paper_population()["y"].to_numpy(copy=True), np.random.default_rng(1)
+    values = examples.paper_population()["y"].to_numpy(copy=True)
+    rng = np.random.default_rng(1)
     values[0] = times * values.mean()
     rows = np.array([rng.choice(len(values), n, replace=False) for _ in range(2000)])
-    errors, caught = 100 * (values[rows].mean(axis=1) / values.mean() - 1), (rows == 0).any(axis=1)
-    edges, high = np.histogram_bin_edges(errors, 60), errors[caught].mean()
+    errors = 100 * (values[rows].mean(axis=1) / values.mean() - 1)
+    caught = (rows == 0).any(axis=1)
+    edges = np.histogram_bin_edges(errors, 60)
+    high = errors[caught].mean()
     kinds = ((~caught, "Outlier not sampled", look.GOOD), (caught, "Outlier sampled", look.BAD))
     traces = [look.histogram(errors[some], edges, name, colour) for some, name, colour in kinds]
     takeaway = (
@@ -120,8 +123,10 @@ def one_outlier(times: int, n: int) -> Shown:
 )
 def informative_selection(strength: float, seed: int) -> Shown:
     population = examples.pupil_population(seed, strength)
-    sample, schools = examples.pupil_sample(population, seed + 1000), population.groupby("school")["score"]
-    options, weights = {"sizes": schools.size(), "replicates": 0}, ("school_weight", "pupil_weight")
+    sample = examples.pupil_sample(population, seed + 1000)
+    schools = population.groupby("school")["score"]
+    options = {"sizes": schools.size(), "replicates": 0}
+    weights = ("school_weight", "pupil_weight")
     results = {
         "Ignoring the design": eblup(sample, "score", area="school", **options),
         "Using the weights": informative(

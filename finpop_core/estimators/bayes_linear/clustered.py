@@ -45,8 +45,10 @@ class ClusterSizes:
 
 
 def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
-    survey, stratum = sample.survey, sample.survey.psu_stratum
-    n, names = np.bincount(survey.psu), np.empty(len(survey.psu_stratum), dtype=object)
+    survey = sample.survey
+    stratum = sample.survey.psu_stratum
+    n = np.bincount(survey.psu)
+    names = np.empty(len(survey.psu_stratum), dtype=object)
     names[survey.psu] = survey.frame[survey.cluster].to_numpy(dtype=object)
     unlisted = None
     if isinstance(given, str):
@@ -60,7 +62,8 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
             )
         labels, values = columns.keyed(given, "cluster sizes")
         found = columns.locate(list(names), labels, "cluster sizes", sample.notes)
-        sizes, unlisted = values[found], values[unmatched(found, labels)]
+        sizes = values[found]
+        unlisted = values[unmatched(found, labels)]
     elif survey.cluster_counts is not None:
         sizes = np.maximum(np.bincount(survey.psu, survey.weights) * (survey.psus / survey.cluster_counts)[stratum], n)
         if (sizes < 1.001 * n).all() or survey.weight is None:

@@ -108,8 +108,11 @@ class Regression:
     """
 
     def __init__(self, sample: Sample, auxiliary: Auxiliary | None, ratio: bool, intercept: bool, power: int) -> None:
-        self.sample, self.ratio, self.intercept = sample, ratio, intercept and not ratio
-        totals, averaged = _totals(sample, auxiliary), sample.question.statistic == "mean"
+        self.sample = sample
+        self.ratio = ratio
+        self.intercept = intercept and not ratio
+        totals = _totals(sample, auxiliary)
+        averaged = sample.question.statistic == "mean"
         sizes = _sizes(sample, totals, averaged or not ratio)
         self.names = names = [name for name in totals if name not in map(squares_of, totals)]
         if not names or (ratio and len(names) > 1):
@@ -227,7 +230,9 @@ class Regression:
 
     def greg(self) -> Statistic:
         """The generalised regression estimator, sum(w y) + (totals - sum(w x))' B (Särndal and others 1992, 6.4)."""
-        sample, groups, p = self.sample, self.sample.groups, self.X.shape[1]
+        sample = self.sample
+        groups = self.sample.groups
+        p = self.X.shape[1]
         # Centring and scaling change no estimate, and keep X'WX well conditioned.
         centre = self.X[sample.used].mean(axis=0) * self.intercept * (np.arange(p) > 0)
         length = np.sqrt(((self.X - centre)[sample.used] ** 2).mean(axis=0))

@@ -129,7 +129,8 @@ def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) 
 
 
 def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> tuple[str | None, np.ndarray | None]:
-    survey, statistic = sample.survey, sample.question.statistic
+    survey = sample.survey
+    statistic = sample.question.statistic
     if estimator is None and given is None:
         return None, None
     if statistic not in ("mean", "total", "proportion"):
@@ -158,10 +159,12 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
 
 def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:
     """The variance under simple random sampling of each domain without replacement, for the design effect."""
-    statistic, n = sample.question.statistic, sample.n
+    statistic = sample.question.statistic
+    n = sample.n
     if statistic == "size" or sample.question.probability is not None:
         return np.zeros(len(n))
-    averages, estimated = sample.averages, sample.groups.sizes
+    averages = sample.averages
+    estimated = sample.groups.sizes
     correction = 1 if sample.survey.relative_weights else np.maximum(1 - divide(n, estimated, 0), 0)
     scale = sizes if statistic == "total" else estimated * np.nan_to_num(averages.scale)
     return (sample.groups.squares(averages) * divide(correction * scale**2, estimated * (n - 1), 0)[:, None]).ravel()

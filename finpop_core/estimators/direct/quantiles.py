@@ -21,7 +21,8 @@ class Distribution:
 
     def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
         if not len(values):
-            values, weights = np.array([np.nan]), np.ones(1)
+            values = np.array([np.nan])
+            weights = np.ones(1)
         self.values, index = np.unique(values, return_inverse=True)
         below = np.cumsum(np.bincount(index, weights))
         # With negative weights the function can fall; a quantile is where it first reaches the level.

@@ -57,7 +57,8 @@ class Standardised(Sample):
         else:
             counts = self._stated([labels[at] for at in present], standard)
         counted_in = present[counts > 0]
-        self.shares, self.classes = counts[counts > 0] / counts[counts > 0].sum(), [labels[at] for at in counted_in]
+        self.shares = counts[counts > 0] / counts[counts > 0].sum()
+        self.classes = [labels[at] for at in counted_in]
         position = np.full(len(labels), -1)
         position[counted_in] = np.arange(len(counted_in))
         self.class_of = np.maximum(position[index], 0)
@@ -88,10 +89,13 @@ class Standardised(Sample):
         if outside == self.used.sum():
             raise InputError("No row with an answer is in a class of the standard.", "Choose another standard.")
         self.notes.append(wording.OUTSIDE_STANDARD(rows=outside, column=self.column))
-        self.used, self.complete = self.used & inside, False
-        self.y, self.x = self.y * inside, self.x * inside
+        self.used = self.used & inside
+        self.complete = False
+        self.y = self.y * inside
+        self.x = self.x * inside
         self.groups = self.grouped(self.domains.index, self.domains.count)
-        self.n, self.weights = self.groups.n, self.groups.weights
+        self.n = self.groups.n
+        self.weights = self.groups.weights
 
     @property
     def lacking(self) -> np.ndarray:
@@ -103,7 +107,8 @@ class Standardised(Sample):
             (f"{text(label)}: {share:.1%}" for label, share in zip(self.classes, self.shares, strict=True)), 20
         )
         self.notes.append(wording.STANDARDISED(column=self.column, standard=standard, mix=mix))
-        n, lacking = self.by_class.n.reshape(self.domains.count, -1), self.lacking
+        n = self.by_class.n.reshape(self.domains.count, -1)
+        lacking = self.lacking
 
         def named(where: np.ndarray) -> str:
             classes = np.array([text(label) for label in self.classes], dtype=object)
@@ -118,7 +123,9 @@ class Standardised(Sample):
 
     @cached_property
     def averages(self) -> Statistic:
-        means, shares, count = self.by_class.ratios(self.outcomes()), self.shares, self.domains.count
+        means = self.by_class.ratios(self.outcomes())
+        shares = self.shares
+        count = self.domains.count
         estimate = shares @ means.estimate.reshape(count, len(shares), -1)
         sizes = np.where(np.isnan(estimate[:, 0]), np.nan, self.groups.sizes)
         # A row's score is p_a (N_d / N_da) w (y - the mean of its class in its domain).

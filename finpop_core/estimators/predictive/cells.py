@@ -36,7 +36,8 @@ class Tally:
     def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
         if sampler.smooth:
             return sampler.split(units, self.masses, self.independent)
-        counts, filled = np.zeros((len(self.masses), sampler.count)), np.flatnonzero(self.masses)
+        counts = np.zeros((len(self.masses), sampler.count))
+        filled = np.flatnonzero(self.masses)
         counts[filled] = sampler.split(units, self.masses[filled], self.independent)
         return counts
 
@@ -62,7 +63,8 @@ class Fresh:
             return sampler.matching(*self.moments.cumulants(units, self.mass, self.discount))[None]
         left = np.rint(units).astype(np.int64)
         scale = units / np.maximum(left, 1)
-        sums, sticks = np.zeros(sampler.count), np.zeros(sampler.count)
+        sums = np.zeros(sampler.count)
+        sticks = np.zeros(sampler.count)
         crumbs = np.where(left > 100, left // 50, 0)
         active = np.flatnonzero((left > 0) & (left <= MOST_STICKS) if np.isinf(self.mass) else left > 0)
         for stick in range(1, MOST_STICKS + 1):
@@ -93,7 +95,8 @@ class Bulk:
 
     @classmethod
     def of(cls, values: np.ndarray, masses: np.ndarray, independent: bool) -> "Bulk":
-        mass, last = np.inf if independent else masses.sum(), Moments.of(values[:, -1], masses)
+        mass = np.inf if independent else masses.sum()
+        last = Moments.of(values[:, -1], masses)
         if values.shape[1] == 1:
             return cls([last], np.ones((1, 1)), mass)
         centred = masses * (values[:, 1] - last.mean)
@@ -139,16 +142,20 @@ class Urn:
             sums, shares = self._one_at_a_time(sampler, units)
         else:
             counts = sampler.split(units, self.masses, self.independent)
-            sums, shares = np.einsum("ac,ad->cd", self.atoms, counts[:known]), counts[known:]
+            sums = np.einsum("ac,ad->cd", self.atoms, counts[:known])
+            shares = counts[known:]
         for part, share in zip(self.parts, shares, strict=True):
             sums += part.draw(sampler, share)
         return sums
 
     def _one_at_a_time(self, sampler: UrnSampler, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Close to a census there are fewer units to draw than values to draw from."""
-        units, ends, known = np.rint(units), np.cumsum(self.masses), len(self.atoms)
+        units = np.rint(units)
+        ends = np.cumsum(self.masses)
+        known = len(self.atoms)
         values = np.vstack([self.atoms, np.zeros((len(self.parts), self.atoms.shape[1]))]).T
-        sums, shares = np.zeros((len(values), sampler.count)), np.zeros((len(self.parts), sampler.count))
+        sums = np.zeros((len(values), sampler.count))
+        shares = np.zeros((len(self.parts), sampler.count))
         picks = np.zeros((int(units.max()), sampler.count), dtype=np.int32)
         for turn in range(len(picks)):
             spot = sampler.rng.random(sampler.count) * (ends[-1] + (0 if self.independent else turn))
@@ -193,11 +200,15 @@ def summing_urn(
         return exact
     squares = masses[:, None] * (values - masses @ values / masses.sum()) ** 2
     dominant = (squares > DOMINANT * squares.sum(axis=0)).any(axis=1)
-    bulk, mass = Bulk.of(values[~dominant], masses[~dominant], independent), masses[~dominant].sum()
+    bulk = Bulk.of(values[~dominant], masses[~dominant], independent)
+    mass = masses[~dominant].sum()
     if bulk.skewness(units) > MOST_SKEW:
         return exact
     if fresh and fresh.minor:
         joined = bulk.joined(mass, fresh.moments, fresh_mass)
         if joined.skewness(units) <= MOST_SKEW:
-            bulk, mass, parts, part_masses = joined, mass + fresh_mass, [], []
+            bulk = joined
+            mass = mass + fresh_mass
+            parts = []
+            part_masses = []
     return Urn(values[dominant], [bulk, *parts], np.append(masses[dominant], [mass, *part_masses]), independent)

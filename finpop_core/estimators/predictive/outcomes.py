@@ -27,7 +27,9 @@ class Outcome(ABC):
     width: int
 
     def __init__(self, plan: Plan, smooth: bool) -> None:
-        self.plan, self.sample, self.smooth = plan, plan.sample, smooth
+        self.plan = plan
+        self.sample = plan.sample
+        self.smooth = smooth
 
     @abstractmethod
     def entries(self, cell: Cell, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +60,8 @@ class Outcome(ABC):
 
         That is (3.3) of Martínez-Ovando and others (2014), with Pitman and Yor's discount.
         """
-        y, masses = self.sample.y[cell.donors], self.plan.masses[cell.donors]
+        y = self.sample.y[cell.donors]
+        masses = self.plan.masses[cell.donors]
         values, index = np.unique(y[masses > 0], return_inverse=True)
         tied = np.bincount(index, masses[masses > 0], len(values))
         discount = self.plan.discount if cell.baseline is not None else 0
@@ -81,7 +84,8 @@ class Sums(Outcome):
 
     def _fresh(self, cell: Cell, mass: float) -> Fresh:
         assert cell.baseline is not None
-        discount, donors = self.plan.discount, cell.donors
+        discount = self.plan.discount
+        donors = cell.donors
         large = cell.units >= MANY and not discount
         minor = large and is_minor(cell.baseline, mass, self.sample.y[donors], self.plan.masses[donors])
         return (
@@ -95,9 +99,11 @@ class Sums(Outcome):
             distinct, masses, prior_mass = self.ties(cell)
             values = distinct[:, None]
         else:
-            donors, prior_mass = cell.donors[self.plan.masses[cell.donors] > 0], 0
+            donors = cell.donors[self.plan.masses[cell.donors] > 0]
+            prior_mass = 0
             pairs, index = np.unique(self.values[donors] @ [1, 1j], return_inverse=True)
-            values, masses = np.column_stack([pairs.real, pairs.imag]), np.bincount(index, self.plan.masses[donors])
+            values = np.column_stack([pairs.real, pairs.imag])
+            masses = np.bincount(index, self.plan.masses[donors])
         fresh = self._fresh(cell, prior_mass) if prior_mass > 0 else None
         return summing_urn(values, masses, fresh, prior_mass, cell.units, self.plan.published, self.smooth)
 
@@ -188,7 +194,8 @@ class Quantiles(Outcome):
         return Tally(binned + (self._prior_masses(cell, prior_mass) if prior_mass > 0 else 0), self.plan.published)
 
     def read(self, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
-        found, each = np.empty(sizes.shape), np.arange(sizes.shape[1])
+        found = np.empty(sizes.shape)
+        each = np.arange(sizes.shape[1])
         # A unit takes up a slice of its bin; an evenly spread sequence picks the point within that slice.
         within_unit = 0.001 + 0.998 * (each * 0.6180339887 % 1)
         for d, (support, below, tops) in enumerate(zip(self.support, self.below, self.tops, strict=True)):
@@ -196,7 +203,8 @@ class Quantiles(Outcome):
             goal = (self.level - 1e-12) * running[-1]
             holder = (running >= goal).argmax(axis=0)
             short = divide(np.floor(running[holder, each] - goal) + within_unit, sums[d, holder, each], 0)
-            high, low = below[tops][holder], np.append(0, below[tops])[holder]
+            high = below[tops][holder]
+            low = np.append(0, below[tops])[holder]
             position = np.searchsorted(below, high - short * (high - low))
             found[d] = support[np.clip(position, np.append(0, tops + 1)[holder], tops[holder])]
         return np.where(sizes > 0, found, np.nan)

@@ -44,13 +44,15 @@ class Moments:
         )
 
 
-_LOG_SHAPES, _SCORES = np.linspace(-14, 3.5, 176), np.linspace(-6, 6, 241)
+_LOG_SHAPES = np.linspace(-14, 3.5, 176)
+_SCORES = np.linspace(-6, 6, 241)
 
 
 @cache
 def _gamma_table() -> np.ndarray:
     """Shapes x normal scores: log(x) a / (1 + a) for the gamma's quantile x, which is nearly linear between entries."""
-    shape, chance = np.exp(_LOG_SHAPES)[:, None], special.ndtr(_SCORES)
+    shape = np.exp(_LOG_SHAPES)[:, None]
+    chance = special.ndtr(_SCORES)
     quantile = special.gammaincinv(shape, chance)
     # Where x underflows, the distribution function is x^a / Gamma(a + 1).
     near_zero = np.log(chance) + special.gammaln(shape + 1)
@@ -97,8 +99,11 @@ class UrnSampler:
 
     def __init__(self, seed: np.random.SeedSequence, count: int, smooth: bool, hasty: bool = False) -> None:
         self.rng = np.random.Generator(np.random.SFC64(seed))
-        self.count, self.smooth, self.hasty = count, smooth, hasty
-        self.done, self.stopped = 0.0, False
+        self.count = count
+        self.smooth = smooth
+        self.hasty = hasty
+        self.done = 0.0
+        self.stopped = False
 
     def advance(self, share: float) -> None:
         """Count a share of the batch as drawn, and give up if the job has been stopped."""

@@ -44,7 +44,8 @@ class Urns:
 
     def draw(self, sampler: UrnSampler) -> tuple[np.ndarray, np.ndarray]:
         count = self.outcome.sample.domains.count
-        sizes, sums = np.zeros((count, sampler.count)), np.zeros((count, self.outcome.width, sampler.count))
+        sizes = np.zeros((count, sampler.count))
+        sums = np.zeros((count, self.outcome.width, sampler.count))
         for stratum in self.strata:
             for target, units, added in stratum.draw(sampler):
                 if target < count:

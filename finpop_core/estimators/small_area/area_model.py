@@ -51,7 +51,8 @@ def area_variance(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = 
         trace = (1 / (A + psi)).sum() - (covariance * (weighted.T @ weighted)).sum()
         return float((((y - Q @ beta) / (A + psi)) ** 2).sum() - trace + 2 * power / A)
 
-    least, top = NEGLIGIBLE * float(np.median(psi)), 8 * (len(y) * y.var() + psi.max())
+    least = NEGLIGIBLE * float(np.median(psi))
+    top = 8 * (len(y) * y.var() + psi.max())
     adjust = adjust or score(least, 0) <= 0
     power = adjustment_power(len(y) - Q.shape[1]) * adjust
     root, report = optimize.brentq(
@@ -72,7 +73,8 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
     sampled = np.isfinite(psi)
     A, adjusted, converged = area_variance(Q[sampled], y[sampled], psi[sampled], adjust)
     beta, covariance = _gls(Q[sampled], y[sampled], A + psi[sampled])
-    fitted, own = Q @ beta, A / (A + psi)
+    fitted = Q @ beta
+    own = A / (A + psi)
     leverage = ((Q @ covariance) * Q).sum(axis=1)
     mse = A * (1 - own) + (1 - own) ** 2 * (leverage + 4 / ((A + psi) * ((A + psi) ** -2.0).sum()))
     gaps = np.where(sampled, y - fitted, 0)
@@ -86,7 +88,8 @@ def fit_logit(Q: np.ndarray, share: np.ndarray, effective: np.ndarray) -> AreaFi
     no case, whose logit is infinite, counts for what it is worth. An unsampled area has `effective` = 0.
     """
     sampled = effective > 0
-    share, size = np.where(sampled, share, 0), np.where(sampled, effective, 1)
+    share = np.where(sampled, share, 0)
+    size = np.where(sampled, effective, 1)
     logit = special.logit((size * share + share[sampled].mean() * 2) / (size + 2))
     fit: AreaFit | None = None
     for step in range(MOST_ITERATIONS):

@@ -34,13 +34,15 @@ class _Moved:
 
 def _adding_up(estimate: np.ndarray, N: np.ndarray, goal: float, bounds: tuple[float, float]) -> np.ndarray:
     """Positive estimates are scaled, and others shifted. One that reaches a bound stays there, and the rest go on."""
-    found, free = estimate.copy(), np.ones(len(N), dtype=bool)
+    found = estimate.copy()
+    free = np.ones(len(N), dtype=bool)
     while free.any():
         scalable = (estimate >= 0).all() and estimate[free].any() and goal >= 0
         shape = free * (estimate if scalable else 1.0)
         found += shape * (goal - N @ found) / (N @ shape)
         beyond = (found < bounds[0]) | (found > bounds[1])
-        found, free = np.clip(found, *bounds), free & ~beyond
+        found = np.clip(found, *bounds)
+        free = free & ~beyond
         if not beyond.any():
             break
     return found
@@ -61,16 +63,22 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         >>> round(table["estimate"] @ table["N"])
         20000
     """
-    table, spread = checked(result).table, result.uncertainty()
+    table = checked(result).table
+    spread = result.uncertainty()
     if "N" not in table or "direct" not in result.details:
         raise InputError("Benchmarking needs the size of every area.", "Give the area sizes.")
     if total is not None and not (isinstance(total, Real) and np.isfinite(total)):
         raise InputError(f"The total to add up to is {total}.", "Give a finite number.")
-    direct, N, estimate = result.details["direct"], table["N"].to_numpy(), spread.estimate
-    counted, goal, notes = ~np.isnan(estimate), total, list[Note]()
+    direct = result.details["direct"]
+    N = table["N"].to_numpy()
+    estimate = spread.estimate
+    counted = ~np.isnan(estimate)
+    goal = total
+    notes = list[Note]()
     which = "the given total"
     if total is None and direct.total is not None and counted.all():
-        goal, which = direct.total, "the direct total"
+        goal = direct.total
+        which = "the direct total"
     elif total is None:
         counted &= direct.sampled
         which = "the direct total" + " of the sampled areas" * (not counted.all())
@@ -79,8 +87,10 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         notes.append(wording.TOTAL_LEAVES_OUT(areas=lacking))
     goal = float(N[counted] @ direct.spread.estimate[counted] if goal is None else goal)
 
-    binary, known = result.question.statistic == "proportion", counted & direct.whole & (spread.se == 0)
-    bounds, moved = (0.0, 1.0) if binary else (-np.inf, np.inf), counted & ~known
+    binary = result.question.statistic == "proportion"
+    known = counted & direct.whole & (spread.se == 0)
+    bounds = (0.0, 1.0) if binary else (-np.inf, np.inf)
+    moved = counted & ~known
     after = estimate.copy()
     after[moved] = _adding_up(estimate[moved], N[moved], goal - N[known] @ estimate[known], bounds)
     if abs(N[counted] @ after[counted] - goal) > 1e-9 * (N[counted] @ np.abs(after[counted]) + abs(goal)):

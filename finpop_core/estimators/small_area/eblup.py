@@ -21,7 +21,8 @@ from finpop_core.estimators.small_area.sample import AreaSample
 def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:
     """The fitted parameters, and standardised residuals of the units and of the areas."""
     fitted = X @ fit.beta[0] + fit.effects[0, model.area]
-    area_variance, unit_variance = float(fit.area_variance[0]), float(fit.unit_variance[0])
+    area_variance = float(fit.area_variance[0])
+    unit_variance = float(fit.unit_variance[0])
     gaps = np.bincount(model.area, y - X @ fit.beta[0]) / model.n
     return {
         "area_variance": area_variance,
@@ -43,7 +44,8 @@ def _unweighted(
     sample: AreaSample, model: NestedError, fit: Fit, population: np.ndarray, replicates: int, seed: int
 ) -> Prediction:
     """The EBLUP, with the bootstrap of González-Manteiga and others (2008)."""
-    fraction, sampled = sample.groups.fraction, np.flatnonzero(sample.sampled)
+    fraction = sample.groups.fraction
+    sampled = np.flatnonzero(sample.sampled)
     unsampled_x = population.copy()
     unsampled_x[sampled] -= fraction[sampled, None] * model.covariate_means
     unsampled_x[fraction == 1] = 0
@@ -53,7 +55,8 @@ def _unweighted(
         part[:, sampled] += (1 - fraction[sampled]) * fit.effects
         return part
 
-    rng, squares = np.random.default_rng(seed), np.zeros(len(fraction))
+    rng = np.random.default_rng(seed)
+    squares = np.zeros(len(fraction))
     for count in batches(replicates, len(fraction)):
         effects = np.sqrt(fit.area_variance[0]) * rng.standard_normal((count, len(fraction)))
         truth = unsampled_x @ fit.beta[0] + (1 - fraction) * effects
@@ -108,7 +111,9 @@ def eblup(
     else:
         sample = AreaSample(frame, variable, area, sizes)
     limits.whole_number("number of replicates", replicates, 0, limits.REPLICATES)
-    seed, notes, y = limits.check_seed(seed), sample.notes, sample.y[sample.used]
+    seed = limits.check_seed(seed)
+    notes = sample.notes
+    y = sample.y[sample.used]
     designed = weight is not None or isinstance(frame, Survey)
     if not designed:
         notes.append(wording.UNWEIGHTED())
@@ -118,15 +123,18 @@ def eblup(
     if needs_weights(sample.survey):
         found = pseudo_eblup(sample, X, population, model.fit(y))
         notes.append(wording.PSEUDO_EBLUP())
-        mse, simulation = found.mse if replicates else found.mse * np.nan, Details(replicates=0)
+        mse = found.mse if replicates else found.mse * np.nan
+        simulation = Details(replicates=0)
     else:
         found = _unweighted(sample, model, model.fit(y), population, replicates, seed)
-        mse, simulation = found.mse, Details(replicates=replicates, seed=seed)
+        mse = found.mse
+        simulation = Details(replicates=replicates, seed=seed)
     details: Details = {
         **diagnostics(model, found.fit, X, y, names),
         "area_residuals": found.area_residuals,
         **simulation,
     }
-    direct, flags = sample.direct(with_total=designed), sample.out_of_range(found.estimate)
+    direct = sample.direct(with_total=designed)
+    flags = sample.out_of_range(found.estimate)
     spread = sample.model_spread(found.estimate, mse, model.between_df)
     return area_result("eblup", direct, spread, level, notes, flags, details, N=sample.N, own_weight=found.own)

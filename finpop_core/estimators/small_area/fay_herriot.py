@@ -30,7 +30,9 @@ def _design(
 
     The row of an area that cannot be predicted is NaN.
     """
-    parts, names, sampled = [np.ones(len(frame))], [], direct.sampled
+    parts = [np.ones(len(frame))]
+    names = []
+    sampled = direct.sampled
     unknown = np.zeros(len(frame), dtype=bool)
     for name in dict.fromkeys(columns.column(frame, each).name for each in (*covariates, *factors)):
         if name not in factors and pd.api.types.is_numeric_dtype(columns.column(frame, name)):
@@ -79,7 +81,8 @@ class _LogitLimits:
 def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Estimate:
     """Estimates and errors on the scale of shares, by Gauss-Hermite quadrature. `N` is infinite to no effect."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(21)
-    weights, share = weights / weights.sum(), special.expit(fit.estimate)
+    weights = weights / weights.sum()
+    share = special.expit(fit.estimate)
     # An unsampled area has no data to bring the mode of its logit to the mean of its share.
     average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * nodes) @ weights
     share = np.where(direct.whole, direct.spread.estimate, np.where(direct.sampled, share, average))
@@ -100,7 +103,9 @@ def _result(
     notes: list[Note],
 ) -> Result:
     """`precision` is one over each sampling variance or, for shares, each effective sample size."""
-    (X, names), y, sampled = design, direct.spread.estimate, direct.sampled
+    X, names = design
+    y = direct.spread.estimate
+    sampled = direct.sampled
     shares = direct.question.statistic == "proportion"
     inverse = np.linalg.inv(np.linalg.qr(X[sampled], mode="r"))
     size = N if N is not None and unit_variance else np.full(len(y), np.inf)
@@ -186,16 +191,20 @@ def fay_herriot(
         >>> fay_herriot(areas, "rate", area="area", se="se").table["estimate"].round(1).tolist()
         [2.5, 5.9, 4.1, 6.5, 3.3]
     """
-    shares, covariates, factors = limits.switch("shares", shares), columns.names(covariates), columns.names(factors)
+    shares = limits.switch("shares", shares)
+    covariates = columns.names(covariates)
+    factors = columns.names(factors)
     if not (isinstance(unit_variance, Real) and unit_variance == 0):
         limits.positive("The variance of units", unit_variance, "0 leaves it out.")
         if sizes is None:
             raise InputError("The variance of units counts only with the areas' sizes.", "Give them, or leave it out.")
     limits.at_most(len(columns.checked_table(frame)), limits.AREAS, "areas", "Give one row per area, not per unit.")
     columns.codes(frame, area, complete=True)
-    labels, notes = frame[area].tolist(), list[Note]()
+    labels = frame[area].tolist()
+    notes = list[Note]()
     columns.check_distinct(labels, "areas")
-    y, error = columns.numbers(frame, variable), columns.numbers(frame, se)
+    y = columns.numbers(frame, variable)
+    error = columns.numbers(frame, se)
     sampled = ~np.isnan(y)
     if (wrong := sampled & (error < 0)).any():
         raise InputError(f"'{se}' is negative for {named(labels, wrong)}.", "Choose the column of standard errors.")
@@ -207,7 +216,8 @@ def fay_herriot(
     rounding = np.maximum(1e-12 * np.abs(y), 1e-9 * np.nanmax(error[sampled], initial=0))
     error = np.where(sampled & (error > rounding), error, np.nan)
     precision = (y * (1 - y) if shares else 1) / error**2
-    usable, count = precision > 0, np.where(sampled, np.nan if n is None else columns.numbers(frame, n), 0)
+    usable = precision > 0
+    count = np.where(sampled, np.nan if n is None else columns.numbers(frame, n), 0)
     if not usable.any():
         raise InputError(f"No area has an estimate and a positive '{se}'.", "Choose the column of standard errors.")
     if (missing := sampled & ~usable).any():
@@ -218,7 +228,8 @@ def fay_herriot(
     if sizes is not None:
         by_name = isinstance(sizes, str)
         N = columns.positive(frame, sizes, "size") if by_name else columns.lookup(labels, sizes, "area sizes", notes)
-    units, whole = np.where(count > 0, count, np.inf), np.zeros(len(y), dtype=bool)
+    units = np.where(count > 0, count, np.inf)
+    whole = np.zeros(len(y), dtype=bool)
     units = np.where(np.isinf(units) & missing & shares, precision, units)
     own = own_spread(y, error**2, error**2, np.maximum(units - 1, 1), np.minimum(units, 1e9), whole, shares)
     direct = Direct(area_question(variable, area, shares), labels, count, sampled, whole, own, error)
@@ -249,7 +260,9 @@ def fay_herriot_from_units(
         True
     """
     sample = AreaSample(survey, variable, area, sizes)
-    groups, notes, covariates = sample.groups, sample.notes, columns.names(covariates)
+    groups = sample.groups
+    notes = sample.notes
+    covariates = columns.names(covariates)
     noise = groups.noise(sample.y)
     notes.append(wording.SMOOTHED())
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.

@@ -95,15 +95,20 @@ def informative(
     one_of("variant", variant, VARIANTS)
     within, outer = (columns.positive(frame, name, "weight") for name in (unit_weight, area_weight))
     sample = AreaSample(Survey(frame, weight=unit_weight, fpc=fpc), variable, area, sizes, ())
-    notes, used, sampled = sample.notes, sample.used, np.flatnonzero(sample.sampled)
+    notes = sample.notes
+    used = sample.used
+    sampled = np.flatnonzero(sample.sampled)
     w = columns.per_group(outer, sample.index, sample.labels, area_weight, "area")[sampled]
     notes += _vet_weights(sample, w, sample.groups.rows.sizes, area_weight, unit_weight)
     X, population, names = sample.covariates(covariates, means)
-    index, y, fraction = np.searchsorted(sampled, sample.index[used]), sample.y[used], sample.groups.fraction[sampled]
+    index = np.searchsorted(sampled, sample.index[used])
+    y = sample.y[used]
+    fraction = sample.groups.fraction[sampled]
     model = NestedError(X, index, notes, positive=True)
     population[sampled[fraction == 1]] = model.covariate_means[fraction == 1]
     fit = model.fit(y)
-    residuals, unit_variance = y - X @ fit.beta[0], fit.unit_variance[0]
+    residuals = y - X @ fit.beta[0]
+    unit_variance = fit.unit_variance[0]
     plain, hajek = (np.bincount(index, each * residuals) for each in (1 / model.n[index], sample.groups.shares[used]))
     selection = Selection.of(y, X, within[used], index, fraction < 1, unit_variance, notes)
     excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
@@ -164,7 +169,8 @@ class _AreaStage:
 
     def __init__(self, logs: np.ndarray, means: np.ndarray, precision: np.ndarray) -> None:
         x, y = (values - np.average(values, weights=precision) for values in (logs, means))
-        self.explained, self.p_value = np.zeros(len(x)), 1.0
+        self.explained = np.zeros(len(x))
+        self.p_value = 1.0
         if np.ptp(logs) > 1e-9 and len(x) > 2:
             self.explained = x * (precision @ (x * y)) / (precision @ x**2)
             noise = precision @ (y - self.explained) ** 2 / (len(x) - 2)
@@ -178,10 +184,14 @@ def _bootstrap(
 
     Area effects keep their fitted link with the area weights, and b is redrawn from its sampling distribution.
     """
-    rng, b, fraction = np.random.default_rng(seed), selection.b, design.fraction
-    area_variance, unit_variance = fit.area_variance[0], fit.unit_variance[0]
+    rng = np.random.default_rng(seed)
+    b = selection.b
+    fraction = design.fraction
+    area_variance = fit.area_variance[0]
+    unit_variance = fit.unit_variance[0]
     linked = stage.explained * np.sqrt(min(1, area_variance / max(stage.explained.var(), 1e-300)))
-    free, shift = max(area_variance - linked.var(), 0), b * unit_variance
+    free = max(area_variance - linked.var(), 0)
+    shift = b * unit_variance
     # A Hájek mean has the sample mean's error, plus some of its own from lognormal weights.
     tilt = min(b**2 * unit_variance, 3)
     extra = np.sqrt(unit_variance * (np.exp(tilt) * (1 + tilt) - 1) / model.n)

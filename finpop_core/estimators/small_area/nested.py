@@ -26,7 +26,8 @@ def adjustment_power(df: int) -> float:
 
 def independent_columns(X: np.ndarray, names: Sequence[str], notes: list[Note]) -> np.ndarray:
     """The columns that add something to those before them. The first is the intercept; the rest are `names`."""
-    kept, basis = [], np.zeros((len(X), 0))
+    kept = []
+    basis = np.zeros((len(X), 0))
     for index, column in enumerate(X.T):
         rest = column - column.mean() * (index > 0)
         length = np.linalg.norm(rest)
@@ -87,7 +88,10 @@ class NestedError:
     def __init__(
         self, X: np.ndarray, area: np.ndarray, notes: list[Note], noun: str = "area", positive: bool = False
     ) -> None:
-        self.area, self.notes, self.noun, self.positive = area, notes, noun, positive
+        self.area = area
+        self.notes = notes
+        self.noun = noun
+        self.positive = positive
         self.n = np.bincount(area).astype(float)
         # An orthonormal basis keeps the equations well conditioned whatever the covariates' units.
         self._Q, self._R = np.linalg.qr(X)
@@ -142,7 +146,8 @@ class NestedError:
         self, ratio: np.ndarray, means: np.ndarray, cross: np.ndarray, squares: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Minus twice the restricted log-likelihood at each data set's variance ratio, with beta and sigma_e^2."""
-        order, scaled = self._Q.shape[1], 1 + ratio[:, None] * self.n
+        order = self._Q.shape[1]
+        scaled = 1 + ratio[:, None] * self.n
         weights = self.n / scaled
         information = self._within + (weights @ self._products).reshape(-1, order, order)
         score = cross + (weights * means) @ self._means
@@ -160,14 +165,18 @@ class NestedError:
             return self._profile(np.exp(log_ratio), means, cross, squares)[0] - 2 * power * log_ratio
 
         best = GRID[np.argmin([loss(np.full(len(means), point)) for point in GRID], axis=0)]
-        at, here, step = best, loss(best), float(GRID[1] - GRID[0])
+        at = best
+        here = loss(best)
+        step = float(GRID[1] - GRID[0])
         # Halving the step keeps the minimum bracketed; a parabola through the last three points finishes.
         for _ in range(10):
             step /= 2
-            below, above = loss(at - step), loss(at + step)
+            below = loss(at - step)
+            above = loss(at + step)
             at = np.where((below < here) & (below <= above), at - step, np.where(above < here, at + step, at))
             here = np.minimum(here, np.minimum(below, above))
-        below, above = loss(at - step), loss(at + step)
+        below = loss(at - step)
+        above = loss(at + step)
         at = at + step * np.clip((below - above) / np.maximum(2 * (below + above - 2 * here), 1e-300), -1, 1)
         return np.where(best == GRID[0], 0, np.exp(at)), best < GRID[-1]
 

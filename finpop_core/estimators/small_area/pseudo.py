@@ -30,23 +30,31 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     would credit their differences to the areas, so the components then come from the design.
     `X` is used rows x coefficients, and `population` is areas x coefficients.
     """
-    groups, used, sampled = sample.groups, sample.used, sample.sampled
+    groups = sample.groups
+    used = sample.used
+    sampled = sample.sampled
     if (groups.weights < 0).any():
         raise InputError(
             "The unit-level model cannot use negative weights: its weighted regression may then have no best fit.",
             "Use Fay-Herriot on weighted means, or weights that stay positive, such as raked ones.",
         )
     # An orthonormal basis keeps the equations well conditioned whatever the covariates' units.
-    Q, inverse = np.zeros((len(used), X.shape[1])), np.linalg.inv(np.linalg.qr(X, mode="r"))
-    Q[used], weights, y = X @ inverse, groups.weights / groups.weights.mean(), sample.y
+    Q = np.zeros((len(used), X.shape[1]))
+    inverse = np.linalg.inv(np.linalg.qr(X, mode="r"))
+    Q[used] = X @ inverse
+    weights = groups.weights / groups.weights.mean()
+    y = sample.y
     means = np.column_stack([sample.sums(groups.shares * column) for column in Q.T])
-    A, unit, adjusted = float(start.area_variance[0]), float(start.unit_variance[0]), bool(start.adjusted[0])
+    A = float(start.area_variance[0])
+    unit = float(start.unit_variance[0])
+    adjusted = bool(start.adjusted[0])
     noise = Noise(unit, 0.0, unit, groups.piece)
     psi = groups.of_means(noise)
     if groups.clustered or sample.survey.replicates:
         residuals = np.zeros(len(y))
         residuals[used] = y[used] - X @ start.beta[0]
-        noise, gaps = groups.noise(residuals), sample.sums(groups.shares * residuals)[sampled]
+        noise = groups.noise(residuals)
+        gaps = sample.sums(groups.shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
         sample.notes[:] = [note for note in sample.notes if note.code != wording.ADJUSTED.code]
@@ -57,18 +65,22 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     # beta solves Z'(y - Q beta) = 0 for Z = w (Q - gamma_d weighted mean of Q); H turns the rows' errors into its own.
     Z = weights[:, None] * (Q - (gamma[:, None] * means)[sample.index])
     H = Z @ np.linalg.inv(Q.T @ Z)
-    beta, by_area = H.T @ y, np.column_stack([sample.sums(column) for column in H.T])
+    beta = H.T @ y
+    by_area = np.column_stack([sample.sums(column) for column in H.T])
     covariance = noise.of_sums(H) + A * by_area.T @ by_area
 
     # The sample's part in its area is measured at its effective size, which makes `own` the best linear weight.
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc
-    own, gaps = fraction + (1 - fraction) * gamma, sample.sums(groups.shares * y) - means @ beta
+    own = fraction + (1 - fraction) * gamma
+    gaps = sample.sums(groups.shares * y) - means @ beta
     rest = population @ inverse - own[:, None] * means
-    g1, g2 = A * (1 - gamma), ((rest @ covariance) * rest).sum(axis=1)
+    g1 = A * (1 - gamma)
+    g2 = ((rest @ covariance) * rest).sum(axis=1)
     g3 = (1 - gamma) ** 2 * 2 / ((A + psi) * ((A + psi) ** -2.0).sum())
     per_unit = np.where(sampled, psi, 0) * groups.effective
     unseen = (1 - fraction) * np.where(sampled, per_unit, per_unit[sampled].mean()) / sample.N * sample.survey.fpc
-    estimate, mse = population @ inverse @ beta + own * gaps, (1 - fraction) ** 2 * (g1 + 2 * g3) + g2 + unseen
+    estimate = population @ inverse @ beta + own * gaps
+    mse = (1 - fraction) ** 2 * (g1 + 2 * g3) + g2 + unseen
 
     whole = groups.fraction == 1
     fit = Fit(

@@ -29,7 +29,8 @@ def direct_total(weights: np.ndarray, y: np.ndarray, used: np.ndarray, size: flo
 
     The `used` rows stand in for those with no value.
     """
-    mean, weighted = (weights * used) @ y / (weights @ used), weights.sum()
+    mean = (weights * used) @ y / (weights @ used)
+    weighted = weights.sum()
     return float(mean * (weighted if abs(weighted / size - 1) <= SAME_POPULATION else size))
 
 
@@ -46,7 +47,8 @@ class AreaSample:
     def __init__(self, survey: Survey, variable: str, area: str, sizes: Keyed, notes: Sequence[Note] | None = None):
         self.survey = checked_survey(survey)
         self.notes: list[Note] = list(survey.notes if notes is None else notes)
-        y, (code, found) = columns.numbers(survey.frame, variable), columns.codes(survey.frame, area, complete=True)
+        y = columns.numbers(survey.frame, variable)
+        code, found = columns.codes(survey.frame, area, complete=True)
         self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
         self._answered = self._wanted & ~np.isnan(y)
         self.used = self._answered & (survey.weights != 0)
@@ -122,7 +124,8 @@ class AreaSample:
 
     def direct(self, own: Own | None = None, *, with_total: bool = True) -> Direct:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
-        own, whole = own or self.hajek, self.groups.fraction == 1
+        own = own or self.hajek
+        whole = self.groups.fraction == 1
         spread = own_spread(
             own.estimate, own.variance, own.variance * own.allowance, own.df, self.n, whole, self.binary, own.skewness
         )

@@ -45,7 +45,8 @@ def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> t
 
     They are then shrunk toward their mean, with the variance between them of DerSimonian and Laird (1986).
     """
-    df, values = np.count_nonzero(precision) - 1, np.nan_to_num(values)
+    df = np.count_nonzero(precision) - 1
+    values = np.nan_to_num(values)
     if df > 0:
         Q = precision @ (values - np.average(values, weights=precision)) ** 2
         if special.chdtrc(df, Q) < STRICT:
@@ -67,7 +68,8 @@ def _unexplained(y: np.ndarray, weights: np.ndarray, X: np.ndarray, area: np.nda
     centred = np.column_stack([each - (np.bincount(area, each) / n)[area] for each in (y, np.log(weights), *X.T)])
     lengths = np.linalg.norm(centred[:, 2:], axis=0)
     varies = lengths > 1e-10 * np.linalg.norm(X, axis=0)
-    both, within = centred[:, :2], centred[:, 2:][:, varies] / lengths[varies]
+    both = centred[:, :2]
+    within = centred[:, 2:][:, varies] / lengths[varies]
     return (both - within @ np.linalg.lstsq(within[rows], both[rows])[0]).T
 
 
@@ -114,7 +116,8 @@ class Selection:
         notes: list[Note],
     ) -> "Selection":
         """`partial` marks the areas that were not wholly observed. Only they say anything about selection."""
-        n, rows = np.bincount(area), partial[area]
+        n = np.bincount(area)
+        rows = partial[area]
         gaps, logs = _unexplained(y, weights, X, area, rows)
         b, b_se = _slope(gaps[rows], logs[rows], area[rows])
         if not b:
@@ -126,7 +129,8 @@ class Selection:
         scatter = float(divide(((logs - own[area] * gaps)[rows] ** 2).sum(), np.maximum(n - 2, 0)[partial].sum(), 0))
         slopes, slope_doubt = _if_different(b, own, squares * partial / max(scatter, 1e-12))
         sd = np.sqrt(spreads * unit_variance)
-        shifts, doubt = slopes * sd**2, (slopes**2 * spread_doubt + slope_doubt) * sd**4
+        shifts = slopes * sd**2
+        doubt = (slopes**2 * spread_doubt + slope_doubt) * sd**4
 
         scores = (gaps / sd[area])[rows & (n > 1)[area]]
         scores /= scores.std()

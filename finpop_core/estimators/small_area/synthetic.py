@@ -47,7 +47,8 @@ def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label],
         sizes = np.zeros((len(areas), len(groups)))
         sizes[area, group] = columns.numbers(table, table.columns[2], complete=True)
     else:
-        areas, groups = table.iloc[:, 0].tolist(), list(table.columns[1:])
+        areas = table.iloc[:, 0].tolist()
+        groups = list(table.columns[1:])
         columns.check_distinct(areas, "sizes by post-stratum")
         sizes = np.column_stack([columns.numbers(table, name, complete=True) for name in groups])
     if (sizes < 0).any():
@@ -59,7 +60,8 @@ def _own(sample: AreaSample, estimator: str) -> Own:
     one_of("estimator", estimator, ESTIMATORS)
     if estimator == "hajek":
         return sample.hajek
-    own, steady = sample.horvitz_thompson, sample.hajek.variance * sample.hajek.allowance
+    own = sample.horvitz_thompson
+    steady = sample.hajek.variance * sample.hajek.allowance
     both = steady > (1e-12 * sample.hajek.estimate) ** 2
     if both.any() and (times := np.sqrt(np.median(own.variance[both] / steady[both]))) > 2:
         sample.notes.append(wording.NOISY_DIRECT(times=times))
@@ -73,8 +75,10 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
         return np.where(share > 0, share * values, 0)
 
     estimate = part(weight, own.estimate) + part(1 - weight, other.estimate)
-    noise, rest = part(weight**2, own.variance), part((1 - weight) ** 2, other.mse)
-    groups, doubt = sample.groups, noise * own.allowance
+    noise = part(weight**2, own.variance)
+    rest = part((1 - weight) ** 2, other.mse)
+    groups = sample.groups
+    doubt = noise * own.allowance
     if sample.binary:
         # A sample with no case, or with nothing else, is no more precise than the borrowed share would make it.
         share = np.clip(other.estimate, 0, 1)
@@ -126,10 +130,15 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
 
     The mean of an area of few units strays at least as far as those units take it.
     """
-    groups, bias, df = sample.groups, 0.0, np.inf
-    gaps, spread, usable = groups.means(residuals), groups.spread(residuals), groups.clusters > 1
+    groups = sample.groups
+    bias = 0.0
+    df = np.inf
+    gaps = groups.means(residuals)
+    spread = groups.spread(residuals)
+    usable = groups.clusters > 1
     if usable.sum() >= FEWEST_AREAS and spread > 1e-24 * np.max(sample.y**2):
-        noise, k = gaps.variance * gaps.allowance, groups.clusters
+        noise = gaps.variance * gaps.allowance
+        k = groups.clusters
         smoothed = divide(np.average((noise * k)[usable], weights=k[usable] - 1), k)
         if groups.clustered:
             # Most areas then hold too few clusters for a variance of their own.
@@ -158,11 +167,13 @@ def _synthetic(
     labels, kinds, counts = wide_sizes(post_sizes, post_strata)
     sizes = dict(zip(labels, counts.sum(axis=1), strict=True)) if sizes is None else sizes
     sample = AreaSample(survey, variable, area, sizes)
-    own, notes = _own(sample, estimator), sample.notes
+    own = _own(sample, estimator)
+    notes = sample.notes
     columns.locate(labels, sample.labels, "area sizes")
     counts = counts[columns.locate(sample.labels, labels, "sizes by post-stratum", notes)]
     kind = columns.locate(post_strata, kinds, "columns of sizes by post-stratum", notes)[code]
-    groups, known = Partition(survey, kind, len(kinds)), counts.sum(axis=0)
+    groups = Partition(survey, kind, len(kinds))
+    known = counts.sum(axis=0)
     estimated = groups.sums(survey.weights * sample.standing_in)
     if (unseen := (estimated <= 0) & (known > 0)).any():
         raise InputError(
@@ -211,7 +222,8 @@ def synthetic(
         [3.0, 5.0]
     """
     sample, own, (estimate, mse, df) = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
-    spread, flags = sample.model_spread(estimate, mse, df), sample.out_of_range(estimate)
+    spread = sample.model_spread(estimate, mse, df)
+    flags = sample.out_of_range(estimate)
     return area_result("synthetic", sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N)
 
 
@@ -269,7 +281,8 @@ def composite(
         [3.0, 6.0]
     """
     sample, own, other = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
-    weight, sampled = np.zeros(len(sample.N)), [sample.labels[at] for at in np.flatnonzero(sample.sampled)]
+    weight = np.zeros(len(sample.N))
+    sampled = [sample.labels[at] for at in np.flatnonzero(sample.sampled)]
     weight[sample.sampled] = (
         own_weight
         if isinstance(own_weight, Real | float)

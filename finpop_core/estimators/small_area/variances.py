@@ -92,7 +92,10 @@ class SmallGroups:
     def __init__(
         self, survey: Survey, column: str, index: np.ndarray, sizes: np.ndarray, used: np.ndarray | None = None
     ) -> None:
-        self.survey, self.index, self.sizes, self.count = survey, index, sizes, len(sizes)
+        self.survey = survey
+        self.index = index
+        self.sizes = sizes
+        self.count = len(sizes)
         self.rows = Partition(survey, index, self.count, used)
         self.weights = self.rows.weights
         self.n = self.rows.sums(self.weights != 0)
@@ -114,7 +117,8 @@ class SmallGroups:
         self._weights_alone = not declared
 
     def _cross(self, cluster: np.ndarray | None) -> None:
-        self.piece, self._group = np.arange(len(self.index)), self.index
+        self.piece = np.arange(len(self.index))
+        self._group = self.index
         if cluster is not None:
             self.piece, _, self._group = columns.crossed(cluster, int(cluster.max()) + 1, self.index, self.count)
         self.clusters = self._over_pieces(np.bincount(self.piece, self.weights != 0) > 0)
@@ -124,7 +128,8 @@ class SmallGroups:
 
     def covariance(self, groups: Partition, statistic: Statistic) -> Covariance:
         """The design's. Weights alone are read as Poisson sampling, as in R's sae, where they can be."""
-        survey, weights = self.survey, self.survey.weights
+        survey = self.survey
+        weights = self.survey.weights
         poisson = self._weights_alone and survey.fpc and not survey.fraction.any()
         if poisson and ((weights >= 1) | (weights == 0)).all():
             return Form("poisson", groups.sizes).covariance(groups, statistic)
@@ -137,28 +142,34 @@ class SmallGroups:
 
     def _variances(self, means: Statistic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The design's variances of the means, the factor k / (k - 1) where they lack it, and their df."""
-        k, none = self.clusters, np.ones(self.count)
+        k = self.clusters
+        none = np.ones(self.count)
         if self._weights_alone or self.conditional:
             return self._between_pieces(means) * (1 - self.fraction), none, np.maximum(k - 1, 1)
-        found, lacking = self.rows.covariance(means), self.survey.replicates is None and not self.rows.within_strata
+        found = self.rows.covariance(means)
+        lacking = self.survey.replicates is None and not self.rows.within_strata
         return np.where(k > 1, found.variances, np.nan), divide(k, k - 1, 1) if lacking else none, found.df
 
     def means(self, y: np.ndarray) -> Own:
         """Hájek means. A group whose every unit was observed has its own mean, and no variance."""
-        means, k = self.rows.ratios([y]), self.clusters
+        means = self.rows.ratios([y])
+        k = self.clusters
         variance, allowance, df = self._variances(means)
         # For equally variable pieces with shares a, E sum z^2 is sum a^2 - 2 sum a^3 + (sum a^2)^2 and not sum a^2.
         a = np.bincount(self.piece, self.shares)
-        second, third = self._over_pieces(a**2), self._over_pieces(a**3)
+        second = self._over_pieces(a**2)
+        third = self._over_pieces(a**3)
         uneven = divide(second * (k - 1), np.maximum(second - 2 * third + second**2, 1e-12) * k, 1)
         allowance = allowance * (1 if self.survey.replicates else np.where(k > 1, uneven, 1))
         df = np.maximum(np.minimum(df, np.round(divide(1, second, 0), 9) - 1), 1)
-        whole, plain = self.fraction == 1, divide(self.rows.sums(y * (self.weights != 0)), self.n)
+        whole = self.fraction == 1
+        plain = divide(self.rows.sums(y * (self.weights != 0)), self.n)
         return Own(np.where(whole, plain, means.estimate[:, 0]), np.where(whole, 0, variance), allowance, df)
 
     def skewness(self, y: np.ndarray) -> np.ndarray:
         """The skewness of each mean's error; 0 unless the groups together show some, since a few units always do."""
-        means, k = self.rows.ratios([y]), self.clusters
+        means = self.rows.ratios([y])
+        k = self.clusters
         skewness = SmallSampleCorrection.of(self.rows, means, self.rows.covariance(means)).skewness
         # The skewness of k normal values has a variance of about 6 / k, and skewness is that skewness over sqrt(k).
         shown = abs(skewness @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
@@ -217,7 +228,8 @@ class SmallGroups:
             return found
         drawn = np.prod([stage.fraction[stage.level.parent][stage.level.of_rows] for stage in self.survey.stages], 0)
         means = self.rows.ratios([y])
-        own, plain = np.multiply(*self._variances(means)[:2]), self._between_pieces(means, 1 - drawn)
+        own = np.multiply(*self._variances(means)[:2])
+        plain = self._between_pieces(means, 1 - drawn)
         usable = np.isfinite(own) & np.isfinite(plain) & (self.fraction < 1)
         precision = ((self.clusters - 1) / self.of_means(found))[usable]
         effect = float(divide(precision @ own[usable], precision @ plain[usable], 1))

@@ -20,7 +20,8 @@ def awaited() -> Step | None:
 
 
 def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
-    work, step = state.analysis(), awaited()
+    work = state.analysis()
+    step = awaited()
     if step is None:
         taken = {each.name for each in work.joins.values()}
         name = next(each for each in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if each not in taken)
@@ -63,7 +64,8 @@ def ask_for_key() -> None:
     upload = uploads.received(uploads.COMPANION)
     if upload is None or upload.table is None or awaited():
         return
-    frame, table = state.analysis().frame(), upload.table
+    frame = state.analysis().frame()
+    table = upload.table
     display.text(f"{upload.name} has {len(table.frame):,} rows. Which columns say which of them belongs to a unit?")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         shared = [name for name in table.frame if name in frame][:1]

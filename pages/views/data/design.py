@@ -23,7 +23,9 @@ def _in_use(suggested: Design) -> bool:
 
 def ask() -> None:
     """The top of the Data page."""
-    work, table, suggested = state.analysis(), state.analysis().frame(), state.analysis().suggested()
+    work = state.analysis()
+    table = state.analysis().frame()
+    suggested = state.analysis().suggested()
     top = st.container()
     st.header("How was it sampled?", anchor=False)
     reasons = st.container()

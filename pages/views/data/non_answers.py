@@ -11,7 +11,8 @@ MOST_LISTED = 300
 
 def ask() -> None:
     """Offer to settle every doubted column at once, with exceptions."""
-    found, codebook = state.analysis().doubts(), state.codebook()
+    found = state.analysis().doubts()
+    codebook = state.codebook()
     if not found:
         return
     shown = {name: list(map(codebook.of(name).shown, found[name])) for name in list(found)[:MOST_LISTED]}

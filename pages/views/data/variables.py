@@ -17,7 +17,8 @@ PER_PAGE = 12
 
 def _line(name: str, doubted: bool) -> str:
     stage = state.analysis().stage()
-    about, variable = stage.profile(name), stage.codebook.of(name)
+    about = stage.profile(name)
+    variable = stage.codebook.of(name)
     drawn = variables.bars(stage.frame[name], variable, about, doubted)
     tallest = max((bar.rows for bar in drawn), default=0) or 1
     picture = "".join(
@@ -57,7 +58,8 @@ def edit_labels() -> None:
     """A form for one variable's label and the labels of its values."""
     stage = state.analysis().stage()
     name = widgets.choose("Variable to label", list(stage.profiles), "labels.column", width=520)
-    about, variable = stage.profile(name), stage.codebook.of(name)
+    about = stage.profile(name)
+    variable = stage.codebook.of(name)
     values = state.labels(stage.frame, name) if about.distinct <= limits.CATEGORIES else list(about.non_answers)
     present = {text(code): label for code, label in variable.values.items()} if about.numeric else {}
     key = f"{name} {len(state.analysis().steps)} {state.edition()}"

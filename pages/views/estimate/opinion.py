@@ -24,7 +24,8 @@ def show(results: Iterable[Result]) -> None:
     if informed:
         st.header("What the opinion did", anchor=False)
     for result, influence in informed:
-        labels, row = list(influence.labels), 0
+        labels = list(influence.labels)
+        row = 0
         if len(labels) > 1:
             label = f"{METHODS[result.method].label}: the opinion's part in"
             row = labels.index(widgets.choose(label, labels, f"estimate.opinion of {result.method}", width=360))

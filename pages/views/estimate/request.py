@@ -29,12 +29,15 @@ def from_summaries() -> tuple[Question, dict[str, Job]]:
 
 
 def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
-    wanted, draws, seed = DRAWS, DRAWS, 1
+    wanted = DRAWS
+    draws = DRAWS
+    seed = 1
     with st.container(horizontal=True):
         level = method_options.level("question")
         publishing.choose_interval()
         if any("draws" in METHODS[key].parameters for key in priors):
-            label, helped = "Simulated populations", "Monte Carlo draws."
+            label = "Simulated populations"
+            helped = "Monte Carlo draws."
             wanted = widgets.number(label, "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
             seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
             draws = state.remember(affordable_draws, survey, asked) if wanted == DRAWS else wanted

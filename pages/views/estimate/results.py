@@ -29,7 +29,8 @@ MOST_LETTERS = 400
 
 def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
     """Run each method's job and record those that work. One method's refusal does not hide the others' answers."""
-    found, refused = {}, dict[str, tuple[InputError, list[str]]]()
+    found = {}
+    refused = dict[str, tuple[InputError, list[str]]]()
     for method, job in jobs.items():
         try:
             found[method] = state.run(job, METHODS[method].label)
@@ -65,7 +66,8 @@ def chart(
     results: Sequence[Result], key: str, truth: dict[str, float] | None = None, tools: DeltaGenerator | None = None
 ) -> tuple[go.Figure, str]:
     """Draw each method's intervals. Returns the figure, and the order of its groups."""
-    count, order = len(results[0].table), "table"
+    count = len(results[0].table)
+    order = "table"
     if count > 6:
         useless = {"table": count > estimates.MOST_NAMED, "n": results[0].table["n"].isna().all()}
         orders = {key: name for key, name in estimates.ORDERS.items() if not useless.get(key)}

@@ -23,7 +23,8 @@ def next_round(key: str) -> None:
 
 def reveal_button(topic: Topic) -> None:
     """It stands out once everyone has answered."""
-    answered, everyone = len(topic.rounds[-1].latest), len(chair.meeting().experts)
+    answered = len(topic.rounds[-1].latest)
+    everyone = len(chair.meeting().experts)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
             "Reveal the answers",
@@ -49,7 +50,8 @@ def anonymity() -> None:
 
 def progress(topic: Topic) -> None:
     """How many have answered. It follows the answers from devices."""
-    answered, everyone = len(topic.rounds[-1].latest), len(chair.meeting().experts)
+    answered = len(topic.rounds[-1].latest)
+    everyone = len(chair.meeting().experts)
     display.answer(f"Round {len(topic.rounds)}: {answered} of {everyone} have answered.")
     if serving.running():
         chair.listen()

@@ -59,9 +59,11 @@ def _mathematics(prior: CategoricalPrior) -> None:
 
 def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
     """An empty sheet, or the expert's own draft. `then` is called once an answer is kept."""
-    question, stored = topic.question, st.session_state.get(draft_key(topic, expert))
+    question = topic.question
+    stored = st.session_state.get(draft_key(topic, expert))
     draft = stored if isinstance(stored, dict) else {}
-    typed, earlier = draft.get("typed", {}), topic.last_by(expert)
+    typed = draft.get("typed", {})
+    earlier = topic.last_by(expert)
     # A browser that reconnects to a restarted server must start its sheet again, from the saved draft.
     sitting = st.session_state.setdefault("_sitting", new_key())
     widget = f"_sheet {draft_key(topic, expert)} {sitting} {state.edition()} {earlier and earlier.key}"

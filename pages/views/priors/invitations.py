@@ -21,8 +21,10 @@ def show() -> None:
             "`--workshop`: your work will be here."
         )
         return
-    meeting, hosts = chair.meeting(), service.hosts()
-    names, tokens = {expert.key: expert.name for expert in meeting.experts}, service.store.links(meeting)
+    meeting = chair.meeting()
+    hosts = service.hosts()
+    names = {expert.key: expert.name for expert in meeting.experts}
+    tokens = service.store.links(meeting)
     if not tokens:
         st.caption("Each expert can have a link of their own, to open on a phone on this network. It is not encrypted.")
         st.button("Make the experts' links", on_click=_invite, args=(service, list(names)), icon=":material/qr_code:")

@@ -103,7 +103,8 @@ def _keep_pool(pooled: NamedPrior) -> None:
 
 
 def _one(priors: Mapping[str, NamedPrior]) -> None:
-    top, (left, right) = st.container(), st.columns([5, 6], gap="large")
+    top = st.container()
+    left, right = st.columns([5, 6], gap="large")
     with left:
         options = {name: name + " (draft)" * named.draft for name, named in priors.items()}
         named = priors[widgets.choose("Prior", options, "priors.shown")]
@@ -136,7 +137,8 @@ def show() -> None:
             "No prior is saved yet. Prepare a question, or import those that experts have sent.", icon=":material/info:"
         )
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        label, key = "Import priors that others have exported", f"_import {state.edition()}"
+        label = "Import priors that others have exported"
+        key = f"_import {state.edition()}"
         st.file_uploader(label, key=key, accept_multiple_files=True, on_change=_import, args=(key,))
         export = partial(saved.export_priors, priors.values())
         display.download("Export all priors", export, "priors.json", disabled=not priors)

@@ -67,7 +67,8 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     _pick("Its column in the data", offered, column, f"_column {key}", lambda name: changed(replace(link, column=name)))
     groups = (*question.groups, *question.composition)
     if (question.per == "domain" and question.groups) or question.composition:
-        label, groupings = "The column that holds the groups", columns_for("shares")
+        label = "The column that holds the groups"
+        groupings = columns_for("shares")
         _pick(label, groupings, link.grouping, f"_by {key}", lambda name: changed(replace(link, grouping=name)))
     if column not in offered:
         return
@@ -104,7 +105,8 @@ def method_for(named: NamedPrior) -> str:
 
 def model_settings(named: NamedPrior) -> dict[str, object]:
     """The Bayes linear model that a prior speaks to."""
-    prior, survey = named.prior, state.survey()
+    prior = named.prior
+    survey = state.survey()
     if isinstance(prior, RegressionPrior) and prior.labels:
         return {
             "options.model": "ratio" if len(prior.a) == 1 else "regression",
@@ -120,7 +122,9 @@ def model_settings(named: NamedPrior) -> dict[str, object]:
 
 
 def _use(named: NamedPrior, grouping: str) -> None:
-    prior, about_shares, method = named.prior, named.kind == "shares", method_for(named)
+    prior = named.prior
+    about_shares = named.kind == "shares"
+    method = method_for(named)
     chosen: dict[str, object] = {
         f"question.prior for {method}": named.name,
         "question.methods": ["direct", method],

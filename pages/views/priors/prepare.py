@@ -55,7 +55,8 @@ def show() -> None:
     with left:
         question_form.show(meeting.topic(st.session_state.get("_editing", "")))
     with right:
-        listed, hint = "\n".join(expert.name for expert in meeting.experts), "Leave it empty if you are alone"
+        listed = "\n".join(expert.name for expert in meeting.experts)
+        hint = "Leave it empty if you are alone"
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with st.container(gap="xsmall"):
             for topic in meeting.topics:

@@ -37,25 +37,26 @@ def _choose_outcome(topic: Topic) -> None:
             label, on_click=chair.go, args=("result", "", GROUP), type="secondary" if topic.consensus else "primary"
         )
         return
-    names, counted = chair.meeting().shown_names(), chair.meeting().standing(topic)
+    names = chair.meeting().shown_names()
+    counted = chair.meeting().standing(topic)
     with st.popover("Weights", icon=":material/balance:", disabled=len(counted) < 2):
         st.caption(
             "A pool is as unsure as the experts are, plus as much as they disagree. Only the weights' ratios matter."
         )
         box = partial(st.number_input, min_value=0.0, max_value=1e6, step=1.0, format="%g")
         for expert in counted:
-            weigh, now = (
-                partial(chair.change_topic, topic.key, outcome.with_weight, expert),
-                topic.weights.get(expert, 1.0),
-            )
+            weigh = partial(chair.change_topic, topic.key, outcome.with_weight, expert)
+            now = topic.weights.get(expert, 1.0)
             chair.tied(box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, weigh)
 
 
 def _estimates(topic: Topic, final: NamedPrior) -> None:
-    survey, method = prerequisites.survey(), linking.method_for(final)
+    survey = prerequisites.survey()
+    method = linking.method_for(final)
     by = topic.link.grouping if topic.question.per == "domain" else None
     asked = Question(final.variable, by or None, "proportion" if final.kind == "shares" else "mean")
-    job, above = Job("compare_priors", {**asked.keywords(), "method": method, "draws": 2000, "seed": 1}), st.container()
+    job = Job("compare_priors", {**asked.keywords(), "method": method, "draws": 2000, "seed": 1})
+    above = st.container()
     if linking.model_settings(final)["options.model"] != "stratified":
         st.caption("This model may need known totals or sizes. Give them here:")
         job = method_options.bayes_linear(job, survey, asked)
@@ -84,7 +85,8 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
 
 
 def _beliefs(topic: Topic) -> None:
-    meeting, rows = chair.meeting(), reveal.rows_to_show(topic)
+    meeting = chair.meeting()
+    rows = reveal.rows_to_show(topic)
     said = {name: outcome.bars(topic, answer) for name, answer in meeting.named(meeting.standing(topic)).items()}
     ended = outcome.group_bars(meeting, topic)
     group = ended if len(said) > 1 or topic.outcome == "consensus" else None

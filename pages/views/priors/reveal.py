@@ -26,7 +26,8 @@ def _notes(topic: Topic, number: int) -> None:
     def noted(meeting: Meeting, present: Topic, notes: str) -> Meeting:
         return meeting.with_topic(present.with_round(number, replace(present.rounds[number - 1], notes=notes)))
 
-    label, key = f"Notes of the discussion after round {number}", f"_notes {topic.key} {number}"
+    label = f"Notes of the discussion after round {number}"
+    key = f"_notes {topic.key} {number}"
     changed = partial(chair.change_topic, topic.key, noted)
     chair.tied(st.text_area, label, key, topic.rounds[number - 1].notes, changed, max_chars=10_000)
 

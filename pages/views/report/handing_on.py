@@ -40,14 +40,16 @@ def _chosen() -> Analysis:
 def downloads() -> None:
     """What the report holds, the choices that change that, and a button for each kind of file."""
     present = state.analysis()
-    results, elicited = present.pins or any(present.jobs.values()), bool(present.priors) or present.meeting != Meeting()
+    results = present.pins or any(present.jobs.values())
+    elicited = bool(present.priors) or present.meeting != Meeting()
     if not (results or elicited):
         st.info("There is nothing to report yet. Pin a result on any page to keep it here.", icon=":material/info:")
         if present.data is None:
             prerequisites.offer_example()
     else:
         holds = st.container()
-        work, run = _chosen(), state.runner()
+        work = _chosen()
+        run = state.runner()
         pinned = [counted(len(work.pins), "pinned result")] * bool(work.pins)
         parts = [*["the data and design"] * (work.data is not None), *pinned, *(f"“{title}”" for title in work.jobs)]
         parts += [*["the record of the priors"] * elicited, "the methods"]

@@ -65,13 +65,15 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
             st.button(way, f"_{way} {key}", None, _change, (pins.moved, key, step), icon=icon, disabled=at == end)
         st.button("Remove", f"_remove {key}", None, _change, (_removed, key), icon=":material/delete:")
     _finding(pin)
-    label, hint = f"Comment {at}", "Your own comment, printed under the title"
+    label = f"Comment {at}"
+    hint = "Your own comment, printed under the title"
     st.text_area(label, pin.comment, 68, key=boxes[1], on_change=reword, placeholder=hint, label_visibility="collapsed")
 
 
 def manage() -> None:
     """A card for each pin, and the way back for the one removed last."""
-    work, gone = state.snapshot(), st.session_state.get("_unpinned")
+    work = state.snapshot()
+    gone = st.session_state.get("_unpinned")
     if not (work.pins or gone):
         return
     st.header("Pinned results", anchor=False)

@@ -56,12 +56,14 @@ def followed(job: Job) -> tuple[Job, Scenario]:
 
 def conclusion(case: Scenario) -> tuple[str, float, float]:
     """The side, the threshold and the certainty."""
-    base, scale = case.base, 100 if in_percent(case.base) else 1
+    base = case.base
+    scale = 100 if in_percent(case.base) else 1
     what = base.details.get("comparison") or question_picker.STATISTICS[base.question.statistic].lower()
     sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}
     with st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"):
         side = widgets.choose(f"I conclude the {what} is", ["above", "below"], "sweep.side", width=160)
-        label, key = "This value" + " (%)" * (scale > 1 or what == "gap"), f"sweep.threshold of {base.title} {case.row}"
+        label = "This value" + " (%)" * (scale > 1 or what == "gap")
+        key = f"sweep.threshold of {base.title} {case.row}"
         threshold = widgets.number(label, key, suggested_threshold(base, case.row) * scale, width=100)
         return side, threshold / scale, widgets.choose("If at least", sure, "sweep.certainty", 0.95, width=120)
 
@@ -69,15 +71,15 @@ def conclusion(case: Scenario) -> tuple[str, float, float]:
 def _range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Value]]:
     with st.container(horizontal=True, gap="xsmall"):
         # A choice of one is stored apart, or it would still stand when a prior brings better ones.
-        labels, own = {name: each.label for name, each in settings.items()}, key + " alone" * (len(settings) == 1)
+        labels = {name: each.label for name, each in settings.items()}
+        own = key + " alone" * (len(settings) == 1)
         shown = st.session_state[own] if st.session_state.get(own) in labels else next(iter(labels))
         name = widgets.choose(label, labels, own, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=230)
-        setting, ends = settings[name], []
+        setting = settings[name]
+        ends = []
         for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
-            start, own = (
-                float(end if setting.target == "data" else f"{end:.3g}"),
-                f"{key} {word} {name} at {setting.value:.6g}",
-            )
+            start = float(end if setting.target == "data" else f"{end:.3g}")
+            own = f"{key} {word} {name} at {setting.value:.6g}"
             ends.append(widgets.number(word, own, start, format="%.0f" if name == "n" else "%.4g", width=75))
     # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
     values = setting.grid(points, *ends)

@@ -66,7 +66,8 @@ class Asked:
 
 def likely_area(frame: pd.DataFrame) -> str | None:
     """The first column whose name, or else whose label, speaks of a place."""
-    names, codebook = state.kinds(frame)["groups"], state.codebook()
+    names = state.kinds(frame)["groups"]
+    codebook = state.codebook()
     named = (name for name in frame if _PLACE.fullmatch(str(name).lower()))
     return next(named, None) or next((name for name in names if _PLACE.search(codebook.of(name).label.lower())), None)
 
@@ -86,7 +87,8 @@ def _sizes(asked: Asked, optional: bool = False) -> dict[str, str]:
 
 
 def _bootstrap() -> dict[str, int]:
-    label, helped = "Simulations for the intervals", "Bootstrap replicates for the mean squared error."
+    label = "Simulations for the intervals"
+    helped = "Bootstrap replicates for the mean squared error."
     return {"replicates": widgets.number(label, "areas.replicates", 500, 0, 20_000, 100, help=helped), "seed": 1}
 
 
@@ -145,7 +147,8 @@ def _related(asked: Asked, in_sample: bool) -> tuple[list[str], dict[str, str]]:
     if not (offered := [name for name in known if name != asked.variable and (name in numeric or not in_sample)]):
         return [], {}
     with asked.controls:
-        key, usual = f"areas.covariates among {offered}", [name for name in offered if name in numeric]
+        key = f"areas.covariates among {offered}"
+        usual = [name for name in offered if name in numeric]
         chosen = widgets.several("Related variables", offered, key, usual, placeholder="None", width=400)
     return chosen, {"means": MEANS} if chosen else {}
 
@@ -181,7 +184,8 @@ def covariates(asked: Asked) -> Jobs:
 
 def area_table(asked: Asked) -> Jobs:
     """Fay-Herriot on a table that has a row for each area."""
-    numeric, found = asked.others("numeric"), asked.arguments
+    numeric = asked.others("numeric")
+    found = asked.arguments
     with asked.controls:
         found["se"] = se = widgets.choose("Its standard error", numeric, "areas.se", "se", width=190)
         for name, label, key, kind in (
@@ -195,22 +199,23 @@ def area_table(asked: Asked) -> Jobs:
     folded = st.container(horizontal=True)
     # A share of 0 or 1 may be refused without its sample's size, so the choice then stands beside the answer.
     with asked.controls if possible and estimates.isin([0, 1]).any() else folded:
-        label, helped = (
-            "Column of sample sizes",
-            "Needed for rare shares: a share of 0 does not show its sample's size.",
-        )
+        label = "Column of sample sizes"
+        helped = "Needed for rare shares: a share of 0 does not show its sample's size."
         found["n"] = widgets.choose(label, numeric, "areas.n", "n", none="There is none", help=helped, width=190)
     with folded:
-        label, helped = "Column of population sizes", "Needed to make the areas add up to a total."
+        label = "Column of population sizes"
+        helped = "Needed to make the areas add up to a total."
         found["sizes"] = widgets.choose(label, numeric, "areas.N", "N", none="There is none", help=helped)
-    key, helped = f"areas.shares for {asked.variable}", "Estimates and intervals then stay from 0 to 1."
+    key = f"areas.shares for {asked.variable}"
+    helped = "Estimates and intervals then stay from 0 to 1."
     found["shares"] = possible and widgets.toggle("These are shares", key, True, help=helped)
     return {"fay_herriot": Job("fay_herriot", found, "frame")}
 
 
 def weights(asked: Asked) -> Jobs:
     """The correction for a selection of areas and units that follows the outcome."""
-    numeric, found = asked.others("numeric"), asked.arguments
+    numeric = asked.others("numeric")
+    found = asked.arguments
     with asked.controls:
         for name, label, usual, helped in (
             ("area_weight", "Weight of the area", "w1", "One over the area's chance of being selected."),
@@ -220,7 +225,8 @@ def weights(asked: Asked) -> Jobs:
     left, right = st.columns(2, gap="large")
     with left:
         sizes = _sizes(asked)
-        label, helped = "What speaks for the unsampled areas", "The variants of Pfeffermann and Sverchkov's (4.12)."
+        label = "What speaks for the unsampled areas"
+        helped = "The variants of Pfeffermann and Sverchkov's (4.12)."
         found["variant"] = widgets.choose(label, VARIANTS, "areas.variant", "unshrunk", help=helped)
     with right:
         found["covariates"], means = _related(asked, True)
@@ -233,7 +239,8 @@ def benchmarked(jobs: Jobs, variable: str) -> Jobs:
     """The jobs, with their areas made to add up to a total if the user asks for that."""
     if not widgets.toggle("Make the areas add up to an overall total", "areas.benchmark", help="Benchmarking."):
         return jobs
-    label, key = "The total, if you know it from elsewhere", f"areas.total of {variable}"
+    label = "The total, if you know it from elsewhere"
+    key = f"areas.total of {variable}"
     helped = "The sum over all units of all areas. For a share, the number of units that have the trait."
     total = widgets.number(label, key, None, placeholder="The survey's direct total", help=helped)
     return {method: replace(job, benchmarked=True, benchmark_total=total) for method, job in jobs.items()}

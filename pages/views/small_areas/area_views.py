@@ -97,7 +97,8 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     st.header("Which method?", anchor=False)
     if len(state.analysis().frame()) > QUICK_ROWS and not widgets.toggle("Try the other methods", "areas.rivals"):
         return list(found.values())
-    tried, refusals = list(found.values()), []
+    tried = list(found.values())
+    refusals = []
     for key, each in others.items():
         try:
             tried.append(state.run(each, METHODS[key].label))
@@ -122,7 +123,8 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
 def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
     """Everything below the sentence. `job` made the first of the results, and `tools` is a row for controls."""
     shown = list(found.values())
-    lead, population = shown[0], state.analysis().tables.get("population")
+    lead = shown[0]
+    population = state.analysis().tables.get("population")
     shown += [] if lead.method == "direct" else [state.remember(beside, lead)]
     summary = state.remember(area_choice.summary, lead)
     # The same containers with or without a map, or the browser would draw the chart below them again.
@@ -152,7 +154,8 @@ def sample_sizes(frame: pd.DataFrame, area: str) -> pd.Series:
 
 def need(counts: pd.Series) -> None:
     """While there is no estimate: how thin the sample is, and what to do next."""
-    thin, of = (counts < 30).sum(), f"of the {len(counts):,} sampled areas"
+    thin = (counts < 30).sum()
+    of = f"of the {len(counts):,} sampled areas"
     said = f"{thin:,} {of} {'has' if thin == 1 else 'have'} fewer than 30 units, too few to stand alone."
     display.answer(said if thin else f"Each {of} has 30 units or more, so the Estimate page may be all that you need.")
     display.text("Fill in what is asked for here, and the estimates appear.", quiet=True)

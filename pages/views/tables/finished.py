@@ -35,7 +35,9 @@ def table(result: Result) -> None:
 
 def files(job: Job, result: Result) -> None:
     """This table alone as a file of each kind, and its methods paragraph."""
-    work, run, used = state.snapshot(), state.runner(), job.priors.get("prior")
+    work = state.snapshot()
+    run = state.runner()
+    used = job.priors.get("prior")
     priors = {name: work.priors[name] for name in used.values()} if isinstance(used, dict) else {}
     alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
     with st.container(horizontal=True):

@@ -28,7 +28,8 @@ MOST_CODES = 8
 
 def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The variables and the groupings. A first visit starts from the question on Estimate."""
-    kinds, asked = state.kinds(data), st.session_state
+    kinds = state.kinds(data)
+    asked = st.session_state
     offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"]]))
     by = [each for each in asked.get("question.by") or () if each in kinds["groups"]] or kinds["groups"][:1]
     usual = [asked.get("question.variable") or next(iter(kinds["numeric"]), None), asked.get("question.categorical")]
@@ -42,7 +43,8 @@ def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
         most = table_plan.MOST_VARIABLES
         variables = widgets.several("Variables", offered, "tables.variables", first, max_selections=most, wrap=True)
     with right:
-        most, helped = table_plan.MOST_GROUPINGS, "Each is shown on its own, beside the others."
+        most = table_plan.MOST_GROUPINGS
+        helped = "Each is shown on its own, beside the others."
         choose = partial(widgets.several, max_selections=most, wrap=True, placeholder="Everyone together", help=helped)
         by = choose("Groupings", kinds["groups"], "tables.by", by)
     return variables, by
@@ -62,7 +64,8 @@ def _ways(data: pd.DataFrame, name: str) -> dict[str, str]:
 
 
 def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
-    ways, titles = {name: _ways(data, name) for name in variables}, widgets.titled(variables)
+    ways = {name: _ways(data, name) for name in variables}
+    titles = widgets.titled(variables)
     found = {name: next(iter(each), "proportion") for name, each in ways.items()}
     if open_to_choice := [name for name in variables if len(ways[name]) > 1]:
         with st.popover("Each variable", help="Show a column of codes as categories, or one number by its median."):
@@ -80,11 +83,13 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
     if "draws" in METHODS[method].parameters:
         arguments["draws"] = widgets.number("Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, 1000)
         arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, help="The same seed repeats the draws.")
-    priors, library = {}, state.analysis().priors
+    priors = {}
+    library = state.analysis().priors
     for name, statistic in statistics.items():
         usable = question_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
         if usable := [each for each in usable if library[each].variable in ("", name)]:
-            label, key = f"Prior for {display.escaped(name)}", f"tables.prior for {method}.{name}"
+            label = f"Prior for {display.escaped(name)}"
+            key = f"tables.prior for {method}.{name}"
             priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
     if any(priors.values()):
         publishing.choose_doubt()
@@ -120,7 +125,8 @@ def job(data: pd.DataFrame) -> Job:
         usual, more = (st.container(horizontal=True, width="content", gap="xsmall") for _ in range(2))
         with more:
             statistics = _each_variable(data, variables)
-        categorical, shown = any(each in table_plan.OF_CATEGORIES for each in statistics.values()), "column"
+        categorical = any(each in table_plan.OF_CATEGORIES for each in statistics.values())
+        shown = "column"
         with usual:
             if "number" in statistics.values():
                 chosen = widgets.choose("Numbers as", NUMBERS, "tables.numbers", width=115)

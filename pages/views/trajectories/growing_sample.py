@@ -104,7 +104,8 @@ def look_back() -> None:
         )
         if any(priors.values()):
             publishing.choose_doubt()
-    sentence, body = st.container(), st.container()
+    sentence = st.container()
+    body = st.container()
     with st.expander("Order, steps, draws and extra lines"), st.container(horizontal=True, vertical_alignment="bottom"):
         order = widgets.choose(
             "Units enter in the order of",
@@ -161,7 +162,8 @@ def _fans(
         "whole": replace(asked, by=None),
         "strata": replace(asked, by=chosen.strata),
     }[view]
-    job, jobs = chosen.job("trajectory", {**shown.keywords(), **arguments}), {}
+    job = chosen.job("trajectory", {**shown.keywords(), **arguments})
+    jobs = {}
     state.record("Trajectories", ())
     check_groups(chosen.table, shown.by, chosen.strata)
     check_standard(job, shown, state.snapshot(), state.runner())
@@ -200,7 +202,8 @@ def look_forward() -> None:
     asked = question_picker.question(
         state.analysis().frame(), statistics=("mean", "total", "proportion", "size", "ratio"), one_category=True
     )
-    percent, row = asked.statistic == "proportion", st.container(horizontal=True, vertical_alignment="bottom")
+    percent = asked.statistic == "proportion"
+    row = st.container(horizontal=True, vertical_alignment="bottom")
     with row:
         groups = question_picker.groups(method_options.layout(survey, asked)[0], asked)
         domain = widgets.choose("Plan for", groups, "plan.domain") if asked.groupings else None
@@ -223,10 +226,8 @@ def look_forward() -> None:
             f"plan.margin {asked.title} {domain}",
             float(f"{now / 2:.2g}") or 1.0,
         )
-        label, helped = (
-            "Favour the whole over small strata",
-            "The exponent of power allocation. At 0 every stratum is equally precise.",
-        )
+        label = "Favour the whole over small strata"
+        helped = "The exponent of power allocation. At 0 every stratum is equally precise."
         power = widgets.slider(label, "plan.power", 0.5, 0.0, 1.0, 0.05, help=helped) if survey.strata else 0.5
     job = job.given(margin=margin / (100 if percent else 1), power=power)
     plan = state.run(job)

@@ -16,7 +16,9 @@ HEAD_START = 0.4
 
 def prepare(jobs: list[Job]) -> None:
     """Put the jobs' results in the cache, in the background. An error is left for the page to meet in its turn."""
-    run, asked, unwanted = state.runner(), Event(), Event()
+    run = state.runner()
+    asked = Event()
+    unwanted = Event()
 
     def progress(_: float) -> None:
         if unwanted.is_set():

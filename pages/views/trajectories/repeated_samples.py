@@ -20,7 +20,8 @@ from pages.views.trajectories import growing_sample
 
 
 def _design(source: growing_sample.Source) -> dict[str, object]:
-    kinds, size = state.kinds(source.table), len(source.table)
+    kinds = state.kinds(source.table)
+    size = len(source.table)
     offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
     given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified", width=200)}
     given["n"] = widgets.number(
@@ -50,7 +51,8 @@ def _design(source: growing_sample.Source) -> dict[str, object]:
 
 
 def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str]) -> dict[str, object]:
-    kinds, given = state.kinds(source.table), dict[str, object]()
+    kinds = state.kinds(source.table)
+    given = dict[str, object]()
     wanted = {name for method in methods for name in METHODS[method].parameters}
     if "post_stratum" in wanted:
         given["post_stratum"] = widgets.choose(
@@ -70,7 +72,8 @@ def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str
 
 
 def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
-    labels, domain = list(study.table["domain"].unique()), None
+    labels = list(study.table["domain"].unique())
+    domain = None
     if len(labels) > 1:
         with tools:
             domain = widgets.choose("Draw the intervals for", labels, "repeat.domain")
