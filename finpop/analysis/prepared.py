@@ -222,4 +222,12 @@ class Prepared:
 
     def _next(self, frame: pd.DataFrame, changed: Iterable[str], new: Mapping[str, Variable], note: Note) -> "Prepared":
         codebook = self.codebook.for_columns(frame.columns.tolist(), new) if new else self.codebook
-        return Prepared(frame, codebook, (*self.notes, note), self.decided, self.origins, self, frozenset(changed))
+        return Prepared(
+            frame,
+            codebook=codebook,
+            notes=(*self.notes, note),
+            decided=self.decided,
+            origins=self.origins,
+            before=self,
+            changed=frozenset(changed),
+        )

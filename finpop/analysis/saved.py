@@ -162,18 +162,18 @@ def restore(content: bytes, fetch: Callable[[str], bytes], known: dict[str, pd.D
     notes = (Caution(note) if serious else Note(note) for note, serious in record.reading_notes)
     return Analysis(
         record.name,
-        None if record.data is None else table(record.data),
-        record.reading,
-        (*notes, *(Finding.of(*each) for each in record.findings)),
-        record.steps,
-        record.design,
-        {role: table(name) for role, name in record.tables.items()},
-        {each.name: each.restore() for each in record.priors},
-        record.jobs,
-        record.settings,
-        record.meeting,
-        {role: codebook(name) for role, name in record.codebooks.items()},
-        record.pins,
+        data=None if record.data is None else table(record.data),
+        reading=record.reading,
+        reading_notes=(*notes, *(Finding.of(*each) for each in record.findings)),
+        steps=record.steps,
+        design=record.design,
+        tables={role: table(name) for role, name in record.tables.items()},
+        priors={each.name: each.restore() for each in record.priors},
+        jobs=record.jobs,
+        settings=record.settings,
+        meeting=record.meeting,
+        codebooks={role: codebook(name) for role, name in record.codebooks.items()},
+        pins=record.pins,
     )
 
 

@@ -121,4 +121,11 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     if found := [words for words, so in troubles.items() if so]:
         doubts.append(listing(found))
     gain = (typical[1] / typical[0]) ** 2
-    return Assessment(typical[0], typical[1], gain, int(compared.sum()) - apart, int(compared.sum()), tuple(doubts))
+    return Assessment(
+        typical[0],
+        direct_se=typical[1],
+        gain=gain,
+        agreeing=int(compared.sum()) - apart,
+        compared=int(compared.sum()),
+        doubts=tuple(doubts),
+    )

@@ -35,4 +35,13 @@ def beside(result: Result) -> Result:
         method = "unweighted"
         spread = Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     rows = table_of(table[["domain", "n"]], spread, result.level, flag="")
-    return Result(rows, (), method, result.title, result.kind, result.level, result.question, spread)
+    return Result(
+        rows,
+        notes=(),
+        method=method,
+        title=result.title,
+        kind=result.kind,
+        level=result.level,
+        question=result.question,
+        spread=spread,
+    )

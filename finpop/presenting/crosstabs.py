@@ -98,7 +98,14 @@ class _Writer:
         if (self.layout.cases or self.result.details["percent"] == "row") and row.get("cases", -1) >= 0:
             below.append(f"n = {row['cases']:,.0f}")
             figures["n"] = row["cases"]
-        return Cell(written("estimate") + "%" * percent, mark, tuple(below), tuple(figures.items()), decimals, percent)
+        return Cell(
+            written("estimate") + "%" * percent,
+            mark=mark,
+            below=tuple(below),
+            figures=tuple(figures.items()),
+            decimals=decimals,
+            percent=percent,
+        )
 
     def line(self, key: Indicator, rows: pd.DataFrame) -> Cells:
         percent = key.statistic == "proportion"

@@ -59,7 +59,14 @@ def _said(question: ExpertQuestion, who: str, answer: Answer, replaced: bool = F
     reading = read(question, answer.typed)
     when = ", ".join(filter(None, (answer.time * timed, "later revised" * replaced)))
     words = [*reading.sentences, *reading.fits]
-    return Said(who, when, as_typed(question, answer.typed), answer.reason, reading.repairs, words)
+    return Said(
+        who,
+        when=when,
+        typed=as_typed(question, answer.typed),
+        reason=answer.reason,
+        repairs=reading.repairs,
+        feedback=words,
+    )
 
 
 def _stages(meeting: Meeting, topic: Topic) -> Iterator[Stage]:

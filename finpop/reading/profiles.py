@@ -78,16 +78,16 @@ def profile(name: str, column: pd.Series, variable: Variable) -> Profile:
     identifier = bool(numbered or _CALLED_IDENTIFIER(variable.label) or (_IDENTIFIER(str(name)) and len(values) > 2))
     return Profile(
         numeric and filled > 0,
-        len(values),
-        filled / max(len(some), 1),
-        identifier,
-        identifier or any(strength > 1 for strength, _ in evidence(str(name), variable.label).values()),
-        spoilt,
-        not numeric and len(values) - len(doubtful) > 2 and len(codes) > 2,
-        0 < len(values) <= 2 and yes_category(values.tolist()) is not None,
-        doubtful,
-        tuple(level for level, count in levels.items() if not count),
-        twin_labels(whole, texts),
+        distinct=len(values),
+        filled=filled / max(len(some), 1),
+        identifier=identifier,
+        technical=identifier or any(strength > 1 for strength, _ in evidence(str(name), variable.label).values()),
+        spoilt=spoilt,
+        scored=not numeric and len(values) - len(doubtful) > 2 and len(codes) > 2,
+        yes_or_no=0 < len(values) <= 2 and yes_category(values.tolist()) is not None,
+        non_answers=doubtful,
+        unseen=tuple(level for level, count in levels.items() if not count),
+        twins=twin_labels(whole, texts),
     )
 
 

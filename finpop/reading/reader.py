@@ -102,7 +102,18 @@ def read_table(
     labels = None if catalog is None else _content(catalog, None)[0]
     columns = None if columns is None else set(map(str, names(columns)))
     kept = set(map(str, names(text_columns)))
-    options = Options(sheet, encoding, delimiter, decimal, header_row, columns, kept, keep_footer, value_labels, labels)
+    options = Options(
+        sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        columns=columns,
+        text_columns=kept,
+        keep_footer=keep_footer,
+        value_labels=value_labels,
+        catalog=labels,
+    )
     found = Findings()
     kind = "compressed"
     members = list[str]()
@@ -247,7 +258,7 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
         }
         rest = {name: each for name, each in cells.items() if name not in written}
         percents = isinstance(source, Sheet) and source.percents
-        read, mark = numerals.convert(rest, options.decimal, usual, found, native, percents)
+        read, mark = numerals.convert(rest, options.decimal, usual=usual, found=found, native=native, percents=percents)
         return {name: read[name] if name in read else written[name] for name in cells}, mark
 
     columns, mark = convert(grid, with_last := Findings())

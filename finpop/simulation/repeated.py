@@ -122,7 +122,9 @@ def repeated_sampling(
         True
     """
     limits.whole_number("number of repetitions", repetitions, 2, limits.REPLICATES)
-    question = Question(variable, by, statistic, denominator, category, quantile)
+    question = Question(
+        variable, by=by, statistic=statistic, denominator=denominator, category=category, quantile=quantile
+    )
     require("population", population, pd.DataFrame, "a table of every unit")
     require("methods", methods, Collection, "a list of their keys")
     require("priors", priors, Mapping | None, "each prior by its name")
@@ -132,7 +134,7 @@ def repeated_sampling(
     if not chosen:
         raise InputError("No method was chosen.", "Choose at least one.")
     real = truth(population, question)
-    sampler = Sampler(population, design, n, strata, size, cluster, clusters)
+    sampler = Sampler(population, design=design, n=n, strata=strata, size=size, cluster=cluster, clusters=clusters)
     for_areas = {"post_stratum": post_stratum, "covariates": [*covariates] or None}
     _check_use(design, chosen.values(), size=size, cluster=cluster, clusters=clusters, **for_areas)
     kept = len(real.table) * len(chosen) * repetitions
@@ -166,7 +168,14 @@ def repeated_sampling(
     details: Details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
     details["study"] = "repeated"
     return Result(
-        table, tuple(notes), next(iter(chosen)), real.title, "confidence", level, real.question, details=details
+        table,
+        notes=tuple(notes),
+        method=next(iter(chosen)),
+        title=real.title,
+        kind="confidence",
+        level=level,
+        question=real.question,
+        details=details,
     )
 
 

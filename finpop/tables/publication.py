@@ -161,7 +161,9 @@ def _figures(result: Result) -> Figures:
     )
     estimate = table["estimate"].to_numpy(float)
     se = table["se"].to_numpy(float)
-    return Figures(estimate, se, np.minimum(column("n"), 1e15), column("df"), share, exact.to_numpy())
+    return Figures(
+        estimate, se=se, n=np.minimum(column("n"), 1e15), df=column("df"), share=share, exact=exact.to_numpy()
+    )
 
 
 def _verdicts(found: Figures, rules: Rules) -> tuple[np.ndarray, np.ndarray]:

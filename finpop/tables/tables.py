@@ -109,7 +109,14 @@ def tabulate(
     draws = options.get("draws") or getattr(estimator.parameters.get("draws"), "default", 0)
     table_plan.check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
 
-    maker = Cells(survey, estimator, shape, {**options, "level": level}, standardise, Names(survey.frame, codebook))
+    maker = Cells(
+        survey,
+        method=estimator,
+        shape=shape,
+        options={**options, "level": level},
+        standardise=standardise,
+        names=Names(survey.frame, codebook),
+    )
     table, tested = _fill(maker, rows, groupings, progress)
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
     notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
@@ -119,7 +126,9 @@ def tabulate(
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
     title = _title(maker.names, variables, by)
     question = Question(None, by or None, "size")
-    return Result(table, notes, method, title, maker.kind, level, question, details=details)
+    return Result(
+        table, notes=notes, method=method, title=title, kind=maker.kind, level=level, question=question, details=details
+    )
 
 
 def _fill(

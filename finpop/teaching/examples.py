@@ -252,7 +252,15 @@ def pupil_population(seed: int = 1, informativeness: float = 1.0, schools: int =
 
 def pupil_sample(population: pd.DataFrame, seed: int = 1, schools: int = 40, each: int = 20) -> pd.DataFrame:
     """Schools chosen in proportion to their size, then pupils in proportion to their keenness."""
-    sampler = Sampler(population, "two_stage", schools * each, None, "keenness", "school", schools)
+    sampler = Sampler(
+        population,
+        design="two_stage",
+        n=schools * each,
+        strata=None,
+        size="keenness",
+        cluster="school",
+        clusters=schools,
+    )
     names = {AREA_WEIGHT: "school_weight", UNIT_WEIGHT: "pupil_weight", WEIGHT: "weight"}
     return sampler.draw(_generator(seed)).frame.rename(columns=names).drop(columns="keenness").reset_index(drop=True)
 

@@ -56,11 +56,11 @@ class EarlierSample:
         masses = {label: sizes * len(part) / len(self.values) for label, part in self.parts.items()}
         prior = PredictivePrior(
             None if by_domain else curves.get("", curves),
-            alpha,
-            vanishing,
-            discount,
-            masses if by_domain and sizes else 0.0,
-            curves if by_domain else None,
+            alpha=alpha,
+            vanishing=vanishing,
+            discount=discount,
+            composition=masses if by_domain and sizes else 0.0,
+            domain_baselines=curves if by_domain else None,
             per=per,
         )
         prior.check().require()

@@ -29,7 +29,15 @@ def _named(topic: Topic, who: str, answer: Answer) -> NamedPrior:
     )
     prior = relabelled(reading.prior, topic.link.renames)
     variable = topic.link.column or topic.question.quantity
-    return NamedPrior(f"{who}: {topic.title}", prior, variable, who, answer.reason, said, topic.key)
+    return NamedPrior(
+        f"{who}: {topic.title}",
+        prior=prior,
+        variable=variable,
+        expert=who,
+        rationale=answer.reason,
+        judgements=said,
+        topic=topic.key,
+    )
 
 
 def weights(meeting: Meeting, topic: Topic) -> dict[str, float]:

@@ -96,11 +96,11 @@ def _curve(said: Judgement) -> Picture:
     low, best, high = said.bar
     return Picture(
         f"The curve through your answer: its middle is {best:.4g}, and 90% lies from {low:.4g} to {high:.4g}.",
-        floor + 28,
-        scale.ticks(),
-        [Mark("", floor + 10, scale.bar(said.bar), scale.bar(said.kept) if said.kept else None)],
-        f"{MARGIN},{floor} {' '.join(points)} {WIDTH - MARGIN},{floor}",
-        chips,
+        axis=floor + 28,
+        ticks=scale.ticks(),
+        marks=[Mark("", floor + 10, scale.bar(said.bar), scale.bar(said.kept) if said.kept else None)],
+        curve=f"{MARGIN},{floor} {' '.join(points)} {WIDTH - MARGIN},{floor}",
+        chips=chips,
     )
 
 

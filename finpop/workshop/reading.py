@@ -67,11 +67,11 @@ def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]
     alike = typed.between("alike", 0, 100) / 100 if "alike" in typed.labels else 0.0
     return MomentPrior(
         _by_group(question, {row: curve.mean for row, curve in curves.items()}),
-        _by_group(question, {row: curve.sd**2 for row, curve in curves.items()}),
-        _amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed.texts) else None,
-        _alike(typed, question.groups, alike) if "pairs" in typed.texts else alike,
-        question.per,
-        typed.between("clusters", 0, np.inf) if "clusters" in typed.texts else None,
+        c=_by_group(question, {row: curve.sd**2 for row, curve in curves.items()}),
+        sigma=_amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed.texts) else None,
+        correlation=_alike(typed, question.groups, alike) if "pairs" in typed.texts else alike,
+        per=question.per,
+        cluster_sd=typed.between("clusters", 0, np.inf) if "clusters" in typed.texts else None,
     )
 
 
@@ -98,11 +98,11 @@ def _baseline(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline
     own = {group: curves[group] for group in question.groups if group in curves} if question.per == "domain" else {}
     return PredictivePrior(
         curves[REST] if question.needs_rest else _by_group(question, curves),
-        typed.positive("worth") if "worth" in typed.labels else _amounts(question, typed, "worth"),
-        question.vanishing,
-        question.discount,
-        _composition(question, typed),
-        own or None,
+        alpha=typed.positive("worth") if "worth" in typed.labels else _amounts(question, typed, "worth"),
+        vanishing=question.vanishing,
+        discount=question.discount,
+        composition=_composition(question, typed),
+        domain_baselines=own or None,
         per=question.per,
     )
 

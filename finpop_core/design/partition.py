@@ -215,7 +215,14 @@ class Partition:
             return divide(sums[..., :-1], sums[..., -1:]) * times[:, None]
 
         estimate = np.column_stack(ratios) * times[:, None]
-        return Statistic(estimate, scores, divide(times, bottom), [self._masked(y) for y in values], formula, base)
+        return Statistic(
+            estimate,
+            scores=scores,
+            scale=divide(times, bottom),
+            columns=[self._masked(y) for y in values],
+            formula=formula,
+            base=base,
+        )
 
     def filled_totals(self, outcomes: Sequence[np.ndarray], wanted: np.ndarray, times: np.ndarray) -> Statistic:
         """Totals over the `wanted` rows, multiplied by `times`, in which the used rows stand in for the others.
@@ -270,7 +277,9 @@ class Partition:
         each = len(statistic.scores)
         scale, df, exact = (np.repeat(values, each) for values in (statistic.scale, self.df, self.enumerated))
         found = np.column_stack(variances).ravel() * scale**2
-        return Covariance(found, df, scale, tuple(terms), exact, np.zeros(len(scale), dtype=int))
+        return Covariance(
+            found, df=df, scale=scale, terms=tuple(terms), exact=exact, emptied=np.zeros(len(scale), dtype=int)
+        )
 
     def linearised(self, statistic: Statistic, crossings: Sequence[Crossing]) -> Covariance:
         """The sum of the stages' variances of the scores."""

@@ -90,7 +90,7 @@ class Survey:
         )
         self.stratum_labels = tuple(labels)
         self.sampled = np.bincount(self.stratum)
-        parents = Parents(frame, strata, self.stratum, labels, "stratum", notes)
+        parents = Parents(frame, column=strata, index=self.stratum, labels=labels, kind="stratum", notes=notes)
         self.known_sizes = parents.counts(sizes, "stratum sizes", self.sampled, "units")
         self.levels, self._drawn = self._levels(parents)
         self.psu = self.levels[0].of_rows
@@ -293,7 +293,9 @@ class Survey:
             drawn.append(parents.fractions(fractions) if total is None else level.sampled / total)
             if stage + 1 < depth and column is not None:
                 names = level.names(self._frame, column)
-                parents = Parents(self._frame, column, level.of_rows, names, "cluster", parents.notes)
+                parents = Parents(
+                    self._frame, column=column, index=level.of_rows, labels=names, kind="cluster", notes=parents.notes
+                )
         return tuple(levels), drawn
 
     def _design_weights(self) -> np.ndarray:

@@ -58,7 +58,9 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
         )
     notes = list(survey._remarks)
     known = None if survey.known_sizes is None else survey.population
-    targets = lay_out(survey._frame, request.totals, request.size, known, survey.weights, notes)
+    targets = lay_out(
+        survey._frame, request.totals, size=request.size, known=known, weights=survey.weights, notes=notes
+    )
     if survey.relative_weights and targets.size is None:
         raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
     if known and targets.size and abs(targets.size / known - 1) > 0.005:

@@ -131,7 +131,7 @@ class Baseline:
         if not (knots := _knots(knots)):
             raise InputError("There are no knots.", "Give two or more (probability, value) pairs.")
         mean, sd, _ = Curve.through(knots, _limit(low), _limit(high)).moments()
-        return cls("stated", mean, sd, low, high, knots)
+        return cls("stated", mean=mean, sd=sd, low=low, high=high, knots=knots)
 
     def in_family(self, family: str) -> "Baseline":
         """The same two moments in another family, with as much of the limits as that family can keep."""

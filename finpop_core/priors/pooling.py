@@ -117,11 +117,11 @@ def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior
         correlation = float(weights @ [prior.correlation for prior in priors])
     return MomentPrior(
         _labelled(labels, m),
-        _labelled(labels, np.diag(R)),
-        _labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
-        0.0 if priors[0].per == "population" else correlation,
-        priors[0].per,
-        _spread([prior.cluster_sd for prior in priors], weights),
+        c=_labelled(labels, np.diag(R)),
+        sigma=_labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
+        correlation=0.0 if priors[0].per == "population" else correlation,
+        per=priors[0].per,
+        cluster_sd=_spread([prior.cluster_sd for prior in priors], weights),
     )
 
 
@@ -169,11 +169,11 @@ def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> Predic
     }
     return PredictivePrior(
         baseline,
-        average([prior.alpha for prior in priors]),
-        priors[0].vanishing,
-        float(weights @ [prior.discount for prior in priors]),
-        average([prior.composition for prior in priors]),
-        own or None,
-        priors[0].per,
-        _members(priors, weights),
+        alpha=average([prior.alpha for prior in priors]),
+        vanishing=priors[0].vanishing,
+        discount=float(weights @ [prior.discount for prior in priors]),
+        composition=average([prior.composition for prior in priors]),
+        domain_baselines=own or None,
+        per=priors[0].per,
+        experts=_members(priors, weights),
     )

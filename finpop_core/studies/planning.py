@@ -235,4 +235,13 @@ def look_ahead(
         for size in sizes
     ]
     table = pd.DataFrame(rows, columns=["allocation", "n", "margin"])
-    return Result(table, tuple(notes), method, present.title, present.kind, level, present.question, details=details)
+    return Result(
+        table,
+        notes=tuple(notes),
+        method=method,
+        title=present.title,
+        kind=present.kind,
+        level=level,
+        question=present.question,
+        details=details,
+    )

@@ -59,7 +59,16 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
     table = pd.DataFrame([{**vars(found), "p": found.p, "n": n}])
     details: Details = {"study": "test", "test": test, "sentence": sentence}
     notes = (wording.FINDING(sentence=sentence), *sample.notes)
-    return Result(table, notes, "direct", f"{what} by {groups}", "confidence", 0.95, sample.question, details=details)
+    return Result(
+        table,
+        notes=notes,
+        method="direct",
+        title=f"{what} by {groups}",
+        kind="confidence",
+        level=0.95,
+        question=sample.question,
+        details=details,
+    )
 
 
 def association(
@@ -107,7 +116,7 @@ def association(
     if (np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
     what = f"The distribution of {names.in_sentence(variable)}"
-    return _tested(sample, "association", found, int(used.sum()), what, names)
+    return _tested(sample, "association", found=found, n=int(used.sum()), what=what, names=names)
 
 
 def _mid_ranks(sample: Sample, used: np.ndarray) -> np.ndarray:
@@ -181,7 +190,7 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     found = wald_test(statistic.estimate[kept][:, outcomes], covariance, groups.df[kept], pooled_df(groups, used))
     if sample.n[kept].min() < RARE_COUNT:
         sample.notes.append(wording.THIN_GROUP())
-    return _tested(sample, test, found, int(used.sum()), what, names)
+    return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)
 
 
 def pairwise(
@@ -236,7 +245,16 @@ def pairwise(
     sentence = _pairs_in_words(table, level)
     details: Details = {"study": "pairs", "sentence": sentence, "compared": base, "pairs": pairs}
     notes = (wording.FINDING(sentence=sentence), *base.notes)
-    return Result(table, notes, "direct", base.title, "confidence", level, base.question, details=details)
+    return Result(
+        table,
+        notes=notes,
+        method="direct",
+        title=base.title,
+        kind="confidence",
+        level=level,
+        question=base.question,
+        details=details,
+    )
 
 
 def _pairs_in_words(table: pd.DataFrame, level: float) -> str:

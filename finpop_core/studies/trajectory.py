@@ -137,7 +137,9 @@ def trajectory(
         ([500, 1000, 1500, 2000], 0.0)
     """
     limits.whole_number("number of steps", steps, 1, limits.STEPS)
-    question = Question(variable, by, statistic, denominator, category, quantile)
+    question = Question(
+        variable, by=by, statistic=statistic, denominator=denominator, category=category, quantile=quantile
+    )
     call = Call(method, question, options, draws=draws, seed=seed)
     require("population", population, pd.DataFrame | Survey, "a table of every unit, or a Survey")
     require("column of strata", strata, Hashable, "one column's name")

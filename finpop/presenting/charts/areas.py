@@ -41,7 +41,15 @@ def by_sample_size(results: Sequence[Result]) -> go.Figure:
     traces = []
     for at, each in enumerate(results):
         values = each.table["estimate"].set_axis(each.labels).reindex(labels).to_numpy()
-        marks = look.dots(None, values, look.name_of(each), look.colour_of(each), look.SYMBOLS[at % 6], 6, **hover)
+        marks = look.dots(
+            None,
+            values,
+            name=look.name_of(each),
+            colour=look.colour_of(each),
+            symbol=look.SYMBOLS[at % 6],
+            size=6,
+            **hover,
+        )
         traces.append(marks | {"mode": "lines+markers", "line": {"width": 1.3}})
     axes = {"xaxis": _size_axis(results[0]), "yaxis": look.value_axis(results[0])}
     return look.figure(traces, "Each method's estimates, by decreasing sample size.", 380, **axes)
@@ -53,8 +61,8 @@ def precision(result: Result) -> go.Figure:
     name = f"After: {look.name_of(result)}"
     before, after = result.table[["direct_cv", "cv"]].to_numpy()[order].T
     traces = [
-        look.dots(None, before, "Before: direct", DIRECT, "circle-open", 8, **hover),
-        look.dots(None, after, name, look.colour_of(result), "diamond", 8, **hover),
+        look.dots(None, before, name="Before: direct", colour=DIRECT, symbol="circle-open", size=8, **hover),
+        look.dots(None, after, name=name, colour=look.colour_of(result), symbol="diamond", size=8, **hover),
     ]
     axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Relative error (CV)", True, rangemode="tozero")}
     return look.figure(traces, "Relative errors before and after borrowing strength.", **axes)
@@ -67,7 +75,7 @@ def shrinkage(result: Result) -> go.Figure:
     ends = [table["direct"].min(), table["direct"].max()]
     traces = [
         look.dots(table["direct"], table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
-        look.line(ends, ends, "No shrinkage", GREY, "dash", 1.5),
+        look.line(ends, ends, name="No shrinkage", colour=GREY, dash="dash", width=1.5),
     ]
     x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", look.name_of(result)))
     return look.figure(traces, "Model estimates against direct ones.", xaxis=x, yaxis=y)
@@ -77,7 +85,9 @@ def own_weights(result: Result) -> go.Figure:
     """How far each area's estimate rests on its own sample."""
     order, hover = _by_size(result)
     weights = result.table["own_weight"].to_numpy()
-    marks = look.dots(None, weights[order], "Areas", look.colour_of(result), "circle", 9, **hover)
+    marks = look.dots(
+        None, weights[order], name="Areas", colour=look.colour_of(result), symbol="circle", size=9, **hover
+    )
     axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
     return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
 
@@ -97,8 +107,12 @@ def residuals(result: Result) -> list[go.Figure]:
         if len(values):
             normal = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
             name = ("Residuals", "Area effects")[at]
-            traces.append(look.dots(normal, np.sort(values), name, DIRECT if at else colour, look.SYMBOLS[at], 6))
-    traces.append(look.line([-3, 3], [-3, 3], "Normal", GREY, "dash", 1.5))
+            traces.append(
+                look.dots(
+                    normal, np.sort(values), name=name, colour=DIRECT if at else colour, symbol=look.SYMBOLS[at], size=6
+                )
+            )
+    traces.append(look.line([-3, 3], [-3, 3], name="Normal", colour=GREY, dash="dash", width=1.5))
     described = "Residuals against fitted values: look for a curve or a funnel."
     return [
         look.figure([scatter], described, 300, xaxis=look.axis("Fitted value"), yaxis=y, shapes=[look.rule(0, False)]),

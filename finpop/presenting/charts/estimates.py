@@ -66,14 +66,25 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
             part = table[rows]
             shade = look.tint(colour, 0.6 if many or crosses else 0.9)
             symbols = "x" if crosses else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
-            trace = look.dots(None, None, name, colour, symbols, size, hovertext=hover[rows], hoverinfo="text+name")
+            trace = look.dots(
+                None,
+                None,
+                name=name,
+                colour=colour,
+                symbol=symbols,
+                size=size,
+                hovertext=hover[rows],
+                hoverinfo="text+name",
+            )
             trace |= {"marker_line": {"width": 0 if crosses else size / 5, "color": colour}, "showlegend": True}
             trace |= {"zorder": -index} if many else {}
             bars = look.whiskers(part["estimate"], part["lower"], part["upper"], shade, size / 4)
             traces.append(trace | {across: part["estimate"], along: at[rows], f"error_{across}": bars})
     if truth:
         symbol, size, width = ("circle", 4, 0) if many else ("line-ns-open", min(26, 12 * len(results)), 3)
-        trace = look.dots(None, None, "True value", GREY, symbol, size, marker_line={"width": width})
+        trace = look.dots(
+            None, None, name="True value", colour=GREY, symbol=symbol, size=size, marker_line={"width": width}
+        )
         known = np.flatnonzero(labels.isin(list(truth)))
         traces.append(
             trace | {across: [truth[labels[at]] for at in known], along: known, "hoverinfo": f"{across}+name"}

@@ -35,7 +35,9 @@ def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: boo
         edges = [(table[low].to_numpy(), table[high].to_numpy(), run) for low, high in strips for run in runs]
         xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for _, _, run in edges])
         ys = np.concatenate([[*low[run], *high[run[::-1]], np.nan] for low, high, run in edges])
-        band = look.line(xs, ys, title, colour, "dash", 1.5 * outline, hoverinfo="skip", fill="toself")
+        band = look.line(
+            xs, ys, name=title, colour=colour, dash="dash", width=1.5 * outline, hoverinfo="skip", fill="toself"
+        )
         traces.append(band | {"fillcolor": look.tint(colour, opacity)})
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
     centre = look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, hovertemplate=hover)
@@ -51,8 +53,8 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
     beside = {
         "truth": look.line(x, truth, "True value", GREY),
         # Marks, because a line would lie on top of the fan's own.
-        "weighted": look.dots(x, weighted, LINES["weighted"], look.GOOD, "circle-open", 6),
-        "naive": look.line(x, naive, LINES["naive"], look.PALETTE[4], "dashdot", 1.6),
+        "weighted": look.dots(x, weighted, name=LINES["weighted"], colour=look.GOOD, symbol="circle-open", size=6),
+        "naive": look.line(x, naive, name=LINES["naive"], colour=look.PALETTE[4], dash="dashdot", width=1.6),
     }
     traces += [beside[name] | {"hovertemplate": "%{y:,.4~r}"} for name in extras]
     # A fixed range keeps the picture still while it plays.

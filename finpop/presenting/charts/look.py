@@ -124,7 +124,7 @@ def ranges(ends: ArrayLike, at: object, name: str, colour: str, symbol: str = "c
     """Level intervals with a mark in each. `ends` has a row of (lower, middle, upper) for each height in `at`."""
     lower, middle, upper = np.asarray(ends, dtype=float).reshape(-1, 3).T
     reach = whiskers(middle, lower, upper, colour, 3.5)
-    return dots(middle, at, name, colour, symbol, 12, error_x=reach, hoverinfo="x+name") | more
+    return dots(middle, at, name=name, colour=colour, symbol=symbol, size=12, error_x=reach, hoverinfo="x+name") | more
 
 
 def rule(value: object, vertical: bool = True, label: str = "", colour: str = GREY, dash: str = "dash") -> Part:

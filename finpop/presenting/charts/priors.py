@@ -64,7 +64,9 @@ def answers(
             path = [(each[at][1], at + offset) for each, offset in zip(said, offsets, strict=True) if at in each]
             if len(path) > 1:
                 x, y = zip(*path, strict=True)
-                traces.append(look.line(x, y, "", BAD, "dot", 2, hoverinfo="skip", showlegend=False))
+                traces.append(
+                    look.line(x, y, name="", colour=BAD, dash="dot", width=2, hoverinfo="skip", showlegend=False)
+                )
         for number, (title, bars) in enumerate(zip(rounds, said, strict=True)):
             colour, symbol = (GOOD, "circle") if number == len(rounds) - 1 else (GREY, look.SYMBOLS[1 + number % 5])
             traces.append(_ranges(bars, offsets[number], title, colour, symbol))
@@ -100,7 +102,9 @@ def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
     valid |= {"fill": "toself", "fillcolor": look.tint(GOOD, 0.25)}
     x, y = ([prior.rho[i][j]] for i, j in (across, up))
     name = "Now" if len(outline) else "Now. No values of these two are valid"
-    now = look.dots(x, y, name, GOOD if ok else BAD, "circle" if ok else "x", 13, showlegend=True)
+    now = look.dots(
+        x, y, name=name, colour=GOOD if ok else BAD, symbol="circle" if ok else "x", size=13, showlegend=True
+    )
     first, second = (look.axis(f"Correlation, {entry_name(prior, entry)}", automargin=False) for entry in (across, up))
     described = f"The prior lies {'inside' if ok else 'outside'} the valid region."
     margin = {"l": 75, "r": 10, "t": 40, "b": 55}
@@ -116,7 +120,9 @@ def densities(baselines: Mapping[str, Distribution], variable: str, sample: np.n
     traces = [look.histogram(values, edges, "Sample", look.tint(GREY, 0.45), 1 / (len(values) * float(width)))]
     for at, (name, each) in enumerate(baselines.items()):
         height = np.exp(each.log_density(x))
-        traces.append(look.line(x, height, name, PALETTE[at % 8], look.DASHES[at % 5], 1.8 if at else 3))
+        traces.append(
+            look.line(x, height, name=name, colour=PALETTE[at % 8], dash=look.DASHES[at % 5], width=1.8 if at else 3)
+        )
     common = look.axis("More common ↑", showticklabels=False, showgrid=False)
     described = f"The distribution of single values under {', '.join(baselines)}."
     return look.figure(
@@ -132,9 +138,9 @@ def quantile_plot(
     levels = (np.arange(min(len(values), 150)) + 0.5) / min(len(values), 150)
     seen = np.quantile(values, levels)
     traces = [
-        look.dots(each.quantile(levels), seen, name, PALETTE[at], look.SYMBOLS[at], 5)
+        look.dots(each.quantile(levels), seen, name=name, colour=PALETTE[at], symbol=look.SYMBOLS[at], size=5)
         for at, (name, each) in enumerate(baselines.items())
     ]
-    traces.append(look.line(seen[[0, -1]], seen[[0, -1]], "Perfect fit", GREY, "dash", 1.5))
+    traces.append(look.line(seen[[0, -1]], seen[[0, -1]], name="Perfect fit", colour=GREY, dash="dash", width=1.5))
     axes = {"xaxis": look.axis("Fitted quantile"), "yaxis": look.axis(f"Sample quantile of {variable}")}
     return look.figure(traces, f"QQ plot of {variable}: points near the diagonal fit well.", 360, **axes)

@@ -102,7 +102,9 @@ def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list
         look.line(x, judged.bounds, f"{judged.sure} this", colour, width=4) | shaded,
     ]
     tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
-    marks = look.dots(tips, [study.details["threshold"]] * len(tips), "Tipping point", GOOD, "diamond", 15)
+    marks = look.dots(
+        tips, [study.details["threshold"]] * len(tips), name="Tipping point", colour=GOOD, symbol="diamond", size=15
+    )
     words = [f"<b>Tips at {tipping.written(tip, x, setting)}</b>" for tip in tips]
     right = bool(tips) and tips[0] > np.median(x)
     # The words go to the side with more room, on whichever side of the threshold the line is not.
@@ -128,7 +130,15 @@ def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> 
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
         traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
         traces.append(
-            look.dots(judged.bounds, at, f"{judged.sure} this", GREY, "line-ns-open", 14, marker_line_width=3)
+            look.dots(
+                judged.bounds,
+                at,
+                name=f"{judged.sure} this",
+                colour=GREY,
+                symbol="line-ns-open",
+                size=14,
+                marker_line_width=3,
+            )
         )
     axes = {"xaxis": look.value_axis(study), "yaxis": _wrapped(labels), "showlegend": judged is not None}
     height = max(min(140 + 45 * len(labels), HEIGHT), 100 + 32 * len(labels))
@@ -160,10 +170,16 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
                 "contours": {"start": 0, "end": 0, "coloring": "none"},
             }
             traces.append(contour | {"name": f"Tips here, at your threshold of {judged.value}"})
-    traces.append(look.dots([first.value], [second.value], "As stated", "#1c2430", "x", 15, showlegend=True))
+    traces.append(
+        look.dots(
+            [first.value], [second.value], name="As stated", colour="#1c2430", symbol="x", size=15, showlegend=True
+        )
+    )
     traces[-1]["marker_line"] = {"color": "white", "width": 1.5}
     if not table["valid"].all():
-        traces.append(look.dots([None], [None], "Blank: not a valid prior", GREY, "square-open", 12))
+        traces.append(
+            look.dots([None], [None], name="Blank: not a valid prior", colour=GREY, symbol="square-open", size=12)
+        )
     bare: look.Part = {"showgrid": False}
     axes = {"xaxis": _setting_axis(first, x) | bare, "yaxis": _setting_axis(second, y) | bare}
     described = f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'."

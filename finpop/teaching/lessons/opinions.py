@@ -94,9 +94,9 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     doubted = np.array([_doubted_error(worth, wrong, size) for size in sizes])
     gained = round((SPREAD / after) ** 2) - n
     traces = [
-        look.line(sizes, alone, "Sample alone", look.GOOD, "dash", 3),
+        look.line(sizes, alone, name="Sample alone", colour=look.GOOD, dash="dash", width=3),
         look.line(sizes, blended, "Opinion at its word", look.PALETTE[2], width=3),
-        look.line(sizes, doubted, "Sample may overrule it", look.PALETTE[0], "dot", 3),
+        look.line(sizes, doubted, name="Sample may overrule it", colour=look.PALETTE[0], dash="dot", width=3),
     ]
     effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}" if gained else "worth no"
     takeaway = (

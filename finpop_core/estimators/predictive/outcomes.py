@@ -105,7 +105,15 @@ class Sums(Outcome):
             values = np.column_stack([pairs.real, pairs.imag])
             masses = np.bincount(index, self.plan.masses[donors])
         fresh = self._fresh(cell, prior_mass) if prior_mass > 0 else None
-        return summing_urn(values, masses, fresh, prior_mass, cell.units, self.plan.published, self.smooth)
+        return summing_urn(
+            values,
+            masses,
+            fresh=fresh,
+            fresh_mass=prior_mass,
+            units=cell.units,
+            independent=self.plan.published,
+            smooth=self.smooth,
+        )
 
     def read(self, sizes: np.ndarray, sums: np.ndarray) -> np.ndarray:
         if self.asked == "size":

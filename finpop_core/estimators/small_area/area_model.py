@@ -78,7 +78,17 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
     leverage = ((Q @ covariance) * Q).sum(axis=1)
     mse = A * (1 - own) + (1 - own) ** 2 * (leverage + 4 / ((A + psi) * ((A + psi) ** -2.0).sum()))
     gaps = np.where(sampled, y - fitted, 0)
-    return AreaFit(A, adjusted, converged, beta, fitted, own, fitted + own * gaps, mse, gaps / np.sqrt(A + psi))
+    return AreaFit(
+        A,
+        adjusted=adjusted,
+        converged=converged,
+        beta=beta,
+        fitted=fitted,
+        own=own,
+        estimate=fitted + own * gaps,
+        mse=mse,
+        residuals=gaps / np.sqrt(A + psi),
+    )
 
 
 def fit_logit(Q: np.ndarray, share: np.ndarray, effective: np.ndarray) -> AreaFit:

@@ -109,5 +109,14 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     flags = {name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING}
     more = {name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]}
     notes += result.details["remarks"]
-    found = area_result(result.method, direct, spread, result.level, notes, flags, result.details, **more)
+    found = area_result(
+        result.method,
+        direct,
+        spread=spread,
+        level=result.level,
+        notes=notes,
+        flags=flags,
+        details=result.details,
+        **more,
+    )
     return replace(found, title=result.title, question=result.question)

@@ -105,7 +105,7 @@ def eblup(
         (57, 40)
     """
     if not isinstance(frame, Survey):
-        sample = AreaSample.of_frame(frame, variable, area, sizes, weight, fpc)
+        sample = AreaSample.of_frame(frame, variable, area=area, sizes=sizes, weight=weight, fpc=fpc)
     elif (weight is not None and text(weight) != text(frame.weight)) or frame.fpc > limits.switch("fpc", fpc):
         raise InputError("A Survey brings its own weights and correction.", "Set them there, or give its frame.")
     else:
@@ -126,7 +126,7 @@ def eblup(
         mse = found.mse if replicates else found.mse * np.nan
         simulation = Details(replicates=0)
     else:
-        found = _unweighted(sample, model, model.fit(y), population, replicates, seed)
+        found = _unweighted(sample, model, fit=model.fit(y), population=population, replicates=replicates, seed=seed)
         mse = found.mse
         simulation = Details(replicates=replicates, seed=seed)
     details: Details = {
@@ -137,4 +137,14 @@ def eblup(
     direct = sample.direct(with_total=designed)
     flags = sample.out_of_range(found.estimate)
     spread = sample.model_spread(found.estimate, mse, model.between_df)
-    return area_result("eblup", direct, spread, level, notes, flags, details, N=sample.N, own_weight=found.own)
+    return area_result(
+        "eblup",
+        direct,
+        spread=spread,
+        level=level,
+        notes=notes,
+        flags=flags,
+        details=details,
+        N=sample.N,
+        own_weight=found.own,
+    )

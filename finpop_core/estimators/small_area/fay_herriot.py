@@ -58,7 +58,7 @@ def _design(
             f"{sampled.sum()} areas with estimates are too few for {len(kept)} coefficients.", "Use fewer covariates."
         )
     X[unknown] = np.nan
-    X[unpredictable(X[sampled], X, kept, sampled, names, direct.labels, notes)] = np.nan
+    X[unpredictable(X[sampled], X, kept=kept, sampled=sampled, names=names, labels=direct.labels, notes=notes)] = np.nan
     return X[:, kept], [["intercept", *names][at] for at in kept]
 
 
@@ -132,7 +132,9 @@ def _result(
         "residuals": pd.DataFrame({"fitted": fitted, "residual": fit.residuals})[sampled],
     }
     more = {"own_weight": np.where(direct.whole, 1, fit.own), **({} if N is None else {"N": N})}
-    return area_result("fay_herriot", direct, spread, level, notes, {}, details, **more)
+    return area_result(
+        "fay_herriot", direct, spread=spread, level=level, notes=notes, flags={}, details=details, **more
+    )
 
 
 def _filled(
@@ -231,10 +233,20 @@ def fay_herriot(
     units = np.where(count > 0, count, np.inf)
     whole = np.zeros(len(y), dtype=bool)
     units = np.where(np.isinf(units) & missing & shares, precision, units)
-    own = own_spread(y, error**2, error**2, np.maximum(units - 1, 1), np.minimum(units, 1e9), whole, shares)
-    direct = Direct(area_question(variable, area, shares), labels, count, sampled, whole, own, error)
+    own = own_spread(
+        y, error**2, widened=error**2, df=np.maximum(units - 1, 1), n=np.minimum(units, 1e9), whole=whole, binary=shares
+    )
+    direct = Direct(
+        area_question(variable, area, shares),
+        labels=labels,
+        n=count,
+        sampled=sampled,
+        whole=whole,
+        spread=own,
+        se=error,
+    )
     design = _design(frame, covariates, factors, direct, notes)
-    found = _result(direct, design, precision, N, unit_variance, level, notes)
+    found = _result(direct, design, precision=precision, N=N, unit_variance=unit_variance, level=level, notes=notes)
     return replace(found, title=f"Share ({variable})") if shares else found
 
 
@@ -273,4 +285,12 @@ def fay_herriot_from_units(
     direct = replace(sample.direct(), se=np.sqrt(variance * (left > 0)))
     design = _design(area_covariates(sample.labels, means, covariates, notes), covariates, (), direct, notes)
     precision = (noise.spread if sample.binary else 1) / variance
-    return _result(direct, design, precision, sample.N, noise.spread * survey.fpc, level, notes)
+    return _result(
+        direct,
+        design,
+        precision=precision,
+        N=sample.N,
+        unit_variance=noise.spread * survey.fpc,
+        level=level,
+        notes=notes,
+    )

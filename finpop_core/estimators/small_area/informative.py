@@ -110,14 +110,18 @@ def informative(
     residuals = y - X @ fit.beta[0]
     unit_variance = fit.unit_variance[0]
     plain, hajek = (np.bincount(index, each * residuals) for each in (1 / model.n[index], sample.groups.shares[used]))
-    selection = Selection.of(y, X, within[used], index, fraction < 1, unit_variance, notes)
+    selection = Selection.of(
+        y, X, weights=within[used], area=index, partial=fraction < 1, unit_variance=unit_variance, notes=notes
+    )
     excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
     design = _Design(population, sampled, fraction, excess / excess.sum(), variant)
 
     estimate = design.predict(fit, plain[None], hajek[None], selection.shifts)[0]
     ignoring = population @ fit.beta[0] + design.everywhere(fraction * plain + (1 - fraction) * fit.effects[0], 0)
     stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance[0] + unit_variance / model.n))
-    mse = _bootstrap(model, fit, design, stage, selection, replicates, limits.check_seed(seed))
+    mse = _bootstrap(
+        model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
+    )
     mse += (1 - sample.groups.fraction) * unit_variance / sample.N * sample.survey.fpc
     # The bootstrap gives every area the same spread and slope. An unsampled area may have those of any other.
     mse *= design.everywhere(selection.spreads, 1)
@@ -141,7 +145,16 @@ def informative(
     ignoring = np.clip(ignoring, 0, 1) if sample.binary else ignoring
     own = design.everywhere(fraction + (1 - fraction) * fit.shrinkage[0], 0)
     more = {"N": sample.N, "own_weight": own, "ignoring_design": ignoring, "bias": ignoring - spread.estimate}
-    return area_result("informative", direct, spread, level, notes, sample.out_of_range(estimate), details, **more)
+    return area_result(
+        "informative",
+        direct,
+        spread=spread,
+        level=level,
+        notes=notes,
+        flags=sample.out_of_range(estimate),
+        details=details,
+        **more,
+    )
 
 
 def _verdict(what: str, p: float, variable: str) -> Note:

@@ -187,4 +187,12 @@ class NestedError:
         _, beta, unit = self._profile(ratio, means, cross, squares)
         shrinkage = ratio[:, None] * self.n / (1 + ratio[:, None] * self.n)
         effects = shrinkage * (means - beta @ self._means.T)
-        return Fit(np.linalg.solve(self._R, (beta + start).T).T, ratio * unit, unit, shrinkage, effects, converged, low)
+        return Fit(
+            np.linalg.solve(self._R, (beta + start).T).T,
+            area_variance=ratio * unit,
+            unit_variance=unit,
+            shrinkage=shrinkage,
+            effects=effects,
+            converged=converged,
+            adjusted=low,
+        )

@@ -85,12 +85,12 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     whole = groups.fraction == 1
     fit = Fit(
         (inverse @ beta)[None],
-        np.array([A]),
-        np.array([noise.spread]),
-        gamma[None, sampled],
-        (gamma * gaps)[None, sampled],
-        start.converged,
-        np.array([adjusted]),
+        area_variance=np.array([A]),
+        unit_variance=np.array([noise.spread]),
+        shrinkage=gamma[None, sampled],
+        effects=(gamma * gaps)[None, sampled],
+        converged=start.converged,
+        adjusted=np.array([adjusted]),
     )
     return Prediction(
         np.where(whole, sample.hajek.estimate, estimate),

@@ -127,12 +127,28 @@ class AreaSample:
         own = own or self.hajek
         whole = self.groups.fraction == 1
         spread = own_spread(
-            own.estimate, own.variance, own.variance * own.allowance, own.df, self.n, whole, self.binary, own.skewness
+            own.estimate,
+            own.variance,
+            widened=own.variance * own.allowance,
+            df=own.df,
+            n=self.n,
+            whole=whole,
+            binary=self.binary,
+            skewness=own.skewness,
         )
         total = (
             direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()) if with_total else None
         )
-        return Direct(self.question, self.labels, self.n, self.sampled, whole, spread, np.sqrt(own.variance), total)
+        return Direct(
+            self.question,
+            labels=self.labels,
+            n=self.n,
+            sampled=self.sampled,
+            whole=whole,
+            spread=spread,
+            se=np.sqrt(own.variance),
+            total=total,
+        )
 
     def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Estimate:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
@@ -158,7 +174,11 @@ class AreaSample:
         )
         X = X[self.used]
         kept = independent_columns(X, names, self.notes)
-        population[unpredictable(X, population, kept, self.sampled, names, self.labels, self.notes)] = np.nan
+        population[
+            unpredictable(
+                X, population, kept=kept, sampled=self.sampled, names=names, labels=self.labels, notes=self.notes
+            )
+        ] = np.nan
         return X[:, kept], population[:, kept], [["intercept", *names][at] for at in kept]
 
 

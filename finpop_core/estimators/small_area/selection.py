@@ -121,7 +121,14 @@ class Selection:
         gaps, logs = _unexplained(y, weights, X, area, rows)
         b, b_se = _slope(gaps[rows], logs[rows], area[rows])
         if not b:
-            return cls(0.0, 0.0, np.zeros(len(n)), np.ones(len(n)), np.zeros(len(n)), (gaps, logs))
+            return cls(
+                0.0,
+                b_se=0.0,
+                shifts=np.zeros(len(n)),
+                spreads=np.ones(len(n)),
+                doubt=np.zeros(len(n)),
+                units=(gaps, logs),
+            )
 
         squares = np.bincount(area, gaps**2)
         spreads, spread_doubt = _if_different(1.0, divide(squares, (n - 1) * unit_variance), (n - 1) / 2)
@@ -150,4 +157,4 @@ class Selection:
         # Whatever the model, weighting moves a sample mean by the right shift, less about one part in n.
         moved = np.bincount(area, weights * gaps) / np.bincount(area, weights) * divide(n, n - 1)
         doubt += _misfit((moved - shifts)[partial & (n > 1)], 0.3 * np.sqrt(unit_variance / n.mean()), notes)
-        return cls(b, b_se, shifts, spreads, doubt * partial, (gaps, logs))
+        return cls(b, b_se=b_se, shifts=shifts, spreads=spreads, doubt=doubt * partial, units=(gaps, logs))

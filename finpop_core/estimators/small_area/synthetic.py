@@ -91,17 +91,27 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
     spread = own_spread(
         estimate,
         noise + rest,
-        widened,
-        df,
-        sample.n,
-        whole,
-        sample.binary,
-        own.skewness * divide(doubt, widened, 0) ** 1.5,
+        widened=widened,
+        df=df,
+        n=sample.n,
+        whole=whole,
+        binary=sample.binary,
+        skewness=own.skewness * divide(doubt, widened, 0) ** 1.5,
     )
     flags = {"few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_DF)}
     flags |= sample.out_of_range(estimate)
     more = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
-    return area_result(method, sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N, **more)
+    return area_result(
+        method,
+        sample.direct(own),
+        spread=spread,
+        level=level,
+        notes=sample.notes,
+        flags=flags,
+        details={},
+        N=sample.N,
+        **more,
+    )
 
 
 def area_direct(
@@ -121,7 +131,12 @@ def area_direct(
     sample = AreaSample(survey, variable, area, sizes)
     nothing = np.full(len(sample.N), np.nan)
     return _blend(
-        "direct", sample, _own(sample, estimator), np.ones(len(nothing)), _Borrowed(nothing, nothing, np.inf), level
+        "direct",
+        sample,
+        own=_own(sample, estimator),
+        weight=np.ones(len(nothing)),
+        other=_Borrowed(nothing, nothing, np.inf),
+        level=level,
     )
 
 
@@ -221,10 +236,21 @@ def synthetic(
         >>> synthetic(survey, "y", area="a", post_stratum="k", post_sizes=sizes).table["estimate"].tolist()
         [3.0, 5.0]
     """
-    sample, own, (estimate, mse, df) = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
+    sample, own, (estimate, mse, df) = _synthetic(
+        survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
+    )
     spread = sample.model_spread(estimate, mse, df)
     flags = sample.out_of_range(estimate)
-    return area_result("synthetic", sample.direct(own), spread, level, sample.notes, flags, {}, N=sample.N)
+    return area_result(
+        "synthetic",
+        sample.direct(own),
+        spread=spread,
+        level=level,
+        notes=sample.notes,
+        flags=flags,
+        details={},
+        N=sample.N,
+    )
 
 
 def sample_size_dependent(
@@ -250,10 +276,12 @@ def sample_size_dependent(
         [1.0, 0.5]
     """
     limits.positive("Delta", delta, "1 is usual.")
-    sample, own, other = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
+    sample, own, other = _synthetic(
+        survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
+    )
     sample.require_counts("The sample-size-dependent estimator")
     weight = np.clip(sample.sums(survey.weights * sample.standing_in) / (delta * sample.N), 0, 1)
-    return _blend("sample_size_dependent", sample, own, weight, other, level)
+    return _blend("sample_size_dependent", sample, own=own, weight=weight, other=other, level=level)
 
 
 def composite(
@@ -280,7 +308,9 @@ def composite(
         >>> composite(survey, "y", own_weight={"x": 0.5, "y": 1}, **known).table["estimate"].tolist()
         [3.0, 6.0]
     """
-    sample, own, other = _synthetic(survey, variable, area, post_stratum, post_sizes, sizes, estimator)
+    sample, own, other = _synthetic(
+        survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
+    )
     weight = np.zeros(len(sample.N))
     sampled = [sample.labels[at] for at in np.flatnonzero(sample.sampled)]
     weight[sample.sampled] = (
@@ -293,4 +323,4 @@ def composite(
             f"The weight on the area's own estimate is not between 0 and 1 for {named(sample.labels, wrong)}.",
             "Give 1 for the direct estimate, 0 for the synthetic one, or something between.",
         )
-    return _blend("composite", sample, own, weight, other, level)
+    return _blend("composite", sample, own=own, weight=weight, other=other, level=level)
