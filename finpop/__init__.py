@@ -22,11 +22,15 @@ if TYPE_CHECKING:
     from finpop.tables.publication import publishable  # noqa: F401
     from finpop.tables.tables import tabulate  # noqa: F401
     from finpop.teaching import examples  # noqa: F401
+    from finpop.workshop.fitting import fit_chips, fit_quantiles, fit_sample  # noqa: F401
 else:
     __all__ = finpop_core.__all__
 
 # Each module is loaded when one of its names is first used, since some bring heavy libraries with them.
 _MODULES = {
+    "fit_chips": "finpop.workshop.fitting",
+    "fit_quantiles": "finpop.workshop.fitting",
+    "fit_sample": "finpop.workshop.fitting",
     "import_priors": "finpop.analysis.saved",
     "join": "finpop.reading.joining",
     "open_analysis": "finpop.analysis.saved",

@@ -25,7 +25,6 @@ from finpop_core.estimators.small_area.synthetic import area_direct, composite, 
 from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.coherence import nearest_valid
-from finpop_core.priors.fitting import fit_chips, fit_quantiles, fit_sample
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.pooling import pool
 from finpop_core.priors.predictive import PredictivePrior

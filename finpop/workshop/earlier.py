@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from finpop.workshop.fitting import Fit, fit_sample
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.priors.baseline import FAMILIES, Baseline
-from finpop_core.priors.fitting import Fit, fit_sample
 from finpop_core.priors.predictive import PredictivePrior
 
 MOST_GROUPS = 60

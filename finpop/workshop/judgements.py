@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from finpop.workshop.fitting import Fit, Limits, fit_chips, fit_quantiles
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.steps import BINS, PERCENTILES, POINTS
 from finpop.workshop.typed import Typed, Unfinished
@@ -14,7 +15,6 @@ from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, unable
 from finpop_core.priors.checks import Condition
-from finpop_core.priors.fitting import Fit, Limits, fit_chips, fit_quantiles
 from finpop_core.priors.kinds import Prior
 
 # A 5% point, a best guess and a 95% point.

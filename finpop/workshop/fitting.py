@@ -10,12 +10,23 @@ from scipy import special
 
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.limits import check_seed
-from finpop_core.base.notes import Note
+from finpop_core.base.notes import Caution, Note, Wording
 from finpop_core.base.thresholds import POOR_FIT
-from finpop_core.priors import wording
 from finpop_core.priors.baseline import CV_RANGE, FAMILIES, FAMILY_NAMES, Baseline, unable
 from finpop_core.priors.checks import listed, numbers
 
+EMPTY_VALUES = Wording("empty_values", "{count:counted empty value} left out.")
+SUBSAMPLED = Wording("subsampled", "Fitted to a random {used:,} of the {count:,} values.")
+BEYOND_LIMITS = Wording("family_ruled_out", "{reason}")
+NOT_POSITIVE = Wording(
+    "family_ruled_out", "{family} allows only positive values, and {count:,} given here are zero or negative."
+)
+EXTREME_SPREAD = Wording(
+    "family_ruled_out", "{family} cannot follow values whose spread is so large or so small beside their mean."
+)
+MISSED = Wording("poor_fit", "It puts {fitted:.0%} below {value:,g}, where you said {stated:.0%}.", Caution)
+
+# The folds of the cross-validation, and the most values that it uses.
 FOLDS = 5
 MOST_VALUES = 20_000
 Limits = tuple[float | None, float | None]
@@ -159,20 +170,20 @@ def fit_sample(values: Sequence[float], *, families: Sequence[str] = FAMILIES, s
     x = np.sort(given[~np.isnan(given)])
     if not np.isfinite(x).all() or len(np.unique(x)) < FOLDS:
         raise InputError(f"A fit needs at least {FOLDS} different finite values.", "Choose another column or file.")
-    notes = [wording.EMPTY_VALUES(count=len(given) - len(x))] if len(x) < len(given) else []
+    notes = [EMPTY_VALUES(count=len(given) - len(x))] if len(x) < len(given) else []
     shuffled = np.random.default_rng(check_seed(seed)).permutation(x)[:MOST_VALUES]
     if len(x) > MOST_VALUES:
-        notes.append(wording.SUBSAMPLED(used=MOST_VALUES, count=len(x)))
+        notes.append(SUBSAMPLED(used=MOST_VALUES, count=len(x)))
     fits = [_ruled_out(family, x) or _cross_validated(family, shuffled, tuple(notes)) for family in families]
     return sorted(fits, key=lambda fit: (fit.baseline is None, -fit.score))
 
 
 def _ruled_out(family: str, x: np.ndarray, low: float | None = None, high: float | None = None) -> Fit | None:
     if reason := unable(family, low, high):
-        return Fit(family, None, math.nan, (wording.BEYOND_LIMITS(reason=reason),))
+        return Fit(family, None, math.nan, (BEYOND_LIMITS(reason=reason),))
     if family in ("normal", "stated") or low is not None or x.min() > 0:
         return None
-    return Fit(family, None, math.nan, (wording.NOT_POSITIVE(family=FAMILY_NAMES[family], count=(x <= 0).sum()),))
+    return Fit(family, None, math.nan, (NOT_POSITIVE(family=FAMILY_NAMES[family], count=(x <= 0).sum()),))
 
 
 def _positive(family: str, scale: float, low: float | None, point: np.ndarray) -> Baseline:
@@ -240,7 +251,7 @@ def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None,
     ]
     best = min(runs, key=lambda run: run.cost)
     worst = int(np.abs(best.fun).argmax())
-    missed = wording.POOR_FIT(fitted=p[worst] + best.fun[worst], value=x[worst], stated=p[worst])
+    missed = MISSED(fitted=p[worst] + best.fun[worst], value=x[worst], stated=p[worst])
     return Fit(family, build(best.x), 2 * best.cost, (missed,) if abs(best.fun[worst]) > POOR_FIT else ())
 
 
@@ -269,4 +280,4 @@ def _cross_validated(family: str, x: np.ndarray, notes: tuple[Note, ...]) -> Fit
         held_out = [_likeliest(family, x[fold != each]).log_density(x[fold == each]) for each in range(FOLDS)]
         return Fit(family, _likeliest(family, x), float(np.concatenate(held_out).mean()), notes)
     except ValueError:
-        return Fit(family, None, math.nan, (wording.EXTREME_SPREAD(family=FAMILY_NAMES[family]),))
+        return Fit(family, None, math.nan, (EXTREME_SPREAD(family=FAMILY_NAMES[family]),))
