@@ -7,15 +7,17 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, counted, one_of
-from finpop_core.base.labels import Label, named
+from finpop_core.base.errors import InputError, counted, listing, one_of, rows
+from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Note
-from finpop_core.design import description, stages
-from finpop_core.design.calibration import Calibration, Request
+from finpop_core.design import stages, wording
+from finpop_core.design.calibration import CALIBRATIONS, Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage
-from finpop_core.design.description import EQUAL_WEIGHT
+from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.replicates import Replicates, ReplicateWeights
 from finpop_core.design.stages import LONELY, Level, Stage
+
+EQUAL_WEIGHT = "(equal weight)"
 
 # A model of a finite population treats one as endless by making it this many times as large.
 ENDLESS = 1e7
@@ -158,7 +160,7 @@ class Survey:
 
     @property
     def simple(self) -> bool:
-        """Each stratum is a simple random sample, which is the design that the papers' models assume."""
+        """Each stratum is a simple random sample, which is the design that the Bayes linear and urn models assume."""
         if self.cluster is not None or self.replicates or self.calibration or self.unequal_weights().any():
             return False
         implied = divide(self.sampled, self.stratum_sizes)
@@ -182,14 +184,14 @@ class Survey:
 
     def describe(self) -> str:
         """The design in a sentence or two."""
-        return description.sentence(self)
+        return _in_words(self)
 
     def require_variance(self, among: np.ndarray | bool = True) -> None:
         """Refuse to estimate while a single-cluster stratum (of those in `among`) has no treatment."""
         lonely = self.is_lonely & among
         if lonely.any() and self.lonely == "fail":
             raise InputError(
-                f"{description.lonely_strata(self, lonely)}, so its variance is unknown.",
+                f"{_lonely_strata(self, lonely)}, so its variance is unknown.",
                 "Merge it with a similar one, or choose a treatment for single-cluster strata "
                 "(lonely = 'adjust', 'average', 'certainty' or 'remove').",
             )
@@ -246,7 +248,7 @@ class Survey:
         )
 
     def _seal(self) -> "Survey":
-        self.notes = (*self._remarks, *description.notes(self))
+        self.notes = (*self._remarks, *_design_notes(self))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -357,3 +359,104 @@ def unweighted(
     """A sample whose rows all weigh the same, as the start of a calibration."""
     equal = columns.checked_table(frame).assign(**{EQUAL_WEIGHT: 1.0})
     return Survey(equal, strata, None, EQUAL_WEIGHT, cluster, lonely=lonely, subpopulation=subpopulation)
+
+
+# --- The design in words, and the notes that go with every result from it
+
+
+def _in_words(survey: Survey) -> str:
+    """The size, stages, strata, weights and calibration of a sample, and the source of its variance."""
+    parts = [f"A sample of {counted(survey.n, 'unit')}"]
+    if survey.cluster is not None:
+        of = "" if survey.cluster_counts is None else f" out of {survey.cluster_counts.sum():,.0f}"
+        parts.append(f" in {counted(survey.psus.sum(), 'cluster')}{of} ({survey.cluster})")
+    if len(survey.levels) > 1:
+        later = listing([*survey.cluster_columns, "the rows"][1 : len(survey.levels)])
+        parts.append(f", in {len(survey.levels)} stages (then {later})")
+    if survey.strata is not None:
+        parts.append(f", drawn within {counted(len(survey.sampled), 'stratum', 'strata')} ({survey.strata})")
+    if survey.known_sizes is not None or (survey.calibration and survey.calibration.targets.size):
+        parts.append(f", from a population of {survey.population:,.0f}")
+    elif not survey.relative_weights:
+        parts.append(f", from a population estimated at {survey.population:,.0f}")
+    if survey.weight not in (None, EQUAL_WEIGHT):
+        parts.append(f", weighted by {survey.weight}")
+    if (request := survey.request) is not None:
+        how = CALIBRATIONS[request.distance.method]
+        bounds = request.distance.bounds
+        if survey.calibration and len(request.totals) == 1 and hasattr(next(iter(request.totals.values())), "keys"):
+            how = "post-stratification"
+        within = f", within {bounds[0]:g} to {bounds[1]:g} times the weights" if bounds else ""
+        parts.append(f", matched to the totals of {listing(map(text, request.totals))} by {how}{within}")
+    if survey.replicates:
+        return f"{''.join(parts)}. Standard errors come from {survey.replicates.describe()}."
+    corrected = "is applied" if survey.fraction.any() else "is not applied"
+    return f"{''.join(parts)}. The correction for having seen part of the population {corrected}."
+
+
+def _lonely_strata(survey: Survey, strata: np.ndarray) -> str:
+    """Where only one cluster or unit was drawn, among these strata."""
+    if (first := survey.stages[0].lonely & strata).any():
+        return f"Only one {'cluster' if survey.cluster else 'unit'} was sampled in stratum {survey.named(first)}"
+    depth = next(depth for depth, stage in enumerate(survey.stages) if depth and stage.lonely.any())
+    column = survey.cluster_columns[depth - 1]
+    names = np.array(survey.levels[depth - 1].names(survey.frame, column))[survey.stages[depth].lonely]
+    return f"Only one of several units was sampled in {column} {listing(names)}"
+
+
+def _design_notes(survey: Survey) -> list[Note]:
+    """What a reader of any result should know about the weights and the stages."""
+    found = _weight_notes(survey) + _unused_replicates(survey)
+    if (lonely := survey.is_lonely).any():
+        chosen = survey.lonely != "fail"
+        treatment = f"Treatment: {LONELY[survey.lonely].lower()}" if chosen else "A treatment must be chosen"
+        found.append(wording.LONELY(where=_lonely_strata(survey, lonely), treatment=treatment))
+    if survey.stage_assumed:
+        found.append(wording.STAGE_ASSUMED(column=survey.cluster_columns[-1]))
+    elif len(survey.levels) == 1 and survey.cluster is not None and _hides_a_stage(survey):
+        found.append(wording.HIDDEN_STAGE())
+    if survey.replicates and survey.cluster is not None:
+        found.append(wording.CLUSTERS_BESIDE_REPLICATES())
+    if survey.request and survey.calibration:
+        found.append(survey.calibration.describe())
+    if survey.weight == EQUAL_WEIGHT and survey.request:
+        found.append(wording.NO_DESIGN_WEIGHTS())
+    return found
+
+
+def _unused_replicates(survey: Survey) -> list[Note]:
+    runs = {} if survey.replicates or survey.weight is None else find_replicate_columns(survey.frame)
+    if not runs:
+        return []
+    ranges = listing(f"{run[0]} to {run[-1]}" for run, _ in runs.values())
+    if survey.cluster is not None:
+        return [wording.REPLICATES_NOT_NEEDED(columns=ranges)]
+    return [wording.UNUSED_REPLICATES(columns=ranges)]
+
+
+def _hides_a_stage(survey: Survey) -> bool:
+    within = survey.fraction * divide(survey.summed_weights, survey.sampled)
+    return survey.calibration is None and bool(((survey.fraction > 0.1) & (within > 1.5)).any())
+
+
+def _weight_notes(survey: Survey) -> list[Note]:
+    found: list[Note] = []
+    weights = survey.weights
+    source = "after calibration" if survey.calibration else f"in '{survey.weight}'"
+    if not survey.all_count:
+        found.append(wording.ZERO_WEIGHTS(rows=(weights == 0).sum()))
+    if weights.min() < 0:
+        found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(weights < 0)))
+    if survey.relative_weights:
+        found.append(wording.RELATIVE_WEIGHTS(column=survey.weight))
+    elif len(
+        off := np.flatnonzero(np.abs(survey.summed_weights - survey.stratum_sizes) > 0.005 * survey.stratum_sizes)
+    ):
+        shown = listing(
+            f"'{text(survey.stratum_labels[h])}' ({survey.summed_weights[h]:,.0f} against "
+            f"{survey.stratum_sizes[h]:,.0f})"
+            for h in off
+        )
+        if survey.known_sizes is not None:
+            found.append(wording.WEIGHTS_MISS_SIZES(column=survey.weight, strata=shown))
+    return found
