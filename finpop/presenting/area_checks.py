@@ -10,8 +10,9 @@ from finpop_core.base.errors import listing
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import number
+from finpop_core.base.thresholds import MODEL_CHECK_LEVEL
 from finpop_core.estimators.results import Result
-from finpop_core.estimators.small_area.selection import STRICT, p_value
+from finpop_core.estimators.small_area.selection import p_value
 
 # Two intervals at this level miss each other one time in twenty, if they are independent and equally wide.
 OVERLAP_LEVEL = 0.834
@@ -54,7 +55,10 @@ def _correlation(first: np.ndarray, second: np.ndarray, least: float) -> bool:
     if len(first) < FEW_AREAS or min(first.std(), second.std()) < 1e-9:
         return False
     r = float(np.corrcoef(first, second)[0, 1])
-    return abs(r) >= least and p_value(r * np.sqrt((len(first) - 2) / max(1 - r * r, 1e-12)), len(first) - 2) < STRICT
+    return (
+        abs(r) >= least
+        and p_value(r * np.sqrt((len(first) - 2) / max(1 - r * r, 1e-12)), len(first) - 2) < MODEL_CHECK_LEVEL
+    )
 
 
 def _residual_doubts(result: Result) -> Iterator[str]:
@@ -63,7 +67,7 @@ def _residual_doubts(result: Result) -> Iterator[str]:
     fitted, residuals = details["residuals"].to_numpy().T
     effects = np.zeros(len(sampled))
     effects[sampled] = details.get("area_residuals", residuals)
-    if (far := np.abs(effects) > -special.ndtri(STRICT / 2 / sampled.sum())).any():
+    if (far := np.abs(effects) > -special.ndtri(MODEL_CHECK_LEVEL / 2 / sampled.sum())).any():
         yield f"it cannot account for {named(result.labels, far, 3)}, whose estimate may be pulled too far"
     if len(details["coefficients"]) == 1 or result.question.statistic == "proportion" or not np.ptp(fitted):
         return
@@ -101,12 +105,12 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     [(own_lower, own_upper)] = own.intervals(OVERLAP_LEVEL)
     compared = (lower < upper) & (own_lower < own_upper)
     apart = int((compared & ((lower > own_upper) | (upper < own_lower))).sum())
-    if apart and special.bdtrc(apart - 1, int(compared.sum()), 0.05) < STRICT:
+    if apart and special.bdtrc(apart - 1, int(compared.sum()), 0.05) < MODEL_CHECK_LEVEL:
         doubts.append(f"it disagrees with the own samples of {apart:,} of {compared.sum():,} areas")
     if (both := (se > 0) & (direct_se > 0)).sum() >= FEW_AREAS:
         N = table["N"].to_numpy()[both] if "N" in table else np.ones(both.sum())
         gap = N @ (spread.estimate - own.estimate)[both]
-        if p_value(gap / np.linalg.norm(N * np.hypot(se, direct_se)[both]), both.sum() - 1) < STRICT:
+        if p_value(gap / np.linalg.norm(N * np.hypot(se, direct_se)[both]), both.sum() - 1) < MODEL_CHECK_LEVEL:
             size = number(abs(gap) / N.sum(), typical[0], percent=result.question.statistic == "proportion")
             doubts.append(f"it runs {size} {'above' if gap > 0 else 'below'} the direct estimates on average")
     if "residuals" in details:

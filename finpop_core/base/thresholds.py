@@ -82,14 +82,42 @@ EQUAL_WEIGHTS = 0.05
 # Where the urns of three or more small strata would lose over this share of the design's variance, the draws come from
 # the design's covariance. That is the loss at which an interval is short by the tolerance for widening.
 URN_SHORTFALL = 0.1
+# A cell's sum is drawn from three cumulants, and not from the urn, only beyond this many distinct values and unsampled
+# units: the usual size at which a sum is nearly normal.
+MANY_VALUES = 30
+# A value with over this share of a cell's sum of squares makes the sum lumpy, so it stays in the exact urn.
+DOMINANT_SHARE = 0.1
+# Beyond this skewness, three cumulants no longer give a sum's tails, and the cell stays in the exact urn.
+MOST_SUM_SKEWNESS = 1.0
+# With this many unsampled units for each unit of the urn's mass, the multinomial step adds under 2% to the variance.
+CONTINUOUS_COUNTS = 50
+# From this shape, the cube root of a gamma variate is taken as normal (Wilson and Hilferty 1931).
+LARGE_SHAPE = 30
 
 # --- Small areas
 
 # Where a typical area's sample expects this many cases (the usual n p >= 5), a share of 0 is a sign of a small sample.
 # Where it expects fewer, samples of any size have no case, and only their stated sizes can weigh them.
 FEW_EXPECTED_CASES = 5
+# A group's own variance starts to count beyond this many degrees of freedom, and counts half at three times as many.
+# With fewer, its relative error is over 45%, and the smoothed variance is the better guide.
+OWN_DF = 10
+# Weights that add up to within this share of the areas' sizes are taken to count the same population.
+SAME_POPULATION = 0.05
+# The squared bias of synthetic estimates is a variance between areas, and fewer than this say too little of it.
+FEWEST_AREAS = 5
+# A model stands unless a check rejects it at this level. It is strict because each result has several checks.
+MODEL_CHECK_LEVEL = 0.01
+# A variance between areas that gives the median area less than this weight on its own sample counts as zero.
+NEGLIGIBLE_OWN_WEIGHT = 0.01
 
 # --- Tests and studies
 
 # The conventional level at which a sentence calls a difference more than chance. The p-value stands beside it.
 SIGNIFICANCE = 0.05
+# How much of the present interval's widening a plan keeps. From simulated pilots: see `Forecast.margin`.
+LASTING_WIDENING = 0.75
+# In a plan, the variance pooled over the strata counts as this many degrees of freedom against a stratum's own, and for
+# nothing once that has the second number. A variance is then known to about 14%.
+POOLED_DF = 8
+AMPLE_DF = 100

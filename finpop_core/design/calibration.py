@@ -42,7 +42,7 @@ class Distance:
         object.__setattr__(self, "bounds", (low, high))
 
     def at(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F(u) and its slope: cases 1, 2 and 6 of the paper."""
+        """F(u) and its slope: cases 1, 2 and 6 of Deville and Särndal (1992)."""
         if self.method == "linear":
             return 1 + u, np.ones(len(u))
         if self.bounds is None:

@@ -60,7 +60,7 @@ class CategoricalPrior:
         rho: (k - 1) x (k - 1) correlations between one unit being in j and another unit being in j'.
         labels: the categories. Without them the variable's sorted categories are meant.
         per: whom the opinion is about: the whole "population", each "stratum" or each "domain". Left out, it stands
-            in every domain within every stratum, as in the paper.
+            in every domain within every stratum, as in Gonçalves and others (2014).
         groups: other expected shares for named strata or domains. They are worth as much as `m`.
         correlation: how alike the errors in two strata's or domains' expected shares are, from 0 to 1.
         experts: for a pool, each member's weight and prior.
@@ -167,7 +167,7 @@ class CategoricalPrior:
 
     @property
     def Vs(self) -> np.ndarray:
-        """The paper's V_s for a sample of one; divide by n for a sample of n."""
+        """V_s of Gonçalves and others (2014), for a sample of one; divide by n for a sample of n."""
         return self.ceiling * self.scale - self.R
 
     @cached_property
@@ -363,7 +363,7 @@ _DEFINITE = (
 
 
 def _theorem_one(m: np.ndarray, given: np.ndarray, names: Sequence[str]) -> list[Condition]:
-    """The paper's four conditions for three categories. `given` is the 3 x 3 table of m_jj'."""
+    """Theorem 1 of Gonçalves and others (2014), for three categories. `given` is the 3 x 3 table of m_jj'."""
     (m11, m12), (m21, m22) = given[:2, :2]
     both = f"'{names[0]}' and '{names[1]}'"
     inequalities = [

@@ -98,7 +98,7 @@ class MomentPrior:
             order of `m`.
         per: whom the opinion is about: the whole "population", each "stratum", each "domain", or each "cluster" of
             the clustered model. The mappings' labels name those. Left out, it stands in every domain within every
-            stratum, as in the paper, and so counts for more the finer the grouping.
+            stratum, as in Gonçalves and others (2014), and so counts for more the finer the grouping.
         cluster_sd: for the clustered model, the standard deviation of cluster means. None estimates it.
 
     Example:

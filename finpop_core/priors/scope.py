@@ -5,7 +5,7 @@ from collections.abc import Collection
 from finpop_core.base.errors import one_of
 
 SCOPES = {"population": "the whole population", "stratum": "each stratum", "domain": "each group"}
-# With `per` left out, a prior stands in every group within every stratum, as in the papers, and its labels name strata.
+# With `per` left out, a prior stands in every group within every stratum, and its labels name strata.
 # This is the same with labels that name groups: what "domain" meant in saved format 1.
 DOMAIN_CELLS = "domain in each stratum"
 

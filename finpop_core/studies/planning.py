@@ -11,6 +11,7 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, match
 from finpop_core.base.limits import require
+from finpop_core.base.thresholds import AMPLE_DF, LASTING_WIDENING, POOLED_DF
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.doubt import check_doubt
@@ -25,8 +26,6 @@ from finpop_core.studies import wording
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}
-# How much of the present interval's widening a plan keeps. From simulated pilots: see `Forecast.margin`.
-LASTING = 0.75
 
 
 def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
@@ -54,7 +53,7 @@ def _steadied(unit: np.ndarray, sample: Sample) -> np.ndarray:
     own = divide(unit, size, 0)
     # The strata that a planned domain does not reach have nothing to borrow.
     reached = unit > 0 if sample.domains.planned and sample.domains.count > 1 else survey.fraction < 1
-    borrowed = 8 / (8 + df) * np.maximum(1 - df / 100, 0) * reached
+    borrowed = POOLED_DF / (POOLED_DF + df) * np.maximum(1 - df / AMPLE_DF, 0) * reached
     steady = (own + borrowed * (divide((df * reached) @ own, df @ reached, 0) - own)) * size
     now = divide(1 - survey.fraction, survey.sampled)
     return steady * divide(unit @ now, steady @ now, 0)
@@ -88,7 +87,7 @@ class Forecast:
         sizes = np.where(survey.fraction > 0, divide(survey.sampled, survey.fraction), sizes)
         self.most = np.maximum(np.rint(sizes), survey.sampled)
         self._variance = variance
-        self._lasting = 0 if sample.shown else LASTING
+        self._lasting = 0 if sample.shown else LASTING_WIDENING
         self._direct_now = self._direct(survey.sampled)
         self._scale = divide(line["se"] ** 2 or self._direct_now, self._variance(1.0), 0)
         self._excess = float(divide(self.now, self._usual(survey.sampled), 1))

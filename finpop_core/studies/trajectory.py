@@ -1,4 +1,4 @@
-"""How an estimate settles as nested samples grow (section 6 and appendix B of the predictive paper)."""
+"""How an estimate settles as nested samples grow (Martínez-Ovando and others 2014, section 6 and appendix B)."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace

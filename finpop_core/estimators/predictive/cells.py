@@ -10,12 +10,11 @@ from typing import Protocol
 
 import numpy as np
 
+from finpop_core.base.thresholds import DOMINANT_SHARE, MANY_VALUES, MOST_SUM_SKEWNESS
 from finpop_core.estimators.predictive.sampler import Moments, UrnSampler
 from finpop_core.priors.baseline import Distribution
 
-MANY = 30
-DOMINANT = 0.1
-MOST_SKEW = 1.0
+# The most sticks of a Dirichlet process that are broken one by one. The rest of its mass is drawn together.
 MOST_STICKS = 64
 
 
@@ -138,7 +137,7 @@ class Urn:
         known = len(self.atoms)
         if not known and len(self.parts) == 1:
             return self.parts[0].draw(sampler, units)
-        if not sampler.smooth and known > max(units.max(), MANY):
+        if not sampler.smooth and known > max(units.max(), MANY_VALUES):
             sums, shares = self._one_at_a_time(sampler, units)
         else:
             counts = sampler.split(units, self.masses, self.independent)
@@ -170,10 +169,10 @@ class Urn:
 
 def is_minor(baseline: Distribution, mass: float, values: np.ndarray, masses: np.ndarray) -> bool:
     """Whether a Dirichlet process's baseline adds under a tenth to the sum of squares of a large cell."""
-    if len(values) <= MANY or not masses.any():
+    if len(values) <= MANY_VALUES or not masses.any():
         return False
     own = Moments.of(values, masses)
-    return mass * (baseline.sd**2 + (baseline.mean - own.mean) ** 2) <= DOMINANT * masses.sum() * own.variance
+    return mass * (baseline.sd**2 + (baseline.mean - own.mean) ** 2) <= DOMINANT_SHARE * masses.sum() * own.variance
 
 
 def summing_urn(
@@ -196,17 +195,17 @@ def summing_urn(
             np.array([masses.sum(), *part_masses]),
             independent,
         )
-    if len(values) <= MANY or units < MANY or smooth:
+    if len(values) <= MANY_VALUES or units < MANY_VALUES or smooth:
         return exact
     squares = masses[:, None] * (values - masses @ values / masses.sum()) ** 2
-    dominant = (squares > DOMINANT * squares.sum(axis=0)).any(axis=1)
+    dominant = (squares > DOMINANT_SHARE * squares.sum(axis=0)).any(axis=1)
     bulk = Bulk.of(values[~dominant], masses[~dominant], independent)
     mass = masses[~dominant].sum()
-    if bulk.skewness(units) > MOST_SKEW:
+    if bulk.skewness(units) > MOST_SUM_SKEWNESS:
         return exact
     if fresh and fresh.minor:
         joined = bulk.joined(mass, fresh.moments, fresh_mass)
-        if joined.skewness(units) <= MOST_SKEW:
+        if joined.skewness(units) <= MOST_SUM_SKEWNESS:
             bulk = joined
             mass = mass + fresh_mass
             parts = []

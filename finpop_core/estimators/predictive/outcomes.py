@@ -7,11 +7,14 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from finpop_core.base.columns import divide
-from finpop_core.estimators.predictive.cells import MANY, Fresh, Part, Tally, is_minor, summing_urn
+from finpop_core.base.thresholds import MANY_VALUES
+from finpop_core.estimators.predictive.cells import Fresh, Part, Tally, is_minor, summing_urn
 from finpop_core.estimators.predictive.plan import Cell, Plan
 from finpop_core.priors.baseline import Distribution
 
+# With this few distinct values, each has a bin of its own.
 EXACT_BINS = 64
+# A baseline is stood for by this many of its quantiles.
 BASELINE_POINTS = 512
 
 
@@ -86,7 +89,7 @@ class Sums(Outcome):
         assert cell.baseline is not None
         discount = self.plan.discount
         donors = cell.donors
-        large = cell.units >= MANY and not discount
+        large = cell.units >= MANY_VALUES and not discount
         minor = large and is_minor(cell.baseline, mass, self.sample.y[donors], self.plan.masses[donors])
         return (
             Fresh(cell.baseline, np.inf, 0, minor)

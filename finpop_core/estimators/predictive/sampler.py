@@ -8,10 +8,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.columns import divide
-
-# With this many unsampled units per unit of urn mass, counts are as good as continuous.
-CONTINUOUS = 50
-LARGE_SHAPE = 30
+from finpop_core.base.thresholds import CONTINUOUS_COUNTS, LARGE_SHAPE
 
 
 @dataclass(frozen=True)
@@ -135,7 +132,7 @@ class UrnSampler:
         if len(masses) == 1:
             return units[None]
         total = masses.sum()
-        if self.smooth or units.min() >= CONTINUOUS * max(total, 1):
+        if self.smooth or units.min() >= CONTINUOUS_COUNTS * max(total, 1):
             # This Dirichlet has the covariance of the counts, so the multinomial step can be left out.
             if self.hasty and not independent:
                 # With so many units its masses are within 2% of their limit, so one number does for all draws.

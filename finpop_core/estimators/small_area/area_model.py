@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from finpop_core.estimators.small_area.nested import NEGLIGIBLE, adjustment_power
+from finpop_core.base.thresholds import NEGLIGIBLE_OWN_WEIGHT
+from finpop_core.estimators.small_area.nested import adjustment_power
 
 MOST_ITERATIONS = 200
 # Logits are held within this range, which a level with no case in its sample would otherwise leave.
@@ -51,7 +52,7 @@ def area_variance(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = 
         trace = (1 / (A + psi)).sum() - (covariance * (weighted.T @ weighted)).sum()
         return float((((y - Q @ beta) / (A + psi)) ** 2).sum() - trace + 2 * power / A)
 
-    least = NEGLIGIBLE * float(np.median(psi))
+    least = NEGLIGIBLE_OWN_WEIGHT * float(np.median(psi))
     top = 8 * (len(y) * y.var() + psi.max())
     adjust = adjust or score(least, 0) <= 0
     power = adjustment_power(len(y) - Q.shape[1]) * adjust

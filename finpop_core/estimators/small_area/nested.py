@@ -11,12 +11,11 @@ import numpy as np
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import NEGLIGIBLE_OWN_WEIGHT
 from finpop_core.estimators.small_area import wording
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
 GRID = np.linspace(-16, 16, 17)
-# A variance between areas that gives the median area less than this weight on its own sample counts as zero.
-NEGLIGIBLE = 0.01
 
 
 def adjustment_power(df: int) -> float:
@@ -182,7 +181,7 @@ class NestedError:
 
     def _solve(self, means: np.ndarray, cross: np.ndarray, squares: np.ndarray, start: np.ndarray) -> Fit:
         ratio, converged = self._search(means, cross, squares)
-        if (low := self.positive & (ratio * np.median(self.n) < NEGLIGIBLE)).any():
+        if (low := self.positive & (ratio * np.median(self.n) < NEGLIGIBLE_OWN_WEIGHT)).any():
             ratio[low] = self._search(means[low], cross[low], squares[low], adjustment_power(self.between_df))[0]
         _, beta, unit = self._profile(ratio, means, cross, squares)
         shrinkage = ratio[:, None] * self.n / (1 + ratio[:, None] * self.n)

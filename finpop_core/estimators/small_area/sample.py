@@ -12,6 +12,7 @@ from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Note
+from finpop_core.base.thresholds import SAME_POPULATION
 from finpop_core.design.survey import Survey, checked_survey, unweighted
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import within_range
@@ -19,9 +20,6 @@ from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
-
-# Weights that add up to within this share of the areas' sizes are taken to count the same population.
-SAME_POPULATION = 0.05
 
 
 def direct_total(weights: np.ndarray, y: np.ndarray, used: np.ndarray, size: float) -> float:

@@ -9,10 +9,8 @@ from finpop_core.base.columns import divide
 from finpop_core.base.errors import listing
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
+from finpop_core.base.thresholds import MODEL_CHECK_LEVEL
 from finpop_core.estimators.small_area import wording
-
-# The paper's model stands unless a check rejects it at this level.
-STRICT = 0.01
 
 
 def p_value(statistic: float, df: float) -> float:
@@ -49,7 +47,7 @@ def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> t
     values = np.nan_to_num(values)
     if df > 0:
         Q = precision @ (values - np.average(values, weights=precision)) ** 2
-        if special.chdtrc(df, Q) < STRICT:
+        if special.chdtrc(df, Q) < MODEL_CHECK_LEVEL:
             between = (Q - df) / (precision.sum() - precision @ precision / precision.sum())
             own = between * precision / (1 + between * precision)
             return own * values + (1 - own) * np.average(values, weights=own), between * (1 - own)
@@ -78,7 +76,7 @@ def _misfit(missed: np.ndarray, matters: float, notes: list[Note]) -> float:
     if len(missed) < 3 or abs(mean := missed.mean()) < matters:
         return 0.0
     error = max(missed.std(ddof=1) / np.sqrt(len(missed)), 1e-300)
-    if p_value(mean / error, len(missed) - 1) >= STRICT:
+    if p_value(mean / error, len(missed) - 1) >= MODEL_CHECK_LEVEL:
         return 0.0
     notes.append(wording.MISFIT(amount=number(abs(mean), error)))
     return float(mean**2)
@@ -88,7 +86,7 @@ def _misfit(missed: np.ndarray, matters: float, notes: list[Note]) -> float:
 class Selection:
     """Under E(w | x, y) = c_i exp(a'x + b y) and normal errors, an area's mean lies b sigma^2 from its sample's.
 
-    The paper takes that shift to be the same everywhere. It is not if some areas are more varied than others, or if
+    Pfeffermann and Sverchkov take that shift to be the same everywhere. It is not if some areas are more varied, or if
     a high sampling fraction caps chances at 1, which flattens the slope. And skewed errors change its size.
 
     Attributes:
@@ -145,7 +143,7 @@ class Selection:
         departures = {
             "some areas are more varied than others": spread_doubt.any(),
             "the weights follow the outcome more steeply in some areas": slope_doubt.any(),
-            "the outcome is skewed": p_value(skewness * np.sqrt(len(scores) / 6), np.inf) < STRICT,
+            "the outcome is skewed": p_value(skewness * np.sqrt(len(scores) / 6), np.inf) < MODEL_CHECK_LEVEL,
         }
         if any(departures.values()):
             found = listing(words for words, so in departures.items() if so)

@@ -11,7 +11,7 @@ from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, one_of, rows
 from finpop_core.base.labels import Label, match, named
-from finpop_core.base.thresholds import FEW_DF
+from finpop_core.base.thresholds import FEW_DF, FEWEST_AREAS
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
@@ -22,7 +22,6 @@ from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Own
 
 PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Keyed]
-FEWEST_AREAS = 5
 
 
 class _Borrowed(NamedTuple):
@@ -117,7 +116,7 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
 def area_direct(
     survey: Survey, variable: str, *, area: str, sizes: Keyed, estimator: str = "horvitz_thompson", level: float = 0.95
 ) -> Result:
-    """Each area's mean from its own sample alone: equations (1) and (2) of the vignette, on any design.
+    """Each area's mean from its own sample alone: (1) and (2) of Molina and Marhuenda (2015), on any design.
 
     Args:
         estimator: the weighted total is divided by the known size ("horvitz_thompson", which R's sae computes) or by
@@ -228,7 +227,7 @@ def synthetic(
             long (area, post-stratum, size), or a mapping of mappings.
         sizes: the areas' sizes; by default the sums of `post_sizes`.
         estimator: weighted totals are divided by known sizes ("horvitz_thompson", which R's sae computes) or by
-            summed weights ("hajek", which the vignette describes for post-strata, and which is steadier).
+            summed weights ("hajek", which is steadier).
 
     Example:
         >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": [1, 2] * 2, "y": [1, 4, 3, 8], "w": 10}), weight="w")

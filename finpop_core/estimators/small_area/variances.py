@@ -8,15 +8,13 @@ import numpy as np
 from finpop_core.base import columns
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
+from finpop_core.base.thresholds import OWN_DF
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import Form
-
-# A group's own variance starts to count beyond this many degrees of freedom, and counts half at three times as many.
-OWN_DF = 10
 
 
 @dataclass(frozen=True, eq=False)
