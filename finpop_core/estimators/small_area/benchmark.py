@@ -1,6 +1,7 @@
 """Making area estimates add up to a trusted total."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -19,17 +20,10 @@ from finpop_core.estimators.small_area.common import area_result
 _LASTING = ("few clusters", "outside 0-100%")
 
 
-@dataclass(frozen=True, eq=False)
-class _Moved:
+def _moved_limits(before: Estimate, change: np.ndarray, bounds: tuple[float, float], tails: np.ndarray) -> np.ndarray:
     """Limits that go with their estimate, and that widen as if the move were one more independent error."""
-
-    before: Estimate
-    change: np.ndarray
-    bounds: tuple[float, float]
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        reach = np.hypot(self.before.limits(tails) - self.before.estimate, special.ndtri(tails) * self.change)
-        return np.clip(self.before.estimate + self.change + np.sign(tails - 0.5) * reach, *self.bounds)
+    reach = np.hypot(before.limits(tails) - before.estimate, special.ndtri(tails) * change)
+    return np.clip(before.estimate + change + np.sign(tails - 0.5) * reach, *bounds)
 
 
 def _adding_up(estimate: np.ndarray, N: np.ndarray, goal: float, bounds: tuple[float, float]) -> np.ndarray:
@@ -105,7 +99,9 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         notes.append(wording.LARGE_MOVE())
 
     change = np.nan_to_num(after - estimate)
-    spread = Estimate(after, np.hypot(spread.se, change), spread.df, ends=_Moved(spread, change, bounds))
+    spread = Estimate(
+        after, np.hypot(spread.se, change), spread.df, ends=partial(_moved_limits, spread, change, bounds)
+    )
     flags = {name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING}
     more = {name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]}
     notes += result.details["remarks"]

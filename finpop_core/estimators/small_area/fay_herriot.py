@@ -1,7 +1,8 @@
 """The area-level model of Fay and Herriot (1979), from a table of areas or from a survey."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -62,20 +63,14 @@ def _design(
     return X[:, kept], [["intercept", *names][at] for at in kept]
 
 
-@dataclass(frozen=True, eq=False)
-class _LogitLimits:
+def _logit_limits(
+    logits: Estimate, half_unit: np.ndarray, estimate: np.ndarray, whole: np.ndarray, tails: np.ndarray
+) -> np.ndarray:
     """A normal interval for each logit, as shares. One that comes within half a unit of none or all reaches it."""
-
-    logits: Estimate
-    half_unit: np.ndarray
-    estimate: np.ndarray
-    whole: np.ndarray
-
-    def __call__(self, tails: np.ndarray) -> np.ndarray:
-        ends = special.expit(self.logits.limits(tails))
-        lower = np.minimum(np.where(ends < self.half_unit, 0, ends), self.estimate)
-        upper = np.maximum(np.where(ends > 1 - self.half_unit, 1, ends), self.estimate)
-        return np.where(self.whole, self.estimate, np.where(tails < 0.5, lower, upper))
+    ends = special.expit(logits.limits(tails))
+    lower = np.minimum(np.where(ends < half_unit, 0, ends), estimate)
+    upper = np.maximum(np.where(ends > 1 - half_unit, 1, ends), estimate)
+    return np.where(whole, estimate, np.where(tails < 0.5, lower, upper))
 
 
 def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Estimate:
@@ -89,7 +84,7 @@ def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Estimate:
     sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 / np.maximum(N * share * (1 - share), 1))
     sd = np.where(np.isfinite(N), sd, np.sqrt(fit.mse))
     mse = (special.expit(fit.estimate[:, None] + sd[:, None] * nodes) - share[:, None]) ** 2 @ weights
-    ends = _LogitLimits(Estimate(fit.estimate, sd), 0.5 / N, share, direct.whole)
+    ends = partial(_logit_limits, Estimate(fit.estimate, sd), 0.5 / N, share, direct.whole)
     return Estimate(share, np.where(direct.whole, 0, np.sqrt(mse)), ends=ends)
 
 
