@@ -71,6 +71,8 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
 
     Args:
         study: from `sweep`, `tornado` or `compare_priors`, called with a `threshold`.
+        side: "above" or "below".
+        certainty: the least probability at which the conclusion holds.
 
     Example:
         >>> from finpop_core import MomentPrior, Summary, sweep

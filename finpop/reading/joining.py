@@ -122,7 +122,10 @@ def join(left: pd.DataFrame, right: pd.DataFrame, on: Keys, *, right_on: Keys | 
     otherwise numbered. `attrs["join"]` counts the rows `matched`, `unmatched`, and `unused` in `right`.
 
     Args:
-        on: the key column, or several. `right_on` names them in `right`, if they are called otherwise there.
+        left: the table whose rows are kept.
+        right: the table whose columns are added.
+        on: the key column, or several.
+        right_on: the key's names in `right`, if they are called otherwise there.
 
     Example:
         >>> people = pd.DataFrame({"household": [1, 1, 2], "age": [40, 9, 71]})

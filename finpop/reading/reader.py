@@ -85,6 +85,12 @@ def read_table(
     readings raises AmbiguityError.
 
     Args:
+        source: the file.
+        name: its name, for messages, where `source` has none.
+        sheet: the sheet of a workbook.
+        encoding: that of a text file.
+        delimiter: what parts the columns of a text file.
+        decimal: its decimal mark, "." or ",".
         header_row: the line of the column names, counted from 1; 0 if there are none.
         columns: read only these, as a file beyond the limits needs.
         text_columns: columns to keep exactly as written.

@@ -250,6 +250,9 @@ def suggest_design(table: Table | pd.DataFrame) -> dict[str, Any]:
     lie against the others, and only if its values fit the role. Replicate weights are included only for a survey whose
     method is known. Check the result against the survey's documentation.
 
+    Args:
+        table: what `read_table` returned, whose labels then count too, or a data frame.
+
     Example:
         >>> frame = pd.DataFrame({"estrato": [1, 1, 2, 2], "factor_exp": [80, 80, 95, 95], "edad": [30, 41, 25, 60]})
         >>> suggest_design(frame)

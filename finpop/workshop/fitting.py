@@ -133,6 +133,12 @@ def fit_chips(
     The share of the chips below each edge is a statement for `fit_quantiles`, which also explains `families`, `limits`
     and the result.
 
+    Args:
+        edges: the ends of the bins, rising.
+        chips: the number in each bin.
+        families: as for `fit_quantiles`.
+        limits: as for `fit_quantiles`.
+
     Example:
         >>> [fit] = fit_chips([0, 10, 20, 30, 40], [1, 4, 4, 1], families=["normal"])
         >>> round(fit.baseline.mean, 1), round(fit.baseline.sd, 1)

@@ -100,6 +100,9 @@ class Result:
         method: the method's key, such as "direct".
         title: what was estimated, in words.
         kind: what the level measures: "confidence", "probability" or "approximate probability".
+        level: that of the intervals.
+        question: what was asked.
+        spread: the estimates with their covariance or draws, from which any other interval can be read.
         details: fitted parameters and diagnostics, by name; `Details` lists them.
 
     Example:

@@ -65,6 +65,8 @@ class Baseline:
 
     Attributes:
         family: "lognormal", "gamma", "weibull", "inverse_gaussian", "normal", "beta" or "stated".
+        mean: that of single values.
+        sd: their standard deviation.
         low, high: limits that no value passes. "beta" needs both, and "stated" takes either or both. The positive
             families start at `low` instead of zero.
         knots: for "stated", the (probability, value) pairs that give it its shape. `through` builds one.
@@ -124,6 +126,11 @@ class Baseline:
     def through(cls, knots: Knots, low: float | None = None, high: float | None = None) -> "Baseline":
         """The smooth curve that meets each (probability, value) pair exactly, however lopsided they are.
 
+        Args:
+            knots: the (probability, value) pairs, both rising.
+            low: a limit below which no value lies, if there is one.
+            high: the same above.
+
         Example:
             >>> Baseline.through(((0.05, 17), (0.5, 20), (0.95, 32)), 10, 50).quantile([0.05, 0.95]).round(6)
             array([17., 32.])
@@ -144,7 +151,12 @@ class Baseline:
 
     @classmethod
     def lognormal(cls, mu: float, sigma: float) -> "Baseline":
-        """From the mean and standard deviation of the logarithm."""
+        """From the mean and standard deviation of the logarithm.
+
+        Args:
+            mu: the mean of the logarithm.
+            sigma: its standard deviation.
+        """
         if not (0 < finite("sigma", sigma) < 10 and abs(finite("mu", mu)) < 200):
             raise InputError(
                 f"lognormal({mu}, {sigma}) is out of range.", "Give both on the log scale, with sigma > 0."
@@ -154,7 +166,12 @@ class Baseline:
 
     @classmethod
     def weibull(cls, shape: float, scale: float) -> "Baseline":
-        """From the shape k and the scale s of F(x) = 1 - exp(-(x / s)^k)."""
+        """From the shape k and the scale s of F(x) = 1 - exp(-(x / s)^k).
+
+        Args:
+            shape: k.
+            scale: s.
+        """
         if not 0.02 < finite("shape", shape) < 1e5:
             raise InputError(f"The Weibull shape is {shape}.", "Give a positive shape, usually between 0.5 and 10.")
         mean = finite("scale", scale) * math.gamma(1 + 1 / shape)

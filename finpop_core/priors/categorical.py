@@ -118,6 +118,12 @@ class CategoricalPrior:
     ) -> "CategoricalPrior":
         """The prior for an opinion worth `worth` observations: R = (diag(m) - m m') / (1 + worth). Always coherent.
 
+        Args:
+            m: the k expected shares.
+            worth: how many sampled units the opinion counts for.
+            labels: the categories. Without them the variable's sorted categories are meant.
+            more: other fields of the prior, such as `per`.
+
         Example:
             >>> CategoricalPrior.from_worth([0.5, 0.5], 24, ["yes", "no"], per="population").sd
             array([0.1, 0.1])
@@ -131,7 +137,14 @@ class CategoricalPrior:
     def from_conditionals(
         cls, m: Iterable[float], conditionals: ArrayLike, labels: Iterable[Label] | None = None, **more: Unpack[_More]
     ) -> "CategoricalPrior":
-        """From m_jj' = P(a unit is in j | another is in j') for the first k - 1 categories; the inverse of (10)."""
+        """From m_jj' = P(a unit is in j | another is in j') for the first k - 1 categories; the inverse of (10).
+
+        Args:
+            m: the k expected shares.
+            conditionals: the (k - 1) x (k - 1) table of m_jj'.
+            labels: the categories. Without them the variable's sorted categories are meant.
+            more: other fields of the prior, such as `per`.
+        """
         unlinked = cls._unlinked(m, labels, more)
         shares = np.array(unlinked.m[:-1])
         given = np.array(square("conditional probabilities", conditionals, unlinked.k - 1))

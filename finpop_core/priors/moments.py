@@ -135,7 +135,14 @@ class MomentPrior:
 
     @classmethod
     def from_paper(cls, m: PerGroup, v: PerGroup, c: PerGroup, **more: Unpack[_MoreOfAverage]) -> "MomentPrior":
-        """From the paper's unit mean m, unit variance v and covariance c."""
+        """From the moments as Gonçalves and others (2014) write them.
+
+        Args:
+            m: the mean of one unit.
+            v: the variance of one unit.
+            c: the covariance of two units.
+            more: other fields of the prior, such as `per`.
+        """
         gap = _combine(np.subtract, v=v, c=c)
         if min(values_of(gap)) <= 0:
             raise InputError("The variance v is not above the covariance c.", "Raise v or lower c: v - c is sigma^2.")
@@ -152,7 +159,16 @@ class MomentPrior:
         chance: float = 0.9,
         **more: Unpack[_MoreOfAverage],
     ) -> "MomentPrior":
-        """From a best guess of the average, a range that holds it with `chance`, and the spread of units (sigma)."""
+        """From a best guess of the average, a range that holds it with `chance`, and the spread of units (sigma).
+
+        Args:
+            best: the best guess of the average.
+            low: the lower end of its range.
+            high: the upper end.
+            spread: the standard deviation of single units.
+            chance: the probability that a range holds the truth.
+            more: other fields of the prior, such as `per`.
+        """
         c = _combine(lambda *ends: _variance_of_range(chance, *ends), best=best, low=low, high=high)
         return cls(best, c, spread, **more)
 
@@ -236,7 +252,16 @@ class RegressionPrior:
         chance: float = 0.9,
         **more: Unpack[_MoreOfRegression],
     ) -> "RegressionPrior":
-        """From each coefficient's best guess and range, and a table of their correlations."""
+        """From each coefficient's best guess and range, and a table of their correlations.
+
+        Args:
+            best: the best guess of each coefficient.
+            low: the lower end of each one's range.
+            high: the upper ends.
+            correlation: the table of their correlations.
+            chance: the probability that a range holds the truth.
+            more: `sigma` and `labels`.
+        """
         a = numbers("best guesses", best)
         sd = np.sqrt(_variance_of_range(chance, a, numbers("low ends", low), numbers("high ends", high)))
         between = np.eye(len(sd)) if correlation is None else np.array(square("correlation", correlation, len(sd)))

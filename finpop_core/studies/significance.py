@@ -80,7 +80,11 @@ def association(
     distribution, as R's `svychisq` does by default. Rows that lack either value are left out, and stay in the design.
 
     Args:
+        survey: the sample and its design.
+        variable: the column of categories.
+        by: the column of groups, or several to cross.
         standardise: as for `direct`. The test is then that of `equal_means`, on the standardised shares.
+        codebook: that of `read_table`, whose labels then name the columns and values.
 
     Returns:
         A result whose table has `statistic, df1, df2, p, n`. Its first note is the finding in a sentence.
@@ -142,8 +146,12 @@ def equal_means(
     for small groups.
 
     Args:
+        survey: the sample and its design.
+        variable: the column of numbers.
+        by: the column of groups, or several to cross.
         ranks: compare mean ranks (Lumley and Scott 2013), which suits skewed variables that are shown by medians.
         standardise: compare standardised means; see `direct`.
+        codebook: that of `read_table`, whose labels then name the columns and values.
 
     Returns:
         As `association`.
@@ -208,6 +216,12 @@ def pairwise(
     `p_adjusted` is that of Holm (1979). The intervals are Bonferroni's: all hold at once with the confidence `level`.
 
     Args:
+        survey: the sample and its design.
+        variable: the column to estimate.
+        by: the column of groups, or several to cross.
+        statistic: as for `direct`.
+        level: the confidence with which all the intervals hold together.
+        codebook: that of `read_table`, whose labels then name the columns and values.
         options: other keywords of `direct`. With every category of a share, groups are compared within each.
 
     Example:

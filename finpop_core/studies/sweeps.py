@@ -219,6 +219,8 @@ def sweep(
     """One estimate at every combination of one or two settings of its prior, as in Gonçalves and others (2014, 4.2).
 
     Args:
+        data: a Survey, or for Bayes linear estimation a Summary.
+        variable: the column to estimate.
         over: for each setting's key, its values, or how many to spread over its usual range. The keys are "alpha",
             "location", "spread", "family", "composition", "discount", "m", "v", "c", "correlation", "worth", "m1",
             "rho1,2", "fraction", "n" and so on; a wrong one is answered with those that the prior has.
@@ -261,7 +263,10 @@ def sweep(
 def tornado(
     data: Survey | Summary, variable: str | None = None, *, progress: Progress = None, **scenario: Any
 ) -> Result:
-    """Each prior setting moved alone over its usual range, widest effect first. The keywords are those of `sweep`.
+    """Each prior setting moved alone over its usual range, widest effect first.
+
+    Args:
+        data, variable, progress, scenario: as for `sweep`.
 
     Returns:
         A row for each setting, with the `least` and `most` that the estimate is, and the values at which it is so.
@@ -297,9 +302,16 @@ def compare_priors(
     progress: Progress = None,
     **scenario: Any,
 ) -> Result:
-    """The answer with no prior, and under each named prior. The other keywords are those of `sweep`.
+    """The answer with no prior, and under each named prior.
 
     A prior that the chosen method cannot take is run under one that can, and its name says so.
+
+    Args:
+        data: a Survey, or for Bayes linear estimation a Summary.
+        variable: the column to estimate.
+        priors: each prior by its name.
+        progress: called with the share done. It may raise to cancel.
+        scenario: the method, the question and the row to follow, as for `sweep`.
 
     Example:
         >>> from finpop_core import MomentPrior

@@ -119,6 +119,11 @@ def trajectory(
     Args:
         population: every unit, in which case the last step is the census. Or a Survey, whose population stays
             fixed while its own rows are added; `truth` is then NaN.
+        variable, by, statistic, denominator, category, quantile: the question, as for `direct`.
+        strata: for a population, the column of strata.
+        steps: the number of samples.
+        seed: the same seed gives the same samples and draws.
+        method: "predictive", "bayes_linear", "direct" or "published".
         order: a column, such as a date, in whose order units enter. By default the order is random.
         whole_clusters: if False, every cluster is there from the start, and its units enter. That suits a Survey
             with two clusters in each stratum, which has none to spare.

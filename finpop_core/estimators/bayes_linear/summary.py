@@ -63,7 +63,12 @@ class Summary:
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, counts: bool = False) -> "Summary":
-        """From a row per stratum: its label, N, and then n, mean and sd, or else a count for each category."""
+        """From a row per stratum: its label, N, and then n, mean and sd, or else a count for each category.
+
+        Args:
+            table: the rows.
+            counts: whether the columns after N are counts.
+        """
         if table.empty or table.shape[1] < 4:
             raise InputError("The table of summaries has too few rows or columns.", "Fill in at least one row.")
         strata = [text(label) for label in table.iloc[:, 0].fillna("")]

@@ -49,6 +49,10 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     estimate, only the sampled areas move, to their direct means times their sizes. An area whose every unit was
     observed stays. Each MSE grows by its area's squared move.
 
+    Args:
+        result: that of a small-area method.
+        total: the trusted total; for a share, the number of units with the trait.
+
     Example:
         >>> import finpop_core as fp
         >>> poverty = fp.examples.poverty()

@@ -91,11 +91,15 @@ def eblup(
 
     Args:
         frame: the sample, or a Survey, whose weights, clusters and subpopulation then count.
+        variable: the column to estimate.
+        area: the column that names each row's area.
         sizes: the size of every area, sampled or not.
+        covariates: the columns that predict the variable.
         means: the area in its first column, then the population mean of each covariate.
         weight: for a table, its column of sampling weights.
         fpc: False treats the areas as infinite, as does a Survey without the correction.
         replicates, seed: for the unweighted model's bootstrap; the weighted one has a formula. 0 skips the MSE.
+        level: the intervals' confidence.
 
     Example:
         >>> from finpop_core import examples

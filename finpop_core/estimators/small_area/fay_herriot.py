@@ -178,10 +178,13 @@ def fay_herriot(
         frame: one row per area. An empty `variable` marks an unsampled area, which gets the regression's prediction.
         variable, se: the columns of direct estimates and of their standard errors. A standard error that is empty,
             or zero to rounding, is filled in from the other areas.
+        area: the column that names each row's area.
+        covariates: the columns that predict the variable.
         factors: covariates to treat as categories. Text columns always are.
         n, sizes: sample and population sizes, for the table and for benchmarking.
         shares: the estimates are shares from 0 to 1. They are then modelled as logits, and stay in that range.
         unit_variance: with `sizes`, widens the error of areas so small that a few units move their true mean.
+        level: the intervals' confidence.
 
     Example:
         >>> areas = pd.DataFrame({"area": list("abcde"), "rate": [2.0, 9, 4, 7, 3], "se": [1, 3, 1, 1, 1]})
@@ -257,7 +260,16 @@ def fay_herriot_from_units(
 ) -> Result:
     """Fay-Herriot on a survey's weighted area means, with their design variances smoothed over the areas.
 
-    `means` has the area first, then the area-level covariates. A 0/1 variable is modelled as a share.
+    A 0/1 variable is modelled as a share.
+
+    Args:
+        survey: the sample and its design.
+        variable: the column to estimate.
+        area: the column that names each row's area.
+        sizes: the size of every area, sampled or not.
+        means: the area in its first column, then the value of each covariate.
+        covariates: the columns that predict the variable.
+        level: the intervals' confidence.
 
     Example:
         >>> from finpop_core import examples

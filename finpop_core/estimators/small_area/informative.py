@@ -74,14 +74,20 @@ def informative(
     """Predictors under the sample model (4.1) and the weight model E(w | x, y) = c_i exp(a'x + b y).
 
     Args:
+        frame: the sample, with a row for each unit.
+        variable: the column to estimate.
+        area: the column that names each row's area.
         area_weight: the column of w_i, one over the area's chance of selection.
         unit_weight: the column of w_j|i, one over the unit's chance of selection within its area.
         sizes: the size of every area, sampled or not.
+        covariates: the columns that predict the variable.
         means: the area in its first column, then the population mean of each covariate.
         fpc: False treats the areas as infinite.
         replicates: for the bootstrap MSE; 0 skips it.
-        variant: what stands for a sampled area's mean in (4.12). "hajek" and "model" are the paper's two.
+        variant: what stands for a sampled area's mean in (4.12). "hajek" and "model" are the published ones.
             "unshrunk" is the sample mean plus b sigma_e^2, which has neither one's bias.
+        seed: the same seed gives the same numbers.
+        level: the intervals' confidence.
 
     The table adds `ignoring_design`, the EBLUP, and its `bias`. `details` holds b and a test for each stage.
 

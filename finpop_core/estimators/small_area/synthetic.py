@@ -119,8 +119,13 @@ def area_direct(
     """Each area's mean from its own sample alone: (1) and (2) of Molina and Marhuenda (2015), on any design.
 
     Args:
+        survey: the sample and its design.
+        variable: the column to estimate.
+        area: the column that names each row's area.
+        sizes: the size of every area, sampled or not.
         estimator: the weighted total is divided by the known size ("horvitz_thompson", which R's sae computes) or by
             the summed weights ("hajek", which is far steadier for a variable that is not often zero).
+        level: the intervals' confidence.
 
     Example:
         >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "y": [1, 3, 4, 8], "w": 10}), weight="w")
@@ -223,11 +228,16 @@ def synthetic(
     """Each area's mean if its units were like the rest of their post-stratum (Molina and Marhuenda 2015).
 
     Args:
+        survey: the sample and its design.
+        variable: the column to estimate.
+        area: the column that names each row's area.
+        post_stratum: the column of post-strata: the kinds of unit that are taken to be alike in every area.
         post_sizes: population counts by area and post-stratum: wide (the area, then a column per post-stratum),
             long (area, post-stratum, size), or a mapping of mappings.
         sizes: the areas' sizes; by default the sums of `post_sizes`.
         estimator: weighted totals are divided by known sizes ("horvitz_thompson", which R's sae computes) or by
             summed weights ("hajek", which is steadier).
+        level: the intervals' confidence.
 
     Example:
         >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": [1, 2] * 2, "y": [1, 4, 3, 8], "w": 10}), weight="w")
@@ -266,7 +276,11 @@ def sample_size_dependent(
 ) -> Result:
     """The direct estimate where an area's weights reach delta N_d, and otherwise a blend with the synthetic one.
 
-    The rule is that of Drew, Singh and Choudhry (1982). The other keywords are those of `synthetic`.
+    The rule is that of Drew, Singh and Choudhry (1982).
+
+    Args:
+        survey, variable, area, post_stratum, post_sizes, sizes, estimator, level: as for `synthetic`.
+        delta: the multiple of N_d that an area's weights must reach for it to stand alone.
 
     Example:
         >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": 1, "y": [1, 3, 4, 8], "w": 10}), weight="w")
@@ -298,8 +312,15 @@ def composite(
     """A blend of each area's direct and synthetic estimates, in proportions that the user chooses.
 
     Args:
+        survey: the sample and its design.
+        variable: the column to estimate.
+        area: the column that names each row's area.
+        post_stratum: the column of post-strata: the kinds of unit that are taken to be alike in every area.
+        post_sizes: population counts by area and post-stratum, as for `synthetic`.
         own_weight: the weight on the direct estimate, from 0 to 1: one number, or one for each sampled area.
-            The other keywords are those of `synthetic`.
+        sizes: the areas' sizes; by default the sums of `post_sizes`.
+        estimator: "horvitz_thompson" or "hajek", as for `synthetic`.
+        level: the intervals' confidence.
 
     Example:
         >>> survey = Survey(pd.DataFrame({"a": list("xxyy"), "k": 1, "y": [1, 3, 4, 8], "w": 10}), weight="w")
