@@ -1,4 +1,13 @@
-"""The variance engine: groups of a survey's rows, which answer for the covariance of any statistic of theirs."""
+"""The variance engine: groups of a survey's rows, which answer for the covariance of any statistic of theirs.
+
+Without replicates the variance is by Taylor linearisation (Särndal, Swensson and Wretman 1992, sections 4.3 and 5.6).
+Each row has a score z, such as w (y - mean) for a mean. With z_hi the sum of the scores in unit i of stratum h,
+
+    V = sum_h (1 - f_h) n_h / (n_h - 1) sum_i (z_hi - mean_h)^2,
+
+and each later stage adds a term of the same form. A domain's scores are zero outside it, so every unit still counts.
+After calibration the scores are replaced by their residuals on the calibration variables, as for the GREG estimator.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -72,7 +81,7 @@ class Crossing:
         return np.subtract(totals, gaps, out=gaps), means
 
     def variances(self, totals: np.ndarray) -> np.ndarray:
-        """What each pair adds to the variance of its group's total."""
+        """What each pair adds to the variance of its group's total: one term of the sum over h above."""
         gaps, means = self.gaps(totals)
         squares = np.bincount(self.pair, np.square(gaps, out=gaps)) + self.absent * means**2
         return self.stage.factor[self.pair_parent] * squares
@@ -196,7 +205,10 @@ class Partition:
     def ratios(
         self, outcomes: Sequence[np.ndarray], over: np.ndarray | None = None, times: np.ndarray | float = 1.0
     ) -> Statistic:
-        """Each outcome's total divided by that of `over`, multiplied by `times`. With no `over`, Hájek means."""
+        """Each outcome's total divided by that of `over`, multiplied by `times`. With no `over`, Hájek means.
+
+        The Taylor score of a ratio R = Y / X is w (y - R x) / X. The division by X is left to the statistic's `scale`.
+        """
         base = self.weights if over is None else self.weights * over
         bottom = self.sizes if over is None else self.sums(base)
         times = np.broadcast_to(times, self.count)
@@ -282,7 +294,7 @@ class Partition:
         )
 
     def linearised(self, statistic: Statistic, crossings: Sequence[Crossing]) -> Covariance:
-        """The sum of the stages' variances of the scores."""
+        """The Taylor variance: the sum of the stages' variances of the scores."""
         terms = [crossing.term(statistic.scores) for crossing in crossings]
         variances = np.zeros((len(statistic.scores), self.count))
         for crossing, term in zip(crossings, terms, strict=True):
@@ -290,7 +302,7 @@ class Partition:
         return self.wrap(statistic, list(variances), terms)
 
     def _credited(self, plain: Covariance, statistic: Statistic, calibration: Calibration) -> Covariance:
-        """The variance of the residuals on the calibration variables: V(z) - 2 b' C(X, z) + b' V(X) b."""
+        """The GREG variance, that of the residuals on the calibration variables: V(z) - 2 b' C(X, z) + b' V(X) b."""
         n = self.survey.n
         count = len(plain.scale)
         stages = self.survey.stages
