@@ -262,11 +262,11 @@ class Adjustment:
 
     def _stated(self, gains: list[np.ndarray], product: Product) -> np.ndarray | float:
         """B Omega C Omega' B'."""
-        scaled = [opinion.at_the_samples_shares(gain) for opinion, gain in zip(self.opinions, gains, strict=True)]
-        return sum(
-            product((opinion.prior + opinion.belief.scatter).times(each), each)
-            for opinion, each in zip(self.opinions, scaled, strict=True)
-        )
+        stated: np.ndarray | float = 0.0
+        for opinion, gain in zip(self.opinions, gains, strict=True):
+            scaled = opinion.at_the_samples_shares(gain)
+            stated = stated + product((opinion.prior + opinion.belief.scatter).times(scaled), scaled)
+        return stated
 
     def _unmeasured(self, gains: list[np.ndarray]) -> tuple[np.ndarray | float, np.ndarray | float]:
         """For rows in which the design shows no variance: what their parts' F gives them, before and after."""

@@ -35,7 +35,7 @@ class PartsCovariance:
     def independent(cls, own: np.ndarray) -> "PartsCovariance":
         return cls(own, np.zeros((*own.shape[:-1], 0)))
 
-    def __add__(self, blocks: np.ndarray) -> "PartsCovariance":
+    def __add__(self, blocks: np.ndarray | float) -> "PartsCovariance":
         return PartsCovariance(self.own + blocks, self.shared)
 
     @property

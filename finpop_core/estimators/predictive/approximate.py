@@ -63,13 +63,16 @@ def adjusted_draws(
         by_domain = (count, -1, len(sample.shown))
         draws = (estimate + errors.T).reshape(by_domain)
         return lifted(draws, floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
-    known = _known_sums(sample, covariance) if sample.question.statistic in ("total", "size") else np.empty((0, 0))
+    additive = sample.question.statistic in ("total", "size")
+    known = _known_sums(sample, covariance) if additive else np.empty((0, 0))
     if len(known):
         # Shaping each row on its own has upset those sums a little. Each row gives back in proportion to its variance.
         spread = known * np.diag(covariance)
         errors -= spread.T @ generalised_inverse(spread @ known.T) @ (known @ errors)
     draws = estimate + errors.T
-    for rows in known[::-1] > 0 if np.isfinite(floor).all() else ():
+    # What lifts one total to its floor is taken from the others: within each known sum, or else from all.
+    sums = known[::-1] > 0 if len(known) else [slice(None)]
+    for rows in sums if additive and np.isfinite(floor).all() else ():
         draws[:, rows] = lifted(draws[:, rows], floor[rows])
     return draws.clip(0, 1) if fit.shares else np.maximum(draws, floor)
 
