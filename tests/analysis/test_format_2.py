@@ -96,8 +96,11 @@ def test_the_committed_analysis_gives_the_numbers_it_had(kept):
 def test_a_script_that_imports_the_core_still_repeats_the_analysis(kept, tmp_path):
     """The committed script is as the release that wrote format 2 exported it."""
     shutil.copy(FIXTURES / "version-2.finpop", tmp_path / script.SAVED_AS)
-    earlier = shutil.copy(FIXTURES / "version-2-script.txt", tmp_path / "reproduce.py")
-    assert_same_numbers([result.table for result in runpy.run_path(str(earlier))["results"]], tables(kept))
+    shutil.copy(FIXTURES / "version-2-script.txt", tmp_path / "earlier.py")
+    (tmp_path / "present.py").write_text(script.script(kept), encoding="utf-8")
+    earlier, present = (runpy.run_path(str(tmp_path / name))["results"] for name in ("earlier.py", "present.py"))
+    assert len(earlier) == len(tables(kept))
+    assert_same_numbers([result.table for result in earlier], [result.table for result in present])
     assert "import finpop as fp" in script.script(kept)
 
 

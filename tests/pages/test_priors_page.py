@@ -93,8 +93,11 @@ def test_one_click_gives_the_estimate_under_each_expert_and_the_group(app, quest
     meeting = meeting.with_topic(replace(meeting.topics[0], link=link))
     show(press(app, "A gender wage gap"), "result", meeting=meeting, priors=priors(meeting))
     work = press(app, "Show the estimate under each").session_state["_analysis"]
+    doubted = work.run(work.jobs["The estimate under each expert"][0]).table["estimate"]
+    work = app.toggle(key="opinion.overrule").set_value(False).run().session_state["_analysis"]
     alone, low, high, group = work.run(work.jobs["The estimate under each expert"][0]).table["estimate"]
     assert low < alone < high and low <= group <= high
+    assert low < doubted[1] and doubted[2] < high
 
 
 def test_opinions_on_single_clusters_reach_the_clustered_model(app):

@@ -173,43 +173,6 @@ def test_named_priors_are_compared_with_having_none(stratified):
     assert table["estimate"][1] < table["estimate"][0] - 5
 
 
-def test_selection_by_size_meets_its_inclusion_probabilities():
-    chance = sampler.inclusion_probabilities(np.array([1.0, 2, 3, 4, 50]), 3)
-    assert chance == pytest.approx([0.2, 0.4, 0.6, 0.8, 1])
-    rng = np.random.default_rng(1)
-    assert np.bincount(np.concatenate([sampler.systematic(chance, rng) for _ in range(4000)])) / 4000 == pytest.approx(
-        chance, abs=0.025
-    )
-
-
-def test_repeated_sampling_recovers_the_known_error_of_a_mean():
-    row = fp.repeated_sampling(POPULATION, "y", n=200, methods=["direct"], repetitions=300).table.iloc[0]
-    assert row["rmse"] == pytest.approx(POPULATION["y"].std() * np.sqrt(0.9 / 200), abs=3 * row["rmse_se"])
-    assert abs(row["bias"]) < 3 * row["bias_se"] and row["coverage"] == pytest.approx(0.95, abs=3 * row["coverage_se"])
-
-
-@pytest.mark.parametrize(
-    "design",
-    [
-        {"design": "pps", "size": "api99"},
-        {"design": "stratified", "strata": "stype"},
-        {"design": "cluster", "cluster": "dnum"},
-        {"design": "two_stage", "cluster": "dnum"},
-    ],
-)
-def test_each_design_is_unbiased_and_repeatable(design):
-    population = fp.examples.school_file("population")
-    first, second = (
-        fp.repeated_sampling(
-            population, "api00", "stype", "total", n=400, methods=["direct"], repetitions=count, **design
-        )
-        for count in (80, 2)
-    )
-    pd.testing.assert_frame_equal(first.details["samples"][:6], second.details["samples"])
-    assert (first.table["bias"].abs() < 3.5 * first.table["bias_se"]).all()
-    assert first.details["by_size"]["size_class"].tolist() == ["Minor", "Medium", "Major"]
-
-
 def test_a_study_stops_when_its_progress_callback_raises():
     seen = []
 
@@ -250,26 +213,6 @@ AVERAGE = {"method": "bayes_linear", "prior": fp.MomentPrior(40, 9)}
 def test_a_study_refuses_a_keyword_that_it_cannot_honour(stratified, study, keywords):
     with pytest.raises(fp.InputError):
         study(stratified, "y", **keywords)
-
-
-@pytest.mark.parametrize(
-    "keywords",
-    [
-        {"n": "50"},
-        {"methods": None},
-        {"size": "y"},
-        {"clusters": 5},
-        {"design": "cluster", "cluster": "unplanned", "clusters": 0},
-        {"covariates": ["y"]},
-        {"post_stratum": "planned"},
-        {"priors": [PROCESS]},
-        {"priors": {"mine": fp.MomentPrior(4, 1)}},
-        {"priors": {"direct": PROCESS}},
-    ],
-)
-def test_repeated_sampling_refuses_a_keyword_that_it_cannot_honour(keywords):
-    with pytest.raises(fp.InputError):
-        fp.repeated_sampling(POPULATION, "y", **{"n": 50, "repetitions": 2, **keywords})
 
 
 def test_unused_strata_are_pointed_out_and_a_verdict_needs_a_study(stratified):

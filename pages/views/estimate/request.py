@@ -34,13 +34,13 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     seed = 1
     with st.container(horizontal=True):
         level = method_options.level("question")
-        publishing.choose_interval()
         if any("draws" in METHODS[key].parameters for key in priors):
             label = "Simulated populations"
             helped = "Monte Carlo draws."
             wanted = widgets.number(label, "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
             seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
             draws = state.remember(affordable_draws, survey, asked) if wanted == DRAWS else wanted
+    publishing.choose_interval()
     if draws < wanted:
         st.caption(f"With so many groups, {draws:,} populations are simulated. Type another number to insist on it.")
     jobs = {key: question_picker.job(key, asked, priors[key], level=level, draws=draws, seed=seed) for key in priors}

@@ -85,7 +85,7 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str) ->
     cells = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
     display.table(cells.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
     if kinds := [each.details["interval"] for each in results if "interval" in each.details]:
-        st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Advanced.")
+        st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Advanced, or on Report.")
     display.notes(merged_notes(results))
     count = sum(each.table.size for each in results)
     if details := widgets.fold("Standard errors and other details", f"_details {key}", count):

@@ -102,11 +102,12 @@ def look_back() -> None:
         seed = question_picker.another_seed(
             "growth.seed", "Draw another sample" if chosen.role else "Shuffle the order"
         )
-        if any(priors.values()):
-            publishing.choose_doubt()
     sentence = st.container()
     body = st.container()
-    with st.expander("Order, steps, draws and extra lines"), st.container(horizontal=True, vertical_alignment="bottom"):
+    with (
+        st.expander("Order, steps, draws, doubt and extra lines"),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
         order = widgets.choose(
             "Units enter in the order of",
             list(chosen.table.columns),
@@ -126,6 +127,8 @@ def look_back() -> None:
         )
         usual = fans.usual_lines(asked.statistic)
         lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
+        if any(priors.values()):
+            publishing.choose_doubt()
     arguments: dict[str, object] = {"steps": steps, "draws": draws, "seed": seed, "order": order}
     if not (chosen.role or order) and has_no_cluster_to_spare(prerequisites.survey()):
         arguments["whole_clusters"] = False
