@@ -96,7 +96,7 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     traces = [
         look.line(sizes, alone, name="Sample alone", colour=look.GOOD, dash="dash", width=3),
         look.line(sizes, blended, "Opinion at its word", look.PALETTE[2], width=3),
-        look.line(sizes, doubted, name="Sample may overrule it", colour=look.PALETTE[0], dash="dot", width=3),
+        look.line(sizes, doubted, name="Sample may overrule it", colour=look.PALETTE[1], dash="dot", width=3),
     ]
     effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}" if gained else "worth no"
     takeaway = (
