@@ -74,8 +74,10 @@ THIN_CELL = 5
 # The published model gets a caution where its standard error is under this share of the one that the sample supports.
 MISLEADING_SE = 0.8
 # The models of Gonçalves and others (2014) are for simple random samples. Weights within this share of their mean pass
-# for equal, and a stated spread of units fades out as the effective sample size departs this far from the real one.
+# for equal.
 EQUAL_WEIGHTS = 0.05
+# Likewise a stated spread of units fades out as the effective sample size departs this far from the real one.
+LIKE_SIMPLE_SAMPLE = 0.05
 
 # --- Predictive simulation
 

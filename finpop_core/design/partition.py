@@ -6,6 +6,7 @@ Each row has a score z, such as w (y - mean) for a mean. With z_hi the sum of th
     V = sum_h (1 - f_h) n_h / (n_h - 1) sum_i (z_hi - mean_h)^2,
 
 and each later stage adds a term of the same form. A domain's scores are zero outside it, so every unit still counts.
+V is the variance of the scores' total. For a mean it is divided by the squared sum of weights: see `Statistic.scale`.
 After calibration the scores are replaced by their residuals on the calibration variables, as for the GREG estimator.
 """
 

@@ -334,7 +334,10 @@ class Survey:
             for level, drawn in zip(self.levels, self._drawn, strict=True)
         ]
         if corrected and self.known_sizes is not None and self._drawn[0] is None:
-            fractions = [(self.known_sizes == self.sampled).astype(float), *(each + 1 for each in fractions[1:])]
+            # Counts of units give no fraction of clusters. So a stratum is either a census at every stage, or counts
+            # as drawn with replacement, which leaves nothing to the later stages.
+            census = (self.known_sizes == self.sampled).astype(float)
+            fractions = [census, *map(np.ones_like, fractions[1:])]
         found = stages.nested(self.levels, [np.minimum(each, 1) for each in fractions], self.lonely)
         last = found[-1]
         whole = stages.whole(found) if len(found) == len(self.levels) else np.zeros(len(last.fraction), dtype=bool)

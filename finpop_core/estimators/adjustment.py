@@ -8,7 +8,7 @@ and a covariance C. This is the Bayes linear adjustment of t by m (Goldstein and
     Var(t*) = Var(t - B Omega g) + B Omega C Omega' B'
 
 The last is Var(t) - B Omega V B' where Omega has the design's own V. Here Omega has each part's V_k alone, since few
-clusters cannot estimate the rest, and it has the opinion's variance of a unit, where the opinion states one. The
+clusters cannot estimate the rest, and its variance of a unit can be the opinion's: see `beliefs.about_means`. The
 form above holds for any Omega. On a simple or stratified random sample these are the estimators of Gonçalves, Moura and
 Migon (2014), and for a Dirichlet process Omega is the weight that its Pólya urn gives the baseline.
 """
@@ -63,18 +63,19 @@ class Opinion:
     shrink: float = 1.0
 
     @cached_property
-    def prior(self) -> PartsCovariance:
+    def prior_covariance(self) -> PartsCovariance:
         """C. The mean of N units varies about the average of an endless part by a unit's variance over N."""
-        return self.belief.covariance + self.belief.unit * self.link.evidence.finite[:, None, None]
+        return self.belief.covariance + self.belief.unit_variance * self.link.evidence.finite[:, None, None]
 
     @cached_property
-    def noise(self) -> np.ndarray:
-        """The V_k in Omega: a unit's variance, times the design's relative variance."""
-        return self.belief.unit * self.link.evidence.relative_variance[:, None, None] * self.shrink
+    def sampling_variance(self) -> np.ndarray:
+        """The V_k in Omega: a unit's variance, times the design's V / s^2."""
+        return self.belief.unit_variance * self.link.evidence.variance_ratio[:, None, None] * self.shrink
 
     @cached_property
-    def _total(self) -> PartsCovariance:
-        return self.prior + self.noise
+    def _gap_covariance(self) -> PartsCovariance:
+        """V + C, the covariance of m - g."""
+        return self.prior_covariance + self.sampling_variance
 
     @property
     def gap(self) -> np.ndarray:
@@ -83,11 +84,11 @@ class Opinion:
 
     def omega_times(self, gaps: np.ndarray) -> np.ndarray:
         """Omega times each of some vectors, given as ... x vectors x K x q."""
-        return by_part(self._total.solve(gaps), self.noise)
+        return by_part(self._gap_covariance.solve(gaps), self.sampling_variance)
 
     def gain(self, rows: np.ndarray) -> np.ndarray:
         """B Omega for some rows."""
-        return self._total.solve(by_part(self.link.slopes[rows], self.noise))
+        return self._gap_covariance.solve(by_part(self.link.slopes[rows], self.sampling_variance))
 
     @property
     def shift(self) -> np.ndarray:
@@ -97,16 +98,23 @@ class Opinion:
     def averages(self) -> tuple[np.ndarray, np.ndarray]:
         """The adjusted mean (... x K x q) and covariance of each part's average, were the part endless."""
         evidence = self.link.evidence
-        noise = self.noise + self.belief.unit * evidence.finite[:, None, None]
-        moved = by_part(self._total.solve(self.gap[..., None, :, :]), noise)[..., 0, :, :]
-        return evidence.estimate + moved, noise - noise @ self._total.inverse_blocks @ noise
+        sampling_variance = self.sampling_variance + self.belief.unit_variance * evidence.finite[:, None, None]
+        moved = by_part(self._gap_covariance.solve(self.gap[..., None, :, :]), sampling_variance)[..., 0, :, :]
+        return (
+            evidence.estimate + moved,
+            sampling_variance - sampling_variance @ self._gap_covariance.inverse_blocks @ sampling_variance,
+        )
 
     @property
     def unmeasured(self) -> np.ndarray:
         """The evidence's F. For a silent mean it is at least what the belief expects."""
         evidence = self.link.evidence
         unmeasured = evidence.unmeasured * self.shrink
-        return unmeasured if evidence.q > 1 else np.maximum(unmeasured, self.noise * evidence.silent[:, None, None])
+        return (
+            unmeasured
+            if evidence.q > 1
+            else np.maximum(unmeasured, self.sampling_variance * evidence.silent[:, None, None])
+        )
 
     def at_the_samples_shares(self, gain: np.ndarray) -> np.ndarray:
         """B Omega, scaled so that C counts as if the opinion had expected the shares that were sampled.
@@ -118,10 +126,14 @@ class Opinion:
             return gain
         sampled = self.link.within_parts * self.shrink + self.unmeasured
         if self.link.fit.shares:
-            ours, theirs = ((by_part(gain, each) * gain).sum(axis=-1, keepdims=True) for each in (sampled, self.noise))
+            ours, theirs = (
+                (by_part(gain, each) * gain).sum(axis=-1, keepdims=True) for each in (sampled, self.sampling_variance)
+            )
         else:
             # Totals must still add up, so all their rows take one factor.
-            ours, theirs = (np.einsum("...kaa->...k", each)[..., None, :, None] for each in (sampled, self.noise))
+            ours, theirs = (
+                np.einsum("...kaa->...k", each)[..., None, :, None] for each in (sampled, self.sampling_variance)
+            )
         return gain * np.sqrt(np.maximum(divide(ours, theirs, 0), 0))
 
     @property
@@ -138,15 +150,17 @@ class Opinion:
         """The covariance of g as the expert foresees it. A mean has at least the variance that the sample shows."""
         evidence = self.link.evidence
         if evidence.q > 1:
-            return self._total
-        return self.prior + np.maximum(self.noise, evidence.unit_or_pooled * evidence.relative_variance[:, None, None])
+            return self._gap_covariance
+        return self.prior_covariance + np.maximum(
+            self.sampling_variance, evidence.unit_or_pooled * evidence.variance_ratio[:, None, None]
+        )
 
     @property
     def surprise(self) -> np.ndarray:
         """K x q: how far the sample lies above the belief, in standard deviations."""
         evidence = self.link.evidence
         measure = surprise_at_a_share if evidence.q > 1 else surprise_at_a_mean
-        spoken_of = (evidence.n > 0) & self.belief.unit.any(axis=(1, 2))
+        spoken_of = (evidence.n > 0) & self.belief.unit_variance.any(axis=(1, 2))
         return measure(evidence.estimate, self.belief.mean, self._predictive.diagonal) * spoken_of[:, None]
 
     @property
@@ -154,11 +168,11 @@ class Opinion:
         """How well the belief foresaw g, and how well a vague one would have (Schmidli and others 2014)."""
         evidence = self.link.evidence
         if evidence.q == 1:
-            unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, self.belief.unit)
+            unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, self.belief.unit_variance)
             return scores_of_means(self._predictive, self.gap, unit=unit, counted=evidence.n > 0)
         # Dirichlet-multinomials of the effective counts: at the belief's worth, and for the uniform distribution.
         counts = evidence.effective_n[:, None] * evidence.estimate.clip(0)
-        within = np.trace(self.belief.unit, axis1=-2, axis2=-1)
+        within = np.trace(self.belief.unit_variance, axis1=-2, axis2=-1)
         worth = np.minimum(divide(within, self.belief.covariance.diagonal.sum(axis=-1), 0), 1e9)
         stated = worth > 1e-6
         masses = np.where(stated[..., None], worth[..., None] * self.belief.mean, 1)
@@ -244,7 +258,7 @@ class Adjustment:
     def _sampled(self, gains: list[np.ndarray]) -> np.ndarray:
         """The diagonal of Var(t - B Omega g), from the design."""
         opinions = self.opinions
-        if len(opinions) == 1 and opinions[0].link.rows_are_parts and not opinions[0].prior.shared.size:
+        if len(opinions) == 1 and opinions[0].link.rows_are_parts and not opinions[0].prior_covariance.shared.size:
             return (1 - gains[0].sum(axis=(-2, -1))) ** 2 * self.fit.variance * self.shrink
         return np.maximum(self.fit.variance + self._removed(gains, self.rows, _row_by_row), 0) * self.shrink
 
@@ -265,7 +279,7 @@ class Adjustment:
         stated: np.ndarray | float = 0.0
         for opinion, gain in zip(self.opinions, gains, strict=True):
             scaled = opinion.at_the_samples_shares(gain)
-            stated = stated + product((opinion.prior + opinion.belief.scatter).times(scaled), scaled)
+            stated = stated + product((opinion.prior_covariance + opinion.belief.scatter).times(scaled), scaled)
         return stated
 
     def _unmeasured(self, gains: list[np.ndarray]) -> tuple[np.ndarray | float, np.ndarray | float]:
@@ -301,8 +315,8 @@ class Adjustment:
         added: np.ndarray | float = 0.0
         for opinion, gain in zip(self.opinions, gains, strict=True) if self.published else ():
             left = opinion.link.slopes[rows] - gain
-            replaced = (opinion.noise - opinion.link.within_parts * self.shrink) * opinion.published
-            added = added + product(opinion.prior.times(gain), gain) + product(by_part(left, replaced), left)
+            replaced = (opinion.sampling_variance - opinion.link.within_parts * self.shrink) * opinion.published
+            added = added + product(opinion.prior_covariance.times(gain), gain) + product(by_part(left, replaced), left)
         return added
 
     @property

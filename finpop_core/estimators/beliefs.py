@@ -9,7 +9,7 @@ import numpy as np
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
-from finpop_core.base.thresholds import EQUAL_WEIGHTS, MOST_STATED_VARIANCE, THIN_CELL
+from finpop_core.base.thresholds import LIKE_SIMPLE_SAMPLE, MOST_STATED_VARIANCE, THIN_CELL
 from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.evidence import Evidence, Parts, multinomial
 from finpop_core.estimators.link import by_part, flat
@@ -91,13 +91,13 @@ class Belief:
     Attributes:
         mean: m, ... x K x q.
         covariance: that of the averages of endless parts. The rule adds unit / N for finite ones.
-        unit: ... x K x q x q; the covariance of one unit about its part's average. With it the sample is weighed.
+        unit_variance: ... x K x q x q; that of one unit about its part's average. With it the sample is weighed.
         scatter: added to C in the variance, and not in the weights.
     """
 
     mean: np.ndarray
     covariance: PartsCovariance
-    unit: np.ndarray
+    unit_variance: np.ndarray
     scatter: np.ndarray | float = 0.0
 
     @classmethod
@@ -108,11 +108,13 @@ class Belief:
         for at, each in enumerate(shared):
             padded[at, ..., : each.shape[-1]] = each
         covariance = PartsCovariance(np.array([each.covariance.own for each in beliefs]), padded)
-        return cls(np.array([each.mean for each in beliefs]), covariance, np.array([each.unit for each in beliefs]))
+        return cls(
+            np.array([each.mean for each in beliefs]), covariance, np.array([each.unit_variance for each in beliefs])
+        )
 
     def in_order(self, order: np.ndarray) -> "Belief":
         """With its categories rearranged."""
-        own, unit = (each[:, order][:, :, order] for each in (self.covariance.own, self.unit))
+        own, unit = (each[:, order][:, :, order] for each in (self.covariance.own, self.unit_variance))
         return Belief(self.mean[:, order], PartsCovariance(own, self.covariance.shared[:, order]), unit)
 
 
@@ -154,9 +156,11 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     if prior.sigma is not None:
         unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
         if not published:
-            simple = np.clip(1 - np.abs(divide(evidence.effective_n, evidence.n, 1) - 1) / EQUAL_WEIGHTS, 0, 1)
-            heeded = np.minimum(unit, MOST_STATED_VARIANCE * evidence.unit)
-            unit = np.where(evidence.unit > 0, evidence.unit + simple[:, None, None] * (heeded - evidence.unit), unit)
+            departure = np.abs(divide(evidence.effective_n, evidence.n, 1) - 1)
+            sigma_share = np.clip(1 - departure / LIKE_SIMPLE_SAMPLE, 0, 1)[:, None, None]
+            sampled = evidence.unit_variance
+            capped = np.minimum(unit, MOST_STATED_VARIANCE * sampled)
+            unit = np.where(sampled > 0, sampled + sigma_share * (capped - sampled), unit)
     elif published:
         enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
         unit = evidence.pooled(enough)[:, None, None]

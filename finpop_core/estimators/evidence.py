@@ -88,8 +88,8 @@ class Evidence:
     Attributes:
         estimate: g, K x q.
         covariance: V, that of all K q estimates.
-        unit: s^2, the K x q x q covariance of one unit's outcomes.
-        relative_variance: r = V / s^2. It is (1 - f) / n for a simple random sample, times the design effect otherwise.
+        unit_variance: s^2, the K x q x q covariance of one unit's outcomes.
+        variance_ratio: r = V / s^2. It is (1 - f) / n for a simple random sample, times the design effect otherwise.
         silent: the sample shows no variance though there is some, since its values tie or lie in one cluster.
         n, sizes: the sampled units, and the sums of their weights.
         finite: 1 / N, or 0 where the design takes the population as endless.
@@ -100,8 +100,8 @@ class Evidence:
     parts: Parts
     estimate: np.ndarray
     covariance: Covariance
-    unit: np.ndarray
-    relative_variance: np.ndarray
+    unit_variance: np.ndarray
+    variance_ratio: np.ndarray
     silent: np.ndarray
     n: np.ndarray
     sizes: np.ndarray
@@ -151,8 +151,8 @@ class Evidence:
             parts=parts,
             estimate=estimate,
             covariance=covariance,
-            unit=unit,
-            relative_variance=np.where(groups.n > 0, relative, UNSAMPLED),
+            unit_variance=unit,
+            variance_ratio=np.where(groups.n > 0, relative, UNSAMPLED),
             silent=silent,
             n=groups.n,
             sizes=groups.sizes,
@@ -168,7 +168,7 @@ class Evidence:
     @property
     def effective_n(self) -> np.ndarray:
         """The size of a simple random sample that would be as precise, from r = 1 / n - 1 / N."""
-        return divide(1, self.relative_variance + self.finite, 0)
+        return divide(1, self.variance_ratio + self.finite, 0)
 
     @cached_property
     def held(self) -> np.ndarray:
@@ -182,10 +182,12 @@ class Evidence:
 
     @cached_property
     def unit_or_pooled(self) -> np.ndarray:
-        """`unit`, with the pooled variance for a mean whose values tie."""
+        """`unit_variance`, with the pooled variance for a mean whose values tie."""
         if self.q > 1:
-            return self.unit
-        return np.where(self.unit > 0, self.unit, self.pooled(self.sample_variance > 0)[:, None, None])
+            return self.unit_variance
+        return np.where(
+            self.unit_variance > 0, self.unit_variance, self.pooled(self.sample_variance > 0)[:, None, None]
+        )
 
     @cached_property
     def unmeasured(self) -> np.ndarray:
@@ -201,7 +203,7 @@ class Evidence:
             unseen = unseen * (0.5 / (self.n + 1))[:, None]
             towards = np.eye(self.q) - self.estimate[:, None, :]
             unit = unit + np.swapaxes(towards * unseen[..., None], 1, 2) @ towards
-        return unit * self.relative_variance[:, None, None]
+        return unit * self.variance_ratio[:, None, None]
 
 
 def _borrowed(groups: Partition, relative: np.ndarray, finite: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -38,9 +38,11 @@ class Effect:
     """What an opinion does to some rows.
 
     Attributes:
-        prior: what the opinion alone says, and `sample` what the sample alone says.
+        prior: each row if its parts had just the means that the opinion gives them. That is t + B (m - g), so for a
+            row that is less than a part it also rests on the sample.
+        sample: what the sample alone says.
         combined: the two together.
-        weight: the opinion's share in each row, and `overall` its share in the whole population.
+        weight: how far each row moves from `sample` to `prior`, and `overall` the same for the whole population.
         surprise: how far the sample lies above the belief, in standard deviations as the expert saw them.
     """
 

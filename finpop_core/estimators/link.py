@@ -150,7 +150,7 @@ class Link:
             regression = by_part(by_part(self.make_up, self.within_parts) + residual * meets, inverse)
         # A domain's shares are regressed together or not at all, so that they still add up to 1.
         varies = ~self.fit.spread.no_variance.reshape(len(evidence.overlap), -1)
-        varies = self.of_rows(varies.any(axis=1))[:, None, None]
+        varies = self.of_rows(np.max(varies, axis=1))[:, None, None]
         # A part that lies wholly in the row also moves in the directions that its few clusters do not span.
         unspanned = np.eye(evidence.q) - (self.within_parts + unmeasured) @ inverse
         inside = (self.fraction > 1 - 1e-9) & ~evidence.covariance.exact.reshape(-1, evidence.q).any(axis=1)

@@ -92,8 +92,11 @@ class MomentPrior:
 
     Attributes:
         m: the best guess of the average.
-        c: the variance of that guess, which is also the covariance of two units.
+        c: the variance of that guess, which is also the covariance of two units. It is about an endless population,
+            so for one of N units a unit's variance over N is added.
         sigma: the standard deviation of units about the average, so v = c + sigma^2. None estimates it.
+            With `per`, or off a simple or stratified random sample, it counts only as far as a part is as precise as
+            such a sample, or where the values tie. With clusters it therefore seldom counts.
         correlation: how alike the averages of two strata, groups or clusters are: one number, or a matrix in the
             order of `m`.
         per: whom the opinion is about: the whole "population", each "stratum", each "domain", or each "cluster" of

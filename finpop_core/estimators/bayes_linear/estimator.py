@@ -123,8 +123,8 @@ def bayes_linear(
         statistic: "mean", "total", "proportion" or "size".
         prior: None is vague, and gives the direct estimate. Its `per` says whom it is about.
         composition: a prior on the shares of the unplanned domains in each stratum.
-        doubt: the chance, from 0 to 1, that the opinion is not sound. Above 0, a sample that clashes with the
-            opinion overrules it.
+        doubt: the chance, from 0 to 1, that the opinion is not sound. Its weight is multiplied by the chance, given
+            the sample, that it is sound, against a vague rival worth one unit. A clash lowers that chance.
         category: for a proportion, the one category wanted.
         model: one of `MODELS`; by default "regression" with `auxiliary`, "clustered" with `cluster_sizes`, and
             otherwise "stratified", which without strata is the exchangeable model.

@@ -201,7 +201,9 @@ class Model:
         fitted = fitted_by_rule(self.data, self.fit, opinions, interval, self.stated_spread)
         if isinstance(prior, MomentPrior) and prior.sigma is not None:
             lacking = isinstance(self.data, Strata) and not self.data.complete
-            unused = not lacking and np.array_equal(opinions[0].belief.unit, opinions[0].link.evidence.unit)
+            unused = not lacking and np.array_equal(
+                opinions[0].belief.unit_variance, opinions[0].link.evidence.unit_variance
+            )
             self.data.notes += [wording.SPREAD_FROM_DESIGN()] * unused
             fitted = replace(fitted, details={"spread_from_design": unused})
         if getattr(prior, "per", None) != "population" or composition is not None:

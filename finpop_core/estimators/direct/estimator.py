@@ -47,6 +47,8 @@ def direct(
 ) -> Result:
     """Weighted estimates, with Taylor-linearised or replicate variances (Särndal, Swensson and Wretman 1992).
 
+    The variance formula heads `design/partition.py`.
+
     Args:
         survey: the sample and its design.
         variable: the column to estimate from. A size needs none.

@@ -80,8 +80,8 @@ class Setting:
             return link
         # The opinion has one weight under every grouping: that which it has when only the whole size is credited.
         whole = self.declared.reweighted(at_known_sizes(survey, np.zeros(len(survey.sampled), dtype=np.intp)))
-        relative = Link.of_variable(whole, self.fit, self.per).evidence.relative_variance
-        return replace(link, evidence=replace(link.evidence, relative_variance=relative))
+        relative = Link.of_variable(whole, self.fit, self.per).evidence.variance_ratio
+        return replace(link, evidence=replace(link.evidence, variance_ratio=relative))
 
     @cached_property
     def part_of_row(self) -> np.ndarray:

@@ -103,7 +103,7 @@ class Process:
         # to the variance of an endless population's mean. The rule multiplies `scatter` by w^2.
         n = evidence.effective_n
         scatter = (mean - evidence.estimate[:, 0]) ** 2 * divide(
-            1 + mass * evidence.finite, evidence.relative_variance * mass * (mass + n + 1), 0
+            1 + mass * evidence.finite, evidence.variance_ratio * mass * (mass + n + 1), 0
         )
         return replace(dirichlet(mean[:, None], variance[:, None, None], mass), scatter=scatter[:, None, None])
 
