@@ -99,7 +99,7 @@ def test_a_script_that_imports_the_core_still_repeats_the_analysis(kept, tmp_pat
     shutil.copy(FIXTURES / "version-2-script.txt", tmp_path / "earlier.py")
     (tmp_path / "present.py").write_text(script.script(kept), encoding="utf-8")
     earlier, present = (runpy.run_path(str(tmp_path / name))["results"] for name in ("earlier.py", "present.py"))
-    assert len(earlier) == len(tables(kept))
+    assert len(earlier) == 6
     assert_same_numbers([result.table for result in earlier], [result.table for result in present])
     assert "import finpop as fp" in script.script(kept)
 

@@ -40,7 +40,7 @@ def test_someone_alone_breaks_a_prior_repairs_it_and_uses_it(visit):
     for other, chance in enumerate((0.53, 0.36)):
         stated = stated.with_correlation(0, other, stated.correlation_at(other, 0, chance))
     survey = fp.examples.wages().survey()
-    expected = fp.bayes_linear(survey, "sector", "sex", "proportion", prior=fp.nearest_valid(stated)).table
+    expected = fp.bayes_linear(survey, "sector", "sex", "proportion", prior=fp.nearest_valid(stated), doubt=0.5).table
     shown = user.table("Estimates and intervals")["Men: Farming"]["Bayes linear (95% interval)"]
     assert figures(shown) == pytest.approx(
         100 * expected.loc[0, ["estimate", "lower", "upper"]].to_numpy(float), abs=0.051

@@ -102,7 +102,8 @@ def test_a_meeting_in_two_rounds_survives_a_dropped_connection_and_a_kill_of_eit
         chair.sees("3 of 3 have answered").click("Reveal the answers").sees("Economist moved most, from 500 to 640")
 
         chair.click("Go to the result").choose("Its column in the data", "wage").click("Show the estimate under each")
-        under = chair.sees("Under single experts").click("The numbers").table("The estimate under each prior")
+        chair.sees("Under single experts").click("Let the sample overrule this opinion if they clash")
+        under = chair.click("The numbers").table("The estimate under each prior")
         low, middle, high, group = (figures(row["Estimate"])[0] for row in list(under.values())[1:])
         assert low < middle < high and low < group < high
         record = chair.go("Report").download("Report (HTML)").decode()

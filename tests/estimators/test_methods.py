@@ -35,6 +35,7 @@ def registered(monkeypatch):
     monkeypatch.setitem(methods.METHODS, "geometric", methods.Method("Geometric", geometric))
     monkeypatch.setitem(methods_text.DESCRIPTIONS, "geometric", "Geometric means come from weighted logarithms.")
     monkeypatch.setattr(fp, "geometric", geometric, raising=False)
+    monkeypatch.setattr(fp, "__all__", [*fp.__all__, "geometric"])
     # This table is built from METHODS on import, which is already past.
     monkeypatch.setitem(analysis.FUNCTIONS, "geometric", geometric)
 

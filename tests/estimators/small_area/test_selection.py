@@ -175,7 +175,7 @@ def test_the_error_of_an_areas_unsampled_units_falls_with_its_size():
 @pytest.mark.parametrize("fault", ["spreads", "slopes", "skew"])
 def test_a_shift_of_its_own_adds_its_doubt_to_an_areas_error(fault, monkeypatch):
     frame = sample(fault)
-    monkeypatch.setattr(informative, "_bootstrap", lambda *_: np.full(18, 0.7))
+    monkeypatch.setattr(informative, "_bootstrap", lambda *_, **__: np.full(18, 0.7))
     model = Model(frame, corrected(frame))
     found = Selection.of(frame["y"].to_numpy(), model.X, model.w, AREA, f < 1, model.unit, [])
     shifts, doubt, spreads = own_shifts(model)
@@ -207,7 +207,7 @@ def test_the_direct_total_uses_both_weights_and_a_share_stays_in_range():
 @pytest.mark.parametrize("b", [0.9, 4])
 def test_a_hajek_mean_adds_the_variance_of_lognormal_weights_up_to_a_cap(b, monkeypatch):
     found = Selection(b, 0.0, np.zeros(16), np.ones(16), np.zeros(16), (np.zeros(128), np.zeros(128)))
-    monkeypatch.setattr(Selection, "of", lambda *_: found)
+    monkeypatch.setattr(Selection, "of", lambda *_, **__: found)
     frame = sample().assign(outer=3.0, y=lambda frame: frame["y"] - 0.8 * frame.groupby("a")["y"].transform("mean"))
     result = corrected(frame, variant="hajek", replicates=400)
     A, unit = result.details["area_variance"], result.details["unit_variance"]
