@@ -225,7 +225,9 @@ class Adjustment:
         self.from_sample = divide(sampled, self.variance, 1)
         if fit.shares and opinions:
             self.variance = self._at_adjusted_shares(self.fit.variance * self.shrink + before)
-            self.from_sample = divide(sampled + unmeasured, self._unscaled, 1)
+            # A share with no variance of either kind takes its limits from the sample's size alone.
+            has_variance = ~self.fit.spread.no_variance | (before > 0)
+            self.from_sample = np.where(has_variance, divide(sampled + unmeasured, self._unscaled, 1), 1)
         self.variance = np.where(self._without_interval, np.nan, self.variance)
         self.published_variance = np.maximum(sampled + self._as_published(gains, rows, _row_by_row), 0)
 

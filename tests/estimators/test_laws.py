@@ -11,7 +11,9 @@ import pytest
 import finpop_core as fp
 from tests.estimators.generated import DRAWS, Case
 
-SEEDS = range(int(os.environ.get("FINPOP_LAW_CASES", 48)))
+# Rarer cases that once broke a law.
+KEPT = (330, 574, 725, 3023)
+SEEDS = sorted({*range(int(os.environ.get("FINPOP_LAW_CASES", 48))), *KEPT})
 FIGURES = ["estimate", "se", "lower", "upper"]
 
 
