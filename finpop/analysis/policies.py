@@ -9,7 +9,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 
 INTERVAL = "publish.interval"
 OVERRULE = "opinion.overrule"
-# Real experts' 90% ranges hold the truth about half the time: see docs/methods.md.
+# Real experts' 90% ranges hold the truth about half the time: see docs/opinions.md.
 USUAL_DOUBT = 0.5
 # These hand their other keywords on to a method for domains.
 _PASS_ON = ("trajectory", "sweep", "tornado", "compare_priors", "tabulate", "pairwise")

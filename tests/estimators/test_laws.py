@@ -1,4 +1,4 @@
-"""The laws of docs/methods.md, on generated designs, variables and opinions.
+"""The laws of docs/opinions.md, on generated designs, variables and opinions.
 
 Each law is tried on 48 seeded cases, one for each design and kind of variable. FINPOP_LAW_CASES sets another number.
 """
