@@ -3,30 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import finpop_core as fp
-from finpop_core.estimators.predictive.sampler import UrnSampler
 from tests.dense import close, flagged, rows
 from tests.estimators.predictive.test_simulate import GAMMA, agree
-
-VALUES, COUNTS = np.array([2.0, 5, 11]), np.array([3.0, 2, 1])
-
-
-def sampler(count=8000, smooth=False, hasty=False):
-    return UrnSampler(np.random.SeedSequence(1), count, smooth, hasty)
-
-
-class Evenly:
-    """Stands in for a generator, with evenly spread quantiles in place of draws."""
-
-    chances = (np.arange(200_000) + 0.5) / 200_000
-
-    def standard_exponential(self, size):
-        return -np.log(self.chances).reshape(size)
-
-    def standard_normal(self, size):
-        return special.ndtri(self.chances).reshape(size)
 
 
 @pytest.mark.parametrize("name", ["simple", "weighted"])
