@@ -15,6 +15,8 @@ from finpop_core.base.notes import Note, Wording
 # What names a stratum, a domain, a category or a column: text, a number, or a tuple of those.
 Label: TypeAlias = Hashable
 MISSING = "(missing)"
+# As the last of a prior's categories, it stands for all that the prior does not name.
+OTHERS = "(all others)"
 LOOSE_MATCH = Wording("loose_match", "Labels that differ only in case, spacing or leading zeros were matched: {pairs}.")
 _NUMERAL = re.compile(r"[+-]?[0-9]+(\.0*)?")
 

@@ -8,7 +8,8 @@ def number(value: float, se: float = math.nan, *, percent: bool = False) -> str:
     if not math.isfinite(value):
         return "–"
     if percent:
-        return number(100 * value, 100 * se) + "%"
+        # Beyond ten decimals a share holds only the arithmetic's rounding.
+        return number(round(100 * value, 10) + 0.0, round(100 * se, 10)) + "%"
     if 1e-12 * abs(value) < se < math.inf:
         decimals = 1 - math.floor(math.log10(se))
         return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"

@@ -76,6 +76,20 @@ class Estimate:
         """`widened`, also where no row is."""
         return np.zeros(len(self.se), dtype=bool) if self.widened is None else self.widened
 
+    def of_rows(self, rows: np.ndarray) -> "Estimate":
+        """The estimates at some positions."""
+        covariance = self.covariance
+        return Estimate(
+            estimate=self.estimate[rows],
+            se=self.se[rows],
+            df=np.broadcast_to(self.df, self.se.shape)[rows],
+            draws=None if self.draws is None else self.draws[:, rows],
+            ends=self.ends and (lambda tails: self.limits(tails)[:, rows]),
+            covariance=covariance and (lambda one, other: covariance(rows[one], rows[other])),
+            classical=self.classical and self.classical.of_rows(rows),
+            widened=self.is_widened[rows],
+        )
+
     def t_limits(self, tails: np.ndarray) -> np.ndarray:
         """estimate + t se."""
         return self.estimate + t_quantile(self.df, tails) * self.se

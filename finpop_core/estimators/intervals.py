@@ -51,7 +51,8 @@ def korn_graubard_limits(
     p = share.estimate
     inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
     effective_n = np.where(inside, divide(p * (1 - p), share.se**2), n) / inflation**2
-    effective_n = np.where(np.abs(p - 0.5) > 0.5 + 1e-12, np.nan, effective_n)
+    # The beta quantile fails for a share that is known but for rounding, whose effective sample is astronomical.
+    effective_n = np.where(np.abs(p - 0.5) > 0.5 + 1e-12, np.nan, np.minimum(effective_n, 1e12))
     # Their (2.2): few degrees of freedom cost as much sample as they widen a t interval.
     simple_df = np.maximum(n - 1, 1)
     t_ratio = divide(t_quantile(simple_df, tails), t_quantile(np.minimum(share.df, simple_df), tails), 1)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
-from finpop_core.base.labels import MISSING, Label, loose, match, text
+from finpop_core.base.labels import MISSING, OTHERS, Label, loose, match, text
 from finpop_core.base.notes import Note
 from finpop_core.design.domains import Domains
 from finpop_core.design.partition import Partition
@@ -259,7 +259,11 @@ class Sample(Layout):
         if declared is None and len(labels) < len(levels) <= limits.CATEGORIES:
             # A level that the file declares and nobody chose has a share of zero.
             declared = list(levels)
-        if declared is not None and labels:
+        if declared is not None and OTHERS in declared:
+            found = match(labels, declared, self.notes)
+            self.code = np.where(found < 0, list(declared).index(OTHERS), found)[self.code]
+            labels = list(declared)
+        elif declared is not None and labels:
             self.code = columns.locate(labels, declared, f"prior's categories of '{name}'", self.notes)[self.code]
             labels = list(declared)
         yes = yes_category(labels) if labels else None

@@ -87,7 +87,6 @@ class Details(TypedDict, total=False):
     allocation: pd.DataFrame
     # From a codebook
     labels: Mapping[str, str]
-    predicate: str  # what is said of the units that a share counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -72,7 +72,13 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
 
 
 def association(
-    survey: Survey, variable: str, by: By, *, standardise: Standardise | None = None, codebook: Labels | None = None
+    survey: Survey,
+    variable: str,
+    by: By,
+    *,
+    category: Label = None,
+    standardise: Standardise | None = None,
+    codebook: Labels | None = None,
 ) -> Result:
     """Test whether two categorical variables are related in the population.
 
@@ -83,6 +89,7 @@ def association(
         survey: the sample and its design.
         variable: the column of categories.
         by: the column of groups, or several to cross.
+        category: test the share of this category alone, against all the others together.
         standardise: as for `direct`. The test is then that of `equal_means`, on the standardised shares.
         codebook: that of `read_table`, whose labels then name the columns and values.
 
@@ -95,17 +102,19 @@ def association(
         >>> association(survey, "stype", "awards").notes[0]
         'The distribution of stype differs by awards more than chance would explain (p = 0.019).'
     """
-    question = Question(variable, by, "proportion")
+    question = Question(variable, by, "proportion", category=category)
     names = Names(checked_survey(survey).frame, codebook)
     if variable in question.groupings:
         raise InputError(f"'{variable}' cannot be tested against itself.", "Choose two different columns.")
+    what = "distribution" if category is None else f"share with “{names.values(variable, [category])[0]}”"
+    what += f" of {names.in_sentence(variable)}"
     if standardise is not None:
-        what = f"The standardised distribution of {names.in_sentence(variable)}"
-        return _equal(Standardised(survey, question, standardise), "standardised", what, names)
+        return _equal(Standardised(survey, question, standardise), "standardised", f"The standardised {what}", names)
     sample = Sample(survey, question)
+    code = sample.code if category is None else (sample.code == sample.shown[0]).astype(np.intp)
     used = sample.used & _grouped(sample)[sample.domains.index]
     (row, rows), (column, columns) = (
-        compact(codes[used], int(codes.max()) + 1) for codes in (sample.code, sample.domains.index)
+        compact(codes[used], int(codes.max()) + 1) for codes in (code, sample.domains.index)
     )
     shape = len(rows), len(columns)
     if min(shape) < 2:
@@ -119,8 +128,7 @@ def association(
     counts = cells.n.reshape(shape)
     if (np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
-    what = f"The distribution of {names.in_sentence(variable)}"
-    return _tested(sample, "association", found=found, n=int(used.sum()), what=what, names=names)
+    return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
 
 
 def _mid_ranks(sample: Sample, used: np.ndarray) -> np.ndarray:

@@ -173,13 +173,16 @@ def trajectory(
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
         figures = _aligned(_keys(result), keys, figures) | _aligned(met, keys, beside)
         own = {"sampled": survey.n, "fraction": survey.n / whole.population, "label": last.labels}
+        if "opinion" in result.details:
+            own["opinion_weight"] = result.details["opinion"].overall
         tables.append({"step": step, **names, **figures, **own})
     table = pd.DataFrame(
         {name: np.concatenate([np.broadcast_to(each[name], len(keys)) for each in tables]) for name in tables[0]}
     )
     table = table.assign(n=table["n"].fillna(0).astype(int), flag=table["flag"].fillna("no sample"))
     table["truth"] = np.nan if isinstance(population, Survey) else np.tile(last.table["estimate"], len(tables))
-    notes = list(last.notes)
+    # What the opinion does changes from step to step, and the table has it.
+    notes = [note for note in last.notes if note.serious or note.code not in ("opinion_weight", "trust")]
     if skipped:
         notes.append(wording.STEPS_LEFT_OUT(steps=skipped, reason=reason))
     if not whole_clusters:

@@ -16,15 +16,8 @@ SIDES = {"above": 1, "below": -1}
 
 def alone(spread: Estimate, row: int) -> Estimate:
     """One row's uncertainty, without the other rows. Its limits are tabulated, so that it holds no sample."""
-    at = [row]
-    return Estimate(
-        estimate=spread.estimate[at],
-        se=spread.se[at],
-        df=np.broadcast_to(spread.df, spread.se.shape)[at],
-        draws=None if spread.draws is None else spread.draws[:, at],
-        ends=spread.ends and partial(tabulated_limits, spread.limits(TAILS)[:, at]),
-        widened=spread.is_widened[at],
-    )
+    own = spread.of_rows(np.array([row]))
+    return replace(own, ends=own.ends and partial(tabulated_limits, own.limits(TAILS)), covariance=None, classical=None)
 
 
 @dataclass(frozen=True, eq=False)
