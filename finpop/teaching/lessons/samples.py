@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from finpop.presenting.charts import fans, look, studies
 from finpop.simulation.repeated import repeated_sampling
@@ -16,8 +17,9 @@ from finpop_core.studies.trajectory import trajectory
 
 @lru_cache(maxsize=32)
 def _growing(seed: int) -> Result:
-    population = examples.paper_population().rename(columns={"y": "income"})
-    return trajectory(population, "income", "planned", statistic="mean", draws=1000, seed=seed)
+    """Bell-shaped scores, and enough of them that one sample's margins stay close to the rule."""
+    population = pd.DataFrame({"score": np.random.default_rng(0).normal(5000, 1000, 10_000)})
+    return trajectory(population, "score", statistic="mean", method="direct", seed=seed)
 
 
 @lesson(
@@ -38,8 +40,7 @@ def sampling_more(percent: int, seed: int) -> Shown:
         takeaway += f" With {percent // 5} times the sample it is ±{now:.0f}, or {now / first:.0%} of that."
     reason = (
         "A margin shrinks as the square root of the sample, and faster as the census comes near. From 5% to "
-        f"{percent}% that leaves {np.sqrt((100 / percent - 1) / 19):.0%} of it. One sample strays from the rule, "
-        "and a small sample of skewed values needs a wider margin still."
+        f"{percent}% that leaves {np.sqrt((100 / percent - 1) / 19):.0%} of it. One sample strays a little from that."
     )
     question = f"With 5% sampled the margin is ±{first:.0f}. How much of it is left with {percent}%?"
     choices = {"Under a quarter": 0.25, "A quarter to a half": 0.5}
