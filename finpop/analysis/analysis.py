@@ -10,9 +10,10 @@ import pandas as pd
 
 from finpop.analysis.annotation import Annotation, doubt
 from finpop.analysis.declared_design import Design
-from finpop.analysis.effort import check_groups
+from finpop.analysis.effort import MOST_GROUPS, check_groups
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
+from finpop.analysis.ungrouped import without_ungrouped
 from finpop.reading.codebook import Codebook
 from finpop.reading.roles import Suggestion
 from finpop.simulation.repeated import repeated_sampling
@@ -26,7 +27,7 @@ from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.compare import compare
-from finpop_core.estimators.methods import METHODS
+from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
@@ -47,6 +48,7 @@ FUNCTIONS = {each.__name__: each for each in (*(method.function for method in ME
 SAMPLE = "sample"
 # The arguments of a job that hold words of their own, which a column might share by chance.
 _CHOICES = {"statistic", "method", "methods", "model", "estimator", "variance", "design", "percent", "interval"}
+_TESTS = {"mean": "equal_means", "median": "equal_means", "proportion": "association"}
 _NOT_COLUMNS = {*_CHOICES, "category", "domain"}
 
 
@@ -72,6 +74,7 @@ class Job:
         comparison: (first, second, kind) to compare two domains of the result.
         benchmarked: whether to benchmark the result: to `benchmark_total`, or else to the direct total.
         publish: the standard that the result must meet; see `publishable`.
+        ungrouped: whether rows that lack a group are shown as a group. If not, a note counts them.
     """
 
     function: str
@@ -84,6 +87,7 @@ class Job:
     benchmarked: bool = False
     benchmark_total: float | None = None
     publish: Standard = None
+    ungrouped: bool = True
 
     def __post_init__(self) -> None:
         one_of("function", self.function, FUNCTIONS)
@@ -111,6 +115,7 @@ class Job:
     def finish(self, result: Result, annotation: Annotation) -> Result:
         """The call's result benchmarked, held to the standard, labelled and compared, as far as the job asks."""
         result = benchmark(result, self.benchmark_total) if self.benchmarked else result
+        result = result if self.ungrouped else without_ungrouped(result)
         result = annotation.label(publishable(result, self.publish))
         return annotation.finish(compare(result, *self.comparison) if self.comparison else result)
 
@@ -133,16 +138,26 @@ class Pin:
 
 
 def leading(answers: Iterable[tuple[Job, Result]]) -> Result:
-    """Which of several methods' results is put into words: the first that uses a prior, or else the first.
+    """Which of several methods' results is put into words: the first that uses a prior, or else the first."""
+    return max(answers, key=lambda answer: bool(answer[0].priors))[1]
 
-    For a comparison, a probability comes before that: it answers "is there a gap?" as a confidence cannot.
-    """
 
-    def rank(answer: tuple[Job, Result]) -> tuple[bool, bool]:
-        job, result = answer
-        return "comparison" in result.details and result.kind != "confidence", bool(job.priors)
-
-    return max(answers, key=rank)[1]
+def difference_test(job: Job, result: Result) -> Job | None:
+    """The design-based test of whether a job's groups differ, if its statistic has one."""
+    asked = result.question
+    groups = result.table["domain"].nunique() - ("overall" in result.details)
+    if (
+        job.function not in domain_methods("mean")
+        or job.source != "survey"
+        or not asked.groupings
+        or not 1 < groups <= MOST_GROUPS
+        or asked.statistic not in _TESTS
+        or asked.variable in asked.groupings
+    ):
+        return None
+    shared = {name: value for name, value in job.arguments.items() if name in ("category", "standardise")}
+    ranks = {"ranks": True} if asked.statistic == "median" else {}
+    return Job(_TESTS[asked.statistic], {"variable": asked.variable, "by": asked.by, **ranks, **shared})
 
 
 @dataclass(frozen=True, eq=False)

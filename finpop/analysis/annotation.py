@@ -73,14 +73,17 @@ class Annotation:
                 return f"Share that are {predicate}"
             if self._is_yes(question) and category.lower() != "yes" and not variable.values:
                 return f"Share with “yes” for {name}"
-            if labelled or variable.shown(category) != category:
-                shown = variable.shown(category) if question.variable in self.coded else category
-                return f"Share with “{without_code(shown)}” for {name}"
+            shown = variable.shown(category) if question.variable in self.coded else category
+            return f"Share with “{without_code(shown)}” for {name}"
         if question.statistic in ("mean", "total", "median") and labelled:
             return f"{question.statistic.capitalize()} of {name}"
         return replace(
             question, variable=name, denominator=question.denominator and self._name(question.denominator)
         ).title
+
+    def describe(self, question: Question) -> str:
+        """A question in a line, such as 'Mean wage, by sex'."""
+        return self._title(question) + f", by {listing(map(self._name, question.groupings))}" * bool(question.groupings)
 
     def label(self, result: Result) -> Result:
         """The title, and the groups and categories that are codes, in words. Tables and tests word themselves."""
@@ -94,8 +97,6 @@ class Annotation:
         title = title if old in result.title else title.replace(lowered(old), lowered(new), 1)
         details = result.details.copy()
         if "study" not in details:
-            if (predicate := self._predicate(question)) and result.title == old:
-                details["predicate"] = predicate
             table = self._with_labels(result)
         elif details["study"] == "trajectory":
             table = table.assign(label=replace(result, table=self._with_labels(result)).labels)

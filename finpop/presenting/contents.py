@@ -2,23 +2,24 @@
 
 import platform
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 
 from finpop.analysis import pins
-from finpop.analysis.analysis import Analysis, Job, Pin, leading
+from finpop.analysis.analysis import Analysis, Job, Pin, difference_test, leading
 from finpop.analysis.studying import check_standard
 from finpop.presenting import area_choice, crosstabs, table_words
+from finpop.presenting.findings import comparison_in_words, finding
 from finpop.presenting.grids import Grid
+from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import (
-    comparison_in_words,
-    headline,
     in_percent,
     readable,
     readable_study,
     side_by_side,
 )
-from finpop.presenting.tipping import verdict
+from finpop.presenting.tipping import movement, verdict
 from finpop_core.about import __version__
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Note
@@ -44,6 +45,7 @@ class Section:
     jobs: list[Job] = field(default_factory=list)
     results: list[Result] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    test: Result | None = None
 
     @property
     def title(self) -> str:
@@ -66,7 +68,9 @@ class Section:
         if self.study == "table":
             return table_words.other_notes(self.lead)
         said = [each.details.get("sentence") for each in self.results]
-        return [note for note in merged_notes(self.results) if note not in said]
+        notes = (note for note in merged_notes(self.results) if note not in said)
+        grave, others = ranked(notes, self.lead.question.statistic if self.results else "")
+        return grave + others
 
     @property
     def calls(self) -> list[str]:
@@ -85,9 +89,9 @@ class Section:
             return comparison_in_words(lead)
         if self.study is None:
             gain = area_choice.summary(lead) if "direct_cv" in lead.table else None
-            return [*(headline(lead, row) for row in range(min(len(lead.table), 4))), *filter(None, [gain])]
+            return [*finding(lead, self.test), *filter(None, [gain])]
         if (value := lead.details.get("threshold")) is None:
-            return [f"{lead.title}: {STUDIES[self.study]}."]
+            return [movement(lead) if "trials" in lead.details else f"{lead.title}: {STUDIES[self.study]}."]
         side, certainty = self.conclusion
         threshold = f"{100 * value:.10g}%" if in_percent(lead) else f"{value:,.10g}"
         stated = f"Conclusion tested: {lead.title} is {side} {threshold}, with at least {certainty:.0%} probability."
@@ -123,6 +127,9 @@ def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:
         else:
             made.jobs.append(job)
             made.results.append(result)
+    if made.results and made.study is None and (testing := difference_test(made.jobs[0], made.lead)):
+        with suppress(InputError):
+            made.test = run(testing)
     return made
 
 

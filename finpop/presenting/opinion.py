@@ -3,10 +3,17 @@
 import numpy as np
 from scipy import special
 
+from finpop.workshop.feedback import implications
+from finpop.workshop.meeting import ALONE
+from finpop.workshop.named import NamedPrior
+from finpop.workshop.reading import as_typed
+from finpop.workshop.reopening import as_answered
 from finpop_core.base.phrases import chance, number
 from finpop_core.estimators.influence import Influence
 from finpop_core.estimators.results import Result
 from finpop_core.priors.scope import in_words
+
+MOST_QUOTED = 9
 
 
 def influence_of(result: Result) -> Influence | None:
@@ -14,6 +21,15 @@ def influence_of(result: Result) -> Influence | None:
     found = result.details.get("opinion")
     withheld = "flag" not in result.table or result.table["flag"].str.contains("suppressed").any()
     return None if withheld or "comparison" in result.details else found
+
+
+def as_stated(named: NamedPrior) -> str:
+    """What the expert typed; or for a prior that nobody typed, what it implies."""
+    if answered := as_answered(named):
+        said = "; ".join(map(" ".join, list(as_typed(*answered).items())[:MOST_QUOTED]))
+        who = "You" if named.expert == ALONE else named.expert
+        return f"{who} typed: {said}." + f" “{named.rationale[:200]}”" * bool(named.rationale)
+    return f"{named.name}. {' '.join(implications(named.prior)[:1])}"
 
 
 def _figures(influence: Influence, row: int) -> list[str]:

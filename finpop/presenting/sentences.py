@@ -1,4 +1,4 @@
-"""Results as sentences, and as tables of text."""
+"""Results as tables of text, and the names of their rows."""
 
 import math
 import re
@@ -8,7 +8,6 @@ from functools import partial
 import pandas as pd
 
 from finpop.reading.non_answers import without_code
-from finpop_core.base.labels import text
 from finpop_core.base.phrases import chance, number
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
@@ -54,53 +53,6 @@ def in_full(label: str, question: Question, labels: Mapping[str, str] | None = N
         return label
     name = question.groupings[0]
     return f"“{labels[name]}” = {label}" if labels and name in labels else f"{name} = {label}"
-
-
-def headline(result: Result, row: int = 0) -> str:
-    """One row of a result as a sentence for a report."""
-    line = result.table.iloc[row]
-    subject = result.title
-    group = ""
-    if subject.startswith("Share by ") and "category" in result.table:
-        name = subject.removeprefix("Share by ")
-        category = text(line["category"])
-        labelled = result.question.variable in result.details.get("labels", ())
-        subject = f"Share with “{without_code(category)}” for {name}" if labelled else f"Share with {name} = {category}"
-        if result.question.groupings:
-            subject += f" for {in_full(text(line['domain']), result.question, result.details.get('labels'))}"
-    elif "comparison" not in result.details and (result.question.groupings or len(result.table) > 1):
-        group = in_full(result.labels[row], result.question, result.details.get("labels"))
-        subject += f" for {group}"
-    if line["n"] == 0:
-        subject += ", where nothing was sampled,"
-    if "suppressed" in line.get("flag", ""):
-        return f"{subject} is suppressed: it does not meet the standard for publication."
-    if math.isnan(line["estimate"]):
-        return f"{subject} cannot be estimated from this sample."
-    unit = "%" if result.details.get("comparison") == "gap" else ""
-    estimate, lower, upper = (
-        number(line[name], line["se"], percent=in_percent(result)) + unit for name in ("estimate", "lower", "upper")
-    )
-    if math.isnan(line["lower"]):
-        return f"{subject} is {estimate}; this result gives no interval."
-    if lower == upper:
-        return f"{subject} is {estimate}, with no sampling uncertainty."
-    level = f"{100 * result.level:g}%"
-    assurance = f"about {level} probability" if result.kind.startswith("approx") else f"{level} {result.kind}"
-    if (predicate := result.details.get("predicate")) and line["n"]:
-        opening = f"For {group}, " * bool(group)
-        return f"{opening}{estimate} are {predicate}, between {lower} and {upper} with {assurance}."
-    return f"{subject} is {estimate}, and between {lower} and {upper} with {assurance}."
-
-
-def comparison_in_words(result: Result) -> list[str]:
-    """A comparison's headline, and how sure its direction is."""
-    if math.isnan(result.table["estimate"].iloc[0]):
-        return [headline(result)]
-    word = "confidence" if result.kind == "confidence" else "probability"
-    neutral = 1 if result.details["comparison"] == "ratio" else 0
-    above = chance(result.table["probability_positive"].iloc[0])
-    return [headline(result), f"The {word} that it is above {neutral} is {above}."]
 
 
 def readable(result: Result) -> pd.DataFrame:
@@ -184,6 +136,9 @@ def side_by_side(results: Mapping[str, Result]) -> pd.DataFrame:
             cells[label] = estimate if lower == upper else f"{estimate} ({lower} to {upper})"
             flags.get(label, []).extend(filter(None, row.flag.split(", ")))
         shown[f"{name} ({100 * result.level:g}% interval)"] = [cells.get(label, "–") for label in lead.labels]
+    if len(results) == 1:
+        errors = lead.table["se"]
+        shown["Standard error"] = [number(se, se, percent=in_percent(lead)) for se in errors]
     if any(flags.values()):
         shown["Caution"] = [", ".join(dict.fromkeys(flags[label])) for label in lead.labels]
     return pd.DataFrame(shown)

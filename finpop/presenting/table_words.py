@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from finpop.presenting.sentences import headline
+from finpop.presenting.findings import headline
 from finpop.tables.publication import SUPPRESSED
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import text

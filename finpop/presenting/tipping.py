@@ -1,11 +1,13 @@
 """Whether a conclusion survives a sensitivity study, and where it tips."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 
 import numpy as np
 
+from finpop.presenting.sentences import in_percent
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of, quoted
 from finpop_core.base.limits import require
@@ -120,10 +122,23 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
     return _tipping(study, key, setting, side, certainty)
 
 
-def suggested_threshold(result: Result, row: int) -> float:
-    """A round value that the truth is just about sure to exceed, which makes an instructive first conclusion."""
-    line = result.table.iloc[row]
-    if not line["se"] > 0:
-        return float(np.nan_to_num(line["estimate"]))
-    step = 10 ** np.floor(np.log10(line["se"] / 2))
-    return float(f"{np.floor((line['estimate'] - 1.8 * line['se']) / step) * step:.12g}")
+def movement(study: Result) -> str:
+    """How far a sensitivity study moves the answer, beside the margin of error that it has anyway."""
+    table = study.table
+    ends = table[["least", "most"]] if study.details["study"] == "tornado" else table[["estimate"]]
+    low = ends.min(axis=None)
+    high = ends.max(axis=None)
+    stated = study.details["trials"].estimates(study.level)
+    margin = ((stated["upper"] - stated["lower"]) / 2).max()
+    written = partial(number, se=margin / 2, percent=in_percent(study))
+    if study.details["study"] == "sweep":
+        varied = listing(f"the {lowered(each.label)}" for each in study.details["settings"].values())
+        opening = f"Over this range of {varied}"
+    else:
+        opening = "Under these opinions" if study.details["study"] == "priors" else "As each setting moves in turn"
+    unit = "%" * (study.details.get("comparison") == "gap")
+    span = f"runs from {written(low)}{unit} to {written(high)}{unit}"
+    span = f"stays at {written(low)}{unit}" if written(low) == written(high) else span
+    beside = "more than" if high - low > margin else "within"
+    judged = f" The change is {beside} the margin of error, ±{written(margin)}{unit}." * bool(margin > 0)
+    return f"{opening}, the {lowered(study.title).removeprefix('the ')}{',' * (',' in study.title)} {span}.{judged}"

@@ -164,11 +164,11 @@ def test_the_script_reproduces_the_numbers(analysis, tmp_path):
     )
 
 
-def test_the_report_words_a_comparison_by_its_probability_as_the_page_does():
+def test_the_report_words_the_direct_figure_and_not_a_simulated_one():
     asked, pair = {"variable": "wage", "by": "sex"}, ("Men", "Women", "gap")
     jobs = tuple(Job(method, asked, comparison=pair) for method in ("direct", "predictive"))
     page = report.html_report(replace(fp.examples.wages(), jobs={"Comparison": jobs}))
-    assert "with 95% probability" in page and "The probability that it is above 0 is over 99.9%" in page
+    assert "is 11% (95% confidence: 7 to 16%)" in page and "The confidence that it is above 0 is over 99.9%" in page
 
 
 def test_the_report_has_every_part_and_no_markup_of_the_users(analysis):

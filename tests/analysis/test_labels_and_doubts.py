@@ -14,7 +14,7 @@ from finpop.analysis.merging import merged
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
 from finpop.presenting import exports, report
-from finpop.presenting.sentences import headline
+from finpop.presenting.findings import headline
 from finpop.reading.codebook import Codebook, Variable
 from tests.reading.making import read, statistical
 
@@ -85,9 +85,11 @@ def test_a_doubt_follows_a_column_into_what_is_made_from_it(work, step, asked, e
 def test_sentences_and_exports_use_the_labels(work):
     work = settled(work)
     work = work.with_steps((*work.steps, POOR, Step("label", "sex", ("1", "2"), name="Sex", others=("Men", "Ladies"))))
-    assert headline(direct(work, variable="age", by="sex"), 1).startswith("Mean of “Age in years” for Ladies is 50")
-    assert headline(direct(work, **SHARE)).startswith("Share with “Yes” for “Did you <b>vote</b>?” is 80%")
-    assert headline(direct(work, variable="poor", statistic="proportion")).startswith("29% are poor, between")
+    assert headline(direct(work, variable="age", by="sex"), 1).startswith("The mean of “Age in years” is 50 for Ladies")
+    assert headline(direct(work, **SHARE)).startswith("The share who answered “Yes” to “Did you <b>vote</b>?” is 80%")
+    assert headline(direct(work, variable="poor", statistic="proportion")).startswith(
+        "The share that are poor is 29% ("
+    )
     assert direct(work, variable="w", by=["age", "sex"]).labels[-2] == "80 or older / Men"
     assert exports.stacked([direct(work, variable="age")])["question"][0] == "Mean of “Age in years”"
     gap = work.run(Job("direct", {"variable": "age", "by": "sex"}, comparison=("Men", "Ladies", "difference")))

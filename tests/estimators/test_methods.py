@@ -8,7 +8,7 @@ import pytest
 import finpop_core as fp
 from finpop.analysis import analysis, saved, script
 from finpop.presenting import methods_text, report
-from finpop.presenting.sentences import headline
+from finpop.presenting.findings import headline
 from finpop_core.estimators import methods
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.fit import DesignBasedFit

@@ -9,11 +9,14 @@ from scipy import ndimage
 
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
-from finpop.presenting.sentences import headline, in_percent
+from finpop.presenting.findings import Figures, headline
+from finpop.presenting.sentences import in_percent
 from finpop_core.base.phrases import lowered, number
+from finpop_core.estimators.estimate import BANDS
 from finpop_core.estimators.results import Result
 
 MOST_ROWS = 20
+MOST_BANDED = 8
 MOST_NAMED = 60
 ORDERS = {"table": "As listed", "estimate": "By estimate", "n": "By sample size", "cv": "By relative error"}
 # More would overlap, and each costs the browser three elements.
@@ -39,7 +42,29 @@ def ranked(result: Result, order: str) -> np.ndarray:
     return np.argsort(-result.table[order].to_numpy(dtype=float), kind="stable")
 
 
-def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None) -> go.Figure:
+def _banded(result: Result, at: np.ndarray, marks: list[look.Trace]) -> list[look.Trace]:
+    """With few rows there is room for a fan's nested bands, and for each figure in type."""
+    colour = look.colour_of(result)
+    shown = result.table["lower"].notna().to_numpy()
+    levels = [*(level for level in BANDS[:2] if level < result.level), result.level]
+    width = min(0.4, 0.2 * len(at))
+    traces = []
+    for level, (lower, upper) in zip(levels, result.uncertainty().intervals(*levels), strict=True):
+        name = f"{100 * level:g}% interval"
+        shade = look.tint(colour, 0.3 - 0.15 * level)
+        bars = look.bars((upper - lower)[shown], at[shown], name, shade, base=lower[shown], orientation="h")
+        traces.append(bars | {"width": width, "hoverinfo": "skip", "offsetgroup": "bands"})
+    figures = Figures(result, list(range(len(at))))
+    words = look.dots(
+        result.table["estimate"], at - width / 2, "", colour, size=0, mode="text", textposition="top center"
+    )
+    words |= {"text": [f"<b>{figures.estimate(row)}</b>" for row in range(len(at))], "hoverinfo": "skip"}
+    return [*marks, *traces, words | {"showlegend": False}]
+
+
+def intervals(
+    results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None, least_height: int = 0
+) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
     many = len(lead.table) > MOST_ROWS
@@ -80,6 +105,8 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
             trace |= {"zorder": -index} if many else {}
             bars = look.whiskers(part["estimate"], part["lower"], part["upper"], shade, size / 4)
             traces.append(trace | {across: part["estimate"], along: at[rows], f"error_{across}": bars})
+    if len(results) == 1 and count <= MOST_BANDED and lead.spread is not None:
+        traces = _banded(lead, labels.get_indexer(lead.labels), traces)
     if truth:
         symbol, size, width = ("circle", 4, 0) if many else ("line-ns-open", min(26, 12 * len(results)), 3)
         trace = look.dots(
@@ -100,7 +127,9 @@ def intervals(results: Sequence[Result], order: str = "table", truth: Mapping[st
     each = 22 + 14 * len(results) if len(labels) < 9 else 10 + 7 * len(results)
     height = 370 if many and named else 340 if many else max(130 + len(labels) * each, 210)
     described = f"{lead.title} with intervals, for {count} groups. {headline(lead)}"
-    return look.figure(traces, described, height, **{f"{across}axis": look.value_axis(lead), f"{along}axis": names})
+    return look.figure(
+        traces, described, max(height, least_height), **{f"{across}axis": look.value_axis(lead), f"{along}axis": names}
+    )
 
 
 def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:

@@ -48,7 +48,11 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
     tables = [result.table[result.table["label"] == label] for result in results]
     traces = []
     for index, (result, table) in enumerate(zip(results, tables, strict=True)):
-        traces += fan(table["sampled"].to_numpy(), table, look.name_of(result), look.colour_of(result), index > 0)
+        name = look.name_of(result)
+        colour = look.colour_of(result)
+        if len(results) > 1 and results[0].method == results[1].method:
+            name, colour = ("Without the opinion", GREY) if index else ("With the opinion", colour)
+        traces += fan(table["sampled"].to_numpy(), table, name, colour, index > 0)
     x, truth, weighted, naive = (tables[0][name].to_numpy() for name in ("sampled", "truth", *LINES))
     beside = {
         "truth": look.line(x, truth, "True value", GREY),
@@ -70,8 +74,9 @@ def trajectories(
     labels: Sequence[str] | None = None,
     lines: Sequence[str] = tuple(LINES),
     play: bool = True,
+    least_height: int = 0,
 ) -> go.Figure:
-    """A panel per domain, with one or two methods. The play button replays the growth in the browser."""
+    """A panel per domain, with one or two methods. Play replays the growth in the browser."""
     lead = results[0]
     labels = list(labels or lead.table["label"].unique()[:6])
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
@@ -84,19 +89,30 @@ def trajectories(
         f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
         f"{sizes[-1]:,} units."
     )
+    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), **layout, hovermode="x unified")
     if play:
-        layout["updatemenus"] = [_play_button(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:])]
-    return look.figure(traces, described, 90 + 250 * rows, **layout, hovermode="x unified")
+        figure.frames = _frames(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:])
+        figure.update_layout(updatemenus=[_play_and_pause()])
+    return figure
 
 
-def _play_button(traces: list[Trace], sizes: list[int]) -> look.Part:
-    """It carries the frames, each of which has every trace as far as one sample size."""
+def _frames(traces: list[Trace], sizes: list[int]) -> list[look.Part]:
+    """Each has every trace as far as one sample size."""
     points = [np.array([trace["x"], trace["y"]]) for trace in traces]
-    frames = [
-        {"data": [dict(zip("xy", each[:, ~(each[0] > n)].tolist(), strict=True)) for each in points]} for n in sizes
+    return [
+        {"name": str(n), "data": [dict(zip("xy", each[:, ~(each[0] > n)].tolist(), strict=True)) for each in points]}
+        for n in sizes
     ]
-    replay = {"frame": {"duration": 280, "redraw": False}, "transition": {"duration": 0}, "mode": "immediate"}
+
+
+def _play_and_pause() -> look.Part:
+    """After a pause, Play goes on from where it stopped."""
+    now = {"transition": {"duration": 0}, "mode": "immediate"}
+    play = [None, {"frame": {"duration": 280, "redraw": False}, "fromcurrent": True, **now}]
+    pause = [[None], {"frame": {"duration": 0, "redraw": False}, **now}]
+    buttons = [
+        {"label": label, "method": "animate", "args": args} for label, args in (("▶ Play", play), ("Pause", pause))
+    ]
     style = {"bgcolor": "#e3eef7", "bordercolor": "#0b6aa2", "font": {"color": "#0b4a72"}, "showactive": False}
-    place = {"x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom", "pad": {"r": 60}}
-    button = {"label": "▶ Play", "method": "animate", "args": [frames, replay]}
-    return {"type": "buttons", "buttons": [button], **style, **place}
+    place = {"x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom", "pad": {"b": 6}, "direction": "left"}
+    return {"type": "buttons", "buttons": buttons, **style, **place}

@@ -1,0 +1,106 @@
+"""The sentences that state a finding, and the order of the notes."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import finpop_core as fp
+from finpop.analysis.analysis import Analysis, Design, Job, difference_test
+from finpop.presenting import contents
+from finpop.presenting.findings import comparison_in_words, finding
+from finpop.presenting.ranking import ranked
+from finpop.presenting.sentences import readable
+from finpop_core.base.labels import OTHERS
+
+
+@pytest.fixture
+def students():
+    said = ["Yes"] * 240 + ["No"] * 760 + ["Yes"] * 130 + ["No"] * 870 + ["Yes"] * 20
+    frame = pd.DataFrame({"sad": said, "sex": ["Female"] * 1000 + ["Male"] * 1000 + [None] * 20, "w": 1e4})
+    return Analysis("students", frame.assign(grade=np.tile([9, 10, 11, 12], 505)), design=Design(weight="w"))
+
+
+def share(**more):
+    return Job("direct", {"variable": "sad", "statistic": "proportion", **more}, ungrouped=False)
+
+
+def test_two_groups_get_both_figures_and_their_gap_in_points(students):
+    result = students.run(share(by="sex"))
+    assert finding(result) == [
+        "The share with “Yes” for sad is 24% for Female (95% confidence: 21 to 27%), against 13% for Male.",
+        "That is 11 points more (8 to 14).",
+    ]
+    assert result.labels == ["Female", "Male"] and "20 rows have no value of 'sex', and so no group." in result.notes
+    assert "is 11 points (95%" in comparison_in_words(fp.compare(result, "Female", "Male"))[0]
+    assert "(missing)" in students.run(replace(share(by="sex"), ungrouped=True)).labels
+
+
+def test_leaving_out_the_ungrouped_rows_changes_no_other_figure(students):
+    job = share(by=["sex", "grade"], overall=True)
+    whole, part = (students.run(replace(job, ungrouped=each)) for each in (True, False))
+    assert len(part.table) == 9 and part.table["n"].iloc[-1] == 2020
+    gaps = [fp.compare(each, "Male / 12", "All").table for each in (whole, part)]
+    pd.testing.assert_frame_equal(*gaps)
+
+
+def test_many_groups_get_the_extremes_and_a_test_in_the_report_as_on_the_page():
+    work = fp.examples.wages()
+    job = Job("direct", {"variable": "wage", "by": "region"})
+    result = work.run(job)
+    said = finding(result, work.run(difference_test(job, result)))
+    assert re.match(r"The mean wage is highest for Capital, at \d+ .*, and lowest for Islands, at \d+ ", said[0])
+    assert said[1] == "The 4 groups differ more than chance would explain (p < 0.001)."
+    assert contents.sections(replace(work, jobs={"Estimates": (job,)}))[0].sentences == said
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_in_any_unit_the_written_figures_are_short_and_close_to_the_estimates(seed):
+    rng = np.random.default_rng(seed)
+    y = (rng.normal(size=60) * 10 ** rng.uniform(-2, 1) + rng.choice([0, 5])) * 10.0 ** rng.integers(-4, 11)
+    result = fp.direct(fp.Survey(pd.DataFrame({"y": y, "w": 50.0}), weight="w"), "y")
+    figure, word = re.match(r"The mean y is (\S+)( \w+illion)?", finding(result)[0]).groups()
+    written = float(figure.replace(",", "")) * {None: 1, " million": 1e6, " billion": 1e9}[word]
+    assert abs(written - result.table["estimate"][0]) < result.table["se"][0]
+    assert len(re.sub(r"\D", "", figure).strip("0")) <= 5
+
+
+def test_one_categorys_test_is_that_of_its_indicator():
+    frame = fp.examples.school_file("clustered").assign(high=lambda rows: rows["stype"] == "H")
+    survey = fp.Survey(frame, weight="pw", cluster="dnum")
+    one = fp.association(survey, "stype", "awards", category="H").table
+    pd.testing.assert_frame_equal(one, fp.association(survey, "high", "awards").table)
+
+
+@pytest.mark.parametrize("method", [fp.bayes_linear, fp.predictive])
+def test_an_opinion_on_one_category_is_one_on_its_indicator(method):
+    frame = fp.examples.school_file("stratified").assign(
+        high=lambda rows: rows["stype"].where(rows["stype"] == "H", "x")
+    )
+    survey = fp.Survey(frame, weight="pw")
+
+    def estimate(column, rest):
+        prior = fp.CategoricalPrior.from_worth([0.3, 0.7], 80, ["H", rest], per="population")
+        return method(survey, column, "awards", "proportion", category="H", prior=prior).table[["estimate", "se"]]
+
+    pd.testing.assert_frame_equal(estimate("stype", OTHERS), estimate("high", "x"))
+
+
+def test_two_categories_of_one_sample_count_its_units_once():
+    shares = fp.direct(fp.examples.wages().survey(), "sector", statistic="proportion")
+    assert fp.compare(shares, "Services", "Farming").table["n"][0] == 1000
+
+
+def test_a_share_that_is_zero_but_for_rounding_is_written_as_zero():
+    result = fp.direct(fp.examples.wages().survey(), "sex", "sex", "proportion")
+    noisy = replace(result, table=result.table.assign(estimate=[1, -6e-14, 0, 1], se=[0, 1e-15, 0, 0]))
+    assert readable(noisy)["Estimate"].tolist() == ["100%", "0%", "0%", "100%"]
+
+
+def test_a_note_stands_in_the_open_only_if_it_could_change_the_result():
+    frame = pd.DataFrame({"y": [*range(99), None], "x": [*range(60), *[None] * 40], "w": 1.0, "c": range(100)})
+    survey = fp.Survey(frame, weight="w")
+    assert ranked(fp.direct(survey, "y").notes, "mean")[0] == []
+    assert [note.code for note in ranked(fp.direct(survey, "x").notes * 2, "mean")[0]] == ["missing_values"]
