@@ -95,7 +95,7 @@ def limits_of(question: ExpertQuestion, typed: Typed) -> Limits:
     if question.kind in ("shares", "regression"):
         return (0, 100) if question.kind == "shares" else (None, None)
     _rising(typed, ["lowest", "highest"])
-    read = typed.optional if "open" in typed.texts else typed.number
+    read = typed.optional if "open" in typed.texts or question.brief else typed.number
     return read("lowest"), read("highest")
 
 

@@ -19,7 +19,8 @@ THE_GROUP = "The group"
 Bars = dict[str, dict[str, Bar]]
 
 
-def _named(topic: Topic, who: str, answer: Answer) -> NamedPrior:
+def prior_of(topic: Topic, who: str, answer: Answer) -> NamedPrior:
+    """The prior of one answer, with its record."""
     reading = read(topic.question, answer.typed)
     if reading.prior is None or not reading.ok:
         raise InputError(f"The answer of {who} cannot be used. {' '.join(reading.problems)}", "Ask for it again.")
@@ -50,13 +51,13 @@ def weights(meeting: Meeting, topic: Topic) -> dict[str, float]:
 
 def _experts(meeting: Meeting, topic: Topic) -> dict[str, NamedPrior]:
     names = meeting.shown_names()
-    return {key: _named(topic, names[key], answer) for key, answer in meeting.standing(topic).items()}
+    return {key: prior_of(topic, names[key], answer) for key, answer in meeting.standing(topic).items()}
 
 
 def group_prior(meeting: Meeting, topic: Topic) -> NamedPrior | None:
     """The consensus or the pool. None while no consensus is entered, or fewer than two have answered."""
     if topic.outcome == "consensus":
-        return _named(topic, THE_GROUP, topic.consensus[-1]) if topic.consensus else None
+        return prior_of(topic, THE_GROUP, topic.consensus[-1]) if topic.consensus else None
     if len(experts := _experts(meeting, topic)) < 2:
         return None
     shares = {experts[key].name: weight for key, weight in weights(meeting, topic).items()}

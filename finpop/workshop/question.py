@@ -63,6 +63,7 @@ class ExpertQuestion:
         clustered: also ask how far the averages of clusters spread.
         composition: groups of unknown size, whose shares the experts are asked for too.
         vanishing, discount: as in `PredictivePrior`.
+        brief: only what cannot be done without is asked, on one screen.
     """
 
     quantity: str
@@ -80,6 +81,7 @@ class ExpertQuestion:
     composition: tuple[str, ...] = ()
     vanishing: bool = False
     discount: float = 0.0
+    brief: bool = False
 
     def __post_init__(self) -> None:
         for name in ("groups", "labels", "composition"):

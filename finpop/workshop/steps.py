@@ -1,7 +1,7 @@
 """The screens on which an expert answers a question: one plain question each, and its empty boxes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
 
@@ -233,9 +233,22 @@ def _read_back(question: ExpertQuestion) -> Step:
     return Step("Is this what you believe?", explains, tuple(rows))
 
 
+def _in_brief(question: ExpertQuestion) -> Step:
+    """The judgements, and whatever else the full sheet requires. Limits may be left empty."""
+    first, *others = steps(replace(question, brief=False))
+    main = others[0] if question.kind != "shares" else first
+    rows = [row for step in (first, *others) for row in step.rows if any(box.required for box in row.boxes)]
+    rows += first.rows[:1] * (question.kind != "shares")
+    explains = main.explains + f" {_WORTH}" * (question.way != "range")
+    explains += " If some values are impossible, give the limits too." * (question.kind != "shares")
+    return Step(main.asks, explains, (*rows, *others[-1].rows[-2:]))
+
+
 @lru_cache(128)
 def steps(question: ExpertQuestion) -> tuple[Step, ...]:
     """Every screen of a question, ending in the one on which the answer is read back and kept."""
+    if question.brief:
+        return (_in_brief(question),)
     found = [_limits(question)] if question.kind in ("average", "baseline") else []
     if question.way != "worth":
         found += _judgements(question)

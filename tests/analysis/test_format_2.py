@@ -18,6 +18,7 @@ from finpop.analysis.declared_design import Design, Matching
 from finpop.presenting import report
 from finpop.workshop import outcome, pools
 from finpop.workshop.named import NamedPrior
+from finpop.workshop.reopening import as_answered
 from tests import designs
 from tests.analysis.test_keeping import FIXTURES, assert_same_numbers, tables
 from tests.analysis.test_pins import run_script
@@ -75,7 +76,9 @@ def test_the_committed_analysis_opens_whole(kept):
     assert [(pin.title, pin.comment) for pin in kept.pins.values()] == [("Wages by sex", "Synthetic data.")]
     [topic] = kept.meeting.topics
     assert [answer.typed["best.0"] for answer in topic.answers] == ["600", "700"] and not topic.is_open
-    assert outcome.updated({}, kept.meeting, kept.meeting).items() <= kept.priors.items()
+    for name, remade in outcome.updated({}, kept.meeting, kept.meeting).items():
+        assert replace(remade, judgements={}) == replace(kept.priors[name], judgements={})
+        assert as_answered(remade) == as_answered(kept.priors[name])
     assert fp.import_priors(FIXTURES / "version-2-priors.json") == list(kept.priors.values())
 
 

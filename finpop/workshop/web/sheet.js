@@ -47,7 +47,7 @@ export class Sheet {
     this.step = this.steps.indexOf(live[at]);
     this.steps.forEach((step, index) => { step.hidden = index !== this.step; });
     this.form.classList.toggle('last', last);
-    this.form.querySelector('[data-progress]').textContent = `Step ${at + 1} of ${live.length}.`;
+    this.form.querySelector('[data-progress]').textContent = live.length > 1 ? `Step ${at + 1} of ${live.length}.` : '';
     this.button('back').hidden = at === 0;
     this.button('next').hidden = last;
     this.button('keep').hidden = !last;
