@@ -13,7 +13,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.data import national
 from benchmarks.table import heading, measured, row
-from tests.browser.driving import FAULT, QUIET, SETTLED, Server, Visitor, find_chromium
+from tests.browser.driving import ABOUT, FAULT, QUIET, ROOT, SETTLED, Server, Visitor, find_chromium
 
 # Times each edit inside the page: from the key or click until the run has ended and the charts have been redrawn.
 STOPWATCH = f"""() => {{
@@ -34,6 +34,7 @@ STOPWATCH = f"""() => {{
     }}).observe(document.body, {{subtree: true, attributes: true, childList: true}});
 }}"""
 Edits = Sequence[Callable[[], object]]
+PUBLIC = ROOT.parent / "shared" / "reference" / "public" / "DEMO_J.csv"
 CLASS_SIZE, CLASS_ROUNDS, PAUSE = 20, 12, 5.0
 
 
@@ -70,22 +71,31 @@ def edits(browser: Browser, server: Server) -> None:
     timed(
         visitor,
         "Estimate: another statistic",
-        1,
-        picks("What to estimate", ["Total", "Median", "Ratio", "Quantile", "Mean"]),
+        0.5,
+        picks("What to estimate", ["Total", "Median", "Quantile", "Mean"]),
+    )
+    visitor.click("Add an opinion").click("Use a saved opinion").click("Cautious average")
+    timed(
+        visitor,
+        "Estimate: another opinion",
+        0.5,
+        picks("Opinion", ["Confident average", "Last year's wages", "No gap, as an average"]),
     )
     visitor.go("Trajectories")
 
     def another(pause: float) -> None:
         time.sleep(pause)
-        visitor.control("Draw another sample").click()
+        visitor.control("Shuffle the order").click()
 
     timed(visitor, "Trajectories: another sample, after a second's look", 0.5, [partial(another, 1)] * 5)
     timed(visitor, "Trajectories: another sample, at once", 1, [partial(another, 0)] * 5)
     visitor.go("Sensitivity")
     timed(visitor, "Sensitivity: another conclusion", 0.5, types("This value", [3, 4, 5, 7, 8]))
-    timed(visitor, "Sensitivity: another range", 0.5, types("From", [0.2, 0.5, 1, 2, 5]))
-    visitor.choose("What to estimate", "Median")
-    timed(visitor, "Sensitivity: another range, for a predictive median", 3, types("From", [0.2, 0.5, 1]))
+    visitor.click("Options")
+    timed(visitor, "Sensitivity: another range", 0.5, types(", from", [500, 520, 540, 560, 580]))
+    if PUBLIC.exists():
+        visitor.go("Data").upload("Your sample", PUBLIC).go("Estimate").ask("INDFMPIR", by="RIDRETH3")
+        timed(visitor, "NHANES: another variable", 1, picks(ABOUT, ["RIDAGEYR", "DMDEDUC2", "DMDHHSIZ", "DMDCITZN"]))
     visitor.go("Start").click("Poverty by province")
     timed(
         visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"])
@@ -98,14 +108,12 @@ def edits(browser: Browser, server: Server) -> None:
     with tempfile.TemporaryDirectory() as folder:
         national(1_000_000, 2).to_parquet(path := Path(folder) / "million.parquet")
         visitor.go("Data").upload("Your sample", path).sees("A sample of 1,000,000")
-    visitor.go("Estimate").choose("Of which variable", "wage").choose("For each group of", "domain").sees(
-        "Compare two groups"
-    )
+    visitor.go("Estimate").ask("wage").choose("For each group of", "domain").sees("Compare two groups")
     timed(
         visitor,
         "1,000,000 rows: a click that changes no estimate",
         1,
-        [lambda: visitor.control("Predictive").click()] * 4,
+        picks("As a", ["Ratio", "Percent gap", "Difference"]),
     )
     visitor.context.close()
 

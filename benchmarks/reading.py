@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 import finpop as fp
 from benchmarks.pages import STOPWATCH, timed
 from benchmarks.table import heading, measured, row, seconds
-from tests.browser.driving import QUIET, Server, Visitor, find_chromium
+from tests.browser.driving import ABOUT, QUIET, Server, Visitor, find_chromium
 
 
 def long_file(rows: int) -> pd.DataFrame:
@@ -75,7 +75,7 @@ def clicks() -> None:
             visitor, "Data: settling the non-answers of 2,000 columns", 1, [partial(visitor.click, "Treat as missing")]
         )
         visitor.go("Estimate")
-        picks = [partial(visitor.search, "Of which variable", f"Q{at}") for at in (9991, 5001, 7777, 8882, 6543)]
+        picks = [partial(visitor.search, ABOUT, f"Q{at}") for at in (9991, 5001, 7777, 8882, 6543)]
         timed(visitor, "Estimate: another variable, found by search", 1, picks)
         picks = [partial(visitor.choose, "What to estimate", name) for name in ("Total", "Share", "Ratio", "Mean")]
         timed(visitor, "Estimate: another statistic", 1, picks)

@@ -1,36 +1,26 @@
-"""The Estimate page: one question, answered by each chosen method."""
+"""The Estimate page: what the user wants to know, and one answer to it."""
 
 import streamlit as st
 
-from finpop.analysis import policies
 from finpop.analysis.analysis import leading
-from finpop_core.estimators.question import Question
-from pages.controls import design_form, map_view, method_options, question_picker
+from finpop.presenting.findings import comparison_in_words, finding
+from pages.controls import design_form, map_view, method_options
 from pages.shell import display, frame, prerequisites, state
-from pages.views.estimate import opinion, request, results, significance
+from pages.views.estimate import groups, opinion, request, results
 
-PLANNED = (
-    "These groups are planned: each was sampled on its own, so its size is {} and its share of the sample was fixed "
-    "beforehand."
-)
-UNPLANNED = (
-    "These groups are unplanned: they cut across the sampling plan, so their sizes are unknown and are estimated too. "
-    "That widens the intervals, above all for totals."
-)
-
-frame.begin("Estimate", "What is the answer in each group, and how sure is it?")
-for section in ("Estimates", "Comparison", *significance.SECTIONS):
+frame.begin("Estimate", "What do you want to know?", follows=True)
+for section in ("Estimates", *groups.SECTIONS):
     state.record(section, ())
 
 survey = None
-# With a sample at hand, typed summaries are a rarity, and their switch is under Advanced.
+# With a sample at hand, typed summaries are a rarity, and their switch is under Options.
 typed = state.analysis().data is None or st.session_state.get("question.source") == "summaries"
 if typed and method_options.uses_summaries():
-    asked, jobs = request.from_summaries()
+    jobs = request.from_summaries()
 else:
-    prerequisites.survey()
+    survey = prerequisites.survey()
     design_form.ask_about_lonely_strata()
-    asked, jobs = request.from_sample(survey := state.analysis().survey())
+    jobs = request.from_sample(state.analysis().survey())
 
 found = results.run_all("Estimates", jobs)
 if not found:
@@ -38,36 +28,25 @@ if not found:
 jobs = {method: jobs[method] for method in found}
 lead = leading((jobs[method], found[method]) for method in found)
 shown = list(found.values())
-opinion.conflicts(shown)
+test = groups.test(jobs[lead.method], lead)
+
 sentences = st.container()
-paired = results.is_pair(lead)
-gap = list[str]()
-left, right = st.columns(2) if paired else (st.container(), st.container())
-with left:
-    drawn = results.chart(shown, "estimate")
-    if survey is not None and asked.groupings:
-        known = "known" if survey.known_sizes is not None else "taken from the weights"
-        st.caption(PLANNED.format(known) if lead.details["planned"] else UNPLANNED)
-with right:
-    compared = results.comparison(jobs, lead, gap.append) if paired else []
-with sentences:
-    results.answer(lead, "estimate", *gap)
+grave = results.first_notes(shown, *opinion.conflicts(shown))
+if survey is not None and lead.question.groupings:
+    groups.planned_or_not(lead)
+drawn = results.chart(shown, "estimate", tall=True)
 map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
-results.table(shown, "estimate", *drawn)
+results.table(shown, "estimate", *drawn, said=grave)
 opinion.show(shown)
 
-simulated = [result for result in shown if result.draws is not None]
-if survey is not None and asked.groupings:
-    significance.show(asked, jobs, lead)
-if compared or (len(lead.table) > 1 and not paired):
-    st.header("Compare two groups", anchor=False)
-    if compared := compared or results.comparison(jobs, lead):
-        results.comparison_table(compared)
-if simulated:
-    st.header("Predictive distributions", anchor=False)
+compared = groups.comparison(jobs, lead)
+with sentences:
+    # The difference is in the finding already. A ratio or a percent gap is said beside it.
+    beside = compared and groups.is_pair(lead) and compared.details["comparison"] != "difference"
+    gap = comparison_in_words(compared, after_finding=True)[:1] if compared and beside else []
+    display.answer(" ".join(state.remember(finding, lead, test) + gap))
+if survey is not None and lead.question.groupings:
+    groups.significance(jobs, lead)
+    groups.sizes(lead)
+if simulated := [result for result in shown if result.draws is not None]:
     results.distributions(simulated[0])
-if survey is not None and asked.groupings and asked.statistic != "size" and not survey.relative_weights:
-    st.header("How large is each group?", anchor=False)
-    with display.guarded():
-        sizes = question_picker.job("direct", Question(None, asked.by, "size"), None, level=lead.level)
-        results.sizes(policies.with_interval(state.settings(policies.INTERVAL), sizes))

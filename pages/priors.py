@@ -16,7 +16,7 @@ VIEWS = {
 ON_A_QUESTION = {"answer": answer.show, "reveal": reveal.show, "result": result.show}
 APART = {"prepare": prepare.show, "library": library.show, "earlier": earlier_sample.show}
 
-frame.begin("Priors", "What do the experts believe beforehand? You need no data for this page.")
+frame.begin("Priors", "What do the experts believe beforehand? You need no data for this page.", follows=True)
 chair.change(chair.meeting())
 titles = {topic.key: topic.title for topic in chair.meeting().topics}
 with st.container(horizontal=True):

@@ -1,3 +1,5 @@
+"""The Sensitivity page: how the answer moves with the opinion, and then whether a conclusion survives that."""
+
 from dataclasses import replace
 
 import streamlit as st
@@ -6,13 +8,13 @@ from finpop.analysis.analysis import Job
 from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import studies
+from finpop.presenting.opinion import as_stated
 from finpop.presenting.sentences import readable_study
-from finpop.presenting.tipping import verdict
+from finpop.presenting.tipping import movement, verdict
 from finpop.teaching.lessons.opinions import figure_one
-from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.trials import against
-from pages.controls import method_options, publishing, question_picker
+from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
@@ -21,13 +23,14 @@ VIEWS = {
     "one": "One setting",
     "two": "Two settings",
     "all": "All settings",
-    "priors": "Named priors",
+    "priors": "Every saved opinion",
     "paper": "The paper's Figure 1",
 }
 
-frame.begin("Sensitivity", "Would another prior change my conclusion?")
-view = widgets.switch("View", VIEWS, "sweep.view")
-if view == "paper":
+frame.begin("Sensitivity", "Would another opinion change the answer?")
+if st.session_state.get("sweep.view") == "paper" or state.analysis().data is None:
+    widgets.choose("Vary", VIEWS, "sweep.view", width=220)
+if st.session_state.get("sweep.view") == "paper":
     figure, takeaway = figure_one()
     display.answer(takeaway)
     display.chart(frame.legible(figure), "figure-1")
@@ -38,62 +41,72 @@ if view == "paper":
     raise frame.Finished
 
 state.record("Sensitivity", ())
+survey = None
 if st.session_state.get("question.source") == "summaries" and method_options.uses_summaries():
     asked, job = method_options.summaries()
-    survey = None
-    offered = ["bayes_linear"]
 else:
     survey = prerequisites.survey()
-    asked = question_picker.question(state.analysis().frame())
+    asked = question_picker.in_heading(state.analysis().frame())
     check_groups(survey, asked.by, None)
+    opinion_picker.sheet_if_asked(asked)
     job = Job("sweep", asked.keywords())
-    offered = [key for key in domain_methods(asked.statistic) if METHODS[key].priors]
 
-controls, main = st.columns([1, 1.42], gap="medium")
-below = st.container()
-with controls:
-    with st.container(horizontal=True, gap="xsmall"):
-        usual = next((key for key in offered if question_picker.usable_priors(key, asked.statistic)), None)
-        method = widgets.choose("Method", {key: METHODS[key].label for key in offered}, "sweep.method", usual)
-        prior = None if view == "priors" else question_picker.prior(method, asked, "sweep", first=True)
-    if survey is not None and method == "bayes_linear":
-        with below:
+row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
+with row:
+    first, second = (st.container(horizontal=True, vertical_alignment="bottom", width="content") for _ in range(2))
+    folded = st.popover("Options", icon=":material/settings:", help="The range, the method and doubt.")
+    options = folded.container(width=560)
+if survey is None:
+    with first:
+        method = "bayes_linear"
+        prior = opinion_picker.prior(method, asked, "summary.prior")
+else:
+    with first:
+        opinion = opinion_picker.choose(asked)
+    with options:
+        offered = [key for key in domain_methods(asked.statistic) if METHODS[key].priors]
+        method, prior = next(iter(opinion_picker.methods(asked, opinion, "sweep.methods", "sweep", offered).items()))
+        if method == "bayes_linear":
             job = method_options.bayes_linear(job, survey, asked)
-    job = replace(job, function="sweep", priors={**job.priors, **({"prior": prior} if prior else {})})
-    if job.priors or view == "priors":
+with first:
+    # With no opinion in use, the saved ones are what there is to compare.
+    widgets.following("sweep.view", "one" if prior or not opinion_picker.about(asked) else "priors")
+    unasked = state.analysis().data is not None
+    view = widgets.choose("Vary", VIEWS, "sweep.view", width=185) if unasked else st.session_state["sweep.view"]
+job = replace(job, function="sweep", priors={**job.priors, **({"prior": prior} if prior and view != "priors" else {})})
+if job.priors or view == "priors":
+    with options:
         publishing.choose_doubt()
-    job, case = choices.followed(publishing.held(job.given(method=method, draws=2000, seed=1)))
-with main:
-    try:
-        check_standard(job, asked, state.snapshot(), state.runner())
-    except InputError as error:
-        display.problem(error)
-        raise frame.Finished from None
+job, case = choices.followed(publishing.held(job.given(method=method, draws=2000, seed=1)), view, second, options)
+check_standard(job, asked, state.snapshot(), state.runner())
 
 left_out = list[str]()
-with controls:
-    side, threshold, certainty = choices.conclusion(case)
-    if view == "priors":
+if view == "priors":
+    with options:
         job, left_out = named_priors.choose(job, asked)
-        job = publishing.held(job)
-    elif not (job.priors or (view == "one" and case.settings)):
-        prerequisites.lacking("This study varies a prior, and none is chosen.", "priors", "State a prior")
-    elif view == "all":
-        job = replace(job, function="tornado")
-    else:
-        job = job.given(over=choices.grid(case, view == "two"))
-        if not job.priors:
-            frame.link("priors", "Only the sample's size can vary. State a prior")
+    job = publishing.held(job)
+elif not (job.priors or (view == "one" and case.settings)):
+    prerequisites.lacking("This study varies an opinion, and there is none. Add one above.", "priors", "State a prior")
+elif view == "all":
+    job = replace(job, function="tornado")
+else:
+    job = job.given(over=choices.grid(case, view == "two", second, options))
 
-with main:
-    # The priors are tried without the threshold, so that another conclusion needs no new estimates.
-    study = state.remember(against, state.run(job, "Trying other priors"), threshold)
-    state.record("Sensitivity", [job.given(threshold=threshold)])
-    with display.guarded():
-        display.answer(verdict(study, side, certainty).sentence, *left_out)
+sentence = st.container()
+picture, beside = st.columns([3, 1], gap="medium")
+with beside:
+    if prior and view != "priors":
+        display.text(as_stated(state.analysis().priors[prior]), quiet=True)
+    side, threshold, certainty = choices.conclusion(case, options)
+# The priors are tried without the threshold, so that another conclusion needs no new estimates.
+study = state.remember(against, state.run(job, "Trying other priors"), threshold)
+state.record("Sensitivity", [job.given(threshold=threshold)])
+with sentence, display.guarded():
+    display.answer(movement(study) if threshold is None else verdict(study, side, certainty).sentence, *left_out)
+with picture:
     figure = studies.sensitivity(study, side, certainty)
     display.chart(frame.legible(figure), f"sensitivity-{view}")
-display.notes(study.notes)
+display.remarks(study.notes, asked.statistic)
 with st.expander("The numbers"):
     display.table(state.remember(readable_study, study), "The sensitivity study")
 display.downloads(study.table, "finpop-sensitivity", figure)

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
@@ -15,7 +16,9 @@ HAVE = {
 }
 
 frame.begin(
-    "Small areas", "What can be said where the sample is thin or absent? Each area borrows strength from the others."
+    "Small areas",
+    "What can be said where the sample is thin or absent? Each area borrows strength from the others.",
+    follows=True,
 )
 state.record("Small areas", ())
 if state.analysis().data is None:
@@ -29,10 +32,13 @@ if state.analysis().data is None:
 table = state.analysis().frame()
 kinds = state.kinds(table)
 display.notes(note for note in state.analysis().reading_notes if note.serious)
+if asked := state.question():
+    widgets.following("areas.variable", asked.variable)
+    widgets.following("areas.area", asked.groupings[0] if asked.groupings else area_inputs.likely_area(table))
 with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     area = widgets.choose("Column of areas", kinds["groups"], "areas.area", area_inputs.likely_area(table), width=190)
     outcomes = [name for name in kinds["numeric"] if name != area]
-    variable = widgets.choose("Mean or share of", outcomes, "areas.variable", width=190)
+    variable = widgets.choose("Mean or share of", outcomes, "areas.variable", none="Choose a variable", width=190)
     helped = "Make an indicator, such as income below a poverty line."
     with st.popover("New yes/no", help=helped), st.container(width=760):
         preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
@@ -41,7 +47,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     usual = "area_table" if counts.max() == 1 and "se" in table else None
     have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
 if variable is None:
-    st.info("The data have no numbers to average. Press New yes/no to make a share.", icon=":material/info:")
+    st.info("Choose a number to average, or press New yes/no to make a share.", icon=":material/info:")
     raise frame.Finished
 
 controls = st.container(horizontal=True, vertical_alignment="bottom")
@@ -68,6 +74,8 @@ jobs = {method: publishing.held(job) for method, job in jobs.items()}
 with top:
     display.notes(area_inputs.cautions(jobs))
     if found := results.run_all("Small areas", jobs):
-        results.answer(next(iter(found.values())), "areas")
+        display.answer(" ".join(state.remember(finding, next(iter(found.values())))))
+        if state.opinion():
+            st.caption("Small-area methods borrow from the other areas, and use no opinion.")
 if found:
     area_views.present(found, jobs[next(iter(found))], tools)

@@ -4,7 +4,7 @@ from pages.controls import design_form
 from pages.shell import frame, prerequisites, state
 from pages.views.tables import finished, request
 
-frame.begin("Tables", "Many variables by many groups, ready to publish")
+frame.begin("Tables", "Many variables by many groups, ready to publish", follows=True)
 state.record("Table", ())
 prerequisites.survey()
 design_form.ask_about_lonely_strata()

@@ -28,7 +28,7 @@ from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Caution, Note
 
-VERSION = 2
+VERSION = 3
 MANIFEST = "analysis.json"
 # Tables of unit records are left out, with the sample, when an analysis is saved without data.
 MICRODATA = ("population", "uploaded population", "earlier sample")

@@ -103,6 +103,7 @@ def column_kinds(profiles: Mapping[str, Profile]) -> dict[str, list[str]]:
         return each.distinct < 2, each.technical, each.distinct > 12
 
     return {
+        "variables": sorted(profiles, key=lambda name: profiles[name].technical),
         "numeric": sorted((name for name, each in profiles.items() if each.numeric), key=as_number),
         "groups": sorted(profiles, key=lambda name: (not 1 < profiles[name].distinct <= 60, profiles[name].numeric)),
         "categories": sorted(

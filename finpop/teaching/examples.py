@@ -95,7 +95,12 @@ def paper() -> Analysis:
     priors = _illustration("Reference sample", "y", paper_prior(), fitted)
     priors |= _illustration("Rough average", "y", average, "A wide range for the average.")
     tables = {"population": population, "earlier sample": paper_population(2, 1 / 8)}
-    settings = {"question.variable": "y", "question.statistic": "total", "question.by": ["unplanned"]}
+    settings = {
+        "question.variable": "y",
+        "question.statistic": "total",
+        "question.by": ["unplanned"],
+        "growth.source": "population",
+    }
     return Analysis(
         "The paper's simulated population", sample, design=design, tables=tables, priors=priors, settings=settings
     )
@@ -146,9 +151,6 @@ def wages() -> Analysis:
         "question.statistic": "mean",
         "question.by": ["sex"],
         "compare.kind": "gap",
-        # Only an opinion about each group can move the gap between them.
-        "sweep.prior for predictive": "No gap, as a distribution",
-        "sweep.prior for bayes_linear": "No gap, as an average",
     }
     tables = {"population": population}
     return Analysis("Synthetic wage survey", sample, design=design, tables=tables, priors=priors, settings=settings)
@@ -220,8 +222,9 @@ def poverty() -> Analysis:
         "map": read_outlines(synthetic_map(sorted(provinces.groups)))[0],
     }
     settings = {
-        "question.variable": "income",
-        "question.by": ["education"],
+        "question.variable": "poor",
+        "question.statistic": "proportion of 1",
+        "question.by": ["province"],
         "areas.variable": "poor",
         "areas.area": "province",
         "areas.have": "covariates",

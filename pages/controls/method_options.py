@@ -17,7 +17,7 @@ from finpop_core.design.textbook import FORMS, NEEDS_JOINT
 from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
-from pages.controls import question_picker, uploads
+from pages.controls import opinion_picker, uploads
 from pages.shell import display, frame, state, widgets
 
 JOINT = "joint probabilities"
@@ -62,7 +62,7 @@ def level(key: str) -> float:
 def _joint(job: Job, survey: Survey) -> Job:
     label = f"The chance that each two of the {survey.n:,} rows were both selected: a square table, in the rows' order"
     if (table := uploads.side_table(f"{JOINT} file", label)) is None:
-        raise InputError("This variance needs the joint probabilities.", "Upload them under Advanced.")
+        raise InputError("This variance needs the joint probabilities.", "Upload them under Options.")
     state.set_table(JOINT, state.remember(joint_from_table, table, survey.n))
     return replace(job, tables={"joint": JOINT})
 
@@ -84,7 +84,7 @@ def direct(job: Job, survey: Survey, asked: Question) -> Job:
 
 def _composition(job: Job, asked: Question, planned: bool) -> Job:
     """A prior on the shares of unplanned groups."""
-    offered = [] if planned or asked.statistic == "size" else question_picker.usable_priors("bayes_linear", "size")
+    offered = [] if planned or asked.statistic == "size" else opinion_picker.usable_priors("bayes_linear", "size")
     if not (offered or planned):
         st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
     label = "Prior on the groups' shares"

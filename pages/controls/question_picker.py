@@ -1,168 +1,120 @@
-"""Asking what to estimate, by which method, and with which prior."""
+"""Asking what the user wants to know, and about which groups."""
 
 from collections.abc import Iterable
 
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.analysis.preparation import Step
 from finpop.reading.codebook import Variable
+from finpop.reading.non_answers import without_code
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
-from pages.shell import display, state, widgets
+from pages.shell import frame, prerequisites, state, widgets
 
-STATISTICS = {
-    "mean": "Mean",
-    "total": "Total",
-    "proportion": "Share",
-    "size": "Number of units",
-    "median": "Median",
-    "quantile": "Quantile",
-    "ratio": "Ratio",
-}
+OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": "Quantile", "ratio": "Ratio"}
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
+# A column of numbers with no more values than this is first taken for categories.
+MOST_CODES = 8
 
 
-def _count_groups(frame: pd.DataFrame, by: list[str]) -> int:
-    return frame.groupby(by, observed=True, dropna=False, sort=False).ngroups
+def _count_groups(table: pd.DataFrame, by: tuple[str, ...]) -> int:
+    return table.groupby(list(by), observed=True, dropna=False, sort=False).ngroups
 
 
-def values_of(frame: pd.DataFrame, column: str | None) -> dict[str, str]:
+def values_of(table: pd.DataFrame, column: str | None) -> dict[str, str]:
     """A column's values as text, each as it should read: a code with its label."""
-    coded = column is not None and frame[column].dtype.kind in "iuf" and frame is state.frame()
+    coded = column is not None and table[column].dtype.kind in "iuf" and table is state.frame()
     variable = state.codebook().of(column) if coded else Variable()
-    return {label: variable.shown(label) for label in (state.labels(frame, column) if column else [])}
+    return {label: variable.shown(label) for label in (state.labels(table, column) if column else [])}
 
 
-def _has_a_measure(frame: pd.DataFrame, kinds: dict[str, list[str]]) -> bool:
-    """The likeliest number measures something, being no identifier, weight or pair of codes; or nothing is better."""
-    if not kinds["numeric"] or not kinds["categories"] or frame is not state.frame():
-        return bool(kinds["numeric"])
-    stage = state.analysis().stage()
-    design = state.analysis().design.columns
-    number, category = (
-        name not in design and not stage.profile(name).technical
-        for name in (kinds["numeric"][0], kinds["categories"][0])
-    )
-    return (number and stage.profile(kinds["numeric"][0]).distinct > 2) or not category
+def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
+    """What can be asked of a column, with the likeliest first."""
+    kinds = state.kinds(table)
+    values = values_of(table, variable) if variable in kinds["categories"] else {}
+    shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
+    answers = {without_code(shown): value for value, shown in values.items()}
+    yes = yes_category(list(values)) or answers.get("Yes")
+    if yes in values:
+        shares = {current.SHARE_OF + str(yes): "", **shares}
+    if values and yes_category(list(values)) is None:
+        every = {"proportion": "Share of each category"}
+        shares = shares | every if yes in values else every | shares
+    about = state.analysis().stage().profile(variable) if table is state.frame() else None
+    if about and about.scored:
+        return shares | {"score": "Mean of its codes"}
+    if variable not in kinds["numeric"] and not (about and about.spoilt):
+        return shares
+    count = len(values) - len(about.non_answers if about else ())
+    return shares | OF_NUMBERS if values and count <= MOST_CODES else OF_NUMBERS | shares
 
 
-def _number(frame: pd.DataFrame, numeric: list[str], key: str) -> str | None:
-    """Choose a number. Labelled categories are offered by their codes, and choosing one adds that column."""
-    profiles = state.analysis().stage().profiles if frame is state.frame() else {}
-    codebook = state.codebook()
-    scores = {f"{name} (as a number)": name for name, each in profiles.items() if each.scored}
-    scores = {new: name for new, name in scores.items() if new not in profiles}
-    spoilt = [name for name, each in profiles.items() if each.spoilt]
-    options = {
-        **widgets.titled([*numeric, *spoilt]),
-        **{new: new + f" · {codebook[name].label}" * bool(codebook[name].label) for new, name in scores.items()},
-    }
-    chosen = widgets.choose("Of which variable", options, key)
-    if chosen in scores:
-        state.add_step(Step("score", scores[chosen], name=chosen))
-    return chosen
-
-
-def question(
-    frame: pd.DataFrame,
-    key: str = "question",
-    statistics: tuple[str, ...] = tuple(STATISTICS),
-    one_category: bool = False,
-) -> Question:
-    """The row of controls that says what to estimate, of which variable and for which groups."""
-    kinds = state.kinds(frame)
-    variable = None
-    category = None
-    denominator = None
-    quantile = None
-    with st.container(horizontal=True):
-        offered = {name: STATISTICS[name] for name in statistics}
-        usual = "mean" if _has_a_measure(frame, kinds) else "proportion"
-        statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", usual, width=170)
-        if statistic == "proportion":
-            variable = widgets.choose("Of which variable", kinds["categories"], f"{key}.categorical")
-            values = values_of(frame, variable)
-            yes = yes_category(list(values))
-            every = None if one_category or yes is not None else "Every category"
-            category = widgets.choose("Which category", values, f"{key}.category", yes, none=every)
-        elif statistic != "size":
-            variable = _number(frame, kinds["numeric"], f"{key}.variable")
-        if statistic == "ratio":
-            second = next(iter(kinds["numeric"][1:]), None)
-            denominator = widgets.choose("Divided by", kinds["numeric"], f"{key}.denominator", second)
-        if statistic == "quantile":
-            quantile = widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9) / 100
-        look = widgets.Look(placeholder="Everyone together", help="Domains. Choose two columns to cross them.")
-        by = widgets.several("For each group of", kinds["groups"], f"{key}.by", max_selections=3, **look)
-    if statistic != "size" and variable is None:
+def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
+    offered = _statistics(table, variable)
+    if not offered:
         raise InputError(
-            f"No column suits a {STATISTICS[statistic].lower()}.",
-            "Ask for something else, or check on the Data page that numbers were read as numbers.",
+            f"'{variable}' holds no numbers, and too many different texts for shares.",
+            "Choose another variable, or check on the Data page that its numbers were read as numbers.",
         )
-    if statistic != "proportion" and variable and frame[variable].dtype == "str":
+    # A choice such as Total stands for the next variable too, unless that is of another kind.
+    likeliest = next(iter(offered))
+    memory = f"_likeliest {key} {state.edition()}"
+    if st.session_state.get(memory, likeliest) != likeliest:
+        st.session_state[f"{key}.statistic"] = likeliest
+    st.session_state[memory] = likeliest
+    statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", width=210)
+    if statistic == "score":
+        name = f"{variable} (as a number)"
+        state.add_step(Step("score", variable, name=name), current.asking(name, "mean"), unless=name in table)
+    if statistic == "ratio":
+        others = [name for name in state.kinds(table)["numeric"] if name != variable]
+        widgets.choose("Divided by", others, f"{key}.denominator", none="Choose one")
+    if statistic == "quantile":
+        widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9, width=170)
+    if statistic in OF_NUMBERS and table[variable].dtype == "str":
         state.doubts([variable])
-    if by:
-        groups = state.remember(_count_groups, frame, by)
+
+
+def controls(table: pd.DataFrame, key: str = current.KEY) -> Question | None:
+    """The controls that say what to estimate and for which groups. None while no variable is chosen."""
+    kinds = state.kinds(table)
+    columns = {**widgets.titled(kinds["variables"]), current.COUNT: "How many units there are"}
+    variable = widgets.choose("What do you want to know about?", columns, f"{key}.variable", none="Choose a variable")
+    if variable and variable != current.COUNT:
+        _statistic(table, variable, key)
+    look = widgets.Look(placeholder="Everyone together", help="Domains. Choose two columns to cross them.")
+    widgets.several("For each group of", kinds["groups"], f"{key}.by", max_selections=3, **look)
+    return current.question(state.settings(key), key)
+
+
+def checked(table: pd.DataFrame, asked: Question) -> Question:
+    """The question, unless its grouping is too fine."""
+    if by := asked.groupings:
+        groups = state.remember(_count_groups, table, by)
         remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
-        if groups > max(len(frame) / 2, 60):
+        if groups > max(len(table) / 2, 60):
             raise InputError(
-                f"{quoted(by)} makes {groups:,} groups of {len(frame):,} rows, like an identifier.", remedy
+                f"{quoted(by)} makes {groups:,} groups of {len(table):,} rows, like an identifier.", remedy
             )
         limits.at_most(groups, limits.DOMAINS, "groups", remedy)
-    return Question(variable, by[0] if len(by) == 1 else by or None, statistic, denominator, category, quantile)
+    return asked
 
 
-def methods(keys: list[str], key: str, default: tuple[str, ...], most: int | None = None) -> list[str]:
-    """Choose among some keys of `METHODS`. With none chosen, the first is used."""
-    helped = (
-        "Direct uses the weights alone. Predictive simulates the unsampled units. "
-        "Bayes linear blends a prior mean with the sample."
-    )
-    chosen = widgets.several(
-        "Methods", {each: METHODS[each].label for each in keys}, key, default, pills=True, help=helped
-    )
-    if not chosen:
-        st.caption(f"No method is chosen, so {METHODS[keys[0]].label} is shown.")
-    elif most and len(chosen) > most:
-        st.caption(f"The first {most} are shown.")
-    return [each for each in keys if each in chosen][:most] or keys[:1]
-
-
-def usable_priors(method: str, statistic: str) -> list[str]:
-    """The names of the saved priors that a method can use for a statistic."""
-    return [name for name, named in state.analysis().priors.items() if METHODS[method].accepts(named.prior, statistic)]
-
-
-def prior(method: str, asked: Question, key: str = "question", first: bool = False) -> str | None:
-    """Choose among the saved priors that suit. A draft is listed, and refused when it is run."""
-    names = usable_priors(method, asked.statistic)
-    library = state.analysis().priors
-    if not names:
-        return None
-    about = asked.groupings if asked.statistic == "size" else (asked.variable,)
-    options = {name: name + " (draft)" * library[name].draft for name in names}
-    fitting = (name for name in names if first and library[name].variable in about and not library[name].draft)
-    label = f"Prior for {METHODS[method].label}"
-    key = f"{key}.prior for {method}"
-    chosen = widgets.choose(label, options, key, next(fitting, None), none="None: the data alone", width=205)
-    if chosen and library[chosen].variable not in ("", *about) and asked.statistic != "size":
-        warning = f"'{chosen}' was stated for {library[chosen].variable}, not for {asked.variable}."
-        st.warning(display.escaped(warning), icon=":material/warning:")
-    return chosen
-
-
-def priors(chosen: list[str], asked: Question, key: str = "question") -> dict[str, str | None]:
-    """A prior for each method. Methods that take the same kinds of prior share one, so that they can be compared."""
-    by_kind: dict[tuple[type, ...], str | None] = {}
-    for method in chosen:
-        if METHODS[method].priors not in by_kind:
-            by_kind[METHODS[method].priors] = prior(method, asked, key)
-    return {method: by_kind[METHODS[method].priors] for method in chosen}
+def in_heading(table: pd.DataFrame, key: str = current.KEY) -> Question:
+    """The current question, folded into the page's heading. Without one the page ends."""
+    place = frame.question_place()
+    label = frame.question_in_words(key) or "Choose a question"
+    with place.popover(label, icon=":material/edit:", key=f"_question of {key}"), st.container(width=420):
+        asked = controls(table, key)
+    if asked is None:
+        prerequisites.lacking("No question is asked yet. Choose one above, or on Estimate.", "estimate", "Estimate")
+    return checked(table, asked)
 
 
 def job(method: str, asked: Question, prior_name: str | None, **offered: object) -> Job:

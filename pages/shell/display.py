@@ -13,6 +13,7 @@ import streamlit as st
 
 from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
+from finpop.presenting.ranking import ranked
 from finpop.reading.findings import regrouped
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
@@ -63,6 +64,15 @@ def notes(given: Iterable[str]) -> None:
     said = {note: getattr(note, "serious", False) for note in given if not isinstance(note, Doubt)}
     ordered = sorted(said, key=lambda note: not said[note])
     _list([("fp-serious" * said[note], "⚠ " * said[note] + html.escape(note)) for note in ordered])
+
+
+def remarks(given: Iterable[Note], statistic: str) -> None:
+    """A result's notes: those that could change it in the open, the gravest first, and the rest folded away."""
+    grave, others = ranked(given, statistic)
+    notes(grave)
+    if others := [note for note in others if not isinstance(note, Doubt)]:
+        with st.expander("About this result"):
+            _list([("", html.escape(note)) for note in others])
 
 
 def reasons(opening: str, given: Iterable[Note]) -> None:

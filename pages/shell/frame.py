@@ -1,6 +1,7 @@
 """Navigation, and the frame around every page."""
 
 import logging
+import textwrap
 import threading
 from typing import Literal
 
@@ -8,23 +9,25 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis import current
 from finpop.presenting.charts import look
 from finpop_core.about import ASSETS, HOME
 from finpop_core.base.errors import InputError
 from pages.shell import display, pinning, saving, state, widgets
 
-PAGES = {
-    "start": ("Start", "home"),
-    "data": ("Data", "table_chart"),
-    "priors": ("Priors", "psychology"),
-    "estimate": ("Estimate", "calculate"),
-    "tables": ("Tables", "table"),
-    "small_areas": ("Small areas", "map"),
-    "trajectories": ("Trajectories", "ssid_chart"),
-    "sensitivity": ("Sensitivity", "tune"),
-    "learn": ("Learn", "school"),
-    "report": ("Report", "description"),
+# The pages by task, each with its title and icon.
+TASKS = {
+    "": {"start": ("Start", "home"), "learn": ("Learn", "school")},
+    "Prepare": {"data": ("Data", "table_chart"), "priors": ("Priors", "psychology")},
+    "Answer": {
+        "estimate": ("Estimate", "calculate"),
+        "tables": ("Tables", "table"),
+        "small_areas": ("Small areas", "map"),
+    },
+    "Check": {"trajectories": ("Trajectories", "ssid_chart"), "sensitivity": ("Sensitivity", "tune")},
+    "Hand on": {"report": ("Report", "description")},
 }
+PAGES = {name: entry for pages in TASKS.values() for name, entry in pages.items()}
 # In an address, "?present=1" opens any page in presentation mode.
 PRESENT = "present"
 _framed = threading.local()
@@ -43,6 +46,13 @@ def _navigation() -> "st.Page":
     # Without an icon of our own, set first, the browser would fetch each page's Material icon from Google.
     st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide")
     return st.navigation([page(name) for name in PAGES], expanded=True)
+
+
+def _task_headings() -> str:
+    """A style that heads each task's first page. Streamlit's own sections are not lists to a screen reader."""
+    firsts = {list(PAGES).index(next(iter(pages))) + 1: task for task, pages in TASKS.items() if task}
+    items = "[data-testid=stSidebarNavItems] > li"
+    return "".join(f'{items}:nth-child({at})::before {{ content: "{task}"; }}' for at, task in firsts.items())
 
 
 def link(name: str, label: str) -> None:
@@ -75,8 +85,31 @@ def legible(figure: go.Figure, taller: float = 1) -> go.Figure:
     return look.enlarged(figure, taller) if presenting() else figure
 
 
-def begin(title: str, question: str) -> DeltaGenerator:
+def question_in_words(key: str = current.KEY) -> str:
+    """A question that the settings ask, escaped for a label. Empty if there is none."""
+    asked = state.question() if key == current.KEY else current.question(state.settings(key), key)
+    if asked is None:
+        return ""
+    columns = list(filter(None, (asked.variable, *asked.groupings))) if key == current.KEY else []
+    return display.escaped(textwrap.shorten(state.analysis().annotation(columns).describe(asked), 75, placeholder="…"))
+
+
+def question_place() -> DeltaGenerator:
+    """The place beside the title, for a page that puts the question's own control there."""
+    _framed.follows = False
+    return _framed.beside
+
+
+def _say_what_is_current() -> None:
+    if _framed.follows and (asked := question_in_words()) and st.session_state.get("question.source") != "summaries":
+        opinion = display.escaped(textwrap.shorten(state.opinion() or "none", 30, placeholder="…"))
+        _framed.beside.caption(f"**{asked}** · Opinion: {opinion}")
+
+
+def begin(title: str, purpose: str, follows: bool = False) -> DeltaGenerator:
     """The first call of every page. It returns the heading's row.
+
+    A page that `follows` the current question and opinion shows them in place of its purpose.
 
     A fresh server answers a deep link by running the page's file without app.py. Declaring the navigation switches
     that behaviour off, and the rerun then goes through app.py.
@@ -87,23 +120,25 @@ def begin(title: str, question: str) -> DeltaGenerator:
     _framed.heading = st.container(horizontal=True, vertical_alignment="center", key="heading")
     with _framed.heading:
         st.title(title, anchor=False, width="content")
-        st.caption(question)
+        _framed.beside = st.empty()
+    _framed.beside.caption(purpose)
+    _framed.follows = follows
     return _framed.heading
 
 
-def _run_page(current: "st.Page") -> None:
+def _run_page(shown: "st.Page") -> None:
     _framed.running = True
     try:
         place = st.empty()
         if problem := st.session_state.pop("_problem", None):
             place.error(display.escaped(problem), icon=":material/error:")
-        current.run()
+        shown.run()
     except Finished:
         pass
     except InputError as error:
         display.problem(error)
     except Exception:
-        logging.getLogger("finpop").exception("The %s page failed", current.title)
+        logging.getLogger("finpop").exception("The %s page failed", shown.title)
         st.error(
             "Something went wrong in finpop itself. Your work is kept: change the last choice, or open another page."
         )
@@ -112,20 +147,21 @@ def _run_page(current: "st.Page") -> None:
 
 
 def run() -> None:
-    current = _navigation()
-    st.set_page_config(f"{current.title} · finpop")
+    shown = _navigation()
+    st.set_page_config(f"{shown.title} · finpop")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
-    st.html(f"<style>{(ASSETS / 'presenting.css').read_text() if presenting() else ''}</style>")
+    st.html(f"<style>{_task_headings()}{(ASSETS / 'presenting.css').read_text() if presenting() else ''}</style>")
     saving.catch_up()
     st.session_state.update(st.session_state.pop("_then_set", {}))
     if destination := st.session_state.pop("_go_to", None):
         st.switch_page(page(destination))
     before = state.analysis().jobs
     _framed.heading = None
-    with widgets.drawing(current.title):
-        _run_page(current)
+    with widgets.drawing(shown.title):
+        _run_page(shown)
     if _framed.heading is not None:
+        _say_what_is_current()
         with _framed.heading:
             pinning.offer(before)
             if presenting():
@@ -135,5 +171,5 @@ def run() -> None:
         offer_presentation("sidebar")
         analysis = state.analysis()
         loaded = "No data loaded" if analysis.data is None else f"{analysis.name}\n{len(analysis.data):,} rows"
-        display.text(f"{loaded}\nPriors: {len(analysis.priors)}", quiet=True)
+        display.text(loaded, quiet=True)
         saving.status()

@@ -15,7 +15,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from finpop.analysis import policies
+from finpop.analysis import current, policies
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.annotation import doubt
 from finpop.analysis.preparation import Step
@@ -25,6 +25,7 @@ from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.shell import display, waiting
 from pages.shell.cache import Memo
@@ -140,11 +141,10 @@ def set_steps(steps: tuple[Step, ...]) -> None:
         st.session_state["_analysis"] = analysis().with_steps(steps)
 
 
-def add_step(step: Step, then_set: Mapping[str, object] | None = None) -> NoReturn:
+def add_step(step: Step, then_set: Mapping[str, object] | None = None, unless: bool = False) -> NoReturn:
     """Take one more step, or raise its InputError, and draw the page again with the settings `then_set`."""
-    st.session_state.update(
-        {"_analysis": analysis().with_steps((*analysis().steps, step)), "_then_set": then_set or {}}
-    )
+    steps = analysis().steps if unless else (*analysis().steps, step)
+    st.session_state.update({"_analysis": analysis().with_steps(steps), "_then_set": then_set or {}})
     st.rerun()
 
 
@@ -174,6 +174,27 @@ def doubts(names: Iterable[str]) -> None:
         if elsewhere:
             st.button("Only here", f"{key} here", "Leave the other columns as they are.", decide, (list(found), True))
         st.button("They are answers", f"{key} keep", on_click=decide, args=(list(found), False))
+
+
+def doubts_shown() -> bool:
+    """Whether this page already shows a doubt about a column."""
+    return bool(st.session_state.get("_doubted"))
+
+
+def question() -> Question | None:
+    """The current question, if there is one and the data have its columns."""
+    asked = current.question(settings(current.KEY))
+    table = frame()
+    named = asked and filter(None, (asked.variable, *asked.groupings))
+    return asked if named and table is not None and all(name in table for name in named) else None
+
+
+def opinion() -> str | None:
+    """The name of the current opinion, if there is one and a method can use it on the current question."""
+    asked = question()
+    name = asked and st.session_state.get(current.opinion_key(current.subject(asked)))
+    named = analysis().priors.get(str(name))
+    return named.name if asked and named and current.method_for(named.prior, asked.statistic) else None
 
 
 def record(section: str, jobs: Iterable[Job]) -> None:

@@ -126,6 +126,14 @@ def _shortened(key: str, titles: Mapping[T, str], keywords: dict[str, Any]) -> d
     }
 
 
+def following(key: str, value: object) -> None:
+    """Before a control is drawn: it starts from `value`, and moves with it until the user chooses otherwise."""
+    last = f"{key} started from"
+    if key not in st.session_state or st.session_state[key] == st.session_state.get(last, ...):
+        st.session_state[key] = value
+    st.session_state[last] = value
+
+
 def fold(label: str, key: str, options: int, type: Literal["default", "compact"] = "default") -> DeltaGenerator | None:
     """An expander for so many options or cells. If they are very many it is None while it is closed."""
     if options <= MOST_OPTIONS:

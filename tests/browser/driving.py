@@ -22,6 +22,9 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+ABOUT = "What do you want to know about?"
+# Milliseconds to wait for a page. A shorter wait finds a failing test sooner.
+PATIENCE = int(os.environ.get("FINPOP_PATIENCE", 45_000))
 FAULT = "Something went wrong in finpop itself"
 # True once the script has finished, nothing on the page is stale, and every chart is drawn.
 SETTLED = """() => {
@@ -36,6 +39,18 @@ SETTLED = """() => {
 # Notes when the visitor last did something or a message last passed.
 LISTEN = """
 window.stirred = 0;
+// An action is a press of a button or a link, a choice from a list, an upload, or filling in one box.
+window.actions = 0;
+addEventListener('click', event => {
+    const pressed = event.composedPath().some(each => each.matches?.('button, a, summary, label, [role=option]'));
+    window.actions += event.isTrusted && pressed;
+}, true);
+let filled = null;
+addEventListener('input', event => {
+    const [box] = event.composedPath();
+    window.actions += box !== filled && !box.matches('[role=combobox], [type=checkbox], [type=radio]');
+    filled = box;
+}, true);
 const stir = () => { window.stirred = performance.now(); };
 for (const kind of ['pointerup', 'keydown', 'input', 'change', 'focusout']) addEventListener(kind, stir, true);
 window.WebSocket = class extends WebSocket {
@@ -118,7 +133,7 @@ class Visitor:
         self.context = browser.new_context(viewport=viewport, reduced_motion="reduce", **context)
         self.context.add_init_script(LISTEN)
         self.page, self.server, self.requests = self.context.new_page(), server, []
-        self.page.set_default_timeout(45_000)
+        self.page.set_default_timeout(PATIENCE)
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.open(path)
 
@@ -126,6 +141,10 @@ class Visitor:
         self.page.wait_for_function(CALM, polling=40)
         assert not self.page.evaluate(BROKEN), self.server.log()[-3000:]
         return self
+
+    def actions(self):
+        """How many the visitor has taken since this was last asked."""
+        return self.page.evaluate("() => { const count = window.actions; window.actions = 0; return count; }")
 
     def text(self):
         return self.page.get_by_test_id("stMain").inner_text()
@@ -175,6 +194,19 @@ class Visitor:
         self.settle()
         if self.page.get_by_role("listbox").count():
             self.page.keyboard.press("Escape")
+        return self.settle()
+
+    def ask(self, variable, statistic=None, by=None):
+        """Put a question on Estimate."""
+        for label, option in ((ABOUT, variable), ("What to estimate", statistic), ("For each group of", by)):
+            if option:
+                self.choose(label, option)
+        return self
+
+    def within(self, popover, act):
+        """Open a popover, do something there, and close it."""
+        act(self.click(popover))
+        self.page.keyboard.press("Escape")
         return self.settle()
 
     def search(self, label, words):

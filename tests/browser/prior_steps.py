@@ -77,8 +77,7 @@ def state_a_prior(user):
 
 def has_the_prior(user):
     user.go("Priors").sees("'seven' is not a number")
-    assert "Priors: " in (status := user.page.get_by_test_id("stSidebar").inner_text()) and "Priors: 0" not in status
-    return user
+    return user.click("All priors").sees("from Me").click("2 Answer")
 
 
 def has_no_prior(user):

@@ -52,4 +52,4 @@ def test_an_example_can_be_reached_with_the_keyboard_alone(visit):
         ):
             break
     user.page.keyboard.press("Enter")
-    assert "Mean api00 for awards = No is 634" in user.sees("Mean api00").text()
+    assert "against 633.7 where it is No" in user.sees("The mean api00").text()

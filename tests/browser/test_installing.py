@@ -62,7 +62,7 @@ def test_a_wheel_and_a_git_url_install_one_finpop_which_serves_both_apps_on_loop
         user = visit(at=server)
         colour = user.control("Load your data").evaluate("button => getComputedStyle(button).backgroundColor")
         assert colour == "rgb(11, 106, 162)"
-        user.click("California schools").sees("Mean api00 for awards = No is 634")
+        user.click("California schools").sees("against 633.7 where it is No")
         assert b"Data and design" in user.go("Report").download("Report (HTML)")
         user.go("Priors").click("See an example meeting").click("Open round 3").click("Make the experts' links")
         with Phone(user, "Expert A") as phone:

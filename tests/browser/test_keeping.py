@@ -7,7 +7,7 @@ from tests.browser.driving import Server, csv
 from tests.browser.prior_steps import has_no_prior, has_the_prior, state_a_prior
 from tests.browser.test_uploads import SCHOOLS
 
-ANSWER = "Mean enroll for awards = No is"
+ANSWER = "The mean enroll is"
 # Starts finpop with Streamlit's two look-ups replaced, so that one that is tried is seen and never goes out.
 WATCHED = """
 from streamlit import net_util
@@ -18,7 +18,7 @@ launch.main()
 
 
 def work(user):
-    user.upload("Your sample", SCHOOLS).go("Estimate").choose("Of which variable", "enroll")
+    user.upload("Your sample", SCHOOLS).go("Estimate").ask("enroll")
     return state_a_prior(user.choose("For each group of", "awards"))
 
 
@@ -43,7 +43,7 @@ def test_work_survives_a_killed_server_and_once_forgotten_comes_back_only_from_a
         server.start()
         # This is also a deep link to a fresh server, which Streamlit answers without running app.py.
         expected = user.open("estimate").sees(ANSWER).table("Estimates and intervals")
-        assert user.page.get_by_test_id("stSidebarNavLink").nth(5).inner_text().endswith("Small areas")
+        assert user.page.get_by_test_id("stSidebarNavLink").nth(6).inner_text().endswith("Small areas")
         whole = has_the_prior(user).go("Report").download("Save (.finpop)")
         bare = user.click("Include the rows of data").download("Save (.finpop)")
         user.click("Forget my work").click("Forget everything").open("estimate").sees("none is loaded")
@@ -57,7 +57,7 @@ def test_work_survives_a_killed_server_and_once_forgotten_comes_back_only_from_a
         other.upload("A .finpop file", csv("a.finpop", whole))
         other.upload("A .finpop file", csv("b.finpop", whole[:-99])).sees("damaged")
         assert has_the_work(other).table("Estimates and intervals") == expected
-        other.go("Start").click("A gender wage gap").sees("Mean wage")
+        other.go("Start").click("A gender wage gap").sees("The mean wage is")
         user.open("estimate").sees(ANSWER)
 
 
@@ -66,11 +66,10 @@ def test_work_outlasts_an_idle_tab_an_example_and_uploads_in_a_row_which_leave_n
     idle, user.page = user.page, user.context.new_page()
     work(user.open("data")).page.close()
     user.page = idle
-    assert (
-        "Bayes linear (95% interval)" in user.click("Bayes linear").sees(ANSWER).table("Estimates and intervals")["No"]
-    )
+    user.within("Compare methods", lambda _: user.click("Bayes linear"))
+    assert "Bayes linear (95% interval)" in user.sees(ANSWER).table("Estimates and intervals")["No"]
 
-    user.go("Start").click("A gender wage gap").sees("Mean wage").click("Back to earlier work").sees(ANSWER)
+    user.go("Start").click("A gender wage gap").sees("The mean wage is").click("Back to earlier work").sees(ANSWER)
 
     user.go("Data").upload("Your sample", csv("second.csv", "y,weight\n1,10\n2,20\nTotal,30\n"))
     user.sees("A sample of 2 units").click("How second.csv was read, and changing that")

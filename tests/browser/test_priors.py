@@ -62,7 +62,7 @@ def test_experts_send_priors_in_to_be_pooled_and_linked_to_data_loaded_later(vis
     user.page.get_by_label("Weight in the pool").last.fill("3")
     user.click("Keep the pool").sees("'Me: average pay (2)' (75%)").click("Its numbers").sees("average (m): 750")
     user.go("Start").click("A gender wage gap").go("Priors").click("4 Result").choose("Its column in the data", "wage")
-    user.click("Use in an estimate").sees("Mean wage").sees("Bayes linear")
+    user.click("Use in an estimate").sees("The mean wage is").sees("Bayes linear")
     assert "was stated for" not in user.text()
 
 

@@ -5,13 +5,14 @@ import io
 import pandas as pd
 import pytest
 
+from tests.browser.driving import ABOUT
+
 MOST_ACTIONS = 10
 MISSING, GO = ("click", "Treat as missing"), ("click", "Go on to the estimates")
-SHARE = ("choose", "What to estimate", "Share")
 
 
 def variable(name):
-    return "choose", "Of which variable", name
+    return "choose", ABOUT, name
 
 
 # For each file: what the Data page must say of it, then the actions, among which a text names a figure to check.
@@ -19,9 +20,14 @@ JOURNEYS = {
     "energy": (
         ("recs_2015.rda", "96 replicate weights, BRRWT1 to BRRWT96 (Fay's"),
         *(GO, variable("TOTALDOL"), "mean TOTALDOL"),
-        *(SHARE, variable("Urbanicity"), ("choose", "Which category", "Urban Area"), "share Urbanicity = Urban Area"),
+        *(variable("Urbanicity"), ("choose", "What to estimate", "Share: Urban Area"), "share Urbanicity = Urban Area"),
     ),
-    "community": (("lou_pums_microdata.rda", "PWGTP1 to PWGTP80 (successive differences)"), GO, "mean AGE"),
+    "community": (
+        ("lou_pums_microdata.rda", "PWGTP1 to PWGTP80 (successive differences)"),
+        GO,
+        variable("AGE"),
+        "mean AGE",
+    ),
     "health": (("DEMO_J.csv", "550 rows have a weight of zero"), GO, variable("INDFMPIR"), "mean INDFMPIR"),
     "health, joined": (
         ("DEMO_J.csv", "weighted by WTMEC2YR"),
@@ -31,19 +37,16 @@ JOURNEYS = {
     ),
     "election": (
         ("anes_2020_stata_example.dta", "101 clusters"),
-        *(GO, MISSING, "mean V201507x, negative codes missing"),
-        *(SHARE, variable("V201101"), "share V201101 = 1, negative codes missing"),
+        *(GO, variable("V201507x"), MISSING, "mean V201507x, negative codes missing"),
+        *(variable("V201101"), "share V201101 = 1, negative codes missing"),
     ),
 }
 
 
 def assert_figures(user, estimate, se):
-    """The downloaded table's first direct row has these figures, and its first predictive row nearly so."""
-    table = pd.read_csv(io.BytesIO(user.download("Table (CSV)")))
-    direct, predicted = (part.iloc[0] for _, part in table.groupby("method", sort=False))
-    assert (direct["estimate"], direct["se"]) == pytest.approx((estimate, se), rel=1e-8)
-    assert predicted["estimate"] == pytest.approx(estimate, abs=0.05 * se)
-    assert predicted["se"] == pytest.approx(se, rel=0.05)
+    """The first row of the downloaded table has these figures."""
+    first = pd.read_csv(io.BytesIO(user.download("Table (CSV)"))).iloc[0]
+    assert (first["estimate"], first["se"]) == pytest.approx((estimate, se), rel=1e-8)
 
 
 @pytest.mark.parametrize("survey", JOURNEYS)
@@ -61,12 +64,10 @@ def test_a_public_file_gives_the_agencys_figures(visit, reference, survey):
             user.upload(step[1], folder / step[2]).sees("8,704 of 9,254 rows matched")
         else:
             getattr(user, step[0])(*step[1:])
-        if step == GO:
-            user.sees("95% confidence")
 
 
 def test_a_sas_file_takes_its_labels_from_its_catalogue(visit, reference):
     user = visit("data").upload("Your sample", reference / "public" / "hadley.sas7bdat")
     user.upload("Its value labels", reference / "public" / "formats.sas7bcat").sees("Female (3) and Male (4)")
-    user.type("Number of units", 80).click("Go on to the estimates").choose(*SHARE[1:]).choose(*variable("gender")[1:])
-    user.sees("Share with gender = Female is 43%")
+    user.type("Number of units", 80).click("Go on to the estimates").ask("gender")
+    user.sees("“Female” the smallest, 43%")

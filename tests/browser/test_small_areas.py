@@ -8,12 +8,14 @@ from tests.reading.test_outlines import geojson, shapefile_parts, square, zipped
 
 def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
     spain = reference / "spain"
-    user = visit("small_areas").upload("Or upload your own", spain / "sample.csv").sees("fewer than 30 units")
+    user = visit("small_areas").upload("Or upload your own", spain / "sample.csv").sees("Choose a number")
     user.click("New yes/no").choose(re.compile("Column$"), "income").type("This value", 6557.143)
     user.type("Name of the new column", "low").click("Apply").page.keyboard.press("Escape")
-    user.choose("What do you have", "How many of each kind of unit live in each area")
+    user.sees("fewer than 30 units").choose("What do you have", "How many of each kind of unit live in each area")
     user.choose("Kinds of unit", "education").upload("The size of every area", spain / "sizes.csv")
-    user.upload("How many of each kind live", spain / "sizes_by_education.csv").sees("For Alava, 24.1% are low")
+    user.upload("How many of each kind live", spain / "sizes_by_education.csv").sees(
+        "The share that are low is highest"
+    )
     assert user.page.locator(".js-plotly-plot").first.bounding_box()["y"] < 400
     alava = user.table("Estimates and intervals")["Alava"]
     assert [
@@ -39,8 +41,8 @@ def test_rare_shares_ask_for_their_sample_sizes_beside_the_answer(visit):
         for at, cases in enumerate([0, 1, 0, 3, 0, 2, 5, 0])
     ]
     user = visit("small_areas").upload("Or upload your own", csv("rare.csv", "\n".join(["area,rate,se,asked", *rows])))
-    user.sees("The sample sizes are missing")
-    user.choose("Column of sample sizes", "asked").sees("usual for its sample size")
+    user.choose("Mean or share of", "rate").sees("The sample sizes are missing")
+    user.choose("Column of sample sizes", "asked").click("About this result").sees("usual for its sample size")
     assert "The sample sizes are missing" not in user.text()
 
 
@@ -56,7 +58,7 @@ def test_an_uploaded_map_is_matched_drawn_with_its_holes_and_kept(visit):
     areas = {"North": [[square(0, 0, 1000), square(200, 200, 600)], [square(450, 450, 100)]]}
     areas |= {name: [[square(1000 + at % 2 * 1500, at // 2 * 500, 500)]] for at, name in enumerate("ABCD")}
     rates = "area,rate,se\nNorth,12,1\nA,20,2\nB,15,1\nC,,\nE,30,2\n"
-    user = visit("small_areas").upload("Or upload your own", csv("rates.csv", rates))
+    user = visit("small_areas").upload("Or upload your own", csv("rates.csv", rates)).choose("Mean or share of", "rate")
     for content in (geojson(areas), zipped(shapefile_parts(areas, lambda at: -1))):
         user.click("Map").upload("Boundaries", csv("map", content)).sees("Not on the map (1 group): 'E'")
         user.page.keyboard.press("Escape")

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from finpop_core.about import ASSETS
-from tests.browser.driving import csv, figures
+from tests.browser.driving import ABOUT, csv, figures
+from tests.browser.test_journeys import on_first_screen
 
 SCHOOLS = ASSETS / "schools" / "stratified.csv"
 DIRECT, PREDICTIVE = "Direct (95% interval)", "Predictive (95% interval)"
@@ -19,17 +20,16 @@ def test_an_uploaded_sample_gives_direct_and_predictive_means_side_by_side(visit
         "Column of sizes", "fpc"
     )
     user.sees("A sample of 200 units, drawn within 3 strata (stype), from a population of 6,194, weighted by pw")
-    user.click("Go on to the estimates").choose("Of which variable", "api00").choose("For each group of", "awards")
-    user.sees("Mean api00 for awards = No is 634, and between 603 and 664 with 95% confidence.").sees(
-        "These groups are unplanned"
-    )
+    user.click("Go on to the estimates").ask("api00").choose("For each group of", "awards")
+    user.sees("against 633.7 where it is No").sees("Unplanned groups.")
+    user.within("Compare methods", lambda _: user.click("Direct").click("Predictive"))
     table = user.table("Estimates and intervals")
     assert table["Yes"][DIRECT] == "678 (655 to 702)"
     assert figures(table["Yes"][PREDICTIVE]) == pytest.approx([678, 655, 701], abs=1.5)
     assert figures(table["No"][PREDICTIVE]) == pytest.approx([634, 604, 663], abs=1.5)
     saved = pd.read_csv(io.BytesIO(user.download("Table (CSV)")))
     assert saved.loc[0, ["estimate", "se"]].tolist() == pytest.approx([633.734911659413, 15.334770976045])
-    user.go("Data").go("Estimate").sees("Mean api00 for awards = No is 634")
+    user.go("Data").go("Estimate").sees("against 633.7 where it is No")
 
 
 def test_sizes_can_be_typed_pasted_or_uploaded_and_bad_files_change_nothing(visit):
@@ -45,7 +45,7 @@ def test_sizes_can_be_typed_pasted_or_uploaded_and_bad_files_change_nothing(visi
         "from a population of 40"
     )
     user.upload("Your sample", csv("broken.xlsx", b"PK\x03\x04 cut off")).sees("cut off or damaged")
-    user.go("Estimate").sees("Mean wage is 1,525")
+    user.go("Estimate").ask("wage", "Mean").sees("The mean wage is 1,5")
 
 
 def test_a_doubt_stands_beside_every_number_until_one_click_settles_it(visit):
@@ -53,10 +53,12 @@ def test_a_doubt_stands_beside_every_number_until_one_click_settles_it(visit):
     user = visit("data").upload("Your sample", csv("a.csv", f"band,sex,weight\n{bands}")).click("Edit labels")
     user.choose("Variable to label", "sex").type("Label of 0", "Men", "Tab").type("Label of 1", "Women")
     user.choose("Variable to label", "band").type("Its label", "Income *band*").sees("is labelled 'Income *band*'")
-    user.go("Trajectories").sees("'band' has '77' and '99' in 2 rows")
-    user.go("Estimate").sees("'band' has '77' and '99' in 2 rows").sees("Mean of “Income *band*” is 18.8")
-    user.click("Treat as missing").sees("Mean of “Income *band*” is 5.00").choose("For each group of", "sex")
-    assert "probably means no answer" not in user.sees("for Women is 5.0").text()
+    user.go("Estimate").ask("band").go("Trajectories").sees("'band' has '77' and '99' in 2 rows")
+    user.go("Estimate").sees("'band' has '77' and '99' in 2 rows").sees("Mean of “Income *band*” is 19")
+    user.click("Treat as missing").choose("What to estimate", "Mean").sees("Mean of “Income *band*” is 5").choose(
+        "For each group of", "sex"
+    )
+    assert "probably means no answer" not in user.sees("5 for Women").text()
 
 
 def test_a_file_with_too_many_columns_is_read_in_part_and_joined_by_a_chosen_key(visit):
@@ -77,18 +79,17 @@ def test_a_long_list_is_searched_by_name_and_label(visit):
     labels = {"v900": "Hours of sleep", "v950": "Hours of work"}
     frame.to_stata(file := io.BytesIO(), write_index=False, variable_labels=labels)
     user = visit("data").upload("Your sample", csv("wide.dta", file.getvalue())).go("Estimate")
-    user.search("Of which variable", "v300").sees("Mean v300 is 301")
-    user.search("Of which variable", "SLEEP hours").sees("“Hours of sleep” is 901")
-    user.search("Of which variable", "hours").page.get_by_text("2 entries fit “hours”").wait_for()
-    user.sees("“Hours of sleep” is 901").choose("Of which variable", "v950").sees("“Hours of work” is 951")
-    user.search("For each group of", "v1099").sees("for v1099 = 1099.5")
+    user.search(ABOUT, "v300").choose("What to estimate", "Mean").sees("Mean v300 is 301")
+    user.search(ABOUT, "SLEEP hours").sees("“Hours of sleep” is 901")
+    user.search(ABOUT, "hours").page.get_by_text("2 entries fit “hours”").wait_for()
+    user.sees("“Hours of sleep” is 901").ask("v950").sees("“Hours of work” is 951")
+    user.search("For each group of", "v1099").sees("where v1099 is 1100.5")
 
 
 def test_the_wage_gap_is_on_the_first_screen_and_a_slow_estimate_can_be_cancelled(visit):
-    user = visit().click("A gender wage gap").sees("The gap in mean wage")
-    for shown in (user.page.get_by_text("The gap in mean wage"), user.page.get_by_test_id("stPlotlyChart").nth(1)):
-        assert (box := shown.first.bounding_box())["y"] + box["height"] <= 720
-    user.choose("For each group of", "age").click("Advanced")
+    user = on_first_screen(visit().click("A gender wage gap").sees("The gap of Men against Women is 11%"))
+    user.within("Compare methods", lambda _: user.click("Direct").click("Predictive"))
+    user.choose("For each group of", "age").click("Options").page.get_by_role("tab", name="How it is computed").click()
     user.page.get_by_role("spinbutton", name="Simulated populations").fill("200000")
     user.page.keyboard.press("Enter")
     user.page.keyboard.press("Escape")

@@ -28,7 +28,7 @@ def shown(app):
 
 def opened(app, analysis, page, **settings):
     app.session_state["_analysis"] = analysis
-    for key, value in {"question.methods": ["direct"], **settings}.items():
+    for key, value in {"question.variable": "y", **analysis.settings, **settings}.items():
         app.session_state[key] = value
     return app.switch_page(f"pages/{page}.py").run()
 

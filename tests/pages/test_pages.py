@@ -1,5 +1,6 @@
 """The pages under Streamlit's test runner: no sequence of choices may end in a fault. tests/browser looks at them."""
 
+import html
 import random
 from dataclasses import replace
 
@@ -143,7 +144,7 @@ def test_another_conclusion_makes_no_new_estimate_and_the_report_agrees(app, mon
         patched.delattr(Domains, "_cross")
         assert_sound(next(box for box in app.number_input if "This value" in box.label).set_value(7.0).run(), 7)
     work = app.session_state["_analysis"]
-    assert fp.verdict(work.run(work.jobs["Sensitivity"][0])).sentence in said(app)
+    assert fp.verdict(work.run(work.jobs["Sensitivity"][0])).sentence in html.unescape(said(app))
 
 
 def test_the_next_sample_is_ready_before_it_is_asked_for(app, monkeypatch):
@@ -178,8 +179,7 @@ def estimates(app):
 
 def test_new_work_doubts_an_opinion_and_the_switch_takes_it_at_its_word(app):
     press(app, "California schools").switch_page("pages/estimate.py").run()
-    picker = next(box for box in app.selectbox if box.label.startswith("Prior for"))
-    picker.select_index(1).run()
+    press(press(app, "Add an opinion"), "Average score")
     work, [job] = estimates(app)
     assert job.arguments["doubt"] == 0.5 and work.run(job).details["opinion"].doubt == 0.5
     assert "Schmidli" in report.html_report(work)

@@ -56,7 +56,7 @@ def test_a_composite_takes_one_weight_or_a_table_of_them(app):
 
 def test_a_table_with_a_row_for_each_area_is_recognised_and_its_shares_are_modelled_as_shares(app):
     table = pd.DataFrame({"area": list("abcdef"), "rate": [0.01, 0.3, 0.02, 0.2, 0.5, None], "se": 0.05})
-    result = shown(app, Analysis("rates", table))
+    result = shown(app, Analysis("rates", table), variable="rate")
     assert result.question.statistic == "proportion" and result.table["lower"].min() > 0
 
 

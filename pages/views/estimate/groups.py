@@ -1,52 +1,118 @@
-"""Is the difference real? A test of all the groups at once, and every pair of them."""
+"""What follows from having groups: whether they were planned, how they compare, and how large they are."""
 
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 import streamlit as st
 
-from finpop.analysis.analysis import Job
-from finpop.presenting import table_words
+from finpop.analysis.analysis import Job, difference_test, leading
+from finpop.analysis.effort import MOST_GROUPS
+from finpop.presenting import exports, table_words
+from finpop.presenting.charts import estimates
+from finpop.presenting.findings import comparison_in_words
+from finpop.presenting.sentences import readable
 from finpop_core.base.errors import InputError
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.wording import ABOUT_THE_TEST
-from pages.controls import publishing
-from pages.shell import display, state, widgets
+from pages.controls import publishing, question_picker
+from pages.shell import display, frame, state, widgets
+from pages.views.estimate import results
 
-SECTIONS = ("Test", "Every pair")
-MOST_GROUPS = 60
-_TESTS = {"mean": "equal_means", "median": "equal_means", "proportion": "association"}
+SECTIONS = ("Comparison", "Test", "Every pair")
 
 
-def _show(section: str, job: Job) -> None:
+def _count(result: Result) -> int:
+    return result.table["domain"].nunique() - ("overall" in result.details)
+
+
+def is_pair(result: Result) -> bool:
+    """Whether there are just two groups, each with one figure."""
+    return _count(result) == 2 and len(result.table) == result.table["domain"].nunique()
+
+
+def planned_or_not(lead: Result) -> None:
+    """One line, which stays in view."""
+    if lead.details["planned"]:
+        st.caption("**Planned groups.** Each was sampled on its own, so the size of its sample was fixed beforehand.")
+        return
+    cost = "That costs a mean or a share little, and a total much."
+    if lead.question.statistic == "total":
+        # With its size known, a group's total would be as precise as its mean.
+        means = state.run(question_picker.job("direct", replace(lead.question, statistic="mean"), None))
+        totals = state.run(question_picker.job("direct", lead.question, None))
+        if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
+            cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
+    st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
+
+
+def test(job: Job, lead: Result) -> Result | None:
+    """The design's test of whether the groups differ. None if there is none, or it cannot be made."""
+    try:
+        return state.run(testing, "Testing") if (testing := difference_test(job, lead)) else None
+    except InputError:
+        return None
+
+
+def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
+    """Two rows against each other, by each method."""
+    if len(lead.table) < 2:
+        return None
+    st.header("Compare two groups", anchor=False)
+    chosen = question_picker.comparison(lead)
+    compared = results.run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
+    if not (found := list(compared.values())):
+        return None
+    first = leading((jobs[method], compared[method]) for method in compared)
+    display.text(" ".join(comparison_in_words(first)))
+    display.chart(frame.legible(state.remember(estimates.comparison, found)), "comparison")
+    cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
+    display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
+    display.notes(note for each in found for note in each.notes if note.code in ("near_zero", "independent"))
+    display.downloads(exports.stacked(found), "finpop-comparison")
+    return first
+
+
+def _tested(section: str, job: Job) -> None:
     try:
         result = state.run(job, "Testing")
     except display.Cancelled as error:
         display.problem(error, section)
-        return
     except InputError as error:
         display.text(str(error), quiet=True)
-        return
-    state.record(section, [job])
-    display.answer(result.details["sentence"])
-    display.table(table_words.tests_table(result), section)
-    display.notes(note for note in result.notes if note.code in ABOUT_THE_TEST)
+    else:
+        state.record(section, [job])
+        display.text(result.details["sentence"])
+        display.table(table_words.tests_table(result), section)
+        display.notes(note for note in result.notes if note.code in ABOUT_THE_TEST)
 
 
-def show(asked: Question, jobs: dict[str, Job], lead: Result) -> None:
-    """The tests are design-based, so they use no prior."""
-    groups = lead.table["domain"].nunique() - ("overall" in lead.details)
-    if not 1 < groups <= MOST_GROUPS or (groups == 2 and asked.statistic not in _TESTS):
+def significance(jobs: dict[str, Job], lead: Result) -> None:
+    """A test of all the groups at once, and of every pair. The tests are design-based, so they use no prior."""
+    testing = difference_test(jobs[lead.method], lead)
+    several = 2 < _count(lead) <= MOST_GROUPS
+    if not (testing or several):
         return
     st.header("Is the difference real?", anchor=False)
     if any(job.priors for job in jobs.values()):
-        st.caption("These tests use the sample and its design alone, without the prior.")
-    given = jobs["direct"].arguments if "direct" in jobs else {}
-    standard = {name: each for name, each in given.items() if name == "standardise"}
-    if asked.statistic in _TESTS:
-        ranks = {"ranks": True} if asked.statistic == "median" else {}
-        _show(
-            SECTIONS[0], Job(_TESTS[asked.statistic], {"variable": asked.variable, "by": asked.by, **ranks, **standard})
-        )
-    if groups > 2 and widgets.toggle("Compare every pair of groups", "estimate.pairs"):
-        arguments = {**asked.keywords(), **{name: each for name, each in given.items() if name != "overall"}}
-        tables = jobs["direct"].tables if "direct" in jobs else {}
-        _show(SECTIONS[1], publishing.held(Job("pairwise", {**arguments, "level": lead.level}, tables=tables)))
+        st.caption("These tests use the sample and its design alone, without the opinion.")
+    if testing:
+        _tested("Test", testing)
+    if several and widgets.toggle("Compare every pair of groups", "estimate.pairs"):
+        direct = jobs.get("direct") or question_picker.job("direct", lead.question, None, level=lead.level)
+        arguments = {name: each for name, each in direct.arguments.items() if name != "overall"}
+        _tested("Every pair", publishing.held(Job("pairwise", arguments, tables=direct.tables)))
+
+
+def sizes(lead: Result) -> None:
+    """The estimated size of each group, if the weights count the population."""
+    if lead.question.statistic == "size" or state.analysis().survey().relative_weights:
+        return
+    st.header("How large is each group?", anchor=False)
+    job = question_picker.job("direct", Question(None, lead.question.by, "size"), None, level=lead.level)
+    with display.guarded():
+        cells = state.remember(readable, state.run(replace(publishing.held(job), publish=None)))
+        cells = cells.filter(regex="Group|Sampled|Estimate|Lower|Upper")
+        display.table(cells.rename(columns={"Estimate": "In the population"}), "The groups' sizes")

@@ -6,16 +6,17 @@ import streamlit as st
 
 from finpop.presenting import opinion
 from finpop.presenting.charts.opinion import belief_and_sample
+from finpop_core.base.notes import Caution
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
+from pages.controls import publishing
 from pages.shell import display, widgets
 
 
-def conflicts(results: Iterable[Result]) -> None:
-    """Goes before the answer. Methods that share an opinion get one warning."""
+def conflicts(results: Iterable[Result]) -> list[Caution]:
+    """Methods that share an opinion get one warning."""
     found = (opinion.conflict(each) for each in map(opinion.influence_of, results) if each)
-    if warning := next(filter(None, found), None):
-        st.warning(display.escaped(warning), icon=":material/warning:")
+    return [Caution(warning, "conflict") for warning in found if warning][:1]
 
 
 def show(results: Iterable[Result]) -> None:
@@ -23,6 +24,7 @@ def show(results: Iterable[Result]) -> None:
     informed = [(result, each) for result in results if (each := opinion.influence_of(result))]
     if informed:
         st.header("What the opinion did", anchor=False)
+        publishing.choose_doubt()
     for result, influence in informed:
         labels = list(influence.labels)
         row = 0

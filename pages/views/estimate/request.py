@@ -9,23 +9,23 @@ from finpop.analysis.effort import affordable_draws
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
-from pages.controls import method_options, publishing, question_picker, standardising
-from pages.shell import frame, state, widgets
+from pages.controls import method_options, opinion_picker, publishing, question_picker, standardising
+from pages.shell import display, frame, state, widgets
 
 DRAWS = 10_000
 
 
-def from_summaries() -> tuple[Question, dict[str, Job]]:
-    """The question and its one job, where typed figures stand in for a sample."""
+def from_summaries() -> dict[str, Job]:
+    """The one job, where typed figures stand in for a sample."""
     asked, job = method_options.summaries()
-    prior = question_picker.prior("bayes_linear", asked)
-    if not question_picker.usable_priors("bayes_linear", asked.statistic):
+    prior = opinion_picker.prior("bayes_linear", asked, "summary.prior")
+    if not opinion_picker.usable_priors("bayes_linear", asked.statistic):
         frame.link("priors", "Add what you believed beforehand on the Priors page")
-    if prior:
-        publishing.choose_doubt()
-    return asked, {"bayes_linear": publishing.held(replace(job, priors={"prior": prior} if prior else {}))}
+    with st.popover("Options", icon=":material/settings:"):
+        publishing.choose_interval()
+    return {"bayes_linear": publishing.held(replace(job, priors={"prior": prior} if prior else {}))}
 
 
 def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
@@ -49,31 +49,51 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     return jobs
 
 
-def from_sample(survey: Survey) -> tuple[Question, dict[str, Job]]:
-    """The question, and the job of each chosen method."""
-    asked = question_picker.question(data := state.analysis().frame())
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        methods = question_picker.methods(domain_methods(asked.statistic), "question.methods", ("direct", "predictive"))
-        priors = question_picker.priors(methods, asked)
-        helped = "The level and kind of interval, simulation, variance formulas and known group sizes."
-        with st.popover("Advanced", icon=":material/settings:", help=helped), st.container(width=600):
-            method_options.uses_summaries()
-            jobs = _advanced(survey, asked, priors)
-        helped = "An overall row, standardised rates, and what may be published."
-        with st.popover("Table options", help=helped), st.container(width=560):
-            with st.container(horizontal=True):
-                publishing.choose()
-            overall = bool(asked.groupings) and widgets.toggle("Add everyone together, as “All”", "question.overall")
-            offered = "direct" in jobs and asked.statistic in ("mean", "proportion")
-            standard = standardising.choose(data, "question") if offered else None
-    if "bayes_linear" in jobs:
-        jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)
-    if any(job.priors for job in jobs.values()):
-        publishing.choose_doubt()
-    if isinstance(standard, InputError):
-        raise standard
-    if standard is not None:
+def _options(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job] | InputError:
+    """What few need. A standard that is not complete is returned, to be shown where the result would be."""
+    data = state.analysis().frame()
+    shown, computed = st.tabs(["What is shown", "How it is computed"])
+    with computed:
+        method_options.uses_summaries()
+        jobs = _advanced(survey, asked, priors)
+    with shown:
+        if asked.groupings and widgets.toggle("Add everyone together, as “All”", "question.overall"):
+            jobs = {method: job.given(overall=True) for method, job in jobs.items()}
+        lacking = any(data[name].hasnans for name in asked.groupings)
+        if lacking and not widgets.toggle("Rows with no group, as “(missing)”", "question.missing_group"):
+            jobs = {method: replace(job, ungrouped=False) for method, job in jobs.items()}
+        with st.container(horizontal=True):
+            publishing.choose()
+        offered = "direct" in jobs and asked.statistic in ("mean", "proportion")
+        standard = standardising.choose(data, "question") if offered else None
+        if standard is None or isinstance(standard, InputError):
+            return standard or jobs
         if len(jobs) > 1:
             st.caption("Only the direct method can standardise, so the others are not shown.")
-        jobs = {"direct": jobs["direct"].given(standardise=standard)}
-    return asked, {key: publishing.held(job.given(overall=True) if overall else job) for key, job in jobs.items()}
+    return {"direct": jobs["direct"].given(standardise=standard)}
+
+
+def from_sample(survey: Survey) -> dict[str, Job]:
+    """The job of each method that answers the question. The page ends here while there is no question."""
+    data = state.analysis().frame()
+    with st.container(horizontal=True, gap="xsmall"):
+        asked = question_picker.controls(data)
+    if asked is None:
+        display.text("Choose a variable. finpop suggests a mean for numbers, and shares for categories.", quiet=True)
+        raise frame.Finished
+    question_picker.checked(data, asked)
+    opinion_picker.sheet_if_asked(asked)
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        opinion = opinion_picker.choose(asked)
+        with st.popover("Compare methods"), st.container(width=600):
+            priors = opinion_picker.methods(asked, opinion, "question.methods")
+            model = st.container()
+        helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
+        with st.popover("Options", icon=":material/settings:", help=helped), st.container(width=600):
+            jobs = _options(survey, asked, priors)
+    if isinstance(jobs, InputError):
+        raise jobs
+    if "bayes_linear" in jobs:
+        with model:
+            jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)
+    return {method: publishing.held(job) for method, job in jobs.items()}

@@ -7,7 +7,7 @@ import streamlit as st
 from finpop.workshop import serving
 from finpop.workshop.meeting import Expert, Meeting, Topic
 from pages.shell import display
-from pages.views.priors import answer_sheet, chair, invitations
+from pages.views.priors import chair, invitations, sheet
 
 
 def _reveal(key: str) -> None:
@@ -80,7 +80,7 @@ def _sheet(topic: Topic, expert: Expert) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             display.text(f"{expert.name}, round {len(topic.rounds)}")
             st.button("Not you? Back to the list", on_click=chair.go, args=("answer",), type="tertiary")
-    answer_sheet.show(topic, expert.key, lambda: chair.go("result" if alone else "answer"))
+    sheet.show(topic, expert.key, lambda: chair.go("result" if alone else "answer"))
 
 
 def show(topic: Topic) -> None:

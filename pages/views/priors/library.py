@@ -14,7 +14,7 @@ from finpop.workshop.named import NamedPrior, free_name
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
 from pages.shell import display, state, widgets
-from pages.views.priors import answer_sheet, chair, linking
+from pages.views.priors import chair, linking, sheet
 
 
 def _set(priors: Mapping[str, NamedPrior]) -> None:
@@ -52,7 +52,7 @@ def _revise(named: NamedPrior) -> None:
         chair.change(chair.meeting().with_question(question, library.link_of(named)))
         topic = chair.meeting().topics[-1]
         chair.answer_alone(topic.key)
-        st.session_state[answer_sheet.draft_key(topic, st.session_state["priors.answering"])] = {"typed": typed}
+        st.session_state[sheet.draft_key(topic, st.session_state["priors.answering"])] = {"typed": typed}
 
 
 def _relink(name: str, link: Link) -> None:
@@ -107,7 +107,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     left, right = st.columns([5, 6], gap="large")
     with left:
         options = {name: name + " (draft)" * named.draft for name, named in priors.items()}
-        named = priors[widgets.choose("Prior", options, "priors.shown")]
+        named = priors[widgets.choose("Prior", options, "priors.shown", state.opinion())]
         variable = state.codebook().of(named.variable).label or named.variable
         about = KINDS[named.kind] + f": {variable}" * bool(variable) + f", from {named.expert}" * bool(named.expert)
         display.text(f"{about}. {pools.describe_pool(named, priors) if named.members else named.rationale}", quiet=True)

@@ -6,6 +6,7 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.analysis import current
 from finpop.reading.typed_lists import joined
 from finpop.workshop.meeting import Link
 from finpop.workshop.named import NamedPrior
@@ -15,7 +16,6 @@ from finpop_core.base.labels import match, text
 from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
-from finpop_core.priors.predictive import PredictivePrior
 from pages.shell import display, frame, state, widgets
 from pages.views.priors import chair
 
@@ -98,11 +98,6 @@ def is_linked(named: NamedPrior) -> bool:
     return named.variable in columns_for(named.kind)
 
 
-def method_for(named: NamedPrior) -> str:
-    """The key of the method that a prior is first tried with."""
-    return "predictive" if isinstance(named.prior, PredictivePrior) else "bayes_linear"
-
-
 def model_settings(named: NamedPrior) -> dict[str, object]:
     """The Bayes linear model that a prior speaks to."""
     prior = named.prior
@@ -124,20 +119,16 @@ def model_settings(named: NamedPrior) -> dict[str, object]:
 def _use(named: NamedPrior, grouping: str) -> None:
     prior = named.prior
     about_shares = named.kind == "shares"
-    method = method_for(named)
-    chosen: dict[str, object] = {
-        f"question.prior for {method}": named.name,
-        "question.methods": ["direct", method],
-        "question.source": "sample",
-    }
+    chosen: dict[str, object] = {current.opinion_key(named.variable): named.name, "question.source": "sample"}
+    asked = state.question()
     if is_linked(named):
-        chosen["question.categorical" if about_shares else "question.variable"] = named.variable
-        if about_shares or st.session_state.get("question.statistic") not in ("mean", "total"):
-            chosen["question.statistic"] = "proportion" if about_shares else "mean"
         chosen |= model_settings(named) | ({"question.by": [grouping]} if grouping else {})
+        if not (asked and asked.variable == named.variable and current.method_for(prior, asked.statistic)):
+            chosen |= current.asking(named.variable, "proportion" if about_shares else "mean")
     elif isinstance(prior, CategoricalPrior | MomentPrior):
         chosen |= {
             "question.source": "summaries",
+            "summary.prior": named.name,
             "summary.variable": named.variable,
             "summary.statistic": "proportion" if about_shares else "mean",
         }

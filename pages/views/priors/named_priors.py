@@ -4,9 +4,8 @@ from dataclasses import replace
 
 from finpop.analysis.analysis import Job
 from finpop_core.base.errors import InputError, quoted
-from finpop_core.estimators.methods import domain_methods
 from finpop_core.estimators.question import Question
-from pages.controls import question_picker
+from pages.controls import opinion_picker
 from pages.shell import display, prerequisites, state, widgets
 
 
@@ -27,13 +26,7 @@ def _refusal(job: Job, names: list[str]) -> str:
 
 def choose(job: Job, asked: Question) -> tuple[Job, list[str]]:
     """The comparison, and a sentence for each prior that its verdict does not cover."""
-    suited = {
-        name
-        for method in domain_methods(asked.statistic)
-        for name in question_picker.usable_priors(method, asked.statistic)
-    }
-    about = ("", *(asked.groupings if asked.statistic == "size" else (asked.variable,)))
-    names = [name for name, named in state.analysis().priors.items() if name in suited and named.variable in about]
+    names = opinion_picker.about(asked)
     if not names:
         prerequisites.lacking("No prior is about this variable.", "priors", "State a prior, or link one to it")
     dropped = widgets.several("Leave out", names, "sweep.left out", placeholder="Nobody")

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from finpop.analysis import current
 from finpop.reading.typed_lists import joined, split
+from finpop.workshop import brief
 from finpop.workshop.meeting import Link, Topic
 from finpop.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
 from finpop.workshop.typed import parse
@@ -97,7 +99,7 @@ def _submit(boxes: _Boxes, kind: str, per: str, link: Link, editing: str, answer
             chair.answer_alone(added)
 
 
-def _subject(key: str, old: ExpertQuestion, link: Link) -> tuple[str, str, Link]:
+def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]:
     """The choices that decide which boxes the form has."""
 
     def choose(label: str, options: dict[str, str], value: str, helped: str | None = None) -> str:
@@ -109,9 +111,9 @@ def _subject(key: str, old: ExpertQuestion, link: Link) -> tuple[str, str, Link]
         return choose(label, {"": "None yet"} | dict(widgets.titled(offered)), value) if offered else value
 
     with st.container(horizontal=True, gap="xsmall"):
-        kind = choose("Ask about", KINDS, old.kind, _KIND_HELP)
-        scopes = whom(PER[kind], old.per)
-        per = choose("Whom it is about", scopes, old.per, _WHOM_HELP) if len(scopes) > 1 else "population"
+        kind = choose("Ask about", KINDS, kind, _KIND_HELP)
+        scopes = whom(PER[kind], per)
+        per = choose("Whom it is about", scopes, per, _WHOM_HELP) if len(scopes) > 1 else "population"
         link = replace(link, column=column("Column in the data", kind, link.column))
         grouped = per == "domain"
         return kind, per, replace(link, grouping=column("Groups of", "shares", link.grouping) if grouped else "")
@@ -146,12 +148,20 @@ def _more(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str, clusters: boo
     boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", old.vanishing, FADING)
 
 
+def _from_the_current_question() -> tuple[str, Link]:
+    """The kind and the columns that a new question starts with."""
+    if (asked := state.question()) is None:
+        return "average", Link()
+    return brief.kind_for(asked), Link(current.subject(asked), str(next(iter(asked.groupings), "")))
+
+
 def show(editing: Topic | None) -> None:
     """For a new question, or for rewording one that has no answers yet."""
     replacing = editing.key if editing else ""
     boxes = _Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
     old = editing.question if editing else ExpertQuestion("?")
-    kind, per, link = _subject(boxes.prefix, old, editing.link if editing else Link())
+    kind, link = (old.kind, editing.link) if editing else _from_the_current_question()
+    kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
     linking.doubts(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with st.container(horizontal=True, gap="xsmall"):

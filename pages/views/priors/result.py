@@ -5,6 +5,7 @@ from functools import partial
 
 import streamlit as st
 
+from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import priors as charts
@@ -17,7 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
 from pages.shell import display, frame, prerequisites, state, widgets
-from pages.views.priors import answer_sheet, chair, linking, reveal
+from pages.views.priors import chair, linking, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
 KEY = "Each dot is an estimate, with its 50% interval (thick) and its 95% interval (thin)."
@@ -52,9 +53,9 @@ def _choose_outcome(topic: Topic) -> None:
 
 def _estimates(topic: Topic, final: NamedPrior) -> None:
     survey = prerequisites.survey()
-    method = linking.method_for(final)
     by = topic.link.grouping if topic.question.per == "domain" else None
     asked = Question(final.variable, by or None, "proportion" if final.kind == "shares" else "mean")
+    method = current.method_for(final.prior, asked.statistic)
     job = Job("compare_priors", {**asked.keywords(), "method": method, "draws": 2000, "seed": 1})
     above = st.container()
     if linking.model_settings(final)["options.model"] != "stratified":
@@ -124,7 +125,7 @@ def show(topic: Topic) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             display.text("The consensus: what would an impartial observer believe, having heard everyone?")
             st.button("Back to the result", on_click=chair.go, args=("result",), type="tertiary")
-        answer_sheet.show(topic, GROUP, lambda: chair.go("result"))
+        sheet.show(topic, GROUP, lambda: chair.go("result"))
         return
     final = outcome.final(state.analysis().priors, meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key

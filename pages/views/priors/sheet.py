@@ -1,4 +1,4 @@
-"""The answer sheet inside the dashboard. Its draft is a setting, so it comes back after a refresh."""
+"""The sheet on which an expert, or the group, answers one of the meeting's questions."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,12 +6,13 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import feedback, region, sheet
-from finpop.workshop.meeting import GROUP, Answer, Meeting, Topic, new_key
-from finpop.workshop.reading import accepted, read
+from finpop.workshop import feedback, region
+from finpop.workshop.meeting import GROUP, Answer, Meeting, Topic
+from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence
 from finpop_core.priors.categorical import CategoricalPrior
+from pages.controls import answer_sheet
 from pages.shell import display, state, widgets
 from pages.views.priors import chair
 
@@ -19,26 +20,6 @@ from pages.views.priors import chair
 def draft_key(topic: Topic, expert: str) -> str:
     """The setting that holds what someone has typed so far in the present round."""
     return f"priors.draft {topic.key} {len(topic.rounds)} {expert}"
-
-
-def _received(widget: str, topic: Topic, expert: str, then: Callable[[], None]) -> None:
-    if not (message := st.session_state[widget].get("sent")):
-        return
-    st.session_state[draft_key(topic, expert)] = {name: message[name] for name in ("typed", "step", "serial")}
-
-    def with_answer(meeting: Meeting, present: Topic) -> Meeting:
-        answer = Answer(expert, accepted(topic.question, message["typed"]), message["keep"])
-        if expert == GROUP:
-            present = replace(present, outcome="consensus")
-        elif not present.is_open:
-            raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
-        return meeting.with_topic(present.with_answer(answer, len(present.rounds)))
-
-    if "keep" in message:
-        chair.change_topic(topic.key, with_answer)
-        if "_problem" not in st.session_state:
-            del st.session_state[draft_key(topic, expert)]
-            then()
 
 
 def _mathematics(prior: CategoricalPrior) -> None:
@@ -60,28 +41,20 @@ def _mathematics(prior: CategoricalPrior) -> None:
 def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
     """An empty sheet, or the expert's own draft. `then` is called once an answer is kept."""
     question = topic.question
-    stored = st.session_state.get(draft_key(topic, expert))
-    draft = stored if isinstance(stored, dict) else {}
-    typed = draft.get("typed", {})
-    earlier = topic.last_by(expert)
-    # A browser that reconnects to a restarted server must start its sheet again, from the saved draft.
-    sitting = st.session_state.setdefault("_sitting", new_key())
-    widget = f"_sheet {draft_key(topic, expert)} {sitting} {state.edition()} {earlier and earlier.key}"
-    # Declared on each run, because a component belongs to the running server and not to this module.
-    component = st.components.v2.component(
-        "answer_sheet",
-        html='<div class="root">\n</div>',
-        css=sheet.source("sheet.css"),
-        js=sheet.source("sheet.js") + sheet.source("dashboard.js"),
-    )
-    data = {
-        "form": sheet.form(question),
-        "draft": typed,
-        "step": draft.get("step", 0),
-        "earlier": earlier and earlier.typed,
-        "reply": sheet.feedback(question, typed) | {"serial": draft.get("serial", "")},
-    }
-    component(key=widget, data=data, on_sent_change=lambda: _received(widget, topic, expert, then))
+
+    def with_answer(meeting: Meeting, present: Topic, answer: Answer) -> Meeting:
+        if expert == GROUP:
+            present = replace(present, outcome="consensus")
+        elif not present.is_open:
+            raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
+        return meeting.with_topic(present.with_answer(answer, len(present.rounds)))
+
+    def keep(boxes: dict[str, str], key: str) -> None:
+        chair.change_topic(topic.key, with_answer, Answer(expert, boxes, key))
+        if "_problem" not in st.session_state:
+            then()
+
+    typed = answer_sheet.show(question, draft_key(topic, expert), topic.last_by(expert), keep)
     prior = read(question, typed).prior
     if not (isinstance(prior, CategoricalPrior) and "fine" in typed and prior.check().eigenvalues):
         return

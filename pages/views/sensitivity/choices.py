@@ -1,17 +1,17 @@
 """Sensitivity's controls: the number to follow, the conclusion about it, and the settings to vary."""
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
 from finpop.presenting.sentences import in_percent
-from finpop.presenting.tipping import suggested_threshold
 from finpop_core.studies.settings import (
     Setting,
     Value,
 )
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import question_picker
-from pages.shell import state, widgets
+from pages.shell import display, state, widgets
 
 # By a setting's key, less any digits: what it is, and its technical name.
 TERMS = {
@@ -44,51 +44,62 @@ def _scenario(job: Job) -> Scenario:
         return state.remember(Scenario, data, **keywords)
 
 
-def followed(job: Job) -> tuple[Job, Scenario]:
+def followed(job: Job, view: str, row: DeltaGenerator, options: DeltaGenerator) -> tuple[Job, Scenario]:
     """The job about one group or one comparison, with its answer under the prior as stated."""
-    base = _scenario(job).base
+    case = _scenario(job)
+    base = case.base
     if len(base.table) > 1:
-        rows = {**question_picker.groups(base.labels, base.question), COMPARISON: "A comparison of two groups"}
-        row = widgets.choose("Follow", rows, "sweep.follow", COMPARISON if len(base.table) == 2 else None)
-        job = job.given(comparison=[*question_picker.comparison(base)]) if row == COMPARISON else job.given(domain=row)
+        rows = {**question_picker.groups(base.labels, base.question), COMPARISON: "A comparison of two"}
+        # An opinion about the whole population moves the groups together, and hardly moves their gap.
+        gap_moves = view == "priors" or getattr(case.start.prior, "per", None) != "population"
+        widgets.following("sweep.follow", COMPARISON if len(base.table) == 2 and gap_moves else base.labels[0])
+        with row:
+            chosen = widgets.choose("Follow", rows, "sweep.follow", width=190)
+        with options:
+            compared = chosen == COMPARISON
+            job = job.given(comparison=[*question_picker.comparison(base)]) if compared else job.given(domain=chosen)
     return job, _scenario(job)
 
 
-def conclusion(case: Scenario) -> tuple[str, float, float]:
-    """The side, the threshold and the certainty."""
+def conclusion(case: Scenario, options: DeltaGenerator) -> tuple[str, float | None, float]:
+    """The side, the threshold and the certainty. There is no threshold until the user states one."""
     base = case.base
     scale = 100 if in_percent(case.base) else 1
-    what = base.details.get("comparison") or question_picker.STATISTICS[base.question.statistic].lower()
-    sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}
-    with st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"):
-        side = widgets.choose(f"I conclude the {what} is", ["above", "below"], "sweep.side", width=160)
-        label = "This value" + " (%)" * (scale > 1 or what == "gap")
-        key = f"sweep.threshold of {base.title} {case.row}"
-        threshold = widgets.number(label, key, suggested_threshold(base, case.row) * scale, width=100)
-        return side, threshold / scale, widgets.choose("If at least", sure, "sweep.certainty", 0.95, width=120)
+    what = base.details.get("comparison") or base.question.statistic.replace("proportion", "share")
+    side = widgets.choose(f"Test a conclusion: the {what} is", ["above", "below"], "sweep.side")
+    label = "This value" + " (%)" * (scale > 1 or what == "gap")
+    threshold = widgets.number(label, f"sweep.threshold of {base.title} {case.row}", None, placeholder="Type a value")
+    with options:
+        sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}
+        certainty = widgets.choose("A conclusion holds if at least", sure, "sweep.certainty", 0.95, width=220)
+    return side, None if threshold is None else threshold / scale, certainty
 
 
-def _range(label: str, settings: dict[str, Setting], key: str, points: int) -> dict[str, list[Value]]:
-    with st.container(horizontal=True, gap="xsmall"):
-        # A choice of one is stored apart, or it would still stand when a prior brings better ones.
-        labels = {name: each.label for name, each in settings.items()}
-        own = key + " alone" * (len(settings) == 1)
-        shown = st.session_state[own] if st.session_state.get(own) in labels else next(iter(labels))
-        name = widgets.choose(label, labels, own, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=230)
-        setting = settings[name]
-        ends = []
+def _range(
+    settings: dict[str, Setting], key: str, points: int, row: DeltaGenerator, options: DeltaGenerator
+) -> dict[str, list[Value]]:
+    labels = {name: each.label for name, each in settings.items()}
+    widgets.following(key, next(iter(labels)))
+    shown = st.session_state[key] if st.session_state[key] in labels else next(iter(labels))
+    with row:
+        label = "Setting" if key == "sweep.first" else "And"
+        name = widgets.choose(label, labels, key, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=235)
+    setting = settings[name]
+    ends = []
+    with options, st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"):
         for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
             start = float(end if setting.target == "data" else f"{end:.3g}")
             own = f"{key} {word} {name} at {setting.value:.6g}"
-            ends.append(widgets.number(word, own, start, format="%.0f" if name == "n" else "%.4g", width=75))
+            label = display.escaped(f"{setting.label}, from") if word == "From" else word
+            ends.append(widgets.number(label, own, start, format="%.0f" if name == "n" else "%.4g"))
     # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
     values = setting.grid(points, *ends)
     return {name: sorted({*values, setting.value}) if ends and ends[0] < float(setting.value) < ends[1] else values}
 
 
-def grid(case: Scenario, two: bool) -> dict[str, list[Value]]:
-    """The values of one setting, or of two."""
+def grid(case: Scenario, two: bool, row: DeltaGenerator, options: DeltaGenerator) -> dict[str, list[Value]]:
+    """The values of one setting, or of two. The setting is chosen in `row`, and its range in `options`."""
     points = 12 if not two else 30 if case.batched else 6
-    over = _range("Vary", case.settings, "sweep.first", points)
+    over = _range(case.settings, "sweep.first", points, row, options)
     others = {key: each for key, each in case.settings.items() if key not in over}
-    return over | _range("And", others, "sweep.second", points) if two and others else over
+    return over | _range(others, "sweep.second", points, row, options) if two and others else over

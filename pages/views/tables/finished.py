@@ -30,7 +30,9 @@ def table(result: Result) -> None:
     )
     if len(grid.lines) > display.MOST_ROWS or len(shown) < len(panels):
         st.caption("This is only the start of the table. The workbook has all of it.")
-    display.notes(table_words.other_notes(result))
+    display.remarks(
+        table_words.other_notes(result), "total" if result.table["statistic"].isin(["total", "size"]).any() else "mean"
+    )
 
 
 def files(job: Job, result: Result) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop.tables import plan as table_plan
@@ -12,7 +13,7 @@ from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
-from pages.controls import method_options, publishing, question_picker, standardising
+from pages.controls import method_options, opinion_picker, publishing, question_picker, standardising
 from pages.shell import display, frame, state, widgets
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
@@ -22,31 +23,25 @@ CATEGORIES = {
     "none": "Population counts",
     "both": "% and counts",
 }
-# A column of numbers with no more values than this is first shown as categories.
-MOST_CODES = 8
 
 
 def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """The variables and the groupings. A first visit starts from the question on Estimate."""
+    """The variables and the groupings. They follow the current question until the user changes them."""
     kinds = state.kinds(data)
-    asked = st.session_state
     offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"]]))
-    by = [each for each in asked.get("question.by") or () if each in kinds["groups"]] or kinds["groups"][:1]
-    usual = [asked.get("question.variable") or next(iter(kinds["numeric"]), None), asked.get("question.categorical")]
-    # A column with as many values as the grouping may well be the same thing in codes.
-    alike = {len(state.labels(data, each)) for each in by}
-    others = [each for each in kinds["categories"][:20] if each not in by]
-    usual += sorted(others, key=lambda each: len(state.labels(data, each)) in alike - {2})[:1]
-    first = [each for each in dict.fromkeys(usual) if each not in by]
+    if asked := state.question():
+        widgets.following("tables.variables", [asked.variable] if asked.variable else [])
+        widgets.following("tables.by", list(asked.groupings))
+        widgets.following("tables.numbers", asked.statistic if asked.statistic in NUMBERS else "mean")
     left, right = st.columns([3, 2])
     with left:
         most = table_plan.MOST_VARIABLES
-        variables = widgets.several("Variables", offered, "tables.variables", first, max_selections=most, wrap=True)
+        variables = widgets.several("Variables", offered, "tables.variables", max_selections=most, wrap=True)
     with right:
         most = table_plan.MOST_GROUPINGS
         helped = "Each is shown on its own, beside the others."
         choose = partial(widgets.several, max_selections=most, wrap=True, placeholder="Everyone together", help=helped)
-        by = choose("Groupings", kinds["groups"], "tables.by", by)
+        by = choose("Groupings", kinds["groups"], "tables.by")
     return variables, by
 
 
@@ -60,7 +55,7 @@ def _ways(data: pd.DataFrame, name: str) -> dict[str, str]:
     if name not in kinds["numeric"]:
         return ways
     number = {"number": "A number", **{key: f"Always the {key}" for key in NUMBERS}}
-    return ways | number if 0 < len(labels) <= MOST_CODES else number | ways
+    return ways | number if 0 < len(labels) <= question_picker.MOST_CODES else number | ways
 
 
 def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
@@ -77,6 +72,11 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
 def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, str]]:
     """The method with its settings, and the name of each variable's prior."""
     offered = {key: METHODS[key].label for key in domain_methods("mean")}
+    library = state.analysis().priors
+    opinion = state.opinion()
+    asked = state.question()
+    own = asked and opinion and current.method_for(library[opinion].prior, asked.statistic)
+    widgets.following("tables.method", own or "direct")
     method = widgets.choose("Method", offered, "tables.method", width=380)
     arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
     publishing.choose_interval()
@@ -84,12 +84,12 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
         arguments["draws"] = widgets.number("Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, 1000)
         arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, help="The same seed repeats the draws.")
     priors = {}
-    library = state.analysis().priors
     for name, statistic in statistics.items():
-        usable = question_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
+        usable = opinion_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
         if usable := [each for each in usable if library[each].variable in ("", name)]:
             label = f"Prior for {display.escaped(name)}"
             key = f"tables.prior for {method}.{name}"
+            widgets.following(key, opinion if opinion in usable else "")
             priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
     if any(priors.values()):
         publishing.choose_doubt()

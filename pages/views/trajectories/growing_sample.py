@@ -1,80 +1,36 @@
 """The Trajectories page's views of a growing sample: looking back, and looking forward."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans, studies
 from finpop.presenting.sentences import in_full, in_percent, readable_study
-from finpop.teaching import examples
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
+from finpop_core.base.labels import MISSING
 from finpop_core.base.phrases import number
-from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
-from pages.controls import method_options, publishing, question_picker, uploads
+from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
-from pages.views.trajectories import next_sample
+from pages.views.trajectories import next_sample, source
+from pages.views.trajectories.source import Source
 
-PAPER = "paper's population"
 # One row of them fits on a projector.
 MOST_PANELS = 4
-
-
-@dataclass(frozen=True)
-class Source:
-    """What is sampled from. `role` names a table of every unit, or is empty for the user's own sample."""
-
-    role: str
-    table: pd.DataFrame
-    strata: str | None
-    key: str
-
-    def job(self, function: str, arguments: dict[str, object]) -> Job:
-        stratified = self.role and arguments.get("design", "stratified") == "stratified"
-        strata = {"strata": self.strata} if stratified else {}
-        return Job(function, {**arguments, **strata}, "table" if self.role else "survey", self.role)
-
-
-def source(own_sample: bool, above: DeltaGenerator) -> Source:
-    """`above` is a place for the uploader, which is too tall for a row of controls."""
-    analysis = state.analysis()
-    offered = {"population": "This example's whole population"} if "population" in analysis.tables else {}
-    offered |= {"": "My sample, as it grew"} if own_sample and analysis.data is not None else {}
-    offered |= {PAPER: "The paper's synthetic population", "uploaded population": "A population that I upload"}
-    role = widgets.choose("Sample from", offered, "growth.source" if own_sample else "repeat.source", width=270) or ""
-    if role in ("", "population"):
-        return Source(
-            role,
-            analysis.tables[role] if role else analysis.frame(),
-            analysis.design.strata if role else prerequisites.survey().strata,
-            "question",
-        )
-    if role == PAPER:
-        state.set_table(PAPER, examples.paper().tables["population"])
-        for key, value in {"paper.statistic": "total", "paper.by": ["unplanned"]}.items():
-            st.session_state.setdefault(key, value)
-        return Source(role, state.analysis().tables[PAPER], "planned", "paper")
-    with above, st.expander("The population's file", expanded=role not in analysis.tables):
-        table = uploads.side_table(role, "A file with one row for every unit of the population")
-    if table is None:
-        raise frame.Finished
-    return Source(
-        role,
-        table,
-        widgets.choose("Its strata", state.kinds(table)["categories"], "upload.strata", none="No strata", width=200),
-        "upload",
-    )
+# What is left of a projector's 720 lines.
+HEIGHT = 470
 
 
 def _narrowing(result: Result, label: str) -> str:
@@ -91,130 +47,136 @@ def _narrowing(result: Result, label: str) -> str:
     return f"The margin of error{whose} is {listing(parts)} units sampled."
 
 
-def look_back() -> None:
-    above = st.container()
+def _fading(result: Result) -> str:
+    """How much of the weight the opinion has at the first step, and at the last."""
+    first, last = (result.table.iloc[at] for at in (0, -1))
+    shares = (
+        "under 0.1%" if share < 0.001 else f"{share:.1%}" for share in (first.opinion_weight, last.opinion_weight)
+    )
+    return f" The opinion carries {next(shares)} of the weight at the start, and {next(shares)} at the end."
+
+
+def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[str]]:
+    """The study's own keywords, and the extra lines to draw."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        chosen = source(own_sample=True, above=above)
-        asked = question_picker.question(chosen.table, chosen.key)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        methods = question_picker.methods(domain_methods(asked.statistic), "growth.methods", ("predictive",), most=2)
-        priors = question_picker.priors(methods, asked, chosen.key)
-        seed = question_picker.another_seed(
-            "growth.seed", "Draw another sample" if chosen.role else "Shuffle the order"
-        )
-    sentence = st.container()
-    body = st.container()
-    with (
-        st.expander("Order, steps, draws, doubt and extra lines"),
-        st.container(horizontal=True, vertical_alignment="bottom"),
-    ):
-        order = widgets.choose(
-            "Units enter in the order of",
-            list(chosen.table.columns),
-            "growth.order",
-            none="Chance",
-            help="For example, the interview date.",
-        )
+        label = "Units enter in the order of"
+        helped = "For example, the interview date."
+        order = widgets.choose(label, list(chosen.table.columns), "growth.order", none="Chance", help=helped)
         steps = widgets.number("Steps", "growth.steps", 20, 2, limits.STEPS)
-        draws = widgets.number(
-            "Simulated populations",
-            "growth.draws",
-            2000,
-            100,
-            30_000,
-            step=1000,
-            help="Monte Carlo draws at each step.",
-        )
-        usual = fans.usual_lines(asked.statistic)
-        lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
-        if any(priors.values()):
-            publishing.choose_doubt()
-    arguments: dict[str, object] = {"steps": steps, "draws": draws, "seed": seed, "order": order}
+        helped = "Monte Carlo draws at each step, for the predictive method."
+        draws = widgets.number("Simulated populations", "growth.draws", 2000, 100, 30_000, step=1000, help=helped)
+    usual = fans.usual_lines(asked.statistic) if chosen.role else []
+    lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
+    arguments: dict[str, object] = {"steps": steps, "draws": draws, "order": order}
     if not (chosen.role or order) and has_no_cluster_to_spare(prerequisites.survey()):
         arguments["whole_clusters"] = False
-    with body, display.guarded():
-        _fans(chosen, asked, priors, arguments, lines, sentence)
+    return arguments, lines
 
 
-def _fans(
-    chosen: Source,
-    asked: Question,
-    priors: dict[str, str | None],
-    arguments: dict[str, object],
-    lines: list[str],
-    sentence: DeltaGenerator,
-) -> None:
+def _shown(chosen: Source, asked: Question) -> Question | None:
+    """The question that the fans answer. None asks for the values themselves."""
     views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
     views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
     views |= {"values": "The values themselves"} if asked.variable and asked.statistic != "proportion" else {}
-    tools = st.container(horizontal=True)
-    with tools:
-        view = widgets.switch("Show", views, "growth.view" + " of groups" * bool(asked.groupings))
-    if view == "values":
-        values = state.remember(columns.numbers, chosen.table, asked.variable)
-        for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:
-            display.chart(
-                estimates.histograms(values, None if name is None else chosen.table[name], str(asked.variable)),
-                f"values {name}",
-            )
-        return
-
-    shown = {
+    return {
         "groups": asked,
         "sizes": Question(None, asked.by, "size"),
         "whole": replace(asked, by=None),
         "strata": replace(asked, by=chosen.strata),
-    }[view]
-    job = chosen.job("trajectory", {**shown.keywords(), **arguments})
+    }.get(widgets.choose("Show", views, "growth.view" + " of groups" * bool(asked.groupings), width=170))
+
+
+def _histograms(chosen: Source, asked: Question) -> None:
+    values = state.remember(columns.numbers, chosen.table, asked.variable)
+    for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:
+        groups = None if name is None else chosen.table[name]
+        display.chart(estimates.histograms(values, groups, str(asked.variable)), f"values {name}")
+
+
+def _jobs(job: Job, shown: Question, priors: dict[str, str | None]) -> dict[str, Job]:
+    """Two at most: those of the chosen methods, or that of one method with its opinion and without."""
     jobs = {}
+    for method, name in list(priors.items())[:2]:
+        usable = name in opinion_picker.usable_priors(method, shown.statistic)
+        jobs[method] = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
+    first, *others = jobs.values()
+    if first.priors and not others:
+        jobs["alone"] = replace(first, priors={})
+    return {key: publishing.held(each) for key, each in jobs.items()}
+
+
+def look_back(row: DeltaGenerator) -> None:
+    """The fans. `row` holds the page's controls."""
+    above = st.container()
+    with row:
+        first = st.container(horizontal=True, vertical_alignment="bottom", width="content", gap="xsmall")
+        folded = st.popover("Options", icon=":material/settings:", help="What is sampled, the methods and the order.")
+        options = folded.container(width=600)
+    with options:
+        chosen = source.choose(own_sample=True, above=above)
+    asked = question_picker.in_heading(chosen.table, chosen.key)
+    opinion_picker.sheet_if_asked(asked, chosen.key)
+    with first:
+        opinion = opinion_picker.choose(asked, chosen.key) if chosen.key == current.KEY else None
+        shown = _shown(chosen, asked)
+        label = "Draw another sample" if chosen.role else "Shuffle the order"
+        seed = question_picker.another_seed("growth.seed", label)
+    with options:
+        usual = ("predictive",) if chosen.key != current.KEY else ()
+        priors = opinion_picker.methods(asked, opinion, "growth.methods", chosen.key, usual=usual)
+        if any(priors.values()):
+            publishing.choose_doubt()
+        arguments, lines = _options(chosen, asked)
     state.record("Trajectories", ())
+    if shown is None:
+        _histograms(chosen, asked)
+        return
+    job = chosen.job("trajectory", {**shown.keywords(), **arguments, "seed": seed})
     check_groups(chosen.table, shown.by, chosen.strata)
     check_standard(job, shown, state.snapshot(), state.runner())
-    for method, name in priors.items():
-        usable = name in question_picker.usable_priors(method, shown.statistic)
-        own = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
-        jobs[method] = publishing.held(own)
+    jobs = _jobs(job, shown, priors)
     next_sample.settle(list(jobs.values()))
-    found = list(results.run_all("Trajectories", jobs).values())
-    if not found:
-        return
-    labels = list(found[0].table["label"].unique())
-    if len(labels) > MOST_PANELS:
-        with tools, st.popover(f"Groups to draw, of {len(labels):,}"):
-            first = labels[:MOST_PANELS]
-            labels = widgets.several("Groups to draw", labels, "growth.drawn", first, max_selections=9) or first
-    with sentence:
-        display.answer(_narrowing(found[0], labels[0]))
-    figure = state.remember(fans.trajectories, found, labels, lines)
+    if found := list(results.run_all("Trajectories", jobs).values()):
+        _fans(found, lines, options)
+        if not arguments["order"] and len(chosen.table) * found[0].table["label"].nunique() <= next_sample.MOST_CELLS:
+            next_sample.prepare([each.given(seed=seed + 1) for each in jobs.values()])
+
+
+def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> None:
+    lead = found[0]
+    every = list(lead.table["label"].unique())
+    labels = [label for label in every if MISSING not in label][:MOST_PANELS] or every[:MOST_PANELS]
+    if labels != every:
+        with options:
+            labels = widgets.several("Groups to draw", every, "growth.drawn", labels, max_selections=9) or labels
+    display.answer(_narrowing(lead, labels[0]) + (_fading(lead) if "opinion_weight" in lead.table else ""))
+    figure = state.remember(fans.trajectories, found, labels, lines, least_height=HEIGHT)
     display.chart(frame.legible(figure), "trajectory")
     st.caption(
         "The bands are the 50, 80 and 95% intervals."
-        + " The dashed outline is the second method's 95% interval." * (len(found) > 1)
         + " The naive line gives every group its stratum's average." * ("naive" in lines)
+        + f" {len(labels)} of {len(every):,} groups are drawn: choose others under Options." * (labels != every)
     )
-    display.notes(note for result in found for note in result.notes)
+    display.remarks((note for result in found for note in result.notes), lead.question.statistic)
     with st.expander("The numbers"):
-        display.table(state.remember(readable_study, found[0]), "The trajectory")
+        display.table(state.remember(readable_study, lead), "The trajectory")
     display.downloads(exports.stacked(found), "finpop-trajectory", figure)
-    if not job.arguments["order"] and len(chosen.table) * found[0].table["label"].nunique() <= next_sample.MOST_CELLS:
-        next_sample.prepare([each.given(seed=each.arguments["seed"] + 1) for each in jobs.values()])
 
 
-def look_forward() -> None:
+def look_forward(row: DeltaGenerator) -> None:
     survey = prerequisites.survey()
-    asked = question_picker.question(
-        state.analysis().frame(), statistics=("mean", "total", "proportion", "size", "ratio"), one_category=True
-    )
+    asked = question_picker.in_heading(state.analysis().frame())
     percent = asked.statistic == "proportion"
-    row = st.container(horizontal=True, vertical_alignment="bottom")
     with row:
         groups = question_picker.groups(method_options.layout(survey, asked)[0], asked)
         domain = widgets.choose("Plan for", groups, "plan.domain") if asked.groupings else None
         names = dict.fromkeys(
-            name for method in METHODS for name in question_picker.usable_priors(method, asked.statistic)
+            name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)
         )
         prior = (
-            widgets.choose("With the prior", list(names), "plan.prior", none="None: the data alone") if names else None
+            widgets.choose("With the prior", list(names), "plan.prior", state.opinion(), none="None: the data alone")
+            if names
+            else None
         )
         job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
         state.record("Looking forward", ())

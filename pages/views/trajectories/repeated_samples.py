@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from finpop.analysis import current
 from finpop.presenting.charts import studies
 from finpop.presenting.sentences import in_full, readable_study
 from finpop.simulation.sampler import DESIGNS
@@ -14,12 +15,12 @@ from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from pages.controls import publishing, question_picker
+from pages.controls import opinion_picker, publishing, question_picker
 from pages.shell import display, frame, state, widgets
-from pages.views.trajectories import growing_sample
+from pages.views.trajectories.source import Source, choose
 
 
-def _design(source: growing_sample.Source) -> dict[str, object]:
+def _design(source: Source) -> dict[str, object]:
     kinds = state.kinds(source.table)
     size = len(source.table)
     offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
@@ -50,7 +51,7 @@ def _design(source: growing_sample.Source) -> dict[str, object]:
     return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9, help=helped, width=90)}
 
 
-def _for_areas(source: growing_sample.Source, asked: Question, methods: list[str]) -> dict[str, object]:
+def _for_areas(source: Source, asked: Question, methods: list[str]) -> dict[str, object]:
     kinds = state.kinds(source.table)
     given = dict[str, object]()
     wanted = {name for method in methods for name in METHODS[method].parameters}
@@ -105,16 +106,17 @@ def _scores(study: Result, figure: go.Figure) -> None:
             ),
             "Errors by the size of the group",
         )
-    display.notes(study.notes)
+    display.remarks(study.notes, study.question.statistic)
     display.downloads(study.table, "finpop-repeated-sampling", figure)
 
 
-def study() -> None:
+def study(first_row: DeltaGenerator) -> None:
+    """Each method's record on many samples. `first_row` holds the page's controls."""
     above = st.container()
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        source = growing_sample.source(own_sample=False, above=above)
-        asked = question_picker.question(source.table, source.key)
-    row = st.container(horizontal=True, vertical_alignment="bottom")
+    with first_row:
+        source = choose(own_sample=False, above=above)
+    asked = question_picker.in_heading(source.table, source.key)
+    row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
     with row:
         design = _design(source)
     offered = domain_methods(asked.statistic)
@@ -125,8 +127,10 @@ def study() -> None:
             if method.for_areas and ("area_weight" not in method.parameters or design["design"] == "two_stage")
         ]
     with row, st.popover("Methods and priors"):
-        methods = question_picker.methods(offered, "repeat.methods", ("direct", "predictive", "published"))
-        priors = {method: name for method, name in question_picker.priors(methods, asked, "repeat").items() if name}
+        opinion = state.opinion() if source.key == current.KEY else None
+        chosen = opinion_picker.methods(asked, opinion, "repeat.methods", "repeat", offered, ("direct", "predictive"))
+        methods = list(chosen)
+        priors = {method: name for method, name in chosen.items() if name}
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
         if priors:
             publishing.choose_doubt()

@@ -1,0 +1,52 @@
+"""The answer sheet inside the dashboard. Its draft is a setting, so it comes back after a refresh."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from finpop.workshop import sheet
+from finpop.workshop.meeting import Answer, new_key
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.reading import accepted
+from pages.shell import state
+
+# Gets the boxes of an accepted answer, and the answer's key.
+Keep = Callable[[dict[str, str], str], None]
+
+
+def _received(widget: str, question: ExpertQuestion, draft_key: str, keep: Keep) -> None:
+    if not (message := st.session_state[widget].get("sent")):
+        return
+    st.session_state[draft_key] = {name: message[name] for name in ("typed", "step", "serial")}
+    if "keep" in message:
+        with state.refusing():
+            keep(accepted(question, message["typed"]), message["keep"])
+        if "_problem" not in st.session_state:
+            del st.session_state[draft_key]
+            st.session_state["_sitting"] = new_key()
+
+
+def show(question: ExpertQuestion, draft_key: str, earlier: Answer | None, keep: Keep) -> dict[str, str]:
+    """An empty sheet, or the draft that is under `draft_key`. It returns what is in the boxes."""
+    stored = st.session_state.get(draft_key)
+    draft = stored if isinstance(stored, dict) else {}
+    typed = draft.get("typed", {})
+    # A browser that reconnects to a restarted server must start its sheet again, from the saved draft.
+    sitting = st.session_state.setdefault("_sitting", new_key())
+    widget = f"_sheet {draft_key} {sitting} {state.edition()} {earlier and earlier.key}".replace("__", "_ _")
+    # Declared on each run, because a component belongs to the running server and not to this module.
+    component = st.components.v2.component(
+        "answer_sheet",
+        html='<div class="root">\n</div>',
+        css=sheet.source("sheet.css"),
+        js=sheet.source("sheet.js") + sheet.source("dashboard.js"),
+    )
+    data = {
+        "form": sheet.form(question),
+        "draft": typed,
+        "step": draft.get("step", 0),
+        "earlier": earlier and earlier.typed,
+        "reply": sheet.feedback(question, typed) | {"serial": draft.get("serial", "")},
+    }
+    component(key=widget, data=data, on_sent_change=lambda: _received(widget, question, draft_key, keep))
+    return typed

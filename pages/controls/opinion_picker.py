@@ -1,0 +1,133 @@
+"""The current opinion: choosing it, adding one on the spot, and the methods that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from finpop.analysis import current
+from finpop.workshop import brief
+from finpop.workshop.named import NamedPrior, free_name
+from finpop_core.estimators.methods import METHODS, domain_methods
+from finpop_core.estimators.question import Question
+from pages.controls import answer_sheet
+from pages.shell import display, frame, state, widgets
+
+NONE = "None: the data alone"
+_ADDING = "_adding an opinion"
+_ANOTHER = "(add another)"
+
+
+def usable_priors(method: str, statistic: str) -> list[str]:
+    """The names of the saved priors that a method can use for a statistic."""
+    return [name for name, named in state.analysis().priors.items() if METHODS[method].accepts(named.prior, statistic)]
+
+
+def about(asked: Question) -> list[str]:
+    """The names of the saved priors that are about the question's variable, or about none, and can be used on it."""
+    return [
+        name
+        for name, named in state.analysis().priors.items()
+        if named.variable in ("", current.subject(asked)) and current.method_for(named.prior, asked.statistic)
+    ]
+
+
+def _titled(names: Sequence[str]) -> dict[str, str]:
+    """A draft is listed, and refused when it is run."""
+    return {name: name + " (draft)" * state.analysis().priors[name].draft for name in names}
+
+
+def _take_up(name: str, setting: str) -> None:
+    st.session_state.update({setting: name, _ADDING: None})
+
+
+def choose(asked: Question, key: str = current.KEY) -> str | None:
+    """The one control for the opinion: a button while there is none, and then a list. It returns the one in use."""
+    setting = current.opinion_key(current.subject(asked), key)
+    name = st.session_state.get(setting)
+    if name == _ANOTHER:
+        st.session_state.update({setting: "", _ADDING: setting})
+    if name not in list(state.analysis().priors):
+        if about(asked) or brief.can_ask(asked):
+            opened = partial(st.session_state.update, {_ADDING: setting})
+            helped = "What you or an expert believed beforehand: a prior."
+            st.button("Add an opinion", icon=":material/psychology:", on_click=opened, help=helped)
+        return None
+    options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
+    widgets.choose("Opinion", options, setting, none=NONE, width=220)
+    if current.method_for(state.analysis().priors[str(name)].prior, asked.statistic):
+        return name
+    st.caption(f"This opinion says nothing of a {asked.statistic}, and is not used.")
+    return None
+
+
+def _keep(named: NamedPrior, setting: str) -> None:
+    priors = state.analysis().priors
+    name = free_name(named.name, priors)
+    state.update(priors={**priors, name: replace(named, name=name)})
+    _take_up(name, setting)
+
+
+def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
+    """After "Add an opinion", the answer sheet takes the place of the result, which would anchor the answer."""
+    setting = current.opinion_key(column := current.subject(asked), key)
+    if st.session_state.get(_ADDING) != setting:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.button("Back", on_click=_take_up, args=("", setting), icon=":material/arrow_back:", type="tertiary")
+        if saved := _titled(about(asked)):
+            with st.popover("Use a saved opinion"):
+                for name, title in saved.items():
+                    st.button(display.escaped(title), f"_use {name}", None, _take_up, (name, setting), type="tertiary")
+        frame.link("priors", "Ask several experts, or about each group")
+    table = state.frame()
+    if brief.can_ask(asked) and table is not None and column in table:
+        question = brief.question(asked, state.codebook().of(column).label, partial(state.labels, table, column))
+        draft = f"priors.draft of {column} {question.kind} {question.labels}"
+        answer_sheet.show(question, draft, None, lambda typed, _: _keep(brief.named(question, typed, column), setting))
+    raise frame.Finished
+
+
+def prior(method: str, asked: Question, key: str, usual: str | None = None) -> str | None:
+    """Choose among all the saved priors that a method can use."""
+    if not (names := usable_priors(method, asked.statistic)):
+        return None
+    chosen = widgets.choose(f"Prior for {METHODS[method].label}", _titled(names), key, usual, none=NONE, width=260)
+    stated_for = state.analysis().priors[chosen].variable if chosen else ""
+    if stated_for not in ("", current.subject(asked)):
+        warning = f"'{chosen}' was stated for {stated_for}, not for {current.subject(asked)}."
+        st.warning(display.escaped(warning), icon=":material/warning:")
+    return chosen
+
+
+def methods(
+    asked: Question,
+    opinion: str | None,
+    key: str,
+    priors_key: str = current.KEY,
+    offered: Sequence[str] = (),
+    usual: Sequence[str] = (),
+) -> dict[str, str | None]:
+    """Each method to run, with its prior. Until the user picks some, there is the one that follows from the opinion."""
+    offered = offered or domain_methods(asked.statistic)
+    helped = (
+        "Direct uses the weights alone. Predictive simulates the unsampled units. Bayes linear blends a prior mean "
+        "with the sample. The published rule is for replication: its intervals are too narrow."
+    )
+    labels = {each: METHODS[each].label for each in offered}
+    picked = widgets.several("Methods", labels, key, usual, pills=True, help=helped)
+    chosen = [each for each in offered if each in picked]
+    own = current.method_for(state.analysis().priors[opinion].prior, asked.statistic) if opinion else None
+    if not chosen:
+        st.caption(f"With none chosen, the method follows from the opinion. Here it is {labels[own or offered[0]]}.")
+        return {own or offered[0]: opinion}
+    # Methods that take the same kinds of prior share one, so that they can be compared.
+    by_kind: dict[tuple[type, ...], str | None] = {}
+    for method in chosen:
+        if METHODS[method].priors not in by_kind:
+            setting = current.prior_key(priors_key, method, opinion)
+            by_kind[METHODS[method].priors] = prior(method, asked, setting, opinion)
+    found = {method: by_kind[METHODS[method].priors] for method in chosen}
+    heard = any(found.values()) or any(opinion in usable_priors(method, asked.statistic) for method in chosen)
+    return {own: opinion, **found} if own and not heard and own not in found else found

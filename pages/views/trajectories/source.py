@@ -1,0 +1,70 @@
+"""What the Trajectories page samples from."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from finpop.analysis import current
+from finpop.analysis.analysis import Job
+from finpop.teaching import examples
+from pages.controls import uploads
+from pages.shell import display, frame, prerequisites, state, widgets
+
+PAPER = "paper's population"
+UPLOADED = "uploaded population"
+# The user's own rows, taken for a whole population.
+ROWS = "rows"
+
+
+@dataclass(frozen=True)
+class Source:
+    """`role` names a table of every unit, or is `ROWS`, or is empty for the sample. `key` is that of its question."""
+
+    role: str
+    table: pd.DataFrame
+    strata: str | None
+    key: str = current.KEY
+
+    def job(self, function: str, arguments: dict[str, object]) -> Job:
+        stratified = self.role and arguments.get("design", "stratified") == "stratified"
+        arguments = {**arguments, **({"strata": self.strata} if stratified else {})}
+        if self.role in ("", ROWS):
+            return Job(function, arguments, "frame" if self.role else "survey")
+        return Job(function, arguments, "table", self.role)
+
+
+def choose(own_sample: bool, above: DeltaGenerator) -> Source:
+    """Another's population is never put in the place of the user's file unasked. `above` is a place for an uploader."""
+    analysis = state.analysis()
+    offered = (
+        {"": "My sample, as it grew" if own_sample else "Choose a population"} if state.frame() is not None else {}
+    )
+    if "population" in analysis.tables:
+        offered = (offered if own_sample else {}) | {"population": "This example's whole population"}
+    elif offered and not own_sample:
+        offered[ROWS] = "My file's rows, as a whole population"
+    offered |= {PAPER: "The paper's synthetic population", UPLOADED: "A population that I upload"}
+    key = "growth.source" if own_sample else "repeat.source"
+    widgets.following(key, next(iter(offered)))
+    role = widgets.choose("Sample from", offered, key, width=270) or ""
+    if role == "population":
+        return Source(role, analysis.tables[role], analysis.design.strata)
+    if role == ROWS or (own_sample and not role):
+        return Source(role, analysis.frame(), prerequisites.survey().strata)
+    if role == PAPER:
+        state.set_table(PAPER, examples.paper().tables["population"])
+        for name, value in {**current.asking("y", "total", key="paper"), "paper.by": ["unplanned"]}.items():
+            st.session_state.setdefault(name, value)
+        return Source(role, state.analysis().tables[PAPER], "planned", "paper")
+    with above:
+        if not role:
+            display.text("This study needs a whole population, so that the truth is known. Your file is a sample.")
+            raise frame.Finished
+        with st.expander("The population's file", expanded=role not in analysis.tables):
+            table = uploads.side_table(role, "A file with one row for every unit of the population")
+    if table is None:
+        raise frame.Finished
+    strata = widgets.choose("Its strata", state.kinds(table)["categories"], "upload.strata", none="None", width=200)
+    return Source(role, table, strata, "upload")
