@@ -23,7 +23,7 @@ def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | No
 
 def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:
     """`wanted`, or as few as 500 where that many would take more than a few seconds."""
-    sample = Sample(survey, Question(None, question.by, "size"))
+    sample = Sample(next(iter(survey.versions(())), survey), Question(None, question.by, "size"))
     cells = len(sample.groups.crossings[0].pair_group)
     cost = (cells if survey.simple else max(cells // 10, sample.domains.count)) * (
         1 if question.probability is None else 10

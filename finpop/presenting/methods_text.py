@@ -126,6 +126,8 @@ def _sample(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
     yield f"The data ({analysis.name}) are {lowered(survey.describe())}"
     if survey.replicates is None and any(job.source == "survey" for job in jobs):
         yield "Design-based standard errors come from Taylor linearisation."
+    if any(survey.versions(job.arguments.get("variables") or [job.arguments.get("variable")]) for job in jobs):
+        yield "Plausible values or imputed copies are combined by the rules of Rubin (1987)."
     if survey.included is not None:
         steps = "; ".join(lowered(step.describe()) for step in analysis.steps if step.action == "restrict")
         yield (

@@ -9,7 +9,7 @@ from finpop.tables import plan as table_plan
 from finpop.tables.cells import FIGURES, Cell, Cells
 from finpop.tables.plan import Coded, Shape, Variable
 from finpop.tables.working import working_copy
-from finpop_core.base import limits
+from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
@@ -87,7 +87,9 @@ def tabulate(
         >>> table[["variable", "category", "domain", "n", "estimate"]].round(2).values.tolist()[3:5]
         [['api00', '', 'M', 50, 636.6], ['awards', 'Yes', 'All', 200, 0.64]]
     """
-    frame = checked_survey(survey).frame
+    # Plausible values are no column. The table is planned on their first version.
+    first, *others = checked_survey(survey).versions(columns.names(variables)) or [survey]
+    frame = first.frame
     shape = Shape(percent, counts, overall, missing_group, tests)
     limits.check_level(level)
     one_of("method for a table", method, domain_methods("mean"))
@@ -100,8 +102,8 @@ def tabulate(
     variables = table_plan.names_of(frame, variables, "variables", table_plan.MOST_VARIABLES)
     by = table_plan.names_of(frame, by, "groupings", table_plan.MOST_GROUPINGS)
     classes = column_and_standard(standardise)[:1] if standardise is not None else ()
-    survey = working_copy(survey, [*variables, *by, *classes])
-    rows = table_plan.variables_of(survey, variables, statistic, prior, estimator)
+    survey = survey if others else working_copy(survey, [*variables, *by, *classes])
+    rows = table_plan.variables_of(first, variables, statistic, prior, estimator)
     check_doubt(options.get("doubt", 0), any(each.prior is not None for each in rows))
     groupings = table_plan.groupings_of(survey, by)
     shape.check(rows, groupings, bool(classes))
@@ -115,7 +117,7 @@ def tabulate(
         shape=shape,
         options={**options, "level": level},
         standardise=standardise,
-        names=Names(survey.frame, codebook),
+        names=Names(frame, codebook),
     )
     table, tested = _fill(maker, rows, groupings, progress)
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
@@ -178,7 +180,7 @@ def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -
 
 def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Iterator[Note]:
     """What the table does with missing values, and with levels that no row has."""
-    frame = maker.survey.frame
+    frame = maker.names.frame
     weights = maker.survey.weights * maker.wanted
     gaps = {each.name: frame[each.name].isna().to_numpy() & maker.wanted for each in variables}
     if lacking := {name: where for name, where in gaps.items() if where.any()}:

@@ -219,3 +219,16 @@ def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> np.n
     """top / bottom, and `otherwise` where bottom is zero."""
     top, bottom = np.broadcast_arrays(np.asarray(top, dtype=float), np.asarray(bottom, dtype=float))
     return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom != 0)
+
+
+def classes(frame: pd.DataFrame, key: str | tuple[str, ...]) -> tuple[str, np.ndarray, list[Label]]:
+    """A column's categories, or the combinations of several columns'."""
+    if not isinstance(key, tuple):
+        return key, *codes(frame, key, complete=True)
+    index = np.zeros(len(frame), dtype=np.intp)
+    labels = [tuple[Label, ...]()]
+    for name in key:
+        more, found = codes(frame, name, complete=True)
+        index, before, added = crossed(index, len(labels), more, len(found))
+        labels = [(*labels[old], found[new]) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
+    return text(key), index, list(labels)

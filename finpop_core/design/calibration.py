@@ -1,6 +1,6 @@
 """Adjusting weights as little as possible to meet known totals (Deville and Särndal 1992)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from finpop_core.design.totals import Targets, Totals
 
 CALIBRATIONS = {"raking": "raking", "linear": "linear calibration", "logit": "bounded raking"}
 MOST_STEPS = 100
+# Published totals are often rounded to three digits.
+ROUNDED_TOTALS = 0.005
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,18 @@ def _solve(products: np.ndarray, right: np.ndarray) -> np.ndarray:
     )
 
 
+def without_implied(targets: Targets, weights: np.ndarray) -> Targets:
+    """Margins that overlap state some totals twice. Those go, if they agree with the others up to rounding."""
+    products = targets.products(targets.sums(np.abs(weights)))
+    kept = ~dependent_columns(products)
+    if kept.all():
+        return targets
+    implied = targets.totals[kept] @ _solve(products[kept][:, kept], products[kept])
+    kept |= ~np.isclose(implied, targets.totals, rtol=ROUNDED_TOTALS, atol=0)
+    names = [name for name, keep in zip(targets.names, kept, strict=True) if keep]
+    return replace(targets, X=targets.X[:, np.flatnonzero(kept)], totals=targets.totals[kept], names=names)
+
+
 def check_independent(targets: Targets, weights: np.ndarray, where: str = "the sample") -> None:
     """Refuse totals of which one follows from the others, or has no row to carry it."""
     products = targets.products(targets.sums(np.abs(weights)))
@@ -80,7 +94,7 @@ def check_independent(targets: Targets, weights: np.ndarray, where: str = "the s
     others = listing(targets.names[each] for each in np.flatnonzero(parts > 1e-4 * parts.max()))
     raise InputError(
         f"The totals are collinear: in {where}, {targets.names[at]} follows from {others}.",
-        "Leave out one of those totals, or merge the categories.",
+        "Make them agree, leave one of them out, or merge the categories.",
     )
 
 

@@ -10,8 +10,6 @@ from finpop_core.base import thresholds
 
 _NUMBERED = re.compile(r"(.*?)(\d+)")
 _SOUNDS_LIKE_WEIGHTS = re.compile(r"(?i)rep|w.{0,4}t|wg|rw|brr|jk|jack|boot|bsw|fay|peso|poids|gew|pond")
-# A stem followed by a number of columns that only an agency's replicate weights have, whatever their values.
-_AGENCY_RUN = re.compile(r"(?i)(P?WGTP|REPWTP?|W_FSTURWT|W_FSTR) 80|(PWWGT|REPWTP?) 160|BRRWT 96|NWEIGHT 60")
 
 
 def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], str | None]]:
@@ -40,7 +38,7 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
             likely = long_run or multipliers or weight is not None
         else:
             likely = long_run and _SOUNDS_LIKE_WEIGHTS.search(str(weight))
-        if (likely and not answers) or _AGENCY_RUN.fullmatch(f"{stem} {len(names)}"):
+        if likely and not answers:
             found[stem] = (names, weight)
     return found
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 
@@ -24,10 +24,14 @@ REPLICATE_METHODS = {
     "jk2": "a paired jackknife",
     "jkn": "a stratified jackknife",
     "bootstrap": "a bootstrap",
+    "zones": "jackknife zones",
+    "zones_both": "jackknife zones, with both halves of each",
 }
 _CENTRES = {"estimate": "estimate", "full": "estimate", "mean": "mean", "replicates": "mean"}
 # Rows are taken this many at a time, so that a block of all the replicates stays in the processor's cache.
 BLOCK = 2048
+# Statistics Canada and the Survey of Consumer Finances publish about 1,000.
+MOST_REPLICATES = 2_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Replicates:
         columns: their names.
         method: "sdr", "brr", "fay", "jk1", "jk2", "jkn" or "bootstrap". It sets `scale`: 4/R, 1/R,
             1/(R (1 - rho)^2), (R - 1)/R, 1, 1 and 1/(R - 1).
+            With "zones" or "zones_both" the two `columns` are the zone and its half (0 or 1), as in TIMSS: a replicate
+            doubles one half of one zone and drops the other. The scale is 1, or 1/2 if each half has its turn.
         rho: Fay's coefficient.
         scale: replaces the method's own.
         rscales: a factor for each replicate, or one for all. "jkn" needs them, or a `scale`.
@@ -65,6 +71,7 @@ class Replicates:
         names = tuple(columns.names(self.columns))
         if len(names) < 2:
             raise InputError("Replicate weights need at least two columns.", "Give the list of their names.")
+        limits.at_most(len(names), MOST_REPLICATES, "replicate weights", "Use a random part of a bootstrap's.")
         columns.check_distinct(names, "replicate columns")
         object.__setattr__(self, "columns", names)
         if self.method is None or (isinstance(self.method, str) and not self.method):
@@ -117,6 +124,8 @@ class Replicates:
 
     def describe(self) -> str:
         details = [REPLICATE_METHODS[self.method]]
+        if self.method.startswith("zones"):
+            return f"{details[0]} ({', '.join(self.columns)})"
         details += [f"coefficient {self.rho:g}"] if self.method == "fay" else []
         details += [f"scale {self.scale:.6g}"] if self.scale else []
         details += ["a factor for each replicate"] if self.rscales is not None else []
@@ -138,6 +147,8 @@ class ReplicateWeights:
     ) -> "ReplicateWeights":
         if not isinstance(declared, Replicates):
             raise InputError("The replicates are not a Replicates.", "Give Replicates(columns, method=...).")
+        if declared.method.startswith("zones"):
+            return cls._of_zones(frame, declared, weights)
         if weight in declared.columns:
             raise InputError(f"The weight '{weight}' is listed among its own replicates.", "Take it out of that list.")
         values = tuple(columns.numbers(frame, name, complete=True) for name in declared.columns)
@@ -160,6 +171,31 @@ class ReplicateWeights:
         if not 0.9 < ratio < 1.1:
             notes.append(wording.REPLICATES_OFF_SCALE(ratio=ratio))
         return cls(declared, values, weights if multiplied else None)
+
+    @classmethod
+    def _of_zones(cls, frame: pd.DataFrame, declared: Replicates, weights: np.ndarray) -> "ReplicateWeights":
+        zone, zones = columns.codes(frame, declared.columns[0], complete=True)
+        half, halves = columns.codes(frame, declared.columns[-1], complete=True)
+        if len(declared.columns) != 2 or len(halves) != 2:
+            raise InputError(
+                f"'{declared.columns[-1]}' does not split the jackknife zones into two halves.",
+                "Give the column of zones and that of their halves, such as JKZONE and JKREP.",
+            )
+        limits.at_most(len(zones), MOST_REPLICATES, f"zones in '{declared.columns[0]}'", "Check that column.")
+        turns = (1, 0) if declared.method == "zones_both" else (1,)
+        made = {
+            f"zone {label}, half {turn}": np.where(zone == at, 2 * (half == turn), 1).astype(np.int8)
+            for turn in turns
+            for at, label in enumerate(zones)
+        }
+        paired = replace(declared, columns=list(made), method="jk2", scale=declared.scale or 1 / len(turns))
+        return cls(paired, tuple(made.values()), weights)
+
+    def times(self, scale: float) -> "ReplicateWeights":
+        """On another scale."""
+        if self.base is not None:
+            return replace(self, base=self.base * scale)
+        return replace(self, values=tuple(each * scale for each in self.values))
 
     def column(self, replicate: int) -> np.ndarray:
         return self.values[replicate] if self.base is None else self.values[replicate] * self.base

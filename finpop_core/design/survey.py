@@ -1,23 +1,25 @@
 """A sample and its design, validated once."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, counted, listing, one_of, rows
+from finpop_core.base.errors import InputError, counted, listing, one_of, quoted, rows
 from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Note
 from finpop_core.design import stages, wording
 from finpop_core.design.calibration import CALIBRATIONS, Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage
+from finpop_core.design.imputation import copies_of
 from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.replicates import Replicates, ReplicateWeights
 from finpop_core.design.stages import LONELY, Level, Stage
-
-EQUAL_WEIGHT = "(equal weight)"
 
 # A model of a finite population treats one as endless by making it this many times as large.
 ENDLESS = 1e7
@@ -30,10 +32,12 @@ class Survey:
 
     Args:
         frame: one row per sampled unit.
-        strata: the column of strata (planned domains).
-        sizes: units in the population per stratum (N_h), as a mapping, a column name or one number.
-        weight: the column of sampling weights. Without it they follow from the sizes, counts or fractions.
-            Rows of weight zero stay in the design.
+        strata: the column of strata (planned domains), or several whose combinations are the strata.
+        sizes: units in the population per stratum (N_h), as a mapping, a column name or one number. Weights that do not
+            count the population are scaled to the sizes, or to one number for all the strata together.
+        weight: the column of sampling weights. Without it they follow from the sizes, counts or fractions; without
+            those all rows count alike, and only means, shares and the like can be estimated. Rows of weight zero
+            stay in the design.
         cluster: the column of clusters, or a list with a column for each stage. Labels are nested in the stage above.
         cluster_counts: clusters in the population per stratum, given like `sizes`. Or a list with an entry for each
             stage, and optionally one more for the rows inside the last.
@@ -42,6 +46,10 @@ class Survey:
         fpc: apply the finite population correction, where counts or fractions allow it.
         lonely: what to do about a stratum with one cluster; see `LONELY`. These are R survey's `lonely.psu`.
         subpopulation: a 0/1 column. Estimates describe the rows marked 1; the variance keeps the whole design.
+            Rows outside it may lack their design, and are then set aside.
+        weight_scale: what the weights must be multiplied by to count the population. None says that nothing does.
+        plausible: new variables by name, each with the columns that hold its plausible values.
+        imputation: for stacked imputed copies, the column that numbers the copies, or else the units.
 
     Example:
         >>> frame = pd.DataFrame({"region": ["N", "N", "S", "S"], "wage": [9, 12, 8, 7]})
@@ -52,7 +60,7 @@ class Survey:
     def __init__(
         self,
         frame: pd.DataFrame,
-        strata: str | None = None,
+        strata: str | Sequence[str] | None = None,
         sizes: Sizes = None,
         weight: str | None = None,
         cluster: str | Sequence[str] | None = None,
@@ -63,11 +71,35 @@ class Survey:
         fpc: bool = True,
         lonely: str = "fail",
         subpopulation: str | None = None,
+        weight_scale: float | None = 1.0,
+        plausible: Mapping[str, Sequence[str]] | None = None,
+        imputation: str | None = None,
     ) -> None:
         if columns.checked_table(frame).empty:
             raise InputError("The sample has no rows.", "Give a table with one row per sampled unit.")
         limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
         one_of("treatment of single-cluster strata", lonely, LONELY)
+        notes: list[Note] = []
+        frame, *others = [frame] if imputation is None else copies_of(frame, imputation, notes)
+        self._keywords: dict[str, Any] = {
+            "strata": strata,
+            "sizes": sizes,
+            "weight": weight,
+            "cluster": cluster,
+            "cluster_counts": cluster_counts,
+            "fractions": fractions,
+            "replicates": replicates,
+            "fpc": fpc,
+            "lonely": lonely,
+            "subpopulation": subpopulation,
+            "weight_scale": weight_scale,
+            "plausible": plausible,
+        }
+        self.copies = tuple(Survey(each, **self._keywords) for each in others)
+        self.imputation = imputation
+        frame = _with_a_design(frame, [*by_stage(strata), *by_stage(cluster), *by_stage(weight)], subpopulation, notes)
+        frame, strata = _one_column_of_strata(frame, by_stage(strata))
+        self.plausible = _checked_plausible(frame, {} if plausible is None else plausible, len(others))
         self._frame = frame.copy(deep=False)
         self.n = len(frame)
         self.strata = strata
@@ -81,7 +113,6 @@ class Survey:
         self._counts = by_stage(cluster_counts)
         self._fractions = by_stage(fractions)
         self._check_keywords(sizes)
-        notes: list[Note] = []
 
         self.stratum: np.ndarray
         labels: Sequence[Label]
@@ -93,7 +124,9 @@ class Survey:
         self.stratum_labels = tuple(labels)
         self.sampled = np.bincount(self.stratum)
         parents = Parents(frame, column=strata, index=self.stratum, labels=labels, kind="stratum", notes=notes)
-        self.known_sizes = parents.counts(sizes, "stratum sizes", self.sampled, "units")
+        # With weights, one number may be the size of all the strata together.
+        size = float(sizes) if isinstance(sizes, Real) and weight is not None and len(labels) > 1 else None
+        self.known_sizes = None if size else parents.counts(sizes, "stratum sizes", self.sampled, "units")
         self.levels, self._drawn = self._levels(parents)
         self.psu = self.levels[0].of_rows
         self.psu_stratum = self.levels[0].parent
@@ -101,10 +134,14 @@ class Survey:
         first = self._drawn[0]
         self.cluster_counts = self.psus / first if self.cluster is not None and first is not None else None
 
-        self._set_weights(self._design_weights())
-        self.replicate_weights = (
-            None if replicates is None else ReplicateWeights.read(frame, replicates, weight, self.weights, notes)
-        )
+        weights = self._design_weights()
+        scale = self._scale_to_population(weights, weight_scale, size)
+        self.relative_weights = scale is None
+        self._set_weights(weights * (scale or 1))
+        self.replicate_weights: ReplicateWeights | None = None
+        if replicates is not None:
+            read = ReplicateWeights.read(frame, replicates, weight, weights, notes)
+            self.replicate_weights = read if scale in (None, 1) else read.times(scale)
         self.stages, self.stage_assumed = self._stages()
         self.fraction = self.stages[0].fraction
         self.calibration: Calibration | None = None
@@ -145,18 +182,8 @@ class Survey:
         for stage in () if self.replicates else self.stages[: len(self.stages) - self.stage_assumed]:
             found[stratum[stage.lonely]] = True
             stratum = stratum[stage.level.parent]
-        return found
-
-    @property
-    def relative_weights(self) -> bool:
-        """The weights are scaled to the sample, so they say nothing about the population's size."""
-        if self.known_sizes is not None or self.cluster_counts is not None or self.calibration is not None:
-            return False
-        total = self.summed_weights.sum()
-        w = self.weights
-        if self._drawn[0] is not None and np.allclose(self.summed_weights * self._drawn[0], self.sampled, rtol=0.01):
-            return False
-        return bool(total <= np.count_nonzero(w) * 1.0001 or (1 - w[(w < 1) & (w > 0)]).sum() > 0.01 * total)
+        # A stratum with no member of the subpopulation adds no variance, however few its clusters.
+        return found if self.included is None else found & (np.bincount(self.stratum, self.included) > 0)
 
     @property
     def simple(self) -> bool:
@@ -207,6 +234,28 @@ class Survey:
                 "Choose lonely = 'adjust', or turn the correction off, which leaves all to the first stage.",
             )
 
+    def require_population(self) -> None:
+        """Refuse a total or a count while nothing says how large the population is."""
+        if self.relative_weights:
+            said = "The weights do not count the population" if self.weight else "The sample has no weights"
+            raise InputError(
+                f"{said}, so its totals and counts are unknown.",
+                "Give the population's size (sizes=), or ask for a mean or a share.",
+            )
+
+    def versions(self, names: Iterable[Label]) -> list["Survey"]:
+        """A plain survey for each imputed copy, or for each plausible value of these variables, if any."""
+        used = {name: values for name, values in self.plausible.items() if name in names}
+        if not (used or self.copies):
+            return []
+        surveys = [self, *self.copies] if self.copies else [self] * len(next(iter(used.values())))
+        found = []
+        for at, each in enumerate(map(copy.copy, surveys)):
+            frame = each._frame.assign(**{name: each._frame[values[at]] for name, values in used.items()})
+            vars(each).update(_frame=frame, plausible={}, copies=())
+            found.append(each)
+        return found
+
     def named(self, strata: np.ndarray) -> str:
         """The labels of the strata that a mask marks, for a message."""
         return named(self.stratum_labels, strata)
@@ -215,6 +264,8 @@ class Survey:
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
         if self.uncalibrated is not None and self._calibrate is not None:
             return self._calibrate(self.uncalibrated.part(keep))
+        if self.copies:
+            raise InputError("Imputed copies cannot be thinned alike.", "Use one copy for this study.")
         frame = self._frame[keep]
         strata = len(self.sampled)
         replicates = self.replicates
@@ -223,7 +274,7 @@ class Survey:
             scale = divide(self.summed_weights, kept, 1)[self.stratum[keep]]
             frame[self.weight] = self.weights[keep] * scale
             if replicates and self.replicate_weights and self.replicate_weights.base is None:
-                frame[list(replicates.columns)] = frame[list(replicates.columns)].astype(float).mul(scale, axis=0)
+                frame[list(replicates.columns)] = np.array(self.replicate_weights.values).T[keep] * scale[:, None]
 
         def by_stratum(values: np.ndarray | None) -> Sizes:
             return None if values is None else dict(zip(self.stratum_labels, values, strict=True))
@@ -233,19 +284,9 @@ class Survey:
         if fractions and self._drawn[0] is not None:
             share = np.bincount(self.psu_stratum[np.unique(self.psu[keep])], minlength=strata) / self.psus
             fractions[0] = by_stratum(self._drawn[0] * share)
-        return Survey(
-            frame,
-            self.strata,
-            by_stratum(self.known_sizes),
-            self.weight,
-            self.cluster_columns,
-            cluster_counts=counts,
-            fractions=fractions,
-            replicates=replicates,
-            fpc=self.fpc,
-            lonely=self.lonely,
-            subpopulation=self.subpopulation,
-        )
+        changed: dict[str, Any] = {"strata": self.strata, "cluster_counts": counts, "fractions": fractions}
+        changed |= {"sizes": by_stratum(self.known_sizes), "weight_scale": None if self.relative_weights else 1.0}
+        return Survey(frame, **self._keywords | changed)
 
     def _seal(self) -> "Survey":
         self.notes = (*self._remarks, *_design_notes(self))
@@ -259,11 +300,8 @@ class Survey:
         counts = self._counts
         fractions = self._fractions
         depth = len(self.cluster_columns)
-        if sizes is None and self.weight is None and not counts and not fractions:
-            raise InputError(
-                "Nothing says how large the population is.",
-                "Give the stratum sizes, a column of weights, or known totals to calibrate to.",
-            )
+        if self.replicates is not None and sizes is None and self.weight is None:
+            raise InputError("Replicate weights were given without the weight.", "Name the column of weights.")
         if counts and not depth:
             raise InputError("Counts of clusters were given without clusters.", "Name the column of clusters.")
         if fractions and (counts or (sizes is not None and not depth)):
@@ -311,6 +349,8 @@ class Survey:
         if self.known_sizes is not None and (len(self.levels) == 1 or any(each is None for each in self._drawn)):
             return (self.known_sizes / self.sampled)[self.stratum]
         weights = np.ones(self.n)
+        if not (self._counts or self._fractions):
+            return weights
         for stage, (level, drawn) in enumerate(zip(self.levels, self._drawn, strict=True), 1):
             if drawn is None:
                 raise InputError(
@@ -319,6 +359,25 @@ class Survey:
                 )
             weights /= drawn[level.parent][level.of_rows]
         return weights
+
+    def _scale_to_population(self, weights: np.ndarray, stated: float | None, size: float | None) -> float | None:
+        """What makes the weights count the population. None if nothing does."""
+        if stated is not None:
+            limits.positive("The weights' scale", stated, "None says that they do not count the population.")
+        w = weights * (stated or 1)
+        total = float(w.sum())
+        drawn = self._drawn[0]
+        by_design = self.cluster_counts is not None or (
+            drawn is not None and np.allclose(np.bincount(self.stratum, w) * drawn, self.sampled, rtol=0.01)
+        )
+        # Weights that were scaled to the sample add up to no more than it, or are often below 1.
+        small = total <= np.count_nonzero(w) * 1.0001 or (1 - w[(w < 1) & (w > 0)]).sum() > 0.01 * total
+        counts = stated is not None and (by_design or not small)
+        if size is None and self.known_sizes is not None and not counts:
+            size = float(self.known_sizes.sum())
+        if size is not None and not self.n <= size < 1e15:
+            raise InputError(f"The population's size is {size:,g}.", f"Give at least the {self.n:,} that were sampled.")
+        return size / float(weights.sum()) if size else stated if counts else None
 
     def _set_weights(self, weights: np.ndarray) -> None:
         self.weights = weights
@@ -352,16 +411,45 @@ def checked_survey(survey: Survey) -> Survey:
     return survey
 
 
-def unweighted(
-    frame: pd.DataFrame,
-    strata: str | None = None,
-    cluster: str | Sequence[str] | None = None,
-    lonely: str = "fail",
-    subpopulation: str | None = None,
-) -> Survey:
-    """A sample whose rows all weigh the same, as the start of a calibration."""
-    equal = columns.checked_table(frame).assign(**{EQUAL_WEIGHT: 1.0})
-    return Survey(equal, strata, None, EQUAL_WEIGHT, cluster, lonely=lonely, subpopulation=subpopulation)
+def _with_a_design(frame: pd.DataFrame, names: list[str], inside: str | None, notes: list[Note]) -> pd.DataFrame:
+    """Without the rows that have no design, which must all lie outside the subpopulation."""
+    gappy = [name for name in names if columns.column(frame, name).hasnans]
+    if not gappy:
+        return frame
+    lacking = frame[gappy].isna().any(axis=1).to_numpy()
+    wanted = lacking if inside is None else lacking & (columns.numbers(frame, inside) == 1)
+    if wanted.any():
+        raise InputError(
+            f"Column {quoted(gappy)} is missing in {rows(wanted)}, and the design needs a value there.",
+            "Fill those in, or restrict the analysis to a subpopulation that has a design.",
+        )
+    notes.append(wording.WITHOUT_DESIGN(rows=lacking.sum(), columns=gappy))
+    return frame[~lacking]
+
+
+def _one_column_of_strata(frame: pd.DataFrame, names: list[str]) -> tuple[pd.DataFrame, str | None]:
+    """Several columns of strata are crossed into a new one."""
+    if len(names) < 2:
+        return frame, next(iter(names), None)
+    name, index, labels = columns.classes(frame, tuple(names))
+    return frame.assign(**{name: np.array(list(map(text, labels)), dtype=object)[index]}), name
+
+
+def _checked_plausible(frame: pd.DataFrame, given: Mapping[str, Sequence[str]], copies: int) -> dict[str, list[str]]:
+    limits.require("plausible values", given, Mapping, "the columns of each new variable, by its name")
+    found = {name: columns.names(values) for name, values in given.items()}
+    for name, values in found.items():
+        if name in frame:
+            raise InputError(f"There is already a column '{name}'.", "Give its plausible values another name.")
+        columns.check_distinct(values, f"plausible values of '{name}'")
+        for each in values:
+            columns.numbers(frame, each)
+    counts = {len(values) for values in found.values()} | ({copies + 1} if copies else set())
+    if len(counts) > 1 or min(counts, default=2) < 2:
+        raise InputError(
+            f"The variables have {listing(sorted(counts))} versions.", "Give each the same number, and at least two."
+        )
+    return found
 
 
 # --- The design in words, and the notes that go with every result from it
@@ -381,9 +469,12 @@ def _in_words(survey: Survey) -> str:
     if survey.known_sizes is not None or (survey.calibration and survey.calibration.targets.size):
         parts.append(f", from a population of {survey.population:,.0f}")
     elif not survey.relative_weights:
-        parts.append(f", from a population estimated at {survey.population:,.0f}")
-    if survey.weight not in (None, EQUAL_WEIGHT):
+        how = "estimated at" if survey._keywords["sizes"] is None else "of"
+        parts.append(f", from a population {how} {survey.population:,.0f}")
+    if survey.weight is not None:
         parts.append(f", weighted by {survey.weight}")
+    if survey.copies:
+        parts.append(f", in {len(survey.copies) + 1} imputed copies ({survey.imputation})")
     if (request := survey.request) is not None:
         how = CALIBRATIONS[request.distance.method]
         bounds = request.distance.bounds
@@ -422,7 +513,7 @@ def _design_notes(survey: Survey) -> list[Note]:
         found.append(wording.CLUSTERS_BESIDE_REPLICATES())
     if survey.request and survey.calibration:
         found.append(survey.calibration.describe())
-    if survey.weight == EQUAL_WEIGHT and survey.request:
+    if survey.request and survey.uncalibrated and survey.uncalibrated.relative_weights and survey.weight is None:
         found.append(wording.NO_DESIGN_WEIGHTS())
     return found
 
@@ -451,7 +542,7 @@ def _weight_notes(survey: Survey) -> list[Note]:
     if weights.min() < 0:
         found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(weights < 0)))
     if survey.relative_weights:
-        found.append(wording.RELATIVE_WEIGHTS(column=survey.weight))
+        found.append(wording.RELATIVE_WEIGHTS(column=survey.weight) if survey.weight else wording.NO_WEIGHTS())
     elif len(
         off := np.flatnonzero(np.abs(survey.summed_weights - survey.stratum_sizes) > 0.005 * survey.stratum_sizes)
     ):

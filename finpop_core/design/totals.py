@@ -83,23 +83,10 @@ class Targets:
         return (self.X.T @ (sparse.diags_array(masses) @ self.X)).toarray()
 
 
-def _classes(frame: pd.DataFrame, key: str | tuple[str, ...]) -> tuple[str, np.ndarray, list[Label]]:
-    """A column's categories, or the combinations of several columns'."""
-    if not isinstance(key, tuple):
-        return key, *columns.codes(frame, key, complete=True)
-    index = np.zeros(len(frame), dtype=np.intp)
-    labels = [tuple[Label, ...]()]
-    for name in key:
-        more, found = columns.codes(frame, name, complete=True)
-        index, before, added = columns.crossed(index, len(labels), more, len(found))
-        labels = [(*labels[old], found[new]) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
-    return text(key), index, list(labels)
-
-
 def _margin(
     frame: pd.DataFrame, key: str | tuple[str, ...], given: Keyed, weighted: np.ndarray, notes: list[Note]
 ) -> Margin:
-    name, index, labels = _classes(frame, key)
+    name, index, labels = columns.classes(frame, key)
     offered, values = columns.keyed(given, f"totals of '{name}'")
     found = columns.locate(labels, offered, f"totals of '{name}'", notes)
     sampled = np.bincount(index, weighted, len(labels)) > 0

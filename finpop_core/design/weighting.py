@@ -10,9 +10,16 @@ import pandas as pd
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
 from finpop_core.design import wording
-from finpop_core.design.calibration import Calibration, Distance, Request, adjustments, check_independent
+from finpop_core.design.calibration import (
+    Calibration,
+    Distance,
+    Request,
+    adjustments,
+    check_independent,
+    without_implied,
+)
 from finpop_core.design.replicates import ReplicateWeights
-from finpop_core.design.survey import Survey, unweighted
+from finpop_core.design.survey import Survey
 from finpop_core.design.totals import Margin, Targets, Totals, lay_out
 
 
@@ -43,7 +50,7 @@ def calibrate(
         >>> calibrate(panel, {"sex": {"F": 51, "M": 49}}, size=10_000).weights.round()
         array([1700., 1700., 1700., 2450., 2450.])
     """
-    start = unweighted(survey) if isinstance(survey, pd.DataFrame) else survey
+    start = Survey(survey) if isinstance(survey, pd.DataFrame) else survey
     if not isinstance(start, Survey):
         raise InputError("The first argument is neither a Survey nor a table.", "Declare it with Survey(frame, ...).")
     return _calibrated(start, Request(totals, Distance(method, bounds), size))
@@ -67,6 +74,7 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
         notes.append(wording.TOTALS_MISS_SIZES(totals=targets.size, sizes=known))
     scale = (targets.size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
     before = survey.weights * scale
+    targets = without_implied(targets, before)
     check_independent(targets, before)
     new = _reweighted(survey, Calibration(targets, before, adjustments(targets, before, request.distance)))
     if survey.replicate_weights:
@@ -78,6 +86,7 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
             values.append(weights * adjustments(targets, weights, request.distance, f" in replicate '{name}'"))
         declared = replace(survey.replicate_weights.declared, df=survey.replicate_weights.df)
         new.replicate_weights = ReplicateWeights(declared, tuple(values))
+    new.copies = tuple(_calibrated(each, request) for each in survey.copies)
     new.request = request
     new.uncalibrated = survey
     new._remarks = tuple(notes)
@@ -105,6 +114,6 @@ def at_known_sizes(survey: Survey, blocks: np.ndarray) -> Survey:
 
 def _reweighted(survey: Survey, calibration: Calibration) -> Survey:
     new = copy.copy(survey)
-    vars(new).update(_sealed=False, calibration=calibration, known_sizes=None)
+    vars(new).update(_sealed=False, calibration=calibration, known_sizes=None, relative_weights=False)
     new._set_weights(calibration.before * calibration.adjustment)
     return new

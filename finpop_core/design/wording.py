@@ -15,11 +15,13 @@ NEGATIVE_WEIGHTS = Wording(
     Caution,
 )
 RELATIVE_WEIGHTS = Wording(
-    "relative_weights",
-    "The weights in '{column}' are too small to count the population. Means and shares are unaffected, but totals and "
-    "sizes need the stratum sizes or weights that add up to the population.",
-    Caution,
+    "relative_weights", "The weights in '{column}' do not count the population. Totals and counts need its size."
 )
+NO_WEIGHTS = Wording("relative_weights", "With no weights, every row counts alike. Totals and counts need a size.")
+WITHOUT_DESIGN = Wording(
+    "without_design", "{rows:counted row} outside the subpopulation, with no {columns:quoted}, play no part."
+)
+UNIMPUTED_LEFT_OUT = Wording("unimputed", "Copy 0 of '{column}' holds the data before imputation, and is not used.")
 WEIGHTS_MISS_SIZES = Wording(
     "weights_miss_sizes",
     "The weights in '{column}' do not add up to the sizes in stratum {strata}. Direct totals follow the weights; "

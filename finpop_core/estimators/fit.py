@@ -1,11 +1,13 @@
 """The rows of an answer as the design alone gives them. Every method starts from these."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.design.covariance import Covariance
+from finpop_core.design.imputation import rubin
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.estimate import Estimate
@@ -65,6 +67,22 @@ class DesignBasedFit:
             correction=SmallSampleCorrection.of(groups, statistic, covariance),
             lone=np.repeat((groups.clusters <= 1) & (not known_to_be_alone), outcomes) & ~covariance.exact,
             floor=_floor(sample, statistic.estimate).ravel(),
+        )
+
+    @classmethod
+    def combined(cls, fits: Sequence["DesignBasedFit"]) -> "DesignBasedFit":
+        """The fits of all the versions as one, by Rubin's rules. The shape of the errors is judged on the first."""
+        first = fits[0]
+        estimate, covariance = rubin([each.estimate for each in fits], [each.covariance for each in fits])
+        correction = replace(first.correction, df=np.minimum(first.correction.df, covariance.df))
+        return replace(
+            first,
+            estimate=estimate,
+            variance=covariance.variances,
+            df=covariance.df,
+            covariance=covariance,
+            correction=correction,
+            exact=covariance.exact,
         )
 
     @property

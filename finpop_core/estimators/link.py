@@ -17,6 +17,8 @@ from scipy import linalg
 
 from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
+from finpop_core.design.imputation import rubin
+from finpop_core.design.partition import Partition
 from finpop_core.estimators.evidence import Evidence, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.question import Sample
@@ -63,9 +65,16 @@ class Link:
         parts, groups = parts_of(sample, per)
         total = sample.question.statistic == "total"
         if groups is sample.groups and not total:
-            evidence = Evidence.of(sample, parts, groups, sample.full_averages, fit.covariance)
+            means = sample.full_averages
+            estimate = fit.estimate.reshape(means.estimate.shape)
+            covariance = fit.covariance
         else:
-            evidence = Evidence.of(sample, parts, groups, groups.ratios(sample.indicators()))
+            partitions = [groups, *(parts_of(each, per)[1] for each in sample.others)]
+            versions = [rows.ratios(each.indicators()) for rows, each in zip(partitions, sample.versions, strict=True)]
+            means = versions[0]
+            covariances = list(map(Partition.covariance, partitions, versions))
+            estimate, covariance = rubin([each.estimate for each in versions], covariances)
+        evidence = Evidence.of(sample, parts, groups, replace(means, estimate=estimate), covariance)
         calibrated = total and sample.survey.calibration is not None
         return cls.of_values(fit, evidence, sample.groups.sizes if total else 1.0, calibrated=calibrated)
 

@@ -84,8 +84,8 @@ class Method:
             raise InputError(f"{self.label} needs {', '.join(lacking)}.", "Give it, or choose another method.")
         if not (self.on_frame and isinstance(survey, Survey)):
             return self.function(survey, **arguments)
-        if survey.included is not None:
-            raise InputError(f"{self.label} cannot be restricted to a subpopulation.", "Choose another method.")
+        if survey.included is not None or survey.copies:
+            raise InputError(f"{self.label} cannot take a subpopulation or imputed copies.", "Choose another method.")
         return self.function(survey.frame, **{"fpc": survey.fpc, **arguments})
 
 

@@ -1,11 +1,11 @@
 """What is asked of a survey, and the sample laid out to answer it. Every estimator starts here."""
 
 import copy
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,11 @@ class Question:
         if self.by is None:
             return ()
         return tuple(dict.fromkeys(self.by)) if isinstance(self.by, list | tuple) else (self.by,)
+
+    @property
+    def columns(self) -> list[Any]:
+        """Every column that it names."""
+        return [name for name in (self.variable, self.denominator, *self.groupings) if name is not None]
 
     @property
     def probability(self) -> float | None:
@@ -148,7 +153,13 @@ class Sample(Layout):
         self, survey: Survey, question: Question, categories: Sequence[Label] | None = None, whole: bool = False
     ) -> None:
         self.survey = checked_survey(survey)
+        if survey.copies or not survey.plausible.keys().isdisjoint(question.columns):
+            raise InputError(
+                f"This method cannot combine {'imputed copies' if survey.copies else 'plausible values'}.",
+                "Use the direct method, or Bayes linear estimation with an opinion that says whom it is about.",
+            )
         self.question = question
+        self.others: list[Self] = []
         self.domains = Domains(survey, question.groupings)
         self.domain_labels = self.domains.labels
         self.notes = list(survey.notes)
@@ -186,6 +197,11 @@ class Sample(Layout):
         self.n = self.groups.n
         self.weights = self.groups.weights
         self._note_gaps(wanted, whole)
+
+    @property
+    def versions(self) -> list[Self]:
+        """This sample, and the `others`: the same question on the other plausible values or imputed copies."""
+        return [self, *self.others]
 
     def grouped(self, index: np.ndarray, count: int) -> Partition:
         """The used rows in other groups than the domains."""
@@ -281,6 +297,10 @@ class Sample(Layout):
         question = self.question
         if self.survey.included is not None:
             self.notes.append(wording.SUBPOPULATION(inside=self.survey.included.sum(), rows=len(wanted)))
+        for name, values in self.survey.plausible.items():
+            self.notes += [
+                wording.ONE_PLAUSIBLE_VALUE(column=each, name=name) for each in values if each in question.columns
+            ]
         if question.statistic == "size" and question.variable is not None:
             self.notes.append(wording.SIZE_COUNTS_ALL(variable=question.variable))
         gaps = wanted & ~self.used
@@ -295,3 +315,19 @@ class Sample(Layout):
         for name, labels in self.domains.parts.items():
             if MISSING in labels:
                 self.notes.append(wording.MISSING_GROUP(column=name))
+
+
+Laid = TypeVar("Laid", bound=Sample)
+
+
+def with_versions(survey: Survey, question: Question, lay_out: Callable[[Survey], Laid]) -> Laid:
+    """A sample for a method that combines plausible values and imputed copies. Its `others` hold the rest of them."""
+    first, *others = map(lay_out, checked_survey(survey).versions(question.columns) or [survey])
+    if any((each.domains.labels, each.categories) != (first.domains.labels, first.categories) for each in others):
+        raise InputError(
+            f"The imputed copies do not all have the same values of {quoted(question.columns)}.",
+            "Merge the rare ones.",
+        )
+    first.others = others
+    first.notes += [wording.VERSIONS_COMBINED(count=len(others) + 1)] * bool(others)
+    return first

@@ -20,6 +20,14 @@ MISSING_FROM_TOTAL = Wording(
     Caution,
 )
 MISSING_STOOD_IN_FOR = Wording("missing_values", _MISSING + "The units that answered stand in for them.", Caution)
+VERSIONS_COMBINED = Wording(
+    "versions_combined", "The {count} plausible values or imputed copies are combined by Rubin's rules."
+)
+ONE_PLAUSIBLE_VALUE = Wording(
+    "one_plausible_value",
+    "'{column}' is only one of the plausible values, so its standard error is too small. Use '{name}', which has all.",
+    Caution,
+)
 
 # --- Flags and intervals
 

@@ -223,7 +223,8 @@ def look_ahead(
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}
-        details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, "N": most, "n": n, **plans})
+        population = {} if survey.relative_weights else {"N": survey.stratum_sizes.round()}
+        details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, **population, "n": n, **plans})
         top = min(most.sum(), max(3 * survey.n, 1.3 * max(needed.values())))
         if forecast.margin(most) > margin:
             notes.append(wording.OUT_OF_REACH())

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ from finpop_core.base.columns import compact
 from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import MISSING, Label, named, text
 from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, THIN_CELL
+from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
-from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.question import By, Question, Sample, with_versions
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
 from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
@@ -30,6 +32,12 @@ TESTS = {
     "ranks": "a design-based Wald F test of equal mean ranks",
     "standardised": "a design-based Wald F test of equal standardised estimates",
 }
+
+
+def _laid_out(survey: Survey, question: Question, standardise: Standardise | None) -> Sample:
+    if standardise is None:
+        return with_versions(survey, question, partial(Sample, question=question))
+    return with_versions(survey, question, partial(Standardised, question=question, asked=standardise))
 
 
 def _grouped(sample: Sample) -> np.ndarray:
@@ -109,8 +117,10 @@ def association(
     what = "distribution" if category is None else f"share with “{names.values(variable, [category])[0]}”"
     what += f" of {names.in_sentence(variable)}"
     if standardise is not None:
-        return _equal(Standardised(survey, question, standardise), "standardised", f"The standardised {what}", names)
-    sample = Sample(survey, question)
+        return _equal(_laid_out(survey, question, standardise), "standardised", f"The standardised {what}", names)
+    sample = _laid_out(survey, question, None)
+    if sample.others:
+        return _equal(sample, "means", f"The {what}", names)
     code = sample.code if category is None else (sample.code == sample.shown[0]).astype(np.intp)
     used = sample.used & _grouped(sample)[sample.domains.index]
     (row, rows), (column, columns) = (
@@ -175,9 +185,9 @@ def equal_means(
     if limits.switch("ranks", ranks) and standardise is not None:
         raise InputError("Ranks cannot be standardised.", "Leave out one of the two.")
     if standardise is not None:
-        return _equal(Standardised(survey, question, standardise), "standardised", f"The standardised mean {of}", names)
+        return _equal(_laid_out(survey, question, standardise), "standardised", f"The standardised mean {of}", names)
     test, what = ("ranks", f"The typical value {of}") if ranks else ("means", f"The mean {of}")
-    return _equal(Sample(survey, question), test, what, names)
+    return _equal(_laid_out(survey, question, None), test, what, names)
 
 
 def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
@@ -197,13 +207,21 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
         raise InputError("Fewer than two groups have enough of a sample to compare.", "Choose another grouping.")
     limits.at_most(kept.sum(), MOST_CELLS, "groups for a test of equal means", "Choose a coarser grouping.")
     used = sample.used & kept[sample.domains.index]
-    statistic = groups.ratios([_mid_ranks(sample, used)]) if test == "ranks" else sample.averages
+    versions = sample.versions
+    statistics = [
+        each.groups.ratios([_mid_ranks(each, each.used & kept[each.domains.index])])
+        if test == "ranks"
+        else each.averages
+        for each in versions
+    ]
+    covariances = [each.groups.covariance(statistic) for each, statistic in zip(versions, statistics, strict=True)]
+    estimate, covariance = rubin([each.estimate for each in statistics], covariances)
     # Shares of every category add up to 1, so the last says nothing more.
-    outcomes = np.flatnonzero(statistic.estimate[kept].any(axis=0))
+    outcomes = np.flatnonzero(estimate[kept].any(axis=0))
     outcomes = outcomes[:-1] if len(outcomes) > 1 else outcomes if len(outcomes) else np.zeros(1, dtype=np.intp)
-    rows = (np.flatnonzero(kept)[:, None] * statistic.estimate.shape[1] + outcomes).ravel()
-    covariance = groups.covariance(statistic).matrix(rows=rows)
-    found = wald_test(statistic.estimate[kept][:, outcomes], covariance, groups.df[kept], pooled_df(groups, used))
+    rows = (np.flatnonzero(kept)[:, None] * estimate.shape[1] + outcomes).ravel()
+    df = covariance.df.reshape(estimate.shape).min(axis=1)[kept]
+    found = wald_test(estimate[kept][:, outcomes], covariance.matrix(rows=rows), df, pooled_df(groups, used))
     if sample.n[kept].min() < RARE_COUNT:
         sample.notes.append(wording.THIN_GROUP())
     return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)

@@ -84,7 +84,7 @@ def _beside(survey: Survey, question: Question) -> tuple[list[str], dict[str, np
 
     The naive total (appendix B) is a domain's estimated size in each stratum, times the stratum's unweighted mean.
     """
-    if question.statistic not in ("total", "mean", "size"):
+    if question.statistic not in ("total", "mean", "size") or survey.versions(question.columns):
         weighted = direct(survey, **question.keywords(), variance="with_replacement", interval="classical")
         return _keys(weighted), {"weighted": weighted.table["estimate"], "naive": np.nan}
     sample = Sample(survey, question)
@@ -172,7 +172,8 @@ def trajectory(
         figures = {name: result.table[name] for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
         figures = _aligned(_keys(result), keys, figures) | _aligned(met, keys, beside)
-        own = {"sampled": survey.n, "fraction": survey.n / whole.population, "label": last.labels}
+        fraction = np.nan if whole.relative_weights else survey.n / whole.population
+        own = {"sampled": survey.n, "fraction": fraction, "label": last.labels}
         if "opinion" in result.details:
             own["opinion_weight"] = result.details["opinion"].overall
         tables.append({"step": step, **names, **figures, **own})

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop.reading.presets import replicate_runs
+from finpop.reading.codebook import Codebook
+from finpop.reading.roles import suggestion
 
 TYPES, WIDE, API = {"E": 4421, "H": 755, "M": 1018}, {"No": 1072, "Yes": 5122}, 3_914_069
 
@@ -56,9 +57,9 @@ def test_an_agencys_replicates_are_noticed_and_give_its_figures(
     reference, file, weight, survey_name, question, expected
 ):
     frame = fp.read_table(reference / "public" / file).frame
-    [run] = replicate_runs(frame)
-    assert run.weight == weight and survey_name in run.preset.survey
-    survey = fp.Survey(frame, weight=weight, replicates=fp.Replicates(run.columns, run.preset.method, run.preset.rho))
+    found = suggestion(frame, Codebook())
+    assert found.keywords["weight"] == weight and survey_name in found.known
+    survey = fp.Survey(frame, **found.keywords)
     assert fp.direct(survey, *question).table.loc[0, ["estimate", "se"]].tolist() == pytest.approx(expected, rel=1e-8)
 
 

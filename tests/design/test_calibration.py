@@ -120,7 +120,7 @@ def test_a_crossed_margin_is_post_stratification_on_its_cells(rows, method):
         ({"absent": 5}, {}, "'absent'"),
         ({"gappy": 5}, {}, "'gappy'"),
         ({"x": 530_000, "twice": 1_000_000}, {}, "collinear.*'twice' follows from 'x'"),
-        ({**MARGINS, "same": {"M": 15_000, "N": 18_000}}, {}, "collinear.*'M' of 'same' follows from 'm' of 'u'"),
+        ({**MARGINS, "same": {"M": 16_000, "N": 17_000}}, {}, "collinear.*'M' of 'same' follows from 'm' of 'u'"),
         (MARGINS, {"method": "logit", "bounds": (0.99, 1.01)}, r"bounds 0\.99 to 1\.01: the total for '\w' of '\w'"),
         ({**MARGINS, "x": 33_000 * 90}, {}, "Raking does not converge: the total for 'x'"),
         (MARGINS, {"bounds": (0.5, 2)}, "no use for bounds"),

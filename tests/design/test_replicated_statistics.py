@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
-from finpop.reading.presets import replicate_runs
 from tests.dense import SIZES, close, covariance, flagged, jackknifed, rows
 from tests.studies.test_planning import multiplier
 
@@ -52,25 +51,6 @@ def test_a_group_that_lives_in_one_deleted_cluster_has_no_interval():
     result = fp.direct(survey, "y", "d")
     assert flagged(result, "no interval") == result.table["se"].isna().tolist() == [False, True]
     assert any("'True' (1)" in note for note in result.notes)
-
-
-@pytest.mark.parametrize(
-    ("stem", "count", "method", "rho"),
-    [
-        ("PWGTP", 80, "sdr", None),
-        ("PWWGT", 160, "sdr", None),
-        ("BRRWT", 96, "fay", 0.5),
-        ("NWEIGHT", 60, "jk1", None),
-        ("W_FSTURWT", 80, "fay", 0.5),
-    ],
-)
-def test_a_known_surveys_columns_give_the_method_that_its_documentation_prescribes(stem, count, method, rho):
-    rng = np.random.default_rng(count)
-    w = rng.uniform(50, 150, 30)
-    values = w[:, None] * rng.choice([0.5, 1.5], (30, count))
-    frame = pd.DataFrame(values, columns=[f"{stem}{at + 1}" for at in range(count)]).assign(age=40, final=w)
-    [run] = replicate_runs(frame)
-    assert (len(run.columns), run.weight, run.preset.method, run.preset.rho) == (count, "final", method, rho)
 
 
 def test_more_clusters_cut_the_first_stages_variance_and_leave_the_seconds():

@@ -23,7 +23,6 @@ def with_cell(frame, column, value):
         ({**SIZES, "b": "many"}, "no finite number for 'b'"),
         (5000, "3 strata"),
         ("w", "'w' varies within stratum"),
-        (None, "how large the population is"),
     ],
 )
 def test_bad_sizes_are_refused_by_stratum(frame, sizes, message):

@@ -17,7 +17,7 @@ from finpop_core.estimators import wording
 from finpop_core.estimators.adjustment import Adjustment
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
-from finpop_core.estimators.bayes_linear.model import Fitted, LinearPrior, Model, adjusted_limits
+from finpop_core.estimators.bayes_linear.model import CELLS, Fitted, LinearPrior, Model, adjusted_limits
 from finpop_core.estimators.bayes_linear.regression import Auxiliary, Regression
 from finpop_core.estimators.bayes_linear.summary import Strata, Summary
 from finpop_core.estimators.doubt import (
@@ -31,7 +31,7 @@ from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import check_interval
 from finpop_core.estimators.mixture import mixture
 from finpop_core.estimators.overall import with_overall
-from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.question import By, Question, Sample, with_versions
 from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
@@ -193,12 +193,15 @@ def _laid_out(
                 "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
             )
         return Strata(survey, question, prior, notes)
-    sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
+    lay_out = partial(
+        Sample, question=question, categories=prior.labels if isinstance(prior, CategoricalPrior) else None
+    )
+    # The papers' own models work on the rows, and so cannot combine several versions of them.
+    by_the_rule = choice.name == "stratified" and composition is None and getattr(prior, "per", "") not in CELLS
+    sample = with_versions(survey, question, lay_out) if by_the_rule else lay_out(survey)
     sample.notes += notes
-    if survey.relative_weights and question.statistic in ("total", "size") and choice.auxiliary is None:
-        raise InputError(
-            "The weights do not count the population, so its totals are unknown.", "Give the stratum sizes."
-        )
+    if question.statistic in ("total", "size") and choice.auxiliary is None:
+        survey.require_population()
     if getattr(prior, "per", None) == "cluster":
         return Strata(by_cluster(sample, choice.cluster_sizes), question, prior, sample.notes)
     return sample

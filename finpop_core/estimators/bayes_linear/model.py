@@ -131,7 +131,7 @@ class Model:
                 by_stratum = len(link.evidence.n) == len(data.n)
                 self._links.append((link, prior.per in CELLS or (by_stratum and not data.complete)))
         else:
-            self.fit = DesignBasedFit.of(data, data.full_statistic)
+            self.fit = DesignBasedFit.combined([DesignBasedFit.of(each, each.full_statistic) for each in data.versions])
             self._link_rows(data, prior, composition)
         if prior is not None:
             named = prior.groups or () if isinstance(prior, CategoricalPrior) else prior.labels

@@ -1,6 +1,9 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +13,7 @@ from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, named, text, unmatched
 from finpop_core.base.phrases import lowered
+from finpop_core.design.covariance import Covariance
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
@@ -21,7 +25,7 @@ from finpop_core.estimators.direct.standardising import Standardise, Standardise
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.intervals import check_interval, with_limits
 from finpop_core.estimators.overall import ALL, with_overall
-from finpop_core.estimators.question import By, Question, Sample
+from finpop_core.estimators.question import By, Question, Sample, with_versions
 from finpop_core.estimators.results import Result
 
 ESTIMATORS = ("horvitz_thompson", "hajek")
@@ -87,29 +91,45 @@ def direct(
         sizes = domain_sizes
         if sizes is not None and asked is not question:
             sizes = {ALL: keyed(sizes, "domain sizes")[1].sum()}
+        lay_out: Callable[[Survey], Sample]
         if standardise is None:
             hajek = sizes is not None if estimator is None else estimator == "hajek"
-            sample = Sample(survey, asked, whole=statistic == "total" and hajek)
+            lay_out = partial(Sample, question=asked, whole=statistic == "total" and hajek)
         else:
-            sample = Standardised(survey, asked, standardise)
+            lay_out = partial(Standardised, question=asked, asked=standardise)
+        sample = with_versions(survey, asked, lay_out)
         chosen, known = _known_sizes(sample, estimator, sizes)
+        if statistic in ("total", "size") and known is None:
+            survey.require_population()
         form = Form(variance, sample.groups.sizes if known is None else known, joint)
-        return _estimate(sample, form, _statistic(sample, chosen, known), interval, level)
+        answers = [_answer(each, form, _statistic(each, chosen, known), interval) for each in sample.versions]
+        return _result(sample, form, _combined(answers, interval) if sample.others else answers[0], interval, level)
 
     return with_overall(estimate, question, overall, linked=variance == "design")
 
 
-def _estimate(sample: Sample, form: Form, statistic: Statistic, interval: str, level: float) -> Result:
+def _answer(sample: Sample, form: Form, statistic: Statistic, interval: str) -> Answer:
+    if sample.question.probability is not None:
+        return woodruff(sample, form, interval)
+    fit = DesignBasedFit.of(sample, statistic, form.covariance(sample.groups, statistic))
+    if form.name != "design":
+        fit = replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
+    return Answer(with_limits(fit.spread, fit, interval), fit)
+
+
+def _combined(answers: list[Answer], interval: str) -> Answer:
+    """The answers on all the plausible values or imputed copies. A quantile then has t limits like a mean."""
+    fits = [
+        replace(each.fit, estimate=each.spread.estimate, covariance=cast(Covariance, each.spread.covariance))
+        for each in answers
+    ]
+    fit = DesignBasedFit.combined(fits)
+    return Answer(with_limits(fit.spread, fit, interval), fit)
+
+
+def _result(sample: Sample, form: Form, answer: Answer, interval: str, level: float) -> Result:
     if form.name != "design":
         sample.notes.append(wording.VARIANCE_FORM(form=FORMS[form.name]))
-    if sample.question.probability is None:
-        fit = DesignBasedFit.of(sample, statistic, form.covariance(sample.groups, statistic))
-        if form.name != "design":
-            fit = replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
-        answer = Answer(with_limits(fit.spread, fit, interval), fit)
-    else:
-        answer = woodruff(sample, form, interval)
-
     spread = answer.spread
     if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
         sample.notes.append(wording.NEGATIVE_VARIANCE())

@@ -120,11 +120,8 @@ def _check_size(sample: Sample, draws: int, informed: bool) -> None:
     if sample.survey.simple or informed:
         cells = len(sample.groups.crossings[0].pair_group)
         limits.at_most(cells * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
-    if sample.survey.relative_weights and sample.question.statistic in ("total", "size"):
-        raise InputError(
-            "The weights do not count the population, so its totals and sizes cannot be predicted.",
-            "Give the stratum sizes, or ask for a mean or a share.",
-        )
+    if sample.question.statistic in ("total", "size"):
+        sample.survey.require_population()
 
 
 def _urn_suits(survey: Survey, informed: bool) -> bool:

@@ -13,7 +13,7 @@ from finpop_core.base.errors import InputError, rows
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import SAME_POPULATION
-from finpop_core.design.survey import Survey, checked_survey, unweighted
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import within_range
 from finpop_core.estimators.small_area import wording
@@ -84,10 +84,7 @@ class AreaSample:
         cls, frame: pd.DataFrame, variable: str, area: str, sizes: Keyed, weight: str | None, fpc: bool
     ) -> "AreaSample":
         """For a table with at most a column of weights."""
-        if weight is not None:
-            return cls(Survey(frame, weight=weight, fpc=fpc), variable, area, sizes)
-        equal = unweighted(frame)
-        return cls(Survey(equal.frame, weight=equal.weight, fpc=fpc), variable, area, sizes, ())
+        return cls(Survey(frame, weight=weight, fpc=fpc), variable, area, sizes, None if weight else ())
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.index, values, len(self.N))

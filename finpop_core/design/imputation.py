@@ -1,0 +1,78 @@
+"""Plausible values and imputed copies: telling the copies apart, and combining what each of them gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from finpop_core.base import columns
+from finpop_core.base.columns import divide
+from finpop_core.base.errors import InputError
+from finpop_core.base.notes import Note
+from finpop_core.design import wording
+from finpop_core.design.covariance import Covariance
+
+
+def copies_of(frame: pd.DataFrame, column: str, notes: list[Note]) -> list[pd.DataFrame]:
+    """The stacked copies. A column with few values numbers the copies, and one with many numbers the units."""
+    index, labels = columns.codes(frame, column, complete=True)
+    counts = np.bincount(index)
+    if counts.min() < counts.max() or min(len(counts), counts.min()) < 2:
+        raise InputError(
+            f"The values of '{column}' occur from {counts.min():,} to {counts.max():,} times, so it does not mark "
+            "two or more whole copies.",
+            "Name the column that numbers the copies, or one that repeats each unit once in every copy.",
+        )
+    if len(counts) > counts[0]:
+        index = pd.Series(index).groupby(index).cumcount().to_numpy()
+    copies = [frame[index == at] for at in range(index.max() + 1)]
+    # SPSS, Stata and mice keep the data as they were before imputation as copy 0.
+    if labels[0] == 0 and copies[0].count().sum() < copies[1].count().sum():
+        notes.append(wording.UNIMPUTED_LEFT_OUT(column=column))
+        return copies[1:]
+    return copies
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Combined(Covariance):
+    """Rubin's (1987) total covariance: the mean of the versions' own, plus (1 + 1/M) times that between them.
+
+    Attributes:
+        within: each version's covariance under the design.
+        deviations: M x estimates, scaled so that their products add up to the second term.
+    """
+
+    within: tuple[Covariance, ...]
+    deviations: np.ndarray
+
+    def scaled(self, factors: np.ndarray) -> "Combined":
+        within = tuple(each.scaled(factors) for each in self.within)
+        return replace(self, variances=self.variances * factors**2, within=within, deviations=self.deviations * factors)
+
+    def matrix(self, other: Covariance | None = None, rows: np.ndarray | None = None) -> np.ndarray:
+        ours = self.deviations if rows is None else self.deviations[:, rows]
+        if isinstance(other, Combined):
+            within = [one.matrix(each, rows) for one, each in zip(self.within, other.within, strict=True)]
+            return np.add(np.mean(within, axis=0), ours.T @ other.deviations)
+        between = ours.T @ ours if other is None else 0
+        return np.add(np.mean([one.matrix(other, rows) for one in self.within], axis=0), between)
+
+
+def rubin(estimates: Sequence[np.ndarray], covariances: Sequence[Covariance]) -> tuple[np.ndarray, Covariance]:
+    """The mean of M versions' estimates, and its covariance with the degrees of freedom of Barnard and Rubin (1999)."""
+    M = len(estimates)
+    if M == 1:
+        return estimates[0], covariances[0]
+    mean = np.mean(estimates, axis=0)
+    deviations = np.nan_to_num(estimates - mean).reshape(M, -1) * np.sqrt((1 + 1 / M) / (M - 1))
+    between = (deviations**2).sum(axis=0)
+    total = np.mean([each.variances for each in covariances], axis=0) + between
+    missing_information = np.nan_to_num(divide(between, total, 0))
+    complete_df = np.mean([each.df for each in covariances], axis=0)
+    observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - missing_information)
+    # In a census the sample adds no variance, and so costs no degrees of freedom.
+    df = divide(1, missing_information**2 / (M - 1) + divide(1, observed_df, 0), np.inf)
+    first = covariances[0]
+    own = {"variances": total, "df": np.maximum(df, 1), "exact": first.exact & (between == 0)}
+    return mean, Combined(**{**vars(first), **own}, within=tuple(covariances), deviations=deviations)
