@@ -127,7 +127,8 @@ class Limits:
         return listing([*parts, *([f"marked if {self._over(self.mark_cv)}"] if self.mark_cv else [])])
 
 
-_BANDS = Limits(mark_cv=0.165, suppress_cv=0.333)
+# The release guidelines of its microdata user guides. Some surveys set another minimum, such as 10.
+_BANDS = Limits(least_n=30, mark_cv=0.165, suppress_cv=0.333)
 STANDARDS = {
     "nchs": Rules(
         "Shares are suppressed or marked by the data presentation standards of the US National Center for Health "

@@ -21,7 +21,7 @@ def choose() -> None:
     helped = (
         "Estimates that are too uncertain are marked or suppressed, on Estimate and Tables and in everything that the "
         "Report page hands on. NCHS is the US National Center for Health Statistics. Statistics Canada marks an "
-        "estimate whose standard error is over 16.5% of it, and suppresses it over 33.3%."
+        "estimate whose standard error is over 16.5% of it, and suppresses it over 33.3%, or under 30 sampled units."
     )
     key = f"{pins.STANDARD}standard"
     chosen = widgets.choose("Standard for publication", STANDARDS, key, none="None: show all", help=helped, width=180)

@@ -62,10 +62,11 @@ def test_statistics_canadas_bands_and_ones_own_limits():
     assert verdict("nchs", 10, 9, 3, statistic="mean") == ""
 
 
-def test_a_census_is_published_however_small():
+def test_nchs_publishes_a_census_however_small_and_statistics_canada_nothing_under_thirty_units():
     survey = fp.Survey(pd.DataFrame({"yes": [1, 0, 0, 0]}), sizes=4)
-    for standard in ("nchs", "statcan"):
-        assert publishable(fp.direct(survey, "yes", statistic="proportion"), standard).table["estimate"][0] == 0.25
+    share = fp.direct(survey, "yes", statistic="proportion")
+    assert publishable(share, "nchs").table["estimate"][0] == 0.25
+    assert publishable(share, "statcan").table["estimate"].isna().all()
 
 
 @pytest.mark.parametrize("method", [fp.direct, fp.predictive, fp.bayes_linear])
