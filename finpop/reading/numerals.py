@@ -25,7 +25,7 @@ GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "\\n", *_DASHES,
 _SPACE = "[ '’]"
 _SIGN = re.compile(rf"{_SPACE}*(%|R\$|US\$|[$€£¥₹₽₩]|EUR|USD|GBP|CHF|MXN|BRL|kr\.?|zł){_SPACE}*")
 _SPACED = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?").fullmatch
-_CODE = re.compile(r"0[0-9]+|[0-9]{16,}").fullmatch
+_CODE = re.compile(r"0[0-9]+(\.[0-9]+)?|[0-9]{16,}").fullmatch
 _LIST = re.compile(r"[1-9][0-9]?(,[1-9][0-9]?)*").fullmatch
 
 
@@ -94,6 +94,14 @@ def _is_list(written: str) -> bool:
     return bool(_LIST(written)) and all(a < b for a, b in itertools.pairwise(map(int, written.split(","))))
 
 
+def _are_dotted_codes(texts: Collection[str]) -> bool:
+    """1.1 and 1.10 are two codes if both occur, and what follows the dots counts up as whole numbers do."""
+    if not all(re.fullmatch(r"[0-9]+\.[1-9][0-9]*", each) for each in texts):
+        return False
+    after = {int(each.split(".")[1]) for each in texts}
+    return len(set(map(float, texts))) < len(texts) and max(after) <= 10 + len(after)
+
+
 def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found: Findings) -> _Column:
     signs: dict[str, None] = {}
     distinct = pc.unique(cells[:1000] if len(cells) > 1000 else cells)
@@ -108,7 +116,9 @@ def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found
     column.signs = list(signs)
     if any(map(_CODE, bare.values())) or not (bare or numbers or not column.gaps):
         return column
-    if not words and len(signs) > 1:
+    if _are_dotted_codes(bare):
+        found.note(NUMBERS, f"'{name}' holds codes such as 1.1 and 1.10, which as numbers would be one. It stays text.")
+    elif not words and len(signs) > 1:
         found.caution(NUMBERS, f"'{name}' mixes the signs {quoted(signs)}, so it stays text. Convert it to one unit.")
     elif not words and all(misfits.values()):
         shown = quoted(each[0] for each in misfits.values())

@@ -83,7 +83,10 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
     if (written == _POINT).any():
         doubtful = (written.take(starts + length - 4) == _POINT) & (length > 4) & (size >= 1) & (size < 1000)
         fractional = (values != np.rint(values)) & ~gap
-        pointed = fractional | ((written.take(starts + length - 2) == _POINT) & (length > 2))
+        one_decimal = (written.take(starts + length - 2) == _POINT) & (length > 2)
+        pointed = fractional | one_decimal
+        # No program writes both 1.1 and 1.10.
+        plain &= ~(one_decimal.any(axis=1) & (fractional & (written.take(starts + length - 1) == _ZERO)).any(axis=1))
         whole = ~(fractional | gap).any(axis=1)
         proven = (pointed & ~doubtful).any(axis=1)
         example = np.where(doubtful.any(axis=1), doubtful.argmax(axis=1), -1)
