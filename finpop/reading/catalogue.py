@@ -1,54 +1,112 @@
-"""The surveys whose method of replication the names of their replicate weights give away."""
+"""The surveys that finpop knows, and their designs. The facts are in surveys.toml, whose head explains each field."""
 
-from dataclasses import dataclass
+import re
+import tomllib
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from finpop_core.design.replicate_columns import find_replicate_columns
+from finpop_core.base.errors import listing
+from finpop_core.base.notes import Caution, Note
+from finpop_core.design.replicates import REPLICATE_METHODS, Replicates
 
 
 @dataclass(frozen=True)
-class Preset:
-    """A survey, the names and number of its replicate weights, and the method that its documentation prescribes."""
+class Entry:
+    """One survey of the catalogue."""
 
-    survey: str
-    stems: tuple[str, ...]
-    count: int
-    method: str
-    rho: float | None = None
-
-
-PRESETS = (
-    Preset("American Community Survey", ("PWGTP", "WGTP", "REPWTP", "REPWT"), 80, "sdr"),
-    Preset("Current Population Survey", ("PWWGT", "REPWTP", "REPWT"), 160, "sdr"),
-    Preset("Residential Energy Consumption Survey 2015", ("BRRWT",), 96, "fay", 0.5),
-    Preset("Residential Energy Consumption Survey 2020", ("NWEIGHT",), 60, "jk1"),
-    Preset("PISA", ("W_FSTURWT", "W_FSTR"), 80, "fay", 0.5),
-)
-
-
-@dataclass(frozen=True)
-class Run:
-    """Numbered columns that look like replicate weights.
-
-    Attributes:
-        weight: the column that they vary about, if one does.
-        preset: the survey whose file has just such a run.
-    """
-
-    columns: tuple[str, ...]
-    weight: str | None
-    preset: Preset | None
-
-    @property
-    def label(self) -> str:
-        return f"{self.columns[0]} to {self.columns[-1]}"
+    name: str
+    source: str
+    marks: list[str]
+    weights: list[dict[str, str]]
+    strata: str = ""
+    cluster: str = ""
+    replicates: dict[str, Any] = field(default_factory=dict)
+    zones: list[str] = field(default_factory=list)
+    typical: float | None = None
+    scale: float = 1.0
+    counts: bool = True
+    plausible: str = ""
+    imputation: str = ""
+    interval: str = "classical"
+    remark: str = ""
 
 
-def replicate_runs(frame: pd.DataFrame) -> list[Run]:
-    """The runs of replicate weights in a table, each with the survey that it is known from."""
-    runs = []
-    for stem, (names, weight) in find_replicate_columns(frame).items():
-        matching = (preset for preset in PRESETS if stem.upper() in preset.stems and preset.count == len(names))
-        runs.append(Run(tuple(names), weight, next(matching, None)))
-    return runs
+@cache
+def entries() -> tuple[Entry, ...]:
+    """The catalogue, in its order."""
+    listed = tomllib.loads(Path(__file__).with_name("surveys.toml").read_text(encoding="utf-8"))
+    return tuple(Entry(**each) for each in listed["survey"])
+
+
+class Columns:
+    """Finds a table's columns by the catalogue's patterns."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self._lines = "\n".join(name for name in frame.columns.tolist() if isinstance(name, str))
+
+    def every(self, pattern: str) -> list[str]:
+        """Those that match, in the order of the pattern's alternatives."""
+        found = (re.finditer(f"(?im)^{each}$", self._lines) for each in pattern.split("|") if each)
+        return [match[0] for matches in found for match in matches]
+
+    def first(self, pattern: str) -> str | None:
+        """The first that matches and is not empty."""
+        return next((name for name in self.every(pattern) if self.frame[name].notna().any()), None)
+
+    def weights(self, entry: Entry) -> dict[str, dict[str, str]]:
+        """The entry's weights that the table has, and whose values could be those."""
+        found: dict[str, dict[str, str]] = {}
+        for weight in entry.weights:
+            name = self.first(weight["column"])
+            if name and self.frame[name].dtype.kind in "iuf" and (mean := self.frame[name].mean()) > 0:
+                found |= {name: weight} if entry.typical is None or 0.05 < mean / entry.typical < 20 else {}
+        return found
+
+
+def recognised(frame: pd.DataFrame) -> Entry | None:
+    """The first survey that has all of its marks, and one of its weights, in the table."""
+    table = Columns(frame)
+    return next((each for each in entries() if all(map(table.first, each.marks)) and table.weights(each)), None)
+
+
+def _replicates(entry: Entry, table: Columns, stem: str) -> Replicates | None:
+    if entry.zones:
+        return Replicates([table.every(each)[0] for each in entry.zones], "zones")
+    names = table.every("|".join(f"{each}[1-9][0-9]*" for each in stem.split("|") if each))
+    method = entry.replicates.get("method")
+    if column := table.first(entry.replicates.get("method_in", "")):
+        stated = table.frame[column].dropna().unique()
+        method = str(stated[0]).lower() if len(stated) == 1 else None
+    if len(names) != entry.replicates.get("count") or method not in REPLICATE_METHODS:
+        return None
+    # Where a country made fewer replicates, PIAAC fills the other columns with the weight itself.
+    weight = table.frame[next(iter(table.weights(entry)))]
+    names = [name for name in names if method != "jk1" or not table.frame[name].equals(weight)]
+    return Replicates(names, method, entry.replicates.get("rho"))
+
+
+def design_of(entry: Entry, frame: pd.DataFrame) -> tuple[dict[str, Any], list[Note]]:
+    """Survey's keywords for a recognised table, and the reasons. A caution says what of the design is not there."""
+    table = Columns(frame)
+    weights = table.weights(entry)
+    # A weight that some rows lack is that of another kind of unit, or of another year.
+    weight = next((name for name in weights if not frame[name].hasnans), next(iter(weights)))
+    keywords: dict[str, Any] = {"weight": weight}
+    if replicates := _replicates(entry, table, weights[weight].get("replicates", "")):
+        keywords["replicates"] = replicates
+    else:
+        keywords |= {role: name for role in ("strata", "cluster") if (name := table.first(getattr(entry, role)))}
+    if entry.imputation:
+        keywords["imputation"] = table.first(entry.imputation)
+    if entry.scale != 1 or not entry.counts:
+        keywords["weight_scale"] = entry.scale if entry.counts else None
+    suited = listing(f"'{name}' suits {each['suits']}" for name, each in weights.items())
+    reasons = [Note(f"Source: {entry.source}."), Note(f"{suited}."), *map(Note, filter(None, [entry.remark]))]
+    if not keywords.keys() & {"replicates", "cluster"}:
+        reasons.append(Caution("The survey's clusters or replicate weights could not be set from this file."))
+    return keywords, reasons

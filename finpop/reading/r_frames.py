@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from finpop.reading import sizes
+from finpop.reading import r_designs, sizes
 from finpop.reading.codebook import Codebook, Declared, decode
 from finpop.reading.findings import FILE, NAMES, SKIPPED, Findings
 from finpop.reading.header import unique_names
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rdata.parser import RObject
 
 
-class _File:
+class RFile:
     def __init__(self, data: bytes, encoding: str | None) -> None:
         import rdata
 
@@ -42,7 +42,34 @@ class _File:
         # With no constructors every vector stays as stored. The library's own factors refuse NA as a level.
         self.convert = rdata.conversion.SimpleConverter({}, default_encoding=encoding or usual).convert
         objects = self._pairs(parsed.object) if workspace else [("data", parsed.object)]
-        self.frames = {name: each for name, each in objects if "data.frame" in self.attribute(each, "class")}
+        # Each table that the file holds, as its copies: one data frame, or several that are imputations of one.
+        self.frames: dict[str, list[RObject]] = {}
+        self.designs: dict[str, dict[str, RObject]] = {}
+        for name, each in objects:
+            self._add(name, each)
+
+    def _is_frame(self, node: RObject) -> bool:
+        return "data.frame" in self.attribute(node, "class")
+
+    def parts(self, node: RObject) -> dict[str, RObject]:
+        """The elements of a list, by name or else by position."""
+        if node.info.type.name != "VEC":
+            return {}
+        names = [*self.attribute(node, "names"), *[""] * len(node.value)]
+        return {str(name or at): each for at, (name, each) in enumerate(zip(names, node.value, strict=False), 1)}
+
+    def _add(self, name: str, node: RObject) -> None:
+        parts = self.parts(node)
+        parts = self.parts(parts["imputations"]) if "imputationList" in self.attribute(node, "class") else parts
+        if self._is_frame(node):
+            self.frames[name] = [node]
+        elif {"survey.design2", "svyrep.design"} & set(self.attribute(node, "class")):
+            self.frames[name] = [parts["variables"]]
+            self.designs[name] = parts
+        elif listed := {key: each for key, each in parts.items() if self._is_frame(each)}:
+            shapes = {(_shape(each), tuple(self.attribute(each, "names"))) for each in listed.values()}
+            apart = {f"{name}${key}": [each] for key, each in listed.items()}
+            self.frames |= {name: list(listed.values())} if len(shapes) == 1 else apart
 
     def _pairs(self, node: RObject | None) -> Iterator[tuple[str, RObject]]:
         while node is not None and node.tag is not None:
@@ -107,18 +134,27 @@ def _shape(node: RObject) -> tuple[int, int]:
 def read_r(data: bytes, options: Options, found: Findings) -> Table:
     """The chosen data frame, by default the largest."""
     with warnings.catch_warnings(action="ignore"):
-        file = _File(data, options.encoding)
+        file = RFile(data, options.encoding)
         if not (frames := file.frames):
             raise InputError("The R file holds no data frame.", "Save one with saveRDS().")
         check_part(options.sheet, frames, "data frame")
-        sheet = options.sheet or max(frames, key=lambda name: math.prod(_shape(frames[name])))
+        sheet = options.sheet or max(frames, key=lambda name: math.prod(_shape(frames[name][0])))
         if options.sheet is None and len(frames) > 1:
             found.note(FILE, f"Read the data frame '{sheet}', the largest of {quoted(frames)}.")
-        frame, codebook = _table(file, frames[sheet], options, found)
-        return Table(frame, (), {"sheet": sheet}, tuple(frames), codebook)
+        first, *others = frames[sheet]
+        frame, codebook = _table(file, first, options, found)
+        design: dict[str, Any] = {}
+        if sheet in file.designs:
+            frame, design = r_designs.design_of(file, file.designs[sheet], frame, found)
+        if others:
+            name = unique_names([*frame, "imputation"], Findings())[-1]
+            copies = [frame, *(_table(file, each, options, Findings())[0] for each in others)]
+            frame = pd.concat([each.assign(**{name: at}) for at, each in enumerate(copies, 1)], ignore_index=True)
+            found.note(FILE, f"The {len(copies)} like data frames are stacked, and numbered in '{name}'.")
+        return Table(frame, (), {"sheet": sheet}, tuple(frames), codebook, design=design)
 
 
-def _table(file: _File, node: RObject, options: Options, found: Findings) -> tuple[pd.DataFrame, Codebook]:
+def _table(file: RFile, node: RObject, options: Options, found: Findings) -> tuple[pd.DataFrame, Codebook]:
     names = unique_names(file.attribute(node, "names"), found)
     # R's foreign package keeps all the labels on the data frame, and haven each on its column.
     shared = [*file.attribute(node, "variable.labels"), *file.attribute(node, "var.labels"), *[""] * len(names)]

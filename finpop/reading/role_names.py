@@ -39,30 +39,17 @@ _PATTERNS = {
         r"population|poblacion|populacao|grundgesamtheit|n",
         r"finite population|(stratum|population) size(?! weight)",
     ),
+    "probability": (
+        r"(sel(ection)?|incl(usion)?|sampl(e|ing)) ?prob(ability)?"
+        r"|prob(ability)? ?(of )?(sel(ection)?|incl(usion)?)|pik",
+        r"prob|pi",
+        r"probability of (selection|inclusion)|(selection|inclusion) probabilit",
+    ),
     "fractions": (
         r"fpc( \d)?|(sampling )?fraction|fraccion( de muestreo)?|fracao( amostral)?|taux de sondage|auswahlsatz",
         r"sampling rate",
         r"sampling (fraction|rate)|fraccion de muestreo|fracao amostral|taux de sondage|auswahlsatz",
     ),
-}
-# Names that say nothing by themselves, or that must be ranked among a survey's other weights. The first is preferred.
-KNOWN = {
-    "weight": {
-        "WTMEC2YR": "NHANES's examination weight, which suits any analysis with a variable from the examination",
-        "WTINT2YR": "NHANES's interview weight",
-        "V200010B": "the 2020 ANES's post-election weight",
-        "V200010A": "the 2020 ANES's pre-election weight",
-        "ANWEIGHT": "the European Social Survey's analysis weight",
-        "PSPWGHT": "the European Social Survey's post-stratification weight",
-        "PERWT": "IPUMS's person weight",
-        "V005": "the DHS women's weight, times a million",
-        "HV005": "the DHS household weight, times a million",
-        "V1028": "the calibrated weight of Brazil's PNAD Contínua",
-        "RB050": "EU-SILC's personal weight",
-        "DB090": "EU-SILC's household weight",
-    },
-    "strata": {"V200010D": "the 2020 ANES's stratum", "V022": "the DHS stratum", "HV022": "the DHS stratum"},
-    "cluster": {"V200010C": "the 2020 ANES's variance unit", "V021": "the DHS cluster", "HV021": "the DHS cluster"},
 }
 _COMPILED = {role: tuple(map(re.compile, patterns)) for role, patterns in _PATTERNS.items()}
 _NOT = {

@@ -1,9 +1,9 @@
-"""Suggesting which columns describe the design, from their names, their labels and their values."""
+"""A table's design: that which its file holds, that of a known survey, or else a guess from its names and values."""
 
 import itertools
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
+from finpop.reading import catalogue, versions
 from finpop.reading.codebook import Codebook
-from finpop.reading.presets import Run, replicate_runs
 from finpop.reading.reader import Table
-from finpop.reading.role_names import HEIGHT, KNOWN, evidence, words
+from finpop.reading.role_names import HEIGHT, evidence, words
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.notes import Caution, Note
+from finpop_core.base.thresholds import FEW_DF
+from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.replicates import Replicates
 from finpop_core.design.survey import Survey
 
@@ -27,15 +29,39 @@ _PARTIAL = re.compile(r"\b(base|design|initial|rep\w*|sub\w*|population size)\b"
 _NOUNS = {"weight": "a weight", "strata": "strata", "cluster": "clusters"}
 # Every column is compared with the counts, so a wide file's later ones are passed over.
 _MOST_COMPARED = 200
+_MOST_ROWS = 20_000
+_MANY_ZEROS = 0.2
+
+
+@dataclass(frozen=True)
+class Run:
+    """Numbered columns that look like replicate weights, and the column that they vary about, if one does."""
+
+    columns: tuple[str, ...]
+    weight: str | None
+
+    @property
+    def label(self) -> str:
+        return f"{self.columns[0]} to {self.columns[-1]}"
 
 
 @dataclass(frozen=True)
 class Suggestion:
-    """Keywords for `Survey`, a sentence on why each was chosen, and all that looks like replicate weights."""
+    """Keywords for `Survey`, with a sentence on why each was chosen.
+
+    Attributes:
+        known: where the design is known from. If it is empty, the design is a guess.
+        runs, weights, clusters: all that could serve as replicate weights, as a weight, or as clusters.
+        interval: the kind that a known survey's agency publishes.
+    """
 
     keywords: dict[str, Any]
     reasons: tuple[Note, ...]
+    known: str
     runs: list[Run]
+    weights: list[str]
+    clusters: list[str]
+    interval: str | None
 
 
 class _Guess:
@@ -44,7 +70,7 @@ class _Guess:
         self.codebook = codebook
         self.keywords: dict[str, Any] = {}
         self.reasons: dict[str, Note] = {}
-        self.runs = replicate_runs(frame)
+        self.runs = [Run(tuple(names), weight) for names, weight in find_replicate_columns(frame).values()]
         replicates = {name for run in self.runs for name in run.columns}
         self.names = [name for name in frame.columns if isinstance(name, str) and name not in replicates]
         self.hints = {name: found for name in self.names if (found := evidence(name, codebook.of(name).label))}
@@ -68,16 +94,6 @@ class _Guess:
 
     def candidates(self, role: str) -> Iterator[tuple[str, str]]:
         """Columns whose name or label speaks for a role, likeliest first, each with what does."""
-        by_capitals = {name.upper(): name for name in self.names}
-        for known, meaning in KNOWN[role].items() if role in KNOWN else ():
-            name = by_capitals.get(known)
-            # Any questionnaire may number a question V005, so such a name counts only beside its survey's design.
-            numbered = re.fullmatch(r"H?V[0-9]{3,4}", known)
-            beside = known.replace("005", "021") if known.endswith("005") else "UPA" if known == "V1028" else ""
-            if name is None or (name not in self.hints and self.codebook.of(name).label):
-                continue
-            if not numbered or (beside in by_capitals if beside else self.keywords.get("weight", "").endswith("005")):
-                yield name, f"it is {meaning}"
 
         def rank(name: str) -> tuple[int, ...]:
             said = words(f"{name} {self.codebook.of(name).label}")
@@ -108,16 +124,18 @@ class _Guess:
         bare = self.hints.get(name, {}).get("weight", (2, ""))[0] == 1
         if bare and self.measures_bodies and 2 < np.median(given) < 250 and given.std() < 0.5 * given.mean():
             return False
-        if name.upper().endswith("V005") and np.median(given) < 10_000:
-            return False
         answers = len(given) > 30 and (given % 1 == 0).all() and given.min() <= 1 and given.max() <= 9
-        return (given < 0).mean() < 0.05 and not answers and self.complete("weight", name)
+        return (given < 0).mean() < 0.05 and not answers
+
+    @cached_property
+    def weights(self) -> dict[str, str]:
+        """Every column that could be a weight, if only a subsample's, with what speaks for it."""
+        return {name: why for name, why in self.candidates("weight") if self.can_weigh(name)}
 
     def weight(self) -> None:
-        fitting = {}
-        for name, why in self.candidates("weight"):
-            if name not in fitting and self.can_weigh(name):
-                fitting[name] = why
+        # One that many rows have as zero belongs to a subsample, so it comes last.
+        ranked = sorted(self.weights, key=lambda name: (self.frame[name] == 0).mean() > _MANY_ZEROS)
+        fitting = {name: self.weights[name] for name in ranked if self.complete("weight", name)}
         for run in self.runs[:1]:
             if run.weight is not None and self.complete("weight", run.weight):
                 fitting.pop(run.weight, None)
@@ -131,16 +149,43 @@ class _Guess:
             (name, why), *others = fitting.items()
             also = f" The file also has {quoted(dict(others), 4)}: see its documentation." * bool(others)
             self.take("weight", name, f"The weight is '{name}': {why}.{also}")
+        for name, why in () if fitting else self.candidates("probability"):
+            if (values := self.numbers(name)) is not None and ((values > 0) & (values <= 1)).all():
+                said = (
+                    f"'{name}' looks like the chance of selection: {why}. Compute 1 / {name}, and make that the weight."
+                )
+                self.reasons.setdefault("weight", Caution(said))
 
     def replicates(self) -> None:
         for run in [run for run in self.runs if run.weight in (None, self.keywords.get("weight"))][:1]:
-            if run.preset and "weight" in self.keywords:
-                made = Replicates(run.columns, run.preset.method, run.preset.rho)
-                self.take("replicates", made, f"{run.label} are replicate weights, as in the {run.preset.survey}.")
-            else:
-                self.reasons["replicates"] = Caution(
-                    f"{run.label} look like replicate weights. Only the documentation can say how they were made."
-                )
+            self.reasons["replicates"] = Caution(
+                f"{run.label} look like replicate weights. Only the documentation can say how they were made."
+            )
+
+    def can_cluster(self, name: str) -> bool:
+        """Clusters are many or small, and are more than the strata. Two of 600 rows each are a mere grouping."""
+        count = self.grouped([*self.strata, name]).ngroups
+        rows = len(self.frame)
+        return self.grouped(self.strata).ngroups < count < rows and min(rows / count, FEW_DF**2 / count) <= FEW_DF
+
+    def clusters(self) -> list[str]:
+        """Those named like clusters, then those whose values alone speak for it.
+
+        The rows of a cluster stand together in the file or share a weight, and lie in one stratum.
+        """
+        frame = self.frame.iloc[:_MOST_ROWS]
+        weight = self.keywords.get("weight")
+        found = [name for name, hint in self.hints.items() if "cluster" in hint]
+        for name in self.names[:_MOST_COMPARED]:
+            index, labels = pd.factorize(frame[name])
+            whole = labels.dtype.kind != "f" or not (labels % 1).to_numpy().any()
+            if name in self.hints or not whole or index.min() < 0 or not FEW_DF <= len(labels) < len(frame):
+                continue
+            together = np.count_nonzero(np.diff(index)) < 2 * len(labels) and len(labels) < len(frame) / 1.2
+            shared = [frame[each].groupby(index).nunique().max() == 1 for each in (*self.strata, weight) if each]
+            if (together or (weight is not None and shared[-1])) and all(shared[: len(self.strata)]):
+                found.append(name)
+        return [name for name in found if not self.frame[name].hasnans and self.can_cluster(name)]
 
     def groups(self, role: str) -> None:
         for name, why in self.candidates(role):
@@ -148,8 +193,7 @@ class _Guess:
             if (values is not None and (values[np.isfinite(values)] % 1).any()) or not self.complete(role, name):
                 continue
             count = self.grouped([*self.strata, name]).ngroups
-            least = self.grouped(self.strata).ngroups
-            if least < count < len(self.frame) or (role == "strata" and 1 < count == len(self.frame) < 10):
+            if self.can_cluster(name) if role == "cluster" else 1 < count < max(len(self.frame), 10):
                 self.take(role, name, f"The {_NOUNS[role]} are '{name}': {why}, and it makes {count:,} groups.")
                 return
 
@@ -220,35 +264,66 @@ class _Guess:
         return None
 
 
-def suggestion(frame: pd.DataFrame, codebook: Codebook) -> Suggestion:
-    """`suggest_design`, with its reasons."""
-    guess = _Guess(frame, codebook)
+def _guessed(guess: _Guess) -> None:
     guess.weight()
     guess.replicates()
-    if "replicates" not in guess.keywords:
-        guess.groups("strata")
-        guess.groups("cluster")
-        if not guess.keywords.keys() & {"strata", "cluster"}:
-            guess.strata_of_counts()
-        if "cluster" not in guess.keywords:
-            guess.stages()
-        if "cluster_counts" not in guess.keywords:
-            guess.counts()
-    for keyword in guess.keywords.keys() & {"sizes", "fractions", "cluster_counts", "replicates"}:
+    guess.groups("strata")
+    guess.groups("cluster")
+    if not guess.keywords.keys() & {"strata", "cluster"}:
+        guess.strata_of_counts()
+    if "cluster" not in guess.keywords:
+        guess.stages()
+    if "cluster_counts" not in guess.keywords:
+        guess.counts()
+    for keyword in guess.keywords.keys() & {"sizes", "fractions", "cluster_counts"}:
         try:
-            Survey(frame, **guess.keywords)
+            Survey(guess.frame, **guess.keywords)
         except InputError as error:
             del guess.keywords[keyword]
             guess.reasons[keyword] = Caution(f"The {keyword.replace('_', ' ')} were left out. {error.problem}")
-    return Suggestion(guess.keywords, tuple(guess.reasons.values()), guess.runs)
+
+
+def suggestion(frame: pd.DataFrame, codebook: Codebook, stored: Mapping[str, Any] | None = None) -> Suggestion:
+    """`suggest_design`, with its reasons. `stored` is the design that the file itself holds."""
+    guess = _Guess(frame, codebook)
+    weights = list(guess.weights)
+    known = ""
+    if entry := catalogue.recognised(frame):
+        weights = list(dict.fromkeys([*catalogue.Columns(frame).weights(entry), *weights]))
+    if stored:
+        known = "a survey object of R"
+        replicates = {"replicates": Replicates(**stored["replicates"])} if "replicates" in stored else {}
+        guess.keywords = {**stored, **replicates}
+        reasons = [Note("Its design was read from the file.")]
+    elif entry:
+        known = entry.name
+        guess.keywords, reasons = catalogue.design_of(entry, frame)
+    else:
+        _guessed(guess)
+        reasons = list(guess.reasons.values())
+    if column := versions.imputation(frame):
+        guess.keywords["imputation"] = column
+        reasons.append(Note(f"'{column}' is taken to number imputed copies, which are then combined."))
+    if plausible := versions.plausible_values(frame, codebook, entry.plausible if entry else ""):
+        guess.keywords["plausible"] = plausible
+        reasons.append(Note(f"The plausible values are offered as {quoted(plausible, 3)}, which combine them."))
+    return Suggestion(
+        guess.keywords,
+        reasons=tuple(reasons),
+        known=known,
+        runs=guess.runs,
+        weights=weights,
+        clusters=[] if "replicates" in guess.keywords else guess.clusters(),
+        interval=entry.interval if entry else None,
+    )
 
 
 def suggest_design(table: Table | pd.DataFrame) -> dict[str, Any]:
-    """Keywords for `Survey`: the weight, strata, clusters, replicate weights and counts that a table seems to have.
+    """Keywords for `Survey`: the design that a table has, or seems to have.
 
-    A column is proposed by its name or label, in English, Spanish, Portuguese, French or German, or by how its values
-    lie against the others, and only if its values fit the role. Replicate weights are included only for a survey whose
-    method is known. Check the result against the survey's documentation.
+    A survey object of R gives its own. A known survey gets that of its documentation; docs/designs.md lists them. For
+    any other table this is a guess, to be checked: a column is proposed by its name or label, in English, Spanish,
+    Portuguese, French or German, and only if its values fit the role.
 
     Args:
         table: what `read_table` returned, whose labels then count too, or a data frame.
@@ -261,4 +336,5 @@ def suggest_design(table: Table | pd.DataFrame) -> dict[str, Any]:
     if not isinstance(table, Table | pd.DataFrame):
         raise InputError(f"A {type(table).__name__} is not a table.", "Give read_table(path), or a data frame.")
     frame, codebook = (table.frame, table.codebook) if isinstance(table, Table) else (table, Codebook())
-    return suggestion(frame.loc[:, ~frame.columns.duplicated()], codebook).keywords if len(frame) else {}
+    stored = table.design if isinstance(table, Table) else None
+    return suggestion(frame.loc[:, ~frame.columns.duplicated()], codebook, stored).keywords if len(frame) else {}

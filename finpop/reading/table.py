@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import pandas as pd
 
@@ -44,6 +44,7 @@ class Table:
         sheets: the sheets of a workbook, the data frames of an R file, or the data sets of a SAS transport file.
         codebook: for every column, its `label` and its `values`, from code to label.
         members: the tables in a zip archive.
+        design: what the file itself says of its design, as an R survey object does. `suggest_design` uses it.
     """
 
     frame: pd.DataFrame
@@ -52,6 +53,7 @@ class Table:
     sheets: tuple[str, ...] = ()
     codebook: Codebook = field(default_factory=Codebook)
     members: tuple[str, ...] = ()
+    design: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,6 @@ def sample(frame):
         ("FINALWT", "VARSTR", "VARPSU"),
         ("_LLCPWT", "_STSTR", "_PSU"),
         ("WTFA_A", "PSTRAT", "PPSU"),
-        ("wtssps", "vstrat", "vpsu"),
         ("sampling_weight", "Stratum", "cluster_id"),
         ("factor_expansion", "estrato", "conglomerado"),
         ("FAC_TRI", "EST_DIS", "UPM"),
