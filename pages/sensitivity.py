@@ -15,7 +15,7 @@ from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.trials import against
 from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
 
@@ -99,7 +99,7 @@ with beside:
         display.text(as_stated(state.analysis().priors[prior]), quiet=True)
     side, threshold, certainty = choices.conclusion(case, options)
 # The priors are tried without the threshold, so that another conclusion needs no new estimates.
-study = state.remember(against, state.run(job, "Trying other priors"), threshold)
+study = state.remember(against, running.run(job, "Trying other priors"), threshold)
 state.record("Sensitivity", [job.given(threshold=threshold)])
 with sentence, display.guarded():
     display.answer(movement(study) if threshold is None else verdict(study, side, certainty).sentence, *left_out)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
-from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell import display, doubts, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
 
@@ -64,7 +64,7 @@ if lacking != (not jobs):
 
 if not jobs:
     with top:
-        state.doubts([variable, area])
+        doubts.about_columns([variable, area])
         area_views.need(counts)
     raise frame.Finished
 with tools.popover("Options"), st.container(width=420):

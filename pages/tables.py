@@ -1,7 +1,7 @@
 """The Tables page: many variables by many groups."""
 
 from pages.controls import design_form
-from pages.shell import frame, prerequisites, state
+from pages.shell import frame, prerequisites, running, state
 from pages.views.tables import finished, request
 
 frame.begin("Tables", "Many variables by many groups, ready to publish", follows=True)
@@ -10,7 +10,7 @@ prerequisites.survey()
 design_form.ask_about_lonely_strata()
 
 job = request.job(state.analysis().frame())
-result = state.run(job, "Making the table")
+result = running.run(job, "Making the table")
 state.record("Table", [job])
 finished.table(result)
 finished.files(job, result)

@@ -8,20 +8,21 @@ from typing import Any, Literal, TypeAlias, TypeVar, cast, get_args
 
 import pandas as pd
 
-from finpop.analysis.annotation import Annotation, doubt
+from finpop.analysis import design_doubts
+from finpop.analysis.annotation import Annotation, Doubt, doubt
 from finpop.analysis.declared_design import Design
 from finpop.analysis.effort import MOST_GROUPS, check_groups
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.analysis.ungrouped import without_ungrouped
 from finpop.reading.codebook import Codebook
-from finpop.reading.roles import Suggestion
+from finpop.reading.roles import Suggestion, suggestion
 from finpop.simulation.repeated import repeated_sampling
 from finpop.tables.publication import publishable
 from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
-from finpop_core.base.columns import SUBPOPULATION
+from finpop_core.base.columns import SUBPOPULATION, column
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
@@ -236,7 +237,10 @@ class Analysis:
 
     def suggested(self) -> Suggestion:
         """The design that the sample seems to have, going also by whatever is joined to it."""
-        return self.stage(max(self.joins, default=-1) + 1).suggested
+        stage = self.stage(max(self.joins, default=-1) + 1)
+        return self._once(
+            "suggested", stage, None, lambda: suggestion(stage.frame, stage.codebook, self.reading.get("design"))
+        )
 
     def doubts(self, names: Iterable[str] | None = None) -> dict[str, Mapping[str, int]]:
         """The likely non-answers that nobody has ruled on, by column, each with its number of rows.
@@ -275,11 +279,29 @@ class Analysis:
         new.stage()
         return new
 
-    def survey(self) -> Survey:
-        """The prepared data under the declared design."""
+    def survey(self, weight: str | None = None) -> Survey:
+        """The prepared data under the declared design, or under that with a subsample's `weight`."""
         frame = self.frame()
         subpopulation = SUBPOPULATION if self.restricted else None
-        return self._once("survey", frame, self.design, lambda: self.design.survey(frame, subpopulation))
+        return self._once(
+            f"survey {weight}", frame, self.design, lambda: self.design.survey(frame, subpopulation, weight)
+        )
+
+    def weight_of(self, job: Job) -> str | None:
+        """The subsample's weight that a job's variables call for: that of the smallest, if they have several."""
+        own = {self.design.weights_for.get(name) for name in _words(job.arguments)} - {None, ""}
+        if not own or job.source != "survey" or self.data is None:
+            return None
+        return min(sorted(map(str, own)), key=lambda name: (column(self.frame(), name) > 0).sum())
+
+    def subsample_doubts(self, names: Iterable[str]) -> list[Doubt]:
+        """For each of these variables that seems to have a weight of its own, which the user has yet to decide on."""
+        frame = self.frame()
+        weights = [name for name in self.suggested().weights if name in frame]
+        found = {
+            name: design_doubts.subsample_weight(frame, name, self.design, weights) for name in names if weights[1:]
+        }
+        return [design_doubts.about_subsample(name, weight) for name, weight in found.items() if weight]
 
     def prior(self, name: str) -> Prior:
         """A named prior, which must not be a draft."""
@@ -297,7 +319,7 @@ class Analysis:
 
     def _source(self, job: Job) -> Data:
         if job.source == "survey":
-            return self.survey()
+            return self.survey(self.weight_of(job))
         if job.source != "frame":
             table = self.table(job.table)
             return table if job.source == "table" else Summary.from_table(table, job.source == "counts")
@@ -340,6 +362,17 @@ class Analysis:
             tuple(doubt(name, stage.codebook.of(name), found) for name, found in self.doubts(names).items()),
         )
 
+    def annotation_of(self, job: Job) -> Annotation:
+        """That of a job's columns, with what is to be said of the design that it rests on."""
+        names = self.columns_of(job)
+        found = self.annotation(names)
+        if job.source != "survey":
+            return found
+        notes: list[Note] = [*design_doubts.unconfirmed(self.design), *self.subsample_doubts(names), *found.doubts]
+        if weight := self.weight_of(job):
+            notes.append(Note(f"The weight here is that of the subsample, '{weight}'.", "own_weight"))
+        return replace(found, doubts=tuple(notes))
+
     def run(self, job: Job) -> Result:
         """A job's result, on the present data and priors."""
-        return job.finish(job.apply(*self.call(job)), self.annotation(self.columns_of(job)))
+        return job.finish(job.apply(*self.call(job)), self.annotation_of(job))

@@ -24,7 +24,7 @@ _LONGEST = 90
 
 
 class Doubt(Caution):
-    """A caution that some values of a column may be no answers, which the user has yet to rule on."""
+    """A caution about a column or the design, which the user has yet to rule on."""
 
 
 def doubt(name: str, variable: Variable, found: Mapping[str, int]) -> Doubt:
@@ -50,7 +50,7 @@ class Annotation:
     coded: tuple[str, ...] = ()
     yes_or_no: tuple[str, ...] = ()
     unseen: Mapping[str, list[str]] = field(default_factory=dict)
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[Note, ...] = ()
 
     def _name(self, name: str | None) -> str:
         label = self.variables.get(str(name), Variable()).label

@@ -1,16 +1,18 @@
 """A survey's design as plain data, which can be saved."""
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
+from finpop.reading.roles import Suggestion
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import match, text
 from finpop_core.design.replicates import Replicates
-from finpop_core.design.survey import Survey, unweighted
+from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
 
 Figures: TypeAlias = str | float | dict[str, float] | None
@@ -83,9 +85,15 @@ def joint_from_table(table: pd.DataFrame, n: int) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Design:
-    """The keywords of Survey, and the totals to calibrate it to. A tuple has an entry for each stage."""
+    """The keywords of Survey, and the totals to calibrate it to. A tuple has an entry for each stage or column.
 
-    strata: str | None = None
+    Attributes:
+        weights_for: by variable, the weight of the subsample that has it. An empty one is the usual weight.
+        proposed: finpop guessed it, and the user has not yet said that it is right.
+        may_be_clustered: nobody has said whether the units were drawn one by one.
+    """
+
+    strata: str | tuple[str, ...] | None = None
     sizes: Figures = None
     weight: str | None = None
     cluster: str | tuple[str, ...] | None = None
@@ -95,6 +103,22 @@ class Design:
     fractions: Figures | tuple[Figures, ...] = None
     replicates: Replicates | None = None
     calibration: Matching | None = None
+    weight_scale: float | None = 1.0
+    plausible: dict[str, list[str]] = field(default_factory=dict)
+    imputation: str | None = None
+    weights_for: dict[str, str] = field(default_factory=dict, compare=False)
+    proposed: bool = field(default=False, compare=False)
+    may_be_clustered: bool = field(default=False, compare=False)
+
+    @classmethod
+    def suggested(cls, suggestion: Suggestion) -> "Design":
+        """A new file's design. One that a file states itself is complete, though it may have no clusters."""
+        stated = bool(suggestion.known) and not any(reason.serious for reason in suggestion.reasons)
+        return replace(cls.of(suggestion.keywords), proposed=not suggestion.known, may_be_clustered=not stated)
+
+    @property
+    def asks_about_clusters(self) -> bool:
+        return self.may_be_clustered and not (self.cluster or self.replicates)
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Design":
@@ -106,7 +130,15 @@ class Design:
     @property
     def columns(self) -> list[str]:
         """Every column that the design names."""
-        given = (self.strata, self.sizes, self.weight, self.cluster, self.cluster_counts, self.fractions)
+        given = (
+            self.strata,
+            self.sizes,
+            self.weight,
+            self.cluster,
+            self.cluster_counts,
+            self.fractions,
+            self.imputation,
+        )
         named = [name for each in given for name in (each if isinstance(each, tuple) else (each,))]
         named += [*(self.replicates.columns if self.replicates else ()), *(self.calibration or Matching()).columns]
         return [name for name in named if isinstance(name, str)]
@@ -114,19 +146,11 @@ class Design:
     def keywords(self) -> dict[str, Any]:
         """Survey's keywords, apart from those at their defaults."""
         usual = vars(Design())
-        return {name: each for name, each in vars(self).items() if name != "calibration" and each != usual[name]}
+        taken = inspect.signature(Survey).parameters
+        return {name: each for name, each in vars(self).items() if name in taken and each != usual[name]}
 
-    @property
-    def weighted(self) -> bool:
-        """Whether anything gives the rows weights before calibration."""
-        return any(each is not None for each in (self.sizes, self.weight, self.cluster_counts, self.fractions))
-
-    def survey(self, frame: pd.DataFrame, subpopulation: str | None = None) -> Survey:
-        """The table under this design, calibrated if totals are given."""
-        if self.weighted or self.calibration is None:
-            start = Survey(frame, **self.keywords(), subpopulation=subpopulation)
-        elif self.replicates is None:
-            start = unweighted(frame, self.strata, self.cluster, self.lonely, subpopulation)
-        else:
-            raise InputError("Replicate weights were given without the weight.", "Choose the column of weights.")
+    def survey(self, frame: pd.DataFrame, subpopulation: str | None = None, weight: str | None = None) -> Survey:
+        """The table under this design, calibrated if totals are given. A subsample's `weight` may have gaps."""
+        frame = frame if weight is None else frame.assign(**{weight: columns.column(frame, weight).fillna(0)})
+        start = Survey(frame, **replace(self, weight=weight or self.weight).keywords(), subpopulation=subpopulation)
         return start if self.calibration is None else calibrate(start, **self.calibration.keywords())

@@ -20,7 +20,7 @@ DECISIONS = ("non-answers", "answers")
 _OTHER_ACTIONS = (*DECISIONS, "label", "score", "join")
 COMPARISONS = {"below": operator.lt, "at most": operator.le, "above": operator.gt, "at least": operator.ge}
 JOINED = "joined "
-TESTS = ("is one of", "is not one of", *COMPARISONS)
+TESTS = ("is one of", "is not one of", "has a value", *COMPARISONS)
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Step:
         one_of("preparation step", self.action, (*ACTIONS, *_OTHER_ACTIONS))
         one_of("test", self.test, TESTS)
         needed = self.numbers if self.action == "bin" or self.test in COMPARISONS else self.labels or self.codes
-        if not needed and self.action not in ("label", "score"):
+        if not needed and self.action not in ("label", "score") and self.test != "has a value":
             raise InputError("The step has no values to work with.", "Choose or type at least one.")
         if not np.isfinite(self.numbers).all() or (np.diff(self.numbers) <= 0).any():
             raise InputError(
@@ -77,7 +77,7 @@ class Step:
         condition = (
             f"is {self.test} {text(self.numbers[0])}"
             if self.test in COMPARISONS
-            else f"{self.test} {quoted(self.labels)}"
+            else f"{self.test} {quoted(self.labels)}".strip()
         )
         doubted = listing((f"{quoted(codes, 4)} in '{name}'" for name, codes in self.codes.items()), 3)
         named = listing((f"{code} is '{label}'" for code, label in zip(self.labels, self.others, strict=False)), 5)

@@ -16,7 +16,6 @@ from finpop.reading.joining import joined
 from finpop.reading.non_answers import Code
 from finpop.reading.plain_numbers import as_whole
 from finpop.reading.profiles import Profile, column_kinds, profile
-from finpop.reading.roles import Suggestion, suggestion
 from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, quoted
@@ -34,6 +33,8 @@ def _holds(frame: pd.DataFrame, step: Step) -> np.ndarray:
     """1 or 0, and NaN where the column is empty."""
     if step.test in COMPARISONS:
         holds = COMPARISONS[step.test](columns.numbers(frame, step.column), step.numbers[0])
+    elif step.test == "has a value":
+        return frame[step.column].notna().to_numpy(float)
     else:
         holds = _among(frame[step.column], step.labels) == (step.test == "is one of")
     return np.where(frame[step.column].isna(), np.nan, holds)
@@ -146,10 +147,6 @@ class Prepared:
     @cached_property
     def kinds(self) -> dict[str, list[str]]:
         return column_kinds(self.profiles)
-
-    @cached_property
-    def suggested(self) -> Suggestion:
-        return suggestion(self.frame, self.codebook)
 
     def doubts(self, name: str) -> Iterator[tuple[str, Mapping[str, int]]]:
         """The undecided non-answers that bear on a column: its own, or those of the columns that it was made from."""

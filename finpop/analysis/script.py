@@ -52,7 +52,7 @@ def _priors(named: str | list[str] | dict[str, str]) -> str:
 def _call(job: Job, analysis: Analysis) -> str:
     table = f"analysis.table({job.table!r})"
     first = {
-        "survey": "survey",
+        "survey": f"analysis.survey({weight!r})" if (weight := analysis.weight_of(job)) else "survey",
         "frame": "analysis.frame()",
         "table": table,
         "summary": f"fp.Summary.from_table({table})",
@@ -92,11 +92,12 @@ def _survey(analysis: Analysis) -> list[str]:
         keywords["replicates"] = f"fp.Replicates({_written(vars(design.replicates))})"
     survey = analysis.survey()
     keywords |= {} if survey.subpopulation is None else {"subpopulation": repr(survey.subpopulation)}
-    frame = "analysis.frame()"
-    if not design.weighted:
-        frame = f"{frame}.assign(**{{{survey.weight!r}: 1.0}})"
-        keywords["weight"] = repr(survey.weight)
-    lines = ["survey = fp.Survey(", f"    {frame},", *(f"    {name}={value}," for name, value in keywords.items()), ")"]
+    lines = [
+        "survey = fp.Survey(",
+        "    analysis.frame(),",
+        *(f"    {name}={each}," for name, each in keywords.items()),
+        ")",
+    ]
     if design.calibration:
         lines.append(f"survey = fp.calibrate(survey, {_written(design.calibration.keywords())})")
     return [*lines, "print(survey.describe())", ""]

@@ -6,6 +6,8 @@ from finpop_core.base.notes import Note
 
 # Faults of the design come first, since they touch every figure. Other cautions follow the last of these.
 GRAVEST_FIRST = (
+    "design",
+    "subsample",
     "unused_replicates",
     "hidden_stage",
     "lonely",
@@ -15,19 +17,16 @@ GRAVEST_FIRST = (
     "missing_values",
 )
 # They speak of totals and sizes alone.
-ABOUT_COUNTS = ("relative_weights", "weights_miss_sizes", "totals_miss_sizes", "size_from_weights")
+ABOUT_COUNTS = ("weights_miss_sizes", "totals_miss_sizes", "size_from_weights")
 # No cautions, but they say what the figures are, and so are never folded away.
-DEFINING = ("subpopulation", "ungrouped", "standardised", "benchmarked", "selection")
+DEFINING = ("subpopulation", "ungrouped", "standardised", "benchmarked", "selection", "own_weight")
 # Below this share, missing answers seldom matter (Schafer 1999).
 FEW_MISSING = 0.05
 
 
 def _could_change(note: Note) -> bool:
-    return (
-        note.code in DEFINING
-        or note.serious
-        and not (note.code == "missing_values" and note.values["share"] < FEW_MISSING)
-    )
+    slight = note.code == "missing_values" and note.values["share"] < FEW_MISSING
+    return note.code in DEFINING or (note.serious and not slight)
 
 
 def ranked(given: Iterable[str], statistic: str = "total") -> tuple[list[Note], list[Note]]:

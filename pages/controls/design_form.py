@@ -7,12 +7,13 @@ import pandas as pd
 import streamlit as st
 
 from finpop.analysis.declared_design import Design, Figures
-from finpop_core.base import limits
+from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError
+from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, replicates_form, uploads
-from pages.shell import display, state, widgets
+from pages.shell import display, doubts, state, widgets
 
 T = TypeVar("T")
 WAYS = {
@@ -20,6 +21,7 @@ WAYS = {
     "type": "Type them",
     "paste": "Paste them",
     "upload": "Upload them",
+    "whole": "Only their sum",
     "fractions": "As sampling fractions",
     "unknown": "Not known",
 }
@@ -59,17 +61,20 @@ def _column(label: str, key: str, present: object, none: str = "Choose a column"
     return widgets.choose(label, state.kinds(state.analysis().frame())["numeric"], key, present, none=none, width=320)
 
 
-def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) -> tuple[Figures, Figures]:
+def _counts(
+    name: str, strata: str | tuple[str, ...] | None, present: Figures, fraction: Figures
+) -> tuple[Figures, Figures]:
     """The population's count of units, or of clusters, in each stratum; or else the column of sampling fractions."""
     key = f"design.{name}"
     design = state.analysis().design
     if fraction is not None or isinstance(present, str):
         usual = "column" if fraction is None else "fractions"
     else:
-        needed = name == "sizes" and not (design.weight or design.calibration)
-        usual = "type" if present is not None or needed else "unknown"
+        usual = "unknown" if present is None else "whole" if strata and isinstance(present, float) else "type"
     ways = dict(WAYS) if strata else {way: WAYS[way] for way in WAYS if way not in ("paste", "upload")}
     ways["type"] = "Type them" if strata else "Type it"
+    if name != "sizes" or not (strata and design.weight):
+        ways.pop("whole")
     if name == "sizes" and design.cluster:
         del ways["fractions"]
     things = "units" if name == "sizes" else name
@@ -81,15 +86,25 @@ def _counts(name: str, strata: str | None, present: Figures, fraction: Figures) 
         return _column(f"Column of {name}", f"{key}_column", present), None
     if way == "unknown":
         return None, None
+    if way == "whole":
+        return _whole_size(present), None
     if strata is None:
         typed = present if isinstance(present, float) else None
         return widgets.number(f"Number of {things}", f"{key}_all", typed, 1, width=320), None
     return _by_stratum(name, way, strata, present if isinstance(present, dict) else {}), None
 
 
-def _by_stratum(name: str, way: str, strata: str, present: dict[str, float]) -> dict[str, float] | None:
+def _whole_size(present: Figures) -> float | None:
+    typed = present if isinstance(present, float) else None
+    return widgets.number("Number of units in the population", "design.sizes_whole", typed, 1, width=320)
+
+
+def _by_stratum(
+    name: str, way: str, names: str | tuple[str, ...], present: dict[str, float]
+) -> dict[str, float] | None:
     key = f"design.{name}"
-    labels = state.labels(state.analysis().frame(), strata)
+    strata, _, found = state.remember(columns.classes, state.analysis().frame(), names)
+    labels = list(map(text, found))
     remedy = "Check the column of strata, or take the sizes from a column."
     limits.at_most(len(labels), limits.DOMAINS, "strata to list", remedy)
     if way == "type":
@@ -153,6 +168,35 @@ def _offered() -> list[str]:
     return sorted(profiles, key=lambda name: len(profiles) > widgets.MOST_OPTIONS and not profiles[name].technical)
 
 
+def _more(names: list[str], design: Design, present: Design) -> Design:
+    """What few designs need."""
+    if design.strata:
+        others = [name for name in names if name != design.strata]
+        if also := widgets.several(
+            "The strata are also by", others, "design.strata also", by_stage(present.strata)[1:]
+        ):
+            design = replace(design, strata=(str(design.strata), *also))
+    if design.weight:
+        helped = "Off for weights that are scaled to the sample. Totals then wait until you give the population's size."
+        scale = None
+        if widgets.toggle(
+            "The weights count the population", "design.counting", bool(present.weight_scale), help=helped
+        ):
+            scale = widgets.number("When multiplied by", "design.weight_scale", float(present.weight_scale or 1), 1e-12)
+        design = replace(design, weight_scale=scale)
+    helped = (
+        "For stacked imputed copies: the column that numbers the copies, or one that repeats each unit in every copy."
+    )
+    copies = widgets.choose("Imputed copies", names, "design.imputation", present.imputation, none="None", help=helped)
+    noticed = {**state.analysis().suggested().keywords.get("plausible", {}), **present.plausible}
+    if noticed and not widgets.toggle("Combine the plausible values", "design.plausible", bool(present.plausible)):
+        noticed = {}
+    for variable, weight in present.weights_for.items():
+        label = display.escaped(f"Ask again about the weight of {variable}, which is {weight or 'the usual one'}")
+        st.button(label, f"_weight of {variable}", None, doubts.weigh, (variable, None), type="tertiary")
+    return replace(design, imputation=copies, plausible=noticed)
+
+
 def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
     present = state.analysis().design
@@ -163,26 +207,28 @@ def ask(frame: pd.DataFrame) -> None:
             usual = _first(getattr(present, role))
             chosen.append(widgets.choose(label, names, f"design.{role}", usual, none=none, help=helped))
     strata, weight, cluster = chosen
-    design = Design(strata, None, weight, cluster, lonely=present.lonely)
+    blank = dict.fromkeys(("sizes", "cluster_counts", "fractions", "replicates", "calibration"))
+    design = Design.of({**vars(present), **blank, "strata": strata, "weight": weight, "cluster": cluster, "fpc": True})
     problems: list[InputError] = []
     first = st.container()
     second = st.container()
+    with st.expander("More: several columns of strata, the weights' scale, imputations and subsamples"):
+        design = _more(names, design, present)
     # Replicate weights that were noticed come first. Otherwise they are a rarity, folded away.
-    with (
-        first if replicates_form.runs() else st.expander("If the file has replicate weights", bool(present.replicates))
-    ):
+    with first if replicates_form.runs() or present.replicates else st.expander("If the file has replicate weights"):
         try:
             design = replace(design, replicates=replicates_form.ask(frame, weight, present.replicates))
         except InputError as error:
             problems.append(error)
+    if design.replicates and (design.weight_scale is None or isinstance(present.sizes, float)):
+        with second:
+            design = replace(design, sizes=_whole_size(present.sizes))
     if design.replicates is None and not problems:
         with second:
             try:
                 design = _population(frame, design, present)
-            except InputError:
-                # Sizes that were given but cannot be used must not pass for "not known" on the other pages.
-                state.update(design=replace(design, sizes={}))
-                raise
+            except InputError as error:
+                problems.append(error)
     totals = st.expander("Match the sample to known totals (calibration)", present.calibration is not None)
     with totals:
         try:
@@ -195,16 +241,14 @@ def ask(frame: pd.DataFrame) -> None:
 
 
 def _take_up(design: Design, present: Design, problems: list[InputError]) -> None:
-    """Make `design` the analysis's. If its replicates or totals cannot be used, the previous ones stay."""
-    if not problems and (design.replicates or design.calibration):
+    """Make `design` the analysis's. If it cannot be used, the previous one stays. A change by hand ends the guess."""
+    design = replace(design, proposed=present.proposed and _columns(design) == _columns(present))
+    if not problems and design != present and state.survey() is not None:
         try:
             replace(state.analysis(), design=design).survey()
         except InputError as error:
             problems.append(error)
-    if problems:
-        plain = replace(design, replicates=present.replicates, calibration=present.calibration)
-        design = present if _columns(design) == _columns(present) else plain
-    state.update(design=design)
+    state.update(design=present if problems and state.survey() is not None else design)
     if problems:
         display.problem(problems[0])
         if state.survey() is not None:

@@ -82,7 +82,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
                     st.button(display.escaped(title), f"_use {name}", None, _take_up, (name, setting), type="tertiary")
         frame.link("priors", "Ask several experts, or about each group")
     table = state.frame()
-    if brief.can_ask(asked) and table is not None and column in table:
+    if brief.can_ask(asked) and table is not None and state.has(column):
         question = brief.question(asked, state.codebook().of(column).label, partial(state.labels, table, column))
         draft = f"priors.draft of {column} {question.kind} {question.labels}"
         answer_sheet.show(question, draft, None, lambda typed, _: _keep(brief.named(question, typed, column), setting))

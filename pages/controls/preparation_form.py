@@ -41,12 +41,12 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
         if not (column := widgets.choose("Column", numeric if action == "bin" else every, f"{key}.column")):
             return
         if action in ("indicator", "restrict"):
-            test = widgets.choose("Condition", TESTS if column in numeric else TESTS[:2], f"{key}.test", "below")
+            test = widgets.choose("Condition", TESTS if column in numeric else TESTS[:3], f"{key}.test", "below")
         if action == "bin":
             edges = widgets.words("Cut at", f"{key}.edges", placeholder="18 35 65")
         elif test in COMPARISONS:
             line = widgets.number("This value", f"{key}.line", None)
-        else:
+        elif test != "has a value":
             values = values_of(frame, column)
             box = f"_{key} values of {column}"
             shown = widgets.namer(values)

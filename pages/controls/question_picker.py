@@ -15,7 +15,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
-from pages.shell import frame, prerequisites, state, widgets
+from pages.shell import doubts, frame, prerequisites, state, widgets
 
 OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": "Quantile", "ratio": "Ratio"}
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
@@ -34,9 +34,17 @@ def values_of(table: pd.DataFrame, column: str | None) -> dict[str, str]:
     return {label: variable.shown(label) for label in (state.labels(table, column) if column else [])}
 
 
+def _counts_population(table: pd.DataFrame) -> bool:
+    survey = state.survey() if table is state.frame() else None
+    return survey is None or not survey.relative_weights
+
+
 def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     """What can be asked of a column, with the likeliest first."""
     kinds = state.kinds(table)
+    numbers = {key: name for key, name in OF_NUMBERS.items() if key != "total" or _counts_population(table)}
+    if variable not in table:
+        return numbers
     values = values_of(table, variable) if variable in kinds["categories"] else {}
     shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
     answers = {without_code(shown): value for value, shown in values.items()}
@@ -52,7 +60,7 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     if variable not in kinds["numeric"] and not (about and about.spoilt):
         return shares
     count = len(values) - len(about.non_answers if about else ())
-    return shares | OF_NUMBERS if values and count <= MOST_CODES else OF_NUMBERS | shares
+    return shares | numbers if values and count <= MOST_CODES else numbers | shares
 
 
 def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
@@ -68,7 +76,8 @@ def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
     if st.session_state.get(memory, likeliest) != likeliest:
         st.session_state[f"{key}.statistic"] = likeliest
     st.session_state[memory] = likeliest
-    statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", width=210)
+    helped = None if _counts_population(table) else "Totals and counts need the population's size. Give it on Data."
+    statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", width=210, help=helped)
     if statistic == "score":
         name = f"{variable} (as a number)"
         state.add_step(Step("score", variable, name=name), current.asking(name, "mean"), unless=name in table)
@@ -77,14 +86,15 @@ def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
         widgets.choose("Divided by", others, f"{key}.denominator", none="Choose one")
     if statistic == "quantile":
         widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9, width=170)
-    if statistic in OF_NUMBERS and table[variable].dtype == "str":
-        state.doubts([variable])
+    if statistic in OF_NUMBERS and variable in table and table[variable].dtype == "str":
+        doubts.about_columns([variable])
 
 
 def controls(table: pd.DataFrame, key: str = current.KEY) -> Question | None:
     """The controls that say what to estimate and for which groups. None while no variable is chosen."""
     kinds = state.kinds(table)
-    columns = {**widgets.titled(kinds["variables"]), current.COUNT: "How many units there are"}
+    counting = {current.COUNT: "How many units there are"} if _counts_population(table) else {}
+    columns = {**widgets.titled(kinds["variables"]), **counting}
     variable = widgets.choose("What do you want to know about?", columns, f"{key}.variable", none="Choose a variable")
     if variable and variable != current.COUNT:
         _statistic(table, variable, key)

@@ -3,16 +3,19 @@
 import pandas as pd
 import streamlit as st
 
-from finpop.reading.presets import PRESETS, Run
+from finpop.reading import catalogue
+from finpop.reading.roles import Run
 from finpop_core.base.errors import InputError
 from finpop_core.design.replicates import REPLICATE_METHODS, Replicates
 from pages.shell import state, widgets
 
 OTHER = "other"
+ZONES = {"zones": "One for each zone", "zones_both": "Both halves of each zone"}
 ABBREVIATIONS = {"sdr": "SDR", "brr": "BRR", "fay": "Fay", "jk1": "JK1", "jk2": "JK2", "jkn": "JKn"}
 METHOD_NAMES = {
     key: name.removeprefix("a ").capitalize() + (f" ({ABBREVIATIONS[key]})" if key in ABBREVIATIONS else "")
     for key, name in REPLICATE_METHODS.items()
+    if key not in ZONES
 }
 
 
@@ -47,11 +50,23 @@ def _factors(count: int, present: Replicates | None) -> tuple[float, ...] | floa
     return factors[0] if len(factors) == 1 else factors or None
 
 
-def _method(columns: tuple[str, ...], run: Run | None, present: Replicates | None) -> Replicates:
-    presets = {each.survey: each for each in PRESETS if each.count == len(columns)}
-    usual = run.preset.survey if run and run.preset else None
-    if present and (usual is None or (presets[usual].method, presets[usual].rho) != (present.method, present.rho)):
-        usual = present.method
+def _zones(frame: pd.DataFrame, present: Replicates | None) -> Replicates:
+    was = present.columns if present and present.method in ZONES else (None, None)
+    zone = widgets.choose("Zones", list(frame), "design.zone", was[0], none="Choose a column")
+    half = widgets.choose("Their halves", list(frame), "design.half", was[1], none="Choose a column")
+    method = widgets.choose("Replicates", ZONES, "design.zone_method", present and present.method)
+    if zone is None or half is None:
+        raise InputError("The jackknife zones have no columns yet.", "Choose those of the zones and their halves.")
+    return Replicates((zone, half), method)
+
+
+def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
+    presets = {
+        each.name: each.replicates
+        for each in catalogue.entries()
+        if each.replicates.get("count") == len(columns) and "method" in each.replicates
+    }
+    usual = present and present.method
     chosen = widgets.choose(
         "How they were made",
         {**{name: f"As in the {name}" for name in presets}, **METHOD_NAMES},
@@ -66,13 +81,15 @@ def _method(columns: tuple[str, ...], run: Run | None, present: Replicates | Non
             f"How were the {len(columns)} replicate weights made? Their standard errors depend on it.",
             "Choose the method that the survey's documentation names.",
         )
-    method, rho = (presets[chosen].method, presets[chosen].rho) if chosen in presets else (chosen, None)
+    method, rho = (presets[chosen]["method"], presets[chosen].get("rho")) if chosen in presets else (chosen, None)
     if chosen == "fay":
         helped = "Called rho or k. A perturbation of 1.5 and 0.5 means 0.5; one of 1.7 and 0.3 means 0.3."
         default = present.rho if present and present.rho is not None else 0.5
         rho = widgets.number("Fay's coefficient", "design.rho", float(default), 0, 0.999, help=helped, width=150)
     rscales = _factors(len(columns), present) if method == "jkn" else None
     with st.popover("More"):
+        if present and present.scale:
+            st.session_state.setdefault("design.scale", float(present.scale))
         helped = "Replaces the method's own. Statistics Canada's bootstrap, for one, uses 1/R."
         scale = widgets.number("Multiplier of the sum of squares (scale)", "design.scale", None, 0, help=helped)
         df = widgets.number("Degrees of freedom", "design.df", None, 1, placeholder="From the weights")
@@ -89,15 +106,23 @@ def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> 
     usual = next((label for label, run in found.items() if weight and run.weight in (weight, None)), None)
     if present:
         usual = next((label for label, run in found.items() if run.columns == tuple(present.columns)), OTHER)
+        usual = "zones" if present.method in ZONES else usual
     with st.container(horizontal=True, vertical_alignment="bottom"):
         offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
         helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."
         key = f"design.replicates of {weight}"
         none = "Leave them unused" if found else "None"
         chosen = widgets.choose(
-            "Replicate weights", offered | {OTHER: "Other columns"}, key, usual, none=none, help=helped
+            "Replicate weights",
+            offered | {OTHER: "Other columns", "zones": "Jackknife zones"},
+            key,
+            usual,
+            none=none,
+            help=helped,
         )
         if chosen is None:
             return None
+        if chosen == "zones":
+            return _zones(frame, present)
         run = found.get(chosen)
-        return _method(run.columns if run else _between(frame, present), run, present)
+        return _method(run.columns if run else _between(frame, present), present)

@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
+from finpop.analysis import policies
 from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.presenting import exports
 from finpop.reading.delimited import DELIMITERS
@@ -71,14 +72,17 @@ def _takes_up(work: Analysis) -> bool:
 def _adopt_sample(name: str, table: Table, again: bool) -> None:
     """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
-    fresh = Analysis(name, table.frame, dict(table.detected), lasting_notes(table), codebooks={SAMPLE: table.codebook})
+    reading = {**table.detected, **({"design": table.design} if table.design else {})}
+    fresh = Analysis(name, table.frame, reading, lasting_notes(table), codebooks={SAMPLE: table.codebook})
     new = replace(present, name=name, data=fresh.data, reading=fresh.reading, reading_notes=fresh.reading_notes)
     new = replace(new, codebooks=present.codebooks | fresh.codebooks, _derived={})
     # The same file, or the data of an analysis that was saved without them, takes up the work so far.
     begun = present.design != Design() or present.steps
     if not (begun and (present.data is None or present.name == name) and _takes_up(new)):
         again = again and not present.steps
-        new = replace(fresh, design=Design.of(fresh.suggested().keywords))
+        suggested = fresh.suggested()
+        settings = {policies.INTERVAL: suggested.interval} if suggested.interval else {}
+        new = replace(fresh, design=Design.suggested(suggested), settings=settings)
     saving.replace_work(new, set_aside=not again)
     # The slow part of a wide file's first page is done here, while the reader's progress still shows.
     if (frame := state.frame()) is not None:
@@ -241,6 +245,7 @@ def how_read(role: str) -> None:
         found = ", ".join(
             f"{name.replace('_', ' ')} {DELIMITERS.get(value, value) if name == 'delimiter' else value}"
             for name, value in detected.items()
+            if name != "design"
         )
         display.text(f"Read as: {found}. To read it another way, upload it again.", quiet=True)
 

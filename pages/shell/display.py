@@ -60,7 +60,7 @@ def _list(items: list[tuple[str, str]]) -> None:
 
 
 def notes(given: Iterable[str]) -> None:
-    """Cautions first. A doubt about a column is left out: `state.run` has put it beside the number."""
+    """Cautions first. A doubt about a column is left out: `running.run` has put it beside the number."""
     said = {note: getattr(note, "serious", False) for note in given if not isinstance(note, Doubt)}
     ordered = sorted(said, key=lambda note: not said[note])
     _list([("fp-serious" * said[note], "⚠ " * said[note] + html.escape(note)) for note in ordered])

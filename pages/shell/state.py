@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pandas as pd
@@ -17,7 +16,6 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis import current, policies
 from finpop.analysis.analysis import Analysis, Job
-from finpop.analysis.annotation import doubt
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
 from finpop.reading.codebook import Codebook
@@ -114,7 +112,7 @@ def runner() -> Callable[..., Result]:
         first, keywords = present.call(job)
         watched = {"progress": progress} if progress and job.takes("progress") else {}
         result = memo.get((job.function, first, keywords), lambda: job.apply(first, keywords | watched))
-        annotation = present.annotation(present.columns_of(job))
+        annotation = present.annotation_of(job)
         return memo.get((job, result, annotation), lambda: job.finish(result, annotation))
 
     return run_job
@@ -123,16 +121,6 @@ def runner() -> Callable[..., Result]:
 def is_ready(job: Job) -> bool:
     """Whether the cache has the job's result."""
     return (job.function, *analysis().call(job)) in _memo()
-
-
-def run(job: Job, doing: str = "Working") -> Result:
-    """A job's result, from the cache if it can be. Slow work can be cancelled, and a doubted column shows its doubt."""
-    doubts(analysis().columns_of(job))
-    cancelled = st.session_state.setdefault(display.CANCELLED, [])
-    run_job = runner()
-    if job in cancelled and not is_ready(job):
-        raise display.Cancelled(f"{doing}: cancelled.")
-    return waiting.watched(partial(run_job, job), doing, partial(cancelled.append, job))
 
 
 def set_steps(steps: tuple[Step, ...]) -> None:
@@ -148,45 +136,17 @@ def add_step(step: Step, then_set: Mapping[str, object] | None = None, unless: b
     st.rerun()
 
 
-def decide(names: Iterable[str], missing: bool) -> None:
-    """For callbacks: settle whether the doubted values of some columns are missing."""
-    with st.spinner("Changing the data ..."):
-        set_steps(analysis().deciding(names, missing))
-
-
-def doubts(names: Iterable[str]) -> None:
-    """Say which of these columns hold likely non-answers, and offer to settle it. Each is shown once on a page."""
-    names = list(names)
-    said = st.session_state.setdefault("_doubted", set())
-    found = {name: each for name, each in analysis().doubts(names).items() if name not in said} if names else {}
-    if not found:
-        return
-    said.update(found)
-    every = list({**analysis().doubts(), **found})
-    key = f"_decide {len(said)}"
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=f"doubt-{len(said)}"):
-        display.text("⚠ " + " ".join(doubt(name, codebook().of(name), each) for name, each in found.items()))
-        helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
-        elsewhere = len(every) > len(found)
-        st.button(
-            "Treat as missing", f"{key} all", helped if elsewhere else None, decide, (every, True), type="primary"
-        )
-        if elsewhere:
-            st.button("Only here", f"{key} here", "Leave the other columns as they are.", decide, (list(found), True))
-        st.button("They are answers", f"{key} keep", on_click=decide, args=(list(found), False))
-
-
-def doubts_shown() -> bool:
-    """Whether this page already shows a doubt about a column."""
-    return bool(st.session_state.get("_doubted"))
+def has(name: str) -> bool:
+    """Whether the sample has such a column, or such a set of plausible values."""
+    table = frame()
+    return table is not None and (name in table or name in analysis().design.plausible)
 
 
 def question() -> Question | None:
     """The current question, if there is one and the data have its columns."""
     asked = current.question(settings(current.KEY))
-    table = frame()
     named = asked and filter(None, (asked.variable, *asked.groupings))
-    return asked if named and table is not None and all(name in table for name in named) else None
+    return asked if named and all(map(has, named)) else None
 
 
 def opinion() -> str | None:
@@ -242,6 +202,10 @@ def kinds(table: pd.DataFrame) -> dict[str, list[str]]:
     found = analysis().stage().kinds
     design = set(analysis().design.columns)
     design.update(name for run in analysis().suggested().runs for name in run.columns)
+    # Plausible values are offered as one variable, and come singly only at the end.
+    plausible = analysis().design.plausible
+    design.update(name for names in plausible.values() for name in names)
+    found = found | {kind: [*plausible, *found[kind]] for kind in ("variables", "numeric")}
     return {kind: sorted(names, key=lambda name: kind != "groups" and name in design) for kind, names in found.items()}
 
 

@@ -1,6 +1,7 @@
 """Controls whose value is a saved setting. A stored value that no longer fits gives way to the default."""
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -47,7 +48,7 @@ def drawing(page: str) -> Iterator[None]:
     """Keep track of which controls the browser is showing. A run that is interrupted changes nothing."""
     if st.session_state.get("_page") != (page, state.edition()):
         st.session_state.update({"_page": (page, state.edition()), "_on screen": set()})
-    st.session_state.update({"_drawing": set(), "_doubted": set()})
+    st.session_state.update({"_drawing": set(), "_doubted": set(), "_doubt boxes": []})
     yield
     st.session_state["_on screen"] = st.session_state["_drawing"]
 
@@ -75,7 +76,11 @@ def titled(options: Options[T]) -> Mapping[T, str]:
     if isinstance(options, Mapping):
         return options
     codebook = state.codebook()
-    titles = codebook.titles if codebook.titles and all(each in codebook for each in list(options)[:20]) else {}
+    plausible = state.analysis().design.plausible
+    named = codebook.titles and all(each in codebook or each in plausible for each in list(options)[:20])
+    titles = ChainMap(
+        codebook.titles if named else {}, {name: f"{name} · all its plausible values" for name in plausible}
+    )
     return {each: titles.get(str(each), str(each)) for each in options}
 
 

@@ -36,3 +36,16 @@ def test_a_panel_with_no_weights_is_matched_to_census_percentages(visit):
     user.go("Data").click("Upload totals")
     user.upload("A table with a row for each total", csv("totals.csv", "sex,percent\nF,75\nM,25\n"))
     user.sees("multiplied the weights by 1 to 1").open("estimate").sees("is 40.0")
+
+
+def test_a_guess_follows_to_the_result_and_its_rivals_stand_side_by_side(visit, frame):
+    table = frame[["y", "w"]].assign(home=frame.index // 4, y=frame["y"].to_numpy()[frame.index // 4 * 4])
+    user = visit("data").upload("Your sample", csv("a.csv", table.to_csv(index=False))).sees("A guess from the file")
+    user.go("Estimate").ask("y").sees("The design is finpop's guess: weight w, no strata, no clusters")
+    errors = {
+        name: float(row["Standard error"])
+        for name, row in user.click("Check the design").table("Other designs").items()
+    }
+    assert errors["Clusters home"] > 1.7 * errors["As it stands"]
+    user.click("Use: Clusters home").sees("in 90 clusters")
+    assert "guess" not in user.text() + user.go("Estimate").text()

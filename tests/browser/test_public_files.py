@@ -8,6 +8,7 @@ import pytest
 from tests.browser.driving import ABOUT
 
 MOST_ACTIONS = 10
+PREPARE = "click", "Prepare the data"
 MISSING, GO = ("click", "Treat as missing"), ("click", "Go on to the estimates")
 
 
@@ -32,8 +33,28 @@ JOURNEYS = {
     "health, joined": (
         ("DEMO_J.csv", "weighted by WTMEC2YR"),
         ("upload", "Join another file", "BPX_J.csv"),
-        *(("click", "Restrict to a subpopulation"), ("choose", "Condition", "at least"), ("type", "This value", 18)),
+        *(
+            PREPARE,
+            ("click", "Restrict to a subpopulation"),
+            ("choose", "Condition", "at least"),
+            ("type", "This value", 18),
+        ),
         *(("click", "Apply"), GO, variable("BPXSY1"), "mean BPXSY1 where RIDAGEYR >= 18"),
+    ),
+    "pupils": (("data.timss3.rda", "jackknife zones"), GO, variable("ASMMAT"), "mean of ASMMAT1 to ASMMAT5, combined"),
+    "students": (("data.pisaNLD.rda", "PISA"), GO, variable("PVMATH"), "mean of PV1MATH to PV5MATH, combined"),
+    "women": (
+        ("AWIR70.rda", "DHS"),
+        GO,
+        variable("v025"),
+        ("choose", "What to estimate", "Share: 2"),
+        "share v025 = 2",
+    ),
+    "years": (
+        ("gss_sub.rda", "is missing in rows 1, 2"),
+        *(PREPARE, ("click", "Restrict to a subpopulation"), ("choose", "Column", "year")),
+        *(("choose", "Condition", "is one of"), ("choose", "Values", "2022"), ("click", "Apply")),
+        *(GO, variable("age"), "mean age where year = 2022"),
     ),
     "election": (
         ("anes_2020_stata_example.dta", "101 clusters"),
@@ -52,9 +73,9 @@ def assert_figures(user, estimate, se):
 @pytest.mark.parametrize("survey", JOURNEYS)
 def test_a_public_file_gives_the_agencys_figures(visit, reference, survey):
     folder, ((name, said), *steps) = reference / "public", JOURNEYS[survey]
-    expected = pd.read_csv(folder / "expected.csv").set_index("statistic")[["estimate", "se"]]
+    expected = pd.concat(map(pd.read_csv, folder.glob("expected*.csv"))).set_index("statistic")[["estimate", "se"]]
     assert 1 + sum(isinstance(step, tuple) for step in steps) <= MOST_ACTIONS
-    user = visit("data").upload("Your sample", folder / name).sees("Filled in from the file").sees(said)
+    user = visit("data").upload("Your sample", folder / name).sees("Recognised:").sees(said)
     assert user.page.locator(".fp-notes > li").count() <= 8
     assert user.page.get_by_role("combobox", name="How many each row").bounding_box()["y"] < 680
     for step in steps:

@@ -1,57 +1,69 @@
-"""The design in a sentence, why it was suggested, and the form that changes it."""
+"""The design in a sentence, where it comes from, and the form that changes it."""
+
+from dataclasses import replace
 
 import streamlit as st
 
 from finpop.analysis.declared_design import Design
+from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
-from finpop_core.design.counts import by_stage
 from pages.controls import design_form
-from pages.shell import display, frame, state
-from pages.views.data import non_answers
+from pages.shell import display, doubts, frame, state
+from pages.views.data import candidates, non_answers
 
 
-def _in_use(suggested: Design) -> bool:
-    """The form may hold more than was suggested, and names a single stage without a list."""
+def _reasons() -> None:
+    """A guess that the user has decided against is not offered again. A known survey's design always is."""
     present = state.analysis().design
-    same = (
-        by_stage(getattr(present, name)) == by_stage(each)
-        for name, each in suggested.keywords().items()
-        if name != "replicates"
-    )
-    return all(same) and (suggested.replicates is None or present.replicates is not None)
+    suggested = state.analysis().suggested()
+    design = Design.suggested(suggested)
+    in_use = set(design.columns) <= set(present.columns)
+    if suggested.known:
+        display.reasons(f"Recognised: {suggested.known}.", suggested.reasons)
+    elif present.proposed and suggested.reasons:
+        display.reasons("A guess from the file. Check it against the survey's documentation.", suggested.reasons)
+    elif present.proposed:
+        st.caption("No column looks like a part of a design. With no weights, every row counts alike.")
+    if suggested.known and not in_use:
+        st.button("Use its design", on_click=design_form.adopt, args=(design,), icon=":material/check:")
+
+
+def _offer_rows_with_a_design() -> None:
+    work = state.analysis()
+    table = work.frame()
+    plain = replace(work.design, calibration=None, plausible={})
+    gappy = [name for name in plain.columns if name in table and table[name].hasnans]
+    if gappy and not work.restricted:
+        steps = (*work.steps, *(Step("restrict", name, test="has a value") for name in gappy))
+        st.button("Keep to the rows that have a design", on_click=state.set_steps, args=(steps,), type="primary")
 
 
 def ask() -> None:
     """The top of the Data page."""
     work = state.analysis()
-    table = state.analysis().frame()
-    suggested = state.analysis().suggested()
+    table = work.frame()
     top = st.container()
     st.header("How was it sampled?", anchor=False)
-    reasons = st.container()
+    reasons = st.container(horizontal=True, vertical_alignment="center", key="reasons")
     try:
         design_form.ask(table)
         design_form.ask_about_lonely_strata()
         survey = state.analysis().survey()
     except InputError as error:
-        said = f"{work.name} has {len(table):,} rows and {table.shape[1]:,} columns. Now say below how it was sampled."
-        top.info(display.escaped(said))
-        display.problem(error)
+        with top:
+            display.text(f"{work.name} has {len(table):,} rows and {table.shape[1]:,} columns.")
+            display.problem(error)
+            _offer_rows_with_a_design()
     else:
+        candidates.show()
         with top:
             display.answer(survey.describe())
+            doubts.about_design(on_data_page=True)
             display.notes(survey.notes)
             frame.link("estimate", "Go on to the estimates")
     with top:
         non_answers.ask()
         if any(note.serious for note in work.reading_notes):
             st.caption("⚠ Something about the file needs a look: see **The files**, below.")
-    design = Design.of(suggested.keywords)
-    with reasons, st.container(horizontal=True, vertical_alignment="center", key="reasons"):
-        if suggested.reasons:
-            opening = "Filled in from the file" if _in_use(design) else "The file suggests otherwise"
-            display.reasons(f"{opening}. Check it against the survey's documentation.", suggested.reasons)
-        else:
-            st.caption("No column looks like a part of a design. You need the sizes, the weights, or both.")
-        if not _in_use(design):
-            st.button("Use the suggestion", on_click=design_form.adopt, args=(design,), icon=":material/check:")
+    with reasons:
+        _reasons()

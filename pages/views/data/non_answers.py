@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.base.errors import counted, listing, quoted
-from pages.shell import display, state, widgets
+from pages.shell import display, doubts, state, widgets
 
 MOST_LISTED = 300
 
@@ -22,8 +22,8 @@ def ask() -> None:
 
     def settle() -> None:
         if spared:
-            state.decide(spared, False)
-        state.decide([name for name in found if name not in spared], True)
+            doubts.decide(spared, False)
+        doubts.decide([name for name in found if name not in spared], True)
 
     with st.container(key="doubt-file", gap="xsmall"):
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
@@ -31,7 +31,7 @@ def ask() -> None:
                 f"⚠ Values such as {examples} in {where} probably mean no answer. They count as answers for now."
             )
             st.button("Treat as missing", "_all missing", on_click=settle, type="primary")
-            st.button("They are answers", "_all answers", on_click=state.decide, args=(list(found), False))
+            st.button("They are answers", "_all answers", on_click=doubts.decide, args=(list(found), False))
         details = widgets.fold(
             "Which values, and making exceptions", "_which values", state.analysis().frame().shape[1], type="compact"
         )

@@ -18,7 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.wording import ABOUT_THE_TEST
 from pages.controls import publishing, question_picker
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, frame, running, state, widgets
 from pages.views.estimate import results
 
 SECTIONS = ("Comparison", "Test", "Every pair")
@@ -41,8 +41,8 @@ def planned_or_not(lead: Result) -> None:
     cost = "That costs a mean or a share little, and a total much."
     if lead.question.statistic == "total":
         # With its size known, a group's total would be as precise as its mean.
-        means = state.run(question_picker.job("direct", replace(lead.question, statistic="mean"), None))
-        totals = state.run(question_picker.job("direct", lead.question, None))
+        means = running.run(question_picker.job("direct", replace(lead.question, statistic="mean"), None))
+        totals = running.run(question_picker.job("direct", lead.question, None))
         if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
             cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
     st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
@@ -51,7 +51,7 @@ def planned_or_not(lead: Result) -> None:
 def test(job: Job, lead: Result) -> Result | None:
     """The design's test of whether the groups differ. None if there is none, or it cannot be made."""
     try:
-        return state.run(testing, "Testing") if (testing := difference_test(job, lead)) else None
+        return running.run(testing, "Testing") if (testing := difference_test(job, lead)) else None
     except InputError:
         return None
 
@@ -77,7 +77,7 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
 
 def _tested(section: str, job: Job) -> None:
     try:
-        result = state.run(job, "Testing")
+        result = running.run(job, "Testing")
     except display.Cancelled as error:
         display.problem(error, section)
     except InputError as error:
@@ -113,6 +113,6 @@ def sizes(lead: Result) -> None:
     st.header("How large is each group?", anchor=False)
     job = question_picker.job("direct", Question(None, lead.question.by, "size"), None, level=lead.level)
     with display.guarded():
-        cells = state.remember(readable, state.run(replace(publishing.held(job), publish=None)))
+        cells = state.remember(readable, running.run(replace(publishing.held(job), publish=None)))
         cells = cells.filter(regex="Group|Sampled|Estimate|Lower|Upper")
         display.table(cells.rename(columns={"Estimate": "In the population"}), "The groups' sizes")

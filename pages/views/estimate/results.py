@@ -18,7 +18,7 @@ from finpop_core.base.notes import Note
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, doubts, frame, running, state, widgets
 
 # More would push the chart off the first screen.
 MOST_FIRST_NOTES = 2
@@ -33,7 +33,7 @@ def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
     for method, job in jobs.items():
         label = METHODS[job.arguments.get("method", method)].label
         try:
-            found[method] = state.run(job, label)
+            found[method] = running.run(job, label)
         except InputError as error:
             refused.setdefault(str(error), (error, []))[1].append(label)
     for refusal, names in refused.values():
@@ -47,7 +47,7 @@ def first_notes(results: Sequence[Result], *warnings: Note) -> list[Note]:
     notes = [note for note in merged_notes(results) if not isinstance(note, Doubt)]
     grave = ranked([*warnings, *notes], results[0].question.statistic)[0]
     # A flag is about single rows, and the chart marks those itself.
-    room = max(MOST_FIRST_NOTES - state.doubts_shown(), 0)
+    room = max(MOST_FIRST_NOTES - doubts.shown(), 0)
     first = [note for note in grave if note.code != "flag" or len(results[0].table) == 1][:room]
     display.notes(first)
     return first

@@ -114,7 +114,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
         _actions(named)
         shown = _pooling(named)
     with top:
-        linking.doubts(library.link_of(named))
+        linking.doubt_columns(library.link_of(named))
     with right:
         if named.draft:
             st.error("This is a draft: its judgements do not fit together. Revise it.", icon=":material/error:")

@@ -16,7 +16,7 @@ from finpop_core.base.labels import match, text
 from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, doubts, frame, state, widgets
 from pages.views.priors import chair
 
 MOST_MATCHED = 30
@@ -47,10 +47,10 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
     return values_of(cluster if isinstance(cluster, str) or not cluster else cluster[0]) if per == "cluster" else []
 
 
-def doubts(link: Link) -> None:
+def doubt_columns(link: Link) -> None:
     """Point out the likely non-answers in a question's columns."""
     if (table := state.frame()) is not None:
-        state.doubts(name for name in (link.column, link.grouping) if name in table)
+        doubts.about_columns(name for name in (link.column, link.grouping) if name in table)
 
 
 def _pick(label: str, options: Sequence[str], value: str, key: str, picked: Callable[[str], None]) -> None:

@@ -6,7 +6,7 @@ from finpop.analysis.analysis import Job
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.question import Question
 from pages.controls import opinion_picker
-from pages.shell import display, prerequisites, state, widgets
+from pages.shell import display, prerequisites, running, widgets
 
 
 def _comparing(job: Job, names: list[str]) -> Job:
@@ -16,7 +16,7 @@ def _comparing(job: Job, names: list[str]) -> Job:
 
 def _refusal(job: Job, names: list[str]) -> str:
     try:
-        state.run(_comparing(job, names), "Trying other priors")
+        running.run(_comparing(job, names), "Trying other priors")
     except display.Cancelled:
         raise
     except InputError as error:

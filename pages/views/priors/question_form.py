@@ -162,7 +162,7 @@ def show(editing: Topic | None) -> None:
     old = editing.question if editing else ExpertQuestion("?")
     kind, link = (old.kind, editing.link) if editing else _from_the_current_question()
     kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
-    linking.doubts(link)
+    linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with st.container(horizontal=True, gap="xsmall"):
             example = "main way to work" if kind == "shares" else "monthly wage"

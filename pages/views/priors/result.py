@@ -17,7 +17,7 @@ from finpop.workshop.named import NamedPrior
 from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
-from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.views.priors import chair, linking, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
@@ -69,7 +69,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         names = [name for name, named in state.analysis().priors.items() if named.topic == topic.key]
         job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": names})
         job = publishing.held(job)
-        study = state.run(job, "Estimating under each prior")
+        study = running.run(job, "Estimating under each prior")
         check_standard(job, study.question, state.snapshot(), state.runner())
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
@@ -129,7 +129,7 @@ def show(topic: Topic) -> None:
         return
     final = outcome.final(state.analysis().priors, meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key
-    linking.doubts(replace(topic.link, column=topic.link.column or topic.question.quantity))
+    linking.doubt_columns(replace(topic.link, column=topic.link.column or topic.question.quantity))
     left, right = st.columns([2, 1], gap="large")
     with right:
         if not meeting.alone or topic.consensus:

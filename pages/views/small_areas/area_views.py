@@ -19,7 +19,7 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import map_view
-from pages.shell import display, state, widgets
+from pages.shell import display, running, state, widgets
 from pages.views.estimate import results
 
 FITTED: dict[Literal["area_variance", "unit_variance", "b"], str] = {
@@ -101,7 +101,7 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     refusals = []
     for key, each in others.items():
         try:
-            tried.append(state.run(each, METHODS[key].label))
+            tried.append(running.run(each, METHODS[key].label))
         except display.Cancelled:
             raise
         except InputError as error:

@@ -121,6 +121,7 @@ def job(data: pd.DataFrame) -> Job:
     if not variables:
         st.info("Choose the variables that the table should describe.", icon=":material/edit:")
         raise frame.Finished
+    counts = not state.analysis().survey().relative_weights
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         usual, more = (st.container(horizontal=True, width="content", gap="xsmall") for _ in range(2))
         with more:
@@ -129,11 +130,20 @@ def job(data: pd.DataFrame) -> Job:
         shown = "column"
         with usual:
             if "number" in statistics.values():
-                chosen = widgets.choose("Numbers as", NUMBERS, "tables.numbers", width=115)
+                chosen = widgets.choose(
+                    "Numbers as",
+                    {key: name for key, name in NUMBERS.items() if counts or key != "total"},
+                    "tables.numbers",
+                    width=115,
+                )
                 statistics = {name: chosen if each == "number" else each for name, each in statistics.items()}
             if categorical:
                 helped = "Of each group: column percentages. Of each category: row percentages."
-                offered = {key: name for key, name in CATEGORIES.items() if by or key != "row"}
+                offered = {
+                    key: name
+                    for key, name in CATEGORIES.items()
+                    if (by or key != "row") and (counts or key in ("row", "column"))
+                }
                 shown = widgets.choose("Categories as", offered, "tables.categories", help=helped, width=185)
             publishing.choose()
         with more:

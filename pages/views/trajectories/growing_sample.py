@@ -22,7 +22,7 @@ from finpop_core.estimators.results import Result
 from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
 from pages.views.trajectories.source import Source
@@ -185,7 +185,7 @@ def look_forward(row: DeltaGenerator) -> None:
     job = publishing.held(job)
     check_standard(job, asked, state.snapshot(), state.runner())
     with row:
-        now = state.run(job).details["now"] * (100 if percent else 1)
+        now = running.run(job).details["now"] * (100 if percent else 1)
         margin = widgets.number(
             "Margin of error wanted, ±" + " points" * percent,
             f"plan.margin {asked.title} {domain}",
@@ -195,7 +195,7 @@ def look_forward(row: DeltaGenerator) -> None:
         helped = "The exponent of power allocation. At 0 every stratum is equally precise."
         power = widgets.slider(label, "plan.power", 0.5, 0.0, 1.0, 0.05, help=helped) if survey.strata else 0.5
     job = job.given(margin=margin / (100 if percent else 1), power=power)
-    plan = state.run(job)
+    plan = running.run(job)
     state.record("Looking forward", [job])
     best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
     unit = " points" * percent

@@ -16,7 +16,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import opinion_picker, publishing, question_picker
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, frame, running, state, widgets
 from pages.views.trajectories.source import Source, choose
 
 
@@ -145,6 +145,6 @@ def study(first_row: DeltaGenerator) -> None:
         )
         return
     place.empty()
-    result = state.run(job, "Drawing samples")
+    result = running.run(job, "Drawing samples")
     state.record("Repeated sampling", [job])
     _scores(result, _answer(result, row))

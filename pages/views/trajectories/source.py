@@ -50,9 +50,11 @@ def choose(own_sample: bool, above: DeltaGenerator) -> Source:
     widgets.following(key, next(iter(offered)))
     role = widgets.choose("Sample from", offered, key, width=270) or ""
     if role == "population":
-        return Source(role, analysis.tables[role], analysis.design.strata)
+        return Source(role, analysis.tables[role], prerequisites.survey().strata)
     if role == ROWS or (own_sample and not role):
-        return Source(role, analysis.frame(), prerequisites.survey().strata)
+        return Source(
+            role, analysis.frame(), strata if (strata := prerequisites.survey().strata) in analysis.frame() else None
+        )
     if role == PAPER:
         state.set_table(PAPER, examples.paper().tables["population"])
         for name, value in {**current.asking("y", "total", key="paper"), "paper.by": ["unplanned"]}.items():

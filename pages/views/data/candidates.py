@@ -1,0 +1,61 @@
+"""Other weights and clusters that the file offers, side by side, with what each does to one estimate."""
+
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from finpop.analysis.declared_design import Design
+from finpop_core.base.errors import InputError
+from finpop_core.base.phrases import number
+from finpop_core.estimators.direct.estimator import direct
+from pages.controls import design_form
+from pages.shell import display, state, widgets
+
+# Beyond this many rows the comparison waits to be asked for.
+QUICK_ROWS = 100_000
+MOST = 5
+
+
+def _figures(table: pd.DataFrame, design: Design, variable: str) -> tuple[str, str]:
+    try:
+        line = direct(replace(design, lonely="adjust").survey(table), variable).table.iloc[0]
+    except InputError:
+        return "–", "–"
+    return number(line["estimate"], line["se"]), number(line["se"], line["se"])
+
+
+def _others(design: Design) -> dict[str, Design]:
+    suggested = state.analysis().suggested()
+    table = state.analysis().frame()
+    weights = [name for name in suggested.weights if name != design.weight and not table[name].hasnans]
+    clusters = [name for name in suggested.clusters if name not in design.columns]
+    return {
+        **{f"Weight {name}": replace(design, weight=name) for name in weights[:MOST]},
+        **{f"Clusters {name}": replace(design, cluster=name, cluster_counts=None) for name in clusters[:MOST]},
+        **({"No clusters": replace(design, cluster=None, cluster_counts=None)} if design.cluster else {}),
+    }
+
+
+def show() -> None:
+    """Only while the design is in doubt is the comparison open."""
+    design = state.analysis().design
+    table = state.analysis().frame()
+    numbers = [name for name in state.kinds(table)["numeric"] if name in table]
+    if design.replicates or not numbers or not (others := _others(design)):
+        return
+    in_doubt = (design.proposed or design.asks_about_clusters) and len(table) <= QUICK_ROWS
+    widgets.following("design.compared", in_doubt)
+    if not widgets.toggle("Show what other weights or clusters would do", "design.compared"):
+        return
+    variable = widgets.choose("Try them on the mean of", numbers, "design.tried on", width=320)
+    designs = {"As it stands": design, **others}
+    rows = [(name, *state.remember(_figures, table, each, variable)) for name, each in designs.items()]
+    display.table(pd.DataFrame(rows, columns=["Design", "Estimate", "Standard error"]), "Other designs")
+    st.caption(
+        "A larger standard error shows that rows are alike within those groups. Only the documentation can decide."
+    )
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, each in others.items():
+            chosen = replace(each, proposed=False)
+            st.button(display.escaped(f"Use: {name}"), f"_use {name}", None, design_form.adopt, (chosen,))
