@@ -76,6 +76,7 @@ __all__ = [
     "read_table",
     "repeated_sampling",
     "sample_size_dependent",
+    "several_answers",
     "suggest_design",
     "sweep",
     "synthetic",

@@ -17,7 +17,9 @@ Label: TypeAlias = Hashable
 MISSING = "(missing)"
 # As the last of a prior's categories, it stands for all that the prior does not name.
 OTHERS = "(all others)"
-LOOSE_MATCH = Wording("loose_match", "Labels that differ only in case, spacing or leading zeros were matched: {pairs}.")
+LOOSE_MATCH = Wording("loose_match", "Labels that differ only in how they are written were matched: {pairs}.")
+_ACCENT = re.compile("[\u0300-\u036f]")
+_DASH = re.compile(" ?[-\u2010-\u2015\u2212] ?")
 _NUMERAL = re.compile(r"[+-]?[0-9]+(\.0*)?")
 
 
@@ -31,8 +33,9 @@ def text(label: Label) -> str:
 
 
 def loose(label: Label) -> str:
-    """What is left of a label once case, spacing and leading zeros are set aside."""
-    word = " ".join(unicodedata.normalize("NFKC", text(label)).split()).casefold().removesuffix(".")
+    """What is left of a label once case, accents, dashes, spacing and leading zeros are set aside."""
+    word = text(label) if text(label).isascii() else _ACCENT.sub("", unicodedata.normalize("NFKD", text(label)))
+    word = _DASH.sub("-", " ".join(word.split())).casefold().removesuffix(".")
     return str(int(Decimal(word))) if len(word) < 100 and _NUMERAL.fullmatch(word) else word
 
 

@@ -11,12 +11,10 @@ from finpop_core.base.errors import InputError, listing, one_of
 from finpop_core.base.notes import Note
 from finpop_core.design import wording
 from finpop_core.design.algebra import dependent_columns
-from finpop_core.design.totals import Targets, Totals
+from finpop_core.design.totals import ROUNDED_TOTALS, Targets, Totals
 
 CALIBRATIONS = {"raking": "raking", "linear": "linear calibration", "logit": "bounded raking"}
 MOST_STEPS = 100
-# Published totals are often rounded to three digits.
-ROUNDED_TOTALS = 0.005
 
 
 @dataclass(frozen=True)

@@ -243,6 +243,14 @@ class Survey:
                 "Give the population's size (sizes=), or ask for a mean or a share.",
             )
 
+    def require_one_version(self, names: Iterable[Label]) -> None:
+        """For a method that cannot combine several versions of these variables."""
+        if self.copies or any(name in names for name in self.plausible):
+            raise InputError(
+                f"This method cannot combine {'imputed copies' if self.copies else 'plausible values'}.",
+                "Use the direct method, or Bayes linear estimation with an opinion that says whom it is about.",
+            )
+
     def versions(self, names: Iterable[Label]) -> list["Survey"]:
         """A plain survey for each imputed copy, or for each plausible value of these variables, if any."""
         used = {name: values for name, values in self.plausible.items() if name in names}

@@ -18,6 +18,8 @@ from finpop_core.design import wording
 
 Totals: TypeAlias = Mapping[str, Keyed | float] | Mapping[str | tuple[str, ...], Keyed | float]
 MOST_TOTALS = 2_000
+# Published totals are often rounded to three digits.
+ROUNDED_TOTALS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,22 +107,29 @@ def _margin(
     return Margin(name, position[index], [labels[at] for at in np.flatnonzero(sampled)], values[found][sampled])
 
 
-def _on_one_size(margins: list[Margin], size: float | None, notes: list[Note]) -> list[Margin]:
+def are_shares(counts: np.ndarray) -> bool:
+    """They add up to 1 or to 100, but for each having been rounded to a whole percent."""
+    return any(abs(counts.sum() / whole - 1) <= min(0.00501 * len(counts), 0.05) for whole in (1, 100))
+
+
+def _on_one_size(
+    margins: list[Margin], size: float | None, known: float | None, estimated: float | None, notes: list[Note]
+) -> list[Margin]:
     """Turn percentages into counts, and let margins that differ only by rounding agree exactly."""
     sums = [float(margin.counts.sum()) for margin in margins]
-    shares = [any(abs(each / whole - 1) < 0.0051 for whole in (1, 100)) for each in sums]
+    shares = [are_shares(margin.counts) for margin in margins]
     counted = [each for each, share in zip(sums, shares, strict=True) if not share]
-    if size is None and not counted:
-        if abs(sums[0] - 1) < 0.01 or len(margins[0].index) > sums[0]:
-            raise InputError(
-                f"The totals of '{margins[0].name}' add up to {sums[0]:g}, like shares or percentages.",
-                "State the population's size as well (size=), or give counts.",
-            )
-        counted = sums
-    target = counted[0] if size is None else size
+    # A population of a hundred is possible, where the sample is no larger and the weights count one of that order.
+    may_count = sums[0] >= max(len(margins[0].index), 2, (estimated or 0) / 10)
+    by_themselves = sums[0] if may_count else estimated
+    target = size or next(iter(counted), known) or by_themselves
+    if target is None:
+        raise InputError(
+            f"The totals of '{margins[0].name}' add up to {sums[0]:g}, like shares or percentages.",
+            "State the population's size as well (size=), or give counts.",
+        )
     for margin, own, share in zip(margins, sums, shares, strict=True):
-        # Each count may have been rounded to a whole number.
-        if not share and abs(own - target) > max(min(len(margin.counts) / 2, 1e-3 * target), 1e-9 * target):
+        if not share and abs(own - target) > ROUNDED_TOTALS * target:
             stated = [f"{each:,.10g} for '{m.name}'" for m, each in zip(margins, sums, strict=True)]
             stated += [f"{target:,.10g} as stated"] if size else []
             raise InputError(
@@ -135,9 +144,15 @@ def _on_one_size(margins: list[Margin], size: float | None, notes: list[Note]) -
 
 
 def lay_out(
-    frame: pd.DataFrame, totals: Totals, size: float | None, known: float | None, weights: np.ndarray, notes: list[Note]
+    frame: pd.DataFrame,
+    totals: Totals,
+    size: float | None,
+    known: float | None,
+    estimated: float | None,
+    weights: np.ndarray,
+    notes: list[Note],
 ) -> Targets:
-    """Check the totals against the sample. `size` is the stated population size, and `known` the survey's own."""
+    """Check the totals against the sample. The population's `size` is stated, `known` or `estimated`."""
     if not isinstance(totals, Mapping) or not totals:
         raise InputError("No totals were given.", "Give {column: {category: count}} or {column: total}.")
     if size is not None and not (isinstance(size, Real) and 0 < size < 1e15):
@@ -151,8 +166,7 @@ def lay_out(
         else:
             margins.append(_margin(frame, key, given, weights != 0, notes))
     if margins:
-        only_shares = all(margin.counts.sum() < min(101, len(frame)) for margin in margins)
-        margins = _on_one_size(margins, size or (known if only_shares else None), notes)
+        margins = _on_one_size(margins, size, known, estimated, notes)
     elif size or known:
         margins = [Margin("", np.zeros(len(frame), dtype=np.intp), ["All"], np.array([size or known]))]
     return Targets.of(margins, sums, len(frame))

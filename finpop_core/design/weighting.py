@@ -66,7 +66,13 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
     notes = list(survey._remarks)
     known = None if survey.known_sizes is None else survey.population
     targets = lay_out(
-        survey._frame, request.totals, size=request.size, known=known, weights=survey.weights, notes=notes
+        survey._frame,
+        request.totals,
+        size=request.size,
+        known=known,
+        estimated=None if survey.relative_weights else survey.population,
+        weights=survey.weights,
+        notes=notes,
     )
     if survey.relative_weights and targets.size is None:
         raise InputError("Nothing says how large the population is.", "State its size along with the totals.")

@@ -153,11 +153,7 @@ class Sample(Layout):
         self, survey: Survey, question: Question, categories: Sequence[Label] | None = None, whole: bool = False
     ) -> None:
         self.survey = checked_survey(survey)
-        if survey.copies or not survey.plausible.keys().isdisjoint(question.columns):
-            raise InputError(
-                f"This method cannot combine {'imputed copies' if survey.copies else 'plausible values'}.",
-                "Use the direct method, or Bayes linear estimation with an opinion that says whom it is about.",
-            )
+        survey.require_one_version(question.columns)
         self.question = question
         self.others: list[Self] = []
         self.domains = Domains(survey, question.groupings)

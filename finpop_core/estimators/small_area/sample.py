@@ -44,6 +44,7 @@ class AreaSample:
 
     def __init__(self, survey: Survey, variable: str, area: str, sizes: Keyed, notes: Sequence[Note] | None = None):
         self.survey = checked_survey(survey)
+        survey.require_one_version([variable, area])
         self.notes: list[Note] = list(survey.notes if notes is None else notes)
         y = columns.numbers(survey.frame, variable)
         code, found = columns.codes(survey.frame, area, complete=True)
@@ -64,6 +65,11 @@ class AreaSample:
         limits.at_most(len(self.labels), limits.AREAS, "areas", "Work on one region at a time.")
         self.index = columns.locate(found, self.labels, "area sizes", self.notes)[code]
         self.n = np.bincount(self.index[self.used], minlength=len(self.N))
+        if (sums := (self.n == 0) & np.isclose(2 * self.N, self.N.sum(), rtol=1e-3) & (len(self.N) > 3)).any():
+            raise InputError(
+                f"The size of {named(self.labels, sums)} is the sum of all the others, and it has no sample.",
+                "If that row is the total, take it out of the area sizes.",
+            )
         self.sampled = self.n > 0
         if (wrong := np.maximum(self.n, 1) > self.N).any():
             raise InputError(
@@ -168,6 +174,15 @@ class AreaSample:
             [np.ones(len(known)), *(columns.numbers(known, name, complete=True) for name in names)]
         )
         X = X[self.used]
+        if (
+            percents := np.isin(X, (0, 1)).all(axis=0)
+            & (population > 1 + 1e-9).any(axis=0)
+            & X.var(axis=0).astype(bool)
+        ).any():
+            raise InputError(
+                f"{named(['', *names], percents)} is 0 or 1 in the sample, but some areas' means of it are above 1.",
+                "Write 45% as 0.45.",
+            )
         kept = independent_columns(X, names, self.notes)
         population[
             unpredictable(
