@@ -1,8 +1,12 @@
 """Reading clean CSV files, long and wide, against pandas.read_csv; and the pages on a wide file. Times are medians."""
 
 import io
+import os
+import subprocess
+import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,7 +18,9 @@ from playwright.sync_api import sync_playwright
 import finpop as fp
 from benchmarks.pages import STOPWATCH, timed
 from benchmarks.table import heading, measured, row, seconds
+from finpop.reading.outlines import read_outlines
 from tests.browser.driving import ABOUT, QUIET, Server, Visitor, find_chromium
+from tests.reading.test_outlines import shapefile_parts, square, zipped
 
 
 def long_file(rows: int) -> pd.DataFrame:
@@ -67,9 +73,9 @@ def clicks() -> None:
         visitor.page.set_default_timeout(180_000)
         visitor.page.evaluate(STOPWATCH)
         start = time.perf_counter()
-        visitor.upload("Your sample", path).sees("Prepare the data")
-        measured("10,000 columns: from upload to the Data page", time.perf_counter() - start, "s")
-        views = ("Edit labels", "Browse", "Merge categories", "Put a number into bins", "Mark codes as missing")
+        visitor.upload("Your sample", path).sees("The variables")
+        measured("10,000 columns: from upload to the Data page", time.perf_counter() - start, "s", 4)
+        views = ("Edit labels", "Browse", "See the rows", "Browse")
         timed(visitor, "Data: a click", 1, [partial(visitor.click, name) for name in views])
         timed(
             visitor, "Data: settling the non-answers of 2,000 columns", 1, [partial(visitor.click, "Treat as missing")]
@@ -77,7 +83,7 @@ def clicks() -> None:
         visitor.go("Estimate")
         picks = [partial(visitor.search, ABOUT, f"Q{at}") for at in (9991, 5001, 7777, 8882, 6543)]
         timed(visitor, "Estimate: another variable, found by search", 1, picks)
-        picks = [partial(visitor.choose, "What to estimate", name) for name in ("Total", "Share", "Ratio", "Mean")]
+        picks = [partial(visitor.choose, "What to estimate", name) for name in ("Total", "Median", "Mean")]
         timed(visitor, "Estimate: another statistic", 1, picks)
         visitor.go("Tables")
         picks = [partial(visitor.search, "Variables", f"Q{at}") for at in (9981, 5011, 7771)]
@@ -95,14 +101,56 @@ def files() -> None:
         content = make().to_csv(index=False).encode()
         jobs = partial(fp.read_table, content), partial(_with_pandas, content)
         ours, theirs = map(seconds, jobs)
-        measured(f"CSV of {name}: {ours:.2f} s, and pandas {theirs:.2f} s", ours / theirs, "times", 3)
+        measured(f"CSV of {name}: {ours:.2f} s, and pandas {theirs:.2f} s", ours / theirs, "times", 1)
         ours, theirs = map(_processor_seconds, jobs)
         row("The same, in processor time", f"{ours / theirs:.3g} times", "", "")
+
+
+def transport_file(path: Path, rows: int = 450_000, columns: int = 330) -> None:
+    """A zipped synthetic file of BRFSS's size, whose member's name ends in a space as that one's does."""
+    import pyreadstat
+
+    answers = np.random.default_rng(3).integers(1, 6, (1000, columns)).astype(float)
+    small = path.with_suffix(".xpt")
+    pyreadstat.write_xport(pd.DataFrame(answers).add_prefix("Q"), small, file_format_version=5)
+    content = small.read_bytes()
+    start = len(content) - answers.nbytes
+    with (
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("LLCP.XPT ", "w") as member,
+    ):
+        member.write(content[:start])
+        for _ in range(rows // len(answers)):
+            member.write(content[start:])
+
+
+def large_file() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        transport_file(path := Path(folder) / "large.zip")
+        read = f"finpop.read_table({str(path)!r}, columns={[f'Q{at}' for at in range(20)]})"
+        reading = f"import finpop; assert {read}.frame.shape == (450_000, 20)"
+        start = time.perf_counter()
+        usage = os.wait4(subprocess.Popen([sys.executable, "-c", reading]).pid, 0)
+        assert usage[1] == 0
+        measured("Zipped transport file of 450,000 by 330: 20 columns", time.perf_counter() - start, "s", 30)
+        measured("... at most in memory", usage[2].ru_maxrss / 1e6, "GB", 2)
+
+
+def islands() -> None:
+    turn = np.linspace(0, 2 * np.pi, 200_000)
+    coast = np.column_stack([np.cos(turn), np.sin(turn)]) * (5e5 + 4e5 * np.cos(5 * turn))[:, None]
+    places = np.random.default_rng(4).uniform(-7e5, 7e5, (12_000, 2))
+    content = zipped(
+        shapefile_parts({"Coast": [[coast.tolist()], *([square(x, y, 300)] for x, y in places)]}, lambda at: -1)
+    )
+    measured("A shapefile with 12,000 islands", seconds(partial(read_outlines, content)), "s", 3)
 
 
 def main() -> None:
     heading("Job", "Measured", "Target", "Met")
     files()
+    large_file()
+    islands()
     clicks()
 
 

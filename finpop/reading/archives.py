@@ -5,14 +5,16 @@ import gzip
 import io
 import lzma
 import zipfile
-from collections.abc import Callable, Collection
-from pathlib import PurePosixPath
+from collections.abc import Callable
+from typing import IO
 
 from finpop.reading.findings import FILE, Findings
 from finpop.reading.sizes import check_unpacked
 from finpop.reading.table import check_part
 from finpop_core.base.errors import InputError, quoted
 
+# Gives the content of an open file of so many bytes, or of a part of it.
+Read = Callable[[IO[bytes], int], bytes]
 _PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
     b"BZh": bz2.BZ2File,
@@ -39,20 +41,22 @@ def check_archive(archive: zipfile.ZipFile) -> None:
 
 
 def unzip(
-    data: bytes, member: str | None, extensions: Collection[str], found: Findings
+    data: bytes, member: str | None, is_table: Callable[[str, bytes], bool], read: Read, found: Findings
 ) -> tuple[bytes, str, list[str], bytes | None] | None:
     """From a zip: the chosen file, by default the largest; its name; the names of all; and any SAS catalogue.
 
     None for a workbook, which is a zip too.
     """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_archive(archive)
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX/") and not name.endswith("/")]
         if "analysis.json" in names:
             raise InputError("This is a saved analysis, not a table.", "Open it on the Report page.")
         if "content.xml" in names or any(name.lower().startswith("xl/workbook.") for name in names):
+            check_archive(archive)
             return None
-        tables = [name for name in names if PurePosixPath(name).suffix[1:].lower() in extensions]
+        if any(each.flag_bits & 1 for each in archive.infolist()):
+            raise InputError("The zip archive is protected by a password.", "Unpack it first, and give the file in it.")
+        tables = [name for name in names if is_table(name, archive.open(name).read(64))]
         if not tables:
             raise InputError(
                 f"The file is a zip archive with no table in it{f', only {quoted(names, 4)}' * bool(names)}.",
@@ -63,7 +67,10 @@ def unzip(
             among = f", the largest of {quoted(tables)}" * (len(tables) > 1)
             found.note(FILE, f"Read '{member}' from the zip archive{among}.")
         check_part(member, tables, "table")
-        if archive.getinfo(member).flag_bits & 1:
-            raise InputError("The zip archive is protected by a password.", "Unpack it first, and give the file in it.")
         catalogues = [name for name in names if name.lower().endswith(".sas7bcat")]
-        return archive.read(member), member, tables, archive.read(catalogues[0]) if len(catalogues) == 1 else None
+        catalogue = (
+            read(archive.open(catalogues[0]), archive.getinfo(catalogues[0]).file_size)
+            if len(catalogues) == 1
+            else None
+        )
+        return read(archive.open(member), archive.getinfo(member).file_size), member, tables, catalogue

@@ -109,7 +109,7 @@ def _is_wording(row: Row, body: list[Row]) -> bool:
 def _spans(upper: Row, lower: Row, body: list[Row]) -> bool:
     """The upper row's names each span several columns, which the lower row tells apart."""
     parts = [low for up, low in zip(upper, lower, strict=True) if low and not up]
-    if not parts or _filled(upper) < 2 or _has_number(lower):
+    if not parts or _filled(upper) < 2:
         return False
     if any(cell in _NO_PART[1:] for cell in lower):
         return True

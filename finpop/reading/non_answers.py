@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import sys
 import unicodedata
 from collections.abc import Mapping
 
@@ -15,7 +16,7 @@ YES_AND_NO = {"yes", "no", "y", "n", "true", "false", "si", "sí", "sim", "não"
 # In lower case, without accents or punctuation: English, Spanish, Portuguese, French, German, Italian, Dutch, others.
 _PHRASES = re.compile(
     r"""(specified\ as\ |respondent\ )?refus(ed|al|e|es)(\ to\ (answer|say))? | (do\ not|dont|does\ not|doesnt)\ know
-    | skipped.*
+    | skipped.* | not\ measured | (.*\ )?out\ of\ (plausible\ )?(range|limits)
     | dk | dkna | dkrf | rf | na | nr | n\ a | niu | iap | unknown | unsure | not\ sure | (cant|cannot)\ (choose|say)
     | (not\ |in)applicable.* | does\ not\ apply | (not\ in|out\ of)\ (the\ )?universe | missing(\ (data|value|values))?
     | no\ (answer|response|reply|data|information) | (item\ )?non\ ?response | (legitimate|valid|logical)\ skip
@@ -38,10 +39,16 @@ _PHRASES = re.compile(
     re.VERBOSE,
 ).fullmatch
 _OWN_CODE = re.compile(r"^\s*[\[(]?-?[0-9]+(?:[\]).:=]\s*|\s+-?\s*)(?=\S)")
-_NINES = {10**digits - less for digits in range(2, 11) for less in (1, 2, 3, 4)} | {99.9, 999.9, 99.99, 9999.9, 999.99}
+_NINES = {10**digits - less for digits in range(2, 11) for less in (1, 2, 3, 4)}
+_NINES |= {
+    round(10**digits - less / 10**places, 3) for digits in (1, 2, 3, 4) for places in (1, 2) for less in (1, 2, 3)
+}
+_NINES -= {9.9, 9.8, 9.7}
+# The ends of whole numbers of one, two and four bytes, and of the floating ones. Programs put them in for no value.
+_EXTREMES = {127, 255, 32767, 65535, 2**31 - 1, 2**32 - 1, 3.4028235e38, 3.4028234663852886e38, sys.float_info.max}
 _REPEATS = {int(digit * count) for digit in "678" for count in range(2, 10)}
-_CODES = {7, 8, 9} | _NINES | _REPEATS
-_NEGATIVE = {-code for code in (*range(1, 10), *_NINES, *_REPEATS)}
+_CODES = {7, 8, 9} | _NINES | _REPEATS | _EXTREMES
+_NEGATIVE = {-code for code in (*range(1, 10), *_NINES, *_REPEATS, *_EXTREMES, 128, 32768, 2**31)}
 
 
 def without_code(label: str) -> str:
@@ -77,7 +84,7 @@ def _high_codes(values: list[float], counts: list[int]) -> list[float]:
         span = values[at - 1] - values[0]
         if sum(counts[:at]) < 3:
             continue
-        if code < 10:
+        if code in (7, 8, 9):
             # A thin tail, as of a count, skips a value by chance. A well-filled last category does not.
             apart = values[0] >= 0 and all(each % 1 == 0 for each in values[:at]) and at > 1
             apart = apart and (gap - 1) * counts[at - 1] >= 8 and (code == 9 or top <= 5) and sum(counts) >= 10
@@ -113,6 +120,10 @@ def _low_codes(values: list[float], counts: list[int]) -> list[float]:
         near = [each for each in negative if each >= -9]
         scale = [each for each in near if each >= -rest[-1]]
         if scale and len(scale) == int(rest[-1]) == -scale[0]:
+            # A thinning run of values that goes on below the scale is real too.
+            tally = dict(zip(values, counts, strict=True))
+            while 0 < tally.get(scale[0] - 1, 0) < tally[scale[0]]:
+                scale.insert(0, scale[0] - 1)
             return [each for each in negative if each not in scale]
         return (
             [each for each in negative if each < -9]
@@ -169,7 +180,7 @@ def non_answers(column: Column, labels: Mapping[Code, str], texts: list[str] | N
     present = distinct_texts(column) if texts is None else texts
     words = [each for each in present if not each[-1:].isdigit()][:5000]
     # Among other short capitals, NA and NC are places.
-    abbreviations = len(words) > 2 and all(re.fullmatch("[A-Z]{2,4}", each) for each in words)
+    abbreviations = len(words) > 2 and all(re.fullmatch("[A-Z]{1,4}", each) for each in words)
     found = [] if abbreviations else list(filter(is_non_answer, words))
     negative = [code for code in labels if not isinstance(code, str) and code < 0]
     found += [labels[code] for code in _unlike_a_scale(negative, labels) if labels[code] in present]

@@ -1,6 +1,5 @@
 """Deciding which columns of text are numbers, how their separators are meant, and which words mean an empty cell."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -26,7 +25,7 @@ _SPACE = "[ '’]"
 _SIGN = re.compile(rf"{_SPACE}*(%|R\$|US\$|[$€£¥₹₽₩]|EUR|USD|GBP|CHF|MXN|BRL|kr\.?|zł){_SPACE}*")
 _SPACED = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?").fullmatch
 _CODE = re.compile(r"0[0-9]+(\.[0-9]+)?|[0-9]{16,}").fullmatch
-_LIST = re.compile(r"[1-9][0-9]?(,[1-9][0-9]?)*").fullmatch
+_LIST = re.compile(r"[1-9][0-9]?(,[1-9][0-9]?)*|-[0-9]+").fullmatch
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -91,7 +90,27 @@ def _is_number(bare: str) -> bool:
 
 
 def _is_list(written: str) -> bool:
-    return bool(_LIST(written)) and all(a < b for a, b in itertools.pairwise(map(int, written.split(","))))
+    """Different small codes with commas between them, or a negative code for no answer."""
+    parts = written.split(",")
+    return bool(_LIST(written)) and len(set(parts)) == len(parts)
+
+
+def _are_lists(texts: Collection[str]) -> bool:
+    """Answers are listed in their own order, or else those that come later in one list come first in another."""
+    if not all(map(_is_list, texts)):
+        return False
+    lists = [list(map(int, each.split(","))) for each in texts]
+    later = {code for each in lists for code in each[1:]}
+    return all(each == sorted(each) for each in lists) or 2 * len(later & {each[0] for each in lists}) >= len(later)
+
+
+def _are_spaced_lists(texts: Collection[str]) -> bool:
+    """KoBo parts answers by spaces. 1 999 is no thousand where 1 is also an answer, and 999 one too or a code."""
+    lists = [each.split(" ") for each in texts if " " in each]
+    return bool(lists) and all(
+        first in texts and all(each in texts or re.fullmatch("9+[6-9]|([678])\\1+", each) for each in later)
+        for first, *later in lists
+    )
 
 
 def _are_dotted_codes(texts: Collection[str]) -> bool:
@@ -118,6 +137,8 @@ def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found
         return column
     if _are_dotted_codes(bare):
         found.note(NUMBERS, f"'{name}' holds codes such as 1.1 and 1.10, which as numbers would be one. It stays text.")
+    elif not words and _are_spaced_lists(bare):
+        found.note(NUMBERS, f"'{name}' holds lists of answers with spaces between them, and stays text.")
     elif not words and len(signs) > 1:
         found.caution(NUMBERS, f"'{name}' mixes the signs {quoted(signs)}, so it stays text. Convert it to one unit.")
     elif not words and all(misfits.values()):
@@ -125,7 +146,7 @@ def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found
         found.caution(NUMBERS, f"'{name}' mixes decimal points and decimal commas ({shown}), so it stays text.")
     elif not words:
         column.marks = {mark for mark, each in misfits.items() if not each}
-        column.listed = column.marks == {","} and all(map(_is_list, bare))
+        column.listed = column.marks == {","} and _are_lists(bare)
     elif (numbers or len(words) < len(bare)) and not all(map(_is_list, bare)):
         _point_out(column, words, numbers, found)
     return column
@@ -149,10 +170,18 @@ def _say_gaps(name: str, gaps: list[str], where: np.ndarray, found: Findings) ->
     say(EMPTY, f"In '{name}', {quoted(gaps)} is read as missing ({rows(where)}).")
 
 
-def _numbers(column: _Column, mark: str, found: Findings) -> np.ndarray:
+def _numbers(column: _Column, mark: str, none: str | None, found: Findings) -> np.ndarray:
     other = "," if mark == "." else "."
     read = {each: float(bare.replace(other, "").replace(",", ".")) for each, bare in column.bare.items()}
-    if gaps := column.gaps:
+    # Among counts that never say 0, "None" may be how people wrote it.
+    words = [each for each in column.gaps if each.lower() == "none"]
+    if words and read and all(each >= 1 and each % 1 == 0 for each in read.values()) and min(read.values()) == 1:
+        if none is None:
+            choices = {"zero": f"{words[0]} is 0", "missing": f"{words[0]} is no answer"}
+            problem = f"In column '{column.name}', '{words[0]}' could mean 0 or no answer."
+            raise AmbiguityError(problem, "Say which (none='zero' or 'missing').", "none", choices)
+        read |= dict.fromkeys(words, 0.0) if none == "zero" else {}
+    if gaps := [each for each in column.gaps if each not in read]:
         _say_gaps(column.name, gaps, column.rows_of(gaps), found)
     return column.spread([read.get(each, np.nan) for each in column.texts])
 
@@ -254,6 +283,7 @@ def convert(
     found: Findings,
     native: Mapping[str, np.ndarray] | None = None,
     percents: bool = False,
+    none: str | None = "missing",
 ) -> tuple[dict[str, Column], str]:
     """Typed columns, and the decimal mark used.
 
@@ -262,6 +292,7 @@ def convert(
 
     Args:
         native: the cells that a workbook stores as numbers. `percents` says that it may show some as percentages.
+        none: whether that word among counts is "zero" or "missing". If this is None, the user is asked.
     """
     native = native or {}
     plain = _plain({name: each for name, each in cells.items() if name not in native}, usual)
@@ -301,7 +332,7 @@ def convert(
             continue
         mark = mark or mark_of(name, column.marks, column.separated)
         used |= {mark} if column.separated else set()
-        typed[name] = _with_stored(column, _numbers(column, mark, found), native.get(name), percents, found)
+        typed[name] = _with_stored(column, _numbers(column, mark, none, found), native.get(name), percents, found)
     if "," in used:
         found.note(NUMBERS, "Numbers are read with a decimal comma.")
     return typed, "," if "," in used else "."

@@ -7,6 +7,7 @@ coordinates from 0 to `WIDTH`, "Mx,yLx,yLx,yZ" for each ring. X and Y give a poi
 import codecs
 import io
 import json
+import re
 import struct
 import warnings
 import zipfile
@@ -20,7 +21,7 @@ import pandas as pd
 
 from finpop.reading.rings import FINEST, Rings, holes_among
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError, counted, quoted
+from finpop_core.base.errors import AmbiguityError, InputError, counted, quoted
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
 
@@ -36,6 +37,12 @@ MOST_AREAS = 10_000
 MOST_RINGS = 100_000
 MOST_ATTRIBUTES = 100
 DRAWN_POINTS = 40_000
+# dBASE's language drivers. Those for Western Europe are left out: programs write them whatever the text is.
+_CODE_PAGES = {
+    **{0x01: "437", 0x02: "850", 0x13: "932", 0x26: "866", 0x4D: "936", 0x4E: "949", 0x4F: "950", 0x64: "852"},
+    **{0x65: "866", 0x78: "950", 0x79: "949", 0x7A: "936", 0x7B: "932", 0x7C: "874", 0x7D: "1255", 0x7E: "1256"},
+    **{0xC8: "1250", 0xC9: "1251", 0xCA: "1254", 0xCB: "1253", 0xCC: "1257"},
+}
 _COARSER = "Use a generalised version of the boundaries, or one region at a time."
 _FORMATS = "Give a GeoJSON file, or a zip that holds a shapefile's .shp and .dbf."
 
@@ -87,9 +94,10 @@ def _from_geojson(content: bytes) -> tuple[list[_Feature], bool]:
     return features, True
 
 
-def _encoding(declared: bytes) -> list[str]:
-    """What to try for a shapefile's attributes, given its .cpg file."""
-    name = declared.decode("ascii", "ignore").strip().removeprefix("ANSI ")
+def _encoding(declared: bytes, language: int) -> list[str]:
+    """What to try for a shapefile's attributes, given its .cpg file, or else the language byte of its .dbf."""
+    name = declared.decode("ascii", "ignore").strip().removeprefix("ANSI ") or _CODE_PAGES.get(language, "none")
+    name = re.sub(r"^8859[-_]?", "iso8859-", name)
     try:
         return [codecs.lookup(f"cp{name}" if name.isdigit() else name).name, "utf-8", "latin-1"]
     except LookupError:
@@ -106,7 +114,7 @@ def _from_shapefile(parts: dict[str, bytes]) -> tuple[list[_Feature], bool]:
     try:
         with warnings.catch_warnings(action="ignore"):
             shapes = list(shapefile.Reader(shp=io.BytesIO(parts[".shp"])).iterShapes())
-            for encoding in _encoding(parts.get(".cpg", b"")):
+            for encoding in _encoding(parts.get(".cpg", b""), parts[".dbf"][29]):
                 try:
                     table = shapefile.Reader(dbf=io.BytesIO(parts[".dbf"]), encoding=encoding)
                     records = [table.record(at) for at in range(len(table))]
@@ -128,14 +136,19 @@ def _from_shapefile(parts: dict[str, bytes]) -> tuple[list[_Feature], bool]:
     return features, b"PROJ" not in parts.get(".prj", b"")[:10].upper()
 
 
-def _from_zip(content: bytes) -> tuple[list[_Feature], bool]:
+def _from_zip(content: bytes, layer: str | None) -> tuple[list[_Feature], bool]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = {PurePosixPath(each.filename.lower()): each for each in archive.infolist()}
         maps = [path for path in members if path.suffix in (".shp", ".geojson", ".json") and path.name[0] != "."]
         maps = [path for path in maps if path.suffix == ".shp"] or maps
-        if len(maps) != 1:
-            found = f"{len(maps)} maps: {quoted(path.name for path in maps)}" if maps else "no map"
-            raise InputError(f"The zip holds {found}.", "Zip the files of one shapefile alone: .shp, .dbf, .prj, .cpg.")
+        maps = [path for path in maps if layer in (None, str(path))]
+        if not maps:
+            raise InputError("The zip holds no map.", "Zip the files of a shapefile together: .shp, .dbf, .prj, .cpg.")
+        if len(maps) > 1:
+            choices = {str(path): path.name for path in maps}
+            raise AmbiguityError(
+                f"The zip holds {len(maps)} maps: {quoted(choices.values())}.", "Choose one.", "layer", choices
+            )
         wanted = [maps[0].with_suffix(suffix) for suffix in (maps[0].suffix, ".dbf", ".prj", ".cpg")]
         present = {path.suffix: members[path] for path in wanted if path in members}
         limits.at_most(sum(each.file_size for each in present.values()), MOST_BYTES, "bytes once unpacked", _COARSER)
@@ -180,10 +193,11 @@ def _outlines(features: list[_Feature], maybe_degrees: bool, notes: list[Note]) 
     return {OUTLINE: written, **dict(zip((X, Y), rings.inner_points().T, strict=True))}
 
 
-def read_outlines(content: bytes) -> tuple[pd.DataFrame, list[Note]]:
+def read_outlines(content: bytes, layer: str | None = None) -> tuple[pd.DataFrame, list[Note]]:
     """The table of outlines, and notes on what was left out or simplified.
 
     Coordinates within 360 by 90 are taken for degrees and projected, unless a .prj file says that they are already.
+    `layer` names one of several maps in a zip.
 
     Example:
         >>> square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 500], [500, 500], [500, 0], [0, 0]]]}
@@ -193,7 +207,7 @@ def read_outlines(content: bytes) -> tuple[pd.DataFrame, list[Note]]:
     """
     limits.at_most(len(content), MOST_BYTES, "bytes in the map", _COARSER)
     try:
-        found, maybe_degrees = _from_zip(content) if content[:2] == b"PK" else _from_geojson(content)
+        found, maybe_degrees = _from_zip(content, layer) if content[:2] == b"PK" else _from_geojson(content)
     except InputError:
         raise
     except (

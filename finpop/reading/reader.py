@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from finpop.reading import archives, encodings, numerals, r_frames, sizes, statistical, typed
+from finpop.reading import archives, encodings, numerals, r_frames, sizes, statistical, transport, typed
 from finpop.reading.arrays import Column, array_of, as_frame
 from finpop.reading.codebook import Codebook, Variable
 from finpop.reading.delimited import TextFile
@@ -27,6 +27,7 @@ from finpop_core.base import limits
 from finpop_core.base.columns import names
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
+from finpop_core.base.limits import Progress
 
 EXTENSIONS = {
     "text": ("csv", "tsv", "txt", "tab", "dat", "gz"),
@@ -78,6 +79,8 @@ def read_table(
     value_labels: bool = True,
     catalog: str | os.PathLike[str] | bytes | None = None,
     member: str | None = None,
+    none: str | None = None,
+    progress: Progress = None,
 ) -> Table:
     """Read a path, bytes or an open file. The format comes from the content, not from the name.
 
@@ -98,13 +101,15 @@ def read_table(
         value_labels: replace codes by the labels that an SPSS, Stata, SAS or R file gives them.
         catalog: the .sas7bcat file in which SAS keeps its value labels.
         member: the file to read from a zip archive.
+        none: whether the word None among counts is "zero" or "missing".
+        progress: called with the share of a large SAS transport file that has been read.
 
     Example:
         >>> table = read_table(b"id,Q1\\nRespondent,How old are you?\\na,30\\nb,41\\n")
         >>> table.codebook["Q1"].label, table.frame["Q1"].tolist()
         ('How old are you?', [30, 41])
     """
-    data, name = _content(source, name)
+    limits.check_progress(progress)
     labels = None if catalog is None else _content(catalog, None)[0]
     columns = None if columns is None else set(map(str, names(columns)))
     kept = set(map(str, names(text_columns)))
@@ -119,16 +124,27 @@ def read_table(
         keep_footer=keep_footer,
         value_labels=value_labels,
         catalog=labels,
+        none=none,
     )
     found = Findings()
     kind = "compressed"
     members = list[str]()
     beside = None
+
+    def whole_or_part(stream: IO[bytes], size: int) -> bytes:
+        start = stream.read(len(transport.MARK))
+        stream.seek(0)
+        if start == transport.MARK and size > transport.WHOLE_BYTES:
+            return transport.narrowed(stream, size, columns, progress or float)
+        sizes.check_unpacked(size)
+        return stream.read()
+
     try:
+        data, name = _content(source, name, whole_or_part)
         data = archives.unpack(data)
         if data.startswith(b"PK\x03\x04"):
             kind = "zip or workbook"
-            if unzipped := archives.unzip(data, member, _KNOWN, found):
+            if unzipped := archives.unzip(data, member, _is_table, whole_or_part, found):
                 data, name, members, beside = unzipped
                 data = archives.unpack(data)
         if member is not None and not members:
@@ -198,13 +214,19 @@ def _format(data: bytes) -> str:
     return next((kind for kind, marks in _SIGNATURES.items() if data.startswith(marks)), "text")
 
 
-def _content(source: Source, name: str | None) -> tuple[bytes, str]:
+def _is_table(name: str, start: bytes) -> bool:
+    """By its first bytes; or for text, which has no mark, by the ending of its name."""
+    marks = tuple(mark for marks in _SIGNATURES.values() for mark in marks if not mark.startswith((b"PK", b"\xd0")))
+    return start.startswith(marks) or Path(name.strip()).suffix[1:].lower() in _KNOWN
+
+
+def _content(source: Source, name: str | None, read: archives.Read | None = None) -> tuple[bytes, str]:
     remedy = "Keep only the columns that you need, or compress the file."
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         try:
-            limits.at_most(path.stat().st_size, limits.FILE_BYTES, "bytes in the file", remedy)
-            data = path.read_bytes()
+            with path.open("rb") as stream:
+                data = read(stream, path.stat().st_size) if read else stream.read(limits.FILE_BYTES + 1)
             name = name or path.name
         except OSError as error:
             raise InputError(
@@ -264,7 +286,9 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
         }
         rest = {name: each for name, each in cells.items() if name not in written}
         percents = isinstance(source, Sheet) and source.percents
-        read, mark = numerals.convert(rest, options.decimal, usual=usual, found=found, native=native, percents=percents)
+        read, mark = numerals.convert(
+            rest, options.decimal, usual=usual, found=found, native=native, percents=percents, none=options.none
+        )
         return {name: read[name] if name in read else written[name] for name in cells}, mark
 
     columns, mark = convert(grid, with_last := Findings())

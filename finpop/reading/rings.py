@@ -148,18 +148,25 @@ def holes_among(rings: list[np.ndarray]) -> list[bool]:
     """Which of one area's rings lie inside an odd number of the others, whichever way each of them runs."""
     if len(rings) == 1:
         return [False]
-    lows, highs = (np.array([end(ring, axis=0) for ring in rings]) for end in (np.min, np.max))
-
-    def inside(inner: np.ndarray, outer: np.ndarray) -> bool:
-        # A hole may touch its outer ring, so three of its points vote.
-        x, y = inner[np.arange(3) * (len(inner) - 1) // 3].T[..., None]
-        x0, y0 = outer.T
-        x1, y1 = np.roll(outer, -1, axis=0).T
-        crossings = ((y0 > y) != (y1 > y)) & (((x1 - x0) * (y - y0) > (x - x0) * (y1 - y0)) == (y1 > y0))
-        return bool((crossings.sum(axis=1) % 2).sum() > 1)
-
-    found = []
+    (left, bottom), (right, top) = (np.array([end(ring, axis=0) for ring in rings]).T for end in (np.min, np.max))
+    # A hole may touch its outer ring, so three of its points vote.
+    voters = np.array([ring[np.arange(3) * (len(ring) - 1) // 3] for ring in rings])
+    around = np.zeros(len(rings), dtype=int)
     for at, ring in enumerate(rings):
-        around = np.flatnonzero(((lows <= lows[at]) & (highs >= highs[at])).all(axis=1)).tolist()
-        found.append(sum(inside(ring, rings[other]) for other in around if other != at) % 2 == 1)
-    return found
+        within = np.flatnonzero((left >= left[at]) & (right <= right[at]) & (bottom >= bottom[at]) & (top <= top[at]))
+        if len(within := within[within != at]):
+            around[within] += _inside(voters[within].reshape(-1, 2), ring).reshape(-1, 3).sum(axis=1) > 1
+    return (around % 2 == 1).tolist()
+
+
+def _inside(points: np.ndarray, ring: np.ndarray) -> np.ndarray:
+    """A point is inside if a ray from it crosses an odd number of edges. An edge meets only points at its height."""
+    order = np.argsort(points[:, 1])
+    x0, y0 = ring.T
+    x1, y1 = np.roll(ring, -1, axis=0).T
+    first, last = np.searchsorted(points[order, 1], np.sort([y0, y1], axis=0))
+    edge = np.repeat(np.arange(len(ring)), last - first)
+    point = order[np.arange(len(edge)) - (np.cumsum(last - first) - last)[edge]]
+    x, y = points[point].T
+    crosses = ((x1 - x0)[edge] * (y - y0[edge]) > (x - x0[edge]) * (y1 - y0)[edge]) == (y1 > y0)[edge]
+    return np.bincount(point, crosses, len(points)) % 2 == 1

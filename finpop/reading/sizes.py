@@ -52,12 +52,13 @@ def chosen(offered: Mapping[str, str], wanted: Collection[str] | None, rows: int
     """The positions of the columns to read. `offered` maps each name to its label."""
     asked = offered if wanted is None else wanted
     check_columns(asked, offered)
-    if wanted is not None and not asked:
-        raise InputError("No column was chosen.", "Choose at least one.")
     check_size(rows, 1)
+    most = min(limits.COLUMNS, limits.CELLS // max(rows, 1))
+    remedy = f"Choose up to {most:,} columns to read."
+    if wanted is not None and not asked:
+        raise TooLargeError(f"No column was chosen, of its {len(offered):,}.", remedy, offered, most)
     try:
         check_size(rows, len(asked))
     except InputError as error:
-        most = min(limits.COLUMNS, limits.CELLS // max(rows, 1))
-        raise TooLargeError(error.problem, f"Choose up to {most:,} columns to read.", offered, most) from None
+        raise TooLargeError(f"{error.problem} It is too large to read whole.", remedy, offered, most) from None
     return [at for at, name in enumerate(offered) if name in asked]

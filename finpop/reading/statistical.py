@@ -16,6 +16,7 @@ from finpop.reading.codebook import Declared, decode
 from finpop.reading.findings import FILE, LABELS, NUMBERS, Findings
 from finpop.reading.header import unique_names
 from finpop.reading.table import Detected, Options, Table, check_part
+from finpop.reading.typed import as_typed_in
 from finpop_core.base.errors import InputError, quoted
 
 if TYPE_CHECKING:
@@ -150,6 +151,12 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
         if options.encoding is not None:
             raise InputError(f"The file's text is not {encoding}.", "Choose another encoding.") from None
         frame, about = read(encoding := _encoding(parse, 50_000, found))
+    short = [
+        name
+        for name, column in frame.items()
+        if about.readstat_variable_types[name] == "float" and column.dtype == float
+    ]
+    frame = frame.assign(**{name: as_typed_in(frame[name]) for name in short})
     labels = about.variable_value_labels
     program = kind.split()[0]
     if program == "SAS" and options.catalog is not None:

@@ -19,6 +19,7 @@ _FORMATS_OF = {
     "delimiter": ("text",),
     "decimal": _OF_CELLS,
     "header_row": _OF_CELLS,
+    "none": _OF_CELLS,
     "catalog": ("SAS", "SAS transport"),
 }
 
@@ -70,11 +71,13 @@ class Options:
     keep_footer: bool
     value_labels: bool
     catalog: bytes | None
+    none: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("sheet", "encoding", "delimiter"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"The {name} is {getattr(self, name)}.", "Give it as text, or leave it out.")
+        one_of("meaning of 'None'", self.none, (None, "zero", "missing"))
         one_of("decimal mark", self.decimal, (None, ".", ","))
         limits.whole_number("line of the column names", self.header_row or 0, 0, limits.ROWS)
         limits.switch("keep_footer", self.keep_footer)

@@ -17,7 +17,15 @@ from finpop_core.base.labels import text
 _WHOLE = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
 
 
+def as_typed_in(column: pd.Series) -> pd.Series:
+    """Four-byte numbers as the shortest decimals that give them, so that 0.3 is 0.3 and not 0.30000001."""
+    index, values = pd.factorize(column.astype(np.float32))
+    return pd.Series(np.append(values.to_numpy().astype(str).astype(float), np.nan)[index], column.index)
+
+
 def _plain(column: pd.Series) -> pd.Series:
+    if column.dtype == np.float32:
+        return as_typed_in(column)
     if column.dtype == np.float64 or isinstance(column.dtype, pd.CategoricalDtype):
         return column
     if column.dtype == object:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from finpop.reading import sheet_scans
-from finpop.reading.findings import EMPTY, FILE, Findings
+from finpop.reading.findings import EMPTY, FILE, NUMBERS, Findings
 from finpop.reading.grid import Grid
 from finpop.reading.header import Header, first_rows
 from finpop.reading.table import check_part
@@ -28,6 +28,13 @@ def _written(value: object) -> str:
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat().replace("T", " ")
     return text(value)
+
+
+def _in_seconds(cell: object) -> object:
+    """Beside a length of time, what looks like a time of day is one too."""
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    return cell.total_seconds() if isinstance(cell, datetime.timedelta) else cell
 
 
 class Sheet:
@@ -86,7 +93,10 @@ class Sheet:
         cells = {}
         native = {}
         for at in kept:
-            column = [row[at] for row in body]
+            column: list[object] = [row[at] for row in body]
+            if datetime.timedelta in set(map(type, column)):
+                column = list(map(_in_seconds, column))
+                self._found.note(NUMBERS, f"'{header.names[at]}' holds lengths of time, which are read as seconds.")
             stored = np.array([each if type(each) in (int, float) else math.nan for each in column], dtype=float)
             texts = ["" if type(each) in (int, float) else _written(each) for each in column]
             cells[at] = pa.chunked_array([pa.array(texts, pa.large_string())])
