@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from finpop.reading.roles import suggest_design  # noqa: F401
     from finpop.simulation.repeated import repeated_sampling  # noqa: F401
     from finpop.tables.publication import publishable  # noqa: F401
+    from finpop.tables.several import several_answers  # noqa: F401
     from finpop.tables.tables import tabulate  # noqa: F401
     from finpop.teaching import examples  # noqa: F401
     from finpop.workshop.fitting import fit_chips, fit_quantiles, fit_sample  # noqa: F401
@@ -37,6 +38,7 @@ _MODULES = {
     "publishable": "finpop.tables.publication",
     "read_table": "finpop.reading.reader",
     "repeated_sampling": "finpop.simulation.repeated",
+    "several_answers": "finpop.tables.several",
     "suggest_design": "finpop.reading.roles",
     "tabulate": "finpop.tables.tables",
     "verdict": "finpop.presenting.tipping",

@@ -19,6 +19,7 @@ from finpop.reading.codebook import Codebook
 from finpop.reading.roles import Suggestion, suggestion
 from finpop.simulation.repeated import repeated_sampling
 from finpop.tables.publication import publishable
+from finpop.tables.several import several_answers
 from finpop.tables.tables import tabulate
 from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
@@ -44,9 +45,18 @@ Standard = str | dict[str, float] | None
 Data: TypeAlias = Survey | pd.DataFrame | Summary
 # Studies repeat an estimate under other samples or priors. The rest give estimates or tests of their own.
 STUDIES: tuple[Callable[..., Result], ...] = (trajectory, look_ahead, repeated_sampling, sweep, tornado, compare_priors)
-_CALLABLE: tuple[Callable[..., Result], ...] = (*STUDIES, fay_herriot, tabulate, association, equal_means, pairwise)
+_CALLABLE: tuple[Callable[..., Result], ...] = (
+    *STUDIES,
+    fay_herriot,
+    tabulate,
+    several_answers,
+    association,
+    equal_means,
+    pairwise,
+)
 FUNCTIONS = {each.__name__: each for each in (*(method.function for method in METHODS.values()), *_CALLABLE)}
 SAMPLE = "sample"
+WITH_A_TABLE = ("join", "stack")
 # The arguments of a job that hold words of their own, which a column might share by chance.
 _CHOICES = {"statistic", "method", "methods", "model", "estimator", "variance", "design", "percent", "interval"}
 _TESTS = {"mean": "equal_means", "median": "equal_means", "proportion": "association"}
@@ -198,8 +208,8 @@ class Analysis:
 
     @property
     def joins(self) -> dict[int, Step]:
-        """The steps that join a table, by their places among the steps."""
-        return {at: step for at, step in enumerate(self.steps) if step.action == "join"}
+        """The steps that join or stack a table, by their places among the steps."""
+        return {at: step for at, step in enumerate(self.steps) if step.action in WITH_A_TABLE}
 
     @property
     def restricted(self) -> bool:
@@ -213,7 +223,7 @@ class Analysis:
         book = self.codebooks.get(SAMPLE, Codebook())
         done = self._once("stage 0", data, None, lambda: Prepared(data, book.for_columns(data.columns.tolist())))
         for at, step in enumerate(self.steps[:count], 1):
-            if step.action != "join":
+            if step.action not in WITH_A_TABLE:
                 make = partial(done.apply, step, self.reading.get("decimal"))
             elif step.table in self.tables:
                 make = partial(done.join, step, self.tables[step.table], self.codebooks.get(step.table, Codebook()))
@@ -255,22 +265,15 @@ class Analysis:
         return {source: found for name in names if name not in apart for source, found in stage.doubts(name)}
 
     def deciding(self, names: Iterable[str], missing: bool) -> tuple[Step, ...]:
-        """The steps, with some columns' doubted values made missing or kept, ahead of whatever derives from them."""
-        first = {step.column: at for at, step in reversed(list(enumerate(self.steps))) if step.derives}
-        codes: dict[int, dict[str, tuple[str, ...]]] = {}
-        stages = {at: self.stage(at) for at in (*first.values(), len(self.steps))}
-        for name in names:
-            at = first.get(name, len(self.steps))
-            at = at if stages[at].profile(name).non_answers else len(self.steps)
-            codes.setdefault(at, {})[name] = tuple(stages[at].profile(name).non_answers)
-        steps = list(self.steps)
-        for at in sorted(codes, reverse=True):
-            steps.insert(at, Step("non-answers" if missing else "answers", "", codes=codes[at]))
-        return tuple(steps)
+        """The steps, and one more that makes some columns' doubted values missing or keeps them."""
+        codes = {name: tuple(self.stage().profile(name).non_answers) for name in names}
+        return (*self.steps, Step("non-answers" if missing else "answers", "", codes=codes)) if codes else self.steps
 
     def with_steps(self, steps: tuple[Step, ...]) -> "Analysis":
         """The analysis with other steps, which must all work. A table that is no longer joined goes, with its notes."""
-        gone = {step.table for step in self.joins.values()} - {step.table for step in steps if step.action == "join"}
+        gone = {step.table for step in self.joins.values()} - {
+            step.table for step in steps if step.action in WITH_A_TABLE
+        }
         tables = {role: table for role, table in self.tables.items() if role not in gone}
         codebooks = {role: book for role, book in self.codebooks.items() if role not in gone}
         names = tuple(f"{role.removeprefix(JOINED)}: " for role in gone)

@@ -49,27 +49,20 @@ class Matching:
         return {"totals": totals, "method": self.method, "bounds": self.bounds, "size": self.size}
 
 
-def totals_from_table(table: pd.DataFrame, names: list[str]) -> Totals:
-    """These columns' totals, from rows of (column, category, total). For one column, (category, total) will do."""
+def margins_of(table: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]:
+    """Each column's own rows of a table of (column, category, total). For one column, (category, total) will do."""
     if table.shape[1] == 2 and len(names) == 1:
         table = pd.concat([pd.Series(names[0], table.index, name="(column)"), table], axis=1)
     if table.shape[1] != 3:
         raise InputError(
             f"The table of totals has {table.shape[1]} columns.", "Give three: the column, the category and the total."
         )
-    values = columns.numbers(table, table.columns[2], complete=True)
     index, listed = columns.codes(table, table.columns[0], complete=True)
     found = match(names, listed)
     if (found < 0).any():
         lacking = quoted(name for name, at in zip(names, found, strict=True) if at < 0)
         raise InputError(f"The table has no totals for {lacking}.", "Add them, or take that column off the list.")
-    totals: Totals = {}
-    for name, at in zip(names, found, strict=True):
-        labels = table.iloc[index == at, 1]
-        own = values[index == at].tolist()
-        columns.check_distinct(labels.tolist(), f"totals of '{name}'")
-        totals[name] = own[0] if labels.isna().all() else dict(zip(map(text, labels), own, strict=True))
-    return totals
+    return {name: table.iloc[index == at, 1:] for name, at in zip(names, found, strict=True)}
 
 
 def joint_from_table(table: pd.DataFrame, n: int) -> pd.DataFrame:

@@ -6,6 +6,8 @@ from typing import Any
 from finpop.analysis import current
 from finpop_core.priors.scope import DOMAIN_CELLS
 
+CHANGED = "Results may differ from when this analysis was saved:"
+
 
 def _from_1(record: dict[str, Any]) -> None:
     for prior in record["priors"]:
@@ -33,7 +35,20 @@ def _one_opinion(settings: dict[str, Any]) -> None:
             settings[current.prior_key(page, method, opinion)] = settings[key]
 
 
+def _followed(record: dict[str, Any]) -> None:
+    """In format 2 a derived column kept its values when codes of its source were marked as missing later."""
+    sources = set()
+    for step in record["steps"]:
+        if step["action"] in ("bin", "indicator", "score", "restrict"):
+            sources.add(step["column"])
+        emptied = {"missing": [step["column"]], "non-answers": step.get("codes", ())}.get(step["action"], ())
+        for name in sources.intersection(emptied):
+            said = f"{CHANGED} what was made from '{name}' is now missing too where its codes were marked as missing."
+            record["reading_notes"].append([said, True])
+
+
 def _from_2(record: dict[str, Any]) -> None:
+    _followed(record)
     settings = record["settings"]
     for key in (current.KEY, "paper", "upload"):
         _one_question(settings, key)

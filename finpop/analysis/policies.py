@@ -39,7 +39,7 @@ def with_interval(settings: Mapping[str, object], job: Job) -> Job:
     kind = settings.get(INTERVAL)
     if kind not in ("classical", "logit") or not _methods(job):
         return job
-    has_shares = job.function == "tabulate" or job.arguments.get("statistic") == "proportion"
+    has_shares = job.function in ("tabulate", "several_answers") or job.arguments.get("statistic") == "proportion"
     return job.given(interval=kind if has_shares else "classical")
 
 

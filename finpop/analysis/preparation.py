@@ -9,6 +9,7 @@ from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 from finpop_core.base.labels import text
 
 ACTIONS = {
+    "compute": "Compute a variable",
     "missing": "Mark codes as missing",
     "bin": "Put a number into bins",
     "merge": "Merge categories",
@@ -17,7 +18,7 @@ ACTIONS = {
 }
 # These steps are made by other controls than the form for preparation.
 DECISIONS = ("non-answers", "answers")
-_OTHER_ACTIONS = (*DECISIONS, "label", "score", "join")
+_OTHER_ACTIONS = (*DECISIONS, "label", "score", "several", "join", "stack")
 COMPARISONS = {"below": operator.lt, "at most": operator.le, "above": operator.gt, "at least": operator.ge}
 JOINED = "joined "
 TESTS = ("is one of", "is not one of", "has a value", *COMPARISONS)
@@ -29,13 +30,15 @@ class Step:
 
     Attributes:
         action: one of `ACTIONS`; or "non-answers" or "answers", which settle what some `codes` are; "label"; "score",
-            which makes numbers of labelled categories; or "join".
+            which makes numbers of labelled categories; "several", which makes one question of the columns `labels`;
+            "join"; or "stack", which `stacking.py` describes.
         labels: the codes to mark or label, the categories to merge or to test for, or the sample's keys for a join.
         numbers: the edges of the bins, or the one number to compare with.
         test: for an indicator or a restriction, one of `TESTS`.
         name: the new column, the new label, or the file to join.
         others: for each of `labels`, its new label, or the key that matches it in the joined file.
         codes: by column, the values that were in doubt.
+        formula: what to compute; see `formulas.py`.
     """
 
     action: str
@@ -46,31 +49,31 @@ class Step:
     name: str = ""
     others: tuple[str, ...] = ()
     codes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    formula: str = ""
 
     def __post_init__(self) -> None:
         one_of("preparation step", self.action, (*ACTIONS, *_OTHER_ACTIONS))
         one_of("test", self.test, TESTS)
-        needed = self.numbers if self.action == "bin" or self.test in COMPARISONS else self.labels or self.codes
+        needed = (
+            self.numbers
+            if self.action == "bin" or self.test in COMPARISONS
+            else self.labels or self.codes or self.formula
+        )
         if not needed and self.action not in ("label", "score") and self.test != "has a value":
             raise InputError("The step has no values to work with.", "Choose or type at least one.")
         if not np.isfinite(self.numbers).all() or (np.diff(self.numbers) <= 0).any():
             raise InputError(
                 f"The numbers {listing(map(text, self.numbers))} do not rise.", "Give them from smallest to largest."
             )
-        if self.action in ("bin", "merge", "indicator", "score", "join") and not self.name.strip():
+        if self.action in ("bin", "merge", "indicator", "score", "join", "stack", "compute") and not self.name.strip():
             raise InputError("The result has no name.", "Type one.")
         if self.action in ("label", "join") and len(self.labels) != len(self.others):
             raise InputError("The step's two lists differ in length.", "Give as many in one as in the other.")
 
     @property
     def table(self) -> str:
-        """For a join, the role of its table in the analysis."""
+        """For a join or a stack, the role of its table in the analysis."""
         return f"{JOINED}{self.name}"
-
-    @property
-    def derives(self) -> bool:
-        """Whether the step makes a column that a non-answer in its source would spoil."""
-        return self.action in ("bin", "indicator", "score") or (self.action == "restrict" and self.test != "is one of")
 
     def describe(self) -> str:
         """The step in a sentence, for the Data page and the report."""
@@ -86,6 +89,9 @@ class Step:
             "answers": f"Kept as real answers: {doubted}",
             "label": f"'{self.column}' is labelled '{self.name or self.column}'" + f", and {named}" * bool(named),
             "score": f"'{self.name}' holds the codes of '{self.column}' as numbers",
+            "compute": f"'{self.name}' is {self.formula}",
+            "several": f"'{self.name}' is one question, with 1 or 0 for each of its answers",
+            "stack": f"{self.name} is stacked below, as {quoted(self.labels[1:])} in '{self.column}'",
             "join": f"{self.name} is joined on {quoted(self.labels)}",
             "missing": f"In '{self.column}', {quoted(self.labels)} means missing",
             "bin": f"'{self.name}' is '{self.column}' cut at {listing(map(text, self.numbers))}",

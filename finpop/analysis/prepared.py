@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from finpop.analysis import formulas
 from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
-from finpop.reading import numerals
+from finpop.analysis.stacking import stacked
+from finpop.reading import numerals, ticks
 from finpop.reading.arrays import Column, array_of, as_frame
 from finpop.reading.codebook import Codebook, Variable, distinct_labels, is_scale, with_labels
 from finpop.reading.joining import joined
@@ -20,7 +22,7 @@ from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
-from finpop_core.base.notes import Note
+from finpop_core.base.notes import Caution, Note
 
 
 def _among(values: pd.Series, labels: Iterable[str]) -> np.ndarray:
@@ -118,7 +120,8 @@ class Prepared:
     Attributes:
         notes: what each step touched.
         decided: the columns whose non-answers the user has ruled on.
-        origins: for a column that steps made, the columns that it was made from, each with the data as they then were.
+        origins: for a column that steps made, the columns that it was made from. It is missing wherever they become so.
+        several: the questions that take several answers, each with its columns of 1 and 0.
         before: the data one step earlier, which answer for every column that is not among the `changed`.
     """
 
@@ -126,7 +129,8 @@ class Prepared:
     codebook: Codebook
     notes: tuple[Note, ...] = ()
     decided: frozenset[str] = frozenset()
-    origins: Mapping[str, tuple[tuple["Prepared", str], ...]] = field(default_factory=dict)
+    origins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    several: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     before: "Prepared | None" = None
     changed: frozenset[str] = frozenset()
     _profiles: dict[str, Profile] = field(default_factory=dict)
@@ -148,15 +152,28 @@ class Prepared:
     def kinds(self) -> dict[str, list[str]]:
         return column_kinds(self.profiles)
 
+    @cached_property
+    def may_be_several(self) -> dict[str, tuple[str, ...]]:
+        """The questions that seem to take several answers, with their columns, made into one or not."""
+        made = {name for names in self.several.values() for name in names}
+        return {
+            **ticks.questions(self.frame, {name: each for name, each in self.profiles.items() if name not in made}),
+            **self.several,
+        }
+
     def doubts(self, name: str) -> Iterator[tuple[str, Mapping[str, int]]]:
         """The undecided non-answers that bear on a column: its own, or those of the columns that it was made from."""
-        for earlier, source in self.origins.get(name, ()):
-            yield from earlier.doubts(source)
+        for source in self.origins.get(name, ()):
+            yield from self.doubts(source)
         if name not in self.origins and name not in self.decided and (found := self.profile(name).non_answers):
             yield name, found
 
     def join(self, step: Step, table: pd.DataFrame, codebook: Codebook) -> "Prepared":
-        """The data with another table's columns added."""
+        """The data with another table's columns added, or its rows."""
+        if step.action == "stack":
+            frame, merged, differences = stacked(self.frame, self.codebook, step, table, codebook)
+            said = " ".join([f"{step.describe()} ({counted(len(table), 'row')}).", *differences])
+            return Prepared(frame, merged, (*self.notes, (Caution if differences else Note)(said)))
         done = joined(self.frame, table, step.labels, step.others)
         account = done.describe()
         variables = {new: codebook.of(old) for old, new in done.added.items()}
@@ -166,7 +183,14 @@ class Prepared:
         """Any step but a join."""
         if step.action in DECISIONS:
             return self._decide(step, decimal)
-        values = columns.column(self.frame, step.column)
+        if step.action == "several":
+            return self._several(step)
+        if step.action == "compute":
+            computed, sources = formulas.computed(step.formula, self.frame)
+            values = pd.Series(as_whole(computed))
+        else:
+            sources = (step.column,)
+            values = columns.column(self.frame, step.column)
         variable = self.codebook.of(step.column)
         name = step.column
         touched = values.notna().sum()
@@ -185,11 +209,37 @@ class Prepared:
             touched = np.nansum(made) if step.action in ("indicator", "restrict") else touched
         frame = _with_columns(self.frame, {name: made})
         done = self._next(frame, [name], {name: variable}, Note(f"{step.describe()} ({counted(touched, 'row')})."))
-        if not step.derives:
-            return done
-        return replace(done, origins={**self.origins, name: (*self.origins.get(name, ()), (self, step.column))})
+        if name == step.column:
+            return done._followed(self, [name])
+        return replace(done, origins={**self.origins, name: (*self.origins.get(name, ()), *sources)})
+
+    def _several(self, step: Step) -> "Prepared":
+        made = ticks.indicators(
+            self.frame.assign(**{each: columns.column(self.frame, each) for each in step.labels}), step.labels
+        )
+        if not made or (len(step.labels) == 1 and self.frame.columns.isin(made).any()):
+            raise InputError(f"{quoted(step.labels)} cannot be split into new columns of answers.", "Check its values.")
+        variables = {name: Variable(self.codebook.of(name).label) for name in made}
+        done = self._next(_with_columns(self.frame, made), made, variables, Note(f"{step.describe()}."))
+        origins = dict.fromkeys(made, step.labels) if len(step.labels) == 1 else {}
+        return replace(done, several={**self.several, step.name: tuple(made)}, origins={**self.origins, **origins})
+
+    def _followed(self, before: "Prepared", names: Iterable[str]) -> "Prepared":
+        """Where these columns have just become missing, so is whatever was made from them, and so on."""
+        sources = {each for listed in self.origins.values() for each in listed}
+        gone = {name: self.frame[name].isna() & before.frame[name].notna() for name in names if name in sources}
+        made = {}
+        for name in sorted(self.origins, key=lambda name: name == SUBPOPULATION):
+            if masks := [gone[each] for each in self.origins[name] if each in gone]:
+                gone[name] = pd.concat(masks, axis=1).any(axis=1)
+                made[name] = self.frame[name].mask(gone[name], 0 if name == SUBPOPULATION else np.nan)
+        return (
+            replace(self, frame=_with_columns(self.frame, made), changed=self.changed | made.keys()) if made else self
+        )
 
     def _derived(self, step: Step, values: pd.Series, variable: Variable) -> tuple[Column, Variable]:
+        if step.action == "compute":
+            return values.to_numpy(), Variable()
         if step.action == "bin":
             return _binned(columns.numbers(self.frame, step.column), step.numbers), Variable(variable.label)
         if step.action == "score":
@@ -215,7 +265,9 @@ class Prepared:
                 cells += count
             frame = _with_columns(frame, emptied)
         note = Note(step.describe() + f" ({counted(cells, 'cell')})" * bool(emptied) + ".")
-        return replace(self._next(frame, emptied, {}, note), decided=self.decided | step.codes.keys())
+        return replace(
+            self._next(frame, emptied, {}, note)._followed(self, emptied), decided=self.decided | step.codes.keys()
+        )
 
     def _next(self, frame: pd.DataFrame, changed: Iterable[str], new: Mapping[str, Variable], note: Note) -> "Prepared":
         codebook = self.codebook.for_columns(frame.columns.tolist(), new) if new else self.codebook
@@ -225,6 +277,7 @@ class Prepared:
             notes=(*self.notes, note),
             decided=self.decided,
             origins=self.origins,
+            several=self.several,
             before=self,
             changed=frozenset(changed),
         )

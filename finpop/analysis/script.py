@@ -106,6 +106,9 @@ def _survey(analysis: Analysis) -> list[str]:
 def script(analysis: Analysis) -> str:
     """It repeats what the report holds, in the report's order, and keeps the results in `results`."""
     lines = [_OPENING]
+    if analysis.steps:
+        steps = (f"    {step.describe()!r}," for step in analysis.steps)
+        lines += ["# analysis.frame() holds the data after these steps.", "steps = [", *steps, "]"]
     reported = pins.reported(analysis)
     try:
         lines += _survey(analysis)

@@ -101,6 +101,7 @@ REFERENCES = {
         "Rao, J. N. K. and Scott, A. J. (1984). On chi-squared tests for multiway contingency tables with cell "
         "proportions estimated from survey data. Annals of Statistics 12."
     ),
+    "Rubin": "Rubin, D. B. (1987). Multiple Imputation for Nonresponse in Surveys. Wiley.",
     "Särndal": "Särndal, C.-E., Swensson, B. and Wretman, J. (1992). Model Assisted Survey Sampling. Springer.",
     "Schmidli": (
         "Schmidli, H. and others (2014). Robust meta-analytic-predictive priors in clinical trials with historical "

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from xlsxwriter import Workbook
     from xlsxwriter.format import Format
 
+# Excel's own limit.
+MOST_COLUMNS = 16_384
 _FIGURES = ("Estimate", "Lower", "Upper", "SE", "n", "p")
 _HEAD = {"bold": True, "bg_color": "#EEF1F4", "text_wrap": True, "valign": "bottom"}
 _LINES: dict[str, dict[str, int]] = {
@@ -95,6 +97,10 @@ class Book:
             later = {name for line in grid.lines for name, _ in line.cells[at].figures[1:]}
             headings.append(["Estimate" * bool(later), *(name for name in _FIGURES if name in later)])
         starts = np.cumsum([1, *map(len, headings)]).tolist()
+        if starts[-1] > MOST_COLUMNS:
+            said = f"This table is too wide for Excel, at {starts[-1]:,} columns. The next sheet has its figures."
+            self.text(0, 0, said, bold=True)
+            return
         across = min(starts[-1], 11)
         labels = min(max(len(line.label) for line in grid.lines) + 5, 50)
         width = labels + 12 * (across - 1)
