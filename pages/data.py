@@ -4,7 +4,7 @@ import streamlit as st
 
 from pages.controls import preparation_form, uploads
 from pages.shell import display, frame, prerequisites, state, widgets
-from pages.views.data import companions, design, variables
+from pages.views.data import companions, design, variables, waves
 
 VIEWS = {"Browse": variables.browse, "Edit labels": variables.edit_labels, "See the rows": variables.rows}
 
@@ -17,6 +17,7 @@ if analysis.data is None:
         display.text(f"This analysis was saved without its data. Upload {analysis.name} to take it up again.")
     with st.expander("Or paste cells from a spreadsheet"):
         uploads.receive(uploads.SAMPLE, "Cells, with their column names. Press Ctrl+Enter when done.", paste=True)
+    uploads.from_disk()
     prerequisites.offer_example("schools", "No file at hand? Use the California schools")
     raise frame.Finished
 
@@ -25,23 +26,25 @@ if step := companions.awaited():
     display.text(f"This analysis joins {step.name} to the sample. Upload that file too.")
     companions.ask()
     raise frame.Finished
-table = state.analysis().frame()
 
 design.ask()
 
+st.header("What was done to the data", anchor=False)
+preparation_form.steps_taken()
+preparation_form.downloads()
+
 st.header("The files", anchor=False)
-sample, companion = st.columns(2)
+sample, companion, wave = st.columns(3)
 with sample:
     uploads.receive(uploads.SAMPLE, display.escaped(f"Your sample is {analysis.name}. Replace it"))
+    uploads.from_disk()
 with companion:
     companions.ask()
+with wave, display.guarded():
+    waves.ask()
 companions.ask_for_key()
-companions.joins()
 display.findings(state.analysis().reading_notes)
 uploads.how_read(uploads.SAMPLE)
 
 st.header("The variables", anchor=False)
 VIEWS[widgets.switch("View", list(VIEWS), "data.view")]()
-
-st.header("Prepare the data, if they need it", anchor=False)
-preparation_form.ask(table)

@@ -6,13 +6,13 @@ import math
 import pandas as pd
 import streamlit as st
 
-from finpop.analysis.declared_design import Matching, Totals, totals_from_table
+from finpop.analysis.declared_design import Matching, Totals, margins_of
 from finpop.presenting.charts.weights import adjustments
-from finpop_core.base import limits
+from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.totals import MOST_TOTALS
-from pages.controls import uploads
+from pages.controls import known_figures, uploads
 from pages.shell import display, state, widgets
 
 METHODS = {
@@ -59,13 +59,21 @@ def _typed(margins: dict[str, list[str]], present: Totals, percent: bool) -> Tot
     return totals
 
 
-def _uploaded(margins: dict[str, list[str]]) -> Totals:
+def _uploaded(margins: dict[str, list[str]], crossed: tuple[str, ...]) -> Totals:
     rows = [(name, label, None) for name, labels in margins.items() for label in labels]
     template = pd.DataFrame(rows, columns=["column", "category", "total"])
     table = uploads.side_table("known totals", "A table with a row for each total: column, category, total", template)
     if table is None:
         raise InputError("The totals are not loaded yet.", "Upload them, or type them.")
-    return totals_from_table(table, list(margins))
+    totals = Totals()
+    for name, rows in margins_of(table, list(margins)).items():
+        if margins[name] == [""]:
+            totals[name] = float(columns.numbers(rows, rows.columns[1], complete=True)[0])
+        else:
+            totals[name] = (
+                known_figures.by_label(rows, crossed if name == text(crossed) else name, "design.totals") or {}
+            )
+    return totals
 
 
 def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str, ...]]:
@@ -112,9 +120,7 @@ def ask(frame: pd.DataFrame, present: Matching | None) -> Matching | None:
                 widgets.number("Most", "design.most", float(high), 1.001, width=130),
             )
     margins = _margins(frame, names, crossed)
-    totals = _typed(margins, given.totals, percent) if source == "type" else _uploaded(margins)
-    if percent and size is None:
-        raise InputError("Percentages need the size of the population.", "Type it above them.")
+    totals = _typed(margins, given.totals, percent) if source == "type" else _uploaded(margins, crossed)
     return Matching(totals, method, bounds, size, {text(crossed): crossed} if crossed else {})
 
 

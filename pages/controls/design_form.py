@@ -12,7 +12,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
-from pages.controls import calibration_form, replicates_form, uploads
+from pages.controls import calibration_form, known_figures, replicates_form, uploads
 from pages.shell import display, doubts, state, widgets
 
 T = TypeVar("T")
@@ -117,7 +117,7 @@ def _by_stratum(
         else "A table with each stratum's label and number"
     )
     table = uploads.side_table(f"stratum {name}", prompt, pd.DataFrame({strata: labels, "N": None}), way == "paste")
-    return uploads.by_label(table, key, "stratum", strata)
+    return known_figures.by_label(table, names, key, of_units=name == "sizes")
 
 
 def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Design:

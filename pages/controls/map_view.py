@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 from finpop.presenting.maps import choropleth
 from finpop.presenting.maps.matching import MAP, can_be_mapped, groups_of, key_setting, link_outlines, suggest_key
 from finpop.reading import outlines as reader
-from finpop_core.base.errors import InputError, counted
+from finpop_core.base.errors import AmbiguityError, InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.estimators.results import Result
 from pages.controls import uploads
@@ -25,9 +25,12 @@ def _replace(outlines: pd.DataFrame | None, told: Sequence[str] = ()) -> None:
         del st.session_state[setting]
 
 
-def _receive(name: str, content: bytes) -> None:
+def _receive(name: str, content: bytes, layer: str | None = None) -> None:
+    st.session_state.pop("_map layers", None)
     try:
-        _replace(*reader.read_outlines(content))
+        _replace(*reader.read_outlines(content, layer))
+    except AmbiguityError as error:
+        st.session_state["_map layers"] = name, content, error.choices
     except InputError as error:
         st.session_state["_map problem"] = InputError(f"{name}: {error.problem}", error.remedy)
 
@@ -41,6 +44,9 @@ def _source(lead: Result) -> str | None:
     uploads.one_file("Boundaries: GeoJSON, or a zipped shapefile", MAP, _receive, helped, reader.MOST_BYTES // 10**6)
     if problem := st.session_state.pop("_map problem", None):
         display.problem(problem)
+    name, content, layers = st.session_state.get("_map layers", ("", b"", {}))
+    for layer, title in layers.items():
+        st.button(display.escaped(f"Use the layer {title}"), f"_layer {layer}", None, _receive, (name, content, layer))
     if (outlines := state.analysis().tables.get(MAP)) is None:
         return None
     grouping = lead.question.groupings[0]

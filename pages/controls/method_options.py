@@ -17,7 +17,7 @@ from finpop_core.design.textbook import FORMS, NEEDS_JOINT
 from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
-from pages.controls import opinion_picker, uploads
+from pages.controls import known_figures, opinion_picker, uploads
 from pages.shell import display, frame, state, widgets
 
 JOINT = "joint probabilities"
@@ -35,7 +35,7 @@ def layout(survey: Survey, asked: Question) -> tuple[list[str], bool]:
     return state.remember(_layout, survey, asked.groupings)
 
 
-def _per_group(role: str, labels: list[str], headings: list[str]) -> None:
+def _per_group(role: str, asked: Question, labels: list[str], headings: list[str]) -> None:
     """Have the user type or upload a table of known figures, a row per group."""
     if widgets.switch(f"The {role}", {"type": "Type them", "upload": "Upload them"}, f"options.{role} from") == "type":
         with st.container(width=220 + 200 * len(headings)):
@@ -45,6 +45,8 @@ def _per_group(role: str, labels: list[str], headings: list[str]) -> None:
     template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
     label = display.escaped(f"A table with the group first, then these columns: {', '.join(headings)}")
     table = uploads.side_table(f"{role} file", label, template)
+    if table is not None and len(asked.groupings) == 1:
+        table = known_figures.counts(table, asked.groupings[0], of_units=headings == [SIZE])
     if table is not None and set(headings) <= set(table.columns[1:]):
         table = table[[table.columns[0], *headings]]
     state.set_table(role, template if table is None else table)
@@ -77,7 +79,7 @@ def direct(job: Job, survey: Survey, asked: Question) -> Job:
     whose = "each group" if asked.groupings else "the population"
     if sized and widgets.toggle(f"I know the true size of {whose}", "options.known_sizes"):
         job = job.given(estimator=widgets.choose("Estimator", ESTIMATORS, "options.estimator", width=460))
-        _per_group("group sizes", layout(survey, asked)[0], [SIZE])
+        _per_group("group sizes", asked, layout(survey, asked)[0], [SIZE])
         job = replace(job, tables={**job.tables, "domain_sizes": "group sizes"})
     return job
 
@@ -131,7 +133,7 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
         "Give each variable's total over the whole population of each "
         f"group{'' if planned else f', and the size of the group ({SIZE})'}."
     )
-    _per_group("auxiliary totals", labels, [*names, *([] if planned and survey.included is None else [SIZE])])
+    _per_group("auxiliary totals", asked, labels, [*names, *([] if planned and survey.included is None else [SIZE])])
     return replace(job, tables={"auxiliary": "auxiliary totals"})
 
 

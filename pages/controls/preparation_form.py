@@ -1,15 +1,19 @@
 """Point-and-click preparation of the sample."""
 
 import itertools
+from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.autosave import hosted
 from finpop.analysis.preparation import ACTIONS, COMPARISONS, TESTS, Step
 from finpop.analysis.prepared import Prepared
+from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
-from pages.controls.question_picker import values_of
+from pages.controls import compute_form
 from pages.shell import display, state, widgets
 
 
@@ -30,7 +34,7 @@ def _edges(typed: str) -> tuple[float, ...]:
 
 def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = None) -> None:
     """The controls for one new step. `selects` is a setting that takes the new column's name."""
-    numeric = state.kinds(frame)["numeric"]
+    numeric = [name for name in state.kinds(frame)["numeric"] if name in frame]
     every = list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
     test = TESTS[0]
     edges = ""
@@ -47,7 +51,7 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
         elif test in COMPARISONS:
             line = widgets.number("This value", f"{key}.line", None)
         elif test != "has a value":
-            values = values_of(frame, column)
+            values = state.values_of(frame, column)
             box = f"_{key} values of {column}"
             shown = widgets.namer(values)
             labels = st.multiselect("Values", list(values), None, shown, box, accept_new_options=True, select_all=False)
@@ -60,8 +64,30 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
             state.add_step(step, {selects: name} if selects else {})
 
 
-def ask(frame: pd.DataFrame) -> None:
-    """The steps so far, each of which can be removed, and the form for another."""
+def _compute(frame: pd.DataFrame, key: str, selects: str | None) -> None:
+    if not (formula := compute_form.formula(frame, key)):
+        return
+    with display.guarded():
+        compute_form.preview(frame, formula)
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            name = widgets.words("Name of the new column", f"{key}.name").strip()
+            if st.button("Apply", key=f"_{key} apply", type="primary"):
+                state.add_step(Step("compute", "", name=name, formula=formula), {selects: name} if selects else {})
+
+
+def ask(frame: pd.DataFrame, actions: Sequence[str] = tuple(ACTIONS), selects: str | None = None) -> None:
+    """The form for another step. `selects` is a setting that takes a new column's name."""
+    action = widgets.switch("What to do", {each: ACTIONS[each] for each in actions}, "prepare.action", wrap=True)
+    if action == "restrict":
+        st.caption("No row is removed. Estimates describe the units that you keep, under the whole design.")
+    if action == "compute":
+        _compute(frame, "prepare", selects)
+    else:
+        step_form(frame, action, "prepare", selects)
+
+
+def steps_taken() -> None:
+    """The steps so far, each of which can be taken back, and those that the data suggest."""
     steps = state.analysis().steps
     stage = state.analysis().stage()
     for at, note in enumerate(stage.notes):
@@ -73,10 +99,13 @@ def ask(frame: pd.DataFrame) -> None:
     for at, step in enumerate(_merges(stage)):
         label = display.escaped(f"Suggested: {step.describe()}")
         st.button(label, f"_suggested {at}", on_click=state.set_steps, args=((*steps, step),))
-    action = widgets.switch("What to do", ACTIONS, "prepare.action")
-    if action == "restrict":
-        st.caption(
-            "No row is removed. Estimates describe the units that you keep, "
-            "and their variances still use the whole design."
-        )
-    step_form(frame, action, "prepare")
+
+
+def downloads() -> None:
+    """SPSS and Stata files pass through the disk, on which a host keeps nothing."""
+    formats = {"csv": "CSV"} | ({} if hosted() else {"sav": "SPSS", "dta": "Stata"})
+    with st.container(horizontal=True):
+        for ending, name in formats.items():
+            display.download(
+                f"Prepared data ({name})", partial(data_file, state.analysis(), ending), f"prepared.{ending}"
+            )

@@ -21,17 +21,11 @@ OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": 
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}
 # A column of numbers with no more values than this is first taken for categories.
 MOST_CODES = 8
+NEW = "(new)"
 
 
 def _count_groups(table: pd.DataFrame, by: tuple[str, ...]) -> int:
     return table.groupby(list(by), observed=True, dropna=False, sort=False).ngroups
-
-
-def values_of(table: pd.DataFrame, column: str | None) -> dict[str, str]:
-    """A column's values as text, each as it should read: a code with its label."""
-    coded = column is not None and table[column].dtype.kind in "iuf" and table is state.frame()
-    variable = state.codebook().of(column) if coded else Variable()
-    return {label: variable.shown(label) for label in (state.labels(table, column) if column else [])}
 
 
 def _counts_population(table: pd.DataFrame) -> bool:
@@ -44,8 +38,8 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     kinds = state.kinds(table)
     numbers = {key: name for key, name in OF_NUMBERS.items() if key != "total" or _counts_population(table)}
     if variable not in table:
-        return numbers
-    values = values_of(table, variable) if variable in kinds["categories"] else {}
+        return {"proportion": "Share giving each answer"} if state.several(variable) else numbers
+    values = state.values_of(table, variable) if variable in kinds["categories"] else {}
     shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
     answers = {without_code(shown): value for value, shown in values.items()}
     yes = yes_category(list(values)) or answers.get("Yes")
@@ -90,12 +84,15 @@ def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
         doubts.about_columns([variable])
 
 
-def controls(table: pd.DataFrame, key: str = current.KEY) -> Question | None:
+def controls(table: pd.DataFrame, key: str = current.KEY, offer_new: bool = False) -> Question | None:
     """The controls that say what to estimate and for which groups. None while no variable is chosen."""
     kinds = state.kinds(table)
     counting = {current.COUNT: "How many units there are"} if _counts_population(table) else {}
-    columns = {**widgets.titled(kinds["variables"]), **counting}
+    making = {NEW: "Make a new variable ..."} if offer_new else {}
+    columns = {**widgets.titled(kinds["variables"]), **counting, **making}
     variable = widgets.choose("What do you want to know about?", columns, f"{key}.variable", none="Choose a variable")
+    if variable == NEW:
+        return None
     if variable and variable != current.COUNT:
         _statistic(table, variable, key)
     look = widgets.Look(placeholder="Everyone together", help="Domains. Choose two columns to cross them.")
@@ -124,6 +121,10 @@ def in_heading(table: pd.DataFrame, key: str = current.KEY) -> Question:
         asked = controls(table, key)
     if asked is None:
         prerequisites.lacking("No question is asked yet. Choose one above, or on Estimate.", "estimate", "Estimate")
+    if key == current.KEY and state.several(str(asked.variable)):
+        raise InputError(
+            "This page follows one figure, and the question has several answers.", "Choose one of them above."
+        )
     return checked(table, asked)
 
 

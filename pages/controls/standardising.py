@@ -5,7 +5,7 @@ import streamlit as st
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
-from pages.controls import uploads
+from pages.controls import known_figures, uploads
 from pages.shell import state, widgets
 
 _ROLE = "standard population"
@@ -17,7 +17,7 @@ def _standard(labels: list[str], column: str, key: str, source: str) -> dict[str
     if source == "upload":
         template = pd.DataFrame({"class": labels, "count": None})
         table = uploads.side_table(_ROLE, "A table of each class and its count or share", template)
-        return uploads.by_label(table, f"{key}.standard", "class")
+        return known_figures.by_label(table, column, f"{key}.standard", of_units=False)
     with st.container(width=420):
         typed = widgets.numbers("Class", f"{key}.standard of {column}", labels, {"Count or share": None})
     return None if typed.isna().any(axis=None) else typed.iloc[:, 0].to_dict()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis import policies
 from finpop.analysis.analysis import SAMPLE, Analysis, Design
+from finpop.analysis.autosave import hosted
 from finpop.presenting import exports
 from finpop.reading.delimited import DELIMITERS
 from finpop.reading.encodings import ENCODINGS
@@ -18,14 +20,13 @@ from finpop.reading.findings import NON_ANSWERS, Finding
 from finpop.reading.reader import Table, read_pasted, read_table
 from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
-from finpop_core.base import columns
 from finpop_core.base.errors import AmbiguityError, InputError
-from finpop_core.base.labels import text
 from finpop_core.base.notes import Note
 from pages.shell import display, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"
 COMPANION = "companion"
+WAVE = "wave"
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Upload:
     """A file or a paste, kept for the session so that it can be read again another way."""
 
     name: str
-    content: bytes | str
+    content: bytes | str | Path
     options: dict[str, Any] = field(default_factory=dict)
     table: Table | None = None
     error: InputError | None = None
@@ -89,13 +90,13 @@ def _adopt_sample(name: str, table: Table, again: bool) -> None:
         state.kinds(frame)
 
 
-def _read(role: str, upload: Upload, **options: object) -> None:
+def _read(role: str, upload: Upload, progress: Callable[[float], object] | None = None, **options: object) -> None:
     upload.options |= options
     try:
         if isinstance(upload.content, str):
             table = read_pasted(upload.content, **upload.options)
         else:
-            table = read_table(upload.content, name=upload.name, **upload.options)
+            table = read_table(upload.content, name=upload.name, progress=progress, **upload.options)
     except InputError as error:
         # Its traceback would keep the whole file in memory a second time.
         upload.error = error.with_traceback(None)
@@ -106,7 +107,7 @@ def _read(role: str, upload: Upload, **options: object) -> None:
         upload.error = None
         if role == SAMPLE:
             _adopt_sample(upload.name, table, again)
-        elif role != COMPANION:
+        elif role not in (COMPANION, WAVE):
             state.set_table(role, table.frame)
     _uploads()[role] = upload
 
@@ -159,7 +160,7 @@ def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
         pressed = st.form_submit_button("Read these columns", type="primary")
     if pressed:
         with display.guarded(), st.spinner("Reading the file ..."):
-            _read(role, upload, columns=[*chosen, *error.matching(typed)])
+            _read(role, upload, st.progress(0.0).progress, columns=[*chosen, *error.matching(typed)])
             st.rerun()
 
 
@@ -214,11 +215,12 @@ def receive(role: str, label: str, paste: bool = False) -> None:
         st.warning(display.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
         with st.container(horizontal=True):
             for value, meaning in error.choices.items():
-                settle = partial(_read, role, upload, **{error.option: value})
+                answer: dict[str, Any] = {error.option: value}
+                settle = partial(_read, role, upload, **answer)
                 st.button(display.escaped(meaning), f"_answer {role} {value}", on_click=settle)
         return
     if isinstance(error, TooLargeError):
-        st.warning(display.escaped(f"{upload.name} is too large to read whole. {error}"), icon=":material/view_column:")
+        st.warning(display.escaped(f"{upload.name}: {error}"), icon=":material/view_column:")
         _pick_columns(role, upload, error)
         return
     display.problem(error, f"{upload.name}: ")
@@ -265,20 +267,12 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
     return table
 
 
-def label_and_number(table: pd.DataFrame, key: str, what: str, prefer: str | None = None) -> pd.DataFrame:
-    """The two columns of a table that hold a label and its number, asking only if there is a choice."""
-    if table.shape[1] <= 2 and not (table.shape[1] == 2 and table.iloc[:, 1].dtype == "str" != table.iloc[:, 0].dtype):
-        return table
-    label = widgets.choose(f"Which column names the {what}?", list(table.columns), f"{key}_label", prefer)
-    others = [name for name in state.kinds(table)["numeric"] if name != label]
-    if not others:
-        raise InputError("The table has no column of numbers beside the labels.", "Add the sizes.")
-    return table[[label, widgets.choose("Which holds the size?", others, f"{key}_number", "N")]]
-
-
-def by_label(table: pd.DataFrame | None, key: str, what: str, prefer: str | None = None) -> dict[str, float] | None:
-    """The number that a side table gives to each stratum, class or other `what`, if there is a table yet."""
-    if table is None:
-        return None
-    labels, numbers = columns.keyed(label_and_number(table, key, what, prefer), f"numbers by {what}")
-    return dict(zip(map(text, labels), numbers.tolist(), strict=True))
+def from_disk() -> None:
+    """On the user's own computer, and only there, a large file can be opened where it lies."""
+    if hosted() or st.get_option("server.address") not in ("127.0.0.1", "localhost", "::1"):
+        return
+    with st.expander("Or open a large file from this computer's disk"), st.form("_from disk", border=False):
+        path = Path(st.text_input("Its full path", help="You then pick the columns to read.").strip().strip('"'))
+        if st.form_submit_button("List its columns") and path.name:
+            _read(SAMPLE, Upload(path.name, path), columns=[])
+            st.rerun()

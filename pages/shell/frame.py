@@ -90,7 +90,8 @@ def question_in_words(key: str = current.KEY) -> str:
     asked = state.question() if key == current.KEY else current.question(state.settings(key), key)
     if asked is None:
         return ""
-    columns = list(filter(None, (asked.variable, *asked.groupings))) if key == current.KEY else []
+    held = state.analysis().stage().frame if key == current.KEY else ()
+    columns = [name for name in (asked.variable, *asked.groupings) if name and name in held]
     return display.escaped(textwrap.shorten(state.analysis().annotation(columns).describe(asked), 75, placeholder="…"))
 
 
@@ -132,6 +133,8 @@ def _run_page(shown: "st.Page") -> None:
         place = st.empty()
         if problem := st.session_state.pop("_problem", None):
             place.error(display.escaped(problem), icon=":material/error:")
+        elif changed := st.session_state.pop("_changed", None):
+            place.warning(display.escaped(changed), icon=":material/history:")
         shown.run()
     except Finished:
         pass

@@ -16,9 +16,10 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis import current, policies
 from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.migration import CHANGED
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
-from finpop.reading.codebook import Codebook
+from finpop.reading.codebook import Codebook, Variable
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
@@ -92,6 +93,8 @@ def switch_to(new: Analysis) -> None:
     for key in () if same else ("_memo", "_upload", display.CANCELLED):
         st.session_state.pop(key, None)
     set_settings(policies.opening_settings(new), clearing="")
+    if not same:
+        st.session_state["_changed"] = " ".join(note for note in new.reading_notes if note.startswith(CHANGED))
 
 
 def _memo() -> Memo:
@@ -137,9 +140,11 @@ def add_step(step: Step, then_set: Mapping[str, object] | None = None, unless: b
 
 
 def has(name: str) -> bool:
-    """Whether the sample has such a column, or such a set of plausible values."""
+    """Whether the sample has such a column, set of plausible values, or question with several answers."""
     table = frame()
-    return table is not None and (name in table or name in analysis().design.plausible)
+    return table is not None and (
+        name in table or name in analysis().design.plausible or name in analysis().stage().several
+    )
 
 
 def question() -> Question | None:
@@ -191,6 +196,14 @@ def codebook() -> Codebook:
     return _if_any(analysis().codebook) or Codebook()
 
 
+def several(name: str) -> tuple[str, ...]:
+    """The columns of a question that takes several answers; none for any other. On first use a step makes them."""
+    stage = analysis().stage()
+    if name not in stage.several and name in stage.may_be_several:
+        add_step(Step("several", "", stage.may_be_several[name], name=name))
+    return stage.several.get(name, ())
+
+
 def _kinds(table: pd.DataFrame) -> dict[str, list[str]]:
     return Prepared(table, Codebook()).kinds
 
@@ -206,6 +219,7 @@ def kinds(table: pd.DataFrame) -> dict[str, list[str]]:
     plausible = analysis().design.plausible
     design.update(name for names in plausible.values() for name in names)
     found = found | {kind: [*plausible, *found[kind]] for kind in ("variables", "numeric")}
+    found["variables"] += analysis().stage().may_be_several
     return {kind: sorted(names, key=lambda name: kind != "groups" and name in design) for kind, names in found.items()}
 
 
@@ -217,3 +231,9 @@ def _labels(table: pd.DataFrame, name: str) -> list[str]:
 def labels(table: pd.DataFrame, name: str) -> list[str]:
     """A column's distinct values as text, in order, up to one past the limit on domains."""
     return remember(_labels, table, name)
+
+
+def values_of(table: pd.DataFrame, name: str) -> dict[str, str]:
+    """A column's values as text, each as it should read: a code with its label."""
+    variable = codebook().of(name) if table[name].dtype.kind in "iuf" and table is frame() else Variable()
+    return {label: variable.shown(label) for label in labels(table, name)}

@@ -8,6 +8,7 @@ from finpop.analysis.preparation import Step
 from finpop.reading.findings import about_file
 from finpop.reading.joining import likely_key
 from finpop.reading.reader import Table
+from finpop.workshop.named import free_name
 from finpop_core.base.errors import InputError
 from pages.controls import uploads
 from pages.shell import display, state, widgets
@@ -19,22 +20,24 @@ def awaited() -> Step | None:
     return next((step for step in work.joins.values() if step.table not in work.tables), None)
 
 
-def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
+def add(step: Step, table: Table) -> None:
+    """Take a step that brings in a table, or give an awaited step its table. Rows come before any other step."""
     work = state.analysis()
-    step = awaited()
-    if step is None:
-        taken = {each.name for each in work.joins.values()}
-        name = next(each for each in (name, *(f"{name} ({n})" for n in range(2, len(taken) + 3))) if each not in taken)
-        step = Step("join", "", tuple(ours), name=name, others=tuple(theirs))
-        work = replace(work, steps=(*work.steps, step))
-    work = replace(
-        work, tables={**work.tables, step.table: table.frame}, codebooks={**work.codebooks, step.table: table.codebook}
-    )
-    work.stage(work.steps.index(step) + 1)
-    said = about_file(name, uploads.lasting_notes(table))
+    if step not in work.steps or step.table in work.tables:
+        step = replace(step, name=free_name(step.name, [each.name for each in work.joins.values()]))
+        at = max(work.joins, default=-1) + 1 if step.action == "stack" else len(work.steps)
+        work = replace(work, steps=(*work.steps[:at], step, *work.steps[at:]))
+    tables = {**work.tables, step.table: table.frame}
+    work = replace(work, tables=tables, codebooks={**work.codebooks, step.table: table.codebook})
+    work.stage(None if step.action == "stack" and not awaited() else work.steps.index(step) + 1)
+    said = about_file(step.name, uploads.lasting_notes(table))
     state.update(
         steps=work.steps, tables=work.tables, codebooks=work.codebooks, reading_notes=(*work.reading_notes, *said)
     )
+
+
+def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
+    add(awaited() or Step("join", "", tuple(ours), name=name, others=tuple(theirs)), table)
     uploads.discard(uploads.COMPANION)
 
 
@@ -81,9 +84,3 @@ def ask_for_key() -> None:
             _join(upload.name, table, ours, theirs)
             st.rerun()
     uploads.how_read(uploads.COMPANION)
-
-
-def joins() -> None:
-    """What each join matched."""
-    work = state.analysis()
-    display.notes(work.stage().notes[at] for at in work.joins)

@@ -7,7 +7,7 @@ import streamlit as st
 from finpop.analysis.declared_design import Design
 from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
-from pages.controls import design_form
+from pages.controls import design_form, preparation_form
 from pages.shell import display, doubts, frame, state
 from pages.views.data import candidates, non_answers
 
@@ -60,8 +60,13 @@ def ask() -> None:
             display.answer(survey.describe())
             doubts.about_design(on_data_page=True)
             display.notes(survey.notes)
-            frame.link("estimate", "Go on to the estimates")
     with top:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            helped = "Compute, recode or restrict."
+            with st.popover("Prepare the data", icon=":material/build:", help=helped), st.container(width=860):
+                preparation_form.ask(table)
+            if state.survey() is not None:
+                frame.link("estimate", "Go on to the estimates")
         non_answers.ask()
         if any(note.serious for note in work.reading_notes):
             st.caption("⚠ Something about the file needs a look: see **The files**, below.")

@@ -6,12 +6,13 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.effort import affordable_draws
+from finpop.reading.ticks import SUFFIX
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
-from pages.controls import method_options, opinion_picker, publishing, question_picker, standardising
+from pages.controls import method_options, opinion_picker, preparation_form, publishing, question_picker, standardising
 from pages.shell import display, frame, state, widgets
 
 DRAWS = 10_000
@@ -77,11 +78,26 @@ def from_sample(survey: Survey) -> dict[str, Job]:
     """The job of each method that answers the question. The page ends here while there is no question."""
     data = state.analysis().frame()
     with st.container(horizontal=True, gap="xsmall"):
-        asked = question_picker.controls(data)
+        asked = question_picker.controls(data, offer_new=True)
+    if st.session_state["question.variable"] == question_picker.NEW:
+        preparation_form.ask(data, ("compute", "bin", "indicator"), "question.variable")
+        raise frame.Finished
     if asked is None:
         display.text("Choose a variable. finpop suggests a mean for numbers, and shares for categories.", quiet=True)
         raise frame.Finished
     question_picker.checked(data, asked)
+    if answers := state.several(str(asked.variable)):
+        with st.popover("Options", icon=":material/settings:"):
+            level = method_options.level("question")
+            publishing.choose_interval()
+            publishing.choose()
+        arguments = {
+            "variables": list(answers),
+            "by": asked.by,
+            "name": str(asked.variable).removesuffix(SUFFIX),
+            "level": level,
+        }
+        return {"direct": publishing.held(Job("several_answers", arguments, ungrouped=False))}
     opinion_picker.sheet_if_asked(asked)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         opinion = opinion_picker.choose(asked)

@@ -1,8 +1,9 @@
 """Asking for what each small-area method needs. There are no jobs while a table is lacking."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 import streamlit as st
@@ -10,11 +11,12 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.area_rivals import MEANS, POST_SIZES, SIZES
-from finpop_core.base.notes import Note
+from finpop_core.base.errors import quoted
+from finpop_core.base.notes import Caution, Note
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
-from pages.controls import uploads
-from pages.shell import prerequisites, state, widgets
+from pages.controls import known_figures, uploads
+from pages.shell import display, prerequisites, state, widgets
 
 Jobs = dict[str, Job]
 BLENDS = {
@@ -28,6 +30,13 @@ MODELS = {
     "area_direct": "None: each area's own sample",
 }
 _PLACE = re.compile(r"\b(area|province|county|district|school|municipality|region|state|city|town|division|puma)\b")
+
+
+def _understood(read: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
+    """A table that is refused or questioned counts as lacking, so that its message comes into the open."""
+    with display.guarded():
+        return read()
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +67,9 @@ class Asked:
     def table(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
         """The same with its areas first, as the estimator gets it under `role`."""
         table = self.uploaded(role, label, columns)
-        if table is not None and self.area in table:
-            table = table[[self.area, *table.columns.drop(self.area)]]
+        if table is not None:
+            read = known_figures.counts if role == POST_SIZES else known_figures.means
+            table = _understood(partial(read, table, self.area))
         state.set_table(role, table)
         return table
 
@@ -80,9 +90,8 @@ def cautions(jobs: Jobs) -> list[Note]:
 
 def _sizes(asked: Asked, optional: bool = False) -> dict[str, str]:
     table = asked.uploaded(SIZES, "The size of every area, sampled or not" + " (optional)" * optional, {"N": None})
-    state.set_table(
-        SIZES, None if table is None else uploads.label_and_number(table, "areas.sizes", "area", asked.area)
-    )
+    table = None if table is None else _understood(partial(known_figures.one_count, table, asked.area, "areas.sizes"))
+    state.set_table(SIZES, table)
     return {} if table is None else {"sizes": SIZES}
 
 
@@ -144,6 +153,8 @@ def _related(asked: Asked, in_sample: bool) -> tuple[list[str], dict[str, str]]:
         MEANS, "Each area's population mean of related variables (optional)", dict.fromkeys(numeric[:2])
     )
     known = [] if means is None else means.columns[1:]
+    if in_sample and (strange := [name for name in known if name not in asked.frame]):
+        display.notes([Caution(f"The sample has no {quoted(strange)}, so this model cannot use that column.")])
     if not (offered := [name for name in known if name != asked.variable and (name in numeric or not in_sample)]):
         return [], {}
     with asked.controls:
@@ -171,6 +182,8 @@ def covariates(asked: Asked) -> Jobs:
             job = Job(model, {**asked.arguments, "estimator": _estimator(asked.variable, True)}, tables=sizes)
             return {model: job} if sizes else {}
         chosen, means = _related(asked, model == "eblup")
+        if MEANS not in state.analysis().tables and f"{MEANS} file" in state.analysis().tables:
+            return {}
         if sizes and MEANS not in state.analysis().tables:
             asked.controls.caption(
                 "The areas' means of related variables would sharpen it: add them under Your tables."

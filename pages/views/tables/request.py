@@ -28,7 +28,7 @@ CATEGORIES = {
 def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The variables and the groupings. They follow the current question until the user changes them."""
     kinds = state.kinds(data)
-    offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"]]))
+    offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"], *state.analysis().stage().may_be_several]))
     if asked := state.question():
         widgets.following("tables.variables", [asked.variable] if asked.variable else [])
         widgets.following("tables.by", list(asked.groupings))
@@ -42,7 +42,7 @@ def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
         helped = "Each is shown on its own, beside the others."
         choose = partial(widgets.several, max_selections=most, wrap=True, placeholder="Everyone together", help=helped)
         by = choose("Groupings", kinds["groups"], "tables.by")
-    return variables, by
+    return list(dict.fromkeys(each for name in variables for each in state.several(name) or [name])), by
 
 
 def _ways(data: pd.DataFrame, name: str) -> dict[str, str]:
