@@ -8,6 +8,9 @@ import pandas as pd
 
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.preparation import Step
+from finpop.workshop import outcome
+from finpop.workshop.history import joined
+from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import InputError
 
 T = TypeVar("T")
@@ -49,4 +52,12 @@ def merged(before: Analysis, ours: Analysis, theirs: Analysis) -> Analysis | Non
             both.prepared()
         except InputError:
             return None
-    return both
+    return with_history(both, theirs.meeting) if before.meeting not in (ours.meeting, theirs.meeting) else both
+
+
+def with_history(work: Analysis, other: Meeting) -> Analysis:
+    """With whatever another copy of its meeting knows, and with the priors that follow from that."""
+    meeting = joined(work.meeting, other)
+    if meeting is work.meeting:
+        return work
+    return replace(work, meeting=meeting, priors=outcome.updated(work.priors, work.meeting, meeting))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from finpop.workshop import outcome
 from finpop.workshop.meeting import ALONE, Answer, Link, Topic
 from finpop.workshop.named import NamedPrior
-from finpop.workshop.question import LONGEST_NAME, WAYS, ExpertQuestion
+from finpop.workshop.question import LONGEST_NAME, POINTS, WAYS, ExpertQuestion
 from finpop_core.base.labels import OTHERS, text
 from finpop_core.estimators.question import Question
 
@@ -35,6 +35,18 @@ def question(asked: Question, label: str, categories: Callable[[], list[str]]) -
         others = [each for each in labels if each != text(asked.category)]
         labels = (text(asked.category), others[0] if len(others) == 1 else OTHERS)
     return ExpertQuestion(quantity, kind, way, background=BEFOREHAND, labels=labels, brief=True)
+
+
+def about_nonrespondents(asked: Question, label: str) -> ExpertQuestion:
+    """How far those who did not answer lie above the others, in what an estimate is about."""
+    quantity = label or str(asked.variable)
+    shares = asked.statistic == "proportion"
+    if shares:
+        quantity = f"the share with {quantity}" + f" = {text(asked.category)}" * (asked.category is not None)
+    background = "Give a negative number if those who did not answer are lower than those who did."
+    return ExpertQuestion(
+        quantity[:LONGEST_NAME], unit=POINTS * shares, background=background, brief=True, nonresponse=True
+    )
 
 
 def named(asked: ExpertQuestion, typed: dict[str, str], column: str) -> NamedPrior:

@@ -3,7 +3,7 @@
 import hashlib
 import re
 
-from finpop.workshop import outcome, picture, sheet
+from finpop.workshop import outcome, picture, practice, sheet
 from finpop.workshop.meeting import Answer, Topic
 from finpop.workshop.reading import accepted, as_typed
 from finpop.workshop.store import Seat, Store
@@ -17,8 +17,9 @@ def _name(seat: Seat) -> str:
 
 
 def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
-    """The last revealed round, under the names that the facilitator shows."""
-    number = len(topic.rounds) - topic.is_open
+    """The last revealed round, under the names that the facilitator shows. Practice answers stay private."""
+    number = len(topic.rounds) - topic.rounds[-1].is_open_to(seat.expert)
+    number *= not topic.question.known
     answers = topic.rounds[number - 1].latest if number else {}
     said = {name + " (you)" * (each.expert == seat.expert): each for name, each in seat.meeting.named(answers).items()}
     bars = {who: outcome.bars(topic, answer) for who, answer in said.items()}
@@ -30,14 +31,20 @@ def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
     }
 
 
+def is_shown(seat: Seat, topic: Topic) -> bool:
+    """A question that the facilitator has yet to open is not even named."""
+    return seat.meeting.asking in (None, topic.key) or topic.rounds[0].revealed or seat.expert in topic.rounds[0].heard
+
+
 def _card(seat: Seat, topic: Topic) -> dict[str, object]:
-    own = topic.rounds[-1].latest.get(seat.expert)
+    own = topic.rounds[-1].heard.get(seat.expert)
     return {
         "key": topic.key,
         "title": topic.title,
         "question": topic.question,
         "round": len(topic.rounds),
-        "is_open": topic.is_open,
+        "is_open": seat.meeting.is_open_to(topic, seat.expert),
+        "declined": own and own.declined,
         "own": as_typed(topic.question, own.typed) if own else {},
         **_revealed(seat, topic),
     }
@@ -45,22 +52,41 @@ def _card(seat: Seat, topic: Topic) -> dict[str, object]:
 
 def state(seat: Seat) -> str:
     """Changes when the expert's list of questions does, and tells nothing of the others."""
-    topics = [(each.key, len(each.rounds), each.is_open, each.last_by(seat.expert)) for each in seat.meeting.topics]
-    return hashlib.sha256(repr((topics, seat.meeting.anonymous)).encode()).hexdigest()
+    topics = [
+        (
+            each.key,
+            len(each.rounds),
+            each.is_open,
+            seat.meeting.is_open_to(each, seat.expert),
+            each.last_by(seat.expert),
+        )
+        for each in seat.meeting.topics
+        if is_shown(seat, each)
+    ]
+    return hashlib.sha256(repr((topics, seat.meeting.anonymous, _name(seat))).encode()).hexdigest()
 
 
 def questions_page(seat: Seat) -> str:
     """An expert's first page: every question, their own answer, and everyone's once revealed."""
-    cards = [_card(seat, topic) for topic in seat.meeting.topics]
-    return sheet.render("device.html", name=_name(seat), cards=cards, sheet="", page={"state": state(seat)})
+    cards = [_card(seat, topic) for topic in seat.meeting.topics if is_shown(seat, topic)]
+    result = practice.own_result(seat.meeting, seat.expert)
+    return sheet.render(
+        "device.html", name=_name(seat), cards=cards, practice=result, sheet="", page={"state": state(seat)}
+    )
 
 
 def sheet_page(seat: Seat, topic: Topic) -> str:
     """The page on which an expert answers the question's last round."""
-    earlier = topic.last_by(seat.expert)
+    earlier = topic.recalled(seat.expert)
     number = len(topic.rounds)
-    page = {"round": number, "earlier": earlier and earlier.typed, "storage": f"{topic.key} {seat.expert} {number}"}
-    return sheet.render("device.html", name=_name(seat), title=topic.title, sheet=sheet.form(topic.question), page=page)
+    page = {"round": number, "earlier": earlier, "storage": f"{topic.key} {seat.expert} {number}"}
+    return sheet.render(
+        "device.html",
+        name=_name(seat),
+        title=topic.title,
+        sheet=sheet.form(topic.question, may_decline=True),
+        page=page,
+    )
 
 
 def reply(store: Store, token: str, seat: Seat, topic: Topic, message: dict[str, object]) -> dict[str, object]:
@@ -69,7 +95,7 @@ def reply(store: Store, token: str, seat: Seat, topic: Topic, message: dict[str,
     number = message.get("round")
     typed = message.get("typed")
     if key is None:
-        closed = number != len(topic.rounds) or not topic.is_open
+        closed = number != len(topic.rounds) or not seat.meeting.is_open_to(topic, seat.expert)
         return sheet.feedback(topic.question, typed) | (
             {"ok": False, "refused": "This round has closed. Go back to all questions."} if closed else {}
         )

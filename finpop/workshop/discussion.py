@@ -3,7 +3,7 @@
 from finpop.workshop import outcome
 from finpop.workshop.judgements import Bar
 from finpop.workshop.meeting import Meeting, Topic
-from finpop_core.base.errors import listing
+from finpop_core.base.errors import counted, listing
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.results import Result
 
@@ -46,6 +46,16 @@ def belief(topic: Topic, row: str, bar: Bar) -> str:
     return f"The best guess of {subject} is {best}{_unit(topic)}, with 90% probability between {low} and {high}."
 
 
+def kept(meeting: Meeting, topic: Topic, row: str) -> list[str]:
+    """What an estimate takes from the group's belief, where that is not its best guess."""
+    curve = outcome.group_curves(meeting, topic).get(row)
+    if curve is None or topic.question.kind == "baseline":
+        return []
+    bar = outcome.group_bars(meeting, topic)[row]
+    best, mean, sd = (_written(value, bar, topic) for value in (bar[1], curve.mean, curve.sd))
+    return [f"An estimate uses its mean, which is {mean}{_unit(topic)}, give or take {sd}."] * (mean != best)
+
+
 def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
     """What the final prior is, and whose answers count in it."""
     names = meeting.shown_names()
@@ -61,10 +71,15 @@ def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
     how = "equal weights" if len(set(weights.values())) == 1 else f"these weights: {shares}"
     found = [f"The result is a pool of {len(counted_in)} answers, with {how}."]
     rounds = meeting.shown_rounds(topic)
+
+    def who(several: list[str]) -> str:
+        """The room knows who was away, so their letter would name them."""
+        return counted(len(several), "expert") if meeting.anonymous else listing(several)
+
     if earlier := [names[key] for key in counted_in if key not in rounds[-1].latest]:
-        found.append(f"For {listing(earlier)}, with no answer in round {len(rounds)}, the earlier answer stands.")
+        found.append(f"For {who(earlier)}, with no answer in round {len(rounds)}, the earlier answer stands.")
     if silent := [name for key, name in names.items() if key not in counted_in]:
-        found.append(f"There is no answer from {listing(silent)}.")
+        found.append(f"There is no answer from {who(silent)}.")
     return found
 
 

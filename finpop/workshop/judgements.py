@@ -41,6 +41,9 @@ class Reading:
         problems: why the answer cannot be kept, in words; `missing` names an empty box instead.
         fits: what was fitted, and what the method keeps of it.
         hints: by box, the text that goes with it.
+        boxes: by box, the number that a repair puts in place of the typed one.
+        objections, queries: what stops a new answer, though one that was kept earlier can still be read.
+            A query ends when the expert confirms the answer.
     """
 
     judgements: dict[str, Judgement] = field(default_factory=dict)
@@ -53,10 +56,17 @@ class Reading:
     repairs: list[str] = field(default_factory=list)
     hints: dict[str, str] = field(default_factory=dict)
     conditions: tuple[Condition, ...] = ()
+    boxes: dict[str, str] = field(default_factory=dict)
+    objections: list[str] = field(default_factory=list)
+    queries: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
         return self.prior is not None and not self.problems and not self.missing
+
+    @property
+    def acceptable(self) -> bool:
+        return self.ok and not self.objections and not self.queries
 
     def stop(self, error: InputError) -> None:
         if isinstance(error, Unfinished):

@@ -15,6 +15,8 @@ MOST_TOPICS = 60
 # Stands in an answer for the expert's key when the group has agreed on it.
 GROUP = "group"
 ALONE = "Me"
+# The boxes of an expert who declines a question.
+DECLINED = {"declined": "yes"}
 
 
 def new_key() -> str:
@@ -48,19 +50,35 @@ class Answer:
     def reason(self) -> str:
         return self.typed.get("reason", "")
 
+    @property
+    def declined(self) -> bool:
+        return self.typed == DECLINED
+
 
 @dataclass(frozen=True)
 class Round:
-    """The answers to one asking of a question, in the order in which they came, and the notes of its discussion."""
+    """The answers to one asking of a question, in the order in which they came, and the notes of its discussion.
+
+    `admitted` are the experts who were let in to answer after the reveal.
+    """
 
     answers: tuple[Answer, ...] = ()
     revealed: bool = False
     notes: str = ""
+    admitted: tuple[str, ...] = ()
+
+    @property
+    def heard(self) -> dict[str, Answer]:
+        """Each expert's last word, which may be to decline."""
+        return {answer.expert: answer for answer in self.answers}
 
     @property
     def latest(self) -> dict[str, Answer]:
-        """Each expert's last answer."""
-        return {answer.expert: answer for answer in self.answers}
+        """Each expert's last answer, unless they have declined since."""
+        return {expert: answer for expert, answer in self.heard.items() if not answer.declined}
+
+    def is_open_to(self, expert: str) -> bool:
+        return not self.revealed or (expert in self.admitted and expert not in self.heard)
 
 
 @dataclass(frozen=True)
@@ -79,6 +97,7 @@ class Topic:
     Attributes:
         outcome: whether the group's prior is the "pool" or the last `consensus`.
         weights: in the pool, by expert; 1 where there is none.
+        truth: the known answer to a practice question.
     """
 
     key: str
@@ -89,6 +108,7 @@ class Topic:
     outcome: str = "pool"
     weights: dict[str, float] = field(default_factory=dict)
     consensus: tuple[Answer, ...] = ()
+    truth: float | None = None
 
     def __post_init__(self) -> None:
         one_of("outcome", self.outcome, ("pool", "consensus"))
@@ -104,7 +124,18 @@ class Topic:
         return [*(answer for each in self.rounds for answer in each.answers), *self.consensus]
 
     def last_by(self, expert: str) -> Answer | None:
-        return next((answer for answer in reversed(self.answers) if answer.expert == expert), None)
+        return next((each for each in reversed(self.answers) if each.expert == expert and not each.declined), None)
+
+    def recalled(self, expert: str) -> dict[str, str] | None:
+        """The boxes from which an expert may start again. The reasons of an earlier round are not carried over."""
+        if (last := self.last_by(expert)) is None:
+            return None
+        current = expert == GROUP or last in self.rounds[-1].answers
+        return {name: text for name, text in last.typed.items() if current or name != "reason"}
+
+    def admitting(self, expert: str) -> "Topic":
+        last = self.rounds[-1]
+        return self.with_round(len(self.rounds), replace(last, admitted=(*last.admitted, expert)))
 
     def with_round(self, number: int, changed: Round) -> "Topic":
         return replace(self, rounds=(*self.rounds[: number - 1], changed, *self.rounds[number:]))
@@ -129,6 +160,9 @@ class Meeting:
     Attributes:
         key: tells meetings apart in the store of answers from devices.
         synthetic: the answers are an example's, so no real expert may join them.
+        asking: the key of the only question that the devices may answer. None opens them all.
+        revision: counts the facilitator's changes, to tell which of two copies is the later.
+        deleted: the keys of deleted questions, which an earlier copy must not bring back.
     """
 
     experts: tuple[Expert, ...] = ()
@@ -136,6 +170,9 @@ class Meeting:
     anonymous: bool = False
     key: str = ""
     synthetic: bool = False
+    asking: str | None = None
+    revision: int = 0
+    deleted: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         known = {GROUP, *(expert.key for expert in self.experts)}
@@ -149,6 +186,11 @@ class Meeting:
 
     def topic(self, key: str) -> Topic | None:
         return next((topic for topic in self.topics if topic.key == key), None)
+
+    def is_open_to(self, topic: Topic, expert: str) -> bool:
+        """Whether an expert's device may answer a question now."""
+        last = topic.rounds[-1]
+        return last.is_open_to(expert) and (last.revealed or self.asking in (None, topic.key))
 
     def shown_names(self) -> dict[str, str]:
         """What stands beside each expert's answers, by key, in the order in which they are shown."""
@@ -166,8 +208,8 @@ class Meeting:
 
     def standing(self, topic: Topic) -> dict[str, Answer]:
         """Each expert's last revealed answer. One who sat out a round keeps that of the round before."""
-        latest = {key: answer for each in self.shown_rounds(topic) for key, answer in each.latest.items()}
-        return {key: latest[key] for key in self.shown_names() if key in latest}
+        latest = {key: answer for each in self.shown_rounds(topic) for key, answer in each.heard.items()}
+        return {key: latest[key] for key in self.shown_names() if key in latest and not latest[key].declined}
 
     def with_experts(self, names: Sequence[str]) -> "Meeting":
         if self.synthetic:
@@ -180,10 +222,16 @@ class Meeting:
         if lost := [name for name, expert in present.items() if name not in names and expert.key in spoke]:
             raise InputError(
                 f"The record holds answers by {quoted(lost)}.",
-                "Keep them on the list. To leave someone out of a pool, give them a weight of 0.",
+                "Keep them on the list, or use 'Correct a name'. A weight of 0 leaves someone out of a pool.",
             )
         experts = tuple(present.get(name) or Expert(new_key(), name) for name in names)
         return replace(self, experts=experts, key=self.key or new_key())
+
+    def renaming(self, key: str, name: str) -> "Meeting":
+        """With an expert's name corrected. Their answers and their link stay theirs."""
+        experts = tuple(replace(each, name=name.strip()) if each.key == key else each for each in self.experts)
+        check_names(tuple(each.name for each in experts), "experts", 0, MOST_EXPERTS)
+        return replace(self, experts=experts)
 
     def with_question(self, question: ExpertQuestion, link: Link | None = None, instead_of: str = "") -> "Meeting":
         """With a new question, or one in place of another. It gets a new key, so no answer to the old can reach it."""
@@ -193,23 +241,28 @@ class Meeting:
         limits.at_most(len(others) + 1, MOST_TOPICS, "questions", "Delete some.")
         title = free_name(question.title, [topic.title for topic in others])
         others.insert(self.topics.index(old) if old else len(others), Topic(new_key(), title, question, link or Link()))
-        return replace(self, topics=tuple(others), key=self.key or new_key())
+        return replace(self.without(instead_of), topics=tuple(others), key=self.key or new_key())
 
     def with_topic(self, changed: Topic) -> "Meeting":
         return replace(self, topics=tuple(changed if topic.key == changed.key else topic for topic in self.topics))
 
     def without(self, key: str) -> "Meeting":
-        return replace(self, topics=tuple(topic for topic in self.topics if topic.key != key))
+        topics = tuple(topic for topic in self.topics if topic.key != key)
+        return replace(self, topics=topics, deleted=(*self.deleted, key)) if self.topic(key) else self
 
-    def revealing(self, topic: Topic) -> "Meeting":
-        """With the topic's last round closed, and shown to all."""
+    def lettered(self) -> "Meeting":
+        """With a letter for each expert who has none. Keys are random, so their order is a lot."""
         taken = {expert.alias for expert in self.experts}
         free = [alias for alias in map(_alias, range(len(self.experts))) if alias not in taken]
         waiting = sorted(expert.key for expert in self.experts if not expert.alias)
         aliases = dict(zip(waiting, free, strict=False))
         experts = tuple(replace(expert, alias=expert.alias or aliases[expert.key]) for expert in self.experts)
+        return replace(self, experts=experts)
+
+    def revealing(self, topic: Topic) -> "Meeting":
+        """With the topic's last round closed, and shown to all."""
         closed = topic.with_round(len(topic.rounds), replace(topic.rounds[-1], revealed=True))
-        return replace(self, experts=experts).with_topic(closed)
+        return self.lettered().with_topic(closed)
 
 
 def _alias(position: int) -> str:

@@ -29,7 +29,7 @@ def prior_of(topic: Topic, who: str, answer: Answer) -> NamedPrior:
         json.dumps({"question": asdict(topic.question), "typed": answer.typed, "link": asdict(topic.link)})
     )
     prior = relabelled(reading.prior, topic.link.renames)
-    variable = topic.link.column or topic.question.quantity
+    variable = topic.link.column or topic.question.variable
     return NamedPrior(
         f"{who}: {topic.title}",
         prior=prior,
@@ -69,7 +69,7 @@ def updated(priors: Mapping[str, NamedPrior], before: Meeting, after: Meeting) -
     """The analysis's priors once the meeting has moved on."""
     keys = {topic.key for topic in (*before.topics, *after.topics)}
     found = {name: named for name, named in priors.items() if named.topic not in keys}
-    for topic in after.topics:
+    for topic in (each for each in after.topics if not each.question.known):
         own = list(_experts(after, topic).values())
         # Answers that cannot be pooled must not stop the meeting. The result's screen says why they cannot.
         with suppress(InputError):
@@ -91,7 +91,7 @@ def updated(priors: Mapping[str, NamedPrior], before: Meeting, after: Meeting) -
 def in_step(priors: Mapping[str, NamedPrior], meeting: Meeting) -> bool:
     """Whether every question with a revealed answer has its priors."""
     present = {named.topic for named in priors.values()}
-    return all(topic.key in present for topic in meeting.topics if meeting.standing(topic))
+    return all(topic.key in present for topic in meeting.topics if meeting.standing(topic) and not topic.question.known)
 
 
 def final(priors: Mapping[str, NamedPrior], meeting: Meeting, topic: Topic) -> NamedPrior | None:
@@ -148,6 +148,11 @@ def group_curves(meeting: Meeting, topic: Topic) -> dict[str, Distribution]:
         for row in topic.question.stand_ins
         if said and all(row in each for each in said)
     }
+
+
+def pool_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
+    """The pool's best guess and 90% range, even where a consensus has taken its place."""
+    return group_bars(meeting, replace(topic, outcome="pool")) if len(meeting.standing(topic)) > 1 else {}
 
 
 def group_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:

@@ -75,6 +75,12 @@ def ranges(bars: Mapping[str, Bar], kept: Mapping[str, Bar | None] | None = None
     return Picture(described, LINE * len(marks) + 4, scale.ticks(), marks, left_out=len(bars) - len(shown))
 
 
+def against(bar: Bar, truth: float) -> Picture:
+    """One range, with the true value marked below it."""
+    label = f"You ●, and the truth ■ {truth:,.6g}"
+    return ranges({label: bar}, {label: (truth, truth, truth)})
+
+
 def _curve(said: Judgement) -> Picture:
     curve = said.curve
     floor = 112

@@ -39,6 +39,8 @@ MOST_SHARES = 1000
 LONGEST_NAME = 120
 LONGEST_TEXT = 2000
 REST = "All others"
+POINTS = "points"
+OF_NONRESPONDENTS = ", non-respondents less respondents"
 
 
 def check_names(names: tuple[str, ...], what: str, least: int, most: int) -> None:
@@ -64,6 +66,8 @@ class ExpertQuestion:
         composition: groups of unknown size, whose shares the experts are asked for too.
         vanishing, discount: as in `PredictivePrior`.
         brief: only what cannot be done without is asked, on one screen.
+        known: it is a practice question, about a number whose true value the facilitator has.
+        nonresponse: it asks how far those who did not answer lie above the others. For a share the unit is `POINTS`.
     """
 
     quantity: str
@@ -82,6 +86,8 @@ class ExpertQuestion:
     vanishing: bool = False
     discount: float = 0.0
     brief: bool = False
+    known: bool = False
+    nonresponse: bool = False
 
     def __post_init__(self) -> None:
         for name in ("groups", "labels", "composition"):
@@ -113,7 +119,16 @@ class ExpertQuestion:
         return self.kind == "regression" and len(self.labels) == 1 and not self.intercept
 
     @property
+    def variable(self) -> str:
+        """What its priors are about, until they are linked to a column."""
+        return self.quantity + OF_NONRESPONDENTS * self.nonresponse
+
+    @property
     def title(self) -> str:
+        if self.nonresponse:
+            return self.variable
+        if self.known:
+            return f"practice: {self.quantity}"
         if self.kind == "regression":
             return f"{self.quantity} {'per' if self.is_ratio else 'by'} {', '.join(self.labels)}"
         words = {"average": "average {}", "shares": "shares of {}", "baseline": "single values of {}"}
@@ -135,9 +150,10 @@ class ExpertQuestion:
     def axis(self) -> str:
         if self.kind == "shares":
             return "Share, %"
-        return {"average": "Average ", "regression": "Effect on "}.get(self.kind, "") + ", ".join(
-            filter(None, (self.quantity, self.unit))
-        )
+        return {
+            "average": "Difference in " if self.nonresponse else "Average " * (not self.known),
+            "regression": "Effect on ",
+        }.get(self.kind, "") + ", ".join(filter(None, (self.quantity, self.unit)))
 
     @property
     def has_rest(self) -> bool:
@@ -168,6 +184,8 @@ class ExpertQuestion:
 
     def subject(self, row: str) -> str:
         """One row in words, such as 'the average wage in North'."""
+        if self.nonresponse:
+            return f"the gap in {self.quantity} between those who did not answer and those who did"
         if self.kind == "shares":
             return f"the share of {row}"
         if self.kind == "regression":
@@ -177,4 +195,4 @@ class ExpertQuestion:
         where = " elsewhere" if row == REST else f" in {row}" if row else ""
         if self.per != "population" and not self.groups:
             where = f" in any one {PARTS[self.per]}"
-        return f"{'the average ' * (self.kind == 'average')}{self.quantity}{where}"
+        return f"{'the average ' * (self.kind == 'average' and not self.known)}{self.quantity}{where}"

@@ -9,8 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from finpop.workshop import feedback
+from finpop.workshop.doubts import object_to_units, query
 from finpop.workshop.judgements import Reading, judge_rows, written
-from finpop.workshop.question import REST, ExpertQuestion
+from finpop.workshop.meeting import DECLINED
+from finpop.workshop.question import POINTS, REST, ExpertQuestion
 from finpop.workshop.shares import read_shares
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
@@ -65,9 +67,10 @@ def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
 
 def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]) -> MomentPrior:
     alike = typed.between("alike", 0, 100) / 100 if "alike" in typed.labels else 0.0
+    unit = 0.01 if question.nonresponse and question.unit == POINTS else 1
     return MomentPrior(
-        _by_group(question, {row: curve.mean for row, curve in curves.items()}),
-        c=_by_group(question, {row: curve.sd**2 for row, curve in curves.items()}),
+        _by_group(question, {row: unit * curve.mean for row, curve in curves.items()}),
+        c=_by_group(question, {row: (unit * curve.sd) ** 2 for row, curve in curves.items()}),
         sigma=_amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed.texts) else None,
         correlation=_alike(typed, question.groups, alike) if "pairs" in typed.texts else alike,
         per=question.per,
@@ -134,7 +137,10 @@ def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> N
 def _read(question: ExpertQuestion, texts: tuple[tuple[str, str], ...]) -> Reading:
     reading = Reading()
     try:
-        (read_shares if question.kind == "shares" else _read_numbers)(question, Typed(question, dict(texts)), reading)
+        typed = Typed(question, dict(texts))
+        object_to_units(typed, reading)
+        (read_shares if question.kind == "shares" else _read_numbers)(question, typed, reading)
+        query(question, typed, reading)
     except InputError as error:
         reading.stop(error)
     return reading
@@ -157,9 +163,12 @@ def read(question: ExpertQuestion, typed: object) -> Reading:
 
 def accepted(question: ExpertQuestion, typed: object) -> dict[str, str]:
     """The boxes to keep of an answer that is complete and coherent."""
+    if typed == DECLINED:
+        return dict(DECLINED)
     reading = read(question, typed)
-    if not reading.ok:
-        raise InputError(" ".join(reading.problems)) if reading.problems else Unfinished(reading.missing)
+    if not reading.acceptable:
+        said = " ".join([*reading.problems, *reading.objections, *reading.queries])
+        raise InputError(said) if said else Unfinished(reading.missing)
     return Typed(question, typed).texts
 
 

@@ -87,3 +87,30 @@ def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> Categorica
         valid = replace(prior, rho=rho.tolist()).check().ok and np.linalg.eigvalsh(rho - floor)[0] >= 0
         inside, outside = (middle, outside) if valid else (inside, middle)
     return replace(prior, rho=(start + 0.999 * inside * step).tolist())
+
+
+def closed_covariance(sd: np.ndarray) -> np.ndarray:
+    """A covariance of shares that add up to 1, with these standard deviations. None may exceed the others' sum.
+
+    It has the Dirichlet's form, diag(a) - u a a'. Each variance v but the largest fixes its own a as the smaller
+    root of v = a - u a^2. The largest share is 1 less the others, and u is found so that its variance is right too.
+
+    Example:
+        >>> closed_covariance(np.array([1.0, 2.0, 2.5])).round(3).tolist()
+        [[1.0, 0.625, -1.625], [0.625, 4.0, -4.625], [-1.625, -4.625, 6.25]]
+    """
+    from scipy.optimize import brentq
+
+    order = np.argsort(sd, kind="stable")
+    variances = (sd[order[:-1]] / sd.max()) ** 2
+
+    def of_the_others(u: float) -> np.ndarray:
+        a = 2 * variances / (1 + np.sqrt(1 - 4 * variances * u))
+        return np.diag(a) - u * np.outer(a, a)
+
+    def excess(u: float) -> float:
+        return float(of_the_others(u).sum()) - 1
+
+    u = 0.25 if excess(0.25) >= 0 else brentq(excess, -1e40, 0.25, maxiter=1000)
+    back = np.argsort(order)
+    return bordered(of_the_others(u))[np.ix_(back, back)] * sd.max() ** 2

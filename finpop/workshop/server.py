@@ -20,7 +20,7 @@ from finpop.workshop.store import Seat, Store
 
 MOST_BYTES = 100_000
 MOST_CONNECTIONS = 256
-_PATH = re.compile(r"/([A-Za-z0-9_-]{22})/([a-z0-9.]{0,20})(\?.*)?")
+_PATH = re.compile(r"/([A-Za-z0-9_-]{22})(?:/([a-z0-9.]{0,20}))?(\?.*)?")
 _FILES = {
     "sheet.js": "text/javascript",
     "device.js": "text/javascript",
@@ -60,20 +60,25 @@ class _Handler(BaseHTTPRequestHandler):
     def _refuse(self, words: str, status: HTTPStatus) -> None:
         self._send(json.dumps({"refused": words}), "application/json", status)
 
-    def _asked(self) -> tuple[str, Seat | None, str]:
-        """The token, its seat, and the rest of the path."""
+    def _asked(self) -> tuple[str, Seat | None, str | None]:
+        """The token, its seat, and the rest of the path, which is None if not even a slash follows."""
         found = _PATH.fullmatch(self.path)
         return (found[1], self.server.store.seat(found[1]), found[2]) if found else ("", None, "")
 
     def do_GET(self) -> None:
-        _, seat, name = self._asked()
+        token, seat, name = self._asked()
         if seat is None:
             self._nothing()
+        elif name is None:
+            self.send_response(HTTPStatus.FOUND)
+            for header, value in {**_HEADERS, "Location": f"/{token}/", "Content-Length": "0"}.items():
+                self.send_header(header, value)
+            self.end_headers()
         elif name in _FILES:
             self._send(sheet.source(name), _FILES[name])
         elif name == "state":
             self._send(device.state(seat), "text/plain")
-        elif topic := seat.meeting.topic(name):
+        elif (topic := seat.meeting.topic(name)) and device.is_shown(seat, topic):
             self._send(device.sheet_page(seat, topic))
         elif name:
             self._nothing()
@@ -86,7 +91,7 @@ class _Handler(BaseHTTPRequestHandler):
             return self._refuse("The answer is too long.", HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
         body = self.rfile.read(int(length))
         token, seat, name = self._asked()
-        if seat is None or not (topic := seat.meeting.topic(name)):
+        if seat is None or not (topic := seat.meeting.topic(name or "")):
             return self._nothing()
         try:
             message = json.loads(body)

@@ -9,12 +9,23 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 from finpop.workshop.store import Store, usual_path
 from finpop_core.base.errors import InputError
 
 EVERY_NETWORK = "0.0.0.0"
+# By the first range that holds it, an address is ranked as a hotspot's (0) or a virtual adapter's (2). Others get 1.
+_RANKS = {
+    "172.20.10.0/28": 0,  # iPhone
+    "192.168.43.0/24": 0,  # Android
+    "192.168.137.0/24": 0,  # Windows
+    "172.16.0.0/12": 2,  # Docker, WSL, Hyper-V
+    "192.168.56.0/24": 2,  # VirtualBox
+    "192.168.122.0/24": 2,  # libvirt
+    "10.211.55.0/24": 2,  # Parallels
+}
 
 
 @dataclass(frozen=True)
@@ -63,8 +74,11 @@ def _own_addresses() -> list[str]:
 def network_addresses() -> list[str]:
     """This computer's addresses on a network, the likeliest first; none if it is on none."""
     found = [address for address in _own_addresses() if not address.startswith(("127.", "169.254."))]
-    # 172.x is most often a container's or a virtual machine's network.
-    return sorted(dict.fromkeys(found), key=lambda address: address.startswith("172."))
+    return sorted(dict.fromkeys(found), key=_rank)
+
+
+def _rank(address: str) -> int:
+    return next((rank for span, rank in _RANKS.items() if ip_address(address) in ip_network(span)), 1)
 
 
 def _spawn(service: Service) -> "subprocess.Popen[str]":

@@ -87,6 +87,13 @@ def clash(prior: CategoricalPrior) -> str:
     return f"Your answers on {tied} say that meeting one tells you as much about the next as meeting the next would."
 
 
+def _as_percents(shares: np.ndarray) -> dict[str, str]:
+    """Boxes that add up to exactly 100."""
+    percents = np.round(100 * shares, 3)
+    percents[percents.argmax()] += 100 - percents.sum()
+    return {f"share.{at}": f"{percent:.6g}" for at, percent in enumerate(percents)}
+
+
 def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> np.ndarray | None:
     """The expected shares, adding up to 1; None if they are incomplete or wait for a repair."""
     names = question.labels
@@ -116,6 +123,7 @@ def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> 
         changed = (
             f"{name} from {old:.4g}% to {_percent(new)}" for name, old, new in zip(names, said, scaled, strict=True)
         )
+        reading.boxes |= _as_percents(scaled) if question.way == "worth" else {}
         reading.repairs.append(f"To add up to 100%, the shares were changed: {listing(changed, len(names))}.")
     return scaled
 
@@ -140,6 +148,32 @@ def _worth(shares: np.ndarray, typed: Typed, reading: Reading) -> float:
     judged = shares[: len(reading.judgements)]
     variance = sum((each.curve.sd / 100) ** 2 for each in reading.judgements.values())
     return max(float(judged @ (1 - judged)) / variance - 1, 0.01)
+
+
+def _with_stated_ranges(prior: CategoricalPrior, typed: Typed, reading: Reading) -> CategoricalPrior:
+    """The prior in which each share is as unsure as its range says, as far as the ranges can hold together."""
+    sd = np.array([each.curve.sd for each in reading.judgements.values()]) / 100
+    widest = int(sd.argmax())
+    room = np.delete(sd, widest).sum()
+    name = prior.names[widest]
+    # The shares add to 1, so one can move only as far as all the others together.
+    if sd[widest] >= room:
+        sd[widest] = 0.99 * room
+        narrowed = f"The range of {name} was narrowed to what the others leave."
+        reading.fits.append(Caution(narrowed))
+        if "repair" in typed.texts:
+            reading.repairs.append(narrowed)
+        else:
+            reading.repairable = True
+            reading.objections.append(
+                f"These ranges cannot all hold. The shares add up to 100%, so {name} cannot be less certain than all "
+                "the others together. Narrow its range, or widen theirs."
+            )
+    stated = replace(prior, rho=(region.closed_covariance(sd)[:-1, :-1] / prior.scale).tolist())
+    if stated.check().ok:
+        return stated
+    reading.fits.append(Caution("The method cannot keep ranges as unequal as these. Check those that it does keep."))
+    return region.drawn_back(stated, prior)
 
 
 def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict[str, str]:
@@ -194,8 +228,8 @@ def _feed_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Readi
         kept.append(f"{name} {mean} ({low_text} to {high_text})")
     reading.fits.append(
         Note(
-            "The method can use only the expected shares and what they are worth, which is "
-            f"{number(prior.worth, prior.worth)} observations. It keeps, with 90% ranges: {listing(kept, prior.k)}."
+            f"The method keeps each share's mean and spread, with these 90% ranges: {listing(kept, prior.k)}. "
+            f"Together they are worth {number(prior.worth, prior.worth)} observations."
         )
     )
 
@@ -210,6 +244,8 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         return
     worth = _worth(shares, typed, reading)
     prior = untuned = CategoricalPrior.from_worth(shares.tolist(), worth, question.labels, per=question.per)
+    if len(reading.judgements) > 2:
+        prior = untuned = _with_stated_ranges(prior, typed, reading)
     for (given, other), value in tuned.items():
         correlation = prior.correlation_at(other, given, value) if way == "chance" else value
         prior = prior.with_correlation(given, other, correlation)
@@ -220,6 +256,9 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         reading.repairs += _repairs(prior, repaired)
         reading.fits.append(Caution("The repair changed some of your answers. Check that you can stand by them."))
         prior = repaired
+        for given, other in tuned:
+            now = 100 * prior.conditionals[other, given] if way == "chance" else prior.rho[given][other]
+            reading.boxes[f"{way}.{given}.{other}"] = f"{now:.6g}"
     check = prior.check()
     reading.prior = prior
     reading.conditions = check.conditions

@@ -7,6 +7,7 @@ from pathlib import Path
 import jinja2
 
 from finpop.workshop import picture
+from finpop.workshop.judgements import Reading
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.reading import read
 from finpop.workshop.steps import steps
@@ -36,9 +37,22 @@ def source(name: str) -> str:
     return (WEB / name).read_text(encoding="utf-8")
 
 
-def form(question: ExpertQuestion) -> str:
+def form(question: ExpertQuestion, may_decline: bool = False) -> str:
     """Every screen of a question, with empty boxes."""
-    return render("sheet.html", question=question, steps=steps(question))
+    return render("sheet.html", question=question, steps=steps(question), may_decline=may_decline)
+
+
+def _first_wrong(question: ExpertQuestion, typed: object, reading: Reading) -> int | None:
+    """The first screen that has an error, given only what comes before it."""
+    if not isinstance(typed, dict) or not (reading.problems or reading.objections):
+        return None
+    names = {"repair"}
+    for at, step in enumerate(steps(question)):
+        names |= {box.name for row in step.rows for box in row.boxes}
+        so_far = read(question, {name: text for name, text in typed.items() if name in names})
+        if so_far.problems or so_far.objections:
+            return at
+    return None
 
 
 def feedback(question: ExpertQuestion, typed: object) -> dict[str, object]:
@@ -51,8 +65,16 @@ def feedback(question: ExpertQuestion, typed: object) -> dict[str, object]:
     return {
         "html": render("feedback.html", question=question, reading=reading, pictures=pictures),
         "hints": reading.hints,
-        "ok": reading.ok,
+        "ok": reading.acceptable,
+        "wrong": _first_wrong(question, typed, reading),
+        "repaired": reading.boxes,
     }
+
+
+def own_practice(result: Mapping[str, object]) -> str:
+    """One expert's practice round, as a page of its own."""
+    style = source("device.css") + source("sheet.css")
+    return f'<!doctype html><meta charset="utf-8"><style>{style}</style>{render("practice.html", practice=result)}'
 
 
 def qr_code(link: str) -> str:

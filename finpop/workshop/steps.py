@@ -47,6 +47,7 @@ class Box:
     kind: str = "number"
     required: bool = True
     choices: Mapping[str, str] = field(default_factory=dict)
+    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_
 
 
 def _limits(question: ExpertQuestion) -> Step:
-    ends = (Box("lowest", "Lower limit", required=False), Box("highest", "Upper limit", required=False))
+    labels = {"lowest": "Lower limit", "highest": "Upper limit"}
+    ends = tuple(Box(name, label, required=False, unit=question.unit) for name, label in labels.items())
     rows = [Row("", ends)]
     if question.way != "chips":
         rows.append(_one("open", "There is no limit where I left a box empty", "tick", False))
@@ -108,8 +110,14 @@ def _judgements(question: ExpertQuestion) -> Iterator[Step]:
 
     if way in POINTS:
         kind = "amount" if question.kind == "shares" else "number"
+        unit = question.scale * (question.kind != "regression")
         lines = [
-            Row(row, tuple(Box(f"{name}.{at}", LABELS[name], kind, not question.has_rest) for name in POINTS[way]))
+            Row(
+                row,
+                tuple(
+                    Box(f"{name}.{at}", LABELS[name], kind, not question.has_rest, unit=unit) for name in POINTS[way]
+                ),
+            )
             for at, row in enumerate(rows)
         ]
         several = {"shares": "What is the share of each?", "regression": "How much does each add?"}
@@ -123,7 +131,10 @@ def _judgements(question: ExpertQuestion) -> Iterator[Step]:
             yield Step(asks(row), explains, (Row(row, bins),))
         else:
             percents = (Box(f"percent.{at}.{each}", "Percent below", "amount", False) for each in range(PERCENTILES))
-            pairs = ((box, Box(f"value.{at}.{each}", "Value", required=False)) for each, box in enumerate(percents))
+            pairs = (
+                (box, Box(f"value.{at}.{each}", "Value", required=False, unit=question.unit))
+                for each, box in enumerate(percents)
+            )
             yield Step(asks(row), explains, tuple(Row(f"{row} {n}".strip(), pair) for n, pair in enumerate(pairs, 1)))
 
 
@@ -148,7 +159,7 @@ def _alike(question: ExpertQuestion) -> Iterator[Step]:
 def _average(question: ExpertQuestion) -> Iterator[Step]:
     yield from _alike(question)
     rows = [
-        Row(row, (Box(f"spread.{at}", "Spread of single values", "amount", False),))
+        Row(row, (Box(f"spread.{at}", "Spread of single values", "amount", False, unit=question.unit),))
         for at, row in enumerate(question.rows)
     ]
     if question.clustered:
@@ -224,7 +235,8 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
 
 
 def _read_back(question: ExpertQuestion) -> Step:
-    rows = [_one("reason", "Your reasons, for the record", "words", False), _one("repair", "Repair", "hidden", False)]
+    agreed = (Box("repair", "Repair", "hidden", False), Box("sure", "Confirmed", "hidden", False))
+    rows = [_one("reason", "Your reasons, for the record", "words", False), Row("", agreed)]
     if question.kind == "baseline":
         shapes = {"": "Through my points", "best": "The closest standard shape", **FAMILY_NAMES}
         del shapes["stated"]
@@ -238,9 +250,10 @@ def _in_brief(question: ExpertQuestion) -> Step:
     first, *others = steps(replace(question, brief=False))
     main = others[0] if question.kind != "shares" else first
     rows = [row for step in (first, *others) for row in step.rows if any(box.required for box in row.boxes)]
-    rows += first.rows[:1] * (question.kind != "shares")
+    with_limits = question.kind != "shares" and not (question.known or question.nonresponse)
+    rows += first.rows[:1] * with_limits
     explains = main.explains + f" {_WORTH}" * (question.way != "range")
-    explains += " If some values are impossible, give the limits too." * (question.kind != "shares")
+    explains += " If some values are impossible, give the limits too." * with_limits
     return Step(main.asks, explains, (*rows, *others[-1].rows[-2:]))
 
 

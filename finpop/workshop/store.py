@@ -18,6 +18,7 @@ from pathlib import Path
 import platformdirs
 from pydantic import TypeAdapter
 
+from finpop.workshop.history import joined
 from finpop.workshop.meeting import Answer, Link, Meeting
 from finpop_core.base.errors import InputError
 
@@ -68,10 +69,15 @@ def _with_answers(db: sqlite3.Connection, meeting: Meeting) -> Meeting:
 
 
 def _for_devices(meeting: Meeting) -> bytes:
-    """Without the facilitator's notes and weights, the consensus and the links to the data."""
+    """Without the facilitator's notes and weights, the consensus, the links to the data and unrevealed truths."""
     topics = tuple(
         replace(
-            topic, link=Link(), weights={}, consensus=(), rounds=tuple(replace(each, notes="") for each in topic.rounds)
+            topic,
+            truth=topic.truth if topic.rounds[0].revealed else None,
+            link=Link(),
+            weights={},
+            consensus=(),
+            rounds=tuple(replace(each, notes="") for each in topic.rounds),
         )
         for topic in meeting.topics
     )
@@ -117,12 +123,15 @@ class Store:
     def exchange(self, meeting: Meeting) -> Meeting:
         """Collect, and publish in the same step: an answer is either in a round when it closes, or refused."""
         with self._transaction(writing=True) as db:
-            meeting = _with_answers(db, meeting)
-            db.execute(
-                "insert into meetings values (?, ?) "
-                "on conflict do update set content = excluded.content where content != excluded.content",
-                [meeting.key, _for_devices(meeting)],
-            )
+            stored = db.execute("select content from meetings where key = ?", [meeting.key]).fetchone()
+            published = _parsed(stored[0]) if stored else meeting
+            # Only a change made after the last one published can switch the letters off.
+            if meeting.revision > published.revision:
+                published = replace(published, anonymous=meeting.anonymous)
+            meeting = _with_answers(db, joined(meeting, published))
+            content = _for_devices(meeting)
+            if stored != (content,):
+                db.execute("insert or replace into meetings values (?, ?)", [meeting.key, content])
         return meeting
 
     def links(self, meeting: Meeting) -> dict[str, str]:
@@ -153,7 +162,7 @@ class Store:
                 raise InputError("This link or this question has been withdrawn.", "Ask the facilitator.")
             if any((each.expert, each.key) == (answer.expert, answer.key) for each in topic.answers):
                 return
-            if number != len(topic.rounds) or not topic.is_open:
+            if number != len(topic.rounds) or not seat.meeting.is_open_to(topic, seat.expert):
                 raise InputError("This round has closed, so the answer was not kept.", "Tell the facilitator.")
             if sum(each.expert == answer.expert for each in topic.rounds[-1].answers) >= MOST_REVISIONS:
                 raise InputError(f"You have answered {MOST_REVISIONS} times in this round.", "Tell the facilitator.")

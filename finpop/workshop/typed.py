@@ -29,7 +29,7 @@ def parse(text: str, label: str) -> float:
         if word.count(",") == 1 and "." not in word:
             raise InputError(
                 f"{label}: '{text}' can be read in two ways.",
-                f"Write {word.replace(',', '')} or {word.replace(',', '.')}.",
+                f"Write {word.replace(',', '')} or {float(word.replace(',', '.').replace(' ', '')):.10g}.",
             )
         word = re.sub("[, ]", "", word)
     word = word.replace(",", ".")
@@ -48,12 +48,14 @@ class Typed:
             raise InputError("The answer is not in the form's shape.", "Reload the page, and answer again.")
         self.texts: dict[str, str] = {}
         self.labels: dict[str, str] = {}
+        self.units: dict[str, str] = {}
         self._choices: dict[str, str] = {}
         for row in (row for step in steps(question) for row in step.rows):
             if row.when and self.texts.get(row.when[0]) != row.when[1]:
                 continue
             for box in row.boxes:
                 self.labels[box.name] = row.naming(box)
+                self.units |= {box.name: box.unit} if box.unit else {}
                 text = given.get(box.name, "")
                 if not text.strip():
                     continue
@@ -94,5 +96,5 @@ class Typed:
         return {
             self.labels[name] + (f" ({details[name]})" if name in details else ""): self._choices.get(name, text)
             for name, text in self.texts.items()
-            if name not in ("reason", "repair")
+            if name not in ("reason", "repair", "sure")
         }

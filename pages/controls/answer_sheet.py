@@ -5,7 +5,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from finpop.workshop import sheet
-from finpop.workshop.meeting import Answer, new_key
+from finpop.workshop.meeting import new_key
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.reading import accepted
 from pages.shell import state
@@ -26,14 +26,16 @@ def _received(widget: str, question: ExpertQuestion, draft_key: str, keep: Keep)
             st.session_state["_sitting"] = new_key()
 
 
-def show(question: ExpertQuestion, draft_key: str, earlier: Answer | None, keep: Keep) -> dict[str, str]:
+def show(
+    question: ExpertQuestion, draft_key: str, earlier: dict[str, str] | None, keep: Keep, may_decline: bool = False
+) -> dict[str, str]:
     """An empty sheet, or the draft that is under `draft_key`. It returns what is in the boxes."""
     stored = st.session_state.get(draft_key)
     draft = stored if isinstance(stored, dict) else {}
     typed = draft.get("typed", {})
     # A browser that reconnects to a restarted server must start its sheet again, from the saved draft.
     sitting = st.session_state.setdefault("_sitting", new_key())
-    widget = f"_sheet {draft_key} {sitting} {state.edition()} {earlier and earlier.key}".replace("__", "_ _")
+    widget = f"_sheet {draft_key} {sitting} {state.edition()} {hash(repr(earlier))}".replace("__", "_ _")
     # Declared on each run, because a component belongs to the running server and not to this module.
     component = st.components.v2.component(
         "answer_sheet",
@@ -42,10 +44,10 @@ def show(question: ExpertQuestion, draft_key: str, earlier: Answer | None, keep:
         js=sheet.source("sheet.js") + sheet.source("dashboard.js"),
     )
     data = {
-        "form": sheet.form(question),
+        "form": sheet.form(question, may_decline),
         "draft": typed,
         "step": draft.get("step", 0),
-        "earlier": earlier and earlier.typed,
+        "earlier": earlier,
         "reply": sheet.feedback(question, typed) | {"serial": draft.get("serial", "")},
     }
     component(key=widget, data=data, on_sent_change=lambda: _received(widget, question, draft_key, keep))

@@ -10,8 +10,9 @@ from starlette.formparsers import MultiPartParser
 from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.autosave import Autosave, Shelf, hosted, is_token
-from finpop.analysis.merging import merged
+from finpop.analysis.merging import merged, with_history
 from finpop.teaching.examples import EXAMPLES
+from finpop.workshop import outcome
 from finpop.workshop import store as answers
 from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
@@ -22,9 +23,9 @@ from pages.shell import display, state
 COOKIE = "finpop_visitor"
 _EXAMPLE = "start.example"
 # The state of the prior editors belongs to the experts, not to a data set.
-_ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "summary.")
+_ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "summary.", "planning.")
 # Nor do these tables depend on the sample.
-_APART = ("earlier sample", "uploaded population")
+_APART = ("earlier sample", "uploaded population", "population list")
 
 
 if hosted():
@@ -113,6 +114,7 @@ def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
 def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True, last: bool = False) -> None:
     """Move on to other data. The user's own priors come along, and their own earlier work goes on the shelf."""
     old = state.snapshot()
+    new = with_history(new, old.meeting)
     own = _own_priors(old)
     met = _own_meeting(old) not in (Meeting(), new.meeting)
     theirs = old.pins or (_EXAMPLE not in old.settings and old.data is not None)
@@ -145,10 +147,12 @@ def _go_back(place: str) -> None:
         if (earlier := _shelf().get(place)) is None:
             return
         now = state.snapshot()
-        if _own_meeting(now) != Meeting() and (earlier.meeting == Meeting() or earlier.meeting.key == now.meeting.key):
-            earlier = replace(earlier, meeting=now.meeting)
+        if earlier.meeting == Meeting():
+            earlier = replace(earlier, meeting=_own_meeting(now))
+        # A meeting's priors are made again from its answers, so that no expert is there twice.
+        priors = outcome.updated({**_own_priors(now), **earlier.priors}, earlier.meeting, earlier.meeting)
         _shelf().drop(place)
-        replace_work(replace(earlier, priors={**_own_priors(now), **earlier.priors}), keep_priors=False, last=True)
+        replace_work(replace(earlier, priors=priors), keep_priors=False, last=True)
 
 
 def _forget() -> None:

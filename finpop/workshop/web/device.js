@@ -29,6 +29,8 @@ async function deliver(sheet, message) {
       reply = response.status === 404 ? {refused: 'This link or this question has been withdrawn.'} : await response.json();
     } catch {
       sheet.say(`No connection. ${message.keep ? 'Your answer has not arrived yet. ' : ''}Trying again; leave this open.`);
+      // With no connection nothing can be checked, so the expert may go on. Keeping the answer checks it all.
+      if (sheet.leaving) return sheet.show({serial: message.serial});
       await pause();
       continue;
     }
@@ -47,10 +49,19 @@ async function follow() {
   }
 }
 
+// The phone's own Back button goes one screen back. One spare entry in the history catches it.
+function followHistory(sheet) {
+  const isFirst = () => sheet.button('back').hidden;
+  sheet.moved = () => isFirst() || history.state || history.pushState('sheet', '');
+  onpopstate = () => history.state || (isFirst() ? history.back() : sheet.back());
+  sheet.moved();
+}
+
 if (form) {
   const {typed, step, keep} = remembered();
   const sheet = new Sheet(form, {draft: typed, step, earlier: page.earlier}, message => deliver(sheet, message));
-  if (keep) sheet.keep(keep);
+  followHistory(sheet);
+  if (keep) sheet.keep(keep, typed);
   else sheet.ask();
 } else {
   follow();

@@ -2,11 +2,12 @@
 // The server does all the arithmetic, and its reply to the latest message is the only one that is shown.
 
 const PAUSE_MS = 120;
+const newKey = () => crypto.getRandomValues(new BigUint64Array(1))[0].toString(16);
 
 export class Sheet {
   // `send` gets {serial, typed, step}, and `keep` (a key for the answer) when the answer is to be kept.
   constructor(form, {draft, step, earlier}, send) {
-    Object.assign(this, {form, send, earlier, step: step || 0, serial: 0, ok: false, keeping: false});
+    Object.assign(this, {form, send, earlier, step: step || 0, serial: 0, ok: false, keeping: false, unrepaired: {}});
     this.boxes = [...form.querySelectorAll('[name]')];
     this.steps = [...form.querySelectorAll('section')];
     this.feedback = form.querySelector('.feedback');
@@ -19,12 +20,23 @@ export class Sheet {
     this.arrange();
   }
 
+  // After a repair the boxes show the new numbers, but the record keeps those that were typed.
   typed() {
     const filled = this.boxes.filter(box => box.type === 'checkbox' ? box.checked : box.value);
-    return Object.fromEntries(filled.map(box => [box.name, box.value]));
+    return {...Object.fromEntries(filled.map(box => [box.name, box.value])), ...this.unrepaired};
+  }
+
+  showRepair(repaired) {
+    for (const [name, text] of Object.entries(this.unrepaired)) this.form.elements[name].value = text;
+    this.unrepaired = {};
+    for (const [name, text] of Object.entries(repaired)) {
+      this.unrepaired[name] = this.form.elements[name].value;
+      this.form.elements[name].value = text;
+    }
   }
 
   fill(typed) {
+    this.unrepaired = {};
     for (const box of this.boxes) {
       if (box.type === 'checkbox') box.checked = box.name in typed;
       else box.value = typed[box.name] ?? '';
@@ -66,11 +78,17 @@ export class Sheet {
     this.step = this.steps.indexOf(next);
     this.arrange();
     (this.openBoxes()[0] ?? next.querySelector('h2')).focus();
+    this.moved?.(by);
     this.ask();
   }
 
+  // Next waits for the reply to what is in the boxes, and does not pass an error.
   forward() {
-    if (this.openBoxes().every(box => box.reportValidity())) this.move(1);
+    if (!this.openBoxes().every(box => box.reportValidity())) return;
+    this.leaving = !this.checked;
+    if (this.leaving) this.ask();
+    else if ((this.wrong ?? Infinity) <= this.step) this.say('Mend the error first.');
+    else this.move(1);
   }
 
   // Enter goes to the next box, and from the last one to the next step.
@@ -84,8 +102,9 @@ export class Sheet {
   edited(box) {
     if (box.name !== 'reason') {
       // A repair was agreed to for other numbers, and these have not been read back yet.
-      this.form.elements.repair.value = '';
-      this.ok = false;
+      this.form.elements.repair.value = this.form.elements.sure.value = '';
+      this.unrepaired = {};
+      this.ok = this.checked = this.leaving = false;
       this.serial = null;
     }
     this.arrange();
@@ -100,23 +119,35 @@ export class Sheet {
       const box = button.parentElement.querySelector('input');
       box.value = Math.max((Number(box.value) || 0) + Number(button.dataset.add), 0) || '';
       this.edited(box);
+    } else if (action === 'sign') {
+      const box = button.parentElement.querySelector('input');
+      box.value = box.value.startsWith('-') ? box.value.slice(1) : `-${box.value}`;
+      box.focus();
+      this.edited(box);
     } else if (action === 'back') {
-      this.move(-1);
+      this.back();
     } else if (action === 'keep') {
-      this.keep(crypto.getRandomValues(new BigUint64Array(1))[0].toString(16));
-    } else if (['repair', 'undo', 'recall'].includes(action)) {
+      this.keep(newKey());
+    } else if (action === 'decline') {
+      this.keep(newKey(), {declined: 'yes'});
+    } else if (['repair', 'undo', 'recall', 'sure'].includes(action)) {
       if (action === 'recall') this.fill(this.earlier);
-      else this.form.elements.repair.value = action === 'repair' ? 'yes' : '';
-      this.ok = false;
+      else if (action === 'undo') this.form.elements.repair.value = '';
+      else this.form.elements[action].value = 'yes';
+      this.ok = this.checked = false;
       this.arrange();
       this.ask();
     }
   }
 
-  keep(key) {
+  back() {
+    this.move(-1);
+  }
+
+  keep(key, typed = this.typed()) {
     this.keeping = true;
     this.arrange();
-    this.ask({keep: key});
+    this.ask({keep: key, typed});
   }
 
   ask(more = {}) {
@@ -130,7 +161,7 @@ export class Sheet {
     this.form.querySelector('[data-status]').textContent = words;
   }
 
-  show({serial, html, hints, ok, refused}) {
+  show({serial, html, hints, ok, refused, wrong, repaired}) {
     if (serial !== this.serial) return;
     if (html !== undefined && html !== this.html) {
       const unfolded = this.feedback.querySelector('details')?.open;
@@ -140,7 +171,9 @@ export class Sheet {
     for (const hint of this.form.querySelectorAll('[data-hint]')) hint.textContent = hints?.[hint.dataset.hint] ?? '';
     this.say(refused ?? '');
     this.ok = Boolean(ok);
-    this.keeping = false;
+    Object.assign(this, {keeping: false, checked: true, wrong});
+    this.showRepair(repaired ?? {});
     this.arrange();
+    if (this.leaving) this.forward();
   }
 }

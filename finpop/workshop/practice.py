@@ -1,0 +1,95 @@
+"""The practice round: questions whose answers are known, and how the experts' ranges fared."""
+
+import math
+from dataclasses import replace
+
+import pandas as pd
+
+from finpop.workshop import outcome, picture
+from finpop.workshop.judgements import Bar
+from finpop.workshop.meeting import Meeting, Topic
+from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.scoring import score_experts
+from finpop_core.base.errors import InputError, counted
+
+
+def with_question(meeting: Meeting, quantity: str, unit: str, truth: float | None, population: str = "") -> Meeting:
+    """With one more practice question, ahead of the real ones."""
+    if truth is None or not math.isfinite(truth):
+        raise InputError("A practice question needs its true answer.", "Type it.")
+    asked = meeting.with_question(ExpertQuestion(quantity, unit=unit, population=population, brief=True, known=True))
+    topics = (*asked.topics[:-1], replace(asked.topics[-1], truth=truth))
+    return replace(asked, topics=tuple(sorted(topics, key=lambda topic: not topic.question.known)))
+
+
+def ranges(meeting: Meeting, expert: str) -> list[tuple[Topic, float, Bar]]:
+    """An expert's revealed answers, with the truths. An answer given after the reveal could copy, so it is left out."""
+    return [
+        (topic, topic.truth, outcome.bars(topic, answer)[""])
+        for topic in meeting.topics
+        if topic.truth is not None and (first := topic.rounds[0]).revealed and expert not in first.admitted
+        if (answer := first.latest.get(expert))
+    ]
+
+
+def _held(truth: float, bar: Bar) -> bool:
+    # The bar is read from the fitted curve, so its ends equal the typed ones only up to rounding.
+    slack = 1e-9 * (bar[2] - bar[0])
+    return bar[0] - slack <= truth <= bar[2] + slack
+
+
+def own_result(meeting: Meeting, expert: str) -> dict[str, object]:
+    """The variables of practice.html: a sentence, and a picture of each range with its truth."""
+    said = ranges(meeting, expert)
+    held = sum(_held(truth, bar) for _, truth, bar in said)
+    return {
+        "sentence": f"{held} of your {counted(len(said), 'range')} held the truth. Honest 90% ranges hold 9 in 10.",
+        "questions": [(topic.title, _held(truth, bar), picture.against(bar, truth)) for topic, truth, bar in said],
+    }
+
+
+def summary(meeting: Meeting) -> str:
+    """How the room did, naming nobody. Empty before any reveal."""
+    held = [_held(truth, bar) for expert in meeting.experts for _, truth, bar in ranges(meeting, expert.key)]
+    if not held:
+        return ""
+    found = f"In the practice round, {sum(held)} of {counted(len(held), 'range')} held the truth"
+    return f"{found} ({sum(held) / len(held):.0%}). Ranges that mean what they say would hold 90%."
+
+
+def scores(meeting: Meeting) -> pd.DataFrame:
+    """Cooke's scores by the expert's key, for those who answered a practice question."""
+    said = {expert.key: {topic.key: bar for topic, _, bar in ranges(meeting, expert.key)} for expert in meeting.experts}
+    truths = {topic.key: topic.truth for topic in meeting.topics if any(topic.key in own for own in said.values())}
+    if not truths:
+        raise InputError("No practice question has been revealed.", "Add some under Prepare.")
+    quantiles = {
+        expert: [[float(f"{end:.9g}") for end in own.get(key, [math.nan] * 3)] for key in truths]
+        for expert, own in said.items()
+        if own
+    }
+    return score_experts(quantiles, [truth for truth in truths.values() if truth is not None])
+
+
+def weighing(meeting: Meeting, topic: Topic) -> Meeting:
+    """With a question's pool weighted by the scores. An expert who has none gets no weight."""
+    scored = scores(meeting)["weight"]
+    changed = replace(topic, weights={each.key: float(scored.get(each.key, 0)) for each in meeting.experts})
+    outcome.weights(meeting, changed)
+    return meeting.with_topic(changed)
+
+
+def equally(meeting: Meeting, topic: Topic) -> Meeting:
+    """With equal weights in a question's pool."""
+    return meeting.with_topic(replace(topic, weights={each.key: 1.0 for each in meeting.experts}))
+
+
+def how_little(meeting: Meeting) -> str:
+    """What this many questions can show."""
+    count = sum(topic.truth is not None and topic.rounds[0].revealed for topic in meeting.topics)
+    lucky = (1 + count) * 0.5**count
+    return (
+        f"Scores from {counted(count, 'question')} are largely luck. An honest expert misses at least one with a "
+        f"chance of {1 - 0.9**count:.0%}, and one whose ranges hold only half the time misses at most one with a "
+        f"chance of {lucky:.0%}. Equal weights are the safer choice."
+    )

@@ -1,0 +1,88 @@
+"""Cooke's classical model: how often experts' ranges hold known answers, and how narrow the ranges are."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from finpop_core.base.errors import InputError
+
+# The range of each question is widened by this share of its length on each side.
+OVERSHOOT = 0.1
+
+
+def _array(what: str, given: object, shape: tuple[int, ...] | None, remedy: str) -> np.ndarray:
+    try:
+        found = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} are not a table of numbers.", remedy) from None
+    if found.shape != (shape or (found.size,)) or not found.size or np.isinf(found).any():
+        raise InputError(f"{what} have the wrong shape, or an infinite value.", remedy)
+    return found
+
+
+def _quantiles(expert: str, given: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+    remedy = f"Give {shape[1]} rising values for each of the {shape[0]} questions, or NaN for one not answered."
+    found = _array(f"The quantiles of '{expert}'", given, shape, remedy)
+    skipped = np.isnan(found).all(axis=1)
+    rising = (np.diff(found) > 0).all(axis=1) & ~np.isnan(found).any(axis=1)
+    if (wrong := np.flatnonzero(~skipped & ~rising)).size:
+        raise InputError(f"The quantiles of '{expert}' for question {wrong[0] + 1} do not rise.", remedy)
+    if skipped.all():
+        raise InputError(f"'{expert}' answered no question.", "Leave this expert out.")
+    return found
+
+
+def score_experts(
+    quantiles: Mapping[str, ArrayLike], truths: ArrayLike, probabilities: Sequence[float] = (0.05, 0.5, 0.95)
+) -> pd.DataFrame:
+    """Each expert's `calibration`, `information` and `weight`, by the classical model of Cooke (1991).
+
+    Calibration is the p-value of the hypothesis that the stated probabilities are right. Information is how much
+    narrower the ranges are than all the answers together. The weights are their products, scaled to add up to 1.
+
+    Args:
+        quantiles: by expert, a row of rising values for each question, or a row of NaN for one not answered.
+        truths: the known answer to each question.
+        probabilities: the chance below each value of a row.
+
+    Example:
+        >>> said = {"A": [[5, 10, 20], [1, 2, 4]], "B": [[1, 2, 3], [1, 2, 3]]}
+        >>> score_experts(said, truths=[12, 5])["weight"].round(2).tolist()
+        [0.83, 0.17]
+    """
+    if not isinstance(quantiles, Mapping) or not quantiles:
+        raise InputError("No experts were given.", "Give {expert: [[low, middle, high], ...]}.")
+    truth = _array("The truths", truths, None, "Give one number for each question.")
+    levels = _array("The probabilities", probabilities, None, "Give a list such as [0.05, 0.5, 0.95].")
+    expected = np.diff([0, *levels, 1])
+    if np.isnan(truth).any() or not (expected > 0).all():
+        raise InputError("A truth is missing, or the probabilities do not rise from above 0 to below 1.", "Mend it.")
+    # Experts x questions x quantiles.
+    said = np.array([_quantiles(name, given, (len(truth), len(levels))) for name, given in quantiles.items()])
+    answered = ~np.isnan(said[..., 0])
+
+    # A truth that equals a quantile falls in the lower bin.
+    bins = (said < truth[:, None]).sum(axis=-1)
+    counts = ((bins[..., None] == np.arange(len(expected))) & answered[..., None]).sum(axis=1)
+    observed = counts / counts.sum(axis=1, keepdims=True)
+    # All are tested with the same power: that of the expert who answered fewest.
+    questions = answered.sum(axis=1).min()
+    statistic = 2 * questions * special.rel_entr(observed, expected).sum(axis=1)
+    calibration = special.chdtrc(len(expected) - 1, np.maximum(statistic, 0))
+
+    lowest = np.fmin(np.fmin.reduce(said[..., 0]), truth)
+    highest = np.fmax(np.fmax.reduce(said[..., -1]), truth)
+    margin = OVERSHOOT * (highest - lowest)
+    widths = np.diff(said, prepend=(lowest - margin)[None, :, None].repeat(len(said), axis=0))
+    widths = np.dstack([widths, highest + margin - said[..., -1]])
+    uniform = widths / (highest - lowest + 2 * margin)[:, None]
+    information = np.nanmean((expected * np.log(expected / uniform)).sum(axis=-1), axis=1)
+
+    product = calibration * information
+    if not product.sum() > 0:
+        raise InputError("Every expert's score is zero, so there are no weights.", "Give the experts equal weights.")
+    scores = {"calibration": calibration, "information": information, "weight": product / product.sum()}
+    return pd.DataFrame(scores, pd.Index(list(quantiles), name="expert"))
