@@ -104,6 +104,10 @@ class Job:
         one_of("function", self.function, FUNCTIONS)
         one_of("source", self.source, get_args(Source))
 
+    @property
+    def prior_names(self) -> list[str]:
+        return list(_words(self.priors))
+
     def takes(self, keyword: str) -> bool:
         """Whether the job's function has such a parameter."""
         return keyword in inspect.signature(FUNCTIONS[self.function]).parameters
@@ -160,13 +164,14 @@ def difference_test(job: Job, result: Result) -> Job | None:
     if (
         job.function not in domain_methods("mean")
         or job.source != "survey"
+        or "nonrespondents" in job.priors
         or not asked.groupings
         or not 1 < groups <= MOST_GROUPS
         or asked.statistic not in _TESTS
         or asked.variable in asked.groupings
     ):
         return None
-    shared = {name: value for name, value in job.arguments.items() if name in ("category", "standardise")}
+    shared = {name: value for name, value in job.arguments.items() if name in ("category", "standardise", "adjust")}
     ranks = {"ranks": True} if asked.statistic == "median" else {}
     return Job(_TESTS[asked.statistic], {"variable": asked.variable, "by": asked.by, **ranks, **shared})
 

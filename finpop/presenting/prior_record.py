@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 
 from finpop.analysis.analysis import Analysis
 from finpop.presenting.charts import priors as charts
-from finpop.workshop import discussion, feedback, outcome
+from finpop.workshop import discussion, feedback, outcome, practice
 from finpop.workshop.library import link_of
-from finpop.workshop.meeting import Answer, Meeting, Topic
+from finpop.workshop.meeting import Answer, Meeting, Round, Topic
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.pools import describe_pool
 from finpop.workshop.question import WAY_NAMES, ExpertQuestion
@@ -69,20 +69,38 @@ def _said(question: ExpertQuestion, who: str, answer: Answer, replaced: bool = F
     )
 
 
+def _irregular(meeting: Meeting, asking: Round) -> str:
+    """Who declined, and who answered late. With letters on they are only counted."""
+    names = meeting.shown_names()
+    declined = [key for key, answer in asking.heard.items() if answer.declined]
+    late = [key for key in asking.admitted if key in asking.latest]
+    return " ".join(
+        f"{what}: {counted(len(keys), 'expert') if meeting.anonymous else listing(map(names.get, keys), len(keys))}."
+        for what, keys in (("Declined", declined), ("Answered after the reveal", late))
+        if keys
+    )
+
+
+def _ending(meeting: Meeting, topic: Topic) -> list[str]:
+    if not topic.question.known:
+        return discussion.how_it_ended(meeting, topic)
+    return [] if topic.is_open else [f"The true answer is {topic.truth:,.6g}.", practice.summary(meeting)]
+
+
 def _stages(meeting: Meeting, topic: Topic) -> Iterator[Stage]:
-    """In an anonymous meeting the times are left out: the room saw who answered when."""
-    for number, each in enumerate(topic.rounds, 1):
+    """With letters on the times are left out: the room saw who answered when. Practice answers are private."""
+    for number, each in enumerate(() if topic.question.known else topic.rounds, 1):
         if not (each.revealed or meeting.alone):
             waiting = f"Still open, with {counted(len(each.latest), 'answer')} that nobody has seen."
             yield Stage(f"Round {number}", [], remark=waiting)
             continue
         answers = [
-            _said(topic.question, name, answer, answer is not each.latest[key], not meeting.anonymous)
+            _said(topic.question, name, answer, answer is not each.heard[key], not meeting.anonymous)
             for key, name in meeting.shown_names().items()
             for answer in each.answers
-            if answer.expert == key
+            if answer.expert == key and not answer.declined
         ]
-        yield Stage(f"Round {number}", answers, each.notes)
+        yield Stage(f"Round {number}", answers, each.notes, _irregular(meeting, each))
     if agreed := topic.consensus:
         answers = [_said(topic.question, outcome.THE_GROUP, answer, answer is not agreed[-1]) for answer in agreed]
         yield Stage("Consensus", answers, remark="Set aside in favour of the pool." * (topic.outcome == "pool"))
@@ -113,13 +131,16 @@ def _final(analysis: Analysis, topic: Topic) -> Outcome | None:
     meeting = analysis.meeting
     if (named := outcome.final(analysis.priors, meeting, topic)) is None:
         return None
-    beliefs = (discussion.belief(topic, row, bar) for row, bar in outcome.group_bars(meeting, topic).items())
+    beliefs = (
+        " ".join([discussion.belief(topic, row, bar), *discussion.kept(meeting, topic, row)])
+        for row, bar in outcome.group_bars(meeting, topic).items()
+    )
     return _outcome(named, [*beliefs, *_links(topic.link.column, topic.link.renames)])
 
 
 def _pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
     rounds = outcome.by_round(meeting, topic)
-    if not any(rounds.values()):
+    if topic.question.known or not any(rounds.values()):
         return []
     several = len(meeting.standing(topic)) > 1 or topic.outcome == "consensus"
     group = outcome.group_bars(meeting, topic) if several else None
@@ -152,7 +173,7 @@ def for_report(analysis: Analysis, drawn: Callable[[go.Figure], Mapping[str, obj
             "asked": _asked(topic.question),
             "stages": list(_stages(meeting, topic)),
             "charts": [drawn(figure) for figure in _pictures(meeting, topic)],
-            "ending": discussion.how_it_ended(meeting, topic),
+            "ending": _ending(meeting, topic),
             "final": _final(analysis, topic),
         }
         for topic in meeting.topics
@@ -181,7 +202,7 @@ def _answer_rows(meeting: Meeting) -> Iterator[tuple[str, ...]]:
             yield from (
                 (topic.title, stage.title, "", "", "Notes", words) for words in (stage.remark, stage.notes) if words
             )
-        yield topic.title, "Result", "", "", "", " ".join(discussion.how_it_ended(meeting, topic))
+        yield topic.title, "Result", "", "", "", " ".join(_ending(meeting, topic))
 
 
 def for_workbook(analysis: Analysis) -> dict[str, pd.DataFrame]:

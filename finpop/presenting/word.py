@@ -4,14 +4,14 @@ import datetime
 import io
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from xml.sax.saxutils import escape
 
 from finpop.analysis.analysis import Analysis
-from finpop.presenting import contents, methods_text
+from finpop.presenting import contents, methods_text, prior_record
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop.workshop import feedback
+from finpop.presenting.prior_record import Outcome, Said
 
 if TYPE_CHECKING:
     from docx.document import Document
@@ -169,6 +169,65 @@ def _section(document: "Document", part: Section, tables: int) -> int:
     return tables
 
 
+def _facts(document: "Document", rows: Sequence[Sequence[str]]) -> None:
+    """A plain table of words, whose empty cells are places to write in."""
+    table = document.add_table(0, len(rows[0]), "Table Grid")
+    for row in rows:
+        for cell, words in zip(table.add_row().cells, row, strict=True):
+            cell.text = _clean(words)
+            cell.paragraphs[0].style = _CELL
+    _paragraphs(document, [""], _FOOTNOTE)
+
+
+def _answers(document: "Document", answers: Iterable[Said]) -> None:
+    for said in answers:
+        typed = "; ".join(f"{label} {text}" for label, text in said.typed.items())
+        _paragraphs(document, [f"{said.who}{f' ({said.when})' * bool(said.when)} typed: {typed}."])
+        _paragraphs(document, filter(None, [said.reason]), "Quote")
+        _paragraphs(document, (f"Repaired: {repair}" for repair in said.repairs))
+        _paragraphs(document, [f"Read back and kept: {' '.join(said.feedback)}"], _FOOTNOTE)
+
+
+def _as_used(document: "Document", ended: Outcome) -> None:
+    _paragraphs(document, ended.sentences, "List Bullet")
+    _facts(document, list(ended.parameters.items()))
+    _paragraphs(document, (f"Failed: {each.name}. {each.detail}" for each in ended.conditions if not each.ok))
+
+
+def _record(document: "Document", analysis: Analysis, used: set[str]) -> None:
+    """The whole meeting, and those other priors that a result uses."""
+    record: dict[str, Any] = prior_record.for_report(analysis, lambda figure: {"figure": figure})
+    meeting = analysis.meeting
+    used = used | {member for name in used & set(analysis.priors) for member in analysis.priors[name].members}
+    priors = [each for each in record["priors"] if each["outcome"].named.name in used or analysis.data is None]
+    _paragraphs(document, ["Record of the elicitation"] * bool(meeting.topics or priors), "Heading 1")
+    if meeting.topics and not meeting.alone:
+        _facts(document, [("Facilitator", ""), ("Place and date", "")])
+        heads = ("Expert", "Expertise", "Declared interests", "Signature")
+        _facts(document, [heads, *((expert.name, "\n", "", "") for expert in meeting.experts)])
+        _paragraphs(document, ["The letters below do not follow the order of these names."] * meeting.anonymous)
+    for number, topic in enumerate(record["topics"], 1):
+        _paragraphs(document, [f"Question {number}: {topic['title']}"], "Heading 2")
+        _facts(document, list(topic["asked"].items()))
+        for stage in topic["stages"]:
+            _paragraphs(document, [stage.title], "Heading 3")
+            _paragraphs(document, filter(None, [stage.remark]))
+            _answers(document, stage.answers)
+            _paragraphs(document, [f"Notes of the discussion: {stage.notes}"] * bool(stage.notes))
+        _paragraphs(document, ["Result"], "Heading 3")
+        _paragraphs(document, [" ".join(topic["ending"])])
+        if topic["final"]:
+            _paragraphs(document, [f"Estimates call it '{topic['final'].named.name}'."])
+            _as_used(document, topic["final"])
+    for prior in priors:
+        named = prior["outcome"].named
+        _paragraphs(document, [named.name + " (a draft, not used)" * named.draft], "Heading 2")
+        _paragraphs(document, [f"About: {named.variable or 'not stated'}. Expert: {named.expert or 'not stated'}."])
+        _answers(document, prior["answers"])
+        _paragraphs(document, filter(None, [named.rationale * (not prior["answers"])]), "Quote")
+        _as_used(document, prior["outcome"])
+
+
 def word_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     """The results with their sentences and tables, the methods paragraph, and the priors. It has no charts."""
     document = _blank()
@@ -187,14 +246,8 @@ def word_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     _paragraphs(document, ["Methods"], "Heading 1")
     _paragraphs(document, [methods])
     _paragraphs(document, methods_text.references(methods), _FOOTNOTE)
-    _paragraphs(document, ["Priors"] * bool(analysis.priors), "Heading 1")
-    for named in analysis.priors.values():
-        _paragraphs(document, [named.name + " (a draft, not used)" * named.draft], "Heading 2")
-        whose = f"About: {named.variable or 'not stated'}. Expert: {named.expert or 'not stated'}."
-        _paragraphs(document, filter(None, [whose, named.rationale]))
-        _paragraphs(
-            document, (f"{name}: {value}" for name, value in feedback.parameters(named.prior).items()), "List Bullet"
-        )
+    used = {name for part in parts for job in part.jobs for name in job.prior_names}
+    _record(document, analysis, used)
     notes = contents.background(analysis)[1]
     _paragraphs(document, ["Notes on the data"] * bool(notes), "Heading 1")
     _paragraphs(document, [*notes, f"{contents.versions()}; {datetime.date.today().isoformat()}."], _FOOTNOTE)

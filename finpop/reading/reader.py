@@ -304,3 +304,13 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
     detected |= {"header_row": header.line, "decimal": mark}
     review(columns, Codebook(), found)
     return Table(as_frame(columns), (), detected, sheets, Codebook(variables))
+
+
+def read_cells(content: bytes, sheet: str) -> list[list[str]]:
+    """One sheet of a workbook that finpop wrote, as rows of text. No header is looked for, and no number is read."""
+    from python_calamine import CalamineError
+
+    try:
+        return Sheet(content, sheet, None, Findings()).texts()
+    except (CalamineError, zipfile.BadZipFile):
+        raise InputError("The file is not a workbook.", "Save it as .xlsx or .ods.") from None

@@ -85,6 +85,10 @@ class Sheet:
         self.rows = len(self._cells)
         self.head = first_rows((list(map(_written, row)) for row in self._cells), header_row)
 
+    def texts(self) -> list[list[str]]:
+        """Every row, with each cell as it is written."""
+        return [list(map(_written, row)) for row in self._cells]
+
     def below(self, header: Header, positions: list[int] | None) -> Grid:
         """The cells below the header: those at `positions`, or all."""
         self._fill_merged(header)

@@ -42,13 +42,18 @@ def _ranges(bars: Mapping[int, Bar], offset: float, name: str, colour: str, symb
 
 
 def answers(
-    rounds: Mapping[str, Bars], question: ExpertQuestion, rows: Sequence[str], group: Mapping[str, Bar] | None = None
+    rounds: Mapping[str, Bars],
+    question: ExpertQuestion,
+    rows: Sequence[str],
+    group: Mapping[str, Bar] | None = None,
+    fitted: bool = False,
 ) -> go.Figure:
     """Each expert's best guess and 90% range in a panel for each row, with a line from round to round.
 
     Args:
         rounds: by the name in the legend, in order. All but the last are grey.
         group: the group's own ranges, drawn below the experts'.
+        fitted: several lines of panels share the height of a projector's screen.
     """
     names = list(dict.fromkeys(name for each in list(rounds.values())[::-1] for name in each))
     offsets = (np.arange(len(rounds)) - (len(rounds) - 1) / 2) * 0.55 / len(rounds)
@@ -76,6 +81,8 @@ def answers(
     x_axis = look.axis(question.axis, showgrid=True, matches=None if question.kind == "regression" else "x")
     traces, layout, lines = look.panels(plots, x_axis, look.label_axis(labels))
     height = 110 + lines * min(max(len(labels) * (45 + 25 * len(rounds)), 130), max(330, 17 * len(labels)))
+    if fitted:
+        height = min(height, max(440, 110 + lines * (35 + 20 * len(labels))))
     described = f"Best guesses and 90% ranges of {', '.join(labels[:12])}, for {question.title}."
     return look.figure(traces, described, height, **layout, showlegend=len(rounds) > 1).update_layout(legend_y=1.04)
 

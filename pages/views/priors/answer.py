@@ -7,7 +7,7 @@ import streamlit as st
 from finpop.workshop import serving
 from finpop.workshop.meeting import Expert, Meeting, Topic
 from pages.shell import display
-from pages.views.priors import chair, invitations, sheet
+from pages.views.priors import absentees, chair, invitations, sheet
 
 
 def _reveal(key: str) -> None:
@@ -23,7 +23,7 @@ def next_round(key: str) -> None:
 
 def reveal_button(topic: Topic) -> None:
     """It stands out once everyone has answered."""
-    answered = len(topic.rounds[-1].latest)
+    answered = len(topic.rounds[-1].heard)
     everyone = len(chair.meeting().experts)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
@@ -50,7 +50,7 @@ def anonymity() -> None:
 
 def progress(topic: Topic) -> None:
     """How many have answered. It follows the answers from devices."""
-    answered = len(topic.rounds[-1].latest)
+    answered = len(topic.rounds[-1].heard)
     everyone = len(chair.meeting().experts)
     display.answer(f"Round {len(topic.rounds)}: {answered} of {everyone} have answered.")
     if serving.running():
@@ -58,11 +58,19 @@ def progress(topic: Topic) -> None:
 
 
 def _roster(topic: Topic) -> None:
+    question = topic.question
+    unit = f", in {question.scale}" * bool(question.scale)
+    whom = f", for {question.whom}" * (not question.known)
+    st.subheader(display.escaped(f"{topic.title[0].upper()}{topic.title[1:]}{unit}{whom}"), anchor=False)
+    if question.background:
+        with st.container(height=110 if len(question.background) > 300 else "content", border=False):
+            display.text(question.background, quiet=True)
     progress(topic)
     st.caption("To answer on this computer, press your name. Nobody sees an answer until all are revealed.")
     with st.container(horizontal=True, gap="xsmall"):
         for expert in chair.meeting().experts:
-            done = expert.key in topic.rounds[-1].latest
+            # With letters on, a tick would tell the room who was late or away.
+            done = expert.key in topic.rounds[-1].heard and not chair.meeting().anonymous
             st.button(
                 display.escaped(expert.name + " ✓" * done),
                 key=f"_answer as {expert.key}",
@@ -72,6 +80,43 @@ def _roster(topic: Topic) -> None:
             )
     if not chair.meeting().alone:
         reveal_button(topic)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            _one_at_a_time(topic)
+            absentees.show()
+
+
+def _one_at_a_time(topic: Topic) -> None:
+    def ask(only: bool) -> None:
+        chair.change(replace(chair.meeting(), asking=topic.key if only else None))
+
+    if serving.running():
+        only = chair.meeting().asking is not None
+        helped = "The phones can answer only the question that is on this screen."
+        chair.tied(st.toggle, "One question at a time", "_one at a time", only, ask, help=helped)
+        if only and chair.meeting().asking != topic.key:
+            ask(True)
+
+
+def _admit(key: str, expert: str) -> None:
+    chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.admitting(expert)))
+
+
+def _late_answers(topic: Topic) -> None:
+    meeting = chair.meeting()
+    last = topic.rounds[-1]
+    if not (late := [expert for expert in meeting.experts if expert.key not in last.heard]):
+        return
+    with st.popover("Admit a late answer", icon=":material/schedule:"):
+        masked = " With letters on, the room will see which letter is theirs." * meeting.anonymous
+        st.caption(f"The record will say that it came after the reveal.{masked}")
+        for expert in late:
+            name = display.escaped(expert.name)
+            if expert.key in last.admitted:
+                st.button(f"Answer here as {name}", on_click=chair.go, args=("answer", "", expert.key))
+            else:
+                st.button(f"Admit {name}", on_click=_admit, args=(topic.key, expert.key))
+    if last.admitted and serving.running():
+        chair.listen()
 
 
 def _sheet(topic: Topic, expert: Expert) -> None:
@@ -90,12 +135,15 @@ def show(topic: Topic) -> None:
         st.info("No experts are listed. List them under Prepare, or answer it yourself.", icon=":material/info:")
         st.button("Answer it myself", on_click=chair.answer_alone, args=(topic.key,), type="primary")
         return
-    if not topic.is_open:
-        display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
-        st.button(f"Open round {len(topic.rounds) + 1}", on_click=next_round, args=(topic.key,), type="primary")
-        return
     answering = st.session_state.get("priors.answering")
     expert = next((each for each in meeting.experts if each.key == answering), None)
+    if not topic.is_open and not (expert and topic.rounds[-1].is_open_to(expert.key)):
+        display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
+        with st.container(horizontal=True):
+            if not topic.question.known:
+                st.button(f"Open round {len(topic.rounds) + 1}", on_click=next_round, args=(topic.key,), type="primary")
+            _late_answers(topic)
+        return
     if expert or (meeting.alone and not serving.running()):
         _sheet(topic, expert or meeting.experts[0])
         return

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 import streamlit as st
@@ -34,6 +35,8 @@ def refusing() -> Iterator[None]:
 def change(new: Meeting) -> None:
     """Make `new` the meeting. The experts' devices and the analysis's priors follow."""
     before = meeting()
+    if new is not before and new.key and new.key == before.key:
+        new = replace(new, revision=new.revision + 1)
     if (service := serving.running()) and new.key:
         new = service.store.exchange(new)
     if new is not before or not outcome.in_step(state.analysis().priors, new):

@@ -9,7 +9,7 @@ from finpop.workshop.example import example_meeting
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import counted
 from pages.shell import display, saving, state
-from pages.views.priors import chair, question_form
+from pages.views.priors import chair, practice, question_form
 
 
 def _open_example() -> None:
@@ -24,6 +24,20 @@ def _list_experts(lines: str) -> None:
         chair.change(chair.meeting().with_experts([line.strip() for line in lines.splitlines() if line.strip()]))
 
 
+def _rename(key: str, name: str) -> None:
+    with chair.refusing():
+        chair.change(chair.meeting().renaming(key, name))
+
+
+def _correct_a_name() -> None:
+    if not chair.meeting().alone:
+        with st.popover("Correct a name", type="tertiary"):
+            for at, expert in enumerate(chair.meeting().experts, 1):
+                chair.tied(
+                    st.text_input, f"Name {at}", f"_name {expert.key}", expert.name, partial(_rename, expert.key)
+                )
+
+
 def _end() -> None:
     key = chair.meeting().key
     chair.change(Meeting())
@@ -35,7 +49,7 @@ def _end() -> None:
 def _card(topic: Topic) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         display.text(topic.title)
-        if not topic.answers:
+        if not topic.answers and not topic.question.known:
             edit = partial(st.session_state.update, _editing=topic.key)
             st.button("Edit", f"_edit {topic.key}", on_click=edit, type="tertiary")
         with st.popover("Delete", type="tertiary", key=f"_deleting {topic.key}"):
@@ -58,6 +72,9 @@ def show() -> None:
         listed = "\n".join(expert.name for expert in meeting.experts)
         hint = "Leave it empty if you are alone"
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
+        with st.container(horizontal=True, gap="xsmall"):
+            practice.prepare()
+            _correct_a_name()
         with st.container(gap="xsmall"):
             for topic in meeting.topics:
                 _card(topic)

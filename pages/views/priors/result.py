@@ -18,7 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
 from pages.shell import display, frame, prerequisites, running, state, widgets
-from pages.views.priors import chair, linking, reveal, sheet
+from pages.views.priors import chair, linking, practice, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
 KEY = "Each dot is an estimate, with its 50% interval (thick) and its 95% interval (thin)."
@@ -44,6 +44,7 @@ def _choose_outcome(topic: Topic) -> None:
         st.caption(
             "A pool is as unsure as the experts are, plus as much as they disagree. Only the weights' ratios matter."
         )
+        practice.offer_weights(topic)
         box = partial(st.number_input, min_value=0.0, max_value=1e6, step=1.0, format="%g")
         for expert in counted:
             weigh = partial(chair.change_topic, topic.key, outcome.with_weight, expert)
@@ -92,9 +93,13 @@ def _beliefs(topic: Topic) -> None:
     ended = outcome.group_bars(meeting, topic)
     group = ended if len(said) > 1 or topic.outcome == "consensus" else None
     if rows[0] in ended:
-        display.answer(discussion.belief(topic, rows[0], ended[rows[0]]))
+        display.answer(discussion.belief(topic, rows[0], ended[rows[0]]), *discussion.kept(meeting, topic, rows[0]))
+    if topic.outcome == "consensus" and (pooled := outcome.pool_bars(meeting, topic)):
+        said["Their pool"] = pooled
     if said or group:
-        display.chart(frame.legible(charts.answers({"Answer": said}, topic.question, rows, group)), "result")
+        display.chart(
+            frame.legible(charts.answers({"Answer": said}, topic.question, rows, group, fitted=True)), "result"
+        )
         st.caption(reveal.KEY)
 
 
@@ -121,6 +126,9 @@ def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
 def show(topic: Topic) -> None:
     """The group's belief or its estimates, beside the controls that decide them."""
     meeting = chair.meeting()
+    if topic.question.known:
+        reveal.show(topic)
+        return
     if st.session_state.get("priors.answering") == GROUP:
         with st.container(horizontal=True, vertical_alignment="center"):
             display.text("The consensus: what would an impartial observer believe, having heard everyone?")
@@ -135,7 +143,9 @@ def show(topic: Topic) -> None:
         if not meeting.alone or topic.consensus:
             _choose_outcome(topic)
             display.text(" ".join(discussion.how_it_ended(meeting, topic)), quiet=True)
-        if final:
+        if final and topic.question.nonresponse:
+            frame.link("estimate", "Choose it on Estimate, under Allow for")
+        elif final:
             _actions(topic, final, comparing)
         if meeting.alone:
             st.button("Revise the answer" if final else "Answer it", on_click=chair.answer_alone, args=(topic.key,))

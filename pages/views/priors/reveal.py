@@ -10,9 +10,9 @@ from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import Meeting, Topic
 from finpop.workshop.reading import as_typed
 from pages.shell import display, frame, widgets
-from pages.views.priors import answer, chair
+from pages.views.priors import answer, chair, practice
 
-MOST_PANELS = 3
+MOST_PANELS = 12
 KEY = "Each dot is a best guess, and each line a 90% range."
 
 
@@ -46,12 +46,15 @@ def _reasons(topic: Topic, number: int) -> None:
 def show(topic: Topic) -> None:
     """The revealed rounds, with the reasons and the way on."""
     meeting = chair.meeting()
-    if meeting.alone:
+    if topic.question.known and not topic.is_open:
+        practice.result(topic)
+        return
+    if meeting.alone and not topic.question.known:
         st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")
         st.button("Go to the result", on_click=chair.go, args=("result",), type="primary")
         return
     rounds = outcome.by_round(meeting, topic)
-    if not rounds:
+    if not rounds or topic.question.known:
         answer.progress(topic)
         answer.reveal_button(topic)
         return
@@ -59,7 +62,7 @@ def show(topic: Topic) -> None:
     with left:
         rows = rows_to_show(topic)
         display.answer(" ".join(discussion.standing(meeting, topic, rows[0])))
-        display.chart(frame.legible(charts.answers(rounds, topic.question, rows)), "answers")
+        display.chart(frame.legible(charts.answers(rounds, topic.question, rows, fitted=True)), "answers")
         st.caption(KEY)
     with right:
         _reasons(topic, len(rounds))

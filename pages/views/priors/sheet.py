@@ -7,7 +7,7 @@ import streamlit as st
 
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import feedback, region
-from finpop.workshop.meeting import GROUP, Answer, Meeting, Topic
+from finpop.workshop.meeting import GROUP, Answer, Meeting, Round, Topic
 from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence
@@ -45,7 +45,7 @@ def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
     def with_answer(meeting: Meeting, present: Topic, answer: Answer) -> Meeting:
         if expert == GROUP:
             present = replace(present, outcome="consensus")
-        elif not present.is_open:
+        elif not present.rounds[-1].is_open_to(expert):
             raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
         return meeting.with_topic(present.with_answer(answer, len(present.rounds)))
 
@@ -54,7 +54,11 @@ def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
         if "_problem" not in st.session_state:
             then()
 
-    typed = answer_sheet.show(question, draft_key(topic, expert), topic.last_by(expert), keep)
+    shared = expert != GROUP and not chair.meeting().alone
+    # Anyone may press a name on this computer, so it recalls only what the room has already seen under that name.
+    seen = replace(topic, rounds=tuple(each if each.revealed else Round() for each in topic.rounds))
+    earlier = topic.recalled(expert) if not shared else None if chair.meeting().anonymous else seen.recalled(expert)
+    typed = answer_sheet.show(question, draft_key(topic, expert), earlier, keep, may_decline=shared)
     prior = read(question, typed).prior
     if not (isinstance(prior, CategoricalPrior) and "fine" in typed and prior.check().eigenvalues):
         return

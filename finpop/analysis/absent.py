@@ -1,0 +1,139 @@
+"""A spreadsheet for an expert who cannot come. Its answers pass the checks of the answer sheet."""
+
+import hashlib
+import io
+import re
+from collections import defaultdict
+
+from finpop.reading.reader import read_cells
+from finpop.workshop.meeting import DECLINED, Answer, Meeting, Topic
+from finpop.workshop.reading import accepted, read
+from finpop.workshop.steps import steps
+from finpop.workshop.typed import Typed, parse
+from finpop_core.base.errors import InputError
+
+SHEET = "Answers"
+MOST_ROWS = 20_000
+# In the hidden third column: the keys of the question and the expert, the round, and the box.
+_CODE = re.compile(r"([0-9a-f]+) ([0-9a-f]+) ([0-9]{1,2}) (.+)").fullmatch
+_DECLINE = "declined"
+
+
+def _lines(topic: Topic) -> list[tuple[str, str, str]]:
+    """Each line's look, its words, and the name of its box if it has one."""
+    question = topic.question
+    unit = f", in {question.scale}" * bool(question.scale)
+    lines = [("title", f"{topic.title}{unit}, for {question.whom}", ""), ("plain", question.background, "")]
+    hints = "Bins are ten equal parts between your limits. " * (question.way == "chips")
+    for step in steps(question)[:-1] or steps(question):
+        boxes = [(row, box) for row in step.rows if not row.when for box in row.boxes]
+        boxes = [(row, box) for row, box in boxes if box.kind in ("number", "amount", "chips") or box.name == "open"]
+        lines += (
+            [("heading", step.asks, ""), ("plain", hints * (boxes[0][1].kind == "chips") + step.explains, "")]
+            if boxes
+            else []
+        )
+        for row, box in boxes:
+            how = " (write yes)" if box.kind == "tick" else f" ({box.unit})" * bool(box.unit)
+            lines.append(("plain", row.naming(box) + how, box.name))
+    return [
+        *(line for line in lines if line[1]),
+        ("plain", "Your reasons, for the record", "reason"),
+        ("plain", "If you were asked whether you mean these numbers, and you do, write yes", "sure"),
+        ("plain", "To decline this question, write yes", _DECLINE),
+    ]
+
+
+def blank(meeting: Meeting, expert: str) -> bytes:
+    """A workbook with the open questions, for one expert."""
+    import xlsxwriter
+
+    out = io.BytesIO()
+    name = next(each.name for each in meeting.experts if each.key == expert)
+    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
+        looks = {
+            "title": book.add_format({"bold": True, "font_size": 14, "text_wrap": True, "top": 1}),
+            "heading": book.add_format({"bold": True, "text_wrap": True}),
+            "plain": book.add_format({"text_wrap": True}),
+        }
+        # As text, so that the spreadsheet keeps "30%" and "1,200" as they were typed.
+        to_fill = book.add_format({"num_format": "@", "bg_color": "#FFF7D6", "border": 1, "text_wrap": True})
+        sheet = book.add_worksheet(SHEET)
+        sheet.set_column(0, 0, 80)
+        sheet.set_column(1, 1, 30)
+        sheet.set_column(2, 2, None, None, {"hidden": True})
+        sheet.write_string(
+            0, 0, f"Questions for {name}. Fill in the yellow cells, and send the file back.", looks["heading"]
+        )
+        lines = [
+            (each, *line) for each in meeting.topics if each.rounds[-1].is_open_to(expert) for line in _lines(each)
+        ]
+        for at, (topic, look, words, box) in enumerate(lines, 2):
+            sheet.write_string(at, 0, words, looks[look])
+            if box:
+                sheet.write_blank(at, 1, None, to_fill)
+                sheet.write_string(at, 2, f"{topic.key} {expert} {len(topic.rounds)} {box}")
+    return out.getvalue()
+
+
+def _checked(topic: Topic, boxes: dict[str, tuple[str, str]]) -> dict[str, str]:
+    """The boxes to keep, from each one's cell and text. An error names the cell, or the cells of the answer."""
+    ticks = ("open", "sure", _DECLINE)
+    typed = {name: text.lower() if name in ticks else text for name, (_, text) in boxes.items() if text}
+    for name, text in typed.items():
+        try:
+            if name in ticks and text != "yes":
+                raise InputError(f"'{text}' is not on offer.", "Write yes, or leave it empty.")
+            label = Typed(topic.question, {name: text}).labels.get(name, name)
+            if name not in (*ticks, "reason"):
+                parse(text, label)
+        except InputError as error:
+            raise InputError(f"Cell {boxes[name][0]}: {error.problem}", error.remedy) from None
+    try:
+        return accepted(topic.question, DECLINED if _DECLINE in typed else typed)
+    except InputError as error:
+        labels = Typed(topic.question, {}).labels
+        cells = [cell for cell, _ in boxes.values()]
+        named = [cell for name, (cell, _) in boxes.items() if name in labels and labels[name] in str(error)]
+        where = " and ".join(named[:3]) or f"{cells[0]} to {cells[-1]}"
+        remedy = f"If that is meant, write yes in {boxes['sure'][0]}." if "sure" in boxes else ""
+        queried = read(topic.question, typed).queries
+        raise InputError(f"Cell{'s' * (len(named) != 1)} {where}: {error}", remedy * bool(queried)) from None
+
+
+def with_answers(meeting: Meeting, content: bytes) -> Meeting:
+    """With the answers of a filled workbook: all of them or, if one is refused, none."""
+    rows = read_cells(content, SHEET)
+    if len(rows) > MOST_ROWS:
+        raise InputError(f"The sheet goes on to cell A{len(rows)}.", "Delete what is below the questions.")
+    found: dict[tuple[str, str, int], dict[str, tuple[str, str]]] = defaultdict(dict)
+    for number, row in enumerate(rows, 1):
+        _, text, code = (each.strip() for each in (*row, "", "", "")[:3])
+        if (named := _CODE(code)) is None and text:
+            raise InputError(
+                f"Cell B{number} is filled in, but it is no box.", "Move it to a yellow cell, or empty it."
+            )
+        if named:
+            boxes = found[named[1], named[2], int(named[3])]
+            if named[4] in boxes:
+                raise InputError(f"Cell B{number} repeats the box in {boxes[named[4]][0]}.", "Delete one of the rows.")
+            boxes[named[4]] = f"B{number}", text
+    begun = {key: boxes for key, boxes in found.items() if any(text for _, text in boxes.values())}
+    if not begun:
+        raise InputError(
+            "The spreadsheet holds no answer.", "Use the one that finpop wrote, and fill in its yellow cells."
+        )
+    for (topic_key, expert, number), boxes in begun.items():
+        first = next(iter(boxes.values()))[0]
+        if not (topic := meeting.topic(topic_key)) or all(each.key != expert for each in meeting.experts):
+            raise InputError(f"The question or the expert at cell {first} is not in this meeting.", "Send a new sheet.")
+        typed = _checked(topic, boxes)
+        # The same answer read twice is kept once.
+        answer = Answer(expert, typed, hashlib.sha256(repr((topic_key, number, typed)).encode()).hexdigest()[:16])
+        is_new = all((each.expert, each.key) != (expert, answer.key) for each in topic.answers)
+        if is_new and (number != len(topic.rounds) or not topic.rounds[-1].is_open_to(expert)):
+            raise InputError(
+                f"The round answered at cell {first} has closed.", "Admit a late answer, or send a new sheet."
+            )
+        meeting = meeting.with_topic(topic.with_answer(answer, number))
+    return meeting

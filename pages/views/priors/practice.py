@@ -1,0 +1,81 @@
+"""The practice round: setting its questions, showing how the room did, and weighing the experts by it."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from finpop.analysis.practice_questions import Known, candidates
+from finpop.presenting.charts import priors as charts
+from finpop.workshop import outcome, practice, sheet
+from finpop.workshop.meeting import Topic
+from pages.shell import display, frame, state, widgets
+from pages.views.priors import chair
+
+
+def _add(questions: Sequence[Known]) -> None:
+    with chair.refusing():
+        meeting = chair.meeting()
+        for each in questions:
+            meeting = practice.with_question(meeting, each.quantity, each.unit, each.truth)
+        chair.change(meeting)
+
+
+def _add_typed() -> None:
+    _add([Known(*(st.session_state[f"_practice {part}"] for part in ("quantity", "unit", "truth")))])
+
+
+def _from_the_survey() -> None:
+    if state.survey() is None:
+        st.caption("With a survey loaded, finpop can make such questions from its other variables.")
+    elif widgets.toggle("Make them from the loaded survey", "_practice from survey"):
+        asked = {topic.question.quantity for topic in chair.meeting().topics}
+        offered = {each.quantity: each for each in candidates(state.snapshot()) if each.quantity not in asked}
+        st.caption("These are pinned down well, and are not what you are eliciting. Set the real questions first.")
+        chosen = widgets.several("Quantities", list(offered), "_practice chosen", list(offered)[:8])
+        st.button("Add these", on_click=_add, args=([offered[each] for each in chosen],), disabled=not chosen)
+
+
+def prepare() -> None:
+    """Questions with known answers, typed or made from the survey."""
+    with st.popover("Practice round", icon=":material/school:"):
+        st.caption("Questions with known answers show the experts how wide an honest range must be. Ask about ten.")
+        _from_the_survey()
+        with st.form("practice", clear_on_submit=True, border=False):
+            st.text_input("A quantity that you know", key="_practice quantity", placeholder="the length of the Nile")
+            with st.container(horizontal=True):
+                st.text_input("Its unit", key="_practice unit", placeholder="km")
+                st.number_input("Its true value", value=None, format="%g", key="_practice truth")
+            st.form_submit_button("Add this practice question", on_click=_add_typed)
+
+
+def result(topic: Topic) -> None:
+    """The room's ranges without names, beside the truth. Each expert's own count is on their device."""
+    meeting = chair.meeting()
+    bars = sorted((outcome.bars(topic, each) for each in topic.rounds[0].latest.values()), key=lambda bar: bar[""])
+    unnamed = {f"Range {at}": bar for at, bar in enumerate(bars, 1)}
+    left, right = st.columns([5, 3], gap="large")
+    with left:
+        display.answer(
+            f"The truth is {topic.truth:,.6g} {topic.question.unit}".strip() + ".", practice.summary(meeting)
+        )
+        figure = charts.answers({"Answer": unnamed}, topic.question, [""])
+        figure.add_vline(topic.truth, line_dash="dash", annotation_text="The truth")
+        display.chart(frame.legible(figure), "practice")
+        st.caption("Each dot is a best guess, and each line a 90% range.")
+    with right:
+        if following := next((each for each in meeting.topics if each.is_open), None):
+            st.button("Go to the next question", on_click=chair.go, args=("answer", following.key), type="primary")
+        st.caption("Each expert's own result is private, and is on their phone. Without phones, hand out these files.")
+        names = {expert.key: expert.name for expert in meeting.experts}
+        expert = widgets.choose("The result of", names, "_practice of")
+        display.download(
+            "Download it", lambda: sheet.own_practice(practice.own_result(meeting, expert)), "practice.html"
+        )
+
+
+def offer_weights(topic: Topic) -> None:
+    """Among the pool's weights, once a practice question is revealed."""
+    if practice.summary(chair.meeting()):
+        st.caption(practice.how_little(chair.meeting()))
+        st.button("Weigh by the practice round", on_click=chair.change_topic, args=(topic.key, practice.weighing))
+        st.button("Weigh them equally", on_click=chair.change_topic, args=(topic.key, practice.equally))
