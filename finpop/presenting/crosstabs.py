@@ -134,6 +134,8 @@ class _Writer:
         if (classes := result.details.get("standardised")) is not None:
             own = ", except in its own classes" * (classes in result.details["names"])
             opening += f" Estimates are standardised by {classes}{own}."
+        if names := result.details.get("adjusted_for"):
+            opening += f" The groups are compared allowing for {listing(names, 20)}."
         found = [opening]
         if "tests" in result.details and len(tests := result.details["tests"].dropna(subset="p")):
             allowed = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from finpop.presenting.sentences import in_percent
 from finpop.reading.non_answers import without_code
+from finpop_core.base.errors import listing
 from finpop_core.base.labels import MISSING, text
 from finpop_core.base.phrases import chance, lowered
 from finpop_core.base.thresholds import SIGNIFICANCE
@@ -73,6 +74,10 @@ def _subject(result: Result, row: int) -> str:
     if title.startswith("Share by ") and "category" in result.table:
         category = without_code(text(result.table["category"].iloc[row]))
         title = f"Share with “{category}” for {title.removeprefix('Share by ')}"
+    if allowed := result.details.get("adjusted_for"):
+        title += f", allowing for {listing((_name(result, name) for name in allowed), 8)},"
+    if any(note.code == "nonrespondents" for note in result.notes):
+        title += ", counting those who did not answer,"
     return "The " + re.sub(r"^share with (“[^”]*”) for (“[^”]*\?”)", r"share who answered \1 to \2", lowered(title))
 
 

@@ -19,7 +19,16 @@ GRAVEST_FIRST = (
 # They speak of totals and sizes alone.
 ABOUT_COUNTS = ("weights_miss_sizes", "totals_miss_sizes", "size_from_weights")
 # No cautions, but they say what the figures are, and so are never folded away.
-DEFINING = ("subpopulation", "ungrouped", "standardised", "benchmarked", "selection", "own_weight")
+DEFINING = (
+    "subpopulation",
+    "ungrouped",
+    "standardised",
+    "adjusted",
+    "nonrespondents",
+    "benchmarked",
+    "selection",
+    "own_weight",
+)
 # Below this share, missing answers seldom matter (Schafer 1999).
 FEW_MISSING = 0.05
 

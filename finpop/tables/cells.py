@@ -37,6 +37,7 @@ class Cells:
     options: Mapping[str, object]
     standardise: Standardise | None
     names: Names
+    adjust: tuple[str, ...] = ()
     notes: dict[Note, dict[str, None]] = field(default_factory=dict)
     kind: str = "confidence"
 
@@ -51,6 +52,10 @@ class Cells:
         own = self.standardise is not None and column_and_standard(self.standardise)[0] in names
         return None if own else self.standardise
 
+    def _allowed(self, variable: object, by: object) -> list[str] | None:
+        """A column is not allowed for in its own rows and groups, and everyone together needs no adjusting."""
+        return [name for name in self.adjust if by and name not in (variable, by)] or None
+
     def _note(self, note: Note) -> None:
         self.notes.setdefault(note, {})[self._about] = None
 
@@ -59,7 +64,7 @@ class Cells:
         if not question.groupings and about_groups(prior):
             prior = None
             self._note(SAMPLE_ALONE())
-        options = dict(self.options)
+        options = {**self.options, "adjust": self._allowed(question.variable, question.by)}
         # Doubt is about the variables that have an opinion, and a logit about those that are shares.
         if prior is None:
             options.pop("doubt", None)
@@ -139,15 +144,16 @@ class Cells:
 
     def test(self, variable: Variable, grouping: Coded) -> Cell:
         names = (variable.name, grouping.name)
-        standard = self._standard(variable.name, grouping.name)
+        standard = self._standard(*names)
+        adjust = self._allowed(*names)
         about: Cell = {"variable": variable.name, "grouping": grouping.name}
         where = f"The test of '{variable.name}' by '{grouping.name}'"
         try:
             if variable.coded:
-                found = significance.association(self.survey, *names, standardise=standard)
+                found = significance.association(self.survey, *names, standardise=standard, adjust=adjust)
             else:
                 ranks = variable.statistic == "median"
-                found = significance.equal_means(self.survey, *names, ranks=ranks, standardise=standard)
+                found = significance.equal_means(self.survey, *names, ranks=ranks, standardise=standard, adjust=adjust)
         except InputError as error:
             self._note(Note(f"{where} is not made. {error.problem}", "no_test"))
             return about

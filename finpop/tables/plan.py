@@ -89,7 +89,8 @@ class Shape:
         others = [each.name for each in variables if not (plain if each.coded else each.statistic == "mean")]
         if standardised and others:
             raise InputError(
-                f"Only means and shares of each group can be standardised, and more is asked of {quoted(others)}.",
+                f"Only means and shares of each group can be standardised or adjusted, "
+                f"and more is asked of {quoted(others)}.",
                 "Leave out medians, totals, counts and row percentages, or do not standardise.",
             )
 

@@ -15,6 +15,7 @@ from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 from finpop_core.base.labels import MISSING, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey
+from finpop_core.estimators.direct.estimator import allowed_for
 from finpop_core.estimators.direct.standardising import Standardise, column_and_standard
 from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import domain_methods, method_named
@@ -45,6 +46,7 @@ def tabulate(
     method: str = "direct",
     prior: Prior | Mapping[str, Prior] | None = None,
     standardise: Standardise | None = None,
+    adjust: str | Sequence[str] | None = None,
     level: float = 0.95,
     codebook: Labels | None = None,
     progress: Callable[[float], None] | None = None,
@@ -71,6 +73,7 @@ def tabulate(
         method: "direct", "predictive", "published" or "bayes_linear".
         prior: a prior for each variable that has one.
         standardise: as for `direct`. The groups of the column of classes itself keep their own rates.
+        adjust: as for `direct`. A column is not allowed for in its own rows and groups.
         level: the intervals' confidence or probability.
         codebook: that of `read_table`, for the labels of columns and of codes.
         progress: called with the share done. It may raise to cancel.
@@ -96,17 +99,20 @@ def tabulate(
     estimator = method_named(method)
     if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance", "doubt")]:
         raise InputError(f"A table has no use for {quoted(unknown)}.", "Leave it out.")
-    estimator.check_options({**options, "standardise": standardise})
+    estimator.check_options({**options, "standardise": standardise, "adjust": adjust})
     if not (progress is None or callable(progress)):
         raise InputError(f"progress is {progress!r}.", "Give a function of the share that is done, or leave it out.")
     variables = table_plan.names_of(frame, variables, "variables", table_plan.MOST_VARIABLES)
     by = table_plan.names_of(frame, by, "groupings", table_plan.MOST_GROUPINGS)
     classes = column_and_standard(standardise)[:1] if standardise is not None else ()
-    survey = survey if others else working_copy(survey, [*variables, *by, *classes])
+    allowed = allowed_for(Question(None, by, "size"), standardise, adjust)
+    survey = (
+        survey if others or survey.versions(allowed) else working_copy(survey, [*variables, *by, *classes, *allowed])
+    )
     rows = table_plan.variables_of(first, variables, statistic, prior, estimator)
     check_doubt(options.get("doubt", 0), any(each.prior is not None for each in rows))
     groupings = table_plan.groupings_of(survey, by)
-    shape.check(rows, groupings, bool(classes))
+    shape.check(rows, groupings, bool(classes or allowed))
     lines = sum(len(each.shown) * (bool(counts) + (percent != "none")) or 1 for each in rows)
     draws = options.get("draws") or getattr(estimator.parameters.get("draws"), "default", 0)
     table_plan.check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
@@ -118,12 +124,14 @@ def tabulate(
         options={**options, "level": level},
         standardise=standardise,
         names=Names(frame, codebook),
+        adjust=tuple(allowed),
     )
     table, tested = _fill(maker, rows, groupings, progress)
     table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
     notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
     details: Details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
     details["interval"] = "classical" if method == "published" else str(options.get("interval", "auto"))
+    details |= {"adjusted_for": allowed} if allowed else {}
     details |= {"standardised": classes[0]} if classes else {}
     details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
     title = _title(maker.names, variables, by)
@@ -206,7 +214,7 @@ def _gathered(maker: Cells, table: pd.DataFrame) -> Iterator[Note]:
     """The method's notes, each saying whose it is unless it is everyone's; then one for each kind of flag."""
     count = table["variable"].nunique()
     for note, whose in maker.notes.items():
-        clear = len(whose) >= count or note.code in (*ABOUT_THE_TEST, "no_test", "standardised")
+        clear = len(whose) >= count or note.code in (*ABOUT_THE_TEST, "no_test", "standardised", "adjusted")
         yield note if clear else note.reworded(f"For {quoted(whose, 4)}: {note}")
     if n := table["widened"].sum():
         widened = counted(n, "interval was", "intervals were")

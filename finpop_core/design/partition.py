@@ -273,6 +273,10 @@ class Partition:
     def covariance(self, statistic: Statistic) -> Covariance:
         """The covariance of a statistic's estimates under the survey's design, with their degrees of freedom."""
         survey = self.survey
+        if statistic.across is not None:
+            found = Partition(survey, np.zeros_like(self.index), 1, self.used).covariance(statistic.across)
+            variances = np.where(np.isnan(statistic.estimate.ravel()), np.nan, found.variances)
+            return replace(found, variances=variances, df=np.repeat(self.df, len(statistic.scores)))
         if survey.replicate_weights is not None:
             found = self._replicated(statistic, survey.replicate_weights)
         else:
@@ -332,7 +336,11 @@ class Partition:
         """scale * sum_r rscale_r (theta_r - centre)^2. A replicate in which a group is empty is left out for it."""
         declared = replicates.declared
         count = len(replicates.values)
-        estimates = statistic.formula(replicates.totals(self.index, self.count, statistic.columns)).reshape(count, -1)
+        if statistic.refit is None:
+            estimates = statistic.formula(replicates.totals(self.index, self.count, statistic.columns))
+        else:
+            estimates = np.array([statistic.refit(replicates.column(at)) for at in range(count)])
+        estimates = estimates.reshape(count, -1)
         full = statistic.estimate.ravel()
         defined = np.isfinite(estimates)
         gaps = np.where(defined, estimates - full, 0)

@@ -53,7 +53,7 @@ class SmallSampleCorrection:
         df = np.full(shape, np.inf)
         skewness = np.empty(shape)
         for outcome, scores in enumerate(statistic.scores):
-            totals = summed[outcome] if summed else crossing.totals(scores)
+            totals = summed[outcome] if summed and not statistic.across else crossing.totals(scores)
             skewness[:, outcome] = _skewness(groups, crossing, totals) * np.sign(np.nan_to_num(statistic.scale))
             if not few.any():
                 continue

@@ -19,11 +19,16 @@ class Statistic:
         columns: per-row values, without weights, whose totals determine the statistic.
         formula: from ... x groups x columns of totals to ... x groups x outcomes. NaN where it is undefined.
         base: for a ratio, each row's weighted denominator.
+        refit: in place of `columns` and `formula`, where no totals determine it: the estimates under any row weights.
+        across: where every row has a say in every group's estimate, the same estimates as outcomes of one group.
+            The variance is then theirs, and `scores` only show the shape of each group's errors.
     """
 
     estimate: np.ndarray
     scores: Sequence[np.ndarray]
     scale: np.ndarray
-    columns: Sequence[np.ndarray]
-    formula: Callable[[np.ndarray], np.ndarray]
+    columns: Sequence[np.ndarray] = ()
+    formula: Callable[[np.ndarray], np.ndarray] = np.asarray
     base: np.ndarray | None = None
+    refit: Callable[[np.ndarray], np.ndarray] | None = None
+    across: "Statistic | None" = None

@@ -203,6 +203,16 @@ class Sample(Layout):
         """The used rows in other groups than the domains."""
         return Partition(self.survey, index, count, None if self.complete else self.used)
 
+    def narrow(self, inside: np.ndarray) -> None:
+        """Use only these of the rows that are used."""
+        self.used = self.used & inside
+        self.complete = False
+        self.y = self.y * inside
+        self.x = self.x * inside
+        self.groups = self.grouped(self.domains.index, self.domains.count)
+        self.n = self.groups.n
+        self.weights = self.groups.weights
+
     def reweighted(self, survey: Survey) -> "Sample":
         """The same rows, and the same list of notes, under other weights."""
         new = copy.copy(self)
@@ -316,9 +326,11 @@ class Sample(Layout):
 Laid = TypeVar("Laid", bound=Sample)
 
 
-def with_versions(survey: Survey, question: Question, lay_out: Callable[[Survey], Laid]) -> Laid:
+def with_versions(
+    survey: Survey, question: Question, lay_out: Callable[[Survey], Laid], also: Sequence[str] = ()
+) -> Laid:
     """A sample for a method that combines plausible values and imputed copies. Its `others` hold the rest of them."""
-    first, *others = map(lay_out, checked_survey(survey).versions(question.columns) or [survey])
+    first, *others = map(lay_out, checked_survey(survey).versions([*question.columns, *also]) or [survey])
     if any((each.domains.labels, each.categories) != (first.domains.labels, first.categories) for each in others):
         raise InputError(
             f"The imputed copies do not all have the same values of {quoted(question.columns)}.",

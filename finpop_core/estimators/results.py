@@ -40,6 +40,9 @@ class Details(TypedDict, total=False):
     # A comparison
     comparison: str
     axis: str
+    # Predictive margins
+    adjusted_for: list[str]
+    terms: pd.DataFrame  # the model's coefficients
     # Small areas
     direct: Any  # a `small_area.common.Direct`
     remarks: tuple[Note, ...]  # the notes, without those that explain flags

@@ -217,3 +217,40 @@ CLASS_NOT_SAMPLED = Wording(
 THIN_CLASS = Wording(
     "thin_class", "Fewer than {least} units stand for a class in {groups}, so the interval may be too narrow.", Caution
 )
+
+# --- Allowing for other variables
+
+ADJUSTED = Wording("adjusted", "Estimates are predictive margins: each group as if it had everyone's mix of {columns}.")
+COVARIATE_MISSING = Wording(
+    "covariate_missing", "{rows:counted row} ({share:.1%} of the weight) lack {columns}, and are left out.", Caution
+)
+IDLE_TERMS = Wording("idle_terms", "Left out, as constant or as following from the other columns: {terms}.", Caution)
+MANY_TERMS = Wording(
+    "many_terms",
+    "The model has {terms} terms, and the design only {df:g} degrees of freedom, so the intervals may be too narrow. "
+    "Allow for fewer columns.",
+    Caution,
+)
+EXTRAPOLATED = Wording(
+    "extrapolated",
+    "The groups overlap little, so these rest on the model alone: {where}. Many others lie outside their range.",
+    Caution,
+)
+SEPARATION = Wording(
+    "separation",
+    "{terms} predicts the answers of {rows:counted row} perfectly. The interval takes that as certain, and may be too "
+    "narrow. Merge rare categories.",
+    Caution,
+)
+MODEL_PER_CATEGORY = Wording("model_per_category", "Each category has its own model, so they may not add up to 100%.")
+
+# --- Those who did not answer
+
+NONRESPONDENTS = Wording(
+    "nonrespondents",
+    "The estimate includes the {share:.1%} who did not answer. By the opinion, they differ from the others by {d}, "
+    "give or take {sd}, in every group alike.",
+)
+NONRESPONDENTS_IMPOSSIBLE = Wording(
+    "nonrespondents_impossible", "The opinion puts the share of those who did not answer outside 0 to 100%.", Caution
+)

@@ -1,8 +1,8 @@
 """Is the difference real? Design-based tests of association and of equal means, and every pair of groups compared."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,10 @@ from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
-from finpop_core.estimators.direct.estimator import direct
+from finpop_core.estimators.direct.estimator import allowed_for, direct, laid_out
+from finpop_core.estimators.direct.margins import Adjusted
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
-from finpop_core.estimators.question import By, Question, Sample, with_versions
+from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
 from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
@@ -31,13 +32,12 @@ TESTS = {
     "means": "a design-based Wald F test of equal means",
     "ranks": "a design-based Wald F test of equal mean ranks",
     "standardised": "a design-based Wald F test of equal standardised estimates",
+    "adjusted": "a design-based Wald F test of equal predictive margins",
 }
 
 
-def _laid_out(survey: Survey, question: Question, standardise: Standardise | None) -> Sample:
-    if standardise is None:
-        return with_versions(survey, question, partial(Sample, question=question))
-    return with_versions(survey, question, partial(Standardised, question=question, asked=standardise))
+def _allowance(sample: Sample) -> str:
+    return "adjusted" if isinstance(sample, Adjusted) else "standardised" * isinstance(sample, Standardised)
 
 
 def _grouped(sample: Sample) -> np.ndarray:
@@ -86,6 +86,7 @@ def association(
     *,
     category: Label = None,
     standardise: Standardise | None = None,
+    adjust: str | Sequence[str] | None = None,
     codebook: Labels | None = None,
 ) -> Result:
     """Test whether two categorical variables are related in the population.
@@ -99,6 +100,7 @@ def association(
         by: the column of groups, or several to cross.
         category: test the share of this category alone, against all the others together.
         standardise: as for `direct`. The test is then that of `equal_means`, on the standardised shares.
+        adjust: as for `direct`, with the same test on the adjusted shares.
         codebook: that of `read_table`, whose labels then name the columns and values.
 
     Returns:
@@ -116,9 +118,9 @@ def association(
         raise InputError(f"'{variable}' cannot be tested against itself.", "Choose two different columns.")
     what = "distribution" if category is None else f"share with “{names.values(variable, [category])[0]}”"
     what += f" of {names.in_sentence(variable)}"
-    if standardise is not None:
-        return _equal(_laid_out(survey, question, standardise), "standardised", f"The standardised {what}", names)
-    sample = _laid_out(survey, question, None)
+    sample = laid_out(survey, question, standardise, allowed_for(question, standardise, adjust))
+    if how := _allowance(sample):
+        return _equal(sample, how, f"The {how} {what}", names)
     if sample.others:
         return _equal(sample, "means", f"The {what}", names)
     code = sample.code if category is None else (sample.code == sample.shown[0]).astype(np.intp)
@@ -155,6 +157,7 @@ def equal_means(
     *,
     ranks: bool = False,
     standardise: Standardise | None = None,
+    adjust: str | Sequence[str] | None = None,
     codebook: Labels | None = None,
 ) -> Result:
     """Test whether a variable has the same mean in every group.
@@ -169,6 +172,7 @@ def equal_means(
         by: the column of groups, or several to cross.
         ranks: compare mean ranks (Lumley and Scott 2013), which suits skewed variables that are shown by medians.
         standardise: compare standardised means; see `direct`.
+        adjust: compare adjusted means; see `direct`.
         codebook: that of `read_table`, whose labels then name the columns and values.
 
     Returns:
@@ -182,12 +186,14 @@ def equal_means(
     question = Question(variable, by)
     names = Names(checked_survey(survey).frame, codebook)
     of = f"of {names.in_sentence(variable)}"
-    if limits.switch("ranks", ranks) and standardise is not None:
-        raise InputError("Ranks cannot be standardised.", "Leave out one of the two.")
-    if standardise is not None:
-        return _equal(_laid_out(survey, question, standardise), "standardised", f"The standardised mean {of}", names)
+    sample = laid_out(survey, question, standardise, allowed_for(question, standardise, adjust))
+    how = _allowance(sample)
+    if limits.switch("ranks", ranks) and how:
+        raise InputError(f"Ranks cannot be {how}.", "Leave out one of the two.")
+    if how:
+        return _equal(sample, how, f"The {how} mean {of}", names)
     test, what = ("ranks", f"The typical value {of}") if ranks else ("means", f"The mean {of}")
-    return _equal(_laid_out(survey, question, None), test, what, names)
+    return _equal(sample, test, what, names)
 
 
 def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:

@@ -199,3 +199,19 @@ def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> g
     traces, layout, rows = look.panels(plots, look.axis(variable), look.axis("Units"))
     described = f"How {variable} is distributed in {len(parts)} groups."
     return look.figure(traces, described, 70 + 200 * rows, **layout, showlegend=False, bargap=0.05)
+
+
+def before_and_after(plain: Result, adjusted: Result) -> go.Figure:
+    """Each row as it is, in grey, and allowing for other columns."""
+    traces = []
+    for result, name, colour, offset in (
+        (plain, "As they are", look.GREY, -0.15),
+        (adjusted, "Allowing for", look.GOOD, 0.15),
+    ):
+        ends = result.table[["lower", "estimate", "upper"]]
+        traces.append(
+            look.ranges(ends, np.arange(len(ends)) + offset, name, colour, "diamond" if offset < 0 else "circle")
+        )
+    described = f"{plain.title} by group, as they are and allowing for other differences."
+    height = min(130 + 60 * len(plain.table), 900)
+    return look.figure(traces, described, height, xaxis=look.value_axis(plain), yaxis=look.label_axis(plain.labels))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from finpop_core.estimators.adjustment import Adjustment
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
 from finpop_core.estimators.bayes_linear.model import CELLS, Fitted, LinearPrior, Model, adjusted_limits
+from finpop_core.estimators.bayes_linear.nonresponse import with_nonrespondents
 from finpop_core.estimators.bayes_linear.regression import Auxiliary, Regression
 from finpop_core.estimators.bayes_linear.summary import Strata, Summary
 from finpop_core.estimators.doubt import (
@@ -101,6 +102,8 @@ def bayes_linear(
     prior: LinearPrior | None = None,
     composition: CategoricalPrior | None = None,
     doubt: float = 0.0,
+    nonrespondents: MomentPrior | None = None,
+    response_rate: float | None = None,
     category: Label = None,
     model: str | None = None,
     auxiliary: Auxiliary | None = None,
@@ -125,6 +128,9 @@ def bayes_linear(
         composition: a prior on the shares of the unplanned domains in each stratum.
         doubt: the chance, from 0 to 1, that the opinion is not sound. Its weight is multiplied by the chance, given
             the sample, that it is sound, against a vague rival worth one unit. A clash lowers that chance.
+        nonrespondents: an opinion on how far the mean of those who did not answer lies above the others'. Every
+            group shares that difference. For a share it is a fraction. It cannot be joined with another opinion.
+        response_rate: with `nonrespondents`, the fraction of those asked who are in the file at all.
         category: for a proportion, the one category wanted.
         model: one of `MODELS`; by default "regression" with `auxiliary`, "clustered" with `cluster_sizes`, and
             otherwise "stratified", which without strata is the exchangeable model.
@@ -156,7 +162,20 @@ def bayes_linear(
     if limits.switch("overall", overall) and question.groupings and auxiliary is not None:
         raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
 
+    if nonrespondents is None and response_rate is not None:
+        raise InputError("A response rate changes nothing by itself.", "Give an opinion too (nonrespondents=).")
+    if nonrespondents is not None and (prior or composition or model != "stratified" or isinstance(survey, Summary)):
+        raise InputError(
+            "An opinion about non-respondents needs the sample's rows, and no other opinion or model: "
+            "another opinion would not say whether it is about the respondents or about everyone.",
+            "Leave out one of the two.",
+        )
+
     def estimate(asked: Question, opinion: LinearPrior | None) -> Result:
+        if nonrespondents is not None:
+            sample = Sample(cast(Survey, survey), asked)
+            answer = with_nonrespondents(sample, nonrespondents, response_rate, interval)
+            return finish(sample, answer, method="bayes_linear", kind=KIND, interval=interval, level=level)
         sizes = composition if asked is question else None
         data = _laid_out(survey, asked, opinion, sizes, choice)
         answer = _answer(data, choice.fitted(data, opinion, sizes, interval), opinion or sizes, doubt)

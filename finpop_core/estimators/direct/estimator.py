@@ -1,6 +1,6 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from finpop_core.base import limits
+from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, named, text, unmatched
@@ -20,6 +20,7 @@ from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, Form
 from finpop_core.estimators import wording
 from finpop_core.estimators.answer import Answer, finish
+from finpop_core.estimators.direct.margins import Adjusted
 from finpop_core.estimators.direct.quantiles import woodruff
 from finpop_core.estimators.direct.standardising import Standardise, Standardised
 from finpop_core.estimators.fit import DesignBasedFit
@@ -47,6 +48,7 @@ def direct(
     interval: str = "auto",
     overall: bool = False,
     standardise: Standardise | None = None,
+    adjust: str | Sequence[str] | None = None,
     level: float = 0.95,
 ) -> Result:
     """Weighted estimates, with Taylor-linearised or replicate variances (Särndal, Swensson and Wretman 1992).
@@ -72,6 +74,8 @@ def direct(
         overall: add the row "All", for everyone together, below the groups.
         standardise: weight each group's mean or share in the classes of a column by a standard population:
             `("age", {"20-39": 77670, ...})`, or the column alone for the survey's own population.
+        adjust: columns to allow for, numeric or categorical. Each group's mean or share is then a predictive margin,
+            as if it had everyone's mix of them. `details["terms"]` has the model's coefficients.
         level: the intervals' confidence.
 
     Example:
@@ -84,20 +88,18 @@ def direct(
     check_interval(interval, statistic)
     if estimator is not None:
         one_of("estimator", estimator, ESTIMATORS)
-    if standardise is not None and (estimator is not None or domain_sizes is not None):
-        raise InputError("A standardised estimate has no use for an estimator or domain sizes.", "Leave them out.")
+    allowed = allowed_for(question, standardise, adjust)
+    if (standardise is not None or allowed) and (estimator is not None or domain_sizes is not None):
+        raise InputError("A standardised or adjusted estimate takes no estimator or domain sizes.", "Leave them out.")
+    if allowed and variance != "design":
+        raise InputError("An adjusted estimate has only the design's variance.", "Leave out the textbook form.")
 
     def estimate(asked: Question, _: None) -> Result:
         sizes = domain_sizes
         if sizes is not None and asked is not question:
             sizes = {ALL: keyed(sizes, "domain sizes")[1].sum()}
-        lay_out: Callable[[Survey], Sample]
-        if standardise is None:
-            hajek = sizes is not None if estimator is None else estimator == "hajek"
-            lay_out = partial(Sample, question=asked, whole=statistic == "total" and hajek)
-        else:
-            lay_out = partial(Standardised, question=asked, asked=standardise)
-        sample = with_versions(survey, asked, lay_out)
+        hajek = sizes is not None if estimator is None else estimator == "hajek"
+        sample = laid_out(survey, asked, standardise, allowed, whole=statistic == "total" and hajek)
         chosen, known = _known_sizes(sample, estimator, sizes)
         if statistic in ("total", "size") and known is None:
             survey.require_population()
@@ -106,6 +108,27 @@ def direct(
         return _result(sample, form, _combined(answers, interval) if sample.others else answers[0], interval, level)
 
     return with_overall(estimate, question, overall, linked=variance == "design")
+
+
+def allowed_for(question: Question, standardise: Standardise | None, adjust: str | Sequence[str] | None) -> list[str]:
+    """The columns that `adjust` names, if they can be allowed for."""
+    names = list(dict.fromkeys(columns.names(adjust)))
+    if names and not question.groupings:
+        raise InputError("Allowing for other columns needs groups to compare.", "Name a column to group by.")
+    if names and standardise is not None:
+        raise InputError("An estimate cannot be both standardised and adjusted.", "Allow for the classes instead.")
+    return names
+
+
+def laid_out(
+    survey: Survey, question: Question, standardise: Standardise | None, allowed: Sequence[str], whole: bool = False
+) -> Sample:
+    """The sample whose averages are plain, standardised or adjusted."""
+    if allowed:
+        return with_versions(survey, question, partial(Adjusted, question=question, names=allowed), allowed)
+    if standardise is not None:
+        return with_versions(survey, question, partial(Standardised, question=question, asked=standardise))
+    return with_versions(survey, question, partial(Sample, question=question, whole=whole))
 
 
 def _answer(sample: Sample, form: Form, statistic: Statistic, interval: str) -> Answer:
@@ -133,9 +156,13 @@ def _result(sample: Sample, form: Form, answer: Answer, interval: str, level: fl
     spread = answer.spread
     if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
         sample.notes.append(wording.NEGATIVE_VARIANCE())
-    design_effect = divide(spread.se**2, _simple_random_variance(sample, form.sizes))
+    # A margin has no counterpart in a simple random sample of its group alone.
+    simple = np.nan if isinstance(sample, Adjusted) else _simple_random_variance(sample, form.sizes)
+    design_effect = divide(spread.se**2, simple)
     flags = {"lacks a class": sample.lacking} if isinstance(sample, Standardised) else {}
     answer = replace(answer, columns={"deff": design_effect, "df": spread.df}, flags=flags)
+    if isinstance(sample, Adjusted):
+        answer = replace(answer, details={"adjusted_for": sample.names, "terms": sample.coefficients()})
     result = finish(sample, answer, method="direct", kind="confidence", interval=interval, level=level)
     return replace(result, title=f"Standardised {lowered(result.title)}") if flags else result
 

@@ -89,13 +89,7 @@ class Standardised(Sample):
         if outside == self.used.sum():
             raise InputError("No row with an answer is in a class of the standard.", "Choose another standard.")
         self.notes.append(wording.OUTSIDE_STANDARD(rows=outside, column=self.column))
-        self.used = self.used & inside
-        self.complete = False
-        self.y = self.y * inside
-        self.x = self.x * inside
-        self.groups = self.grouped(self.domains.index, self.domains.count)
-        self.n = self.groups.n
-        self.weights = self.groups.weights
+        self.narrow(inside)
 
     @property
     def lacking(self) -> np.ndarray:

@@ -1,0 +1,243 @@
+"""Predictive margins: each group's mean as it would be if it had everyone's mix of some other variables.
+
+A weighted linear model is fitted, or a logistic one for a share. Everyone is predicted as if they were in each group,
+and the predictions are averaged (Graubard and Korn 1999).
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from finpop_core.base import columns, limits
+from finpop_core.base.errors import InputError, quoted
+from finpop_core.base.labels import text
+from finpop_core.design.algebra import dependent_columns
+from finpop_core.design.imputation import rubin
+from finpop_core.design.statistic import Statistic
+from finpop_core.design.survey import Survey
+from finpop_core.estimators import wording
+from finpop_core.estimators.question import Question, Sample
+
+MOST_TERMS = 200
+MOST_STEPS = 60
+# A group is extrapolated if this share of the population lies outside its range of some variable.
+MOST_OUTSIDE = 0.25
+
+
+class Model:
+    """One outcome's regression on X, whose first `groups` columns mark the groups."""
+
+    def __init__(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray, groups: int, logistic: bool) -> None:
+        self.X = X
+        self.y = y
+        self.groups = groups
+        self.logistic = logistic
+        self.weights = weights
+        self.beta = np.zeros(X.shape[1])
+        self.beta, self.inverse = self._solved(weights)
+        self._refits = {hash(weights.tobytes()): self.beta}
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return special.expit(eta) if self.logistic else eta
+
+    def slope(self, mean: np.ndarray) -> np.ndarray:
+        """The derivative of the mean by the linear predictor."""
+        return mean * (1 - mean) if self.logistic else np.ones(len(mean))
+
+    def _solved(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The root of sum w x (y - mean) = 0 by Newton's method, and the inverse of its information J."""
+        beta = self.beta
+        mean = self.mean(self.X @ beta)
+        for _ in range(MOST_STEPS):
+            inverse = np.linalg.pinv(self.X.T @ (self.X * (weights * self.slope(mean))[:, None]), 1e-14, hermitian=True)
+            beta = beta + inverse @ (self.X.T @ (weights * (self.y - mean)))
+            before = mean
+            mean = self.mean(self.X @ beta)
+            if not self.logistic or np.abs(mean - before).max() < 1e-8:
+                break
+        return beta, inverse
+
+    def coefficients(self, weights: np.ndarray) -> np.ndarray:
+        """Under the survey's weights, or a replicate's."""
+        if (key := hash(weights.tobytes())) not in self._refits:
+            self._refits[key] = self._solved(weights)[0]
+        return self._refits[key]
+
+    def predictions(self, beta: np.ndarray) -> list[np.ndarray]:
+        """Everyone's, as if in each group."""
+        rest = self.X[:, self.groups :] @ beta[self.groups :]
+        return [self.mean(rest + level) for level in beta[: self.groups]]
+
+    def margins(self, weights: np.ndarray) -> np.ndarray:
+        """Each group's average prediction. NaN for a group that the weights leave empty."""
+        found = np.array([weights @ each for each in self.predictions(self.coefficients(weights))]) / weights.sum()
+        return np.where(weights @ self.X[:, : self.groups] > 0, found, np.nan)
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """w (y - mean). A row's linearised value for the coefficients is J^-1 x times this."""
+        return self.weights * (self.y - self.mean(self.X @ self.beta))
+
+    def scores(self) -> list[np.ndarray]:
+        """Each margin's linearised values: the part from the mix of covariates, plus that from the coefficients."""
+        shares = self.weights / self.weights.sum()
+        found = []
+        for group, predicted in enumerate(self.predictions(self.beta)):
+            of_the_mix = shares * (predicted - shares @ predicted)
+            slopes = shares * self.slope(predicted)
+            gradient = slopes @ self.X
+            gradient[: self.groups] = 0
+            gradient[group] = slopes.sum()
+            found.append(of_the_mix + self.residuals * (self.X @ (self.inverse @ gradient)))
+        return found
+
+
+def _terms(frame: pd.DataFrame, name: str, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """A number as it is. A category has an indicator for each value but the first."""
+    if pd.api.types.is_numeric_dtype(columns.column(frame, name)):
+        return {name: columns.numbers(frame, name)[rows]}
+    index, labels = columns.codes(frame, name)
+    present = np.flatnonzero(np.bincount(index[rows]))
+    limits.at_most(len(present), MOST_TERMS, f"categories in '{name}'", "Merge some, or leave it out.")
+    indicators = {f"{name}: {text(labels[at])}": index[rows] == at for at in present[1:]}
+    return indicators or {name: np.zeros(rows.sum())}
+
+
+class Adjusted(Sample):
+    """A sample whose `averages` are predictive margins, allowing for the columns `names`."""
+
+    def __init__(self, survey: Survey, question: Question, names: Sequence[str]) -> None:
+        if question.statistic not in ("mean", "proportion"):
+            raise InputError(f"A {question.statistic} cannot be adjusted.", "Ask for a mean or a share.")
+        if own := [name for name in names if name in question.columns]:
+            raise InputError(f"{quoted(own)} is a part of the question, so it cannot be allowed for.", "Leave it out.")
+        super().__init__(survey, question)
+        self.names = list(names)
+        self.notes.append(wording.ADJUSTED(columns=quoted(names, 20)))
+        self._keep_complete_rows(names)
+        self.sampled = np.flatnonzero(self.n > 0)
+        terms = {term: x for name in names for term, x in _terms(survey.frame, name, self.used).items()}
+        limits.at_most(len(terms) + len(self.sampled), MOST_TERMS, "terms and groups", "Merge some categories.")
+        cells = survey.n * (len(terms) + len(self.sampled) * len(self.outcomes()))
+        limits.at_most(cells, limits.CELLS, "rows times terms", "Ask for one category, or for fewer groups.")
+        X = self._design_matrix(terms)
+        self._note_extrapolation(X)
+        logistic = question.statistic == "proportion"
+        weights = self.weights[self.used]
+        self.models = [Model(X, y[self.used], weights, len(self.sampled), logistic) for y in self.outcomes()]
+        self.whole = self.grouped(np.zeros(survey.n, dtype=np.intp), 1)
+        self.residual_df = self.whole.df[0] + 1 - X.shape[1]
+        self.notes += [wording.MANY_TERMS(terms=X.shape[1], df=self.whole.df[0])] * bool(self.residual_df < 1)
+        self.notes += [wording.MODEL_PER_CATEGORY()] * (len(self.models) > 2)
+        for model in self.models if logistic else ():
+            self._note_separation(model)
+
+    def _keep_complete_rows(self, names: Sequence[str]) -> None:
+        lacking = {name: self.used & columns.column(self.survey.frame, name).isna().to_numpy() for name in names}
+        lost = np.any(list(lacking.values()), axis=0)
+        if lost.sum() == self.used.sum():
+            raise InputError(f"No row has a value of all of {quoted(names)}.", "Allow for fewer columns.")
+        if lost.any():
+            which = quoted(name for name, rows in lacking.items() if rows.any())
+            share = self.weights[lost].sum() / self.weights.sum()
+            self.notes.append(wording.COVARIATE_MISSING(rows=lost.sum(), share=share, columns=which))
+            self.narrow(~lost)
+
+    def _design_matrix(self, terms: dict[str, np.ndarray]) -> np.ndarray:
+        """The groups' indicators, then the terms that add something, centred and scaled."""
+        count = len(self.sampled)
+        X = np.empty((self.used.sum(), count + len(terms)), order="F")
+        X[:, :count] = self.domains.index[self.used, None] == self.sampled
+        self.centres = np.array([x.mean() for x in terms.values()])
+        self.scales = np.array([np.ptp(x.astype(float)) for x in terms.values()])
+        for at, x in enumerate(terms.values()):
+            X[:, count + at] = (x - self.centres[at]) / self.scales[at] if self.scales[at] else 0
+        gram = X.T @ X
+        idle = dependent_columns(gram[count:, count:])
+        names = np.array(list(terms), dtype=object)
+        self.notes += [wording.IDLE_TERMS(terms=quoted(names[idle]))] * bool(idle.any())
+        kept = np.r_[np.ones(count, dtype=bool), ~idle]
+        self.terms = names[~idle]
+        self.centres = self.centres[~idle]
+        self.scales = self.scales[~idle]
+        if kept.sum() >= len(X):
+            raise InputError(f"The model has {kept.sum()} terms for {len(X)} rows.", "Allow for fewer columns.")
+        if (confounded := dependent_columns(gram[np.ix_(kept, kept)])[count:]).any():
+            raise InputError(
+                f"The groups do not overlap in {quoted(self.terms[confounded])}, so the two cannot be told apart.",
+                "Do not allow for it.",
+            )
+        return X if kept.all() else X[:, kept]
+
+    def _note_extrapolation(self, X: np.ndarray) -> None:
+        count = len(self.sampled)
+        weights = self.weights[self.used]
+        step = 1 + len(X) // 20_000
+        some = X[::step, count:]
+        found = []
+        for at, group in enumerate(self.sampled):
+            own = some[X[::step, at] > 0] if self.n[group] > 1000 * step else X[X[:, at] > 0, count:]
+            outside = (some < own.min(axis=0, initial=np.inf)) | (some > own.max(axis=0, initial=-np.inf))
+            if (far := np.average(outside, axis=0, weights=weights[::step]) > MOST_OUTSIDE).any():
+                found.append(f"'{text(self.domains.labels[group])}' in {quoted(self.terms[far])}")
+        self.notes += [wording.EXTRAPOLATED(where="; ".join(found))] * bool(found)
+
+    def _note_separation(self, model: Model) -> None:
+        """Where some terms predict the outcome perfectly, Newton's method runs off along them."""
+        mean = model.mean(model.X @ model.beta)
+        perfect = model.slope(mean) < 1e-7
+        if perfect.all() and np.ptp(model.y):
+            raise InputError(f"{quoted(self.terms)} and the groups predict every answer.", "Allow for fewer columns.")
+        if perfect.any() and np.ptp(model.y):
+            names = np.array([*(text(self.domains.labels[group]) for group in self.sampled), *self.terms], dtype=object)
+            spread = np.diag(model.inverse)
+            self.notes.append(wording.SEPARATION(terms=quoted(names[spread > spread.max() / 100]), rows=perfect.sum()))
+
+    def _of_everyone(self, refit: Callable[[np.ndarray], np.ndarray], scores: Sequence[np.ndarray]) -> Statistic:
+        """Estimates that every used row has a say in. `refit` gives them under any weights of those rows."""
+        padded = np.zeros((len(scores), self.survey.n))
+        padded[:, self.used] = scores
+        estimate = refit(self.weights[self.used]).reshape(1, -1)
+        return Statistic(estimate, list(padded), np.ones(1), refit=lambda weights: refit(weights[self.used]))
+
+    @cached_property
+    def averages(self) -> Statistic:
+        def margins(weights: np.ndarray) -> np.ndarray:
+            found = np.full((self.domains.count, len(self.models)), np.nan)
+            found[self.sampled] = np.transpose([model.margins(weights) for model in self.models])
+            return found
+
+        scores = np.zeros((self.domains.count, len(self.models), self.used.sum()))
+        for at, model in enumerate(self.models):
+            scores[self.sampled, at] = model.scores()
+        across = self._of_everyone(margins, list(scores.reshape(-1, scores.shape[-1])))
+        # The shape of a margin's error is judged on its own group's rows.
+        by_group = np.reshape(across.scores, (self.domains.count, len(self.models), -1))
+        own = by_group[self.domains.index, :, np.arange(self.survey.n)].T
+        estimate = across.estimate.reshape(self.domains.count, -1)
+        return Statistic(estimate, list(own), np.where(self.n > 0, 1.0, np.nan), across=across)
+
+    def coefficients(self) -> pd.DataFrame:
+        """Those of the first outcome, over all the versions. The first group is the reference."""
+        count = len(self.sampled)
+        statistics = [each._usual_coefficients() for each in self.versions]
+        covariances = [each.whole.covariance(one) for each, one in zip(self.versions, statistics, strict=True)]
+        estimate, covariance = rubin([each.estimate for each in statistics], covariances)
+        groups = [text(self.domains.labels[group]) for group in self.sampled[1:count]]
+        table = pd.DataFrame({"term": ["(Intercept)", *groups, *self.terms], "estimate": estimate.ravel()})
+        table["se"] = np.sqrt(covariance.variances)
+        table["df"] = self.residual_df if self.residual_df > 0 else np.nan
+        return table.assign(p=2 * special.stdtr(table["df"], -np.abs(table["estimate"] / table["se"])))
+
+    def _usual_coefficients(self) -> Statistic:
+        """With an intercept, and in the columns' own units."""
+        model = self.models[0]
+        count = len(self.sampled)
+        usual = np.diag(np.r_[np.ones(count), 1 / self.scales])
+        usual[1:count, 0] = -1
+        usual[0, count:] = -self.centres / self.scales
+        scores = usual @ model.inverse @ model.X.T * model.residuals
+        return self._of_everyone(lambda weights: usual @ model.coefficients(weights), list(scores))
