@@ -6,7 +6,7 @@ from finpop.analysis.analysis import leading
 from finpop.presenting.findings import comparison_in_words, finding
 from pages.controls import design_form, map_view, method_options
 from pages.shell import display, frame, prerequisites, state
-from pages.views.estimate import groups, opinion, request, results
+from pages.views.estimate import allowed, groups, opinion, request, results
 
 frame.begin("Estimate", "What do you want to know?", follows=True)
 for section in ("Estimates", *groups.SECTIONS):
@@ -38,6 +38,7 @@ drawn = results.chart(shown, "estimate", tall=True)
 map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
 results.table(shown, "estimate", *drawn, said=grave)
 opinion.show(shown)
+allowed.before_and_after(jobs[lead.method], lead)
 
 compared = groups.comparison(jobs, lead)
 with sentences:
@@ -48,5 +49,7 @@ with sentences:
 if survey is not None and lead.question.groupings:
     groups.significance(jobs, lead)
     groups.sizes(lead)
+if survey is not None:
+    allowed.those_who_did_not_answer(jobs[lead.method], lead)
 if simulated := [result for result in shown if result.draws is not None]:
     results.distributions(simulated[0])

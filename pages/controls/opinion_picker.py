@@ -9,6 +9,7 @@ import streamlit as st
 from finpop.analysis import current
 from finpop.workshop import brief
 from finpop.workshop.named import NamedPrior, free_name
+from finpop.workshop.question import OF_NONRESPONDENTS
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet
@@ -21,7 +22,11 @@ _ANOTHER = "(add another)"
 
 def usable_priors(method: str, statistic: str) -> list[str]:
     """The names of the saved priors that a method can use for a statistic."""
-    return [name for name, named in state.analysis().priors.items() if METHODS[method].accepts(named.prior, statistic)]
+    return [
+        name
+        for name, named in state.analysis().priors.items()
+        if METHODS[method].accepts(named.prior, statistic) and not named.variable.endswith(OF_NONRESPONDENTS)
+    ]
 
 
 def about(asked: Question) -> list[str]:

@@ -92,7 +92,11 @@ def _tested(section: str, job: Job) -> None:
 def significance(jobs: dict[str, Job], lead: Result) -> None:
     """A test of all the groups at once, and of every pair. The tests are design-based, so they use no prior."""
     testing = difference_test(jobs[lead.method], lead)
-    several = 2 < _count(lead) <= MOST_GROUPS and jobs[lead.method].takes("statistic")
+    several = (
+        2 < _count(lead) <= MOST_GROUPS
+        and jobs[lead.method].takes("statistic")
+        and "nonrespondents" not in jobs[lead.method].priors
+    )
     if not (testing or several):
         return
     st.header("Is the difference real?", anchor=False)

@@ -12,7 +12,15 @@ from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
-from pages.controls import method_options, opinion_picker, preparation_form, publishing, question_picker, standardising
+from pages.controls import (
+    allowing,
+    method_options,
+    opinion_picker,
+    preparation_form,
+    publishing,
+    question_picker,
+    standardising,
+)
 from pages.shell import display, frame, state, widgets
 
 DRAWS = 10_000
@@ -99,6 +107,7 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         }
         return {"direct": publishing.held(Job("several_answers", arguments, ungrouped=False))}
     opinion_picker.sheet_if_asked(asked)
+    allowing.sheet_if_asked(asked)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         opinion = opinion_picker.choose(asked)
         with st.popover("Compare methods"), st.container(width=600):
@@ -107,9 +116,12 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
         with st.popover("Options", icon=":material/settings:", help=helped), st.container(width=600):
             jobs = _options(survey, asked, priors)
+        if asked.statistic in ("mean", "proportion", "total") and not isinstance(jobs, InputError):
+            with st.popover("Allow for ..."), st.container(width=600):
+                jobs = allowing.choose(asked, jobs)
     if isinstance(jobs, InputError):
         raise jobs
-    if "bayes_linear" in jobs:
+    if "bayes_linear" in jobs and "nonrespondents" not in jobs["bayes_linear"].priors:
         with model:
             jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)
     return {method: publishing.held(job) for method, job in jobs.items()}

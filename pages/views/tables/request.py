@@ -13,7 +13,7 @@ from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
-from pages.controls import method_options, opinion_picker, publishing, question_picker, standardising
+from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
 from pages.shell import display, frame, state, widgets
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
@@ -152,12 +152,15 @@ def job(data: pd.DataFrame) -> Job:
             with st.popover("Method"):
                 method, priors = _method(statistics)
             standard = None
+            allowed = []
             if "standardise" in METHODS[str(method["method"])].parameters:
-                with st.popover("Standardise"):
+                with st.popover("Allow for ..."):
+                    allowed = allowing.columns(data, "tables") if by else []
                     standard = standardising.choose(data, "tables")
     if isinstance(standard, InputError):
         raise standard
     arguments = {"variables": variables, "by": by, "statistic": statistics, **layout, **method}
     arguments |= {"percent": "column" if shown == "both" else shown, "counts": shown in ("none", "both")}
+    arguments |= {"adjust": allowed} if allowed else {}
     arguments |= {"standardise": standard} if standard else {}
     return publishing.held(Job("tabulate", arguments, priors={"prior": priors} if priors else {}))

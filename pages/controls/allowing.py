@@ -1,0 +1,112 @@
+"""The one control for two doubts about a result: other differences between groups, and those who did not answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+import streamlit as st
+
+from finpop.analysis.analysis import Job
+from finpop.workshop import brief
+from finpop.workshop.named import free_name
+from finpop.workshop.question import ExpertQuestion
+from finpop_core.base.errors import InputError
+from finpop_core.estimators.question import Question
+from pages.controls import answer_sheet, question_picker
+from pages.shell import frame, state, widgets
+
+RATE = "question.response rate"
+_ASKING = "_asking about non-respondents"
+
+
+def columns(data: pd.DataFrame, key: str, asked: Sequence[object] = ()) -> list[str]:
+    """The value of `adjust=`. The columns that are `asked` about, and the design's weights, are not offered."""
+    kinds = state.kinds(data)
+    apart = {*asked, state.analysis().design.weight}
+    offered = [name for name in dict.fromkeys([*kinds["numeric"], *kinds["categories"]]) if name not in apart]
+    helped = "Compares the groups as if they all had the same mix of these. A number counts as a straight line."
+    return widgets.several("Allow for", offered, f"{key}.adjust", help=helped)
+
+
+def response_rate() -> float | None:
+    """As a fraction, if the user has stated one."""
+    percent = st.session_state.get(RATE)
+    return percent / 100 if percent else None
+
+
+def _question(asked: Question) -> ExpertQuestion:
+    return brief.about_nonrespondents(asked, state.codebook().of(str(asked.variable)).label)
+
+
+def _setting(asked: Question) -> str:
+    return f"question.nonrespondents {_question(asked).variable}"
+
+
+def _to_the_workshop(question: ExpertQuestion) -> None:
+    with state.refusing():
+        meeting = state.analysis().meeting
+        state.update(meeting=replace(meeting.with_question(question), revision=meeting.revision + 1))
+        st.toast("The question is now on the Priors page.", icon=":material/check:")
+
+
+def _nonrespondents(asked: Question, job: Job) -> Job | None:
+    helped = "Of all who were asked, those who are in the file. Rows that lack this answer are counted besides."
+    widgets.number("Response rate, %", RATE, None, 0.1, 100.0, help=helped, width=200)
+    every_category = asked.statistic == "proportion" and asked.category is None
+    if every_category and not state.analysis().stage().profile(str(asked.variable)).yes_or_no:
+        st.caption("To say how different they are, ask for the share of one category.")
+        return None
+    question = _question(asked)
+    saved = [name for name, named in state.analysis().priors.items() if named.variable == question.variable]
+    name = widgets.choose("How different are they?", saved, _setting(asked), none="No opinion") if saved else None
+    with st.container(horizontal=True):
+        st.button("Say how different they are", on_click=st.session_state.update, args=({_ASKING: question},))
+        st.button("Ask a workshop", on_click=_to_the_workshop, args=(question,))
+    if name is None:
+        return None
+    shared = {key: value for key, value in job.arguments.items() if key in (*asked.keywords(), "level", "overall")}
+    shared |= {"response_rate": rate} if (rate := response_rate()) else {}
+    return Job("bayes_linear", shared, priors={"nonrespondents": name}, ungrouped=job.ungrouped)
+
+
+def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job] | InputError:
+    """The jobs that allow for whatever the user names. With nothing named they are the same."""
+    first = next(iter(jobs.values()))
+    others, silent = st.tabs(["Other differences between the groups", "Those who did not answer"])
+    names = []
+    with others:
+        if asked.groupings and asked.statistic != "total":
+            names = columns(state.analysis().frame(), "question", asked.columns)
+        else:
+            st.caption("This needs a mean or a share, and groups to compare.")
+    with silent:
+        opinion = _nonrespondents(asked, first)
+    if not (names or opinion):
+        return jobs
+    if (names and opinion) or any(job.priors or "standardise" in job.arguments for job in jobs.values()):
+        return InputError(
+            "An opinion, a standard population, other differences and non-response can be used only one at a time.",
+            "Keep one of them, under Opinion, Options or Allow for.",
+        )
+    if opinion:
+        return {"bayes_linear": opinion}
+    direct = jobs.get("direct") or question_picker.job("direct", asked, None, level=first.arguments.get("level", 0.95))
+    return {"direct": replace(direct.given(adjust=names), ungrouped=first.ungrouped)}
+
+
+def sheet_if_asked(asked: Question) -> None:
+    """The answer sheet takes the place of the result."""
+    question = st.session_state.get(_ASKING)
+    if question is None or asked.variable is None or question != _question(asked):
+        return
+
+    def keep(typed: dict[str, str], _: str) -> None:
+        priors = state.analysis().priors
+        named = brief.named(question, typed, "")
+        name = free_name(named.name, priors)
+        state.update(priors={**priors, name: replace(named, name=name)})
+        st.session_state.update({_ASKING: None, _setting(asked): name})
+
+    st.button("Back", on_click=st.session_state.update, args=({_ASKING: None},), icon=":material/arrow_back:")
+    answer_sheet.show(question, f"priors.draft of {question.variable}", None, keep)
+    raise frame.Finished

@@ -1,0 +1,76 @@
+"""Below a result: what allowing for other differences did, and what those who did not answer could do."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from finpop.analysis.analysis import Job
+from finpop.presenting import nonresponse
+from finpop.presenting.charts import estimates
+from finpop.presenting.findings import finding
+from finpop_core.estimators.results import Result
+from pages.controls import allowing, publishing, question_picker
+from pages.shell import display, frame, running, state, widgets
+from pages.views.estimate import groups
+
+MOST_COLUMNS = 40
+
+
+def before_and_after(job: Job, adjusted: Result) -> None:
+    """The groups as they are, and allowing for the columns."""
+    if "adjusted_for" not in adjusted.details:
+        return
+    st.header("Before and after", anchor=False)
+    plain = running.run(replace(job, arguments={key: each for key, each in job.arguments.items() if key != "adjust"}))
+    display.text(
+        f"As they are: {' '.join(finding(plain))} What is left after allowing for others is not a proof of a cause."
+    )
+    display.chart(frame.legible(estimates.before_and_after(plain, adjusted)), "before-and-after")
+    if job.publish is None:
+        with st.expander("The model's coefficients"):
+            display.table(
+                adjusted.details["terms"].map(lambda each: each if isinstance(each, str) else f"{each:.4g}"),
+                "Coefficients",
+            )
+            st.caption(
+                "They are log odds, for the first category shown." if plain.question.statistic == "proportion" else ""
+            )
+
+
+def _tipping_point(plain: Result, q: list[float]) -> str:
+    if groups.is_pair(plain):
+        return nonresponse.between_two(plain, q)
+    shares = plain.question.statistic == "proportion"
+    with st.container(horizontal=True):
+        row = plain.labels.index(widgets.choose("For", plain.labels, "estimate.silent row")) if len(q) > 1 else 0
+        label = "A threshold that your conclusion rests on" + ", %" * shares
+        threshold = widgets.number(label, f"estimate.threshold of {plain.question.variable}", None, width=320)
+    said = nonresponse.reach(plain, row, q[row])
+    if threshold is None or not q[row]:
+        return said
+    return f"{said} {nonresponse.against_threshold(plain, row, q[row], threshold / (100 if shares else 1))}"
+
+
+def those_who_did_not_answer(job: Job, lead: Result) -> None:
+    """Shown wherever a mean or a share has missing answers, or a response rate is stated."""
+    asked = lead.question
+    rate = allowing.response_rate()
+    gaps = any(note.code in ("missing_values", "nonrespondents") for note in lead.notes)
+    if not (gaps or rate) or asked.statistic not in ("mean", "proportion") or "adjusted_for" in lead.details:
+        return
+    if asked.variable not in state.analysis().frame() or lead.table["flag"].str.contains("suppressed").any():
+        return
+    st.header("What about those who did not answer?", anchor=False)
+    with display.guarded():
+        survey = state.analysis().survey(state.analysis().weight_of(job))
+        plain = running.run(publishing.held(question_picker.job("direct", asked, None, level=lead.level)))
+        shares = state.remember(nonresponse.not_answered, survey, asked, rate)
+        display.text(_tipping_point(plain, shares.repeat(len(plain.table) // len(shares)).tolist()))
+        st.caption("Under 'Allow for', you or a workshop can say how different they are.")
+        if gaps and widgets.toggle("Show how they differ from those who answered", "estimate.who did not"):
+            stage = state.analysis().stage()
+            apart = {asked.variable, *state.analysis().design.columns}
+            names = [each for each in stage.frame if each not in apart and not stage.profile(each).technical]
+            table = state.remember(nonresponse.differences, survey, asked, names[:MOST_COLUMNS]).head(12)
+            display.table(table.map(lambda each: each if isinstance(each, str) else f"{each:,.4g}"), "How they differ")
+            st.caption("A gap of more than twice its SE is more than chance would usually make.")
