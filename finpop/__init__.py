@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     # isort: split
     from finpop.analysis.saved import import_priors, open_analysis  # noqa: F401
+    from finpop.planning.drawing import draw_sample  # noqa: F401
+    from finpop.planning.size import sample_size  # noqa: F401
     from finpop.presenting.tipping import verdict  # noqa: F401
     from finpop.reading.joining import join  # noqa: F401
     from finpop.reading.reader import read_table  # noqa: F401
@@ -24,11 +26,13 @@ if TYPE_CHECKING:
     from finpop.tables.tables import tabulate  # noqa: F401
     from finpop.teaching import examples  # noqa: F401
     from finpop.workshop.fitting import fit_chips, fit_quantiles, fit_sample  # noqa: F401
+    from finpop.workshop.scoring import score_experts  # noqa: F401
 else:
     __all__ = finpop_core.__all__
 
 # Each module is loaded when one of its names is first used, since some bring heavy libraries with them.
 _MODULES = {
+    "draw_sample": "finpop.planning.drawing",
     "fit_chips": "finpop.workshop.fitting",
     "fit_quantiles": "finpop.workshop.fitting",
     "fit_sample": "finpop.workshop.fitting",
@@ -38,6 +42,8 @@ _MODULES = {
     "publishable": "finpop.tables.publication",
     "read_table": "finpop.reading.reader",
     "repeated_sampling": "finpop.simulation.repeated",
+    "sample_size": "finpop.planning.size",
+    "score_experts": "finpop.workshop.scoring",
     "several_answers": "finpop.tables.several",
     "suggest_design": "finpop.reading.roles",
     "tabulate": "finpop.tables.tables",

@@ -31,7 +31,7 @@ from finpop_core.base.notes import Caution, Note
 VERSION = 3
 MANIFEST = "analysis.json"
 # Tables of unit records are left out, with the sample, when an analysis is saved without data.
-MICRODATA = ("population", "uploaded population", "earlier sample")
+MICRODATA = ("population list", "population", "uploaded population", "earlier sample")
 Source = str | os.PathLike[str] | bytes
 
 

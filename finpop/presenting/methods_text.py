@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.fieldwork import FIELD
 from finpop.presenting.contents import Section
 from finpop.tables.publication import rules_of
 from finpop.workshop import feedback
 from finpop_core.about import __version__
+from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.phrases import lowered
@@ -73,6 +75,7 @@ KINDS_OF_INTERVAL = {
     "logit": "They are the Standard intervals, and those of shares are found on the logit scale.",
 }
 REFERENCES = {
+    "Graubard and": "Graubard, B. I. and Korn, E. L. (1999). Predictive margins with survey data. Biometrics 55.",
     "Battese": (
         "Battese, G. E., Harter, R. M. and Fuller, W. A. (1988). "
         "An error-components model for prediction of county crop areas using survey and satellite data. JASA 83."
@@ -186,6 +189,21 @@ def _standardised(jobs: Sequence[Job]) -> Iterator[str]:
             yield f"Standardised estimates weight the classes of {column} by {shares}."
 
 
+def _allowed_for(jobs: Sequence[Job]) -> Iterator[str]:
+    for job in jobs:
+        if names := job.arguments.get("adjust"):
+            yield (
+                f"Groups are compared allowing for {listing(columns.names(names), 30)}, by predictive margins "
+                "(Graubard and Korn 1999) from a weighted linear model for means, and a logistic one for shares."
+            )
+        if "nonrespondents" in job.priors:
+            rate = f" The response rate is {rate:.1%}." if (rate := job.arguments.get("response_rate")) else ""
+            yield (
+                "Those who did not answer are taken to differ from the others by the amount that an opinion states, "
+                f"in every group alike, and the doubt about that amount is added to the variance.{rate}"
+            )
+
+
 def _tests(results: Sequence[Result]) -> Iterator[str]:
     made = [each.details["test"] for each in results if "test" in each.details]
     tables = [each.details["tests"]["test"].dropna() for each in results if "tests" in each.details]
@@ -207,7 +225,7 @@ def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
         about = f" for {named.variable}" * bool(named.variable) + f", from {named.expert}," * bool(named.expert)
         stated = "; ".join(f"{lowered(name)}: {value}" for name, value in feedback.parameters(named.prior).items())
         yield f"The prior “{named.name}”{about} is used ({stated})."
-    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if job.priors):
+    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if set(job.priors) - {"nonrespondents"}):
         yield (
             f"The sample may overrule an opinion: it is given a chance of {doubt:.0%} of not being sound, "
             "as in the robust mixture prior of Schmidli and others (2014)."
@@ -222,9 +240,11 @@ def paragraph(analysis: Analysis, parts: Sequence[Section]) -> str:
     results = [each for part in parts for each in part.results]
     said = [
         *_sample(analysis, jobs),
+        *analysis.reading.get(FIELD, ()),
         *_missing(analysis, jobs),
         *_methods(results),
         *_standardised(jobs),
+        *_allowed_for(jobs),
         *_priors(analysis, jobs),
         *_tests(results),
         *(rules_of(job.publish).words for job in jobs if job.publish is not None),

@@ -1,0 +1,1 @@
+"""Before the field: how many units to sample, and which ones."""

@@ -1,0 +1,74 @@
+"""Sharing a sample out over strata (Cochran 1977, chapter 5)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from finpop_core.base.errors import one_of
+
+ALLOCATIONS = {
+    "proportional": "In proportion to size",
+    "optimal": "Optimal, by spread and cost",
+    "equal": "Equally precise strata",
+}
+LEAST = 2
+
+
+@dataclass(frozen=True)
+class Strata:
+    """For each stratum: its size N, the variance S^2 of one unit, the cost of one, and the most that it can give."""
+
+    N: np.ndarray
+    S2: np.ndarray
+    cost: np.ndarray
+    most: np.ndarray
+
+    @property
+    def W(self) -> np.ndarray:
+        """Each one's share of the population. An endless population is a single stratum."""
+        return self.N / self.N.sum() if len(self.N) > 1 else np.ones(1)
+
+    @property
+    def least(self) -> np.ndarray:
+        """Two units show a variance."""
+        return np.minimum(LEAST, self.most)
+
+    def variances(self, n: np.ndarray) -> np.ndarray:
+        """Of each stratum's mean: S^2 (1/n - 1/N)."""
+        return self.S2 * np.maximum(1 / n - 1 / self.N, 0)
+
+    def variance(self, n: np.ndarray) -> float:
+        """Of the population's mean: sum W^2 S^2 (1/n - 1/N)."""
+        return float(self.W**2 @ self.variances(n))
+
+    def allocated(self, allocation: str, scale: float) -> np.ndarray:
+        """The strata's samples, which all grow with `scale`."""
+        one_of("allocation", allocation, ALLOCATIONS)
+        S2 = np.maximum(self.S2 / (self.S2.max() or 1), 1e-18)
+        if allocation == "proportional":
+            n = scale * self.W
+        elif allocation == "optimal":
+            n = scale * self.W * np.sqrt(S2 * self.cost.min() / self.cost)
+        else:
+            n = 1 / (1 / (scale * S2) + 1 / self.N)
+        return np.clip(n, self.least, self.most)
+
+    def smallest(self, allocation: str, is_enough: Callable[[np.ndarray], bool]) -> np.ndarray:
+        """The smallest allocation that is enough, not rounded. If none is, the largest."""
+        low = 1e-3
+        high = 1e30
+        for _ in range(62):
+            middle = (low * high) ** 0.5
+            low, high = (low, middle) if is_enough(self.allocated(allocation, middle)) else (middle, high)
+        return self.allocated(allocation, high)
+
+    def whole_within(self, exact: np.ndarray, budget: float) -> np.ndarray:
+        """Rounded down, and then up by the largest remainders for as long as the budget lasts."""
+        whole = np.floor(exact + 1e-9)
+        left = budget - whole @ self.cost
+        for at in np.argsort(whole - exact, kind="stable"):
+            if whole[at] < exact[at] - 1e-9 and self.cost[at] <= left + 1e-9:
+                whole[at] += 1
+                left -= self.cost[at]
+        return whole
