@@ -7,7 +7,6 @@ from pages.views.trajectories import growing_sample, repeated_samples
 
 VIEWS = {
     "back": ("As the sample grows", growing_sample.look_back),
-    "forward": ("How much more do I need?", growing_sample.look_forward),
     "repeated": ("If we sampled again and again", repeated_samples.study),
 }
 

@@ -70,7 +70,13 @@ def _counts(
     if fraction is not None or isinstance(present, str):
         usual = "column" if fraction is None else "fractions"
     else:
-        usual = "unknown" if present is None else "whole" if strata and isinstance(present, float) else "type"
+        usual = (
+            "unknown"
+            if present is None and (design.weight or name != "sizes")
+            else "whole"
+            if strata and isinstance(present, float)
+            else "type"
+        )
     ways = dict(WAYS) if strata else {way: WAYS[way] for way in WAYS if way not in ("paste", "upload")}
     ways["type"] = "Type them" if strata else "Type it"
     if name != "sizes" or not (strata and design.weight):

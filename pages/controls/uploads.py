@@ -10,7 +10,7 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
-from finpop.analysis import policies
+from finpop.analysis import fieldwork, policies
 from finpop.analysis.analysis import SAMPLE, Analysis, Design
 from finpop.analysis.autosave import hosted
 from finpop.presenting import exports
@@ -70,7 +70,7 @@ def _takes_up(work: Analysis) -> bool:
     return bool(waiting) or all(name in frame for name in work.design.columns)
 
 
-def _adopt_sample(name: str, table: Table, again: bool) -> None:
+def _adopt_sample(name: str, table: Table, again: bool, content: object) -> None:
     """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
     reading = {**table.detected, **({"design": table.design} if table.design else {})}
@@ -79,7 +79,9 @@ def _adopt_sample(name: str, table: Table, again: bool) -> None:
     new = replace(new, codebooks=present.codebooks | fresh.codebooks, _derived={})
     # The same file, or the data of an analysis that was saved without them, takes up the work so far.
     begun = present.design != Design() or present.steps
-    if not (begun and (present.data is None or present.name == name) and _takes_up(new)):
+    if from_the_field := fieldwork.returned(fresh, content):
+        new = from_the_field
+    elif not (begun and (present.data is None or present.name == name) and _takes_up(new)):
         again = again and not present.steps
         suggested = fresh.suggested()
         settings = {policies.INTERVAL: suggested.interval} if suggested.interval else {}
@@ -106,7 +108,8 @@ def _read(role: str, upload: Upload, progress: Callable[[float], object] | None 
         upload.table = table
         upload.error = None
         if role == SAMPLE:
-            _adopt_sample(upload.name, table, again)
+            with state.refusing():
+                _adopt_sample(upload.name, table, again, upload.content)
         elif role not in (COMPANION, WAVE):
             state.set_table(role, table.frame)
     _uploads()[role] = upload

@@ -18,7 +18,7 @@ from pages.shell import display, pinning, saving, state, widgets
 # The pages by task, each with its title and icon.
 TASKS = {
     "": {"start": ("Start", "home"), "learn": ("Learn", "school")},
-    "Prepare": {"data": ("Data", "table_chart"), "priors": ("Priors", "psychology")},
+    "Prepare": {"data": ("Data", "table_chart"), "priors": ("Priors", "psychology"), "plan": ("Plan", "checklist")},
     "Answer": {
         "estimate": ("Estimate", "calculate"),
         "tables": ("Tables", "table"),

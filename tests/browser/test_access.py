@@ -12,6 +12,7 @@ PAGES = (
     "Small areas",
     "Trajectories",
     "Sensitivity",
+    "Plan",
     "Learn",
     "Report",
 )

@@ -43,7 +43,7 @@ def test_work_survives_a_killed_server_and_once_forgotten_comes_back_only_from_a
         server.start()
         # This is also a deep link to a fresh server, which Streamlit answers without running app.py.
         expected = user.open("estimate").sees(ANSWER).table("Estimates and intervals")
-        assert user.page.get_by_test_id("stSidebarNavLink").nth(6).inner_text().endswith("Small areas")
+        assert user.page.get_by_test_id("stSidebarNavLink").nth(7).inner_text().endswith("Small areas")
         whole = has_the_prior(user).go("Report").download("Save (.finpop)")
         bare = user.click("Include the rows of data").download("Save (.finpop)")
         user.click("Forget my work").click("Forget everything").open("estimate").sees("none is loaded")

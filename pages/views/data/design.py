@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.analysis.declared_design import Design
+from finpop.analysis.fieldwork import FIELD
 from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from pages.controls import design_form, preparation_form
@@ -18,7 +19,9 @@ def _reasons() -> None:
     suggested = state.analysis().suggested()
     design = Design.suggested(suggested)
     in_use = set(design.columns) <= set(present.columns)
-    if suggested.known:
+    if said := state.analysis().reading.get(FIELD):
+        display.text(" ".join(["Recognised: a sample that finpop drew.", *said]))
+    elif suggested.known:
         display.reasons(f"Recognised: {suggested.known}.", suggested.reasons)
     elif present.proposed and suggested.reasons:
         display.reasons("A guess from the file. Check it against the survey's documentation.", suggested.reasons)

@@ -1,4 +1,4 @@
-"""The Trajectories page's views of a growing sample: looking back, and looking forward."""
+"""How the answer settled as the sample grew."""
 
 from dataclasses import replace
 
@@ -10,19 +10,17 @@ from finpop.analysis.analysis import Job
 from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
-from finpop.presenting.charts import estimates, fans, studies
+from finpop.presenting.charts import estimates, fans
 from finpop.presenting.sentences import in_full, in_percent, readable_study
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import MISSING
 from finpop_core.base.phrases import number
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.sampling import has_no_cluster_to_spare
-from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.shell import display, frame, prerequisites, running, state, widgets
+from pages.controls import opinion_picker, publishing, question_picker
+from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
 from pages.views.trajectories.source import Source
@@ -30,7 +28,7 @@ from pages.views.trajectories.source import Source
 # One row of them fits on a projector.
 MOST_PANELS = 4
 # What is left of a projector's 720 lines.
-HEIGHT = 470
+HEIGHT = 425
 
 
 def _narrowing(result: Result, label: str) -> str:
@@ -161,58 +159,3 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
     with st.expander("The numbers"):
         display.table(state.remember(readable_study, lead), "The trajectory")
     display.downloads(exports.stacked(found), "finpop-trajectory", figure)
-
-
-def look_forward(row: DeltaGenerator) -> None:
-    survey = prerequisites.survey()
-    asked = question_picker.in_heading(state.analysis().frame())
-    percent = asked.statistic == "proportion"
-    with row:
-        groups = question_picker.groups(method_options.layout(survey, asked)[0], asked)
-        domain = widgets.choose("Plan for", groups, "plan.domain") if asked.groupings else None
-        names = dict.fromkeys(
-            name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)
-        )
-        prior = (
-            widgets.choose("With the prior", list(names), "plan.prior", state.opinion(), none="None: the data alone")
-            if names
-            else None
-        )
-        job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
-        state.record("Looking forward", ())
-    if prior:
-        publishing.choose_doubt()
-    job = publishing.held(job)
-    check_standard(job, asked, state.snapshot(), state.runner())
-    with row:
-        now = running.run(job).details["now"] * (100 if percent else 1)
-        margin = widgets.number(
-            "Margin of error wanted, ±" + " points" * percent,
-            f"plan.margin {asked.title} {domain}",
-            float(f"{now / 2:.2g}") or 1.0,
-        )
-        label = "Favour the whole over small strata"
-        helped = "The exponent of power allocation. At 0 every stratum is equally precise."
-        power = widgets.slider(label, "plan.power", 0.5, 0.0, 1.0, 0.05, help=helped) if survey.strata else 0.5
-    job = job.given(margin=margin / (100 if percent else 1), power=power)
-    plan = running.run(job)
-    state.record("Looking forward", [job])
-    best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
-    unit = " points" * percent
-    display.answer(
-        f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
-        f"For ±{margin:,.10g}{unit} you need about {needed:,} in all"
-        + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
-    )
-    figure = studies.forecast(plan)
-    display.chart(frame.legible(figure), "forecast")
-    names = {"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
-    split = plan.details["allocation"].rename(columns=names)
-    if survey.strata:
-        st.caption(
-            "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
-            "and needs the fewest units. Power allocation protects small strata."
-        )
-        display.table(split.set_index("Stratum").map(number).reset_index(), "Units to sample in each stratum, in all")
-    display.notes(plan.notes)
-    display.downloads(split, "finpop-allocation", figure)

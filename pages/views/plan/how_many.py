@@ -1,0 +1,193 @@
+"""How many units a survey needs."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from finpop.analysis import policies
+from finpop.planning.allocation import ALLOCATIONS
+from finpop.planning.opinion import Opinion
+from finpop.planning.size import Plan, sample_size
+from finpop.presenting import plans
+from finpop.workshop import brief
+from finpop.workshop.named import NamedPrior, free_name
+from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
+from finpop_core.base.errors import InputError
+from pages.controls import answer_sheet, publishing
+from pages.shell import display, frame, state, widgets
+from pages.views.plan import spread
+
+KINDS = {"share": "A share", "mean": "A mean", "total": "A total", "rare": "A rare failure"}
+AIMS = {"margin": "A margin of error", "budget": "A budget", "groups": "A margin in each group"}
+OPINION = "planning.opinion"
+_ADDING = "_adding to the plan"
+
+
+def chosen_opinion() -> NamedPrior | None:
+    """The one that the plan counts on."""
+    return state.analysis().priors.get(st.session_state.get(OPINION) or "")
+
+
+def _usable(shares: bool) -> list[str]:
+    found = []
+    for name, named in state.analysis().priors.items():
+        with suppress(InputError):
+            if Opinion.of(named.prior).is_share == shares and not named.variable.endswith(OF_NONRESPONDENTS):
+                found.append(name)
+    return found
+
+
+def _sheet(shares: bool) -> None:
+    st.button("Back", on_click=st.session_state.update, args=({_ADDING: False},), icon=":material/arrow_back:")
+    quantity = widgets.words("What will you measure?", "planning.quantity", "answer", width=320).strip()
+    labels = ("yes", "no") if shares else ()
+    question = ExpertQuestion(quantity, "shares" if shares else "average", labels=labels, brief=True)
+
+    def keep(typed: dict[str, str], _: str) -> None:
+        priors = state.analysis().priors
+        named = brief.named(question, typed, "")
+        name = free_name(named.name, priors)
+        state.update(priors={**priors, name: replace(named, name=name)})
+        st.session_state.update({_ADDING: False, OPINION: name})
+
+    answer_sheet.show(question, f"priors.draft of a plan {question.kind}", None, keep)
+
+
+def _opinion(shares: bool) -> NamedPrior | None:
+    with st.popover("Opinion", icon=":material/psychology:"):
+        name = widgets.choose("Count on", _usable(shares), OPINION, none="None: the sample alone")
+        st.button("Add an opinion", on_click=st.session_state.update, args=({_ADDING: True},))
+        if name:
+            publishing.choose_doubt()
+    return state.analysis().priors[name] if name else None
+
+
+def _field(known: spread.Known, aim: str) -> dict[str, Any]:
+    """The controls of the popover 'The field'."""
+    asked: dict[str, Any] = {"response_rate": _response_rate()}
+    with st.container(horizontal=True):
+        size = widgets.number("Answers in each cluster", "planning.cluster", None, 1.0, help="Empty for no clusters.")
+        helped = "The intraclass correlation. It is often 0.02 to 0.1 for neighbours, and 0.2 for pupils of one school."
+        if size:
+            asked |= {
+                "cluster_size": size,
+                "icc": widgets.number("How alike they are", "planning.icc", 0.05, 0.0, 1.0, help=helped),
+            }
+    strata = known.keywords.get("strata")
+    if strata is not None and len(strata) > 1 and aim != "groups":
+        asked["allocation"] = widgets.choose("Share the sample out", ALLOCATIONS, "planning.allocation")
+    if aim == "budget" or asked.get("allocation") == "optimal":
+        labels = [""] if strata is None or len(strata) == 1 else list(strata.index)
+        costs = widgets.numbers("Stratum", "planning.costs", labels, {"Cost of a unit": 1.0}).iloc[:, 0].fillna(1)
+        asked |= {"unit_cost": costs.iloc[0]} if strata is None else {"strata": strata.assign(cost=costs.to_numpy())}
+        asked |= (
+            {"cluster_cost": widgets.number("Cost of a cluster", "planning.cluster cost", 0.0, 0.0)} if size else {}
+        )
+    return asked
+
+
+def _response_rate() -> float:
+    return widgets.number("Expected response, %", "planning.response", 100.0, 1.0, 100.0, width=200) / 100
+
+
+def _rare(row: DeltaGenerator, named: NamedPrior | None) -> Plan:
+    with row:
+        limit = widgets.number("Show that it is under, %", "planning.limit", 5.0, 0.01, 99.0, width=190)
+        with st.popover("The population"):
+            expected = widgets.number("Failures to expect, %", "planning.expected", 0.0, 0.0, 99.0)
+            population = widgets.number("Its size, if known", "planning.population", None, 2.0)
+            rate = _response_rate()
+    asked: dict[str, Any] = {
+        "limit": limit / 100,
+        "share": expected / 100,
+        "population": population,
+        "response_rate": rate,
+    }
+    plan = sample_size(**asked, prior=named and named.prior)
+    found = f"at most {expected:g}% fail" if expected else "none fails"
+    said = [
+        f"Check {plan.n:,} units, drawn at random. If {found}, you can be 95% sure that under {limit:g}% of all do."
+    ]
+    if named:
+        said.append(f"That takes the opinion at its word. Without it you need {sample_size(**asked).n:,}.")
+    display.answer(*said)
+    return plan
+
+
+def _if_possible(**asked: Any) -> Plan | None:
+    with suppress(InputError):
+        return sample_size(**asked)
+    return None
+
+
+def _hand_on(plan: Plan, strata: str | None) -> None:
+    """The next view starts from this plan."""
+    clusters = plan.cluster_size > 1
+    by_stratum = dict(zip(plan.table.index, plan.table["n"].tolist(), strict=True)) if strata and not clusters else None
+    onward: dict[str, object] = {
+        "planning.view": "draw",
+        "planning.by stratum": by_stratum and {"column": strata, "n": by_stratum},
+    }
+    onward |= {"planning.n": round(plan.responses / plan.cluster_size + 0.499) if clusters else plan.n}
+    onward |= {"planning.per cluster": float(round(plan.cluster_size * plan.n / plan.responses))} if clusters else {}
+    onward |= {"planning.draw strata": strata} if strata else {}
+    st.button("Draw this sample", on_click=st.session_state.update, args=(onward,), icon=":material/arrow_forward:")
+
+
+def show(row: DeltaGenerator) -> None:
+    """The aim and what is known, then the size and its fan."""
+    with row:
+        kind = widgets.choose("To estimate", KINDS, "planning.kind", width=150)
+    shares = kind in ("share", "rare")
+    if st.session_state.get(_ADDING):
+        _sheet(shares)
+        return
+    second = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
+    with second:
+        named = _opinion(shares)
+    if kind == "rare":
+        _hand_on(_rare(row, named), None)
+        return
+    with row:
+        aim = widgets.choose("I have", AIMS, "planning.aim", width=215)
+        label = "Budget" if aim == "budget" else "Margin, ±" + " points" * shares
+        key = "planning.budget" if aim == "budget" else f"planning.margin of a {kind}"
+        amount = widgets.number(label, key, 3.0 if shares and aim != "budget" else None, 0.0, width=170)
+    with second:
+        with st.popover("The population"), st.container(width=520):
+            try:
+                known: spread.Known | InputError = spread.ask(shares, named and named.prior)
+            except InputError as error:
+                known = error
+        if isinstance(known, spread.Known):
+            with st.popover("The field"), st.container(width=460):
+                asked: dict[str, Any] = (
+                    known.keywords | _field(known, aim) | {"statistic": "total" if kind == "total" else "mean"}
+                )
+    if isinstance(known, InputError):
+        raise known
+    if amount is None or asked.get("sd", 1) is None:
+        display.text("Type what you aim for above, and a guess of the spread under 'The population'.", quiet=True)
+        return
+    asked |= {"budget": amount} if aim == "budget" else {"margin": amount / (100 if shares else 1)}
+    if aim == "groups":
+        if "strata" not in asked or named:
+            raise InputError("This needs groups, and no opinion.", "List the groups under 'The population'.")
+        plan = sample_size(**asked, groups="planned")
+        display.answer(*plans.for_groups(plan, _if_possible(**asked, groups="unplanned"), asked["margin"], shares))
+    else:
+        doubt = policies.USUAL_DOUBT * bool(named and st.session_state.get(policies.OVERRULE, True))
+        plan = sample_size(**asked, prior=named and named.prior, doubt=doubt)
+        alone = _if_possible(**asked) if named else None
+        display.answer(*plans.sentences(plan, alone, shares))
+        display.chart(frame.legible(plans.fan(plan, alone, known.df, asked.get("share"), shares)), "plan")
+        st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
+    if len(plan.table) > 1:
+        table = plan.table.assign(margin=plan.table["margin"] * (100 if shares else 1))[["size", "n", "margin"]]
+        table = table.map(lambda each: f"{each:,.3g}" if each < 100 else f"{each:,.0f}").reset_index()
+        display.table(table.set_axis(["Stratum", "Population", "To draw", "Its own margin, ±"], axis=1), "By stratum")
+    with second:
+        _hand_on(plan, known.strata)
