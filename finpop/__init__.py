@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     # isort: split
     from finpop.analysis.saved import import_priors, open_analysis  # noqa: F401
     from finpop.planning.drawing import draw_sample  # noqa: F401
+    from finpop.planning.forecast import look_ahead  # noqa: F401
     from finpop.planning.size import sample_size  # noqa: F401
     from finpop.presenting.tipping import verdict  # noqa: F401
     from finpop.reading.joining import join  # noqa: F401
@@ -38,6 +39,7 @@ _MODULES = {
     "fit_sample": "finpop.workshop.fitting",
     "import_priors": "finpop.analysis.saved",
     "join": "finpop.reading.joining",
+    "look_ahead": "finpop.planning.forecast",
     "open_analysis": "finpop.analysis.saved",
     "publishable": "finpop.tables.publication",
     "read_table": "finpop.reading.reader",

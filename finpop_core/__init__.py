@@ -28,7 +28,6 @@ from finpop_core.priors.coherence import nearest_valid
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.pooling import pool
 from finpop_core.priors.predictive import PredictivePrior
-from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
 from finpop_core.studies.trajectory import trajectory

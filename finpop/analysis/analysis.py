@@ -15,6 +15,7 @@ from finpop.analysis.effort import MOST_GROUPS, check_groups
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.analysis.ungrouped import without_ungrouped
+from finpop.planning.forecast import look_ahead
 from finpop.reading.codebook import Codebook
 from finpop.reading.roles import Suggestion, suggestion
 from finpop.simulation.repeated import repeated_sampling
@@ -34,7 +35,6 @@ from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.benchmark import benchmark
 from finpop_core.estimators.small_area.fay_herriot import fay_herriot
 from finpop_core.priors.kinds import Prior
-from finpop_core.studies.planning import look_ahead
 from finpop_core.studies.significance import association, equal_means, pairwise
 from finpop_core.studies.sweeps import compare_priors, sweep, tornado
 from finpop_core.studies.trajectory import trajectory

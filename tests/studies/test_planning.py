@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
+from finpop.planning.forecast import FORECASTS, Forecast
 from finpop_core.estimators.question import Question, Sample
-from finpop_core.studies.planning import FORECASTS, Forecast
 from tests.dense import SIZES, close, rows
 
 

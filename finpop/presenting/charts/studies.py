@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy import special
 
+from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting import tipping
 from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
@@ -18,7 +19,6 @@ from finpop.presenting.sentences import in_percent
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
-from finpop_core.studies.planning import ALLOCATIONS
 from finpop_core.studies.settings import Setting
 from finpop_core.studies.trials import SIDES
 

@@ -5,10 +5,10 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.studying import check_standard
+from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting.charts import studies
 from finpop_core.base.phrases import number
 from finpop_core.estimators.methods import METHODS
-from finpop_core.studies.planning import ALLOCATIONS
 from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.shell import display, frame, prerequisites, running, state, widgets
 
