@@ -4,8 +4,12 @@ import argparse
 import ipaddress
 import os
 import runpy
+import sqlite3
 import sys
+import threading
 
+from finpop import desktop
+from finpop.analysis import home
 from finpop.analysis.autosave import hosted
 from finpop_core.about import HOME, __version__
 from finpop_core.base.errors import InputError
@@ -31,6 +35,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="ADDRESS",
         help="the one address of this computer at which they reach it (default: all)",
     )
+    parser.add_argument("--shortcut", action="store_true", help="put a shortcut to finpop on the desktop, and stop")
     parser.add_argument("--version", action="version", version=__version__)
     return parser
 
@@ -50,6 +55,23 @@ def _start_workshop(parser: argparse.ArgumentParser, options: argparse.Namespace
     )
 
 
+def _on_the_desktop(options: argparse.Namespace) -> int:
+    """Show the owner the way in, and return the port. If finpop is running already, that one is shown instead."""
+    first = desktop.is_first()
+    running = 0 if first else int(home.read("port") or 0)
+    again = running and options.port in (None, running) and not options.workshop
+    port = running if again else options.port or int(os.environ.get("STREAMLIT_SERVER_PORT") or desktop.free_port())
+    if first:
+        home.write("port", str(port))
+    how = "finpop is running already" if again else "Leave this window open while you use finpop"
+    print(f"{how}. Your own link, which shows all your analyses:\n\n  {desktop.link(port, home.key())}", flush=True)
+    if not options.no_browser:
+        threading.Thread(target=desktop.open_window, args=(port,), daemon=not again).start()
+    if again:
+        sys.exit()
+    return port
+
+
 def main() -> None:
     """Read the command line, and serve the dashboard until interrupted."""
     parser = _parser()
@@ -57,9 +79,21 @@ def main() -> None:
     if not options.workshop and (options.workshop_port or options.workshop_address):
         parser.error("--workshop-port and --workshop-address need --workshop")
 
-    sys.argv = ["streamlit", "run", str(HOME / "app.py"), f"--server.headless={str(options.no_browser).lower()}"]
-    if options.port is not None:
-        sys.argv.append(f"--server.port={options.port}")
+    if options.shortcut:
+        print(f"Made {desktop.make_shortcut()}")
+        return
+    port = options.port
+    by_streamlit = not options.no_browser
+    if not hosted() and "STREAMLIT_SERVER_ADDRESS" not in os.environ:
+        try:
+            port = _on_the_desktop(options)
+            by_streamlit = False
+        except (OSError, sqlite3.Error) as error:
+            print(f"finpop cannot write in {home.folder()}, so nothing will be saved there: {error}", flush=True)
+
+    sys.argv = ["streamlit", "run", str(HOME / "app.py"), f"--server.headless={str(not by_streamlit).lower()}"]
+    if port is not None:
+        sys.argv.append(f"--server.port={port}")
     if options.workshop:
         _start_workshop(parser, options)
         # The dashboard shows the data and every answer, so no setting may open it to the room.

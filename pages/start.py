@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.shell import frame, saving, state
+from pages.views.start import analyses
 
 # For each example: its button, the page on which it opens, and what it is.
 EXAMPLES = {
@@ -57,3 +58,4 @@ for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border
                     offer(name)
 
 frame.link("report", "Open a saved analysis (.finpop), with its data, priors and settings")
+analyses.show()

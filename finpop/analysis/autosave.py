@@ -7,13 +7,14 @@ import shutil
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import platformdirs
 
-from finpop.analysis import saved
+from finpop.analysis import home, saved
 from finpop.analysis.analysis import Analysis
 from finpop_core.base.errors import InputError
 
@@ -31,22 +32,34 @@ def is_token(word: object) -> bool:
     return isinstance(word, str) and re.fullmatch(r"[0-9a-f]{32}", word) is not None
 
 
+class BusyError(InputError):
+    """The saved work cannot be read just now. That is no sign of damage."""
+
+
 class Autosave:
     """One browser's folder: the manifest of a .finpop file, and its tables. A table is written only once."""
 
     def __init__(self, token: str, slot: str = "") -> None:
         if not is_token(token):
             raise InputError("The browser's token is not valid.", "Clear this site's cookies.")
-        home = os.environ.get("FINPOP_HOME") or platformdirs.user_data_dir("finpop", appauthor=False)
-        self.folder = Path(home) / "autosave" / (token + slot)
+        self.folder = home.folder() / "autosave" / (token + slot)
         self._tables: dict[str, pd.DataFrame] = {}
         self._written = b""
 
-    def _on_disk(self) -> bytes:
+    def _read(self, name: str) -> bytes:
+        """Nothing for a file that is not there."""
         try:
-            return (self.folder / saved.MANIFEST).read_bytes()
-        except OSError:
+            return home.patiently((self.folder / name).read_bytes)
+        except (FileNotFoundError, NotADirectoryError):
             return b""
+        except OSError as error:
+            raise BusyError(
+                f"Your saved work cannot be read just now ({error.strerror}).",
+                "It is untouched. Another program may be holding it: try again in a moment.",
+            ) from None
+
+    def _on_disk(self) -> bytes:
+        return self._read(saved.MANIFEST)
 
     def news(self) -> Analysis | None:
         """The work on disk, unless this object wrote or read it last: another tab may have moved it on.
@@ -58,9 +71,11 @@ class Autosave:
             if content in (b"", self._written):
                 return None
             try:
-                analysis = saved.restore(content, lambda name: (self.folder / name).read_bytes(), self._tables)
+                analysis = saved.restore(content, self._read, self._tables)
                 self._written = content
                 return analysis
+            except BusyError:
+                raise
             except InputError as error:
                 aside = Path(tempfile.mkdtemp(prefix=f"{self.folder.name}-unreadable-", dir=self.folder.parent))
                 self.folder.rename(aside / "work")
@@ -76,7 +91,7 @@ class Autosave:
             name = next((name for name, table in self._tables.items() if table is frame), None)
             if name is None or not (self.folder / name).exists():
                 name, content = saved.packed(frame)
-                self._write(name, content)
+                self.write(name, content)
             kept[name] = frame
             return name
 
@@ -87,22 +102,23 @@ class Autosave:
             self._tables = kept
             if content == self._written and self._on_disk():
                 return True
-            self._write(saved.MANIFEST, content)
+            self.write(saved.MANIFEST, content)
             self._written = content
             for path in self.folder.iterdir():
                 if path.name not in (saved.MANIFEST, *kept):
-                    path.unlink()
+                    with suppress(OSError):
+                        path.unlink()
             return True
 
     def forget(self) -> None:
         """Delete this browser's work, and its shelf."""
         with _WRITING:
             for folder in self.folder.parent.glob(f"{self.folder.name}*"):
-                shutil.rmtree(folder)
+                home.patiently(partial(shutil.rmtree, folder))
             self._tables = {}
             self._written = b""
 
-    def _write(self, name: str, content: bytes) -> None:
+    def write(self, name: str, content: bytes) -> None:
         """A reader sees the old file or the new one, never a part of either."""
         self.folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         self.folder.mkdir(exist_ok=True, mode=0o700)
@@ -110,7 +126,7 @@ class Autosave:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(file.name, self.folder / name)
+        home.patiently(lambda: os.replace(file.name, self.folder / name))
 
 
 class Shelf:
@@ -125,8 +141,7 @@ class Shelf:
         self._names: dict[str, str] = {}
 
     def _folders(self) -> dict[str, Path]:
-        home = Autosave(self._token).folder.parent
-        found = () if hosted() else home.glob(f"{self._token}-earlier*/{saved.MANIFEST}")
+        found = () if hosted() else Autosave(self._token).folder.parent.glob(f"{self._token}-earlier*/{saved.MANIFEST}")
         return {path.parent.name.removeprefix(self._token): path.parent for path in found}
 
     def contents(self) -> dict[str, str]:
@@ -146,7 +161,7 @@ class Shelf:
         self._names[place] = work.name
         try:
             kept = not hosted() and Autosave(self._token, place).save(work)
-        except OSError:
+        except (OSError, BusyError):
             kept = False
         if not kept:
             self._held[place] = replace(work, _derived={})

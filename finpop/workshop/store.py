@@ -180,3 +180,15 @@ def forget(meeting_key: str) -> None:
     """Delete a meeting's answers and links from this computer's store, if it has one."""
     if meeting_key and usual_path().exists():
         Store(usual_path()).create().forget(meeting_key)
+
+
+def forget_all() -> None:
+    """Every meeting's."""
+    if usual_path().exists():
+        with closing(sqlite3.connect(usual_path(), timeout=20)) as db:
+            keys = db.execute(
+                "select key from meetings union select meeting from answers union select meeting from links"
+            )
+            meetings = [key for (key,) in keys]
+        for key in meetings:
+            forget(key)

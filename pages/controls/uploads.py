@@ -8,11 +8,9 @@ from typing import Any
 
 import pandas as pd
 import streamlit as st
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis import fieldwork, policies
 from finpop.analysis.analysis import SAMPLE, Analysis, Design
-from finpop.analysis.autosave import hosted
 from finpop.presenting import exports
 from finpop.reading.delimited import DELIMITERS
 from finpop.reading.encodings import ENCODINGS
@@ -22,7 +20,7 @@ from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
 from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.base.notes import Note
-from pages.shell import display, saving, state, widgets
+from pages.shell import display, internals, owner, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"
 COMPANION = "companion"
@@ -122,11 +120,11 @@ def one_file(label: str, name: str, take: Callable[[str, bytes], None], help: st
 
     def arrived() -> None:
         # A file that has been let go counts as one more change of its uploader.
-        if isinstance(file := st.session_state.get(key), UploadedFile):
+        if (file := st.session_state.get(key)) and internals.is_upload(file):
             st.session_state[f"_files for {name}"] = taken + 1
             with st.spinner("Reading the file ..."):
                 take(file.name, file.getvalue())
-            state.release(file)
+            internals.release(file)
 
     st.file_uploader(label, key=key, on_change=arrived, help=help or None, max_upload_size=megabytes or None)
 
@@ -271,8 +269,8 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
 
 
 def from_disk() -> None:
-    """On the user's own computer, and only there, a large file can be opened where it lies."""
-    if hosted() or st.get_option("server.address") not in ("127.0.0.1", "localhost", "::1"):
+    """The account that started finpop, and nobody else, can open a large file where it lies."""
+    if not owner.is_here():
         return
     with st.expander("Or open a large file from this computer's disk"), st.form("_from disk", border=False):
         path = Path(st.text_input("Its full path", help="You then pick the columns to read.").strip().strip('"'))

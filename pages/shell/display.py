@@ -164,6 +164,11 @@ def downloads(data: pd.DataFrame, name: str, figure: go.Figure | None = None) ->
     """The buttons under a result: its table, and its chart if it has one."""
     with st.container(horizontal=True):
         download("Table (CSV)", lambda: exports.csv_bytes(data), f"{name}.csv")
+        if risky := exports.misread_by_spreadsheets(data):
+            download("Table (Excel)", lambda: exports.excel_bytes(data), f"{name}.xlsx")
+            st.caption(
+                escaped(f"For Excel, use the workbook: from a CSV file it would change labels such as {risky[0]}.")
+            )
         if figure is not None:
             helped = "An interactive chart that opens offline. For a picture, use the camera in the chart's corner."
             download("Chart (HTML)", lambda: exports.chart_html(figure), f"{name}.html", help=helped)

@@ -3,13 +3,13 @@
 import contextlib
 import secrets
 from dataclasses import replace
+from pathlib import Path
 
 import streamlit as st
-from starlette.formparsers import MultiPartParser
 
-from finpop.analysis import pins
+from finpop.analysis import home, pins, stored
 from finpop.analysis.analysis import Analysis
-from finpop.analysis.autosave import Autosave, Shelf, hosted, is_token
+from finpop.analysis.autosave import Autosave, BusyError, Shelf, hosted, is_token
 from finpop.analysis.merging import merged, with_history
 from finpop.teaching.examples import EXAMPLES
 from finpop.workshop import outcome
@@ -18,9 +18,10 @@ from finpop.workshop.meeting import Meeting
 from finpop.workshop.named import NamedPrior
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
-from pages.shell import display, state
+from pages.shell import display, internals, owner, state
 
 COOKIE = "finpop_visitor"
+_LASTING = "max-age=34560000; path=/; samesite=strict"
 _EXAMPLE = "start.example"
 # The state of the prior editors belongs to the experts, not to a data set.
 _ELICITATION = ("priors.", "shares.", "average.", "baseline.", "regression.", "summary.", "planning.")
@@ -29,8 +30,7 @@ _APART = ("earlier sample", "uploaded population", "population list")
 
 
 if hosted():
-    # The web server would otherwise pass every upload over a megabyte through a temporary file.
-    MultiPartParser.spool_max_size = limits.FILE_BYTES
+    internals.keep_uploads_in_memory(limits.FILE_BYTES)
 
 
 def _token() -> str:
@@ -74,8 +74,12 @@ def catch_up() -> None:
     """Take up what is on disk: after a refresh or a restart, or after another tab of this browser has changed it."""
     returning = "_analysis" not in st.session_state
     store = _store()
+    owner.is_here()
+    st.session_state["_unread"] = True
     with state.refusing():
-        if store and (found := store.news()):
+        found = store and store.news()
+        st.session_state["_unread"] = False
+        if found:
             state.switch_to(_with_this_click(found))
             st.session_state["_before click"] = found
             said = "Your work was restored." if returning else "Updated with your changes from another tab."
@@ -91,12 +95,27 @@ def save() -> None:
     begun = work.data is not None or work.priors or work.tables or work.meeting != Meeting()
     try:
         if store and (begun or any(key.startswith(_ELICITATION) for key in work.settings)) and not store.save(work):
+            if st.session_state.get("_unread"):
+                raise BusyError("Your earlier work could not be read, and is not written over")
             # Another tab saved while this page was being drawn. The next run takes that up first.
             st.rerun()
         st.session_state.pop("_unsaved", None)
     except OSError as error:
         st.session_state["_unsaved"] = error.strerror
+    except BusyError as error:
+        st.session_state["_unsaved"] = error.problem.rstrip(".")
     st.session_state["_before click"] = work
+
+
+def is_saved() -> bool:
+    """Saves now, and says whether the work is on disk."""
+    store = _store()
+    return store is not None and store.save(state.snapshot())
+
+
+def own_folder() -> Path:
+    """Where this browser's present work is kept."""
+    return Autosave(_token()).folder
 
 
 def _own_meeting(work: Analysis) -> Meeting:
@@ -160,8 +179,15 @@ def _forget() -> None:
     for place in _shelf().contents():
         with contextlib.suppress(InputError):
             answers.forget((_shelf().get(place) or Analysis()).meeting.key)
-    if store := _store():
-        store.forget()
+    try:
+        if store := _store():
+            store.forget()
+        if owner.is_here():
+            stored.forget_all()
+            answers.forget_all()
+    except OSError as error:
+        st.session_state["_problem"] = f"Not everything could be deleted ({error.strerror}). Try again in a moment."
+        return
     for key in ("_shelf", "_deleted"):
         st.session_state.pop(key, None)
     state.switch_to(Analysis())
@@ -181,19 +207,21 @@ def _earlier_work() -> None:
 
 def status() -> None:
     """The sidebar's account of where the work is kept, with the ways back and out."""
+    if not internals.can_block_look_ups():
+        st.warning(internals.LOOK_UP_WARNING)
     _earlier_work()
     if hosted():
         st.caption("Nothing is kept on this server. Save your work on the Report page.")
         return
-    # The cookie says only whose folder is whose. The token is hexadecimal, so it is safe inside a script.
-    st.html(
-        f"<script>document.cookie = '{COOKIE}={_token()}; max-age=34560000; path=/; samesite=strict'</script>",
-        unsafe_allow_javascript=True,
-    )
+    # One cookie says whose folder is whose, and the other proves the owner. Both are hexadecimal, so safe in a script.
+    cookies = {COOKIE: _token(), owner.COOKIE: home.key() if owner.is_here() else ""}
+    lines = (f"document.cookie = '{name}={value}; {_LASTING}';" for name, value in cookies.items() if is_token(value))
+    st.html(f"<script>{''.join(lines)}</script>", unsafe_allow_javascript=True)
     if reason := st.session_state.get("_unsaved"):
         st.warning(f"Automatic saving failed: {reason}. Save your work on the Report page.")
     else:
         st.caption("Saved on this computer as you go.")
     with st.popover("Forget my work", icon=":material/delete:", type="tertiary"):
-        st.write("This deletes your data, priors and settings from finpop. Your own files are not touched.")
+        whose = "every analysis and meeting on this computer" if owner.is_here() else "the work done in this browser"
+        st.write(f"This deletes {whose} from finpop: data, priors and settings. Your own files are not touched.")
         st.button("Forget everything", on_click=_forget, type="primary")

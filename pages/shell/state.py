@@ -11,8 +11,6 @@ from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pandas as pd
 import streamlit as st
-from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from finpop.analysis import current, policies
 from finpop.analysis.analysis import Analysis, Job
@@ -26,7 +24,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from pages.shell import display, waiting
+from pages.shell import display, internals, waiting
 from pages.shell.cache import Memo
 
 P = ParamSpec("P")
@@ -67,13 +65,7 @@ def set_settings(values: Mapping[str, object], clearing: str | None = None) -> N
     # Table editors and uploaders cannot be set from here, so they are replaced.
     st.session_state["_edition"] = edition() + 1
     for value in st.session_state.to_dict().values():
-        release(value)
-
-
-def release(upload: object) -> None:
-    """Streamlit keeps every uploaded file until the session ends, unless it is told to let go."""
-    if isinstance(upload, UploadedFile) and (context := get_script_run_ctx()):
-        context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)  # type: ignore[attr-defined]
+        internals.release(value)
 
 
 def edition() -> int:

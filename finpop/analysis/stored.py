@@ -1,0 +1,55 @@
+"""Every analysis that is saved on this computer, whichever browser it was made in. This is for the owner alone."""
+
+import datetime
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from finpop.analysis import home, saved
+from finpop.analysis.autosave import Autosave, is_token
+
+# The setting that holds the user's own name for an analysis.
+TITLE = "start.title"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One folder of automatic saves."""
+
+    folder: Path
+    title: str
+    changed: datetime.datetime
+
+    @property
+    def store(self) -> Autosave:
+        return Autosave(self.folder.name[:32], self.folder.name[32:])
+
+    def rename(self, title: str) -> None:
+        record = json.loads(home.patiently((self.folder / saved.MANIFEST).read_bytes))
+        record["settings"] = {**record.get("settings", {}), TITLE: title}
+        self.store.write(saved.MANIFEST, json.dumps(record).encode())
+
+    def delete(self) -> None:
+        home.patiently(lambda: shutil.rmtree(self.folder))
+
+
+def listed() -> list[Stored]:
+    """The latest first."""
+    found = []
+    for path in (home.folder() / "autosave").glob(f"*/{saved.MANIFEST}"):
+        title = "Unreadable work"
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            record = json.loads(path.read_bytes())
+            title = str(record.get("settings", {}).get(TITLE) or record["name"] or "Opinions and plans, with no sample")
+        with suppress(OSError):
+            changed = datetime.datetime.fromtimestamp(path.stat().st_mtime)
+            found += [Stored(path.parent, title, changed)] * is_token(path.parent.name[:32])
+    return sorted(found, key=lambda each: each.changed, reverse=True)
+
+
+def forget_all() -> None:
+    """Every automatic save, also those that were set aside as unreadable."""
+    with suppress(FileNotFoundError):
+        home.patiently(lambda: shutil.rmtree(home.folder() / "autosave"))

@@ -1,0 +1,82 @@
+"""The owner's analyses on this computer, to reopen, rename or delete."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import streamlit as st
+
+from finpop import desktop
+from finpop.analysis import stored
+from finpop.analysis.autosave import hosted
+from finpop.workshop import store as answers
+from finpop_core.base.errors import InputError
+from pages.shell import display, frame, owner, saving, state, widgets
+
+
+@contextmanager
+def _on_disk() -> Iterator[None]:
+    with state.refusing():
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"That could not be done: {error.strerror}.", "Try again in a moment.") from None
+
+
+def _reopen(work: stored.Stored) -> None:
+    with _on_disk():
+        if found := work.store.news():
+            saving.replace_work(found, keep_priors=False)
+            # Its old place is given up only once it is safe in the new one.
+            if saving.is_saved():
+                with suppress(FileNotFoundError):
+                    work.delete()
+            frame.go_to("priors" if found.data is None else "estimate")
+
+
+def _rename(work: stored.Stored, key: str) -> None:
+    with _on_disk():
+        work.rename(st.session_state[key].strip())
+
+
+def _delete(work: stored.Stored) -> None:
+    with _on_disk():
+        with suppress(InputError):
+            if (found := work.store.news()) and found.meeting.key != state.analysis().meeting.key:
+                answers.forget(found.meeting.key)
+        with suppress(FileNotFoundError):
+            work.delete()
+
+
+def _shortcut() -> None:
+    with _on_disk():
+        st.toast(display.escaped(f"Made {desktop.make_shortcut()}."), icon=":material/check:")
+
+
+def _row(work: stored.Stored) -> None:
+    key = f"_stored {work.folder.name}"
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        display.text(f"{work.title} · {work.changed:%Y-%m-%d %H:%M}")
+        st.button("Reopen", f"{key} open", on_click=_reopen, args=(work,))
+        with st.popover("Rename", type="tertiary", key=f"{key} renaming"):
+            st.text_input("Its name", work.title, 120, key, on_change=_rename, args=(work, key))
+        with st.popover("Delete", type="tertiary", key=f"{key} deleting"):
+            st.write("This deletes finpop's copy of its data, priors and settings. Your own files are not touched.")
+            st.button("Delete this analysis", f"{key} delete", on_click=_delete, args=(work,))
+
+
+def show() -> None:
+    """Nothing on a host. Any other visitor than the owner is told the way in."""
+    if hosted():
+        return
+    if not owner.is_here():
+        st.caption("To see all the analyses on this computer, start finpop again, or use the link that it printed.")
+        return
+    st.header("Your analyses on this computer", anchor=False)
+    if state.analysis().data is not None:
+        widgets.words("A name for the one that is open", stored.TITLE, placeholder=state.analysis().name, width=420)
+    others = [each for each in stored.listed() if each.folder != saving.own_folder()]
+    for work in others[: widgets.number("How many to list", "_listed", 10, 1, width=160) if others[10:] else 10]:
+        _row(work)
+    if not others:
+        st.caption("There are no others.")
+    st.button("Put a shortcut to finpop on my desktop", on_click=_shortcut, type="tertiary", icon=":material/add_link:")
