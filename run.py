@@ -2,6 +2,7 @@
 
 python run.py [--port N] [--no-browser]    open the dashboard
 python run.py --workshop                   ... and let experts answer from their own devices
+python run.py --shortcut                   put a shortcut on the desktop
 python run.py test [pytest options]        run the tests
 python run.py quick [pytest options]       run a subset of them in under a minute, with no browser
 python run.py floors [pytest options]      run that subset on the oldest versions that requirements.txt allows
@@ -15,6 +16,7 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
@@ -95,14 +97,36 @@ def prepare(environment: Path, requirements: str) -> None:
     install = [python, "-m", "pip", "install", "--disable-pip-version-check"]
     if environment == FLOORS:
         install = [*([uv, "pip", "install", "--python", python] if (uv := shutil.which("uv")) else install), *floors()]
+    else:
+        install += ["-c", "requirements-tested.txt"]
     if subprocess.run([*install, "--quiet", "-r", requirements], cwd=ROOT).returncode:
-        sys.exit("The installation failed; pip's message is above. Check the network connection and run this again.")
+        sys.exit(
+            "The installation failed. pip's message is above. If it speaks of a connection, check the network and run "
+            "this again. If it found no version, or tried to build one, this Python is too new: try the one before."
+        )
     stamp.write_text(wanted)
+
+
+def obstacle(platform: str, largest: int) -> str:
+    """Why the packages that finpop needs do not exist for this Python, if they do not."""
+    if largest < 2**32:
+        kind = "a 32-bit one"
+    elif platform == "win-arm64":
+        kind = "the one for ARM"
+    else:
+        return ""
+    return (
+        f"This Python is {kind}, and some packages that finpop needs are not made for it. Install the 64-bit "
+        "Python from python.org, and run this again with it. On Windows choose 'Windows installer (64-bit)', which "
+        "works on ARM computers too."
+    )
 
 
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("finpop needs Python 3.11 or newer. Install one from python.org and run this again with it.")
+    if reason := obstacle(sysconfig.get_platform(), sys.maxsize):
+        sys.exit(reason)
     if arguments[:1] in (["-h"], ["--help"]):
         print(__doc__)
         return 0
