@@ -1,5 +1,6 @@
 """Tables and charts as files, in which a user's text stays text."""
 
+import io
 import re
 
 import pandas as pd
@@ -7,6 +8,12 @@ import plotly.graph_objects as go
 
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
+
+# Digits with a leading zero, an exponent or a separator, a very long number, or a month's name beside digits.
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_LIKE_A_NUMBER = re.compile(
+    rf"(?i)0\d+|\d{{12,}}|\d+e[-+]?\d+|\d+( ?[-/:.,] ?\d+)+|{_MONTH}[- /]?\d+|\d+[- /]?{_MONTH}"
+).fullmatch
 
 
 def stacked(results: list[Result]) -> pd.DataFrame:
@@ -33,6 +40,20 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         lambda column: column if pd.api.types.is_numeric_dtype(column) else column.astype(object).map(_defused)
     )
     return safe.rename(columns=_defused).to_csv(index=False).encode("utf-8-sig")
+
+
+def misread_by_spreadsheets(table: pd.DataFrame) -> list[str]:
+    """The labels that a spreadsheet may turn into numbers or dates when it opens a CSV file, such as 01001 and 5-9."""
+    cells = (cell for name in table.select_dtypes(exclude="number") for cell in table[name].dropna().unique())
+    return [cell for cell in (*table.columns, *cells) if isinstance(cell, str) and _LIKE_A_NUMBER(cell.strip())]
+
+
+def excel_bytes(table: pd.DataFrame) -> bytes:
+    """One sheet, in which every label is a text cell."""
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    out = io.BytesIO()
+    table.to_excel(out, index=False, engine="xlsxwriter", engine_kwargs={"options": options})
+    return out.getvalue()
 
 
 def chart_html(chart: go.Figure, whole_page: bool = True) -> str:

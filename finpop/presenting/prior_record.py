@@ -138,7 +138,8 @@ def _final(analysis: Analysis, topic: Topic) -> Outcome | None:
     return _outcome(named, [*beliefs, *_links(topic.link.column, topic.link.renames)])
 
 
-def _pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
+def pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
+    """The chart of a question's revealed rounds, if it has any."""
     rounds = outcome.by_round(meeting, topic)
     if topic.question.known or not any(rounds.values()):
         return []
@@ -172,7 +173,7 @@ def for_report(analysis: Analysis, drawn: Callable[[go.Figure], Mapping[str, obj
             "title": topic.title,
             "asked": _asked(topic.question),
             "stages": list(_stages(meeting, topic)),
-            "charts": [drawn(figure) for figure in _pictures(meeting, topic)],
+            "charts": [drawn(figure) for figure in pictures(meeting, topic)],
             "ending": _ending(meeting, topic),
             "final": _final(analysis, topic),
         }

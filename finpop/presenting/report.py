@@ -29,7 +29,8 @@ _BESIDE: dict[Literal["by_size", "allocation", "tests"], str] = {
 }
 
 
-def _charts(part: Section, analysis: Analysis) -> list[go.Figure]:
+def charts_of(part: Section, analysis: Analysis) -> list[go.Figure]:
+    """The charts of one section of a report."""
     if not part.results or part.study in ("table", *contents.TESTS):
         return []
     results = part.results
@@ -80,7 +81,7 @@ def html_report(analysis: Analysis, run: Runner | None = None) -> str:
         design=design,
         notes=notes,
         sections=[
-            {"part": part, "charts": [drawn(chart) for chart in _charts(part, analysis)], "tables": tables(part)}
+            {"part": part, "charts": [drawn(chart) for chart in charts_of(part, analysis)], "tables": tables(part)}
             for part in parts
         ],
         **prior_record.for_report(analysis, drawn),

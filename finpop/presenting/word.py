@@ -1,14 +1,18 @@
 """The report as a Word document, with tables that can be edited."""
 
 import datetime
+import hashlib
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 from xml.sax.saxutils import escape
 
+import plotly.graph_objects as go
+
 from finpop.analysis.analysis import Analysis
-from finpop.presenting import contents, methods_text, prior_record
+from finpop.presenting import contents, methods_text, prior_record, report
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.grids import Cell, Grid, Line
 from finpop.presenting.prior_record import Outcome, Said
@@ -151,11 +155,38 @@ def _blank() -> "Document":
     return document
 
 
-def _section(document: "Document", part: Section, tables: int) -> int:
+def printable(chart: go.Figure) -> tuple[str, str]:
+    """A name for a chart's picture, and the JSON from which Plotly's script draws it."""
+    drawn = go.Figure(chart).update_layout(template="plotly_white").to_json()
+    return hashlib.sha256(drawn.encode()).hexdigest(), drawn
+
+
+def charts(analysis: Analysis, run: Runner | None = None) -> list[go.Figure]:
+    """Those that the report has a place for."""
+    found = [chart for part in contents.sections(analysis, run) for chart in report.charts_of(part, analysis)]
+    return found + [
+        chart for topic in analysis.meeting.topics for chart in prior_record.pictures(analysis.meeting, topic)
+    ]
+
+
+def _charts(document: "Document", figures: Iterable[go.Figure], pictures: Mapping[str, bytes]) -> None:
+    """Each with its text alternative. One that has no picture is left out."""
+    from docx.shared import Cm
+
+    for figure in figures if pictures else ():
+        if picture := pictures.get(printable(figure)[0]):
+            # A tall chart is made narrower, to fit on a page.
+            width = min(17, 22 * 860 / (figure.layout.height or 400))
+            shape = document.add_picture(io.BytesIO(picture), width=Cm(width))
+            shape._inline.docPr.set("descr", _clean(str(figure.layout.meta)))
+
+
+def _section(document: "Document", part: Section, tables: int, draw: Callable[[], None]) -> int:
     """Returns how many tables the document has after it."""
     _paragraphs(document, [part.title], "Heading 1")
     _paragraphs(document, filter(None, [part.pin.comment, *(f"Not computed: {each}" for each in part.problems)]))
     _paragraphs(document, filter(None, [" ".join(part.sentences)]))
+    draw()
     for grid in part.grids(brief=True):
         if len(grid.lines) > MOST_ROWS:
             _paragraphs(document, [f"The table has {len(grid.lines):,} rows; it is in the Excel workbook."])
@@ -194,7 +225,7 @@ def _as_used(document: "Document", ended: Outcome) -> None:
     _paragraphs(document, (f"Failed: {each.name}. {each.detail}" for each in ended.conditions if not each.ok))
 
 
-def _record(document: "Document", analysis: Analysis, used: set[str]) -> None:
+def _record(document: "Document", analysis: Analysis, used: set[str], pictures: Mapping[str, bytes]) -> None:
     """The whole meeting, and those other priors that a result uses."""
     record: dict[str, Any] = prior_record.for_report(analysis, lambda figure: {"figure": figure})
     meeting = analysis.meeting
@@ -216,6 +247,7 @@ def _record(document: "Document", analysis: Analysis, used: set[str]) -> None:
             _paragraphs(document, [f"Notes of the discussion: {stage.notes}"] * bool(stage.notes))
         _paragraphs(document, ["Result"], "Heading 3")
         _paragraphs(document, [" ".join(topic["ending"])])
+        _charts(document, (each["figure"] for each in topic["charts"]), pictures)
         if topic["final"]:
             _paragraphs(document, [f"Estimates call it '{topic['final'].named.name}'."])
             _as_used(document, topic["final"])
@@ -228,8 +260,11 @@ def _record(document: "Document", analysis: Analysis, used: set[str]) -> None:
         _as_used(document, prior["outcome"])
 
 
-def word_report(analysis: Analysis, run: Runner | None = None) -> bytes:
-    """The results with their sentences and tables, the methods paragraph, and the priors. It has no charts."""
+def word_report(analysis: Analysis, run: Runner | None = None, pictures: Mapping[str, bytes] | None = None) -> bytes:
+    """The results with their sentences and tables, the methods paragraph, and the record of the elicitation.
+
+    `pictures` are PNG files of the `charts`, under the names that `printable` gives.
+    """
     document = _blank()
     parts = contents.sections(analysis, run)
     tables = 0
@@ -241,13 +276,14 @@ def word_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
     _paragraphs(document, [title], "Title")
     for part in parts:
-        tables = _section(document, part, tables)
+        figures = report.charts_of(part, analysis) if pictures else []
+        tables = _section(document, part, tables, partial(_charts, document, figures, pictures or {}))
     methods = methods_text.paragraph(analysis, parts)
     _paragraphs(document, ["Methods"], "Heading 1")
     _paragraphs(document, [methods])
     _paragraphs(document, methods_text.references(methods), _FOOTNOTE)
     used = {name for part in parts for job in part.jobs for name in job.prior_names}
-    _record(document, analysis, used)
+    _record(document, analysis, used, pictures or {})
     notes = contents.background(analysis)[1]
     _paragraphs(document, ["Notes on the data"] * bool(notes), "Heading 1")
     _paragraphs(document, [*notes, f"{contents.versions()}; {datetime.date.today().isoformat()}."], _FOOTNOTE)

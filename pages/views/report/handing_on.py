@@ -8,14 +8,15 @@ import streamlit as st
 
 from finpop.analysis import pins, script
 from finpop.analysis.analysis import Analysis
-from finpop.presenting import report, word
+from finpop.presenting import contents, report, word
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import counted, listing
 from pages.controls import publishing
 from pages.shell import display, frame, prerequisites, state, widgets
+from pages.views.report import pictures
 
 FILES: dict[str, tuple[Callable[..., bytes | str], str, str]] = {
-    "Report (Word)": (word.word_report, "finpop-report.docx", "Sentences, editable tables and a methods paragraph."),
+    "Report (Word)": (word.word_report, "finpop-report.docx", "Sentences, charts, editable tables and methods."),
     "Report (HTML)": (report.html_report, "finpop-report.html", "With the charts, and a meeting's record to sign."),
     "All tables (Excel)": (report.excel_report, "finpop-tables.xlsx", "Every figure at full precision."),
 }
@@ -35,6 +36,10 @@ def _chosen() -> Analysis:
             left_out = widgets.several("Leave out", last, "report.left_out", placeholder="Nothing", width=360)
             last = [title for title in last if title not in left_out]
     return replace(state.snapshot(), jobs={title: work.jobs[title] for title in last})
+
+
+def _with_pictures(work: Analysis, run: contents.Runner, drawn: pictures.Pictures) -> bytes:
+    return word.word_report(work, run, drawn.when_ready())
 
 
 def downloads() -> None:
@@ -59,12 +64,15 @@ def downloads() -> None:
             st.caption(
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )
-        with st.container(horizontal=True):
+        buttons = st.container(horizontal=True)
+        drawn = pictures.of(word.charts(work, run))
+        with buttons:
             for label, (make, name, helped) in FILES.items():
                 leads = name.endswith(".docx" if results else ".html")
-                display.download(
-                    label, partial(make, work, run), name, type="primary" if leads else "secondary", help=helped
+                made = (
+                    partial(_with_pictures, work, run, drawn) if make is word.word_report else partial(make, work, run)
                 )
+                display.download(label, made, name, type="primary" if leads else "secondary", help=helped)
             if results:
                 helped = "Put it beside the saved analysis, and run it."
                 display.download("Script (Python)", lambda: script.script(work), "reproduce.py", help=helped)

@@ -1,0 +1,56 @@
+"""Pictures of the charts for the Word report. The visitor's browser draws them, so no renderer has to be installed."""
+
+import base64
+import threading
+from dataclasses import dataclass, field
+
+import plotly.graph_objects as go
+import streamlit as st
+from plotly.offline import get_plotlyjs
+
+from finpop.presenting import word
+
+PATIENCE = 60
+_DRAW = """
+export default async function ({data, setTriggerValue}) {
+  const drawn = {};
+  for (const [name, json] of Object.entries(data)) {
+    const figure = JSON.parse(json), size = {width: 860, height: figure.layout.height || 400};
+    try { drawn[name] = await Plotly.toImage(figure, {format: 'png', scale: 2, ...size}); } catch { drawn[name] = ''; }
+  }
+  setTriggerValue('drawn', drawn);
+}
+"""
+
+
+@dataclass
+class Pictures:
+    """A download's thread can wait for these, though it cannot see the session."""
+
+    by_name: dict[str, bytes] = field(default_factory=dict)
+    ready: threading.Event = field(default_factory=threading.Event)
+
+    def when_ready(self) -> dict[str, bytes]:
+        self.ready.wait(PATIENCE)
+        return dict(self.by_name)
+
+
+def _arrived(pictures: Pictures, key: str) -> None:
+    for name, address in (st.session_state[key].get("drawn") or {}).items():
+        pictures.by_name[name] = base64.b64decode(address.partition(",")[2])
+
+
+def of(charts: list[go.Figure]) -> Pictures:
+    """Asks the browser for those that it has not drawn yet."""
+    pictures: Pictures = st.session_state.setdefault("_pictures", Pictures())
+    wanted = dict(map(word.printable, charts))
+    pictures.by_name = {name: picture for name, picture in pictures.by_name.items() if name in wanted}
+    if not (missing := {name: chart for name, chart in wanted.items() if name not in pictures.by_name}):
+        pictures.ready.set()
+        return pictures
+    pictures.ready.clear()
+    key = f"_drawing {hash(tuple(missing))}"
+    component = st.components.v2.component("chart_pictures", js=f"{get_plotlyjs()};\n{_DRAW}")
+    component(key=key, data=missing, on_drawn_change=lambda: _arrived(pictures, key))
+    st.caption("Drawing the charts for Word ...")
+    return pictures
