@@ -92,7 +92,7 @@ def _paragraph(options: Mapping[str, Any], listed: int, units: int, rows: int, c
         f"From a list of {listed:,} units, {what} were drawn {how}, {way if size or order else 'without replacement'}"
         + f", separately in each stratum of '{strata}'" * bool(strata)
         + ".",
-        f"{certain:,} were large enough to be certain, and form strata of their own." * bool(certain and size),
+        f"Those large enough to be certain ({certain:,}) form strata of their own." * bool(certain and size),
         f"In each cluster up to {options['per_cluster']} units were drawn at random." * bool(options["per_cluster"]),
         f"That gave {rows:,} units." * bool(cluster),
         "A unit's weight is 1 over its chance of being drawn.",

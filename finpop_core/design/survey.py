@@ -467,7 +467,8 @@ def _in_words(survey: Survey) -> str:
     """The size, stages, strata, weights and calibration of a sample, and the source of its variance."""
     parts = [f"A sample of {counted(survey.n, 'unit')}"]
     if survey.cluster is not None:
-        of = "" if survey.cluster_counts is None else f" out of {survey.cluster_counts.sum():,.0f}"
+        # Under unequal chances, fractions do not tell how many clusters there are.
+        of = "" if survey.cluster_counts is None or survey._fractions else f" out of {survey.cluster_counts.sum():,.0f}"
         parts.append(f" in {counted(survey.psus.sum(), 'cluster')}{of} ({survey.cluster})")
     if len(survey.levels) > 1:
         later = listing([*survey.cluster_columns, "the rows"][1 : len(survey.levels)])

@@ -124,7 +124,7 @@ def bayes_linear(
         variable: the column to estimate from. A size or a Summary needs none.
         by: a column, or several, whose values are the domains. With a Summary, any `by` gives a row per stratum.
         statistic: "mean", "total", "proportion" or "size".
-        prior: None is vague, and gives the direct estimate. Its `per` says whom it is about.
+        prior: None is vague, and in the stratified model gives the direct estimate. Its `per` says whom it is about.
         composition: a prior on the shares of the unplanned domains in each stratum.
         doubt: the chance, from 0 to 1, that the opinion is not sound. Its weight is multiplied by the chance, given
             the sample, that it is sound, against a vague rival worth one unit. A clash lowers that chance.

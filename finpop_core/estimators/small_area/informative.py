@@ -56,7 +56,7 @@ class _Design:
 
 
 def informative(
-    frame: pd.DataFrame,
+    frame: pd.DataFrame | Survey,
     variable: str,
     *,
     area: str,
@@ -74,7 +74,7 @@ def informative(
     """Predictors under the sample model (4.1) and the weight model E(w | x, y) = c_i exp(a'x + b y).
 
     Args:
-        frame: the sample, with a row for each unit.
+        frame: the sample, as a Survey or as a table with a row for each unit.
         variable: the column to estimate.
         area: the column that names each row's area.
         area_weight: the column of w_i, one over the area's chance of selection.
@@ -99,6 +99,14 @@ def informative(
         True
     """
     one_of("variant", variant, VARIANTS)
+    if isinstance(frame, Survey):
+        if frame.included is not None or frame.copies or frame.calibration or frame.replicates:
+            raise InputError(
+                "The correction for selection takes no subpopulation, imputed copies, calibration or replicates.",
+                "Give the sample with the weights of its two stages.",
+            )
+        fpc = fpc and frame.fpc
+        frame = frame.frame
     within, outer = (columns.positive(frame, name, "weight") for name in (unit_weight, area_weight))
     sample = AreaSample(Survey(frame, weight=unit_weight, fpc=fpc), variable, area, sizes, ())
     notes = sample.notes
