@@ -54,7 +54,7 @@ def replicates() -> None:
             continue
         gap = np.abs(np.sort(domain_means(data).table["se"]) / found[1] - 1).max()
         job = f"... faster than {peer} ({found[0]:.1f} s on {len(data):,} rows; SEs agree to {gap:.0e})"
-        measured(job, found[0] / seconds(partial(domain_means, data)), "×", 30, True)
+        measured(job, found[0] / seconds(partial(domain_means, data)), "×")
 
 
 def raking() -> None:

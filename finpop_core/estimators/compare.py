@@ -130,6 +130,8 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
     one, other = (result.labels[row] for row in rows)
     groupings = result.question.groupings
     what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
+    if allowed := result.details.get("adjusted_for"):
+        what += f", allowing for {listing(allowed, 8)}"
     said = [f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other)]
     title, axis = (each.format(what=what, one=said[0], other=said[1]) for each in COMPARISONS[kind])
     flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)

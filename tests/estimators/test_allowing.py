@@ -1,12 +1,18 @@
 """Adjusted comparisons, and opinions about those who did not answer."""
 
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import finpop as fp
-from finpop.presenting import nonresponse
+from finpop.analysis import saved, script
+from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.declared_design import Design
+from finpop.presenting import contents, methods_text, nonresponse
 from finpop.presenting.findings import finding
+from finpop.workshop.named import NamedPrior
 from finpop_core.estimators.question import Question
 
 
@@ -181,3 +187,22 @@ def test_at_the_tipping_point_the_interval_reaches_the_threshold():
 def test_an_opinion_on_nonrespondents_that_cannot_be_right_is_refused(more):
     with pytest.raises(fp.InputError):
         fp.bayes_linear(survey(), **{"variable": "gappy", "by": "g", "nonrespondents": fp.MomentPrior(-5, 9)} | more)
+
+
+def test_both_are_saved_described_and_repeated_by_the_script(tmp_path, capsys):
+    jobs = {
+        "Gap": (Job("direct", {"variable": "y", **ADJUST}, comparison=("a", "b", "difference")),),
+        "Silent": (Job("bayes_linear", {"variable": "gappy", "response_rate": 0.8}, priors={"nonrespondents": "A"}),),
+    }
+    priors = {"A": NamedPrior("A", fp.MomentPrior(-5, 9))}
+    work = Analysis("people", FRAME, design=Design(weight="w"), priors=priors, jobs=jobs)
+    (tmp_path / script.SAVED_AS).write_bytes(saved.save_analysis(work))
+    opened = fp.open_analysis(tmp_path / script.SAVED_AS)
+    parts = contents.sections(opened)
+    assert "allowing for age and school" in parts[0].sentences[0]
+    words = methods_text.paragraph(opened, parts)
+    assert "predictive margins" in words and "The response rate is 80.0%" in words
+    (tmp_path / "again.py").write_text(script.script(opened))
+    runpy.run_path(str(tmp_path / "again.py"))
+    printed = capsys.readouterr().out
+    assert all(f"{work.run(job).table['estimate'].item():.6f}"[:-2] in printed for [job] in jobs.values())
