@@ -39,7 +39,7 @@ QUICK = [
     "tests/studies/test_significance.py",
     "tests/simulation/test_sampler.py",
     "tests/tables/test_tables.py",
-    "tests/planning",
+    "tests/planning/test_planning.py",
     "tests/reading/test_codebook.py",
     "tests/reading/test_layouts.py",
     "tests/reading/test_outlines.py",

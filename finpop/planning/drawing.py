@@ -118,6 +118,10 @@ def drawn(
         raise InputError("The list is not a table of two or more rows.", "Give a row for each unit of the population.")
     if taken := [name for name in (STRATUM, CLUSTER, WEIGHT, FRACTION, INNER_FRACTION) if name in frame]:
         raise InputError(f"The list already has the column {quoted(taken)}.", "Rename it.")
+    for name in (strata, size, cluster, order):
+        if name is not None:
+            limits.require("column's name", name, str, "a text")
+            columns.column(frame, name)
     if per_cluster is not None and cluster is None:
         raise InputError("A number for each cluster needs clusters.", "Name their column (cluster=).")
     rng = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**63))

@@ -44,7 +44,7 @@ class Opinion:
             "A plan can use only an opinion about the whole population's mean or share.", "Choose another."
         )
 
-    def variance(self, design: float, unit: float, doubt: float) -> float:
+    def variance(self, design: float, unit: float, N: float, doubt: float) -> float:
         """The variance to expect if the opinion is sound, from the design's variance and that of one unit.
 
         Without doubt, precisions add. With it, the estimate is a mixture of that and the sample alone, whose chances
@@ -52,11 +52,13 @@ class Opinion:
         """
         if not design:
             return 0.0
-        weight = design / (design + self.c)
-        combined = weight * self.c
+        # A finite population's own mean strays from the one that is believed in.
+        c = self.c + unit / N
+        weight = design / (design + c)
+        combined = weight * c
         if not doubt:
             return combined
-        sound = design + self.c
+        sound = design + c
         rival = sound + unit
         gap = _NODES * sound**0.5
         log_odds = (np.log(rival / sound) - gap**2 / sound + gap**2 / rival) / 2 - special.logit(doubt)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop.planning.allocation import Strata
+from finpop.planning.allocation import ALLOCATIONS, Strata
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
@@ -165,6 +165,9 @@ def sample_size(
     limits.check_level(level)
     one_of("statistic for a plan", statistic, ("mean", "total", "proportion"))
     one_of("kind of groups", groups, (None, "planned", "unplanned"))
+    one_of("allocation", allocation, ALLOCATIONS)
+    for name, value in {"sd": sd, "share": share, "population": population}.items():
+        limits.require(name, value, Real | None, "a number")
     doubt = check_doubt(doubt, prior is not None)
     rate = _within("response rate", response_rate, 0, 1, "]")
     icc = _within("correlation within clusters", icc, 0, 1, "[]")
@@ -217,7 +220,7 @@ def sample_size(
     def reached(n: np.ndarray, spread: float = 1, alone: bool = False) -> float:
         variance = spread**2 * layers.variance(n)
         if opinion and not alone:
-            variance = opinion.variance(variance, spread**2 * float(layers.W @ unit), doubt)
+            variance = opinion.variance(variance, spread**2 * float(layers.W @ unit), N.sum(), doubt)
         return z * math.sqrt(variance)
 
     if budget is not None:

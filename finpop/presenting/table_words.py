@@ -79,6 +79,8 @@ def findings(result: Result) -> list[str]:
             alone = rows["grouping"].iloc[shown[0]] == ""
             said.append(headline(replace(one, table=one.table.iloc[shown[:1]])) if alone else headline(one, shown[0]))
             break
+    if said and (allowed := result.details.get("adjusted_for")):
+        said.append(f"The groups are compared allowing for {listing(allowed, 8)}.")
     if "tests" in result.details and len(tests := result.details["tests"].dropna(subset="p")):
         names = result.details["names"]
         real = tests[tests["p_adjusted"] < 0.05]

@@ -123,6 +123,8 @@ def _on_one_size(
     may_count = sums[0] >= max(len(margins[0].index), 2, (estimated or 0) / 10)
     by_themselves = sums[0] if may_count else estimated
     target = size or next(iter(counted), known) or by_themselves
+    if not (size or counted or known) and may_count:
+        notes.append(wording.TAKEN_AS_COUNTS(name=margins[0].name, size=sums[0]))
     if target is None:
         raise InputError(
             f"The totals of '{margins[0].name}' add up to {sums[0]:g}, like shares or percentages.",

@@ -85,3 +85,8 @@ TOTALS_SCALED = Wording(
 TOTALS_MISS_SIZES = Wording(
     "totals_miss_sizes", "The totals count {totals:,.0f} units, but the sizes count {sizes:,.0f}.", Caution
 )
+TAKEN_AS_COUNTS = Wording(
+    "taken_as_counts",
+    "The totals of '{name}' are taken as counts, in a population of {size:g}. If they are percents, state its size.",
+    Caution,
+)

@@ -8,6 +8,7 @@ import streamlit as st
 
 from finpop.analysis.annotation import doubt
 from finpop.analysis.design_doubts import unconfirmed
+from finpop_core.about import HOME
 from pages.shell import display, state
 
 
@@ -77,7 +78,7 @@ def about_design(names: Iterable[str] = (), on_data_page: bool = False) -> None:
             helped = "This confirms the design. The survey's documentation is the place to check."
             st.button(label, f"{key} yes", helped, _confirm, type="primary")
             if not on_data_page:
-                st.button("Check the design", f"{key} no", on_click=st.session_state.update, args=({"_go_to": "data"},))
+                st.page_link(HOME / "pages" / "data.py", label="Check the design", icon=":material/arrow_forward:")
     for each in state.analysis().subsample_doubts(names):
         variable = each.values["variable"]
         if _unsaid([f"(weight of {variable})"]):

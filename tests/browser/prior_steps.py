@@ -38,7 +38,10 @@ def answer(page, *screens, reason="", keep=True):
     """Fill each screen's boxes, by label, and go on. No Enter is pressed: a click must be enough."""
     for boxes in screens:
         fill(page, boxes)
+        step = page.locator("[data-progress]").inner_text().partition(" of")[0]
         press(page, "Next")
+        # Next waits for the check of what was typed.
+        page.get_by_text(f"{step} of").wait_for(state="hidden")
     if reason:
         page.get_by_label("Your reasons").fill(reason)
     if keep:

@@ -31,11 +31,13 @@ def test_someone_alone_breaks_a_prior_repairs_it_and_uses_it(visit):
     assert not page.get_by_text("Fails: Theorem 1").first.is_visible()
     user.click("The mathematics, with Theorem 1").sees("Fails: Theorem 1")
     press(page, "Next")
-    assert page.get_by_role("button", name="Keep this answer").is_disabled()
-    user.click("Move to the nearest answer that fits").sees("went from 36%").open("priors")
+    user.sees("Mend the error first").click("Move to the nearest answer that fits").sees("went from 36%")
+    assert box(page, "If one is Farming: Next is Industry, %").input_value() != "36"
+    user.open("priors")
     user.click("Undo the repair").sees("more tightly").click("Move to the nearest answer that fits")
     user.click("Draw the region in which the answers fit together").sees("Correlation, both Farming")
-    user.click("Keep this answer").click("Use in an estimate")
+    answer(page, {})
+    user.click("Use in an estimate")
     stated = fp.CategoricalPrior.from_worth([0.5, 0.3, 0.2], 20, per="population")
     for other, chance in enumerate((0.53, 0.36)):
         stated = stated.with_correlation(0, other, stated.correlation_at(other, 0, chance))

@@ -16,7 +16,7 @@ def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
     user.upload("How many of each kind live", spain / "sizes_by_education.csv").sees(
         "The share that are low is highest"
     )
-    user.click("That is right")
+    user.click("Drawn one by one")
     assert user.page.locator(".js-plotly-plot").first.bounding_box()["y"] < 400
     alava = user.table("Estimates and intervals")["Alava"]
     assert [

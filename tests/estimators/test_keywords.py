@@ -35,6 +35,12 @@ CALLS = [
     (fp.direct, BY_GROUP),
     (fp.predictive, {**BY_GROUP, "draws": 20}),
     (fp.bayes_linear, BY_GROUP),
+    (fp.bayes_linear, {**BY_GROUP, "nonrespondents": fp.MomentPrior(-5, 9), "response_rate": 0.5}),
+    (fp.direct, {**BY_GROUP, "adjust": "x"}),
+    (fp.sample_size, {"margin": 10, "sd": 128, "population": 900}),
+    (fp.sample_size, {"limit": 0.05}),
+    (fp.draw_sample, {"frame": FRAME, "n": 9, "strata": "h"}),
+    (fp.score_experts, {"quantiles": {"A": [[1, 2, 3]], "B": [[1, 3, 9]]}, "truths": [2]}),
     (fp.bayes_linear, {**BY_GROUP, "by": None, "model": "ratio", "auxiliary": {"x": 170_000, "N": 11_000}}),
     (fp.bayes_linear, {**BY_GROUP, "model": "clustered", "cluster_sizes": "units"}),
     (from_means, {"N": 60, "n": 6, "mean": 3, "sd": 1}),
@@ -54,6 +60,8 @@ ODD = [None, ["y", "x"], "other", -3, 7, np.nan, {"z": 1}, np.array([1.0, 2]), o
 
 
 def outcome(found):
+    if isinstance(found, fp.Survey):
+        return found.describe(), found.frame.index.tolist(), found.weights.tolist()
     return (found.table.to_csv(), found.notes) if isinstance(found, fp.Result) else repr(found)
 
 

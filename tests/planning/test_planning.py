@@ -64,7 +64,7 @@ def test_the_planned_margin_is_the_one_that_the_estimator_gives():
     y = np.random.default_rng(1).normal(size=plan.n)
     survey = fp.Survey(pd.DataFrame({"y": 650 + 128 * (y - y.mean()) / y.std(ddof=1)}), sizes=6194)
     assert 1.959964 * fp.bayes_linear(survey, "y", prior=prior).table["se"].item() == pytest.approx(
-        plan.margin, rel=5e-3
+        plan.margin, rel=1e-6
     )
     assert 1.959964 * fp.direct(survey, "y").table["se"].item() == pytest.approx(plan.margin_alone)
     assert plan.n < fp.sample_size(10, sd=128, population=6194, prior=prior, doubt=0.5).n < 572

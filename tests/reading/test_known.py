@@ -56,8 +56,10 @@ def test_rounded_shares_are_shares_however_few_the_rows(shares):
     survey = fp.Survey(SAMPLE.assign(w=200.0), weight="w")
     assert fp.calibrate(survey, totals).population == pytest.approx(6000)
     assert fp.calibrate(survey, totals, size=18_000).weights[0] == pytest.approx(1800 * shares[0] / sum(shares))
+    if sum(shares) > len(SAMPLE):
+        assert "taken_as_counts" in [note.code for note in fp.calibrate(SAMPLE, totals).notes]
     with pytest.raises(fp.InputError, match="like shares or percentages"):
-        fp.calibrate(SAMPLE, totals)
+        fp.calibrate(pd.concat([SAMPLE] * 4, ignore_index=True), totals)
 
 
 def test_from_python_a_total_among_the_areas_and_percentages_for_a_yes_or_no_are_refused():

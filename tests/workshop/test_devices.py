@@ -147,3 +147,15 @@ def test_starting_and_finding_this_computers_address_ask_nobody(tmp_path, monkey
     AnsweringApp(service.store, "127.0.0.1", 0).server_close()
     own = {each.address for found in psutil.net_if_addrs().values() for each in found if each.family == socket.AF_INET}
     assert set(service.hosts()) <= own
+
+
+def test_a_link_works_without_its_last_slash(room):
+    connection = http.client.HTTPConnection(*room.app.server_address, timeout=60)
+    connection.request("GET", f"/{room.tokens[0]}")
+    assert connection.getresponse().getheader("Location") == f"/{room.tokens[0]}/"
+    assert room.request(f"/{'A' * 22}")[0] == 404
+
+
+def test_a_phones_hotspot_comes_before_a_virtual_adapter(monkeypatch):
+    monkeypatch.setattr(serving, "_own_addresses", lambda: ["192.168.56.1", "172.17.0.1", "10.0.0.5", "172.20.10.2"])
+    assert serving.network_addresses()[:2] == ["172.20.10.2", "10.0.0.5"]

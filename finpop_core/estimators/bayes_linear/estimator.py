@@ -164,7 +164,8 @@ def bayes_linear(
 
     if nonrespondents is None and response_rate is not None:
         raise InputError("A response rate changes nothing by itself.", "Give an opinion too (nonrespondents=).")
-    if nonrespondents is not None and (prior or composition or model != "stratified" or isinstance(survey, Summary)):
+    plain = prior is None and composition is None and model == "stratified" and isinstance(survey, Survey)
+    if nonrespondents is not None and not plain:
         raise InputError(
             "An opinion about non-respondents needs the sample's rows, and no other opinion or model: "
             "another opinion would not say whether it is about the respondents or about everyone.",

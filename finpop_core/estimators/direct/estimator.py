@@ -1,6 +1,6 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -90,9 +90,9 @@ def direct(
         one_of("estimator", estimator, ESTIMATORS)
     allowed = allowed_for(question, standardise, adjust)
     if (standardise is not None or allowed) and (estimator is not None or domain_sizes is not None):
-        raise InputError("A standardised or adjusted estimate takes no estimator or domain sizes.", "Leave them out.")
-    if allowed and variance != "design":
-        raise InputError("An adjusted estimate has only the design's variance.", "Leave out the textbook form.")
+        raise InputError("A standardised or adjusted estimate has no use for an estimator or sizes.", "Leave them out.")
+    if allowed:
+        one_of("variance of an adjusted estimate", variance, ["design"])
 
     def estimate(asked: Question, _: None) -> Result:
         sizes = domain_sizes
@@ -112,12 +112,14 @@ def direct(
 
 def allowed_for(question: Question, standardise: Standardise | None, adjust: str | Sequence[str] | None) -> list[str]:
     """The columns that `adjust` names, if they can be allowed for."""
-    names = list(dict.fromkeys(columns.names(adjust)))
+    names = columns.names(adjust)
+    if isinstance(adjust, Mapping) or not all(isinstance(name, Hashable) for name in names):
+        raise InputError("What is to be allowed for is not a list of columns.", "Give their names.")
     if names and not question.groupings:
         raise InputError("Allowing for other columns needs groups to compare.", "Name a column to group by.")
     if names and standardise is not None:
         raise InputError("An estimate cannot be both standardised and adjusted.", "Allow for the classes instead.")
-    return names
+    return list(dict.fromkeys(names))
 
 
 def laid_out(
