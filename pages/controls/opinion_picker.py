@@ -60,7 +60,7 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
             st.button("Add an opinion", icon=":material/psychology:", on_click=opened, help=helped)
         return None
     options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
-    widgets.choose("Opinion", options, setting, none=NONE, width=220)
+    widgets.choose("Opinion", options, setting, none=NONE, width=220, label_visibility="collapsed")
     if current.method_for(state.analysis().priors[str(name)].prior, asked.statistic):
         return name
     st.caption(f"This opinion says nothing of a {asked.statistic}, and is not used.")

@@ -21,7 +21,7 @@ def test_the_launchers_link_lists_reopens_and_forgets_the_work_of_other_browsers
         owner = visit(key, at=server).sees("pay.csv ·")
         assert "key" not in owner.page.url
         owner.click("Rename").type("Its name", "Pay gap").sees("Pay gap ·")
-        owner.open().click("Reopen").ask("pay").sees("The mean pay is 4")
+        owner.open().click("Reopen").ask("pay", "Mean").sees("The mean pay is 4")
         with zipfile.ZipFile(io.BytesIO(owner.go("Report").download("Report (Word)"))) as report:
             assert report.read("word/media/image1.png").startswith(b"\x89PNG")
             assert re.search(r'descr="[^"]*Mean pay', report.read("word/document.xml").decode())
