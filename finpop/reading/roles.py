@@ -132,6 +132,12 @@ class _Guess:
         """Every column that could be a weight, if only a subsample's, with what speaks for it."""
         return {name: why for name, why in self.candidates("weight") if self.can_weigh(name)}
 
+    def averaging_one(self) -> list[str]:
+        with np.errstate(all="ignore"):
+            means = self.frame.mean(numeric_only=True).astype(float)
+        found = set(means.index[(means - 1).abs() < 1e-4])
+        return [name for name in self.names if name in found]
+
     def weight(self) -> None:
         # One that many rows have as zero belongs to a subsample, so it comes last.
         ranked = sorted(self.weights, key=lambda name: (self.frame[name] == 0).mean() > _MANY_ZEROS)
@@ -140,10 +146,9 @@ class _Guess:
             if run.weight is not None and self.complete("weight", run.weight):
                 fitting.pop(run.weight, None)
                 fitting = {run.weight: f"{run.label} vary about it", **fitting}
-        for name in () if fitting or "weight" in self.reasons else self.names:
-            if (values := self.numbers(name)) is None or len(values) < 50:
-                continue
-            if values.min() > 0 and abs(values.mean() - 1) < 1e-4 and len(np.unique(values)) > 3:
+        searched = not fitting and "weight" not in self.reasons and len(self.frame) >= 50
+        for name in self.averaging_one() if searched else ():
+            if (values := self.numbers(name)) is not None and values.min() > 0 and len(np.unique(values)) > 3:
                 fitting[name] = "it is positive and averages exactly 1, as scaled weights do"
         if fitting:
             (name, why), *others = fitting.items()

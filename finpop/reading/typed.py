@@ -56,7 +56,11 @@ def _check_unpacked(about: parquet.FileMetaData, share: float) -> None:
 
 def stored(frame: pd.DataFrame) -> bytes:
     """A table as Parquet, without the statistics and metadata that make a wide one slow to write."""
-    table = pa.table({str(name): pa.array(column.array, from_pandas=True) for name, column in frame.items()})
+    # Arrow takes NumPy's own arrays several times as fast as pandas' wrappers of them.
+    arrays = {
+        str(name): each.to_numpy() if isinstance(each.dtype, np.dtype) else each.array for name, each in frame.items()
+    }
+    table = pa.table({name: pa.array(each, from_pandas=True) for name, each in arrays.items()})
     parquet.write_table(table, out := io.BytesIO(), write_statistics=False)
     return out.getvalue()
 
