@@ -27,7 +27,12 @@ def has_the_work(user):
 
 
 def files(server):
-    return [path for path in server.home.rglob("*") if path.is_file()]
+    """All but the launcher's own, which hold no work."""
+    return [
+        path
+        for path in server.home.rglob("*")
+        if path.is_file() and path.name not in ("key", "port", "running", "running-journal")
+    ]
 
 
 def bytes_of_uploads(user):

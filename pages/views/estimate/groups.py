@@ -67,7 +67,8 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
         return None
     first = leading((jobs[method], compared[method]) for method in compared)
     display.text(" ".join(comparison_in_words(first)))
-    display.chart(frame.legible(state.remember(estimates.comparison, found)), "comparison")
+    if widgets.toggle("Draw how likely each value is", "estimate.draw comparison"):
+        display.chart(frame.legible(state.remember(estimates.comparison, found)), "comparison")
     cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
     display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
     display.notes(note for each in found for note in each.notes if note.code in ("near_zero", "independent"))
