@@ -3,9 +3,10 @@
 import streamlit as st
 
 from finpop.analysis import saved, script
+from finpop.presenting import word
 from pages.controls import uploads
 from pages.shell import display, frame, saving, state, widgets
-from pages.views.report import handing_on, pinned
+from pages.views.report import handing_on, pictures, pinned
 
 
 def open_saved(name: str, content: bytes) -> None:
@@ -17,7 +18,7 @@ def open_saved(name: str, content: bytes) -> None:
 frame.begin("Report", "How do I keep this and hand it on?")
 
 st.header("Hand it on", anchor=False)
-handing_on.downloads()
+reported = handing_on.downloads()
 pinned.manage()
 
 keep, reopen = st.columns(2, gap="large")
@@ -35,3 +36,6 @@ with keep:
 with reopen:
     st.header("Open a saved analysis", anchor=False)
     uploads.one_file("A .finpop file", "analysis", open_saved)
+# Last, since a result that is not cached may take a while.
+if reported:
+    pictures.draw(word.charts(reported, state.runner()))

@@ -42,8 +42,9 @@ def _with_pictures(work: Analysis, run: contents.Runner, drawn: pictures.Picture
     return word.word_report(work, run, drawn.when_ready())
 
 
-def downloads() -> None:
-    """What the report holds, the choices that change that, and a button for each kind of file."""
+def downloads() -> Analysis | None:
+    """The choices that change the report, and a button for each kind of file. It returns what the report holds."""
+    work = None
     present = state.analysis()
     results = present.pins or any(present.jobs.values())
     elicited = bool(present.priors) or present.meeting != Meeting()
@@ -64,9 +65,8 @@ def downloads() -> None:
             st.caption(
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )
-        buttons = st.container(horizontal=True)
-        drawn = pictures.of(word.charts(work, run))
-        with buttons:
+        drawn = pictures.awaited()
+        with st.container(horizontal=True):
             for label, (make, name, helped) in FILES.items():
                 leads = name.endswith(".docx" if results else ".html")
                 made = (
@@ -78,3 +78,4 @@ def downloads() -> None:
                 display.download("Script (Python)", lambda: script.script(work), "reproduce.py", help=helped)
     if not results:
         frame.link("estimate", "Make an estimate")
+    return work

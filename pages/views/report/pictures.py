@@ -12,13 +12,18 @@ from finpop.presenting import word
 
 PATIENCE = 60
 _DRAW = """
-export default async function ({data, setTriggerValue}) {
-  const drawn = {};
-  for (const [name, json] of Object.entries(data)) {
-    const figure = JSON.parse(json), size = {width: 860, height: figure.layout.height || 400};
-    try { drawn[name] = await Plotly.toImage(figure, {format: 'png', scale: 2, ...size}); } catch { drawn[name] = ''; }
-  }
-  setTriggerValue('drawn', drawn);
+export default function ({data, setTriggerValue}) {
+  let left = false;
+  (async () => {
+    const drawn = {};
+    for (const [name, json] of Object.entries(data)) {
+      const figure = JSON.parse(json), size = {width: 860, height: figure.layout.height || 400};
+      drawn[name] = await Plotly.toImage(figure, {format: 'png', scale: 2, ...size}).catch(() => '');
+      if (left) return;
+    }
+    setTriggerValue('drawn', drawn);
+  })();
+  return () => { left = true; };
 }
 """
 
@@ -36,21 +41,27 @@ class Pictures:
 
 
 def _arrived(pictures: Pictures, key: str) -> None:
-    for name, address in (st.session_state[key].get("drawn") or {}).items():
+    """They may come after the visitor has left the page."""
+    for name, address in (st.session_state.get(key, {}).get("drawn") or {}).items():
         pictures.by_name[name] = base64.b64decode(address.partition(",")[2])
 
 
-def of(charts: list[go.Figure]) -> Pictures:
-    """Asks the browser for those that it has not drawn yet."""
+def awaited() -> Pictures:
+    """The visitor's pictures, which are not ready until `draw` has found them all."""
     pictures: Pictures = st.session_state.setdefault("_pictures", Pictures())
+    pictures.ready.clear()
+    return pictures
+
+
+def draw(charts: list[go.Figure]) -> None:
+    """Asks the browser for those that it has not drawn yet."""
+    pictures = awaited()
     wanted = dict(map(word.printable, charts))
     pictures.by_name = {name: picture for name, picture in pictures.by_name.items() if name in wanted}
     if not (missing := {name: chart for name, chart in wanted.items() if name not in pictures.by_name}):
         pictures.ready.set()
-        return pictures
-    pictures.ready.clear()
+        return
     key = f"_drawing {hash(tuple(missing))}"
     component = st.components.v2.component("chart_pictures", js=f"{get_plotlyjs()};\n{_DRAW}")
     component(key=key, data=missing, on_drawn_change=lambda: _arrived(pictures, key))
     st.caption("Drawing the charts for Word ...")
-    return pictures
