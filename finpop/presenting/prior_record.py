@@ -84,7 +84,11 @@ def _irregular(meeting: Meeting, asking: Round) -> str:
 def _ending(meeting: Meeting, topic: Topic) -> list[str]:
     if not topic.question.known:
         return discussion.how_it_ended(meeting, topic)
-    return [] if topic.is_open else [f"The true answer is {topic.truth:,.6g}.", practice.summary(meeting)]
+    return (
+        []
+        if topic.is_open or topic.truth is None
+        else [f"The true answer is {topic.truth:,.6g}.", practice.summary(meeting)]
+    )
 
 
 def _stages(meeting: Meeting, topic: Topic) -> Iterator[Stage]:

@@ -1,12 +1,17 @@
 """The Plan page under every choice, the allowances on Estimate, and a meeting after going back."""
 
+import io
 import itertools
 from dataclasses import replace
 
+import docx
 import pytest
 
 import finpop as fp
 from finpop.analysis.analysis import Analysis, Design
+from finpop.presenting import report, word
+from finpop.workshop import practice
+from finpop.workshop.meeting import DECLINED, Answer
 from finpop.workshop.named import NamedPrior
 from tests.estimators.test_allowing import FRAME
 from tests.pages.driving import assert_sound, press
@@ -66,3 +71,15 @@ def test_going_back_to_earlier_work_lists_each_expert_once_and_keeps_the_pool(ap
     work = press(app.run(), "Back to earlier work").session_state["_analysis"]
     own = {name: each for name, each in work.priors.items() if each.topic}
     assert work.name == "a" and own == priors(late) and own["The group: average wage"].prior.m == pytest.approx(400)
+
+
+def test_every_screen_and_report_of_a_meeting_in_which_all_declined_or_one_is_late(app):
+    meeting = revealed(practice.with_question(convened(), "the length", "km", 5), DECLINED, DECLINED)
+    late = meeting.topics[1].with_answer(Answer(meeting.experts[0].key, DECLINED), 1).admitting(meeting.experts[2].key)
+    work = app.session_state["_analysis"] = Analysis(meeting=meeting.revealing(late))
+    for topic, view in itertools.product(work.meeting.topics, ["prepare", "answer", "reveal", "result"]):
+        on(app, "priors", **{"priors.view": view, "priors.topic": topic.key})
+        assert not app.error
+    assert "Declined: First." in report.html_report(work)
+    words = docx.Document(io.BytesIO(word.word_report(replace(work, data=FRAME, priors=OPINIONS))))._element.xml
+    assert "Declined: First." in words and "Declared interests" in words and "About: y" not in words

@@ -8,6 +8,7 @@ from finpop.analysis.practice_questions import Known, candidates
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import outcome, practice, sheet
 from finpop.workshop.meeting import Topic
+from finpop_core.base.errors import InputError
 from pages.shell import display, frame, state, widgets
 from pages.views.priors import chair
 
@@ -50,6 +51,8 @@ def prepare() -> None:
 
 def result(topic: Topic) -> None:
     """The room's ranges without names, beside the truth. Each expert's own count is on their device."""
+    if topic.truth is None:
+        raise InputError("This copy of the meeting lacks the question's true answer.", "Open a later save of it.")
     meeting = chair.meeting()
     bars = sorted((outcome.bars(topic, each) for each in topic.rounds[0].latest.values()), key=lambda bar: bar[""])
     unnamed = {f"Range {at}": bar for at, bar in enumerate(bars, 1)}

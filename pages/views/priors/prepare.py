@@ -49,7 +49,7 @@ def _end() -> None:
 def _card(topic: Topic) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         display.text(topic.title)
-        if not topic.answers and not topic.question.known:
+        if not topic.answers and not (topic.question.known or topic.question.nonresponse):
             edit = partial(st.session_state.update, _editing=topic.key)
             st.button("Edit", f"_edit {topic.key}", on_click=edit, type="tertiary")
         with st.popover("Delete", type="tertiary", key=f"_deleting {topic.key}"):
