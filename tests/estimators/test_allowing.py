@@ -206,3 +206,10 @@ def test_both_are_saved_described_and_repeated_by_the_script(tmp_path, capsys):
     runpy.run_path(str(tmp_path / "again.py"))
     printed = capsys.readouterr().out
     assert all(f"{work.run(job).table['estimate'].item():.6f}"[:-2] in printed for [job] in jobs.values())
+
+
+def test_the_opinions_variance_is_multiplied_by_the_mean_square_of_the_silent_share():
+    design = survey(FRAME.assign(silent=FRAME["gappy"].isna().astype(float)), cluster="psu")
+    q, se = fp.direct(design, "silent").table[["estimate", "se"]].iloc[0]
+    sure, unsure = (fp.bayes_linear(design, "gappy", nonrespondents=fp.MomentPrior(-5, c)).table["se"] for c in (0, 9))
+    assert (unsure**2 - sure**2).item() == pytest.approx(9 * (q**2 + se**2), rel=1e-9)

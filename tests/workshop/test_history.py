@@ -125,3 +125,12 @@ def test_only_the_open_question_is_on_the_phones_and_old_reasons_stay_behind(tmp
     assert meeting.topics[0].recalled(first) == around(10)
     with pytest.raises(InputError):
         store.add(token, meeting.topics[1].key, 1, Answer(first, around(1)))
+
+
+def test_a_copy_that_was_edited_later_elsewhere_neither_unmasks_nor_reopens():
+    saved = convened()
+    met = replace(revealed(saved, around(1), around(2)), anonymous=True, revision=2)
+    elsewhere = replace(saved.renaming(saved.experts[0].key, "1st"), revision=9)
+    for both in (joined(met, elsewhere), joined(elsewhere, met)):
+        assert both.anonymous and both.topics == met.topics and both.shown_names() == met.shown_names()
+        assert both.experts[0].name == "1st"
