@@ -47,7 +47,7 @@ JOURNEYS = {
         ("AWIR70.rda", "DHS"),
         GO,
         variable("v025"),
-        ("choose", "What to estimate", "Share: rural"),
+        ("choose", "What to estimate", "Share: urban"),
         "share v025 = 2",
     ),
     "years": (

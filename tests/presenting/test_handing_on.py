@@ -99,7 +99,7 @@ def test_a_suppressed_number_is_in_no_table_chart_hover_or_sentence(work):
 
     def leaks(analysis):
         figures = [
-            each.to_plotly_json() for part in contents.sections(analysis) for each in report._charts(part, analysis)
+            each.to_plotly_json() for part in contents.sections(analysis) for each in report.charts_of(part, analysis)
         ]
         page = report.html_report(analysis).partition("<body>")[2]
         texts = (

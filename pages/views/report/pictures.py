@@ -53,8 +53,9 @@ def awaited() -> Pictures:
     return pictures
 
 
+@st.fragment
 def draw(charts: list[go.Figure]) -> None:
-    """Asks the browser for those that it has not drawn yet."""
+    """Asks the browser for those that it lacks. As a fragment, their arrival does not clear the page's messages."""
     pictures = awaited()
     wanted = dict(map(word.printable, charts))
     pictures.by_name = {name: picture for name, picture in pictures.by_name.items() if name in wanted}
