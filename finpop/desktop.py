@@ -11,7 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
-from finpop.analysis import home
+from finpop import home
 from finpop_core.about import HOME
 
 USUAL_PORT = 8501

@@ -8,8 +8,7 @@ import sqlite3
 import sys
 import threading
 
-from finpop import desktop
-from finpop.analysis import home
+from finpop import desktop, home
 from finpop.analysis.autosave import hosted
 from finpop_core.about import HOME, __version__
 from finpop_core.base.errors import InputError

@@ -14,7 +14,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from finpop.analysis import home, saved
+from finpop import home
+from finpop.analysis import saved
 from finpop.analysis.analysis import Analysis
 from finpop_core.base.errors import InputError
 

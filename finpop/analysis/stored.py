@@ -7,7 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from finpop.analysis import home, saved
+from finpop import home
+from finpop.analysis import saved
 from finpop.analysis.autosave import Autosave, is_token
 
 # The setting that holds the user's own name for an analysis.

@@ -5,7 +5,6 @@ takes up. Each step is one transaction, on disk before it returns, so either pro
 """
 
 import json
-import os
 import secrets
 import sqlite3
 import threading
@@ -15,9 +14,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-import platformdirs
 from pydantic import TypeAdapter
 
+from finpop import home
 from finpop.workshop.history import joined
 from finpop.workshop.meeting import Answer, Link, Meeting
 from finpop_core.base.errors import InputError
@@ -36,8 +35,7 @@ create table if not exists answers (
 
 def usual_path() -> Path:
     """Where this computer keeps the store, under FINPOP_HOME if that is set."""
-    home = os.environ.get("FINPOP_HOME") or platformdirs.user_data_dir("finpop", appauthor=False)
-    return Path(home).resolve() / "workshop" / "answers.sqlite"
+    return home.folder().resolve() / "workshop" / "answers.sqlite"
 
 
 @dataclass(frozen=True)

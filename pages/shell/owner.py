@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop.analysis import home
+from finpop import home
 from finpop.analysis.autosave import hosted
 
 COOKIE = "finpop_key"

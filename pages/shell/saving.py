@@ -7,7 +7,8 @@ from pathlib import Path
 
 import streamlit as st
 
-from finpop.analysis import home, pins, stored
+from finpop import home
+from finpop.analysis import pins, stored
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.autosave import Autosave, BusyError, Shelf, hosted, is_token
 from finpop.analysis.merging import merged, with_history

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from finpop.analysis import home, stored
+from finpop import home
+from finpop.analysis import stored
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.autosave import Autosave, BusyError
 from finpop.presenting import exports
