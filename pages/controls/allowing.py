@@ -8,7 +8,6 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.workshop import brief
-from finpop.workshop.named import free_name
 from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
@@ -101,10 +100,7 @@ def sheet_if_asked(asked: Question) -> None:
         return
 
     def keep(typed: dict[str, str], _: str) -> None:
-        priors = state.analysis().priors
-        named = brief.named(question, typed, "")
-        name = free_name(named.name, priors)
-        state.update(priors={**priors, name: replace(named, name=name)})
+        name = state.add_prior(brief.named(question, typed, ""))
         st.session_state.update({_ASKING: None, _setting(asked): name})
 
     st.button("Back", on_click=st.session_state.update, args=({_ASKING: None},), icon=":material/arrow_back:")

@@ -1,14 +1,13 @@
 """The current opinion: choosing it, adding one on the spot, and the methods that follow from it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from finpop.analysis import current
 from finpop.workshop import brief
-from finpop.workshop.named import NamedPrior, free_name
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import OF_NONRESPONDENTS
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
@@ -68,10 +67,7 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
 
 
 def _keep(named: NamedPrior, setting: str) -> None:
-    priors = state.analysis().priors
-    name = free_name(named.name, priors)
-    state.update(priors={**priors, name: replace(named, name=name)})
-    _take_up(name, setting)
+    _take_up(state.add_prior(named), setting)
 
 
 def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:

@@ -18,6 +18,7 @@ from finpop.analysis.migration import CHANGED
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
 from finpop.reading.codebook import Codebook, Variable
+from finpop.workshop.named import NamedPrior, free_name
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
@@ -229,3 +230,10 @@ def values_of(table: pd.DataFrame, name: str) -> dict[str, str]:
     """A column's values as text, each as it should read: a code with its label."""
     variable = codebook().of(name) if table[name].dtype.kind in "iuf" and table is frame() else Variable()
     return {label: variable.shown(label) for label in labels(table, name)}
+
+
+def add_prior(named: NamedPrior) -> str:
+    """Keep a prior under a free name, which is returned."""
+    name = free_name(named.name, analysis().priors)
+    update(priors={**analysis().priors, name: replace(named, name=name)})
+    return name

@@ -1,7 +1,6 @@
 """How many units a survey needs."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -13,7 +12,7 @@ from finpop.planning.opinion import Opinion
 from finpop.planning.size import Plan, sample_size
 from finpop.presenting import plans
 from finpop.workshop import brief
-from finpop.workshop.named import NamedPrior, free_name
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
 from pages.controls import answer_sheet, publishing
@@ -47,10 +46,7 @@ def _sheet(shares: bool) -> None:
     question = ExpertQuestion(quantity, "shares" if shares else "average", labels=labels, brief=True)
 
     def keep(typed: dict[str, str], _: str) -> None:
-        priors = state.analysis().priors
-        named = brief.named(question, typed, "")
-        name = free_name(named.name, priors)
-        state.update(priors={**priors, name: replace(named, name=name)})
+        name = state.add_prior(brief.named(question, typed, ""))
         st.session_state.update({_ADDING: False, OPINION: name})
 
     answer_sheet.show(question, f"priors.draft of a plan {question.kind}", None, keep)
