@@ -108,6 +108,11 @@ class Job:
     def prior_names(self) -> list[str]:
         return list(_words(self.priors))
 
+    @property
+    def may_be_overruled(self) -> bool:
+        """Whether it has an opinion that the sample can speak against. It says nothing of non-respondents."""
+        return bool(set(self.priors) - {"nonrespondents"})
+
     def takes(self, keyword: str) -> bool:
         """Whether the job's function has such a parameter."""
         return keyword in inspect.signature(FUNCTIONS[self.function]).parameters

@@ -45,14 +45,12 @@ def with_interval(settings: Mapping[str, object], job: Job) -> Job:
 
 def with_doubt(settings: Mapping[str, object], job: Job) -> Job:
     """The job with the usual doubt, if it has an opinion that the sample may overrule."""
-    doubted = settings.get(OVERRULE, True) and set(job.priors) - {"nonrespondents"} and _methods(job)
+    doubted = settings.get(OVERRULE, True) and job.may_be_overruled and _methods(job)
     return job.given(doubt=USUAL_DOUBT) if doubted else job
 
 
 def opening_settings(analysis: Analysis) -> dict[str, object]:
     """An analysis's settings. Work that took its opinions at their word, and has no setting for that, goes on so."""
     lists = (*analysis.jobs.values(), *(pin.jobs for pin in analysis.pins.values()))
-    at_their_word = any(
-        set(job.priors) - {"nonrespondents"} and not job.arguments.get("doubt") for jobs in lists for job in jobs
-    )
+    at_their_word = any(job.may_be_overruled and not job.arguments.get("doubt") for jobs in lists for job in jobs)
     return {**({OVERRULE: False} if at_their_word else {}), **analysis.settings}

@@ -1,6 +1,6 @@
 """A methods paragraph that is ready to quote: the design, the sample, missing values, the methods and the priors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.fieldwork import FIELD
@@ -214,18 +214,14 @@ def _tests(results: Sequence[Result]) -> Iterator[str]:
 
 
 def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
-    given = (each for job in jobs for each in job.priors.values())
-    groups = (
-        [each] if isinstance(each, str) else each.values() if isinstance(each, Mapping) else each for each in given
-    )
-    names = dict.fromkeys(name for each in groups for name in each)
+    names = dict.fromkeys(name for job in jobs for name in job.prior_names)
     if jobs and not names:
         yield "No prior opinion enters the estimates."
     for named in (analysis.priors[name] for name in names):
         about = f" for {named.variable}" * bool(named.variable) + f", from {named.expert}," * bool(named.expert)
         stated = "; ".join(f"{lowered(name)}: {value}" for name, value in feedback.parameters(named.prior).items())
         yield f"The prior “{named.name}”{about} is used ({stated})."
-    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if set(job.priors) - {"nonrespondents"}):
+    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if job.may_be_overruled):
         yield (
             f"The sample may overrule an opinion: it is given a chance of {doubt:.0%} of not being sound, "
             "as in the robust mixture prior of Schmidli and others (2014)."
