@@ -15,23 +15,21 @@ from benchmarks.data import national
 from benchmarks.table import heading, measured, row
 from tests.browser.driving import ABOUT, FAULT, QUIET, ROOT, SETTLED, Server, Visitor, find_chromium
 
-# Times each edit inside the page: from the key or click until the run has ended and the charts have been redrawn.
+# Times each edit inside the page: from the key or click until the run has ended and the charts have been painted.
+# It watches one attribute. Watching them all would itself slow the drawing of a chart.
 STOPWATCH = f"""() => {{
     const settled = {SETTLED};
+    const app = document.querySelector('[data-testid=stApp]');
     window.laps = [];
-    let started = null, ran = false;
-    for (const kind of ['keydown', 'mousedown'])
-        addEventListener(kind, () => {{ started = performance.now(); ran = false; }}, true);
-    new MutationObserver(() => {{
-        if (started === null) return;
-        const running = document.querySelector('[data-testid=stApp]').dataset.testScriptState !== 'notRunning';
-        ran ||= running;
-        if (ran && !running && settled()) {{
-            const from = started;
-            started = null;
-            requestAnimationFrame(() => setTimeout(() => laps.push((performance.now() - from) / 1000)));
-        }}
-    }}).observe(document.body, {{subtree: true, attributes: true, childList: true}});
+    let started = null;
+    for (const kind of ['keydown', 'mousedown']) addEventListener(kind, () => {{ started = performance.now(); }}, true);
+    const stop = () => requestAnimationFrame(() => setTimeout(() => {{
+        if (started === null || app.dataset.testScriptState !== 'notRunning') return;
+        if (!settled()) return stop();
+        laps.push((performance.now() - started) / 1000);
+        started = null;
+    }}));
+    new MutationObserver(stop).observe(app, {{attributeFilter: ['data-test-script-state']}});
 }}"""
 Edits = Sequence[Callable[[], object]]
 PUBLIC = ROOT.parent / "shared" / "reference" / "public" / "DEMO_J.csv"
