@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import pandas as pd
+import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -15,7 +16,7 @@ from finpop_core.estimators.results import Result
 from pages.controls import uploads
 from pages.shell import display, state, widgets
 
-VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled"}
+VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled", "chart": "Intervals"}
 
 
 def _replace(outlines: pd.DataFrame | None, told: Sequence[str] = ()) -> None:
@@ -64,33 +65,41 @@ def _source(lead: Result) -> str | None:
     return key
 
 
-def offer(results: Sequence[Result], name: str, within: tuple[DeltaGenerator, DeltaGenerator] | None = None) -> bool:
-    """A button to add a map, and the map of the first result once there is one. Returns whether it was drawn.
+def offer(
+    results: Sequence[Result], name: str, within: tuple[DeltaGenerator, DeltaGenerator] | None = None
+) -> go.Figure | None:
+    """A button to add a map, and the map of the first result once there is one. It returns the map, if it drew one.
 
-    `within` holds a place for the map and a row for its controls; by default they go here.
-    `name` tells the pages' settings apart.
+    Args:
+        name: tells the pages' settings apart.
+        within: a place for the map and a row for its controls. The map then takes turns with the page's own chart.
     """
     lead = results[0]
     if not can_be_mapped(lead):
-        return False
+        return None
     place, tools = within or (st.container(), st.container(horizontal=True, vertical_alignment="center"))
     with tools, st.popover("Map", icon=":material/map:", key=f"_map source {name}"), st.container(width=420):
         key = _source(lead)
     if (outlines := state.analysis().tables.get(MAP)) is None:
-        return False
+        return None
     if key is None:
         tools.caption(display.escaped(f"The map is not matched to {lead.question.groupings[0]}."))
-        return False
+        return None
     link = state.remember(link_outlines, outlines, key, groups_of(lead))
-    if drawn := bool(link.group.max() >= 0):
-        direct = state.remember(choropleth.direct_beside, results)
-        categories = list(dict.fromkeys(map(text, lead.table.get("category", ()))))
-        with tools:
-            view = "margin" if direct is None else widgets.switch("What to map", VIEWS, f"{name}.map")
-            several = len(categories) > 1
-            category = widgets.choose("Category to map", categories, "map.category", width=220) if several else None
-        against = direct if view == "direct" else None
-        with place:
-            display.chart(state.remember(choropleth.draw, lead, outlines, key, against, category), f"{name}-map")
     display.notes(link.notes)
-    return drawn
+    if link.group.max() < 0:
+        return None
+    direct = state.remember(choropleth.direct_beside, results)
+    possible = {"margin": True, "direct": direct is not None, "chart": within is not None}
+    views = {view: title for view, title in VIEWS.items() if possible[view]}
+    categories = list(dict.fromkeys(map(text, lead.table.get("category", ()))))
+    with tools:
+        view = widgets.switch("What to map", views, f"{name}.map") if len(views) > 1 else "margin"
+        several = len(categories) > 1
+        category = widgets.choose("Category to map", categories, "map.category", width=220) if several else None
+    if view == "chart":
+        return None
+    figure = state.remember(choropleth.draw, lead, outlines, key, direct if view == "direct" else None, category)
+    with place:
+        display.chart(figure, f"{name}-map")
+    return figure

@@ -139,8 +139,10 @@ def following(key: str, value: object) -> None:
     st.session_state[last] = value
 
 
-def fold(label: str, key: str, options: int, type: Literal["default", "compact"] = "default") -> DeltaGenerator | None:
-    """An expander for so many options or cells. If they are very many it is None while it is closed."""
+def fold(
+    label: str, key: str, options: float = math.inf, type: Literal["default", "compact"] = "default"
+) -> DeltaGenerator | None:
+    """An expander that is None while it is closed, unless it is for so few `options` or cells that it costs little."""
     if options <= MOST_OPTIONS:
         return st.expander(label, type=type)
     expander = st.expander(label, key=key, on_change="rerun", type=type)

@@ -27,10 +27,14 @@ def test_the_spanish_files_give_a_provinces_three_estimates(visit, reference):
 def test_small_area_examples_land_on_a_checked_result(visit):
     user = visit().click("Pupils in schools").sees("The selection of areas is informative")
     assert (
-        user.click("Residuals").sees("level band").table("Estimates and intervals")["School 001"]["Caution"]
+        user.click("Checks of the model, as charts")
+        .click("Residuals")
+        .sees("level band")
+        .table("Estimates and intervals")["School 001"]["Caution"]
         == "not sampled"
     )
     user.go("Start").click("Poverty by province").sees("The typical relative error")
+    user.click("Intervals").sees("Show the true values").sees("By estimate")
     user.choose("Model", "Area-level model (Fay-Herriot)").click("Options")
     user.click("Make the areas add up to an overall total").sees("Benchmarked")
     assert set(user.table("The methods side by side")) >= {"Unit-level model", "Fay-Herriot", "Synthetic", "Direct"}

@@ -127,24 +127,26 @@ def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
     population = state.analysis().tables.get("population")
     shown += [] if lead.method == "direct" else [state.remember(beside, lead)]
     summary = state.remember(area_choice.summary, lead)
-    # The same containers with or without a map, or the browser would draw the chart below them again.
-    with st.container():
-        # A doubt about the model comes before its picture, and an all-clear after it.
-        display.notes([summary] if summary and summary.serious else [])
-        mapped = map_view.offer(shown, "areas", (st.container(), tools))
-        after = st.container() if mapped else None
-        tools = st.container(horizontal=True, vertical_alignment="center") if mapped else tools
-    known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
-    with tools:
-        wanted = known and widgets.toggle("Show the true values", "areas.truth")
-    drawn = results.chart(shown, "areas", state.remember(_truth, population, lead.question) if wanted else None, tools)
-    with after or st.container():
-        display.notes([summary] if summary and not summary.serious else [])
+    # A doubt about the model comes before its picture, and an all-clear after it.
+    doubted = summary is not None and summary.serious
+    display.notes([summary] if summary and doubted else [])
+    if mapped := map_view.offer(shown, "areas", (st.container(), tools)):
+        drawn = mapped, "table"
+    else:
+        known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
+        place = st.container()
+        below = st.container(horizontal=True, vertical_alignment="center")
+        with below:
+            wanted = known and widgets.toggle("Show the true values", "areas.truth")
+        with place:
+            true_values = state.remember(_truth, population, lead.question) if wanted else None
+            drawn = results.chart(shown, "areas", true_values, below)
+    display.notes([summary] if summary and not doubted else [])
     results.table(shown, "areas", *drawn)
     tried = _other_methods(found, job)
-    if lead.method != "direct":
-        st.header("Checks", anchor=False)
-        _checks([*tried, state.remember(direct_of, lead)])
+    if lead.method != "direct" and (checks := widgets.fold("Checks of the model, as charts", "_checks")):
+        with checks:
+            _checks([*tried, state.remember(direct_of, lead)])
 
 
 def sample_sizes(frame: pd.DataFrame, area: str) -> pd.Series:
