@@ -6,6 +6,7 @@ import re
 import pandas as pd
 import plotly.graph_objects as go
 
+from finpop.presenting.charts import look
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
@@ -58,6 +59,6 @@ def excel_bytes(table: pd.DataFrame) -> bytes:
 
 def chart_html(chart: go.Figure, whole_page: bool = True) -> str:
     """A chart that opens offline. As a part of a page it expects Plotly's script to be there."""
-    printable = go.Figure(chart).update_layout(template="plotly_white")
+    printable = look.copied(chart).update_layout(template="plotly_white")
     config = {"displaylogo": False, "responsive": True, "showSendToCloud": False}
     return printable.to_html(config, auto_play=False, include_plotlyjs=whole_page, full_html=whole_page)

@@ -89,11 +89,19 @@ def trajectories(
         f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
         f"{sizes[-1]:,} units."
     )
-    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), **layout, hovermode="x unified")
-    if play:
-        figure.frames = _frames(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:])
-        figure.update_layout(updatemenus=[_play_and_pause()])
+    layout |= {"hovermode": "x unified", "updatemenus": [_play_and_pause()] * play}
+    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), kind=_Playing, **layout)
+    figure._steps = _frames(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:]) if play else []
     return figure
+
+
+class _Playing(go.Figure):
+    """A figure whose frames stay plain data. Plotly's check of each trace in each frame takes longer than drawing."""
+
+    _steps: Sequence[look.Part] = ()
+
+    def to_dict(self) -> dict[str, object]:
+        return super().to_dict() | {"frames": list(self._steps)}
 
 
 def _frames(traces: list[Trace], sizes: list[int]) -> list[look.Part]:

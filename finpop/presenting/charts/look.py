@@ -135,17 +135,24 @@ def rule(value: object, vertical: bool = True, label: str = "", colour: str = GR
     return {"type": "line", **at, "line": style, "name": literal(label), "showlegend": bool(label)}
 
 
-def figure(traces: Sequence[Trace], described: str, height: int = 340, /, **layout: object) -> go.Figure:
+def figure(
+    traces: Sequence[Trace], described: str, height: int = 340, /, kind: type[go.Figure] = go.Figure, **layout: object
+) -> go.Figure:
     """`described` is the chart's text alternative, kept in `layout.meta`."""
     legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal", "font": {"size": 13}}
     shared = {"margin": {"l": 10, "r": 20, "t": 36, "b": 10}, "legend": legend, "font": {"size": 14}, "template": {}}
-    return go.Figure(list(traces), {"height": height, "meta": described, **shared, **layout})
+    return kind(list(traces), {"height": height, "meta": described, **shared, **layout})
+
+
+def copied(chart: go.Figure) -> go.Figure:
+    """A copy to restyle. It goes by way of plain data, which has the frames of a chart that plays."""
+    return go.Figure(chart.to_dict())
 
 
 def enlarged(chart: go.Figure, taller: float = 1) -> go.Figure:
     """A copy with type for the back of a room."""
     font = {"size": 19}
-    copy = go.Figure(chart)
+    copy = copied(chart)
     copy.update_layout(font=font, legend_font=font, height=round(chart.layout.height * taller)).update_annotations(
         font=font
     )
