@@ -217,8 +217,9 @@ def lookup(wanted: Sequence[Label], table: Keyed, what: str, notes: list[Note] |
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> np.ndarray:
     """top / bottom, and `otherwise` where bottom is zero."""
-    top, bottom = np.broadcast_arrays(np.asarray(top, dtype=float), np.asarray(bottom, dtype=float))
-    return np.divide(top, bottom, out=np.full(top.shape, float(otherwise)), where=bottom != 0)
+    top = np.asarray(top, dtype=float)
+    bottom = np.asarray(bottom, dtype=float)
+    return np.divide(top, bottom, out=np.full(np.broadcast(top, bottom).shape, float(otherwise)), where=bottom != 0)
 
 
 def classes(frame: pd.DataFrame, key: str | tuple[str, ...]) -> tuple[str, np.ndarray, list[Label]]:

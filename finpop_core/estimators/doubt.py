@@ -59,7 +59,7 @@ class PriorMixture:
         """Bayes's theorem. For a sweep, the one member's scores and the doubt have a value for each prior."""
         with np.errstate(divide="ignore"):
             sound, unsound = (np.transpose(each) + np.log(stated) for each in zip(*scores, strict=True))
-        log_odds = special.logsumexp(sound, axis=-1) - special.logsumexp(unsound, axis=-1) - special.logit(doubt)
+        log_odds = np.logaddexp.reduce(sound, axis=-1) - np.logaddexp.reduce(unsound, axis=-1) - special.logit(doubt)
         return cls(np.array(stated), doubt, special.softmax(sound, axis=-1).T, special.expit(log_odds))
 
     @property

@@ -135,7 +135,7 @@ class Result:
     @property
     def labels(self) -> list[str]:
         """A name for each row of the table."""
-        domains = [text(domain) for domain in self.table["domain"]]
+        domains = list(map(text, self.table["domain"].tolist()))
         if "category" not in self.table or self.table["category"].nunique() == 1:
             return domains
         named = zip(domains, map(text, self.table["category"]), strict=True)
