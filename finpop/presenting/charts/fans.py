@@ -90,7 +90,7 @@ def trajectories(
         f"{sizes[-1]:,} units."
     )
     layout |= {"hovermode": "x unified", "updatemenus": [_play_and_pause()] * play}
-    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), kind=_Playing, **layout)
+    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), _Playing, **layout)
     figure._steps = _frames(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:]) if play else []
     return figure
 

@@ -136,7 +136,7 @@ def rule(value: object, vertical: bool = True, label: str = "", colour: str = GR
 
 
 def figure(
-    traces: Sequence[Trace], described: str, height: int = 340, /, kind: type[go.Figure] = go.Figure, **layout: object
+    traces: Sequence[Trace], described: str, height: int = 340, kind: type[go.Figure] = go.Figure, /, **layout: object
 ) -> go.Figure:
     """`described` is the chart's text alternative, kept in `layout.meta`."""
     legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal", "font": {"size": 13}}
