@@ -52,17 +52,23 @@ class Grid:
     def where(self, texts: Iterable[tuple[int, str]], rows: np.ndarray | None = None) -> np.ndarray:
         """The rows that hold each (position, text). Most rows fail at the first, so this seldom reads on."""
         for at, words in texts:
-            if rows is not None and not len(rows):
+            if rows is None:
+                rows = _may_hold(self.cells[at], words)
+            if not len(rows):
                 break
-            cells = self.cells[at] if rows is None else self.cells[at].take(rows)
-            rows = np.arange(len(cells)) if rows is None else rows
-            holds = pc.equal(pc.utf8_trim(cells, PADDING), words).to_numpy()
+            holds = pc.equal(pc.utf8_trim(self.cells[at].take(rows), PADDING), words).to_numpy()
             rows = rows[holds & np.isnan(self.native[at][rows]) if at in self.native else holds]
         return np.arange(len(self.lines)) if rows is None else rows
 
     def is_empty(self, at: int) -> bool:
         first = np.arange(min(len(self.lines), 1))
         return len(self.where([(at, "")], first)) == len(first) and len(self.where([(at, "")])) == len(self.lines)
+
+
+def _may_hold(cells: pa.ChunkedArray, words: str) -> np.ndarray:
+    """The rows that start with the words, or are empty, or may start with padding. Trimming them all takes longer."""
+    unusual = pc.or_(pc.less(cells, "!"), pc.greater(cells, "~"))
+    return np.flatnonzero(pc.or_(unusual, pc.starts_with(cells, words)) if words else unusual)
 
 
 def _lines(lines: np.ndarray) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from finpop.reading.arrays import Column
+from finpop.reading.arrays import Column, shared_out
 from finpop.reading.findings import EMPTY, NON_ANSWERS, NUMBERS, SUSPECT, Findings
 from finpop.reading.non_answers import YES_AND_NO, is_non_answer
 from finpop.reading.plain_numbers import Plain, as_whole, plain_numbers
@@ -21,6 +21,7 @@ PADDING = " \t\r\n\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _ERRORS = {"#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#n/a", "#nv", "#n/d", "#¡nulo!", "#nulo!"}
 _DASHES = {".", "..", "...", "…", "-", "--", "---", "–", "—"}
 GAPS = {"", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "\\n", *_DASHES, *_ERRORS}
+_TEXT = pd.api.types.pandas_dtype("str")
 _SPACE = "[ '’]"
 _SIGN = re.compile(rf"{_SPACE}*(%|R\$|US\$|[$€£¥₹₽₩]|EUR|USD|GBP|CHF|MXN|BRL|kr\.?|zł){_SPACE}*")
 _SPACED = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:{_SPACE}[0-9]{{3}})+(?:[.,][0-9]+)?").fullmatch
@@ -121,12 +122,20 @@ def _are_dotted_codes(texts: Collection[str]) -> bool:
     return len(set(map(float, texts))) < len(texts) and max(after) <= 10 + len(after)
 
 
-def _examine(name: str, cells: pa.ChunkedArray, stored: np.ndarray | None, found: Findings) -> _Column:
+def _distinct(cells: pa.ChunkedArray) -> pa.Array:
+    """None of them for free text, which its first cells give away."""
+    first = cells[:1000].unique()
+    if len(first) > 300 and sum(not _is_number(_bare(each, {})) for each in first[:300].to_pylist()) > 250:
+        return first[:0]
+    return cells.unique() if len(cells) > 1000 else first
+
+
+def _examine(
+    name: str, cells: pa.ChunkedArray, distinct: pa.Array, stored: np.ndarray | None, found: Findings
+) -> _Column:
     signs: dict[str, None] = {}
-    distinct = pc.unique(cells[:1000] if len(cells) > 1000 else cells)
-    if len(distinct) > 300 and sum(not _is_number(_bare(each, {})) for each in distinct[:300].to_pylist()) > 250:
-        return _Column(name, cells, distinct[:0], [])
-    distinct = pc.unique(cells) if len(cells) > 1000 else distinct
+    if not len(distinct):
+        return _Column(name, cells, distinct, [])
     column = _Column(name, cells, distinct, [each.strip(PADDING) for each in distinct.to_pylist()])
     column.bare = bare = {each: _bare(each, signs) for each in column.texts if each.lower() not in GAPS}
     misfits = {mark: [each for each in bare if not rule.fullmatch(bare[each])] for mark, rule in _READINGS.items()}
@@ -207,7 +216,7 @@ def as_text(cells: pa.ChunkedArray, stored: np.ndarray | None = None, empty: Col
         written = pa.array(map(text, stored.tolist()), pa.large_string())
         cells = pc.if_else(np.isnan(stored), cells, written)
     blank = pc.is_in(cells, pa.array(["", *empty], pa.large_string()))
-    return pd.array(pc.if_else(blank, None, cells) if pc.any(blank).as_py() else cells, dtype="str")
+    return pd.array(pc.if_else(blank, None, cells) if pc.any(blank).as_py() else cells, dtype=_TEXT)
 
 
 def _labels(column: _Column, stored: np.ndarray | None, file_gaps: set[str], found: Findings) -> Column:
@@ -223,7 +232,7 @@ def _labels(column: _Column, stored: np.ndarray | None, file_gaps: set[str], fou
     if gaps:
         _say_gaps(column.name, gaps, column.rows_of(gaps), found)
     elif stored is None and column.texts and column.texts == column.distinct.to_pylist() and "" not in column.texts:
-        return pd.array(column.cells, dtype="str")
+        return pd.array(column.cells, dtype=_TEXT)
     return as_text(column.cells, stored, gaps)
 
 
@@ -296,8 +305,10 @@ def convert(
     """
     native = native or {}
     plain = _plain({name: each for name, each in cells.items() if name not in native}, usual)
+    rest = {name: each for name, each in cells.items() if name not in plain}
+    distinct = shared_out(_distinct, rest.values(), len(next(iter(rest.values()), ())))
     examined = {
-        name: _examine(name, each, native.get(name), found) for name, each in cells.items() if name not in plain
+        name: _examine(name, rest[name], own, native.get(name), found) for name, own in zip(rest, distinct, strict=True)
     }
     evidence = {each.mark for each in plain.values() if each.proven}
     evidence |= {min(each.marks) for each in examined.values() if len(each.marks) == 1 and not each.listed}
@@ -326,7 +337,7 @@ def convert(
                 if quick.worded is not None:
                     _say_gaps(name, ["NA"], quick.worded, found)
                 continue
-        column = examined.get(name) or _examine(name, written, None, found)
+        column = examined.get(name) or _examine(name, written, _distinct(written), None, found)
         if not column.marks:
             typed[name] = _labels(column, native.get(name), gaps, found)
             continue

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from finpop.reading.arrays import Column, distinct_texts
+from finpop.reading.arrays import Column, distinct_texts, shared_out
 from finpop.reading.codebook import Codebook
 from finpop.reading.findings import NON_ANSWERS, SUSPECT, Findings
 from finpop.reading.non_answers import non_answers
@@ -27,12 +27,16 @@ def twin_labels(column: Column, texts: list[str]) -> list[list[str]]:
 
 def review(columns: Mapping[str, Column], codebook: Codebook, found: Findings) -> None:
     """Add a caution for each column that holds such values. Nothing is changed."""
-    for name, column in columns.items():
+
+    def looked_at(name: str) -> tuple[list[str], dict[str, int]]:
+        texts = distinct_texts(columns[name])
+        return texts, non_answers(columns[name], codebook.of(name).values, texts)
+
+    seen = shared_out(looked_at, columns, len(next(iter(columns.values()), ())))
+    for (name, column), (texts, codes) in zip(columns.items(), seen, strict=True):
         variable = codebook.of(name)
-        numeric = isinstance(column, np.ndarray)
-        texts = [] if numeric else distinct_texts(column)
-        if codes := non_answers(column, variable.values, texts):
-            shown = listing(map(variable.shown, codes)) if numeric else quoted(codes)
+        if codes:
+            shown = listing(map(variable.shown, codes)) if isinstance(column, np.ndarray) else quoted(codes)
             found.caution(
                 NON_ANSWERS, f"'{name}' has {shown} in {counted(sum(codes.values()), 'row')}, which may mean no answer."
             )
@@ -43,7 +47,7 @@ def review(columns: Mapping[str, Column], codebook: Codebook, found: Findings) -
                 f"'{name}' has labels that differ only in case, spacing or zeros: {shown}. "
                 "They count as different groups unless you merge them.",
             )
-        if not variable.values and (totals := list(filter(says_total, texts))):
+        if texts and not variable.values and (totals := list(filter(says_total, texts))):
             found.caution(
                 SUSPECT,
                 f"'{name}' says {quoted(totals)} in {rows(pd.Series(column).isin(totals).to_numpy())}. "
