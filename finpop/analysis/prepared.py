@@ -141,8 +141,14 @@ class Prepared:
         while name not in owner._profiles and owner.before is not None and name not in owner.changed:
             owner = owner.before
         if name not in owner._profiles:
-            owner._profiles[name] = profile(name, owner.frame[name], owner.codebook.of(name))
+            owner._profiles[name] = profile(name, owner._columns[name], owner.codebook.of(name))
         return owner._profiles[name]
+
+    @cached_property
+    def _columns(self) -> dict[str, Column]:
+        """Those that this stage answers for. Taken together they cost a third of what they do one by one."""
+        own = self.frame if self.before is None else self.frame[list(self.changed)]
+        return {name: array_of(column) for name, column in own.items()}
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

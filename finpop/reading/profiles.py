@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from finpop.reading.arrays import array_of, distinct_texts
+from finpop.reading.arrays import Column, distinct_texts
 from finpop.reading.codebook import Variable
 from finpop.reading.non_answers import non_answers
 from finpop.reading.review import twin_labels
@@ -51,30 +51,30 @@ class Profile:
     twins: list[list[str]]
 
 
-def profile(name: str, column: pd.Series, variable: Variable) -> Profile:
+def _distinct_numbers(numbers: np.ndarray) -> np.ndarray:
+    """`np.unique`, at a quarter of its cost for a short column."""
+    ordered = np.sort(numbers)
+    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
+
+
+def profile(name: str, column: Column, variable: Variable) -> Profile:
     """From the column's name, its values and its entry in the codebook."""
-    whole = array_of(column)
-    texts = [] if isinstance(whole, np.ndarray) else distinct_texts(whole)
-    doubtful = non_answers(whole, variable.values, texts)
-    some = column if len(column) < 2 * _MOST_LOOKED_AT else column.iloc[:: len(column) // _MOST_LOOKED_AT]
-    numeric = column.dtype.kind in "iuf"
+    texts = distinct_texts(column)
+    doubtful = non_answers(column, variable.values, texts)
+    some = column if len(column) < 2 * _MOST_LOOKED_AT else column[:: len(column) // _MOST_LOOKED_AT]
+    numeric = isinstance(column, np.ndarray)
+    given = some[some == some] if isinstance(some, np.ndarray) else some.dropna()
+    filled = len(given)
+    values = _distinct_numbers(given) if isinstance(given, np.ndarray) else given.unique()
     numbered = False
     spoilt = False
-    if numeric:
-        array = array_of(some)
-        array = array[array == array]
-        values = np.unique(array)
-        filled = len(array)
-        if len(values) == len(some) >= 20 and (values % 1 == 0).all():
-            numbered = values[-1] - values[0] < 1.5 * len(column) or bool((array == values).all())
-    else:
-        given = some.dropna()
-        values = given.unique()
-        filled = len(given)
-        answers = [each for each in values[:200] if each not in doubtful] if doubtful and not variable.values else []
+    if numeric and len(values) == len(some) >= 20 and (values % 1 == 0).all():
+        numbered = values[-1] - values[0] < 1.5 * len(column) or bool((given == values).all())
+    if not numeric and not variable.values and doubtful:
+        answers = [each for each in values[:200] if each not in doubtful]
         spoilt = bool(answers) and all(re.fullmatch(r"[-+]?[0-9][0-9.,]*", each) for each in answers)
     codes = [code for code in variable.values if not isinstance(code, str) and code >= 0]
-    levels = column.value_counts(sort=False) if isinstance(column.dtype, pd.CategoricalDtype) else {}
+    levels = column.value_counts() if isinstance(column, pd.Categorical) else {}
     identifier = bool(numbered or _CALLED_IDENTIFIER(variable.label) or (_IDENTIFIER(str(name)) and len(values) > 2))
     return Profile(
         numeric and filled > 0,
@@ -87,7 +87,7 @@ def profile(name: str, column: pd.Series, variable: Variable) -> Profile:
         yes_or_no=0 < len(values) <= 2 and yes_category(values.tolist()) is not None,
         non_answers=doubtful,
         unseen=tuple(level for level, count in levels.items() if not count),
-        twins=twin_labels(whole, texts),
+        twins=twin_labels(column, texts) if texts else [],
     )
 
 

@@ -2,6 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+
+from finpop_core.base import limits
 
 _WEIGHT = "weights?|wei?ght|wgh?t|wt|pesos?|ponder[a-z]*|pond|poids|gewicht(ung)?(sfaktor)?|gew"
 _SAMPLING = (
@@ -74,7 +78,8 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)).lower()
 
 
-def evidence(name: str, label: str) -> dict[str, tuple[int, str]]:
+@lru_cache(maxsize=limits.COLUMNS)
+def evidence(name: str, label: str) -> Mapping[str, tuple[int, str]]:
     """The roles that a column's name or label speaks for: how strongly (1 to 3), and which of the two does."""
     found = {}
     called = words(name)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from finpop.reading.arrays import distinct_texts
 from finpop.reading.non_answers import is_non_answer
 from finpop.reading.profiles import Profile
 from finpop.tables.several import OPTION
@@ -19,7 +20,7 @@ SUFFIX = " (several answers)"
 
 def _split(column: pd.Series) -> dict[str, list[str]] | None:
     """Each distinct cell as its answers, by the first separator under which the same few answers keep recurring."""
-    cells = [each for each in column.dropna().unique()[:2000] if not re.fullmatch(r"-[0-9]+", each)]
+    cells = [each for each in distinct_texts(column.array)[:2000] if not re.fullmatch(r"-[0-9]+", each)]
     for separator in ";|, ":
         lists = {cell: [each.strip() for each in cell.split(separator) if each.strip()] for cell in cells}
         answers = {each for listed in lists.values() for each in listed}

@@ -48,7 +48,7 @@ def _numbered_runs(frame: pd.DataFrame) -> dict[str, list[str]]:
     stems: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for name, dtype in frame.dtypes[~frame.columns.duplicated()].items():
         parts = _NUMBERED.fullmatch(name) if isinstance(name, str) else None
-        if parts and int(parts[2]) > 0 and pd.api.types.is_numeric_dtype(dtype):
+        if parts and int(parts[2]) > 0 and dtype.kind in "biuf":
             stems[parts[1]].append((int(parts[2]), parts[0]))
     return {
         stem: [name for _, name in sorted(run)]

@@ -1,7 +1,6 @@
 """Controls whose value is a saved setting. A stored value that no longer fits gives way to the default."""
 
 import math
-from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -78,10 +77,8 @@ def titled(options: Options[T]) -> Mapping[T, str]:
     codebook = state.codebook()
     plausible = state.analysis().design.plausible
     named = codebook.titles and all(each in codebook or each in plausible for each in list(options)[:20])
-    titles = ChainMap(
-        codebook.titles if named else {}, {name: f"{name} · all its plausible values" for name in plausible}
-    )
-    return {each: titles.get(str(each), str(each)) for each in options}
+    titles = {name: f"{name} · all its plausible values" for name in plausible} | (codebook.titles if named else {})
+    return {each: titles.get(words := str(each), words) for each in options}
 
 
 def namer(options: Options[T], markdown: bool = False) -> Callable[[T], str]:
