@@ -19,7 +19,7 @@ import finpop as fp
 from benchmarks.pages import STOPWATCH, timed
 from benchmarks.table import heading, measured, row, seconds
 from finpop.reading.outlines import read_outlines
-from tests.browser.driving import ABOUT, QUIET, Server, Visitor, find_chromium
+from tests.browser.driving import ABOUT, QUIET, SETTLED, Server, Visitor, find_chromium
 from tests.reading.test_outlines import shapefile_parts, square, zipped
 
 
@@ -60,10 +60,14 @@ def _with_pandas(content: bytes) -> pd.DataFrame:
     return pd.read_csv(io.BytesIO(content))
 
 
-def _processor_seconds(job: Callable[[], object]) -> float:
-    start = time.process_time()
-    job()
-    return time.process_time() - start
+def _in_turns(*jobs: Callable[[], object]) -> np.ndarray:
+    """Jobs x (seconds, processor seconds): the medians of seven turns, so that a slow spell falls on all alike."""
+    taken = np.empty((7, len(jobs), 2))
+    for turn, at in np.ndindex(7, len(jobs)):
+        start = np.array([time.perf_counter(), time.process_time()])
+        jobs[at]()
+        taken[turn, at] = [time.perf_counter(), time.process_time()] - start
+    return np.median(taken, axis=0)
 
 
 def clicks() -> None:
@@ -73,8 +77,10 @@ def clicks() -> None:
         visitor.page.set_default_timeout(180_000)
         visitor.page.evaluate(STOPWATCH)
         start = time.perf_counter()
-        visitor.upload("Your sample", path).sees("The variables")
+        visitor.page.locator("input[type=file]").first.set_input_files(path)
+        visitor.page.wait_for_function(f"() => !!document.querySelector('.fp-variables') && ({SETTLED})()", polling=50)
         measured("10,000 columns: from upload to the Data page", time.perf_counter() - start, "s", 4)
+        visitor.settle()
         views = ("Edit labels", "Browse", "See the rows", "Browse")
         timed(visitor, "Data: a click", 1, [partial(visitor.click, name) for name in views])
         timed(
@@ -99,11 +105,10 @@ def files() -> None:
     }
     for name, make in makers.items():
         content = make().to_csv(index=False).encode()
-        jobs = partial(fp.read_table, content), partial(_with_pandas, content)
-        ours, theirs = map(seconds, jobs)
-        measured(f"CSV of {name}: {ours:.2f} s, and pandas {theirs:.2f} s", ours / theirs, "times", 1)
-        ours, theirs = map(_processor_seconds, jobs)
-        row("The same, in processor time", f"{ours / theirs:.3g} times", "", "")
+        ours, theirs = _in_turns(partial(fp.read_table, content), partial(_with_pandas, content))
+        elapsed, processor = ours / theirs
+        measured(f"CSV of {name}: {ours[0]:.2f} s, and pandas {theirs[0]:.2f} s", elapsed, "times", 1)
+        row("The same, in processor time", f"{processor:.3g} times", "", "")
 
 
 def transport_file(path: Path, rows: int = 450_000, columns: int = 330) -> None:
