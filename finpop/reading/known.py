@@ -115,10 +115,11 @@ def known_means(table: pd.DataFrame, frame: pd.DataFrame, key: str, variable: Va
     notes: list[Note] = []
     table = _tidied(table, _classes(frame, key)[1], variable, False, notes)
     found = match(list(table.columns[1:]), list(frame), notes)
-    table.columns = [
-        key,
-        *(own if at < 0 else frame.columns[at] for at, own in zip(found, table.columns[1:], strict=True)),
-    ]
+    names = [own if at < 0 else frame.columns[at] for at, own in zip(found, table.columns[1:], strict=True)]
+    if key in names:
+        notes.append(Note(f"'{table.columns[0]}' has the sample's labels, so the table's own '{key}' is left out."))
+    table.columns = [key, *names]
+    table = table.loc[:, ~table.columns.duplicated()]
     beside = {}
     far = []
     for name in table.iloc[:, 1:].select_dtypes("number").columns.intersection(frame.select_dtypes("number").columns):

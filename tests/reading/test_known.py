@@ -69,3 +69,10 @@ def test_from_python_a_total_among_the_areas_and_percentages_for_a_yes_or_no_are
     means = pd.DataFrame({"area": NAMES, "employed": [45, 60, 50]})
     with pytest.raises(fp.InputError, match="Write 45% as"):
         fp.eblup(SAMPLE, "income", area="area", sizes=sizes, covariates=["employed"], means=means)
+
+
+def test_the_labels_may_stand_in_another_column_than_the_one_named_like_the_samples():
+    typed = pd.DataFrame({"area": ["A1", "A2", "A3"], "name": NAMES, "income": [1010.0, 1015, 1020]})
+    means = known_means(typed, SAMPLE, "area", Variable())
+    assert means.table.to_dict("list") == {"area": NAMES, "income": [1010, 1015, 1020]}
+    assert "the table's own 'area' is left out" in means.notes[-1]
