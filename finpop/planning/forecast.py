@@ -132,6 +132,11 @@ def _rules(sample: Sample, forecast: Forecast, outcome: np.ndarray, power: float
     strata = sample.grouped(sample.survey.stratum, len(forecast.most))
     mean = divide(strata.sums(strata.weights * outcome), strata.sizes, 0)
     spread = divide(strata.sums(strata.weights * (outcome - strata.per_row(mean)) ** 2), strata.sizes, 0).clip(0)
+    # A stratum whose sampled values happen to be equal would get no more units, ever. It is taken to be like the whole.
+    tied = (spread <= 1e-24 * mean**2) & (forecast.unit > 0)
+    whole_mean = np.average(outcome, weights=strata.weights)
+    mean = np.where(tied, whole_mean, mean)
+    spread = np.where(tied, max(np.average((outcome - whole_mean) ** 2, weights=strata.weights), 0), spread)
     N = sample.survey.stratum_sizes.clip(0)
     return {
         "proportional": N,
@@ -225,7 +230,7 @@ def look_ahead(
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}
         population = {} if survey.relative_weights else {"N": survey.stratum_sizes.round()}
         details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, **population, "n": n, **plans})
-        top = min(most.sum(), max(3 * survey.n, 1.3 * max(needed.values())))
+        top = min(most.sum(), max(3 * survey.n, min(1.3 * max(needed.values()), 5 * min(needed.values()))))
         if forecast.margin(most) > margin:
             notes.append(wording.OUT_OF_REACH())
     sizes = np.unique(np.rint(np.geomspace(survey.n, top, 40)).astype(int))

@@ -140,3 +140,12 @@ def test_on_other_designs_a_forecast_shrinks_the_designs_variance_before_the_bel
     noise = fp.direct(survey, "y").table["se"].item() ** 2
     n, margin = forecast(survey, prior=fp.MomentPrior(22, 0.4, per="population"))
     close(margin, multiplier(60 / (0.4 / (0.4 + noise)), n) / np.sqrt(1 / 0.4 + n / 61 / noise))
+
+
+def test_power_allocation_gives_units_to_a_stratum_whose_few_answers_happen_to_agree():
+    yes = np.random.default_rng(2).random(400) < 0.3
+    yes[:10] = False
+    survey = fp.Survey(pd.DataFrame({"h": np.arange(400) // 10, "yes": yes, "w": 1e5}), "h", weight="w")
+    plan = fp.look_ahead(survey, "yes", statistic="proportion", category=True, margin=0.01).details
+    assert plan["needed"]["power"] < 1.5 * plan["needed"]["proportional"]
+    assert plan["allocation"]["power"][0] > 100
