@@ -7,9 +7,11 @@ from finpop.analysis.analysis import Job
 from finpop.analysis.studying import check_standard
 from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting.charts import studies
+from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
+from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.methods import METHODS
-from pages.controls import method_options, opinion_picker, publishing, question_picker
+from pages.controls import opinion_picker, publishing, question_picker
 from pages.shell import display, frame, prerequisites, running, state, widgets
 
 
@@ -19,8 +21,8 @@ def look_forward(row: DeltaGenerator) -> None:
     asked = question_picker.in_heading(state.analysis().frame())
     percent = asked.statistic == "proportion"
     with row:
-        groups = question_picker.groups(method_options.layout(survey, asked)[0], asked)
-        domain = widgets.choose("Plan for", groups, "plan.domain") if asked.groupings else None
+        groups = question_picker.groups(state.remember(direct, survey, **asked.keywords()).labels, asked)
+        domain = widgets.choose("Plan for", groups, "plan.domain") if len(groups) > 1 else None
         names = dict.fromkeys(
             name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)
         )
@@ -64,6 +66,9 @@ def look_forward(row: DeltaGenerator) -> None:
             "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
             "and needs the fewest units. Power allocation protects small strata."
         )
-        display.table(split.set_index("Stratum").map(number).reset_index(), "Units to sample in each stratum, in all")
+        display.table(
+            split.set_index("Stratum").rename(index=text).map(number).reset_index(),
+            "Units to sample in each stratum, in all",
+        )
     display.notes(plan.notes)
     display.downloads(split, "finpop-allocation", figure)
