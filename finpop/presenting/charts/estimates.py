@@ -11,6 +11,7 @@ from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
 from finpop.presenting.findings import Figures, headline
 from finpop.presenting.sentences import in_percent
+from finpop_core.base.labels import text
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.estimate import BANDS
 from finpop_core.estimators.results import Result
@@ -18,6 +19,8 @@ from finpop_core.estimators.results import Result
 MOST_ROWS = 20
 MOST_BANDED = 8
 MOST_NAMED = 60
+MOST_PANELS = 8
+LONGEST_SLANTED = 24
 ORDERS = {"table": "As listed", "estimate": "By estimate", "n": "By sample size", "cv": "By relative error"}
 # More would overlap, and each costs the browser three elements.
 MOST_DRAWN = 500
@@ -62,13 +65,44 @@ def _banded(result: Result, at: np.ndarray, marks: list[look.Trace]) -> list[loo
     return [*marks, *traces, words | {"showlegend": False}]
 
 
+def _in_panels(results: Sequence[Result], panel: str, side: str, least_height: int) -> go.Figure:
+    """Shares by group: a panel for each value of the table's column `panel`, with those of `side` down the side."""
+    lead = results[0]
+    names, titles = (list(dict.fromkeys(map(text, lead.table[each]))) for each in (side, panel))
+    traces = {title: list[look.Trace]() for title in titles}
+    for index, result in enumerate(results):
+        table = result.table.assign(hover=_hover(result))
+        colour = look.colour_of(result)
+        for title, part in table.groupby(table[panel].map(text), sort=False):
+            at = pd.Index(names).get_indexer(part[side].map(text)) + _offset(index, len(results))
+            symbols = [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
+            marks = look.dots(part["estimate"], at, look.name_of(result), colour, symbols, hovertext=part["hover"])
+            reach = look.whiskers(part["estimate"], part["lower"], part["upper"], colour)
+            traces.get(str(title), []).append(marks | {"error_x": reach, "hoverinfo": "text+name"})
+    x = look.axis(percent=in_percent(lead), rangemode="tozero", matches="x", showgrid=True, nticks=4, zeroline=True)
+    drawn, layout, rows = look.panels([look.Panel(*each) for each in traces.items()], x, look.label_axis(names), 0.03)
+    height = max(60 + rows * (110 + len(names) * (10 + 8 * len(results))), least_height)
+    described = f"{lead.title} with intervals, in {len(titles)} panels. {headline(lead)}"
+    return look.figure(drawn, described, height, **layout)
+
+
+def _offset(index: int, methods: int) -> float:
+    """How far a method's marks stand from their row, so that the methods' lie side by side."""
+    return (index - (methods - 1) / 2) * min(0.22, 0.75 / methods)
+
+
 def intervals(
     results: Sequence[Result], order: str = "table", truth: Mapping[str, float] | None = None, least_height: int = 0
 ) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
-    many = len(lead.table) > MOST_ROWS
+    if order == "table" and "category" in lead.table and len(lead.table) > MOST_BANDED:
+        for panel, side in (("category", "domain"), ("domain", "category")):
+            if 1 < lead.table[panel].nunique() <= MOST_PANELS and 1 < lead.table[side].nunique() <= MOST_ROWS:
+                return _in_panels(results, panel, side, least_height)
     named = len(lead.table) <= MOST_NAMED
+    # Many rows go across the chart, unless their names would then take up its height.
+    many = len(lead.table) > MOST_ROWS and (not named or max(map(len, lead.labels)) <= LONGEST_SLANTED)
     order = "estimate" if not named and order == "table" else order
     first = np.array(lead.labels, dtype=object)[ranked(lead, order)]
     labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
@@ -82,7 +116,7 @@ def intervals(
         table = result.table
         colour = look.colour_of(result)
         hover = np.array(_hover(result), dtype=object)
-        at = labels.get_indexer(result.labels) + (index - (len(results) - 1) / 2) * min(0.22, 0.75 / len(results))
+        at = labels.get_indexer(result.labels) + _offset(index, len(results))
         unsampled = (table["n"] == 0).to_numpy() & table["estimate"].notna().to_numpy()
         drawn = pd.Index(result.labels).isin(labels)
         for crosses in np.unique(unsampled[drawn]).tolist():

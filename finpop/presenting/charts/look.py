@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -46,6 +47,11 @@ def literal(given: object, most: int = 200) -> str:
     return html.escape(words if len(words) <= most else words[: most - 1] + "…", quote=False).replace("$", "&#36;")
 
 
+def wrapped(given: object, width: int) -> str:
+    """`literal`, on at most two lines of so many characters."""
+    return "<br>".join(map(literal, textwrap.wrap(str(given), width, max_lines=2, placeholder="…")))
+
+
 def tint(colour: str, opacity: float) -> str:
     """A see-through form of a colour that is written #rrggbb."""
     return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
@@ -64,7 +70,7 @@ def name_of(result: Result) -> str:
 def axis(title: str = "", percent: bool = False, **more: object) -> Part:
     """An axis in the shared style. With `percent`, its ticks show fractions as percentages."""
     style = {"zeroline": False, "automargin": True, "exponentformat": "SI", "tickfont": {"size": 13}}
-    return {"title": {"text": literal(title, 70)}, **style, "tickformat": ".1~%" * percent, **more}
+    return {"title": {"text": wrapped(title, 45)}, **style, "tickformat": ".1~%" * percent, **more}
 
 
 LIKELY = axis("More likely ↑", showticklabels=False, showgrid=False)
@@ -178,10 +184,13 @@ def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple
     headings = []
     layout = Part()
     named = set()
-    for index, plot in enumerate(plots):
+    titles = [wrapped(plot.title, 88 // across) for plot in plots]
+    # Each line of the longest title takes a tenth of a row.
+    headroom = 0.1 * max(title.count("<br>") + bool(title) for title in titles)
+    for index, (plot, title) in enumerate(zip(plots, titles, strict=True)):
         row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
         left = column * (1 + gap) / across
-        top = 1 - (row * 1.16 + 0.1 * bool(plot.title)) / (rows * 1.16 - 0.16)
+        top = 1 - (row * 1.16 + headroom) / (rows * 1.16 - 0.16)
         right = min(left + (1 + gap) / across - gap, 1)
         bottom = max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
         layout[f"xaxis{suffix}"] = {
@@ -192,7 +201,7 @@ def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple
         }
         own = {**y, **(bare if column else {}), **(plot.y or {}), "showticklabels": not (column and shared)}
         layout[f"yaxis{suffix}"] = {**own, "domain": [bottom, top], "anchor": f"x{suffix}"}
-        heading = {"text": f"<b>{literal(plot.title, 40)}</b>", "x": left, "y": top, "xanchor": "left"}
+        heading = {"text": f"<b>{title}</b>", "x": left, "y": top, "xanchor": "left", "align": "left"}
         headings.append({**heading, "yanchor": "bottom", "xref": "paper", "yref": "paper", "showarrow": False})
         for trace in plot.traces:
             legend = {"showlegend": trace["name"] not in named, "legendgroup": trace["name"]}
