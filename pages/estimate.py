@@ -4,7 +4,7 @@ import streamlit as st
 
 from finpop.analysis.analysis import leading
 from finpop.presenting.findings import comparison_in_words, finding
-from pages.controls import design_form, map_view, method_options
+from pages.controls import map_view, method_options
 from pages.shell import display, frame, prerequisites, state
 from pages.views.estimate import allowed, groups, opinion, request, results
 
@@ -19,8 +19,7 @@ if typed and method_options.uses_summaries():
     jobs = request.from_summaries()
 else:
     survey = prerequisites.survey()
-    design_form.ask_about_lonely_strata()
-    jobs = request.from_sample(state.analysis().survey())
+    jobs = request.from_sample(survey)
 
 found = results.run_all("Estimates", jobs)
 if not found:

@@ -1,13 +1,11 @@
 """The Tables page: many variables by many groups."""
 
-from pages.controls import design_form
 from pages.shell import frame, prerequisites, running, state
 from pages.views.tables import finished, request
 
 frame.begin("Tables", "Many variables by many groups, ready to publish", follows=True)
 state.record("Table", ())
 prerequisites.survey()
-design_form.ask_about_lonely_strata()
 
 job = request.job(state.analysis().frame())
 result = running.run(job, "Making the table")

@@ -428,7 +428,7 @@ def _with_a_design(frame: pd.DataFrame, names: list[str], inside: str | None, no
     wanted = lacking if inside is None else lacking & (columns.numbers(frame, inside) == 1)
     if wanted.any():
         raise InputError(
-            f"Column {quoted(gappy)} is missing in {rows(wanted)}, and the design needs a value there.",
+            f"The design's {quoted(gappy)} {'is' if len(gappy) == 1 else 'are'} missing in {rows(wanted)}.",
             "Fill those in, or restrict the analysis to a subpopulation that has a design.",
         )
     notes.append(wording.WITHOUT_DESIGN(rows=lacking.sum(), columns=gappy))
@@ -513,7 +513,8 @@ def _design_notes(survey: Survey) -> list[Note]:
     if (lonely := survey.is_lonely).any():
         chosen = survey.lonely != "fail"
         treatment = f"Treatment: {LONELY[survey.lonely].lower()}" if chosen else "A treatment must be chosen"
-        found.append(wording.LONELY(where=_lonely_strata(survey, lonely), treatment=treatment))
+        share = survey.summed_weights[lonely].sum() / survey.summed_weights.sum()
+        found.append(wording.LONELY(where=_lonely_strata(survey, lonely), treatment=treatment, share=share))
     if survey.stage_assumed:
         found.append(wording.STAGE_ASSUMED(column=survey.cluster_columns[-1]))
     elif len(survey.levels) == 1 and survey.cluster is not None and _hides_a_stage(survey):

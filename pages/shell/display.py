@@ -20,6 +20,8 @@ from finpop_core.base.notes import Note
 from finpop_core.priors.checks import Condition
 
 MOST_ROWS = 600
+# A remedy may name the Python keyword in brackets, such as (sizes=). That is no help on a page.
+_KEYWORD = re.compile(r" \([a-z_]+ ?= ?('[^()]*')?\)")
 # The session's key for the jobs that the visitor has cancelled.
 CANCELLED = "_cancelled"
 
@@ -112,7 +114,7 @@ def problem(error: InputError, prefix: str = "") -> None:
                 "Start it again", f"_again {prefix}{error}", on_click=st.session_state.pop, args=(CANCELLED, None)
             )
     else:
-        st.error(escaped(f"{prefix}{error}"), icon=":material/error:")
+        st.error(escaped(f"{prefix}{error.problem} {_KEYWORD.sub('', error.remedy)}"), icon=":material/error:")
 
 
 @contextmanager

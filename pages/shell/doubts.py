@@ -9,6 +9,7 @@ import streamlit as st
 from finpop.analysis.annotation import doubt
 from finpop.analysis.design_doubts import unconfirmed
 from finpop_core.about import HOME
+from finpop_core.design.survey import Survey
 from pages.shell import display, state
 
 
@@ -67,6 +68,22 @@ def weigh(variable: str, weight: str | None) -> None:
     design = state.analysis().design
     others = {name: each for name, each in design.weights_for.items() if name != variable}
     state.update(design=replace(design, weights_for=others if weight is None else {**others, variable: weight}))
+
+
+def _treat_cautiously() -> None:
+    state.update(design=replace(state.analysis().design, lonely="adjust"))
+    st.session_state["design.lonely"] = "adjust"
+
+
+def about_lonely_strata(survey: Survey, on_data_page: bool = False) -> None:
+    """Ask how to get a variance from a stratum of one cluster, while the user has not said."""
+    if survey.lonely != "fail" or not survey.is_lonely.any() or not _unsaid(["(lonely)"]):
+        return
+    with _box(next(note for note in survey.notes if note.code == "lonely")) as key:
+        helped = "It is compared with the whole sample, which errs toward wider intervals."
+        st.button("Treat it cautiously", f"{key} adjust", helped, _treat_cautiously, type="primary")
+        if not on_data_page:
+            st.page_link(HOME / "pages" / "data.py", label="Other treatments", icon=":material/arrow_forward:")
 
 
 def about_design(names: Iterable[str] = (), on_data_page: bool = False) -> None:

@@ -1,20 +1,22 @@
 """What a page says when it lacks something: what, where to get it, and an example instead."""
 
 from functools import partial
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import pandas as pd
 import streamlit as st
 
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
-from pages.shell import display, frame, saving, state
+from pages.shell import display, doubts, frame, saving, state
 
 
 def offer_example(example: str = "wages", label: str = "Try it on the wage survey") -> None:
     """A button that loads one of the built-in examples."""
     load = partial(saving.load_example, example)
-    st.button(label, f"_offer {example}", on_click=load, type="primary", icon=":material/play_arrow:")
+    # An example takes the place of the user's own data, so it stands out only while they have none.
+    kind: Literal["primary", "secondary"] = "primary" if state.analysis().data is None else "secondary"
+    st.button(label, f"_offer {example}", on_click=load, type=kind, icon=":material/play_arrow:")
 
 
 def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn:
@@ -37,6 +39,8 @@ def survey(example: str = "wages") -> Survey:
     """The sample under its design, without which the page ends."""
     data()
     try:
-        return state.analysis().survey()
+        found = state.analysis().survey()
     except InputError as error:
         lacking(f"The sample's design is not complete. {error}", "data", "Finish it on the Data page", example)
+    doubts.about_lonely_strata(found)
+    return found

@@ -51,7 +51,7 @@ JOURNEYS = {
         "share v025 = 2",
     ),
     "years": (
-        ("gss_sub.rda", "is missing in rows 1, 2"),
+        ("gss_sub.rda", "are missing in rows 1, 2"),
         *(PREPARE, ("click", "Restrict to a subpopulation"), ("choose", "Column", "year")),
         *(("choose", "Condition", "is one of"), ("choose", "Values", "2022"), ("click", "Apply")),
         *(GO, variable("age"), "mean age where year = 2022"),

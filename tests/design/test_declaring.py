@@ -31,7 +31,7 @@ def test_rows_outside_the_subpopulation_need_no_design(frame):
     survey = fp.Survey(both, **design, subpopulation="new")
     np.testing.assert_allclose(figures(survey, "y"), figures(fp.Survey(frame, **design), "y"))
     assert "360 rows outside the subpopulation" in survey.notes[0]
-    with pytest.raises(fp.InputError, match="'h' and 'c' is missing in rows 1, 2"):
+    with pytest.raises(fp.InputError, match="'h' and 'c' are missing in rows 1, 2"):
         fp.Survey(both, **design)
 
 

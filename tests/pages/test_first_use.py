@@ -101,3 +101,16 @@ def test_nothing_asks_about_strata_where_there_are_none(app, frame):
     assert "sample mean" in words() and "strat" not in words()
     press(app, "It was sampled in separate parts")
     assert "sample mean, part 2" in words()
+
+
+@pytest.mark.parametrize("page", ["estimate", "tables", "trajectories", "data"])
+def test_a_stratum_of_one_cluster_is_settled_with_one_click_wherever_it_is_met(app, page):
+    y = np.random.default_rng(0).normal(10, 2, 130)
+    data = pd.DataFrame({"h": np.arange(130) // 40, "c": np.arange(130) // 10, "w": 50.0, "y": y})
+    analysis = Analysis(data=data, design=Design(strata="h", weight="w", cluster="c"))
+    opened(app, analysis, page)
+    assert not any("lonely=" in each.value for each in app.error)
+    press(app, "Treat it cautiously")
+    assert_sound(app, page)
+    assert work(app).survey().lonely == "adjust" and not app.error
+    assert "Treat it cautiously" not in [button.label for button in app.button]

@@ -62,7 +62,8 @@ def ask() -> None:
         with top:
             display.answer(survey.describe())
             doubts.about_design(on_data_page=True)
-            display.notes(survey.notes)
+            doubts.about_lonely_strata(survey, on_data_page=True)
+            display.notes(note for note in survey.notes if note.code != "lonely" or survey.lonely != "fail")
     with top:
         with st.container(horizontal=True, vertical_alignment="center"):
             helped = "Compute, recode or restrict."
