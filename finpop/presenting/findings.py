@@ -71,9 +71,9 @@ def _name(result: Result, column: str) -> str:
 def _subject(result: Result, row: int) -> str:
     """What is estimated, such as 'The mean wage'."""
     title = result.title.rstrip(",")
-    if title.startswith("Share by ") and "category" in result.table:
+    if title.startswith("Shares of ") and "category" in result.table:
         category = without_code(text(result.table["category"].iloc[row]))
-        title = f"Share with “{category}” for {title.removeprefix('Share by ')}"
+        title = f"Share with “{category}” for {title.removeprefix('Shares of ')}"
     if allowed := result.details.get("adjusted_for"):
         title += f", allowing for {listing((_name(result, name) for name in allowed), 8)},"
     if any(note.code == "nonrespondents" for note in result.notes):
@@ -163,7 +163,7 @@ def _categories(result: Result, rows: list[int]) -> list[str]:
     high, *_, low = rows
     figures = Figures(result, [high, low])
     first, last = (f"“{without_code(text(result.table['category'].iloc[row]))}”" for row in (high, low))
-    name = result.title.removeprefix("Share by ")
+    name = result.title.removeprefix("Shares of ")
     top = f"{first} has the largest share, {figures.estimate(high)} {figures.interval(high)}"
     bottom = f"{last} the smallest, {figures.estimate(low)} {figures.interval(low, False)}"
     return [f"In {name}, {top}, and {bottom}."]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from finpop.presenting.findings import headline
+from finpop.reading.non_answers import without_code
 from finpop.tables.publication import SUPPRESSED
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import text
@@ -39,18 +40,17 @@ def indicators(result: Result) -> dict[Indicator, pd.DataFrame]:
 
 
 def title_of(result: Result, key: Indicator) -> str:
-    """What an indicator is, such as 'Mean wage' or 'Share with sector = Farming'."""
+    """What an indicator is, such as 'Mean wage' or 'Share with “Farming” for sector'."""
     name = result.details["names"][key.variable]
     name = name if name == text(key.variable) else f"“{name}”"
+    having = f"with “{without_code(key.category)}” for {name}"
     if result.details.get("standardised", key.variable) != key.variable:
-        return "Standardised " + (
-            f"mean of {name}" if key.statistic == "mean" else f"share with {name} = {key.category}"
-        )
+        return f"Standardised mean of {name}" if key.statistic == "mean" else f"Standardised share {having}"
     if key.statistic not in UNITS:
         return f"{key.statistic.capitalize()} {'of ' * name.startswith('“')}{name}"
     if key.statistic == "proportion" and result.details["percent"] == "row":
-        return f"Share of those with {name} = {key.category}"
-    return f"{'Share' if key.statistic == 'proportion' else 'Number'} with {name} = {key.category}"
+        return f"Share of those {having}"
+    return f"{'Share' if key.statistic == 'proportion' else 'Number'} {having}"
 
 
 def one_indicator(result: Result, key: Indicator) -> Result:

@@ -77,7 +77,7 @@ def several_answers(
     joined = replace(
         parts[0],
         table=pd.concat(tables).sort_index(kind="stable").reset_index(drop=True),
-        title=f"Share by {name}",
+        title=f"Shares of {name}",
         question=Question(name, by, "proportion"),
         spread=spread,
         notes=(*notes, Note("One unit can give several answers, so the shares may add up to more than 100%.")),

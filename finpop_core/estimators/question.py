@@ -86,7 +86,7 @@ class Question:
             return (
                 f"Share with {self.variable} = {text(self.category)}"
                 if self.category is not None
-                else f"Share by {self.variable}"
+                else f"Shares of {self.variable}"
             )
         if self.statistic == "quantile":
             return f"{100 * (self.quantile or 0):g}% quantile of {self.variable}"
@@ -301,7 +301,7 @@ class Sample(Layout):
 
     def _note_gaps(self, wanted: np.ndarray, whole: bool) -> None:
         question = self.question
-        if self.survey.included is not None:
+        if self.survey.included is not None and not self.survey.included.all():
             self.notes.append(wording.SUBPOPULATION(inside=self.survey.included.sum(), rows=len(wanted)))
         for name, values in self.survey.plausible.items():
             self.notes += [

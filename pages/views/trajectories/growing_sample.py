@@ -38,10 +38,8 @@ def _narrowing(result: Result, label: str) -> str:
         return f"There is too little sample{whose} to give an interval."
     margins = (table["upper"] - table["lower"]) / 2
     steps = dict.fromkeys((0, (len(table) - 1) // 2, len(table) - 1))
-    parts = [
-        f"±{number(margins.iloc[at], margins.iloc[at], percent=in_percent(result))} with {table['sampled'].iloc[at]:,}"
-        for at in steps
-    ]
+    margins, unit = (100 * margins, " points") if in_percent(result) else (margins, "")
+    parts = [f"±{number(margins.iloc[at], margins.iloc[at])}{unit} with {table['sampled'].iloc[at]:,}" for at in steps]
     return f"The margin of error{whose} is {listing(parts)} units sampled."
 
 
