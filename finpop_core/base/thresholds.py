@@ -71,6 +71,12 @@ MOST_STATED_VARIANCE = 2
 # A cell with fewer units than this says little of its variance: the usual least count of a table's cell. The published
 # model gives it the pooled variance, and a class of a standard population gets a caution.
 THIN_CELL = 5
+# Each cell that expects fewer than RARE_COUNT units biases Rao and Scott's design effects downward. With this many of
+# them the biases add up to a test that rejects far too often: `benchmarks/significance.py` measures it.
+SPARSE_CELLS = 10
+# The error in a Wald test's p-value grows with the sum of 1/n over its groups. Beyond this sum, which one group of 5
+# reaches or ten groups of 50, it is not trusted alone. The same benchmark measures it.
+SMALL_GROUPS = 0.2
 # The published model gets a caution where its standard error is under this share of the one that the sample supports.
 MISLEADING_SE = 0.8
 # The models of Gonçalves and others (2014) are for simple random samples. Weights within this share of their mean pass

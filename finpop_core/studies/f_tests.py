@@ -57,29 +57,33 @@ def pooled_df(groups: Partition, used: np.ndarray) -> float:
     return float(Partition(groups.survey, np.zeros(len(used), dtype=np.intp), 1, used).df[0])
 
 
-def rao_scott(cells: Partition, shape: tuple[int, int]) -> F:
-    """Rao and Scott's (1984) second-order F, for the cells of a rows x columns table in order."""
+def rao_scott(cells: Partition, shape: tuple[int, int], under_null: bool = False) -> F:
+    """Rao and Scott's (1984) second-order F, for the cells of a rows x columns table in order.
+
+    The design effects are measured against the estimated shares, as R's `svychisq` does. `under_null` measures them
+    against the shares that independence expects, which SAS calls the modified test.
+    """
     assert cells.used is not None
     cells.survey.require_variance()
     share = cells.sizes / cells.sizes.sum()
     table = share.reshape(shape)
     if share.min() < 0 or min(table.sum(axis=0).min(), table.sum(axis=1).min()) <= 0:
         raise InputError("Some cells have no positive weight, so there is no test.", "Merge some categories.")
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)).ravel()
     totals = cells.totals([np.ones(len(cells.index))], 1 / cells.sizes.sum())
     covariance = cells.covariance(replace(totals, formula=_shares)).matrix()
-    # C is cells x (r - 1)(c - 1) interaction contrasts, and D = diag(share). G = D^-1 C, centred so that it turns
+    # C is cells x (r - 1)(c - 1) interaction contrasts, and D = diag(shares). G = D^-1 C, centred so that it turns
     # errors of totals into errors of shares. The generalised design effects are those of (C' D^-1 C)^-1 G' V G.
     contrasts = np.kron(*(linalg.helmert(count).T for count in shape))
-    slopes = contrasts * divide(1, share, 0)[:, None]
+    slopes = contrasts * divide(1, expected if under_null else share, 0)[:, None]
     centred = slopes - share @ slopes
     effects = linalg.pinvh(contrasts.T @ slopes) @ (centred.T @ covariance @ centred)
     if not np.trace(effects) > 1e-14:
         raise InputError(
             "These shares have no sampling error, so there is nothing to test.", "Read the differences as they stand."
         )
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0))
     df = float(np.trace(effects) ** 2 / (effects * effects.T).sum())
-    pearson = ((table - expected) ** 2 / expected).sum()
+    pearson = ((share - expected) ** 2 / expected).sum()
     return F(float(pearson / np.trace(effects)), df, df * pooled_df(cells, cells.used))
 
 
@@ -108,3 +112,22 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
     doubt = float(((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1))
     welch = F(wald / q / (1 + 2 * (count - 2) * doubt), q, 1 / (3 * doubt))
     return max(adjusted, welch, key=lambda each: each.p)
+
+
+def anova_test(estimate: np.ndarray, covariance: np.ndarray, n: np.ndarray, df: np.ndarray, design_df: float) -> F:
+    """The same hypothesis, by the sum of squares between groups of `n` units, with Rao and Scott's correction.
+
+    A Wald statistic divides each group's gap by its own standard error, and among many small groups some standard
+    error is far too small by chance. Here the variances are added up first, as in Brown and Forsythe's (1974) test.
+    """
+    outcomes = estimate.shape[1]
+    # The sum of n (mean - overall mean)^2 is a quadratic form in the estimates. Its expectation is trace(form V).
+    form = np.kron(np.diag(n) - np.outer(n, n) / n.sum(), np.eye(outcomes))
+    between = (n[:, None] * (estimate - np.average(estimate, axis=0, weights=n)) ** 2).sum()
+    effects = form @ covariance
+    expected = np.trace(effects)
+    # Both degrees of freedom are Satterthwaite's.
+    by_group = (np.diag(form) * np.diag(covariance)).reshape(-1, outcomes).sum(axis=1)
+    df1 = expected**2 / (effects * effects.T).sum()
+    df2 = by_group.sum() ** 2 / (by_group**2 / df).sum()
+    return F(float(between / expected), float(df1), float(min(df2, df1 * design_df)))

@@ -11,9 +11,10 @@ from finpop_core.base import limits
 from finpop_core.base.columns import compact
 from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import MISSING, Label, named, text
-from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, THIN_CELL
+from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, SMALL_GROUPS, SPARSE_CELLS, THIN_CELL
 from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
+from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import allowed_for, direct, laid_out
@@ -22,7 +23,7 @@ from finpop_core.estimators.direct.standardising import Standardise, Standardise
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
-from finpop_core.studies.f_tests import F, holm, p_value, pooled_df, rao_scott, wald_test
+from finpop_core.studies.f_tests import F, anova_test, holm, p_value, pooled_df, rao_scott, wald_test
 from finpop_core.studies.naming import Labels, Names
 
 MOST_CELLS = 1_000
@@ -93,6 +94,8 @@ def association(
 
     This is Pearson's chi-squared with the second-order correction of Rao and Scott (1984), referred to an F
     distribution, as R's `svychisq` does by default. Rows that lack either value are left out, and stay in the design.
+    In a table with many small cells that test finds differences far too often, so there its modified form is used
+    if that is the more cautious.
 
     Args:
         survey: the sample and its design.
@@ -138,7 +141,12 @@ def association(
     cells = Partition(survey, cell, shape[0] * shape[1], used)
     found = rao_scott(cells, shape)
     counts = cells.n.reshape(shape)
-    if (np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum() < THIN_CELL).mean() > 0.2:
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    small = int((expected < RARE_COUNT).sum())
+    if small >= SPARSE_CELLS and (modified := rao_scott(cells, shape, under_null=True)).p > found.p:
+        found = modified
+        sample.notes.append(wording.SPARSE_TABLE(cells=small, units=RARE_COUNT))
+    elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
     return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
 
@@ -164,7 +172,8 @@ def equal_means(
 
     The Wald statistic uses the design's covariance of the means. It is referred to an F distribution in the more
     cautious of two ways: Korn and Graubard's (1990), which allows for few clusters, and Welch's (1951), which allows
-    for small groups.
+    for small groups. Among very small groups, or many small ones, neither is cautious enough. There an analysis of
+    variance with Rao and Scott's correction is made as well, and the larger p-value counts.
 
     Args:
         survey: the sample and its design.
@@ -227,9 +236,15 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     outcomes = outcomes[:-1] if len(outcomes) > 1 else outcomes if len(outcomes) else np.zeros(1, dtype=np.intp)
     rows = (np.flatnonzero(kept)[:, None] * estimate.shape[1] + outcomes).ravel()
     df = covariance.df.reshape(estimate.shape).min(axis=1)[kept]
-    found = wald_test(estimate[kept][:, outcomes], covariance.matrix(rows=rows), df, pooled_df(groups, used))
-    if sample.n[kept].min() < RARE_COUNT:
-        sample.notes.append(wording.THIN_GROUP())
+    means = estimate[kept][:, outcomes]
+    matrix = covariance.matrix(rows=rows)
+    design_df = pooled_df(groups, used)
+    found = wald_test(means, matrix, df, design_df)
+    if (1 / sample.n[kept]).sum() > SMALL_GROUPS:
+        inflation = SmallSampleCorrection.of(groups, statistics[0], covariances[0]).inflation[rows]
+        pooled = anova_test(means, matrix * np.outer(inflation, inflation), sample.n[kept], df, design_df)
+        found = max(found, pooled, key=lambda each: each.p)
+        sample.notes.append(wording.SMALL_GROUPS())
     return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import finpop_core as fp
+from finpop_core.studies.f_tests import anova_test
 from finpop_core.studies.significance import association, equal_means, pairwise
 from tests.design.test_agreement import TYPES, reference_design
 
@@ -61,6 +62,32 @@ def test_the_tests_keep_their_size_where_ignoring_the_clusters_does_not():
         found.append([figures(association(survey, "high", "g"))[3], figures(equal_means(survey, "y", "g"))[3], naive])
     rao_scott, wald, naive = (np.array(found) < 0.05).mean(axis=0)
     assert 0.015 < rao_scott < 0.09 and 0.015 < wald < 0.09 and naive > 0.3
+
+
+def small_groups(rng, effect=0.0):
+    group = rng.choice(25, 400, p=np.geomspace(30, 1, 25) / np.geomspace(30, 1, 25).sum())
+    score = rng.normal(size=400) + effect * (group % 2)
+    frame = pd.DataFrame({"g": group, "y": np.exp(score), "kind": np.digitize(score, [0, 0.8, 1.5, 2.2])})
+    return fp.Survey(frame.assign(w=10 * rng.lognormal(0, 0.7, 400)), weight="w")
+
+
+@pytest.mark.parametrize(("test", "variable"), [(association, "kind"), (equal_means, "y")])
+def test_among_many_small_groups_a_test_keeps_its_size_and_still_finds_a_real_difference(test, variable):
+    rng = np.random.default_rng(2)
+    none, real = ([test(small_groups(rng, effect), variable, "g") for _ in range(40)] for effect in (0, 2))
+    assert np.mean([figures(each)[3] < 0.05 for each in none]) <= 0.05
+    assert np.mean([figures(each)[3] < 0.05 for each in real]) > 0.5
+    assert any("errs toward finding no difference" in note for note in none[0].notes)
+
+
+def test_with_groups_sampled_apart_the_analysis_of_variance_is_brown_and_forsythes():
+    n, means, s2 = np.array([4, 9, 30]), np.array([1.0, 3.5, 2.0]), np.array([6.0, 1.0, 2.5])
+    parts = (1 - n / n.sum()) * s2
+    found = anova_test(means[:, None], np.diag(s2 / n), n, n - 1, 40)
+    assert found.statistic == pytest.approx((n * (means - n @ means / n.sum()) ** 2).sum() / parts.sum())
+    assert found.df2 == pytest.approx(parts.sum() ** 2 / (parts**2 / (n - 1)).sum())
+    # With equal variances the numerator has the usual degrees of freedom.
+    assert anova_test(means[:, None], np.diag(2 / n), n, n - 1, 40).df1 == pytest.approx(2)
 
 
 def test_pairs_allow_for_their_number_and_say_so(stratified):
