@@ -34,13 +34,14 @@ def without_interval(settings: Mapping[str, object], job: Job) -> Job:
 
 
 def with_interval(settings: Mapping[str, object], job: Job) -> Job:
-    """The job with the analysis's kind of interval. Logit limits are for shares; the rest get the standard ones."""
+    """The job with the analysis's kind of interval. What can have no logit limits gets the standard ones."""
     job = without_interval(settings, job)
     kind = settings.get(INTERVAL)
     if kind not in ("classical", "logit") or not _methods(job):
         return job
     has_shares = job.function in ("tabulate", "several_answers") or job.arguments.get("statistic") == "proportion"
-    return job.given(interval=kind if has_shares else "classical")
+    from_draws = "predictive" in _methods(job)
+    return job.given(interval=kind if has_shares and not from_draws else "classical")
 
 
 def with_doubt(settings: Mapping[str, object], job: Job) -> Job:

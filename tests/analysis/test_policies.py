@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 import finpop as fp
 from finpop.analysis import pins, policies
 from finpop.analysis.analysis import Analysis, Job
@@ -27,6 +29,12 @@ def test_logit_limits_go_to_shares_alone():
     logit = {policies.INTERVAL: "logit"}
     assert policies.with_interval(logit, Job("direct", {"statistic": "proportion"})).arguments["interval"] == "logit"
     assert policies.with_interval(logit, Job("direct", {"statistic": "mean"})).arguments["interval"] == "classical"
+
+
+@pytest.mark.parametrize("function", ["predictive", "trajectory", "compare_priors"])
+def test_under_logit_limits_a_predictive_share_gets_its_standard_ones(function):
+    job = Job(function, {"statistic": "proportion"})
+    assert policies.with_interval({policies.INTERVAL: "logit"}, job).arguments["interval"] == "classical"
 
 
 def test_a_pin_follows_the_kind_of_interval_that_is_chosen_later():
