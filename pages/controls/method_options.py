@@ -169,7 +169,6 @@ def summaries() -> tuple[Question, Job]:
         counts = statistic == "proportion"
         categories = widgets.names("Categories", "summary.categories", ["Bus", "Car", "Bike"]) if counts else []
         by = "stratum" if len(strata) > 1 and widgets.toggle("For each stratum", "summary.by") else None
-    check_distinct(strata, "strata")
     check_distinct(["Population size", *categories], "categories")
     figures = dict.fromkeys(categories if counts else ("Sample size", "Sample mean", "Sample standard deviation"))
     typed = widgets.numbers("Stratum", "summary.figures", strata, {"Population size": None, **figures})

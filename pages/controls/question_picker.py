@@ -59,6 +59,8 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
 
 def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
     offered = _statistics(table, variable)
+    if not offered and table[variable].isna().all():
+        raise InputError(f"'{variable}' is empty in every row.", "Choose another variable.")
     if not offered:
         raise InputError(
             f"'{variable}' holds no numbers, and too many different texts for shares.",
@@ -107,7 +109,7 @@ def checked(table: pd.DataFrame, asked: Question) -> Question:
         remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
         if groups > max(len(table) / 2, 60):
             raise InputError(
-                f"{quoted(by)} makes {groups:,} groups of {len(table):,} rows, like an identifier.", remedy
+                f"Grouping by {quoted(by)} makes {groups:,} groups of {len(table):,} rows, like an identifier.", remedy
             )
         limits.at_most(groups, limits.DOMAINS, "groups", remedy)
     return asked

@@ -12,6 +12,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop.reading.typed_lists import joined, split
+from finpop_core.base.columns import check_distinct
 from pages.shell import state
 from pages.shell.display import escaped
 
@@ -238,9 +239,11 @@ def words(label: str, key: str, default: str = "", **more: Unpack[Look]) -> str:
 
 
 def names(label: str, key: str, default: Sequence[str]) -> list[str]:
-    """A list typed with commas between its items."""
+    """A list of different names, typed with commas between them."""
     helped = "Put double quotes around a name that holds a comma."
-    return split(words(f"{label}, with commas between", key, joined(default), help=helped))
+    typed = split(words(f"{label}, with commas between", key, joined(default), help=helped))
+    check_distinct(typed, label.lower())
+    return typed
 
 
 def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:

@@ -83,3 +83,9 @@ def test_every_screen_and_report_of_a_meeting_in_which_all_declined_or_one_is_la
     assert "Declined: First." in report.html_report(work)
     words = docx.Document(io.BytesIO(word.word_report(replace(work, data=FRAME, priors=OPINIONS))))._element.xml
     assert "Declined: First." in words and "Declared interests" in words and "About: y" not in words
+
+
+def test_a_stratum_that_is_typed_twice_is_named(app):
+    app.switch_page("pages/plan.py").run().text_input(key="planning.names").set_value("North, North").run()
+    assert_sound(app, "twice")
+    assert "North" in app.error[0].value

@@ -151,7 +151,7 @@ def show(row: DeltaGenerator) -> None:
         aim = widgets.choose("I have", AIMS, "planning.aim", width=215)
         label = "Budget" if aim == "budget" else "Margin, ±" + " points" * shares
         key = "planning.budget" if aim == "budget" else f"planning.margin of a {kind}"
-        amount = widgets.number(label, key, 3.0 if shares and aim != "budget" else None, 0.0, width=170)
+        amount = widgets.number(label, key, 3.0 if shares and aim != "budget" else None, 0.0, width=170) or None
     with second:
         with st.popover("The population"), st.container(width=520):
             try:

@@ -55,7 +55,7 @@ def look_forward(row: DeltaGenerator) -> None:
     display.answer(
         f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
         f"For ±{margin:,.10g}{unit} you need about {needed:,} in all"
-        + (f", with {ALLOCATIONS[best]} allocation." if survey.strata else ".")
+        + (f", with {ALLOCATIONS[best] if best == 'neyman' else best} allocation." if survey.strata else ".")
     )
     figure = studies.forecast(plan)
     display.chart(frame.legible(figure), "forecast")
