@@ -99,15 +99,17 @@ class Annotation:
         if "study" not in details:
             table = self._with_labels(result)
         elif details["study"] == "trajectory":
-            table = table.assign(label=replace(result, table=self._with_labels(result)).labels)
+            table = self._with_labels(result)
+            table = table.assign(label=replace(result, table=table).labels)
         elif len(question.groupings) == 1 and question.groupings[0] in self.coded:
             shown = self.variables[question.groupings[0]].shown
             if details["study"] == "repeated":
                 table, details["samples"] = (
                     each.assign(domain=each["domain"].map(shown)) for each in (table, details["samples"])
                 )
-            elif "comparison" not in details:
-                title = re.sub(r"(?<= for )\S+$", lambda code: shown(code[0]), title)
+            elif "followed" in details:
+                details["followed"] = shown(code := details["followed"])
+                title = title.removesuffix(code) + details["followed"]
         return replace(result, title=title, table=table, details=details)
 
     def _with_labels(self, result: Result) -> pd.DataFrame:

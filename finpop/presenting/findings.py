@@ -9,8 +9,8 @@ import numpy as np
 from finpop.presenting.sentences import in_percent
 from finpop.reading.non_answers import without_code
 from finpop_core.base.errors import listing
-from finpop_core.base.labels import MISSING, text
-from finpop_core.base.phrases import chance, lowered
+from finpop_core.base.labels import MISSING, Label, text
+from finpop_core.base.phrases import chance, lowered, number
 from finpop_core.base.thresholds import SIGNIFICANCE
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.results import Result
@@ -33,8 +33,14 @@ class Figures:
         self.scale /= step
         self.unit += "%" * (in_percent(result) or result.details.get("comparison") == "gap")
         magnitude = math.floor(math.log10(largest / step or 1))
-        error = self.scale * (lines["upper"] - lines["lower"]).min() / 4
-        wanted = -math.floor(math.log10(1.1 * error)) if error > 1e-11 * largest / step else math.inf
+        widths = self.scale * (lines["upper"] - lines["lower"])
+        error = widths[widths > 4e-11 * largest / step].min() / 4
+        if error > 0:
+            wanted = -math.floor(math.log10(1.1 * error))
+        else:
+            # A census is exact. A figure whose error the sample cannot show gets three digits.
+            exact = widths.notna().all() and not lines["flag"].str.contains("no spread").any()
+            wanted = 4 * bool(largest) - magnitude if exact else 2 * bool(largest) - magnitude
         # Whole numbers keep three digits, so that 742 does not become 740. Nobody reads more than five.
         self.decimals = int(
             np.clip(wanted, min(2 - magnitude, 0), 4 - magnitude if largest else max(min(wanted, 4), 0))
@@ -81,19 +87,31 @@ def _subject(result: Result, row: int) -> str:
     return "The " + re.sub(r"^share with (“[^”]*”) for (“[^”]*\?”)", r"share who answered \1 to \2", lowered(title))
 
 
-def _group(result: Result, row: int, again: bool = False) -> str:
+def whose(result: Result, domain: Label, again: bool = False) -> str:
     """Such as ' for Men' or ' where awards is Yes'. `again` says that the column was just named."""
     groupings = result.question.groupings
-    label = text(result.table["domain"].iloc[row])
-    if not groupings:
-        return f" for {label}" * (result.table["domain"].nunique() > 1)
-    if label == result.details.get("overall"):
+    if text(domain) == result.details.get("overall"):
         return " for everyone together"
-    parts = [without_code(part) for part in label.split(" / ", len(groupings) - 1)]
-    if not any(map(_BARE, parts)):
-        return f" for {', '.join(parts)}"
+    parts = [without_code(part) for part in text(domain).split(" / ", len(groupings) - 1)]
+    if not groupings or not any(map(_BARE, parts)):
+        return f" for {', '.join(parts) if groupings else text(domain)}"
     names = ["it"] if again and len(groupings) == 1 else [_name(result, name) for name in groupings]
     return " where " + " and ".join(f"{name} is {part}" for name, part in zip(names, parts, strict=False))
+
+
+def _group(result: Result, row: int, again: bool = False) -> str:
+    domains = result.table["domain"]
+    return whose(result, domains.iloc[row], again) if result.question.groupings or domains.nunique() > 1 else ""
+
+
+def margin_in_words(margin: float, percent: bool) -> str:
+    """To two digits, and in points for a share.
+
+    >>> margin_in_words(0.0128, True), margin_in_words(2_240_000, False)
+    ('±1.3 points', '±2.2 million')
+    """
+    step, unit = (0.01, " points") if percent else next((each for each in _LARGE if margin >= each[0]), _LARGE[-1])
+    return f"±{number(margin / step, margin / step)}{unit}"
 
 
 def headline(result: Result, row: int = 0) -> str:
@@ -139,7 +157,9 @@ def _beyond_chance(result: Result, rows: list[int], test: Result | None) -> list
         p = test.table["p"].iloc[0]
         figure = re.sub(r"^([<>]?)", lambda sign: f"p {sign[1] or '='} ", p_value(p))
         how_much = "more than chance would" if p < SIGNIFICANCE else "no more than chance could"
-        return [f"The {count:,} groups differ {how_much} explain ({figure})."]
+        # A test of means leaves out the groups that have no interval.
+        counted = f"{count:,} " * int(test.table["n"].iloc[0] == result.table["n"].iloc[rows].sum())
+        return [f"The {counted}groups differ {how_much} explain ({figure})."]
     spread = result.uncertainty()
     if spread.covariance is None and spread.draws is None:
         # Estimates that borrow from one another have no known covariance.
@@ -151,11 +171,20 @@ def _beyond_chance(result: Result, rows: list[int], test: Result | None) -> list
 
 
 def _many(result: Result, rows: list[int], test: Result | None) -> list[str]:
+    """The extremes. A group too small to give an interval is often one by chance, and is passed over."""
+    measured = [row for row in rows if not math.isnan(result.table["lower"].iloc[row])]
+    passed_over = len(measured) > 1 and (measured[0], measured[-1]) != (rows[0], rows[-1])
+    rows = measured if passed_over else rows
     high, *_, low = rows
     figures = Figures(result, [high, low])
+    subject = _subject(result, high)
+    if passed_over:
+        subject = f"Of the {len(rows):,} groups that have an interval, {lowered(subject)}"
+    if figures.estimate(high) == figures.estimate(low):
+        return [f"{subject} is {figures.estimate(high)} in every group."]
     top = f"highest{_group(result, high)}, at {figures.estimate(high)} {figures.interval(high)}"
     bottom = f"lowest{_group(result, low, again=True)}, at {figures.estimate(low)} {figures.interval(low, False)}"
-    return [f"{_subject(result, high)} is {top}, and {bottom}.", *_beyond_chance(result, rows, test)]
+    return [f"{subject} is {top}, and {bottom}.", *_beyond_chance(result, rows, test)]
 
 
 def _categories(result: Result, rows: list[int]) -> list[str]:
@@ -164,6 +193,8 @@ def _categories(result: Result, rows: list[int]) -> list[str]:
     figures = Figures(result, [high, low])
     first, last = (f"“{without_code(text(result.table['category'].iloc[row]))}”" for row in (high, low))
     name = result.title.removeprefix("Shares of ")
+    if figures.estimate(high) == figures.estimate(low):
+        return [f"In {name}, every category has a share of {figures.estimate(high)}."]
     top = f"{first} has the largest share, {figures.estimate(high)} {figures.interval(high)}"
     bottom = f"{last} the smallest, {figures.estimate(low)} {figures.interval(low, False)}"
     return [f"In {name}, {top}, and {bottom}."]
@@ -209,3 +240,22 @@ def comparison_in_words(result: Result, after_finding: bool = False) -> list[str
         f"{subject} is {figures.estimate(0)} {figures.interval(0, not after_finding)}.",
         f"The {word} that it is above {neutral} is {above}.",
     ]
+
+
+def narrowing(trajectory: Result, label: str) -> str:
+    """How the margin of error of one row of a trajectory falls as the sample grows."""
+    rows = trajectory.table[trajectory.table["label"] == label]
+    group = whose(trajectory, rows["domain"].iloc[0]) if trajectory.question.groupings else ""
+    several = "category" in rows and trajectory.table["category"].nunique() > 1
+    share = f" of the share with “{without_code(text(rows['category'].iloc[0]))}”" if several else ""
+    rows = rows.dropna(subset="lower").drop_duplicates("sampled")
+    if rows.empty:
+        return f"There is too little sample{group} to give an interval."
+    steps = rows.iloc[list(dict.fromkeys((0, (len(rows) - 1) // 2, len(rows) - 1)))]
+    margins = (steps["upper"] - steps["lower"]) / 2
+    parts = [
+        f"{margin_in_words(margin, in_percent(trajectory))} with {sampled:,}"
+        for margin, sampled in zip(margins, steps["sampled"], strict=True)
+    ]
+    opening = f"{group[1].upper()}{group[2:]}, the" if group else "The"
+    return f"{opening} margin of error{share} is {listing(parts)} units sampled."

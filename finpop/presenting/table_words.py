@@ -90,7 +90,7 @@ def findings(result: Result) -> list[str]:
         which = f"{len(real) or 'none'} of the {len(tests)}"
         which = which if len(real) < len(tests) else "both" if len(real) == 2 else f"all {len(real)}"
         said.append(
-            f"The groups differ {beyond} explain."
+            f"The groups of {names[tests['grouping'].iloc[0]]} differ {beyond} explain."
             if len(tests) == 1
             else f"Allowing for their number, {which} tests "
             f"{'finds' if len(real) < 2 else 'find'} a difference beyond chance{where}."

@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 
+from finpop.presenting.findings import margin_in_words, whose
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of, quoted
@@ -140,5 +141,9 @@ def movement(study: Result) -> str:
     span = f"runs from {written(low)}{unit} to {written(high)}{unit}"
     span = f"stays at {written(low)}{unit}" if written(low) == written(high) else span
     beside = "more than" if high - low > margin else "within"
-    judged = f" The change is {beside} the margin of error, ±{written(margin)}{unit}." * bool(margin > 0)
-    return f"{opening}, the {lowered(study.title).removeprefix('the ')}{',' * (',' in study.title)} {span}.{judged}"
+    error = margin_in_words(margin, in_percent(study)) + " points" * bool(unit)
+    judged = f" The change is {beside} the margin of error, {error}." * bool(margin > 0)
+    subject = lowered(study.title).removeprefix("the ")
+    if group := study.details.get("followed"):
+        subject = subject.removesuffix(f" for {group}") + whose(study, group)
+    return f"{opening}, the {subject}{',' * (',' in subject)} {span}.{judged}"

@@ -79,6 +79,7 @@ class Details(TypedDict, total=False):
     repetitions: int
     # Sensitivity
     base: float  # the estimate under the prior as stated
+    followed: str  # the domain, if there are several
     threshold: float | None
     settings: dict[str, Any]  # each a `studies.settings.Setting`
     trials: Any  # a `studies.trials.Trials`

@@ -13,7 +13,7 @@ import pandas as pd
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.base.labels import Label
+from finpop_core.base.labels import Label, text
 from finpop_core.base.limits import Progress, require
 from finpop_core.base.phrases import number
 from finpop_core.design.survey import Survey
@@ -188,10 +188,19 @@ class Scenario:
         notes = [*self.base.notes, *[wording.SAME_RANDOM_NUMBERS()] * (self.base.draws is not None)]
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
-        title = base.title.rstrip(",") + (f" for {base.labels[self.row]}" if len(base.table) > 1 else "")
+        title = base.title.rstrip(",")
+        question = base.question
+        if "category" in base.table and base.table["category"].nunique() > 1:
+            question = replace(question, category=base.table["category"].iloc[self.row])
+            title = question.title
+        if base.table["domain"].nunique() > 1:
+            details["followed"] = text(base.table["domain"].iloc[self.row])
+            title += f" for {details['followed']}"
         details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
         details |= base.details if self.comparison else {}
-        found = replace(base, table=table, notes=tuple(notes), title=title, spread=None, details=details)
+        found = replace(
+            base, table=table, notes=tuple(notes), title=title, question=question, spread=None, details=details
+        )
         return against(found, self.threshold)
 
 

@@ -10,9 +10,10 @@ import pytest
 import finpop_core as fp
 from finpop.analysis.analysis import Analysis, Design, Job, difference_test
 from finpop.presenting import contents
-from finpop.presenting.findings import comparison_in_words, finding
+from finpop.presenting.findings import comparison_in_words, finding, narrowing
 from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import readable
+from finpop.presenting.tipping import movement
 from finpop_core.base.labels import OTHERS
 
 
@@ -65,6 +66,38 @@ def test_in_any_unit_the_written_figures_are_short_and_close_to_the_estimates(se
     written = float(figure.replace(",", "")) * {None: 1, " million": 1e6, " billion": 1e9}[word]
     assert abs(written - result.table["estimate"][0]) < result.table["se"][0]
     assert len(re.sub(r"\D", "", figure).strip("0")) <= 5
+
+
+def test_a_group_of_one_unit_is_not_named_the_highest_and_sets_no_precision():
+    y = [900.0, *np.tile([10.0, 20, 30, 40], 3) + np.repeat([0, 5, 50], 4)]
+    frame = pd.DataFrame({"y": y, "g": ["Alone", *np.repeat(["North", "South", "West"], 4)], "w": 1e3})
+    result = fp.direct(fp.Survey(frame, weight="w"), "y", "g")
+    assert finding(result)[0].startswith(
+        "Of the 3 groups that have an interval, the mean y is highest for West, at 75 "
+    )
+    assert finding(replace(result, table=result.table[:1])) == [
+        "The mean y is 900 for Alone (the sample gives no interval)."
+    ]
+
+
+def test_equal_figures_have_no_highest_and_lowest():
+    frame = pd.DataFrame({"kind": ["a", "b"] * 30, "g": np.repeat(["North", "South", "West"], 20), "w": 1e3})
+    survey = fp.Survey(frame, weight="w")
+    assert finding(fp.direct(survey, "kind", statistic="proportion")) == ["In kind, every category has a share of 50%."]
+    assert finding(fp.direct(survey, "kind", "g", "proportion")) == [
+        "The share with “a” for kind is 50% in every group."
+    ]
+
+
+def test_a_study_of_shares_by_a_coded_group_names_its_category_and_its_group():
+    work = fp.examples.wages()
+    work = replace(work, data=work.data.assign(wave=np.tile([1, 2], 500)), _derived={})
+    asked = {"variable": "sector", "by": "wave", "statistic": "proportion", "method": "direct"}
+    sweep = work.run(Job("sweep", {**asked, "over": {"fraction": 3}, "domain": "2: Services"}))
+    said = movement(sweep)
+    assert "the share with “Services” for sector where wave is 2 " in said and said.endswith(" points.")
+    said = narrowing(work.run(Job("trajectory", {**asked, "steps": 3})), "2: Services")
+    assert said.startswith("Where wave is 2, the margin of error of the share with “Services” is ±")
 
 
 def test_one_categorys_test_is_that_of_its_indicator():

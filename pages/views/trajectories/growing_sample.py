@@ -11,11 +11,10 @@ from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans
-from finpop.presenting.sentences import in_full, in_percent, readable_study
+from finpop.presenting.findings import narrowing
+from finpop.presenting.sentences import readable_study
 from finpop_core.base import columns, limits
-from finpop_core.base.errors import listing
 from finpop_core.base.labels import MISSING
-from finpop_core.base.phrases import number
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
@@ -29,18 +28,6 @@ from pages.views.trajectories.source import Source
 MOST_PANELS = 4
 # What is left of a projector's 720 lines.
 HEIGHT = 425
-
-
-def _narrowing(result: Result, label: str) -> str:
-    table = result.table[result.table["label"] == label].dropna(subset="lower").drop_duplicates("sampled")
-    whose = f" for {in_full(label, result.question)}" if result.question.groupings else ""
-    if table.empty:
-        return f"There is too little sample{whose} to give an interval."
-    margins = (table["upper"] - table["lower"]) / 2
-    steps = dict.fromkeys((0, (len(table) - 1) // 2, len(table) - 1))
-    margins, unit = (100 * margins, " points") if in_percent(result) else (margins, "")
-    parts = [f"±{number(margins.iloc[at], margins.iloc[at])}{unit} with {table['sampled'].iloc[at]:,}" for at in steps]
-    return f"The margin of error{whose} is {listing(parts)} units sampled."
 
 
 def _fading(result: Result) -> str:
@@ -138,14 +125,23 @@ def look_back(row: DeltaGenerator) -> None:
             next_sample.prepare([each.given(seed=seed + 1) for each in jobs.values()])
 
 
+def _best_sampled(trajectory: Result) -> list[str]:
+    """The labels of the rows that rest on the most units, in their own order."""
+    last = trajectory.table.drop_duplicates("label", keep="last").set_index("label")
+    units = last["n"] * (last["estimate"].fillna(0) if "category" in last else 1)
+    named = units[[MISSING not in label for label in units.index]]
+    most = (named if len(named) else units).nlargest(MOST_PANELS).index
+    return [label for label in units.index if label in most]
+
+
 def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> None:
     lead = found[0]
     every = list(lead.table["label"].unique())
-    labels = [label for label in every if MISSING not in label][:MOST_PANELS] or every[:MOST_PANELS]
+    labels = _best_sampled(lead)
     if labels != every:
         with options:
             labels = widgets.several("Groups to draw", every, "growth.drawn", labels, max_selections=9) or labels
-    display.answer(_narrowing(lead, labels[0]) + (_fading(lead) if "opinion_weight" in lead.table else ""))
+    display.answer(narrowing(lead, labels[0]) + (_fading(lead) if "opinion_weight" in lead.table else ""))
     figure = state.remember(fans.trajectories, found, labels, lines, least_height=HEIGHT)
     display.chart(frame.legible(figure), "trajectory")
     st.caption(

@@ -9,7 +9,8 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis import current
 from finpop.presenting.charts import studies
-from finpop.presenting.sentences import in_full, readable_study
+from finpop.presenting.findings import whose
+from finpop.presenting.sentences import readable_study
 from finpop.simulation.sampler import DESIGNS
 from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
@@ -80,9 +81,9 @@ def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
             domain = widgets.choose("Draw the intervals for", labels, "repeat.domain")
     own = study.table[study.table["domain"] == (domain or labels[0])].dropna(subset="coverage")
     hits = "; ".join(f"{row.label}, {row.coverage:.0%}" for row in own.itertuples()) or "no method gave one"
-    whose = f" for {in_full(domain, study.question)}" if domain else ""
+    group = whose(study, domain) if domain else ""
     samples = study.details["repetitions"]
-    display.answer(f"How often the 95% interval{whose} held the truth in {samples:,} samples: {hits}.")
+    display.answer(f"How often the 95% interval{group} held the truth in {samples:,} samples: {hits}.")
     figure = studies.hits_and_misses(study, domain)
     display.chart(frame.legible(figure), "coverage")
     return figure
