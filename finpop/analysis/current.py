@@ -27,7 +27,7 @@ def question(settings: Mapping[str, Any], key: str = KEY) -> Question | None:
             None if variable == COUNT else variable or None,
             by=by[0] if len(by) == 1 else by or None,
             statistic="proportion" if one_category else statistic,
-            denominator=settings.get(f"{key}.denominator") if statistic == "ratio" else None,
+            denominator=(settings.get(f"{key}.denominator") or None) if statistic == "ratio" else None,
             category=statistic.removeprefix(SHARE_OF) if one_category else None,
             quantile=settings.get(f"{key}.percent", 90) / 100 if statistic == "quantile" else None,
         )

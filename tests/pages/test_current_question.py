@@ -82,3 +82,10 @@ def test_an_analysis_of_format_2_opens_each_page_on_the_results_that_it_had(app,
         now = [earlier.run(job).table for job in jobs(app, page, section)]
         for job in earlier.jobs[section]:
             assert any(map(earlier.run(job).table.equals, now)), page
+
+
+def test_a_ratio_is_not_asked_until_its_denominator_is_chosen(app):
+    press(app, "A gender wage gap").selectbox(key="question.statistic").set_value("ratio").run()
+    assert not app.error and not app.get("plotly_chart")
+    app.selectbox(key="question.denominator").set_value("age").run()
+    assert not app.error and app.get("plotly_chart")
