@@ -38,10 +38,11 @@ def rejected(test: Callable[..., fp.Result], variable: str, layout: tuple[int, i
 
 
 def main() -> None:
-    heading("Test", "Units", "Groups", "Largest to smallest", "None, usual test", "None, finpop", "Real, finpop")
+    found = ("No difference, usual test", "No difference, finpop", "A difference, finpop")
+    heading("Test", "Units", "Groups", "Largest to smallest", *found)
     for name, test, variable in (("Association", fp.association, "kind"), ("Equal means", fp.equal_means, "amount")):
         for layout in LAYOUTS:
             with patch.multiple(significance, SPARSE_CELLS=np.inf, SMALL_GROUPS=np.inf):
                 usual = rejected(test, variable, layout, 0)
-            found = (rejected(test, variable, layout, effect) for effect in (0, EFFECT))
-            row(name, f"{layout[0]:,}", *layout[1:], usual, *found)
+            rates = (rejected(test, variable, layout, effect) for effect in (0, EFFECT))
+            row(name, f"{layout[0]:,}", *layout[1:], usual, *rates)
