@@ -42,7 +42,8 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     values = state.values_of(table, variable) if variable in kinds["categories"] else {}
     shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
     answers = {without_code(shown): value for value, shown in values.items()}
-    yes = yes_category(list(values)) or answers.get("Yes")
+    codes = {value.partition(". ")[0]: value for value in values}
+    yes = codes.get(str(yes_category(list(codes)))) or yes_category(list(values)) or answers.get("Yes")
     if yes in values:
         shares = {current.SHARE_OF + str(yes): "", **shares}
     if values and yes_category(list(values)) is None:

@@ -89,3 +89,10 @@ def test_a_ratio_is_not_asked_until_its_denominator_is_chosen(app):
     assert not app.error and not app.get("plotly_chart")
     app.selectbox(key="question.denominator").set_value("age").run()
     assert not app.error and app.get("plotly_chart")
+
+
+def test_labelled_codes_of_0_and_1_open_on_the_share_of_1(app, frame):
+    voted = frame.assign(voted=frame["y"].gt(frame["y"].median()).map({True: "1. Voted", False: "0. Stayed home"}))
+    app.session_state["_analysis"] = Analysis("a", voted, design=Design(weight="w"))
+    app.switch_page("pages/estimate.py").run().selectbox(key="question.variable").set_value("voted").run()
+    assert "The share with “Voted” for voted is" in said(app)
