@@ -6,7 +6,7 @@ import numpy as np
 
 from finpop_core.base.labels import MISSING, text
 from finpop_core.base.notes import Wording
-from finpop_core.estimators.results import Result, merged_notes, with_widening_note
+from finpop_core.estimators.results import Result, of_rows
 
 UNGROUPED = Wording("ungrouped", "{rows:counted row has/rows have} no value of {columns:quoted}, and so no group.")
 
@@ -23,12 +23,6 @@ def without_ungrouped(result: Result) -> Result:
         details["apart"] = int((kept < details["apart"]).sum())
     count = table[lacking].drop_duplicates("domain")["n"].sum()
     columns = [note.values["column"] for note in result.notes if note.code == "missing_group"]
-    notes = [note for note in result.notes if note.code not in ("missing_group", "flag")]
-    shown = replace(
-        result,
-        table=table.iloc[kept].reset_index(drop=True),
-        spread=result.uncertainty().of_rows(kept),
-        notes=(*notes, *[UNGROUPED(rows=count, columns=columns)] * bool(count)),
-        details=details,
-    )
-    return with_widening_note(replace(shown, notes=tuple(merged_notes([shown]))))
+    notes = [note for note in result.notes if note.code != "missing_group"]
+    notes += [UNGROUPED(rows=count, columns=columns)] * bool(count)
+    return of_rows(replace(result, notes=tuple(notes), details=details), kept)

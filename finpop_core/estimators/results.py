@@ -243,3 +243,14 @@ def merged_notes(results: Sequence[Result]) -> list[Note]:
     notes = [note for result in results for note in result.notes]
     others = dict.fromkeys(note for note in notes if not (note.code == "flag" and note.values["flag"] in flagged))
     return [*others, *(flag_note(name, labels) for name, labels in flagged.items())]
+
+
+def of_rows(result: Result, rows: np.ndarray) -> Result:
+    """Some rows of an estimator's result. Its notes on flags and on widening then speak of those rows alone."""
+    part = replace(
+        result,
+        table=result.table.iloc[rows].reset_index(drop=True),
+        spread=result.uncertainty().of_rows(rows),
+        notes=tuple(note for note in result.notes if note.code != "flag"),
+    )
+    return with_widening_note(replace(part, notes=tuple(merged_notes([part]))))

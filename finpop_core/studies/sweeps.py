@@ -23,7 +23,7 @@ from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Details, Result, Study
+from finpop_core.estimators.results import Details, Result, Study, of_rows
 from finpop_core.priors.categorical import CategoricalPrior, all_valid
 from finpop_core.priors.kinds import Prior
 from finpop_core.studies import wording
@@ -185,7 +185,8 @@ class Scenario:
 
     def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
         base = self.base
-        notes = [*self.base.notes, *[wording.SAME_RANDOM_NUMBERS()] * (self.base.draws is not None)]
+        followed = of_rows(base, np.array([self.row]))
+        notes = [*followed.notes, *[wording.SAME_RANDOM_NUMBERS()] * (base.draws is not None)]
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",")
