@@ -6,7 +6,7 @@ from scipy import special
 from finpop.workshop.feedback import implications
 from finpop.workshop.meeting import ALONE
 from finpop.workshop.named import NamedPrior
-from finpop.workshop.reading import as_typed
+from finpop.workshop.reading import as_typed, in_a_line
 from finpop.workshop.reopening import as_answered
 from finpop_core.base.phrases import chance, number
 from finpop_core.estimators.influence import Influence
@@ -26,7 +26,7 @@ def influence_of(result: Result) -> Influence | None:
 def as_stated(named: NamedPrior) -> str:
     """What the expert typed; or for a prior that nobody typed, what it implies."""
     if answered := as_answered(named):
-        said = "; ".join(map(" ".join, list(as_typed(*answered).items())[:MOST_QUOTED]))
+        said = in_a_line(dict(list(as_typed(*answered).items())[:MOST_QUOTED]))
         who = "You" if named.expert == ALONE else named.expert
         return f"{who} typed: {said}." + f" “{named.rationale[:200]}”" * bool(named.rationale)
     return f"{named.name}. {' '.join(implications(named.prior)[:1])}"

@@ -16,6 +16,7 @@ from finpop.presenting import contents, methods_text, prior_record, report
 from finpop.presenting.contents import Runner, Section
 from finpop.presenting.grids import Cell, Grid, Line
 from finpop.presenting.prior_record import Outcome, Said
+from finpop.workshop.reading import in_a_line
 
 if TYPE_CHECKING:
     from docx.document import Document
@@ -212,7 +213,7 @@ def _facts(document: "Document", rows: Sequence[Sequence[str]]) -> None:
 
 def _answers(document: "Document", answers: Iterable[Said]) -> None:
     for said in answers:
-        typed = "; ".join(f"{label} {text}" for label, text in said.typed.items())
+        typed = in_a_line(said.typed)
         _paragraphs(document, [f"{said.who}{f' ({said.when})' * bool(said.when)} typed: {typed}."])
         _paragraphs(document, filter(None, [said.reason]), "Quote")
         _paragraphs(document, (f"Repaired: {repair}" for repair in said.repairs))

@@ -175,3 +175,18 @@ def accepted(question: ExpertQuestion, typed: object) -> dict[str, str]:
 def as_typed(question: ExpertQuestion, typed: Mapping[str, str]) -> dict[str, str]:
     """An answer's boxes by label, for people to read."""
     return Typed(question, typed).as_typed(read(question, typed).hints if question.way == "chips" else {})
+
+
+def in_a_line(boxes: Mapping[str, str]) -> str:
+    """The boxes of `as_typed`, with each row of a grid named once.
+
+    >>> in_a_line({"Bus: Low": "10", "Bus: High": "30", "Car: Low": "40", "Observations": "20"})
+    'Bus: Low 10; High 30; Car: Low 40; Observations 20'
+    """
+    parts = []
+    last_row = ""
+    for label, typed in boxes.items():
+        row, _, column = label.rpartition(": ")
+        parts.append(f"{column if row == last_row else label} {typed}")
+        last_row = row
+    return "; ".join(parts)

@@ -8,7 +8,7 @@ import streamlit as st
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import Meeting, Topic
-from finpop.workshop.reading import as_typed
+from finpop.workshop.reading import as_typed, in_a_line
 from pages.shell import display, frame, widgets
 from pages.views.priors import answer, chair, practice
 
@@ -37,10 +37,7 @@ def _reasons(topic: Topic, number: int) -> None:
     with st.container(height=205, border=False):
         display.notes(f"{name}: {each.reason or '(no reason given)'}" for name, each in said.items())
         with st.expander("As they typed it"):
-            display.notes(
-                f"{name}: " + "; ".join(map(" ".join, as_typed(topic.question, each.typed).items()))
-                for name, each in said.items()
-            )
+            display.notes(f"{name}: {in_a_line(as_typed(topic.question, each.typed))}" for name, each in said.items())
 
 
 def show(topic: Topic) -> None:
