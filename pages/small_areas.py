@@ -32,8 +32,10 @@ if state.analysis().data is None:
 table = state.analysis().frame()
 kinds = state.kinds(table)
 display.notes(note for note in state.analysis().reading_notes if note.serious)
+share = None
 if asked := state.question():
-    widgets.following("areas.variable", asked.variable)
+    share = area_inputs.indicator_for(asked, table)
+    widgets.following("areas.variable", share.name if share else asked.variable)
     widgets.following("areas.area", asked.groupings[0] if asked.groupings else area_inputs.likely_area(table))
 with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     area = widgets.choose("Column of areas", kinds["groups"], "areas.area", area_inputs.likely_area(table), width=190)
@@ -48,6 +50,9 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
     have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
 if variable is None:
     st.info("Choose a number to average, or press New yes/no to make a share.", icon=":material/info:")
+    if share:
+        label = display.escaped(f"Make it for {share.name}")
+        st.button(label, type="primary", on_click=area_inputs.use_indicator, args=(share,))
     raise frame.Finished
 
 controls = st.container(horizontal=True, vertical_alignment="bottom")

@@ -96,3 +96,12 @@ def test_labelled_codes_of_0_and_1_open_on_the_share_of_1(app, frame):
     app.session_state["_analysis"] = Analysis("a", voted, design=Design(weight="w"))
     app.switch_page("pages/estimate.py").run().selectbox(key="question.variable").set_value("voted").run()
     assert "The share with “Voted” for voted is" in said(app)
+
+
+def test_small_areas_starts_from_the_share_of_one_category(app):
+    press(app, "A gender wage gap").selectbox(key="question.variable").set_value("sector").run()
+    app.selectbox(key="question.statistic").set_value("proportion of Farming").run()
+    press(app.switch_page("pages/small_areas.py").run(), "Make it for sector = Farming")
+    frame = app.session_state["_analysis"].frame()
+    assert app.selectbox(key="areas.variable").value == "sector = Farming"
+    assert frame["sector = Farming"].tolist() == (frame["sector"] == "Farming").tolist()

@@ -11,8 +11,11 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.area_rivals import MEANS, POST_SIZES, SIZES
+from finpop.analysis.preparation import Step
 from finpop_core.base.errors import quoted
+from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
+from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
@@ -80,6 +83,22 @@ def likely_area(frame: pd.DataFrame) -> str | None:
     codebook = state.codebook()
     named = (name for name in frame if _PLACE.fullmatch(str(name).lower()))
     return next(named, None) or next((name for name in names if _PLACE.search(codebook.of(name).label.lower())), None)
+
+
+def indicator_for(asked: Question, frame: pd.DataFrame) -> Step | None:
+    """The step that makes a column of 1 and 0 for the share of one category, unless the variable is such a column."""
+    if asked.category is None or asked.variable not in frame:
+        return None
+    category = text(asked.category)
+    if category == "1" and set(state.labels(frame, str(asked.variable))) <= {"0", "1"}:
+        return None
+    return Step("indicator", str(asked.variable), (category,), name=f"{asked.variable} = {category}")
+
+
+def use_indicator(step: Step) -> None:
+    """For callbacks: make the column, and choose it."""
+    state.set_steps((*state.analysis().steps, step))
+    st.session_state["areas.variable"] = step.name
 
 
 def cautions(jobs: Jobs) -> list[Note]:
