@@ -39,10 +39,14 @@ def indicators(result: Result) -> dict[Indicator, pd.DataFrame]:
     )
 
 
+def _name(result: Result, column: str) -> str:
+    label = result.details["names"][column]
+    return label if label == text(column) else f"“{label}”"
+
+
 def title_of(result: Result, key: Indicator) -> str:
     """What an indicator is, such as 'Mean wage' or 'Share with “Farming” for sector'."""
-    name = result.details["names"][key.variable]
-    name = name if name == text(key.variable) else f"“{name}”"
+    name = _name(result, key.variable)
     having = f"with “{without_code(key.category)}” for {name}"
     if result.details.get("standardised", key.variable) != key.variable:
         return f"Standardised mean of {name}" if key.statistic == "mean" else f"Standardised share {having}"
@@ -90,7 +94,7 @@ def findings(result: Result) -> list[str]:
         which = f"{len(real) or 'none'} of the {len(tests)}"
         which = which if len(real) < len(tests) else "both" if len(real) == 2 else f"all {len(real)}"
         said.append(
-            f"The groups of {names[tests['grouping'].iloc[0]]} differ {beyond} explain."
+            f"The groups of {_name(result, tests['grouping'].iloc[0])} differ {beyond} explain."
             if len(tests) == 1
             else f"Allowing for their number, {which} tests "
             f"{'finds' if len(real) < 2 else 'find'} a difference beyond chance{where}."

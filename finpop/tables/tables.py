@@ -198,7 +198,9 @@ def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> It
         )
         yield Caution(
             f"Values are missing in {named}; the percentages are of the population. Each estimate describes the units "
-            "that would have answered, and a total or a count leaves the others out."
+            "that would have answered, and a total or a count leaves the others out.",
+            "missing_values",
+            {"share": max(shares.values())},
         )
     for each in groupings:
         if n := maker.groups(each).get(MISSING):
