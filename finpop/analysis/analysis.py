@@ -17,6 +17,7 @@ from finpop.analysis.prepared import Prepared
 from finpop.analysis.ungrouped import without_ungrouped
 from finpop.planning.forecast import look_ahead
 from finpop.reading.codebook import Codebook
+from finpop.reading.non_answers import without_code
 from finpop.reading.roles import Suggestion, suggestion
 from finpop.simulation.repeated import repeated_sampling
 from finpop.tables.publication import publishable
@@ -137,7 +138,11 @@ class Job:
         result = benchmark(result, self.benchmark_total) if self.benchmarked else result
         result = result if self.ungrouped else without_ungrouped(result)
         result = annotation.label(publishable(result, self.publish))
-        return annotation.finish(compare(result, *self.comparison) if self.comparison else result)
+        if self.comparison:
+            result = compare(result, *self.comparison)
+            for label in self.comparison[:2]:
+                result = replace(result, title=result.title.replace(f" {label}", f" {without_code(label)}"))
+        return annotation.finish(result)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job, Pin, difference_test, leading
 from finpop.analysis.studying import check_standard
 from finpop.presenting import area_choice, crosstabs, table_words
-from finpop.presenting.findings import comparison_in_words, finding
+from finpop.presenting.charts.fans import MOST_PANELS
+from finpop.presenting.findings import best_sampled, comparison_in_words, finding, narrowing
 from finpop.presenting.grids import Grid
 from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import (
@@ -18,6 +19,7 @@ from finpop.presenting.sentences import (
     readable,
     readable_study,
     side_by_side,
+    three_steps,
 )
 from finpop.presenting.tipping import movement, verdict
 from finpop_core.about import __version__
@@ -90,6 +92,8 @@ class Section:
         if self.study is None:
             gain = area_choice.summary(lead) if "direct_cv" in lead.table else None
             return [*finding(lead, self.test), *filter(None, [gain])]
+        if self.study == "trajectory":
+            return [f"{lead.title}: {STUDIES[self.study]}.", narrowing(lead, best_sampled(lead, MOST_PANELS)[0])]
         if (value := lead.details.get("threshold")) is None:
             return [movement(lead) if "trials" in lead.details else f"{lead.title}: {STUDIES[self.study]}."]
         side, certainty = self.conclusion
@@ -109,9 +113,11 @@ class Section:
         if brief and self.results and self.study is None:
             return [Grid.of(side_by_side({METHODS[each.method].label: each for each in self.results}))]
         as_text = readable_study if self.study else readable
-        return [
-            Grid.of(as_text(each), METHODS[each.method].label * ("method" not in each.table)) for each in self.results
-        ]
+        results = list(map(three_steps, self.results)) if self.study == "trajectory" else self.results
+        names = [METHODS[each.method].label * ("method" not in each.table) for each in results]
+        if self.study == "trajectory" and len(set(names)) < len(names):
+            names = [f"{names[0]}, with the opinion", f"{names[0]}, without it"]
+        return [Grid.of(as_text(each), name) for each, name in zip(results, names, strict=True)]
 
 
 def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:

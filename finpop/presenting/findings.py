@@ -242,6 +242,15 @@ def comparison_in_words(result: Result, after_finding: bool = False) -> list[str
     ]
 
 
+def best_sampled(trajectory: Result, count: int) -> list[str]:
+    """The labels of the `count` rows that rest on the most units, in their own order."""
+    last = trajectory.table.drop_duplicates("label", keep="last").set_index("label")
+    units = last["n"] * (last["estimate"].fillna(0) if "category" in last else 1)
+    named = units[[MISSING not in label for label in units.index]]
+    most = (named if len(named) else units).nlargest(count).index
+    return [label for label in units.index if label in most]
+
+
 def narrowing(trajectory: Result, label: str) -> str:
     """How the margin of error of one row of a trajectory falls as the sample grows."""
     rows = trajectory.table[trajectory.table["label"] == label]

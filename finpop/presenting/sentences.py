@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -77,6 +78,13 @@ def readable(result: Result) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
+def three_steps(trajectory: Result) -> Result:
+    """A trajectory at its first, middle and last steps, which is as much as a report needs beside the chart."""
+    table = trajectory.table
+    steps = table["step"].unique()
+    return replace(trajectory, table=table[table["step"].isin(steps[[0, (len(steps) - 1) // 2, -1]])])
+
+
 def readable_study(study: Result) -> pd.DataFrame:
     """A study's table as text. A ± gives the Monte Carlo standard error."""
     table = study.table
@@ -107,7 +115,7 @@ def readable_study(study: Result) -> pd.DataFrame:
         lowest = {"Setting": table["setting"], "Lowest": values("least"), "Lowest at": table["least_at"]}
         return pd.DataFrame({**lowest, "Highest": values("most"), "Highest at": table["most_at"]})
     if kind == "trajectory":
-        names = {"Sampled": table["sampled"], "Group": table["label"]}
+        names = {"Sampled": table["sampled"].map("{:,}".format), "Group": table["label"]}
     elif kind == "priors":
         names = {"Prior": table["prior"]}
     else:

@@ -137,3 +137,27 @@ def test_a_note_stands_in_the_open_only_if_it_could_change_the_result():
     survey = fp.Survey(frame, weight="w")
     assert ranked(fp.direct(survey, "y").notes, "mean")[0] == []
     assert [note.code for note in ranked(fp.direct(survey, "x").notes * 2, "mean")[0]] == ["missing_values"]
+
+
+def test_a_study_carries_the_cautions_of_the_group_that_it_follows():
+    frame = pd.DataFrame({"y": np.arange(105.0) % 7, "g": ["Large"] * 100 + ["Small"] * 5, "w": 50.0})
+    asked = {"by": "g", "method": "bayes_linear", "prior": fp.MomentPrior(3, 1, per="population"), "over": {"m": 3}}
+    large, small = (fp.sweep(fp.Survey(frame, weight="w"), "y", domain=each, **asked) for each in ("Large", "Small"))
+    assert "thin" not in [note.values.get("flag") for note in large.notes]
+    assert "thin" in [note.values.get("flag") for note in small.notes]
+
+
+def test_a_few_missing_answers_are_no_warning_over_a_table():
+    frame = pd.DataFrame({"y": [*range(99), None], "x": [*range(60), *[None] * 40], "w": 10.0})
+    few, many = (ranked(fp.tabulate(fp.Survey(frame, weight="w"), [name]).notes, "mean")[0] for name in "yx")
+    assert few == [] and [note.code for note in many] == ["missing_values"]
+
+
+def test_a_report_gives_a_trajectory_the_pages_sentence_and_three_steps_with_and_without_the_opinion():
+    alone = Job("trajectory", {"variable": "wage", "by": "sex", "method": "bayes_linear"})
+    jobs = (replace(alone, priors={"prior": "Confident average"}), alone)
+    [section] = contents.sections(replace(fp.examples.wages(), jobs={"Trajectories": jobs}))
+    assert section.sentences[1].startswith("For Men, the margin of error is ±")
+    grids = section.grids()
+    assert [grid.caption for grid in grids] == ["Bayes linear, with the opinion", "Bayes linear, without it"]
+    assert len(grids[0].lines) == 6

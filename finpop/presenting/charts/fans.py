@@ -8,10 +8,13 @@ import plotly.graph_objects as go
 
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace
+from finpop.presenting.findings import best_sampled
 from finpop.presenting.sentences import in_full
 from finpop_core.base.phrases import lowered
 from finpop_core.estimators.results import Result
 
+# One row of them fits on a projector.
+MOST_PANELS = 4
 LINES = {"weighted": "Weight-based", "naive": "Naive"}
 # Each band's opacity, and the limits between which it lies. Bands do not overlap, so the legend shows their shades.
 _BANDS = {
@@ -78,7 +81,7 @@ def trajectories(
 ) -> go.Figure:
     """A panel per domain, with one or two methods. Play replays the growth in the browser."""
     lead = results[0]
-    labels = list(labels or lead.table["label"].unique()[:6])
+    labels = list(labels or best_sampled(lead, 6))
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
     sizes = np.unique(lead.table["sampled"]).tolist()
     titled = bool(lead.question.groupings) or len(labels) > 1

@@ -199,7 +199,8 @@ def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple
             "domain": [left, right],
             "anchor": f"y{suffix}",
         }
-        own = {**y, **(bare if column else {}), **(plot.y or {}), "showticklabels": not (column and shared)}
+        titled = (row, column) == ((rows - 1) // 2, 0)
+        own = {**y, **({} if titled else bare), **(plot.y or {}), "showticklabels": not (column and shared)}
         layout[f"yaxis{suffix}"] = {**own, "domain": [bottom, top], "anchor": f"x{suffix}"}
         heading = {"text": f"<b>{title}</b>", "x": left, "y": top, "xanchor": "left", "align": "left"}
         headings.append({**heading, "yanchor": "bottom", "xref": "paper", "yref": "paper", "showarrow": False})

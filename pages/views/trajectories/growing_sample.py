@@ -11,7 +11,7 @@ from finpop.analysis.effort import check_groups
 from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans
-from finpop.presenting.findings import narrowing
+from finpop.presenting.findings import best_sampled, narrowing
 from finpop.presenting.sentences import readable_study
 from finpop_core.base import columns, limits
 from finpop_core.base.labels import MISSING
@@ -24,8 +24,6 @@ from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
 from pages.views.trajectories.source import Source
 
-# One row of them fits on a projector.
-MOST_PANELS = 4
 # What is left of a projector's 720 lines.
 HEIGHT = 425
 
@@ -125,19 +123,11 @@ def look_back(row: DeltaGenerator) -> None:
             next_sample.prepare([each.given(seed=seed + 1) for each in jobs.values()])
 
 
-def _best_sampled(trajectory: Result) -> list[str]:
-    """The labels of the rows that rest on the most units, in their own order."""
-    last = trajectory.table.drop_duplicates("label", keep="last").set_index("label")
-    units = last["n"] * (last["estimate"].fillna(0) if "category" in last else 1)
-    named = units[[MISSING not in label for label in units.index]]
-    most = (named if len(named) else units).nlargest(MOST_PANELS).index
-    return [label for label in units.index if label in most]
-
-
 def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> None:
     lead = found[0]
     every = list(lead.table["label"].unique())
-    labels = _best_sampled(lead)
+    named = sum(MISSING not in label for label in every)
+    labels = best_sampled(lead, fans.MOST_PANELS)
     if labels != every:
         with options:
             labels = widgets.several("Groups to draw", every, "growth.drawn", labels, max_selections=9) or labels
@@ -147,7 +137,7 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
     st.caption(
         "The bands are the 50, 80 and 95% intervals."
         + " The naive line gives every group its stratum's average." * ("naive" in lines)
-        + f" {len(labels)} of {len(every):,} groups are drawn: choose others under Options." * (labels != every)
+        + f" {len(labels)} of {named:,} groups are drawn: choose others under Options." * (len(labels) < named)
     )
     display.remarks((note for result in found for note in result.notes), lead.question.statistic)
     with st.expander("The numbers"):
