@@ -15,7 +15,6 @@ from pages.controls import answer_sheet, question_picker
 from pages.shell import frame, state, widgets
 
 RATE = "question.response rate"
-_ASKING = "_asking about non-respondents"
 
 
 def columns(data: pd.DataFrame, key: str, asked: Sequence[object] = ()) -> list[str]:
@@ -59,7 +58,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
     saved = [name for name, named in state.analysis().priors.items() if named.variable == question.variable]
     name = widgets.choose("How different are they?", saved, _setting(asked), none="No opinion") if saved else None
     with st.container(horizontal=True):
-        st.button("Say how different they are", on_click=st.session_state.update, args=({_ASKING: question},))
+        st.button("Say how different they are", on_click=answer_sheet.open_for, args=(question,))
         st.button("Ask a workshop", on_click=_to_the_workshop, args=(question,))
     if name is None:
         return None
@@ -95,14 +94,14 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job] | InputError
 
 def sheet_if_asked(asked: Question) -> None:
     """The answer sheet takes the place of the result."""
-    question = st.session_state.get(_ASKING)
-    if question is None or asked.variable is None or question != _question(asked):
+    question = answer_sheet.opened()
+    if not isinstance(question, ExpertQuestion) or asked.variable is None or question != _question(asked):
         return
 
     def keep(typed: dict[str, str], _: str) -> None:
-        name = state.add_prior(brief.named(question, typed, ""))
-        st.session_state.update({_ASKING: None, _setting(asked): name})
+        st.session_state[_setting(asked)] = state.add_prior(brief.named(question, typed, ""))
+        answer_sheet.close()
 
-    st.button("Back", on_click=st.session_state.update, args=({_ASKING: None},), icon=":material/arrow_back:")
+    answer_sheet.back_button()
     answer_sheet.show(question, f"priors.draft of {question.variable}", None, keep)
     raise frame.Finished

@@ -8,10 +8,28 @@ from finpop.workshop import sheet
 from finpop.workshop.meeting import new_key
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.reading import accepted
-from pages.shell import state
+from pages.shell import state, widgets
 
 # Gets the boxes of an accepted answer, and the answer's key.
 Keep = Callable[[dict[str, str], str], None]
+
+
+def open_for(subject: object) -> None:
+    """For callbacks: let the sheet about a subject take the place of the page's result."""
+    st.session_state[widgets.OPEN_SHEET] = subject
+
+
+def close() -> None:
+    open_for(None)
+
+
+def opened() -> object:
+    """The subject of the open sheet, or None."""
+    return st.session_state.get(widgets.OPEN_SHEET)
+
+
+def back_button() -> None:
+    st.button("Back", on_click=close, icon=":material/arrow_back:", type="tertiary")
 
 
 def _received(widget: str, question: ExpertQuestion, draft_key: str, keep: Keep) -> None:

@@ -15,7 +15,6 @@ from pages.controls import answer_sheet
 from pages.shell import display, frame, state, widgets
 
 NONE = "None: the data alone"
-_ADDING = "_adding an opinion"
 _ANOTHER = "(add another)"
 
 
@@ -43,7 +42,8 @@ def _titled(names: Sequence[str]) -> dict[str, str]:
 
 
 def _take_up(name: str, setting: str) -> None:
-    st.session_state.update({setting: name, _ADDING: None})
+    st.session_state[setting] = name
+    answer_sheet.close()
 
 
 def choose(asked: Question, key: str = current.KEY) -> str | None:
@@ -51,10 +51,11 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
     setting = current.opinion_key(current.subject(asked), key)
     name = st.session_state.get(setting)
     if name == _ANOTHER:
-        st.session_state.update({setting: "", _ADDING: setting})
+        st.session_state[setting] = ""
+        answer_sheet.open_for(setting)
     if name not in list(state.analysis().priors):
         if about(asked) or brief.can_ask(asked):
-            opened = partial(st.session_state.update, {_ADDING: setting})
+            opened = partial(answer_sheet.open_for, setting)
             helped = "What you or an expert believed beforehand: a prior."
             st.button("Add an opinion", icon=":material/psychology:", on_click=opened, help=helped)
         return None
@@ -73,10 +74,10 @@ def _keep(named: NamedPrior, setting: str) -> None:
 def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
     """After "Add an opinion", the answer sheet takes the place of the result, which would anchor the answer."""
     setting = current.opinion_key(column := current.subject(asked), key)
-    if st.session_state.get(_ADDING) != setting:
+    if answer_sheet.opened() != setting:
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.button("Back", on_click=_take_up, args=("", setting), icon=":material/arrow_back:", type="tertiary")
+        answer_sheet.back_button()
         if saved := _titled(about(asked)):
             with st.popover("Use a saved opinion"):
                 for name, title in saved.items():

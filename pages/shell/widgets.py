@@ -20,6 +20,8 @@ T = TypeVar("T")
 Number = TypeVar("Number", int, float, float | None)
 Options = Sequence[T] | Mapping[T, str]
 MOST_INPUT_ROWS = 12
+# The session key that says which answer sheet stands in place of a page's result. Leaving the page closes it.
+OPEN_SHEET = "_open sheet"
 # A browser takes about a fifth of a second to redraw a list of 10,000 options, at every click on the page.
 MOST_OPTIONS = 1000
 SHORTLIST = 200
@@ -47,7 +49,7 @@ class Look(TypedDict, total=False):
 def drawing(page: str) -> Iterator[None]:
     """Keep track of which controls the browser is showing. A run that is interrupted changes nothing."""
     if st.session_state.get("_page") != (page, state.edition()):
-        st.session_state.update({"_page": (page, state.edition()), "_on screen": set()})
+        st.session_state.update({"_page": (page, state.edition()), "_on screen": set(), OPEN_SHEET: None})
     st.session_state.update({"_drawing": set(), "_doubted": set(), "_doubt boxes": []})
     yield
     st.session_state["_on screen"] = st.session_state["_drawing"]

@@ -105,3 +105,8 @@ def test_small_areas_starts_from_the_share_of_one_category(app):
     frame = app.session_state["_analysis"].frame()
     assert app.selectbox(key="areas.variable").value == "sector = Farming"
     assert frame["sector = Farming"].tolist() == (frame["sector"] == "Farming").tolist()
+
+
+def test_leaving_a_page_closes_its_answer_sheet(app):
+    assert not said(press(press(app, "A gender wage gap"), "Add an opinion"))
+    assert said(app.switch_page("pages/priors.py").run().switch_page("pages/estimate.py").run())

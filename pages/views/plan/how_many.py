@@ -22,7 +22,6 @@ from pages.views.plan import spread
 KINDS = {"share": "A share", "mean": "A mean", "total": "A total", "rare": "A rare failure"}
 AIMS = {"margin": "A margin of error", "budget": "A budget", "groups": "A margin in each group"}
 OPINION = "planning.opinion"
-_ADDING = "_adding to the plan"
 
 
 def chosen_opinion() -> NamedPrior | None:
@@ -40,14 +39,14 @@ def _usable(shares: bool) -> list[str]:
 
 
 def _sheet(shares: bool) -> None:
-    st.button("Back", on_click=st.session_state.update, args=({_ADDING: False},), icon=":material/arrow_back:")
+    answer_sheet.back_button()
     quantity = widgets.words("What will you measure?", "planning.quantity", "answer", width=320).strip()
     labels = ("yes", "no") if shares else ()
     question = ExpertQuestion(quantity, "shares" if shares else "average", labels=labels, brief=True)
 
     def keep(typed: dict[str, str], _: str) -> None:
-        name = state.add_prior(brief.named(question, typed, ""))
-        st.session_state.update({_ADDING: False, OPINION: name})
+        st.session_state[OPINION] = state.add_prior(brief.named(question, typed, ""))
+        answer_sheet.close()
 
     answer_sheet.show(question, f"priors.draft of a plan {question.kind}", None, keep)
 
@@ -55,7 +54,7 @@ def _sheet(shares: bool) -> None:
 def _opinion(shares: bool) -> NamedPrior | None:
     with st.popover("Opinion", icon=":material/psychology:"):
         name = widgets.choose("Count on", _usable(shares), OPINION, none="None: the sample alone")
-        st.button("Add an opinion", on_click=st.session_state.update, args=({_ADDING: True},))
+        st.button("Add an opinion", on_click=answer_sheet.open_for, args=(OPINION,))
         if name:
             publishing.choose_doubt()
     return state.analysis().priors[name] if name else None
@@ -138,7 +137,7 @@ def show(row: DeltaGenerator) -> None:
     with row:
         kind = widgets.choose("To estimate", KINDS, "planning.kind", width=150)
     shares = kind in ("share", "rare")
-    if st.session_state.get(_ADDING):
+    if answer_sheet.opened():
         _sheet(shares)
         return
     second = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
