@@ -134,10 +134,11 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
         what += f", allowing for {listing(allowed, 8)}"
     said = [f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other)]
     title, axis = (each.format(what=what, one=said[0], other=said[1]) for each in COMPARISONS[kind])
-    flags = dict.fromkeys(flag for cell in result.table["flag"].iloc[rows] for flag in cell.split(", ") if flag)
+    cells, domains, sizes = (result.table[name].to_numpy()[rows].tolist() for name in ("flag", "domain", "n"))
+    flags = dict.fromkeys(flag for cell in cells for flag in cell.split(", ") if flag)
     # Two categories of one group rest on the same units, and "All" holds those of any group.
-    sampled = result.table.iloc[rows].drop_duplicates("domain").set_index("domain")["n"]
-    n = sampled.get(result.details.get("overall"), sampled.sum())
+    sampled = dict(zip(domains, sizes, strict=True))
+    n = sampled.get(result.details.get("overall"), np.nansum(list(sampled.values())))
     names = {"domain": [f"{one} against {other}"], "n": [n]}
     positive = spread.above(1 if kind == "ratio" else 0)
     table = table_of(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
