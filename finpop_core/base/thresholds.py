@@ -74,8 +74,8 @@ THIN_CELL = 5
 # Each cell that expects fewer than RARE_COUNT units biases Rao and Scott's design effects downward. With this many of
 # them the biases add up to a test that rejects far too often: `benchmarks/significance.py` measures it.
 SPARSE_CELLS = 10
-# The error in a Wald test's p-value grows with the sum of 1/n over its groups. Beyond this sum, which one group of 5
-# reaches or ten groups of 50, it is not trusted alone. The same benchmark measures it.
+# The error in a test's p-value grows with the sum of 1/n over its groups, for n units or clusters in each. Beyond this
+# sum, which one group of 5 reaches or ten groups of 50, the usual test is not trusted alone.
 SMALL_GROUPS = 0.2
 # The published model gets a caution where its standard error is under this share of the one that the sample supports.
 MISLEADING_SE = 0.8

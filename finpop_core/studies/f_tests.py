@@ -7,6 +7,7 @@ from scipy import linalg, special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
+from finpop_core.base.thresholds import SMALL_GROUPS
 from finpop_core.design.partition import Partition
 
 
@@ -52,9 +53,18 @@ def _shares(totals: np.ndarray) -> np.ndarray:
     return divide(totals, totals.sum(axis=-2, keepdims=True))
 
 
-def pooled_df(groups: Partition, used: np.ndarray) -> float:
-    """The design's degrees of freedom for the `used` rows together."""
-    return float(Partition(groups.survey, np.zeros(len(used), dtype=np.intp), 1, used).df[0])
+def pooled(groups: Partition, used: np.ndarray) -> Partition:
+    """The `used` rows as one group."""
+    return Partition(groups.survey, np.zeros(len(used), dtype=np.intp), 1, used)
+
+
+def are_small(clusters: np.ndarray, in_all: int) -> bool:
+    """Whether groups that lie in so many `clusters` each, of the sample's `in_all`, upset the usual tests.
+
+    Without clusters these are counts of units. A group that cuts across all the clusters adds nothing, because the
+    clusters' effects cancel from its gaps.
+    """
+    return bool((1 / clusters - 1 / in_all).sum() > SMALL_GROUPS)
 
 
 def rao_scott(cells: Partition, shape: tuple[int, int], under_null: bool = False) -> F:
@@ -84,7 +94,7 @@ def rao_scott(cells: Partition, shape: tuple[int, int], under_null: bool = False
         )
     df = float(np.trace(effects) ** 2 / (effects * effects.T).sum())
     pearson = ((share - expected) ** 2 / expected).sum()
-    return F(float(pearson / np.trace(effects)), df, df * pooled_df(cells, cells.used))
+    return F(float(pearson / np.trace(effects)), df, df * float(pooled(cells, cells.used).df[0]))
 
 
 def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, design_df: float) -> F:

@@ -11,7 +11,7 @@ from finpop_core.base import limits
 from finpop_core.base.columns import compact
 from finpop_core.base.errors import InputError, listing, quoted
 from finpop_core.base.labels import MISSING, Label, named, text
-from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, SMALL_GROUPS, SPARSE_CELLS, THIN_CELL
+from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, SPARSE_CELLS, THIN_CELL
 from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
 from finpop_core.design.small_sample import SmallSampleCorrection
@@ -23,7 +23,7 @@ from finpop_core.estimators.direct.standardising import Standardise, Standardise
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
-from finpop_core.studies.f_tests import F, anova_test, holm, p_value, pooled_df, rao_scott, wald_test
+from finpop_core.studies.f_tests import F, anova_test, are_small, holm, p_value, pooled, rao_scott, wald_test
 from finpop_core.studies.naming import Labels, Names
 
 MOST_CELLS = 1_000
@@ -94,8 +94,8 @@ def association(
 
     This is Pearson's chi-squared with the second-order correction of Rao and Scott (1984), referred to an F
     distribution, as R's `svychisq` does by default. Rows that lack either value are left out, and stay in the design.
-    In a table with many small cells that test finds differences far too often, so there its modified form is used
-    if that is the more cautious.
+    With many small cells, or groups of few clusters, that test finds differences far too often. There its modified
+    form is made as well, and the larger p-value counts.
 
     Args:
         survey: the sample and its design.
@@ -142,10 +142,10 @@ def association(
     found = rao_scott(cells, shape)
     counts = cells.n.reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    small = int((expected < RARE_COUNT).sum())
-    if small >= SPARSE_CELLS and (modified := rao_scott(cells, shape, under_null=True)).p > found.p:
-        found = modified
-        sample.notes.append(wording.SPARSE_TABLE(cells=small, units=RARE_COUNT))
+    sparse = (expected < RARE_COUNT).sum() >= SPARSE_CELLS
+    if sparse or are_small(sample.groups.clusters[columns], pooled(cells, used).clusters[0]):
+        found = max(found, rao_scott(cells, shape, under_null=True), key=lambda each: each.p)
+        sample.notes.append(wording.SMALL_GROUPS())
     elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
     return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
@@ -172,7 +172,7 @@ def equal_means(
 
     The Wald statistic uses the design's covariance of the means. It is referred to an F distribution in the more
     cautious of two ways: Korn and Graubard's (1990), which allows for few clusters, and Welch's (1951), which allows
-    for small groups. Among very small groups, or many small ones, neither is cautious enough. There an analysis of
+    for small groups. Among groups of very few units or clusters, neither is cautious enough. There an analysis of
     variance with Rao and Scott's correction is made as well, and the larger p-value counts.
 
     Args:
@@ -238,12 +238,13 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     df = covariance.df.reshape(estimate.shape).min(axis=1)[kept]
     means = estimate[kept][:, outcomes]
     matrix = covariance.matrix(rows=rows)
-    design_df = pooled_df(groups, used)
+    whole = pooled(groups, used)
+    design_df = float(whole.df[0])
     found = wald_test(means, matrix, df, design_df)
-    if (1 / sample.n[kept]).sum() > SMALL_GROUPS:
+    if are_small(groups.clusters[kept], whole.clusters[0]):
         inflation = SmallSampleCorrection.of(groups, statistics[0], covariances[0]).inflation[rows]
-        pooled = anova_test(means, matrix * np.outer(inflation, inflation), sample.n[kept], df, design_df)
-        found = max(found, pooled, key=lambda each: each.p)
+        anova = anova_test(means, matrix * np.outer(inflation, inflation), sample.n[kept], df, design_df)
+        found = max(found, anova, key=lambda each: each.p)
         sample.notes.append(wording.SMALL_GROUPS())
     return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)
 

@@ -13,16 +13,10 @@ TEST_WITHOUT_LONE = Wording(
 THIN_CELLS = Wording(
     "rough_p_value", "Over a fifth of the cells expect fewer than 5 sampled units, so the p-value is rough.", Caution
 )
-SPARSE_TABLE = Wording(
-    "rough_p_value",
-    "{cells:,} cells expect fewer than {units} sampled units, so the test is made in its modified form, which errs "
-    "toward finding no difference. Merge the small categories for a sharper test.",
-    Caution,
-)
 SMALL_GROUPS = Wording(
     "rough_p_value",
-    "With groups this small the p-value is rough, and errs toward finding no difference. Merge the small groups for a "
-    "sharper test.",
+    "Some groups or categories hold few sampled units or clusters, so the test is made in a cautious form, which errs "
+    "toward finding no difference. Merge the small ones for a sharper test.",
     Caution,
 )
 # The codes of the notes that are about a test itself, and not about its sample.

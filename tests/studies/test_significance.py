@@ -80,6 +80,16 @@ def test_among_many_small_groups_a_test_keeps_its_size_and_still_finds_a_real_di
     assert any("errs toward finding no difference" in note for note in none[0].notes)
 
 
+@pytest.mark.parametrize(("test", "variable"), [(association, "high"), (equal_means, "y")])
+def test_a_test_keeps_its_size_among_large_groups_of_three_clusters_each(test, variable):
+    rng, cluster, found = np.random.default_rng(4), np.repeat(np.arange(30), 60), []
+    for _ in range(50):
+        y = rng.normal(0, 0.5, 30)[cluster] + rng.normal(size=1800)
+        frame = pd.DataFrame({"c": cluster, "g": cluster % 10, "y": y, "high": y > 0.8, "w": 10.0})
+        found.append(figures(test(fp.Survey(frame, weight="w", cluster="c"), variable, "g"))[3])
+    assert np.mean(np.array(found) < 0.05) <= 0.06
+
+
 def test_with_groups_sampled_apart_the_analysis_of_variance_is_brown_and_forsythes():
     n, means, s2 = np.array([4, 9, 30]), np.array([1.0, 3.5, 2.0]), np.array([6.0, 1.0, 2.5])
     parts = (1 - n / n.sum()) * s2
