@@ -7,7 +7,11 @@ from scipy import special
 
 from finpop.planning.size import Plan
 from finpop.presenting.charts import fans, look
+from finpop_core.base.errors import counted
+from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import number
+from finpop_core.base.thresholds import RARE_COUNT, WIDENING_TOLERANCE
+from finpop_core.estimators.estimate import t_quantile
 
 # A typed guess is taken to be as good as a pilot of ten: its spread is right to about a quarter either way.
 GUESS_DF = 9
@@ -17,10 +21,37 @@ def _margin(value: float, percent: bool) -> str:
     return f"±{100 * value:.2g} points" if percent else f"±{number(value, value / 10)}"
 
 
+def _sampling_units(plan: Plan) -> int:
+    """The clusters, or else the answers."""
+    return int(np.ceil(plan.responses / plan.cluster_size))
+
+
+def cautions(plan: Plan, share: float | None) -> list[Note]:
+    """Where the normal approximation behind a plan promises more than the sample's own interval will give."""
+    found = list[Note]()
+    units = _sampling_units(plan)
+    drawn = counted(units, "cluster" if plan.cluster_size > 1 else "answer")
+    df = units - len(plan.table)
+    if not plan.margin > 0:
+        return found
+    if df < 1:
+        found.append(Caution(f"From {drawn} no margin can be estimated. Take more clusters, with fewer units in each."))
+    elif (wider := t_quantile(df, 0.975) / special.ndtri(0.975) - 1) > WIDENING_TOLERANCE:
+        found.append(Caution(f"With only {drawn}, expect an interval about {wider:.0%} wider than this margin."))
+    if share is not None and plan.responses * min(share, 1 - share) < RARE_COUNT:
+        found.append(
+            Caution(
+                f"Such a sample would hold fewer than {RARE_COUNT} units on one side of the share, so its interval "
+                "will reach further than this margin. To show that something is rare, plan for a rare failure."
+            )
+        )
+    return found
+
+
 def sentences(plan: Plan, alone: Plan | None, percent: bool) -> list[str]:
     """`alone` is the plan for the same aim without the opinion, if there is an opinion and such a plan."""
     answering = f", of whom about {plan.responses:,.0f} will answer" * (plan.responses < plan.n)
-    clusters = f", in {np.ceil(plan.responses / plan.cluster_size):,.0f} clusters" * (plan.cluster_size > 1)
+    clusters = f", in {counted(_sampling_units(plan), 'cluster')}" * (plan.cluster_size > 1)
     found = [f"Draw {plan.n:,} units{clusters}{answering}, for a margin of {_margin(plan.margin, percent)}."]
     if alone is not None and alone.n != plan.n:
         found.append(f"The opinion saves {alone.responses - plan.responses:,.0f} interviews.")

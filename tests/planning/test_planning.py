@@ -12,6 +12,7 @@ import finpop as fp
 from finpop.analysis import fieldwork
 from finpop.analysis.analysis import Analysis
 from finpop.planning.drawing import drawn, inclusion_probabilities, systematic
+from finpop.presenting import plans
 from finpop.reading.reader import read_cells
 from finpop.workshop.named import NamedPrior
 
@@ -173,3 +174,11 @@ def test_a_sorted_field_workbook_comes_back_with_its_design_and_opinion(n, desig
     for change in (lambda rows: rows[1:], lambda rows: pd.concat([rows, rows[:1]])):
         with pytest.raises(fp.InputError, match="unit_number"):
             from_the_field(content, change)
+
+
+def test_a_plan_of_few_clusters_or_few_cases_says_that_its_interval_will_be_wider():
+    assert plans.cautions(fp.sample_size(0.03, share=0.5), 0.5) == []
+    [few] = plans.cautions(fp.sample_size(0.1, share=0.5, cluster_size=30, icc=0.02), 0.5)
+    assert few == f"With only 6 clusters, expect an interval about {2.5706 / 1.96 - 1:.0%} wider than this margin."
+    [rare] = plans.cautions(fp.sample_size(0.02, share=0.01), 0.01)
+    assert "fewer than 10 units" in rare

@@ -179,6 +179,7 @@ def show(row: DeltaGenerator) -> None:
         alone = _if_possible(**asked) if named else None
         guess = [f"That assumes a share near {100 * asked['share']:.3g}%."] if "share" in asked else []
         display.answer(" ".join(plans.sentences(plan, alone, shares) + guess))
+        display.notes(plans.cautions(plan, asked.get("share")))
         display.chart(frame.legible(plans.fan(plan, alone, known.df, asked.get("share"), shares)), "plan")
         st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
     if len(plan.table) > 1:
