@@ -143,7 +143,8 @@ def movement(study: Result) -> str:
     beside = "more than" if high - low > margin else "within"
     error = margin_in_words(margin, in_percent(study)) + " points" * bool(unit)
     judged = f" The change is {beside} the margin of error, {error}." * bool(margin > 0)
+    judged *= written(low) != written(high)
     subject = lowered(study.title).removeprefix("the ")
     if group := study.details.get("followed"):
         subject = subject.removesuffix(f" for {group}") + whose(study, group)
-    return f"{opening}, the {subject}{',' * (',' in subject)} {span}.{judged}"
+    return f"{opening}, the {subject}{',' * ('comparison' in study.details)} {span}.{judged}"

@@ -10,6 +10,7 @@ from string import Formatter
 from typing import Any, Self
 
 from finpop_core.base.errors import counted, listing, quoted
+from finpop_core.base.phrases import chance
 
 
 class Note(str):
@@ -43,7 +44,7 @@ class Caution(Note):
 
 
 class _Sentences(Formatter):
-    """Python's format, with `{labels:quoted}`, `{labels:listed}` and `{n:counted row}` besides.
+    """Python's format, with `{labels:quoted}`, `{labels:listed}`, `{share:percent}` and `{n:counted row}` besides.
 
     A number after the first two is the most items to show. A plural that is not the noun with an s follows a slash.
     """
@@ -52,6 +53,8 @@ class _Sentences(Formatter):
         form, _, more = format_spec.partition(" ")
         if form == "counted":
             return counted(value, *more.split("/"))
+        if form == "percent":
+            return chance(value)
         if form in ("quoted", "listed"):
             return (quoted if form == "quoted" else listing)(value, int(more or 8))
         return format(value, format_spec)

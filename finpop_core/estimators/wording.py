@@ -8,7 +8,7 @@ from finpop_core.base.notes import Caution, Wording
 SUBPOPULATION = Wording("subpopulation", "Estimates describe the subpopulation: {inside:,} of {rows:,} rows.")
 SIZE_COUNTS_ALL = Wording("size_counts_all", "A size counts every unit, whatever its '{variable}'.")
 MISSING_GROUP = Wording("missing_group", f"Rows with no value of '{{column}}' form a group of their own, {MISSING}.")
-_MISSING = "{columns} is missing in {rows:counted row}, or {share:.1%} of the population. "
+_MISSING = "{columns} is missing in {rows:counted row}, or {share:percent} of the population. "
 MISSING_VALUES = Wording(
     "missing_values",
     _MISSING + "The estimate describes the units that would have answered; a total would leave the others out.",

@@ -15,6 +15,7 @@ from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import readable
 from finpop.presenting.tipping import movement
 from finpop_core.base.labels import OTHERS
+from finpop_core.estimators.results import merged_notes
 
 
 @pytest.fixture
@@ -161,3 +162,9 @@ def test_a_report_gives_a_trajectory_the_pages_sentence_and_three_steps_with_and
     grids = section.grids()
     assert [grid.caption for grid in grids] == ["Bayes linear, with the opinion", "Bayes linear, without it"]
     assert len(grids[0].lines) == 6
+
+
+def test_a_caution_on_every_category_of_a_group_names_the_group_once():
+    frame = pd.DataFrame({"kind": ["a", "b", "c"] * 50, "g": ["Large"] * 141 + ["Small"] * 9, "w": 50.0})
+    notes = merged_notes([fp.direct(fp.Survey(frame, weight="w"), "kind", "g", "proportion")])
+    assert [note.values["labels"] for note in notes if note.values.get("flag") == "thin"] == [["Small"]]
