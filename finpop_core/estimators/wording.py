@@ -146,7 +146,6 @@ SPREAD_FROM_DESIGN = Wording(
 CLUSTER_SD_UNUSED = Wording(
     "cluster_sd_unused", "The stated spread between clusters is used by the clustered model only."
 )
-BORROWED_SPREAD = Wording("borrowed_spread", "{strata} borrows the spread of units from the other strata.")
 SIZES_TAKEN_AS_KNOWN = Wording(
     "sizes_taken_as_known", "The stratum sizes are sums of weights, and this model treats them as known."
 )
