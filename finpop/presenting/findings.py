@@ -17,8 +17,8 @@ from finpop_core.estimators.results import Result
 from finpop_core.studies.f_tests import p_value
 
 _LARGE = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1.0, ""))
-# A label that says nothing without its column's name: a code, a letter or a bare yes.
-_BARE = re.compile(r"(?i)([-\d.]+|[a-z]|yes|no|true|false|\(missing\))").fullmatch
+# A label that says nothing without its column's name: numbers, a letter or a bare yes.
+_BARE = re.compile(r"(?i)([\W\d]+|[a-z]|yes|no|true|false|\(missing\))").fullmatch
 
 
 class Figures:
@@ -34,7 +34,10 @@ class Figures:
         self.unit += "%" * (in_percent(result) or result.details.get("comparison") == "gap")
         magnitude = math.floor(math.log10(largest / step or 1))
         widths = self.scale * (lines["upper"] - lines["lower"])
-        error = widths[widths > 4e-11 * largest / step].min() / 4
+        measured = widths > 4e-11 * largest / step
+        # Beside another figure, a zero needs no digits, however sure it is.
+        nonzero = measured & (lines["estimate"] != 0)
+        error = widths[nonzero if nonzero.any() else measured].min() / 4
         if error > 0:
             wanted = -math.floor(math.log10(1.1 * error))
         else:

@@ -168,3 +168,9 @@ def test_a_caution_on_every_category_of_a_group_names_the_group_once():
     frame = pd.DataFrame({"kind": ["a", "b", "c"] * 50, "g": ["Large"] * 141 + ["Small"] * 9, "w": 50.0})
     notes = merged_notes([fp.direct(fp.Survey(frame, weight="w"), "kind", "g", "proportion")])
     assert [note.values["labels"] for note in notes if note.values.get("flag") == "thin"] == [["Small"]]
+
+
+def test_a_share_of_zero_gives_its_neighbour_no_more_digits_and_a_class_of_numbers_is_named():
+    frame = pd.DataFrame({"ill": [1] * 80 + [0] * 20_020, "age": ["75+"] * 100 + ["18-74"] * 20_000, "w": 1e3})
+    said = finding(fp.direct(fp.Survey(frame, weight="w"), "ill", "age", "proportion"))[0]
+    assert " is 80% where age is 75+ " in said and said.endswith("against 0% where it is 18-74.")

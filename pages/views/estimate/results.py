@@ -37,7 +37,7 @@ def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
         except InputError as error:
             refused.setdefault(str(error), (error, []))[1].append(label)
     for refusal, names in refused.values():
-        display.problem(refusal, f"{' and '.join(names)}: " if len(jobs) > 1 else "")
+        display.problem(refusal, f"{' and '.join(dict.fromkeys(names))}: " if len(jobs) > 1 else "")
     state.record(section, (jobs[method] for method in found))
     return found
 
