@@ -86,7 +86,7 @@ def edits(browser: Browser, server: Server) -> None:
         visitor.control("Shuffle the order").click()
 
     timed(visitor, "Trajectories: another sample, after a second's look", 0.5, [partial(another, 1)] * 5)
-    timed(visitor, "Trajectories: another sample, at once", 1, [partial(another, 0)] * 5)
+    timed(visitor, "Trajectories: another sample, at once", 0.5, [partial(another, 0)] * 5)
     visitor.go("Sensitivity")
     timed(visitor, "Sensitivity: another conclusion", 0.5, types("This value", [3, 4, 5, 7, 8]))
     visitor.click("Options")
@@ -95,9 +95,8 @@ def edits(browser: Browser, server: Server) -> None:
         visitor.go("Data").upload("Your sample", PUBLIC).go("Estimate").ask("INDFMPIR", by="RIDRETH3")
         timed(visitor, "NHANES: another variable", 1, picks(ABOUT, ["RIDAGEYR", "DMDEDUC2", "DMDHHSIZ", "DMDCITZN"]))
     visitor.go("Start").click("Poverty by province")
-    timed(
-        visitor, "Small areas: another variable", 1, picks("Mean or share of", ["income", "employed", "school_years"])
-    )
+    variables = ["income", "employed", "school_years"]
+    timed(visitor, "Small areas: another variable", 0.5, picks("Mean or share of", variables))
     visitor.go("Learn")
     timed(visitor, "Learn: more sample", 1, slides("Percent of the population"))
     visitor.click("Too narrow")
