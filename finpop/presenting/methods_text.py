@@ -209,6 +209,11 @@ def _tests(results: Sequence[Result]) -> Iterator[str]:
     tables = [each.details["tests"]["test"].dropna() for each in results if "tests" in each.details]
     if made := [*made, *(name for each in tables for name in each)]:
         yield f"Groups are compared by {listing(TESTS[name] for name in dict.fromkeys(made))}."
+    if any(note.values.get("cautious_test") for each in results for note in each.notes):
+        yield (
+            "Where groups or cells are small, the test is also made with design effects under the null hypothesis, "
+            "or for means as an analysis of variance, and the larger p-value is reported."
+        )
     if any(len(each) > 1 for each in tables) or any(each.details.get("study") == "pairs" for each in results):
         yield "Multiple comparisons are allowed for by Holm's (1979) method."
 

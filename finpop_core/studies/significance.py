@@ -145,7 +145,7 @@ def association(
     sparse = (expected < RARE_COUNT).sum() >= SPARSE_CELLS
     if sparse or are_small(sample.groups.clusters[columns], pooled(cells, used).clusters[0]):
         found = max(found, rao_scott(cells, shape, under_null=True), key=lambda each: each.p)
-        sample.notes.append(wording.SMALL_GROUPS())
+        sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
     elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
     return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
@@ -245,7 +245,9 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
         inflation = SmallSampleCorrection.of(groups, statistics[0], covariances[0]).inflation[rows]
         anova = anova_test(means, matrix * np.outer(inflation, inflation), sample.n[kept], df, design_df)
         found = max(found, anova, key=lambda each: each.p)
-        sample.notes.append(wording.SMALL_GROUPS())
+        sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
+    elif sample.n[kept].min() < RARE_COUNT:
+        sample.notes.append(wording.THIN_GROUP())
     return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)
 
 

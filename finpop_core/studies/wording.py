@@ -13,6 +13,7 @@ TEST_WITHOUT_LONE = Wording(
 THIN_CELLS = Wording(
     "rough_p_value", "Over a fifth of the cells expect fewer than 5 sampled units, so the p-value is rough.", Caution
 )
+THIN_GROUP = Wording("rough_p_value", "A group has fewer than 10 sampled units, so the p-value is rough.", Caution)
 SMALL_GROUPS = Wording(
     "rough_p_value",
     "Some groups or categories hold few sampled units or clusters, so the test is made in a cautious form, which errs "

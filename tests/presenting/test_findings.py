@@ -9,7 +9,7 @@ import pytest
 
 import finpop_core as fp
 from finpop.analysis.analysis import Analysis, Design, Job, difference_test
-from finpop.presenting import contents
+from finpop.presenting import contents, methods_text
 from finpop.presenting.findings import comparison_in_words, finding, narrowing
 from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import readable
@@ -174,3 +174,13 @@ def test_a_share_of_zero_gives_its_neighbour_no_more_digits_and_a_class_of_numbe
     frame = pd.DataFrame({"ill": [1] * 80 + [0] * 20_020, "age": ["75+"] * 100 + ["18-74"] * 20_000, "w": 1e3})
     said = finding(fp.direct(fp.Survey(frame, weight="w"), "ill", "age", "proportion"))[0]
     assert " is 80% where age is 75+ " in said and said.endswith("against 0% where it is 18-74.")
+
+
+@pytest.mark.parametrize(("by", "cautious"), [("sex", False), ("age", True)])
+def test_the_methods_paragraph_says_when_a_test_took_its_cautious_form(by, cautious):
+    for job in (
+        Job("equal_means", {"variable": "wage", "by": by}),
+        Job("tabulate", {"variables": ["wage"], "by": [by], "tests": True}),
+    ):
+        work = replace(fp.examples.wages(), jobs={"Test": (job,)})
+        assert ("the larger p-value" in methods_text.paragraph(work, contents.sections(work))) == cautious

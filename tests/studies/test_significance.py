@@ -90,6 +90,24 @@ def test_a_test_keeps_its_size_among_large_groups_of_three_clusters_each(test, v
     assert np.mean(np.array(found) < 0.05) <= 0.06
 
 
+def test_association_keeps_its_size_with_many_rare_categories_in_large_groups():
+    rng, found, chances = np.random.default_rng(6), [], np.geomspace(200, 1, 40)
+    for _ in range(40):
+        kind = rng.choice(40, 600, p=chances / chances.sum())
+        frame = pd.DataFrame({"kind": kind, "g": np.arange(600) % 4, "w": 10 * rng.lognormal(0, 0.7, 600)})
+        found.append(figures(association(fp.Survey(frame, weight="w"), "kind", "g"))[3])
+    assert np.mean(np.array(found) < 0.05) <= 0.05
+
+
+def test_small_groups_are_compared_with_the_variances_of_a_literal_jackknife():
+    rng, g = np.random.default_rng(8), np.arange(24) % 6
+    y, w = rng.normal(size=24), 10 * rng.lognormal(0, 0.7, 24)
+    means = np.array([np.bincount(g, kept * y) / np.bincount(g, kept) for kept in [w, *(w * (1 - np.eye(24)))]])
+    variances = 23 / 24 * ((means[1:] - means[0]) ** 2).sum(axis=0)
+    found = equal_means(fp.Survey(pd.DataFrame({"y": y, "g": g, "w": w}), weight="w"), "y", "g")
+    assert figures(found)[0] == pytest.approx(means[0].var(ddof=1) / variances.mean())
+
+
 def test_with_groups_sampled_apart_the_analysis_of_variance_is_brown_and_forsythes():
     n, means, s2 = np.array([4, 9, 30]), np.array([1.0, 3.5, 2.0]), np.array([6.0, 1.0, 2.5])
     parts = (1 - n / n.sum()) * s2
