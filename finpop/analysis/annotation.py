@@ -91,8 +91,9 @@ class Annotation:
             return result
         question = result.question
         table = result.table
-        old = question.title
-        new = self._title(question)
+        titled = replace(question, category=result.details.get("category", question.category))
+        old = titled.title
+        new = self._title(titled)
         title = result.title.replace(old, new, 1) if old in result.title else result.title
         title = title if old in result.title else title.replace(lowered(old), lowered(new), 1)
         details = result.details.copy()

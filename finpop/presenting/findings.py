@@ -173,6 +173,12 @@ def _beyond_chance(result: Result, rows: list[int], test: Result | None) -> list
     return [] if math.isnan(lower) else [f"Among {count:,} groups, a gap so wide {verdict}."]
 
 
+def _about(figures: Figures, high: int, low: int) -> str:
+    """The one figure that two rows round to."""
+    equal = math.isclose(*figures.result.table["estimate"].iloc[[high, low]])
+    return figures.estimate(high) if equal else f"about {figures.estimate(high)}"
+
+
 def _many(result: Result, rows: list[int], test: Result | None) -> list[str]:
     """The extremes. A group too small to give an interval is often one by chance, and is passed over."""
     measured = [row for row in rows if not math.isnan(result.table["lower"].iloc[row])]
@@ -184,7 +190,7 @@ def _many(result: Result, rows: list[int], test: Result | None) -> list[str]:
     if passed_over:
         subject = f"Of the {len(rows):,} groups that have an interval, {lowered(subject)}"
     if figures.estimate(high) == figures.estimate(low):
-        return [f"{subject} is {figures.estimate(high)} in every group."]
+        return [f"{subject} is {_about(figures, high, low)} in every group."]
     top = f"highest{_group(result, high)}, at {figures.estimate(high)} {figures.interval(high)}"
     bottom = f"lowest{_group(result, low, again=True)}, at {figures.estimate(low)} {figures.interval(low, False)}"
     return [f"{subject} is {top}, and {bottom}.", *_beyond_chance(result, rows, test)]
@@ -197,7 +203,7 @@ def _categories(result: Result, rows: list[int]) -> list[str]:
     first, last = (f"“{without_code(text(result.table['category'].iloc[row]))}”" for row in (high, low))
     name = result.title.removeprefix("Shares of ")
     if figures.estimate(high) == figures.estimate(low):
-        return [f"In {name}, every category has a share of {figures.estimate(high)}."]
+        return [f"In {name}, every category has a share of {_about(figures, high, low)}."]
     top = f"{first} has the largest share, {figures.estimate(high)} {figures.interval(high)}"
     bottom = f"{last} the smallest, {figures.estimate(low)} {figures.interval(low, False)}"
     return [f"In {name}, {top}, and {bottom}."]

@@ -80,6 +80,7 @@ class Details(TypedDict, total=False):
     # Sensitivity
     base: float  # the estimate under the prior as stated
     followed: str  # the domain, if there are several
+    category: Label  # likewise the category
     threshold: float | None
     settings: dict[str, Any]  # each a `studies.settings.Setting`
     trials: Any  # a `studies.trials.Trials`

@@ -190,18 +190,15 @@ class Scenario:
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",")
-        question = base.question
         if "category" in base.table and base.table["category"].nunique() > 1:
-            question = replace(question, category=base.table["category"].iloc[self.row])
-            title = question.title
+            details["category"] = base.table["category"].iloc[self.row]
+            title = replace(base.question, category=details["category"]).title
         if base.table["domain"].nunique() > 1:
             details["followed"] = text(base.table["domain"].iloc[self.row])
             title += f" for {details['followed']}"
         details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
         details |= base.details if self.comparison else {}
-        found = replace(
-            base, table=table, notes=tuple(notes), title=title, question=question, spread=None, details=details
-        )
+        found = replace(base, table=table, notes=tuple(notes), title=title, spread=None, details=details)
         return against(found, self.threshold)
 
 

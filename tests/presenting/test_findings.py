@@ -90,11 +90,17 @@ def test_equal_figures_have_no_highest_and_lowest():
     ]
 
 
+def test_figures_that_only_round_alike_are_about_equal():
+    frame = pd.DataFrame({"y": np.tile([20.0, 80], 30) + np.repeat([0, 0.1, 0.2], 20), "g": np.repeat([*"xyz"], 20)})
+    assert finding(fp.direct(fp.Survey(frame), "y", "g")) == ["The mean y is about 50 in every group."]
+
+
 def test_a_study_of_shares_by_a_coded_group_names_its_category_and_its_group():
     work = fp.examples.wages()
     work = replace(work, data=work.data.assign(wave=np.tile([1, 2], 500)), _derived={})
     asked = {"variable": "sector", "by": "wave", "statistic": "proportion", "method": "direct"}
     sweep = work.run(Job("sweep", {**asked, "over": {"fraction": 3}, "domain": "2: Services"}))
+    assert sweep.question.category is None
     said = movement(sweep)
     assert "the share with “Services” for sector where wave is 2 " in said and said.endswith(" points.")
     said = narrowing(work.run(Job("trajectory", {**asked, "steps": 3})), "2: Services")
