@@ -67,11 +67,11 @@ def are_small(clusters: np.ndarray, in_all: int) -> bool:
     return bool((1 / clusters - 1 / in_all).sum() > SMALL_GROUPS)
 
 
-def rao_scott(cells: Partition, shape: tuple[int, int], under_null: bool = False) -> F:
+def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) -> F:
     """Rao and Scott's (1984) second-order F, for the cells of a rows x columns table in order.
 
-    The design effects are measured against the estimated shares, as R's `svychisq` does. `under_null` measures them
-    against the shares that independence expects, which SAS calls the modified test.
+    The design effects are measured against the estimated shares, as R's `svychisq` does. If `cautious`, they are
+    also measured against the shares that independence expects (SAS's modified test), and the larger p-value counts.
     """
     assert cells.used is not None
     cells.survey.require_variance()
@@ -82,19 +82,24 @@ def rao_scott(cells: Partition, shape: tuple[int, int], under_null: bool = False
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)).ravel()
     totals = cells.totals([np.ones(len(cells.index))], 1 / cells.sizes.sum())
     covariance = cells.covariance(replace(totals, formula=_shares)).matrix()
-    # C is cells x (r - 1)(c - 1) interaction contrasts, and D = diag(shares). G = D^-1 C, centred so that it turns
-    # errors of totals into errors of shares. The generalised design effects are those of (C' D^-1 C)^-1 G' V G.
     contrasts = np.kron(*(linalg.helmert(count).T for count in shape))
-    slopes = contrasts * divide(1, expected if under_null else share, 0)[:, None]
-    centred = slopes - share @ slopes
-    effects = linalg.pinvh(contrasts.T @ slopes) @ (centred.T @ covariance @ centred)
-    if not np.trace(effects) > 1e-14:
-        raise InputError(
-            "These shares have no sampling error, so there is nothing to test.", "Read the differences as they stand."
-        )
-    df = float(np.trace(effects) ** 2 / (effects * effects.T).sum())
     pearson = ((share - expected) ** 2 / expected).sum()
-    return F(float(pearson / np.trace(effects)), df, df * float(pooled(cells, cells.used).df[0]))
+    design_df = float(pooled(cells, cells.used).df[0])
+    tests = []
+    for reference in (share, expected) if cautious else (share,):
+        # C is cells x (r - 1)(c - 1) interaction contrasts, and D = diag(reference). G = D^-1 C, centred so that it
+        # turns errors of totals into errors of shares. The design effects are those of (C' D^-1 C)^-1 G' V G.
+        slopes = contrasts * divide(1, reference, 0)[:, None]
+        centred = slopes - share @ slopes
+        effects = linalg.pinvh(contrasts.T @ slopes) @ (centred.T @ covariance @ centred)
+        if not np.trace(effects) > 1e-14:
+            raise InputError(
+                "These shares have no sampling error, so there is nothing to test.",
+                "Read the differences as they stand.",
+            )
+        df = float(np.trace(effects) ** 2 / (effects * effects.T).sum())
+        tests.append(F(float(pearson / np.trace(effects)), df, df * design_df))
+    return max(tests, key=lambda each: each.p)
 
 
 def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, design_df: float) -> F:

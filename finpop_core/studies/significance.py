@@ -139,12 +139,12 @@ def association(
     cell = np.zeros(survey.n, dtype=np.intp)
     cell[used] = row * shape[1] + column
     cells = Partition(survey, cell, shape[0] * shape[1], used)
-    found = rao_scott(cells, shape)
     counts = cells.n.reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     sparse = (expected < RARE_COUNT).sum() >= SPARSE_CELLS
-    if sparse or are_small(sample.groups.clusters[columns], pooled(cells, used).clusters[0]):
-        found = max(found, rao_scott(cells, shape, under_null=True), key=lambda each: each.p)
+    cautious = sparse or are_small(sample.groups.clusters[columns], pooled(cells, used).clusters[0])
+    found = rao_scott(cells, shape, cautious)
+    if cautious:
         sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
     elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
