@@ -238,14 +238,14 @@ def merged_notes(results: Sequence[Result]) -> list[Note]:
     """The notes of results shown together, with one note for each kind of flag and not one for each method."""
     flagged: dict[str, dict[str, None]] = {}
     for result in (each for each in results if "flag" in each.table and each.spread is not None):
-        flags = [set(cell.split(", ")) for cell in result.table["flag"]]
+        flags = [list(filter(None, cell.split(", "))) for cell in result.table["flag"]]
         domains = list(map(text, result.table["domain"].tolist()))
         # A flag that all the categories of a group have names the group once.
         shared: dict[str, set[str]] = {}
         for domain, own in zip(domains, flags, strict=True):
-            shared[domain] = shared.get(domain, own) & own
-        for domain, label, cell in zip(domains, result.labels, result.table["flag"], strict=True):
-            for name in filter(None, cell.split(", ")):
+            shared[domain] = shared.get(domain, set(own)).intersection(own)
+        for domain, label, own in zip(domains, result.labels, flags, strict=True):
+            for name in own:
                 flagged.setdefault(name, {})[domain if name in shared[domain] else label] = None
     notes = [note for result in results for note in result.notes]
     others = dict.fromkeys(note for note in notes if not (note.code == "flag" and note.values["flag"] in flagged))
