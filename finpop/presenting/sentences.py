@@ -46,14 +46,11 @@ def in_percent(result: Result) -> bool:
     return result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
 
 
-def in_full(label: str, question: Question, labels: Mapping[str, str] | None = None) -> str:
-    """A group's name in a sentence. A code or a bare yes says nothing without its column's name, or `labels`."""
+def in_full(label: str, question: Question) -> str:
+    """A group's name as a heading. A code or a bare yes says nothing without its column's name."""
     bare = len(question.groupings) == 1 and re.fullmatch(r"(?i)[-\d.]+|(\d+\. )?(yes|no)|true|false|\(missing\)", label)
     label = without_code(label) if len(question.groupings) == 1 else label
-    if not bare:
-        return label
-    name = question.groupings[0]
-    return f"“{labels[name]}” = {label}" if labels and name in labels else f"{name} = {label}"
+    return f"{question.groupings[0]} = {label}" if bare else label
 
 
 def readable(result: Result) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
     answers = {without_code(shown): value for value, shown in values.items()}
     codes = {value.partition(". ")[0]: value for value in values}
-    yes = codes.get(str(yes_category(list(codes)))) or yes_category(list(values)) or answers.get("Yes")
+    yes = codes.get(str(yes_category(list(codes)))) or answers.get("Yes")
     if yes in values:
         shares = {current.SHARE_OF + str(yes): "", **shares}
     if values and yes_category(list(values)) is None:

@@ -158,10 +158,11 @@ def need(counts: pd.Series) -> None:
     """While there is no estimate: how thin the sample is, and what to do next."""
     thin = (counts < 30).sum()
     of = f"of the {len(counts):,} sampled areas"
-    said = f"{thin:,} {of} {'has' if thin == 1 else 'have'} fewer than 30 units, too few to stand alone."
     if thin == len(counts):
         said = f"Each {of} has fewer than 30 units, too few to stand alone."
     elif not thin:
         said = f"Each {of} has 30 units or more, so the Estimate page may be all that you need."
+    else:
+        said = f"{thin:,} {of} {'has' if thin == 1 else 'have'} fewer than 30 units, too few to stand alone."
     display.answer(said)
     display.text("Fill in what is asked for here, and the estimates appear.", quiet=True)
