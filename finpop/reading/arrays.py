@@ -2,12 +2,13 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api.internals import create_dataframe_from_blocks
 
 # Numbers are a NumPy array, with NaN for a gap. Anything else is one of pandas's arrays.
@@ -27,12 +28,31 @@ def array_of(values: pd.Series) -> Column:
     return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(float, na_value=np.nan)
 
 
-def shared_out(work: Callable[[T], R], items: Collection[T], cells: int) -> list[R]:
+def arrays_of(frame: pd.DataFrame) -> dict[str, Column]:
+    """`array_of` for every column. Those of one kind of number are taken together."""
+    places = defaultdict(list)
+    for at, kind in enumerate(frame.dtypes):
+        places[kind if isinstance(kind, np.dtype) and kind.kind in "iuf" else None].append(at)
+    found = {at: array_of(frame.iloc[:, at]) for at in places.pop(None, ())}
+    for own in places.values():
+        found.update(zip(own, frame.take(own, axis=1).to_numpy().T, strict=True))
+    return {name: found[at] for at, name in enumerate(frame.columns.tolist())}
+
+
+def shared_out(work: Callable[[T], R], items: Collection[T], cells: int) -> Iterable[R]:
     """The work on each item, which has so many cells. NumPy and Arrow let large items share the processor's cores."""
     if cells < BATCH / 2 or len(items) < 2:
-        return list(map(work, items))
+        return map(work, items)
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        return list(pool.map(work, items))
+        return pool.map(work, items)
+
+
+def end_to_end(columns: Iterable[pa.ChunkedArray], spare: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes of all the cells, with `spare` zeros after them; and where each cell starts, and the last one ends."""
+    chunks = [chunk for column in columns for chunk in column.chunks]
+    joined = pa.concat_arrays([*chunks, pa.array(["\0" * spare], pa.large_string())])
+    _, offsets, content = joined.buffers()
+    return np.frombuffer(content, np.uint8), np.frombuffer(offsets, np.int64)[: len(joined)]
 
 
 def distinct_texts(column: Column) -> list[str]:
@@ -46,7 +66,7 @@ def distinct_texts(column: Column) -> list[str]:
 def as_frame(columns: Mapping[str, Column]) -> pd.DataFrame:
     """A wide table is built a block of numbers at a time."""
     if len(columns) < WIDE:
-        return pd.DataFrame({name: column.copy() for name, column in columns.items()}, copy=False)
+        return pd.DataFrame(columns, copy=False)
     arrays = list(columns.values())
     places = defaultdict(list)
     for at, column in enumerate(arrays):

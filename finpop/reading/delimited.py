@@ -215,7 +215,7 @@ def _rectangle(
         # Each block makes a piece of every column, so a wide file needs large blocks.
         arrow.ReadOptions(
             column_names=list(map(str, range(width))),
-            block_size=min(max(1 << 22, width << 11), 1 << 27),
+            block_size=min(max(1 << 22, width << 12), 1 << 27),
             use_threads=data.size > 1 << 20,
         ),
         arrow.ParseOptions(delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False),

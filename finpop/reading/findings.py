@@ -14,7 +14,7 @@ NON_ANSWERS = "Possible non-answers"
 SUSPECT = "Worth a look"
 KINDS = (FILE, SKIPPED, NAMES, NUMBERS, EMPTY, LABELS, NON_ANSWERS, SUSPECT)
 _MOST_QUOTED = 4
-_MOST_KEPT = 200
+MOST_KEPT = 200
 
 
 class Finding(Note):
@@ -49,8 +49,9 @@ class Findings:
         made = []
         for kind in KINDS:
             if said := sorted((each for each in self.said if each[0] == kind), key=lambda each: not each[2]):
-                details = [words for _, words, _ in said[:_MOST_KEPT]]
-                details += [f"And {len(said) - _MOST_KEPT:,} more."] * (len(said) > _MOST_KEPT)
+                details = [words for _, words, _ in said[:MOST_KEPT]]
+                if len(said) > MOST_KEPT:
+                    details.append(f"Only the first {MOST_KEPT} are listed here.")
                 made.append(Finding.of(kind, details, said[0][2]))
         return tuple(made)
 

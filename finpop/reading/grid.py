@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from finpop.reading.arrays import end_to_end
 from finpop.reading.findings import EMPTY, SKIPPED, Findings
 from finpop.reading.header import Header
 from finpop.reading.numerals import PADDING
@@ -66,9 +67,11 @@ class Grid:
 
 
 def _may_hold(cells: pa.ChunkedArray, words: str) -> np.ndarray:
-    """The rows that start with the words, or are empty, or may start with padding. Trimming them all takes longer."""
-    unusual = pc.or_(pc.less(cells, "!"), pc.greater(cells, "~"))
-    return np.flatnonzero(pc.or_(unusual, pc.starts_with(cells, words)) if words else unusual)
+    """The rows that start as the words do, or are empty, or may start with padding. Trimming them all takes longer."""
+    written, bounds = end_to_end([cells], 1)
+    first = written.take(bounds[:-1])
+    unusual = (bounds[1:] == bounds[:-1]) | (first < ord("!")) | (first > ord("~"))
+    return np.flatnonzero(unusual | (first == ord(words[:1] or " ")))
 
 
 def _lines(lines: np.ndarray) -> str:

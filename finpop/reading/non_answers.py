@@ -5,6 +5,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,6 +57,7 @@ def without_code(label: str) -> str:
     return re.sub(r"^\[?-?[0-9]+[.\]] +(?=\S)", "", label)
 
 
+@lru_cache(maxsize=4096)
 def is_non_answer(label: str) -> bool:
     """Whether a label says that there is no answer. Each of its parts must, so a real answer that cites one stays.
 

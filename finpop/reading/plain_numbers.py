@@ -5,19 +5,20 @@ Whatever is not plain (a sign, a thousands separator, a leading zero, a word) is
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from finpop.reading.arrays import BATCH, shared_out
+from finpop.reading.arrays import BATCH, end_to_end, shared_out
 
-_ZERO, _NINE, _MINUS, _POINT, _COMMA = b"09-.,"
+_ZERO, _MINUS, _POINT, _COMMA = b"0-.,"
+# So many fit in four bytes.
+_MOST_DIGITS = 9
 
 
-@dataclass(frozen=True)
-class Plain:
+class Plain(NamedTuple):
     """A column read with `mark` as its decimal mark.
 
     Attributes:
@@ -57,14 +58,23 @@ def _marks(values: np.ndarray, written: np.ndarray, ends: np.ndarray, length: np
     return proven, np.where(doubtful.any(axis=1), doubtful.argmax(axis=1), -1), coded
 
 
+def _whole_numbers(written: np.ndarray, starts: np.ndarray, length: np.ndarray, negative: np.ndarray) -> np.ndarray:
+    """Horner's rule, one place at a time in all cells. A minus counts as a leading zero."""
+    values = np.zeros(starts.shape, np.int32)
+    for place in range(length.max()):
+        digit = written[place:].take(starts) - _ZERO
+        inside = (length > place) & (digit < 10)
+        values *= 1 + 9 * inside.view(np.int8)
+        values += digit * inside
+    values *= 1 - 2 * negative.view(np.int8)
+    return values
+
+
 def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) -> Iterator[tuple[str, Plain]]:
     """The columns are laid end to end, so each test is one operation on a columns x rows array."""
     if len(names) == 1 and cells[names[0]][0].as_py()[:1].isalpha() and cells[names[0]][0].as_py() != "NA":
         return
-    stacked = pa.concat_arrays([chunk for name in names for chunk in cells[name].chunks])
-    _, offsets, content = stacked.buffers()
-    bounds = np.frombuffer(offsets, np.int64)[: len(stacked) + 1]
-    written = np.concatenate([np.frombuffer(content, np.uint8)[: bounds[-1]], np.zeros(4, np.uint8)])
+    written, bounds = end_to_end([cells[name] for name in names], _MOST_DIGITS)
     if mark == ",":
         written = np.where(written == _COMMA, _POINT, np.where(written == _POINT, 0, written)).astype(np.uint8)
     shape = len(names), -1
@@ -75,31 +85,34 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
     second = written[1:].take(starts)
     worded = (first == ord("N")) & (second == ord("A")) & (length == 2)
     gap = worded | (length == 0)
+    negative = (first == _MINUS) & (length > 1)
     padded = (first == _ZERO) & (length > 1) & (second != _POINT)
-    plain = (gap | (((first - _ZERO < 10) | (first == _MINUS)) & ~padded)).all(axis=1) & ~gap.all(axis=1)
+    plain = (gap | negative | ((first - _ZERO < 10) & ~padded)).all(axis=1) & ~gap.all(axis=1)
     if not plain.any():
         return
-    given = pa.py_buffer(np.packbits(~gap & plain[:, None], axis=None, bitorder="little"))
-    texts = pa.Array.from_buffers(pa.large_string(), len(stacked), [given, offsets, pa.py_buffer(written)])
-    pointed = (written == _POINT).any()
-    digits = not (pointed or texts.null_count) and length.max() < 16 and written.max() <= _NINE
-    try:
-        values = pc.cast(texts, "int64" if digits else "float64").to_numpy(zero_copy_only=False).reshape(shape)
-    except pa.ArrowInvalid:
-        names = [name for name, fits in zip(names, plain, strict=True) if fits]
-        for half in (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ():
-            yield from _batch(half, cells, mark)
-        return
-    whole = np.ones(len(names), bool)
-    proven = ~whole
+    whole = ~gap.any(axis=1)
+    proven = np.zeros(len(names), bool)
     example = np.full(len(names), -1)
-    if not digits:
+    signs_and_words = np.count_nonzero(negative) + 2 * np.count_nonzero(worded)
+    if length.max() <= _MOST_DIGITS and np.count_nonzero(written[: bounds[-1]] - _ZERO > 9) == signs_and_words:
+        values = _whole_numbers(written, starts, length, negative)
+        values = values.astype(np.int64) if whole.all() else np.where(gap, np.nan, values)
+    else:
+        given = np.packbits(~gap & plain[:, None], axis=None, bitorder="little")
+        texts = pa.Array.from_buffers(pa.large_string(), gap.size, list(map(pa.py_buffer, (given, bounds, written))))
+        try:
+            values = np.array(pc.cast(texts, "float64")).reshape(shape)
+        except pa.ArrowInvalid:
+            names = [name for name, fits in zip(names, plain, strict=True) if fits]
+            for half in (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ():
+                yield from _batch(half, cells, mark)
+            return
         # Arrow reads -inf and -nan as numbers too.
         plain &= (gap | ((values < 1e15) & (values > -1e15))).all(axis=1)
         whole = (values == np.floor(values)).all(axis=1)
-    if pointed:
-        proven, example, coded = _marks(values, written, ends, length)
-        plain &= ~coded
+        if (written == _POINT).any():
+            proven, example, coded = _marks(values, written, ends, length)
+            plain &= ~coded
     any_worded = worded.any(axis=1)
     for at in np.flatnonzero(plain).tolist():
         numbers = values[at].astype(np.int64 if whole[at] else float, copy=False)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from finpop.reading.arrays import Column, distinct_texts, shared_out
 from finpop.reading.codebook import Codebook
-from finpop.reading.findings import NON_ANSWERS, SUSPECT, Findings
+from finpop.reading.findings import MOST_KEPT, NON_ANSWERS, SUSPECT, Findings
 from finpop.reading.non_answers import non_answers
 from finpop.reading.totals import says_total
 from finpop_core.base.errors import counted, listing, quoted, rows
@@ -27,15 +27,19 @@ def twin_labels(column: Column, texts: list[str]) -> list[list[str]]:
 
 def review(columns: Mapping[str, Column], codebook: Codebook, found: Findings) -> None:
     """Add a caution for each column that holds such values. Nothing is changed."""
+    doubted = 0
 
     def looked_at(name: str) -> tuple[list[str], dict[str, int]]:
         texts = distinct_texts(columns[name])
+        if doubted > MOST_KEPT:
+            return texts, {}
         return texts, non_answers(columns[name], codebook.of(name).values, texts)
 
     seen = shared_out(looked_at, columns, len(next(iter(columns.values()), ())))
     for (name, column), (texts, codes) in zip(columns.items(), seen, strict=True):
         variable = codebook.of(name)
         if codes:
+            doubted += 1
             shown = listing(map(variable.shown, codes)) if isinstance(column, np.ndarray) else quoted(codes)
             found.caution(
                 NON_ANSWERS, f"'{name}' has {shown} in {counted(sum(codes.values()), 'row')}, which may mean no answer."

@@ -266,7 +266,7 @@ def test_ten_thousand_columns_are_read_as_pandas_reads_them_and_give_few_notes()
 
 CELLS = st.sampled_from(
     ["", "NA", "0", "7", "007", "-3", "1.5", "1.234", "0.250", "1,5", "1,234", "1e3", "12.0", "-", "1" * 16]
-)
+) | st.sampled_from(["-305", "3-1", "4x", "--2", "9" * 9, "-" + "9" * 9, "9" * 10])
 
 
 @settings(max_examples=200)
@@ -284,3 +284,16 @@ def test_the_quick_conversion_agrees_with_the_careful_one(rows, separator):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(numerals, "plain_numbers", lambda *_: {})
         assert outcome() == quick
+
+
+def test_the_notes_list_two_hundred_columns_with_non_answers_and_say_that_there_are_more():
+    answers = pd.DataFrame({f"Q{at}": [1, 2, 3, 2, 1, 99] for at in range(250)})
+    [note] = read(answers.to_csv(index=False)).notes
+    assert note.details[199].startswith("'Q199' has 99 in 1 row")
+    assert note.details[200:] == ("Only the first 200 are listed here.",)
+
+
+def test_a_table_that_was_read_can_be_changed_in_place():
+    frame = read("a,b,c\n1,0.5,7\n2,1.25,\n3,2.5,9\n").frame
+    frame.loc[0] = [4, 0.75, 8]
+    assert frame.to_numpy()[0].tolist() == [4, 0.75, 8]
