@@ -12,7 +12,7 @@ from finpop.analysis import formulas
 from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
 from finpop.analysis.stacking import stacked
 from finpop.reading import numerals, ticks
-from finpop.reading.arrays import Column, array_of, as_frame
+from finpop.reading.arrays import Column, array_of, arrays_of, as_frame
 from finpop.reading.codebook import Codebook, Variable, distinct_labels, is_scale, with_labels
 from finpop.reading.joining import joined
 from finpop.reading.non_answers import Code
@@ -146,9 +146,8 @@ class Prepared:
 
     @cached_property
     def _columns(self) -> dict[str, Column]:
-        """Those that this stage answers for. Taken together they cost a third of what they do one by one."""
-        own = self.frame if self.before is None else self.frame[list(self.changed)]
-        return {name: array_of(column) for name, column in own.items()}
+        """Those that this stage answers for."""
+        return arrays_of(self.frame if self.before is None else self.frame[list(self.changed)])
 
     @cached_property
     def profiles(self) -> dict[str, Profile]:

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from finpop.reading import archives, encodings, numerals, r_frames, sizes, statistical, transport, typed
-from finpop.reading.arrays import Column, array_of, as_frame
+from finpop.reading.arrays import Column, arrays_of, as_frame
 from finpop.reading.codebook import Codebook, Variable
 from finpop.reading.delimited import TextFile
 from finpop.reading.findings import FILE, SKIPPED, Findings
@@ -252,7 +252,7 @@ def _read_typed(data: bytes, kind: str, options: Options, found: Findings) -> Ta
     frame = typed.plain(table.frame)
     for column in set(options.text_columns) & set(frame):
         frame[column] = frame[column].map(text, na_action="ignore").astype("str")
-    review({name: array_of(column) for name, column in frame.items()}, table.codebook, found)
+    review(arrays_of(frame), table.codebook, found)
     given: Detected = {"encoding": options.encoding} if options.encoding else {}
     return replace(table, frame=frame, detected=table.detected | given)
 
