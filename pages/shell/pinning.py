@@ -23,8 +23,7 @@ def _pin(section: str) -> None:
 
 
 def _button(section: str, label: str, done: str) -> None:
-    work = state.snapshot()
-    pinned = pins.is_pinned(work, work.jobs[section])
+    pinned = bool(state.analysis().pins) and pins.is_pinned(state.snapshot(), state.analysis().jobs[section])
     icon = ":material/check:" if pinned else ":material/keep:"
     st.button(done if pinned else label, f"_pin {section}", _HELP, _pin, (section,), icon=icon, disabled=pinned)
 

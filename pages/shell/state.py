@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NoReturn, ParamSpec, TypeVar
+from typing import Any, NoReturn, ParamSpec, TypeVar, cast
 
 import pandas as pd
 import streamlit as st
@@ -54,8 +54,8 @@ def refusing(prefix: str = "") -> Iterator[None]:
 
 def settings(prefix: str = "") -> dict[str, Any]:
     """The controls' values whose keys start with `prefix`."""
-    keys = sorted(key for key in map(str, st.session_state) if _SETTING.match(key) and key.startswith(prefix))
-    return {key: st.session_state[key] for key in keys}
+    held = st.session_state.to_dict()
+    return {key: held[key] for key in sorted(held) if key.startswith(prefix) and _SETTING.match(key)}
 
 
 def set_settings(values: Mapping[str, object], clearing: str | None = None) -> None:
@@ -142,7 +142,7 @@ def has(name: str) -> bool:
 
 def question() -> Question | None:
     """The current question, if there is one and the data have its columns."""
-    asked = current.question(settings(current.KEY))
+    asked = current.question(cast(Mapping[str, Any], st.session_state))
     named = asked and filter(None, (asked.variable, *asked.groupings))
     return asked if named and all(map(has, named)) else None
 
