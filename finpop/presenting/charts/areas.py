@@ -75,7 +75,7 @@ def shrinkage(result: Result) -> go.Figure:
     ends = [table["direct"].min(), table["direct"].max()]
     traces = [
         look.dots(table["direct"], table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
-        look.line(ends, ends, name="No shrinkage", colour=GREY, dash="dash", width=1.5),
+        look.diagonal(ends, "No shrinkage"),
     ]
     x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", look.name_of(result)))
     return look.figure(traces, "Model estimates against direct ones.", xaxis=x, yaxis=y)
@@ -85,9 +85,7 @@ def own_weights(result: Result) -> go.Figure:
     """How far each area's estimate rests on its own sample."""
     order, hover = _by_size(result)
     weights = result.table["own_weight"].to_numpy()
-    marks = look.dots(
-        None, weights[order], name="Areas", colour=look.colour_of(result), symbol="circle", size=9, **hover
-    )
+    marks = look.dots(None, weights[order], "Areas", look.colour_of(result), **hover)
     axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
     return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
 
@@ -112,7 +110,7 @@ def residuals(result: Result) -> list[go.Figure]:
                     normal, np.sort(values), name=name, colour=DIRECT if at else colour, symbol=look.SYMBOLS[at], size=6
                 )
             )
-    traces.append(look.line([-3, 3], [-3, 3], name="Normal", colour=GREY, dash="dash", width=1.5))
+    traces.append(look.diagonal([-3, 3], "Normal"))
     described = "Residuals against fitted values: look for a curve or a funnel."
     return [
         look.figure([scatter], described, 300, xaxis=look.axis("Fitted value"), yaxis=y, shapes=[look.rule(0, False)]),

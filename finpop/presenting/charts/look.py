@@ -3,7 +3,7 @@
 import html
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -88,10 +88,10 @@ def log_axis(title: str, low: float, high: float) -> Part:
     return axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:,.10g}" for tick in ticks])
 
 
-def label_axis(labels: Sequence[object], **more: object) -> Part:
+def label_axis(labels: Collection[object], **more: object) -> Part:
     """Labels at 0, 1, ..., from the top, so that a label such as 01 is never taken for a number."""
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": [literal(label, 44) for label in labels]}
-    return axis(range=[len(labels) - 0.4, -0.6], showgrid=False) | ticks | more
+    texts = [literal(label, 44) for label in labels]
+    return axis(range=[len(texts) - 0.4, -0.6], tickvals=list(range(len(texts))), ticktext=texts, showgrid=False) | more
 
 
 def line(
@@ -100,6 +100,11 @@ def line(
     """A line through some points. `more` are Plotly's attributes, here and below."""
     style = {"color": colour, "dash": dash, "width": width}
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": literal(name, 60), "line": style, **more}
+
+
+def diagonal(ends: ArrayLike, name: str) -> Trace:
+    """The line on which both axes agree."""
+    return line(ends, ends, name, GREY, "dash", width=1.5)
 
 
 def dots(
@@ -159,9 +164,8 @@ def enlarged(chart: go.Figure, taller: float = 1) -> go.Figure:
     """A copy with type for the back of a room."""
     font = {"size": 19}
     copy = copied(chart)
-    copy.update_layout(font=font, legend_font=font, height=round(chart.layout.height * taller)).update_annotations(
-        font=font
-    )
+    copy.update_layout(font=font, legend_font=font, height=round(chart.layout.height * taller))
+    copy.update_annotations(font=font)
     return copy.update_xaxes(tickfont=font, title_font=font).update_yaxes(tickfont=font, title_font=font)
 
 
@@ -188,7 +192,8 @@ def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple
     # Each line of the longest title takes a tenth of a row.
     headroom = 0.1 * max(title.count("<br>") + bool(title) for title in titles)
     for index, (plot, title) in enumerate(zip(plots, titles, strict=True)):
-        row, column, suffix = *divmod(index, across), str(index + 1) if index else ""
+        row, column = divmod(index, across)
+        suffix = str(index + 1) if index else ""
         left = column * (1 + gap) / across
         top = 1 - (row * 1.16 + headroom) / (rows * 1.16 - 0.16)
         right = min(left + (1 + gap) / across - gap, 1)

@@ -148,6 +148,6 @@ def quantile_plot(
         look.dots(each.quantile(levels), seen, name=name, colour=PALETTE[at], symbol=look.SYMBOLS[at], size=5)
         for at, (name, each) in enumerate(baselines.items())
     ]
-    traces.append(look.line(seen[[0, -1]], seen[[0, -1]], name="Perfect fit", colour=GREY, dash="dash", width=1.5))
+    traces.append(look.diagonal(seen[[0, -1]], "Perfect fit"))
     axes = {"xaxis": look.axis("Fitted quantile"), "yaxis": look.axis(f"Sample quantile of {variable}")}
     return look.figure(traces, f"QQ plot of {variable}: points near the diagonal fit well.", 360, **axes)

@@ -1,7 +1,6 @@
 """Charts of sensitivity studies, forecasts and repeated sampling."""
 
-import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +13,7 @@ from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting import tipping
 from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
-from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE, literal
+from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
@@ -32,9 +31,8 @@ def _setting_axis(setting: Setting, values: np.ndarray) -> look.Part:
     return look.axis(setting.label, type="category" if setting.choices else "linear")
 
 
-def _wrapped(labels: Iterable[str]) -> look.Part:
-    lines = ["<br>".join(map(literal, textwrap.wrap(label, 26, max_lines=2, placeholder="…"))) for label in labels]
-    return look.label_axis(lines, ticktext=lines)
+def _wrapped(labels: Collection[str]) -> look.Part:
+    return look.label_axis(labels, ticktext=[look.wrapped(label, 26) for label in labels])
 
 
 @dataclass(frozen=True)
@@ -58,9 +56,8 @@ class _Conclusion:
         return number(self.study.details["threshold"] or 0, percent=in_percent(self.study))
 
     def threshold(self, vertical: bool) -> look.Part:
-        return look.rule(self.study.details["threshold"], vertical, f"Your threshold, {self.value}") | {
-            "line_width": 2.5
-        }
+        drawn = look.rule(self.study.details["threshold"], vertical, f"Your threshold, {self.value}")
+        return drawn | {"line_width": 2.5}
 
 
 def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
@@ -123,8 +120,8 @@ def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> 
         traces[1]["error_x_thickness"] = 7
         shown = "50% (thick) and 95% (thin) intervals"
     else:
-        reach = np.sort([judged.bounds, table["estimate"], table["estimate"]], axis=0)
-        ends_at = np.column_stack([reach[0], table["estimate"], reach[2]])
+        # The estimate is the mark, and one of the two ends.
+        ends_at = np.sort(np.column_stack([judged.bounds, table["estimate"], table["estimate"]]))
         held = table[judged.side].to_numpy() >= judged.certainty
         shown = f"a line to the value it is {judged.sure}"
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
@@ -170,12 +167,8 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
                 "contours": {"start": 0, "end": 0, "coloring": "none"},
             }
             traces.append(contour | {"name": f"Tips here, at your threshold of {judged.value}"})
-    traces.append(
-        look.dots(
-            [first.value], [second.value], name="As stated", colour="#1c2430", symbol="x", size=15, showlegend=True
-        )
-    )
-    traces[-1]["marker_line"] = {"color": "white", "width": 1.5}
+    stated = look.dots([first.value], [second.value], "As stated", "#1c2430", "x", size=15, showlegend=True)
+    traces.append(stated | {"marker_line": {"color": "white", "width": 1.5}})
     if not table["valid"].all():
         traces.append(
             look.dots([None], [None], name="Blank: not a valid prior", colour=GREY, symbol="square-open", size=12)
