@@ -75,13 +75,15 @@ def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.n
     with np.errstate(over="ignore", invalid="ignore"):
         if np.einsum("i,i", array, array) < 1e120:
             return array
-    if np.isinf(array).any():
-        raise InputError(f"Column '{name}' is infinite in {rows(np.isinf(array))}.", "Correct or empty those cells.")
-    if complete and np.isnan(array).any():
-        raise InputError(f"Column '{name}' is missing in {rows(np.isnan(array))}.", "Fill in those cells.")
-    if (np.abs(array) > 1e60).any():
+    infinite = np.isinf(array)
+    if infinite.any():
+        raise InputError(f"Column '{name}' is infinite in {rows(infinite)}.", "Correct or empty those cells.")
+    if complete and (missing := np.isnan(array)).any():
+        raise InputError(f"Column '{name}' is missing in {rows(missing)}.", "Fill in those cells.")
+    huge = np.abs(array) > 1e60
+    if huge.any():
         raise InputError(
-            f"Column '{name}' is too large to compute with in {rows(np.abs(array) > 1e60)}.",
+            f"Column '{name}' is too large to compute with in {rows(huge)}.",
             "Mark such values as missing codes, or use larger units.",
         )
     return array
@@ -103,7 +105,7 @@ def codes(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> tuple[
     if values.dtype == np.int64 and len(values):
         array = values.to_numpy()
         least = int(array.min())
-        span = int(array.max()) - int(array.min()) + 1
+        span = int(array.max()) - least + 1
         if span <= len(array):
             index, keys = compact(array - least, span)
             return index, (keys + least).tolist()

@@ -36,9 +36,10 @@ class AmbiguityError(InputError):
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """'a, b and c', cut short after `most` items."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    items = items if isinstance(items, np.ndarray) else list(items)
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        return f"{', '.join(words)} and {len(items) - most:,} more"
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
@@ -50,8 +51,6 @@ def quoted(items: Iterable[object], most: int = 8) -> str:
 def rows(mask: np.ndarray) -> str:
     """The rows where `mask` holds, counted from 1 below the header."""
     found = np.flatnonzero(mask) + 1
-    if len(found) > 8:
-        return f"rows {', '.join(map(str, found[:8]))} and {len(found) - 8:,} more"
     return f"{'row' if len(found) == 1 else 'rows'} {listing(found)}"
 
 

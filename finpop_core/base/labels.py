@@ -52,7 +52,7 @@ def match(wanted: Sequence[Label], offered: Sequence[Label], notes: list[Note] |
     free: dict[str, list[int]] = defaultdict(list)
     for position in np.flatnonzero(found < 0).tolist():
         seeking[loose(wanted[position])].append(position)
-    for position in sorted(set(range(len(offered))) - set(found.tolist())):
+    for position in unmatched(found, offered):
         free[loose(offered[position])].append(position)
     pairs = [(ours[0], free[key][0]) for key, ours in seeking.items() if len(ours) == len(free[key]) == 1]
     for ours, theirs in pairs:
