@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from finpop_core.base import limits
 from finpop_core.base.errors import InputError, quoted, rows
 from finpop_core.base.labels import MISSING, Label, match, named, text, unmatched
 from finpop_core.base.notes import Note
@@ -160,6 +161,22 @@ def crossed(
     return pair, of_first, keys
 
 
+def combinations(
+    coded: Sequence[tuple[np.ndarray, list[Label]]], n: int, most: int = limits.ROWS
+) -> tuple[np.ndarray, list[tuple[Label, ...]]]:
+    """From the `codes` of some columns of n rows: each row's combination, and the labels of each one that occurs."""
+    if len(coded) == 1:
+        [(index, labels)] = coded
+        return index, [(label,) for label in labels]
+    index = np.zeros(n, dtype=np.intp)
+    found = [tuple[Label, ...]()]
+    for more, labels in coded:
+        index, before, added = crossed(index, len(found), more, len(labels))
+        limits.at_most(len(added), most, "combined groups", "Group by fewer columns.")
+        found = [(*found[old], labels[new]) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
+    return index, found
+
+
 def per_group(values: np.ndarray, group: np.ndarray, labels: Sequence[Label], name: Label, kind: str) -> np.ndarray:
     """The one value that a column takes in each group."""
     one = np.zeros(len(labels))
@@ -228,10 +245,5 @@ def classes(frame: pd.DataFrame, key: str | tuple[str, ...]) -> tuple[str, np.nd
     """A column's categories, or the combinations of several columns'."""
     if not isinstance(key, tuple):
         return key, *codes(frame, key, complete=True)
-    index = np.zeros(len(frame), dtype=np.intp)
-    labels = [tuple[Label, ...]()]
-    for name in key:
-        more, found = codes(frame, name, complete=True)
-        index, before, added = crossed(index, len(labels), more, len(found))
-        labels = [(*labels[old], found[new]) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
+    index, labels = combinations([codes(frame, name, complete=True) for name in key], len(frame))
     return text(key), index, list(labels)

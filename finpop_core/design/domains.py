@@ -1,6 +1,6 @@
 """Planned and unplanned domains."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -24,64 +24,49 @@ class Domains:
         for name, (_, labels) in self._coded.items():
             remedy = "It looks like an identifier or a measurement. Choose a coarser grouping, or bin it first."
             limits.at_most(len(labels), limits.DOMAINS, f"groups in '{name}'", remedy)
-        self.index, self._keys = self._cross(list(groupings))
-        self.labels = self._named(list(groupings), self._keys)
-        self.count = len(self.labels)
-        self.parts = {
-            name: [self._coded[name][1][key[position]] for key in self._keys] for position, name in enumerate(groupings)
-        }
+        self.index, keys = self._cross(groupings)
+        self.labels = _named(keys)
+        self.count = len(keys)
+        self.parts = {name: [key[position] for key in keys] for position, name in enumerate(groupings)}
 
-    def _cross(self, names: list[str]) -> tuple[np.ndarray, list[tuple[int, ...]]]:
-        if len(names) == 1:
-            index, labels = self._coded[names[0]]
-            return index, [(code,) for code in range(len(labels))]
-        index = np.zeros(self._survey.n, dtype=np.intp)
-        keys = [tuple[int, ...]()]
-        for name in names:
-            more, labels = self._coded[name]
-            index, before, added = columns.crossed(index, len(keys), more, len(labels))
-            limits.at_most(len(added), limits.DOMAINS, "combined groups", "Group by fewer columns.")
-            keys = [(*keys[old], new) for old, new in zip(before.tolist(), added.tolist(), strict=True)]
-        return index, keys
+    def _cross(self, names: Iterable[str]) -> tuple[np.ndarray, list[tuple[Label, ...]]]:
+        return columns.combinations([self._coded[name] for name in names], self._survey.n, limits.DOMAINS)
 
-    def _named(self, names: list[str], keys: list[tuple[int, ...]]) -> list[Label]:
-        parts = [tuple(self._coded[name][1][code] for name, code in zip(names, key, strict=True)) for key in keys]
-        return [part[0] if len(part) == 1 else text(part) or "All" for part in parts]
+    def _by_stratum(self, index: np.ndarray) -> np.ndarray:
+        """The code of one row of each stratum."""
+        one = np.zeros_like(self._survey.sampled)
+        one[self._survey.stratum] = index
+        return one
 
     @cached_property
-    def _by_stratum(self) -> dict[str, np.ndarray]:
-        """For each planned column, its code in each stratum."""
-        planned = {}
-        for name, (index, _) in self._coded.items():
-            one = np.zeros(len(self._survey.sampled), dtype=np.intp)
-            one[self._survey.stratum] = index
-            if (one[self._survey.stratum] == index).all():
-                planned[name] = one
-        return planned
+    def _across(self) -> list[str]:
+        """The columns that cut across the strata."""
+        stratum = self._survey.stratum
+        return [name for name, (index, _) in self._coded.items() if (self._by_stratum(index)[stratum] != index).any()]
 
     @property
     def planned(self) -> bool:
-        return len(self._by_stratum) == len(self._coded)
+        return not self._across
 
     @cached_property
-    def layer(self) -> tuple[np.ndarray, list[tuple[int, ...]]]:
-        """Each row's layer, and each layer's codes in the columns that cut across the strata."""
-        return self._cross([name for name in self._coded if name not in self._by_stratum])
+    def layer(self) -> tuple[np.ndarray, list[tuple[Label, ...]]]:
+        """Each row's layer, and each layer's labels in the columns that cut across the strata."""
+        return self._cross(self._across)
 
     @cached_property
     def layers(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
         """Each row's layer, the layers' labels, and the domain of each (layer, stratum) cell or -1."""
-        across = [name for name in self._coded if name not in self._by_stratum]
-        index, keys = self.layer
-        strata = len(self._survey.sampled)
+        layer, keys = self.layer
+        cells = len(keys) * len(self._survey.sampled)
         remedy = "Choose a coarser grouping, or use the direct method."
-        limits.at_most(len(keys) * strata, limits.STRATUM_CELLS, "combinations of stratum and group", remedy)
-        owner = np.full((len(keys), strata), -1)
-        layer_of = {key: position for position, key in enumerate(keys)}
-        for domain, key in enumerate(self._keys):
-            code = dict(zip(self._coded, key, strict=True))
-            fits = np.ones(strata, dtype=bool)
-            for name, one in self._by_stratum.items():
-                fits &= one == code[name]
-            owner[layer_of[tuple(code[name] for name in across)], fits] = domain
-        return index, self._named(across, keys), owner
+        limits.at_most(cells, limits.STRATUM_CELLS, "combinations of stratum and group", remedy)
+        # A block is the strata that agree in the planned columns. A domain is one layer of one block.
+        block, blocks = self._cross(name for name in self._coded if name not in self._across)
+        owner = np.full((len(keys), len(blocks)), -1)
+        owner[layer, block] = self.index
+        return layer, _named(keys), owner.take(self._by_stratum(block), axis=1)
+
+
+def _named(keys: list[tuple[Label, ...]]) -> list[Label]:
+    """One column's labels stay as they are, and those of several are joined."""
+    return [key[0] if len(key) == 1 else text(key) or "All" for key in keys]
