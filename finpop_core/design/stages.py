@@ -1,8 +1,7 @@
 """The stages of a sample: which units were drawn within which, and what share of them."""
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,10 +110,15 @@ class Stage:
         return (raw - (self._members @ first).T @ (shares @ (self._members @ second))).toarray()
 
 
-def nested(levels: Sequence[Level], fractions: Sequence[np.ndarray], lonely: str) -> tuple[Stage, ...]:
+def nested(
+    levels: Sequence[Level], fractions: Sequence[np.ndarray], lonely: str, weights: np.ndarray
+) -> tuple[tuple[Stage, ...], bool]:
     """The recursive variance of Särndal, Swensson and Wretman (1992, section 4.3), as a sum of stages.
 
     A stage counts in proportion to the fractions above it, so after one drawn with replacement nothing is left.
+
+    Returns:
+        The stages, and whether the last was not declared, but inferred from the weights.
     """
     stages = []
     reach = np.ones(len(levels[0].sampled))
@@ -123,28 +127,24 @@ def nested(levels: Sequence[Level], fractions: Sequence[np.ndarray], lonely: str
         reach = (reach * fraction)[level.parent]
         if not reach.any():
             break
-    return tuple(stages)
+    inside = _implied(level, reach >= 1, weights)
+    if inside is not None:
+        stages.append(inside)
+    return tuple(stages), inside is not None
 
 
-def whole(stages: Sequence[Stage]) -> np.ndarray:
-    """Per parent of the last stage: it, everything above it, and all of its units were certain to be drawn."""
-    certain = stages[0].fraction >= 1
-    for above, stage in itertools.pairwise(stages):
-        certain = certain[above.level.parent] & (stage.fraction >= 1)
-    return certain
-
-
-def implied(clusters: Level, certain: np.ndarray, weights: np.ndarray) -> Stage | None:
-    """The stage that must lie inside clusters which were all taken (`certain`, per parent) but have weights above 1.
+def _implied(clusters: Level, certain: np.ndarray, weights: np.ndarray) -> Stage | None:
+    """The stage that must lie inside clusters which were `certain` to be drawn, but have weights above 1.
 
     It is taken to be a simple random sample of rows, with the fraction that the weights imply.
     """
-    if clusters.unit is None or not certain.any():
+    cluster = clusters.unit
+    if cluster is None or not certain.any():
         return None
-    rows = Level(None, clusters.unit, np.bincount(clusters.unit))
-    fraction = np.clip(divide(rows.sampled, np.bincount(clusters.unit, weights), 1), 0, 1)
-    sampled_inside = certain[clusters.parent] & (fraction < 1 - 1e-6)
+    rows = Level(None, cluster, np.bincount(cluster))
+    fraction = np.clip(divide(rows.sampled, np.bincount(cluster, weights), 1), 0, 1)
+    sampled_inside = certain & (fraction < 1 - 1e-6)
     if not sampled_inside.any():
         return None
-    stage = Stage.of(rows, fraction, "adjust", sampled_inside.astype(float))
-    return Stage(rows, stage.factor, stage.centred, np.where(sampled_inside, fraction, 1), np.zeros_like(stage.lonely))
+    stage = Stage.of(rows, np.where(sampled_inside, fraction, 1), "adjust")
+    return replace(stage, lonely=np.zeros_like(certain))

@@ -405,11 +405,7 @@ class Survey:
             # as drawn with replacement, which leaves nothing to the later stages.
             census = (self.known_sizes == self.sampled).astype(float)
             fractions = [census, *map(np.ones_like, fractions[1:])]
-        found = stages.nested(self.levels, [np.minimum(each, 1) for each in fractions], self.lonely)
-        last = found[-1]
-        whole = stages.whole(found) if len(found) == len(self.levels) else np.zeros(len(last.fraction), dtype=bool)
-        inside = stages.implied(last.level, whole, self.weights)
-        return (found, False) if inside is None else ((*found, inside), True)
+        return stages.nested(self.levels, [np.minimum(each, 1) for each in fractions], self.lonely, self.weights)
 
 
 def checked_survey(survey: Survey) -> Survey:
