@@ -76,8 +76,7 @@ class Crossing:
 
     def gaps(self, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each piece's total less its pair's mean, and those means."""
-        stage = self.stage
-        means = np.bincount(self.pair, totals) * divide(stage.centred, stage.level.sampled, 0)[self.pair_parent]
+        means = np.bincount(self.pair, totals) * self.stage.level.centring[self.pair_parent]
         gaps = means[self.pair]
         return np.subtract(totals, gaps, out=gaps), means
 

@@ -50,6 +50,11 @@ class Level:
     def of_rows(self) -> np.ndarray:
         return np.arange(len(self.parent)) if self.unit is None else self.unit
 
+    @cached_property
+    def centring(self) -> np.ndarray:
+        """Per parent, what turns its units' sum into their centre: 1/n, but 0 for a lone unit, which is not centred."""
+        return divide(self.sampled > 1, self.sampled, 0)
+
     def names(self, frame: pd.DataFrame, column: str) -> list[str]:
         """Each unit's label."""
         row = np.empty(len(self.parent), dtype=np.intp)
@@ -62,14 +67,12 @@ class Stage:
     """One term of the variance: per parent, `factor` times the sum of squares of its units' totals.
 
     Attributes:
-        centred: per parent, whether the squares are taken about its mean.
         fraction: the share of each parent's units that was drawn; 0 for drawing with replacement.
         lonely: parents in which one unit was drawn, of several, so that nothing shows how its units vary.
     """
 
     level: Level
     factor: np.ndarray
-    centred: np.ndarray
     fraction: np.ndarray
     lonely: np.ndarray
 
@@ -77,14 +80,14 @@ class Stage:
     def of(cls, level: Level, fraction: np.ndarray, lonely: str, reach: np.ndarray | float = 1.0) -> "Stage":
         """(1 - f) n / (n - 1), times `reach`: the product of the fractions of the stages above."""
         n = level.sampled
-        counts = np.broadcast_to(np.asarray(reach) > 0, n.shape)
+        counts = np.broadcast_to(reach, n.shape) > 0
         alone = (n == 1) & (fraction < 1) & counts
         factor = (1 - fraction) * divide(n, n - 1, 0)
         if lonely == "adjust":
             factor = np.where(alone, 1 - fraction, factor)
         elif lonely == "average" and alone.sum() < counts.sum():
             factor = factor / (1 - alone.sum() / counts.sum())
-        return cls(level, factor * reach, n > 1, fraction, alone)
+        return cls(level, factor * reach, fraction, alone)
 
     @cached_property
     def _members(self) -> sparse.csc_array:
@@ -94,7 +97,7 @@ class Stage:
 
     def weigh(self, totals: np.ndarray) -> np.ndarray:
         """Q T for a dense units x columns T, where T' Q T is this stage's covariance."""
-        means = (self._members @ totals) * divide(self.centred, self.level.sampled, 0)[:, None]
+        means = (self._members @ totals) * self.level.centring[:, None]
         gaps = totals - means[self.level.parent]
         gaps *= self.factor[self.level.parent, None]
         return gaps
@@ -106,7 +109,7 @@ class Stage:
             return (first.toarray() if crowded else first).T @ self.weigh(second.toarray())
         # Sums of products, less what the parents' means account for. Nothing of units x columns is stored.
         raw = first.T @ (sparse.diags_array(self.factor[self.level.parent]) @ second)
-        shares = sparse.diags_array(divide(self.factor * self.centred, self.level.sampled, 0))
+        shares = sparse.diags_array(self.factor * self.level.centring)
         return (raw - (self._members @ first).T @ (shares @ (self._members @ second))).toarray()
 
 

@@ -62,8 +62,8 @@ def _stage(groups: Partition, form: str, sizes: np.ndarray) -> Stage:
         chance = divide(1, survey.weights, 1)
         if (chance > 1).any() or (chance < 0).any():
             raise InputError("Poisson sampling cannot give a weight below 1.", "Choose another variance form.")
-        never = np.zeros(survey.n, dtype=bool)
-        return Stage(Level(None, np.arange(survey.n), np.ones(survey.n)), 1 - chance, never, chance, never)
+        # Each row is a stratum, whose one total is squared about zero and multiplied by 1 - chance.
+        return Stage.of(Level(None, np.arange(survey.n), np.ones(survey.n)), chance, "adjust")
     if form == "unplanned":
         return Stage.of(Level(None, np.zeros(survey.n, dtype=np.intp), np.array([survey.n])), np.zeros(1), "remove")
     parent = groups.index if groups.used is None else np.where(groups.used, groups.index, groups.count)
