@@ -80,11 +80,14 @@ class Crossing:
         gaps = means[self.pair]
         return np.subtract(totals, gaps, out=gaps), means
 
+    def squares(self, gaps: np.ndarray, absent_gaps: np.ndarray) -> np.ndarray:
+        """Per pair: the stage's factor times the sum of squares over all its parent's units. It overwrites `gaps`."""
+        squares = np.bincount(self.pair, np.square(gaps, out=gaps)) + self.absent * absent_gaps**2
+        return self.stage.factor[self.pair_parent] * squares
+
     def variances(self, totals: np.ndarray) -> np.ndarray:
         """What each pair adds to the variance of its group's total: one term of the sum over h above."""
-        gaps, means = self.gaps(totals)
-        squares = np.bincount(self.pair, np.square(gaps, out=gaps)) + self.absent * means**2
-        return self.stage.factor[self.pair_parent] * squares
+        return self.squares(*self.gaps(totals))
 
     def term(self, scores: Sequence[np.ndarray]) -> Term:
         units = len(self.stage.level.parent)

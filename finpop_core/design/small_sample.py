@@ -88,11 +88,9 @@ def _by_group(groups: Partition, crossing: Crossing, of_pairs: np.ndarray) -> np
 def _skewness(groups: Partition, crossing: Crossing, totals: np.ndarray) -> np.ndarray:
     """The third moment of the units' totals about their strata's means, over the second to the power 3/2."""
     gaps, means = crossing.gaps(totals)
-    squares = gaps * gaps
-    cubes = np.multiply(squares, gaps, out=gaps)
-    factor = crossing.stage.factor[crossing.pair_parent]
-    second = factor * (np.bincount(crossing.pair, squares) + crossing.absent * means**2)
-    third = factor**1.5 * (np.bincount(crossing.pair, cubes) - crossing.absent * means**3)
+    cubes = np.bincount(crossing.pair, gaps * gaps * gaps) - crossing.absent * means**3
+    third = crossing.stage.factor[crossing.pair_parent] ** 1.5 * cubes
+    second = crossing.squares(gaps, means)
     return divide(_by_group(groups, crossing, third), _by_group(groups, crossing, second) ** 1.5, 0)
 
 
@@ -109,9 +107,8 @@ def _jackknife_inflation(groups: Partition, crossing: Crossing, totals: np.ndarr
     moves = divide(gaps, 1 - a_over_X[crossing.pair] * base_gaps, 0)
     # A unit with no member of the group has z = x = 0.
     absent_moves = divide(means, 1 + a_over_X * base_means, 0)
-    squares = np.bincount(crossing.pair, moves**2) + crossing.absent * absent_moves**2
-    jackknife = _by_group(groups, crossing, crossing.stage.factor[crossing.pair_parent] * squares)
-    taylor = _by_group(groups, crossing, crossing.variances(totals))
+    jackknife = _by_group(groups, crossing, crossing.squares(moves, absent_moves))
+    taylor = _by_group(groups, crossing, crossing.squares(gaps, means))
     return np.sqrt(np.maximum(divide(jackknife, taylor, 1), 1))
 
 
