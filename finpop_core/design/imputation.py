@@ -74,5 +74,5 @@ def rubin(estimates: Sequence[np.ndarray], covariances: Sequence[Covariance]) ->
     # In a census the sample adds no variance, and so costs no degrees of freedom.
     df = divide(1, missing_information**2 / (M - 1) + divide(1, observed_df, 0), np.inf)
     first = covariances[0]
-    own = {"variances": total, "df": np.maximum(df, 1), "exact": first.exact & (between == 0)}
-    return mean, Combined(**{**vars(first), **own}, within=tuple(covariances), deviations=deviations)
+    summary = replace(first, variances=total, df=np.maximum(df, 1), exact=first.exact & (between == 0))
+    return mean, Combined(**vars(summary), within=tuple(covariances), deviations=deviations)

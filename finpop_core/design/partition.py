@@ -163,14 +163,15 @@ class Partition:
         found = np.zeros(self.count)
         most = self.clusters
         certain = np.ones(len(self.survey.psus), dtype=bool)
-        for depth, crossing in enumerate(self.crossings, 1):
+        for crossing in self.crossings:
             stage = crossing.stage
-            drawn = certain & ((stage.fraction < 1) | (depth == len(self.crossings)))
-            found += np.bincount(
-                crossing.pair_group, ((stage.level.sampled - 1) * drawn)[crossing.pair_parent], self.count
-            )
-            if depth == len(self.crossings) or not (certain := (certain & ~drawn)[stage.level.parent]).any():
+            drawn = certain if crossing is self.crossings[-1] else certain & (stage.fraction < 1)
+            own = (stage.level.sampled - 1) * drawn
+            found += np.bincount(crossing.pair_group, own[crossing.pair_parent], self.count)
+            certain = certain & ~drawn
+            if not certain.any():
                 break
+            certain = certain[stage.level.parent]
             most = self.n
         return np.maximum(np.minimum(found, most - 1), 1)
 
@@ -188,8 +189,9 @@ class Partition:
         for stage in stages[1:]:
             partial[stratum[stage.fraction < 1]] = True
             stratum = stratum[stage.level.parent]
-        if partial.all() or not partial.any() or not self.within_strata:
-            return np.full(self.count, not partial.any())
+        census = not partial.any()
+        if census or partial.all() or not self.within_strata:
+            return np.full(self.count, census)
         first = self.crossings[0]
         return np.bincount(first.pair_group, partial[first.pair_parent], self.count) == 0
 
@@ -200,10 +202,12 @@ class Partition:
         """Horvitz-Thompson totals of each outcome, multiplied by `times`."""
         scores = [self.weights * y for y in outcomes]
         scale = np.broadcast_to(times, self.count)
-        estimate = np.column_stack([self.sums(z) for z in scores]) * scale[:, None]
-        return Statistic(
-            estimate, scores, scale, [self._masked(y) for y in outcomes], lambda sums: sums * scale[:, None]
-        )
+
+        def formula(sums: np.ndarray) -> np.ndarray:
+            return sums * scale[:, None]
+
+        estimate = formula(np.column_stack([self.sums(z) for z in scores]))
+        return Statistic(estimate, scores, scale, [self._masked(y) for y in outcomes], formula)
 
     def ratios(
         self, outcomes: Sequence[np.ndarray], over: np.ndarray | None = None, times: np.ndarray | float = 1.0
@@ -291,11 +295,11 @@ class Partition:
         fixed = (reach > 0) & (found.variances <= (1e-11 * reach) ** 2) & (found.emptied == 0)
         return replace(found, variances=np.where(fixed, 0, found.variances), exact=found.exact | fixed)
 
-    def wrap(self, statistic: Statistic, variances: Sequence[np.ndarray], terms: Sequence[Term]) -> Covariance:
-        """A Covariance from the variances of each outcome's sums of scores."""
+    def wrap(self, statistic: Statistic, variances: np.ndarray, terms: Sequence[Term]) -> Covariance:
+        """A Covariance from the variance of each estimate's sum of scores."""
         each = len(statistic.scores)
         scale, df, exact = (np.repeat(values, each) for values in (statistic.scale, self.df, self.enumerated))
-        found = np.column_stack(variances).ravel() * scale**2
+        found = variances * scale**2
         return Covariance(
             found, df=df, scale=scale, terms=tuple(terms), exact=exact, emptied=np.zeros(len(scale), dtype=int)
         )
@@ -306,7 +310,7 @@ class Partition:
         variances = np.zeros((len(statistic.scores), self.count))
         for crossing, term in zip(crossings, terms, strict=True):
             variances += [np.bincount(crossing.pair_group, crossing.variances(z), self.count) for z in term.totals]
-        return self.wrap(statistic, list(variances), terms)
+        return self.wrap(statistic, variances.T.ravel(), terms)
 
     def _credited(self, plain: Covariance, statistic: Statistic, calibration: Calibration) -> Covariance:
         """The GREG variance, that of the residuals on the calibration variables: V(z) - 2 b' C(X, z) + b' V(X) b."""
@@ -327,16 +331,16 @@ class Partition:
         if len(doubtful := np.flatnonzero(left < 1e-7 * (before + raw))):
             left[doubtful] = 0
             for stage, x, table in zip(stages, X, T, strict=True):
-                some = table.tocsc()[:, doubtful]
+                scores = table.tocsc()
                 rows = x.tocsr()
-                for at, column in enumerate(doubtful):
-                    residuals = some[:, [at]].toarray() - rows @ slopes[:, [column]]
-                    left[column] += max(float(residuals[:, 0] @ stage.weigh(residuals)[:, 0]), 0)
+                for column in doubtful:
+                    residuals = scores[:, [column]].toarray() - rows @ slopes[:, [column]]
+                    left[column] += max(np.vdot(residuals, stage.weigh(residuals)), 0)
         return replace(plain, variances=left * plain.scale**2, credit=Credit(slopes, shared, own))
 
     def _replicated(self, statistic: Statistic, replicates: ReplicateWeights) -> Covariance:
         """scale * sum_r rscale_r (theta_r - centre)^2. A replicate in which a group is empty is left out for it."""
-        declared = replicates.declared
+        factors = replicates.declared.factors[:, None]
         count = len(replicates.values)
         if statistic.refit is None:
             estimates = statistic.formula(replicates.totals(self.index, self.count, statistic.columns))
@@ -346,18 +350,18 @@ class Partition:
         full = statistic.estimate.ravel()
         defined = np.isfinite(estimates)
         gaps = np.where(defined, estimates - full, 0)
-        if declared.centre == "mean":
-            counted = defined & (declared.factors > 0)[:, None]
+        if replicates.declared.centre == "mean":
+            counted = defined & (factors > 0)
             gaps -= divide((gaps * counted).sum(axis=0), counted.sum(axis=0), 0) * defined
-        gaps = (
-            np.nan_to_num(np.where(np.abs(gaps) > 1e-14 * np.abs(full), gaps, 0)) * np.sqrt(declared.factors)[:, None]
-        )
+        gaps = np.where(np.abs(gaps) > 1e-14 * np.abs(full), gaps, 0)
+        loadings = np.nan_to_num(gaps) * np.sqrt(factors)
         df = np.repeat(self.df, len(statistic.scores))
-        found = Covariance.of_loadings(gaps, df, exact=np.zeros(len(full), dtype=bool))
+        estimated = np.isfinite(full)
+        found = Covariance.of_loadings(loadings, df, exact=np.zeros_like(estimated))
         return replace(
             found,
-            variances=np.where(np.isfinite(full), found.variances, np.nan),
-            emptied=np.where(np.isfinite(full), count - defined.sum(axis=0), 0),
+            variances=np.where(estimated, found.variances, np.nan),
+            emptied=np.where(estimated, count - defined.sum(axis=0), 0),
         )
 
     def by_stratum(self, statistic: Statistic, row: int) -> tuple[np.ndarray, np.ndarray]:
@@ -367,10 +371,11 @@ class Partition:
         """
         group, outcome = divmod(row, len(statistic.scores))
         parts = []
-        stratum = np.arange(len(self.survey.psus))
+        strata = len(self.survey.psus)
+        stratum = np.arange(strata)
         for crossing in self.crossings:
             added = crossing.variances(crossing.totals(statistic.scores[outcome])) * (crossing.pair_group == group)
-            parts.append(np.bincount(stratum[crossing.pair_parent], added, len(self.survey.psus)))
+            parts.append(np.bincount(stratum[crossing.pair_parent], added, strata))
             stratum = stratum[crossing.stage.level.parent]
         whole = self.covariance(statistic).variances[row]
         shares = np.array(parts) * divide(whole, np.sum(parts), 0)

@@ -101,7 +101,7 @@ class Form:
             table = term.table(groups.count * each)
             variances = np.diag(metric.products(table, table))
             variances = np.where(variances < -1e-9 * table.power(2).sum(axis=0), np.nan, np.maximum(variances, 0))
-            found = groups.wrap(statistic, list(variances.reshape(-1, each).T), [term])
+            found = groups.wrap(statistic, variances, [term])
         else:
             stage = _stage(groups, self.name, self.sizes)
             found = groups.linearised(statistic, [Crossing.of(stage, groups.index, groups.count)])
