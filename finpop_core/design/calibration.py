@@ -49,19 +49,22 @@ class Distance:
             g = np.exp(np.minimum(u, 200))
             return g, g
         low, high = self.bounds
-        steepness = (high - low) / ((1 - low) * (high - 1))
-        share = special.expit(steepness * u + np.log((1 - low) / (high - 1)))
-        return low + (high - low) * share, (high - low) * steepness * share * (1 - share)
+        width = high - low
+        below = 1 - low
+        above = high - 1
+        steepness = width / (below * above)
+        share = special.expit(steepness * u + np.log(below / above))
+        return low + width * share, width * steepness * share * (1 - share)
 
 
 def _solve(products: np.ndarray, right: np.ndarray) -> np.ndarray:
     """products^-1 right, with the columns brought to one length first, since counts and incomes differ in scale."""
-    lengths = divide(1, np.sqrt(np.abs(np.diag(products))), 1)[:, None]
-    scaled = lengths * products * lengths.T
+    lengths = divide(1, np.sqrt(np.abs(np.diag(products))), 1)
+    scaled = lengths[:, None] * products * lengths
     scaled[np.diag_indices_from(scaled)] += 1e-15
-    return (lengths * linalg.lu_solve(linalg.lu_factor(scaled), lengths * right.reshape(len(lengths), -1))).reshape(
-        right.shape
-    )
+    # Transposing lets one vector and a table of columns be scaled alike.
+    solved = linalg.lu_solve(linalg.lu_factor(scaled), (lengths * right.T).T)
+    return (lengths * solved.T).T
 
 
 def without_implied(targets: Targets, weights: np.ndarray) -> Targets:
@@ -102,32 +105,37 @@ def adjustments(targets: Targets, weights: np.ndarray, distance: Distance, where
     masses = targets.sums(weights)
     yardstick = np.maximum(np.abs(targets.totals), abs(X).T @ np.abs(masses))
 
-    def state(u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def state(u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """At u = X lambda: g, its slope, each total's misfit, and the misfit's relative size."""
         g, slope = distance.at(u)
-        return g, slope, targets.totals - X.T @ (masses * g)
+        misfit = targets.totals - X.T @ (masses * g)
+        return g, slope, misfit, float(np.linalg.norm(misfit / yardstick))
 
     u = np.zeros(len(masses))
-    g, slope, misfit = state(u)
+    g, slope, misfit, size = state(u)
     for _ in range(MOST_STEPS):
-        size = np.linalg.norm(misfit / yardstick)
         if size < 1e-14:
             break
         step = X @ _solve(targets.products(masses * slope), misfit)
-        trials = ((length, state(u + length * step)) for length in 0.5 ** np.arange(30 if size > 1e-10 else 1))
-        better = next((trial for trial in trials if np.linalg.norm(trial[1][2] / yardstick) < size), None)
-        if better is None:
+        for _ in range(30 if size > 1e-10 else 1):
+            trial = state(u + step)
+            if trial[-1] < size:
+                break
+            step /= 2
+        else:
             break
-        u = u + better[0] * step
-        g, slope, misfit = better[1]
-    worst = int(np.abs(misfit / yardstick).argmax())
-    if abs(misfit[worst]) <= 1e-9 * yardstick[worst]:
+        u += step
+        g, slope, misfit, size = trial
+    relative = np.abs(misfit / yardstick)
+    if relative.max() <= 1e-9:
         return g[targets.index]
+    worst = relative.argmax()
     total = targets.totals[worst]
     stuck = f"the total for {targets.names[worst]} stays at {total - misfit[worst]:,.6g}, and should be {total:,.6g}"
     if distance.bounds:
+        low, high = distance.bounds
         raise InputError(
-            f"The totals cannot be met{where} within the bounds {distance.bounds[0]:g} to {distance.bounds[1]:g}: "
-            f"{stuck}.",
+            f"The totals cannot be met{where} within the bounds {low:g} to {high:g}: {stuck}.",
             "Widen the bounds, or merge small categories.",
         )
     raise InputError(
