@@ -1,7 +1,7 @@
 """Known population totals as a user gives them, laid out against the sample's rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TypeAlias
 
@@ -89,22 +89,24 @@ def _margin(
     frame: pd.DataFrame, key: str | tuple[str, ...], given: Keyed, weighted: np.ndarray, notes: list[Note]
 ) -> Margin:
     name, index, labels = columns.classes(frame, key)
-    offered, values = columns.keyed(given, f"totals of '{name}'")
-    found = columns.locate(labels, offered, f"totals of '{name}'", notes)
+    what = f"totals of '{name}'"
+    offered, values = columns.keyed(given, what)
+    found = columns.locate(labels, offered, what, notes)
     sampled = np.bincount(index, weighted, len(labels)) > 0
     if empty := [offered[at] for at in (*unmatched(found, offered), *found[~sampled]) if values[at] != 0]:
         raise InputError(
             f"'{name}' has a total for {quoted(map(text, empty))}, but no sampled row to carry it.",
             "Check the spelling, or merge it with a similar category in both the sample and the totals.",
         )
-    if (wrong := sampled & (values[found] <= 0)).any():
+    counts = values[found]
+    if (wrong := sampled & (counts <= 0)).any():
         raise InputError(
             f"The total of '{name}' for {named(labels, wrong)} is not above zero, though the sample has such rows.",
             "Correct the total, or merge the category with a similar one.",
         )
     # A category that only rows of weight zero have can join any other: it adds nothing.
     position = np.maximum(np.cumsum(sampled) - 1, 0)
-    return Margin(name, position[index], [labels[at] for at in np.flatnonzero(sampled)], values[found][sampled])
+    return Margin(name, position[index], [labels[at] for at in np.flatnonzero(sampled)], counts[sampled])
 
 
 def are_shares(counts: np.ndarray) -> bool:
@@ -119,30 +121,32 @@ def _on_one_size(
     sums = [float(margin.counts.sum()) for margin in margins]
     shares = [are_shares(margin.counts) for margin in margins]
     counted = [each for each, share in zip(sums, shares, strict=True) if not share]
+    first = margins[0]
+    first_sum = sums[0]
     # A population of a hundred is possible, where the sample is no larger and the weights count one of that order.
-    may_count = sums[0] >= max(len(margins[0].index), 2, (estimated or 0) / 10)
-    by_themselves = sums[0] if may_count else estimated
+    may_count = first_sum >= max(len(first.index), 2, (estimated or 0) / 10)
+    by_themselves = first_sum if may_count else estimated
     target = size or next(iter(counted), known) or by_themselves
     if not (size or counted or known) and may_count:
-        notes.append(wording.TAKEN_AS_COUNTS(name=margins[0].name, size=sums[0]))
+        notes.append(wording.TAKEN_AS_COUNTS(name=first.name, size=first_sum))
     if target is None:
         raise InputError(
-            f"The totals of '{margins[0].name}' add up to {sums[0]:g}, like shares or percentages.",
+            f"The totals of '{first.name}' add up to {first_sum:g}, like shares or percentages.",
             "State the population's size as well (size=), or give counts.",
         )
     for margin, own, share in zip(margins, sums, shares, strict=True):
-        if not share and abs(own - target) > ROUNDED_TOTALS * target:
+        gap = abs(own - target)
+        if not share and gap > ROUNDED_TOTALS * target:
             stated = [f"{each:,.10g} for '{m.name}'" for m, each in zip(margins, sums, strict=True)]
             stated += [f"{target:,.10g} as stated"] if size else []
             raise InputError(
                 f"The totals add up to different sizes: {listing(stated)}.",
                 "Each must count the same population. Correct them, or give them as percentages of one size.",
             )
-        if share and abs(own - target) > 1e-9 * target:
-            notes.append(wording.TOTALS_AS_SHARES(column=margin.name, sum=own, size=target))
-        elif abs(own - target) > 1e-9 * target:
-            notes.append(wording.TOTALS_SCALED(column=margin.name, sum=own, size=target))
-    return [Margin(m.name, m.index, m.labels, m.counts * target / own) for m, own in zip(margins, sums, strict=True)]
+        if gap > 1e-9 * target:
+            words = wording.TOTALS_AS_SHARES if share else wording.TOTALS_SCALED
+            notes.append(words(column=margin.name, sum=own, size=target))
+    return [replace(margin, counts=margin.counts * target / own) for margin, own in zip(margins, sums, strict=True)]
 
 
 def lay_out(

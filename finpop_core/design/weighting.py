@@ -1,6 +1,7 @@
 """A survey with new weights: calibrated to known totals, or held to its known sizes."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -82,16 +83,14 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
     before = survey.weights * scale
     targets = without_implied(targets, before)
     check_independent(targets, before)
-    new = _reweighted(survey, Calibration(targets, before, adjustments(targets, before, request.distance)))
-    if survey.replicate_weights:
-        values = []
-        for at, name in enumerate(survey.replicate_weights.declared.columns):
-            weights = survey.replicate_weights.column(at) * scale
-            if not weights.all():
-                check_independent(targets, weights, f"replicate '{name}'")
-            values.append(weights * adjustments(targets, weights, request.distance, f" in replicate '{name}'"))
-        declared = replace(survey.replicate_weights.declared, df=survey.replicate_weights.df)
-        new.replicate_weights = ReplicateWeights(declared, tuple(values))
+
+    def calibrated(weights: np.ndarray, replicate: str) -> np.ndarray:
+        if not weights.all():
+            check_independent(targets, weights, f"replicate '{replicate}'")
+        return adjustments(targets, weights, request.distance, f" in replicate '{replicate}'")
+
+    calibration = Calibration(targets, before, adjustments(targets, before, request.distance))
+    new = _reweighted(survey, calibration, scale, calibrated)
     new.copies = tuple(_calibrated(each, request) for each in survey.copies)
     new.request = request
     new.uncalibrated = survey
@@ -110,16 +109,28 @@ def at_known_sizes(survey: Survey, blocks: np.ndarray) -> Survey:
     scale = divide(survey.known_sizes, survey.summed_weights, 1)[survey.stratum]
     totals = np.bincount(blocks, survey.known_sizes)
     targets = Targets.of([Margin("", blocks[survey.stratum], list(range(len(totals))), totals)], {}, survey.n)
-    new = _reweighted(survey, Calibration(targets, survey.weights * scale, np.ones(survey.n)))
-    if (replicates := survey.replicate_weights) is not None:
-        scaled = (replicates.column(at) * scale for at in range(len(replicates.values)))
-        values = tuple(each * divide(totals, targets.sums(each), 1)[targets.index] for each in scaled)
-        new.replicate_weights = ReplicateWeights(replace(replicates.declared, df=replicates.df), values)
-    return new._seal()
+
+    def post_stratified(weights: np.ndarray, _: str) -> np.ndarray:
+        return divide(totals, targets.sums(weights), 1)[targets.index]
+
+    calibration = Calibration(targets, survey.weights * scale, np.ones(survey.n))
+    return _reweighted(survey, calibration, scale, post_stratified)._seal()
 
 
-def _reweighted(survey: Survey, calibration: Calibration) -> Survey:
+def _reweighted(
+    survey: Survey, calibration: Calibration, scale: np.ndarray | float, adjust: Callable[[np.ndarray, str], np.ndarray]
+) -> Survey:
+    """An unsealed copy with the calibration's weights.
+
+    Each replicate is multiplied by `scale`, and then by the g that `adjust` finds from its weights and its name.
+    """
     new = copy.copy(survey)
     vars(new).update(_sealed=False, calibration=calibration, known_sizes=None, relative_weights=False)
     new._set_weights(calibration.before * calibration.adjustment)
+    if replicates := survey.replicate_weights:
+        values = []
+        for at, name in enumerate(replicates.declared.columns):
+            weights = replicates.column(at) * scale
+            values.append(weights * adjust(weights, name))
+        new.replicate_weights = ReplicateWeights(replace(replicates.declared, df=replicates.df), tuple(values))
     return new
