@@ -28,8 +28,8 @@ REPLICATE_METHODS = {
     "zones_both": "jackknife zones, with both halves of each",
 }
 _CENTRES = {"estimate": "estimate", "full": "estimate", "mean": "mean", "replicates": "mean"}
-# Rows are taken this many at a time, so that a block of all the replicates stays in the processor's cache.
-BLOCK = 2048
+# The rank of the weights is found from this many rows at a time, so that the whole table is never copied.
+BLOCK = 16_384
 # Statistics Canada and the Survey of Consumer Finances publish about 1,000.
 MOST_REPLICATES = 2_000
 
@@ -86,9 +86,9 @@ class Replicates:
             raise InputError(f"Fay's coefficient is {self.rho}.", "Give rho from 0 to below 1; 0.5 is the most usual.")
         if self.method != "fay" and self.rho is not None and not np.array_equal(self.rho, 0):
             raise InputError(f"The method '{self.method}' has no use for rho.", "Leave it out, or use method='fay'.")
-        for name in ("scale", "df"):
-            if getattr(self, name) is not None:
-                limits.positive(f"The replicates' {name}", getattr(self, name), "it can also be left out.")
+        for name, value in {"scale": self.scale, "df": self.df}.items():
+            if value is not None:
+                limits.positive(f"The replicates' {name}", value, "it can also be left out.")
         if self.rscales is not None:
             object.__setattr__(self, "rscales", self._checked_rscales())
         elif self.method == "jkn" and self.scale is None:
@@ -120,17 +120,22 @@ class Replicates:
             "jk1": (count - 1) / count,
             "bootstrap": 1 / (count - 1),
         }.get(self.method, 1.0)
-        return (self.scale or usual) * (np.ones(count) if self.rscales is None else np.array(self.rscales))
+        return (self.scale or usual) * np.array(self.rscales or np.ones(count))
 
     def describe(self) -> str:
         details = [REPLICATE_METHODS[self.method]]
         if self.method.startswith("zones"):
             return f"{details[0]} ({', '.join(self.columns)})"
-        details += [f"coefficient {self.rho:g}"] if self.method == "fay" else []
-        details += [f"scale {self.scale:.6g}"] if self.scale else []
-        details += ["a factor for each replicate"] if self.rscales is not None else []
-        details += ["centred on their mean"] if self.centre == "mean" else []
-        return f"{len(self.columns)} replicate weights, {self.columns[0]} to {self.columns[-1]} ({', '.join(details)})"
+        if self.method == "fay":
+            details.append(f"coefficient {self.rho:g}")
+        if self.scale:
+            details.append(f"scale {self.scale:.6g}")
+        if self.rscales is not None:
+            details.append("a factor for each replicate")
+        if self.centre == "mean":
+            details.append("centred on their mean")
+        first, *_, last = self.columns
+        return f"{len(self.columns)} replicate weights, {first} to {last} ({', '.join(details)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +163,9 @@ class ReplicateWeights:
         # Over its replicates a row averages its own weight, or else 1.
         as_weights = np.abs(average - some).sum()
         as_multipliers = np.abs((average - 1) * some).sum()
-        multiplied = bool(as_multipliers < as_weights) if declared.multipliers is None else declared.multipliers
-        if multiplied and declared.multipliers is None:
+        multiplied = declared.multipliers
+        if multiplied is None and as_multipliers < as_weights:
+            multiplied = True
             notes.append(wording.MULTIPLIERS())
         ratio = float(columns.divide((average * some if multiplied else average).sum(), some.sum(), 1))
         if not 0.5 < ratio < 2:
@@ -174,14 +180,15 @@ class ReplicateWeights:
 
     @classmethod
     def _of_zones(cls, frame: pd.DataFrame, declared: Replicates, weights: np.ndarray) -> "ReplicateWeights":
-        zone, zones = columns.codes(frame, declared.columns[0], complete=True)
-        half, halves = columns.codes(frame, declared.columns[-1], complete=True)
-        if len(declared.columns) != 2 or len(halves) != 2:
+        zone_column, *others, half_column = declared.columns
+        zone, zones = columns.codes(frame, zone_column, complete=True)
+        half, halves = columns.codes(frame, half_column, complete=True)
+        if others or len(halves) != 2:
             raise InputError(
-                f"'{declared.columns[-1]}' does not split the jackknife zones into two halves.",
+                f"'{half_column}' does not split the jackknife zones into two halves.",
                 "Give the column of zones and that of their halves, such as JKZONE and JKREP.",
             )
-        limits.at_most(len(zones), MOST_REPLICATES, f"zones in '{declared.columns[0]}'", "Check that column.")
+        limits.at_most(len(zones), MOST_REPLICATES, f"zones in '{zone_column}'", "Check that column.")
         turns = (1, 0) if declared.method == "zones_both" else (1,)
         made = {
             f"zone {label}, half {turn}": np.where(zone == at, 2 * (half == turn), 1).astype(np.int8)
@@ -215,8 +222,10 @@ class ReplicateWeights:
         some = self._rows(slice(None, None, max(n // (40 * count), 1)))
         if not dependent_columns(some @ some.T).any():
             return count - 1.0
-        blocks = (self._rows(slice(start, start + 8 * BLOCK)) for start in range(0, n, 8 * BLOCK))
-        return max(count - dependent_columns(np.sum([block @ block.T for block in blocks], axis=0)).sum() - 1.0, 1.0)
+        blocks = (self._rows(slice(start, start + BLOCK)) for start in range(0, n, BLOCK))
+        products = np.sum([block @ block.T for block in blocks], axis=0)
+        rank = count - dependent_columns(products).sum()
+        return max(rank - 1.0, 1.0)
 
     @cached_property
     def deleted_clusters(self) -> np.ndarray | None:
