@@ -2,6 +2,8 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
@@ -128,11 +130,12 @@ class Survey:
         size = float(sizes) if isinstance(sizes, Real) and weight is not None and len(labels) > 1 else None
         self.known_sizes = None if size else parents.counts(sizes, "stratum sizes", self.sampled, "units")
         self.levels, self._drawn = self._levels(parents)
-        self.psu = self.levels[0].of_rows
-        self.psu_stratum = self.levels[0].parent
-        self.psus = self.levels[0].sampled
-        first = self._drawn[0]
-        self.cluster_counts = self.psus / first if self.cluster is not None and first is not None else None
+        first = self.levels[0]
+        self.psu = first.of_rows
+        self.psu_stratum = first.parent
+        self.psus = first.sampled
+        drawn = self._drawn[0]
+        self.cluster_counts = self.psus / drawn if self.cluster is not None and drawn is not None else None
 
         weights = self._design_weights()
         scale = self._scale_to_population(weights, weight_scale, size)
@@ -203,10 +206,10 @@ class Survey:
     def counts_toward_estimates(self) -> np.ndarray:
         """The rows with some weight, in the full sample or in a replicate."""
         found = self.weights != 0
-        if self.replicate_weights and not self.all_count:
+        replicates = self.replicate_weights
+        if replicates and replicates.base is None and not self.all_count:
             zero = np.flatnonzero(~found)
-            if self.replicate_weights.base is None:
-                found[zero] = np.any([each[zero] != 0 for each in self.replicate_weights.values], axis=0)
+            found[zero] = np.any([each[zero] for each in replicates.values], axis=0)
         return found
 
     def describe(self) -> str:
@@ -216,19 +219,23 @@ class Survey:
     def require_variance(self, among: np.ndarray | bool = True) -> None:
         """Refuse to estimate while a single-cluster stratum (of those in `among`) has no treatment."""
         lonely = self.is_lonely & among
-        if lonely.any() and self.lonely == "fail":
+        if not lonely.any():
+            return
+        if self.lonely == "fail":
             raise InputError(
                 f"{_lonely_strata(self, lonely)}, so its variance is unknown.",
                 "Merge it with a similar one, or choose a treatment for single-cluster strata "
                 "(lonely = 'adjust', 'average', 'certainty' or 'remove').",
             )
-        if lonely.all() and self.stages[0].lonely.all() and self.lonely == "average":
+        if self.lonely != "average":
+            return
+        first, *later = self.stages
+        if lonely.all() and first.lonely.all():
             raise InputError(
                 f"Every stratum has one {'cluster' if self.cluster else 'unit'}, so there is no variance to average.",
                 "Merge strata in pairs, or choose lonely = 'adjust'.",
             )
-        bare = any(stage.lonely.any() and not stage.factor.any() for stage in self.stages[1:])
-        if lonely.any() and bare and self.lonely == "average":
+        if any(stage.lonely.any() and not stage.factor.any() for stage in later):
             raise InputError(
                 "At a later stage no cluster has a sample of two or more units, so there is no variance to average.",
                 "Choose lonely = 'adjust', or turn the correction off, which leaves all to the first stage.",
@@ -254,9 +261,8 @@ class Survey:
     def versions(self, names: Iterable[Label]) -> list["Survey"]:
         """A plain survey for each imputed copy, or for each plausible value of these variables, if any."""
         used = {name: values for name, values in self.plausible.items() if name in names}
-        if not (used or self.copies):
-            return []
-        surveys = [self, *self.copies] if self.copies else [self] * len(next(iter(used.values())))
+        count = max(map(len, used.values()), default=0)
+        surveys = [self, *self.copies] if self.copies else [self] * count
         found = []
         for at, each in enumerate(map(copy.copy, surveys)):
             frame = each._frame.assign(**{name: each._frame[values[at]] for name, values in used.items()})
@@ -276,25 +282,30 @@ class Survey:
             raise InputError("Imputed copies cannot be thinned alike.", "Use one copy for this study.")
         frame = self._frame[keep]
         strata = len(self.sampled)
-        replicates = self.replicates
         if self.weight is not None:
-            kept = np.bincount(self.stratum[keep], self.weights[keep], strata)
-            scale = divide(self.summed_weights, kept, 1)[self.stratum[keep]]
-            frame[self.weight] = self.weights[keep] * scale
-            if replicates and self.replicate_weights and self.replicate_weights.base is None:
-                frame[list(replicates.columns)] = np.array(self.replicate_weights.values).T[keep] * scale[:, None]
+            stratum = self.stratum[keep]
+            weights = self.weights[keep]
+            scale = divide(self.summed_weights, np.bincount(stratum, weights, strata), 1)[stratum]
+            frame[self.weight] = weights * scale
+            if (replicates := self.replicate_weights) and replicates.base is None:
+                frame[list(replicates.declared.columns)] = np.array(replicates.values).T[keep] * scale[:, None]
 
         def by_stratum(values: np.ndarray | None) -> Sizes:
             return None if values is None else dict(zip(self.stratum_labels, values, strict=True))
 
-        counts = list(self._counts)
         fractions = list(self._fractions)
-        if fractions and self._drawn[0] is not None:
+        if fractions and (drawn := self._drawn[0]) is not None:
             share = np.bincount(self.psu_stratum[np.unique(self.psu[keep])], minlength=strata) / self.psus
-            fractions[0] = by_stratum(self._drawn[0] * share)
-        changed: dict[str, Any] = {"strata": self.strata, "cluster_counts": counts, "fractions": fractions}
-        changed |= {"sizes": by_stratum(self.known_sizes), "weight_scale": None if self.relative_weights else 1.0}
-        return Survey(frame, **self._keywords | changed)
+            fractions[0] = by_stratum(drawn * share)
+        keywords: dict[str, Any] = dict(
+            self._keywords,
+            strata=self.strata,
+            sizes=by_stratum(self.known_sizes),
+            cluster_counts=self._counts,
+            fractions=fractions,
+            weight_scale=None if self.relative_weights else 1.0,
+        )
+        return Survey(frame, **keywords)
 
     def _seal(self) -> "Survey":
         self.notes = (*self._remarks, *_design_notes(self))
@@ -308,7 +319,8 @@ class Survey:
         counts = self._counts
         fractions = self._fractions
         depth = len(self.cluster_columns)
-        if self.replicates is not None and sizes is None and self.weight is None:
+        replicated = self.replicates is not None
+        if replicated and sizes is None and self.weight is None:
             raise InputError("Replicate weights were given without the weight.", "Name the column of weights.")
         if counts and not depth:
             raise InputError("Counts of clusters were given without clusters.", "Name the column of clusters.")
@@ -319,7 +331,7 @@ class Survey:
                 f"Counts or fractions were given for more stages than the {counted(depth, 'column')} of clusters make.",
                 "Name a column for each stage.",
             )
-        if self.replicates is not None and (counts or fractions):
+        if replicated and (counts or fractions):
             raise InputError(
                 "Replicate weights carry the whole design, so they have no use for cluster counts or fractions.",
                 "Leave those out. A correction for a finite population belongs in the replicates' scale.",
@@ -327,23 +339,19 @@ class Survey:
 
     def _levels(self, parents: Parents) -> tuple[tuple[Level, ...], list[np.ndarray | None]]:
         """Each stage's units, and the share of them that was drawn where that is known."""
-        depth = max(len(self.cluster_columns), len(self._counts), len(self._fractions), 1)
-        levels = []
+        declared = list(zip_longest(self.cluster_columns or [None], self._counts, self._fractions))
+        levels: list[Level] = []
         drawn = []
-        for stage in range(depth):
-            column = self.cluster_columns[stage] if stage < len(self.cluster_columns) else None
-            counts, fractions = (each[stage] if stage < len(each) else None for each in (self._counts, self._fractions))
+        for stage, (column, counts, fractions) in enumerate(declared, 1):
             level = Level.within(parents.index, len(parents.labels), self._frame, column)
-            noun = "units" if column is None or stage else "clusters"
             total = self.known_sizes if self.cluster is None else None
-            total = parents.counts(counts, "cluster counts", level.sampled, noun) if total is None else total
+            if total is None:
+                total = parents.counts(counts, "cluster counts", level.sampled, "units" if levels else "clusters")
             levels.append(level)
             drawn.append(parents.fractions(fractions) if total is None else level.sampled / total)
-            if stage + 1 < depth and column is not None:
+            if column is not None and stage < len(declared):
                 names = level.names(self._frame, column)
-                parents = Parents(
-                    self._frame, column=column, index=level.of_rows, labels=names, kind="cluster", notes=parents.notes
-                )
+                parents = replace(parents, column=column, index=level.of_rows, labels=names, kind="cluster")
         return tuple(levels), drawn
 
     def _design_weights(self) -> np.ndarray:
@@ -385,7 +393,9 @@ class Survey:
             size = float(self.known_sizes.sum())
         if size is not None and not self.n <= size < 1e15:
             raise InputError(f"The population's size is {size:,g}.", f"Give at least the {self.n:,} that were sampled.")
-        return size / float(weights.sum()) if size else stated if counts else None
+        if size:
+            return size / float(weights.sum())
+        return stated if counts else None
 
     def _set_weights(self, weights: np.ndarray) -> None:
         self.weights = weights
