@@ -13,21 +13,21 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, counted, listing, one_of, quoted, rows
-from finpop_core.base.labels import Label, named, text
+from finpop_core.base.labels import Label, text
 from finpop_core.base.notes import Note
 from finpop_core.design import stages, wording
-from finpop_core.design.calibration import CALIBRATIONS, Calibration, Request
 from finpop_core.design.counts import Parents, Sizes, by_stage
+from finpop_core.design.description import design_notes, in_words, lonely_strata
 from finpop_core.design.imputation import copies_of
-from finpop_core.design.replicate_columns import find_replicate_columns
 from finpop_core.design.replicates import Replicates, ReplicateWeights
+from finpop_core.design.sample_design import SampleDesign
 from finpop_core.design.stages import LONELY, Level, Stage
 
 # A model of a finite population treats one as endless by making it this many times as large.
 ENDLESS = 1e7
 
 
-class Survey:
+class Survey(SampleDesign):
     """A sample and how it was drawn. Declare it once; every estimator takes it.
 
     Variances are those of Särndal, Swensson and Wretman (1992), as R's `survey` computes them.
@@ -58,6 +58,11 @@ class Survey:
         >>> Survey(frame, strata="region", sizes={"N": 800, "S": 1200}).population
         2000.0
     """
+
+    copies: "tuple[Survey, ...]"
+    uncalibrated: "Survey | None"
+    _calibrate: "Callable[[Survey], Survey] | None" = None
+    _sealed = False
 
     def __init__(
         self,
@@ -110,19 +115,17 @@ class Survey:
         self.fpc = limits.switch("fpc", fpc)
         self.lonely = lonely
         self.subpopulation = subpopulation
-        self.cluster_columns: tuple[str, ...] = tuple(by_stage(cluster))
+        self.cluster_columns = tuple(by_stage(cluster))
         self.cluster = self.cluster_columns[0] if self.cluster_columns else None
         self._counts = by_stage(cluster_counts)
         self._fractions = by_stage(fractions)
         self._check_keywords(sizes)
 
-        self.stratum: np.ndarray
-        labels: Sequence[Label]
-        self.stratum, labels = (
-            (np.zeros(self.n, dtype=np.intp), ["All"])
-            if strata is None
-            else columns.codes(frame, strata, complete=True)
-        )
+        if strata is None:
+            self.stratum = np.zeros(self.n, dtype=np.intp)
+            labels: list[Label] = ["All"]
+        else:
+            self.stratum, labels = columns.codes(frame, strata, complete=True)
         self.stratum_labels = tuple(labels)
         self.sampled = np.bincount(self.stratum)
         parents = Parents(frame, column=strata, index=self.stratum, labels=labels, kind="stratum", notes=notes)
@@ -141,80 +144,26 @@ class Survey:
         scale = self._scale_to_population(weights, weight_scale, size)
         self.relative_weights = scale is None
         self._set_weights(weights * (scale or 1))
-        self.replicate_weights: ReplicateWeights | None = None
         if replicates is not None:
             read = ReplicateWeights.read(frame, replicates, weight, weights, notes)
             self.replicate_weights = read if scale in (None, 1) else read.times(scale)
         self.stages, self.stage_assumed = self._stages()
         self.fraction = self.stages[0].fraction
-        self.calibration: Calibration | None = None
-        self.request: Request | None = None
-        self.uncalibrated: Survey | None = None
-        self._calibrate: Callable[[Survey], Survey] | None = None
         self.included = None if subpopulation is None else columns.numbers(frame, subpopulation) == 1
         self._remarks = tuple(notes)
         self._seal()
 
     def __setattr__(self, name: str, value: object) -> None:
-        if getattr(self, "_sealed", False):
+        if self._sealed:
             raise AttributeError("A Survey cannot be changed. Make a new one.")
         super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"<Survey: {self.describe()}>"
 
-    @property
-    def frame(self) -> pd.DataFrame:
-        """The sample. Changing the returned table does not change the survey."""
-        return self._frame.copy(deep=False)
-
-    @property
-    def population(self) -> float:
-        return float(self.stratum_sizes.sum())
-
-    @property
-    def clustered(self) -> bool:
-        """It has clusters, or replicate weights that may stand for some."""
-        return self.cluster is not None or self.replicates is not None
-
-    @property
-    def is_lonely(self) -> np.ndarray:
-        """Per stratum: at some stage one cluster or unit was sampled, of several."""
-        found = np.zeros(len(self.sampled), dtype=bool)
-        stratum = np.arange(len(self.sampled))
-        for stage in () if self.replicates else self.stages[: len(self.stages) - self.stage_assumed]:
-            found[stratum[stage.lonely]] = True
-            stratum = stratum[stage.level.parent]
-        # A stratum with no member of the subpopulation adds no variance, however few its clusters.
-        return found if self.included is None else found & (np.bincount(self.stratum, self.included) > 0)
-
-    @property
-    def simple(self) -> bool:
-        """Each stratum is a simple random sample, which is the design that the Bayes linear and urn models assume."""
-        if self.cluster is not None or self.replicates or self.calibration or self.unequal_weights().any():
-            return False
-        implied = divide(self.sampled, self.stratum_sizes)
-        return self.all_count and (not self.fraction.any() or np.allclose(self.fraction, implied, rtol=1e-3))
-
-    def unequal_weights(self) -> np.ndarray:
-        """Per stratum: its units have different weights."""
-        if self.weight is None and self.calibration is None and len(self.levels) == 1:
-            return np.zeros(len(self.sampled), dtype=bool)
-        average = (self.summed_weights / self.sampled)[self.stratum]
-        return np.bincount(self.stratum, np.abs(self.weights - average) > 1e-6 * average) > 0
-
-    def counts_toward_estimates(self) -> np.ndarray:
-        """The rows with some weight, in the full sample or in a replicate."""
-        found = self.weights != 0
-        replicates = self.replicate_weights
-        if replicates and replicates.base is None and not self.all_count:
-            zero = np.flatnonzero(~found)
-            found[zero] = np.any([each[zero] for each in replicates.values], axis=0)
-        return found
-
     def describe(self) -> str:
         """The design in a sentence or two."""
-        return _in_words(self)
+        return in_words(self, self._keywords)
 
     def require_variance(self, among: np.ndarray | bool = True) -> None:
         """Refuse to estimate while a single-cluster stratum (of those in `among`) has no treatment."""
@@ -223,7 +172,7 @@ class Survey:
             return
         if self.lonely == "fail":
             raise InputError(
-                f"{_lonely_strata(self, lonely)}, so its variance is unknown.",
+                f"{lonely_strata(self, lonely)}, so its variance is unknown.",
                 "Merge it with a similar one, or choose a treatment for single-cluster strata "
                 "(lonely = 'adjust', 'average', 'certainty' or 'remove').",
             )
@@ -270,10 +219,6 @@ class Survey:
             found.append(each)
         return found
 
-    def named(self, strata: np.ndarray) -> str:
-        """The labels of the strata that a mask marks, for a message."""
-        return named(self.stratum_labels, strata)
-
     def part(self, keep: np.ndarray) -> "Survey":
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
         if self.uncalibrated is not None and self._calibrate is not None:
@@ -308,7 +253,7 @@ class Survey:
         return Survey(frame, **keywords)
 
     def _seal(self) -> "Survey":
-        self.notes = (*self._remarks, *_design_notes(self))
+        self.notes = (*self._remarks, *design_notes(self))
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -463,110 +408,4 @@ def _checked_plausible(frame: pd.DataFrame, given: Mapping[str, Sequence[str]], 
         raise InputError(
             f"The variables have {listing(sorted(counts))} versions.", "Give each the same number, and at least two."
         )
-    return found
-
-
-# --- The design in words, and the notes that go with every result from it
-
-
-def _in_words(survey: Survey) -> str:
-    """The size, stages, strata, weights and calibration of a sample, and the source of its variance."""
-    parts = [f"A sample of {counted(survey.n, 'unit')}"]
-    if survey.cluster is not None:
-        # Under unequal chances, fractions do not tell how many clusters there are.
-        of = "" if survey.cluster_counts is None or survey._fractions else f" out of {survey.cluster_counts.sum():,.0f}"
-        parts.append(f" in {counted(survey.psus.sum(), 'cluster')}{of} ({survey.cluster})")
-    if len(survey.levels) > 1:
-        later = listing([*survey.cluster_columns, "the rows"][1 : len(survey.levels)])
-        parts.append(f", in {len(survey.levels)} stages (then {later})")
-    if survey.strata is not None:
-        parts.append(f", drawn within {counted(len(survey.sampled), 'stratum', 'strata')} ({survey.strata})")
-    if survey.known_sizes is not None or (survey.calibration and survey.calibration.targets.size):
-        parts.append(f", from a population of {survey.population:,.0f}")
-    elif not survey.relative_weights:
-        how = "estimated at" if survey._keywords["sizes"] is None else "of"
-        parts.append(f", from a population {how} {survey.population:,.0f}")
-    if survey.weight is not None:
-        parts.append(f", weighted by {survey.weight}")
-    if survey.copies:
-        parts.append(f", in {len(survey.copies) + 1} imputed copies ({survey.imputation})")
-    if (request := survey.request) is not None:
-        how = CALIBRATIONS[request.distance.method]
-        bounds = request.distance.bounds
-        if survey.calibration and len(request.totals) == 1 and hasattr(next(iter(request.totals.values())), "keys"):
-            how = "post-stratification"
-        within = f", within {bounds[0]:g} to {bounds[1]:g} times the weights" if bounds else ""
-        parts.append(f", matched to the totals of {listing(map(text, request.totals))} by {how}{within}")
-    if survey.replicates:
-        return f"{''.join(parts)}. Standard errors come from {survey.replicates.describe()}."
-    corrected = "is applied" if survey.fraction.any() else "is not applied"
-    return f"{''.join(parts)}. The correction for having seen part of the population {corrected}."
-
-
-def _lonely_strata(survey: Survey, strata: np.ndarray) -> str:
-    """Where only one cluster or unit was drawn, among these strata."""
-    if (first := survey.stages[0].lonely & strata).any():
-        return f"Only one {'cluster' if survey.cluster else 'unit'} was sampled in stratum {survey.named(first)}"
-    depth = next(depth for depth, stage in enumerate(survey.stages) if depth and stage.lonely.any())
-    column = survey.cluster_columns[depth - 1]
-    names = np.array(survey.levels[depth - 1].names(survey.frame, column))[survey.stages[depth].lonely]
-    return f"Only one of several units was sampled in {column} {listing(names)}"
-
-
-def _design_notes(survey: Survey) -> list[Note]:
-    """What a reader of any result should know about the weights and the stages."""
-    found = _weight_notes(survey) + _unused_replicates(survey)
-    if (lonely := survey.is_lonely).any():
-        chosen = survey.lonely != "fail"
-        treatment = f"Treatment: {LONELY[survey.lonely].lower()}" if chosen else "A treatment must be chosen"
-        share = survey.summed_weights[lonely].sum() / survey.summed_weights.sum()
-        found.append(wording.LONELY(where=_lonely_strata(survey, lonely), treatment=treatment, share=share))
-    if survey.stage_assumed:
-        found.append(wording.STAGE_ASSUMED(column=survey.cluster_columns[-1]))
-    elif len(survey.levels) == 1 and survey.cluster is not None and _hides_a_stage(survey):
-        found.append(wording.HIDDEN_STAGE())
-    if survey.replicates and survey.cluster is not None:
-        found.append(wording.CLUSTERS_BESIDE_REPLICATES())
-    if survey.request and survey.calibration:
-        found.append(survey.calibration.describe())
-    if survey.request and survey.uncalibrated and survey.uncalibrated.relative_weights and survey.weight is None:
-        found.append(wording.NO_DESIGN_WEIGHTS())
-    return found
-
-
-def _unused_replicates(survey: Survey) -> list[Note]:
-    runs = {} if survey.replicates or survey.weight is None else find_replicate_columns(survey.frame)
-    if not runs:
-        return []
-    ranges = listing(f"{run[0]} to {run[-1]}" for run, _ in runs.values())
-    if survey.cluster is not None:
-        return [wording.REPLICATES_NOT_NEEDED(columns=ranges)]
-    return [wording.UNUSED_REPLICATES(columns=ranges)]
-
-
-def _hides_a_stage(survey: Survey) -> bool:
-    within = survey.fraction * divide(survey.summed_weights, survey.sampled)
-    return survey.calibration is None and bool(((survey.fraction > 0.1) & (within > 1.5)).any())
-
-
-def _weight_notes(survey: Survey) -> list[Note]:
-    found: list[Note] = []
-    weights = survey.weights
-    source = "after calibration" if survey.calibration else f"in '{survey.weight}'"
-    if not survey.all_count:
-        found.append(wording.ZERO_WEIGHTS(rows=(weights == 0).sum()))
-    if weights.min() < 0:
-        found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(weights < 0)))
-    if survey.relative_weights:
-        found.append(wording.RELATIVE_WEIGHTS(column=survey.weight) if survey.weight else wording.NO_WEIGHTS())
-    elif len(
-        off := np.flatnonzero(np.abs(survey.summed_weights - survey.stratum_sizes) > 0.005 * survey.stratum_sizes)
-    ):
-        shown = listing(
-            f"'{text(survey.stratum_labels[h])}' ({survey.summed_weights[h]:,.0f} against "
-            f"{survey.stratum_sizes[h]:,.0f})"
-            for h in off
-        )
-        if survey.known_sizes is not None:
-            found.append(wording.WEIGHTS_MISS_SIZES(column=survey.weight, strata=shown))
     return found
