@@ -163,7 +163,7 @@ class CategoricalPrior:
     @cached_property
     def scale(self) -> np.ndarray:
         """(k - 1) x (k - 1): what turns a correlation into a covariance, sqrt(m_j (1 - m_j) m_j' (1 - m_j'))."""
-        shares = np.clip(np.nan_to_num(self.m[:-1]), 1e-12, 1 - 1e-12)
+        shares = np.minimum(np.fmax(self.m[:-1], 1e-12), 1 - 1e-12)  # fmax also replaces NaN
         sd = np.sqrt(shares * (1 - shares))
         return np.outer(sd, sd)
 
@@ -337,6 +337,11 @@ def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[np
     return m, R[:-1, :-1]
 
 
+def _outer(rows: np.ndarray) -> np.ndarray:
+    """The outer product of each row with itself."""
+    return np.einsum("pj,pk->pjk", rows, rows)
+
+
 def all_valid(
     priors: Sequence[CategoricalPrior | MomentPrior | RegressionPrior | PredictivePrior | None],
 ) -> np.ndarray:
@@ -347,16 +352,17 @@ def all_valid(
     # For p priors, m is p x k, and rho, scale and ceiling are p x (k - 1) x (k - 1).
     m = np.array([prior.m for prior in alike])
     rho = np.array([prior.rho for prior in alike])
-    sound = ((m > 0) & (m < 1)).all(axis=1) & (np.abs(m.sum(axis=1) - 1) < 1e-8) & (np.abs(rho) < 1e6).all(axis=(1, 2))
+    tables = (1, 2)
+    sound = ((m > 0) & (m < 1)).all(axis=1) & (np.abs(m.sum(axis=1) - 1) < 1e-8) & (np.abs(rho) < 1e6).all(axis=tables)
     m = m[sound]
     rho = rho[sound]
-    products = m[:, :, None] * m[:, None]
-    sd = np.sqrt(m * (1 - m))[:, :-1]
-    scale = sd[:, :, None] * sd[:, None]
-    ceiling = (m[:, :, None] * np.eye(m.shape[1]) - products)[:, :-1, :-1] / scale
-    definite = (np.linalg.eigvalsh(np.stack([rho, ceiling - rho]))[..., 0] > ROUNDING).all(axis=0)
-    fitting = (bordered(rho * scale) + products >= -ROUNDING).all(axis=(1, 2))
-    sound[sound] = definite & fitting & (np.abs(rho - np.swapaxes(rho, 1, 2)) <= 1e-9).all(axis=(1, 2))
+    free = m[:, :-1]
+    scale = _outer(np.sqrt(free * (1 - free)))
+    ceiling = (free[:, None] * np.eye(free.shape[1]) - _outer(free)) / scale
+    definite = np.linalg.eigvalsh([rho, ceiling - rho]).min(axis=(0, 2)) > ROUNDING
+    fitting = (bordered(rho * scale) + _outer(m)).min(axis=tables) >= -ROUNDING
+    symmetric = np.abs(rho - rho.mT).max(axis=tables) <= 1e-9
+    sound[sound] = definite & fitting & symmetric
     return sound
 
 
