@@ -43,6 +43,11 @@ def bordered(inner: np.ndarray) -> np.ndarray:
     return np.concatenate([wider, -wider.sum(axis=-2, keepdims=True)], axis=-2)
 
 
+def _largest(table: np.ndarray) -> tuple[int, int]:
+    """The row and the column of a square table's largest entry."""
+    return divmod(int(table.argmax()), len(table))
+
+
 class _More(TypedDict, total=False):
     per: str | None
     groups: Mapping[str, tuple[float, ...]] | None
@@ -110,7 +115,8 @@ class CategoricalPrior:
         """With every correlation zero, for its scale and its ceiling."""
         shares = tuple(numbers("prior's shares", m).tolist())
         names = None if labels is None else tuple(map(text, listed("labels", labels)))
-        return cls(shares, ((0.0,) * (len(shares) - 1),) * (len(shares) - 1), names, **more)
+        order = len(shares) - 1
+        return cls(shares, ((0.0,) * order,) * order, names, **more)
 
     @classmethod
     def from_worth(
@@ -233,51 +239,43 @@ class CategoricalPrior:
 
     def check(self) -> Check:
         """Every condition for coherence, with its numbers and, where it fails, the judgements that clash."""
-        shares = np.array(self.m)
         rho = np.array(self.rho)
         names = self.names
         outside = listing(
             f"'{name}' is {share:.1%}" for name, share in zip(names, self.m, strict=True) if not 0 < share < 1
         )
-        conditions = [
-            Condition(
-                "ranges",
-                "Every share is between 0 and 100%",
-                not outside,
-                f"No category may be impossible or certain, but {outside}."
-                if outside
-                else "None is impossible or certain.",
-            ),
-            Condition(
-                "sum",
-                "The shares add up to 100%",
-                abs(sum(self.m) - 1) < 1e-8,
-                f"They add up to {100 * sum(self.m):.8g}%.",
-            ),
-        ]
-        row, column = divmod(int(np.abs(rho).argmax()), len(rho))
-        largest = f"The largest, of '{names[row]}' with '{names[column]}', is {rho[row, column]:.3g}."
-        conditions.append(
-            Condition("rho", "Every correlation is between −1 and 1", bool(abs(rho[row, column]) < 1), largest)
+        ranges = (
+            f"No category may be impossible or certain, but {outside}." if outside else "None is impossible or certain."
         )
-        if not (conditions[0].ok and conditions[1].ok and abs(rho[row, column]) < 1e6):
+        total = sum(self.m)
+        whole = abs(total - 1) < 1e-8
+        row, column = _largest(np.abs(rho))
+        extreme = self.rho[row][column]
+        largest = f"The largest, of '{names[row]}' with '{names[column]}', is {extreme:.3g}."
+        conditions = [
+            Condition("ranges", "Every share is between 0 and 100%", not outside, ranges),
+            Condition("sum", "The shares add up to 100%", whole, f"They add up to {100 * total:.8g}%."),
+            Condition("rho", "Every correlation is between −1 and 1", abs(extreme) < 1, largest),
+        ]
+        if outside or not (whole and abs(extreme) < 1e6):
             return Check(tuple(conditions))
         conditions.append(self._symmetry(rho, names))
         if self.k == 3:
-            conditions.extend(_theorem_one(shares, self.conditionals, names))
+            conditions.extend(_theorem_one(self.m, self.conditionals, names))
         # Definiteness is judged on the scale of correlations, where a rare category counts as much as a common one.
         rho = (rho + rho.T) / 2
-        values, vectors = np.linalg.eigh(np.stack([rho, self.ceiling - rho]))
-        shown = np.linalg.eigvalsh(np.stack([self.R, self.Vs]))
-        for index, (key, name, clash) in enumerate(_DEFINITE):
-            ok = bool(values[index, 0] > ROUNDING)
-            detail = f"The smallest eigenvalue of {key} is {shown[index, 0]:.3g}."
-            reason = "" if ok else clash.format(involved(vectors[index, :, 0], names)) + " "
-            conditions.append(Condition(key, name, ok, reason + detail))
+        eigenvalues = {"R": np.linalg.eigvalsh(self.R), "V_s": np.linalg.eigvalsh(self.Vs)}
+        for (key, name, clash), matrix in zip(_DEFINITE, (rho, self.ceiling - rho), strict=True):
+            values, vectors = np.linalg.eigh(matrix)
+            ok = bool(values[0] > ROUNDING)
+            detail = f"The smallest eigenvalue of {key} is {eigenvalues[key][0]:.3g}."
+            if not ok:
+                detail = f"{clash.format(involved(vectors[:, 0], names))} {detail}"
+            conditions.append(Condition(key, name, ok, detail))
         # Bayes linear estimation can use a prior that fails only the condition on pairs, so that one gets cautions too.
         cautions = self._cautions() if all(condition.ok for condition in conditions) else []
         conditions.append(self._pair_condition(names))
-        return Check(tuple(conditions), {"R": shown[0], "V_s": shown[1]}, cautions)
+        return Check(tuple(conditions), eigenvalues, cautions)
 
     def _cautions(self) -> list[Note]:
         """Name the contrast that is worth most, if it is worth far more than any share that was stated."""
@@ -293,10 +291,8 @@ class CategoricalPrior:
         surest_stated = float(np.diag(self.rho).min())
         if least * OVERSURE_VARIANCE_RATIO >= surest_stated:
             return []
-        sides = [
-            np.flatnonzero(loadings >= NAMED_LOADING * loadings.max()).tolist()
-            for loadings in (eigenvectors[:, 0], -eigenvectors[:, 0])
-        ]
+        contrast = eigenvectors[:, 0]
+        sides = [np.flatnonzero(side >= NAMED_LOADING * side.max()).tolist() for side in (contrast, -contrast)]
         first, second = ([self.names[at] for at in side] for side in sorted(sides))
         return [
             wording.OVERSURE_CONTRAST(first=first, second=second, worth=1 / least - 1, stated=1 / surest_stated - 1)
@@ -304,7 +300,7 @@ class CategoricalPrior:
 
     def _symmetry(self, rho: np.ndarray, names: list[str]) -> Condition:
         gap = np.abs(rho - rho.T)
-        row, column = divmod(int(gap.argmax()), len(rho))
+        row, column = _largest(gap)
         ok = bool(gap.max() <= 1e-9)
         detail = (
             f"'{names[row]}' then '{names[column]}' has probability {self.pairs[row, column]:.4g}, but the other "
@@ -315,18 +311,20 @@ class CategoricalPrior:
         )
 
     def _pair_condition(self, names: list[str]) -> Condition:
-        row, column = divmod(int(self.pairs.argmin()), self.k)
+        row, column = _largest(-self.pairs)
         least = self.pairs[row, column]
         detail = f"One unit in '{names[row]}' and another in '{names[column]}' has probability {least:.3g}"
-        if least >= -ROUNDING:
+        ok = bool(least >= -ROUNDING)
+        last = self.k - 1
+        if ok:
             detail += ", the smallest of any pair."
-        elif column < self.k - 1:
+        elif column < last:
             detail += ", which is impossible. Raise the correlation between those two."
-        elif row < self.k - 1:
+        elif row < last:
             detail += f", which is impossible. The correlations of '{names[row]}' leave no room for the last category."
         else:
             detail += ", which is impossible. Together the other categories' correlations are too negative."
-        return Condition("pairs", "No pair of units has a negative probability", bool(least >= -ROUNDING), detail)
+        return Condition("pairs", "No pair of units has a negative probability", ok, detail)
 
 
 def pooled_shares(experts: Sequence[tuple[float, CategoricalPrior]]) -> tuple[np.ndarray, np.ndarray]:
@@ -381,32 +379,33 @@ _DEFINITE = (
 )
 
 
-def _theorem_one(m: np.ndarray, given: np.ndarray, names: Sequence[str]) -> list[Condition]:
+def _theorem_one(m: Sequence[float], given: np.ndarray, names: Sequence[str]) -> list[Condition]:
     """Theorem 1 of Gonçalves and others (2014), for three categories. `given` is the 3 x 3 table of m_jj'."""
+    m1, m2, _ = m
+    first, second, _ = names
     (m11, m12), (m21, m22) = given[:2, :2]
-    both = f"'{names[0]}' and '{names[1]}'"
+    repeating = m11 * m22
+    following = m12 * m21
+    both = f"'{first}' and '{second}'"
     inequalities = [
-        ("m11 > m1", m11, m[0], f"Meeting one unit in '{names[0]}' must make another more likely."),
-        ("m22 > m2", m22, m[1], f"Meeting one unit in '{names[1]}' must make another more likely."),
+        ("m11 > m1", m11, m1, f"Meeting one unit in '{first}' must make another more likely."),
+        ("m22 > m2", m22, m2, f"Meeting one unit in '{second}' must make another more likely."),
         (
             "m11 m22 − m11 − m22 + 1 > m12 m21",
-            m11 * m22 - m11 - m22 + 1,
-            m12 * m21,
+            repeating - m11 - m22 + 1,
+            following,
             f"{both} repeat and follow each other too often.",
         ),
         (
             "m11 m22 − m11 m2 − m1 m22 > m12 m21 − 2 m2 m12",
-            m11 * m22 - m11 * m[1] - m[0] * m22,
-            m12 * m21 - 2 * m[1] * m12,
+            repeating - m11 * m2 - m1 * m22,
+            following - 2 * m2 * m12,
             f"The link between {both} is stronger than your doubt about each allows.",
         ),
     ]
-    return [
-        Condition(
-            f"theorem{index + 1}",
-            f"Theorem 1: {formula}",
-            bool(left > right),
-            f"{left:.4g} > {right:.4g}." if left > right else f"{reason} Here {left:.4g} is not above {right:.4g}.",
-        )
-        for index, (formula, left, right, reason) in enumerate(inequalities)
-    ]
+    conditions = []
+    for number, (formula, left, right, reason) in enumerate(inequalities, 1):
+        ok = bool(left > right)
+        detail = f"{left:.4g} > {right:.4g}." if ok else f"{reason} Here {left:.4g} is not above {right:.4g}."
+        conditions.append(Condition(f"theorem{number}", f"Theorem 1: {formula}", ok, detail))
+    return conditions
