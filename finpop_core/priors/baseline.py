@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add, mul
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -116,9 +117,10 @@ class Baseline:
                 f"A {FAMILY_NAMES[self.family]} baseline has only {values}, but its mean is {self.mean:g}.",
                 f"Give a {'higher' if self.low else 'positive'} mean, or use the normal family.",
             )
-        if not CV_RANGE[0] <= self.sd / reach <= CV_RANGE[1]:
+        cv = self.sd / reach
+        if not CV_RANGE[0] <= cv <= CV_RANGE[1]:
             raise InputError(
-                f"The baseline's standard deviation is {self.sd / reach:.2g} times its mean.",
+                f"The baseline's standard deviation is {cv:.2g} times its mean.",
                 "Keep it between 0.0001 and 10,000 times the mean, or use the normal family.",
             )
 
@@ -144,10 +146,10 @@ class Baseline:
         """The same two moments in another family, with as much of the limits as that family can keep."""
         if family == self.family:
             return self
-        low, high = next(
-            (ends for ends in ((self.low, self.high), (self.low, None)) if not unable(family, *ends)), (None, None)
-        )
-        return Baseline(family, self.mean, self.sd, low, high)
+        for low, high in ((self.low, self.high), (self.low, None)):
+            if not unable(family, low, high):
+                return Baseline(family, self.mean, self.sd, low, high)
+        return Baseline(family, self.mean, self.sd)
 
     @classmethod
     def lognormal(cls, mu: float, sigma: float) -> "Baseline":
@@ -193,12 +195,14 @@ class Baseline:
             worth = reach * (width - reach) / self.sd**2 - 1
             return stats.beta, (worth * reach / width, worth * (1 - reach / width), start, width)
         cv = self.sd / reach
+        relative_variance = cv**2
         if self.family == "lognormal":
-            return stats.lognorm, (math.sqrt(math.log1p(cv**2)), start, reach / math.sqrt(1 + cv**2))
+            sigma = math.sqrt(math.log1p(relative_variance))
+            return stats.lognorm, (sigma, start, reach / math.sqrt(1 + relative_variance))
         if self.family == "gamma":
-            return stats.gamma, (cv**-2, start, reach * cv**2)
+            return stats.gamma, (cv**-2, start, reach * relative_variance)
         if self.family == "inverse_gaussian":
-            return stats.invgauss, (cv**2, start, reach / cv**2)
+            return stats.invgauss, (relative_variance, start, reach / relative_variance)
         shape = optimize.brentq(lambda shape: _weibull_cv(shape) - cv, 0.05, 2e4)
         return stats.weibull_min, (shape, start, reach / math.gamma(1 + 1 / shape))
 
@@ -216,20 +220,24 @@ class Baseline:
 
     def cdf(self, values: ArrayLike) -> np.ndarray:
         """The share of units at or below each value."""
-        return self.form[0].cdf(values, *self.form[1])
+        family, arguments = self.form
+        return family.cdf(values, *arguments)
 
     def log_density(self, values: ArrayLike) -> np.ndarray:
         """Minus infinity beyond the limits."""
+        family, arguments = self.form
         with np.errstate(over="ignore", divide="ignore"):
-            return self.form[0].logpdf(values, *self.form[1])
+            return family.logpdf(values, *arguments)
 
     def quantile(self, probabilities: ArrayLike) -> np.ndarray:
         """The value below which each share of the units lies."""
-        return self.form[0].ppf(probabilities, *self.form[1])
+        family, arguments = self.form
+        return family.ppf(probabilities, *arguments)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """`count` independent values."""
-        return self.form[0].rvs(*self.form[1], size=count, random_state=rng)
+        family, arguments = self.form
+        return family.rvs(*arguments, size=count, random_state=rng)
 
 
 @dataclass(frozen=True)
@@ -245,10 +253,7 @@ class Mixture:
             raise InputError("The mixture's weights are not shares of its parts.", "Give one each, adding up to 1.")
 
     def _average(self, values: list[Amount]) -> Amount:
-        total = self.weights[0] * values[0]
-        for weight, value in zip(self.weights[1:], values[1:], strict=True):
-            total = total + weight * value
-        return total
+        return reduce(add, map(mul, self.weights, values))
 
     @property
     def mean(self) -> float:
@@ -281,7 +286,7 @@ class Mixture:
         high = each.max(axis=0)
         for _ in range(50):
             middle = (low + high) / 2
-            below = self.cdf(middle) < np.asarray(probabilities)
+            below = np.less(self.cdf(middle), probabilities)
             low = np.where(below, middle, low)
             high = np.where(below, high, middle)
         return high
@@ -290,7 +295,8 @@ class Mixture:
         chosen = rng.choice(len(self.parts), count, p=self.weights)
         values = np.empty(count)
         for index, part in enumerate(self.parts):
-            values[chosen == index] = part.draw(rng, int((chosen == index).sum()))
+            own = chosen == index
+            values[own] = part.draw(rng, own.sum())
         return values
 
 

@@ -5,7 +5,7 @@ limits, log beyond one), and g is the monotone cubic through the stated points, 
 With a = 0 and b = 1 the stated quantiles are met exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from finpop_core.base.errors import InputError
 # (probability, value) pairs, both rising.
 Knots = tuple[tuple[float, float], ...]
 _SCORES = np.linspace(-16, 16, 3201)
+_ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Curve:
         probabilities, values = np.array(knots).T
         z = special.ndtri(probabilities)
         t = cls(_SCORES, _SCORES, low, high)._stretched(values)
-        if not (np.isfinite([z, t]).all() and (np.diff(z) > 0).all() and (np.diff(t) > 0).all()):
+        if not (np.isfinite([z, t]).all() and np.diff([z, t]).min() > 0):
             raise InputError("The stated points do not rise within the limits.", "Put them in order, inside them.")
         secants = np.diff(t) / np.diff(z)
         # The harmonic mean of neighbouring secants is at most twice the smaller, which keeps the cubic rising.
@@ -48,20 +49,20 @@ class Curve:
     def _stretched(self, values: ArrayLike) -> np.ndarray:
         """T."""
         x = np.asarray(values, dtype=float)
-        if self.low is not None and self.high is not None:
-            return special.ndtri(np.clip((x - self.low) / (self.high - self.low), 0, 1))
         with np.errstate(divide="ignore"):
-            if self.low is not None:
+            if self.low is None:
+                return x if self.high is None else -np.log(np.maximum(self.high - x, 0))
+            if self.high is None:
                 return np.log(np.maximum(x - self.low, 0))
-            return x if self.high is None else -np.log(np.maximum(self.high - x, 0))
+        return special.ndtri(np.clip((x - self.low) / (self.high - self.low), 0, 1))
 
     def _values(self, t: np.ndarray) -> np.ndarray:
         """The inverse of T."""
-        if self.low is not None and self.high is not None:
-            return np.minimum(self.low + (self.high - self.low) * special.ndtr(t), self.high)
-        if self.low is not None:
+        if self.low is None:
+            return t if self.high is None else self.high - np.exp(np.minimum(-t, 200))
+        if self.high is None:
             return self.low + np.exp(np.minimum(t, 200))
-        return t if self.high is None else self.high - np.exp(np.minimum(-t, 200))
+        return np.minimum(self.low + (self.high - self.low) * special.ndtr(t), self.high)
 
     def moments(self) -> tuple[float, float, float]:
         """The mean, the standard deviation and the skewness, by the trapezoid rule in z."""
@@ -69,8 +70,9 @@ class Curve:
         weights = weights / weights.sum()
         x = self._values(self.heights)
         mean = float(weights @ x)
-        sd = float(np.sqrt(weights @ (x - mean) ** 2))
-        return mean, sd, float(weights @ np.clip((x - mean) / sd, -1e100, 1e100) ** 3) if sd else 0.0
+        gaps = x - mean
+        sd = float(np.sqrt(weights @ gaps**2))
+        return mean, sd, float(weights @ np.clip(gaps / sd, -1e100, 1e100) ** 3) if sd else 0.0
 
     def moved_to(self, mean: float, sd: float) -> "Curve":
         """The same shape and limits, with a and b chosen to give these two moments."""
@@ -79,16 +81,18 @@ class Curve:
         middle, step = np.interp([0, 1], self.scores, self.heights)
 
         def moved(point: np.ndarray) -> Curve:
-            spread = np.exp(np.clip(point[1], -30, 30)) * (self.heights - middle)
-            return Curve(self.scores, middle + (step - middle) * point[0] + spread, self.low, self.high)
+            shift, log_stretch = point
+            spread = np.exp(np.clip(log_stretch, -30, 30)) * (self.heights - middle)
+            return replace(self, heights=middle + (step - middle) * shift + spread)
 
         def misses(point: np.ndarray) -> np.ndarray:
-            found = moved(point).moments()
-            return np.array([np.arcsinh((found[0] - mean) / sd), np.log(max(found[1] / sd, 1e-300))])
+            own_mean, own_sd, _ = moved(point).moments()
+            return np.array([np.arcsinh((own_mean - mean) / sd), np.log(max(own_sd / sd, 1e-300))])
 
-        if np.abs(misses(np.zeros(2))).max() < 1e-9:
+        unmoved = np.zeros(2)
+        if np.abs(misses(unmoved)).max() < 1e-9:
             return self
-        best = optimize.least_squares(misses, np.zeros(2), xtol=1e-12, ftol=1e-12)
+        best = optimize.least_squares(misses, unmoved, xtol=1e-12, ftol=1e-12)
         if np.abs(best.fun).max() > 1e-6:
             raise InputError(
                 f"No curve of this shape has mean {mean:g} and standard deviation {sd:g} within its limits.",
@@ -105,13 +109,15 @@ class Curve:
     def logpdf(self, values: ArrayLike) -> np.ndarray:
         z = self._score(values)
         t = np.where(np.isfinite(z), self._stretched(values), 0)
-        if self.low is not None and self.high is not None:
-            log_stretch = t**2 / 2 + np.log(np.sqrt(2 * np.pi) / (self.high - self.low))
-        else:
-            log_stretch = -t if self.low is not None else t if self.high is not None else 0 * t
-        slope = np.interp(z, self.scores, np.gradient(self.heights, self.scores))
         # A change of variable: f(x) = phi(z) T'(x) / (b g'(z)).
-        return log_stretch - z**2 / 2 - np.log(np.sqrt(2 * np.pi) * slope)
+        if self.low is None:
+            log_stretch = 0 if self.high is None else t
+        elif self.high is None:
+            log_stretch = -t
+        else:
+            log_stretch = t**2 / 2 + np.log(_ROOT_TWO_PI / (self.high - self.low))
+        slope = np.interp(z, self.scores, np.gradient(self.heights, self.scores))
+        return log_stretch - z**2 / 2 - np.log(_ROOT_TWO_PI * slope)
 
     def ppf(self, probabilities: ArrayLike) -> np.ndarray:
         z = special.ndtri(np.asarray(probabilities, dtype=float))
