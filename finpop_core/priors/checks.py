@@ -98,7 +98,9 @@ def per_group(name: str, value: object) -> PerGroup:
 
 def values_of(value: PerGroup | None) -> list[float]:
     """The number, the mapping's numbers, or none."""
-    return [] if value is None else list(value.values()) if isinstance(value, Mapping) else [value]
+    if isinstance(value, Mapping):
+        return list(value.values())
+    return [] if value is None else [value]
 
 
 def square(name: str, value: object, order: int) -> Matrix:
@@ -132,16 +134,18 @@ def involved(direction: np.ndarray, labels: list[str]) -> str:
 
 def covariance_check(matrix: np.ndarray, labels: list[str]) -> Check:
     """Whether a matrix can be the covariances of the named quantities. Their units play no part."""
-    if not np.isfinite(matrix).all() or (np.diag(matrix) < 0).any():
+    variances = np.diag(matrix)
+    if not np.isfinite(matrix).all() or variances.min() < 0:
         return Check((Condition("ranges", "Variances are not negative", False, "A variance is negative or missing."),))
-    scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))
+    scale = np.sqrt(np.where(variances > 0, variances, 1))
     scaled = matrix / np.outer(scale, scale)
     symmetric = bool(np.abs(scaled - scaled.T).max() <= 1e-9)
     values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
-    coherent = bool(values[0] >= -1e-10)
+    least = float(values[0])
+    coherent = least >= -1e-10
     clash = (
         f"The correlations among {involved(vectors[:, 0], labels)} clash: they give some combination of these a "
-        f"negative variance (eigenvalue {values[0]:.3g}). Move them toward zero."
+        f"negative variance (eigenvalue {least:.3g}). Move them toward zero."
     )
     mirror = "Each pair has one correlation." if symmetric else "A pair has two different correlations."
     return Check(
@@ -151,7 +155,7 @@ def covariance_check(matrix: np.ndarray, labels: list[str]) -> Check:
                 "R",
                 "The correlations fit together",
                 coherent,
-                f"Smallest eigenvalue {max(values[0], 0):.3g}." if coherent else clash,
+                f"Smallest eigenvalue {max(least, 0):.3g}." if coherent else clash,
             ),
         ),
         {"R": values},

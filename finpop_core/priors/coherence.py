@@ -5,6 +5,7 @@ probabilities, which are linear in rho, are not negative.
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -19,7 +20,7 @@ Entry = tuple[int, int]
 def entries(prior: CategoricalPrior) -> list[Entry]:
     """The free correlations: those of a category with itself first."""
     order = prior.k - 1
-    return [(i, i) for i in range(order)] + [(i, j) for i in range(order) for j in range(i + 1, order)]
+    return [(i, i) for i in range(order)] + list(combinations(range(order), 2))
 
 
 def direction(order: int, entry: Entry) -> np.ndarray:
@@ -59,8 +60,8 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
 
 def least_correlation(prior: CategoricalPrior) -> float:
     """The least that a repair leaves of any contrast's variance, as a share of a unit's: 1 / (1 + its worth)."""
-    own = np.diag(prior.rho)
-    surest = 1 / own[own > 0].min(initial=1) - 1 if (own > 0).any() else np.inf
+    stated = [each for each in np.diag(prior.rho) if each > 0]
+    surest = 1 / min(1, *stated) - 1 if stated else np.inf
     return float(np.clip(1 / (1 + REPAIRED_WORTH * surest), 1e-5, 0.99))
 
 
@@ -76,37 +77,43 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     ceiling = prior.ceiling
     scale = prior.scale
     margin = float(np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3))
-    i, j = np.triu_indices(len(target))
+    order = len(target)
+    i, j = np.triu_indices(order)
     copies = np.where(i == j, 1, 2)
     both = np.outer(copies, copies) / 2
     # n x k: how each entry moves the pairs that have the last category. Of the others it moves only its own.
-    border = np.array([bordered(direction(len(target), (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
-    mirrored = np.append(np.full(len(target), 2), 1)
+    border = np.array([bordered(direction(order, (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
+    mirrored = np.append(np.full(order, 2), 1)
     floor = least_correlation(prior)
+    lowest = floor * ceiling
+    highest = (1 - margin) * ceiling
+    independent = (1 - margin) * np.outer(prior.m, prior.m)
     rho = ceiling * (1 + floor) / 2
     for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):
+        stiffness = 2 * pull
         for _ in range(60):
-            room = bordered(rho * scale) + (1 - margin) * np.outer(prior.m, prior.m)
-            gaps = rho - floor * ceiling, (1 - margin) * ceiling - rho
+            room = bordered(rho * scale) + independent
+            gaps = [rho - lowest, highest - rho]
             if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
                 return rho
             below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))
             inner = scale / room[:-1, :-1]
-            gradient = copies * (2 * pull * (rho - target) - inner - below + above)[i, j]
-            gradient -= border @ (mirrored / room[-1])
+            last = room[-1]
+            gradient = copies * (stiffness * (rho - target) - inner - below + above)[i, j]
+            gradient -= border @ (mirrored / last)
             # That of -log det, for the inverse W, between entries (i, j) and (k, l) is W_ik W_jl + W_il W_jk.
             hessian = np.zeros((len(i), len(i)))
             for W in (below, above):
                 hessian += W[:, i][i] * W[:, j][j]
                 hessian += W[:, j][i] * W[:, i][j]
             hessian *= both
-            hessian += (border * (mirrored / room[-1] ** 2)) @ border.T
-            hessian[np.diag_indices(len(i))] += copies * (2 * pull + inner[i, j] ** 2)
+            hessian += (border * (mirrored / last**2)) @ border.T
+            hessian[np.diag_indices(len(i))] += copies * (stiffness + inner[i, j] ** 2)
             step = np.zeros_like(rho)
             step[i, j] = step[j, i] = np.linalg.solve(hessian, gradient)
             decrement = max(step[i, j] @ gradient, 0)
             rates = [linalg.eigvalsh(step, gaps[0]), linalg.eigvalsh(-step, gaps[1]), bordered(step * scale) / room]
-            rho = rho - step * _step_length(decrement, 2 * pull * (step**2).sum(), np.concatenate(rates, axis=None))
+            rho = rho - step * _step_length(decrement, stiffness * (step**2).sum(), np.concatenate(rates, axis=None))
             # Only the last pull needs its exact minimum. The others just lead the way.
             if decrement < (0.05**2 if pull > 9e9 else 1):
                 break

@@ -81,17 +81,19 @@ def _spread(values: Sequence[float | None], weights: np.ndarray) -> float | None
 
 def _shares(priors: Sequence[CategoricalPrior], weights: np.ndarray) -> CategoricalPrior:
     _agree([prior.k for prior in priors], "have different numbers of categories")
-    experts = tuple((weight, _reordered(member, priors[0])) for weight, member in _members(priors, weights))
+    first = priors[0]
+    experts = tuple((weight, _reordered(member, first)) for weight, member in _members(priors, weights))
     m, R = pooled_shares(experts)
-    scale = CategoricalPrior.from_worth(m, 1).scale
-    return CategoricalPrior(tuple(m), (R / scale).tolist(), priors[0].labels, priors[0].per, experts=experts)
+    rho = (R / CategoricalPrior.from_worth(m, 1).scale).tolist()
+    return CategoricalPrior(tuple(m), rho, first.labels, first.per, experts=experts)
 
 
 def _reordered(prior: CategoricalPrior, like: CategoricalPrior) -> CategoricalPrior:
     """The same beliefs, with the categories in another prior's order."""
     order = locate(like.names, prior.names, "experts' categories")
     m = np.array(prior.m)[order]
-    R = bordered(prior.R)[np.ix_(order, order)][:-1, :-1]
+    free = order[:-1]
+    R = bordered(prior.R)[np.ix_(free, free)]
     groups = prior.groups and {label: tuple(np.array(shares)[order]) for label, shares in prior.groups.items()}
     rho = (R / CategoricalPrior.from_worth(m, 1).scale).tolist()
     return replace(prior, m=tuple(m), rho=rho, labels=like.labels, groups=groups)
@@ -100,7 +102,8 @@ def _reordered(prior: CategoricalPrior, like: CategoricalPrior) -> CategoricalPr
 def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior:
     labels = _labels([part for prior in priors for part in (prior.m, prior.c, prior.sigma)])
     # With no labels, two stand-in strata carry the common correlation through the same arithmetic.
-    over = ["", ""] if labels == [""] else labels
+    common = labels == [""]
+    over = ["", ""] if common else labels
     means = []
     covariances = []
     for prior in priors:
@@ -110,17 +113,19 @@ def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior
         covariances.append(prior.correlations(len(over))[np.ix_(order, order)] * np.outer(sd, sd))
     m, R = mixture_moments(weights, means, covariances)
     sigmas = [spread_over(prior.sigma, over, "experts' spreads") for prior in priors if prior.sigma is not None]
-    between = np.clip(divide(R, np.sqrt(np.outer(np.diag(R), np.diag(R))), 0), -1, 1)
+    c = np.diag(R)
+    between = np.clip(divide(R, np.sqrt(np.outer(c, c)), 0), -1, 1)
     np.fill_diagonal(between, 1)
-    correlation = float(between[0, 1]) if labels == [""] else between.tolist()
-    if priors[0].per == DOMAIN_CELLS:
-        correlation = float(weights @ [prior.correlation for prior in priors])
+    correlation = between[0, 1] if common else between.tolist()
+    per = priors[0].per
+    if per == DOMAIN_CELLS:
+        correlation = weights @ [prior.correlation for prior in priors]
     return MomentPrior(
         _labelled(labels, m),
-        c=_labelled(labels, np.diag(R)),
+        c=_labelled(labels, c),
         sigma=_labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
-        correlation=0.0 if priors[0].per == "population" else correlation,
-        per=priors[0].per,
+        correlation=0.0 if per == "population" else correlation,
+        per=per,
         cluster_sd=_spread([prior.cluster_sd for prior in priors], weights),
     )
 
