@@ -32,9 +32,13 @@ def p_value(p: float) -> str:
     """
     if np.isnan(p):
         return "–"
-    if p < 0.001 or p > 0.99:
-        return "<0.001" if p < 0.001 else ">0.99"
-    return f"{p:.2f}" if p >= 0.1 else f"{min(p, 0.049) if p < 0.05 else p:.3f}"
+    if p < 0.001:
+        return "<0.001"
+    if p > 0.99:
+        return ">0.99"
+    if p < 0.05:
+        p = min(p, 0.049)
+    return f"{p:.2f}" if p >= 0.1 else f"{p:.3f}"
 
 
 def holm(p: np.ndarray) -> np.ndarray:
@@ -75,12 +79,15 @@ def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) 
     """
     assert cells.used is not None
     cells.survey.require_variance()
-    share = cells.sizes / cells.sizes.sum()
+    size = cells.sizes.sum()
+    share = cells.sizes / size
     table = share.reshape(shape)
-    if share.min() < 0 or min(table.sum(axis=0).min(), table.sum(axis=1).min()) <= 0:
+    rows = table.sum(axis=1)
+    columns = table.sum(axis=0)
+    if share.min() < 0 or not (rows.all() and columns.all()):
         raise InputError("Some cells have no positive weight, so there is no test.", "Merge some categories.")
-    expected = np.outer(table.sum(axis=1), table.sum(axis=0)).ravel()
-    totals = cells.totals([np.ones(len(cells.index))], 1 / cells.sizes.sum())
+    expected = np.outer(rows, columns).ravel()
+    totals = cells.totals([np.ones(len(cells.index))], 1 / size)
     covariance = cells.covariance(replace(totals, formula=_shares)).matrix()
     contrasts = np.kron(*(linalg.helmert(count).T for count in shape))
     pearson = ((share - expected) ** 2 / expected).sum()
@@ -92,13 +99,14 @@ def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) 
         slopes = contrasts * divide(1, reference, 0)[:, None]
         centred = slopes - share @ slopes
         effects = linalg.pinvh(contrasts.T @ slopes) @ (centred.T @ covariance @ centred)
-        if not np.trace(effects) > 1e-14:
+        trace = np.trace(effects)
+        if not trace > 1e-14:
             raise InputError(
                 "These shares have no sampling error, so there is nothing to test.",
                 "Read the differences as they stand.",
             )
-        df = float(np.trace(effects) ** 2 / (effects * effects.T).sum())
-        tests.append(F(float(pearson / np.trace(effects)), df, df * design_df))
+        df = float(trace**2 / (effects * effects.T).sum())
+        tests.append(F(float(pearson / trace), df, df * design_df))
     return max(tests, key=lambda each: each.p)
 
 
@@ -122,7 +130,8 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
         )
     wald = float(gaps @ np.linalg.solve(spread, gaps))
     # Korn and Graubard's F allows for few clusters, and Welch's for small groups. The more cautious one counts.
-    adjusted = F(wald * (design_df - q + 1) / (design_df * q), q, design_df - q + 1)
+    df2 = design_df - q + 1
+    adjusted = F(wald * df2 / (design_df * q), q, df2)
     precision = 1 / np.maximum(np.diag(covariance).reshape(count, outcomes).sum(axis=1), 1e-13 * most)
     doubt = float(((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1))
     welch = F(wald / q / (1 + 2 * (count - 2) * doubt), q, 1 / (3 * doubt))

@@ -38,16 +38,19 @@ TESTS = {
 
 
 def _allowance(sample: Sample) -> str:
-    return "adjusted" if isinstance(sample, Adjusted) else "standardised" * isinstance(sample, Standardised)
+    if isinstance(sample, Adjusted):
+        return "adjusted"
+    return "standardised" if isinstance(sample, Standardised) else ""
 
 
 def _grouped(sample: Sample) -> np.ndarray:
     """Per domain: it was sampled, and is not the group of rows that lack a value."""
-    if not sample.question.groupings:
+    groupings = sample.question.groupings
+    if not groupings:
         raise InputError("A test needs groups to compare.", "Name a column to group by.")
     valued = np.all([[label != MISSING for label in labels] for labels in sample.domains.parts.values()], axis=0)
     if left := sample.n[~valued].sum():
-        by = " or ".join(f"'{name}'" for name in sample.question.groupings)
+        by = " or ".join(f"'{name}'" for name in groupings)
         sample.notes[:] = [note for note in sample.notes if note.code != "missing_group"]
         sample.notes.append(wording.TEST_WITHOUT_MISSING(rows=left, columns=by))
     return valued & (sample.n > 0)
@@ -127,18 +130,19 @@ def association(
     if sample.others:
         return _equal(sample, "means", f"The {what}", names)
     code = sample.code if category is None else (sample.code == sample.shown[0]).astype(np.intp)
-    used = sample.used & _grouped(sample)[sample.domains.index]
-    (row, rows), (column, columns) = (
-        compact(codes[used], int(codes.max()) + 1) for codes in (code, sample.domains.index)
-    )
+    group = sample.domains.index
+    used = sample.used & _grouped(sample)[group]
+    row, rows = compact(code[used], int(code.max()) + 1)
+    column, columns = compact(group[used], sample.domains.count)
     shape = len(rows), len(columns)
     if min(shape) < 2:
-        lone = variable if shape[0] < 2 else listing(sample.question.groupings)
+        lone = variable if len(rows) < 2 else listing(question.groupings)
         raise InputError(f"The rows that count have fewer than two values of '{lone}'.", "Choose another column.")
-    limits.at_most(shape[0] * shape[1], MOST_CELLS, "cells for a test of association", "Merge some categories.")
+    count = len(rows) * len(columns)
+    limits.at_most(count, MOST_CELLS, "cells for a test of association", "Merge some categories.")
     cell = np.zeros(survey.n, dtype=np.intp)
-    cell[used] = row * shape[1] + column
-    cells = Partition(survey, cell, shape[0] * shape[1], used)
+    cell[used] = row * len(columns) + column
+    cells = Partition(survey, cell, count, used)
     counts = cells.n.reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     sparse = (expected < RARE_COUNT).sum() >= SPARSE_CELLS
@@ -151,10 +155,10 @@ def association(
     return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
 
 
-def _mid_ranks(sample: Sample, used: np.ndarray) -> np.ndarray:
-    """Each row's estimated rank in the population, from 0 to 1."""
+def _mid_ranks(sample: Sample, kept: np.ndarray) -> np.ndarray:
+    """Each row's estimated rank in the population of the `kept` groups, from 0 to 1."""
     index = np.unique(sample.y, return_inverse=True)[1]
-    mass = np.bincount(index, sample.weights * used)
+    mass = np.bincount(index, sample.weights * kept[sample.domains.index])
     return ((np.cumsum(mass) - mass / 2) / mass.sum())[index]
 
 
@@ -201,8 +205,9 @@ def equal_means(
         raise InputError(f"Ranks cannot be {how}.", "Leave out one of the two.")
     if how:
         return _equal(sample, how, f"The {how} mean {of}", names)
-    test, what = ("ranks", f"The typical value {of}") if ranks else ("means", f"The mean {of}")
-    return _equal(sample, test, what, names)
+    if ranks:
+        return _equal(sample, "ranks", f"The typical value {of}", names)
+    return _equal(sample, "means", f"The mean {of}", names)
 
 
 def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
@@ -222,18 +227,16 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
         raise InputError("Fewer than two groups have enough of a sample to compare.", "Choose another grouping.")
     limits.at_most(kept.sum(), MOST_CELLS, "groups for a test of equal means", "Choose a coarser grouping.")
     used = sample.used & kept[sample.domains.index]
-    versions = sample.versions
-    statistics = [
-        each.groups.ratios([_mid_ranks(each, each.used & kept[each.domains.index])])
-        if test == "ranks"
-        else each.averages
-        for each in versions
-    ]
-    covariances = [each.groups.covariance(statistic) for each, statistic in zip(versions, statistics, strict=True)]
+    statistics = []
+    covariances = []
+    for each in sample.versions:
+        statistic = each.groups.ratios([_mid_ranks(each, kept)]) if test == "ranks" else each.averages
+        statistics.append(statistic)
+        covariances.append(each.groups.covariance(statistic))
     estimate, covariance = rubin([each.estimate for each in statistics], covariances)
+    present = np.flatnonzero(estimate[kept].any(axis=0)).tolist()
     # Shares of every category add up to 1, so the last says nothing more.
-    outcomes = np.flatnonzero(estimate[kept].any(axis=0))
-    outcomes = outcomes[:-1] if len(outcomes) > 1 else outcomes if len(outcomes) else np.zeros(1, dtype=np.intp)
+    outcomes = present[:-1] or present or [0]
     rows = (np.flatnonzero(kept)[:, None] * estimate.shape[1] + outcomes).ravel()
     df = covariance.df.reshape(estimate.shape).min(axis=1)[kept]
     means = estimate[kept][:, outcomes]
@@ -287,9 +290,10 @@ def pairwise(
     groupings = base.question.groupings
     rows = base.table
     categories: list[Label] = rows["category"].tolist() if "category" in rows else [None] * len(rows)
-    naming = (
-        [f"by_{name}" if f"by_{name}" in rows else name for name in groupings] if len(groupings) > 1 else ["domain"]
-    )
+    if len(groupings) > 1:
+        naming = [f"by_{name}" if f"by_{name}" in rows else name for name in groupings]
+    else:
+        naming = ["domain"]
     usable = np.flatnonzero((rows[naming] != MISSING).all(axis=1) & (rows["n"] > 0)).tolist()
     families = [[at for at in usable if categories[at] == each] for each in dict.fromkeys(categories)]
     count = sum(len(each) * (len(each) - 1) // 2 for each in families)
@@ -302,23 +306,16 @@ def pairwise(
     table = pd.concat([compare(together, labels[a], labels[b]).table for a, b in pairs], ignore_index=True)
     above = table.pop("probability_positive").to_numpy()
     p = np.where(table["se"] > 0, 2 * np.minimum(above, 1 - above), np.nan)
-    shown = rows["domain"].tolist() if len(groupings) > 1 else names.values(groupings[0], rows["domain"].tolist())
+    shown = rows["domain"].tolist()
+    if len(groupings) == 1:
+        shown = names.values(groupings[0], shown)
     table = table.assign(domain=[f"{text(shown[a])} minus {text(shown[b])}" for a, b in pairs], p=p, p_adjusted=holm(p))
     if len(families) > 1:
         table.insert(1, "category", names.values(str(variable), [categories[a] for a, _ in pairs]))
     sentence = _pairs_in_words(table, level)
     details: Details = {"study": "pairs", "sentence": sentence, "compared": base, "pairs": pairs}
     notes = (wording.FINDING(sentence=sentence), *base.notes)
-    return Result(
-        table,
-        notes=notes,
-        method="direct",
-        title=base.title,
-        kind="confidence",
-        level=level,
-        question=base.question,
-        details=details,
-    )
+    return replace(base, table=table, notes=notes, spread=None, details=details)
 
 
 def _pairs_in_words(table: pd.DataFrame, level: float) -> str:
