@@ -48,7 +48,8 @@ class Setting:
                 f"The range of '{self.label}' runs from {low:,.10g} to {high:,.10g}.",
                 "Give a low end below the high end.",
             )
-        return list((np.geomspace if self.log and low > 0 else np.linspace)(low, high, points).tolist())
+        spaced = np.geomspace if self.log and low > 0 else np.linspace
+        return spaced(low, high, points).tolist()
 
 
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
@@ -75,13 +76,15 @@ def _moments(prior: MomentPrior) -> dict[str, Setting]:
     m = fmean(values_of(prior.m))
     c = fmean(values_of(prior.c))
     usual = c or 1.0
+    reach = 3 * usual**0.5
     found = {
-        "m": Setting("Best guess of the average", m, m - 3 * usual**0.5, m + 3 * usual**0.5),
+        "m": Setting("Best guess of the average", m, m - reach, m + reach),
         "c": Setting("Variance of the best guess", c, usual / 25, 25 * usual, True),
     }
     if prior.v is not None:
         v = fmean(values_of(prior.v))
-        found["v"] = Setting("Variance of one unit", v, c + (v - c) / 4, c + 4 * (v - c), True)
+        within = v - c
+        found["v"] = Setting("Variance of one unit", v, c + within / 4, c + 4 * within, True)
     if not isinstance(prior.correlation, tuple) and prior.per != "population":
         label = "Likeness of the groups" if prior.per == "domain" else "Likeness of the strata"
         found["correlation"] = Setting(label, prior.correlation, 0, 1)
@@ -102,15 +105,19 @@ def _regression(prior: RegressionPrior) -> dict[str, Setting]:
 def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
     worth = prior.worth
     names = prior.names
+    rho = prior.rho
     found = {"worth": Setting(_WORTH, worth, min(1, worth / 2), max(500, 3 * worth), True)}
     for at, m in enumerate(prior.m):
         found[f"m{at + 1}"] = Setting(f"Expected share of {names[at]}", m, m / 4, m + (1 - m) / 2)
     for i, j in entries(prior):
-        value = prior.rho[i][j]
-        reach = 1.2 * (prior.rho[i][i] * prior.rho[j][j]) ** 0.5
-        low, high = (value / 10, min(10 * value, (1 + value) / 2)) if i == j else (-reach, reach)
-        label = f"Correlation of {names[i]} with {'itself' if i == j else names[j]}"
-        found[f"rho{i + 1},{j + 1}"] = Setting(label, value, low, high, i == j)
+        value = rho[i][j]
+        key = f"rho{i + 1},{j + 1}"
+        label = f"Correlation of {names[i]} with "
+        if i == j:
+            found[key] = Setting(f"{label}itself", value, value / 10, min(10 * value, (1 + value) / 2), True)
+        else:
+            reach = 1.2 * (rho[i][i] * rho[j][j]) ** 0.5
+            found[key] = Setting(f"{label}{names[j]}", value, -reach, reach)
     return found
 
 

@@ -65,9 +65,12 @@ class Scenario:
         **options: Any,
     ) -> None:
         asked = {name: options.pop(name) for name in _ASKED if name in options}
-        question = Question(variable or ("value" if isinstance(data, Summary) else None), **asked)
-        self.start = Point(data, options.get("prior"), options.get("composition"), options.get("doubt", 0.0))
-        require("prior", self.start.prior, Prior | None, "a prior, such as a MomentPrior")
+        typed = isinstance(data, Summary)
+        question = Question(variable or ("value" if typed else None), **asked)
+        prior = options.get("prior")
+        composition = options.get("composition")
+        self.start = Point(data, prior, composition, options.get("doubt", 0.0))
+        require("prior", prior, Prior | None, "a prior, such as a MomentPrior")
         require("threshold", threshold, Real | None, "a number")
         require("comparison", comparison, list | tuple | None, "two groups and a kind, such as ('A', 'B', 'gap')")
         if comparison is not None and (domain is not None or len(comparison) not in (2, 3)):
@@ -80,19 +83,19 @@ class Scenario:
         self.threshold = threshold
         self.base, self.row = self._answer(self.start)
         self.spread = alone(self.base.uncertainty(), self.row)
+        self._strata = len(data.strata if isinstance(data, Summary) else data.sampled)
         # With no prior, only the data differ from point to point, and there is nothing to batch.
-        informed = self.start.prior is not None or self.start.composition is not None
+        informed = prior is not None or composition is not None
         plain = informed and not comparison and set(options) <= {"level", "interval", *Point._fields}
         self.batched = plain and self.call.method.batch is not None
 
-        self._every = settings_of(self.start.prior)
-        for key, each in settings_of(self.start.composition).items():
+        self._every = settings_of(prior)
+        for key, each in settings_of(composition).items():
             self._every[f"composition {key}"] = replace(each, label=f"{each.label}, for sizes", target="composition")
         if informed and "doubt" in self.call.method.parameters and self.base.method != "published":
             self._every["doubt"] = Setting("Doubt about the opinion", self.start.doubt, 0, 0.95, target="doubt")
         if isinstance(data, Summary) or not data.relative_weights:
             now = fraction_of(data)
-            typed = isinstance(data, Summary)
             most = min(10 * now, 1) if typed else now
             self._every["fraction"] = Setting(
                 "Share of the population sampled", now, now / 4, most, typed, target="data"
@@ -106,8 +109,7 @@ class Scenario:
         data = self.start.data
         grouped = bool(self.call.question.groupings)
         if key == "correlation":
-            strata = len(data.strata if isinstance(data, Summary) else data.sampled)
-            return not {"domain": grouped, "cluster": True}.get(getattr(self.start.prior, "per", ""), strata > 1)
+            return not {"domain": grouped, "cluster": True}.get(getattr(self.start.prior, "per", ""), self._strata > 1)
         if key in _SIZES:
             # A national sample's fraction is too small to read, so there its size is offered instead.
             twin = (fraction_of(data) < 0.01) != (key == "n")
@@ -129,10 +131,12 @@ class Scenario:
     def moved(self, point: Point | None, key: str, value: Value) -> Point | None:
         """The point with one setting changed, or None if no such prior exists."""
         setting = self._every[key]
+        if point is None:
+            return None
         try:
-            if point is None or key in _SIZES:
+            if key in _SIZES:
                 fraction = float(value) / (population_of(self.start.data) if key == "n" else 1)
-                return point and point._replace(data=with_fraction(point.data, fraction, self.seed))
+                return point._replace(data=with_fraction(point.data, fraction, self.seed))
             if key == "doubt":
                 return point._replace(doubt=check_doubt(value))
             new = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
@@ -149,11 +153,7 @@ class Scenario:
         groups: dict[object, list[int]] = {}
         for at, point in live.items():
             # A summary with no standard deviation takes the prior's, so it is other data under another sigma.
-            borrowed = (
-                isinstance(point.data, Summary)
-                and len(point.data.strata) > 1
-                and repr(getattr(point.prior, "sigma", 0))
-            )
+            borrowed = isinstance(point.data, Summary) and self._strata > 1 and repr(getattr(point.prior, "sigma", 0))
             groups.setdefault((id(point.data), borrowed) if batch else at, []).append(at)
         parts: list[tuple[list[int], Estimate]] = []
         for group in reporting(groups.values(), progress):
@@ -171,7 +171,7 @@ class Scenario:
         """Points with the same data, in as few passes as memory allows."""
         places = list(points)
         data = points[places[0]].data
-        strata = len(data.strata if isinstance(data, Summary) else data.sampled)
+        strata = self._strata
         categories = max(getattr(each, "k", 1) for each in self.start)
         step = max(BATCH_CELLS // (strata * len(first.table) * categories * max(categories, strata)), 1)
         for start in range(0, len(places), step):
@@ -186,17 +186,19 @@ class Scenario:
     def result(self, study: Study, table: pd.DataFrame, details: Details) -> Result:
         base = self.base
         followed = of_rows(base, np.array([self.row]))
-        notes = [*followed.notes, *[wording.SAME_RANDOM_NUMBERS()] * (base.draws is not None)]
+        notes = list(followed.notes)
+        if base.draws is not None:
+            notes.append(wording.SAME_RANDOM_NUMBERS())
         if "valid" in table and (invalid := (~table["valid"]).sum()):
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",")
         if "category" in base.table and base.table["category"].nunique() > 1:
-            details["category"] = base.table["category"].iloc[self.row]
+            details["category"] = followed.table["category"][0]
             title = replace(base.question, category=details["category"]).title
         if base.table["domain"].nunique() > 1:
-            details["followed"] = text(base.table["domain"].iloc[self.row])
+            details["followed"] = text(followed.table["domain"][0])
             title += f" for {details['followed']}"
-        details |= {"study": study, "base": base.table["estimate"].iloc[self.row], "seed": self.seed}
+        details |= {"study": study, "base": followed.table["estimate"][0], "seed": self.seed}
         details |= base.details if self.comparison else {}
         found = replace(base, table=table, notes=tuple(notes), title=title, spread=None, details=details)
         return against(found, self.threshold)
@@ -287,17 +289,17 @@ def tornado(
     keys = [key for key in case.settings if key not in _SIZES and (key != "doubt" or case.start.doubt)]
     if not keys:
         raise InputError("With no prior there are no settings to move.", "Choose a prior.")
-    tried = [(key, value) for key in keys for value in case.settings[key].grid(5 if len(keys) < 20 else 3)]
+    count = 5 if len(keys) < 20 else 3
+    tried = [(key, value) for key in keys for value in case.settings[key].grid(count)]
     trials = case.evaluate([case.moved(case.start, key, value) for key, value in tried], progress)
-    found = trials.estimates(case.base.level)
-    found["key"], found["at"] = zip(*((k, v if isinstance(v, str) else number(v)) for k, v in tried), strict=True)
-    each = found[found["valid"]].groupby("key", sort=False)
-    table = each["estimate"].agg(least="min", most="max").reset_index()
-    table.insert(1, "setting", [case.settings[key].label for key in table["key"]])
-    for end, rows in (("least", each["estimate"].idxmin()), ("most", each["estimate"].idxmax())):
-        table[f"{end}_at"] = found["at"][rows].to_numpy()
-    widest = np.argsort((table["least"] - table["most"]).to_numpy(), kind="stable")
     trials = replace(trials, keys=[key for key, _ in tried])
+    shown = np.array([value if isinstance(value, str) else number(value) for _, value in tried])
+    found = trials.estimates(case.base.level).assign(key=trials.keys)
+    each = found[found["valid"]].groupby("key", sort=False)["estimate"]
+    table = each.agg(least="min", most="max").reset_index()
+    table.insert(1, "setting", [case.settings[key].label for key in table["key"]])
+    table = table.assign(least_at=shown[each.idxmin()], most_at=shown[each.idxmax()])
+    widest = np.argsort(table["least"] - table["most"], kind="stable")
     return case.result("tornado", table.iloc[widest].reset_index(drop=True), {"trials": trials})
 
 

@@ -36,10 +36,10 @@ def _aligned(own: list[str], keys: list[str], values: Mapping[str, np.ndarray | 
 
 def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
     """Numbers that sort the rows by a column of numbers or dates."""
-    columns.codes(frame, name, complete=True)
+    index, _ = columns.codes(frame, name, complete=True)
     values = frame[name]
     if values.dtype.kind == "M" or isinstance(values.dtype, pd.CategoricalDtype):
-        return columns.codes(frame, name)[0]
+        return index
     numbers = pd.to_numeric(values, errors="coerce")
     if numbers.notna().all():
         return numbers.to_numpy(dtype=float)
@@ -59,7 +59,8 @@ def _order_keys(frame: pd.DataFrame, name: str) -> np.ndarray:
 def _nested(whole: Survey, steps: int, order: str | None, seed: int, whole_clusters: bool) -> list[np.ndarray]:
     """The rows of each sample."""
     rng = np.random.default_rng(seed)
-    shares = np.arange(1, steps + 1) / steps
+    numbered = np.arange(1, steps + 1)
+    shares = numbered / steps
     if not whole_clusters:
         if order is not None or whole.cluster is None or whole.fraction.any():
             raise InputError(
@@ -75,7 +76,8 @@ def _nested(whole: Survey, steps: int, order: str | None, seed: int, whole_clust
     keys = first[whole.psu]
     cuts = np.unique(keys)
     if len(cuts) > steps:
-        cuts = np.unique(np.sort(keys)[np.ceil(np.arange(1, steps + 1) * len(keys) / steps).astype(int) - 1])
+        last_rows = (numbered * len(keys) - 1) // steps
+        cuts = np.unique(np.sort(keys)[last_rows])
     return [keys <= cut for cut in cuts]
 
 
@@ -88,9 +90,10 @@ def _beside(survey: Survey, question: Question) -> tuple[list[str], dict[str, np
         weighted = direct(survey, **question.keywords(), variance="with_replacement", interval="classical")
         return _keys(weighted), {"weighted": weighted.table["estimate"], "naive": np.nan}
     sample = Sample(survey, question)
-    share = (survey.stratum_sizes / survey.sampled)[survey.stratum] * sample.used
-    means = divide(np.bincount(survey.stratum, sample.y * sample.used), np.bincount(survey.stratum, sample.used), 0)
-    total = sample.groups.sums(share * means[survey.stratum])
+    stratum = survey.stratum
+    share = (survey.stratum_sizes / survey.sampled)[stratum] * sample.used
+    means = divide(np.bincount(stratum, sample.y), np.bincount(stratum, sample.used), 0)
+    total = sample.groups.sums(share * means[stratum])
     naive = divide(total, sample.groups.sums(share)) if question.statistic == "mean" else total
     return list(map(text, sample.domains.labels)), {"weighted": sample.statistic.estimate.ravel(), "naive": naive}
 
@@ -157,17 +160,15 @@ def trajectory(
     keys = _keys(last)
     names = dict(last.table.filter(["domain", "category"]).items())
     tables = []
-    skipped = list[int]()
-    reason = ""
+    skipped = {}
     samples = _nested(whole, steps, order, seed, limits.switch("whole_clusters", whole_clusters))
     for step, keep in enumerate(reporting(samples, progress), 1):
         try:
             survey = whole if keep.all() else whole.part(keep)
-            result = last if keep.all() else call.on(survey)
+            result = last if survey is whole else call.on(survey)
             met, beside = _beside(survey, question)
         except InputError as error:
-            skipped = [*skipped, step]
-            reason = reason or error.problem
+            skipped[step] = error.problem
             continue
         figures = {name: result.table[name] for name in ("n", "estimate", "se", "lower", "upper", "cv", "flag")}
         figures |= zip(BAND_COLUMNS, result.uncertainty().bands(), strict=True)
@@ -185,7 +186,7 @@ def trajectory(
     # What the opinion does changes from step to step, and the table has it.
     notes = [note for note in last.notes if note.serious or note.code not in ("opinion_weight", "trust")]
     if skipped:
-        notes.append(wording.STEPS_LEFT_OUT(steps=skipped, reason=reason))
+        notes.append(wording.STEPS_LEFT_OUT(steps=list(skipped), reason=skipped[min(skipped)]))
     if not whole_clusters:
         notes.append(wording.WITHIN_CLUSTERS())
     if order is not None:
