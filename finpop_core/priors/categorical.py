@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -111,12 +111,11 @@ class CategoricalPrior:
             raise InputError("Shares by group, or a correlation, need an opinion about groups.", "Give per='domain'.")
 
     @classmethod
-    def _unlinked(cls, m: Iterable[float], labels: Iterable[Label] | None, more: _More) -> "CategoricalPrior":
+    def _unlinked(cls, m: Iterable[float], labels: Any, more: _More) -> "CategoricalPrior":
         """With every correlation zero, for its scale and its ceiling."""
-        shares = tuple(numbers("prior's shares", m).tolist())
-        names = None if labels is None else tuple(map(text, listed("labels", labels)))
+        shares = tuple(numbers("prior's shares", m))
         order = len(shares) - 1
-        return cls(shares, ((0.0,) * order,) * order, names, **more)
+        return cls(shares, ((0.0,) * order,) * order, labels, **more)
 
     @classmethod
     def from_worth(
