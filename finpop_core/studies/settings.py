@@ -53,7 +53,7 @@ class Setting:
 
 
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
-    mass = fmean(values_of(prior.composition))
+    mass = fmean(values_of(prior.composition) or [0])
     alpha = fmean(values_of(prior.alpha))
     sizes = Setting("Weight on equal group sizes", mass, min(0.1, mass or 1), max(30, 3 * mass), True)
     baselines = list(prior.baselines().values())
@@ -166,7 +166,7 @@ def _changed_process(prior: PredictivePrior, key: str, now: Value, new: Value) -
     if key == "alpha":
         return replace(prior, alpha=_moved(prior.alpha, now, new))
     if key == "composition":
-        return replace(prior, composition=_moved(prior.composition, now, new))
+        return replace(prior, composition=_moved(prior.composition or 0.0, now, new))
     return replace(prior, discount=new)
 
 

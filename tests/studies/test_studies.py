@@ -155,6 +155,13 @@ def test_every_setting_can_be_swept_and_moves_the_answer(stratified, scenario):
     assert set(fp.tornado(stratified, draws=200, **scenario).table["key"]) == set(settings) - {"fraction", "doubt"}
 
 
+def test_a_composition_that_names_no_group_is_swept_as_a_mass_of_zero(stratified):
+    case = {"by": "g", "statistic": "total", "over": {"composition": [1, 300]}, "draws": 200}
+    empty, zero = (fp.sweep(stratified, "y", prior=fp.PredictivePrior(composition=mass), **case) for mass in ({}, 0))
+    pd.testing.assert_frame_equal(empty.table, zero.table)
+    assert empty.table["estimate"].nunique() == 2
+
+
 def test_a_batched_sweep_equals_single_estimates_and_masks_invalid_priors(stratified):
     options = {"by": "g", "domain": "q", "method": "bayes_linear", "prior": fp.MomentPrior(40, 9, 15, 0.5)}
     table = fp.sweep(stratified, "y", over={"v": [50, 200, 300, 400], "c": [1, 10, 100, 250]}, **options).table
