@@ -1,6 +1,5 @@
 """Drawing samples from a population by one of five designs, and its true values."""
 
-from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -34,26 +33,35 @@ def truth(population: pd.DataFrame, question: Question) -> Result:
     return direct(census(population), **question.keywords())
 
 
-def inclusion_probabilities(size: np.ndarray, n: int) -> np.ndarray:
-    """Proportional to size and adding up to n; units that would exceed 1 are taken for certain."""
-    certain = np.zeros(len(size), dtype=bool)
+def inclusion_probabilities(sizes: np.ndarray, n: int) -> np.ndarray:
+    """In proportion to size, and adding up to n. Units that reach 1 are taken out as certain, repeatedly.
+
+    Example:
+        >>> inclusion_probabilities(np.array([1.0, 1, 2, 16]), 2).tolist()
+        [0.25, 0.25, 0.5, 1.0]
+    """
+    certain = np.zeros(len(sizes), dtype=bool)
     while not certain.all():
-        chance = np.where(certain, 1, (n - certain.sum()) * size / size[~certain].sum())
-        if (chance <= 1).all():
-            return chance
-        certain |= chance > 1
-    return np.ones(len(size))
+        pi = np.where(certain, 1, (n - certain.sum()) * sizes / sizes[~certain].sum())
+        reached = pi >= 1 - 1e-12
+        if (reached == certain).all():
+            return pi
+        certain = reached
+    return np.ones(len(sizes))
 
 
-def systematic(chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def madow(pi: np.ndarray, start: float) -> np.ndarray:
+    """Madow's (1949) selection: the units whose stretch of the cumulated probabilities holds start, start + 1, ..."""
+    points = start + np.arange(round(pi.sum()))
+    return np.minimum(np.searchsorted(np.cumsum(pi), points, side="right"), len(pi) - 1)
+
+
+def systematic(pi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Systematic selection from a shuffled list, which meets the inclusion probabilities exactly."""
-    order = rng.permutation(len(chance))
-    ends = np.cumsum(chance[order])
-    points = rng.random() + np.arange(round(ends[-1]))
-    return np.unique(order[np.minimum(np.searchsorted(ends, points), len(order) - 1)])
+    order = rng.permutation(len(pi))
+    return np.unique(order[madow(pi[order], rng.random())])
 
 
-@dataclass(eq=False)
 class Sampler:
     """A design, ready to be drawn from again and again.
 
@@ -63,71 +71,75 @@ class Sampler:
             follows from `n` unless it is given.
     """
 
-    population: pd.DataFrame
-    design: str
-    n: int
-    strata: str | None = None
-    size: str | None = None
-    cluster: str | None = None
-    clusters: int | None = None
-
-    def __post_init__(self) -> None:
-        population = self.population
-        design = self.design
-        n = self.n
+    def __init__(
+        self,
+        population: pd.DataFrame,
+        design: str,
+        n: int,
+        strata: str | None = None,
+        size: str | None = None,
+        cluster: str | None = None,
+        clusters: int | None = None,
+    ) -> None:
         one_of("design", design, DESIGNS)
         require("sample size", n, Integral, "a whole number")
-        require("number of clusters", self.clusters, Integral | None, "a whole number")
-        if not 2 <= n <= len(population):
+        require("number of clusters", clusters, Integral | None, "a whole number")
+        N = len(population)
+        if not 2 <= n <= N:
             raise InputError(
-                f"A sample of {n:,} cannot be drawn from {len(population):,} units.",
-                "Choose a smaller sample, of at least 2.",
+                f"A sample of {n:,} cannot be drawn from {N:,} units.", "Choose a smaller sample, of at least 2."
             )
-        if {"simple": "", "stratified": self.strata, "pps": self.size}.get(design, self.cluster) is None:
+        if {"simple": "", "stratified": strata, "pps": size}.get(design, cluster) is None:
             raise InputError(
                 f"The design '{DESIGNS[design]}' needs a column to work with.",
                 "Name the strata, the size or the clusters.",
             )
-        self.whole = census(population, self.strata if design == "stratified" else None)
-        sized = self.size is not None and design in ("pps", "two_stage")
-        self.measure = columns.positive(population, self.size, "size") if sized else np.ones(len(population))
+        self.population = population
+        self.design = design
+        self.n = n
+        self.cluster = cluster
+        self.whole = census(population, strata if design == "stratified" else None)
+        sized = size is not None and design in ("pps", "two_stage")
+        self.measure = columns.positive(population, size, "size") if sized else np.ones(N)
         if design in ("cluster", "two_stage"):
-            index = columns.codes(population, self.cluster, complete=True)[0]
-            self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
-            usual = n * len(self.members) / len(population) if design == "cluster" else min(len(self.members), n) / 2
-            self.selected = max(round(usual), 2) if self.clusters is None else self.clusters
-            if not 2 <= self.selected <= len(self.members):
-                raise InputError(
-                    f"{self.selected:,} of the {len(self.members):,} clusters cannot be selected.",
-                    "Choose fewer, and at least 2.",
-                )
+            index = columns.codes(population, cluster, complete=True)[0]
+            self.counts = counts = np.bincount(index)
+            self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(counts)[:-1])
+            M = len(counts)
+            usual = n * M / N if design == "cluster" else min(M, n) / 2
+            self.selected = m = max(round(usual), 2) if clusters is None else clusters
+            if not 2 <= m <= M:
+                raise InputError(f"{m:,} of the {M:,} clusters cannot be selected.", "Choose fewer, and at least 2.")
 
     def draw(self, rng: np.random.Generator) -> Survey:
         population = self.population
-        whole = self.whole
-        if self.design in ("simple", "stratified"):
+        design = self.design
+        if design in ("simple", "stratified"):
+            whole = self.whole
             return whole.part(*balanced(whole, rng, self.n / whole.n))
-        if self.design == "pps":
-            chance = inclusion_probabilities(self.measure, self.n)
-            rows = systematic(chance, rng)
-            return Survey(population.iloc[rows].assign(**{WEIGHT: 1 / chance[rows]}), weight=WEIGHT)
-        if self.design == "cluster":
-            chosen = rng.choice(len(self.members), self.selected, replace=False)
-            rows = np.concatenate([self.members[each] for each in chosen])
-            return Survey(population.iloc[rows], cluster=self.cluster, cluster_counts=len(self.members))
-        first = inclusion_probabilities(np.array([len(each) for each in self.members], dtype=float), self.selected)
+        if design == "pps":
+            pi = inclusion_probabilities(self.measure, self.n)
+            rows = systematic(pi, rng)
+            return Survey(population.iloc[rows].assign(**{WEIGHT: 1 / pi[rows]}), weight=WEIGHT)
+        m = self.selected
+        if design == "cluster":
+            M = len(self.members)
+            rows = np.concatenate([self.members[each] for each in rng.choice(M, m, replace=False)])
+            return Survey(population.iloc[rows], cluster=self.cluster, cluster_counts=M)
+        first = inclusion_probabilities(self.counts, m)
+        areas = systematic(first, rng)
         parts = []
-        for area in systematic(first, rng):
+        for place, area in enumerate(areas):
             members = self.members[area]
-            second = inclusion_probabilities(self.measure[members], min(max(self.n // self.selected, 1), len(members)))
+            second = inclusion_probabilities(self.measure[members], min(max(self.n // m, 1), len(members)))
             chosen = systematic(second, rng)
-            parts.append((members[chosen], np.full(len(chosen), 1 / first[area]), 1 / second[chosen]))
-        rows, outer, inner = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((members[chosen], np.full(len(chosen), place), 1 / second[chosen]))
+        rows, places, inner = map(np.concatenate, zip(*parts, strict=True))
+        outer = 1 / first[areas[places]]
         frame = population.iloc[rows].assign(**{AREA_WEIGHT: outer, UNIT_WEIGHT: inner, WEIGHT: outer * inner})
         # An area that was certain to be chosen adds no variance of its own, so its units count as the clusters.
         certain = outer == 1
-        if min(certain.sum(), len(parts) - (first == 1).sum()) < 2:
+        if min(certain.sum(), (first[areas] < 1).sum()) < 2:
             return Survey(frame, weight=WEIGHT, cluster=self.cluster)
-        drawn = np.repeat(np.arange(len(parts)), [len(each[0]) for each in parts])
-        frame = frame.assign(**{CERTAIN: certain, FIRST_STAGE: np.where(certain, np.arange(len(rows)), drawn)})
+        frame = frame.assign(**{CERTAIN: certain, FIRST_STAGE: np.where(certain, np.arange(len(rows)), places)})
         return Survey(frame, CERTAIN, weight=WEIGHT, cluster=FIRST_STAGE)
