@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from finpop_core.base.errors import one_of
-
 ALLOCATIONS = {
     "proportional": "In proportion to size",
     "optimal": "Optimal, by spread and cost",
@@ -43,8 +41,7 @@ class Strata:
         return float(self.W**2 @ self.variances(n))
 
     def allocated(self, allocation: str, scale: float) -> np.ndarray:
-        """The strata's samples, which all grow with `scale`."""
-        one_of("allocation", allocation, ALLOCATIONS)
+        """The strata's samples under one of `ALLOCATIONS`. They all grow with `scale`."""
         S2 = np.maximum(self.S2 / (self.S2.max() or 1), 1e-18)
         if allocation == "proportional":
             n = scale * self.W
@@ -60,15 +57,19 @@ class Strata:
         high = 1e30
         for _ in range(62):
             middle = (low * high) ** 0.5
-            low, high = (low, middle) if is_enough(self.allocated(allocation, middle)) else (middle, high)
+            if is_enough(self.allocated(allocation, middle)):
+                high = middle
+            else:
+                low = middle
         return self.allocated(allocation, high)
 
-    def whole_within(self, exact: np.ndarray, budget: float) -> np.ndarray:
-        """Rounded down, and then up by the largest remainders for as long as the budget lasts."""
-        whole = np.floor(exact + 1e-9)
-        left = budget - whole @ self.cost
-        for at in np.argsort(whole - exact, kind="stable"):
-            if whole[at] < exact[at] - 1e-9 and self.cost[at] <= left + 1e-9:
-                whole[at] += 1
-                left -= self.cost[at]
-        return whole
+
+def whole_within(exact: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
+    """Rounded down, and then up by the largest remainders for as long as the budget lasts. `cost` is of one unit."""
+    whole = np.floor(exact + 1e-9)
+    left = budget - whole @ cost
+    for at in np.argsort(whole - exact, kind="stable"):
+        if whole[at] < exact[at] - 1e-9 and cost[at] <= left + 1e-9:
+            whole[at] += 1
+            left -= cost[at]
+    return whole

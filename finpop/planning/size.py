@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop.planning.allocation import ALLOCATIONS, Strata
+from finpop.planning.allocation import ALLOCATIONS, Strata, whole_within
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
@@ -43,22 +44,28 @@ class Plan:
     margin_at: Callable[[float, float], float] | None = None
 
 
-def _within(name: str, value: object, low: float, high: float, closed: str = "") -> float:
-    """`closed` lists the ends that are allowed: "[", "]" or both."""
+def _within(name: str, value: object, *, low: float = 0, high: float = math.inf, closed: str = "") -> float:
+    """By default any positive number. `closed` lists the ends that are allowed: "[", "]" or both."""
     number = float(value) if isinstance(value, Real) else math.nan
-    if not (low < number < high or (number == low and "[" in closed) or (number == high and "]" in closed)):
-        span = (
-            f"{'from' if '[' in closed else 'above'} {low:g}"
-            + f" {'to' if ']' in closed else 'and below'} {high:g}" * (high < math.inf)
-        )
+    has_low = "[" in closed
+    has_high = "]" in closed
+    if not (low < number < high or (has_low and number == low) or (has_high and number == high)):
+        span = f"{'from' if has_low else 'above'} {low:g}"
+        if high < math.inf:
+            span += f" {'to' if has_high else 'and below'} {high:g}"
         raise InputError(f"The {name} is {value}.", f"Give a number {span}.")
     return number
+
+
+def _rounded_up(x: Any) -> Any:
+    """A whole number is not raised by its rounding error."""
+    return np.ceil(x - 1e-9)
 
 
 def _described(strata: pd.DataFrame | None, population: float | None, given: dict[str, float | None]) -> pd.DataFrame:
     """A row for each stratum, with whatever its own columns do not say taken from the whole population's figures."""
     if strata is None:
-        size = math.inf if population is None else _within("population", population, 2, math.inf, "[]")
+        size = math.inf if population is None else _within("population", population, low=2, closed="[]")
         table = pd.DataFrame({"size": [size]}, ["All"])
     elif not isinstance(strata, pd.DataFrame) or "size" not in strata or strata.empty:
         raise InputError("The strata are not a table with a column 'size'.", "Give a row for each stratum.")
@@ -75,9 +82,10 @@ def _unit_variances(table: pd.DataFrame) -> np.ndarray:
     if ("sd" in table) == ("share" in table):
         raise InputError("A plan needs one guess of the spread.", "Give either sd= for a mean, or share= for a share.")
     if "sd" in table:
-        sd = np.array([_within("spread", each, 0, math.inf, "[" * (len(table) > 1)) for each in table["sd"]])
-        return sd**2
-    p = np.array([_within("share, as a fraction,", each, 0, 1) for each in table["share"]])
+        # One of several strata may have no spread.
+        closed = "[" if len(table) > 1 else ""
+        return np.square([_within("spread", each, closed=closed) for each in table["sd"]])
+    p = np.array([_within("share, as a fraction,", each, high=1) for each in table["share"]])
     # S^2 = N / (N - 1) p (1 - p).
     return p * (1 - p) / (1 - 1 / np.maximum(table["size"].to_numpy(), 2))
 
@@ -88,7 +96,8 @@ def _for_each_group(strata: Strata, wanted: float, planned: bool) -> np.ndarray:
     if planned:
         return own
     # A random group size costs about 1 - W more units (Cochran 1977, section 5A.9).
-    return strata.W * min(((own + 1 - strata.W) / strata.W).max(), strata.N.sum())
+    W = strata.W
+    return W * min(((own + 1 - W) / W).max(), strata.N.sum())
 
 
 def _for_a_limit(limit: float, expected: float, N: float, prior: object, level: float) -> int:
@@ -101,16 +110,18 @@ def _for_a_limit(limit: float, expected: float, N: float, prior: object, level: 
         if not isinstance(prior, CategoricalPrior):
             raise InputError("A limit needs an opinion about shares.", "Give one whose first category is the failure.")
         opinion = Opinion.of(prior)
-        worth = opinion.m * (1 - opinion.m) / opinion.c - 1
-        above = 1 - special.betainc(worth * opinion.m + failures, worth * (1 - opinion.m) + n - failures, limit)
+        m = opinion.m
+        worth = m * (1 - m) / opinion.c - 1
+        above = 1 - special.betainc(worth * m + failures, worth * (1 - m) + n - failures, limit)
     elif math.isfinite(N):
-        n = n[:20_000]
-        above = stats.hypergeom.cdf(np.ceil(failures[: len(n)] - 1e-9), round(N), math.ceil(limit * N - 1e-9), n)
+        tried = slice(20_000)
+        above = stats.hypergeom.cdf(_rounded_up(failures[tried]), round(N), _rounded_up(limit * N), n[tried])
     else:
-        above = stats.binom.cdf(np.ceil(failures - 1e-9), n, limit)
-    if not (above < 1 - level).any():
+        above = stats.binom.cdf(_rounded_up(failures), n, limit)
+    enough = above < 1 - level
+    if not enough.any():
         raise InputError("No sample of a practical size shows that.", "Raise the limit, or expect fewer failures.")
-    return int(n[np.argmax(above < 1 - level)])
+    return int(n[enough.argmax()])
 
 
 def sample_size(
@@ -169,87 +180,103 @@ def sample_size(
     for name, value in {"sd": sd, "share": share, "population": population}.items():
         limits.require(name, value, Real | None, "a number")
     doubt = check_doubt(doubt, prior is not None)
-    rate = _within("response rate", response_rate, 0, 1, "]")
-    icc = _within("correlation within clusters", icc, 0, 1, "[]")
-    unit_cost = _within("cost of a unit", unit_cost, 0, math.inf)
-    cluster_cost = _within("cost of a cluster", cluster_cost, 0, math.inf, "[")
+    rate = _within("response rate", response_rate, high=1, closed="]")
+    icc = _within("correlation within clusters", icc, high=1, closed="[]")
+    unit_cost = _within("cost of a unit", unit_cost)
+    cluster_cost = _within("cost of a cluster", cluster_cost, closed="[")
     if sum(each is not None for each in (margin, budget, limit)) != 1:
         raise InputError("A plan needs one aim.", "Give a margin, a budget or a limit.")
     if cluster_size is None and cluster_cost and icc:
         cluster_size = max(math.sqrt(cluster_cost * rate / unit_cost * (1 - icc) / icc), 1)
     if cluster_size is None and (icc or cluster_cost):
         raise InputError("The clusters have no size.", "Give cluster_size=, or both icc= and cluster_cost=.")
-    b = _within("size of a cluster", 1 if cluster_size is None else cluster_size, 1, math.inf, "[")
-    if (strata is None and (groups or allocation != "proportional")) or (groups and allocation != "proportional"):
+    b = _within("size of a cluster", 1 if cluster_size is None else cluster_size, low=1, closed="[")
+    is_total = statistic == "total"
+    is_allocated = allocation != "proportional"
+    if (strata is None and (groups or is_allocated)) or (groups and is_allocated):
         raise InputError(
             "An allocation, or else a margin in each group, needs strata.", "Give strata= and one of them."
         )
-    if groups and (prior is not None or margin is None or statistic == "total"):
+    if groups and (prior is not None or margin is None or is_total):
         raise InputError("Groups are planned for a margin on a mean or a share, with no opinion.", "Leave one out.")
 
     if limit is not None:
-        if sd is not None or strata is not None or cluster_size is not None or doubt or statistic == "total":
+        if sd is not None or strata is not None or cluster_size is not None or doubt or is_total:
             raise InputError("A limit is planned for a simple random sample, with no doubt.", "Leave out the rest.")
         table = _described(None, population, {})
-        limit = _within("limit, as a fraction,", limit, 0, 1)
-        expected = _within("expected share of failures", share or 0, 0, limit, "[")
-        answers = _for_a_limit(limit, expected, table["size"].item(), prior, level)
-        if (n := math.ceil(answers / rate - 1e-9)) > table["size"].item():
+        size = table["size"].item()
+        limit = _within("limit, as a fraction,", limit, high=1)
+        expected = _within("expected share of failures", share or 0, high=limit, closed="[")
+        answers = _for_a_limit(limit, expected, size, prior, level)
+        asked = answers / rate
+        n = int(_rounded_up(asked))
+        if n > size:
             raise InputError("Too few would answer, even if all were asked.", "Raise the limit or the response rate.")
-        table = table.assign(exact=answers / rate, n=n, margin=limit)
-        return Plan(n, answers / rate, answers, margin=limit, margin_alone=math.nan, cost=n * unit_cost, table=table)
+        table = table.assign(exact=asked, n=n, margin=limit)
+        return Plan(n, asked, answers, margin=limit, margin_alone=math.nan, cost=n * unit_cost, table=table)
 
     opinion = None if prior is None else Opinion.of(prior)
-    if opinion and sd is None and share is None and not {"sd", "share"} & set(() if strata is None else strata):
-        sd = opinion.sd
-        share = opinion.m if opinion.is_share else None
     table = _described(strata, population, {"sd": sd, "share": share, "cost": unit_cost})
+    if opinion and "sd" not in table and "share" not in table:
+        # The opinion supplies the spread, if it speaks of one.
+        if opinion.is_share:
+            table["share"] = opinion.m
+        elif opinion.sd is not None:
+            table["sd"] = opinion.sd
     if opinion and opinion.is_share and "sd" in table:
         raise InputError("The opinion is about a share, and the plan about a mean.", "Give share=.")
-    N = table["size"].to_numpy()
-    if statistic == "total" and N.sum() == math.inf:
+    sizes = table["size"].to_numpy()
+    N = sizes.sum()
+    if is_total and math.isinf(N):
         raise InputError("A total needs the population's size.", "Give population=.")
-    if table["cost"].min() <= 0:
+    costs = table["cost"].to_numpy()
+    if costs.min() <= 0:
         raise InputError("A stratum's units cost nothing.", "Give each a cost above zero.")
     unit = _unit_variances(table)
-    # From here on a sample is counted in answers.
-    per_answer = table["cost"].to_numpy() / rate + cluster_cost / b
-    layers = Strata(N, unit * (1 + (b - 1) * icc), per_answer, most=N * rate)
-    z = special.ndtri((1 + level) / 2) * (N.sum() if statistic == "total" else 1)
+    # From here on a sample is counted in answers, but for `drawn`.
+    per_answer = costs / rate + cluster_cost / b
+    per_unit = per_answer * rate
+    most = sizes * rate
+    layers = Strata(sizes, unit * (1 + (b - 1) * icc), per_answer, most)
+    z = special.ndtri((1 + level) / 2)
+    multiplier = z * N if is_total else z
 
     def reached(n: np.ndarray, spread: float = 1, alone: bool = False) -> float:
         variance = spread**2 * layers.variance(n)
         if opinion and not alone:
-            variance = opinion.variance(variance, spread**2 * float(layers.W @ unit), N.sum(), doubt)
-        return z * math.sqrt(variance)
+            variance = opinion.variance(variance, spread**2 * float(layers.W @ unit), N, doubt)
+        return multiplier * math.sqrt(variance)
 
     if budget is not None:
-        money = _within("budget", budget, 0, math.inf)
-        if (least := np.ceil(layers.least / rate) @ (per_answer * rate)) > money:
+        money = _within("budget", budget)
+        if (least := np.ceil(layers.least / rate) @ per_unit) > money:
             raise InputError(f"The smallest sample, two in each stratum, costs {least:,.6g}.", "Raise the budget.")
         exact = layers.smallest(allocation, lambda n: n @ per_answer >= money)
-        drawn = replace(layers, cost=per_answer * rate).whole_within(exact / rate, money)
+        drawn = whole_within(exact / rate, per_unit, money)
     else:
-        e = _within("margin of error", margin, 0, 1 if "share" in table and statistic != "total" else math.inf)
+        e = _within("margin of error", margin, high=1 if "share" in table and not is_total else math.inf)
         if groups:
             exact = _for_each_group(layers, (e / z) ** 2, groups == "planned")
         else:
             exact = layers.smallest(allocation, lambda n: reached(n) <= e)
-        if (exact > layers.most * (1 + 1e-9)).any() or (not groups and reached(exact) > e * (1 + 1e-9)):
+        slack = 1 + 1e-9
+        if (exact > most * slack).any() or (not groups and reached(exact) > e * slack):
             raise InputError("Too few would answer, even if all were asked.", "Accept a wider margin.")
-        drawn = np.ceil(exact / rate - 1e-9)
+        drawn = _rounded_up(exact / rate)
 
     def margin_at(units: float, spread: float) -> float:
-        return reached(np.minimum(exact * units * rate / exact.sum(), layers.most), spread)
+        return reached(np.minimum(exact * units * rate / exact.sum(), most), spread)
 
-    each = special.ndtri((1 + level) / 2) * np.sqrt(layers.variances(drawn * rate)) * (N if statistic == "total" else 1)
-    n = math.ceil(exact.sum() / rate - 1e-9) if groups == "unplanned" else int(drawn.sum())
+    answering = drawn * rate
+    each = z * np.sqrt(layers.variances(answering)) * (sizes if is_total else 1)
+    asked = float(exact.sum() / rate)
+    n = int(_rounded_up(asked) if groups == "unplanned" else drawn.sum())
     return Plan(
         n,
-        exact=float(exact.sum() / rate),
+        exact=asked,
         responses=n * rate,
-        margin=reached(drawn * rate),
-        margin_alone=reached(drawn * rate, alone=True),
+        margin=reached(answering),
+        margin_alone=reached(answering, alone=True),
         cost=float(drawn @ per_answer * rate),
         table=table[["size"]].assign(exact=exact / rate, n=drawn.astype(int), margin=each),
         cluster_size=b,

@@ -11,9 +11,10 @@ import xlsxwriter
 import finpop as fp
 from finpop.analysis import fieldwork
 from finpop.analysis.analysis import Analysis
-from finpop.planning.drawing import drawn, inclusion_probabilities, systematic
+from finpop.planning.drawing import drawn, systematic
 from finpop.presenting import plans
 from finpop.reading.reader import read_cells
+from finpop.simulation.sampler import inclusion_probabilities
 from finpop.workshop.named import NamedPrior
 
 STRATA = pd.DataFrame({"size": [4000, 700, 30], "sd": [100, 50, 900]}, list("abc"))
