@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from finpop.planning.forecast import methods_for
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.priors.kinds import Prior
 
@@ -55,10 +55,10 @@ def opinion_key(about: str, key: str = KEY) -> str:
 
 def prior_key(key: str, method: str, opinion: str | None) -> str:
     """The setting that gives one of several compared methods a prior of its own. Another opinion starts afresh."""
-    return f"{key}.prior for {method}" + f" beside {opinion}" * bool(opinion)
+    beside = f" beside {opinion}" if opinion else ""
+    return f"{key}.prior for {method}{beside}"
 
 
 def method_for(prior: Prior, statistic: str) -> str | None:
     """The method that follows from an opinion. None if no method can use it for this statistic."""
-    able = (key for key in ("bayes_linear", "predictive") if statistic in METHODS[key].statistics)
-    return next((key for key in able if METHODS[key].accepts(prior, statistic)), None)
+    return next(iter(methods_for(prior, statistic)), None)

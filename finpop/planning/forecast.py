@@ -35,7 +35,10 @@ def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray
     high = float((most / shares).max())
     for _ in range(70):
         middle = np.sqrt(low) * np.sqrt(high)
-        low, high = (middle, high) if np.clip(middle * shares, least, most).sum() < total else (low, middle)
+        if np.clip(middle * shares, least, most).sum() < total:
+            low = middle
+        else:
+            high = middle
     exact = np.clip(high * shares, least, most)
     whole = np.floor(exact + 1e-9)
     whole[np.argsort(whole - exact, kind="stable")[: max(int(total - whole.sum()), 0)]] += 1
@@ -69,37 +72,41 @@ class Forecast:
 
     def __init__(self, sample: Sample, present: Result, row: int, variance: Callable[[float], float]) -> None:
         survey = sample.survey
+        groups = sample.groups
+        n = survey.sampled
+        fraction = survey.fraction
         line = present.table.iloc[row]
         self.survey = survey
-        self.level = present.level
-        self.estimate = line["estimate"]
-        self.now = float(max(line["upper"] - line["estimate"], line["estimate"] - line["lower"]))
-        if np.isnan(self.now):
+        self.z = special.ndtri((1 + present.level) / 2)
+        self.estimate = estimate = line["estimate"]
+        self.now = now = float(max(line["upper"] - estimate, estimate - line["lower"]))
+        if np.isnan(now):
             raise InputError("That group has no interval to improve on.", "Choose another.")
-        domain = row // max(len(sample.shown), 1)
-        first, self.later = sample.groups.by_stratum(sample.statistic, row)
-        if not (first + self.later).any() and sample.shown:
+        first, later = groups.by_stratum(sample.statistic, row)
+        if not (first + later).any() and sample.shown:
             # A share of 0 or 1 is planned for as if it were halfway along its interval.
-            first = np.bincount(survey.stratum, (sample.weights * (sample.groups.index == domain)) ** 2)
-            first *= self.now / 2 * (1 - self.now / 2) / sample.groups.sizes[domain] ** 2 * (1 - survey.fraction)
-        self.unit = _steadied(divide(first * survey.sampled, 1 - survey.fraction, 0), sample)
+            share = now / 2
+            domain = row // len(sample.shown)
+            first = np.bincount(survey.stratum, (sample.weights * (groups.index == domain)) ** 2)
+            first *= share * (1 - share) / groups.sizes[domain] ** 2 * (1 - fraction)
+        self.later = later
+        self.unit = _steadied(divide(first * n, 1 - fraction, 0), sample)
         sizes = survey.stratum_sizes * (1e6 if survey.relative_weights or not survey.fpc else 1)
-        sizes = np.where(survey.fraction > 0, divide(survey.sampled, survey.fraction), sizes)
-        self.most = np.maximum(np.rint(sizes), survey.sampled)
+        sizes = np.where(fraction > 0, divide(n, fraction), sizes)
+        self.most = np.maximum(np.rint(sizes), n)
         self._variance = variance
         self._lasting = 0 if sample.shown else LASTING_WIDENING
-        self._direct_now = self._direct(survey.sampled)
-        self._scale = divide(line["se"] ** 2 or self._direct_now, self._variance(1.0), 0)
-        self._excess = float(divide(self.now, self._usual(survey.sampled), 1))
+        self._direct_now = self._direct(n)
+        self._scale = divide(line["se"] ** 2 or self._direct_now, variance(1.0), 0)
+        self._excess = float(divide(now, self._usual(n), 1))
 
     def _direct(self, sizes: np.ndarray) -> float:
         left = 1 - np.minimum(self.survey.fraction * sizes / self.survey.sampled, 1)
-        return float((self.unit * left / sizes + self.later).sum())
+        return (self.unit * left / sizes + self.later).sum()
 
     def _usual(self, sizes: np.ndarray) -> float:
         ratio = float(divide(self._direct(sizes), self._direct_now, 1))
-        variance = self._scale * self._variance(max(ratio, 1e-12))
-        return float(special.ndtri((1 + self.level) / 2) * np.sqrt(variance)) if ratio > 1e-12 else 0.0
+        return self.z * np.sqrt(self._scale * self._variance(ratio)) if ratio > 1e-12 else 0.0
 
     def margin(self, sizes: np.ndarray) -> float:
         """The normal margin, and an allowance for how poorly the present sample knows its own variance.
@@ -121,22 +128,24 @@ class Forecast:
         high = int(self.most.sum())
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (
-                (low, middle) if self.margin(allocate(middle, shares, n, self.most)) <= margin else (middle, high)
-            )
+            if self.margin(allocate(middle, shares, n, self.most)) <= margin:
+                high = middle
+            else:
+                low = middle
         return allocate(high, shares, n, self.most).astype(int)
 
 
 def _rules(sample: Sample, forecast: Forecast, outcome: np.ndarray, power: float) -> dict[str, np.ndarray]:
     """What each allocation is in proportion to."""
     strata = sample.grouped(sample.survey.stratum, len(forecast.most))
-    mean = divide(strata.sums(strata.weights * outcome), strata.sizes, 0)
-    spread = divide(strata.sums(strata.weights * (outcome - strata.per_row(mean)) ** 2), strata.sizes, 0).clip(0)
+    weights = strata.weights
+    mean = divide(strata.sums(weights * outcome), strata.sizes, 0)
+    spread = divide(strata.sums(weights * (outcome - strata.per_row(mean)) ** 2), strata.sizes, 0).clip(0)
     # A stratum whose sampled values happen to be equal would get no more units, ever. It is taken to be like the whole.
     tied = (spread <= 1e-24 * mean**2) & (forecast.unit > 0)
-    whole_mean = np.average(outcome, weights=strata.weights)
+    whole_mean = np.average(outcome, weights=weights)
     mean = np.where(tied, whole_mean, mean)
-    spread = np.where(tied, max(np.average((outcome - whole_mean) ** 2, weights=strata.weights), 0), spread)
+    spread = np.where(tied, max(np.average((outcome - whole_mean) ** 2, weights=weights), 0), spread)
     N = sample.survey.stratum_sizes.clip(0)
     return {
         "proportional": N,
@@ -145,15 +154,22 @@ def _rules(sample: Sample, forecast: Forecast, outcome: np.ndarray, power: float
     }
 
 
+def methods_for(prior: Prior | None, statistic: str) -> list[str]:
+    """The keys of the methods that can use an opinion for a statistic, the usual one first."""
+    return [key for key in FORECASTS if statistic in METHODS[key].statistics and METHODS[key].accepts(prior, statistic)]
+
+
 def _method_for(prior: Prior | None, statistic: str, method: str | None) -> str:
     if method is not None:
         one_of("method for a forecast", method, ("direct", *FORECASTS))
-    able = [key for key in FORECASTS if METHODS[key].accepts(prior, statistic) and statistic in METHODS[key].statistics]
-    if prior is not None and (not able or method not in (None, *able) or isinstance(prior, RegressionPrior)):
+    if prior is None:
+        return method or "direct"
+    able = methods_for(prior, statistic)
+    if not able or method not in (None, *able) or isinstance(prior, RegressionPrior):
         raise InputError(
             f"No forecast of a {statistic} can use this prior with that method.", "Choose another, or none."
         )
-    return method or (able[0] if prior is not None else "direct")
+    return method or able[0]
 
 
 def look_ahead(
@@ -212,10 +228,12 @@ def look_ahead(
     present = METHODS[method].run(survey, question, prior=prior, doubt=doubt, interval=interval, level=level)
     sample = Sample(survey, question, prior.labels if isinstance(prior, CategoricalPrior) else None)
     each = max(len(sample.shown), 1)
-    if domain is not None and each > 1 and match([domain], present.labels)[0] >= 0:
+    if domain is None:
+        row = 0
+    elif each > 1 and match([domain], present.labels)[0] >= 0:
         row = present.row(domain)
     else:
-        row = 0 if domain is None else each * int(locate([domain], sample.domains.labels, "sample's groups")[0])
+        row = each * int(locate([domain], sample.domains.labels, "sample's groups")[0])
     variance = float if prior is None else FORECASTS[method](sample, prior, doubt, row)
     forecast = Forecast(sample, present, row, variance)
     rules = _rules(sample, forecast, sample.outcomes()[row % each], power)
@@ -223,17 +241,17 @@ def look_ahead(
     most = forecast.most
 
     details: Details = {"study": "planning", "now": forecast.now, "margin": margin, "estimate": forecast.estimate}
-    top = min(most.sum(), 10 * survey.n)
+    top: float = 10 * survey.n
     notes = [*present.notes, wording.FORECAST_ASSUMES()]
     if margin is not None:
         plans = {name: forecast.plan(shares, margin) for name, shares in rules.items()}
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}
         population = {} if survey.relative_weights else {"N": survey.stratum_sizes.round()}
         details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, **population, "n": n, **plans})
-        top = min(most.sum(), max(3 * survey.n, min(1.3 * max(needed.values()), 5 * min(needed.values()))))
+        top = max(3 * survey.n, min(1.3 * max(needed.values()), 5 * min(needed.values())))
         if forecast.margin(most) > margin:
             notes.append(wording.OUT_OF_REACH())
-    sizes = np.unique(np.rint(np.geomspace(survey.n, top, 40)).astype(int))
+    sizes = np.unique(np.rint(np.geomspace(survey.n, min(top, most.sum()), 40)).astype(int))
     rows = [
         (name, size, forecast.margin(allocate(size, shares, n, most)))
         for name, shares in rules.items()

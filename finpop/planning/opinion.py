@@ -12,7 +12,8 @@ from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.predictive import PredictivePrior
 
 _NODES = np.linspace(-7, 7, 141)
-_CHANCES = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# The normal density at the nodes, scaled to add up to 1.
+_CHANCES = special.softmax(-(_NODES**2) / 2)
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,8 @@ class Opinion:
                     # A Dirichlet process's mean has the baseline's variance over alpha + 1.
                     return cls(mean, sd**2, sd * (float(alpha) + 1) ** 0.5)
             elif isinstance(prior.m, Real) and isinstance(prior.c, Real):
-                return cls(
-                    float(prior.m), float(prior.c), float(prior.sigma) if isinstance(prior.sigma, Real) else None
-                )
+                sigma = prior.sigma
+                return cls(float(prior.m), float(prior.c), float(sigma) if isinstance(sigma, Real) else None)
         raise InputError(
             "A plan can use only an opinion about the whole population's mean or share.", "Choose another."
         )
@@ -54,14 +54,15 @@ class Opinion:
             return 0.0
         # A finite population's own mean strays from the one that is believed in.
         c = self.c + unit / N
-        weight = design / (design + c)
+        sound = design + c
+        weight = design / sound
         combined = weight * c
         if not doubt:
             return combined
-        sound = design + c
         rival = sound + unit
-        gap = _NODES * sound**0.5
-        log_odds = (np.log(rival / sound) - gap**2 / sound + gap**2 / rival) / 2 - special.logit(doubt)
+        # The gap between t and the opinion has the variance `sound` or `rival`. This is its square at each node.
+        squared = _NODES**2 * sound
+        log_odds = (np.log(rival / sound) - squared / sound + squared / rival) / 2 - special.logit(doubt)
         chance = special.expit(log_odds)
-        mixed = chance * combined + (1 - chance) * design + chance * (1 - chance) * (weight * gap) ** 2
+        mixed = chance * combined + (1 - chance) * design + chance * (1 - chance) * weight**2 * squared
         return float(_CHANCES @ mixed)
