@@ -1,6 +1,6 @@
 """Repeated sampling from a known population: each method's bias, error and coverage."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -44,10 +44,10 @@ def _known(frame: pd.DataFrame, asked: Question, kinds: str | None, covariates: 
     return known
 
 
-def _check_use(design: str, methods: Iterable[Method], **given: object) -> None:
-    """Refuse what neither the design nor any of the methods would use."""
+def _check_use(design: str, area_methods: Iterable[Method], **given: object) -> None:
+    """Refuse what neither the design nor any of the small-area methods would use."""
     by_design = {"pps": ["size"], "cluster": ["cluster", "clusters"], "two_stage": ["size", "cluster", "clusters"]}
-    used = {*by_design.get(design, ()), *(name for each in methods if each.for_areas for name in each.parameters)}
+    used = {*by_design.get(design, ()), *(name for each in area_methods for name in each.parameters)}
     if unused := [name for name, value in given.items() if value is not None and name not in used]:
         raise InputError(f"This design and these methods have no use for {quoted(unused)}.", "Leave it out.")
 
@@ -135,12 +135,20 @@ def repeated_sampling(
         raise InputError("No method was chosen.", "Choose at least one.")
     real = truth(population, question)
     sampler = Sampler(population, design=design, n=n, strata=strata, size=size, cluster=cluster, clusters=clusters)
-    for_areas = {"post_stratum": post_stratum, "covariates": [*covariates] or None}
-    _check_use(design, chosen.values(), size=size, cluster=cluster, clusters=clusters, **for_areas)
+    area_methods = [method for method in chosen.values() if method.for_areas]
+    _check_use(
+        design,
+        area_methods,
+        size=size,
+        cluster=cluster,
+        clusters=clusters,
+        post_stratum=post_stratum,
+        covariates=list(covariates) or None,
+    )
     kept = len(real.table) * len(chosen) * repetitions
     limits.at_most(kept, limits.ROWS, "estimates to keep", "Use fewer repetitions or groups.")
     offered: dict[str, object] = {"draws": draws, "replicates": replicates, "level": level, "seed": seed}
-    if any(method.for_areas for method in chosen.values()):
+    if area_methods:
         offered |= _known(population, question, post_stratum, covariates)
     if design == "two_stage":
         offered |= {"area_weight": AREA_WEIGHT, "unit_weight": UNIT_WEIGHT}
@@ -148,7 +156,7 @@ def repeated_sampling(
         raise InputError("The correction for selection needs two stages.", "Choose 'Areas by size, then units'.")
     prior_of = _priors(priors or {}, chosen, statistic)
     check_doubt(doubt, any(prior is not None for prior in prior_of.values()))
-    if interval != "auto" and all(method.for_areas for method in chosen.values()):
+    if interval != "auto" and len(area_methods) == len(chosen):
         raise InputError("Small-area methods have intervals of their own.", "Leave out the kind of interval.")
     calls = {
         key: Call(
@@ -161,12 +169,11 @@ def repeated_sampling(
     samples, notes = _samples(sampler, calls, real, reporting(streams, progress), repetitions)
     table = _scores(samples)
     table["label"] = [chosen[key].label for key in table["method"]]
-    notes += [ANSWERED()] * bool((table["answered"] < 1).any())
+    if table["answered"].min() < 1:
+        notes.append(ANSWERED())
     if strata is not None and design != "stratified":
         # Saved analyses name the strata whatever the design, so this cannot be a refusal.
         notes.append(STRATA_UNUSED(design=DESIGNS[design], strata=strata))
-    details: Details = {"samples": samples, "by_size": _by_size(table), "seed": seed, "repetitions": repetitions}
-    details["study"] = "repeated"
     return Result(
         table,
         notes=tuple(notes),
@@ -175,7 +182,7 @@ def repeated_sampling(
         kind="confidence",
         level=level,
         question=real.question,
-        details=details,
+        details=Details(samples=samples, by_size=_by_size(table), seed=seed, repetitions=repetitions, study="repeated"),
     )
 
 
@@ -184,8 +191,7 @@ def _samples(
 ) -> tuple[pd.DataFrame, list[Note]]:
     """A row for each method, sample and domain, and a caution for each method that gave no answer to some."""
     labels = pd.Index(real.labels)
-    failures = Counter[str]()
-    problems = {}
+    problems = defaultdict(list)
     found = np.full((len(calls), count, len(labels), len(_MEASURES) + 1), np.nan)
     found[..., 0] = 0
     for repetition, rng in enumerate(map(np.random.default_rng, streams)):
@@ -195,24 +201,27 @@ def _samples(
             try:
                 result = call.on(survey, seed=seed)
             except InputError as error:
-                failures[key] = failures[key] + 1
-                problems[key] = error.problem
-                if failures[key] == min(20, count) == repetition + 1:
+                problems[key].append(error.problem)
+                if len(problems[key]) == min(20, count) == repetition + 1:
                     raise
                 continue
+            table = result.table
+            values = [table[name].to_numpy(dtype=float) for name in _MEASURES] + [table["flag"] != ""]
             rows = labels.get_indexer(result.labels)
-            values = [result.table[name].to_numpy(dtype=float) for name in _MEASURES] + [result.table["flag"] != ""]
-            found[position, repetition, rows[rows >= 0]] = np.column_stack(values)[rows >= 0]
-    levels = {"method": list(calls), "repetition": range(1, count + 1), "domain": labels}
-    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+            known = rows >= 0
+            found[position, repetition, rows[known]] = np.column_stack(values)[known]
+    levels = [list(calls), range(1, count + 1), labels]
+    index = pd.MultiIndex.from_product(levels, names=["method", "repetition", "domain"])
     samples = pd.DataFrame(found.reshape(len(index), -1), index, [*_MEASURES, "flagged"]).reset_index()
     samples["truth"] = np.tile(real.table["estimate"], len(calls) * count)
-    slack = 1e-10 * samples["truth"].abs()
-    hit = samples["truth"].between(samples["lower"] - slack, samples["upper"] + slack)
-    return samples.assign(hit=hit.astype(float).where(samples["lower"].notna())), [
-        NO_ANSWER(method=calls[key].method.label, samples=failures[key], problem=problem)
-        for key, problem in problems.items()
+    true = samples["truth"]
+    lower = samples["lower"]
+    slack = 1e-10 * true.abs()
+    samples["hit"] = true.between(lower - slack, samples["upper"] + slack).astype(float).where(lower.notna())
+    notes = [
+        NO_ANSWER(method=calls[key].method.label, samples=len(each), problem=each[-1]) for key, each in problems.items()
     ]
+    return samples, notes
 
 
 def _scores(samples: pd.DataFrame) -> pd.DataFrame:
