@@ -56,83 +56,80 @@ class Annotation:
         label = self.variables.get(str(name), Variable()).label
         return f"“{label if len(label) <= _LONGEST else label[: _LONGEST - 1] + '…'}”" if label else str(name)
 
-    def _is_yes(self, question: Question) -> bool:
-        return question.variable in self.yes_or_no and yes_category([question.category]) == question.category
-
-    def _predicate(self, question: Question) -> str | None:
-        found = self._is_yes(question) and _PREDICATE(self._name(question.variable).strip("“”"))
-        return found[1].lower() if found else None
-
     def _title(self, question: Question) -> str:
-        name = self._name(question.variable)
-        variable = self.variables.get(str(question.variable), Variable())
-        labelled = name != str(question.variable)
-        if question.statistic == "proportion" and question.category is not None:
-            category = text(question.category)
-            if predicate := self._predicate(question):
-                return f"Share that are {predicate}"
-            if self._is_yes(question) and category.lower() != "yes" and not variable.values:
-                return f"Share with “yes” for {name}"
-            shown = variable.shown(category) if question.variable in self.coded else category
+        column = str(question.variable)
+        statistic = question.statistic
+        category = question.category
+        name = self._name(column)
+        if statistic == "proportion" and category is not None:
+            variable = self.variables.get(column, Variable())
+            shown = variable.shown(category) if column in self.coded else text(category)
+            if column in self.yes_or_no and yes_category([category]) == category:
+                if predicate := _PREDICATE(name.strip("“”")):
+                    return f"Share that are {predicate[1].lower()}"
+                if shown.lower() != "yes" and not variable.values:
+                    shown = "yes"
             return f"Share with “{without_code(shown)}” for {name}"
-        if question.statistic in ("mean", "total", "median") and labelled:
-            return f"{question.statistic.capitalize()} of {name}"
+        if statistic in ("mean", "total", "median") and name != column:
+            return f"{statistic.capitalize()} of {name}"
         return replace(
             question, variable=name, denominator=question.denominator and self._name(question.denominator)
         ).title
 
     def describe(self, question: Question) -> str:
         """A question in a line, such as 'Mean wage, by sex'."""
-        return self._title(question) + f", by {listing(map(self._name, question.groupings))}" * bool(question.groupings)
+        title = self._title(question)
+        return f"{title}, by {listing(map(self._name, question.groupings))}" if question.groupings else title
 
     def label(self, result: Result) -> Result:
         """The title, and the groups and categories that are codes, in words. Tables and tests word themselves."""
-        if result.details.get("study") in ("table", "test"):
+        details = result.details.copy()
+        study = details.get("study")
+        if study in ("table", "test"):
             return result
         question = result.question
+        groupings = question.groupings
         table = result.table
-        titled = replace(question, category=result.details.get("category", question.category))
+        title = result.title
+        titled = replace(question, category=details.get("category", question.category))
         old = titled.title
         new = self._title(titled)
-        title = result.title.replace(old, new, 1) if old in result.title else result.title
-        title = title if old in result.title else title.replace(lowered(old), lowered(new), 1)
-        details = result.details.copy()
-        if "study" not in details:
-            table = self._with_labels(result)
-        elif details["study"] == "trajectory":
-            table = self._with_labels(result)
-            table = table.assign(label=replace(result, table=table).labels)
-        elif len(question.groupings) == 1 and question.groupings[0] in self.coded:
-            shown = self.variables[question.groupings[0]].shown
-            if details["study"] == "repeated":
-                table, details["samples"] = (
-                    each.assign(domain=each["domain"].map(shown)) for each in (table, details["samples"])
-                )
+        title = title.replace(old, new, 1) if old in title else title.replace(lowered(old), lowered(new), 1)
+        if study in (None, "trajectory"):
+            table = self._with_labels(table, question)
+            if study:
+                table = table.assign(label=replace(result, table=table).labels)
+        elif len(groupings) == 1 and groupings[0] in self.coded:
+            if study == "repeated":
+                table = self._with_labels(table, question)
+                details["samples"] = self._with_labels(details["samples"], question)
             elif "followed" in details:
-                details["followed"] = shown(code := details["followed"])
-                title = title.removesuffix(code) + details["followed"]
+                code = details["followed"]
+                details["followed"] = shown = self.variables[groupings[0]].shown(code)
+                title = title.removesuffix(code) + shown
         return replace(result, title=title, table=table, details=details)
 
-    def _with_labels(self, result: Result) -> pd.DataFrame:
-        table = result.table
-        groupings = result.question.groupings
+    def _with_labels(self, table: pd.DataFrame, question: Question) -> pd.DataFrame:
+        groupings = question.groupings
+        shown = {name: self.variables[name].shown for name in self.coded}
         new = {}
-        if result.question.variable in self.coded and "category" in table:
-            new["category"] = table["category"].map(self.variables[str(result.question.variable)].shown)
-        if coded := [name for name in groupings if name in self.coded]:
+        if question.variable in shown and "category" in table:
+            new["category"] = table["category"].map(shown[question.variable])
+        if coded := [name for name in groupings if name in shown]:
             if len(groupings) == 1:
-                new["domain"] = table["domain"].map(self.variables[coded[0]].shown)
+                new["domain"] = table["domain"].map(shown[coded[0]])
             elif all(name in table for name in groupings):
-                new |= {name: table[name].map(self.variables[name].shown) for name in coded}
+                new |= {name: table[name].map(shown[name]) for name in coded}
                 new["domain"] = list(map(text, zip(*(new.get(name, table[name]) for name in groupings), strict=True)))
         return table.assign(**new) if new else table
 
     def finish(self, result: Result) -> Result:
         """Add the doubts, and the columns' labels as `details["labels"]`."""
         question = result.question
-        notes = list[Note](self.doubts)
-        shown = (*question.groupings, *[question.variable] * (question.statistic == "proportion"))
-        notes += [
+        shown = list(question.groupings)
+        if question.statistic == "proportion":
+            shown.append(question.variable)
+        notes = [
             Note(f"No sampled unit has {quoted(levels, 5)} in '{name}'.")
             for name, levels in self.unseen.items()
             if name in shown
@@ -141,4 +138,4 @@ class Annotation:
         title = result.title.replace(by, f" by {listing(map(self._name, question.groupings))},", 1)
         labels = {name: each.label for name, each in self.variables.items() if each.label}
         details = {**result.details, "labels": labels} if labels else result.details
-        return replace(result, title=title, notes=(*notes, *result.notes), details=details)
+        return replace(result, title=title, notes=(*self.doubts, *notes, *result.notes), details=details)
