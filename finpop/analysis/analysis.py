@@ -1,10 +1,11 @@
 """Everything that a user has set up: data, preparation, design, priors, and the calls that they have made."""
 
 import inspect
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, TypeAlias, TypeVar, cast, get_args
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
@@ -59,9 +60,20 @@ FUNCTIONS = {each.__name__: each for each in (*(method.function for method in ME
 SAMPLE = "sample"
 WITH_A_TABLE = ("join", "stack")
 # The arguments of a job that hold words of their own, which a column might share by chance.
-_CHOICES = {"statistic", "method", "methods", "model", "estimator", "variance", "design", "percent", "interval"}
+_NOT_COLUMNS = {
+    "statistic",
+    "method",
+    "methods",
+    "model",
+    "estimator",
+    "variance",
+    "design",
+    "percent",
+    "interval",
+    "category",
+    "domain",
+}
 _TESTS = {"mean": "equal_means", "median": "equal_means", "proportion": "association"}
-_NOT_COLUMNS = {*_CHOICES, "category", "domain"}
 
 
 def _words(value: object) -> Iterator[str]:
@@ -103,7 +115,6 @@ class Job:
 
     def __post_init__(self) -> None:
         one_of("function", self.function, FUNCTIONS)
-        one_of("source", self.source, get_args(Source))
 
     @property
     def prior_names(self) -> list[str]:
@@ -124,23 +135,24 @@ class Job:
 
     def apply(self, first: Data, keywords: Mapping[str, object]) -> Result:
         """Make the call. A saved job may have been edited, so its keywords are checked first."""
+        function = FUNCTIONS[self.function]
         try:
-            inspect.signature(FUNCTIONS[self.function]).bind(first, **keywords)
+            inspect.signature(function).bind(first, **keywords)
         except TypeError as error:
             problem = f"The saved call to {self.function} is not valid: {error}."
             raise InputError(problem, "Set it up again on its page.") from None
-        if FUNCTIONS[self.function] in (trajectory, sweep, tornado):
+        if function in (trajectory, sweep, tornado):
             check_groups(first, self.arguments.get("by"), self.arguments.get("strata"))
-        return FUNCTIONS[self.function](first, **keywords)
+        return function(first, **keywords)
 
     def finish(self, result: Result, annotation: Annotation) -> Result:
         """The call's result benchmarked, held to the standard, labelled and compared, as far as the job asks."""
         result = benchmark(result, self.benchmark_total) if self.benchmarked else result
         result = result if self.ungrouped else without_ungrouped(result)
         result = annotation.label(publishable(result, self.publish))
-        if self.comparison:
-            result = compare(result, *self.comparison)
-            for label in self.comparison[:2]:
+        if comparison := self.comparison:
+            result = compare(result, *comparison)
+            for label in comparison[:2]:
                 result = replace(result, title=result.title.replace(f" {label}", f" {without_code(label)}"))
         return annotation.finish(result)
 
@@ -235,22 +247,26 @@ class Analysis:
         """The data after the first `count` steps, or after all. Adding a step does not repeat the earlier ones."""
         if (data := self.data) is None:
             raise InputError("The analysis has no data.", "Load the sample on the Data page.")
-        book = self.codebooks.get(SAMPLE, Codebook())
-        done = self._once("stage 0", data, None, lambda: Prepared(data, book.for_columns(data.columns.tolist())))
+        books = defaultdict(Codebook, self.codebooks)
+        done = self._once(
+            "stage 0", data, None, lambda: Prepared(data, books[SAMPLE].for_columns(data.columns.tolist()))
+        )
         for at, step in enumerate(self.steps[:count], 1):
+            table = self.tables.get(step.table)
             if step.action not in WITH_A_TABLE:
                 make = partial(done.apply, step, self.reading.get("decimal"))
-            elif step.table in self.tables:
-                make = partial(done.join, step, self.tables[step.table], self.codebooks.get(step.table, Codebook()))
+            elif table is not None:
+                make = partial(done.join, step, table, books[step.table])
             else:
                 raise InputError(f"{step.name}, which is joined to the sample, is not loaded.", "Upload it again.")
-            edition = self._once(f"table {at}", self.tables.get(step.table), None, object)
+            edition = self._once(f"table {at}", table, None, object)
             done = self._once(f"stage {at}", done, (step, edition), make)
         return done
 
     def prepared(self) -> tuple[pd.DataFrame, list[Note]]:
         """The data after preparation, and what each step did."""
-        return self.stage().frame, list(self.stage().notes)
+        stage = self.stage()
+        return stage.frame, list(stage.notes)
 
     def frame(self) -> pd.DataFrame:
         """The sample after preparation."""
@@ -316,18 +332,17 @@ class Analysis:
         """For each of these variables that seems to have a weight of its own, which the user has yet to decide on."""
         frame = self.frame()
         weights = [name for name in self.suggested().weights if name in frame]
-        found = {
-            name: design_doubts.subsample_weight(frame, name, self.design, weights) for name in names if weights[1:]
-        }
-        return [design_doubts.about_subsample(name, weight) for name, weight in found.items() if weight]
+        found = (design_doubts.about_subsample(frame, name, self.design, weights) for name in dict.fromkeys(names))
+        return list(filter(None, found)) if len(weights) > 1 else []
 
     def prior(self, name: str) -> Prior:
         """A named prior, which must not be a draft."""
         if name not in list(self.priors):
             raise InputError(f"There is no prior called '{name}'.", "Choose another.")
-        if self.priors[name].draft:
+        named = self.priors[name]
+        if named.draft:
             raise InputError(f"The prior '{name}' is a draft: it fails its check.", "Repair it on the Priors page.")
-        return self.priors[name].prior
+        return named.prior
 
     def table(self, role: str) -> pd.DataFrame:
         """One of the other tables, such as the area sizes."""
@@ -336,11 +351,12 @@ class Analysis:
         return self.tables[role]
 
     def _source(self, job: Job) -> Data:
-        if job.source == "survey":
+        source = job.source
+        if source == "survey":
             return self.survey(self.weight_of(job))
-        if job.source != "frame":
+        if source != "frame":
             table = self.table(job.table)
-            return table if job.source == "table" else Summary.from_table(table, job.source == "counts")
+            return table if source == "table" else Summary.from_table(table, source == "counts")
         if self.restricted:
             raise InputError("This method cannot be restricted to a subpopulation.", "Remove that step on Data.")
         return self.frame()
@@ -355,7 +371,9 @@ class Analysis:
             else:
                 keywords[keyword] = {key: self.prior(named[key] if isinstance(named, dict) else key) for key in named}
         keywords |= {keyword: self.table(role) for keyword, role in job.tables.items()}
-        return first, keywords | ({"codebook": self.codebook()} if job.takes("codebook") else {})
+        if job.takes("codebook"):
+            keywords["codebook"] = self.codebook()
+        return first, keywords
 
     def columns_of(self, job: Job) -> list[str]:
         """The columns of the sample that a job names, and the one that restricts it."""
@@ -371,13 +389,13 @@ class Analysis:
             return Annotation()
         stage = self.stage()
         variables = {name: stage.codebook.of(name) for name in names}
-        profiles = {n: stage.profile(n) for n in names}
+        labelled = {name: stage.profile(name) for name in names if variables[name].values}
         return Annotation(
             variables,
-            tuple(name for name in names if variables[name].values and profiles[name].numeric),
-            tuple(name for name in names if profiles[name].yes_or_no),
-            {name: list(profiles[name].unseen) for name in names if profiles[name].unseen and variables[name].values},
-            tuple(doubt(name, stage.codebook.of(name), found) for name, found in self.doubts(names).items()),
+            coded=tuple(name for name, profile in labelled.items() if profile.numeric),
+            yes_or_no=tuple(name for name in names if stage.profile(name).yes_or_no),
+            unseen={name: list(profile.unseen) for name, profile in labelled.items() if profile.unseen},
+            doubts=tuple(doubt(name, stage.codebook.of(name), found) for name, found in self.doubts(names).items()),
         )
 
     def annotation_of(self, job: Job) -> Annotation:

@@ -24,19 +24,17 @@ def unconfirmed(design: Design) -> list[Doubt]:
     return [Doubt(" ".join(said), "design")] if said else []
 
 
-def subsample_weight(frame: pd.DataFrame, variable: str, design: Design, weights: list[str]) -> str | None:
-    """The weight of the smallest subsample that holds a variable's answers, if the user has yet to decide on it."""
+def about_subsample(frame: pd.DataFrame, variable: str, design: Design, weights: list[str]) -> Doubt | None:
+    """Names the weight of the smallest subsample that holds a variable's answers, if the user has yet to decide."""
     if variable in (*design.weights_for, *weights) or design.weight not in frame or design.replicates:
         return None
     answered = frame[variable].notna()
     most = SUBSAMPLE * (frame[design.weight] > 0).sum()
     held = {name: frame[name] > 0 for name in weights if answered.sum() * COVERED <= most}
     fitting = [name for name, rows in held.items() if rows.sum() <= most and rows[answered].mean() >= COVERED]
-    return min(fitting, key=lambda name: held[name].sum(), default=None)
-
-
-def about_subsample(variable: str, weight: str) -> Doubt:
-    """The sentence on a weight that `subsample_weight` found."""
+    if not fitting:
+        return None
+    weight = min(fitting, key=lambda name: held[name].sum())
     return Doubt(
         f"'{variable}' was recorded only in a subsample. Its own weight, '{weight}', is not used yet.",
         "subsample",
