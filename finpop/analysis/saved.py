@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -73,23 +74,19 @@ def packed(frame: pd.DataFrame) -> tuple[str, bytes]:
     return f"{hashlib.sha256(content).hexdigest()}.parquet", content
 
 
-def manifest(analysis: Analysis, store: Callable[[pd.DataFrame], str], with_data: bool = True) -> bytes:
+def manifest(analysis: Analysis, store: Callable[[pd.DataFrame], str]) -> bytes:
     """The JSON that describes an analysis. `store` keeps a table and returns its name."""
-    # The reader's notes quote cells.
-    notes = analysis.reading_notes if with_data else ()
-    tables = {role: each for role, each in analysis.tables.items() if with_data or not is_microdata(role)}
+    notes = analysis.reading_notes
     record = _Analysis(
         name=analysis.name,
-        data=store(analysis.data) if with_data and analysis.data is not None else None,
+        data=None if analysis.data is None else store(analysis.data),
         reading=analysis.reading,
         reading_notes=[(note, note.serious) for note in notes if not isinstance(note, Finding)],
         findings=[(note.kind, list(note.details), note.serious) for note in notes if isinstance(note, Finding)],
         steps=analysis.steps,
         design=analysis.design,
-        tables={role: store(table) for role, table in tables.items()},
-        codebooks={
-            role: store(book.table) for role, book in analysis.codebooks.items() if with_data and len(book.table)
-        },
+        tables={role: store(table) for role, table in analysis.tables.items()},
+        codebooks={role: store(book.table) for role, book in analysis.codebooks.items() if len(book.table)},
         priors=[SavedPrior.of(named) for named in analysis.priors.values()],
         jobs=analysis.jobs,
         settings=analysis.settings,
@@ -107,12 +104,13 @@ def _parse(content: bytes, kind: type[_Kind]) -> _Kind:
         raise _damaged("its description is not valid JSON") from None
     if not isinstance(raw, dict) or raw.get("format") != expected:
         raise InputError(f"This is not a {expected} file.", "Choose one that finpop saved.")
-    if isinstance(raw.get("version"), int) and raw["version"] > VERSION:
+    version = raw.get("version")
+    if isinstance(version, int) and version > VERSION:
         raise InputError(
-            f"The file is from a newer finpop: its format is {raw['version']}, and this one reads {VERSION}.",
+            f"The file is from a newer finpop: its format is {version}, and this one reads {VERSION}.",
             "Update finpop.",
         )
-    if raw.get("version") not in range(1, VERSION + 1):
+    if version not in range(1, VERSION + 1):
         raise _damaged("it has no valid version")
     migrate(raw)
     try:
@@ -179,6 +177,10 @@ def restore(content: bytes, fetch: Callable[[str], bytes], known: dict[str, pd.D
 
 def save_analysis(analysis: Analysis, *, with_data: bool = True) -> bytes:
     """The content of a .finpop file."""
+    if not with_data:
+        # The reader's notes quote cells.
+        kept = {role: table for role, table in analysis.tables.items() if not is_microdata(role)}
+        analysis = replace(analysis, data=None, reading_notes=(), codebooks={}, tables=kept)
     tables: dict[str, bytes] = {}
 
     def store(frame: pd.DataFrame) -> str:
@@ -187,7 +189,7 @@ def save_analysis(analysis: Analysis, *, with_data: bool = True) -> bytes:
 
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
-        archive.writestr(MANIFEST, manifest(analysis, store, with_data), zipfile.ZIP_DEFLATED)
+        archive.writestr(MANIFEST, manifest(analysis, store), zipfile.ZIP_DEFLATED)
         for name, content in tables.items():
             archive.writestr(name, content)
     return out.getvalue()
