@@ -7,6 +7,7 @@ from collections import defaultdict
 
 from finpop.reading.reader import read_cells
 from finpop.workshop.meeting import DECLINED, Answer, Meeting, Topic
+from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.reading import accepted, read
 from finpop.workshop.steps import steps
 from finpop.workshop.typed import Typed, parse
@@ -22,20 +23,23 @@ _DECLINE = "declined"
 def _lines(topic: Topic) -> list[tuple[str, str, str]]:
     """Each line's look, its words, and the name of its box if it has one."""
     question = topic.question
-    unit = f", in {question.scale}" * bool(question.scale)
+    unit = f", in {question.scale}" if question.scale else ""
     lines = [("title", f"{topic.title}{unit}, for {question.whom}", ""), ("plain", question.background, "")]
-    hints = "Bins are ten equal parts between your limits. " * (question.way == "chips")
-    for step in steps(question)[:-1] or steps(question):
-        boxes = [(row, box) for row in step.rows if not row.when for box in row.boxes]
-        boxes = [(row, box) for row, box in boxes if box.kind in ("number", "amount", "chips") or box.name == "open"]
-        lines += (
-            [("heading", step.asks, ""), ("plain", hints * (boxes[0][1].kind == "chips") + step.explains, "")]
-            if boxes
-            else []
-        )
+    screens = steps(question)
+    for step in screens[:-1] or screens:
+        boxes = [
+            (row, box)
+            for row in step.rows
+            for box in row.boxes
+            if not row.when and (box.kind in ("number", "amount", "chips") or box.name == "open")
+        ]
+        if boxes:
+            hint = "Bins are ten equal parts between your limits. " if boxes[0][1].kind == "chips" else ""
+            lines += [("heading", step.asks, ""), ("plain", hint + step.explains, "")]
         for row, box in boxes:
-            how = " (write yes)" if box.kind == "tick" else f" ({box.unit})" * bool(box.unit)
-            lines.append(("plain", row.naming(box) + how, box.name))
+            how = "write yes" if box.kind == "tick" else box.unit
+            words = row.naming(box)
+            lines.append(("plain", f"{words} ({how})" if how else words, box.name))
     return [
         *(line for line in lines if line[1]),
         ("plain", "Your reasons, for the record", "reason"),
@@ -61,7 +65,7 @@ def blank(meeting: Meeting, expert: str) -> bytes:
         sheet = book.add_worksheet(SHEET)
         sheet.set_column(0, 0, 80)
         sheet.set_column(1, 1, 30)
-        sheet.set_column(2, 2, None, None, {"hidden": True})
+        sheet.set_column(2, 2, options={"hidden": True})
         sheet.write_string(
             0, 0, f"Questions for {name}. Fill in the yellow cells, and send the file back.", looks["heading"]
         )
@@ -76,29 +80,29 @@ def blank(meeting: Meeting, expert: str) -> bytes:
     return out.getvalue()
 
 
-def _checked(topic: Topic, boxes: dict[str, tuple[str, str]]) -> dict[str, str]:
+def _checked(question: ExpertQuestion, cells: dict[str, str], texts: dict[str, str]) -> dict[str, str]:
     """The boxes to keep, from each one's cell and text. An error names the cell, or the cells of the answer."""
     ticks = ("open", "sure", _DECLINE)
-    typed = {name: text.lower() if name in ticks else text for name, (_, text) in boxes.items() if text}
+    typed = {name: text.lower() if name in ticks else text for name, text in texts.items()}
     for name, text in typed.items():
         try:
             if name in ticks and text != "yes":
                 raise InputError(f"'{text}' is not on offer.", "Write yes, or leave it empty.")
-            label = Typed(topic.question, {name: text}).labels.get(name, name)
+            label = Typed(question, {name: text}).labels.get(name, name)
             if name not in (*ticks, "reason"):
                 parse(text, label)
         except InputError as error:
-            raise InputError(f"Cell {boxes[name][0]}: {error.problem}", error.remedy) from None
+            raise InputError(f"Cell {cells[name]}: {error.problem}", error.remedy) from None
     try:
-        return accepted(topic.question, DECLINED if _DECLINE in typed else typed)
+        return accepted(question, DECLINED if _DECLINE in typed else typed)
     except InputError as error:
-        labels = Typed(topic.question, {}).labels
-        cells = [cell for cell, _ in boxes.values()]
-        named = [cell for name, (cell, _) in boxes.items() if name in labels and labels[name] in str(error)]
-        where = " and ".join(named[:3]) or f"{cells[0]} to {cells[-1]}"
-        remedy = f"If that is meant, write yes in {boxes['sure'][0]}." if "sure" in boxes else ""
-        queried = read(topic.question, typed).queries
-        raise InputError(f"Cell{'s' * (len(named) != 1)} {where}: {error}", remedy * bool(queried)) from None
+        labels = Typed(question, {}).labels
+        named = [cell for name, cell in cells.items() if name in labels and labels[name] in str(error)]
+        every = list(cells.values())
+        where = " and ".join(named[:3]) or f"{every[0]} to {every[-1]}"
+        queried = "sure" in cells and read(question, typed).queries
+        remedy = f"If that is meant, write yes in {cells['sure']}." if queried else ""
+        raise InputError(f"{'Cell' if len(named) == 1 else 'Cells'} {where}: {error}", remedy) from None
 
 
 def with_answers(meeting: Meeting, content: bytes) -> Meeting:
@@ -106,28 +110,31 @@ def with_answers(meeting: Meeting, content: bytes) -> Meeting:
     rows = read_cells(content, SHEET)
     if len(rows) > MOST_ROWS:
         raise InputError(f"The sheet goes on to cell A{len(rows)}.", "Delete what is below the questions.")
-    found: dict[tuple[str, str, int], dict[str, tuple[str, str]]] = defaultdict(dict)
+    # For each question, expert and round: the boxes' cells, and the texts of those that are filled.
+    places: dict[tuple[str, str, int], dict[str, str]] = defaultdict(dict)
+    begun: dict[tuple[str, str, int], dict[str, str]] = defaultdict(dict)
     for number, row in enumerate(rows, 1):
         _, text, code = (each.strip() for each in (*row, "", "", "")[:3])
-        if (named := _CODE(code)) is None and text:
-            raise InputError(
-                f"Cell B{number} is filled in, but it is no box.", "Move it to a yellow cell, or empty it."
-            )
-        if named:
-            boxes = found[named[1], named[2], int(named[3])]
-            if named[4] in boxes:
-                raise InputError(f"Cell B{number} repeats the box in {boxes[named[4]][0]}.", "Delete one of the rows.")
-            boxes[named[4]] = f"B{number}", text
-    begun = {key: boxes for key, boxes in found.items() if any(text for _, text in boxes.values())}
+        cell = f"B{number}"
+        if named := _CODE(code):
+            key = named[1], named[2], int(named[3])
+            box = named[4]
+            if (earlier := places[key].setdefault(box, cell)) != cell:
+                raise InputError(f"Cell {cell} repeats the box in {earlier}.", "Delete one of the rows.")
+            if text:
+                begun[key][box] = text
+        elif text:
+            raise InputError(f"Cell {cell} is filled in, but it is no box.", "Move it to a yellow cell, or empty it.")
     if not begun:
         raise InputError(
             "The spreadsheet holds no answer.", "Use the one that finpop wrote, and fill in its yellow cells."
         )
-    for (topic_key, expert, number), boxes in begun.items():
-        first = next(iter(boxes.values()))[0]
+    for key, texts in begun.items():
+        topic_key, expert, number = key
+        first = next(iter(places[key].values()))
         if not (topic := meeting.topic(topic_key)) or all(each.key != expert for each in meeting.experts):
             raise InputError(f"The question or the expert at cell {first} is not in this meeting.", "Send a new sheet.")
-        typed = _checked(topic, boxes)
+        typed = _checked(topic.question, places[key], texts)
         # The same answer read twice is kept once.
         answer = Answer(expert, typed, hashlib.sha256(repr((topic_key, number, typed)).encode()).hexdigest()[:16])
         is_new = all((each.expert, each.key) != (expert, answer.key) for each in topic.answers)
