@@ -9,8 +9,9 @@ import pandas as pd
 
 from finpop.reading.roles import Suggestion
 from finpop_core.base import columns
-from finpop_core.base.errors import InputError, quoted
-from finpop_core.base.labels import match, text
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import match, named, text
+from finpop_core.design.counts import by_stage
 from finpop_core.design.replicates import Replicates
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
@@ -60,7 +61,7 @@ def margins_of(table: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]
     index, listed = columns.codes(table, table.columns[0], complete=True)
     found = match(names, listed)
     if (found < 0).any():
-        lacking = quoted(name for name, at in zip(names, found, strict=True) if at < 0)
+        lacking = named(names, found < 0)
         raise InputError(f"The table has no totals for {lacking}.", "Add them, or take that column off the list.")
     return {name: table.iloc[index == at, 1:] for name, at in zip(names, found, strict=True)}
 
@@ -116,8 +117,9 @@ class Design:
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Design":
         """From Survey's keywords, which may hold lists."""
-        given = dict(keywords)
-        given.update((name, tuple(each)) for name, each in keywords.items() if isinstance(each, list))
+        given: dict[str, Any] = {
+            name: tuple(each) if isinstance(each, list) else each for name, each in keywords.items()
+        }
         return cls(**given)
 
     @property
@@ -131,10 +133,10 @@ class Design:
             self.cluster_counts,
             self.fractions,
             self.imputation,
+            self.replicates and self.replicates.columns,
+            self.calibration and self.calibration.columns,
         )
-        named = [name for each in given for name in (each if isinstance(each, tuple) else (each,))]
-        named += [*(self.replicates.columns if self.replicates else ()), *(self.calibration or Matching()).columns]
-        return [name for name in named if isinstance(name, str)]
+        return [name for each in given for name in by_stage(each) if isinstance(name, str)]
 
     def keywords(self) -> dict[str, Any]:
         """Survey's keywords, apart from those at their defaults."""
