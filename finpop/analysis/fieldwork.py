@@ -50,25 +50,34 @@ def workbook(sample: Drawn, answers: Sequence[str], priors: Sequence[NamedPrior]
 
     if not answers:
         raise InputError("The workbook has no column for answers.", "Name what you will measure.")
-    columns.check_distinct([_NUMBER, *answers, *map(str, sample.frame)], "columns of the list and of the answers")
-    limits.at_most(len(sample.frame), 1_048_575, "units for a sheet", "Draw fewer.")
-    limits.at_most(sample.frame.shape[1] + len(answers), 16_000, "columns for a sheet", "Use a narrower list.")
-    own = [name for name in sample.frame if not str(name).startswith("design_")]
-    table = sample.frame.assign(**dict.fromkeys(answers), **{_NUMBER: range(1, len(sample.frame) + 1)})
-    table = table[[_NUMBER, *own, *answers, *(name for name in sample.frame if name not in own)]]
-    record = Record(sample.keywords, sample.paragraph, len(table), list(answers), export_priors(priors).decode())
+    frame = sample.frame
+    n = len(frame)
+    columns.check_distinct([_NUMBER, *answers, *map(str, frame)], "columns of the list and of the answers")
+    limits.at_most(n, 1_048_575, "units for a sheet", "Draw fewer.")
+    limits.at_most(frame.shape[1] + len(answers), 16_000, "columns for a sheet", "Use a narrower list.")
+    own = [name for name in frame if not str(name).startswith("design_")]
+    table = frame.assign(**dict.fromkeys(answers), **{_NUMBER: range(1, n + 1)})
+    table = table[[_NUMBER, *own, *answers, *frame.columns.drop(own)]]
+    record = Record(sample.keywords, sample.paragraph, n, list(answers), export_priors(priors).decode())
     out = io.BytesIO()
-    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(out, options | {"default_date_format": "yyyy-mm-dd", "remove_timezone": True}) as book:
+    options = {
+        "in_memory": True,
+        "strings_to_formulas": False,
+        "strings_to_urls": False,
+        "default_date_format": "yyyy-mm-dd",
+        "remove_timezone": True,
+    }
+    with xlsxwriter.Workbook(out, options) as book:
         sheet = book.add_worksheet(SAMPLE_SHEET)
         to_fill = book.add_format({"bg_color": "#FFF7D6", "border": 4})
-        sheet.write_row(0, 0, list(map(str, table)), book.add_format({"bold": True}))
+        sheet.write_row(0, 0, map(str, table), book.add_format({"bold": True}))
         for at, name in enumerate(table):
-            cells = table[name].astype(object).where(table[name].notna(), None)
+            column = table[name]
+            cells = column.astype(object).where(column.notna(), None)
             sheet.write_column(1, at, cells.tolist(), to_fill if name in answers else None)
             sheet.set_column(at, at, max(len(str(name)) + 4, 12))
         sheet.freeze_panes(1, 1)
-        sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+        sheet.autofilter(0, 0, n, table.shape[1] - 1)
         about = book.add_worksheet("About")
         about.set_column(0, 0, 110, book.add_format({"text_wrap": True}))
         advice = (
@@ -94,23 +103,24 @@ def _record(content: bytes) -> Record | None:
 def _response(frame: pd.DataFrame, record: Record) -> str:
     """Who did not respond, and what has become of the rows."""
     numbers = frame[_NUMBER]
-    if numbers.isna().any() or numbers.duplicated().any() or not numbers.isin(range(1, record.units + 1)).all():
+    units = record.units
+    drawn = range(1, units + 1)
+    if not (numbers.is_unique and numbers.isin(drawn).all()):
         raise InputError(
             f"The field workbook has rows that were not drawn, or that stand twice: see '{_NUMBER}'.",
             "Delete those rows, and upload it again.",
         )
-    if len(frame) < record.units:
-        gone = sorted(set(range(1, record.units + 1)) - set(numbers))
+    if gone := sorted(set(drawn) - set(numbers)):
         raise InputError(
-            f"The field workbook has lost the rows whose '{_NUMBER}' is {quoted(map(str, gone))}.",
+            f"The field workbook has lost the rows whose '{_NUMBER}' is {quoted(gone)}.",
             "Put them back, with empty answers: those who did not respond are a part of the design.",
         )
     answers = [name for name in record.answers if name in frame]
     if not answers:
         return f"The field workbook has no answers under {quoted(record.answers)}."
-    silent = int(frame[answers].isna().all(axis=1).sum())
-    rate = 1 - silent / record.units
-    return f"Of the {record.units:,} units drawn, {silent:,} did not respond: a response rate of {rate:.0%}."
+    silent = frame[answers].isna().all(axis=1).sum()
+    rate = 1 - silent / units
+    return f"Of the {units:,} units drawn, {silent:,} did not respond: a response rate of {rate:.0%}."
 
 
 def returned(fresh: Analysis, content: object) -> Analysis | None:
