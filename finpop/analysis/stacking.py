@@ -1,5 +1,6 @@
 """Another wave of a survey, stacked below the sample."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import pandas as pd
@@ -22,8 +23,11 @@ def _differences(old: pd.DataFrame, new: pd.DataFrame, books: tuple[Codebook, Co
         codes = [each[name].dropna().unique() for each in (old, new)]
         if max(map(len, codes)) <= limits.CATEGORIES / 4:
             one, other = (set(map(book.of(name).shown, each)) for book, each in zip(books, codes, strict=True))
-            said += [f"In '{name}' only one has {quoted(sorted(one ^ other), 4)}."] * (one != other)
-    return said[:8] + [f"{len(said) - 8:,} more columns differ."] * (len(said) > 8)
+            if one != other:
+                said.append(f"In '{name}' only one has {quoted(sorted(one ^ other), 4)}.")
+    if more := said[8:]:
+        said[8:] = [f"{len(more):,} more columns differ."]
+    return said
 
 
 def stacked(
@@ -36,7 +40,8 @@ def stacked(
     """
     wave = step.column
     earlier, later = step.labels
-    table = table.rename(columns=dict(zip(step.codes.get("theirs", ()), step.codes.get("ours", ()), strict=True)))
+    roles = defaultdict(tuple, step.codes)
+    table = table.rename(columns=dict(zip(roles["theirs"], roles["ours"], strict=True)))
     first = wave not in frame
     old = frame.assign(**{wave: earlier if first else _as_text(frame[wave])})
     if wave in table or later in set(old[wave]):
@@ -44,20 +49,24 @@ def stacked(
     new = table.assign(**{wave: later})
     said = _differences(old.drop(columns=wave), table, (codebook, labels))
     waves = old[wave].nunique() + 1
-    for name in step.codes.get("averaged", ()):
+    for name in roles["averaged"]:
         old[name] = columns.numbers(old, name) * (waves - 1) / waves
         new[name] = columns.numbers(new, name) / waves
-    for name in step.codes.get("apart", ()):
+    for name in roles["apart"]:
         for each in (old, new) if first else (new,):
             each[name] = each[wave] + ": " + _as_text(columns.column(each, name))
-    shared = old.columns.intersection(new.columns)
-    numeric = [[name for name in shared if each[name].dtype.kind in "iuf"] for each in (old, new)]
-    if mixed := sorted(set(numeric[0]) ^ set(numeric[1])):
-        said.append(f"{listing(mixed)} had numbers in one file and words in the other, and now holds text.")
-    for name in shared:
-        if old[name].dtype != new[name].dtype and not (name in numeric[0] and name in numeric[1]):
-            old[name] = _as_text(old[name])
-            new[name] = _as_text(new[name])
+    mixed = []
+    for name in old.columns.intersection(new.columns):
+        ours = old[name]
+        theirs = new[name]
+        numeric = [each.dtype.kind in "iuf" for each in (ours, theirs)]
+        if ours.dtype != theirs.dtype and not all(numeric):
+            old[name] = _as_text(ours)
+            new[name] = _as_text(theirs)
+            if any(numeric):
+                mixed.append(name)
+    if mixed:
+        said.append(f"{listing(sorted(mixed))} had numbers in one file and words in the other, and now holds text.")
     both = pd.concat([old, new], ignore_index=True)
     limits.at_most(len(both), limits.ROWS, "rows", "Stack fewer waves.")
     entries = {name: codebook.get(name, labels.of(name)) for name in both}
