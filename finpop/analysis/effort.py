@@ -25,7 +25,7 @@ def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -
     """`wanted`, or as few as 500 where that many would take more than a few seconds."""
     sample = Sample(next(iter(survey.versions(())), survey), Question(None, question.by, "size"))
     cells = len(sample.groups.crossings[0].pair_group)
-    cost = (cells if survey.simple else max(cells // 10, sample.domains.count)) * (
-        1 if question.probability is None else 10
-    )
+    cost = cells if survey.simple else max(cells // 10, sample.domains.count)
+    if question.probability:
+        cost *= 10
     return int(np.clip(20_000_000 // cost // 100 * 100, min(500, wanted), wanted))

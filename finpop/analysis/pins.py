@@ -10,15 +10,16 @@ import pandas as pd
 from finpop.analysis import policies
 from finpop.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
 from finpop.analysis.saved import is_microdata
+from finpop.tables.tables import tabulate
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 
 MOST_PINS = 200
 STANDARD = "publish."
 # The settings that say how a result is shown or worded, and are no part of its call.
-_LAYOUT = ("layout.",)
+_LAYOUT = "layout."
 _CONCLUSION = ("sweep.side", "sweep.certainty")
-_MAP = ("map.category",)
+_MAP = "map.category"
 _COPY = " as pinned "
 
 
@@ -40,6 +41,10 @@ def _roles(jobs: Iterable[Job]) -> set[str]:
     return {role for job in jobs for role in (job.table, *job.tables.values()) if role}
 
 
+def _settings(analysis: Analysis, start: str | tuple[str, ...]) -> dict[str, object]:
+    return {key: value for key, value in analysis.settings.items() if key.startswith(start)}
+
+
 def _fingerprint(table: pd.DataFrame) -> str:
     cells = pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
     return hashlib.sha256(repr(list(table)).encode() + cells).hexdigest()[:8]
@@ -51,15 +56,20 @@ def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin
     copied = [role for role in _roles(jobs) if role in analysis.tables and not is_microdata(role)]
     new = {role: f"{role}{_COPY}{_fingerprint(analysis.tables[role])}" for role in copied}
 
-    def with_copies(job: Job) -> Job:
+    pinned = []
+    for job in jobs:
         tables = {keyword: new.get(role, role) for keyword, role in job.tables.items()}
-        job = policies.without_interval(analysis.settings, job)
-        return replace(job, table=new.get(job.table, job.table), tables=tables, publish=None)
-
-    jobs, studied = tuple(map(with_copies, jobs)), any(FUNCTIONS[job.function] in STUDIES for job in jobs)
-    showing = _LAYOUT if any(job.function == "tabulate" for job in jobs) else _CONCLUSION if studied else _MAP
-    settings = {key: value for key, value in analysis.settings.items() if key.startswith(showing)}
-    return Pin(title, jobs, settings=settings), {copy: analysis.tables[role] for role, copy in new.items()}
+        job = replace(job, table=new.get(job.table, job.table), tables=tables, publish=None)
+        pinned.append(policies.without_interval(analysis.settings, job))
+    functions = {FUNCTIONS[job.function] for job in jobs}
+    if tabulate in functions:
+        showing: str | tuple[str, ...] = _LAYOUT
+    elif functions.intersection(STUDIES):
+        showing = _CONCLUSION
+    else:
+        showing = _MAP
+    pin = Pin(title, tuple(pinned), settings=_settings(analysis, showing))
+    return pin, {copy: analysis.tables[role] for role, copy in new.items()}
 
 
 def is_pinned(analysis: Analysis, jobs: Iterable[Job]) -> bool:
@@ -94,7 +104,8 @@ def reworded(analysis: Analysis, key: str, title: str, comment: str) -> Analysis
 def moved(analysis: Analysis, key: str, steps: int) -> Analysis:
     """With one pin so many places later, or earlier if `steps` is negative."""
     keys = list(ordered(analysis))
-    keys.insert(max(keys.index(key) + steps, 0), keys.pop(keys.index(key)))
+    place = keys.index(key)
+    keys.insert(max(place + steps, 0), keys.pop(place))
     return replace(analysis, pins={each: replace(analysis.pins[each], place=at) for at, each in enumerate(keys, 1)})
 
 
@@ -112,7 +123,7 @@ def removed(analysis: Analysis, key: str) -> Analysis:
 
 def alone(analysis: Analysis, key: str) -> Analysis:
     """One pin with its tables, and nothing else."""
-    return _with_pins(Analysis(), {key: analysis.pins[key]}, analysis)
+    return restored(Analysis(), key, analysis)
 
 
 def restored(analysis: Analysis, key: str, earlier: Analysis) -> Analysis:
@@ -122,19 +133,19 @@ def restored(analysis: Analysis, key: str, earlier: Analysis) -> Analysis:
 
 def carried(old: Analysis, new: Analysis) -> Analysis:
     """`new`, with the pins and the standard of `old`, so that next year's file gives the same report."""
-    standard = {key: value for key, value in old.settings.items() if key.startswith(STANDARD)}
-    return replace(_with_pins(new, {**old.pins, **new.pins}, old), settings={**standard, **new.settings})
+    return replace(_with_pins(new, old.pins | new.pins, old), settings=_settings(old, STANDARD) | new.settings)
 
 
 def reported(analysis: Analysis) -> list[Pin]:
     """What a report holds: the pins, then each page's last result unless it is pinned, all under the standard."""
+    settings = analysis.settings
     last = [
-        Pin(title, jobs, settings=analysis.settings)
+        Pin(title, jobs, settings=settings)
         for title, jobs in analysis.jobs.items()
         if jobs and not is_pinned(analysis, jobs)
     ]
-    standard = standard_of(analysis.settings)
+    standard = standard_of(settings)
     return [
-        replace(pin, jobs=tuple(policies.with_interval(analysis.settings, under(standard, job)) for job in pin.jobs))
+        replace(pin, jobs=tuple(policies.with_interval(settings, under(standard, job)) for job in pin.jobs))
         for pin in (*ordered(analysis).values(), *last)
     ]

@@ -3,8 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from finpop.analysis import current
 from finpop.analysis.analysis import Analysis, Job
 from finpop_core.base.errors import InputError
@@ -32,40 +30,36 @@ def _elicited(analysis: Analysis) -> set[str]:
     topics = [topic for topic in analysis.meeting.topics if not topic.question.known]
     words = {each for topic in topics for each in (topic.link.column, topic.question.quantity)}
     words |= {named.variable for named in analysis.priors.values()}
-    words |= {asked.variable or ""} if (asked := current.question(analysis.settings)) else set()
+    if asked := current.question(analysis.settings):
+        words.add(asked.variable or "")
     spoken = {each.casefold() for each in words if each}
     book = analysis.codebook()
     return {name for name in analysis.frame() if {name.casefold(), book.of(name).label.casefold()} & spoken}
 
 
 def _is_apart(analysis: Analysis, name: str, elicited: set[str]) -> bool:
-    frame = analysis.frame()
-    numeric = frame[[name, *elicited]].head(20_000).select_dtypes(["number", "bool"])
+    numeric = analysis.frame()[[name, *elicited]].head(20_000).select_dtypes(["number", "bool"])
     return name not in numeric or not (numeric.corr()[name].drop(name).abs() > MOST_CORRELATION).any()
 
 
 def _known(analysis: Analysis, name: str) -> Known | None:
     profile = analysis.stage().profile(name)
-    is_share = not profile.numeric or profile.yes_or_no or profile.distinct <= 2
-    coded = not is_share and (profile.distinct < 10 or bool(analysis.codebook().of(name).values))
-    if (
-        profile.technical
-        or profile.filled < 0.9
-        or analysis.doubts([name])
-        or coded
-        or (is_share and profile.distinct > 8)
-    ):
+    variable = analysis.codebook().of(name)
+    distinct = profile.distinct
+    is_share = not profile.numeric or profile.yes_or_no or distinct <= 2
+    # A share needs few categories, and a mean needs numbers that are not codes.
+    unsuited = distinct > 8 if is_share else distinct < 10 or variable.values
+    if unsuited or profile.technical or profile.filled < 0.9 or analysis.doubts([name]):
         return None
-    result = analysis.run(Job("direct", {"variable": name, "statistic": "proportion" if is_share else "mean"}))
-    row = result.table.loc[result.table["estimate"].idxmax()]
-    if row["flag"] or not np.nan_to_num(row["n"] / max(row["deff"], 1e-9)) >= LEAST_EFFECTIVE_SIZE:
+    table = analysis.run(Job("direct", {"variable": name, "statistic": "proportion" if is_share else "mean"})).table
+    row = table.loc[table["estimate"].idxmax()]
+    if row["flag"] or not row["n"] / max(row["deff"], 1e-9) >= LEAST_EFFECTIVE_SIZE:
         return None
-    label = (analysis.codebook().of(name).label or name)[:70]
+    label = (variable.label or name)[:70]
+    estimate = row["estimate"]
     if is_share:
-        return Known(
-            f"the share with '{text(row.get('category', 'yes'))[:25]}' for {label}", "%", 100 * row["estimate"]
-        )
-    return Known(f"the average of {label}", "", row["estimate"])
+        return Known(f"the share with '{text(row.get('category', 'yes'))[:25]}' for {label}", "%", 100 * estimate)
+    return Known(f"the average of {label}", "", estimate)
 
 
 def candidates(analysis: Analysis) -> list[Known]:

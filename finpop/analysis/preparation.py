@@ -52,22 +52,21 @@ class Step:
     formula: str = ""
 
     def __post_init__(self) -> None:
-        one_of("preparation step", self.action, (*ACTIONS, *_OTHER_ACTIONS))
-        one_of("test", self.test, TESTS)
-        needed = (
-            self.numbers
-            if self.action == "bin" or self.test in COMPARISONS
-            else self.labels or self.codes or self.formula
-        )
-        if not needed and self.action not in ("label", "score") and self.test != "has a value":
+        action = self.action
+        test = self.test
+        numbers = self.numbers
+        one_of("preparation step", action, (*ACTIONS, *_OTHER_ACTIONS))
+        one_of("test", test, TESTS)
+        needed = numbers if action == "bin" or test in COMPARISONS else self.labels or self.codes or self.formula
+        if not needed and action not in ("label", "score") and test != "has a value":
             raise InputError("The step has no values to work with.", "Choose or type at least one.")
-        if not np.isfinite(self.numbers).all() or (np.diff(self.numbers) <= 0).any():
+        if not np.isfinite(numbers).all() or (np.diff(numbers) <= 0).any():
             raise InputError(
-                f"The numbers {listing(map(text, self.numbers))} do not rise.", "Give them from smallest to largest."
+                f"The numbers {listing(map(text, numbers))} do not rise.", "Give them from smallest to largest."
             )
-        if self.action in ("bin", "merge", "indicator", "score", "join", "stack", "compute") and not self.name.strip():
+        if action in ("bin", "merge", "indicator", "score", "join", "stack", "compute") and not self.name.strip():
             raise InputError("The result has no name.", "Type one.")
-        if self.action in ("label", "join") and len(self.labels) != len(self.others):
+        if action in ("label", "join") and len(self.labels) != len(self.others):
             raise InputError("The step's two lists differ in length.", "Give as many in one as in the other.")
 
     @property
@@ -77,25 +76,26 @@ class Step:
 
     def describe(self) -> str:
         """The step in a sentence, for the Data page and the report."""
-        condition = (
-            f"is {self.test} {text(self.numbers[0])}"
-            if self.test in COMPARISONS
-            else f"{self.test} {quoted(self.labels)}".strip()
-        )
-        doubted = listing((f"{quoted(codes, 4)} in '{name}'" for name, codes in self.codes.items()), 3)
+        column = self.column
+        name = self.name
+        test = self.test
+        labels = quoted(self.labels)
+        condition = f"is {test} {text(self.numbers[0])}" if test in COMPARISONS else f"{test} {labels}".strip()
+        doubted = listing((f"{quoted(codes, 4)} in '{each}'" for each, codes in self.codes.items()), 3)
         named = listing((f"{code} is '{label}'" for code, label in zip(self.labels, self.others, strict=False)), 5)
+        and_named = f", and {named}" if named else ""
         return {
             "non-answers": f"Non-answers are missing in {counted(len(self.codes), 'column')}: {doubted}",
             "answers": f"Kept as real answers: {doubted}",
-            "label": f"'{self.column}' is labelled '{self.name or self.column}'" + f", and {named}" * bool(named),
-            "score": f"'{self.name}' holds the codes of '{self.column}' as numbers",
-            "compute": f"'{self.name}' is {self.formula}",
-            "several": f"'{self.name}' is one question, with 1 or 0 for each of its answers",
-            "stack": f"{self.name} is stacked below, as {quoted(self.labels[1:])} in '{self.column}'",
-            "join": f"{self.name} is joined on {quoted(self.labels)}",
-            "missing": f"In '{self.column}', {quoted(self.labels)} means missing",
-            "bin": f"'{self.name}' is '{self.column}' cut at {listing(map(text, self.numbers))}",
-            "merge": f"In '{self.column}', {quoted(self.labels)} become '{self.name}'",
-            "indicator": f"'{self.name}' is 1 where '{self.column}' {condition}, and otherwise 0",
-            "restrict": f"Only units whose '{self.column}' {condition}",
+            "label": f"'{column}' is labelled '{name or column}'{and_named}",
+            "score": f"'{name}' holds the codes of '{column}' as numbers",
+            "compute": f"'{name}' is {self.formula}",
+            "several": f"'{name}' is one question, with 1 or 0 for each of its answers",
+            "stack": f"{name} is stacked below, as {quoted(self.labels[1:])} in '{column}'",
+            "join": f"{name} is joined on {labels}",
+            "missing": f"In '{column}', {labels} means missing",
+            "bin": f"'{name}' is '{column}' cut at {listing(map(text, self.numbers))}",
+            "merge": f"In '{column}', {labels} become '{name}'",
+            "indicator": f"'{name}' is 1 where '{column}' {condition}, and otherwise 0",
+            "restrict": f"Only units whose '{column}' {condition}",
         }[self.action]

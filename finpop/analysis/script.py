@@ -1,6 +1,7 @@
 """A short Python script that repeats an analysis. Text enters it only as string literals."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job
@@ -67,21 +68,18 @@ def _call(job: Job, analysis: Analysis) -> str:
         raise InputError(f"The saved call to {job.function} is not valid.", "Set it up again on its page.")
     call = f"fp.{job.function}({', '.join([first, *(f'{name}={value}' for name, value in keywords.items())])})"
     if job.benchmarked:
-        call = f"fp.benchmark({call}" + f", {job.benchmark_total!r}" * (job.benchmark_total is not None) + ")"
+        total = job.benchmark_total
+        call = f"fp.benchmark({call})" if total is None else f"fp.benchmark({call}, {total!r})"
     if job.publish is not None:
         call = f"fp.publishable({call}, {job.publish!r})"
-    if job.comparison and (names := _labelled(job, analysis)):
-        call = f"analysis.annotation({names!r}).label({call})"
-    return f"fp.compare({call}, {', '.join(map(repr, job.comparison))})" if job.comparison else call
-
-
-def _labelled(job: Job, analysis: Analysis) -> list[str]:
-    """The job's columns, if it names the groups that it compares by a codebook's words and not by their codes."""
-    try:
-        names = analysis.columns_of(job)
-        return names if analysis.annotation(names).coded else []
-    except InputError:
-        return []
+    if job.comparison:
+        # The job names the groups that it compares by a codebook's words, if there are any, and not by their codes.
+        with suppress(InputError):
+            names = analysis.columns_of(job)
+            if analysis.annotation(names).coded:
+                call = f"analysis.annotation({names!r}).label({call})"
+        call = f"fp.compare({call}, {', '.join(map(repr, job.comparison))})"
+    return call
 
 
 def _survey(analysis: Analysis) -> list[str]:
@@ -90,8 +88,8 @@ def _survey(analysis: Analysis) -> list[str]:
     keywords = {name: repr(value) for name, value in design.keywords().items()}
     if design.replicates:
         keywords["replicates"] = f"fp.Replicates({_written(vars(design.replicates))})"
-    survey = analysis.survey()
-    keywords |= {} if survey.subpopulation is None else {"subpopulation": repr(survey.subpopulation)}
+    if subpopulation := analysis.survey().subpopulation:
+        keywords["subpopulation"] = repr(subpopulation)
     lines = [
         "survey = fp.Survey(",
         "    analysis.frame(),",

@@ -18,8 +18,9 @@ def check_standard(job: Job, asked: Question, analysis: Analysis, run: Callable[
     function = "direct" if job.source == "survey" else "bayes_linear"
     plain = run(Job(function, asked.keywords(), job.source, job.table, publish=standard))
     named = [*(job.arguments.get("comparison") or ())[:2], *filter(None, [job.arguments.get("domain")])]
-    used = set(named) if named and set(named) <= set(plain.labels) else set(plain.labels)
-    verdicts = zip(plain.labels, plain.table["publish"], strict=True)
+    labels = plain.labels
+    used = set(named if named and set(named) <= set(labels) else labels)
+    verdicts = zip(labels, plain.table["publish"], strict=True)
     if hidden := [label for label, status in verdicts if status == SUPPRESSED and label in used]:
         raise InputError(
             f"The standard for publication suppresses the estimate for {listing(hidden, 4)}, which this study uses.",

@@ -24,5 +24,6 @@ def without_ungrouped(result: Result) -> Result:
     count = table[lacking].drop_duplicates("domain")["n"].sum()
     columns = [note.values["column"] for note in result.notes if note.code == "missing_group"]
     notes = [note for note in result.notes if note.code != "missing_group"]
-    notes += [UNGROUPED(rows=count, columns=columns)] * bool(count)
+    if count:
+        notes.append(UNGROUPED(rows=count, columns=columns))
     return of_rows(replace(result, notes=tuple(notes), details=details), kept)
