@@ -20,17 +20,23 @@ _held: list[sqlite3.Connection] = []
 
 def make_shortcut(platform: str = sys.platform, desktop: Path | None = None) -> Path:
     """A file on the desktop that starts this finpop."""
-    start = [str(HOME / "run.py")] if (HOME / "run.py").exists() else ["-m", "finpop.launch"]
+    script = HOME / "run.py"
+    start = [str(script)] if script.exists() else ["-m", "finpop.launch"]
     command = [sys.executable, *start]
     if platform == "win32":
         quoted = " ".join('"' + part.replace("%", "%%") + '"' for part in command)
-        name, text = "finpop.cmd", f"@chcp 65001 >nul\r\n@{quoted} || pause\r\n"
+        name = "finpop.cmd"
+        text = f"@chcp 65001 >nul\r\n@{quoted} || pause\r\n"
     elif platform == "darwin":
-        name, text = "finpop.command", f"#!/bin/sh\nexec {shlex.join(command)}\n"
+        name = "finpop.command"
+        text = f"#!/bin/sh\nexec {shlex.join(command)}\n"
     else:
-        lines = ["[Desktop Entry]", "Type=Application", "Name=finpop", "Terminal=true"]
-        lines += [f"Exec={shlex.join(command).replace('%', '%%')}", f"Icon={HOME / 'assets' / 'icon.svg'}"]
-        name, text = "finpop.desktop", "\n".join(lines) + "\n"
+        name = "finpop.desktop"
+        text = (
+            "[Desktop Entry]\nType=Application\nName=finpop\nTerminal=true\n"
+            f"Exec={shlex.join(command).replace('%', '%%')}\n"
+            f"Icon={HOME / 'assets' / 'icon.svg'}\n"
+        )
     path = (desktop or platformdirs.user_desktop_path()) / name
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(text.encode())
@@ -51,12 +57,6 @@ def is_first() -> bool:
     return True
 
 
-def _answers(port: int) -> bool:
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
-        return True
-    return False
-
-
 def free_port() -> int:
     """The usual one, or the next that nothing listens on."""
     for port in range(USUAL_PORT, USUAL_PORT + 100):
@@ -73,7 +73,10 @@ def link(port: int, key: str) -> str:
 def open_window(port: int) -> None:
     """Once the dashboard listens."""
     for _ in range(600):
-        if _answers(port):
+        try:
+            socket.create_connection(("127.0.0.1", port), timeout=1).close()
+        except OSError:
+            time.sleep(0.2)
+        else:
             webbrowser.open(link(port, home.new_ticket()))
             return
-        time.sleep(0.2)

@@ -41,9 +41,10 @@ def read(name: str) -> str:
 
 def write(name: str, words: str) -> str:
     """A small file that only this account can read."""
-    folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-    (folder() / name).touch(mode=0o600)
-    patiently(lambda: (folder() / name).write_text(words))
+    path = folder() / name
+    path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    path.touch(mode=0o600)
+    patiently(lambda: path.write_text(words))
     return words
 
 
