@@ -11,16 +11,20 @@ INTERVAL = "publish.interval"
 OVERRULE = "opinion.overrule"
 # Real experts' 90% ranges hold the truth about half the time: see docs/opinions.md.
 USUAL_DOUBT = 0.5
-# These hand their other keywords on to a method for domains.
-_PASS_ON = ("trajectory", "sweep", "tornado", "compare_priors", "tabulate", "pairwise")
+# These studies use the predictive method unless they are told of another. No other function does.
+_PREDICTIVE = ("trajectory", "sweep", "tornado", "compare_priors", "repeated_sampling")
 
 
 def _methods(job: Job) -> list[str]:
     """The keys of the methods that a job runs, other than the published rule, which has no options."""
-    if job.function in METHODS:
-        named = ["published" if job.arguments.get("rule") == "published" else job.function]
-    elif job.function in _PASS_ON or job.takes("interval"):
-        named = job.arguments.get("methods") or [job.arguments.get("method", "predictive")]
+    function = job.function
+    given = job.arguments
+    if function in METHODS:
+        named = ["published" if given.get("rule") == "published" else function]
+    elif function in _PREDICTIVE:
+        named = given.get("methods") or [given.get("method", "predictive")]
+    elif function in ("tabulate", "pairwise") or job.takes("interval"):
+        named = [given.get("method", "direct")]
     else:
         named = []
     return [key for key in named if key in domain_methods("mean") and key != "published"]

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import finpop as fp
@@ -31,7 +32,22 @@ def test_logit_limits_go_to_shares_alone():
     assert policies.with_interval(logit, Job("direct", {"statistic": "mean"})).arguments["interval"] == "classical"
 
 
-@pytest.mark.parametrize("function", ["predictive", "trajectory", "compare_priors"])
+@pytest.mark.parametrize(
+    "job",
+    [
+        Job("several_answers", {"variables": ["ill"]}),
+        Job("look_ahead", {"variable": "ill", "statistic": "proportion"}),
+    ],
+)
+def test_logit_limits_reach_the_direct_shares_of_a_job_that_names_no_method(job):
+    work = Analysis(data=pd.DataFrame({"ill": [1] * 3 + [0] * 37}))
+    result = work.run(policies.with_interval({policies.INTERVAL: "logit"}, job))
+    share = fp.direct(work.survey(), "ill", statistic="proportion", interval="logit").table.iloc[0]
+    reach = result.details["now"] if job.function == "look_ahead" else result.table["upper"][0] - 3 / 40
+    assert reach == pytest.approx(share["upper"] - 3 / 40)
+
+
+@pytest.mark.parametrize("function", ["predictive", "trajectory", "compare_priors", "repeated_sampling"])
 def test_under_logit_limits_a_predictive_share_gets_its_standard_ones(function):
     job = Job(function, {"statistic": "proportion"})
     assert policies.with_interval({policies.INTERVAL: "logit"}, job).arguments["interval"] == "classical"
