@@ -12,13 +12,9 @@ from finpop_core.base.errors import InputError
 MOST_PICTURES = 12
 
 
-def _name(seat: Seat) -> str:
-    return next(expert.name for expert in seat.meeting.experts if expert.key == seat.expert)
-
-
 def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
     """The last revealed round, under the names that the facilitator shows. Practice answers stay private."""
-    number = len(topic.rounds) - topic.rounds[-1].is_open_to(seat.expert)
+    number = len(topic.rounds) - topic.last_round.is_open_to(seat.expert)
     number *= not topic.question.known
     answers = topic.rounds[number - 1].latest if number else {}
     said = {name + " (you)" * (each.expert == seat.expert): each for name, each in seat.meeting.named(answers).items()}
@@ -37,7 +33,7 @@ def is_shown(seat: Seat, topic: Topic) -> bool:
 
 
 def _card(seat: Seat, topic: Topic) -> dict[str, object]:
-    own = topic.rounds[-1].heard.get(seat.expert)
+    own = topic.last_round.heard.get(seat.expert)
     return {
         "key": topic.key,
         "title": topic.title,
@@ -63,7 +59,7 @@ def state(seat: Seat) -> str:
         for each in seat.meeting.topics
         if is_shown(seat, each)
     ]
-    return hashlib.sha256(repr((topics, seat.meeting.anonymous, _name(seat))).encode()).hexdigest()
+    return hashlib.sha256(repr((topics, seat.meeting.anonymous, seat.name)).encode()).hexdigest()
 
 
 def questions_page(seat: Seat) -> str:
@@ -71,7 +67,7 @@ def questions_page(seat: Seat) -> str:
     cards = [_card(seat, topic) for topic in seat.meeting.topics if is_shown(seat, topic)]
     result = practice.own_result(seat.meeting, seat.expert)
     return sheet.render(
-        "device.html", name=_name(seat), cards=cards, practice=result, sheet="", page={"state": state(seat)}
+        "device.html", name=seat.name, cards=cards, practice=result, sheet="", page={"state": state(seat)}
     )
 
 
@@ -82,7 +78,7 @@ def sheet_page(seat: Seat, topic: Topic) -> str:
     page = {"round": number, "earlier": earlier, "storage": f"{topic.key} {seat.expert} {number}"}
     return sheet.render(
         "device.html",
-        name=_name(seat),
+        name=seat.name,
         title=topic.title,
         sheet=sheet.form(topic.question, may_decline=True),
         page=page,

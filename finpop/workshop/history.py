@@ -7,7 +7,7 @@ different choices, that of the copy which was changed last stands.
 from dataclasses import replace
 from itertools import zip_longest
 
-from finpop.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic
+from finpop.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic, speakers
 from finpop.workshop.named import free_name
 
 
@@ -42,7 +42,7 @@ def _topic(earlier: Topic | None, later: Topic) -> Topic:
 
 def _experts(earlier: Meeting, later: Meeting, topics: tuple[Topic, ...]) -> tuple[Expert, ...]:
     """Those of the later copy, and any other who has answered. A letter, once given, is kept."""
-    spoke = {answer.expert for topic in topics for answer in topic.answers}
+    spoke = speakers(topics)
     listed = {expert.key: expert for expert in later.experts}
     for expert in earlier.experts:
         alias = "" if any(expert.alias == other.alias for other in listed.values()) else expert.alias

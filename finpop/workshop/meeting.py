@@ -2,8 +2,9 @@
 
 import datetime
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from finpop.workshop.named import free_name
 from finpop.workshop.question import LONGEST_TEXT, ExpertQuestion, check_names
@@ -113,11 +114,15 @@ class Topic:
     def __post_init__(self) -> None:
         one_of("outcome", self.outcome, ("pool", "consensus"))
         limits.whole_number("number of rounds", len(self.rounds), 1, 20)
-        limits.at_most(len(self.rounds[-1].notes), 5 * LONGEST_TEXT, "characters of notes", "Shorten them.")
+        limits.at_most(len(self.last_round.notes), 5 * LONGEST_TEXT, "characters of notes", "Shorten them.")
+
+    @property
+    def last_round(self) -> Round:
+        return self.rounds[-1]
 
     @property
     def is_open(self) -> bool:
-        return not self.rounds[-1].revealed
+        return not self.last_round.revealed
 
     @property
     def answers(self) -> list[Answer]:
@@ -130,27 +135,36 @@ class Topic:
         """The boxes from which an expert may start again. The reasons of an earlier round are not carried over."""
         if (last := self.last_by(expert)) is None:
             return None
-        current = expert == GROUP or last in self.rounds[-1].answers
+        current = expert == GROUP or last in self.last_round.answers
         return {name: text for name, text in last.typed.items() if current or name != "reason"}
 
     def admitting(self, expert: str) -> "Topic":
-        last = self.rounds[-1]
-        return self.with_round(len(self.rounds), replace(last, admitted=(*last.admitted, expert)))
+        return self.with_round(len(self.rounds), admitted=(*self.last_round.admitted, expert))
 
-    def with_round(self, number: int, changed: Round) -> "Topic":
-        return replace(self, rounds=(*self.rounds[: number - 1], changed, *self.rounds[number:]))
+    def with_round(self, number: int, **changes: Any) -> "Topic":
+        """With some fields of round `number` replaced."""
+        rounds = (replace(each, **changes) if at == number else each for at, each in enumerate(self.rounds, 1))
+        return replace(self, rounds=tuple(rounds))
+
+    def holds(self, answer: Answer) -> bool:
+        """Whether this answer has been kept already, in any round."""
+        return any(each.key == answer.key and each.expert == answer.expert for each in self.answers)
 
     def with_answer(self, answer: Answer, number: int) -> "Topic":
         """With an answer added to round `number`, unless it is there already."""
-        if any((each.key, each.expert) == (answer.key, answer.expert) for each in self.answers):
+        if self.holds(answer):
             return self
         if answer.expert == GROUP:
             return replace(self, consensus=(*self.consensus, answer))
-        present = self.rounds[number - 1]
-        return self.with_round(number, replace(present, answers=(*present.answers, answer)))
+        return self.with_round(number, answers=(*self.rounds[number - 1].answers, answer))
 
     def with_next_round(self) -> "Topic":
         return self if self.is_open else replace(self, rounds=(*self.rounds, Round()))
+
+
+def speakers(topics: Iterable[Topic]) -> set[str]:
+    """The keys of all who have answered any of these questions."""
+    return {answer.expert for topic in topics for answer in topic.answers}
 
 
 @dataclass(frozen=True)
@@ -175,9 +189,13 @@ class Meeting:
     deleted: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        known = {GROUP, *(expert.key for expert in self.experts)}
-        if any(answer.expert not in known for topic in self.topics for answer in topic.answers):
+        if speakers(self.topics) - {GROUP, *self.names}:
             raise InputError("The meeting has an answer by someone who is not in it.", "Use another copy of it.")
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The experts' real names, by key."""
+        return {expert.key: expert.name for expert in self.experts}
 
     @property
     def alone(self) -> bool:
@@ -189,13 +207,13 @@ class Meeting:
 
     def is_open_to(self, topic: Topic, expert: str) -> bool:
         """Whether an expert's device may answer a question now."""
-        last = topic.rounds[-1]
+        last = topic.last_round
         return last.is_open_to(expert) and (last.revealed or self.asking in (None, topic.key))
 
     def shown_names(self) -> dict[str, str]:
         """What stands beside each expert's answers, by key, in the order in which they are shown."""
         if not self.anonymous or self.alone:
-            return {expert.key: expert.name for expert in self.experts}
+            return self.names
         lettered = sorted(self.experts, key=lambda expert: (len(expert.alias), expert.alias))
         return {expert.key: expert.alias for expert in lettered if expert.alias}
 
@@ -218,7 +236,7 @@ class Meeting:
         present = {expert.name: expert for expert in self.experts}
         if list(present) == [ALONE] and len(names) == 1:
             return replace(self, experts=(replace(self.experts[0], name=names[0]),))
-        spoke = {answer.expert for topic in self.topics for answer in topic.answers}
+        spoke = speakers(self.topics)
         if lost := [name for name, expert in present.items() if name not in names and expert.key in spoke]:
             raise InputError(
                 f"The record holds answers by {quoted(lost)}.",
@@ -261,7 +279,7 @@ class Meeting:
 
     def revealing(self, topic: Topic) -> "Meeting":
         """With the topic's last round closed, and shown to all."""
-        closed = topic.with_round(len(topic.rounds), replace(topic.rounds[-1], revealed=True))
+        closed = topic.with_round(len(topic.rounds), revealed=True)
         return self.lettered().with_topic(closed)
 
 

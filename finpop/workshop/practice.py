@@ -50,7 +50,7 @@ def own_result(meeting: Meeting, expert: str) -> dict[str, object]:
 
 def summary(meeting: Meeting) -> str:
     """How the room did, naming nobody. Empty before any reveal."""
-    held = [_held(truth, bar) for expert in meeting.experts for _, truth, bar in ranges(meeting, expert.key)]
+    held = [_held(truth, bar) for expert in meeting.names for _, truth, bar in ranges(meeting, expert)]
     if not held:
         return ""
     found = f"In the practice round, {sum(held)} of {counted(len(held), 'range')} held the truth"
@@ -59,7 +59,7 @@ def summary(meeting: Meeting) -> str:
 
 def scores(meeting: Meeting) -> pd.DataFrame:
     """Cooke's scores by the expert's key, for those who answered a practice question."""
-    said = {expert.key: {topic.key: bar for topic, _, bar in ranges(meeting, expert.key)} for expert in meeting.experts}
+    said = {expert: {topic.key: bar for topic, _, bar in ranges(meeting, expert)} for expert in meeting.names}
     truths = {topic.key: topic.truth for topic in meeting.topics if any(topic.key in own for own in said.values())}
     if not truths:
         raise InputError("No practice question has been revealed.", "Add some under Prepare.")
@@ -74,14 +74,14 @@ def scores(meeting: Meeting) -> pd.DataFrame:
 def weighing(meeting: Meeting, topic: Topic) -> Meeting:
     """With a question's pool weighted by the scores. An expert who has none gets no weight."""
     scored = scores(meeting)["weight"]
-    changed = replace(topic, weights={each.key: float(scored.get(each.key, 0)) for each in meeting.experts})
+    changed = replace(topic, weights={expert: float(scored.get(expert, 0)) for expert in meeting.names})
     outcome.weights(meeting, changed)
     return meeting.with_topic(changed)
 
 
 def equally(meeting: Meeting, topic: Topic) -> Meeting:
     """With equal weights in a question's pool."""
-    return meeting.with_topic(replace(topic, weights={each.key: 1.0 for each in meeting.experts}))
+    return meeting.with_topic(replace(topic, weights=dict.fromkeys(meeting.names, 1.0)))
 
 
 def how_little(meeting: Meeting) -> str:

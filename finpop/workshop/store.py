@@ -45,6 +45,10 @@ class Seat:
     meeting: Meeting
     expert: str
 
+    @property
+    def name(self) -> str:
+        return self.meeting.names[self.expert]
+
 
 @lru_cache(8)
 def _parsed(content: bytes) -> Meeting:
@@ -53,7 +57,7 @@ def _parsed(content: bytes) -> Meeting:
 
 def _with_answers(db: sqlite3.Connection, meeting: Meeting) -> Meeting:
     known = {(answer.expert, answer.key) for topic in meeting.topics for answer in topic.answers}
-    experts = {expert.key for expert in meeting.experts}
+    experts = meeting.names
     query = "select topic, round, expert, key, typed, time from answers where meeting = ? order by id"
     for topic_key, number, expert, key, typed, time in db.execute(query, [meeting.key]).fetchall():
         if (expert, key) in known or expert not in experts or not (topic := meeting.topic(topic_key)):
@@ -86,8 +90,9 @@ def _seat(db: sqlite3.Connection, token: str) -> Seat | None:
     query = "select content, expert from links join meetings on meeting = key where token = ?"
     if not (found := db.execute(query, [token]).fetchone()):
         return None
-    meeting = _with_answers(db, _parsed(found[0]))
-    return Seat(meeting, found[1]) if any(expert.key == found[1] for expert in meeting.experts) else None
+    content, expert = found
+    meeting = _with_answers(db, _parsed(content))
+    return Seat(meeting, expert) if expert in meeting.names else None
 
 
 class Store:
@@ -158,11 +163,11 @@ class Store:
             seat = _seat(db, token)
             if not seat or seat.expert != answer.expert or not (topic := seat.meeting.topic(topic_key)):
                 raise InputError("This link or this question has been withdrawn.", "Ask the facilitator.")
-            if any((each.expert, each.key) == (answer.expert, answer.key) for each in topic.answers):
+            if topic.holds(answer):
                 return
             if number != len(topic.rounds) or not seat.meeting.is_open_to(topic, seat.expert):
                 raise InputError("This round has closed, so the answer was not kept.", "Tell the facilitator.")
-            if sum(each.expert == answer.expert for each in topic.rounds[-1].answers) >= MOST_REVISIONS:
+            if sum(each.expert == answer.expert for each in topic.last_round.answers) >= MOST_REVISIONS:
                 raise InputError(f"You have answered {MOST_REVISIONS} times in this round.", "Tell the facilitator.")
             row = [seat.meeting.key, topic_key, number, answer.expert, answer.key, json.dumps(answer.typed)]
             db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", [*row, answer.time])

@@ -54,10 +54,9 @@ class Room:
 
     def note(self, rng):
         self.notes = str(rng.random())
-        first = replace(self.topic.rounds[0], notes=self.notes)
         agreed = Answer(GROUP, around(5))
         self.kept.add(agreed.key)
-        self.change(self.work.meeting.with_topic(self.topic.with_round(1, first).with_answer(agreed, 1)))
+        self.change(self.work.meeting.with_topic(self.topic.with_round(1, notes=self.notes).with_answer(agreed, 1)))
 
     def save(self, rng):
         self.saves.append(self.work)

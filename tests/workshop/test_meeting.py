@@ -83,7 +83,7 @@ def test_the_record_has_every_version_as_typed_with_reasons_repairs_and_notes():
     meeting = answered(convened(replace(TRAVEL, background="The 2019 count")), {**SHARES, "worth": "7"})
     meeting = revealed(meeting, first, SHARES)
     topic = meeting.topics[0]
-    meeting = meeting.with_topic(topic.with_round(1, replace(topic.rounds[0], notes="=They argued")))
+    meeting = meeting.with_topic(topic.with_round(1, notes="=They argued"))
     meeting = revealed(meeting, {**SHARES, "worth": "10"})
     words = record(meeting)
     for expected in (

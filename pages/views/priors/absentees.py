@@ -18,6 +18,6 @@ def show() -> None:
     """One sheet goes out for each expert, and comes back filled in."""
     meeting = chair.meeting()
     with st.popover("Experts who cannot come", icon=":material/table_view:", type="tertiary"):
-        expert = widgets.choose("A spreadsheet for", {each.key: each.name for each in meeting.experts}, "_absent")
+        expert = widgets.choose("A spreadsheet for", meeting.names, "_absent")
         display.download("Download it", lambda: absent.blank(meeting, expert), "finpop-questions.xlsx")
         uploads.one_file("Read a filled spreadsheet", "absent expert", _take, megabytes=5)

@@ -23,7 +23,7 @@ def next_round(key: str) -> None:
 
 def reveal_button(topic: Topic) -> None:
     """It stands out once everyone has answered."""
-    answered = len(topic.rounds[-1].heard)
+    answered = len(topic.last_round.heard)
     everyone = len(chair.meeting().experts)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button(
@@ -50,7 +50,7 @@ def anonymity() -> None:
 
 def progress(topic: Topic) -> None:
     """How many have answered. It follows the answers from devices."""
-    answered = len(topic.rounds[-1].heard)
+    answered = len(topic.last_round.heard)
     everyone = len(chair.meeting().experts)
     display.answer(f"Round {len(topic.rounds)}: {answered} of {everyone} have answered.")
     if serving.running():
@@ -70,7 +70,7 @@ def _roster(topic: Topic) -> None:
     with st.container(horizontal=True, gap="xsmall"):
         for expert in chair.meeting().experts:
             # With letters on, a tick would tell the room who was late or away.
-            done = expert.key in topic.rounds[-1].heard and not chair.meeting().anonymous
+            done = expert.key in topic.last_round.heard and not chair.meeting().anonymous
             st.button(
                 display.escaped(expert.name + " ✓" * done),
                 key=f"_answer as {expert.key}",
@@ -103,7 +103,7 @@ def _admit(key: str, expert: str) -> None:
 
 def _late_answers(topic: Topic) -> None:
     meeting = chair.meeting()
-    last = topic.rounds[-1]
+    last = topic.last_round
     if not (late := [expert for expert in meeting.experts if expert.key not in last.heard]):
         return
     with st.popover("Admit a late answer", icon=":material/schedule:"):
@@ -137,7 +137,7 @@ def show(topic: Topic) -> None:
         return
     answering = st.session_state.get("priors.answering")
     expert = next((each for each in meeting.experts if each.key == answering), None)
-    if not topic.is_open and not (expert and topic.rounds[-1].is_open_to(expert.key)):
+    if not topic.is_open and not (expert and topic.last_round.is_open_to(expert.key)):
         display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
         with st.container(horizontal=True):
             if not topic.question.known:

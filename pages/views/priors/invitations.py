@@ -23,7 +23,7 @@ def show() -> None:
         return
     meeting = chair.meeting()
     hosts = service.hosts()
-    names = {expert.key: expert.name for expert in meeting.experts}
+    names = meeting.names
     tokens = service.store.links(meeting)
     if not tokens:
         st.caption("Each expert can have a link of their own, to open on a phone on this network. It is not encrypted.")

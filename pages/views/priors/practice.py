@@ -69,8 +69,7 @@ def result(topic: Topic) -> None:
         if following := next((each for each in meeting.topics if each.is_open), None):
             st.button("Go to the next question", on_click=chair.go, args=("answer", following.key), type="primary")
         st.caption("Each expert's own result is private, and is on their phone. Without phones, hand out these files.")
-        names = {expert.key: expert.name for expert in meeting.experts}
-        expert = widgets.choose("The result of", names, "_practice of")
+        expert = widgets.choose("The result of", meeting.names, "_practice of")
         display.download(
             "Download it", lambda: sheet.own_practice(practice.own_result(meeting, expert)), "practice.html"
         )

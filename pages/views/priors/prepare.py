@@ -69,7 +69,7 @@ def show() -> None:
     with left:
         question_form.show(meeting.topic(st.session_state.get("_editing", "")))
     with right:
-        listed = "\n".join(expert.name for expert in meeting.experts)
+        listed = "\n".join(meeting.names.values())
         hint = "Leave it empty if you are alone"
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with st.container(horizontal=True, gap="xsmall"):

@@ -1,6 +1,5 @@
 """Everyone's answers together, who moved, and the notes of the discussion."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -24,7 +23,7 @@ def rows_to_show(topic: Topic) -> tuple[str, ...]:
 
 def _notes(topic: Topic, number: int) -> None:
     def noted(meeting: Meeting, present: Topic, notes: str) -> Meeting:
-        return meeting.with_topic(present.with_round(number, replace(present.rounds[number - 1], notes=notes)))
+        return meeting.with_topic(present.with_round(number, notes=notes))
 
     label = f"Notes of the discussion after round {number}"
     key = f"_notes {topic.key} {number}"

@@ -45,7 +45,7 @@ def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
     def with_answer(meeting: Meeting, present: Topic, answer: Answer) -> Meeting:
         if expert == GROUP:
             present = replace(present, outcome="consensus")
-        elif not present.rounds[-1].is_open_to(expert):
+        elif not present.last_round.is_open_to(expert):
             raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
         return meeting.with_topic(present.with_answer(answer, len(present.rounds)))
 
