@@ -23,8 +23,9 @@ def _worth(question: ExpertQuestion, typed: Typed, reading: Reading) -> float:
 
 def object_to_units(typed: Typed, reading: Reading) -> None:
     """A percent is no answer to a question in another unit."""
-    for name, unit in typed.units.items():
-        if "%" in (text := typed.texts.get(name, "")) and not re.search("%|per ?cent", unit, re.IGNORECASE):
+    for name, text in typed.items():
+        unit = typed.boxes[name].unit
+        if unit and "%" in text and not re.search("%|per ?cent", unit, re.IGNORECASE):
             reading.objections.append(
                 f"{typed.labels[name]} is {text}, but the question is in {unit}. Give it in those."
             )
@@ -32,9 +33,9 @@ def object_to_units(typed: Typed, reading: Reading) -> None:
 
 def query(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Ask about what is possible but unlikely, until the expert says that they are sure."""
-    if "sure" in typed.texts:
+    if "sure" in typed:
         return
-    for name, text in typed.texts.items():
+    for name, text in typed.items():
         if re.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{2}0", text.strip()):
             whole = text.replace(".", "")
             reading.queries.append(f"{typed.labels[name]}: '{text}' is read as {float(text):g}, not as {whole}.")

@@ -92,11 +92,10 @@ def written(value: float, curve: Distribution, question: ExpertQuestion) -> str:
 
 
 def _rising(typed: Typed, names: list[str]) -> None:
-    for lower, upper in pairwise(name for name in names if name in typed.texts):
+    for lower, upper in pairwise(name for name in names if name in typed):
         if typed.number(lower) >= typed.number(upper):
             raise InputError(
-                f"{typed.labels[upper]} ({typed.texts[upper]}) is not above "
-                f"{typed.labels[lower]} ({typed.texts[lower]}).",
+                f"{typed.labels[upper]} ({typed[upper]}) is not above {typed.labels[lower]} ({typed[lower]}).",
                 "Change one of them.",
             )
 
@@ -105,7 +104,7 @@ def limits_of(question: ExpertQuestion, typed: Typed) -> Limits:
     if question.kind in ("shares", "regression"):
         return (0, 100) if question.kind == "shares" else (None, None)
     _rising(typed, ["lowest", "highest"])
-    read = typed.optional if "open" in typed.texts or question.brief else typed.number
+    read = typed.optional if "open" in typed or question.brief else typed.number
     return read("lowest"), read("highest")
 
 
@@ -122,7 +121,7 @@ def _statements(question: ExpertQuestion, typed: Typed, at: int) -> dict[float, 
         _rising(typed, ["lowest", *sorted(names, key=names.__getitem__), "highest"])
         return {chance: typed.number(name) for name, chance in names.items()}
     lines = [(f"percent.{at}.{each}", f"value.{at}.{each}") for each in range(PERCENTILES)]
-    begun = [line for line in lines if any(name in typed.texts for name in line)]
+    begun = [line for line in lines if any(name in typed for name in line)]
     if len(begun) < 2:
         raise Unfinished("Still to fill in: two or more lines.")
     stated = {typed.between(percent, 0.01, 99.99) / 100: typed.number(value) for percent, value in begun}
@@ -142,11 +141,11 @@ def _fit(values: tuple[float, ...], probabilities: tuple[float, ...], limits: Li
 
 
 def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> tuple[Judgement, tuple[Note, ...]]:
-    shape = typed.texts.get("shape", "")
+    shape = typed.get("shape", "")
     chips = tuple[float, ...]()
     if question.way == "chips":
         names = [f"chips.{at}.{each}" for each in range(BINS)]
-        chips = tuple(typed.between(name, 0, 1000) if name in typed.texts else 0.0 for name in names)
+        chips = tuple(typed.between(name, 0, 1000) if name in typed else 0.0 for name in names)
         if sum(map(bool, chips)) < 3:
             raise Unfinished("Put chips in three or more bins, or narrow the limits.")
         fit = _fit(chips, (), limits, shape)

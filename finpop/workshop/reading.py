@@ -35,9 +35,9 @@ def _by_group(question: ExpertQuestion, by_row: Mapping[str, T]) -> T | dict[str
 
 def _amounts(question: ExpertQuestion, typed: Typed, name: str) -> PerGroup:
     boxes = {row: f"{name}.{at}" for at, row in enumerate(question.rows)}
-    needed = () if boxes.get(REST) in typed.texts else question.groups or ("",)
+    needed = () if boxes.get(REST) in typed else question.groups or ("",)
     return _by_group(
-        question, {row: typed.positive(box) for row, box in boxes.items() if box in typed.texts or row in needed}
+        question, {row: typed.positive(box) for row, box in boxes.items() if box in typed or row in needed}
     )
 
 
@@ -45,7 +45,7 @@ def _alike(typed: Typed, labels: Sequence[str], usual: float) -> Matrix:
     matrix = np.eye(len(labels))
     for i, j in combinations(range(len(labels)), 2):
         name = f"pair.{i}.{j}"
-        matrix[i, j] = matrix[j, i] = typed.between(name, -100, 100) / 100 if name in typed.texts else usual
+        matrix[i, j] = matrix[j, i] = typed.between(name, -100, 100) / 100 if name in typed else usual
     return tuple(map(tuple, matrix.tolist()))
 
 
@@ -71,10 +71,10 @@ def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]
     return MomentPrior(
         _by_group(question, {row: unit * curve.mean for row, curve in curves.items()}),
         c=_by_group(question, {row: (unit * curve.sd) ** 2 for row, curve in curves.items()}),
-        sigma=_amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed.texts) else None,
-        correlation=_alike(typed, question.groups, alike) if "pairs" in typed.texts else alike,
+        sigma=_amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed) else None,
+        correlation=_alike(typed, question.groups, alike) if "pairs" in typed else alike,
         per=question.per,
-        cluster_sd=typed.between("clusters", 0, np.inf) if "clusters" in typed.texts else None,
+        cluster_sd=typed.between("clusters", 0, np.inf) if "clusters" in typed else None,
     )
 
 
@@ -83,7 +83,7 @@ def _regression(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseli
     return RegressionPrior(
         tuple(curve.mean for curve in curves.values()),
         (np.array(_alike(typed, question.rows, 0)) * np.outer(sd, sd)).tolist(),
-        typed.positive("spread.0") if "spread.0" in typed.texts else None,
+        typed.positive("spread.0") if "spread.0" in typed else None,
         question.labels,
     )
 
@@ -125,7 +125,7 @@ def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> N
     reading.prior = prior = build(question, typed, curves)
     check = prior.check()
     reading.problems += [condition.detail for condition in check.failures]
-    reading.conditions = check.conditions if "pairs" in typed.texts else ()
+    reading.conditions = check.conditions if "pairs" in typed else ()
     if isinstance(prior, PredictivePrior) and question.per == "population":
         mean, sd = prior.mean_sd()
         reading.sentences.append(f"At that worth, their average is {number(mean, sd)}, give or take {number(sd, sd)}.")
@@ -155,7 +155,7 @@ def read(question: ExpertQuestion, typed: object) -> Reading:
         [17.0, 20.0, 32.0]
     """
     try:
-        texts = Typed(question, typed).texts
+        texts = Typed(question, typed)
     except InputError as error:
         return Reading(problems=[str(error)])
     return _read(question, tuple((name, text) for name, text in texts.items() if name != "reason"))
@@ -169,12 +169,19 @@ def accepted(question: ExpertQuestion, typed: object) -> dict[str, str]:
     if not reading.acceptable:
         said = " ".join([*reading.problems, *reading.objections, *reading.queries])
         raise InputError(said) if said else Unfinished(reading.missing)
-    return Typed(question, typed).texts
+    return dict(Typed(question, typed))
 
 
-def as_typed(question: ExpertQuestion, typed: Mapping[str, str]) -> dict[str, str]:
-    """An answer's boxes by label, for people to read."""
-    return Typed(question, typed).as_typed(read(question, typed).hints if question.way == "chips" else {})
+def as_typed(question: ExpertQuestion, given: Mapping[str, str]) -> dict[str, str]:
+    """An answer's filled boxes by label, but for the reasons, for people to read. A bin's label has its ends."""
+    typed = Typed(question, given)
+    bins = read(question, given).hints if question.way == "chips" else {}
+    found = {}
+    for name, text in typed.items():
+        if name not in ("reason", "repair", "sure"):
+            ends = f" ({bins[name]})" if name in bins else ""
+            found[typed.labels[name] + ends] = typed.boxes[name].choices.get(text, text)
+    return found
 
 
 def in_a_line(boxes: Mapping[str, str]) -> str:

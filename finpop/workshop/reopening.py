@@ -27,7 +27,7 @@ def as_answered(named: NamedPrior) -> tuple[ExpertQuestion, dict[str, str]] | No
     """The question and the typed answer, if the prior came from a meeting."""
     try:
         question = TypeAdapter(ExpertQuestion).validate_python(named.judgements.get("question"))
-        return question, Typed(question, named.judgements.get("typed")).texts
+        return question, dict(Typed(question, named.judgements.get("typed")))
     except (ValidationError, InputError):
         return None
 
@@ -134,4 +134,4 @@ def reopened(named: NamedPrior) -> tuple[ExpertQuestion, dict[str, str]]:
         for name, value in {**boxes, "reason": named.rationale[:LONGEST_TEXT]}.items()
         if value is not None
     }
-    return question, Typed(question, texts).texts
+    return question, dict(Typed(question, texts))

@@ -30,13 +30,13 @@ def _percent(share: float) -> str:
 
 def _tuned(question: ExpertQuestion, typed: Typed) -> dict[Entry, float]:
     """The filled fine-tuning boxes by (given, other): chances as fractions, or correlations."""
-    way = typed.texts.get("fine")
+    way = typed.get("fine")
     count = len(question.labels) - 1
     boxes = {(given, other): f"{way}.{given}.{other}" for given in range(count) for other in range(given, count)}
     return {
         entry: typed.between(name, 0, 100) / 100 if way == "chance" else typed.between(name, -1, 1)
         for entry, name in boxes.items()
-        if name in typed.texts
+        if name in typed
     }
 
 
@@ -115,7 +115,7 @@ def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> 
         faults.append(f"A share of 0 rules out {listing(none)}, whatever the sample shows. Give a small one instead.")
     scaled = np.where(shares > 0, shares, 0.001 * shares.sum())
     scaled /= scaled.sum()
-    if faults and "repair" not in typed.texts:
+    if faults and "repair" not in typed:
         reading.problems = faults
         reading.repairable = True
         return None
@@ -133,7 +133,7 @@ def _within_groups(question: ExpertQuestion, typed: Typed) -> dict[str, tuple[fl
     found = {}
     for at, group in enumerate(question.groups):
         boxes = [f"within.{at}.{each}" for each in range(len(question.labels))]
-        if any(name in typed.texts for name in boxes):
+        if any(name in typed for name in boxes):
             percents = [typed.positive(name) for name in boxes]
             if abs(sum(percents) - 100) > 1e-6:
                 raise InputError(f"The shares in {group} add up to {sum(percents):.8g}%, not 100%.", "Change one.")
@@ -161,7 +161,7 @@ def _with_stated_ranges(prior: CategoricalPrior, typed: Typed, reading: Reading)
         sd[widest] = 0.99 * room
         narrowed = f"The range of {name} was narrowed to what the others leave."
         reading.fits.append(Caution(narrowed))
-        if "repair" in typed.texts:
+        if "repair" in typed:
             reading.repairs.append(narrowed)
         else:
             reading.repairable = True
@@ -236,7 +236,7 @@ def _feed_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Readi
 
 def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Fill in the reading of an answer about shares, as far as its boxes allow."""
-    way = typed.texts.get("fine", "")
+    way = typed.get("fine", "")
     tuned = _tuned(question, typed)
     if way == "chance":
         _refuse_the_impossible(list(question.labels), tuned)
@@ -250,7 +250,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         correlation = prior.correlation_at(other, given, value) if way == "chance" else value
         prior = prior.with_correlation(given, other, correlation)
     reading.hints |= _hints(prior, way, tuned) if way else {}
-    if not prior.check().ok and "repair" in typed.texts:
+    if not prior.check().ok and "repair" in typed:
         quick = prior.k > MOST_PROJECTED
         repaired = region.drawn_back(prior, untuned) if quick else coherence.nearest_valid(prior)
         reading.repairs += _repairs(prior, repaired)

@@ -35,6 +35,7 @@ _ABOUT_UNITS = {
     "chips": "Share out about 20 chips. Each stands for an equal part of the population.",
     "quantiles": "In two or more lines, give a percent, and the value that so many are below.",
 }
+_TICKED = {"yes": "Yes"}
 _WORTH = "An opinion worth 10 counts as much as a random sample of 10 would."
 
 
@@ -75,6 +76,10 @@ def _one(name: str, label: str, kind: str = "amount", required: bool = True) -> 
     return Row("", (Box(name, label, kind, required),))
 
 
+def _tick(name: str, label: str) -> Row:
+    return Row("", (Box(name, label, "tick", False, _TICKED),))
+
+
 def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_A_SCREEN) -> Iterator[Step]:
     count = -(-len(rows) // most)
     for at in range(count):
@@ -86,7 +91,7 @@ def _limits(question: ExpertQuestion) -> Step:
     ends = tuple(Box(name, label, required=False, unit=question.unit) for name, label in labels.items())
     rows = [Row("", ends)]
     if question.way != "chips":
-        rows.append(_one("open", "There is no limit where I left a box empty", "tick", False))
+        rows.append(_tick("open", "There is no limit where I left a box empty"))
     what = "the true average" if question.kind == "average" else "any single value"
     return Step(
         f"What are the plausible limits for {question.subject('')}?",
@@ -151,7 +156,7 @@ def _alike(question: ExpertQuestion) -> Iterator[Step]:
         part = PARTS[question.per]
         paired = question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED
         asks = f"If you are too low in one {part}, are you too low in the others?"
-        rows = [_one("alike", "Alike, %"), *[_one("pairs", "Let me say it for each pair", "tick", False)] * paired]
+        rows = [_one("alike", "Alike, %"), *[_tick("pairs", "Let me say it for each pair")] * paired]
         yield Step(asks, "At 0 one tells you nothing about another. At 100 you are wrong alike in all.", tuple(rows))
         yield from _pairs(question.groups if paired else (), asks)
 
@@ -171,7 +176,7 @@ def _average(question: ExpertQuestion) -> Iterator[Step]:
 def _regression(question: ExpertQuestion) -> Iterator[Step]:
     linked = len(question.rows) > 1
     rows = [_one("spread.0", "Spread about the line", required=False)]
-    rows += [_one("pairs", "If one of my guesses is wrong, so is another", "tick", False)] * linked
+    rows += [_tick("pairs", "If one of my guesses is wrong, so is another")] * linked
     where = f" where {question.labels[0]} is 1" * question.is_ratio
     explains = f"About two in three lie within this distance of it{where}. Leave it empty, and the sample will tell."
     yield Step("How far do single values spread about the line?", explains, tuple(rows))
@@ -235,7 +240,7 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
 
 
 def _read_back(question: ExpertQuestion) -> Step:
-    agreed = (Box("repair", "Repair", "hidden", False), Box("sure", "Confirmed", "hidden", False))
+    agreed = (Box("repair", "Repair", "hidden", False, _TICKED), Box("sure", "Confirmed", "hidden", False, _TICKED))
     rows = [_one("reason", "Your reasons, for the record", "words", False), Row("", agreed)]
     if question.kind == "baseline":
         shapes = {"": "Through my points", "best": "The closest standard shape", **FAMILY_NAMES}

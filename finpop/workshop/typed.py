@@ -1,10 +1,9 @@
 """What an expert typed: bounded in size, limited to the boxes on show, and read as numbers without guessing."""
 
 import re
-from collections.abc import Mapping
 
 from finpop.workshop.question import LONGEST_TEXT, ExpertQuestion
-from finpop.workshop.steps import steps
+from finpop.workshop.steps import Box, steps
 from finpop_core.base.errors import InputError
 
 LONGEST_NUMBER = 40
@@ -40,37 +39,38 @@ def parse(text: str, label: str) -> float:
     return float(word)
 
 
-class Typed:
-    """An answer's boxes. `texts` keeps those that are on show and filled, and `labels` names them all."""
+def _check(box: Box, label: str, text: str) -> None:
+    most = LONGEST_TEXT if box.kind == "words" else LONGEST_NUMBER
+    if len(text) > most:
+        raise InputError(f"{label} is too long.", f"Use at most {most:,} characters.")
+    if re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", text):
+        raise InputError(f"{label} holds a character that cannot be kept.", "Type it again.")
+    if box.choices and text not in box.choices:
+        raise InputError(f"{label}: '{text}' is not on offer.", "Choose again.")
+
+
+class Typed(dict[str, str]):
+    """The text of each box that is on show and filled, by name. `boxes` and `labels` have the empty ones too."""
 
     def __init__(self, question: ExpertQuestion, given: object) -> None:
         if not isinstance(given, dict) or not all(isinstance(each, str) for each in given.values()):
             raise InputError("The answer is not in the form's shape.", "Reload the page, and answer again.")
-        self.texts: dict[str, str] = {}
+        self.boxes: dict[str, Box] = {}
         self.labels: dict[str, str] = {}
-        self.units: dict[str, str] = {}
-        self._choices: dict[str, str] = {}
         for row in (row for step in steps(question) for row in step.rows):
-            if row.when and self.texts.get(row.when[0]) != row.when[1]:
+            if row.when and row.when not in self.items():
                 continue
             for box in row.boxes:
-                self.labels[box.name] = row.naming(box)
-                self.units |= {box.name: box.unit} if box.unit else {}
-                text = given.get(box.name, "")
-                if not text.strip():
-                    continue
-                if len(text) > (most := LONGEST_TEXT if box.kind == "words" else LONGEST_NUMBER):
-                    raise InputError(f"{row.naming(box)} is too long.", f"Use at most {most:,} characters.")
-                if re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]", text):
-                    raise InputError(f"{row.naming(box)} holds a character that cannot be kept.", "Type it again.")
-                if choices := box.choices or ({"yes": "Yes"} if box.kind in ("tick", "hidden") else {}):
-                    if text not in choices:
-                        raise InputError(f"{row.naming(box)}: '{text}' is not on offer.", "Choose again.")
-                    self._choices[box.name] = choices[text]
-                self.texts[box.name] = text
+                name = box.name
+                self.boxes[name] = box
+                self.labels[name] = label = row.naming(box)
+                text = given.get(name, "")
+                if text.strip():
+                    _check(box, label, text)
+                    self[name] = text
 
     def optional(self, name: str) -> float | None:
-        return parse(self.texts[name], self.labels[name]) if name in self.texts else None
+        return parse(self[name], self.labels[name]) if name in self else None
 
     def number(self, name: str) -> float:
         if (value := self.optional(name)) is None:
@@ -79,22 +79,14 @@ class Typed:
 
     def positive(self, name: str) -> float:
         if not (value := self.number(name)) > 0:
-            raise InputError(f"{self.labels[name]} is {self.texts[name]}.", "Give a number above zero.")
+            raise InputError(f"{self.labels[name]} is {self[name]}.", "Give a number above zero.")
         return value
 
     def between(self, name: str, low: float, high: float) -> float:
         if not low <= (value := self.number(name)) <= high:
-            raise InputError(f"{self.labels[name]} is {self.texts[name]}.", f"Give from {low:g} to {high:g}.")
+            raise InputError(f"{self.labels[name]} is {self[name]}.", f"Give from {low:g} to {high:g}.")
         return value
 
     def has_row(self, at: int) -> bool:
         """Whether any judgement was begun for a row."""
-        return any(re.fullmatch(rf"(?!pair|size|spread|worth)\w+\.{at}(\.\d+)?", name) for name in self.texts)
-
-    def as_typed(self, details: Mapping[str, str]) -> dict[str, str]:
-        """The filled boxes by label, but for the reasons. `details`, such as a bin's ends, are added to the labels."""
-        return {
-            self.labels[name] + (f" ({details[name]})" if name in details else ""): self._choices.get(name, text)
-            for name, text in self.texts.items()
-            if name not in ("reason", "repair", "sure")
-        }
+        return any(re.fullmatch(rf"(?!pair|size|spread|worth)\w+\.{at}(\.\d+)?", name) for name in self)
