@@ -102,7 +102,7 @@ def _rising(typed: Typed, names: list[str]) -> None:
 
 def limits_of(question: ExpertQuestion, typed: Typed) -> Limits:
     if question.kind in ("shares", "regression"):
-        return (0, 100) if question.kind == "shares" else (None, None)
+        return (0, 100) if question.is_shares else (None, None)
     _rising(typed, ["lowest", "highest"])
     read = typed.optional if "open" in typed or question.brief else typed.number
     return read("lowest"), read("highest")

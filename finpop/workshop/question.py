@@ -90,8 +90,6 @@ class ExpertQuestion:
     nonresponse: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("groups", "labels", "composition"):
-            object.__setattr__(self, name, tuple(getattr(self, name)))
         if not self.quantity.strip():
             raise InputError("The question does not say what it is about.", "Name the quantity, such as 'wage'.")
         one_of("kind of question", self.kind, KINDS)
@@ -100,8 +98,8 @@ class ExpertQuestion:
         longest = max(map(len, (self.quantity, self.unit, self.population)))
         limits.at_most(longest, LONGEST_NAME, "characters in a name", "Move the details to the background.")
         limits.at_most(len(self.background), LONGEST_TEXT, "characters of background", "Shorten it.")
-        check_names(self.groups, "groups", 0, MOST_GROUPS * (self.per != "population"))
-        if self.kind == "shares":
+        check_names(self.groups, "groups", 0, MOST_GROUPS if self.part else 0)
+        if self.is_shares:
             check_names(self.labels, "categories", 2, limits.CATEGORIES)
             limits.at_most(len(self.groups) * len(self.labels), MOST_SHARES, "shares to ask for", "List fewer groups.")
         elif self.kind == "regression":
@@ -115,13 +113,22 @@ class ExpertQuestion:
             raise InputError(f"The room for new values is {self.discount:g}.", "Give at least 0 and less than 1.")
 
     @property
+    def part(self) -> str:
+        """The word for one of the parts that an opinion is about. Empty if it is about the whole population."""
+        return PARTS.get(self.per, "")
+
+    @property
+    def is_shares(self) -> bool:
+        return self.kind == "shares"
+
+    @property
     def is_ratio(self) -> bool:
         return self.kind == "regression" and len(self.labels) == 1 and not self.intercept
 
     @property
     def variable(self) -> str:
         """What its priors are about, until they are linked to a column."""
-        return self.quantity + OF_NONRESPONDENTS * self.nonresponse
+        return self.quantity + OF_NONRESPONDENTS if self.nonresponse else self.quantity
 
     @property
     def title(self) -> str:
@@ -137,47 +144,51 @@ class ExpertQuestion:
     @property
     def whom(self) -> str:
         """Such as 'each stratum of all workers'."""
-        if self.per == "population":
-            return self.population or "the whole population"
-        return f"each {PARTS[self.per]} of {self.population or 'the population'}"
+        if self.part:
+            return f"each {self.part} of {self.population or 'the population'}"
+        return self.population or "the whole population"
 
     @property
     def scale(self) -> str:
         """What the numbers of an answer are counted in."""
-        return "%" if self.kind == "shares" else self.unit
+        return "%" if self.is_shares else self.unit
 
     @property
     def axis(self) -> str:
-        if self.kind == "shares":
+        if self.is_shares:
             return "Share, %"
-        return {
-            "average": "Difference in " if self.nonresponse else "Average " * (not self.known),
-            "regression": "Effect on ",
-        }.get(self.kind, "") + ", ".join(filter(None, (self.quantity, self.unit)))
+        named = f"{self.quantity}, {self.unit}" if self.unit else self.quantity
+        if self.nonresponse:
+            return f"Difference in {named}"
+        if self.kind == "regression":
+            return f"Effect on {named}"
+        return named if self.known or self.kind == "baseline" else f"Average {named}"
 
     @property
     def has_rest(self) -> bool:
         """Whether one answer may stand for the groups that an expert has no particular view on."""
-        return self.kind != "shares" and len(self.groups) > (0 if self.kind == "baseline" else 2)
+        return not self.is_shares and len(self.groups) > (0 if self.kind == "baseline" else 2)
 
     @property
     def needs_rest(self) -> bool:
         """Single values must be described in every group, and the list of groups may not be complete."""
-        return self.has_rest and (self.kind, self.per) == ("baseline", "domain")
+        return self.has_rest and self.kind == "baseline" and self.per == "domain"
 
     @property
     def rows(self) -> tuple[str, ...]:
         """The things that get a judgement each. Of two shares, the second follows from the first."""
-        if self.kind == "shares":
+        if self.is_shares:
             return self.labels[:1] if self.way != "worth" and len(self.labels) == 2 else self.labels
         if self.kind == "regression":
-            return ("Starting level",) * self.intercept + self.labels
-        return (*self.groups, *[REST] * self.has_rest) or ("",)
+            return ("Starting level", *self.labels) if self.intercept else self.labels
+        if self.has_rest:
+            return (*self.groups, REST)
+        return self.groups or ("",)
 
     @property
     def stand_ins(self) -> dict[str, str]:
         """Every row that an answer may have, and the row that speaks for it where it has not."""
-        if self.kind != "shares":
+        if not self.is_shares:
             return dict.fromkeys(self.rows, REST)
         within = {f"{row} in {group}": row for group in self.groups for row in self.rows}
         return {row: row for row in self.rows} | within
@@ -186,13 +197,15 @@ class ExpertQuestion:
         """One row in words, such as 'the average wage in North'."""
         if self.nonresponse:
             return f"the gap in {self.quantity} between those who did not answer and those who did"
-        if self.kind == "shares":
+        if self.is_shares:
             return f"the share of {row}"
         if self.kind == "regression":
             if row not in self.labels:
                 return "the starting level"
             return f"{self.quantity} per unit of {row}" if self.is_ratio else f"what one more unit of {row} adds"
-        where = " elsewhere" if row == REST else f" in {row}" if row else ""
-        if self.per != "population" and not self.groups:
-            where = f" in any one {PARTS[self.per]}"
-        return f"{'the average ' * (self.kind == 'average' and not self.known)}{self.quantity}{where}"
+        what = self.quantity if self.known or self.kind == "baseline" else f"the average {self.quantity}"
+        if self.part and not self.groups:
+            return f"{what} in any one {self.part}"
+        if row == REST:
+            return f"{what} elsewhere"
+        return f"{what} in {row}" if row else what

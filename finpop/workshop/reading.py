@@ -126,10 +126,10 @@ def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> N
     check = prior.check()
     reading.problems += [condition.detail for condition in check.failures]
     reading.conditions = check.conditions if "pairs" in typed else ()
-    if isinstance(prior, PredictivePrior) and question.per == "population":
+    if isinstance(prior, PredictivePrior) and not question.part:
         mean, sd = prior.mean_sd()
         reading.sentences.append(f"At that worth, their average is {number(mean, sd)}, give or take {number(sd, sd)}.")
-    if check.ok and question.size and question.per == "population" and not isinstance(prior, RegressionPrior):
+    if check.ok and question.size and not question.part and not isinstance(prior, RegressionPrior):
         reading.sentences.append(feedback.about_the_total(prior, question.size))
 
 
@@ -139,7 +139,7 @@ def _read(question: ExpertQuestion, texts: tuple[tuple[str, str], ...]) -> Readi
     try:
         typed = Typed(question, dict(texts))
         object_to_units(typed, reading)
-        (read_shares if question.kind == "shares" else _read_numbers)(question, typed, reading)
+        (read_shares if question.is_shares else _read_numbers)(question, typed, reading)
         query(question, typed, reading)
     except InputError as error:
         reading.stop(error)

@@ -268,7 +268,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         return
     reading.fits += check.cautions
     _feed_back(question, prior, reading)
-    if question.per != "population":
+    if question.part:
         groups = _within_groups(question, typed)
         for group, own in groups.items():
             _read_back(question, prior.for_group(own), reading, f" in {group}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
 
-from finpop.workshop.question import MOST_PAIRED, PARTS, REST, ExpertQuestion
+from finpop.workshop.question import MOST_PAIRED, REST, ExpertQuestion
 from finpop_core.priors.baseline import FAMILY_NAMES
 
 BINS = 10
@@ -114,7 +114,7 @@ def _judgements(question: ExpertQuestion) -> Iterator[Step]:
         return f"How does {subject} vary?" if question.kind == "baseline" else f"What is {subject}?"
 
     if way in POINTS:
-        kind = "amount" if question.kind == "shares" else "number"
+        kind = "amount" if question.is_shares else "number"
         unit = question.scale * (question.kind != "regression")
         lines = [
             Row(
@@ -152,8 +152,8 @@ def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
 
 
 def _alike(question: ExpertQuestion) -> Iterator[Step]:
-    if question.per != "population":
-        part = PARTS[question.per]
+    if question.part:
+        part = question.part
         paired = question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED
         asks = f"If you are too low in one {part}, are you too low in the others?"
         rows = [_one("alike", "Alike, %"), *[_tick("pairs", "Let me say it for each pair")] * paired]
@@ -184,7 +184,7 @@ def _regression(question: ExpertQuestion) -> Iterator[Step]:
 
 
 def _baseline(question: ExpertQuestion) -> Iterator[Step]:
-    each = f" It counts once in each {PARTS[question.per]}." if question.per != "population" else ""
+    each = f" It counts once in each {question.part}." if question.part else ""
     if question.per == "stratum" and question.groups:
         rows = [
             Row(row, (Box(f"worth.{at}", "Observations", "amount", False),)) for at, row in enumerate(question.rows)
@@ -253,9 +253,9 @@ def _read_back(question: ExpertQuestion) -> Step:
 def _in_brief(question: ExpertQuestion) -> Step:
     """The judgements, and whatever else the full sheet requires. Limits may be left empty."""
     first, *others = steps(replace(question, brief=False))
-    main = others[0] if question.kind != "shares" else first
+    main = others[0] if not question.is_shares else first
     rows = [row for step in (first, *others) for row in step.rows if any(box.required for box in row.boxes)]
-    with_limits = question.kind != "shares" and not (question.known or question.nonresponse)
+    with_limits = not question.is_shares and not (question.known or question.nonresponse)
     rows += first.rows[:1] * with_limits
     explains = main.explains + f" {_WORTH}" * (question.way != "range")
     explains += " If some values are impossible, give the limits too." * with_limits
