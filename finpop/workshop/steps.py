@@ -1,6 +1,7 @@
 """The screens on which an expert answers a question: one plain question each, and its empty boxes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
@@ -80,8 +81,13 @@ def _tick(name: str, label: str) -> Row:
     return Row("", (Box(name, label, "tick", False, _TICKED),))
 
 
+def _amounts(rows: Sequence[str], name: str, label: str, required: bool = False, unit: str = "") -> list[Row]:
+    """One box for each row."""
+    return [Row(row, (Box(f"{name}.{at}", label, "amount", required, unit=unit),)) for at, row in enumerate(rows)]
+
+
 def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_A_SCREEN) -> Iterator[Step]:
-    count = -(-len(rows) // most)
+    count = math.ceil(len(rows) / most)
     for at in range(count):
         yield Step(asks, explains, tuple(rows[at * len(rows) // count : (at + 1) * len(rows) // count]))
 
@@ -93,14 +99,37 @@ def _limits(question: ExpertQuestion) -> Step:
     if question.way != "chips":
         rows.append(_tick("open", "There is no limit where I left a box empty"))
     what = "the true average" if question.kind == "average" else "any single value"
+    where = ", anywhere" if question.groups else ""
     return Step(
         f"What are the plausible limits for {question.subject('')}?",
-        f"You would be astonished to find {what} outside them{', anywhere' * bool(question.groups)}.",
+        f"You would be astonished to find {what} outside them{where}.",
         tuple(rows),
     )
 
 
-def _judgements(question: ExpertQuestion) -> Iterator[Step]:
+def _asks(question: ExpertQuestion, row: str) -> str:
+    subject = question.subject(row)
+    return f"How does {subject} vary?" if question.kind == "baseline" else f"What is {subject}?"
+
+
+def _lines(question: ExpertQuestion, row: str, at: int) -> Iterator[Row]:
+    """The boxes in which one of the question's rows is judged."""
+    unit = "" if question.kind == "regression" else question.scale
+    if question.way == "chips":
+        yield Row(row, tuple(Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips", False) for each in range(BINS)))
+    elif question.way == "quantiles":
+        for each in range(PERCENTILES):
+            percent = Box(f"percent.{at}.{each}", "Percent below", "amount", False)
+            value = Box(f"value.{at}.{each}", "Value", required=False, unit=unit)
+            yield Row(f"{row} {each + 1}".strip(), (percent, value))
+    else:
+        kind = "amount" if question.is_shares else "number"
+        points = POINTS[question.way]
+        required = not question.has_rest
+        yield Row(row, tuple(Box(f"{name}.{at}", LABELS[name], kind, required, unit=unit) for name in points))
+
+
+def _judgements(question: ExpertQuestion) -> Iterable[Step]:
     way = question.way
     rows = question.rows
     explains = (_ABOUT_UNITS if question.kind == "baseline" else _ABOUT_A_NUMBER)[way]
@@ -108,39 +137,13 @@ def _judgements(question: ExpertQuestion) -> Iterator[Step]:
         explains += f" '{REST}', at the end, answers for those that you skip."
     if question.kind == "regression" and question.intercept:
         explains = f"The starting level is the average when the others are zero. {explains}"
-
-    def asks(row: str) -> str:
-        subject = question.subject(row)
-        return f"How does {subject} vary?" if question.kind == "baseline" else f"What is {subject}?"
-
-    if way in POINTS:
-        kind = "amount" if question.is_shares else "number"
-        unit = question.scale * (question.kind != "regression")
-        lines = [
-            Row(
-                row,
-                tuple(
-                    Box(f"{name}.{at}", LABELS[name], kind, not question.has_rest, unit=unit) for name in POINTS[way]
-                ),
-            )
-            for at, row in enumerate(rows)
-        ]
-        several = {"shares": "What is the share of each?", "regression": "How much does each add?"}
-        yield from _screens(
-            asks(rows[0]) if len(rows) == 1 else several.get(question.kind) or asks(""), explains, lines
-        )
-        return
-    for at, row in enumerate(rows):
-        if way == "chips":
-            bins = tuple(Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips", False) for each in range(BINS))
-            yield Step(asks(row), explains, (Row(row, bins),))
-        else:
-            percents = (Box(f"percent.{at}.{each}", "Percent below", "amount", False) for each in range(PERCENTILES))
-            pairs = (
-                (box, Box(f"value.{at}.{each}", "Value", required=False, unit=question.unit))
-                for each, box in enumerate(percents)
-            )
-            yield Step(asks(row), explains, tuple(Row(f"{row} {n}".strip(), pair) for n, pair in enumerate(pairs, 1)))
+    each = [Step(_asks(question, row), explains, tuple(_lines(question, row, at))) for at, row in enumerate(rows)]
+    if way not in POINTS or len(rows) == 1:
+        return each
+    # Rows of three boxes share screens.
+    several = {"shares": "What is the share of each?", "regression": "How much does each add?"}
+    asks = several.get(question.kind) or _asks(question, "")
+    return _screens(asks, explains, [step.rows[0] for step in each])
 
 
 def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
@@ -153,20 +156,18 @@ def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
 
 def _alike(question: ExpertQuestion) -> Iterator[Step]:
     if question.part:
-        part = question.part
-        paired = question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED
-        asks = f"If you are too low in one {part}, are you too low in the others?"
-        rows = [_one("alike", "Alike, %"), *[_tick("pairs", "Let me say it for each pair")] * paired]
+        paired = question.groups if question.kind == "average" and 2 < len(question.groups) <= MOST_PAIRED else ()
+        asks = f"If you are too low in one {question.part}, are you too low in the others?"
+        rows = [_one("alike", "Alike, %")]
+        if paired:
+            rows.append(_tick("pairs", "Let me say it for each pair"))
         yield Step(asks, "At 0 one tells you nothing about another. At 100 you are wrong alike in all.", tuple(rows))
-        yield from _pairs(question.groups if paired else (), asks)
+        yield from _pairs(paired, asks)
 
 
 def _average(question: ExpertQuestion) -> Iterator[Step]:
     yield from _alike(question)
-    rows = [
-        Row(row, (Box(f"spread.{at}", "Spread of single values", "amount", False, unit=question.unit),))
-        for at, row in enumerate(question.rows)
-    ]
+    rows = _amounts(question.rows, "spread", "Spread of single values", unit=question.unit)
     if question.clustered:
         rows.append(_one("clusters", "Spread between the averages of clusters", required=False))
     explains = "About two in three lie within this distance of the average. Leave it empty, and the sample will tell."
@@ -174,10 +175,10 @@ def _average(question: ExpertQuestion) -> Iterator[Step]:
 
 
 def _regression(question: ExpertQuestion) -> Iterator[Step]:
-    linked = len(question.rows) > 1
     rows = [_one("spread.0", "Spread about the line", required=False)]
-    rows += [_tick("pairs", "If one of my guesses is wrong, so is another")] * linked
-    where = f" where {question.labels[0]} is 1" * question.is_ratio
+    if len(question.rows) > 1:
+        rows.append(_tick("pairs", "If one of my guesses is wrong, so is another"))
+    where = f" where {question.labels[0]} is 1" if question.is_ratio else ""
     explains = f"About two in three lie within this distance of it{where}. Leave it empty, and the sample will tell."
     yield Step("How far do single values spread about the line?", explains, tuple(rows))
     yield from _pairs(question.rows, "If one guess is too low, is the other too low?")
@@ -186,23 +187,19 @@ def _regression(question: ExpertQuestion) -> Iterator[Step]:
 def _baseline(question: ExpertQuestion) -> Iterator[Step]:
     each = f" It counts once in each {question.part}." if question.part else ""
     if question.per == "stratum" and question.groups:
-        rows = [
-            Row(row, (Box(f"worth.{at}", "Observations", "amount", False),)) for at, row in enumerate(question.rows)
-        ]
+        rows = _amounts(question.rows, "worth", "Observations")
     else:
         rows = [_one("worth", "Observations")]
     yield from _screens("How many observations is your opinion worth?", _WORTH + each, rows)
     if question.composition:
-        rows = [Row(row, (Box(f"size.{at}", "Share", "amount"),)) for at, row in enumerate(question.composition)]
+        rows = _amounts(question.composition, "size", "Share", required=True)
         rows.append(_one("size worth", "Observations that this view is worth"))
         yield from _screens("How large is each group?", "Give percents or counts: only their ratios matter.", rows)
 
 
 def _percents(names: Sequence[str], prefix: str, group: str = "") -> list[Row]:
-    boxes = tuple(
-        Box(f"{prefix}.{at}", f"{name}{f' in {group}' * bool(group)}, %", "amount", not group)
-        for at, name in enumerate(names)
-    )
+    where = f" in {group}" if group else ""
+    boxes = tuple(Box(f"{prefix}.{at}", f"{name}{where}, %", "amount", not group) for at, name in enumerate(names))
     return [Row("", boxes[start : start + 3]) for start in range(0, len(boxes), 3)]
 
 
@@ -211,7 +208,9 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
     choices = {"": "No", "chance": "Yes, as chances", "rho": "Yes, as correlations"}
     fine = Row("", (Box("fine", "Fine-tune how the shares move together?", "choice", False, choices),))
     if question.way == "worth":
-        explains = "They must add up to 100." + " You can say later where they differ." * bool(question.groups)
+        explains = "They must add up to 100."
+        if question.groups:
+            explains += " You can say later where they differ."
         yield from _screens("What percent falls in each category?", explains, _percents(names, "share"), 4)
         yield Step("How many observations is your opinion worth?", _WORTH, (_one("worth", "Observations"), fine))
     else:
@@ -252,14 +251,14 @@ def _read_back(question: ExpertQuestion) -> Step:
 
 def _in_brief(question: ExpertQuestion) -> Step:
     """The judgements, and whatever else the full sheet requires. Limits may be left empty."""
-    first, *others = steps(replace(question, brief=False))
-    main = others[0] if not question.is_shares else first
-    rows = [row for step in (first, *others) for row in step.rows if any(box.required for box in row.boxes)]
-    with_limits = not question.is_shares and not (question.known or question.nonresponse)
-    rows += first.rows[:1] * with_limits
-    explains = main.explains + f" {_WORTH}" * (question.way != "range")
-    explains += " If some values are impossible, give the limits too." * with_limits
-    return Step(main.asks, explains, (*rows, *others[-1].rows[-2:]))
+    full = steps(replace(question, brief=False))
+    main = full[0 if question.is_shares else 1]
+    rows = [row for step in full for row in step.rows if any(box.required for box in row.boxes)]
+    explains = main.explains if question.way == "range" else f"{main.explains} {_WORTH}"
+    if not (question.is_shares or question.known or question.nonresponse):
+        rows.append(full[0].rows[0])
+        explains += " If some values are impossible, give the limits too."
+    return Step(main.asks, explains, (*rows, *full[-1].rows[-2:]))
 
 
 @lru_cache(128)
