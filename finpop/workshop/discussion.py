@@ -9,14 +9,14 @@ from finpop_core.estimators.results import Result
 
 
 def _written(value: float, bar: Bar, topic: Topic) -> str:
-    return number(value, (bar[2] - bar[0]) / 4) + "%" * (topic.question.scale == "%")
+    low, _, high = bar
+    return topic.question.written(value, (high - low) / 4)
 
 
 def _unit(topic: Topic) -> str:
     """What follows a number. A coefficient's unit is not the quantity's own."""
-    return f" {topic.question.unit}" * (
-        topic.question.kind in ("average", "baseline") and topic.question.unit not in ("", "%")
-    )
+    unit = topic.question.unit
+    return f" {unit}" if topic.question.kind in ("average", "baseline") and unit not in ("", "%") else ""
 
 
 def standing(meeting: Meeting, topic: Topic, row: str) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from finpop.workshop.judgements import Bar, bar_of
 from finpop.workshop.region import entry_name
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES, Baseline, Distribution, Mixture
@@ -27,32 +28,33 @@ def share_curves(prior: CategoricalPrior) -> list[Baseline]:
     return [Baseline("beta", 100 * m, 100 * sd, 0, 100) for m, sd in zip(prior.m, prior.sd.tolist(), strict=True)]
 
 
-def ranges(prior: Prior) -> dict[str, tuple[float, float, float]]:
+def normal_bar(mean: float, sd: float) -> Bar:
+    """The 5% point, mean and 95% point of a normal distribution."""
+    reach = ONE_IN_TWENTY * sd
+    return mean - reach, mean, mean + reach
+
+
+def ranges(prior: Prior) -> dict[str, Bar]:
     """For each quantity that the prior speaks of: its 5% point, best guess and 95% point.
 
     Shares use each expert's beta distribution; averages and coefficients use the normal with the prior's moments.
     """
     if isinstance(prior, PredictivePrior):
-        points = {label: each.quantile(np.array([0.05, 0.5, 0.95])) for label, each in prior.baselines().items()}
-        return {label or "one unit": (low, middle, high) for label, (low, middle, high) in points.items()}
+        return {label or "one unit": bar_of(each) for label, each in prior.baselines().items()}
     if isinstance(prior, CategoricalPrior):
         weights, members = zip(*prior.members, strict=True)
         mixtures = (Mixture(parts, weights) for parts in zip(*map(share_curves, members), strict=True))
-        names = prior.names
-        best = np.array(prior.m)
         low, high = np.array([each.quantile([0.05, 0.95]) for each in mixtures]).T / 100
+        return dict(zip(prior.names, zip(low, prior.m, high, strict=True), strict=True))
+    if isinstance(prior, RegressionPrior):
+        names = prior.names
+        best = np.array(prior.a)
+        variance = np.diag(prior.R)
     else:
-        if isinstance(prior, RegressionPrior):
-            names = prior.names
-            best = np.array(prior.a)
-            variance = np.diag(prior.R)
-        else:
-            names = prior.labels or ["the average"]
-            best = spread_over(prior.m, names, "guesses")
-            variance = spread_over(prior.c, names, "variances")
-        low = best - ONE_IN_TWENTY * np.sqrt(variance)
-        high = best + ONE_IN_TWENTY * np.sqrt(variance)
-    return {name: (low[index], best[index], high[index]) for index, name in enumerate(names)}
+        names = prior.labels or ["the average"]
+        best = spread_over(prior.m, names, "guesses")
+        variance = spread_over(prior.c, names, "variances")
+    return dict(zip(names, map(normal_bar, best, np.sqrt(variance)), strict=True))
 
 
 def implied_total(prior: MomentPrior | PredictivePrior, size: float) -> tuple[float, float]:
@@ -75,8 +77,9 @@ def implied_total(prior: MomentPrior | PredictivePrior, size: float) -> tuple[fl
     variance = size * (v + (size - 1) * c)
     if positive:
         low, high = special.gammaincinv(mean**2 / variance, [0.05, 0.95]) * variance / mean
-        return low, high
-    return mean - ONE_IN_TWENTY * math.sqrt(variance), mean + ONE_IN_TWENTY * math.sqrt(variance)
+    else:
+        low, _, high = normal_bar(mean, math.sqrt(variance))
+    return low, high
 
 
 def _rounded(end: float, width: float, share: bool) -> str:
@@ -91,9 +94,10 @@ def _rounded(end: float, width: float, share: bool) -> str:
 def about_the_total(prior: MomentPrior | PredictivePrior, size: float) -> str:
     """`implied_total` in a sentence."""
     low, high = implied_total(prior, size)
+    precision = (high - low) / 4
     return (
-        f"There is about 1 chance in 20 that the total of all {size:,.0f} is below {number(low, (high - low) / 4)}, "
-        f"and 1 in 20 that it is above {number(high, (high - low) / 4)}."
+        f"There is about 1 chance in 20 that the total of all {size:,.0f} is below {number(low, precision)}, "
+        f"and 1 in 20 that it is above {number(high, precision)}."
     )
 
 

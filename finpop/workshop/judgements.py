@@ -23,11 +23,11 @@ Bar = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class Judgement:
-    """`curve` is what the expert said, and `kept` what a method that uses only two moments makes of it."""
+    """`curve` is what the expert said, and `kept` the bar that a method of two moments makes of it, if any."""
 
     curve: Baseline
     bar: Bar
-    kept: Bar | None = None
+    kept: tuple[float, ...] = ()
     chips: tuple[float, ...] = ()
 
 
@@ -81,14 +81,19 @@ def bar_of(curve: Distribution) -> Bar:
     return low, middle, high
 
 
-def written(value: float, curve: Distribution, question: ExpertQuestion) -> str:
-    """Rounded to the curve's precision, and finer near a limit, so that it is not rounded onto it."""
-    ends = (curve.low, curve.high) if isinstance(curve, Baseline) else ()
+def bar_about_mean(curve: Distribution) -> Bar:
+    """With the mean for the best guess, as where an expert gave the expected shares."""
     low, _, high = bar_of(curve)
-    precision = min(
-        [(high - low) / 4, *(max(9 * abs(value - end), (high - low) / 1e4) for end in ends if end is not None)]
-    )
-    return number(value, precision) + "%" * (question.scale == "%")
+    return low, curve.mean, high
+
+
+def written(value: float, curve: Baseline, question: ExpertQuestion) -> str:
+    """Rounded to the curve's precision, and finer near a limit, so that it is not rounded onto it."""
+    low, _, high = bar_of(curve)
+    width = high - low
+    to_limit = min((abs(value - end) for end in (curve.low, curve.high) if end is not None), default=np.inf)
+    precision = max(9 * to_limit, width / 1e4)
+    return question.written(value, min(precision, width / 4))
 
 
 def _rising(typed: Typed, names: list[str]) -> None:
@@ -179,7 +184,7 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
         reading.fits += [type(note)(f"{row}: {note}" if row else note) for note in notes]
 
 
-def read_back(question: ExpertQuestion, row: str, curve: Distribution) -> str:
+def read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
     """Points of the curve that the expert was not asked for, so that they can be surprised by them."""
     odds = 100 if question.way == "range" else 20
     points = curve.quantile(np.array([1 / odds, 0.25, 0.75, 1 - 1 / odds])).tolist()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, replace
 
-from finpop.workshop.judgements import Bar, Judgement, bar_of
+from finpop.workshop.judgements import Bar, Judgement, bar_about_mean, bar_of
 from finpop.workshop.meeting import Answer, Link, Meeting, Topic
 from finpop.workshop.named import NamedPrior, free_name, relabelled
 from finpop.workshop.pools import following, pool_of, with_members_renamed
@@ -157,8 +157,5 @@ def pool_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
 
 def group_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
     """The group's best guess and 90% range, by the question's row."""
-    found = {}
-    for row, curve in group_curves(meeting, topic).items():
-        low, middle, high = bar_of(curve)
-        found[row] = low, curve.mean if topic.question.way == "worth" else middle, high
-    return found
+    bar = bar_about_mean if topic.question.way == "worth" else bar_of
+    return {row: bar(curve) for row, curve in group_curves(meeting, topic).items()}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.phrases import number
 
 KINDS = {
     "average": "An average",
@@ -192,6 +193,10 @@ class ExpertQuestion:
             return dict.fromkeys(self.rows, REST)
         within = {f"{row} in {group}": row for group in self.groups for row in self.rows}
         return {row: row for row in self.rows} | within
+
+    def written(self, value: float, precision: float) -> str:
+        """A number of an answer, with its percent sign if it has one."""
+        return number(value, precision) + ("%" if self.scale == "%" else "")
 
     def subject(self, row: str) -> str:
         """One row in words, such as 'the average wage in North'."""

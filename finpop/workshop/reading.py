@@ -51,18 +51,18 @@ def _alike(typed: Typed, labels: Sequence[str], usual: float) -> Matrix:
 
 def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
     """Say what is left of each curve in a method that takes only its mean and variance."""
-    for at, (row, said) in enumerate(reading.judgements.items()):
+    opening = "The method can use only a mean and a variance. "
+    for row, said in reading.judgements.items():
         curve = said.curve
-        reach = feedback.ONE_IN_TWENTY * said.curve.sd
-        kept = curve.mean - reach, curve.mean, curve.mean + reach
+        kept = feedback.normal_bar(curve.mean, curve.sd)
         reading.judgements[row] = replace(said, kept=kept)
         low, mean, high, sd = (written(each, curve, question) for each in (*kept, curve.sd))
-        opening = "The method can use only a mean and a variance. " * (at == 0) + (
-            f"For {'all others' if row == REST else row} it" if row else "It"
-        )
+        which = "all others" if row == REST else row
+        subject = f"For {which} it" if row else "It"
         reading.fits.append(
-            Note(f"{opening} keeps a mean of {mean}, give or take {sd}: a 90% range of {low} to {high}.")
+            Note(f"{opening}{subject} keeps a mean of {mean}, give or take {sd}: a 90% range of {low} to {high}.")
         )
+        opening = ""
 
 
 def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]) -> MomentPrior:

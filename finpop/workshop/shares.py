@@ -6,14 +6,13 @@ import numpy as np
 
 from finpop.workshop import region
 from finpop.workshop.feedback import share_curves
-from finpop.workshop.judgements import Judgement, Reading, bar_of, judge_rows, read_back, written
+from finpop.workshop.judgements import Judgement, Reading, bar_about_mean, judge_rows, read_back, written
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Caution, Note
 from finpop_core.base.phrases import number
 from finpop_core.priors import coherence
-from finpop_core.priors.baseline import Baseline
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior
 from finpop_core.priors.checks import involved
 from finpop_core.priors.coherence import Entry
@@ -204,28 +203,19 @@ def _repairs(before: CategoricalPrior, after: CategoricalPrior) -> list[str]:
     ] or ["The correlations were moved by a hair, to just inside what is possible."]
 
 
-def _curves(prior: CategoricalPrior) -> dict[str, Baseline]:
-    return dict(zip(prior.names, share_curves(prior), strict=True))
-
-
 def _read_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Reading, where: str = "") -> None:
-    for name, curve in list(_curves(prior).items())[: len(question.rows)]:
-        low, _, high = bar_of(curve)
-        reading.judgements[name + where] = Judgement(curve, (low, curve.mean, high))
+    for name, curve in zip(question.rows, share_curves(prior), strict=False):
+        reading.judgements[name + where] = Judgement(curve, bar_about_mean(curve))
         reading.sentences.append(read_back(question, name + where, curve))
 
 
-def _feed_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Reading) -> None:
-    if question.way == "worth":
-        _read_back(question, prior, reading)
-        return
-    curves = _curves(prior)
+def _say_what_is_kept(question: ExpertQuestion, prior: CategoricalPrior, reading: Reading) -> None:
     kept = []
-    for name, said in reading.judgements.items():
-        low, _, high = bar_of(curve := curves[name])
-        reading.judgements[name] = replace(said, kept=(low, curve.mean, high))
-        low_text, mean, high_text = (written(each, curve, question) for each in (low, curve.mean, high))
-        kept.append(f"{name} {mean} ({low_text} to {high_text})")
+    for name, curve in zip(question.rows, share_curves(prior), strict=False):
+        bar = bar_about_mean(curve)
+        reading.judgements[name] = replace(reading.judgements[name], kept=bar)
+        low, mean, high = (written(each, curve, question) for each in bar)
+        kept.append(f"{name} {mean} ({low} to {high})")
     reading.fits.append(
         Note(
             f"The method keeps each share's mean and spread, with these 90% ranges: {listing(kept, prior.k)}. "
@@ -267,7 +257,10 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         reading.repairable = True
         return
     reading.fits += check.cautions
-    _feed_back(question, prior, reading)
+    if question.way == "worth":
+        _read_back(question, prior, reading)
+    else:
+        _say_what_is_kept(question, prior, reading)
     if question.part:
         groups = _within_groups(question, typed)
         for group, own in groups.items():
