@@ -2,8 +2,10 @@
 
 import hashlib
 import re
+from dataclasses import replace
 
 from finpop.workshop import outcome, picture, practice, sheet
+from finpop.workshop.judgements import Judgement
 from finpop.workshop.meeting import Answer, Topic
 from finpop.workshop.reading import accepted, as_typed
 from finpop.workshop.store import Seat, Store
@@ -14,17 +16,19 @@ MOST_PICTURES = 12
 
 def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
     """The last revealed round, under the names that the facilitator shows. Practice answers stay private."""
-    number = len(topic.rounds) - topic.last_round.is_open_to(seat.expert)
-    number *= not topic.question.known
-    answers = topic.rounds[number - 1].latest if number else {}
-    said = {name + " (you)" * (each.expert == seat.expert): each for name, each in seat.meeting.named(answers).items()}
-    bars = {who: outcome.bars(topic, answer) for who, answer in said.items()}
-    by_row = {row: {who: each[row] for who, each in bars.items() if row in each} for row in topic.question.stand_ins}
-    return {
-        "revealed": number,
-        "pictures": {row: picture.ranges(each) for row, each in list(by_row.items())[:MOST_PICTURES] if each},
-        "reasons": {who: answer.reason for who, answer in said.items() if answer.reason},
-    }
+    closed = topic.rounds[:-1] if topic.last_round.is_open_to(seat.expert) else topic.rounds
+    if not closed or topic.question.known:
+        return {"revealed": 0}
+    reasons = {}
+    by_row: dict[str, dict[str, Judgement]] = {row: {} for row in topic.question.stand_ins}
+    for name, answer in seat.meeting.named(closed[-1].latest).items():
+        who = f"{name} (you)" if answer.expert == seat.expert else name
+        if answer.reason:
+            reasons[who] = answer.reason
+        for row, said in outcome.judgements(topic, answer).items():
+            by_row[row][who] = replace(said, kept=())
+    pictures = {row: picture.ranges(each) for row, each in list(by_row.items())[:MOST_PICTURES] if each}
+    return {"revealed": len(closed), "pictures": pictures, "reasons": reasons}
 
 
 def is_shown(seat: Seat, topic: Topic) -> bool:

@@ -115,7 +115,7 @@ def with_link(meeting: Meeting, topic: Topic, link: Link) -> Meeting:
     return meeting.with_topic(replace(topic, link=link))
 
 
-def _judgements(topic: Topic, answer: Answer) -> dict[str, Judgement]:
+def judgements(topic: Topic, answer: Answer) -> dict[str, Judgement]:
     """For every row that the answer speaks of, if only through a row that stands in for it."""
     said = read(topic.question, answer.typed).judgements
     return {
@@ -123,25 +123,26 @@ def _judgements(topic: Topic, answer: Answer) -> dict[str, Judgement]:
     }
 
 
-def bars(topic: Topic, answer: Answer) -> dict[str, Bar]:
-    """An answer's best guess and 90% range, by the question's row."""
-    return {row: each.bar for row, each in _judgements(topic, answer).items()}
+def bars(meeting: Meeting, topic: Topic, answers: Mapping[str, Answer]) -> Bars:
+    """Each answer's best guess and 90% range, by the shown name of its expert and the question's row."""
+    return {
+        name: {row: said.bar for row, said in judgements(topic, answer).items()}
+        for name, answer in meeting.named(answers).items()
+    }
 
 
 def by_round(meeting: Meeting, topic: Topic) -> dict[str, Bars]:
     """What each expert said in each revealed round, by the round's title."""
-    return {
-        f"Round {number}": {name: bars(topic, answer) for name, answer in meeting.named(each.latest).items()}
-        for number, each in enumerate(meeting.shown_rounds(topic), 1)
-    }
+    shown = enumerate(meeting.shown_rounds(topic), 1)
+    return {f"Round {number}": bars(meeting, topic, each.latest) for number, each in shown}
 
 
 def group_curves(meeting: Meeting, topic: Topic) -> dict[str, Distribution]:
     """The group's belief by row: the consensus, or the mixture of the experts' curves."""
     if topic.outcome == "consensus":
-        agreed = _judgements(topic, topic.consensus[-1]) if topic.consensus else {}
+        agreed = judgements(topic, topic.consensus[-1]) if topic.consensus else {}
         return {row: each.curve for row, each in agreed.items()}
-    said = [_judgements(topic, answer) for answer in meeting.standing(topic).values()]
+    said = [judgements(topic, answer) for answer in meeting.standing(topic).values()]
     shares = tuple(weights(meeting, topic).values())
     return {
         row: Mixture(tuple(each[row].curve for each in said), shares)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from finpop.workshop.judgements import Bar, Judgement
+from finpop.workshop.judgements import Judgement
 
 WIDTH = 420
 MARGIN = 18
@@ -20,8 +21,8 @@ class Mark:
 
     label: str
     y: float
-    at: Bar
-    kept: Bar | None
+    at: list[float]
+    kept: list[float]
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,21 @@ class Picture:
     left_out: int = 0
 
 
-@dataclass(frozen=True)
 class _Scale:
-    low: float
-    high: float
+    """From values to distances from the left, with a little room beyond those that it must cover."""
+
+    def __init__(self, values: list[float]) -> None:
+        least = min(values)
+        most = max(values)
+        room = 0.02 * max(most - least, 1e-9 * abs(most), 1e-100)
+        self.low = least - room
+        self.high = most + room
 
     def __call__(self, value: float) -> float:
         return round(MARGIN + (WIDTH - 2 * MARGIN) * (value - self.low) / (self.high - self.low), 1)
 
-    def bar(self, bar: Bar) -> Bar:
-        return self(bar[0]), self(bar[1]), self(bar[2])
+    def mark(self, label: str, y: float, said: Judgement) -> Mark:
+        return Mark(label, y, list(map(self, said.bar)), list(map(self, said.kept)))
 
     def ticks(self) -> list[tuple[float, str]]:
         rough = (self.high - self.low) / (6 if max(abs(self.low), abs(self.high)) < 1e5 else 3)
@@ -56,67 +62,61 @@ class _Scale:
         return [(self(count * step), f"{count * step:,.12g}") for count in counts]
 
 
-def _covering(values: list[float]) -> _Scale:
-    reach = max(max(values) - min(values), 1e-9 * abs(max(values)), 1e-100)
-    return _Scale(min(values) - 0.02 * reach, max(values) + 0.02 * reach)
-
-
-def ranges(bars: Mapping[str, Bar], kept: Mapping[str, Bar | None] | None = None) -> Picture:
+def ranges(judgements: Mapping[str, Judgement]) -> Picture:
     """A line for each 90% range, with a dot at the best guess."""
-    shown = dict(list(bars.items())[:MOST_BARS])
-    kept = kept or {}
-    scale = _covering([end for label, bar in shown.items() for end in (*bar, *(kept.get(label) or ()))])
-    marks = [
-        Mark(label, LINE * at + 22, scale.bar(bar), scale.bar(other) if (other := kept.get(label)) else None)
-        for at, (label, bar) in enumerate(shown.items())
-    ]
-    words = "; ".join(f"{label} {best:.4g}, from {low:.4g} to {high:.4g}" for label, (low, best, high) in shown.items())
-    described = f"Best guesses and 90% ranges: {words}."
-    return Picture(described, LINE * len(marks) + 4, scale.ticks(), marks, left_out=len(bars) - len(shown))
+    shown = list(judgements.items())[:MOST_BARS]
+    scale = _Scale([end for _, said in shown for end in (*said.bar, *said.kept)])
+    marks = []
+    words = []
+    for at, (label, said) in enumerate(shown):
+        low, best, high = said.bar
+        marks.append(scale.mark(label, LINE * at + 22, said))
+        words.append(f"{label} {best:.4g}, from {low:.4g} to {high:.4g}")
+    described = f"Best guesses and 90% ranges: {'; '.join(words)}."
+    return Picture(described, LINE * len(marks) + 4, scale.ticks(), marks, left_out=len(judgements) - len(shown))
 
 
-def against(bar: Bar, truth: float) -> Picture:
+def against(said: Judgement, truth: float) -> Picture:
     """One range, with the true value marked below it."""
-    label = f"You ●, and the truth ■ {truth:,.6g}"
-    return ranges({label: bar}, {label: (truth, truth, truth)})
+    return ranges({f"You ●, and the truth ■ {truth:,.6g}": replace(said, kept=(truth, truth, truth))})
 
 
 def _curve(said: Judgement) -> Picture:
     curve = said.curve
     floor = 112
-    ends = [*curve.quantile([0.002, 0.99]).tolist(), *(said.kept or ())]
+    ends = [*curve.quantile([0.002, 0.99]).tolist(), *said.kept]
     if said.chips and curve.low is not None and curve.high is not None:
         ends = [curve.low, curve.high]
-    scale = _covering(ends)
+    scale = _Scale(ends)
     # Heights are probabilities of narrow strips, so a density that is infinite at a limit can still be drawn.
     edges = np.linspace(scale.low, scale.high, 161)
     heights = np.diff(curve.cdf(edges)) / np.diff(edges)
     bins = np.linspace(ends[0], ends[1], len(said.chips) + 1)
     stacks = np.array(said.chips) / (sum(said.chips) or 1) / np.diff(bins)
     tall = (floor - 6) / max(heights.max(), stacks.max(initial=0))
-    points = (f"{scale(x)},{floor - tall * y:.1f}" for x, y in zip((edges[1:] + edges[:-1]) / 2, heights, strict=True))
+    middles = (edges[1:] + edges[:-1]) / 2
+    points = (f"{scale(x)},{floor - height:.1f}" for x, height in zip(middles, tall * heights, strict=True))
     chips = tuple(
-        (scale(left), floor - tall * stack, scale(right) - scale(left) - 1, tall * stack)
-        for left, right, stack in zip(bins[:-1], bins[1:], stacks, strict=True)
+        (left, floor - height, right - left - 1, height)
+        for (left, right), height in zip(pairwise(map(scale, bins)), tall * stacks, strict=True)
     )
     low, best, high = said.bar
     return Picture(
         f"The curve through your answer: its middle is {best:.4g}, and 90% lies from {low:.4g} to {high:.4g}.",
         axis=floor + 28,
         ticks=scale.ticks(),
-        marks=[Mark("", floor + 10, scale.bar(said.bar), scale.bar(said.kept) if said.kept else None)],
+        marks=[scale.mark("", floor + 10, said)],
         curve=f"{MARGIN},{floor} {' '.join(points)} {WIDTH - MARGIN},{floor}",
         chips=chips,
     )
 
 
-def of_answer(judgements: Mapping[str, Judgement], one_scale: bool, latest: str | None) -> list[Picture]:
-    """The curve of a single judgement, or the ranges of several. `latest` is a row whose curve is wanted too."""
+def of_answer(judgements: Mapping[str, Judgement], one_scale: bool) -> list[Picture]:
+    """The curve of a single judgement, or the ranges of several. Of rows with chips, the last gets its curve too."""
     if len(judgements) <= 1:
-        return [_curve(said) for said in judgements.values()]
-    found = [_curve(judgements[latest])] if latest is not None else []
-    for part in [judgements] if one_scale else [{row: said} for row, said in judgements.items()]:
-        found.append(
-            ranges({row: said.bar for row, said in part.items()}, {row: said.kept for row, said in part.items()})
-        )
-    return found
+        return list(map(_curve, judgements.values()))
+    if not one_scale:
+        return [ranges({row: said}) for row, said in judgements.items()]
+    *_, last = judgements.values()
+    together = ranges(judgements)
+    return [_curve(last), together] if last.chips else [together]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from finpop.workshop import outcome, picture
-from finpop.workshop.judgements import Bar
+from finpop.workshop.judgements import Judgement
 from finpop.workshop.meeting import Meeting, Topic
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.scoring import score_experts
@@ -22,35 +22,39 @@ def with_question(meeting: Meeting, quantity: str, unit: str, truth: float | Non
     return replace(asked, topics=tuple(sorted(topics, key=lambda topic: not topic.question.known)))
 
 
-def ranges(meeting: Meeting, expert: str) -> list[tuple[Topic, float, Bar]]:
+def ranges(meeting: Meeting, expert: str) -> list[tuple[Topic, float, Judgement]]:
     """An expert's revealed answers, with the truths. An answer given after the reveal could copy, so it is left out."""
     return [
-        (topic, topic.truth, outcome.bars(topic, answer)[""])
+        (topic, topic.truth, outcome.judgements(topic, answer)[""])
         for topic in meeting.topics
         if topic.truth is not None and (first := topic.rounds[0]).revealed and expert not in first.admitted
         if (answer := first.latest.get(expert))
     ]
 
 
-def _held(truth: float, bar: Bar) -> bool:
+def _held(truth: float, said: Judgement) -> bool:
     # The bar is read from the fitted curve, so its ends equal the typed ones only up to rounding.
-    slack = 1e-9 * (bar[2] - bar[0])
-    return bar[0] - slack <= truth <= bar[2] + slack
+    low, _, high = said.bar
+    slack = 1e-9 * (high - low)
+    return low - slack <= truth <= high + slack
 
 
 def own_result(meeting: Meeting, expert: str) -> dict[str, object]:
     """The variables of practice.html: a sentence, and a picture of each range with its truth."""
-    said = ranges(meeting, expert)
-    held = sum(_held(truth, bar) for _, truth, bar in said)
+    own = [
+        (topic.title, _held(truth, said), picture.against(said, truth))
+        for topic, truth, said in ranges(meeting, expert)
+    ]
+    hits = sum(held for _, held, _ in own)
     return {
-        "sentence": f"{held} of your {counted(len(said), 'range')} held the truth. Honest 90% ranges hold 9 in 10.",
-        "questions": [(topic.title, _held(truth, bar), picture.against(bar, truth)) for topic, truth, bar in said],
+        "sentence": f"{hits} of your {counted(len(own), 'range')} held the truth. Honest 90% ranges hold 9 in 10.",
+        "questions": own,
     }
 
 
 def summary(meeting: Meeting) -> str:
     """How the room did, naming nobody. Empty before any reveal."""
-    held = [_held(truth, bar) for expert in meeting.names for _, truth, bar in ranges(meeting, expert)]
+    held = [_held(truth, said) for expert in meeting.names for _, truth, said in ranges(meeting, expert)]
     if not held:
         return ""
     found = f"In the practice round, {sum(held)} of {counted(len(held), 'range')} held the truth"
@@ -59,7 +63,7 @@ def summary(meeting: Meeting) -> str:
 
 def scores(meeting: Meeting) -> pd.DataFrame:
     """Cooke's scores by the expert's key, for those who answered a practice question."""
-    said = {expert: {topic.key: bar for topic, _, bar in ranges(meeting, expert)} for expert in meeting.names}
+    said = {expert: {topic.key: each.bar for topic, _, each in ranges(meeting, expert)} for expert in meeting.names}
     truths = {topic.key: topic.truth for topic in meeting.topics if any(topic.key in own for own in said.values())}
     if not truths:
         raise InputError("No practice question has been revealed.", "Add some under Prepare.")

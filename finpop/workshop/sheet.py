@@ -58,10 +58,7 @@ def _first_wrong(question: ExpertQuestion, typed: object, reading: Reading) -> i
 def feedback(question: ExpertQuestion, typed: object) -> dict[str, object]:
     """What the sheet shows beside the boxes, and whether the answer may be kept."""
     reading = read(question, typed)
-    with_chips = [row for row, said in reading.judgements.items() if said.chips]
-    pictures = picture.of_answer(
-        reading.judgements, question.kind != "regression", with_chips[-1] if with_chips else None
-    )
+    pictures = picture.of_answer(reading.judgements, one_scale=question.kind != "regression")
     return {
         "html": render("feedback.html", question=question, reading=reading, pictures=pictures),
         "hints": reading.hints,

@@ -54,8 +54,8 @@ def result(topic: Topic) -> None:
     if topic.truth is None:
         raise InputError("This copy of the meeting lacks the question's true answer.", "Open a later save of it.")
     meeting = chair.meeting()
-    bars = sorted((outcome.bars(topic, each) for each in topic.rounds[0].latest.values()), key=lambda bar: bar[""])
-    unnamed = {f"Range {at}": bar for at, bar in enumerate(bars, 1)}
+    bars = sorted(outcome.judgements(topic, each)[""].bar for each in topic.rounds[0].latest.values())
+    unnamed = {f"Range {at}": {"": bar} for at, bar in enumerate(bars, 1)}
     left, right = st.columns([5, 3], gap="large")
     with left:
         display.answer(

@@ -89,7 +89,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
 def _beliefs(topic: Topic) -> None:
     meeting = chair.meeting()
     rows = reveal.rows_to_show(topic)
-    said = {name: outcome.bars(topic, answer) for name, answer in meeting.named(meeting.standing(topic)).items()}
+    said = outcome.bars(meeting, topic, meeting.standing(topic))
     ended = outcome.group_bars(meeting, topic)
     group = ended if len(said) > 1 or topic.outcome == "consensus" else None
     if rows[0] in ended:
