@@ -1,5 +1,6 @@
 """The set of valid priors on shares: its range along one correlation, and its slice through two."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +26,11 @@ def _definite_steps(matrix: np.ndarray, entry: Entry) -> tuple[float, float]:
     schur = matrix[own][:, own] - side.T @ np.linalg.solve(block, side)
     if len(own) == 1:
         return -schur[0, 0], np.inf
-    if min(schur[0, 0], schur[1, 1]) <= 0:
+    (first, between), (_, second) = schur
+    if min(first, second) <= 0:
         return np.inf, -np.inf
-    reach = np.sqrt(schur[0, 0] * schur[1, 1])
-    return -schur[0, 1] - reach, -schur[0, 1] + reach
+    reach = np.sqrt(first * second)
+    return -between - reach, reach - between
 
 
 def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | None:
@@ -46,29 +48,37 @@ def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | 
     return (float(rho[entry] + low), float(rho[entry] + high)) if low < high else None
 
 
+def _last_valid(is_valid: Callable[[float], object], inside: float, outside: float, halvings: int) -> float:
+    """The valid point nearest to the edge that lies between `inside` and `outside`, by bisection."""
+    for _ in range(halvings):
+        middle = (inside + outside) / 2
+        if is_valid(middle):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
 def valid_region(prior: CategoricalPrior, across: Entry, up: Entry, points: int = 60) -> np.ndarray:
     """The outline, as rows (x, y), of the valid values of two correlations given the rest. It may be empty."""
 
-    def slices(xs: np.ndarray) -> list[tuple[float, float, float]]:
-        found = [(x, valid_range(prior.with_correlation(*across, x), up)) for x in xs.tolist()]
-        return [(x, *ends) for x, ends in found if ends]
+    def range_at(x: float) -> tuple[float, float] | None:
+        return valid_range(prior.with_correlation(*across, x), up)
 
     # A strong opinion has a tiny region, so the search also looks closely around the current point.
     near = np.geomspace(1e-6, 1, 13)
-    here = prior.rho[across[0]][across[1]]
-    xs = np.unique(np.concatenate([np.linspace(-1, 1, 21), here - near, here + near, [here, -2, 2]]))
-    coarse = slices(xs)
-    if not coarse:
+    here = np.array(prior.rho)[across]
+    coarse = np.unique(np.r_[np.linspace(-1, 1, 21), here - near, here + near, here, -2, 2])
+    valid = [at for at, x in enumerate(coarse) if range_at(x)]
+    if not valid:
         return np.empty((0, 2))
-    ends = []
-    for inside, step in ((coarse[0][0], -1), (coarse[-1][0], 1)):
-        outside = xs[np.searchsorted(xs, inside) + step]
-        for _ in range(12):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if slices(np.array([middle])) else (inside, middle)
-        ends.append(inside)
-    fine = np.array(slices(ends[0] + (ends[1] - ends[0]) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2))
-    return np.vstack([fine[:, [0, 1]], fine[::-1, [0, 2]]])
+    first = min(valid)
+    last = max(valid)
+    left = _last_valid(range_at, coarse[first], coarse[first - 1], 12)
+    right = _last_valid(range_at, coarse[last], coarse[last + 1], 12)
+    fine = left + (right - left) * (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+    slices = np.array([(x, *ends) for x in fine if (ends := range_at(x))])
+    return np.vstack([slices[:, [0, 1]], slices[::-1, [0, 2]]])
 
 
 def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> CategoricalPrior:
@@ -79,13 +89,12 @@ def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> Categorica
     start = np.array(towards.rho)
     step = np.array(prior.rho) - towards.rho
     floor = min(map(least_correlation, (prior, towards))) * prior.ceiling
-    inside = 0.0
-    outside = 1.0
-    for _ in range(30):
-        middle = (inside + outside) / 2
-        rho = start + middle * step
-        valid = replace(prior, rho=rho.tolist()).check().ok and np.linalg.eigvalsh(rho - floor)[0] >= 0
-        inside, outside = (middle, outside) if valid else (inside, middle)
+
+    def is_valid(length: float) -> bool:
+        rho = start + length * step
+        return replace(prior, rho=rho.tolist()).check().ok and np.linalg.eigvalsh(rho - floor)[0] >= 0
+
+    inside = _last_valid(is_valid, 0, 1, 30)
     return replace(prior, rho=(start + 0.999 * inside * step).tolist())
 
 
