@@ -83,8 +83,9 @@ def fit_quantiles(
         raise InputError(
             "The probabilities must differ, and lie strictly between 0 and 1.", "Change those that do not."
         )
-    if (np.diff(x) <= 0).any():
-        at = int(np.argmax(np.diff(x) <= 0))
+    falls = np.diff(x) <= 0
+    if falls.any():
+        at = falls.argmax()
         raise InputError(
             f"The {p[at + 1]:.0%} point ({x[at + 1]:,.10g}) is not above the {p[at]:.0%} point ({x[at]:,.10g}).",
             "A larger share must go with a larger value.",
@@ -115,9 +116,11 @@ def _ends(limits: Limits | None, x: np.ndarray) -> Limits:
         raise InputError(f"The limits are {limits}.", "Give two, the lowest and the highest.") from None
     if not low < high:
         raise InputError(f"The limits run from {low:,.10g} to {high:,.10g}.", "Put the lower one first.")
-    if x[0] <= low or x[-1] >= high:
-        value, side, end = (x[0], "above the lower", low) if x[0] <= low else (x[-1], "below the upper", high)
-        raise InputError(f"{value:,.10g} is not {side} limit, {end:,.10g}.", "Change the value or the limit.")
+    remedy = "Change the value or the limit."
+    if (least := min(x)) <= low:
+        raise InputError(f"{least:,.10g} is not above the lower limit, {low:,.10g}.", remedy)
+    if (most := max(x)) >= high:
+        raise InputError(f"{most:,.10g} is not below the upper limit, {high:,.10g}.", remedy)
     return low if math.isfinite(low) else None, high if math.isfinite(high) else None
 
 
@@ -223,25 +226,29 @@ def _search(
     z = special.ndtri(p)
     # The sum of squares has a local minimum near each pair of statements, so the search starts from several.
     middle = len(x) // 2
-    pairs = [(i, j) for i, j in dict.fromkeys([(0, len(x) - 1), (0, middle), (middle, len(x) - 1)]) if z[j] > z[i]]
+    last = len(x) - 1
+    rises = {(i, j): z[j] - z[i] for i, j in [(0, last), (0, middle), (middle, last)] if z[j] > z[i]}
     starts = []
     if family == "normal":
-        for i, j in pairs:
-            sd = (x[j] - x[i]) / (z[j] - z[i])
-            starts.append([(x[i] - sd * z[i] - x.mean()) / x.std(), math.log(sd / x.std())])
-        return partial(_normal, x.mean(), x.std()), starts
+        centre = x.mean()
+        spread = x.std()
+        for (i, j), rise in rises.items():
+            sd = (x[j] - x[i]) / rise
+            starts.append([(x[i] - sd * z[i] - centre) / spread, math.log(sd / spread)])
+        return partial(_normal, centre, spread), starts
     if low is not None and high is not None:
         odds = special.logit((x - low) / (high - low))
-        for i, j in pairs:
-            sigma = (odds[j] - odds[i]) / (z[j] - z[i])
+        for (i, j), rise in rises.items():
+            sigma = (odds[j] - odds[i]) / rise
             centre = odds[i] - sigma * z[i]
             starts.append([centre, math.log((2 + 2 * math.cosh(np.clip(centre, -20, 20))) / sigma**2)])
         return partial(_beta, low, high), starts
     x = x - (low or 0)
-    for i, j in pairs:
-        sigma = min(math.log(x[j] / x[i]) / (z[j] - z[i]), 3)
-        starts.append([math.log(x[i] / x.mean()) - sigma * z[i] + sigma**2 / 2, math.log(math.expm1(sigma**2)) / 2])
-    return partial(_positive, family, x.mean(), low), starts
+    scale = x.mean()
+    for (i, j), rise in rises.items():
+        sigma = min(math.log(x[j] / x[i]) / rise, 3)
+        starts.append([math.log(x[i] / scale) - sigma * z[i] + sigma**2 / 2, math.log(math.expm1(sigma**2)) / 2])
+    return partial(_positive, family, scale, low), starts
 
 
 def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None, high: float | None) -> Fit:
@@ -256,9 +263,10 @@ def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None,
         for start in starts
     ]
     best = min(runs, key=lambda run: run.cost)
-    worst = int(np.abs(best.fun).argmax())
-    missed = MISSED(fitted=p[worst] + best.fun[worst], value=x[worst], stated=p[worst])
-    return Fit(family, build(best.x), 2 * best.cost, (missed,) if abs(best.fun[worst]) > POOR_FIT else ())
+    worst = np.abs(best.fun).argmax()
+    miss = best.fun[worst]
+    missed = MISSED(fitted=p[worst] + miss, value=x[worst], stated=p[worst])
+    return Fit(family, build(best.x), 2 * best.cost, (missed,) if abs(miss) > POOR_FIT else ())
 
 
 def _likeliest(family: str, x: np.ndarray) -> Baseline:
