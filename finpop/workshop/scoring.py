@@ -62,22 +62,20 @@ def score_experts(
         raise InputError("A truth is missing, or the probabilities do not rise from above 0 to below 1.", "Mend it.")
     # Experts x questions x quantiles.
     said = np.array([_quantiles(name, given, (len(truth), len(levels))) for name, given in quantiles.items()])
-    answered = ~np.isnan(said[..., 0])
+    answered = np.isfinite(said[..., :1]).sum(axis=1)
 
-    # A truth that equals a quantile falls in the lower bin.
-    bins = (said < truth[:, None]).sum(axis=-1)
-    counts = ((bins[..., None] == np.arange(len(expected))) & answered[..., None]).sum(axis=1)
-    observed = counts / counts.sum(axis=1, keepdims=True)
+    # Experts x quantiles: how many truths lie below each. One that equals a quantile falls in the lower bin.
+    below = (truth[:, None] <= said).sum(axis=1)
+    observed = np.diff(below, prepend=0, append=answered) / answered
     # All are tested with the same power: that of the expert who answered fewest.
-    questions = answered.sum(axis=1).min()
+    questions = answered.min()
     statistic = 2 * questions * special.rel_entr(observed, expected).sum(axis=1)
-    calibration = special.chdtrc(len(expected) - 1, np.maximum(statistic, 0))
+    calibration = special.chdtrc(len(levels), np.maximum(statistic, 0))
 
     lowest = np.fmin(np.fmin.reduce(said[..., 0]), truth)
     highest = np.fmax(np.fmax.reduce(said[..., -1]), truth)
     margin = OVERSHOOT * (highest - lowest)
-    widths = np.diff(said, prepend=(lowest - margin)[None, :, None].repeat(len(said), axis=0))
-    widths = np.dstack([widths, highest + margin - said[..., -1]])
+    widths = np.dstack([said[..., 0] - (lowest - margin), np.diff(said), highest + margin - said[..., -1]])
     uniform = widths / (highest - lowest + 2 * margin)[:, None]
     information = np.nanmean((expected * np.log(expected / uniform)).sum(axis=-1), axis=1)
 
