@@ -14,7 +14,7 @@ SURPRISING_WORTH = 1000
 
 def _worth(question: ExpertQuestion, typed: Typed, reading: Reading) -> float:
     """How many observations the ranges amount to, where that is known and was not typed."""
-    if question.is_shares and question.way != "worth" and isinstance(reading.prior, CategoricalPrior):
+    if question.way != "worth" and isinstance(reading.prior, CategoricalPrior):
         return reading.prior.worth
     said = reading.judgements.get("")
     spread = typed.optional("spread.0") if question.kind == "average" else None
@@ -40,7 +40,7 @@ def query(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
             whole = text.replace(".", "")
             reading.queries.append(f"{typed.labels[name]}: '{text}' is read as {float(text):g}, not as {whole}.")
     if (worth := _worth(question, typed, reading)) > SURPRISING_WORTH:
-        in_percent = " The boxes are in percent: 0.5 is half of one percent." * (question.is_shares)
+        in_percent = " The boxes are in percent: 0.5 is half of one percent." if question.is_shares else ""
         reading.queries.append(
             f"This says that you know as much as a sample of {number(worth, worth)} would.{in_percent}"
         )

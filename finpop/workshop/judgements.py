@@ -1,5 +1,6 @@
 """One quantity as an expert judged it: the curve through their numbers, and the words that read it back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -8,7 +9,7 @@ import numpy as np
 
 from finpop.workshop.fitting import Fit, Limits, fit_chips, fit_quantiles
 from finpop.workshop.question import ExpertQuestion
-from finpop.workshop.steps import BINS, PERCENTILES, POINTS
+from finpop.workshop.steps import BINS, PERCENTILES, POINTS, in_row
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
@@ -68,6 +69,11 @@ class Reading:
     def acceptable(self) -> bool:
         return self.ok and not self.objections and not self.queries
 
+    def add(self, question: ExpertQuestion, row: str, said: Judgement) -> None:
+        """Take in one row's judgement, with the sentence that reads it back."""
+        self.judgements[row] = said
+        self.sentences.append(_read_back(question, row, said.curve))
+
     def stop(self, error: InputError) -> None:
         if isinstance(error, Unfinished):
             self.missing = self.missing or str(error)
@@ -106,17 +112,19 @@ def _rising(typed: Typed, names: list[str]) -> None:
 
 
 def limits_of(question: ExpertQuestion, typed: Typed) -> Limits:
-    if question.kind in ("shares", "regression"):
-        return (0, 100) if question.is_shares else (None, None)
+    if question.is_shares:
+        return 0, 100
+    if question.kind == "regression":
+        return None, None
     _rising(typed, ["lowest", "highest"])
     read = typed.optional if "open" in typed or question.brief else typed.number
     return read("lowest"), read("highest")
 
 
-def bin_edges(limits: Limits) -> list[float]:
+def bin_edges(limits: Limits) -> tuple[float, ...]:
     low, high = limits
     assert low is not None and high is not None
-    return np.linspace(low, high, BINS + 1).tolist()
+    return tuple(np.linspace(low, high, BINS + 1).tolist())
 
 
 def _statements(question: ExpertQuestion, typed: Typed, at: int) -> dict[float, float]:
@@ -136,27 +144,27 @@ def _statements(question: ExpertQuestion, typed: Typed, at: int) -> dict[float, 
 
 
 @lru_cache(512)
-def _fit(values: tuple[float, ...], probabilities: tuple[float, ...], limits: Limits, shape: str) -> Fit:
-    """Without probabilities, the values are chips."""
+def _fit(
+    method: Callable[..., list[Fit]], values: tuple[float, ...], amounts: tuple[float, ...], limits: Limits, shape: str
+) -> Fit:
+    """The best fit of that shape by `fit_quantiles` or `fit_chips`, for which `amounts` are probabilities or chips."""
     standard = [name for name in FAMILY_NAMES if name != "stated" and not unable(name, *limits)]
     families = (standard or ["stated"]) if shape == "best" else [shape or "stated"]
-    if probabilities:
-        return fit_quantiles(values, probabilities, families=families, limits=limits)[0]
-    return fit_chips(bin_edges(limits), values, families=families, limits=limits)[0]
+    return method(values, amounts, families=families, limits=limits)[0]
 
 
 def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> tuple[Judgement, tuple[Note, ...]]:
     shape = typed.get("shape", "")
-    chips = tuple[float, ...]()
+    chips: tuple[float, ...] = ()
     if question.way == "chips":
         names = [f"chips.{at}.{each}" for each in range(BINS)]
         chips = tuple(typed.between(name, 0, 1000) if name in typed else 0.0 for name in names)
-        if sum(map(bool, chips)) < 3:
+        if np.count_nonzero(chips) < 3:
             raise Unfinished("Put chips in three or more bins, or narrow the limits.")
-        fit = _fit(chips, (), limits, shape)
+        fit = _fit(fit_chips, bin_edges(limits), chips, limits, shape)
     else:
         stated = _statements(question, typed, at)
-        fit = _fit(tuple(stated.values()), tuple(stated), limits, shape)
+        fit = _fit(fit_quantiles, tuple(stated.values()), tuple(stated), limits, shape)
     if fit.baseline is None:
         raise InputError(fit.notes[0], "Choose another shape, or go back to the limits.")
     return Judgement(fit.baseline, bar_of(fit.baseline), chips=chips), fit.notes
@@ -167,24 +175,24 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
     limits = limits_of(question, typed)
     rows = question.rows
     if question.way == "chips":
-        edges = [number(edge) for edge in bin_edges(limits)]
+        bins = [f"{low} to {high}" for low, high in pairwise(map(number, bin_edges(limits)))]
         for at, each in np.ndindex(len(rows), BINS):
-            reading.hints[f"chips.{at}.{each}"] = f"{edges[each]} to {edges[each + 1]}"
+            reading.hints[f"chips.{at}.{each}"] = bins[each]
     rest = len(rows) - 1
     for at, row in enumerate(rows):
         spared = not question.needs_rest if at == rest else typed.has_row(rest)
         if question.has_rest and spared and not typed.has_row(at):
             continue
         try:
-            reading.judgements[row], notes = _judge(question, typed, at, limits)
+            said, notes = _judge(question, typed, at, limits)
         except InputError as error:
             reading.stop(error)
             continue
-        reading.sentences.append(read_back(question, row, reading.judgements[row].curve))
-        reading.fits += [type(note)(f"{row}: {note}" if row else note) for note in notes]
+        reading.add(question, row, said)
+        reading.fits += [note.reworded(in_row(row, note)) for note in notes]
 
 
-def read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
+def _read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
     """Points of the curve that the expert was not asked for, so that they can be surprised by them."""
     odds = 100 if question.way == "range" else 20
     points = curve.quantile(np.array([1 / odds, 0.25, 0.75, 1 - 1 / odds])).tolist()

@@ -1,6 +1,6 @@
 """From an answer as typed to its prior, with the feedback that is read back before it is kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations
@@ -14,12 +14,13 @@ from finpop.workshop.judgements import Reading, judge_rows, written
 from finpop.workshop.meeting import DECLINED
 from finpop.workshop.question import POINTS, REST, ExpertQuestion
 from finpop.workshop.shares import read_shares
+from finpop.workshop.steps import in_row
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import Baseline
-from finpop_core.priors.checks import Matrix, PerGroup
+from finpop_core.priors.checks import PerGroup
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.predictive import PredictivePrior
 
@@ -41,12 +42,12 @@ def _amounts(question: ExpertQuestion, typed: Typed, name: str) -> PerGroup:
     )
 
 
-def _alike(typed: Typed, labels: Sequence[str], usual: float) -> Matrix:
+def _alike(typed: Typed, labels: Sequence[str], usual: float) -> np.ndarray:
     matrix = np.eye(len(labels))
     for i, j in combinations(range(len(labels)), 2):
         name = f"pair.{i}.{j}"
         matrix[i, j] = matrix[j, i] = typed.between(name, -100, 100) / 100 if name in typed else usual
-    return tuple(map(tuple, matrix.tolist()))
+    return matrix
 
 
 def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
@@ -66,13 +67,13 @@ def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
 
 
 def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]) -> MomentPrior:
-    alike = typed.between("alike", 0, 100) / 100 if "alike" in typed.labels else 0.0
+    alike = typed.between("alike", 0, 100) / 100 if question.part else 0.0
     unit = 0.01 if question.nonresponse and question.unit == POINTS else 1
     return MomentPrior(
         _by_group(question, {row: unit * curve.mean for row, curve in curves.items()}),
         c=_by_group(question, {row: (unit * curve.sd) ** 2 for row, curve in curves.items()}),
         sigma=_amounts(question, typed, "spread") if any(name.startswith("spread.") for name in typed) else None,
-        correlation=_alike(typed, question.groups, alike) if "pairs" in typed else alike,
+        correlation=_alike(typed, question.groups, alike).tolist() if "pairs" in typed else alike,
         per=question.per,
         cluster_sd=typed.between("clusters", 0, np.inf) if "clusters" in typed else None,
     )
@@ -82,15 +83,13 @@ def _regression(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseli
     sd = np.array([curve.sd for curve in curves.values()])
     return RegressionPrior(
         tuple(curve.mean for curve in curves.values()),
-        (np.array(_alike(typed, question.rows, 0)) * np.outer(sd, sd)).tolist(),
+        (_alike(typed, question.rows, 0) * np.outer(sd, sd)).tolist(),
         typed.positive("spread.0") if "spread.0" in typed else None,
         question.labels,
     )
 
 
 def _composition(question: ExpertQuestion, typed: Typed) -> PerGroup:
-    if not question.composition:
-        return 0.0
     sizes = {group: typed.between(f"size.{at}", 0, np.inf) for at, group in enumerate(question.composition)}
     if not (total := sum(sizes.values())):
         raise InputError("Every group's share is zero.", "Give at least one a share above zero.")
@@ -98,38 +97,45 @@ def _composition(question: ExpertQuestion, typed: Typed) -> PerGroup:
 
 
 def _baseline(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]) -> PredictivePrior:
-    own = {group: curves[group] for group in question.groups if group in curves} if question.per == "domain" else {}
+    own = {group: curves[group] for group in question.groups if group in curves and question.needs_rest}
     return PredictivePrior(
         curves[REST] if question.needs_rest else _by_group(question, curves),
         alpha=typed.positive("worth") if "worth" in typed.labels else _amounts(question, typed, "worth"),
         vanishing=question.vanishing,
         discount=question.discount,
-        composition=_composition(question, typed),
+        composition=_composition(question, typed) if question.composition else 0.0,
         domain_baselines=own or None,
         per=question.per,
     )
+
+
+_BUILDERS: dict[str, Callable[..., MomentPrior | PredictivePrior | RegressionPrior]] = {
+    "average": _average,
+    "baseline": _baseline,
+    "regression": _regression,
+}
 
 
 def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     judge_rows(question, typed, reading)
     curves = {row: each.curve for row, each in reading.judgements.items()}
     if question.kind == "baseline":
-        reading.fits += [
-            Note(f"{row}{': ' * bool(row)}{feedback.describe_baseline(curve)}.") for row, curve in curves.items()
-        ]
+        reading.fits += [Note(in_row(row, feedback.describe_baseline(curve) + ".")) for row, curve in curves.items()]
     else:
         _two_moments(question, reading)
     if reading.missing or reading.problems:
         return
-    build = _average if question.kind == "average" else _baseline if question.kind == "baseline" else _regression
+    build = _BUILDERS[question.kind]
     reading.prior = prior = build(question, typed, curves)
     check = prior.check()
     reading.problems += [condition.detail for condition in check.failures]
     reading.conditions = check.conditions if "pairs" in typed else ()
-    if isinstance(prior, PredictivePrior) and not question.part:
+    if question.part or isinstance(prior, RegressionPrior):
+        return
+    if isinstance(prior, PredictivePrior):
         mean, sd = prior.mean_sd()
         reading.sentences.append(f"At that worth, their average is {number(mean, sd)}, give or take {number(sd, sd)}.")
-    if check.ok and question.size and not question.part and not isinstance(prior, RegressionPrior):
+    if check.ok and question.size:
         reading.sentences.append(feedback.about_the_total(prior, question.size))
 
 

@@ -1,12 +1,13 @@
 """An answer about shares: its prior, why it clashes in plain words, and its repair."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from finpop.workshop import region
 from finpop.workshop.feedback import share_curves
-from finpop.workshop.judgements import Judgement, Reading, bar_about_mean, judge_rows, read_back, written
+from finpop.workshop.judgements import Judgement, Reading, bar_about_mean, judge_rows, written
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError, listing
@@ -27,19 +28,18 @@ def _percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
-def _tuned(question: ExpertQuestion, typed: Typed) -> dict[Entry, float]:
+def _tuned(way: str, typed: Typed) -> dict[Entry, float]:
     """The filled fine-tuning boxes by (given, other): chances as fractions, or correlations."""
-    way = typed.get("fine")
-    count = len(question.labels) - 1
-    boxes = {(given, other): f"{way}.{given}.{other}" for given in range(count) for other in range(given, count)}
-    return {
-        entry: typed.between(name, 0, 100) / 100 if way == "chance" else typed.between(name, -1, 1)
-        for entry, name in boxes.items()
-        if name in typed
-    }
+    found = {}
+    for name in typed:
+        kind, *entry = name.split(".")
+        if kind == way:
+            given, other = map(int, entry)
+            found[given, other] = typed.between(name, 0, 100) / 100 if way == "chance" else typed.between(name, -1, 1)
+    return found
 
 
-def _too_much(names: list[str], given: int, chances: dict[int, float]) -> str:
+def _too_much(names: Sequence[str], given: int, chances: dict[int, float]) -> str:
     each = listing(f"{_percent(chance)} to be {names[other]}" for other, chance in chances.items())
     return (
         f"If one is {names[given]}, the next would have a chance of {each}. It can be only one of them, so "
@@ -47,7 +47,7 @@ def _too_much(names: list[str], given: int, chances: dict[int, float]) -> str:
     )
 
 
-def _refuse_the_impossible(names: list[str], chances: dict[Entry, float]) -> None:
+def _refuse_the_impossible(names: Sequence[str], chances: dict[Entry, float]) -> None:
     """No arithmetic can say which of two contradictory statements was meant, so no repair is offered for them."""
     for given in range(len(names)):
         own = {other: chance for (first, other), chance in chances.items() if first == given}
@@ -61,19 +61,21 @@ def clash(prior: CategoricalPrior) -> str:
     chances = prior.conditionals
     last = prior.k - 1
     for given in range(last):
-        if chances[given, given] <= prior.m[given]:
+        share = prior.m[given]
+        again = chances[given, given]
+        if again <= share:
             return (
-                f"Meeting one who is {names[given]} must make another more likely than the {_percent(prior.m[given])} "
-                f"that you gave at first, but you make it {_percent(chances[given, given])}."
+                f"Meeting one who is {names[given]} must make another more likely than the {_percent(share)} "
+                f"that you gave at first, but you make it {_percent(again)}."
             )
     for given in range(last):
         named = {at: chance for at, chance in enumerate(chances[:last, given].tolist()) if chance > 0}
         if chances[last, given] < -ROUNDING and len(named) > 1:
             return _too_much(names, given, named)
-    other, given = divmod(int(chances.argmin()), prior.k)
-    if chances[other, given] < -ROUNDING:
+    if (least := chances.min()) < -ROUNDING:
+        other, given = divmod(int(chances.argmin()), prior.k)
         return (
-            f"If one is {names[given]}, your answers leave the next a chance of {_percent(chances[other, given])} to "
+            f"If one is {names[given]}, your answers leave the next a chance of {_percent(least)} to "
             f"be {names[other]}. No chance can be below zero."
         )
     values, vectors = np.linalg.eigh(prior.rho)
@@ -98,32 +100,34 @@ def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> 
     names = question.labels
     if question.way == "worth":
         shares = said = np.array([typed.between(f"share.{at}", 0, 100) for at in range(len(names))])
+        slack = 1e-6
     else:
         judge_rows(question, typed, reading)
         if reading.missing or reading.problems:
             return None
         shares, said = np.array([(each.curve.mean, each.bar[1]) for each in reading.judgements.values()]).T
         if len(names) == 2:
-            return np.array([shares[0], 100 - shares[0]]) / 100
-    if not shares.any():
+            return np.append(shares, 100 - shares) / 100
+        slack = SLACK
+    if not (total := said.sum()):
         raise InputError("Every share is zero.", "Give percents that add up to 100.")
-    faults = [f"The shares add up to {said.sum():.8g}%, not 100%."] * bool(
-        abs(said.sum() - 100) > (1e-6 if question.way == "worth" else SLACK)
-    )
+    faults = []
+    if abs(total - 100) > slack:
+        faults.append(f"The shares add up to {total:.8g}%, not 100%.")
     if none := [name for name, share in zip(names, shares, strict=True) if not share]:
         faults.append(f"A share of 0 rules out {listing(none)}, whatever the sample shows. Give a small one instead.")
-    scaled = np.where(shares > 0, shares, 0.001 * shares.sum())
+    scaled = np.where(shares > 0, shares, 0.001 * total)
     scaled /= scaled.sum()
-    if faults and "repair" not in typed:
+    if not faults:
+        return scaled
+    if "repair" not in typed:
         reading.problems = faults
         reading.repairable = True
         return None
-    if faults:
-        changed = (
-            f"{name} from {old:.4g}% to {_percent(new)}" for name, old, new in zip(names, said, scaled, strict=True)
-        )
-        reading.boxes |= _as_percents(scaled) if question.way == "worth" else {}
-        reading.repairs.append(f"To add up to 100%, the shares were changed: {listing(changed, len(names))}.")
+    if not reading.judgements:
+        reading.boxes = _as_percents(scaled)
+    changed = (f"{name} from {old:.4g}% to {_percent(new)}" for name, old, new in zip(names, said, scaled, strict=True))
+    reading.repairs.append(f"To add up to 100%, the shares were changed: {listing(changed, len(names))}.")
     return scaled
 
 
@@ -134,24 +138,22 @@ def _within_groups(question: ExpertQuestion, typed: Typed) -> dict[str, tuple[fl
         boxes = [f"within.{at}.{each}" for each in range(len(question.labels))]
         if any(name in typed for name in boxes):
             percents = [typed.positive(name) for name in boxes]
-            if abs(sum(percents) - 100) > 1e-6:
-                raise InputError(f"The shares in {group} add up to {sum(percents):.8g}%, not 100%.", "Change one.")
-            found[group] = tuple(each / sum(percents) for each in percents)
+            total = sum(percents)
+            if abs(total - 100) > 1e-6:
+                raise InputError(f"The shares in {group} add up to {total:.8g}%, not 100%.", "Change one.")
+            found[group] = tuple(each / total for each in percents)
     return found
 
 
-def _worth(shares: np.ndarray, typed: Typed, reading: Reading) -> float:
-    """As typed, or that of the Dirichlet whose variances add up to those of the stated ranges."""
-    if not reading.judgements:
-        return typed.between("worth", 0.01, 1e9)
-    judged = shares[: len(reading.judgements)]
-    variance = sum((each.curve.sd / 100) ** 2 for each in reading.judgements.values())
-    return max(float(judged @ (1 - judged)) / variance - 1, 0.01)
-
-
-def _with_stated_ranges(prior: CategoricalPrior, typed: Typed, reading: Reading) -> CategoricalPrior:
+def _from_ranges(question: ExpertQuestion, shares: np.ndarray, typed: Typed, reading: Reading) -> CategoricalPrior:
     """The prior in which each share is as unsure as its range says, as far as the ranges can hold together."""
     sd = np.array([each.curve.sd for each in reading.judgements.values()]) / 100
+    judged = shares[: len(sd)]
+    # The Dirichlet whose variances add up to those of the ranges. With two shares it keeps the one range exactly.
+    worth = max(judged @ (1 - judged) / sum(sd**2) - 1, 0.01)
+    prior = CategoricalPrior.from_worth(shares, worth, question.labels, per=question.per)
+    if prior.k == 2:
+        return prior
     widest = int(sd.argmax())
     room = np.delete(sd, widest).sum()
     name = prior.names[widest]
@@ -179,14 +181,13 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
     hints = {}
     for entry in coherence.entries(prior) if prior.k <= MOST_HINTED else tuned:
         given, other = entry
-        now = prior.rho[given][other]
-        ends = region.valid_range(prior, entry)
-        shown = [
+        correlations = [prior.rho[given][other], *(region.valid_range(prior, entry) or ())]
+        now, *ends = (
             _percent(prior.conditional_at(other, given, each)) if way == "chance" else f"{each:.3g}"
-            for each in (now, *(ends or ()))
-        ]
-        room = f"Fits from {shown[1]} to {shown[2]}" if ends else "Nothing fits until another changes"
-        hints[f"{way}.{given}.{other}"] = room if entry in tuned else f"Now {shown[0]}. {room}"
+            for each in correlations
+        )
+        room = f"Fits from {' to '.join(ends)}" if ends else "Nothing fits until another changes"
+        hints[f"{way}.{given}.{other}"] = room if entry in tuned else f"Now {now}. {room}"
     return hints
 
 
@@ -205,8 +206,7 @@ def _repairs(before: CategoricalPrior, after: CategoricalPrior) -> list[str]:
 
 def _read_back(question: ExpertQuestion, prior: CategoricalPrior, reading: Reading, where: str = "") -> None:
     for name, curve in zip(question.rows, share_curves(prior), strict=False):
-        reading.judgements[name + where] = Judgement(curve, bar_about_mean(curve))
-        reading.sentences.append(read_back(question, name + where, curve))
+        reading.add(question, name + where, Judgement(curve, bar_about_mean(curve)))
 
 
 def _say_what_is_kept(question: ExpertQuestion, prior: CategoricalPrior, reading: Reading) -> None:
@@ -227,19 +227,22 @@ def _say_what_is_kept(question: ExpertQuestion, prior: CategoricalPrior, reading
 def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Fill in the reading of an answer about shares, as far as its boxes allow."""
     way = typed.get("fine", "")
-    tuned = _tuned(question, typed)
+    tuned = _tuned(way, typed)
     if way == "chance":
-        _refuse_the_impossible(list(question.labels), tuned)
+        _refuse_the_impossible(question.labels, tuned)
     if (shares := _stated_shares(question, typed, reading)) is None:
         return
-    worth = _worth(shares, typed, reading)
-    prior = untuned = CategoricalPrior.from_worth(shares.tolist(), worth, question.labels, per=question.per)
-    if len(reading.judgements) > 2:
-        prior = untuned = _with_stated_ranges(prior, typed, reading)
+    if question.way == "worth":
+        worth = typed.between("worth", 0.01, 1e9)
+        untuned = CategoricalPrior.from_worth(shares, worth, question.labels, per=question.per)
+    else:
+        untuned = _from_ranges(question, shares, typed, reading)
+    prior = untuned
     for (given, other), value in tuned.items():
         correlation = prior.correlation_at(other, given, value) if way == "chance" else value
         prior = prior.with_correlation(given, other, correlation)
-    reading.hints |= _hints(prior, way, tuned) if way else {}
+    if way:
+        reading.hints = _hints(prior, way, tuned)
     if not prior.check().ok and "repair" in typed:
         quick = prior.k > MOST_PROJECTED
         repaired = region.drawn_back(prior, untuned) if quick else coherence.nearest_valid(prior)

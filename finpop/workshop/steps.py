@@ -40,6 +40,11 @@ _TICKED = {"yes": "Yes"}
 _WORTH = "An opinion worth 10 counts as much as a random sample of 10 would."
 
 
+def in_row(row: str, words: str) -> str:
+    """Words about a row, after its name if it has one."""
+    return f"{row}: {words}" if row else words
+
+
 @dataclass(frozen=True)
 class Box:
     """`kind` is "number", "amount" (never negative), "chips", "tick", "choice", "words" or "hidden"."""
@@ -61,7 +66,7 @@ class Row:
     when: tuple[str, str] | None = None
 
     def naming(self, box: Box) -> str:
-        return f"{self.label}: {box.label}" if self.label else box.label
+        return in_row(self.label, box.label)
 
 
 @dataclass(frozen=True)
