@@ -122,13 +122,11 @@ def implications(prior: Prior) -> list[str]:
 
 def pair_table(prior: CategoricalPrior) -> pd.DataFrame:
     """The probability of each pair of categories for two units, as text, with the impossible ones marked."""
-    cells = [
-        [f"✗ {100 * each:.2g}%" if each < -ROUNDING else f"{abs(each):.1%}" for each in row] for row in prior.pairs
+    rows = [
+        [name, *(f"✗ {100 * each:.2g}%" if each < -ROUNDING else f"{abs(each):.1%}" for each in row)]
+        for name, row in zip(prior.names, prior.pairs, strict=True)
     ]
-    return pd.DataFrame(
-        [[name, *row] for name, row in zip(prior.names, cells, strict=True)],
-        columns=["One unit, and another", *prior.names],
-    )
+    return pd.DataFrame(rows, columns=["One unit, and another", *prior.names])
 
 
 def describe_baseline(baseline: Distribution) -> str:
@@ -136,9 +134,10 @@ def describe_baseline(baseline: Distribution) -> str:
     moments = f"with mean {number(baseline.mean)} and standard deviation {number(baseline.sd)}"
     if not isinstance(baseline, Baseline):
         return f"A mixture of {len(baseline.parts)}, {moments}"
-    ends = (("below", baseline.low), ("above", baseline.high))
-    limits = " or ".join(f"{side} {end:,.10g}" for side, end in ends if end is not None)
-    return f"{FAMILY_NAMES[baseline.family]}, {moments}{', never ' * bool(limits)}{limits}"
+    described = f"{FAMILY_NAMES[baseline.family]}, {moments}"
+    ends = {"below": baseline.low, "above": baseline.high}
+    limits = " or ".join(f"{side} {end:,.10g}" for side, end in ends.items() if end is not None)
+    return f"{described}, never {limits}" if limits else described
 
 
 def _written(value: float | Mapping[str, float] | None) -> str:
@@ -167,10 +166,10 @@ def _of_shares(prior: CategoricalPrior) -> dict[str, str]:
         found["Correlation between them"] = number(prior.correlation)
     if prior.check().ok:
         found["Worth, in observations"] = number(prior.worth)
-    if prior.experts or follows_from_worth(prior):
-        return found
-    rho = {entry_name(prior, (i, j)): prior.rho[i][j] for i, j in entries(prior)}
-    return {**found, "Correlations between two units (ρ)": _written(rho)}
+    if not (prior.experts or follows_from_worth(prior)):
+        rho = {entry_name(prior, (i, j)): prior.rho[i][j] for i, j in entries(prior)}
+        found["Correlations between two units (ρ)"] = _written(rho)
+    return found
 
 
 def _of_averages(prior: MomentPrior) -> dict[str, str]:
@@ -198,11 +197,12 @@ def _of_coefficients(prior: RegressionPrior) -> dict[str, str]:
 
 
 def _of_values(prior: PredictivePrior) -> dict[str, str]:
-    found = {
-        f"Single values{f' in {label}' * bool(label)} (G0)": describe_baseline(each)
-        for label, each in prior.baselines().items()
-    }
-    found["Worth, in observations (α)"] = _written(prior.alpha) + ", fading to nothing at a census" * prior.vanishing
+    found = {}
+    for label, each in prior.baselines().items():
+        where = f" in {label}" if label else ""
+        found[f"Single values{where} (G0)"] = describe_baseline(each)
+    fading = ", fading to nothing at a census" if prior.vanishing else ""
+    found["Worth, in observations (α)"] = _written(prior.alpha) + fading
     if prior.discount:
         found["Room for new values (Pitman-Yor discount)"] = number(prior.discount)
     if prior.composition:

@@ -1,6 +1,6 @@
 """A finished prior as a question and an answer again, so that one saved earlier or sent in can be revised."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -83,9 +83,11 @@ def _regression(quantity: str, prior: RegressionPrior) -> tuple[ExpertQuestion, 
     question = ExpertQuestion(quantity, "regression", labels=labels, intercept=len(prior.a) > len(labels))
     sd = np.sqrt(np.maximum(np.diag(prior.R), 1e-300))
     correlations = np.array(prior.R) / np.outer(sd, sd)
-    return question, _ranges(prior) | {"spread.0": prior.sigma} | (
-        _pairs(correlations) if np.triu(correlations, 1).any() else {}
-    )
+    boxes = _ranges(prior)
+    boxes["spread.0"] = prior.sigma
+    if np.triu(correlations, 1).any():
+        boxes |= _pairs(correlations)
+    return question, boxes
 
 
 def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Boxes]:
@@ -115,23 +117,24 @@ def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Bo
     return question, boxes | _by_row("worth", prior.alpha, question.rows) | _by_row("size", sizes, list(sizes))
 
 
+_REOPENERS: dict[str, Callable[..., tuple[ExpertQuestion, Boxes]]] = {
+    "shares": _shares,
+    "average": _average,
+    "regression": _regression,
+    "baseline": _baseline,
+}
+
+
 def reopened(named: NamedPrior) -> tuple[ExpertQuestion, dict[str, str]]:
     """What was asked and typed or, where that was not kept, an answer that gives the prior back to six digits."""
     if answered := as_answered(named):
         return answered
     quantity = (named.variable or named.name)[:LONGEST_NAME]
-    prior = as_stated(named)
-    if isinstance(prior, CategoricalPrior):
-        question, boxes = _shares(quantity, prior)
-    elif isinstance(prior, MomentPrior):
-        question, boxes = _average(quantity, prior)
-    elif isinstance(prior, RegressionPrior):
-        question, boxes = _regression(quantity, prior)
-    else:
-        question, boxes = _baseline(quantity, prior)
-    texts = {
-        name: value if isinstance(value, str) else f"{value:.{10 if name.startswith(('share', 'within')) else 7}g}"
-        for name, value in {**boxes, "reason": named.rationale[:LONGEST_TEXT]}.items()
-        if value is not None
-    }
+    question, boxes = _REOPENERS[named.kind](quantity, as_stated(named))
+    texts = {"reason": named.rationale[:LONGEST_TEXT]}
+    for name, value in boxes.items():
+        # Shares must still add up to 100%.
+        digits = 10 if name.startswith(("share", "within")) else 7
+        if value is not None:
+            texts[name] = value if isinstance(value, str) else f"{value:.{digits}g}"
     return question, dict(Typed(question, texts))
