@@ -44,9 +44,10 @@ def prior_of(topic: Topic, who: str, answer: Answer) -> NamedPrior:
 def weights(meeting: Meeting, topic: Topic) -> dict[str, float]:
     """Each expert's share of the pool, by key."""
     given = {key: topic.weights.get(key, 1.0) for key in meeting.standing(topic)}
-    if given and (min(given.values()) < 0 or not sum(given.values()) > 0):
+    total = sum(given.values())
+    if given and (min(given.values()) < 0 or not total > 0):
         raise InputError("The weights are all zero, or one is negative.", "Give at least one expert a weight.")
-    return {key: weight / sum(given.values()) for key, weight in given.items()}
+    return {key: weight / total for key, weight in given.items()}
 
 
 def _experts(meeting: Meeting, topic: Topic) -> dict[str, NamedPrior]:
@@ -69,7 +70,9 @@ def updated(priors: Mapping[str, NamedPrior], before: Meeting, after: Meeting) -
     """The analysis's priors once the meeting has moved on."""
     keys = {topic.key for topic in (*before.topics, *after.topics)}
     found = {name: named for name, named in priors.items() if named.topic not in keys}
-    for topic in (each for each in after.topics if not each.question.known):
+    for topic in after.topics:
+        if topic.question.known:
+            continue
         own = list(_experts(after, topic).values())
         # Answers that cannot be pooled must not stop the meeting. The result's screen says why they cannot.
         with suppress(InputError):
@@ -101,9 +104,9 @@ def final(priors: Mapping[str, NamedPrior], meeting: Meeting, topic: Topic) -> N
     return own[-1] if sole or len(own) > len(meeting.standing(topic)) else None
 
 
-def with_weight(meeting: Meeting, topic: Topic, expert: str, weight: float) -> Meeting:
-    """With one expert's weight in the pool changed. Refused if nobody would be left with any."""
-    changed = replace(topic, weights={**topic.weights, expert: weight})
+def with_weights(meeting: Meeting, topic: Topic, given: Mapping[str, float]) -> Meeting:
+    """With these experts' weights in the pool changed. Refused if nobody would be left with any."""
+    changed = replace(topic, weights={**topic.weights, **given})
     weights(meeting, changed)
     return meeting.with_topic(changed)
 

@@ -13,13 +13,14 @@ from finpop.workshop.scoring import score_experts
 from finpop_core.base.errors import InputError, counted
 
 
-def with_question(meeting: Meeting, quantity: str, unit: str, truth: float | None, population: str = "") -> Meeting:
+def with_question(meeting: Meeting, quantity: str, unit: str, truth: float | None) -> Meeting:
     """With one more practice question, ahead of the real ones."""
     if truth is None or not math.isfinite(truth):
         raise InputError("A practice question needs its true answer.", "Type it.")
-    asked = meeting.with_question(ExpertQuestion(quantity, unit=unit, population=population, brief=True, known=True))
-    topics = (*asked.topics[:-1], replace(asked.topics[-1], truth=truth))
-    return replace(asked, topics=tuple(sorted(topics, key=lambda topic: not topic.question.known)))
+    asked = meeting.with_question(ExpertQuestion(quantity, unit=unit, brief=True, known=True))
+    *others, added = asked.topics
+    topics = sorted([*others, replace(added, truth=truth)], key=lambda topic: not topic.question.known)
+    return replace(asked, topics=tuple(topics))
 
 
 def ranges(meeting: Meeting, expert: str) -> list[tuple[Topic, float, Judgement]]:
@@ -78,14 +79,7 @@ def scores(meeting: Meeting) -> pd.DataFrame:
 def weighing(meeting: Meeting, topic: Topic) -> Meeting:
     """With a question's pool weighted by the scores. An expert who has none gets no weight."""
     scored = scores(meeting)["weight"]
-    changed = replace(topic, weights={expert: float(scored.get(expert, 0)) for expert in meeting.names})
-    outcome.weights(meeting, changed)
-    return meeting.with_topic(changed)
-
-
-def equally(meeting: Meeting, topic: Topic) -> Meeting:
-    """With equal weights in a question's pool."""
-    return meeting.with_topic(replace(topic, weights=dict.fromkeys(meeting.names, 1.0)))
+    return outcome.with_weights(meeting, topic, {expert: float(scored.get(expert, 0)) for expert in meeting.names})
 
 
 def how_little(meeting: Meeting) -> str:

@@ -44,7 +44,7 @@ def test_the_pool_follows_its_members_and_holds_nobody_else():
     assert found[POOL].prior.m == pytest.approx(750) and len(found) == 6 + 4
     assert "For Second, with no answer in round 2" in discussion.how_it_ended(second, second.topics[0])[1]
     assert "First moved most, from 400 to 700." in discussion.standing(second, second.topics[0], "")
-    weighed = outcome.with_weight(second, second.topics[0], second.experts[2].key, 2)
+    weighed = outcome.with_weights(second, second.topics[0], {second.experts[2].key: 2})
     assert priors(weighed)[POOL].prior.m == pytest.approx(775)
     assert outcome.updated(found, second, second.without(second.topics[0].key)) == fp.examples.wages().priors
 

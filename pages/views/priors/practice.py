@@ -1,6 +1,7 @@
 """The practice round: setting its questions, showing how the room did, and weighing the experts by it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -77,7 +78,10 @@ def result(topic: Topic) -> None:
 
 def offer_weights(topic: Topic) -> None:
     """Among the pool's weights, once a practice question is revealed."""
-    if practice.summary(chair.meeting()):
-        st.caption(practice.how_little(chair.meeting()))
-        st.button("Weigh by the practice round", on_click=chair.change_topic, args=(topic.key, practice.weighing))
-        st.button("Weigh them equally", on_click=chair.change_topic, args=(topic.key, practice.equally))
+    meeting = chair.meeting()
+    if practice.summary(meeting):
+        st.caption(practice.how_little(meeting))
+        change = partial(chair.change_topic, topic.key)
+        equal = dict.fromkeys(meeting.names, 1.0)
+        st.button("Weigh by the practice round", on_click=change, args=(practice.weighing,))
+        st.button("Weigh them equally", on_click=change, args=(outcome.with_weights, equal))

@@ -30,6 +30,9 @@ def _choose_outcome(topic: Topic) -> None:
     def ended(meeting: Meeting, present: Topic, way: str) -> Meeting:
         return meeting.with_topic(replace(present, outcome=way))
 
+    def weigh(expert: str, weight: float) -> None:
+        chair.change_topic(topic.key, outcome.with_weights, {expert: weight})
+
     ways = partial(st.segmented_control, options=list(OUTCOMES), format_func=OUTCOMES.__getitem__, required=True)
     chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.change_topic, topic.key, ended))
     if topic.outcome == "consensus":
@@ -47,9 +50,8 @@ def _choose_outcome(topic: Topic) -> None:
         practice.offer_weights(topic)
         box = partial(st.number_input, min_value=0.0, max_value=1e6, step=1.0, format="%g")
         for expert in counted:
-            weigh = partial(chair.change_topic, topic.key, outcome.with_weight, expert)
             now = topic.weights.get(expert, 1.0)
-            chair.tied(box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, weigh)
+            chair.tied(box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, partial(weigh, expert))
 
 
 def _estimates(topic: Topic, final: NamedPrior) -> None:
