@@ -46,11 +46,12 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, format: str, *args: object) -> None:
         """The usual log would print each expert's token."""
 
-    def _send(self, content: str, kind: str = "text/html", status: HTTPStatus = HTTPStatus.OK) -> None:
+    def _send(self, content: str, kind: str = "text/html", status: HTTPStatus = HTTPStatus.OK, **more: str) -> None:
         body = content.encode(errors="replace")
+        headers = {**_HEADERS, **more, "Content-Type": f"{kind}; charset=utf-8", "Content-Length": str(len(body))}
         self.send_response(status)
-        for name, value in {**_HEADERS, "Content-Type": f"{kind}; charset=utf-8", "Content-Length": len(body)}.items():
-            self.send_header(name, str(value))
+        for name, value in headers.items():
+            self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body)
 
@@ -70,10 +71,7 @@ class _Handler(BaseHTTPRequestHandler):
         if seat is None:
             self._nothing()
         elif name is None:
-            self.send_response(HTTPStatus.FOUND)
-            for header, value in {**_HEADERS, "Location": f"/{token}/", "Content-Length": "0"}.items():
-                self.send_header(header, value)
-            self.end_headers()
+            self._send("", status=HTTPStatus.FOUND, Location=f"/{token}/")
         elif name in _FILES:
             self._send(sheet.source(name), _FILES[name])
         elif name == "state":
