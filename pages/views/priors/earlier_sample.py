@@ -11,7 +11,6 @@ from finpop.workshop.earlier import EarlierSample
 from finpop.workshop.feedback import describe_baseline
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import PER
-from finpop.workshop.typed import parse
 from finpop_core.base.errors import listing
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES
@@ -19,34 +18,30 @@ from pages.controls import uploads
 from pages.shell import display, state, widgets
 from pages.views.priors import chair, library, question_form
 
-_BOXES = {
-    "alpha": ("Observations that it is worth", "Usually far fewer than the earlier sample had (α)."),
-    "sizes": ("Observations that its groups' sizes are worth", "It may be left empty (a Dirichlet prior's mass)."),
-    "discount": ("Room for new values", question_form.NEW_VALUES),
-}
-
 
 def _doubted(table: pd.DataFrame, column: str | None) -> list[str]:
     return list(non_answers(array_of(table[column]), {})) if column else []
 
 
-def _keep(earlier: EarlierSample, family: str | None, per: str) -> None:
+def _keep(earlier: EarlierSample, family: str | None, per: str, boxes: question_form.Boxes) -> None:
     with chair.refusing():
-        texts = {name: st.session_state.get(f"_earlier {name}", "").strip() for name in _BOXES}
-        numbers = {name: parse(text, _BOXES[name][0]) for name, text in texts.items() if text or name == "alpha"}
-        prior = earlier.prior(family, per, vanishing=st.session_state["_earlier fades"], **numbers)
+        prior = earlier.prior(family, per, **boxes.keywords())
         why = f"Fitted to {np.isfinite(earlier.values).sum():,} values of an earlier sample."
         library.add(NamedPrior(f"Earlier sample: {earlier.column}", prior, earlier.column, rationale=why))
 
 
 def _form(earlier: EarlierSample, family: str | None, per: str) -> None:
+    boxes = question_form.Boxes("_earlier")
     with st.form("_earlier form", border=False):
-        st.text_input(_BOXES["alpha"][0], key="_earlier alpha", help=_BOXES["alpha"][1])
+        helped = "Usually far fewer than the earlier sample had (α)."
+        boxes.number("Observations that it is worth", "alpha", helped, required=True)
         with st.expander("More"):
-            for name in ("sizes", "discount") if per == "domain" and earlier.grouping else ("discount",):
-                st.text_input(_BOXES[name][0], key=f"_earlier {name}", help=_BOXES[name][1])
-            st.checkbox("Let it fade as the sample nears a census", key="_earlier fades", help=question_form.FADING)
-        st.form_submit_button("Keep this prior", on_click=_keep, args=(earlier, family, per), type="primary")
+            if per == "domain" and earlier.grouping:
+                helped = "It may be left empty (a Dirichlet prior's mass)."
+                boxes.number("Observations that its groups' sizes are worth", "sizes", helped)
+            boxes.number("Room for new values", "discount", question_form.NEW_VALUES)
+            boxes.tick("Let it fade as the sample nears a census", "vanishing", question_form.FADING)
+        st.form_submit_button("Keep this prior", on_click=_keep, args=(earlier, family, per, boxes), type="primary")
 
 
 def _pictures(earlier: EarlierSample, group: str) -> None:

@@ -1,7 +1,8 @@
 """Wording a question. It is a form, so its buttons send what is in the boxes, entered or not."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -14,6 +15,7 @@ from finpop.workshop.typed import parse
 from pages.shell import state, widgets
 from pages.views.priors import chair, linking
 
+Reader = Callable[[Any], object]
 WHOM = {
     "population": "The whole population",
     "stratum": "Each stratum",
@@ -32,54 +34,39 @@ NEW_VALUES = "From 0 to below 1: how much oftener values appear that the sample 
 FADING = "It then counts for nothing once everyone is sampled: its worth α is multiplied by 1 − n/N."
 
 
-@dataclass
-class _Boxes:
-    """Draws the form's boxes, and knows which are on show. Each is named after a field of the question."""
+class Boxes:
+    """Draws a form's boxes, and reads those that are on show. Each is named after the keyword that it gives."""
 
-    prefix: str
-    keys: dict[str, str] = field(default_factory=dict)
+    def __init__(self, prefix: str) -> None:
+        self.prefix = prefix
+        self._shown: list[tuple[str, str, Reader]] = []
 
-    def key(self, name: str, start: object = "") -> str:
+    def key(self, name: str, read: Reader = str.strip, start: str = "") -> str:
         """A box starts afresh when what it starts with changes."""
-        self.keys[name] = f"{self.prefix} {name} {start}"
-        return self.keys[name]
+        key = f"{self.prefix} {name} {start}".strip()
+        self._shown.append((name, key, read))
+        return key
 
-    def words(self, label: str, name: str, start: str, example: str = "", helped: str | None = None) -> None:
-        st.text_input(
-            label, start, key=self.key(name, start), placeholder=example and f"Such as {example}", help=helped
-        )
+    def words(self, label: str, name: str, start: str, read: Reader = str.strip, **more: Any) -> None:
+        st.text_input(label, start, key=self.key(name, read, start), **more)
 
     def names(self, label: str, name: str, start: Sequence[str], helped: str = "") -> None:
         helped += " Put double quotes around a name that holds a comma."
-        self.words(f"{label}, with commas between", name, joined(start), helped=helped)
+        self.words(f"{label}, with commas between", name, joined(start), lambda text: tuple(split(text)), help=helped)
 
-    def tick(self, label: str, name: str, start: bool, helped: str) -> None:
-        st.checkbox(label, start, key=self.key(name), help=helped)
+    def number(self, label: str, name: str, helped: str, start: float | None = None, required: bool = False) -> None:
+        def read(text: str) -> float | None:
+            text = text.strip()
+            return parse(text, label) if text or required else None
 
-    def text(self, name: str) -> str:
-        return st.session_state[self.keys[name]].strip() if name in self.keys else ""
+        self.words(label, name, f"{start:.12g}" if start else "", read, help=helped)
 
-    def ticked(self, name: str) -> bool:
-        return name in self.keys and st.session_state[self.keys[name]]
+    def tick(self, label: str, name: str, helped: str, start: bool = False) -> None:
+        st.checkbox(label, start, key=self.key(name, bool), help=helped)
 
-    def question(self, kind: str, per: str) -> ExpertQuestion:
-        return ExpertQuestion(
-            self.text("quantity"),
-            kind,
-            self.text("way"),
-            self.text("unit"),
-            self.text("population"),
-            self.text("background"),
-            parse(self.text("size"), "Size of the population") if self.text("size") else None,
-            per,
-            tuple(split(self.text("groups"))),
-            tuple(split(self.text("labels"))),
-            kind != "regression" or self.ticked("intercept"),
-            self.ticked("clustered"),
-            tuple(split(self.text("composition"))),
-            self.ticked("vanishing"),
-            parse(self.text("discount") or "0", "Room for new values"),
-        )
+    def keywords(self) -> dict[str, Any]:
+        """For callbacks: what the boxes hold. A number that was left empty is left out."""
+        return {name: value for name, key, read in self._shown if (value := read(st.session_state[key])) is not None}
 
 
 def whom(offered: Sequence[str], chosen: str = "") -> dict[str, str]:
@@ -89,11 +76,12 @@ def whom(offered: Sequence[str], chosen: str = "") -> dict[str, str]:
     return {per: WHOM[per] for per in offered if per == chosen or not lacks.get(per)}
 
 
-def _submit(boxes: _Boxes, kind: str, per: str, link: Link, editing: str, answer: bool) -> None:
+def _submit(boxes: Boxes, kind: str, per: str, link: Link, editing: str, answer: bool) -> None:
     with chair.refusing():
-        known = {topic.key for topic in chair.meeting().topics}
-        chair.change(chair.meeting().with_question(boxes.question(kind, per), link, editing))
-        [added] = (topic.key for topic in chair.meeting().topics if topic.key not in known)
+        before = chair.meeting()
+        question = ExpertQuestion(kind=kind, per=per, **boxes.keywords())
+        chair.change(before.with_question(question, link, editing))
+        [added] = (topic.key for topic in chair.meeting().topics if not before.topic(topic.key))
         st.session_state.update({"_editing": "", "_form": st.session_state.get("_form", 0) + 1, "priors.topic": added})
         if answer:
             chair.answer_alone(added)
@@ -114,38 +102,39 @@ def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]
         kind = choose("Ask about", KINDS, kind, _KIND_HELP)
         scopes = whom(PER[kind], per)
         per = choose("Whom it is about", scopes, per, _WHOM_HELP) if len(scopes) > 1 else "population"
-        link = replace(link, column=column("Column in the data", kind, link.column))
-        grouped = per == "domain"
-        return kind, per, replace(link, grouping=column("Groups of", "shares", link.grouping) if grouped else "")
+        subject = column("Column in the data", kind, link.column)
+        grouping = column("Groups of", "shares", link.grouping) if per == "domain" else ""
+    return kind, per, replace(link, column=subject, grouping=grouping)
 
 
-def _lists(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str, link: Link) -> None:
+def _lists(boxes: Boxes, old: ExpertQuestion, kind: str, per: str, link: Link) -> None:
     if kind == "shares":
         boxes.names("Categories", "labels", old.labels or linking.values_of(link.column)[:MOST_GROUPS])
     elif kind == "regression":
         boxes.names("Depends on", "labels", old.labels)
         helped = "The intercept. Without it, and with one other quantity, this is the ratio model."
-        boxes.tick("It has a starting level, and is not simply proportional", "intercept", old.intercept, helped)
+        boxes.tick("It has a starting level, and is not simply proportional", "intercept", helped, old.intercept)
     if per != "population":
         groups = old.groups or linking.groups_in_data(per, link.grouping)
         helped = "The experts answer for each. Leave it empty for one answer that holds in each."
-        helped += " List every cluster of the population, sampled or not." * (per == "cluster")
+        if per == "cluster":
+            helped += " List every cluster of the population, sampled or not."
         boxes.names("Which ones", "groups", groups if len(groups) <= MOST_GROUPS else [], helped)
 
 
-def _more(boxes: _Boxes, old: ExpertQuestion, kind: str, per: str, clusters: bool) -> None:
+def _more(boxes: Boxes, old: ExpertQuestion, kind: str, per: str, clusters: bool) -> None:
     if per == "population":
         helped = "With it, the experts hear what their answer implies for the total."
-        boxes.words("Size of the population", "size", "" if old.size is None else f"{old.size:.12g}", helped=helped)
+        boxes.number("Size of the population", "size", helped, old.size)
     if clusters:
         helped = "For the clustered model: the standard deviation of the clusters' means."
-        boxes.tick("Also ask how far clusters differ from one another", "clustered", old.clustered, helped)
+        boxes.tick("Also ask how far clusters differ from one another", "clustered", helped, old.clustered)
     if kind == "average":
         return
     helped = "Groups whose sizes are unknown, such as men and women. This is the Dirichlet prior on composition."
     boxes.names("Also ask the sizes of these groups", "composition", old.composition, helped)
-    boxes.words("Room for new values", "discount", f"{old.discount:g}" * bool(old.discount), helped=NEW_VALUES)
-    boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", old.vanishing, FADING)
+    boxes.number("Room for new values", "discount", NEW_VALUES, old.discount)
+    boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", FADING, old.vanishing)
 
 
 def _from_the_current_question() -> tuple[str, Link]:
@@ -158,27 +147,28 @@ def _from_the_current_question() -> tuple[str, Link]:
 def show(editing: Topic | None) -> None:
     """For a new question, or for rewording one that has no answers yet."""
     replacing = editing.key if editing else ""
-    boxes = _Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
+    boxes = Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
     old = editing.question if editing else ExpertQuestion("?")
     kind, link = (old.kind, editing.link) if editing else _from_the_current_question()
     kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
     linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with st.container(horizontal=True, gap="xsmall"):
-            example = "main way to work" if kind == "shares" else "monthly wage"
+            example = "Such as main way to work" if kind == "shares" else "Such as monthly wage"
             named = state.codebook().of(link.column).label[:LONGEST_NAME] or link.column
-            boxes.words("Quantity", "quantity", old.quantity if editing else named, example)
+            boxes.words("Quantity", "quantity", old.quantity if editing else named, placeholder=example)
             if kind != "shares":
-                boxes.words("Unit", "unit", old.unit, "dollars")
-            boxes.words("Of whom, in words", "population", old.population, "all workers")
+                boxes.words("Unit", "unit", old.unit, placeholder="Such as dollars")
+            boxes.words("Of whom, in words", "population", old.population, placeholder="Such as all workers")
         _lists(boxes, old, kind, per, link)
         with st.container(horizontal=True, gap="xsmall"):
             ways = WAYS[kind]
             at = ways.index(old.way) if editing and old.way in ways else 0
-            st.selectbox("The experts give", ways, at, WAY_NAMES.__getitem__, key=boxes.key("way", kind), width=260)
+            key = boxes.key("way", start=kind)
+            st.selectbox("The experts give", ways, at, WAY_NAMES.__getitem__, key=key, width=260)
             st.text_area("Background that all should know", old.background, 68, key=boxes.key("background"))
         clusters = kind == "average" and (old.clustered or bool(whom(["cluster"])))
-        if kind == "baseline" or clusters or (kind, per) == ("average", "population"):
+        if kind == "baseline" or clusters or (kind == "average" and per == "population"):
             with st.expander("More"):
                 _more(boxes, old, kind, per, clusters)
         buttons = {"Answer it myself": True} if chair.meeting().alone else {}
