@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from finpop.workshop import serving
-from finpop.workshop.meeting import Expert, Meeting, Topic
+from finpop.workshop.meeting import Meeting, Topic
 from pages.shell import display
 from pages.views.priors import absentees, chair, invitations, sheet
 
@@ -119,15 +119,6 @@ def _late_answers(topic: Topic) -> None:
         chair.listen()
 
 
-def _sheet(topic: Topic, expert: Expert) -> None:
-    alone = chair.meeting().alone
-    if not alone:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            display.text(f"{expert.name}, round {len(topic.rounds)}")
-            st.button("Not you? Back to the list", on_click=chair.go, args=("answer",), type="tertiary")
-    sheet.show(topic, expert.key, lambda: chair.go("result" if alone else "answer"))
-
-
 def show(topic: Topic) -> None:
     """The list of experts and their links, or the sheet of whoever has this computer."""
     meeting = chair.meeting()
@@ -145,7 +136,7 @@ def show(topic: Topic) -> None:
             _late_answers(topic)
         return
     if expert or (meeting.alone and not serving.running()):
-        _sheet(topic, expert or meeting.experts[0])
+        sheet.show(topic, (expert or meeting.experts[0]).key)
         return
     left, right = st.columns([3, 2], gap="large")
     with left:

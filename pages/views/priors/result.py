@@ -132,10 +132,7 @@ def show(topic: Topic) -> None:
         reveal.show(topic)
         return
     if st.session_state.get("priors.answering") == GROUP:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            display.text("The consensus: what would an impartial observer believe, having heard everyone?")
-            st.button("Back to the result", on_click=chair.go, args=("result",), type="tertiary")
-        sheet.show(topic, GROUP, lambda: chair.go("result"))
+        sheet.show(topic, GROUP)
         return
     final = outcome.final(state.analysis().priors, meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key

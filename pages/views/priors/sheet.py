@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -38,9 +39,23 @@ def _mathematics(prior: CategoricalPrior) -> None:
             display.chart(state.remember(charts.region, prior, entries[across], entries[up]), "region")
 
 
-def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
-    """An empty sheet, or the expert's own draft. `then` is called once an answer is kept."""
+def _heading(words: str, back: str, leave: Callable[[], None]) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        display.text(words)
+        st.button(back, on_click=leave, type="tertiary")
+
+
+def show(topic: Topic, expert: str) -> None:
+    """An empty sheet, or the expert's own draft. A kept answer leads on to the list of experts, or to the result."""
+    meeting = chair.meeting()
     question = topic.question
+    shared = expert != GROUP and not meeting.alone
+    leave = partial(chair.go, "answer" if shared else "result")
+    if shared:
+        _heading(f"{meeting.names[expert]}, round {len(topic.rounds)}", "Not you? Back to the list", leave)
+    elif expert == GROUP:
+        asks = "The consensus: what would an impartial observer believe, having heard everyone?"
+        _heading(asks, "Back to the result", leave)
 
     def with_answer(meeting: Meeting, present: Topic, answer: Answer) -> Meeting:
         if expert == GROUP:
@@ -52,12 +67,14 @@ def show(topic: Topic, expert: str, then: Callable[[], None]) -> None:
     def keep(boxes: dict[str, str], key: str) -> None:
         chair.change_topic(topic.key, with_answer, Answer(expert, boxes, key))
         if "_problem" not in st.session_state:
-            then()
+            leave()
 
-    shared = expert != GROUP and not chair.meeting().alone
-    # Anyone may press a name on this computer, so it recalls only what the room has already seen under that name.
-    seen = replace(topic, rounds=tuple(each if each.revealed else Round() for each in topic.rounds))
-    earlier = topic.recalled(expert) if not shared else None if chair.meeting().anonymous else seen.recalled(expert)
+    if shared:
+        # Anyone may press a name on this computer, so it recalls only what the room has already seen under that name.
+        seen = replace(topic, rounds=tuple(each if each.revealed else Round() for each in topic.rounds))
+        earlier = None if meeting.anonymous else seen.recalled(expert)
+    else:
+        earlier = topic.recalled(expert)
     typed = answer_sheet.show(question, draft_key(topic, expert), earlier, keep, may_decline=shared)
     prior = read(question, typed).prior
     if not (isinstance(prior, CategoricalPrior) and "fine" in typed and prior.check().eigenvalues):
