@@ -30,4 +30,4 @@ elif titles and (topic := chair.meeting().topic(key)):
     ON_A_QUESTION[view](topic)
 else:
     st.info("There is no question yet.", icon=":material/info:")
-    st.button("Prepare one", on_click=chair.go, args=("prepare",), type="primary")
+    chair.button("Prepare one", "prepare", type="primary")

@@ -1,6 +1,7 @@
 """Collecting a round: who has answered, a sheet for whoever has this computer, and links for their own devices."""
 
 from dataclasses import replace
+from typing import Unpack
 
 import streamlit as st
 
@@ -15,10 +16,14 @@ def _reveal(key: str) -> None:
     chair.go("reveal")
 
 
-def next_round(key: str) -> None:
-    """For callbacks: open another round of a question, and go to its list of experts."""
+def _next_round(key: str) -> None:
     chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.with_next_round()))
     chair.go("answer")
+
+
+def next_round_button(topic: Topic, **more: Unpack[display.Button]) -> None:
+    """Opens another round of a question, and goes to its list of experts."""
+    st.button(f"Open round {len(topic.rounds) + 1}", on_click=_next_round, args=(topic.key,), **more)
 
 
 def reveal_button(topic: Topic) -> None:
@@ -57,64 +62,62 @@ def progress(topic: Topic) -> None:
         chair.listen()
 
 
-def _roster(topic: Topic) -> None:
+def _roster(meeting: Meeting, topic: Topic) -> None:
     question = topic.question
-    unit = f", in {question.scale}" * bool(question.scale)
-    whom = f", for {question.whom}" * (not question.known)
-    st.subheader(display.escaped(f"{topic.title[0].upper()}{topic.title[1:]}{unit}{whom}"), anchor=False)
-    if question.background:
-        with st.container(height=110 if len(question.background) > 300 else "content", border=False):
-            display.text(question.background, quiet=True)
+    heading = topic.title[0].upper() + topic.title[1:]
+    if question.scale:
+        heading += f", in {question.scale}"
+    if not question.known:
+        heading += f", for {question.whom}"
+    st.subheader(display.escaped(heading), anchor=False)
+    if background := question.background:
+        with st.container(height=110 if len(background) > 300 else "content", border=False):
+            display.text(background, quiet=True)
     progress(topic)
     st.caption("To answer on this computer, press your name. Nobody sees an answer until all are revealed.")
     with st.container(horizontal=True, gap="xsmall"):
-        for expert in chair.meeting().experts:
+        for expert, name in meeting.names.items():
             # With letters on, a tick would tell the room who was late or away.
-            done = expert.key in topic.last_round.heard and not chair.meeting().anonymous
-            st.button(
-                display.escaped(expert.name + " ✓" * done),
-                key=f"_answer as {expert.key}",
-                on_click=chair.go,
-                args=("answer", "", expert.key),
-                type="tertiary" if done else "secondary",
-            )
-    if not chair.meeting().alone:
+            done = expert in topic.last_round.heard and not meeting.anonymous
+            label = display.escaped(f"{name} ✓" if done else name)
+            look = "tertiary" if done else "secondary"
+            chair.button(label, "answer", "", expert, key=f"_answer as {expert}", type=look)
+    if not meeting.alone:
         reveal_button(topic)
         with st.container(horizontal=True, vertical_alignment="center"):
-            _one_at_a_time(topic)
+            if serving.running():
+                _one_at_a_time(meeting, topic)
             absentees.show()
 
 
-def _one_at_a_time(topic: Topic) -> None:
+def _one_at_a_time(meeting: Meeting, topic: Topic) -> None:
     def ask(only: bool) -> None:
         chair.change(replace(chair.meeting(), asking=topic.key if only else None))
 
-    if serving.running():
-        only = chair.meeting().asking is not None
-        helped = "The phones can answer only the question that is on this screen."
-        chair.tied(st.toggle, "One question at a time", "_one at a time", only, ask, help=helped)
-        if only and chair.meeting().asking != topic.key:
-            ask(True)
+    only = meeting.asking is not None
+    helped = "The phones can answer only the question that is on this screen."
+    chair.tied(st.toggle, "One question at a time", "_one at a time", only, ask, help=helped)
+    if only and meeting.asking != topic.key:
+        ask(True)
 
 
 def _admit(key: str, expert: str) -> None:
     chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.admitting(expert)))
 
 
-def _late_answers(topic: Topic) -> None:
-    meeting = chair.meeting()
+def _late_answers(meeting: Meeting, topic: Topic) -> None:
     last = topic.last_round
-    if not (late := [expert for expert in meeting.experts if expert.key not in last.heard]):
+    if not (late := [expert for expert in meeting.names if expert not in last.heard]):
         return
     with st.popover("Admit a late answer", icon=":material/schedule:"):
-        masked = " With letters on, the room will see which letter is theirs." * meeting.anonymous
+        masked = " With letters on, the room will see which letter is theirs." if meeting.anonymous else ""
         st.caption(f"The record will say that it came after the reveal.{masked}")
         for expert in late:
-            name = display.escaped(expert.name)
-            if expert.key in last.admitted:
-                st.button(f"Answer here as {name}", on_click=chair.go, args=("answer", "", expert.key))
+            name = display.escaped(meeting.names[expert])
+            if expert in last.admitted:
+                chair.button(f"Answer here as {name}", "answer", "", expert)
             else:
-                st.button(f"Admit {name}", on_click=_admit, args=(topic.key, expert.key))
+                st.button(f"Admit {name}", on_click=_admit, args=(topic.key, expert))
     if last.admitted and serving.running():
         chair.listen()
 
@@ -132,14 +135,14 @@ def show(topic: Topic) -> None:
         display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
         with st.container(horizontal=True):
             if not topic.question.known:
-                st.button(f"Open round {len(topic.rounds) + 1}", on_click=next_round, args=(topic.key,), type="primary")
-            _late_answers(topic)
+                next_round_button(topic, type="primary")
+            _late_answers(meeting, topic)
         return
     if expert or (meeting.alone and not serving.running()):
         sheet.show(topic, (expert or meeting.experts[0]).key)
         return
     left, right = st.columns([3, 2], gap="large")
     with left:
-        _roster(topic)
+        _roster(meeting, topic)
     with right:
         invitations.show()

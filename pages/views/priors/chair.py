@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import streamlit as st
 
@@ -39,11 +39,18 @@ def change(new: Meeting) -> None:
         new = replace(new, revision=new.revision + 1)
     if (service := serving.running()) and new.key:
         new = service.store.exchange(new)
-    if new is not before or not outcome.in_step(state.analysis().priors, new):
-        priors = outcome.updated(state.analysis().priors, before, new)
-        if not set(state.analysis().priors) <= set(priors):
+    priors = state.analysis().priors
+    if new is not before or not outcome.in_step(priors, new):
+        updated = outcome.updated(priors, before, new)
+        if priors.keys() - updated:
             state.record(SECTION, ())
-        state.update(meeting=new, priors=priors)
+        state.update(meeting=new, priors=updated)
+
+
+def apply(changed: Callable[..., Meeting], *more: object) -> None:
+    """For callbacks: change the meeting as it is now. `changed` gets it, and `more`."""
+    with refusing():
+        change(changed(meeting(), *more))
 
 
 def change_topic(key: str, changed: Callable[..., Meeting], *more: object) -> None:
@@ -78,9 +85,16 @@ def go(view: str, topic_key: str = "", answering: str = "") -> None:
         st.session_state["priors.topic"] = topic_key
 
 
+def button(label: str, *where: str, **more: Any) -> None:
+    """A button that goes to another screen. `where` is as for `go`."""
+    st.button(label, on_click=go, args=where, **more)
+
+
 def answer_alone(topic_key: str) -> None:
     """Open a sheet for the person at the keyboard; in a meeting it is the group's."""
     if not meeting().experts:
         change(meeting().with_experts([ALONE]))
-    who = meeting().experts[0].key if meeting().alone else GROUP
-    go("result" if who == GROUP else "answer", topic_key, who)
+    if meeting().alone:
+        go("answer", topic_key, meeting().experts[0].key)
+    else:
+        go("result", topic_key, GROUP)

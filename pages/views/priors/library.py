@@ -69,7 +69,7 @@ def _actions(named: NamedPrior) -> None:
     with st.container(horizontal=True):
         linking.use_button(named, topic.link.grouping if topic else library.link_of(named).grouping)
         if topic:
-            st.button("Go to its question", on_click=chair.go, args=("result", topic.key))
+            chair.button("Go to its question", "result", topic.key)
             return
         if not named.is_pool:
             st.button("Revise", on_click=_revise, args=(named,), help="As a new question. This prior stays as it is.")

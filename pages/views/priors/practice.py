@@ -68,7 +68,7 @@ def result(topic: Topic) -> None:
         st.caption("Each dot is a best guess, and each line a 90% range.")
     with right:
         if following := next((each for each in meeting.topics if each.is_open), None):
-            st.button("Go to the next question", on_click=chair.go, args=("answer", following.key), type="primary")
+            chair.button("Go to the next question", "answer", following.key, type="primary")
         st.caption("Each expert's own result is private, and is on their phone. Without phones, hand out these files.")
         expert = widgets.choose("The result of", meeting.names, "_practice of")
         display.download(

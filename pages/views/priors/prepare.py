@@ -20,22 +20,13 @@ def _open_example() -> None:
 
 
 def _list_experts(lines: str) -> None:
-    with chair.refusing():
-        chair.change(chair.meeting().with_experts([line.strip() for line in lines.splitlines() if line.strip()]))
+    chair.apply(Meeting.with_experts, [name for line in lines.splitlines() if (name := line.strip())])
 
 
-def _rename(key: str, name: str) -> None:
-    with chair.refusing():
-        chair.change(chair.meeting().renaming(key, name))
-
-
-def _correct_a_name() -> None:
-    if not chair.meeting().alone:
-        with st.popover("Correct a name", type="tertiary"):
-            for at, expert in enumerate(chair.meeting().experts, 1):
-                chair.tied(
-                    st.text_input, f"Name {at}", f"_name {expert.key}", expert.name, partial(_rename, expert.key)
-                )
+def _correct_a_name(meeting: Meeting) -> None:
+    with st.popover("Correct a name", type="tertiary"):
+        for at, (key, name) in enumerate(meeting.names.items(), 1):
+            chair.tied(st.text_input, f"Name {at}", f"_name {key}", name, partial(chair.apply, Meeting.renaming, key))
 
 
 def _end() -> None:
@@ -47,15 +38,14 @@ def _end() -> None:
 
 
 def _card(topic: Topic) -> None:
+    key = topic.key
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         display.text(topic.title)
-        if not topic.answers and not (topic.question.known or topic.question.nonresponse):
-            edit = partial(st.session_state.update, _editing=topic.key)
-            st.button("Edit", f"_edit {topic.key}", on_click=edit, type="tertiary")
-        with st.popover("Delete", type="tertiary", key=f"_deleting {topic.key}"):
+        if not (topic.answers or topic.question.known or topic.question.nonresponse):
+            st.button("Edit", f"_edit {key}", on_click=partial(st.session_state.update, _editing=key), type="tertiary")
+        with st.popover("Delete", type="tertiary", key=f"_deleting {key}"):
             st.write(f"This deletes the question, its {counted(len(topic.answers), 'answer')} and its priors.")
-            delete = partial(chair.change_topic, topic.key, lambda meeting, present: meeting.without(present.key))
-            st.button("Delete the question", f"_delete {topic.key}", on_click=delete)
+            st.button("Delete the question", f"_delete {key}", on_click=chair.apply, args=(Meeting.without, key))
 
 
 def show() -> None:
@@ -74,14 +64,15 @@ def show() -> None:
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with st.container(horizontal=True, gap="xsmall"):
             practice.prepare()
-            _correct_a_name()
+            if not meeting.alone:
+                _correct_a_name(meeting)
         with st.container(gap="xsmall"):
             for topic in meeting.topics:
                 _card(topic)
-        if meeting.topics and not meeting.alone:
-            first = next((topic.key for topic in meeting.topics if topic.is_open), "")
-            st.button("Collect the answers", on_click=chair.go, args=("answer", first), icon=":material/arrow_forward:")
         if meeting.topics:
+            if not meeting.alone:
+                first = next((topic.key for topic in meeting.topics if topic.is_open), "")
+                chair.button("Collect the answers", "answer", first, icon=":material/arrow_forward:")
             with st.popover("Start another meeting", type="tertiary"):
                 st.write("This deletes its questions, answers, priors and links. To keep them, first save on Report.")
                 st.button("Delete this meeting", on_click=_end)

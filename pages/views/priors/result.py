@@ -37,9 +37,7 @@ def _choose_outcome(topic: Topic) -> None:
     chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.change_topic, topic.key, ended))
     if topic.outcome == "consensus":
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
-        st.button(
-            label, on_click=chair.go, args=("result", "", GROUP), type="secondary" if topic.consensus else "primary"
-        )
+        chair.button(label, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
         return
     names = chair.meeting().shown_names()
     counted = chair.meeting().standing(topic)

@@ -21,22 +21,21 @@ def rows_to_show(topic: Topic) -> tuple[str, ...]:
     return rows if len(rows) <= MOST_PANELS else (widgets.choose("Look at", rows, "priors.row", width=260),)
 
 
-def _notes(topic: Topic, number: int) -> None:
+def _discussion(topic: Topic, number: int) -> None:
+    """The reasons that were given in a round, and the facilitator's notes."""
+
     def noted(meeting: Meeting, present: Topic, notes: str) -> Meeting:
         return meeting.with_topic(present.with_round(number, notes=notes))
 
-    label = f"Notes of the discussion after round {number}"
-    key = f"_notes {topic.key} {number}"
-    changed = partial(chair.change_topic, topic.key, noted)
-    chair.tied(st.text_area, label, key, topic.rounds[number - 1].notes, changed, max_chars=10_000)
-
-
-def _reasons(topic: Topic, number: int) -> None:
-    said = chair.meeting().named(topic.rounds[number - 1].latest)
+    shown = topic.rounds[number - 1]
+    said = chair.meeting().named(shown.latest)
     with st.container(height=205, border=False):
         display.notes(f"{name}: {each.reason or '(no reason given)'}" for name, each in said.items())
         with st.expander("As they typed it"):
             display.notes(f"{name}: {in_a_line(as_typed(topic.question, each.typed))}" for name, each in said.items())
+    label = f"Notes of the discussion after round {number}"
+    changed = partial(chair.change_topic, topic.key, noted)
+    chair.tied(st.text_area, label, f"_notes {topic.key} {number}", shown.notes, changed, max_chars=10_000)
 
 
 def show(topic: Topic) -> None:
@@ -47,7 +46,7 @@ def show(topic: Topic) -> None:
         return
     if meeting.alone and not topic.question.known:
         st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")
-        st.button("Go to the result", on_click=chair.go, args=("result",), type="primary")
+        chair.button("Go to the result", "result", type="primary")
         return
     rounds = outcome.by_round(meeting, topic)
     if not rounds or topic.question.known:
@@ -61,13 +60,12 @@ def show(topic: Topic) -> None:
         display.chart(frame.legible(charts.answers(rounds, topic.question, rows, fitted=True)), "answers")
         st.caption(KEY)
     with right:
-        _reasons(topic, len(rounds))
-        _notes(topic, len(rounds))
+        _discussion(topic, len(rounds))
         if topic.is_open:
             answer.progress(topic)
             answer.reveal_button(topic)
             return
         with st.container(horizontal=True):
-            st.button(f"Open round {len(rounds) + 1}", on_click=answer.next_round, args=(topic.key,))
-            st.button("Go to the result", on_click=chair.go, args=("result",), type="primary")
+            answer.next_round_button(topic)
+            chair.button("Go to the result", "result", type="primary")
         answer.anonymity()
