@@ -1,7 +1,6 @@
 """Every prior of the analysis: looking at one, linking, revising, pooling, sending and receiving."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -10,11 +9,15 @@ from finpop.analysis import saved
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import feedback, library, pools
 from finpop.workshop.meeting import Link
-from finpop.workshop.named import NamedPrior, free_name
+from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
 from pages.shell import display, state, widgets
 from pages.views.priors import chair, linking, sheet
+
+
+def _priors() -> Mapping[str, NamedPrior]:
+    return state.analysis().priors
 
 
 def _set(priors: Mapping[str, NamedPrior]) -> None:
@@ -23,26 +26,26 @@ def _set(priors: Mapping[str, NamedPrior]) -> None:
 
 def add(named: NamedPrior) -> None:
     """For callbacks: keep a prior under a free name, and show it."""
-    name = free_name(named.name, state.analysis().priors)
-    _set({**state.analysis().priors, name: replace(named, name=name)})
+    name = state.add_prior(named)
+    _set(_priors())
     state.set_settings({"priors.view": "library", "priors.shown": name, "priors.pooled": []})
 
 
 def _delete(name: str) -> None:
-    before = state.analysis().priors
+    before = _priors()
     _set({other: named for other, named in before.items() if other != name})
     # A pool goes with its last member, and comes back with it.
-    st.session_state["_deleted"] = [named for other, named in before.items() if other not in state.analysis().priors]
+    st.session_state["_deleted"] = [named for other, named in before.items() if other not in _priors()]
 
 
 def _restore() -> None:
-    _set(library.joined(state.analysis().priors, st.session_state.pop("_deleted")))
+    _set(library.joined(_priors(), st.session_state.pop("_deleted")))
 
 
 def _import(key: str) -> None:
     for file in st.session_state[key]:
         with state.refusing(f"{file.name}: "):
-            _set(library.joined(state.analysis().priors, saved.import_priors(file.getvalue())))
+            _set(library.joined(_priors(), saved.import_priors(file.getvalue())))
     state.set_settings({})
 
 
@@ -57,17 +60,17 @@ def _revise(named: NamedPrior) -> None:
 
 def _relink(name: str, link: Link) -> None:
     with chair.refusing():
-        _set({**state.analysis().priors, name: library.linked(state.analysis().priors[name], link)})
+        _set({**_priors(), name: library.linked(_priors()[name], link)})
 
 
-def _actions(named: NamedPrior) -> None:
+def _actions(named: NamedPrior, link: Link) -> None:
     topic = chair.meeting().topic(named.topic)
-    if not topic and not named.members:
+    if not (topic or named.members):
         with display.guarded():
-            question = reopened(named)[0]
-            linking.controls(named.name, question, library.link_of(named), lambda link: _relink(named.name, link))
+            question, _ = reopened(named)
+            linking.controls(named.name, question, link, partial(_relink, named.name))
     with st.container(horizontal=True):
-        linking.use_button(named, topic.link.grouping if topic else library.link_of(named).grouping)
+        linking.use_button(named, topic.link if topic else link)
         if topic:
             chair.button("Go to its question", "result", topic.key)
             return
@@ -78,7 +81,7 @@ def _actions(named: NamedPrior) -> None:
 
 def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
     """Pool this prior with those that the user picks. Returns what there is to draw."""
-    priors = state.analysis().priors
+    priors = _priors()
     others = [name for name, other in priors.items() if other is not named and pools.can_join(other, named)]
     if not others or not pools.can_join(named, named):
         return {name: priors[name] for name in named.members if name in priors} | {named.name: named}
@@ -87,8 +90,9 @@ def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
     if len(names) > 1:
         with display.guarded():
             weights = widgets.numbers("Prior", "priors.weights", names, {"Weight in the pool": 1}).iloc[:, 0].to_dict()
-            shown["Their pool"] = pools.pool_of(f"Pool on {named.variable or named.name}", weights, priors)
-            st.button("Keep the pool", on_click=_keep_pool, args=(shown["Their pool"],), help="It follows its members.")
+            pooled = pools.pool_of(f"Pool on {named.variable or named.name}", weights, priors)
+            shown["Their pool"] = pooled
+            st.button("Keep the pool", on_click=_keep_pool, args=(pooled,), help="It follows its members.")
     return shown
 
 
@@ -99,22 +103,27 @@ def _keep_pool(pooled: NamedPrior) -> None:
         for name, old in pooled.members.items()
     }
     with chair.refusing():
-        add(pools.pool_of(pooled.name, typed, state.analysis().priors))
+        add(pools.pool_of(pooled.name, typed, _priors()))
 
 
 def _one(priors: Mapping[str, NamedPrior]) -> None:
     top = st.container()
     left, right = st.columns([5, 6], gap="large")
     with left:
-        options = {name: name + " (draft)" * named.draft for name, named in priors.items()}
+        options = {name: f"{name} (draft)" if named.draft else name for name, named in priors.items()}
         named = priors[widgets.choose("Prior", options, "priors.shown", state.opinion())]
         variable = state.codebook().of(named.variable).label or named.variable
-        about = KINDS[named.kind] + f": {variable}" * bool(variable) + f", from {named.expert}" * bool(named.expert)
+        about = KINDS[named.kind]
+        if variable:
+            about += f": {variable}"
+        if named.expert:
+            about += f", from {named.expert}"
         display.text(f"{about}. {pools.describe_pool(named, priors) if named.members else named.rationale}", quiet=True)
-        _actions(named)
+        link = library.link_of(named)
+        _actions(named, link)
         shown = _pooling(named)
     with top:
-        linking.doubt_columns(library.link_of(named))
+        linking.doubt_columns(link)
     with right:
         if named.draft:
             st.error("This is a draft: its judgements do not fit together. Revise it.", icon=":material/error:")
@@ -130,7 +139,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
 
 def show() -> None:
     """One prior at a time, above the import and the export."""
-    if priors := state.analysis().priors:
+    if priors := _priors():
         _one(priors)
     else:
         st.info(

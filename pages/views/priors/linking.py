@@ -41,10 +41,10 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
         return values_of(grouping)
     if per == "stratum":
         return [text(label) for label in survey.stratum_labels] if survey.strata else []
-    if per == "cluster" and (sizes := state.analysis().tables.get("cluster sizes")) is not None:
-        return [text(label) for label in sizes.iloc[:, 0]]
-    cluster = survey.cluster
-    return values_of(cluster if isinstance(cluster, str) or not cluster else cluster[0]) if per == "cluster" else []
+    if per != "cluster":
+        return []
+    sizes = state.analysis().tables.get("cluster sizes")
+    return values_of(survey.cluster) if sizes is None else [text(label) for label in sizes.iloc[:, 0]]
 
 
 def doubt_columns(link: Link) -> None:
@@ -116,36 +116,45 @@ def model_settings(named: NamedPrior) -> dict[str, object]:
     return {"options.model": model, "options.every_cluster": each}
 
 
+def statistic_for(named: NamedPrior) -> str:
+    """What is first estimated with a prior."""
+    return "proportion" if named.kind == "shares" else "mean"
+
+
 def _use(named: NamedPrior, grouping: str) -> None:
     prior = named.prior
-    about_shares = named.kind == "shares"
-    chosen: dict[str, object] = {current.opinion_key(named.variable): named.name, "question.source": "sample"}
+    variable = named.variable
+    statistic = statistic_for(named)
+    chosen: dict[str, object] = {current.opinion_key(variable): named.name, "question.source": "sample"}
     asked = state.question()
     if is_linked(named):
-        chosen |= model_settings(named) | ({"question.by": [grouping]} if grouping else {})
-        if not (asked and asked.variable == named.variable and current.method_for(prior, asked.statistic)):
-            chosen |= current.asking(named.variable, "proportion" if about_shares else "mean")
+        chosen |= model_settings(named)
+        if grouping:
+            chosen["question.by"] = [grouping]
+        if not (asked and asked.variable == variable and current.method_for(prior, asked.statistic)):
+            chosen |= current.asking(variable, statistic)
     elif isinstance(prior, CategoricalPrior | MomentPrior):
         chosen |= {
             "question.source": "summaries",
             "summary.prior": named.name,
-            "summary.variable": named.variable,
-            "summary.statistic": "proportion" if about_shares else "mean",
+            "summary.variable": variable,
+            "summary.statistic": statistic,
         }
         if labels := prior.labels:
-            chosen["summary.categories" if about_shares else "summary.strata"] = joined(labels)
+            chosen["summary.strata" if isinstance(prior, MomentPrior) else "summary.categories"] = joined(labels)
     state.set_settings(chosen)
     frame.go_to("estimate")
 
 
-def use_button(named: NamedPrior, grouping: str = "") -> None:
+def use_button(named: NamedPrior, link: Link) -> None:
     """Opens the Estimate page on the prior's variable, with a method that takes it."""
     unlinked = state.frame() is not None and not is_linked(named)
+    suits_summaries = named.kind in ("shares", "average")
     st.button(
-        "Use with typed summaries" if unlinked and named.kind in ("shares", "average") else "Use in an estimate",
+        "Use with typed summaries" if unlinked and suits_summaries else "Use in an estimate",
         on_click=_use,
-        args=(named, grouping),
+        args=(named, link.grouping),
         type="secondary" if unlinked else "primary",
-        disabled=named.draft or (unlinked and named.kind not in ("shares", "average")),
+        disabled=named.draft or (unlinked and not suits_summaries),
         icon=":material/calculate:",
     )

@@ -55,7 +55,7 @@ def _choose_outcome(topic: Topic) -> None:
 def _estimates(topic: Topic, final: NamedPrior) -> None:
     survey = prerequisites.survey()
     by = topic.link.grouping if topic.question.per == "domain" else None
-    asked = Question(final.variable, by or None, "proportion" if final.kind == "shares" else "mean")
+    asked = Question(final.variable, by or None, linking.statistic_for(final))
     method = current.method_for(final.prior, asked.statistic)
     job = Job("compare_priors", {**asked.keywords(), "method": method, "draws": 2000, "seed": 1})
     above = st.container()
@@ -67,19 +67,18 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         informed = state.remember(Scenario, data, prior=final.prior, **keywords).base
         labels = informed.labels
         row = {"domain": widgets.choose("Estimate for", labels, "priors.follow", width=260)} if len(labels) > 1 else {}
-        names = [name for name, named in state.analysis().priors.items() if named.topic == topic.key]
-        job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": names})
+        experts = {name: named.expert for name, named in state.analysis().priors.items() if named.topic == topic.key}
+        job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": list(experts)})
         job = publishing.held(job)
         study = running.run(job, "Estimating under each prior")
         check_standard(job, study.question, state.snapshot(), state.runner())
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
-        experts = {name: state.analysis().priors[name].expert for name in names}
         figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
-        figure.update_layout(height=min(figure.layout.height, TALLEST - 75 * bool(row)))
+        figure.update_layout(height=min(figure.layout.height, TALLEST - 75 if row else TALLEST))
         display.chart(frame.legible(figure), "under-each")
         anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
-        st.caption(KEY + anew * (method == "predictive" and final.is_pool))
+        st.caption(KEY + anew if method == "predictive" and final.is_pool else KEY)
         publishing.choose_doubt()
         display.notes(note for note in informed.notes if note.serious)
         with st.expander("The numbers"):
@@ -103,22 +102,16 @@ def _beliefs(topic: Topic) -> None:
         st.caption(reveal.KEY)
 
 
-def _compare(topic: Topic, final: NamedPrior | None) -> None:
-    state.set_settings(
-        {"priors.comparing": topic.key, **linking.model_settings(final)} if final else {"priors.comparing": ""}
-    )
-
-
 def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
     linking.controls(topic.key, topic.question, topic.link, partial(chair.change_topic, topic.key, outcome.with_link))
     if comparing:
-        st.button("Back to the beliefs", on_click=_compare, args=(topic, None))
+        st.button("Back to the beliefs", on_click=state.set_settings, args=({"priors.comparing": ""},))
     elif linking.is_linked(final):
         label = "Show what it does to the estimate" if chair.meeting().alone else "Show the estimate under each"
-        st.button(
-            label, on_click=_compare, args=(topic, final), help="This shows the sample: wait until all have spoken."
-        )
-    linking.use_button(final, topic.link.grouping)
+        settings = {"priors.comparing": topic.key, **linking.model_settings(final)}
+        helped = "This shows the sample: wait until all have spoken."
+        st.button(label, on_click=state.set_settings, args=(settings,), help=helped)
+    linking.use_button(final, topic.link)
     if state.frame() is None:
         frame.link("data", "Load the sample, and link it here")
 
