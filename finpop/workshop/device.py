@@ -31,19 +31,22 @@ def _revealed(seat: Seat, topic: Topic) -> dict[str, object]:
     return {"revealed": len(closed), "pictures": pictures, "reasons": reasons}
 
 
-def is_shown(seat: Seat, topic: Topic) -> bool:
+def shown(seat: Seat) -> list[Topic]:
     """A question that the facilitator has yet to open is not even named."""
-    return seat.meeting.asking in (None, topic.key) or topic.rounds[0].revealed or seat.expert in topic.rounds[0].heard
+    return [
+        topic
+        for topic in seat.meeting.topics
+        if seat.meeting.asking in (None, topic.key) or (first := topic.rounds[0]).revealed or seat.expert in first.heard
+    ]
 
 
 def _card(seat: Seat, topic: Topic) -> dict[str, object]:
+    number = len(topic.rounds)
     own = topic.last_round.heard.get(seat.expert)
     return {
-        "key": topic.key,
-        "title": topic.title,
-        "question": topic.question,
-        "round": len(topic.rounds),
-        "is_open": seat.meeting.is_open_to(topic, seat.expert),
+        "topic": topic,
+        "round": number,
+        "is_open": seat.may_answer(topic, number),
         "declined": own and own.declined,
         "own": as_typed(topic.question, own.typed) if own else {},
         **_revealed(seat, topic),
@@ -52,23 +55,16 @@ def _card(seat: Seat, topic: Topic) -> dict[str, object]:
 
 def state(seat: Seat) -> str:
     """Changes when the expert's list of questions does, and tells nothing of the others."""
-    topics = [
-        (
-            each.key,
-            len(each.rounds),
-            each.is_open,
-            seat.meeting.is_open_to(each, seat.expert),
-            each.last_by(seat.expert),
-        )
-        for each in seat.meeting.topics
-        if is_shown(seat, each)
-    ]
-    return hashlib.sha256(repr((topics, seat.meeting.anonymous, seat.name)).encode()).hexdigest()
+    seen: list[object] = [seat.meeting.anonymous, seat.name]
+    for topic in shown(seat):
+        number = len(topic.rounds)
+        seen += [topic.key, number, topic.is_open, seat.may_answer(topic, number), topic.last_by(seat.expert)]
+    return hashlib.sha256(repr(seen).encode()).hexdigest()
 
 
 def questions_page(seat: Seat) -> str:
     """An expert's first page: every question, their own answer, and everyone's once revealed."""
-    cards = [_card(seat, topic) for topic in seat.meeting.topics if is_shown(seat, topic)]
+    cards = [_card(seat, topic) for topic in shown(seat)]
     result = practice.own_result(seat.meeting, seat.expert)
     return sheet.render(
         "device.html", name=seat.name, cards=cards, practice=result, sheet="", page={"state": state(seat)}
@@ -95,10 +91,10 @@ def reply(store: Store, token: str, seat: Seat, topic: Topic, message: dict[str,
     number = message.get("round")
     typed = message.get("typed")
     if key is None:
-        closed = number != len(topic.rounds) or not seat.meeting.is_open_to(topic, seat.expert)
-        return sheet.feedback(topic.question, typed) | (
-            {"ok": False, "refused": "This round has closed. Go back to all questions."} if closed else {}
-        )
+        found = sheet.feedback(topic.question, typed)
+        if not seat.may_answer(topic, number):
+            found.update(ok=False, refused="This round has closed. Go back to all questions.")
+        return found
     try:
         if not (isinstance(key, str) and re.fullmatch("[0-9a-f]{1,32}", key) and type(number) is int):
             raise InputError("The answer is not in the form's shape.", "Reload the page, and answer again.")

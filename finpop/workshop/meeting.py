@@ -205,11 +205,6 @@ class Meeting:
     def topic(self, key: str) -> Topic | None:
         return next((topic for topic in self.topics if topic.key == key), None)
 
-    def is_open_to(self, topic: Topic, expert: str) -> bool:
-        """Whether an expert's device may answer a question now."""
-        last = topic.last_round
-        return last.is_open_to(expert) and (last.revealed or self.asking in (None, topic.key))
-
     def shown_names(self) -> dict[str, str]:
         """What stands beside each expert's answers, by key, in the order in which they are shown."""
         if not self.anonymous or self.alone:

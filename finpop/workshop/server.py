@@ -76,7 +76,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(sheet.source(name), _FILES[name])
         elif name == "state":
             self._send(device.state(seat), "text/plain")
-        elif (topic := seat.meeting.topic(name)) and device.is_shown(seat, topic):
+        elif (topic := seat.meeting.topic(name)) and topic in device.shown(seat):
             self._send(device.sheet_page(seat, topic))
         elif name:
             self._nothing()

@@ -18,7 +18,7 @@ from pydantic import TypeAdapter
 
 from finpop import home
 from finpop.workshop.history import joined
-from finpop.workshop.meeting import Answer, Link, Meeting
+from finpop.workshop.meeting import Answer, Link, Meeting, Topic
 from finpop_core.base.errors import InputError
 
 MOST_REVISIONS = 30
@@ -48,6 +48,12 @@ class Seat:
     @property
     def name(self) -> str:
         return self.meeting.names[self.expert]
+
+    def may_answer(self, topic: Topic, number: object) -> bool:
+        """Whether round `number` is the question's last, and is open to this expert's device."""
+        last = topic.last_round
+        is_asked = last.revealed or self.meeting.asking in (None, topic.key)
+        return number == len(topic.rounds) and is_asked and last.is_open_to(self.expert)
 
 
 @lru_cache(8)
@@ -165,18 +171,19 @@ class Store:
                 raise InputError("This link or this question has been withdrawn.", "Ask the facilitator.")
             if topic.holds(answer):
                 return
-            if number != len(topic.rounds) or not seat.meeting.is_open_to(topic, seat.expert):
+            if not seat.may_answer(topic, number):
                 raise InputError("This round has closed, so the answer was not kept.", "Tell the facilitator.")
             if sum(each.expert == answer.expert for each in topic.last_round.answers) >= MOST_REVISIONS:
                 raise InputError(f"You have answered {MOST_REVISIONS} times in this round.", "Tell the facilitator.")
             row = [seat.meeting.key, topic_key, number, answer.expert, answer.key, json.dumps(answer.typed)]
             db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", [*row, answer.time])
 
-    def forget(self, meeting_key: str) -> None:
+    def forget(self, meeting_key: str | None) -> None:
+        """Delete a meeting with its links and answers; with None, every meeting."""
         with self._transaction(writing=True) as db:
-            db.execute("delete from meetings where key = ?", [meeting_key])
-            db.execute("delete from links where meeting = ?", [meeting_key])
-            db.execute("delete from answers where meeting = ?", [meeting_key])
+            db.execute("delete from meetings where key = coalesce(?, key)", [meeting_key])
+            db.execute("delete from links where meeting = coalesce(?, meeting)", [meeting_key])
+            db.execute("delete from answers where meeting = coalesce(?, meeting)", [meeting_key])
 
 
 def forget(meeting_key: str) -> None:
@@ -188,10 +195,4 @@ def forget(meeting_key: str) -> None:
 def forget_all() -> None:
     """Every meeting's."""
     if usual_path().exists():
-        with closing(sqlite3.connect(usual_path(), timeout=20)) as db:
-            keys = db.execute(
-                "select key from meetings union select meeting from answers union select meeting from links"
-            )
-            meetings = [key for (key,) in keys]
-        for key in meetings:
-            forget(key)
+        Store(usual_path()).create().forget(None)

@@ -135,6 +135,14 @@ def test_forgetting_a_meeting_leaves_none_of_it_on_disk(room):
     assert room.request(f"/{room.tokens[0]}/")[0] == 404
 
 
+def test_forgetting_one_meeting_spares_another_and_forgetting_all_spares_none(room):
+    room.keep(0, around(5, reason="my secret"))
+    store.forget(room.store.exchange(convened()).key)
+    assert len(room.answers()) == 1 and "wage" in room.seen_by(0)
+    store.forget_all()
+    assert not any(words.encode() in room.store.path.read_bytes() for words in ("secret", "Person", room.tokens[0]))
+
+
 def test_starting_and_finding_this_computers_address_ask_nobody(tmp_path, monkeypatch):
     def forbidden(*arguments):
         pytest.fail(f"the network was asked about {arguments}")
