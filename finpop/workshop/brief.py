@@ -32,8 +32,9 @@ def question(asked: Question, label: str, categories: Callable[[], list[str]]) -
     labels = tuple(categories()) if kind == "shares" else ()
     if asked.category is not None:
         way = "range"
-        others = [each for each in labels if each != text(asked.category)]
-        labels = (text(asked.category), others[0] if len(others) == 1 else OTHERS)
+        category = text(asked.category)
+        others = [each for each in labels if each != category]
+        labels = (category, others[0] if len(others) == 1 else OTHERS)
     return ExpertQuestion(quantity, kind, way, background=BEFOREHAND, labels=labels, brief=True)
 
 
@@ -42,10 +43,11 @@ def about_nonrespondents(asked: Question, label: str) -> ExpertQuestion:
     quantity = label or str(asked.variable)
     shares = asked.statistic == "proportion"
     if shares:
-        quantity = f"the share with {quantity}" + f" = {text(asked.category)}" * (asked.category is not None)
+        value = "" if asked.category is None else f" = {text(asked.category)}"
+        quantity = f"the share with {quantity}{value}"
     background = "Give a negative number if those who did not answer are lower than those who did."
     return ExpertQuestion(
-        quantity[:LONGEST_NAME], unit=POINTS * shares, background=background, brief=True, nonresponse=True
+        quantity[:LONGEST_NAME], unit=POINTS if shares else "", background=background, brief=True, nonresponse=True
     )
 
 

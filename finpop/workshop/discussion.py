@@ -1,5 +1,7 @@
 """Sentences on where the experts stand, who moved, and how the question ended."""
 
+from functools import partial
+
 from finpop.workshop import outcome
 from finpop.workshop.judgements import Bar
 from finpop.workshop.meeting import Meeting, Topic
@@ -53,7 +55,7 @@ def kept(meeting: Meeting, topic: Topic, row: str) -> list[str]:
         return []
     bar = outcome.group_bars(meeting, topic)[row]
     best, mean, sd = (_written(value, bar, topic) for value in (bar[1], curve.mean, curve.sd))
-    return [f"An estimate uses its mean, which is {mean}{_unit(topic)}, give or take {sd}."] * (mean != best)
+    return [] if mean == best else [f"An estimate uses its mean, which is {mean}{_unit(topic)}, give or take {sd}."]
 
 
 def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
@@ -86,17 +88,16 @@ def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
 def estimates(study: Result, final: str) -> str:
     """What `compare_priors` found, for the sample alone, the experts, and the prior named `final`."""
     table = study.table.set_index("prior")
-    percent = study.question.statistic == "proportion"
-
-    def written(value: float) -> str:
-        return number(value, table["se"].min(), percent=percent)
-
-    alone = table["estimate"].iloc[0]
-    experts = table["estimate"].iloc[1:].drop(final)
-    ended = table.loc[final]
-    spread = f" Under single experts it runs from {written(experts.min())} to {written(experts.max())}."
-    about = "about " * study.kind.startswith("approximate")
-    return (
-        f"With this prior, {lowered(study.title)} is {written(ended['estimate'])}, between {written(ended['lower95'])} "
-        f"and {written(ended['upper95'])} with {about}95% probability. Without it, {written(alone)}."
-    ) + spread * (len(experts) > 1)
+    written = partial(number, se=table["se"].min(), percent=study.question.statistic == "proportion")
+    estimate = table["estimate"]
+    alone = estimate.iloc[0]
+    experts = estimate.iloc[1:].drop(final)
+    best, low, high = map(written, table.loc[final, ["estimate", "lower95", "upper95"]])
+    about = "about " if study.kind.startswith("approximate") else ""
+    found = (
+        f"With this prior, {lowered(study.title)} is {best}, between {low} and {high} with {about}95% probability. "
+        f"Without it, {written(alone)}."
+    )
+    if len(experts) > 1:
+        found += f" Under single experts it runs from {written(experts.min())} to {written(experts.max())}."
+    return found

@@ -4,6 +4,7 @@ import datetime
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from string import ascii_uppercase
 from typing import Any
 
 from finpop.workshop.named import free_name
@@ -279,4 +280,5 @@ class Meeting:
 
 
 def _alias(position: int) -> str:
-    return "Expert " + chr(ord("A") + position % 26) * (1 + position // 26)
+    laps, letter = divmod(position, 26)
+    return "Expert " + ascii_uppercase[letter] * (1 + laps)

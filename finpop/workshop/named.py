@@ -58,9 +58,12 @@ class NamedPrior:
 
 def free_name(name: str, taken: Collection[str]) -> str:
     """The name itself or, if it is taken, the first free one of 'name (2)', 'name (3)' and so on."""
-    return next(
-        each for each in (name, *(f"{name} ({copy})" for copy in range(2, len(taken) + 3))) if each not in taken
-    )
+    free = name
+    copy = 1
+    while free in taken:
+        copy += 1
+        free = f"{name} ({copy})"
+    return free
 
 
 def relabelled(prior: Prior, renames: Mapping[str, str]) -> Prior:

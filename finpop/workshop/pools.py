@@ -50,7 +50,8 @@ def describe_pool(named: NamedPrior, priors: Mapping[str, NamedPrior]) -> str:
     here = {name: weight for name, weight in named.members.items() if name in priors}
     shares = listing((f"'{name}' ({weight / (sum(here.values()) or 1):.0%})" for name, weight in here.items()), 60)
     gone = [name for name in named.members if name not in here]
-    return f"A pool of {shares or 'other priors'}." + f" No longer here, and left out: {quoted(gone)}." * bool(gone)
+    left_out = f" No longer here, and left out: {quoted(gone)}." if gone else ""
+    return f"A pool of {shares or 'other priors'}.{left_out}"
 
 
 def can_join(one: NamedPrior, other: NamedPrior) -> bool:

@@ -13,22 +13,18 @@ from finpop.workshop.reading import read
 from finpop.workshop.steps import steps
 
 WEB = Path(__file__).with_name("web")
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
-        loader=jinja2.FileSystemLoader(WEB),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(WEB),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 def render(template: str, **values: object) -> str:
     """A template of web/, with whatever people typed escaped."""
-    return _templates().get_template(template).render(**values)
+    return _TEMPLATES.get_template(template).render(**values)
 
 
 @cache

@@ -35,8 +35,9 @@ def show() -> None:
         host = widgets.choose("This computer's address", hosts, "priors.host") if len(hosts) > 1 else hosts[0]
     links = {name: service.link(host, tokens[expert]) for expert, name in names.items() if expert in tokens}
     if key in tokens:
-        st.html(f'<img src="{sheet.qr_code(links[names[key]])}" width="220" alt="QR code of the link below">')
-        st.code(links[names[key]], language=None, wrap_lines=True)
+        link = links[names[key]]
+        st.html(f'<img src="{sheet.qr_code(link)}" width="220" alt="QR code of the link below">')
+        st.code(link, language=None, wrap_lines=True)
     with st.container(horizontal=True):
         if key in tokens:
             st.button("Withdraw this link", on_click=service.store.withdraw, args=(meeting, key))

@@ -32,6 +32,6 @@ def choose(job: Job, asked: Question) -> tuple[Job, list[str]]:
     dropped = widgets.several("Leave out", names, "sweep.left out", placeholder="Nobody")
     chosen = [name for name in names if name not in dropped]
     refused = {name: why for name in chosen if (why := _refusal(job, [name]))} if _refusal(job, chosen) else {}
-    left_out = [f"That says nothing of {quoted(dropped)}, which you left out."] * bool(dropped)
+    left_out = [f"That says nothing of {quoted(dropped)}, which you left out."] if dropped else []
     left_out += [f"That says nothing of '{name}', which cannot be used here. {why}" for name, why in refused.items()]
     return _comparing(job, [name for name in chosen if name not in refused]), left_out
