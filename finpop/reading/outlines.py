@@ -5,21 +5,18 @@ coordinates from 0 to `WIDTH`, "Mx,yLx,yLx,yZ" for each ring. X and Y give a poi
 """
 
 import codecs
+import contextlib
 import io
 import json
 import re
-import struct
 import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from finpop.reading.rings import FINEST, Rings, holes_among
 from finpop_core.base import limits
 from finpop_core.base.errors import AmbiguityError, InputError, counted, quoted
 from finpop_core.base.labels import text
@@ -51,16 +48,21 @@ _FORMATS = "Give a GeoJSON file, or a zip that holds a shapefile's .shp and .dbf
 class _Feature:
     attributes: dict[str, object]
     rings: list[np.ndarray]
-    holes: list[bool]
 
 
-def _polygons(geometry: dict | None) -> Iterator[list]:
-    kind = geometry.get("type") if geometry else None
-    if geometry and kind == "GeometryCollection":
-        for part in geometry["geometries"]:
-            yield from _polygons(part)
-    elif geometry and kind in ("Polygon", "MultiPolygon"):
-        yield from [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+def _check(count: int, limit: int, what: str) -> None:
+    limits.at_most(count, limit, f"{what} in the map", _COARSER)
+
+
+def _rings(geometry: dict | None) -> list[list]:
+    """Those of a GeoJSON geometry; none for points and lines."""
+    geometry = geometry or {}
+    kind = geometry.get("type")
+    if kind == "GeometryCollection":
+        return [ring for part in geometry["geometries"] for ring in _rings(part)]
+    if kind == "MultiPolygon":
+        return [ring for part in geometry["coordinates"] for ring in part]
+    return geometry["coordinates"] if kind == "Polygon" else []
 
 
 def _ring(points: list) -> np.ndarray:
@@ -74,65 +76,64 @@ def _from_geojson(content: bytes) -> tuple[list[_Feature], bool]:
     """The features, and whether they may be in degrees."""
     if not content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
         raise InputError("This is neither GeoJSON nor a zip.", _FORMATS)
-    limits.at_most(content.count(b"["), MOST_POINTS, "points in the map", _COARSER)
+    _check(content.count(b"["), MOST_POINTS, "points")
     try:
         whole = json.loads(content)
     except UnicodeDecodeError:
         whole = json.loads(content.decode("cp1252"))
-    if whole.get("type") not in ("FeatureCollection", "Feature"):
-        what = "TopoJSON" if whole.get("type") == "Topology" else "JSON with no features"
+    kind = whole.get("type")
+    if kind not in ("FeatureCollection", "Feature"):
+        what = "TopoJSON" if kind == "Topology" else "JSON with no features"
         raise InputError(f"This is {what}, not GeoJSON with named areas.", _FORMATS)
     listed = whole.get("features", [whole])
+    _check(len(listed), MOST_AREAS, "areas")
     features = []
-    limits.at_most(len(listed), MOST_AREAS, "areas in the map", _COARSER)
     for each in listed:
-        rings = [
-            (ring, at > 0) for part in _polygons(each.get("geometry")) for at, ring in enumerate(part) if len(ring) > 2
-        ]
-        attributes = {**({"id": each["id"]} if "id" in each else {}), **(each.get("properties") or {})}
-        features.append(_Feature(attributes, [_ring(ring) for ring, _ in rings], [hole for _, hole in rings]))
+        identifier = {"id": each["id"]} if "id" in each else {}
+        rings = [_ring(ring) for ring in _rings(each.get("geometry")) if len(ring) > 2]
+        features.append(_Feature(identifier | (each.get("properties") or {}), rings))
     return features, True
 
 
-def _encoding(declared: bytes, language: int) -> list[str]:
-    """What to try for a shapefile's attributes, given its .cpg file, or else the language byte of its .dbf."""
-    name = declared.decode("ascii", "ignore").strip().removeprefix("ANSI ") or _CODE_PAGES.get(language, "none")
+def _records(dbf: bytes, cpg: bytes) -> list:
+    """A shapefile's attributes, in the encoding that its .cpg file names, or else the language byte of its .dbf."""
+    import shapefile
+
+    def read(encoding: str) -> list:
+        table = shapefile.Reader(dbf=io.BytesIO(dbf), encoding=encoding)
+        return list(map(table.record, range(len(table))))
+
+    name = cpg.decode("ascii", "ignore").strip().removeprefix("ANSI ") or _CODE_PAGES.get(dbf[29], "none")
     name = re.sub(r"^8859[-_]?", "iso8859-", name)
     try:
-        return [codecs.lookup(f"cp{name}" if name.isdigit() else name).name, "utf-8", "latin-1"]
+        likely = [codecs.lookup(f"cp{name}" if name.isdigit() else name).name, "utf-8"]
     except LookupError:
-        return ["utf-8", "cp1252", "latin-1"]
+        likely = ["utf-8", "cp1252"]
+    for encoding in likely:
+        with contextlib.suppress(UnicodeDecodeError, shapefile.ShapefileException):
+            return read(encoding)
+    return read("latin-1")
 
 
 def _from_shapefile(parts: dict[str, bytes]) -> tuple[list[_Feature], bool]:
     import shapefile
 
-    if ".dbf" not in parts:
+    shp = parts[".shp"]
+    if (dbf := parts.get(".dbf")) is None:
         raise InputError("The shapefile lacks its .dbf, which names the areas.", "Zip all of its files together.")
-    limits.at_most(len(parts[".shp"]) // 16, MOST_POINTS, "points in the map", _COARSER)
-    limits.at_most(int.from_bytes(parts[".dbf"][4:8], "little"), MOST_AREAS, "areas in the map", _COARSER)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            shapes = list(shapefile.Reader(shp=io.BytesIO(parts[".shp"])).iterShapes())
-            for encoding in _encoding(parts.get(".cpg", b""), parts[".dbf"][29]):
-                try:
-                    table = shapefile.Reader(dbf=io.BytesIO(parts[".dbf"]), encoding=encoding)
-                    records = [table.record(at) for at in range(len(table))]
-                    break
-                except (UnicodeDecodeError, shapefile.ShapefileException):
-                    if encoding == "latin-1":
-                        raise
-    except shapefile.ShapefileException as error:
-        raise ValueError(error) from None
-    limits.at_most(sum(len(shape.parts) for shape in shapes), MOST_RINGS, "rings in the map", _COARSER)
+    _check(len(shp) // 16, MOST_POINTS, "points")
+    _check(int.from_bytes(dbf[4:8], "little"), MOST_AREAS, "areas")
+    with warnings.catch_warnings(action="ignore"):
+        shapes = shapefile.Reader(shp=io.BytesIO(shp)).shapes()
+        records = _records(dbf, parts.get(".cpg", b""))
+    _check(sum(len(shape.parts) for shape in shapes), MOST_RINGS, "rings")
     features = []
     for shape, record in zip(shapes, records, strict=True):
+        # A record that was deleted is None.
         if record is not None:
-            polygon = shape.shapeType in (shapefile.POLYGON, shapefile.POLYGONZ, shapefile.POLYGONM) and shape.points
-            rings = (
-                [ring for ring in np.split(_ring(shape.points), shape.parts[1:]) if len(ring) > 2] if polygon else []
-            )
-            features.append(_Feature(record.as_dict(), rings, holes_among(rings) if rings else []))
+            polygon = shape.shapeTypeName.startswith("POLYGON") and shape.points
+            rings = np.split(_ring(shape.points), shape.parts[1:]) if polygon else []
+            features.append(_Feature(record.as_dict(), [ring for ring in rings if len(ring) > 2]))
     return features, b"PROJ" not in parts.get(".prj", b"")[:10].upper()
 
 
@@ -149,11 +150,12 @@ def _from_zip(content: bytes, layer: str | None) -> tuple[list[_Feature], bool]:
             raise AmbiguityError(
                 f"The zip holds {len(maps)} maps: {quoted(choices.values())}.", "Choose one.", "layer", choices
             )
-        wanted = [maps[0].with_suffix(suffix) for suffix in (maps[0].suffix, ".dbf", ".prj", ".cpg")]
+        chosen = maps[0]
+        wanted = map(chosen.with_suffix, (chosen.suffix, ".dbf", ".prj", ".cpg"))
         present = {path.suffix: members[path] for path in wanted if path in members}
         limits.at_most(sum(each.file_size for each in present.values()), MOST_BYTES, "bytes once unpacked", _COARSER)
         parts = {suffix: archive.read(each) for suffix, each in present.items()}
-    return _from_shapefile(parts) if ".shp" in parts else _from_geojson(parts[maps[0].suffix])
+    return _from_shapefile(parts) if ".shp" in parts else _from_geojson(parts[chosen.suffix])
 
 
 def _attributes(features: list[_Feature], notes: list[Note]) -> pd.DataFrame:
@@ -171,26 +173,36 @@ def _attributes(features: list[_Feature], notes: list[Note]) -> pd.DataFrame:
 
 
 def _outlines(features: list[_Feature], maybe_degrees: bool, notes: list[Note]) -> dict[str, object]:
-    each = [ring for feature in features for ring in feature.rings]
-    limits.at_most(len(each), MOST_RINGS, "rings in the map", _COARSER)
-    rings = Rings(
-        np.concatenate(each),
-        np.repeat(np.arange(len(each)), [len(ring) for ring in each]),
-        np.repeat(np.arange(len(features)), [len(feature.rings) for feature in features]),
-        np.array([hole for feature in features for hole in feature.holes]),
-    )
-    if not (np.abs(rings.points) < 1e15).all():
+    import shapely
+
+    from finpop.reading.rings import FINEST, SPECK, corners, largest_first, on_grid, oriented, projected, simplified
+
+    listed = [ring for feature in features for ring in feature.rings]
+    _check(len(listed), MOST_RINGS, "rings")
+    area = np.repeat(range(len(features)), [len(feature.rings) for feature in features])
+    points = np.concatenate(listed)
+    extent = np.abs(points).max(axis=0)
+    if not extent.max() < 1e15:
         raise InputError("Some of the map's coordinates are not numbers, or are far off the Earth.", "Export it again.")
-    degrees = maybe_degrees and (np.abs(rings.points) <= [360.001, 90.001]).all()
-    rings = (rings.projected() if degrees else rings).on_grid(FINEST)
-    fewer = rings.simplified(max(DRAWN_POINTS, 12 * len(features)))
-    if len(fewer.ring) < len(rings.ring):
-        notes.append(Note(f"The outlines were simplified from {len(rings.ring):,} to {len(fewer.ring):,} points."))
-    rings = fewer.on_grid(WIDTH).oriented()
+    if maybe_degrees and (extent <= [360.001, 90.001]).all():
+        points = projected(points)
+    rings = shapely.linearrings(points, indices=np.repeat(range(len(listed)), list(map(len, listed))))
+    given = corners(rings)
+    most = max(DRAWN_POINTS, 12 * len(features))
+    speck = (SPECK * np.ptp(points, axis=0).max()) ** 2
+    kept = largest_first(rings, area, speck if given > most else 0)
+    area = area[kept]
+    rings = simplified(on_grid(oriented(rings[kept], area), FINEST), most)
+    if given > max(most, corners(rings)):
+        notes.append(Note(f"The outlines were simplified from {given:,} to {corners(rings):,} points."))
+    rings = on_grid(rings, WIDTH)
     written = [""] * len(features)
-    for area, points in zip(rings.area, np.split(rings.points.astype(int), np.cumsum(rings.lengths)[:-1]), strict=True):
-        written[area] += f"M{'L'.join(f'{x},{y}' for x, y in ring)}Z" if (ring := points.tolist()) else ""
-    return {OUTLINE: written, **dict(zip((X, Y), rings.inner_points().T, strict=True))}
+    for at, ring in zip(area, rings, strict=True):
+        steps = (f"{x:.0f},{y:.0f}" for x, y in shapely.get_coordinates(ring)[:-1].tolist())
+        written[at] += f"M{'L'.join(steps)}Z"
+    # This is the middle of the widest stretch between any of an area's rings, halfway up the first.
+    inner = shapely.point_on_surface(shapely.polygons(rings, indices=area))
+    return {OUTLINE: written, X: shapely.get_x(inner), Y: shapely.get_y(inner)}
 
 
 def read_outlines(content: bytes, layer: str | None = None) -> tuple[pd.DataFrame, list[Note]]:
@@ -203,17 +215,15 @@ def read_outlines(content: bytes, layer: str | None = None) -> tuple[pd.DataFram
         >>> square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 500], [500, 500], [500, 0], [0, 0]]]}
         >>> content = json.dumps({"type": "Feature", "properties": {"name": "A"}, "geometry": square}).encode()
         >>> read_outlines(content)[0][OUTLINE][0]
-        'M30000,0L30000,30000L0,30000L0,0Z'
+        'M0,0L30000,0L30000,30000L0,30000Z'
     """
-    limits.at_most(len(content), MOST_BYTES, "bytes in the map", _COARSER)
+    _check(len(content), MOST_BYTES, "bytes")
     try:
         found, maybe_degrees = _from_zip(content, layer) if content[:2] == b"PK" else _from_geojson(content)
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except (
-        *(ValueError, TypeError, LookupError, AttributeError, OverflowError, RuntimeError),
-        *(zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError),
-    ):
+    except Exception:
+        # Each parser has exceptions of its own.
         raise InputError(
             "The map is damaged, cut off or locked with a password.", f"Export it again. {_FORMATS}"
         ) from None
@@ -241,5 +251,5 @@ def svg_path(outlines: pd.DataFrame) -> str:
 def points(outlines: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """All the outlines as points x 2, with a row of NaN after each ring; and each point's row of the table."""
     numbers = svg_path(outlines).replace("M", "").replace("L", ",").replace("Z", ",nan,nan,").rstrip(",")
-    lengths = [each.count(",") + each.count("Z") for each in outlines[OUTLINE].tolist()]
-    return np.array(numbers.split(","), dtype=np.float32).reshape(-1, 2), np.repeat(np.arange(len(lengths)), lengths)
+    lengths = [each.count(",") + each.count("Z") for each in outlines[OUTLINE]]
+    return np.array(numbers.split(","), dtype=np.float32).reshape(-1, 2), np.repeat(range(len(lengths)), lengths)

@@ -80,6 +80,14 @@ def test_holes_and_parts_are_right_whichever_way_the_rings_run(write, turn):
     assert 0 < table[X][0] % 8000 < 2000 and 0 < table[Y][0] < 10_000
 
 
+def test_an_enclave_is_no_hole_and_an_area_too_small_to_see_keeps_its_place():
+    ring = square(200, 200, 600)
+    areas = {"around": [[square(0, 0, 1000), ring]], "enclave": [[ring]], "dot": [[square(2000, 500, 1e-9)]]}
+    table = read_outlines(geojson(areas))[0]
+    assert [filled(table, row) for row in range(3)] == pytest.approx([1.44e8, 0.81e8, 0])
+    assert table[X].tolist() in ([1500, 7500, 30_000], [13_500, 7500, 30_000])
+
+
 def test_degrees_are_projected_to_equal_areas_even_across_the_date_line():
     cells = {"south": [[square(179, 40, 1)]], "north": [[square(179, 60, 1)]], "east": [[square(-180, 40, 1)]]}
     table = read_outlines(geojson(cells))[0]
