@@ -60,44 +60,46 @@ class Columns:
 
     def weights(self, entry: Entry) -> dict[str, dict[str, str]]:
         """The entry's weights that the table has, and whose values could be those."""
-        found: dict[str, dict[str, str]] = {}
+        found = {}
         for weight in entry.weights:
             name = self.first(weight["column"])
-            if name and self.frame[name].dtype.kind in "iuf" and (mean := self.frame[name].mean()) > 0:
-                found |= {name: weight} if entry.typical is None or 0.05 < mean / entry.typical < 20 else {}
+            if name and (column := self.frame[name]).dtype.kind in "iuf":
+                mean = column.mean()
+                fits = 0.05 < mean / entry.typical < 20 if entry.typical else mean > 0
+                if fits:
+                    found[name] = weight
         return found
 
 
-def recognised(frame: pd.DataFrame) -> Entry | None:
+def recognised(table: Columns) -> Entry | None:
     """The first survey that has all of its marks, and one of its weights, in the table."""
-    table = Columns(frame)
     return next((each for each in entries() if all(map(table.first, each.marks)) and table.weights(each)), None)
 
 
-def _replicates(entry: Entry, table: Columns, stem: str) -> Replicates | None:
+def _replicates(entry: Entry, table: Columns, weight: str, stem: str) -> Replicates | None:
     if entry.zones:
         return Replicates([table.every(each)[0] for each in entry.zones], "zones")
+    frame = table.frame
+    published = entry.replicates
     names = table.every("|".join(f"{each}[1-9][0-9]*" for each in stem.split("|") if each))
-    method = entry.replicates.get("method")
-    if column := table.first(entry.replicates.get("method_in", "")):
-        stated = table.frame[column].dropna().unique()
-        method = str(stated[0]).lower() if len(stated) == 1 else None
-    if len(names) != entry.replicates.get("count") or method not in REPLICATE_METHODS:
+    method = published.get("method")
+    if column := table.first(published.get("method_in", "")):
+        stated, *others = frame[column].dropna().unique()
+        method = None if others else str(stated).lower()
+    if len(names) != published.get("count") or method not in REPLICATE_METHODS:
         return None
     # Where a country made fewer replicates, PIAAC fills the other columns with the weight itself.
-    weight = table.frame[next(iter(table.weights(entry)))]
-    names = [name for name in names if method != "jk1" or not table.frame[name].equals(weight)]
-    return Replicates(names, method, entry.replicates.get("rho"))
+    names = [name for name in names if method != "jk1" or not frame[name].equals(frame[weight])]
+    return Replicates(names, method, published.get("rho"))
 
 
-def design_of(entry: Entry, frame: pd.DataFrame) -> tuple[dict[str, Any], list[Note]]:
+def design_of(entry: Entry, table: Columns) -> tuple[dict[str, Any], list[Note]]:
     """Survey's keywords for a recognised table, and the reasons. A caution says what of the design is not there."""
-    table = Columns(frame)
     weights = table.weights(entry)
     # A weight that some rows lack is that of another kind of unit, or of another year.
-    weight = next((name for name in weights if not frame[name].hasnans), next(iter(weights)))
+    weight = min(weights, key=lambda name: table.frame[name].hasnans)
     keywords: dict[str, Any] = {"weight": weight}
-    if replicates := _replicates(entry, table, weights[weight].get("replicates", "")):
+    if replicates := _replicates(entry, table, weight, weights[weight].get("replicates", "")):
         keywords["replicates"] = replicates
     else:
         keywords |= {role: name for role in ("strata", "cluster") if (name := table.first(getattr(entry, role)))}
@@ -106,7 +108,9 @@ def design_of(entry: Entry, frame: pd.DataFrame) -> tuple[dict[str, Any], list[N
     if entry.scale != 1 or not entry.counts:
         keywords["weight_scale"] = entry.scale if entry.counts else None
     suited = listing(f"'{name}' suits {each['suits']}" for name, each in weights.items())
-    reasons = [Note(f"Source: {entry.source}."), Note(f"{suited}."), *map(Note, filter(None, [entry.remark]))]
+    reasons = [Note(f"Source: {entry.source}."), Note(f"{suited}.")]
+    if entry.remark:
+        reasons.append(Note(entry.remark))
     if not keywords.keys() & {"replicates", "cluster"}:
         reasons.append(Caution("The survey's clusters or replicate weights could not be set from this file."))
     return keywords, reasons

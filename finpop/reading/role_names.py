@@ -64,6 +64,9 @@ _NOT = {
     "strata": re.compile(r"socio ?econ|\bsocial|sozial|\b(size|tamano|tamanho|taille)\b|\b(sub|ad)strat"),
     "cluster": re.compile(r"\b(size|count|headache)\b"),
 }
+# The strength of a name that settles a role. One that only suggests it has less, and a label has more.
+SETTLED = 2
+_DIGIT = re.compile("[0-9]")
 HEIGHT = re.compile(r"(.* )?(height|ht|altura|estatura|talla|taille|(korper)?gro(ss|ess)e|bmi|imc)( .*)?").fullmatch
 
 
@@ -78,17 +81,25 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)).lower()
 
 
-@lru_cache(maxsize=limits.COLUMNS)
 def evidence(name: str, label: str) -> Mapping[str, tuple[int, str]]:
     """The roles that a column's name or label speaks for: how strongly (1 to 3), and which of the two does."""
+    # No pattern tells one digit from another, so a wide file's Q1 to Q9999 are judged as four names.
+    return _evidence(_DIGIT.sub("0", name), label)
+
+
+@lru_cache(maxsize=limits.COLUMNS)
+def _evidence(name: str, label: str) -> Mapping[str, tuple[int, str]]:
     found = {}
     called = words(name)
     described = words(label)
     for role, (settling, suggesting, labelled) in _COMPILED.items():
         if described and labelled.search(described):
-            strength = 3, "label"
-        else:
-            strength = 2 if settling.fullmatch(called) else 1 if suggesting.fullmatch(called) else 0, "name"
-        if strength[0] and not (role in _NOT and (_NOT[role].search(called) or _NOT[role].search(described))):
-            found[role] = strength
+            found[role] = 3, "label"
+        elif settling.fullmatch(called):
+            found[role] = SETTLED, "name"
+        elif suggesting.fullmatch(called):
+            found[role] = 1, "name"
+    for role in found.keys() & _NOT:
+        if any(map(_NOT[role].search, (called, described))):
+            del found[role]
     return found

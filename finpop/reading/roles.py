@@ -15,7 +15,7 @@ from pandas.api.typing import DataFrameGroupBy
 from finpop.reading import catalogue, versions
 from finpop.reading.codebook import Codebook
 from finpop.reading.reader import Table
-from finpop.reading.role_names import HEIGHT, evidence, words
+from finpop.reading.role_names import HEIGHT, SETTLED, evidence, words
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.notes import Caution, Note
 from finpop_core.base.thresholds import FEW_DF
@@ -64,6 +64,20 @@ class Suggestion:
     interval: str | None
 
 
+def _numbers(column: pd.Series | pd.Index) -> np.ndarray:
+    """As floats. A column of anything else is all NaN, and so passes no comparison."""
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else np.full(len(column), np.nan)
+
+
+def _has_fractions(column: pd.Series | pd.Index) -> bool:
+    """If so, it measures something, and does not name groups."""
+    return bool(np.modf(np.nan_to_num(_numbers(column)))[0].any())
+
+
+def _is_shared(column: pd.Series, groups: np.ndarray) -> bool:
+    return column.groupby(groups).nunique().max() == 1
+
+
 class _Guess:
     def __init__(self, frame: pd.DataFrame, codebook: Codebook) -> None:
         self.frame = frame
@@ -72,106 +86,99 @@ class _Guess:
         self.reasons: dict[str, Note] = {}
         self.runs = [Run(tuple(names), weight) for names, weight in find_replicate_columns(frame).values()]
         replicates = {name for run in self.runs for name in run.columns}
-        self.names = [name for name in frame.columns if isinstance(name, str) and name not in replicates]
+        self.names = [name for name in frame.columns.tolist() if isinstance(name, str) and name not in replicates]
         self.hints = {name: found for name in self.names if (found := evidence(name, codebook.of(name).label))}
+        # Every column that could be a weight, if only a subsample's, with what speaks for it.
+        self.weights = {name: why for name, why in self.candidates("weight") if self.can_weigh(name)}
 
     def take(self, keyword: str, value: object, reason: str) -> None:
         self.keywords[keyword] = value
         self.reasons[keyword] = Note(reason)
 
-    @property
-    def strata(self) -> list[str]:
-        """The column of strata, if one is taken."""
-        return [self.keywords["strata"]] if "strata" in self.keywords else []
+    def grouped(self, *inner: str) -> DataFrameGroupBy:
+        """By the strata, if any are taken, and these columns within them. With neither, all rows form one group."""
+        frame = self.frame
+        keys = [frame[name] for name in (self.keywords.get("strata"), *inner) if name]
+        return frame.groupby(keys or np.zeros(len(frame)), observed=True)
 
-    def grouped(self, within: list[str]) -> DataFrameGroupBy:
-        """By these columns; with none, all rows form one group."""
-        return self.frame.groupby([self.frame[each] for each in within] or np.zeros(len(self.frame)), observed=True)
-
-    def numbers(self, name: str) -> np.ndarray | None:
-        column = self.frame[name]
-        return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "iuf" else None
+    def strength(self, name: str, role: str) -> int:
+        return self.hints[name][role][0]
 
     def candidates(self, role: str) -> Iterator[tuple[str, str]]:
         """Columns whose name or label speaks for a role, likeliest first, each with what does."""
 
         def rank(name: str) -> tuple[int, ...]:
+            strength = self.strength(name, role)
             said = words(f"{name} {self.codebook.of(name).label}")
+            # The names of a design's columns often start like the weight's.
             kin = sum(itertools.takewhile(bool, map(operator.eq, name, self.keywords.get("weight", ""))))
             marks = (_FINAL.search(said), not _PARTIAL.search(said), _PERSON.search(said))
-            return min(self.hints[name][role][0], 2), kin * (kin > 3), *map(bool, marks), self.hints[name][role][0]
+            return min(strength, SETTLED), kin if kin > 3 else 0, *map(bool, marks), strength
 
-        used = [each for each in self.keywords.values() if isinstance(each, str)]
-        hinted = [name for name, found in self.hints.items() if role in found and name not in used]
+        hinted = [name for name, found in self.hints.items() if role in found and name not in self.keywords.values()]
         for name in sorted(hinted, key=rank, reverse=True):
-            by_label = self.hints[name][role][1] == "label"
+            by_label = self.strength(name, role) > SETTLED
             yield name, f"it is labelled '{self.codebook[name].label}'" if by_label else "its name says so"
 
     def complete(self, role: str, name: str) -> bool:
-        if gaps := int(self.frame[name].isna().sum()):
+        if gaps := self.frame[name].isna().sum():
             said = f"'{name}' looks like {_NOUNS[role]}, but was not chosen: it is empty in {counted(gaps, 'row')}."
             self.reasons.setdefault(role, Caution(said))
         return not gaps
 
     @cached_property
     def measures_bodies(self) -> bool:
-        return any(HEIGHT(words(name)) for name in self.names)
+        return any(map(HEIGHT, map(words, self.names)))
 
     def can_weigh(self, name: str) -> bool:
-        values = self.numbers(name)
-        if values is None or not np.isfinite(given := values[~np.isnan(values)]).all() or not (given > 0).any():
+        values = _numbers(self.frame[name])
+        given = values[~np.isnan(values)]
+        if np.isinf(given).any() or not (given > 0).any():
             return False
-        bare = self.hints.get(name, {}).get("weight", (2, ""))[0] == 1
-        if bare and self.measures_bodies and 2 < np.median(given) < 250 and given.std() < 0.5 * given.mean():
+        bare = self.strength(name, "weight") < SETTLED
+        if bare and 2 < np.median(given) < 250 and given.std() < 0.5 * given.mean() and self.measures_bodies:
             return False
-        answers = len(given) > 30 and (given % 1 == 0).all() and given.min() <= 1 and given.max() <= 9
+        answers = len(given) > 30 and not _has_fractions(self.frame[name]) and given.min() <= 1 and given.max() <= 9
         return (given < 0).mean() < 0.05 and not answers
 
-    @cached_property
-    def weights(self) -> dict[str, str]:
-        """Every column that could be a weight, if only a subsample's, with what speaks for it."""
-        return {name: why for name, why in self.candidates("weight") if self.can_weigh(name)}
-
-    def averaging_one(self) -> list[str]:
-        with np.errstate(all="ignore"):
-            means = self.frame.mean(numeric_only=True).astype(float)
-        found = set(means.index[(means - 1).abs() < 1e-4])
-        return [name for name in self.names if name in found]
-
     def weight(self) -> None:
+        frame = self.frame
         # One that many rows have as zero belongs to a subsample, so it comes last.
-        ranked = sorted(self.weights, key=lambda name: (self.frame[name] == 0).mean() > _MANY_ZEROS)
+        ranked = sorted(self.weights, key=lambda name: (frame[name] == 0).mean() > _MANY_ZEROS)
         fitting = {name: self.weights[name] for name in ranked if self.complete("weight", name)}
         for run in self.runs[:1]:
-            if run.weight is not None and self.complete("weight", run.weight):
-                fitting.pop(run.weight, None)
-                fitting = {run.weight: f"{run.label} vary about it", **fitting}
-        searched = not fitting and "weight" not in self.reasons and len(self.frame) >= 50
-        for name in self.averaging_one() if searched else ():
-            if (values := self.numbers(name)) is not None and values.min() > 0 and len(np.unique(values)) > 3:
-                fitting[name] = "it is positive and averages exactly 1, as scaled weights do"
+            if (centre := run.weight) is not None and self.complete("weight", centre):
+                fitting.pop(centre, None)
+                fitting = {centre: f"{run.label} vary about it", **fitting}
+        if not (fitting or self.reasons) and len(frame) >= 50:
+            with np.errstate(all="ignore"):
+                means = frame.mean(numeric_only=True).astype(float)
+            for name in means.index[abs(means - 1) < 1e-4].intersection(self.names):
+                if _numbers(frame[name]).min() > 0 and frame[name].nunique() > 3:
+                    fitting[name] = "it is positive and averages exactly 1, as scaled weights do"
         if fitting:
-            (name, why), *others = fitting.items()
-            also = f" The file also has {quoted(dict(others), 4)}: see its documentation." * bool(others)
-            self.take("weight", name, f"The weight is '{name}': {why}.{also}")
-        for name, why in () if fitting else self.candidates("probability"):
-            if (values := self.numbers(name)) is not None and ((values > 0) & (values <= 1)).all():
+            name, *others = fitting
+            also = f" The file also has {quoted(others, 4)}: see its documentation." if others else ""
+            self.take("weight", name, f"The weight is '{name}': {fitting[name]}.{also}")
+        for name, why in self.candidates("probability"):
+            values = _numbers(frame[name])
+            if (values > 0).all() and (values <= 1).all():
                 said = (
                     f"'{name}' looks like the chance of selection: {why}. Compute 1 / {name}, and make that the weight."
                 )
                 self.reasons.setdefault("weight", Caution(said))
 
     def replicates(self) -> None:
-        for run in [run for run in self.runs if run.weight in (None, self.keywords.get("weight"))][:1]:
-            self.reasons["replicates"] = Caution(
-                f"{run.label} look like replicate weights. Only the documentation can say how they were made."
-            )
+        for run in self.runs:
+            if run.weight in (None, self.keywords.get("weight")):
+                said = f"{run.label} look like replicate weights. Only the documentation can say how they were made."
+                self.reasons.setdefault("replicates", Caution(said))
 
     def can_cluster(self, name: str) -> bool:
         """Clusters are many or small, and are more than the strata. Two of 600 rows each are a mere grouping."""
-        count = self.grouped([*self.strata, name]).ngroups
+        count = self.grouped(name).ngroups
         rows = len(self.frame)
-        return self.grouped(self.strata).ngroups < count < rows and min(rows / count, FEW_DF**2 / count) <= FEW_DF
+        return self.grouped().ngroups < count < rows and min(rows / count, FEW_DF**2 / count) <= FEW_DF
 
     def clusters(self) -> list[str]:
         """Those named like clusters, then those whose values alone speak for it.
@@ -179,146 +186,154 @@ class _Guess:
         The rows of a cluster stand together in the file or share a weight, and lie in one stratum.
         """
         frame = self.frame.iloc[:_MOST_ROWS]
+        rows = len(frame)
         weight = self.keywords.get("weight")
+        strata = self.keywords.get("strata")
         found = [name for name, hint in self.hints.items() if "cluster" in hint]
         for name in self.names[:_MOST_COMPARED]:
             index, labels = pd.factorize(frame[name])
-            whole = labels.dtype.kind != "f" or not (labels % 1).to_numpy().any()
-            if name in self.hints or not whole or index.min() < 0 or not FEW_DF <= len(labels) < len(frame):
+            count = len(labels)
+            if name in self.hints or not FEW_DF <= count < rows or index.min() < 0 or _has_fractions(labels):
                 continue
-            together = np.count_nonzero(np.diff(index)) < 2 * len(labels) and len(labels) < len(frame) / 1.2
-            shared = [frame[each].groupby(index).nunique().max() == 1 for each in (*self.strata, weight) if each]
-            if (together or (weight is not None and shared[-1])) and all(shared[: len(self.strata)]):
+            together = np.count_nonzero(np.diff(index)) < 2 * count and count < rows / 1.2
+            likely = together or (weight and _is_shared(frame[weight], index))
+            if likely and (not strata or _is_shared(frame[strata], index)):
                 found.append(name)
         return [name for name in found if not self.frame[name].hasnans and self.can_cluster(name)]
 
     def groups(self, role: str) -> None:
         for name, why in self.candidates(role):
-            values = self.numbers(name)
-            if (values is not None and (values[np.isfinite(values)] % 1).any()) or not self.complete(role, name):
+            if _has_fractions(self.frame[name]) or not self.complete(role, name):
                 continue
-            count = self.grouped([*self.strata, name]).ngroups
+            count = self.grouped(name).ngroups
             if self.can_cluster(name) if role == "cluster" else 1 < count < max(len(self.frame), 10):
                 self.take(role, name, f"The {_NOUNS[role]} are '{name}': {why}, and it makes {count:,} groups.")
                 return
 
-    def per_group(self, name: str, within: list[str]) -> pd.Series | None:
-        """A column's one positive value in each group, if it has just one."""
-        values = self.numbers(name)
-        if values is None or not (values > 0).all():
+    def per_group(self, name: str, *inner: str) -> pd.Series | None:
+        """A column's one positive value in each of the groups that `grouped` makes, if it has just one."""
+        if not (_numbers(self.frame[name]) > 0).all():
             return None
-        groups = self.grouped(within)[name]
-        return groups.max() if (groups.min() == groups.max()).all() else None
+        groups = self.grouped(*inner)[name]
+        values = groups.max()
+        return values if values.equals(groups.min()) else None
 
     def stages(self) -> None:
         """A column such as `school` beside its population count `schools`, and so on inwards."""
-        within = self.strata
-        found = {}
+        found: dict[str, str] = {}
         called = {words(name): name for name in self.names[:_MOST_COMPARED]}
         for said, name in called.items():
             forms = (f"{said}s", f"{said}es", f"n {said}", f"n {said}s", f"{said} count")
-            count = next((called[form] for form in forms if form in called), None)
-            if count is None or self.frame[name].hasnans or (sizes := self.per_group(count, within)) is None:
+            count = next(filter(None, map(called.get, forms)), None)
+            if count is None or self.frame[name].hasnans or (sizes := self.per_group(count, *found)) is None:
                 continue
-            if (sizes >= self.grouped(within)[name].nunique()).all():
-                within = [*within, name]
+            if (sizes >= self.grouped(*found)[name].nunique()).all():
                 found[name] = count
-        if found and not self.frame[next(iter(found))].is_unique:
+        stages = list(found)
+        if stages and not self.frame[stages[0]].is_unique:
             pairs = ", then ".join(f"'{name}', counted by '{count}'" for name, count in found.items())
-            self.take("cluster", list(found), f"The stages are {pairs}: each count is the same within the stage above.")
+            self.take("cluster", stages, f"The stages are {pairs}: each count is the same within the stage above.")
             self.keywords["cluster_counts"] = list(found.values())
 
     def strata_of_counts(self) -> None:
         """Counts or fractions that vary do so by stratum, so the strata are a column that goes one to one with them."""
+        frame = self.frame
         for figures, _ in (*self.candidates("sizes"), *self.candidates("fractions")):
-            count = self.frame[figures].nunique()
-            if self.hints[figures].get("sizes", (2,))[0] < 2 or not 1 < count <= len(self.frame) / 2:
+            count = frame[figures].nunique()
+            bare = "sizes" in self.hints[figures] and self.strength(figures, "sizes") < SETTLED
+            if bare or not 1 < count <= len(frame) / 2:
                 continue
             for name in self.names[:_MOST_COMPARED]:
-                if name not in self.hints and self.frame[name].nunique() == count and not self.frame[name].hasnans:
-                    values = self.numbers(name)
-                    if (values is None or not (values % 1).any()) and self.per_group(figures, [name]) is not None:
-                        self.take("strata", name, f"The strata are '{name}': '{figures}' has one value in each.")
-                        return
+                column = frame[name]
+                if name in self.hints or column.nunique() != count or column.hasnans or _has_fractions(column):
+                    continue
+                if self.per_group(figures, name) is not None:
+                    self.take("strata", name, f"The strata are '{name}': '{figures}' has one value in each.")
+                    return
 
     def counts(self) -> None:
-        within = self.strata
-        rows = self.grouped(self.strata)
-        where = "in each stratum" if within else "in every row"
+        weight = self.keywords.get("weight")
+        cluster = self.keywords.get("cluster")
+        rows = self.grouped()
+        where = "in each stratum" if "strata" in self.keywords else "in every row"
         for name, why in self.candidates("fractions"):
-            if (values := self.per_group(name, within)) is not None and (values <= 1).all():
-                return self.take(
-                    "fractions", name, f"'{name}' holds sampling fractions: {why}, with one value {where}."
-                )
+            if (values := self.per_group(name)) is not None and values.max() <= 1:
+                self.take("fractions", name, f"'{name}' holds sampling fractions: {why}, with one value {where}.")
+                return
         for name, why in self.candidates("sizes"):
-            if (values := self.per_group(name, within)) is None:
+            if (values := self.per_group(name)) is None:
                 continue
-            weighed = "weight" in self.keywords
-            agrees = weighed and np.allclose(rows[self.keywords["weight"]].sum(), values, rtol=0.2)
-            if (values >= rows.size()).all() and (agrees or not (weighed or "cluster" in self.keywords)):
-                check = "the weights add up to it" if agrees else f"it has one value {where}"
-                return self.take("sizes", name, f"'{name}' counts the population: {why}, and {check}.")
-            if self.hints[name]["sizes"][0] < 2:
+            agrees = np.allclose(rows[weight].sum(), values, rtol=0.2) if weight else not cluster
+            if agrees and (values >= rows.size()).all():
+                check = "the weights add up to it" if weight else f"it has one value {where}"
+                self.take("sizes", name, f"'{name}' counts the population: {why}, and {check}.")
+                return
+            if self.strength(name, "sizes") < SETTLED:
                 continue
-            if "cluster" in self.keywords and (values >= rows[self.keywords["cluster"]].nunique()).all():
+            if cluster and (values >= rows[cluster].nunique()).all():
                 said = f"'{name}' counts the population's clusters: {why}, and it has one value {where}."
-                return self.take("cluster_counts", name, said)
+                self.take("cluster_counts", name, said)
+                return
             self.reasons["sizes"] = Caution(
                 f"'{name}' does not agree with the weights, so it may count clusters. If so, choose their column."
             )
-        return None
 
 
-def _guessed(guess: _Guess) -> None:
+def _guessed(guess: _Guess) -> list[Note]:
+    """Fill in the keywords, and give the reasons."""
+    keywords = guess.keywords
     guess.weight()
     guess.replicates()
     guess.groups("strata")
     guess.groups("cluster")
-    if not guess.keywords.keys() & {"strata", "cluster"}:
+    if not keywords.keys() & {"strata", "cluster"}:
         guess.strata_of_counts()
-    if "cluster" not in guess.keywords:
+    if "cluster" not in keywords:
         guess.stages()
-    if "cluster_counts" not in guess.keywords:
+    if "cluster_counts" not in keywords:
         guess.counts()
-    for keyword in guess.keywords.keys() & {"sizes", "fractions", "cluster_counts"}:
+    for keyword in keywords.keys() & {"sizes", "fractions", "cluster_counts"}:
         try:
-            Survey(guess.frame, **guess.keywords)
+            Survey(guess.frame, **keywords)
         except InputError as error:
-            del guess.keywords[keyword]
+            del keywords[keyword]
             guess.reasons[keyword] = Caution(f"The {keyword.replace('_', ' ')} were left out. {error.problem}")
+    return list(guess.reasons.values())
 
 
 def suggestion(frame: pd.DataFrame, codebook: Codebook, stored: Mapping[str, Any] | None = None) -> Suggestion:
     """`suggest_design`, with its reasons. `stored` is the design that the file itself holds."""
     guess = _Guess(frame, codebook)
-    weights = list(guess.weights)
+    keywords = guess.keywords
+    columns = catalogue.Columns(frame)
+    entry = catalogue.recognised(columns)
+    weights = columns.weights(entry) if entry else {}
     known = ""
-    if entry := catalogue.recognised(frame):
-        weights = list(dict.fromkeys([*catalogue.Columns(frame).weights(entry), *weights]))
     if stored:
         known = "a survey object of R"
-        replicates = {"replicates": Replicates(**stored["replicates"])} if "replicates" in stored else {}
-        guess.keywords = {**stored, **replicates}
+        keywords |= stored
+        if "replicates" in stored:
+            keywords["replicates"] = Replicates(**stored["replicates"])
         reasons = [Note("Its design was read from the file.")]
     elif entry:
         known = entry.name
-        guess.keywords, reasons = catalogue.design_of(entry, frame)
+        design, reasons = catalogue.design_of(entry, columns)
+        keywords |= design
     else:
-        _guessed(guess)
-        reasons = list(guess.reasons.values())
+        reasons = _guessed(guess)
     if column := versions.imputation(frame):
-        guess.keywords["imputation"] = column
+        keywords["imputation"] = column
         reasons.append(Note(f"'{column}' is taken to number imputed copies, which are then combined."))
     if plausible := versions.plausible_values(frame, codebook, entry.plausible if entry else ""):
-        guess.keywords["plausible"] = plausible
+        keywords["plausible"] = plausible
         reasons.append(Note(f"The plausible values are offered as {quoted(plausible, 3)}, which combine them."))
     return Suggestion(
-        guess.keywords,
+        keywords,
         reasons=tuple(reasons),
         known=known,
         runs=guess.runs,
-        weights=weights,
-        clusters=[] if "replicates" in guess.keywords else guess.clusters(),
+        weights=list(weights | guess.weights),
+        clusters=[] if "replicates" in keywords else guess.clusters(),
         interval=entry.interval if entry else None,
     )
 
@@ -338,8 +353,9 @@ def suggest_design(table: Table | pd.DataFrame) -> dict[str, Any]:
         >>> suggest_design(frame)
         {'weight': 'factor_exp', 'strata': 'estrato'}
     """
-    if not isinstance(table, Table | pd.DataFrame):
+    if isinstance(table, pd.DataFrame):
+        table = Table(table)
+    if not isinstance(table, Table):
         raise InputError(f"A {type(table).__name__} is not a table.", "Give read_table(path), or a data frame.")
-    frame, codebook = (table.frame, table.codebook) if isinstance(table, Table) else (table, Codebook())
-    stored = table.design if isinstance(table, Table) else None
-    return suggestion(frame.loc[:, ~frame.columns.duplicated()], codebook, stored).keywords if len(frame) else {}
+    frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
+    return suggestion(frame, table.codebook, table.design).keywords if len(frame) else {}

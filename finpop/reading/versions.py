@@ -20,19 +20,25 @@ def plausible_values(frame: pd.DataFrame, codebook: Codebook, pattern: str = "")
     `pattern` is a recognised survey's own, with the number in brackets.
     """
     runs = defaultdict(list)
-    for name in (name for name, kind in frame.dtypes.items() if kind.kind == "f" and isinstance(name, str)):
+    for name, kind in frame.dtypes.items():
+        if kind.kind != "f" or not isinstance(name, str):
+            continue
         found = (pattern and re.fullmatch(pattern, name, re.IGNORECASE)) or _PLAUSIBLE.fullmatch(name)
         if not found and "plausible" in codebook.of(name).label.lower():
             found = _NUMBER.fullmatch(name)
         if found:
-            runs[name[: found.start(1)] + name[found.end(1) :]].append(name)
+            start, end = found.span(1)
+            runs[name[:start] + name[end:]].append(name)
     count = max(map(len, runs.values()), default=0)
     whole = {stem: names for stem, names in runs.items() if len(names) == count >= FEWEST}
-    return {stem + " (all)" * (stem in frame): names for stem, names in whole.items()}
+    return {f"{stem} (all)" if stem in frame else stem: names for stem, names in whole.items()}
 
 
 def imputation(frame: pd.DataFrame) -> str | None:
     """A column that is named like the number of an imputed copy, and has each of its values equally often."""
-    named = (name for name in frame.columns.tolist() if _IMPUTATION.fullmatch(str(name)))
-    counts = ((name, frame[name].value_counts(dropna=False)) for name in named)
-    return next((name for name, each in counts if len(each) > 1 and each.min() == each.max() > len(each)), None)
+    for name in frame.columns.tolist():
+        if _IMPUTATION.fullmatch(str(name)):
+            counts = frame[name].value_counts(dropna=False)
+            if counts.min() == counts.max() > len(counts) > 1:
+                return name
+    return None
