@@ -34,46 +34,49 @@ class Joined:
 
     def describe(self) -> Note:
         rows = len(self.frame)
+        matched = self.matched
         renamed = [new for old, new in self.added.items() if new != old]
-        said = [f"{self.matched:,} of {counted(rows, 'row')} matched, and gained {counted(len(self.added), 'column')}."]
-        if self.matched < rows:
-            said.append(f"The other {rows - self.matched:,} stay in the design, with those columns empty.")
+        said = [f"{matched:,} of {counted(rows, 'row')} matched, and gained {counted(len(self.added), 'column')}."]
+        if matched < rows:
+            said.append(f"The other {rows - matched:,} stay in the design, with those columns empty.")
         if self.unused:
             said.append(f"Left out: {counted(self.unused, 'row')} of the second table with no match in the sample.")
         if renamed:
             said.append(f"Names that were taken became {quoted(renamed)}.")
-        return (Caution if self.unused or self.matched < rows / 2 else Note)(" ".join([*said, *self.loose]))
+        return (Caution if self.unused or matched < rows / 2 else Note)(" ".join([*said, *self.loose]))
 
 
 def _shared_codes(ours: pd.Series, theirs: pd.Series, notes: list[Note]) -> np.ndarray:
     """For both columns end to end, each row's position among the distinct values of `theirs`, or -1."""
     our_codes, our_values = pd.factorize(ours)
     their_codes, their_values = pd.factorize(theirs)
-    numbers = ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf"
-    found = (
-        their_values.get_indexer(our_values) if numbers else match(our_values.tolist(), their_values.tolist(), notes)
-    )
-    return np.concatenate([np.append(found, -1)[our_codes], their_codes])
+    if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf":
+        found = their_values.get_indexer(our_values)
+    else:
+        found = match(our_values.tolist(), their_values.tolist(), notes)
+    return np.append(np.append(found, -1)[our_codes], their_codes)
 
 
-def _partners(left: pd.DataFrame, right: pd.DataFrame, keys: list[tuple[str, str]], notes: list[Note]) -> np.ndarray:
+def _partners(
+    left: pd.DataFrame, right: pd.DataFrame, ours: list[str], theirs: list[str], notes: list[Note]
+) -> np.ndarray:
     """Each left row's row in `right`, or -1. An empty key matches nothing."""
-    key = np.zeros(len(left) + len(right), dtype=np.int64)
-    for ours, theirs in keys:
-        codes = _shared_codes(columns.column(left, ours), columns.column(right, theirs), notes)
-        key = np.where((key < 0) | (codes < 0), -1, pd.factorize(key * (len(right) + 1) + codes)[0])
-    our_key = key[: len(left)]
-    their_key = key[len(left) :]
-    repeated = pd.Series(their_key).duplicated().to_numpy() & (their_key >= 0)
-    if repeated.any():
-        names = [theirs for _, theirs in keys]
-        values = right.loc[repeated, names].drop_duplicates().itertuples(index=False, name=None)
+    key = np.zeros(len(left) + len(right), int)
+    for our_name, their_name in zip(ours, theirs, strict=True):
+        codes = _shared_codes(columns.column(left, our_name), columns.column(right, their_name), notes)
+        key = np.where(np.minimum(key, codes) < 0, -1, pd.factorize(key * len(key) + codes)[0])
+    our_key, their_key = np.split(key, [len(left)])
+    keyed = their_key >= 0
+    repeated = right.loc[keyed & pd.Index(their_key).duplicated(), theirs].drop_duplicates()
+    if len(repeated):
+        values = map(text, repeated.itertuples(index=False))
         raise InputError(
-            f"The second table has more than one row where {quoted(names)} is {quoted(map(text, values), 5)}.",
+            f"The second table has more than one row where {quoted(theirs)} is {quoted(values, 5)}.",
             "Add a column to the key, or make the table with several rows per key the sample and join the other to it.",
         )
-    row = np.full(key.max(initial=0) + 2, -1)
-    row[their_key[their_key >= 0]] = np.flatnonzero(their_key >= 0)
+    # The last entry stays -1, for the rows whose key is that.
+    row = np.full(len(key) + 1, -1)
+    row[their_key[keyed]] = np.flatnonzero(keyed)
     return row[our_key]
 
 
@@ -92,16 +95,16 @@ def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | N
     if not ours or len(ours) != len(theirs):
         raise InputError("The two tables need the same number of key columns.", "Name at least one in each.")
     notes: list[Note] = []
-    partner = _partners(left, right, list(zip(ours, theirs, strict=True)), notes)
+    partner = _partners(left, right, ours, theirs, notes)
     matched = partner >= 0
     if not matched.any():
-        seen = [listing(map(text, table[keys[0]].dropna()[:3])) for table, keys in ((left, ours), (right, theirs))]
+        here, there = (listing(map(text, key.dropna()[:3])) for key in (left[ours[0]], right[theirs[0]]))
         raise InputError(
-            f"No row matches on {quoted(ours)}: the sample has the likes of {seen[0]}, and the second table {seen[1]}.",
+            f"No row matches on {quoted(ours)}: the sample has the likes of {here}, and the second table {there}.",
             "Check the key, and that both files are from the same round of the survey.",
         )
-    check_size(len(left), left.shape[1] + right.shape[1] - len(theirs))
     more = right.drop(columns=theirs).reset_index(drop=True)
+    check_size(len(left), left.shape[1] + more.shape[1])
     if not matched.all():
         # An empty cell would turn whole numbers into floats, and round long identifiers.
         long = [name for name, each in more.items() if each.dtype.kind in "iu" and (each.abs() >= 2**53).any()]
@@ -141,7 +144,6 @@ def join(left: pd.DataFrame, right: pd.DataFrame, on: Keys, *, right_on: Keys | 
 def likely_key(right: pd.DataFrame, identifiers: Sequence[str]) -> list[str]:
     """As few of the sample's `identifiers` as tell the rows of `right` apart; none, if they do not."""
     shared = [name for name in identifiers if name in right]
-    for keys in (*([name] for name in shared), *(shared[:count] for count in range(2, min(len(shared), 4) + 1))):
-        if not right.duplicated(keys).any():
-            return keys
-    return []
+    alone = [[name] for name in shared]
+    together = [shared[:count] for count in (2, 3, 4) if count <= len(shared)]
+    return next((keys for keys in alone + together if not right.duplicated(keys).any()), [])
