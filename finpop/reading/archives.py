@@ -4,9 +4,10 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Callable
-from typing import IO
+from typing import IO, Any
 
 from finpop.reading.findings import FILE, Findings
 from finpop.reading.sizes import check_unpacked
@@ -15,21 +16,17 @@ from finpop_core.base.errors import InputError, quoted
 
 # Gives the content of an open file of so many bytes, or of a part of it.
 Read = Callable[[IO[bytes], int], bytes]
-_PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
-    b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
-    b"BZh": bz2.BZ2File,
-    b"\xfd7zXZ": lzma.LZMAFile,
-}
+_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh.1AY&SY": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def unpack(data: bytes) -> bytes:
     """Undo gzip, bzip2 or xz."""
     for mark, opener in _PACKED.items():
-        if data.startswith(mark) and (mark != b"BZh" or data[4:10] == b"1AY&SY"):
-            size = 0
+        if re.match(mark, data):
             with opener(io.BytesIO(data)) as stream:
-                while block := stream.read(1 << 24):
-                    check_unpacked(size := size + len(block))
+                while stream.read(1 << 24):
+                    check_unpacked(stream.tell())
+                size = stream.tell()
                 stream.seek(0)
                 return stream.read(size)
     return data
@@ -48,7 +45,8 @@ def unzip(
     None for a workbook, which is a zip too.
     """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX/") and not name.endswith("/")]
+        sizes = {each.filename: each.file_size for each in archive.infolist()}
+        names = [name for name in sizes if not name.startswith("__MACOSX/") and not name.endswith("/")]
         if "analysis.json" in names:
             raise InputError("This is a saved analysis, not a table.", "Open it on the Report page.")
         if "content.xml" in names or any(name.lower().startswith("xl/workbook.") for name in names):
@@ -58,19 +56,19 @@ def unzip(
             raise InputError("The zip archive is protected by a password.", "Unpack it first, and give the file in it.")
         tables = [name for name in names if is_table(name, archive.open(name).read(64))]
         if not tables:
+            others = f", only {quoted(names, 4)}" if names else ""
             raise InputError(
-                f"The file is a zip archive with no table in it{f', only {quoted(names, 4)}' * bool(names)}.",
-                "Choose a data file or a workbook.",
+                f"The file is a zip archive with no table in it{others}.", "Choose a data file or a workbook."
             )
         if member is None:
-            member = max(tables, key=lambda name: archive.getinfo(name).file_size)
-            among = f", the largest of {quoted(tables)}" * (len(tables) > 1)
+            member = max(tables, key=lambda name: sizes[name])
+            among = f", the largest of {quoted(tables)}" if len(tables) > 1 else ""
             found.note(FILE, f"Read '{member}' from the zip archive{among}.")
         check_part(member, tables, "table")
+
+        def content(name: str) -> bytes:
+            return read(archive.open(name), sizes[name])
+
         catalogues = [name for name in names if name.lower().endswith(".sas7bcat")]
-        catalogue = (
-            read(archive.open(catalogues[0]), archive.getinfo(catalogues[0]).file_size)
-            if len(catalogues) == 1
-            else None
-        )
-        return read(archive.open(member), archive.getinfo(member).file_size), member, tables, catalogue
+        catalogue = content(*catalogues) if len(catalogues) == 1 else None
+        return content(member), member, tables, catalogue

@@ -4,7 +4,6 @@ Its layout is that of SAS's technical note TS-140: cards of 80 bytes, a descript
 fixed width.
 """
 
-import struct
 from collections.abc import Callable, Collection
 from typing import IO
 
@@ -19,10 +18,13 @@ WHOLE_BYTES = 300_000_000
 CARD = 80
 # The library's three cards, the member's four, and the one that counts the columns.
 HEAD = 8 * CARD
+# Where the head says how long each column's description is, and how many there are.
+_LENGTH = slice(314, 318)
+_COUNT = slice(614, 618)
 BLOCK = 1 << 24
 
 
-def _padded(content: bytes) -> bytes:
+def _padded(content: bytearray) -> bytearray:
     return content + b" " * (-len(content) % CARD)
 
 
@@ -30,31 +32,33 @@ def narrowed(
     stream: IO[bytes], size: int, wanted: Collection[str] | None, progress: Callable[[float], object]
 ) -> bytes:
     """A transport file of the `wanted` columns. If none are named, the error lists them all."""
-    head = stream.read(HEAD)
-    length = int(head[3 * CARD + 74 : 3 * CARD + 78])
-    count = int(head[HEAD - 26 : HEAD - 22])
-    listed = stream.read(count * length + -(count * length) % CARD)
-    entries = [listed[at * length : (at + 1) * length] for at in range(count)]
-    widths = [struct.unpack_from(">h", each, 4)[0] for each in entries]
-    starts = np.cumsum([0, *widths]).tolist()
+    head = bytearray(stream.read(HEAD))
+    length = int(head[_LENGTH])
+    count = int(head[_COUNT])
+    entries = [bytearray(stream.read(length)) for _ in range(count)]
+    stream.read(-stream.tell() % CARD)
+    widths = [int.from_bytes(each[4:6]) for each in entries]
+    row = sum(widths)
     offered = {each[8:16].decode("latin-1").strip(): each[16:56].decode("latin-1").strip() for each in entries}
-    kept = sizes.chosen(offered, wanted or (), size // starts[-1])
-    places = np.concatenate([np.arange(starts[at], starts[at + 1]) for at in kept])
-    described = bytearray()
-    for number, at in enumerate(kept):
-        entry = bytearray(entries[at])
-        struct.pack_into(">h", entry, 6, number + 1)
-        struct.pack_into(">l", entry, 84, sum(widths[each] for each in kept[:number]))
-        described += entry
-    parts = [head[: HEAD - 26], b"%04d" % len(kept), head[HEAD - 22 :], _padded(bytes(described)), stream.read(CARD)]
-    done = sum(map(len, (head, listed))) + CARD
-    rows = []
-    while block := stream.read(BLOCK // starts[-1] * starts[-1]):
+    kept = sizes.chosen(offered, wanted or (), size // row)
+    head[_COUNT] = b"%04d" % len(kept)
+    start = 0
+    for number, at in enumerate(kept, 1):
+        entry = entries[at]
+        # A column's description holds its number, and where in the row it starts.
+        entry[6:8] = number.to_bytes(2)
+        entry[84:88] = start.to_bytes(4)
+        start += widths[at]
+        head += entry
+    written = _padded(head) + stream.read(CARD)
+    # Which of a row's bytes belong to those columns.
+    places = np.flatnonzero(np.isin(np.repeat(range(count), widths), kept))
+    while block := stream.read(BLOCK // row * row):
         if b"HEADER RECORD*******MEMBER" in block:
             raise InputError("The large transport file holds several data sets.", "Export one of them alone.")
-        whole = np.frombuffer(block, np.uint8, len(block) // starts[-1] * starts[-1]).reshape(-1, starts[-1])
-        rows.append(whole[:, places].tobytes())
-        progress((done := done + len(block)) / size)
-    if done % CARD:
+        rows = np.frombuffer(block, (np.uint8, row), len(block) // row)
+        written += rows[:, places].tobytes()
+        progress(stream.tell() / size)
+    if stream.tell() % CARD:
         raise EOFError("it ends inside a record")
-    return b"".join([*parts, _padded(b"".join(rows))])
+    return bytes(_padded(written))
