@@ -1,12 +1,12 @@
 """What a file says about its columns: their labels, their labelled codes in order, and those declared missing."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from finpop.reading.findings import EMPTY, LABELS, Findings
@@ -39,7 +39,9 @@ class Variable:
         """
         code = text(value)
         label = self._by_text.get(code)
-        return code if label is None else label if re.match(rf"\W?{re.escape(code)}\b", label) else f"{code}. {label}"
+        if label is None:
+            return code
+        return label if re.match(rf"\W?{re.escape(code)}\b", label) else f"{code}. {label}"
 
 
 class Codebook(Mapping[str, Variable]):
@@ -78,26 +80,26 @@ class Codebook(Mapping[str, Variable]):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each column's label, and one for each of its codes, which is either a `number` or a `text`."""
-        rows: list[tuple[str, float, str | None, str]] = []
+        rows: list[tuple[str, float | None, str | None, str]] = []
         for name, variable in self._variables.items():
-            rows += [(name, np.nan, None, variable.label)] * bool(variable.label)
-            rows += [
-                (name, np.nan, code, label) if isinstance(code, str) else (name, code, None, label)
-                for code, label in variable.values.items()
-            ]
+            if variable.label:
+                rows.append((name, None, None, variable.label))
+            for code, label in variable.values.items():
+                rows.append((name, None, code, label) if isinstance(code, str) else (name, code, None, label))
         kinds = {"column": "str", "number": float, "text": "str", "label": "str"}
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
     @classmethod
     def from_table(cls, table: pd.DataFrame) -> "Codebook":
-        labels = dict[str, str]()
-        values = dict[str, dict[Code, str]]()
-        for name, number, code, label in zip(*(table[each].tolist() for each in table), strict=True):
-            if isinstance(code, str) or number == number:
-                values.setdefault(name, {})[code if isinstance(code, str) else _code(number)] = label
+        labels: dict[str, str] = defaultdict(str)
+        values: dict[str, dict[Code, str]] = defaultdict(dict)
+        for name, number, word, label in table.to_numpy().tolist():
+            code = word if isinstance(word, str) else _code(number)
+            if code == code:
+                values[name][code] = label
             else:
                 labels[name] = label
-        made = cls({name: Variable(labels.get(name, ""), values.get(name, {})) for name in [*labels, *values]})
+        made = cls({name: Variable(labels[name], values[name]) for name in [*labels, *values]})
         made.table = table
         return made
 
@@ -112,12 +114,12 @@ class Declared:
     label: str = ""
     values: Mapping[Code, str] = field(default_factory=dict)
     missing: Collection[Code] = ()
-    missing_ranges: Collection[tuple[float, float]] = ()
+    missing_ranges: Collection[tuple[Any, Any]] = ()
     factor: bool = False
 
     def is_missing(self, code: Code) -> bool:
-        ranges = () if isinstance(code, str) else self.missing_ranges
-        return code in self.missing or any(low <= code <= high for low, high in ranges)  # type: ignore[operator]
+        ranges = (span for span in self.missing_ranges if isinstance(span[0], str) == isinstance(code, str))
+        return code in self.missing or any(low <= code <= high for low, high in ranges)
 
 
 def _code(code: Code) -> Code:
@@ -133,7 +135,8 @@ def is_scale(values: Mapping[Code, str]) -> bool:
     """Most of the inner points are labelled with nothing but their own numbers."""
     points = [code for code, label in values.items() if not isinstance(code, str) and not is_non_answer(label)]
     inner = sorted(points)[1:-1]
-    return sum(bool(values[code]) and _repeats(code, values[code]) for code in inner) * 2 > len(inner) > 0
+    bare = [code for code in inner if values[code] and _repeats(code, values[code])]
+    return len(bare) > len(inner) / 2
 
 
 def distinct_labels(values: Mapping[Code, str], present: Collection[Code]) -> dict[Code, str]:
@@ -152,7 +155,7 @@ def with_labels(column: pd.Series, labels: Mapping[Code, str]) -> pd.Series:
     positions = pd.Index(list(labels)).get_indexer(column)
     levels = pd.Index(list(labels.values()), dtype="str")
     labelled = pd.Series(pd.Categorical.from_codes(positions, levels), column.index)
-    complete = len(np.unique(positions[positions >= 0])) == len(levels)
+    complete = labelled.nunique() == len(levels)
     return labelled.astype("str") if complete and levels.is_monotonic_increasing else labelled
 
 
@@ -172,13 +175,14 @@ def decode(
         column = columns[name]
         values = {_code(code): label.strip() for code, label in about.values.items()}
         if values or about.missing or about.missing_ranges:
-            seen = [_code(code) for code in column.dropna().unique().tolist()]
-            gone = [code for code in seen if about.is_missing(code) or (code == "" and code not in values)]
+            seen = set(column.dropna().unique().tolist())
+            gone = {code for code in seen if about.is_missing(code) or (code == "" and code not in values)}
             if gone:
                 missing = column.isin(gone)
                 column = column.mask(missing).infer_objects()
-                emptied += [f"'{name}' ({counted(missing.sum(), 'row')})"] * (gone != [""])
-            present = set(seen) - set(gone)
+                if gone != {""}:
+                    emptied.append(f"'{name}' ({counted(missing.sum(), 'row')})")
+            present = seen - gone
             if about.factor or (value_labels and present and present <= values.keys() and not is_scale(values)):
                 values = distinct_labels(values, present)
                 levels = {
@@ -187,7 +191,8 @@ def decode(
                     if code in present or not (about.is_missing(code) or is_non_answer(label))
                 }
                 column = with_labels(column, levels)
-                labelled += [name] * (not about.factor)
+                if not about.factor:
+                    labelled.append(name)
             elif value_labels and present & values.keys():
                 coded.append(name)
         columns[name] = column

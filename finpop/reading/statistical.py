@@ -31,34 +31,47 @@ _DAY = 86_400
 _SAS_DATES = (
     "DATE|DAY|WEEKDAT[EX]|WORDDAT[EX]|MONYY|JULIAN|YYQ[A-Z]?|(MMDDYY|DDMMYY|YYMMDD|YYMM|MMYY)[A-Z]?|(E|B|IS)8601DA"
 )
-# By program: its day zero, and its display formats for (dates, moments, durations), each with its unit in seconds.
-_CALENDARS: dict[str, tuple[str, tuple[str, float], tuple[str, float], tuple[str, float]]] = {
-    "SPSS": ("1582-10-14", ("[AEJS]?DATE|MOYR|QYR|WKYR", 1), ("DATETIME|YMDHMS", 1), ("[DM]?TIME", 1)),
-    "Stata": ("1960-01-01", (r"%-?t?d.*", _DAY), (r"%-?t[cC](?!HH).*", 1e-3), (r"%-?t[cC]HH.*", 1e-3)),
-    "SAS": ("1960-01-01", (_SAS_DATES, _DAY), ("DATETIME|DATEAMPM|MDYAMPM|(E|B|IS)8601DT", 1), ("TIME|HHMM|TOD", 1)),
+_SAS_MOMENTS = "DATETIME|DATEAMPM|MDYAMPM|(E|B|IS)8601DT"
+_SAS_TIMES = "TIME|HHMM|TOD"
+# A display format may end in a width and a number of decimals.
+_WIDTH = r"[0-9]*\.?[0-9]*"
+_USUAL_IN_SAS = re.compile(
+    rf"\$?(|BEST|F|Z|COMMA|DOLLAR|PERCENT|CHAR|{_SAS_DATES}|{_SAS_MOMENTS}|{_SAS_TIMES}){_WIDTH}"
+).fullmatch
+# By program: its day zero, its units of dates and of the rest in seconds, and its display formats of each kind.
+_CALENDARS: dict[str, tuple[str, float, float, str]] = {
+    "SPSS": (
+        "1582-10-14",
+        1,
+        1,
+        "(?P<date>[AEJS]?DATE|MOYR|QYR|WKYR)|(?P<moment>DATETIME|YMDHMS)|(?P<time>[DM]?TIME)",
+    ),
+    "Stata": ("1960-01-01", _DAY, 1e-3, "(?P<date>%-?t?d.*)|(?P<time>%-?t[cC]HH.*)|(?P<moment>%-?t[cC].*)"),
+    "SAS": ("1960-01-01", _DAY, 1, f"(?P<date>{_SAS_DATES})|(?P<moment>{_SAS_MOMENTS})|(?P<time>{_SAS_TIMES})"),
 }
-_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD!{7}")
+# The start of a data set, and its name: of 8 bytes, or of 32 in version 8.
+_MEMBER = re.compile(
+    rb"(?s)HEADER RECORD\*{7}MEMB(?:ER  HEADER RECORD!{7}.{,120}(.{,8})|V8  HEADER RECORD!{7}.{,120}(.{,32}))"
+)
 
 
 def _timed(column: pd.Series, name: str, form: str, program: str, found: Findings) -> pd.Series:
     """Dates and times of day, which these programs store as numbers. Any other length of time stays a number."""
-    zero, *kinds = _CALENDARS[program]
-    for kind, (pattern, unit) in enumerate(kinds):
-        if not re.fullmatch(rf"(?:{pattern})[0-9]*\.?[0-9]*", form) or column.dtype.kind not in "iuf":
-            continue
-        seconds = column.astype(float) * unit
-        given = seconds.dropna()
-        if kind == 2 and (form.startswith("DTIME") or not given.between(0, _DAY, "left").all()):
-            found.note(NUMBERS, f"'{name}' holds lengths of time, which are read as seconds.")
-            return seconds
-        if (given.abs() > 2e11).any():
-            found.caution(
-                NUMBERS, f"'{name}' is formatted as dates but has values beyond any calendar. It stays numbers."
-            )
-            return column
-        moments = pd.Series(np.datetime64(zero, "ms") + (1000 * seconds).round().to_numpy().astype("timedelta64[ms]"))
-        return moments.dt.strftime("%H:%M:%S") if kind == 2 else moments.dt.floor("D") if kind == 0 else moments
-    return column
+    zero, date_unit, time_unit, formats = _CALENDARS[program]
+    shown_as = re.fullmatch(f"(?:{formats}){_WIDTH}", form)
+    if not shown_as or column.dtype.kind not in "iuf":
+        return column
+    seconds = column.astype(float) * (date_unit if shown_as["date"] else time_unit)
+    if shown_as["time"] and (form.startswith("DTIME") or seconds.min() < 0 or seconds.max() >= _DAY):
+        found.note(NUMBERS, f"'{name}' holds lengths of time, which are read as seconds.")
+        return seconds
+    if seconds.abs().max() > 2e11:
+        found.caution(NUMBERS, f"'{name}' is formatted as dates but has values beyond any calendar. It stays numbers.")
+        return column
+    moments = pd.Series(np.datetime64(zero, "ms") + (1000 * seconds).round().to_numpy().astype("timedelta64[ms]"))
+    if shown_as["time"]:
+        return moments.dt.strftime("%H:%M:%S")
+    return moments.dt.floor("D") if shown_as["date"] else moments
 
 
 def _data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, str, list[str]]:
@@ -67,7 +80,7 @@ def _data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, s
     if len(data) % 80 or not marks:
         raise InputError("The SAS transport file is cut off.", "Save or download it again.")
     starts = [each.start() for each in marks]
-    written = (data[each.start() + 168 :][: 8 if each[1] == b"ER" else 32].decode("latin-1") for each in marks)
+    written = ((each[1] or each[2] or b"").decode("latin-1") for each in marks)
     names = unique_names(written, Findings())
     if sheet is None and len(names) > 1:
         found.note(FILE, f"Read the data set '{names[0]}', the first of {quoted(names)}.")
@@ -107,7 +120,7 @@ def _catalogue_labels(catalog: bytes, forms: dict[str, str], encoding: str | Non
 
     def bare(form: str) -> str:
         """A format's name may carry a width and a dot, as in SEXF8., in the catalogue or in the data."""
-        return re.sub(r"[0-9]*\.?[0-9]*$", "", form).upper()
+        return re.sub(f"{_WIDTH}$", "", form).upper()
 
     try:
         about = pyreadstat.read_sas7bcat(io.BytesIO(catalog), encoding=_iconv_name(encoding))[1]
@@ -125,7 +138,7 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
     import pyreadstat
 
     detected = Detected()
-    sheets = list[str]()
+    sheets: list[str] = []
     if kind == "SAS transport":
         data, detected["sheet"], sheets = _data_set(data, options.sheet, found)
     parse = partial(_parse, data, kind)
@@ -134,11 +147,12 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
 
     def read(encoding: str | None) -> tuple[pd.DataFrame, Metadata]:
         about = parse(encoding, metadataonly=True)[1]
-        offered = {name: label or "" for name, label in zip(about.column_names, about.column_labels, strict=True)}
+        offered = {name: label or "" for name, label in about.column_names_to_labels.items()}
         # A transport file does not count its rows, but none is shorter than its columns' widths.
         rows = about.number_rows or len(data) // max(sum(about.variable_storage_width.values()), len(offered), 1)
-        kept = [about.column_names[at] for at in sizes.chosen(offered, columns, max(rows, 0))]
-        return parse(encoding, usecols=None if columns is None else kept)
+        # This refuses a column that the file lacks, and more cells than can be held.
+        sizes.chosen(offered, columns, max(rows, 0))
+        return parse(encoding, usecols=columns and list(columns))
 
     # Stata has been UTF-8 since format 118. Before that, it kept no record of the code page.
     if encoding is None and kind == "Stata" and not re.match(rb"<stata_dta><header><release>1(1[89]|2)", data):
@@ -151,18 +165,17 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
         if options.encoding is not None:
             raise InputError(f"The file's text is not {encoding}.", "Choose another encoding.") from None
         frame, about = read(encoding := _encoding(parse, 50_000, found))
-    short = [
-        name
-        for name, column in frame.items()
-        if about.readstat_variable_types[name] == "float" and column.dtype == float
-    ]
-    frame = frame.assign(**{name: as_typed_in(frame[name]) for name in short})
+    for name, stored in about.readstat_variable_types.items():
+        if stored == "float" and frame[name].dtype == float:
+            frame[name] = as_typed_in(frame[name])
     labels = about.variable_value_labels
     program = kind.split()[0]
-    if program == "SAS" and options.catalog is not None:
-        labels = _catalogue_labels(options.catalog, about.variable_to_label, encoding, found)
-    elif program == "SAS" and options.value_labels and (own := _own_formats(about.variable_to_label)):
-        found.note(LABELS, f"The value labels of {quoted(own)} are in a .sas7bcat catalogue. Add it to use them.")
+    if program == "SAS":
+        formats = about.variable_to_label
+        if options.catalog is not None:
+            labels = _catalogue_labels(options.catalog, formats, encoding, found)
+        elif options.value_labels and (own := [name for name in formats if not _USUAL_IN_SAS(formats[name])]):
+            found.note(LABELS, f"The value labels of {quoted(own)} are in a .sas7bcat catalogue. Add it to use them.")
     declared = {name: _declared(name, about, labels) for name in frame.columns}
     frame, codebook = decode(frame, declared, options.value_labels, found)
     forms = about.original_variable_types
@@ -173,13 +186,9 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
 
 
 def _declared(name: str, about: Any, labels: Mapping[str, Any]) -> Declared:
-    spans = [(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, [])]
-    single = [*about.missing_user_values.get(name, []), *(low for low, high in spans if low == high)]
-    ranges = [(low, high) for low, high in spans if low != high]
-    return Declared(about.column_names_to_labels.get(name) or "", labels.get(name, {}), single, ranges)
-
-
-def _own_formats(forms: dict[str, str]) -> list[str]:
-    """The columns whose format is none of SAS's usual ones."""
-    usual = "|".join(["", "BEST|F|Z|COMMA|DOLLAR|PERCENT|CHAR", *(pattern for pattern, _ in _CALENDARS["SAS"][1:])])
-    return [name for name, form in forms.items() if not re.fullmatch(rf"\$?(?:{usual})[0-9]*\.?[0-9]*", form)]
+    return Declared(
+        about.column_names_to_labels.get(name) or "",
+        values=labels.get(name, {}),
+        missing=about.missing_user_values.get(name, ()),
+        missing_ranges=[(span["lo"], span["hi"]) for span in about.missing_ranges.get(name, ())],
+    )
