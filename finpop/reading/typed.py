@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import infer_dtype, is_integer_dtype, is_numeric_dtype
 from pyarrow import parquet
 
 from finpop.reading import encodings, sizes
@@ -29,18 +30,17 @@ def _plain(column: pd.Series) -> pd.Series:
     if column.dtype == np.float64 or isinstance(column.dtype, pd.CategoricalDtype):
         return column
     if column.dtype == object:
-        if pd.api.types.infer_dtype(column) == "decimal" and any(abs(each) >= 10**15 for each in column.dropna()):
-            return column.map(lambda each: f"{each:f}", na_action="ignore").astype("str")
         column = column.where(column.notna(), np.nan).infer_objects()
-    if pd.api.types.is_integer_dtype(column) and (column.abs() >= 10**15).any():
-        # As in a text file: so many digits make a code, which a float would round.
-        return column.astype("string").astype("str")
-    if pd.api.types.infer_dtype(column) == "boolean":
+    kind = infer_dtype(column)
+    whole = is_integer_dtype(column)
+    # As in a text file: so many digits make a code, which a float would round.
+    if (whole or kind == "decimal") and (column.dropna().abs() >= 10**15).any():
+        written = column.astype("string") if whole else column.map("{:f}".format, na_action="ignore")
+        return written.astype("str")
+    if kind == "boolean":
         return column.map({True: "TRUE", False: "FALSE"}).astype("str")
-    if pd.api.types.is_integer_dtype(column) and not column.hasnans:
-        return column.astype("int64")
-    if pd.api.types.is_numeric_dtype(column) or pd.api.types.infer_dtype(column) == "decimal":
-        return column.astype("float64")
+    if is_numeric_dtype(column) or kind == "decimal":
+        return column.astype("int64" if whole and not column.hasnans else "float64")
     column = (column.map(text, na_action="ignore") if column.dtype == object else column).astype("str").str.strip()
     return column.mask(column == "")
 
@@ -68,8 +68,9 @@ def stored(frame: pd.DataFrame) -> bytes:
 def read_stored(data: bytes) -> pd.DataFrame:
     """The inverse of `stored`."""
     file = parquet.ParquetFile(io.BytesIO(data))
-    sizes.check_size(file.metadata.num_rows, file.metadata.num_columns)
-    _check_unpacked(file.metadata, 1)
+    about = file.metadata
+    sizes.check_size(about.num_rows, about.num_columns)
+    _check_unpacked(about, 1)
     table = file.read(use_threads=False)
     gaps = any(column.null_count for column in table.columns if column.type in _WHOLE)
     return table.to_pandas(ignore_metadata=True, types_mapper=_WHOLE.get if gaps else None)
@@ -88,11 +89,12 @@ def _as_text(column: pd.Series, encoding: str | None, found: Findings) -> pd.Ser
 def read_parquet(data: bytes, options: Options, found: Findings) -> Table:
     """A dictionary-encoded column of text keeps the order of its levels."""
     file = parquet.ParquetFile(io.BytesIO(data))
+    about = file.metadata
     columns = options.columns
     written = file.schema_arrow.names
     names = unique_names(written, found)
-    kept = sizes.chosen(dict.fromkeys(names, ""), columns, file.metadata.num_rows)
-    _check_unpacked(file.metadata, len(kept) / max(len(names), 1))
+    kept = sizes.chosen(dict.fromkeys(names, ""), columns, about.num_rows)
+    _check_unpacked(about, len(kept) / max(len(names), 1))
     some = columns is not None and len(set(written)) == len(written)
     table = file.read([written[at] for at in kept] if some else None, use_threads=False)
     table = (table if some else table.select(kept)).rename_columns([names[at] for at in kept])
@@ -105,7 +107,7 @@ def read_parquet(data: bytes, options: Options, found: Findings) -> Table:
                 read[name] = (column.cat.codes + 1.0).where(column.notna())
                 continue
             read[name] = column = column.astype(object)
-        if column.dtype == object and pd.api.types.infer_dtype(column) == "bytes":
+        if infer_dtype(column) == "bytes":
             read[name] = _as_text(column, options.encoding, found)
     frame, codebook = decode(pd.DataFrame(read, copy=False), declared, True, found)
     return Table(frame, codebook=codebook)
