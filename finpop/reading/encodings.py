@@ -1,20 +1,20 @@
 """Telling how a text is encoded: by its mark, as UTF-8, or by which code page makes it read most like a language."""
 
 import codecs
-import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
 
 from finpop.reading.findings import FILE, Findings
 from finpop_core.base.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS: dict[str, bytes | tuple[bytes, ...]] = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-8": codecs.BOM_UTF8,
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 # Each language's letters beyond ASCII, the commonest first.
 _WESTERN = ("éèàêçôîâùûëïœ", "ãçéáíóõêúâôà", "óíáéñúü", "üäöß", "àèùòìé", "äåöé", "øåæé", "ðáíþóúéöæý")
 _CENTRAL = ("łęąóżśćńź", "íáěéřčžýšůúňťď", "áíčéýžšúľťôňäďó", "éáöőóíüúű", "ăîşţâ", "čšžćđ")
@@ -62,20 +62,27 @@ ENCODINGS = ("utf-8", "utf-16", *_ALPHABETS, *_IDEOGRAPHS)
 _SIGNS = "€£¥°§ºª²³µ–—‘’“”„«»…´¿¡\u00a0½×±·•№®©™"
 
 
+def _changes_script(before: str, letter: str) -> bool:
+    return before.isalpha() and before.isascii() != letter.isascii()
+
+
 def _in_alphabet(letters: str) -> Callable[[str, str], float]:
+    """The chance of a letter, given the one before it. Letters are as frequent as Zipf's law says."""
     latin = letters[0] < "\u0370"
-    total = sum(1 / (rank + 3) for rank in range(len(letters)))
-    shares = {letter: 1 / (rank + 3) / total for rank, letter in enumerate(letters)}
+    frequencies = 1 / (np.arange(len(letters)) + 3)
+    # Most of the letters in a Latin text are ASCII.
+    shares = dict(zip(letters, frequencies / frequencies.sum() * (0.15 if latin else 1), strict=True))
 
     def chance(before: str, letter: str) -> float:
-        share = shares.get(letter) or shares.get(letter.lower())
-        if not letter.isascii() and share is None:
+        share = 0.05 if letter.isascii() else shares.get(letter) or shares.get(letter.lower())
+        if share is None:
             return 2e-3 if letter in _SIGNS and not (before.isalpha() and letter in "³¥£§") else 1e-5
-        share = 0.05 if share is None else share * (0.15 if latin else 1)
-        mixed = not latin and before.isalpha() and before.isascii() != letter.isascii()
-        run = latin and not before.isascii() and not letter.isascii() and before.lower() != "ç"
-        case = 0.01 if letter.isupper() and before.islower() else 0.5 if letter.isupper() else 1
-        return share * case * (0.003 if mixed else 0.1 if run else 1)
+        if letter.isupper():
+            share *= 0.01 if before.islower() else 0.5
+        if not latin:
+            return share * 0.003 if _changes_script(before, letter) else share
+        # Accents seldom come in a row, but for Portuguese's çã and çõ.
+        return share if before.isascii() or letter.isascii() or before in "çÇ" else share * 0.1
 
     return chance
 
@@ -84,23 +91,27 @@ def _in_ideographs(encoding: str) -> Callable[[str, str], float]:
     frequent, low, high = _IDEOGRAPHS[encoding]
 
     def chance(before: str, letter: str) -> float:
-        mixed = 0.01 if before.isalpha() and before.isascii() != letter.isascii() else 1
         if letter.isascii():
-            return 0.05 * mixed
-        common = low <= int.from_bytes(letter.encode(encoding, "replace")) <= high or letter in "，。、（）：？"
-        return mixed * (5e-3 if letter in frequent else 1.5e-4 if common else 1e-6)
+            share = 0.05
+        elif letter in frequent:
+            share = 5e-3
+        elif low <= int.from_bytes(letter.encode(encoding, "replace")) <= high or letter in "，。、（）：？":
+            share = 1.5e-4
+        else:
+            share = 1e-6
+        return share * 0.01 if _changes_script(before, letter) else share
 
     return chance
 
 
-def code_page(texts: Iterable[bytes]) -> str:
+def code_page(texts: list[bytes]) -> str:
     """The code page under which some texts are likeliest, by a model of each language's letters and their neighbours.
 
     >>> code_page(["São João".encode("cp1252")]), code_page(["Омск".encode("cp1251")])
     ('cp1252', 'cp1251')
     """
-    found = (word for each in texts for word in re.findall(rb"[@-~\x80-\xff]+", each) if not word.isascii())
-    words = [word for word in dict.fromkeys(found) if len(word) < 200][:120]
+    distinct = dict.fromkeys(re.findall(rb"[@-~\x80-\xff]+", b" ".join(texts)))
+    words = [word for word in distinct if not word.isascii() and len(word) < 200][:120]
     models = [
         (name, odds * 0.7**rank, _in_alphabet(letters))
         for name, (odds, languages) in _ALPHABETS.items()
@@ -108,15 +119,15 @@ def code_page(texts: Iterable[bytes]) -> str:
     ]
     models += [(name, 0.1, _in_ideographs(name)) for name in _IDEOGRAPHS]
 
-    def score(name: str, odds: float, chance: Callable[[str, str], float]) -> float:
+    def score(model: tuple[str, float, Callable[[str, str], float]]) -> float:
+        name, odds, chance = model
         try:
-            read = [word.decode(name) for word in words]
+            chances = [chance(*pair) for word in words for pair in pairwise(" " + word.decode(name))]
         except UnicodeDecodeError:
-            return -math.inf
-        pairs = (pair for word in read for pair in zip(" " + word, word, strict=False))
-        return math.log(odds) + sum(math.log(chance(*pair)) for pair in pairs)
+            return -np.inf
+        return np.log([odds, *chances]).sum()
 
-    return max(models, key=lambda model: score(*model))[0]
+    return max(models, key=score)[0]
 
 
 def guess(texts: list[bytes], found: Findings) -> str:
@@ -131,7 +142,7 @@ def guess(texts: list[bytes], found: Findings) -> str:
 
 
 def _encoding(data: bytes, found: Findings) -> str:
-    for mark, name in _MARKS:
+    for name, mark in _MARKS.items():
         if data.startswith(mark):
             return name
     even, odd = (data[start:4000:2].count(0) / max(len(data[start:4000:2]), 1) for start in (0, 1))
@@ -150,7 +161,8 @@ def _encoding(data: bytes, found: Findings) -> str:
         # UTF-8 with a stray byte: a code page would garble every other accent, so the byte is reported.
         return "utf-8"
     lines = around.splitlines()
-    return guess(lines[len(around) > 100_000 : -1] if len(around) > 100_000 and len(lines) > 9 else lines, found)
+    # The first and the last line of an excerpt may be cut inside a character.
+    return guess(lines[1:-1] if len(around) > 100_000 and len(lines) > 9 else lines, found)
 
 
 def as_utf8(data: bytes, encoding: str | None, found: Findings) -> tuple[bytes, str]:
