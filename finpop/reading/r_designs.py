@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -24,26 +25,21 @@ class RFile(Protocol):
     def parts(self, node: RObject) -> dict[str, RObject]: ...
 
 
-def _kept(frame: pd.DataFrame, made: dict[str, np.ndarray]) -> Callable[[str, np.ndarray], str]:
-    """Gives a function that names the table's column with some values, and puts them in `made` if it has none."""
-    numbers = frame.select_dtypes("number")
-
-    def keep(name: str, values: np.ndarray) -> str:
-        likely = numbers.columns[np.isclose(numbers.iloc[0].to_numpy(float, na_value=np.nan), values[0])]
-        if same := [each for each in likely if np.allclose(numbers[each], values, rtol=1e-12, atol=0)]:
-            return str(same[0])
-        made[name := name + " (design)" * (name in frame)] = values
-        return name
-
-    return keep
-
-
 def design_of(
     file: RFile, parts: Mapping[str, RObject], frame: pd.DataFrame, found: Findings
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table with any columns that only the design had, and the keywords as plain data."""
     made: dict[str, np.ndarray] = {}
-    keep = _kept(frame, made)
+    numeric = frame.select_dtypes("number")
+
+    def keep(name: str, values: np.ndarray) -> str:
+        """The name of the table's column with these values. If it has none, one is made."""
+        for each in numeric.columns[np.isclose(numeric.iloc[0].to_numpy(float, na_value=np.nan), values[0])]:
+            if np.allclose(numeric[each], values, rtol=1e-12, atol=0):
+                return each
+        name = f"{name} (design)" if name in frame else name
+        made[name] = values
+        return name
 
     def numbers(node: RObject) -> np.ndarray:
         """Rows x columns, from a vector, a matrix or a data frame. A factor or a text gives its codes."""
@@ -53,33 +49,40 @@ def design_of(
             return pd.factorize(np.ravel(file.convert(node)))[0][:, None]
         return np.asarray(node.value, dtype=float).reshape((*file.attribute(node, "dim"), -1, 1)[:2], order="F")
 
+    def vector(name: str) -> np.ndarray:
+        return numbers(parts[name])[:, 0]
+
     def stages(node: RObject, noun: str) -> list[str]:
-        names = [*file.attribute(node, "names"), *[""] * 9]
+        names = chain(file.attribute(node, "names"), repeat(""))
         pairs = enumerate(zip(names, numbers(node).T, strict=False), 1)
         return [str(name) if name in frame else keep(f"{noun} {at}", values) for at, (name, values) in pairs]
 
     design: dict[str, Any]
-    if "repweights" in parts:
-        packed = file.parts(parts["repweights"])
-        table = numbers(packed["weights"] if "index" in packed else parts["repweights"])
-        table = table[numbers(packed["index"])[:, 0].astype(int) - 1] if "index" in packed else table
+    if weights := parts.get("repweights"):
+        # R may keep each distinct row of weights once, with an index from the rows.
+        packed = file.parts(weights)
+        if index := packed.get("index"):
+            table = numbers(packed["weights"])[np.asarray(index.value, int) - 1]
+        else:
+            table = numbers(weights)
+        names = [keep(f"repweight{at}", values) for at, values in enumerate(table.T, 1)]
         replicates = {
-            "columns": [keep(f"repweight{at}", values) for at, values in enumerate(table.T, 1)],
+            "columns": names,
             "method": "jkn",
-            "scale": numbers(parts["scale"]).item(),
-            "rscales": np.broadcast_to(numbers(parts["rscales"])[:, 0], table.shape[1]).tolist(),
-            "centre": "estimate" if "mse" in parts and numbers(parts["mse"]).item() else "mean",
-            "multipliers": not numbers(parts["combined.weights"]).item(),
+            "scale": vector("scale").item(),
+            "rscales": np.broadcast_to(vector("rscales"), len(names)).tolist(),
+            "centre": "estimate" if "mse" in parts and vector("mse").item() else "mean",
+            "multipliers": not vector("combined.weights").item(),
         }
-        design = {"weight": keep("weight", numbers(parts["pweights"])[:, 0]), "replicates": replicates}
+        design = {"weight": keep("weight", vector("pweights")), "replicates": replicates}
     else:
-        design = {"weight": keep("weight", 1 / numbers(parts["prob"])[:, 0])}
-        if numbers(parts["has.strata"]).item():
+        design = {"weight": keep("weight", 1 / vector("prob"))}
+        if vector("has.strata").item():
             design["strata"] = stages(parts["strata"], "stratum")[0]
         # Where the rows themselves were drawn, R numbers them as clusters.
-        clustered = not pd.Series(numbers(parts["cluster"])[:, 0]).is_unique
-        design |= {"cluster": stages(parts["cluster"], "cluster")} if clustered else {}
-        if (counts := file.parts(parts["fpc"]).get("popsize")) is not None and counts.value is not None:
+        if clustered := pd.Index(vector("cluster")).has_duplicates:
+            design["cluster"] = stages(parts["cluster"], "cluster")
+        if (counts := file.parts(parts["fpc"]).get("popsize")) and counts.value is not None:
             named = stages(counts, "population count")
             design |= {"cluster_counts": named} if clustered else {"sizes": named[0]}
     if "postStrata" in parts:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -48,25 +49,24 @@ class RFile:
         for name, each in objects:
             self._add(name, each)
 
-    def _is_frame(self, node: RObject) -> bool:
-        return "data.frame" in self.attribute(node, "class")
-
     def parts(self, node: RObject) -> dict[str, RObject]:
         """The elements of a list, by name or else by position."""
         if node.info.type.name != "VEC":
             return {}
-        names = [*self.attribute(node, "names"), *[""] * len(node.value)]
-        return {str(name or at): each for at, (name, each) in enumerate(zip(names, node.value, strict=False), 1)}
+        named = zip_longest(self.attribute(node, "names"), node.value)
+        return {str(name or at): each for at, (name, each) in enumerate(named, 1)}
 
     def _add(self, name: str, node: RObject) -> None:
         parts = self.parts(node)
-        parts = self.parts(parts["imputations"]) if "imputationList" in self.attribute(node, "class") else parts
-        if self._is_frame(node):
+        classes = set(self.attribute(node, "class"))
+        if "imputationList" in classes:
+            parts = self.parts(parts["imputations"])
+        if "data.frame" in classes:
             self.frames[name] = [node]
-        elif {"survey.design2", "svyrep.design"} & set(self.attribute(node, "class")):
+        elif {"survey.design2", "svyrep.design"} & classes:
             self.frames[name] = [parts["variables"]]
             self.designs[name] = parts
-        elif listed := {key: each for key, each in parts.items() if self._is_frame(each)}:
+        elif listed := {key: each for key, each in parts.items() if "data.frame" in self.attribute(each, "class")}:
             shapes = {(_shape(each), tuple(self.attribute(each, "names"))) for each in listed.values()}
             apart = {f"{name}${key}": [each] for key, each in listed.items()}
             self.frames |= {name: list(listed.values())} if len(shapes) == 1 else apart
@@ -79,23 +79,23 @@ class RFile:
     def attribute(self, node: RObject, name: str) -> Any:
         return next((self.convert(each) for key, each in self._pairs(node.attributes) if key == name), ())
 
-    def named(self, node: RObject, name: str) -> Mapping[Code, str]:
-        """An attribute that is a named vector, as value to name."""
-        vector = dict(self._pairs(node.attributes)).get(name)
-        if vector is None:
+    def value_labels(self, node: RObject) -> dict[Code, str]:
+        """haven keeps them as a vector of codes, whose names are the labels."""
+        codes = dict(self._pairs(node.attributes)).get("labels")
+        if codes is None:
             return {}
-        return dict(zip(np.asarray(self.convert(vector)).tolist(), self.attribute(vector, "names"), strict=False))
+        named = zip(np.asarray(self.convert(codes)).tolist(), self.attribute(codes, "names"), strict=False)
+        return {code: str(name) for code, name in named if pd.notna(code)}
 
     def column(self, node: RObject) -> pd.Series | None:
         """One value for each row, or None if each row holds several."""
         values = self.convert(node)
         classes = self.attribute(node, "class")
-        if "factor" in classes:
-            codes = pd.Series(np.ma.ravel(values))
-            return codes.where(codes.isin(self.levels(node)))
         if node.info.type.name == "VEC" or np.size(values) != len(values):
             return None
         column = pd.Series(np.ma.ravel(values))
+        if "factor" in classes:
+            return column.where(column.isin(self.levels(node)))
         if "integer64" in classes:
             whole = pd.Series(column.to_numpy().view(np.int64), dtype="Int64")
             return whole.mask(whole == np.iinfo(np.int64).min)
@@ -109,7 +109,7 @@ class RFile:
             return times.dt.tz_localize(None)
         return column
 
-    def levels(self, node: RObject) -> dict[int, str]:
+    def levels(self, node: RObject) -> dict[Code, str]:
         """A factor's levels by position. NA and '' as levels are no answers."""
         levels = enumerate(self.attribute(node, "levels"), 1)
         return {at: str(level) for at, level in levels if isinstance(level, str) and level.strip()}
@@ -119,12 +119,9 @@ class RFile:
 
     def declared(self, node: RObject, label: str) -> Declared:
         if "factor" in self.attribute(node, "class"):
-            return Declared(label, dict(self.levels(node).items()), factor=True)
+            return Declared(label, self.levels(node), factor=True)
         span = tuple(self.attribute(node, "na_range"))
-        labels = {
-            code: str(name) for code, name in self.named(node, "labels").items() if code == code and code is not None
-        }
-        return Declared(label, labels, list(self.attribute(node, "na_values")), [span] if span else [])
+        return Declared(label, self.value_labels(node), list(self.attribute(node, "na_values")), [span] if span else [])
 
 
 def _shape(node: RObject) -> tuple[int, int]:
@@ -157,12 +154,12 @@ def read_r(data: bytes, options: Options, found: Findings) -> Table:
 def _table(file: RFile, node: RObject, options: Options, found: Findings) -> tuple[pd.DataFrame, Codebook]:
     names = unique_names(file.attribute(node, "names"), found)
     # R's foreign package keeps all the labels on the data frame, and haven each on its column.
-    shared = [*file.attribute(node, "variable.labels"), *file.attribute(node, "var.labels"), *[""] * len(names)]
-    labels = {
-        name: file.label(each) or str(other) for name, each, other in zip(names, node.value, shared, strict=False)
-    }
-    nodes = {names[at]: node.value[at] for at in sizes.chosen(labels, options.columns, _shape(node)[0])}
-    read = {name: file.column(each) for name, each in nodes.items()}
+    shared = [*file.attribute(node, "variable.labels"), *file.attribute(node, "var.labels")]
+    on_frame = dict(zip(names, map(str, shared), strict=False))
+    nodes = dict(zip(names, node.value, strict=False))
+    labels = {name: file.label(each) or on_frame.get(name, "") for name, each in nodes.items()}
+    kept = [names[at] for at in sizes.chosen(labels, options.columns, _shape(node)[0])]
+    read = {name: file.column(nodes[name]) for name in kept}
     frame = pd.DataFrame({name: column for name, column in read.items() if column is not None})
     if nested := [name for name in read if name not in frame]:
         found.caution(SKIPPED, f"Left out {quoted(nested)}: each row holds a list or a matrix there, not one value.")
