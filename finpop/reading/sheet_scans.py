@@ -34,13 +34,18 @@ class Scan:
     uncalculated: set[tuple[int, int]] = field(default_factory=set)
 
     def add(self, row: int, column: int, count: int = 1) -> None:
-        self.filled = self.filled + count
+        self.filled += count
         self.rows = max(self.rows, row)
         self.columns = max(self.columns, column)
 
 
-def _place(letters: bytes, row: bytes) -> tuple[int, int]:
-    return int(row) - 1, sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters))) - 1
+def _column(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    return sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
+
+
+def _places(pattern: re.Pattern[bytes], block: bytes) -> Iterator[tuple[int, int]]:
+    return ((int(row) - 1, _column(letters) - 1) for letters, row in pattern.findall(block))
 
 
 def _tags(content: bytes, name: str) -> Iterator[dict[str, str]]:
@@ -52,51 +57,57 @@ def _xml_sheet(sheet: IO[bytes]) -> Scan:
     scan = Scan()
     tail = b""
     while block := sheet.read(1 << 22):
-        block, tail = tail + block, block[-500:]
+        block = tail + block
+        tail = block[-500:]
         if cells := _CELL.findall(block):
-            widest = max({letters for letters, _ in cells}, key=lambda letters: (len(letters), letters))
-            scan.add(max(int(row) for _, row in cells), _place(widest, b"1")[1] + 1, len(cells))
+            columns = {letters for letters, _ in cells}
+            scan.add(max(int(row) for _, row in cells), max(map(_column, columns)), len(cells))
         if b't="e"' in block:
-            scan.failed.update(_place(*cell) for cell in _FAILED.findall(block))
+            scan.failed.update(_places(_FAILED, block))
         if re.search(rb"[<:]f[ >]", block):
-            scan.uncalculated.update(_place(*cell) for cell in _UNCALCULATED.findall(block))
+            scan.uncalculated.update(_places(_UNCALCULATED, block))
     return scan
 
 
+def _seven_bits_at_a_time(stream: IO[bytes]) -> int:
+    number = 0
+    for shift in (0, 7, 14, 21):
+        byte = stream.read(1)[0]
+        number |= (byte & 127) << shift
+        if byte < 128:
+            break
+    return number
+
+
 def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
-    """The records of an xlsb part. Each starts with its type and size, seven bits to a byte ([MS-XLSB] 2.1.4)."""
-    at = 0
-    while at < len(content):
-        numbers = [0, 0]
-        for which in (0, 1):
-            for shift in range(0, 28, 7):
-                byte = content[at]
-                at = at + 1
-                numbers[which] |= (byte & 127) << shift
-                if byte < 128:
-                    break
-        yield numbers[0], content[at : at + numbers[1]]
-        at += numbers[1]
+    """The records of an xlsb part. Each starts with its type and size ([MS-XLSB] 2.1.4)."""
+    stream = io.BytesIO(content)
+    while stream.tell() < len(content):
+        kind = _seven_bits_at_a_time(stream)
+        yield kind, stream.read(_seven_bits_at_a_time(stream))
 
 
 def _binary_sheet(content: bytes) -> Scan:
     scan = Scan()
     row = 0
     for kind, body in _records(content):
+        # A row's record starts with its number, and a cell's with that of its column.
+        number = int.from_bytes(body[:4], "little")
         if kind == 0:
-            row = int.from_bytes(body[:4], "little")
+            row = number
         elif 2 <= kind <= 11:
-            column = int.from_bytes(body[:4], "little")
-            scan.add(row + 1, column + 1)
-            scan.failed.update([(row, column)] * (kind in (3, 11)))
+            scan.add(row + 1, number + 1)
+            if kind in (3, 11):
+                scan.failed.add((row, number))
     return scan
 
 
 def _binary_parts(content: bytes) -> Iterator[tuple[str, str]]:
     """Each sheet's name and relationship, from the BrtBundleSh records."""
-    for body in (body for kind, body in _records(content) if kind == 156):
-        end = 12 + 2 * int.from_bytes(body[8:12], "little")
-        yield body[end + 4 :].decode("utf-16-le"), body[12:end].decode("utf-16-le")
+    for kind, body in _records(content):
+        if kind == 156:
+            end = 12 + 2 * int.from_bytes(body[8:12], "little")
+            yield body[end + 4 :].decode("utf-16-le"), body[12:end].decode("utf-16-le")
 
 
 def _open_document(content: bytes) -> dict[str, Scan]:
@@ -106,26 +117,28 @@ def _open_document(content: bytes) -> dict[str, Scan]:
         found = re.search(rb"number-" + what + rb'-repeated="(\d{1,18})"', tag)
         return int(found[1]) if found else 1
 
-    scans = dict[str, Scan]()
+    scans = {}
     scan = Scan()
     rows = columns = times = 0
-    for match in re.finditer(rb"<table:(table|table-row|table-cell|covered-table-cell)[ />][^<]*", content):
-        if match[1] == b"table":
-            scan = scans[next(_tags(match[0], "table"), {}).get("name", "")] = Scan()
+    for match in re.finditer(rb"(<table:(table|table-row|table-cell|covered-table-cell)[ />][^<]*)", content):
+        tag, kind = match.groups()
+        if kind == b"table":
+            scan = scans[next(_tags(tag, "table"), {}).get("name", "")] = Scan()
             rows = 0
-        elif match[1] == b"table-row":
-            times = repeats(match[0], b"rows")
-            rows = rows + times
+        elif kind == b"table-row":
+            times = repeats(tag, b"rows")
+            rows += times
             columns = 0
         else:
-            across = repeats(match[0], b"columns")
+            across = repeats(tag, b"columns")
             columns += across
-            if b"value-type" in match[0]:
+            place = rows - 1, columns - 1
+            if b"value-type" in tag:
                 scan.add(rows, columns, times * across)
-            if b'value-type="error"' in match[0]:
-                scan.failed.add((rows - 1, columns - 1))
-            elif b":formula=" in match[0] and b"value-type" not in match[0] and match[0].rstrip().endswith(b"/>"):
-                scan.uncalculated.add((rows - 1, columns - 1))
+                if b'value-type="error"' in tag:
+                    scan.failed.add(place)
+            elif b":formula=" in tag and tag.rstrip().endswith(b"/>"):
+                scan.uncalculated.add(place)
     return scans
 
 

@@ -3,6 +3,7 @@
 import datetime
 import io
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +38,10 @@ def _in_seconds(cell: object) -> object:
     return cell.total_seconds() if isinstance(cell, datetime.timedelta) else cell
 
 
+def _named(header: Header, positions: Iterable[int]) -> str:
+    return quoted(header.names[at] or f"column {at + 1}" for at in sorted(set(positions)))
+
+
 class Sheet:
     """The chosen sheet of a workbook, by default the fullest of those that are not hidden.
 
@@ -69,8 +74,9 @@ class Sheet:
                     return scan.filled
                 return (each := book.get_sheet_by_name(name)).height * each.width
 
-            sheet = max(shown, key=fullness) if len(shown) > 1 else shown[0]
+            sheet = shown[0]
             if len(shown) > 1:
+                sheet = max(shown, key=fullness)
                 found.note(FILE, f"Read the sheet '{sheet}', the fullest of {quoted(shown)}.")
             if hidden := [name for name in self.names if name not in shown]:
                 found.note(FILE, f"Passed over what the workbook hides: {quoted(hidden)}.")
@@ -109,23 +115,25 @@ class Sheet:
         for places, what in ((self._scan.failed, _FAILED), (self._scan.uncalculated, _UNCALCULATED)):
             empty = [at for row, at in places if at in cells and row >= header.last and self._is_blank(row, at)]
             if empty:
-                names = quoted(header.names[at] or f"column {at + 1}" for at in sorted(set(empty)))
+                names = _named(header, empty)
                 self._found.caution(EMPTY, f"Read as empty: {counted(len(empty), 'cell')} of {names} with {what}.")
         return Grid(cells, header.last + 1 + np.arange(len(body)), native)
 
     def _is_blank(self, row: int, column: int) -> bool:
-        return row >= len(self._cells) or self._cells[row][column] == ""
+        return row >= self.rows or self._cells[row][column] == ""
 
     def _fill_merged(self, header: Header) -> None:
         """A cell merged over several rows holds for each of them."""
         filled = set()
         for (top, left), (bottom, _) in self._merged:
             if header.last <= top < min(bottom, self.rows) and left < len(header.names):
-                for row in (row for row in self._cells[top + 1 : bottom + 1] if any(each != "" for each in row)):
-                    row[left] = self._cells[top][left]
-                    filled.add(left)
+                first, *others = self._cells[top : bottom + 1]
+                for row in others:
+                    if any(each != "" for each in row):
+                        row[left] = first[left]
+                        filled.add(left)
         if filled:
-            names = quoted(header.names[at] or f"column {at + 1}" for at in sorted(filled))
+            names = _named(header, filled)
             self._found.note(EMPTY, f"In {names}, a merged cell's value is given to every row that it spans.")
 
 
