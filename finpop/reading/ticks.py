@@ -21,15 +21,18 @@ SUFFIX = " (several answers)"
 def _split(column: pd.Series) -> dict[str, list[str]] | None:
     """Each distinct cell as its answers, by the first separator under which the same few answers keep recurring."""
     cells = [each for each in distinct_texts(column.array)[:2000] if not re.fullmatch(r"-[0-9]+", each)]
+    if len(cells) >= 2000:
+        return None
     for separator in ";|, ":
-        lists = {cell: [each.strip() for each in cell.split(separator) if each.strip()] for cell in cells}
-        answers = {each for listed in lists.values() for each in listed}
-        several = [listed for listed in lists.values() if len(listed) > 1]
+        lists = {cell: list(filter(None, map(str.strip, cell.split(separator)))) for cell in cells}
+        first = {answer for listed in lists.values() for answer in listed[:1]}
+        later = {answer for listed in lists.values() for answer in listed[1:]}
+        answers = first | later
         # Two-word labels such as "North East" recur too. In lists, an answer is also found in another place.
-        moves = {listed[0] for listed in lists.values() if listed} & {each for listed in several for each in listed[1:]}
-        worded = separator == " " and not all(re.fullmatch(r"[a-z0-9_]+", each) for each in answers)
-        if several and (moves or all(map(str.isdigit, answers))) and not worded and len(answers) <= limits.CATEGORIES:
-            return lists if len(answers) <= max(len(cells), 3) * 3 and len(cells) < 2000 else None
+        recurs = first & later or all(map(str.isdigit, answers))
+        worded = separator == " " and not re.fullmatch("[a-z0-9_]*", "".join(answers))
+        if later and recurs and not worded and len(answers) <= limits.CATEGORIES:
+            return lists if len(answers) <= max(len(cells), 3) * 3 else None
     return None
 
 
@@ -56,12 +59,13 @@ def indicators(frame: pd.DataFrame, names: tuple[str, ...]) -> dict[str, np.ndar
         words = {name: frame[name].map(loose, na_action="ignore") for name in names}
         ticks = {name: each.notna() & ~each.isin(_UNTICKED) for name, each in words.items()}
     else:
-        column = frame[names[0]].map(text, na_action="ignore").astype("str")
+        (name,) = names
+        column = frame[name].map(text, na_action="ignore").astype("str")
         lists = {cell: each for cell, each in (_split(column) or {}).items() if not is_non_answer(cell)}
         answered = column.isin(lists)
         answers = sorted({each for listed in lists.values() for each in listed}, key=lambda each: each.zfill(9))
         ticks = {
-            f"{names[0]}: {answer}": column.isin([cell for cell, listed in lists.items() if answer in listed])
+            f"{name}: {answer}": column.isin([cell for cell, listed in lists.items() if answer in listed])
             for answer in answers
         }
     return {name: np.where(answered, each, np.nan) for name, each in ticks.items()}
