@@ -160,7 +160,7 @@ def _from_zip(content: bytes, layer: str | None) -> tuple[list[_Feature], bool]:
 
 def _attributes(features: list[_Feature], notes: list[Note]) -> pd.DataFrame:
     names = list(dict.fromkeys(name for each in features for name in each.attributes if name not in (OUTLINE, X, Y)))
-    if not set(names) - {CAPTION}:
+    if set(names) <= {CAPTION}:
         raise InputError("The map's areas have no attributes, so none can be named.", "Export it with their codes.")
     if len(names) > MOST_ATTRIBUTES:
         notes.append(Note(f"Only the first {MOST_ATTRIBUTES} of the map's {len(names):,} attributes are kept."))
