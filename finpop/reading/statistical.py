@@ -165,9 +165,6 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
         if options.encoding is not None:
             raise InputError(f"The file's text is not {encoding}.", "Choose another encoding.") from None
         frame, about = read(encoding := _encoding(parse, 50_000, found))
-    for name, stored in about.readstat_variable_types.items():
-        if stored == "float" and frame[name].dtype == float:
-            frame[name] = as_typed_in(frame[name])
     labels = about.variable_value_labels
     program = kind.split()[0]
     if program == "SAS":
@@ -178,11 +175,15 @@ def read_statistical(data: bytes, kind: str, options: Options, found: Findings) 
             found.note(LABELS, f"The value labels of {quoted(own)} are in a .sas7bcat catalogue. Add it to use them.")
     declared = {name: _declared(name, about, labels) for name in frame.columns}
     frame, codebook = decode(frame, declared, options.value_labels, found)
-    forms = about.original_variable_types
-    timed = {name: _timed(column, name, forms.get(name) or "", program, found) for name, column in frame.items()}
+    final = {}
+    for name, column in frame.items():
+        # A column with a code such as .a is numbers only once that is emptied.
+        if about.readstat_variable_types[name] == "float" and column.dtype == float:
+            column = as_typed_in(column)
+        final[name] = _timed(column, name, about.original_variable_types.get(name) or "", program, found)
     if encoding:
         detected["encoding"] = encoding
-    return Table(pd.DataFrame(timed, copy=False), (), detected, tuple(sheets), codebook)
+    return Table(pd.DataFrame(final, copy=False), (), detected, tuple(sheets), codebook)
 
 
 def _declared(name: str, about: Any, labels: Mapping[str, Any]) -> Declared:

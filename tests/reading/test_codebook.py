@@ -1,5 +1,8 @@
 """Labels, codes and their order, as files declare them."""
 
+import io
+import struct
+
 import pandas as pd
 import pytest
 
@@ -95,6 +98,13 @@ def test_a_file_that_does_not_name_its_code_page_gets_a_guess_and_a_choice(kind,
     table = read(content)
     assert table.frame["town"][0] == word and word in said(table, serious=True)
     assert read(content, encoding="cp1253").frame["town"][0] != word
+
+
+def test_a_four_byte_number_is_the_decimal_that_was_typed_beside_one_of_statas_missing_codes():
+    pd.DataFrame({"rate": [0.3, 0.7, 12345]}, dtype="float32").to_stata(file := io.BytesIO(), byteorder="little")
+    # These bytes are the code .a
+    content = file.getvalue().replace(struct.pack("<f", 12345), bytes.fromhex("0008007f"))
+    assert cells(read(content))["rate"] == [0.3, 0.7, None]
 
 
 def test_a_transport_file_may_hold_several_data_sets(tmp_path):
