@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 
 from finpop.analysis import pins
@@ -63,15 +63,18 @@ class Section:
 
     @property
     def conclusion(self) -> tuple[str, float]:
-        return self.pin.settings.get("sweep.side", "above"), self.pin.settings.get("sweep.certainty", 0.95)
+        settings = self.pin.settings
+        return settings.get("sweep.side", "above"), settings.get("sweep.certainty", 0.95)
 
     @property
     def notes(self) -> list[Note]:
+        if not self.results:
+            return []
         if self.study == "table":
             return table_words.other_notes(self.lead)
         said = [each.details.get("sentence") for each in self.results]
         notes = (note for note in merged_notes(self.results) if note not in said)
-        grave, others = ranked(notes, self.lead.question.statistic if self.results else "")
+        grave, others = ranked(notes, self.lead.question.statistic)
         return grave + others
 
     @property
@@ -83,19 +86,24 @@ class Section:
         if not self.results:
             return []
         lead = self.lead
-        if self.study == "table":
+        details = lead.details
+        study = self.study
+        if study is None:
+            if "comparison" in details:
+                return comparison_in_words(lead)
+            said = finding(lead, self.test)
+            if "direct_cv" in lead.table and (gain := area_choice.summary(lead)):
+                said.append(gain)
+            return said
+        if study == "table":
             return table_words.findings(lead)
-        if self.study in TESTS:
+        if study in TESTS:
             return [each.details["sentence"] for each in self.results]
-        if self.study is None and "comparison" in lead.details:
-            return comparison_in_words(lead)
-        if self.study is None:
-            gain = area_choice.summary(lead) if "direct_cv" in lead.table else None
-            return [*finding(lead, self.test), *filter(None, [gain])]
-        if self.study == "trajectory":
-            return [f"{lead.title}: {STUDIES[self.study]}.", narrowing(lead, best_sampled(lead, MOST_PANELS)[0])]
-        if (value := lead.details.get("threshold")) is None:
-            return [movement(lead) if "trials" in lead.details else f"{lead.title}: {STUDIES[self.study]}."]
+        about = f"{lead.title}: {STUDIES[study]}."
+        if study == "trajectory":
+            return [about, narrowing(lead, best_sampled(lead, MOST_PANELS)[0])]
+        if (value := details.get("threshold")) is None:
+            return [movement(lead) if "trials" in details else about]
         side, certainty = self.conclusion
         threshold = f"{100 * value:.10g}%" if in_percent(lead) else f"{value:,.10g}"
         stated = f"Conclusion tested: {lead.title} is {side} {threshold}, with at least {certainty:.0%} probability."
@@ -106,17 +114,20 @@ class Section:
 
     def grids(self, brief: bool = False) -> list[Grid]:
         """If `brief`, the methods' estimates and intervals stand side by side, without their other figures."""
-        if self.study == "table":
-            return [crosstabs.crosstab(each, crosstabs.Layout.of(self.pin.settings)) for each in self.results]
-        if self.study in TESTS:
-            return [Grid.of(table_words.tests_table(each)) for each in self.results]
-        if brief and self.results and self.study is None:
-            return [Grid.of(side_by_side({METHODS[each.method].label: each for each in self.results}))]
-        as_text = readable_study if self.study else readable
-        results = list(map(three_steps, self.results)) if self.study == "trajectory" else self.results
-        names = [METHODS[each.method].label * ("method" not in each.table) for each in results]
-        if self.study == "trajectory" and len(set(names)) < len(names):
-            names = [f"{names[0]}, with the opinion", f"{names[0]}, without it"]
+        results = self.results
+        study = self.study
+        if study == "table":
+            return [crosstabs.crosstab(each, crosstabs.Layout.of(self.pin.settings)) for each in results]
+        if study in TESTS:
+            return [Grid.of(table_words.tests_table(each)) for each in results]
+        if brief and results and not study:
+            return [Grid.of(side_by_side({METHODS[each.method].label: each for each in results}))]
+        as_text = readable_study if study else readable
+        names = ["" if "method" in each.table else METHODS[each.method].label for each in results]
+        if study == "trajectory":
+            results = [replace(each, table=three_steps(each.table)) for each in results]
+            if len(set(names)) < len(names):
+                names = [f"{names[0]}, with the opinion", f"{names[0]}, without it"]
         return [Grid.of(as_text(each), name) for each, name in zip(results, names, strict=True)]
 
 
@@ -129,7 +140,8 @@ def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:
             if result.details.get("study") in STUDIES:
                 check_standard(job, result.question, analysis, run)
         except InputError as error:
-            made.problems += [str(error)] * (str(error) not in made.problems)
+            if str(error) not in made.problems:
+                made.problems.append(str(error))
         else:
             made.jobs.append(job)
             made.results.append(result)
@@ -148,13 +160,15 @@ def title_for(page_title: str, result: Result) -> str:
     """What a new pin is called until its user says otherwise."""
     title = result.title.rstrip(",")
     details = result.details
-    study = result.details.get("study")
-    if study in ("table", "test") or (study is None and "comparison" in details):
-        return f"{page_title}: {title}" if study == "test" else title
+    study = details.get("study")
+    if study == "test":
+        return f"{page_title}: {title}"
     if study in STUDIES:
         return f"{title}: {STUDIES[study]}"
-    by = listing(details.get("labels", {}).get(name, name) for name in result.question.groupings)
-    return title + f", by {by}" * bool(by)
+    groupings = result.question.groupings
+    if study == "table" or "comparison" in details or not groupings:
+        return title
+    return f"{title}, by {listing(details.get('labels', {}).get(name, name) for name in groupings)}"
 
 
 def background(analysis: Analysis) -> tuple[str, list[Note]]:
@@ -164,7 +178,8 @@ def background(analysis: Analysis) -> tuple[str, list[Note]]:
     notes = list(analysis.reading_notes)
     try:
         notes += analysis.prepared()[1]
-        return analysis.survey().describe(), [*notes, *analysis.survey().notes]
+        survey = analysis.survey()
+        return survey.describe(), [*notes, *survey.notes]
     except InputError as error:
         return f"A table of {len(analysis.data):,} rows, with no survey design. {error.problem}", notes
 

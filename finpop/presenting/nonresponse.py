@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from finpop.presenting.findings import Figures
+from finpop.presenting.findings import Figures, gap_between
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear.nonresponse import silent
-from finpop_core.estimators.compare import compare
 from finpop_core.estimators.question import Question, Sample
 from finpop_core.estimators.results import Result
 
@@ -26,34 +24,29 @@ def not_answered(survey: Survey, question: Question, response_rate: float | None
     return silent(Sample(survey, question.of_means(question.by)), response_rate)[1].estimate[:, 0]
 
 
-def _amount(result: Result, row: int, value: float) -> str:
-    """A difference between two of the result's figures."""
-    figures = Figures(result, [row])
-    unit = " points" if result.question.statistic == "proportion" else figures.unit
-    return f"{figures.bare(abs(value))}{unit}"
-
-
 def reach(result: Result, row: int, q: float) -> str:
     """How far a mean or a share of the respondents could move. A share has the bounds of Manski (1989)."""
     figures = Figures(result, [row])
     opening = f"{q:.0%} did not answer." if q >= 0.01 else "Under 1% did not answer."
     if result.question.statistic != "proportion":
         return f"{opening} If their mean is 10 higher than the others', that of everyone is {10 * q:.2g} higher."
-    lowest = result.table["estimate"].iloc[row] * (1 - q)
+    lowest = figures.estimates[row] * (1 - q)
     bounds = figures.between(lowest, lowest + q)
     return f"{opening} Whatever they would have said, the share is from {bounds}%, before sampling error."
 
 
 def _tipping(result: Result, row: int, q: float, room: float, claim: str, how: str = "") -> str:
     """`room` is how far the estimate can move before its interval reaches the threshold. Positive is downwards."""
-    estimate = result.table["estimate"].iloc[row]
+    figures = Figures(result, [row])
+    share = result.question.statistic == "proportion"
     shift = -room / q
-    if result.question.statistic == "proportion" and not how and not 0 <= estimate + shift <= 1:
+    if share and not how and not 0 <= figures.estimates[row] + shift <= 1:
         return f"Your conclusion, {claim}, holds whatever those who did not answer would have said."
+    unit = " points" if share else figures.unit
     direction = "lower" if shift < 0 else "higher"
     return (
         f"Your conclusion, {claim}, holds unless those who did not answer{how} are more than "
-        f"{_amount(result, row, shift)} {direction}."
+        f"{figures.bare(abs(shift))}{unit} {direction}."
     )
 
 
@@ -62,21 +55,23 @@ def against_threshold(result: Result, row: int, q: float, threshold: float) -> s
     lower, upper = result.table[["lower", "upper"]].iloc[row]
     figures = Figures(result, [row])
     written = f"{figures.scale * threshold:,.6g}{figures.unit}"
-    if not (lower > threshold or upper < threshold):
-        return f"Even among those who answered, the interval holds {written}."
-    side, room = ("above", lower - threshold) if lower > threshold else ("below", upper - threshold)
-    return _tipping(result, row, q, room, f"that it is {side} {written}")
+    if lower > threshold:
+        return _tipping(result, row, q, lower - threshold, f"that it is above {written}")
+    if upper < threshold:
+        return _tipping(result, row, q, upper - threshold, f"that it is below {written}")
+    return f"Even among those who answered, the interval holds {written}."
 
 
 def between_two(result: Result, q: list[float]) -> str:
     """The same for a gap between two groups, where only those of one group are different."""
     high, low = np.argsort(-result.table["estimate"].to_numpy()[:2]).tolist()
-    room = compare(result, result.labels[high], result.labels[low]).table["lower"].iloc[0]
+    room = gap_between(result, high, low)["lower"]
     if not room > 0:
         return "Even among those who answered, the gap could be chance."
-    row, sign = (high, 1) if q[high] >= q[low] else (low, -1)
-    claim = f"that {result.labels[high]} is above {result.labels[low]}"
-    return _tipping(result, row, q[row], sign * room, claim, f" in {result.labels[row]} alone")
+    labels = result.labels
+    row = high if q[high] >= q[low] else low
+    claim = f"that {labels[high]} is above {labels[low]}"
+    return _tipping(result, row, q[row], room if row == high else -room, claim, how=f" in {labels[row]} alone")
 
 
 def _known_of_both(frame: pd.DataFrame, name: str) -> dict[str, np.ndarray]:
@@ -93,7 +88,7 @@ def differences(survey: Survey, question: Question, names: Iterable[str]) -> pd.
     """The two sides' means and shares on columns that nearly all of both have, the clearest differences first."""
     sample = Sample(survey, question.of_means(None))
     absent = sample.wanted & ~sample.used
-    rows: list[dict[str, Any]] = []
+    rows = []
     for name in names:
         known = sample.wanted & columns.column(survey.frame, name).notna().to_numpy()
         if not absent.any() or min(known[absent].mean(), known[sample.used].mean()) < 0.9:
@@ -105,6 +100,6 @@ def differences(survey: Survey, question: Question, names: Iterable[str]) -> pd.
                 variance = sides.covariance(means).matrix() @ [1, -1] @ [1, -1]
                 answered, did_not = means.estimate[:, 0]
                 se = np.sqrt(max(variance, 0))
-                rows.append({"": label, "Answered": answered, "Did not": did_not, "Gap": did_not - answered, "SE": se})
+                rows.append((label, answered, did_not, did_not - answered, se))
     table = pd.DataFrame(rows, columns=["", "Answered", "Did not", "Gap", "SE"])
     return table.loc[(table["Gap"] / table["SE"]).abs().sort_values(ascending=False).index]
