@@ -1,33 +1,36 @@
 """The long table of `tabulate` laid out for print, with its footnotes."""
 
+import itertools
 import math
 import string
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop.presenting.table_words import UNITS, Indicator, indicators
+from finpop.presenting.sentences import level_of, to_places
+from finpop.presenting.table_words import indicators
 from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
-from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
-from finpop_core.estimators.overall import ALL
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.wording import MEANINGS
 from finpop_core.studies.f_tests import p_value
 from finpop_core.studies.significance import TESTS
 
 UNCERTAINTY = {"interval": "Intervals", "se": "Standard errors", "none": "Estimates alone"}
+_UNITS = {"proportion": "%", "size": "number"}
 _N = "Sampled (n)"
 _P = "p"
 _ANSWERED = "Answered (n)"
-# A group is its grouping and its label.
-Groups = Mapping[str, list[tuple[str, str]]]
-Cells = Mapping[tuple[str, str], Cell]
+# A grouping with one of its groups, or with None for its p-value. Everyone together has the grouping "".
+Place = tuple[str, str | None]
+Cells = dict[Place, Cell]
 
 
 @dataclass(frozen=True)
@@ -54,181 +57,181 @@ def _decimals(rows: pd.DataFrame, percent: bool) -> int:
     if percent:
         least = sizes[sizes > 1e-12].min()
         return 1 if not least < 0.001 else min(-math.floor(math.log10(100 * least)), 4)
-    errors = rows["se"][rows["se"] > 1e-12 * sizes]
+    errors = rows["se"]
+    errors = errors[errors > 1e-12 * sizes]
     if errors.empty:
         return max((len(number(value).partition(".")[2]) for value in sizes.dropna()), default=0)
     usual, finest = (1 - math.floor(math.log10(each)) for each in (errors.median(), errors.min()))
     return min(finest, max(usual + 1, 0))
 
 
-class _Writer:
-    """Writes the cells of one table, and knows the footnotes that their marks need."""
+def _cell(row: Any, layout: Layout, marks: Mapping[str, str], decimals: int) -> Cell:
+    """A row of the long table. `marks` has the sign or the letter of each flag that gets one."""
+    flags = row.flag.split(", ")
+    percent = row.statistic == "proportion"
 
-    def __init__(self, result: Result, layout: Layout) -> None:
-        self.result = result
-        self.layout = layout
-        self.rules = rules_of(result.details["standard"]) if "standard" in result.details else None
-        flags = [set(cell.split(", ")) - {"", MARKED} for cell in result.table["flag"] if SUPPRESSED not in cell]
-        raised = [name for name in MEANINGS if any(name in cell for cell in flags)]
-        self.everywhere = [name for name in raised if all(name in cell for cell in flags)]
-        self.letters = dict(
-            zip((name for name in raised if name not in self.everywhere), string.ascii_lowercase, strict=False)
+    def written(value: float) -> str:
+        return to_places(100 * value if percent else value, decimals)
+
+    if SUPPRESSED in flags:
+        return Cell(marks[SUPPRESSED])
+    mark = ",".join(marks[name] for name in marks if name in flags)
+    if math.isnan(row.estimate):
+        return Cell("–", mark)
+    below = []
+    figures = {"Estimate": row.estimate}
+    if layout.uncertainty == "interval" and not math.isnan(row.lower):
+        below.append(f"({written(row.lower)}{' to ' if row.lower < 0 else '–'}{written(row.upper)})")
+        figures["Lower"] = row.lower
+        figures["Upper"] = row.upper
+    elif layout.uncertainty == "se" and not math.isnan(row.se):
+        below.append(f"({written(row.se)})")
+        figures["SE"] = row.se
+    if layout.cases and getattr(row, "cases", -1) >= 0:
+        below.append(f"n = {row.cases:,.0f}")
+        figures["n"] = row.cases
+    shown = written(row.estimate) + ("%" if percent else "")
+    return Cell(shown, mark, below=below, figures=figures, decimals=decimals, percent=percent)
+
+
+def _how_to_read(result: Result, layout: Layout) -> Iterator[str]:
+    """The sentences of the first footnote."""
+    details = result.details
+    if layout.uncertainty == "interval":
+        yield (
+            f"Estimates describe the population, with {level_of(result)} {result.kind} intervals in brackets; "
+            f"n is unweighted. Kind of interval: {INTERVALS[details['interval']]}."
         )
+    elif layout.uncertainty == "se":
+        yield "Estimates describe the population, with standard errors in brackets; n is unweighted."
+    else:
+        yield "Estimates describe the population; n is unweighted."
+    if result.method != "direct":
+        yield f"Method: {METHODS[result.method].label}."
+    if (result.table["statistic"] == "proportion").any():
+        whole = "category's" if details["percent"] == "row" else "group's"
+        yield f"Percentages are of each {whole} units with an answer."
+    if "standardised" in details:
+        classes = details["standardised"]
+        own = ", except in its own classes" if classes in details["names"] else ""
+        yield f"Estimates are standardised by {classes}{own}."
+    if names := details.get("adjusted_for"):
+        yield f"The groups are compared allowing for {listing(names, 20)}."
 
-    def cell(self, row: Mapping[str, float], flags: list[str], decimals: int, percent: bool) -> Cell:
-        def written(name: str) -> str:
-            return f"{round(row[name] * (100 if percent else 1), decimals) + 0.0:,.{max(decimals, 0)}f}"
 
-        signs = self.rules.signs if self.rules else ("", "")
-        if SUPPRESSED in flags:
-            return Cell(signs[0])
-        mark = ",".join(
-            [*[signs[1]] * (MARKED in flags), *(each for name, each in self.letters.items() if name in flags)]
+def _tests(result: Result) -> tuple[dict[str, Cells], list[str]]:
+    """The p-values of each variable, and their footnote."""
+    if (tests := result.details.get("tests")) is None:
+        return {}, []
+    made = tests["test"][tests["p"].notna()]
+    several = len(made) > 1
+    cells = defaultdict[str, Cells](dict)
+    for each in tests[tests["grouping"].isin(result.table["grouping"])].itertuples():
+        mark = "‡" if several and each.p_adjusted < 0.05 else ""
+        figures = {"p": each.p} if each.p >= 0.001 else {}
+        cells[each.variable][each.grouping, None] = Cell(p_value(each.p), mark, figures=figures, decimals=3)
+    footnote = f"p: {listing(TESTS[each] for each in made.unique())}."
+    if several:
+        footnote += (
+            f" Each p-value stands alone; ‡ marks those below 0.05 after Holm's allowance for {len(made)} tests."
         )
-        if math.isnan(row["estimate"]):
-            return Cell("–", mark)
-        below = []
-        figures = {"Estimate": row["estimate"]}
-        if self.layout.uncertainty == "interval" and not math.isnan(row["lower"]):
-            below.append(f"({written('lower')}{' to ' if row['lower'] < 0 else '–'}{written('upper')})")
-            figures |= {"Lower": row["lower"], "Upper": row["upper"]}
-        elif self.layout.uncertainty == "se" and not math.isnan(row["se"]):
-            below.append(f"({written('se')})")
-            figures["SE"] = row["se"]
-        if (self.layout.cases or self.result.details["percent"] == "row") and row.get("cases", -1) >= 0:
-            below.append(f"n = {row['cases']:,.0f}")
-            figures["n"] = row["cases"]
-        return Cell(
-            written("estimate") + "%" * percent,
-            mark=mark,
-            below=tuple(below),
-            figures=tuple(figures.items()),
-            decimals=decimals,
-            percent=percent,
-        )
-
-    def line(self, key: Indicator, rows: pd.DataFrame) -> Cells:
-        percent = key.statistic == "proportion"
-        decimals = _decimals(rows, percent)
-        return {
-            (row["grouping"], row["domain"]): self.cell(row, row["flag"].split(", "), decimals, percent)
-            for row in rows.to_dict("records")
-        }
-
-    def footnotes(self) -> list[str]:
-        result = self.result
-        table = self.result.table
-        level = f"{100 * self.result.level:g}%"
-        brackets = {
-            "interval": f", with {level} {result.kind} intervals in brackets",
-            "se": ", with standard errors in brackets",
-        }
-        opening = f"Estimates describe the population{brackets.get(self.layout.uncertainty, '')}; n is unweighted."
-        if self.layout.uncertainty == "interval":
-            opening += f" Kind of interval: {INTERVALS[result.details['interval']]}."
-        if result.method != "direct":
-            opening += f" Method: {METHODS[result.method].label}."
-        if (table["statistic"] == "proportion").any():
-            whole = "category's" if result.details["percent"] == "row" else "group's"
-            opening += f" Percentages are of each {whole} units with an answer."
-        if (classes := result.details.get("standardised")) is not None:
-            own = ", except in its own classes" * (classes in result.details["names"])
-            opening += f" Estimates are standardised by {classes}{own}."
-        if names := result.details.get("adjusted_for"):
-            opening += f" The groups are compared allowing for {listing(names, 20)}."
-        found = [opening]
-        if "tests" in result.details and len(tests := result.details["tests"].dropna(subset="p")):
-            allowed = (
-                f" Each p-value stands alone; ‡ marks those below 0.05 after Holm's allowance for {len(tests)} tests."
-            )
-            found.append(f"p: {listing(TESTS[each] for each in tests['test'].unique())}.{allowed * (len(tests) > 1)}")
-        if self.rules:
-            for sign, status in zip(self.rules.signs, (SUPPRESSED, MARKED), strict=True):
-                if len(reasons := table["reason"][table["publish"] == status]):
-                    count = counted(len(reasons), "cell")
-                    found.append(f"{sign} {status.capitalize()} ({count}): {'; or '.join(reasons.unique())}.")
-            found.append(self.rules.words)
-        found += [f"({letter}) {name.capitalize()}: {MEANINGS[name]}." for name, letter in self.letters.items()]
-        return found + [f"Every cell: {MEANINGS[name]}." for name in self.everywhere]
+    return cells, [footnote] if len(made) else []
 
 
-def _count(n: float) -> Cell:
-    return Cell(f"{n:,.0f}", figures=(("n", n),))
+def _marks(result: Result) -> tuple[dict[str, str], list[str]]:
+    """The signs of the standard for publication and a letter for each other flag, with their footnotes."""
+    table = result.table
+    marks = {}
+    footnotes = []
+    if "standard" in result.details:
+        rules = rules_of(result.details["standard"])
+        for status, sign in zip((SUPPRESSED, MARKED), rules.signs, strict=True):
+            marks[status] = sign
+            if len(reasons := table["reason"][table["publish"] == status]):
+                count = counted(len(reasons), "cell")
+                footnotes.append(f"{sign} {status.capitalize()} ({count}): {'; or '.join(reasons.unique())}.")
+        footnotes.append(rules.words)
+    shown = [cell for cell in table["flag"] if SUPPRESSED not in cell]
+    counts = Counter(name for cell in shown for name in cell.split(", ") if name != MARKED)
+    raised = [name for name in MEANINGS if counts[name]]
+    everywhere = [name for name in raised if counts[name] == len(shown)]
+    for name, letter in zip((name for name in raised if name not in everywhere), string.ascii_lowercase, strict=False):
+        marks[name] = letter
+        footnotes.append(f"({letter}) {name.capitalize()}: {MEANINGS[name]}.")
+    return marks, footnotes + [f"Every cell: {MEANINGS[name]}." for name in everywhere]
 
 
-@dataclass
-class _Block:
-    """A variable's lines, as (label, cells by group), and its p-value for each grouping."""
+def _counts(sampled: Mapping[Place, int]) -> Cells:
+    return {place: Cell(f"{n:,.0f}", figures={"n": n}) for place, n in sampled.items()}
+
+
+class _Block(NamedTuple):
+    """A variable's lines, as (label, cells), and its p-values."""
 
     title: str
     lines: list[tuple[str, Cells]]
-    tests: dict[str, Cell]
-
-
-def _blocks(result: Result, cells: _Writer, sampled: dict[tuple[str, str], int]) -> list[_Block]:
-    tests: dict[str, dict[str, Cell]] = {}
-    if (made := result.details.get("tests")) is not None:
-        for each in made.itertuples():
-            mark = "‡" if each.p_adjusted < 0.05 and made["p"].count() > 1 else ""
-            figures = (("p", each.p),) if each.p >= 0.001 else ()
-            tests.setdefault(each.variable, {})[each.grouping] = Cell(p_value(each.p), mark, (), figures, 3)
-    blocks: dict[tuple[str, str], _Block] = {}
-    answered = {}
-    for key, rows in indicators(result).items():
-        if key[:2] not in blocks:
-            title = f"{result.details['names'][key.variable]}, {UNITS.get(key.statistic, key.statistic)}"
-            blocks[key[:2]] = _Block(title, [], tests.pop(key.variable, {}))
-        blocks[key[:2]].lines.append((key.category, cells.line(key, rows)))
-        if key.statistic != "size" and (key.statistic != "proportion" or result.details["percent"] == "column"):
-            answered[key[:2]] = dict(zip(zip(rows["grouping"], rows["domain"], strict=True), rows["n"], strict=True))
-    for name, counts in answered.items():
-        if any(n != sampled[group] for group, n in counts.items()):
-            blocks[name].lines.append((_ANSWERED, {group: _count(n) for group, n in counts.items()}))
-    return list(blocks.values())
+    tests: Cells
 
 
 def crosstab(result: Result, layout: Layout) -> Grid:
     """Indicators against groups, with the sample sizes, the p-values and the footnotes."""
-    cells = _Writer(result, layout)
-    names = {**result.details["names"], "": ""}
-    shown = set(zip(result.table["grouping"], map(text, result.table["domain"]), strict=True))
-    sampled = {(by, group): n for by, each in result.details["groups"].items() for group, n in each.items()}
-    groups = {by: [key for key in sampled if key[0] == by and key in shown] for by in result.details["groups"]}
-    groups = {by: keys for by, keys in groups.items() if keys}
-    blocks = _blocks(result, cells, sampled)
-    sizes = {key: _count(n) for key, n in sampled.items()}
-    return replace((_down if layout.down else _across)(blocks, groups, sizes, names), footnotes=cells.footnotes())
+    details = result.details
+    names = {**details["names"], "": ""}
+    by_row = details["percent"] == "row"
+    layout = replace(layout, cases=layout.cases or by_row)
+    sampled: dict[Place, int] = {(by, group): n for by, own in details["groups"].items() for group, n in own.items()}
+    tests, on_tests = _tests(result)
+    marks, on_marks = _marks(result)
+    blocks = []
+    filled = set[Place]().union(*tests.values())
+    for (variable, statistic), own in itertools.groupby(indicators(result).items(), lambda each: each[0][:2]):
+        percent = statistic == "proportion"
+        lines = []
+        for key, table in own:
+            decimals = _decimals(table, percent)
+            rows = {(row.grouping, row.domain): row for row in table.itertuples()}
+            lines.append((key.category, {place: _cell(row, layout, marks, decimals) for place, row in rows.items()}))
+            filled.update(rows)
+        # Every category of a variable rests on the same answers. They get a line if some units gave none.
+        answered = {place: row.n for place, row in rows.items()}
+        if statistic != "size" and not (percent and by_row) and answered.items() - sampled.items():
+            lines.append((_ANSWERED, _counts(answered)))
+        title = f"{names[variable]}, {_UNITS.get(statistic, statistic)}"
+        blocks.append(_Block(title, lines, tests.pop(variable, {})))
+    places = [(by, group) for by, own in details["groups"].items() for group in (*own, None) if (by, group) in filled]
+    arranged = _down if layout.down else _across
+    grid = arranged(blocks, places, _counts(sampled), names)
+    return replace(grid, footnotes=[" ".join(_how_to_read(result, layout)), *on_tests, *on_marks])
 
 
-def _across(blocks: list[_Block], groups: Groups, sizes: Cells, names: Mapping[str, str]) -> Grid:
-    tested = {by for block in blocks for by in block.tests}
-    places = [key for by, keys in groups.items() for key in (*keys, *[(by, None)] * (by in tested))]
-
-    def row(found: Cells, tests: Mapping[str, Cell]) -> list[Cell]:
-        return [tests.get(by, Cell()) if group is None else found.get((by, group), Cell()) for by, group in places]
-
-    lines = [Line(_N, row(sizes, {}), "quiet")]
-    for block in blocks:
-        inner = list(block.lines)
-        if inner[0][0]:
-            lines.append(Line(block.title, row({}, block.tests), "heading"))
+def _across(blocks: Sequence[_Block], places: Sequence[Place], sizes: Cells, names: Mapping[str, str]) -> Grid:
+    rows = [(_N, sizes, "quiet")]
+    for title, own, tests in blocks:
+        (category, first), *others = own
+        if category:
+            rows.append((title, tests, "heading"))
         else:
-            lines.append(Line(block.title, row(inner.pop(0)[1], block.tests)))
-        lines += [Line(label, row(found, {}), "quiet" if label == _ANSWERED else "inner") for label, found in inner]
+            rows.append((title, first | tests, ""))
+            own = others
+        rows += [(label, cells, "quiet" if label == _ANSWERED else "inner") for label, cells in own]
+    lines = [Line(label, [cells.get(place, Cell()) for place in places], style) for label, cells, style in rows]
     return Grid([(names[by], _P if group is None else group) for by, group in places], lines)
 
 
-def _down(blocks: list[_Block], groups: Groups, sizes: Cells, names: Mapping[str, str]) -> Grid:
-    columns = [("", _N), *((block.title, label) for block in blocks for label, _ in block.lines)]
+def _down(blocks: Sequence[_Block], places: Sequence[Place], sizes: Cells, names: Mapping[str, str]) -> Grid:
+    columns = [("", _N, sizes)]
+    for title, own, tests in blocks:
+        # A variable's p-values stand in its first column.
+        columns += [(title, label, cells if at else cells | tests) for at, (label, cells) in enumerate(own)]
     lines = []
-    for by, keys in groups.items():
-        lines += [Line(names[by], [Cell()] * len(columns), "heading")] * (by != "")
-        for key in keys:
-            found = [sizes[key], *(each.get(key, Cell()) for block in blocks for _, each in block.lines)]
-            lines.append(Line(key[1], found, "" if key == ("", ALL) else "inner"))
-        if any(by in block.tests for block in blocks):
-            found = [
-                Cell() if at else block.tests.get(by, Cell()) for block in blocks for at in range(len(block.lines))
-            ]
-            lines.append(Line(_P, [Cell(), *found], "quiet"))
-    return Grid(columns, lines)
+    above = ""
+    for by, group in places:
+        if by != above:
+            lines.append(Line(names[by], [Cell()] * len(columns), "heading"))
+            above = by
+        found = [cells.get((by, group), Cell()) for _, _, cells in columns]
+        if group is None:
+            lines.append(Line(_P, found, "quiet"))
+        else:
+            lines.append(Line(group, found, "" if by == "" else "inner"))
+    return Grid([(title, label) for title, label, _ in columns], lines)

@@ -2,8 +2,9 @@
 
 import html
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -22,8 +23,8 @@ class Cell:
 
     text: str = ""
     mark: str = ""
-    below: tuple[str, ...] = ()
-    figures: tuple[tuple[str, float], ...] = ()
+    below: Sequence[str] = ()
+    figures: Mapping[str, float] = field(default_factory=dict)
     decimals: int = 0
     percent: bool = False
 
@@ -39,7 +40,9 @@ class Line:
     @property
     def room(self) -> int:
         """The empty cells that a heading may run on into."""
-        return sum(1 for _ in itertools.takewhile(lambda cell: not cell.text, self.cells)) * (self.style == "heading")
+        if self.style != "heading":
+            return 0
+        return len(list(itertools.takewhile(lambda cell: not cell.text, self.cells)))
 
 
 @dataclass(frozen=True)
@@ -56,23 +59,22 @@ class Grid:
     def of(cls, texts: pd.DataFrame, caption: str = "") -> "Grid":
         """From a table of text whose first column names the rows."""
         corner, *others = map(str, texts.columns)
-        rows = texts.to_numpy(dtype=object).tolist()
+        rows = texts.to_numpy(dtype=object)
         lines = [Line(str(label), [Cell(str(each)) for each in rest]) for label, *rest in rows]
         return cls([("", name) for name in others], lines, corner, caption)
 
     @property
     def spans(self) -> list[tuple[str, int]]:
-        """The shared headings with their widths; none if no column has one."""
-        found = [(top, len(list(run))) for top, run in itertools.groupby(top for top, _ in self.columns)]
-        return found if any(top for top, _ in found) else []
+        """The shared headings with their widths."""
+        return [(top, len(list(run))) for top, run in itertools.groupby(top for top, _ in self.columns)]
 
     def panels(self, most: int) -> list["Grid"]:
         """Side by side parts of at most `most` columns, cut between shared headings where that can be done."""
         ends = [0]
         start = 0
-        for _, width in self.spans or [("", len(self.columns))]:
-            parts = -(-width // most)
-            for end in (start + width * (part + 1) // parts for part in range(parts)):
+        for _, width in self.spans:
+            parts = math.ceil(width / most)
+            for end in (start + width * part // parts for part in range(1, parts + 1)):
                 if len(ends) > 1 and end - ends[-2] <= most:
                     ends.pop()
                 ends.append(end)
@@ -82,7 +84,7 @@ class Grid:
                 self,
                 columns=self.columns[first:last],
                 lines=[replace(line, cells=line.cells[first:last]) for line in self.lines],
-                caption=self.caption if first == 0 else "Continued",
+                caption="Continued" if first else self.caption,
                 footnotes=self.footnotes if last == ends[-1] else (),
             )
             for first, last in itertools.pairwise(ends)
@@ -94,19 +96,22 @@ def as_html(grid: Grid) -> str:
     safe = html.escape
 
     def cell(each: Cell) -> str:
-        mark = f"<sup>{safe(each.mark)}</sup>" * bool(each.mark)
-        return f"<td>{safe(each.text)}{mark}{''.join(f' <small>{safe(more)}</small>' for more in each.below)}</td>"
+        mark = f"<sup>{safe(each.mark)}</sup>" if each.mark else ""
+        below = "".join(f" <small>{safe(more)}</small>" for more in each.below)
+        return f"<td>{safe(each.text)}{mark}{below}</td>"
 
-    def heading(words: str, more: str) -> str:
-        return f"<th {more}>{safe(words)}</th>" if words else f"<td {more.partition(' ')[2]}></td>"
+    def heading(words: str, scope: str, span: str = "") -> str:
+        return f'<th scope="{scope}"{span}>{safe(words)}</th>' if words else f"<td{span}></td>"
 
-    shared = "".join(heading(top, f'scope="colgroup" colspan="{width}"') for top, width in grid.spans)
-    own = "".join(heading(name, 'scope="col"') for name in (grid.corner, *(name for _, name in grid.columns)))
-    head = f'<tr class="fp-shared"><td></td>{shared}</tr>' * bool(shared) + f"<tr>{own}</tr>"
+    own = "".join(heading(name, "col") for _, name in grid.columns)
+    head = f"<tr>{heading(grid.corner, 'col')}{own}</tr>"
+    if any(top for top, _ in grid.columns):
+        shared = "".join(heading(top, "colgroup", f' colspan="{width}"') for top, width in grid.spans)
+        head = f'<tr class="fp-shared"><td></td>{shared}</tr>{head}'
     body = "".join(
         f'<tr class="fp-{line.style or "plain"}-line"><th scope="row" colspan="{1 + line.room}">'
         f"{safe(line.label)}</th>{''.join(map(cell, line.cells[line.room :]))}</tr>"
         for line in grid.lines
     )
-    caption = f"<caption>{safe(grid.caption)}</caption>" * bool(grid.caption)
+    caption = f"<caption>{safe(grid.caption)}</caption>" if grid.caption else ""
     return f'<table class="fp-grid">{caption}<thead>{head}</thead><tbody>{body}</tbody></table>'

@@ -76,7 +76,7 @@ def _head(grid: Grid, widths: list[int]) -> str:
         _cell(_run(name, "<w:b/>"), [widths[at]], "right" if at else "left", ruled, kept)
         for at, name in enumerate((grid.corner, *(name for _, name in grid.columns)))
     )
-    rows = (shared, own) if grid.spans else (own,)
+    rows = (shared, own) if any(top for top, _ in grid.columns) else (own,)
     return "".join(f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{row}</w:tr>" for row in rows)
 
 
