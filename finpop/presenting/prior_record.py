@@ -1,6 +1,6 @@
 """The record of the elicitation, for the report and the workbook."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -52,20 +52,19 @@ class Outcome:
     named: NamedPrior
     sentences: list[str]
     parameters: dict[str, str]
-    conditions: tuple[Condition, ...]
+    failures: list[Condition]
 
 
 def _said(question: ExpertQuestion, who: str, answer: Answer, replaced: bool = False, timed: bool = True) -> Said:
     reading = read(question, answer.typed)
-    when = ", ".join(filter(None, (answer.time * timed, "later revised" * replaced)))
-    words = [*reading.sentences, *reading.fits]
+    when = [answer.time if timed else "", "later revised" if replaced else ""]
     return Said(
         who,
-        when=when,
+        when=", ".join(filter(None, when)),
         typed=as_typed(question, answer.typed),
         reason=answer.reason,
         repairs=reading.repairs,
-        feedback=words,
+        feedback=[*reading.sentences, *reading.fits],
     )
 
 
@@ -81,65 +80,71 @@ def _irregular(meeting: Meeting, asking: Round) -> str:
     )
 
 
-def _ending(meeting: Meeting, topic: Topic) -> list[str]:
+def ending(meeting: Meeting, topic: Topic) -> str:
+    """How a question was settled, or a practice question's true answer."""
     if not topic.question.known:
-        return discussion.how_it_ended(meeting, topic)
-    return (
-        []
-        if topic.is_open or topic.truth is None
-        else [f"The true answer is {topic.truth:,.6g}.", practice.summary(meeting)]
-    )
+        return " ".join(discussion.how_it_ended(meeting, topic))
+    if topic.is_open or topic.truth is None:
+        return ""
+    return f"The true answer is {topic.truth:,.6g}. {practice.summary(meeting)}"
 
 
-def _stages(meeting: Meeting, topic: Topic) -> Iterator[Stage]:
-    """With letters on the times are left out: the room saw who answered when. Practice answers are private."""
-    for number, each in enumerate(() if topic.question.known else topic.rounds, 1):
+def stages(meeting: Meeting, topic: Topic) -> Iterator[Stage]:
+    """A question's rounds and consensus.
+
+    With letters on the times are left out: the room saw who answered when. Practice answers are private.
+    """
+    question = topic.question
+    for number, each in enumerate(() if question.known else topic.rounds, 1):
+        title = f"Round {number}"
         if not (each.revealed or meeting.alone):
             waiting = f"Still open, with {counted(len(each.latest), 'answer')} that nobody has seen."
-            yield Stage(f"Round {number}", [], remark=waiting)
+            yield Stage(title, [], remark=waiting)
             continue
         answers = [
-            _said(topic.question, name, answer, answer is not each.heard[key], not meeting.anonymous)
+            _said(question, name, answer, answer is not each.heard[key], not meeting.anonymous)
             for key, name in meeting.shown_names().items()
             for answer in each.answers
             if answer.expert == key and not answer.declined
         ]
-        yield Stage(f"Round {number}", answers, each.notes, _irregular(meeting, each))
+        yield Stage(title, answers, each.notes, _irregular(meeting, each))
     if agreed := topic.consensus:
-        answers = [_said(topic.question, outcome.THE_GROUP, answer, answer is not agreed[-1]) for answer in agreed]
-        yield Stage("Consensus", answers, remark="Set aside in favour of the pool." * (topic.outcome == "pool"))
+        answers = [_said(question, outcome.THE_GROUP, answer, answer is not agreed[-1]) for answer in agreed]
+        yield Stage("Consensus", answers, remark="Set aside in favour of the pool." if topic.outcome == "pool" else "")
 
 
-def _asked(question: ExpertQuestion) -> dict[str, str]:
-    asked = {f"{step.asks} {step.explains}": None for step in steps(question)[:-1] if not step.rows[0].when}
+def asked(question: ExpertQuestion) -> dict[str, str]:
+    """What the experts were told and asked, by heading."""
+    screens = {f"{step.asks} {step.explains}": None for step in steps(question)[:-1] if not step.rows[0].when}
     found = {
         "About": question.whom,
         "Counted in": question.scale,
         "Way of answering": WAY_NAMES[question.way],
         "Background": question.background,
-        "Asked": "\n".join(asked),
+        "Asked": "\n".join(screens),
     }
     return {name: words for name, words in found.items() if words}
 
 
-def _links(column: str, renames: Mapping[str, str]) -> list[str]:
-    matched = listing((f"'{old}' is '{new}'" for old, new in renames.items()), len(renames))
-    return [f"In the data it is the column '{column}'."] * bool(column) + [f"In the data, {matched}."] * bool(renames)
+def _outcome(named: NamedPrior, sentences: list[str], renames: Mapping[str, str]) -> Outcome:
+    if renames:
+        matched = listing((f"'{old}' is '{new}'" for old, new in renames.items()), len(renames))
+        sentences.append(f"In the data, {matched}.")
+    return Outcome(named, sentences, feedback.parameters(named.prior), named.prior.check().failures)
 
 
-def _outcome(named: NamedPrior, sentences: list[str]) -> Outcome:
-    return Outcome(named, sentences, feedback.parameters(named.prior), named.prior.check().conditions)
-
-
-def _final(analysis: Analysis, topic: Topic) -> Outcome | None:
+def final(analysis: Analysis, topic: Topic) -> Outcome | None:
+    """The group's prior for a question, once it has one."""
     meeting = analysis.meeting
     if (named := outcome.final(analysis.priors, meeting, topic)) is None:
         return None
-    beliefs = (
+    sentences = [
         " ".join([discussion.belief(topic, row, bar), *discussion.kept(meeting, topic, row)])
         for row, bar in outcome.group_bars(meeting, topic).items()
-    )
-    return _outcome(named, [*beliefs, *_links(topic.link.column, topic.link.renames)])
+    ]
+    if column := topic.link.column:
+        sentences.append(f"In the data it is the column '{column}'.")
+    return _outcome(named, sentences, topic.link.renames)
 
 
 def pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
@@ -152,75 +157,74 @@ def pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
     return [charts.answers(rounds, topic.question, list(topic.question.stand_ins)[:MOST_PANELS], group)]
 
 
-def _apart(analysis: Analysis) -> list[NamedPrior]:
-    """The priors that are not this meeting's: sent in, fitted to a sample, saved earlier, or an example's."""
-    return [named for named in analysis.priors.values() if not analysis.meeting.topic(named.topic)]
+def apart(analysis: Analysis) -> Iterator[tuple[Outcome, list[Said]]]:
+    """The priors that are not this meeting's, each with the answer behind it if one was typed.
+
+    They were sent in, fitted to a sample or saved earlier, or are an example's.
+    """
+    for named in analysis.priors.values():
+        if analysis.meeting.topic(named.topic):
+            continue
+        sentences = [describe_pool(named, analysis.priors)] if named.members else []
+        if not named.draft:
+            sentences += feedback.implications(named.prior)
+        answers = []
+        if answered := as_answered(named):
+            question, typed = answered
+            answers = [_said(question, named.expert, Answer("", typed), timed=False)]
+        yield _outcome(named, sentences, link_of(named).renames), answers
 
 
-def _answer_behind(named: NamedPrior) -> list[Said]:
-    if not (answered := as_answered(named)):
-        return []
-    return [_said(answered[0], named.expert, Answer("", answered[1], time=""))]
-
-
-def _on_its_own(named: NamedPrior, analysis: Analysis) -> Outcome:
-    sentences = [describe_pool(named, analysis.priors)] if named.members else []
-    sentences += [] if named.draft else feedback.implications(named.prior)
-    return _outcome(named, sentences + _links("", link_of(named).renames))
-
-
-def for_report(analysis: Analysis, drawn: Callable[[go.Figure], Mapping[str, object]]) -> dict[str, object]:
+def for_report(analysis: Analysis) -> dict[str, object]:
     """The variables of prior_record.html."""
     meeting = analysis.meeting
     topics = [
         {
             "title": topic.title,
-            "asked": _asked(topic.question),
-            "stages": list(_stages(meeting, topic)),
-            "charts": [drawn(figure) for figure in pictures(meeting, topic)],
-            "ending": _ending(meeting, topic),
-            "final": _final(analysis, topic),
+            "asked": asked(topic.question),
+            "stages": stages(meeting, topic),
+            "charts": pictures(meeting, topic),
+            "ending": ending(meeting, topic),
+            "final": final(analysis, topic),
         }
         for topic in meeting.topics
     ]
-    priors = [
-        {
-            "outcome": _on_its_own(named, analysis),
-            "answers": _answer_behind(named),
-            "charts": []
-            if named.draft or not feedback.ranges(named.prior)
-            else [drawn(charts.beliefs({named.name: named.prior}, named.variable))],
-        }
-        for named in _apart(analysis)
-    ]
+    priors = []
+    for used, answers in apart(analysis):
+        named = used.named
+        drawn = not named.draft and feedback.ranges(named.prior)
+        priors.append((used, answers, [charts.beliefs({named.name: named.prior}, named.variable)] if drawn else []))
     return {"meeting": meeting, "topics": topics, "priors": priors}
 
 
-def _answer_rows(meeting: Meeting) -> Iterator[tuple[str, ...]]:
-    for topic in meeting.topics:
-        yield from ((topic.title, "Question", "", "", *line) for line in _asked(topic.question).items())
-        for stage in _stages(meeting, topic):
-            for said in stage.answers:
-                lines = [*said.typed.items(), ("Reasons", said.reason), *(("Repair", each) for each in said.repairs)]
-                lines += [("Read back", sentence) for sentence in said.feedback]
-                yield from ((topic.title, stage.title, said.who, said.when, *line) for line in lines if line[1])
-            yield from (
-                (topic.title, stage.title, "", "", "Notes", words) for words in (stage.remark, stage.notes) if words
-            )
-        yield topic.title, "Result", "", "", "", " ".join(_ending(meeting, topic))
+def _answer_rows(meeting: Meeting, topic: Topic) -> Iterator[tuple[str, ...]]:
+    """The stage, expert, time, item and text of each line."""
+    for line in asked(topic.question).items():
+        yield "Question", "", "", *line
+    for stage in stages(meeting, topic):
+        for said in stage.answers:
+            lines = [
+                *said.typed.items(),
+                ("Reasons", said.reason),
+                *(("Repair", each) for each in said.repairs),
+                *(("Read back", each) for each in said.feedback),
+            ]
+            yield from ((stage.title, said.who, said.when, item, words) for item, words in lines if words)
+        yield from ((stage.title, "", "", "Notes", words) for words in (stage.remark, stage.notes) if words)
+    yield "Result", "", "", "", ending(meeting, topic)
 
 
 def for_workbook(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """Sheets by title."""
+    meeting = analysis.meeting
+    answers = [(topic.title, *row) for topic in meeting.topics for row in _answer_rows(meeting, topic)]
     record = [
         (named.name, named.variable, named.expert, "draft" if named.draft else "valid", named.rationale, symbol, value)
         for named in analysis.priors.values()
         for symbol, value in feedback.parameters(named.prior).items()
     ]
     tables = {
-        "Answers": pd.DataFrame(
-            list(_answer_rows(analysis.meeting)), columns=["question", "stage", "expert", "time", "item", "text"]
-        ),
+        "Answers": pd.DataFrame(answers, columns=["question", "stage", "expert", "time", "item", "text"]),
         "Priors": pd.DataFrame(
             record, columns=["prior", "variable", "expert", "status", "rationale", "parameter", "value"]
         ),

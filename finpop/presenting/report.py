@@ -31,22 +31,24 @@ _BESIDE: dict[Literal["by_size", "allocation", "tests"], str] = {
 
 def charts_of(part: Section, analysis: Analysis) -> list[go.Figure]:
     """The charts of one section of a report."""
-    if not part.results or part.study in ("table", *contents.TESTS):
-        return []
     results = part.results
-    lead = part.results[0]
     study = part.study
+    if not results or study in ("table", *contents.TESTS):
+        return []
+    lead = results[0]
     if study == "trajectory":
         return [fans.trajectories(results, lines=fans.usual_lines(lead.question.statistic), play=False)]
-    if study in ("planning", "repeated"):
-        return [studies.forecast(lead) if study == "planning" else studies.hits_and_misses(lead)]
+    if study == "planning":
+        return [studies.forecast(lead)]
+    if study == "repeated":
+        return [studies.hits_and_misses(lead)]
     if study:
         return [studies.sensitivity(lead, *part.conclusion)]
     if all(each.table["estimate"].isna().all() for each in results):
         return []
     if "comparison" in lead.details:
         return [estimates.comparison(results)]
-    maps = maps_for(results, replace(analysis, settings={**analysis.settings, **part.pin.settings}))
+    maps = maps_for(results, replace(analysis, settings=analysis.settings | part.pin.settings))
     if "direct_cv" not in lead.table:
         opinions = [belief_and_sample(each, found) for each in results if (found := influence_of(each))]
         return [estimates.intervals(results), *opinions, *maps]
@@ -61,14 +63,14 @@ def html_report(analysis: Analysis, run: Runner | None = None) -> str:
     from markupsafe import Markup
     from plotly.offline import get_plotlyjs
 
-    def drawn(chart: go.Figure) -> dict[str, object]:
-        return {"html": Markup(exports.chart_html(chart, whole_page=False)), "alt": chart.layout.meta}
+    def drawn(chart: go.Figure) -> Markup:
+        return Markup(exports.chart_html(chart, whole_page=False))
 
     def tables(part: Section) -> list[tuple[grids.Grid, Markup]]:
-        panels = (
-            each for grid in part.grids() for each in (grid.panels(MOST_COLUMNS) if part.study == "table" else [grid])
-        )
-        return [(grid, Markup(grids.as_html(grid))) for grid in panels]
+        found = part.grids()
+        if part.study == "table":
+            found = [panel for grid in found for panel in grid.panels(MOST_COLUMNS)]
+        return [(grid, Markup(grids.as_html(grid))) for grid in found]
 
     parts = contents.sections(analysis, run)
     methods = methods_text.paragraph(analysis, parts)
@@ -80,15 +82,13 @@ def html_report(analysis: Analysis, run: Runner | None = None) -> str:
         analysis=analysis,
         design=design,
         notes=notes,
-        sections=[
-            {"part": part, "charts": [drawn(chart) for chart in charts_of(part, analysis)], "tables": tables(part)}
-            for part in parts
-        ],
-        **prior_record.for_report(analysis, drawn),
+        sections=[(part, charts_of(part, analysis), tables(part)) for part in parts],
+        **prior_record.for_report(analysis),
+        drawn=drawn,
         methods=methods,
         references=methods_text.references(methods),
         versions=contents.versions(),
-        today=datetime.date.today().isoformat(),
+        today=datetime.date.today(),
         most_rows=MOST_ROWS,
         plotly=Markup(get_plotlyjs()),
     )
@@ -105,14 +105,18 @@ def excel_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     with xlsxwriter.Workbook(out, {"in_memory": True}) as opened:
         book = Book(opened)
         for part in parts:
+            title = part.title
             said = (part.pin.comment, *part.sentences, *part.calls, *part.notes, *part.problems)
-            notes += [(part.title, note) for note in said if note]
+            notes += [(title, note) for note in said if note]
             if part.study == "table":
                 book.laid_out(part, part.grids()[0])
+                title = f"Figures: {title}"
             if part.results:
-                book.plain("Figures: " * (part.study == "table") + part.title, exports.stacked(part.results))
-                for key in (key for key in _BESIDE if key in part.results[0].details):
-                    book.plain(_BESIDE[key], part.results[0].details[key])
+                book.plain(title, exports.stacked(part.results))
+                details = part.results[0].details
+                for key in _BESIDE:
+                    if key in details:
+                        book.plain(_BESIDE[key], details[key])
         for title, table in prior_record.for_workbook(analysis).items():
             book.plain(title, table)
         methods = methods_text.paragraph(analysis, parts)

@@ -3,10 +3,10 @@
 import datetime
 import hashlib
 import io
+import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 from xml.sax.saxutils import escape
 
 import plotly.graph_objects as go
@@ -14,7 +14,7 @@ import plotly.graph_objects as go
 from finpop.analysis.analysis import Analysis
 from finpop.presenting import contents, methods_text, prior_record, report
 from finpop.presenting.contents import Runner, Section
-from finpop.presenting.grids import Cell, Grid, Line
+from finpop.presenting.grids import Grid, Line
 from finpop.presenting.prior_record import Outcome, Said
 from finpop.workshop.reading import in_a_line
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from docx.document import Document
 
 MOST_ROWS = 2_000
-MOST_COLUMNS = 7
 # Widths are in twentieths of a point. The text is 17 cm wide, which holds about 115 small letters.
 _WIDTH = 9638
 _LETTERS = 115
@@ -30,70 +29,83 @@ _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _LOOKS = {"": "<w:b/>", "heading": "<w:b/>", "inner": "", "quiet": "<w:i/>"}
 _CELL = "Table Text"
 _FOOTNOTE = "Table Note"
+_KEEP_WITH_NEXT = "<w:keepNext/>"
+# The rules under a heading, over a line, and over and under the whole table. Their sizes are in eighths of a point.
+_UNDER_HEADING = (
+    '<w:tcBorders><w:bottom w:val="single" w:sz="4" w:space="0" w:color="000000"/></w:tcBorders>'
+    '<w:vAlign w:val="bottom"/>'
+)
+_OVER_LINE = '<w:tcBorders><w:top w:val="single" w:sz="2" w:space="0" w:color="BBBBBB"/></w:tcBorders>'
+_TABLE_FRAME = (
+    '<w:tblBorders><w:top w:val="single" w:sz="8" w:space="0" w:color="000000"/>'
+    '<w:bottom w:val="single" w:sz="8" w:space="0" w:color="000000"/></w:tblBorders>'
+    '<w:tblLayout w:type="fixed"/>'
+    '<w:tblCellMar><w:left w:w="50" w:type="dxa"/><w:right w:w="50" w:type="dxa"/></w:tblCellMar>'
+)
 
 
 def _clean(words: str) -> str:
     return _NOT_XML.sub(" ", words)
 
 
-def _run(words: str, look: str = "", below: bool = False) -> str:
-    written = f'<w:t xml:space="preserve">{escape(_clean(words))}</w:t>'
-    return f"<w:r><w:rPr>{look}</w:rPr>{'<w:br/>' * below}{written}</w:r>" if words else ""
+def _run(words: str, look: str, before: str = "") -> str:
+    if not words:
+        return ""
+    return f'<w:r><w:rPr>{look}</w:rPr>{before}<w:t xml:space="preserve">{escape(_clean(words))}</w:t></w:r>'
 
 
-def _cell(runs: str, widths: Sequence[int], align: str, frame: str = "", paragraph: str = "") -> str:
-    spanned = f'<w:gridSpan w:val="{len(widths)}"/>' * (len(widths) > 1)
+def _cell(runs: str, widths: Sequence[int], align: str, frame: str, paragraph: str) -> str:
+    spanned = f'<w:gridSpan w:val="{len(widths)}"/>' if len(widths) > 1 else ""
     return (
         f'<w:tc><w:tcPr><w:tcW w:w="{sum(widths)}" w:type="dxa"/>{spanned}{frame}</w:tcPr>'
         f'<w:p><w:pPr><w:pStyle w:val="TableText"/>{paragraph}<w:jc w:val="{align}"/></w:pPr>{runs}</w:p></w:tc>'
     )
 
 
-def _rule(side: str, eighths: int, colour: str = "000000") -> str:
-    return f'<w:{side} w:val="single" w:sz="{eighths}" w:space="0" w:color="{colour}"/>'
-
-
 def _widths(grid: Grid) -> list[int]:
     """In proportion to each column's longest text, with the labels first. A heading may break between words."""
-    letters = [min(max(len(line.label) + 2 for line in (*grid.lines, Line(grid.corner, ())) if not line.room), 32)]
+    letters = []
     for at, (_, name) in enumerate(grid.columns):
-        texts = [*name.split(), *(text for line in grid.lines for text in (line.cells[at].text, *line.cells[at].below))]
+        cells = [line.cells[at] for line in grid.lines]
+        texts = [*name.split(), *(text for cell in cells for text in (cell.text, *cell.below))]
         letters.append(min(max(map(len, texts), default=0), 26) + 3)
-    letters[0] = max(min(letters[0], _LETTERS - sum(letters[1:])), 16)
+    labels = [grid.corner, *(line.label for line in grid.lines if not line.room)]
+    first = min(max(map(len, labels)) + 2, 32, _LETTERS - sum(letters))
+    letters = [max(first, 16), *letters]
     return [_WIDTH * each // sum(letters) for each in letters]
 
 
 def _head(grid: Grid, widths: list[int]) -> str:
     """Heading rows, which Word repeats on every page."""
-    ruled = f'<w:tcBorders>{_rule("bottom", 4)}</w:tcBorders><w:vAlign w:val="bottom"/>'
-    kept = "<w:keepNext/>"
     shared = ""
     start = 0
     for top, span in [("", 1), *grid.spans]:
-        shared += _cell(_run(top, "<w:b/>"), widths[start : start + span], "center", ruled * bool(top), kept)
+        frame = _UNDER_HEADING if top else ""
+        shared += _cell(_run(top, "<w:b/>"), widths[start : start + span], "center", frame, _KEEP_WITH_NEXT)
         start += span
     own = "".join(
-        _cell(_run(name, "<w:b/>"), [widths[at]], "right" if at else "left", ruled, kept)
+        _cell(_run(name, "<w:b/>"), [widths[at]], "right" if at else "left", _UNDER_HEADING, _KEEP_WITH_NEXT)
         for at, name in enumerate((grid.corner, *(name for _, name in grid.columns)))
     )
     rows = (shared, own) if any(top for top, _ in grid.columns) else (own,)
     return "".join(f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{row}</w:tr>" for row in rows)
 
 
-def _row(line: Line, widths: list[int], keep: bool, ruled: bool) -> str:
-    def runs(cell: Cell) -> str:
-        below = "".join(_run(more, '<w:sz w:val="15"/>', below=True) for more in cell.below)
+def _row(line: Line, widths: list[int], short: bool, first: bool) -> str:
+    """A `short` table is kept on one page. The `first` line has the heading's rule over it already."""
+    style = line.style
+    inner = style in ("inner", "quiet")
+    kept = _KEEP_WITH_NEXT if short or style == "heading" else ""
+    indent = '<w:ind w:left="170"/>' if inner else ""
+    frame = "" if inner or first else _OVER_LINE
+    spanned = 1 + line.room
+    cells = _cell(_run(line.label, _LOOKS[style]), widths[:spanned], "left", frame, kept + indent)
+    for cell, width in zip(line.cells[line.room :], widths[spanned:], strict=True):
+        figure = _run(cell.text, "<w:i/>" if style == "quiet" else "")
         mark = _run(cell.mark, '<w:vertAlign w:val="superscript"/>')
-        return _run(cell.text, "<w:i/>" * (line.style == "quiet")) + mark + below
-
-    kept = "<w:keepNext/>" * keep
-    indent = '<w:ind w:left="170"/>' * (line.style in ("inner", "quiet"))
-    frame = f"<w:tcBorders>{_rule('top', 2, 'BBBBBB')}</w:tcBorders>" * ruled
-    first = _cell(_run(line.label, _LOOKS[line.style]), widths[: 1 + line.room], "left", frame, kept + indent)
-    rest = [
-        _cell(runs(cell), [width], "right", frame, kept) for cell, width in zip(line.cells, widths[1:], strict=True)
-    ]
-    return f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{first}{''.join(rest[line.room :])}</w:tr>"
+        below = "".join(_run(more, '<w:sz w:val="15"/>', before="<w:br/>") for more in cell.below)
+        cells += _cell(figure + mark + below, [width], "right", frame, kept)
+    return f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{cells}</w:tr>"
 
 
 def _table(document: "Document", grid: Grid) -> None:
@@ -104,25 +116,22 @@ def _table(document: "Document", grid: Grid) -> None:
     widths = _widths(grid)
     short = len(grid.lines) <= 20
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    rows = "".join(
-        _row(line, widths, short or line.style == "heading", at > 0 and line.style in ("", "heading"))
-        for at, line in enumerate(grid.lines)
+    rows = "".join(_row(line, widths, short, first=not at) for at, line in enumerate(grid.lines))
+    table = (
+        f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>{_TABLE_FRAME}</w:tblPr>'
+        f"<w:tblGrid>{columns}</w:tblGrid>{_head(grid, widths)}{rows}</w:tbl>"
     )
-    margins = "".join(f'<w:{side} w:w="50" w:type="dxa"/>' for side in ("left", "right"))
-    frame = (
-        f'<w:tblW w:w="{sum(widths)}" w:type="dxa"/><w:tblBorders>{_rule("top", 8)}{_rule("bottom", 8)}</w:tblBorders>'
-        f'<w:tblLayout w:type="fixed"/><w:tblCellMar>{margins}</w:tblCellMar>'
-    )
-    inside = f"<w:tblPr>{frame}</w:tblPr><w:tblGrid>{columns}</w:tblGrid>{_head(grid, widths)}{rows}"
     # Two tables with no paragraph between them would become one.
-    after = document.add_paragraph(_clean(grid.footnotes[0]) if grid.footnotes else "", _FOOTNOTE)
-    after._p.addprevious(parse_xml(f"<w:tbl {nsdecls('w')}>{inside}</w:tbl>"))
-    _paragraphs(document, grid.footnotes[1:], _FOOTNOTE)
+    footnote, *others = grid.footnotes or [""]
+    document.add_paragraph(_clean(footnote), _FOOTNOTE)._p.addprevious(parse_xml(table))
+    _write(document, *others, style=_FOOTNOTE)
 
 
-def _paragraphs(document: "Document", texts: Iterable[str], style: str = "Normal") -> None:
+def _write(document: "Document", *texts: str, style: str = "Normal") -> None:
+    """A paragraph for each text that is not empty."""
     for words in texts:
-        document.add_paragraph(_clean(words), style)
+        if words:
+            document.add_paragraph(_clean(words), style)
 
 
 def _blank() -> "Document":
@@ -145,14 +154,15 @@ def _blank() -> "Document":
         ("Caption", 9.5, 8, 4),
     ):
         style = styles[name]
-        spacing = styles[name].paragraph_format
+        spacing = style.paragraph_format
         style.font.name = "Arial"
         style.font.size = Pt(size)
         spacing.space_before = Pt(before)
         spacing.space_after = Pt(after)
         spacing.line_spacing = 1.0
-    styles["Caption"].paragraph_format.keep_with_next = True
-    styles["Caption"].font.color.rgb = RGBColor(0, 0, 0)
+    caption = styles["Caption"]
+    caption.paragraph_format.keep_with_next = True
+    caption.font.color.rgb = RGBColor(0, 0, 0)
     return document
 
 
@@ -165,16 +175,15 @@ def printable(chart: go.Figure) -> tuple[str, str]:
 def charts(analysis: Analysis, run: Runner | None = None) -> list[go.Figure]:
     """Those that the report has a place for."""
     found = [chart for part in contents.sections(analysis, run) for chart in report.charts_of(part, analysis)]
-    return found + [
-        chart for topic in analysis.meeting.topics for chart in prior_record.pictures(analysis.meeting, topic)
-    ]
+    meeting = analysis.meeting
+    return found + [chart for topic in meeting.topics for chart in prior_record.pictures(meeting, topic)]
 
 
 def _charts(document: "Document", figures: Iterable[go.Figure], pictures: Mapping[str, bytes]) -> None:
     """Each with its text alternative. One that has no picture is left out."""
     from docx.shared import Cm
 
-    for figure in figures if pictures else ():
+    for figure in figures:
         if picture := pictures.get(printable(figure)[0]):
             # A tall chart is made narrower, to fit on a page.
             width = min(17, 22 * 860 / (figure.layout.height or 400))
@@ -182,23 +191,18 @@ def _charts(document: "Document", figures: Iterable[go.Figure], pictures: Mappin
             shape._inline.docPr.set("descr", _clean(str(figure.layout.meta)))
 
 
-def _section(document: "Document", part: Section, tables: int, draw: Callable[[], None]) -> int:
-    """Returns how many tables the document has after it."""
-    _paragraphs(document, [part.title], "Heading 1")
-    _paragraphs(document, filter(None, [part.pin.comment, *(f"Not computed: {each}" for each in part.problems)]))
-    _paragraphs(document, filter(None, [" ".join(part.sentences)]))
-    draw()
+def _tables(document: "Document", part: Section, numbers: Iterator[int]) -> None:
+    """Each table that is printed takes the next of the `numbers`."""
     for grid in part.grids(brief=True):
-        if len(grid.lines) > MOST_ROWS:
-            _paragraphs(document, [f"The table has {len(grid.lines):,} rows; it is in the Excel workbook."])
+        if (length := len(grid.lines)) > MOST_ROWS:
+            _write(document, f"The table has {length:,} rows; it is in the Excel workbook.")
             continue
-        tables += 1
-        for at, panel in enumerate(grid.panels(MOST_COLUMNS)):
-            caption = f"Table {tables}, continued" if at else f"Table {tables}. {part.title}"
-            _paragraphs(document, [caption + f" ({grid.caption})" * bool(grid.caption)], "Caption")
+        number = next(numbers)
+        method = f" ({grid.caption})" if grid.caption else ""
+        for at, panel in enumerate(grid.panels(report.MOST_COLUMNS)):
+            caption = f"Table {number}, continued" if at else f"Table {number}. {part.title}"
+            _write(document, caption + method, style="Caption")
             _table(document, panel)
-    _paragraphs(document, part.notes, _FOOTNOTE)
-    return tables
 
 
 def _facts(document: "Document", rows: Sequence[Sequence[str]]) -> None:
@@ -208,57 +212,66 @@ def _facts(document: "Document", rows: Sequence[Sequence[str]]) -> None:
         for cell, words in zip(table.add_row().cells, row, strict=True):
             cell.text = _clean(words)
             cell.paragraphs[0].style = _CELL
-    _paragraphs(document, [""], _FOOTNOTE)
+    document.add_paragraph(style=_FOOTNOTE)
 
 
 def _answers(document: "Document", answers: Iterable[Said]) -> None:
     for said in answers:
-        typed = in_a_line(said.typed)
-        _paragraphs(document, [f"{said.who}{f' ({said.when})' * bool(said.when)} typed: {typed}."])
-        _paragraphs(document, filter(None, [said.reason]), "Quote")
-        _paragraphs(document, (f"Repaired: {repair}" for repair in said.repairs))
-        _paragraphs(document, [f"Read back and kept: {' '.join(said.feedback)}"], _FOOTNOTE)
+        when = f" ({said.when})" if said.when else ""
+        _write(document, f"{said.who}{when} typed: {in_a_line(said.typed)}.")
+        _write(document, said.reason, style="Quote")
+        _write(document, *(f"Repaired: {repair}" for repair in said.repairs))
+        _write(document, f"Read back and kept: {' '.join(said.feedback)}", style=_FOOTNOTE)
 
 
 def _as_used(document: "Document", ended: Outcome) -> None:
-    _paragraphs(document, ended.sentences, "List Bullet")
+    _write(document, *ended.sentences, style="List Bullet")
     _facts(document, list(ended.parameters.items()))
-    _paragraphs(document, (f"Failed: {each.name}. {each.detail}" for each in ended.conditions if not each.ok))
+    _write(document, *(f"Failed: {each.name}. {each.detail}" for each in ended.failures))
 
 
-def _record(document: "Document", analysis: Analysis, used: set[str], pictures: Mapping[str, bytes]) -> None:
+def _record(document: "Document", analysis: Analysis, used: set[str], pictures: Mapping[str, bytes] | None) -> None:
     """The whole meeting, and those other priors that a result uses."""
-    record: dict[str, Any] = prior_record.for_report(analysis, lambda figure: {"figure": figure})
     meeting = analysis.meeting
-    used = used | {member for name in used & set(analysis.priors) for member in analysis.priors[name].members}
-    priors = [each for each in record["priors"] if each["outcome"].named.name in used or analysis.data is None]
-    _paragraphs(document, ["Record of the elicitation"] * bool(meeting.topics or priors), "Heading 1")
-    if meeting.topics and not meeting.alone:
+    topics = meeting.topics
+    used = used | {member for name in used for member in analysis.priors[name].members}
+    priors = [
+        (ended, answers)
+        for ended, answers in prior_record.apart(analysis)
+        if ended.named.name in used or analysis.data is None
+    ]
+    if topics or priors:
+        _write(document, "Record of the elicitation", style="Heading 1")
+    if topics and not meeting.alone:
         _facts(document, [("Facilitator", ""), ("Place and date", "")])
         heads = ("Expert", "Expertise", "Declared interests", "Signature")
         _facts(document, [heads, *((expert.name, "\n", "", "") for expert in meeting.experts)])
-        _paragraphs(document, ["The letters below do not follow the order of these names."] * meeting.anonymous)
-    for number, topic in enumerate(record["topics"], 1):
-        _paragraphs(document, [f"Question {number}: {topic['title']}"], "Heading 2")
-        _facts(document, list(topic["asked"].items()))
-        for stage in topic["stages"]:
-            _paragraphs(document, [stage.title], "Heading 3")
-            _paragraphs(document, filter(None, [stage.remark]))
+        if meeting.anonymous:
+            _write(document, "The letters below do not follow the order of these names.")
+    for number, topic in enumerate(topics, 1):
+        _write(document, f"Question {number}: {topic.title}", style="Heading 2")
+        _facts(document, list(prior_record.asked(topic.question).items()))
+        for stage in prior_record.stages(meeting, topic):
+            _write(document, stage.title, style="Heading 3")
+            _write(document, stage.remark)
             _answers(document, stage.answers)
-            _paragraphs(document, [f"Notes of the discussion: {stage.notes}"] * bool(stage.notes))
-        _paragraphs(document, ["Result"], "Heading 3")
-        _paragraphs(document, [" ".join(topic["ending"])])
-        _charts(document, (each["figure"] for each in topic["charts"]), pictures)
-        if topic["final"]:
-            _paragraphs(document, [f"Estimates call it '{topic['final'].named.name}'."])
-            _as_used(document, topic["final"])
-    for prior in priors:
-        named = prior["outcome"].named
-        _paragraphs(document, [named.name + " (a draft, not used)" * named.draft], "Heading 2")
-        _paragraphs(document, [f"About: {named.variable or 'not stated'}. Expert: {named.expert or 'not stated'}."])
-        _answers(document, prior["answers"])
-        _paragraphs(document, filter(None, [named.rationale * (not prior["answers"])]), "Quote")
-        _as_used(document, prior["outcome"])
+            if stage.notes:
+                _write(document, f"Notes of the discussion: {stage.notes}")
+        _write(document, "Result", style="Heading 3")
+        _write(document, prior_record.ending(meeting, topic))
+        if pictures:
+            _charts(document, prior_record.pictures(meeting, topic), pictures)
+        if final := prior_record.final(analysis, topic):
+            _write(document, f"Estimates call it '{final.named.name}'.")
+            _as_used(document, final)
+    for ended, answers in priors:
+        named = ended.named
+        _write(document, named.name + (" (a draft, not used)" if named.draft else ""), style="Heading 2")
+        _write(document, f"About: {named.variable or 'not stated'}. Expert: {named.expert or 'not stated'}.")
+        _answers(document, answers)
+        if not answers:
+            _write(document, named.rationale, style="Quote")
+        _as_used(document, ended)
 
 
 def word_report(analysis: Analysis, run: Runner | None = None, pictures: Mapping[str, bytes] | None = None) -> bytes:
@@ -268,26 +281,32 @@ def word_report(analysis: Analysis, run: Runner | None = None, pictures: Mapping
     """
     document = _blank()
     parts = contents.sections(analysis, run)
-    tables = 0
+    numbers = itertools.count(1)
     title = analysis.name or "Record of the elicitation"
     about = document.core_properties
     about.title = _clean(title)[:255]
     about.author = ""
     about.comments = ""
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
-    _paragraphs(document, [title], "Title")
+    _write(document, title, style="Title")
     for part in parts:
-        figures = report.charts_of(part, analysis) if pictures else []
-        tables = _section(document, part, tables, partial(_charts, document, figures, pictures or {}))
+        _write(document, part.title, style="Heading 1")
+        _write(document, part.pin.comment, *(f"Not computed: {each}" for each in part.problems))
+        _write(document, " ".join(part.sentences))
+        if pictures:
+            _charts(document, report.charts_of(part, analysis), pictures)
+        _tables(document, part, numbers)
+        _write(document, *part.notes, style=_FOOTNOTE)
     methods = methods_text.paragraph(analysis, parts)
-    _paragraphs(document, ["Methods"], "Heading 1")
-    _paragraphs(document, [methods])
-    _paragraphs(document, methods_text.references(methods), _FOOTNOTE)
+    _write(document, "Methods", style="Heading 1")
+    _write(document, methods)
+    _write(document, *methods_text.references(methods), style=_FOOTNOTE)
     used = {name for part in parts for job in part.jobs for name in job.prior_names}
-    _record(document, analysis, used, pictures or {})
-    notes = contents.background(analysis)[1]
-    _paragraphs(document, ["Notes on the data"] * bool(notes), "Heading 1")
-    _paragraphs(document, [*notes, f"{contents.versions()}; {datetime.date.today().isoformat()}."], _FOOTNOTE)
+    _record(document, analysis, used, pictures)
+    _, notes = contents.background(analysis)
+    if notes:
+        _write(document, "Notes on the data", style="Heading 1")
+    _write(document, *notes, f"{contents.versions()}; {datetime.date.today()}.", style=_FOOTNOTE)
     out = io.BytesIO()
     document.save(out)
     return out.getvalue()
