@@ -1,7 +1,7 @@
 """Two maps side by side, as filled shapes on plain axes. Plotly's geographic charts would fetch a base map."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from finpop.analysis.analysis import Analysis
 from finpop.presenting.area_direct import direct_of
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace, literal
+from finpop.presenting.findings import has_categories
 from finpop.presenting.maps.matching import (
     MAP,
     Link,
@@ -21,7 +22,7 @@ from finpop.presenting.maps.matching import (
     link_outlines,
     suggest_key,
 )
-from finpop.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent, level_of, with_interval
 from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
@@ -32,57 +33,52 @@ UNRELIABLE = "imprecise|no interval|no spread"
 # Each mark's pattern and legend. Mark 0 is none.
 MARKS = {1: ("/", "Not sampled"), 2: (".", "Unreliable: error over 30%, or unknown")}
 NO_ESTIMATE = look.tint(GREY, 0.25)
+# A map's class limits, its palette, and the x of its colour bar if it has one.
+_Scale = tuple[np.ndarray, str, float | None]
 
 
 def class_limits(values: np.ndarray) -> np.ndarray:
     """Round limits at equal steps or, if those put two thirds of the areas in one class, at quantiles."""
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
-    if high - low <= 1e-9 * abs(high):
+    span = high - low
+    if span <= 1e-9 * abs(high):
         return np.array([low, high])
-    power = 10 ** np.floor(np.log10((high - low) / CLASSES))
-    step = next(lead * power for lead in (1, 2, 2.5, 5, 10) if lead * power * (CLASSES + 1) >= high - low)
+    power = 10 ** np.floor(np.log10(span / CLASSES))
+    step = next(lead * power for lead in (1, 2, 2.5, 5, 10) if lead * power * (CLASSES + 1) >= span)
     even = np.arange(np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9) + 1) * step
     if np.histogram(values, even)[0].max() <= len(values) * 2 / 3:
         return even
-    inner = np.array([float(f"{each:.3g}") for each in np.quantile(values, np.arange(1, CLASSES) / CLASSES)])
-    return np.unique([low, *inner[(inner > low) & (inner < high)], high])
+    inner = [float(f"{each:.3g}") for each in np.quantile(values, np.arange(1, CLASSES) / CLASSES)]
+    return np.unique(np.clip([low, *inner, high], low, high))
 
 
 @dataclass(frozen=True, eq=False)
 class _Panel:
-    """One map. `values`, `marks` and `words` have an entry per outline."""
+    """One map. All but the `title` have an entry per outline."""
 
     title: str
     values: np.ndarray
+    margins: np.ndarray
     marks: np.ndarray
     words: list[str]
 
-    @classmethod
-    def of(cls, result: Result, link: Link, groups: list[str], category: str | None, margins: bool = False) -> "_Panel":
-        table = result.table
-        percent = in_percent(result)
-        if category is not None:
-            table = table[table["category"].map(text) == category]
-        rows = table.set_index(table["domain"].map(text)).reindex(groups).reset_index(drop=True).reindex(link.group)
-        doubtful = rows["flag"].fillna("").str.contains(UNRELIABLE) | rows["lower"].isna()
-        marks = np.select([rows["estimate"].isna(), rows["n"] == 0, doubtful], [0, 1, 2], 0)
-        words = []
-        for name, row in zip(
-            link.names, rows[["estimate", "lower", "upper", "se", "n"]].to_numpy(float).tolist(), strict=True
-        ):
-            estimate, lower, upper = (number(value, row[3], percent=percent) for value in row[:3])
-            told = "No estimate" if np.isnan(row[0]) else estimate + f" ({lower} to {upper})" * (lower != upper)
-            words.append(f"<b>{literal(name)}</b><br>{told}" + f"<br>{row[4]:,.0f} sampled" * (row[4] >= 0))
-        if margins:
-            half = (rows["upper"] - rows["lower"]).to_numpy(float) / 2
-            return cls(
-                f"Margin of error{' in points' * percent} (half the {100 * result.level:g}% interval)",
-                half,
-                marks,
-                words,
-            )
-        return cls(look.name_of(result), rows["estimate"].to_numpy(float), marks, words)
+
+def _panel(result: Result, link: Link, groups: list[str], category: str | None) -> _Panel:
+    table = result.table
+    percent = in_percent(result)
+    if category is not None:
+        table = table[table["category"].map(text) == category]
+    rows = table.set_index(table["domain"].map(text)).reindex(groups).reset_index(drop=True).reindex(link.group)
+    values, lower, upper, n = rows[["estimate", "lower", "upper", "n"]].to_numpy(float).T
+    doubtful = rows["flag"].fillna("").str.contains(UNRELIABLE) | np.isnan(lower)
+    marks = np.select([np.isnan(values), n == 0, doubtful], [0, 1, 2])
+    words = []
+    for name, row in zip(link.names, rows.itertuples(), strict=True):
+        told = "No estimate" if np.isnan(row.estimate) else with_interval(row, percent)
+        sampled = f"<br>{row.n:,.0f} sampled" if row.n >= 0 else ""
+        words.append(f"<b>{literal(name)}</b><br>{told}{sampled}")
+    return _Panel(look.name_of(result), values, (upper - lower) / 2, marks, words)
 
 
 def _pattern(mark: int, colour: str, dark: bool) -> dict[str, object]:
@@ -90,27 +86,22 @@ def _pattern(mark: int, colour: str, dark: bool) -> dict[str, object]:
     return {"shape": MARKS[mark][0], "bgcolor": colour, "fgcolor": ink, "fgopacity": 1, "size": 6, "solidity": 0.16}
 
 
-def _traces(
-    panel: _Panel,
-    points: np.ndarray,
-    owner: np.ndarray,
-    limits: np.ndarray,
-    palette: str,
-    bar: float | None,
-    percent: bool,
-) -> list[Trace]:
-    """A filled shape for each class and mark, and the colour bar at x = `bar`."""
+def _traces(panel: _Panel, scale: _Scale, points: np.ndarray, owner: np.ndarray, percent: bool) -> list[Trace]:
+    """A filled shape for each class and mark, and the colour bar."""
+    limits, palette, bar = scale
     count = len(limits) - 1
-    shades = np.linspace(0.1, 0.9, count) if count > 1 else np.array([0.5])
-    colours = sample_colorscale(palette, shades.tolist())
+    shades = np.linspace(0.1, 0.9, count).tolist() if count > 1 else [0.5]
+    colours = sample_colorscale(palette, shades)
     classes = np.where(np.isnan(panel.values), -1, np.digitize(panel.values, limits[1:-1]))
     unseen = {"type": "scatter", "hoverinfo": "skip", "showlegend": False}
-    traces: list[Trace] = []
-    for shade, mark in sorted(set(zip(classes.tolist(), panel.marks.tolist(), strict=True))):
+    traces = []
+    for shade, mark in sorted(set(zip(classes, panel.marks, strict=True))):
         x, y = points[((classes == shade) & (panel.marks == mark))[owner]].T
         colour = NO_ESTIMATE if shade < 0 else colours[shade]
-        pattern = {"fillpattern": _pattern(mark, colour, shade >= 0 and shades[shade] > 0.55)} if mark else {}
-        traces.append({**unseen, "mode": "none", "x": x, "y": y, "fill": "toself", "fillcolor": colour, **pattern})
+        trace = {**unseen, "mode": "none", "x": x, "y": y, "fill": "toself", "fillcolor": colour}
+        if mark:
+            trace["fillpattern"] = _pattern(mark, colour, shade >= 0 and shades[shade] > 0.55)
+        traces.append(trace)
     if bar is None:
         return traces
     ticks = {"tickvals": list(range(count + 1)), "ticktext": [number(limit, percent=percent) for limit in limits]}
@@ -124,18 +115,6 @@ def _traces(
     return [*traces, {**unseen, "mode": "markers", "x": [None], "y": [None], "marker": marker}]
 
 
-def _hover(panel: _Panel, outlines: pd.DataFrame) -> Trace:
-    """An unseen line through the areas carries their text. Markers would cost the browser an element each."""
-    x, y = (outlines[name].to_numpy(np.float32) for name in (stored.X, stored.Y))
-    return look.line(x, y, "", GREY, width=0, hovertext=panel.words, hoverinfo="text", showlegend=False)
-
-
-def _borders(outlines: pd.DataFrame) -> dict[str, object]:
-    """All the outlines as one path, for the same reason."""
-    line = {"color": "#6b7280", "width": 0.6 if len(outlines) < 500 else 0.2}
-    return {"type": "path", "path": stored.svg_path(outlines), "line": line}
-
-
 def _legend(panels: Sequence[_Panel]) -> list[Trace]:
     swatches: dict[str, dict[str, object]] = {
         name: {"color": "#e5e7eb", "pattern": _pattern(mark, "#e5e7eb", False)}
@@ -144,8 +123,7 @@ def _legend(panels: Sequence[_Panel]) -> list[Trace]:
     }
     if any(np.isnan(panel.values).any() for panel in panels):
         swatches["No estimate"] = {"color": NO_ESTIMATE}
-    blank = {"type": "bar", "x": [None], "y": [None], "showlegend": True}
-    return [{**blank, "name": name, "marker": marker} for name, marker in swatches.items()]
+    return [look.bars([None], [None], name, None, marker=swatches[name], showlegend=True) for name in swatches]
 
 
 def draw(
@@ -159,22 +137,30 @@ def draw(
     """
     groups = groups_of(result)
     title = result.title
-    if "category" in result.table and result.table["category"].nunique() > 1:
+    if has_categories(result.table):
         category = text(result.table["category"].iloc[0]) if category is None else category
         title += f": {category}"
     link = link_outlines(outlines, key, groups)
-    main = _Panel.of(result, link, groups, category)
-    scales: list[tuple[np.ndarray, str, float | None]]
-    if against is None:
-        panels = [main, _Panel.of(result, link, groups, category, margins=True)]
-        scales = [(class_limits(panels[0].values), "YlGnBu", 0.42), (class_limits(panels[1].values), "Oranges", 0.93)]
-    else:
-        panels = [_Panel.of(against, link, groups, category), main]
-        shared = class_limits(np.concatenate([panel.values for panel in panels]))
-        scales = [(shared, "YlGnBu", None), (shared, "YlGnBu", 0.93)]
-    points, owner = stored.points(outlines)
-    borders = _borders(outlines)
     percent = in_percent(result)
+    main = _panel(result, link, groups, category)
+    scales: list[_Scale]
+    if against is None:
+        about = f"Margin of error{' in points' if percent else ''} (half the {level_of(result)} interval)"
+        first = main
+        second = replace(main, title=about, values=main.margins)
+        scales = [(class_limits(main.values), "YlGnBu", 0.42), (class_limits(main.margins), "Oranges", 0.93)]
+    else:
+        first = _panel(against, link, groups, category)
+        second = main
+        shared = class_limits(np.append(first.values, second.values))
+        scales = [(shared, "YlGnBu", None), (shared, "YlGnBu", 0.93)]
+    panels = first, second
+    points, owner = stored.points(outlines)
+    # The borders are one path, and an unseen line through the areas carries their text. A shape or a marker for each
+    # area would cost the browser an element each.
+    line = {"color": "#6b7280", "width": 0.6 if len(outlines) < 500 else 0.2}
+    borders = {"type": "path", "path": stored.svg_path(outlines), "line": line}
+    across, up = (outlines[name].to_numpy(np.float32) for name in (stored.X, stored.Y))
     right, top = np.nanmax(points, axis=0).tolist()
     layout: dict[str, object] = {}
     traces = []
@@ -184,12 +170,13 @@ def draw(
     for panel, scale, suffix, left in zip(panels, scales, ("", "2"), (0, 0.51), strict=True):
         x = f"x{suffix}"
         y = f"y{suffix}"
-        parts = *_traces(panel, points, owner, *scale, percent), _hover(panel, outlines)
+        hover = look.line(across, up, "", GREY, width=0, hovertext=panel.words, hoverinfo="text", showlegend=False)
+        parts = *_traces(panel, scale, points, owner, percent), hover
         traces += [{**each, "xaxis": x, "yaxis": y} for each in parts]
         shapes.append({**borders, "xref": x, "yref": y})
         layout[f"xaxis{suffix}"] = {**hidden, "domain": [left, left + 0.41], "range": [-150, right + 150], "anchor": y}
         layout[f"yaxis{suffix}"] = {**hidden, "scaleanchor": x, "range": [-150, top + 150], "anchor": x}
-        words = panel.title if panel is not main or against is not None else f"{title} ({panel.title})"
+        words = f"{title} ({panel.title})" if panel is main and not against else panel.title
         place = {"x": left, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
         headings.append({"text": f"<b>{literal(words, 52)}</b>", "showarrow": False, **place})
     if stored.CAPTION in outlines:
@@ -197,7 +184,7 @@ def draw(
         headings.append({**headings[0], **corner, "text": literal(outlines[stored.CAPTION].iloc[0], 40)})
     return look.figure(
         [*traces, *_legend(panels)],
-        f"Maps of {title}: {panels[0].title} on the left, and {panels[1].title} on the right.",
+        f"Maps of {title}: {first.title} on the left, and {second.title} on the right.",
         int(np.clip(70 + 400 * top / max(right, 1), 240, 340)),
         annotations=headings,
         shapes=shapes,
@@ -212,10 +199,11 @@ def draw(
 
 def direct_beside(results: Sequence[Result]) -> Result | None:
     """The direct estimates to hold the first result against, unless it is direct itself."""
-    if results[0].method == "direct":
+    lead = results[0]
+    if lead.method == "direct":
         return None
-    if "direct" in results[0].details:
-        return direct_of(results[0])
+    if "direct" in lead.details:
+        return direct_of(lead)
     return next((each for each in results if each.method == "direct"), None)
 
 
@@ -232,6 +220,9 @@ def maps_for(results: Sequence[Result], analysis: Analysis) -> list[go.Figure]:
     if not key or link_outlines(outlines, key, groups).group.max() < 0:
         return []
     category = analysis.settings.get("map.category")
-    category = category if "category" in lead.table and category in set(lead.table["category"].map(text)) else None
-    direct = direct_beside(results)
-    return [draw(lead, outlines, key, against, category) for against in ([None] if direct is None else [None, direct])]
+    if category not in set(map(text, lead.table.get("category", ()))):
+        category = None
+    maps = [draw(lead, outlines, key, category=category)]
+    if direct := direct_beside(results):
+        maps.append(draw(lead, outlines, key, direct, category))
+    return maps

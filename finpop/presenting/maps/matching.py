@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -34,13 +35,8 @@ def groups_of(result: Result) -> list[str]:
 
 def _spellings(groups: Sequence[str]) -> list[Sequence[str]]:
     """The groups as they are written and, if they are labelled codes such as "6. Kent", by code and by label."""
-    parts = [re.fullmatch(r"\[?(\d+)[.\]] +(.+)", group) for group in groups]
-    if not any(parts):
-        return [groups]
-    return [
-        groups,
-        *([each[at] if each else group for each, group in zip(parts, groups, strict=True)] for at in (1, 2)),
-    ]
+    by_code, by_label = ([re.sub(r"^\[?(\d+)[.\]] +(.+)\Z", part, each) for each in groups] for part in (r"\1", r"\2"))
+    return [groups] if by_code == list(groups) else [groups, by_code, by_label]
 
 
 def suggest_key(outlines: pd.DataFrame, groups: Sequence[str], grouping: str = "") -> str | None:
@@ -50,11 +46,13 @@ def suggest_key(outlines: pd.DataFrame, groups: Sequence[str], grouping: str = "
     """
     spellings = [{loose(group) for group in each} for each in _spellings(groups)]
 
+    @cache
     def merit(name: str) -> tuple[int, bool, int]:
         offered = {loose(value) for value in outlines[name].unique().tolist()}
         return max(len(each & offered) for each in spellings), loose(name) == loose(grouping), -len(offered)
 
-    (found, same_name, _), best = max(((merit(name), name) for name in attributes(outlines)), key=lambda pair: pair[0])
+    best = max(attributes(outlines), key=merit)
+    found, same_name, _ = merit(best)
     return best if found and (same_name or found >= max(len(groups) / 2, len(outlines) / 10)) else None
 
 
@@ -76,7 +74,7 @@ def link_outlines(outlines: pd.DataFrame, key: str, groups: Sequence[str]) -> Li
     """Match the attribute `key` to the groups, under whichever spelling of theirs finds the most."""
     code, distinct = pd.factorize(outlines[key].fillna(""))
     names = distinct.tolist()
-    notes = list[Note]()
+    notes: list[Note] = []
     found = max((match(names, each) for each in _spellings(groups)), key=lambda at: (at >= 0).sum())
     if lost := [groups[at] for at in unmatched(found, groups)]:
         notes.append(Caution(f"Not on the map ({counted(len(lost), 'group')}): {quoted(lost, 30)}."))
