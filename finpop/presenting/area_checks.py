@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from finpop.presenting.sentences import in_percent
 from finpop_core.base.errors import listing
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Caution, Note
@@ -52,13 +53,13 @@ class Assessment:
 
 def _correlation(first: np.ndarray, second: np.ndarray, least: float) -> bool:
     """Whether it is beyond chance, and at least `least`: in a large sample every flaw is significant."""
-    if len(first) < FEW_AREAS or min(first.std(), second.std()) < 1e-9:
+    n = len(first)
+    if n < FEW_AREAS or min(first.std(), second.std()) < 1e-9:
         return False
-    r = float(np.corrcoef(first, second)[0, 1])
-    return (
-        abs(r) >= least
-        and p_value(r * np.sqrt((len(first) - 2) / max(1 - r * r, 1e-12)), len(first) - 2) < MODEL_CHECK_LEVEL
-    )
+    r = np.corrcoef(first, second)[0, 1]
+    df = n - 2
+    t = r * np.sqrt(df / max(1 - r * r, 1e-12))
+    return abs(r) >= least and p_value(t, df) < MODEL_CHECK_LEVEL
 
 
 def _residual_doubts(result: Result) -> Iterator[str]:
@@ -69,7 +70,7 @@ def _residual_doubts(result: Result) -> Iterator[str]:
     effects[sampled] = details.get("area_residuals", residuals)
     if (far := np.abs(effects) > -special.ndtri(MODEL_CHECK_LEVEL / 2 / sampled.sum())).any():
         yield f"it cannot account for {named(result.labels, far, 3)}, whose estimate may be pulled too far"
-    if len(details["coefficients"]) == 1 or result.question.statistic == "proportion" or not np.ptp(fitted):
+    if len(details["coefficients"]) == 1 or in_percent(result) or not np.ptp(fitted):
         return
     fitted = (fitted - fitted.mean()) / fitted.std()
     if _correlation(fitted**2 - fitted * (fitted**3).mean(), residuals, 0.1):
@@ -93,43 +94,46 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     table = result.table
     details = result.details
     spread = result.uncertainty()
-    own = details["direct"].spread
-    doubts = []
+    direct = details["direct"]
+    own = direct.spread
     se = spread.se
-    direct_se = details["direct"].se
+    direct_se = direct.se
     baseline = (against or result).details["direct"].spread.se
     both = (se > 0) & (baseline > 0)
-    typical = [float(np.median(each[both])) if both.any() else np.nan for each in (se, baseline)]
+    typical, typical_direct = (float(np.median(each[both])) if both.any() else np.nan for each in (se, baseline))
 
+    doubts = []
     [(lower, upper)] = spread.intervals(OVERLAP_LEVEL)
     [(own_lower, own_upper)] = own.intervals(OVERLAP_LEVEL)
-    compared = (lower < upper) & (own_lower < own_upper)
-    apart = int((compared & ((lower > own_upper) | (upper < own_lower))).sum())
-    if apart and special.bdtrc(apart - 1, int(compared.sum()), 0.05) < MODEL_CHECK_LEVEL:
-        doubts.append(f"it disagrees with the own samples of {apart:,} of {compared.sum():,} areas")
-    if (both := (se > 0) & (direct_se > 0)).sum() >= FEW_AREAS:
-        N = table["N"].to_numpy()[both] if "N" in table else np.ones(both.sum())
+    comparable = (lower < upper) & (own_lower < own_upper)
+    compared = int(comparable.sum())
+    apart = int((comparable & ((lower > own_upper) | (upper < own_lower))).sum())
+    if apart and special.bdtrc(apart - 1, compared, 0.05) < MODEL_CHECK_LEVEL:
+        doubts.append(f"it disagrees with the own samples of {apart:,} of {compared:,} areas")
+    both = (se > 0) & (direct_se > 0)
+    if (count := both.sum()) >= FEW_AREAS:
+        N = table["N"].to_numpy()[both] if "N" in table else np.ones(count)
         gap = N @ (spread.estimate - own.estimate)[both]
-        if p_value(gap / np.linalg.norm(N * np.hypot(se, direct_se)[both]), both.sum() - 1) < MODEL_CHECK_LEVEL:
-            size = number(abs(gap) / N.sum(), typical[0], percent=result.question.statistic == "proportion")
+        if p_value(gap / np.linalg.norm(N * np.hypot(se, direct_se)[both]), count - 1) < MODEL_CHECK_LEVEL:
+            size = number(abs(gap) / N.sum(), typical, percent=in_percent(result))
             doubts.append(f"it runs {size} {'above' if gap > 0 else 'below'} the direct estimates on average")
     if "residuals" in details:
         doubts += _residual_doubts(result)
+    if against and against.details.get("area_p_value", 1) < 0.05 and result.method == "fay_herriot":
+        doubts.append("it takes unsampled areas to be like sampled ones, though their selection follows the outcome")
+    codes = {note.code for note in result.notes}
     troubles = {
         "it finds next to no differences between areas": details.get("adjusted"),
-        "its fit did not converge": any(note.code == "not_converged" for note in result.notes),
-        "its model of the weights does not hold": any(note.code == "weights_misfit" for note in result.notes),
+        "its fit did not converge": "not_converged" in codes,
+        "its model of the weights does not hold": "weights_misfit" in codes,
     }
-    if against is not None and against.details.get("area_p_value", 1) < 0.05 and result.method == "fay_herriot":
-        doubts.append("it takes unsampled areas to be like sampled ones, though their selection follows the outcome")
-    if found := [words for words, so in troubles.items() if so]:
-        doubts.append(listing(found))
-    gain = (typical[1] / typical[0]) ** 2
+    if found := listing(words for words in troubles if troubles[words]):
+        doubts.append(found)
     return Assessment(
-        typical[0],
-        direct_se=typical[1],
-        gain=gain,
-        agreeing=int(compared.sum()) - apart,
-        compared=int(compared.sum()),
+        se=typical,
+        direct_se=typical_direct,
+        gain=(typical_direct / typical) ** 2,
+        agreeing=compared - apart,
+        compared=compared,
         doubts=tuple(doubts),
     )

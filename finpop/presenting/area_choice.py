@@ -24,10 +24,10 @@ def summary(result: Result) -> Note | None:
         bias = table.groupby("sampled")["bias"].mean()[::-1]
         parts = [f"{value:+,.3g} in {'sampled' if sampled else 'unsampled'} areas" for sampled, value in bias.items()]
         gained = f"Ignoring how the sample was chosen would shift the estimates by {' and '.join(parts)}, on average. "
-    elif (both := table["cv"].notna() & table["direct_cv"].notna()).any():
-        model, direct = table.loc[both, ["cv", "direct_cv"]].median()
+    elif len(both := table[["cv", "direct_cv"]].dropna()):
+        model, direct = both.median()
         gained = f"The typical relative error is {model:.1%}, against {direct:.1%} from each area's own sample. "
-    return type(verdict)(gained + verdict)
+    return verdict.reworded(gained + verdict)
 
 
 def methods_table(results: Sequence[Result]) -> pd.DataFrame:

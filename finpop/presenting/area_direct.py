@@ -12,12 +12,12 @@ from finpop_core.estimators.small_area.common import Direct, area_result
 def _shown(result: Result) -> Direct:
     """The direct estimates as the table has them: under its labels, and without those that were suppressed."""
     direct = result.details["direct"]
-    hidden = result.table["direct"].isna().to_numpy()
-    estimate, se, own_se = (
-        np.where(hidden, np.nan, each) for each in (direct.spread.estimate, direct.spread.se, direct.se)
-    )
-    spread = replace(direct.spread, estimate=estimate, se=se)
-    return replace(direct, question=result.question, labels=result.table["domain"].tolist(), spread=spread, se=own_se)
+    table = result.table
+    hidden = table["direct"].isna().to_numpy()
+    spread = direct.spread
+    estimate, se, own_se = np.where(hidden, np.nan, [spread.estimate, spread.se, direct.se])
+    spread = replace(spread, estimate=estimate, se=se)
+    return replace(direct, question=result.question, labels=table["domain"].tolist(), spread=spread, se=own_se)
 
 
 def direct_of(result: Result) -> Result:
@@ -35,13 +35,4 @@ def beside(result: Result) -> Result:
         method = "unweighted"
         spread = Estimate(table["ignoring_design"].to_numpy(), np.full(len(table), np.nan))
     rows = table_of(table[["domain", "n"]], spread, result.level, flag="")
-    return Result(
-        rows,
-        notes=(),
-        method=method,
-        title=result.title,
-        kind=result.kind,
-        level=result.level,
-        question=result.question,
-        spread=spread,
-    )
+    return replace(result, table=rows, notes=(), method=method, spread=spread, details={})
