@@ -1,10 +1,13 @@
 """A methods paragraph that is ready to quote: the design, the sample, missing values, the methods and the priors."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from finpop.analysis.analysis import Analysis, Job
 from finpop.analysis.fieldwork import FIELD
 from finpop.presenting.contents import Section
+from finpop.presenting.sentences import level_of
 from finpop.tables.publication import rules_of
 from finpop.workshop import feedback
 from finpop_core.about import __version__
@@ -12,6 +15,7 @@ from finpop_core.base import columns
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError, counted, listing
 from finpop_core.base.phrases import lowered
+from finpop_core.estimators.direct.standardising import column_and_standard
 from finpop_core.estimators.results import Result
 from finpop_core.studies.significance import TESTS
 
@@ -65,14 +69,14 @@ EXACTNESS = {
         f"they are {_APPROXIMATE}"
     ),
 }
-# By key of `INTERVALS`.
+# By key of `INTERVALS`. The paragraph describes the first of these that is used.
 KINDS_OF_INTERVAL = {
+    "logit": "They are the Standard intervals, and those of shares are found on the logit scale.",
+    "classical": "They are the Standard intervals, with no allowance for skewness.",
     "auto": (
         "They are finpop's Cautious intervals: the standard ones, widened where a group's own values are skewed or "
         "rest on a few heavy sampling units, with the limits of Korn and Graubard (1998) for shares."
     ),
-    "classical": "They are the Standard intervals, with no allowance for skewness.",
-    "logit": "They are the Standard intervals, and those of shares are found on the logit scale.",
 }
 REFERENCES = {
     "Graubard and": "Graubard, B. I. and Korn, E. L. (1999). Predictive margins with survey data. Biometrics 55.",
@@ -118,7 +122,8 @@ REFERENCES = {
 
 
 def _sample(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
-    if any(job.source in ("summary", "counts") for job in jobs):
+    sources = {job.source for job in jobs}
+    if "summary" in sources or "counts" in sources:
         yield "Some estimates come from typed summaries of a simple or stratified random sample."
     if analysis.data is None:
         return
@@ -128,7 +133,7 @@ def _sample(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
         yield f"The data ({analysis.name}) have {counted(len(analysis.data), 'row')}, with no declared survey design."
         return
     yield f"The data ({analysis.name}) are {lowered(survey.describe())}"
-    if survey.replicates is None and any(job.source == "survey" for job in jobs):
+    if survey.replicates is None and "survey" in sources:
         yield "Design-based standard errors come from Taylor linearisation."
     if any(survey.versions(job.arguments.get("variables") or [job.arguments.get("variable")]) for job in jobs):
         yield "Plausible values or imputed copies are combined by the rules of Rubin (1987)."
@@ -141,7 +146,7 @@ def _sample(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
-    names = list(dict.fromkeys(name for job in jobs for name in analysis.columns_of(job) if name != SUBPOPULATION))
+    names = [name for job in jobs for name in analysis.columns_of(job) if name != SUBPOPULATION]
     if not names:
         return
     frame = analysis.frame()
@@ -150,7 +155,7 @@ def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
     if any(job.source == "survey" for job in jobs) and not (survey := analysis.survey()).all_count:
         counts = counts & survey.counts_toward_estimates()
         yield f"Without those of weight zero, the estimates rest on {counted(counts.sum(), 'unit')}."
-    gaps = {name: int((frame[name].isna() & counts).sum()) for name in names}
+    gaps = {name: (frame[name].isna() & counts).sum() for name in dict.fromkeys(names)}
     lacking = [f"{codebook.of(name).label or name} ({n:,})" for name, n in gaps.items() if n]
     if not lacking:
         yield "The variables used have no missing values."
@@ -162,30 +167,33 @@ def _missing(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _methods(results: Sequence[Result]) -> Iterator[str]:
-    used = [(key, each) for each in results for key in dict.fromkeys(each.table.get("method", [each.method]))]
-    for key in dict.fromkeys(key for key, _ in used):
+    used: dict[str, set[bool | None]] = defaultdict(set)
+    for each in results:
+        for key in each.table.get("method", [each.method]):
+            used[key].add(each.details.get("exact"))
+    for key, exact in used.items():
         yield DESCRIPTIONS[key]
         if key == "predictive":
-            exact = {each.details.get("exact") for other, each in used if other == key}
             yield EXACTNESS[exact.pop() if len(exact) == 1 else None]
     estimates = [each for each in results if each.details.get("study") in (None, "table")]
-    if kinds := dict.fromkeys(f"{100 * each.level:g}% {each.kind}" for each in estimates):
+    if kinds := dict.fromkeys(f"{level_of(each)} {each.kind}" for each in estimates):
         yield f"Intervals are {listing(kinds)} intervals."
     named = {each.details.get("interval") for each in estimates if each.method != "published"}
-    if kind := next((kind for kind in ("logit", "classical", "auto") if kind in named), None):
-        yield KINDS_OF_INTERVAL[kind]
+    for kind in KINDS_OF_INTERVAL:
+        if kind in named:
+            yield KINDS_OF_INTERVAL[kind]
+            break
 
 
 def _standardised(jobs: Sequence[Job]) -> Iterator[str]:
     for job in jobs:
-        if (asked := job.arguments.get("standardise")) is not None:
-            column, standard = (asked, None) if isinstance(asked, str) else asked
+        if asked := job.arguments.get("standardise"):
+            column, standard = column_and_standard(asked)
             shares = "the survey's own population"
             if standard is not None:
-                whole = sum(standard.values())
-                shares = "a standard population of " + listing(
-                    (f"{k}: {n / whole:.1%}" for k, n in standard.items()), 30
-                )
+                names, counts = columns.keyed(standard, "standard population")
+                classes = (f"{name}: {n / counts.sum():.1%}" for name, n in zip(names, counts, strict=True))
+                shares = f"a standard population of {listing(classes, 30)}"
             yield f"Standardised estimates weight the classes of {column} by {shares}."
 
 
@@ -205,16 +213,17 @@ def _allowed_for(jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _tests(results: Sequence[Result]) -> Iterator[str]:
-    made = [each.details["test"] for each in results if "test" in each.details]
-    tables = [each.details["tests"]["test"].dropna() for each in results if "tests" in each.details]
-    if made := [*made, *(name for each in tables for name in each)]:
-        yield f"Groups are compared by {listing(TESTS[name] for name in dict.fromkeys(made))}."
+    details = [each.details for each in results]
+    tables = [each["tests"]["test"].dropna() for each in details if "tests" in each]
+    alone = [each["test"] for each in details if "test" in each]
+    if made := dict.fromkeys(itertools.chain(alone, *tables)):
+        yield f"Groups are compared by {listing(TESTS[name] for name in made)}."
     if any(note.values.get("cautious_test") for each in results for note in each.notes):
         yield (
             "Where groups or cells are small, the test is also made with design effects under the null hypothesis, "
             "or for means as an analysis of variance, and the larger p-value is reported."
         )
-    if any(len(each) > 1 for each in tables) or any(each.details.get("study") == "pairs" for each in results):
+    if any(len(each) > 1 for each in tables) or any("pairs" in each for each in details):
         yield "Multiple comparisons are allowed for by Holm's (1979) method."
 
 
@@ -222,11 +231,13 @@ def _priors(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
     names = dict.fromkeys(name for job in jobs for name in job.prior_names)
     if jobs and not names:
         yield "No prior opinion enters the estimates."
-    for named in (analysis.priors[name] for name in names):
-        about = f" for {named.variable}" * bool(named.variable) + f", from {named.expert}," * bool(named.expert)
-        stated = "; ".join(f"{lowered(name)}: {value}" for name, value in feedback.parameters(named.prior).items())
-        yield f"The prior “{named.name}”{about} is used ({stated})."
-    for doubt in dict.fromkeys(job.arguments.get("doubt", 0) for job in jobs if job.may_be_overruled):
+    for name in names:
+        named = analysis.priors[name]
+        about = f" for {named.variable}" if named.variable else ""
+        source = f", from {named.expert}," if named.expert else ""
+        stated = "; ".join(f"{lowered(what)}: {value}" for what, value in feedback.parameters(named.prior).items())
+        yield f"The prior “{named.name}”{about}{source} is used ({stated})."
+    for doubt in (job.arguments.get("doubt") for job in jobs if job.may_be_overruled):
         yield (
             f"The sample may overrule an opinion: it is given a chance of {doubt:.0%} of not being sound, "
             "as in the robust mixture prior of Schmidli and others (2014)."
