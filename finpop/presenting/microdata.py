@@ -10,7 +10,6 @@ import pandas as pd
 from finpop.analysis.analysis import Analysis
 from finpop.presenting import exports
 from finpop.reading.codebook import Variable
-from finpop.reading.non_answers import Code
 from finpop_core.base import limits
 from finpop_core.base.labels import text
 
@@ -27,7 +26,8 @@ def with_weights(analysis: Analysis) -> pd.DataFrame:
     if analysis.design.calibration is None:
         return frame
     parts = []
-    for survey in (analysis.survey(), *analysis.survey().copies):
+    first = analysis.survey()
+    for survey in (first, *first.copies):
         weights = {"calibrated_weight": survey.weights}
         if replicates := survey.replicate_weights:
             weights |= {f"calibrated_rep{at + 1}": replicates.column(at) for at in range(len(replicates.values))}
@@ -41,17 +41,18 @@ def _legal(names: list[str]) -> list[str]:
     made: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:LONGEST_NAME] or "v"
-        stem = "v_" * bool(_RESERVED.fullmatch(stem)) + stem
+        if _RESERVED.fullmatch(stem):
+            stem = f"v_{stem}"
         legal = stem if stem.lower() not in made else f"{stem[:LONGEST_NAME]}_{len(made)}"
         made[legal.lower()] = legal
     return list(made.values())
 
 
-def _coded(column: pd.Series, variable: Variable) -> tuple[pd.Series, dict[Code, str]]:
+def _coded(column: pd.Series, variable: Variable) -> tuple[pd.Series, dict[float, str]]:
     """Categories as numbers with labels: under the codes that they were read with, if all of them have one."""
-    whole = {code: label for code, label in variable.values.items() if isinstance(code, int)}
+    whole: dict[float, str] = {code: label for code, label in variable.values.items() if isinstance(code, int)}
     if column.dtype.kind in "iuf":
-        return column, dict(whole.items())
+        return column, whole
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = column.cat.categories.tolist()
     elif not whole or len(levels := sorted(column.dropna().unique())) > limits.DOMAINS:
@@ -69,14 +70,18 @@ def data_file(analysis: Analysis, ending: str) -> bytes:
     import pyreadstat
 
     codebook = analysis.codebook()
-    names = dict(zip(frame, _legal(list(frame)), strict=True))
-    coded = {new: _coded(frame[old], codebook.of(old)) for old, new in names.items()}
-    labels = [(codebook.of(old).label or old * (old != new))[:80] for old, new in names.items()]
+    columns = {}
+    labels = []
+    value_labels = {}
+    for old, new in zip(frame, _legal(list(frame)), strict=True):
+        variable = codebook.of(old)
+        columns[new], values = _coded(frame[old], variable)
+        label = variable.label or ("" if old == new else old)
+        labels.append(label[:80])
+        if values:
+            value_labels[new] = values
+    write = pyreadstat.write_sav if ending == "sav" else pyreadstat.write_dta
     with tempfile.TemporaryDirectory() as folder:
-        getattr(pyreadstat, f"write_{ending}")(
-            pd.DataFrame({name: values for name, (values, _) in coded.items()}),
-            path := Path(folder) / "data",
-            column_labels=labels,
-            variable_value_labels={name: values for name, (_, values) in coded.items() if values},
-        )
+        path = Path(folder, "data")
+        write(pd.DataFrame(columns), path, column_labels=labels, variable_value_labels=value_labels)
         return path.read_bytes()

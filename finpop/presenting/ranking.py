@@ -30,13 +30,12 @@ DEFINING = (
     "own_weight",
 )
 # Below this share, missing answers seldom matter (Schafer 1999).
+# Likewise the treatment of single-cluster strata, where they hold so little of the population.
 FEW_MISSING = 0.05
 
 
 def _could_change(note: Note) -> bool:
-    slight = note.code == "missing_values" and note.values.get("share", 1) < FEW_MISSING
-    # Likewise the treatment of single-cluster strata, where they hold so little of the population.
-    slight |= note.code == "lonely" and note.values["share"] < FEW_MISSING
+    slight = note.code in ("missing_values", "lonely") and note.values.get("share", 1) < FEW_MISSING
     return note.code in DEFINING or (note.serious and not slight)
 
 
