@@ -1,8 +1,7 @@
 """What may be published: standards that mark or suppress the estimates that are too uncertain."""
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -21,6 +20,7 @@ from finpop_core.estimators.results import Result, checked, with_widening_note
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED = "suppressed"
 MARKED = "use with caution"
+LIMITS = ("least_n", "mark_cv", "suppress_cv")
 # Numbers that say nothing of an estimate, and so stay in a suppressed row.
 _KEPT = ("domain", "category", "n", "N", "df", "p", "p_adjusted")
 
@@ -35,12 +35,6 @@ class Figures:
     df: np.ndarray
     share: np.ndarray
     exact: np.ndarray
-
-    @property
-    def cv(self) -> np.ndarray:
-        """Infinite where the sample cannot give one."""
-        found = divide(self.se, np.abs(self.estimate))
-        return np.where(self.exact, 0, np.where(found > 1e-12, found, np.inf))
 
 
 Reasons: TypeAlias = dict[str, np.ndarray]
@@ -64,15 +58,18 @@ def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
     share = np.clip(found.estimate, 0, 1)
     n = found.n
     judged = found.share & ~found.exact
-    events = (share > 1e-12) & (share < 1 - 1e-12)
-    effective = np.where(events, np.fmin(divide(share * (1 - share), found.se**2), n), n)
+    complement = 1 - share
+    some = share > 1e-12
+    not_all = share < 1 - 1e-12
+    events = some & not_all
+    effective = np.where(events, np.fmin(divide(share * complement, found.se**2), n), n)
     simple = np.maximum(n - 1, 1)
     allowance = (special.stdtrit(simple, 0.975) / special.stdtrit(np.minimum(found.df, simple), 0.975)) ** 2
     size = np.where(events, effective * allowance, n)
     hits = share * size
-    misses = (1 - share) * size
-    lower = np.where(share > 1e-12, special.betaincinv(hits, misses + 1, 0.025), 0)
-    width = np.where(share < 1 - 1e-12, special.betaincinv(hits + 1, misses, 0.975), 1) - lower
+    misses = complement * size
+    lower = np.where(some, special.betaincinv(hits, misses + 1, 0.025), 0)
+    width = np.where(not_all, special.betaincinv(hits + 1, misses, 0.975), 1) - lower
     wide = events & (width > 0.05)
     suppress = {
         "fewer than 30 units were sampled": n < 30,
@@ -84,92 +81,78 @@ def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
     mark = {
         "no sampled unit, or every one, is in the category, which calls for review": ~events,
         "there are fewer than 8 degrees of freedom, which calls for review": found.df < 8,
-        "the share meets the standard, but its complement does not": wide & (width > 1.3 * (1 - share)),
+        "the share meets the standard, but its complement does not": wide & (width > 1.3 * complement),
     }
     suppress, mark = ({why: where & judged for why, where in each.items()} for each in (suppress, mark))
     return suppress, mark
 
 
-@dataclass(frozen=True)
-class Limits:
+def _of_limits(given: Mapping[str, float], opening: str = "An") -> Rules:
     """One's own standard. A limit that is left out does not apply."""
+    for name in given:
+        one_of("limit", name, LIMITS)
+    limits = {name: given[name] for name in LIMITS if given.get(name) is not None}
+    if not limits:
+        raise InputError("The standard has no limits.", "Give a least sample size or a largest relative error.")
+    for name in limits:
+        positive(f"The limit {name}", limits[name], "a CV of 30% is 0.3.")
+    least_n, mark_cv, suppress_cv = (limits.get(name, 0) for name in LIMITS)
+    if 0 < suppress_cv < mark_cv:
+        raise InputError("The limit for marking is above the limit for suppressing.", "Exchange them.")
+    few = f"fewer than {least_n:,g} units were sampled"
+    doubtful, unfit = (f"the coefficient of variation is over {100 * cv:g}%" for cv in (mark_cv, suppress_cv))
 
-    least_n: float | None = None
-    mark_cv: float | None = None
-    suppress_cv: float | None = None
+    def judge(found: Figures) -> tuple[Reasons, Reasons]:
+        cv = divide(found.se, abs(found.estimate))
+        # It is infinite where the sample cannot give one.
+        cv = np.where(found.exact, 0, np.where(cv > 1e-12, cv, np.inf))
+        suppress = {few: found.n < least_n}
+        if suppress_cv:
+            suppress["the sample gives no coefficient of variation"] = np.isinf(cv)
+            suppress[unfit] = cv > suppress_cv
+        return suppress, {doubtful: cv > mark_cv} if mark_cv else {}
 
-    def __post_init__(self) -> None:
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        if not given:
-            raise InputError("The standard has no limits.", "Give a least sample size or a largest relative error.")
-        for name, value in given.items():
-            positive(f"The limit {name}", value, "a CV of 30% is 0.3.")
-        if (self.mark_cv or 0) > (self.suppress_cv or math.inf):
-            raise InputError("The limit for marking is above the limit for suppressing.", "Exchange them.")
-
-    def __call__(self, found: Figures) -> tuple[Reasons, Reasons]:
-        suppress: Reasons = {}
-        if self.least_n:
-            suppress[f"fewer than {self.least_n:,g} units were sampled"] = found.n < self.least_n
-        if self.suppress_cv:
-            suppress["the sample gives no coefficient of variation"] = np.isinf(found.cv)
-            suppress[self._over(self.suppress_cv)] = found.cv > self.suppress_cv
-        return suppress, {self._over(self.mark_cv): found.cv > self.mark_cv} if self.mark_cv else {}
-
-    @staticmethod
-    def _over(cv: float) -> str:
-        return f"the coefficient of variation is over {100 * cv:g}%"
-
-    def describe(self) -> str:
-        reasons = [f"fewer than {self.least_n:,g} units were sampled"] if self.least_n else []
-        reasons += [self._over(self.suppress_cv)] if self.suppress_cv else []
-        parts = [f"suppressed if {' or '.join(reasons)}"] * bool(reasons)
-        return listing([*parts, *([f"marked if {self._over(self.mark_cv)}"] if self.mark_cv else [])])
+    parts = []
+    if reasons := [why for why, limit in ((few, least_n), (unfit, suppress_cv)) if limit]:
+        parts.append(f"suppressed if {' or '.join(reasons)}")
+    if mark_cv:
+        parts.append(f"marked if {doubtful}")
+    return Rules(f"{opening} estimate is {listing(parts)}.", judge)
 
 
 # The release guidelines of its microdata user guides. Some surveys set another minimum, such as 10.
-_BANDS = Limits(least_n=30, mark_cv=0.165, suppress_cv=0.333)
+_BANDS = _of_limits({"least_n": 30, "mark_cv": 0.165, "suppress_cv": 0.333}, "Following Statistics Canada's bands, an")
 STANDARDS = {
     "nchs": Rules(
         "Shares are suppressed or marked by the data presentation standards of the US National Center for Health "
         "Statistics (Parker and others 2017), which do not cover other estimates.",
         _nchs,
     ),
-    "statcan": Rules(f"Following Statistics Canada's bands, an estimate is {_BANDS.describe()}.", _BANDS, ("F", "E")),
+    "statcan": replace(_BANDS, signs=("F", "E")),
 }
 
 
 def rules_of(standard: str | Mapping[str, float]) -> Rules:
     """A standard by its name, or from one's own limits."""
-    if not isinstance(standard, Mapping):
-        one_of("standard for publication", standard, STANDARDS)
-        return STANDARDS[standard]
-    for name in standard:
-        one_of("limit", name, [each.name for each in fields(Limits)])
-    limits = Limits(**standard)
-    return Rules(f"An estimate is {limits.describe()}.", limits)
+    if isinstance(standard, Mapping):
+        return _of_limits(standard)
+    one_of("standard for publication", standard, STANDARDS)
+    return STANDARDS[standard]
 
 
 def _figures(result: Result) -> Figures:
     table = result.table
-
-    def column(name: str) -> np.ndarray:
-        return table[name].astype(float).fillna(np.inf).to_numpy() if name in table else np.full(len(table), np.inf)
-
-    share = np.broadcast_to(table.get("statistic", result.question.statistic) == "proportion", len(table))
-    exact = (
-        (table["se"] <= 1e-12 * table["estimate"].abs()) & (table["lower"] >= table["upper"]) & (table["flag"] == "")
-    )
-    estimate = table["estimate"].to_numpy(float)
-    se = table["se"].to_numpy(float)
-    return Figures(
-        estimate, se=se, n=np.minimum(column("n"), 1e15), df=column("df"), share=share, exact=exact.to_numpy()
-    )
+    estimate, se, lower, upper = table[["estimate", "se", "lower", "upper"]].to_numpy(float).T
+    n, df = table.reindex(columns=["n", "df"]).astype(float).fillna(np.inf).to_numpy().T
+    share = np.asarray(table.get("statistic", result.question.statistic) == "proportion")
+    exact = (se <= 1e-12 * abs(estimate)) & (lower >= upper) & (table["flag"] == "").to_numpy()
+    return Figures(estimate, se=se, n=np.minimum(n, 1e15), df=df, share=share, exact=exact)
 
 
 def _verdicts(found: Figures, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """Each estimate's status, and the first reason for it."""
-    status, reason = (np.full(len(found.n), "", dtype=object) for _ in range(2))
+    status = np.full(len(found.n), "", dtype=object)
+    reason = status.copy()
     for name, reasons in zip((SUPPRESSED, MARKED), rules.judge(found), strict=True):
         for why, where in reasons.items():
             new = where & (status == "") & ~np.isnan(found.estimate)
@@ -180,15 +163,18 @@ def _verdicts(found: Figures, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
 
 def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     table = result.table
-    study = result.details.get("study")
+    details = result.details
+    study = details.get("study")
     if study == "pairs":
-        ends = _verdicts(_figures(result.details["compared"]), rules)[0][np.array(result.details["pairs"])]
+        status, _ = _verdicts(_figures(details["compared"]), rules)
+        ends = status[np.array(details["pairs"])]
         status = np.select([(ends == each).any(axis=1) for each in (SUPPRESSED, MARKED)], [SUPPRESSED, MARKED], "")
         return status, np.where(status == "", "", "one of the two estimates does not meet the standard")
     status, reason = _verdicts(_figures(result), rules)
     if study == "table":
         cell = table.groupby(["variable", "category", "grouping", "domain"], sort=False, dropna=False).ngroup()
-        linked = np.isin(cell, cell[status == SUPPRESSED]) & (status != SUPPRESSED)
+        hidden = status == SUPPRESSED
+        linked = np.isin(cell, cell[hidden]) & ~hidden
         status[linked] = SUPPRESSED
         reason[linked] = "it would give away the suppressed share or count of its cell"
     return status, reason
@@ -235,13 +221,14 @@ def publishable(result: Result, standard: Standard) -> Result:
         >>> publishable(result, {"least_n": 60}).table["estimate"].round().tolist()
         [674.0, nan, nan]
     """
-    study = checked(result).details.get("study")
+    details = checked(result).details
+    study = details.get("study")
     if standard is None:
         return result
     rules = rules_of(standard)
     if study == "test":
         return result
-    if study not in (None, "table", "pairs") or "comparison" in result.details or "standard" in result.details:
+    if study not in (None, "table", "pairs") or "comparison" in details or "standard" in details:
         raise InputError(
             "A standard for publication judges estimates as they come, not studies or comparisons of them.",
             "Apply one standard to the estimates first.",
@@ -254,13 +241,15 @@ def publishable(result: Result, standard: Standard) -> Result:
         own = replace(_figures(result), estimate=table["direct"].to_numpy(float), se=table["direct_se"].to_numpy(float))
         unfit = _verdicts(own, rules)[0] == SUPPRESSED
         table = _blanked(table, [name for name in figures if name.startswith("direct")], unfit)
-    flags = [", ".join(filter(None, pair)) for pair in zip(status.tolist(), table["flag"], strict=True)]
+    flags = [", ".join(filter(None, pair)) for pair in zip(status, table["flag"], strict=True)]
     table = table.assign(flag=flags, publish=status.astype(str), reason=reason.astype(str))
     raised = {} if study == "table" else {name: status == name for name in (SUPPRESSED, MARKED)}
     notes = (*result.notes, *explain(raised, table["domain"].tolist())[1], Note(rules.words, "standard"))
-    details = result.details | {"standard": standard}
+    details = details | {"standard": standard}
     details.pop("compared", None)
-    spread = _without(result.spread, hidden) if result.spread is not None and hidden.any() else result.spread
+    spread = result.spread
+    if spread and hidden.any():
+        spread = _without(spread, hidden)
     published = replace(result, table=table, notes=notes, spread=spread, details=details)
     if study == "table" or not hidden.any():
         return published
