@@ -17,6 +17,7 @@ from finpop_core.priors.kinds import Prior
 
 OF_NUMBERS = ("mean", "median", "total")
 OF_CATEGORIES = ("proportion", "categories")
+STATISTICS = OF_NUMBERS + OF_CATEGORIES
 MOST_VARIABLES = 200
 MOST_GROUPINGS = 20
 MOST_GROUPS = 600
@@ -33,10 +34,6 @@ class Coded:
     name: str
     index: np.ndarray
     labels: list[Label]
-
-    @classmethod
-    def of(cls, frame: pd.DataFrame, name: str) -> "Coded":
-        return cls(name, *columns.codes(frame, name))
 
     @property
     def answers(self) -> list[Label]:
@@ -89,7 +86,7 @@ class Shape:
         others = [each.name for each in variables if not (plain if each.coded else each.statistic == "mean")]
         if standardised and others:
             raise InputError(
-                f"Only means and shares of each group can be standardised or adjusted, "
+                "Only means and shares of each group can be standardised or adjusted, "
                 f"and more is asked of {quoted(others)}.",
                 "Leave out medians, totals, counts and row percentages, or do not standardise.",
             )
@@ -97,7 +94,8 @@ class Shape:
 
 def names_of(frame: pd.DataFrame, given: str | Sequence[str] | None, what: str, most: int) -> list[str]:
     """The columns that an argument names, each once."""
-    limits.at_most(len(names := columns.names(given)), most, f"{what} in one table", "Split it into several tables.")
+    names = columns.names(given)
+    limits.at_most(len(names), most, f"{what} in one table", "Split it into several tables.")
     for name in names:
         columns.column(frame, name)
     return list(dict.fromkeys(names))
@@ -108,11 +106,6 @@ def is_number(values: pd.Series) -> bool:
     return values.dtype.kind in "iufmM" and not ((values == 0) | (values == 1) | values.isna()).all()
 
 
-def _by_variable(given: Mapping[str, object], variables: list[str], what: str) -> None:
-    if strangers := [name for name in given if name not in variables]:
-        raise InputError(f"A {what} was given for {quoted(strangers)}, which the table lacks.", "Leave it out.")
-
-
 def _variable(frame: pd.DataFrame, name: str, stated: str | None, usual: str, prior: Prior | None) -> Variable:
     values = columns.column(frame, name)
     if values.isna().all():
@@ -120,19 +113,20 @@ def _variable(frame: pd.DataFrame, name: str, stated: str | None, usual: str, pr
     if stated is None:
         number = is_number(values) if prior is None else not isinstance(prior, CategoricalPrior)
         stated = usual if number else "proportion"
-    one_of("statistic for a table", stated, (*OF_NUMBERS, *OF_CATEGORIES))
+    one_of("statistic for a table", stated, STATISTICS)
     if stated in OF_NUMBERS:
         columns.numbers(frame, name)
         return Variable(name, stated, prior)
-    coded = Coded.of(frame, name)
+    coded = Coded(name, *columns.codes(frame, name))
+    answers = coded.answers
     remedy = "Merge or bin its values, or leave it out of the table."
-    limits.at_most(len(coded.answers), limits.CATEGORIES, f"categories in '{name}'", remedy)
-    yes = yes_category(coded.answers) if stated == "proportion" else None
-    return Variable(name, "proportion", prior, coded, coded.answers if yes is None else [yes])
+    limits.at_most(len(answers), limits.CATEGORIES, f"categories in '{name}'", remedy)
+    yes = yes_category(answers) if stated == "proportion" else None
+    return Variable(name, "proportion", prior, coded, answers if yes is None else [yes])
 
 
 def variables_of(
-    survey: Survey,
+    frame: pd.DataFrame,
     variables: list[str],
     statistic: str | Mapping[str, str],
     prior: Prior | Mapping[str, Prior] | None,
@@ -142,13 +136,16 @@ def variables_of(
     if not variables:
         raise InputError("The table has no variables.", "Name at least one column.")
     stated, usual = (statistic, "mean") if isinstance(statistic, Mapping) else ({}, statistic)
-    one_of("statistic for a table", usual, (*OF_NUMBERS, *OF_CATEGORIES))
-    if prior is not None and not isinstance(prior, Mapping) and len(variables) > 1:
+    one_of("statistic for a table", usual, STATISTICS)
+    if prior is None or isinstance(prior, Mapping):
+        priors = prior or {}
+    elif len(variables) > 1:
         raise InputError("One prior cannot be about several variables.", "Give a mapping from variable to prior.")
-    priors = {} if prior is None else prior if isinstance(prior, Mapping) else {variables[0]: prior}
-    _by_variable(stated, variables, "statistic")
-    _by_variable(priors, variables, "prior")
-    frame = survey.frame
+    else:
+        priors = {variables[0]: prior}
+    for what, given in (("statistic", stated), ("prior", priors)):
+        if strangers := [name for name in given if name not in variables]:
+            raise InputError(f"A {what} was given for {quoted(strangers)}, which the table lacks.", "Leave it out.")
     every = usual if usual in OF_CATEGORIES else None
     found = [_variable(frame, name, stated.get(name, every), usual, priors.get(name)) for name in variables]
     for each in found:
@@ -167,7 +164,7 @@ def variables_of(
 
 def groupings_of(survey: Survey, names: list[str]) -> list[Coded]:
     """Refused if one has too many groups to print."""
-    found = [Coded.of(survey.frame, name) for name in names]
+    found = [Coded(name, *columns.codes(survey.frame, name)) for name in names]
     remedy = "It looks like an identifier or a measurement. Choose a coarser grouping, or bin it first."
     for each in found:
         limits.at_most(len(each.labels), MOST_GROUPS, f"groups in '{each.name}' for a table", remedy)

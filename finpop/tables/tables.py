@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from finpop.tables import plan as table_plan
+from finpop.tables import plan
 from finpop.tables.cells import FIGURES, Cell, Cells
-from finpop.tables.plan import Coded, Shape, Variable
+from finpop.tables.plan import Shape, Variable
 from finpop.tables.working import working_copy
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
@@ -24,12 +24,13 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.wording import MEANINGS
 from finpop_core.priors.kinds import Prior
+from finpop_core.studies.calling import reporting
 from finpop_core.studies.f_tests import holm
 from finpop_core.studies.naming import Labels, Names
 from finpop_core.studies.wording import ABOUT_THE_TEST
 
 LONGEST_TITLE = 100
-_NAMES = ("variable", "statistic", "category", "grouping", "domain")
+_NAMES = ["variable", "statistic", "category", "grouping", "domain"]
 
 
 def tabulate(
@@ -100,116 +101,117 @@ def tabulate(
     if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance", "doubt")]:
         raise InputError(f"A table has no use for {quoted(unknown)}.", "Leave it out.")
     estimator.check_options({**options, "standardise": standardise, "adjust": adjust})
-    if not (progress is None or callable(progress)):
-        raise InputError(f"progress is {progress!r}.", "Give a function of the share that is done, or leave it out.")
-    variables = table_plan.names_of(frame, variables, "variables", table_plan.MOST_VARIABLES)
-    by = table_plan.names_of(frame, by, "groupings", table_plan.MOST_GROUPINGS)
+    limits.check_progress(progress)
+    variables = plan.names_of(frame, variables, "variables", plan.MOST_VARIABLES)
+    by = plan.names_of(frame, by, "groupings", plan.MOST_GROUPINGS)
     classes = column_and_standard(standardise)[:1] if standardise is not None else ()
-    allowed = allowed_for(Question(None, by, "size"), standardise, adjust)
-    survey = (
-        survey if others or survey.versions(allowed) else working_copy(survey, [*variables, *by, *classes, *allowed])
-    )
-    rows = table_plan.variables_of(first, variables, statistic, prior, estimator)
-    check_doubt(options.get("doubt", 0), any(each.prior is not None for each in rows))
-    groupings = table_plan.groupings_of(survey, by)
+    question = Question(None, by or None, "size")
+    allowed = allowed_for(question, standardise, adjust)
+    if not (others or survey.versions(allowed)):
+        survey = working_copy(survey, [*variables, *by, *classes, *allowed])
+    rows = plan.variables_of(frame, variables, statistic, prior, estimator)
+    check_doubt(options.get("doubt", 0), any(each.prior for each in rows))
+    groupings = plan.groupings_of(survey, by)
     shape.check(rows, groupings, bool(classes or allowed))
-    lines = sum(len(each.shown) * (bool(counts) + (percent != "none")) or 1 for each in rows)
+    for_a_category = 2 if counts and percent != "none" else 1
+    lines = sum(len(each.shown) * for_a_category or 1 for each in rows)
     draws = options.get("draws") or getattr(estimator.parameters.get("draws"), "default", 0)
-    table_plan.check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
+    plan.check_size(survey, lines, groupings, limits.whole_number("number of draws", draws, 0, limits.DRAWS))
 
+    names = Names(frame, codebook)
     maker = Cells(
         survey,
         method=estimator,
         shape=shape,
         options={**options, "level": level},
         standardise=standardise,
-        names=Names(frame, codebook),
-        adjust=tuple(allowed),
+        adjust=allowed,
+        names=names,
+        groupings=groupings,
     )
-    table, tested = _fill(maker, rows, groupings, progress)
-    table = table if missing_group else table[table["domain"] != MISSING].reset_index(drop=True)
-    notes = (*_gaps(maker, rows, groupings), *_gathered(maker, table))
-    details: Details = {"study": "table", "percent": percent, **_headings(maker, rows, groupings)}
-    details["interval"] = "classical" if method == "published" else str(options.get("interval", "auto"))
-    details |= {"adjusted_for": allowed} if allowed else {}
-    details |= {"standardised": classes[0]} if classes else {}
-    details |= {"tests": tested.assign(p_adjusted=holm(tested["p"].to_numpy(float)))} if len(tested) else {}
-    title = _title(maker.names, variables, by)
-    question = Question(None, by or None, "size")
+    table, tested = _fill(maker, rows, progress)
+    if codebook is not None:
+        table.insert(1, "label", table["variable"].map(names.column))
+    if not missing_group:
+        table = table[table["domain"] != MISSING].reset_index(drop=True)
+    groups = {name: {text(shown): n for shown, n in own.values()} for name, own in maker.groups.items()}
+    details: Details = {
+        "study": "table",
+        "percent": percent,
+        "groups": {"": {ALL: int(maker.wanted.sum())}, **groups},
+        "names": {name: names.column(name) for name in variables + by},
+        "interval": "classical" if method == "published" else str(options.get("interval", "auto")),
+    }
+    if allowed:
+        details["adjusted_for"] = allowed
+    if classes:
+        details["standardised"] = classes[0]
+    if tested:
+        made = pd.DataFrame(tested, columns=["variable", "grouping", "test", "statistic", "df1", "df2", "p"])
+        details["tests"] = made.assign(p_adjusted=holm(made["p"].to_numpy(float)))
+    notes = (*_gaps(maker, rows), *_gathered(maker, table))
+    title = _title(names, variables, by)
     return Result(
         table, notes=notes, method=method, title=title, kind=maker.kind, level=level, question=question, details=details
     )
 
 
-def _fill(
-    maker: Cells, variables: list[Variable], groupings: list[Coded], progress: Callable[[float], None] | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _fill(maker: Cells, variables: list[Variable], progress: limits.Progress) -> tuple[pd.DataFrame, list[Cell]]:
     """The cells and the tests."""
-    everyone = [None] if maker.shape.overall else []
-    steps = [(each, by) for each in variables for by in (*everyone, *groupings) if not by or by.name != each.name]
-    cells = list[Cell]()
-    tested = list[Cell]()
-    for done, (variable, grouping) in enumerate(steps, 1):
+    groupings = [None, *maker.groupings] if maker.shape.overall else maker.groupings
+    steps = [(each, by) for each in variables for by in groupings if not by or by.name != each.name]
+    cells = []
+    tested = []
+    for variable, grouping in reporting(steps, progress):
         try:
             cells += maker.of(variable, grouping)
         except InputError as error:
-            where = f"'{variable.name}'" + (f" by '{grouping.name}'" if grouping else "")
-            raise InputError(f"For {where}: {error.problem}", error.remedy) from None
-        tested += [maker.test(variable, grouping)] if maker.shape.tests and grouping else []
-        if progress:
-            progress(done / len(steps))
+            by = f" by '{grouping.name}'" if grouping else ""
+            raise InputError(f"For '{variable.name}'{by}: {error.problem}", error.remedy) from None
+        if maker.shape.tests and grouping:
+            tested.append(maker.test(variable, grouping))
     if not cells:
         raise InputError("A column cannot be tabulated by itself.", "Choose another variable or grouping.")
     table = pd.DataFrame(cells, dtype=object)
-    table = pd.concat([table[list(_NAMES)], table[[name for name in FIGURES if name in table]].infer_objects()], axis=1)
-    if maker.names.codebook is not None:
-        table.insert(1, "label", table["variable"].map(maker.names.column))
-    return table, pd.DataFrame(tested, columns=["variable", "grouping", "test", "statistic", "df1", "df2", "p"])
+    return table[_NAMES].join(table.filter(FIGURES).infer_objects()), tested
 
 
 def _title(names: Names, variables: list[str], by: list[str]) -> str:
-    shown = [listing(map(names.column, each)) for each in (variables, by)]
-    for at, count in enumerate((counted(len(variables), "variable"), counted(len(by), "grouping"))):
-        shown[at] = min(shown[at], count, key=len) if len("".join(shown)) > LONGEST_TITLE else shown[at]
-    return ", by ".join(filter(None, shown))
+    """In one that is too long the variables are only counted, and then the groupings."""
+    what, groups = (listing(map(names.column, each)) for each in (variables, by))
+    if len(what + groups) > LONGEST_TITLE:
+        what = min(what, counted(len(variables), "variable"), key=len)
+    if len(what + groups) > LONGEST_TITLE:
+        groups = min(groups, counted(len(by), "grouping"), key=len)
+    return f"{what}, by {groups}" if by else what
 
 
-def _headings(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Details:
-    """Each column's label, and the sample of each group under the name that the table gives it."""
-    groups = {"": {ALL: int(maker.wanted.sum())}}
-    for each in groupings:
-        sampled = maker.groups(each)
-        groups[each.name] = dict(
-            zip(map(text, maker.names.values(each.name, list(sampled))), sampled.values(), strict=True)
-        )
-    names = (*(each.name for each in variables), *(each.name for each in groupings))
-    return {"groups": groups, "names": {name: maker.names.column(name) for name in names}}
-
-
-def _gaps(maker: Cells, variables: list[Variable], groupings: list[Coded]) -> Iterator[Note]:
+def _gaps(maker: Cells, variables: list[Variable]) -> Iterator[Note]:
     """What the table does with missing values, and with levels that no row has."""
     frame = maker.names.frame
     weights = maker.survey.weights * maker.wanted
-    gaps = {each.name: frame[each.name].isna().to_numpy() & maker.wanted for each in variables}
-    if lacking := {name: where for name, where in gaps.items() if where.any()}:
-        shares = {name: float(divide(weights @ where, weights.sum(), 0)) for name, where in lacking.items()}
-        named = listing(
-            (f"'{name}' ({counted(where.sum(), 'row')}, {shares[name]:.1%})" for name, where in lacking.items()), 12
-        )
+    lacking = {}
+    for each in variables:
+        gaps = frame[each.name].isna().to_numpy() & maker.wanted
+        if count := gaps.sum():
+            share = float(divide(weights @ gaps, weights.sum(), 0))
+            lacking[f"'{each.name}' ({counted(count, 'row')}, {share:.1%})"] = share
+    if lacking:
         yield Caution(
-            f"Values are missing in {named}; the percentages are of the population. Each estimate describes the units "
-            "that would have answered, and a total or a count leaves the others out.",
+            f"Values are missing in {listing(lacking, 12)}; the percentages are of the population. Each estimate "
+            "describes the units that would have answered, and a total or a count leaves the others out.",
             "missing_values",
-            {"share": max(shares.values())},
+            {"share": max(lacking.values())},
         )
-    for each in groupings:
-        if n := maker.groups(each).get(MISSING):
+    for name, groups in maker.groups.items():
+        if MISSING in groups:
             fate = f"form the group {MISSING}" if maker.shape.missing_group else "count only in the overall figures"
-            yield Note(f"Rows with no value of '{each.name}' ({n:,}) {fate}.")
-    for coded in {each.name: each for each in (*(each.coded for each in variables), *groupings) if each}.values():
-        levels = getattr(frame[coded.name].dtype, "categories", ())
-        if unseen := [text(level) for level in levels if level not in coded.labels]:
-            yield Note(f"No sampled unit has {quoted(unseen, 5)} in '{coded.name}'.")
+            yield Note(f"Rows with no value of '{name}' ({groups[MISSING].n:,}) {fate}.")
+    coded = [each.coded for each in variables] + maker.groupings
+    for name, labels in {each.name: each.labels for each in coded if each}.items():
+        levels = getattr(frame[name].dtype, "categories", ())
+        if unseen := [text(level) for level in levels if level not in labels]:
+            yield Note(f"No sampled unit has {quoted(unseen, 5)} in '{name}'.")
 
 
 def _gathered(maker: Cells, table: pd.DataFrame) -> Iterator[Note]:
