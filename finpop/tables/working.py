@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import sparse
 
 from finpop_core.base import columns
-from finpop_core.base.labels import MISSING
 from finpop_core.design.replicates import ReplicateWeights
 from finpop_core.design.survey import Survey
 
@@ -30,23 +29,18 @@ class _ByRow(ReplicateWeights):
     def totals(self, index: np.ndarray, count: int, values: Sequence[np.ndarray]) -> np.ndarray:
         entries = np.column_stack(values).ravel()
         filled = np.flatnonzero(entries != 0)
-        row = filled // len(values)
-        place = index[row] * len(values) + (filled - row * len(values))
+        width = len(values)
+        row = filled // width
+        place = index[row] * width + (filled - row * width)
         starts = np.concatenate([[0], np.cumsum(np.bincount(row, minlength=len(index)))])
-        table = sparse.csc_array((entries[filled], place, starts), (count * len(values), len(index)))
-        return (table @ self._block).T.reshape(-1, count, len(values))
+        table = sparse.csc_array((entries[filled], place, starts), (count * width, len(index)))
+        return (table @ self._block).T.reshape(-1, count, width)
 
 
 def _coded(frame: pd.DataFrame, name: str) -> pd.Series:
     """Text as a categorical column, whose labels need not be looked up again."""
     values = columns.column(frame, name)
-    if not isinstance(values.dtype, pd.StringDtype):
-        return values
-    index, labels = columns.codes(frame, name)
-    if MISSING in labels:
-        index = np.where(values.isna(), -1, index)
-        labels = labels if (index == labels.index(MISSING)).any() else labels[:-1]
-    return pd.Series(pd.Categorical.from_codes(index, labels), frame.index)
+    return values.astype("category") if isinstance(values.dtype, pd.StringDtype) else values
 
 
 def working_copy(survey: Survey, names: Iterable[str]) -> Survey:
@@ -56,7 +50,7 @@ def working_copy(survey: Survey, names: Iterable[str]) -> Survey:
     replicates = survey.replicate_weights
     design = [name for name in (survey.strata, survey.weight, *survey.cluster_columns) if name is not None]
     kept = {name: frame[name] for name in design} | {name: _coded(frame, name) for name in names}
-    if replicates is not None and survey.n * len(replicates.values) <= MOST_COPIED:
+    if replicates and survey.n * len(replicates.values) <= MOST_COPIED:
         replicates = _ByRow(replicates.declared, replicates.values, replicates.base)
     vars(new).update(_frame=pd.DataFrame(kept, copy=False), replicate_weights=replicates)
     return new
