@@ -1,6 +1,8 @@
 """Lessons on the design: weights, clusters, calibration, and planned and unplanned groups."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,29 +11,38 @@ import plotly.graph_objects as go
 from finpop.presenting.charts import look, studies
 from finpop.simulation.repeated import SIZE_CLASSES
 from finpop.simulation.sampler import inclusion_probabilities, systematic
-from finpop.teaching.lessons.lesson import HEIGHT, Dial, Guess, Shown, lesson, off_by
+from finpop.teaching.lessons.lesson import HEIGHT, HITS, Dial, Guess, Shown, lesson, off_by
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
 from finpop_core.estimators.direct.estimator import direct
 
 SAMPLES = 50
-_HITS = {"Under half": 0.5, "50 to 85%": 0.85}, "85% or more"
+_weighted = partial(Survey, weight="weight")
+
+
+class Score(NamedTuple):
+    """Over some samples: the share of intervals that hold the truth, and the average error and margin."""
+
+    hit: float
+    error: float
+    margin: float
 
 
 def _two_ways(
     frames: Iterable[pd.DataFrame], ways: Mapping[str, Callable[[pd.DataFrame], Survey]], truth: float, variable: str
-) -> tuple[go.Figure, pd.Series, pd.Series]:
-    """The same samples under two declared designs: the chart, and each one's share of hits, error and margin."""
+) -> tuple[go.Figure, Score, Score]:
+    """The same samples under two declared designs: the chart, and each one's score."""
     frames = list(frames)
     tables = {}
     scores = []
     for name, declared in ways.items():
         table = pd.concat([direct(declared(frame), variable, interval="classical").table for frame in frames])
-        hit = (table["lower"] <= truth) & (truth <= table["upper"])
-        error = table["estimate"] - truth
+        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+        hit = (lower <= truth) & (truth <= upper)
         tables[f"{name}: {hit.mean():.0%} hit"] = table.assign(hit=hit, truth=truth)
-        scores.append(pd.DataFrame({"hit": hit, "error": error, "margin": table["upper"] - table["estimate"]}).mean())
-    return studies.coverage(tables, look.axis(f"Mean {variable}")).update_layout(height=HEIGHT), scores[0], scores[1]
+        scores.append(Score(hit.mean(), error=estimate.mean() - truth, margin=(upper - estimate).mean()))
+    first, second = scores
+    return studies.coverage(tables, look.axis(f"Mean {variable}")).update_layout(height=HEIGHT), first, second
 
 
 @lesson(
@@ -48,21 +59,21 @@ def weights_matter(likelier: float, n: int) -> Shown:
     people = pd.DataFrame({"income": income, "weight": 1 / chance})
     chart, plain, weighted = _two_ways(
         (people.iloc[systematic(chance, rng)] for _ in range(SAMPLES)),
-        {"No weights": lambda own: Survey(own, sizes=len(people)), "Weights": lambda own: Survey(own, weight="weight")},
+        {"No weights": partial(Survey, sizes=len(people)), "Weights": _weighted},
         income.mean(),
         "income",
     )
     return Shown(
         chart,
-        f"Without weights the mean is {off_by(plain['error'])}, and {plain['hit']:.0%} of {SAMPLES} intervals hold "
-        f"the truth. With weights it is {off_by(weighted['error'])}, and {weighted['hit']:.0%} do.",
+        f"Without weights the mean is {off_by(plain.error)}, and {plain.hit:.0%} of {SAMPLES} intervals hold "
+        f"the truth. With weights it is {off_by(weighted.error)}, and {weighted.hit:.0%} do.",
         f"Townspeople earn more. They are 30% of the population, and {chance[town].sum() / n:.0%} of the sample. "
         "A weight of one over the chance of being sampled gives each their due. More sample does not.",
         Guess.of(
             f"Townspeople earn more, and are {likelier:g} times as likely to be sampled. "
             "Without weights, how many 95% intervals hold the true mean?",
-            plain["hit"],
-            *_HITS,
+            plain.hit,
+            *HITS,
         ),
     )
 
@@ -81,8 +92,8 @@ def clusters_matter(alike: int, each: int) -> Shown:
     chart, plain, declared = _two_ways(
         (pd.DataFrame({"score": own, "school": school, "weight": 1e4}) for own in scores),
         {
-            "Schools ignored": lambda own: Survey(own, weight="weight"),
-            "Schools declared": lambda own: Survey(own, weight="weight", cluster="school"),
+            "Schools ignored": _weighted,
+            "Schools declared": partial(_weighted, cluster="school"),
         },
         500,
         "score",
@@ -90,15 +101,15 @@ def clusters_matter(alike: int, each: int) -> Shown:
     effect = 1 + (each - 1) * rho
     return Shown(
         chart,
-        f"Ignoring the schools gives a margin of ±{plain['margin']:.0f}, and {plain['hit']:.0%} of {SAMPLES} intervals "
-        f"hold the truth. Declaring them gives ±{declared['margin']:.0f}, and {declared['hit']:.0%} do.",
+        f"Ignoring the schools gives a margin of ±{plain.margin:.0f}, and {plain.hit:.0%} of {SAMPLES} intervals "
+        f"hold the truth. Declaring them gives ±{declared.margin:.0f}, and {declared.hit:.0%} do.",
         f"As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + {each - 1} × "
         f"{rho:g} = {effect:.1f}, so these 400 pupils are worth {400 / effect:.0f} chosen one by one.",
         Guess.of(
             f"We test {each} pupils in each of {400 // each} schools, and treat them as 400 separate draws. "
             "How many 95% intervals hold the true mean?",
-            plain["hit"],
-            *_HITS,
+            plain.hit,
+            *HITS,
         ),
     )
 
@@ -113,25 +124,26 @@ def calibration_buys(correlation: float) -> Shown:
     N = 50_000
     n = 200
     before, own = rng.standard_normal((2, N))
-    income = 600 + 120 * (correlation * before + (1 - correlation**2) ** 0.5 * own)
+    unshared = (1 - correlation**2) ** 0.5
+    income = 600 + 120 * (correlation * before + unshared * own)
     people = pd.DataFrame({"income": income, "before": 580 + 120 * before, "weight": N / n, "one": 1.0})
     totals = people[["one", "before"]].sum().to_dict()
     chart, plain, calibrated = _two_ways(
         (people.iloc[rng.choice(N, n, replace=False)] for _ in range(SAMPLES)),
         {
-            "As sampled": lambda own: Survey(own, weight="weight"),
-            "Calibrated": lambda own: calibrate(Survey(own, weight="weight"), totals, method="linear"),
+            "As sampled": _weighted,
+            "Calibrated": lambda own: calibrate(_weighted(own), totals, method="linear"),
         },
         income.mean(),
         "income",
     )
-    left = calibrated["margin"] / plain["margin"]
+    left = calibrated.margin / plain.margin
     return Shown(
         chart,
-        f"Calibration takes the margin from ±{plain['margin']:.1f} to ±{calibrated['margin']:.1f}. "
+        f"Calibration takes the margin from ±{plain.margin:.1f} to ±{calibrated.margin:.1f}. "
         f"Without it, that margin would need {n / left**2:,.0f} people in place of {n}.",
         "The weights are adjusted until the sample gives last year's known total. That removes the part of the error "
-        f"that the two years share, and leaves √(1 − {correlation:g}²) = {(1 - correlation**2) ** 0.5:.0%} of it.",
+        f"that the two years share, and leaves √(1 − {correlation:g}²) = {unshared:.0%} of it.",
         Guess.of(
             f"We know last year's total, and the two years' incomes have a correlation of {correlation:g}. "
             "How much of the margin is left after calibration?",
@@ -156,10 +168,8 @@ def unplanned_cost(percent: int, n: int) -> Shown:
     surveys = Survey(frame, "group", {"Group": N * inside / n, "Others": N * (1 - inside / n)}), Survey(frame, sizes=N)
     rows = pd.concat([direct(survey, "income", "group", "total").table[:1] for survey in surveys])
     planned, unplanned = rows["upper"] - rows["lower"]
-    takeaway = (
-        f"The same {inside:,} people give an interval {unplanned / planned:.1f} times as wide when the group is "
-        "unplanned."
-    )
+    wider = unplanned / planned
+    takeaway = f"The same {inside:,} people give an interval {wider:.1f} times as wide when the group is unplanned."
     ranges = look.ranges(rows[["lower", "estimate", "upper"]], [0, 1], "Total", look.GOOD)
     x = look.axis("The group's total income", showgrid=True)
     y = ["Planned: size known", "Unplanned: size unknown"]
@@ -169,7 +179,7 @@ def unplanned_cost(percent: int, n: int) -> Shown:
         "How many belong to an unplanned group must be estimated too. Means suffer far less than totals.",
         Guess.of(
             f"A group is {percent}% of the population. If its size is unknown, the interval for its total is ...",
-            unplanned / planned,
+            wider,
             {"Under 1.5 times as wide": 1.5, "1.5 to 2.5 times": 2.5},
             "2.5 times or more",
         ),
@@ -223,11 +233,11 @@ def two_estimators(follows: float, n: int) -> Shown:
         ]
         plots.append(look.Panel(title, bars))
     traces, layout, _ = look.panels(plots, look.axis("Size of the region"), look.axis(ticksuffix="%", matches="y"))
-    minor = table["MARE"][:, 0]
+    # The minor regions, in the order of the table.
+    ht_planned, hajek_planned, ht_unplanned, hajek_unplanned = table["MARE"][:, 0]
     takeaway = (
-        f"In minor regions HT is off by {minor['HT, planned']:.0%} if they are planned, and by "
-        f"{minor['HT, unplanned']:.0%} if not. Hájek is off by {minor['Hájek, planned']:.0%} and "
-        f"{minor['Hájek, unplanned']:.0%}."
+        f"In minor regions HT is off by {ht_planned:.0%} if they are planned, and by {ht_unplanned:.0%} if not. "
+        f"Hájek is off by {hajek_planned:.0%} and {hajek_unplanned:.0%}."
     )
     return Shown(
         look.figure(traces, takeaway, HEIGHT, **layout),
@@ -237,7 +247,7 @@ def two_estimators(follows: float, n: int) -> Shown:
         "chance of selection.",
         Guess.of(
             "In small regions that the sample was not planned for, HT's error is ...",
-            minor["HT, unplanned"] / minor["Hájek, unplanned"],
+            ht_unplanned / hajek_unplanned,
             {"Smaller than Hájek's": 1, "Up to twice Hájek's": 2},
             "Over twice Hájek's",
         ),

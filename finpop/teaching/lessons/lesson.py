@@ -8,7 +8,8 @@ from functools import lru_cache
 import plotly.graph_objects as go
 
 HEIGHT = 380
-Values = Sequence[float]
+# The choices of a `Guess` at how many intervals hold the truth.
+HITS = {"Under half": 0.5, "50 to 85%": 0.85}, "85% or more"
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Dial:
 
     key: str
     label: str
-    values: Values
+    values: Sequence[float]
     start: float
 
     def read(self, written: str) -> float | None:

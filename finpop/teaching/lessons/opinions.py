@@ -52,7 +52,7 @@ def prior_against_data(worth: int, n: int) -> Shown:
         look.figure(traces, takeaway, HEIGHT, xaxis=look.axis("Mean score", range=[35, 95]), yaxis=look.LIKELY),
         takeaway,
         f"The opinion counts just as real observations would: {worth} against the sample's {n}."
-        + conflict * ("conflict" in row["flag"]),
+        + (conflict if "conflict" in row["flag"] else ""),
         Guess.of(
             f"An opinion worth {worth} says 60, and a sample of {n} says 75. Where is the result?",
             row["estimate"],
@@ -65,12 +65,13 @@ def prior_against_data(worth: int, n: int) -> Shown:
 def _doubted_error(worth: int, wrong: int, n: float) -> float:
     """The root mean squared error when the sample may overrule the opinion, over the sample means that may arise."""
     nodes, chances = special.roots_hermitenorm(60)
-    sampling_variance = SPREAD**2 / n
+    variance = SPREAD**2
+    sampling_variance = variance / n
     sampled = np.sqrt(sampling_variance) * nodes
-    foreseen = SPREAD**2 / worth + sampling_variance
+    foreseen = variance / worth + sampling_variance
     sound = stats.norm.logpdf(sampled, wrong, np.sqrt(foreseen))
     # As in the estimators, its rival is centred on the sample, and is worth one observation.
-    unsound = stats.norm.logpdf(0, 0, np.sqrt(foreseen + SPREAD**2))
+    unsound = stats.norm.logpdf(0, 0, np.sqrt(foreseen + variance))
     trust = special.expit(sound - unsound - special.logit(USUAL_DOUBT))
     error = sampled + trust * worth / (worth + n) * (wrong - sampled)
     return float(np.sqrt(np.average(error**2, weights=chances)))
@@ -89,19 +90,22 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     weight = worth / (worth + sizes)
     alone = SPREAD / np.sqrt(sizes)
     blended = np.hypot((1 - weight) * alone, weight * wrong)
-    before = alone[sizes == n][0]
-    after = blended[sizes == n][0]
     doubted = np.array([_doubted_error(worth, wrong, size) for size in sizes])
+    here = sizes.searchsorted(n)
+    before = alone[here]
+    after = blended[here]
     gained = round((SPREAD / after) ** 2) - n
     traces = [
         look.line(sizes, alone, name="Sample alone", colour=look.GOOD, dash="dash", width=3),
         look.line(sizes, blended, "Opinion at its word", look.PALETTE[2], width=3),
         look.line(sizes, doubted, name="Sample may overrule it", colour=look.PALETTE[1], dash="dot", width=3),
     ]
-    effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}" if gained else "worth no"
+    effect = "worth no"
+    if gained:
+        effect = f"as good as {gained:,} more" if gained > 0 else f"as bad as losing {-gained:,}"
     takeaway = (
         f"With {n} sampled, the opinion takes the typical error from {before:.1f} points to {after:.1f}. "
-        f"That is {effect} observation{'s' * (abs(gained) != 1)}."
+        f"That is {effect} observation{'' if abs(gained) == 1 else 's'}."
     )
     x = look.log_axis("Sample size", SIZES[0], SIZES[-1])
     y = look.axis("Typical error (RMSE)", rangemode="tozero")
@@ -111,7 +115,7 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
         f"Scores spread by {SPREAD} points, so to claim a worth of {worth} is to claim an error of about "
         f"{SPREAD / worth**0.5:.1f}. An expert who is that good helps most in a small sample. One who is much worse "
         "does harm, until the sample outweighs them. Letting the sample overrule the opinion gives up part of the "
-        f"help, and limits the harm: here the typical error is then {doubted[sizes == n][0]:.1f}.",
+        f"help, and limits the harm: here the typical error is then {doubted[here]:.1f}.",
         Guess.of(
             f"Scores spread by {SPREAD} points. An expert who is {wrong} off is counted as {worth} observations. "
             f"Does that help a sample of {n}?",
@@ -156,12 +160,13 @@ def incoherent_beliefs(own: float, between: float) -> Shown:
 def figure_one_table() -> pd.DataFrame:
     """Section 4.2 of the paper: |estimate - p| / estimate, for p = 0.238 and a sample share of 0.2614."""
     over = {"m1": (0.1, 0.4, 0.7, 0.9), "rho1,1": (0.01, 0.25, 0.5, 0.75, 0.9)}
-    parts = {}
-    case = {"statistic": "proportion", "method": "bayes_linear", "prior": CategoricalPrior((0.5, 0.5), ((0.5,),))}
+    prior = CategoricalPrior((0.5, 0.5), ((0.5,),))
+    parts = []
     for N, f in itertools.product((1500, 15288), (0.01, 0.1)):
         summary = Summary(N, counts={"first": 0.2614 * f * N, "second": 0.7386 * f * N})
-        parts[f"N = {N:,}, f = {f:.0%}"] = sweep(summary, over=over, progress=None, variable=None, **case).table
-    table = pd.concat(parts, names=["panel", None]).reset_index("panel").reset_index(drop=True)
+        study = sweep(summary, over=over, statistic="proportion", method="bayes_linear", prior=prior)
+        parts.append(study.table.assign(panel=f"N = {N:,}, f = {f:.0%}"))
+    table = pd.concat(parts, ignore_index=True)
     return table.assign(bias=abs(table["estimate"] - 0.238) / table["estimate"])
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from finpop.presenting.charts import fans, look, studies
 from finpop.simulation.repeated import repeated_sampling
 from finpop.teaching import examples
-from finpop.teaching.lessons.lesson import HEIGHT, SEEDS, Dial, Guess, Shown, lesson, off_by
+from finpop.teaching.lessons.lesson import HEIGHT, HITS, SEEDS, Dial, Guess, Shown, lesson, off_by
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.informative import informative
@@ -29,15 +29,19 @@ def _growing(seed: int) -> Result:
     Dial("seed", "Draw another sample", SEEDS, 1),
 )
 def sampling_more(percent: int, seed: int) -> Shown:
-    rows = _growing(seed).table.iloc[[0, percent // 5 - 1]]
-    first, now = margins = np.rint((rows["upper"] - rows["lower"]) / 2)
-    marks = look.dots(rows["sampled"], rows["upper"], "Margins", look.GOOD, mode="text", showlegend=False)
+    growing = _growing(seed)
+    times = percent // 5
+    rows = growing.table.iloc[[0, times - 1]]
+    lower = rows["lower"]
+    upper = rows["upper"]
+    first, now = margins = np.rint((upper - lower) / 2)
+    marks = look.dots(rows["sampled"], upper, "Margins", look.GOOD, mode="text", showlegend=False)
     marks |= {"text": [f"<b> ±{each:.0f}</b>" for each in margins], "textposition": "middle right", "cliponaxis": False}
-    marks["error_y"] = look.whiskers(rows["upper"], rows["lower"], rows["upper"], look.GOOD, 4)
-    chart = fans.trajectories([_growing(seed)], lines=(), play=False).add_trace(marks).update_layout(height=HEIGHT)
+    marks["error_y"] = look.whiskers(upper, lower, upper, look.GOOD, 4)
+    chart = fans.trajectories([growing], lines=(), play=False).add_trace(marks).update_layout(height=HEIGHT)
     takeaway = f"With 5% sampled, the margin of error is ±{first:.0f}."
     if percent > 5:
-        takeaway += f" With {percent // 5} times the sample it is ±{now:.0f}, or {now / first:.0%} of that."
+        takeaway += f" With {times} times the sample it is ±{now:.0f}, or {now / first:.0%} of that."
     reason = (
         "A margin shrinks as the square root of the sample, and faster as the census comes near. From 5% to "
         f"{percent}% that leaves {np.sqrt((100 / percent - 1) / 19):.0%} of it. One sample strays a little from that."
@@ -74,8 +78,7 @@ def narrow_intervals(percent: int) -> Shown:
         Guess.of(
             f"With {percent}% sampled, how many of the published algorithm's 95% intervals hold the truth?",
             published,
-            {"Under half": 0.5, "50 to 85%": 0.85},
-            "85% or more",
+            *HITS,
         ),
     )
 
@@ -95,16 +98,19 @@ def one_outlier(times: int, n: int) -> Shown:
     caught = (rows == 0).any(axis=1)
     edges = np.histogram_bin_edges(errors, 60)
     high = errors[caught].mean()
-    kinds = ((~caught, "Outlier not sampled", look.GOOD), (caught, "Outlier sampled", look.BAD))
-    traces = [look.histogram(errors[some], edges, name, colour) for some, name, colour in kinds]
+    traces = [
+        look.histogram(errors[~caught], edges, "Outlier not sampled", look.GOOD),
+        look.histogram(errors[caught], edges, "Outlier sampled", look.BAD),
+    ]
     takeaway = (
         f"The {caught.mean():.0%} of samples that catch the outlier count it {len(values) / n:.0f} times, and are "
         f"{off_by(high, '%')} on average. The rest are {off_by(errors[~caught].mean(), '%')}."
     )
-    axes = {"xaxis": look.axis("Error in the estimated total", ticksuffix="%"), "yaxis": look.axis("Samples, of 2,000")}
+    x = look.axis("Error in the estimated total", ticksuffix="%")
+    y = look.axis("Samples, of 2,000")
     truth = [look.rule(0, label="True total")]
     return Shown(
-        look.figure(traces, takeaway, HEIGHT, **axes, barmode="stack", bargap=0.05, shapes=truth),
+        look.figure(traces, takeaway, HEIGHT, xaxis=x, yaxis=y, barmode="stack", bargap=0.05, shapes=truth),
         takeaway,
         "The estimate is right on average over all samples, which is little comfort for the one that you have.",
         Guess.of(
@@ -126,19 +132,18 @@ def informative_selection(strength: float, seed: int) -> Shown:
     population = examples.pupil_population(seed, strength)
     sample = examples.pupil_sample(population, seed + 1000)
     schools = population.groupby("school")["score"]
-    options = {"sizes": schools.size(), "replicates": 0}
-    weights = ("school_weight", "pupil_weight")
-    results = {
-        "Ignoring the design": eblup(sample, "score", area="school", **options),
-        "Using the weights": informative(
-            sample, "score", area="school", area_weight=weights[0], unit_weight=weights[1], **options
-        ),
-    }
-    errors = {name: result.table["estimate"] - schools.mean().to_numpy() for name, result in results.items()}
-    kinds = np.where(results["Ignoring the design"].table["sampled"], "Sampled schools", "Unsampled schools")
+    asked = {"area": "school", "sizes": schools.size(), "replicates": 0}
+    plain = eblup(sample, "score", **asked)
+    weighted = informative(sample, "score", area_weight="school_weight", unit_weight="pupil_weight", **asked)
+    kinds = np.where(plain.table["sampled"], "Sampled schools", "Unsampled schools")
     box = {"type": "box", "x": kinds, "boxpoints": "all", "pointpos": 0, "boxmean": True, "marker_size": 4}
-    traces = [box | {"y": errors[n], "name": n, "marker_color": look.colour_of(each)} for n, each in results.items()]
-    ignoring, corrected = (each.mean() for each in errors.values())
+    traces = []
+    biases = []
+    for name, result in (("Ignoring the design", plain), ("Using the weights", weighted)):
+        errors = result.table["estimate"] - schools.mean().to_numpy()
+        traces.append({**box, "y": errors, "name": name, "marker_color": look.colour_of(result)})
+        biases.append(errors.mean())
+    ignoring, corrected = biases
     takeaway = (
         f"Ignoring how schools and pupils were chosen, the estimates are {off_by(ignoring, ' points')} on average. "
         f"Using the weights, they are {off_by(corrected, ' points')}."
