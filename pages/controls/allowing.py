@@ -67,7 +67,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
     return Job("bayes_linear", shared, priors={"nonrespondents": name}, ungrouped=job.ungrouped)
 
 
-def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job] | InputError:
+def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
     """The jobs that allow for whatever the user names. With nothing named they are the same."""
     first = next(iter(jobs.values()))
     others, silent = st.tabs(["Other differences between the groups", "Those who did not answer"])
@@ -82,7 +82,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job] | InputError
     if not (names or opinion):
         return jobs
     if (names and opinion) or any(job.priors or "standardise" in job.arguments for job in jobs.values()):
-        return InputError(
+        raise InputError(
             "An opinion, a standard population, other differences and non-response can be used only one at a time.",
             "Keep one of them, under Opinion, Options or Allow for.",
         )

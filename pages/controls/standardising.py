@@ -23,8 +23,8 @@ def _standard(labels: list[str], column: str, key: str, source: str) -> dict[str
     return None if typed.isna().any(axis=None) else typed.iloc[:, 0].to_dict()
 
 
-def choose(frame: pd.DataFrame, key: str) -> Asked | InputError | None:
-    """The value of `standardise=`. What is wrong with it is returned, to be shown where the result would be."""
+def choose(frame: pd.DataFrame, key: str) -> Asked | None:
+    """The value of `standardise=`. A standard that is not complete ends the page, so this is its last control."""
     helped = (
         "Compares groups as if they all had the same mix of, say, age classes (direct standardisation). "
         "Put a number such as age into classes on the Data page first."
@@ -35,12 +35,9 @@ def choose(frame: pd.DataFrame, key: str) -> Asked | InputError | None:
         return None
     source = widgets.switch("The standard", _SOURCES, f"{key}.standard from")
     labels = state.labels(frame, column)
-    try:
-        limits.at_most(len(labels), limits.CATEGORIES, f"classes in '{column}'", "Bin it first.")
-        if source == "own":
-            return column
-        if standard := _standard(labels, column, key, source):
-            return [column, standard]
-    except InputError as error:
-        return error
-    return InputError("The standard population is not complete.", "Give a number for each class, or choose another.")
+    limits.at_most(len(labels), limits.CATEGORIES, f"classes in '{column}'", "Bin it first.")
+    if source == "own":
+        return column
+    if standard := _standard(labels, column, key, source):
+        return [column, standard]
+    raise InputError("The standard population is not complete.", "Give a number for each class, or choose another.")

@@ -8,7 +8,6 @@ from finpop.analysis.analysis import Job
 from finpop.analysis.effort import affordable_draws
 from finpop.reading.ticks import SUFFIX
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
@@ -58,8 +57,8 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     return jobs
 
 
-def _options(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job] | InputError:
-    """What few need. A standard that is not complete is returned, to be shown where the result would be."""
+def _options(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
+    """What few need."""
     data = state.analysis().frame()
     shown, computed = st.tabs(["What is shown", "How it is computed"])
     with computed:
@@ -75,8 +74,8 @@ def _options(survey: Survey, asked: Question, priors: dict[str, str | None]) -> 
             publishing.choose()
         offered = "direct" in jobs and asked.statistic in ("mean", "proportion")
         standard = standardising.choose(data, "question") if offered else None
-        if standard is None or isinstance(standard, InputError):
-            return standard or jobs
+        if standard is None:
+            return jobs
         if len(jobs) > 1:
             st.caption("Only the direct method can standardise, so the others are not shown.")
     return {"direct": jobs["direct"].given(standardise=standard)}
@@ -116,11 +115,9 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
         with st.popover("Options", icon=":material/settings:", help=helped), st.container(width=600):
             jobs = _options(survey, asked, priors)
-        if asked.statistic in ("mean", "proportion", "total") and not isinstance(jobs, InputError):
+        if asked.statistic in ("mean", "proportion", "total"):
             with st.popover("Allow for ..."), st.container(width=600):
                 jobs = allowing.choose(asked, jobs)
-    if isinstance(jobs, InputError):
-        raise jobs
     if "bayes_linear" in jobs and "nonrespondents" not in jobs["bayes_linear"].priors:
         with model:
             jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)

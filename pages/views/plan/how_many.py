@@ -153,17 +153,10 @@ def show(row: DeltaGenerator) -> None:
         amount = widgets.number(label, key, 3.0 if shares and aim != "budget" else None, 0.0, width=170) or None
     with second:
         with st.popover("The population"), st.container(width=520):
-            try:
-                known: spread.Known | InputError = spread.ask(shares, named and named.prior)
-            except InputError as error:
-                known = error
-        if isinstance(known, spread.Known):
-            with st.popover("The field"), st.container(width=460):
-                asked: dict[str, Any] = (
-                    known.keywords | _field(known, aim) | {"statistic": "total" if kind == "total" else "mean"}
-                )
-    if isinstance(known, InputError):
-        raise known
+            known = spread.ask(shares, named and named.prior)
+        with st.popover("The field"), st.container(width=460):
+            asked = known.keywords | _field(known, aim)
+    asked["statistic"] = "total" if kind == "total" else "mean"
     if amount is None or asked.get("sd", 1) is None:
         display.text("Type what you aim for above, and a guess of the spread under 'The population'.", quiet=True)
         return

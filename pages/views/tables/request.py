@@ -10,7 +10,6 @@ from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop.tables import plan as table_plan
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
@@ -157,8 +156,6 @@ def job(data: pd.DataFrame) -> Job:
                 with st.popover("Allow for ..."):
                     allowed = allowing.columns(data, "tables") if by else []
                     standard = standardising.choose(data, "tables")
-    if isinstance(standard, InputError):
-        raise standard
     arguments = {"variables": variables, "by": by, "statistic": statistics, **layout, **method}
     arguments |= {"percent": "column" if shown == "both" else shown, "counts": shown in ("none", "both")}
     arguments |= {"adjust": allowed} if allowed else {}
