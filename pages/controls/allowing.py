@@ -11,8 +11,8 @@ from finpop.workshop import brief
 from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
-from pages.controls import answer_sheet, question_picker
-from pages.shell import frame, state, widgets
+from pages.controls import answer_sheet, opinion_picker, question_picker
+from pages.shell import state, widgets
 
 RATE = "question.response rate"
 
@@ -36,8 +36,8 @@ def _question(asked: Question) -> ExpertQuestion:
     return brief.about_nonrespondents(asked, state.codebook().of(str(asked.variable)).label)
 
 
-def _setting(asked: Question) -> str:
-    return f"question.nonrespondents {_question(asked).variable}"
+def _setting(question: ExpertQuestion) -> str:
+    return f"question.nonrespondents {question.variable}"
 
 
 def _to_the_workshop(question: ExpertQuestion) -> None:
@@ -56,7 +56,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
         return None
     question = _question(asked)
     saved = [name for name, named in state.analysis().priors.items() if named.variable == question.variable]
-    name = widgets.choose("How different are they?", saved, _setting(asked), none="No opinion") if saved else None
+    name = widgets.choose("How different are they?", saved, _setting(question), none="No opinion") if saved else None
     with st.container(horizontal=True):
         st.button("Say how different they are", on_click=answer_sheet.open_for, args=(question,))
         st.button("Ask a workshop", on_click=_to_the_workshop, args=(question,))
@@ -94,14 +94,6 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
 
 def sheet_if_asked(asked: Question) -> None:
     """The answer sheet takes the place of the result."""
-    question = answer_sheet.opened()
-    if not isinstance(question, ExpertQuestion) or asked.variable is None or question != _question(asked):
-        return
-
-    def keep(typed: dict[str, str], _: str) -> None:
-        st.session_state[_setting(asked)] = state.add_prior(brief.named(question, typed, ""))
-        answer_sheet.close()
-
-    answer_sheet.back_button()
-    answer_sheet.show(question, f"priors.draft of {question.variable}", None, keep)
-    raise frame.Finished
+    if answer_sheet.opened() and answer_sheet.opened() == (question := _question(asked)):
+        answer_sheet.back_button()
+        opinion_picker.sheet(question, question.variable, _setting(question))

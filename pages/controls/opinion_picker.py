@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NoReturn
 
 import streamlit as st
 
 from finpop.analysis import current
 from finpop.workshop import brief
-from finpop.workshop.named import NamedPrior
-from finpop.workshop.question import OF_NONRESPONDENTS
+from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet
@@ -67,8 +67,14 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
     return None
 
 
-def _keep(named: NamedPrior, setting: str) -> None:
-    _take_up(state.add_prior(named), setting)
+def sheet(question: ExpertQuestion, draft: str, setting: str, column: str = "") -> NoReturn:
+    """End the page with an answer sheet. The answer becomes a prior about `column`, whose name goes into `setting`."""
+
+    def keep(typed: dict[str, str], _: str) -> None:
+        _take_up(state.add_prior(brief.named(question, typed, column)), setting)
+
+    answer_sheet.show(question, f"priors.draft of {draft}", None, keep)
+    raise frame.Finished
 
 
 def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
@@ -86,8 +92,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
     table = state.frame()
     if brief.can_ask(asked) and table is not None and state.has(column):
         question = brief.question(asked, state.codebook().of(column).label, partial(state.labels, table, column))
-        draft = f"priors.draft of {column} {question.kind} {question.labels}"
-        answer_sheet.show(question, draft, None, lambda typed, _: _keep(brief.named(question, typed, column), setting))
+        sheet(question, f"{column} {question.kind} {question.labels}", setting, column)
     raise frame.Finished
 
 

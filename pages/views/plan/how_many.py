@@ -1,7 +1,7 @@
 """How many units a survey needs."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -11,11 +11,10 @@ from finpop.planning.allocation import ALLOCATIONS
 from finpop.planning.opinion import Opinion
 from finpop.planning.size import Plan, sample_size
 from finpop.presenting import plans
-from finpop.workshop import brief
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
-from pages.controls import answer_sheet, publishing
+from pages.controls import answer_sheet, opinion_picker, publishing
 from pages.shell import display, frame, state, widgets
 from pages.views.plan import spread
 
@@ -38,17 +37,12 @@ def _usable(shares: bool) -> list[str]:
     return found
 
 
-def _sheet(shares: bool) -> None:
+def _sheet(shares: bool) -> NoReturn:
     answer_sheet.back_button()
     quantity = widgets.words("What will you measure?", "planning.quantity", "answer", width=320).strip()
     labels = ("yes", "no") if shares else ()
     question = ExpertQuestion(quantity, "shares" if shares else "average", labels=labels, brief=True)
-
-    def keep(typed: dict[str, str], _: str) -> None:
-        st.session_state[OPINION] = state.add_prior(brief.named(question, typed, ""))
-        answer_sheet.close()
-
-    answer_sheet.show(question, f"priors.draft of a plan {question.kind}", None, keep)
+    opinion_picker.sheet(question, f"a plan {question.kind}", OPINION)
 
 
 def _opinion(shares: bool) -> NamedPrior | None:
@@ -139,7 +133,6 @@ def show(row: DeltaGenerator) -> None:
     shares = kind in ("share", "rare")
     if answer_sheet.opened():
         _sheet(shares)
-        return
     second = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
     with second:
         named = _opinion(shares)
