@@ -13,6 +13,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, known_figures, replicates_form, uploads
+from pages.controls.offering import applicable
 from pages.shell import display, doubts, state, widgets
 
 T = TypeVar("T")
@@ -42,6 +43,7 @@ ROLES = {
         "Clusters, or primary sampling units: whole schools, villages or households. Labels may repeat between strata.",
     ),
 }
+COUNTED = {"sizes": "units", "clusters": "clusters"}
 MOST_STAGES = 4
 ROWS = "(rows)"
 
@@ -61,48 +63,54 @@ def _column(label: str, key: str, present: object, none: str = "Choose a column"
     return widgets.choose(label, state.kinds(state.analysis().frame())["numeric"], key, present, none=none, width=320)
 
 
+def _way(name: str, strata: object, present: Figures, fraction: Figures) -> str:
+    """Ask how the counts are given, starting from the way in which the `present` ones were."""
+    of_units = name == "sizes"
+    design = state.analysis().design
+    if fraction is not None:
+        usual = "fractions"
+    elif isinstance(present, str):
+        usual = "column"
+    elif present is None and (design.weight or not of_units):
+        usual = "unknown"
+    elif strata and isinstance(present, float):
+        usual = "whole"
+    else:
+        usual = "type"
+    summed = of_units and strata and design.weight
+    ways = applicable(WAYS, paste=strata, upload=strata, whole=summed, fractions=not (of_units and design.cluster))
+    if not strata:
+        ways["type"] = "Type it"
+    label = f"How many {COUNTED[name]} are in {'each stratum' if strata else 'the population'}?"
+    return widgets.switch(label, ways, f"design.{name}_from", usual, hidden=False)
+
+
 def _counts(
     name: str, strata: str | tuple[str, ...] | None, present: Figures, fraction: Figures
 ) -> tuple[Figures, Figures]:
     """The population's count of units, or of clusters, in each stratum; or else the column of sampling fractions."""
     key = f"design.{name}"
-    design = state.analysis().design
-    if fraction is not None or isinstance(present, str):
-        usual = "column" if fraction is None else "fractions"
-    else:
-        usual = (
-            "unknown"
-            if present is None and (design.weight or name != "sizes")
-            else "whole"
-            if strata and isinstance(present, float)
-            else "type"
-        )
-    ways = dict(WAYS) if strata else {way: WAYS[way] for way in WAYS if way not in ("paste", "upload")}
-    ways["type"] = "Type them" if strata else "Type it"
-    if name != "sizes" or not (strata and design.weight):
-        ways.pop("whole")
-    if name == "sizes" and design.cluster:
-        del ways["fractions"]
-    things = "units" if name == "sizes" else name
-    where = "each stratum" if strata else "the population"
-    way = widgets.switch(f"How many {things} are in {where}?", ways, f"{key}_from", usual, hidden=False)
+    way = _way(name, strata, present, fraction)
     if way == "fractions":
         return None, _column("Column of fractions", f"{key}_fractions", fraction)
-    if way == "column":
-        return _column(f"Column of {name}", f"{key}_column", present), None
+    counts: Figures
     if way == "unknown":
-        return None, None
-    if way == "whole":
-        return _whole_size(present), None
-    if strata is None:
-        typed = present if isinstance(present, float) else None
-        return widgets.number(f"Number of {things}", f"{key}_all", typed, 1, width=320), None
-    return _by_stratum(name, way, strata, present if isinstance(present, dict) else {}), None
+        counts = None
+    elif way == "column":
+        counts = _column(f"Column of {name}", f"{key}_column", present)
+    elif way == "whole":
+        counts = _one_count(present)
+    elif strata is None:
+        counts = _one_count(present, f"Number of {COUNTED[name]}", f"{key}_all")
+    else:
+        counts = _by_stratum(name, way, strata, present if isinstance(present, dict) else {})
+    return counts, None
 
 
-def _whole_size(present: Figures) -> float | None:
-    typed = present if isinstance(present, float) else None
-    return widgets.number("Number of units in the population", "design.sizes_whole", typed, 1, width=320)
+def _one_count(
+    present: Figures, label: str = "Number of units in the population", key: str = "design.sizes_whole"
+) -> float | None:
+    return widgets.number(label, key, present if isinstance(present, float) else None, 1, width=320)
 
 
 def _by_stratum(
@@ -228,7 +236,7 @@ def ask(frame: pd.DataFrame) -> None:
             problems.append(error)
     if design.replicates and (design.weight_scale is None or isinstance(present.sizes, float)):
         with second:
-            design = replace(design, sizes=_whole_size(present.sizes))
+            design = replace(design, sizes=_one_count(present.sizes))
     if design.replicates is None and not problems:
         with second:
             try:

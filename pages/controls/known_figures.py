@@ -10,9 +10,11 @@ from finpop_core.base import columns
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
+from pages.controls.offering import applicable
 from pages.shell import display, state, widgets
 
 Key = str | tuple[str, ...]
+ANSWERS = {"": "Not sure yet", "right": "They are right", "thousands": "Thousands"}
 
 
 def _weights(frame: pd.DataFrame, name: str | None, scale: float | None) -> np.ndarray | None:
@@ -29,11 +31,7 @@ def _settled(known: Known, about: str) -> pd.DataFrame:
         display.table(known.beside.map(number).reset_index(names=" "), "The figures beside the sample's own")
     if not known.question:
         return known.table
-    answers = {
-        "": "Not sure yet",
-        "right": "They are right",
-        **({"thousands": "Thousands"} if known.in_thousands else {}),
-    }
+    answers = applicable(ANSWERS, thousands=known.in_thousands)
     # Other figures are asked about anew.
     key = f"known.{about} {known.beside.iloc[:, 0].sum():.10g}"
     answer = widgets.switch(display.escaped(f"⚠ {known.question}"), answers, key, hidden=False)

@@ -14,6 +14,7 @@ from finpop_core.base.errors import AmbiguityError, InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.estimators.results import Result
 from pages.controls import uploads
+from pages.controls.offering import applicable
 from pages.shell import display, state, widgets
 
 VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled", "chart": "Intervals"}
@@ -90,8 +91,7 @@ def offer(
     if link.group.max() < 0:
         return None
     direct = state.remember(choropleth.direct_beside, results)
-    possible = {"margin": True, "direct": direct is not None, "chart": within is not None}
-    views = {view: title for view, title in VIEWS.items() if possible[view]}
+    views = applicable(VIEWS, direct=direct, chart=within)
     categories = list(dict.fromkeys(map(text, lead.table.get("category", ()))))
     with tools:
         view = widgets.switch("What to map", views, f"{name}.map") if len(views) > 1 else "margin"

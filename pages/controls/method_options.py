@@ -18,6 +18,7 @@ from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
+from pages.controls.offering import applicable
 from pages.shell import display, frame, state, widgets
 
 JOINT = "joint probabilities"
@@ -108,8 +109,9 @@ def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
 
 def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     labels, planned = layout(survey, asked)
-    models = {key: name for key, name in MODELS.items() if key != "clustered" or survey.cluster}
-    models |= {} if survey.strata else {"stratified": "All units are alike"}
+    models = applicable(MODELS, clustered=survey.cluster)
+    if not survey.strata:
+        models["stratified"] = "All units are alike"
     helped = "The stratified (or exchangeable), clustered, ratio and regression models."
     modelled = asked.statistic in ("mean", "total")
     model = widgets.choose("Bayes linear model", models, "options.model", help=helped) if modelled else "stratified"

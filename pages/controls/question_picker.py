@@ -15,6 +15,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
+from pages.controls.offering import applicable
 from pages.shell import doubts, frame, prerequisites, state, widgets
 
 OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": "Quantile", "ratio": "Ratio"}
@@ -36,7 +37,7 @@ def _counts_population(table: pd.DataFrame) -> bool:
 def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     """What can be asked of a column, with the likeliest first."""
     kinds = state.kinds(table)
-    numbers = {key: name for key, name in OF_NUMBERS.items() if key != "total" or _counts_population(table)}
+    numbers = applicable(OF_NUMBERS, total=_counts_population(table))
     if variable not in table:
         return {"proportion": "Share giving each answer"} if state.several(variable) else numbers
     values = state.values_of(table, variable) if variable in kinds["categories"] else {}

@@ -18,6 +18,7 @@ from finpop_core.base.notes import Note
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
+from pages.controls.offering import applicable
 from pages.shell import display, doubts, frame, running, state, widgets
 
 # More would push the chart off the first screen.
@@ -65,8 +66,7 @@ def chart(
     order = "table"
     place = st.container()
     if count > 6:
-        useless = {"table": count > estimates.MOST_NAMED, "n": results[0].table["n"].isna().all()}
-        orders = {key: name for key, name in estimates.ORDERS.items() if not useless.get(key)}
+        orders = applicable(estimates.ORDERS, table=count <= estimates.MOST_NAMED, n=results[0].table["n"].count())
         with tools or nullcontext():
             order = widgets.switch("Order", orders, f"{key}.order")
     figure = state.remember(estimates.intervals, results, order, truth, TALL * tall)

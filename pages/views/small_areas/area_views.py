@@ -19,6 +19,7 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import map_view
+from pages.controls.offering import applicable
 from pages.shell import display, running, state, widgets
 from pages.views.estimate import results
 
@@ -62,13 +63,13 @@ def _truth(population: pd.DataFrame, question: Question) -> dict[str, float]:
 
 def _checks(found: list[Result]) -> None:
     lead = found[0]
-    possible = {
-        "weights": "b" in lead.details,
-        "size": lead.table["n"].notna().any(),
-        "own": "own_weight" in lead.table,
-        "residuals": "residuals" in lead.details,
-    }
-    views = {key: title for key, (title, _) in CHECKS.items() if possible.get(key, True)}
+    views = applicable(
+        {key: title for key, (title, _) in CHECKS.items()},
+        weights="b" in lead.details,
+        size=lead.table["n"].count(),
+        own="own_weight" in lead.table,
+        residuals="residuals" in lead.details,
+    )
     view = widgets.switch("Check", views, "areas.check")
     st.caption(CHECKS[view][1])
     if view in ("residuals", "weights"):

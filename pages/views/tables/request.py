@@ -13,6 +13,7 @@ from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
+from pages.controls.offering import applicable
 from pages.shell import display, frame, state, widgets
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
@@ -129,20 +130,11 @@ def job(data: pd.DataFrame) -> Job:
         shown = "column"
         with usual:
             if "number" in statistics.values():
-                chosen = widgets.choose(
-                    "Numbers as",
-                    {key: name for key, name in NUMBERS.items() if counts or key != "total"},
-                    "tables.numbers",
-                    width=115,
-                )
+                chosen = widgets.choose("Numbers as", applicable(NUMBERS, total=counts), "tables.numbers", width=115)
                 statistics = {name: chosen if each == "number" else each for name, each in statistics.items()}
             if categorical:
                 helped = "Of each group: column percentages. Of each category: row percentages."
-                offered = {
-                    key: name
-                    for key, name in CATEGORIES.items()
-                    if (by or key != "row") and (counts or key in ("row", "column"))
-                }
+                offered = applicable(CATEGORIES, row=by, none=counts, both=counts)
                 shown = widgets.choose("Categories as", offered, "tables.categories", help=helped, width=185)
             publishing.choose()
         with more:

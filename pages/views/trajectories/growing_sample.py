@@ -19,6 +19,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import opinion_picker, publishing, question_picker
+from pages.controls.offering import applicable
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
@@ -26,6 +27,13 @@ from pages.views.trajectories.source import Source
 
 # What is left of a projector's 720 lines.
 HEIGHT = 425
+VIEWS = {
+    "groups": "Each group",
+    "sizes": "Group sizes",
+    "whole": "Everyone",
+    "strata": "Each stratum",
+    "values": "The values themselves",
+}
 
 
 def _fading(result: Result) -> str:
@@ -56,15 +64,17 @@ def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[s
 
 def _shown(chosen: Source, asked: Question) -> Question | None:
     """The question that the fans answer. None asks for the values themselves."""
-    views = {"groups": "Each group", "sizes": "Group sizes"} if asked.groupings else {}
-    views |= {"whole": "Everyone", **({"strata": "Each stratum"} if chosen.strata else {})}
-    views |= {"values": "The values themselves"} if asked.variable and asked.statistic != "proportion" else {}
-    return {
+    grouped = asked.groupings
+    numeric = asked.variable and asked.statistic != "proportion"
+    views = applicable(VIEWS, groups=grouped, sizes=grouped, strata=chosen.strata, values=numeric)
+    view = widgets.choose("Show", views, "growth.view of groups" if grouped else "growth.view", width=170)
+    questions = {
         "groups": asked,
         "sizes": Question(None, asked.by, "size"),
         "whole": replace(asked, by=None),
         "strata": replace(asked, by=chosen.strata),
-    }.get(widgets.choose("Show", views, "growth.view" + " of groups" * bool(asked.groupings), width=170))
+    }
+    return questions.get(view)
 
 
 def _histograms(chosen: Source, asked: Question) -> None:

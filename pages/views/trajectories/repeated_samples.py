@@ -17,6 +17,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import opinion_picker, publishing, question_picker
+from pages.controls.offering import applicable
 from pages.shell import display, frame, running, state, widgets
 from pages.views.trajectories.source import Source, choose
 
@@ -24,7 +25,7 @@ from pages.views.trajectories.source import Source, choose
 def _design(source: Source) -> dict[str, object]:
     kinds = state.kinds(source.table)
     size = len(source.table)
-    offered = {key: name for key, name in DESIGNS.items() if key != "stratified" or source.strata}
+    offered = applicable(DESIGNS, stratified=source.strata)
     given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified", width=200)}
     given["n"] = widgets.number(
         "Units in each sample",
