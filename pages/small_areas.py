@@ -4,6 +4,7 @@ import streamlit as st
 
 from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
@@ -30,7 +31,6 @@ if state.analysis().data is None:
     raise frame.Finished
 
 table = state.analysis().frame()
-kinds = state.kinds(table)
 display.notes(note for note in state.analysis().reading_notes if note.serious)
 share = None
 if asked := state.question():
@@ -38,8 +38,10 @@ if asked := state.question():
     widgets.following("areas.variable", share.name if share else asked.variable)
     widgets.following("areas.area", asked.groupings[0] if asked.groupings else area_inputs.likely_area(table))
 with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-    area = widgets.choose("Column of areas", kinds["groups"], "areas.area", area_inputs.likely_area(table), width=190)
-    outcomes = [name for name in kinds["numeric"] if name != area]
+    area = widgets.choose(
+        "Column of areas", columns_of(table, "groups"), "areas.area", area_inputs.likely_area(table), width=190
+    )
+    outcomes = columns_of(table, "numeric", without=[area])
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", none="Choose a variable", width=190)
     helped = "Make an indicator, such as income below a poverty line."
     with st.popover("New yes/no", help=helped), st.container(width=760):

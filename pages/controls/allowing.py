@@ -12,6 +12,7 @@ from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet, opinion_picker, question_picker
+from pages.controls.offering import columns_of
 from pages.shell import state, widgets
 
 RATE = "question.response rate"
@@ -19,9 +20,7 @@ RATE = "question.response rate"
 
 def columns(data: pd.DataFrame, key: str, asked: Sequence[object] = ()) -> list[str]:
     """The value of `adjust=`. The columns that are `asked` about, and the design's weights, are not offered."""
-    kinds = state.kinds(data)
-    apart = {*asked, state.analysis().design.weight}
-    offered = [name for name in dict.fromkeys([*kinds["numeric"], *kinds["categories"]]) if name not in apart]
+    offered = columns_of(data, "numeric", "categories", without=[*asked, state.analysis().design.weight])
     helped = "Compares the groups as if they all had the same mix of these. A number counts as a straight line."
     return widgets.several("Allow for", offered, f"{key}.adjust", help=helped)
 

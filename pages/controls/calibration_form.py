@@ -13,6 +13,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.totals import MOST_TOTALS
 from pages.controls import known_figures, uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
 
 METHODS = {
@@ -84,7 +85,7 @@ def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str
     )
     with st.container(horizontal=True):
         label = "Columns whose totals you know"
-        offered = state.kinds(frame)["groups"]
+        offered = columns_of(frame, "groups")
         names = widgets.several(label, offered, "design.matched", given.columns, placeholder="None", help=helped)
         if len(classes := [name for name in names if not _is_amount(frame, name)]) < 2:
             return names, ()

@@ -7,6 +7,7 @@ import streamlit as st
 from finpop.analysis import formulas
 from finpop_core.base.errors import counted
 from finpop_core.base.labels import text
+from pages.controls.offering import columns_of, number_columns
 from pages.shell import display, state, widgets
 
 WAYS = {"sum": "A sum", "mean": "A mean", "two": "Arithmetic", "if": "Conditions", "typed": "A formula"}
@@ -16,7 +17,7 @@ MOST_CONDITIONS = 6
 
 
 def _condition(frame: pd.DataFrame, key: str) -> str:
-    column = widgets.choose("Where", state.kinds(frame)["groups"], f"{key}.column", none="Choose a column")
+    column = widgets.choose("Where", columns_of(frame, "groups"), f"{key}.column", none="Choose a column")
     if column is None:
         return ""
     numeric = frame[column].dtype.kind in "iuf"
@@ -39,7 +40,7 @@ def _conditions(frame: pd.DataFrame, key: str) -> str:
 
 def formula(frame: pd.DataFrame, key: str) -> str:
     """The formula that the controls describe. It is empty while they are incomplete."""
-    numeric = [name for name in state.kinds(frame)["numeric"] if name in frame]
+    numeric = number_columns(frame)
     way = widgets.switch("How", WAYS, f"{key}.way")
     if way == "typed":
         helped = "Use + - * / ^, comparisons, and, or, not, sum, mean, min, max, abs, log and sqrt."

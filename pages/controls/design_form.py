@@ -13,7 +13,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, known_figures, replicates_form, uploads
-from pages.controls.offering import applicable
+from pages.controls.offering import applicable, columns_of
 from pages.shell import display, doubts, state, widgets
 
 T = TypeVar("T")
@@ -60,7 +60,7 @@ def _first(stages: T | tuple[T, ...]) -> T | None:
 
 
 def _column(label: str, key: str, present: object, none: str = "Choose a column") -> str | None:
-    return widgets.choose(label, state.kinds(state.analysis().frame())["numeric"], key, present, none=none, width=320)
+    return widgets.choose(label, columns_of(state.analysis().frame(), "numeric"), key, present, none=none, width=320)
 
 
 def _way(name: str, strata: object, present: Figures, fraction: Figures) -> str:

@@ -18,7 +18,7 @@ from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
-from pages.controls.offering import applicable
+from pages.controls.offering import applicable, columns_of
 from pages.shell import display, frame, state, widgets
 
 JOINT = "joint probabilities"
@@ -118,7 +118,7 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     if model == "stratified":
         return _composition(job, asked, planned)
     job = job.given(model=model)
-    numeric = [name for name in state.kinds(state.analysis().frame())["numeric"] if name != asked.variable]
+    numeric = columns_of(state.analysis().frame(), "numeric", without=[asked.variable])
     if model == "clustered":
         return _cluster_sizes(job, numeric)
     if model == "ratio":

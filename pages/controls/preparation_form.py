@@ -14,6 +14,7 @@ from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
 from pages.controls import compute_form
+from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
 
@@ -34,7 +35,7 @@ def _edges(typed: str) -> tuple[float, ...]:
 
 def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = None) -> None:
     """The controls for one new step. `selects` is a setting that takes the new column's name."""
-    numeric = [name for name in state.kinds(frame)["numeric"] if name in frame]
+    numeric = number_columns(frame)
     every = list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
     test = TESTS[0]
     edges = ""

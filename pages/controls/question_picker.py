@@ -15,7 +15,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
-from pages.controls.offering import applicable
+from pages.controls.offering import applicable, columns_of
 from pages.shell import doubts, frame, prerequisites, state, widgets
 
 OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": "Quantile", "ratio": "Ratio"}
@@ -80,7 +80,7 @@ def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
         name = f"{variable} (as a number)"
         state.add_step(Step("score", variable, name=name), current.asking(name, "mean"), unless=name in table)
     if statistic == "ratio":
-        others = [name for name in state.kinds(table)["numeric"] if name != variable]
+        others = columns_of(table, "numeric", without=[variable])
         widgets.choose("Divided by", others, f"{key}.denominator", none="Choose one")
     if statistic == "quantile":
         widgets.number("Percent of units below it", f"{key}.percent", 90.0, 0.1, 99.9, width=170)

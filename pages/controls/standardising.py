@@ -6,6 +6,7 @@ import streamlit as st
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from pages.controls import known_figures, uploads
+from pages.controls.offering import columns_of
 from pages.shell import state, widgets
 
 _ROLE = "standard population"
@@ -29,7 +30,7 @@ def choose(frame: pd.DataFrame, key: str) -> Asked | None:
         "Compares groups as if they all had the same mix of, say, age classes (direct standardisation). "
         "Put a number such as age into classes on the Data page first."
     )
-    offered = state.kinds(frame)["categories"]
+    offered = columns_of(frame, "categories")
     column = widgets.choose("Standardise by", offered, f"{key}.standardise", none="Nothing", help=helped, width=420)
     if column is None:
         return None

@@ -10,6 +10,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
 from finpop_core.estimators.direct.estimator import direct
 from pages.controls import design_form
+from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
 # Beyond this many rows the comparison waits to be asked for.
@@ -41,7 +42,7 @@ def show() -> None:
     """Only while the design is in doubt is the comparison open."""
     design = state.analysis().design
     table = state.analysis().frame()
-    numbers = [name for name in state.kinds(table)["numeric"] if name in table]
+    numbers = number_columns(table)
     if design.replicates or not numbers or not (others := _others(design)):
         return
     in_doubt = (design.proposed or design.asks_about_clusters) and len(table) <= QUICK_ROWS

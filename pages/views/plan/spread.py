@@ -15,6 +15,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from pages.controls import uploads
+from pages.controls.offering import columns_of
 from pages.shell import state, widgets
 
 LIST = "population list"
@@ -32,7 +33,7 @@ class Known:
 
 def _column(table: pd.DataFrame, shares: bool, key: str) -> pd.Series:
     """A column as numbers. For a share, 1 marks the chosen category."""
-    name = widgets.choose("A column like it", state.kinds(table)["categories" if shares else "numeric"], key)
+    name = widgets.choose("A column like it", columns_of(table, "categories" if shares else "numeric"), key)
     if name is None:
         raise InputError("The table has no suitable column.", "Type a guess instead.")
     if not shares:
@@ -59,7 +60,7 @@ def _of_the_list(shares: bool) -> Known:
     if (table := uploads.side_table(LIST, "A list of the population")) is None:
         raise InputError("There is no list yet.", "Upload one under 'The population'.")
     y = _column(table, shares, "planning.listed")
-    by = widgets.choose("Strata", state.kinds(table)["groups"], "planning.strata", none="None")
+    by = widgets.choose("Strata", columns_of(table, "groups"), "planning.strata", none="None")
     index, labels = columns.codes(table, by, complete=True) if by else ([0] * len(table), ["All"])
     limits.at_most(len(labels), 500, "strata", "Choose a coarser column.")
     parts = y.groupby(pd.Series(index, table.index))

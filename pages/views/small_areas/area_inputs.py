@@ -19,6 +19,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, prerequisites, state, widgets
 
 Jobs = dict[str, Job]
@@ -55,9 +56,9 @@ class Asked:
     def arguments(self) -> dict[str, object]:
         return {"variable": self.variable, "area": self.area}
 
-    def others(self, kind: str) -> list[str]:
-        """The columns of a kind, but for the two of the question."""
-        return [name for name in state.kinds(self.frame)[kind] if name not in (self.variable, self.area)]
+    def others(self, kind: str, *also: str) -> list[str]:
+        """The columns of a kind, but for the two of the question and those `also` named."""
+        return columns_of(self.frame, kind, without=(self.variable, self.area, *also))
 
     def uploaded(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
         """A table by area as it was uploaded. `columns` are those of its template."""
@@ -79,7 +80,7 @@ class Asked:
 
 def likely_area(frame: pd.DataFrame) -> str | None:
     """The first column whose name, or else whose label, speaks of a place."""
-    names = state.kinds(frame)["groups"]
+    names = columns_of(frame, "groups")
     codebook = state.codebook()
     named = (name for name in frame if _PLACE.fullmatch(str(name).lower()))
     return next(named, None) or next((name for name in names if _PLACE.search(codebook.of(name).label.lower())), None)
@@ -224,7 +225,7 @@ def area_table(asked: Asked) -> Jobs:
             ("covariates", "Related numbers", "areas.related", "numeric"),
             ("factors", "Related categories", "areas.factors", "categories"),
         ):
-            offered = [each for each in asked.others(kind) if each != se]
+            offered = asked.others(kind, se)
             found[name] = widgets.several(label, offered, key, placeholder="None") if offered else []
     estimates = asked.frame[asked.variable].dropna()
     possible = bool(estimates.between(0, 1).all())

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
@@ -17,7 +18,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import opinion_picker, publishing, question_picker
-from pages.controls.offering import applicable
+from pages.controls.offering import applicable, columns_of
 from pages.shell import display, frame, running, state, widgets
 from pages.views.trajectories.source import Source, choose
 
@@ -53,24 +54,15 @@ def _design(source: Source) -> dict[str, object]:
     return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9, help=helped, width=90)}
 
 
-def _for_areas(source: Source, asked: Question, methods: list[str]) -> dict[str, object]:
-    kinds = state.kinds(source.table)
-    given = dict[str, object]()
+def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict[str, object]:
+    given: dict[str, object] = {}
     wanted = {name for method in methods for name in METHODS[method].parameters}
     if "post_stratum" in wanted:
-        given["post_stratum"] = widgets.choose(
-            "Kinds of unit",
-            [name for name in kinds["categories"] if name not in (asked.by, asked.variable)],
-            "repeat.post_stratum",
-            width=200,
-        )
+        offered = columns_of(table, "categories", without=asked.columns)
+        given["post_stratum"] = widgets.choose("Kinds of unit", offered, "repeat.post_stratum", width=200)
     if "covariates" in wanted:
-        given["covariates"] = widgets.several(
-            "Related variables",
-            [name for name in kinds["numeric"] if name != asked.variable],
-            "repeat.covariates",
-            width=260,
-        )
+        offered = columns_of(table, "numeric", without=[asked.variable])
+        given["covariates"] = widgets.several("Related variables", offered, "repeat.covariates", width=260)
     return given
 
 
@@ -133,7 +125,7 @@ def study(first_row: DeltaGenerator) -> None:
         chosen = opinion_picker.methods(asked, opinion, "repeat.methods", "repeat", offered, ("direct", "predictive"))
         methods = list(chosen)
         priors = {method: name for method, name in chosen.items() if name}
-        arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source, asked, methods)}
+        arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source.table, asked, methods)}
         if priors:
             publishing.choose_doubt()
     job = replace(source.job("repeated_sampling", arguments), priors={"priors": priors} if priors else {})

@@ -10,6 +10,7 @@ from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.teaching import examples
 from pages.controls import uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, frame, prerequisites, state, widgets
 
 PAPER = "paper's population"
@@ -68,5 +69,5 @@ def choose(own_sample: bool, above: DeltaGenerator) -> Source:
             table = uploads.side_table(role, "A file with one row for every unit of the population")
     if table is None:
         raise frame.Finished
-    strata = widgets.choose("Its strata", state.kinds(table)["categories"], "upload.strata", none="None", width=200)
+    strata = widgets.choose("Its strata", columns_of(table, "categories"), "upload.strata", none="None", width=200)
     return Source(role, table, strata, "upload")
