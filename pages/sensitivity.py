@@ -15,6 +15,7 @@ from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.trials import against
 from pages.controls import method_options, opinion_picker, publishing, question_picker
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
@@ -73,7 +74,9 @@ with first:
     widgets.following("sweep.view", "one" if prior or not opinion_picker.about(asked) else "priors")
     unasked = state.analysis().data is not None
     view = widgets.choose("Vary", VIEWS, "sweep.view", width=185) if unasked else st.session_state["sweep.view"]
-job = replace(job, function="sweep", priors={**job.priors, **({"prior": prior} if prior and view != "priors" else {})})
+if view == "priors":
+    prior = None
+job = with_priors(replace(job, function="sweep"), prior=prior)
 if job.priors or view == "priors":
     with options:
         publishing.choose_doubt()
@@ -95,7 +98,7 @@ else:
 sentence = st.container()
 picture, beside = st.columns([3, 1], gap="medium")
 with beside:
-    if prior and view != "priors":
+    if prior:
         display.text(as_stated(state.analysis().priors[prior]), quiet=True)
     side, threshold, certainty = choices.conclusion(case, options)
 # The priors are tried without the threshold, so that another conclusion needs no new estimates.

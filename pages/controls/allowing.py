@@ -87,7 +87,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
         )
     if opinion:
         return {"bayes_linear": opinion}
-    direct = jobs.get("direct") or question_picker.job("direct", asked, None, level=first.arguments.get("level", 0.95))
+    direct = jobs.get("direct") or question_picker.job("direct", asked, level=first.arguments.get("level", 0.95))
     return {"direct": replace(direct.given(adjust=names), ungrouped=first.ungrouped)}
 
 

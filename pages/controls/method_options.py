@@ -19,6 +19,7 @@ from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
 from pages.controls.offering import applicable, columns_of
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
 
 JOINT = "joint probabilities"
@@ -93,7 +94,7 @@ def _composition(job: Job, asked: Question, planned: bool) -> Job:
     label = "Prior on the groups' shares"
     none = "None: the data alone"
     chosen = widgets.choose(label, offered, "options.composition", none=none) if offered else None
-    return replace(job, priors={**job.priors, "composition": chosen}) if chosen else job
+    return with_priors(job, composition=chosen)
 
 
 def _cluster_sizes(job: Job, numeric: list[str]) -> Job:

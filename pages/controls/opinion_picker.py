@@ -1,12 +1,14 @@
 """The current opinion: choosing it, adding one on the spot, and the methods that follow from it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
 import streamlit as st
 
 from finpop.analysis import current
+from finpop.analysis.analysis import Job
 from finpop.workshop import brief
 from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.estimators.methods import METHODS, domain_methods
@@ -36,6 +38,16 @@ def about(asked: Question) -> list[str]:
     ]
 
 
+def method_of(opinion: str | None, asked: Question) -> str | None:
+    """The method that follows from an opinion, if there is one and it bears on the question."""
+    return opinion and current.method_for(state.analysis().priors[opinion].prior, asked.statistic)
+
+
+def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
+    """The job with the name of a prior for each keyword that has one."""
+    return replace(job, priors=job.priors | {keyword: name for keyword, name in names.items() if name})
+
+
 def _titled(names: Sequence[str]) -> dict[str, str]:
     """A draft is listed, and refused when it is run."""
     return {name: name + " (draft)" * state.analysis().priors[name].draft for name in names}
@@ -61,7 +73,7 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
         return None
     options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
     widgets.choose("Opinion", options, setting, none=NONE, width=220, label_visibility="collapsed")
-    if current.method_for(state.analysis().priors[str(name)].prior, asked.statistic):
+    if method_of(name, asked):
         return name
     st.caption(f"This opinion says nothing of a {asked.statistic}, and is not used.")
     return None
@@ -125,7 +137,7 @@ def methods(
     labels = {each: METHODS[each].label for each in offered}
     picked = widgets.several("Methods", labels, key, usual, pills=True, help=helped)
     chosen = [each for each in offered if each in picked]
-    own = current.method_for(state.analysis().priors[opinion].prior, asked.statistic) if opinion else None
+    own = method_of(opinion, asked)
     if not chosen:
         st.caption(f"With none chosen, the method follows from the opinion. Here it is {labels[own or offered[0]]}.")
         return {own or offered[0]: opinion}

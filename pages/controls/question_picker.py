@@ -132,10 +132,9 @@ def in_heading(table: pd.DataFrame, key: str = current.KEY) -> Question:
     return checked(table, asked)
 
 
-def job(method: str, asked: Question, prior_name: str | None, **offered: object) -> Job:
+def job(method: str, asked: Question, **offered: object) -> Job:
     """A method's job for a question. Of the keywords `offered` it gets those that it takes."""
-    arguments = METHODS[method].arguments(asked, **offered)
-    return Job(METHODS[method].function.__name__, arguments, priors={"prior": prior_name} if prior_name else {})
+    return Job(METHODS[method].function.__name__, METHODS[method].arguments(asked, **offered))
 
 
 def groups(labels: Iterable[str], asked: Question) -> dict[str, str]:

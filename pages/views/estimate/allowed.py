@@ -63,7 +63,7 @@ def those_who_did_not_answer(job: Job, lead: Result) -> None:
     st.header("What about those who did not answer?", anchor=False)
     with display.guarded():
         survey = state.analysis().survey(state.analysis().weight_of(job))
-        plain = running.run(publishing.held(question_picker.job("direct", asked, None, level=lead.level)))
+        plain = running.run(publishing.held(question_picker.job("direct", asked, level=lead.level)))
         shares = state.remember(nonresponse.not_answered, survey, asked, rate)
         display.text(_tipping_point(plain, shares.repeat(len(plain.table) // len(shares)).tolist()))
         st.caption("Under 'Allow for', you or a workshop can say how different they are.")

@@ -41,8 +41,8 @@ def planned_or_not(lead: Result) -> None:
     cost = "That costs a mean or a share little, and a total much."
     if lead.question.statistic == "total":
         # With its size known, a group's total would be as precise as its mean.
-        means = running.run(question_picker.job("direct", replace(lead.question, statistic="mean"), None))
-        totals = running.run(question_picker.job("direct", lead.question, None))
+        means = running.run(question_picker.job("direct", replace(lead.question, statistic="mean")))
+        totals = running.run(question_picker.job("direct", lead.question))
         if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
             cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
     st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
@@ -106,7 +106,7 @@ def significance(jobs: dict[str, Job], lead: Result) -> None:
     if testing:
         _tested("Test", testing)
     if several and widgets.toggle("Compare every pair of groups", "estimate.pairs"):
-        direct = jobs.get("direct") or question_picker.job("direct", lead.question, None, level=lead.level)
+        direct = jobs.get("direct") or question_picker.job("direct", lead.question, level=lead.level)
         arguments = {name: each for name, each in direct.arguments.items() if name != "overall"}
         _tested("Every pair", publishing.held(Job("pairwise", arguments, tables=direct.tables)))
 
@@ -116,7 +116,7 @@ def sizes(lead: Result) -> None:
     if lead.question.statistic == "size" or state.analysis().survey().relative_weights:
         return
     st.header("How large is each group?", anchor=False)
-    job = question_picker.job("direct", Question(None, lead.question.by, "size"), None, level=lead.level)
+    job = question_picker.job("direct", Question(None, lead.question.by, "size"), level=lead.level)
     with display.guarded():
         cells = state.remember(readable, running.run(replace(publishing.held(job), publish=None)))
         cells = cells.filter(regex="Group|Sampled|Estimate|Lower|Upper")

@@ -20,6 +20,7 @@ from pages.controls import (
     question_picker,
     standardising,
 )
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
 
 DRAWS = 10_000
@@ -33,7 +34,7 @@ def from_summaries() -> dict[str, Job]:
         frame.link("priors", "Add what you believed beforehand on the Priors page")
     with st.popover("Options", icon=":material/settings:"):
         publishing.choose_interval()
-    return {"bayes_linear": publishing.held(replace(job, priors={"prior": prior} if prior else {}))}
+    return {"bayes_linear": publishing.held(with_priors(job, prior=prior))}
 
 
 def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
@@ -51,7 +52,10 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     publishing.choose_interval()
     if draws < wanted:
         st.caption(f"With so many groups, {draws:,} populations are simulated. Type another number to insist on it.")
-    jobs = {key: question_picker.job(key, asked, priors[key], level=level, draws=draws, seed=seed) for key in priors}
+    jobs = {}
+    for method in priors:
+        job = question_picker.job(method, asked, level=level, draws=draws, seed=seed)
+        jobs[method] = with_priors(job, prior=priors[method])
     if "direct" in jobs:
         jobs["direct"] = method_options.direct(jobs["direct"], survey, asked)
     return jobs

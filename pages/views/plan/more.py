@@ -12,6 +12,7 @@ from finpop_core.base.phrases import number
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.methods import METHODS
 from pages.controls import opinion_picker, publishing, question_picker
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
 
 
@@ -31,7 +32,7 @@ def look_forward(row: DeltaGenerator) -> None:
             if names
             else None
         )
-        job = Job("look_ahead", {**asked.keywords(), "domain": domain}, priors={"prior": prior} if prior else {})
+        job = with_priors(Job("look_ahead", asked.keywords()).given(domain=domain), prior=prior)
         state.record("Looking forward", ())
     if prior:
         publishing.choose_doubt()

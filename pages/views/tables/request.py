@@ -5,7 +5,6 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop.tables import plan as table_plan
@@ -14,6 +13,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
 from pages.controls.offering import applicable
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
@@ -75,7 +75,7 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
     library = state.analysis().priors
     opinion = state.opinion()
     asked = state.question()
-    own = asked and opinion and current.method_for(library[opinion].prior, asked.statistic)
+    own = asked and opinion_picker.method_of(opinion, asked)
     widgets.following("tables.method", own or "direct")
     method = widgets.choose("Method", offered, "tables.method", width=380)
     arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
@@ -152,4 +152,4 @@ def job(data: pd.DataFrame) -> Job:
     arguments |= {"percent": "column" if shown == "both" else shown, "counts": shown in ("none", "both")}
     arguments |= {"adjust": allowed} if allowed else {}
     arguments |= {"standardise": standard} if standard else {}
-    return publishing.held(Job("tabulate", arguments, priors={"prior": priors} if priors else {}))
+    return publishing.held(with_priors(Job("tabulate", arguments), prior=priors))

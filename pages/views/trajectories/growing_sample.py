@@ -20,6 +20,7 @@ from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
@@ -89,7 +90,7 @@ def _jobs(job: Job, shown: Question, priors: dict[str, str | None]) -> dict[str,
     jobs = {}
     for method, name in list(priors.items())[:2]:
         usable = name in opinion_picker.usable_priors(method, shown.statistic)
-        jobs[method] = replace(job.given(method=method), priors={"prior": name} if name and usable else {})
+        jobs[method] = with_priors(job.given(method=method), prior=name if usable else None)
     first, *others = jobs.values()
     if first.priors and not others:
         jobs["alone"] = replace(first, priors={})

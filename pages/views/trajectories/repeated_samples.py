@@ -1,6 +1,5 @@
 """The Trajectories page's study of repeated sampling."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -19,6 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable, columns_of
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, running, state, widgets
 from pages.views.trajectories.source import Source, choose
 
@@ -128,8 +128,7 @@ def study(first_row: DeltaGenerator) -> None:
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source.table, asked, methods)}
         if priors:
             publishing.choose_doubt()
-    job = replace(source.job("repeated_sampling", arguments), priors={"priors": priors} if priors else {})
-    job = publishing.held(job)
+    job = publishing.held(with_priors(source.job("repeated_sampling", arguments), priors=priors))
     place = st.empty()
     start = partial(place.button, "Run the study", type="primary", icon=":material/play_arrow:")
     if not (state.is_ready(job) or start(on_click=st.session_state.pop, args=(display.CANCELLED, None))):
