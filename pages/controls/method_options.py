@@ -1,6 +1,7 @@
 """The settings of single methods, and typed summaries in place of a sample."""
 
 from dataclasses import replace
+from typing import Unpack
 
 import pandas as pd
 import streamlit as st
@@ -59,8 +60,20 @@ def level(key: str) -> float:
     earlier = st.session_state.get(f"{key}.level")
     usual = round(100 * earlier, 8) if isinstance(earlier, float) and 0 < earlier < 1 else 95.0
     helped = "How often the interval should hold the truth: its confidence, or for a predictive one its probability."
-    percent = widgets.number("Level of the intervals (%)", f"{key}.percent level", usual, 1, 99.999, 1, help=helped)
+    percent = widgets.number(
+        "Level of the intervals (%)", f"{key}.percent level", usual, 1, 99.999, step=1, help=helped
+    )
     return round(percent / 100, 10)
+
+
+def seed(key: str, **look: Unpack[widgets.Look]) -> int:
+    """The seed of whatever is drawn at random."""
+    return widgets.number("Seed", f"{key}.seed", 1, 0, 10**9, **look)
+
+
+def draws(key: str, usual: int, most: int = limits.DRAWS, **look: Unpack[widgets.Look]) -> int:
+    """The number of Monte Carlo draws."""
+    return widgets.number("Simulated populations", f"{key}.draws", usual, 100, most, step=1000, **look)
 
 
 def _joint(job: Job, survey: Survey) -> Job:

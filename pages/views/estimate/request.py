@@ -7,7 +7,6 @@ import streamlit as st
 from finpop.analysis.analysis import Job
 from finpop.analysis.effort import affordable_draws
 from finpop.reading.ticks import SUFFIX
-from finpop_core.base import limits
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
@@ -44,10 +43,8 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     with st.container(horizontal=True):
         level = method_options.level("question")
         if any("draws" in METHODS[key].parameters for key in priors):
-            label = "Simulated populations"
-            helped = "Monte Carlo draws."
-            wanted = widgets.number(label, "question.draws", DRAWS, 100, limits.DRAWS, 1000, help=helped)
-            seed = widgets.number("Seed", "question.seed", 1, 0, 10**9, help="The same seed gives the same numbers.")
+            wanted = method_options.draws("question", DRAWS, help="Monte Carlo draws.")
+            seed = method_options.seed("question", help="The same seed gives the same numbers.")
             draws = state.remember(affordable_draws, survey, asked) if wanted == DRAWS else wanted
     publishing.choose_interval()
     if draws < wanted:

@@ -7,7 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis import fieldwork
 from finpop.planning.drawing import drawn
-from pages.controls import uploads
+from pages.controls import method_options, uploads
 from pages.shell import display, state, widgets
 from pages.views.plan import how_many, spread
 
@@ -40,7 +40,7 @@ def show(row: DeltaGenerator) -> None:
                 )
                 asked["per_cluster"] = each and round(each)
             helped = "The same list and seed give the same sample. Do not try seeds until you like the sample."
-            asked["seed"] = widgets.number("Seed", "planning.seed", 1, 0, 10**9, help=helped)
+            asked["seed"] = method_options.seed("planning", help=helped)
         named = how_many.chosen_opinion()
         first = named.variable if named and named.variable else "answer"
         answers = widgets.names("Columns for the answers", f"planning.answers {first}", [first])

@@ -8,7 +8,6 @@ import streamlit as st
 from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop.tables import plan as table_plan
-from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
@@ -81,8 +80,8 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
     arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
     publishing.choose_interval()
     if "draws" in METHODS[method].parameters:
-        arguments["draws"] = widgets.number("Simulated populations", "tables.draws", 2000, 100, limits.DRAWS, 1000)
-        arguments["seed"] = widgets.number("Seed", "tables.seed", 1, 0, 10**9, help="The same seed repeats the draws.")
+        arguments["draws"] = method_options.draws("tables", 2000)
+        arguments["seed"] = method_options.seed("tables", help="The same seed repeats the draws.")
     priors = {}
     for name, statistic in statistics.items():
         usable = opinion_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")

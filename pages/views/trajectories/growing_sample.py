@@ -18,7 +18,7 @@ from finpop_core.base.labels import MISSING
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
-from pages.controls import opinion_picker, publishing, question_picker
+from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, state, widgets
@@ -54,7 +54,7 @@ def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[s
         order = widgets.choose(label, list(chosen.table.columns), "growth.order", none="Chance", help=helped)
         steps = widgets.number("Steps", "growth.steps", 20, 2, limits.STEPS)
         helped = "Monte Carlo draws at each step, for the predictive method."
-        draws = widgets.number("Simulated populations", "growth.draws", 2000, 100, 30_000, step=1000, help=helped)
+        draws = method_options.draws("growth", 2000, most=30_000, help=helped)
     usual = fans.usual_lines(asked.statistic) if chosen.role else []
     lines = widgets.several("Also draw", fans.LINES, f"growth.lines for {asked.statistic}", usual, pills=True)
     arguments: dict[str, object] = {"steps": steps, "draws": draws, "order": order}

@@ -16,7 +16,7 @@ from finpop_core.base import limits
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
-from pages.controls import opinion_picker, publishing, question_picker
+from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, running, state, widgets
@@ -51,7 +51,7 @@ def _design(source: Source) -> dict[str, object]:
         "Samples", "repeat.repetitions", 200, 10, limits.REPLICATES, step=100, width=90
     )
     helped = "The same seed draws the same samples."
-    return {**given, "seed": widgets.number("Seed", "repeat.seed", 1, 0, 10**9, help=helped, width=90)}
+    return {**given, "seed": method_options.seed("repeat", help=helped, width=90)}
 
 
 def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict[str, object]:
