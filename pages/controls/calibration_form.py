@@ -23,6 +23,8 @@ METHODS = {
 }
 MOST_CATEGORIES = 200
 FEW_CODES = 20
+# The categories of an amount, which has one total.
+AMOUNT = [""]
 
 
 def _is_amount(frame: pd.DataFrame, name: str) -> bool:
@@ -30,31 +32,32 @@ def _is_amount(frame: pd.DataFrame, name: str) -> bool:
 
 
 def _margins(frame: pd.DataFrame, names: list[str], crossed: tuple[str, ...]) -> dict[str, list[str]]:
-    """What needs totals, each with its categories. An amount has one total, whose category is empty."""
+    """What needs totals, each with its categories."""
     margins = {}
     if crossed:
         parts = [state.labels(frame, name) for name in crossed]
         limits.at_most(math.prod(map(len, parts)), MOST_TOTALS, "combinations", "Cross fewer, or merge categories.")
         margins[text(crossed)] = list(map(text, itertools.product(*parts)))
     alone = (name for name in names if name not in crossed)
-    return margins | {name: [""] if _is_amount(frame, name) else state.labels(frame, name) for name in alone}
+    return margins | {name: AMOUNT if _is_amount(frame, name) else state.labels(frame, name) for name in alone}
 
 
 def _typed(margins: dict[str, list[str]], present: Totals, percent: bool) -> Totals:
     totals = Totals()
     empty = []
-    places = st.columns(min(max(len(margins), 2), 3))
-    for at, (name, rows) in enumerate(margins.items()):
+    places = itertools.cycle(st.columns(3 if len(margins) > 2 else 2))
+    for name, rows in margins.items():
         limits.at_most(len(rows), MOST_CATEGORIES, f"categories in '{name}'", "Upload its totals, or merge some.")
+        amount = rows == AMOUNT
         given = present.get(name)
         counted = f"{name}, {'% of' if percent else 'number in'} the population"
-        heading = f"Total of {name}" if rows == [""] else counted
+        heading = f"Total of {name}" if amount else counted
         known = given if isinstance(given, dict) else {"": given}
-        with places[at % len(places)]:
+        with next(places):
             typed = widgets.numbers(name, f"design.totals of {name}", rows, {heading: list(map(known.get, rows))})
         values = typed[heading].to_dict()
-        empty += [f"{name}: {label}".removesuffix(": ") for label, value in values.items() if math.isnan(value)]
-        totals[name] = values[""] if rows == [""] else values
+        empty += [name if amount else f"{name}: {label}" for label in rows if math.isnan(values[label])]
+        totals[name] = values[""] if amount else values
     if empty:
         raise InputError(f"There is no total yet for {quoted(empty)}.", "Fill in every box.")
     return totals
@@ -68,7 +71,7 @@ def _uploaded(margins: dict[str, list[str]], crossed: tuple[str, ...]) -> Totals
         raise InputError("The totals are not loaded yet.", "Upload them, or type them.")
     totals = Totals()
     for name, rows in margins_of(table, list(margins)).items():
-        if margins[name] == [""]:
+        if margins[name] == AMOUNT:
             totals[name] = float(columns.numbers(rows, rows.columns[1], complete=True)[0])
         else:
             totals[name] = (
@@ -127,6 +130,7 @@ def ask(frame: pd.DataFrame, present: Matching | None) -> Matching | None:
 
 def effect() -> None:
     """What the calibration in use did, in a sentence and a picture."""
-    if (survey := state.survey()) is not None and survey.calibration is not None:
-        display.text(survey.calibration.describe())
-        display.chart(adjustments(survey.calibration), "adjustments")
+    survey = state.survey()
+    if survey and (calibration := survey.calibration):
+        display.text(calibration.describe())
+        display.chart(adjustments(calibration), "adjustments")

@@ -12,7 +12,8 @@ from pages.shell import display, state, widgets
 
 WAYS = {"sum": "A sum", "mean": "A mean", "two": "Arithmetic", "if": "Conditions", "typed": "A formula"}
 SIGNS = {"+": "plus", "-": "minus", "*": "times", "/": "divided by"}
-TESTS = {"=": "is", "!=": "is not", "<": "is below", "<=": "is at most", ">": "is above", ">=": "is at least"}
+TESTS_OF_LABELS = {"=": "is", "!=": "is not"}
+TESTS = {**TESTS_OF_LABELS, "<": "is below", "<=": "is at most", ">": "is above", ">=": "is at least"}
 MOST_CONDITIONS = 6
 
 
@@ -21,52 +22,56 @@ def _condition(frame: pd.DataFrame, key: str) -> str:
     if column is None:
         return ""
     numeric = frame[column].dtype.kind in "iuf"
-    test = widgets.choose("Test", TESTS if numeric else dict(list(TESTS.items())[:2]), f"{key}.test", width=140)
+    test = widgets.choose("Test", TESTS if numeric else TESTS_OF_LABELS, f"{key}.test", width=140)
     if numeric:
-        value = widgets.number("Value", f"{key}.number", None)
-        return "" if value is None else f"{formulas.named(column)} {test} {text(value)}"
-    label = widgets.choose("Value", state.labels(frame, column), f"{key}.label")
-    return f"{formulas.named(column)} {test} {formulas.literal(label)}"
+        number = widgets.number("Value", f"{key}.number", None)
+        if number is None:
+            return ""
+        value = text(number)
+    else:
+        value = formulas.literal(widgets.choose("Value", state.labels(frame, column), f"{key}.label"))
+    return f"{formulas.named(column)} {test} {value}"
 
 
-def _conditions(frame: pd.DataFrame, key: str) -> str:
-    joined = widgets.switch("Joined by", {"and": "All must hold", "or": "Any may hold"}, f"{key}.joined")
+def _conditions(frame: pd.DataFrame) -> str:
+    joined = widgets.switch("Joined by", {"and": "All must hold", "or": "Any may hold"}, "prepare.joined")
     found: list[str] = []
     while len(found) < MOST_CONDITIONS and all(found):
         with st.container(horizontal=True):
-            found.append(_condition(frame, f"{key}.if {len(found)}"))
+            found.append(_condition(frame, f"prepare.if {len(found)}"))
     return f" {joined} ".join(filter(None, found))
 
 
-def formula(frame: pd.DataFrame, key: str) -> str:
+def formula(frame: pd.DataFrame) -> str:
     """The formula that the controls describe. It is empty while they are incomplete."""
     numeric = number_columns(frame)
-    way = widgets.switch("How", WAYS, f"{key}.way")
+    way = widgets.switch("How", WAYS, "prepare.way")
     if way == "typed":
         helped = "Use + - * / ^, comparisons, and, or, not, sum, mean, min, max, abs, log and sqrt."
         example = "Such as [weight] / ([height] / 100)^2, or [age] >= 18 and [sex] = 'F'"
-        return widgets.words("Formula", f"{key}.formula", help=helped, placeholder=example)
+        return widgets.words("Formula", "prepare.formula", help=helped, placeholder=example)
     if way == "if":
-        return _conditions(frame, key)
+        return _conditions(frame)
     if way != "two":
-        chosen = widgets.several("Of these columns", numeric, f"{key}.several")
-        return f"{way}({', '.join(map(formulas.named, chosen))})" * bool(chosen)
+        chosen = widgets.several("Of these columns", numeric, "prepare.several")
+        return f"{way}({', '.join(map(formulas.named, chosen))})" if chosen else ""
     with st.container(horizontal=True):
-        first = widgets.choose("This column", numeric, f"{key}.first", none="Choose a column")
-        sign = widgets.choose("Operation", SIGNS, f"{key}.sign", width=140)
-        second = widgets.choose("That column", numeric, f"{key}.second", none="A number")
-        other = formulas.named(second) if second else widgets.number("The number", f"{key}.amount", None)
+        first = widgets.choose("This column", numeric, "prepare.first", none="Choose a column")
+        sign = widgets.choose("Operation", SIGNS, "prepare.sign", width=140)
+        second = widgets.choose("That column", numeric, "prepare.second", none="A number")
+        other = formulas.named(second) if second else widgets.number("The number", "prepare.amount", None)
     return f"{formulas.named(first)} {sign} {text(other)}" if first and other is not None else ""
 
 
 def preview(frame: pd.DataFrame, written: str) -> None:
     """The first rows, and what would be missing."""
     values, used = state.remember(formulas.computed, written, frame)
-    lacking = frame[list(used)].isna().any(axis=1).sum()
+    inputs = frame[list(used)]
+    lacking = inputs.isna().any(axis=1).sum()
     display.text(
         f"{written}\nMissing in {counted(lacking, 'row')} where a column is missing, "
         f"and in {np.isnan(values).sum() - lacking:,} more where the arithmetic has no answer.",
         quiet=True,
     )
-    rows = frame[list(used)[:6]].head(4).assign(**{"(the result)": values[:4].round(4)})
+    rows = inputs.iloc[:4, :6].assign(**{"(the result)": values[:4].round(4)})
     display.table(rows.astype(object).map(text, na_action="ignore").fillna(""), "The first rows")

@@ -1,7 +1,7 @@
 """Asking how the sample was drawn."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -123,38 +123,41 @@ def _by_stratum(
     limits.at_most(len(labels), limits.DOMAINS, "strata to list", remedy)
     if way == "type":
         with st.container(width=420):
-            given = {"In the population": [present.get(label) for label in labels]}
+            given = {"In the population": list(map(present.get, labels))}
             return widgets.numbers("Stratum", f"{key}_of {strata}", labels, given).iloc[:, 0].dropna().to_dict() or None
-    prompt = (
+    paste = way == "paste"
+    label = (
         "A line for each stratum: its label, then its number. Press Ctrl+Enter when done."
-        if way == "paste"
+        if paste
         else "A table with each stratum's label and number"
     )
-    table = uploads.side_table(f"stratum {name}", prompt, pd.DataFrame({strata: labels, "N": None}), way == "paste")
+    table = uploads.side_table(f"stratum {name}", label, pd.DataFrame({strata: labels, "N": None}), paste)
     return known_figures.by_label(table, names, key, of_units=name == "sizes")
 
 
 def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     """The stages inside the clusters. They count only where the share of clusters taken is known."""
     field = "cluster_counts" if design.fractions is None else "fractions"
+    called = "fractions" if design.fractions else "population counts"
     clusters = by_stage(design.cluster)
     figures = by_stage(getattr(design, field))
-    was = by_stage(present.cluster)
-    were = by_stage(getattr(present, field))
+    present_units = dict(enumerate(by_stage(present.cluster)))
+    present_figures = dict(enumerate(by_stage(getattr(present, field))))
     while figures and len(figures) == len(clusters) < MOST_STAGES:
         stage = len(clusters)
+        shown = stage + 1
+        key = f"design.stage {stage}"
         units = {ROWS: "The rows themselves", **widgets.titled([name for name in frame if name not in clusters])}
-        usual = was[stage] if stage < len(was) else ROWS if stage < len(were) else None
+        usual = present_units.get(stage, ROWS if stage in present_figures else None)
         with st.container(horizontal=True):
-            label = display.escaped(f"Stage {stage + 1}: sampled within each {clusters[-1]}")
-            unit = widgets.choose(label, units, f"design.stage {stage}", usual, none="Nothing: taken whole", width=320)
+            label = display.escaped(f"Stage {shown}: sampled within each {clusters[-1]}")
+            unit = widgets.choose(label, units, key, usual, none="Nothing: taken whole", width=320)
             if unit is None:
                 break
-            label = f"Column of stage {stage + 1}'s {'population counts' if design.fractions is None else 'fractions'}"
-            known = were[stage] if stage < len(were) else None
-            column = _column(label, f"design.stage {stage} figures", known, "Not known")
-        clusters = clusters + [unit] * (unit != ROWS)
-        figures = [*figures, column]
+            label = f"Column of stage {shown}'s {called}"
+            figures.append(_column(label, f"{key} figures", present_figures.get(stage), "Not known"))
+        if unit != ROWS:
+            clusters.append(unit)
     if len(figures) < 2:
         return design
     return Design.of({**vars(design), "cluster": clusters, field: figures})
@@ -186,16 +189,14 @@ def _more(names: list[str], design: Design, present: Design) -> Design:
     """What few designs need."""
     if design.strata:
         others = [name for name in names if name != design.strata]
-        if also := widgets.several(
-            "The strata are also by", others, "design.strata also", by_stage(present.strata)[1:]
-        ):
+        usual = by_stage(present.strata)[1:]
+        if also := widgets.several("The strata are also by", others, "design.strata also", usual):
             design = replace(design, strata=(str(design.strata), *also))
     if design.weight:
         helped = "Off for weights that are scaled to the sample. Totals then wait until you give the population's size."
         scale = None
-        if widgets.toggle(
-            "The weights count the population", "design.counting", bool(present.weight_scale), help=helped
-        ):
+        label = "The weights count the population"
+        if widgets.toggle(label, "design.counting", bool(present.weight_scale), help=helped):
             scale = widgets.number("When multiplied by", "design.weight_scale", float(present.weight_scale or 1), 1e-12)
         design = replace(design, weight_scale=scale)
     helped = (
@@ -215,14 +216,14 @@ def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
     present = state.analysis().design
     names = _offered()
-    chosen = []
+    chosen: dict[str, Any] = {}
     for place, (role, (label, none, helped)) in zip(st.columns(3), ROLES.items(), strict=True):
         with place:
             usual = _first(getattr(present, role))
-            chosen.append(widgets.choose(label, names, f"design.{role}", usual, none=none, help=helped))
-    strata, weight, cluster = chosen
-    blank = dict.fromkeys(("sizes", "cluster_counts", "fractions", "replicates", "calibration"))
-    design = Design.of({**vars(present), **blank, "strata": strata, "weight": weight, "cluster": cluster, "fpc": True})
+            chosen[role] = widgets.choose(label, names, f"design.{role}", usual, none=none, help=helped)
+    design = replace(
+        present, **chosen, sizes=None, cluster_counts=None, fractions=None, replicates=None, calibration=None, fpc=True
+    )
     problems: list[InputError] = []
     first = st.container()
     second = st.container()
@@ -231,14 +232,14 @@ def ask(frame: pd.DataFrame) -> None:
     # Replicate weights that were noticed come first. Otherwise they are a rarity, folded away.
     with first if replicates_form.runs() or present.replicates else st.expander("If the file has replicate weights"):
         try:
-            design = replace(design, replicates=replicates_form.ask(frame, weight, present.replicates))
+            design = replace(design, replicates=replicates_form.ask(frame, design.weight, present.replicates))
         except InputError as error:
             problems.append(error)
-    if design.replicates and (design.weight_scale is None or isinstance(present.sizes, float)):
-        with second:
-            design = replace(design, sizes=_one_count(present.sizes))
-    if design.replicates is None and not problems:
-        with second:
+    with second:
+        if design.replicates:
+            if design.weight_scale is None or isinstance(present.sizes, float):
+                design = replace(design, sizes=_one_count(present.sizes))
+        elif not problems:
             try:
                 design = _population(frame, design, present)
             except InputError as error:
@@ -257,15 +258,16 @@ def ask(frame: pd.DataFrame) -> None:
 def _take_up(design: Design, present: Design, problems: list[InputError]) -> None:
     """Make `design` the analysis's. If it cannot be used, the previous one stays. A change by hand ends the guess."""
     design = replace(design, proposed=present.proposed and _columns(design) == _columns(present))
-    if not problems and design != present and state.survey() is not None:
+    usable = state.survey()
+    if usable and not problems and design != present:
         try:
             replace(state.analysis(), design=design).survey()
         except InputError as error:
             problems.append(error)
-    state.update(design=present if problems and state.survey() is not None else design)
+    state.update(design=present if problems and usable else design)
     if problems:
         display.problem(problems[0])
-        if state.survey() is not None:
+        if state.survey():
             st.caption("Until that is settled, the previous design stays in use, as described at the top of the page.")
 
 
@@ -277,7 +279,7 @@ def ask_about_lonely_strata() -> None:
     """Ask how to get a variance from a stratum of one cluster, if the sample has any."""
     survey = state.survey()
     design = state.analysis().design
-    if survey is not None and survey.is_lonely.any():
+    if survey and survey.is_lonely.any():
         helped = "One cluster cannot show how clusters vary. These are the choices of lonely.psu in R's survey package."
         label = "What should be done about a stratum with only one cluster or unit?"
         chosen = widgets.choose(label, LONELY, "design.lonely", design.lonely, help=helped, width=520)

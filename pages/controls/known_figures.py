@@ -38,15 +38,16 @@ def _settled(known: Known, about: str) -> pd.DataFrame:
     if not answer:
         raise InputError(known.question, "Say whether they are right, or give others.")
     numbers = known.table.select_dtypes("number")
-    return known.table.assign(**dict((1000 * numbers).round().items())) if answer == "thousands" else known.table
+    return known.table.assign(**(1000 * numbers).round()) if answer == "thousands" else known.table
 
 
 def counts(table: pd.DataFrame, column: Key, of_units: bool = True) -> pd.DataFrame:
     """A table of counts or shares by a column of the sample. Only those `of_units` are held against the weights."""
-    frame = state.analysis().frame()
-    design = state.analysis().design
+    work = state.analysis()
+    frame = work.frame()
+    design = work.design
     weights = state.remember(_weights, frame, design.weight, design.weight_scale) if of_units else None
-    known = state.remember(known_counts, table, frame, column, state.codebook().of(column), weights)
+    known = state.remember(known_counts, table, frame, column, variable=state.codebook().of(column), weights=weights)
     return _settled(replace(known, beside=known.beside.iloc[: display.MOST_ROWS]), text(column))
 
 

@@ -55,24 +55,27 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
             values = state.values_of(frame, column)
             box = f"_{key} values of {column}"
             shown = widgets.namer(values)
-            labels = st.multiselect("Values", list(values), None, shown, box, accept_new_options=True, select_all=False)
+            labels = st.multiselect(
+                "Values", values, format_func=shown, key=box, accept_new_options=True, select_all=False
+            )
         if action in ("bin", "merge", "indicator"):
             name = widgets.words("New label" if action == "merge" else "Name of the new column", f"{key}.name").strip()
         pressed = st.button("Apply", key=f"_{key} apply", type="primary")
     if pressed:
         with display.guarded():
-            step = Step(action, column, tuple(labels), _edges(edges) if line is None else (line,), test, name)
+            numbers = _edges(edges) if line is None else (line,)
+            step = Step(action, column, tuple(labels), numbers, test=test, name=name)
             state.add_step(step, {selects: name} if selects else {})
 
 
-def _compute(frame: pd.DataFrame, key: str, selects: str | None) -> None:
-    if not (formula := compute_form.formula(frame, key)):
+def _compute(frame: pd.DataFrame, selects: str | None) -> None:
+    if not (formula := compute_form.formula(frame)):
         return
     with display.guarded():
         compute_form.preview(frame, formula)
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            name = widgets.words("Name of the new column", f"{key}.name").strip()
-            if st.button("Apply", key=f"_{key} apply", type="primary"):
+            name = widgets.words("Name of the new column", "prepare.name").strip()
+            if st.button("Apply", key="_prepare apply", type="primary"):
                 state.add_step(Step("compute", "", name=name, formula=formula), {selects: name} if selects else {})
 
 
@@ -82,15 +85,16 @@ def ask(frame: pd.DataFrame, actions: Sequence[str] = tuple(ACTIONS), selects: s
     if action == "restrict":
         st.caption("No row is removed. Estimates describe the units that you keep, under the whole design.")
     if action == "compute":
-        _compute(frame, "prepare", selects)
+        _compute(frame, selects)
     else:
         step_form(frame, action, "prepare", selects)
 
 
 def steps_taken() -> None:
     """The steps so far, each of which can be taken back, and those that the data suggest."""
-    steps = state.analysis().steps
-    stage = state.analysis().stage()
+    work = state.analysis()
+    steps = work.steps
+    stage = work.stage()
     for at, note in enumerate(stage.notes):
         words, button = st.columns([5, 1], vertical_alignment="center")
         with words:

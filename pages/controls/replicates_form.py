@@ -26,13 +26,15 @@ def runs() -> list[Run]:
 
 def _between(frame: pd.DataFrame, present: Replicates | None) -> tuple[str, ...]:
     names = [name for name, kind in frame.dtypes.items() if kind.kind in "iuf"]
-    ends = (present.columns[0], present.columns[-1]) if present else (None, None)
-    first = widgets.choose("From column", names, "design.replicates_first", ends[0], none="Choose the first")
-    last = widgets.choose("To column", names, "design.replicates_last", ends[1], none="Choose the last")
-    if first is None or last is None:
+    was = tuple(present.columns) if present else ("",)
+    start = was[0]
+    end = was[-1]
+    first = widgets.choose("From column", names, "design.replicates_first", start, none="Choose the first")
+    last = widgets.choose("To column", names, "design.replicates_last", end, none="Choose the last")
+    if not (first and last):
         raise InputError("The replicate weights have no columns yet.", "Choose the first and the last.")
-    if present and (first, last) == ends:
-        return tuple(present.columns)
+    if (first, last) == (start, end):
+        return was
     low, high = sorted((names.index(first), names.index(last)))
     return tuple(names[low : high + 1])
 
@@ -55,7 +57,7 @@ def _zones(frame: pd.DataFrame, present: Replicates | None) -> Replicates:
     zone = widgets.choose("Zones", list(frame), "design.zone", was[0], none="Choose a column")
     half = widgets.choose("Their halves", list(frame), "design.half", was[1], none="Choose a column")
     method = widgets.choose("Replicates", ZONES, "design.zone_method", present and present.method)
-    if zone is None or half is None:
+    if not (zone and half):
         raise InputError("The jackknife zones have no columns yet.", "Choose those of the zones and their halves.")
     return Replicates((zone, half), method)
 
@@ -81,7 +83,9 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
             f"How were the {len(columns)} replicate weights made? Their standard errors depend on it.",
             "Choose the method that the survey's documentation names.",
         )
-    method, rho = (presets[chosen]["method"], presets[chosen].get("rho")) if chosen in presets else (chosen, None)
+    preset = presets.get(chosen, {})
+    method = preset.get("method", chosen)
+    rho = preset.get("rho")
     if chosen == "fay":
         helped = "Called rho or k. A perturbation of 1.5 and 0.5 means 0.5; one of 1.7 and 0.3 means 0.3."
         default = present.rho if present and present.rho is not None else 0.5
@@ -97,7 +101,10 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
         centre = widgets.choose("Deviations are from", centres, "design.centre", present and present.centre)
         kinds = {"auto": "Tell from their values", "weights": "Weights", "multipliers": "Multipliers of the weight"}
         kind = widgets.choose("The columns hold", kinds, "design.multipliers")
-    return Replicates(columns, method, rho, scale, rscales, centre, df, None if kind == "auto" else kind != "weights")
+    multipliers = None if kind == "auto" else kind == "multipliers"
+    return Replicates(
+        columns, method, rho=rho, scale=scale, rscales=rscales, centre=centre, df=df, multipliers=multipliers
+    )
 
 
 def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> Replicates | None:

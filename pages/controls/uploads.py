@@ -68,16 +68,21 @@ def _takes_up(work: Analysis) -> bool:
     return bool(waiting) or all(name in frame for name in work.design.columns)
 
 
-def _adopt_sample(name: str, table: Table, again: bool, content: object) -> None:
+def _adopt_sample(upload: Upload, table: Table, again: bool) -> None:
     """`again` marks the same upload read another way, which must not push out the work from before it."""
     present = state.snapshot()
-    reading = {**table.detected, **({"design": table.design} if table.design else {})}
-    fresh = Analysis(name, table.frame, reading, lasting_notes(table), codebooks={SAMPLE: table.codebook})
-    new = replace(present, name=name, data=fresh.data, reading=fresh.reading, reading_notes=fresh.reading_notes)
-    new = replace(new, codebooks=present.codebooks | fresh.codebooks, _derived={})
+    name = upload.name
+    data = table.frame
+    reading = dict(table.detected)
+    if table.design:
+        reading["design"] = table.design
+    notes = lasting_notes(table)
+    fresh = Analysis(name, data, reading, notes, codebooks={SAMPLE: table.codebook})
+    codebooks = present.codebooks | fresh.codebooks
+    new = replace(present, name=name, data=data, reading=reading, reading_notes=notes, codebooks=codebooks, _derived={})
     # The same file, or the data of an analysis that was saved without them, takes up the work so far.
     begun = present.design != Design() or present.steps
-    if from_the_field := fieldwork.returned(fresh, content):
+    if from_the_field := fieldwork.returned(fresh, upload.content):
         new = from_the_field
     elif not (begun and (present.data is None or present.name == name) and _takes_up(new)):
         again = again and not present.steps
@@ -107,26 +112,29 @@ def _read(role: str, upload: Upload, progress: Callable[[float], object] | None 
         upload.error = None
         if role == SAMPLE:
             with state.refusing():
-                _adopt_sample(upload.name, table, again, upload.content)
+                _adopt_sample(upload, table, again)
         elif role not in (COMPANION, WAVE):
             state.set_table(role, table.frame)
     _uploads()[role] = upload
 
 
-def one_file(label: str, name: str, take: Callable[[str, bytes], None], help: str = "", megabytes: int = 0) -> None:
+def one_file(
+    label: str, name: str, take: Callable[[str, bytes], None], help: str | None = None, megabytes: int | None = None
+) -> None:
     """An uploader that hands a file's name and content to `take`, and is then empty again. `name` tells it apart."""
-    taken = st.session_state.get(f"_files for {name}", 0)
+    counter = f"_files for {name}"
+    taken = st.session_state.get(counter, 0)
     key = f"_file {name} {state.edition()} {taken}"
 
     def arrived() -> None:
         # A file that has been let go counts as one more change of its uploader.
         if (file := st.session_state.get(key)) and internals.is_upload(file):
-            st.session_state[f"_files for {name}"] = taken + 1
+            st.session_state[counter] = taken + 1
             with st.spinner("Reading the file ..."):
                 take(file.name, file.getvalue())
             internals.release(file)
 
-    st.file_uploader(label, key=key, on_change=arrived, help=help or None, max_upload_size=megabytes or None)
+    st.file_uploader(label, key=key, on_change=arrived, help=help, max_upload_size=megabytes)
 
 
 def _pasted(role: str, key: str) -> None:
@@ -151,7 +159,7 @@ def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
     with st.form(f"_columns {role}", border=False):
         chosen = st.multiselect(
             "Columns to read",
-            list(titles),
+            titles,
             upload.options.get("columns") or list(design)[: error.most // 2],
             format_func=titles.__getitem__,
             select_all=False,
@@ -176,7 +184,7 @@ def _reading_options(role: str, upload: Upload) -> None:
         return {"key": key, "on_change": _overrule, "args": (role, option, key)}
 
     def choose(label: str, option: str, named: Mapping[str, str]) -> None:
-        st.selectbox(label, list(named), None, named.__getitem__, placeholder="As the file says", **control(option))
+        st.selectbox(label, named, None, named.__getitem__, placeholder="As the file says", **control(option))
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if table and len(table.members) > 1:
@@ -197,7 +205,7 @@ def _reading_options(role: str, upload: Upload) -> None:
         elif present.get("format") in ("SPSS", "SPSS portable", "Stata", "R") or present.get("catalog"):
             st.toggle("Use value labels", **control("value_labels", True))
     if table:
-        st.multiselect("Columns to keep exactly as written", list(table.frame.columns), **control("text_columns", []))
+        st.multiselect("Columns to keep exactly as written", list(table.frame), **control("text_columns", []))
     if upload.too_large and upload.error is None:
         _pick_columns(role, upload, upload.too_large)
 
@@ -209,42 +217,40 @@ def receive(role: str, label: str, paste: bool = False) -> None:
         st.text_area(label, key=key, on_change=_pasted, args=(role, key))
     else:
         one_file(label, role, lambda name, content: _read(role, Upload(name, content)), f"{FORMATS}.")
-    upload = _uploads().get(role)
-    if upload is None or upload.error is None or isinstance(upload.content, str) != paste:
+    upload = received(role)
+    if not (upload and (error := upload.error)) or isinstance(upload.content, str) != paste:
         return
-    if isinstance(error := upload.error, AmbiguityError):
+    if isinstance(error, AmbiguityError):
         st.warning(display.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
         with st.container(horizontal=True):
             for value, meaning in error.choices.items():
                 answer: dict[str, Any] = {error.option: value}
                 settle = partial(_read, role, upload, **answer)
                 st.button(display.escaped(meaning), f"_answer {role} {value}", on_click=settle)
-        return
-    if isinstance(error, TooLargeError):
+    elif isinstance(error, TooLargeError):
         st.warning(display.escaped(f"{upload.name}: {error}"), icon=":material/view_column:")
         _pick_columns(role, upload, error)
-        return
-    display.problem(error, f"{upload.name}: ")
-    if upload.table is None:
-        with st.expander("Try reading it another way"):
-            _reading_options(role, upload)
+    else:
+        display.problem(error, f"{upload.name}: ")
+        if not upload.table:
+            with st.expander("Try reading it another way"):
+                _reading_options(role, upload)
 
 
 def how_read(role: str) -> None:
     """What was detected, with the means to overrule it."""
-    upload = _uploads().get(role)
-    detected = state.analysis().reading if role == SAMPLE else {}
-    if upload and upload.table:
-        if upload.table.detected["format"].startswith("SAS") and not upload.options.get("catalog"):
+    upload = received(role)
+    if upload and (table := upload.table):
+        if table.detected["format"].startswith("SAS") and not upload.options.get("catalog"):
             one_file(
                 "Its value labels (.sas7bcat)", f"{role} labels", lambda _, file: _read(role, upload, catalog=file)
             )
         label = f"How {display.escaped(upload.name)} was read, and changing that"
-        count = len(upload.too_large.columns) if upload.too_large else upload.table.frame.shape[1]
+        count = len(upload.too_large.columns) if upload.too_large else table.frame.shape[1]
         if options := widgets.fold(label, f"_how read {role}", count):
             with options:
                 _reading_options(role, upload)
-    elif detected:
+    elif role == SAMPLE and (detected := state.analysis().reading):
         found = ", ".join(
             f"{name.replace('_', ' ')} {DELIMITERS.get(value, value) if name == 'delimiter' else value}"
             for name, value in detected.items()
@@ -257,7 +263,7 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
     """Ask for a table other than the sample. Returns it once there is one."""
     receive(role, label, paste)
     table = state.analysis().tables.get(role)
-    upload = _uploads().get(role)
+    upload = received(role)
     if template is not None:
         name = f"{role.removesuffix(' file')}.csv"
         display.download("Template to fill in", lambda: exports.csv_bytes(template), name, type="tertiary")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.analysis import Analysis
 from finpop.analysis.declared_design import Design
 from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
@@ -23,27 +24,29 @@ def _figures(table: pd.DataFrame, design: Design, variable: str) -> tuple[str, s
         line = direct(replace(design, lonely="adjust").survey(table), variable).table.iloc[0]
     except InputError:
         return "–", "–"
-    return number(line["estimate"], line["se"]), number(line["se"], line["se"])
+    se = line["se"]
+    return number(line["estimate"], se), number(se, se)
 
 
-def _others(design: Design) -> dict[str, Design]:
-    suggested = state.analysis().suggested()
-    table = state.analysis().frame()
-    weights = [name for name in suggested.weights if name != design.weight and not table[name].hasnans]
+def _others(work: Analysis) -> dict[str, Design]:
+    design = work.design
+    suggested = work.suggested()
+    weights = [name for name in suggested.weights if name != design.weight and not work.frame()[name].hasnans]
     clusters = [name for name in suggested.clusters if name not in design.columns]
-    return {
-        **{f"Weight {name}": replace(design, weight=name) for name in weights[:MOST]},
-        **{f"Clusters {name}": replace(design, cluster=name, cluster_counts=None) for name in clusters[:MOST]},
-        **({"No clusters": replace(design, cluster=None, cluster_counts=None)} if design.cluster else {}),
-    }
+    others = {f"Weight {name}": replace(design, weight=name) for name in weights[:MOST]}
+    others |= {f"Clusters {name}": replace(design, cluster=name, cluster_counts=None) for name in clusters[:MOST]}
+    if design.cluster:
+        others["No clusters"] = replace(design, cluster=None, cluster_counts=None)
+    return others
 
 
 def show() -> None:
     """Only while the design is in doubt is the comparison open."""
-    design = state.analysis().design
-    table = state.analysis().frame()
+    work = state.analysis()
+    design = work.design
+    table = work.frame()
     numbers = number_columns(table)
-    if design.replicates or not numbers or not (others := _others(design)):
+    if design.replicates or not numbers or not (others := _others(work)):
         return
     in_doubt = (design.proposed or design.asks_about_clusters) and len(table) <= QUICK_ROWS
     widgets.following("design.compared", in_doubt)

@@ -28,12 +28,11 @@ def add(step: Step, table: Table) -> None:
         at = max(work.joins, default=-1) + 1 if step.action == "stack" else len(work.steps)
         work = replace(work, steps=(*work.steps[:at], step, *work.steps[at:]))
     tables = {**work.tables, step.table: table.frame}
-    work = replace(work, tables=tables, codebooks={**work.codebooks, step.table: table.codebook})
+    codebooks = {**work.codebooks, step.table: table.codebook}
+    work = replace(work, tables=tables, codebooks=codebooks)
     work.stage(None if step.action == "stack" and not awaited() else work.steps.index(step) + 1)
     said = about_file(step.name, uploads.lasting_notes(table))
-    state.update(
-        steps=work.steps, tables=work.tables, codebooks=work.codebooks, reading_notes=(*work.reading_notes, *said)
-    )
+    state.update(steps=work.steps, tables=tables, codebooks=codebooks, reading_notes=(*work.reading_notes, *said))
 
 
 def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
@@ -44,7 +43,7 @@ def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
 def join_if_plain() -> None:
     """Join a file that has just arrived, if it is awaited or shares an identifier with the sample."""
     upload = uploads.received(uploads.COMPANION)
-    if upload is None or upload.table is None or upload.error is not None:
+    if not (upload and upload.table) or upload.error:
         return
     keys = list[str]()
     if not awaited():
@@ -65,7 +64,7 @@ def ask() -> None:
 def ask_for_key() -> None:
     """Ask on which columns to join a file that shares no identifier with the sample."""
     upload = uploads.received(uploads.COMPANION)
-    if upload is None or upload.table is None or awaited():
+    if not (upload and upload.table) or awaited():
         return
     frame = state.analysis().frame()
     table = upload.table

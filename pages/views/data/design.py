@@ -15,11 +15,12 @@ from pages.views.data import candidates, non_answers
 
 def _reasons() -> None:
     """A guess that the user has decided against is not offered again. A known survey's design always is."""
-    present = state.analysis().design
-    suggested = state.analysis().suggested()
+    work = state.analysis()
+    present = work.design
+    suggested = work.suggested()
     design = Design.suggested(suggested)
     in_use = set(design.columns) <= set(present.columns)
-    if said := state.analysis().reading.get(FIELD):
+    if said := work.reading.get(FIELD):
         display.text(" ".join(["Recognised: a sample that finpop drew.", *said]))
     elif suggested.known:
         display.reasons(f"Recognised: {suggested.known}.", suggested.reasons)
@@ -69,7 +70,7 @@ def ask() -> None:
             helped = "Compute, recode or restrict."
             with st.popover("Prepare the data", icon=":material/build:", help=helped), st.container(width=860):
                 preparation_form.ask(table)
-            if state.survey() is not None:
+            if state.survey():
                 frame.link("estimate", "Go on to the estimates")
         non_answers.ask()
         if any(note.serious for note in work.reading_notes):

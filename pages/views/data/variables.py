@@ -1,11 +1,13 @@
 """Browsing the sample's variables, and giving them labels."""
 
 import html
+import math
 
 import pandas as pd
 import streamlit as st
 
 from finpop.analysis.preparation import Step
+from finpop.analysis.prepared import Prepared
 from finpop.presenting import variables
 from finpop_core.base import limits
 from finpop_core.base.errors import counted, listing
@@ -13,10 +15,10 @@ from finpop_core.base.labels import text
 from pages.shell import display, state, widgets
 
 PER_PAGE = 12
+MOST_COLUMNS = 150
 
 
-def _line(name: str, doubted: bool) -> str:
-    stage = state.analysis().stage()
+def _line(stage: Prepared, name: str, doubted: bool) -> str:
     about = stage.profile(name)
     variable = stage.codebook.of(name)
     drawn = variables.bars(stage.frame[name], variable, about, doubted)
@@ -42,14 +44,15 @@ def browse() -> None:
         stage = state.analysis().stage()
         typed = st.text_input("Search the names and labels", key="_variables search", icon=":material/search:")
         names = [name for name in variables.search(stage.codebook, typed) if name in stage.profiles]
-        pages = max(-(-len(names) // PER_PAGE), 1)
+        pages = math.ceil(len(names) / PER_PAGE)
         page = widgets.number(f"Page, of {pages:,}", "_variables page", 1, 1, pages, width=150) if pages > 1 else 1
-    shown = names[(page - 1) * PER_PAGE : page * PER_PAGE]
+    end = page * PER_PAGE
+    shown = names[end - PER_PAGE : end]
     doubted = state.analysis().doubts(shown)
     st.html(
         '<div class="fp-table fp-variables" tabindex="0" role="group" aria-label="The variables"><table><thead><tr>'
         '<th>Variable</th><th class="fp-words">Picture</th><th class="fp-words">Holds</th><th>Empty</th></tr></thead>'
-        f"<tbody>{''.join(_line(name, name in doubted) for name in shown)}</tbody></table></div>"
+        f"<tbody>{''.join(_line(stage, name, name in doubted) for name in shown)}</tbody></table></div>"
     )
     st.caption(f"{counted(len(names), 'variable')}. The counts are rows of the sample, without weights.")
 
@@ -62,18 +65,19 @@ def edit_labels() -> None:
     variable = stage.codebook.of(name)
     values = state.labels(stage.frame, name) if about.distinct <= limits.CATEGORIES else list(about.non_answers)
     present = {text(code): label for code, label in variable.values.items()} if about.numeric else {}
+    before = {each: present.get(each, "") for each in values}
     key = f"{name} {len(state.analysis().steps)} {state.edition()}"
     with st.form(f"_labels {key}", border=False, width=520):
         label = st.text_input("Its label", variable.label, placeholder="The question, or what it measures")
         if len(values) <= widgets.MOST_INPUT_ROWS:
-            given = [st.text_input(display.escaped(f"Label of {each}"), present.get(each, "")) for each in values]
+            given = [st.text_input(display.escaped(f"Label of {each}"), before[each]) for each in values]
         else:
-            cells = pd.DataFrame({"Value": values, "Label": [present.get(each, "") for each in values]})
+            cells = pd.DataFrame({"Value": values, "Label": list(before.values())})
             edited = st.data_editor(cells, disabled=["Value"], hide_index=True, alt="The values and their labels")
             given = edited["Label"].fillna("").tolist()
         pressed = st.form_submit_button("Use these labels", type="primary")
-    new = {value: words.strip() for value, words in zip(values, given, strict=True)}
-    new = {value: words for value, words in new.items() if words != present.get(value, "")}
+    typed = zip(values, map(str.strip, given), strict=True)
+    new = {value: words for value, words in typed if words != before[value]}
     if pressed and (new or label.strip() != variable.label):
         with display.guarded():
             state.add_step(Step("label", name, tuple(new), name=label.strip(), others=tuple(new.values())))
@@ -82,7 +86,8 @@ def edit_labels() -> None:
 def rows() -> None:
     """The start of the prepared data."""
     frame = state.analysis().frame()
-    head = frame.iloc[:200, :150]
+    head = frame.iloc[:200, :MOST_COLUMNS]
     st.dataframe(head, height=320, hide_index=True, alt="The first rows of the sample")
-    columns = f", and {head.shape[1]} of {frame.shape[1]:,} columns" * (head.shape[1] < frame.shape[1])
+    width = frame.shape[1]
+    columns = f", and {MOST_COLUMNS} of {width:,} columns" if width > MOST_COLUMNS else ""
     st.caption(f"The first {len(head)} of {len(frame):,} rows{columns}.")
