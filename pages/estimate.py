@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from finpop.analysis.analysis import leading
+from finpop.analysis.analysis import difference_test, leading
 from finpop.presenting.findings import comparison_in_words, finding
 from pages.controls import map_view, method_options
 from pages.shell import display, frame, prerequisites, state
@@ -25,30 +25,34 @@ found = results.run_all("Estimates", jobs)
 if not found:
     raise frame.Finished
 jobs = {method: jobs[method] for method in found}
-lead = leading((jobs[method], found[method]) for method in found)
 shown = list(found.values())
-test = groups.test(jobs[lead.method], lead)
+lead = leading(zip(jobs.values(), shown, strict=True))
+job = jobs[lead.method]
+grouped = survey and lead.question.groupings
+testing = difference_test(job, lead)
+test = groups.test(testing)
 
 sentences = st.container()
 grave = results.first_notes(shown, *opinion.conflicts(shown))
-if survey is not None and lead.question.groupings:
+if grouped:
     groups.planned_or_not(lead)
 drawn = results.chart(shown, "estimate", tall=True)
 map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
 results.table(shown, "estimate", *drawn, said=grave)
 opinion.show(shown)
-allowed.before_and_after(jobs[lead.method], lead)
+allowed.before_and_after(job, lead)
 
 compared = groups.comparison(jobs, lead)
 with sentences:
+    said = state.remember(finding, lead, test)
     # The difference is in the finding already. A ratio or a percent gap is said beside it.
-    beside = compared and groups.is_pair(lead) and compared.details["comparison"] != "difference"
-    gap = comparison_in_words(compared, after_finding=True)[:1] if compared and beside else []
-    display.answer(" ".join(state.remember(finding, lead, test) + gap))
-if survey is not None and lead.question.groupings:
-    groups.significance(jobs, lead)
+    if compared and groups.is_pair(lead) and compared.details["comparison"] != "difference":
+        said = said + comparison_in_words(compared, after_finding=True)[:1]
+    display.answer(" ".join(said))
+if grouped:
+    groups.significance(jobs, lead, testing)
     groups.sizes(lead)
-if survey is not None:
-    allowed.those_who_did_not_answer(jobs[lead.method], lead)
+if survey:
+    allowed.those_who_did_not_answer(job, lead)
 if simulated := [result for result in shown if result.draws is not None]:
     results.distributions(simulated[0])

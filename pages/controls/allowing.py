@@ -49,20 +49,22 @@ def _to_the_workshop(question: ExpertQuestion) -> None:
 def _nonrespondents(asked: Question, job: Job) -> Job | None:
     helped = "Of all who were asked, those who are in the file. Rows that lack this answer are counted besides."
     widgets.number("Response rate, %", RATE, None, 0.1, 100.0, help=helped, width=200)
+    work = state.analysis()
     every_category = asked.statistic == "proportion" and asked.category is None
-    if every_category and not state.analysis().stage().profile(str(asked.variable)).yes_or_no:
+    if every_category and not work.stage().profile(str(asked.variable)).yes_or_no:
         st.caption("To say how different they are, ask for the share of one category.")
         return None
     question = _question(asked)
-    saved = [name for name, named in state.analysis().priors.items() if named.variable == question.variable]
+    saved = [name for name, named in work.priors.items() if named.variable == question.variable]
     name = widgets.choose("How different are they?", saved, _setting(question), none="No opinion") if saved else None
     with st.container(horizontal=True):
         st.button("Say how different they are", on_click=answer_sheet.open_for, args=(question,))
         st.button("Ask a workshop", on_click=_to_the_workshop, args=(question,))
-    if name is None:
+    if not name:
         return None
     shared = {key: value for key, value in job.arguments.items() if key in (*asked.keywords(), "level", "overall")}
-    shared |= {"response_rate": rate} if (rate := response_rate()) else {}
+    if rate := response_rate():
+        shared["response_rate"] = rate
     return Job("bayes_linear", shared, priors={"nonrespondents": name}, ungrouped=job.ungrouped)
 
 
@@ -87,7 +89,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
         )
     if opinion:
         return {"bayes_linear": opinion}
-    direct = jobs.get("direct") or question_picker.job("direct", asked, level=first.arguments.get("level", 0.95))
+    direct = jobs.get("direct") or question_picker.job("direct", asked, level=first.arguments["level"])
     return {"direct": replace(direct.given(adjust=names), ungrouped=first.ungrouped)}
 
 

@@ -99,7 +99,8 @@ def offer(
         category = widgets.choose("Category to map", categories, "map.category", width=220) if several else None
     if view == "chart":
         return None
-    figure = state.remember(choropleth.draw, lead, outlines, key, direct if view == "direct" else None, category)
+    against = direct if view == "direct" else None
+    figure = state.remember(choropleth.draw, lead, outlines, key, against=against, category=category)
     with place:
         display.chart(figure, f"{name}-map")
     return figure

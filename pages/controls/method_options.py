@@ -48,11 +48,12 @@ def _per_group(role: str, asked: Question, labels: list[str], headings: list[str
     template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
     label = display.escaped(f"A table with the group first, then these columns: {', '.join(headings)}")
     table = uploads.side_table(f"{role} file", label, template)
-    if table is not None and len(asked.groupings) == 1:
+    if table is None:
+        table = template
+    elif len(asked.groupings) == 1:
         table = known_figures.counts(table, asked.groupings[0], of_units=headings == [SIZE])
-    if table is not None and set(headings) <= set(table.columns[1:]):
-        table = table[[table.columns[0], *headings]]
-    state.set_table(role, template if table is None else table)
+    group, *figures = table
+    state.set_table(role, table[[group, *headings]] if set(headings) <= set(figures) else table)
 
 
 def level(key: str) -> float:
@@ -88,8 +89,10 @@ def direct(job: Job, survey: Survey, asked: Question) -> Job:
     """The direct method's job, with the variance formula and any known sizes of the groups."""
     forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT or survey.n <= limits.COLUMNS}
     form = widgets.choose("Variance formula of the direct method", forms, "options.variance", width=460)
-    job = job if form == "design" else job.given(variance=form)
-    job = _joint(job, survey) if form in NEEDS_JOINT else job
+    if form != "design":
+        job = job.given(variance=form)
+    if form in NEEDS_JOINT:
+        job = _joint(job, survey)
     sized = asked.statistic in ("mean", "total", "proportion")
     whose = "each group" if asked.groupings else "the population"
     if sized and widgets.toggle(f"I know the true size of {whose}", "options.known_sizes"):
@@ -139,7 +142,7 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
         names = [widgets.choose("Proportional to", numeric, "options.ratio_to")] if numeric else []
         helped = "A variance of σ²x² instead of σ²x."
         if names and widgets.toggle("Its spread grows in proportion too", "options.squared", help=helped):
-            names = [*names, squares_of(names[0])]
+            names.append(squares_of(names[0]))
             job = job.given(variance_power=2)
     else:
         names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1])
@@ -149,7 +152,8 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
         "Give each variable's total over the whole population of each "
         f"group{'' if planned else f', and the size of the group ({SIZE})'}."
     )
-    _per_group("auxiliary totals", asked, labels, [*names, *([] if planned and survey.included is None else [SIZE])])
+    headings = names if planned and survey.included is None else [*names, SIZE]
+    _per_group("auxiliary totals", asked, labels, headings)
     return replace(job, tables={"auxiliary": "auxiliary totals"})
 
 

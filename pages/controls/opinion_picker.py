@@ -67,9 +67,14 @@ def choose(asked: Question, key: str = current.KEY) -> str | None:
         answer_sheet.open_for(setting)
     if name not in list(state.analysis().priors):
         if about(asked) or brief.can_ask(asked):
-            opened = partial(answer_sheet.open_for, setting)
             helped = "What you or an expert believed beforehand: a prior."
-            st.button("Add an opinion", icon=":material/psychology:", on_click=opened, help=helped)
+            st.button(
+                "Add an opinion",
+                icon=":material/psychology:",
+                on_click=answer_sheet.open_for,
+                args=(setting,),
+                help=helped,
+            )
         return None
     options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
     widgets.choose("Opinion", options, setting, none=NONE, width=220, label_visibility="collapsed")
@@ -91,7 +96,8 @@ def sheet(question: ExpertQuestion, draft: str, setting: str, column: str = "") 
 
 def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
     """After "Add an opinion", the answer sheet takes the place of the result, which would anchor the answer."""
-    setting = current.opinion_key(column := current.subject(asked), key)
+    column = current.subject(asked)
+    setting = current.opinion_key(column, key)
     if answer_sheet.opened() != setting:
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
@@ -114,8 +120,9 @@ def prior(method: str, asked: Question, key: str, usual: str | None = None) -> s
         return None
     chosen = widgets.choose(f"Prior for {METHODS[method].label}", _titled(names), key, usual, none=NONE, width=260)
     stated_for = state.analysis().priors[chosen].variable if chosen else ""
-    if stated_for not in ("", current.subject(asked)):
-        warning = f"'{chosen}' was stated for {stated_for}, not for {current.subject(asked)}."
+    subject = current.subject(asked)
+    if stated_for not in ("", subject):
+        warning = f"'{chosen}' was stated for {stated_for}, not for {subject}."
         st.warning(display.escaped(warning), icon=":material/warning:")
     return chosen
 
@@ -139,14 +146,17 @@ def methods(
     chosen = [each for each in offered if each in picked]
     own = method_of(opinion, asked)
     if not chosen:
-        st.caption(f"With none chosen, the method follows from the opinion. Here it is {labels[own or offered[0]]}.")
-        return {own or offered[0]: opinion}
+        method = own or offered[0]
+        st.caption(f"With none chosen, the method follows from the opinion. Here it is {labels[method]}.")
+        return {method: opinion}
     # Methods that take the same kinds of prior share one, so that they can be compared.
     by_kind: dict[tuple[type, ...], str | None] = {}
+    found = {}
     for method in chosen:
-        if METHODS[method].priors not in by_kind:
+        kind = METHODS[method].priors
+        if kind not in by_kind:
             setting = current.prior_key(priors_key, method, opinion)
-            by_kind[METHODS[method].priors] = prior(method, asked, setting, opinion)
-    found = {method: by_kind[METHODS[method].priors] for method in chosen}
+            by_kind[kind] = prior(method, asked, setting, opinion)
+        found[method] = by_kind[kind]
     heard = any(found.values()) or any(opinion in usable_priors(method, asked.statistic) for method in chosen)
     return {own: opinion, **found} if own and not heard and own not in found else found

@@ -27,8 +27,9 @@ def choose() -> None:
     chosen = widgets.choose("Standard for publication", STANDARDS, key, none="None: show all", help=helped, width=180)
     if chosen == "own":
         for name, (label, usual, meaning) in _LIMITS.items():
-            st.session_state.setdefault(pins.STANDARD + name, usual)
-            widgets.number(label, pins.STANDARD + name, None, 0.1, help=meaning, width=160)
+            key = pins.STANDARD + name
+            st.session_state.setdefault(key, usual)
+            widgets.number(label, key, None, 0.1, help=meaning, width=160)
 
 
 def choose_interval() -> None:
@@ -52,6 +53,6 @@ def choose_doubt() -> None:
 
 def held(job: Job) -> Job:
     """The job, under the present standard, kind of interval and doubt."""
-    settings = {**state.settings(pins.STANDARD), **state.settings(policies.OVERRULE)}
+    settings = state.settings()
     job = policies.with_doubt(settings, policies.with_interval(settings, job))
     return pins.under(pins.standard_of(settings), job)

@@ -31,7 +31,7 @@ def _count_groups(table: pd.DataFrame, by: tuple[str, ...]) -> int:
 
 def _counts_population(table: pd.DataFrame) -> bool:
     survey = state.survey() if table is state.frame() else None
-    return survey is None or not survey.relative_weights
+    return not (survey and survey.relative_weights)
 
 
 def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
@@ -45,11 +45,12 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     answers = {without_code(shown): value for value, shown in values.items()}
     codes = {value.partition(". ")[0]: value for value in values}
     yes = codes.get(str(yes_category(list(codes)))) or answers.get("Yes")
-    if yes in values:
+    has_yes = yes in values
+    if has_yes:
         shares = {current.SHARE_OF + str(yes): "", **shares}
     if values and yes_category(list(values)) is None:
         every = {"proportion": "Share of each category"}
-        shares = shares | every if yes in values else every | shares
+        shares = shares | every if has_yes else every | shares
     about = state.analysis().stage().profile(variable) if table is state.frame() else None
     if about and about.scored:
         return shares | {"score": "Mean of its codes"}
@@ -61,21 +62,22 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
 
 def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
     offered = _statistics(table, variable)
-    if not offered and table[variable].isna().all():
-        raise InputError(f"'{variable}' is empty in every row.", "Choose another variable.")
     if not offered:
+        if not table[variable].count():
+            raise InputError(f"'{variable}' is empty in every row.", "Choose another variable.")
         raise InputError(
             f"'{variable}' holds no numbers, and too many different texts for shares.",
             "Choose another variable, or check on the Data page that its numbers were read as numbers.",
         )
     # A choice such as Total stands for the next variable too, unless that is of another kind.
     likeliest = next(iter(offered))
+    setting = f"{key}.statistic"
     memory = f"_likeliest {key} {state.edition()}"
     if st.session_state.get(memory, likeliest) != likeliest:
-        st.session_state[f"{key}.statistic"] = likeliest
+        st.session_state[setting] = likeliest
     st.session_state[memory] = likeliest
     helped = None if _counts_population(table) else "Totals and counts need the population's size. Give it on Data."
-    statistic = widgets.choose("What to estimate", offered, f"{key}.statistic", width=210, help=helped)
+    statistic = widgets.choose("What to estimate", offered, setting, width=210, help=helped)
     if statistic == "score":
         name = f"{variable} (as a number)"
         state.add_step(Step("score", variable, name=name), current.asking(name, "mean"), unless=name in table)
@@ -91,9 +93,11 @@ def _statistic(table: pd.DataFrame, variable: str, key: str) -> None:
 def controls(table: pd.DataFrame, key: str = current.KEY, offer_new: bool = False) -> Question | None:
     """The controls that say what to estimate and for which groups. None while no variable is chosen."""
     kinds = state.kinds(table)
-    counting = {current.COUNT: "How many units there are"} if _counts_population(table) else {}
-    making = {NEW: "Make a new variable ..."} if offer_new else {}
-    columns = {**widgets.titled(kinds["variables"]), **counting, **making}
+    columns = dict(widgets.titled(kinds["variables"]))
+    if _counts_population(table):
+        columns[current.COUNT] = "How many units there are"
+    if offer_new:
+        columns[NEW] = "Make a new variable ..."
     variable = widgets.choose("What do you want to know about?", columns, f"{key}.variable", none="Choose a variable")
     if variable == NEW:
         return None
@@ -146,10 +150,12 @@ def groups(labels: Iterable[str], asked: Question) -> dict[str, str]:
 def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
     """Choose two of a result's groups, and how to compare them."""
     # The larger of the first two goes first, so that the first difference that anyone sees is positive.
-    larger = result.labels[int(result.table["estimate"].iloc[1] > result.table["estimate"].iloc[0])]
+    one, other = result.table["estimate"].head(2)
+    larger = result.labels[1 if other > one else 0]
+    offered = groups(result.labels, result.question)
     with st.container(horizontal=True, gap="xsmall"):
-        first = widgets.choose("Compare", groups(result.labels, result.question), f"{key}.first", larger)
-        others = groups((label for label in result.labels if label != first), result.question)
+        first = widgets.choose("Compare", offered, f"{key}.first", larger)
+        others = {label: shown for label, shown in offered.items() if label != first}
         second = widgets.choose("With", others, f"{key}.second")
         helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
         return first, second, widgets.choose("As a", COMPARISONS, f"{key}.kind", help=helped)

@@ -45,10 +45,11 @@ def _tipping_point(plain: Result, q: list[float]) -> str:
         row = plain.labels.index(widgets.choose("For", plain.labels, "estimate.silent row")) if len(q) > 1 else 0
         label = "A threshold that your conclusion rests on" + ", %" * shares
         threshold = widgets.number(label, f"estimate.threshold of {plain.question.variable}", None, width=320)
-    said = nonresponse.reach(plain, row, q[row])
-    if threshold is None or not q[row]:
+    silent = q[row]
+    said = nonresponse.reach(plain, row, silent)
+    if threshold is None or not silent:
         return said
-    return f"{said} {nonresponse.against_threshold(plain, row, q[row], threshold / (100 if shares else 1))}"
+    return f"{said} {nonresponse.against_threshold(plain, row, silent, threshold / (100 if shares else 1))}"
 
 
 def those_who_did_not_answer(job: Job, lead: Result) -> None:
@@ -58,18 +59,19 @@ def those_who_did_not_answer(job: Job, lead: Result) -> None:
     gaps = any(note.code in ("missing_values", "nonrespondents") for note in lead.notes)
     if not (gaps or rate) or asked.statistic not in ("mean", "proportion") or "adjusted_for" in lead.details:
         return
-    if asked.variable not in state.analysis().frame() or lead.table["flag"].str.contains("suppressed").any():
+    work = state.analysis()
+    stage = work.stage()
+    if asked.variable not in stage.frame or lead.table["flag"].str.contains("suppressed").any():
         return
     st.header("What about those who did not answer?", anchor=False)
     with display.guarded():
-        survey = state.analysis().survey(state.analysis().weight_of(job))
+        survey = work.survey(work.weight_of(job))
         plain = running.run(publishing.held(question_picker.job("direct", asked, level=lead.level)))
         shares = state.remember(nonresponse.not_answered, survey, asked, rate)
         display.text(_tipping_point(plain, shares.repeat(len(plain.table) // len(shares)).tolist()))
         st.caption("Under 'Allow for', you or a workshop can say how different they are.")
         if gaps and widgets.toggle("Show how they differ from those who answered", "estimate.who did not"):
-            stage = state.analysis().stage()
-            apart = {asked.variable, *state.analysis().design.columns}
+            apart = {asked.variable, *work.design.columns}
             names = [each for each in stage.frame if each not in apart and not stage.profile(each).technical]
             table = state.remember(nonresponse.differences, survey, asked, names[:MOST_COLUMNS]).head(12)
             display.table(table.map(lambda each: each if isinstance(each, str) else f"{each:,.4g}"), "How they differ")

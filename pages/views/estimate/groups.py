@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from finpop.analysis.analysis import Job, difference_test, leading
+from finpop.analysis.analysis import Job, leading
 from finpop.analysis.effort import MOST_GROUPS
 from finpop.presenting import exports, table_words
 from finpop.presenting.charts import estimates
@@ -39,19 +39,20 @@ def planned_or_not(lead: Result) -> None:
         st.caption("**Planned groups.** Each was sampled on its own, so the size of its sample was fixed beforehand.")
         return
     cost = "That costs a mean or a share little, and a total much."
-    if lead.question.statistic == "total":
+    asked = lead.question
+    if asked.statistic == "total":
         # With its size known, a group's total would be as precise as its mean.
-        means = running.run(question_picker.job("direct", replace(lead.question, statistic="mean")))
-        totals = running.run(question_picker.job("direct", lead.question))
+        means = running.run(question_picker.job("direct", replace(asked, statistic="mean")))
+        totals = running.run(question_picker.job("direct", asked))
         if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
             cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
     st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
 
 
-def test(job: Job, lead: Result) -> Result | None:
+def test(testing: Job | None) -> Result | None:
     """The design's test of whether the groups differ. None if there is none, or it cannot be made."""
     try:
-        return running.run(testing, "Testing") if (testing := difference_test(job, lead)) else None
+        return running.run(testing, "Testing") if testing else None
     except InputError:
         return None
 
@@ -90,18 +91,14 @@ def _tested(section: str, job: Job) -> None:
         display.notes(note for note in result.notes if note.code in ABOUT_THE_TEST)
 
 
-def significance(jobs: dict[str, Job], lead: Result) -> None:
+def significance(jobs: dict[str, Job], lead: Result, testing: Job | None) -> None:
     """A test of all the groups at once, and of every pair. The tests are design-based, so they use no prior."""
-    testing = difference_test(jobs[lead.method], lead)
-    several = (
-        2 < _count(lead) <= MOST_GROUPS
-        and jobs[lead.method].takes("statistic")
-        and "nonrespondents" not in jobs[lead.method].priors
-    )
+    job = jobs[lead.method]
+    several = 2 < _count(lead) <= MOST_GROUPS and job.takes("statistic") and "nonrespondents" not in job.priors
     if not (testing or several):
         return
     st.header("Is the difference real?", anchor=False)
-    if any(job.priors for job in jobs.values()):
+    if any(each.priors for each in jobs.values()):
         st.caption("These tests use the sample and its design alone, without the opinion.")
     if testing:
         _tested("Test", testing)

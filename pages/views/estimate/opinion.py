@@ -26,12 +26,13 @@ def show(results: Iterable[Result]) -> None:
         st.header("What the opinion did", anchor=False)
         publishing.choose_doubt()
     for result, influence in informed:
+        method = METHODS[result.method].label
         labels = list(influence.labels)
         row = 0
         if len(labels) > 1:
-            label = f"{METHODS[result.method].label}: the opinion's part in"
+            label = f"{method}: the opinion's part in"
             row = labels.index(widgets.choose(label, labels, f"estimate.opinion of {result.method}", width=360))
-        prefix = f"{METHODS[result.method].label}. " if len(informed) > 1 else ""
+        prefix = f"{method}. " if len(informed) > 1 else ""
         display.text(prefix + " ".join(opinion.sentences(influence, row)))
         display.chart(belief_and_sample(result, influence, row), f"opinion-{result.method}")
         if influence.per == "population" and result.question.groupings:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import streamlit as st
 
 from finpop.analysis.analysis import Job
@@ -58,9 +59,8 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     return jobs
 
 
-def _options(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
+def _options(data: pd.DataFrame, survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:
     """What few need."""
-    data = state.analysis().frame()
     shown, computed = st.tabs(["What is shown", "How it is computed"])
     with computed:
         method_options.uses_summaries()
@@ -94,18 +94,15 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         display.text("Choose a variable. finpop suggests a mean for numbers, and shares for categories.", quiet=True)
         raise frame.Finished
     question_picker.checked(data, asked)
-    if answers := state.several(str(asked.variable)):
+    variable = str(asked.variable)
+    if answers := state.several(variable):
         with st.popover("Options", icon=":material/settings:"):
             level = method_options.level("question")
             publishing.choose_interval()
             publishing.choose()
-        arguments = {
-            "variables": list(answers),
-            "by": asked.by,
-            "name": str(asked.variable).removesuffix(SUFFIX),
-            "level": level,
-        }
-        return {"direct": publishing.held(Job("several_answers", arguments, ungrouped=False))}
+        job = Job("several_answers", ungrouped=False)
+        job = job.given(variables=list(answers), by=asked.by, name=variable.removesuffix(SUFFIX), level=level)
+        return {"direct": publishing.held(job)}
     opinion_picker.sheet_if_asked(asked)
     allowing.sheet_if_asked(asked)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
@@ -115,11 +112,12 @@ def from_sample(survey: Survey) -> dict[str, Job]:
             model = st.container()
         helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
         with st.popover("Options", icon=":material/settings:", help=helped), st.container(width=600):
-            jobs = _options(survey, asked, priors)
+            jobs = _options(data, survey, asked, priors)
         if asked.statistic in ("mean", "proportion", "total"):
             with st.popover("Allow for ..."), st.container(width=600):
                 jobs = allowing.choose(asked, jobs)
-    if "bayes_linear" in jobs and "nonrespondents" not in jobs["bayes_linear"].priors:
+    linear = jobs.get("bayes_linear")
+    if linear and "nonrespondents" not in linear.priors:
         with model:
-            jobs["bayes_linear"] = method_options.bayes_linear(jobs["bayes_linear"], survey, asked)
+            jobs["bayes_linear"] = method_options.bayes_linear(linear, survey, asked)
     return {method: publishing.held(job) for method, job in jobs.items()}

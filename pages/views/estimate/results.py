@@ -30,7 +30,7 @@ TALL = 360
 def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
     """Run each method's job and record those that work. One method's refusal does not hide the others' answers."""
     found = {}
-    refused = dict[str, tuple[InputError, list[str]]]()
+    refused: dict[str, tuple[InputError, list[str]]] = {}
     for method, job in jobs.items():
         label = METHODS[job.arguments.get("method", method)].label
         try:
@@ -45,11 +45,12 @@ def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
 
 def first_notes(results: Sequence[Result], *warnings: Note) -> list[Note]:
     """Show the gravest notes, which go above the chart, and return them."""
+    lead = results[0]
     notes = [note for note in merged_notes(results) if not isinstance(note, Doubt)]
-    grave = ranked([*warnings, *notes], results[0].question.statistic)[0]
+    grave = ranked([*warnings, *notes], lead.question.statistic)[0]
     # A flag is about single rows, and the chart marks those itself.
     room = max(MOST_FIRST_NOTES - doubts.shown(), 0)
-    first = [note for note in grave if note.code != "flag" or len(results[0].table) == 1][:room]
+    first = [note for note in grave if note.code != "flag" or len(lead.table) == 1][:room]
     display.notes(first)
     return first
 
@@ -62,14 +63,15 @@ def chart(
     tall: bool = False,
 ) -> tuple[go.Figure, str]:
     """Draw each method's intervals. Returns the figure, and the order of its groups."""
-    count = len(results[0].table)
+    rows = results[0].table
+    count = len(rows)
     order = "table"
     place = st.container()
     if count > 6:
-        orders = applicable(estimates.ORDERS, table=count <= estimates.MOST_NAMED, n=results[0].table["n"].count())
+        orders = applicable(estimates.ORDERS, table=count <= estimates.MOST_NAMED, n=rows["n"].count())
         with tools or nullcontext():
             order = widgets.switch("Order", orders, f"{key}.order")
-    figure = state.remember(estimates.intervals, results, order, truth, TALL * tall)
+    figure = state.remember(estimates.intervals, results, order, truth, TALL if tall else 0)
     with place:
         display.chart(frame.legible(figure), key)
     if any(result.table["flag"].any() for result in results):
@@ -79,17 +81,20 @@ def chart(
 
 def table(results: Sequence[Result], key: str, figure: go.Figure, order: str, said: Sequence[Note] = ()) -> None:
     """What goes below a `chart`: its numbers, the notes that are not `said` above it, and downloads."""
-    cells = state.remember(side_by_side, {METHODS[each.method].label: each for each in results})
-    display.table(cells.iloc[estimates.ranked(results[0], order)], "Estimates and intervals")
+    lead = results[0]
+    by_method = {METHODS[each.method].label: each for each in results}
+    cells = state.remember(side_by_side, by_method)
+    display.table(cells.iloc[estimates.ranked(lead, order)], "Estimates and intervals")
     if kinds := [each.details["interval"] for each in results if "interval" in each.details]:
         st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Options.")
-    display.remarks((note for note in merged_notes(results) if note not in said), results[0].question.statistic)
+    display.remarks((note for note in merged_notes(results) if note not in said), lead.question.statistic)
     count = sum(each.table.size for each in results)
     if details := widgets.fold("Design effects and other details", f"_details {key}", count):
         with details:
             for result in results:
-                display.text(METHODS[result.method].label)
-                display.table(state.remember(readable, result), f"Details of {METHODS[result.method].label}")
+                label = METHODS[result.method].label
+                display.text(label)
+                display.table(state.remember(readable, result), f"Details of {label}")
     display.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
 
 
@@ -98,9 +103,8 @@ def distributions(result: Result) -> None:
     st.header("Predictive distributions", anchor=False)
     labels = chosen = result.labels
     if len(labels) > 8:
-        chosen = (
-            widgets.several("Groups to draw", labels, "estimate.drawn", labels[:6], max_selections=12) or labels[:6]
-        )
+        usual = labels[:6]
+        chosen = widgets.several("Groups to draw", labels, "estimate.drawn", usual, max_selections=12) or usual
     st.caption(
         "Each curve shows which values the truth could take, given the sample and the prior. The higher the curve, "
         "the likelier the value."
