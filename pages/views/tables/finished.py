@@ -39,8 +39,7 @@ def files(job: Job, result: Result) -> None:
     """This table alone as a file of each kind, and its methods paragraph."""
     work = state.snapshot()
     run = state.runner()
-    used = job.priors.get("prior")
-    priors = {name: work.priors[name] for name in used.values()} if isinstance(used, dict) else {}
+    priors = {name: work.priors[name] for name in job.prior_names}
     alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
     with st.container(horizontal=True):
         display.download("Word", lambda: word.word_report(alone, run), "finpop-table.docx", type="primary")

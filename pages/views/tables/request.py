@@ -1,7 +1,5 @@
 """The controls that say what a table holds."""
 
-from functools import partial
-
 import pandas as pd
 import streamlit as st
 
@@ -11,7 +9,7 @@ from finpop.tables import plan as table_plan
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
-from pages.controls.offering import applicable
+from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
 
@@ -26,8 +24,7 @@ CATEGORIES = {
 
 def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The variables and the groupings. They follow the current question until the user changes them."""
-    kinds = state.kinds(data)
-    offered = list(dict.fromkeys([*kinds["numeric"], *kinds["categories"], *state.analysis().stage().may_be_several]))
+    offered = [*columns_of(data, "numeric", "categories"), *state.analysis().stage().may_be_several]
     if asked := state.question():
         widgets.following("tables.variables", [asked.variable] if asked.variable else [])
         widgets.following("tables.by", list(asked.groupings))
@@ -39,8 +36,15 @@ def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     with right:
         most = table_plan.MOST_GROUPINGS
         helped = "Each is shown on its own, beside the others."
-        choose = partial(widgets.several, max_selections=most, wrap=True, placeholder="Everyone together", help=helped)
-        by = choose("Groupings", kinds["groups"], "tables.by")
+        by = widgets.several(
+            "Groupings",
+            columns_of(data, "groups"),
+            "tables.by",
+            max_selections=most,
+            wrap=True,
+            placeholder="Everyone together",
+            help=helped,
+        )
     return list(dict.fromkeys(each for name in variables for each in state.several(name) or [name])), by
 
 
@@ -68,8 +72,8 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
     return found
 
 
-def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, str]]:
-    """The method with its settings, and the name of each variable's prior."""
+def _method(job: Job, statistics: dict[str, str]) -> Job:
+    """The job with a method, its settings, and each variable's prior."""
     offered = {key: METHODS[key].label for key in domain_methods("mean")}
     library = state.analysis().priors
     opinion = state.opinion()
@@ -77,11 +81,12 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
     own = asked and opinion_picker.method_of(opinion, asked)
     widgets.following("tables.method", own or "direct")
     method = widgets.choose("Method", offered, "tables.method", width=380)
-    arguments: dict[str, object] = {"method": method, "level": method_options.level("tables")}
+    job = job.given(method=method, level=method_options.level("tables"))
     publishing.choose_interval()
     if "draws" in METHODS[method].parameters:
-        arguments["draws"] = method_options.draws("tables", 2000)
-        arguments["seed"] = method_options.seed("tables", help="The same seed repeats the draws.")
+        draws = method_options.draws("tables", 2000)
+        seed = method_options.seed("tables", help="The same seed repeats the draws.")
+        job = job.given(draws=draws, seed=seed)
     priors = {}
     for name, statistic in statistics.items():
         usable = opinion_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
@@ -94,24 +99,22 @@ def _method(statistics: dict[str, str]) -> tuple[dict[str, object], dict[str, st
         publishing.choose_doubt()
     if METHODS[method].priors and not priors:
         frame.link("priors", "State a prior about one of these variables")
-    return arguments, {name: prior for name, prior in priors.items() if prior}
+    return with_priors(job, prior={name: prior for name, prior in priors.items() if prior})
 
 
-def _layout(data: pd.DataFrame, by: list[str], categorical: bool) -> dict[str, object]:
+def _layout(job: Job, data: pd.DataFrame, by: list[str], categorical: bool) -> Job:
     widgets.choose("Beside each estimate", UNCERTAINTY, "layout.uncertainty", width=340)
     widgets.choose("Groups go", {"across": "Across the top", "down": "Down the side"}, "layout.groups", width=340)
     if categorical:
         widgets.toggle("The number sampled in each cell", "layout.cases")
-    if not by:
-        return {}
-    helped = "Design-based tests: Rao and Scott's for categories, and equal means or mean ranks for numbers."
-    found: dict[str, object] = {
-        "overall": widgets.toggle("Everyone together, as “All”", "tables.overall", True),
-        "tests": widgets.toggle("Test whether the groups differ", "tables.tests", True, help=helped),
-    }
+    if by:
+        overall = widgets.toggle("Everyone together, as “All”", "tables.overall", True)
+        helped = "Design-based tests: Rao and Scott's for categories, and equal means or mean ranks for numbers."
+        tests = widgets.toggle("Test whether the groups differ", "tables.tests", True, help=helped)
+        job = job.given(overall=overall, tests=tests)
     if any(data[name].hasnans for name in by):
-        found["missing_group"] = widgets.toggle("Rows with no group, as “(missing)”", "tables.missing_group")
-    return found
+        job = job.given(missing_group=widgets.toggle("Rows with no group, as “(missing)”", "tables.missing_group"))
+    return job
 
 
 def job(data: pd.DataFrame) -> Job:
@@ -136,19 +139,17 @@ def job(data: pd.DataFrame) -> Job:
                 offered = applicable(CATEGORIES, row=by, none=counts, both=counts)
                 shown = widgets.choose("Categories as", offered, "tables.categories", help=helped, width=185)
             publishing.choose()
+        job = Job("tabulate").given(variables=variables, by=by, statistic=statistics)
         with more:
             with st.popover("Layout"):
-                layout = _layout(data, by, categorical)
+                job = _layout(job, data, by, categorical)
             with st.popover("Method"):
-                method, priors = _method(statistics)
-            standard = None
-            allowed = []
-            if "standardise" in METHODS[str(method["method"])].parameters:
+                job = _method(job, statistics)
+            job = job.given(percent="column" if shown == "both" else shown, counts=shown in ("none", "both"))
+            if "standardise" in METHODS[job.arguments["method"]].parameters:
                 with st.popover("Allow for ..."):
-                    allowed = allowing.columns(data, "tables") if by else []
-                    standard = standardising.choose(data, "tables")
-    arguments = {"variables": variables, "by": by, "statistic": statistics, **layout, **method}
-    arguments |= {"percent": "column" if shown == "both" else shown, "counts": shown in ("none", "both")}
-    arguments |= {"adjust": allowed} if allowed else {}
-    arguments |= {"standardise": standard} if standard else {}
-    return publishing.held(with_priors(Job("tabulate", arguments), prior=priors))
+                    if by and (allowed := allowing.columns(data, "tables")):
+                        job = job.given(adjust=allowed)
+                    if standard := standardising.choose(data, "tables"):
+                        job = job.given(standardise=standard)
+    return publishing.held(job)
