@@ -1,8 +1,10 @@
 """How many units a survey needs."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any, NoReturn
 
+import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -14,6 +16,7 @@ from finpop.presenting import plans
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
+from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
 from pages.shell import display, frame, state, widgets
 from pages.views.plan import spread
@@ -45,36 +48,36 @@ def _sheet(shares: bool) -> NoReturn:
     opinion_picker.sheet(question, f"a plan {question.kind}", OPINION)
 
 
-def _opinion(shares: bool) -> NamedPrior | None:
+def _opinion(shares: bool) -> Prior | None:
     with st.popover("Opinion", icon=":material/psychology:"):
         name = widgets.choose("Count on", _usable(shares), OPINION, none="None: the sample alone")
         st.button("Add an opinion", on_click=answer_sheet.open_for, args=(OPINION,))
         if name:
             publishing.choose_doubt()
-    return state.analysis().priors[name] if name else None
+    return state.analysis().priors[name].prior if name else None
 
 
-def _field(known: spread.Known, aim: str) -> dict[str, Any]:
+def _field(strata: pd.DataFrame | None, aim: str) -> dict[str, Any]:
     """The controls of the popover 'The field'."""
     asked: dict[str, Any] = {"response_rate": _response_rate()}
     with st.container(horizontal=True):
         size = widgets.number("Answers in each cluster", "planning.cluster", None, 1.0, help="Empty for no clusters.")
         helped = "The intraclass correlation. It is often 0.02 to 0.1 for neighbours, and 0.2 for pupils of one school."
         if size:
-            asked |= {
-                "cluster_size": size,
-                "icc": widgets.number("How alike they are", "planning.icc", 0.05, 0.0, 1.0, help=helped),
-            }
-    strata = known.keywords.get("strata")
-    if strata is not None and len(strata) > 1 and aim != "groups":
+            icc = widgets.number("How alike they are", "planning.icc", 0.05, 0.0, 1.0, help=helped)
+            asked.update(cluster_size=size, icc=icc)
+    labels = list(strata.index) if strata is not None and len(strata) > 1 else []
+    if labels and aim != "groups":
         asked["allocation"] = widgets.choose("Share the sample out", ALLOCATIONS, "planning.allocation")
     if aim == "budget" or asked.get("allocation") == "optimal":
-        labels = [""] if strata is None or len(strata) == 1 else list(strata.index)
-        costs = widgets.numbers("Stratum", "planning.costs", labels, {"Cost of a unit": 1.0}).iloc[:, 0].fillna(1)
-        asked |= {"unit_cost": costs.iloc[0]} if strata is None else {"strata": strata.assign(cost=costs.to_numpy())}
-        asked |= (
-            {"cluster_cost": widgets.number("Cost of a cluster", "planning.cluster cost", 0.0, 0.0)} if size else {}
-        )
+        typed = widgets.numbers("Stratum", "planning.costs", labels or [""], {"Cost of a unit": 1.0})
+        costs = typed.fillna(1).to_numpy()[:, 0]
+        if strata is None:
+            asked["unit_cost"] = costs[0]
+        else:
+            asked["strata"] = strata.assign(cost=costs)
+        if size:
+            asked["cluster_cost"] = widgets.number("Cost of a cluster", "planning.cluster cost", 0.0, 0.0)
     return asked
 
 
@@ -82,26 +85,21 @@ def _response_rate() -> float:
     return widgets.number("Expected response, %", "planning.response", 100.0, 1.0, 100.0, width=200) / 100
 
 
-def _rare(row: DeltaGenerator, named: NamedPrior | None) -> Plan:
+def _rare(row: DeltaGenerator, prior: Prior | None) -> Plan:
     with row:
         limit = widgets.number("Show that it is under, %", "planning.limit", 5.0, 0.01, 99.0, width=190)
         with st.popover("The population"):
             expected = widgets.number("Failures to expect, %", "planning.expected", 0.0, 0.0, 99.0)
             population = widgets.number("Its size, if known", "planning.population", None, 2.0)
             rate = _response_rate()
-    asked: dict[str, Any] = {
-        "limit": limit / 100,
-        "share": expected / 100,
-        "population": population,
-        "response_rate": rate,
-    }
-    plan = sample_size(**asked, prior=named and named.prior)
+    planned = partial(sample_size, limit=limit / 100, share=expected / 100, population=population, response_rate=rate)
+    plan = planned(prior=prior)
     found = f"at most {expected:g}% fail" if expected else "none fails"
     said = [
         f"Check {plan.n:,} units, drawn at random. If {found}, you can be 95% sure that under {limit:g}% of all do."
     ]
-    if named:
-        said.append(f"That takes the opinion at its word. Without it you need {sample_size(**asked).n:,}.")
+    if prior:
+        said.append(f"That takes the opinion at its word. Without it you need {planned().n:,}.")
     display.answer(*said)
     return plan
 
@@ -112,17 +110,16 @@ def _if_possible(**asked: Any) -> Plan | None:
     return None
 
 
-def _hand_on(plan: Plan, strata: str | None) -> None:
+def _hand_on(plan: Plan, strata: str | None = None) -> None:
     """The next view starts from this plan."""
-    clusters = plan.cluster_size > 1
-    by_stratum = dict(zip(plan.table.index, plan.table["n"].tolist(), strict=True)) if strata and not clusters else None
-    onward: dict[str, object] = {
-        "planning.view": "draw",
-        "planning.by stratum": by_stratum and {"column": strata, "n": by_stratum},
-    }
-    onward |= {"planning.n": round(plan.responses / plan.cluster_size + 0.499) if clusters else plan.n}
-    onward |= {"planning.per cluster": float(round(plan.cluster_size * plan.n / plan.responses))} if clusters else {}
-    onward |= {"planning.draw strata": strata} if strata else {}
+    onward: dict[str, object] = {"planning.view": "draw", "planning.n": plan.n, "planning.by stratum": None}
+    if plan.cluster_size > 1:
+        onward["planning.n"] = round(plan.responses / plan.cluster_size + 0.499)
+        onward["planning.per cluster"] = float(round(plan.cluster_size * plan.n / plan.responses))
+    elif strata:
+        onward["planning.by stratum"] = {"column": strata, "n": plan.table["n"].to_dict()}
+    if strata:
+        onward["planning.draw strata"] = strata
     st.button("Draw this sample", on_click=st.session_state.update, args=(onward,), icon=":material/arrow_forward:")
 
 
@@ -135,41 +132,47 @@ def show(row: DeltaGenerator) -> None:
         _sheet(shares)
     second = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
     with second:
-        named = _opinion(shares)
+        prior = _opinion(shares)
     if kind == "rare":
-        _hand_on(_rare(row, named), None)
+        _hand_on(_rare(row, prior))
         return
     with row:
         aim = widgets.choose("I have", AIMS, "planning.aim", width=215)
-        label = "Budget" if aim == "budget" else "Margin, ±" + " points" * shares
-        key = "planning.budget" if aim == "budget" else f"planning.margin of a {kind}"
-        amount = widgets.number(label, key, 3.0 if shares and aim != "budget" else None, 0.0, width=170) or None
+        budgeted = aim == "budget"
+        label = "Budget" if budgeted else "Margin, ±" + " points" * shares
+        key = "planning.budget" if budgeted else f"planning.margin of a {kind}"
+        amount = widgets.number(label, key, 3.0 if shares and not budgeted else None, 0.0, width=170)
     with second:
         with st.popover("The population"), st.container(width=520):
-            known = spread.ask(shares, named and named.prior)
+            known = spread.ask(shares, prior)
         with st.popover("The field"), st.container(width=460):
-            asked = known.keywords | _field(known, aim)
+            asked = known.keywords | _field(known.keywords.get("strata"), aim)
     asked["statistic"] = "total" if kind == "total" else "mean"
-    if amount is None or asked.get("sd", 1) is None:
+    if not amount or asked.get("sd", 1) is None:
         display.text("Type what you aim for above, and a guess of the spread under 'The population'.", quiet=True)
         return
-    asked |= {"budget": amount} if aim == "budget" else {"margin": amount / (100 if shares else 1)}
+    scale = 100 if shares else 1
+    if budgeted:
+        asked["budget"] = amount
+    else:
+        asked["margin"] = amount / scale
     if aim == "groups":
-        if "strata" not in asked or named:
+        if "strata" not in asked or prior:
             raise InputError("This needs groups, and no opinion.", "List the groups under 'The population'.")
         plan = sample_size(**asked, groups="planned")
         display.answer(*plans.for_groups(plan, _if_possible(**asked, groups="unplanned"), asked["margin"], shares))
     else:
-        doubt = policies.USUAL_DOUBT * bool(named and st.session_state.get(policies.OVERRULE, True))
-        plan = sample_size(**asked, prior=named and named.prior, doubt=doubt)
-        alone = _if_possible(**asked) if named else None
-        guess = [f"That assumes a share near {100 * asked['share']:.3g}%."] if "share" in asked else []
+        doubt = policies.USUAL_DOUBT if prior and st.session_state.get(policies.OVERRULE, True) else 0.0
+        plan = sample_size(**asked, prior=prior, doubt=doubt)
+        alone = _if_possible(**asked) if prior else None
+        share = asked.get("share")
+        guess = [] if share is None else [f"That assumes a share near {100 * share:.3g}%."]
         display.answer(" ".join(plans.sentences(plan, alone, shares) + guess))
-        display.notes(plans.cautions(plan, asked.get("share")))
-        display.chart(frame.legible(plans.fan(plan, alone, known.df, asked.get("share"), shares)), "plan")
+        display.notes(plans.cautions(plan, share))
+        display.chart(frame.legible(plans.fan(plan, alone, known.df, share, shares)), "plan")
         st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
     if len(plan.table) > 1:
-        table = plan.table.assign(margin=plan.table["margin"] * (100 if shares else 1))[["size", "n", "margin"]]
+        table = plan.table[["size", "n", "margin"]] * [1, 1, scale]
         table = table.map(lambda each: f"{each:,.3g}" if each < 100 else f"{each:,.0f}").reset_index()
         display.table(table.set_axis(["Stratum", "Population", "To draw", "Its own margin, ±"], axis=1), "By stratum")
     with second:

@@ -21,17 +21,14 @@ def look_forward(row: DeltaGenerator) -> None:
     survey = prerequisites.survey()
     asked = question_picker.in_heading(state.analysis().frame())
     percent = asked.statistic == "proportion"
+    scale = 100 if percent else 1
+    unit = " points" if percent else ""
     with row:
         groups = question_picker.groups(state.remember(direct, survey, **asked.keywords()).labels, asked)
         domain = widgets.choose("Plan for", groups, "plan.domain") if len(groups) > 1 else None
-        names = dict.fromkeys(
-            name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)
-        )
-        prior = (
-            widgets.choose("With the prior", list(names), "plan.prior", state.opinion(), none="None: the data alone")
-            if names
-            else None
-        )
+        prior = None
+        if usable := [name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)]:
+            prior = widgets.choose("With the prior", usable, "plan.prior", state.opinion(), none="None: the data alone")
         job = with_priors(Job("look_ahead", asked.keywords()).given(domain=domain), prior=prior)
         state.record("Looking forward", ())
     if prior:
@@ -39,23 +36,27 @@ def look_forward(row: DeltaGenerator) -> None:
     job = publishing.held(job)
     check_standard(job, asked, state.snapshot(), state.runner())
     with row:
-        now = running.run(job).details["now"] * (100 if percent else 1)
+        now = running.run(job).details["now"] * scale
         margin = widgets.number(
-            "Margin of error wanted, ±" + " points" * percent,
+            "Margin of error wanted, ±" + unit,
             f"plan.margin {asked.title} {domain}",
             float(f"{now / 2:.2g}") or 1.0,
         )
         label = "Favour the whole over small strata"
         helped = "The exponent of power allocation. At 0 every stratum is equally precise."
-        power = widgets.slider(label, "plan.power", 0.5, 0.0, 1.0, 0.05, help=helped) if survey.strata else 0.5
-    job = job.given(margin=margin / (100 if percent else 1), power=power)
+        power = (
+            widgets.slider(label, "plan.power", 0.5, low=0.0, high=1.0, step=0.05, help=helped)
+            if survey.strata
+            else 0.5
+        )
+    job = job.given(margin=margin / scale, power=power)
     plan = running.run(job)
     state.record("Looking forward", [job])
-    best, needed = min(plan.details["needed"].items(), key=lambda item: item[1])
-    unit = " points" * percent
+    needed = plan.details["needed"]
+    best = min(needed, key=needed.__getitem__)
     display.answer(
         f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
-        f"For ±{margin:,.10g}{unit} you need about {needed:,} in all"
+        f"For ±{margin:,.10g}{unit} you need about {needed[best]:,} in all"
         + (f", with {ALLOCATIONS[best] if best == 'neyman' else best} allocation." if survey.strata else ".")
     )
     figure = studies.forecast(plan)

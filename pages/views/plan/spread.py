@@ -1,7 +1,7 @@
 """What a plan needs to know of the population: its spread, its size and its strata, from wherever they are known."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -26,7 +26,7 @@ SOURCES = {"guess": "My guess", "opinion": "The opinion", "pilot": "The loaded s
 class Known:
     """Keywords of `sample_size`, the degrees of freedom of the spread, and the list's column of strata."""
 
-    keywords: dict[str, Any] = field(default_factory=dict)
+    keywords: dict[str, Any]
     df: float = GUESS_DF
     strata: str | None = None
 
@@ -49,11 +49,13 @@ def _of_the_pilot(shares: bool) -> Known:
     weights = survey.weights * (1 if survey.included is None else survey.included)
     plain = Survey(pd.DataFrame({"y": y.to_numpy(), "w": weights}), weight="w")
     mean, n = direct(plain, "y").table[["estimate", "n"]].iloc[0]
+    df = max(n - 1, 1)
     if shares:
-        return Known({"share": mean}, max(n - 1, 1))
+        return Known({"share": mean}, df)
     answered = y.notna().to_numpy()
-    variance = weights[answered] @ (y[answered] - mean) ** 2 / weights[answered].sum() * n / max(n - 1, 1)
-    return Known({"sd": math.sqrt(variance)}, max(n - 1, 1))
+    weights = weights[answered]
+    variance = weights @ (y[answered] - mean) ** 2 / weights.sum() * n / df
+    return Known({"sd": math.sqrt(variance)}, df)
 
 
 def _of_the_list(shares: bool) -> Known:
@@ -67,12 +69,13 @@ def _of_the_list(shares: bool) -> Known:
     strata = pd.DataFrame({"size": parts.size()})
     if shares:
         # A stratum with no case on the list may still have one in the field.
-        strata["share"] = parts.mean().fillna(y.mean()).clip(0.5 / len(y), 1 - 0.5 / len(y))
+        least = 0.5 / len(y)
+        strata["share"] = parts.mean().fillna(y.mean()).clip(least, 1 - least)
     else:
         strata["sd"] = parts.std().fillna(y.std())
     strata.index = pd.Index(map(text, labels))
     # The list's column only stands in for what will be measured.
-    return Known({"strata": strata}, GUESS_DF, by)
+    return Known({"strata": strata}, strata=by)
 
 
 def _typed_strata(known: Known, shares: bool) -> None:
@@ -101,9 +104,8 @@ def ask(shares: bool, prior: object) -> Known:
         known = Known({"share": opinion.m} if opinion.is_share else {"sd": opinion.sd})
     elif shares:
         helped = "50 is the safe guess: it needs the largest sample."
-        known = Known(
-            {"share": widgets.number("Guessed share, %", "planning.share", 50.0, 0.001, 99.999, help=helped) / 100}
-        )
+        percent = widgets.number("Guessed share, %", "planning.share", 50.0, 0.001, 99.999, help=helped)
+        known = Known({"share": percent / 100})
     else:
         st.caption("Two in three units lie within the spread of the average. A quarter of the usual range will do.")
         known = Known({"sd": widgets.number("Guessed spread", "planning.sd", None, 0.0)})

@@ -1,13 +1,12 @@
 """Which units to visit: a draw from the list, and the workbook that goes to the field."""
 
-from typing import Any
-
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis import fieldwork
 from finpop.planning.drawing import drawn
 from pages.controls import method_options, uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
 from pages.views.plan import how_many, spread
 
@@ -15,40 +14,37 @@ from pages.views.plan import how_many, spread
 def show(row: DeltaGenerator) -> None:
     """The list and the design on the left, and the sample on the right."""
     left, right = st.columns([2, 3], gap="large")
-    with left:
-        listing = st.expander("The list", spread.LIST not in state.analysis().tables)
-        with listing:
-            table = uploads.side_table(spread.LIST, "A list of the population")
+    with left, st.expander("The list", spread.LIST not in state.analysis().tables):
+        table = uploads.side_table(spread.LIST, "A list of the population")
     if table is None:
         right.info("Upload a list with a row for each unit that could be drawn.", icon=":material/info:")
         return
-    kinds = state.kinds(table)
-    every = list(table.columns)
-    asked: dict[str, Any] = {}
+    every = list(table)
     with left:
         with st.container(horizontal=True):
-            asked["strata"] = widgets.choose("Strata", every, "planning.draw strata", none="None")
-            asked["cluster"] = widgets.choose("Clusters", every, "planning.draw cluster", none="None")
+            strata = widgets.choose("Strata", every, "planning.draw strata", none="None")
+            cluster = widgets.choose("Clusters", every, "planning.draw cluster", none="None")
         with st.container(horizontal=True):
-            asked["size"] = widgets.choose("Chance by size", kinds["numeric"], "planning.size", none="Equal chances")
-            asked["order"] = widgets.choose("Systematic along", every, "planning.order", none="A shuffled list")
+            size = widgets.choose("Chance by size", columns_of(table, "numeric"), "planning.size", none="Equal chances")
+            order = widgets.choose("Systematic along", every, "planning.order", none="A shuffled list")
         with st.container(horizontal=True):
-            n: Any = widgets.number("Clusters to draw" if asked["cluster"] else "Units to draw", "planning.n", 100, 2)
-            if asked["cluster"]:
-                each = widgets.number(
-                    "Units in each", "planning.per cluster", None, 1.0, step=1.0, help="Empty takes all."
-                )
-                asked["per_cluster"] = each and round(each)
+            n = widgets.number("Clusters to draw" if cluster else "Units to draw", "planning.n", 100, 2)
+            per_cluster = None
+            if cluster:
+                helped = "Empty takes all."
+                each = widgets.number("Units in each", "planning.per cluster", None, 1.0, step=1.0, help=helped)
+                per_cluster = round(each) if each else None
             helped = "The same list and seed give the same sample. Do not try seeds until you like the sample."
-            asked["seed"] = method_options.seed("planning", help=helped)
+            seed = method_options.seed("planning", help=helped)
         named = how_many.chosen_opinion()
         first = named.variable if named and named.variable else "answer"
         answers = widgets.names("Columns for the answers", f"planning.answers {first}", [first])
     planned = st.session_state.get("planning.by stratum")
-    as_planned = planned and planned["column"] == asked["strata"] and sum(planned["n"].values()) == n
+    if planned and not cluster and planned["column"] == strata and sum(planned["n"].values()) == n:
+        n = planned["n"]
     with right, display.guarded():
         sample = state.remember(
-            drawn, table, planned["n"] if planned and as_planned and not asked["cluster"] else n, **asked
+            drawn, table, n, strata=strata, size=size, cluster=cluster, per_cluster=per_cluster, order=order, seed=seed
         )
         display.answer(sample.paragraph)
         content = state.remember(fieldwork.workbook, sample, answers, [named] if named else [])
