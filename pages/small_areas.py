@@ -22,7 +22,8 @@ frame.begin(
     follows=True,
 )
 state.record("Small areas", ())
-if state.analysis().data is None:
+work = state.analysis()
+if work.data is None:
     st.info("This page needs a sample with a column of areas, or a table of direct estimates.", icon=":material/info:")
     with st.container(horizontal=True):
         prerequisites.offer_example("poverty", "Try poverty by province")
@@ -30,17 +31,16 @@ if state.analysis().data is None:
     uploads.receive(uploads.SAMPLE, "Or upload your own")
     raise frame.Finished
 
-table = state.analysis().frame()
-display.notes(note for note in state.analysis().reading_notes if note.serious)
+table = work.frame()
+display.notes(note for note in work.reading_notes if note.serious)
 share = None
+likely = area_inputs.likely_area(table)
 if asked := state.question():
     share = area_inputs.indicator_for(asked, table)
     widgets.following("areas.variable", share.name if share else asked.variable)
-    widgets.following("areas.area", asked.groupings[0] if asked.groupings else area_inputs.likely_area(table))
+    widgets.following("areas.area", asked.groupings[0] if asked.groupings else likely)
 with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-    area = widgets.choose(
-        "Column of areas", columns_of(table, "groups"), "areas.area", area_inputs.likely_area(table), width=190
-    )
+    area = widgets.choose("Column of areas", columns_of(table, "groups"), "areas.area", likely, width=190)
     outcomes = columns_of(table, "numeric", without=[area])
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", none="Choose a variable", width=190)
     helped = "Make an indicator, such as income below a poverty line."
@@ -65,8 +65,9 @@ lacking = st.session_state.get("_areas lacking", False)
 folded = "More columns" if have == "area_table" else "Your tables"
 with st.container() if lacking else tools.popover(folded, icon=":material/table:").container(width=820):
     jobs = HAVE[have][1](area_inputs.Asked(table, variable, area, controls))
-if lacking != (not jobs):
-    st.session_state["_areas lacking"] = not jobs
+incomplete = not jobs
+if lacking != incomplete:
+    st.session_state["_areas lacking"] = incomplete
     st.rerun()
 
 if not jobs:
@@ -80,9 +81,10 @@ with tools.popover("Options"), st.container(width=420):
 jobs = {method: publishing.held(job) for method, job in jobs.items()}
 with top:
     display.notes(area_inputs.cautions(jobs))
-    if found := results.run_all("Small areas", jobs):
-        display.answer(" ".join(state.remember(finding, next(iter(found.values())))))
-        if state.opinion():
-            st.caption("Small-area methods borrow from the other areas, and use no opinion.")
-if found:
-    area_views.present(found, jobs[next(iter(found))], tools)
+    if not (found := results.run_all("Small areas", jobs)):
+        raise frame.Finished
+    first = next(iter(found))
+    display.answer(" ".join(state.remember(finding, found[first])))
+    if state.opinion():
+        st.caption("Small-area methods borrow from the other areas, and use no opinion.")
+area_views.present(found, jobs[first], tools)

@@ -15,6 +15,7 @@ from finpop.analysis.preparation import Step
 from finpop_core.base.errors import quoted
 from finpop_core.base.labels import text
 from finpop_core.base.notes import Caution, Note
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
@@ -23,6 +24,7 @@ from pages.controls.offering import columns_of
 from pages.shell import display, prerequisites, state, widgets
 
 Jobs = dict[str, Job]
+Reader = Callable[[pd.DataFrame, str], pd.DataFrame]
 BLENDS = {
     "sample_size": "By the size of its sample",
     "one": "By one weight that I choose",
@@ -34,13 +36,6 @@ MODELS = {
     "area_direct": "None: each area's own sample",
 }
 _PLACE = re.compile(r"\b(area|province|county|district|school|municipality|region|state|city|town|division|puma)\b")
-
-
-def _understood(read: Callable[[], pd.DataFrame]) -> pd.DataFrame | None:
-    """A table that is refused or questioned counts as lacking, so that its message comes into the open."""
-    with display.guarded():
-        return read()
-    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +55,22 @@ class Asked:
         """The columns of a kind, but for the two of the question and those `also` named."""
         return columns_of(self.frame, kind, without=(self.variable, self.area, *also))
 
-    def uploaded(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
-        """A table by area as it was uploaded. `columns` are those of its template."""
-        tables = state.analysis().tables
-        if role in tables and f"{role} file" not in tables:
-            state.set_table(f"{role} file", tables[role])
-        template = pd.DataFrame({self.area: state.labels(self.frame, self.area), **columns})
-        return uploads.side_table(f"{role} file", label, template)
+    def table(
+        self, role: str, label: str, columns: Mapping[str, float | None], read: Reader = known_figures.means
+    ) -> pd.DataFrame | None:
+        """Ask for a table by area, whose template has `columns`. The estimator gets it under `role`, as it was `read`.
 
-    def table(self, role: str, label: str, columns: Mapping[str, float | None]) -> pd.DataFrame | None:
-        """The same with its areas first, as the estimator gets it under `role`."""
-        table = self.uploaded(role, label, columns)
-        if table is not None:
-            read = known_figures.counts if role == POST_SIZES else known_figures.means
-            table = _understood(partial(read, table, self.area))
+        A table that is refused or questioned counts as lacking, so that its message comes into the open.
+        """
+        tables = state.analysis().tables
+        file = f"{role} file"
+        if role in tables and file not in tables:
+            state.set_table(file, tables[role])
+        template = pd.DataFrame({self.area: state.labels(self.frame, self.area), **columns})
+        table = None
+        if (uploaded := uploads.side_table(file, label, template)) is not None:
+            with display.guarded():
+                table = read(uploaded, self.area)
         state.set_table(role, table)
         return table
 
@@ -88,12 +85,13 @@ def likely_area(frame: pd.DataFrame) -> str | None:
 
 def indicator_for(asked: Question, frame: pd.DataFrame) -> Step | None:
     """The step that makes a column of 1 and 0 for the share of one category, unless the variable is such a column."""
-    if asked.category is None or asked.variable not in frame:
+    variable = str(asked.variable)
+    if asked.category is None or variable not in frame:
         return None
     category = text(asked.category)
-    if category == "1" and set(state.labels(frame, str(asked.variable))) <= {"0", "1"}:
+    if category == "1" and set(state.labels(frame, variable)) <= {"0", "1"}:
         return None
-    return Step("indicator", str(asked.variable), (category,), name=f"{asked.variable} = {category}")
+    return Step("indicator", variable, (category,), name=f"{variable} = {category}")
 
 
 def use_indicator(step: Step) -> None:
@@ -108,17 +106,17 @@ def cautions(jobs: Jobs) -> list[Note]:
     return [note for upload in given if upload and upload.table for note in upload.table.notes if note.serious]
 
 
-def _sizes(asked: Asked, optional: bool = False) -> dict[str, str]:
-    table = asked.uploaded(SIZES, "The size of every area, sampled or not" + " (optional)" * optional, {"N": None})
-    table = None if table is None else _understood(partial(known_figures.one_count, table, asked.area, "areas.sizes"))
-    state.set_table(SIZES, table)
+def _sizes(asked: Asked, label: str = "The size of every area, sampled or not") -> dict[str, str]:
+    table = asked.table(SIZES, label, {"N": None}, partial(known_figures.one_count, key="areas.sizes"))
     return {} if table is None else {"sizes": SIZES}
 
 
-def _bootstrap() -> dict[str, int]:
+def _bootstrapped(job: Job) -> Job:
     label = "Simulations for the intervals"
     helped = "Bootstrap replicates for the mean squared error."
-    return {"replicates": widgets.number(label, "areas.replicates", 500, 0, 20_000, 100, help=helped), "seed": 1}
+    return job.given(
+        replicates=widgets.number(label, "areas.replicates", 500, 0, 20_000, step=100, help=helped), seed=1
+    )
 
 
 def _estimator(variable: str, steady: bool) -> str:
@@ -134,10 +132,12 @@ def _blend(asked: Asked) -> Job | None:
         blend = widgets.choose("Trust each area's own sample", BLENDS, "areas.blend", help=helped)
         if blend == "sample_size":
             helped = "An area keeps its direct estimate if its weights add up to this many times its size (δ)."
-            delta = widgets.slider("How readily to borrow", "areas.delta", 1.0, 0.5, 3.0, 0.05, help=helped)
+            delta = widgets.slider(
+                "How readily to borrow", "areas.delta", 1.0, low=0.5, high=3.0, step=0.05, help=helped
+            )
             return Job("sample_size_dependent", {"delta": delta})
         if blend == "one":
-            weight = widgets.slider("Weight on its own sample", "areas.own_weight", 0.5, 0.0, 1.0, 0.05)
+            weight = widgets.slider("Weight on its own sample", "areas.own_weight", 0.5, low=0.0, high=1.0, step=0.05)
             return Job("composite", {"own_weight": weight})
     table = asked.table("own weights", "The weight on each area's own sample, from 0 to 1", {"weight": 0.5})
     return None if table is None else Job("composite", tables={"own_weight": "own weights"})
@@ -153,17 +153,16 @@ def post_strata(asked: Asked) -> Jobs:
     left, right = st.columns(2, gap="large")
     with left:
         label = "How many of each kind live in each area: a column per kind, or rows of area, kind and size"
-        table = asked.table(POST_SIZES, label, dict.fromkeys(state.labels(asked.frame, group) if group else ()))
+        kinds = state.labels(asked.frame, group) if group else []
+        table = asked.table(POST_SIZES, label, dict.fromkeys(kinds), known_figures.counts)
     with right:
-        tables = {"post_sizes": POST_SIZES, **_sizes(asked, optional=True)}
+        tables = {"post_sizes": POST_SIZES, **_sizes(asked, "The size of every area, sampled or not (optional)")}
         estimator = _estimator(asked.variable, len(state.labels(asked.frame, asked.variable)) > 2)
-    if table is None or group is None or blend is None:
+    if table is None or not (group and blend):
         return {}
     arguments = {**asked.arguments, "post_stratum": group, "estimator": estimator}
-    return {
-        blend.function: Job(blend.function, {**arguments, **blend.arguments}, tables={**tables, **blend.tables}),
-        "synthetic": Job("synthetic", arguments, tables=tables),
-    }
+    blend = replace(blend, arguments=arguments | blend.arguments, tables=tables | blend.tables)
+    return {blend.function: blend, "synthetic": Job("synthetic", arguments, tables=tables)}
 
 
 def _related(asked: Asked, in_sample: bool) -> tuple[list[str], dict[str, str]]:
@@ -199,34 +198,37 @@ def covariates(asked: Asked) -> Jobs:
         sizes = _sizes(asked)
     with right:
         if model == "area_direct":
-            job = Job(model, {**asked.arguments, "estimator": _estimator(asked.variable, True)}, tables=sizes)
+            job = Job(model, asked.arguments, tables=sizes).given(estimator=_estimator(asked.variable, True))
             return {model: job} if sizes else {}
         chosen, means = _related(asked, model == "eblup")
-        if MEANS not in state.analysis().tables and f"{MEANS} file" in state.analysis().tables:
+        tables = state.analysis().tables
+        if not sizes or (MEANS not in tables and f"{MEANS} file" in tables):
             return {}
-        if sizes and MEANS not in state.analysis().tables:
+        if MEANS not in tables:
             asked.controls.caption(
                 "The areas' means of related variables would sharpen it: add them under Your tables."
             )
-        simulated = sizes and model == "eblup" and not (survey and state.remember(needs_weights, survey))
-        arguments = {**asked.arguments, "covariates": chosen, **(_bootstrap() if simulated else {})}
-    function = "eblup" if model == "eblup" else "fay_herriot_from_units"
-    job = Job(function, arguments, "survey" if survey else "frame", tables={**sizes, **means})
-    return {model: job} if sizes else {}
+        function = METHODS[model].function.__name__
+        job = Job(function, asked.arguments, "survey" if survey else "frame", tables=sizes | means).given(
+            covariates=chosen
+        )
+        if model == "eblup" and not (survey and state.remember(needs_weights, survey)):
+            job = _bootstrapped(job)
+    return {model: job}
 
 
 def area_table(asked: Asked) -> Jobs:
     """Fay-Herriot on a table that has a row for each area."""
     numeric = asked.others("numeric")
-    found = asked.arguments
+
+    def related(label: str, kind: str, key: str) -> list[str]:
+        offered = asked.others(kind, se)
+        return widgets.several(label, offered, key, placeholder="None") if offered else []
+
     with asked.controls:
-        found["se"] = se = widgets.choose("Its standard error", numeric, "areas.se", "se", width=190)
-        for name, label, key, kind in (
-            ("covariates", "Related numbers", "areas.related", "numeric"),
-            ("factors", "Related categories", "areas.factors", "categories"),
-        ):
-            offered = asked.others(kind, se)
-            found[name] = widgets.several(label, offered, key, placeholder="None") if offered else []
+        se = widgets.choose("Its standard error", numeric, "areas.se", "se", width=190)
+        numbers = related("Related numbers", "numeric", "areas.related")
+        factors = related("Related categories", "categories", "areas.factors")
     estimates = asked.frame[asked.variable].dropna()
     possible = bool(estimates.between(0, 1).all())
     folded = st.container(horizontal=True)
@@ -234,38 +236,38 @@ def area_table(asked: Asked) -> Jobs:
     with asked.controls if possible and estimates.isin([0, 1]).any() else folded:
         label = "Column of sample sizes"
         helped = "Needed for rare shares: a share of 0 does not show its sample's size."
-        found["n"] = widgets.choose(label, numeric, "areas.n", "n", none="There is none", help=helped, width=190)
+        n = widgets.choose(label, numeric, "areas.n", "n", none="There is none", help=helped, width=190)
     with folded:
         label = "Column of population sizes"
         helped = "Needed to make the areas add up to a total."
-        found["sizes"] = widgets.choose(label, numeric, "areas.N", "N", none="There is none", help=helped)
+        sizes = widgets.choose(label, numeric, "areas.N", "N", none="There is none", help=helped)
     key = f"areas.shares for {asked.variable}"
     helped = "Estimates and intervals then stay from 0 to 1."
-    found["shares"] = possible and widgets.toggle("These are shares", key, True, help=helped)
-    return {"fay_herriot": Job("fay_herriot", found, "frame")}
+    shares = possible and widgets.toggle("These are shares", key, True, help=helped)
+    job = Job("fay_herriot", asked.arguments, "frame")
+    return {"fay_herriot": job.given(se=se, covariates=numbers, factors=factors, n=n, sizes=sizes, shares=shares)}
 
 
 def weights(asked: Asked) -> Jobs:
     """The correction for a selection of areas and units that follows the outcome."""
-    numeric = asked.others("numeric")
-    found = asked.arguments
+    choose = partial(widgets.choose, options=asked.others("numeric"), none="Choose a column")
     with asked.controls:
-        for name, label, usual, helped in (
-            ("area_weight", "Weight of the area", "w1", "One over the area's chance of being selected."),
-            ("unit_weight", "Weight of the unit within its area", "w2", "One over its chance, once its area is in."),
-        ):
-            found[name] = widgets.choose(label, numeric, f"areas.{name}", usual, none="Choose a column", help=helped)
+        helped = "One over the area's chance of being selected."
+        area_weight = choose("Weight of the area", key="areas.area_weight", default="w1", help=helped)
+        helped = "One over its chance, once its area is in."
+        unit_weight = choose("Weight of the unit within its area", key="areas.unit_weight", default="w2", help=helped)
     left, right = st.columns(2, gap="large")
     with left:
         sizes = _sizes(asked)
         label = "What speaks for the unsampled areas"
         helped = "The variants of Pfeffermann and Sverchkov's (4.12)."
-        found["variant"] = widgets.choose(label, VARIANTS, "areas.variant", "unshrunk", help=helped)
+        variant = widgets.choose(label, VARIANTS, "areas.variant", "unshrunk", help=helped)
     with right:
-        found["covariates"], means = _related(asked, True)
-        found |= {"fpc": state.analysis().design.fpc, **_bootstrap()}
-    job = Job("informative", found, "frame", tables={**sizes, **means})
-    return {"informative": job} if sizes and found["area_weight"] and found["unit_weight"] else {}
+        chosen, means = _related(asked, True)
+        job = Job("informative", asked.arguments, "frame", tables=sizes | means)
+        job = job.given(area_weight=area_weight, unit_weight=unit_weight, variant=variant, covariates=chosen)
+        job = _bootstrapped(job.given(fpc=state.analysis().design.fpc))
+    return {"informative": job} if sizes and area_weight and unit_weight else {}
 
 
 def benchmarked(jobs: Jobs, variable: str) -> Jobs:

@@ -92,32 +92,33 @@ def _checks(found: list[Result]) -> None:
 
 def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     """Every method that the tables allow, side by side. Returns their results."""
-    others = {key: each for key, each in rivals(job, state.snapshot()).items() if key not in found}
-    if not others:
-        return list(found.values())
-    st.header("Which method?", anchor=False)
-    if len(state.analysis().frame()) > QUICK_ROWS and not widgets.toggle("Try the other methods", "areas.rivals"):
-        return list(found.values())
+    work = state.snapshot()
     tried = list(found.values())
+    lead = tried[0]
+    others = {key: each for key, each in rivals(job, work).items() if key not in found}
+    if not others:
+        return tried
+    st.header("Which method?", anchor=False)
+    if len(work.frame()) > QUICK_ROWS and not widgets.toggle("Try the other methods", "areas.rivals"):
+        return tried
     refusals = []
     for key, each in others.items():
+        label = METHODS[key].label
         try:
-            tried.append(running.run(each, METHODS[key].label))
+            tried.append(running.run(each, label))
         except display.Cancelled:
             raise
         except InputError as error:
-            refusals.append(f"{METHODS[key].label} gives no answer. {error}")
-    direct = [] if tried[0].method == "direct" else [state.remember(direct_of, tried[0])]
+            refusals.append(f"{label} gives no answer. {error}")
+    shown = tried if lead.method == "direct" else [*tried, state.remember(direct_of, lead)]
     display.text(state.remember(area_choice.advice, tried))
-    display.table(state.remember(area_choice.methods_table, [*tried, *direct]), "The methods side by side")
+    display.table(state.remember(area_choice.methods_table, shown), "The methods side by side")
     display.notes(refusals)
-    fold = widgets.fold("Each method's estimate for each area", "_every method", 5 * len(tried[0].table))
-    if fold is None:
-        return tried
-    with fold:
-        named = {METHODS[each.method].label: each for each in (*tried, *direct)}
-        display.table(state.remember(side_by_side, named), "Each method's estimates")
-        display.downloads(state.remember(exports.stacked, [*tried, *direct]), "finpop-areas-all-methods")
+    if fold := widgets.fold("Each method's estimate for each area", "_every method", 5 * len(lead.table)):
+        with fold:
+            named = {METHODS[each.method].label: each for each in shown}
+            display.table(state.remember(side_by_side, named), "Each method's estimates")
+            display.downloads(state.remember(exports.stacked, shown), "finpop-areas-all-methods")
     return tried
 
 
@@ -126,26 +127,30 @@ def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
     shown = list(found.values())
     lead = shown[0]
     population = state.analysis().tables.get("population")
-    shown += [] if lead.method == "direct" else [state.remember(beside, lead)]
+    modelled = lead.method != "direct"
+    if modelled:
+        shown.append(state.remember(beside, lead))
     summary = state.remember(area_choice.summary, lead)
     # A doubt about the model comes before its picture, and an all-clear after it.
-    doubted = summary is not None and summary.serious
-    display.notes([summary] if summary and doubted else [])
+    if summary and summary.serious:
+        display.notes([summary])
     if mapped := map_view.offer(shown, "areas", (st.container(), tools)):
         drawn = mapped, "table"
     else:
-        known = population is not None and {lead.question.variable, lead.question.by} <= set(population)
+        asked = lead.question
+        known = population is not None and {asked.variable, asked.by} <= set(population)
         place = st.container()
         below = st.container(horizontal=True, vertical_alignment="center")
         with below:
             wanted = known and widgets.toggle("Show the true values", "areas.truth")
         with place:
-            true_values = state.remember(_truth, population, lead.question) if wanted else None
+            true_values = state.remember(_truth, population, asked) if wanted else None
             drawn = results.chart(shown, "areas", true_values, below)
-    display.notes([summary] if summary and not doubted else [])
+    if summary and not summary.serious:
+        display.notes([summary])
     results.table(shown, "areas", *drawn)
     tried = _other_methods(found, job)
-    if lead.method != "direct" and (checks := widgets.fold("Checks of the model, as charts", "_checks")):
+    if modelled and (checks := widgets.fold("Checks of the model, as charts", "_checks")):
         with checks:
             _checks([*tried, state.remember(direct_of, lead)])
 
