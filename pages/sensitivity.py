@@ -29,9 +29,11 @@ VIEWS = {
 }
 
 frame.begin("Sensitivity", "Would another opinion change the answer?")
-if st.session_state.get("sweep.view") == "paper" or state.analysis().data is None:
-    widgets.choose("Vary", VIEWS, "sweep.view", width=220)
-if st.session_state.get("sweep.view") == "paper":
+view = st.session_state.get("sweep.view")
+loaded = state.analysis().data is not None
+if view == "paper" or not loaded:
+    view = widgets.choose("Vary", VIEWS, "sweep.view", width=220)
+if view == "paper":
     figure, takeaway = figure_one()
     display.answer(takeaway)
     display.chart(frame.legible(figure), "figure-1")
@@ -72,19 +74,19 @@ else:
 with first:
     # With no opinion in use, the saved ones are what there is to compare.
     widgets.following("sweep.view", "one" if prior or not opinion_picker.about(asked) else "priors")
-    unasked = state.analysis().data is not None
-    view = widgets.choose("Vary", VIEWS, "sweep.view", width=185) if unasked else st.session_state["sweep.view"]
-if view == "priors":
+    view = widgets.choose("Vary", VIEWS, "sweep.view", width=185) if loaded else st.session_state["sweep.view"]
+every_opinion = view == "priors"
+if every_opinion:
     prior = None
 job = with_priors(replace(job, function="sweep"), prior=prior)
-if job.priors or view == "priors":
+if job.priors or every_opinion:
     with options:
         publishing.choose_doubt()
 job, case = choices.followed(publishing.held(job.given(method=method, draws=2000, seed=1)), view, second, options)
 check_standard(job, asked, state.snapshot(), state.runner())
 
-left_out = list[str]()
-if view == "priors":
+left_out: list[str] = []
+if every_opinion:
     with options:
         job, left_out = named_priors.choose(job, asked)
     job = publishing.held(job)

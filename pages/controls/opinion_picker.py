@@ -58,9 +58,9 @@ def _take_up(name: str, setting: str) -> None:
     answer_sheet.close()
 
 
-def choose(asked: Question, key: str = current.KEY) -> str | None:
+def choose(asked: Question) -> str | None:
     """The one control for the opinion: a button while there is none, and then a list. It returns the one in use."""
-    setting = current.opinion_key(current.subject(asked), key)
+    setting = current.opinion_key(current.subject(asked))
     name = st.session_state.get(setting)
     if name == _ANOTHER:
         st.session_state[setting] = ""

@@ -48,11 +48,12 @@ def followed(job: Job, view: str, row: DeltaGenerator, options: DeltaGenerator) 
     """The job about one group or one comparison, with its answer under the prior as stated."""
     case = _scenario(job)
     base = case.base
-    if len(base.table) > 1:
+    count = len(base.table)
+    if count > 1:
         rows = {**question_picker.groups(base.labels, base.question), COMPARISON: "A comparison of two"}
         # An opinion about the whole population moves the groups together, and hardly moves their gap.
         gap_moves = view == "priors" or getattr(case.start.prior, "per", None) != "population"
-        widgets.following("sweep.follow", COMPARISON if len(base.table) == 2 and gap_moves else base.labels[0])
+        widgets.following("sweep.follow", COMPARISON if count == 2 and gap_moves else base.labels[0])
         with row:
             chosen = widgets.choose("Follow", rows, "sweep.follow", width=190)
         with options:
@@ -64,7 +65,7 @@ def followed(job: Job, view: str, row: DeltaGenerator, options: DeltaGenerator) 
 def conclusion(case: Scenario, options: DeltaGenerator) -> tuple[str, float | None, float]:
     """The side, the threshold and the certainty. There is no threshold until the user states one."""
     base = case.base
-    scale = 100 if in_percent(case.base) else 1
+    scale = 100 if in_percent(base) else 1
     what = base.details.get("comparison") or base.question.statistic.replace("proportion", "share")
     side = widgets.choose(f"Test a conclusion: the {what} is", ["above", "below"], "sweep.side")
     label = "This value" + " (%)" * (scale > 1 or what == "gap")
@@ -79,8 +80,10 @@ def _range(
     settings: dict[str, Setting], key: str, points: int, row: DeltaGenerator, options: DeltaGenerator
 ) -> dict[str, list[Value]]:
     labels = {name: each.label for name, each in settings.items()}
-    widgets.following(key, next(iter(labels)))
-    shown = st.session_state[key] if st.session_state[key] in labels else next(iter(labels))
+    usual = next(iter(labels))
+    widgets.following(key, usual)
+    stored = st.session_state[key]
+    shown = stored if stored in labels else usual
     with row:
         label = "Setting" if key == "sweep.first" else "And"
         name = widgets.choose(label, labels, key, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=235)
@@ -99,7 +102,8 @@ def _range(
 
 def grid(case: Scenario, two: bool, row: DeltaGenerator, options: DeltaGenerator) -> dict[str, list[Value]]:
     """The values of one setting, or of two. The setting is chosen in `row`, and its range in `options`."""
-    points = 12 if not two else 30 if case.batched else 6
+    on_each_side = 30 if case.batched else 6
+    points = on_each_side if two else 12
     over = _range(case.settings, "sweep.first", points, row, options)
     others = {key: each for key, each in case.settings.items() if key not in over}
     return over | _range(others, "sweep.second", points, row, options) if two and others else over

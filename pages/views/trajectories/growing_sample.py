@@ -39,11 +39,11 @@ VIEWS = {
 
 def _fading(result: Result) -> str:
     """How much of the weight the opinion has at the first step, and at the last."""
-    first, last = (result.table.iloc[at] for at in (0, -1))
-    shares = (
-        "under 0.1%" if share < 0.001 else f"{share:.1%}" for share in (first.opinion_weight, last.opinion_weight)
-    )
-    return f" The opinion carries {next(shares)} of the weight at the start, and {next(shares)} at the end."
+    if "opinion_weight" not in result.table:
+        return ""
+    ends = result.table["opinion_weight"].iloc[[0, -1]]
+    first, last = ("under 0.1%" if share < 0.001 else f"{share:.1%}" for share in ends)
+    return f" The opinion carries {first} of the weight at the start, and {last} at the end."
 
 
 def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[str]]:
@@ -51,7 +51,7 @@ def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[s
     with st.container(horizontal=True, vertical_alignment="bottom"):
         label = "Units enter in the order of"
         helped = "For example, the interview date."
-        order = widgets.choose(label, list(chosen.table.columns), "growth.order", none="Chance", help=helped)
+        order = widgets.choose(label, list(chosen.table), "growth.order", none="Chance", help=helped)
         steps = widgets.number("Steps", "growth.steps", 20, 2, limits.STEPS)
         helped = "Monte Carlo draws at each step, for the predictive method."
         draws = method_options.draws("growth", 2000, most=30_000, help=helped)
@@ -106,16 +106,18 @@ def look_back(row: DeltaGenerator) -> None:
         options = folded.container(width=600)
     with options:
         chosen = source.choose(own_sample=True, above=above)
-    asked = question_picker.in_heading(chosen.table, chosen.key)
-    opinion_picker.sheet_if_asked(asked, chosen.key)
+    key = chosen.key
+    own = key == current.KEY
+    asked = question_picker.in_heading(chosen.table, key)
+    opinion_picker.sheet_if_asked(asked, key)
     with first:
-        opinion = opinion_picker.choose(asked, chosen.key) if chosen.key == current.KEY else None
+        opinion = opinion_picker.choose(asked) if own else None
         shown = _shown(chosen, asked)
         label = "Draw another sample" if chosen.role else "Shuffle the order"
         seed = question_picker.another_seed("growth.seed", label)
     with options:
-        usual = ("predictive",) if chosen.key != current.KEY else ()
-        priors = opinion_picker.methods(asked, opinion, "growth.methods", chosen.key, usual=usual)
+        usual = () if own else ("predictive",)
+        priors = opinion_picker.methods(asked, opinion, "growth.methods", key, usual=usual)
         if any(priors.values()):
             publishing.choose_doubt()
         arguments, lines = _options(chosen, asked)
@@ -142,7 +144,7 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
     if labels != every:
         with options:
             labels = widgets.several("Groups to draw", every, "growth.drawn", labels, max_selections=9) or labels
-    display.answer(narrowing(lead, labels[0]) + (_fading(lead) if "opinion_weight" in lead.table else ""))
+    display.answer(narrowing(lead, labels[0]) + _fading(lead))
     figure = state.remember(fans.trajectories, found, labels, lines, least_height=HEIGHT)
     display.chart(frame.legible(figure), "trajectory")
     st.caption(

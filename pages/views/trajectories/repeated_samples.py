@@ -24,34 +24,24 @@ from pages.views.trajectories.source import Source, choose
 
 
 def _design(source: Source) -> dict[str, object]:
-    kinds = state.kinds(source.table)
-    size = len(source.table)
+    table = source.table
+    size = len(table)
     offered = applicable(DESIGNS, stratified=source.strata)
-    given: dict[str, object] = {"design": widgets.choose("Design", offered, "repeat.design", "stratified", width=200)}
-    given["n"] = widgets.number(
-        "Units in each sample",
-        f"repeat.n of {size}",
-        min(max(size // 20, 2), 1000),
-        2,
-        max(size, 2),
-        step=10,
-        width=135,
-    )
-    if given["design"] in ("cluster", "two_stage"):
-        given["cluster"] = widgets.choose("Clusters or areas", kinds["groups"], "repeat.cluster", width=150)
-    if given["design"] in ("pps", "two_stage"):
-        given["size"] = widgets.choose(
-            "A unit's chance follows",
-            kinds["numeric"],
-            "repeat.size",
-            none="Nothing" if given["design"] == "two_stage" else None,
-            width=170,
-        )
-    given["repetitions"] = widgets.number(
-        "Samples", "repeat.repetitions", 200, 10, limits.REPLICATES, step=100, width=90
-    )
-    helped = "The same seed draws the same samples."
-    return {**given, "seed": method_options.seed("repeat", help=helped, width=90)}
+    design = widgets.choose("Design", offered, "repeat.design", "stratified", width=200)
+    usual = min(max(size // 20, 2), 1000)
+    n = widgets.number("Units in each sample", f"repeat.n of {size}", usual, 2, max(size, 2), step=10, width=135)
+    given: dict[str, object] = {"design": design, "n": n}
+    two_stage = design == "two_stage"
+    if two_stage or design == "cluster":
+        given["cluster"] = widgets.choose("Clusters or areas", columns_of(table, "groups"), "repeat.cluster", width=150)
+    if two_stage or design == "pps":
+        label = "A unit's chance follows"
+        none = "Nothing" if two_stage else None
+        given["size"] = widgets.choose(label, columns_of(table, "numeric"), "repeat.size", none=none, width=170)
+    most = limits.REPLICATES
+    given["repetitions"] = widgets.number("Samples", "repeat.repetitions", 200, 10, most, step=100, width=90)
+    given["seed"] = method_options.seed("repeat", help="The same seed draws the same samples.", width=90)
+    return given
 
 
 def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict[str, object]:
@@ -67,12 +57,13 @@ def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict
 
 
 def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
-    labels = list(study.table["domain"].unique())
+    domains = study.table["domain"]
+    labels = list(domains.unique())
     domain = None
     if len(labels) > 1:
         with tools:
             domain = widgets.choose("Draw the intervals for", labels, "repeat.domain")
-    own = study.table[study.table["domain"] == (domain or labels[0])].dropna(subset="coverage")
+    own = study.table[domains == (domain or labels[0])].dropna(subset="coverage")
     hits = "; ".join(f"{row.label}, {row.coverage:.0%}" for row in own.itertuples()) or "no method gave one"
     group = whose(study, domain) if domain else ""
     samples = study.details["repetitions"]
@@ -122,7 +113,9 @@ def study(first_row: DeltaGenerator) -> None:
         ]
     with row, st.popover("Methods and priors"):
         opinion = state.opinion() if source.key == current.KEY else None
-        chosen = opinion_picker.methods(asked, opinion, "repeat.methods", "repeat", offered, ("direct", "predictive"))
+        chosen = opinion_picker.methods(
+            asked, opinion, "repeat.methods", "repeat", offered=offered, usual=("direct", "predictive")
+        )
         methods = list(chosen)
         priors = {method: name for method, name in chosen.items() if name}
         arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source.table, asked, methods)}
@@ -130,8 +123,11 @@ def study(first_row: DeltaGenerator) -> None:
             publishing.choose_doubt()
     job = publishing.held(with_priors(source.job("repeated_sampling", arguments), priors=priors))
     place = st.empty()
-    start = partial(place.button, "Run the study", type="primary", icon=":material/play_arrow:")
-    if not (state.is_ready(job) or start(on_click=st.session_state.pop, args=(display.CANCELLED, None))):
+    resume = partial(st.session_state.pop, display.CANCELLED, None)
+    if not (
+        state.is_ready(job)
+        or place.button("Run the study", on_click=resume, type="primary", icon=":material/play_arrow:")
+    ):
         compared = "; ".join(METHODS[method].label for method in methods)
         st.caption(
             f"finpop draws many samples from a population whose truth it knows, and scores these methods: {compared}."

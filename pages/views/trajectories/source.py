@@ -1,6 +1,6 @@
 """What the Trajectories page samples from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 import streamlit as st
@@ -29,23 +29,23 @@ class Source:
     key: str = current.KEY
 
     def job(self, function: str, arguments: dict[str, object]) -> Job:
-        stratified = self.role and arguments.get("design", "stratified") == "stratified"
-        arguments = {**arguments, **({"strata": self.strata} if stratified else {})}
-        if self.role in ("", ROWS):
-            return Job(function, arguments, "frame" if self.role else "survey")
-        return Job(function, arguments, "table", self.role)
+        job = Job(function, arguments)
+        if not self.role:
+            return job
+        if arguments.get("design", "stratified") == "stratified":
+            job = job.given(strata=self.strata)
+        return replace(job, source="frame") if self.role == ROWS else replace(job, source="table", table=self.role)
 
 
 def choose(own_sample: bool, above: DeltaGenerator) -> Source:
     """Another's population is never put in the place of the user's file unasked. `above` is a place for an uploader."""
     analysis = state.analysis()
-    offered = (
-        {"": "My sample, as it grew" if own_sample else "Choose a population"} if state.frame() is not None else {}
-    )
+    loaded = state.frame() is not None
+    offered = {"": "My sample, as it grew"} if loaded and own_sample else {}
     if "population" in analysis.tables:
-        offered = (offered if own_sample else {}) | {"population": "This example's whole population"}
-    elif offered and not own_sample:
-        offered[ROWS] = "My file's rows, as a whole population"
+        offered["population"] = "This example's whole population"
+    elif loaded and not own_sample:
+        offered = {"": "Choose a population", ROWS: "My file's rows, as a whole population"}
     offered |= {PAPER: "The paper's synthetic population", UPLOADED: "A population that I upload"}
     key = "growth.source" if own_sample else "repeat.source"
     widgets.following(key, next(iter(offered)))
@@ -53,9 +53,9 @@ def choose(own_sample: bool, above: DeltaGenerator) -> Source:
     if role == "population":
         return Source(role, analysis.tables[role], prerequisites.survey().strata)
     if role == ROWS or (own_sample and not role):
-        return Source(
-            role, analysis.frame(), strata if (strata := prerequisites.survey().strata) in analysis.frame() else None
-        )
+        rows = analysis.frame()
+        strata = prerequisites.survey().strata
+        return Source(role, rows, strata if strata in rows else None)
     if role == PAPER:
         state.set_table(PAPER, examples.paper().tables["population"])
         for name, value in {**current.asking("y", "total", key="paper"), "paper.by": ["unplanned"]}.items():
