@@ -1,6 +1,5 @@
 """Saying what the report holds, and offering it as files."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,18 +7,12 @@ import streamlit as st
 
 from finpop.analysis import pins, script
 from finpop.analysis.analysis import Analysis
-from finpop.presenting import contents, report, word
+from finpop.presenting import report, word
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import counted, listing
 from pages.controls import publishing
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.report import pictures
-
-FILES: dict[str, tuple[Callable[..., bytes | str], str, str]] = {
-    "Report (Word)": (word.word_report, "finpop-report.docx", "Sentences, charts, editable tables and methods."),
-    "Report (HTML)": (report.html_report, "finpop-report.html", "With the charts, and a meeting's record to sign."),
-    "All tables (Excel)": (report.excel_report, "finpop-tables.xlsx", "Every figure at full precision."),
-}
 
 
 def _chosen() -> Analysis:
@@ -38,16 +31,40 @@ def _chosen() -> Analysis:
     return replace(state.snapshot(), jobs={title: work.jobs[title] for title in last})
 
 
-def _with_pictures(work: Analysis, run: contents.Runner, drawn: pictures.Pictures) -> bytes:
-    return word.word_report(work, run, drawn.when_ready())
+def _files(work: Analysis, results: bool) -> None:
+    """The Word report comes first for results, and the HTML one for a record of priors alone."""
+    run = state.runner()
+    drawn = pictures.awaited()
+    with st.container(horizontal=True):
+        display.download(
+            "Report (Word)",
+            lambda: word.word_report(work, run, drawn.when_ready()),
+            "finpop-report.docx",
+            type="primary" if results else "secondary",
+            help="Sentences, charts, editable tables and methods.",
+        )
+        display.download(
+            "Report (HTML)",
+            partial(report.html_report, work, run),
+            "finpop-report.html",
+            type="secondary" if results else "primary",
+            help="With the charts, and a meeting's record to sign.",
+        )
+        helped = "Every figure at full precision."
+        display.download(
+            "All tables (Excel)", partial(report.excel_report, work, run), "finpop-tables.xlsx", help=helped
+        )
+        if results:
+            helped = "Put it beside the saved analysis, and run it."
+            display.download("Script (Python)", partial(script.script, work), "reproduce.py", help=helped)
 
 
 def downloads() -> Analysis | None:
     """The choices that change the report, and a button for each kind of file. It returns what the report holds."""
     work = None
     present = state.analysis()
-    results = present.pins or any(present.jobs.values())
-    elicited = bool(present.priors) or present.meeting != Meeting()
+    results = bool(present.pins) or any(present.jobs.values())
+    elicited = present.priors or present.meeting != Meeting()
     if not (results or elicited):
         st.info("There is nothing to report yet. Pin a result on any page to keep it here.", icon=":material/info:")
         if present.data is None:
@@ -55,27 +72,20 @@ def downloads() -> Analysis | None:
     else:
         holds = st.container()
         work = _chosen()
-        run = state.runner()
-        pinned = [counted(len(work.pins), "pinned result")] * bool(work.pins)
-        parts = [*["the data and design"] * (work.data is not None), *pinned, *(f"“{title}”" for title in work.jobs)]
-        parts += [*["the record of the priors"] * elicited, "the methods"]
+        parts = [] if work.data is None else ["the data and design"]
+        if work.pins:
+            parts.append(counted(len(work.pins), "pinned result"))
+        parts += [f"“{title}”" for title in work.jobs]
+        if elicited:
+            parts.append("the record of the priors")
+        parts.append("the methods")
         with holds:
             display.answer(f"The report holds {listing(parts, 20)}.")
         if results and not work.pins:
             st.caption(
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )
-        drawn = pictures.awaited()
-        with st.container(horizontal=True):
-            for label, (make, name, helped) in FILES.items():
-                leads = name.endswith(".docx" if results else ".html")
-                made = (
-                    partial(_with_pictures, work, run, drawn) if make is word.word_report else partial(make, work, run)
-                )
-                display.download(label, made, name, type="primary" if leads else "secondary", help=helped)
-            if results:
-                helped = "Put it beside the saved analysis, and run it."
-                display.download("Script (Python)", lambda: script.script(work), "reproduce.py", help=helped)
+        _files(work, results)
     if not results:
         frame.link("estimate", "Make an estimate")
     return work

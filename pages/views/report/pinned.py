@@ -11,8 +11,8 @@ from finpop.presenting import contents
 from finpop_core.base.errors import InputError
 from pages.shell import display, state
 
-# These can take minutes, so this page does not start them just to show a sentence.
-_SLOW = ("repeated_sampling",)
+# It can take minutes, so this page does not start it just to show a sentence.
+_SLOW = "repeated_sampling"
 
 
 def _change(changed: Callable[..., Analysis], key: str, *more: object) -> None:
@@ -37,7 +37,7 @@ def _put_back() -> None:
 
 def _is_slow(job: Job) -> bool:
     with contextlib.suppress(InputError):
-        return job.function in _SLOW and not state.is_ready(job)
+        return job.function == _SLOW and not state.is_ready(job)
     return False
 
 
@@ -53,13 +53,14 @@ def _finding(pin: Pin) -> None:
 
 
 def _card(key: str, pin: Pin, at: int, count: int) -> None:
-    boxes = f"_title {key} {state.edition()}", f"_comment {key} {state.edition()}"
+    title = f"_title {key} {state.edition()}"
+    comment = f"_comment {key} {state.edition()}"
 
     def reword() -> None:
-        _change(pins.reworded, key, *(st.session_state[box] for box in boxes))
+        _change(pins.reworded, key, st.session_state[title], st.session_state[comment])
 
     with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        st.text_input(f"Title {at}", pin.title, key=boxes[0], on_change=reword)
+        st.text_input(f"Title {at}", pin.title, key=title, on_change=reword)
         for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
             icon = f":material/arrow_{way.lower()}ward:"
             st.button(way, f"_{way} {key}", None, _change, (pins.moved, key, step), icon=icon, disabled=at == end)
@@ -67,7 +68,7 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
     _finding(pin)
     label = f"Comment {at}"
     hint = "Your own comment, printed under the title"
-    st.text_area(label, pin.comment, 68, key=boxes[1], on_change=reword, placeholder=hint, label_visibility="collapsed")
+    st.text_area(label, pin.comment, 68, key=comment, on_change=reword, placeholder=hint, label_visibility="collapsed")
 
 
 def manage() -> None:
@@ -81,5 +82,6 @@ def manage() -> None:
         with st.container(border=True, key=f"pin-{key}"):
             _card(key, pin, at, len(work.pins))
     if gone:
-        title = display.escaped(gone[1].pins[gone[0]].title[:60])
+        key, alone = gone
+        title = display.escaped(alone.pins[key].title[:60])
         st.button(f"Put back “{title}”", on_click=_put_back, icon=":material/undo:", key="_put back")
