@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.controls import preparation_form, uploads
+from pages.controls.layout import header
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.data import companions, design, variables, waves
 
@@ -29,11 +30,11 @@ if step := companions.awaited():
 
 design.ask()
 
-st.header("What was done to the data", anchor=False)
+header("What was done to the data")
 preparation_form.steps_taken()
 preparation_form.downloads()
 
-st.header("The files", anchor=False)
+header("The files")
 sample, companion, wave = st.columns(3)
 with sample:
     uploads.receive(uploads.SAMPLE, display.escaped(f"Your sample is {analysis.name}. Replace it"))
@@ -46,5 +47,5 @@ companions.ask_for_key()
 display.findings(state.analysis().reading_notes)
 uploads.how_read(uploads.SAMPLE)
 
-st.header("The variables", anchor=False)
+header("The variables")
 VIEWS[widgets.switch("View", list(VIEWS), "data.view")]()

@@ -6,6 +6,7 @@ from finpop.teaching.lessons import LESSONS
 from finpop.teaching.lessons.lesson import SEEDS, Dial, Guess
 from finpop_core.base.errors import quoted
 from pages.controls import question_picker
+from pages.controls.layout import header, plain_row
 from pages.shell import display, frame, widgets
 
 
@@ -42,7 +43,7 @@ def predicted(guess: Guess, about: str) -> bool:
         display.text(f"{verdict} {guess.right}.")
         return True
     display.answer(guess.question)
-    with st.container(horizontal=True, key="guesses"):
+    with plain_row(key="guesses"):
         for choice in (*guess.choices, ""):
             remember = {"_prediction": (about, choice)}
             st.button(
@@ -60,12 +61,12 @@ with st.container(key="lessons"):
     lesson = LESSONS[widgets.switch("Lesson", {key: each.name for key, each in LESSONS.items()}, "learn.lesson")]
 if frame.presenting():
     with heading:
-        st.header(lesson.question, anchor=False)
+        header(lesson.question)
         for label, step in (("Back", -1), ("Next", 1)):
             following = {"learn.lesson": list(LESSONS)[(list(LESSONS).index(lesson.key) + step) % len(LESSONS)]}
             st.button(label, on_click=st.session_state.update, args=(following,), type="tertiary")
 else:
-    st.header(lesson.question, anchor=False)
+    header(lesson.question)
 
 controls, main = st.columns([1, 2.7], gap="large")
 with controls:

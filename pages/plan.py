@@ -1,8 +1,7 @@
 """The Plan page: how many units to sample, and which ones."""
 
-import streamlit as st
-
-from pages.shell import frame, widgets
+from pages.controls.layout import switch_views
+from pages.shell import frame
 from pages.views.plan import how_many, more, which
 
 VIEWS = {
@@ -12,7 +11,4 @@ VIEWS = {
 }
 
 frame.begin("Plan", "How many do you need, and which ones? You need no sample for this page.")
-row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
-with row:
-    view = widgets.choose("View", {key: label for key, (label, _) in VIEWS.items()}, "planning.view", width=245)
-VIEWS[view][1](row)
+switch_views(VIEWS, "planning.view")

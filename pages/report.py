@@ -5,6 +5,7 @@ import streamlit as st
 from finpop.analysis import saved, script
 from finpop.presenting import word
 from pages.controls import uploads
+from pages.controls.layout import header
 from pages.shell import display, frame, saving, state, widgets
 from pages.views.report import handing_on, pictures, pinned
 
@@ -17,13 +18,13 @@ def open_saved(name: str, content: bytes) -> None:
 
 frame.begin("Report", "How do I keep this and hand it on?")
 
-st.header("Hand it on", anchor=False)
+header("Hand it on")
 reported = handing_on.downloads()
 pinned.manage()
 
 keep, reopen = st.columns(2, gap="large")
 with keep:
-    st.header("Save the analysis", anchor=False)
+    header("Save the analysis")
     helped = (
         "Without the rows, the file still has the design, the priors, the settings, "
         "tables of totals and the labels of groups."
@@ -34,7 +35,7 @@ with keep:
     whole = state.snapshot()
     display.download("Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS)
 with reopen:
-    st.header("Open a saved analysis", anchor=False)
+    header("Open a saved analysis")
     uploads.one_file("A .finpop file", "analysis", open_saved)
 # Last, since a result that is not cached may take a while.
 if reported:

@@ -15,6 +15,7 @@ from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.trials import against
 from pages.controls import method_options, opinion_picker, publishing, question_picker
+from pages.controls.layout import control_row, popover, toolbar
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.views.priors import named_priors
@@ -54,11 +55,10 @@ else:
     opinion_picker.sheet_if_asked(asked)
     job = Job("sweep", asked.keywords())
 
-row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
+row = toolbar()
 with row:
-    first, second = (st.container(horizontal=True, vertical_alignment="bottom", width="content") for _ in range(2))
-    folded = st.popover("Options", icon=":material/settings:", help="The range, the method and doubt.")
-    options = folded.container(width=560)
+    first, second = (control_row(width="content") for _ in range(2))
+    options = popover("Options", width=560, icon=":material/settings:", help="The range, the method and doubt.")
 if survey is None:
     with first:
         method = "bayes_linear"

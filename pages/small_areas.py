@@ -4,6 +4,7 @@ import streamlit as st
 
 from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
+from pages.controls.layout import centred_row, control_row, plain_row, popover, toolbar
 from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, prerequisites, state, widgets
 from pages.views.estimate import results
@@ -25,7 +26,7 @@ state.record("Small areas", ())
 work = state.analysis()
 if work.data is None:
     st.info("This page needs a sample with a column of areas, or a table of direct estimates.", icon=":material/info:")
-    with st.container(horizontal=True):
+    with plain_row():
         prerequisites.offer_example("poverty", "Try poverty by province")
         prerequisites.offer_example("pupils", "Try pupils in schools")
     uploads.receive(uploads.SAMPLE, "Or upload your own")
@@ -39,12 +40,12 @@ if asked := state.question():
     share = area_inputs.indicator_for(asked, table)
     widgets.following("areas.variable", share.name if share else asked.variable)
     widgets.following("areas.area", asked.groupings[0] if asked.groupings else likely)
-with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+with toolbar():
     area = widgets.choose("Column of areas", columns_of(table, "groups"), "areas.area", likely, width=190)
     outcomes = columns_of(table, "numeric", without=[area])
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", none="Choose a variable", width=190)
     helped = "Make an indicator, such as income below a poverty line."
-    with st.popover("New yes/no", help=helped), st.container(width=760):
+    with popover("New yes/no", width=760, help=helped):
         preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
     counts = state.remember(area_views.sample_sizes, table, area)
     labels = {key: label for key, (label, _) in HAVE.items()}
@@ -57,9 +58,9 @@ if variable is None:
         st.button(label, type="primary", on_click=area_inputs.use_indicator, args=(share,))
     raise frame.Finished
 
-controls = st.container(horizontal=True, vertical_alignment="bottom")
+controls = control_row()
 top = st.container()
-tools = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+tools = centred_row(gap="xsmall")
 # The tables are asked for in the open until all are there, and then make way for the answer.
 lacking = st.session_state.get("_areas lacking", False)
 folded = "More columns" if have == "area_table" else "Your tables"
@@ -75,7 +76,7 @@ if not jobs:
         doubts.about_columns([variable, area])
         area_views.need(counts)
     raise frame.Finished
-with tools.popover("Options"), st.container(width=420):
+with tools, popover("Options", width=420):
     jobs = area_inputs.benchmarked(jobs, variable)
     publishing.choose()
 jobs = {method: publishing.held(job) for method, job in jobs.items()}

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from pages.controls.layout import header
 from pages.shell import frame, saving, state
 from pages.views.start import analyses
 
@@ -49,7 +50,7 @@ if state.analysis().data is not None:
 
 for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border=True), USERS.items(), strict=True):
     with card:
-        st.header(user, anchor=False)
+        header(user)
         st.button(label, icon=":material/arrow_forward:", type="primary", on_click=frame.go_to, args=(page,))
         st.write("Or see an example:")
         for place, names in zip(st.columns(len(columns)), columns, strict=True):

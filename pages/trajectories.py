@@ -1,8 +1,7 @@
 """The Trajectories page: how the answer settles as the sample grows, and how the methods fare on many samples."""
 
-import streamlit as st
-
-from pages.shell import frame, widgets
+from pages.controls.layout import switch_views
+from pages.shell import frame
 from pages.views.trajectories import growing_sample, repeated_samples
 
 VIEWS = {
@@ -11,7 +10,4 @@ VIEWS = {
 }
 
 frame.begin("Trajectories", "How does the answer settle as the sample grows?")
-row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
-with row:
-    view = widgets.choose("View", {key: label for key, (label, _) in VIEWS.items()}, "growth.page", width=245)
-VIEWS[view][1](row)
+switch_views(VIEWS, "growth.page")

@@ -13,6 +13,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.totals import MOST_TOTALS
 from pages.controls import known_figures, uploads
+from pages.controls.layout import control_row, plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
 
@@ -86,7 +87,7 @@ def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str
         "From a census, say. One classification gives post-stratification; several give raking or calibration. "
         "It works with no weights at all, as for a panel or a convenience sample."
     )
-    with st.container(horizontal=True):
+    with plain_row():
         label = "Columns whose totals you know"
         offered = columns_of(frame, "groups")
         names = widgets.several(label, offered, "design.matched", given.columns, placeholder="None", help=helped)
@@ -107,7 +108,7 @@ def ask(frame: pd.DataFrame, present: Matching | None) -> Matching | None:
     names, crossed = _columns(frame, given)
     if not names:
         return None
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         source = widgets.switch("The totals", {"type": "Type totals", "upload": "Upload totals"}, "design.totals_from")
         units = {"counts": "As counts", "percent": "As percentages"}
         in_percent = any(isinstance(each, dict) and sum(each.values()) < 101 for each in given.totals.values())

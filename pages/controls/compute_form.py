@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import streamlit as st
 
 from finpop.analysis import formulas
 from finpop_core.base.errors import counted
 from finpop_core.base.labels import text
+from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of, number_columns
 from pages.shell import display, state, widgets
 
@@ -37,7 +37,7 @@ def _conditions(frame: pd.DataFrame) -> str:
     joined = widgets.switch("Joined by", {"and": "All must hold", "or": "Any may hold"}, "prepare.joined")
     found: list[str] = []
     while len(found) < MOST_CONDITIONS and all(found):
-        with st.container(horizontal=True):
+        with plain_row():
             found.append(_condition(frame, f"prepare.if {len(found)}"))
     return f" {joined} ".join(filter(None, found))
 
@@ -55,7 +55,7 @@ def formula(frame: pd.DataFrame) -> str:
     if way != "two":
         chosen = widgets.several("Of these columns", numeric, "prepare.several")
         return f"{way}({', '.join(map(formulas.named, chosen))})" if chosen else ""
-    with st.container(horizontal=True):
+    with plain_row():
         first = widgets.choose("This column", numeric, "prepare.first", none="Choose a column")
         sign = widgets.choose("Operation", SIGNS, "prepare.sign", width=140)
         second = widgets.choose("That column", numeric, "prepare.second", none="A number")

@@ -13,6 +13,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, known_figures, replicates_form, uploads
+from pages.controls.layout import plain_row
 from pages.controls.offering import applicable, columns_of
 from pages.shell import display, doubts, state, widgets
 
@@ -149,7 +150,7 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
         key = f"design.stage {stage}"
         units = {ROWS: "The rows themselves", **widgets.titled([name for name in frame if name not in clusters])}
         usual = present_units.get(stage, ROWS if stage in present_figures else None)
-        with st.container(horizontal=True):
+        with plain_row():
             label = display.escaped(f"Stage {shown}: sampled within each {clusters[-1]}")
             unit = widgets.choose(label, units, key, usual, none="Nothing: taken whole", width=320)
             if unit is None:

@@ -14,6 +14,7 @@ from finpop_core.base.errors import AmbiguityError, InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.estimators.results import Result
 from pages.controls import uploads
+from pages.controls.layout import centred_row, popover
 from pages.controls.offering import applicable
 from pages.shell import display, state, widgets
 
@@ -78,8 +79,8 @@ def offer(
     lead = results[0]
     if not can_be_mapped(lead):
         return None
-    place, tools = within or (st.container(), st.container(horizontal=True, vertical_alignment="center"))
-    with tools, st.popover("Map", icon=":material/map:", key=f"_map source {name}"), st.container(width=420):
+    place, tools = within or (st.container(), centred_row())
+    with tools, popover("Map", width=420, icon=":material/map:", key=f"_map source {name}"):
         key = _source(lead)
     if (outlines := state.analysis().tables.get(MAP)) is None:
         return None

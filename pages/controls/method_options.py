@@ -19,6 +19,7 @@ from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
+from pages.controls.layout import control_row
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
@@ -182,7 +183,7 @@ def _strata() -> list[str]:
 
 def summaries() -> tuple[Question, Job]:
     """A few typed numbers per stratum, for Bayes linear estimation. The job has no prior yet."""
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         statistic = widgets.choose("What to estimate", SUMMARISED, "summary.statistic", width=150)
         variable = widgets.words("Of what", "summary.variable", "value", width=200).strip() or "value"
         strata = _strata()

@@ -14,6 +14,7 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet
+from pages.controls.layout import centred_row
 from pages.shell import display, frame, state, widgets
 
 NONE = "None: the data alone"
@@ -100,7 +101,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
     setting = current.opinion_key(column, key)
     if answer_sheet.opened() != setting:
         return
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+    with centred_row(gap="xsmall"):
         answer_sheet.back_button()
         if saved := _titled(about(asked)):
             with st.popover("Use a saved opinion"):

@@ -14,6 +14,7 @@ from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
 from pages.controls import compute_form
+from pages.controls.layout import control_row, plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
@@ -42,7 +43,7 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
     line = None
     labels = []
     name = ""
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         if not (column := widgets.choose("Column", numeric if action == "bin" else every, f"{key}.column")):
             return
         if action in ("indicator", "restrict"):
@@ -73,7 +74,7 @@ def _compute(frame: pd.DataFrame, selects: str | None) -> None:
         return
     with display.guarded():
         compute_form.preview(frame, formula)
-        with st.container(horizontal=True, vertical_alignment="bottom"):
+        with control_row():
             name = widgets.words("Name of the new column", "prepare.name").strip()
             if st.button("Apply", key="_prepare apply", type="primary"):
                 state.add_step(Step("compute", "", name=name, formula=formula), {selects: name} if selects else {})
@@ -109,7 +110,7 @@ def steps_taken() -> None:
 def downloads() -> None:
     """SPSS and Stata files pass through the disk, on which a host keeps nothing."""
     formats = {"csv": "CSV"} | ({} if hosted() else {"sav": "SPSS", "dta": "Stata"})
-    with st.container(horizontal=True):
+    with plain_row():
         for ending, name in formats.items():
             display.download(
                 f"Prepared data ({name})", partial(data_file, state.analysis(), ending), f"prepared.{ending}"

@@ -15,6 +15,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
+from pages.controls.layout import plain_row, popover
 from pages.controls.offering import applicable, columns_of
 from pages.shell import doubts, frame, prerequisites, state, widgets
 
@@ -125,7 +126,7 @@ def in_heading(table: pd.DataFrame, key: str = current.KEY) -> Question:
     """The current question, folded into the page's heading. Without one the page ends."""
     place = frame.question_place()
     label = frame.question_in_words(key) or "Choose a question"
-    with place.popover(label, icon=":material/edit:", key=f"_question of {key}"), st.container(width=420):
+    with place, popover(label, width=420, icon=":material/edit:", key=f"_question of {key}"):
         asked = controls(table, key)
     if asked is None:
         prerequisites.lacking("No question is asked yet. Choose one above, or on Estimate.", "estimate", "Estimate")
@@ -153,7 +154,7 @@ def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
     one, other = result.table["estimate"].head(2)
     larger = result.labels[1 if other > one else 0]
     offered = groups(result.labels, result.question)
-    with st.container(horizontal=True, gap="xsmall"):
+    with plain_row(gap="xsmall"):
         first = widgets.choose("Compare", offered, f"{key}.first", larger)
         others = {label: shown for label, shown in offered.items() if label != first}
         second = widgets.choose("With", others, f"{key}.second")

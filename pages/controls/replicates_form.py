@@ -7,6 +7,7 @@ from finpop.reading import catalogue
 from finpop.reading.roles import Run
 from finpop_core.base.errors import InputError
 from finpop_core.design.replicates import REPLICATE_METHODS, Replicates
+from pages.controls.layout import control_row
 from pages.shell import state, widgets
 
 OTHER = "other"
@@ -114,7 +115,7 @@ def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> 
     if present:
         usual = next((label for label, run in found.items() if run.columns == tuple(present.columns)), OTHER)
         usual = "zones" if present.method in ZONES else usual
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
         helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."
         key = f"design.replicates of {weight}"

@@ -20,6 +20,7 @@ from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
 from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.base.notes import Note
+from pages.controls.layout import control_row, plain_row
 from pages.shell import display, internals, owner, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"
@@ -186,7 +187,7 @@ def _reading_options(role: str, upload: Upload) -> None:
     def choose(label: str, option: str, named: Mapping[str, str]) -> None:
         st.selectbox(label, named, None, named.__getitem__, placeholder="As the file says", **control(option))
 
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         if table and len(table.members) > 1:
             st.selectbox("File in the archive", table.members, **control("member"))
         if table and len(table.sheets) > 1:
@@ -222,7 +223,7 @@ def receive(role: str, label: str, paste: bool = False) -> None:
         return
     if isinstance(error, AmbiguityError):
         st.warning(display.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
-        with st.container(horizontal=True):
+        with plain_row():
             for value, meaning in error.choices.items():
                 answer: dict[str, Any] = {error.option: value}
                 settle = partial(_read, role, upload, **answer)

@@ -11,6 +11,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
 from finpop_core.estimators.direct.estimator import direct
 from pages.controls import design_form
+from pages.controls.layout import plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
@@ -59,7 +60,7 @@ def show() -> None:
     st.caption(
         "A larger standard error shows that rows are alike within those groups. Only the documentation can decide."
     )
-    with st.container(horizontal=True, gap="xsmall"):
+    with plain_row(gap="xsmall"):
         for name, each in others.items():
             chosen = replace(each, proposed=False)
             st.button(display.escaped(f"Use: {name}"), f"_use {name}", None, design_form.adopt, (chosen,))

@@ -11,6 +11,7 @@ from finpop.reading.reader import Table
 from finpop.workshop.named import free_name
 from finpop_core.base.errors import InputError
 from pages.controls import uploads
+from pages.controls.layout import control_row
 from pages.shell import display, state, widgets
 
 
@@ -69,7 +70,7 @@ def ask_for_key() -> None:
     frame = state.analysis().frame()
     table = upload.table
     display.text(f"{upload.name} has {len(table.frame):,} rows. Which columns say which of them belongs to a unit?")
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         shared = [name for name in table.frame if name in frame][:1]
         ours = widgets.several("Key in the sample", list(frame.columns), f"_key of {upload.name}", shared)
         titles = {name: table.codebook.titles.get(name, name) for name in table.frame}

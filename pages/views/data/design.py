@@ -9,6 +9,7 @@ from finpop.analysis.fieldwork import FIELD
 from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from pages.controls import design_form, preparation_form
+from pages.controls.layout import centred_row, header, popover
 from pages.shell import display, doubts, frame, state
 from pages.views.data import candidates, non_answers
 
@@ -47,8 +48,8 @@ def ask() -> None:
     work = state.analysis()
     table = work.frame()
     top = st.container()
-    st.header("How was it sampled?", anchor=False)
-    reasons = st.container(horizontal=True, vertical_alignment="center", key="reasons")
+    header("How was it sampled?")
+    reasons = centred_row(key="reasons")
     try:
         design_form.ask(table)
         design_form.ask_about_lonely_strata()
@@ -66,9 +67,9 @@ def ask() -> None:
             doubts.about_lonely_strata(survey, on_data_page=True)
             display.notes(note for note in survey.notes if note.code != "lonely" or survey.lonely != "fail")
     with top:
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with centred_row():
             helped = "Compute, recode or restrict."
-            with st.popover("Prepare the data", icon=":material/build:", help=helped), st.container(width=860):
+            with popover("Prepare the data", width=860, icon=":material/build:", help=helped):
                 preparation_form.ask(table)
             if state.survey():
                 frame.link("estimate", "Go on to the estimates")

@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.base.errors import counted, listing, quoted
+from pages.controls.layout import centred_row
 from pages.shell import display, doubts, state, widgets
 
 MOST_LISTED = 300
@@ -26,7 +27,7 @@ def ask() -> None:
         doubts.decide([name for name in found if name not in spared], True)
 
     with st.container(key="doubt-file", gap="xsmall"):
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        with centred_row(gap="xsmall"):
             display.text(
                 f"⚠ Values such as {examples} in {where} probably mean no answer. They count as answers for now."
             )

@@ -12,6 +12,7 @@ from finpop.presenting import variables
 from finpop_core.base import limits
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
+from pages.controls.layout import control_row
 from pages.shell import display, state, widgets
 
 PER_PAGE = 12
@@ -40,7 +41,7 @@ def _line(stage: Prepared, name: str, doubted: bool) -> str:
 
 def browse() -> None:
     """A page of variables, each with its label, a picture and what it holds."""
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         stage = state.analysis().stage()
         typed = st.text_input("Search the names and labels", key="_variables search", icon=":material/search:")
         names = [name for name in variables.search(stage.codebook, typed) if name in stage.profiles]

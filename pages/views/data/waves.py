@@ -10,6 +10,7 @@ from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage
 from pages.controls import uploads
+from pages.controls.layout import plain_row
 from pages.shell import display, state, widgets
 from pages.views.data import companions
 
@@ -47,7 +48,7 @@ def ask() -> None:
         return
     work = state.analysis()
     earlier = next((step for step in work.steps if step.action == "stack"), None)
-    with st.container(horizontal=True):
+    with plain_row():
         column = earlier.column if earlier else widgets.words("Column for the wave", "_wave column", "wave")
         first = "" if earlier else widgets.words("The sample's wave", "_wave first", PurePath(work.name).stem)
         later = widgets.words("The new wave", f"_wave {upload.name}", PurePath(upload.name).stem)
@@ -61,7 +62,7 @@ def ask() -> None:
     treatment = earlier.codes if earlier else _treatment(work.design)
     if treatment is None:
         return
-    with st.container(horizontal=True):
+    with plain_row():
         pressed = st.button("Stack", type="primary")
         st.button("Cancel", "_cancel wave", on_click=uploads.discard, args=(uploads.WAVE,))
     if pressed:

@@ -10,6 +10,7 @@ from finpop.presenting.charts import estimates
 from finpop.presenting.findings import finding
 from finpop_core.estimators.results import Result
 from pages.controls import allowing, publishing, question_picker
+from pages.controls.layout import header, plain_row
 from pages.shell import display, frame, running, state, widgets
 from pages.views.estimate import groups
 
@@ -20,7 +21,7 @@ def before_and_after(job: Job, adjusted: Result) -> None:
     """The groups as they are, and allowing for the columns."""
     if "adjusted_for" not in adjusted.details:
         return
-    st.header("Before and after", anchor=False)
+    header("Before and after")
     plain = running.run(replace(job, arguments={key: each for key, each in job.arguments.items() if key != "adjust"}))
     display.text(
         f"As they are: {' '.join(finding(plain))} What is left after allowing for others is not a proof of a cause."
@@ -41,7 +42,7 @@ def _tipping_point(plain: Result, q: list[float]) -> str:
     if groups.is_pair(plain):
         return nonresponse.between_two(plain, q)
     shares = plain.question.statistic == "proportion"
-    with st.container(horizontal=True):
+    with plain_row():
         row = plain.labels.index(widgets.choose("For", plain.labels, "estimate.silent row")) if len(q) > 1 else 0
         label = "A threshold that your conclusion rests on" + ", %" * shares
         threshold = widgets.number(label, f"estimate.threshold of {plain.question.variable}", None, width=320)
@@ -63,7 +64,7 @@ def those_who_did_not_answer(job: Job, lead: Result) -> None:
     stage = work.stage()
     if asked.variable not in stage.frame or lead.table["flag"].str.contains("suppressed").any():
         return
-    st.header("What about those who did not answer?", anchor=False)
+    header("What about those who did not answer?")
     with display.guarded():
         survey = work.survey(work.weight_of(job))
         plain = running.run(publishing.held(question_picker.job("direct", asked, level=lead.level)))

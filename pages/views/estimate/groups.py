@@ -18,6 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.wording import ABOUT_THE_TEST
 from pages.controls import publishing, question_picker
+from pages.controls.layout import header
 from pages.shell import display, frame, running, state, widgets
 from pages.views.estimate import results
 
@@ -61,7 +62,7 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
     """Two rows against each other, by each method."""
     if len(lead.table) < 2:
         return None
-    st.header("Compare two groups", anchor=False)
+    header("Compare two groups")
     chosen = question_picker.comparison(lead)
     compared = results.run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
     if not (found := list(compared.values())):
@@ -97,7 +98,7 @@ def significance(jobs: dict[str, Job], lead: Result, testing: Job | None) -> Non
     several = 2 < _count(lead) <= MOST_GROUPS and job.takes("statistic") and "nonrespondents" not in job.priors
     if not (testing or several):
         return
-    st.header("Is the difference real?", anchor=False)
+    header("Is the difference real?")
     if any(each.priors for each in jobs.values()):
         st.caption("These tests use the sample and its design alone, without the opinion.")
     if testing:
@@ -112,7 +113,7 @@ def sizes(lead: Result) -> None:
     """The estimated size of each group, if the weights count the population."""
     if lead.question.statistic == "size" or state.analysis().survey().relative_weights:
         return
-    st.header("How large is each group?", anchor=False)
+    header("How large is each group?")
     job = question_picker.job("direct", Question(None, lead.question.by, "size"), level=lead.level)
     with display.guarded():
         cells = state.remember(readable, running.run(replace(publishing.held(job), publish=None)))

@@ -10,6 +10,7 @@ from finpop_core.base.notes import Caution
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from pages.controls import publishing
+from pages.controls.layout import header
 from pages.shell import display, widgets
 
 
@@ -23,7 +24,7 @@ def show(results: Iterable[Result]) -> None:
     """For each result that used an opinion, a sentence and a picture of its part."""
     informed = [(result, each) for result in results if (each := opinion.influence_of(result))]
     if informed:
-        st.header("What the opinion did", anchor=False)
+        header("What the opinion did")
         publishing.choose_doubt()
     for result, influence in informed:
         method = METHODS[result.method].label

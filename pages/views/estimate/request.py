@@ -20,6 +20,7 @@ from pages.controls import (
     question_picker,
     standardising,
 )
+from pages.controls.layout import plain_row, popover, toolbar
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
 
@@ -41,7 +42,7 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     wanted = DRAWS
     draws = DRAWS
     seed = 1
-    with st.container(horizontal=True):
+    with plain_row():
         level = method_options.level("question")
         if any("draws" in METHODS[key].parameters for key in priors):
             wanted = method_options.draws("question", DRAWS, help="Monte Carlo draws.")
@@ -71,7 +72,7 @@ def _options(data: pd.DataFrame, survey: Survey, asked: Question, priors: dict[s
         lacking = any(data[name].hasnans for name in asked.groupings)
         if lacking and not widgets.toggle("Rows with no group, as “(missing)”", "question.missing_group"):
             jobs = {method: replace(job, ungrouped=False) for method, job in jobs.items()}
-        with st.container(horizontal=True):
+        with plain_row():
             publishing.choose()
         offered = "direct" in jobs and asked.statistic in ("mean", "proportion")
         standard = standardising.choose(data, "question") if offered else None
@@ -85,7 +86,7 @@ def _options(data: pd.DataFrame, survey: Survey, asked: Question, priors: dict[s
 def from_sample(survey: Survey) -> dict[str, Job]:
     """The job of each method that answers the question. The page ends here while there is no question."""
     data = state.analysis().frame()
-    with st.container(horizontal=True, gap="xsmall"):
+    with plain_row(gap="xsmall"):
         asked = question_picker.controls(data, offer_new=True)
     if st.session_state["question.variable"] == question_picker.NEW:
         preparation_form.ask(data, ("compute", "bin", "indicator"), "question.variable")
@@ -105,16 +106,16 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         return {"direct": publishing.held(job)}
     opinion_picker.sheet_if_asked(asked)
     allowing.sheet_if_asked(asked)
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+    with toolbar():
         opinion = opinion_picker.choose(asked)
-        with st.popover("Compare methods"), st.container(width=600):
+        with popover("Compare methods", width=600):
             priors = opinion_picker.methods(asked, opinion, "question.methods")
             model = st.container()
         helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
-        with st.popover("Options", icon=":material/settings:", help=helped), st.container(width=600):
+        with popover("Options", width=600, icon=":material/settings:", help=helped):
             jobs = _options(data, survey, asked, priors)
         if asked.statistic in ("mean", "proportion", "total"):
-            with st.popover("Allow for ..."), st.container(width=600):
+            with popover("Allow for ...", width=600):
                 jobs = allowing.choose(asked, jobs)
     linear = jobs.get("bayes_linear")
     if linear and "nonrespondents" not in linear.priors:

@@ -18,6 +18,7 @@ from finpop_core.base.notes import Note
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
+from pages.controls.layout import header
 from pages.controls.offering import applicable
 from pages.shell import display, doubts, frame, running, state, widgets
 
@@ -100,7 +101,7 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str, sa
 
 def distributions(result: Result) -> None:
     """The simulated values of each group, as curves."""
-    st.header("Predictive distributions", anchor=False)
+    header("Predictive distributions")
     labels = chosen = result.labels
     if len(labels) > 8:
         usual = labels[:6]

@@ -18,6 +18,7 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
+from pages.controls.layout import plain_row, popover, toolbar
 from pages.shell import display, frame, state, widgets
 from pages.views.plan import spread
 
@@ -60,7 +61,7 @@ def _opinion(shares: bool) -> Prior | None:
 def _field(strata: pd.DataFrame | None, aim: str) -> dict[str, Any]:
     """The controls of the popover 'The field'."""
     asked: dict[str, Any] = {"response_rate": _response_rate()}
-    with st.container(horizontal=True):
+    with plain_row():
         size = widgets.number("Answers in each cluster", "planning.cluster", None, 1.0, help="Empty for no clusters.")
         helped = "The intraclass correlation. It is often 0.02 to 0.1 for neighbours, and 0.2 for pupils of one school."
         if size:
@@ -130,7 +131,7 @@ def show(row: DeltaGenerator) -> None:
     shares = kind in ("share", "rare")
     if answer_sheet.opened():
         _sheet(shares)
-    second = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
+    second = toolbar()
     with second:
         prior = _opinion(shares)
     if kind == "rare":
@@ -143,9 +144,9 @@ def show(row: DeltaGenerator) -> None:
         key = "planning.budget" if budgeted else f"planning.margin of a {kind}"
         amount = widgets.number(label, key, 3.0 if shares and not budgeted else None, 0.0, width=170)
     with second:
-        with st.popover("The population"), st.container(width=520):
+        with popover("The population", width=520):
             known = spread.ask(shares, prior)
-        with st.popover("The field"), st.container(width=460):
+        with popover("The field", width=460):
             asked = known.keywords | _field(known.keywords.get("strata"), aim)
     asked["statistic"] = "total" if kind == "total" else "mean"
     if not amount or asked.get("sd", 1) is None:

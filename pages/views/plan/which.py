@@ -6,6 +6,7 @@ from streamlit.delta_generator import DeltaGenerator
 from finpop.analysis import fieldwork
 from finpop.planning.drawing import drawn
 from pages.controls import method_options, uploads
+from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
 from pages.views.plan import how_many, spread
@@ -21,13 +22,13 @@ def show(row: DeltaGenerator) -> None:
         return
     every = list(table)
     with left:
-        with st.container(horizontal=True):
+        with plain_row():
             strata = widgets.choose("Strata", every, "planning.draw strata", none="None")
             cluster = widgets.choose("Clusters", every, "planning.draw cluster", none="None")
-        with st.container(horizontal=True):
+        with plain_row():
             size = widgets.choose("Chance by size", columns_of(table, "numeric"), "planning.size", none="Equal chances")
             order = widgets.choose("Systematic along", every, "planning.order", none="A shuffled list")
-        with st.container(horizontal=True):
+        with plain_row():
             n = widgets.number("Clusters to draw" if cluster else "Units to draw", "planning.n", 100, 2)
             per_cluster = None
             if cluster:

@@ -11,6 +11,7 @@ from finpop.presenting import report, word
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import counted, listing
 from pages.controls import publishing
+from pages.controls.layout import control_row, plain_row
 from pages.shell import display, frame, prerequisites, state, widgets
 from pages.views.report import pictures
 
@@ -19,7 +20,7 @@ def _chosen() -> Analysis:
     """The analysis, without the pages' last results that the user leaves out."""
     work = state.snapshot()
     last = [title for title, jobs in work.jobs.items() if jobs and not pins.is_pinned(work, jobs)]
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         if last or work.pins:
             publishing.choose()
             publishing.choose_interval()
@@ -35,7 +36,7 @@ def _files(work: Analysis, results: bool) -> None:
     """The Word report comes first for results, and the HTML one for a record of priors alone."""
     run = state.runner()
     drawn = pictures.awaited()
-    with st.container(horizontal=True):
+    with plain_row():
         display.download(
             "Report (Word)",
             lambda: word.word_report(work, run, drawn.when_ready()),

@@ -9,6 +9,7 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job, Pin
 from finpop.presenting import contents
 from finpop_core.base.errors import InputError
+from pages.controls.layout import header, toolbar
 from pages.shell import display, state
 
 # It can take minutes, so this page does not start it just to show a sentence.
@@ -59,7 +60,7 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
     def reword() -> None:
         _change(pins.reworded, key, st.session_state[title], st.session_state[comment])
 
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+    with toolbar():
         st.text_input(f"Title {at}", pin.title, key=title, on_change=reword)
         for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
             icon = f":material/arrow_{way.lower()}ward:"
@@ -77,7 +78,7 @@ def manage() -> None:
     gone = st.session_state.get("_unpinned")
     if not (work.pins or gone):
         return
-    st.header("Pinned results", anchor=False)
+    header("Pinned results")
     for at, (key, pin) in enumerate(zip(pins.ordered(work), pins.reported(work), strict=False), 1):
         with st.container(border=True, key=f"pin-{key}"):
             _card(key, pin, at, len(work.pins))

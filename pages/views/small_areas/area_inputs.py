@@ -20,6 +20,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
+from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, prerequisites, state, widgets
 
@@ -231,7 +232,7 @@ def area_table(asked: Asked) -> Jobs:
         factors = related("Related categories", "categories", "areas.factors")
     estimates = asked.frame[asked.variable].dropna()
     possible = bool(estimates.between(0, 1).all())
-    folded = st.container(horizontal=True)
+    folded = plain_row()
     # A share of 0 or 1 may be refused without its sample's size, so the choice then stands beside the answer.
     with asked.controls if possible and estimates.isin([0, 1]).any() else folded:
         label = "Column of sample sizes"

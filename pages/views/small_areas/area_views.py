@@ -19,6 +19,7 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import map_view
+from pages.controls.layout import centred_row, header
 from pages.controls.offering import applicable
 from pages.shell import display, running, state, widgets
 from pages.views.estimate import results
@@ -98,7 +99,7 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     others = {key: each for key, each in rivals(job, work).items() if key not in found}
     if not others:
         return tried
-    st.header("Which method?", anchor=False)
+    header("Which method?")
     if len(work.frame()) > QUICK_ROWS and not widgets.toggle("Try the other methods", "areas.rivals"):
         return tried
     refusals = []
@@ -140,7 +141,7 @@ def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
         asked = lead.question
         known = population is not None and {asked.variable, asked.by} <= set(population)
         place = st.container()
-        below = st.container(horizontal=True, vertical_alignment="center")
+        below = centred_row()
         with below:
             wanted = known and widgets.toggle("Show the true values", "areas.truth")
         with place:

@@ -10,6 +10,7 @@ from finpop.analysis import stored
 from finpop.analysis.autosave import hosted
 from finpop.workshop import store as answers
 from finpop_core.base.errors import InputError
+from pages.controls.layout import centred_row, header
 from pages.shell import display, frame, owner, saving, state, widgets
 
 
@@ -54,7 +55,7 @@ def _shortcut() -> None:
 
 def _row(work: stored.Stored) -> None:
     key = f"_stored {work.folder.name}"
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+    with centred_row(gap="xsmall"):
         display.text(f"{work.title} · {work.changed:%Y-%m-%d %H:%M}")
         st.button("Reopen", f"{key} open", on_click=_reopen, args=(work,))
         with st.popover("Rename", type="tertiary", key=f"{key} renaming"):
@@ -71,7 +72,7 @@ def show() -> None:
     if not owner.is_here():
         st.caption("To see all the analyses on this computer, start finpop again, or use the link that it printed.")
         return
-    st.header("Your analyses on this computer", anchor=False)
+    header("Your analyses on this computer")
     if state.analysis().data is not None:
         widgets.words("A name for the one that is open", stored.TITLE, placeholder=state.analysis().name, width=420)
     others = [each for each in stored.listed() if each.folder != saving.own_folder()]

@@ -10,6 +10,7 @@ from finpop.presenting import contents, crosstabs, exports, grids, methods_text,
 from finpop.presenting.charts import estimates
 from finpop.workshop.meeting import Meeting
 from finpop_core.estimators.results import Result
+from pages.controls.layout import header, plain_row
 from pages.shell import display, state, widgets
 
 MOST_CELLS = 6_000
@@ -41,7 +42,7 @@ def files(job: Job, result: Result) -> None:
     run = state.runner()
     priors = {name: work.priors[name] for name in job.prior_names}
     alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
-    with st.container(horizontal=True):
+    with plain_row():
         display.download("Word", lambda: word.word_report(alone, run), "finpop-table.docx", type="primary")
         display.download("Excel", lambda: report.excel_report(alone, run), "finpop-table.xlsx")
         display.download("Table (CSV)", lambda: exports.csv_bytes(result.table), "finpop-table.csv")
@@ -55,7 +56,7 @@ def chart(result: Result) -> None:
     keys = [key for key, rows in state.remember(table_words.indicators, result).items() if rows["estimate"].count() > 1]
     if not keys:
         return
-    st.header("One line as a chart", anchor=False)
+    header("One line as a chart")
     named = {" / ".join(map(str, key)): key for key in keys}
     titles = {name: table_words.title_of(result, key) for name, key in named.items()}
     line = state.remember(

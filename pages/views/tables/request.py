@@ -9,6 +9,7 @@ from finpop.tables import plan as table_plan
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
+from pages.controls.layout import plain_row, toolbar
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
@@ -124,8 +125,8 @@ def job(data: pd.DataFrame) -> Job:
         st.info("Choose the variables that the table should describe.", icon=":material/edit:")
         raise frame.Finished
     counts = not state.analysis().survey().relative_weights
-    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        usual, more = (st.container(horizontal=True, width="content", gap="xsmall") for _ in range(2))
+    with toolbar():
+        usual, more = (plain_row(width="content", gap="xsmall") for _ in range(2))
         with more:
             statistics = _each_variable(data, variables)
         categorical = any(each in table_plan.OF_CATEGORIES for each in statistics.values())

@@ -19,6 +19,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import method_options, opinion_picker, publishing, question_picker
+from pages.controls.layout import control_row, popover, toolbar
 from pages.controls.offering import applicable
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, state, widgets
@@ -48,7 +49,7 @@ def _fading(result: Result) -> str:
 
 def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[str]]:
     """The study's own keywords, and the extra lines to draw."""
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         label = "Units enter in the order of"
         helped = "For example, the interview date."
         order = widgets.choose(label, list(chosen.table), "growth.order", none="Chance", help=helped)
@@ -101,9 +102,10 @@ def look_back(row: DeltaGenerator) -> None:
     """The fans. `row` holds the page's controls."""
     above = st.container()
     with row:
-        first = st.container(horizontal=True, vertical_alignment="bottom", width="content", gap="xsmall")
-        folded = st.popover("Options", icon=":material/settings:", help="What is sampled, the methods and the order.")
-        options = folded.container(width=600)
+        first = toolbar(width="content")
+        options = popover(
+            "Options", width=600, icon=":material/settings:", help="What is sampled, the methods and the order."
+        )
     with options:
         chosen = source.choose(own_sample=True, above=above)
     key = chosen.key

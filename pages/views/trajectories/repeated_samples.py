@@ -17,6 +17,7 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import method_options, opinion_picker, publishing, question_picker
+from pages.controls.layout import toolbar
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, running, state, widgets
@@ -101,7 +102,7 @@ def study(first_row: DeltaGenerator) -> None:
     with first_row:
         source = choose(own_sample=False, above=above)
     asked = question_picker.in_heading(source.table, source.key)
-    row = st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall")
+    row = toolbar()
     with row:
         design = _design(source)
     offered = domain_methods(asked.statistic)

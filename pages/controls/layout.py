@@ -1,0 +1,33 @@
+"""The rows, popovers and headings in which the pages set out their controls."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from pages.shell import widgets
+
+plain_row = partial(st.container, horizontal=True)
+# For words beside buttons.
+centred_row = partial(plain_row, vertical_alignment="center")
+# A label stands above its box, so boxes line up with buttons only at the bottom.
+control_row = partial(plain_row, vertical_alignment="bottom")
+# The same, set close enough to fit above a result.
+toolbar = partial(control_row, gap="xsmall")
+header = partial(st.header, anchor=False)
+
+
+def popover(label: str, width: int, **look: Any) -> DeltaGenerator:
+    """A button that opens a panel of this width."""
+    return st.popover(label, **look).container(width=width)
+
+
+def switch_views(views: Mapping[str, tuple[str, Callable[[DeltaGenerator], None]]], key: str) -> None:
+    """Draw the view that the user chooses. Each has a title and a function, which may add controls to the toolbar."""
+    row = toolbar()
+    with row:
+        chosen = widgets.choose("View", {name: title for name, (title, _) in views.items()}, key, width=245)
+    _, draw = views[chosen]
+    draw(row)
