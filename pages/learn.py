@@ -6,7 +6,7 @@ from finpop.teaching.lessons import LESSONS
 from finpop.teaching.lessons.lesson import SEEDS, Dial, Guess
 from finpop_core.base.errors import quoted
 from pages.controls import question_picker
-from pages.controls.layout import header, plain_row
+from pages.controls.layout import button, header, plain_row
 from pages.shell import display, frame, widgets
 
 
@@ -46,10 +46,10 @@ def predicted(guess: Guess, about: str) -> bool:
     with plain_row(key="guesses"):
         for choice in (*guess.choices, ""):
             remember = {"_prediction": (about, choice)}
-            st.button(
+            button(
                 choice or "Just reveal it",
-                on_click=st.session_state.update,
-                args=(remember,),
+                st.session_state.update,
+                remember,
                 type="secondary" if choice else "tertiary",
             )
     return False
@@ -64,7 +64,7 @@ if frame.presenting():
         header(lesson.question)
         for label, step in (("Back", -1), ("Next", 1)):
             following = {"learn.lesson": list(LESSONS)[(list(LESSONS).index(lesson.key) + step) % len(LESSONS)]}
-            st.button(label, on_click=st.session_state.update, args=(following,), type="tertiary")
+            button(label, st.session_state.update, following, type="tertiary")
 else:
     header(lesson.question)
 

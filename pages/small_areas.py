@@ -4,7 +4,7 @@ import streamlit as st
 
 from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
-from pages.controls.layout import centred_row, control_row, plain_row, popover, toolbar
+from pages.controls.layout import button, centred_row, control_row, plain_row, popover, toolbar
 from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, prerequisites, state, widgets
 from pages.views.estimate import results
@@ -54,8 +54,7 @@ with toolbar():
 if variable is None:
     st.info("Choose a number to average, or press New yes/no to make a share.", icon=":material/info:")
     if share:
-        label = display.escaped(f"Make it for {share.name}")
-        st.button(label, type="primary", on_click=area_inputs.use_indicator, args=(share,))
+        button(f"Make it for {share.name}", area_inputs.use_indicator, share, type="primary")
     raise frame.Finished
 
 controls = control_row()

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pages.controls.layout import header
+from pages.controls.layout import button, header
 from pages.shell import frame, saving, state
 from pages.views.start import analyses
 
@@ -39,7 +39,7 @@ def open_example(name: str) -> None:
 
 def offer(name: str) -> None:
     title, _, description = EXAMPLES[name]
-    st.button(title, icon=":material/play_arrow:", on_click=open_example, args=(name,), width="stretch")
+    button(title, open_example, name, icon=":material/play_arrow:", width="stretch")
     st.caption(description)
 
 
@@ -51,7 +51,7 @@ if state.analysis().data is not None:
 for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border=True), USERS.items(), strict=True):
     with card:
         header(user)
-        st.button(label, icon=":material/arrow_forward:", type="primary", on_click=frame.go_to, args=(page,))
+        button(label, frame.go_to, page, icon=":material/arrow_forward:", type="primary")
         st.write("Or see an example:")
         for place, names in zip(st.columns(len(columns)), columns, strict=True):
             with place:

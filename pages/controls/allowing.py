@@ -12,7 +12,7 @@ from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet, opinion_picker, question_picker
-from pages.controls.layout import plain_row
+from pages.controls.layout import button, plain_row
 from pages.controls.offering import columns_of
 from pages.shell import state, widgets
 
@@ -59,8 +59,8 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
     saved = [name for name, named in work.priors.items() if named.variable == question.variable]
     name = widgets.choose("How different are they?", saved, _setting(question), none="No opinion") if saved else None
     with plain_row():
-        st.button("Say how different they are", on_click=answer_sheet.open_for, args=(question,))
-        st.button("Ask a workshop", on_click=_to_the_workshop, args=(question,))
+        button("Say how different they are", answer_sheet.open_for, question)
+        button("Ask a workshop", _to_the_workshop, question)
     if not name:
         return None
     shared = {key: value for key, value in job.arguments.items() if key in (*asked.keywords(), "level", "overall")}

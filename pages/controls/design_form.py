@@ -13,7 +13,7 @@ from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, known_figures, replicates_form, uploads
-from pages.controls.layout import plain_row
+from pages.controls.layout import button, plain_row
 from pages.controls.offering import applicable, columns_of
 from pages.shell import display, doubts, state, widgets
 
@@ -208,8 +208,8 @@ def _more(names: list[str], design: Design, present: Design) -> Design:
     if noticed and not widgets.toggle("Combine the plausible values", "design.plausible", bool(present.plausible)):
         noticed = {}
     for variable, weight in present.weights_for.items():
-        label = display.escaped(f"Ask again about the weight of {variable}, which is {weight or 'the usual one'}")
-        st.button(label, f"_weight of {variable}", None, doubts.weigh, (variable, None), type="tertiary")
+        label = f"Ask again about the weight of {variable}, which is {weight or 'the usual one'}"
+        button(label, doubts.weigh, variable, None, key=f"_weight of {variable}", type="tertiary")
     return replace(design, imputation=copies, plausible=noticed)
 
 

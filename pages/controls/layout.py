@@ -1,4 +1,4 @@
-"""The rows, popovers and headings in which the pages set out their controls."""
+"""The rows, popovers, headings and buttons in which the pages set out their controls."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.shell import widgets
+from pages.shell import display, widgets
 
 plain_row = partial(st.container, horizontal=True)
 # For words beside buttons.
@@ -22,6 +22,11 @@ header = partial(st.header, anchor=False)
 def popover(label: str, width: int, **look: Any) -> DeltaGenerator:
     """A button that opens a panel of this width."""
     return st.popover(label, **look).container(width=width)
+
+
+def button(label: str, action: Callable[..., None], *arguments: object, **look: Any) -> None:
+    """A button that calls `action` before the page is drawn again. The label may hold the user's words."""
+    st.button(display.escaped(label), on_click=action, args=arguments, **look)
 
 
 def switch_views(views: Mapping[str, tuple[str, Callable[[DeltaGenerator], None]]], key: str) -> None:

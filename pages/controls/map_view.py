@@ -14,7 +14,7 @@ from finpop_core.base.errors import AmbiguityError, InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.estimators.results import Result
 from pages.controls import uploads
-from pages.controls.layout import centred_row, popover
+from pages.controls.layout import button, centred_row, popover
 from pages.controls.offering import applicable
 from pages.shell import display, state, widgets
 
@@ -49,7 +49,7 @@ def _source(lead: Result) -> str | None:
         display.problem(problem)
     name, content, layers = st.session_state.get("_map layers", ("", b"", {}))
     for layer, title in layers.items():
-        st.button(display.escaped(f"Use the layer {title}"), f"_layer {layer}", None, _receive, (name, content, layer))
+        button(f"Use the layer {title}", _receive, name, content, layer, key=f"_layer {layer}")
     if (outlines := state.analysis().tables.get(MAP)) is None:
         return None
     grouping = lead.question.groupings[0]
@@ -63,7 +63,7 @@ def _source(lead: Result) -> str | None:
     display.text(f"✓ Loaded: {counted(len(outlines), 'outline')}.", quiet=True)
     source, told = st.session_state.get("_map notes", (None, ()))
     display.notes(told if source is outlines else ())
-    st.button("Remove the map", icon=":material/delete:", type="tertiary", on_click=_replace, args=(None,))
+    button("Remove the map", _replace, None, icon=":material/delete:", type="tertiary")
     return key
 
 

@@ -19,7 +19,7 @@ from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
-from pages.controls.layout import control_row
+from pages.controls.layout import button, control_row
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
@@ -177,7 +177,7 @@ def _strata() -> list[str]:
         return widgets.names("The parts (strata)", "summary.strata", []) or ["All"]
     named = {"summary.strata": "Part 1, Part 2"}
     helped = "Strata: parts such as regions, each with its own figures."
-    st.button("It was sampled in separate parts", help=helped, on_click=st.session_state.update, args=(named,))
+    button("It was sampled in separate parts", st.session_state.update, named, help=helped)
     return ["All"]
 
 

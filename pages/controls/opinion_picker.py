@@ -14,7 +14,7 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet
-from pages.controls.layout import centred_row
+from pages.controls.layout import button, centred_row
 from pages.shell import display, frame, state, widgets
 
 NONE = "None: the data alone"
@@ -69,13 +69,7 @@ def choose(asked: Question) -> str | None:
     if name not in list(state.analysis().priors):
         if about(asked) or brief.can_ask(asked):
             helped = "What you or an expert believed beforehand: a prior."
-            st.button(
-                "Add an opinion",
-                icon=":material/psychology:",
-                on_click=answer_sheet.open_for,
-                args=(setting,),
-                help=helped,
-            )
+            button("Add an opinion", answer_sheet.open_for, setting, icon=":material/psychology:", help=helped)
         return None
     options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
     widgets.choose("Opinion", options, setting, none=NONE, width=220, label_visibility="collapsed")
@@ -106,7 +100,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
         if saved := _titled(about(asked)):
             with st.popover("Use a saved opinion"):
                 for name, title in saved.items():
-                    st.button(display.escaped(title), f"_use {name}", None, _take_up, (name, setting), type="tertiary")
+                    button(title, _take_up, name, setting, key=f"_use {name}", type="tertiary")
         frame.link("priors", "Ask several experts, or about each group")
     table = state.frame()
     if brief.can_ask(asked) and table is not None and state.has(column):

@@ -14,7 +14,7 @@ from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
 from pages.controls import compute_form
-from pages.controls.layout import control_row, plain_row
+from pages.controls.layout import button, control_row, plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
@@ -97,14 +97,15 @@ def steps_taken() -> None:
     steps = work.steps
     stage = work.stage()
     for at, note in enumerate(stage.notes):
-        words, button = st.columns([5, 1], vertical_alignment="center")
+        words, beside = st.columns([5, 1], vertical_alignment="center")
         with words:
             display.text(f"{at + 1}. {'⚠ ' * note.serious}{note}")
         others = steps[:at] + steps[at + 1 :]
-        button.button("Remove", f"_remove step {at}", None, state.set_steps, (others,), icon=":material/undo:")
+        with beside:
+            button("Remove", state.set_steps, others, key=f"_remove step {at}", icon=":material/undo:")
     for at, step in enumerate(_merges(stage)):
-        label = display.escaped(f"Suggested: {step.describe()}")
-        st.button(label, f"_suggested {at}", on_click=state.set_steps, args=((*steps, step),))
+        label = f"Suggested: {step.describe()}"
+        button(label, state.set_steps, (*steps, step), key=f"_suggested {at}")
 
 
 def downloads() -> None:

@@ -15,7 +15,7 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
-from pages.controls.layout import plain_row, popover
+from pages.controls.layout import button, plain_row, popover
 from pages.controls.offering import applicable, columns_of
 from pages.shell import doubts, frame, prerequisites, state, widgets
 
@@ -170,5 +170,5 @@ def another_seed(key: str, label: str = "Draw another sample") -> int:
 
     if not isinstance(st.session_state.get(key), int):
         st.session_state[key] = 1
-    st.button(label, icon=":material/casino:", on_click=advance, key=f"_another {key}")
+    button(label, advance, icon=":material/casino:", key=f"_another {key}")
     return st.session_state[key]

@@ -20,7 +20,7 @@ from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
 from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.base.notes import Note
-from pages.controls.layout import control_row, plain_row
+from pages.controls.layout import button, control_row, plain_row
 from pages.shell import display, internals, owner, saving, state, widgets
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"
@@ -227,7 +227,7 @@ def receive(role: str, label: str, paste: bool = False) -> None:
             for value, meaning in error.choices.items():
                 answer: dict[str, Any] = {error.option: value}
                 settle = partial(_read, role, upload, **answer)
-                st.button(display.escaped(meaning), f"_answer {role} {value}", on_click=settle)
+                button(meaning, settle, key=f"_answer {role} {value}")
     elif isinstance(error, TooLargeError):
         st.warning(display.escaped(f"{upload.name}: {error}"), icon=":material/view_column:")
         _pick_columns(role, upload, error)

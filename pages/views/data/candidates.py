@@ -11,7 +11,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
 from finpop_core.estimators.direct.estimator import direct
 from pages.controls import design_form
-from pages.controls.layout import plain_row
+from pages.controls.layout import button, plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
 
@@ -63,4 +63,4 @@ def show() -> None:
     with plain_row(gap="xsmall"):
         for name, each in others.items():
             chosen = replace(each, proposed=False)
-            st.button(display.escaped(f"Use: {name}"), f"_use {name}", None, design_form.adopt, (chosen,))
+            button(f"Use: {name}", design_form.adopt, chosen, key=f"_use {name}")

@@ -11,7 +11,7 @@ from finpop.reading.reader import Table
 from finpop.workshop.named import free_name
 from finpop_core.base.errors import InputError
 from pages.controls import uploads
-from pages.controls.layout import control_row
+from pages.controls.layout import button, control_row
 from pages.shell import display, state, widgets
 
 
@@ -76,7 +76,7 @@ def ask_for_key() -> None:
         titles = {name: table.codebook.titles.get(name, name) for name in table.frame}
         theirs = widgets.several("Key in the other file", titles, f"_key in {upload.name} for {ours}", ours)
         pressed = st.button("Join", type="primary")
-        st.button("Cancel", on_click=uploads.discard, args=(uploads.COMPANION,))
+        button("Cancel", uploads.discard, uploads.COMPANION)
     if pressed:
         with display.guarded():
             if not ours or len(ours) != len(theirs):

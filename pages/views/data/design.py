@@ -9,7 +9,7 @@ from finpop.analysis.fieldwork import FIELD
 from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from pages.controls import design_form, preparation_form
-from pages.controls.layout import centred_row, header, popover
+from pages.controls.layout import button, centred_row, header, popover
 from pages.shell import display, doubts, frame, state
 from pages.views.data import candidates, non_answers
 
@@ -30,7 +30,7 @@ def _reasons() -> None:
     elif present.proposed:
         st.caption("No column looks like a part of a design. With no weights, every row counts alike.")
     if suggested.known and not in_use:
-        st.button("Use its design", on_click=design_form.adopt, args=(design,), icon=":material/check:")
+        button("Use its design", design_form.adopt, design, icon=":material/check:")
 
 
 def _offer_rows_with_a_design() -> None:
@@ -40,7 +40,7 @@ def _offer_rows_with_a_design() -> None:
     gappy = [name for name in plain.columns if name in table and table[name].hasnans]
     if gappy and not work.restricted:
         steps = (*work.steps, *(Step("restrict", name, test="has a value") for name in gappy))
-        st.button("Keep to the rows that have a design", on_click=state.set_steps, args=(steps,), type="primary")
+        button("Keep to the rows that have a design", state.set_steps, steps, type="primary")
 
 
 def ask() -> None:

@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.base.errors import counted, listing, quoted
-from pages.controls.layout import centred_row
+from pages.controls.layout import button, centred_row
 from pages.shell import display, doubts, state, widgets
 
 MOST_LISTED = 300
@@ -31,8 +31,8 @@ def ask() -> None:
             display.text(
                 f"⚠ Values such as {examples} in {where} probably mean no answer. They count as answers for now."
             )
-            st.button("Treat as missing", "_all missing", on_click=settle, type="primary")
-            st.button("They are answers", "_all answers", on_click=doubts.decide, args=(list(found), False))
+            button("Treat as missing", settle, key="_all missing", type="primary")
+            button("They are answers", doubts.decide, list(found), False, key="_all answers")
         details = widgets.fold(
             "Which values, and making exceptions", "_which values", state.analysis().frame().shape[1], type="compact"
         )

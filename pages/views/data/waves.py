@@ -10,7 +10,7 @@ from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage
 from pages.controls import uploads
-from pages.controls.layout import plain_row
+from pages.controls.layout import button, plain_row
 from pages.shell import display, state, widgets
 from pages.views.data import companions
 
@@ -64,7 +64,7 @@ def ask() -> None:
         return
     with plain_row():
         pressed = st.button("Stack", type="primary")
-        st.button("Cancel", "_cancel wave", on_click=uploads.discard, args=(uploads.WAVE,))
+        button("Cancel", uploads.discard, uploads.WAVE, key="_cancel wave")
     if pressed:
         if len(lacking) > 5 or not all(theirs):
             raise InputError(f"The new wave lacks '{lacking[0]}', which the design needs.", "Say which column it is.")

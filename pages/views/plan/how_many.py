@@ -18,7 +18,7 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
-from pages.controls.layout import plain_row, popover, toolbar
+from pages.controls.layout import button, plain_row, popover, toolbar
 from pages.shell import display, frame, state, widgets
 from pages.views.plan import spread
 
@@ -52,7 +52,7 @@ def _sheet(shares: bool) -> NoReturn:
 def _opinion(shares: bool) -> Prior | None:
     with st.popover("Opinion", icon=":material/psychology:"):
         name = widgets.choose("Count on", _usable(shares), OPINION, none="None: the sample alone")
-        st.button("Add an opinion", on_click=answer_sheet.open_for, args=(OPINION,))
+        button("Add an opinion", answer_sheet.open_for, OPINION)
         if name:
             publishing.choose_doubt()
     return state.analysis().priors[name].prior if name else None
@@ -121,7 +121,7 @@ def _hand_on(plan: Plan, strata: str | None = None) -> None:
         onward["planning.by stratum"] = {"column": strata, "n": plan.table["n"].to_dict()}
     if strata:
         onward["planning.draw strata"] = strata
-    st.button("Draw this sample", on_click=st.session_state.update, args=(onward,), icon=":material/arrow_forward:")
+    button("Draw this sample", st.session_state.update, onward, icon=":material/arrow_forward:")
 
 
 def show(row: DeltaGenerator) -> None:

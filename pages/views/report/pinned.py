@@ -9,7 +9,7 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job, Pin
 from finpop.presenting import contents
 from finpop_core.base.errors import InputError
-from pages.controls.layout import header, toolbar
+from pages.controls.layout import button, header, toolbar
 from pages.shell import display, state
 
 # It can take minutes, so this page does not start it just to show a sentence.
@@ -64,8 +64,8 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
         st.text_input(f"Title {at}", pin.title, key=title, on_change=reword)
         for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
             icon = f":material/arrow_{way.lower()}ward:"
-            st.button(way, f"_{way} {key}", None, _change, (pins.moved, key, step), icon=icon, disabled=at == end)
-        st.button("Remove", f"_remove {key}", None, _change, (_removed, key), icon=":material/delete:")
+            button(way, _change, pins.moved, key, step, key=f"_{way} {key}", icon=icon, disabled=at == end)
+        button("Remove", _change, _removed, key, key=f"_remove {key}", icon=":material/delete:")
     _finding(pin)
     label = f"Comment {at}"
     hint = "Your own comment, printed under the title"
@@ -84,5 +84,5 @@ def manage() -> None:
             _card(key, pin, at, len(work.pins))
     if gone:
         key, alone = gone
-        title = display.escaped(alone.pins[key].title[:60])
-        st.button(f"Put back “{title}”", on_click=_put_back, icon=":material/undo:", key="_put back")
+        title = alone.pins[key].title[:60]
+        button(f"Put back “{title}”", _put_back, icon=":material/undo:", key="_put back")

@@ -10,7 +10,7 @@ from finpop.analysis import stored
 from finpop.analysis.autosave import hosted
 from finpop.workshop import store as answers
 from finpop_core.base.errors import InputError
-from pages.controls.layout import centred_row, header
+from pages.controls.layout import button, centred_row, header
 from pages.shell import display, frame, owner, saving, state, widgets
 
 
@@ -57,12 +57,12 @@ def _row(work: stored.Stored) -> None:
     key = f"_stored {work.folder.name}"
     with centred_row(gap="xsmall"):
         display.text(f"{work.title} · {work.changed:%Y-%m-%d %H:%M}")
-        st.button("Reopen", f"{key} open", on_click=_reopen, args=(work,))
+        button("Reopen", _reopen, work, key=f"{key} open")
         with st.popover("Rename", type="tertiary", key=f"{key} renaming"):
             st.text_input("Its name", work.title, 120, key, on_change=_rename, args=(work, key))
         with st.popover("Delete", type="tertiary", key=f"{key} deleting"):
             st.write("This deletes finpop's copy of its data, priors and settings. Your own files are not touched.")
-            st.button("Delete this analysis", f"{key} delete", on_click=_delete, args=(work,))
+            button("Delete this analysis", _delete, work, key=f"{key} delete")
 
 
 def show() -> None:
@@ -80,4 +80,4 @@ def show() -> None:
         _row(work)
     if not others:
         st.caption("There are no others.")
-    st.button("Put a shortcut to finpop on my desktop", on_click=_shortcut, type="tertiary", icon=":material/add_link:")
+    button("Put a shortcut to finpop on my desktop", _shortcut, type="tertiary", icon=":material/add_link:")
