@@ -16,30 +16,36 @@ def follow_link() -> None:
     if not link or st.session_state.get("_link") == link:
         return
     st.session_state["_link"] = dict(link)
-    refused = {}
     if lesson := LESSONS.get(link.get("lesson", "")):
-        st.session_state.update({"learn.lesson": link.pop("lesson"), "learn.predict": link.pop("predict", "") == "1"})
+        st.session_state["learn.lesson"] = link.pop("lesson")
+        st.session_state["learn.predict"] = link.pop("predict", "") == "1"
         for dial in lesson.dials:
-            if (value := dial.read(written := link.pop(dial.key, str(dial.start)))) is None:
-                refused[dial.key] = written
-            st.session_state[f"learn.{dial.key}"] = dial.start if value is None else value
-    if unknown := [f"{name}={value}" for name, value in (link | refused).items()]:
+            written = link.pop(dial.key, str(dial.start))
+            if (value := dial.read(written)) is None:
+                link[dial.key] = written
+                value = dial.start
+            st.session_state[f"learn.{dial.key}"] = value
+    if unknown := [f"{name}={value}" for name, value in link.items()]:
         st.toast(display.escaped(f"The link asks for {quoted(unknown)}, which no lesson has."), duration="long")
 
 
 def ask(dial: Dial) -> float:
+    key = f"learn.{dial.key}"
     if dial.values is SEEDS:
-        return question_picker.another_seed(f"learn.{dial.key}", dial.label)
-    return widgets.scale(dial.label, {value: f"{value:,g}" for value in dial.values}, f"learn.{dial.key}", dial.start)
+        return question_picker.another_seed(key, dial.label)
+    return widgets.scale(dial.label, {value: f"{value:,g}" for value in dial.values}, key, dial.start)
 
 
 def predicted(guess: Guess, about: str) -> bool:
     """Hold back the answer until the class has chosen. `about` names the settings, since new ones ask anew."""
     answered, choice = st.session_state.get("_prediction", ("", ""))
     if answered == about:
-        verdict = (
-            "Right:" if choice == guess.right else f"You said “{choice}”. The answer:" if choice else "The answer:"
-        )
+        if choice == guess.right:
+            verdict = "Right:"
+        elif choice:
+            verdict = f"You said “{choice}”. The answer:"
+        else:
+            verdict = "The answer:"
         display.text(f"{verdict} {guess.right}.")
         return True
     display.answer(guess.question)
@@ -62,8 +68,9 @@ with st.container(key="lessons"):
 if frame.presenting():
     with heading:
         header(lesson.question)
+        keys = list(LESSONS)
         for label, step in (("Back", -1), ("Next", 1)):
-            following = {"learn.lesson": list(LESSONS)[(list(LESSONS).index(lesson.key) + step) % len(LESSONS)]}
+            following = {"learn.lesson": keys[(keys.index(lesson.key) + step) % len(keys)]}
             button(label, st.session_state.update, following, type="tertiary")
 else:
     header(lesson.question)

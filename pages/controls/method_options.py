@@ -29,14 +29,10 @@ ESTIMATORS = {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz
 SUMMARISED = {"mean": "Mean", "total": "Total", "proportion": "Shares"}
 
 
-def _layout(survey: Survey, groupings: tuple[str, ...]) -> tuple[list[str], bool]:
+def _groups(survey: Survey, groupings: tuple[str, ...]) -> tuple[list[str], bool]:
+    """The groups' labels, and whether they are planned."""
     domains = Domains(survey, groupings)
     return [text(label) for label in domains.labels], domains.planned
-
-
-def layout(survey: Survey, asked: Question) -> tuple[list[str], bool]:
-    """The groups' labels, and whether they are planned."""
-    return state.remember(_layout, survey, asked.groupings)
 
 
 def _per_group(role: str, asked: Question, labels: list[str], headings: list[str]) -> None:
@@ -98,19 +94,20 @@ def direct(job: Job, survey: Survey, asked: Question) -> Job:
     whose = "each group" if asked.groupings else "the population"
     if sized and widgets.toggle(f"I know the true size of {whose}", "options.known_sizes"):
         job = job.given(estimator=widgets.choose("Estimator", ESTIMATORS, "options.estimator", width=460))
-        _per_group("group sizes", asked, layout(survey, asked)[0], [SIZE])
-        job = replace(job, tables={**job.tables, "domain_sizes": "group sizes"})
+        labels, _ = state.remember(_groups, survey, asked.groupings)
+        role = "group sizes"
+        _per_group(role, asked, labels, [SIZE])
+        job = replace(job, tables={**job.tables, "domain_sizes": role})
     return job
 
 
-def _composition(job: Job, asked: Question, planned: bool) -> Job:
+def _composition(job: Job, asked: Question) -> Job:
     """A prior on the shares of unplanned groups."""
-    offered = [] if planned or asked.statistic == "size" else opinion_picker.usable_priors("bayes_linear", "size")
-    if not (offered or planned):
+    offered = [] if asked.statistic == "size" else opinion_picker.usable_priors("bayes_linear", "size")
+    if not offered:
         st.caption("To give a view on these groups' sizes, save a prior on their shares on the Priors page.")
-    label = "Prior on the groups' shares"
-    none = "None: the data alone"
-    chosen = widgets.choose(label, offered, "options.composition", none=none) if offered else None
+        return job
+    chosen = widgets.choose("Prior on the groups' shares", offered, "options.composition", none=opinion_picker.NONE)
     return with_priors(job, composition=chosen)
 
 
@@ -126,7 +123,7 @@ def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
 
 
 def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
-    labels, planned = layout(survey, asked)
+    labels, planned = state.remember(_groups, survey, asked.groupings)
     models = applicable(MODELS, clustered=survey.cluster)
     if not survey.strata:
         models["stratified"] = "All units are alike"
@@ -134,7 +131,7 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     modelled = asked.statistic in ("mean", "total")
     model = widgets.choose("Bayes linear model", models, "options.model", help=helped) if modelled else "stratified"
     if model == "stratified":
-        return _composition(job, asked, planned)
+        return job if planned else _composition(job, asked)
     job = job.given(model=model)
     numeric = columns_of(state.analysis().frame(), "numeric", without=[asked.variable])
     if model == "clustered":
@@ -173,9 +170,10 @@ def uses_summaries() -> bool:
 
 def _strata() -> list[str]:
     """The names of the strata, which are asked for only once the user says that there are some."""
-    if str(st.session_state.get("summary.strata", "")).strip() not in ("", "All"):
-        return widgets.names("The parts (strata)", "summary.strata", []) or ["All"]
-    named = {"summary.strata": "Part 1, Part 2"}
+    key = "summary.strata"
+    if str(st.session_state.get(key, "")).strip() not in ("", "All"):
+        return widgets.names("The parts (strata)", key, []) or ["All"]
+    named = {key: "Part 1, Part 2"}
     helped = "Strata: parts such as regions, each with its own figures."
     button("It was sampled in separate parts", st.session_state.update, named, help=helped)
     return ["All"]

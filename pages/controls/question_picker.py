@@ -148,21 +148,21 @@ def groups(labels: Iterable[str], asked: Question) -> dict[str, str]:
     return {label: variable.shown(label) for label in labels}
 
 
-def comparison(result: Result, key: str = "compare") -> tuple[str, str, str]:
+def comparison(result: Result) -> tuple[str, str, str]:
     """Choose two of a result's groups, and how to compare them."""
     # The larger of the first two goes first, so that the first difference that anyone sees is positive.
     one, other = result.table["estimate"].head(2)
     larger = result.labels[1 if other > one else 0]
     offered = groups(result.labels, result.question)
     with plain_row(gap="xsmall"):
-        first = widgets.choose("Compare", offered, f"{key}.first", larger)
+        first = widgets.choose("Compare", offered, "compare.first", larger)
         others = {label: shown for label, shown in offered.items() if label != first}
-        second = widgets.choose("With", others, f"{key}.second")
+        second = widgets.choose("With", others, "compare.second")
         helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
-        return first, second, widgets.choose("As a", COMPARISONS, f"{key}.kind", help=helped)
+        return first, second, widgets.choose("As a", COMPARISONS, "compare.kind", help=helped)
 
 
-def another_seed(key: str, label: str = "Draw another sample") -> int:
+def another_seed(key: str, label: str) -> int:
     """A seed, and a button that moves on to the next."""
 
     def advance() -> None:

@@ -41,9 +41,8 @@ def _between(frame: pd.DataFrame, present: Replicates | None) -> tuple[str, ...]
 
 
 def _factors(count: int, present: Replicates | None) -> tuple[float, ...] | float | None:
-    written = (
-        " ".join(f"{each:.12g}" for each in present.rscales) if present and isinstance(present.rscales, tuple) else ""
-    )
+    given = present and present.rscales
+    written = " ".join(f"{each:.12g}" for each in given) if isinstance(given, tuple) else ""
     helped = "The rscales or jackknife coefficients: (n − 1)/n, where the replicate's stratum has n clusters."
     typed = widgets.words(f"A factor for each of the {count}, or one for all", "design.rscales", written, help=helped)
     try:
@@ -111,10 +110,12 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
 def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> Replicates | None:
     """The replicate weights that the controls describe. A run that goes with the weight starts out chosen."""
     found = {run.label: run for run in runs()}
-    usual = next((label for label, run in found.items() if weight and run.weight in (weight, None)), None)
-    if present:
-        usual = next((label for label, run in found.items() if run.columns == tuple(present.columns)), OTHER)
-        usual = "zones" if present.method in ZONES else usual
+    if not present:
+        usual = next((run.label for run in runs() if weight and run.weight in (weight, None)), None)
+    elif present.method in ZONES:
+        usual = "zones"
+    else:
+        usual = next((run.label for run in runs() if run.columns == present.columns), OTHER)
     with control_row():
         offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
         helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."

@@ -192,7 +192,8 @@ def _reading_options(role: str, upload: Upload) -> None:
             st.selectbox("File in the archive", table.members, **control("member"))
         if table and len(table.sheets) > 1:
             st.selectbox("Sheet", table.sheets, **control("sheet"))
-        if "encoding" in present or present.get("format") in ("SPSS", "Stata", "SAS", "SAS transport", "R"):
+        kind = present.get("format")
+        if "encoding" in present or kind in ("SPSS", "Stata", "SAS", "SAS transport", "R"):
             encodings = {each: each for each in (present.get("encoding"), *ENCODINGS) if each}
             choose("Encoding, if accents look wrong", "encoding", encodings)
         if "delimiter" in present:
@@ -203,7 +204,7 @@ def _reading_options(role: str, upload: Upload) -> None:
             helped = "0 if there are none."
             st.number_input("Line of the column names", 0, step=1, value=None, help=helped, **control("header_row"))
             st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
-        elif present.get("format") in ("SPSS", "SPSS portable", "Stata", "R") or present.get("catalog"):
+        elif kind in ("SPSS", "SPSS portable", "Stata", "R") or present.get("catalog"):
             st.toggle("Use value labels", **control("value_labels", True))
     if table:
         st.multiselect("Columns to keep exactly as written", list(table.frame), **control("text_columns", []))

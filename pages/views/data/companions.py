@@ -46,7 +46,7 @@ def join_if_plain() -> None:
     upload = uploads.received(uploads.COMPANION)
     if not (upload and upload.table) or upload.error:
         return
-    keys = list[str]()
+    keys: list[str] = []
     if not awaited():
         identifiers = [name for name, each in state.analysis().stage().profiles.items() if each.identifier]
         keys = likely_key(upload.table.frame, identifiers)

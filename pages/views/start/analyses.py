@@ -13,9 +13,12 @@ from finpop_core.base.errors import InputError
 from pages.controls.layout import button, centred_row, header
 from pages.shell import display, frame, owner, saving, state, widgets
 
+LISTED = 10
+
 
 @contextmanager
 def _on_disk() -> Iterator[None]:
+    """For callbacks: what the disk refuses is shown at the top of the coming page."""
     with state.refusing():
         try:
             yield
@@ -23,34 +26,34 @@ def _on_disk() -> Iterator[None]:
             raise InputError(f"That could not be done: {error.strerror}.", "Try again in a moment.") from None
 
 
+@_on_disk()
 def _reopen(work: stored.Stored) -> None:
-    with _on_disk():
-        if found := work.store.news():
-            saving.replace_work(found, keep_priors=False)
-            # Its old place is given up only once it is safe in the new one.
-            if saving.is_saved():
-                with suppress(FileNotFoundError):
-                    work.delete()
-            frame.go_to("priors" if found.data is None else "estimate")
+    if found := work.store.news():
+        saving.replace_work(found, keep_priors=False)
+        # Its old place is given up only once it is safe in the new one.
+        if saving.is_saved():
+            with suppress(FileNotFoundError):
+                work.delete()
+        frame.go_to("priors" if found.data is None else "estimate")
 
 
+@_on_disk()
 def _rename(work: stored.Stored, key: str) -> None:
-    with _on_disk():
-        work.rename(st.session_state[key].strip())
+    work.rename(st.session_state[key].strip())
 
 
+@_on_disk()
 def _delete(work: stored.Stored) -> None:
-    with _on_disk():
-        with suppress(InputError):
-            if (found := work.store.news()) and found.meeting.key != state.analysis().meeting.key:
-                answers.forget(found.meeting.key)
-        with suppress(FileNotFoundError):
-            work.delete()
+    with suppress(InputError):
+        if (found := work.store.news()) and found.meeting.key != state.analysis().meeting.key:
+            answers.forget(found.meeting.key)
+    with suppress(FileNotFoundError):
+        work.delete()
 
 
+@_on_disk()
 def _shortcut() -> None:
-    with _on_disk():
-        st.toast(display.escaped(f"Made {desktop.make_shortcut()}."), icon=":material/check:")
+    st.toast(display.escaped(f"Made {desktop.make_shortcut()}."), icon=":material/check:")
 
 
 def _row(work: stored.Stored) -> None:
@@ -73,10 +76,13 @@ def show() -> None:
         st.caption("To see all the analyses on this computer, start finpop again, or use the link that it printed.")
         return
     header("Your analyses on this computer")
-    if state.analysis().data is not None:
-        widgets.words("A name for the one that is open", stored.TITLE, placeholder=state.analysis().name, width=420)
+    present = state.analysis()
+    if present.data is not None:
+        widgets.words("A name for the one that is open", stored.TITLE, placeholder=present.name, width=420)
     others = [each for each in stored.listed() if each.folder != saving.own_folder()]
-    for work in others[: widgets.number("How many to list", "_listed", 10, 1, width=160) if others[10:] else 10]:
+    if len(others) > LISTED:
+        others = others[: widgets.number("How many to list", "_listed", LISTED, 1, width=160)]
+    for work in others:
         _row(work)
     if not others:
         st.caption("There are no others.")
