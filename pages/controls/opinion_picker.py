@@ -51,7 +51,8 @@ def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
 
 def _titled(names: Sequence[str]) -> dict[str, str]:
     """A draft is listed, and refused when it is run."""
-    return {name: name + " (draft)" * state.analysis().priors[name].draft for name in names}
+    priors = state.analysis().priors
+    return {name: f"{name} (draft)" if priors[name].draft else name for name in names}
 
 
 def _take_up(name: str, setting: str) -> None:

@@ -25,7 +25,7 @@ def _line(stage: Prepared, name: str, doubted: bool) -> str:
     drawn = variables.bars(stage.frame[name], variable, about, doubted)
     tallest = max((bar.rows for bar in drawn), default=0) or 1
     picture = "".join(
-        f'<i class="{"fp-doubted" * bar.doubted}" style="height:{bar.rows / tallest:.0%}" '
+        f'<i class="{"fp-doubted" if bar.doubted else ""}" style="height:{bar.rows / tallest:.0%}" '
         f'title="{html.escape(bar.name)}: {bar.rows:,}"></i>'
         for bar in drawn
     )

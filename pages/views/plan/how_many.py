@@ -140,7 +140,8 @@ def show(row: DeltaGenerator) -> None:
     with row:
         aim = widgets.choose("I have", AIMS, "planning.aim", width=215)
         budgeted = aim == "budget"
-        label = "Budget" if budgeted else "Margin, ±" + " points" * shares
+        margin = "Margin, ± points" if shares else "Margin, ±"
+        label = "Budget" if budgeted else margin
         key = "planning.budget" if budgeted else f"planning.margin of a {kind}"
         amount = widgets.number(label, key, 3.0 if shares and not budgeted else None, 0.0, width=170)
     with second:

@@ -54,10 +54,11 @@ def look_forward(row: DeltaGenerator) -> None:
     state.record("Looking forward", [job])
     needed = plan.details["needed"]
     best = min(needed, key=needed.__getitem__)
+    allocation = ALLOCATIONS[best] if best == "neyman" else best
+    ending = f", with {allocation} allocation." if survey.strata else "."
     display.answer(
         f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
-        f"For ±{margin:,.10g}{unit} you need about {needed[best]:,} in all"
-        + (f", with {ALLOCATIONS[best] if best == 'neyman' else best} allocation." if survey.strata else ".")
+        f"For ±{margin:,.10g}{unit} you need about {needed[best]:,} in all{ending}"
     )
     figure = studies.forecast(plan)
     display.chart(frame.legible(figure), "forecast")

@@ -50,6 +50,7 @@ def show(row: DeltaGenerator) -> None:
         display.answer(sample.paragraph)
         content = state.remember(fieldwork.workbook, sample, answers, [named] if named else [])
         display.download("Field workbook", lambda: content, "finpop-field.xlsx", type="primary")
-        st.caption(f"Upload it on Data once it has the answers. It holds its design{' and the opinion' * bool(named)}.")
+        holds = "its design and the opinion" if named else "its design"
+        st.caption(f"Upload it on Data once it has the answers. It holds {holds}.")
         shown = sample.frame.head(8)
         display.table(shown[[*every[:4], "design_weight"]].round(2).astype("str").fillna(""), "The first units drawn")

@@ -69,7 +69,7 @@ def conclusion(case: Scenario, options: DeltaGenerator) -> tuple[str, float | No
     scale = 100 if in_percent(base) else 1
     what = base.details.get("comparison") or base.question.statistic.replace("proportion", "share")
     side = widgets.choose(f"Test a conclusion: the {what} is", ["above", "below"], "sweep.side")
-    label = "This value" + " (%)" * (scale > 1 or what == "gap")
+    label = "This value (%)" if scale > 1 or what == "gap" else "This value"
     threshold = widgets.number(label, f"sweep.threshold of {base.title} {case.row}", None, placeholder="Type a value")
     with options:
         sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}

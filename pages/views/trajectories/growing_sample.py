@@ -149,11 +149,12 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
     display.answer(narrowing(lead, labels[0]) + _fading(lead))
     figure = state.remember(fans.trajectories, found, labels, lines, least_height=HEIGHT)
     display.chart(frame.legible(figure), "trajectory")
-    st.caption(
-        "The bands are the 50, 80 and 95% intervals."
-        + " The naive line gives every group its stratum's average." * ("naive" in lines)
-        + f" {len(labels)} of {named:,} groups are drawn: choose others under Options." * (len(labels) < named)
-    )
+    caption = "The bands are the 50, 80 and 95% intervals."
+    if "naive" in lines:
+        caption += " The naive line gives every group its stratum's average."
+    if len(labels) < named:
+        caption += f" {len(labels)} of {named:,} groups are drawn: choose others under Options."
+    st.caption(caption)
     display.remarks((note for result in found for note in result.notes), lead.question.statistic)
     with st.expander("The numbers"):
         display.table(state.remember(readable_study, lead), "The trajectory")
