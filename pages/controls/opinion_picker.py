@@ -64,9 +64,6 @@ def choose(asked: Question) -> str | None:
     """The one control for the opinion: a button while there is none, and then a list. It returns the one in use."""
     setting = current.opinion_key(current.subject(asked))
     name = st.session_state.get(setting)
-    if name == _ANOTHER:
-        st.session_state[setting] = ""
-        answer_sheet.open_for(setting)
     if name not in list(state.analysis().priors):
         if about(asked) or brief.can_ask(asked):
             helped = "What you or an expert believed beforehand: a prior."
@@ -91,9 +88,12 @@ def sheet(question: ExpertQuestion, draft: str, setting: str, column: str = "") 
 
 
 def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
-    """After "Add an opinion", the answer sheet takes the place of the result, which would anchor the answer."""
+    """While an opinion is being added, the answer sheet takes the place of the result, which would anchor it."""
     column = current.subject(asked)
     setting = current.opinion_key(column, key)
+    if st.session_state.get(setting) == _ANOTHER:
+        st.session_state[setting] = ""
+        answer_sheet.open_for(setting)
     if answer_sheet.opened() != setting:
         return
     with centred_row(gap="xsmall"):

@@ -110,3 +110,12 @@ def test_small_areas_starts_from_the_share_of_one_category(app):
 def test_leaving_a_page_closes_its_answer_sheet(app):
     assert not said(press(press(app, "A gender wage gap"), "Add an opinion"))
     assert said(app.switch_page("pages/priors.py").run().switch_page("pages/estimate.py").run())
+
+
+@pytest.mark.parametrize("page", ["estimate", "sensitivity", "trajectories"])
+def test_adding_another_opinion_opens_the_answer_sheet_at_once(app, page):
+    press(app, "California schools").switch_page(f"pages/{page}.py").run()
+    press(press(app, "Add an opinion"), "Average score")
+    app.selectbox(key="question.opinion of api00").set_value("(add another)").run()
+    assert_sound(app, page)
+    assert "Back" in [button.label for button in app.button] and not said(app)
