@@ -75,9 +75,8 @@ def _uploaded(margins: dict[str, list[str]], crossed: tuple[str, ...]) -> Totals
         if margins[name] == AMOUNT:
             totals[name] = float(columns.numbers(rows, rows.columns[1], complete=True)[0])
         else:
-            totals[name] = (
-                known_figures.by_label(rows, crossed if name == text(crossed) else name, "design.totals") or {}
-            )
+            key = crossed if name == text(crossed) else name
+            totals[name] = known_figures.by_label(rows, key, "design.totals") or {}
     return totals
 
 

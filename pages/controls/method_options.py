@@ -58,9 +58,8 @@ def level(key: str) -> float:
     earlier = st.session_state.get(f"{key}.level")
     usual = round(100 * earlier, 8) if isinstance(earlier, float) and 0 < earlier < 1 else 95.0
     helped = "How often the interval should hold the truth: its confidence, or for a predictive one its probability."
-    percent = widgets.number(
-        "Level of the intervals (%)", f"{key}.percent level", usual, 1, 99.999, step=1, help=helped
-    )
+    label = "Level of the intervals (%)"
+    percent = widgets.number(label, f"{key}.percent level", usual, 1, 99.999, step=1, help=helped)
     return round(percent / 100, 10)
 
 
@@ -146,10 +145,8 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
         names = widgets.several("Depends on", numeric, "options.covariates", numeric[:1])
         if not widgets.toggle("With a starting level (an intercept)", "options.intercept", True):
             job = job.given(intercept=False)
-    st.caption(
-        "Give each variable's total over the whole population of each "
-        f"group{'' if planned else f', and the size of the group ({SIZE})'}."
-    )
+    also = "" if planned else f", and the size of the group ({SIZE})"
+    st.caption(f"Give each variable's total over the whole population of each group{also}.")
     headings = names if planned and survey.included is None else [*names, SIZE]
     _per_group("auxiliary totals", asked, labels, headings)
     return replace(job, tables={"auxiliary": "auxiliary totals"})

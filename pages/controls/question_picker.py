@@ -104,8 +104,15 @@ def controls(table: pd.DataFrame, key: str = current.KEY, offer_new: bool = Fals
         return None
     if variable and variable != current.COUNT:
         _statistic(table, variable, key)
-    look = widgets.Look(placeholder="Everyone together", help="Domains. Choose two columns to cross them.")
-    widgets.several("For each group of", kinds["groups"], f"{key}.by", max_selections=3, **look)
+    helped = "Domains. Choose two columns to cross them."
+    widgets.several(
+        "For each group of",
+        kinds["groups"],
+        f"{key}.by",
+        max_selections=3,
+        placeholder="Everyone together",
+        help=helped,
+    )
     return current.question(state.settings(key), key)
 
 

@@ -29,10 +29,8 @@ def before_and_after(job: Job, adjusted: Result) -> None:
     display.chart(frame.legible(estimates.before_and_after(plain, adjusted)), "before-and-after")
     if job.publish is None:
         with st.expander("The model's coefficients"):
-            display.table(
-                adjusted.details["terms"].map(lambda each: each if isinstance(each, str) else f"{each:.4g}"),
-                "Coefficients",
-            )
+            terms = adjusted.details["terms"]
+            display.table(terms.map(lambda each: each if isinstance(each, str) else f"{each:.4g}"), "Coefficients")
             st.caption(
                 "They are log odds, for the first category shown." if plain.question.statistic == "proportion" else ""
             )

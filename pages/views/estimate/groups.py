@@ -1,5 +1,6 @@
 """What follows from having groups: whether they were planned, how they compare, and how large they are."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +27,14 @@ SECTIONS = ("Comparison", "Test", "Every pair")
 
 
 def _count(result: Result) -> int:
-    return result.table["domain"].nunique() - ("overall" in result.details)
+    """The groups, without the row for everyone together."""
+    count = result.table["domain"].nunique()
+    return count - 1 if "overall" in result.details else count
 
 
 def is_pair(result: Result) -> bool:
     """Whether there are just two groups, each with one figure."""
-    return _count(result) == 2 and len(result.table) == result.table["domain"].nunique()
+    return _count(result) == 2 and result.table["domain"].is_unique
 
 
 def planned_or_not(lead: Result) -> None:
@@ -52,10 +55,10 @@ def planned_or_not(lead: Result) -> None:
 
 def test(testing: Job | None) -> Result | None:
     """The design's test of whether the groups differ. None if there is none, or it cannot be made."""
-    try:
-        return running.run(testing, "Testing") if testing else None
-    except InputError:
-        return None
+    if testing:
+        with suppress(InputError):
+            return running.run(testing, "Testing")
+    return None
 
 
 def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:

@@ -174,7 +174,7 @@ def show(row: DeltaGenerator) -> None:
         display.chart(frame.legible(plans.fan(plan, alone, known.df, share, shares)), "plan")
         st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
     if len(plan.table) > 1:
-        table = plan.table[["size", "n", "margin"]] * [1, 1, scale]
+        table = plan.table[["size", "n"]].assign(margin=plan.table["margin"] * scale)
         table = table.map(lambda each: f"{each:,.3g}" if each < 100 else f"{each:,.0f}").reset_index()
         display.table(table.set_axis(["Stratum", "Population", "To draw", "Its own margin, ±"], axis=1), "By stratum")
     with second:

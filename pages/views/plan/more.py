@@ -44,11 +44,9 @@ def look_forward(row: DeltaGenerator) -> None:
         )
         label = "Favour the whole over small strata"
         helped = "The exponent of power allocation. At 0 every stratum is equally precise."
-        power = (
-            widgets.slider(label, "plan.power", 0.5, low=0.0, high=1.0, step=0.05, help=helped)
-            if survey.strata
-            else 0.5
-        )
+        power = 0.5
+        if survey.strata:
+            power = widgets.slider(label, "plan.power", power, low=0.0, high=1.0, step=0.05, help=helped)
     job = job.given(margin=margin / scale, power=power)
     plan = running.run(job)
     state.record("Looking forward", [job])

@@ -115,9 +115,8 @@ def _sizes(asked: Asked, label: str = "The size of every area, sampled or not") 
 def _bootstrapped(job: Job) -> Job:
     label = "Simulations for the intervals"
     helped = "Bootstrap replicates for the mean squared error."
-    return job.given(
-        replicates=widgets.number(label, "areas.replicates", 500, 0, 20_000, step=100, help=helped), seed=1
-    )
+    replicates = widgets.number(label, "areas.replicates", 500, 0, 20_000, step=100, help=helped)
+    return job.given(replicates=replicates, seed=1)
 
 
 def _estimator(variable: str, steady: bool) -> str:
@@ -210,26 +209,25 @@ def covariates(asked: Asked) -> Jobs:
                 "The areas' means of related variables would sharpen it: add them under Your tables."
             )
         function = METHODS[model].function.__name__
-        job = Job(function, asked.arguments, "survey" if survey else "frame", tables=sizes | means).given(
-            covariates=chosen
-        )
+        job = Job(function, asked.arguments, "survey" if survey else "frame", tables=sizes | means)
+        job = job.given(covariates=chosen)
         if model == "eblup" and not (survey and state.remember(needs_weights, survey)):
             job = _bootstrapped(job)
     return {model: job}
+
+
+def _any_of(label: str, offered: list[str], key: str) -> list[str]:
+    return widgets.several(label, offered, key, placeholder="None") if offered else []
 
 
 def area_table(asked: Asked) -> Jobs:
     """Fay-Herriot on a table that has a row for each area."""
     numeric = asked.others("numeric")
 
-    def related(label: str, kind: str, key: str) -> list[str]:
-        offered = asked.others(kind, se)
-        return widgets.several(label, offered, key, placeholder="None") if offered else []
-
     with asked.controls:
         se = widgets.choose("Its standard error", numeric, "areas.se", "se", width=190)
-        numbers = related("Related numbers", "numeric", "areas.related")
-        factors = related("Related categories", "categories", "areas.factors")
+        numbers = _any_of("Related numbers", asked.others("numeric", se), "areas.related")
+        factors = _any_of("Related categories", asked.others("categories", se), "areas.factors")
     estimates = asked.frame[asked.variable].dropna()
     possible = bool(estimates.between(0, 1).all())
     folded = plain_row()

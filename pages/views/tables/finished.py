@@ -31,9 +31,8 @@ def table(result: Result) -> None:
     )
     if len(grid.lines) > display.MOST_ROWS or len(shown) < len(panels):
         st.caption("This is only the start of the table. The workbook has all of it.")
-    display.remarks(
-        table_words.other_notes(result), "total" if result.table["statistic"].isin(["total", "size"]).any() else "mean"
-    )
+    totals = result.table["statistic"].isin(["total", "size"]).any()
+    display.remarks(table_words.other_notes(result), "total" if totals else "mean")
 
 
 def files(job: Job, result: Result) -> None:
@@ -59,7 +58,6 @@ def chart(result: Result) -> None:
     header("One line as a chart")
     named = {" / ".join(map(str, key)): key for key in keys}
     titles = {name: table_words.title_of(result, key) for name, key in named.items()}
-    line = state.remember(
-        table_words.one_indicator, result, named[widgets.choose("Draw", titles, "tables.drawn", width=620)]
-    )
+    chosen = widgets.choose("Draw", titles, "tables.drawn", width=620)
+    line = state.remember(table_words.one_indicator, result, named[chosen])
     display.chart(state.remember(estimates.intervals, [line]), "table-line")

@@ -103,9 +103,8 @@ def look_back(row: DeltaGenerator) -> None:
     above = st.container()
     with row:
         first = toolbar(width="content")
-        options = popover(
-            "Options", width=600, icon=":material/settings:", help="What is sampled, the methods and the order."
-        )
+        helped = "What is sampled, the methods and the order."
+        options = popover("Options", width=600, icon=":material/settings:", help=helped)
     with options:
         chosen = source.choose(own_sample=True, above=above)
     key = chosen.key

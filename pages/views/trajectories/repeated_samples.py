@@ -82,16 +82,11 @@ def _scores(study: Result, figure: go.Figure) -> None:
     )
     if study.table["domain"].nunique() > 2:
         by_size = study.details["by_size"]
-        shares = {"Mean absolute relative error": "mare", "Mean CV": "mcv", "Coverage": "coverage"}
-        table = by_size[["size_class", "label", "domains"]].set_axis(
-            ["Sample in the group", "Method", "Groups"], axis=1
-        )
-        display.table(
-            table.assign(
-                **{name: by_size[key].map("{:.1%}".format).replace("nan%", "–") for name, key in shares.items()}
-            ),
-            "Errors by the size of the group",
-        )
+        classes = {"size_class": "Sample in the group", "label": "Method", "domains": "Groups"}
+        shares = {"mare": "Mean absolute relative error", "mcv": "Mean CV", "coverage": "Coverage"}
+        percents = by_size[list(shares)].map("{:.1%}".format).replace("nan%", "–")
+        cells = by_size[list(classes)].assign(**percents)
+        display.table(cells.rename(columns=classes | shares), "Errors by the size of the group")
     display.remarks(study.notes, study.question.statistic)
     display.downloads(study.table, "finpop-repeated-sampling", figure)
 
@@ -125,10 +120,10 @@ def study(first_row: DeltaGenerator) -> None:
     job = publishing.held(with_priors(source.job("repeated_sampling", arguments), priors=priors))
     place = st.empty()
     resume = partial(st.session_state.pop, display.CANCELLED, None)
-    if not (
-        state.is_ready(job)
-        or place.button("Run the study", on_click=resume, type="primary", icon=":material/play_arrow:")
-    ):
+    started = state.is_ready(job)
+    if not started:
+        started = place.button("Run the study", on_click=resume, type="primary", icon=":material/play_arrow:")
+    if not started:
         compared = "; ".join(METHODS[method].label for method in methods)
         st.caption(
             f"finpop draws many samples from a population whose truth it knows, and scores these methods: {compared}."
