@@ -90,17 +90,20 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
         helped = "Called rho or k. A perturbation of 1.5 and 0.5 means 0.5; one of 1.7 and 0.3 means 0.3."
         default = present.rho if present and present.rho is not None else 0.5
         rho = widgets.number("Fay's coefficient", "design.rho", float(default), 0, 0.999, help=helped, width=150)
-    rscales = _factors(len(columns), present) if method == "jkn" else None
+    has_factors = present and present.method == method and present.rscales
+    rscales = _factors(len(columns), present) if method == "jkn" or has_factors else None
     with st.popover("More"):
-        if present and present.scale:
-            st.session_state.setdefault("design.scale", float(present.scale))
+        for name in ("scale", "df"):
+            if given := present and getattr(present, name):
+                st.session_state.setdefault(f"design.{name}", float(given))
         helped = "Replaces the method's own. Statistics Canada's bootstrap, for one, uses 1/R."
         scale = widgets.number("Multiplier of the sum of squares (scale)", "design.scale", None, 0, help=helped)
         df = widgets.number("Degrees of freedom", "design.df", None, 1, placeholder="From the weights")
         centres = {"estimate": "The full-sample estimate", "mean": "The replicates' mean"}
         centre = widgets.choose("Deviations are from", centres, "design.centre", present and present.centre)
         kinds = {"auto": "Tell from their values", "weights": "Weights", "multipliers": "Multipliers of the weight"}
-        kind = widgets.choose("The columns hold", kinds, "design.multipliers")
+        stated = {None: "auto", False: "weights", True: "multipliers"}[present.multipliers if present else None]
+        kind = widgets.choose("The columns hold", kinds, "design.multipliers", stated)
     multipliers = None if kind == "auto" else kind == "multipliers"
     return Replicates(
         columns, method, rho=rho, scale=scale, rscales=rscales, centre=centre, df=df, multipliers=multipliers

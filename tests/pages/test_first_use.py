@@ -114,3 +114,12 @@ def test_a_stratum_of_one_cluster_is_settled_with_one_click_wherever_it_is_met(a
     assert_sound(app, page)
     assert work(app).survey().lonely == "adjust" and not app.error
     assert "Treat it cautiously" not in [button.label for button in app.button]
+
+
+@pytest.mark.parametrize("stated", [{"multipliers": True}, {"multipliers": False}, {"df": 2.0}, {"rscales": 0.5}])
+def test_the_data_page_keeps_all_that_is_stated_of_the_replicates(app, stated):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(0.5, 1.5, (40, 6)), columns=["y", "w", "a", "b", "c", "d"])
+    design = Design(weight="w", replicates=fp.Replicates(["a", "b", "c", "d"], "bootstrap", **stated))
+    assert_sound(opened(app, Analysis("a", data, design=design), "data"), stated)
+    assert not app.error and work(app).design == design
