@@ -18,7 +18,7 @@ MOST_POINTS = 3000
 MOST_AREAS = 600
 
 
-def _by_size(result: Result) -> tuple[np.ndarray, dict[str, object]]:
+def _by_size(result: Result) -> tuple[np.ndarray, look.Trace]:
     """The areas to draw, in order, and their hover text."""
     order = np.argsort(-result.table["n"].to_numpy(), kind="stable")[:: _step(result)]
     labels = result.labels
@@ -85,7 +85,7 @@ def own_weights(result: Result) -> go.Figure:
     """How far each area's estimate rests on its own sample."""
     order, hover = _by_size(result)
     weights = result.table["own_weight"].to_numpy()
-    marks = look.dots(None, weights[order], "Areas", look.colour_of(result), **hover)
+    marks = look.dots(None, weights[order], "Areas", look.colour_of(result)) | hover
     axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
     return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
 
