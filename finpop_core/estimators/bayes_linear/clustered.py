@@ -136,7 +136,7 @@ def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
         # Centring takes degrees of freedom from the clusters that REML does not see.
         lost = len(survey.psu_stratum) / max(len(survey.psu_stratum) - len(survey.psus), 1)
     fit = NestedError(design, cluster, sample.notes, noun="cluster").fit(y)
-    return float(fit.unit_variance[0]), lost * float(fit.area_variance[0])
+    return float(fit.unit_variance), lost * float(fit.area_variance)
 
 
 @dataclass(frozen=True)

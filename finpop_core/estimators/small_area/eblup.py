@@ -20,15 +20,15 @@ from finpop_core.estimators.small_area.sample import AreaSample
 
 def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:
     """The fitted parameters, and standardised residuals of the units and of the areas."""
-    fitted = X @ fit.beta[0] + fit.effects[0, model.area]
-    area_variance = float(fit.area_variance[0])
-    unit_variance = float(fit.unit_variance[0])
-    gaps = np.bincount(model.area, y - X @ fit.beta[0]) / model.n
+    fitted = X @ fit.beta + fit.effects[model.area]
+    area_variance = float(fit.area_variance)
+    unit_variance = float(fit.unit_variance)
+    gaps = np.bincount(model.area, y - X @ fit.beta) / model.n
     return {
         "area_variance": area_variance,
         "unit_variance": unit_variance,
-        "adjusted": bool(fit.adjusted[0]),
-        "coefficients": dict(zip(names, fit.beta[0].tolist(), strict=True)),
+        "adjusted": bool(fit.adjusted),
+        "coefficients": dict(zip(names, fit.beta.tolist(), strict=True)),
         "residuals": pd.DataFrame({"fitted": fitted, "residual": (y - fitted) / np.sqrt(unit_variance)}),
         "area_residuals": gaps / np.sqrt(area_variance + unit_variance / model.n),
     }
@@ -52,21 +52,21 @@ def _unweighted(
 
     def unsampled_part(fit: Fit) -> np.ndarray:
         part = fit.beta @ unsampled_x.T
-        part[:, sampled] += (1 - fraction[sampled]) * fit.effects
+        part[..., sampled] += (1 - fraction[sampled]) * fit.effects
         return part
 
     rng = np.random.default_rng(seed)
     squares = np.zeros(len(fraction))
     for count in batches(replicates, len(fraction)):
-        effects = np.sqrt(fit.area_variance[0]) * rng.standard_normal((count, len(fraction)))
-        truth = unsampled_x @ fit.beta[0] + (1 - fraction) * effects
+        effects = np.sqrt(fit.area_variance) * rng.standard_normal((count, len(fraction)))
+        truth = unsampled_x @ fit.beta + (1 - fraction) * effects
         squares += ((unsampled_part(model.refit(rng, fit, effects[:, sampled])[0]) - truth) ** 2).sum(axis=0)
     # The unsampled units' own errors are independent of everything above, so their variance is added exactly.
-    unseen = (1 - fraction) * fit.unit_variance[0] / sample.N * sample.survey.fpc
+    unseen = (1 - fraction) * fit.unit_variance / sample.N * sample.survey.fpc
     own = np.zeros(len(fraction))
-    own[sampled] = fraction[sampled] + (1 - fraction[sampled]) * fit.shrinkage[0]
-    estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)[0]
-    residuals = fit.effects[0] / np.sqrt(fit.area_variance[0] * fit.shrinkage[0])
+    own[sampled] = fraction[sampled] + (1 - fraction[sampled]) * fit.shrinkage
+    estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)
+    residuals = fit.effects / np.sqrt(fit.area_variance * fit.shrinkage)
     return Prediction(estimate, columns.divide(squares, replicates) + unseen, own, fit, residuals)
 
 

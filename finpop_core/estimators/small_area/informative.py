@@ -45,7 +45,7 @@ class _Design:
         return values
 
     def predict(self, fit: Fit, means: np.ndarray, hajek: np.ndarray, shift: np.ndarray) -> np.ndarray:
-        """Sampled areas by (2.2) with (4.6), and the others by (4.12); data sets x areas.
+        """Sampled areas by (2.2) with (4.6), and the others by (4.12), along the last axis.
 
         `means` and `hajek` are the sampled areas' plain and weighted mean residuals, and `shift` is b sigma_e^2.
         """
@@ -121,8 +121,8 @@ def informative(
     model = NestedError(X, index, notes, positive=True)
     population[sampled[fraction == 1]] = model.covariate_means[fraction == 1]
     fit = model.fit(y)
-    residuals = y - X @ fit.beta[0]
-    unit_variance = fit.unit_variance[0]
+    residuals = y - X @ fit.beta
+    unit_variance = fit.unit_variance
     plain, hajek = (np.bincount(index, each * residuals) for each in (1 / model.n[index], sample.groups.shares[used]))
     selection = Selection.of(
         y, X, weights=within[used], area=index, partial=fraction < 1, unit_variance=unit_variance, notes=notes
@@ -130,9 +130,9 @@ def informative(
     excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
     design = _Design(population, sampled, fraction, excess / excess.sum(), variant)
 
-    estimate = design.predict(fit, plain[None], hajek[None], selection.shifts)[0]
-    ignoring = population @ fit.beta[0] + design.everywhere(fraction * plain + (1 - fraction) * fit.effects[0], 0)
-    stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance[0] + unit_variance / model.n))
+    estimate = design.predict(fit, plain, hajek, selection.shifts)
+    ignoring = population @ fit.beta + design.everywhere(fraction * plain + (1 - fraction) * fit.effects, 0)
+    stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance + unit_variance / model.n))
     mse = _bootstrap(
         model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
     )
@@ -152,12 +152,12 @@ def informative(
         "replicates": replicates,
         "seed": seed,
         "units": pd.DataFrame({"value": selection.units[0], "weight": np.exp(selection.units[1])}),
-        "areas": pd.DataFrame({"value": plain + (X @ fit.beta[0]).mean(), "weight": w}),
+        "areas": pd.DataFrame({"value": plain + (X @ fit.beta).mean(), "weight": w}),
     }
     spread = sample.model_spread(estimate, np.where(sample.groups.fraction == 1, 0, mse), model.between_df)
     direct = replace(sample.direct(), total=direct_total(within * outer, sample.y, used, sample.N.sum()))
     ignoring = np.clip(ignoring, 0, 1) if sample.binary else ignoring
-    own = design.everywhere(fraction + (1 - fraction) * fit.shrinkage[0], 0)
+    own = design.everywhere(fraction + (1 - fraction) * fit.shrinkage, 0)
     more = {"N": sample.N, "own_weight": own, "ignoring_design": ignoring, "bias": ignoring - spread.estimate}
     return area_result(
         "informative",
@@ -214,8 +214,8 @@ def _bootstrap(
     rng = np.random.default_rng(seed)
     b = selection.b
     fraction = design.fraction
-    area_variance = fit.area_variance[0]
-    unit_variance = fit.unit_variance[0]
+    area_variance = fit.area_variance
+    unit_variance = fit.unit_variance
     linked = stage.explained * np.sqrt(min(1, area_variance / max(stage.explained.var(), 1e-300)))
     free = max(area_variance - linked.var(), 0)
     shift = b * unit_variance
@@ -230,7 +230,7 @@ def _bootstrap(
         hajek = means + shift + extra * rng.standard_normal(means.shape)
         shifts = (b + selection.b_se * rng.standard_normal(count)) * refit.unit_variance
         inside = effects + fraction * errors + shift * (fraction < 1)
-        truth = design.population @ fit.beta[0] + design.everywhere(inside, shift + design.others @ linked)
+        truth = design.population @ fit.beta + design.everywhere(inside, shift + design.others @ linked)
         squares += ((design.predict(refit, means, hajek, shifts[:, None]) - truth) ** 2).sum(axis=0)
     # Unsampled areas vary about their common mean, which is itself estimated from a sample of weights.
     spread = (linked - design.others @ linked) ** 2

@@ -4,7 +4,7 @@ A fit takes a batch of data sets with the same design, so a whole bootstrap is o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,17 +65,16 @@ def unpredictable(
     return np.asarray(off.any(axis=1))
 
 
-@dataclass(frozen=True)
-class Fit:
-    """One row per data set. `shrinkage` (gamma) and `effects` have a column per sampled area."""
+class Fit(NamedTuple):
+    """The fit of one data set, or of a batch along a first axis. `shrinkage` (gamma) and `effects` are by area."""
 
     beta: np.ndarray
-    area_variance: np.ndarray
-    unit_variance: np.ndarray
+    area_variance: Any
+    unit_variance: Any
     shrinkage: np.ndarray
     effects: np.ndarray
-    converged: np.ndarray
-    adjusted: np.ndarray
+    converged: Any
+    adjusted: Any
 
 
 class NestedError:
@@ -124,22 +123,23 @@ class NestedError:
             )
         means = np.bincount(self.area, residual) / self.n
         within = residual - means[self.area]
-        fit = self._solve(means[None], (self._centred.T @ within)[None], np.array([within @ within]), start)
-        if not fit.converged[0]:
+        batch = self._solve(means[None], (self._centred.T @ within)[None], np.array([within @ within]), start)
+        fit = Fit(*(each[0] for each in batch))
+        if not fit.converged:
             self.notes.append(wording.UNITS_NOT_CONVERGED(noun=self.noun))
-        elif fit.adjusted[0]:
+        elif fit.adjusted:
             self.notes.append(wording.ADJUSTED())
-        elif fit.area_variance[0] == 0:
+        elif fit.area_variance == 0:
             self.notes.append(wording.NO_EFFECTS(noun=self.noun))
         return fit
 
     def refit(self, rng: np.random.Generator, fit: Fit, effects: np.ndarray) -> tuple[Fit, np.ndarray]:
         """Fit data simulated from `fit` and effects (replicates x areas). Also returns the errors' area means."""
-        sd = np.sqrt(fit.unit_variance[0])
+        sd = np.sqrt(fit.unit_variance)
         errors = sd * rng.standard_normal(effects.shape) / np.sqrt(self.n)
         along = sd * rng.standard_normal((len(effects), self._root.shape[1]))
         squares = (along**2).sum(axis=1) + sd**2 * rng.chisquare(self.within_df, len(effects))
-        return self._solve(effects + errors, along @ self._root.T, squares, self._R @ fit.beta[0]), errors
+        return self._solve(effects + errors, along @ self._root.T, squares, self._R @ fit.beta), errors
 
     def _profile(
         self, ratio: np.ndarray, means: np.ndarray, cross: np.ndarray, squares: np.ndarray

@@ -45,14 +45,14 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     weights = groups.weights / groups.weights.mean()
     y = sample.y
     means = np.column_stack([sample.sums(groups.shares * column) for column in Q.T])
-    A = float(start.area_variance[0])
-    unit = float(start.unit_variance[0])
-    adjusted = bool(start.adjusted[0])
+    A = start.area_variance
+    unit = start.unit_variance
+    adjusted = start.adjusted
     noise = Noise(unit, 0.0, unit, groups.piece)
     psi = groups.of_means(noise)
     if groups.clustered or sample.survey.replicates:
         residuals = np.zeros(len(y))
-        residuals[used] = y[used] - X @ start.beta[0]
+        residuals[used] = y[used] - X @ start.beta
         noise = groups.noise(residuals)
         gaps = sample.sums(groups.shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
@@ -83,14 +83,13 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     mse = (1 - fraction) ** 2 * (g1 + 2 * g3) + g2 + unseen
 
     whole = groups.fraction == 1
-    fit = Fit(
-        (inverse @ beta)[None],
-        area_variance=np.array([A]),
-        unit_variance=np.array([noise.spread]),
-        shrinkage=gamma[None, sampled],
-        effects=(gamma * gaps)[None, sampled],
-        converged=start.converged,
-        adjusted=np.array([adjusted]),
+    fit = start._replace(
+        beta=inverse @ beta,
+        area_variance=A,
+        unit_variance=noise.spread,
+        shrinkage=gamma[sampled],
+        effects=(gamma * gaps)[sampled],
+        adjusted=adjusted,
     )
     return Prediction(
         np.where(whole, sample.hajek.estimate, estimate),

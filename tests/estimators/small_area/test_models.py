@@ -227,7 +227,7 @@ def test_refitted_data_have_the_variances_and_slopes_of_data_simulated_row_by_ro
     model = NestedError(X, area, [])
     fit = model.fit(40 * rng.normal(size=6)[area] + 3 * rng.normal(size=18))
     refit, errors = model.refit(rng, fit, 300 * rng.normal(size=(600, 6)))
-    unit, centred = fit.unit_variance[0], (X - (indicators(area).T @ X / 3)[area])[:, 1:]
+    unit, centred = fit.unit_variance, (X - (indicators(area).T @ X / 3)[area])[:, 1:]
     assert stats.kstest(refit.unit_variance / unit * 9, stats.chi2(9).cdf).pvalue > 0.01
     close(refit.beta[:, 1:].var(axis=0), unit * np.diag(np.linalg.inv(centred.T @ centred)), 0.2)
     close(errors.var(), unit / 3, 0.1)
