@@ -21,16 +21,14 @@ from finpop_core.estimators.small_area.sample import AreaSample
 def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:
     """The fitted parameters, and standardised residuals of the units and of the areas."""
     fitted = X @ fit.beta + fit.effects[model.area]
-    area_variance = float(fit.area_variance)
-    unit_variance = float(fit.unit_variance)
-    gaps = np.bincount(model.area, y - X @ fit.beta) / model.n
     return {
-        "area_variance": area_variance,
-        "unit_variance": unit_variance,
+        "area_variance": float(fit.area_variance),
+        "unit_variance": float(fit.unit_variance),
         "adjusted": bool(fit.adjusted),
         "coefficients": dict(zip(names, fit.beta.tolist(), strict=True)),
-        "residuals": pd.DataFrame({"fitted": fitted, "residual": (y - fitted) / np.sqrt(unit_variance)}),
-        "area_residuals": gaps / np.sqrt(area_variance + unit_variance / model.n),
+        "residuals": pd.DataFrame({"fitted": fitted, "residual": (y - fitted) / np.sqrt(fit.unit_variance)}),
+        # A predicted effect has the variance gamma sigma_u^2, whether or not its area's mean is weighted.
+        "area_residuals": fit.effects / np.sqrt(fit.area_variance * fit.shrinkage),
     }
 
 
@@ -66,8 +64,7 @@ def _unweighted(
     own = np.zeros(len(fraction))
     own[sampled] = fraction[sampled] + (1 - fraction[sampled]) * fit.shrinkage
     estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)
-    residuals = fit.effects / np.sqrt(fit.area_variance * fit.shrinkage)
-    return Prediction(estimate, columns.divide(squares, replicates) + unseen, own, fit, residuals)
+    return Prediction(estimate, columns.divide(squares, replicates) + unseen, own, fit)
 
 
 def eblup(
@@ -133,11 +130,7 @@ def eblup(
         found = _unweighted(sample, model, fit=model.fit(y), population=population, replicates=replicates, seed=seed)
         mse = found.mse
         simulation = Details(replicates=replicates, seed=seed)
-    details: Details = {
-        **diagnostics(model, found.fit, X, y, names),
-        "area_residuals": found.area_residuals,
-        **simulation,
-    }
+    details = diagnostics(model, found.fit, X, y, names) | simulation
     direct = sample.direct(with_total=designed)
     flags = sample.out_of_range(found.estimate)
     spread = sample.model_spread(found.estimate, mse, model.between_df)

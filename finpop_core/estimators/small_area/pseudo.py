@@ -20,7 +20,6 @@ class Prediction:
     mse: np.ndarray
     own: np.ndarray
     fit: Fit
-    area_residuals: np.ndarray
 
 
 def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, start: Fit) -> Prediction:
@@ -96,5 +95,4 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
         np.where(whole, 0, mse),
         np.where(whole, 1, own),
         fit,
-        (gaps / np.sqrt(A + psi))[sampled],
     )
