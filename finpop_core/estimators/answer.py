@@ -10,6 +10,7 @@ from finpop_core.base.thresholds import FEW_UNITS, IMPRECISE_CV, UNEVEN_DF_SHARE
 from finpop_core.estimators import flags, wording
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.fit import DesignBasedFit
+from finpop_core.estimators.intervals import impossible_share
 from finpop_core.estimators.question import Sample
 from finpop_core.estimators.results import Details, Result, build_result, row_names, with_widening_note
 
@@ -64,7 +65,7 @@ def finish(sample: Sample, answer: Answer, *, method: str, kind: str, interval: 
         "no spread": no_width,
         **flags.of_shape(sample, fit, cautious=interval == "auto"),
         "imprecise": spread.se > IMPRECISE_CV * np.abs(spread.estimate),
-        "outside 0-100%": fit.shares & (np.abs(spread.estimate - 0.5) > 0.5 + 1e-12),
+        "outside 0-100%": fit.shares & impossible_share(spread.estimate),
         **answer.flags,
     }
     result = build_result(

@@ -26,7 +26,17 @@ def check_interval(interval: str, statistic: str) -> None:
         raise InputError(f"A logit interval is for a share, not for a {statistic}.", "Use interval='classical'.")
 
 
+def impossible_share(share: np.ndarray) -> np.ndarray:
+    """Below 0 or above 1, by more than rounding."""
+    return np.abs(share - 0.5) > 0.5 + 1e-12
+
+
 # --- Standard limits, other than t
+
+
+def _varies(share: Estimate) -> np.ndarray:
+    """The shares that are neither 0 nor 1, and have a standard error."""
+    return (share.estimate > 1e-12) & (share.estimate < 1 - 1e-12) & (share.se > 1e-12)
 
 
 def korn_graubard_limits(
@@ -49,15 +59,15 @@ def korn_graubard_limits(
         jeffreys: add half an observation on each side, and not a whole one on the far side.
     """
     p = share.estimate
-    inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
-    effective_n = np.where(inside, divide(p * (1 - p), share.se**2), n) / inflation**2
+    effective_n = np.where(_varies(share), divide(p * (1 - p), share.se**2), n) / inflation**2
     # The beta quantile fails for a share that is known but for rounding, whose effective sample is astronomical.
-    effective_n = np.where(np.abs(p - 0.5) > 0.5 + 1e-12, np.nan, np.minimum(effective_n, 1e12))
+    effective_n = np.where(impossible_share(p), np.nan, np.minimum(effective_n, 1e12))
     # Their (2.2): few degrees of freedom cost as much sample as they widen a t interval.
     simple_df = np.maximum(n - 1, 1)
     t_ratio = divide(t_quantile(simple_df, tails), t_quantile(np.minimum(share.df, simple_df), tails), 1)
-    hits = p * effective_n * t_ratio**2
-    misses = (1 - p) * effective_n * t_ratio**2
+    trials = effective_n * t_ratio**2
+    hits = p * trials
+    misses = (1 - p) * trials
     upper = tails > 0.5
     added = 0.5 if jeffreys else upper
     limits = special.betaincinv(hits + added, misses + 1 - added, tails)
@@ -68,7 +78,7 @@ def korn_graubard_limits(
 def logit_limits(share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """A t interval for the log odds, transformed back. A share of 0 or 1 has none, and gets Korn and Graubard's."""
     p = share.estimate
-    inside = (p > 1e-12) & (p < 1 - 1e-12) & (share.se > 1e-12)
+    inside = _varies(share)
     log_odds = Estimate(special.logit(np.where(inside, p, 0.5)), divide(share.se, p * (1 - p), 0), share.df)
     return np.where(inside, special.expit(log_odds.t_limits(tails)), korn_graubard_limits(share, n, exact, tails))
 

@@ -22,7 +22,14 @@ from finpop_core.estimators.beliefs import Belief, about_means, about_shares
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, Scores
-from finpop_core.estimators.intervals import TAILS_95, cautious_limits, widen, with_limits, within_range
+from finpop_core.estimators.intervals import (
+    TAILS_95,
+    cautious_limits,
+    impossible_share,
+    widen,
+    with_limits,
+    within_range,
+)
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Layout, Sample
 from finpop_core.estimators.results import Details
@@ -95,7 +102,7 @@ def fitted_by_rule(
             labels = layout.per_row(np.array([text(each) for each in layout.domain_labels], dtype=object))
             layout.notes.append(wording.MISLEADING_MODEL(labels=list(dict.fromkeys(labels[misleading]))))
         if fit.shares:
-            flags["outside 0-100%"] = (np.abs(combined.limits(TAILS_95) - 0.5) > 0.5 + 1e-12).any(axis=0)
+            flags["outside 0-100%"] = impossible_share(combined.limits(TAILS_95)).any(axis=0)
     return replace(
         fitted,
         combined=combined,

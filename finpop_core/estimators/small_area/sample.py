@@ -15,7 +15,7 @@ from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import SAME_POPULATION
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.intervals import within_range
+from finpop_core.estimators.intervals import impossible_share, within_range
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
 from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
@@ -158,7 +158,7 @@ class AreaSample:
 
     def out_of_range(self, estimate: np.ndarray) -> dict[str, np.ndarray]:
         """The flag for such a prediction."""
-        return {"outside 0-100%": self.binary & (np.abs(estimate - 0.5) > 0.5 + 1e-12)}
+        return {"outside 0-100%": self.binary & impossible_share(estimate)}
 
     def covariates(self, names: Sequence[str], means: pd.DataFrame | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The design matrix of the used rows, its population mean in each area, and the names of its columns.
