@@ -20,7 +20,7 @@ from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
-from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
+from finpop_core.estimators.small_area.nested import usable_design
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
 
 
@@ -36,31 +36,28 @@ def _design(
     sampled = direct.sampled
     unknown = np.zeros(len(frame), dtype=bool)
     for name in dict.fromkeys(columns.column(frame, each).name for each in (*covariates, *factors)):
-        if name not in factors and pd.api.types.is_numeric_dtype(columns.column(frame, name)):
+        if name not in factors and pd.api.types.is_numeric_dtype(frame[name]):
             parts.append(columns.numbers(frame, name, complete=True))
             names.append(name)
             continue
         code, levels = columns.codes(frame, name, complete=True)
         limits.at_most(len(levels), limits.CATEGORIES, f"levels in '{name}'", "Merge some, or use it as a number.")
-        seen = np.bincount(code[sampled], minlength=len(levels)) > 0
-        parts += [(code == level).astype(float) for level in np.flatnonzero(seen)[1:]]
-        names += [f"{name} = {text(levels[level])}" for level in np.flatnonzero(seen)[1:]]
-        if not seen.all():
-            unknown |= ~seen[code]
-            notes.append(
-                wording.LEVEL_NOT_SAMPLED(
-                    name=name, levels=named(levels, ~seen), areas=named(direct.labels, ~seen[code])
-                )
-            )
+        unseen = np.bincount(code[sampled], minlength=len(levels)) == 0
+        for level in np.flatnonzero(~unseen)[1:]:
+            parts.append(code == level)
+            names.append(f"{name} = {text(levels[level])}")
+        if unseen.any():
+            unknown |= unseen[code]
+            areas = named(direct.labels, unseen[code])
+            notes.append(wording.LEVEL_NOT_SAMPLED(name=name, levels=named(levels, unseen), areas=areas))
     X = np.column_stack(parts)
-    kept = independent_columns(X[sampled], names, notes) if sampled.any() else np.arange(1)
-    if sampled.sum() < len(kept) + 2:
-        raise InputError(
-            f"{sampled.sum()} areas with estimates are too few for {len(kept)} coefficients.", "Use fewer covariates."
-        )
     X[unknown] = np.nan
-    X[unpredictable(X[sampled], X, kept=kept, sampled=sampled, names=names, labels=direct.labels, notes=notes)] = np.nan
-    return X[:, kept], [["intercept", *names][at] for at in kept]
+    _, X, names = usable_design(X[sampled], X, sampled=sampled, names=names, labels=direct.labels, notes=notes)
+    if sampled.sum() < len(names) + 2:
+        raise InputError(
+            f"{sampled.sum()} areas with estimates are too few for {len(names)} coefficients.", "Use fewer covariates."
+        )
+    return X, names
 
 
 def _logit_limits(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
@@ -23,46 +24,51 @@ def adjustment_power(df: int) -> float:
     return min(1, df / 4)
 
 
-def independent_columns(X: np.ndarray, names: Sequence[str], notes: list[Note]) -> np.ndarray:
-    """The columns that add something to those before them. The first is the intercept; the rest are `names`."""
-    kept = []
+def _independent_columns(X: np.ndarray) -> np.ndarray:
+    """Marks the columns that add something to those before them. The first is the intercept."""
+    kept = np.zeros(X.shape[1], dtype=bool)
     basis = np.zeros((len(X), 0))
     for index, column in enumerate(X.T):
-        rest = column - column.mean() * (index > 0)
-        length = np.linalg.norm(rest)
+        rest = column - column.mean() if index else column
+        least = max(1e-7 * norm(rest), 1e-12 * norm(column))
         for _ in range(2):
             rest = rest - basis @ (basis.T @ rest)
-        if np.linalg.norm(rest) > max(1e-7 * length, 1e-12 * np.linalg.norm(column)):
-            kept.append(index)
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-    if dropped := [names[index - 1] for index in range(1, X.shape[1]) if index not in kept]:
-        notes.append(wording.COLLINEAR(names=dropped))
-    return np.array(kept)
+        if norm(rest) > least:
+            kept[index] = True
+            basis = np.column_stack([basis, rest / norm(rest)])
+    return kept
 
 
-def unpredictable(
+def usable_design(
     X: np.ndarray,
     population: np.ndarray,
-    kept: np.ndarray,
+    *,
     sampled: np.ndarray,
     names: Sequence[str],
     labels: Sequence[Label],
     notes: list[Note],
-) -> np.ndarray:
-    """The unsampled areas that break a tie between covariates which holds in every sampled one.
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The sample's X, the areas' means of it, and its columns' names, without the columns that add nothing.
 
-    Their prediction would depend on which of the tied covariates was left out. `population` is areas x covariates.
+    An unsampled area that breaks a tie between covariates which holds in every sampled one has NaN for its means: its
+    prediction would depend on which of them was left out. The first column is the intercept; the rest are `names`.
     """
-    dropped = np.setdiff1d(np.arange(X.shape[1]), kept)
+    terms = np.array(["intercept", *names], dtype=object)
+    kept = _independent_columns(X)
+    dropped = ~kept
+    if dropped.any():
+        notes.append(wording.COLLINEAR(names=terms[dropped].tolist()))
     tied = np.linalg.lstsq(X[:, kept], X[:, dropped])[0]
-    gaps = np.abs(population[:, dropped] - population[:, kept] @ tied)
-    off = gaps > 1e-6 * np.nanmax(np.abs(population[:, dropped]), axis=0, initial=0)
+    means = population[:, kept]
+    left_out = population[:, dropped]
+    off = np.abs(left_out - means @ tied) > 1e-6 * np.nanmax(np.abs(left_out), axis=0, initial=0)
     off &= ~off[sampled].any(axis=0)
-    if off.any():
-        areas = named(labels, off.any(axis=1))
-        which = quoted(names[at - 1] for at in dropped[off.any(axis=0)])
-        notes.append(wording.UNLIKE_SAMPLED(areas=areas, names=which))
-    return np.asarray(off.any(axis=1))
+    unlike = off.any(axis=1)
+    if unlike.any():
+        which = quoted(terms[dropped][off.any(axis=0)])
+        notes.append(wording.UNLIKE_SAMPLED(areas=named(labels, unlike), names=which))
+    means[unlike] = np.nan
+    return X[:, kept], means, terms[kept].tolist()
 
 
 class Fit(NamedTuple):

@@ -18,7 +18,7 @@ from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import impossible_share, within_range
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
-from finpop_core.estimators.small_area.nested import independent_columns, unpredictable
+from finpop_core.estimators.small_area.nested import usable_design
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
 
 
@@ -166,30 +166,22 @@ class AreaSample:
         An area that cannot be predicted has NaN for its means.
         """
         names = columns.names(names)
-        X = np.column_stack([np.ones(len(self.y)), *(columns.numbers(self.survey.frame, name) for name in names)])
+        X = _with_intercept(self.survey.frame, names, complete=False)
         if (gaps := self.used & np.isnan(X).any(axis=1)).any():
             raise InputError(f"A covariate is missing in {rows(gaps)}.", "Fill it in, or leave that covariate out.")
-        known = area_covariates(self.labels, means, names, self.notes)
-        population = np.column_stack(
-            [np.ones(len(known)), *(columns.numbers(known, name, complete=True) for name in names)]
-        )
+        population = _with_intercept(area_covariates(self.labels, means, names, self.notes), names, complete=True)
         X = X[self.used]
-        if (
-            percents := np.isin(X, (0, 1)).all(axis=0)
-            & (population > 1 + 1e-9).any(axis=0)
-            & X.var(axis=0).astype(bool)
-        ).any():
+        indicators = np.isin(X, (0, 1)).all(axis=0) & (X.var(axis=0) > 0)
+        if (percents := indicators & (population > 1 + 1e-9).any(axis=0)).any():
             raise InputError(
                 f"{named(['', *names], percents)} is 0 or 1 in the sample, but some areas' means of it are above 1.",
                 "Write 45% as 0.45.",
             )
-        kept = independent_columns(X, names, self.notes)
-        population[
-            unpredictable(
-                X, population, kept=kept, sampled=self.sampled, names=names, labels=self.labels, notes=self.notes
-            )
-        ] = np.nan
-        return X[:, kept], population[:, kept], [["intercept", *names][at] for at in kept]
+        return usable_design(X, population, sampled=self.sampled, names=names, labels=self.labels, notes=self.notes)
+
+
+def _with_intercept(frame: pd.DataFrame, names: Sequence[str], complete: bool) -> np.ndarray:
+    return np.column_stack([np.ones(len(frame)), *(columns.numbers(frame, name, complete=complete) for name in names)])
 
 
 def area_covariates(
