@@ -47,10 +47,11 @@ def area_variance(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = 
     from scipy import optimize
 
     def score(A: float, power: float) -> float:
-        beta, covariance = _gls(Q, y, A + psi)
-        weighted = Q / (A + psi)[:, None]
-        trace = (1 / (A + psi)).sum() - (covariance * (weighted.T @ weighted)).sum()
-        return float((((y - Q @ beta) / (A + psi)) ** 2).sum() - trace + 2 * power / A)
+        variance = A + psi
+        beta, covariance = _gls(Q, y, variance)
+        weighted = Q / variance[:, None]
+        trace = (1 / variance).sum() - (covariance * (weighted.T @ weighted)).sum()
+        return float((((y - Q @ beta) / variance) ** 2).sum() - trace + 2 * power / A)
 
     least = NEGLIGIBLE_OWN_WEIGHT * float(np.median(psi))
     top = 8 * (len(y) * y.var() + psi.max())
@@ -69,15 +70,22 @@ def area_variance(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = 
     return root, bool(adjust), report.converged
 
 
+def g3(A: float, psi: np.ndarray) -> np.ndarray:
+    """What estimating A adds to each area's mean squared error (Datta and Lahiri 2000, for REML)."""
+    precision = 1 / (A + psi)
+    return 2 * (1 - A * precision) ** 2 * precision / (precision @ precision)
+
+
 def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = False) -> AreaFit:
     """The EBLUP, with the MSE g1 + g2 + 2 g3 of Prasad and Rao (1990) and Datta and Lahiri (2000)."""
     sampled = np.isfinite(psi)
     A, adjusted, converged = area_variance(Q[sampled], y[sampled], psi[sampled], adjust)
-    beta, covariance = _gls(Q[sampled], y[sampled], A + psi[sampled])
+    variance = A + psi
+    beta, covariance = _gls(Q[sampled], y[sampled], variance[sampled])
     fitted = Q @ beta
-    own = A / (A + psi)
-    leverage = ((Q @ covariance) * Q).sum(axis=1)
-    mse = A * (1 - own) + (1 - own) ** 2 * (leverage + 4 / ((A + psi) * ((A + psi) ** -2.0).sum()))
+    own = A / variance
+    g1 = A * (1 - own)
+    g2 = (1 - own) ** 2 * np.vecdot(Q @ covariance, Q)
     gaps = np.where(sampled, y - fitted, 0)
     return AreaFit(
         A,
@@ -87,8 +95,8 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
         fitted=fitted,
         own=own,
         estimate=fitted + own * gaps,
-        mse=mse,
-        residuals=gaps / np.sqrt(A + psi),
+        mse=g1 + g2 + 2 * g3(A, psi),
+        residuals=gaps / np.sqrt(variance),
     )
 
 
@@ -102,15 +110,16 @@ def fit_logit(Q: np.ndarray, share: np.ndarray, effective: np.ndarray) -> AreaFi
     share = np.where(sampled, share, 0)
     size = np.where(sampled, effective, 1)
     logit = special.logit((size * share + share[sampled].mean() * 2) / (size + 2))
-    fit: AreaFit | None = None
+    adjusted = False
     for step in range(MOST_ITERATIONS):
         p = special.expit(logit)
-        psi = np.where(sampled, 1 / (size * p * (1 - p)), np.inf)
+        slope = p * (1 - p)
+        psi = np.where(sampled, 1 / (size * slope), np.inf)
         # Once settled, an adjustment stays on: the fit could otherwise swing between the two likelihoods.
-        fit = fit_linear(Q, logit + (share - p) / (p * (1 - p)), psi, step > 5 and fit is not None and fit.adjusted)
+        fit = fit_linear(Q, logit + (share - p) / slope, psi, step > 5 and adjusted)
+        adjusted = fit.adjusted
         move = np.clip(np.nan_to_num(fit.estimate), -FURTHEST_LOGIT, FURTHEST_LOGIT) - logit
         if np.abs(move[sampled]).max() < 1e-7:
             break
         logit = logit + np.clip(move, -2, 2) * (1 if step < 20 else 0.5)
-    assert fit is not None
     return replace(fit, converged=fit.converged and step + 1 < MOST_ITERATIONS)

@@ -60,7 +60,7 @@ def _unweighted(
         truth = unsampled_x @ fit.beta + (1 - fraction) * effects
         squares += ((unsampled_part(model.refit(rng, fit, effects[:, sampled])[0]) - truth) ** 2).sum(axis=0)
     # The unsampled units' own errors are independent of everything above, so their variance is added exactly.
-    unseen = (1 - fraction) * fit.unit_variance / sample.N * sample.survey.fpc
+    unseen = sample.unseen(fit.unit_variance, fraction)
     own = np.zeros(len(fraction))
     own[sampled] = fraction[sampled] + (1 - fraction[sampled]) * fit.shrinkage
     estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)

@@ -136,7 +136,7 @@ def informative(
     mse = _bootstrap(
         model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
     )
-    mse += (1 - sample.groups.fraction) * unit_variance / sample.N * sample.survey.fpc
+    mse += sample.unseen(unit_variance, sample.groups.fraction)
     # The bootstrap gives every area the same spread and slope. An unsampled area may have those of any other.
     mse *= design.everywhere(selection.spreads, 1)
     mse += design.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())

@@ -6,7 +6,7 @@ import numpy as np
 
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.small_area import wording
-from finpop_core.estimators.small_area.area_model import area_variance
+from finpop_core.estimators.small_area.area_model import area_variance, g3
 from finpop_core.estimators.small_area.nested import Fit
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Noise
@@ -41,6 +41,7 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     Q = np.zeros((len(used), X.shape[1]))
     inverse = np.linalg.inv(np.linalg.qr(X, mode="r"))
     Q[used] = X @ inverse
+    population = population @ inverse
     weights = groups.weights / groups.weights.mean()
     y = sample.y
     means = np.column_stack([sample.sums(groups.shares * column) for column in Q.T])
@@ -57,7 +58,8 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
         sample.notes[:] = [note for note in sample.notes if note.code != wording.ADJUSTED.code]
-        sample.notes += [wording.ADJUSTED()] * adjusted
+        if adjusted:
+            sample.notes.append(wording.ADJUSTED())
     psi = np.where(sampled, psi, np.inf)
     gamma = A / (A + psi)
 
@@ -72,14 +74,13 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc
     own = fraction + (1 - fraction) * gamma
     gaps = sample.sums(groups.shares * y) - means @ beta
-    rest = population @ inverse - own[:, None] * means
+    rest = population - own[:, None] * means
     g1 = A * (1 - gamma)
-    g2 = ((rest @ covariance) * rest).sum(axis=1)
-    g3 = (1 - gamma) ** 2 * 2 / ((A + psi) * ((A + psi) ** -2.0).sum())
+    g2 = np.vecdot(rest @ covariance, rest)
     per_unit = np.where(sampled, psi, 0) * groups.effective
-    unseen = (1 - fraction) * np.where(sampled, per_unit, per_unit[sampled].mean()) / sample.N * sample.survey.fpc
-    estimate = population @ inverse @ beta + own * gaps
-    mse = (1 - fraction) ** 2 * (g1 + 2 * g3) + g2 + unseen
+    unseen = sample.unseen(np.where(sampled, per_unit, per_unit[sampled].mean()), fraction)
+    estimate = population @ beta + own * gaps
+    mse = (1 - fraction) ** 2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
 
     whole = groups.fraction == 1
     fit = start._replace(

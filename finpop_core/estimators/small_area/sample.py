@@ -151,6 +151,10 @@ class AreaSample:
             total=total,
         )
 
+    def unseen(self, unit_variance: np.ndarray | float, fraction: np.ndarray | float) -> np.ndarray:
+        """What the errors of the units outside the sampled `fraction` add to the variance of each area's mean."""
+        return (1 - fraction) * unit_variance / self.N * self.survey.fpc
+
     def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Estimate:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
         se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))

@@ -169,7 +169,7 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
             bias = max(float(excess), 0)
             df = max(((bias / (bias + smoothed[usable])) ** 2).sum(), FEWEST_AREAS - 1)
     sample.notes.append(wording.SYNTHETIC_BIAS(bias=np.sqrt(bias)) if bias > 0 else wording.BIAS_UNKNOWN())
-    return np.maximum(bias or np.nan, spread / sample.N * sample.survey.fpc), df
+    return np.maximum(bias or np.nan, sample.unseen(spread, 0)), df
 
 
 def _synthetic(
