@@ -12,10 +12,10 @@ from finpop_core.base.labels import text
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
-from finpop_core.estimators.small_area.common import area_result, batches
+from finpop_core.estimators.small_area.common import batches
 from finpop_core.estimators.small_area.nested import Fit, NestedError
-from finpop_core.estimators.small_area.pseudo import Prediction, pseudo_eblup
-from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.estimators.small_area.pseudo import pseudo_eblup
+from finpop_core.estimators.small_area.sample import AreaSample, Prediction
 
 
 def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, names: Sequence[str]) -> Details:
@@ -32,6 +32,12 @@ def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, name
     }
 
 
+def own_weight(sample: AreaSample, fit: Fit) -> np.ndarray:
+    """The weight that the EBLUP of a finite area's mean gives its own sample."""
+    fraction = sample.groups.fraction
+    return fraction + (1 - fraction) * sample.everywhere(fit.shrinkage, 0)
+
+
 def needs_weights(survey: Survey) -> bool:
     """Whether the design tells the model anything: units of equal weight, drawn one by one, are what it assumes."""
     weights = survey.weights[survey.weights != 0]
@@ -40,31 +46,29 @@ def needs_weights(survey: Survey) -> bool:
 
 def _unweighted(
     sample: AreaSample, model: NestedError, fit: Fit, population: np.ndarray, replicates: int, seed: int
-) -> Prediction:
-    """The EBLUP, with the bootstrap of González-Manteiga and others (2008)."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The EBLUP, its MSE by the bootstrap of González-Manteiga and others (2008), and the weight on its own sample."""
     fraction = sample.groups.fraction
-    sampled = np.flatnonzero(sample.sampled)
+    unsampled = 1 - fraction
+    sampled = sample.sampled
+    areas = len(fraction)
     unsampled_x = population.copy()
     unsampled_x[sampled] -= fraction[sampled, None] * model.covariate_means
     unsampled_x[fraction == 1] = 0
 
     def unsampled_part(fit: Fit) -> np.ndarray:
-        part = fit.beta @ unsampled_x.T
-        part[..., sampled] += (1 - fraction[sampled]) * fit.effects
-        return part
+        return fit.beta @ unsampled_x.T + unsampled * sample.everywhere(fit.effects, 0)
 
     rng = np.random.default_rng(seed)
-    squares = np.zeros(len(fraction))
-    for count in batches(replicates, len(fraction)):
-        effects = np.sqrt(fit.area_variance) * rng.standard_normal((count, len(fraction)))
-        truth = unsampled_x @ fit.beta + (1 - fraction) * effects
+    squares = np.zeros(areas)
+    for count in batches(replicates, areas):
+        effects = np.sqrt(fit.area_variance) * rng.standard_normal((count, areas))
+        truth = unsampled_x @ fit.beta + unsampled * effects
         squares += ((unsampled_part(model.refit(rng, fit, effects[:, sampled])[0]) - truth) ** 2).sum(axis=0)
     # The unsampled units' own errors are independent of everything above, so their variance is added exactly.
-    unseen = sample.unseen(fit.unit_variance, fraction)
-    own = np.zeros(len(fraction))
-    own[sampled] = fraction[sampled] + (1 - fraction[sampled]) * fit.shrinkage
+    mse = columns.divide(squares, replicates) + sample.unseen(fit.unit_variance, fraction)
     estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)
-    return Prediction(estimate, columns.divide(squares, replicates) + unseen, own, fit)
+    return estimate, mse, own_weight(sample, fit)
 
 
 def eblup(
@@ -106,7 +110,7 @@ def eblup(
         (57, 40)
     """
     if not isinstance(frame, Survey):
-        sample = AreaSample.of_frame(frame, variable, area=area, sizes=sizes, weight=weight, fpc=fpc)
+        sample = AreaSample(Survey(frame, weight=weight, fpc=fpc), variable, area, sizes, None if weight else ())
     elif (weight is not None and text(weight) != text(frame.weight)) or frame.fpc > limits.switch("fpc", fpc):
         raise InputError("A Survey brings its own weights and correction.", "Set them there, or give its frame.")
     else:
@@ -119,29 +123,16 @@ def eblup(
     if not designed:
         notes.append(wording.UNWEIGHTED())
     X, population, names = sample.covariates(covariates, means)
-    index = np.searchsorted(np.flatnonzero(sample.sampled), sample.index[sample.used])
-    model = NestedError(X, index, notes, positive=True)
+    model = NestedError(X, sample.sampled_index, notes, positive=True)
+    fit = model.fit(y)
     if needs_weights(sample.survey):
-        found = pseudo_eblup(sample, X, population, model.fit(y))
+        estimate, mse, own, fit = pseudo_eblup(sample, X, population, fit)
         notes.append(wording.PSEUDO_EBLUP())
-        mse = found.mse if replicates else found.mse * np.nan
+        mse = mse if replicates else mse * np.nan
         simulation = Details(replicates=0)
     else:
-        found = _unweighted(sample, model, fit=model.fit(y), population=population, replicates=replicates, seed=seed)
-        mse = found.mse
+        estimate, mse, own = _unweighted(sample, model, fit, population, replicates=replicates, seed=seed)
         simulation = Details(replicates=replicates, seed=seed)
-    details = diagnostics(model, found.fit, X, y, names) | simulation
+    details = diagnostics(model, fit, X, y, names) | simulation
     direct = sample.direct(with_total=designed)
-    flags = sample.out_of_range(found.estimate)
-    spread = sample.model_spread(found.estimate, mse, model.between_df)
-    return area_result(
-        "eblup",
-        direct,
-        spread=spread,
-        level=level,
-        notes=notes,
-        flags=flags,
-        details=details,
-        N=sample.N,
-        own_weight=found.own,
-    )
+    return sample.result("eblup", direct, Prediction(estimate, mse, model.between_df), level, details, own_weight=own)

@@ -124,9 +124,7 @@ def _result(
         "residuals": pd.DataFrame({"fitted": fitted, "residual": fit.residuals})[sampled],
     }
     more = {"own_weight": np.where(direct.whole, 1, fit.own), **({} if N is None else {"N": N})}
-    return area_result(
-        "fay_herriot", direct, spread=spread, level=level, notes=notes, flags={}, details=details, **more
-    )
+    return area_result("fay_herriot", direct, spread=spread, level=level, notes=notes, details=details, **more)
 
 
 def _filled(

@@ -15,10 +15,10 @@ from finpop_core.base.thresholds import SIGNIFICANCE
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
-from finpop_core.estimators.small_area.common import area_result, batches
-from finpop_core.estimators.small_area.eblup import diagnostics
+from finpop_core.estimators.small_area.common import batches
+from finpop_core.estimators.small_area.eblup import diagnostics, own_weight
 from finpop_core.estimators.small_area.nested import Fit, NestedError
-from finpop_core.estimators.small_area.sample import AreaSample, direct_total
+from finpop_core.estimators.small_area.sample import AreaSample, Prediction, direct_total
 from finpop_core.estimators.small_area.selection import Selection, p_value
 
 VARIANTS = {
@@ -32,17 +32,11 @@ VARIANTS = {
 class _Design:
     """What the predictors need besides the fit. `fraction` and `others`, of (4.12), are per sampled area."""
 
+    sample: AreaSample
     population: np.ndarray
-    sampled: np.ndarray
     fraction: np.ndarray
     others: np.ndarray
     variant: str
-
-    def everywhere(self, inside: np.ndarray, outside: np.ndarray | float) -> np.ndarray:
-        """From values for the sampled areas and a common one for the others, along the last axis."""
-        values = np.zeros((*inside.shape[:-1], len(self.population))) + np.asarray(outside)[..., None]
-        values[..., self.sampled] = inside
-        return values
 
     def predict(self, fit: Fit, means: np.ndarray, hajek: np.ndarray, shift: np.ndarray) -> np.ndarray:
         """Sampled areas by (2.2) with (4.6), and the others by (4.12), along the last axis.
@@ -52,7 +46,7 @@ class _Design:
         inside = self.fraction * means + (1 - self.fraction) * fit.effects + shift * (self.fraction < 1)
         each = {"hajek": hajek, "model": fit.effects + shift, "unshrunk": means + shift}[self.variant]
         outside = np.where(self.fraction < 1, each, means) @ self.others
-        return fit.beta @ self.population.T + self.everywhere(inside, outside)
+        return fit.beta @ self.population.T + self.sample.everywhere(inside, outside)
 
 
 def informative(
@@ -111,63 +105,64 @@ def informative(
     sample = AreaSample(Survey(frame, weight=unit_weight, fpc=fpc), variable, area, sizes, ())
     notes = sample.notes
     used = sample.used
-    sampled = np.flatnonzero(sample.sampled)
-    w = columns.per_group(outer, sample.index, sample.labels, area_weight, "area")[sampled]
-    notes += _vet_weights(sample, w, sample.groups.rows.sizes, area_weight, unit_weight)
+    groups = sample.groups
+    whole = groups.fraction == 1
+    w = columns.per_group(outer, sample.index, sample.labels, area_weight, "area")[sample.sampled]
+    _vet_weights(sample, w, area_weight, unit_weight)
     X, population, names = sample.covariates(covariates, means)
-    index = np.searchsorted(sampled, sample.index[used])
+    index = sample.sampled_index
     y = sample.y[used]
-    fraction = sample.groups.fraction[sampled]
+    fraction = groups.fraction[sample.sampled]
     model = NestedError(X, index, notes, positive=True)
-    population[sampled[fraction == 1]] = model.covariate_means[fraction == 1]
+    population[whole] = model.covariate_means[fraction == 1]
     fit = model.fit(y)
-    residuals = y - X @ fit.beta
+    fitted = X @ fit.beta
+    residuals = y - fitted
     unit_variance = fit.unit_variance
-    plain, hajek = (np.bincount(index, each * residuals) for each in (1 / model.n[index], sample.groups.shares[used]))
+    plain = np.bincount(index, residuals) / model.n
+    hajek = np.bincount(index, groups.shares[used] * residuals)
     selection = Selection.of(
         y, X, weights=within[used], area=index, partial=fraction < 1, unit_variance=unit_variance, notes=notes
     )
     excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
-    design = _Design(population, sampled, fraction, excess / excess.sum(), variant)
+    design = _Design(sample, population, fraction, excess / excess.sum(), variant)
 
     estimate = design.predict(fit, plain, hajek, selection.shifts)
-    ignoring = population @ fit.beta + design.everywhere(fraction * plain + (1 - fraction) * fit.effects, 0)
     stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance + unit_variance / model.n))
     mse = _bootstrap(
         model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
     )
-    mse += sample.unseen(unit_variance, sample.groups.fraction)
+    mse += sample.unseen(unit_variance, groups.fraction)
     # The bootstrap gives every area the same spread and slope. An unsampled area may have those of any other.
-    mse *= design.everywhere(selection.spreads, 1)
-    mse += design.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())
+    mse *= sample.everywhere(selection.spreads, 1)
+    mse += sample.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())
+    mse[whole] = 0
 
-    unit_p = p_value(selection.b / max(selection.b_se, 1e-300), model.within_df - 1) if selection.b else 1.0
+    unit_p = p_value(selection.b / max(selection.b_se, 1e-300), model.within_df - 1)
     notes += [_verdict("units within areas", unit_p, variable), _verdict("areas", stage.p_value, variable)]
-    details: Details = {
-        **diagnostics(model, fit, X, y, names),
-        "unit_p_value": unit_p,
-        "area_p_value": stage.p_value,
-        "b": selection.b,
-        "b_se": selection.b_se,
-        "replicates": replicates,
-        "seed": seed,
-        "units": pd.DataFrame({"value": selection.units[0], "weight": np.exp(selection.units[1])}),
-        "areas": pd.DataFrame({"value": plain + (X @ fit.beta).mean(), "weight": w}),
-    }
-    spread = sample.model_spread(estimate, np.where(sample.groups.fraction == 1, 0, mse), model.between_df)
+    gaps, logs = selection.units
+    details = diagnostics(model, fit, X, y, names) | Details(
+        unit_p_value=unit_p,
+        area_p_value=stage.p_value,
+        b=selection.b,
+        b_se=selection.b_se,
+        replicates=replicates,
+        seed=seed,
+        units=pd.DataFrame({"value": gaps, "weight": np.exp(logs)}),
+        areas=pd.DataFrame({"value": plain + fitted.mean(), "weight": w}),
+    )
     direct = replace(sample.direct(), total=direct_total(within * outer, sample.y, used, sample.N.sum()))
-    ignoring = np.clip(ignoring, 0, 1) if sample.binary else ignoring
-    own = design.everywhere(fraction + (1 - fraction) * fit.shrinkage, 0)
-    more = {"N": sample.N, "own_weight": own, "ignoring_design": ignoring, "bias": ignoring - spread.estimate}
-    return area_result(
+    own = own_weight(sample, fit)
+    ignoring = sample.clipped(population @ fit.beta + own * sample.everywhere(plain, 0))
+    return sample.result(
         "informative",
         direct,
-        spread=spread,
-        level=level,
-        notes=notes,
-        flags=sample.out_of_range(estimate),
-        details=details,
-        **more,
+        Prediction(estimate, mse, model.between_df),
+        level,
+        details,
+        own_weight=own,
+        ignoring_design=ignoring,
+        bias=ignoring - sample.clipped(estimate),
     )
 
 
@@ -176,19 +171,17 @@ def _verdict(what: str, p: float, variable: str) -> Note:
     return words(stage=what, variable=variable, p="p < 0.001" if p < 0.001 else f"p = {p:.3f}")
 
 
-def _vet_weights(areas: AreaSample, w: np.ndarray, sums: np.ndarray, area_weight: str, unit_weight: str) -> list[Note]:
+def _vet_weights(areas: AreaSample, w: np.ndarray, area_weight: str, unit_weight: str) -> None:
     if w.min() < 1 - 1e-9:
         raise InputError(
             f"An area weight in '{area_weight}' is below 1.", "Give one over each area's chance of being selected."
         )
-    notes: list[Note] = []
     if w.max() <= 1 and not areas.sampled.all():
-        notes.append(wording.ALL_AREAS_CERTAIN(column=area_weight))
+        areas.notes.append(wording.ALL_AREAS_CERTAIN(column=area_weight))
+    sums = areas.groups.rows.sizes
     off = areas.sampled & ((sums < areas.N / 2) | (sums > 2 * areas.N))
-    if off.sum() > areas.sampled.sum() / 2:
-        where = named(areas.labels, off, 4)
-        notes.append(wording.UNIT_WEIGHTS_OFF(column=unit_weight, areas=where))
-    return notes
+    if off.sum() > len(w) / 2:
+        areas.notes.append(wording.UNIT_WEIGHTS_OFF(column=unit_weight, areas=named(areas.labels, off, 4)))
 
 
 class _AreaStage:
@@ -222,6 +215,7 @@ def _bootstrap(
     # A Hájek mean has the sample mean's error, plus some of its own from lognormal weights.
     tilt = min(b**2 * unit_variance, 3)
     extra = np.sqrt(unit_variance * (np.exp(tilt) * (1 + tilt) - 1) / model.n)
+    linked_elsewhere = design.others @ linked
     squares = np.zeros(len(design.population))
     for count in batches(replicates, len(squares)):
         effects = linked + np.sqrt(free) * rng.standard_normal((count, len(model.n)))
@@ -230,9 +224,9 @@ def _bootstrap(
         hajek = means + shift + extra * rng.standard_normal(means.shape)
         shifts = (b + selection.b_se * rng.standard_normal(count)) * refit.unit_variance
         inside = effects + fraction * errors + shift * (fraction < 1)
-        truth = design.population @ fit.beta + design.everywhere(inside, shift + design.others @ linked)
+        truth = design.population @ fit.beta + design.sample.everywhere(inside, shift + linked_elsewhere)
         squares += ((design.predict(refit, means, hajek, shifts[:, None]) - truth) ** 2).sum(axis=0)
     # Unsampled areas vary about their common mean, which is itself estimated from a sample of weights.
-    spread = (linked - design.others @ linked) ** 2
+    spread = (linked - linked_elsewhere) ** 2
     between = free + design.others @ spread + design.others**2 @ spread
-    return divide(squares, replicates) + design.everywhere(np.zeros(len(model.n)), between)
+    return divide(squares, replicates) + np.where(design.sample.sampled, 0, between)

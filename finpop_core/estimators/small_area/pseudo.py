@@ -1,7 +1,5 @@
 """The unit-level model on a weighted or clustered sample: the pseudo-EBLUP of You and Rao (2002)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from finpop_core.base.errors import InputError
@@ -12,22 +10,17 @@ from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Noise
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """Every area's estimate, its mean squared error, and the weight on its own sample; and the fit behind them."""
-
-    estimate: np.ndarray
-    mse: np.ndarray
-    own: np.ndarray
-    fit: Fit
-
-
-def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, start: Fit) -> Prediction:
+def pseudo_eblup(
+    sample: AreaSample, X: np.ndarray, population: np.ndarray, start: Fit
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fit]:
     """X_d' beta + own_d (weighted mean residual), for the finite-population mean, with the MSE g1 + g2 + 2 g3.
 
     `start` is the unweighted fit, which supplies the variance components. Where clusters cut across the areas it
     would credit their differences to the areas, so the components then come from the design.
     `X` is used rows x coefficients, and `population` is areas x coefficients.
+
+    Returns:
+        Every area's estimate, its mean squared error and the weight on its own sample; and the fit behind them.
     """
     groups = sample.groups
     used = sample.used
@@ -91,9 +84,4 @@ def pseudo_eblup(sample: AreaSample, X: np.ndarray, population: np.ndarray, star
         effects=(gamma * gaps)[sampled],
         adjusted=adjusted,
     )
-    return Prediction(
-        np.where(whole, sample.hajek.estimate, estimate),
-        np.where(whole, 0, mse),
-        np.where(whole, 1, own),
-        fit,
-    )
+    return np.where(whole, sample.hajek.estimate, estimate), np.where(whole, 0, mse), np.where(whole, 1, own), fit

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,19 @@ from finpop_core.base.thresholds import SAME_POPULATION
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.intervals import impossible_share, within_range
+from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
-from finpop_core.estimators.small_area.common import Direct, area_question, own_spread
+from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import usable_design
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
+
+
+class Prediction(NamedTuple):
+    """Every area's estimate under a model, its mean squared error, and the degrees of freedom of that."""
+
+    estimate: np.ndarray
+    mse: np.ndarray
+    df: float
 
 
 def direct_total(weights: np.ndarray, y: np.ndarray, used: np.ndarray, size: float) -> float:
@@ -85,12 +95,16 @@ class AreaSample:
         if self.groups.conditional:
             self.notes.append(wording.AREAS_IN_CLUSTERS())
 
-    @classmethod
-    def of_frame(
-        cls, frame: pd.DataFrame, variable: str, area: str, sizes: Keyed, weight: str | None, fpc: bool
-    ) -> "AreaSample":
-        """For a table with at most a column of weights."""
-        return cls(Survey(frame, weight=weight, fpc=fpc), variable, area, sizes, None if weight else ())
+    @property
+    def sampled_index(self) -> np.ndarray:
+        """Each used row's position among the sampled areas."""
+        return np.searchsorted(np.flatnonzero(self.sampled), self.index[self.used])
+
+    def everywhere(self, inside: np.ndarray, outside: np.ndarray | float) -> np.ndarray:
+        """From values for the sampled areas and a common one for the others, along the last axis."""
+        values = np.full((*inside.shape[:-1], len(self.N)), np.expand_dims(outside, -1), dtype=float)
+        values[..., self.sampled] = inside
+        return values
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.index, values, len(self.N))
@@ -155,14 +169,33 @@ class AreaSample:
         """What the errors of the units outside the sampled `fraction` add to the variance of each area's mean."""
         return (1 - fraction) * unit_variance / self.N * self.survey.fpc
 
-    def model_spread(self, estimate: np.ndarray, mse: np.ndarray, df: float) -> Estimate:
+    def clipped(self, estimate: np.ndarray) -> np.ndarray:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""
-        se = np.where(np.isnan(estimate), np.nan, np.sqrt(mse))
-        return within_range(Estimate(np.clip(estimate, 0, 1), se, df)) if self.binary else Estimate(estimate, se, df)
+        return np.clip(estimate, 0, 1) if self.binary else estimate
 
-    def out_of_range(self, estimate: np.ndarray) -> dict[str, np.ndarray]:
-        """The flag for such a prediction."""
-        return {"outside 0-100%": self.binary & impossible_share(estimate)}
+    def result(
+        self,
+        method: str,
+        direct: Direct,
+        predicted: Prediction,
+        level: float,
+        details: Details | None = None,
+        **more: np.ndarray,
+    ) -> Result:
+        """That of a method which rests on a model. `more` holds its own columns."""
+        estimate, mse, df = predicted
+        spread = Estimate(self.clipped(estimate), np.where(np.isnan(estimate), np.nan, np.sqrt(mse)), df)
+        return area_result(
+            method,
+            direct,
+            within_range(spread) if self.binary else spread,
+            level,
+            self.notes,
+            flags={"outside 0-100%": self.binary & impossible_share(estimate)},
+            details=details,
+            N=self.N,
+            **more,
+        )
 
     def covariates(self, names: Sequence[str], means: pd.DataFrame | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """The design matrix of the used rows, its population mean in each area, and the names of its columns.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,21 +15,14 @@ from finpop_core.base.thresholds import FEW_DF, FEWEST_AREAS
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
+from finpop_core.estimators.intervals import impossible_share
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result, own_spread
-from finpop_core.estimators.small_area.sample import AreaSample
+from finpop_core.estimators.small_area.sample import AreaSample, Prediction
 from finpop_core.estimators.small_area.variances import Own
 
 PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Keyed]
-
-
-class _Borrowed(NamedTuple):
-    """Estimates from outside the area, their mean squared errors, and the degrees of freedom of those."""
-
-    estimate: np.ndarray
-    mse: np.ndarray
-    df: float
 
 
 def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label], list[Label], np.ndarray]:
@@ -67,7 +60,7 @@ def _own(sample: AreaSample, estimator: str) -> Own:
     return own
 
 
-def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other: _Borrowed, level: float) -> Result:
+def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other: Prediction, level: float) -> Result:
     """`weight` on the area's own estimate, and the rest on `other`."""
 
     def part(share: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -97,9 +90,11 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
         binary=sample.binary,
         skewness=own.skewness * divide(doubt, widened, 0) ** 1.5,
     )
-    flags = {"few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_DF)}
-    flags |= sample.out_of_range(estimate)
-    more = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
+    flags = {
+        "few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_DF),
+        "outside 0-100%": sample.binary & impossible_share(estimate),
+    }
+    more: dict[str, Any] = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
     return area_result(
         method,
         sample.direct(own),
@@ -107,7 +102,6 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
         level=level,
         notes=sample.notes,
         flags=flags,
-        details={},
         N=sample.N,
         **more,
     )
@@ -139,7 +133,7 @@ def area_direct(
         sample,
         own=_own(sample, estimator),
         weight=np.ones(len(nothing)),
-        other=_Borrowed(nothing, nothing, np.inf),
+        other=Prediction(nothing, nothing, np.inf),
         level=level,
     )
 
@@ -180,7 +174,7 @@ def _synthetic(
     post_sizes: PostSizes,
     sizes: Keyed | None,
     estimator: str,
-) -> tuple[AreaSample, Own, _Borrowed]:
+) -> tuple[AreaSample, Own, Prediction]:
     """The sample, its direct estimates, and the synthetic ones with their mean squared errors."""
     code, post_strata = columns.codes(checked_survey(survey).frame, post_stratum, complete=True)
     labels, kinds, counts = wide_sizes(post_sizes, post_strata)
@@ -211,7 +205,7 @@ def _synthetic(
     mix = divide(counts, counts.sum(axis=1, keepdims=True))
     variance = ((mix @ np.nan_to_num(sample.groups.covariance(groups, statistic).matrix())) * mix).sum(axis=1)
     bias, df = _squared_bias(sample, sample.y - np.nan_to_num(means.estimate[kind, 0]))
-    return sample, own, _Borrowed(mix @ np.nan_to_num(statistic.estimate[:, 0]), np.maximum(variance, 0) + bias, df)
+    return sample, own, Prediction(mix @ np.nan_to_num(statistic.estimate[:, 0]), np.maximum(variance, 0) + bias, df)
 
 
 def synthetic(
@@ -245,21 +239,10 @@ def synthetic(
         >>> synthetic(survey, "y", area="a", post_stratum="k", post_sizes=sizes).table["estimate"].tolist()
         [3.0, 5.0]
     """
-    sample, own, (estimate, mse, df) = _synthetic(
+    sample, own, predicted = _synthetic(
         survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
     )
-    spread = sample.model_spread(estimate, mse, df)
-    flags = sample.out_of_range(estimate)
-    return area_result(
-        "synthetic",
-        sample.direct(own),
-        spread=spread,
-        level=level,
-        notes=sample.notes,
-        flags=flags,
-        details={},
-        N=sample.N,
-    )
+    return sample.result("synthetic", sample.direct(own), predicted, level)
 
 
 def sample_size_dependent(
