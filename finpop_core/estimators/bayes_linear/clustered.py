@@ -13,7 +13,6 @@ from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text, unmatched
-from finpop_core.base.thresholds import EQUAL_WEIGHTS
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
@@ -22,6 +21,7 @@ from finpop_core.estimators.adjustment import Adjustment, Opinion
 from finpop_core.estimators.bayes_linear.model import Fitted
 from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.beliefs import about_means
+from finpop_core.estimators.by_group import centred, equal_weights, group_means
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.evidence import UNSAMPLED, Evidence, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
@@ -132,7 +132,7 @@ def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
         lost = 1.0
     else:
         design = np.ones((len(cell), 1))
-        y = y - (np.bincount(cell, y) / np.bincount(cell))[cell]
+        y = centred(cell, y)
         # Centring takes degrees of freedom from the clusters that REML does not see.
         lost = len(survey.psu_stratum) / max(len(survey.psu_stratum) - len(survey.psus), 1)
     fit = NestedError(design, cluster, sample.notes, noun="cluster").fit(y)
@@ -162,7 +162,7 @@ class _Cells:
         # A piece is one cluster's part in one cell.
         piece, cluster, cell = columns.crossed(survey.psu[used], len(sizes.sampled), cells.index[used], cells.count)
         n = np.bincount(piece)
-        means = np.bincount(piece, sample.y[used]) / n
+        means = group_means(piece, sample.y[used])
         N = n * (sizes.sampled / np.bincount(survey.psu))[cluster]
         precision = 1 / (between + unit[cell] / n)
         shrinkage = between * precision
@@ -215,9 +215,9 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     predicted = to_rows @ (cells.settled + cells.on_level * cells.level)
     fit = DesignBasedFit.plain(predicted[:, None], covariance, sample.n, shares=False)
 
-    average = (np.bincount(survey.psu, survey.weights) / np.bincount(survey.psu))[survey.psu]
-    uneven = bool((np.abs(survey.weights - average) > EQUAL_WEIGHTS * average).any())
-    sample.notes += [wording.UNEQUAL_IN_CLUSTERS()] * uneven
+    uneven = not equal_weights(survey.psu, survey.weights)
+    if uneven:
+        sample.notes.append(wording.UNEQUAL_IN_CLUSTERS())
     fitted = Fitted(
         fit,
         _with_unknown_sizes(sample, fit.spread, size),
@@ -280,7 +280,8 @@ def by_cluster(sample: Sample, given: Keyed | str | None) -> Summary:
     labels, sizes = columns.keyed(given, "cluster sizes")
     index, names = columns.codes(survey.frame, survey.cluster)
     index = columns.locate(names, labels, "cluster sizes")[index]
-    n = np.bincount(index, minlength=len(labels))
-    mean = divide(np.bincount(index, sample.y, len(labels)), n, 0)
-    sd = np.sqrt(divide(np.bincount(index, (sample.y - mean[index]) ** 2, len(labels)), np.maximum(n - 1, 0), 0))
+    clusters = sample.grouped(index, len(labels))
+    n = clusters.n
+    mean = divide(clusters.sums(sample.y), n, 0)
+    sd = np.sqrt(divide(clusters.sums(centred(index, sample.y) ** 2), np.maximum(n - 1, 0), 0))
     return Summary(*(dict(zip(labels, each.tolist(), strict=True)) for each in (sizes, n, mean, sd)))

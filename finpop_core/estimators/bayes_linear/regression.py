@@ -15,13 +15,13 @@ from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, quoted, rows
 from finpop_core.base.labels import named, text, unmatched
-from finpop_core.base.thresholds import EQUAL_WEIGHTS
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators import wording
 from finpop_core.estimators.adjustment import Opinion, scores_of_means
 from finpop_core.estimators.bayes_linear.model import Fitted, LinearPrior, fitted_by_rule
 from finpop_core.estimators.beliefs import Belief, PartsCovariance, about_means
+from finpop_core.estimators.by_group import equal_weights
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.evidence import Evidence, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
@@ -156,12 +156,10 @@ class Regression:
         """By the published formula if each domain is a simple random sample with an opinion of its own."""
         survey = self.sample.survey
         groups = self.sample.groups
-        average = groups.per_row(groups.sums(survey.weights) / np.bincount(groups.index))
-        equal_weights = (np.abs(survey.weights - average) <= EQUAL_WEIGHTS * average).all()
         shared = isinstance(prior, MomentPrior) and (
             (prior.per == "population" and groups.count > 1) or (prior.per == "domain" and prior.correlation)
         )
-        if survey.simple and survey.fpc and equal_weights and not shared:
+        if survey.simple and survey.fpc and equal_weights(groups.index, survey.weights) and not shared:
             return self._as_published(prior)
         survey.require_variance()
         greg = self.greg()

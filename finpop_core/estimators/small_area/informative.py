@@ -13,6 +13,7 @@ from finpop_core.base.labels import named
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import SIGNIFICANCE
 from finpop_core.design.survey import Survey
+from finpop_core.estimators.by_group import group_means
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import batches
@@ -119,8 +120,8 @@ def informative(
     fitted = X @ fit.beta
     residuals = y - fitted
     unit_variance = fit.unit_variance
-    plain = np.bincount(index, residuals) / model.n
-    hajek = np.bincount(index, groups.shares[used] * residuals)
+    plain = group_means(index, residuals)
+    hajek = group_means(index, residuals, within[used])
     selection = Selection.of(
         y, X, weights=within[used], area=index, partial=fraction < 1, unit_variance=unit_variance, notes=notes
     )

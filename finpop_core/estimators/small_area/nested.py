@@ -13,6 +13,7 @@ from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import NEGLIGIBLE_OWN_WEIGHT
+from finpop_core.estimators.by_group import column_sums, group_means
 from finpop_core.estimators.small_area import wording
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
@@ -99,7 +100,7 @@ class NestedError:
         self.n = np.bincount(area).astype(float)
         # An orthonormal basis keeps the equations well conditioned whatever the covariates' units.
         self._Q, self._R = np.linalg.qr(X)
-        self._means = np.column_stack([np.bincount(area, column) for column in self._Q.T]) / self.n[:, None]
+        self._means = column_sums(area, self._Q) / self.n[:, None]
         self._centred = self._Q - self._means[area]
         values, vectors = np.linalg.eigh(self._centred.T @ self._centred)
         self._root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-10]
@@ -127,7 +128,7 @@ class NestedError:
                 "The variable has no variation left for the model to explain.",
                 "Choose another variable, or fewer covariates.",
             )
-        means = np.bincount(self.area, residual) / self.n
+        means = group_means(self.area, residual)
         within = residual - means[self.area]
         batch = self._solve(means[None], (self._centred.T @ within)[None], np.array([within @ within]), start)
         fit = Fit(*(each[0] for each in batch))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from finpop_core.base.errors import InputError
+from finpop_core.estimators.by_group import column_sums
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import area_variance, g3
 from finpop_core.estimators.small_area.nested import Fit
@@ -37,7 +38,7 @@ def pseudo_eblup(
     population = population @ inverse
     weights = groups.weights / groups.weights.mean()
     y = sample.y
-    means = np.column_stack([sample.sums(groups.shares * column) for column in Q.T])
+    means = column_sums(sample.index, groups.shares[:, None] * Q, groups.count)
     A = start.area_variance
     unit = start.unit_variance
     adjusted = start.adjusted
@@ -60,7 +61,7 @@ def pseudo_eblup(
     Z = weights[:, None] * (Q - (gamma[:, None] * means)[sample.index])
     H = Z @ np.linalg.inv(Q.T @ Z)
     beta = H.T @ y
-    by_area = np.column_stack([sample.sums(column) for column in H.T])
+    by_area = column_sums(sample.index, H)
     covariance = noise.of_sums(H) + A * by_area.T @ by_area
 
     # The sample's part in its area is measured at its effective size, which makes `own` the best linear weight.

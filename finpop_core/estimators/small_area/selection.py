@@ -10,6 +10,7 @@ from finpop_core.base.errors import listing
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
 from finpop_core.base.thresholds import MODEL_CHECK_LEVEL
+from finpop_core.estimators.by_group import centred, group_means
 from finpop_core.estimators.small_area import wording
 
 
@@ -20,22 +21,23 @@ def p_value(statistic: float, df: float) -> float:
 
 def _slope(gaps: np.ndarray, logs: np.ndarray, area: np.ndarray) -> tuple[float, float]:
     """b of (4.2) and its sandwich standard error: a gamma regression with a level c_i for each area."""
-    area = np.unique(area, return_inverse=True)[1]
-    n = np.bincount(area)
+    areas, area = np.unique(area, return_inverse=True)
     if np.abs(logs).max(initial=0) < 1e-9 or not gaps.any():
         return 0.0, 0.0
     b = gaps @ logs / (gaps @ gaps)
+    sd = gaps.std()
+    longest = 0.5 / sd
     for _ in range(50):
         ratio = np.exp(logs - b * gaps)
-        ratio /= (np.bincount(area, ratio) / n)[area]
-        curvature = ratio @ gaps**2 - (np.bincount(area, ratio * gaps) ** 2 / n).sum()
-        step = np.clip(ratio @ gaps / curvature, -0.5 / gaps.std(), 0.5 / gaps.std())
+        ratio /= group_means(area, ratio)[area]
+        curvature = ratio @ centred(area, gaps, ratio) ** 2
+        step = np.clip(ratio @ gaps / curvature, -longest, longest)
         b += step
-        if abs(step) * gaps.std() < 1e-12:
+        if abs(step) * sd < 1e-12:
             break
-    return float(b), float(
-        np.sqrt((((ratio - 1) * gaps) ** 2).sum() * len(area) / max(len(area) - len(n) - 1, 1)) / curvature
-    )
+    scores = (ratio - 1) * gaps
+    df = max(len(area) - len(areas) - 1, 1)
+    return float(b), float(np.sqrt(scores @ scores * len(area) / df) / curvature)
 
 
 def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,12 +64,11 @@ def _tilted_means(values: np.ndarray, tilts: np.ndarray) -> np.ndarray:
 
 def _unexplained(y: np.ndarray, weights: np.ndarray, X: np.ndarray, area: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The outcome and the log weight (2 x rows), less their area's mean and their regression on X in `rows`."""
-    n = np.bincount(area)
-    centred = np.column_stack([each - (np.bincount(area, each) / n)[area] for each in (y, np.log(weights), *X.T)])
-    lengths = np.linalg.norm(centred[:, 2:], axis=0)
+    both = np.column_stack([centred(area, y), centred(area, np.log(weights))])
+    within = np.column_stack([centred(area, column) for column in X.T])
+    lengths = np.linalg.norm(within, axis=0)
     varies = lengths > 1e-10 * np.linalg.norm(X, axis=0)
-    both = centred[:, :2]
-    within = centred[:, 2:][:, varies] / lengths[varies]
+    within = within[:, varies] / lengths[varies]
     return (both - within @ np.linalg.lstsq(within[rows], both[rows])[0]).T
 
 
@@ -153,6 +154,6 @@ class Selection:
             doubt += (spread_doubt > 0) * np.maximum(2 * shifts * sd * skewness / n, 0)
 
         # Whatever the model, weighting moves a sample mean by the right shift, less about one part in n.
-        moved = np.bincount(area, weights * gaps) / np.bincount(area, weights) * divide(n, n - 1)
+        moved = group_means(area, gaps, weights) * divide(n, n - 1)
         doubt += _misfit((moved - shifts)[partial & (n > 1)], 0.3 * np.sqrt(unit_variance / n.mean()), notes)
         return cls(b, b_se=b_se, shifts=shifts, spreads=spreads, doubt=doubt * partial, units=(gaps, logs))

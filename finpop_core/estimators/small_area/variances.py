@@ -15,6 +15,7 @@ from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import Form
+from finpop_core.estimators.by_group import centred, column_sums, group_means
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Noise:
 
     def of_sums(self, multipliers: np.ndarray) -> np.ndarray:
         """The covariance of the sums of errors times each column of `multipliers` (rows x sums)."""
-        shared = np.column_stack([np.bincount(self.piece, column) for column in multipliers.T])
+        shared = column_sums(self.piece, multipliers)
         return self.unit * multipliers.T @ multipliers + self.cluster * shared.T @ shared
 
 
@@ -245,19 +246,18 @@ class SmallGroups:
         unit = _pooled(self.piece, y, size)
         weight = np.bincount(self.piece, size)
         share = divide(weight, self._over_pieces(weight)[self._group], 0)
-        means = divide(np.bincount(self.piece, size * y), weight, 0)
-        gaps = means - self._over_pieces(share * means)[self._group]
+        gaps = centred(self._group, group_means(self.piece, y, size), weight)
         # E sum a (mean - group mean)^2 = sum a (1 - a) (cluster + unit / effective size), for pieces with shares a.
-        free = self.effective[self._group] * share * (1 - share)
+        counts = self.effective[self._group] * share
+        free = counts * (1 - share)
         expected = unit * free @ divide(np.bincount(self.piece, size**2), weight**2, 0)
-        cluster = float(((self.effective[self._group] * share) @ gaps**2 - expected) / free.sum())
+        cluster = float((counts @ gaps**2 - expected) / free.sum())
         return (unit, cluster) if cluster > 0 else (spread, 0.0)
 
 
 def _pooled(index: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
     """The weighted variance within cells, pooled by their effective sizes. NaN if no cell has two rows."""
-    total = np.bincount(index, weights)
-    gaps = y - divide(np.bincount(index, weights * y), total, 0)[index]
-    effective = divide(total**2, np.bincount(index, weights**2), 1)
+    within = group_means(index, centred(index, y, weights) ** 2, weights)
+    effective = divide(np.bincount(index, weights) ** 2, np.bincount(index, weights**2), 1)
     df = (effective - 1).sum()
-    return float(effective @ divide(np.bincount(index, weights * gaps**2), total, 0) / df) if df > 1e-9 else np.nan
+    return float(effective @ within / df) if df > 1e-9 else np.nan
