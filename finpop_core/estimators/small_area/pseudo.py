@@ -42,7 +42,7 @@ def pseudo_eblup(
     A = start.area_variance
     unit = start.unit_variance
     adjusted = start.adjusted
-    noise = Noise(unit, 0.0, unit, groups.piece)
+    noise = Noise(unit, 0.0, unit)
     psi = groups.of_means(noise)
     if groups.clustered or sample.survey.replicates:
         residuals = np.zeros(len(y))
@@ -62,7 +62,7 @@ def pseudo_eblup(
     H = Z @ np.linalg.inv(Q.T @ Z)
     beta = H.T @ y
     by_area = column_sums(sample.index, H)
-    covariance = noise.of_sums(H) + A * by_area.T @ by_area
+    covariance = groups.of_sums(noise, H) + A * by_area.T @ by_area
 
     # The sample's part in its area is measured at its effective size, which makes `own` the best linear weight.
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc

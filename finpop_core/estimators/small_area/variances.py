@@ -1,7 +1,6 @@
 """Variances for groups of known size that hold few rows: each group's own, and ones smoothed over all groups."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -48,12 +47,6 @@ class Noise:
     unit: float
     cluster: float
     spread: float
-    piece: np.ndarray
-
-    def of_sums(self, multipliers: np.ndarray) -> np.ndarray:
-        """The covariance of the sums of errors times each column of `multipliers` (rows x sums)."""
-        shared = column_sums(self.piece, multipliers)
-        return self.unit * multipliers.T @ multipliers + self.cluster * shared.T @ shared
 
 
 def _hidden_clusters(survey: Survey) -> np.ndarray | None:
@@ -65,10 +58,10 @@ def _hidden_clusters(survey: Survey) -> np.ndarray | None:
     mixed = sum(part * replicates.column(at) for at, part in enumerate(mixture))
     pattern = divide(mixed, survey.weights, 0)
     order = np.argsort(pattern)
-    found = np.empty(survey.n, dtype=np.intp)
-    found[order] = np.append(0, np.cumsum(np.diff(pattern[order]) > 1e-7 * mixture.sum()))
-    tied = np.diff(pattern[order]) <= 1e-10 * mixture.sum()
-    return found if tied.sum() > survey.n / 4 else None
+    steps = np.diff(pattern[order]) / mixture.sum()
+    found = np.zeros(survey.n, dtype=np.intp)
+    found[order[1:]] = np.cumsum(steps > 1e-7)
+    return found if (steps <= 1e-10).sum() > survey.n / 4 else None
 
 
 class SmallGroups:
@@ -97,30 +90,38 @@ class SmallGroups:
         self.count = len(sizes)
         self.rows = Partition(survey, index, self.count, used)
         self.weights = self.rows.weights
-        self.n = self.rows.sums(self.weights != 0)
+        self._counted = self.weights != 0
+        self.n = self.rows.sums(self._counted)
         self.fraction = np.minimum(self.n / sizes, 1) * survey.fpc
-        stages = [level.of_rows for level in survey.levels[: len(survey.cluster_columns)]]
-        hidden = None if stages else _hidden_clusters(survey)
-        stages, self._declared = (stages, True) if hidden is None else ([hidden], False)
+        # Each row's part in its group's weighted mean, and Kish's effective sample sizes.
+        self.shares = divide(self.weights, self.rows.sizes[index], 0)
+        self.effective = divide(1, self.rows.sums(self.shares**2), 0)
 
-        self._cross(stages[0] if stages else None)
+        cluster_columns = survey.cluster_columns
+        stages = [level.of_rows for level in survey.levels[: len(cluster_columns)]]
+        self._hidden = None if stages else _hidden_clusters(survey)
+        if self._hidden is not None:
+            stages = [self._hidden]
+        self._cross(stages)
         counts = survey.cluster_counts
-        named = survey.cluster_columns.index(column) + 1 if column in survey.cluster_columns else 0
-        apart = bool(stages) and self.clusters.max() <= 1 and (counts is None or counts.sum() <= self.count + 0.5)
+        named = cluster_columns.index(column) + 1 if column in cluster_columns else 0
+        apart = self.clustered and self.clusters.max() <= 1 and (counts is None or counts.sum() <= self.count + 0.5)
         self.conditional = bool(named or apart)
         if self.conditional:
-            stages = stages[named or 1 :]
-            self._cross(stages[0] if stages else None)
-        self.clustered = bool(stages)
+            self._cross(stages[named or 1 :])
         declared = survey.strata is not None or survey.cluster is not None or survey.replicates or survey.calibration
         self._weights_alone = not declared
+        # The design then says nothing of a group beyond its own pieces.
+        self._by_pieces = not declared or self.conditional
 
-    def _cross(self, cluster: np.ndarray | None) -> None:
+    def _cross(self, stages: list[np.ndarray]) -> None:
+        """Find the pieces, which are the rows unless there are `stages` of clusters."""
+        self.clustered = bool(stages)
         self.piece = np.arange(len(self.index))
         self._group = self.index
-        if cluster is not None:
-            self.piece, _, self._group = columns.crossed(cluster, int(cluster.max()) + 1, self.index, self.count)
-        self.clusters = self._over_pieces(np.bincount(self.piece, self.weights != 0) > 0)
+        if stages:
+            self.piece, _, self._group = columns.crossed(stages[0], stages[0].max() + 1, self.index, self.count)
+        self.clusters = self._over_pieces(np.bincount(self.piece, self._counted) > 0)
 
     def _over_pieces(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._group, values, self.count)
@@ -128,22 +129,26 @@ class SmallGroups:
     def covariance(self, groups: Partition, statistic: Statistic) -> Covariance:
         """The design's. Weights alone are read as Poisson sampling, as in R's sae, where they can be."""
         survey = self.survey
-        weights = self.survey.weights
+        weights = survey.weights
         poisson = self._weights_alone and survey.fpc and not survey.fraction.any()
         if poisson and ((weights >= 1) | (weights == 0)).all():
             return Form("poisson", groups.sizes).covariance(groups, statistic)
         return groups.covariance(statistic)
 
+    def _squares(self, values: np.ndarray) -> np.ndarray:
+        """Per group: the sum of the squares of its pieces' totals."""
+        return self._over_pieces(np.bincount(self.piece, values) ** 2)
+
     def _between_pieces(self, means: Statistic, kept: np.ndarray | float = 1.0) -> np.ndarray:
         """The variance of each mean if its pieces were a simple random sample of its group's."""
-        squares = self._over_pieces(np.bincount(self.piece, means.scores[0] * np.sqrt(kept)) ** 2)
-        return squares * means.scale**2 * divide(self.clusters, self.clusters - 1)
+        k = self.clusters
+        return self._squares(means.scores[0] * np.sqrt(kept)) * means.scale**2 * divide(k, k - 1)
 
     def _variances(self, means: Statistic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The design's variances of the means, the factor k / (k - 1) where they lack it, and their df."""
         k = self.clusters
         none = np.ones(self.count)
-        if self._weights_alone or self.conditional:
+        if self._by_pieces:
             return self._between_pieces(means) * (1 - self.fraction), none, np.maximum(k - 1, 1)
         found = self.rows.covariance(means)
         lacking = self.survey.replicates is None and not self.rows.within_strata
@@ -155,14 +160,14 @@ class SmallGroups:
         k = self.clusters
         variance, allowance, df = self._variances(means)
         # For equally variable pieces with shares a, E sum z^2 is sum a^2 - 2 sum a^3 + (sum a^2)^2 and not sum a^2.
-        a = np.bincount(self.piece, self.shares)
-        second = self._over_pieces(a**2)
-        third = self._over_pieces(a**3)
+        second = self._squares(self.shares)
+        third = self._over_pieces(np.bincount(self.piece, self.shares) ** 3)
         uneven = divide(second * (k - 1), np.maximum(second - 2 * third + second**2, 1e-12) * k, 1)
-        allowance = allowance * (1 if self.survey.replicates else np.where(k > 1, uneven, 1))
+        if not self.survey.replicates:
+            allowance = np.where(k > 1, allowance * uneven, allowance)
         df = np.maximum(np.minimum(df, np.round(divide(1, second, 0), 9) - 1), 1)
         whole = self.fraction == 1
-        plain = divide(self.rows.sums(y * (self.weights != 0)), self.n)
+        plain = divide(self.rows.sums(y * self._counted), self.n)
         return Own(np.where(whole, plain, means.estimate[:, 0]), np.where(whole, 0, variance), allowance, df)
 
     def skewness(self, y: np.ndarray) -> np.ndarray:
@@ -174,20 +179,14 @@ class SmallGroups:
         shown = abs(skewness @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
         return skewness * (shown and not self.conditional)
 
-    @cached_property
-    def shares(self) -> np.ndarray:
-        """Each row's part in its group's weighted mean."""
-        return divide(self.weights, self.rows.sizes[self.index], 0)
-
-    @cached_property
-    def effective(self) -> np.ndarray:
-        """Kish's effective sample sizes."""
-        return divide(1, self.rows.sums(self.shares**2), 0)
-
     def of_means(self, noise: Noise) -> np.ndarray:
         """The variance of each group's weighted mean of errors, before any correction for its size."""
-        shared = self._over_pieces(np.bincount(self.piece, self.shares) ** 2)
-        return noise.unit * divide(1, self.effective) + noise.cluster * shared
+        return divide(noise.unit, self.effective) + noise.cluster * self._squares(self.shares)
+
+    def of_sums(self, noise: Noise, multipliers: np.ndarray) -> np.ndarray:
+        """The covariance of the sums of errors times each column of `multipliers` (rows x sums)."""
+        shared = column_sums(self.piece, multipliers)
+        return noise.unit * multipliers.T @ multipliers + noise.cluster * shared.T @ shared
 
     def smoothed(self, y: np.ndarray, noise: Noise, shares: bool = False) -> np.ndarray:
         """`of_means`, giving way to a group's own design variance as that gains degrees of freedom.
@@ -196,7 +195,7 @@ class SmallGroups:
         variance is first put on the pooled spread, since it otherwise follows the share.
         """
         pooled = self.of_means(noise)
-        if self._weights_alone or self.conditional:
+        if self._by_pieces:
             return pooled
         own = self.means(y)
         variance = divide(own.variance * own.allowance, 1 - self.fraction)
@@ -215,27 +214,27 @@ class SmallGroups:
         Both are multiplied by the pooled ratio of the design's variances to those of independent clusters, which
         carries what strata, calibration and replicate weights add or save.
         """
-        size = np.abs(self.weights)
         spread = self.spread(y)
         if not spread > 1e-24 * np.max(y**2):
             raise InputError(
                 "No area has two units that differ, so the sampling variance is unknown.", "Use larger areas."
             )
-        unit, cluster = self._components(y, size, spread) if self.clustered else (spread, 0.0)
-        found = Noise(unit, cluster, spread, self.piece)
-        if self._weights_alone or self.conditional or not self._declared:
+        unit, cluster = self._components(y, spread) if self.clustered else (spread, 0.0)
+        found = Noise(unit, cluster, spread)
+        if self._by_pieces or self._hidden is not None:
             return found
         drawn = np.prod([stage.fraction[stage.level.parent][stage.level.of_rows] for stage in self.survey.stages], 0)
         means = self.rows.ratios([y])
-        own = np.multiply(*self._variances(means)[:2])
+        variance, allowance, _ = self._variances(means)
+        own = variance * allowance
         plain = self._between_pieces(means, 1 - drawn)
         usable = np.isfinite(own) & np.isfinite(plain) & (self.fraction < 1)
         precision = ((self.clusters - 1) / self.of_means(found))[usable]
         effect = float(divide(precision @ own[usable], precision @ plain[usable], 1))
         effect = effect if effect > 1e-9 else 1.0
-        return Noise(unit * effect, cluster * effect, spread, self.piece)
+        return Noise(unit * effect, cluster * effect, spread)
 
-    def _components(self, y: np.ndarray, size: np.ndarray, spread: float) -> tuple[float, float]:
+    def _components(self, y: np.ndarray, spread: float) -> tuple[float, float]:
         """The analysis of variance of pieces within groups (Henderson's first method, with weights)."""
         if self.clusters.max() <= 1:
             raise InputError(
@@ -243,6 +242,7 @@ class SmallGroups:
                 "between clusters.",
                 "Use larger areas.",
             )
+        size = np.abs(self.weights)
         unit = _pooled(self.piece, y, size)
         weight = np.bincount(self.piece, size)
         share = divide(weight, self._over_pieces(weight)[self._group], 0)
