@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def _design(
 
 
 def _logit_limits(
-    logits: Estimate, half_unit: np.ndarray, estimate: np.ndarray, whole: np.ndarray, tails: np.ndarray
+    logits: Estimate, half_unit: np.ndarray | float, estimate: np.ndarray, whole: np.ndarray, tails: np.ndarray
 ) -> np.ndarray:
     """A normal interval for each logit, as shares. One that comes within half a unit of none or all reaches it."""
     ends = special.expit(logits.limits(tails))
@@ -70,19 +71,20 @@ def _logit_limits(
     return np.where(whole, estimate, np.where(tails < 0.5, lower, upper))
 
 
-def _as_shares(fit: AreaFit, direct: Direct, N: np.ndarray) -> Estimate:
-    """Estimates and errors on the scale of shares, by Gauss-Hermite quadrature. `N` is infinite to no effect."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+def _as_shares(fit: AreaFit, direct: Direct, one_unit: np.ndarray | float) -> Estimate:
+    """Estimates and errors on the scale of shares, by Gauss-Hermite quadrature. `one_unit` is 1 / N, or 0."""
+    nodes, weights = special.roots_hermitenorm(21)
     weights = weights / weights.sum()
-    share = special.expit(fit.estimate)
+    whole = direct.whole
     # An unsampled area has no data to bring the mode of its logit to the mean of its share.
     average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * nodes) @ weights
-    share = np.where(direct.whole, direct.spread.estimate, np.where(direct.sampled, share, average))
-    sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 / np.maximum(N * share * (1 - share), 1))
-    sd = np.where(np.isfinite(N), sd, np.sqrt(fit.mse))
-    mse = (special.expit(fit.estimate[:, None] + sd[:, None] * nodes) - share[:, None]) ** 2 @ weights
-    ends = partial(_logit_limits, Estimate(fit.estimate, sd), 0.5 / N, share, direct.whole)
-    return Estimate(share, np.where(direct.whole, 0, np.sqrt(mse)), ends=ends)
+    share = np.where(direct.sampled, special.expit(fit.estimate), average)
+    share = np.where(whole, direct.spread.estimate, share)
+    of_units = divide(one_unit, np.maximum(share * (1 - share), one_unit), 0)
+    sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 * of_units)
+    mse = weights @ (special.expit(fit.estimate + np.outer(nodes, sd)) - share) ** 2
+    ends = partial(_logit_limits, Estimate(fit.estimate, sd), one_unit / 2, share, whole)
+    return Estimate(share, np.where(whole, 0, np.sqrt(mse)), ends=ends)
 
 
 def _result(
@@ -98,33 +100,39 @@ def _result(
     X, names = design
     y = direct.spread.estimate
     sampled = direct.sampled
-    shares = direct.question.statistic == "proportion"
+    whole = direct.whole
     inverse = np.linalg.inv(np.linalg.qr(X[sampled], mode="r"))
-    size = N if N is not None and unit_variance else np.full(len(y), np.inf)
-    if not shares:
-        fit = fit_linear(X @ inverse, y, np.where(sampled, divide(1, precision), np.inf))
-        se = np.sqrt(fit.mse + (1 - fit.own) ** 2 * unit_variance / size)
-        spread = Estimate(np.where(direct.whole, y, fit.estimate), np.where(direct.whole, 0, se))
-    elif y[sampled].max() == 0 or y[sampled].min() == 1:
-        raise InputError(
-            f"Every area's share is {y[sampled][0]:.0%}, so there is nothing to model.", "Check the column."
-        )
-    else:
-        fit = fit_logit(X @ inverse, y, np.where(sampled, precision, 0))
-        spread = _as_shares(fit, direct, size)
+    Q = X @ inverse
+    one_unit = 1 / N if N is not None and unit_variance else 0.0
+    precision = np.where(sampled, precision, 0)
+    if direct.question.statistic == "proportion":
+        observed = y[sampled]
+        if observed.max() == 0 or observed.min() == 1:
+            raise InputError(
+                f"Every area's share is {observed[0]:.0%}, so there is nothing to model.", "Check the column."
+            )
+        fit = fit_logit(Q, y, precision)
+        fitted = special.expit(fit.fitted)
+        spread = _as_shares(fit, direct, one_unit)
         notes.append(wording.LOGITS())
-    notes += [wording.ADJUSTED()] * fit.adjusted
+    else:
+        fit = fit_linear(Q, y, divide(1, precision, np.inf))
+        fitted = fit.fitted
+        se = np.sqrt(fit.mse + (1 - fit.own) ** 2 * unit_variance * one_unit)
+        spread = Estimate(np.where(whole, y, fit.estimate), np.where(whole, 0, se))
+    if fit.adjusted:
+        notes.append(wording.ADJUSTED())
     if not fit.converged:
         notes.append(wording.AREAS_NOT_CONVERGED())
-    fitted = special.expit(fit.fitted) if shares else fit.fitted
-    details: Details = {
-        "area_variance": fit.variance,
-        "adjusted": fit.adjusted,
-        "coefficients": dict(zip(names, (inverse @ fit.beta).tolist(), strict=True)),
-        "residuals": pd.DataFrame({"fitted": fitted, "residual": fit.residuals})[sampled],
-    }
-    more = {"own_weight": np.where(direct.whole, 1, fit.own), **({} if N is None else {"N": N})}
-    return area_result("fay_herriot", direct, spread=spread, level=level, notes=notes, details=details, **more)
+    details = Details(
+        area_variance=fit.variance,
+        adjusted=fit.adjusted,
+        coefficients=dict(zip(names, (inverse @ fit.beta).tolist(), strict=True)),
+        residuals=pd.DataFrame({"fitted": fitted, "residual": fit.residuals})[sampled],
+    )
+    sizes: dict[str, Any] = {} if N is None else {"N": N}
+    own = np.where(whole, 1, fit.own)
+    return area_result("fay_herriot", direct, spread, level, notes, details=details, own_weight=own, **sizes)
 
 
 def _filled(
@@ -196,7 +204,7 @@ def fay_herriot(
     limits.at_most(len(columns.checked_table(frame)), limits.AREAS, "areas", "Give one row per area, not per unit.")
     columns.codes(frame, area, complete=True)
     labels = frame[area].tolist()
-    notes = list[Note]()
+    notes: list[Note] = []
     columns.check_distinct(labels, "areas")
     y = columns.numbers(frame, variable)
     error = columns.numbers(frame, se)
@@ -210,24 +218,28 @@ def fay_herriot(
         )
     rounding = np.maximum(1e-12 * np.abs(y), 1e-9 * np.nanmax(error[sampled], initial=0))
     error = np.where(sampled & (error > rounding), error, np.nan)
-    precision = (y * (1 - y) if shares else 1) / error**2
+    variance = error**2
+    precision = (y * (1 - y) if shares else 1) / variance
     usable = precision > 0
     count = np.where(sampled, np.nan if n is None else columns.numbers(frame, n), 0)
     if not usable.any():
         raise InputError(f"No area has an estimate and a positive '{se}'.", "Choose the column of standard errors.")
     if (missing := sampled & ~usable).any():
         precision, how = _filled(precision, missing, usable, count, y=y, shares=shares, labels=labels)
-        cause = f"'{se}' is missing or zero" + ", or the share is 0 or 1," * shares
+        cause = f"'{se}' is missing or zero"
+        if shares:
+            cause += ", or the share is 0 or 1,"
         notes.append(wording.SE_FILLED(cause=cause, areas=named(labels, missing), how=how))
     N = None
-    if sizes is not None:
-        by_name = isinstance(sizes, str)
-        N = columns.positive(frame, sizes, "size") if by_name else columns.lookup(labels, sizes, "area sizes", notes)
-    units = np.where(count > 0, count, np.inf)
-    whole = np.zeros(len(y), dtype=bool)
-    units = np.where(np.isinf(units) & missing & shares, precision, units)
+    if isinstance(sizes, str):
+        N = columns.positive(frame, sizes, "size")
+    elif sizes is not None:
+        N = columns.lookup(labels, sizes, "area sizes", notes)
+    implied = np.where(missing & shares, precision, np.inf)
+    units = np.where(count > 0, count, implied)
+    whole = np.zeros_like(sampled)
     own = own_spread(
-        y, error**2, widened=error**2, df=np.maximum(units - 1, 1), n=np.minimum(units, 1e9), whole=whole, binary=shares
+        y, variance, widened=variance, df=np.maximum(units - 1, 1), n=np.minimum(units, 1e9), whole=whole, binary=shares
     )
     direct = Direct(
         area_question(variable, area, shares),
@@ -281,9 +293,8 @@ def fay_herriot_from_units(
     notes.append(wording.SMOOTHED())
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.
     left = 1 - groups.fraction
-    variance = groups.smoothed(sample.y, noise, sample.binary) * (
-        np.where(left > 0, left, 1) if sample.binary else np.maximum(left, 1e-9)
-    )
+    correction = np.where(left > 0, left, 1) if sample.binary else np.maximum(left, 1e-9)
+    variance = groups.smoothed(sample.y, noise, sample.binary) * correction
     direct = replace(sample.direct(), se=np.sqrt(variance * (left > 0)))
     design = _design(area_covariates(sample.labels, means, covariates, notes), covariates, (), direct, notes)
     precision = (noise.spread if sample.binary else 1) / variance
