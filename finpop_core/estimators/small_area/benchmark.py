@@ -34,11 +34,12 @@ def _adding_up(estimate: np.ndarray, N: np.ndarray, goal: float, bounds: tuple[f
         scalable = (estimate >= 0).all() and estimate[free].any() and goal >= 0
         shape = free * (estimate if scalable else 1.0)
         found += shape * (goal - N @ found) / (N @ shape)
-        beyond = (found < bounds[0]) | (found > bounds[1])
-        found = np.clip(found, *bounds)
-        free = free & ~beyond
+        unbounded = found
+        found = np.clip(unbounded, *bounds)
+        beyond = found != unbounded
         if not beyond.any():
             break
+        free &= ~beyond
     return found
 
 
@@ -71,35 +72,37 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     N = table["N"].to_numpy()
     estimate = spread.estimate
     counted = ~np.isnan(estimate)
-    goal = total
-    notes = list[Note]()
-    which = "the given total"
-    if total is None and direct.total is not None and counted.all():
-        goal = direct.total
-        which = "the direct total"
-    elif total is None:
-        counted &= direct.sampled
-        which = "the direct total" + " of the sampled areas" * (not counted.all())
-    elif not counted.all():
-        lacking = named(direct.labels, ~counted)
-        notes.append(wording.TOTAL_LEAVES_OUT(areas=lacking))
-    goal = float(N[counted] @ direct.spread.estimate[counted] if goal is None else goal)
+    notes: list[Note] = []
 
-    binary = result.question.statistic == "proportion"
+    def added_up(means: np.ndarray) -> float:
+        return float(N[counted] @ means[counted])
+
+    which = "the given total" if total is not None else "the direct total"
+    if total is None and counted.all():
+        total = direct.total
+    if total is None:
+        counted &= direct.sampled
+        total = added_up(direct.spread.estimate)
+        if not counted.all():
+            which += " of the sampled areas"
+    elif not counted.all():
+        notes.append(wording.TOTAL_LEAVES_OUT(areas=named(direct.labels, ~counted)))
+    goal = float(total)
+
     known = counted & direct.whole & (spread.se == 0)
-    bounds = (0.0, 1.0) if binary else (-np.inf, np.inf)
+    bounds = (0.0, 1.0) if result.question.statistic == "proportion" else (-np.inf, np.inf)
     moved = counted & ~known
     after = estimate.copy()
-    after[moved] = _adding_up(estimate[moved], N[moved], goal - N[known] @ estimate[known], bounds)
-    if abs(N[counted] @ after[counted] - goal) > 1e-9 * (N[counted] @ np.abs(after[counted]) + abs(goal)):
+    after[moved] = _adding_up(estimate[moved], N[moved], goal - added_up(estimate * known), bounds)
+    if abs(added_up(after) - goal) > 1e-9 * (added_up(abs(after)) + abs(goal)):
+        why = f"they hold {number(N[counted].sum())} units" if moved.any() else "every unit in them was observed"
         raise InputError(
-            f"The areas cannot add up to {number(goal)}: "
-            + (f"they hold {number(N[counted].sum())} units." if moved.any() else "every unit in them was observed."),
+            f"The areas cannot add up to {number(goal)}: {why}.",
             "Check the total. For a share it is the number of units that have the trait.",
         )
-    before = float(N[counted] @ estimate[counted])
+    before = added_up(estimate)
     notes.insert(0, wording.BENCHMARKED(before=number(before), which=which, after=number(goal)))
-    if abs(goal - before) > 0.2 * (N[counted] @ np.abs(estimate[counted])):
+    if abs(goal - before) > 0.2 * added_up(abs(estimate)):
         notes.append(wording.LARGE_MOVE())
 
     change = np.nan_to_num(after - estimate)

@@ -101,7 +101,7 @@ class Selection:
     shifts: np.ndarray
     spreads: np.ndarray
     doubt: np.ndarray
-    units: tuple[np.ndarray, np.ndarray]
+    units: np.ndarray
 
     @classmethod
     def of(
@@ -117,16 +117,18 @@ class Selection:
         """`partial` marks the areas that were not wholly observed. Only they say anything about selection."""
         n = np.bincount(area)
         rows = partial[area]
-        gaps, logs = _unexplained(y, weights, X, area, rows)
+        units = _unexplained(y, weights, X, area, rows)
+        gaps, logs = units
         b, b_se = _slope(gaps[rows], logs[rows], area[rows])
         if not b:
+            nothing = np.zeros(len(n))
             return cls(
-                0.0,
-                b_se=0.0,
-                shifts=np.zeros(len(n)),
+                b,
+                b_se=b_se,
+                shifts=nothing,
                 spreads=np.ones(len(n)),
-                doubt=np.zeros(len(n)),
-                units=(gaps, logs),
+                doubt=nothing,
+                units=units,
             )
 
         squares = np.bincount(area, gaps**2)
@@ -138,7 +140,8 @@ class Selection:
         shifts = slopes * sd**2
         doubt = (slopes**2 * spread_doubt + slope_doubt) * sd**4
 
-        scores = (gaps / sd[area])[rows & (n > 1)[area]]
+        telling = partial & (n > 1)
+        scores = (gaps / sd[area])[telling[area]]
         scores /= scores.std()
         skewness = (scores**3).mean()
         departures = {
@@ -155,5 +158,5 @@ class Selection:
 
         # Whatever the model, weighting moves a sample mean by the right shift, less about one part in n.
         moved = group_means(area, gaps, weights) * divide(n, n - 1)
-        doubt += _misfit((moved - shifts)[partial & (n > 1)], 0.3 * np.sqrt(unit_variance / n.mean()), notes)
-        return cls(b, b_se=b_se, shifts=shifts, spreads=spreads, doubt=doubt * partial, units=(gaps, logs))
+        doubt += _misfit((moved - shifts)[telling], 0.3 * np.sqrt(unit_variance / n.mean()), notes)
+        return cls(b, b_se=b_se, shifts=shifts, spreads=spreads, doubt=doubt * partial, units=units)

@@ -1,6 +1,7 @@
 """Direct, post-stratified synthetic and composite estimates of area means (Molina and Marhuenda 2015)."""
 
 from collections.abc import Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -34,10 +35,12 @@ def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label],
             "The sizes by post-stratum need an area in the first column of every row.", "Start from the template."
         )
     if table.shape[1] == 3 and (match(post_strata, list(table.columns[1:])) < 0).all():
-        (area, areas), (group, groups) = (columns.codes(table, name, complete=True) for name in table.columns[:2])
-        columns.check_distinct(list(zip(table.iloc[:, 0], table.iloc[:, 1], strict=True)), "sizes by post-stratum")
+        first, second, third = table.columns
+        area, areas = columns.codes(table, first, complete=True)
+        group, groups = columns.codes(table, second, complete=True)
+        columns.check_distinct(list(zip(table[first], table[second], strict=True)), "sizes by post-stratum")
         sizes = np.zeros((len(areas), len(groups)))
-        sizes[area, group] = columns.numbers(table, table.columns[2], complete=True)
+        sizes[area, group] = columns.numbers(table, third, complete=True)
     else:
         areas = table.iloc[:, 0].tolist()
         groups = list(table.columns[1:])
@@ -50,11 +53,12 @@ def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label],
 
 def _own(sample: AreaSample, estimator: str) -> Own:
     one_of("estimator", estimator, ESTIMATORS)
+    hajek = sample.hajek
     if estimator == "hajek":
-        return sample.hajek
+        return hajek
     own = sample.horvitz_thompson
-    steady = sample.hajek.variance * sample.hajek.allowance
-    both = steady > (1e-12 * sample.hajek.estimate) ** 2
+    steady = hajek.variance * hajek.allowance
+    both = steady > (1e-12 * hajek.estimate) ** 2
     if both.any() and (times := np.sqrt(np.median(own.variance[both] / steady[both]))) > 2:
         sample.notes.append(wording.NOISY_DIRECT(times=times))
     return own
@@ -148,20 +152,21 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
     df = np.inf
     gaps = groups.means(residuals)
     spread = groups.spread(residuals)
-    usable = groups.clusters > 1
+    k = groups.clusters
+    usable = k > 1
     if usable.sum() >= FEWEST_AREAS and spread > 1e-24 * np.max(sample.y**2):
         noise = gaps.variance * gaps.allowance
-        k = groups.clusters
         smoothed = divide(np.average((noise * k)[usable], weights=k[usable] - 1), k)
         if groups.clustered:
             # Most areas then hold too few clusters for a variance of their own.
             usable = sample.sampled
             smoothed = groups.of_means(groups.noise(residuals))
             noise = smoothed * (1 - groups.fraction)
-        for _ in range(20 if smoothed[usable].all() else 0):
-            excess = np.average((gaps.estimate**2 - noise)[usable], weights=(bias + smoothed[usable]) ** -2.0)
-            bias = max(float(excess), 0)
-            df = max(((bias / (bias + smoothed[usable])) ** 2).sum(), FEWEST_AREAS - 1)
+        smoothed = smoothed[usable]
+        excess = (gaps.estimate**2 - noise)[usable]
+        for _ in range(20 if smoothed.all() else 0):
+            bias = max(np.average(excess, weights=(bias + smoothed) ** -2.0), 0)
+            df = max(((bias / (bias + smoothed)) ** 2).sum(), FEWEST_AREAS - 1)
     sample.notes.append(wording.SYNTHETIC_BIAS(bias=np.sqrt(bias)) if bias > 0 else wording.BIAS_UNKNOWN())
     return np.maximum(bias or np.nan, sample.unseen(spread, 0)), df
 
@@ -193,7 +198,8 @@ def _synthetic(
             f"No sampled unit is in post-stratum {named(kinds, unseen)}, or its weights add up to zero or less.",
             "Merge it with a similar one, or remove its column if it is a total.",
         )
-    if (off := np.abs(counts.sum(axis=1) - sample.N) > 0.005 * sample.N).any():
+    listed = counts.sum(axis=1)
+    if (off := np.abs(listed - sample.N) > 0.005 * sample.N).any():
         notes.append(wording.POST_SIZES_OFF(areas=named(sample.labels, off)))
     if estimator != "hajek" and (empty := (known == 0) & (estimated > 0)).any():
         raise InputError(
@@ -202,8 +208,8 @@ def _synthetic(
     y = sample.y * sample.standing_in
     means = groups.ratios([y], sample.standing_in)
     statistic = means if estimator == "hajek" else groups.totals([y], divide(1, known, 0))
-    mix = divide(counts, counts.sum(axis=1, keepdims=True))
-    variance = ((mix @ np.nan_to_num(sample.groups.covariance(groups, statistic).matrix())) * mix).sum(axis=1)
+    mix = divide(counts, listed[:, None])
+    variance = np.vecdot(mix @ np.nan_to_num(sample.groups.covariance(groups, statistic).matrix()), mix)
     bias, df = _squared_bias(sample, sample.y - np.nan_to_num(means.estimate[kind, 0]))
     return sample, own, Prediction(mix @ np.nan_to_num(statistic.estimate[:, 0]), np.maximum(variance, 0) + bias, df)
 
@@ -315,7 +321,7 @@ def composite(
         survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
     )
     weight = np.zeros(len(sample.N))
-    sampled = [sample.labels[at] for at in np.flatnonzero(sample.sampled)]
+    sampled = list(compress(sample.labels, sample.sampled))
     weight[sample.sampled] = (
         own_weight
         if isinstance(own_weight, Real | float)
