@@ -72,8 +72,9 @@ def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_
     spread = replace(adjusted.spread, df=np.inf if stated_spread else fit.df)
     in_cells = len(adjusted.opinions) == 1 and adjusted.opinions[0].link.evidence.parts.stratum is not None
     if in_cells and isinstance(layout, Sample):
-        sizes = CellSizes.of(layout, adjusted)
-        variance = np.maximum(spread.se**2 + sizes.variance.ravel(), 0)
+        sizes = CellSizes(layout, adjusted)
+        rows = np.arange(len(adjusted.rows))
+        variance = np.maximum(spread.se**2 + sizes.added(rows, rows).ravel(), 0)
         spread = replace(spread, se=np.sqrt(variance), covariance=sizes.covariance)
     if interval == "logit":
         return with_limits(spread, fit, interval)
