@@ -258,6 +258,11 @@ class Sample(Layout):
     def full_statistic(self) -> Statistic:
         return self.statistic if self.question.statistic in ("total", "size") else self.full_averages
 
+    @property
+    def cell_count(self) -> int:
+        """How many pairs of a stratum and a domain hold rows."""
+        return len(self.groups.crossings[0].pair_group)
+
     @cached_property
     def cells(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
         """`Domains.layers`, with one more layer, which no domain owns, for the rows that are not used."""

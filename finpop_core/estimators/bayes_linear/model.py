@@ -6,6 +6,7 @@ keeps the variance of Gonçalves, Moura and Migon (2014), which takes the spread
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress, starmap
 
 import numpy as np
 
@@ -66,10 +67,11 @@ class Fitted:
 def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_spread: bool = False) -> Estimate:
     """t* with its limits. In the published model a `stated_spread` is known, and costs no degrees of freedom."""
     fit = adjusted.fit
+    by_rule = adjusted.spread
     from_sample = adjusted.from_sample.ravel()
     if not adjusted.published:
-        return with_limits(adjusted.spread, fit, interval, from_sample)
-    spread = replace(adjusted.spread, df=np.inf if stated_spread else fit.df)
+        return with_limits(by_rule, fit, interval, from_sample)
+    spread = replace(by_rule, df=np.inf if stated_spread else fit.df)
     in_cells = len(adjusted.opinions) == 1 and adjusted.opinions[0].link.evidence.parts.stratum is not None
     if in_cells and isinstance(layout, Sample):
         sizes = CellSizes(layout, adjusted)
@@ -80,7 +82,7 @@ def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_
         return with_limits(spread, fit, interval)
     if interval == "classical" or (stated_spread and not fit.shares):
         return spread
-    supported = replace(adjusted.spread, se=np.maximum(spread.se, np.sqrt(adjusted.variance).ravel()))
+    supported = replace(by_rule, se=np.maximum(spread.se, np.sqrt(adjusted.variance).ravel()))
     spread = widen(spread, cautious_limits(supported, fit, from_sample, jeffreys=True), fit.floor)
     return within_range(spread) if fit.shares else spread
 
@@ -100,8 +102,9 @@ def fitted_by_rule(
     flags = {}
     if adjusted.published:
         if (misleading := combined.se < MISLEADING_SE * np.sqrt(adjusted.variance)).any():
-            labels = layout.per_row(np.array([text(each) for each in layout.domain_labels], dtype=object))
-            layout.notes.append(wording.MISLEADING_MODEL(labels=list(dict.fromkeys(labels[misleading]))))
+            domains = layout.domain_labels
+            labels = compress(domains, misleading.reshape(len(domains), -1).any(axis=1))
+            layout.notes.append(wording.MISLEADING_MODEL(labels=list(map(text, labels))))
         if fit.shares:
             flags["outside 0-100%"] = impossible_share(combined.limits(TAILS_95)).any(axis=0)
     return replace(
@@ -120,6 +123,7 @@ class Model:
     Attributes:
         fit: the design-based rows; with a prior, those of every category.
         stated_spread: the prior states how far units spread, as one on shares always does.
+        published, sizes_published: the prior, or the composition prior, is taken as in the published model.
     """
 
     def __init__(self, data: Sample | Strata, prior: LinearPrior | None, composition: CategoricalPrior | None) -> None:
@@ -131,92 +135,84 @@ class Model:
                 f"The prior has {prior.k} categories and the variable {len(data.categories)}.",
                 "Label the prior's categories.",
             )
-        self._links: list[tuple[Link, bool]] = []
         if isinstance(data, Strata):
             self.fit = data.fit
             if prior is not None:
-                link = data.link(prior.per)
-                by_stratum = len(link.evidence.n) == len(data.n)
-                self._links.append((link, prior.per in CELLS or (by_stratum and not data.complete)))
+                self.link = data.link(prior.per)
+                by_stratum = len(self.link.evidence.n) == len(data.n)
+                self.published = prior.per in CELLS or (by_stratum and not data.complete)
         else:
             self.fit = DesignBasedFit.combined([DesignBasedFit.of(each, each.full_statistic) for each in data.versions])
             self._link_rows(data, prior, composition)
         if prior is not None:
             named = prior.groups or () if isinstance(prior, CategoricalPrior) else prior.labels
-            self._links[0][0].evidence.parts.note_spare(named, data.notes)
+            self.link.evidence.parts.note_spare(named, data.notes)
 
     def _link_rows(
         self, sample: Sample, prior: MomentPrior | CategoricalPrior | None, composition: CategoricalPrior | None
     ) -> None:
         survey = sample.survey
-        # A stratum of one unit has no variance, but the published model needs none if the prior states the spread.
-        lonely = survey.lonely == "fail" and bool(survey.is_lonely.any())
-        published = (
-            prior is not None and survey.simple and (prior.per in CELLS or (lonely and prior.per != "population"))
-        )
-        if not (published and self.stated_spread):
+        self.published = self.sizes_published = False
+        if prior is not None:
+            # A stratum of one unit has no variance, but the published model needs none if the prior states the spread.
+            lonely = survey.lonely == "fail" and bool(survey.is_lonely.any())
+            self.published = survey.simple and (prior.per in CELLS or (lonely and prior.per != "population"))
+        if not (self.published and self.stated_spread):
             survey.require_variance()
         if prior is not None:
-            self._links.append((Link.of_variable(sample, self.fit, self._affordable(sample, prior.per)), published))
+            self.link = Link.of_variable(sample, self.fit, _affordable(sample, prior.per))
         if composition is not None:
             _check_composition(sample, composition)
-            link = Link.of_composition(sample, self.fit, composition.per or "stratum")
-            self._links.append((link, survey.simple and composition.per is None))
-        if any(published for _, published in self._links) and survey.known_sizes is None:
-            sample.notes += [wording.SIZES_TAKEN_AS_KNOWN()] * (not survey.relative_weights)
-
-    def _affordable(self, sample: Sample, per: str | None) -> str | None:
-        """Too many cells give way to the strata, or to the domains if the prior's labels name those."""
-        most = limits.DOMAINS // max(len(sample.categories), 1)
-        most = most if sample.survey.simple else min(most, limits.CELLS_OF_A_PRIOR)
-        if per not in CELLS or sample.domains.count == 1 or len(sample.groups.crossings[0].pair_group) <= most:
-            return per
-        sample.notes.append(wording.TOO_MANY_CELLS(part="group" if per else "stratum"))
-        return "domain" if per else "stratum"
-
-    def _beliefs(self, prior: LinearPrior | None, composition: CategoricalPrior | None) -> list[Belief]:
-        found = []
-        link, published = self._links[0]
-        if isinstance(prior, MomentPrior):
-            found.append(about_means(prior, link.evidence, published))
-        elif isinstance(prior, CategoricalPrior):
-            found.append(about_shares(prior, link.evidence.parts))
-        if composition is not None and isinstance(self.data, Sample):
-            belief = about_shares(composition, self._links[-1][0].evidence.parts)
-            if composition.labels is not None:
-                layers = self.data.domains.layers[1]
-                belief = belief.in_order(
-                    locate(layers, composition.labels, "composition prior's groups", self.data.notes)
-                )
-            found.append(belief)
-        return found
-
-    def _opinions(self, beliefs: Sequence[Belief]) -> list[Opinion]:
-        return [Opinion(link, each, published) for (link, published), each in zip(self._links, beliefs, strict=True)]
+            self.sizes_link = Link.of_composition(sample, self.fit, composition.per or "stratum")
+            self.sizes_published = survey.simple and composition.per is None
+        if (self.published or self.sizes_published) and survey.known_sizes is None and not survey.relative_weights:
+            sample.notes.append(wording.SIZES_TAKEN_AS_KNOWN())
 
     def opinions(self, prior: LinearPrior | None, composition: CategoricalPrior | None) -> list[Opinion]:
         """The priors against the evidence."""
-        return self._opinions(self._beliefs(prior, composition) if self._links else [])
+        data = self.data
+        found = []
+        if isinstance(prior, MomentPrior):
+            found.append(Opinion(self.link, about_means(prior, self.link.evidence, self.published), self.published))
+        elif isinstance(prior, CategoricalPrior):
+            found.append(Opinion(self.link, about_shares(prior, self.link.evidence.parts), self.published))
+        if composition is not None and isinstance(data, Sample):
+            belief = about_shares(composition, self.sizes_link.evidence.parts)
+            if composition.labels is not None:
+                order = locate(data.domains.layers[1], composition.labels, "composition prior's groups", data.notes)
+                belief = belief.in_order(order)
+            found.append(Opinion(self.sizes_link, belief, self.sizes_published))
+        return found
 
     def many_opinions(self, pairs: Sequence[tuple[LinearPrior | None, CategoricalPrior | None]]) -> list[Opinion]:
         """The same for many pairs of priors at once."""
-        beliefs = [self._beliefs(prior, composition) for prior, composition in pairs]
-        return self._opinions([Belief.stack(each) for each in zip(*beliefs, strict=True)])
+        kinds = zip(*starmap(self.opinions, pairs), strict=True)
+        return [replace(kind[0], belief=Belief.stack([each.belief for each in kind])) for kind in kinds]
 
     def fitted(self, prior: LinearPrior | None, composition: CategoricalPrior | None, interval: str) -> Fitted:
         """The results under one pair."""
+        data = self.data
         opinions = self.opinions(prior, composition)
-        fitted = fitted_by_rule(self.data, self.fit, opinions, interval, self.stated_spread)
-        if isinstance(prior, MomentPrior) and prior.sigma is not None:
-            lacking = isinstance(self.data, Strata) and not self.data.complete
-            unused = not lacking and np.array_equal(
-                opinions[0].belief.unit_variance, opinions[0].link.evidence.unit_variance
-            )
-            self.data.notes += [wording.SPREAD_FROM_DESIGN()] * unused
-            fitted = replace(fitted, details={"spread_from_design": unused})
+        fitted = fitted_by_rule(data, self.fit, opinions, interval, self.stated_spread)
+        if isinstance(prior, MomentPrior) and self.stated_spread:
+            lacking = isinstance(data, Strata) and not data.complete
+            unused = not lacking and np.array_equal(opinions[0].belief.unit_variance, self.link.evidence.unit_variance)
+            if unused:
+                data.notes.append(wording.SPREAD_FROM_DESIGN())
+            fitted.details["spread_from_design"] = unused
         if getattr(prior, "per", None) != "population" or composition is not None:
             return fitted
-        return replace(fitted, on_whole=opinions[0].effect_on_whole(self.data.shown_rows(1)))
+        return replace(fitted, on_whole=opinions[0].effect_on_whole(data.shown_rows(1)))
+
+
+def _affordable(sample: Sample, per: str | None) -> str | None:
+    """Too many cells give way to the strata, or to the domains if the prior's labels name those."""
+    most = limits.DOMAINS // max(len(sample.categories), 1)
+    most = most if sample.survey.simple else min(most, limits.CELLS_OF_A_PRIOR)
+    if per not in CELLS or sample.domains.count == 1 or sample.cell_count <= most:
+        return per
+    sample.notes.append(wording.TOO_MANY_CELLS(part="group" if per else "stratum"))
+    return "domain" if per else "stratum"
 
 
 def _check_composition(sample: Sample, composition: CategoricalPrior) -> None:

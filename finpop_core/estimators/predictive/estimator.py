@@ -118,8 +118,7 @@ def _check_size(sample: Sample, draws: int, informed: bool) -> None:
     remedy = "Use fewer draws or a coarser grouping, or use the direct method."
     limits.at_most(len(sample.per_row(0)) * draws, limits.STORED_DRAWS, "draws times groups", remedy)
     if sample.survey.simple or informed:
-        cells = len(sample.groups.crossings[0].pair_group)
-        limits.at_most(cells * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
+        limits.at_most(sample.cell_count * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
     if sample.question.statistic in ("total", "size"):
         sample.survey.require_population()
 
@@ -182,7 +181,7 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
             on_whole = [each.adjusted.opinions[0].effect_on_whole(sample.shown_rows(1)) for each in members]
         effects = [each.adjusted.effect() for each in members]
         per = setting.stated_per if first.on_values or setting.stated_per == "population" else "stratum"
-        cells = setting.cells if per is None and setting.rule != "published" else 1
+        cells = sample.cell_count if per is None and setting.rule != "published" else 1
         answer = with_influence(sample, spread, fit, prior, effects, per=per, on_whole=on_whole, cells=cells)
         answer = replace(answer, columns={"prior_weight": answer.columns["prior_weight"]})
     ignored = setting.rule == "published" and (survey.clustered or survey.calibration is not None)

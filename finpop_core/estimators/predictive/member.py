@@ -67,8 +67,7 @@ class Setting:
             blocks = np.unique(sample.domains.layers[2], axis=1, return_inverse=True)[1].ravel()
             self.sample = sample.reweighted(at_known_sizes(survey, blocks))
         self.fit = DesignBasedFit.of(self.sample, self.sample.full_statistic)
-        self.cells = len(sample.groups.crossings[0].pair_group)
-        self.too_many_cells = per is None and self.cells * max(len(sample.categories), 1) > limits.DOMAINS
+        self.too_many_cells = per is None and sample.cell_count * max(len(sample.categories), 1) > limits.DOMAINS
         self.per = "stratum" if rule == "published" or self.too_many_cells else per
 
     @cached_property
