@@ -1,7 +1,7 @@
 """Bayes linear estimation: means and variances adjusted by the sample, with no distribution assumed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -43,54 +43,26 @@ MODELS = {
     "ratio": "The variable is proportional to another",
     "regression": "The variable depends on several others",
 }
+# The keywords that each model takes. The ratio model never has an intercept.
+_KEYWORDS = {
+    "stratified": ["composition"],
+    "clustered": ["cluster_sizes"],
+    "ratio": ["auxiliary", "intercept", "variance_power"],
+    "regression": ["auxiliary", "intercept"],
+}
 STATISTICS = ("mean", "total", "proportion", "size")
 KIND = "approximate probability"
 
 
-@dataclass(frozen=True)
-class _Choice:
-    """One of `MODELS`, with the keywords that shape it."""
-
-    name: str
-    auxiliary: Auxiliary | None
-    intercept: bool
-    variance_power: int
-    cluster_sizes: Keyed | str | None
-
-    def check(self, statistic: str, composition: CategoricalPrior | None) -> None:
-        one_of("model", self.name, MODELS)
-        one_of("variance power", self.variance_power, (1, 2))
-        if statistic not in (STATISTICS if self.name == "stratified" else STATISTICS[:2]):
-            raise InputError(
-                f"Bayes linear estimation with the {self.name} model gives no {statistic}.",
-                "Ask for a mean or a total, or use another method.",
-            )
-        # Whether each keyword was given, and who takes it. The ratio model never has an intercept.
-        keywords = {
-            "auxiliary": (self.auxiliary is not None, ("ratio", "regression")),
-            "composition": (composition is not None, ("stratified",)),
-            "cluster_sizes": (self.cluster_sizes is not None, ("clustered",)),
-            "intercept": (not self.intercept, ("ratio", "regression")),
-            "variance_power": (self.variance_power != 1, ("ratio",)),
-        }
-        if unused := [name for name, (given, takers) in keywords.items() if given and self.name not in takers]:
-            raise InputError(
-                f"The {self.name} model has no use for {quoted(unused)}.", "Leave it out, or change the model."
-            )
-
-    def fitted(
-        self, data: Sample | Strata, prior: LinearPrior | None, composition: CategoricalPrior | None, interval: str
-    ) -> Fitted:
-        """The results of this model."""
-        if self.name == "clustered" and isinstance(data, Sample):
-            assert prior is None or isinstance(prior, MomentPrior)
-            return clustered(data, prior, self.cluster_sizes)
-        if isinstance(prior, MomentPrior) and prior.cluster_sd is not None and prior.per != "cluster":
-            data.notes.append(wording.CLUSTER_SD_UNUSED())
-        if self.name == "stratified" or isinstance(data, Strata):
-            return Model(data, prior, composition).fitted(prior, composition, interval)
-        regression = Regression(data, self.auxiliary, self.name == "ratio", self.intercept, self.variance_power)
-        return regression.fitted(prior, interval)
+def _check_model(model: str, statistic: str, **given: bool) -> None:
+    """`given` says which of the keywords that shape a model were used."""
+    if statistic not in (STATISTICS if model == "stratified" else STATISTICS[:2]):
+        raise InputError(
+            f"Bayes linear estimation with the {model} model gives no {statistic}.",
+            "Ask for a mean or a total, or use another method.",
+        )
+    if unused := [name for name in given if given[name] and name not in _KEYWORDS[model]]:
+        raise InputError(f"The {model} model has no use for {quoted(unused)}.", "Leave it out, or change the model.")
 
 
 def bayes_linear(
@@ -149,10 +121,22 @@ def bayes_linear(
         720.71
     """
     limits.check_level(level)
+    if model is None and auxiliary is not None:
+        model = "regression"
     if model is None:
-        model = "regression" if auxiliary is not None else "stratified" if cluster_sizes is None else "clustered"
-    choice = _Choice(model, auxiliary, limits.switch("intercept", intercept), variance_power, cluster_sizes)
-    choice.check(str(statistic), composition)
+        model = "stratified" if cluster_sizes is None else "clustered"
+    intercept = limits.switch("intercept", intercept)
+    one_of("model", model, MODELS)
+    one_of("variance power", variance_power, (1, 2))
+    _check_model(
+        model,
+        str(statistic),
+        auxiliary=auxiliary is not None,
+        composition=composition is not None,
+        cluster_sizes=cluster_sizes is not None,
+        intercept=not intercept,
+        variance_power=variance_power != 1,
+    )
     check_interval(interval, statistic)
     doubt = check_doubt(doubt, prior is not None or composition is not None)
     if isinstance(survey, Summary):
@@ -172,16 +156,24 @@ def bayes_linear(
             "Leave out one of the two.",
         )
 
+    def fit_model(data: Sample | Strata, opinion: LinearPrior | None, sizes: CategoricalPrior | None) -> Fitted:
+        if model == "clustered" and isinstance(data, Sample):
+            return clustered(data, cast(MomentPrior | None, opinion), cluster_sizes)
+        if isinstance(opinion, MomentPrior) and opinion.cluster_sd is not None and opinion.per != "cluster":
+            data.notes.append(wording.CLUSTER_SD_UNUSED())
+        if model == "stratified" or isinstance(data, Strata):
+            return Model(data, opinion, sizes).fitted(opinion, sizes, interval)
+        return Regression(data, auxiliary, model == "ratio", intercept, variance_power).fitted(opinion, interval)
+
     def estimate(asked: Question, opinion: LinearPrior | None) -> Result:
         if nonrespondents is not None:
             sample = Sample(cast(Survey, survey), asked)
             answer = with_nonrespondents(sample, nonrespondents, response_rate, interval)
             return finish(sample, answer, method="bayes_linear", kind=KIND, interval=interval, level=level)
         sizes = composition if asked is question else None
-        data = _laid_out(survey, asked, opinion, sizes, choice)
-        answer = _answer(data, choice.fitted(data, opinion, sizes, interval), opinion or sizes, doubt)
-        named = "clustered" if getattr(opinion, "per", None) == "cluster" else choice.name
-        answer = replace(answer, details={"model": named, **answer.details})
+        data = _laid_out(survey, asked, opinion, sizes, model=model, cluster_sizes=cluster_sizes)
+        answer = _answer(data, fit_model(data, opinion, sizes), opinion or sizes, doubt)
+        answer.details["model"] = "clustered" if getattr(opinion, "per", None) == "cluster" else model
         result = data.finish if isinstance(data, Strata) else partial(finish, data)
         return result(answer, method="bayes_linear", kind=KIND, interval=interval, level=level)
 
@@ -202,13 +194,14 @@ def _laid_out(
     question: Question,
     prior: LinearPrior | None,
     composition: CategoricalPrior | None,
-    choice: _Choice,
+    *,
+    model: str = "stratified",
+    cluster_sizes: Keyed | str | None = None,
 ) -> Sample | Strata:
-    notes = [wording.APPROXIMATE()]
-    notes += _vet(prior, question.statistic, choice.name)
-    notes += _vet(composition, "proportion", "stratified")
+    notes = [wording.APPROXIMATE(), *_vet(prior, question.statistic, model), *_vet(composition, "proportion", model)]
+    per = getattr(prior, "per", "")
     if isinstance(survey, Summary):
-        if choice.name != "stratified" or composition is not None:
+        if model != "stratified" or composition is not None:
             raise InputError(
                 "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
             )
@@ -217,22 +210,21 @@ def _laid_out(
         Sample, question=question, categories=prior.labels if isinstance(prior, CategoricalPrior) else None
     )
     # The papers' own models work on the rows, and so cannot combine several versions of them.
-    by_the_rule = choice.name == "stratified" and composition is None and getattr(prior, "per", "") not in CELLS
+    by_the_rule = model == "stratified" and composition is None and per not in CELLS
     sample = with_versions(survey, question, lay_out) if by_the_rule else lay_out(survey)
     sample.notes += notes
-    if question.statistic in ("total", "size") and choice.auxiliary is None:
+    if question.statistic in ("total", "size") and "auxiliary" not in _KEYWORDS[model]:
         survey.require_population()
-    if getattr(prior, "per", None) == "cluster":
-        return Strata(by_cluster(sample, choice.cluster_sizes), question, prior, sample.notes)
+    if per == "cluster":
+        return Strata(by_cluster(sample, cluster_sizes), question, prior, sample.notes)
     return sample
 
 
 def _require_sample_alone(data: Sample | Strata, doubted: bool) -> None:
     """With no opinion, or with doubt, the sample must be able to stand alone."""
     if isinstance(data, Strata):
-        data.require_sample(
-            "Only an opinion can speak for it: " + ("leave out the doubt." if doubted else "choose a prior.")
-        )
+        remedy = "leave out the doubt" if doubted else "choose a prior"
+        data.require_sample(f"Only an opinion can speak for it: {remedy}.")
     elif doubted:
         data.survey.require_variance()
 
@@ -259,9 +251,6 @@ def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, do
     return replace(answer, flags={**answer.flags, **fitted.flags}, details={**answer.details, **fitted.details})
 
 
-_DEFAULT = _Choice("stratified", auxiliary=None, intercept=True, variance_power=1, cluster_sizes=None)
-
-
 def under_many(
     survey: Survey | Summary,
     question: Question,
@@ -282,8 +271,9 @@ def under_many(
         interval: as for `bayes_linear`.
     """
     pairs = [_roles(question, *each) for each in priors]
-    data = _laid_out(survey, question, *pairs[0], _DEFAULT)
-    model = Model(data, *pairs[0])
+    prior, composition = pairs[0]
+    data = _laid_out(survey, question, prior, composition)
+    model = Model(data, prior, composition)
     rows = data.shown_rows()[[row]]
     adjusted = Adjustment(model.fit, model.many_opinions(pairs), rows, additive=question.statistic in ("total", "size"))
     combined = adjusted_limits(data, adjusted, interval, model.stated_spread)
