@@ -5,14 +5,16 @@ sampled and unsampled units. Here it is kept, which is what lets a cluster's sam
 vague levels the model gives the best linear unbiased predictor, which the rule then adjusts by the opinion.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
-from finpop_core.base.errors import InputError, quoted
-from finpop_core.base.labels import text, unmatched
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import named, unmatched
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
@@ -27,6 +29,7 @@ from finpop_core.estimators.evidence import UNSAMPLED, Evidence, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Details
 from finpop_core.estimators.small_area.nested import NestedError
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.scope import DOMAIN_CELLS, in_words
@@ -35,8 +38,7 @@ from finpop_core.priors.scope import DOMAIN_CELLS, in_words
 MOST_FIXED_EFFECTS = 50
 
 
-@dataclass(frozen=True)
-class ClusterSizes:
+class ClusterSizes(NamedTuple):
     """The sizes of the sampled clusters, and per stratum the sum and the sum of squares of the others' sizes."""
 
     sampled: np.ndarray
@@ -46,11 +48,13 @@ class ClusterSizes:
 
 def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
     survey = sample.survey
-    stratum = sample.survey.psu_stratum
+    stratum = survey.psu_stratum
+    drawn = survey.psus
+    counts = survey.cluster_counts
     n = np.bincount(survey.psu)
-    names = np.empty(len(survey.psu_stratum), dtype=object)
+    names = np.empty(len(n), dtype=object)
     names[survey.psu] = survey.frame[survey.cluster].to_numpy(dtype=object)
-    unlisted = None
+    unlisted = np.empty(0)
     if isinstance(given, str):
         sizes = columns.per_group(
             columns.positive(survey.frame, given, "cluster size"), survey.psu, list(names), given, "cluster"
@@ -64,8 +68,8 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
         found = columns.locate(list(names), labels, "cluster sizes", sample.notes)
         sizes = values[found]
         unlisted = values[unmatched(found, labels)]
-    elif survey.cluster_counts is not None:
-        sizes = np.maximum(np.bincount(survey.psu, survey.weights) * (survey.psus / survey.cluster_counts)[stratum], n)
+    elif counts is not None:
+        sizes = np.maximum(np.bincount(survey.psu, survey.weights) * (drawn / counts)[stratum], n)
         if (sizes < 1.001 * n).all() or survey.weight is None:
             sizes = n.astype(float)
         sample.notes.append(wording.CLUSTER_SIZES_IMPLIED())
@@ -74,12 +78,12 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
             "The clustered model needs the clusters' sizes.",
             "Give them (cluster_sizes=), or the number of clusters in the population.",
         )
-    if (sizes < n).any():
+    if (small := sizes < n).any():
         raise InputError(
-            f"Cluster {quoted(map(text, names[sizes < n]))} has more sampled units than its size.",
+            f"Cluster {named(list(names), small)} has more sampled units than its size.",
             "Check the cluster sizes.",
         )
-    if unlisted is not None and len(unlisted) and len(survey.psus) == 1:
+    if len(unlisted) and len(drawn) == 1:
         if survey.known_sizes is not None and abs(sizes.sum() + unlisted.sum() - survey.population) > 0.5:
             raise InputError(
                 "The cluster sizes do not add up to the population's size.",
@@ -94,8 +98,8 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
         )
     others = np.maximum(others, 0)
     # Unsampled clusters are taken to vary in size as the sampled ones do.
-    count = others * survey.psus / inside if survey.cluster_counts is None else survey.cluster_counts - survey.psus
-    unevenness = np.bincount(stratum, sizes**2) * survey.psus / inside**2
+    count = others * drawn / inside if counts is None else counts - drawn
+    unevenness = np.bincount(stratum, sizes**2) * drawn / inside**2
     return ClusterSizes(sizes, others, others**2 * np.minimum(divide(unevenness, count, 1), 1))
 
 
@@ -125,7 +129,8 @@ def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
     """The variances of units and of cluster effects, by REML."""
     survey = sample.survey
     cell = columns.compact(cells.index[sample.used], cells.count)[0]
-    cluster = columns.compact(survey.psu[sample.used], len(survey.psu_stratum))[0]
+    clusters = len(survey.psu_stratum)
+    cluster = columns.compact(survey.psu[sample.used], clusters)[0]
     y = sample.y[sample.used]
     if cell.max() < MOST_FIXED_EFFECTS:
         design = np.eye(cell.max() + 1)[cell]
@@ -134,13 +139,12 @@ def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
         design = np.ones((len(cell), 1))
         y = centred(cell, y)
         # Centring takes degrees of freedom from the clusters that REML does not see.
-        lost = len(survey.psu_stratum) / max(len(survey.psu_stratum) - len(survey.psus), 1)
+        lost = clusters / max(clusters - len(survey.psus), 1)
     fit = NestedError(design, cluster, sample.notes, noun="cluster").fit(y)
     return float(fit.unit_variance), lost * float(fit.area_variance)
 
 
-@dataclass(frozen=True)
-class _Cells:
+class _Cells(NamedTuple):
     """A cell's total is `settled`, plus `on_level` units at its level, plus an error of variance `rest`.
 
     Attributes:
@@ -154,39 +158,41 @@ class _Cells:
     level: np.ndarray
     precision: np.ndarray
 
-    @classmethod
-    def of(cls, sample: Sample, cells: Partition, sizes: ClusterSizes, unit: np.ndarray, between: float) -> "_Cells":
-        """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
-        survey = sample.survey
-        used = sample.used
-        # A piece is one cluster's part in one cell.
-        piece, cluster, cell = columns.crossed(survey.psu[used], len(sizes.sampled), cells.index[used], cells.count)
-        n = np.bincount(piece)
-        means = group_means(piece, sample.y[used])
-        N = n * (sizes.sampled / np.bincount(survey.psu))[cluster]
-        precision = 1 / (between + unit[cell] / n)
-        shrinkage = between * precision
 
-        def per_cell(values: np.ndarray) -> np.ndarray:
-            return np.bincount(cell, values, cells.count)
+def _cells(
+    sample: Sample, cells: Partition, stratum: np.ndarray, sizes: ClusterSizes, *, unit: np.ndarray, between: float
+) -> _Cells:
+    """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
+    survey = sample.survey
+    used = sample.used
+    # A piece is one cluster's part in one cell.
+    piece, cluster, cell = columns.crossed(survey.psu[used], len(sizes.sampled), cells.index[used], cells.count)
+    n = np.bincount(piece)
+    means = group_means(piece, sample.y[used])
+    N = n * (sizes.sampled / np.bincount(survey.psu))[cluster]
+    unseen = N - n
+    precision = 1 / (between + unit[cell] / n)
+    shrinkage = between * precision
+    on_level = unseen * (1 - shrinkage)
+    per_cell = partial(np.bincount, cell, minlength=cells.count)
 
-        stratum = cells.crossings[0].pair_parent[np.argsort(cells.crossings[0].pair_group)]
-        share = per_cell(N) / np.bincount(survey.psu_stratum, sizes.sampled)[stratum]
-        others = share * sizes.others[stratum]
-        other_squares = share**2 * sizes.other_squares[stratum]
-        if not survey.fpc:
-            # In an endless population the sampled clusters are a vanishing part.
-            others = (others + per_cell(N)) * ENDLESS
-            other_squares = other_squares * ENDLESS
-        in_sampled_clusters = per_cell((N - n) * unit[cell] + (N - n) ** 2 * between * (1 - shrinkage))
-        return cls(
-            size=per_cell(N) + others,
-            settled=per_cell((n + (N - n) * shrinkage) * means),
-            on_level=per_cell((N - n) * (1 - shrinkage)) + others,
-            rest=in_sampled_clusters + others * unit + other_squares * between,
-            level=divide(per_cell(precision * means), per_cell(precision), 0),
-            precision=per_cell(precision),
-        )
+    inside = per_cell(N)
+    share = inside / np.bincount(survey.psu_stratum, sizes.sampled)[stratum]
+    others = share * sizes.others[stratum]
+    other_squares = share**2 * sizes.other_squares[stratum]
+    if not survey.fpc:
+        # In an endless population the sampled clusters are a vanishing part.
+        others = (others + inside) * ENDLESS
+        other_squares = other_squares * ENDLESS
+    in_sampled_clusters = per_cell(unseen * (unit[cell] + on_level * between))
+    return _Cells(
+        size=inside + others,
+        settled=per_cell((n + unseen * shrinkage) * means),
+        on_level=per_cell(on_level) + others,
+        rest=in_sampled_clusters + others * unit + other_squares * between,
+        level=divide(per_cell(precision * means), per_cell(precision), 0),
+        precision=per_cell(precision),
+    )
 
 
 def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | None) -> Fitted:
@@ -195,75 +201,86 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     survey = sample.survey
     sizes = _cluster_sizes(sample, given)
     parts, groups = parts_of(sample, DOMAIN_CELLS if prior and prior.per in ("domain", DOMAIN_CELLS) else None)
+    assert parts.stratum is not None
+    count = groups.count
     sigma = None if prior is None else prior.sigma
     cluster_sd = None if prior is None else prior.cluster_sd
     stated = sigma is not None and cluster_sd is not None
     unit, between = (0.0, 0.0) if stated else _components(sample, groups)
-    units = np.full(groups.count, unit) if sigma is None else parts.values(sigma, "sigma", sample.notes) ** 2
+    units = np.full(count, unit) if sigma is None else parts.values(sigma, "sigma", sample.notes) ** 2
     between = between if cluster_sd is None else cluster_sd**2
-    cells = _Cells.of(sample, groups, sizes, units, between)
+    cells = _cells(sample, groups, parts.stratum, sizes, unit=units, between=between)
 
     members = np.arange(sample.domains.count)[:, None] == parts.domain
     size = members @ cells.size
-    mean = sample.question.statistic == "mean"
-    to_rows = members * (divide(1, size)[:, None] if mean else 1 / (1 if survey.fpc else 1 + ENDLESS))
-    level_se = np.sqrt(divide(1, cells.precision, 0))
+    enlarged = 1 if survey.fpc else 1 + ENDLESS
+    to_rows = divide(members, size[:, None] if sample.question.statistic == "mean" else enlarged)
+    on_levels = to_rows * cells.on_level
+    level_variance = divide(1, cells.precision, 0)
+    level_se = np.sqrt(level_variance)
     # The independent errors are those of the cells' levels, and then their rests.
-    loadings = np.hstack([to_rows * cells.on_level * level_se, to_rows * np.sqrt(cells.rest)]).T
+    loadings = np.hstack([on_levels * level_se, to_rows * np.sqrt(cells.rest)]).T
     df = np.full(len(size), np.inf) if stated else sample.groups.df
     covariance = Covariance.of_loadings(loadings, df, exact=np.zeros(len(size), dtype=bool))
-    predicted = to_rows @ (cells.settled + cells.on_level * cells.level)
+    predicted = to_rows @ cells.settled + on_levels @ cells.level
     fit = DesignBasedFit.plain(predicted[:, None], covariance, sample.n, shares=False)
+    of_size = _variance_of_sizes(sample)
+
+    def with_unknown_sizes(spread: Estimate) -> Estimate:
+        mean = divide(spread.estimate * enlarged, size, 0)
+        covariance = spread.covariance if sample.domains.planned else None
+        return Estimate(spread.estimate, np.sqrt(spread.se**2 + mean**2 * of_size), df, covariance=covariance)
 
     uneven = not equal_weights(survey.psu, survey.weights)
     if uneven:
         sample.notes.append(wording.UNEQUAL_IN_CLUSTERS())
     fitted = Fitted(
         fit,
-        _with_unknown_sizes(sample, fit.spread, size),
+        with_unknown_sizes(fit.spread),
         flags={"ignores design": uneven},
-        details={"cluster_variance": between, "unit_variance": float(units.mean())},
+        details=Details(cluster_variance=between, unit_variance=float(units.mean())),
     )
     if prior is None:
         return fitted
 
-    of_levels = np.vstack([np.diag(level_se), np.zeros((groups.count, groups.count))])
+    n = groups.n
+    of_levels = np.eye(2 * count, count) * level_se
+    unit_variance = level_variance * n
     evidence = Evidence(
         parts=parts,
         estimate=cells.level[:, None],
-        covariance=Covariance.of_loadings(of_levels, groups.df, exact=np.zeros(groups.count, dtype=bool)),
-        unit_variance=(level_se**2 * groups.n)[:, None, None],
-        variance_ratio=divide(1, groups.n, UNSAMPLED),
-        silent=groups.n == 0,
-        n=groups.n,
+        covariance=Covariance.of_loadings(of_levels, groups.df, exact=np.zeros(count, dtype=bool)),
+        unit_variance=unit_variance[:, None, None],
+        variance_ratio=divide(1, n, UNSAMPLED),
+        silent=n == 0,
+        n=n,
         sizes=cells.size,
-        finite=np.zeros(groups.count),
+        finite=np.zeros(count),
         overlap=members * cells.on_level,
-        sample_variance=level_se**2 * groups.n,
+        sample_variance=unit_variance,
     )
-    link = Link(fit, evidence, np.nan_to_num(to_rows * cells.on_level)[..., None])
+    link = Link(fit, evidence, np.nan_to_num(on_levels)[..., None])
     belief = about_means(replace(prior, sigma=None), evidence, published=False)
     adjusted = Adjustment(fit, [Opinion(link, belief)], sample.shown_rows())
-    combined = _with_unknown_sizes(sample, replace(adjusted.spread, df=df), size)
+    combined = with_unknown_sizes(adjusted.spread)
     # The opinion bears only on the units that rest on the levels, and alone it would speak for all.
     effect = adjusted.effect()
     weight = effect.weight * divide(members @ cells.on_level, size, 0)
     everyone = to_rows * cells.size
-    believed = Estimate(everyone @ belief.mean[:, 0], np.sqrt(everyone**2 @ belief.covariance.diagonal[:, 0]))
+    believed = Estimate(everyone @ belief.mean.ravel(), np.sqrt(everyone**2 @ belief.covariance.diagonal.ravel()))
     effect = replace(effect, prior=believed, combined=combined, weight=weight, overall=weight @ size / size.sum())
     return replace(fitted, combined=combined, effect=effect, scores=adjusted.scores)
 
 
-def _with_unknown_sizes(sample: Sample, spread: Estimate, size: np.ndarray) -> Estimate:
-    """The size of an unplanned domain is uncertain too; its variance comes from the design."""
+def _variance_of_sizes(sample: Sample) -> np.ndarray | float:
+    """The size of an unplanned domain is uncertain, and a total with it. Its variance comes from the design."""
     survey = sample.survey
-    if sample.question.statistic == "total" and (not sample.domains.planned or not sample.complete):
-        whole = Partition(survey, np.zeros(survey.n, dtype=np.intp), 1)
-        members = [(sample.domains.index == d) * sample.used * 1.0 for d in range(len(size))]
-        of_size = [whole.covariance(whole.ratios([each], times=survey.population)).variances[0] for each in members]
-        mean = divide(spread.estimate, size / (1 if survey.fpc else 1 + ENDLESS), 0)
-        spread = replace(spread, se=np.sqrt(spread.se**2 + mean**2 * of_size))
-    return spread if sample.domains.planned else replace(spread, covariance=None)
+    domains = sample.domains
+    if sample.question.statistic == "mean" or (domains.planned and sample.complete):
+        return 0.0
+    whole = Partition(survey, np.zeros_like(domains.index), 1)
+    members = (np.where(domains.index == d, sample.used, 0.0) for d in range(domains.count))
+    return np.hstack([whole.covariance(whole.ratios([each], times=survey.population)).variances for each in members])
 
 
 def by_cluster(sample: Sample, given: Keyed | str | None) -> Summary:
