@@ -1,6 +1,6 @@
 """A simple or stratified random sample that is known only by its summaries, laid out for the rule."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -90,9 +90,8 @@ class Summary:
     def each(self, value: Numbers | None, what: str) -> np.ndarray:
         if isinstance(value, Mapping):
             columns.locate(list(value), self.strata, "population sizes")
-        return columns.lookup(
-            self.strata, value if isinstance(value, Mapping) else dict.fromkeys(self.strata, value), what
-        )
+            return columns.lookup(self.strata, value, what)
+        return columns.lookup(self.strata, dict.fromkeys(self.strata, value), what)
 
 
 class Strata(Layout):
@@ -124,6 +123,7 @@ class Strata(Layout):
         else:
             self._read_counts(summary, prior.labels if isinstance(prior, CategoricalPrior) else None)
         self.complete = not self.stated_sd and self.n.min() >= 2
+        self._domains = self._members(self.domain_labels)
 
     def _check(self, negative: np.ndarray) -> None:
         if (wrong := negative | (self.n < 0) | (self.n > self.N) | (self.N < 1)).any():
@@ -132,17 +132,19 @@ class Strata(Layout):
                 "Counts and standard deviations cannot be negative, and the sample cannot exceed the population.",
             )
 
-    def _overall(self, means: np.ndarray) -> np.ndarray:
+    def _own_or_overall(self, means: np.ndarray, enough: np.ndarray) -> np.ndarray:
+        """The means of the strata with `enough` units, and for the others that of all the sampled strata."""
         sampled = self.N * (self.n > 0)
-        return divide(sampled @ means, sampled.sum(), 1 / means.shape[1])
+        return np.where(enough[:, None], means, divide(sampled @ means, sampled.sum(), 1 / means.shape[1]))
 
     def _read_means(self, summary: Summary, prior: Prior | None) -> None:
-        self.n = summary.each(summary.n, "sample sizes")
+        self.n = n = summary.each(summary.n, "sample sizes")
         means = summary.each(summary.mean, "sample means")[:, None]
         sd = np.zeros(len(self.N)) if self.stated_sd else summary.each(summary.sd, "standard deviations")
         self._check(sd < 0)
-        self.means = np.where(self.n[:, None] > 0, means, self._overall(means))
-        own = (self.n > 1) & (not self.stated_sd)
+        self.means = self._own_or_overall(means, n > 0)
+        own = (n > 1) & (not self.stated_sd)
+        df = (n - 1) * own
         self.variances = sd**2 * own
         # A stratum with no variance of its own takes the stated one, or else the pooled one.
         if isinstance(prior, MomentPrior) and prior.sigma is not None:
@@ -151,86 +153,91 @@ class Strata(Layout):
             raise InputError(
                 "Nothing says how far units spread.", "Give the sample's standard deviation, or a prior with sigma."
             )
-        elif not own.any() and (self.n < self.N).any():
+        elif not own.any() and (n < self.N).any():
             raise InputError(
                 "No group has two sampled units, so their spread is unknown.",
                 "Give a prior with sigma, or a coarser grouping.",
             )
         else:
-            borrowed = divide((self.n - 1) @ self.variances, (self.n - 1) @ own, 0)
+            borrowed = divide(df @ self.variances, df.sum(), 0)
         self.roots = np.sqrt(np.where(own, self.variances, borrowed))[:, None, None]
 
     def _read_counts(self, summary: Summary, declared: Sequence[Label] | None) -> None:
-        self.categories, counts = _counts(summary, declared, self.notes)
-        self.n = counts.sum(axis=1)
-        if summary.n is not None and (summary.each(summary.n, "sample sizes") != self.n).any():
+        categories, counts = _counts(summary, declared, self.notes)
+        self.categories = categories
+        self.n = n = counts.sum(axis=1)
+        if summary.n is not None and (summary.each(summary.n, "sample sizes") != n).any():
             raise InputError("The counts do not add up to n.", "Correct them, or leave n out.")
         self._check(counts.min(axis=1) < 0)
-        shares = divide(counts, self.n[:, None], 0)
-        self.means = np.where(self.n[:, None] > 0, shares, self._overall(shares))
+        shares = divide(counts, n[:, None], 0)
+        self.means = self._own_or_overall(shares, n > 0)
         self.variances = np.zeros(len(self.N))
         # diag(p) - p p' is the sum over categories j of p_j (e_j - p)(e_j - p)'.
-        p = np.where(self.n[:, None] > 1, shares, self._overall(shares))
-        unbiased = np.where(self.n > 1, divide(self.n, self.n - 1, 1), 1)
-        self.roots = np.sqrt(p * unbiased[:, None])[..., None] * (np.eye(len(self.categories)) - p[:, None])
+        p = self._own_or_overall(shares, n > 1)
+        unbiased = divide(n, np.maximum(n - 1, 0), 1)
+        self.roots = np.sqrt(p * unbiased[:, None])[..., None] * (np.eye(len(categories)) - p[:, None])
 
-        asked = yes_category(self.categories) if self.question.category is None else self.question.category
-        self.shown = list(range(len(self.categories)))
+        asked = yes_category(categories) if self.question.category is None else self.question.category
+        self.shown = list(range(len(categories)))
         if asked is not None:
-            self.shown = columns.locate([asked], self.categories, "counts").tolist()
+            self.shown = columns.locate([asked], categories, "counts").tolist()
         self.question = replace(self.question, category=asked)
 
     def require_sample(self, remedy: str) -> None:
         """Refuse a stratum in which nothing was sampled."""
-        if (self.n == 0).any():
-            raise InputError(f"Nothing was sampled in {named(self.strata, self.n == 0)}.", remedy)
+        if (empty := self.n == 0).any():
+            raise InputError(f"Nothing was sampled in {named(self.strata, empty)}.", remedy)
 
-    def _members(self, together: bool) -> np.ndarray:
-        """Groups x strata: all the strata as one group, or each as its own."""
-        return np.ones((1, len(self.N))) if together else np.eye(len(self.N))
+    def _members(self, groups: Sized) -> np.ndarray:
+        """Groups x strata, where the groups are either one for all the strata, or one for each."""
+        return np.repeat(np.eye(len(groups)), len(self.strata) // len(groups), axis=1)
 
-    def _stratified(self, members: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, Covariance]:
-        """Sums of the strata's means with these `weights`, and their covariance (Cochran 1977, theorem 5.3)."""
+    def _stratified(self, members: np.ndarray, total: bool) -> tuple[np.ndarray, Covariance]:
+        """The groups' totals or means, and their covariance (Cochran 1977, theorem 5.3)."""
+        N = self.N
+        n = self.n
         q = self.means.shape[1]
-        roots = self.roots * np.sqrt(divide(1 - self.n / self.N, self.n, 0))[:, None, None]
-        loadings = np.einsum("gh,hij->higj", weights, roots).reshape(len(self.N) * q, -1)
-        df = np.maximum(members @ np.maximum(self.n - 1, 0), 1) + (np.inf if self.stated_sd else 0)
-        exact = members @ (self.N - self.n) == 0
+        weights = members * N
+        if not total:
+            weights /= (members @ N)[:, None]
+        errors = weights * np.sqrt(divide(1 - n / N, n, 0))
+        loadings = np.einsum("gh,hij->higj", errors, self.roots).reshape(len(N) * q, -1)
+        df = np.maximum(members @ np.maximum(n - 1, 0), np.inf if self.stated_sd else 1)
+        exact = members @ (N - n) == 0
         return weights @ self.means, Covariance.of_loadings(loadings, np.repeat(df, q), np.repeat(exact, q))
 
     @cached_property
     def fit(self) -> DesignBasedFit:
         """With every category."""
-        members = self._members(not self.question.by)
-        weights = members * self.N
-        if self.question.statistic != "total":
-            weights /= weights.sum(axis=1, keepdims=True)
-        return DesignBasedFit.plain(*self._stratified(members, weights), members @ self.n, bool(self.categories))
+        estimate, covariance = self._stratified(self._domains, total=self.question.statistic == "total")
+        return DesignBasedFit.plain(estimate, covariance, self._domains @ self.n, bool(self.categories))
 
     def _parts(self, per: str | None) -> Parts:
-        if per == "population" or (per == "domain" and not self.question.by):
-            return Parts.named(["All"])
+        if per in ("population", "domain"):
+            return Parts.named(self.domain_labels if per == "domain" else ["All"])
         strata = Parts.named(self.strata)
         return Parts(["All"], strata.layer, strata.layer) if per == DOMAIN_CELLS and not self.question.by else strata
 
     def link(self, per: str | None) -> Link:
         """For an opinion about these parts."""
         parts = self._parts(per)
-        members = self._members(len(parts.label) < len(self.N))
-        if len(members) < len(self.N):
-            self.require_sample("State the opinion for each stratum.")
+        members = self._members(parts.label)
         sizes = members @ self.N
         n = members @ self.n
-        weights = members * self.N / sizes[:, None]
-        estimate, covariance = self._stratified(members, weights)
-        unit = np.swapaxes(self.roots, 1, 2) @ self.roots
+        estimate, covariance = self._stratified(members, total=False)
+        unit = self.roots.mT @ self.roots
+        variances = self.variances
         relative = divide(1 - n / sizes, n, UNSAMPLED)
         if len(members) < len(self.N):
+            self.require_sample("State the opinion for each stratum.")
             # As from the rows: the mean square within the strata, plus that between them.
-            between = self.means - estimate
-            unit = unit * (1 - 1 / self.n)[:, None, None] + between[:, :, None] * between[:, None]
-            unit = np.tensordot(weights, unit, 1) * n / (n - 1)
-            relative = np.where(unit.any(), divide(covariance.variances.sum(), np.trace(unit[0])), relative)
+            gaps = self.means - estimate
+            weights = self.N / sizes
+            within = np.tensordot(weights * (1 - 1 / self.n), unit, 1)
+            unit = (within + (weights * gaps.T) @ gaps)[None] * n / (n - 1)
+            variances = unit[:, 0, 0]
+            if unit.any():
+                relative = covariance.variances.sum() / np.linalg.trace(unit)
         evidence = Evidence(
             parts=parts,
             estimate=estimate,
@@ -241,8 +248,8 @@ class Strata(Layout):
             n=n,
             sizes=sizes,
             finite=1 / sizes,
-            overlap=self._members(not self.question.by) * self.N @ members.T,
-            sample_variance=self.variances if len(members) == len(self.N) else unit[:, 0, 0],
+            overlap=self._domains * self.N @ members.T,
+            sample_variance=variances,
         )
         total = self.question.statistic == "total"
         return Link.of_values(self.fit, evidence, evidence.overlap.sum(axis=1) if total else 1.0)
