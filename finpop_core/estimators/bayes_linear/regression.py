@@ -4,7 +4,7 @@ Each domain has coefficients of its own. Where a domain is a simple random sampl
 design the model gives the generalised regression estimator (GREG), which the rule then adjusts.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -28,13 +28,20 @@ from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, surprise_at_a_mean
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
+from finpop_core.estimators.results import Details
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
 
 Auxiliary: TypeAlias = Mapping[str, Keyed | float] | pd.DataFrame
-# A domain's prior mean and covariance of the coefficients, and sigma if it was stated.
-Stated: TypeAlias = tuple[np.ndarray, np.ndarray, float | None]
 SIZE = "N"
+
+
+class Stated(NamedTuple):
+    """A domain's prior mean and covariance of the coefficients, and sigma if it was stated."""
+
+    a: np.ndarray
+    R: np.ndarray
+    sigma: float | None
 
 
 def squares_of(name: str) -> str:
@@ -79,28 +86,6 @@ def _sizes(sample: Sample, totals: dict[str, np.ndarray], needed: bool) -> np.nd
     return sizes
 
 
-def _prior(
-    prior: LinearPrior | None, ratio: bool, names: list[str], intercept: bool, sample: Sample
-) -> Sequence[Stated | None]:
-    """For each domain; None for a vague prior."""
-    labels = sample.domains.labels
-    if prior is None:
-        return [None] * len(labels)
-    if ratio and isinstance(prior, MomentPrior):
-        m, c, sigma = (spread_over(each, labels, "prior's values") for each in (prior.m, prior.c, prior.sigma or 0.0))
-        return [(m[d : d + 1], c[d : d + 1, None], sigma[d] or None) for d in range(len(labels))]
-    if not isinstance(prior, RegressionPrior) or len(prior.a) != len(names) + intercept:
-        raise InputError(
-            f"This model needs a prior on {len(names) + intercept} coefficients: "
-            f"{quoted(['intercept'] * intercept + names)}.",
-            "Give a RegressionPrior on them (for a ratio, a MomentPrior will do), or none.",
-        )
-    order = np.arange(len(prior.a))
-    if prior.labels is not None:
-        order[int(intercept) :] = intercept + columns.locate(names, prior.labels, "prior's coefficients")
-    return [(np.array(prior.a)[order], np.array(prior.R)[np.ix_(order, order)], prior.sigma)] * len(labels)
-
-
 class Regression:
     """The auxiliary variables X (rows x coefficients) and their population totals (domains x coefficients).
 
@@ -122,40 +107,63 @@ class Regression:
                 else "The regression model needs the population totals of other variables.",
                 "Give it as auxiliary={'column': total}.",
             )
-        frame = sample.survey.frame
-        X = np.column_stack([np.ones(len(frame))] * self.intercept + [columns.numbers(frame, name) for name in names])
-        if (unusable := sample.used & (np.isnan(X).any(axis=1) | (ratio & (X[:, 0] <= 0)))).any():
+        first = names[0]
+        used = sample.used
+        ones = np.ones(len(used))
+        X = np.column_stack([ones, *(columns.numbers(sample.survey.frame, name) for name in names)])
+        x = X[:, 1]
+        if (unusable := used & (np.isnan(X).any(axis=1) | (ratio & (x <= 0)))).any():
+            fault = "missing or not positive" if ratio else "missing"
             raise InputError(
-                f"{quoted(names)} is missing{' or not positive' * ratio} in {rows(unusable)}.",
-                "Correct those cells, or use another variable.",
+                f"{quoted(names)} is {fault} in {rows(unusable)}.", "Correct those cells, or use another variable."
             )
-        if ratio and power == 2 and squares_of(names[0]) not in totals:
+        exposed = first if power == 1 else squares_of(first)
+        if exposed not in totals:
             raise InputError(
-                "A variance that grows as x^2 needs the population's sum of x^2.",
-                f"Give it under '{squares_of(names[0])}'.",
+                "A variance that grows as x^2 needs the population's sum of x^2.", f"Give it under '{exposed}'."
             )
-        self.X = np.where(sample.used[:, None], X, 0)
-        self.population = np.column_stack([sizes] * self.intercept + [totals[name] for name in names])
-        self.variance = np.where(sample.used, X[:, 0], 1) ** power if ratio else np.ones(len(frame))
+        kept = slice(0 if self.intercept else 1, None)
+        self.X = np.where(used[:, None], X[:, kept], 0)
+        self.population = np.column_stack([sizes, *(totals[name] for name in names)])[:, kept]
+        self.variance = np.where(used, x, 1) ** power if ratio else ones
         self.scale = divide(1, sizes) if averaged else np.ones(len(sizes))
-        exposure = totals[names[0] if power == 1 else squares_of(names[0])] if ratio else sizes
-        self.left = exposure - sample.groups.sums(self.variance * sample.used)
+        exposure = totals[exposed] if ratio else sizes
+        self.left = exposure - sample.groups.sums(self.variance * used)
         if (short := self.left < -1e-9 * exposure).any():
             raise InputError(
-                f"The total given for '{names[0]}' in {named(sample.domains.labels, short)} is below the sample's own.",
+                f"The total given for '{first}' in {named(sample.domain_labels, short)} is below the sample's own.",
                 "Give the total over the whole population, not its mean.",
             )
         if not sample.complete:
             sample.notes.append(wording.GAPS_PREDICTED())
 
+    def _stated(self, prior: LinearPrior) -> list[Stated]:
+        """For each domain."""
+        labels = self.sample.domain_labels
+        if self.ratio and isinstance(prior, MomentPrior):
+            figures = (spread_over(each, labels, "prior's values") for each in (prior.m, prior.c, prior.sigma or 0.0))
+            return [Stated(np.array([m]), np.array([[c]]), sigma) for m, c, sigma in zip(*figures, strict=True)]
+        terms = ["intercept", *self.names] if self.intercept else self.names
+        if not isinstance(prior, RegressionPrior) or len(prior.a) != len(terms):
+            raise InputError(
+                f"This model needs a prior on {len(terms)} coefficients: {quoted(terms)}.",
+                "Give a RegressionPrior on them (for a ratio, a MomentPrior will do), or none.",
+            )
+        order = np.arange(len(terms))
+        if prior.labels is not None:
+            first = int(self.intercept)
+            order[first:] = first + columns.locate(self.names, prior.labels, "prior's coefficients")
+        return [Stated(np.array(prior.a)[order], np.array(prior.R)[np.ix_(order, order)], prior.sigma)] * len(labels)
+
     def _note_unfitted(self, estimate: np.ndarray) -> None:
-        if np.isnan(estimate).any():
-            self.sample.notes.append(wording.UNFITTED(groups=named(self.sample.domains.labels, np.isnan(estimate))))
+        if (unfitted := np.isnan(estimate)).any():
+            self.sample.notes.append(wording.UNFITTED(groups=named(self.sample.domain_labels, unfitted)))
 
     def fitted(self, prior: LinearPrior | None, interval: str) -> Fitted:
         """By the published formula if each domain is a simple random sample with an opinion of its own."""
-        survey = self.sample.survey
-        groups = self.sample.groups
+        sample = self.sample
+        survey = sample.survey
+        groups = sample.groups
         shared = isinstance(prior, MomentPrior) and (
             (prior.per == "population" and groups.count > 1) or (prior.per == "domain" and prior.correlation)
         )
@@ -163,13 +171,13 @@ class Regression:
             return self._as_published(prior)
         survey.require_variance()
         greg = self.greg()
-        fit = DesignBasedFit.of(self.sample, greg)
+        fit = DesignBasedFit.of(sample, greg)
         opinions = [] if prior is None else [self._opinion(prior, greg, fit)]
         sigma_unused = getattr(prior, "sigma", None) is not None
-        self.sample.notes += [wording.SPREAD_FROM_DESIGN()] * sigma_unused
-        return replace(
-            fitted_by_rule(self.sample, fit, opinions, interval), details={"spread_from_design": sigma_unused}
-        )
+        if sigma_unused:
+            sample.notes.append(wording.SPREAD_FROM_DESIGN())
+        fitted = fitted_by_rule(sample, fit, opinions, interval)
+        return replace(fitted, details=Details(spread_from_design=sigma_unused))
 
     def _opinion(self, prior: LinearPrior, greg: Statistic, fit: DesignBasedFit) -> Opinion:
         """An opinion on a ratio is about the parts' ratios. One on coefficients gives each row two moments."""
@@ -181,17 +189,16 @@ class Regression:
             evidence = Evidence.of(sample, parts, groups, groups.ratios([sample.y], self.X[:, 0]))
             belief = about_means(replace(prior, sigma=None), evidence, published=False)
             return Opinion(Link.of_values(fit, evidence, totals[:, 0]), belief)
-        stated = _prior(prior, self.ratio, self.names, self.intercept, sample)[0]
-        assert stated is not None
-        a, R, _ = stated
+        a, R, _ = self._stated(prior)[0]
         evidence = Evidence.of(sample, *parts_of(sample, "domain"), greg, fit.covariance)
-        variances = np.einsum("dp,pq,dq->d", totals, R, totals)[:, None, None]
+        variances = np.vecdot(totals @ R, totals)[:, None, None]
         belief = Belief((totals @ a)[:, None], PartsCovariance.independent(variances), evidence.unit_or_pooled)
         return Opinion(Link.of_values(fit, evidence), belief)
 
     def _as_published(self, prior: LinearPrior | None) -> Fitted:
         sample = self.sample
-        stated = _prior(prior, self.ratio, self.names, self.intercept, sample)
+        scale = self.scale
+        stated = [None] * len(scale) if prior is None else self._stated(prior)
         domains = [
             _domain(self.X[own], sample.y[own], self.variance[own], self.population[d], stated[d], left=self.left[d])
             for d, own in enumerate(sample.groups.members())
@@ -200,22 +207,23 @@ class Regression:
         self._note_unfitted(found.adjusted)
 
         def independent(total: np.ndarray, variance: np.ndarray) -> DesignBasedFit:
-            loadings = np.diag(np.sqrt(variance) * self.scale)
+            loadings = np.diag(np.sqrt(variance) * scale)
             covariance = Covariance.of_loadings(loadings, found.df, sample.groups.enumerated)
-            return DesignBasedFit.plain((total * self.scale)[:, None], covariance, sample.n, shares=False)
+            return DesignBasedFit.plain((total * scale)[:, None], covariance, sample.n, shares=False)
 
         fit = independent(found.alone, found.alone_variance)
+        alone = fit.spread
         if prior is None:
-            return Fitted(fit, fit.spread)
+            return Fitted(fit, alone)
         combined = independent(found.adjusted, found.adjusted_variance).spread
-        believed = Estimate(found.believed * self.scale, np.sqrt(found.believed_variance) * self.scale)
+        believed = Estimate(found.believed * scale, np.sqrt(found.believed_variance) * scale)
         foreseen = np.nan_to_num(believed.se**2 + fit.variance)
         effect = Effect(
             prior=believed,
-            sample=fit.spread,
+            sample=alone,
             combined=combined,
-            weight=np.nan_to_num(found.weight),
-            overall=float(np.average(np.nan_to_num(found.weight), weights=sample.groups.sizes)),
+            weight=found.weight,
+            overall=float(np.average(found.weight, weights=sample.groups.sizes)),
             surprise=surprise_at_a_mean(fit.estimate, believed.estimate, foreseen),
         )
         scores = scores_of_means(
@@ -224,39 +232,45 @@ class Regression:
             unit=np.nan_to_num(fit.variance * fit.n)[:, None, None],
             counted=foreseen > 0,
         )
-        return Fitted(fit, fit.spread, combined, effect, scores)
+        return Fitted(fit, alone, combined, effect, scores)
 
     def greg(self) -> Statistic:
         """The generalised regression estimator, sum(w y) + (totals - sum(w x))' B (Särndal and others 1992, 6.4)."""
         sample = self.sample
-        groups = self.sample.groups
+        groups = sample.groups
+        used = sample.used
         p = self.X.shape[1]
         # Centring and scaling change no estimate, and keep X'WX well conditioned.
-        centre = self.X[sample.used].mean(axis=0) * self.intercept * (np.arange(p) > 0)
-        length = np.sqrt(((self.X - centre)[sample.used] ** 2).mean(axis=0))
-        X = divide(self.X - centre, length, 0) * sample.used[:, None]
+        centre = np.zeros(p)
+        if self.intercept:
+            centre[1:] = self.X[used, 1:].mean(axis=0)
+        X = self.X - centre
+        length = np.sqrt((X[used] ** 2).mean(axis=0))
+        X = divide(X, length, 0) * used[:, None]
         totals = divide(self.population - self.population[:, :1] * centre, length, 0)
-        both = np.column_stack([X, sample.y])
-        values = [X[:, i] * both[:, j] / self.variance for i in range(p) for j in range(p + 1)] + list(both.T)
+        both = [*X.T, sample.y]
+        products = [x * each / self.variance for x in X.T for each in both]
+        values = products + both
 
         def parts(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             """(X'WX)^-1, B, and what the sample's totals of X fall short by."""
-            products = sums[..., : p * (p + 1)].reshape(*sums.shape[:-1], p, p + 1)
-            inverse = np.linalg.pinv(products[..., :p], 1e-10, hermitian=True)
-            inverse[np.linalg.matrix_rank(products[..., :p], rtol=1e-10, hermitian=True) < p] = np.nan
-            return inverse, (inverse @ products[..., p:])[..., 0], totals - sums[..., -p - 1 : -1]
+            crossed = sums[..., : len(products)].reshape(*sums.shape[:-1], p, -1)
+            gram = crossed[..., :p]
+            inverse = np.linalg.pinv(gram, 1e-10, hermitian=True)
+            inverse[np.linalg.matrix_rank(gram, rtol=1e-10, hermitian=True) < p] = np.nan
+            return inverse, np.matvec(inverse, crossed[..., p]), totals - sums[..., len(products) : -1]
 
         def formula(sums: np.ndarray) -> np.ndarray:
             _, slopes, short = parts(sums)
-            return ((sums[..., -1] + (short * slopes).sum(axis=-1)) * self.scale)[..., None]
+            return ((sums[..., -1] + np.vecdot(short, slopes)) * self.scale)[..., None]
 
         sums = np.column_stack([groups.sums(groups.weights * each) for each in values])
         inverse, slopes, short = (np.nan_to_num(each)[groups.index] for each in parts(sums))
         adjustment = 1 + np.einsum("ip,ipq,iq->i", short, inverse, X) / self.variance
-        scores = groups.weights * adjustment * (sample.y - (X * slopes).sum(axis=1))
-        estimate = np.where((sample.n > p)[:, None], formula(sums), np.nan)
-        self._note_unfitted(estimate[:, 0])
-        return Statistic(estimate, [scores], np.where(np.isnan(estimate[:, 0]), np.nan, self.scale), values, formula)
+        scores = groups.weights * adjustment * (sample.y - np.vecdot(X, slopes))
+        estimate = np.where(sample.n > p, formula(sums).ravel(), np.nan)
+        self._note_unfitted(estimate)
+        return Statistic(estimate[:, None], [scores], np.where(np.isnan(estimate), np.nan, self.scale), values, formula)
 
 
 class _Total(NamedTuple):
@@ -280,34 +294,38 @@ def _domain(
     unsampled = totals - X.sum(axis=0)
     seen = y.sum()
     # Weighted least squares, with the columns brought to one length.
-    X = X / np.sqrt(variance)[:, None]
-    y = y / np.sqrt(variance)
-    lengths = np.sqrt((X**2).sum(axis=0)) + (X == 0).all(axis=0)
+    sd = np.sqrt(variance)
+    X = X / sd[:, None]
+    y = y / sd
+    lengths = np.linalg.norm(X, axis=0)
+    lengths[lengths == 0] = 1
     X, unsampled, totals = (each / lengths for each in (X, unsampled, totals))
     fit, _, rank, _ = np.linalg.lstsq(X, y, rcond=1e-10)
-    sigma = prior[2] if prior else None
+    sigma = prior.sigma if prior else None
     df = np.inf if sigma else len(y) - rank
     if df < 1:
         return _Total()
     unit = sigma**2 if sigma else max(((y - X @ fit) ** 2).sum() / df, 1e-24 * (y @ y), 1e-200)
     information = X.T @ X / unit
+    of_units = unit * left
     found = _Total(df=df)
-    if rank == X.shape[1]:
-        alone_variance = unit * left + unsampled @ np.linalg.pinv(information) @ unsampled
+    if rank == len(fit):
+        alone_variance = of_units + unsampled @ np.linalg.pinv(information) @ unsampled
         found = found._replace(alone=seen + unsampled @ fit, alone_variance=alone_variance)
     if prior is None:
         return found._replace(adjusted=found.alone)
 
-    a = prior[0] * lengths
-    R = prior[1] * np.outer(lengths, lengths)
+    a = prior.a * lengths
+    R = prior.R * np.outer(lengths, lengths)
     # The adjusted covariance of the coefficients. This form needs no inverse of R, so one may be known exactly.
     C = np.linalg.solve(np.eye(len(a)) + R @ information, R)
     coefficients = a + C @ X.T @ (y - X @ a) / unit
+    of_coefficients = unsampled @ C @ unsampled
     unsampled_share = divide(left, left + variance.sum(), 0)
     return found._replace(
         adjusted=seen + unsampled @ coefficients,
-        adjusted_variance=unit * left + unsampled @ C @ unsampled,
+        adjusted_variance=of_units + of_coefficients,
         believed=totals @ a,
         believed_variance=totals @ R @ totals,
-        weight=float(divide(unsampled @ C @ unsampled, unsampled @ R @ unsampled, 1) * unsampled_share),
+        weight=divide(of_coefficients, unsampled @ R @ unsampled, 1) * unsampled_share,
     )
