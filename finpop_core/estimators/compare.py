@@ -83,7 +83,7 @@ def _reason_to_widen(result: Result, rows: list[int]) -> str | None:
         return None
     source = result.uncertainty()
     fewer_side = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
-    if result.question.statistic == "proportion" and (fewer_side[rows] < RARE_COUNT - 1e-9).any():
+    if result.question.of_shares and (fewer_side[rows] < RARE_COUNT - 1e-9).any():
         return wording.REASONS["near 0 or 1"]
     return wording.REASONS["compared"] if source.is_widened[rows].any() else None
 

@@ -63,7 +63,7 @@ class DesignBasedFit:
         outcomes = len(statistic.scores)
         known_to_be_alone = sample.survey.lonely == "certainty" and groups.within_strata
         return replace(
-            cls.plain(statistic.estimate, covariance, groups.n, shares=sample.question.statistic == "proportion"),
+            cls.plain(statistic.estimate, covariance, groups.n, shares=sample.question.of_shares),
             correction=SmallSampleCorrection.of(groups, statistic, covariance),
             lone=np.repeat((groups.clusters <= 1) & (not known_to_be_alone), outcomes) & ~covariance.exact,
             floor=_floor(sample, statistic.estimate).ravel(),
@@ -99,13 +99,17 @@ class DesignBasedFit:
 def _floor(sample: Sample, estimate: np.ndarray) -> np.ndarray:
     """A variable with no negative value is taken to have none. Its total is then at least its sampled sum."""
     survey = sample.survey
-    statistic = sample.question.statistic
     if min(sample.y.min(), sample.x.min()) < 0:
         return np.full(estimate.shape, -np.inf)
     sampled = np.zeros(len(estimate))
-    if statistic in ("total", "size"):
+    if sample.question.additive:
         sampled = sample.groups.sums(sample.y)
-    elif statistic == "mean" and survey.fraction.any() and survey.known_sizes is not None and sample.complete:
+    elif (
+        sample.question.statistic == "mean"
+        and survey.fraction.any()
+        and survey.known_sizes is not None
+        and sample.complete
+    ):
         # A group has at most the units that are not known to be in another.
         most = sample.groups.sizes if sample.groups.within_strata else survey.population - survey.n + sample.n
         sampled = divide(sample.groups.sums(sample.y), most, 0)

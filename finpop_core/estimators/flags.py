@@ -37,7 +37,7 @@ def explain(raised: Flags, labels: Sequence[Label]) -> tuple[list[str], list[Not
 def rare(sample: Sample) -> np.ndarray:
     """Per row: few sampled units lie on one side of a share or a quantile."""
     n = sample.per_row(sample.n)
-    if sample.question.statistic == "proportion":
+    if sample.question.of_shares:
         hits = np.column_stack([sample.groups.sums(each) for each in sample.outcomes()]).ravel()
         return np.minimum(hits, n - hits) < RARE_COUNT
     level = sample.question.probability

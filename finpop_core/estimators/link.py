@@ -86,7 +86,7 @@ class Link:
         indicators = [((layer == at) & sample.used).astype(float) for at in range(len(labels))]
         evidence = Evidence.of(sample, parts, groups, groups.ratios(indicators))
         make_up = np.zeros((len(fit.estimate), groups.count, len(labels)))
-        total = sample.question.statistic in ("total", "size")
+        total = sample.question.additive
         if total and groups.count == owner.shape[1]:
             # The units that a domain gains in a stratum have the domain's average. Its mean would not move.
             # Where a group has no row of the table in some stratum, no units can go to it.

@@ -77,7 +77,7 @@ def with_overall(
     if "opinion" in groups.details and "opinion" not in whole.details:
         notes.append(wording.SAMPLE_ALONE())
     adds_up = np.isclose(groups.table["estimate"].sum(), whole.table["estimate"].sum(), rtol=1e-6)
-    if question.statistic in ("total", "size") and not adds_up:
+    if question.additive and not adds_up:
         notes.append(wording.NOT_ADDED_UP(label=label))
     spread = _joined(groups.uncertainty(), whole.uncertainty(), linked)
     joined = replace(groups, table=table[groups.table.columns], notes=tuple(notes), spread=spread, details=details)

@@ -72,6 +72,15 @@ class Question:
         return [name for name in (self.variable, self.denominator, *self.groupings) if name is not None]
 
     @property
+    def additive(self) -> bool:
+        """The groups' figures add up to the population's."""
+        return self.statistic in ("total", "size")
+
+    @property
+    def of_shares(self) -> bool:
+        return self.statistic == "proportion"
+
+    @property
     def probability(self) -> float | None:
         """The level of the quantile, if one is asked for."""
         return {"median": 0.5, "quantile": self.quantile}.get(self.statistic)
@@ -82,21 +91,17 @@ class Question:
             return "Number of units"
         if self.statistic == "ratio":
             return f"Ratio of {self.variable} to {self.denominator}"
-        if self.statistic == "proportion":
-            return (
-                f"Share with {self.variable} = {text(self.category)}"
-                if self.category is not None
-                else f"Shares of {self.variable}"
-            )
+        if self.of_shares and self.category is not None:
+            return f"Share with {self.variable} = {text(self.category)}"
+        if self.of_shares:
+            return f"Shares of {self.variable}"
         if self.statistic == "quantile":
             return f"{100 * (self.quantile or 0):g}% quantile of {self.variable}"
         return f"{self.statistic.capitalize()} {self.variable}"
 
     def of_means(self, by: By) -> "Question":
         """The mean or the shares that an opinion about this question's variable speaks of."""
-        return Question(
-            self.variable, by, "proportion" if self.statistic == "proportion" else "mean", None, self.category
-        )
+        return Question(self.variable, by, "proportion" if self.of_shares else "mean", category=self.category)
 
     def keywords(self) -> dict[str, Any]:
         """The question as the keywords of an estimator."""
@@ -164,7 +169,7 @@ class Sample(Layout):
         self.y = self.x = np.broadcast_to(1.0, survey.n)
         self.code = np.broadcast_to(0, survey.n)
         frame = survey.frame
-        if question.statistic == "proportion":
+        if question.of_shares:
             self._categorise(frame, categories)
         elif question.statistic != "size":
             self.y = columns.numbers(frame, question.variable)
@@ -241,7 +246,7 @@ class Sample(Layout):
 
     def statistic_of(self, groups: Partition) -> Statistic:
         """The usual design-based answer: Horvitz-Thompson for totals and sizes, and otherwise the averages."""
-        if self.question.statistic in ("total", "size"):
+        if self.question.additive:
             return groups.totals([self.y])
         return self.averages if groups is self.groups else self.averages_of(groups)
 
@@ -256,7 +261,7 @@ class Sample(Layout):
 
     @property
     def full_statistic(self) -> Statistic:
-        return self.statistic if self.question.statistic in ("total", "size") else self.full_averages
+        return self.statistic if self.question.additive else self.full_averages
 
     @property
     def cell_count(self) -> int:

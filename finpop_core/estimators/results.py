@@ -221,7 +221,7 @@ def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
     rows = np.flatnonzero(spread.is_widened & ~np.isnan(spread.se)).tolist()
     if spread.classical is not None and rows:
         [(lower, upper)] = spread.classical.intervals(result.level)
-        percent = result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
+        percent = result.question.of_shares and result.details.get("comparison") in (None, "difference")
         precision = np.where(spread.se > 0, spread.se, (upper - lower) / 4)
         limits = [
             " to ".join(number(end[row], precision[row], percent=percent) for end in (lower, upper)) for row in rows

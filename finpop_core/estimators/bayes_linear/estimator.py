@@ -213,7 +213,7 @@ def _laid_out(
     by_the_rule = model == "stratified" and composition is None and per not in CELLS
     sample = with_versions(survey, question, lay_out) if by_the_rule else lay_out(survey)
     sample.notes += notes
-    if question.statistic in ("total", "size") and "auxiliary" not in _KEYWORDS[model]:
+    if question.additive and "auxiliary" not in _KEYWORDS[model]:
         survey.require_population()
     if per == "cluster":
         return Strata(by_cluster(sample, cluster_sizes), question, prior, sample.notes)
@@ -275,7 +275,7 @@ def under_many(
     data = _laid_out(survey, question, prior, composition)
     model = Model(data, prior, composition)
     rows = data.shown_rows()[[row]]
-    adjusted = Adjustment(model.fit, model.many_opinions(pairs), rows, additive=question.statistic in ("total", "size"))
+    adjusted = Adjustment(model.fit, model.many_opinions(pairs), rows, additive=question.additive)
     combined = adjusted_limits(data, adjusted, interval, model.stated_spread)
     if not doubts.any():
         return combined

@@ -96,7 +96,7 @@ def fitted_by_rule(
     fitted = Fitted(plain.fit, adjusted_limits(layout, plain, interval))
     if not opinions:
         return fitted
-    adjusted = Adjustment(fit, opinions, rows, additive=layout.question.statistic in ("total", "size"))
+    adjusted = Adjustment(fit, opinions, rows, additive=layout.question.additive)
     combined = adjusted_limits(layout, adjusted, interval, stated_spread)
     parts = opinions[0].link.evidence.parts
     flags = {}

@@ -101,7 +101,7 @@ def direct(
         hajek = sizes is not None if estimator is None else estimator == "hajek"
         sample = laid_out(survey, asked, standardise, allowed, whole=statistic == "total" and hajek)
         chosen, known = _known_sizes(sample, estimator, sizes)
-        if statistic in ("total", "size") and known is None:
+        if question.additive and known is None:
             survey.require_population()
         form = Form(variance, sample.groups.sizes if known is None else known, joint)
         answers = [_answer(each, form, _statistic(each, chosen, known), interval) for each in sample.versions]

@@ -125,7 +125,7 @@ class Adjusted(Sample):
         limits.at_most(cells, limits.CELLS, "rows times terms", "Ask for one category, or for fewer groups.")
         X = self._design_matrix(terms)
         self._note_extrapolation(X)
-        logistic = question.statistic == "proportion"
+        logistic = question.of_shares
         weights = self.weights[self.used]
         self.models = [Model(X, y[self.used], weights, len(self.sampled), logistic) for y in self.outcomes()]
         self.whole = self.grouped(np.zeros(survey.n, dtype=np.intp), 1)

@@ -63,7 +63,7 @@ def adjusted_draws(
         by_domain = (count, -1, len(sample.shown))
         draws = (estimate + errors.T).reshape(by_domain)
         return lifted(draws, floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
-    additive = sample.question.statistic in ("total", "size")
+    additive = sample.question.additive
     known = _known_sums(sample, covariance) if additive else np.empty((0, 0))
     if len(known):
         # Shaping each row on its own has upset those sums a little. Each row gives back in proportion to its variance.

@@ -119,7 +119,7 @@ def _check_size(sample: Sample, draws: int, informed: bool) -> None:
     limits.at_most(len(sample.per_row(0)) * draws, limits.STORED_DRAWS, "draws times groups", remedy)
     if sample.survey.simple or informed:
         limits.at_most(sample.cell_count * draws, limits.SIMULATED_CELLS, "draws times stratum-by-group cells", remedy)
-    if sample.question.statistic in ("total", "size"):
+    if sample.question.additive:
         sample.survey.require_population()
 
 

@@ -132,7 +132,7 @@ class Member:
             opinions.append(Opinion(setting.composition_link, belief))
         elif sizes and not self.exact:
             sample.notes.append(wording.COMPOSITION_UNUSED())
-        additive = sample.question.statistic in ("total", "size")
+        additive = sample.question.additive
         self.adjusted = Adjustment(setting.fit, opinions, sample.shown_rows(), additive=additive)
 
     def _belief(self) -> Belief:

@@ -58,7 +58,7 @@ class Urns:
 def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress) -> np.ndarray:
     """Draws x table rows. Batches have their own seeds, so the number of processors does not matter."""
     sample = plan.sample
-    summed = Shares if sample.question.statistic == "proportion" else Sums
+    summed = Shares if sample.question.of_shares else Sums
     outcome = (summed if sample.question.probability is None else Quantiles)(plan, smooth)
     seen = outcome.seen
     urns = Urns(outcome)

@@ -90,7 +90,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     goal = float(total)
 
     known = counted & direct.whole & (spread.se == 0)
-    bounds = (0.0, 1.0) if result.question.statistic == "proportion" else (-np.inf, np.inf)
+    bounds = (0.0, 1.0) if result.question.of_shares else (-np.inf, np.inf)
     moved = counted & ~known
     after = estimate.copy()
     after[moved] = _adding_up(estimate[moved], N[moved], goal - added_up(estimate * known), bounds)

@@ -105,7 +105,7 @@ def _result(
     Q = X @ inverse
     one_unit = 1 / N if N is not None and unit_variance else 0.0
     precision = np.where(sampled, precision, 0)
-    if direct.question.statistic == "proportion":
+    if direct.question.of_shares:
         observed = y[sampled]
         if observed.max() == 0 or observed.min() == 1:
             raise InputError(
