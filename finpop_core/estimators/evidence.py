@@ -70,8 +70,7 @@ def parts_of(sample: Sample, per: str | None) -> tuple[Parts, Partition]:
     if per == "domain":
         return Parts.named(domains.labels), sample.groups
     if per == "population":
-        everyone = sample.groups if domains.count == 1 else sample.grouped(np.zeros(survey.n, dtype=np.intp), 1)
-        return Parts.named(["All"]), everyone
+        return Parts.named(["All"]), sample.everyone()
     if per == "stratum":
         return Parts.named(survey.stratum_labels), sample.grouped(survey.stratum, len(survey.sampled))
     cell, stratum, domain = columns.crossed(survey.stratum, len(survey.sampled), domains.index, domains.count)

@@ -1,8 +1,8 @@
 """What is asked of a survey, and the sample laid out to answer it. Every estimator starts here."""
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self, TypeVar
@@ -44,7 +44,7 @@ class Question:
         if self.statistic == "ratio" and self.denominator is None:
             raise InputError("A ratio needs a denominator.", "Name the column to divide by (denominator=).")
         for name in ("variable", "denominator", "category", "quantile"):
-            if not (getattr(self, name) is None or pd.api.types.is_scalar(getattr(self, name))):
+            if not pd.api.types.is_scalar(getattr(self, name)):
                 raise InputError(
                     f"The {name} is a list, and an estimate takes one.", "Make a call for each, or a table."
                 )
@@ -181,23 +181,16 @@ class Sample(Layout):
         )
 
         wanted = np.ones(survey.n, dtype=bool) if survey.included is None else survey.included
-        self.wanted = wanted = wanted if survey.all_count else wanted & survey.counts_toward_estimates()
-        self.used = wanted & ~np.isnan(self.y) & ~np.isnan(self.x)
-        if not self.used.any():
+        self.used = self.wanted = wanted if survey.all_count else wanted & survey.counts_toward_estimates()
+        self.narrow(~np.isnan(self.y) & ~np.isnan(self.x))
+        if not self.n.any():
             raise InputError(
-                "No row is in the subpopulation."
-                if not wanted.any()
-                else f"No row has a value of '{question.variable}'.",
+                f"No row has a value of '{question.variable}'."
+                if self.wanted.any()
+                else "No row is in the subpopulation.",
                 "Choose another variable, or a wider subpopulation.",
             )
-        self.complete = bool(self.used.all())
-        if not self.complete:
-            self.y = np.where(self.used, self.y, 0)
-            self.x = np.where(self.used, self.x, 0)
-        self.groups = self.grouped(self.domains.index, self.domains.count)
-        self.n = self.groups.n
-        self.weights = self.groups.weights
-        self._note_gaps(wanted, whole)
+        self._note_gaps(whole)
 
     @property
     def versions(self) -> list[Self]:
@@ -208,12 +201,20 @@ class Sample(Layout):
         """The used rows in other groups than the domains."""
         return Partition(self.survey, index, count, None if self.complete else self.used)
 
+    def everyone(self) -> Partition:
+        """The used rows as one group."""
+        return self.groups if self.domains.count == 1 else self.grouped(np.zeros_like(self.domains.index), 1)
+
     def narrow(self, inside: np.ndarray) -> None:
         """Use only these of the rows that are used."""
         self.used = self.used & inside
-        self.complete = False
-        self.y = self.y * inside
-        self.x = self.x * inside
+        self.complete = bool(self.used.all())
+        if not self.complete:
+            self.y = np.where(self.used, self.y, 0)
+            self.x = np.where(self.used, self.x, 0)
+        self._group()
+
+    def _group(self) -> None:
         self.groups = self.grouped(self.domains.index, self.domains.count)
         self.n = self.groups.n
         self.weights = self.groups.weights
@@ -224,35 +225,27 @@ class Sample(Layout):
         for cached in ("averages", "full_averages", "statistic"):
             vars(new).pop(cached, None)
         new.survey = survey
-        new.groups = new.grouped(self.domains.index, self.domains.count)
-        new.weights = new.groups.weights
+        new._group()
         return new
 
-    def outcomes(self) -> list[np.ndarray]:
-        """The variable, or for a proportion one indicator per category asked for."""
-        return [((self.code == shown) & self.used).astype(float) for shown in self.shown] or [self.y]
+    def outcomes(self, categories: Iterable[int] | None = None) -> list[np.ndarray]:
+        """The variable, or for a proportion an indicator for each of some categories: by default those asked for."""
+        wanted = self.shown if categories is None else categories
+        return [((self.code == at) & self.used).astype(float) for at in wanted] or [self.y]
 
     def indicators(self) -> list[np.ndarray]:
         """The variable, or for a proportion one indicator for every category."""
-        return [((self.code == at) & self.used).astype(float) for at in range(len(self.categories))] or [self.y]
-
-    def averages_of(self, groups: Partition) -> Statistic:
-        """Each group's Hájek mean of each outcome, or for a ratio that ratio."""
-        return groups.ratios(self.outcomes(), self.x if self.question.statistic == "ratio" else None)
+        return self.outcomes(range(len(self.categories)))
 
     @cached_property
     def averages(self) -> Statistic:
-        return self.averages_of(self.groups)
-
-    def statistic_of(self, groups: Partition) -> Statistic:
-        """The usual design-based answer: Horvitz-Thompson for totals and sizes, and otherwise the averages."""
-        if self.question.additive:
-            return groups.totals([self.y])
-        return self.averages if groups is self.groups else self.averages_of(groups)
+        """Each domain's Hájek mean of each outcome, or for a ratio that ratio."""
+        return self.groups.ratios(self.outcomes(), self.x if self.question.statistic == "ratio" else None)
 
     @cached_property
     def statistic(self) -> Statistic:
-        return self.statistic_of(self.groups)
+        """The usual design-based answer: Horvitz-Thompson for totals and sizes, and otherwise the averages."""
+        return self.groups.totals([self.y]) if self.question.additive else self.averages
 
     @cached_property
     def full_averages(self) -> Statistic:
@@ -279,58 +272,60 @@ class Sample(Layout):
     def _categorise(self, frame: pd.DataFrame, declared: Sequence[Label] | None) -> None:
         name = self.question.variable
         asked = self.question.category
-        self.code, labels = columns.codes(frame, name)
-        absent = columns.column(frame, name).isna().to_numpy()
+        code, labels = columns.codes(frame, name)
+        absent = frame[name].isna().to_numpy()
         if absent.any() and labels[-1] == MISSING:
-            labels = labels[:-1]
+            labels.pop()
         remedy = "A share needs a variable with few categories. Bin it, or make an indicator first."
         limits.at_most(len(labels), limits.CATEGORIES, f"categories in '{name}'", remedy)
-        self.code = np.where(absent, 0, self.code)
+        code = np.where(absent, 0, code)
         self.y = np.where(absent, np.nan, 1.0)
-        levels = getattr(columns.column(frame, name).dtype, "categories", ())
+        levels = getattr(frame[name].dtype, "categories", ())
         if declared is None and len(labels) < len(levels) <= limits.CATEGORIES:
             # A level that the file declares and nobody chose has a share of zero.
             declared = list(levels)
         if declared is not None and OTHERS in declared:
             found = match(labels, declared, self.notes)
-            self.code = np.where(found < 0, list(declared).index(OTHERS), found)[self.code]
+            code = np.where(found < 0, declared.index(OTHERS), found)[code]
             labels = list(declared)
         elif declared is not None and labels:
-            self.code = columns.locate(labels, declared, f"prior's categories of '{name}'", self.notes)[self.code]
+            code = columns.locate(labels, declared, f"prior's categories of '{name}'", self.notes)[code]
             labels = list(declared)
         yes = yes_category(labels) if labels else None
         if yes is not None and yes not in labels:
             labels.append(yes)
         asked = yes if asked is None else asked
+        self.code = code
         self.categories = labels
         self.shown = list(range(len(labels))) if asked is None else match([asked], labels).tolist()
         if -1 in self.shown:
             raise InputError(f"Column '{name}' has no category '{asked}'.", f"Choose from {quoted(map(text, labels))}.")
         if asked is not None:
-            self.question = Question(name, self.question.by, "proportion", category=labels[self.shown[0]])
+            self.question = replace(self.question, category=labels[self.shown[0]])
 
-    def _note_gaps(self, wanted: np.ndarray, whole: bool) -> None:
+    def _note_gaps(self, whole: bool) -> None:
         question = self.question
-        if self.survey.included is not None and not self.survey.included.all():
-            self.notes.append(wording.SUBPOPULATION(inside=self.survey.included.sum(), rows=len(wanted)))
-        for name, values in self.survey.plausible.items():
-            self.notes += [
+        survey = self.survey
+        notes = self.notes
+        if survey.included is not None and not survey.included.all():
+            notes.append(wording.SUBPOPULATION(inside=survey.included.sum(), rows=survey.n))
+        for name, values in survey.plausible.items():
+            notes += [
                 wording.ONE_PLAUSIBLE_VALUE(column=each, name=name) for each in values if each in question.columns
             ]
         if question.statistic == "size" and question.variable is not None:
-            self.notes.append(wording.SIZE_COUNTS_ALL(variable=question.variable))
-        gaps = wanted & ~self.used
+            notes.append(wording.SIZE_COUNTS_ALL(variable=question.variable))
+        gaps = self.wanted & ~self.used
         if gaps.any():
             names = " or ".join(f"'{name}'" for name in (question.variable, question.denominator) if name is not None)
-            weights = self.survey.weights
-            share = float(columns.divide(weights[gaps].sum(), weights[wanted].sum(), 0))
+            share = float(columns.divide(survey.weights @ gaps, survey.weights @ self.wanted, 0))
             words = wording.MISSING_FROM_TOTAL if question.statistic == "total" else wording.MISSING_VALUES
             if whole:
                 words = wording.MISSING_STOOD_IN_FOR
-            self.notes.append(words(columns=names, rows=gaps.sum(), share=share))
+            notes.append(words(columns=names, rows=gaps.sum(), share=share))
         for name, labels in self.domains.parts.items():
             if MISSING in labels:
-                self.notes.append(wording.MISSING_GROUP(column=name))
+                notes.append(wording.MISSING_GROUP(column=name))
 
 
 Laid = TypeVar("Laid", bound=Sample)
@@ -347,5 +342,6 @@ def with_versions(
             "Merge the rare ones.",
         )
     first.others = others
-    first.notes += [wording.VERSIONS_COMBINED(count=len(others) + 1)] * bool(others)
+    if others:
+        first.notes.append(wording.VERSIONS_COMBINED(count=len(first.versions)))
     return first

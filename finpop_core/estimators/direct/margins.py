@@ -128,7 +128,7 @@ class Adjusted(Sample):
         logistic = question.of_shares
         weights = self.weights[self.used]
         self.models = [Model(X, y[self.used], weights, len(self.sampled), logistic) for y in self.outcomes()]
-        self.whole = self.grouped(np.zeros(survey.n, dtype=np.intp), 1)
+        self.whole = self.everyone()
         self.residual_df = self.whole.df[0] + 1 - X.shape[1]
         self.notes += [wording.MANY_TERMS(terms=X.shape[1], df=self.whole.df[0])] * bool(self.residual_df < 1)
         self.notes += [wording.MODEL_PER_CATEGORY()] * (len(self.models) > 2)
