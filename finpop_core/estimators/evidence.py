@@ -11,7 +11,7 @@ import numpy as np
 
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.labels import Label, match, unmatched
+from finpop_core.base.labels import Label, match
 from finpop_core.base.notes import Note
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
@@ -59,8 +59,7 @@ class Parts:
     def note_spare(self, named: Iterable[str], notes: list[Note]) -> None:
         """Say which of a prior's labels name nothing here."""
         named = list(named)
-        if spare := unmatched(match(self.labels, named), named):
-            notes.append(wording.SPARE_LABELS(labels=[named[at] for at in spare]))
+        wording.note_spare(wording.SPARE_LABELS, match(self.labels, named), named, notes)
 
 
 def parts_of(sample: Sample, per: str | None) -> tuple[Parts, Partition]:

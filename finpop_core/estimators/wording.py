@@ -1,7 +1,18 @@
 """The words of the estimators' notes."""
 
-from finpop_core.base.labels import MISSING
-from finpop_core.base.notes import Caution, Wording
+from collections.abc import Sequence
+
+import numpy as np
+
+from finpop_core.base.labels import MISSING, Label, text, unmatched
+from finpop_core.base.notes import Caution, Note, Wording
+
+
+def note_spare(words: Wording, found: np.ndarray, offered: Sequence[Label], notes: list[Note]) -> None:
+    """Say in these words which of the labels `offered` are at none of the positions `found`, if any."""
+    if spare := unmatched(found, offered):
+        notes.append(words(labels=[text(offered[at]) for at in spare]))
+
 
 # --- The sample, as a question sees it
 

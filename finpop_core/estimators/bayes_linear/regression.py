@@ -14,7 +14,7 @@ import pandas as pd
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, quoted, rows
-from finpop_core.base.labels import named, text, unmatched
+from finpop_core.base.labels import named
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators import wording
@@ -60,8 +60,8 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
             given = {labels[0]: given} if len(labels) == 1 else {}
         offered, values = columns.keyed(given, f"totals of '{name}'")
         at = columns.locate(labels, offered, f"totals of '{name}'", sample.notes)
-        if (spare := unmatched(at, offered)) and not found:
-            sample.notes.append(wording.SPARE_TOTALS(labels=[text(offered[i]) for i in spare]))
+        if not found:
+            wording.note_spare(wording.SPARE_TOTALS, at, offered, sample.notes)
         found[name] = values[at]
     return found
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.base.labels import Label, named, text, unmatched
+from finpop_core.base.labels import Label, named
 from finpop_core.base.phrases import lowered
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.small_sample import SmallSampleCorrection
@@ -195,8 +195,7 @@ def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> 
             raise InputError(
                 f"The size of domain {where} is below its number of sampled units.", "Check the domain sizes."
             )
-        if spare := unmatched(found, labels):
-            sample.notes.append(wording.UNSAMPLED_DOMAINS(labels=[text(labels[at]) for at in spare]))
+        wording.note_spare(wording.UNSAMPLED_DOMAINS, found, labels, sample.notes)
         return estimator, values[found]
     if (estimator == "hajek") != (statistic == "total"):
         return None, None

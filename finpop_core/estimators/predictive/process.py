@@ -8,7 +8,7 @@ import numpy as np
 from finpop_core.base import columns
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import match, text, unmatched
+from finpop_core.base.labels import match, text
 from finpop_core.estimators import wording
 from finpop_core.estimators.beliefs import Belief, dirichlet, shares_by_part
 from finpop_core.estimators.evidence import Evidence, Parts, multinomial
@@ -70,8 +70,7 @@ class Process:
         names = list(of_domains)
         by_domain = match(sample.domains.labels, names)
         by_layer = match(sample.domains.layers[1], names)
-        if spare := unmatched(np.append(by_domain, by_layer), names):
-            sample.notes.append(wording.SPARE_BASELINES(labels=[names[at] for at in spare]))
+        wording.note_spare(wording.SPARE_BASELINES, np.append(by_domain, by_layer), names, sample.notes)
         own = np.where(by_domain[parts.domain] >= 0, by_domain[parts.domain], by_layer[parts.layer])
         return [other if at < 0 else of_domains[names[at]] for at, other in zip(own, found, strict=True)]
 
@@ -118,8 +117,7 @@ class Process:
             sample.notes.append(wording.OTHER_COMPOSITION(labels=names))
             return np.zeros(len(labels))
         found = locate(labels, names, "prior's composition masses", sample.notes)
-        if spare := unmatched(found, names):
-            sample.notes.append(wording.SPARE_COMPOSITION(labels=[names[at] for at in spare]))
+        wording.note_spare(wording.SPARE_COMPOSITION, found, names, sample.notes)
         return np.array(list(given.values()))[found]
 
     def composition_belief(self, sample: Sample, evidence: Evidence) -> Belief:
