@@ -93,18 +93,18 @@ def direct(
         raise InputError("A standardised or adjusted estimate has no use for an estimator or sizes.", "Leave them out.")
     if allowed:
         one_of("variance of an adjusted estimate", variance, ["design"])
+    hajek = domain_sizes is not None if estimator is None else estimator == "hajek"
 
     def estimate(asked: Question, _: None) -> Result:
         sizes = domain_sizes
         if sizes is not None and asked is not question:
             sizes = {ALL: keyed(sizes, "domain sizes")[1].sum()}
-        hajek = sizes is not None if estimator is None else estimator == "hajek"
         sample = laid_out(survey, asked, standardise, allowed, whole=statistic == "total" and hajek)
-        chosen, known = _known_sizes(sample, estimator, sizes)
+        known = None if estimator is None and sizes is None else _known_sizes(sample, hajek, sizes)
         if question.additive and known is None:
             survey.require_population()
         form = Form(variance, sample.groups.sizes if known is None else known, joint)
-        answers = [_answer(each, form, _statistic(each, chosen, known), interval) for each in sample.versions]
+        answers = [_answer(each, form, _statistic(each, hajek, known), interval) for each in sample.versions]
         return _result(sample, form, _combined(answers, interval) if sample.others else answers[0], interval, level)
 
     return with_overall(estimate, question, overall, linked=variance == "design")
@@ -158,9 +158,7 @@ def _result(sample: Sample, form: Form, answer: Answer, interval: str, level: fl
     spread = answer.spread
     if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
         sample.notes.append(wording.NEGATIVE_VARIANCE())
-    # A margin has no counterpart in a simple random sample of its group alone.
-    simple = np.nan if isinstance(sample, Adjusted) else _simple_random_variance(sample, form.sizes)
-    design_effect = divide(spread.se**2, simple)
+    design_effect = divide(spread.se**2, _simple_random_variance(sample, form.sizes))
     flags = {"lacks a class": sample.lacking} if isinstance(sample, Standardised) else {}
     answer = replace(answer, columns={"deff": design_effect, "df": spread.df}, flags=flags)
     if isinstance(sample, Adjusted):
@@ -169,50 +167,50 @@ def _result(sample: Sample, form: Form, answer: Answer, interval: str, level: fl
     return replace(result, title=f"Standardised {lowered(result.title)}") if flags else result
 
 
-def _statistic(sample: Sample, estimator: str | None, known: np.ndarray | None) -> Statistic:
+def _statistic(sample: Sample, hajek: bool, known: np.ndarray | None) -> Statistic:
     """The usual estimator, or the one that uses the domains' true sizes, `known`, if that is asked for."""
     total = sample.question.statistic == "total"
-    if known is None or (estimator == "horvitz_thompson") == total:
+    if known is None or hajek != total:
         return sample.statistic
     if total:
         return sample.groups.ratios([sample.y], times=known)
     return sample.groups.filled_totals(sample.outcomes(), sample.wanted, divide(1, known))
 
 
-def _known_sizes(sample: Sample, estimator: str | None, given: Keyed | None) -> tuple[str | None, np.ndarray | None]:
+def _known_sizes(sample: Sample, hajek: bool, given: Keyed | None) -> np.ndarray | None:
+    """The domains' true sizes, if they are given or the estimator needs them."""
     survey = sample.survey
+    domains = sample.domains
     statistic = sample.question.statistic
-    if estimator is None and given is None:
-        return None, None
     if statistic not in ("mean", "total", "proportion"):
         raise InputError(f"A {statistic} has no use for an estimator or domain sizes.", "Leave them out.")
-    estimator = "hajek" if estimator is None else estimator
     if given is not None:
         labels, values = keyed(given, "domain sizes")
-        found = locate(sample.domains.labels, labels, "domain sizes", sample.notes)
+        found = locate(domains.labels, labels, "domain sizes", sample.notes)
         if (small := values[found] < np.maximum(sample.n, 1)).any():
-            where = named(sample.domains.labels, small)
+            where = named(domains.labels, small)
             raise InputError(
                 f"The size of domain {where} is below its number of sampled units.", "Check the domain sizes."
             )
         wording.note_spare(wording.UNSAMPLED_DOMAINS, found, labels, sample.notes)
-        return estimator, values[found]
-    if (estimator == "hajek") != (statistic == "total"):
-        return None, None
-    if not sample.domains.planned or survey.known_sizes is None or survey.included is not None:
+        return values[found]
+    if hajek != (statistic == "total"):
+        return None
+    if not domains.planned or survey.known_sizes is None or survey.included is not None:
         raise InputError(
             "A Hájek total or a Horvitz-Thompson mean needs the domains' true sizes.",
             "Give them (domain_sizes=), or use the default estimator.",
         )
-    return estimator, np.bincount(sample.domains.layers[2][0], survey.known_sizes)
+    return np.bincount(domains.layers[2][0], survey.known_sizes)
 
 
-def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray:
+def _simple_random_variance(sample: Sample, sizes: np.ndarray) -> np.ndarray | float:
     """The variance under simple random sampling of each domain without replacement, for the design effect."""
     statistic = sample.question.statistic
     n = sample.n
-    if statistic == "size" or sample.question.probability is not None:
-        return np.zeros(len(n))
+    # A margin has no counterpart in a simple random sample of its group alone.
+    if statistic in ("size", "median", "quantile") or isinstance(sample, Adjusted):
+        return np.nan
     averages = sample.averages
     estimated = sample.groups.sizes
     correction = 1 if sample.survey.relative_weights else np.maximum(1 - divide(n, estimated, 0), 0)
