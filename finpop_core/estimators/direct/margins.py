@@ -6,6 +6,7 @@ and the predictions are averaged (Graubard and Korn 1999).
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.algebra import dependent_columns
+from finpop_core.design.covariance import Covariance
 from finpop_core.design.imputation import rubin
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
@@ -37,7 +39,9 @@ class Model:
         self.logistic = logistic
         self.weights = weights
         self.beta = np.zeros(X.shape[1])
-        self.beta, self.inverse = self._solved(weights)
+        self.beta, self.inverse, self.fitted = self._solved(weights)
+        # A row's linearised value for the coefficients is J^-1 x times this.
+        self.residuals = weights * (y - self.fitted)
         self._refits = {hash(weights.tobytes()): self.beta}
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
@@ -47,18 +51,19 @@ class Model:
         """The derivative of the mean by the linear predictor."""
         return mean * (1 - mean) if self.logistic else np.ones(len(mean))
 
-    def _solved(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The root of sum w x (y - mean) = 0 by Newton's method, and the inverse of its information J."""
+    def _solved(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The root of sum w x (y - mean) = 0 by Newton's method, the inverse of its information J, and the means."""
+        X = self.X
         beta = self.beta
-        mean = self.mean(self.X @ beta)
+        mean = self.mean(X @ beta)
         for _ in range(MOST_STEPS):
-            inverse = np.linalg.pinv(self.X.T @ (self.X * (weights * self.slope(mean))[:, None]), 1e-14, hermitian=True)
-            beta = beta + inverse @ (self.X.T @ (weights * (self.y - mean)))
+            inverse = np.linalg.pinv(X.T @ (X * (weights * self.slope(mean))[:, None]), 1e-14, hermitian=True)
+            beta = beta + inverse @ (X.T @ (weights * (self.y - mean)))
             before = mean
-            mean = self.mean(self.X @ beta)
+            mean = self.mean(X @ beta)
             if not self.logistic or np.abs(mean - before).max() < 1e-8:
                 break
-        return beta, inverse
+        return beta, inverse, mean
 
     def coefficients(self, weights: np.ndarray) -> np.ndarray:
         """Under the survey's weights, or a replicate's."""
@@ -75,11 +80,6 @@ class Model:
         """Each group's average prediction. NaN for a group that the weights leave empty."""
         found = np.array([weights @ each for each in self.predictions(self.coefficients(weights))]) / weights.sum()
         return np.where(weights @ self.X[:, : self.groups] > 0, found, np.nan)
-
-    @cached_property
-    def residuals(self) -> np.ndarray:
-        """w (y - mean). A row's linearised value for the coefficients is J^-1 x times this."""
-        return self.weights * (self.y - self.mean(self.X @ self.beta))
 
     def scores(self) -> list[np.ndarray]:
         """Each margin's linearised values: the part from the mix of covariates, plus that from the coefficients."""
@@ -118,21 +118,26 @@ class Adjusted(Sample):
         self.names = list(names)
         self.notes.append(wording.ADJUSTED(columns=quoted(names, 20)))
         self._keep_complete_rows(names)
-        self.sampled = np.flatnonzero(self.n > 0)
-        terms = {term: x for name in names for term, x in _terms(survey.frame, name, self.used).items()}
-        limits.at_most(len(terms) + len(self.sampled), MOST_TERMS, "terms and groups", "Merge some categories.")
-        cells = survey.n * (len(terms) + len(self.sampled) * len(self.outcomes()))
-        limits.at_most(cells, limits.CELLS, "rows times terms", "Ask for one category, or for fewer groups.")
-        X = self._design_matrix(terms)
-        self._note_extrapolation(X)
-        logistic = question.of_shares
+        self.sampled = np.flatnonzero(self.n).tolist()
+        self.group_names = [text(self.domain_labels[group]) for group in self.sampled]
+        count = len(self.sampled)
+        outcomes = self.outcomes()
         weights = self.weights[self.used]
-        self.models = [Model(X, y[self.used], weights, len(self.sampled), logistic) for y in self.outcomes()]
+        terms = {term: x for name in names for term, x in _terms(survey.frame, name, self.used).items()}
+        limits.at_most(len(terms) + count, MOST_TERMS, "terms and groups", "Merge some categories.")
+        cells = survey.n * (len(terms) + count * len(outcomes))
+        limits.at_most(cells, limits.CELLS, "rows times terms", "Ask for one category, or for fewer groups.")
+        X = self._design_matrix(terms, count)
+        self._note_extrapolation(X, weights, count)
+        self.models = [Model(X, y[self.used], weights, count, question.of_shares) for y in outcomes]
         self.whole = self.everyone()
-        self.residual_df = self.whole.df[0] + 1 - X.shape[1]
-        self.notes += [wording.MANY_TERMS(terms=X.shape[1], df=self.whole.df[0])] * bool(self.residual_df < 1)
-        self.notes += [wording.MODEL_PER_CATEGORY()] * (len(self.models) > 2)
-        for model in self.models if logistic else ():
+        [df] = self.whole.df
+        self.residual_df = df + 1 - X.shape[1]
+        if self.residual_df < 1:
+            self.notes.append(wording.MANY_TERMS(terms=X.shape[1], df=df))
+        if len(outcomes) > 2:
+            self.notes.append(wording.MODEL_PER_CATEGORY())
+        for model in self.models:
             self._note_separation(model)
 
     def _keep_complete_rows(self, names: Sequence[str]) -> None:
@@ -146,23 +151,24 @@ class Adjusted(Sample):
             self.notes.append(wording.COVARIATE_MISSING(rows=lost.sum(), share=share, columns=which))
             self.narrow(~lost)
 
-    def _design_matrix(self, terms: dict[str, np.ndarray]) -> np.ndarray:
-        """The groups' indicators, then the terms that add something, centred and scaled."""
-        count = len(self.sampled)
-        X = np.empty((self.used.sum(), count + len(terms)), order="F")
-        X[:, :count] = self.domains.index[self.used, None] == self.sampled
-        self.centres = np.array([x.mean() for x in terms.values()])
-        self.scales = np.array([np.ptp(x.astype(float)) for x in terms.values()])
+    def _design_matrix(self, terms: dict[str, np.ndarray], count: int) -> np.ndarray:
+        """The `count` groups' indicators, then the terms that add something, centred and scaled."""
+        index = self.domains.index[self.used, None]
+        X = np.zeros((len(index), count + len(terms)), order="F")
+        X[:, :count] = index == self.sampled
+        centres = np.array([x.mean() for x in terms.values()])
+        scales = np.array([np.ptp(x.astype(float)) for x in terms.values()])
         for at, x in enumerate(terms.values()):
-            X[:, count + at] = (x - self.centres[at]) / self.scales[at] if self.scales[at] else 0
+            if scales[at]:
+                X[:, count + at] = (x - centres[at]) / scales[at]
         gram = X.T @ X
         idle = dependent_columns(gram[count:, count:])
         names = np.array(list(terms), dtype=object)
-        self.notes += [wording.IDLE_TERMS(terms=quoted(names[idle]))] * bool(idle.any())
-        kept = np.r_[np.ones(count, dtype=bool), ~idle]
-        self.terms = names[~idle]
-        self.centres = self.centres[~idle]
-        self.scales = self.scales[~idle]
+        if idle.any():
+            self.notes.append(wording.IDLE_TERMS(terms=quoted(names[idle])))
+        useful = ~idle
+        kept = np.append(np.ones(count, dtype=bool), useful)
+        self.terms = names[useful]
         if kept.sum() >= len(X):
             raise InputError(f"The model has {kept.sum()} terms for {len(X)} rows.", "Allow for fewer columns.")
         if (confounded := dependent_columns(gram[np.ix_(kept, kept)])[count:]).any():
@@ -170,33 +176,38 @@ class Adjusted(Sample):
                 f"The groups do not overlap in {quoted(self.terms[confounded])}, so the two cannot be told apart.",
                 "Do not allow for it.",
             )
+        # This takes the coefficients to the usual ones: with an intercept, and in the columns' own units.
+        self._usual = np.diag(np.append(np.ones(count), 1 / scales[useful]))
+        self._usual[1:count, 0] = -1
+        self._usual[0, count:] = -centres[useful] / scales[useful]
         return X if kept.all() else X[:, kept]
 
-    def _note_extrapolation(self, X: np.ndarray) -> None:
-        count = len(self.sampled)
-        weights = self.weights[self.used]
+    def _note_extrapolation(self, X: np.ndarray, weights: np.ndarray, count: int) -> None:
         step = 1 + len(X) // 20_000
-        some = X[::step, count:]
+        some = X[::step]
+        terms = some[:, count:]
         found = []
-        for at, group in enumerate(self.sampled):
-            own = some[X[::step, at] > 0] if self.n[group] > 1000 * step else X[X[:, at] > 0, count:]
-            outside = (some < own.min(axis=0, initial=np.inf)) | (some > own.max(axis=0, initial=-np.inf))
+        for at, name in enumerate(self.group_names):
+            rows = some if self.n[self.sampled[at]] > 1000 * step else X
+            own = rows[rows[:, at] > 0, count:]
+            outside = (terms < own.min(axis=0, initial=np.inf)) | (terms > own.max(axis=0, initial=-np.inf))
             if (far := np.average(outside, axis=0, weights=weights[::step]) > MOST_OUTSIDE).any():
-                found.append(f"'{text(self.domains.labels[group])}' in {quoted(self.terms[far])}")
-        self.notes += [wording.EXTRAPOLATED(where="; ".join(found))] * bool(found)
+                found.append(f"'{name}' in {quoted(self.terms[far])}")
+        if found:
+            self.notes.append(wording.EXTRAPOLATED(where="; ".join(found)))
 
     def _note_separation(self, model: Model) -> None:
-        """Where some terms predict the outcome perfectly, Newton's method runs off along them."""
-        mean = model.mean(model.X @ model.beta)
-        perfect = model.slope(mean) < 1e-7
-        if perfect.all() and np.ptp(model.y):
+        """Where some terms predict a share's outcome perfectly, Newton's method runs off along them."""
+        perfect = model.slope(model.fitted) < 1e-7
+        if not (perfect.any() and np.ptp(model.y)):
+            return
+        if perfect.all():
             raise InputError(f"{quoted(self.terms)} and the groups predict every answer.", "Allow for fewer columns.")
-        if perfect.any() and np.ptp(model.y):
-            names = np.array([*(text(self.domains.labels[group]) for group in self.sampled), *self.terms], dtype=object)
-            spread = np.diag(model.inverse)
-            self.notes.append(wording.SEPARATION(terms=quoted(names[spread > spread.max() / 100]), rows=perfect.sum()))
+        spread = np.diag(model.inverse)
+        names = compress([*self.group_names, *self.terms], spread > spread.max() / 100)
+        self.notes.append(wording.SEPARATION(terms=quoted(names), rows=perfect.sum()))
 
-    def _of_everyone(self, refit: Callable[[np.ndarray], np.ndarray], scores: Sequence[np.ndarray]) -> Statistic:
+    def _of_everyone(self, refit: Callable[[np.ndarray], np.ndarray], scores: np.ndarray) -> Statistic:
         """Estimates that every used row has a say in. `refit` gives them under any weights of those rows."""
         padded = np.zeros((len(scores), self.survey.n))
         padded[:, self.used] = scores
@@ -205,39 +216,33 @@ class Adjusted(Sample):
 
     @cached_property
     def averages(self) -> Statistic:
+        shape = (self.domains.count, len(self.models))
+
         def margins(weights: np.ndarray) -> np.ndarray:
-            found = np.full((self.domains.count, len(self.models)), np.nan)
+            found = np.full(shape, np.nan)
             found[self.sampled] = np.transpose([model.margins(weights) for model in self.models])
             return found
 
-        scores = np.zeros((self.domains.count, len(self.models), self.used.sum()))
+        scores = np.zeros((*shape, self.used.sum()))
         for at, model in enumerate(self.models):
             scores[self.sampled, at] = model.scores()
-        across = self._of_everyone(margins, list(scores.reshape(-1, scores.shape[-1])))
+        across = self._of_everyone(margins, scores.reshape(-1, scores.shape[-1]))
         # The shape of a margin's error is judged on its own group's rows.
-        by_group = np.reshape(across.scores, (self.domains.count, len(self.models), -1))
+        by_group = np.reshape(across.scores, (*shape, -1))
         own = by_group[self.domains.index, :, np.arange(self.survey.n)].T
-        estimate = across.estimate.reshape(self.domains.count, -1)
-        return Statistic(estimate, list(own), np.where(self.n > 0, 1.0, np.nan), across=across)
+        return Statistic(across.estimate.reshape(shape), list(own), np.where(self.n, 1.0, np.nan), across=across)
 
     def coefficients(self) -> pd.DataFrame:
         """Those of the first outcome, over all the versions. The first group is the reference."""
-        count = len(self.sampled)
-        statistics = [each._usual_coefficients() for each in self.versions]
-        covariances = [each.whole.covariance(one) for each, one in zip(self.versions, statistics, strict=True)]
-        estimate, covariance = rubin([each.estimate for each in statistics], covariances)
-        groups = [text(self.domains.labels[group]) for group in self.sampled[1:count]]
-        table = pd.DataFrame({"term": ["(Intercept)", *groups, *self.terms], "estimate": estimate.ravel()})
-        table["se"] = np.sqrt(covariance.variances)
-        table["df"] = self.residual_df if self.residual_df > 0 else np.nan
-        return table.assign(p=2 * special.stdtr(table["df"], -np.abs(table["estimate"] / table["se"])))
+        estimates, covariances = zip(*(each._usual_coefficients() for each in self.versions), strict=True)
+        estimate, covariance = rubin(estimates, covariances)
+        terms = ["(Intercept)", *self.group_names[1:], *self.terms]
+        df = self.residual_df if self.residual_df > 0 else np.nan
+        table = pd.DataFrame({"term": terms, "estimate": estimate.ravel(), "se": np.sqrt(covariance.variances)})
+        return table.assign(df=df, p=2 * special.stdtr(df, -abs(table["estimate"] / table["se"])))
 
-    def _usual_coefficients(self) -> Statistic:
-        """With an intercept, and in the columns' own units."""
+    def _usual_coefficients(self) -> tuple[np.ndarray, Covariance]:
         model = self.models[0]
-        count = len(self.sampled)
-        usual = np.diag(np.r_[np.ones(count), 1 / self.scales])
-        usual[1:count, 0] = -1
-        usual[0, count:] = -self.centres / self.scales
-        scores = usual @ model.inverse @ model.X.T * model.residuals
-        return self._of_everyone(lambda weights: usual @ model.coefficients(weights), list(scores))
+        scores = self._usual @ model.inverse @ model.X.T * model.residuals
+        found = self._of_everyone(lambda weights: self._usual @ model.coefficients(weights), scores)
+        return found.estimate, self.whole.covariance(found)
