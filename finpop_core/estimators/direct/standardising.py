@@ -9,7 +9,7 @@ import numpy as np
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, listing, quoted
-from finpop_core.base.labels import MISSING, text, unmatched
+from finpop_core.base.labels import MISSING, named, text, unmatched
 from finpop_core.base.thresholds import THIN_CELL
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
@@ -37,36 +37,39 @@ class Standardised(Sample):
     """
 
     def __init__(self, survey: Survey, question: Question, asked: Standardise) -> None:
-        self.column, standard = column_and_standard(asked)
+        column, standard = column_and_standard(asked)
+        self.column = column
         if question.statistic not in ("mean", "proportion"):
             raise InputError(f"A {question.statistic} cannot be standardised.", "Ask for a mean or a share.")
-        if self.column in (question.variable, *question.groupings):
+        if column in question.columns:
             raise InputError(
-                f"'{self.column}' is a part of the question, so it cannot also be standardised over.",
+                f"'{column}' is a part of the question, so it cannot also be standardised over.",
                 "Choose another column of classes.",
             )
         super().__init__(survey, question)
-        index, labels = columns.codes(survey.frame, self.column)
-        limits.at_most(len(labels), limits.CATEGORIES + 1, f"classes in '{self.column}'", "Bin it first.")
-        named = np.array([label != MISSING for label in labels])
-        present = np.flatnonzero(named & (np.bincount(index[self.wanted], minlength=len(labels)) > 0))
-        if not len(present):
-            raise InputError(f"No row has a value of '{self.column}'.", "Choose another column of classes.")
+        index, labels = columns.codes(survey.frame, column)
+        limits.at_most(len(labels), limits.CATEGORIES + 1, f"classes in '{column}'", "Bin it first.")
+        present = [at for at in np.flatnonzero(np.bincount(index, self.wanted)) if labels[at] != MISSING]
+        if not present:
+            raise InputError(f"No row has a value of '{column}'.", "Choose another column of classes.")
         if standard is None:
-            counts = np.bincount(index, survey.weights * self.wanted, len(labels))[present]
+            counts = np.bincount(index, survey.weights * self.wanted)[present]
         else:
             counts = self._stated([labels[at] for at in present], standard)
-        counted_in = present[counts > 0]
-        self.shares = counts[counts > 0] / counts[counts > 0].sum()
-        self.classes = [labels[at] for at in counted_in]
+        counted_in = np.extract(counts > 0, present)
+        counts = counts[counts > 0]
+        classes = len(counts)
+        self.shares = counts / counts.sum()
+        self.classes = [text(labels[at]) for at in counted_in]
         position = np.full(len(labels), -1)
-        position[counted_in] = np.arange(len(counted_in))
-        self.class_of = np.maximum(position[index], 0)
+        position[counted_in] = np.arange(classes)
         self._narrow(position[index] >= 0)
-        self.by_class = self.grouped(
-            self.domains.index * len(self.classes) + self.class_of, self.domains.count * len(self.classes)
-        )
-        self._note_classes("the survey's own population" if standard is None else "the standard population")
+        self.class_of = np.maximum(position[index], 0)
+        self.by_class = self.grouped(self.domains.index * classes + self.class_of, self.domains.count * classes)
+        n = self.by_class.n.reshape(-1, classes)
+        # Per domain: it was sampled, but not in every class.
+        self.lacking = (n == 0).any(axis=1) & (self.n > 0)
+        self._note_classes(n, "the survey's own population" if standard is None else "the standard population")
 
     def _stated(self, sampled: list[object], standard: Keyed) -> np.ndarray:
         labels, values = columns.keyed(standard, "standard's counts")
@@ -91,36 +94,29 @@ class Standardised(Sample):
         self.notes.append(wording.OUTSIDE_STANDARD(rows=outside, column=self.column))
         self.narrow(inside)
 
-    @property
-    def lacking(self) -> np.ndarray:
-        """Per domain: it was sampled, but not in every class."""
-        return (self.by_class.n.reshape(self.domains.count, -1) == 0).any(axis=1) & (self.n > 0)
-
-    def _note_classes(self, standard: str) -> None:
-        mix = listing(
-            (f"{text(label)}: {share:.1%}" for label, share in zip(self.classes, self.shares, strict=True)), 20
-        )
+    def _note_classes(self, n: np.ndarray, standard: str) -> None:
+        """`n` is domains x classes."""
+        mix = listing((f"{label}: {share:.1%}" for label, share in zip(self.classes, self.shares, strict=True)), 20)
         self.notes.append(wording.STANDARDISED(column=self.column, standard=standard, mix=mix))
-        n = self.by_class.n.reshape(self.domains.count, -1)
-        lacking = self.lacking
+        lacking = self.lacking[:, None]
 
-        def named(where: np.ndarray) -> str:
-            classes = np.array([text(label) for label in self.classes], dtype=object)
-            groups = np.flatnonzero(where.any(axis=1))
-            return listing((f"'{text(self.domains.labels[d])}' ({quoted(classes[where[d]], 20)})" for d in groups), 20)
+        def classes_of_groups(where: np.ndarray) -> str:
+            groups = zip(self.domain_labels, where, strict=True)
+            return listing(
+                (f"'{text(group)}' ({named(self.classes, own, 20)})" for group, own in groups if own.any()), 20
+            )
 
         if lacking.any():
-            where = named((n == 0) & lacking[:, None])
+            where = classes_of_groups((n == 0) & lacking)
             self.notes.append(wording.CLASS_NOT_SAMPLED(column=self.column, groups=where))
-        if (few := (n > 0) & (n < THIN_CELL) & ~lacking[:, None]).any():
-            self.notes.append(wording.THIN_CLASS(least=THIN_CELL, groups=named(few)))
+        if (few := (n > 0) & (n < THIN_CELL) & ~lacking).any():
+            self.notes.append(wording.THIN_CLASS(least=THIN_CELL, groups=classes_of_groups(few)))
 
     @cached_property
     def averages(self) -> Statistic:
         means = self.by_class.ratios(self.outcomes())
         shares = self.shares
-        count = self.domains.count
-        estimate = shares @ means.estimate.reshape(count, len(shares), -1)
+        estimate = shares @ means.estimate.reshape(self.domains.count, len(shares), -1)
         sizes = np.where(np.isnan(estimate[:, 0]), np.nan, self.groups.sizes)
         # A row's score is p_a (N_d / N_da) w (y - the mean of its class in its domain).
         times = self.by_class.per_row(np.nan_to_num(np.outer(sizes, shares).ravel() * means.scale))
