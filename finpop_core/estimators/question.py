@@ -261,14 +261,6 @@ class Sample(Layout):
         """How many pairs of a stratum and a domain hold rows."""
         return len(self.groups.crossings[0].pair_group)
 
-    @cached_property
-    def cells(self) -> tuple[np.ndarray, list[Label], np.ndarray]:
-        """`Domains.layers`, with one more layer, which no domain owns, for the rows that are not used."""
-        layer, labels, owner = self.domains.layers
-        if self.complete:
-            return layer, labels, owner
-        return np.where(self.used, layer, len(labels)), labels, np.vstack([owner, np.full(owner.shape[1], -1)])
-
     def _categorise(self, frame: pd.DataFrame, declared: Sequence[Label] | None) -> None:
         name = self.question.variable
         asked = self.question.category

@@ -1,14 +1,14 @@
 """Draws of the whole population's sums: the sampled part, and an unsampled part from an urn in every stratum."""
 
+import math
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
 from finpop_core.base.limits import Progress
 from finpop_core.estimators.predictive.outcomes import Outcome, Quantiles, Shares, Sums
-from finpop_core.estimators.predictive.plan import Plan
+from finpop_core.estimators.predictive.plan import Cell, Plan
 from finpop_core.estimators.predictive.sampler import UrnSampler
 
 BATCH = 8192
@@ -19,40 +19,24 @@ MANY_CELLS = 100
 class UrnStratum:
     """Split the unsampled units over the cells, by (4.5) to (4.7) of Martínez-Ovando and others, then fill each."""
 
-    def __init__(self, outcome: Outcome, h: int) -> None:
-        self.unsampled = outcome.plan.unsampled[h]
-        self.cells = [cell for cell in outcome.plan.strata[h] if cell.units > 0]
-        self.masses = np.array([cell.mass + cell.prior_mass for cell in self.cells])
-        owned = outcome.sample.domains.count if outcome.width else 0
+    def __init__(self, outcome: Outcome, unsampled: float, cells: list[Cell]) -> None:
+        # Sizes made from weights need not be whole; the urn draws the nearest whole number and is rescaled.
+        self.whole = max(round(unsampled), 1)
+        self.scale = unsampled / self.whole
+        self.cells = [cell for cell in cells if cell.units > 0]
+        self.masses = np.array([cell.mass for cell in self.cells])
+        owned = len(outcome.seen) if outcome.width else 0
         self.urns = [outcome.urn(cell) if cell.target < owned else None for cell in self.cells]
 
-    def draw(self, sampler: UrnSampler) -> Iterator[tuple[int, np.ndarray, np.ndarray | float]]:
-        # Sizes made from weights need not be whole; the urn draws the nearest whole number and is rescaled.
-        whole = max(round(self.unsampled), 1)
-        scale = self.unsampled / whole
-        counts = sampler.split(np.full(sampler.count, float(whole)), self.masses)
+    def add_to(self, sizes: np.ndarray, sums: np.ndarray, sampler: UrnSampler, share: float) -> None:
+        """Add its unsampled units and their sums to each domain's. That is this `share` of the sampler's work."""
+        counts = sampler.split(np.full(sampler.count, float(self.whole)), self.masses)
         for cell, urn, units in zip(self.cells, self.urns, counts, strict=True):
-            yield cell.target, units * scale, 0.0 if urn is None else urn.draw(sampler, units) * scale
-
-
-class Urns:
-    """Each domain's unsampled size and sums, from an urn in every stratum."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
-        self.strata = [UrnStratum(outcome, h) for h in np.flatnonzero(outcome.plan.unsampled > 0).tolist()]
-
-    def draw(self, sampler: UrnSampler) -> tuple[np.ndarray, np.ndarray]:
-        count = self.outcome.sample.domains.count
-        sizes = np.zeros((count, sampler.count))
-        sums = np.zeros((count, self.outcome.width, sampler.count))
-        for stratum in self.strata:
-            for target, units, added in stratum.draw(sampler):
-                if target < count:
-                    sizes[target] += units
-                    sums[target] += added
-                sampler.advance(1 / (len(self.strata) * len(stratum.cells)))
-        return sizes, sums
+            if cell.target < len(sizes):
+                sizes[cell.target] += units * self.scale
+            if urn is not None:
+                sums[cell.target] += urn.draw(sampler, units) * self.scale
+            sampler.advance(share / len(counts))
 
 
 def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress) -> np.ndarray:
@@ -60,20 +44,24 @@ def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress
     sample = plan.sample
     summed = Shares if sample.question.of_shares else Sums
     outcome = (summed if sample.question.probability is None else Quantiles)(plan, smooth)
-    seen = outcome.seen
-    urns = Urns(outcome)
+    count, width = outcome.seen.shape
+    both = zip(plan.unsampled, plan.strata, strict=True)
+    strata = [UrnStratum(outcome, unsampled, cells) for unsampled, cells in both if unsampled]
 
     def batch(sampler: UrnSampler) -> np.ndarray:
-        sizes, sums = urns.draw(sampler)
-        return outcome.read(sizes + sample.n[:, None], sums + seen[:, :, None])
+        sizes = np.zeros((count, sampler.count))
+        sums = np.zeros((count, width, sampler.count))
+        for stratum in strata:
+            stratum.add_to(sizes, sums, sampler, 1 / len(strata))
+        return outcome.read(sizes + sample.n[:, None], sums + outcome.seen[..., None])
 
-    hasty = not outcome.smooth and sum(map(len, outcome.plan.strata)) >= MANY_CELLS
+    hasty = not smooth and sum(map(len, plan.strata)) >= MANY_CELLS
     # Threads wait for each other after every step on an array, so many cells are drawn in longer batches.
     longest = 2 * BATCH if hasty and draws > 2 * BATCH else BATCH
-    size = int(np.clip(4_000_000 // ((sample.domains.count + 1) * (outcome.width + 1)), 64, longest))
-    lengths = [len(part) for part in np.array_split(np.arange(draws), -(-draws // size))]
-    seeds = np.random.SeedSequence(seed).spawn(len(lengths))
-    samplers = [UrnSampler(each, length, outcome.smooth, hasty) for each, length in zip(seeds, lengths, strict=True)]
+    size = int(np.clip(4_000_000 // ((count + 1) * (width + 1)), 64, longest))
+    batches = np.array_split(np.arange(draws), math.ceil(draws / size))
+    seeds = np.random.SeedSequence(seed).spawn(len(batches))
+    samplers = [UrnSampler(each, len(part), smooth, hasty) for each, part in zip(seeds, batches, strict=True)]
     if len(samplers) == 1 and progress is None:
         return batch(samplers[0]).T
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as workers:
