@@ -112,18 +112,23 @@ def skewed_t_limits(spread: Estimate, skewness: np.ndarray | float, tails: np.nd
     return spread.estimate + spread.se * t_quantile(spread.df, tails) * (1 + extension)
 
 
+def corrected(fit: DesignBasedFit, from_sample: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The inflation of a standard error and its degrees of freedom, if this share of its square is the sample's."""
+    correction = fit.correction
+    return np.sqrt(1 + from_sample * (correction.inflation**2 - 1)), divide(correction.df, from_sample, np.inf)
+
+
 def cautious_limits(
     spread: Estimate, fit: DesignBasedFit, from_sample: np.ndarray | float = 1.0, *, jeffreys: bool = False
 ) -> Limits:
     """Limits with the small-sample correction applied to the share `from_sample` of each variance."""
-    correction = fit.correction
-    inflation = np.sqrt(1 + from_sample * (correction.inflation**2 - 1))
-    df = np.minimum(divide(correction.df, from_sample, np.inf), spread.df)
+    inflation, df = corrected(fit, from_sample)
+    df = np.minimum(df, spread.df)
     if fit.shares:
         share = _as_counted(replace(spread, df=df), fit)
         return partial(korn_graubard_limits, share, fit.n, fit.exact, inflation=inflation, jeffreys=jeffreys)
     inflated = Estimate(spread.estimate, spread.se * inflation, df)
-    return partial(skewed_t_limits, inflated, correction.skewness * from_sample**1.5)
+    return partial(skewed_t_limits, inflated, fit.correction.skewness * from_sample**1.5)
 
 
 def widen(standard: Estimate, cautious: Limits, floor: np.ndarray | float = -np.inf) -> Estimate:

@@ -25,8 +25,8 @@ from finpop_core.estimators.doubt import (
 )
 from finpop_core.estimators.intervals import check_interval
 from finpop_core.estimators.overall import with_overall
-from finpop_core.estimators.predictive.member import NO_OPINION, Member, Run, Setting
-from finpop_core.estimators.predictive.process import ProcessPrior, processes
+from finpop_core.estimators.predictive.member import Member, Run, Setting
+from finpop_core.estimators.predictive.process import NO_OPINION, ProcessPrior, processes
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Result
 from finpop_core.priors.categorical import CategoricalPrior
@@ -126,10 +126,11 @@ def _check_size(sample: Sample, draws: int, informed: bool) -> None:
 def _urn_suits(survey: Survey, informed: bool) -> bool:
     """Whether an urn in each stratum has the design's variance. Also refuses a lonely stratum with no treatment."""
     # A prior tells how the units of a stratum vary, though only one was sampled.
-    if not (survey.simple and informed):
+    prior_suffices = survey.simple and informed
+    if not prior_suffices:
         survey.require_variance()
     if not survey.simple or survey.is_lonely.any():
-        return survey.simple and informed
+        return prior_suffices
     # An urn over n units has (n - 1) / (n + 1) of the design's variance, which many small strata never average away.
     n = survey.sampled
     N = survey.stratum_sizes
@@ -147,7 +148,9 @@ def _members(sample: Sample, prior: ProcessPrior | None, published: bool, doubt:
         sample.survey.require_variance(not informed)
         sample.notes.insert(0, wording.PUBLISHED())
         stated = tuple(each.as_published(sample) for each in stated)
-    rule = "published" if published else "urn" if _urn_suits(sample.survey, informed) else "design"
+        rule = "published"
+    else:
+        rule = "urn" if _urn_suits(sample.survey, informed) else "design"
     setting = Setting(sample, rule, per)
     values = any(each.speaks_of_values and (any(values_of(each.prior.alpha)) or each.prior.discount) for each in stated)
     sizes = any(any(values_of(each.prior.composition)) and each.composition(sample).any() for each in stated)
@@ -181,10 +184,10 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
             on_whole = [each.adjusted.opinions[0].effect_on_whole(sample.shown_rows(1)) for each in members]
         effects = [each.adjusted.effect() for each in members]
         per = setting.stated_per if first.on_values or setting.stated_per == "population" else "stratum"
-        cells = sample.cell_count if per is None and setting.rule != "published" else 1
+        cells = sample.cell_count if per is None and not setting.published else 1
         answer = with_influence(sample, spread, fit, prior, effects, per=per, on_whole=on_whole, cells=cells)
         answer = replace(answer, columns={"prior_weight": answer.columns["prior_weight"]})
-    ignored = setting.rule == "published" and (survey.clustered or survey.calibration is not None)
+    ignored = setting.published and (survey.clustered or survey.calibration is not None)
     return replace(
         answer,
         flags={"ignores design": ignored, **answer.flags},

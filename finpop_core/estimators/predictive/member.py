@@ -18,16 +18,13 @@ from finpop_core.estimators.direct.quantiles import distributions_of, quantiles_
 from finpop_core.estimators.estimate import Estimate, t_quantile
 from finpop_core.estimators.evidence import parts_of
 from finpop_core.estimators.fit import DesignBasedFit
-from finpop_core.estimators.intervals import cautious_limits, widen
+from finpop_core.estimators.intervals import cautious_limits, corrected, widen
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.predictive import approximate
 from finpop_core.estimators.predictive.plan import Plan
-from finpop_core.estimators.predictive.process import Process
+from finpop_core.estimators.predictive.process import NO_OPINION, Process
 from finpop_core.estimators.predictive.simulate import simulate
 from finpop_core.estimators.question import Sample
-from finpop_core.priors.predictive import PredictivePrior
-
-NO_OPINION = Process(PredictivePrior(alpha=0))
 
 
 @dataclass(frozen=True)
@@ -49,6 +46,7 @@ class Setting:
         rule: "urn", "published", or "design" where no urn has the design's variance.
         fit: the design-based rows, with every category. For a quantile, the domains' means.
         per: the parts that the rule is applied to.
+        level: that of the quantile, if one is asked for.
     """
 
     def __init__(self, sample: Sample, rule: str, per: str | None) -> None:
@@ -56,6 +54,8 @@ class Setting:
         self.declared = sample
         self.sample = sample
         self.rule = rule
+        self.published = rule == "published"
+        self.level = sample.question.probability
         self.stated_per = per
         if survey.known_sizes is not None and (survey.weight is not None or not survey.simple):
             if (empty := survey.summed_weights <= 0).any():
@@ -68,7 +68,7 @@ class Setting:
             self.sample = sample.reweighted(at_known_sizes(survey, blocks))
         self.fit = DesignBasedFit.of(self.sample, self.sample.full_statistic)
         self.too_many_cells = per is None and sample.cell_count * max(len(sample.categories), 1) > limits.DOMAINS
-        self.per = "stratum" if rule == "published" or self.too_many_cells else per
+        self.per = "stratum" if self.published or self.too_many_cells else per
 
     @cached_property
     def link(self) -> Link:
@@ -92,7 +92,7 @@ class Setting:
         per = "population" if self.stated_per == "population" else "stratum"
         layers = len(self.sample.domains.layers[1])
         shares = layers * (1 if per == "population" else len(self.sample.survey.sampled))
-        if self.sample.question.probability is not None or layers > limits.CATEGORIES or shares > limits.DOMAINS:
+        if self.level or layers > limits.CATEGORIES or shares > limits.DOMAINS:
             return None
         return Link.of_composition(self.sample, self.fit, per)
 
@@ -100,9 +100,9 @@ class Setting:
     def shown_fit(self) -> DesignBasedFit:
         """That of the table's rows. For a quantile it is that of the share above the sample's."""
         sample = self.sample
-        if sample.question.probability is None:
+        if self.level is None:
             return self.fit.at(sample.shown_rows())
-        quantiles = quantiles_of(distributions_of(sample), np.full(sample.domains.count, sample.question.probability))
+        quantiles = quantiles_of(distributions_of(sample), np.full(sample.domains.count, self.level))
         return DesignBasedFit.of(sample, sample.groups.share_above(sample.y, quantiles))
 
 
@@ -123,37 +123,36 @@ class Member:
         whole = per == "population" and len(sample.survey.sampled) == sample.domains.count == 1
         by_stratum = per == "stratum" and sample.domains.planned and not (process.shares and process.shares.groups)
         in_cells = not values or per is None or whole or by_stratum
-        self.exact = setting.rule == "published" or (setting.rule == "urn" and in_cells)
+        self.exact = setting.published or (setting.rule == "urn" and in_cells)
 
-        opinions = [Opinion(setting.link, self._belief())] if values else []
-        self.on_values = opinions[0] if values else None
-        if sizes and setting.composition_link is not None:
-            belief = process.composition_belief(sample, setting.composition_link.evidence)
-            opinions.append(Opinion(setting.composition_link, belief))
+        self.on_values = Opinion(setting.link, self._belief()) if values else None
+        opinions = [self.on_values] if self.on_values else []
+        if sizes and (link := setting.composition_link):
+            opinions.append(Opinion(link, process.composition_belief(sample, link.evidence)))
         elif sizes and not self.exact:
             sample.notes.append(wording.COMPOSITION_UNUSED())
-        additive = sample.question.additive
-        self.adjusted = Adjustment(setting.fit, opinions, sample.shown_rows(), additive=additive)
+        self.adjusted = Adjustment(setting.fit, opinions, sample.shown_rows(), additive=sample.question.additive)
 
     def _belief(self) -> Belief:
         setting = self.setting
         sample = setting.sample
         belief = self.process.belief(sample, setting.link.evidence, setting.part_of_row)
-        if not setting.too_many_cells or setting.rule == "published":
+        if not setting.too_many_cells or setting.published:
             return belief
         # A stratum stands for its cells, and has the mass of them all.
-        sample.notes += [wording.TOO_MANY_CELLS(part="stratum")] * (not self.exact)
+        if not self.exact:
+            sample.notes.append(wording.TOO_MANY_CELLS(part="stratum"))
         cells = np.bincount(sample.groups.crossings[0].pair_parent)[:, None, None]
         return replace(belief, covariance=PartsCovariance.independent(belief.covariance.own / cells))
 
     def _from_urn(self, process: Process, run: Run) -> np.ndarray:
-        plan = Plan(self.setting.declared, process, published=self.setting.rule == "published")
+        plan = Plan(self.setting.declared, process, published=self.setting.published)
         return simulate(plan, run.draws, run.seed, run.smooth, run.progress)
 
     def _draws(self, run: Run) -> np.ndarray:
         setting = self.setting
         sample = setting.sample
-        level = sample.question.probability
+        level = setting.level
         if self.exact:
             return self._from_urn(self.process, run)
         if level is None:
@@ -180,22 +179,21 @@ class Member:
         fit = self.setting.shown_fit
         if not run.cautious:
             return spread
-        if self.setting.sample.question.probability is not None:
-            return widen(spread, self._stretched(spread), fit.floor)
+        if self.setting.level:
+            return widen(spread, self._stretched(spread, fit), fit.floor)
         by_rule = self.adjusted.spread
         if not fit.shares:
             by_rule = replace(by_rule, estimate=spread.estimate, se=np.fmax(spread.se, by_rule.se))
         return widen(spread, cautious_limits(by_rule, fit, self.adjusted.from_sample, jeffreys=True), fit.floor)
 
-    def _stretched(self, spread: Estimate) -> partial[np.ndarray]:
+    def _stretched(self, spread: Estimate, fit: DesignBasedFit) -> partial[np.ndarray]:
         """A quantile's draws are lumpy, so they are stretched, and not matched to a standard error."""
-        fit = self.setting.shown_fit
         kept = approximate.variance_kept(self.on_values)
-        factor = np.sqrt(1 + kept * (fit.correction.inflation**2 - 1))
+        factor, df = corrected(fit, kept)
         if self.exact:
             # An urn over n units has (n - 1) / (n + 1) of the design's variance.
             factor = factor * np.sqrt(divide(fit.n + kept, np.maximum(fit.n - kept, 0), 1))
-        return partial(_stretched_limits, spread, divide(fit.correction.df, kept, np.inf), factor)
+        return partial(_stretched_limits, spread, df, factor)
 
 
 def _stretched_limits(spread: Estimate, df: np.ndarray, factor: np.ndarray, tails: np.ndarray) -> np.ndarray:

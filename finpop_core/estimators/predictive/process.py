@@ -85,10 +85,10 @@ class Process:
             return dirichlet(mean, multinomial(mean), mass)
 
         baselines = self.baselines(sample, parts)
+        sampled = evidence.estimate[:, 0]
+        n = evidence.effective_n
         informed = np.array([each is not None for each in baselines])
-        mean = np.array(
-            [each.mean if each else own for each, own in zip(baselines, evidence.estimate[:, 0], strict=True)]
-        )
+        mean = np.where(informed, [each.mean if each else 0 for each in baselines], sampled)
         variance = np.array([each.sd**2 if each else 0 for each in baselines])
         if prior.discount:
             # Under Pitman-Yor each distinct value gives the discount back to the baseline. This mass has that weight.
@@ -96,22 +96,22 @@ class Process:
             values = np.unique(sample.y[used], return_inverse=True)[1]
             of_value = columns.crossed(part_of_row[used], len(mean), values, len(values))[1]
             given_back = prior.discount * divide(np.bincount(of_value, minlength=len(mean)), evidence.n, 0)
-            mass = (mass + given_back * evidence.effective_n) / (1 - given_back)
+            mass = (mass + given_back * n) / (1 - given_back)
         mass = mass * informed
         # The baseline's share w of the population is itself uncertain, which adds w (1 - w) gap^2 / (mass + n + 1)
         # to the variance of an endless population's mean. The rule multiplies `scatter` by w^2.
-        n = evidence.effective_n
-        scatter = (mean - evidence.estimate[:, 0]) ** 2 * divide(
-            1 + mass * evidence.finite, evidence.variance_ratio * mass * (mass + n + 1), 0
-        )
+        spread = divide(1 + mass * evidence.finite, evidence.variance_ratio * mass * (mass + n + 1), 0)
+        scatter = (mean - sampled) ** 2 * spread
         return replace(dirichlet(mean[:, None], variance[:, None, None], mass), scatter=scatter[:, None, None])
 
     def composition(self, sample: Sample) -> np.ndarray:
         """The prior mass of each layer, which is an unplanned domain within a stratum."""
         given = self.prior.composition
         labels = sample.domains.layers[1]
-        if sample.domains.planned or not isinstance(given, Mapping):
-            return np.full(len(labels), 0.0 if sample.domains.planned else given)
+        if sample.domains.planned:
+            given = 0.0
+        if not isinstance(given, Mapping):
+            return np.full(len(labels), given)
         names = list(given)
         if (match(labels, names) < 0).all():
             sample.notes.append(wording.OTHER_COMPOSITION(labels=names))
@@ -126,7 +126,8 @@ class Process:
         if len(possible) > len(evidence.n):
             possible = np.atleast_2d(possible.any(axis=0))
         masses = possible * self.composition(sample) * self._fading(evidence)[:, None]
-        mean = (masses + 1e-9) / (masses + 1e-9).sum(axis=1, keepdims=True)
+        positive = masses + 1e-9
+        mean = positive / positive.sum(axis=1, keepdims=True)
         return dirichlet(mean, multinomial(mean), masses.sum(axis=1))
 
     def _fading(self, evidence: Evidence) -> np.ndarray:
@@ -134,11 +135,14 @@ class Process:
         return 1 - self.prior.vanishing * evidence.n * evidence.finite
 
 
+NO_OPINION = Process(PredictivePrior(alpha=0))
+
+
 def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, Process]]:
     """The prior's members with their weights: one, unless it is a pool."""
     statistic = sample.question.statistic
     if prior is None:
-        return [(1.0, Process(PredictivePrior(alpha=0)))]
+        return [(1.0, NO_OPINION)]
     if not isinstance(prior, ProcessPrior if statistic == "proportion" else PredictivePrior):
         raise InputError(
             f"The predictive method cannot use this prior for a {statistic}.",
@@ -150,8 +154,10 @@ def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, P
     if statistic in ("ratio", "proportion", "size"):
         if prior.baselines() and statistic != "size":
             sample.notes.append(wording.BASELINE_UNUSED(statistic=statistic))
-        silent = {"baseline": None, "domain_baselines": None, "alpha": 0, "discount": 0}
-        return [(weight, Process(PredictivePrior(**{**vars(each), **silent}))) for weight, each in prior.members]
+        return [
+            (weight, Process(replace(each, baseline=None, domain_baselines=None, alpha=0, discount=0)))
+            for weight, each in prior.members
+        ]
     if not prior.baselines():
         sample.notes.append(wording.NO_BASELINE())
     return [(weight, Process(each)) for weight, each in prior.members]
