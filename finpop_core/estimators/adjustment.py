@@ -24,10 +24,13 @@ from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.estimators.beliefs import Belief, PartsCovariance
 from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.evidence import Evidence, scaled
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, Scores, surprise_at_a_mean, surprise_at_a_share
 from finpop_core.estimators.link import Link, by_part, flat
 
+# Each opinion, with its B Omega for some rows.
+Gains = list[tuple["Opinion", np.ndarray]]
 # Joins two sets of rows x K x q: either row by row, or every row with every row.
 Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -38,6 +41,11 @@ def _row_by_row(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _every_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return flat(first) @ flat(second).T
+
+
+def _variance_by_part(rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """... x rows x K: the variance that each row takes from each part, if the parts' covariances are `blocks`."""
+    return np.einsum("...q,...q->...", by_part(rows, blocks), rows)
 
 
 def lifted(values: np.ndarray, floor: np.ndarray, total: np.ndarray | None = None) -> np.ndarray:
@@ -62,15 +70,24 @@ class Opinion:
     published: bool = False
     shrink: float = 1.0
 
+    @property
+    def evidence(self) -> Evidence:
+        return self.link.evidence
+
+    @cached_property
+    def _of_finite_parts(self) -> np.ndarray:
+        """The mean of N units varies about the average of an endless part by a unit's variance over N."""
+        return scaled(self.belief.unit_variance, self.evidence.finite)
+
     @cached_property
     def prior_covariance(self) -> PartsCovariance:
-        """C. The mean of N units varies about the average of an endless part by a unit's variance over N."""
-        return self.belief.covariance + self.belief.unit_variance * self.link.evidence.finite[:, None, None]
+        """C."""
+        return self.belief.covariance + self._of_finite_parts
 
     @cached_property
     def sampling_variance(self) -> np.ndarray:
         """The V_k in Omega: a unit's variance, times the design's V / s^2."""
-        return self.belief.unit_variance * self.link.evidence.variance_ratio[:, None, None] * self.shrink
+        return scaled(self.belief.unit_variance, self.evidence.variance_ratio) * self.shrink
 
     @cached_property
     def _gap_covariance(self) -> PartsCovariance:
@@ -80,41 +97,34 @@ class Opinion:
     @property
     def gap(self) -> np.ndarray:
         """m - g."""
-        return self.belief.mean - self.link.evidence.estimate
-
-    def omega_times(self, gaps: np.ndarray) -> np.ndarray:
-        """Omega times each of some vectors, given as ... x vectors x K x q."""
-        return by_part(self._gap_covariance.solve(gaps), self.sampling_variance)
+        return self.belief.mean - self.evidence.estimate
 
     def gain(self, rows: np.ndarray) -> np.ndarray:
         """B Omega for some rows."""
         return self._gap_covariance.solve(by_part(self.link.slopes[rows], self.sampling_variance))
 
+    def _moves(self, V: np.ndarray) -> np.ndarray:
+        """How far the parts move, ... x K x q, if g errs about them by V. For the finite parts it is Omega (m - g)."""
+        return by_part(self._gap_covariance.solve(self.gap[..., None, :, :]), V)[..., 0, :, :]
+
     @property
     def shift(self) -> np.ndarray:
         """B Omega (m - g) for all rows."""
-        return flat(self.omega_times(self.gap[..., None, :, :]))[..., 0, :] @ flat(self.link.slopes).T
+        return flat(self._moves(self.sampling_variance)) @ flat(self.link.slopes).T
 
     def averages(self) -> tuple[np.ndarray, np.ndarray]:
         """The adjusted mean (... x K x q) and covariance of each part's average, were the part endless."""
-        evidence = self.link.evidence
-        sampling_variance = self.sampling_variance + self.belief.unit_variance * evidence.finite[:, None, None]
-        moved = by_part(self._gap_covariance.solve(self.gap[..., None, :, :]), sampling_variance)[..., 0, :, :]
-        return (
-            evidence.estimate + moved,
-            sampling_variance - sampling_variance @ self._gap_covariance.inverse_blocks @ sampling_variance,
-        )
+        V = self.sampling_variance + self._of_finite_parts
+        return self.evidence.estimate + self._moves(V), V - V @ self._gap_covariance.inverse_blocks @ V
 
-    @property
+    @cached_property
     def unmeasured(self) -> np.ndarray:
         """The evidence's F. For a silent mean it is at least what the belief expects."""
-        evidence = self.link.evidence
+        evidence = self.evidence
         unmeasured = evidence.unmeasured * self.shrink
-        return (
-            unmeasured
-            if evidence.q > 1
-            else np.maximum(unmeasured, self.sampling_variance * evidence.silent[:, None, None])
-        )
+        if evidence.q > 1:
+            return unmeasured
+        return np.maximum(unmeasured, scaled(self.sampling_variance, evidence.silent))
 
     def at_the_samples_shares(self, gain: np.ndarray) -> np.ndarray:
         """B Omega, scaled so that C counts as if the opinion had expected the shares that were sampled.
@@ -122,43 +132,39 @@ class Opinion:
         A unit's variance depends on the shares. That of the opinion gives good weights, but it is no posterior
         variance: 30 of 100 with an opinion of 10% worth 2 would have half the Beta posterior's standard error.
         """
-        if self.link.evidence.q == 1:
+        if self.evidence.q == 1:
             return gain
         sampled = self.link.within_parts * self.shrink + self.unmeasured
         if self.link.fit.shares:
-            ours, theirs = (
-                (by_part(gain, each) * gain).sum(axis=-1, keepdims=True) for each in (sampled, self.sampling_variance)
-            )
+            ratio = divide(_variance_by_part(gain, sampled), _variance_by_part(gain, self.sampling_variance), 0)
         else:
             # Totals must still add up, so all their rows take one factor.
-            ours, theirs = (
-                np.einsum("...kaa->...k", each)[..., None, :, None] for each in (sampled, self.sampling_variance)
-            )
-        return gain * np.sqrt(np.maximum(divide(ours, theirs, 0), 0))
+            ratio = divide(np.linalg.trace(sampled), np.linalg.trace(self.sampling_variance), 0)[..., None, :]
+        return gain * np.sqrt(np.maximum(ratio, 0))[..., None]
 
     @property
     def weights(self) -> np.ndarray:
         """The opinion's weight in each part: how far the part follows when the belief about every part moves by 1."""
-        count, q = self.link.evidence.estimate.shape
+        count, q = self.evidence.estimate.shape
         # Shares can only move in the q - 1 directions that keep their sum.
         moves = np.eye(q) - (q > 1) / q
-        followed = self.omega_times(np.repeat(moves[:, None], count, axis=1))
+        solved = self._gap_covariance.solve(np.repeat(moves[:, None], count, axis=1))
+        followed = by_part(solved, self.sampling_variance)
         return np.clip(np.einsum("aka->k", followed) / np.trace(moves), 0, 1)
 
     @cached_property
     def _predictive(self) -> PartsCovariance:
         """The covariance of g as the expert foresees it. A mean has at least the variance that the sample shows."""
-        evidence = self.link.evidence
+        evidence = self.evidence
         if evidence.q > 1:
             return self._gap_covariance
-        return self.prior_covariance + np.maximum(
-            self.sampling_variance, evidence.unit_or_pooled * evidence.variance_ratio[:, None, None]
-        )
+        shown = scaled(evidence.unit_or_pooled, evidence.variance_ratio)
+        return self.prior_covariance + np.maximum(self.sampling_variance, shown)
 
     @property
     def surprise(self) -> np.ndarray:
         """K x q: how far the sample lies above the belief, in standard deviations."""
-        evidence = self.link.evidence
+        evidence = self.evidence
         measure = surprise_at_a_share if evidence.q > 1 else surprise_at_a_mean
         spoken_of = (evidence.n > 0) & self.belief.unit_variance.any(axis=(1, 2))
         return measure(evidence.estimate, self.belief.mean, self._predictive.diagonal) * spoken_of[:, None]
@@ -166,13 +172,13 @@ class Opinion:
     @property
     def scores(self) -> Scores:
         """How well the belief foresaw g, and how well a vague one would have (Schmidli and others 2014)."""
-        evidence = self.link.evidence
+        evidence = self.evidence
         if evidence.q == 1:
             unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, self.belief.unit_variance)
             return scores_of_means(self._predictive, self.gap, unit=unit, counted=evidence.n > 0)
         # Dirichlet-multinomials of the effective counts: at the belief's worth, and for the uniform distribution.
         counts = evidence.effective_n[:, None] * evidence.estimate.clip(0)
-        within = np.trace(self.belief.unit_variance, axis1=-2, axis2=-1)
+        within = np.linalg.trace(self.belief.unit_variance)
         worth = np.minimum(divide(within, self.belief.covariance.diagonal.sum(axis=-1), 0), 1e9)
         stated = worth > 1e-6
         masses = np.where(stated[..., None], worth[..., None] * self.belief.mean, 1)
@@ -216,28 +222,24 @@ class Adjustment:
         self.published = any(each.published for each in opinions)
         self.estimate = self._possible(fit.estimate + sum(each.shift for each in opinions), additive)[..., rows]
 
-        gains = [each.gain(rows) for each in opinions]
+        gains = [(each, each.gain(rows)) for each in opinions]
+        # The rows in which the design shows no variance.
+        lacking = self.fit.spread.no_variance
         sampled = self._sampled(gains)
-        before, unmeasured = self._unmeasured(gains)
-        stated = self._stated(gains, _row_by_row)
-        self._unscaled = sampled + unmeasured + stated
-        self.variance = self._unscaled
-        self.from_sample = divide(sampled, self.variance, 1)
+        before, unmeasured = (each * lacking for each in self._unmeasured(gains))
+        variance = unscaled = sampled + unmeasured + self._stated(gains, _row_by_row)
+        self.from_sample = divide(sampled, unscaled, 1)
         if fit.shares and opinions:
-            self.variance = self._at_adjusted_shares(self.fit.variance * self.shrink + before)
+            variance = self._at_adjusted_shares(self.fit.variance * self.shrink + before, unscaled, lacking)
             # A share with no variance of either kind takes its limits from the sample's size alone.
-            has_variance = ~self.fit.spread.no_variance | (before > 0)
-            self.from_sample = np.where(has_variance, divide(sampled + unmeasured, self._unscaled, 1), 1)
-        self.variance = np.where(self._without_interval, np.nan, self.variance)
+            self.from_sample = np.where(~lacking | (before > 0), divide(sampled + unmeasured, unscaled, 1), 1)
+        # A row in one cluster shows no variance. It gets some only from an opinion about a part of its own.
+        lone = self.fit.lone & lacking
+        for opinion in opinions if lone.any() else ():
+            lone &= (opinion.link.fraction[rows] < 1 - 1e-9).all(axis=1)
+        self.variance = np.where(lone, np.nan, variance)
+        self._rescaling = np.sqrt(np.nan_to_num(divide(self.variance, unscaled, 0)))
         self.published_variance = np.maximum(sampled + self._as_published(gains, rows, _row_by_row), 0)
-
-    @property
-    def _without_interval(self) -> np.ndarray:
-        """A row in one cluster shows no variance. It gets some only from an opinion about a part of its own."""
-        lone = self.fit.lone & self.fit.spread.no_variance
-        for opinion in self.opinions if lone.any() else ():
-            lone = lone & (opinion.link.fraction[self.rows] < 1 - 1e-9).all(axis=1)
-        return lone
 
     def _possible(self, estimate: np.ndarray, additive: bool) -> np.ndarray:
         """The rule is linear, so a strong opinion far from the sample can take a row below what is possible."""
@@ -246,7 +248,7 @@ class Adjustment:
             return estimate
         floor = np.where(fit.exact | np.isinf(fit.floor), fit.estimate, fit.floor)
         if fit.shares:
-            domains = len(self.opinions[0].link.evidence.overlap)
+            domains = len(self.opinions[0].evidence.overlap)
             by_domain = estimate.reshape(*estimate.shape[:-1], domains, -1)
             return lifted(by_domain, floor.reshape(domains, -1)).reshape(estimate.shape)
         raised = lifted(estimate, floor) if additive else np.maximum(estimate, floor)
@@ -257,65 +259,65 @@ class Adjustment:
         """An expert who expects a negative mean knows of values that the sample does not show."""
         return np.array((self.opinions[0].belief.mean < 0).any(axis=(-2, -1)) if self.opinions else False)
 
-    def _sampled(self, gains: list[np.ndarray]) -> np.ndarray:
+    def _sampled(self, gains: Gains) -> np.ndarray:
         """The diagonal of Var(t - B Omega g), from the design."""
-        opinions = self.opinions
-        if len(opinions) == 1 and opinions[0].link.rows_are_parts and not opinions[0].prior_covariance.shared.size:
-            return (1 - gains[0].sum(axis=(-2, -1))) ** 2 * self.fit.variance * self.shrink
+        if len(gains) == 1:
+            [(opinion, gain)] = gains
+            if opinion.link.rows_are_parts and not opinion.prior_covariance.shared.size:
+                return (1 - flat(gain).sum(axis=-1)) ** 2 * self.fit.variance * self.shrink
         return np.maximum(self.fit.variance + self._removed(gains, self.rows, _row_by_row), 0) * self.shrink
 
-    def _removed(self, gains: list[np.ndarray], rows: np.ndarray, product: Product) -> np.ndarray | float:
+    def _removed(self, gains: Gains, rows: np.ndarray, product: Product) -> np.ndarray | float:
         """Var(t - B Omega g) less Var(t): -2 B Omega Cov(g, t) + B Omega V Omega' B'."""
         change: np.ndarray | float = 0.0
-        for opinion, gain in zip(self.opinions, gains, strict=True):
+        for opinion, gain in gains:
             link = opinion.link
             change = change - 2 * product(gain, link.cross[rows])
-            for other, other_gain in zip(self.opinions, gains, strict=True):
-                covariance = other.link.evidence.covariance
+            for other, other_gain in gains:
+                covariance = other.evidence.covariance
                 between = link.among_parts if other is opinion else link.evidence.covariance.matrix(covariance)
                 change = change + product((flat(gain) @ between).reshape(other_gain.shape), other_gain)
         return change
 
-    def _stated(self, gains: list[np.ndarray], product: Product) -> np.ndarray | float:
+    def _stated(self, gains: Gains, product: Product) -> np.ndarray | float:
         """B Omega C Omega' B'."""
         stated: np.ndarray | float = 0.0
-        for opinion, gain in zip(self.opinions, gains, strict=True):
-            scaled = opinion.at_the_samples_shares(gain)
-            stated = stated + product((opinion.prior_covariance + opinion.belief.scatter).times(scaled), scaled)
+        for opinion, gain in gains:
+            rescaled = opinion.at_the_samples_shares(gain)
+            stated = stated + product((opinion.prior_covariance + opinion.belief.scatter).times(rescaled), rescaled)
         return stated
 
-    def _unmeasured(self, gains: list[np.ndarray]) -> tuple[np.ndarray | float, np.ndarray | float]:
-        """For rows in which the design shows no variance: what their parts' F gives them, before and after."""
+    def _unmeasured(self, gains: Gains) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """What their parts' F gives the rows, before and after. It counts where the design shows no variance."""
         before: np.ndarray | float = 0.0
         after: np.ndarray | float = 0.0
-        for opinion, gain in zip(self.opinions, gains, strict=True):
+        for opinion, gain in gains:
             link = opinion.link
             slopes = link.slopes[self.rows]
-            whole = (by_part(slopes, opinion.unmeasured) * slopes).sum(axis=-1)
+            whole = _variance_by_part(slopes, opinion.unmeasured)
             # A row that is a third of its part has three times the variance, and the opinion bears on a third of it.
-            apart = (whole * np.maximum(divide(1, link.fraction[self.rows], 1) - 1, 0)).sum(axis=-1)
-            before = before + apart + whole.sum(axis=-1)
-            after = after + apart + _row_by_row(by_part(slopes - gain, opinion.unmeasured), slopes - gain)
-        lacking = self.fit.spread.no_variance
-        return before * lacking, after * lacking
+            apart = whole * np.maximum(divide(1, link.fraction[self.rows], 1) - 1, 0)
+            before = before + (apart + whole).sum(axis=-1)
+            after = after + (apart + _variance_by_part(slopes - gain, opinion.unmeasured)).sum(axis=-1)
+        return before, after
 
-    def _at_adjusted_shares(self, before: np.ndarray) -> np.ndarray:
+    def _at_adjusted_shares(self, before: np.ndarray, after: np.ndarray, lacking: np.ndarray) -> np.ndarray:
         """A share's variance is p (1 - p) over an effective size, which grows by what the opinion takes away."""
-        sampled = self.fit.estimate * (1 - self.fit.estimate)
+        fit = self.fit
+        sampled = fit.estimate * (1 - fit.estimate)
         adjusted = np.maximum(self.estimate * (1 - self.estimate), 0)
-        kept = np.minimum(divide(self._unscaled, before, 1), 1)
+        kept = np.minimum(divide(after, before, 1), 1)
         # Where the sample shows no variance, its size stands in for its effective size, as for Korn and Graubard.
-        simple = divide(self.shrink, self.fit.n) * (before > 0)
-        counted = self.fit.spread.no_variance & ~(self.fit.lone & (sampled > 1e-12))
-        relative = np.where(counted, simple, divide(before, sampled, 0))
+        simple = divide(self.shrink, fit.n) * (before > 0)
+        counted = lacking & ~(fit.lone & (sampled > 1e-12))
         # Such a share has variance only as far as the opinion moves it, so that a faint one leaves the sample's result.
-        adjusted = np.where(counted, np.abs(adjusted - sampled), adjusted)
-        return kept * np.where(sampled < -1e-12, before, relative * adjusted)
+        variance = np.where(counted, simple * abs(adjusted - sampled), divide(before, sampled, 0) * adjusted)
+        return kept * np.where(sampled < -1e-12, before, variance)
 
-    def _as_published(self, gains: list[np.ndarray], rows: np.ndarray, product: Product) -> np.ndarray | float:
+    def _as_published(self, gains: Gains, rows: np.ndarray, product: Product) -> np.ndarray | float:
         """What the published model adds to Var(t - B Omega g): C as stated, and its V_k in place of the design's."""
         added: np.ndarray | float = 0.0
-        for opinion, gain in zip(self.opinions, gains, strict=True) if self.published else ():
+        for opinion, gain in gains if self.published else ():
             left = opinion.link.slopes[rows] - gain
             replaced = (opinion.sampling_variance - opinion.link.within_parts * self.shrink) * opinion.published
             added = added + product(opinion.prior_covariance.times(gain), gain) + product(by_part(left, replaced), left)
@@ -331,14 +333,13 @@ class Adjustment:
     def matrix(self, some: np.ndarray) -> np.ndarray:
         """The covariance matrix of some of the adjusted rows."""
         rows = self.rows[some]
-        gains = [each.gain(rows) for each in self.opinions]
+        gains = [(each, each.gain(rows)) for each in self.opinions]
         found = self.all_rows.covariance.matrix(rows=rows) + self._removed(gains, rows, _every_pair)
+        found += self._as_published(gains, rows, _every_pair) if self.published else self._stated(gains, _every_pair)
+        found = (found + found.T) / 2
         if self.published:
-            found = found + self._as_published(gains, rows, _every_pair)
-            return (found + found.T) / 2
-        found = found + self._stated(gains, _every_pair)
-        scale = np.sqrt(np.nan_to_num(divide(self.variance, self._unscaled, 0)))[some]
-        found = (found + found.T) / 2 * np.outer(scale, scale)
+            return found
+        found *= np.outer(self._rescaling[some], self._rescaling[some])
         np.fill_diagonal(found, np.nan_to_num(self.variance[some]))
         return found
 
@@ -352,8 +353,7 @@ class Adjustment:
         """M, such that the error of t* is M times that of t, plus an independent error. That is the regression."""
         design = self.all_rows.covariance.matrix(rows=self.rows)
         taken = sum(_every_pair(each.gain(self.rows), each.link.cross[self.rows]) for each in self.opinions)
-        scale = np.sqrt(np.nan_to_num(divide(self.variance, self._unscaled, 0)))
-        return scale[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
+        return self._rescaling[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
 
     @property
     def scores(self) -> Scores:
@@ -365,14 +365,16 @@ class Adjustment:
         opinion = self.opinions[0]
         link = opinion.link
         evidence = link.evidence
-        slopes = link.slopes[self.rows]
-        believed = self.fit.estimate + flat(slopes) @ opinion.gap.ravel()
+        fit = self.fit
+        rows = self.rows
+        slopes = link.slopes[rows]
+        believed = fit.estimate + flat(slopes) @ opinion.gap.ravel()
         believed_variance = np.maximum(_row_by_row(opinion.belief.covariance.times(slopes), slopes), 0)
         weights = opinion.weights
 
         # A row is as surprising as its most surprising part. Among J parts, the largest square is 2 log J by chance.
         surprise = opinion.surprise
-        if len(link.make_up) != len(evidence.overlap) * evidence.q or not self.fit.shares:
+        if len(link.make_up) != len(evidence.overlap) * evidence.q or not fit.shares:
             surprise = _largest(surprise, axis=1)[:, None]
         meets = (evidence.overlap != 0) & (evidence.n > 0)
         largest = _largest(meets[..., None] * surprise, axis=1)
@@ -380,13 +382,11 @@ class Adjustment:
         surprise = np.sign(largest) * np.sqrt(np.maximum(largest**2 - by_chance, 0))
         return Effect(
             prior=Estimate(believed, np.sqrt(believed_variance)),
-            sample=Estimate(
-                np.where(self.fit.n > 0, self.fit.estimate, np.nan), np.sqrt(self.fit.variance), self.fit.df
-            ),
+            sample=Estimate(np.where(fit.n > 0, fit.estimate, np.nan), np.sqrt(fit.variance), fit.df),
             combined=self.spread,
-            weight=link.of_rows(evidence.held @ weights)[self.rows],
+            weight=link.of_rows(evidence.held @ weights)[rows],
             overall=float(divide(evidence.sizes @ weights, evidence.sizes.sum(), 0)),
-            surprise=link.of_rows(surprise.ravel())[self.rows],
+            surprise=link.of_rows(surprise.ravel())[rows],
         )
 
 

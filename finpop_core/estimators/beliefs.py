@@ -11,10 +11,19 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
 from finpop_core.base.thresholds import LIKE_SIMPLE_SAMPLE, MOST_STATED_VARIANCE, THIN_CELL
 from finpop_core.design.algebra import generalised_inverse, square_root
-from finpop_core.estimators.evidence import Evidence, Parts, multinomial
+from finpop_core.estimators.evidence import Evidence, Parts, multinomial, scaled
 from finpop_core.estimators.link import by_part, flat
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior
+
+
+def _times(rows: np.ndarray, blocks: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`rows` times blockdiag(blocks) + left right', where those two are ... x K x q x R."""
+    product = by_part(rows, blocks)
+    if not left.size:
+        return product
+    shape = (*left.shape[:-3], -1, left.shape[-1])
+    return product + (flat(rows) @ left.reshape(shape) @ right.reshape(shape).mT).reshape(product.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,47 +49,42 @@ class PartsCovariance:
 
     @property
     def diagonal(self) -> np.ndarray:
-        return np.diagonal(self.own, axis1=-2, axis2=-1) + (self.shared**2).sum(axis=-1)
+        return np.linalg.diagonal(self.own) + np.vecdot(self.shared, self.shared)
 
     def times(self, rows: np.ndarray) -> np.ndarray:
         """`rows` (... x rows x K x q) times this matrix."""
-        product = by_part(rows, self.own)
-        if not self.shared.size:
-            return product
-        loadings = self.shared.reshape(*self.shared.shape[:-3], -1, self.shared.shape[-1])
-        return product + (flat(rows) @ loadings @ np.swapaxes(loadings, -1, -2)).reshape(product.shape)
+        return _times(rows, self.own, self.shared, self.shared)
 
     @cached_property
-    def _woodbury(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """With D the blocks and L the loadings: D^-1, D^-1 L, and I + L' D^-1 L."""
+    def _woodbury(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The inverse is D^-1 + S T', for the blocks D and the loadings L. Returns D^-1, S, T and the core.
+
+        S is D^-1 L, the core is I + L' D^-1 L, and T is -S times the core's inverse.
+        """
         inverse = generalised_inverse(self.own)
-        scaled = inverse @ self.shared
-        return inverse, scaled, np.eye(scaled.shape[-1]) + (np.swapaxes(self.shared, -1, -2) @ scaled).sum(axis=-3)
+        S = inverse @ self.shared
+        core = np.eye(S.shape[-1]) + (self.shared.mT @ S).sum(axis=-3)
+        return inverse, S, -S @ np.linalg.inv(core)[..., None, :, :], core
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
-        """`rows` times the inverse, which is D^-1 - D^-1 L (I + L' D^-1 L)^-1 L' D^-1."""
-        inverse, scaled, core = self._woodbury
-        product = by_part(rows, inverse)
-        if not self.shared.size:
-            return product
-        scaled = scaled.reshape(*scaled.shape[:-3], -1, scaled.shape[-1])
-        return product - (flat(rows) @ scaled @ np.linalg.solve(core, np.swapaxes(scaled, -1, -2))).reshape(
-            product.shape
-        )
+        """`rows` times the inverse."""
+        inverse, S, T, _ = self._woodbury
+        return _times(rows, inverse, S, T)
 
     @property
     def inverse_blocks(self) -> np.ndarray:
         """The q x q blocks on the diagonal of the inverse."""
-        inverse, scaled, core = self._woodbury
-        return inverse - scaled @ np.linalg.inv(core)[..., None, :, :] @ np.swapaxes(scaled, -1, -2)
+        inverse, S, T, _ = self._woodbury
+        return inverse + S @ T.mT
 
     def normal_log_density(self, gaps: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """For means: that of the gaps (... x K x 1) in the parts that are `counted`, up to a constant."""
         counted = counted[:, None, None] & (self.own > 0)
         kept = PartsCovariance(np.where(counted, self.own, 1), self.shared * counted)
         gaps = (gaps * counted[..., 0])[..., None, :, :]
-        distance = (kept.solve(gaps) * gaps).sum(axis=(-3, -2, -1))
-        log_determinant = np.log(kept.own).sum(axis=(-3, -2, -1)) + np.linalg.slogdet(kept._woodbury[2])[1]
+        *_, core = kept._woodbury
+        distance = np.einsum("...ikq,...ikq->...", kept.solve(gaps), gaps)
+        log_determinant = np.log(kept.own).sum(axis=(-3, -2, -1)) + np.linalg.slogdet(core).logabsdet
         return -(distance + log_determinant) / 2
 
 
@@ -124,8 +128,8 @@ def dirichlet(mean: np.ndarray, variance: np.ndarray, mass: np.ndarray) -> Belie
     Of that variance, 1 / (mass + 1) lies between the possible averages and the rest within them (Ferguson 1973). So
     the rule gives the opinion the urn's own weight, mass / (mass + n).
     """
-    between = variance / (mass[:, None, None] + 1)
-    return Belief(mean, PartsCovariance.independent(between), between * mass[:, None, None])
+    between = scaled(variance, 1 / (mass + 1))
+    return Belief(mean, PartsCovariance.independent(between), scaled(between, mass))
 
 
 def _in_layers(loadings: np.ndarray, parts: Parts) -> np.ndarray:
@@ -143,13 +147,14 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     and only as far as a part is as precise as a simple random sample. It also counts where the sampled values tie.
     """
     parts = evidence.parts
+    correlation = prior.correlation
     c = parts.values(prior.c, "c")[:, None, None]
-    if isinstance(prior.correlation, tuple):
+    if isinstance(correlation, tuple):
         order = locate(parts.labels, prior.labels, "prior's correlations")[parts.label]
-        root = square_root(np.array(prior.correlation))[order, None]
+        root = square_root(np.array(correlation))[order, None]
         covariance = PartsCovariance(0 * c, _in_layers(np.sqrt(c) * root, parts))
-    elif prior.correlation:
-        covariance = PartsCovariance((1 - prior.correlation) * c, _in_layers(np.sqrt(prior.correlation * c), parts))
+    elif correlation:
+        covariance = PartsCovariance((1 - correlation) * c, _in_layers(np.sqrt(correlation * c), parts))
     else:
         covariance = PartsCovariance.independent(c)
 
@@ -157,13 +162,13 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
         unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
         if not published:
             departure = np.abs(divide(evidence.effective_n, evidence.n, 1) - 1)
-            sigma_share = np.clip(1 - departure / LIKE_SIMPLE_SAMPLE, 0, 1)[:, None, None]
+            sigma_share = np.clip(1 - departure / LIKE_SIMPLE_SAMPLE, 0, 1)
             sampled = evidence.unit_variance
             capped = np.minimum(unit, MOST_STATED_VARIANCE * sampled)
-            unit = np.where(sampled > 0, sampled + sigma_share * (capped - sampled), unit)
+            unit = np.where(sampled > 0, sampled + scaled(capped - sampled, sigma_share), unit)
     elif published:
         enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
-        unit = evidence.pooled(enough)[:, None, None]
+        unit = evidence.pooled(enough)
     else:
         unit = evidence.unit_or_pooled
     if not unit.any() and evidence.silent.any():
@@ -184,20 +189,20 @@ def about_shares(prior: CategoricalPrior, parts: Parts) -> Belief:
 
     A pool enters by its two moments. Its members' disagreement is an error that all the parts share.
     """
-    members = prior.members
     means = []
     shared = []
     own = unit = np.zeros((len(parts.label), prior.k, prior.k))
-    for weight, member in members:
+    for weight, member in prior.members:
         priors = shares_by_part(member, parts)
-        means.append(np.array([each.m for each in priors]))
+        m = np.array([each.m for each in priors])
         R = bordered(np.array([each.R for each in priors]))
-        unit = unit + weight * (multinomial(means[-1]) - R)
+        means.append((weight, m))
+        unit = unit + weight * (multinomial(m) - R)
         own = own + weight * (1 - member.correlation) * R
         if member.correlation:
             shared.append(np.sqrt(weight * member.correlation) * np.array([square_root(each) for each in R]))
-    mean = sum(weight * each for (weight, _), each in zip(members, means, strict=True))
-    if len(members) > 1:
-        shared += [np.sqrt(weight) * (each - mean)[..., None] for (weight, _), each in zip(members, means, strict=True)]
+    mean = sum(weight * m for weight, m in means)
+    if len(means) > 1:
+        shared += [np.sqrt(weight) * (m - mean)[..., None] for weight, m in means]
     covariance = PartsCovariance(own, np.concatenate(shared, axis=-1)) if shared else PartsCovariance.independent(own)
     return Belief(np.asarray(mean), covariance, unit)

@@ -26,6 +26,11 @@ from finpop_core.priors.scope import DOMAIN_CELLS
 UNSAMPLED = 1e9
 
 
+def scaled(blocks: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """A stack of matrices, such as the parts' K x q x q blocks, each multiplied by its own factor."""
+    return blocks * factors[:, None, None]
+
+
 def multinomial(shares: np.ndarray) -> np.ndarray:
     """diag(p) - p p': the covariance of one unit's indicators, for each row p of shares."""
     return shares[..., None] * (np.eye(shares.shape[-1]) - shares[..., None, :])
@@ -113,6 +118,8 @@ class Evidence:
     ) -> "Evidence":
         """From the parts' Hájek means, or from another statistic of theirs whose scores are centred."""
         survey = sample.survey
+        n = groups.n
+        sizes = groups.sizes
         count, q = means.estimate.shape
         remedy = "State the opinion about the whole population, or use a coarser grouping."
         limits.at_most(count * q, limits.DOMAINS, "averages or shares for the prior to speak about", remedy)
@@ -122,26 +129,25 @@ class Evidence:
         if q > 1:
             mean_square = multinomial(estimate.clip(0, 1))
         else:
-            mean_square = groups.squares(means) * groups.sizes[:, None] * np.nan_to_num(means.scale[:, None]) ** 2
-            mean_square = mean_square[..., None]
-        spread = np.trace(mean_square, axis1=1, axis2=2)
-        tied = spread <= 1e-24 * (estimate**2).sum(axis=1)
+            mean_square = scaled(groups.squares(means)[..., None], sizes * np.nan_to_num(means.scale) ** 2)
+        spread = np.linalg.trace(mean_square)
+        tied = spread <= 1e-24 * np.vecdot(estimate, estimate)
         # V has the divisor n - 1 of the strata in which the part lies. So has s^2, and it cancels in r.
         first_stage = groups.crossings[0]
         rows = np.bincount(first_stage.pair_group, survey.sampled[first_stage.pair_parent], count)
-        unit = mean_square * (~tied * divide(rows, rows - 1, 1))[:, None, None]
+        unit = scaled(mean_square, np.where(tied, 0, divide(rows, rows - 1, 1)))
 
         exact = covariance.exact.reshape(count, q).all(axis=1)
         silent = (tied | (groups.clusters <= 1)) & ~exact
-        population = groups.sizes * survey.population / survey.weights.sum()
-        finite = divide(1, np.maximum(population, groups.n), 0) * survey.fraction.any()
+        population = sizes * survey.population / survey.weights.sum()
+        finite = divide(1, np.maximum(population, n), 0) * survey.fraction.any()
         variance = np.nan_to_num(covariance.variances).reshape(count, q).sum(axis=1)
-        relative = divide(variance, np.trace(unit, axis1=1, axis2=2), 0)
+        relative = divide(variance, np.linalg.trace(unit), 0)
         if silent.any():
             relative = np.where(silent, _borrowed(groups, relative, finite, ~silent & ~exact), relative)
 
         if groups is sample.groups:
-            overlap = np.diag(groups.sizes)
+            overlap = np.diag(sizes)
         else:
             pair = sample.domains.index * count + groups.index
             overlap = np.bincount(pair, groups.weights, sample.domains.count * count).reshape(-1, count)
@@ -150,13 +156,13 @@ class Evidence:
             estimate=estimate,
             covariance=covariance,
             unit_variance=unit,
-            variance_ratio=np.where(groups.n > 0, relative, UNSAMPLED),
+            variance_ratio=np.where(n > 0, relative, UNSAMPLED),
             silent=silent,
-            n=groups.n,
-            sizes=groups.sizes,
+            n=n,
+            sizes=sizes,
             finite=finite,
             overlap=overlap,
-            sample_variance=spread * ~tied * divide(groups.n, groups.n - 1, 0),
+            sample_variance=np.where(tied, 0, spread * divide(n, n - 1, 0)),
         )
 
     @property
@@ -174,34 +180,29 @@ class Evidence:
         return divide(self.overlap, self.overlap.sum(axis=1, keepdims=True), 0)
 
     def pooled(self, usable: np.ndarray) -> np.ndarray:
-        """For a mean: each usable part's `sample_variance`, and for the others the one pooled over all parts."""
+        """For a mean, K x 1 x 1: each usable part's `sample_variance`, and for the others the one pooled over all."""
         df = np.maximum(self.n - 1, 0)
-        return np.where(usable, self.sample_variance, divide(df @ self.sample_variance, df.sum(), 0))
+        return np.where(usable, self.sample_variance, divide(df @ self.sample_variance, df.sum(), 0))[:, None, None]
 
     @cached_property
     def unit_or_pooled(self) -> np.ndarray:
         """`unit_variance`, with the pooled variance for a mean whose values tie."""
-        if self.q > 1:
-            return self.unit_variance
-        return np.where(
-            self.unit_variance > 0, self.unit_variance, self.pooled(self.sample_variance > 0)[:, None, None]
-        )
+        unit = self.unit_variance
+        return unit if self.q > 1 else np.where(unit > 0, unit, self.pooled(self.sample_variance > 0))
 
     @cached_property
     def unmeasured(self) -> np.ndarray:
         """F, K x q x q: sampling variance that V does not show, because a part is silent or a category was not seen."""
-        unit = self.unit_or_pooled * self.silent[:, None, None]
+        unit = scaled(self.unit_or_pooled, self.silent)
+        shares = self.estimate
         if self.q > 1:
             # A category that was not seen, or only in strata that were taken whole, is given the share that Jeffreys's
             # prior expects, at the cost of all that were seen.
-            still = (
-                np.nan_to_num(self.covariance.variances) <= 1e-24 * self.estimate.ravel() ** 2
-            ) & ~self.covariance.exact
-            unseen = (self.estimate == 0) | (still.reshape(-1, self.q) & ~self.silent[:, None])
-            unseen = unseen * (0.5 / (self.n + 1))[:, None]
-            towards = np.eye(self.q) - self.estimate[:, None, :]
-            unit = unit + np.swapaxes(towards * unseen[..., None], 1, 2) @ towards
-        return unit * self.variance_ratio[:, None, None]
+            still = (np.nan_to_num(self.covariance.variances) <= 1e-24 * shares.ravel() ** 2) & ~self.covariance.exact
+            unseen = (shares == 0) | (still.reshape(shares.shape) & ~self.silent[:, None])
+            towards = np.eye(self.q) - shares[:, None]
+            unit = unit + scaled(towards.mT * unseen[:, None] @ towards, 0.5 / (self.n + 1))
+        return scaled(unit, self.variance_ratio)
 
 
 def _borrowed(groups: Partition, relative: np.ndarray, finite: np.ndarray, usable: np.ndarray) -> np.ndarray:

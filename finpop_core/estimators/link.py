@@ -19,7 +19,7 @@ from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
-from finpop_core.estimators.evidence import Evidence, parts_of
+from finpop_core.estimators.evidence import Evidence, parts_of, scaled
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.question import Sample
 
@@ -34,6 +34,11 @@ def by_part(rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
 def flat(rows: np.ndarray) -> np.ndarray:
     """From ... x K x q to ... x K q."""
     return rows.reshape(*rows.shape[:-2], -1)
+
+
+def across_parts(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """... x rows x K x q, times a full K q x K q matrix."""
+    return (flat(rows) @ matrix).reshape(rows.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +95,8 @@ class Link:
         if total and groups.count == owner.shape[1]:
             # The units that a domain gains in a stratum have the domain's average. Its mean would not move.
             # Where a group has no row of the table in some stratum, no units can go to it.
-            owned_layer, stratum = np.nonzero((owner >= 0) & (owner >= 0).all(axis=0))
+            owned = owner >= 0
+            owned_layer, stratum = np.nonzero(owned & owned.all(axis=0))
             domain = owner[owned_layer, stratum]
             average = np.nan_to_num(sample.averages.estimate[:, 0])
             make_up[domain, stratum, owned_layer] = groups.sizes[stratum] * average[domain]
@@ -136,32 +142,34 @@ class Link:
             blocks = np.nan_to_num(self.evidence.covariance.variances).reshape(count, 1, 1)
         else:
             blocks = np.einsum("kakb->kab", self.among_parts.reshape(count, q, count, q))
-        return blocks * ~self.evidence.silent[:, None, None]
+        return scaled(blocks, ~self.evidence.silent)
 
     @cached_property
     def slopes(self) -> np.ndarray:
         """B. A row that is known has no covariance, and does not move."""
         evidence = self.evidence
-        movable = ~self.fit.exact[:, None, None]
+        make_up = self.make_up
+        movable = ~self.fit.exact
         if self.rows_are_parts:
-            return self.make_up * movable
+            return scaled(make_up, movable)
 
-        unmeasured = evidence.unmeasured if evidence.q > 1 else evidence.silent[:, None, None] * 1.0
-        inverse = generalised_inverse(self.within_parts + unmeasured)
-        cross = self.cross * ~evidence.silent[:, None]
-        if self.calibrated and (np.abs(cross.sum(axis=0)) <= 1e-7 * np.abs(cross).sum(axis=0)).all():
+        q = evidence.q
+        silent = evidence.silent
+        unmeasured = evidence.unmeasured if q > 1 else silent[:, None, None]
+        variance = self.within_parts + unmeasured
+        inverse = generalised_inverse(variance)
+        cross = self.cross * ~silent[:, None]
+        if self.calibrated and (abs(cross.sum(axis=0)) <= 1e-7 * abs(cross).sum(axis=0)).all():
             # The rows add up to a known total. Only the regression on all the parts together keeps it.
-            joint = generalised_inverse(self.among_parts + linalg.block_diag(*unmeasured))
-            regression = (flat(cross) @ joint).reshape(cross.shape)
+            regression = across_parts(cross, generalised_inverse(self.among_parts + linalg.block_diag(*unmeasured)))
         else:
-            residual = cross - (flat(self.make_up) @ self.among_parts).reshape(cross.shape)
-            meets = self.of_rows((evidence.overlap != 0) & ~evidence.silent)[..., None]
-            regression = by_part(by_part(self.make_up, self.within_parts) + residual * meets, inverse)
+            residual = cross - across_parts(make_up, self.among_parts)
+            meets = self.of_rows((evidence.overlap != 0) & ~silent)[..., None]
+            regression = by_part(by_part(make_up, self.within_parts) + residual * meets, inverse)
         # A domain's shares are regressed together or not at all, so that they still add up to 1.
-        varies = ~self.fit.spread.no_variance.reshape(len(evidence.overlap), -1)
-        varies = self.of_rows(np.max(varies, axis=1))[:, None, None]
+        varies = self.of_rows(~self.fit.spread.no_variance.reshape(len(evidence.overlap), -1).min(axis=1))
         # A part that lies wholly in the row also moves in the directions that its few clusters do not span.
-        unspanned = np.eye(evidence.q) - (self.within_parts + unmeasured) @ inverse
-        inside = (self.fraction > 1 - 1e-9) & ~evidence.covariance.exact.reshape(-1, evidence.q).any(axis=1)
-        alike = by_part(self.make_up, unmeasured @ inverse) + by_part(self.make_up, unspanned) * inside[..., None]
-        return (regression * varies + alike) * movable
+        unspanned = np.eye(q) - variance @ inverse
+        inside = (self.fraction > 1 - 1e-9) & ~evidence.covariance.exact.reshape(-1, q).any(axis=1)
+        alike = by_part(make_up, unmeasured @ inverse) + by_part(make_up, unspanned) * inside[..., None]
+        return scaled(scaled(regression, varies) + alike, movable)

@@ -24,7 +24,7 @@ class CellSizes:
     def __init__(self, sample: Sample, adjustment: Adjustment) -> None:
         survey = sample.survey
         [opinion] = adjustment.opinions
-        evidence = opinion.link.evidence
+        evidence = opinion.evidence
         domain, outcome = np.divmod(adjustment.rows, evidence.q)
         cell = np.full((sample.domains.count, len(survey.sampled)), -1)
         cell[evidence.parts.domain, evidence.parts.stratum] = np.arange(len(evidence.n))

@@ -72,7 +72,7 @@ def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_
     if not adjusted.published:
         return with_limits(by_rule, fit, interval, from_sample)
     spread = replace(by_rule, df=np.inf if stated_spread else fit.df)
-    in_cells = len(adjusted.opinions) == 1 and adjusted.opinions[0].link.evidence.parts.stratum is not None
+    in_cells = len(adjusted.opinions) == 1 and adjusted.opinions[0].evidence.parts.stratum is not None
     if in_cells and isinstance(layout, Sample):
         sizes = CellSizes(layout, adjusted)
         rows = np.arange(len(adjusted.rows))
@@ -98,7 +98,7 @@ def fitted_by_rule(
         return fitted
     adjusted = Adjustment(fit, opinions, rows, additive=layout.question.additive)
     combined = adjusted_limits(layout, adjusted, interval, stated_spread)
-    parts = opinions[0].link.evidence.parts
+    parts = opinions[0].evidence.parts
     flags = {}
     if adjusted.published:
         if (misleading := combined.se < MISLEADING_SE * np.sqrt(adjusted.variance)).any():

@@ -90,7 +90,7 @@ def variance_kept(opinion: Opinion | None) -> np.ndarray | float:
     """The share of each domain's variance that an opinion leaves. One about a larger part says little of a domain."""
     if opinion is None:
         return 1.0
-    evidence = opinion.link.evidence
+    evidence = opinion.evidence
     return 1 - (evidence.held * divide(evidence.overlap, evidence.sizes, 0)) @ opinion.weights
 
 
@@ -101,7 +101,7 @@ def mixed_distributions(
 
     A part's baseline is moved to the level of each domain in it, so that a group is not dragged to the average.
     """
-    evidence = opinion.link.evidence
+    evidence = opinion.evidence
     found = []
     for d, rows in enumerate(sample.groups.members()):
         y = sample.y[rows]
