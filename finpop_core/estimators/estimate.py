@@ -25,12 +25,16 @@ def t_quantile(df: np.ndarray | float, tails: np.ndarray | float) -> np.ndarray:
     return special.stdtrit(np.minimum(df, 1e15), tails)
 
 
+def _interpolated(table: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """Each column of a table, at places that may lie between its rows."""
+    low = np.take_along_axis(table, np.floor(place).astype(int), 0)
+    high = np.take_along_axis(table, np.ceil(place).astype(int), 0)
+    return low + (high - low) * (place % 1)
+
+
 def tabulated_limits(table: np.ndarray, tails: np.ndarray) -> np.ndarray:
     """Limits from a table of their values at `TAILS`, with a column for each estimate."""
-    place = np.interp(special.ndtri(tails[:, 0]), SCORES, np.arange(len(SCORES)))
-    low = table[np.floor(place).astype(int)]
-    high = table[np.ceil(place).astype(int)]
-    return low + (high - low) * (place % 1)[:, None]
+    return _interpolated(table, np.interp(special.ndtri(tails), SCORES, np.arange(len(SCORES))))
 
 
 @dataclass(frozen=True)
@@ -101,11 +105,7 @@ class Estimate:
         if self.draws is None:
             return self.t_limits(tails)
         ordered, counts = self._ordered
-        place = tails * np.maximum(counts - 1, 0)
-        rows = np.arange(len(counts))
-        low = ordered[rows, np.floor(place).astype(int)]
-        high = ordered[rows, np.ceil(place).astype(int)]
-        return low + (high - low) * (place % 1)
+        return _interpolated(ordered.T, tails * np.maximum(counts - 1, 0))
 
     @cached_property
     def _ordered(self) -> tuple[np.ndarray, np.ndarray]:
@@ -145,7 +145,8 @@ class Estimate:
             read_off = read_off | (self.ends is not None)
         if read_off.any():
             table = np.maximum.accumulate(np.nan_to_num(self.limits(TAILS)[::side] * side))
+            goal = side * value
             for row in np.flatnonzero(read_off):
-                score = np.interp(side * value, table[:, row], SCORES, -np.inf, np.inf)
-                chance[row] = special.ndtr(-score) if side * value < table[-1, row] else 0
+                limits = table[:, row]
+                chance[row] = special.ndtr(-np.interp(goal, limits, SCORES, -np.inf)) if goal < limits[-1] else 0
         return np.where(np.isnan(self.se), np.nan, chance)
