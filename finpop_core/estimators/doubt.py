@@ -22,6 +22,7 @@ from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, Influence, Scores
 from finpop_core.estimators.mixture import mixture, moments
 from finpop_core.estimators.question import Layout
+from finpop_core.estimators.results import Details
 from finpop_core.priors.scope import in_words
 
 # A part of a mixture with a smaller chance than this is left out.
@@ -145,8 +146,7 @@ def expected_variances(members: Sequence[tuple[float, Adjustment]], doubt: float
 
 def with_influence(
     layout: Layout,
-    spread: Estimate,
-    fit: DesignBasedFit,
+    answer: Answer,
     prior: PriorMixture,
     effects: Sequence[Effect],
     *,
@@ -158,8 +158,7 @@ def with_influence(
 
     Args:
         layout: the rows. Its notes are added to.
-        spread: the estimates.
-        fit: the design-based ones.
+        answer: the estimates.
         prior: the members' weights.
         effects: each member's effect on the rows, or for a quantile on the rows' means.
         per: whom the opinion is about.
@@ -177,7 +176,7 @@ def with_influence(
     elif question.probability is not None:
         question = question.of_means(question.by)
     if question == layout.question:
-        effect = replace(effect, combined=spread)
+        effect = replace(effect, combined=answer.spread)
     influence = Influence(
         **vars(effect),
         question=question,
@@ -202,7 +201,8 @@ def with_influence(
         "prior_estimate": on_rows.prior.estimate,
         "sample_estimate": on_rows.sample.estimate,
     }
-    return Answer(spread, fit, {"prior conflict": on_rows.conflict}, columns=columns, details={"opinion": influence})
+    flags = {"prior conflict": on_rows.conflict, **answer.flags}
+    return replace(answer, flags=flags, columns=columns, details=answer.details | Details(opinion=influence))
 
 
 def _row_labels(domains: Sequence[object], categories: Sequence[object]) -> list[str]:

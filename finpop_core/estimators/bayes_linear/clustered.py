@@ -235,8 +235,8 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     if uneven:
         sample.notes.append(wording.UNEQUAL_IN_CLUSTERS())
     fitted = Fitted(
-        fit,
         with_unknown_sizes(fit.spread),
+        fit,
         flags={"ignores design": uneven},
         details=Details(cluster_variance=between, unit_variance=float(units.mean())),
     )

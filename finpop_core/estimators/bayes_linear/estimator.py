@@ -232,23 +232,14 @@ def _require_sample_alone(data: Sample | Strata, doubted: bool) -> None:
 def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, doubt: float) -> Answer:
     if prior is None or doubt:
         _require_sample_alone(data, doubted=prior is not None)
-    fit = fitted.fit
     combined = fitted.combined
     if combined is None or fitted.effect is None or fitted.scores is None:
-        columns = {"prior_weight": 0.0, "data_weight": 1.0}
-        return Answer(fitted.alone, fit, fitted.flags, columns=columns, details=fitted.details)
+        return replace(fitted, columns={"prior_weight": 0.0, "data_weight": 1.0})
     weighed = PriorMixture.of([1.0], [fitted.scores], doubt)
-    answer = with_influence(
-        data,
-        weighed.mixed([lambda: combined], lambda: fitted.alone, fit),
-        fit,
-        weighed,
-        [fitted.effect],
-        per=getattr(prior, "per", "domain") or ("stratum" if isinstance(data, Strata) else None),
-        on_whole=[fitted.on_whole] if fitted.on_whole else [],
-        cells=fitted.cells,
-    )
-    return replace(answer, flags={**answer.flags, **fitted.flags}, details={**answer.details, **fitted.details})
+    spread = weighed.mixed([lambda: combined], lambda: fitted.spread, fitted.fit)
+    per = getattr(prior, "per", "domain") or ("stratum" if isinstance(data, Strata) else None)
+    answer = replace(fitted, spread=spread)
+    return with_influence(data, answer, weighed, [fitted.effect], per=per, on_whole=fitted.on_whole, cells=fitted.cells)
 
 
 def under_many(

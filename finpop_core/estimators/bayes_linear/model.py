@@ -4,9 +4,10 @@ A prior that names its `per` gets the rule's own variance. One that does not, on
 keeps the variance of Gonçalves, Moura and Migon (2014), which takes the spread of units from the prior.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import compress, starmap
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from finpop_core.base.labels import text
 from finpop_core.base.thresholds import MISLEADING_SE
 from finpop_core.estimators import wording
 from finpop_core.estimators.adjustment import Adjustment, Opinion
+from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.bayes_linear.cell_sizes import CellSizes
 from finpop_core.estimators.bayes_linear.summary import Strata
 from finpop_core.estimators.beliefs import Belief, about_means, about_shares
@@ -33,7 +35,6 @@ from finpop_core.estimators.intervals import (
 )
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Layout, Sample
-from finpop_core.estimators.results import Details
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from finpop_core.priors.scope import DOMAIN_CELLS
@@ -43,25 +44,20 @@ CELLS = (None, DOMAIN_CELLS, "cluster")
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """What every Bayes linear model returns. The fields from `combined` to `on_whole` need an opinion.
+class Fitted(Answer):
+    """What every Bayes linear model returns: the answer from the sample alone, and what an opinion makes of it.
 
     Attributes:
-        fit: the rows with no opinion, and `alone` the same with their limits.
         combined: the rows with the opinion at its word.
         on_whole: for an opinion about the population, its effect on that.
         cells: how many cells each hear the whole opinion.
     """
 
-    fit: DesignBasedFit
-    alone: Estimate
     combined: Estimate | None = None
     effect: Effect | None = None
     scores: Scores | None = None
-    on_whole: Effect | None = None
+    on_whole: Sequence[Effect] = ()
     cells: int = 1
-    flags: Mapping[str, np.ndarray | bool] = field(default_factory=dict)
-    details: Details = field(default_factory=Details)
 
 
 def adjusted_limits(layout: Layout, adjusted: Adjustment, interval: str, stated_spread: bool = False) -> Estimate:
@@ -93,17 +89,17 @@ def fitted_by_rule(
     """The rows that are shown, of a fit that has every category."""
     rows = layout.shown_rows()
     plain = Adjustment(fit, [], rows)
-    fitted = Fitted(plain.fit, adjusted_limits(layout, plain, interval))
+    fitted = Fitted(adjusted_limits(layout, plain, interval), plain.fit)
     if not opinions:
         return fitted
     adjusted = Adjustment(fit, opinions, rows, additive=layout.question.additive)
     combined = adjusted_limits(layout, adjusted, interval, stated_spread)
     parts = opinions[0].evidence.parts
-    flags = {}
+    flags: dict[str, Any] = {}
     if adjusted.published:
         if (misleading := combined.se < MISLEADING_SE * np.sqrt(adjusted.variance)).any():
             domains = layout.domain_labels
-            labels = compress(domains, misleading.reshape(len(domains), -1).any(axis=1))
+            labels = compress(domains, misleading.reshape(len(domains), -1).max(axis=1))
             layout.notes.append(wording.MISLEADING_MODEL(labels=list(map(text, labels))))
         if fit.shares:
             flags["outside 0-100%"] = impossible_share(combined.limits(TAILS_95)).any(axis=0)
@@ -202,7 +198,7 @@ class Model:
             fitted.details["spread_from_design"] = unused
         if getattr(prior, "per", None) != "population" or composition is not None:
             return fitted
-        return replace(fitted, on_whole=opinions[0].effect_on_whole(data.shown_rows(1)))
+        return replace(fitted, on_whole=[opinions[0].effect_on_whole(data.shown_rows(1))])
 
 
 def _affordable(sample: Sample, per: str | None) -> str | None:

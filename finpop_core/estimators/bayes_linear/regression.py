@@ -214,7 +214,7 @@ class Regression:
         fit = independent(found.alone, found.alone_variance)
         alone = fit.spread
         if prior is None:
-            return Fitted(fit, alone)
+            return Fitted(alone, fit)
         combined = independent(found.adjusted, found.adjusted_variance).spread
         believed = Estimate(found.believed * scale, np.sqrt(found.believed_variance) * scale)
         foreseen = np.nan_to_num(believed.se**2 + fit.variance)
@@ -232,7 +232,7 @@ class Regression:
             unit=np.nan_to_num(fit.variance * fit.n)[:, None, None],
             counted=foreseen > 0,
         )
-        return Fitted(fit, alone, combined, effect, scores)
+        return Fitted(alone, fit, combined=combined, effect=effect, scores=scores)
 
     def greg(self) -> Statistic:
         """The generalised regression estimator, sum(w y) + (totals - sum(w x))' B (Särndal and others 1992, 6.4)."""

@@ -28,7 +28,7 @@ from finpop_core.estimators.overall import with_overall
 from finpop_core.estimators.predictive.member import Member, Run, Setting
 from finpop_core.estimators.predictive.process import NO_OPINION, ProcessPrior, processes
 from finpop_core.estimators.question import By, Question, Sample
-from finpop_core.estimators.results import Result
+from finpop_core.estimators.results import Details, Result
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.checks import values_of
 
@@ -177,22 +177,18 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
     *of_members, of_none = (partial(each.spread, own) for each, own in zip([*members, alone], runs, strict=True))
     spread = prior.mixed(of_members, of_none, fit)
 
-    answer = Answer(spread, fit)
+    answer = Answer(spread, fit, details=Details(draws=run.draws, seed=run.seed, exact=first.exact))
     if first.adjusted.opinions:
         on_whole = []
-        if setting.per == "population" and first.on_values is not None:
-            on_whole = [each.adjusted.opinions[0].effect_on_whole(sample.shown_rows(1)) for each in members]
+        if setting.per == "population" and first.on_values:
+            on_whole = [each.on_values.effect_on_whole(sample.shown_rows(1)) for each in members]
         effects = [each.adjusted.effect() for each in members]
         per = setting.stated_per if first.on_values or setting.stated_per == "population" else "stratum"
         cells = sample.cell_count if per is None and not setting.published else 1
-        answer = with_influence(sample, spread, fit, prior, effects, per=per, on_whole=on_whole, cells=cells)
+        answer = with_influence(sample, answer, prior, effects, per=per, on_whole=on_whole, cells=cells)
         answer = replace(answer, columns={"prior_weight": answer.columns["prior_weight"]})
     ignored = setting.published and (survey.clustered or survey.calibration is not None)
-    return replace(
-        answer,
-        flags={"ignores design": ignored, **answer.flags},
-        details={"draws": run.draws, "seed": run.seed, "exact": first.exact, **answer.details},
-    )
+    return replace(answer, flags={"ignores design": ignored, **answer.flags})
 
 
 def _report(progress: Callable[[float], object], turn: int, turns: int, share: float) -> object:
