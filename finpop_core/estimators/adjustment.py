@@ -196,6 +196,11 @@ def scores_of_means(foreseen: PartsCovariance, gap: np.ndarray, *, unit: np.ndar
     return Scores(foreseen.normal_log_density(gap, counted), (foreseen + unit).normal_log_density(0 * gap, counted))
 
 
+def joint_scores(opinions: Sequence[Opinion]) -> Scores:
+    """Those of several opinions together, or of none."""
+    return Scores(*np.sum([each.scores for each in opinions] or np.zeros((1, 2)), axis=0))
+
+
 def _dirichlet_multinomial(counts: np.ndarray, masses: np.ndarray) -> np.ndarray:
     """The log chance of one sequence of units with these counts."""
     each = (special.gammaln(masses + counts) - special.gammaln(masses)).sum(axis=-1)
@@ -354,11 +359,6 @@ class Adjustment:
         design = self.all_rows.covariance.matrix(rows=self.rows)
         taken = sum(_every_pair(each.gain(self.rows), each.link.cross[self.rows]) for each in self.opinions)
         return self._rescaling[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
-
-    @property
-    def scores(self) -> Scores:
-        """Those of all its opinions together."""
-        return Scores(*np.sum([each.scores for each in self.opinions] or np.zeros((1, 2)), axis=0))
 
     def effect(self) -> Effect:
         """What the first opinion did to the rows."""

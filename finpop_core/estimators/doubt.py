@@ -6,6 +6,7 @@ opinion and of the sample's alone, and `with_influence` makes the one record of 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -15,7 +16,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import chance
 from finpop_core.estimators import wording
-from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.adjustment import Adjustment, Opinion, joint_scores
 from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.fit import DesignBasedFit
@@ -72,9 +73,11 @@ class PriorMixture:
         self, members: Sequence[Callable[[], Estimate]], alone: Callable[[], Estimate], fit: DesignBasedFit
     ) -> Estimate:
         """The mixture of the members' results and the sample's alone. Only those that count are worked out."""
-        kept = np.flatnonzero(self.chances > NEGLIGIBLE).tolist()
-        parts = [members[at]() if at < len(members) else withheld(alone(), fit.lone) for at in kept]
-        return mixture(parts, self.chances[kept] / self.chances[kept].sum(), fit.floor)
+        kept = self.chances > NEGLIGIBLE
+        makers: list[Callable[[], Estimate]] = [*members, lambda: withheld(alone(), fit.lone)]
+        parts = [each() for each in compress(makers, kept)]
+        chances = self.chances[kept]
+        return mixture(parts, chances / chances.sum(), fit.floor)
 
     def effect(self, effects: Sequence[Effect]) -> tuple[Effect, Estimate]:
         """The mixture's effect, and the combined estimate at the opinion's word. The least surprised member speaks."""
@@ -82,41 +85,38 @@ class PriorMixture:
         at_its_word = moments([each.combined for each in effects], self.members)
         surprises = np.array([each.surprise for each in effects])
         sound = self.trust * self.members
+        combined = moments([at_its_word, sample], [self.trust, 1 - self.trust]) if self.doubt else at_its_word
         mixed = Effect(
             prior=moments([each.prior for each in effects], self.stated),
             sample=sample,
-            combined=moments([at_its_word, sample], np.array([self.trust, 1 - self.trust]))
-            if self.doubt
-            else at_its_word,
-            weight=sound @ np.array([each.weight for each in effects]),
+            combined=combined,
+            weight=sound @ [each.weight for each in effects],
             overall=float(sound @ [each.overall for each in effects]),
             surprise=np.take_along_axis(surprises, np.abs(surprises).argmin(axis=0)[None], 0)[0],
         )
         return mixed, at_its_word
 
-    def expected_variance(self, now: Sequence[Estimate], later: np.ndarray, ratio: float) -> float:
+    def expected_variance(self, means: np.ndarray, variances: np.ndarray, later: np.ndarray, ratio: float) -> float:
         """The square of the standard error to expect for one row, once the sample's variance has changed by `ratio`.
 
         New data will say more of which part is right. So the present mixture is updated by each estimate that they
         may give, and the standard errors are averaged: a preposterior analysis, by Gauss-Hermite quadrature.
 
         Args:
-            now: the row under each member, and last from the sample alone.
+            means, variances: the row's under each member, and last from the sample alone.
             later: the variances that those will have.
             ratio: the design's variance then, over that now.
         """
-        means = np.array([each.estimate[0] for each in now])
-        variances = np.nan_to_num([each.se[0] ** 2 for each in now])
         if not variances.any():
             return ratio
         foreseen = variances + (variances[-1] or variances.max()) * ratio / max(1 - ratio, 1e-12)
         nodes, weights = special.roots_hermitenorm(21)
         # The part that is right x the estimate from the new data x the part that is updated.
-        gaps = (means[:, None] + np.sqrt(foreseen)[:, None] * nodes)[..., None] - means
+        gaps = (means[:, None] + np.outer(np.sqrt(foreseen), nodes))[..., None] - means
         chances = special.softmax(np.log(self.chances + 1e-300) - (gaps**2 / foreseen + np.log(foreseen)) / 2, axis=-1)
         updated = means + variances / foreseen * gaps
-        about_mean = updated - (chances * updated).sum(axis=-1, keepdims=True)
-        se = np.sqrt((chances * (later + about_mean**2)).sum(axis=-1))
+        about_mean = updated - np.vecdot(chances, updated)[..., None]
+        se = np.sqrt(np.vecdot(chances, later + about_mean**2))
         return float(self.chances @ se @ weights / weights.sum()) ** 2
 
 
@@ -126,22 +126,31 @@ def withheld(found: Estimate, lone: np.ndarray) -> Estimate:
     return replace(found, se=se, classical=found.classical and replace(found.classical, se=se))
 
 
-def expected_variances(members: Sequence[tuple[float, Adjustment]], doubt: float) -> Callable[[float], float]:
-    """The variance to expect for the members' one row, as a function of the factor by which the design's changes."""
-    weights, adjustments = zip(*members, strict=True)
-    if not adjustments[0].opinions:
-        return float
-    prior = PriorMixture.of(weights, [each.scores for each in adjustments], doubt)
-    fit = adjustments[0].all_rows
-    rows = adjustments[0].rows
+def expected_variances(
+    fit: DesignBasedFit, rows: np.ndarray, members: Sequence[tuple[float, Sequence[Opinion]]], doubt: float
+) -> Callable[[float], float]:
+    """The variance to expect for one row, as a function of the factor by which the design's changes.
 
-    def under(ratio: float) -> list[Estimate]:
-        shrunk = [[replace(opinion, shrink=ratio) for opinion in each.opinions] for each in adjustments]
-        alone = Estimate(fit.estimate[rows], np.sqrt(fit.variance[rows] * ratio))
-        return [*(Adjustment(fit, opinions, rows).spread for opinions in shrunk), alone]
+    Args:
+        fit: the design-based estimates.
+        rows: the row's position among them, in an array.
+        members: each one's stated weight, and its opinions.
+        doubt: the chance that none of them is sound.
+    """
+    weights, stated = zip(*members, strict=True)
+    if not stated[0]:
+        return float
+    prior = PriorMixture.of(weights, list(map(joint_scores, stated)), doubt)
+
+    def under(ratio: float) -> tuple[np.ndarray, np.ndarray]:
+        """The row's mean and variance under each member, and last from the sample alone."""
+        shrunk = [[replace(opinion, shrink=ratio) for opinion in opinions] for opinions in stated]
+        spreads = [Adjustment(fit, opinions, rows).spread for opinions in shrunk]
+        means = np.append([each.estimate for each in spreads], fit.estimate[rows])
+        return means, np.nan_to_num(np.append([each.se**2 for each in spreads], fit.variance[rows] * ratio))
 
     now = under(1.0)
-    return lambda ratio: prior.expected_variance(now, np.nan_to_num([each.se[0] ** 2 for each in under(ratio)]), ratio)
+    return lambda ratio: prior.expected_variance(*now, under(ratio)[1], ratio)
 
 
 def with_influence(

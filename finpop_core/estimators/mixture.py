@@ -1,8 +1,9 @@
 """A mixture of estimates: its moments, its draws and its quantiles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -29,33 +30,35 @@ def mixture(parts: Sequence[Estimate], chances: np.ndarray, floor: np.ndarray) -
 
 
 def _standard_mixture(parts: Sequence[Estimate], chances: np.ndarray) -> Estimate:
-    lacking = np.isnan(sum(each.se for each in parts))
-    if parts[0].draws is not None:
-        count = len(parts[0].draws)
-        chosen = np.searchsorted(np.cumsum(chances)[:-1], (np.arange(count) + 0.5) * GOLDEN % 1)
-        draws = parts[0].draws.copy()
-        for at, part in enumerate(parts[1:], 1):
-            draws[chosen == at] = np.asarray(part.draws)[chosen == at]
+    first, *others = parts
+    if first.draws is not None:
+        draws = first.draws.copy()
+        chosen = np.searchsorted(np.cumsum(chances)[:-1], (np.arange(len(draws)) + 0.5) * GOLDEN % 1)
+        for at, part in enumerate(others, 1):
+            taken = chosen == at
+            draws[taken] = np.asarray(part.draws)[taken]
         found = Estimate.of_draws(draws)
-        return replace(found, se=np.where(lacking, np.nan, found.se))
+        return replace(found, se=np.where(np.isnan(sum(each.se for each in parts)), np.nan, found.se))
     return replace(
-        moments(parts, chances), ends=_mixed_limits(parts, chances), covariance=partial(_covariance, parts, chances)
+        moments(parts, chances),
+        ends=_mixed_limits(parts, chances),
+        covariance=partial(_covariance, parts, chances[:, 0]),
     )
 
 
-def moments(parts: Sequence[Estimate], chances: np.ndarray) -> Estimate:
+def moments(parts: Sequence[Estimate], chances: Iterable[np.ndarray]) -> Estimate:
     """The law of total variance."""
     weighted = list(zip(chances, parts, strict=True))
-    mean = np.sum(np.broadcast_arrays(*(own * each.estimate for own, each in weighted)), axis=0)
+    mean: Any = sum(own * each.estimate for own, each in weighted)
     variance = sum(own * (each.se**2 + (each.estimate - mean) ** 2) for own, each in weighted)
     return Estimate(mean, np.sqrt(variance), divide(1, sum(own / each.df for own, each in weighted), np.inf))
 
 
 def _covariance(parts: Sequence[Estimate], chances: np.ndarray, first: int, second: int) -> float:
     gaps = np.array([each.estimate[[first, second]] for each in parts])
-    gaps -= chances[:, 0] @ gaps
+    gaps -= chances @ gaps
     within = [each.covariance(first, second) if each.covariance else 0.0 for each in parts]
-    return float(chances[:, 0] @ (within + gaps.prod(axis=1)))
+    return float(chances @ (within + gaps.prod(axis=1)))
 
 
 def _mixed_limits(parts: Sequence[Estimate], chances: np.ndarray) -> Limits:

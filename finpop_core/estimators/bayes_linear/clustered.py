@@ -261,7 +261,8 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     )
     link = Link(fit, evidence, np.nan_to_num(on_levels)[..., None])
     belief = about_means(replace(prior, sigma=None), evidence, published=False)
-    adjusted = Adjustment(fit, [Opinion(link, belief)], sample.shown_rows())
+    opinion = Opinion(link, belief)
+    adjusted = Adjustment(fit, [opinion], sample.shown_rows())
     combined = with_unknown_sizes(adjusted.spread)
     # The opinion bears only on the units that rest on the levels, and alone it would speak for all.
     effect = adjusted.effect()
@@ -269,7 +270,7 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     everyone = to_rows * cells.size
     believed = Estimate(everyone @ belief.mean.ravel(), np.sqrt(everyone**2 @ belief.covariance.diagonal.ravel()))
     effect = replace(effect, prior=believed, combined=combined, weight=weight, overall=weight @ size / size.sum())
-    return replace(fitted, combined=combined, effect=effect, scores=adjusted.scores)
+    return replace(fitted, combined=combined, effect=effect, scores=opinion.scores)
 
 
 def _variance_of_sizes(sample: Sample) -> np.ndarray | float:

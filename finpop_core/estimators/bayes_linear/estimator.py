@@ -14,7 +14,7 @@ from finpop_core.base.labels import Label
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
 from finpop_core.estimators import wording
-from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.adjustment import Adjustment, joint_scores
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.bayes_linear.clustered import by_cluster, clustered
 from finpop_core.estimators.bayes_linear.model import CELLS, Fitted, LinearPrior, Model, adjusted_limits
@@ -272,14 +272,16 @@ def under_many(
         return combined
     _require_sample_alone(data, doubted=True)
     alone = withheld(adjusted_limits(data, Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
-    return mixture([combined, alone], PriorMixture.of([1.0], [adjusted.scores], doubts).chances, adjusted.fit.floor)
+    return mixture(
+        [combined, alone], PriorMixture.of([1.0], [joint_scores(adjusted.opinions)], doubts).chances, adjusted.fit.floor
+    )
 
 
 def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[float], float]:
     """As `expected_variances`, for the default model."""
     pair = _roles(sample.question, prior, None)
     model = Model(sample, *pair)
-    return expected_variances([(1.0, Adjustment(model.fit, model.opinions(*pair), sample.shown_rows()[[row]]))], doubt)
+    return expected_variances(model.fit, sample.shown_rows()[[row]], [(1.0, model.opinions(*pair))], doubt)
 
 
 def _vet(prior: LinearPrior | None, statistic: str, model: str) -> list[Note]:

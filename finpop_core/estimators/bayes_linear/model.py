@@ -17,7 +17,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.thresholds import MISLEADING_SE
 from finpop_core.estimators import wording
-from finpop_core.estimators.adjustment import Adjustment, Opinion
+from finpop_core.estimators.adjustment import Adjustment, Opinion, joint_scores
 from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.bayes_linear.cell_sizes import CellSizes
 from finpop_core.estimators.bayes_linear.summary import Strata
@@ -107,7 +107,7 @@ def fitted_by_rule(
         fitted,
         combined=combined,
         effect=adjusted.effect(),
-        scores=adjusted.scores,
+        scores=joint_scores(opinions),
         cells=1 if parts.domain is None else len(parts.domain),
         flags=flags,
     )

@@ -14,7 +14,7 @@ from finpop_core.base.limits import Progress
 from finpop_core.base.thresholds import FEW_UNITS, URN_SHORTFALL
 from finpop_core.design.survey import Survey
 from finpop_core.estimators import wording
-from finpop_core.estimators.adjustment import Adjustment
+from finpop_core.estimators.adjustment import joint_scores
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.doubt import (
     NEGLIGIBLE,
@@ -170,7 +170,7 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
         sample.notes.append(wording.SIZE_FROM_WEIGHTS())
 
     # The rule has no opinion to weigh if the prior is empty, or is a composition that only the urn can use.
-    prior = PriorMixture.of(weights, [each.adjusted.scores for each in members], doubt)
+    prior = PriorMixture.of(weights, [joint_scores(each.adjusted.opinions) for each in members], doubt)
     alone = Member(setting, NO_OPINION, values=False, sizes=False)
     counted = np.cumsum(prior.chances > NEGLIGIBLE)
     runs = [replace(run, progress=run.progress and partial(_report, run.progress, at, counted[-1])) for at in counted]
@@ -200,6 +200,5 @@ def forecast(sample: Sample, prior: Any, doubt: float, row: int) -> Callable[[fl
     """As `expected_variances`, from the rule's variances."""
     rows = sample.shown_rows()[[row]]
     members = _members(sample, prior, published=False, doubt=doubt)
-    return expected_variances(
-        [(w, Adjustment(each.setting.fit, each.adjusted.opinions, rows)) for w, each in members], doubt
-    )
+    opinions = [(weight, each.adjusted.opinions) for weight, each in members]
+    return expected_variances(members[0][1].setting.fit, rows, opinions, doubt)
