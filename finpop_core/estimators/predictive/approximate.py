@@ -12,6 +12,7 @@ import pandas as pd
 from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.adjustment import Adjustment, Opinion, lifted
+from finpop_core.estimators.by_group import group_means
 from finpop_core.estimators.direct.quantiles import Distribution, quantiles_of, variance_at_level
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.predictive.outcomes import baseline_points
@@ -48,7 +49,7 @@ def adjusted_draws(
     fit = adjusted.fit
     estimate = adjusted.estimate
     covariance = adjusted.matrix(np.arange(len(estimate)))
-    floor = np.full(len(estimate), -np.inf) if adjusted.allows_negative else fit.floor
+    floor = np.where(adjusted.allows_negative, -np.inf, fit.floor)
     # For a share, this gives the skewness of a Beta distribution.
     room = divide(estimate * (1 - estimate), 1 - 2 * estimate, np.inf) if fit.shares else estimate - floor
     if from_urn is None:
@@ -83,15 +84,14 @@ def _known_sums(sample: Sample, covariance: np.ndarray) -> np.ndarray:
     if len(sample.domains.parts) > 1:
         margins += [pd.factorize(np.array(labels, dtype=object))[0] for labels in sample.domains.parts.values()]
     sums = np.vstack([np.eye(margin.max() + 1)[margin].T for margin in margins])
-    return sums[((sums @ covariance) * sums).sum(axis=1) <= 1e-9 * sums @ np.diag(covariance)]
+    return sums[np.vecdot(sums @ covariance, sums) <= 1e-9 * sums @ np.diag(covariance)]
 
 
 def variance_kept(opinion: Opinion | None) -> np.ndarray | float:
     """The share of each domain's variance that an opinion leaves. One about a larger part says little of a domain."""
     if opinion is None:
         return 1.0
-    evidence = opinion.evidence
-    return 1 - (evidence.held * divide(evidence.overlap, evidence.sizes, 0)) @ opinion.weights
+    return 1 - (opinion.evidence.held * opinion.link.fraction) @ opinion.weights
 
 
 def mixed_distributions(
@@ -106,18 +106,21 @@ def mixed_distributions(
     for d, rows in enumerate(sample.groups.members()):
         y = sample.y[rows]
         part = part_of_row[rows]
-        weight = opinion.weights * (not opinion.link.fit.exact[d])
+        own_weights = sample.weights[rows]
+        weight = np.where(opinion.link.fit.exact[d], 0, opinion.weights)
         values = [y]
-        weights = [sample.weights[rows] * (1 - weight[part])]
-        means = divide(np.bincount(part, sample.weights[rows] * y, len(weight)), evidence.overlap[d], 0)
-        for k in np.flatnonzero(evidence.overlap[d] * weight > 0).tolist():
+        weights = [own_weights * (1 - weight[part])]
+        means = group_means(part, y, own_weights)
+        masses = evidence.overlap[d] * weight
+        for k in np.flatnonzero(masses > 0).tolist():
             own = baselines[k]
             assert own is not None
             points = baseline_points(own)
             whole = evidence.estimate[k, 0]
-            positive = own.positive and whole > 0 and means[k] > 0
-            values.append(points * means[k] / whole if positive else points + means[k] - whole)
-            weights.append(np.full(len(points), evidence.overlap[d, k] * weight[k] / len(points)))
+            mean = means[k]
+            positive = own.positive and whole > 0 and mean > 0
+            values.append(points * mean / whole if positive else points + mean - whole)
+            weights.append(np.full_like(points, masses[k] / len(points)))
         found.append(Distribution(np.concatenate(values), np.concatenate(weights)))
     return found
 
@@ -132,7 +135,7 @@ def quantile_draws(
     seed: int,
 ) -> np.ndarray:
     """The distributions inverted at the level plus the error of the share below it, as in Woodruff's interval."""
-    variance = np.nan_to_num(variance_at_level(fit.estimate, fit.variance, level, fit.n)) * (fit.variance > 0) * kept
-    scale = np.sqrt(divide(variance, np.nan_to_num(fit.variance), 0))
+    variance = variance_at_level(fit.estimate, fit.variance, level, fit.n) * kept
+    scale = np.sqrt(np.nan_to_num(divide(variance, fit.variance, 0)))
     errors = normal_errors(fit.covariance.matrix(), count, seed) * scale[:, None]
     return quantiles_of(distributions, level + errors.T)

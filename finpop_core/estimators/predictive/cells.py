@@ -58,29 +58,31 @@ class Fresh:
         return Moments(self.baseline.mean, self.baseline.sd**2, self.baseline.third_moment)
 
     def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
+        baseline = self.baseline
+        mass = self.mass
+        discount = self.discount
         if sampler.smooth or self.minor:
-            return sampler.matching(*self.moments.cumulants(units, self.mass, self.discount))[None]
+            return sampler.matching(*self.moments.cumulants(units, mass, discount))[None]
         left = np.rint(units).astype(np.int64)
         scale = units / np.maximum(left, 1)
-        sums = np.zeros(sampler.count)
-        sticks = np.zeros(sampler.count)
+        sums, sticks = np.zeros((2, sampler.count))
         crumbs = np.where(left > 100, left // 50, 0)
-        active = np.flatnonzero((left > 0) & (left <= MOST_STICKS) if np.isinf(self.mass) else left > 0)
+        active = np.flatnonzero((left > 0) & (np.isfinite(mass) | (left <= MOST_STICKS)))
         for stick in range(1, MOST_STICKS + 1):
-            if not len(active):
+            if not (count := len(active)):
                 break
-            alike = np.ones(len(active), dtype=np.int64)
-            if np.isfinite(self.mass):
-                share = sampler.stick(self.discount, self.mass + stick * self.discount, len(active))
+            alike: np.ndarray | int = 1
+            if np.isfinite(mass):
+                share = sampler.stick(discount, mass + stick * discount, count)
                 alike += sampler.rng.binomial(left[active] - 1, share)
-            sums[active] += alike * self.baseline.draw(sampler.rng, len(active))
+            sums[active] += alike * baseline.draw(sampler.rng, count)
             left[active] -= alike
             sticks[active] = stick
             active = active[left[active] > crumbs[active]]
         if left.any():
             # Under 2% of the units, or many small sticks, remain: again an urn, whose cumulants are known.
-            rest = sampler.matching(*self.moments.cumulants(left, self.mass + sticks * self.discount, self.discount))
-            sums += np.where(left > 0, np.maximum(rest, 0) if self.baseline.positive else rest, 0)
+            rest = sampler.matching(*self.moments.cumulants(left, mass + sticks * discount, discount))
+            sums += np.where(left, np.maximum(rest, 0) if baseline.positive else rest, 0)
         return (sums * scale)[None]
 
 
@@ -95,24 +97,23 @@ class Bulk:
     @classmethod
     def of(cls, values: np.ndarray, masses: np.ndarray, independent: bool) -> "Bulk":
         mass = np.inf if independent else masses.sum()
-        last = Moments.of(values[:, -1], masses)
-        if values.shape[1] == 1:
-            return cls([last], np.ones((1, 1)), mass)
-        centred = masses * (values[:, 1] - last.mean)
-        slope = (
-            centred @ (values[:, 0] - values[0, 0]) / (masses.sum() * last.variance) if np.ptp(values[:, 1]) else 0.0
-        )
-        return cls(
-            [Moments.of(values[:, 0] - slope * values[:, 1], masses), last], np.array([[1, slope], [0, 1]]), mass
-        )
+        *first, x = values.T
+        last = Moments.of(x, masses)
+        if not first:
+            return cls([last], np.eye(1), mass)
+        [y] = first
+        slope = masses * (x - last.mean) @ (y - y[0]) / (masses.sum() * last.variance) if np.ptp(x) else 0.0
+        return cls([Moments.of(y - slope * x, masses), last], np.array([[1, slope], [0, 1]]), mass)
 
     def joined(self, mass: float, other: Moments, other_mass: float) -> "Bulk":
         """This bulk, of the given mass, with a baseline folded in."""
-        share = other_mass / (mass + other_mass)
-        mean = (1 - share) * self.components[0].mean + share * other.mean
-        parts = [(weight, each, each.mean - mean) for weight, each in ((1 - share, self.components[0]), (share, other))]
-        variance = sum(weight * (each.variance + gap**2) for weight, each, gap in parts)
-        third = sum(weight * (each.third + 3 * each.variance * gap + gap**3) for weight, each, gap in parts)
+        masses = np.array([mass, other_mass])
+        shares = masses / masses.sum()
+        means, variances, thirds = np.transpose([*self.components, other])
+        # The law of total cumulance.
+        mean, variance, third = Moments.of(means, masses)
+        variance += shares @ variances
+        third += shares @ (thirds + 3 * variances * (means - mean))
         return Bulk([Moments(mean, variance, third)], self.mixing, self.mass + other_mass)
 
     def skewness(self, units: float) -> float:
@@ -152,18 +153,21 @@ class Urn:
         units = np.rint(units)
         ends = np.cumsum(self.masses)
         known = len(self.atoms)
-        values = np.vstack([self.atoms, np.zeros((len(self.parts), self.atoms.shape[1]))]).T
-        sums = np.zeros((len(values), sampler.count))
-        shares = np.zeros((len(self.parts), sampler.count))
-        picks = np.zeros((int(units.max()), sampler.count), dtype=np.int32)
+        count = sampler.count
+        total = ends[-1]
+        values = np.pad(self.atoms, [(0, len(self.parts)), (0, 0)]).T
+        sums = np.zeros((len(values), count))
+        shares = np.zeros((len(self.parts), count))
+        picks = np.zeros((int(units.max()), count), dtype=np.int32)
         for turn in range(len(picks)):
-            spot = sampler.rng.random(sampler.count) * (ends[-1] + (0 if self.independent else turn))
+            spot = sampler.rng.random(count) * (total if self.independent else total + turn)
             pick = np.searchsorted(ends, spot)
             copies = np.flatnonzero(pick == len(ends))
-            pick[copies] = picks[(spot[copies] - ends[-1]).astype(np.intp), copies]
+            pick[copies] = picks[(spot[copies] - total).astype(np.intp), copies]
             picks[turn] = pick
-            sums += values[:, pick] * (turn < units)
-            shares += (pick == np.arange(known, len(ends))[:, None]) & (turn < units)
+            drawing = turn < units
+            sums += values[:, pick] * drawing
+            shares += (pick == np.arange(known, len(ends))[:, None]) & drawing
         return sums, shares
 
 
@@ -199,15 +203,13 @@ def summing_urn(
         return exact
     squares = masses[:, None] * (values - masses @ values / masses.sum()) ** 2
     dominant = (squares > DOMINANT_SHARE * squares.sum(axis=0)).any(axis=1)
-    bulk = Bulk.of(values[~dominant], masses[~dominant], independent)
-    mass = masses[~dominant].sum()
+    rest = ~dominant
+    bulk = Bulk.of(values[rest], masses[rest], independent)
+    mass = masses[rest].sum()
     if bulk.skewness(units) > MOST_SUM_SKEWNESS:
         return exact
     if fresh and fresh.minor:
         joined = bulk.joined(mass, fresh.moments, fresh_mass)
         if joined.skewness(units) <= MOST_SUM_SKEWNESS:
-            bulk = joined
-            mass = mass + fresh_mass
-            parts = []
-            part_masses = []
+            return Urn(values[dominant], [joined], np.append(masses[dominant], mass + fresh_mass), independent)
     return Urn(values[dominant], [bulk, *parts], np.append(masses[dominant], [mass, *part_masses]), independent)

@@ -1,8 +1,8 @@
 """The random steps of an urn, each for a whole batch of draws. Arrays have the draws last."""
 
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,8 +11,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.thresholds import CONTINUOUS_COUNTS, LARGE_SHAPE
 
 
-@dataclass(frozen=True)
-class Moments:
+class Moments(NamedTuple):
     """The mean, variance and third central moment of one unit's value."""
 
     mean: float
