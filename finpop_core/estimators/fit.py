@@ -10,6 +10,7 @@ from finpop_core.design.covariance import Covariance
 from finpop_core.design.imputation import rubin
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
+from finpop_core.design.textbook import Form
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
 
@@ -70,6 +71,14 @@ class DesignBasedFit:
         )
 
     @classmethod
+    def in_form(cls, sample: Sample, statistic: Statistic, form: Form) -> "DesignBasedFit":
+        """With the variance of a textbook form. Off the declared design, only the skewness is corrected for."""
+        fit = cls.of(sample, statistic, form.covariance(sample.groups, statistic))
+        if form.name == "design":
+            return fit
+        return replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
+
+    @classmethod
     def combined(cls, fits: Sequence["DesignBasedFit"]) -> "DesignBasedFit":
         """The fits of all the versions as one, by Rubin's rules. The shape of the errors is judged on the first."""
         first = fits[0]
@@ -101,18 +110,16 @@ def _floor(sample: Sample, estimate: np.ndarray) -> np.ndarray:
     survey = sample.survey
     if min(sample.y.min(), sample.x.min()) < 0:
         return np.full(estimate.shape, -np.inf)
+    groups = sample.groups
+    question = sample.question
     sampled = np.zeros(len(estimate))
-    if sample.question.additive:
-        sampled = sample.groups.sums(sample.y)
-    elif (
-        sample.question.statistic == "mean"
-        and survey.fraction.any()
-        and survey.known_sizes is not None
-        and sample.complete
-    ):
+    if question.additive:
+        sampled = groups.sums(sample.y)
+    elif question.statistic == "mean" and survey.fraction.any() and survey.known_sizes is not None and sample.complete:
         # A group has at most the units that are not known to be in another.
-        most = sample.groups.sizes if sample.groups.within_strata else survey.population - survey.n + sample.n
-        sampled = divide(sample.groups.sums(sample.y), most, 0)
+        most = groups.sizes if groups.within_strata else survey.population - survey.n + groups.n
+        sampled = divide(groups.sums(sample.y), most, 0)
     # Weights below 1 can take an estimate under its sampled sum, and negative ones under zero.
-    floor = np.where(estimate * (1 + 1e-12) >= sampled[:, None], sampled[:, None], 0)
+    sampled = sampled[:, None]
+    floor = np.where(estimate * (1 + 1e-12) >= sampled, sampled, 0)
     return np.where(estimate < 0, -np.inf, floor)

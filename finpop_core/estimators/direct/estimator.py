@@ -14,7 +14,6 @@ from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, named
 from finpop_core.base.phrases import lowered
 from finpop_core.design.covariance import Covariance
-from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import FORMS, Form
@@ -136,9 +135,7 @@ def laid_out(
 def _answer(sample: Sample, form: Form, statistic: Statistic, interval: str) -> Answer:
     if sample.question.probability is not None:
         return woodruff(sample, form, interval)
-    fit = DesignBasedFit.of(sample, statistic, form.covariance(sample.groups, statistic))
-    if form.name != "design":
-        fit = replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
+    fit = DesignBasedFit.in_form(sample, statistic, form)
     return Answer(with_limits(fit.spread, fit, interval), fit)
 
 

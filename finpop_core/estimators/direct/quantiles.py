@@ -7,7 +7,6 @@ import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.thresholds import TIE_OVERSHOOT
-from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.textbook import Form
 from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.estimate import Estimate, t_quantile
@@ -63,28 +62,28 @@ def woodruff(sample: Sample, form: Form, interval: str) -> Answer:
     distributions = distributions_of(sample)
     estimate = quantiles_of(distributions, np.full(groups.count, level))
 
-    share_above = groups.share_above(sample.y, estimate)
-    covariance = form.covariance(groups, share_above)
-    share_below = Estimate(1 - share_above.estimate[:, 0], np.sqrt(covariance.variances), covariance.df)
+    fit = DesignBasedFit.in_form(sample, groups.share_above(sample.y, estimate), form)
+    correction = replace(fit.correction, skewness=np.zeros(groups.count))
+    fit = replace(fit, correction=correction)
+    share = 1 - fit.estimate
+    se = np.sqrt(fit.variance)
+    share_below = Estimate(share, se, fit.df)
     ends = partial(woodruff_limits, distributions, estimate, share_below)
-    lower, upper = ends(TAILS_95)
-    slope = divide(upper - lower, 2 * t_quantile(covariance.df, 0.975) * share_below.se, 0)
-    scaled = covariance.scaled(np.where(np.isnan(estimate), np.nan, slope))
-    spread = Estimate(estimate, np.sqrt(scaled.variances), scaled.df, ends=ends, covariance=scaled)
-
-    fit = DesignBasedFit.of(sample, share_above, covariance)
-    correction = fit.correction if form.name == "design" else SmallSampleCorrection.none(fit.df)
-    fit = replace(fit, correction=replace(correction, skewness=np.zeros(groups.count)))
+    usual = ends(TAILS_95)
+    lower, upper = usual
+    slope = divide(upper - lower, 2 * t_quantile(fit.df, 0.975) * se, 0)
+    scaled = fit.covariance.scaled(np.where(np.isnan(estimate), np.nan, slope))
+    spread = Estimate(estimate, np.sqrt(scaled.variances), fit.df, ends=ends, covariance=scaled)
     if interval != "auto":
         return Answer(spread, fit)
 
     # The share up to a tied value overshoots the level, and an interval about that share misses the values below.
     ties = groups.sums((sample.y == groups.per_row(estimate)) & sample.used)
-    tied = (ties > 1) & ~fit.exact & (np.abs(share_below.estimate - level) >= TIE_OVERSHOOT * share_below.se)
-    centre = np.where(tied, level, share_below.estimate)
-    variance = np.where(tied, variance_at_level(share_below.estimate, fit.variance, level, fit.n), fit.variance)
+    tied = (ties > 1) & ~fit.exact & (np.abs(share - level) >= TIE_OVERSHOOT * se)
+    centre = np.where(tied, level, share)
+    variance = np.where(tied, variance_at_level(share, fit.variance, level, fit.n), fit.variance)
     cautious = Estimate(centre, np.sqrt(variance) * correction.inflation, correction.df)
     # Limits move from value to value, so the widening is judged on the scale of the share and not on theirs.
     wider = partial(woodruff_limits, distributions, estimate, widen(share_below, cautious.limits))
-    widened = (wider(TAILS_95) != ends(TAILS_95)).any(axis=0) & (fit.n > 0)
+    widened = (wider(TAILS_95) != usual).any(axis=0) & (fit.n > 0)
     return Answer(replace(spread, ends=wider, classical=spread, widened=widened), fit, reasons={"tied": tied})
