@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from finpop_core.estimators import flags, wording
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.intervals import impossible_share
-from finpop_core.estimators.question import Sample
-from finpop_core.estimators.results import Details, Result, build_result, row_names, with_widening_note
+from finpop_core.estimators.question import Layout, Sample
+from finpop_core.estimators.results import Details, Result, build_result, with_widening_note
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +35,49 @@ class Answer:
     columns: Mapping[str, np.ndarray | float] = field(default_factory=dict)
     details: Details = field(default_factory=Details)
 
+    def result(self, layout: Layout, *, planned: bool, method: str, kind: str, interval: str, level: float) -> Result:
+        """With its rows named, and its flags explained. Each domain has a row for every category shown, if any."""
+        domains = layout.domain_labels
+        categories = layout.shown_labels
+        rows: dict[str, Any] = {"domain": [label for label in domains for _ in categories or [None]]}
+        if categories:
+            rows["category"] = categories * len(domains)
+        rows["n"] = np.rint(self.fit.n).astype(int)
+        return build_result(
+            layout.question,
+            rows,
+            self.spread,
+            method=method,
+            kind=kind,
+            level=level,
+            notes=layout.notes,
+            flags=self.flags,
+            columns=self.columns,
+            details=Details(planned=planned, interval=interval) | self.details,
+        )
+
 
 def finish(sample: Sample, answer: Answer, *, method: str, kind: str, interval: str, level: float) -> Result:
     """The Result of any method for domains."""
     fit = answer.fit
     spread = answer.spread
+    groups = sample.groups
+    domains = sample.domains
     sampled = fit.n > 0
     no_variance = spread.no_variance
 
-    known = fit.exact | sample.per_row(sample.groups.enumerated)
+    known = fit.exact | sample.per_row(groups.enumerated)
     if sample.question.statistic == "size":
-        known |= sample.groups.within_strata and sample.complete and sample.survey.known_sizes is not None
+        known |= groups.within_strata and sample.complete and sample.survey.known_sizes is not None
     withheld = np.isnan(spread.se) | np.isnan(spread.estimate)
     known &= ~withheld
     # A variance of zero from one cluster, or from the replicates that happen to hold the group, is no variance.
-    emptied = fit.covariance.emptied.reshape(sample.domains.count, -1).max(axis=1)
+    emptied = fit.covariance.emptied.reshape(domains.count, -1).max(axis=1)
     withheld |= no_variance & ((fit.lone & ~known) | (sample.per_row(emptied > 0) & (not fit.shares)))
     spread = replace(spread, se=np.where(withheld, np.nan, spread.se))
     if emptied.any():
-        groups = [f"'{text(sample.domains.labels[d])}' ({emptied[d]})" for d in np.flatnonzero(emptied)]
-        sample.notes.append(wording.EMPTIED(groups=groups))
+        named = [f"'{text(domains.labels[d])}' ({emptied[d]})" for d in np.flatnonzero(emptied)]
+        sample.notes.append(wording.EMPTIED(groups=named))
 
     no_width = no_variance & ~withheld & sampled
     if no_width.any():
@@ -68,20 +92,13 @@ def finish(sample: Sample, answer: Answer, *, method: str, kind: str, interval: 
         "outside 0-100%": fit.shares & impossible_share(spread.estimate),
         **answer.flags,
     }
-    result = build_result(
-        sample.question,
-        {**row_names(sample.domains.labels, sample.shown_labels), "n": fit.n},
-        spread,
-        method=method,
-        kind=kind,
-        level=level,
-        notes=sample.notes,
-        flags={name: sample.per_row(where) & ~known for name, where in raised.items()},
-        columns=answer.columns,
-        details={"planned": sample.groups.within_strata, "interval": interval, **answer.details},
+    in_doubt = {name: sample.per_row(where) & ~known for name, where in raised.items()}
+    answer = replace(answer, spread=spread, flags=in_doubt)
+    result = answer.result(
+        sample, planned=groups.within_strata, method=method, kind=kind, interval=interval, level=level
     )
-    if len(sample.domains.parts) > 1:
-        for name, labels in sample.domains.parts.items():
+    if len(domains.parts) > 1:
+        for name, labels in domains.parts.items():
             column = f"by_{name}" if name in result.table else name
             result.table[column] = sample.per_row(np.array(labels, dtype=object))
     return with_widening_note(result, _reasons(sample, answer)) if spread.is_widened.any() else result

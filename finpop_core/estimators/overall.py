@@ -15,7 +15,7 @@ from finpop_core.design.covariance import Covariance
 from finpop_core.estimators import wording
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Question
-from finpop_core.estimators.results import Details, Result, merged_notes, with_widening_note
+from finpop_core.estimators.results import Details, Result, with_fresh_notes
 from finpop_core.priors.scope import DOMAIN_CELLS
 
 ALL = "All"
@@ -59,59 +59,63 @@ def with_overall(
         return groups
     whole = estimator(replace(question, by=None), None if about_groups(prior) else prior)
 
-    taken = set(map(text, groups.table["domain"]))
+    above = groups.table
+    below = whole.table
+    taken = set(map(text, above["domain"]))
     label = ALL
     while label in taken:
         label += " together"
-    own_columns = [
-        name for name in groups.table if name not in whole.table and groups.table[name].dtype.kind not in "f"
-    ]
-    naming = ["domain", *own_columns]
-    last = whole.table.assign(**dict.fromkeys(naming, label))
-    table = pd.concat([groups.table.astype(dict.fromkeys(naming, object)), last], ignore_index=True)
+    naming = ["domain", *(name for name in above if name not in below and above[name].dtype.kind != "f")]
+    both = [above.astype(dict.fromkeys(naming, object)), below.assign(**dict.fromkeys(naming, label))]
+    table = pd.concat(both, ignore_index=True)[above.columns]
 
     details: Details = {**groups.details, "overall": label}
     if not linked:
-        details["apart"] = len(groups.table)
+        details["apart"] = len(above)
     notes = [*groups.notes, *whole.notes]
     if "opinion" in groups.details and "opinion" not in whole.details:
         notes.append(wording.SAMPLE_ALONE())
-    adds_up = np.isclose(groups.table["estimate"].sum(), whole.table["estimate"].sum(), rtol=1e-6)
+    adds_up = np.isclose(above["estimate"].sum(), below["estimate"].sum(), rtol=1e-6)
     if question.additive and not adds_up:
         notes.append(wording.NOT_ADDED_UP(label=label))
     spread = _joined(groups.uncertainty(), whole.uncertainty(), linked)
-    joined = replace(groups, table=table[groups.table.columns], notes=tuple(notes), spread=spread, details=details)
-    return with_widening_note(replace(joined, notes=tuple(merged_notes([joined]))))
+    joined = replace(groups, table=table, notes=tuple(notes), spread=spread, details=details)
+    return with_fresh_notes(joined)
 
 
 def _joined(groups: Estimate, whole: Estimate, linked: bool) -> Estimate:
     """Two sets of rows, one after the other."""
-    both = (groups, whole)
     joined = Estimate(
-        estimate=np.concatenate([each.estimate for each in both]),
-        se=np.concatenate([each.se for each in both]),
-        df=np.concatenate([np.broadcast_to(each.df, each.se.shape) for each in both]),
+        estimate=np.append(groups.estimate, whole.estimate),
+        se=np.append(groups.se, whole.se),
+        df=np.concatenate([np.broadcast_to(each.df, each.se.shape) for each in (groups, whole)]),
         draws=None if groups.draws is None or whole.draws is None else np.hstack([groups.draws, whole.draws]),
         ends=(groups.ends or whole.ends) and partial(_joined_limits, groups, whole),
-        covariance=partial(_joined_covariance, groups, whole, linked),
+        covariance=partial(_joined_covariance, groups.covariance, whole.covariance, len(groups.se), linked),
     )
     if groups.classical is None and whole.classical is None:
         return joined
     standard = _joined(groups.classical or groups, whole.classical or whole, linked)
-    return replace(joined, classical=standard, widened=np.concatenate([each.is_widened for each in both]))
+    return replace(joined, classical=standard, widened=np.append(groups.is_widened, whole.is_widened))
 
 
 def _joined_limits(groups: Estimate, whole: Estimate, tails: np.ndarray) -> np.ndarray:
     return np.hstack([groups.limits(tails), whole.limits(tails)])
 
 
-def _joined_covariance(groups: Estimate, whole: Estimate, linked: bool, *rows: int) -> float:
+def _joined_covariance(
+    groups: Callable[[int, int], float] | None,
+    whole: Callable[[int, int], float] | None,
+    count: int,
+    linked: bool,
+    *rows: int,
+) -> float:
+    """From those among the first `count` rows, and among the others."""
     first, second = sorted(rows)
-    count = len(groups.se)
     if second < count:
-        return groups.covariance(first, second) if groups.covariance else 0.0
+        return groups(first, second) if groups else 0.0
     if first >= count:
-        return whole.covariance(first - count, second - count) if whole.covariance else 0.0
-    if not (linked and isinstance(groups.covariance, Covariance) and isinstance(whole.covariance, Covariance)):
+        return whole(first - count, second - count) if whole else 0.0
+    if not (linked and isinstance(groups, Covariance) and isinstance(whole, Covariance)):
         raise apart()
-    return float(groups.covariance.matrix(whole.covariance, np.array([first]))[0, second - count])
+    return float(groups.matrix(whole, np.array([first]))[0, second - count])

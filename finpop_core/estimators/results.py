@@ -172,13 +172,6 @@ def table_of(rows: Mapping[str, object], spread: Estimate, level: float, **more:
     return pd.DataFrame({**rows, **figures, **more})
 
 
-def row_names(domains: Sequence[Label], categories: Sequence[Label]) -> dict[str, list[Label]]:
-    """The columns that say what each row of a table is about. Each domain has a row for every category, if any."""
-    if not categories:
-        return {"domain": list(domains)}
-    return {"domain": [label for label in domains for _ in categories], "category": [*categories] * len(domains)}
-
-
 def build_result(
     question: Question,
     rows: Mapping[str, Any],
@@ -192,7 +185,7 @@ def build_result(
     columns: Mapping[str, object],
     details: Details,
 ) -> Result:
-    """A Result from the estimates of some `rows` (their `row_names`, and `n`), with its flags explained."""
+    """A Result from the estimates of some `rows` (the columns that name them, and `n`), with its flags explained."""
     cells, cautions = explain(flags, rows["domain"])
     table = table_of(rows, spread, level, **columns, flag=cells)
     return Result(
@@ -252,6 +245,11 @@ def merged_notes(results: Sequence[Result]) -> list[Note]:
     return [*others, *(flag_note(name, labels) for name, labels in flagged.items())]
 
 
+def with_fresh_notes(result: Result) -> Result:
+    """After its rows have changed: the notes on flags and on widening then speak of those that it has."""
+    return with_widening_note(replace(result, notes=tuple(merged_notes([result]))))
+
+
 def of_rows(result: Result, rows: np.ndarray) -> Result:
     """Some rows of an estimator's result. Its notes on flags and on widening then speak of those rows alone."""
     part = replace(
@@ -260,4 +258,4 @@ def of_rows(result: Result, rows: np.ndarray) -> Result:
         spread=result.uncertainty().of_rows(rows),
         notes=tuple(note for note in result.notes if note.code != "flag"),
     )
-    return with_widening_note(replace(part, notes=tuple(merged_notes([part]))))
+    return with_fresh_notes(part)

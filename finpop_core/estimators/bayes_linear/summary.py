@@ -21,7 +21,7 @@ from finpop_core.estimators.evidence import UNSAMPLED, Evidence, Parts
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Layout, Question, yes_category
-from finpop_core.estimators.results import Result, build_result, row_names, with_widening_note
+from finpop_core.estimators.results import Result, with_widening_note
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior
@@ -256,19 +256,9 @@ class Strata(Layout):
 
     def finish(self, answer: Answer, *, method: str, kind: str, interval: str, level: float) -> Result:
         """As `answer.finish`, with no rows to judge the sample's shape by."""
-        n = answer.fit.n
-        result = build_result(
-            self.question,
-            {**row_names(self.domain_labels, self.shown_labels), "n": np.rint(n).astype(int)},
-            answer.spread,
-            method=method,
-            kind=kind,
-            level=level,
-            notes=self.notes,
-            flags={"thin": (n < FEW_UNITS) & (answer.spread.se > 0), **answer.flags},
-            columns=answer.columns,
-            details={"planned": True, "interval": interval, **answer.details},
-        )
+        thin = (answer.fit.n < FEW_UNITS) & (answer.spread.se > 0)
+        answer = replace(answer, flags={"thin": thin, **answer.flags})
+        result = answer.result(self, planned=True, method=method, kind=kind, interval=interval, level=level)
         return with_widening_note(result, [wording.REASONS["near 0 or 1"]] if self.categories else [])
 
 
