@@ -48,7 +48,7 @@ def _recovered_limits(
 
 def _combined(kind: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     if kind == "difference":
-        return np.subtract(a, b)
+        return a - b
     return divide(a, b) if kind == "ratio" else 100 * divide(a - b, a)
 
 
@@ -62,30 +62,31 @@ def _slopes(kind: str, a: float, b: float) -> np.ndarray:
 def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Estimate:
     """Draw by draw if there are draws, and otherwise by the delta method."""
     estimate = _combined(kind, *source.estimate[rows, None])
+    variances = (slopes * source.se[rows]) ** 2
+    variance = variances.sum()
     if np.isnan(source.se[rows]).any():
         return Estimate(estimate, np.array([np.nan]))
     if source.draws is not None:
         return Estimate.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
     if source.covariance is None:
         notes.append(wording.INDEPENDENT())
-    variances = (slopes * source.se[rows]) ** 2
     covariance = source.covariance(*rows) if source.covariance else 0.0
     # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
     own_df = np.broadcast_to(source.df, source.se.shape)[rows]
-    df = float(divide(variances.sum() ** 2, (variances**2 / own_df).sum(), np.inf))
+    df = float(divide(variance**2, (variances**2 / own_df).sum(), np.inf))
     if covariance:
         df = min(df, own_df.max())
-    return Estimate(estimate, np.sqrt([max(variances.sum() + 2 * slopes.prod() * covariance, 0)]), df)
+    return Estimate(estimate, np.sqrt([max(variance + 2 * slopes.prod() * covariance, 0)]), df)
 
 
-def _reason_to_widen(result: Result, rows: list[int]) -> str | None:
+def _reasons_to_widen(result: Result, rows: list[int]) -> list[str]:
     if result.details.get("interval") != "auto":
-        return None
+        return []
     source = result.uncertainty()
     fewer_side = (0.5 - np.abs(source.estimate - 0.5)) * result.table["n"].to_numpy()
     if result.question.of_shares and (fewer_side[rows] < RARE_COUNT - 1e-9).any():
-        return wording.REASONS["near 0 or 1"]
-    return wording.REASONS["compared"] if source.is_widened[rows].any() else None
+        return [wording.REASONS["near 0 or 1"]]
+    return [wording.REASONS["compared"]] if source.is_widened[rows].any() else []
 
 
 def compare(result: Result, first: Label, second: Label, kind: str = "difference") -> Result:
@@ -113,27 +114,33 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
         raise InputError("A group cannot be compared with itself.", "Choose two different groups.")
     if min(rows) < result.details.get("apart", 0) <= max(rows):
         raise apart()
-    base = {"difference": None, "ratio": rows[1], "gap": rows[0]}[kind]
-    if base is not None and source.estimate[base] == 0:
-        raise InputError(
-            f"The {kind} divides by the estimate for '{result.labels[base]}', which is zero.", "Use the difference."
-        )
+    labels = result.labels
+    cautions = []
+    if kind != "difference":
+        base = rows[1] if kind == "ratio" else rows[0]
+        divisor = abs(source.estimate[base])
+        if not divisor:
+            raise InputError(
+                f"The {kind} divides by the estimate for '{labels[base]}', which is zero.", "Use the difference."
+            )
+        if divisor < SAFE_DENOMINATOR * source.se[base]:
+            cautions.append(wording.NEAR_ZERO(kind=kind))
 
     notes: list[Note] = []
     slopes = _slopes(kind, *source.estimate[rows].tolist())
     spread = _spread(source, rows, kind, slopes, notes)
-    if reason := _reason_to_widen(result, rows):
+    reasons = _reasons_to_widen(result, rows)
+    if reasons:
         spread = widen(spread, partial(_recovered_limits, spread, source, rows, slopes))
-    if base is not None and abs(source.estimate[base]) < SAFE_DENOMINATOR * source.se[base]:
-        notes.append(wording.NEAR_ZERO(kind=kind))
 
-    one, other = (result.labels[row] for row in rows)
-    groupings = result.question.groupings
-    what = lowered(result.title) + f" by {listing(groupings)}" * bool(groupings)
+    one, other = (labels[row] for row in rows)
+    what = lowered(result.title)
+    if groupings := result.question.groupings:
+        what += f" by {listing(groupings)}"
     if allowed := result.details.get("adjusted_for"):
-        what += f", allowing for {listing(allowed, 8)}"
-    said = [f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other)]
-    title, axis = (each.format(what=what, one=said[0], other=said[1]) for each in COMPARISONS[kind])
+        what += f", allowing for {listing(allowed)}"
+    said, other_said = (f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other))
+    title, axis = (each.format(what=what, one=said, other=other_said) for each in COMPARISONS[kind])
     cells, domains, sizes = (result.table[name].to_numpy()[rows].tolist() for name in ("flag", "domain", "n"))
     flags = dict.fromkeys(flag for cell in cells for flag in cell.split(", ") if flag)
     # Two categories of one group rest on the same units, and "All" holds those of any group.
@@ -142,7 +149,7 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
     names = {"domain": [f"{one} against {other}"], "n": [n]}
     positive = spread.above(1 if kind == "ratio" else 0)
     table = table_of(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
-    details: Details = {"comparison": kind, "axis": axis}
-    notes += [note for note in result.notes if note.code != "widened"]
+    details = Details(comparison=kind, axis=axis)
+    notes += cautions + [note for note in result.notes if note.code != "widened"]
     compared = replace(result, table=table, notes=tuple(notes), title=title, spread=spread, details=details)
-    return with_widening_note(compared, [reason] if reason else [])
+    return with_widening_note(compared, reasons)

@@ -38,10 +38,11 @@ class Question:
     quantile: float | None = None
 
     def __post_init__(self) -> None:
-        one_of("statistic", self.statistic, STATISTICS)
-        if self.variable is None and self.statistic != "size":
-            raise InputError(f"A {self.statistic} needs a variable.", "Name a column.")
-        if self.statistic == "ratio" and self.denominator is None:
+        statistic = self.statistic
+        one_of("statistic", statistic, STATISTICS)
+        if self.variable is None and statistic != "size":
+            raise InputError(f"A {statistic} needs a variable.", "Name a column.")
+        if statistic == "ratio" and self.denominator is None:
             raise InputError("A ratio needs a denominator.", "Name the column to divide by (denominator=).")
         for name in ("variable", "denominator", "category", "quantile"):
             if not pd.api.types.is_scalar(getattr(self, name)):
@@ -51,13 +52,13 @@ class Question:
         if not all(isinstance(name, Hashable) for name in (self.by if isinstance(self.by, list) else [self.by])):
             raise InputError("The grouping is not a column's name.", "Give a name, or a list of names.")
         needs = {"denominator": "ratio", "category": "proportion", "quantile": "quantile"}
-        for name, statistic in needs.items():
+        for name, needed in needs.items():
             given = getattr(self, name)
-            if given is not None and self.statistic != statistic and (self.statistic, given) != ("median", 0.5):
+            if given is not None and statistic != needed and (statistic, given) != ("median", 0.5):
                 raise InputError(
-                    f"A {self.statistic} has no use for a {name}.", f"Leave it out, or use statistic='{statistic}'."
+                    f"A {statistic} has no use for a {name}.", f"Leave it out, or use statistic='{needed}'."
                 )
-        if self.statistic == "quantile" and not (isinstance(self.quantile, Real) and 0 < float(self.quantile) < 1):
+        if statistic == "quantile" and not (isinstance(self.quantile, Real) and 0 < float(self.quantile) < 1):
             raise InputError("A quantile needs a probability between 0 and 1.", "Give one, such as quantile=0.9.")
 
     @property
