@@ -1,6 +1,7 @@
 """The unit-level EBLUP of Battese, Harter and Fuller (1988), with a parametric bootstrap MSE."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -134,5 +135,5 @@ def eblup(
         estimate, mse, own = _unweighted(sample, model, fit, population, replicates=replicates, seed=seed)
         simulation = Details(replicates=replicates, seed=seed)
     details = diagnostics(model, fit, X, y, names) | simulation
-    direct = sample.direct(with_total=designed)
+    direct = sample.direct() if designed else replace(sample.direct(), total=None)
     return sample.result("eblup", direct, Prediction(estimate, mse, model.between_df), level, details, own_weight=own)

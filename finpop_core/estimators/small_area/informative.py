@@ -44,9 +44,11 @@ class _Design:
 
         `means` and `hajek` are the sampled areas' plain and weighted mean residuals, and `shift` is b sigma_e^2.
         """
-        inside = self.fraction * means + (1 - self.fraction) * fit.effects + shift * (self.fraction < 1)
+        fraction = self.fraction
+        partial = fraction < 1
+        inside = fraction * means + (1 - fraction) * fit.effects + shift * partial
         each = {"hajek": hajek, "model": fit.effects + shift, "unshrunk": means + shift}[self.variant]
-        outside = np.where(self.fraction < 1, each, means) @ self.others
+        outside = np.where(partial, each, means) @ self.others
         return fit.beta @ self.population.T + self.sample.everywhere(inside, outside)
 
 
@@ -190,12 +192,13 @@ class _AreaStage:
 
     def __init__(self, logs: np.ndarray, means: np.ndarray, precision: np.ndarray) -> None:
         x, y = (values - np.average(values, weights=precision) for values in (logs, means))
-        self.explained = np.zeros(len(x))
+        df = len(x) - 2
+        self.explained = np.zeros_like(x)
         self.p_value = 1.0
-        if np.ptp(logs) > 1e-9 and len(x) > 2:
+        if np.ptp(logs) > 1e-9 and df > 0:
             self.explained = x * (precision @ (x * y)) / (precision @ x**2)
-            noise = precision @ (y - self.explained) ** 2 / (len(x) - 2)
-            self.p_value = p_value(np.sqrt(precision @ self.explained**2 / max(noise, 1e-300)), len(x) - 2)
+            noise = precision @ (y - self.explained) ** 2 / df
+            self.p_value = p_value(np.sqrt(precision @ self.explained**2 / max(noise, 1e-300)), df)
 
 
 def _bootstrap(
@@ -216,7 +219,8 @@ def _bootstrap(
     # A Hájek mean has the sample mean's error, plus some of its own from lognormal weights.
     tilt = min(b**2 * unit_variance, 3)
     extra = np.sqrt(unit_variance * (np.exp(tilt) * (1 + tilt) - 1) / model.n)
-    linked_elsewhere = design.others @ linked
+    others = design.others
+    linked_elsewhere = others @ linked
     squares = np.zeros(len(design.population))
     for count in batches(replicates, len(squares)):
         effects = linked + np.sqrt(free) * rng.standard_normal((count, len(model.n)))
@@ -229,5 +233,5 @@ def _bootstrap(
         squares += ((design.predict(refit, means, hajek, shifts[:, None]) - truth) ** 2).sum(axis=0)
     # Unsampled areas vary about their common mean, which is itself estimated from a sample of weights.
     spread = (linked - linked_elsewhere) ** 2
-    between = free + design.others @ spread + design.others**2 @ spread
+    between = free + (others + others**2) @ spread
     return divide(squares, replicates) + np.where(design.sample.sampled, 0, between)

@@ -98,27 +98,28 @@ class NestedError:
         self.noun = noun
         self.positive = positive
         self.n = np.bincount(area).astype(float)
+        areas = len(self.n)
         # An orthonormal basis keeps the equations well conditioned whatever the covariates' units.
         self._Q, self._R = np.linalg.qr(X)
-        self._means = column_sums(area, self._Q) / self.n[:, None]
-        self._centred = self._Q - self._means[area]
+        self._means = means = column_sums(area, self._Q) / self.n[:, None]
+        self._centred = self._Q - means[area]
         values, vectors = np.linalg.eigh(self._centred.T @ self._centred)
-        self._root = (vectors * np.sqrt(np.maximum(values, 0)))[:, values > 1e-10]
-        self._within = self._root @ self._root.T
-        self.within_df = len(area) - len(self.n) - self._root.shape[1]
-        self.between_df = len(self.n) - (X.shape[1] - self._root.shape[1])
-        if self.within_df < 1 or self.between_df < 1:
+        # The directions in which the covariates vary within areas.
+        varying = values > 1e-10
+        rank = int(varying.sum())
+        self._root = root = vectors[:, varying] * np.sqrt(values[varying])
+        self._within = root @ root.T
+        self.within_df = len(area) - areas - rank
+        self.between_df = areas - (len(values) - rank)
+        if min(self.within_df, self.between_df) < 1:
             raise InputError(
-                f"With {counted(len(area), 'unit')} in {counted(len(self.n), noun)}, "
+                f"With {counted(len(area), 'unit')} in {counted(areas, noun)}, "
                 f"differences between {noun}s cannot be told from differences between units.",
                 f"The model needs several {noun}s, some with more than one unit. Use fewer covariates, "
                 "or an area-level model.",
             )
-        self._products = (self._means[:, :, None] * self._means[:, None]).reshape(len(self.n), -1)
-
-    @property
-    def covariate_means(self) -> np.ndarray:
-        return self._means @ self._R
+        self._products = np.einsum("ap,aq->apq", means, means).reshape(areas, -1)
+        self.covariate_means = means @ self._R
 
     def fit(self, y: np.ndarray) -> Fit:
         start = self._Q.T @ y
@@ -152,8 +153,8 @@ class NestedError:
         self, ratio: np.ndarray, means: np.ndarray, cross: np.ndarray, squares: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """Minus twice the restricted log-likelihood at each data set's variance ratio, with beta and sigma_e^2."""
-        order = self._Q.shape[1]
-        scaled = 1 + ratio[:, None] * self.n
+        order = len(self._R)
+        scaled = 1 + np.outer(ratio, self.n)
         weights = self.n / scaled
         information = self._within + (weights @ self._products).reshape(-1, order, order)
         score = cross + (weights * means) @ self._means
@@ -191,7 +192,8 @@ class NestedError:
         if (low := self.positive & (ratio * np.median(self.n) < NEGLIGIBLE_OWN_WEIGHT)).any():
             ratio[low] = self._search(means[low], cross[low], squares[low], adjustment_power(self.between_df))[0]
         _, beta, unit = self._profile(ratio, means, cross, squares)
-        shrinkage = ratio[:, None] * self.n / (1 + ratio[:, None] * self.n)
+        odds = np.outer(ratio, self.n)
+        shrinkage = odds / (1 + odds)
         effects = shrinkage * (means - beta @ self._means.T)
         return Fit(
             np.linalg.solve(self._R, (beta + start).T).T,

@@ -66,15 +66,16 @@ def pseudo_eblup(
 
     # The sample's part in its area is measured at its effective size, which makes `own` the best linear weight.
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc
-    own = fraction + (1 - fraction) * gamma
+    unsampled = 1 - fraction
+    own = fraction + unsampled * gamma
     gaps = sample.sums(groups.shares * y) - means @ beta
     rest = population - own[:, None] * means
     g1 = A * (1 - gamma)
     g2 = np.vecdot(rest @ covariance, rest)
-    per_unit = np.where(sampled, psi, 0) * groups.effective
-    unseen = sample.unseen(np.where(sampled, per_unit, per_unit[sampled].mean()), fraction)
+    per_unit = psi[sampled] * groups.effective[sampled]
+    unseen = sample.unseen(sample.everywhere(per_unit, per_unit.mean()), fraction)
     estimate = population @ beta + own * gaps
-    mse = (1 - fraction) ** 2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
+    mse = unsampled**2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
 
     whole = groups.fraction == 1
     fit = start._replace(

@@ -59,37 +59,39 @@ class AreaSample:
         y = columns.numbers(survey.frame, variable)
         code, found = columns.codes(survey.frame, area, complete=True)
         self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
-        self._answered = self._wanted & ~np.isnan(y)
-        self.used = self._answered & (survey.weights != 0)
+        self._answered = answered = self._wanted & ~np.isnan(y)
+        self.used = answered & (survey.weights != 0)
         if not self.used.any():
             raise InputError(f"No row has a value of '{variable}'.", "Choose another variable.")
-        if gaps := (self._wanted & ~self._answered).sum():
+        if gaps := (self._wanted & ~answered).sum():
             self.notes.append(wording.MISSING_VALUES(variable=variable, rows=gaps))
         if survey.included is not None:
             self.notes.append(wording.SUBPOPULATION())
-        self.y = np.where(self._answered, y, 0)
+        self.y = np.where(answered, y, 0)
         self.binary = bool(((self.y == 0) | (self.y == 1)).all())
         self.question = area_question(variable, area, self.binary)
 
-        self.labels, self.N = columns.keyed(sizes, "area sizes")
-        limits.at_most(len(self.labels), limits.AREAS, "areas", "Work on one region at a time.")
-        self.index = columns.locate(found, self.labels, "area sizes", self.notes)[code]
-        self.n = np.bincount(self.index[self.used], minlength=len(self.N))
-        if (sums := (self.n == 0) & np.isclose(2 * self.N, self.N.sum(), rtol=1e-3) & (len(self.N) > 3)).any():
+        labels, N = columns.keyed(sizes, "area sizes")
+        self.labels = labels
+        self.N = N
+        limits.at_most(len(labels), limits.AREAS, "areas", "Work on one region at a time.")
+        self.index = columns.locate(found, labels, "area sizes", self.notes)[code]
+        self.n = np.bincount(self.index[self.used], minlength=len(N))
+        if (sums := (self.n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)).any():
             raise InputError(
-                f"The size of {named(self.labels, sums)} is the sum of all the others, and it has no sample.",
+                f"The size of {named(labels, sums)} is the sum of all the others, and it has no sample.",
                 "If that row is the total, take it out of the area sizes.",
             )
         self.sampled = self.n > 0
-        if (wrong := np.maximum(self.n, 1) > self.N).any():
+        if (wrong := np.maximum(self.n, 1) > N).any():
             raise InputError(
-                f"The size of area {named(self.labels, wrong)} is below 1, or below its number of sampled units.",
+                f"The size of area {named(labels, wrong)} is below 1, or below its number of sampled units.",
                 "Check the area sizes.",
             )
-        self.groups = SmallGroups(survey, area, self.index, self.N, self._answered)
+        self.groups = SmallGroups(survey, area, self.index, N, answered)
         if (wrong := self.sampled & (self.groups.rows.sizes <= 0)).any():
             raise InputError(
-                f"The weights add up to zero or less in {named(self.labels, wrong)}, which then has no mean.",
+                f"The weights add up to zero or less in {named(labels, wrong)}, which then has no mean.",
                 "Use weights that stay positive, such as raked ones, or larger areas.",
             )
         if self.groups.conditional:
@@ -137,7 +139,7 @@ class AreaSample:
         df = np.minimum(found.df, np.maximum(self.groups.clusters - 1, 1))
         return Own(estimate, variance, np.ones(len(df)), df)
 
-    def direct(self, own: Own | None = None, *, with_total: bool = True) -> Direct:
+    def direct(self, own: Own | None = None) -> Direct:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
         own = own or self.hajek
         whole = self.groups.fraction == 1
@@ -151,9 +153,6 @@ class AreaSample:
             binary=self.binary,
             skewness=own.skewness,
         )
-        total = (
-            direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()) if with_total else None
-        )
         return Direct(
             self.question,
             labels=self.labels,
@@ -162,7 +161,7 @@ class AreaSample:
             whole=whole,
             spread=spread,
             se=np.sqrt(own.variance),
-            total=total,
+            total=direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()),
         )
 
     def unseen(self, unit_variance: np.ndarray | float, fraction: np.ndarray | float) -> np.ndarray:

@@ -52,7 +52,8 @@ def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> t
         if special.chdtrc(df, Q) < MODEL_CHECK_LEVEL:
             between = (Q - df) / (precision.sum() - precision @ precision / precision.sum())
             own = between * precision / (1 + between * precision)
-            return own * values + (1 - own) * np.average(values, weights=own), between * (1 - own)
+            borrowed = 1 - own
+            return own * values + borrowed * np.average(values, weights=own), between * borrowed
     return np.full(len(values), common), np.zeros(len(values))
 
 
@@ -116,6 +117,7 @@ class Selection:
     ) -> "Selection":
         """`partial` marks the areas that were not wholly observed. Only they say anything about selection."""
         n = np.bincount(area)
+        df = n - 1
         rows = partial[area]
         units = _unexplained(y, weights, X, area, rows)
         gaps, logs = units
@@ -132,7 +134,7 @@ class Selection:
             )
 
         squares = np.bincount(area, gaps**2)
-        spreads, spread_doubt = _if_different(1.0, divide(squares, (n - 1) * unit_variance), (n - 1) / 2)
+        spreads, spread_doubt = _if_different(1.0, divide(squares, df * unit_variance), df / 2)
         own = divide(np.bincount(area, gaps * logs), squares, 0)
         scatter = float(divide(((logs - own[area] * gaps)[rows] ** 2).sum(), np.maximum(n - 2, 0)[partial].sum(), 0))
         slopes, slope_doubt = _if_different(b, own, squares * partial / max(scatter, 1e-12))
@@ -157,6 +159,6 @@ class Selection:
             doubt += (spread_doubt > 0) * np.maximum(2 * shifts * sd * skewness / n, 0)
 
         # Whatever the model, weighting moves a sample mean by the right shift, less about one part in n.
-        moved = group_means(area, gaps, weights) * divide(n, n - 1)
+        moved = group_means(area, gaps, weights) * divide(n, df)
         doubt += _misfit((moved - shifts)[telling], 0.3 * np.sqrt(unit_variance / n.mean()), notes)
         return cls(b, b_se=b_se, shifts=shifts, spreads=spreads, doubt=doubt * partial, units=units)

@@ -34,8 +34,9 @@ def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label],
         raise InputError(
             "The sizes by post-stratum need an area in the first column of every row.", "Start from the template."
         )
-    if table.shape[1] == 3 and (match(post_strata, list(table.columns[1:])) < 0).all():
-        first, second, third = table.columns
+    first, *groups = table.columns
+    if len(groups) == 2 and (match(post_strata, groups) < 0).all():
+        second, third = groups
         area, areas = columns.codes(table, first, complete=True)
         group, groups = columns.codes(table, second, complete=True)
         columns.check_distinct(list(zip(table[first], table[second], strict=True)), "sizes by post-stratum")
@@ -43,7 +44,6 @@ def wide_sizes(table: PostSizes, post_strata: list[Label]) -> tuple[list[Label],
         sizes[area, group] = columns.numbers(table, third, complete=True)
     else:
         areas = table.iloc[:, 0].tolist()
-        groups = list(table.columns[1:])
         columns.check_distinct(areas, "sizes by post-stratum")
         sizes = np.column_stack([columns.numbers(table, name, complete=True) for name in groups])
     if (sizes < 0).any():
@@ -70,9 +70,10 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
     def part(share: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.where(share > 0, share * values, 0)
 
-    estimate = part(weight, own.estimate) + part(1 - weight, other.estimate)
+    borrowed = 1 - weight
+    estimate = part(weight, own.estimate) + part(borrowed, other.estimate)
     noise = part(weight**2, own.variance)
-    rest = part((1 - weight) ** 2, other.mse)
+    rest = part(borrowed**2, other.mse)
     groups = sample.groups
     doubt = noise * own.allowance
     if sample.binary:
@@ -131,12 +132,12 @@ def area_direct(
         [2.0, 4.0]
     """
     sample = AreaSample(survey, variable, area, sizes)
-    nothing = np.full(len(sample.N), np.nan)
+    nothing = np.full_like(sample.N, np.nan)
     return _blend(
         "direct",
         sample,
         own=_own(sample, estimator),
-        weight=np.ones(len(nothing)),
+        weight=np.ones_like(nothing),
         other=Prediction(nothing, nothing, np.inf),
         level=level,
     )
@@ -320,7 +321,7 @@ def composite(
     sample, own, other = _synthetic(
         survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
     )
-    weight = np.zeros(len(sample.N))
+    weight = np.zeros_like(sample.N)
     sampled = list(compress(sample.labels, sample.sampled))
     weight[sample.sampled] = (
         own_weight
