@@ -106,6 +106,7 @@ def test_results_pickle_and_copy(name):
         fp.predictive(survey, "y", "g", prior=PROCESS, draws=100),
         fp.bayes_linear(survey, "y", "g", prior=AVERAGE),
         fp.bayes_linear(survey, "y", "g", prior=fp.MomentPrior(45, 1)),
+        fp.bayes_linear(survey, "y", "g", nonrespondents=fp.MomentPrior(-5, 9), response_rate=0.6),
     ):
         expected = fp.compare(result, "p", "r").table
         for again in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):

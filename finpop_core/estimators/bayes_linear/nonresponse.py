@@ -5,12 +5,14 @@ is the respondents' mean + q d. Its variance is the design's for that expression
 """
 
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
+from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators import wording
@@ -70,6 +72,12 @@ def _shifted(groups: Partition, base: Statistic, q: Statistic, d: float) -> Stat
     )
 
 
+def _covariance(
+    design: Covariance, of_silence: Covariance, q: np.ndarray, first: int, second: int, *, c: float
+) -> float:
+    return design(first, second) + c * (q[first] * q[second] + of_silence(first, second))
+
+
 def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: float | None, interval: str) -> Answer:
     """The estimates for everyone, those who did not answer included."""
     d, c = _difference(opinion, sample)
@@ -86,14 +94,11 @@ def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: flo
     variance = design.variances + c * (q**2 + of_silence.variances)
     from_sample = divide(design.variances, variance, 1)
 
-    def covariance(first: int, second: int) -> float:
-        return design(first, second) + c * (q[first] * q[second] + of_silence(first, second))
-
     # Satterthwaite: only the design's part of the variance is estimated.
     df = divide(design.df, from_sample**2, np.inf)
     fit = DesignBasedFit.of(sample, shifted, design)
     fit = replace(fit, exact=fit.exact & (variance == 0))
-    spread = Estimate(fit.estimate, np.sqrt(variance), df, covariance=covariance)
+    spread = Estimate(fit.estimate, np.sqrt(variance), df, covariance=partial(_covariance, design, of_silence, q, c=c))
     share = float(everyone.weights @ (1 - (response_rate or 1) * sample.used) / everyone.weights.sum())
     sample.notes[:] = [note for note in sample.notes if note.code != "missing_values"]
     written = "{:.3g} points".format if fit.shares else "{:.4g}".format
