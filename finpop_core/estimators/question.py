@@ -54,7 +54,7 @@ class Question:
         needs = {"denominator": "ratio", "category": "proportion", "quantile": "quantile"}
         for name, needed in needs.items():
             given = getattr(self, name)
-            if given is not None and statistic != needed and (statistic, given) != ("median", 0.5):
+            if given is not None and statistic != needed and (statistic, name, given) != ("median", "quantile", 0.5):
                 raise InputError(
                     f"A {statistic} has no use for a {name}.", f"Leave it out, or use statistic='{needed}'."
                 )
@@ -92,7 +92,7 @@ class Question:
             return "Number of units"
         if self.statistic == "ratio":
             return f"Ratio of {self.variable} to {self.denominator}"
-        if self.of_shares and self.category is not None:
+        if self.category is not None:
             return f"Share with {self.variable} = {text(self.category)}"
         if self.of_shares:
             return f"Shares of {self.variable}"

@@ -87,3 +87,12 @@ def test_every_key_of_a_results_details_is_declared():
     results = [function(**usual) for function, usual in CALLS]
     found = {key for each in results if isinstance(each, fp.Result) for key in each.details}
     assert len(found) > 20 and found <= set(Details.__annotations__)
+
+
+@pytest.mark.parametrize("name", ["category", "denominator"])
+def test_a_median_takes_one_half_only_as_its_quantile(name):
+    assert outcome(fp.direct(SURVEY, "y", None, "median", quantile=0.5)) == outcome(
+        fp.direct(SURVEY, "y", None, "median")
+    )
+    with pytest.raises(fp.InputError, match=f"no use for a {name}"):
+        fp.direct(SURVEY, "y", None, "median", **{name: 0.5})
