@@ -15,7 +15,7 @@ Migon (2014), and for a Dirichlet process Omega is the weight that its Pólya ur
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -50,10 +50,11 @@ def _variance_by_part(rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
 
 def lifted(values: np.ndarray, floor: np.ndarray, total: np.ndarray | None = None) -> np.ndarray:
     """Values raised to their floors. The others along the last axis pay for it in proportion, so the sum is kept."""
-    total = np.nansum(values, axis=-1, keepdims=True) if total is None else total
+    added_up = partial(np.nansum, axis=-1, keepdims=True)
+    total = added_up(values) if total is None else total
     room = np.maximum(values - floor, 0)
-    spare = np.maximum(total - np.nansum(floor, axis=-1, keepdims=True), 0)
-    return floor + room * divide(spare, np.nansum(room, axis=-1, keepdims=True), 0)
+    spare = np.maximum(total - added_up(floor), 0)
+    return floor + room * divide(spare, added_up(room), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +143,7 @@ class Opinion:
             ratio = divide(np.linalg.trace(sampled), np.linalg.trace(self.sampling_variance), 0)[..., None, :]
         return gain * np.sqrt(np.maximum(ratio, 0))[..., None]
 
-    @property
+    @cached_property
     def weights(self) -> np.ndarray:
         """The opinion's weight in each part: how far the part follows when the belief about every part moves by 1."""
         count, q = self.evidence.estimate.shape
@@ -173,17 +174,18 @@ class Opinion:
     def scores(self) -> Scores:
         """How well the belief foresaw g, and how well a vague one would have (Schmidli and others 2014)."""
         evidence = self.evidence
+        belief = self.belief
         if evidence.q == 1:
-            unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, self.belief.unit_variance)
+            unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, belief.unit_variance)
             return scores_of_means(self._predictive, self.gap, unit=unit, counted=evidence.n > 0)
         # Dirichlet-multinomials of the effective counts: at the belief's worth, and for the uniform distribution.
         counts = evidence.effective_n[:, None] * evidence.estimate.clip(0)
-        within = np.linalg.trace(self.belief.unit_variance)
-        worth = np.minimum(divide(within, self.belief.covariance.diagonal.sum(axis=-1), 0), 1e9)
-        stated = worth > 1e-6
-        masses = np.where(stated[..., None], worth[..., None] * self.belief.mean, 1)
-        odds = _dirichlet_multinomial(counts, masses) - _dirichlet_multinomial(counts, np.ones(evidence.q))
-        return Scores(odds.sum(axis=-1), np.zeros(odds.shape[:-1]))
+        within = np.linalg.trace(belief.unit_variance)
+        worth = np.minimum(divide(within, belief.covariance.diagonal.sum(axis=-1), 0), 1e9)[..., None]
+        masses = np.where(worth > 1e-6, worth * belief.mean, 1)
+        by_parts = _dirichlet_multinomial(counts, masses) - _dirichlet_multinomial(counts, np.ones(evidence.q))
+        odds = by_parts.sum(axis=-1)
+        return Scores(odds, np.zeros_like(odds))
 
     def effect_on_whole(self, categories: np.ndarray) -> Effect:
         """For an opinion about the population: what it does to the population's mean, or to these of its shares."""
@@ -254,8 +256,8 @@ class Adjustment:
         floor = np.where(fit.exact | np.isinf(fit.floor), fit.estimate, fit.floor)
         if fit.shares:
             domains = len(self.opinions[0].evidence.overlap)
-            by_domain = estimate.reshape(*estimate.shape[:-1], domains, -1)
-            return lifted(by_domain, floor.reshape(domains, -1)).reshape(estimate.shape)
+            floor = floor.reshape(domains, -1)
+            return lifted(estimate.reshape(-1, *floor.shape), floor).reshape(estimate.shape)
         raised = lifted(estimate, floor) if additive else np.maximum(estimate, floor)
         return np.where(self.allows_negative[..., None], estimate, raised)
 
@@ -354,11 +356,12 @@ class Adjustment:
             return self.all_rows.covariance(*self.rows[[first, second]])
         return float(self.matrix(np.unique([first, second]))[0, -1])
 
-    def carried_over(self) -> np.ndarray:
-        """M, such that the error of t* is M times that of t, plus an independent error. That is the regression."""
+    def carried_over(self) -> tuple[np.ndarray, np.ndarray]:
+        """The regression M of the error of t* on that of t, and the covariance which it explains."""
         design = self.all_rows.covariance.matrix(rows=self.rows)
         taken = sum(_every_pair(each.gain(self.rows), each.link.cross[self.rows]) for each in self.opinions)
-        return self._rescaling[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
+        M = self._rescaling[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
+        return M, M @ design @ M.T
 
     def effect(self) -> Effect:
         """What the first opinion did to the rows."""

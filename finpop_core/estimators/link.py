@@ -28,7 +28,7 @@ def by_part(rows: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """... x rows x K x q, times the block-diagonal matrix of ... x K x q x q."""
     if blocks.shape[-1] == 1:
         return rows * blocks[..., None, :, :, 0]
-    return np.swapaxes(np.swapaxes(rows, -3, -2) @ blocks, -3, -2)
+    return (rows.swapaxes(-3, -2) @ blocks).swapaxes(-3, -2)
 
 
 def flat(rows: np.ndarray) -> np.ndarray:

@@ -55,9 +55,8 @@ def adjusted_draws(
     if from_urn is None:
         errors = _skewed(normal_errors(covariance, count, seed), room)
     else:
-        carried = adjusted.carried_over()
-        rest = covariance - carried @ adjusted.all_rows.covariance.matrix(rows=adjusted.rows) @ carried.T
-        errors = _skewed(normal_errors(rest, count, seed), room)
+        carried, explained = adjusted.carried_over()
+        errors = _skewed(normal_errors(covariance - explained, count, seed), room)
         errors += carried @ np.nan_to_num(from_urn - fit.estimate).T
     floor = np.where(fit.exact, estimate, floor)
     if len(sample.shown) > 1:

@@ -62,12 +62,13 @@ def own_spread(
     # Equal values give no variance. A share still has limits then, from its number of units.
     usable = (variance > (1e-12 * estimate) ** 2) | whole | (binary & (n > 0))
     estimate = np.clip(estimate, 0, 1) if binary else estimate
-    wide = Estimate(estimate, np.sqrt(np.where(usable, widened, np.nan)), df)
+    se, wide_se = np.sqrt(np.where(usable, [variance, widened], np.nan))
+    wide = Estimate(estimate, wide_se, df)
     if binary:
         ends: Limits = partial(korn_graubard_limits, wide, n, whole)
     else:
         ends = widen(wide, partial(skewed_t_limits, wide, skewness)).limits
-    return Estimate(estimate, np.sqrt(np.where(usable, variance, np.nan)), df, ends=ends)
+    return Estimate(estimate, se, df, ends=ends)
 
 
 def area_question(variable: str, area: str, binary: bool) -> Question:

@@ -86,7 +86,6 @@ class SmallGroups:
     ) -> None:
         self.survey = survey
         self.index = index
-        self.sizes = sizes
         self.count = len(sizes)
         self.rows = Partition(survey, index, self.count, used)
         self.weights = self.rows.weights
