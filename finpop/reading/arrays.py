@@ -28,12 +28,12 @@ def array_of(values: pd.Series) -> Column:
     return values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(float, na_value=np.nan)
 
 
-def arrays_of(frame: pd.DataFrame) -> dict[str, Column]:
-    """`array_of` for every column. Those of one kind of number are taken together."""
+def arrays_of(frame: pd.DataFrame, other: Callable[[pd.Series], Column] = array_of) -> dict[str, Column]:
+    """Every column. Those of one kind of NumPy's numbers are taken together, and `other` takes each of the rest."""
     places = defaultdict(list)
     for at, kind in enumerate(frame.dtypes):
         places[kind if isinstance(kind, np.dtype) and kind.kind in "iuf" else None].append(at)
-    found = {at: array_of(frame.iloc[:, at]) for at in places.pop(None, ())}
+    found = {at: other(frame.iloc[:, at]) for at in places.pop(None, ())}
     for own in places.values():
         found.update(zip(own, frame.take(own, axis=1).to_numpy().T, strict=True))
     return {name: found[at] for at, name in enumerate(frame.columns.tolist())}

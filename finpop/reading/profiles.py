@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,8 +25,7 @@ _CALLED_IDENTIFIER = re.compile(
 _MOST_LOOKED_AT = 100_000
 
 
-@dataclass(frozen=True)
-class Profile:
+class Profile(NamedTuple):
     """A column at a glance. `distinct` and `filled`, the share with a value, come from at most 200,000 rows.
 
     Attributes:

@@ -9,6 +9,7 @@ from pandas.api.types import infer_dtype, is_integer_dtype, is_numeric_dtype
 from pyarrow import parquet
 
 from finpop.reading import encodings, sizes
+from finpop.reading.arrays import arrays_of
 from finpop.reading.codebook import Declared, decode
 from finpop.reading.findings import Findings
 from finpop.reading.header import unique_names
@@ -57,10 +58,8 @@ def _check_unpacked(about: parquet.FileMetaData, share: float) -> None:
 def stored(frame: pd.DataFrame) -> bytes:
     """A table as Parquet, without the statistics and metadata that make a wide one slow to write."""
     # Arrow takes NumPy's own arrays several times as fast as pandas' wrappers of them.
-    arrays = {
-        str(name): each.to_numpy() if isinstance(each.dtype, np.dtype) else each.array for name, each in frame.items()
-    }
-    table = pa.table({name: pa.array(each, from_pandas=True) for name, each in arrays.items()})
+    arrays = arrays_of(frame, lambda each: each.to_numpy() if isinstance(each.dtype, np.dtype) else each.array)
+    table = pa.table({str(name): pa.array(each, from_pandas=True) for name, each in arrays.items()})
     parquet.write_table(table, out := io.BytesIO(), write_statistics=False)
     return out.getvalue()
 
