@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import threading
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -46,6 +47,7 @@ class Autosave:
         self.folder = home.folder() / "autosave" / (token + slot)
         self._tables: dict[str, pd.DataFrame] = {}
         self._written = b""
+        self._ahead: tuple[pd.DataFrame, Future[tuple[str, bytes]]] | None = None
 
     def _read(self, name: str) -> bytes:
         """Nothing for a file that is not there."""
@@ -84,14 +86,22 @@ class Autosave:
                     f"Your earlier work could not be restored. {error.problem}", f"It was moved to {aside}."
                 ) from None
 
+    def expect(self, frame: pd.DataFrame) -> None:
+        """Start to pack a table that the next save will write. Arrow does that on another core."""
+        worker = ThreadPoolExecutor(1)
+        self._ahead = frame, worker.submit(saved.packed, frame)
+        worker.shutdown(wait=False)
+
     def save(self, analysis: Analysis) -> bool:
         """False, and nothing is written, if there is `news`: it must be taken up first, or it would be lost."""
         kept: dict[str, pd.DataFrame] = {}
+        ahead = self._ahead
+        self._ahead = None
 
         def store(frame: pd.DataFrame) -> str:
             name = next((name for name, table in self._tables.items() if table is frame), None)
             if name is None or not (self.folder / name).exists():
-                name, content = saved.packed(frame)
+                name, content = ahead[1].result() if ahead and ahead[0] is frame else saved.packed(frame)
                 self.write(name, content)
             kept[name] = frame
             return name

@@ -151,6 +151,8 @@ def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True
             meeting=old.meeting if met else new.meeting,
         )
         new = new if _EXAMPLE in new.settings else pins.carried(old, new)
+    if new.data is not None and (store := _store()):
+        store.expect(new.data)
     state.switch_to(new)
 
 
