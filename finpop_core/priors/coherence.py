@@ -66,7 +66,7 @@ def least_correlation(prior: CategoricalPrior) -> float:
 
 
 def _project(prior: CategoricalPrior) -> np.ndarray:
-    """Minimise pull |rho - target|^2 plus a log barrier by Newton's method, for an ever stronger pull.
+    """Minimise pull |rho - target|^2 / 2 plus a log barrier by Newton's method, for an ever stronger pull.
 
     The barrier is -log det of two gaps (rho above its floor, and below the ceiling) and -log of the k x k pair
     probabilities, each less its margin. The unknowns are the n entries (i, j) of rho's upper triangle.
@@ -76,53 +76,38 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     target = np.array(prior.rho)
     ceiling = prior.ceiling
     scale = prior.scale
-    margin = float(np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3))
+    margin = np.clip(0.01 * np.abs(np.diag(target)).mean(), 1e-5, 1e-3)
     order = len(target)
     i, j = np.triu_indices(order)
     copies = np.where(i == j, 1, 2)
-    both = np.outer(copies, copies) / 2
-    # n x k: how each entry moves the pairs that have the last category. Of the others it moves only its own.
+    # n x k: how each unknown moves the pairs that have the last category. Of the others it moves only its own.
     border = np.array([bordered(direction(order, (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
     mirrored = np.append(np.full(order, 2), 1)
     floor = least_correlation(prior)
-    lowest = floor * ceiling
-    highest = (1 - margin) * ceiling
     independent = (1 - margin) * np.outer(prior.m, prior.m)
     rho = ceiling * (1 + floor) / 2
-    for pull in np.geomspace(1 / max(((rho - target) ** 2).sum(), 1), 1e10, 22):
-        stiffness = 2 * pull
-        for _ in range(60):
+    for pull in np.geomspace(2 / max(((rho - target) ** 2).sum(), 1), 2e10, 22):
+        for _ in range(200):
             room = bordered(rho * scale) + independent
-            gaps = [rho - lowest, highest - rho]
+            gaps = [rho - floor * ceiling, (1 - margin) * ceiling - rho]
             if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
                 return rho
             below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))
             inner = scale / room[:-1, :-1]
             last = room[-1]
-            gradient = copies * (stiffness * (rho - target) - inner - below + above)[i, j]
+            gradient = copies * (pull * (rho - target) - inner - below + above)[i, j]
             gradient -= border @ (mirrored / last)
             # That of -log det, for the inverse W, between entries (i, j) and (k, l) is W_ik W_jl + W_il W_jk.
-            hessian = np.zeros((len(i), len(i)))
-            for W in (below, above):
-                hessian += W[:, i][i] * W[:, j][j]
-                hessian += W[:, j][i] * W[:, i][j]
-            hessian *= both
+            hessian = sum(W[:, i][i] * W[:, j][j] + W[:, j][i] * W[:, i][j] for W in (below, above))
+            hessian *= np.outer(copies, copies / 2)
             hessian += (border * (mirrored / last**2)) @ border.T
-            hessian[np.diag_indices(len(i))] += copies * (stiffness + inner[i, j] ** 2)
+            hessian += np.diag(copies * (pull + inner[i, j] ** 2))
             step = np.zeros_like(rho)
             step[i, j] = step[j, i] = np.linalg.solve(hessian, gradient)
-            decrement = max(step[i, j] @ gradient, 0)
+            # The step is damped by the largest share of a gap that it would use up, so that it stays inside.
             rates = [linalg.eigvalsh(step, gaps[0]), linalg.eigvalsh(-step, gaps[1]), bordered(step * scale) / room]
-            rho = rho - step * _step_length(decrement, stiffness * (step**2).sum(), np.concatenate(rates, axis=None))
+            rho = rho - step / (1 + max(map(np.max, rates)))
             # Only the last pull needs its exact minimum. The others just lead the way.
-            if decrement < (0.05**2 if pull > 9e9 else 1):
+            if step[i, j] @ gradient < (0.05**2 if pull > 1e10 else 1):
                 break
     return rho
-
-
-def _step_length(decrement: float, curvature: float, rates: np.ndarray) -> float:
-    """The best of some lengths t of a Newton step. Each of the barrier's terms changes by -log(1 - t rate)."""
-    t = np.geomspace(1 / (1 + np.sqrt(curvature + rates @ rates)), 2, 30)
-    t = t[(t * rates.max() < 0.9) | (t == t[0])]
-    used = np.outer(t, rates)
-    return float(t[np.argmin(t * (t * curvature / 2 - decrement) - (np.log1p(-used) + used).sum(axis=1))])
