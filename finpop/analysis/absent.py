@@ -53,7 +53,7 @@ def blank(meeting: Meeting, expert: str) -> bytes:
     import xlsxwriter
 
     out = io.BytesIO()
-    name = next(each.name for each in meeting.experts if each.key == expert)
+    name = meeting.names[expert]
     with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
         looks = {
             "title": book.add_format({"bold": True, "font_size": 14, "text_wrap": True, "top": 1}),
@@ -70,7 +70,7 @@ def blank(meeting: Meeting, expert: str) -> bytes:
             0, 0, f"Questions for {name}. Fill in the yellow cells, and send the file back.", looks["heading"]
         )
         lines = [
-            (each, *line) for each in meeting.topics if each.rounds[-1].is_open_to(expert) for line in _lines(each)
+            (each, *line) for each in meeting.topics if each.last_round.is_open_to(expert) for line in _lines(each)
         ]
         for at, (topic, look, words, box) in enumerate(lines, 2):
             sheet.write_string(at, 0, words, looks[look])
@@ -132,13 +132,13 @@ def with_answers(meeting: Meeting, content: bytes) -> Meeting:
     for key, texts in begun.items():
         topic_key, expert, number = key
         first = next(iter(places[key].values()))
-        if not (topic := meeting.topic(topic_key)) or all(each.key != expert for each in meeting.experts):
+        if not (topic := meeting.topic(topic_key)) or expert not in meeting.names:
             raise InputError(f"The question or the expert at cell {first} is not in this meeting.", "Send a new sheet.")
         typed = _checked(topic.question, places[key], texts)
         # The same answer read twice is kept once.
         answer = Answer(expert, typed, hashlib.sha256(repr((topic_key, number, typed)).encode()).hexdigest()[:16])
-        is_new = all((each.expert, each.key) != (expert, answer.key) for each in topic.answers)
-        if is_new and (number != len(topic.rounds) or not topic.rounds[-1].is_open_to(expert)):
+        is_open = number == len(topic.rounds) and topic.last_round.is_open_to(expert)
+        if not (is_open or topic.holds(answer)):
             raise InputError(
                 f"The round answered at cell {first} has closed.", "Admit a late answer, or send a new sheet."
             )

@@ -70,14 +70,10 @@ def _said(question: ExpertQuestion, who: str, answer: Answer, replaced: bool = F
 
 def _irregular(meeting: Meeting, asking: Round) -> str:
     """Who declined, and who answered late. With letters on they are only counted."""
-    names = meeting.shown_names()
     declined = [key for key, answer in asking.heard.items() if answer.declined]
     late = [key for key in asking.admitted if key in asking.latest]
-    return " ".join(
-        f"{what}: {counted(len(keys), 'expert') if meeting.anonymous else listing(map(names.get, keys), len(keys))}."
-        for what, keys in (("Declined", declined), ("Answered after the reveal", late))
-        if keys
-    )
+    irregular = {"Declined": declined, "Answered after the reveal": late}
+    return " ".join(f"{what}: {meeting.who(keys)}." for what, keys in irregular.items() if keys)
 
 
 def ending(meeting: Meeting, topic: Topic) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from finpop.workshop import outcome
 from finpop.workshop.judgements import Bar
 from finpop.workshop.meeting import Meeting, Topic
-from finpop_core.base.errors import counted, listing
+from finpop_core.base.errors import listing
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.results import Result
 
@@ -73,15 +73,10 @@ def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
     how = "equal weights" if len(set(weights.values())) == 1 else f"these weights: {shares}"
     found = [f"The result is a pool of {len(counted_in)} answers, with {how}."]
     rounds = meeting.shown_rounds(topic)
-
-    def who(several: list[str]) -> str:
-        """The room knows who was away, so their letter would name them."""
-        return counted(len(several), "expert") if meeting.anonymous else listing(several)
-
-    if earlier := [names[key] for key in counted_in if key not in rounds[-1].latest]:
-        found.append(f"For {who(earlier)}, with no answer in round {len(rounds)}, the earlier answer stands.")
-    if silent := [name for key, name in names.items() if key not in counted_in]:
-        found.append(f"There is no answer from {who(silent)}.")
+    if earlier := [key for key in counted_in if key not in rounds[-1].latest]:
+        found.append(f"For {meeting.who(earlier)}, with no answer in round {len(rounds)}, the earlier answer stands.")
+    if silent := [key for key in names if key not in counted_in]:
+        found.append(f"There is no answer from {meeting.who(silent)}.")
     return found
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from finpop.workshop.named import free_name
 from finpop.workshop.question import LONGEST_TEXT, ExpertQuestion, check_names
 from finpop_core.base import limits
-from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
 
 MOST_EXPERTS = 60
 MOST_TOPICS = 60
@@ -213,6 +213,10 @@ class Meeting:
         lettered = sorted(self.experts, key=lambda expert: (len(expert.alias), expert.alias))
         return {expert.key: expert.alias for expert in lettered if expert.alias}
 
+    def who(self, keys: Sequence[str]) -> str:
+        """Some experts' names. With letters on they are only counted: the room knows who was away or late."""
+        return counted(len(keys), "expert") if self.anonymous else listing(map(self.names.get, keys), len(keys))
+
     def named(self, answers: Mapping[str, Answer]) -> dict[str, Answer]:
         """Answers by the shown name of their expert, in place of the key."""
         return {name: answers[key] for key, name in self.shown_names().items() if key in answers}
@@ -222,8 +226,8 @@ class Meeting:
 
     def standing(self, topic: Topic) -> dict[str, Answer]:
         """Each expert's last revealed answer. One who sat out a round keeps that of the round before."""
-        latest = {key: answer for each in self.shown_rounds(topic) for key, answer in each.heard.items()}
-        return {key: latest[key] for key in self.shown_names() if key in latest and not latest[key].declined}
+        latest = Round(tuple(answer for each in self.shown_rounds(topic) for answer in each.answers)).latest
+        return {key: latest[key] for key in self.shown_names() if key in latest}
 
     def with_experts(self, names: Sequence[str]) -> "Meeting":
         if self.synthetic:
