@@ -13,6 +13,7 @@ from finpop.workshop.question import check_names
 from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Distribution, Mixture
+from finpop_core.priors.checks import pool_shares
 
 THE_GROUP = "The group"
 # By whose they are, and then by the question's row.
@@ -43,11 +44,10 @@ def prior_of(topic: Topic, who: str, answer: Answer) -> NamedPrior:
 
 def weights(meeting: Meeting, topic: Topic) -> dict[str, float]:
     """Each expert's share of the pool, by key."""
-    given = {key: topic.weights.get(key, 1.0) for key in meeting.standing(topic)}
-    total = sum(given.values())
-    if given and (min(given.values()) < 0 or not total > 0):
-        raise InputError("The weights are all zero, or one is negative.", "Give at least one expert a weight.")
-    return {key: weight / total for key, weight in given.items()}
+    if not (experts := meeting.standing(topic)):
+        return {}
+    shares = pool_shares([topic.weights.get(key, 1.0) for key in experts], len(experts))
+    return dict(zip(experts, shares.tolist(), strict=True))
 
 
 def _experts(meeting: Meeting, topic: Topic) -> dict[str, NamedPrior]:

@@ -13,9 +13,8 @@ def pool_of(name: str, weights: Mapping[str, float], priors: Mapping[str, NamedP
     members = [priors[each] for each in weights]
     if pools := [named.name for named in members if named.is_pool]:
         raise InputError(f"{quoted(pools)} is a pool itself.", "Pool its members instead.")
-    if min(weights.values(), default=0) < 0 or not sum(weights.values()) > 0:
-        raise InputError("The weights are empty, negative or all zero.", "Give each at least zero, and one more.")
-    counted = [named for named in members if weights[named.name]]
+    # If no member has weight, `pool` is given them all, and says so.
+    counted = [named for named in members if weights[named.name]] or members
     prior = pool([named.prior for named in counted], [weights[named.name] for named in counted])
     return NamedPrior(name, prior, members[0].variable, members=dict(weights))
 

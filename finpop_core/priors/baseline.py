@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.priors.checks import finite, listed, numbers, settle
+from finpop_core.priors.checks import finite, listed, numbers, settle, weighted
 from finpop_core.priors.stated import Curve, Knots
 
 if TYPE_CHECKING:
@@ -248,9 +248,8 @@ class Mixture:
     weights: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        weights = np.array([finite("pooling weight", weight) for weight in self.weights])
-        if len(weights) != len(self.parts) or (weights < 0).any() or abs(weights.sum() - 1) > 1e-9:
-            raise InputError("The mixture's weights are not shares of its parts.", "Give one each, adding up to 1.")
+        if not weighted(zip(self.weights, self.parts, strict=True), Baseline):
+            raise InputError("The mixture has no parts.", "Give one or more.")
 
     def _average(self, values: list[Amount]) -> Amount:
         return reduce(add, map(mul, self.weights, values))

@@ -111,14 +111,23 @@ def square(name: str, value: object, order: int) -> Matrix:
     raise InputError(f"The prior's {name} is not a {order} x {order} table of numbers.", "Give one of that shape.")
 
 
+def pool_shares(weights: Iterable[float], count: int) -> np.ndarray:
+    """The weights of a pool's `count` members, scaled to add up to 1."""
+    given = numbers("pooling weights", weights)
+    total = given.sum()
+    if len(given) != count or not ((given >= 0).all() and 0 < total < np.inf):
+        raise InputError("The pooling weights cannot be used.", "Give each opinion one: none negative, not all zero.")
+    return given / total
+
+
 def weighted(experts: Iterable[tuple[float, T]], kind: type[T]) -> tuple[tuple[float, T], ...]:
-    """A pool's members: priors of one kind, with weights that add up to 1."""
+    """A pool's members: priors or baselines of one kind, with weights that add up to 1."""
     with suppress(TypeError, ValueError):
         pairs = tuple((float(weight), prior) for weight, prior in experts)
         whole = not pairs or abs(sum(weight for weight, _ in pairs) - 1) < 1e-8
         if whole and all(weight >= 0 and isinstance(prior, kind) for weight, prior in pairs):
             return pairs
-    raise InputError("The prior's experts are not weighted priors of its own kind.", "Make a pool with pool().")
+    raise InputError("A pool's members are not of its kind, with weights adding up to 1.", "Make a pool with pool().")
 
 
 def settle(prior: object, **fields: object) -> None:

@@ -10,7 +10,7 @@ from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior, bordered, pooled_shares
-from finpop_core.priors.checks import PerGroup, listed, numbers
+from finpop_core.priors.checks import PerGroup, listed, pool_shares
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
 from finpop_core.priors.predictive import PredictivePrior
@@ -36,9 +36,7 @@ def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Pri
     """
     if not (priors := listed("priors", priors)) or not all(isinstance(prior, Prior) for prior in priors):
         raise InputError("A pool needs priors, and nothing else.", "Give a list of them, such as two MomentPriors.")
-    shares = np.ones(len(priors)) if weights is None else numbers("pooling weights", weights)
-    if shares.shape != (len(priors),) or not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
-        raise InputError("The pooling weights cannot be used.", "Give each prior one: none negative, not all zero.")
+    shares = pool_shares(np.ones(len(priors)) if weights is None else weights, len(priors))
     _agree([type(prior) for prior in priors], "are of different kinds")
     _agree(
         [getattr(prior, "per", None) for prior in priors], "are about different things, such as a group and the whole"
@@ -51,7 +49,7 @@ def pool(priors: Sequence[Prior], weights: Sequence[float] | None = None) -> Pri
         RegressionPrior: _coefficients,
         PredictivePrior: _processes,
     }
-    return rules[type(priors[0])](priors, shares / shares.sum())
+    return rules[type(priors[0])](priors, shares)
 
 
 def _agree(features: Sequence[object], how: str) -> None:
