@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from finpop_core.base.columns import divide
 from finpop_core.priors.categorical import ROUNDING, CategoricalPrior, bordered
 from finpop_core.priors.coherence import Entry, direction, least_correlation
+
+_NO_STEPS = (np.inf, -np.inf)
 
 
 def entry_name(prior: CategoricalPrior, entry: Entry) -> str:
@@ -17,20 +20,22 @@ def entry_name(prior: CategoricalPrior, entry: Entry) -> str:
 
 def _definite_steps(matrix: np.ndarray, entry: Entry) -> tuple[float, float]:
     """The steps along an entry that leave `matrix` positive definite, from its Schur complement."""
-    own = sorted(set(entry))
-    rest = [index for index in range(len(matrix)) if index not in own]
-    block = matrix[rest][:, rest]
-    side = matrix[rest][:, own]
-    if rest and np.linalg.eigvalsh(block)[0] <= ROUNDING:
-        return np.inf, -np.inf
-    schur = matrix[own][:, own] - side.T @ np.linalg.solve(block, side)
-    if len(own) == 1:
-        return -schur[0, 0], np.inf
-    (first, between), (_, second) = schur
+    i, j = entry
+    rest = np.delete(np.arange(len(matrix)), entry)
+    side = matrix[rest]
+    block = side[:, rest]
+    if np.linalg.eigvalsh(block).min(initial=1) <= ROUNDING:
+        return _NO_STEPS
+    schur = matrix - side.T @ np.linalg.solve(block, side)
+    centre = -schur[entry]
+    if i == j:
+        return centre, np.inf
+    first = schur[i, i]
+    second = schur[j, j]
     if min(first, second) <= 0:
-        return np.inf, -np.inf
+        return _NO_STEPS
     reach = np.sqrt(first * second)
-    return -between - reach, reach - between
+    return centre - reach, centre + reach
 
 
 def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | None:
@@ -41,10 +46,10 @@ def valid_range(prior: CategoricalPrior, entry: Entry) -> tuple[float, float] | 
     slope = bordered(direction(len(rho), entry) * prior.scale)
     if (prior.pairs[slope == 0] < -ROUNDING).any():
         return None
-    rising = slope > 0
-    falling = slope < 0
-    low = max(low, -up, (-prior.pairs[rising] / slope[rising]).max())
-    high = min(high, -down, (-prior.pairs[falling] / slope[falling]).min())
+    # The step at which each pair's probability is zero.
+    zeros = divide(-prior.pairs, slope)
+    low = max(low, -up, zeros[slope > 0].max())
+    high = min(high, -down, zeros[slope < 0].min())
     return (float(rho[entry] + low), float(rho[entry] + high)) if low < high else None
 
 
@@ -118,7 +123,7 @@ def closed_covariance(sd: np.ndarray) -> np.ndarray:
         return np.diag(a) - u * np.outer(a, a)
 
     def excess(u: float) -> float:
-        return float(of_the_others(u).sum()) - 1
+        return of_the_others(u).sum() - 1
 
     u = 0.25 if excess(0.25) >= 0 else brentq(excess, -1e40, 0.25, maxiter=1000)
     back = np.argsort(order)
