@@ -270,8 +270,8 @@ def _least_squares(family: str, x: np.ndarray, p: np.ndarray, low: float | None,
 
 
 def _likeliest(family: str, x: np.ndarray) -> Baseline:
-    """The maximum-likelihood fit. The gamma's and the Weibull's shapes are roots of their profile score equations."""
-    from scipy import optimize
+    """The maximum-likelihood fit. The Weibull's shape is the root of its profile score equation."""
+    from scipy import optimize, stats
 
     mean = float(x.mean())
     if family == "normal":
@@ -282,7 +282,7 @@ def _likeliest(family: str, x: np.ndarray) -> Baseline:
     if family == "inverse_gaussian":
         return Baseline(family, mean, mean * math.sqrt(max((mean / x).mean() - 1, 0)))
     if family == "gamma":
-        shape = optimize.brentq(lambda shape: math.log(shape) - special.digamma(shape) + logs.mean(), 1e-6, 1e8)
+        shape = stats.gamma.fit(x / mean, floc=0)[0]
         return Baseline(family, mean, mean / math.sqrt(shape))
     shape = optimize.brentq(lambda shape: special.softmax(shape * logs) @ logs - 1 / shape - logs.mean(), 0.03, 1e4)
     return Baseline.weibull(shape, mean * math.exp((special.logsumexp(shape * logs) - math.log(len(x))) / shape))
