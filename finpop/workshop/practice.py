@@ -1,6 +1,7 @@
 """The practice round: questions whose answers are known, and how the experts' ranges fared."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
 import pandas as pd
@@ -64,16 +65,16 @@ def summary(meeting: Meeting) -> str:
 
 def scores(meeting: Meeting) -> pd.DataFrame:
     """Cooke's scores by the expert's key, for those who answered a practice question."""
-    said = {expert: {topic.key: each.bar for topic, _, each in ranges(meeting, expert)} for expert in meeting.names}
-    truths = {topic.key: topic.truth for topic in meeting.topics if any(topic.key in own for own in said.values())}
+    truths = {}
+    said: dict[str, dict[str, list[float]]] = defaultdict(dict)
+    for expert in meeting.names:
+        for topic, truth, judged in ranges(meeting, expert):
+            truths[topic.key] = truth
+            said[expert][topic.key] = [float(f"{end:.9g}") for end in judged.bar]
     if not truths:
         raise InputError("No practice question has been revealed.", "Add some under Prepare.")
-    quantiles = {
-        expert: [[float(f"{end:.9g}") for end in own.get(key, [math.nan] * 3)] for key in truths]
-        for expert, own in said.items()
-        if own
-    }
-    return score_experts(quantiles, [truth for truth in truths.values() if truth is not None])
+    quantiles = {expert: [own.get(key, [math.nan] * 3) for key in truths] for expert, own in said.items()}
+    return score_experts(quantiles, list(truths.values()))
 
 
 def weighing(meeting: Meeting, topic: Topic) -> Meeting:

@@ -1,6 +1,6 @@
 """Cooke's classical model: how often experts' ranges hold known answers, and how narrow the ranges are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,24 +8,20 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError
+from finpop_core.priors.checks import numbers
 
 # The range of each question is widened by this share of its length on each side.
 OVERSHOOT = 0.1
 
 
-def _array(what: str, given: object, shape: tuple[int, ...] | None, remedy: str) -> np.ndarray:
+def _quantiles(expert: str, given: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+    remedy = f"Give {shape[1]} rising values for each of the {shape[0]} questions, or NaN for one not answered."
     try:
         found = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{what} are not a table of numbers.", remedy) from None
-    if found.shape != (shape or (found.size,)) or not found.size or np.isinf(found).any():
-        raise InputError(f"{what} have the wrong shape, or an infinite value.", remedy)
-    return found
-
-
-def _quantiles(expert: str, given: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
-    remedy = f"Give {shape[1]} rising values for each of the {shape[0]} questions, or NaN for one not answered."
-    found = _array(f"The quantiles of '{expert}'", given, shape, remedy)
+        raise InputError(f"The quantiles of '{expert}' are not a table of numbers.", remedy) from None
+    if found.shape != shape or np.isinf(found).any():
+        raise InputError(f"The quantiles of '{expert}' have the wrong shape, or an infinite value.", remedy)
     skipped = np.isnan(found).all(axis=1)
     rising = (np.diff(found) > 0).all(axis=1) & ~np.isnan(found).any(axis=1)
     if (wrong := np.flatnonzero(~skipped & ~rising)).size:
@@ -36,7 +32,7 @@ def _quantiles(expert: str, given: ArrayLike, shape: tuple[int, int]) -> np.ndar
 
 
 def score_experts(
-    quantiles: Mapping[str, ArrayLike], truths: ArrayLike, probabilities: Sequence[float] = (0.05, 0.5, 0.95)
+    quantiles: Mapping[str, ArrayLike], truths: Iterable[float], probabilities: Sequence[float] = (0.05, 0.5, 0.95)
 ) -> pd.DataFrame:
     """Each expert's `calibration`, `information` and `weight`, by the classical model of Cooke (1991).
 
@@ -55,11 +51,11 @@ def score_experts(
     """
     if not isinstance(quantiles, Mapping) or not quantiles:
         raise InputError("No experts were given.", "Give {expert: [[low, middle, high], ...]}.")
-    truth = _array("The truths", truths, None, "Give one number for each question.")
-    levels = _array("The probabilities", probabilities, None, "Give a list such as [0.05, 0.5, 0.95].")
+    truth = numbers("truths", truths)
+    levels = numbers("probabilities", probabilities)
     expected = np.diff([0, *levels, 1])
-    if np.isnan(truth).any() or not (expected > 0).all():
-        raise InputError("A truth is missing, or the probabilities do not rise from above 0 to below 1.", "Mend it.")
+    if not (np.isfinite(truth).all() and (expected > 0).all()):
+        raise InputError("A truth is not finite, or the probabilities do not rise from above 0 to below 1.", "Mend it.")
     # Experts x questions x quantiles.
     said = np.array([_quantiles(name, given, (len(truth), len(levels))) for name, given in quantiles.items()])
     answered = np.isfinite(said[..., :1]).sum(axis=1)
