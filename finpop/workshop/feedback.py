@@ -1,7 +1,7 @@
 """What a prior implies, in words and as distributions that can be drawn."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -140,9 +140,18 @@ def describe_baseline(baseline: Distribution) -> str:
     return f"{described}, never {limits}" if limits else described
 
 
+def percent(share: float) -> str:
+    """To four digits."""
+    return f"{100 * share:.4g}%"
+
+
+def _by_name(names: Iterable[str], values: Iterable[float], write: Callable[[float], str] = number) -> str:
+    return "; ".join(f"{name}: {write(value)}" for name, value in zip(names, values, strict=True))
+
+
 def _written(value: float | Mapping[str, float] | None) -> str:
     if isinstance(value, Mapping):
-        return "; ".join(f"{label}: {number(each)}" for label, each in value.items())
+        return _by_name(value, value.values())
     return "left to the sample" if value is None else number(value)
 
 
@@ -157,11 +166,9 @@ def follows_from_worth(prior: CategoricalPrior) -> bool:
 
 
 def _of_shares(prior: CategoricalPrior) -> dict[str, str]:
-    def percents(shares: Sequence[float]) -> str:
-        return "; ".join(f"{name}: {100 * share:.4g}%" for name, share in zip(prior.names, shares, strict=True))
-
-    found = {"Expected shares (m)": percents(prior.m)}
-    found |= {f"Expected shares in {group}": percents(shares) for group, shares in (prior.groups or {}).items()}
+    found = {"Expected shares (m)": _by_name(prior.names, prior.m, percent)}
+    for group, shares in (prior.groups or {}).items():
+        found[f"Expected shares in {group}"] = _by_name(prior.names, shares, percent)
     if prior.correlation:
         found["Correlation between them"] = number(prior.correlation)
     if prior.check().ok:
@@ -188,8 +195,8 @@ def _of_averages(prior: MomentPrior) -> dict[str, str]:
 
 def _of_coefficients(prior: RegressionPrior) -> dict[str, str]:
     found = {
-        "Expected coefficients (a)": _written(dict(zip(prior.names, prior.a, strict=True))),
-        "Their variances (R)": _written(dict(zip(prior.names, np.diag(prior.R).tolist(), strict=True))),
+        "Expected coefficients (a)": _by_name(prior.names, prior.a),
+        "Their variances (R)": _by_name(prior.names, np.diag(prior.R)),
         "Their covariances": _pairs(prior.R, prior.names),
         "Spread about the line (σ)": _written(prior.sigma),
     }

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from finpop.workshop import region
-from finpop.workshop.feedback import share_curves
+from finpop.workshop.feedback import percent, share_curves
 from finpop.workshop.judgements import Judgement, Reading, bar_about_mean, judge_rows, written
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.typed import Typed
@@ -24,10 +24,6 @@ MOST_HINTED = 10
 MOST_PROJECTED = 12
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
-
-
 def _tuned(way: str, typed: Typed) -> dict[Entry, float]:
     """The filled fine-tuning boxes by (given, other): chances as fractions, or correlations."""
     found = {}
@@ -40,10 +36,10 @@ def _tuned(way: str, typed: Typed) -> dict[Entry, float]:
 
 
 def _too_much(names: Sequence[str], given: int, chances: dict[int, float]) -> str:
-    each = listing(f"{_percent(chance)} to be {names[other]}" for other, chance in chances.items())
+    each = listing(f"{percent(chance)} to be {names[other]}" for other, chance in chances.items())
     return (
         f"If one is {names[given]}, the next would have a chance of {each}. It can be only one of them, so "
-        f"{'two such' if len(chances) == 2 else 'these'} chances cannot add to {_percent(sum(chances.values()))}."
+        f"{'two such' if len(chances) == 2 else 'these'} chances cannot add to {percent(sum(chances.values()))}."
     )
 
 
@@ -65,8 +61,8 @@ def clash(prior: CategoricalPrior) -> str:
         again = chances[given, given]
         if again <= share:
             return (
-                f"Meeting one who is {names[given]} must make another more likely than the {_percent(share)} "
-                f"that you gave at first, but you make it {_percent(again)}."
+                f"Meeting one who is {names[given]} must make another more likely than the {percent(share)} "
+                f"that you gave at first, but you make it {percent(again)}."
             )
     for given in range(last):
         named = {at: chance for at, chance in enumerate(chances[:last, given].tolist()) if chance > 0}
@@ -75,7 +71,7 @@ def clash(prior: CategoricalPrior) -> str:
     if (least := chances.min()) < -ROUNDING:
         other, given = divmod(int(chances.argmin()), prior.k)
         return (
-            f"If one is {names[given]}, your answers leave the next a chance of {_percent(least)} to "
+            f"If one is {names[given]}, your answers leave the next a chance of {percent(least)} to "
             f"be {names[other]}. No chance can be below zero."
         )
     values, vectors = np.linalg.eigh(prior.rho)
@@ -92,7 +88,7 @@ def _as_percents(shares: np.ndarray) -> dict[str, str]:
     """Boxes that add up to exactly 100."""
     percents = np.round(100 * shares, 3)
     percents[percents.argmax()] += 100 - percents.sum()
-    return {f"share.{at}": f"{percent:.6g}" for at, percent in enumerate(percents)}
+    return {f"share.{at}": f"{each:.6g}" for at, each in enumerate(percents)}
 
 
 def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> np.ndarray | None:
@@ -126,7 +122,7 @@ def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> 
         return None
     if not reading.judgements:
         reading.boxes = _as_percents(scaled)
-    changed = (f"{name} from {old:.4g}% to {_percent(new)}" for name, old, new in zip(names, said, scaled, strict=True))
+    changed = (f"{name} from {old:.4g}% to {percent(new)}" for name, old, new in zip(names, said, scaled, strict=True))
     reading.repairs.append(f"To add up to 100%, the shares were changed: {listing(changed, len(names))}.")
     return scaled
 
@@ -183,7 +179,7 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
         given, other = entry
         correlations = [prior.rho[given][other], *(region.valid_range(prior, entry) or ())]
         now, *ends = (
-            _percent(prior.conditional_at(other, given, each)) if way == "chance" else f"{each:.3g}"
+            percent(prior.conditional_at(other, given, each)) if way == "chance" else f"{each:.3g}"
             for each in correlations
         )
         room = f"Fits from {' to '.join(ends)}" if ends else "Nothing fits until another changes"
@@ -197,7 +193,7 @@ def _repairs(before: CategoricalPrior, after: CategoricalPrior) -> list[str]:
     now = after.conditionals
     return [
         f"If one is {names[given]}, the chance that the next is {names[other]} went from "
-        f"{_percent(was[other, given])} to {_percent(now[other, given])} "
+        f"{percent(was[other, given])} to {percent(now[other, given])} "
         f"(correlation {before.rho[given][other]:.3g} to {after.rho[given][other]:.3g})."
         for given, other in coherence.entries(before)
         if abs(was[other, given] - now[other, given]) > 5e-5
