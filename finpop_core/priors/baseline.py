@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add, mul
 from typing import TYPE_CHECKING, TypeVar
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.priors.checks import finite, listed, numbers, settle, weighted
+from finpop_core.priors.checks import finite, finite_or_none, listed, numbers, settle, weighted
 from finpop_core.priors.stated import Curve, Knots
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ FAMILY_NAMES = {
 }
 CV_RANGE = (1e-4, 1e4)
 Amount = TypeVar("Amount", float, np.ndarray)
+_limit = partial(finite_or_none, "limit")
 
 
 def _weibull_cv(shape: float) -> float:
@@ -40,10 +41,6 @@ def _knots(given: Knots) -> Knots:
     if len(pairs) == 1 or any(len(pair) != 2 for pair in pairs):
         raise InputError("The knots are not two or more pairs.", "Give (probability, value) for each.")
     return tuple(map(tuple, pairs))
-
-
-def _limit(end: float | None) -> float | None:
-    return None if end is None else finite("limit", end)
 
 
 def unable(family: str, low: float | None, high: float | None) -> str:

@@ -66,6 +66,11 @@ def finite(name: str, value: object) -> float:
     return float(value)
 
 
+def finite_or_none(name: str, value: object) -> float | None:
+    """A `finite` number that may be left out."""
+    return None if value is None else finite(name, value)
+
+
 def listed(name: str, value: Iterable[T]) -> list[T]:
     """The items of a list, an array or the like. A mapping is refused, since only its keys would be read."""
     if isinstance(value, Mapping) or not np.iterable(value):

@@ -20,6 +20,7 @@ from finpop_core.priors.checks import (
     PerGroup,
     covariance_check,
     finite,
+    finite_or_none,
     listed,
     numbers,
     per_group,
@@ -60,13 +61,22 @@ def mixture_moments(weights: ArrayLike, means: ArrayLike, covariances: ArrayLike
     return mean, within.sum(axis=0) + between.sum(axis=0)
 
 
+def _first_labels(parts: Iterable[PerGroup | None]) -> list[str]:
+    """Those of the first that is a mapping; none if there is none."""
+    return next((list(part) for part in parts if isinstance(part, Mapping)), [])
+
+
+def labelled(labels: list[str], values: np.ndarray) -> PerGroup:
+    """The inverse of `spread_over`: a mapping, or one number if the only label is ''."""
+    return float(values[0]) if labels == [""] else dict(zip(labels, values.tolist(), strict=True))
+
+
 def _combine(rule: Callable[..., np.ndarray], **given: PerGroup) -> PerGroup:
     """Apply `rule` to numbers, or label by label where some of them are mappings."""
     parts = {name: per_group(name, value) for name, value in given.items()}
-    labels = next((list(part) for part in parts.values() if isinstance(part, Mapping)), None)
-    arrays = [spread_over(part, labels or [""], f"prior's values of {name}") for name, part in parts.items()]
-    combined = rule(*arrays).tolist()
-    return combined[0] if labels is None else dict(zip(labels, combined, strict=True))
+    labels = _first_labels(parts.values()) or [""]
+    arrays = [spread_over(part, labels, f"prior's values of {name}") for name, part in parts.items()]
+    return labelled(labels, rule(*arrays))
 
 
 def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -122,8 +132,7 @@ class MomentPrior:
             if (value := per_group(name, getattr(self, name))) == {}:
                 raise InputError(f"The prior's {name} names no group.", "Give a number, or one for each label.")
             settle(self, **{name: value})
-        if self.cluster_sd is not None:
-            settle(self, cluster_sd=finite("cluster_sd", self.cluster_sd))
+        settle(self, cluster_sd=finite_or_none("cluster_sd", self.cluster_sd))
         if isinstance(self.correlation, Real | str | None):
             settle(self, correlation=finite("correlation", self.correlation))
         elif isinstance(self.m, Mapping) and self.per != DOMAIN_CELLS:
@@ -183,7 +192,7 @@ class MomentPrior:
     @property
     def labels(self) -> list[str]:
         """The strata or domains that the prior names; none if it is the same for all."""
-        return next((list(part) for part in (self.m, self.c, self.sigma) if isinstance(part, Mapping)), [])
+        return _first_labels([self.m, self.c, self.sigma])
 
     def correlations(self, count: int) -> np.ndarray:
         """`correlation` as a matrix, for `count` strata or groups."""
@@ -236,9 +245,7 @@ class RegressionPrior:
         settle(self, a=tuple(finite("coefficient", each) for each in listed("coefficients", self.a)))
         if not self.a:
             raise InputError("The prior has no coefficients.", "Give a best guess for each.")
-        settle(self, R=square("R", self.R, len(self.a)))
-        if self.sigma is not None:
-            settle(self, sigma=finite("sigma", self.sigma))
+        settle(self, R=square("R", self.R, len(self.a)), sigma=finite_or_none("sigma", self.sigma))
         if self.labels is not None:
             settle(self, labels=tuple(map(text, listed("labels", self.labels))))
             if len(self.a) - len(self.labels) not in (0, 1):

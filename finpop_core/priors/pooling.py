@@ -12,7 +12,7 @@ from finpop_core.priors.baseline import Baseline, Distribution, Mixture
 from finpop_core.priors.categorical import CategoricalPrior, bordered, pooled_shares
 from finpop_core.priors.checks import PerGroup, listed, pool_shares
 from finpop_core.priors.kinds import Prior
-from finpop_core.priors.moments import MomentPrior, RegressionPrior, mixture_moments, spread_over
+from finpop_core.priors.moments import MomentPrior, RegressionPrior, labelled, mixture_moments, spread_over
 from finpop_core.priors.predictive import PredictivePrior
 from finpop_core.priors.scope import DOMAIN_CELLS
 
@@ -68,10 +68,6 @@ def _labels(values: Sequence[object]) -> list[str]:
     return list(dict.fromkeys(label for value in values if isinstance(value, Mapping) for label in value)) or [""]
 
 
-def _labelled(labels: list[str], values: np.ndarray) -> PerGroup:
-    return float(values[0]) if labels == [""] else dict(zip(labels, values.tolist(), strict=True))
-
-
 def _spread(values: Sequence[float | None], weights: np.ndarray) -> float | None:
     """The root mean square. None, which leaves it to the sample, if any expert left it open."""
     return None if None in values else float(np.sqrt(weights @ np.array(values) ** 2))
@@ -110,7 +106,7 @@ def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior
         means.append(spread_over(prior.m, over, "experts' guesses"))
         covariances.append(prior.correlations(len(over))[np.ix_(order, order)] * np.outer(sd, sd))
     m, R = mixture_moments(weights, means, covariances)
-    sigmas = [spread_over(prior.sigma, over, "experts' spreads") for prior in priors if prior.sigma is not None]
+    sigmas = [spread_over(prior.sigma, labels, "experts' spreads") for prior in priors if prior.sigma is not None]
     c = np.diag(R)
     between = np.clip(divide(R, np.sqrt(np.outer(c, c)), 0), -1, 1)
     np.fill_diagonal(between, 1)
@@ -119,9 +115,9 @@ def _averages(priors: Sequence[MomentPrior], weights: np.ndarray) -> MomentPrior
     if per == DOMAIN_CELLS:
         correlation = weights @ [prior.correlation for prior in priors]
     return MomentPrior(
-        _labelled(labels, m),
-        c=_labelled(labels, c),
-        sigma=_labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
+        labelled(labels, m),
+        c=labelled(labels, c),
+        sigma=labelled(labels, np.sqrt(weights @ np.square(sigmas))) if len(sigmas) == len(priors) else None,
         correlation=0.0 if per == "population" else correlation,
         per=per,
         cluster_sd=_spread([prior.cluster_sd for prior in priors], weights),
@@ -145,7 +141,7 @@ def _mixed(baselines: Sequence[object], weights: np.ndarray, label: str) -> Dist
             raise InputError(
                 f"One expert gave no baseline for '{label or 'all units'}'.", "Add one, or leave that prior out."
             )
-    return Mixture(*map(tuple, zip(*parts, strict=True)))
+    return Mixture(*zip(*parts, strict=True))
 
 
 def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:
@@ -153,9 +149,7 @@ def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> Predic
 
     def average(values: list[PerGroup]) -> PerGroup:
         labels = _labels(values)
-        return _labelled(
-            labels, weights @ np.array([spread_over(value, labels, "experts' strengths") for value in values])
-        )
+        return labelled(labels, weights @ [spread_over(value, labels, "experts' strengths") for value in values])
 
     common = [prior.baseline for prior in priors]
     baseline: Distribution | Mapping[str, Distribution] | None = None
