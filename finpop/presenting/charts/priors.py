@@ -19,13 +19,18 @@ from finpop_core.priors.coherence import Entry
 from finpop_core.priors.kinds import Prior
 
 
+def _offset(index: int, count: int) -> float:
+    """How far from its label the range of one of `count` series is drawn."""
+    return (index - (count - 1) / 2) * 0.6 / count
+
+
 def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
     """Each prior's best guesses with their 90% ranges, overlaid."""
     stated = {name: dict(list(ranges(prior).items())[:40]) for name, prior in priors.items()}
     labels = list(dict.fromkeys(label for each in stated.values() for label in each))
     traces = []
     for index, (name, each) in enumerate(stated.items()):
-        at = np.array([labels.index(label) for label in each]) + (index - (len(stated) - 1) / 2) * 0.6 / len(stated)
+        at = [labels.index(label) + _offset(index, len(stated)) for label in each]
         traces.append(look.ranges(list(each.values()), at, name, PALETTE[index % 8], look.SYMBOLS[index % 6]))
     shares = all(isinstance(prior, CategoricalPrior) for prior in priors.values())
     title = f"{'Share' if shares else variable or 'Value'}: best guess and 90% range"
@@ -35,10 +40,10 @@ def beliefs(priors: Mapping[str, Prior], variable: str = "") -> go.Figure:
     return look.figure(traces, described, height, xaxis=x, yaxis=look.label_axis(labels))
 
 
-def _ranges(bars: Mapping[int, Bar], offset: float, name: str, colour: str, symbol: str) -> look.Trace:
+def _ranges(bars: Mapping[float, Bar], name: str, colour: str, symbol: str) -> look.Trace:
+    """`bars` are by their height."""
     hover = [f"{b:,.4g} ({a:,.4g} to {c:,.4g})" for a, b, c in bars.values()]
-    at = np.array(list(bars)) + offset
-    return look.ranges(list(bars.values()), at, name, colour, symbol, hovertext=hover, hoverinfo="text+name")
+    return look.ranges(list(bars.values()), list(bars), name, colour, symbol, hovertext=hover, hoverinfo="text+name")
 
 
 def answers(
@@ -56,28 +61,29 @@ def answers(
         fitted: several lines of panels share the height of a projector's screen.
     """
     names = list(dict.fromkeys(name for each in list(rounds.values())[::-1] for name in each))
-    offsets = (np.arange(len(rounds)) - (len(rounds) - 1) / 2) * 0.55 / len(rounds)
-    labels = [*names, *[THE_GROUP] * bool(group)]
+    labels = [*names, THE_GROUP] if group else names
     plots = []
     for row in rows:
         traces = []
-        said = [
-            {at: bar for at, name in enumerate(names) if (bar := each.get(name, {}).get(row))}
-            for each in rounds.values()
-        ]
-        for at in range(len(names)):
-            path = [(each[at][1], at + offset) for each, offset in zip(said, offsets, strict=True) if at in each]
-            if len(path) > 1:
-                x, y = zip(*path, strict=True)
-                traces.append(
-                    look.line(x, y, name="", colour=BAD, dash="dot", width=2, hoverinfo="skip", showlegend=False)
-                )
-        for number, (title, bars) in enumerate(zip(rounds, said, strict=True)):
+        # Each expert's best guesses, by their height.
+        paths: dict[str, dict[float, float]] = {name: {} for name in names}
+        for number, (title, said) in enumerate(rounds.items()):
+            bars = {}
+            for name, own in said.items():
+                if row in own:
+                    y = names.index(name) + _offset(number, len(rounds))
+                    bars[y] = own[row]
+                    paths[name][y] = own[row][1]
             colour, symbol = (GOOD, "circle") if number == len(rounds) - 1 else (GREY, look.SYMBOLS[1 + number % 5])
-            traces.append(_ranges(bars, offsets[number], title, colour, symbol))
+            traces.append(_ranges(bars, title, colour, symbol))
         if group and row in group:
-            traces.append(_ranges({len(names): group[row]}, 0, THE_GROUP, PALETTE[2], "diamond"))
-        plots.append(look.Panel(row, traces))
+            traces.append(_ranges({len(names): group[row]}, THE_GROUP, PALETTE[2], "diamond"))
+        moves = [
+            look.line(list(path.values()), list(path), "", BAD, "dot", width=2, hoverinfo="skip", showlegend=False)
+            for path in paths.values()
+            if len(path) > 1
+        ]
+        plots.append(look.Panel(row, moves + traces))
     x_axis = look.axis(question.axis, showgrid=True, matches=None if question.kind == "regression" else "x")
     traces, layout, lines = look.panels(plots, x_axis, look.label_axis(labels))
     height = 110 + lines * min(max(len(labels) * (45 + 25 * len(rounds)), 130), max(330, 17 * len(labels)))
@@ -120,7 +126,7 @@ def region(prior: CategoricalPrior, across: Entry, up: Entry) -> go.Figure:
 
 def densities(baselines: Mapping[str, Distribution], variable: str, sample: np.ndarray) -> go.Figure:
     """Baselines as curves, over a histogram of the sample."""
-    ends = np.array([each.quantile(np.array([0.002, 0.985])) for each in baselines.values()])
+    ends = np.array([each.quantile([0.002, 0.985]) for each in baselines.values()])
     x = np.linspace(ends.min(), ends.max(), 200)
     values = sample[~np.isnan(sample)]
     edges, width = np.linspace(x[0], max(x[-1], np.quantile(values, 0.98)), 41, retstep=True)
@@ -137,12 +143,11 @@ def densities(baselines: Mapping[str, Distribution], variable: str, sample: np.n
     )
 
 
-def quantile_plot(
-    baselines: Mapping[str, Distribution], sample: Sequence[float] | np.ndarray, variable: str
-) -> go.Figure:
+def quantile_plot(baselines: Mapping[str, Distribution], sample: np.ndarray, variable: str) -> go.Figure:
     """The sample's quantiles against each baseline's."""
-    values = np.asarray(sample)[~np.isnan(sample)]
-    levels = (np.arange(min(len(values), 150)) + 0.5) / min(len(values), 150)
+    values = sample[~np.isnan(sample)]
+    count = min(len(values), 150)
+    levels = (np.arange(count) + 0.5) / count
     seen = np.quantile(values, levels)
     traces = [
         look.dots(each.quantile(levels), seen, name=name, colour=PALETTE[at], symbol=look.SYMBOLS[at], size=5)
