@@ -70,8 +70,8 @@ def _with_answers(db: sqlite3.Connection, meeting: Meeting) -> Meeting:
             continue
         # A copy of the analysis from before a round began catches up with it.
         while len(topic.rounds) < number:
-            meeting = meeting.revealing(topic)
-            topic = next(each for each in meeting.topics if each.key == topic_key).with_next_round()
+            meeting = meeting.lettered()
+            topic = topic.with_round(len(topic.rounds), revealed=True).with_next_round()
         meeting = meeting.with_topic(topic.with_answer(Answer(expert, json.loads(typed), key, time), number))
     return meeting
 
@@ -178,21 +178,16 @@ class Store:
             row = [seat.meeting.key, topic_key, number, answer.expert, answer.key, json.dumps(answer.typed)]
             db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", [*row, answer.time])
 
-    def forget(self, meeting_key: str | None) -> None:
-        """Delete a meeting with its links and answers; with None, every meeting."""
-        with self._transaction(writing=True) as db:
+
+def forget(meeting_key: str | None) -> None:
+    """Delete a meeting with its links and answers from this computer's store, if it has one; with None, every one."""
+    if meeting_key != "" and usual_path().exists():
+        with Store(usual_path()).create()._transaction(writing=True) as db:
             db.execute("delete from meetings where key = coalesce(?, key)", [meeting_key])
             db.execute("delete from links where meeting = coalesce(?, meeting)", [meeting_key])
             db.execute("delete from answers where meeting = coalesce(?, meeting)", [meeting_key])
 
 
-def forget(meeting_key: str) -> None:
-    """Delete a meeting's answers and links from this computer's store, if it has one."""
-    if meeting_key and usual_path().exists():
-        Store(usual_path()).create().forget(meeting_key)
-
-
 def forget_all() -> None:
     """Every meeting's."""
-    if usual_path().exists():
-        Store(usual_path()).create().forget(None)
+    forget(None)
