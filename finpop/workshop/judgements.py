@@ -1,6 +1,6 @@
 """One quantity as an expert judged it: the curve through their numbers, and the words that read it back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -83,7 +83,7 @@ class Reading:
 
 def bar_of(curve: Distribution) -> Bar:
     """A curve's 5% point, median and 95% point."""
-    low, middle, high = curve.quantile(np.array([0.05, 0.5, 0.95])).tolist()
+    low, middle, high = curve.quantile([0.05, 0.5, 0.95]).tolist()
     return low, middle, high
 
 
@@ -93,13 +93,14 @@ def bar_about_mean(curve: Distribution) -> Bar:
     return low, curve.mean, high
 
 
-def written(value: float, curve: Baseline, question: ExpertQuestion) -> str:
-    """Rounded to the curve's precision, and finer near a limit, so that it is not rounded onto it."""
+def written(values: Iterable[float], curve: Baseline, question: ExpertQuestion) -> Iterator[str]:
+    """Each rounded to the curve's precision, and finer near a limit, so that it is not rounded onto it."""
     low, _, high = bar_of(curve)
     width = high - low
-    to_limit = min((abs(value - end) for end in (curve.low, curve.high) if end is not None), default=np.inf)
-    precision = max(9 * to_limit, width / 1e4)
-    return question.written(value, min(precision, width / 4))
+    for value in values:
+        to_limit = min((abs(value - end) for end in (curve.low, curve.high) if end is not None), default=np.inf)
+        precision = max(9 * to_limit, width / 1e4)
+        yield question.written(value, min(precision, width / 4))
 
 
 def _rising(typed: Typed, names: list[str]) -> None:
@@ -195,8 +196,8 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
 def _read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
     """Points of the curve that the expert was not asked for, so that they can be surprised by them."""
     odds = 100 if question.way == "range" else 20
-    points = curve.quantile(np.array([1 / odds, 0.25, 0.75, 1 - 1 / odds])).tolist()
-    low, lower, upper, high = (written(point, curve, question) for point in points)
+    points = curve.quantile([1 / odds, 0.25, 0.75, 1 - 1 / odds]).tolist()
+    low, lower, upper, high = written(points, curve, question)
     subject = question.subject(row)
     if question.kind == "baseline":
         return (

@@ -57,7 +57,7 @@ def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
         curve = said.curve
         kept = feedback.normal_bar(curve.mean, curve.sd)
         reading.judgements[row] = replace(said, kept=kept)
-        low, mean, high, sd = (written(each, curve, question) for each in (*kept, curve.sd))
+        low, mean, high, sd = written((*kept, curve.sd), curve, question)
         which = "all others" if row == REST else row
         subject = f"For {which} it" if row else "It"
         reading.fits.append(

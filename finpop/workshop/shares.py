@@ -210,7 +210,7 @@ def _say_what_is_kept(question: ExpertQuestion, prior: CategoricalPrior, reading
     for name, curve in zip(question.rows, share_curves(prior), strict=False):
         bar = bar_about_mean(curve)
         reading.judgements[name] = replace(reading.judgements[name], kept=bar)
-        low, mean, high = (written(each, curve, question) for each in bar)
+        low, mean, high = written(bar, curve, question)
         kept.append(f"{name} {mean} ({low} to {high})")
     reading.fits.append(
         Note(
