@@ -1,7 +1,7 @@
 """Checks of a prior: that its arguments have the right form, and that its judgements can be held together."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from numbers import Real
@@ -146,11 +146,13 @@ def involved(direction: np.ndarray, labels: list[str]) -> str:
     return listing(f"'{labels[index]}'" for index in np.flatnonzero(size >= NAMED_LOADING * size.max()))
 
 
-def covariance_check(matrix: np.ndarray, labels: list[str]) -> Check:
-    """Whether a matrix can be the covariances of the named quantities. Their units play no part."""
+def covariance_check(matrix: Matrix, labels: list[str], others: Sequence[Condition]) -> Check:
+    """`others`, and whether a matrix can be the covariances of the named quantities. Their units play no part."""
     variances = np.diag(matrix)
     if not np.isfinite(matrix).all() or variances.min() < 0:
-        return Check((Condition("ranges", "Variances are not negative", False, "A variance is negative or missing."),))
+        return Check(
+            (*others, Condition("ranges", "Variances are not negative", False, "A variance is negative or missing."))
+        )
     scale = np.sqrt(np.where(variances > 0, variances, 1))
     scaled = matrix / np.outer(scale, scale)
     symmetric = bool(np.abs(scaled - scaled.T).max() <= 1e-9)
@@ -164,6 +166,7 @@ def covariance_check(matrix: np.ndarray, labels: list[str]) -> Check:
     mirror = "Each pair has one correlation." if symmetric else "A pair has two different correlations."
     return Check(
         (
+            *others,
             Condition("symmetry", "The table is symmetric", symmetric, mirror),
             Condition(
                 "R",

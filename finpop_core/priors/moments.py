@@ -211,13 +211,11 @@ class MomentPrior:
             detail = f"It is {self.correlation:g}. A correlation shared by all lies from 0 to 1."
             conditions.append(Condition("R", "The correlation is in range", 0 <= self.correlation <= 1, detail))
             return Check(tuple(conditions))
-        matrix = np.array(self.correlation)
-        unit = bool(np.allclose(np.diag(matrix), 1))
+        unit = np.allclose(np.diag(self.correlation), 1)
         conditions.append(
             Condition("diagonal", "The diagonal is 1", unit, "A stratum's correlation with itself must be 1.")
         )
-        between = covariance_check(matrix, self.labels)
-        return Check((*conditions, *between.conditions), between.eigenvalues)
+        return covariance_check(self.correlation, self.labels, conditions)
 
 
 @dataclass(frozen=True)
@@ -289,5 +287,4 @@ class RegressionPrior:
         spread = Condition(
             "sigma", "Units have a spread", self.sigma is None or self.sigma > 0, "sigma must be positive."
         )
-        between = covariance_check(np.array(self.R), self.names)
-        return Check((spread, *between.conditions), between.eigenvalues)
+        return covariance_check(self.R, self.names, [spread])

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from finpop_core.base.errors import InputError
 from finpop_core.base.limits import switch
 from finpop_core.priors.baseline import Baseline, Distribution, Mixture
@@ -90,14 +92,14 @@ class PredictivePrior:
             strengths = values_of(each.alpha)
             alpha = (each.alpha if isinstance(each.alpha, Mapping) else {}).get(label, sum(strengths) / len(strengths))
             moments.append((weight, baseline.mean, baseline.sd**2 * (1 - each.discount) / (alpha + 1)))
-        mean = sum(weight * own for weight, own, _ in moments)
-        return mean, math.sqrt(sum(weight * (doubt + (own - mean) ** 2) for weight, own, doubt in moments))
+        weights, means, variances = np.transpose(moments)
+        mean = float(weights @ means)
+        return mean, math.sqrt(weights @ (variances + (means - mean) ** 2))
 
     def baselines(self) -> dict[str, Distribution]:
         """Every baseline, by the label of its stratum or domain; '' is the common one."""
-        if self.baseline is None or isinstance(self.baseline, Mapping):
-            return {**(self.baseline or {}), **(self.domain_baselines or {})}
-        return {"": self.baseline, **(self.domain_baselines or {})}
+        common = self.baseline if isinstance(self.baseline, Mapping | None) else {"": self.baseline}
+        return {**(common or {}), **(self.domain_baselines or {})}
 
     def check(self) -> Check:
         """Whether the strengths and the discount are in range."""
