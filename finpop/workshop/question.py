@@ -46,8 +46,7 @@ OF_NONRESPONDENTS = ", non-respondents less respondents"
 
 def check_names(names: tuple[str, ...], what: str, least: int, most: int) -> None:
     """Refuse a list of names that is too short or too long, or has a blank, a very long one or a repeat."""
-    if not least <= len(names) <= most:
-        raise InputError(f"The number of {what} is {len(names)}.", f"Give from {least} to {most}.")
+    limits.whole_number(f"number of {what}", len(names), least, most)
     if repeated := {name for name in names if names.count(name) > 1}:
         raise InputError(f"The {what} list {quoted(repeated)} more than once.", "Give each a name of its own.")
     if not all(0 < len(name.strip()) <= LONGEST_NAME for name in names):

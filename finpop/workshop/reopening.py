@@ -10,6 +10,7 @@ from finpop.workshop import feedback
 from finpop.workshop.library import as_stated
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import LONGEST_NAME, LONGEST_TEXT, REST, ExpertQuestion
+from finpop.workshop.steps import POINTS
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence
@@ -113,7 +114,7 @@ def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Bo
     }
     for at, row in enumerate(question.rows):
         if curve := curves.get("" if row == REST else row):
-            boxes |= zip((f"q1.{at}", f"median.{at}", f"q3.{at}"), curve.quantile([0.25, 0.5, 0.75]), strict=True)
+            boxes |= {f"{name}.{at}": float(curve.quantile(chance)) for name, chance in POINTS["quartiles"].items()}
     return question, boxes | _by_row("worth", prior.alpha, question.rows) | _by_row("size", sizes, list(sizes))
 
 
