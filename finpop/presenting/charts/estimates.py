@@ -1,6 +1,7 @@
 """Intervals and distributions of estimates."""
 
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,9 @@ import plotly.graph_objects as go
 from scipy import ndimage
 
 from finpop.presenting.charts import look
-from finpop.presenting.charts.look import GREY, PALETTE, SYMBOLS, literal
+from finpop.presenting.charts.look import ENDS, GREY, PALETTE, SYMBOLS, literal
 from finpop.presenting.findings import Figures, headline
-from finpop.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent, with_interval
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.estimate import BANDS
@@ -26,18 +27,6 @@ ORDERS = {"table": "As listed", "estimate": "By estimate", "n": "By sample size"
 MOST_DRAWN = 500
 
 
-def _hover(result: Result) -> list[str]:
-    percent = in_percent(result)
-    table = result.table
-    texts = []
-    for label, n, estimate, se, lower, upper, flag in zip(
-        result.labels, *(table[name] for name in ("n", "estimate", "se", "lower", "upper", "flag")), strict=True
-    ):
-        middle, low, high = (number(value, se, percent=percent) for value in (estimate, lower, upper))
-        texts.append(f"<b>{literal(label)}</b><br>{middle} ({low} to {high})<br>{number(n)} sampled<br>{flag}")
-    return texts
-
-
 def ranked(result: Result, order: str) -> np.ndarray:
     """The table's rows in one of `ORDERS`, largest first."""
     if order == "table":
@@ -45,50 +34,86 @@ def ranked(result: Result, order: str) -> np.ndarray:
     return np.argsort(-result.table[order].to_numpy(dtype=float), kind="stable")
 
 
-def _banded(result: Result, at: np.ndarray, marks: list[look.Trace]) -> list[look.Trace]:
+def _hover(result: Result) -> list[str]:
+    percent = in_percent(result)
+    return [
+        f"<b>{literal(label)}</b><br>{with_interval(row, percent)}<br>{number(row.n)} sampled<br>{row.flag}"
+        for label, row in zip(result.labels, result.table.itertuples(), strict=True)
+    ]
+
+
+def _marks(results: Sequence[Result], rows: pd.DataFrame, size: float, upright: bool = False) -> list[look.Trace]:
+    """The intervals of some rows of the tables. Each has its `hover` text, its `result`'s index and its `place`."""
+    traces = []
+    methods = len(results)
+    unsampled = (rows["n"] == 0) & rows["estimate"].notna()
+    for (index, crosses), part in rows.groupby(["result", unsampled]):
+        result = results[index]
+        colour = look.colour_of(result)
+        name = look.name_of(result)
+        symbol = SYMBOLS[index % 6]
+        symbols: object = [f"{symbol}-open" if flag else symbol for flag in part["flag"]]
+        if crosses:
+            name += ", not sampled"
+            symbols = "x-thin"
+        # The methods' marks lie side by side, and where they are crowded the first method's are on top.
+        offset = (index - (methods - 1) / 2) * min(0.22, 0.75 / methods)
+        traces.append(
+            look.ranges(
+                part[ENDS],
+                part["place"] + offset,
+                name,
+                colour,
+                symbols,
+                size=size,
+                upright=upright,
+                hovertext=part["hover"],
+                hoverinfo="text+name",
+                marker_line={"width": size / 5, "color": colour},
+                zorder=-index if upright else 0,
+            )
+        )
+    return traces
+
+
+def _bands(result: Result, at: np.ndarray) -> list[look.Trace]:
     """With few rows there is room for a fan's nested bands, and for each figure in type."""
     colour = look.colour_of(result)
-    shown = result.table["lower"].notna().to_numpy()
+    count = len(at)
     levels = [*(level for level in BANDS[:2] if level < result.level), result.level]
-    width = min(0.4, 0.2 * len(at))
+    width = min(0.4, 0.2 * count)
     traces = []
     for level, (lower, upper) in zip(levels, result.uncertainty().intervals(*levels), strict=True):
-        name = f"{100 * level:g}% interval"
-        shade = look.tint(colour, 0.3 - 0.15 * level)
-        bars = look.bars((upper - lower)[shown], at[shown], name, shade, base=lower[shown], orientation="h")
-        traces.append(bars | {"width": width, "hoverinfo": "skip", "offsetgroup": "bands"})
-    figures = Figures(result, list(range(len(at))))
-    words = look.dots(
-        result.table["estimate"], at - width / 2, "", colour, size=0, mode="text", textposition="top center"
-    )
-    words |= {"text": [f"<b>{figures.estimate(row)}</b>" for row in range(len(at))], "hoverinfo": "skip"}
-    return [*marks, *traces, words | {"showlegend": False}]
+        shown = result.table["lower"].notna()
+        band = look.bars(
+            (upper - lower)[shown],
+            at[shown],
+            f"{100 * level:g}% interval",
+            look.tint(colour, 0.3 - 0.15 * level),
+            base=lower[shown],
+            orientation="h",
+            width=width,
+            hoverinfo="skip",
+            offsetgroup="bands",
+        )
+        traces.append(band)
+    rows = list(range(count))
+    figures = Figures(result, rows)
+    written = [f"<b>{figures.estimate(row)}</b>" for row in rows]
+    return [*traces, look.words(figures.estimates, at - width / 2, written, "top center")]
 
 
-def _in_panels(results: Sequence[Result], panel: str, side: str, least_height: int) -> go.Figure:
-    """Shares by group: a panel for each value of the table's column `panel`, with those of `side` down the side."""
+def _in_panels(results: Sequence[Result], rows: pd.DataFrame, panel: str, side: str, least_height: int) -> go.Figure:
+    """Shares by group: a panel for each value of the column `panel`, with those of `side` down the side."""
     lead = results[0]
-    names, titles = (list(dict.fromkeys(map(text, lead.table[each]))) for each in (side, panel))
-    traces = {title: list[look.Trace]() for title in titles}
-    for index, result in enumerate(results):
-        table = result.table.assign(hover=_hover(result))
-        colour = look.colour_of(result)
-        for title, part in table.groupby(table[panel].map(text), sort=False):
-            at = pd.Index(names).get_indexer(part[side].map(text)) + _offset(index, len(results))
-            symbols = [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
-            marks = look.dots(part["estimate"], at, look.name_of(result), colour, symbols, hovertext=part["hover"])
-            reach = look.whiskers(part["estimate"], part["lower"], part["upper"], colour)
-            traces.get(str(title), []).append(marks | {"error_x": reach, "hoverinfo": "text+name"})
+    rows["place"], names = pd.factorize(rows[side].map(text))
+    parts = rows.groupby(rows[panel].map(text), sort=False)
+    plots = [look.Panel(title, _marks(results, part, 8)) for title, part in parts]
     x = look.axis(percent=in_percent(lead), rangemode="tozero", matches="x", showgrid=True, nticks=4, zeroline=True)
-    drawn, layout, rows = look.panels([look.Panel(*each) for each in traces.items()], x, look.label_axis(names), 0.03)
-    height = max(60 + rows * (110 + len(names) * (10 + 8 * len(results))), least_height)
-    described = f"{lead.title} with intervals, in {len(titles)} panels. {headline(lead)}"
-    return look.figure(drawn, described, height, **layout)
-
-
-def _offset(index: int, methods: int) -> float:
-    """How far a method's marks stand from their row, so that the methods' lie side by side."""
-    return (index - (methods - 1) / 2) * min(0.22, 0.75 / methods)
+    traces, layout, lines = look.panels(plots, x, look.label_axis(names), 0.03)
+    height = 60 + lines * (110 + len(names) * (10 + 8 * len(results)))
+    described = f"{lead.title} with intervals, in {len(plots)} panels. {headline(lead)}"
+    return look.figure(traces, described, max(height, least_height), **layout)
 
 
 def intervals(
@@ -96,74 +121,56 @@ def intervals(
 ) -> go.Figure:
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
-    if order == "table" and "category" in lead.table and len(lead.table) > MOST_BANDED:
-        for panel, side in (("category", "domain"), ("domain", "category")):
-            if 1 < lead.table[panel].nunique() <= MOST_PANELS and 1 < lead.table[side].nunique() <= MOST_ROWS:
-                return _in_panels(results, panel, side, least_height)
-    named = len(lead.table) <= MOST_NAMED
-    # Many rows go across the chart, unless their names would then take up its height.
-    many = len(lead.table) > MOST_ROWS and (not named or max(map(len, lead.labels)) <= LONGEST_SLANTED)
-    order = "estimate" if not named and order == "table" else order
-    first = np.array(lead.labels, dtype=object)[ranked(lead, order)]
-    labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
+    table = lead.table
+    methods = len(results)
+    parts = (
+        each.table.assign(label=each.labels, hover=_hover(each), result=index) for index, each in enumerate(results)
+    )
+    rows = pd.concat(parts, ignore_index=True)
+    if order == "table" and "category" in table and len(table) > MOST_BANDED:
+        for panel, side in permutations(("category", "domain")):
+            if 1 < table[panel].nunique() <= MOST_PANELS and 1 < table[side].nunique() <= MOST_ROWS:
+                return _in_panels(results, rows, panel, side, least_height)
+    named = len(table) <= MOST_NAMED
+    if not named and order == "table":
+        order = "estimate"
+    label = rows["label"]
+    labels = pd.Index([*label[ranked(lead, order)], *label]).unique()
     count = len(labels)
+    which = f"{count:,} groups"
     if count > MOST_DRAWN:
         labels = labels[np.linspace(0, count - 1, MOST_DRAWN).round().astype(int)]
-    across, along = "yx" if many else "xy"
-    size = 5 if not named else 6 if many else 10 if len(labels) < 15 else 8
-    traces = []
-    for index, result in enumerate(results):
-        table = result.table
-        colour = look.colour_of(result)
-        hover = np.array(_hover(result), dtype=object)
-        at = labels.get_indexer(result.labels) + _offset(index, len(results))
-        unsampled = (table["n"] == 0).to_numpy() & table["estimate"].notna().to_numpy()
-        drawn = pd.Index(result.labels).isin(labels)
-        for crosses in np.unique(unsampled[drawn]).tolist():
-            rows = drawn & (unsampled == crosses)
-            name = look.name_of(result) + ", not sampled" * crosses
-            part = table[rows]
-            shade = look.tint(colour, 0.6 if many or crosses else 0.9)
-            symbols = "x" if crosses else [SYMBOLS[index % 6] + "-open" * bool(flag) for flag in part["flag"]]
-            trace = look.dots(
-                None,
-                None,
-                name=name,
-                colour=colour,
-                symbol=symbols,
-                size=size,
-                hovertext=hover[rows],
-                hoverinfo="text+name",
-            )
-            trace |= {"marker_line": {"width": 0 if crosses else size / 5, "color": colour}, "showlegend": True}
-            trace |= {"zorder": -index} if many else {}
-            bars = look.whiskers(part["estimate"], part["lower"], part["upper"], shade, size / 4)
-            traces.append(trace | {across: part["estimate"], along: at[rows], f"error_{across}": bars})
-    if len(results) == 1 and count <= MOST_BANDED and lead.spread is not None:
-        traces = _banded(lead, labels.get_indexer(lead.labels), traces)
-    if truth:
-        symbol, size, width = ("circle", 4, 0) if many else ("line-ns-open", min(26, 12 * len(results)), 3)
-        trace = look.dots(
-            None, None, name="True value", colour=GREY, symbol=symbol, size=size, marker_line={"width": width}
-        )
-        known = np.flatnonzero(labels.isin(list(truth)))
-        traces.append(
-            trace | {across: [truth[labels[at]] for at in known], along: known, "hoverinfo": f"{across}+name"}
-        )
+        which = f"{MOST_DRAWN} of {which}"
+    # Many rows go across the chart, unless their names would then take up its height.
+    upright = not named or (len(table) > MOST_ROWS and max(map(len, lead.labels)) <= LONGEST_SLANTED)
     if not named:
-        which = f"{count:,} groups" if count == len(labels) else f"{len(labels)} of {count:,} groups"
         title = f"{which}, {ORDERS[order].lower()} (point at one for its name)"
-        names = look.axis(title, showticklabels=False, showgrid=False)
-    elif many:
-        names = look.label_axis(labels, range=[-0.6, len(labels) - 0.4], tickangle=-60, tickfont={"size": 11})
+        names = look.unmarked_axis(title)
+        size = 5
+        height = 340
+    elif upright:
+        names = look.label_axis(labels, range=[-0.6, count - 0.4], tickangle=-60, tickfont={"size": 11})
+        size = 6
+        height = 370
     else:
         names = look.label_axis(labels)
-    each = 22 + 14 * len(results) if len(labels) < 9 else 10 + 7 * len(results)
-    height = 370 if many and named else 340 if many else max(130 + len(labels) * each, 210)
+        size = 10 if count < 15 else 8
+        row_height = 22 + 14 * methods if count < 9 else 10 + 7 * methods
+        height = max(130 + count * row_height, 210)
+    rows["place"] = places = labels.get_indexer(label)
+    traces = _marks(results, rows[places >= 0], size, upright)
+    if methods == 1 and count <= MOST_BANDED and lead.spread is not None:
+        traces += _bands(lead, places)
+    if truth:
+        values = list(map(truth.get, labels))
+        if upright:
+            marks = look.dots(None, values, "True value", GREY, size=4, hoverinfo="y+name")
+        else:
+            marks = look.strokes(values, "True value", min(26, 12 * methods))
+        traces.append(marks)
+    x, y = (names, look.value_axis(lead)) if upright else (look.value_axis(lead), names)
     described = f"{lead.title} with intervals, for {count} groups. {headline(lead)}"
-    return look.figure(
-        traces, described, max(height, least_height), **{f"{across}axis": look.value_axis(lead), f"{along}axis": names}
-    )
+    return look.figure(traces, described, max(height, least_height), xaxis=x, yaxis=y, showlegend=True)
 
 
 def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -190,13 +197,15 @@ def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
     traces = []
     for at, row in enumerate(rows):
         if curve := density(result, row):
-            x = np.concatenate([curve[0][:1], curve[0], curve[0][-1:]])
-            y = np.pad(curve[1] / curve[1].max(), 1)
-            shape = look.line(x, at + 0.3 - 0.85 * y, result.labels[row], colour, width=1.5, hoverinfo="name")
-            traces.append(shape | {"fill": "toself", "fillcolor": look.tint(colour, 0.25), "showlegend": False})
-    ends = result.table[["lower", "estimate", "upper"]]
+            values, heights = curve
+            # The outline starts and ends on the row's baseline.
+            x = np.pad(values, 1, "edge")
+            y = at + 0.3 - 0.85 * np.pad(heights / heights.max(), 1)
+            label = result.labels[row]
+            traces.append(look.filled(x, y, label, colour, 0.25, width=1.5, hoverinfo="name", showlegend=False))
+    ends = result.table[ENDS].take(rows)
     name = f"Estimate and {result.level:.0%} interval"
-    traces.append(look.ranges(ends.iloc[list(rows)], np.arange(len(rows)) + 0.3, name, colour, showlegend=True))
+    traces.append(look.ranges(ends, np.arange(len(rows)) + 0.3, name, colour, showlegend=True))
     described = f"The distribution of {lowered(result.title)} in each group. {headline(result, rows[0])}"
     labels = look.label_axis([result.labels[row] for row in rows])
     return look.figure(traces, described, 150 + 65 * len(rows), xaxis=look.value_axis(result), yaxis=labels)
@@ -207,13 +216,17 @@ def comparison(results: Sequence[Result]) -> go.Figure:
     traces = []
     for index, result in enumerate(results):
         if curve := density(result, 0):
+            name = look.name_of(result)
             colour = look.colour_of(result)
-            shape = look.line(*curve, look.name_of(result), colour, look.DASHES[index % 5], hoverinfo="x+name")
-            traces.append(shape | {"fill": "tozeroy", "fillcolor": look.tint(colour, 0.12), "showlegend": True})
-    level = 1 if results[0].details["comparison"] == "ratio" else 0
-    traces.append(look.dots([level], [0], "", "rgba(0,0,0,0)", showlegend=False, hoverinfo="skip"))
-    axes = {"xaxis": look.value_axis(results[0]), "yaxis": look.LIKELY}
-    return look.figure(traces, headline(results[0]), 280, **axes, shapes=[look.rule(level, label="No difference")])
+            dash = look.DASHES[index % 5]
+            traces.append(look.filled(*curve, name, colour, 0.12, fill="tozeroy", dash=dash, hoverinfo="x+name"))
+    lead = results[0]
+    level = 1 if lead.details["comparison"] == "ratio" else 0
+    # An unseen mark keeps the line clear of the chart's edge.
+    traces.append(look.words([level], [0], [""]))
+    x = look.value_axis(lead)
+    shapes = [look.rule(level, label="No difference")]
+    return look.figure(traces, headline(lead), 280, xaxis=x, yaxis=look.LIKELY, shapes=shapes, showlegend=True)
 
 
 def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> go.Figure:
@@ -237,15 +250,12 @@ def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> g
 
 def before_and_after(plain: Result, adjusted: Result) -> go.Figure:
     """Each row as it is, in grey, and allowing for other columns."""
-    traces = []
-    for result, name, colour, offset in (
-        (plain, "As they are", look.GREY, -0.15),
-        (adjusted, "Allowing for", look.GOOD, 0.15),
-    ):
-        ends = result.table[["lower", "estimate", "upper"]]
-        traces.append(
-            look.ranges(ends, np.arange(len(ends)) + offset, name, colour, "diamond" if offset < 0 else "circle")
-        )
+    count = len(plain.table)
+    at = np.arange(count)
+    traces = [
+        look.ranges(plain.table[ENDS], at - 0.15, "As they are", GREY, "diamond"),
+        look.ranges(adjusted.table[ENDS], at + 0.15, "Allowing for", look.GOOD),
+    ]
     described = f"{plain.title} by group, as they are and allowing for other differences."
-    height = min(130 + 60 * len(plain.table), 900)
+    height = min(130 + 60 * count, 900)
     return look.figure(traces, described, height, xaxis=look.value_axis(plain), yaxis=look.label_axis(plain.labels))

@@ -38,10 +38,8 @@ def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: boo
         edges = [(table[low].to_numpy(), table[high].to_numpy(), run) for low, high in strips for run in runs]
         xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for _, _, run in edges])
         ys = np.concatenate([[*low[run], *high[run[::-1]], np.nan] for low, high, run in edges])
-        band = look.line(
-            xs, ys, name=title, colour=colour, dash="dash", width=1.5 * outline, hoverinfo="skip", fill="toself"
-        )
-        traces.append(band | {"fillcolor": look.tint(colour, opacity)})
+        width = 1.5 if outline else 0
+        traces.append(look.filled(xs, ys, title, colour, opacity, dash="dash", width=width, hoverinfo="skip"))
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
     centre = look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, hovertemplate=hover)
     return [*traces, centre | {"customdata": table[["lower95", "upper95"]].to_numpy()}]

@@ -5,11 +5,13 @@ import math
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
+from plotly.colors import hex_to_rgb
 
 from finpop.presenting.sentences import in_percent
 from finpop_core.estimators.methods import METHODS
@@ -36,6 +38,8 @@ METHOD_COLOURS = {
 }
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "star")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+# The columns of a result's table that `ranges` draws.
+ENDS = ["lower", "estimate", "upper"]
 # Plotly's own nested dictionaries: of a trace, and of an axis, a shape or another part of the layout.
 Trace: TypeAlias = dict[str, object]
 Part: TypeAlias = dict[str, object]
@@ -54,7 +58,8 @@ def wrapped(given: object, width: int) -> str:
 
 def tint(colour: str, opacity: float) -> str:
     """A see-through form of a colour that is written #rrggbb."""
-    return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
+    red, green, blue = hex_to_rgb(colour)
+    return f"rgba({red},{green},{blue},{opacity})"
 
 
 def colour_of(result: Result) -> str:
@@ -73,7 +78,8 @@ def axis(title: str = "", percent: bool = False, **more: object) -> Part:
     return {"title": {"text": wrapped(title, 45)}, **style, "tickformat": ".1~%" * percent, **more}
 
 
-LIKELY = axis("More likely ↑", showticklabels=False, showgrid=False)
+unmarked_axis = partial(axis, showticklabels=False, showgrid=False)
+LIKELY = unmarked_axis("More likely ↑")
 
 
 def value_axis(result: Result, **more: object) -> Part:
@@ -102,6 +108,11 @@ def line(
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": literal(name, 60), "line": style, **more}
 
 
+def filled(x: object, y: object, name: str, colour: str, opacity: float, fill: str = "toself", **more: Any) -> Trace:
+    """A line with a see-through shade inside it."""
+    return line(x, y, name, colour, fill=fill, fillcolor=tint(colour, opacity), **more)
+
+
 def diagonal(ends: ArrayLike, name: str) -> Trace:
     """The line on which both axes agree."""
     return line(ends, ends, name, GREY, "dash", width=1.5)
@@ -115,6 +126,16 @@ def dots(
     return {"type": "scatter", "mode": "markers", "x": x, "y": y, "name": literal(name, 60), "marker": marker, **more}
 
 
+def strokes(x: object, name: str, size: float) -> Trace:
+    """A short grey stroke across each row of a `label_axis`."""
+    return dots(x, None, name, GREY, "line-ns-open", size=size, marker_line_width=3, hoverinfo="x+name")
+
+
+def words(x: object, y: object, texts: Sequence[str], position: str = "middle center") -> Trace:
+    """Type beside some points, which have no marks."""
+    return dots(x, y, "", GREY, mode="text", text=texts, textposition=position, hoverinfo="skip", showlegend=False)
+
+
 def bars(x: object, y: object, name: str, colour: object, **more: object) -> Trace:
     """Bars in one colour, or in one for each."""
     return {"type": "bar", "x": x, "y": y, "name": literal(name, 60), "marker": {"color": colour}, **more}
@@ -125,17 +146,26 @@ def histogram(values: np.ndarray, edges: np.ndarray, name: str, colour: str, eac
     return bars((edges[1:] + edges[:-1]) / 2, np.histogram(values, edges)[0] * each, name, colour, **more)
 
 
-def whiskers(middle: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str, thickness: float = 2.5) -> Part:
-    """Intervals, for a trace's `error_x` or `error_y`."""
-    reach = {"array": np.subtract(upper, middle), "arrayminus": np.subtract(middle, lower)}
-    return {**reach, "color": colour, "thickness": thickness, "width": 0}
+def ranges(
+    ends: ArrayLike,
+    at: object,
+    name: str,
+    colour: str,
+    symbol: object = "circle",
+    size: float = 12,
+    upright: bool = False,
+    **more: object,
+) -> Trace:
+    """Intervals with a mark in each. `ends` has a row of (lower, middle, upper) for each place in `at`.
 
-
-def ranges(ends: ArrayLike, at: object, name: str, colour: str, symbol: str = "circle", **more: object) -> Trace:
-    """Level intervals with a mark in each. `ends` has a row of (lower, middle, upper) for each height in `at`."""
+    They lie level, or stand `upright`. Those stand close together, and so are paler than their marks.
+    """
     lower, middle, upper = np.asarray(ends, dtype=float).reshape(-1, 3).T
-    reach = whiskers(middle, lower, upper, colour, 3.5)
-    return dots(middle, at, name=name, colour=colour, symbol=symbol, size=12, error_x=reach, hoverinfo="x+name") | more
+    shade = tint(colour, 0.65) if upright else colour
+    reach = {"array": upper - middle, "arrayminus": middle - lower, "color": shade, "thickness": 0.3 * size, "width": 0}
+    if upright:
+        return dots(at, middle, name, colour, symbol, size=size, error_y=reach) | more
+    return dots(middle, at, name, colour, symbol, size=size, error_x=reach, hoverinfo="x+name") | more
 
 
 def rule(value: object, vertical: bool = True, label: str = "", colour: str = GREY, dash: str = "dash") -> Part:

@@ -11,7 +11,7 @@ from finpop_core.estimators.results import Result
 
 def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.Figure:
     """Each with its 95% range, and the first two with their weights."""
-    weight = float(influence.weight[row])
+    weight = influence.weight[row]
     percent = influence.question.statistic == "proportion"
     lines = {
         f"The opinion (weight {weight:.1%})": (influence.prior, look.GREY, "diamond"),
@@ -21,8 +21,10 @@ def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.
     traces = []
     for at, (name, (spread, colour, symbol)) in enumerate(lines.items()):
         [(lower, upper)] = spread.intervals(0.95)
-        low, high = np.clip([lower[row], upper[row]], *((0, 1) if percent else (-np.inf, np.inf)))
-        traces.append(look.ranges([low, spread.estimate[row], high], [at], name, colour, symbol, showlegend=False))
+        ends = np.column_stack([lower, spread.estimate, upper])[row]
+        if percent:
+            ends = ends.clip(0, 1)
+        traces.append(look.ranges(ends, [at], name, colour, symbol, showlegend=False))
     title = result.title if influence.question.statistic == result.question.statistic else influence.question.title
     axis = look.axis(f"{title}, with 95% ranges", percent, showgrid=True)
-    return look.figure(traces, sentences(influence, row)[0], 220, xaxis=axis, yaxis=look.label_axis(list(lines)))
+    return look.figure(traces, sentences(influence, row)[0], 220, xaxis=axis, yaxis=look.label_axis(lines))

@@ -13,7 +13,7 @@ from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting import tipping
 from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
-from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE
+from finpop.presenting.charts.look import BAD, ENDS, GOOD, GREY, PALETTE
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
@@ -93,10 +93,9 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
 def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list[look.Trace]:
     study = judged.study
     colour = look.colour_of(judged.study)
-    shaded = {"fill": "tonexty", "fillcolor": look.tint(colour, 0.15)}
     traces = [
         look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
-        look.line(x, judged.bounds, f"{judged.sure} this", colour, width=4) | shaded,
+        look.filled(x, judged.bounds, f"{judged.sure} this", colour, 0.15, fill="tonexty", width=4),
     ]
     tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
     marks = look.dots(
@@ -126,17 +125,7 @@ def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> 
         shown = f"a line to the value it is {judged.sure}"
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
         traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
-        traces.append(
-            look.dots(
-                judged.bounds,
-                at,
-                name=f"{judged.sure} this",
-                colour=GREY,
-                symbol="line-ns-open",
-                size=14,
-                marker_line_width=3,
-            )
-        )
+        traces.append(look.strokes(judged.bounds, f"{judged.sure} this", 14))
     axes = {"xaxis": look.value_axis(study), "yaxis": _wrapped(labels), "showlegend": judged is not None}
     height = max(min(140 + 45 * len(labels), HEIGHT), 100 + 32 * len(labels))
     described = f"{study.title} under each of {len(labels)} priors, with {shown}."
@@ -227,17 +216,14 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
     """A panel of intervals for each title, with those that miss marked. The columns are a repeated study's."""
     plots = []
     for title, part in samples.items():
-        part = part.sort_values("estimate").reset_index()
+        part = part.sort_values("estimate", ignore_index=True)
         traces = []
-        for missed, name, colour in ((False, "Holds the truth", GREY), (True, "Misses", BAD)):
-            some = part[(part["hit"] == 0) == missed]
-            shade = look.tint(colour, 0.9 if missed else 0.55)
-            marks = look.dots(some.index, some["estimate"], name, colour, *(("x", 6) if missed else ("circle", 3)))
-            marks["error_y"] = look.whiskers(some["estimate"], some["lower"], some["upper"], shade, 2)
-            traces += [marks] * bool(len(some))
-        truth = look.line([0, len(part)], [part["truth"].iloc[0]] * 2, "True value", PALETTE[0])
+        for missed, some in part.groupby(part["hit"] == 0):
+            name, colour, symbol, size = ("Misses", BAD, "x", 7) if missed else ("Holds the truth", GREY, "circle", 4)
+            traces.append(look.ranges(some[ENDS], some.index, name, colour, symbol, size=size, upright=True))
+        truth = look.line([0, len(part)], [part["truth"][0]] * 2, "True value", PALETTE[0])
         plots.append(look.Panel(title, [*traces, truth]))
-    x = look.axis("Samples, by estimate", showticklabels=False, showgrid=False)
+    x = look.unmarked_axis("Samples, by estimate")
     traces, layout, rows = look.panels(plots, x, y | {"matches": "y"}, 0.04)
     return look.figure(traces, f"Intervals from repeated samples. {'; '.join(samples)}.", 70 + 260 * rows, **layout)
 

@@ -37,7 +37,7 @@ def _two_ways(
     scores = []
     for name, declared in ways.items():
         table = pd.concat([direct(declared(frame), variable, interval="classical").table for frame in frames])
-        estimate, lower, upper = table[["estimate", "lower", "upper"]].to_numpy().T
+        lower, estimate, upper = table[look.ENDS].to_numpy().T
         hit = (lower <= truth) & (truth <= upper)
         tables[f"{name}: {hit.mean():.0%} hit"] = table.assign(hit=hit, truth=truth)
         scores.append(Score(hit.mean(), error=estimate.mean() - truth, margin=(upper - estimate).mean()))
@@ -170,7 +170,7 @@ def unplanned_cost(percent: int, n: int) -> Shown:
     planned, unplanned = rows["upper"] - rows["lower"]
     wider = unplanned / planned
     takeaway = f"The same {inside:,} people give an interval {wider:.1f} times as wide when the group is unplanned."
-    ranges = look.ranges(rows[["lower", "estimate", "upper"]], [0, 1], "Total", look.GOOD)
+    ranges = look.ranges(rows[look.ENDS], [0, 1], "Total", look.GOOD)
     x = look.axis("The group's total income", showgrid=True)
     y = ["Planned: size known", "Unplanned: size unknown"]
     return Shown(

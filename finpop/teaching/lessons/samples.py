@@ -32,12 +32,20 @@ def sampling_more(percent: int, seed: int) -> Shown:
     growing = _growing(seed)
     times = percent // 5
     rows = growing.table.iloc[[0, times - 1]]
-    lower = rows["lower"]
-    upper = rows["upper"]
-    first, now = margins = np.rint((upper - lower) / 2)
-    marks = look.dots(rows["sampled"], upper, "Margins", look.GOOD, mode="text", showlegend=False)
-    marks |= {"text": [f"<b> ±{each:.0f}</b>" for each in margins], "textposition": "middle right", "cliponaxis": False}
-    marks["error_y"] = look.whiskers(upper, lower, upper, look.GOOD, 4)
+    first, now = margins = np.rint((rows["upper"] - rows["lower"]) / 2)
+    # Each margin is written beside the top of its interval.
+    marks = look.ranges(
+        rows[["lower", "upper", "upper"]],
+        rows["sampled"],
+        "Margins",
+        look.GOOD,
+        upright=True,
+        mode="text",
+        text=[f"<b> ±{each:.0f}</b>" for each in margins],
+        textposition="middle right",
+        cliponaxis=False,
+        showlegend=False,
+    )
     chart = fans.trajectories([growing], lines=(), play=False).add_trace(marks).update_layout(height=HEIGHT)
     takeaway = f"With 5% sampled, the margin of error is ±{first:.0f}."
     if percent > 5:
