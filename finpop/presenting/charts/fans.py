@@ -67,7 +67,7 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
     low = shown.min()
     high = shown.max()
     pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
-    return look.Panel(title, traces, {"range": [low - pad, high + pad]} if np.isfinite(pad) else None)
+    return look.Panel(title, traces, {"range": [low - pad, high + pad]} if np.isfinite(pad) else {})
 
 
 def trajectories(

@@ -4,7 +4,7 @@ import html
 import math
 import textwrap
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -75,7 +75,7 @@ def name_of(result: Result) -> str:
 def axis(title: str = "", percent: bool = False, **more: object) -> Part:
     """An axis in the shared style. With `percent`, its ticks show fractions as percentages."""
     style = {"zeroline": False, "automargin": True, "exponentformat": "SI", "tickfont": {"size": 13}}
-    return {"title": {"text": wrapped(title, 45)}, **style, "tickformat": ".1~%" * percent, **more}
+    return {"title": {"text": wrapped(title, 45)}, **style, "tickformat": ".1~%" if percent else "", **more}
 
 
 unmarked_axis = partial(axis, showticklabels=False, showgrid=False)
@@ -89,15 +89,16 @@ def value_axis(result: Result, **more: object) -> Part:
 
 def log_axis(title: str, low: float, high: float) -> Part:
     """A logarithmic axis whose ticks are written out in full."""
-    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    ticks = [lead * 10.0**power for power in powers for lead in ((1, 2, 5) if len(powers) < 6 else (1,))]
-    return axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:,.10g}" for tick in ticks])
+    # Ticks at 1, 2 and 5 times each power of ten, or at the powers alone.
+    step = "D2" if high < 2000 * low else 1
+    return axis(title, type="log", dtick=step, tickformat=",.10~g", hoverformat=",.4~r")
 
 
 def label_axis(labels: Collection[object], **more: object) -> Part:
     """Labels at 0, 1, ..., from the top, so that a label such as 01 is never taken for a number."""
     texts = [literal(label, 44) for label in labels]
-    return axis(range=[len(texts) - 0.4, -0.6], tickvals=list(range(len(texts))), ticktext=texts, showgrid=False) | more
+    count = len(texts)
+    return axis(range=[count - 0.4, -0.6], tickvals=list(range(count)), ticktext=texts, showgrid=False) | more
 
 
 def line(
@@ -105,7 +106,7 @@ def line(
 ) -> Trace:
     """A line through some points. `more` are Plotly's attributes, here and below."""
     style = {"color": colour, "dash": dash, "width": width}
-    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": literal(name, 60), "line": style, **more}
+    return {"mode": "lines", "x": x, "y": y, "name": literal(name, 60), "line": style, **more}
 
 
 def filled(x: object, y: object, name: str, colour: str, opacity: float, fill: str = "toself", **more: Any) -> Trace:
@@ -123,7 +124,7 @@ def dots(
 ) -> Trace:
     """Marks at some points, with one symbol or one for each."""
     marker = {"color": colour, "symbol": symbol, "size": size}
-    return {"type": "scatter", "mode": "markers", "x": x, "y": y, "name": literal(name, 60), "marker": marker, **more}
+    return {"mode": "markers", "x": x, "y": y, "name": literal(name, 60), "marker": marker, **more}
 
 
 def strokes(x: object, name: str, size: float) -> Trace:
@@ -168,11 +169,11 @@ def ranges(
     return dots(middle, at, name, colour, symbol, size=size, error_x=reach, hoverinfo="x+name") | more
 
 
-def rule(value: object, vertical: bool = True, label: str = "", colour: str = GREY, dash: str = "dash") -> Part:
+def rule(value: object, vertical: bool = True, label: str = "", dash: str = "dash") -> Part:
     """A reference line across the plot. Its label goes in the legend, where it cannot cover the data."""
     own, other = "xy" if vertical else "yx"
     at = {f"{own}0": value, f"{own}1": value, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
-    style = {"color": colour, "dash": dash, "width": 1.5}
+    style = {"color": GREY, "dash": dash, "width": 1.5}
     return {"type": "line", **at, "line": style, "name": literal(label), "showlegend": bool(label)}
 
 
@@ -199,48 +200,46 @@ def enlarged(chart: go.Figure, taller: float = 1) -> go.Figure:
     return copy.update_xaxes(tickfont=font, title_font=font).update_yaxes(tickfont=font, title_font=font)
 
 
+_UNTITLED: Part = {"title": None}
+_HEADING = {"xanchor": "left", "yanchor": "bottom", "align": "left", "showarrow": False}
+
+
 @dataclass(frozen=True)
 class Panel:
     """One small plot of several. `y` holds what its vertical axis does not share with the others'."""
 
     title: str
     traces: Iterable[Trace]
-    y: Part | None = None
+    y: Part = field(default_factory=dict)
 
 
 def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple[list[Trace], Part, int]:
     """A grid of small plots with one legend: its traces, its layout, and its number of rows."""
     across = 4 if len(plots) in (4, 7, 8) else min(3, len(plots))
-    rows = -(-len(plots) // across)
-    bare = {"title": {"text": ""}}
+    rows = math.ceil(len(plots) / across)
     shared = "ticktext" in y or "matches" in y
     traces = list[Trace]()
     headings = []
     layout = Part()
     named = set()
     titles = [wrapped(plot.title, 88 // across) for plot in plots]
-    # Each line of the longest title takes a tenth of a row.
+    # Each line of the longest title takes a tenth of a row. Plotly's gaps are shares of a row or a column too.
     headroom = 0.1 * max(title.count("<br>") + bool(title) for title in titles)
+    beside = gap * across
+    grid = {"rows": rows, "columns": across, "pattern": "independent", "xgap": beside, "ygap": 0.14 + 0.85 * headroom}
     for index, (plot, title) in enumerate(zip(plots, titles, strict=True)):
         row, column = divmod(index, across)
-        suffix = str(index + 1) if index else ""
-        left = column * (1 + gap) / across
-        top = 1 - (row * 1.16 + headroom) / (rows * 1.16 - 0.16)
-        right = min(left + (1 + gap) / across - gap, 1)
-        bottom = max(1 - (row * 1.16 + 1) / (rows * 1.16 - 0.16), 0)
-        layout[f"xaxis{suffix}"] = {
-            **x,
-            **(bare if row < rows - 1 else {}),
-            "domain": [left, right],
-            "anchor": f"y{suffix}",
-        }
-        titled = (row, column) == ((rows - 1) // 2, 0)
-        own = {**y, **({} if titled else bare), **(plot.y or {}), "showticklabels": not (column and shared)}
-        layout[f"yaxis{suffix}"] = {**own, "domain": [bottom, top], "anchor": f"x{suffix}"}
-        heading = {"text": f"<b>{title}</b>", "x": left, "y": top, "xanchor": "left", "align": "left"}
-        headings.append({**heading, "yanchor": "bottom", "xref": "paper", "yref": "paper", "showarrow": False})
+        suffix = index + 1 if index else ""
+        horizontal = x if row == rows - 1 else x | _UNTITLED
+        vertical = y if index == (rows - 1) // 2 * across else y | _UNTITLED
+        layout[f"xaxis{suffix}"] = horizontal
+        layout[f"yaxis{suffix}"] = {**vertical, **plot.y, "showticklabels": not (column and shared)}
+        place = {"xref": "paper", "x": column / (across - beside), "yref": f"y{suffix} domain", "y": 1}
+        headings.append({**_HEADING, **place, "text": f"<b>{title}</b>"})
         for trace in plot.traces:
-            legend = {"showlegend": trace["name"] not in named, "legendgroup": trace["name"]}
+            name = trace["name"]
+            legend = {"showlegend": name not in named, "legendgroup": name}
             traces.append({**legend, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}", **trace})
-            named.add(trace["name"])
-    return traces, {**layout, "annotations": headings}, rows
+            named.add(name)
+    grid["domain_y"] = [0, 1 - headroom / rows]
+    return traces, {**layout, "grid": grid, "annotations": headings}, rows
