@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,11 @@ MARKS = {1: ("/", "Not sampled"), 2: (".", "Unreliable: error over 30%, or unkno
 NO_ESTIMATE = look.tint(GREY, 0.25)
 # A map's class limits, its palette, and the x of its colour bar if it has one.
 _Scale = tuple[np.ndarray, str, float | None]
+# The places of the colour bars, to the right of each map.
+_BETWEEN = 0.445
+_BEYOND = 1.005
+# A trace with no line, no entry in the legend and, unless it is given some, no text to point at.
+_shape = partial(look.line, name="", colour=GREY, width=0, hoverinfo="skip", showlegend=False)
 
 
 def class_limits(values: np.ndarray) -> np.ndarray:
@@ -93,12 +99,11 @@ def _traces(panel: _Panel, scale: _Scale, points: np.ndarray, owner: np.ndarray,
     shades = np.linspace(0.1, 0.9, count).tolist() if count > 1 else [0.5]
     colours = sample_colorscale(palette, shades)
     classes = np.where(np.isnan(panel.values), -1, np.digitize(panel.values, limits[1:-1]))
-    unseen = {"type": "scatter", "hoverinfo": "skip", "showlegend": False}
     traces = []
     for shade, mark in sorted(set(zip(classes, panel.marks, strict=True))):
         x, y = points[((classes == shade) & (panel.marks == mark))[owner]].T
         colour = NO_ESTIMATE if shade < 0 else colours[shade]
-        trace = {**unseen, "mode": "none", "x": x, "y": y, "fill": "toself", "fillcolor": colour}
+        trace = _shape(x, y, mode="none", fill="toself", fillcolor=colour)
         if mark:
             trace["fillpattern"] = _pattern(mark, colour, shade >= 0 and shades[shade] > 0.55)
         traces.append(trace)
@@ -112,7 +117,7 @@ def _traces(panel: _Panel, scale: _Scale, points: np.ndarray, owner: np.ndarray,
         "colorscale": [[(at + end) / count, colour] for at, colour in enumerate(colours) for end in (0, 1)],
         "colorbar": {"x": bar, "xanchor": "left", "xpad": 2, "thickness": 14, "outlinewidth": 0, "len": 0.95, **ticks},
     }
-    return [*traces, {**unseen, "mode": "markers", "x": [None], "y": [None], "marker": marker}]
+    return [*traces, _shape([None], [None], mode="markers", marker=marker)]
 
 
 def _legend(panels: Sequence[_Panel]) -> list[Trace]:
@@ -148,12 +153,12 @@ def draw(
         about = f"Margin of error{' in points' if percent else ''} (half the {level_of(result)} interval)"
         first = main
         second = replace(main, title=about, values=main.margins)
-        scales = [(class_limits(main.values), "YlGnBu", 0.42), (class_limits(main.margins), "Oranges", 0.93)]
+        scales = [(class_limits(main.values), "YlGnBu", _BETWEEN), (class_limits(main.margins), "Oranges", _BEYOND)]
     else:
         first = _panel(against, link, groups, category)
         second = main
         shared = class_limits(np.append(first.values, second.values))
-        scales = [(shared, "YlGnBu", None), (shared, "YlGnBu", 0.93)]
+        scales = [(shared, "YlGnBu", None), (shared, "YlGnBu", _BEYOND)]
     panels = first, second
     points, owner = stored.points(outlines)
     # The borders are one path, and an unseen line through the areas carries their text. A shape or a marker for each
@@ -162,39 +167,31 @@ def draw(
     borders = {"type": "path", "path": stored.svg_path(outlines), "line": line}
     across, up = (outlines[name].to_numpy(np.float32) for name in (stored.X, stored.Y))
     right, top = np.nanmax(points, axis=0).tolist()
-    layout: dict[str, object] = {}
-    traces = []
-    headings = []
+    plots = []
     shapes = []
-    hidden = {"visible": False, "constrain": "domain"}
-    for panel, scale, suffix, left in zip(panels, scales, ("", "2"), (0, 0.51), strict=True):
-        x = f"x{suffix}"
-        y = f"y{suffix}"
-        hover = look.line(across, up, "", GREY, width=0, hovertext=panel.words, hoverinfo="text", showlegend=False)
-        parts = *_traces(panel, scale, points, owner, percent), hover
-        traces += [{**each, "xaxis": x, "yaxis": y} for each in parts]
-        shapes.append({**borders, "xref": x, "yref": y})
-        layout[f"xaxis{suffix}"] = {**hidden, "domain": [left, left + 0.41], "range": [-150, right + 150], "anchor": y}
-        layout[f"yaxis{suffix}"] = {**hidden, "scaleanchor": x, "range": [-150, top + 150], "anchor": x}
+    for panel, scale, x, y in zip(panels, scales, ("x", "x2"), ("y", "y2"), strict=True):
+        hover = _shape(across, up, hovertext=panel.words, hoverinfo="text")
         words = f"{title} ({panel.title})" if panel is main and not against else panel.title
-        place = {"x": left, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "bottom"}
-        headings.append({"text": f"<b>{literal(words, 52)}</b>", "showarrow": False, **place})
-    if stored.CAPTION in outlines:
-        corner = {"x": 1, "y": 0, "xanchor": "right", "yanchor": "top"}
-        headings.append({**headings[0], **corner, "text": literal(outlines[stored.CAPTION].iloc[0], 40)})
-    return look.figure(
+        plots.append(look.Panel(words, [*_traces(panel, scale, points, owner, percent), hover], {"scaleanchor": x}))
+        shapes.append({**borders, "xref": x, "yref": y})
+    x_axis, y_axis = (look.axis(visible=False, constrain="domain", range=[-150, end + 150]) for end in (right, top))
+    traces, layout, _ = look.panels(plots, x_axis, y_axis, 0.11)
+    chart = look.figure(
         [*traces, *_legend(panels)],
         f"Maps of {title}: {first.title} on the left, and {second.title} on the right.",
-        int(np.clip(70 + 400 * top / max(right, 1), 240, 340)),
-        annotations=headings,
+        int(np.clip(90 + 400 * top / max(right, 1), 260, 360)),
         shapes=shapes,
         legend={"orientation": "h", "x": 0, "y": 0, "yanchor": "top", "itemclick": False, "itemdoubleclick": False},
-        margin={"l": 4, "r": 4, "t": 28, "b": 30},
+        margin={"l": 4, "r": 70, "t": 4, "b": 30},
         hovermode="closest",
         hoverdistance=60,
         plot_bgcolor="rgba(0,0,0,0)",
         **layout,
     )
+    if stored.CAPTION in outlines:
+        caption = literal(outlines[stored.CAPTION].iloc[0], 40)
+        chart.add_annotation(text=caption, x=1, y=0, xref="paper", yref="paper", yanchor="top", showarrow=False)
+    return chart
 
 
 def direct_beside(results: Sequence[Result]) -> Result | None:
