@@ -1,5 +1,7 @@
 """Intervals and distributions of estimates."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 
@@ -34,45 +36,46 @@ def ranked(result: Result, order: str) -> np.ndarray:
     return np.argsort(-result.table[order].to_numpy(dtype=float), kind="stable")
 
 
-def _hover(result: Result) -> list[str]:
-    percent = in_percent(result)
-    return [
-        f"<b>{literal(label)}</b><br>{with_interval(row, percent)}<br>{number(row.n)} sampled<br>{row.flag}"
-        for label, row in zip(result.labels, result.table.itertuples(), strict=True)
-    ]
-
-
-def _marks(results: Sequence[Result], rows: pd.DataFrame, size: float, upright: bool = False) -> list[look.Trace]:
-    """The intervals of some rows of the tables. Each has its `hover` text, its `result`'s index and its `place`."""
+def _marks(
+    results: Sequence[Result], places: Mapping[str, int], size: float, upright: bool = False
+) -> list[look.Trace]:
+    """Each method's intervals for the rows whose labels have `places`."""
     traces = []
     methods = len(results)
-    unsampled = (rows["n"] == 0) & rows["estimate"].notna()
-    for (index, crosses), part in rows.groupby(["result", unsampled]):
-        result = results[index]
+    for index, result in enumerate(results):
+        percent = in_percent(result)
         colour = look.colour_of(result)
-        name = look.name_of(result)
-        symbol = SYMBOLS[index % 6]
-        symbols: object = [f"{symbol}-open" if flag else symbol for flag in part["flag"]]
-        if crosses:
-            name += ", not sampled"
-            symbols = "x-thin"
-        # The methods' marks lie side by side, and where they are crowded the first method's are on top.
+        # The methods' marks lie side by side.
         offset = (index - (methods - 1) / 2) * min(0.22, 0.75 / methods)
-        traces.append(
-            look.ranges(
-                part[ENDS],
-                part["place"] + offset,
+        by_name = defaultdict(list)
+        for label, row in zip(result.labels, result.table.itertuples(), strict=True):
+            if label not in places:
+                continue
+            name = look.name_of(result)
+            symbol = SYMBOLS[index % 6]
+            if row.n == 0 and not math.isnan(row.estimate):
+                name += ", not sampled"
+                symbol = "x-thin"
+            elif row.flag:
+                symbol += "-open"
+            hover = f"<b>{literal(label)}</b><br>{with_interval(row, percent)}<br>{number(row.n)} sampled<br>{row.flag}"
+            by_name[name].append(((row.lower, row.estimate, row.upper), places[label] + offset, symbol, hover))
+        for name in sorted(by_name):
+            ends, at, symbols, hovers = zip(*by_name[name], strict=True)
+            marks = look.ranges(
+                ends,
+                at,
                 name,
                 colour,
                 symbols,
                 size=size,
                 upright=upright,
-                hovertext=part["hover"],
+                hovertext=hovers,
                 hoverinfo="text+name",
                 marker_line={"width": size / 5, "color": colour},
                 zorder=-index if upright else 0,
             )
-        )
+            traces.append(marks)
     return traces
 
 
@@ -103,12 +106,14 @@ def _bands(result: Result, at: np.ndarray) -> list[look.Trace]:
     return [*traces, look.words(figures.estimates, at - width / 2, written, "top center")]
 
 
-def _in_panels(results: Sequence[Result], rows: pd.DataFrame, panel: str, side: str, least_height: int) -> go.Figure:
+def _in_panels(results: Sequence[Result], panel: str, side: str, least_height: int) -> go.Figure:
     """Shares by group: a panel for each value of the column `panel`, with those of `side` down the side."""
     lead = results[0]
-    rows["place"], names = pd.factorize(rows[side].map(text))
-    parts = rows.groupby(rows[panel].map(text), sort=False)
-    plots = [look.Panel(title, _marks(results, part, 8)) for title, part in parts]
+    at, names = pd.factorize(lead.table[side].map(text))
+    places = defaultdict[str, dict[str, int]](dict)
+    for title, label, place in zip(lead.table[panel], lead.labels, at, strict=True):
+        places[text(title)][label] = place
+    plots = [look.Panel(title, _marks(results, own, 8)) for title, own in places.items()]
     x = look.axis(percent=in_percent(lead), rangemode="tozero", matches="x", showgrid=True, nticks=4, zeroline=True)
     traces, layout, lines = look.panels(plots, x, look.label_axis(names), 0.03)
     height = 60 + lines * (110 + len(names) * (10 + 8 * len(results)))
@@ -123,26 +128,23 @@ def intervals(
     lead = results[0]
     table = lead.table
     methods = len(results)
-    parts = (
-        each.table.assign(label=each.labels, hover=_hover(each), result=index) for index, each in enumerate(results)
-    )
-    rows = pd.concat(parts, ignore_index=True)
     if order == "table" and "category" in table and len(table) > MOST_BANDED:
         for panel, side in permutations(("category", "domain")):
             if 1 < table[panel].nunique() <= MOST_PANELS and 1 < table[side].nunique() <= MOST_ROWS:
-                return _in_panels(results, rows, panel, side, least_height)
+                return _in_panels(results, panel, side, least_height)
     named = len(table) <= MOST_NAMED
     if not named and order == "table":
         order = "estimate"
-    label = rows["label"]
-    labels = pd.Index([*label[ranked(lead, order)], *label]).unique()
+    listed = lead.labels
+    first = [listed[row] for row in ranked(lead, order)]
+    labels = pd.Index([*first, *(label for each in results for label in each.labels)]).unique()
     count = len(labels)
     which = f"{count:,} groups"
     if count > MOST_DRAWN:
         labels = labels[np.linspace(0, count - 1, MOST_DRAWN).round().astype(int)]
         which = f"{MOST_DRAWN} of {which}"
     # Many rows go across the chart, unless their names would then take up its height.
-    upright = not named or (len(table) > MOST_ROWS and max(map(len, lead.labels)) <= LONGEST_SLANTED)
+    upright = not named or (len(table) > MOST_ROWS and max(map(len, listed)) <= LONGEST_SLANTED)
     if not named:
         title = f"{which}, {ORDERS[order].lower()} (point at one for its name)"
         names = look.unmarked_axis(title)
@@ -157,10 +159,9 @@ def intervals(
         size = 10 if count < 15 else 8
         row_height = 22 + 14 * methods if count < 9 else 10 + 7 * methods
         height = max(130 + count * row_height, 210)
-    rows["place"] = places = labels.get_indexer(label)
-    traces = _marks(results, rows[places >= 0], size, upright)
+    traces = _marks(results, {label: at for at, label in enumerate(labels)}, size, upright)
     if methods == 1 and count <= MOST_BANDED and lead.spread is not None:
-        traces += _bands(lead, places)
+        traces += _bands(lead, labels.get_indexer(listed))
     if truth:
         values = list(map(truth.get, labels))
         if upright:
@@ -184,8 +185,10 @@ def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
         z = np.linspace(-4, 4, 121)
         df = min(np.broadcast_to(spread.df, spread.se.shape)[row], 1e6)
         height = (1 + z**2 / df) ** (-(df + 1) / 2)
-        return centre + se * z, height / (height.sum() * se * (z[1] - z[0]))
-    draws = spread.draws[:, row][np.isfinite(spread.draws[:, row])]
+        x = centre + se * z
+        return x, height / np.trapezoid(height, x)
+    draws = spread.draws[:, row]
+    draws = draws[np.isfinite(draws)]
     low, high = np.quantile(draws, [0.001, 0.999])
     heights, edges = np.histogram(draws, 120, (low - 0.3 * se, high + 0.3 * se), density=True)
     return (edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(heights, 2.5, mode="constant")
