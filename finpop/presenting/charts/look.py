@@ -169,11 +169,11 @@ def ranges(
     return dots(middle, at, name, colour, symbol, size=size, error_x=reach, hoverinfo="x+name") | more
 
 
-def rule(value: object, vertical: bool = True, label: str = "", dash: str = "dash") -> Part:
+def rule(value: object, vertical: bool = True, label: str = "", dash: str = "dash", width: float = 1.5) -> Part:
     """A reference line across the plot. Its label goes in the legend, where it cannot cover the data."""
     own, other = "xy" if vertical else "yx"
     at = {f"{own}0": value, f"{own}1": value, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
-    style = {"color": GREY, "dash": dash, "width": 1.5}
+    style = {"color": GREY, "dash": dash, "width": width}
     return {"type": "line", **at, "line": style, "name": literal(label), "showlegend": bool(label)}
 
 

@@ -1,8 +1,6 @@
 """Charts of sensitivity studies, forecasts and repeated sampling."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,41 +21,35 @@ from finpop_core.studies.trials import SIDES
 
 HEIGHT = 390
 MOST_BARS = 10
+MOST_SAMPLES = 100
 
 
 def _setting_axis(setting: Setting, values: np.ndarray) -> look.Part:
-    if setting.log and min(values) > 0:
-        return look.log_axis(setting.label, min(values), max(values))
+    low = min(values)
+    if setting.log and low > 0:
+        return look.log_axis(setting.label, low, max(values))
     return look.axis(setting.label, type="category" if setting.choices else "linear")
 
 
-def _wrapped(labels: Collection[str]) -> look.Part:
-    return look.label_axis(labels, ticktext=[look.wrapped(label, 26) for label in labels])
+def _wrapped(labels: Collection[str], **more: object) -> look.Part:
+    return look.label_axis(labels, ticktext=[look.wrapped(label, 26) for label in labels], **more)
 
 
-@dataclass(frozen=True)
 class _Conclusion:
     """What the charts mark. They draw `bounds`, which pass the threshold exactly where the verdict changes."""
 
-    study: Result
-    side: str
-    certainty: float
+    def __init__(self, study: Result, side: str, certainty: float) -> None:
+        details = study.details
+        self.side = side
+        self.certainty = certainty
+        self.threshold = threshold = details["threshold"]
+        self.written = number(threshold, percent=in_percent(study))
+        self.bounds = details["trials"].bounds(side, certainty)
+        self.sure = sure = f"{certainty:.0%} sure to be {side}"
+        self.legend = f"{sure} this"
 
-    @cached_property
-    def bounds(self) -> np.ndarray:
-        return self.study.details["trials"].bounds(self.side, self.certainty)
-
-    @property
-    def sure(self) -> str:
-        return f"{self.certainty:.0%} sure to be {self.side}"
-
-    @property
-    def value(self) -> str:
-        return number(self.study.details["threshold"] or 0, percent=in_percent(self.study))
-
-    def threshold(self, vertical: bool) -> look.Part:
-        drawn = look.rule(self.study.details["threshold"], vertical, f"Your threshold, {self.value}")
-        return drawn | {"line_width": 2.5}
+    def rule(self, vertical: bool = True) -> look.Part:
+        return look.rule(self.threshold, vertical, f"Your threshold, {self.written}", width=2.5)
 
 
 def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> go.Figure:
@@ -66,135 +58,190 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
     If the study has a threshold, the chart shows where the conclusion that `verdict` judges holds.
     """
     table = study.table
-    judged = None if study.details["threshold"] is None else _Conclusion(study, side, certainty)
-    if study.details["study"] == "tornado":
+    details = study.details
+    kind = details["study"]
+    judged = None if details["threshold"] is None else _Conclusion(study, side, certainty)
+    if kind == "tornado":
         return _tornado(study, judged)
-    if study.details["study"] == "priors":
-        return _intervals(study, table["prior"].tolist(), judged)
-    (key, setting), *others = study.details["settings"].items()
+    if kind == "priors":
+        return _intervals(study, table["prior"], judged)
+    (key, setting), *others = details["settings"].items()
     if others:
         return _heat_map(study, judged)
-    if setting.choices:
-        return _intervals(study, [name.replace("_", " ").capitalize() for name in table[key]], judged)
     x = table[key].to_numpy()
-    colour = look.colour_of(study)
-    stated = look.rule(setting.value, True, f"As stated, {number(float(setting.value))}", dash="dot")
-    shapes = [stated] * bool(x.min() <= setting.value <= x.max())
-    low, high = table["estimate"].agg(["min", "max"])
-    described = f"{study.title} moves from {low:.4g} to {high:.4g} as '{setting.label}' changes."
-    traces = fan(x, table, look.name_of(study), colour)
+    if setting.choices:
+        return _intervals(study, [name.replace("_", " ").capitalize() for name in x], judged)
+    shapes = []
     if judged:
-        traces = _line_and_tips(judged, x, setting)
-        shapes = [judged.threshold(False), *shapes]
-    axes = {"xaxis": _setting_axis(setting, x), "yaxis": look.value_axis(study)}
-    return look.figure(traces, described, HEIGHT, **axes, shapes=shapes, hovermode="x unified")
-
-
-def _line_and_tips(judged: _Conclusion, x: np.ndarray, setting: Setting) -> list[look.Trace]:
-    study = judged.study
-    colour = look.colour_of(judged.study)
-    traces = [
-        look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
-        look.filled(x, judged.bounds, f"{judged.sure} this", colour, 0.15, fill="tonexty", width=4),
-    ]
-    tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
-    marks = look.dots(
-        tips, [study.details["threshold"]] * len(tips), name="Tipping point", colour=GOOD, symbol="diamond", size=15
-    )
-    words = [f"<b>Tips at {tipping.written(tip, x, setting)}</b>" for tip in tips]
-    right = bool(tips) and tips[0] > np.median(x)
-    # The words go to the side with more room, on whichever side of the threshold the line is not.
-    rising = judged.bounds[-1] > judged.bounds[0]
-    corner = f"{'top' if rising == right else 'bottom'} {'left' if right else 'right'}"
-    return [*traces, marks | {"mode": "markers+text", "text": words, "textposition": corner, "showlegend": False}]
-
-
-def _intervals(study: Result, labels: list[str], judged: _Conclusion | None) -> go.Figure:
-    table = study.table
-    colour = look.colour_of(study)
-    at = np.arange(len(labels))
-    if judged is None:
-        ends = (table[[f"lower{level}", "estimate", f"upper{level}"]] for level in (95, 50))
-        traces = [look.ranges(each, at, "", colour, showlegend=False) for each in ends]
-        traces[1]["error_x_thickness"] = 7
-        shown = "50% (thick) and 95% (thin) intervals"
+        traces = _line_and_tips(study, judged, x, setting)
+        shapes.append(judged.rule(False))
     else:
+        traces = fan(x, table, look.name_of(study), look.colour_of(study))
+    stated = float(setting.value)
+    if min(x) <= stated <= max(x):
+        shapes.append(look.rule(stated, label=f"As stated, {number(stated)}", dash="dot"))
+    estimates = table["estimate"]
+    described = f"{study.title} moves from {estimates.min():.4g} to {estimates.max():.4g} as '{setting.label}' changes."
+    across = _setting_axis(setting, x)
+    up = look.value_axis(study)
+    return look.figure(traces, described, HEIGHT, xaxis=across, yaxis=up, shapes=shapes, hovermode="x unified")
+
+
+def _line_and_tips(study: Result, judged: _Conclusion, x: np.ndarray, setting: Setting) -> list[look.Trace]:
+    colour = look.colour_of(study)
+    bounds = judged.bounds
+    tips = tipping.verdict(study, judged.side, judged.certainty).tipping_points if study.table["valid"].any() else ()
+    # The words go to the side with more room, on whichever side of the threshold the line is not.
+    right = bool(tips) and tips[0] > np.median(x)
+    rising = bounds[-1] > bounds[0]
+    marks = look.dots(
+        tips,
+        [judged.threshold] * len(tips),
+        "Tipping point",
+        GOOD,
+        "diamond",
+        size=15,
+        mode="markers+text",
+        text=[f"<b>Tips at {tipping.written(tip, x, setting)}</b>" for tip in tips],
+        textposition=f"{'top' if rising == right else 'bottom'} {'left' if right else 'right'}",
+        showlegend=False,
+    )
+    return [
+        look.line(x, study.table["estimate"], "Estimate", colour, width=1.5),
+        look.filled(x, bounds, judged.legend, colour, 0.15, fill="tonexty", width=4),
+        marks,
+    ]
+
+
+def _intervals(study: Result, labels: Collection[str], judged: _Conclusion | None) -> go.Figure:
+    table = study.table
+    count = len(labels)
+    at = np.arange(count)
+    if judged:
         # The estimate is the mark, and one of the two ends.
-        ends_at = np.sort(np.column_stack([judged.bounds, table["estimate"], table["estimate"]]))
-        held = table[judged.side].to_numpy() >= judged.certainty
-        shown = f"a line to the value it is {judged.sure}"
+        estimate = table["estimate"]
+        ends = np.sort(np.column_stack([judged.bounds, estimate, estimate]))
+        held = table[judged.side] >= judged.certainty
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
-        traces = [look.ranges(ends_at[rows], at[rows], *look_of) for rows, *look_of in kinds if rows.any()]
-        traces.append(look.strokes(judged.bounds, f"{judged.sure} this", 14))
-    axes = {"xaxis": look.value_axis(study), "yaxis": _wrapped(labels), "showlegend": judged is not None}
-    height = max(min(140 + 45 * len(labels), HEIGHT), 100 + 32 * len(labels))
-    described = f"{study.title} under each of {len(labels)} priors, with {shown}."
-    return look.figure(traces, described, height, **axes, shapes=[judged.threshold(True)] if judged else [])
+        traces = [look.ranges(ends[rows], at[rows], *style) for rows, *style in kinds if rows.any()]
+        traces.append(look.strokes(judged.bounds, judged.legend, 14))
+        shown = f"a line to the value it is {judged.sure}"
+        shapes = [judged.rule()]
+    else:
+        colour = look.colour_of(study)
+        traces = [
+            look.ranges(table[["lower95", "estimate", "upper95"]], at, "", colour),
+            look.ranges(table[["lower50", "estimate", "upper50"]], at, "", colour, error_x_thickness=7),
+        ]
+        shown = "50% (thick) and 95% (thin) intervals"
+        shapes = []
+    height = max(min(140 + 45 * count, HEIGHT), 100 + 32 * count)
+    described = f"{study.title} under each of {count} priors, with {shown}."
+    x = look.value_axis(study)
+    y = _wrapped(labels)
+    return look.figure(traces, described, height, xaxis=x, yaxis=y, shapes=shapes, showlegend=bool(judged))
 
 
 def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
     (across, first), (up, second) = study.details["settings"].items()
-    table = study.table.assign(z=judged.bounds if judged else study.table["estimate"])
-    grid = table.drop_duplicates([across, up]).pivot(index=up, columns=across)
-    x = grid["z"].columns.to_numpy()
-    y = grid.index.to_numpy()
-    title = f"{judged.sure} this" if judged else "Estimate"
-    bar = {"title": {"text": title, "side": "right"}, "thickness": 14, "tickformat": ".1~%" * in_percent(study)}
-    colours = {"type": "heatmap", "z": grid["z"].to_numpy(float), "colorscale": "Cividis", "colorbar": bar}
-    traces: list[look.Trace] = [{**colours, "x": x, "y": y, "hoverongaps": False, "name": ""}]
-    traces[0]["zsmooth"] = bool(table["valid"].all()) and not (first.choices or second.choices) and "best"
+    table = study.table
+    all_valid = table["valid"].all()
+    title, values = (judged.legend, judged.bounds) if judged else ("Estimate", table["estimate"])
+    grid = table.assign(z=values).drop_duplicates([across, up]).pivot(index=up, columns=across)
+    z = grid["z"]
+    x = z.columns
+    y = z.index
+    ticks = ".1~%" if in_percent(study) else ""
+    heat = {
+        "type": "heatmap",
+        "x": x,
+        "y": y,
+        "z": z.to_numpy(float),
+        "name": "",
+        "colorscale": "Cividis",
+        "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 14, "tickformat": ticks},
+        "hoverongaps": False,
+    }
+    if all_valid and not (first.choices or second.choices):
+        heat["zsmooth"] = "best"
+    traces = [heat]
     if judged:
-        shades = [look.tint(BAD, 0.9), look.tint(GREY, 0.12), look.tint(GOOD, 0.9)][:: SIDES[judged.side]]
-        traces[0] |= {"colorscale": list(zip((0, 0.5, 1), shades, strict=True)), "zmid": study.details["threshold"]}
-        chances = grid[judged.side].to_numpy(float)
-        if (chances >= judged.certainty).any() and (chances < judged.certainty).any():
+        side = judged.side
+        certainty = judged.certainty
+        heat["colorscale"] = [look.tint(BAD, 0.9), look.tint(GREY, 0.12), look.tint(GOOD, 0.9)][:: SIDES[side]]
+        heat["zmid"] = judged.threshold
+        chances = grid[side].to_numpy(float)
+        if (chances >= certainty).any() and (chances < certainty).any():
             # Normal scores are nearly linear between the points, as probabilities near 1 are not.
-            scores = special.ndtri(chances.clip(1e-4, 1 - 1e-4)) - special.ndtri(judged.certainty)
-            contour = {"type": "contour", "x": x, "y": y, "z": scores, "hoverinfo": "skip", "showlegend": True}
-            contour |= {
+            scores = special.ndtri(chances.clip(1e-4, 1 - 1e-4)) - special.ndtri(certainty)
+            contour = {
+                "type": "contour",
+                "x": x,
+                "y": y,
+                "z": scores,
+                "name": f"Tips here, at your threshold of {judged.written}",
                 "line": {"color": PALETTE[2], "width": 4},
                 "contours": {"start": 0, "end": 0, "coloring": "none"},
+                "hoverinfo": "skip",
+                "showlegend": True,
             }
-            traces.append(contour | {"name": f"Tips here, at your threshold of {judged.value}"})
-    stated = look.dots([first.value], [second.value], "As stated", "#1c2430", "x", size=15, showlegend=True)
-    traces.append(stated | {"marker_line": {"color": "white", "width": 1.5}})
-    if not table["valid"].all():
-        traces.append(
-            look.dots([None], [None], name="Blank: not a valid prior", colour=GREY, symbol="square-open", size=12)
-        )
-    bare: look.Part = {"showgrid": False}
-    axes = {"xaxis": _setting_axis(first, x) | bare, "yaxis": _setting_axis(second, y) | bare}
-    described = f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'."
-    return look.figure(traces, described, HEIGHT, **axes)
+            traces.append(contour)
+    rim = {"color": "white", "width": 1.5}
+    traces.append(look.dots([first.value], [second.value], "As stated", "#1c2430", "x", size=15, marker_line=rim))
+    if not all_valid:
+        traces.append(look.dots([None], [None], "Blank: not a valid prior", GREY, "square-open", size=12))
+    return look.figure(
+        traces,
+        f"Heat map of {lowered(study.title)} over '{first.label}' and '{second.label}'.",
+        HEIGHT,
+        xaxis=_setting_axis(first, x),
+        yaxis=_setting_axis(second, y),
+        xaxis_showgrid=False,
+        yaxis_showgrid=False,
+        showlegend=True,
+    )
 
 
 def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
     table = study.table.assign(tips=False)
+    count = len(table)
     base = study.details["base"]
-    x_axis = look.value_axis(study)
+    x = look.value_axis(study)
     shapes = []
     if judged:
         trials = study.details["trials"]
         conclusion = (judged.side, judged.certainty)
         [base] = trials.as_stated.bounds(*conclusion)
-        ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"]).loc[table["key"]]
-        table[["least", "most"]] = ends.to_numpy()
+        ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"])
+        table[["least", "most"]] = ends.loc[table["key"]].to_numpy()
         table["tips"] = tipping.overturning(study, *conclusion)
-        x_axis["title"] = {"text": f"The value that it is {judged.sure}"}
-        shapes = [judged.threshold(True)]
-    table["least"] = table["least"].clip(upper=base)
-    table["width"] = table["most"].clip(lower=base) - table["least"]
+        x = look.axis(f"The value that it is {judged.sure}", in_percent(study), showgrid=True)
+        shapes = [judged.rule()]
+    least = table["least"].clip(upper=base)
+    table = table.assign(least=least, width=table["most"].clip(lower=base) - least)
     table = table.sort_values(["tips", "width"], ascending=False, ignore_index=True)[:MOST_BARS]
-    traces = list[look.Trace]()
-    for tips, part in table.groupby("tips"):
-        name, colour = ("Changes the verdict", BAD) if tips else ("Does not" if table["tips"].any() else "Range", GOOD)
-        bars = look.bars(part["width"], part.index, name, colour, base=part["least"], orientation="h")
-        traces.insert(0, bars | {"hovertemplate": "%{base:,.4~r} to %{x:,.4~r}<extra></extra>", "width": 0.6})
+    others = "Does not" if table["tips"].any() else "Range"
+    hover = "%{base:,.4~r} to %{x:,.4~r}<extra></extra>"
+    traces = []
+    for changes, part in table.groupby("tips", sort=False):
+        name, colour = ("Changes the verdict", BAD) if changes else (others, GOOD)
+        starts = part["least"]
+        traces.append(
+            look.bars(part["width"], part.index, name, colour, base=starts, orientation="h", hovertemplate=hover)
+        )
     shapes.append(look.rule(base, label="As stated", dash="dot"))
-    described = f"Tornado chart of {lowered(study.title)}. The first bar is for '{table['setting'].iloc[0]}'."
-    shown = {"title": {"text": f"{MOST_BARS} of {len(study.table)} settings"}} if len(study.table) > MOST_BARS else {}
-    axes = {"xaxis": x_axis, "yaxis": {**_wrapped(table["setting"]), **shown}, "shapes": shapes, "showlegend": True}
-    return look.figure(traces, described, min(150 + 42 * len(table), HEIGHT + 30), **axes, barmode="overlay")
+    settings = table["setting"]
+    return look.figure(
+        traces,
+        f"Tornado chart of {lowered(study.title)}. The first bar is for '{settings[0]}'.",
+        min(150 + 42 * len(table), HEIGHT + 30),
+        xaxis=x,
+        yaxis=_wrapped(settings, title=f"{MOST_BARS} of {count} settings" if count > MOST_BARS else ""),
+        shapes=shapes,
+        showlegend=True,
+        barmode="overlay",
+        bargap=0.4,
+    )
 
 
 def forecast(plan: Result) -> go.Figure:
@@ -203,13 +250,14 @@ def forecast(plan: Result) -> go.Figure:
         look.line(part["n"], part["margin"], ALLOCATIONS[str(name)], PALETTE[at], look.DASHES[at])
         for at, (name, part) in enumerate(plan.table.groupby("allocation", sort=False))
     ]
-    if "allocation" in plan.details and len(plan.details["allocation"]) == 1:
-        traces = [traces[0] | {"name": "Expected margin", "showlegend": True}]
+    if len(plan.details.get("allocation", ())) == 1:
+        traces = [traces[0] | {"name": "Expected margin"}]
     margin = plan.details["margin"]
     x = look.axis("Units sampled in all", tickformat=",d")
     y = look.axis(f"Margin of error of {lowered(plan.title)}", in_percent(plan), rangemode="tozero")
     shapes = [] if margin is None else [look.rule(margin, False, "Your target")]
-    return look.figure(traces, "The margin of error falls as more units are sampled.", xaxis=x, yaxis=y, shapes=shapes)
+    described = "The margin of error falls as more units are sampled."
+    return look.figure(traces, described, xaxis=x, yaxis=y, shapes=shapes, showlegend=True)
 
 
 def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
@@ -228,11 +276,13 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
     return look.figure(traces, f"Intervals from repeated samples. {'; '.join(samples)}.", 70 + 260 * rows, **layout)
 
 
-def hits_and_misses(study: Result, domain: str | None = None, most: int = 100) -> go.Figure:
+def hits_and_misses(study: Result, domain: str | None = None) -> go.Figure:
     """The first samples' intervals for one domain, method by method."""
     samples: pd.DataFrame = study.details["samples"]
+    domains = samples["domain"]
     parts = {}
-    for key, part in samples[samples["domain"] == (domain or samples["domain"].iloc[0])].groupby("method", sort=False):
+    for key, part in samples[domains == (domain or domains.iloc[0])].groupby("method", sort=False):
         share = part["hit"].mean()
-        parts[METHODS[key].label + f": {share:.0%} hit" * bool(share >= 0)] = part[:most]
+        label = METHODS[key].label
+        parts[f"{label}: {share:.0%} hit" if share >= 0 else label] = part[:MOST_SAMPLES]
     return coverage(parts, look.value_axis(study))
