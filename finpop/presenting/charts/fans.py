@@ -1,6 +1,9 @@
 """Fan charts: nested 50, 80 and 95% bands along a growing sample or a changing prior."""
 
+import itertools
+import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,12 +18,41 @@ from finpop_core.estimators.results import Result
 
 # One row of them fits on a projector.
 MOST_PANELS = 4
+MOST_FRAMES = 25
 LINES = {"weighted": "Weight-based", "naive": "Naive"}
+# How each column that may stand beside a fan is drawn.
+_BESIDE = {
+    "truth": partial(look.line, name="True value", colour=GREY),
+    # Marks, because a line would lie on top of the fan's own.
+    "weighted": partial(look.dots, name=LINES["weighted"], colour=look.GOOD, symbol="circle-open", size=6),
+    "naive": partial(look.line, name=LINES["naive"], colour=look.PALETTE[4], dash="dashdot", width=1.6),
+}
 # Each band's opacity, and the limits between which it lies. Bands do not overlap, so the legend shows their shades.
 _BANDS = {
     "95%": (0.16, [("lower95", "lower80"), ("upper80", "upper95")]),
     "80%": (0.38, [("lower80", "lower50"), ("upper50", "upper80")]),
     "50%": (0.62, [("lower50", "upper50")]),
+}
+# After a pause, Play goes on from where it stopped.
+_AT_ONCE = {"transition": {"duration": 0}, "mode": "immediate"}
+_PLAY = [None, {"frame": {"duration": 280, "redraw": False}, "fromcurrent": True, **_AT_ONCE}]
+_PAUSE = [[None], {"frame": {"duration": 0, "redraw": False}, **_AT_ONCE}]
+_PLAY_AND_PAUSE = {
+    "type": "buttons",
+    "buttons": [
+        {"label": "▶ Play", "method": "animate", "args": _PLAY},
+        {"label": "Pause", "method": "animate", "args": _PAUSE},
+    ],
+    "bgcolor": "#e3eef7",
+    "bordercolor": "#0b6aa2",
+    "font": {"color": "#0b4a72"},
+    "showactive": False,
+    "x": 1,
+    "y": 0,
+    "xanchor": "right",
+    "yanchor": "bottom",
+    "pad": {"b": 6},
+    "direction": "left",
 }
 
 
@@ -32,41 +64,50 @@ def usual_lines(statistic: str) -> list[str]:
 def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: bool = False) -> list[Trace]:
     """Bands and a centre line. An `outline` shows only the 95% band's edges, so that it can lie over another fan."""
     known = np.flatnonzero(table["lower95"].notna())
-    traces = []
+    # A band breaks off where there is no interval.
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-    for title, (opacity, strips) in ({f"{name}, 95%": (0.07, [("lower95", "upper95")])} if outline else _BANDS).items():
-        edges = [(table[low].to_numpy(), table[high].to_numpy(), run) for low, high in strips for run in runs]
-        xs = np.concatenate([[*x[run], *x[run[::-1]], np.nan] for _, _, run in edges])
-        ys = np.concatenate([[*low[run], *high[run[::-1]], np.nan] for low, high, run in edges])
-        width = 1.5 if outline else 0
-        traces.append(look.filled(xs, ys, title, colour, opacity, dash="dash", width=width, hoverinfo="skip"))
+    bands = {f"{name}, 95%": (0.07, [("lower95", "upper95")])} if outline else _BANDS
+    width = 1.5 if outline else 0
+    traces = []
+    for title, (opacity, strips) in bands.items():
+        xs = []
+        ys = []
+        for strip, run in itertools.product(strips, runs):
+            low, high = (table[edge].to_numpy() for edge in strip)
+            back = run[::-1]
+            xs += [*x[run], *x[back], np.nan]
+            ys += [*low[run], *high[back], np.nan]
+        edges = np.array([xs, ys])
+        traces.append(look.filled(*edges, title, colour, opacity, dash="dash", width=width, hoverinfo="skip"))
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
-    centre = look.line(x, table["estimate"].to_numpy(), name, colour, width=2.5, legendrank=1, hovertemplate=hover)
-    return [*traces, centre | {"customdata": table[["lower95", "upper95"]].to_numpy()}]
+    ends = table[["lower95", "upper95"]]
+    centre = look.line(
+        x, table["estimate"], name, colour, width=2.5, legendrank=1, hovertemplate=hover, customdata=ends
+    )
+    return [*traces, centre]
 
 
 def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[str]) -> look.Panel:
     tables = [result.table[result.table["label"] == label] for result in results]
+    one_method_twice = len({result.method for result in results}) < len(results)
     traces = []
     for index, (result, table) in enumerate(zip(results, tables, strict=True)):
         name = look.name_of(result)
         colour = look.colour_of(result)
-        if len(results) > 1 and results[0].method == results[1].method:
+        if one_method_twice:
             name, colour = ("Without the opinion", GREY) if index else ("With the opinion", colour)
         traces += fan(table["sampled"].to_numpy(), table, name, colour, index > 0)
-    x, truth, weighted, naive = (tables[0][name].to_numpy() for name in ("sampled", "truth", *LINES))
-    beside = {
-        "truth": look.line(x, truth, "True value", GREY),
-        # Marks, because a line would lie on top of the fan's own.
-        "weighted": look.dots(x, weighted, name=LINES["weighted"], colour=look.GOOD, symbol="circle-open", size=6),
-        "naive": look.line(x, naive, name=LINES["naive"], colour=look.PALETTE[4], dash="dashdot", width=1.6),
-    }
-    traces += [beside[name] | {"hovertemplate": "%{y:,.4~r}"} for name in extras]
+    lead = tables[0]
+    for column in extras:
+        traces.append(_BESIDE[column](lead["sampled"], lead[column], hovertemplate="%{y:,.4~r}"))
     # A fixed range keeps the picture still while it plays.
-    shown = pd.Series(np.concatenate([np.asarray(trace["y"]) for trace in traces]))
+    shown = pd.Series(np.concatenate([trace["y"] for trace in traces]))
     low = shown.min()
     high = shown.max()
-    pad = 0.05 * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1
+    span = high - low
+    if span <= 1e-9 * abs(high):
+        span = abs(high) or 1
+    pad = 0.05 * span
     return look.Panel(title, traces, {"range": [low - pad, high + pad]} if np.isfinite(pad) else {})
 
 
@@ -79,20 +120,25 @@ def trajectories(
 ) -> go.Figure:
     """A panel per domain, with one or two methods. Play replays the growth in the browser."""
     lead = results[0]
-    labels = list(labels or best_sampled(lead, 6))
+    question = lead.question
+    labels = labels or best_sampled(lead, 6)
     extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
     sizes = np.unique(lead.table["sampled"]).tolist()
-    titled = bool(lead.question.groupings) or len(labels) > 1
-    x = look.axis("Units sampled", range=[0, 1.02 * sizes[-1]], tickformat=",d", showgrid=False)
-    plots = [_panel(results, label, in_full(label, lead.question) * titled, extras) for label in labels]
+    last = sizes[-1]
+    titled = question.groupings or len(labels) > 1
+    x = look.axis("Units sampled", range=[0, 1.02 * last], tickformat=",d", showgrid=False)
+    plots = [_panel(results, label, in_full(label, question) if titled else "", extras) for label in labels]
     traces, layout, rows = look.panels(plots, x, look.value_axis(lead))
     described = (
         f"Fan chart: the interval for {lowered(lead.title)} narrows as the sample grows from {sizes[0]:,} to "
-        f"{sizes[-1]:,} units."
+        f"{last:,} units."
     )
-    layout |= {"hovermode": "x unified", "updatemenus": [_play_and_pause()] * play}
-    figure = look.figure(traces, described, max(90 + 250 * rows, least_height), _Playing, **layout)
-    figure._steps = _frames(traces, sizes[:: -(-len(sizes) // 25)][:-1] + sizes[-1:]) if play else []
+    height = max(90 + 250 * rows, least_height)
+    figure = look.figure(traces, described, height, _Playing, hovermode="x unified", **layout)
+    if play:
+        stride = math.ceil(len(sizes) / MOST_FRAMES)
+        figure._steps = _frames(traces, [*sizes[::stride][:-1], last])
+        figure.layout.updatemenus = [_PLAY_AND_PAUSE]
     return figure
 
 
@@ -112,16 +158,3 @@ def _frames(traces: list[Trace], sizes: list[int]) -> list[look.Part]:
         {"name": str(n), "data": [dict(zip("xy", each[:, ~(each[0] > n)].tolist(), strict=True)) for each in points]}
         for n in sizes
     ]
-
-
-def _play_and_pause() -> look.Part:
-    """After a pause, Play goes on from where it stopped."""
-    now = {"transition": {"duration": 0}, "mode": "immediate"}
-    play = [None, {"frame": {"duration": 280, "redraw": False}, "fromcurrent": True, **now}]
-    pause = [[None], {"frame": {"duration": 0, "redraw": False}, **now}]
-    buttons = [
-        {"label": label, "method": "animate", "args": args} for label, args in (("▶ Play", play), ("Pause", pause))
-    ]
-    style = {"bgcolor": "#e3eef7", "bordercolor": "#0b6aa2", "font": {"color": "#0b4a72"}, "showactive": False}
-    place = {"x": 1, "y": 0, "xanchor": "right", "yanchor": "bottom", "pad": {"b": 6}, "direction": "left"}
-    return {"type": "buttons", "buttons": buttons, **style, **place}

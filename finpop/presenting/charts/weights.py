@@ -14,8 +14,9 @@ def adjustments(calibration: Calibration) -> go.Figure:
     low, high = calibration.range
     reach = max(high - low, 0.2) / 20
     edges = np.linspace(min(low, 1) - reach, max(high, 1) + reach, BINS + 1)
-    bars = look.histogram(calibration.adjustment[calibration.before != 0], edges, "", look.GOOD, showlegend=False)
-    bars["hovertemplate"] = "%{y:,} rows near × %{x:.3g}<extra></extra>"
+    factors = calibration.adjustment[calibration.before != 0]
+    hover = "%{y:,} rows near × %{x:.3g}<extra></extra>"
+    bars = look.histogram(factors, edges, "", look.GOOD, showlegend=False, hovertemplate=hover)
     return look.figure(
         [bars],
         f"Calibration multiplied the weights by {low:.3g} to {high:.3g}.",
