@@ -8,10 +8,10 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from scipy import ndimage
+from scipy import ndimage, special
 
 from finpop.presenting.charts import look
-from finpop.presenting.charts.look import ENDS, GREY, PALETTE, SYMBOLS, literal
+from finpop.presenting.charts.look import ENDS, GREY, SYMBOLS, literal
 from finpop.presenting.findings import Figures, headline
 from finpop.presenting.sentences import in_percent, with_interval
 from finpop_core.base.labels import text
@@ -183,10 +183,10 @@ def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
         return None
     if spread.draws is None:
         z = np.linspace(-4, 4, 121)
-        df = min(np.broadcast_to(spread.df, spread.se.shape)[row], 1e6)
-        height = (1 + z**2 / df) ** (-(df + 1) / 2)
         x = centre + se * z
-        return x, height / np.trapezoid(height, x)
+        df = min(np.broadcast_to(spread.df, spread.se.shape)[row], 1e6)
+        # The density is the slope of the distribution function.
+        return x, np.gradient(special.stdtr(df, z), x)
     draws = spread.draws[:, row]
     draws = draws[np.isfinite(draws)]
     low, high = np.quantile(draws, [0.001, 0.999])
@@ -234,20 +234,14 @@ def comparison(results: Sequence[Result]) -> go.Figure:
 
 def histograms(values: np.ndarray, groups: pd.Series | None, variable: str) -> go.Figure:
     """The population's values, whole and by group: Figures 1 and 2 of the predictive paper."""
-    known = ~np.isnan(values)
-    parts = {"Everyone": values[known]}
+    edges = np.histogram_bin_edges(values[~np.isnan(values)], 40)
+    plots = [look.Panel("Everyone", [look.histogram(values, edges, "Everyone", GREY)])]
     if groups is not None:
-        parts |= {
-            f"{groups.name} {label}": values[known & (groups == label).to_numpy()]
-            for label in sorted(groups.value_counts().index[:8], key=str)
-        }
-    edges = np.histogram_bin_edges(values[known], 40)
-    plots = [
-        look.Panel(name, [look.histogram(part, edges, name, PALETTE[0] if at else GREY)])
-        for at, (name, part) in enumerate(parts.items())
-    ]
+        for label in sorted(groups.value_counts().index[:MOST_PANELS], key=str):
+            name = f"{groups.name} {label}"
+            plots.append(look.Panel(name, [look.histogram(values[groups.isin([label])], edges, name, look.GOOD)]))
     traces, layout, rows = look.panels(plots, look.axis(variable), look.axis("Units"))
-    described = f"How {variable} is distributed in {len(parts)} groups."
+    described = f"How {variable} is distributed in {len(plots)} groups."
     return look.figure(traces, described, 70 + 200 * rows, **layout, showlegend=False, bargap=0.05)
 
 
