@@ -77,8 +77,8 @@ def fan(x: np.ndarray, table: pd.DataFrame, name: str, colour: str, outline: boo
             back = run[::-1]
             xs += [*x[run], *x[back], np.nan]
             ys += [*low[run], *high[back], np.nan]
-        edges = np.array([xs, ys])
-        traces.append(look.filled(*edges, title, colour, opacity, dash="dash", width=width, hoverinfo="skip"))
+        across, up = np.array([xs, ys])
+        traces.append(look.filled(across, up, title, colour, opacity, dash="dash", width=width, hoverinfo="skip"))
     hover = "%{y:,.4~r} (%{customdata[0]:,.4~r} to %{customdata[1]:,.4~r})"
     ends = table[["lower95", "upper95"]]
     centre = look.line(

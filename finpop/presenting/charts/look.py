@@ -75,7 +75,7 @@ def name_of(result: Result) -> str:
 def axis(title: str = "", percent: bool = False, **more: object) -> Part:
     """An axis in the shared style. With `percent`, its ticks show fractions as percentages."""
     style = {"zeroline": False, "automargin": True, "exponentformat": "SI", "tickfont": {"size": 13}}
-    return {"title": {"text": wrapped(title, 45)}, **style, "tickformat": ".1~%" if percent else "", **more}
+    return {"title": wrapped(title, 45), **style, "tickformat": ".1~%" if percent else "", **more}
 
 
 unmarked_axis = partial(axis, showticklabels=False, showgrid=False)
@@ -171,8 +171,10 @@ def ranges(
 
 def rule(value: object, vertical: bool = True, label: str = "", dash: str = "dash", width: float = 1.5) -> Part:
     """A reference line across the plot. Its label goes in the legend, where it cannot cover the data."""
-    own, other = "xy" if vertical else "yx"
-    at = {f"{own}0": value, f"{own}1": value, f"{other}0": 0, f"{other}1": 1, f"{other}ref": "paper"}
+    if vertical:
+        at = {"x0": value, "x1": value, "y0": 0, "y1": 1, "yref": "paper"}
+    else:
+        at = {"y0": value, "y1": value, "x0": 0, "x1": 1, "xref": "paper"}
     style = {"color": GREY, "dash": dash, "width": width}
     return {"type": "line", **at, "line": style, "name": literal(label), "showlegend": bool(label)}
 

@@ -38,13 +38,12 @@ def _wrapped(labels: Collection[str], **more: object) -> look.Part:
 class _Conclusion:
     """What the charts mark. They draw `bounds`, which pass the threshold exactly where the verdict changes."""
 
-    def __init__(self, study: Result, side: str, certainty: float) -> None:
-        details = study.details
+    def __init__(self, study: Result, side: str, threshold: float, certainty: float) -> None:
         self.side = side
         self.certainty = certainty
-        self.threshold = threshold = details["threshold"]
+        self.threshold = threshold
         self.written = number(threshold, percent=in_percent(study))
-        self.bounds = details["trials"].bounds(side, certainty)
+        self.bounds = study.details["trials"].bounds(side, certainty)
         self.sure = sure = f"{certainty:.0%} sure to be {side}"
         self.legend = f"{sure} this"
 
@@ -60,7 +59,8 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
     table = study.table
     details = study.details
     kind = details["study"]
-    judged = None if details["threshold"] is None else _Conclusion(study, side, certainty)
+    threshold = details["threshold"]
+    judged = None if threshold is None else _Conclusion(study, side, threshold, certainty)
     if kind == "tornado":
         return _tornado(study, judged)
     if kind == "priors":
@@ -123,7 +123,9 @@ def _intervals(study: Result, labels: Collection[str], judged: _Conclusion | Non
         ends = np.sort(np.column_stack([judged.bounds, estimate, estimate]))
         held = table[judged.side] >= judged.certainty
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
-        traces = [look.ranges(ends[rows], at[rows], *style) for rows, *style in kinds if rows.any()]
+        traces = [
+            look.ranges(ends[rows], at[rows], name, shade, mark) for rows, name, shade, mark in kinds if rows.any()
+        ]
         traces.append(look.strokes(judged.bounds, judged.legend, 14))
         shown = f"a line to the value it is {judged.sure}"
         shapes = [judged.rule()]
@@ -135,7 +137,7 @@ def _intervals(study: Result, labels: Collection[str], judged: _Conclusion | Non
         ]
         shown = "50% (thick) and 95% (thin) intervals"
         shapes = []
-    height = max(min(140 + 45 * count, HEIGHT), 100 + 32 * count)
+    height = 170 + 30 * count
     described = f"{study.title} under each of {count} priors, with {shown}."
     x = look.value_axis(study)
     y = _wrapped(labels)
