@@ -120,15 +120,18 @@ def _traces(panel: _Panel, scale: _Scale, points: np.ndarray, owner: np.ndarray,
     return [*traces, _shape([None], [None], mode="markers", marker=marker)]
 
 
-def _legend(panels: Sequence[_Panel]) -> list[Trace]:
-    swatches: dict[str, dict[str, object]] = {
-        name: {"color": "#e5e7eb", "pattern": _pattern(mark, "#e5e7eb", False)}
+def _legend(first: _Panel, second: _Panel) -> list[Trace]:
+    """A bar with no data for each kind of area that the colour bars do not explain."""
+    swatch = partial(look.bars, [None], [None], showlegend=True)
+    pale = "#e5e7eb"
+    traces = [
+        swatch(name, pale, marker_pattern=_pattern(mark, pale, False))
         for mark, (_, name) in MARKS.items()
-        if any((panel.marks == mark).any() for panel in panels)
-    }
-    if any(np.isnan(panel.values).any() for panel in panels):
-        swatches["No estimate"] = {"color": NO_ESTIMATE}
-    return [look.bars([None], [None], name, None, marker=swatches[name], showlegend=True) for name in swatches]
+        if mark in first.marks or mark in second.marks
+    ]
+    if np.isnan([first.values, second.values]).any():
+        traces.append(swatch("No estimate", NO_ESTIMATE))
+    return traces
 
 
 def draw(
@@ -138,13 +141,16 @@ def draw(
 
     Args:
         key: the attribute of the outlines that names the groups.
-        category: which to draw, of a result that has several for each group. By default the first.
+        category: which to draw, of a result that has several for each group. If it has none such, the first.
     """
     groups = groups_of(result)
     title = result.title
     if has_categories(result.table):
-        category = text(result.table["category"].iloc[0]) if category is None else category
+        categories = list(map(text, result.table["category"]))
+        category = category if category in categories else categories[0]
         title += f": {category}"
+    else:
+        category = None
     link = link_outlines(outlines, key, groups)
     percent = in_percent(result)
     main = _panel(result, link, groups, category)
@@ -177,7 +183,7 @@ def draw(
     x_axis, y_axis = (look.axis(visible=False, constrain="domain", range=[-150, end + 150]) for end in (right, top))
     traces, layout, _ = look.panels(plots, x_axis, y_axis, 0.11)
     chart = look.figure(
-        [*traces, *_legend(panels)],
+        [*traces, *_legend(*panels)],
         f"Maps of {title}: {first.title} on the left, and {second.title} on the right.",
         int(np.clip(90 + 400 * top / max(right, 1), 260, 360)),
         shapes=shapes,
@@ -217,8 +223,6 @@ def maps_for(results: Sequence[Result], analysis: Analysis) -> list[go.Figure]:
     if not key or link_outlines(outlines, key, groups).group.max() < 0:
         return []
     category = analysis.settings.get("map.category")
-    if category not in set(map(text, lead.table.get("category", ()))):
-        category = None
     maps = [draw(lead, outlines, key, category=category)]
     if direct := direct_beside(results):
         maps.append(draw(lead, outlines, key, direct, category))
