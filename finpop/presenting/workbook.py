@@ -4,9 +4,9 @@ import itertools
 import math
 import re
 from functools import cache
+from numbers import Real
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from finpop.presenting.contents import Section
@@ -67,12 +67,10 @@ class Book:
             heading = str(name)
             self.text(0, at, heading, bottom=1, **_HEAD)
             longest = max(len(heading), 12)
-            for row, value in enumerate(column, 1):
-                if isinstance(value, bool | np.bool_):
-                    sheet.write_boolean(row, at, bool(value))
-                elif isinstance(value, int | float | np.number):
+            for row, value in enumerate(column.tolist(), 1):
+                if isinstance(value, Real):
                     if math.isfinite(value):
-                        sheet.write_number(row, at, value)
+                        sheet.write(row, at, value)
                 elif not pd.isna(value):
                     words = str(value)
                     self.text(row, at, words, text_wrap=len(words) > 100, valign="top")
