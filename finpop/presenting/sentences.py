@@ -34,18 +34,13 @@ HEADINGS = {
     "bias": "Bias of ignoring it",
     "flag": "Caution",
 }
-_ON_THE_SCALE = {
-    "estimate",
-    "prior_estimate",
-    "sample_estimate",
-    "direct",
-    "ignoring_design",
-    "se",
-    "lower",
-    "upper",
-    "bias",
+# The columns that are not on the scale of the estimates. Those are rounded to their standard errors.
+_FORMATS = {
+    "n": ",.0f",
+    "N": ",.0f",
+    "deff": ".2f",
+    **dict.fromkeys(("cv", "direct_cv", "prior_weight", "data_weight", "own_weight"), ".1%"),
 }
-_FRACTIONS = {"cv", "direct_cv", "prior_weight", "data_weight", "own_weight"}
 
 
 def in_percent(result: Result) -> bool:
@@ -102,12 +97,10 @@ def readable(result: Result) -> pd.DataFrame:
             cells = list(column)
         elif name == "probability_positive":
             cells = list(map(chance, column))
-        elif name in _ON_THE_SCALE:
-            cells = rounded(result, name)
-        elif name in _FRACTIONS:
-            cells = _formatted(column, ".1%")
+        elif name in _FORMATS:
+            cells = _formatted(column, _FORMATS[name])
         else:
-            cells = _formatted(column, ".2f" if name == "deff" else ",.0f")
+            cells = rounded(result, name)
         if set(cells) - {"", "–"}:
             shown[f"{heading} {level_of(result)}" if name in ("lower", "upper") else heading] = cells
     return pd.DataFrame(shown)
@@ -145,8 +138,7 @@ def readable_study(study: Result) -> pd.DataFrame:
             "Flagged": _formatted(table["flagged"], ".1%"),
             "Answered": _formatted(table["answered"], ".1%"),
         }
-        return pd.DataFrame(shown)
-    if kind == "tornado":
+    elif kind == "tornado":
         shown = {
             "Setting": table["setting"],
             "Lowest": values("least"),
@@ -154,19 +146,17 @@ def readable_study(study: Result) -> pd.DataFrame:
             "Highest": values("most"),
             "Highest at": table["most_at"],
         }
-        return pd.DataFrame(shown)
-    if kind == "trajectory":
-        names = {"Sampled": table["sampled"].map("{:,}".format), "Group": table["label"]}
-    elif kind == "priors":
-        names = {"Prior": table["prior"]}
     else:
-        names = {
-            each.label: [value if each.choices else number(value) for value in table[key]]
-            for key, each in details["settings"].items()
-        }
-    shown = {**names, "Estimate": values("estimate"), "Lower 95%": values("lower95"), "Upper 95%": values("upper95")}
-    if details.get("threshold") is not None:
-        shown["Chance above the threshold"] = _formatted(table["above"], ".1%")
+        if kind == "trajectory":
+            shown = {"Sampled": _formatted(table["sampled"], ","), "Group": table["label"]}
+        elif kind == "priors":
+            shown = {"Prior": table["prior"]}
+        else:
+            settings = details["settings"].items()
+            shown = {each.label: table[key] if each.choices else table[key].map(number) for key, each in settings}
+        shown |= {"Estimate": values("estimate"), "Lower 95%": values("lower95"), "Upper 95%": values("upper95")}
+        if details.get("threshold") is not None:
+            shown["Chance above the threshold"] = _formatted(table["above"], ".1%")
     return pd.DataFrame(shown)
 
 
