@@ -58,9 +58,9 @@ def agency_file() -> bytes:
         "LIFESAT": np.clip(np.rint(rng.normal(6.8 + 0.7 * luck, 1.7)), 0, 10),
         "INCOME": np.round(rng.lognormal(7.2 + 0.12 * education + 0.2 * luck, 0.4), -1),
     }
-    frame = pd.DataFrame(answers).astype("int32").assign(FINALWT=weight)
     for name, codes in _NON_ANSWERS.items():
-        frame[name] = np.where(rng.random(PEOPLE) < 0.03, rng.choice(list(codes), PEOPLE), frame[name]).astype("int32")
+        answers[name] = np.where(rng.random(PEOPLE) < 0.03, rng.choice(list(codes), PEOPLE), answers[name])
+    frame = pd.DataFrame(answers).astype("int32").assign(FINALWT=weight)
     # Fay's method, people x replicates: a column of a Hadamard matrix says which half of a stratum is weighted up.
     signs = linalg.hadamard(REPLICATES)[1 + stratum] * (2 * half - 1)[:, None]
     frame[[f"REPWT{at + 1}" for at in range(REPLICATES)]] = weight[:, None] * (1 + (1 - FAY) * signs)

@@ -227,8 +227,16 @@ def two_estimators(follows: float, n: int) -> Shown:
     plots = []
     for measure, title in (("MARE", "Actual error (MARE)"), ("MCV", "Reported error (MCV)")):
         bars = [
-            look.bars(SIZE_CLASSES, 100 * part[measure], name, look.tint(look.PALETTE[at % 2], 0.5 if at > 1 else 1))
-            | {"texttemplate": "%{y:.0f}", "textposition": "outside", "constraintext": "none", "cliponaxis": False}
+            look.bars(
+                SIZE_CLASSES,
+                100 * part[measure],
+                name,
+                look.tint(look.PALETTE[at % 2], 0.5 if at > 1 else 1),
+                texttemplate="%{y:.0f}",
+                textposition="outside",
+                constraintext="none",
+                cliponaxis=False,
+            )
             for at, (name, part) in enumerate(table.groupby(level=0, sort=False))
         ]
         plots.append(look.Panel(title, bars))

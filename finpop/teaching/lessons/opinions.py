@@ -139,12 +139,11 @@ def incoherent_beliefs(own: float, between: float) -> Shown:
     check = prior.check()
     ends = valid_range(prior, (0, 1))
     low, high = (np.ceil(100 * ends[0]) / 100 + 0.0, np.floor(100 * ends[1]) / 100 + 0.0) if ends else (1, 0)
+    chart = priors.region(prior, (0, 0), (0, 1))
+    chart.update_layout(height=HEIGHT, xaxis_automargin=True, yaxis_automargin=True)
     room = f"Given the first, the second must lie from {low:.2f} to {high:.2f}."
     return Shown(
-        priors.region(prior, (0, 0), (0, 1))
-        .update_layout(height=HEIGHT)
-        .update_xaxes(automargin=True)
-        .update_yaxes(automargin=True),
+        chart,
         f"The beliefs {own:.2f} and {between:.2f} {'fit together' if check.ok else 'cannot be held together'}. "
         + (room if low <= high else "No value of the second can mend this."),
         "Half go by bus, 30% by car and 20% by bike. Shares add to 100%, so doubt about one is doubt about the others. "
