@@ -1,7 +1,7 @@
 """What the design hands back: the covariance of a set of estimates, kept in a form that never needs all its entries."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -101,10 +101,6 @@ class Covariance:
         term = Term(Independent(), errors, error, estimate, [loadings[error, estimate]])
         variances = (loadings**2).sum(axis=0)
         return cls(variances, df, scale=np.ones(count), terms=(term,), exact=exact, emptied=np.zeros(count, dtype=int))
-
-    def scaled(self, factors: np.ndarray) -> "Covariance":
-        """That of the estimates times `factors`."""
-        return replace(self, variances=self.variances * factors**2, scale=self.scale * factors)
 
     def matrix(self, other: "Covariance | None" = None, rows: np.ndarray | None = None) -> np.ndarray:
         """The covariances with the estimates of `other`, of the same survey, or else among these or their `rows`."""

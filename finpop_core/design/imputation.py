@@ -46,17 +46,15 @@ class Combined(Covariance):
     within: tuple[Covariance, ...]
     deviations: np.ndarray
 
-    def scaled(self, factors: np.ndarray) -> "Combined":
-        within = tuple(each.scaled(factors) for each in self.within)
-        return replace(self, variances=self.variances * factors**2, within=within, deviations=self.deviations * factors)
-
     def matrix(self, other: Covariance | None = None, rows: np.ndarray | None = None) -> np.ndarray:
         ours = self.deviations if rows is None else self.deviations[:, rows]
-        if isinstance(other, Combined):
-            within = [one.matrix(each, rows) for one, each in zip(self.within, other.within, strict=True)]
-            return np.add(np.mean(within, axis=0), ours.T @ other.deviations)
         between = ours.T @ ours if other is None else 0
-        return np.add(np.mean([one.matrix(other, rows) for one in self.within], axis=0), between)
+        partners = [other] * len(self.within)
+        if isinstance(other, Combined):
+            between = ours.T @ other.deviations
+            partners = [*other.within]
+        within = [one.matrix(partner, rows) for one, partner in zip(self.within, partners, strict=True)]
+        return np.mean(within, axis=0) + between
 
 
 def rubin(estimates: Sequence[np.ndarray], covariances: Sequence[Covariance]) -> tuple[np.ndarray, Covariance]:

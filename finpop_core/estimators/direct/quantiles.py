@@ -72,7 +72,8 @@ def woodruff(sample: Sample, form: Form, interval: str) -> Answer:
     usual = ends(TAILS_95)
     lower, upper = usual
     slope = divide(upper - lower, 2 * t_quantile(fit.df, 0.975) * se, 0)
-    scaled = fit.covariance.scaled(np.where(np.isnan(estimate), np.nan, slope))
+    slope[np.isnan(estimate)] = np.nan
+    scaled = replace(fit.covariance, variances=fit.variance * slope**2, scale=fit.covariance.scale * slope)
     spread = Estimate(estimate, np.sqrt(scaled.variances), fit.df, ends=ends, covariance=scaled)
     if interval != "auto":
         return Answer(spread, fit)
