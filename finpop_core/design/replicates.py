@@ -140,11 +140,16 @@ class Replicates:
 
 @dataclass(frozen=True, eq=False)
 class ReplicateWeights:
-    """A survey's replicate weights. `values` are the table's own columns, not copies; `base` multiplies them."""
+    """A survey's replicate weights. `values` are the table's own columns, not copies; `base` multiplies them.
+
+    `by_row` is a copy of the values as rows x replicates, from which one pass over the rows gives every total.
+    Making it pays only if many questions follow.
+    """
 
     declared: Replicates
     values: tuple[np.ndarray, ...]
     base: np.ndarray | None = None
+    by_row: np.ndarray | None = None
 
     @classmethod
     def read(
@@ -248,4 +253,9 @@ class ReplicateWeights:
             np.add(index, at * count, out=places[:, at], casting="unsafe")
         starts = np.arange(0, n * width + 1, width, dtype=np.int32 if n * width < 2**31 else np.int64)
         table = sparse.csc_array((entries.ravel(), places.ravel(), starts), (count * width, n))
-        return np.array([table @ each for each in self.values]).reshape(-1, width, count).swapaxes(1, 2)
+        if self.by_row is None:
+            found = np.array([table @ each for each in self.values])
+        else:
+            table.eliminate_zeros()
+            found = (table @ self.by_row).T
+        return found.reshape(-1, width, count).swapaxes(1, 2)
