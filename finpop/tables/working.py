@@ -1,7 +1,7 @@
 """A survey laid out for answering many questions in a row, which repays work that one question would not."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,25 +9,20 @@ import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.design.survey import Survey
+from finpop_core.studies.sampling import encoded
 
 # More replicate weights than these are not copied.
 MOST_COPIED = 40_000_000
 
 
-def _coded(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Text as a categorical column, whose labels need not be looked up again."""
-    values = columns.column(frame, name)
-    return values.astype("category") if isinstance(values.dtype, pd.StringDtype) else values
-
-
-def working_copy(survey: Survey, names: Iterable[str]) -> Survey:
+def working_copy(survey: Survey, names: Sequence[str]) -> Survey:
     """The same survey for questions about the columns `names` alone. It gives the same answers, sooner."""
     frame = survey.frame
     new = copy.copy(survey)
     replicates = survey.replicate_weights
     design = [name for name in (survey.strata, survey.weight, *survey.cluster_columns) if name is not None]
-    kept = {name: frame[name] for name in design} | {name: _coded(frame, name) for name in names}
+    kept = pd.DataFrame({name: columns.column(frame, name) for name in (*design, *names)}, copy=False)
     if replicates and survey.n * len(replicates.values) <= MOST_COPIED:
         replicates = replace(replicates, by_row=np.stack(replicates.values, axis=1, dtype=float))
-    vars(new).update(_frame=pd.DataFrame(kept, copy=False), replicate_weights=replicates)
+    vars(new).update(_frame=encoded(kept, names), replicate_weights=replicates)
     return new

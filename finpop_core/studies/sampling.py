@@ -1,6 +1,6 @@
 """A population as a census, and nested random parts of a sample."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -21,11 +21,10 @@ def census(population: pd.DataFrame, strata: str | None = None) -> Survey:
     return Survey(population, strata, dict(zip(labels, np.bincount(index), strict=True)))
 
 
-def encoded(population: pd.DataFrame, *names: str | None) -> pd.DataFrame:
-    """The population with these columns of text as categories, which are quicker to group again and again."""
-    return population.astype(
-        {name: "category" for name in names if name and columns.column(population, name).dtype == "str"}
-    )
+def encoded(frame: pd.DataFrame, names: Iterable[str | None]) -> pd.DataFrame:
+    """The table with these columns of text as categories, which are quicker to group again and again."""
+    of_text = [name for name in names if name and isinstance(columns.column(frame, name).dtype, pd.StringDtype)]
+    return frame.astype(dict.fromkeys(of_text, "category"))
 
 
 def ranks(group: np.ndarray, keys: np.ndarray) -> np.ndarray:

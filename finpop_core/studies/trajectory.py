@@ -155,7 +155,7 @@ def trajectory(
     if isinstance(population, Survey) and strata not in (None, population.strata):
         raise InputError("A Survey has its own strata.", "Leave out strata=, or declare them in the Survey.")
     grouped = {strata, *question.groupings} - {order}
-    whole = population if isinstance(population, Survey) else census(encoded(population, *grouped), strata)
+    whole = population if isinstance(population, Survey) else census(encoded(population, grouped), strata)
     last = call.on(whole)
     keys = _keys(last)
     names = dict(last.table.filter(["domain", "category"]).items())
