@@ -51,17 +51,29 @@ class Strata:
             n = 1 / (1 / (scale * S2) + 1 / self.N)
         return np.clip(n, self.least, self.most)
 
-    def smallest(self, allocation: str, is_enough: Callable[[np.ndarray], bool]) -> np.ndarray:
-        """The smallest allocation that is enough, not rounded. If none is, the largest."""
-        low = 1e-3
-        high = 1e30
-        for _ in range(62):
-            middle = (low * high) ** 0.5
-            if is_enough(self.allocated(allocation, middle)):
-                high = middle
-            else:
-                low = middle
-        return self.allocated(allocation, high)
+
+def smallest(allocated: Callable[[float], np.ndarray], is_enough: Callable[[np.ndarray], bool]) -> np.ndarray:
+    """Of allocations that grow with a scale, the smallest that is enough, not rounded. If none is, the largest."""
+    low = 1e-3
+    high = 1e30
+    for _ in range(62):
+        middle = (low * high) ** 0.5
+        if is_enough(allocated(middle)):
+            high = middle
+        else:
+            low = middle
+    return allocated(high)
+
+
+def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """Whole numbers that add up to `total`, as near to proportional to `shares` as their bounds allow."""
+    shares = np.maximum(shares, 1e-9 * shares.max()) if shares.any() else most
+    W = shares / shares.sum()
+    exact = smallest(lambda scale: np.clip(scale * W, least, most), lambda n: n.sum() >= total)
+    whole = np.floor(exact + 1e-9)
+    by_remainder = np.argsort(whole - exact, kind="stable")
+    whole[by_remainder[: max(int(total - whole.sum()), 0)]] += 1
+    return whole
 
 
 def whole_within(exact: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from finpop.planning.allocation import Strata, whole_within
+from finpop.planning.allocation import LEAST, allocate
 from finpop.simulation.sampler import inclusion_probabilities, madow
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, counted, quoted
@@ -41,19 +41,17 @@ def systematic(pi: np.ndarray, start: float) -> np.ndarray:
 
 def _allocated(n: int | Mapping[Any, int], labels: list[Any], counts: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """The units to draw in each stratum: as given, or in proportion to the strata's `amounts`."""
-    if isinstance(n, Mapping | pd.Series):
-        if len(n) > len(labels):
-            raise InputError("A sample size is given for a stratum that the list lacks.", "Check the labels.")
-        found = columns.lookup(labels, n, "sample sizes")
-        if (wrong := (found < np.minimum(2, counts)) | (found > counts) | (found % 1 != 0)).any():
-            where = named(labels, wrong)
-            raise InputError(f"The sample size of {where} is not possible.", "Give a whole number from 2 to its size.")
-        return found.astype(int)
-    ones = np.ones(len(counts))
-    strata = Strata(amounts, ones, cost=ones, most=counts)
-    total = limits.whole_number("number to draw", n, int(strata.least.sum()), int(counts.sum()))
-    exact = strata.smallest("proportional", lambda each: each.sum() >= total)
-    return whole_within(exact, ones, total).astype(int)
+    least = np.minimum(LEAST, counts)
+    if not isinstance(n, Mapping | pd.Series):
+        total = limits.whole_number("number to draw", n, least.sum(), counts.sum())
+        return allocate(total, amounts, least, counts)
+    if len(n) > len(labels):
+        raise InputError("A sample size is given for a stratum that the list lacks.", "Check the labels.")
+    found = columns.lookup(labels, n, "sample sizes")
+    if (wrong := (found < least) | (found > counts) | (found % 1 != 0)).any():
+        where = named(labels, wrong)
+        raise InputError(f"The sample size of {where} is not possible.", "Give a whole number from 2 to its size.")
+    return found
 
 
 def _paragraph(

@@ -1,5 +1,6 @@
 """Looking forward: what more sample would buy, and where to put it."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from numbers import Real
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from finpop.planning.allocation import allocate
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, match
@@ -26,23 +28,6 @@ from finpop_core.studies import wording
 
 ALLOCATIONS = {"proportional": "Proportional", "neyman": "Neyman", "power": "Power"}
 FORECASTS = {"bayes_linear": linear.forecast, "predictive": predictive.forecast}
-
-
-def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """Whole numbers that add up to `total`, as near to proportional to `shares` as their bounds allow."""
-    shares = np.maximum(shares, 1e-9 * shares.max()) if shares.any() else most
-    low = 1e-300
-    high = float((most / shares).max())
-    for _ in range(70):
-        middle = np.sqrt(low) * np.sqrt(high)
-        if np.clip(middle * shares, least, most).sum() < total:
-            low = middle
-        else:
-            high = middle
-    exact = np.clip(high * shares, least, most)
-    whole = np.floor(exact + 1e-9)
-    whole[np.argsort(whole - exact, kind="stable")[: max(int(total - whole.sum()), 0)]] += 1
-    return whole
 
 
 def _steadied(unit: np.ndarray, sample: Sample) -> np.ndarray:
@@ -124,15 +109,13 @@ class Forecast:
     def plan(self, shares: np.ndarray, margin: float) -> np.ndarray:
         """The smallest sample, allocated by `shares`, that reaches `margin`."""
         n = self.survey.sampled
-        low = self.survey.n - 1
-        high = int(self.most.sum())
-        while high - low > 1:
-            middle = (low + high) // 2
-            if self.margin(allocate(middle, shares, n, self.most)) <= margin:
-                high = middle
-            else:
-                low = middle
-        return allocate(high, shares, n, self.most).astype(int)
+
+        def is_enough(total: int) -> bool:
+            return self.margin(allocate(total, shares, n, self.most)) <= margin
+
+        largest = int(min(self.most.sum(), 1e18))
+        total = bisect_left(range(largest), True, lo=self.survey.n, key=is_enough)
+        return allocate(total, shares, n, self.most).astype(int)
 
 
 def _rules(sample: Sample, forecast: Forecast, outcome: np.ndarray, power: float) -> dict[str, np.ndarray]:

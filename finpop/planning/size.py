@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop.planning.allocation import ALLOCATIONS, Strata, whole_within
+from finpop.planning.allocation import ALLOCATIONS, Strata, smallest, whole_within
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
@@ -238,6 +239,7 @@ def sample_size(
     per_unit = per_answer * rate
     most = sizes * rate
     layers = Strata(sizes, unit * (1 + (b - 1) * icc), per_answer, most)
+    allocated = partial(layers.allocated, allocation)
     z = special.ndtri((1 + level) / 2)
     multiplier = z * N if is_total else z
 
@@ -251,14 +253,14 @@ def sample_size(
         money = _within("budget", budget)
         if (least := np.ceil(layers.least / rate) @ per_unit) > money:
             raise InputError(f"The smallest sample, two in each stratum, costs {least:,.6g}.", "Raise the budget.")
-        exact = layers.smallest(allocation, lambda n: n @ per_answer >= money)
+        exact = smallest(allocated, lambda n: n @ per_answer >= money)
         drawn = whole_within(exact / rate, per_unit, money)
     else:
         e = _within("margin of error", margin, high=1 if "share" in table and not is_total else math.inf)
         if groups:
             exact = _for_each_group(layers, (e / z) ** 2, groups == "planned")
         else:
-            exact = layers.smallest(allocation, lambda n: reached(n) <= e)
+            exact = smallest(allocated, lambda n: reached(n) <= e)
         slack = 1 + 1e-9
         if (exact > most * slack).any() or (not groups and reached(exact) > e * slack):
             raise InputError("Too few would answer, even if all were asked.", "Accept a wider margin.")

@@ -4,7 +4,7 @@ import pytest
 
 import finpop_core as fp
 from finpop.analysis.effort import check_groups
-from finpop.planning.forecast import allocate
+from finpop.planning.allocation import allocate
 from finpop.simulation import sampler
 from finpop_core.studies import sampling
 from finpop_core.studies.sweeps import Scenario
