@@ -12,6 +12,7 @@ from finpop.simulation.sampler import inclusion_probabilities, madow
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import named, text
+from finpop_core.design.stages import Level
 from finpop_core.design.survey import Survey
 from finpop_core.studies.sampling import ranks
 
@@ -107,16 +108,15 @@ def drawn(
             columns.column(frame, name)
     if per_cluster is not None and cluster is None:
         raise InputError("A number for each cluster needs clusters.", "Name their column (cluster=).")
-    rng = np.random.default_rng(limits.whole_number("seed", seed, 0, 2**63))
+    rng = np.random.default_rng(limits.check_seed(seed))
     N = len(frame)
     stratum, labels = columns.codes(frame, strata, complete=True) if strata else (np.zeros(N, int), ["All"])
 
     # The units of the first stage are the rows, or each stratum's clusters. `home` is each unit's stratum.
-    unit = np.arange(N)
-    home = stratum
-    if cluster:
-        within, names = columns.codes(frame, cluster, complete=True)
-        unit, home, _ = columns.crossed(stratum, len(labels), within, len(names))
+    level = Level.within(stratum, len(labels), frame, cluster)
+    unit = level.of_rows
+    home = level.parent
+    counts = level.sampled
     M = len(home)
     sizes: np.ndarray = np.ones(M)
     if size is not None:
@@ -126,7 +126,6 @@ def drawn(
             raise InputError(
                 f"Some units have no positive '{size}', so they could never be drawn.", "Give them a small one."
             )
-    counts = np.bincount(home)
     wanted = _allocated(n, labels, counts, np.bincount(home, sizes))
     first_row = np.unique(unit, return_index=True)[1]
     rank = columns.codes(frame, order, complete=True)[0][first_row] if order else np.zeros(M)
