@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,9 @@ from finpop.planning.allocation import allocate
 from finpop_core.base.columns import divide, locate
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.labels import Label, match
-from finpop_core.base.limits import require
+from finpop_core.base.limits import within
 from finpop_core.base.thresholds import AMPLE_DF, LASTING_WIDENING, POOLED_DF
-from finpop_core.design.survey import Survey
+from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.doubt import check_doubt
 from finpop_core.estimators.methods import METHODS
@@ -200,11 +199,10 @@ def look_ahead(
         True
     """
     one_of("statistic for planning", statistic, ("mean", "total", "proportion", "size", "ratio"))
-    require("target margin", margin, Real | None, "a positive number")
-    require("power", power, Real, "a number from 0 to 1")
-    require("survey", survey, Survey, "a Survey")
-    if (margin is not None and not margin > 0) or not 0 <= power <= 1:
-        raise InputError("The target margin must be positive, and the power from 0 to 1.", "Change whichever is not.")
+    if margin is not None:
+        within("The target margin", margin, "It must be positive.", closed="right")
+    within("The power", power, "Give a number from 0 to 1.", high=1, closed="both")
+    checked_survey(survey)
     question = Question(variable, by, statistic, denominator, category)
     method = _method_for(prior, statistic, method)
     check_doubt(doubt, prior is not None)

@@ -15,10 +15,12 @@ from finpop.planning.allocation import ALLOCATIONS, Strata, smallest, whole_with
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.limits import within
 from finpop_core.estimators.doubt import check_doubt
 from finpop_core.priors.categorical import CategoricalPrior
 
 MOST_FOR_A_LIMIT = 1_000_000
+_A_FRACTION = "Give a number above 0 and below 1."
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +47,6 @@ class Plan:
     margin_at: Callable[[float, float], float] | None = None
 
 
-def _within(name: str, value: object, *, low: float = 0, high: float = math.inf, closed: str = "") -> float:
-    """By default any positive number. `closed` lists the ends that are allowed: "[", "]" or both."""
-    number = float(value) if isinstance(value, Real) else math.nan
-    has_low = "[" in closed
-    has_high = "]" in closed
-    if not (low < number < high or (has_low and number == low) or (has_high and number == high)):
-        span = f"{'from' if has_low else 'above'} {low:g}"
-        if high < math.inf:
-            span += f" {'to' if has_high else 'and below'} {high:g}"
-        raise InputError(f"The {name} is {value}.", f"Give a number {span}.")
-    return number
-
-
 def _rounded_up(x: Any) -> Any:
     """A whole number is not raised by its rounding error."""
     return np.ceil(x - 1e-9)
@@ -66,7 +55,8 @@ def _rounded_up(x: Any) -> Any:
 def _described(strata: pd.DataFrame | None, population: float | None, given: dict[str, float | None]) -> pd.DataFrame:
     """A row for each stratum, with whatever its own columns do not say taken from the whole population's figures."""
     if strata is None:
-        size = math.inf if population is None else _within("population", population, low=2, closed="[]")
+        size = math.inf if population is None else population
+        size = within("The population", size, "Give a number from 2.", low=2, closed="both")
         table = pd.DataFrame({"size": [size]}, ["All"])
     elif not isinstance(strata, pd.DataFrame) or "size" not in strata or strata.empty:
         raise InputError("The strata are not a table with a column 'size'.", "Give a row for each stratum.")
@@ -84,9 +74,9 @@ def _unit_variances(table: pd.DataFrame) -> np.ndarray:
         raise InputError("A plan needs one guess of the spread.", "Give either sd= for a mean, or share= for a share.")
     if "sd" in table:
         # One of several strata may have no spread.
-        closed = "[" if len(table) > 1 else ""
-        return np.square([_within("spread", each, closed=closed) for each in table["sd"]])
-    p = np.array([_within("share, as a fraction,", each, high=1) for each in table["share"]])
+        closed: Any = "left" if len(table) > 1 else "neither"
+        return np.square([within("The spread", each, closed=closed) for each in table["sd"]])
+    p = np.array([within("The share, as a fraction,", each, _A_FRACTION, high=1) for each in table["share"]])
     # S^2 = N / (N - 1) p (1 - p).
     return p * (1 - p) / (1 - 1 / np.maximum(table["size"].to_numpy(), 2))
 
@@ -181,17 +171,23 @@ def sample_size(
     for name, value in {"sd": sd, "share": share, "population": population}.items():
         limits.require(name, value, Real | None, "a number")
     doubt = check_doubt(doubt, prior is not None)
-    rate = _within("response rate", response_rate, high=1, closed="]")
-    icc = _within("correlation within clusters", icc, high=1, closed="[]")
-    unit_cost = _within("cost of a unit", unit_cost)
-    cluster_cost = _within("cost of a cluster", cluster_cost, closed="[")
+    rate = within("The response rate", response_rate, "Give a number above 0 to 1.", high=1, closed="right")
+    icc = within("The correlation within clusters", icc, "Give a number from 0 to 1.", high=1, closed="both")
+    unit_cost = within("The cost of a unit", unit_cost)
+    cluster_cost = within("The cost of a cluster", cluster_cost, "Give a number from 0.", closed="left")
     if sum(each is not None for each in (margin, budget, limit)) != 1:
         raise InputError("A plan needs one aim.", "Give a margin, a budget or a limit.")
     if cluster_size is None and cluster_cost and icc:
         cluster_size = max(math.sqrt(cluster_cost * rate / unit_cost * (1 - icc) / icc), 1)
     if cluster_size is None and (icc or cluster_cost):
         raise InputError("The clusters have no size.", "Give cluster_size=, or both icc= and cluster_cost=.")
-    b = _within("size of a cluster", 1 if cluster_size is None else cluster_size, low=1, closed="[")
+    b = within(
+        "The size of a cluster",
+        1 if cluster_size is None else cluster_size,
+        "Give a number from 1.",
+        low=1,
+        closed="left",
+    )
     is_total = statistic == "total"
     is_allocated = allocation != "proportional"
     if (strata is None and (groups or is_allocated)) or (groups and is_allocated):
@@ -206,8 +202,9 @@ def sample_size(
             raise InputError("A limit is planned for a simple random sample, with no doubt.", "Leave out the rest.")
         table = _described(None, population, {})
         size = table["size"].item()
-        limit = _within("limit, as a fraction,", limit, high=1)
-        expected = _within("expected share of failures", share or 0, high=limit, closed="[")
+        limit = within("The limit, as a fraction,", limit, _A_FRACTION, high=1)
+        remedy = "Give a number from 0 and below the limit."
+        expected = within("The expected share of failures", share or 0, remedy, high=limit, closed="left")
         answers = _for_a_limit(limit, expected, size, prior, level)
         asked = answers / rate
         n = int(_rounded_up(asked))
@@ -250,13 +247,15 @@ def sample_size(
         return multiplier * math.sqrt(variance)
 
     if budget is not None:
-        money = _within("budget", budget)
+        money = within("The budget", budget)
         if (least := np.ceil(layers.least / rate) @ per_unit) > money:
             raise InputError(f"The smallest sample, two in each stratum, costs {least:,.6g}.", "Raise the budget.")
         exact = smallest(allocated, lambda n: n @ per_answer >= money)
         drawn = whole_within(exact / rate, per_unit, money)
     else:
-        e = _within("margin of error", margin, high=1 if "share" in table and not is_total else math.inf)
+        e = within("The margin of error", margin)
+        if "share" in table and not is_total:
+            within("The margin of error", margin, _A_FRACTION, high=1)
         if groups:
             exact = _for_each_group(layers, (e / z) ** 2, groups == "planned")
         else:

@@ -1,13 +1,11 @@
 """Drawing samples from a population by one of five designs, and its true values."""
 
-from numbers import Integral
-
 import numpy as np
 import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.base.limits import require
+from finpop_core.base.limits import whole_number
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.question import Question
@@ -82,13 +80,8 @@ class Sampler:
         clusters: int | None = None,
     ) -> None:
         one_of("design", design, DESIGNS)
-        require("sample size", n, Integral, "a whole number")
-        require("number of clusters", clusters, Integral | None, "a whole number")
         N = len(population)
-        if not 2 <= n <= N:
-            raise InputError(
-                f"A sample of {n:,} cannot be drawn from {N:,} units.", "Choose a smaller sample, of at least 2."
-            )
+        whole_number("sample size", n, 2, N)
         if {"simple": "", "stratified": strata, "pps": size}.get(design, cluster) is None:
             raise InputError(
                 f"The design '{DESIGNS[design]}' needs a column to work with.",
@@ -107,9 +100,8 @@ class Sampler:
             self.members = np.split(np.argsort(index, kind="stable"), np.cumsum(counts)[:-1])
             M = len(counts)
             usual = n * M / N if design == "cluster" else min(M, n) / 2
-            self.selected = m = max(round(usual), 2) if clusters is None else clusters
-            if not 2 <= m <= M:
-                raise InputError(f"{m:,} of the {M:,} clusters cannot be selected.", "Choose fewer, and at least 2.")
+            m = max(round(usual), 2) if clusters is None else clusters
+            self.selected = whole_number("number of clusters to select", m, 2, M)
 
     def draw(self, rng: np.random.Generator) -> Survey:
         population = self.population

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from numbers import Integral, Real
 from types import UnionType
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from finpop_core.base.errors import InputError
 
@@ -53,10 +55,24 @@ def check_seed(seed: object) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
+def within(
+    name: str,
+    value: Any,
+    remedy: str = "Give a number above 0.",
+    *,
+    low: float = 0,
+    high: float = np.inf,
+    closed: Literal["neither", "left", "right", "both"] = "neither",
+) -> float:
+    """A keyword that must be a number in a range: by default any positive one. `closed` names the ends allowed."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value not in pd.Interval(low, high, closed):
+        raise InputError(f"{name} is {value}.", remedy)
+    return float(value)
+
+
 def check_level(level: float) -> None:
     """A level is a probability, not a percentage."""
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"The interval's level is {level}.", "Give a number between 0 and 1, such as 0.95.")
+    within("The interval's level", level, "Give a number between 0 and 1, such as 0.95.", high=1)
 
 
 def switch(name: str, value: object) -> bool:
@@ -68,8 +84,7 @@ def switch(name: str, value: object) -> bool:
 
 def positive(name: str, value: object, hint: str) -> None:
     """A keyword that must be a finite number above zero."""
-    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-        raise InputError(f"{name} is {value}.", f"Give a positive number; {hint}")
+    within(name, value, f"Give a positive number; {hint}")
 
 
 def check_progress(progress: Progress) -> None:

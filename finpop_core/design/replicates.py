@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -82,9 +81,10 @@ class Replicates:
         one_of("method of replication", self.method, REPLICATE_METHODS)
         one_of("centre of the replicates", self.centre, _CENTRES)
         object.__setattr__(self, "centre", _CENTRES[self.centre])
-        if self.method == "fay" and not (isinstance(self.rho, Real) and 0 <= self.rho < 1):
-            raise InputError(f"Fay's coefficient is {self.rho}.", "Give rho from 0 to below 1; 0.5 is the most usual.")
-        if self.method != "fay" and self.rho is not None and not np.array_equal(self.rho, 0):
+        if self.method == "fay":
+            remedy = "Give rho from 0 to below 1; 0.5 is the most usual."
+            limits.within("Fay's coefficient", self.rho, remedy, high=1, closed="left")
+        elif self.rho is not None and not np.array_equal(self.rho, 0):
             raise InputError(f"The method '{self.method}' has no use for rho.", "Leave it out, or use method='fay'.")
         for name, value in {"scale": self.scale, "df": self.df}.items():
             if value is not None:

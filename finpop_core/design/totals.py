@@ -161,8 +161,8 @@ def lay_out(
     """Check the totals against the sample. The population's `size` is stated, `known` or `estimated`."""
     if not isinstance(totals, Mapping) or not totals:
         raise InputError("No totals were given.", "Give {column: {category: count}} or {column: total}.")
-    if size is not None and not (isinstance(size, Real) and 0 < size < 1e15):
-        raise InputError(f"The population's size is {size}.", "Give a positive number.")
+    if size is not None:
+        limits.within("The population's size", size, "Give a positive number.", high=1e15)
     margins = []
     sums = {}
     for key, given in totals.items():
