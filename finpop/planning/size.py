@@ -14,7 +14,7 @@ from scipy import special
 from finpop.planning.allocation import ALLOCATIONS, Strata, smallest, whole_within
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
-from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, refuse_unused
 from finpop_core.base.limits import within
 from finpop_core.estimators.doubt import check_doubt
 from finpop_core.priors.categorical import CategoricalPrior
@@ -60,9 +60,8 @@ def _described(strata: pd.DataFrame | None, population: float | None, given: dic
         table = pd.DataFrame({"size": [size]}, ["All"])
     elif not isinstance(strata, pd.DataFrame) or "size" not in strata or strata.empty:
         raise InputError("The strata are not a table with a column 'size'.", "Give a row for each stratum.")
-    elif unknown := [name for name in strata if name not in ("size", *given)]:
-        raise InputError(f"A plan has no use for the columns {quoted(unknown)}.", "Put the labels in the index.")
     else:
+        refuse_unused("A plan's table of strata has", strata, ("size", *given), "Put the labels in the index.")
         table = pd.DataFrame({name: columns.numbers(strata, name, complete=True) for name in strata}, strata.index)
         if table["size"].min() < 1 or population not in (None, table["size"].sum()):
             raise InputError("A stratum is empty, or the sizes do not add up to the population.", "Check the sizes.")

@@ -9,7 +9,7 @@ import pandas as pd
 from finpop.simulation.sampler import AREA_WEIGHT, DESIGNS, UNIT_WEIGHT, Sampler, truth
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, quoted
+from finpop_core.base.errors import InputError, quoted, refuse_unused
 from finpop_core.base.labels import Label
 from finpop_core.base.limits import Progress, require
 from finpop_core.base.notes import Caution, Note, Wording
@@ -35,7 +35,7 @@ def _known(frame: pd.DataFrame, asked: Question, kinds: str | None, covariates: 
     if len(asked.groupings) != 1:
         raise InputError("Small-area methods need one column of areas.", "Choose it as the grouping.")
     area = columns.column(frame, asked.groupings[0])
-    known = {"sizes": frame.groupby(area, observed=True).size(), "covariates": list(covariates), "post_stratum": kinds}
+    known = {"sizes": frame.groupby(area, observed=True).size(), "covariates": covariates, "post_stratum": kinds}
     if covariates:
         numeric = pd.DataFrame({name: columns.numbers(frame, name, complete=True) for name in covariates})
         known["means"] = numeric.groupby(area.to_numpy()).mean().reset_index(names="(area)")
@@ -48,8 +48,8 @@ def _check_use(design: str, area_methods: Iterable[Method], **given: object) -> 
     """Refuse what neither the design nor any of the small-area methods would use."""
     by_design = {"pps": ["size"], "cluster": ["cluster", "clusters"], "two_stage": ["size", "cluster", "clusters"]}
     used = {*by_design.get(design, ()), *(name for each in area_methods for name in each.parameters)}
-    if unused := [name for name, value in given.items() if value is not None and name not in used]:
-        raise InputError(f"This design and these methods have no use for {quoted(unused)}.", "Leave it out.")
+    stated = [name for name, value in given.items() if value is not None]
+    refuse_unused("This design and these methods have", stated, used)
 
 
 def _priors(given: Mapping[str, Prior], methods: Mapping[str, Method], statistic: str) -> dict[str, Prior | None]:
@@ -128,8 +128,7 @@ def repeated_sampling(
     require("population", population, pd.DataFrame, "a table of every unit")
     require("methods", methods, Collection, "a list of their keys")
     require("priors", priors, Mapping | None, "each prior by its name")
-    covariates = () if covariates is None else covariates
-    require("covariates", covariates, list | tuple | pd.Index | np.ndarray, "a list of columns")
+    covariates = columns.names(covariates)
     chosen = {key: method_named(key) for key in methods}
     if not chosen:
         raise InputError("No method was chosen.", "Choose at least one.")
@@ -143,7 +142,7 @@ def repeated_sampling(
         cluster=cluster,
         clusters=clusters,
         post_stratum=post_stratum,
-        covariates=list(covariates) or None,
+        covariates=covariates or None,
     )
     kept = len(real.table) * len(chosen) * repetitions
     limits.at_most(kept, limits.ROWS, "estimates to keep", "Use fewer repetitions or groups.")

@@ -11,7 +11,7 @@ from finpop.tables.plan import Shape, Variable
 from finpop.tables.working import working_copy
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
-from finpop_core.base.errors import InputError, counted, listing, one_of, quoted
+from finpop_core.base.errors import InputError, counted, listing, one_of, quoted, refuse_unused
 from finpop_core.base.labels import MISSING, text
 from finpop_core.base.notes import Caution, Note
 from finpop_core.design.survey import Survey, checked_survey
@@ -98,10 +98,8 @@ def tabulate(
     limits.check_level(level)
     one_of("method for a table", method, domain_methods("mean"))
     estimator = method_named(method)
-    if unknown := [name for name in options if name not in ("draws", "seed", "interval", "variance", "doubt")]:
-        raise InputError(f"A table has no use for {quoted(unknown)}.", "Leave it out.")
+    refuse_unused("A table has", options, ("draws", "seed", "interval", "variance", "doubt"))
     estimator.check_options({**options, "standardise": standardise, "adjust": adjust})
-    limits.check_progress(progress)
     variables = plan.names_of(frame, variables, "variables", plan.MOST_VARIABLES)
     by = plan.names_of(frame, by, "groupings", plan.MOST_GROUPINGS)
     classes = column_and_standard(standardise)[:1] if standardise is not None else ()

@@ -1,6 +1,6 @@
 """Errors: what is wrong, where, and what to do."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 
 import numpy as np
 
@@ -64,3 +64,11 @@ def one_of(name: str, value: object, options: Iterable[object]) -> None:
     allowed = list(options)
     if not isinstance(value, Hashable) or value not in allowed:
         raise InputError(f"'{value}' is not a known {name}.", f"Use one of {quoted(allowed, 20)}.")
+
+
+def refuse_unused(
+    subject: str, given: Iterable[object], used: Container[object], remedy: str = "Leave it out."
+) -> None:
+    """Refuse names that would otherwise be passed over in silence. `subject` opens the sentence: 'A table has'."""
+    if unused := [name for name in given if name not in used]:
+        raise InputError(f"{subject} no use for {quoted(unused)}.", remedy)

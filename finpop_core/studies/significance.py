@@ -9,7 +9,7 @@ import pandas as pd
 
 from finpop_core.base import limits
 from finpop_core.base.columns import compact
-from finpop_core.base.errors import InputError, listing, quoted
+from finpop_core.base.errors import InputError, listing, refuse_unused
 from finpop_core.base.labels import MISSING, Label, named, text
 from finpop_core.base.thresholds import RARE_COUNT, SIGNIFICANCE, SPARSE_CELLS, THIN_CELL
 from finpop_core.design.imputation import rubin
@@ -283,8 +283,7 @@ def pairwise(
         ['E minus H', 'E minus M', 'H minus M']
     """
     limits.check_level(level)
-    if unknown := [name for name in options if name not in (direct.__kwdefaults__ or ()) or name == "overall"]:
-        raise InputError(f"A comparison of pairs has no use for {quoted(unknown)}.", "Leave it out.")
+    refuse_unused("A comparison of pairs has", options, set(direct.__kwdefaults__ or ()) - {"overall"})
     base = direct(survey, variable, by, statistic, level=level, **options)  # type: ignore[arg-type]
     names = Names(survey.frame, codebook)
     groupings = base.question.groupings
