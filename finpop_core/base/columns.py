@@ -50,6 +50,11 @@ def column(frame: pd.DataFrame, name: Label) -> pd.Series:
     return values
 
 
+def _refuse_rows(name: Label, fault: str, where: np.ndarray, remedy: str) -> None:
+    if where.any():
+        raise InputError(f"Column '{name}' is {fault} in {rows(where)}.", remedy)
+
+
 def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.ndarray:
     """A column as floats, NaN where it is empty; TRUE and FALSE are 1 and 0.
 
@@ -76,27 +81,18 @@ def numbers(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> np.n
     with np.errstate(over="ignore", invalid="ignore"):
         if np.einsum("i,i", array, array) < 1e120:
             return array
-    infinite = np.isinf(array)
-    if infinite.any():
-        raise InputError(f"Column '{name}' is infinite in {rows(infinite)}.", "Correct or empty those cells.")
-    if complete and (missing := np.isnan(array)).any():
-        raise InputError(f"Column '{name}' is missing in {rows(missing)}.", "Fill in those cells.")
-    huge = np.abs(array) > 1e60
-    if huge.any():
-        raise InputError(
-            f"Column '{name}' is too large to compute with in {rows(huge)}.",
-            "Mark such values as missing codes, or use larger units.",
-        )
+    _refuse_rows(name, "infinite", np.isinf(array), "Correct or empty those cells.")
+    if complete:
+        _refuse_rows(name, "missing", np.isnan(array), "Fill in those cells.")
+    remedy = "Mark such values as missing codes, or use larger units."
+    _refuse_rows(name, "too large to compute with", np.abs(array) > 1e60, remedy)
     return array
 
 
 def positive(frame: pd.DataFrame, name: Label, what: str) -> np.ndarray:
     """A complete column of numbers above zero. `what` names one of them in the error."""
     values = numbers(frame, name, complete=True)
-    if (values <= 0).any():
-        raise InputError(
-            f"Column '{name}' is zero or negative in {rows(values <= 0)}.", f"Every {what} must be positive."
-        )
+    _refuse_rows(name, "zero or negative", values <= 0, f"Every {what} must be positive.")
     return values
 
 
@@ -119,7 +115,7 @@ def codes(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> tuple[
         return codes(values.map(text, na_action="ignore").to_frame(name), name, complete=complete)
     if len(index) and index.min() < 0:
         if complete:
-            raise InputError(f"Column '{name}' is missing in {rows(index < 0)}.", "Every row needs a label there.")
+            _refuse_rows(name, "missing", index < 0, "Every row needs a label there.")
         if MISSING not in labels:
             labels.append(MISSING)
         index = np.where(index < 0, labels.index(MISSING), index)

@@ -39,7 +39,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     items = items if isinstance(items, np.ndarray) else list(items)
     words = [str(item) for item in items[:most]]
     if len(items) > most:
-        return f"{', '.join(words)} and {len(items) - most:,} more"
+        words.append(f"{len(items) - most:,} more")
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
