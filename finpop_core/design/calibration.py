@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy import linalg, sparse, special
@@ -67,34 +68,33 @@ def _solve(products: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (lengths * solved.T).T
 
 
-def without_implied(targets: Targets, weights: np.ndarray) -> Targets:
-    """Margins that overlap state some totals twice. Those go, if they agree with the others up to rounding."""
+def independent(targets: Targets, weights: np.ndarray, where: str = "the sample") -> Targets:
+    """Without the totals that follow from the others, as some do where margins overlap.
+
+    Such a total is refused unless it agrees with the others up to rounding.
+    """
     products = targets.products(targets.sums(np.abs(weights)))
     kept = ~dependent_columns(products)
     if kept.all():
         return targets
-    implied = targets.totals[kept] @ _solve(products[kept][:, kept], products[kept])
-    kept |= ~np.isclose(implied, targets.totals, rtol=ROUNDED_TOTALS, atol=0)
-    names = [name for name, keep in zip(targets.names, kept, strict=True) if keep]
-    return replace(targets, X=targets.X[:, np.flatnonzero(kept)], totals=targets.totals[kept], names=names)
-
-
-def check_independent(targets: Targets, weights: np.ndarray, where: str = "the sample") -> None:
-    """Refuse totals of which one follows from the others, or has no row to carry it."""
-    products = targets.products(targets.sums(np.abs(weights)))
-    dependent = dependent_columns(products)
-    if not dependent.any():
-        return
-    at = int(dependent.argmax())
+    names = list(compress(targets.names, kept))
+    totals = targets.totals[kept]
+    # Kept x all totals: each column of X as a combination of those that are kept.
+    slopes = _solve(products[kept][:, kept], products[kept])
+    agrees = kept | np.isclose(totals @ slopes, targets.totals, rtol=ROUNDED_TOTALS, atol=0)
+    if agrees.all():
+        return replace(targets, X=targets.X[:, np.flatnonzero(kept)], totals=totals, names=names)
+    at = agrees.argmin()
+    name = targets.names[at]
     if products[at, at] == 0:
         raise InputError(
-            f"Nothing in {where} can carry the total for {targets.names[at]}.",
+            f"Nothing in {where} can carry the total for {name}.",
             "Merge that category with a similar one, or leave that total out.",
         )
-    parts = np.abs(_solve(products[:at, :at], products[:at, at])) * np.sqrt(np.diag(products)[:at])
-    others = listing(targets.names[each] for each in np.flatnonzero(parts > 1e-4 * parts.max()))
+    parts = np.abs(slopes[:, at]) * np.sqrt(np.diag(products)[kept])
+    others = listing(compress(names, parts > 1e-4 * parts.max()))
     raise InputError(
-        f"The totals are collinear: in {where}, {targets.names[at]} follows from {others}.",
+        f"The totals are collinear: in {where}, {name} follows from {others}.",
         "Make them agree, leave one of them out, or merge the categories.",
     )
 

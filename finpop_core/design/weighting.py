@@ -16,8 +16,7 @@ from finpop_core.design.calibration import (
     Distance,
     Request,
     adjustments,
-    check_independent,
-    without_implied,
+    independent,
 )
 from finpop_core.design.replicates import ReplicateWeights
 from finpop_core.design.survey import Survey
@@ -81,13 +80,11 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
         notes.append(wording.TOTALS_MISS_SIZES(totals=targets.size, sizes=known))
     scale = (targets.size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
     before = survey.weights * scale
-    targets = without_implied(targets, before)
-    check_independent(targets, before)
+    targets = independent(targets, before)
 
     def calibrated(weights: np.ndarray, replicate: str) -> np.ndarray:
-        if not weights.all():
-            check_independent(targets, weights, f"replicate '{replicate}'")
-        return adjustments(targets, weights, request.distance, f" in replicate '{replicate}'")
+        own = targets if weights.all() else independent(targets, weights, f"replicate '{replicate}'")
+        return adjustments(own, weights, request.distance, f" in replicate '{replicate}'")
 
     calibration = Calibration(targets, before, adjustments(targets, before, request.distance))
     new = _reweighted(survey, calibration, scale, calibrated)
