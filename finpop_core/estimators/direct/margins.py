@@ -141,26 +141,26 @@ class Adjusted(Sample):
             self._note_separation(model)
 
     def _keep_complete_rows(self, names: Sequence[str]) -> None:
-        lacking = {name: self.used & columns.column(self.survey.frame, name).isna().to_numpy() for name in names}
-        lost = np.any(list(lacking.values()), axis=0)
+        lacking = np.array([columns.column(self.survey.frame, name).isna() for name in names]) & self.used
+        lost = lacking.any(axis=0)
         if lost.sum() == self.used.sum():
             raise InputError(f"No row has a value of all of {quoted(names)}.", "Allow for fewer columns.")
         if lost.any():
-            which = quoted(name for name, rows in lacking.items() if rows.any())
+            which = quoted(compress(names, lacking.any(axis=1)))
             share = self.weights[lost].sum() / self.weights.sum()
             self.notes.append(wording.COVARIATE_MISSING(rows=lost.sum(), share=share, columns=which))
             self.narrow(~lost)
 
     def _design_matrix(self, terms: dict[str, np.ndarray], count: int) -> np.ndarray:
         """The `count` groups' indicators, then the terms that add something, centred and scaled."""
-        index = self.domains.index[self.used, None]
-        X = np.zeros((len(index), count + len(terms)), order="F")
-        X[:, :count] = index == self.sampled
-        centres = np.array([x.mean() for x in terms.values()])
-        scales = np.array([np.ptp(x.astype(float)) for x in terms.values()])
-        for at, x in enumerate(terms.values()):
-            if scales[at]:
-                X[:, count + at] = (x - centres[at]) / scales[at]
+        index = self.domains.index[self.used]
+        indicators = [index == group for group in self.sampled]
+        X = np.array([*indicators, *terms.values()], dtype=float).T
+        covariates = X[:, count:]
+        centres = covariates.mean(axis=0)
+        scales = np.ptp(covariates, axis=0)
+        covariates -= centres
+        covariates *= columns.divide(1, scales, 0)
         gram = X.T @ X
         idle = dependent_columns(gram[count:, count:])
         names = np.array(list(terms), dtype=object)
