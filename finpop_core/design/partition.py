@@ -343,7 +343,8 @@ class Partition:
         factors = replicates.declared.factors[:, None]
         count = len(replicates.values)
         if statistic.refit is None:
-            estimates = statistic.formula(replicates.totals(self.index, self.count, statistic.columns))
+            index, cells = statistic.cells or (self.index, self.count)
+            estimates = statistic.formula(replicates.totals(index, cells, statistic.columns))
         else:
             estimates = np.array([statistic.refit(replicates.column(at)) for at in range(count)])
         estimates = estimates.reshape(count, -1)

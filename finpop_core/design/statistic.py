@@ -18,6 +18,7 @@ class Statistic:
         scale: per group, what turns the error of a sum of scores into the error of the estimate.
         columns: per-row values, without weights, whose totals determine the statistic.
         formula: from ... x groups x columns of totals to ... x groups x outcomes. NaN where it is undefined.
+        cells: each row's cell and their number, if `formula` takes totals by cell in place of those by group.
         base: for a ratio, each row's weighted denominator.
         refit: in place of `columns` and `formula`, where no totals determine it: the estimates under any row weights.
         across: where every row has a say in every group's estimate, the same estimates as outcomes of one group.
@@ -32,3 +33,4 @@ class Statistic:
     base: np.ndarray | None = None
     refit: Callable[[np.ndarray], np.ndarray] | None = None
     across: "Statistic | None" = None
+    cells: tuple[np.ndarray, int] | None = None

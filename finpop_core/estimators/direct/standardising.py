@@ -9,7 +9,7 @@ import numpy as np
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, listing, quoted
-from finpop_core.base.labels import MISSING, named, text, unmatched
+from finpop_core.base.labels import MISSING, match, named, text, unmatched
 from finpop_core.base.thresholds import THIN_CELL
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
@@ -61,11 +61,10 @@ class Standardised(Sample):
         classes = len(counts)
         self.shares = counts / counts.sum()
         self.classes = [text(labels[at]) for at in counted_in]
-        position = np.full(len(labels), -1)
-        position[counted_in] = np.arange(classes)
-        self._narrow(position[index] >= 0)
-        self.class_of = np.maximum(position[index], 0)
-        self.by_class = self.grouped(self.domains.index * classes + self.class_of, self.domains.count * classes)
+        position = match(labels, self.classes)[index]
+        self._narrow(position >= 0)
+        cell = self.domains.index * classes + np.maximum(position, 0)
+        self.by_class = self.grouped(cell, self.domains.count * classes)
         n = self.by_class.n.reshape(-1, classes)
         # Per domain: it was sampled, but not in every class.
         self.lacking = (n == 0).any(axis=1) & (self.n > 0)
@@ -114,24 +113,24 @@ class Standardised(Sample):
 
     @cached_property
     def averages(self) -> Statistic:
-        means = self.by_class.ratios(self.outcomes())
+        cells = self.by_class
         shares = self.shares
-        estimate = shares @ means.estimate.reshape(self.domains.count, len(shares), -1)
+        means = cells.ratios(self.outcomes())
+
+        def standardised(of_cells: np.ndarray) -> np.ndarray:
+            """From ... x cells x outcomes to ... x domains x outcomes."""
+            *leading, _, outcomes = of_cells.shape
+            return shares @ of_cells.reshape(*leading, -1, len(shares), outcomes)
+
+        estimate = standardised(means.estimate)
         sizes = np.where(np.isnan(estimate[:, 0]), np.nan, self.groups.sizes)
         # A row's score is p_a (N_d / N_da) w (y - the mean of its class in its domain).
-        times = self.by_class.per_row(np.nan_to_num(np.outer(sizes, shares).ravel() * means.scale))
-
-        def formula(sums: np.ndarray) -> np.ndarray:
-            by_class = sums.reshape(*sums.shape[:-1], len(shares), -1)
-            return shares @ divide(by_class[..., :-1], by_class[..., -1:])
-
-        # Only replicates use the totals of each class, which would be many long columns for nothing.
-        classes = range(len(shares) if self.survey.replicates else 0)
-        limits.at_most(
-            len(classes) * len(means.columns) * self.survey.n,
-            limits.CELLS,
-            "rows times classes times categories",
-            "Use wider classes, or one category.",
+        times = cells.per_row(np.nan_to_num(np.outer(sizes, shares).ravel() * means.scale))
+        return Statistic(
+            estimate,
+            scores=[z * times for z in means.scores],
+            scale=divide(1, sizes),
+            columns=means.columns,
+            formula=lambda sums: standardised(means.formula(sums)),
+            cells=(cells.index, cells.count),
         )
-        values = [each * (self.class_of == a) for a in classes for each in means.columns]
-        return Statistic(estimate, [z * times for z in means.scores], divide(1, sizes), values, formula)
