@@ -18,8 +18,7 @@ from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.compare import compare
 from finpop_core.estimators.direct.estimator import allowed_for, direct, laid_out
-from finpop_core.estimators.direct.margins import Adjusted
-from finpop_core.estimators.direct.standardising import Standardise, Standardised
+from finpop_core.estimators.direct.standardising import Allowing, Standardise, Standardised
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
@@ -37,12 +36,6 @@ TESTS = {
 }
 
 
-def _allowance(sample: Sample) -> str:
-    if isinstance(sample, Adjusted):
-        return "adjusted"
-    return "standardised" if isinstance(sample, Standardised) else ""
-
-
 def _grouped(sample: Sample) -> np.ndarray:
     """Per domain: it was sampled, and is not the group of rows that lack a value."""
     groupings = sample.question.groupings
@@ -57,15 +50,15 @@ def _grouped(sample: Sample) -> np.ndarray:
 
 
 def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names) -> Result:
-    """`what` is the subject of the sentence."""
+    """`what` is the subject of the sentence, without its article."""
     figure = p_value(found.p)
     groups = listing(map(names.in_sentence, sample.question.groupings))
     figure = f"p {figure[0]} {figure[1:]}" if figure[0] in "<>" else f"p = {figure}"
     if found.p < SIGNIFICANCE:
-        sentence = f"{what} differs by {groups} more than chance would explain ({figure})."
+        sentence = f"The {what} differs by {groups} more than chance would explain ({figure})."
     else:
         sentence = (
-            f"{what} differs by {groups} no more than chance could explain ({figure}). "
+            f"The {what} differs by {groups} no more than chance could explain ({figure}). "
             "That does not show that the groups are alike."
         )
     table = pd.DataFrame([{**vars(found), "p": found.p, "n": n}])
@@ -75,7 +68,7 @@ def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names
         table,
         notes=notes,
         method="direct",
-        title=f"{what} by {groups}",
+        title=f"The {what} by {groups}",
         kind="confidence",
         level=0.95,
         question=sample.question,
@@ -125,10 +118,8 @@ def association(
     what = "distribution" if category is None else f"share with “{names.values(variable, [category])[0]}”"
     what += f" of {names.in_sentence(variable)}"
     sample = laid_out(survey, question, standardise, allowed_for(question, standardise, adjust))
-    if how := _allowance(sample):
-        return _equal(sample, how, f"The {how} {what}", names)
-    if sample.others:
-        return _equal(sample, "means", f"The {what}", names)
+    if isinstance(sample, Allowing) or sample.others:
+        return _equal(sample, what, names)
     code = sample.code if category is None else (sample.code == sample.shown[0]).astype(np.intp)
     group = sample.domains.index
     used = sample.used & _grouped(sample)[group]
@@ -152,7 +143,7 @@ def association(
         sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
     elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
-    return _tested(sample, "association", found=found, n=int(used.sum()), what=f"The {what}", names=names)
+    return _tested(sample, "association", found=found, n=int(used.sum()), what=what, names=names)
 
 
 def _mid_ranks(sample: Sample, kept: np.ndarray) -> np.ndarray:
@@ -198,19 +189,19 @@ def equal_means(
     """
     question = Question(variable, by)
     names = Names(checked_survey(survey).frame, codebook)
-    of = f"of {names.in_sentence(variable)}"
     sample = laid_out(survey, question, standardise, allowed_for(question, standardise, adjust))
-    how = _allowance(sample)
-    if limits.switch("ranks", ranks) and how:
-        raise InputError(f"Ranks cannot be {how}.", "Leave out one of the two.")
-    if how:
-        return _equal(sample, how, f"The {how} mean {of}", names)
-    if ranks:
-        return _equal(sample, "ranks", f"The typical value {of}", names)
-    return _equal(sample, "means", f"The mean {of}", names)
+    what = "typical value" if limits.switch("ranks", ranks) else "mean"
+    return _equal(sample, f"{what} of {names.in_sentence(variable)}", names, ranks)
 
 
-def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
+def _equal(sample: Sample, what: str, names: Names, ranks: bool = False) -> Result:
+    """The test that the groups' `averages`, or their mean ranks, are equal."""
+    test = "ranks" if ranks else "means"
+    if isinstance(sample, Allowing):
+        test = sample.how
+        what = f"{test} {what}"
+        if ranks:
+            raise InputError(f"Ranks cannot be {test}.", "Leave out one of the two.")
     survey = sample.survey
     groups = sample.groups
     kept = _grouped(sample)
@@ -230,7 +221,7 @@ def _equal(sample: Sample, test: str, what: str, names: Names) -> Result:
     statistics = []
     covariances = []
     for each in sample.versions:
-        statistic = each.groups.ratios([_mid_ranks(each, kept)]) if test == "ranks" else each.averages
+        statistic = each.groups.ratios([_mid_ranks(each, kept)]) if ranks else each.averages
         statistics.append(statistic)
         covariances.append(each.groups.covariance(statistic))
     estimate, covariance = rubin([each.estimate for each in statistics], covariances)

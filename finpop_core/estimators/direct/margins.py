@@ -21,7 +21,8 @@ from finpop_core.design.imputation import rubin
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.estimators import wording
-from finpop_core.estimators.question import Question, Sample
+from finpop_core.estimators.direct.standardising import Allowing
+from finpop_core.estimators.question import Question
 
 MOST_TERMS = 200
 MOST_STEPS = 60
@@ -106,15 +107,13 @@ def _terms(frame: pd.DataFrame, name: str, rows: np.ndarray) -> dict[str, np.nda
     return indicators or {name: np.zeros(rows.sum())}
 
 
-class Adjusted(Sample):
+class Adjusted(Allowing):
     """A sample whose `averages` are predictive margins, allowing for the columns `names`."""
 
+    how = "adjusted"
+
     def __init__(self, survey: Survey, question: Question, names: Sequence[str]) -> None:
-        if question.statistic not in ("mean", "proportion"):
-            raise InputError(f"A {question.statistic} cannot be adjusted.", "Ask for a mean or a share.")
-        if own := [name for name in names if name in question.columns]:
-            raise InputError(f"{quoted(own)} is a part of the question, so it cannot be allowed for.", "Leave it out.")
-        super().__init__(survey, question)
+        super().__init__(survey, question, names)
         self.names = list(names)
         self.notes.append(wording.ADJUSTED(columns=quoted(names, 20)))
         self._keep_complete_rows(names)

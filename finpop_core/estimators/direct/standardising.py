@@ -30,23 +30,34 @@ def column_and_standard(asked: Standardise) -> tuple[str, Keyed | None]:
     return pair[0], pair[1]
 
 
-class Standardised(Sample):
+class Allowing(Sample):
+    """A sample whose means or shares allow for the columns `names`. `how` is the word for such an estimate."""
+
+    how: str
+
+    def __init__(self, survey: Survey, question: Question, names: Sequence[str]) -> None:
+        if question.statistic not in ("mean", "proportion"):
+            raise InputError(f"A {question.statistic} cannot be {self.how}.", "Ask for a mean or a share.")
+        if own := [name for name in names if name in question.columns]:
+            raise InputError(
+                f"{quoted(own)} is a part of the question, so it cannot be allowed for.",
+                "Leave it out, or choose another column.",
+            )
+        super().__init__(survey, question)
+
+
+class Standardised(Allowing):
     """A sample whose `averages` are the sum over classes a of p_a times the Hájek mean in class a.
 
     The shares p are taken as fixed, also where they come from the survey, as in R's `svystandardize`.
     """
 
+    how = "standardised"
+
     def __init__(self, survey: Survey, question: Question, asked: Standardise) -> None:
         column, standard = column_and_standard(asked)
         self.column = column
-        if question.statistic not in ("mean", "proportion"):
-            raise InputError(f"A {question.statistic} cannot be standardised.", "Ask for a mean or a share.")
-        if column in question.columns:
-            raise InputError(
-                f"'{column}' is a part of the question, so it cannot also be standardised over.",
-                "Choose another column of classes.",
-            )
-        super().__init__(survey, question)
+        super().__init__(survey, question, [column])
         index, labels = columns.codes(survey.frame, column)
         limits.at_most(len(labels), limits.CATEGORIES + 1, f"classes in '{column}'", "Bin it first.")
         present = [at for at in np.flatnonzero(np.bincount(index, self.wanted)) if labels[at] != MISSING]
