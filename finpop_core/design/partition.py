@@ -133,6 +133,10 @@ class Partition:
         """Each group's size, estimated from the weights of its used rows."""
         return self.sums(self.weights)
 
+    def pooled(self, used: np.ndarray | None) -> "Partition":
+        """These rows as one group."""
+        return Partition(self.survey, np.zeros_like(self.index), 1, used)
+
     def members(self) -> list[np.ndarray]:
         """The used rows of each group."""
         used = np.arange(len(self.index)) if self.used is None else np.flatnonzero(self.used)
@@ -280,7 +284,7 @@ class Partition:
         """The covariance of a statistic's estimates under the survey's design, with their degrees of freedom."""
         survey = self.survey
         if statistic.across is not None:
-            found = Partition(survey, np.zeros_like(self.index), 1, self.used).covariance(statistic.across)
+            found = self.pooled(self.used).covariance(statistic.across)
             variances = np.where(np.isnan(statistic.estimate.ravel()), np.nan, found.variances)
             return replace(found, variances=variances, df=np.repeat(self.df, len(statistic.scores)))
         if survey.replicate_weights is not None:

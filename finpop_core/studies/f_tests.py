@@ -57,11 +57,6 @@ def _shares(totals: np.ndarray) -> np.ndarray:
     return divide(totals, totals.sum(axis=-2, keepdims=True))
 
 
-def pooled(groups: Partition, used: np.ndarray) -> Partition:
-    """The `used` rows as one group."""
-    return Partition(groups.survey, np.zeros(len(used), dtype=np.intp), 1, used)
-
-
 def are_small(clusters: np.ndarray, in_all: int) -> bool:
     """Whether groups that lie in so many `clusters` each, of the sample's `in_all`, upset the usual tests.
 
@@ -71,13 +66,12 @@ def are_small(clusters: np.ndarray, in_all: int) -> bool:
     return bool((1 / clusters - 1 / in_all).sum() > SMALL_GROUPS)
 
 
-def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) -> F:
+def rao_scott(cells: Partition, shape: tuple[int, int], design_df: float, cautious: bool) -> F:
     """Rao and Scott's (1984) second-order F, for the cells of a rows x columns table in order.
 
     The design effects are measured against the estimated shares, as R's `svychisq` does. If `cautious`, they are
     also measured against the shares that independence expects (SAS's modified test), and the larger p-value counts.
     """
-    assert cells.used is not None
     cells.survey.require_variance()
     size = cells.sizes.sum()
     share = cells.sizes / size
@@ -91,7 +85,6 @@ def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) 
     covariance = cells.covariance(replace(totals, formula=_shares)).matrix()
     contrasts = np.kron(*(linalg.helmert(count).T for count in shape))
     pearson = ((share - expected) ** 2 / expected).sum()
-    design_df = float(pooled(cells, cells.used).df[0])
     tests = []
     for reference in (share, expected) if cautious else (share,):
         # C is cells x (r - 1)(c - 1) interaction contrasts, and D = diag(reference). G = D^-1 C, centred so that it
@@ -105,8 +98,8 @@ def rao_scott(cells: Partition, shape: tuple[int, int], cautious: bool = False) 
                 "These shares have no sampling error, so there is nothing to test.",
                 "Read the differences as they stand.",
             )
-        df = float(trace**2 / (effects * effects.T).sum())
-        tests.append(F(float(pearson / trace), df, df * design_df))
+        df = trace**2 / (effects * effects.T).sum()
+        tests.append(F(pearson / trace, df, df * design_df))
     return max(tests, key=lambda each: each.p)
 
 
@@ -128,12 +121,12 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
             "Some differences between these groups show no sampling error, so there is no test.",
             "Merge the groups whose values are all tied, or read the differences as they stand.",
         )
-    wald = float(gaps @ np.linalg.solve(spread, gaps))
+    wald = gaps @ np.linalg.solve(spread, gaps)
     # Korn and Graubard's F allows for few clusters, and Welch's for small groups. The more cautious one counts.
     df2 = design_df - q + 1
     adjusted = F(wald * df2 / (design_df * q), q, df2)
     precision = 1 / np.maximum(np.diag(covariance).reshape(count, outcomes).sum(axis=1), 1e-13 * most)
-    doubt = float(((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1))
+    doubt = ((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1)
     welch = F(wald / q / (1 + 2 * (count - 2) * doubt), q, 1 / (3 * doubt))
     return max(adjusted, welch, key=lambda each: each.p)
 
@@ -154,4 +147,4 @@ def anova_test(estimate: np.ndarray, covariance: np.ndarray, n: np.ndarray, df: 
     by_group = (np.diag(form) * np.diag(covariance)).reshape(-1, outcomes).sum(axis=1)
     df1 = expected**2 / (effects * effects.T).sum()
     df2 = by_group.sum() ** 2 / (by_group**2 / df).sum()
-    return F(float(between / expected), float(df1), float(min(df2, df1 * design_df)))
+    return F(between / expected, df1, min(df2, df1 * design_df))

@@ -1,6 +1,7 @@
 """Is the difference real? Design-based tests of association and of equal means, and every pair of groups compared."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -22,7 +23,7 @@ from finpop_core.estimators.direct.standardising import Allowing, Standardise, S
 from finpop_core.estimators.question import By, Question, Sample
 from finpop_core.estimators.results import Details, Result
 from finpop_core.studies import wording
-from finpop_core.studies.f_tests import F, anova_test, are_small, holm, p_value, pooled, rao_scott, wald_test
+from finpop_core.studies.f_tests import F, anova_test, are_small, holm, p_value, rao_scott, wald_test
 from finpop_core.studies.naming import Labels, Names
 
 MOST_CELLS = 1_000
@@ -137,13 +138,14 @@ def association(
     counts = cells.n.reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     sparse = (expected < RARE_COUNT).sum() >= SPARSE_CELLS
-    cautious = sparse or are_small(sample.groups.clusters[columns], pooled(cells, used).clusters[0])
-    found = rao_scott(cells, shape, cautious)
+    whole = cells.pooled(used)
+    cautious = sparse or are_small(sample.groups.clusters[columns], whole.clusters[0])
+    found = rao_scott(cells, shape, whole.df[0], cautious)
     if cautious:
         sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
     elif (expected < THIN_CELL).mean() > 0.2:
         sample.notes.append(wording.THIN_CELLS())
-    return _tested(sample, "association", found=found, n=int(used.sum()), what=what, names=names)
+    return _tested(sample, "association", found=found, n=used.sum(), what=what, names=names)
 
 
 def _mid_ranks(sample: Sample, kept: np.ndarray) -> np.ndarray:
@@ -232,7 +234,7 @@ def _equal(sample: Sample, what: str, names: Names, ranks: bool = False) -> Resu
     df = covariance.df.reshape(estimate.shape).min(axis=1)[kept]
     means = estimate[kept][:, outcomes]
     matrix = covariance.matrix(rows=rows)
-    whole = pooled(groups, used)
+    whole = groups.pooled(used)
     design_df = float(whole.df[0])
     found = wald_test(means, matrix, df, design_df)
     if are_small(groups.clusters[kept], whole.clusters[0]):
@@ -242,7 +244,7 @@ def _equal(sample: Sample, what: str, names: Names, ranks: bool = False) -> Resu
         sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
     elif sample.n[kept].min() < RARE_COUNT:
         sample.notes.append(wording.THIN_GROUP())
-    return _tested(sample, test, found=found, n=int(used.sum()), what=what, names=names)
+    return _tested(sample, test, found=found, n=used.sum(), what=what, names=names)
 
 
 def pairwise(
@@ -280,13 +282,9 @@ def pairwise(
     groupings = base.question.groupings
     rows = base.table
     categories: list[Label] = rows["category"].tolist() if "category" in rows else [None] * len(rows)
-    if len(groupings) > 1:
-        naming = [f"by_{name}" if f"by_{name}" in rows else name for name in groupings]
-    else:
-        naming = ["domain"]
-    usable = np.flatnonzero((rows[naming] != MISSING).all(axis=1) & (rows["n"] > 0)).tolist()
+    usable = np.flatnonzero((rows != MISSING).all(axis=1) & (rows["n"] > 0)).tolist()
     families = [[at for at in usable if categories[at] == each] for each in dict.fromkeys(categories)]
-    count = sum(len(each) * (len(each) - 1) // 2 for each in families)
+    count = sum(math.comb(len(each), 2) for each in families)
     if not count:
         raise InputError("There are not two groups to compare.", "Name a column to group by.")
     limits.at_most(count, MOST_PAIRS, "pairs of groups", "Choose a coarser grouping, or one category.")
