@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from statistics import fmean
 
 import numpy as np
@@ -52,6 +53,13 @@ class Setting:
         return spaced(low, high, points).tolist()
 
 
+@singledispatch
+def settings_of(prior: Prior | None) -> dict[str, Setting]:
+    """Every setting of a prior, by its key. Each kind of prior registers its own below."""
+    return {}
+
+
+@settings_of.register
 def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
     mass = fmean(values_of(prior.composition) or [0])
     alpha = fmean(values_of(prior.alpha))
@@ -72,6 +80,7 @@ def _predictive(prior: PredictivePrior) -> dict[str, Setting]:
     }
 
 
+@settings_of.register
 def _moments(prior: MomentPrior) -> dict[str, Setting]:
     m = fmean(values_of(prior.m))
     c = fmean(values_of(prior.c))
@@ -91,6 +100,7 @@ def _moments(prior: MomentPrior) -> dict[str, Setting]:
     return found
 
 
+@settings_of.register
 def _regression(prior: RegressionPrior) -> dict[str, Setting]:
     found = {}
     for at, a in enumerate(prior.a):
@@ -102,6 +112,7 @@ def _regression(prior: RegressionPrior) -> dict[str, Setting]:
     return found
 
 
+@settings_of.register
 def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
     worth = prior.worth
     names = prior.names
@@ -119,17 +130,6 @@ def _categorical(prior: CategoricalPrior) -> dict[str, Setting]:
             reach = 1.2 * (rho[i][i] * rho[j][j]) ** 0.5
             found[key] = Setting(f"{label}{names[j]}", value, -reach, reach)
     return found
-
-
-def settings_of(prior: Prior | None) -> dict[str, Setting]:
-    """Every setting of a prior, by its key."""
-    if isinstance(prior, PredictivePrior):
-        return _predictive(prior)
-    if isinstance(prior, MomentPrior):
-        return _moments(prior)
-    if isinstance(prior, RegressionPrior):
-        return _regression(prior)
-    return {} if prior is None else _categorical(prior)
 
 
 def _moved(old: PerGroup, now: float, new: float, scaled: bool = True) -> PerGroup:
@@ -154,6 +154,13 @@ def _each_baseline(prior: PredictivePrior, change: Callable[[Baseline], Baseline
     return replace(prior, baseline=baseline, domain_baselines=of_domains and by_label(of_domains))
 
 
+@singledispatch
+def changed(prior: Prior, key: str, now: Value, new: Value) -> Prior:
+    """The prior with one of `settings_of(prior)` moved from its present value to a new one."""
+    raise NotImplementedError
+
+
+@changed.register
 def _changed_process(prior: PredictivePrior, key: str, now: Value, new: Value) -> PredictivePrior:
     """A pool's members change with it. Their strengths keep their proportions, and their means their gaps."""
     prior = replace(prior, experts=tuple((w, _changed_process(each, key, now, new)) for w, each in prior.experts))
@@ -170,6 +177,7 @@ def _changed_process(prior: PredictivePrior, key: str, now: Value, new: Value) -
     return replace(prior, discount=new)
 
 
+@changed.register
 def _changed_moments(prior: MomentPrior, key: str, now: float, new: float) -> MomentPrior:
     if key == "v" and prior.v is not None:
         v = _moved(prior.v, fmean(values_of(prior.v)), new)
@@ -179,7 +187,8 @@ def _changed_moments(prior: MomentPrior, key: str, now: float, new: float) -> Mo
     return replace(prior, c=_moved(prior.c, now, new)) if key == "c" else replace(prior, correlation=new)
 
 
-def _changed_regression(prior: RegressionPrior, key: str, new: float) -> RegressionPrior:
+@changed.register
+def _changed_regression(prior: RegressionPrior, key: str, now: float, new: float) -> RegressionPrior:
     if key == "R":
         return replace(prior, R=(np.array(prior.R) * new).tolist())
     if key == "sigma":
@@ -187,7 +196,8 @@ def _changed_regression(prior: RegressionPrior, key: str, new: float) -> Regress
     return replace(prior, a=tuple(new if key == f"a{at}" else each for at, each in enumerate(prior.a, 1)))
 
 
-def _changed_shares(prior: CategoricalPrior, key: str, new: float) -> CategoricalPrior:
+@changed.register
+def _changed_shares(prior: CategoricalPrior, key: str, now: float, new: float) -> CategoricalPrior:
     if key == "worth":
         if new <= 0:
             raise InputError("An opinion must be worth more than nothing.")
@@ -203,14 +213,3 @@ def _changed_shares(prior: CategoricalPrior, key: str, new: float) -> Categorica
     slider = CategoricalPrior.from_worth(m, max(prior.worth, 1e-9), prior.labels)
     rho = np.array(slider.rho) + np.array(prior.rho) - prior.ceiling / (1 + prior.worth)
     return replace(prior, m=slider.m, rho=rho.tolist())
-
-
-def changed(prior: Prior, key: str, now: Value, new: Value) -> Prior:
-    """The prior with one of `settings_of(prior)` moved from its present value to a new one."""
-    if isinstance(prior, PredictivePrior):
-        return _changed_process(prior, key, now, new)
-    if isinstance(prior, MomentPrior):
-        return _changed_moments(prior, key, float(now), float(new))
-    if isinstance(prior, RegressionPrior):
-        return _changed_regression(prior, key, float(new))
-    return _changed_shares(prior, key, float(new))
