@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, listing, one_of
@@ -15,6 +14,7 @@ from finpop_core.base.limits import positive
 from finpop_core.base.notes import Note
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.flags import explain
+from finpop_core.estimators.intervals import TAILS_95, korn_graubard_limits
 from finpop_core.estimators.results import Result, checked, with_widening_note
 
 Standard: TypeAlias = str | Mapping[str, float] | None
@@ -59,17 +59,12 @@ def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
     n = found.n
     judged = found.share & ~found.exact
     complement = 1 - share
-    some = share > 1e-12
-    not_all = share < 1 - 1e-12
-    events = some & not_all
+    events = (share > 1e-12) & (share < 1 - 1e-12)
     effective = np.where(events, np.fmin(divide(share * complement, found.se**2), n), n)
-    simple = np.maximum(n - 1, 1)
-    allowance = (special.stdtrit(simple, 0.975) / special.stdtrit(np.minimum(found.df, simple), 0.975)) ** 2
-    size = np.where(events, effective * allowance, n)
-    hits = share * size
-    misses = complement * size
-    lower = np.where(some, special.betaincinv(hits, misses + 1, 0.025), 0)
-    width = np.where(not_all, special.betaincinv(hits + 1, misses, 0.975), 1) - lower
+    # With no events the sample's own size counts, whatever the degrees of freedom.
+    capped = Estimate(share, np.sqrt(divide(share * complement, effective)), np.where(events, found.df, np.inf))
+    lower, upper = korn_graubard_limits(capped, n, found.exact, TAILS_95)
+    width = upper - lower
     wide = events & (width > 0.05)
     suppress = {
         "fewer than 30 units were sampled": n < 30,
