@@ -16,7 +16,7 @@ from finpop_core.design.survey import Survey
 from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import By, Question
-from finpop_core.estimators.results import Result, merged_notes
+from finpop_core.estimators.results import Result, of_rows
 
 # KoBo writes "question/option", SurveyMonkey's two header rows become "question: option", and Qualtrics has "Q5_1".
 OPTION = re.compile(r"(.+?)(?:/|: )(.+)|(.+)_([0-9]+)").fullmatch
@@ -55,31 +55,27 @@ def several_answers(
     asked: dict[str, Any] = {"by": by, "statistic": "proportion", "interval": interval, "level": level}
     parts = [direct(survey, each, **asked) for each in variables]
     spreads = [each.uncertainty() for each in parts]
-    count = len(parts)
-
-    def interleaved(arrays: Sequence[np.ndarray]) -> np.ndarray:
-        """The answers of one domain after another."""
-        return np.stack(arrays, axis=-1).reshape(*arrays[0].shape[:-1], -1)
+    domains = len(parts[0].table)
 
     def covariance(first: int, second: int) -> float:
-        one, other = (cast(Covariance, spreads[row % count].covariance) for row in (first, second))
-        return float(one.matrix(other)[first // count, second // count])
+        one, other = (cast(Covariance, spreads[row // domains].covariance) for row in (first, second))
+        return float(one.matrix(other)[first % domains, second % domains])
 
+    # The rows are stacked answer by answer, and then put in the order of their domains.
     spread = Estimate(
-        estimate=interleaved([each.estimate for each in spreads]),
-        se=interleaved([each.se for each in spreads]),
-        df=interleaved([np.broadcast_to(each.df, each.se.shape) for each in spreads]),
-        ends=lambda tails: interleaved([each.limits(tails) for each in spreads]),
+        estimate=np.hstack([each.estimate for each in spreads]),
+        se=np.hstack([each.se for each in spreads]),
+        df=np.hstack([each.df for each in spreads]),
+        ends=lambda tails: np.hstack([each.limits(tails) for each in spreads]),
         covariance=covariance,
     )
-    tables = (part.table.assign(category=option_of(each)) for part, each in zip(parts, variables, strict=True))
-    notes = [note for note in parts[0].notes if note.code not in ("flag", "widened")]
-    joined = replace(
+    table = pd.concat(part.table.assign(category=option_of(each)) for part, each in zip(parts, variables, strict=True))
+    stacked = replace(
         parts[0],
-        table=pd.concat(tables).sort_index(kind="stable").reset_index(drop=True),
+        table=table,
         title=f"Shares of {name}",
         question=Question(name, by, "proportion"),
         spread=spread,
-        notes=(*notes, Note("One unit can give several answers, so the shares may add up to more than 100%.")),
+        notes=(*parts[0].notes, Note("One unit can give several answers, so the shares may add up to more than 100%.")),
     )
-    return replace(joined, notes=tuple(merged_notes([joined])))
+    return of_rows(stacked, np.argsort(table.index, kind="stable"))
