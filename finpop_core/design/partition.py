@@ -359,7 +359,7 @@ class Partition:
             counted = defined & (factors > 0)
             gaps -= divide((gaps * counted).sum(axis=0), counted.sum(axis=0), 0) * defined
         gaps = np.where(np.abs(gaps) > 1e-14 * np.abs(full), gaps, 0)
-        loadings = np.nan_to_num(gaps) * np.sqrt(factors)
+        loadings = gaps * np.sqrt(factors)
         df = np.repeat(self.df, len(statistic.scores))
         estimated = np.isfinite(full)
         found = Covariance.of_loadings(loadings, df, exact=np.zeros_like(estimated))

@@ -77,7 +77,7 @@ class SampleDesign:
     @property
     def simple(self) -> bool:
         """Each stratum is a simple random sample, which is the design that the Bayes linear and urn models assume."""
-        if self.cluster is not None or self.replicates or self.calibration or self.unequal_weights().any():
+        if self.clustered or self.calibration or self.unequal_weights().any():
             return False
         implied = divide(self.sampled, self.stratum_sizes)
         return self.all_count and (not self.fraction.any() or np.allclose(self.fraction, implied, rtol=1e-3))

@@ -130,7 +130,7 @@ class Survey(SampleDesign):
         self.sampled = np.bincount(self.stratum)
         parents = Parents(frame, column=strata, index=self.stratum, labels=labels, kind="stratum", notes=notes)
         # With weights, one number may be the size of all the strata together.
-        size = float(sizes) if isinstance(sizes, Real) and weight is not None and len(labels) > 1 else None
+        size: Any = sizes if isinstance(sizes, Real) and weight is not None and len(labels) > 1 else None
         self.known_sizes = None if size else parents.counts(sizes, "stratum sizes", self.sampled, "units")
         self.levels, self._drawn = self._levels(parents)
         first = self.levels[0]
@@ -336,11 +336,11 @@ class Survey(SampleDesign):
         counts = stated is not None and (by_design or not small)
         if size is None and self.known_sizes is not None and not counts:
             size = float(self.known_sizes.sum())
-        if size is not None and not self.n <= size < 1e15:
-            raise InputError(f"The population's size is {size:,g}.", f"Give at least the {self.n:,} that were sampled.")
-        if size:
-            return size / float(weights.sum())
-        return stated if counts else None
+        if size is None:
+            return stated if counts else None
+        remedy = f"Give at least the {self.n:,} that were sampled."
+        size = limits.within("The population's size", size, remedy, low=self.n, high=1e15, closed="left")
+        return size / weights.sum()
 
     def _set_weights(self, weights: np.ndarray) -> None:
         self.weights = weights

@@ -118,11 +118,9 @@ def _on_one_size(
     margins: list[Margin], size: float | None, known: float | None, estimated: float | None, notes: list[Note]
 ) -> list[Margin]:
     """Turn percentages into counts, and let margins that differ only by rounding agree exactly."""
-    sums = [float(margin.counts.sum()) for margin in margins]
-    shares = [are_shares(margin.counts) for margin in margins]
-    counted = [each for each, share in zip(sums, shares, strict=True) if not share]
+    counted = [margin.counts.sum() for margin in margins if not are_shares(margin.counts)]
     first = margins[0]
-    first_sum = sums[0]
+    first_sum = first.counts.sum()
     # A population of a hundred is possible, where the sample is no larger and the weights count one of that order.
     may_count = first_sum >= max(len(first.index), 2, (estimated or 0) / 10)
     by_themselves = first_sum if may_count else estimated
@@ -134,10 +132,13 @@ def _on_one_size(
             f"The totals of '{first.name}' add up to {first_sum:g}, like shares or percentages.",
             "State the population's size as well (size=), or give counts.",
         )
-    for margin, own, share in zip(margins, sums, shares, strict=True):
+    scaled = []
+    for margin in margins:
+        own = margin.counts.sum()
+        share = are_shares(margin.counts)
         gap = abs(own - target)
         if not share and gap > ROUNDED_TOTALS * target:
-            stated = [f"{each:,.10g} for '{m.name}'" for m, each in zip(margins, sums, strict=True)]
+            stated = [f"{each.counts.sum():,.10g} for '{each.name}'" for each in margins]
             stated += [f"{target:,.10g} as stated"] if size else []
             raise InputError(
                 f"The totals add up to different sizes: {listing(stated)}.",
@@ -146,7 +147,8 @@ def _on_one_size(
         if gap > 1e-9 * target:
             words = wording.TOTALS_AS_SHARES if share else wording.TOTALS_SCALED
             notes.append(words(column=margin.name, sum=own, size=target))
-    return [replace(margin, counts=margin.counts * target / own) for margin, own in zip(margins, sums, strict=True)]
+        scaled.append(replace(margin, counts=margin.counts * target / own))
+    return scaled
 
 
 def lay_out(
