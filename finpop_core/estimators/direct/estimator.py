@@ -88,7 +88,8 @@ def direct(
     if estimator is not None:
         one_of("estimator", estimator, ESTIMATORS)
     allowed = allowed_for(question, standardise, adjust)
-    if (standardise is not None or allowed) and (estimator is not None or domain_sizes is not None):
+    usual = estimator is None and domain_sizes is None
+    if (standardise is not None or allowed) and not usual:
         raise InputError("A standardised or adjusted estimate has no use for an estimator or sizes.", "Leave them out.")
     if allowed:
         one_of("variance of an adjusted estimate", variance, ["design"])
@@ -99,7 +100,7 @@ def direct(
         if sizes is not None and asked is not question:
             sizes = {ALL: keyed(sizes, "domain sizes")[1].sum()}
         sample = laid_out(survey, asked, standardise, allowed, whole=statistic == "total" and hajek)
-        known = None if estimator is None and sizes is None else _known_sizes(sample, hajek, sizes)
+        known = None if usual else _known_sizes(sample, hajek, sizes)
         if question.additive and known is None:
             survey.require_population()
         form = Form(variance, sample.groups.sizes if known is None else known, joint)

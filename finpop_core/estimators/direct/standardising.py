@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -21,13 +21,15 @@ Standardise: TypeAlias = str | Sequence[str | Keyed | None]
 
 
 def column_and_standard(asked: Standardise) -> tuple[str, Keyed | None]:
-    pair = (asked, None) if isinstance(asked, str) else asked
-    if not isinstance(pair, list | tuple) or len(pair) != 2 or not isinstance(pair[0], str):
-        raise InputError(
-            "Standardising needs a column of classes and a standard population.",
-            'Give standardise=("age", {"20-39": 77670, ...}), or the column alone for the survey\'s own population.',
-        )
-    return pair[0], pair[1]
+    match asked:
+        case str(column):
+            return column, None
+        case [str(column), standard]:
+            return column, cast("Keyed | None", standard)
+    raise InputError(
+        "Standardising needs a column of classes and a standard population.",
+        'Give standardise=("age", {"20-39": 77670, ...}), or the column alone for the survey\'s own population.',
+    )
 
 
 class Allowing(Sample):
