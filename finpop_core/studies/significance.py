@@ -275,7 +275,6 @@ def pairwise(
         >>> pairwise(examples.schools().survey(), "api00", "stype").table["domain"].tolist()
         ['E minus H', 'E minus M', 'H minus M']
     """
-    limits.check_level(level)
     refuse_unused("A comparison of pairs has", options, set(direct.__kwdefaults__ or ()) - {"overall"})
     base = direct(survey, variable, by, statistic, level=level, **options)  # type: ignore[arg-type]
     names = Names(survey.frame, codebook)
