@@ -154,7 +154,7 @@ def repeated_sampling(
     elif "informative" in chosen:
         raise InputError("The correction for selection needs two stages.", "Choose 'Areas by size, then units'.")
     prior_of = _priors(priors or {}, chosen, statistic)
-    check_doubt(doubt, any(prior is not None for prior in prior_of.values()))
+    check_doubt(doubt, any(prior_of.values()))
     if interval != "auto" and len(area_methods) == len(chosen):
         raise InputError("Small-area methods have intervals of their own.", "Leave out the kind of interval.")
     calls = {

@@ -62,6 +62,8 @@ class Scenario:
         domain: Label = None,
         comparison: Sequence[str] | None = None,
         threshold: float | None = None,
+        seed: int = 1,
+        draws: int = 2_000,
         **options: Any,
     ) -> None:
         asked = {name: options.pop(name) for name in _ASKED if name in options}
@@ -75,9 +77,8 @@ class Scenario:
         require("comparison", comparison, list | tuple | None, "two groups and a kind, such as ('A', 'B', 'gap')")
         if comparison is not None and (domain is not None or len(comparison) not in (2, 3)):
             raise InputError("A study follows one domain, or a comparison of two.", "Give one of them, and not both.")
-        self.seed = options.pop("seed", 1)
-        draws = options.pop("draws", 2_000)
-        self.call = Call(method, question, options, draws=draws, seed=self.seed, smooth=True)
+        self.seed = seed
+        self.call = Call(method, question, options, draws=draws, seed=seed, smooth=True)
         self.domain = domain
         self.comparison = comparison
         self.threshold = threshold
@@ -139,10 +140,10 @@ class Scenario:
                 return point._replace(data=with_fraction(point.data, fraction, self.seed))
             if key == "doubt":
                 return point._replace(doubt=check_doubt(value))
-            new = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
+            new: Any = changed(getattr(point, setting.target), key.removeprefix("composition "), setting.value, value)
         except InputError:
             return None
-        return Point(**{**point._asdict(), setting.target: new})
+        return point._replace(**{setting.target: new})
 
     def evaluate(self, points: Sequence[Point | None], progress: Progress) -> Trials:
         """The answer at each point whose prior is valid."""
@@ -340,9 +341,10 @@ def compare_priors(
         able = [key for key in domain_methods(statistic) if METHODS[key].accepts(prior, statistic)]
         other = able and scenario.get("method", "predictive") not in able
         own = {**shared, "method": able[0]} if other else scenario
+        own = {**own, "prior": prior}
         if prior is None and own.get("composition") is None:
-            own = {name: value for name, value in own.items() if name != "doubt"}
-        cases.append(Scenario(data, variable, **{**own, "prior": prior}))
+            own.pop("doubt", None)
+        cases.append(Scenario(data, variable, **own))
         names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
     trials = Trials(len(cases), [([at], case.spread) for at, case in enumerate(cases)])
     table = pd.DataFrame({"prior": names}).join(trials.estimates(cases[0].base.level))
