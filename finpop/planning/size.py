@@ -52,7 +52,18 @@ def _rounded_up(x: Any) -> Any:
     return np.ceil(x - 1e-9)
 
 
-def _described(strata: pd.DataFrame | None, population: float | None, given: dict[str, float | None]) -> pd.DataFrame:
+def _cluster_size(given: float | None, icc: float, cost_ratio: float) -> float:
+    """The answers in each cluster: by default the most economical, if a cluster costs `cost_ratio` answers."""
+    if given is not None:
+        return within("The size of a cluster", given, "Give a number from 1.", low=1, closed="left")
+    if icc and cost_ratio:
+        return max(math.sqrt(cost_ratio * (1 - icc) / icc), 1.0)
+    if icc or cost_ratio:
+        raise InputError("The clusters have no size.", "Give cluster_size=, or both icc= and cluster_cost=.")
+    return 1.0
+
+
+def _described(strata: pd.DataFrame | None, population: float | None, **given: float | None) -> pd.DataFrame:
     """A row for each stratum, with whatever its own columns do not say taken from the whole population's figures."""
     if strata is None:
         size = math.inf if population is None else population
@@ -66,6 +77,17 @@ def _described(strata: pd.DataFrame | None, population: float | None, given: dic
         if table["size"].min() < 1 or population not in (None, table["size"].sum()):
             raise InputError("A stratum is empty, or the sizes do not add up to the population.", "Check the sizes.")
     return table.assign(**{name: value for name, value in given.items() if name not in table and value is not None})
+
+
+def _with_spread_of(opinion: Opinion, table: pd.DataFrame) -> pd.DataFrame:
+    """Where no spread was guessed, the opinion supplies one if it speaks of one."""
+    if opinion.is_share and "sd" in table:
+        raise InputError("The opinion is about a share, and the plan about a mean.", "Give share=.")
+    if "sd" in table or "share" in table:
+        return table
+    if opinion.is_share:
+        return table.assign(share=opinion.m)
+    return table if opinion.sd is None else table.assign(sd=opinion.sd)
 
 
 def _unit_variances(table: pd.DataFrame) -> np.ndarray:
@@ -90,7 +112,16 @@ def _for_each_group(strata: Strata, wanted: float, planned: bool) -> np.ndarray:
     return W * min(((own + 1 - W) / W).max(), strata.N.sum())
 
 
-def _for_a_limit(limit: float, expected: float, N: float, prior: object, level: float) -> int:
+def _for_a_budget(strata: Strata, allocation: str, budget: float, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """The answers that the budget buys in each stratum, and the whole units to draw for them."""
+    per_unit = strata.cost * rate
+    if (least := np.ceil(strata.least / rate) @ per_unit) > budget:
+        raise InputError(f"The smallest sample, two in each stratum, costs {least:,.6g}.", "Raise the budget.")
+    exact = smallest(partial(strata.allocated, allocation), lambda n: n @ strata.cost >= budget)
+    return exact, whole_within(exact / rate, per_unit, budget)
+
+
+def _answers_for_a_limit(limit: float, expected: float, N: float, prior: object, level: float) -> int:
     """The first size at which the upper bound for the share of failures is under the limit."""
     from scipy import stats
 
@@ -112,6 +143,31 @@ def _for_a_limit(limit: float, expected: float, N: float, prior: object, level: 
     if not enough.any():
         raise InputError("No sample of a practical size shows that.", "Raise the limit, or expect fewer failures.")
     return int(n[enough.argmax()])
+
+
+def _for_a_limit(
+    limit: float,
+    share: float | None,
+    population: float | None,
+    prior: object,
+    *,
+    level: float,
+    rate: float,
+    unit_cost: float,
+) -> Plan:
+    """The simple random sample that shows failures to be under a limit, if their expected `share` is found."""
+    table = _described(None, population)
+    size = table["size"].item()
+    limit = within("The limit, as a fraction,", limit, _A_FRACTION, high=1)
+    remedy = "Give a number from 0 and below the limit."
+    expected = within("The expected share of failures", share or 0, remedy, high=limit, closed="left")
+    answers = _answers_for_a_limit(limit, expected, size, prior, level)
+    asked = answers / rate
+    n = int(_rounded_up(asked))
+    if n > size:
+        raise InputError("Too few would answer, even if all were asked.", "Raise the limit or the response rate.")
+    table = table.assign(exact=asked, n=n, margin=limit)
+    return Plan(n, asked, answers, margin=limit, margin_alone=math.nan, cost=n * unit_cost, table=table)
 
 
 def sample_size(
@@ -176,17 +232,7 @@ def sample_size(
     cluster_cost = within("The cost of a cluster", cluster_cost, "Give a number from 0.", closed="left")
     if sum(each is not None for each in (margin, budget, limit)) != 1:
         raise InputError("A plan needs one aim.", "Give a margin, a budget or a limit.")
-    if cluster_size is None and cluster_cost and icc:
-        cluster_size = max(math.sqrt(cluster_cost * rate / unit_cost * (1 - icc) / icc), 1)
-    if cluster_size is None and (icc or cluster_cost):
-        raise InputError("The clusters have no size.", "Give cluster_size=, or both icc= and cluster_cost=.")
-    b = within(
-        "The size of a cluster",
-        1 if cluster_size is None else cluster_size,
-        "Give a number from 1.",
-        low=1,
-        closed="left",
-    )
+    b = _cluster_size(cluster_size, icc, cluster_cost * rate / unit_cost)
     is_total = statistic == "total"
     is_allocated = allocation != "proportional"
     if (strata is None and (groups or is_allocated)) or (groups and is_allocated):
@@ -197,31 +243,14 @@ def sample_size(
         raise InputError("Groups are planned for a margin on a mean or a share, with no opinion.", "Leave one out.")
 
     if limit is not None:
-        if sd is not None or strata is not None or cluster_size is not None or doubt or is_total:
+        if sd is not None or strata is not None or cluster_size or icc or doubt or is_total:
             raise InputError("A limit is planned for a simple random sample, with no doubt.", "Leave out the rest.")
-        table = _described(None, population, {})
-        size = table["size"].item()
-        limit = within("The limit, as a fraction,", limit, _A_FRACTION, high=1)
-        remedy = "Give a number from 0 and below the limit."
-        expected = within("The expected share of failures", share or 0, remedy, high=limit, closed="left")
-        answers = _for_a_limit(limit, expected, size, prior, level)
-        asked = answers / rate
-        n = int(_rounded_up(asked))
-        if n > size:
-            raise InputError("Too few would answer, even if all were asked.", "Raise the limit or the response rate.")
-        table = table.assign(exact=asked, n=n, margin=limit)
-        return Plan(n, asked, answers, margin=limit, margin_alone=math.nan, cost=n * unit_cost, table=table)
+        return _for_a_limit(limit, share, population, prior, level=level, rate=rate, unit_cost=unit_cost)
 
     opinion = None if prior is None else Opinion.of(prior)
-    table = _described(strata, population, {"sd": sd, "share": share, "cost": unit_cost})
-    if opinion and "sd" not in table and "share" not in table:
-        # The opinion supplies the spread, if it speaks of one.
-        if opinion.is_share:
-            table["share"] = opinion.m
-        elif opinion.sd is not None:
-            table["sd"] = opinion.sd
-    if opinion and opinion.is_share and "sd" in table:
-        raise InputError("The opinion is about a share, and the plan about a mean.", "Give share=.")
+    table = _described(strata, population, sd=sd, share=share, cost=unit_cost)
+    if opinion:
+        table = _with_spread_of(opinion, table)
     sizes = table["size"].to_numpy()
     N = sizes.sum()
     if is_total and math.isinf(N):
@@ -232,10 +261,8 @@ def sample_size(
     unit = _unit_variances(table)
     # From here on a sample is counted in answers, but for `drawn`.
     per_answer = costs / rate + cluster_cost / b
-    per_unit = per_answer * rate
     most = sizes * rate
     layers = Strata(sizes, unit * (1 + (b - 1) * icc), per_answer, most)
-    allocated = partial(layers.allocated, allocation)
     z = special.ndtri((1 + level) / 2)
     multiplier = z * N if is_total else z
 
@@ -246,11 +273,7 @@ def sample_size(
         return multiplier * math.sqrt(variance)
 
     if budget is not None:
-        money = within("The budget", budget)
-        if (least := np.ceil(layers.least / rate) @ per_unit) > money:
-            raise InputError(f"The smallest sample, two in each stratum, costs {least:,.6g}.", "Raise the budget.")
-        exact = smallest(allocated, lambda n: n @ per_answer >= money)
-        drawn = whole_within(exact / rate, per_unit, money)
+        exact, drawn = _for_a_budget(layers, allocation, within("The budget", budget), rate)
     else:
         e = within("The margin of error", margin)
         if "share" in table and not is_total:
@@ -258,7 +281,7 @@ def sample_size(
         if groups:
             exact = _for_each_group(layers, (e / z) ** 2, groups == "planned")
         else:
-            exact = smallest(allocated, lambda n: reached(n) <= e)
+            exact = smallest(partial(layers.allocated, allocation), lambda n: reached(n) <= e)
         slack = 1 + 1e-9
         if (exact > most * slack).any() or (not groups and reached(exact) > e * slack):
             raise InputError("Too few would answer, even if all were asked.", "Accept a wider margin.")
