@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -239,13 +240,4 @@ def look_ahead(
         for size in sizes
     ]
     table = pd.DataFrame(rows, columns=["allocation", "n", "margin"])
-    return Result(
-        table,
-        notes=tuple(notes),
-        method=method,
-        title=present.title,
-        kind=present.kind,
-        level=level,
-        question=present.question,
-        details=details,
-    )
+    return replace(present, table=table, notes=tuple(notes), method=method, spread=None, details=details)

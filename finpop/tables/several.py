@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -52,8 +52,7 @@ def several_answers(
     """
     if not (variables := columns.names(variables)):
         raise InputError("The question has no answers.", "Name a column for each.")
-    asked: dict[str, Any] = {"by": by, "statistic": "proportion", "interval": interval, "level": level}
-    parts = [direct(survey, each, **asked) for each in variables]
+    parts = [direct(survey, each, by, "proportion", interval=interval, level=level) for each in variables]
     spreads = [each.uncertainty() for each in parts]
     domains = len(parts[0].table)
 

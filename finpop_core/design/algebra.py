@@ -6,17 +6,18 @@ from finpop_core.base.columns import divide
 
 
 def _scaled(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The correlations and the standard deviations, of one matrix or of a stack of them."""
+    """The correlations and the products of standard deviations, of one matrix or of a stack of them."""
     lengths = np.sqrt(np.maximum(np.diagonal(products, axis1=-2, axis2=-1), 0))
-    return divide(products, lengths[..., :, None] * lengths[..., None, :], 0), lengths
+    outer = lengths[..., :, None] * lengths[..., None, :]
+    return divide(products, outer, 0), outer
 
 
 def generalised_inverse(covariance: np.ndarray) -> np.ndarray:
     """The inverse where there is one, of one matrix or of a stack. A direction with no variance is left out."""
     if covariance.shape[-1] == 1:
         return divide(1, covariance, 0)
-    scaled, lengths = _scaled(covariance)
-    return divide(np.linalg.pinv(scaled, 1e-11, hermitian=True), lengths[..., :, None] * lengths[..., None, :], 0)
+    scaled, outer = _scaled(covariance)
+    return divide(np.linalg.pinv(scaled, 1e-11, hermitian=True), outer, 0)
 
 
 def dependent_columns(products: np.ndarray) -> np.ndarray:
@@ -33,6 +34,7 @@ def dependent_columns(products: np.ndarray) -> np.ndarray:
 
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """L with L L' = covariance. It is the symmetric root of the correlations, so it moves smoothly with them."""
-    scaled, lengths = _scaled(covariance)
+    scaled, outer = _scaled(covariance)
+    lengths = np.sqrt(np.diag(outer))
     values, vectors = np.linalg.eigh((scaled + scaled.T) / 2)
     return lengths[:, None] * (vectors * np.sqrt(np.where(values > 1e-12, values, 0))) @ vectors.T

@@ -78,11 +78,10 @@ class Parents:
                 for h in np.flatnonzero(counts < sampled).tolist()
             )
             source = f" in column '{given}'" if isinstance(given, str) else ""
-            raise InputError(
-                f"More {noun} were sampled than the population holds in {self.kind} {shown}.",
-                f"Check the {what}{source}: they count the {noun} in the whole population."
-                + " If they are sampling fractions, declare them as such." * bool(counts.max() <= 1),
-            )
+            remedy = f"Check the {what}{source}: they count the {noun} in the whole population."
+            if counts.max() <= 1:
+                remedy += " If they are sampling fractions, declare them as such."
+            raise InputError(f"More {noun} were sampled than the population holds in {self.kind} {shown}.", remedy)
         if counts.sum() > 1e15:
             raise InputError(f"The {what} add up to {counts.sum():.3g}.", "Check them: the limit is 1e15.")
         return counts

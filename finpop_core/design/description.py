@@ -90,9 +90,8 @@ def _unused_replicates(design: SampleDesign) -> list[Note]:
     if not runs:
         return []
     ranges = listing(f"{run[0]} to {run[-1]}" for run, _ in runs.values())
-    if design.cluster is not None:
-        return [wording.REPLICATES_NOT_NEEDED(columns=ranges)]
-    return [wording.UNUSED_REPLICATES(columns=ranges)]
+    words = wording.UNUSED_REPLICATES if design.cluster is None else wording.REPLICATES_NOT_NEEDED
+    return [words(columns=ranges)]
 
 
 def _hides_a_stage(design: SampleDesign) -> bool:
