@@ -148,3 +148,13 @@ def test_a_replicate_that_cannot_carry_a_total_is_named():
     survey = fp.Survey(frame, weight="w", replicates=designs.survey("jackknife").replicates)
     with pytest.raises(fp.InputError, match=r"replicate 'j7'.*'m' of 'u'"):
         fp.calibrate(survey, {"u": {"m": 500, "n": 32_000}})
+
+
+def test_a_replicate_drops_a_total_that_its_other_totals_imply():
+    frame = pd.DataFrame({"w": 10.0, "y": np.arange(8.0), "x": [3.0, -2, 0, 0, 0, 0, 0, 0]})
+    jackknife = {f"j{r}": (frame.index // 2 != r) * 4 / 3 for r in range(4)}
+    survey = fp.Survey(frame.assign(**jackknife), weight="w", replicates=fp.Replicates(list(jackknife), "jk1"))
+    # The first replicate has no x but zeros: it meets a total of 0, and no other.
+    assert fp.direct(fp.calibrate(survey, {"x": 0}, size=80), "y").table["se"].item() > 0
+    with pytest.raises(fp.InputError, match="Nothing in replicate 'j0' can carry"):
+        fp.calibrate(survey, {"x": 5}, size=80)
