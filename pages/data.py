@@ -3,8 +3,8 @@
 import streamlit as st
 
 from pages.controls import preparation_form, uploads
-from pages.controls.layout import header
 from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell.layout import header
 from pages.views.data import companions, design, variables, waves
 
 VIEWS = {"Browse": variables.browse, "Edit labels": variables.edit_labels, "See the rows": variables.rows}

@@ -6,8 +6,8 @@ from finpop.teaching.lessons import LESSONS
 from finpop.teaching.lessons.lesson import SEEDS, Dial, Guess
 from finpop_core.base.errors import quoted
 from pages.controls import question_picker
-from pages.controls.layout import button, header, plain_row
 from pages.shell import display, frame, widgets
+from pages.shell.layout import button, header, plain_row
 
 
 def follow_link() -> None:

@@ -1,7 +1,7 @@
 """The Plan page: how many units to sample, and which ones."""
 
-from pages.controls.layout import switch_views
 from pages.shell import frame
+from pages.shell.layout import switch_views
 from pages.views.plan import how_many, more, which
 
 VIEWS = {

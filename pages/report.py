@@ -5,8 +5,8 @@ import streamlit as st
 from finpop.analysis import saved, script
 from finpop.presenting import word
 from pages.controls import uploads
-from pages.controls.layout import header
 from pages.shell import display, frame, saving, state, widgets
+from pages.shell.layout import header
 from pages.views.report import handing_on, pictures, pinned
 
 

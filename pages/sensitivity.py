@@ -15,9 +15,9 @@ from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.studies.trials import against
 from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.controls.layout import control_row, popover, toolbar
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
+from pages.shell.layout import control_row, popover, toolbar
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
 

@@ -4,9 +4,9 @@ import streamlit as st
 
 from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
-from pages.controls.layout import button, centred_row, control_row, plain_row, popover, toolbar
 from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, prerequisites, state, widgets
+from pages.shell.layout import button, centred_row, control_row, plain_row, popover, toolbar
 from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
 

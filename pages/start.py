@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from pages.controls.layout import button, header
 from pages.shell import frame, saving, state
+from pages.shell.layout import button, header
 from pages.views.start import analyses
 
 # For each example: its button, the page on which it opens, and what it is.

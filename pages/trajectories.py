@@ -1,7 +1,7 @@
 """The Trajectories page: how the answer settles as the sample grows, and how the methods fare on many samples."""
 
-from pages.controls.layout import switch_views
 from pages.shell import frame
+from pages.shell.layout import switch_views
 from pages.views.trajectories import growing_sample, repeated_samples
 
 VIEWS = {

@@ -12,9 +12,9 @@ from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet, opinion_picker, question_picker
-from pages.controls.layout import button, plain_row
 from pages.controls.offering import columns_of
 from pages.shell import state, widgets
+from pages.shell.layout import button, plain_row
 
 RATE = "question.response rate"
 

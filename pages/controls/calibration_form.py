@@ -13,9 +13,9 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import text
 from finpop_core.design.totals import MOST_TOTALS
 from pages.controls import known_figures, uploads
-from pages.controls.layout import control_row, plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
+from pages.shell.layout import control_row, plain_row
 
 METHODS = {
     "raking": "Raking (weights stay positive)",

@@ -6,9 +6,9 @@ import pandas as pd
 from finpop.analysis import formulas
 from finpop_core.base.errors import counted
 from finpop_core.base.labels import text
-from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of, number_columns
 from pages.shell import display, state, widgets
+from pages.shell.layout import plain_row
 
 WAYS = {"sum": "A sum", "mean": "A mean", "two": "Arithmetic", "if": "Conditions", "typed": "A formula"}
 SIGNS = {"+": "plus", "-": "minus", "*": "times", "/": "divided by"}

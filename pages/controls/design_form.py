@@ -13,9 +13,9 @@ from finpop_core.base.labels import text
 from finpop_core.design.counts import by_stage
 from finpop_core.design.stages import LONELY
 from pages.controls import calibration_form, known_figures, replicates_form, uploads
-from pages.controls.layout import button, plain_row
 from pages.controls.offering import applicable, columns_of
 from pages.shell import display, doubts, state, widgets
+from pages.shell.layout import button, plain_row
 
 T = TypeVar("T")
 WAYS = {

@@ -14,9 +14,9 @@ from finpop_core.base.errors import AmbiguityError, InputError, counted
 from finpop_core.base.labels import text
 from finpop_core.estimators.results import Result
 from pages.controls import uploads
-from pages.controls.layout import button, centred_row, popover
 from pages.controls.offering import applicable
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, centred_row, popover
 
 VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled", "chart": "Intervals"}
 

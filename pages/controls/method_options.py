@@ -19,10 +19,10 @@ from finpop_core.estimators.bayes_linear.estimator import MODELS
 from finpop_core.estimators.bayes_linear.regression import SIZE, squares_of
 from finpop_core.estimators.question import Question
 from pages.controls import known_figures, opinion_picker, uploads
-from pages.controls.layout import button, control_row
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import button, control_row
 
 JOINT = "joint probabilities"
 ESTIMATORS = {"hajek": "Hájek (usually steadier)", "horvitz_thompson": "Horvitz-Thompson"}

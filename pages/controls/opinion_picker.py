@@ -14,8 +14,8 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet
-from pages.controls.layout import button, centred_row
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import button, centred_row
 
 NONE = "None: the data alone"
 _ANOTHER = "(add another)"

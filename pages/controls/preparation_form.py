@@ -14,9 +14,9 @@ from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
 from finpop_core.base.errors import InputError
 from pages.controls import compute_form
-from pages.controls.layout import button, control_row, plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, control_row, plain_row
 
 
 def _merges(stage: Prepared) -> list[Step]:

@@ -15,9 +15,9 @@ from finpop_core.base.errors import InputError, quoted
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question, yes_category
 from finpop_core.estimators.results import Result
-from pages.controls.layout import button, plain_row, popover
 from pages.controls.offering import applicable, columns_of
 from pages.shell import doubts, frame, prerequisites, state, widgets
+from pages.shell.layout import button, plain_row, popover
 
 OF_NUMBERS = {"mean": "Mean", "total": "Total", "median": "Median", "quantile": "Quantile", "ratio": "Ratio"}
 COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap"}

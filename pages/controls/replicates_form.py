@@ -7,8 +7,8 @@ from finpop.reading import catalogue
 from finpop.reading.roles import Run
 from finpop_core.base.errors import InputError
 from finpop_core.design.replicates import REPLICATE_METHODS, Replicates
-from pages.controls.layout import control_row
 from pages.shell import state, widgets
+from pages.shell.layout import control_row
 
 OTHER = "other"
 ZONES = {"zones": "One for each zone", "zones_both": "Both halves of each zone"}

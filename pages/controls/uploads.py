@@ -20,8 +20,8 @@ from finpop.reading.role_names import evidence
 from finpop.reading.sizes import TooLargeError
 from finpop_core.base.errors import AmbiguityError, InputError
 from finpop_core.base.notes import Note
-from pages.controls.layout import button, control_row, plain_row
 from pages.shell import display, internals, owner, saving, state, widgets
+from pages.shell.layout import button, control_row, plain_row
 
 FORMATS = "CSV, Excel, ODS, SPSS, Stata, SAS, R, Parquet or a zip of one"
 COMPANION = "companion"

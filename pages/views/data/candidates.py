@@ -11,9 +11,9 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.phrases import number
 from finpop_core.estimators.direct.estimator import direct
 from pages.controls import design_form
-from pages.controls.layout import button, plain_row
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, plain_row
 
 # Beyond this many rows the comparison waits to be asked for.
 QUICK_ROWS = 100_000

@@ -11,8 +11,8 @@ from finpop.reading.reader import Table
 from finpop.workshop.named import free_name
 from finpop_core.base.errors import InputError
 from pages.controls import uploads
-from pages.controls.layout import button, control_row
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, control_row
 
 
 def awaited() -> Step | None:

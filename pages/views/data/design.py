@@ -9,8 +9,8 @@ from finpop.analysis.fieldwork import FIELD
 from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from pages.controls import design_form, preparation_form
-from pages.controls.layout import button, centred_row, header, popover
 from pages.shell import display, doubts, frame, state
+from pages.shell.layout import button, centred_row, header, popover
 from pages.views.data import candidates, non_answers
 
 

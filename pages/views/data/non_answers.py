@@ -4,8 +4,8 @@ import pandas as pd
 import streamlit as st
 
 from finpop_core.base.errors import counted, listing, quoted
-from pages.controls.layout import button, centred_row
 from pages.shell import display, doubts, state, widgets
+from pages.shell.layout import button, centred_row
 
 MOST_LISTED = 300
 

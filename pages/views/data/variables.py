@@ -12,8 +12,8 @@ from finpop.presenting import variables
 from finpop_core.base import limits
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.labels import text
-from pages.controls.layout import control_row
 from pages.shell import display, state, widgets
+from pages.shell.layout import control_row
 
 PER_PAGE = 12
 MOST_COLUMNS = 150

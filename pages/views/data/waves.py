@@ -10,8 +10,8 @@ from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage
 from pages.controls import uploads
-from pages.controls.layout import button, plain_row
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, plain_row
 from pages.views.data import companions
 
 SHARED = {"apart": "No, each wave had its own", "shared": "Yes, the same codes mean the same places"}

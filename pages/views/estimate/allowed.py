@@ -10,8 +10,8 @@ from finpop.presenting.charts import estimates
 from finpop.presenting.findings import finding
 from finpop_core.estimators.results import Result
 from pages.controls import allowing, publishing, question_picker
-from pages.controls.layout import header, plain_row
 from pages.shell import display, frame, running, state, widgets
+from pages.shell.layout import header, plain_row
 from pages.views.estimate import groups
 
 MOST_COLUMNS = 40

@@ -19,8 +19,8 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.wording import ABOUT_THE_TEST
 from pages.controls import publishing, question_picker
-from pages.controls.layout import header
 from pages.shell import display, frame, running, state, widgets
+from pages.shell.layout import header
 from pages.views.estimate import results
 
 SECTIONS = ("Comparison", "Test", "Every pair")

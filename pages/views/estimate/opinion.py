@@ -10,8 +10,8 @@ from finpop_core.base.notes import Caution
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from pages.controls import publishing
-from pages.controls.layout import header
 from pages.shell import display, widgets
+from pages.shell.layout import header
 
 
 def conflicts(results: Iterable[Result]) -> list[Caution]:

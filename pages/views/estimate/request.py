@@ -20,9 +20,9 @@ from pages.controls import (
     question_picker,
     standardising,
 )
-from pages.controls.layout import plain_row, popover, toolbar
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import plain_row, popover, toolbar
 
 DRAWS = 10_000
 

@@ -18,9 +18,9 @@ from finpop_core.base.notes import Note
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
-from pages.controls.layout import header
 from pages.controls.offering import applicable
 from pages.shell import display, doubts, frame, running, state, widgets
+from pages.shell.layout import header
 
 # More would push the chart off the first screen.
 MOST_FIRST_NOTES = 2

@@ -18,8 +18,8 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
-from pages.controls.layout import button, plain_row, popover, toolbar
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import button, plain_row, popover, toolbar
 from pages.views.plan import spread
 
 KINDS = {"share": "A share", "mean": "A mean", "total": "A total", "rare": "A rare failure"}

@@ -6,9 +6,9 @@ from streamlit.delta_generator import DeltaGenerator
 from finpop.analysis import fieldwork
 from finpop.planning.drawing import drawn
 from pages.controls import method_options, uploads
-from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
+from pages.shell.layout import plain_row
 from pages.views.plan import how_many, spread
 
 

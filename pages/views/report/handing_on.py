@@ -11,8 +11,8 @@ from finpop.presenting import report, word
 from finpop.workshop.meeting import Meeting
 from finpop_core.base.errors import counted, listing
 from pages.controls import publishing
-from pages.controls.layout import control_row, plain_row
 from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell.layout import control_row, plain_row
 from pages.views.report import pictures
 
 

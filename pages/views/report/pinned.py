@@ -9,8 +9,8 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Analysis, Job, Pin
 from finpop.presenting import contents
 from finpop_core.base.errors import InputError
-from pages.controls.layout import button, header, toolbar
 from pages.shell import display, state
+from pages.shell.layout import button, header, toolbar
 
 # It can take minutes, so this page does not start it just to show a sentence.
 _SLOW = "repeated_sampling"

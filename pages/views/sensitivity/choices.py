@@ -11,8 +11,8 @@ from finpop_core.studies.settings import (
 )
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import question_picker
-from pages.controls.layout import toolbar
 from pages.shell import display, state, widgets
+from pages.shell.layout import toolbar
 
 # By a setting's key, less any digits: what it is, and its technical name.
 TERMS = {

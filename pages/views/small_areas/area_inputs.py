@@ -20,9 +20,9 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
-from pages.controls.layout import plain_row
 from pages.controls.offering import columns_of
 from pages.shell import display, prerequisites, state, widgets
+from pages.shell.layout import plain_row
 
 Jobs = dict[str, Job]
 Reader = Callable[[pd.DataFrame, str], pd.DataFrame]

@@ -19,9 +19,9 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import map_view
-from pages.controls.layout import centred_row, header
 from pages.controls.offering import applicable
 from pages.shell import display, running, state, widgets
+from pages.shell.layout import centred_row, header
 from pages.views.estimate import results
 
 FITTED: dict[Literal["area_variance", "unit_variance", "b"], str] = {

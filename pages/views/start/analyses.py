@@ -10,8 +10,8 @@ from finpop.analysis import stored
 from finpop.analysis.autosave import hosted
 from finpop.workshop import store as answers
 from finpop_core.base.errors import InputError
-from pages.controls.layout import button, centred_row, header
 from pages.shell import display, frame, owner, saving, state, widgets
+from pages.shell.layout import button, centred_row, header
 
 LISTED = 10
 

@@ -10,8 +10,8 @@ from finpop.presenting import contents, crosstabs, exports, grids, methods_text,
 from finpop.presenting.charts import estimates
 from finpop.workshop.meeting import Meeting
 from finpop_core.estimators.results import Result
-from pages.controls.layout import header, plain_row
 from pages.shell import display, state, widgets
+from pages.shell.layout import header, plain_row
 
 MOST_CELLS = 6_000
 MOST_COLUMNS = 10

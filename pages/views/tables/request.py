@@ -9,10 +9,10 @@ from finpop.tables import plan as table_plan
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
-from pages.controls.layout import plain_row, toolbar
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import plain_row, toolbar
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
 CATEGORIES = {

@@ -19,10 +19,10 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.controls.layout import control_row, popover, toolbar
 from pages.controls.offering import applicable
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell.layout import control_row, popover, toolbar
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
 from pages.views.trajectories.source import Source

@@ -17,10 +17,10 @@ from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from pages.controls import method_options, opinion_picker, publishing, question_picker
-from pages.controls.layout import toolbar
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, running, state, widgets
+from pages.shell.layout import toolbar
 from pages.views.trajectories.source import Source, choose
 
 
