@@ -3,6 +3,7 @@
 import streamlit as st
 
 from pages.shell import frame, widgets
+from pages.shell.layout import button, plain_row
 from pages.views.priors import answer, chair, earlier_sample, library, prepare, result, reveal
 
 VIEWS = {
@@ -19,7 +20,7 @@ APART = {"prepare": prepare.show, "library": library.show, "earlier": earlier_sa
 frame.begin("Priors", "What do the experts believe beforehand? You need no data for this page.", follows=True)
 chair.change(chair.meeting())
 titles = {topic.key: topic.title for topic in chair.meeting().topics}
-with st.container(horizontal=True):
+with plain_row():
     view = widgets.switch("Part of the meeting", VIEWS, "priors.view")
     if view in ON_A_QUESTION and titles:
         key = widgets.choose("Question", titles, "priors.topic", label_visibility="collapsed")
@@ -30,4 +31,4 @@ elif titles and (topic := chair.meeting().topic(key)):
     ON_A_QUESTION[view](topic)
 else:
     st.info("There is no question yet.", icon=":material/info:")
-    chair.button("Prepare one", "prepare", type="primary")
+    button("Prepare one", chair.go, "prepare", type="primary")

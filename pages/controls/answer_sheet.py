@@ -9,6 +9,7 @@ from finpop.workshop.meeting import new_key
 from finpop.workshop.question import ExpertQuestion
 from finpop.workshop.reading import accepted
 from pages.shell import state, widgets
+from pages.shell.layout import button
 
 # Gets the boxes of an accepted answer, and the answer's key.
 Keep = Callable[[dict[str, str], str], None]
@@ -29,7 +30,7 @@ def opened() -> object:
 
 
 def back_button() -> None:
-    st.button("Back", on_click=close, icon=":material/arrow_back:", type="tertiary")
+    button("Back", close, icon=":material/arrow_back:", type="tertiary")
 
 
 def _received(widget: str, question: ExpertQuestion, draft_key: str, keep: Keep) -> None:

@@ -11,6 +11,7 @@ from finpop.analysis.design_doubts import unconfirmed
 from finpop_core.about import HOME
 from finpop_core.design.survey import Survey
 from pages.shell import display, state
+from pages.shell.layout import button, centred_row
 
 
 def shown() -> int:
@@ -30,7 +31,7 @@ def _box(words: str) -> Iterator[str]:
     """Yields a key for its buttons."""
     boxes = st.session_state.setdefault("_doubt boxes", [])
     boxes.append(key := f"doubt-{len(boxes)}")
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key=key):
+    with centred_row(gap="xsmall", key=key):
         display.text(f"⚠ {words}")
         yield f"_{key}"
 
@@ -51,12 +52,18 @@ def about_columns(names: Iterable[str]) -> None:
     with _box(" ".join(doubt(name, state.codebook().of(name), found[name]) for name in here)) as key:
         helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
         elsewhere = len(every) > len(here)
-        st.button(
-            "Treat as missing", f"{key} all", helped if elsewhere else None, decide, (every, True), type="primary"
+        button(
+            "Treat as missing",
+            decide,
+            every,
+            True,
+            key=f"{key} all",
+            help=helped if elsewhere else None,
+            type="primary",
         )
         if elsewhere:
-            st.button("Only here", f"{key} here", "Leave the other columns as they are.", decide, (here, True))
-        st.button("They are answers", f"{key} keep", on_click=decide, args=(here, False))
+            button("Only here", decide, here, True, key=f"{key} here", help="Leave the other columns as they are.")
+        button("They are answers", decide, here, False, key=f"{key} keep")
 
 
 def _confirm() -> None:
@@ -81,7 +88,7 @@ def about_lonely_strata(survey: Survey, on_data_page: bool = False) -> None:
         return
     with _box(next(note for note in survey.notes if note.code == "lonely")) as key:
         helped = "It is compared with the whole sample, which errs toward wider intervals."
-        st.button("Treat it cautiously", f"{key} adjust", helped, _treat_cautiously, type="primary")
+        button("Treat it cautiously", _treat_cautiously, key=f"{key} adjust", help=helped, type="primary")
         if not on_data_page:
             st.page_link(HOME / "pages" / "data.py", label="Other treatments", icon=":material/arrow_forward:")
 
@@ -93,14 +100,12 @@ def about_design(names: Iterable[str] = (), on_data_page: bool = False) -> None:
         with _box(found[0]) as key:
             label = "Drawn one by one" if design.asks_about_clusters else "That is right"
             helped = "This confirms the design. The survey's documentation is the place to check."
-            st.button(label, f"{key} yes", helped, _confirm, type="primary")
+            button(label, _confirm, key=f"{key} yes", help=helped, type="primary")
             if not on_data_page:
                 st.page_link(HOME / "pages" / "data.py", label="Check the design", icon=":material/arrow_forward:")
     for each in state.analysis().subsample_doubts(names):
         variable = each.values["variable"]
         if _unsaid([f"(weight of {variable})"]):
             with _box(each) as key:
-                st.button(
-                    "Use that weight", f"{key} yes", None, weigh, (variable, each.values["weight"]), type="primary"
-                )
-                st.button("Keep the usual one", f"{key} no", None, weigh, (variable, ""))
+                button("Use that weight", weigh, variable, each.values["weight"], key=f"{key} yes", type="primary")
+                button("Keep the usual one", weigh, variable, "", key=f"{key} no")

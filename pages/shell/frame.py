@@ -3,7 +3,6 @@
 import logging
 import textwrap
 import threading
-from typing import Literal
 
 import plotly.graph_objects as go
 import streamlit as st
@@ -14,6 +13,7 @@ from finpop.presenting.charts import look
 from finpop_core.about import ASSETS, HOME
 from finpop_core.base.errors import InputError
 from pages.shell import display, pinning, saving, state, widgets
+from pages.shell.layout import button, centred_row
 
 # The pages by task, each with its title and icon.
 TASKS = {
@@ -74,9 +74,15 @@ def offer_presentation(place: str) -> None:
     label, icon = ("Leave", "fullscreen_exit") if presenting() else ("Present", "fullscreen")
     helped = "Presentation mode has large type and no sidebar."
     change = {"_presenting": not presenting()}
-    kind: Literal["tertiary", "secondary"] = "tertiary" if place == "sidebar" else "secondary"
-    st.button(
-        label, f"_present {place}", helped, st.session_state.update, (change,), icon=f":material/{icon}:", type=kind
+    kind = "tertiary" if place == "sidebar" else "secondary"
+    button(
+        label,
+        st.session_state.update,
+        change,
+        key=f"_present {place}",
+        help=helped,
+        icon=f":material/{icon}:",
+        type=kind,
     )
 
 
@@ -118,7 +124,7 @@ def begin(title: str, purpose: str, follows: bool = False) -> DeltaGenerator:
     if not getattr(_framed, "running", False):
         _navigation()
         st.rerun()
-    _framed.heading = st.container(horizontal=True, vertical_alignment="center", key="heading")
+    _framed.heading = centred_row(key="heading")
     with _framed.heading:
         st.title(title, anchor=False, width="content")
         _framed.beside = st.empty()

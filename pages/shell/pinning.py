@@ -8,6 +8,7 @@ from finpop.analysis import pins
 from finpop.analysis.analysis import Job
 from finpop.presenting import contents
 from pages.shell import state
+from pages.shell.layout import button
 
 _HELP = "Keeps this result in the report while you go on to other questions. It follows the data, design and priors."
 
@@ -25,7 +26,7 @@ def _pin(section: str) -> None:
 def _button(section: str, label: str, done: str) -> None:
     pinned = bool(state.analysis().pins) and pins.is_pinned(state.snapshot(), state.analysis().jobs[section])
     icon = ":material/check:" if pinned else ":material/keep:"
-    st.button(done if pinned else label, f"_pin {section}", _HELP, _pin, (section,), icon=icon, disabled=pinned)
+    button(done if pinned else label, _pin, section, key=f"_pin {section}", help=_HELP, icon=icon, disabled=pinned)
 
 
 def offer(before: Mapping[str, tuple[Job, ...]]) -> None:

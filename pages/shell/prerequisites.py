@@ -1,7 +1,6 @@
 """What a page says when it lacks something: what, where to get it, and an example instead."""
 
-from functools import partial
-from typing import Literal, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 import streamlit as st
@@ -9,20 +8,20 @@ import streamlit as st
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from pages.shell import display, doubts, frame, saving, state
+from pages.shell.layout import button, centred_row
 
 
 def offer_example(example: str = "wages", label: str = "Try it on the wage survey") -> None:
     """A button that loads one of the built-in examples."""
-    load = partial(saving.load_example, example)
     # An example takes the place of the user's own data, so it stands out only while they have none.
-    kind: Literal["primary", "secondary"] = "primary" if state.analysis().data is None else "secondary"
-    st.button(label, f"_offer {example}", on_click=load, type=kind, icon=":material/play_arrow:")
+    kind = "primary" if state.analysis().data is None else "secondary"
+    button(label, saving.load_example, example, key=f"_offer {example}", type=kind, icon=":material/play_arrow:")
 
 
 def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn:
     """End the page, with a link to the `page` that supplies `what` is lacking."""
     st.info(display.escaped(what), icon=":material/info:")
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with centred_row():
         offer_example(example, "Try it on an example")
         frame.link(page, link)
     raise frame.Finished

@@ -8,6 +8,7 @@ import streamlit as st
 from finpop.workshop import serving
 from finpop.workshop.meeting import Meeting, Topic
 from pages.shell import display
+from pages.shell.layout import button, centred_row, plain_row
 from pages.views.priors import absentees, chair, invitations, sheet
 
 
@@ -23,18 +24,18 @@ def _next_round(key: str) -> None:
 
 def next_round_button(topic: Topic, **more: Unpack[display.Button]) -> None:
     """Opens another round of a question, and goes to its list of experts."""
-    st.button(f"Open round {len(topic.rounds) + 1}", on_click=_next_round, args=(topic.key,), **more)
+    button(f"Open round {len(topic.rounds) + 1}", _next_round, topic.key, **more)
 
 
 def reveal_button(topic: Topic) -> None:
     """It stands out once everyone has answered."""
     answered = len(topic.last_round.heard)
     everyone = len(chair.meeting().experts)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.button(
+    with centred_row():
+        button(
             "Reveal the answers",
-            on_click=_reveal,
-            args=(topic.key,),
+            _reveal,
+            topic.key,
             type="primary" if answered == everyone else "secondary",
             disabled=not answered,
             icon=":material/visibility:",
@@ -75,16 +76,16 @@ def _roster(meeting: Meeting, topic: Topic) -> None:
             display.text(background, quiet=True)
     progress(topic)
     st.caption("To answer on this computer, press your name. Nobody sees an answer until all are revealed.")
-    with st.container(horizontal=True, gap="xsmall"):
+    with plain_row(gap="xsmall"):
         for expert, name in meeting.names.items():
             # With letters on, a tick would tell the room who was late or away.
             done = expert in topic.last_round.heard and not meeting.anonymous
-            label = display.escaped(f"{name} ✓" if done else name)
+            label = f"{name} ✓" if done else name
             look = "tertiary" if done else "secondary"
-            chair.button(label, "answer", "", expert, key=f"_answer as {expert}", type=look)
+            button(label, chair.go, "answer", "", expert, key=f"_answer as {expert}", type=look)
     if not meeting.alone:
         reveal_button(topic)
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with centred_row():
             if serving.running():
                 _one_at_a_time(meeting, topic)
             absentees.show()
@@ -113,11 +114,11 @@ def _late_answers(meeting: Meeting, topic: Topic) -> None:
         masked = " With letters on, the room will see which letter is theirs." if meeting.anonymous else ""
         st.caption(f"The record will say that it came after the reveal.{masked}")
         for expert in late:
-            name = display.escaped(meeting.names[expert])
+            name = meeting.names[expert]
             if expert in last.admitted:
-                chair.button(f"Answer here as {name}", "answer", "", expert)
+                button(f"Answer here as {name}", chair.go, "answer", "", expert)
             else:
-                st.button(f"Admit {name}", on_click=_admit, args=(topic.key, expert))
+                button(f"Admit {name}", _admit, topic.key, expert)
     if last.admitted and serving.running():
         chair.listen()
 
@@ -127,13 +128,13 @@ def show(topic: Topic) -> None:
     meeting = chair.meeting()
     if not meeting.experts:
         st.info("No experts are listed. List them under Prepare, or answer it yourself.", icon=":material/info:")
-        st.button("Answer it myself", on_click=chair.answer_alone, args=(topic.key,), type="primary")
+        button("Answer it myself", chair.answer_alone, topic.key, type="primary")
         return
     answering = st.session_state.get("priors.answering")
     expert = next((each for each in meeting.experts if each.key == answering), None)
     if not topic.is_open and not (expert and topic.last_round.is_open_to(expert.key)):
         display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
-        with st.container(horizontal=True):
+        with plain_row():
             if not topic.question.known:
                 next_round_button(topic, type="primary")
             _late_answers(meeting, topic)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import streamlit as st
 
@@ -83,11 +83,6 @@ def go(view: str, topic_key: str = "", answering: str = "") -> None:
     st.session_state.update({"priors.view": view, "priors.answering": answering})
     if topic_key:
         st.session_state["priors.topic"] = topic_key
-
-
-def button(label: str, *where: str, **more: Any) -> None:
-    """A button that goes to another screen. `where` is as for `go`."""
-    st.button(label, on_click=go, args=where, **more)
 
 
 def answer_alone(topic_key: str) -> None:

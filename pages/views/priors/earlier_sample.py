@@ -16,6 +16,7 @@ from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES
 from pages.controls import uploads
 from pages.shell import display, state, widgets
+from pages.shell.layout import plain_row
 from pages.views.priors import chair, library, question_form
 
 
@@ -72,14 +73,14 @@ def show() -> None:
     if table is None:
         return
     with left:
-        with st.container(horizontal=True):
+        with plain_row():
             column = widgets.choose("Column to fit", state.kinds(table)["numeric"], "priors.fitted")
             whom = question_form.whom(PER["baseline"])
             per = widgets.choose("Whom it is about", whom, "priors.fitted per")
         codes = state.remember(_doubted, table, column)
         label = f"Leave out {listing(codes)}, which may mean no answer"
         without = codes if codes and widgets.toggle(label, f"priors.fitted without {column}", True) else []
-        with st.container(horizontal=True):
+        with plain_row():
             offered = [] if per == "population" else state.kinds(table)["categories"]
             grouping = (
                 widgets.choose("A fit for each", offered, "priors.fitted by", none="One for all") if offered else None

@@ -5,6 +5,7 @@ import streamlit as st
 from finpop.workshop import serving, sheet
 from finpop.workshop.serving import Service
 from pages.shell import display, widgets
+from pages.shell.layout import button, plain_row
 from pages.views.priors import chair
 
 
@@ -27,9 +28,9 @@ def show() -> None:
     tokens = service.store.links(meeting)
     if not tokens:
         st.caption("Each expert can have a link of their own, to open on a phone on this network. It is not encrypted.")
-        st.button("Make the experts' links", on_click=_invite, args=(service, list(names)), icon=":material/qr_code:")
+        button("Make the experts' links", _invite, service, list(names), icon=":material/qr_code:")
         return
-    with st.container(horizontal=True):
+    with plain_row():
         # Nobody's code is on the projector until it is asked for.
         key = widgets.choose("Show the link of", names, "_link of", none="Nobody")
         host = widgets.choose("This computer's address", hosts, "priors.host") if len(hosts) > 1 else hosts[0]
@@ -38,11 +39,11 @@ def show() -> None:
         link = links[names[key]]
         st.html(f'<img src="{sheet.qr_code(link)}" width="220" alt="QR code of the link below">')
         st.code(link, language=None, wrap_lines=True)
-    with st.container(horizontal=True):
+    with plain_row():
         if key in tokens:
-            st.button("Withdraw this link", on_click=service.store.withdraw, args=(meeting, key))
+            button("Withdraw this link", service.store.withdraw, meeting, key)
         elif key:
-            st.button("Make a new link", on_click=_invite, args=(service, [key]), icon=":material/qr_code:")
+            button("Make a new link", _invite, service, [key], icon=":material/qr_code:")
         display.download("Cards to print", lambda: sheet.cards(links), "finpop-links.html")
     if host.startswith("127."):
         st.caption("This address works on this computer only.")

@@ -13,6 +13,7 @@ from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, control_row, plain_row
 from pages.views.priors import chair, linking, sheet
 
 
@@ -69,14 +70,14 @@ def _actions(named: NamedPrior, link: Link) -> None:
         with display.guarded():
             question, _ = reopened(named)
             linking.controls(named.name, question, link, partial(_relink, named.name))
-    with st.container(horizontal=True):
+    with plain_row():
         linking.use_button(named, topic.link if topic else link)
         if topic:
-            chair.button("Go to its question", "result", topic.key)
+            button("Go to its question", chair.go, "result", topic.key)
             return
         if not named.is_pool:
-            st.button("Revise", on_click=_revise, args=(named,), help="As a new question. This prior stays as it is.")
-        st.button("Delete", on_click=_delete, args=(named.name,))
+            button("Revise", _revise, named, help="As a new question. This prior stays as it is.")
+        button("Delete", _delete, named.name)
 
 
 def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
@@ -92,7 +93,7 @@ def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
             weights = widgets.numbers("Prior", "priors.weights", names, {"Weight in the pool": 1}).iloc[:, 0].to_dict()
             pooled = pools.pool_of(f"Pool on {named.variable or named.name}", weights, priors)
             shown["Their pool"] = pooled
-            st.button("Keep the pool", on_click=_keep_pool, args=(pooled,), help="It follows its members.")
+            button("Keep the pool", _keep_pool, pooled, help="It follows its members.")
     return shown
 
 
@@ -145,11 +146,11 @@ def show() -> None:
         st.info(
             "No prior is saved yet. Prepare a question, or import those that experts have sent.", icon=":material/info:"
         )
-    with st.container(horizontal=True, vertical_alignment="bottom"):
+    with control_row():
         label = "Import priors that others have exported"
         key = f"_import {state.edition()}"
         st.file_uploader(label, key=key, accept_multiple_files=True, on_change=_import, args=(key,))
         export = partial(saved.export_priors, priors.values())
         display.download("Export all priors", export, "priors.json", disabled=not priors)
         if deleted := st.session_state.get("_deleted"):
-            st.button(display.escaped(f"Bring back '{deleted[0].name}'"), on_click=_restore, icon=":material/undo:")
+            button(f"Bring back '{deleted[0].name}'", _restore, icon=":material/undo:")

@@ -17,6 +17,7 @@ from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from pages.shell import display, doubts, frame, state, widgets
+from pages.shell.layout import button
 from pages.views.priors import chair
 
 MOST_MATCHED = 30
@@ -150,10 +151,11 @@ def use_button(named: NamedPrior, link: Link) -> None:
     """Opens the Estimate page on the prior's variable, with a method that takes it."""
     unlinked = state.frame() is not None and not is_linked(named)
     suits_summaries = named.kind in ("shares", "average")
-    st.button(
+    button(
         "Use with typed summaries" if unlinked and suits_summaries else "Use in an estimate",
-        on_click=_use,
-        args=(named, link.grouping),
+        _use,
+        named,
+        link.grouping,
         type="secondary" if unlinked else "primary",
         disabled=named.draft or (unlinked and not suits_summaries),
         icon=":material/calculate:",

@@ -11,6 +11,7 @@ from finpop.workshop import outcome, practice, sheet
 from finpop.workshop.meeting import Topic
 from finpop_core.base.errors import InputError
 from pages.shell import display, frame, state, widgets
+from pages.shell.layout import button, plain_row
 from pages.views.priors import chair
 
 
@@ -34,7 +35,7 @@ def _from_the_survey() -> None:
         offered = {each.quantity: each for each in candidates(state.snapshot()) if each.quantity not in asked}
         st.caption("These are pinned down well, and are not what you are eliciting. Set the real questions first.")
         chosen = widgets.several("Quantities", list(offered), "_practice chosen", list(offered)[:8])
-        st.button("Add these", on_click=_add, args=([offered[each] for each in chosen],), disabled=not chosen)
+        button("Add these", _add, [offered[each] for each in chosen], disabled=not chosen)
 
 
 def prepare() -> None:
@@ -44,7 +45,7 @@ def prepare() -> None:
         _from_the_survey()
         with st.form("practice", clear_on_submit=True, border=False):
             st.text_input("A quantity that you know", key="_practice quantity", placeholder="the length of the Nile")
-            with st.container(horizontal=True):
+            with plain_row():
                 st.text_input("Its unit", key="_practice unit", placeholder="km")
                 st.number_input("Its true value", value=None, format="%g", key="_practice truth")
             st.form_submit_button("Add this practice question", on_click=_add_typed)
@@ -68,7 +69,7 @@ def result(topic: Topic) -> None:
         st.caption("Each dot is a best guess, and each line a 90% range.")
     with right:
         if following := next((each for each in meeting.topics if each.is_open), None):
-            chair.button("Go to the next question", "answer", following.key, type="primary")
+            button("Go to the next question", chair.go, "answer", following.key, type="primary")
         st.caption("Each expert's own result is private, and is on their phone. Without phones, hand out these files.")
         expert = widgets.choose("The result of", meeting.names, "_practice of")
         display.download(
@@ -83,5 +84,5 @@ def offer_weights(topic: Topic) -> None:
         st.caption(practice.how_little(meeting))
         change = partial(chair.change_topic, topic.key)
         equal = dict.fromkeys(meeting.names, 1.0)
-        st.button("Weigh by the practice round", on_click=change, args=(practice.weighing,))
-        st.button("Weigh them equally", on_click=change, args=(outcome.with_weights, equal))
+        button("Weigh by the practice round", change, practice.weighing)
+        button("Weigh them equally", change, outcome.with_weights, equal)

@@ -9,6 +9,7 @@ from finpop.workshop.example import example_meeting
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import counted
 from pages.shell import display, saving, state
+from pages.shell.layout import button, centred_row, plain_row
 from pages.views.priors import chair, practice, question_form
 
 
@@ -39,13 +40,13 @@ def _end() -> None:
 
 def _card(topic: Topic) -> None:
     key = topic.key
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+    with centred_row(gap="xsmall", wrap=False):
         display.text(topic.title)
         if not (topic.answers or topic.question.known or topic.question.nonresponse):
-            st.button("Edit", f"_edit {key}", on_click=partial(st.session_state.update, _editing=key), type="tertiary")
+            button("Edit", st.session_state.update, {"_editing": key}, key=f"_edit {key}", type="tertiary")
         with st.popover("Delete", type="tertiary", key=f"_deleting {key}"):
             st.write(f"This deletes the question, its {counted(len(topic.answers), 'answer')} and its priors.")
-            st.button("Delete the question", f"_delete {key}", on_click=chair.apply, args=(Meeting.without, key))
+            button("Delete the question", chair.apply, Meeting.without, key, key=f"_delete {key}")
 
 
 def show() -> None:
@@ -53,7 +54,7 @@ def show() -> None:
     meeting = chair.meeting()
     if meeting.synthetic:
         st.info("This is the example meeting. Its experts and their answers are made up.", icon=":material/info:")
-        st.button("Put it away, and start my own", on_click=_end, type="primary")
+        button("Put it away, and start my own", _end, type="primary")
         return
     left, right = st.columns([2, 1], gap="large")
     with left:
@@ -62,7 +63,7 @@ def show() -> None:
         listed = "\n".join(meeting.names.values())
         hint = "Leave it empty if you are alone"
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
-        with st.container(horizontal=True, gap="xsmall"):
+        with plain_row(gap="xsmall"):
             practice.prepare()
             if not meeting.alone:
                 _correct_a_name(meeting)
@@ -72,10 +73,10 @@ def show() -> None:
         if meeting.topics:
             if not meeting.alone:
                 first = next((topic.key for topic in meeting.topics if topic.is_open), "")
-                chair.button("Collect the answers", "answer", first, icon=":material/arrow_forward:")
+                button("Collect the answers", chair.go, "answer", first, icon=":material/arrow_forward:")
             with st.popover("Start another meeting", type="tertiary"):
                 st.write("This deletes its questions, answers, priors and links. To keep them, first save on Report.")
-                st.button("Delete this meeting", on_click=_end)
+                button("Delete this meeting", _end)
         elif not meeting.experts:
-            st.button("See an example meeting", on_click=_open_example, icon=":material/play_arrow:")
+            button("See an example meeting", _open_example, icon=":material/play_arrow:")
             st.caption("Three made-up experts, two rounds into a meeting about wages.")

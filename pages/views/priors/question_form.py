@@ -13,6 +13,7 @@ from finpop.workshop.meeting import Link, Topic
 from finpop.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
 from finpop.workshop.typed import parse
 from pages.shell import state, widgets
+from pages.shell.layout import plain_row
 from pages.views.priors import chair, linking
 
 Reader = Callable[[Any], object]
@@ -98,7 +99,7 @@ def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]
         offered = linking.columns_for(kind)
         return choose(label, {"": "None yet"} | dict(widgets.titled(offered)), value) if offered else value
 
-    with st.container(horizontal=True, gap="xsmall"):
+    with plain_row(gap="xsmall"):
         kind = choose("Ask about", KINDS, kind, _KIND_HELP)
         scopes = whom(PER[kind], per)
         per = choose("Whom it is about", scopes, per, _WHOM_HELP) if len(scopes) > 1 else "population"
@@ -153,7 +154,7 @@ def show(editing: Topic | None) -> None:
     kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
     linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
-        with st.container(horizontal=True, gap="xsmall"):
+        with plain_row(gap="xsmall"):
             example = "Such as main way to work" if kind == "shares" else "Such as monthly wage"
             named = state.codebook().of(link.column).label[:LONGEST_NAME] or link.column
             boxes.words("Quantity", "quantity", old.quantity if editing else named, placeholder=example)
@@ -161,7 +162,7 @@ def show(editing: Topic | None) -> None:
                 boxes.words("Unit", "unit", old.unit, placeholder="Such as dollars")
             boxes.words("Of whom, in words", "population", old.population, placeholder="Such as all workers")
         _lists(boxes, old, kind, per, link)
-        with st.container(horizontal=True, gap="xsmall"):
+        with plain_row(gap="xsmall"):
             ways = WAYS[kind]
             at = ways.index(old.way) if editing and old.way in ways else 0
             key = boxes.key("way", start=kind)
@@ -173,7 +174,7 @@ def show(editing: Topic | None) -> None:
                 _more(boxes, old, kind, per, clusters)
         buttons = {"Answer it myself": True} if chair.meeting().alone else {}
         buttons["Save the question" if editing else "Add the question"] = False
-        with st.container(horizontal=True):
+        with plain_row():
             for at, (label, answer) in enumerate(buttons.items()):
                 arguments = boxes, kind, per, link, replacing, answer
                 st.form_submit_button(label, on_click=_submit, args=arguments, type="secondary" if at else "primary")

@@ -18,6 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
 from pages.shell import display, frame, prerequisites, running, state, widgets
+from pages.shell.layout import button
 from pages.views.priors import chair, linking, practice, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
@@ -37,7 +38,7 @@ def _choose_outcome(topic: Topic) -> None:
     chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.change_topic, topic.key, ended))
     if topic.outcome == "consensus":
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
-        chair.button(label, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
+        button(label, chair.go, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
         return
     names = chair.meeting().shown_names()
     counted = chair.meeting().standing(topic)
@@ -105,12 +106,12 @@ def _beliefs(topic: Topic) -> None:
 def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
     linking.controls(topic.key, topic.question, topic.link, partial(chair.change_topic, topic.key, outcome.with_link))
     if comparing:
-        st.button("Back to the beliefs", on_click=state.set_settings, args=({"priors.comparing": ""},))
+        button("Back to the beliefs", state.set_settings, {"priors.comparing": ""})
     elif linking.is_linked(final):
         label = "Show what it does to the estimate" if chair.meeting().alone else "Show the estimate under each"
         settings = {"priors.comparing": topic.key, **linking.model_settings(final)}
         helped = "This shows the sample: wait until all have spoken."
-        st.button(label, on_click=state.set_settings, args=(settings,), help=helped)
+        button(label, state.set_settings, settings, help=helped)
     linking.use_button(final, topic.link)
     if state.frame() is None:
         frame.link("data", "Load the sample, and link it here")
@@ -138,7 +139,7 @@ def show(topic: Topic) -> None:
         elif final:
             _actions(topic, final, comparing)
         if meeting.alone:
-            st.button("Revise the answer" if final else "Answer it", on_click=chair.answer_alone, args=(topic.key,))
+            button("Revise the answer" if final else "Answer it", chair.answer_alone, topic.key)
     with left:
         if final and comparing:
             _estimates(topic, final)

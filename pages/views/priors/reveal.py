@@ -9,6 +9,7 @@ from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import Meeting, Topic
 from finpop.workshop.reading import as_typed, in_a_line
 from pages.shell import display, frame, widgets
+from pages.shell.layout import button, plain_row
 from pages.views.priors import answer, chair, practice
 
 MOST_PANELS = 12
@@ -46,7 +47,7 @@ def show(topic: Topic) -> None:
         return
     if meeting.alone and not topic.question.known:
         st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")
-        chair.button("Go to the result", "result", type="primary")
+        button("Go to the result", chair.go, "result", type="primary")
         return
     rounds = outcome.by_round(meeting, topic)
     if not rounds or topic.question.known:
@@ -65,7 +66,7 @@ def show(topic: Topic) -> None:
             answer.progress(topic)
             answer.reveal_button(topic)
             return
-        with st.container(horizontal=True):
+        with plain_row():
             answer.next_round_button(topic)
-            chair.button("Go to the result", "result", type="primary")
+            button("Go to the result", chair.go, "result", type="primary")
         answer.anonymity()

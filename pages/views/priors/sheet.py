@@ -15,6 +15,7 @@ from finpop_core.priors import coherence
 from finpop_core.priors.categorical import CategoricalPrior
 from pages.controls import answer_sheet
 from pages.shell import display, state, widgets
+from pages.shell.layout import button, centred_row, plain_row
 from pages.views.priors import chair
 
 
@@ -32,7 +33,7 @@ def _mathematics(prior: CategoricalPrior) -> None:
         display.chart(charts.eigenvalues(prior.check()), "eigenvalues")
         st.caption("Every bar must be above zero. R is the doubt about the shares, and V_s how units vary given them.")
     if len(entries) > 1:
-        with right, st.container(horizontal=True):
+        with right, plain_row():
             across = widgets.choose("Correlation across", list(entries), "priors.across")
             up = widgets.choose("Correlation up", [name for name in entries if name != across], "priors.up")
         with right:
@@ -40,9 +41,9 @@ def _mathematics(prior: CategoricalPrior) -> None:
 
 
 def _heading(words: str, back: str, leave: Callable[[], None]) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with centred_row():
         display.text(words)
-        st.button(back, on_click=leave, type="tertiary")
+        button(back, leave, type="tertiary")
 
 
 def show(topic: Topic, expert: str) -> None:
