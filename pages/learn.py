@@ -7,7 +7,7 @@ from finpop.teaching.lessons.lesson import SEEDS, Dial, Guess
 from finpop_core.base.errors import quoted
 from pages.controls import question_picker
 from pages.shell import display, frame, widgets
-from pages.shell.layout import button, header, plain_row
+from pages.shell.layout import button, header, panes, plain_row
 
 
 def follow_link() -> None:
@@ -75,7 +75,7 @@ if frame.presenting():
 else:
     header(lesson.question)
 
-controls, main = st.columns([1, 2.7], gap="large")
+controls, main = panes([1, 2.7])
 with controls:
     values = {dial.key: ask(dial) for dial in lesson.dials}
     predict = widgets.toggle("Predict first", "learn.predict", help="Hides the result until the class has guessed.")

@@ -6,7 +6,7 @@ from finpop.analysis import saved, script
 from finpop.presenting import word
 from pages.controls import uploads
 from pages.shell import display, frame, saving, state, widgets
-from pages.shell.layout import header
+from pages.shell.layout import header, panes
 from pages.views.report import handing_on, pictures, pinned
 
 
@@ -22,7 +22,7 @@ header("Hand it on")
 reported = handing_on.downloads()
 pinned.manage()
 
-keep, reopen = st.columns(2, gap="large")
+keep, reopen = panes(2)
 with keep:
     header("Save the analysis")
     helped = (

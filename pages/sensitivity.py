@@ -17,7 +17,7 @@ from finpop_core.studies.trials import against
 from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
-from pages.shell.layout import control_row, popover, toolbar
+from pages.shell.layout import control_row, options_panel
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
 
@@ -55,10 +55,11 @@ else:
     opinion_picker.sheet_if_asked(asked)
     job = Job("sweep", asked.keywords())
 
-row = toolbar()
+row = control_row()
 with row:
-    first, second = (control_row(width="content") for _ in range(2))
-    options = popover("Options", width=560, icon=":material/settings:", help="The range, the method and doubt.")
+    first = control_row(width="content")
+    second = control_row(width="content")
+    options = options_panel(help="The range, the method and doubt.")
 if survey is None:
     with first:
         method = "bayes_linear"

@@ -6,7 +6,7 @@ from finpop.presenting.findings import finding
 from pages.controls import preparation_form, publishing, uploads
 from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, prerequisites, state, widgets
-from pages.shell.layout import button, centred_row, control_row, plain_row, popover, toolbar
+from pages.shell.layout import button, centred_row, control_row, plain_row, popover
 from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
 
@@ -40,7 +40,7 @@ if asked := state.question():
     share = area_inputs.indicator_for(asked, table)
     widgets.following("areas.variable", share.name if share else asked.variable)
     widgets.following("areas.area", asked.groupings[0] if asked.groupings else likely)
-with toolbar():
+with control_row():
     area = widgets.choose("Column of areas", columns_of(table, "groups"), "areas.area", likely, width=190)
     outcomes = columns_of(table, "numeric", without=[area])
     variable = widgets.choose("Mean or share of", outcomes, "areas.variable", none="Choose a variable", width=190)
@@ -59,7 +59,7 @@ if variable is None:
 
 controls = control_row()
 top = st.container()
-tools = centred_row(gap="xsmall")
+tools = centred_row()
 # The tables are asked for in the open until all are there, and then make way for the answer.
 lacking = st.session_state.get("_areas lacking", False)
 folded = "More columns" if have == "area_table" else "Your tables"

@@ -96,7 +96,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
         answer_sheet.open_for(setting)
     if answer_sheet.opened() != setting:
         return
-    with centred_row(gap="xsmall"):
+    with centred_row():
         answer_sheet.back_button()
         if saved := _titled(about(asked)):
             with st.popover("Use a saved opinion"):

@@ -161,7 +161,7 @@ def comparison(result: Result) -> tuple[str, str, str]:
     one, other = result.table["estimate"].head(2)
     larger = result.labels[1 if other > one else 0]
     offered = groups(result.labels, result.question)
-    with plain_row(gap="xsmall"):
+    with plain_row():
         first = widgets.choose("Compare", offered, "compare.first", larger)
         others = {label: shown for label, shown in offered.items() if label != first}
         second = widgets.choose("With", others, "compare.second")

@@ -31,7 +31,7 @@ def _box(words: str) -> Iterator[str]:
     """Yields a key for its buttons."""
     boxes = st.session_state.setdefault("_doubt boxes", [])
     boxes.append(key := f"doubt-{len(boxes)}")
-    with centred_row(gap="xsmall", key=key):
+    with centred_row(key=key):
         display.text(f"⚠ {words}")
         yield f"_{key}"
 

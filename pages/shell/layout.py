@@ -9,13 +9,14 @@ from streamlit.delta_generator import DeltaGenerator
 
 from pages.shell import display, widgets
 
-plain_row = partial(st.container, horizontal=True)
+# Set close, so that a row of controls fits above a result.
+plain_row = partial(st.container, horizontal=True, gap="xsmall")
 # For words beside buttons.
 centred_row = partial(plain_row, vertical_alignment="center")
 # A label stands above its box, so boxes line up with buttons only at the bottom.
 control_row = partial(plain_row, vertical_alignment="bottom")
-# The same, set close enough to fit above a result.
-toolbar = partial(control_row, gap="xsmall")
+# Parts of a page that stand side by side.
+panes = partial(st.columns, gap="large")
 header = partial(st.header, anchor=False)
 
 
@@ -24,14 +25,17 @@ def popover(label: str, width: int, **look: Any) -> DeltaGenerator:
     return st.popover(label, **look).container(width=width)
 
 
+options_panel = partial(popover, "Options", width=600, icon=":material/settings:")
+
+
 def button(label: str, action: Callable[..., None], *arguments: object, **look: Any) -> None:
     """A button that calls `action` before the page is drawn again. The label may hold the user's words."""
     st.button(display.escaped(label), on_click=action, args=arguments, **look)
 
 
 def switch_views(views: Mapping[str, tuple[str, Callable[[DeltaGenerator], None]]], key: str) -> None:
-    """Draw the view that the user chooses. Each has a title and a function, which may add controls to the toolbar."""
-    row = toolbar()
+    """Draw the view that the user chooses. Each has a title and a function, which may add controls to the top row."""
+    row = control_row()
     with row:
         chosen = widgets.choose("View", {name: title for name, (title, _) in views.items()}, key, width=245)
     _, draw = views[chosen]

@@ -60,7 +60,7 @@ def show() -> None:
     st.caption(
         "A larger standard error shows that rows are alike within those groups. Only the documentation can decide."
     )
-    with plain_row(gap="xsmall"):
+    with plain_row():
         for name, each in others.items():
             chosen = replace(each, proposed=False)
             button(f"Use: {name}", design_form.adopt, chosen, key=f"_use {name}")

@@ -27,7 +27,7 @@ def ask() -> None:
         doubts.decide([name for name in found if name not in spared], True)
 
     with st.container(key="doubt-file", gap="xsmall"):
-        with centred_row(gap="xsmall"):
+        with centred_row():
             display.text(
                 f"⚠ Values such as {examples} in {where} probably mean no answer. They count as answers for now."
             )

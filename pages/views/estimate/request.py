@@ -22,7 +22,7 @@ from pages.controls import (
 )
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
-from pages.shell.layout import plain_row, popover, toolbar
+from pages.shell.layout import control_row, options_panel, plain_row, popover
 
 DRAWS = 10_000
 
@@ -33,7 +33,7 @@ def from_summaries() -> dict[str, Job]:
     prior = opinion_picker.prior("bayes_linear", asked, "summary.prior")
     if not opinion_picker.usable_priors("bayes_linear", asked.statistic):
         frame.link("priors", "Add what you believed beforehand on the Priors page")
-    with st.popover("Options", icon=":material/settings:"):
+    with options_panel():
         publishing.choose_interval()
     return {"bayes_linear": publishing.held(with_priors(job, prior=prior))}
 
@@ -86,7 +86,7 @@ def _options(data: pd.DataFrame, survey: Survey, asked: Question, priors: dict[s
 def from_sample(survey: Survey) -> dict[str, Job]:
     """The job of each method that answers the question. The page ends here while there is no question."""
     data = state.analysis().frame()
-    with plain_row(gap="xsmall"):
+    with plain_row():
         asked = question_picker.controls(data, offer_new=True)
     if st.session_state["question.variable"] == question_picker.NEW:
         preparation_form.ask(data, ("compute", "bin", "indicator"), "question.variable")
@@ -97,7 +97,7 @@ def from_sample(survey: Survey) -> dict[str, Job]:
     question_picker.checked(data, asked)
     variable = str(asked.variable)
     if answers := state.several(variable):
-        with st.popover("Options", icon=":material/settings:"):
+        with options_panel():
             level = method_options.level("question")
             publishing.choose_interval()
             publishing.choose()
@@ -106,13 +106,13 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         return {"direct": publishing.held(job)}
     opinion_picker.sheet_if_asked(asked)
     allowing.sheet_if_asked(asked)
-    with toolbar():
+    with control_row():
         opinion = opinion_picker.choose(asked)
         with popover("Compare methods", width=600):
             priors = opinion_picker.methods(asked, opinion, "question.methods")
             model = st.container()
         helped = "An overall row, standardised rates, what may be published, and the level and kind of interval."
-        with popover("Options", width=600, icon=":material/settings:", help=helped):
+        with options_panel(help=helped):
             jobs = _options(data, survey, asked, priors)
         if asked.statistic in ("mean", "proportion", "total"):
             with popover("Allow for ...", width=600):

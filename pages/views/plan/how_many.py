@@ -19,7 +19,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
 from pages.shell import display, frame, state, widgets
-from pages.shell.layout import button, plain_row, popover, toolbar
+from pages.shell.layout import button, control_row, plain_row, popover
 from pages.views.plan import spread
 
 KINDS = {"share": "A share", "mean": "A mean", "total": "A total", "rare": "A rare failure"}
@@ -131,7 +131,7 @@ def show(row: DeltaGenerator) -> None:
     shares = kind in ("share", "rare")
     if answer_sheet.opened():
         _sheet(shares)
-    second = toolbar()
+    second = control_row()
     with second:
         prior = _opinion(shares)
     if kind == "rare":

@@ -8,13 +8,13 @@ from finpop.planning.drawing import drawn
 from pages.controls import method_options, uploads
 from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
-from pages.shell.layout import plain_row
+from pages.shell.layout import panes, plain_row
 from pages.views.plan import how_many, spread
 
 
 def show(row: DeltaGenerator) -> None:
     """The list and the design on the left, and the sample on the right."""
-    left, right = st.columns([2, 3], gap="large")
+    left, right = panes([2, 3])
     with left, st.expander("The list", spread.LIST not in state.analysis().tables):
         table = uploads.side_table(spread.LIST, "A list of the population")
     if table is None:

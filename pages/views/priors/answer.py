@@ -8,7 +8,7 @@ import streamlit as st
 from finpop.workshop import serving
 from finpop.workshop.meeting import Meeting, Topic
 from pages.shell import display
-from pages.shell.layout import button, centred_row, plain_row
+from pages.shell.layout import button, centred_row, panes, plain_row
 from pages.views.priors import absentees, chair, invitations, sheet
 
 
@@ -76,7 +76,7 @@ def _roster(meeting: Meeting, topic: Topic) -> None:
             display.text(background, quiet=True)
     progress(topic)
     st.caption("To answer on this computer, press your name. Nobody sees an answer until all are revealed.")
-    with plain_row(gap="xsmall"):
+    with plain_row():
         for expert, name in meeting.names.items():
             # With letters on, a tick would tell the room who was late or away.
             done = expert in topic.last_round.heard and not meeting.anonymous
@@ -142,7 +142,7 @@ def show(topic: Topic) -> None:
     if expert or (meeting.alone and not serving.running()):
         sheet.show(topic, (expert or meeting.experts[0]).key)
         return
-    left, right = st.columns([3, 2], gap="large")
+    left, right = panes([3, 2])
     with left:
         _roster(meeting, topic)
     with right:

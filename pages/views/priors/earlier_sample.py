@@ -16,7 +16,7 @@ from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES
 from pages.controls import uploads
 from pages.shell import display, state, widgets
-from pages.shell.layout import plain_row
+from pages.shell.layout import panes, plain_row
 from pages.views.priors import chair, library, question_form
 
 
@@ -67,7 +67,7 @@ def _pictures(earlier: EarlierSample, group: str) -> None:
 
 def show() -> None:
     """The upload, each family's fit, and the form that keeps one as a prior."""
-    left, right = st.columns([5, 6], gap="large")
+    left, right = panes([5, 6])
     with left, st.expander("The earlier sample", expanded="earlier sample" not in state.analysis().tables):
         table = uploads.side_table("earlier sample", "An earlier sample of the same kind of unit")
     if table is None:

@@ -13,7 +13,7 @@ from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
 from pages.shell import display, state, widgets
-from pages.shell.layout import button, control_row, plain_row
+from pages.shell.layout import button, control_row, panes, plain_row
 from pages.views.priors import chair, linking, sheet
 
 
@@ -109,7 +109,7 @@ def _keep_pool(pooled: NamedPrior) -> None:
 
 def _one(priors: Mapping[str, NamedPrior]) -> None:
     top = st.container()
-    left, right = st.columns([5, 6], gap="large")
+    left, right = panes([5, 6])
     with left:
         options = {name: f"{name} (draft)" if named.draft else name for name, named in priors.items()}
         named = priors[widgets.choose("Prior", options, "priors.shown", state.opinion())]

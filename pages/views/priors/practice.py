@@ -11,7 +11,7 @@ from finpop.workshop import outcome, practice, sheet
 from finpop.workshop.meeting import Topic
 from finpop_core.base.errors import InputError
 from pages.shell import display, frame, state, widgets
-from pages.shell.layout import button, plain_row
+from pages.shell.layout import button, panes, plain_row
 from pages.views.priors import chair
 
 
@@ -58,7 +58,7 @@ def result(topic: Topic) -> None:
     meeting = chair.meeting()
     bars = sorted(outcome.judgements(topic, each)[""].bar for each in topic.rounds[0].latest.values())
     unnamed = {f"Range {at}": {"": bar} for at, bar in enumerate(bars, 1)}
-    left, right = st.columns([5, 3], gap="large")
+    left, right = panes([5, 3])
     with left:
         display.answer(
             f"The truth is {topic.truth:,.6g} {topic.question.unit}".strip() + ".", practice.summary(meeting)

@@ -9,7 +9,7 @@ from finpop.workshop.example import example_meeting
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import counted
 from pages.shell import display, saving, state
-from pages.shell.layout import button, centred_row, plain_row
+from pages.shell.layout import button, centred_row, panes, plain_row
 from pages.views.priors import chair, practice, question_form
 
 
@@ -40,7 +40,7 @@ def _end() -> None:
 
 def _card(topic: Topic) -> None:
     key = topic.key
-    with centred_row(gap="xsmall", wrap=False):
+    with centred_row(wrap=False):
         display.text(topic.title)
         if not (topic.answers or topic.question.known or topic.question.nonresponse):
             button("Edit", st.session_state.update, {"_editing": key}, key=f"_edit {key}", type="tertiary")
@@ -56,14 +56,14 @@ def show() -> None:
         st.info("This is the example meeting. Its experts and their answers are made up.", icon=":material/info:")
         button("Put it away, and start my own", _end, type="primary")
         return
-    left, right = st.columns([2, 1], gap="large")
+    left, right = panes([2, 1])
     with left:
         question_form.show(meeting.topic(st.session_state.get("_editing", "")))
     with right:
         listed = "\n".join(meeting.names.values())
         hint = "Leave it empty if you are alone"
         chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
-        with plain_row(gap="xsmall"):
+        with plain_row():
             practice.prepare()
             if not meeting.alone:
                 _correct_a_name(meeting)

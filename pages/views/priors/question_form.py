@@ -99,7 +99,7 @@ def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]
         offered = linking.columns_for(kind)
         return choose(label, {"": "None yet"} | dict(widgets.titled(offered)), value) if offered else value
 
-    with plain_row(gap="xsmall"):
+    with plain_row():
         kind = choose("Ask about", KINDS, kind, _KIND_HELP)
         scopes = whom(PER[kind], per)
         per = choose("Whom it is about", scopes, per, _WHOM_HELP) if len(scopes) > 1 else "population"
@@ -154,7 +154,7 @@ def show(editing: Topic | None) -> None:
     kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
     linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
-        with plain_row(gap="xsmall"):
+        with plain_row():
             example = "Such as main way to work" if kind == "shares" else "Such as monthly wage"
             named = state.codebook().of(link.column).label[:LONGEST_NAME] or link.column
             boxes.words("Quantity", "quantity", old.quantity if editing else named, placeholder=example)
@@ -162,7 +162,7 @@ def show(editing: Topic | None) -> None:
                 boxes.words("Unit", "unit", old.unit, placeholder="Such as dollars")
             boxes.words("Of whom, in words", "population", old.population, placeholder="Such as all workers")
         _lists(boxes, old, kind, per, link)
-        with plain_row(gap="xsmall"):
+        with plain_row():
             ways = WAYS[kind]
             at = ways.index(old.way) if editing and old.way in ways else 0
             key = boxes.key("way", start=kind)

@@ -18,7 +18,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
 from pages.shell import display, frame, prerequisites, running, state, widgets
-from pages.shell.layout import button
+from pages.shell.layout import button, panes
 from pages.views.priors import chair, linking, practice, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
@@ -129,7 +129,7 @@ def show(topic: Topic) -> None:
     final = outcome.final(state.analysis().priors, meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key
     linking.doubt_columns(replace(topic.link, column=topic.link.column or topic.question.quantity))
-    left, right = st.columns([2, 1], gap="large")
+    left, right = panes([2, 1])
     with right:
         if not meeting.alone or topic.consensus:
             _choose_outcome(topic)

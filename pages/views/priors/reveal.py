@@ -9,7 +9,7 @@ from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import Meeting, Topic
 from finpop.workshop.reading import as_typed, in_a_line
 from pages.shell import display, frame, widgets
-from pages.shell.layout import button, plain_row
+from pages.shell.layout import button, panes, plain_row
 from pages.views.priors import answer, chair, practice
 
 MOST_PANELS = 12
@@ -54,7 +54,7 @@ def show(topic: Topic) -> None:
         answer.progress(topic)
         answer.reveal_button(topic)
         return
-    left, right = st.columns([5, 3], gap="large")
+    left, right = panes([5, 3])
     with left:
         rows = rows_to_show(topic)
         display.answer(" ".join(discussion.standing(meeting, topic, rows[0])))

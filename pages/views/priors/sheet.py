@@ -15,7 +15,7 @@ from finpop_core.priors import coherence
 from finpop_core.priors.categorical import CategoricalPrior
 from pages.controls import answer_sheet
 from pages.shell import display, state, widgets
-from pages.shell.layout import button, centred_row, plain_row
+from pages.shell.layout import button, centred_row, panes, plain_row
 from pages.views.priors import chair
 
 
@@ -26,7 +26,7 @@ def draft_key(topic: Topic, expert: str) -> str:
 
 def _mathematics(prior: CategoricalPrior) -> None:
     entries = {region.entry_name(prior, entry): entry for entry in coherence.entries(prior)}
-    left, right = st.columns(2, gap="large")
+    left, right = panes(2)
     with left:
         display.table(feedback.pair_table(prior), "Pair probabilities")
         st.caption("The chance of each pair of categories for two units. None may be negative.")

@@ -10,7 +10,7 @@ from finpop.analysis.analysis import Analysis, Job, Pin
 from finpop.presenting import contents
 from finpop_core.base.errors import InputError
 from pages.shell import display, state
-from pages.shell.layout import button, header, toolbar
+from pages.shell.layout import button, control_row, header
 
 # It can take minutes, so this page does not start it just to show a sentence.
 _SLOW = "repeated_sampling"
@@ -60,7 +60,7 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
     def reword() -> None:
         _change(pins.reworded, key, st.session_state[title], st.session_state[comment])
 
-    with toolbar():
+    with control_row():
         st.text_input(f"Title {at}", pin.title, key=title, on_change=reword)
         for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
             icon = f":material/arrow_{way.lower()}ward:"

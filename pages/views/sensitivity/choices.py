@@ -12,7 +12,7 @@ from finpop_core.studies.settings import (
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import question_picker
 from pages.shell import display, state, widgets
-from pages.shell.layout import toolbar
+from pages.shell.layout import control_row
 
 # By a setting's key, less any digits: what it is, and its technical name.
 TERMS = {
@@ -90,7 +90,7 @@ def _range(
         name = widgets.choose(label, labels, key, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=235)
     setting = settings[name]
     ends = []
-    with options, toolbar():
+    with options, control_row():
         for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
             start = float(end if setting.target == "data" else f"{end:.3g}")
             own = f"{key} {word} {name} at {setting.value:.6g}"

@@ -22,7 +22,7 @@ from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
 from pages.controls.offering import columns_of
 from pages.shell import display, prerequisites, state, widgets
-from pages.shell.layout import plain_row
+from pages.shell.layout import panes, plain_row
 
 Jobs = dict[str, Job]
 Reader = Callable[[pd.DataFrame, str], pd.DataFrame]
@@ -150,7 +150,7 @@ def post_strata(asked: Asked) -> Jobs:
         helped = "Post-strata: classes, such as education, whose members are alike wherever they live."
         group = widgets.choose("Kinds of unit", asked.others("categories"), "areas.post_stratum", help=helped)
     blend = _blend(asked)
-    left, right = st.columns(2, gap="large")
+    left, right = panes(2)
     with left:
         label = "How many of each kind live in each area: a column per kind, or rows of area, kind and size"
         kinds = state.labels(asked.frame, group) if group else []
@@ -193,7 +193,7 @@ def covariates(asked: Asked) -> Jobs:
     with asked.controls:
         offered = MODELS if survey else {"eblup": MODELS["eblup"]}
         model = widgets.choose("Model", offered, "areas.model", help=helped, width=388)
-    left, right = st.columns(2, gap="large")
+    left, right = panes(2)
     with left:
         sizes = _sizes(asked)
     with right:
@@ -255,7 +255,7 @@ def weights(asked: Asked) -> Jobs:
         area_weight = choose("Weight of the area", key="areas.area_weight", default="w1", help=helped)
         helped = "One over its chance, once its area is in."
         unit_weight = choose("Weight of the unit within its area", key="areas.unit_weight", default="w2", help=helped)
-    left, right = st.columns(2, gap="large")
+    left, right = panes(2)
     with left:
         sizes = _sizes(asked)
         label = "What speaks for the unsampled areas"

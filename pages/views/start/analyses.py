@@ -58,7 +58,7 @@ def _shortcut() -> None:
 
 def _row(work: stored.Stored) -> None:
     key = f"_stored {work.folder.name}"
-    with centred_row(gap="xsmall"):
+    with centred_row():
         display.text(f"{work.title} · {work.changed:%Y-%m-%d %H:%M}")
         button("Reopen", _reopen, work, key=f"{key} open")
         with st.popover("Rename", type="tertiary", key=f"{key} renaming"):

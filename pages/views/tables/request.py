@@ -12,7 +12,7 @@ from pages.controls import allowing, method_options, opinion_picker, publishing,
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, state, widgets
-from pages.shell.layout import plain_row, toolbar
+from pages.shell.layout import control_row, plain_row
 
 NUMBERS = {"mean": "Mean", "median": "Median", "total": "Total"}
 CATEGORIES = {
@@ -125,8 +125,9 @@ def job(data: pd.DataFrame) -> Job:
         st.info("Choose the variables that the table should describe.", icon=":material/edit:")
         raise frame.Finished
     counts = not state.analysis().survey().relative_weights
-    with toolbar():
-        usual, more = (plain_row(width="content", gap="xsmall") for _ in range(2))
+    with control_row():
+        usual = plain_row(width="content")
+        more = plain_row(width="content")
         with more:
             statistics = _each_variable(data, variables)
         categorical = any(each in table_plan.OF_CATEGORIES for each in statistics.values())

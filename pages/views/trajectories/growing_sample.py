@@ -22,7 +22,7 @@ from pages.controls import method_options, opinion_picker, publishing, question_
 from pages.controls.offering import applicable
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, state, widgets
-from pages.shell.layout import control_row, popover, toolbar
+from pages.shell.layout import control_row, options_panel
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
 from pages.views.trajectories.source import Source
@@ -102,9 +102,9 @@ def look_back(row: DeltaGenerator) -> None:
     """The fans. `row` holds the page's controls."""
     above = st.container()
     with row:
-        first = toolbar(width="content")
+        first = control_row(width="content")
         helped = "What is sampled, the methods and the order."
-        options = popover("Options", width=600, icon=":material/settings:", help=helped)
+        options = options_panel(help=helped)
     with options:
         chosen = source.choose(own_sample=True, above=above)
     key = chosen.key

@@ -20,7 +20,7 @@ from pages.controls import method_options, opinion_picker, publishing, question_
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, running, state, widgets
-from pages.shell.layout import toolbar
+from pages.shell.layout import control_row
 from pages.views.trajectories.source import Source, choose
 
 
@@ -97,7 +97,7 @@ def study(first_row: DeltaGenerator) -> None:
     with first_row:
         source = choose(own_sample=False, above=above)
     asked = question_picker.in_heading(source.table, source.key)
-    row = toolbar()
+    row = control_row()
     with row:
         design = _design(source)
     offered = domain_methods(asked.statistic)
