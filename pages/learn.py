@@ -93,4 +93,4 @@ with main:
         display.answer(shown.takeaway)
         display.chart(frame.legible(shown.chart, 1.2), lesson.key)
         with controls:
-            display.text(shown.reason, quiet=True)
+            display.aside(shown.reason)

@@ -1,8 +1,6 @@
 """The Priors page: an elicitation meeting in four steps, and the priors that come from elsewhere."""
 
-import streamlit as st
-
-from pages.shell import frame, widgets
+from pages.shell import display, frame, widgets
 from pages.shell.layout import button, plain_row
 from pages.views.priors import answer, chair, earlier_sample, library, prepare, result, reveal
 
@@ -30,5 +28,5 @@ if view in APART:
 elif titles and (topic := chair.meeting().topic(key)):
     ON_A_QUESTION[view](topic)
 else:
-    st.info("There is no question yet.", icon=":material/info:")
+    display.info("There is no question yet.")
     button("Prepare one", chair.go, "prepare", type="primary")

@@ -1,7 +1,5 @@
 """The Report page: the files to hand on, the pinned results, and saving."""
 
-import streamlit as st
-
 from finpop.analysis import saved, script
 from finpop.presenting import word
 from pages.controls import uploads
@@ -13,7 +11,7 @@ from pages.views.report import handing_on, pictures, pinned
 def open_saved(name: str, content: bytes) -> None:
     with state.refusing(f"{name}: "):
         saving.replace_work(saved.open_analysis(content), keep_priors=False)
-        st.toast("The analysis is open.", icon=":material/check:")
+        display.done("The analysis is open.")
 
 
 frame.begin("Report", "How do I keep this and hand it on?")

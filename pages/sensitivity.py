@@ -102,7 +102,7 @@ sentence = st.container()
 picture, beside = st.columns([3, 1], gap="medium")
 with beside:
     if prior:
-        display.text(as_stated(state.analysis().priors[prior]), quiet=True)
+        display.aside(as_stated(state.analysis().priors[prior]))
     side, threshold, certainty = choices.conclusion(case, options)
 # The priors are tried without the threshold, so that another conclusion needs no new estimates.
 study = state.remember(against, running.run(job, "Trying other priors"), threshold)

@@ -25,7 +25,7 @@ frame.begin(
 state.record("Small areas", ())
 work = state.analysis()
 if work.data is None:
-    st.info("This page needs a sample with a column of areas, or a table of direct estimates.", icon=":material/info:")
+    display.info("This page needs a sample with a column of areas, or a table of direct estimates.")
     with plain_row():
         prerequisites.offer_example("poverty", "Try poverty by province")
         prerequisites.offer_example("pupils", "Try pupils in schools")
@@ -52,7 +52,7 @@ with control_row():
     usual = "area_table" if counts.max() == 1 and "se" in table else None
     have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
 if variable is None:
-    st.info("Choose a number to average, or press New yes/no to make a share.", icon=":material/info:")
+    display.info("Choose a number to average, or press New yes/no to make a share.")
     if share:
         button(f"Make it for {share.name}", area_inputs.use_indicator, share, type="primary")
     raise frame.Finished

@@ -13,7 +13,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.estimators.question import Question
 from pages.controls import answer_sheet, opinion_picker, question_picker
 from pages.controls.offering import columns_of
-from pages.shell import state, widgets
+from pages.shell import display, state, widgets
 from pages.shell.layout import button, plain_row
 
 RATE = "question.response rate"
@@ -44,7 +44,7 @@ def _to_the_workshop(question: ExpertQuestion) -> None:
     with state.refusing():
         meeting = state.analysis().meeting
         state.update(meeting=replace(meeting.with_question(question), revision=meeting.revision + 1))
-        st.toast("The question is now on the Priors page.", icon=":material/check:")
+        display.done("The question is now on the Priors page.")
 
 
 def _nonrespondents(asked: Question, job: Job) -> Job | None:

@@ -68,10 +68,9 @@ def preview(frame: pd.DataFrame, written: str) -> None:
     values, used = state.remember(formulas.computed, written, frame)
     inputs = frame[list(used)]
     lacking = inputs.isna().any(axis=1).sum()
-    display.text(
+    display.aside(
         f"{written}\nMissing in {counted(lacking, 'row')} where a column is missing, "
-        f"and in {np.isnan(values).sum() - lacking:,} more where the arithmetic has no answer.",
-        quiet=True,
+        f"and in {np.isnan(values).sum() - lacking:,} more where the arithmetic has no answer."
     )
     rows = inputs.iloc[:4, :6].assign(**{"(the result)": values[:4].round(4)})
     display.table(rows.astype(object).map(text, na_action="ignore").fillna(""), "The first rows")

@@ -60,7 +60,7 @@ def _source(lead: Result) -> str | None:
         state.remember(suggest_key, outlines, groups_of(lead), grouping),
         none="None of them",
     )
-    display.text(f"✓ Loaded: {counted(len(outlines), 'outline')}.", quiet=True)
+    display.aside(f"✓ Loaded: {counted(len(outlines), 'outline')}.")
     source, told = st.session_state.get("_map notes", (None, ()))
     display.notes(told if source is outlines else ())
     button("Remove the map", _replace, None, icon=":material/delete:", type="tertiary")

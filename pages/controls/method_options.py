@@ -189,7 +189,7 @@ def summaries() -> tuple[Question, Job]:
     figures = dict.fromkeys(categories if counts else ("Sample size", "Sample mean", "Sample standard deviation"))
     typed = widgets.numbers("Stratum", "summary.figures", strata, {"Population size": None, **figures})
     if typed.drop(columns="Sample standard deviation", errors="ignore").isna().any(axis=None):
-        st.info("Type your sample's figures in the empty boxes.", icon=":material/edit:")
+        display.info("Type your sample's figures in the empty boxes.")
         raise frame.Finished
     state.set_table("summaries", typed.reset_index(names="(stratum)"))
     asked = Question(variable, by, statistic)

@@ -118,8 +118,7 @@ def prior(method: str, asked: Question, key: str, usual: str | None = None) -> s
     stated_for = state.analysis().priors[chosen].variable if chosen else ""
     subject = current.subject(asked)
     if stated_for not in ("", subject):
-        warning = f"'{chosen}' was stated for {stated_for}, not for {subject}."
-        st.warning(display.escaped(warning), icon=":material/warning:")
+        display.warning(f"'{chosen}' was stated for {stated_for}, not for {subject}.")
     return chosen
 
 

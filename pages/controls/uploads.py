@@ -223,14 +223,14 @@ def receive(role: str, label: str, paste: bool = False) -> None:
     if not (upload and (error := upload.error)) or isinstance(upload.content, str) != paste:
         return
     if isinstance(error, AmbiguityError):
-        st.warning(display.escaped(f"{error.problem} Which is it?"), icon=":material/help:")
+        display.warning(f"{error.problem} Which is it?", icon="help")
         with plain_row():
             for value, meaning in error.choices.items():
                 answer: dict[str, Any] = {error.option: value}
                 settle = partial(_read, role, upload, **answer)
                 button(meaning, settle, key=f"_answer {role} {value}")
     elif isinstance(error, TooLargeError):
-        st.warning(display.escaped(f"{upload.name}: {error}"), icon=":material/view_column:")
+        display.warning(f"{upload.name}: {error}", icon="view_column")
         _pick_columns(role, upload, error)
     else:
         display.problem(error, f"{upload.name}: ")
@@ -258,7 +258,7 @@ def how_read(role: str) -> None:
             for name, value in detected.items()
             if name != "design"
         )
-        display.text(f"Read as: {found}. To read it another way, upload it again.", quiet=True)
+        display.aside(f"Read as: {found}. To read it another way, upload it again.")
 
 
 def side_table(role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False) -> pd.DataFrame | None:
@@ -270,7 +270,7 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
         name = f"{role.removesuffix(' file')}.csv"
         display.download("Template to fill in", lambda: exports.csv_bytes(template), name, type="tertiary")
     if table is not None:
-        display.text(f"✓ Loaded: {len(table):,} rows of {', '.join(map(str, table.columns[:8]))}.", quiet=True)
+        display.aside(f"✓ Loaded: {len(table):,} rows of {', '.join(map(str, table.columns[:8]))}.")
         display.findings(upload.table.notes if upload and upload.table else ())
         how_read(role)
     return table

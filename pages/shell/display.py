@@ -5,6 +5,7 @@ import mimetypes
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
@@ -54,6 +55,24 @@ def answer(*sentences: str) -> None:
 def text(words: str, quiet: bool = False) -> None:
     """A paragraph in which no Markdown or HTML is rendered."""
     st.html(f'<div class="fp-text{" fp-quiet" * quiet}"><p>{html.escape(words)}</p></div>')
+
+
+# The same in smaller, fainter type.
+aside = partial(text, quiet=True)
+
+
+def info(words: str) -> None:
+    """What the visitor should do next, or why there is nothing to see."""
+    st.info(escaped(words), icon=":material/info:")
+
+
+def warning(words: str, icon: str = "warning") -> None:
+    st.warning(escaped(words), icon=f":material/{icon}:")
+
+
+def done(words: str) -> None:
+    """A passing word that a click has had its effect."""
+    st.toast(escaped(words), icon=":material/check:")
 
 
 def _list(items: list[tuple[str, str]]) -> None:

@@ -180,5 +180,5 @@ def run() -> None:
         offer_presentation("sidebar")
         analysis = state.analysis()
         loaded = "No data loaded" if analysis.data is None else f"{analysis.name}\n{len(analysis.data):,} rows"
-        display.text(loaded, quiet=True)
+        display.aside(loaded)
         saving.status()

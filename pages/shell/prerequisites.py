@@ -3,7 +3,6 @@
 from typing import NoReturn
 
 import pandas as pd
-import streamlit as st
 
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
@@ -20,7 +19,7 @@ def offer_example(example: str = "wages", label: str = "Try it on the wage surve
 
 def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn:
     """End the page, with a link to the `page` that supplies `what` is lacking."""
-    st.info(display.escaped(what), icon=":material/info:")
+    display.info(what)
     with centred_row():
         offer_example(example, "Try it on an example")
         frame.link(page, link)

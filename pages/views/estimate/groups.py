@@ -87,7 +87,7 @@ def _tested(section: str, job: Job) -> None:
     except display.Cancelled as error:
         display.problem(error, section)
     except InputError as error:
-        display.text(str(error), quiet=True)
+        display.aside(str(error))
     else:
         state.record(section, [job])
         display.text(result.details["sentence"])

@@ -92,7 +92,7 @@ def from_sample(survey: Survey) -> dict[str, Job]:
         preparation_form.ask(data, ("compute", "bin", "indicator"), "question.variable")
         raise frame.Finished
     if asked is None:
-        display.text("Choose a variable. finpop suggests a mean for numbers, and shares for categories.", quiet=True)
+        display.aside("Choose a variable. finpop suggests a mean for numbers, and shares for categories.")
         raise frame.Finished
     question_picker.checked(data, asked)
     variable = str(asked.variable)

@@ -151,7 +151,7 @@ def show(row: DeltaGenerator) -> None:
             asked = known.keywords | _field(known.keywords.get("strata"), aim)
     asked["statistic"] = "total" if kind == "total" else "mean"
     if not amount or asked.get("sd", 1) is None:
-        display.text("Type what you aim for above, and a guess of the spread under 'The population'.", quiet=True)
+        display.aside("Type what you aim for above, and a guess of the spread under 'The population'.")
         return
     scale = 100 if shares else 1
     if budgeted:

@@ -11,7 +11,7 @@ from pages.views.priors import chair
 def _take(name: str, content: bytes) -> None:
     with chair.refusing():
         chair.change(absent.with_answers(chair.meeting(), content))
-        st.toast(display.escaped(f"The answers in {name} are kept."), icon=":material/check:")
+        display.done(f"The answers in {name} are kept.")
 
 
 def show() -> None:

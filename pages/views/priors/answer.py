@@ -73,7 +73,7 @@ def _roster(meeting: Meeting, topic: Topic) -> None:
     st.subheader(display.escaped(heading), anchor=False)
     if background := question.background:
         with st.container(height=110 if len(background) > 300 else "content", border=False):
-            display.text(background, quiet=True)
+            display.aside(background)
     progress(topic)
     st.caption("To answer on this computer, press your name. Nobody sees an answer until all are revealed.")
     with plain_row():
@@ -127,7 +127,7 @@ def show(topic: Topic) -> None:
     """The list of experts and their links, or the sheet of whoever has this computer."""
     meeting = chair.meeting()
     if not meeting.experts:
-        st.info("No experts are listed. List them under Prepare, or answer it yourself.", icon=":material/info:")
+        display.info("No experts are listed. List them under Prepare, or answer it yourself.")
         button("Answer it myself", chair.answer_alone, topic.key, type="primary")
         return
     answering = st.session_state.get("priors.answering")

@@ -119,7 +119,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
             about += f": {variable}"
         if named.expert:
             about += f", from {named.expert}"
-        display.text(f"{about}. {pools.describe_pool(named, priors) if named.members else named.rationale}", quiet=True)
+        display.aside(f"{about}. {pools.describe_pool(named, priors) if named.members else named.rationale}")
         link = library.link_of(named)
         _actions(named, link)
         shown = _pooling(named)
@@ -143,9 +143,7 @@ def show() -> None:
     if priors := _priors():
         _one(priors)
     else:
-        st.info(
-            "No prior is saved yet. Prepare a question, or import those that experts have sent.", icon=":material/info:"
-        )
+        display.info("No prior is saved yet. Prepare a question, or import those that experts have sent.")
     with control_row():
         label = "Import priors that others have exported"
         key = f"_import {state.edition()}"

@@ -53,7 +53,7 @@ def show() -> None:
     """The form for a question, beside the experts and the questions so far."""
     meeting = chair.meeting()
     if meeting.synthetic:
-        st.info("This is the example meeting. Its experts and their answers are made up.", icon=":material/info:")
+        display.info("This is the example meeting. Its experts and their answers are made up.")
         button("Put it away, and start my own", _end, type="primary")
         return
     left, right = panes([2, 1])

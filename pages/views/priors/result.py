@@ -133,7 +133,7 @@ def show(topic: Topic) -> None:
     with right:
         if not meeting.alone or topic.consensus:
             _choose_outcome(topic)
-            display.text(" ".join(discussion.how_it_ended(meeting, topic)), quiet=True)
+            display.aside(" ".join(discussion.how_it_ended(meeting, topic)))
         if final and topic.question.nonresponse:
             frame.link("estimate", "Choose it on Estimate, under Allow for")
         elif final:
@@ -149,4 +149,4 @@ def show(topic: Topic) -> None:
             # If the answers cannot be pooled, this says why.
             outcome.group_prior(meeting, topic)
             if not meeting.standing(topic):
-                st.info(f"No answer has been {'kept' if meeting.alone else 'revealed'} yet.", icon=":material/info:")
+                display.info(f"No answer has been {'kept' if meeting.alone else 'revealed'} yet.")

@@ -46,7 +46,7 @@ def show(topic: Topic) -> None:
         practice.result(topic)
         return
     if meeting.alone and not topic.question.known:
-        st.info("With one expert there is nothing to reveal: an answer counts at once.", icon=":material/info:")
+        display.info("With one expert there is nothing to reveal: an answer counts at once.")
         button("Go to the result", chair.go, "result", type="primary")
         return
     rounds = outcome.by_round(meeting, topic)

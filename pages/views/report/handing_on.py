@@ -67,7 +67,7 @@ def downloads() -> Analysis | None:
     results = bool(present.pins) or any(present.jobs.values())
     elicited = present.priors or present.meeting != Meeting()
     if not (results or elicited):
-        st.info("There is nothing to report yet. Pin a result on any page to keep it here.", icon=":material/info:")
+        display.info("There is nothing to report yet. Pin a result on any page to keep it here.")
         if present.data is None:
             prerequisites.offer_example()
     else:

@@ -44,13 +44,13 @@ def _is_slow(job: Job) -> bool:
 
 def _finding(pin: Pin) -> None:
     if any(map(_is_slow, pin.jobs)):
-        display.text("This study is run again when you download the report.", quiet=True)
+        display.aside("This study is run again when you download the report.")
         return
     with st.spinner("Computing it again ..."):
         part = contents.section(pin, state.snapshot(), state.runner())
     for problem in part.problems:
-        st.warning(display.escaped(f"It can no longer be computed. {problem}"), icon=":material/warning:")
-    display.text(" ".join(part.sentences[:2]), quiet=True)
+        display.warning(f"It can no longer be computed. {problem}")
+    display.aside(" ".join(part.sentences[:2]))
 
 
 def _card(key: str, pin: Pin, at: int, count: int) -> None:

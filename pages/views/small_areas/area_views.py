@@ -172,4 +172,4 @@ def need(counts: pd.Series) -> None:
     else:
         said = f"{thin:,} {of} {'has' if thin == 1 else 'have'} fewer than 30 units, too few to stand alone."
     display.answer(said)
-    display.text("Fill in what is asked for here, and the estimates appear.", quiet=True)
+    display.aside("Fill in what is asked for here, and the estimates appear.")

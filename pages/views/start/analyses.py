@@ -53,7 +53,7 @@ def _delete(work: stored.Stored) -> None:
 
 @_on_disk()
 def _shortcut() -> None:
-    st.toast(display.escaped(f"Made {desktop.make_shortcut()}."), icon=":material/check:")
+    display.done(f"Made {desktop.make_shortcut()}.")
 
 
 def _row(work: stored.Stored) -> None:

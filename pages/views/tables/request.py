@@ -122,7 +122,7 @@ def job(data: pd.DataFrame) -> Job:
     """Draws the controls, and returns the call that they describe."""
     variables, by = _columns(data)
     if not variables:
-        st.info("Choose the variables that the table should describe.", icon=":material/edit:")
+        display.info("Choose the variables that the table should describe.")
         raise frame.Finished
     counts = not state.analysis().survey().relative_weights
     with control_row():
