@@ -12,7 +12,7 @@ from pages.shell.layout import button, header, panes, plain_row
 
 def follow_link() -> None:
     """Set the lesson and the controls that the address names, once. Those that it leaves out start afresh."""
-    link = {name: value for name, value in st.query_params.items() if name != frame.PRESENT}
+    link = {name: value for name, value in st.query_params.items() if name != display.PRESENT}
     if not link or st.session_state.get("_link") == link:
         return
     st.session_state["_link"] = dict(link)
@@ -65,7 +65,7 @@ heading = frame.begin("Learn", "Why does it work, and when does it fail? The les
 follow_link()
 with st.container(key="lessons"):
     lesson = LESSONS[widgets.switch("Lesson", {key: each.name for key, each in LESSONS.items()}, "learn.lesson")]
-if frame.presenting():
+if display.presenting():
     with heading:
         header(lesson.question)
         keys = list(LESSONS)
@@ -80,17 +80,17 @@ with controls:
     values = {dial.key: ask(dial) for dial in lesson.dials}
     predict = widgets.toggle("Predict first", "learn.predict", help="Hides the result until the class has guessed.")
     link = urlencode({"lesson": lesson.key, **values, **({"predict": 1} if predict else {})})
-if not frame.presenting():
+if not display.presenting():
     with heading:
         frame.offer_presentation("heading")
         with st.popover("Link for a slide", icon=":material/link:"):
             st.caption("This opens the lesson at these settings, in presentation mode.")
-            st.code(f"{st.context.url or ''}?{link}&{frame.PRESENT}=1", None, wrap_lines=True)
+            st.code(f"{st.context.url or ''}?{link}&{display.PRESENT}=1", None, wrap_lines=True)
 with main:
     with st.spinner("Working ..."):
         shown = lesson.at(*values.values())
     if not predict or predicted(shown.guess, link):
         display.answer(shown.takeaway)
-        display.chart(frame.legible(shown.chart, 1.2), lesson.key)
+        display.chart(shown.chart, lesson.key, taller=1.2)
         with controls:
             display.aside(shown.reason)

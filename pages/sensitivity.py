@@ -37,7 +37,7 @@ if view == "paper" or not loaded:
 if view == "paper":
     figure, takeaway = figure_one()
     display.answer(takeaway)
-    display.chart(frame.legible(figure), "figure-1")
+    display.chart(figure, "figure-1")
     st.caption(
         "Section 4.2 of Gonçalves, Moura and Migon (2014): a true share of 0.238 and a sample share of 0.2614. "
         "m1 is the prior's share, and f the sampling fraction."
@@ -111,7 +111,7 @@ with sentence, display.guarded():
     display.answer(movement(study) if threshold is None else verdict(study, side, certainty).sentence, *left_out)
 with picture:
     figure = studies.sensitivity(study, side, certainty)
-    display.chart(frame.legible(figure), f"sensitivity-{view}")
+    display.chart(figure, f"sensitivity-{view}")
 display.remarks(study.notes, asked.statistic)
 with st.expander("The numbers"):
     display.table(state.remember(readable_study, study), "The sensitivity study")

@@ -103,5 +103,6 @@ def offer(
     against = direct if view == "direct" else None
     figure = state.remember(choropleth.draw, lead, outlines, key, against=against, category=category)
     with place:
-        display.chart(figure, f"{name}-map")
+        # Enlarging copies the figure, which is slow with many outlines.
+        display.chart(figure, f"{name}-map", enlarge=False)
     return figure

@@ -14,6 +14,7 @@ import streamlit as st
 
 from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
+from finpop.presenting.charts import look
 from finpop.presenting.ranking import ranked
 from finpop.reading.findings import regrouped
 from finpop_core.base.errors import InputError
@@ -25,6 +26,8 @@ MOST_ROWS = 600
 _KEYWORD = re.compile(r" \([a-z_]+ ?= ?('[^()]*')?\)")
 # The session's key for the jobs that the visitor has cancelled.
 CANCELLED = "_cancelled"
+# In an address, "?present=1" opens any page in presentation mode.
+PRESENT = "present"
 
 
 class Cancelled(InputError):
@@ -167,8 +170,15 @@ def table(cells: pd.DataFrame, name: str) -> None:
         st.caption(f"The first {MOST_ROWS} of {len(cells):,} rows. The download has them all.")
 
 
-def chart(figure: go.Figure, key: str) -> None:
-    """The camera in the chart's corner saves it as a picture."""
+def presenting() -> bool:
+    """Whether the page is shown to a room: in large type, and without the sidebar."""
+    return bool(st.session_state.setdefault("_presenting", st.query_params.get(PRESENT) == "1"))
+
+
+def chart(figure: go.Figure, key: str, taller: float = 1, enlarge: bool = True) -> None:
+    """The camera in its corner saves it as a picture. Presentation mode enlarges its type, and makes it `taller`."""
+    if enlarge and presenting():
+        figure = look.enlarged(figure, taller)
     picture = {"format": "png", "scale": 2, "filename": f"finpop-{key}"}
     config = {"displaylogo": False, "modeBarButtons": [["toImage", "resetScale2d"]], "toImageButtonOptions": picture}
     st.plotly_chart(figure, key=f"_chart {key}", alt=figure.layout.meta, config=config, height=figure.layout.height)

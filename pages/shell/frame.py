@@ -4,12 +4,10 @@ import logging
 import textwrap
 import threading
 
-import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis import current
-from finpop.presenting.charts import look
 from finpop_core.about import ASSETS, HOME
 from finpop_core.base.errors import InputError
 from pages.shell import display, pinning, saving, state, widgets
@@ -28,8 +26,6 @@ TASKS = {
     "Hand on": {"report": ("Report", "description")},
 }
 PAGES = {name: entry for pages in TASKS.values() for name, entry in pages.items()}
-# In an address, "?present=1" opens any page in presentation mode.
-PRESENT = "present"
 _framed = threading.local()
 
 
@@ -64,16 +60,11 @@ def go_to(name: str) -> None:
     st.session_state["_go_to"] = name
 
 
-def presenting() -> bool:
-    """Whether the page is shown to a room: in large type, and without the sidebar."""
-    return bool(st.session_state.setdefault("_presenting", st.query_params.get(PRESENT) == "1"))
-
-
 def offer_presentation(place: str) -> None:
     """The button that enters or leaves presentation mode."""
-    label, icon = ("Leave", "fullscreen_exit") if presenting() else ("Present", "fullscreen")
+    label, icon = ("Leave", "fullscreen_exit") if display.presenting() else ("Present", "fullscreen")
     helped = "Presentation mode has large type and no sidebar."
-    change = {"_presenting": not presenting()}
+    change = {"_presenting": not display.presenting()}
     kind = "tertiary" if place == "sidebar" else "secondary"
     button(
         label,
@@ -84,11 +75,6 @@ def offer_presentation(place: str) -> None:
         icon=f":material/{icon}:",
         type=kind,
     )
-
-
-def legible(figure: go.Figure, taller: float = 1) -> go.Figure:
-    """The chart, with larger type in presentation mode."""
-    return look.enlarged(figure, taller) if presenting() else figure
 
 
 def question_in_words(key: str = current.KEY) -> str:
@@ -160,7 +146,9 @@ def run() -> None:
     st.set_page_config(f"{shown.title} · finpop")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
-    st.html(f"<style>{_task_headings()}{(ASSETS / 'presenting.css').read_text() if presenting() else ''}</style>")
+    st.html(
+        f"<style>{_task_headings()}{(ASSETS / 'presenting.css').read_text() if display.presenting() else ''}</style>"
+    )
     saving.catch_up()
     st.session_state.update(st.session_state.pop("_then_set", {}))
     if destination := st.session_state.pop("_go_to", None):
@@ -173,7 +161,7 @@ def run() -> None:
         _say_what_is_current()
         with _framed.heading:
             pinning.offer(before)
-            if presenting():
+            if display.presenting():
                 offer_presentation("heading")
     saving.save()
     with st.sidebar:

@@ -10,7 +10,7 @@ from finpop.presenting.charts import estimates
 from finpop.presenting.findings import finding
 from finpop_core.estimators.results import Result
 from pages.controls import allowing, publishing, question_picker
-from pages.shell import display, frame, running, state, widgets
+from pages.shell import display, running, state, widgets
 from pages.shell.layout import header, plain_row
 from pages.views.estimate import groups
 
@@ -26,7 +26,7 @@ def before_and_after(job: Job, adjusted: Result) -> None:
     display.text(
         f"As they are: {' '.join(finding(plain))} What is left after allowing for others is not a proof of a cause."
     )
-    display.chart(frame.legible(estimates.before_and_after(plain, adjusted)), "before-and-after")
+    display.chart(estimates.before_and_after(plain, adjusted), "before-and-after")
     if job.publish is None:
         with st.expander("The model's coefficients"):
             terms = adjusted.details["terms"]

@@ -19,7 +19,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 from finpop_core.studies.wording import ABOUT_THE_TEST
 from pages.controls import publishing, question_picker
-from pages.shell import display, frame, running, state, widgets
+from pages.shell import display, running, state, widgets
 from pages.shell.layout import header
 from pages.views.estimate import results
 
@@ -73,7 +73,7 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
     first = leading((jobs[method], compared[method]) for method in compared)
     display.text(" ".join(comparison_in_words(first)))
     if widgets.toggle("Draw how likely each value is", "estimate.draw comparison"):
-        display.chart(frame.legible(state.remember(estimates.comparison, found)), "comparison")
+        display.chart(state.remember(estimates.comparison, found), "comparison")
     cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
     display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
     display.notes(note for each in found for note in each.notes if note.code in ("near_zero", "independent"))

@@ -19,7 +19,7 @@ from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
 from pages.controls.offering import applicable
-from pages.shell import display, doubts, frame, running, state, widgets
+from pages.shell import display, doubts, running, state, widgets
 from pages.shell.layout import header
 
 # More would push the chart off the first screen.
@@ -74,7 +74,7 @@ def chart(
             order = widgets.switch("Order", orders, f"{key}.order")
     figure = state.remember(estimates.intervals, results, order, truth, TALL if tall else 0)
     with place:
-        display.chart(frame.legible(figure), key)
+        display.chart(figure, key)
     if any(result.table["flag"].any() for result in results):
         st.caption("A hollow mark carries a caution, which the table names.")
     return figure, order

@@ -18,7 +18,7 @@ from finpop.workshop.question import OF_NONRESPONDENTS, ExpertQuestion
 from finpop_core.base.errors import InputError
 from finpop_core.priors.kinds import Prior
 from pages.controls import answer_sheet, opinion_picker, publishing
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, state, widgets
 from pages.shell.layout import button, control_row, plain_row, popover
 from pages.views.plan import spread
 
@@ -171,7 +171,7 @@ def show(row: DeltaGenerator) -> None:
         guess = [] if share is None else [f"That assumes a share near {100 * share:.3g}%."]
         display.answer(" ".join(plans.sentences(plan, alone, shares) + guess))
         display.notes(plans.cautions(plan, share))
-        display.chart(frame.legible(plans.fan(plan, alone, known.df, share, shares)), "plan")
+        display.chart(plans.fan(plan, alone, known.df, share, shares), "plan")
         st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
     if len(plan.table) > 1:
         table = plan.table[["size", "n"]].assign(margin=plan.table["margin"] * scale)

@@ -13,7 +13,7 @@ from finpop_core.estimators.direct.estimator import direct
 from finpop_core.estimators.methods import METHODS
 from pages.controls import opinion_picker, publishing, question_picker
 from pages.controls.opinion_picker import with_priors
-from pages.shell import display, frame, prerequisites, running, state, widgets
+from pages.shell import display, prerequisites, running, state, widgets
 
 
 def look_forward(row: DeltaGenerator) -> None:
@@ -59,7 +59,7 @@ def look_forward(row: DeltaGenerator) -> None:
         f"For ±{margin:,.10g}{unit} you need about {needed[best]:,} in all{ending}"
     )
     figure = studies.forecast(plan)
-    display.chart(frame.legible(figure), "forecast")
+    display.chart(figure, "forecast")
     names = {"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
     split = plan.details["allocation"].rename(columns=names)
     if survey.strata:

@@ -10,7 +10,7 @@ from finpop.presenting.charts import priors as charts
 from finpop.workshop import outcome, practice, sheet
 from finpop.workshop.meeting import Topic
 from finpop_core.base.errors import InputError
-from pages.shell import display, frame, state, widgets
+from pages.shell import display, state, widgets
 from pages.shell.layout import button, panes, plain_row
 from pages.views.priors import chair
 
@@ -65,7 +65,7 @@ def result(topic: Topic) -> None:
         )
         figure = charts.answers({"Answer": unnamed}, topic.question, [""])
         figure.add_vline(topic.truth, line_dash="dash", annotation_text="The truth")
-        display.chart(frame.legible(figure), "practice")
+        display.chart(figure, "practice")
         st.caption("Each dot is a best guess, and each line a 90% range.")
     with right:
         if following := next((each for each in meeting.topics if each.is_open), None):

@@ -77,7 +77,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         display.answer(discussion.estimates(study, final.name))
         figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
         figure.update_layout(height=min(figure.layout.height, TALLEST - 75 if row else TALLEST))
-        display.chart(frame.legible(figure), "under-each")
+        display.chart(figure, "under-each")
         anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
         st.caption(KEY + anew if method == "predictive" and final.is_pool else KEY)
         publishing.choose_doubt()
@@ -97,9 +97,7 @@ def _beliefs(topic: Topic) -> None:
     if topic.outcome == "consensus" and (pooled := outcome.pool_bars(meeting, topic)):
         said["Their pool"] = pooled
     if said or group:
-        display.chart(
-            frame.legible(charts.answers({"Answer": said}, topic.question, rows, group, fitted=True)), "result"
-        )
+        display.chart(charts.answers({"Answer": said}, topic.question, rows, group, fitted=True), "result")
         st.caption(reveal.KEY)
 
 

@@ -8,7 +8,7 @@ from finpop.presenting.charts import priors as charts
 from finpop.workshop import discussion, outcome
 from finpop.workshop.meeting import Meeting, Topic
 from finpop.workshop.reading import as_typed, in_a_line
-from pages.shell import display, frame, widgets
+from pages.shell import display, widgets
 from pages.shell.layout import button, panes, plain_row
 from pages.views.priors import answer, chair, practice
 
@@ -58,7 +58,7 @@ def show(topic: Topic) -> None:
     with left:
         rows = rows_to_show(topic)
         display.answer(" ".join(discussion.standing(meeting, topic, rows[0])))
-        display.chart(frame.legible(charts.answers(rounds, topic.question, rows, fitted=True)), "answers")
+        display.chart(charts.answers(rounds, topic.question, rows, fitted=True), "answers")
         st.caption(KEY)
     with right:
         _discussion(topic, len(rounds))

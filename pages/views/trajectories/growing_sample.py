@@ -21,7 +21,7 @@ from finpop_core.studies.sampling import has_no_cluster_to_spare
 from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable
 from pages.controls.opinion_picker import with_priors
-from pages.shell import display, frame, prerequisites, state, widgets
+from pages.shell import display, prerequisites, state, widgets
 from pages.shell.layout import control_row, options_panel
 from pages.views.estimate import results
 from pages.views.trajectories import next_sample, source
@@ -147,7 +147,7 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
             labels = widgets.several("Groups to draw", every, "growth.drawn", labels, max_selections=9) or labels
     display.answer(narrowing(lead, labels[0]) + _fading(lead))
     figure = state.remember(fans.trajectories, found, labels, lines, least_height=HEIGHT)
-    display.chart(frame.legible(figure), "trajectory")
+    display.chart(figure, "trajectory")
     caption = "The bands are the 50, 80 and 95% intervals."
     if "naive" in lines:
         caption += " The naive line gives every group its stratum's average."

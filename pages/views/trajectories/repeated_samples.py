@@ -19,7 +19,7 @@ from finpop_core.estimators.results import Result
 from pages.controls import method_options, opinion_picker, publishing, question_picker
 from pages.controls.offering import applicable, columns_of
 from pages.controls.opinion_picker import with_priors
-from pages.shell import display, frame, running, state, widgets
+from pages.shell import display, running, state, widgets
 from pages.shell.layout import control_row
 from pages.views.trajectories.source import Source, choose
 
@@ -70,7 +70,7 @@ def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
     samples = study.details["repetitions"]
     display.answer(f"How often the 95% interval{group} held the truth in {samples:,} samples: {hits}.")
     figure = studies.hits_and_misses(study, domain)
-    display.chart(frame.legible(figure), "coverage")
+    display.chart(figure, "coverage")
     return figure
 
 
