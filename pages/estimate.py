@@ -5,7 +5,7 @@ import streamlit as st
 from finpop.analysis.analysis import difference_test, leading
 from finpop.presenting.findings import comparison_in_words, finding
 from pages.controls import map_view, method_options
-from pages.shell import display, frame, prerequisites, state
+from pages.shell import display, frame, prerequisites, running, state
 from pages.views.estimate import allowed, groups, opinion, request, results
 
 frame.begin("Estimate", "What do you want to know?", follows=True)
@@ -30,7 +30,7 @@ lead = leading(zip(jobs.values(), shown, strict=True))
 job = jobs[lead.method]
 grouped = survey and lead.question.groupings
 testing = difference_test(job, lead)
-test = groups.test(testing)
+test = state.if_possible(running.run, testing, "Testing") if testing else None
 
 sentences = st.container()
 grave = results.first_notes(shown, *opinion.conflicts(shown))

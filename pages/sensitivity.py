@@ -50,7 +50,7 @@ if st.session_state.get("question.source") == "summaries" and method_options.use
     asked, job = method_options.summaries()
 else:
     survey = prerequisites.survey()
-    asked = question_picker.in_heading(state.analysis().frame())
+    asked = question_picker.in_heading(state.sample())
     check_groups(survey, asked.by, None)
     opinion_picker.sheet_if_asked(asked)
     job = Job("sweep", asked.keywords())
@@ -102,7 +102,7 @@ sentence = st.container()
 picture, beside = st.columns([3, 1], gap="medium")
 with beside:
     if prior:
-        display.aside(as_stated(state.analysis().priors[prior]))
+        display.aside(as_stated(state.priors()[prior]))
     side, threshold, certainty = choices.conclusion(case, options)
 # The priors are tried without the threshold, so that another conclusion needs no new estimates.
 study = state.remember(against, running.run(job, "Trying other priors"), threshold)

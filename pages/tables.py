@@ -7,7 +7,7 @@ frame.begin("Tables", "Many variables by many groups, ready to publish", follows
 state.record("Table", ())
 prerequisites.survey()
 
-job = request.job(state.analysis().frame())
+job = request.job(state.sample())
 result = running.run(job, "Making the table")
 state.record("Table", [job])
 finished.table(result)

@@ -21,7 +21,7 @@ RATE = "question.response rate"
 
 def columns(data: pd.DataFrame, key: str, asked: Sequence[object] = ()) -> list[str]:
     """The value of `adjust=`. The columns that are `asked` about, and the design's weights, are not offered."""
-    offered = columns_of(data, "numeric", "categories", without=[*asked, state.analysis().design.weight])
+    offered = columns_of(data, "numeric", "categories", without=[*asked, state.design().weight])
     helped = "Compares the groups as if they all had the same mix of these. A number counts as a straight line."
     return widgets.several("Allow for", offered, f"{key}.adjust", help=helped)
 
@@ -33,7 +33,7 @@ def response_rate() -> float | None:
 
 
 def _question(asked: Question) -> ExpertQuestion:
-    return brief.about_nonrespondents(asked, state.codebook().of(str(asked.variable)).label)
+    return brief.about_nonrespondents(asked, state.variable(str(asked.variable)).label)
 
 
 def _setting(question: ExpertQuestion) -> str:
@@ -76,7 +76,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
     names = []
     with others:
         if asked.groupings and asked.statistic != "total":
-            names = columns(state.analysis().frame(), "question", asked.columns)
+            names = columns(state.sample(), "question", asked.columns)
         else:
             st.caption("This needs a mean or a share, and groups to compare.")
     with silent:

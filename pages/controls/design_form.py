@@ -61,13 +61,13 @@ def _first(stages: T | tuple[T, ...]) -> T | None:
 
 
 def _column(label: str, key: str, present: object, none: str = "Choose a column") -> str | None:
-    return widgets.choose(label, columns_of(state.analysis().frame(), "numeric"), key, present, none=none, width=320)
+    return widgets.choose(label, columns_of(state.sample(), "numeric"), key, present, none=none, width=320)
 
 
 def _way(name: str, strata: object, present: Figures, fraction: Figures) -> str:
     """Ask how the counts are given, starting from the way in which the `present` ones were."""
     of_units = name == "sizes"
-    design = state.analysis().design
+    design = state.design()
     if fraction is not None:
         usual = "fractions"
     elif isinstance(present, str):
@@ -118,7 +118,7 @@ def _by_stratum(
     name: str, way: str, names: str | tuple[str, ...], present: dict[str, float]
 ) -> dict[str, float] | None:
     key = f"design.{name}"
-    strata, _, found = state.remember(columns.classes, state.analysis().frame(), names)
+    strata, _, found = state.remember(columns.classes, state.sample(), names)
     labels = list(map(text, found))
     remedy = "Check the column of strata, or take the sizes from a column."
     limits.at_most(len(labels), limits.DOMAINS, "strata to list", remedy)
@@ -182,7 +182,7 @@ def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
 
 def _offered() -> list[str]:
     """The columns. If they are too many to list, those named like a part of a design come first."""
-    profiles = state.analysis().stage().profiles
+    profiles = state.stage().profiles
     return sorted(profiles, key=lambda name: len(profiles) > widgets.MOST_OPTIONS and not profiles[name].technical)
 
 
@@ -215,7 +215,7 @@ def _more(names: list[str], design: Design, present: Design) -> Design:
 
 def ask(frame: pd.DataFrame) -> None:
     """The design's controls. The analysis takes up whatever they say, complete or not."""
-    present = state.analysis().design
+    present = state.design()
     names = _offered()
     chosen: dict[str, Any] = {}
     for place, (role, (label, none, helped)) in zip(st.columns(3), ROLES.items(), strict=True):
@@ -279,9 +279,8 @@ def _columns(design: Design) -> tuple[object, ...]:
 def ask_about_lonely_strata() -> None:
     """Ask how to get a variance from a stratum of one cluster, if the sample has any."""
     survey = state.survey()
-    design = state.analysis().design
     if survey and survey.is_lonely.any():
         helped = "One cluster cannot show how clusters vary. These are the choices of lonely.psu in R's survey package."
         label = "What should be done about a stratum with only one cluster or unit?"
-        chosen = widgets.choose(label, LONELY, "design.lonely", design.lonely, help=helped, width=520)
-        state.update(design=replace(design, lonely=chosen))
+        chosen = widgets.choose(label, LONELY, "design.lonely", state.design().lonely, help=helped, width=520)
+        state.update_design(lonely=chosen)

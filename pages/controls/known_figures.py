@@ -47,13 +47,13 @@ def counts(table: pd.DataFrame, column: Key, of_units: bool = True) -> pd.DataFr
     frame = work.frame()
     design = work.design
     weights = state.remember(_weights, frame, design.weight, design.weight_scale) if of_units else None
-    known = state.remember(known_counts, table, frame, column, variable=state.codebook().of(column), weights=weights)
+    known = state.remember(known_counts, table, frame, column, variable=state.variable(column), weights=weights)
     return _settled(replace(known, beside=known.beside.iloc[: display.MOST_ROWS]), text(column))
 
 
 def means(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """A table of population means by a column of the sample."""
-    known = state.remember(known_means, table, state.analysis().frame(), column, state.codebook().of(column))
+    known = state.remember(known_means, table, state.sample(), column, state.variable(column))
     return _settled(known, f"means by {column}")
 
 

@@ -50,7 +50,7 @@ def _source(lead: Result) -> str | None:
     name, content, layers = st.session_state.get("_map layers", ("", b"", {}))
     for layer, title in layers.items():
         button(f"Use the layer {title}", _receive, name, content, layer, key=f"_layer {layer}")
-    if (outlines := state.analysis().tables.get(MAP)) is None:
+    if (outlines := state.tables().get(MAP)) is None:
         return None
     grouping = lead.question.groupings[0]
     key = widgets.choose(
@@ -82,7 +82,7 @@ def offer(
     place, tools = within or (st.container(), centred_row())
     with tools, popover("Map", width=420, icon=":material/map:", key=f"_map source {name}"):
         key = _source(lead)
-    if (outlines := state.analysis().tables.get(MAP)) is None:
+    if (outlines := state.tables().get(MAP)) is None:
         return None
     if key is None:
         tools.caption(display.escaped(f"The map is not matched to {lead.question.groupings[0]}."))

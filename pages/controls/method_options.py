@@ -132,7 +132,7 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     if model == "stratified":
         return job if planned else _composition(job, asked)
     job = job.given(model=model)
-    numeric = columns_of(state.analysis().frame(), "numeric", without=[asked.variable])
+    numeric = columns_of(state.sample(), "numeric", without=[asked.variable])
     if model == "clustered":
         return _cluster_sizes(job, numeric)
     if model == "ratio":

@@ -25,7 +25,7 @@ def usable_priors(method: str, statistic: str) -> list[str]:
     """The names of the saved priors that a method can use for a statistic."""
     return [
         name
-        for name, named in state.analysis().priors.items()
+        for name, named in state.priors().items()
         if METHODS[method].accepts(named.prior, statistic) and not named.variable.endswith(OF_NONRESPONDENTS)
     ]
 
@@ -34,14 +34,14 @@ def about(asked: Question) -> list[str]:
     """The names of the saved priors that are about the question's variable, or about none, and can be used on it."""
     return [
         name
-        for name, named in state.analysis().priors.items()
+        for name, named in state.priors().items()
         if named.variable in ("", current.subject(asked)) and current.method_for(named.prior, asked.statistic)
     ]
 
 
 def method_of(opinion: str | None, asked: Question) -> str | None:
     """The method that follows from an opinion, if there is one and it bears on the question."""
-    return opinion and current.method_for(state.analysis().priors[opinion].prior, asked.statistic)
+    return opinion and current.method_for(state.priors()[opinion].prior, asked.statistic)
 
 
 def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
@@ -51,7 +51,7 @@ def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
 
 def _titled(names: Sequence[str]) -> dict[str, str]:
     """A draft is listed, and refused when it is run."""
-    priors = state.analysis().priors
+    priors = state.priors()
     return {name: f"{name} (draft)" if priors[name].draft else name for name in names}
 
 
@@ -64,7 +64,7 @@ def choose(asked: Question) -> str | None:
     """The one control for the opinion: a button while there is none, and then a list. It returns the one in use."""
     setting = current.opinion_key(current.subject(asked))
     name = st.session_state.get(setting)
-    if name not in list(state.analysis().priors):
+    if name not in list(state.priors()):
         if about(asked) or brief.can_ask(asked):
             helped = "What you or an expert believed beforehand: a prior."
             button("Add an opinion", answer_sheet.open_for, setting, icon=":material/psychology:", help=helped)
@@ -105,7 +105,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
         frame.link("priors", "Ask several experts, or about each group")
     table = state.frame()
     if brief.can_ask(asked) and table is not None and state.has(column):
-        question = brief.question(asked, state.codebook().of(column).label, partial(state.labels, table, column))
+        question = brief.question(asked, state.variable(column).label, partial(state.labels, table, column))
         sheet(question, f"{column} {question.kind} {question.labels}", setting, column)
     raise frame.Finished
 
@@ -115,7 +115,7 @@ def prior(method: str, asked: Question, key: str, usual: str | None = None) -> s
     if not (names := usable_priors(method, asked.statistic)):
         return None
     chosen = widgets.choose(f"Prior for {METHODS[method].label}", _titled(names), key, usual, none=NONE, width=260)
-    stated_for = state.analysis().priors[chosen].variable if chosen else ""
+    stated_for = state.priors()[chosen].variable if chosen else ""
     subject = current.subject(asked)
     if stated_for not in ("", subject):
         display.warning(f"'{chosen}' was stated for {stated_for}, not for {subject}.")

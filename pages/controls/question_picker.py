@@ -52,7 +52,7 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     if values and yes_category(list(values)) is None:
         every = {"proportion": "Share of each category"}
         shares = shares | every if has_yes else every | shares
-    about = state.analysis().stage().profile(variable) if table is state.frame() else None
+    about = state.stage().profile(variable) if table is state.frame() else None
     if about and about.scored:
         return shares | {"score": "Mean of its codes"}
     if variable not in kinds["numeric"] and not (about and about.spoilt):
@@ -151,7 +151,7 @@ def job(method: str, asked: Question, **offered: object) -> Job:
 
 def groups(labels: Iterable[str], asked: Question) -> dict[str, str]:
     """A result's groups as options, with the codebook's label beside each code."""
-    variable = state.codebook().of(asked.groupings[0]) if len(asked.groupings) == 1 else Variable()
+    variable = state.variable(asked.groupings[0]) if len(asked.groupings) == 1 else Variable()
     return {label: variable.shown(label) for label in labels}
 
 

@@ -264,7 +264,7 @@ def how_read(role: str) -> None:
 def side_table(role: str, label: str, template: pd.DataFrame | None = None, paste: bool = False) -> pd.DataFrame | None:
     """Ask for a table other than the sample. Returns it once there is one."""
     receive(role, label, paste)
-    table = state.analysis().tables.get(role)
+    table = state.tables().get(role)
     upload = received(role)
     if template is not None:
         name = f"{role.removesuffix(' file')}.csv"

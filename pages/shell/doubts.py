@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import streamlit as st
 
@@ -49,7 +48,7 @@ def about_columns(names: Iterable[str]) -> None:
     if not (here := _unsaid(found)):
         return
     every = list({**state.analysis().doubts(), **found})
-    with _box(" ".join(doubt(name, state.codebook().of(name), found[name]) for name in here)) as key:
+    with _box(" ".join(doubt(name, state.variable(name), found[name]) for name in here)) as key:
         helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
         elsewhere = len(every) > len(here)
         button(
@@ -67,18 +66,19 @@ def about_columns(names: Iterable[str]) -> None:
 
 
 def _confirm() -> None:
-    state.update(design=replace(state.analysis().design, proposed=False, may_be_clustered=False))
+    state.update_design(proposed=False, may_be_clustered=False)
 
 
 def weigh(variable: str, weight: str | None) -> None:
     """For callbacks: give a variable its own weight. An empty one keeps the usual weight, and None asks again."""
-    design = state.analysis().design
-    others = {name: each for name, each in design.weights_for.items() if name != variable}
-    state.update(design=replace(design, weights_for=others if weight is None else {**others, variable: weight}))
+    own = {name: each for name, each in state.design().weights_for.items() if name != variable}
+    if weight is not None:
+        own[variable] = weight
+    state.update_design(weights_for=own)
 
 
 def _treat_cautiously() -> None:
-    state.update(design=replace(state.analysis().design, lonely="adjust"))
+    state.update_design(lonely="adjust")
     st.session_state["design.lonely"] = "adjust"
 
 
@@ -95,7 +95,7 @@ def about_lonely_strata(survey: Survey, on_data_page: bool = False) -> None:
 
 def about_design(names: Iterable[str] = (), on_data_page: bool = False) -> None:
     """Say that the design is a guess, and offer a subsample's weight for any of these variables."""
-    design = state.analysis().design
+    design = state.design()
     if (found := unconfirmed(design)) and _unsaid(["(design)"]):
         with _box(found[0]) as key:
             label = "Drawn one by one" if design.asks_about_clusters else "That is right"

@@ -82,7 +82,7 @@ def question_in_words(key: str = current.KEY) -> str:
     asked = state.question() if key == current.KEY else current.question(state.settings(key), key)
     if asked is None:
         return ""
-    held = state.analysis().stage().frame if key == current.KEY else ()
+    held = state.sample() if key == current.KEY else ()
     columns = [name for name in (asked.variable, *asked.groupings) if name and name in held]
     return display.escaped(textwrap.shorten(state.analysis().annotation(columns).describe(asked), 75, placeholder="…"))
 

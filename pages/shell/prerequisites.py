@@ -30,7 +30,7 @@ def data() -> pd.DataFrame:
     """The prepared sample, without which the page ends."""
     if state.analysis().data is None:
         lacking("This page needs a sample, and none is loaded.", "data", "Load your own on the Data page")
-    return state.analysis().frame()
+    return state.sample()
 
 
 def survey(example: str = "wages") -> Survey:

@@ -14,6 +14,7 @@ import streamlit as st
 
 from finpop.analysis import current, policies
 from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.declared_design import Design
 from finpop.analysis.migration import CHANGED
 from finpop.analysis.preparation import Step
 from finpop.analysis.prepared import Prepared
@@ -38,9 +39,44 @@ def analysis() -> Analysis:
     return st.session_state.setdefault("_analysis", Analysis())
 
 
+def priors() -> dict[str, NamedPrior]:
+    """The saved priors, by name."""
+    return analysis().priors
+
+
+def tables() -> dict[str, pd.DataFrame]:
+    """The tables other than the sample, by role."""
+    return analysis().tables
+
+
+def design() -> Design:
+    """How the sample was drawn, as far as the user has said."""
+    return analysis().design
+
+
+def stage() -> Prepared:
+    """The sample after every step, with what is known of its columns. Without a sample, an InputError."""
+    return analysis().stage()
+
+
+def sample() -> pd.DataFrame:
+    """The prepared data, where there must be some. `frame` is for where there need not."""
+    return stage().frame
+
+
+def adopt(new: Analysis) -> None:
+    """Go on with a later state of the same analysis."""
+    st.session_state["_analysis"] = new
+
+
 def update(**changes: Any) -> None:
     """Replace some fields of the analysis."""
-    st.session_state["_analysis"] = replace(analysis(), **changes)
+    adopt(replace(analysis(), **changes))
+
+
+def update_design(**changes: Any) -> None:
+    """Replace some fields of the design."""
+    update(design=replace(design(), **changes))
 
 
 @contextmanager
@@ -82,7 +118,7 @@ def snapshot() -> Analysis:
 def switch_to(new: Analysis) -> None:
     """Make another analysis the present one. With other data, let go of everything computed from the old."""
     same = new.data is not None and new.data is analysis().data
-    st.session_state["_analysis"] = replace(new, _derived=analysis()._derived if same else dict(new._derived))
+    adopt(replace(new, _derived=analysis()._derived if same else dict(new._derived)))
     for key in () if same else ("_memo", "_upload", display.CANCELLED):
         st.session_state.pop(key, None)
     set_settings(policies.opening_settings(new), clearing="")
@@ -122,22 +158,21 @@ def is_ready(job: Job) -> bool:
 def set_steps(steps: tuple[Step, ...]) -> None:
     """For callbacks. The steps are kept only if all of them work."""
     with refusing("Nothing was changed. "):
-        st.session_state["_analysis"] = analysis().with_steps(steps)
+        adopt(analysis().with_steps(steps))
 
 
 def add_step(step: Step, then_set: Mapping[str, object] | None = None, unless: bool = False) -> NoReturn:
     """Take one more step, or raise its InputError, and draw the page again with the settings `then_set`."""
-    steps = analysis().steps if unless else (*analysis().steps, step)
-    st.session_state.update({"_analysis": analysis().with_steps(steps), "_then_set": then_set or {}})
+    if not unless:
+        adopt(analysis().with_steps((*analysis().steps, step)))
+    st.session_state["_then_set"] = then_set or {}
     st.rerun()
 
 
 def has(name: str) -> bool:
     """Whether the sample has such a column, set of plausible values, or question with several answers."""
     table = frame()
-    return table is not None and (
-        name in table or name in analysis().design.plausible or name in analysis().stage().several
-    )
+    return table is not None and (name in table or name in design().plausible or name in stage().several)
 
 
 def question() -> Question | None:
@@ -151,7 +186,7 @@ def opinion() -> str | None:
     """The name of the current opinion, if there is one and a method can use it on the current question."""
     asked = question()
     name = asked and st.session_state.get(current.opinion_key(current.subject(asked)))
-    named = analysis().priors.get(str(name))
+    named = priors().get(str(name))
     return named.name if asked and named and current.method_for(named.prior, asked.statistic) else None
 
 
@@ -162,39 +197,49 @@ def record(section: str, jobs: Iterable[Job]) -> None:
 
 def set_table(role: str, table: pd.DataFrame | None) -> None:
     """Keep one of the other tables, or drop it if None. An equal table changes nothing, so the cache holds."""
-    tables = {name: each for name, each in analysis().tables.items() if name != role}
-    present = analysis().tables.get(role)
-    if table is not present and not (table is not None and present is not None and table.equals(present)):
-        update(tables=tables if table is None else {**tables, role: table})
+    others = dict(tables())
+    present = others.pop(role, None)
+    if table is present:
+        return
+    if table is None:
+        update(tables=others)
+    elif not table.equals(present):
+        update(tables={**others, role: table})
 
 
-def _if_any(part: Callable[[], T]) -> T | None:
+def if_possible(function: Callable[P, T], /, *arguments: P.args, **keywords: P.kwargs) -> T | None:
+    """A call's value, or None if it refuses its input."""
     with suppress(InputError):
-        return part()
+        return function(*arguments, **keywords)
     return None
 
 
 def survey() -> Survey | None:
     """The survey, if there are data and a valid design."""
-    return _if_any(analysis().survey)
+    return if_possible(analysis().survey)
 
 
 def frame() -> pd.DataFrame | None:
     """The prepared data, if there are any."""
-    return _if_any(analysis().frame)
+    return if_possible(sample)
 
 
 def codebook() -> Codebook:
     """That of the prepared data; an empty one if there are none."""
-    return _if_any(analysis().codebook) or Codebook()
+    return if_possible(analysis().codebook) or Codebook()
+
+
+def variable(name: str | tuple[str, ...]) -> Variable:
+    """What the codebook says of a column."""
+    return codebook().of(name)
 
 
 def several(name: str) -> tuple[str, ...]:
     """The columns of a question that takes several answers; none for any other. On first use a step makes them."""
-    stage = analysis().stage()
-    if name not in stage.several and name in stage.may_be_several:
-        add_step(Step("several", "", stage.may_be_several[name], name=name))
-    return stage.several.get(name, ())
+    done = stage()
+    if name not in done.several and name in done.may_be_several:
+        add_step(Step("several", "", done.may_be_several[name], name=name))
+    return done.several.get(name, ())
 
 
 def _kinds(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -205,15 +250,14 @@ def kinds(table: pd.DataFrame) -> dict[str, list[str]]:
     """The columns by what they can serve as, with the design's own columns last among the numbers."""
     if table is not frame():
         return remember(_kinds, table)
-    found = analysis().stage().kinds
-    design = set(analysis().design.columns)
-    design.update(name for run in analysis().suggested().runs for name in run.columns)
+    done = stage()
     # Plausible values are offered as one variable, and come singly only at the end.
-    plausible = analysis().design.plausible
-    design.update(name for names in plausible.values() for name in names)
-    found = found | {kind: [*plausible, *found[kind]] for kind in ("variables", "numeric")}
-    found["variables"] += analysis().stage().may_be_several
-    return {kind: sorted(names, key=lambda name: kind != "groups" and name in design) for kind, names in found.items()}
+    plausible = design().plausible
+    replicates = (run.columns for run in analysis().suggested().runs)
+    last = set(design().columns).union(*replicates, *plausible.values())
+    found = done.kinds | {kind: [*plausible, *done.kinds[kind]] for kind in ("variables", "numeric")}
+    found["variables"] += done.may_be_several
+    return {kind: sorted(names, key=lambda name: kind != "groups" and name in last) for kind, names in found.items()}
 
 
 def _labels(table: pd.DataFrame, name: str) -> list[str]:
@@ -228,12 +272,12 @@ def labels(table: pd.DataFrame, name: str) -> list[str]:
 
 def values_of(table: pd.DataFrame, name: str) -> dict[str, str]:
     """A column's values as text, each as it should read: a code with its label."""
-    variable = codebook().of(name) if table[name].dtype.kind in "iuf" and table is frame() else Variable()
-    return {label: variable.shown(label) for label in labels(table, name)}
+    about = variable(name) if table[name].dtype.kind in "iuf" and table is frame() else Variable()
+    return {label: about.shown(label) for label in labels(table, name)}
 
 
 def add_prior(named: NamedPrior) -> str:
     """Keep a prior under a free name, which is returned."""
-    name = free_name(named.name, analysis().priors)
-    update(priors={**analysis().priors, name: replace(named, name=name)})
+    name = free_name(named.name, priors())
+    update(priors={**priors(), name: replace(named, name=name)})
     return name

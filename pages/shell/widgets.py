@@ -78,7 +78,7 @@ def titled(options: Options[T]) -> Mapping[T, str]:
     if isinstance(options, Mapping):
         return options
     codebook = state.codebook()
-    plausible = state.analysis().design.plausible
+    plausible = state.design().plausible
     named = codebook.titles and all(each in codebook or each in plausible for each in list(options)[:20])
     titles = {name: f"{name} · all its plausible values" for name in plausible} | (codebook.titles if named else {})
     return {each: titles.get(words := str(each), words) for each in options}

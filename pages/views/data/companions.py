@@ -33,7 +33,7 @@ def add(step: Step, table: Table) -> None:
     work = replace(work, tables=tables, codebooks=codebooks)
     work.stage(None if step.action == "stack" and not awaited() else work.steps.index(step) + 1)
     said = about_file(step.name, uploads.lasting_notes(table))
-    state.update(steps=work.steps, tables=tables, codebooks=codebooks, reading_notes=(*work.reading_notes, *said))
+    state.adopt(replace(work, reading_notes=(*work.reading_notes, *said)))
 
 
 def _join(name: str, table: Table, ours: list[str], theirs: list[str]) -> None:
@@ -48,7 +48,7 @@ def join_if_plain() -> None:
         return
     keys: list[str] = []
     if not awaited():
-        identifiers = [name for name, each in state.analysis().stage().profiles.items() if each.identifier]
+        identifiers = [name for name, each in state.stage().profiles.items() if each.identifier]
         keys = likely_key(upload.table.frame, identifiers)
     if keys or awaited():
         try:
@@ -67,7 +67,7 @@ def ask_for_key() -> None:
     upload = uploads.received(uploads.COMPANION)
     if not (upload and upload.table) or awaited():
         return
-    frame = state.analysis().frame()
+    frame = state.sample()
     table = upload.table
     display.text(f"{upload.name} has {len(table.frame):,} rows. Which columns say which of them belongs to a unit?")
     with control_row():

@@ -34,7 +34,7 @@ def ask() -> None:
             button("Treat as missing", settle, key="_all missing", type="primary")
             button("They are answers", doubts.decide, list(found), False, key="_all answers")
         details = widgets.fold(
-            "Which values, and making exceptions", "_which values", state.analysis().frame().shape[1], type="compact"
+            "Which values, and making exceptions", "_which values", state.sample().shape[1], type="compact"
         )
     if details:
         with details:

@@ -42,7 +42,7 @@ def _line(stage: Prepared, name: str, doubted: bool) -> str:
 def browse() -> None:
     """A page of variables, each with its label, a picture and what it holds."""
     with control_row():
-        stage = state.analysis().stage()
+        stage = state.stage()
         typed = st.text_input("Search the names and labels", key="_variables search", icon=":material/search:")
         names = [name for name in variables.search(stage.codebook, typed) if name in stage.profiles]
         pages = math.ceil(len(names) / PER_PAGE)
@@ -60,7 +60,7 @@ def browse() -> None:
 
 def edit_labels() -> None:
     """A form for one variable's label and the labels of its values."""
-    stage = state.analysis().stage()
+    stage = state.stage()
     name = widgets.choose("Variable to label", list(stage.profiles), "labels.column", width=520)
     about = stage.profile(name)
     variable = stage.codebook.of(name)
@@ -86,7 +86,7 @@ def edit_labels() -> None:
 
 def rows() -> None:
     """The start of the prepared data."""
-    frame = state.analysis().frame()
+    frame = state.sample()
     head = frame.iloc[:200, :MOST_COLUMNS]
     st.dataframe(head, height=320, hide_index=True, alt="The first rows of the sample")
     width = frame.shape[1]

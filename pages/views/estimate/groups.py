@@ -1,6 +1,5 @@
 """What follows from having groups: whether they were planned, how they compare, and how large they are."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -51,14 +50,6 @@ def planned_or_not(lead: Result) -> None:
         if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
             cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
     st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
-
-
-def test(testing: Job | None) -> Result | None:
-    """The design's test of whether the groups differ. None if there is none, or it cannot be made."""
-    if testing:
-        with suppress(InputError):
-            return running.run(testing, "Testing")
-    return None
 
 
 def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:

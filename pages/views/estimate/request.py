@@ -85,7 +85,7 @@ def _options(data: pd.DataFrame, survey: Survey, asked: Question, priors: dict[s
 
 def from_sample(survey: Survey) -> dict[str, Job]:
     """The job of each method that answers the question. The page ends here while there is no question."""
-    data = state.analysis().frame()
+    data = state.sample()
     with plain_row():
         asked = question_picker.controls(data, offer_new=True)
     if st.session_state["question.variable"] == question_picker.NEW:

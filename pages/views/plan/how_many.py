@@ -1,6 +1,5 @@
 """How many units a survey needs."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -29,15 +28,15 @@ OPINION = "planning.opinion"
 
 def chosen_opinion() -> NamedPrior | None:
     """The one that the plan counts on."""
-    return state.analysis().priors.get(st.session_state.get(OPINION) or "")
+    return state.priors().get(st.session_state.get(OPINION) or "")
 
 
 def _usable(shares: bool) -> list[str]:
     found = []
-    for name, named in state.analysis().priors.items():
-        with suppress(InputError):
-            if Opinion.of(named.prior).is_share == shares and not named.variable.endswith(OF_NONRESPONDENTS):
-                found.append(name)
+    for name, named in state.priors().items():
+        opinion = state.if_possible(Opinion.of, named.prior)
+        if opinion and opinion.is_share == shares and not named.variable.endswith(OF_NONRESPONDENTS):
+            found.append(name)
     return found
 
 
@@ -55,7 +54,7 @@ def _opinion(shares: bool) -> Prior | None:
         button("Add an opinion", answer_sheet.open_for, OPINION)
         if name:
             publishing.choose_doubt()
-    return state.analysis().priors[name].prior if name else None
+    return state.priors()[name].prior if name else None
 
 
 def _field(strata: pd.DataFrame | None, aim: str) -> dict[str, Any]:
@@ -103,12 +102,6 @@ def _rare(row: DeltaGenerator, prior: Prior | None) -> Plan:
         said.append(f"That takes the opinion at its word. Without it you need {planned().n:,}.")
     display.answer(*said)
     return plan
-
-
-def _if_possible(**asked: Any) -> Plan | None:
-    with suppress(InputError):
-        return sample_size(**asked)
-    return None
 
 
 def _hand_on(plan: Plan, strata: str | None = None) -> None:
@@ -162,11 +155,15 @@ def show(row: DeltaGenerator) -> None:
         if "strata" not in asked or prior:
             raise InputError("This needs groups, and no opinion.", "List the groups under 'The population'.")
         plan = sample_size(**asked, groups="planned")
-        display.answer(*plans.for_groups(plan, _if_possible(**asked, groups="unplanned"), asked["margin"], shares))
+        display.answer(
+            *plans.for_groups(
+                plan, state.if_possible(sample_size, **asked, groups="unplanned"), asked["margin"], shares
+            )
+        )
     else:
         doubt = policies.USUAL_DOUBT if prior and st.session_state.get(policies.OVERRULE, True) else 0.0
         plan = sample_size(**asked, prior=prior, doubt=doubt)
-        alone = _if_possible(**asked) if prior else None
+        alone = state.if_possible(sample_size, **asked) if prior else None
         share = asked.get("share")
         guess = [] if share is None else [f"That assumes a share near {100 * share:.3g}%."]
         display.answer(" ".join(plans.sentences(plan, alone, shares) + guess))

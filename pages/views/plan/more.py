@@ -19,7 +19,7 @@ from pages.shell import display, prerequisites, running, state, widgets
 def look_forward(row: DeltaGenerator) -> None:
     """The forecast for the current question."""
     survey = prerequisites.survey()
-    asked = question_picker.in_heading(state.analysis().frame())
+    asked = question_picker.in_heading(state.sample())
     percent = asked.statistic == "proportion"
     scale = 100 if percent else 1
     unit = " points" if percent else ""

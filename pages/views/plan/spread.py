@@ -45,7 +45,7 @@ def _column(table: pd.DataFrame, shares: bool, key: str) -> pd.Series:
 def _of_the_pilot(shares: bool) -> Known:
     if (survey := state.survey()) is None:
         raise InputError("No sample is loaded.", "Load the pilot on the Data page.")
-    y = _column(state.analysis().frame(), shares, "planning.pilot").loc[survey.frame.index]
+    y = _column(state.sample(), shares, "planning.pilot").loc[survey.frame.index]
     weights = survey.weights * (1 if survey.included is None else survey.included)
     plain = Survey(pd.DataFrame({"y": y.to_numpy(), "w": weights}), weight="w")
     mean, n = direct(plain, "y").table[["estimate", "n"]].iloc[0]

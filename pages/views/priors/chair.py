@@ -39,7 +39,7 @@ def change(new: Meeting) -> None:
         new = replace(new, revision=new.revision + 1)
     if (service := serving.running()) and new.key:
         new = service.store.exchange(new)
-    priors = state.analysis().priors
+    priors = state.priors()
     if new is not before or not outcome.in_step(priors, new):
         updated = outcome.updated(priors, before, new)
         if priors.keys() - updated:

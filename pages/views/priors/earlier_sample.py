@@ -15,6 +15,7 @@ from finpop_core.base.errors import listing
 from finpop_core.base.phrases import number
 from finpop_core.priors.baseline import FAMILY_NAMES
 from pages.controls import uploads
+from pages.controls.offering import columns_of
 from pages.shell import display, state, widgets
 from pages.shell.layout import panes, plain_row
 from pages.views.priors import chair, library, question_form
@@ -68,20 +69,20 @@ def _pictures(earlier: EarlierSample, group: str) -> None:
 def show() -> None:
     """The upload, each family's fit, and the form that keeps one as a prior."""
     left, right = panes([5, 6])
-    with left, st.expander("The earlier sample", expanded="earlier sample" not in state.analysis().tables):
+    with left, st.expander("The earlier sample", expanded="earlier sample" not in state.tables()):
         table = uploads.side_table("earlier sample", "An earlier sample of the same kind of unit")
     if table is None:
         return
     with left:
         with plain_row():
-            column = widgets.choose("Column to fit", state.kinds(table)["numeric"], "priors.fitted")
+            column = widgets.choose("Column to fit", columns_of(table, "numeric"), "priors.fitted")
             whom = question_form.whom(PER["baseline"])
             per = widgets.choose("Whom it is about", whom, "priors.fitted per")
         codes = state.remember(_doubted, table, column)
         label = f"Leave out {listing(codes)}, which may mean no answer"
         without = codes if codes and widgets.toggle(label, f"priors.fitted without {column}", True) else []
         with plain_row():
-            offered = [] if per == "population" else state.kinds(table)["categories"]
+            offered = [] if per == "population" else columns_of(table, "categories")
             grouping = (
                 widgets.choose("A fit for each", offered, "priors.fitted by", none="One for all") if offered else None
             )

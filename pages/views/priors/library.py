@@ -17,10 +17,6 @@ from pages.shell.layout import button, control_row, panes, plain_row
 from pages.views.priors import chair, linking, sheet
 
 
-def _priors() -> Mapping[str, NamedPrior]:
-    return state.analysis().priors
-
-
 def _set(priors: Mapping[str, NamedPrior]) -> None:
     state.update(priors=pools.following(priors))
 
@@ -28,25 +24,25 @@ def _set(priors: Mapping[str, NamedPrior]) -> None:
 def add(named: NamedPrior) -> None:
     """For callbacks: keep a prior under a free name, and show it."""
     name = state.add_prior(named)
-    _set(_priors())
+    _set(state.priors())
     state.set_settings({"priors.view": "library", "priors.shown": name, "priors.pooled": []})
 
 
 def _delete(name: str) -> None:
-    before = _priors()
+    before = state.priors()
     _set({other: named for other, named in before.items() if other != name})
     # A pool goes with its last member, and comes back with it.
-    st.session_state["_deleted"] = [named for other, named in before.items() if other not in _priors()]
+    st.session_state["_deleted"] = [named for other, named in before.items() if other not in state.priors()]
 
 
 def _restore() -> None:
-    _set(library.joined(_priors(), st.session_state.pop("_deleted")))
+    _set(library.joined(state.priors(), st.session_state.pop("_deleted")))
 
 
 def _import(key: str) -> None:
     for file in st.session_state[key]:
         with state.refusing(f"{file.name}: "):
-            _set(library.joined(_priors(), saved.import_priors(file.getvalue())))
+            _set(library.joined(state.priors(), saved.import_priors(file.getvalue())))
     state.set_settings({})
 
 
@@ -61,7 +57,7 @@ def _revise(named: NamedPrior) -> None:
 
 def _relink(name: str, link: Link) -> None:
     with chair.refusing():
-        _set({**_priors(), name: library.linked(_priors()[name], link)})
+        _set({**state.priors(), name: library.linked(state.priors()[name], link)})
 
 
 def _actions(named: NamedPrior, link: Link) -> None:
@@ -82,7 +78,7 @@ def _actions(named: NamedPrior, link: Link) -> None:
 
 def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
     """Pool this prior with those that the user picks. Returns what there is to draw."""
-    priors = _priors()
+    priors = state.priors()
     others = [name for name, other in priors.items() if other is not named and pools.can_join(other, named)]
     if not others or not pools.can_join(named, named):
         return {name: priors[name] for name in named.members if name in priors} | {named.name: named}
@@ -104,7 +100,7 @@ def _keep_pool(pooled: NamedPrior) -> None:
         for name, old in pooled.members.items()
     }
     with chair.refusing():
-        add(pools.pool_of(pooled.name, typed, _priors()))
+        add(pools.pool_of(pooled.name, typed, state.priors()))
 
 
 def _one(priors: Mapping[str, NamedPrior]) -> None:
@@ -113,7 +109,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     with left:
         options = {name: f"{name} (draft)" if named.draft else name for name, named in priors.items()}
         named = priors[widgets.choose("Prior", options, "priors.shown", state.opinion())]
-        variable = state.codebook().of(named.variable).label or named.variable
+        variable = state.variable(named.variable).label or named.variable
         about = KINDS[named.kind]
         if variable:
             about += f": {variable}"
@@ -140,7 +136,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
 
 def show() -> None:
     """One prior at a time, above the import and the export."""
-    if priors := _priors():
+    if priors := state.priors():
         _one(priors)
     else:
         display.info("No prior is saved yet. Prepare a question, or import those that experts have sent.")

@@ -16,6 +16,7 @@ from finpop_core.base.labels import match, text
 from finpop_core.base.notes import Caution
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.moments import MomentPrior, RegressionPrior
+from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, state, widgets
 from pages.shell.layout import button
 from pages.views.priors import chair
@@ -26,7 +27,7 @@ MOST_MATCHED = 30
 def columns_for(kind: str) -> list[str]:
     """The sample's columns that a question of this kind can be about."""
     table = state.frame()
-    return [] if table is None else state.kinds(table)["categories" if kind == "shares" else "numeric"]
+    return [] if table is None else columns_of(table, "categories" if kind == "shares" else "numeric")
 
 
 def values_of(column: str | None) -> list[str]:
@@ -44,7 +45,7 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
         return [text(label) for label in survey.stratum_labels] if survey.strata else []
     if per != "cluster":
         return []
-    sizes = state.analysis().tables.get("cluster sizes")
+    sizes = state.tables().get("cluster sizes")
     return values_of(survey.cluster) if sizes is None else [text(label) for label in sizes.iloc[:, 0]]
 
 

@@ -156,7 +156,7 @@ def show(editing: Topic | None) -> None:
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with plain_row():
             example = "Such as main way to work" if kind == "shares" else "Such as monthly wage"
-            named = state.codebook().of(link.column).label[:LONGEST_NAME] or link.column
+            named = state.variable(link.column).label[:LONGEST_NAME] or link.column
             boxes.words("Quantity", "quantity", old.quantity if editing else named, placeholder=example)
             if kind != "shares":
                 boxes.words("Unit", "unit", old.unit, placeholder="Such as dollars")

@@ -68,7 +68,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         informed = state.remember(Scenario, data, prior=final.prior, **keywords).base
         labels = informed.labels
         row = {"domain": widgets.choose("Estimate for", labels, "priors.follow", width=260)} if len(labels) > 1 else {}
-        experts = {name: named.expert for name, named in state.analysis().priors.items() if named.topic == topic.key}
+        experts = {name: named.expert for name, named in state.priors().items() if named.topic == topic.key}
         job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": list(experts)})
         job = publishing.held(job)
         study = running.run(job, "Estimating under each prior")
@@ -124,7 +124,7 @@ def show(topic: Topic) -> None:
     if st.session_state.get("priors.answering") == GROUP:
         sheet.show(topic, GROUP)
         return
-    final = outcome.final(state.analysis().priors, meeting, topic)
+    final = outcome.final(state.priors(), meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key
     linking.doubt_columns(replace(topic.link, column=topic.link.column or topic.question.quantity))
     left, right = panes([2, 1])

@@ -1,14 +1,12 @@
 """The pinned results: what each says now, and its title, comment and place."""
 
-import contextlib
 from collections.abc import Callable
 
 import streamlit as st
 
 from finpop.analysis import pins
-from finpop.analysis.analysis import Analysis, Job, Pin
+from finpop.analysis.analysis import Analysis, Pin
 from finpop.presenting import contents
-from finpop_core.base.errors import InputError
 from pages.shell import display, state
 from pages.shell.layout import button, control_row, header
 
@@ -19,11 +17,7 @@ _SLOW = "repeated_sampling"
 def _change(changed: Callable[..., Analysis], key: str, *more: object) -> None:
     """For callbacks. Another tab may have removed the pin since its button was drawn."""
     if key in state.analysis().pins:
-        _adopt(changed(state.analysis(), key, *more))
-
-
-def _adopt(new: Analysis) -> None:
-    state.update(pins=new.pins, tables=new.tables)
+        state.adopt(changed(state.analysis(), key, *more))
 
 
 def _removed(work: Analysis, key: str) -> Analysis:
@@ -33,17 +27,11 @@ def _removed(work: Analysis, key: str) -> Analysis:
 
 def _put_back() -> None:
     if gone := st.session_state.pop("_unpinned", None):
-        _adopt(pins.restored(state.analysis(), *gone))
-
-
-def _is_slow(job: Job) -> bool:
-    with contextlib.suppress(InputError):
-        return job.function == _SLOW and not state.is_ready(job)
-    return False
+        state.adopt(pins.restored(state.analysis(), *gone))
 
 
 def _finding(pin: Pin) -> None:
-    if any(map(_is_slow, pin.jobs)):
+    if any(job.function == _SLOW and state.if_possible(state.is_ready, job) is False for job in pin.jobs):
         display.aside("This study is run again when you download the report.")
         return
     with st.spinner("Computing it again ..."):

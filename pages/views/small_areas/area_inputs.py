@@ -63,7 +63,7 @@ class Asked:
 
         A table that is refused or questioned counts as lacking, so that its message comes into the open.
         """
-        tables = state.analysis().tables
+        tables = state.tables()
         file = f"{role} file"
         if role in tables and file not in tables:
             state.set_table(file, tables[role])
@@ -201,7 +201,7 @@ def covariates(asked: Asked) -> Jobs:
             job = Job(model, asked.arguments, tables=sizes).given(estimator=_estimator(asked.variable, True))
             return {model: job} if sizes else {}
         chosen, means = _related(asked, model == "eblup")
-        tables = state.analysis().tables
+        tables = state.tables()
         if not sizes or (MEANS not in tables and f"{MEANS} file" in tables):
             return {}
         if MEANS not in tables:
@@ -265,7 +265,7 @@ def weights(asked: Asked) -> Jobs:
         chosen, means = _related(asked, True)
         job = Job("informative", asked.arguments, "frame", tables=sizes | means)
         job = job.given(area_weight=area_weight, unit_weight=unit_weight, variant=variant, covariates=chosen)
-        job = _bootstrapped(job.given(fpc=state.analysis().design.fpc))
+        job = _bootstrapped(job.given(fpc=state.design().fpc))
     return {"informative": job} if sizes and area_weight and unit_weight else {}
 
 

@@ -127,7 +127,7 @@ def present(found: dict[str, Result], job: Job, tools: DeltaGenerator) -> None:
     """Everything below the sentence. `job` made the first of the results, and `tools` is a row for controls."""
     shown = list(found.values())
     lead = shown[0]
-    population = state.analysis().tables.get("population")
+    population = state.tables().get("population")
     modelled = lead.method != "direct"
     if modelled:
         shown.append(state.remember(beside, lead))

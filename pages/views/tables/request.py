@@ -25,7 +25,7 @@ CATEGORIES = {
 
 def _columns(data: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The variables and the groupings. They follow the current question until the user changes them."""
-    offered = [*columns_of(data, "numeric", "categories"), *state.analysis().stage().may_be_several]
+    offered = [*columns_of(data, "numeric", "categories"), *state.stage().may_be_several]
     if asked := state.question():
         widgets.following("tables.variables", [asked.variable] if asked.variable else [])
         widgets.following("tables.by", list(asked.groupings))
@@ -76,7 +76,7 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
 def _method(job: Job, statistics: dict[str, str]) -> Job:
     """The job with a method, its settings, and each variable's prior."""
     offered = {key: METHODS[key].label for key in domain_methods("mean")}
-    library = state.analysis().priors
+    library = state.priors()
     opinion = state.opinion()
     asked = state.question()
     own = asked and opinion_picker.method_of(opinion, asked)

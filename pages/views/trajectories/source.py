@@ -60,7 +60,7 @@ def choose(own_sample: bool, above: DeltaGenerator) -> Source:
         state.set_table(PAPER, examples.paper().tables["population"])
         for name, value in {**current.asking("y", "total", key="paper"), "paper.by": ["unplanned"]}.items():
             st.session_state.setdefault(name, value)
-        return Source(role, state.analysis().tables[PAPER], "planned", "paper")
+        return Source(role, state.tables()[PAPER], "planned", "paper")
     with above:
         if not role:
             display.text("This study needs a whole population, so that the truth is known. Your file is a sample.")
