@@ -37,7 +37,7 @@ preparation_form.downloads()
 header("The files")
 sample, companion, wave = st.columns(3)
 with sample:
-    uploads.receive(uploads.SAMPLE, display.escaped(f"Your sample is {analysis.name}. Replace it"))
+    uploads.receive(uploads.SAMPLE, f"Your sample is {analysis.name}. Replace it")
     uploads.from_disk()
 with companion:
     companions.ask()

@@ -151,7 +151,7 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
         units = {ROWS: "The rows themselves", **widgets.titled([name for name in frame if name not in clusters])}
         usual = present_units.get(stage, ROWS if stage in present_figures else None)
         with plain_row():
-            label = display.escaped(f"Stage {shown}: sampled within each {clusters[-1]}")
+            label = f"Stage {shown}: sampled within each {clusters[-1]}"
             unit = widgets.choose(label, units, key, usual, none="Nothing: taken whole", width=320)
             if unit is None:
                 break

@@ -34,7 +34,7 @@ def _settled(known: Known, about: str) -> pd.DataFrame:
     answers = applicable(ANSWERS, thousands=known.in_thousands)
     # Other figures are asked about anew.
     key = f"known.{about} {known.beside.iloc[:, 0].sum():.10g}"
-    answer = widgets.switch(display.escaped(f"⚠ {known.question}"), answers, key, hidden=False)
+    answer = widgets.switch(f"⚠ {known.question}", answers, key, hidden=False)
     if not answer:
         raise InputError(known.question, "Say whether they are right, or give others.")
     numbers = known.table.select_dtypes("number")

@@ -54,7 +54,7 @@ def _source(lead: Result) -> str | None:
         return None
     grouping = lead.question.groupings[0]
     key = widgets.choose(
-        display.escaped(f"Which of the map's columns holds {grouping}?"),
+        f"Which of the map's columns holds {grouping}?",
         {name: f"{name} (such as {outlines[name].iloc[0][:30]})" for name in reader.attributes(outlines)},
         key_setting(lead),
         state.remember(suggest_key, outlines, groups_of(lead), grouping),

@@ -43,7 +43,7 @@ def _per_group(role: str, asked: Question, labels: list[str], headings: list[str
         state.set_table(role, typed.reset_index(names="(group)"))
         return
     template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
-    label = display.escaped(f"A table with the group first, then these columns: {', '.join(headings)}")
+    label = f"A table with the group first, then these columns: {', '.join(headings)}"
     table = uploads.side_table(f"{role} file", label, template)
     if table is None:
         table = template

@@ -214,6 +214,7 @@ def _reading_options(role: str, upload: Upload) -> None:
 
 def receive(role: str, label: str, paste: bool = False) -> None:
     """An uploader, or a box to paste into, with any question that the reader has about the file."""
+    label = display.escaped(label)
     if paste:
         key = f"_paste {role} {state.edition()}"
         st.text_area(label, key=key, on_change=_pasted, args=(role, key))

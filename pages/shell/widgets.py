@@ -42,7 +42,6 @@ class Look(TypedDict, total=False):
     label_visibility: Literal["visible", "hidden", "collapsed"]
     format: str
     wrap: bool
-    disabled: bool
 
 
 @contextmanager
@@ -55,22 +54,26 @@ def drawing(page: str) -> Iterator[None]:
     st.session_state["_on screen"] = st.session_state["_drawing"]
 
 
-def _settle(key: str, default: object, fits: Callable[[object], bool], more: Mapping[str, object]) -> dict[str, Any]:
-    """Give a control its value, and return its keywords."""
+def _settle(
+    label: str, key: str, default: object, fits: Callable[[object], bool], more: Mapping[str, object]
+) -> dict[str, Any]:
+    """Give a control its value, and return its keywords. The label may hold the user's words."""
     if key not in st.session_state or not fits(st.session_state[key]):
         st.session_state[key] = default
     elif key not in st.session_state.get("_on screen", ()):
         # A persisted control that two pages share starts from its default on the second page, unless it is set.
         st.session_state[key] = st.session_state[key]
     st.session_state.setdefault("_drawing", set()).add(key)
-    return {"key": key, "persist_state": "session", **more}
+    return {"label": escaped(label), "key": key, "persist_state": "session", **more}
 
 
-def _among(key: str, options: Options[T], default: object, markdown: bool, more: Look) -> dict[str, Any]:
+def _among(
+    label: str, key: str, options: Options[T], default: object, more: Look, markdown: bool = True
+) -> dict[str, Any]:
     values = list(options)
     first = default if default in values else next(iter(values), None)
     listed = {"options": values, "format_func": namer(options, markdown), **more}
-    return _settle(key, first, lambda value: value in values, listed)
+    return _settle(label, key, first, lambda value: value in values, listed)
 
 
 def titled(options: Options[T]) -> Mapping[T, str]:
@@ -161,7 +164,7 @@ def choose(
     """A drop-down. `none` names an extra first choice, for which None is returned, as it is if there are no options."""
     listed: dict[object, str] = {} if none is None else {"": none}
     listed.update(titled(options).items())
-    value = st.selectbox(label, **_shortened(key, listed, _among(key, listed, default, False, more)))
+    value = st.selectbox(**_shortened(key, listed, _among(label, key, listed, default, more, markdown=False)))
     return None if value == "" else value
 
 
@@ -170,12 +173,12 @@ def switch(
 ) -> T:
     """A row of buttons, one of which is on."""
     more["label_visibility"] = "collapsed" if hidden else "visible"
-    return cast(T, st.segmented_control(label, required=True, **_among(key, options, default, True, more)))
+    return cast(T, st.segmented_control(required=True, **_among(label, key, options, default, more)))
 
 
 def scale(label: str, options: Options[T], key: str, default: T, **more: Unpack[Look]) -> T:
     """A slider over a few values."""
-    return st.select_slider(label, **_among(key, options, default, True, more))
+    return st.select_slider(**_among(label, key, options, default, more))
 
 
 def several(
@@ -193,10 +196,10 @@ def several(
     values = list(titles)
     kept = [each for each in (stored if isinstance(stored, list) else default) if each in values][:max_selections]
     listed = {"options": values, "format_func": namer(titles, pills), **more}
-    common = _settle(key, kept, lambda value: value == kept, listed)
+    common = _settle(label, key, kept, lambda value: value == kept, listed)
     if pills:
-        return st.pills(label, selection_mode="multi", **common)
-    return st.multiselect(label, select_all=False, max_selections=max_selections, **_shortened(key, titles, common))
+        return st.pills(selection_mode="multi", **common)
+    return st.multiselect(select_all=False, max_selections=max_selections, **_shortened(key, titles, common))
 
 
 def _fits(value: object, default: float | None, low: float | None, high: float | None) -> bool:
@@ -221,23 +224,23 @@ def number(
         usual["step"] = step or 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
         usual = {name: float(each) for name, each in usual.items() if isinstance(each, int | float)}
         usual |= {"format": "%.10g", "value": None if default is None else "min"}
-    return st.number_input(label, **_settle(key, default, lambda value: _fits(value, default, low, high), usual | more))
+    return st.number_input(**_settle(label, key, default, lambda value: _fits(value, default, low, high), usual | more))
 
 
 def slider(label: str, key: str, default: Number, low: float, high: float, step: float, **more: Unpack[Look]) -> Number:
     """A slider over a range: of whole numbers if `default` is an int."""
     given = {"min_value": low, "max_value": high, "step": step, **more}
-    return st.slider(label, **_settle(key, default, lambda value: _fits(value, default, low, high), given))
+    return st.slider(**_settle(label, key, default, lambda value: _fits(value, default, low, high), given))
 
 
 def toggle(label: str, key: str, default: bool = False, **more: Unpack[Look]) -> bool:
     """A switch for yes or no."""
-    return st.toggle(label, wrap=True, **_settle(key, default, lambda value: isinstance(value, bool), more))
+    return st.toggle(wrap=True, **_settle(label, key, default, lambda value: isinstance(value, bool), more))
 
 
 def words(label: str, key: str, default: str = "", **more: Unpack[Look]) -> str:
     """A box for a line of text."""
-    return st.text_input(label, **_settle(key, default, lambda value: isinstance(value, str), more)) or ""
+    return st.text_input(**_settle(label, key, default, lambda value: isinstance(value, str), more)) or ""
 
 
 def names(label: str, key: str, default: Sequence[str]) -> list[str]:
@@ -277,7 +280,7 @@ def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, obj
         for cell, heading in zip(cells[named:], start.columns, strict=True):
             default = None if math.isnan(start.at[row, heading]) else float(start.at[row, heading])
             with cell:
-                label = escaped(heading if at == 0 else f"{heading}, {row}")
+                label = f"{heading}, {row}" if at else heading
                 value = number(
                     label, f"{key}.{row}.{heading}", default, label_visibility="collapsed" if at else "visible"
                 )

@@ -10,7 +10,7 @@ from finpop.analysis.preparation import Step
 from finpop_core.base.errors import InputError
 from finpop_core.design.counts import by_stage
 from pages.controls import uploads
-from pages.shell import display, state, widgets
+from pages.shell import state, widgets
 from pages.shell.layout import button, plain_row
 from pages.views.data import companions
 
@@ -55,7 +55,7 @@ def ask() -> None:
     lacking = [name for name in replace(work.design, calibration=None).columns if name not in table.frame]
     offered = {name: name for name in table.frame if name not in work.frame()}
     theirs = [
-        widgets.choose(display.escaped(f"Which of its columns is {name}?"), offered, f"_wave {name}", none="None")
+        widgets.choose(f"Which of its columns is {name}?", offered, f"_wave {name}", none="None")
         for name in lacking[:5]
     ]
     # Every later wave is treated as the first two were.

@@ -11,7 +11,7 @@ from finpop_core.studies.settings import (
 )
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import question_picker
-from pages.shell import display, state, widgets
+from pages.shell import state, widgets
 from pages.shell.layout import control_row
 
 # By a setting's key, less any digits: what it is, and its technical name.
@@ -94,7 +94,7 @@ def _range(
         for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
             start = float(end if setting.target == "data" else f"{end:.3g}")
             own = f"{key} {word} {name} at {setting.value:.6g}"
-            label = display.escaped(f"{setting.label}, from") if word == "From" else word
+            label = f"{setting.label}, from" if word == "From" else word
             ends.append(widgets.number(label, own, start, format="%.0f" if name == "n" else "%.4g"))
     # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
     values = setting.grid(points, *ends)

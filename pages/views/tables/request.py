@@ -69,7 +69,7 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
     if open_to_choice := [name for name in variables if len(ways[name]) > 1]:
         with st.popover("Each variable", help="Show a column of codes as categories, or one number by its median."):
             for name in open_to_choice:
-                found[name] = widgets.choose(display.escaped(titles[name]), ways[name], f"tables.way.{name}", width=380)
+                found[name] = widgets.choose(titles[name], ways[name], f"tables.way.{name}", width=380)
     return found
 
 
@@ -92,7 +92,7 @@ def _method(job: Job, statistics: dict[str, str]) -> Job:
     for name, statistic in statistics.items():
         usable = opinion_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
         if usable := [each for each in usable if library[each].variable in ("", name)]:
-            label = f"Prior for {display.escaped(name)}"
+            label = f"Prior for {name}"
             key = f"tables.prior for {method}.{name}"
             widgets.following(key, opinion if opinion in usable else "")
             priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
