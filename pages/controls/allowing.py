@@ -57,7 +57,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
         return None
     question = _question(asked)
     saved = [name for name, named in work.priors.items() if named.variable == question.variable]
-    name = widgets.choose("How different are they?", saved, _setting(question), none="No opinion") if saved else None
+    name = widgets.choose_if_needed("How different are they?", saved, _setting(question), none="No opinion")
     with plain_row():
         button("Say how different they are", answer_sheet.open_for, question)
         button("Ask a workshop", _to_the_workshop, question)

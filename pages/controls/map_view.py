@@ -96,8 +96,7 @@ def offer(
     categories = list(dict.fromkeys(map(text, lead.table.get("category", ()))))
     with tools:
         view = widgets.switch("What to map", views, f"{name}.map") if len(views) > 1 else "margin"
-        several = len(categories) > 1
-        category = widgets.choose("Category to map", categories, "map.category", width=220) if several else None
+        category = widgets.choose_if_needed("Category to map", categories, "map.category", width=220)
     if view == "chart":
         return None
     against = direct if view == "direct" else None

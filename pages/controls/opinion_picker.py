@@ -1,6 +1,6 @@
 """The current opinion: choosing it, adding one on the spot, and the methods that follow from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NoReturn
@@ -49,7 +49,7 @@ def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
     return replace(job, priors=job.priors | {keyword: name for keyword, name in names.items() if name})
 
 
-def _titled(names: Sequence[str]) -> dict[str, str]:
+def titled(names: Iterable[str]) -> dict[str, str]:
     """A draft is listed, and refused when it is run."""
     priors = state.priors()
     return {name: f"{name} (draft)" if priors[name].draft else name for name in names}
@@ -69,7 +69,7 @@ def choose(asked: Question) -> str | None:
             helped = "What you or an expert believed beforehand: a prior."
             button("Add an opinion", answer_sheet.open_for, setting, icon=":material/psychology:", help=helped)
         return None
-    options = _titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
+    options = titled([*about(asked), str(name)]) | {_ANOTHER: "Add another ..."}
     widgets.choose("Opinion", options, setting, none=NONE, width=220, label_visibility="collapsed")
     if method_of(name, asked):
         return name
@@ -98,7 +98,7 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
         return
     with centred_row():
         answer_sheet.back_button()
-        if saved := _titled(about(asked)):
+        if saved := titled(about(asked)):
             with st.popover("Use a saved opinion"):
                 for name, title in saved.items():
                     button(title, _take_up, name, setting, key=f"_use {name}", type="tertiary")
@@ -112,9 +112,8 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
 
 def prior(method: str, asked: Question, key: str, usual: str | None = None) -> str | None:
     """Choose among all the saved priors that a method can use."""
-    if not (names := usable_priors(method, asked.statistic)):
-        return None
-    chosen = widgets.choose(f"Prior for {METHODS[method].label}", _titled(names), key, usual, none=NONE, width=260)
+    names = titled(usable_priors(method, asked.statistic))
+    chosen = widgets.choose_if_needed(f"Prior for {METHODS[method].label}", names, key, usual, none=NONE, width=260)
     stated_for = state.priors()[chosen].variable if chosen else ""
     subject = current.subject(asked)
     if stated_for not in ("", subject):

@@ -168,6 +168,15 @@ def choose(
     return None if value == "" else value
 
 
+def choose_if_needed(
+    label: str, options: Options[T], key: str, default: object = None, *, none: str | None = None, **more: Unpack[Look]
+) -> Any:
+    """The same, but left out where there is nothing to decide. It then returns the only option, or None."""
+    if none is None and len(options) == 1:
+        return next(iter(options))
+    return choose(label, options, key, default, none=none, **more) if options else None
+
+
 def switch(
     label: str, options: Options[T], key: str, default: object = None, hidden: bool = True, **more: Unpack[Look]
 ) -> T:

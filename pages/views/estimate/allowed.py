@@ -41,7 +41,7 @@ def _tipping_point(plain: Result, q: list[float]) -> str:
         return nonresponse.between_two(plain, q)
     shares = plain.question.statistic == "proportion"
     with plain_row():
-        row = plain.labels.index(widgets.choose("For", plain.labels, "estimate.silent row")) if len(q) > 1 else 0
+        row = plain.labels.index(widgets.choose_if_needed("For", plain.labels, "estimate.silent row"))
         label = "A threshold that your conclusion rests on" + (", %" if shares else "")
         threshold = widgets.number(label, f"estimate.threshold of {plain.question.variable}", None, width=320)
     silent = q[row]

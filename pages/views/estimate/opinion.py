@@ -29,10 +29,8 @@ def show(results: Iterable[Result]) -> None:
     for result, influence in informed:
         method = METHODS[result.method].label
         labels = list(influence.labels)
-        row = 0
-        if len(labels) > 1:
-            label = f"{method}: the opinion's part in"
-            row = labels.index(widgets.choose(label, labels, f"estimate.opinion of {result.method}", width=360))
+        label = f"{method}: the opinion's part in"
+        row = labels.index(widgets.choose_if_needed(label, labels, f"estimate.opinion of {result.method}", width=360))
         prefix = f"{method}. " if len(informed) > 1 else ""
         display.text(prefix + " ".join(opinion.sentences(influence, row)))
         display.chart(belief_and_sample(result, influence, row), f"opinion-{result.method}")

@@ -26,9 +26,10 @@ def look_forward(row: DeltaGenerator) -> None:
     with row:
         groups = question_picker.groups(state.remember(direct, survey, **asked.keywords()).labels, asked)
         domain = widgets.choose("Plan for", groups, "plan.domain") if len(groups) > 1 else None
-        prior = None
-        if usable := [name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)]:
-            prior = widgets.choose("With the prior", usable, "plan.prior", state.opinion(), none="None: the data alone")
+        usable = [name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)]
+        prior = widgets.choose_if_needed(
+            "With the prior", usable, "plan.prior", state.opinion(), none=opinion_picker.NONE
+        )
         job = with_priors(Job("look_ahead", asked.keywords()).given(domain=domain), prior=prior)
         state.record("Looking forward", ())
     if prior:

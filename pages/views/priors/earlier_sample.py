@@ -83,12 +83,10 @@ def show() -> None:
         without = codes if codes and widgets.toggle(label, f"priors.fitted without {column}", True) else []
         with plain_row():
             offered = [] if per == "population" else columns_of(table, "categories")
-            grouping = (
-                widgets.choose("A fit for each", offered, "priors.fitted by", none="One for all") if offered else None
-            )
+            grouping = widgets.choose_if_needed("A fit for each", offered, "priors.fitted by", none="One for all")
             earlier = state.remember(EarlierSample, table, column, grouping, tuple(map(float, without)))
             families = {family: FAMILY_NAMES[family] for family in earlier.families}
             family = widgets.choose("Shape", families, "priors.family", none="Whichever fits best")
         _form(earlier, family, per)
     with right:
-        _pictures(earlier, widgets.choose("Look at", list(earlier.fits), "priors.fitted in") if grouping else "")
+        _pictures(earlier, widgets.choose_if_needed("Look at", list(earlier.fits), "priors.fitted in"))

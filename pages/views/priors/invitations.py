@@ -23,7 +23,6 @@ def show() -> None:
         )
         return
     meeting = chair.meeting()
-    hosts = service.hosts()
     names = meeting.names
     tokens = service.store.links(meeting)
     if not tokens:
@@ -33,7 +32,7 @@ def show() -> None:
     with plain_row():
         # Nobody's code is on the projector until it is asked for.
         key = widgets.choose("Show the link of", names, "_link of", none="Nobody")
-        host = widgets.choose("This computer's address", hosts, "priors.host") if len(hosts) > 1 else hosts[0]
+        host = widgets.choose_if_needed("This computer's address", service.hosts(), "priors.host")
     links = {name: service.link(host, tokens[expert]) for expert, name in names.items() if expert in tokens}
     if key in tokens:
         link = links[names[key]]

@@ -12,6 +12,7 @@ from finpop.workshop.meeting import Link
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
+from pages.controls import opinion_picker
 from pages.shell import display, state, widgets
 from pages.shell.layout import button, control_row, panes, plain_row
 from pages.views.priors import chair, linking, sheet
@@ -107,8 +108,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     top = st.container()
     left, right = panes([5, 6])
     with left:
-        options = {name: f"{name} (draft)" if named.draft else name for name, named in priors.items()}
-        named = priors[widgets.choose("Prior", options, "priors.shown", state.opinion())]
+        named = priors[widgets.choose("Prior", opinion_picker.titled(priors), "priors.shown", state.opinion())]
         variable = state.variable(named.variable).label or named.variable
         about = KINDS[named.kind]
         if variable:

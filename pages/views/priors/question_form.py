@@ -91,18 +91,14 @@ def _submit(boxes: Boxes, kind: str, per: str, link: Link, editing: str, answer:
 def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]:
     """The choices that decide which boxes the form has."""
 
-    def choose(label: str, options: dict[str, str], value: str, helped: str | None = None) -> str:
-        at = list(options).index(value) if value in options else 0
-        return st.selectbox(label, list(options), at, options.__getitem__, key=f"{key} {label}", help=helped)
-
     def column(label: str, kind: str, value: str) -> str:
-        offered = linking.columns_for(kind)
-        return choose(label, {"": "None yet"} | dict(widgets.titled(offered)), value) if offered else value
+        if not (offered := linking.columns_for(kind)):
+            return value
+        return widgets.choose(label, offered, f"{key} {label}", value, none="None yet") or ""
 
     with plain_row():
-        kind = choose("Ask about", KINDS, kind, _KIND_HELP)
-        scopes = whom(PER[kind], per)
-        per = choose("Whom it is about", scopes, per, _WHOM_HELP) if len(scopes) > 1 else "population"
+        kind = widgets.choose("Ask about", KINDS, f"{key} kind", kind, help=_KIND_HELP)
+        per = widgets.choose_if_needed("Whom it is about", whom(PER[kind], per), f"{key} per", per, help=_WHOM_HELP)
         subject = column("Column in the data", kind, link.column)
         grouping = column("Groups of", "shares", link.grouping) if per == "domain" else ""
     return kind, per, replace(link, column=subject, grouping=grouping)
@@ -151,7 +147,7 @@ def show(editing: Topic | None) -> None:
     boxes = Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
     old = editing.question if editing else ExpertQuestion("?")
     kind, link = (old.kind, editing.link) if editing else _from_the_current_question()
-    kind, per, link = _subject(f"{boxes.prefix} {kind} {link.column}", kind, old.per, link)
+    kind, per, link = _subject(f"{boxes.prefix} {kind} {link}", kind, old.per, link)
     linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
         with plain_row():

@@ -60,13 +60,11 @@ def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict
 def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
     domains = study.table["domain"]
     labels = list(domains.unique())
-    domain = None
-    if len(labels) > 1:
-        with tools:
-            domain = widgets.choose("Draw the intervals for", labels, "repeat.domain")
-    own = study.table[domains == (domain or labels[0])].dropna(subset="coverage")
+    with tools:
+        domain = widgets.choose_if_needed("Draw the intervals for", labels, "repeat.domain")
+    own = study.table[domains == domain].dropna(subset="coverage")
     hits = "; ".join(f"{row.label}, {row.coverage:.0%}" for row in own.itertuples()) or "no method gave one"
-    group = whose(study, domain) if domain else ""
+    group = whose(study, domain) if len(labels) > 1 else ""
     samples = study.details["repetitions"]
     display.answer(f"How often the 95% interval{group} held the truth in {samples:,} samples: {hits}.")
     figure = studies.hits_and_misses(study, domain)
