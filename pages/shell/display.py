@@ -19,7 +19,6 @@ from finpop.presenting.ranking import ranked
 from finpop.reading.findings import regrouped
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
-from finpop_core.priors.checks import Condition
 
 MOST_ROWS = 600
 # A remedy may name the Python keyword in brackets, such as (sizes=). That is no help on a page.
@@ -115,15 +114,6 @@ def findings(given: Iterable[Note]) -> None:
             more = "".join(f"<p>{words}</p>" for words in rest)
             line = f"<details><summary>{line} <u>{len(rest):,} more</u></summary>{more}</details>"
         items.append(("fp-serious" * each.serious, line))
-    _list(items)
-
-
-def checklist(conditions: Iterable[Condition]) -> None:
-    """Each condition on a prior, ticked or crossed."""
-    items = []
-    for each in conditions:
-        style, mark = ("fp-passed", "✓") if each.ok else ("fp-serious", "✗ Fails:")
-        items.append((style, f"<b>{mark} {html.escape(each.name)}.</b> {html.escape(each.detail)}"))
     _list(items)
 
 

@@ -12,6 +12,7 @@ from finpop.workshop.meeting import Link
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import KINDS
 from finpop.workshop.reopening import reopened
+from finpop_core.base.notes import Caution
 from pages.controls import opinion_picker
 from pages.shell import display, state, widgets
 from pages.shell.layout import button, control_row, panes, plain_row
@@ -124,7 +125,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     with right:
         if named.draft:
             st.error("This is a draft: its judgements do not fit together. Revise it.", icon=":material/error:")
-            display.checklist(named.prior.check().failures)
+            display.notes(Caution(f"Fails: {each.name}. {each.detail}") for each in named.prior.check().failures)
         elif feedback.ranges(named.prior):
             first, *others = feedback.implications(named.prior)[:4]
             display.answer(first)
