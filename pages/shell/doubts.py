@@ -7,9 +7,8 @@ import streamlit as st
 
 from finpop.analysis.annotation import doubt
 from finpop.analysis.design_doubts import unconfirmed
-from finpop_core.about import HOME
 from finpop_core.design.survey import Survey
-from pages.shell import display, state
+from pages.shell import display, frame, state
 from pages.shell.layout import button, centred_row
 
 
@@ -26,13 +25,15 @@ def _unsaid(subjects: Iterable[str]) -> list[str]:
 
 
 @contextmanager
-def _box(words: str) -> Iterator[str]:
-    """Yields a key for its buttons."""
+def _box(words: str, link: str = "") -> Iterator[str]:
+    """Yields a key for its buttons. After them comes a `link` to the Data page, unless that is the one shown."""
     boxes = st.session_state.setdefault("_doubt boxes", [])
     boxes.append(key := f"doubt-{len(boxes)}")
     with centred_row(key=key):
         display.text(f"⚠ {words}")
         yield f"_{key}"
+        if link and frame.title_shown() != "Data":
+            frame.link("data", link)
 
 
 def decide(names: Iterable[str], missing: bool) -> None:
@@ -82,27 +83,23 @@ def _treat_cautiously() -> None:
     st.session_state["design.lonely"] = "adjust"
 
 
-def about_lonely_strata(survey: Survey, on_data_page: bool = False) -> None:
+def about_lonely_strata(survey: Survey) -> None:
     """Ask how to get a variance from a stratum of one cluster, while the user has not said."""
     if survey.lonely != "fail" or not survey.is_lonely.any() or not _unsaid(["(lonely)"]):
         return
-    with _box(next(note for note in survey.notes if note.code == "lonely")) as key:
+    with _box(next(note for note in survey.notes if note.code == "lonely"), "Other treatments"):
         helped = "It is compared with the whole sample, which errs toward wider intervals."
-        button("Treat it cautiously", _treat_cautiously, key=f"{key} adjust", help=helped, type="primary")
-        if not on_data_page:
-            st.page_link(HOME / "pages" / "data.py", label="Other treatments", icon=":material/arrow_forward:")
+        button("Treat it cautiously", _treat_cautiously, help=helped, type="primary")
 
 
-def about_design(names: Iterable[str] = (), on_data_page: bool = False) -> None:
+def about_design(names: Iterable[str] = ()) -> None:
     """Say that the design is a guess, and offer a subsample's weight for any of these variables."""
     design = state.design()
     if (found := unconfirmed(design)) and _unsaid(["(design)"]):
-        with _box(found[0]) as key:
+        with _box(found[0], "Check the design"):
             label = "Drawn one by one" if design.asks_about_clusters else "That is right"
             helped = "This confirms the design. The survey's documentation is the place to check."
-            button(label, _confirm, key=f"{key} yes", help=helped, type="primary")
-            if not on_data_page:
-                st.page_link(HOME / "pages" / "data.py", label="Check the design", icon=":material/arrow_forward:")
+            button(label, _confirm, help=helped, type="primary")
     for each in state.analysis().subsample_doubts(names):
         variable = each.values["variable"]
         if _unsaid([f"(weight of {variable})"]):

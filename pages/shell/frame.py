@@ -13,19 +13,22 @@ from finpop_core.base.errors import InputError
 from pages.shell import display, pinning, saving, state, widgets
 from pages.shell.layout import button, centred_row
 
-# The pages by task, each with its title and icon.
-TASKS = {
-    "": {"start": ("Start", "home"), "learn": ("Learn", "school")},
-    "Prepare": {"data": ("Data", "table_chart"), "priors": ("Priors", "psychology"), "plan": ("Plan", "checklist")},
-    "Answer": {
-        "estimate": ("Estimate", "calculate"),
-        "tables": ("Tables", "table"),
-        "small_areas": ("Small areas", "map"),
-    },
-    "Check": {"trajectories": ("Trajectories", "ssid_chart"), "sensitivity": ("Sensitivity", "tune")},
-    "Hand on": {"report": ("Report", "description")},
+# Each page's title and icon.
+PAGES = {
+    "start": ("Start", "home"),
+    "learn": ("Learn", "school"),
+    "data": ("Data", "table_chart"),
+    "priors": ("Priors", "psychology"),
+    "plan": ("Plan", "checklist"),
+    "estimate": ("Estimate", "calculate"),
+    "tables": ("Tables", "table"),
+    "small_areas": ("Small areas", "map"),
+    "trajectories": ("Trajectories", "ssid_chart"),
+    "sensitivity": ("Sensitivity", "tune"),
+    "report": ("Report", "description"),
 }
-PAGES = {name: entry for pages in TASKS.values() for name, entry in pages.items()}
+# The task that heads each run of pages, by its first page.
+TASKS = {"data": "Prepare", "estimate": "Answer", "trajectories": "Check", "report": "Hand on"}
 _framed = threading.local()
 
 
@@ -46,13 +49,18 @@ def _navigation() -> "st.Page":
 
 def _task_headings() -> str:
     """A style that heads each task's first page. Streamlit's own sections are not lists to a screen reader."""
-    firsts = {list(PAGES).index(next(iter(pages))) + 1: task for task, pages in TASKS.items() if task}
-    items = "[data-testid=stSidebarNavItems] > li"
-    return "".join(f'{items}:nth-child({at})::before {{ content: "{task}"; }}' for at, task in firsts.items())
+    places = {name: at for at, name in enumerate(PAGES, 1)}
+    item = "[data-testid=stSidebarNavItems] > li"
+    return "".join(f'{item}:nth-child({places[name]})::before {{ content: "{task}"; }}' for name, task in TASKS.items())
 
 
 def link(name: str, label: str) -> None:
     st.page_link(page(name), label=label, icon=":material/arrow_forward:")
+
+
+def title_shown() -> str:
+    """That of the page that is being drawn."""
+    return _framed.title
 
 
 def go_to(name: str) -> None:
@@ -79,11 +87,11 @@ def offer_presentation(place: str) -> None:
 
 def question_in_words(key: str = current.KEY) -> str:
     """A question that the settings ask, escaped for a label. Empty if there is none."""
-    asked = state.question() if key == current.KEY else current.question(state.settings(key), key)
+    own = key == current.KEY
+    asked = state.question() if own else current.question(state.settings(key), key)
     if asked is None:
         return ""
-    held = state.sample() if key == current.KEY else ()
-    columns = [name for name in (asked.variable, *asked.groupings) if name and name in held]
+    columns = [name for name in asked.columns if own and name in state.sample()]
     return display.escaped(textwrap.shorten(state.analysis().annotation(columns).describe(asked), 75, placeholder="…"))
 
 
@@ -115,6 +123,7 @@ def begin(title: str, purpose: str, follows: bool = False) -> DeltaGenerator:
         st.title(title, anchor=False, width="content")
         _framed.beside = st.empty()
     _framed.beside.caption(purpose)
+    _framed.title = title
     _framed.follows = follows
     return _framed.heading
 

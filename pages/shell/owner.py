@@ -12,8 +12,7 @@ def is_here() -> bool:
     """The key is taken out of the address, so that a copied link or a projector does not give it away."""
     if hosted():
         return False
-    if given := st.query_params.pop("key", None):
-        st.session_state["_owner"] = st.session_state.get("_owner") or home.admits(given)
+    given = st.query_params.pop("key", None)
     if not st.session_state.get("_owner"):
-        st.session_state["_owner"] = home.admits(st.context.cookies.get(COOKIE))
-    return bool(st.session_state["_owner"])
+        st.session_state["_owner"] = home.admits(given) or home.admits(st.context.cookies.get(COOKIE))
+    return st.session_state["_owner"]

@@ -63,8 +63,8 @@ def ask() -> None:
         candidates.show()
         with top:
             display.answer(survey.describe())
-            doubts.about_design(on_data_page=True)
-            doubts.about_lonely_strata(survey, on_data_page=True)
+            doubts.about_design()
+            doubts.about_lonely_strata(survey)
             display.notes(note for note in survey.notes if note.code != "lonely" or survey.lonely != "fail")
     with top:
         with centred_row():
