@@ -24,34 +24,34 @@ VIEWS = {"margin": "Estimate and uncertainty", "direct": "Direct beside modelled
 def _replace(outlines: pd.DataFrame | None, told: Sequence[str] = ()) -> None:
     state.set_table(MAP, outlines)
     st.session_state["_map notes"] = outlines, told
-    for setting in state.settings("map.key"):
-        del st.session_state[setting]
+    state.set_settings({}, clearing="map.key")
 
 
 def _receive(name: str, content: bytes, layer: str | None = None) -> None:
-    st.session_state.pop("_map layers", None)
+    st.session_state.pop("_map refused", None)
     try:
         _replace(*reader.read_outlines(content, layer))
-    except AmbiguityError as error:
-        st.session_state["_map layers"] = name, content, error.choices
     except InputError as error:
-        st.session_state["_map problem"] = InputError(f"{name}: {error.problem}", error.remedy)
+        st.session_state["_map refused"] = name, content, error
 
 
-def _source(lead: Result) -> str | None:
-    """The uploader, and the choice of the attribute that names the groups."""
+def _uploader() -> None:
+    """With what was wrong with the last file, or the choice among its layers."""
     helped = (
         f"In degrees or already projected; up to {reader.MOST_AREAS:,} areas and {reader.MOST_POINTS:,} points. "
         "Nothing is fetched from elsewhere."
     )
     uploads.one_file("Boundaries: GeoJSON, or a zipped shapefile", MAP, _receive, helped, reader.MOST_BYTES // 10**6)
-    if problem := st.session_state.pop("_map problem", None):
-        display.problem(problem)
-    name, content, layers = st.session_state.get("_map layers", ("", b"", {}))
-    for layer, title in layers.items():
-        button(f"Use the layer {title}", _receive, name, content, layer, key=f"_layer {layer}")
-    if (outlines := state.tables().get(MAP)) is None:
-        return None
+    name, content, error = st.session_state.get("_map refused", ("", b"", None))
+    if isinstance(error, AmbiguityError):
+        for layer, title in error.choices.items():
+            button(f"Use the layer {title}", _receive, name, content, layer, key=f"_layer {layer}")
+    elif error:
+        display.problem(error, f"{name}: ")
+
+
+def _key(lead: Result, outlines: pd.DataFrame) -> str | None:
+    """The choice of the attribute that names the groups."""
     grouping = lead.question.groupings[0]
     key = widgets.choose(
         f"Which of the map's columns holds {grouping}?",
@@ -81,9 +81,10 @@ def offer(
         return None
     place, tools = within or (st.container(), centred_row())
     with tools, popover("Map", width=420, icon=":material/map:", key=f"_map source {name}"):
-        key = _source(lead)
-    if (outlines := state.tables().get(MAP)) is None:
-        return None
+        _uploader()
+        if (outlines := state.tables().get(MAP)) is None:
+            return None
+        key = _key(lead, outlines)
     if key is None:
         tools.caption(display.escaped(f"The map is not matched to {lead.question.groupings[0]}."))
         return None
