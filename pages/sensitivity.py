@@ -6,10 +6,8 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.effort import check_groups
-from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import studies
 from finpop.presenting.opinion import as_stated
-from finpop.presenting.sentences import readable_study
 from finpop.presenting.tipping import movement, verdict
 from finpop.teaching.lessons.opinions import figure_one
 from finpop_core.estimators.methods import METHODS, domain_methods
@@ -18,6 +16,7 @@ from pages.controls import method_options, opinion_picker, publishing, question_
 from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.shell.layout import control_row, options_panel
+from pages.views.estimate import results
 from pages.views.priors import named_priors
 from pages.views.sensitivity import choices
 
@@ -84,7 +83,7 @@ if job.priors or every_opinion:
     with options:
         publishing.choose_doubt()
 job, case = choices.followed(publishing.held(job.given(method=method, draws=2000, seed=1)), view, second, options)
-check_standard(job, asked, state.snapshot(), state.runner())
+publishing.check_study(job, asked)
 
 left_out: list[str] = []
 if every_opinion:
@@ -113,6 +112,5 @@ with picture:
     figure = studies.sensitivity(study, side, certainty)
     display.chart(figure, f"sensitivity-{view}")
 display.remarks(study.notes, asked.statistic)
-with st.expander("The numbers"):
-    display.table(state.remember(readable_study, study), "The sensitivity study")
+results.of_a_study(study, "The sensitivity study")
 display.downloads(study.table, "finpop-sensitivity", figure)

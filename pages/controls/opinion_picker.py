@@ -44,7 +44,7 @@ def method_of(opinion: str | None, asked: Question) -> str | None:
     return opinion and current.method_for(state.priors()[opinion].prior, asked.statistic)
 
 
-def with_priors(job: Job, **names: str | dict[str, str] | None) -> Job:
+def with_priors(job: Job, **names: str | list[str] | dict[str, str] | None) -> Job:
     """The job with the name of a prior for each keyword that has one."""
     return replace(job, priors=job.priors | {keyword: name for keyword, name in names.items() if name})
 

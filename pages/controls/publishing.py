@@ -4,7 +4,9 @@ import streamlit as st
 
 from finpop.analysis import pins, policies
 from finpop.analysis.analysis import Job
+from finpop.analysis.studying import check_standard
 from finpop_core.estimators.intervals import INTERVALS
+from finpop_core.estimators.question import Question
 from pages.shell import state, widgets
 
 STANDARDS = {"nchs": "NCHS's, for shares", "statcan": "Statistics Canada's", "own": "My own limits"}
@@ -56,3 +58,8 @@ def held(job: Job) -> Job:
     settings = state.settings()
     job = policies.with_doubt(settings, policies.with_interval(settings, job))
     return pins.under(pins.standard_of(settings), job)
+
+
+def check_study(job: Job, asked: Question) -> None:
+    """Refuse a study of an estimate that the present standard suppresses."""
+    check_standard(job, asked, state.snapshot(), state.runner())

@@ -12,7 +12,7 @@ from finpop.analysis.annotation import Doubt
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates
 from finpop.presenting.ranking import ranked
-from finpop.presenting.sentences import readable, side_by_side
+from finpop.presenting.sentences import readable, readable_study, side_by_side
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
 from finpop_core.estimators.intervals import INTERVALS
@@ -97,6 +97,12 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str, sa
                 display.text(label)
                 display.table(state.remember(readable, result), f"Details of {label}")
     display.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
+
+
+def of_a_study(study: Result, name: str) -> None:
+    """The numbers behind a study's chart, folded away."""
+    with st.expander("The numbers"):
+        display.table(state.remember(readable_study, study), name)
 
 
 def distributions(result: Result) -> None:

@@ -4,7 +4,6 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from finpop.analysis.analysis import Job
-from finpop.analysis.studying import check_standard
 from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting.charts import studies
 from finpop_core.base.labels import text
@@ -35,7 +34,7 @@ def look_forward(row: DeltaGenerator) -> None:
     if prior:
         publishing.choose_doubt()
     job = publishing.held(job)
-    check_standard(job, asked, state.snapshot(), state.runner())
+    publishing.check_study(job, asked)
     with row:
         now = running.run(job).details["now"] * scale
         margin = widgets.number(

@@ -18,7 +18,7 @@ def _reveal(key: str) -> None:
 
 
 def _next_round(key: str) -> None:
-    chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.with_next_round()))
+    chair.edit_topic(key, Topic.with_next_round)
     chair.go("answer")
 
 
@@ -102,10 +102,6 @@ def _one_at_a_time(meeting: Meeting, topic: Topic) -> None:
         ask(True)
 
 
-def _admit(key: str, expert: str) -> None:
-    chair.change_topic(key, lambda meeting, topic: meeting.with_topic(topic.admitting(expert)))
-
-
 def _late_answers(meeting: Meeting, topic: Topic) -> None:
     last = topic.last_round
     if not (late := [expert for expert in meeting.names if expert not in last.heard]):
@@ -118,7 +114,7 @@ def _late_answers(meeting: Meeting, topic: Topic) -> None:
             if expert in last.admitted:
                 button(f"Answer here as {name}", chair.go, "answer", "", expert)
             else:
-                button(f"Admit {name}", _admit, topic.key, expert)
+                button(f"Admit {name}", chair.edit_topic, topic.key, Topic.admitting, expert)
     if last.admitted and serving.running():
         chair.listen()
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 import streamlit as st
 
 from finpop.workshop import outcome, serving
-from finpop.workshop.meeting import ALONE, GROUP, Meeting
+from finpop.workshop.meeting import ALONE, GROUP, Meeting, Topic
 from pages.shell import display, state
 
 T = TypeVar("T")
@@ -61,6 +61,11 @@ def change_topic(key: str, changed: Callable[..., Meeting], *more: object) -> No
     with refusing():
         if topic := meeting().topic(key):
             change(changed(meeting(), topic, *more))
+
+
+def edit_topic(key: str, edited: Callable[..., Topic], *more: object) -> None:
+    """The same, for a change to the topic alone. `edited` gets the topic and `more`."""
+    change_topic(key, lambda present, topic: present.with_topic(edited(topic, *more)))
 
 
 def tied(

@@ -10,8 +10,7 @@ from pages.shell import display, prerequisites, running, widgets
 
 
 def _comparing(job: Job, names: list[str]) -> Job:
-    others = {keyword: name for keyword, name in job.priors.items() if keyword != "prior"}
-    return replace(job, function="compare_priors", priors={**others, "priors": names})
+    return replace(job, function="compare_priors", priors={**job.priors, "priors": names})
 
 
 def _refusal(job: Job, names: list[str]) -> str:

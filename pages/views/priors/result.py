@@ -7,18 +7,18 @@ import streamlit as st
 
 from finpop.analysis import current
 from finpop.analysis.analysis import Job
-from finpop.analysis.studying import check_standard
 from finpop.presenting.charts import priors as charts
 from finpop.presenting.charts import studies
-from finpop.presenting.sentences import readable_study
 from finpop.workshop import discussion, outcome
-from finpop.workshop.meeting import GROUP, Meeting, Topic
+from finpop.workshop.meeting import GROUP, Topic
 from finpop.workshop.named import NamedPrior
 from finpop_core.estimators.question import Question
 from finpop_core.studies.sweeps import Scenario
 from pages.controls import method_options, publishing
+from pages.controls.opinion_picker import with_priors
 from pages.shell import display, frame, prerequisites, running, state, widgets
 from pages.shell.layout import button, panes
+from pages.views.estimate import results
 from pages.views.priors import chair, linking, practice, reveal, sheet
 
 OUTCOMES = {"pool": "Pool their answers", "consensus": "Agree on one answer"}
@@ -28,14 +28,14 @@ TALLEST = 410
 
 
 def _choose_outcome(topic: Topic) -> None:
-    def ended(meeting: Meeting, present: Topic, way: str) -> Meeting:
-        return meeting.with_topic(replace(present, outcome=way))
+    def ended(present: Topic, way: str) -> Topic:
+        return replace(present, outcome=way)
 
     def weigh(expert: str, weight: float) -> None:
         chair.change_topic(topic.key, outcome.with_weights, {expert: weight})
 
     ways = partial(st.segmented_control, options=list(OUTCOMES), format_func=OUTCOMES.__getitem__, required=True)
-    chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.change_topic, topic.key, ended))
+    chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.edit_topic, topic.key, ended))
     if topic.outcome == "consensus":
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
         button(label, chair.go, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
@@ -69,10 +69,9 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         labels = informed.labels
         row = {"domain": widgets.choose("Estimate for", labels, "priors.follow", width=260)} if len(labels) > 1 else {}
         experts = {name: named.expert for name, named in state.priors().items() if named.topic == topic.key}
-        job = replace(job, arguments=job.arguments | row, priors={**job.priors, "priors": list(experts)})
-        job = publishing.held(job)
+        job = publishing.held(with_priors(job.given(**row), priors=list(experts)))
         study = running.run(job, "Estimating under each prior")
-        check_standard(job, study.question, state.snapshot(), state.runner())
+        publishing.check_study(job, study.question)
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
         figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
@@ -82,8 +81,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         st.caption(KEY + anew if method == "predictive" and final.is_pool else KEY)
         publishing.choose_doubt()
         display.notes(note for note in informed.notes if note.serious)
-        with st.expander("The numbers"):
-            display.table(readable_study(study), "The estimate under each prior")
+        results.of_a_study(study, "The estimate under each prior")
 
 
 def _beliefs(topic: Topic) -> None:

@@ -6,7 +6,7 @@ import streamlit as st
 
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import discussion, outcome
-from finpop.workshop.meeting import Meeting, Topic
+from finpop.workshop.meeting import Topic
 from finpop.workshop.reading import as_typed, in_a_line
 from pages.shell import display, widgets
 from pages.shell.layout import button, panes, plain_row
@@ -25,8 +25,8 @@ def rows_to_show(topic: Topic) -> tuple[str, ...]:
 def _discussion(topic: Topic, number: int) -> None:
     """The reasons that were given in a round, and the facilitator's notes."""
 
-    def noted(meeting: Meeting, present: Topic, notes: str) -> Meeting:
-        return meeting.with_topic(present.with_round(number, notes=notes))
+    def noted(present: Topic, notes: str) -> Topic:
+        return present.with_round(number, notes=notes)
 
     shown = topic.rounds[number - 1]
     said = chair.meeting().named(shown.latest)
@@ -35,7 +35,7 @@ def _discussion(topic: Topic, number: int) -> None:
         with st.expander("As they typed it"):
             display.notes(f"{name}: {in_a_line(as_typed(topic.question, each.typed))}" for name, each in said.items())
     label = f"Notes of the discussion after round {number}"
-    changed = partial(chair.change_topic, topic.key, noted)
+    changed = partial(chair.edit_topic, topic.key, noted)
     chair.tied(st.text_area, label, f"_notes {topic.key} {number}", shown.notes, changed, max_chars=10_000)
 
 

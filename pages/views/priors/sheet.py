@@ -8,7 +8,7 @@ import streamlit as st
 
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import feedback, region
-from finpop.workshop.meeting import GROUP, Answer, Meeting, Round, Topic
+from finpop.workshop.meeting import GROUP, Answer, Round, Topic
 from finpop.workshop.reading import read
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence
@@ -58,15 +58,15 @@ def show(topic: Topic, expert: str) -> None:
         asks = "The consensus: what would an impartial observer believe, having heard everyone?"
         _heading(asks, "Back to the result", leave)
 
-    def with_answer(meeting: Meeting, present: Topic, answer: Answer) -> Meeting:
+    def with_answer(present: Topic, answer: Answer) -> Topic:
         if expert == GROUP:
             present = replace(present, outcome="consensus")
         elif not present.last_round.is_open_to(expert):
             raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
-        return meeting.with_topic(present.with_answer(answer, len(present.rounds)))
+        return present.with_answer(answer, len(present.rounds))
 
     def keep(boxes: dict[str, str], key: str) -> None:
-        chair.change_topic(topic.key, with_answer, Answer(expert, boxes, key))
+        chair.edit_topic(topic.key, with_answer, Answer(expert, boxes, key))
         if "_problem" not in st.session_state:
             leave()
 

@@ -8,11 +8,9 @@ from streamlit.delta_generator import DeltaGenerator
 from finpop.analysis import current
 from finpop.analysis.analysis import Job
 from finpop.analysis.effort import check_groups
-from finpop.analysis.studying import check_standard
 from finpop.presenting import exports
 from finpop.presenting.charts import estimates, fans
 from finpop.presenting.findings import best_sampled, narrowing
-from finpop.presenting.sentences import readable_study
 from finpop_core.base import columns, limits
 from finpop_core.base.labels import MISSING
 from finpop_core.estimators.question import Question
@@ -128,7 +126,7 @@ def look_back(row: DeltaGenerator) -> None:
         return
     job = chosen.job("trajectory", {**shown.keywords(), **arguments, "seed": seed})
     check_groups(chosen.table, shown.by, chosen.strata)
-    check_standard(job, shown, state.snapshot(), state.runner())
+    publishing.check_study(job, shown)
     jobs = _jobs(job, shown, priors)
     next_sample.settle(list(jobs.values()))
     if found := list(results.run_all("Trajectories", jobs).values()):
@@ -155,6 +153,5 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
         caption += f" {len(labels)} of {named:,} groups are drawn: choose others under Options."
     st.caption(caption)
     display.remarks((note for result in found for note in result.notes), lead.question.statistic)
-    with st.expander("The numbers"):
-        display.table(state.remember(readable_study, lead), "The trajectory")
+    results.of_a_study(lead, "The trajectory")
     display.downloads(exports.stacked(found), "finpop-trajectory", figure)
