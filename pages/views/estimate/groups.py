@@ -68,7 +68,7 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
     cells = pd.concat(readable(each).assign(Group=METHODS[each.method].label) for each in found)
     display.table(cells.rename(columns={"Group": "Method"}).fillna(""), "The comparison by each method")
     display.notes(note for each in found for note in each.notes if note.code in ("near_zero", "independent"))
-    display.downloads(exports.stacked(found), "finpop-comparison")
+    display.downloads(state.remember(exports.stacked, found), "finpop-comparison")
     return first
 
 

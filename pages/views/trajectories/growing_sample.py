@@ -154,4 +154,4 @@ def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> Non
     st.caption(caption)
     display.remarks((note for result in found for note in result.notes), lead.question.statistic)
     results.of_a_study(lead, "The trajectory")
-    display.downloads(exports.stacked(found), "finpop-trajectory", figure)
+    display.downloads(state.remember(exports.stacked, found), "finpop-trajectory", figure)
