@@ -143,14 +143,14 @@ def _pasted(role: str, key: str) -> None:
         _read(role, Upload("pasted cells", cells))
 
 
-def _overrule(role: str, option: str, key: str) -> None:
+def _overrule(role: str, option: str, value: Any) -> None:
     upload = _uploads()[role]
     if option == "member":
         upload.options.clear()
     elif option in ("sheet", "header_row", "delimiter", "encoding"):
         # The columns may now have other names.
         upload.options = {name: each for name, each in upload.options.items() if not name.endswith("columns")}
-    _read(role, upload, **{option: st.session_state[key]})
+    _read(role, upload, **{option: value})
 
 
 def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
@@ -179,19 +179,19 @@ def _reading_options(role: str, upload: Upload) -> None:
     undetected = dict.fromkeys(("encoding", "delimiter", "decimal", "header_row"))
     present = {**(table.detected if table else undetected), **upload.options}
 
-    def control(option: str, default: object = None) -> dict[str, Any]:
-        key = f"_reading {role} {option}"
-        st.session_state[key] = present.get(option, default)
-        return {"key": key, "on_change": _overrule, "args": (role, option, key)}
+    def control(draw: Callable[..., object], label: str, option: str, default: object = None, **more: object) -> None:
+        now = present.get(option, default)
+        widgets.tied(draw, label, f"_reading {role} {option}", now, partial(_overrule, role, option), **more)
 
     def choose(label: str, option: str, named: Mapping[str, str]) -> None:
-        st.selectbox(label, named, None, named.__getitem__, placeholder="As the file says", **control(option))
+        unset = "As the file says"
+        control(st.selectbox, label, option, options=named, index=None, format_func=named.get, placeholder=unset)
 
     with control_row():
         if table and len(table.members) > 1:
-            st.selectbox("File in the archive", table.members, **control("member"))
+            control(st.selectbox, "File in the archive", "member", options=table.members)
         if table and len(table.sheets) > 1:
-            st.selectbox("Sheet", table.sheets, **control("sheet"))
+            control(st.selectbox, "Sheet", "sheet", options=table.sheets)
         kind = present.get("format")
         if "encoding" in present or kind in ("SPSS", "Stata", "SAS", "SAS transport", "R"):
             encodings = {each: each for each in (present.get("encoding"), *ENCODINGS) if each}
@@ -202,12 +202,13 @@ def _reading_options(role: str, upload: Upload) -> None:
         if "decimal" in present:
             choose("Decimal mark", "decimal", {".": "point (1.5)", ",": "comma (1,5)"})
             helped = "0 if there are none."
-            st.number_input("Line of the column names", 0, step=1, value=None, help=helped, **control("header_row"))
-            st.toggle("Keep a closing Total row and footnotes", **control("keep_footer", False))
+            label = "Line of the column names"
+            control(partial(st.number_input, value=None), label, "header_row", min_value=0, step=1, help=helped)
+            control(st.toggle, "Keep a closing Total row and footnotes", "keep_footer", False)
         elif kind in ("SPSS", "SPSS portable", "Stata", "R") or present.get("catalog"):
-            st.toggle("Use value labels", **control("value_labels", True))
+            control(st.toggle, "Use value labels", "value_labels", True)
     if table:
-        st.multiselect("Columns to keep exactly as written", list(table.frame), **control("text_columns", []))
+        control(st.multiselect, "Columns to keep exactly as written", "text_columns", [], options=list(table.frame))
     if upload.too_large and upload.error is None:
         _pick_columns(role, upload, upload.too_large)
 

@@ -252,6 +252,14 @@ def words(label: str, key: str, default: str = "", **more: Unpack[Look]) -> str:
     return st.text_input(**_settle(label, key, default, lambda value: isinstance(value, str), more)) or ""
 
 
+def tied(
+    control: Callable[..., object], label: str, key: str, value: T, changed: Callable[[T], None], **more: object
+) -> None:
+    """One of Streamlit's controls, for a value that is no setting. `changed` is called back with a new one."""
+    st.session_state[key] = value
+    control(escaped(label), key=key, on_change=lambda: changed(st.session_state[key]), **more)
+
+
 def names(label: str, key: str, default: Sequence[str]) -> list[str]:
     """A list of different names, typed with commas between them."""
     helped = "Put double quotes around a name that holds a comma."

@@ -7,7 +7,7 @@ import streamlit as st
 
 from finpop.workshop import serving
 from finpop.workshop.meeting import Meeting, Topic
-from pages.shell import display
+from pages.shell import display, widgets
 from pages.shell.layout import button, centred_row, panes, plain_row
 from pages.views.priors import absentees, chair, invitations, sheet
 
@@ -51,7 +51,7 @@ def anonymity() -> None:
         chair.change(replace(chair.meeting(), anonymous=anonymous))
 
     helped = "Here, on the devices and in the report. The letters are drawn by lot."
-    chair.tied(st.toggle, "Show as Expert A, B, C", "_anonymous", chair.meeting().anonymous, switch, help=helped)
+    widgets.tied(st.toggle, "Show as Expert A, B, C", "_anonymous", chair.meeting().anonymous, switch, help=helped)
 
 
 def progress(topic: Topic) -> None:
@@ -97,7 +97,7 @@ def _one_at_a_time(meeting: Meeting, topic: Topic) -> None:
 
     only = meeting.asking is not None
     helped = "The phones can answer only the question that is on this screen."
-    chair.tied(st.toggle, "One question at a time", "_one at a time", only, ask, help=helped)
+    widgets.tied(st.toggle, "One question at a time", "_one at a time", only, ask, help=helped)
     if only and meeting.asking != topic.key:
         ask(True)
 

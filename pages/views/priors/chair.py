@@ -3,15 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
 
 import streamlit as st
 
 from finpop.workshop import outcome, serving
 from finpop.workshop.meeting import ALONE, GROUP, Meeting, Topic
-from pages.shell import display, state
+from pages.shell import state
 
-T = TypeVar("T")
 # The section of the report that holds the estimate under each expert.
 SECTION = "The estimate under each expert"
 
@@ -66,14 +64,6 @@ def change_topic(key: str, changed: Callable[..., Meeting], *more: object) -> No
 def edit_topic(key: str, edited: Callable[..., Topic], *more: object) -> None:
     """The same, for a change to the topic alone. `edited` gets the topic and `more`."""
     change_topic(key, lambda present, topic: present.with_topic(edited(topic, *more)))
-
-
-def tied(
-    control: Callable[..., object], label: str, key: str, value: T, changed: Callable[[T], None], **more: object
-) -> None:
-    """One of Streamlit's controls, for a value that the meeting holds. `changed` is called back with a new one."""
-    st.session_state[key] = value
-    control(display.escaped(label), key=key, on_change=lambda: changed(st.session_state[key]), **more)
 
 
 @st.fragment(run_every=1)

@@ -19,7 +19,6 @@ from finpop_core.priors.moments import MomentPrior, RegressionPrior
 from pages.controls.offering import columns_of
 from pages.shell import display, doubts, frame, state, widgets
 from pages.shell.layout import button
-from pages.views.priors import chair
 
 MOST_MATCHED = 30
 
@@ -57,7 +56,7 @@ def doubt_columns(link: Link) -> None:
 
 def _pick(label: str, options: Sequence[str], value: str, key: str, picked: Callable[[str], None]) -> None:
     box = partial(st.selectbox, options=options, index=None, format_func=widgets.namer(options))
-    chair.tied(box, label, key, value if value in options else None, lambda chosen: picked(chosen or ""))
+    widgets.tied(box, label, key, value if value in options else None, lambda chosen: picked(chosen or ""))
 
 
 def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[Link], None]) -> None:

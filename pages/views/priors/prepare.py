@@ -8,7 +8,7 @@ from finpop.workshop import store
 from finpop.workshop.example import example_meeting
 from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import counted
-from pages.shell import display, saving, state
+from pages.shell import display, saving, state, widgets
 from pages.shell.layout import button, centred_row, panes, plain_row
 from pages.views.priors import chair, practice, question_form
 
@@ -27,7 +27,7 @@ def _list_experts(lines: str) -> None:
 def _correct_a_name(meeting: Meeting) -> None:
     with st.popover("Correct a name", type="tertiary"):
         for at, (key, name) in enumerate(meeting.names.items(), 1):
-            chair.tied(st.text_input, f"Name {at}", f"_name {key}", name, partial(chair.apply, Meeting.renaming, key))
+            widgets.tied(st.text_input, f"Name {at}", f"_name {key}", name, partial(chair.apply, Meeting.renaming, key))
 
 
 def _end() -> None:
@@ -62,7 +62,7 @@ def show() -> None:
     with right:
         listed = "\n".join(meeting.names.values())
         hint = "Leave it empty if you are alone"
-        chair.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
+        widgets.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with plain_row():
             practice.prepare()
             if not meeting.alone:

@@ -35,7 +35,7 @@ def _choose_outcome(topic: Topic) -> None:
         chair.change_topic(topic.key, outcome.with_weights, {expert: weight})
 
     ways = partial(st.segmented_control, options=list(OUTCOMES), format_func=OUTCOMES.__getitem__, required=True)
-    chair.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.edit_topic, topic.key, ended))
+    widgets.tied(ways, "The group's prior", "_outcome", topic.outcome, partial(chair.edit_topic, topic.key, ended))
     if topic.outcome == "consensus":
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
         button(label, chair.go, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
@@ -50,7 +50,9 @@ def _choose_outcome(topic: Topic) -> None:
         box = partial(st.number_input, min_value=0.0, max_value=1e6, step=1.0, format="%g")
         for expert in counted:
             now = topic.weights.get(expert, 1.0)
-            chair.tied(box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, partial(weigh, expert))
+            widgets.tied(
+                box, f"Weight of {names[expert]}", f"_weight {topic.key} {expert}", now, partial(weigh, expert)
+            )
 
 
 def _estimates(topic: Topic, final: NamedPrior) -> None:

@@ -36,7 +36,7 @@ def _discussion(topic: Topic, number: int) -> None:
             display.notes(f"{name}: {in_a_line(as_typed(topic.question, each.typed))}" for name, each in said.items())
     label = f"Notes of the discussion after round {number}"
     changed = partial(chair.edit_topic, topic.key, noted)
-    chair.tied(st.text_area, label, f"_notes {topic.key} {number}", shown.notes, changed, max_chars=10_000)
+    widgets.tied(st.text_area, label, f"_notes {topic.key} {number}", shown.notes, changed, max_chars=10_000)
 
 
 def show(topic: Topic) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import streamlit as st
 
@@ -38,8 +39,8 @@ def _reopen(work: stored.Stored) -> None:
 
 
 @_on_disk()
-def _rename(work: stored.Stored, key: str) -> None:
-    work.rename(st.session_state[key].strip())
+def _rename(work: stored.Stored, title: str) -> None:
+    work.rename(title.strip())
 
 
 @_on_disk()
@@ -62,7 +63,7 @@ def _row(work: stored.Stored) -> None:
         display.text(f"{work.title} · {work.changed:%Y-%m-%d %H:%M}")
         button("Reopen", _reopen, work, key=f"{key} open")
         with st.popover("Rename", type="tertiary", key=f"{key} renaming"):
-            st.text_input("Its name", work.title, 120, key, on_change=_rename, args=(work, key))
+            widgets.tied(st.text_input, "Its name", key, work.title, partial(_rename, work), max_chars=120)
         with st.popover("Delete", type="tertiary", key=f"{key} deleting"):
             st.write("This deletes finpop's copy of its data, priors and settings. Your own files are not touched.")
             button("Delete this analysis", _delete, work, key=f"{key} delete")
