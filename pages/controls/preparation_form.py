@@ -12,7 +12,6 @@ from finpop.analysis.preparation import ACTIONS, COMPARISONS, TESTS, Step
 from finpop.analysis.prepared import Prepared
 from finpop.presenting.microdata import data_file
 from finpop_core.base.columns import SUBPOPULATION
-from finpop_core.base.errors import InputError
 from pages.controls import compute_form
 from pages.controls.offering import number_columns
 from pages.shell import display, state, widgets
@@ -23,15 +22,6 @@ def _merges(stage: Prepared) -> list[Step]:
     """For labels that differ only in case, spacing or zeros."""
     found = ((name, twins) for name, each in stage.profiles.items() for twins in each.twins)
     return [Step("merge", name, tuple(twins), name=twins[0]) for name, twins in itertools.islice(found, 6)]
-
-
-def _edges(typed: str) -> tuple[float, ...]:
-    try:
-        return tuple(float(each) for each in typed.replace(";", " ").replace(", ", " ").split())
-    except ValueError:
-        raise InputError(
-            f"'{typed}' is not a list of numbers.", "Put spaces between them, and use a decimal point."
-        ) from None
 
 
 def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = None) -> None:
@@ -64,7 +54,7 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
         pressed = st.button("Apply", key=f"_{key} apply", type="primary")
     if pressed:
         with display.guarded():
-            numbers = _edges(edges) if line is None else (line,)
+            numbers = widgets.numbers_in(edges) if line is None else (line,)
             step = Step(action, column, tuple(labels), numbers, test=test, name=name)
             state.add_step(step, {selects: name} if selects else {})
 

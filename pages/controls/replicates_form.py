@@ -45,10 +45,7 @@ def _factors(count: int, present: Replicates | None) -> tuple[float, ...] | floa
     written = " ".join(f"{each:.12g}" for each in given) if isinstance(given, tuple) else ""
     helped = "The rscales or jackknife coefficients: (n − 1)/n, where the replicate's stratum has n clusters."
     typed = widgets.words(f"A factor for each of the {count}, or one for all", "design.rscales", written, help=helped)
-    try:
-        factors = tuple(map(float, typed.replace(",", " ").replace(";", " ").split()))
-    except ValueError:
-        raise InputError("The replicates' factors are not all numbers.", "Write them like 0.5 0.5 0.75.") from None
+    factors = widgets.numbers_in(typed.replace(",", " "))
     return factors[0] if len(factors) == 1 else factors or None
 
 

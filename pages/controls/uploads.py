@@ -278,6 +278,12 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
     return table
 
 
+def folded_table(title: str, role: str, label: str) -> pd.DataFrame | None:
+    """A `side_table` whose uploader folds away once there is one."""
+    with st.expander(title, expanded=role not in state.tables()):
+        return side_table(role, label)
+
+
 def from_disk() -> None:
     """The account that started finpop, and nobody else, can open a large file where it lies."""
     if not owner.is_here():

@@ -1,6 +1,7 @@
 """Controls whose value is a saved setting. A stored value that no longer fits gives way to the default."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -13,6 +14,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from finpop.reading.typed_lists import joined, split
 from finpop_core.base.columns import check_distinct
+from finpop_core.base.errors import InputError
 from pages.shell import state
 from pages.shell.display import escaped
 
@@ -266,6 +268,15 @@ def names(label: str, key: str, default: Sequence[str]) -> list[str]:
     typed = split(words(f"{label}, with commas between", key, joined(default), help=helped))
     check_distinct(typed, label.lower())
     return typed
+
+
+def numbers_in(typed: str) -> tuple[float, ...]:
+    """A typed list of numbers. A comma parts two only with a space after it, since 1,5 may mean 1.5."""
+    try:
+        return tuple(map(float, re.sub(";|, ", " ", typed).split()))
+    except ValueError:
+        remedy = "Put spaces between them, and use a decimal point."
+        raise InputError(f"'{typed}' is not a list of numbers.", remedy) from None
 
 
 def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:

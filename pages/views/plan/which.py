@@ -15,8 +15,8 @@ from pages.views.plan import how_many, spread
 def show(row: DeltaGenerator) -> None:
     """The list and the design on the left, and the sample on the right."""
     left, right = panes([2, 3])
-    with left, st.expander("The list", spread.LIST not in state.tables()):
-        table = uploads.side_table(spread.LIST, "A list of the population")
+    with left:
+        table = uploads.folded_table("The list", spread.LIST, "A list of the population")
     if table is None:
         right.info("Upload a list with a row for each unit that could be drawn.", icon=":material/info:")
         return

@@ -69,8 +69,10 @@ def _pictures(earlier: EarlierSample, group: str) -> None:
 def show() -> None:
     """The upload, each family's fit, and the form that keeps one as a prior."""
     left, right = panes([5, 6])
-    with left, st.expander("The earlier sample", expanded="earlier sample" not in state.tables()):
-        table = uploads.side_table("earlier sample", "An earlier sample of the same kind of unit")
+    with left:
+        table = uploads.folded_table(
+            "The earlier sample", "earlier sample", "An earlier sample of the same kind of unit"
+        )
     if table is None:
         return
     with left:

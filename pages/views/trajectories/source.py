@@ -65,8 +65,8 @@ def choose(own_sample: bool, above: DeltaGenerator) -> Source:
         if not role:
             display.text("This study needs a whole population, so that the truth is known. Your file is a sample.")
             raise frame.Finished
-        with st.expander("The population's file", expanded=role not in analysis.tables):
-            table = uploads.side_table(role, "A file with one row for every unit of the population")
+        label = "A file with one row for every unit of the population"
+        table = uploads.folded_table("The population's file", role, label)
     if table is None:
         raise frame.Finished
     strata = widgets.choose("Its strata", columns_of(table, "categories"), "upload.strata", none="None", width=200)
