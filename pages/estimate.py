@@ -8,6 +8,9 @@ from pages.controls import map_view, method_options
 from pages.shell import display, frame, prerequisites, running, state
 from pages.views.estimate import allowed, groups, opinion, request, results
 
+# Half of a projector's 720 lines.
+HEIGHT = 360
+
 frame.begin("Estimate", "What do you want to know?", follows=True)
 for section in ("Estimates", *groups.SECTIONS):
     state.record(section, ())
@@ -36,7 +39,7 @@ sentences = st.container()
 grave = results.first_notes(shown, *opinion.conflicts(shown))
 if grouped:
     groups.planned_or_not(lead)
-drawn = results.chart(shown, "estimate", tall=True)
+drawn = results.chart(shown, "estimate", least_height=HEIGHT)
 map_view.offer([lead, *(each for each in shown if each is not lead)], "estimate")
 results.table(shown, "estimate", *drawn, said=grave)
 opinion.show(shown)

@@ -176,7 +176,7 @@ def chart(figure: go.Figure, key: str, taller: float = 1, enlarge: bool = True) 
 
 def download(label: str, make: Callable[[], bytes | str], name: str, **more: Unpack[Button]) -> None:
     """A button for a file. `make` runs on the click, in a thread that cannot see the session."""
-    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+    kind = mimetypes.guess_type(name)[0]
     key = f"_download {name}"
     st.download_button(label, make, name, kind, key, icon=":material/download:", on_click="ignore", **more)
 

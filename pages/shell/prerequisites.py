@@ -2,8 +2,6 @@
 
 from typing import NoReturn
 
-import pandas as pd
-
 from finpop_core.base.errors import InputError
 from finpop_core.design.survey import Survey
 from pages.shell import display, doubts, frame, saving, state
@@ -26,16 +24,10 @@ def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn
     raise frame.Finished
 
 
-def data() -> pd.DataFrame:
-    """The prepared sample, without which the page ends."""
-    if state.analysis().data is None:
-        lacking("This page needs a sample, and none is loaded.", "data", "Load your own on the Data page")
-    return state.sample()
-
-
 def survey(example: str = "wages") -> Survey:
     """The sample under its design, without which the page ends."""
-    data()
+    if state.analysis().data is None:
+        lacking("This page needs a sample, and none is loaded.", "data", "Load your own on the Data page")
     try:
         found = state.analysis().survey()
     except InputError as error:

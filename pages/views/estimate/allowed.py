@@ -17,6 +17,10 @@ from pages.views.estimate import groups
 MOST_COLUMNS = 40
 
 
+def _figure(cell: str | float) -> str:
+    return cell if isinstance(cell, str) else f"{cell:,.4g}"
+
+
 def before_and_after(job: Job, adjusted: Result) -> None:
     """The groups as they are, and allowing for the columns."""
     if "adjusted_for" not in adjusted.details:
@@ -30,10 +34,9 @@ def before_and_after(job: Job, adjusted: Result) -> None:
     if job.publish is None:
         with st.expander("The model's coefficients"):
             terms = adjusted.details["terms"]
-            display.table(terms.map(lambda each: each if isinstance(each, str) else f"{each:.4g}"), "Coefficients")
-            st.caption(
-                "They are log odds, for the first category shown." if plain.question.statistic == "proportion" else ""
-            )
+            display.table(terms.map(_figure), "Coefficients")
+            if plain.question.statistic == "proportion":
+                st.caption("They are log odds, for the first category shown.")
 
 
 def _tipping_point(plain: Result, q: list[float]) -> str:
@@ -73,5 +76,5 @@ def those_who_did_not_answer(job: Job, lead: Result) -> None:
             apart = {asked.variable, *work.design.columns}
             names = [each for each in stage.frame if each not in apart and not stage.profile(each).technical]
             table = state.remember(nonresponse.differences, survey, asked, names[:MOST_COLUMNS]).head(12)
-            display.table(table.map(lambda each: each if isinstance(each, str) else f"{each:,.4g}"), "How they differ")
+            display.table(table.map(_figure), "How they differ")
             st.caption("A gap of more than twice its SE is more than chance would usually make.")

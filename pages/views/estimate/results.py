@@ -24,8 +24,6 @@ from pages.shell.layout import header
 
 # More would push the chart off the first screen.
 MOST_FIRST_NOTES = 2
-# Half of a projector's 720 lines.
-TALL = 360
 
 
 def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
@@ -61,7 +59,7 @@ def chart(
     key: str,
     truth: dict[str, float] | None = None,
     tools: DeltaGenerator | None = None,
-    tall: bool = False,
+    least_height: int = 0,
 ) -> tuple[go.Figure, str]:
     """Draw each method's intervals. Returns the figure, and the order of its groups."""
     rows = results[0].table
@@ -72,7 +70,7 @@ def chart(
         orders = applicable(estimates.ORDERS, table=count <= estimates.MOST_NAMED, n=rows["n"].count())
         with tools or nullcontext():
             order = widgets.switch("Order", orders, f"{key}.order")
-    figure = state.remember(estimates.intervals, results, order, truth, TALL if tall else 0)
+    figure = state.remember(estimates.intervals, results, order, truth, least_height)
     with place:
         display.chart(figure, key)
     if any(result.table["flag"].any() for result in results):

@@ -31,6 +31,7 @@ def _put_back() -> None:
 
 
 def _finding(pin: Pin) -> None:
+    # A job that cannot be called is neither ready nor waiting, and is refused below.
     if any(job.function == _SLOW and state.if_possible(state.is_ready, job) is False for job in pin.jobs):
         display.aside("This study is run again when you download the report.")
         return

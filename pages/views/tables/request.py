@@ -95,7 +95,7 @@ def _method(job: Job, statistics: dict[str, str]) -> Job:
             label = f"Prior for {name}"
             key = f"tables.prior for {method}.{name}"
             widgets.following(key, opinion if opinion in usable else "")
-            priors[name] = widgets.choose(label, usable, key, none="None: the data alone", width=380)
+            priors[name] = widgets.choose(label, usable, key, none=opinion_picker.NONE, width=380)
     if any(priors.values()):
         publishing.choose_doubt()
     if METHODS[method].priors and not priors:
