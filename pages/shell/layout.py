@@ -1,6 +1,6 @@
 """The rows, popovers, headings and buttons in which the pages set out their controls."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,12 @@ plain_row = partial(st.container, horizontal=True, gap="xsmall")
 centred_row = partial(plain_row, vertical_alignment="center")
 # A label stands above its box, so boxes line up with buttons only at the bottom.
 control_row = partial(plain_row, vertical_alignment="bottom")
-# Parts of a page that stand side by side.
-panes = partial(st.columns, gap="large")
 header = partial(st.header, anchor=False)
+
+
+def panes(widths: int | Sequence[float]) -> Sequence[DeltaGenerator]:
+    """Parts of a page that stand side by side."""
+    return st.columns(widths, gap="large")
 
 
 def popover(label: str, width: int, **look: Any) -> DeltaGenerator:
