@@ -17,7 +17,7 @@ for section in ("Estimates", *groups.SECTIONS):
 
 survey = None
 # With a sample at hand, typed summaries are a rarity, and their switch is under Options.
-typed = state.analysis().data is None or st.session_state.get("question.source") == "summaries"
+typed = not state.has_data() or st.session_state.get("question.source") == "summaries"
 if typed and method_options.uses_summaries():
     jobs = request.from_summaries()
 else:

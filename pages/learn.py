@@ -82,7 +82,7 @@ with controls:
     link = urlencode({"lesson": lesson.key, **values, **({"predict": 1} if predict else {})})
 if not display.presenting():
     with heading:
-        frame.offer_presentation("heading")
+        frame.offer_presentation()
         with st.popover("Link for a slide", icon=":material/link:"):
             st.caption("This opens the lesson at these settings, in presentation mode.")
             st.code(f"{st.context.url or ''}?{link}&{display.PRESENT}=1", None, wrap_lines=True)

@@ -27,7 +27,7 @@ with keep:
         "Without the rows, the file still has the design, the priors, the settings, "
         "tables of totals and the labels of groups."
     )
-    with_data = state.analysis().data is None or widgets.toggle(
+    with_data = not state.has_data() or widgets.toggle(
         "Include the rows of data", "report.with_data", True, help=helped
     )
     whole = state.snapshot()

@@ -30,7 +30,7 @@ VIEWS = {
 
 frame.begin("Sensitivity", "Would another opinion change the answer?")
 view = st.session_state.get("sweep.view")
-loaded = state.analysis().data is not None
+loaded = state.has_data()
 if view == "paper" or not loaded:
     view = widgets.choose("Vary", VIEWS, "sweep.view", width=220)
 if view == "paper":

@@ -45,7 +45,7 @@ def offer(name: str) -> None:
 
 frame.begin("From a sample to the whole population", "Totals, means and shares, and how sure you can be of them.")
 
-if state.analysis().data is not None:
+if state.has_data():
     frame.link("estimate", "Go on with the data that you have loaded")
 
 for card, (user, (page, label, columns)) in zip(st.columns([2, 1.1, 1.1], border=True), USERS.items(), strict=True):

@@ -46,12 +46,11 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     answers = {without_code(shown): value for value, shown in values.items()}
     codes = {value.partition(". ")[0]: value for value in values}
     yes = codes.get(str(yes_category(list(codes)))) or answers.get("Yes")
-    has_yes = yes in values
-    if has_yes:
-        shares = {current.SHARE_OF + str(yes): "", **shares}
+    if yes:
+        shares = {current.SHARE_OF + yes: "", **shares}
     if values and yes_category(list(values)) is None:
         every = {"proportion": "Share of each category"}
-        shares = shares | every if has_yes else every | shares
+        shares = shares | every if yes else every | shares
     about = state.stage().profile(variable) if table is state.frame() else None
     if about and about.scored:
         return shares | {"score": "Mean of its codes"}
@@ -177,5 +176,5 @@ def another_seed(key: str, label: str) -> int:
 
     if not isinstance(st.session_state.get(key), int):
         st.session_state[key] = 1
-    button(label, advance, icon=":material/casino:", key=f"_another {key}")
+    button(label, advance, icon=":material/casino:")
     return st.session_state[key]

@@ -68,17 +68,15 @@ def go_to(name: str) -> None:
     st.session_state["_go_to"] = name
 
 
-def offer_presentation(place: str) -> None:
+def offer_presentation(kind: str = "secondary") -> None:
     """The button that enters or leaves presentation mode."""
     label, icon = ("Leave", "fullscreen_exit") if display.presenting() else ("Present", "fullscreen")
     helped = "Presentation mode has large type and no sidebar."
     change = {"_presenting": not display.presenting()}
-    kind = "tertiary" if place == "sidebar" else "secondary"
     button(
         label,
         st.session_state.update,
         change,
-        key=f"_present {place}",
         help=helped,
         icon=f":material/{icon}:",
         type=kind,
@@ -171,10 +169,10 @@ def run() -> None:
         with _framed.heading:
             pinning.offer(before)
             if display.presenting():
-                offer_presentation("heading")
+                offer_presentation()
     saving.save()
     with st.sidebar:
-        offer_presentation("sidebar")
+        offer_presentation("tertiary")
         analysis = state.analysis()
         loaded = "No data loaded" if analysis.data is None else f"{analysis.name}\n{len(analysis.data):,} rows"
         display.aside(loaded)

@@ -11,8 +11,8 @@ from pages.shell.layout import button, centred_row
 def offer_example(example: str = "wages", label: str = "Try it on the wage survey") -> None:
     """A button that loads one of the built-in examples."""
     # An example takes the place of the user's own data, so it stands out only while they have none.
-    kind = "primary" if state.analysis().data is None else "secondary"
-    button(label, saving.load_example, example, key=f"_offer {example}", type=kind, icon=":material/play_arrow:")
+    kind = "secondary" if state.has_data() else "primary"
+    button(label, saving.load_example, example, type=kind, icon=":material/play_arrow:")
 
 
 def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn:
@@ -26,7 +26,7 @@ def lacking(what: str, page: str, link: str, example: str = "wages") -> NoReturn
 
 def survey(example: str = "wages") -> Survey:
     """The sample under its design, without which the page ends."""
-    if state.analysis().data is None:
+    if not state.has_data():
         lacking("This page needs a sample, and none is loaded.", "data", "Load your own on the Data page")
     try:
         found = state.analysis().survey()

@@ -39,6 +39,11 @@ def analysis() -> Analysis:
     return st.session_state.setdefault("_analysis", Analysis())
 
 
+def has_data() -> bool:
+    """Whether a sample is loaded."""
+    return analysis().data is not None
+
+
 def priors() -> dict[str, NamedPrior]:
     """The saved priors, by name."""
     return analysis().priors

@@ -14,7 +14,7 @@ from pages.views.priors import chair, practice, question_form
 
 
 def _open_example() -> None:
-    if state.analysis().data is None:
+    if not state.has_data():
         saving.load_example("wages")
     chair.change(example := example_meeting())
     chair.go("reveal", example.topics[0].key)
