@@ -17,7 +17,8 @@ APART = {"prepare": prepare.show, "library": library.show, "earlier": earlier_sa
 
 frame.begin("Priors", "What do the experts believe beforehand? You need no data for this page.", follows=True)
 chair.change(chair.meeting())
-titles = {topic.key: topic.title for topic in chair.meeting().topics}
+meeting = chair.meeting()
+titles = {topic.key: topic.title for topic in meeting.topics}
 with plain_row():
     view = widgets.switch("Part of the meeting", VIEWS, "priors.view")
     if view in ON_A_QUESTION and titles:
@@ -25,7 +26,7 @@ with plain_row():
 
 if view in APART:
     APART[view]()
-elif titles and (topic := chair.meeting().topic(key)):
+elif titles and (topic := meeting.topic(key)):
     ON_A_QUESTION[view](topic)
 else:
     display.info("There is no question yet.")

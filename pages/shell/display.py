@@ -140,8 +140,9 @@ def guarded(prefix: str = "") -> Iterator[None]:
 
 def table(cells: pd.DataFrame, name: str) -> None:
     """A table of text. `name` is what a screen reader calls it."""
+    shown = cells.iloc[:MOST_ROWS]
     styles = []
-    for heading, column in cells.iloc[:MOST_ROWS].items():
+    for heading, column in shown.items():
         wordy = heading in ("Caution", "Group", "Method", "Values")
         wraps = heading == "Caution" or max(map(len, map(str, column)), default=0) > 40
         styles.append(f' class="{"fp-words" * wordy}{" fp-wraps" * wraps}"')
@@ -150,7 +151,7 @@ def table(cells: pd.DataFrame, name: str) -> None:
         pairs = zip(styles, values, strict=True)
         return f"<tr>{''.join(f'<{tag}{style}>{html.escape(str(value))}</{tag}>' for style, value in pairs)}</tr>"
 
-    body = "".join(row("td", values) for values in cells.iloc[:MOST_ROWS].to_numpy(dtype=object))
+    body = "".join(row("td", values) for values in shown.to_numpy(dtype=object))
     label = html.escape(name)
     st.html(
         '<div class="fp-table" tabindex="0" role="group" '

@@ -34,8 +34,9 @@ def offer(before: Mapping[str, tuple[Job, ...]]) -> None:
     shown = [section for section, jobs in state.analysis().jobs.items() if jobs and jobs is not before.get(section)]
     if not shown:
         return
-    _button(shown[0], "Pin to the report", "Pinned")
-    if shown[1:]:
+    first, *others = shown
+    _button(first, "Pin to the report", "Pinned")
+    if others:
         with st.popover("Pin more", type="tertiary", help="The other results on this page."):
-            for section in shown[1:]:
+            for section in others:
                 _button(section, f"Pin: {section}", f"Pinned: {section}")

@@ -49,8 +49,9 @@ class Look(TypedDict, total=False):
 @contextmanager
 def drawing(page: str) -> Iterator[None]:
     """Keep track of which controls the browser is showing. A run that is interrupted changes nothing."""
-    if st.session_state.get("_page") != (page, state.edition()):
-        st.session_state.update({"_page": (page, state.edition()), "_on screen": set(), OPEN_SHEET: None})
+    shown = page, state.edition()
+    if st.session_state.get("_page") != shown:
+        st.session_state.update({"_page": shown, "_on screen": set(), OPEN_SHEET: None})
     st.session_state.update({"_drawing": set(), "_doubted": set(), "_doubt boxes": []})
     yield
     st.session_state["_on screen"] = st.session_state["_drawing"]
@@ -282,35 +283,35 @@ def numbers_in(typed: str) -> tuple[float, ...]:
 def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:
     """A small spreadsheet. Streamlit cannot persist one, so its cells are stored under `key`."""
     widget = f"_editor {key} {state.edition()} {list(default.columns)}"
-    if widget not in st.session_state or f"{widget} start" not in st.session_state:
+    at_first = f"{widget} start"
+    if widget not in st.session_state or at_first not in st.session_state:
         try:
             start = pd.DataFrame(st.session_state[key], columns=default.columns).astype(default.dtypes)
         except (KeyError, ValueError, TypeError):
             start = default
-        st.session_state[f"{widget} start"] = start
-    edited = st.data_editor(st.session_state[f"{widget} start"], key=widget, hide_index=True, alt=name, disabled=[name])
+        st.session_state[at_first] = start
+    edited = st.data_editor(st.session_state[at_first], key=widget, hide_index=True, alt=name, disabled=[name])
     st.session_state[key] = edited.astype(object).where(edited.notna(), None).to_numpy().tolist()
     return edited.reset_index(drop=True)
 
 
 def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, object]) -> pd.DataFrame:
     """A number for each row and each column of `defaults`, which holds one value or one per row. Empty is NaN."""
-    start = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
+    table = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
     if len(rows) > MOST_INPUT_ROWS:
-        edited = _editor(name, f"{key}.{len(rows)} from {rows[0]}", start.reset_index(names=name))
+        edited = _editor(name, f"{key}.{len(rows)} from {rows[0]}", table.reset_index(names=name))
         return edited.set_index(name).astype(float).reindex(rows)
-    found = start.copy()
     for at, row in enumerate(rows):
         named = len(rows) > 1 or bool(row)
-        cells = st.columns([1.2] * named + [1] * len(start.columns), vertical_alignment="bottom", gap="xsmall")
+        cells = st.columns([1.2] * named + [1] * len(table.columns), vertical_alignment="bottom", gap="xsmall")
         if named:
             cells[0].container(height=36, border=False, vertical_alignment="center").text(row)
-        for cell, heading in zip(cells[named:], start.columns, strict=True):
-            default = None if math.isnan(start.at[row, heading]) else float(start.at[row, heading])
+        for cell, heading in zip(cells[named:], table.columns, strict=True):
+            given = float(table.at[row, heading])
+            default = None if math.isnan(given) else given
+            label = f"{heading}, {row}" if at else heading
             with cell:
-                label = f"{heading}, {row}" if at else heading
-                value = number(
+                table.at[row, heading] = number(
                     label, f"{key}.{row}.{heading}", default, label_visibility="collapsed" if at else "visible"
                 )
-            found.at[row, heading] = math.nan if value is None else value
-    return found
+    return table

@@ -24,14 +24,15 @@ def awaited() -> Step | None:
 def add(step: Step, table: Table) -> None:
     """Take a step that brings in a table, or give an awaited step its table. Rows come before any other step."""
     work = state.analysis()
+    stacks = step.action == "stack"
     if step not in work.steps or step.table in work.tables:
         step = replace(step, name=free_name(step.name, [each.name for each in work.joins.values()]))
-        at = max(work.joins, default=-1) + 1 if step.action == "stack" else len(work.steps)
+        at = max(work.joins, default=-1) + 1 if stacks else len(work.steps)
         work = replace(work, steps=(*work.steps[:at], step, *work.steps[at:]))
     tables = {**work.tables, step.table: table.frame}
     codebooks = {**work.codebooks, step.table: table.codebook}
     work = replace(work, tables=tables, codebooks=codebooks)
-    work.stage(None if step.action == "stack" and not awaited() else work.steps.index(step) + 1)
+    work.stage(None if stacks and not awaited() else work.steps.index(step) + 1)
     said = about_file(step.name, uploads.lasting_notes(table))
     state.adopt(replace(work, reading_notes=(*work.reading_notes, *said)))
 

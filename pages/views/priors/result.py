@@ -91,10 +91,12 @@ def _beliefs(topic: Topic) -> None:
     rows = reveal.rows_to_show(topic)
     said = outcome.bars(meeting, topic, meeting.standing(topic))
     ended = outcome.group_bars(meeting, topic)
-    group = ended if len(said) > 1 or topic.outcome == "consensus" else None
-    if rows[0] in ended:
-        display.answer(discussion.belief(topic, rows[0], ended[rows[0]]), *discussion.kept(meeting, topic, rows[0]))
-    if topic.outcome == "consensus" and (pooled := outcome.pool_bars(meeting, topic)):
+    agreed = topic.outcome == "consensus"
+    group = ended if len(said) > 1 or agreed else None
+    first = rows[0]
+    if first in ended:
+        display.answer(discussion.belief(topic, first, ended[first]), *discussion.kept(meeting, topic, first))
+    if agreed and (pooled := outcome.pool_bars(meeting, topic)):
         said["Their pool"] = pooled
     if said or group:
         display.chart(charts.answers({"Answer": said}, topic.question, rows, group, fitted=True), "result")

@@ -42,15 +42,16 @@ def _discussion(topic: Topic, number: int) -> None:
 def show(topic: Topic) -> None:
     """The revealed rounds, with the reasons and the way on."""
     meeting = chair.meeting()
-    if topic.question.known and not topic.is_open:
+    practising = topic.question.known
+    if practising and not topic.is_open:
         practice.result(topic)
         return
-    if meeting.alone and not topic.question.known:
+    if meeting.alone and not practising:
         display.info("With one expert there is nothing to reveal: an answer counts at once.")
         button("Go to the result", chair.go, "result", type="primary")
         return
     rounds = outcome.by_round(meeting, topic)
-    if not rounds or topic.question.known:
+    if not rounds or practising:
         answer.progress(topic)
         answer.reveal_button(topic)
         return
