@@ -104,9 +104,10 @@ def _with_columns(frame: pd.DataFrame, new: Mapping[str, Column | pd.Series]) ->
     if len(new) > 20:
         # Set one by one, they would cut a wide table into thousands of pieces.
         made = as_frame({name: array_of(each) if isinstance(each, pd.Series) else each for name, each in new.items()})
-        order = np.arange(frame.shape[1])
-        order[frame.columns.get_indexer(made.columns)] = len(order) + np.arange(len(new))
-        return pd.concat([frame, made.set_axis(frame.index)], axis=1).take(order, axis=1)
+        both = pd.concat([frame, made.set_axis(frame.index)], axis=1)
+        # A name keeps its first place, and takes its last column.
+        order = {name: at for at, name in enumerate(both.columns.tolist())}
+        return both.take(list(order.values()), axis=1)
     frame = frame.copy(deep=False)
     for name, values in new.items():
         frame[name] = values

@@ -107,6 +107,13 @@ def test_several_answers_are_one_question_however_they_are_stored(columns, tmp_p
     assert run_script(work, tmp_path)[0].table["estimate"][:2].tolist() == [0.75, 0.25]
 
 
+def test_a_list_of_many_answers_gets_a_column_for_each_and_the_other_columns_stay():
+    frame = pd.DataFrame({"uses": [f"{code};{code + 1}" for code in range(1, 25)], "weight": 2.0})
+    made = Analysis("a", frame, steps=(Step("several", "", ("uses",), name="uses (several answers)"),)).frame()
+    assert list(made) == ["uses", "weight", *(f"uses: {code}" for code in range(1, 26))]
+    assert made.iloc[:, 2:].sum().tolist() == [1, *[2] * 23, 1]
+
+
 def test_two_answers_of_one_question_are_compared_with_their_covariance(frame):
     table = frame.assign(one=frame["yes"], two=(frame["y"] > frame["y"].median()) * 1)
     survey = fp.Survey(table.assign(gap=table["one"] - table["two"]), "h", weight="w", cluster="c")
