@@ -1,7 +1,7 @@
 """Finding the column names among the first lines of a sheet."""
 
-import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -39,16 +39,14 @@ def unique_names(names: Iterable[object], found: Findings) -> list[str]:
     tidy = [" ".join(str(name).split()) for name in names]
     taken = set(tidy)
     made = dict[str, None]()
-    changed = []
-    copies = dict[str, int]()
-    for position, name in enumerate(tidy):
-        new = name or f"column {position + 1}"
+    copies = Counter[str]()
+    for position, name in enumerate(tidy, 1):
+        new = name or f"column {position}"
         while new in made or (new != name and new in taken):
-            copies[name] = copies.get(name, 1) + 1
-            new = f"{name or 'column'} ({copies[name]})"
+            copies[name] += 1
+            new = f"{name or 'column'} ({copies[name] + 1})"
         made[new] = None
-        if new != name:
-            changed.append(new)
+    changed = [name for name in made if name not in taken]
     if changed and any(tidy):
         found.note(NAMES, f"Columns with no name, or a repeated one, are now called {quoted(changed)}.")
     return list(made)
@@ -61,7 +59,7 @@ def first_rows(rows: Iterable[Row], header_row: int | None) -> dict[int, Row]:
     for line, row in enumerate(rows, 1):
         if any(trimmed := [cell.strip(PADDING) for cell in row]):
             head[line] = trimmed
-            cells = cells + len(row)
+            cells += len(row)
         if line > (header_row or 0) + 8 and (len(head) >= 200 or (cells > 20_000 and len(head) >= 10)):
             break
     if not head:
@@ -87,42 +85,48 @@ def _is_counted(row: Row) -> bool:
 def _is_data(row: Row, rows: list[Row]) -> bool:
     """The first full row is already data."""
     cells = list(filter(None, row))
-    used = [column for column in zip(*rows, strict=True) if any(column)] if len(cells) <= 2 else []
-    pair = len(cells) == 2 == len(used) and bool(_NUMBERLIKE(cells[1])) and cells[1] != "0"
-    return (pair or all(map(_NUMBERLIKE, cells))) and not _is_counted(row)
+    two_columns = len(cells) == 2 and sum(map(any, zip(*rows, strict=True))) == 2
+    pair = two_columns and _NUMBERLIKE(cells[1]) and cells[1] != "0"
+    return bool(pair or all(map(_NUMBERLIKE, cells))) and not _is_counted(row)
 
 
 def _is_wording(row: Row, body: list[Row]) -> bool:
     """The row has words, and nothing else, above columns of numbers, and none of its cells comes again below."""
-    if not body or _has_number(row):
+    if _has_number(row):
         return False
     above_numbers = []
-    for cell, column in zip(row, zip(*body, strict=True), strict=True):
-        values = [each for each in column if each and each.lower() not in GAPS]
+    for cell, *column in zip(row, *body, strict=True):
+        values = [each for each in column if each.lower() not in GAPS]
         if cell and values and all(map(_NUMBERLIKE, values)):
+            if cell.lower() in GAPS or is_non_answer(cell):
+                return False
             above_numbers.append(cell)
-    if not above_numbers or any(cell.lower() in GAPS or is_non_answer(cell) for cell in above_numbers):
-        return False
-    return len(above_numbers) > 1 or above_numbers[0] in _NO_PART or above_numbers[0].count(" ") > 1
+    return len(above_numbers) > 1 or any(cell in _NO_PART or cell.count(" ") > 1 for cell in above_numbers)
 
 
-def _spans(upper: Row, lower: Row, body: list[Row]) -> bool:
-    """The upper row's names each span several columns, which the lower row tells apart."""
-    parts = [low for up, low in zip(upper, lower, strict=True) if low and not up]
-    if not parts or _filled(upper) < 2:
+def _spans(rows: list[Row]) -> bool:
+    """The first row's names each span several columns, which the second row tells apart."""
+    if len(rows) < 3:
         return False
-    if any(cell in _NO_PART[1:] for cell in lower):
+    upper, lower, *body = rows
+    pairs = list(zip(upper, lower, strict=True))
+    if _filled(upper) < 2 or not any(low and not up for up, low in pairs):
+        return False
+    parts = list(filter(None, lower))
+    if any(part in _NO_PART for part in parts):
         return True
-    alone = any(up and low in ("", up) for up, low in zip(upper, lower, strict=True))
-    return (alone or len(set(filter(None, lower))) < _filled(lower)) and _is_wording(lower, body)
+    alone = any(up and low in ("", up) for up, low in pairs)
+    return (alone or len(set(parts)) < len(parts)) and _is_wording(lower, body)
 
 
 def _spanned(upper: Row, lower: Row) -> Row:
-    carried: Iterable[str] = itertools.accumulate(upper, lambda before, cell: cell or before)
-    return [
-        up if low in (*_NO_PART, up) else f"{above}: {low}" if above else low
-        for up, above, low in zip(upper, carried, lower, strict=True)
-    ]
+    names = []
+    above = ""
+    for up, low in zip(upper, lower, strict=True):
+        above = up or above
+        part = f"{above}: {low}" if above else low
+        names.append(up if low in (*_NO_PART, up) else part)
+    return names
 
 
 def _first_of_header(rows: list[Row]) -> int:
@@ -131,12 +135,12 @@ def _first_of_header(rows: list[Row]) -> int:
     counts = list(map(_filled, rows))
     width = sorted(counts)[len(counts) * 3 // 4]
     first = next(at for at, count in enumerate(counts) if count > width / 2)
-    for at in range(max(first - 1, 0), min(first + 1, len(rows) - 2)):
-        if _spans(rows[at], rows[at + 1], rows[at + 2 :]):
+    for at in range(max(first - 1, 0), first + 1):
+        if _spans(rows[at:]):
             return at
     if counts[first] < width:
         # A title can spread over several cells; the header is then the first full row of words above the numbers.
-        later = next((at for at in range(first + 1, min(first + 8, len(rows) - 1)) if counts[at] >= width), None)
+        later = next((at for at in range(first, min(first + 8, len(rows) - 1)) if counts[at] >= width), None)
         if later and not _has_number(rows[later]) and _has_number(rows[later + 1]):
             return later
     return first
@@ -150,30 +154,33 @@ def find_header(head: dict[int, Row], header_row: int | None, found: Findings) -
     if header_row and header_row not in head:
         raise InputError(f"Line {header_row} is empty, so it cannot hold the column names.", "Choose another line.")
     at = lines.index(header_row) if header_row else _first_of_header(rows)
-    spans = len(rows) > at + 2 and _spans(rows[at], rows[at + 1], rows[at + 2 :])
-    if header_row == 0 or (header_row is None and not spans and _is_data(rows[at], rows)):
+    spans = _spans(rows[at:])
+    written, *below = rows[at:]
+    line, *lines = lines[at:]
+    if header_row == 0 or (header_row is None and not spans and _is_data(written, rows)):
         found.note(NAMES, "The first row is read as data, so the columns are numbered.")
         return Header(0, 0, blank, blank, blank)
     if at:
-        found.note(SKIPPED, f"Skipped {counted(at, 'title row')} above the column names on line {lines[at]}.")
-    names = rows[at]
+        found.note(SKIPPED, f"Skipped {counted(at, 'title row')} above the column names on line {line}.")
+    names = written
     labels = blank
-    last = at
-    if len(rows) > at + 2:
-        below = rows[at + 1]
-        body = rows[at + 2 :]
+    last = line
+    if len(below) > 1:
+        second, *body = below
+        next_line = lines[0]
         qualtrics = any(cell.startswith('{"ImportId"') for cell in body[0])
-        if _filled(names) > 1 and all(map(_UNITS, below)):
-            last += 1
-            found.note(SKIPPED, f"Skipped line {lines[last]}, which holds units or rules and no data.")
+        if _filled(names) > 1 and all(map(_UNITS, second)):
+            last = next_line
+            found.note(SKIPPED, f"Skipped line {last}, which holds units or rules and no data.")
         elif spans and not qualtrics:
-            names = _spanned(names, below)
-            last = last + 1
-            found.note(NAMES, f"The column names come from lines {lines[at]} and {lines[last]} together.")
-        elif qualtrics or (_filled(below) >= _filled(names) > 1 and _is_wording(below, body)):
-            labels = below
-            last = last + 1 + qualtrics
-            found.note(NAMES, f"Line {lines[at + 1]} describes the columns, and gives their labels.")
+            names = _spanned(names, second)
+            last = next_line
+            found.note(NAMES, f"The column names come from lines {line} and {last} together.")
+        elif qualtrics or (_filled(second) >= _filled(names) > 1 and _is_wording(second, body)):
+            labels = second
+            last = next_line
+            found.note(NAMES, f"Line {last} describes the columns, and gives their labels.")
             if qualtrics:
-                found.note(SKIPPED, f"Skipped line {lines[last]}, which holds Qualtrics's own names for the columns.")
-    return Header(lines[at], lines[last], rows[at], names, labels)
+                last = lines[1]
+                found.note(SKIPPED, f"Skipped line {last}, which holds Qualtrics's own names for the columns.")
+    return Header(line, last, written, names, labels)
