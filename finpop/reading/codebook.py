@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from finpop.reading.findings import EMPTY, LABELS, Findings
-from finpop.reading.non_answers import Code, is_non_answer, without_code
+from finpop.reading.non_answers import Code, is_non_answer, numbered, without_code
 from finpop_core.base.errors import counted, listing, quoted
 from finpop_core.base.labels import text
 
@@ -94,7 +94,7 @@ class Codebook(Mapping[str, Variable]):
         labels: dict[str, str] = defaultdict(str)
         values: dict[str, dict[Code, str]] = defaultdict(dict)
         for name, number, word, label in table.to_numpy().tolist():
-            code = word if isinstance(word, str) else _code(number)
+            code = word if isinstance(word, str) else as_code(number)
             if code == code:
                 values[name][code] = label
             else:
@@ -118,11 +118,13 @@ class Declared:
     factor: bool = False
 
     def is_missing(self, code: Code) -> bool:
-        ranges = (span for span in self.missing_ranges if isinstance(span[0], str) == isinstance(code, str))
-        return code in self.missing or any(low <= code <= high for low, high in ranges)
+        return code in self.missing or any(
+            isinstance(low, str) == isinstance(code, str) and low <= code <= high for low, high in self.missing_ranges
+        )
 
 
-def _code(code: Code) -> Code:
+def as_code(code: Code) -> Code:
+    """1.0 is the code 1."""
     return int(code) if isinstance(code, float) and code.is_integer() else code
 
 
@@ -133,9 +135,9 @@ def _repeats(code: Code, label: str) -> bool:
 
 def is_scale(values: Mapping[Code, str]) -> bool:
     """Most of the inner points are labelled with nothing but their own numbers."""
-    points = [code for code, label in values.items() if not isinstance(code, str) and not is_non_answer(label)]
+    points = [(code, label) for code, label in numbered(values).items() if not is_non_answer(label)]
     inner = sorted(points)[1:-1]
-    bare = [code for code in inner if values[code] and _repeats(code, values[code])]
+    bare = [code for code, label in inner if label and _repeats(code, label)]
     return len(bare) > len(inner) / 2
 
 
@@ -173,7 +175,7 @@ def decode(
     coded = []
     for name, about in declared.items():
         column = columns[name]
-        values = {_code(code): label.strip() for code, label in about.values.items()}
+        values = {as_code(code): label.strip() for code, label in about.values.items()}
         if values or about.missing or about.missing_ranges:
             seen = set(column.dropna().unique().tolist())
             gone = {code for code in seen if about.is_missing(code) or (code == "" and code not in values)}

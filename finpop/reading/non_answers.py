@@ -4,7 +4,7 @@ import itertools
 import re
 import sys
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -66,12 +66,16 @@ def is_non_answer(label: str) -> bool:
     """
     if len(label) > 80:
         return False
-    plain = _OWN_CODE.sub("", label).casefold()
-    if not plain.isascii():
-        plain = "".join(each for each in unicodedata.normalize("NFKD", plain) if not unicodedata.combining(each))
-    plain = re.sub(r"(?<=.)\s*[({\[].*[)}\]]|['’`´]", "", plain).replace("n/a", "na")
+    plain = unicodedata.normalize("NFKD", _OWN_CODE.sub("", label).casefold())
+    # Remarks in brackets go, and so do apostrophes and accents.
+    plain = re.sub(r"(?<=.)\s*[({\[].*[)}\]]|['’`\u0300-\u036f]", "", plain).replace("n/a", "na")
     parts = [" ".join(re.findall(r"\w+", part)) for part in re.split(r"[/,;|]| - | or ", plain)]
     return any(parts) and all(map(_PHRASES, filter(None, parts)))
+
+
+def numbered(labels: Mapping[Code, str]) -> dict[float, str]:
+    """The labels whose codes are numbers."""
+    return {code: label for code, label in labels.items() if not isinstance(code, str)}
 
 
 def _high_codes(values: list[float], counts: list[int]) -> list[float]:
@@ -79,64 +83,63 @@ def _high_codes(values: list[float], counts: list[int]) -> list[float]:
     start = len(values)
     while start > 1 and values[start - 1] in _CODES:
         start -= 1
-    for at in range(start, len(values)):
-        code = values[at]
-        top = values[at - 1]
-        gap = values[at] - values[at - 1]
-        span = values[at - 1] - values[0]
-        if sum(counts[:at]) < 3:
+    for at, code in enumerate(values[start:], start):
+        rest = values[:at]
+        rest_counts = counts[:at]
+        top = rest[-1]
+        gap = code - top
+        span = top - rest[0]
+        if sum(rest_counts) < 3:
             continue
         if code in (7, 8, 9):
             # A thin tail, as of a count, skips a value by chance. A well-filled last category does not.
-            apart = values[0] >= 0 and all(each % 1 == 0 for each in values[:at]) and at > 1
-            apart = apart and (gap - 1) * counts[at - 1] >= 8 and (code == 9 or top <= 5) and sum(counts) >= 10
+            apart = at > 1 and all(each >= 0 and each % 1 == 0 for each in rest)
+            apart = apart and (gap - 1) * rest_counts[-1] >= 8 and (code == 9 or top <= 5) and sum(counts) >= 10
         elif code in _REPEATS:
             # 66 is as often a real category, so it counts only in the company of higher codes.
-            apart = top < code / 2 and gap > span and not text(values[-1]).startswith("6")
+            apart = top < code / 2 and gap > span and not text(max(values)).startswith("6")
         else:
-            heaped = gap > 2 and counts[at] >= max(5, 3 * max(counts[max(at - 5, 0) : at])) and at > 10
+            heaped = gap > 2 and counts[at] >= max(5, 3 * max(rest_counts[-5:])) and at > 10
             apart = (code > 99_990 and gap > 100) or gap > max(span / 2, code / 4) or heaped
         if apart:
             return values[at:]
     return []
 
 
-def _is_tail(counts: Mapping[float, int], near: list[float]) -> bool:
+def _is_tail(counts: dict[float, int], near: list[float]) -> bool:
     """The small negative values carry on from those around zero, as a temperature's do, with no code standing out."""
-    if len(near) < 2 or sum(each in counts for each in (0, 1, 2, 3)) < 3:
+    if len(near) < 2 or len(counts.keys() & range(4)) < 3:
         return False
     if all(-step in counts for step in range(1, 5)):
         return True
-    outwards = [max(counts.get(each, 0) for each in (0, 1, 2)), *(counts.get(-step, 0) for step in range(1, 10))]
+    top = max(counts)
+    outwards = [max(counts.get(each, 0) for each in range(3)), *(counts.get(-step, 0) for step in range(1, 10))]
     fading = all(outer <= 1.5 * inner + 3 for inner, outer in itertools.pairwise(outwards))
-    return fading and sum(counts.values()) >= 30 and counts[max(counts)] <= 3 and near[-1] >= -2 and max(counts) < 50
+    return fading and sum(counts.values()) >= 30 and counts[top] <= 3 and max(near) >= -2 and top < 50
 
 
-def _low_codes(values: list[float], counts: list[int]) -> list[float]:
+def _low_codes(counts: dict[float, int]) -> list[float]:
     """Negative codes below values that are not, unless they look like one side of a scale or the tail of a count."""
-    negative = [each for each in values if each < 0]
-    rest = values[len(negative) :]
-    if not negative or not rest:
+    negative = [each for each in counts if each < 0]
+    if not negative or (top := max(counts)) < 0:
         return []
-    if all(each in _NEGATIVE for each in negative):
-        near = [each for each in negative if each >= -9]
-        scale = [each for each in near if each >= -rest[-1]]
-        if scale and len(scale) == int(rest[-1]) == -scale[0]:
-            # A thinning run of values that goes on below the scale is real too.
-            tally = dict(zip(values, counts, strict=True))
-            while 0 < tally.get(scale[0] - 1, 0) < tally[scale[0]]:
-                scale.insert(0, scale[0] - 1)
-            return [each for each in negative if each not in scale]
-        return (
-            [each for each in negative if each < -9]
-            if _is_tail(dict(zip(values, counts, strict=True)), near)
-            else negative
-        )
-    real = next(each for each in values if each not in _NEGATIVE or each >= -9)
-    return [each for each in negative if each < real - max((values[-1] - real) / 2, 3) and each < real]
+    near = [each for each in negative if each >= -9]
+    scale = [each for each in near if each >= -top]
+    # Whatever lies below `least` is a code.
+    if not _NEGATIVE.issuperset(negative):
+        least = min(each for each in counts if each not in _NEGATIVE or each >= -9)
+        least -= max((top - least) / 2, 3)
+    elif scale and len(scale) == int(top) == -min(scale):
+        # A thinning run of values that goes on below the scale is real too.
+        least = min(scale)
+        while 0 < counts.get(least - 1, 0) < counts[least]:
+            least -= 1
+    else:
+        least = -9 if _is_tail(counts, near) else 0
+    return [each for each in negative if each < least]
 
 
-def _among_numbers(array: np.ndarray, labels: Mapping[Code, str]) -> dict[Code, int]:
+def _among_numbers(array: np.ndarray, labels: Mapping[float, str]) -> dict[str, int]:
     low = np.fmin.reduce(array)
     high = np.fmax.reduce(array)
     if not labels and low not in _NEGATIVE and high not in _CODES:
@@ -144,7 +147,7 @@ def _among_numbers(array: np.ndarray, labels: Mapping[Code, str]) -> dict[Code, 
     distinct, tallies = np.unique(array[np.isfinite(array)] if array.dtype.kind == "f" else array, return_counts=True)
     if len(distinct) > 200:
         # Only the two ends, and what is labelled, can matter.
-        kept = np.isin(distinct, [code for code in labels if not isinstance(code, str)])
+        kept = np.isin(distinct, list(labels))
         kept[:100] = kept[-100:] = True
         distinct = distinct[kept]
         tallies = tallies[kept]
@@ -152,18 +155,18 @@ def _among_numbers(array: np.ndarray, labels: Mapping[Code, str]) -> dict[Code, 
     named = [code for code, label in labels.items() if code in counts and is_non_answer(label)]
     values = [each for each in counts if each not in named]
     high_codes = _high_codes(values, [counts[each] for each in values])
-    values = values[: len(values) - len(high_codes)]
-    low_codes = _low_codes(values, [counts[each] for each in values])
+    low_codes = _low_codes({each: counts[each] for each in values if each not in high_codes}) if low < 0 else []
     found = {*named, *(each for each in high_codes if not labels.get(each)), *_unlike_a_scale(low_codes, labels)}
-    return {code: count for code, count in counts.items() if code in found}
+    return {text(code): counts[code] for code in counts if code in found}
 
 
-def _unlike_a_scale(negative: list[float], labels: Mapping[Code, str]) -> list[float]:
-    """The codes that are not the lower half of a labelled scale such as -2 to 2."""
-    highest = max((code for code in labels if not isinstance(code, str) and code not in _CODES), default=0)
+def _unlike_a_scale(codes: Iterable[float], labels: Mapping[float, str]) -> list[float]:
+    """The negative codes that are not the lower half of a labelled scale such as -2 to 2."""
+    highest = max(labels.keys() - _CODES, default=0)
     scale = highest > 0 and all(-step in labels for step in range(1, min(int(highest), 10) + 1))
-    scale = scale and not any(is_non_answer(label) for code, label in labels.items() if code in (-1, -highest))
-    return [code for code in negative if not (scale and code >= -highest)]
+    scale = scale and not any(is_non_answer(labels.get(code, "")) for code in (-1, -highest))
+    least = -highest if scale else 0
+    return [code for code in codes if code < least]
 
 
 def non_answers(column: Column, labels: Mapping[Code, str], texts: list[str] | None = None) -> dict[str, int]:
@@ -177,13 +180,13 @@ def non_answers(column: Column, labels: Mapping[Code, str], texts: list[str] | N
         >>> non_answers(np.array([1, 2, 2, 5, 77, 99, 99]), {})
         {'77': 1, '99': 2}
     """
+    coded = numbered(labels) if labels else {}
     if isinstance(column, np.ndarray):
-        return {text(code): count for code, count in _among_numbers(column, labels).items()} if len(column) else {}
+        return _among_numbers(column, coded) if len(column) else {}
     present = distinct_texts(column) if texts is None else texts
     words = [each for each in present if not each[-1:].isdigit()][:5000]
     # Among other short capitals, NA and NC are places.
     abbreviations = len(words) > 2 and all(re.fullmatch("[A-Z]{1,4}", each) for each in words)
     found = [] if abbreviations else list(filter(is_non_answer, words))
-    negative = [code for code in labels if not isinstance(code, str) and code < 0]
-    found += [labels[code] for code in _unlike_a_scale(negative, labels) if labels[code] in present]
+    found += [coded[code] for code in _unlike_a_scale(coded, coded) if coded[code] in present]
     return {label: int((column == label).sum()) for label in sorted(set(found))}
