@@ -17,7 +17,7 @@ from finpop.reading.codebook import Codebook, Declared, decode
 from finpop.reading.findings import FILE, NAMES, SKIPPED, Findings
 from finpop.reading.header import unique_names
 from finpop.reading.non_answers import Code
-from finpop.reading.table import Options, Table, check_part
+from finpop.reading.table import Options, Table, chosen_part
 from finpop_core.base.errors import InputError, quoted
 
 if TYPE_CHECKING:
@@ -70,6 +70,9 @@ class RFile:
             shapes = {(_shape(each), tuple(self.attribute(each, "names"))) for each in listed.values()}
             apart = {f"{name}${key}": [each] for key, each in listed.items()}
             self.frames |= {name: list(listed.values())} if len(shapes) == 1 else apart
+
+    def cells(self, name: str) -> int:
+        return math.prod(_shape(self.frames[name][0]))
 
     def _pairs(self, node: RObject | None) -> Iterator[tuple[str, RObject]]:
         while node is not None and node.tag is not None:
@@ -134,10 +137,7 @@ def read_r(data: bytes, options: Options, found: Findings) -> Table:
         file = RFile(data, options.encoding)
         if not (frames := file.frames):
             raise InputError("The R file holds no data frame.", "Save one with saveRDS().")
-        check_part(options.sheet, frames, "data frame")
-        sheet = options.sheet or max(frames, key=lambda name: math.prod(_shape(frames[name][0])))
-        if options.sheet is None and len(frames) > 1:
-            found.note(FILE, f"Read the data frame '{sheet}', the largest of {quoted(frames)}.")
+        sheet = chosen_part(options.sheet, frames, "data frame", found, best="largest", size=file.cells)
         first, *others = frames[sheet]
         frame, codebook = _table(file, first, options, found)
         design: dict[str, Any] = {}

@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +14,9 @@ import pandas as pd
 
 from finpop.reading import encodings, sizes
 from finpop.reading.codebook import Declared, decode
-from finpop.reading.findings import FILE, LABELS, NUMBERS, Findings
+from finpop.reading.findings import LABELS, NUMBERS, Findings
 from finpop.reading.header import unique_names
-from finpop.reading.table import Detected, Options, Table, check_part
+from finpop.reading.table import Detected, Options, Table, chosen_part
 from finpop.reading.typed import as_typed_in
 from finpop_core.base.errors import InputError, quoted
 
@@ -80,13 +81,10 @@ def _data_set(data: bytes, sheet: str | None, found: Findings) -> tuple[bytes, s
     if len(data) % 80 or not marks:
         raise InputError("The SAS transport file is cut off.", "Save or download it again.")
     starts = [each.start() for each in marks]
-    written = ((each[1] or each[2] or b"").decode("latin-1") for each in marks)
-    names = unique_names(written, Findings())
-    if sheet is None and len(names) > 1:
-        found.note(FILE, f"Read the data set '{names[0]}', the first of {quoted(names)}.")
-    check_part(sheet, names, "data set")
-    at = 0 if sheet is None else names.index(sheet)
-    return data[: starts[0]] + data[starts[at] : [*starts, None][at + 1]], names[at], names
+    names = unique_names(((each[1] or each[2] or b"").decode("latin-1") for each in marks), Findings())
+    sheet = chosen_part(sheet, names, "data set", found)
+    start, end = list(pairwise([*starts, None]))[names.index(sheet)]
+    return data[: starts[0]] + data[start:end], sheet, names
 
 
 def _iconv_name(encoding: str | None) -> str | None:

@@ -1,12 +1,13 @@
 """What the reader is asked for, and what it gives back."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import pandas as pd
 
 from finpop.reading.codebook import Codebook
+from finpop.reading.findings import FILE, Findings
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, one_of, quoted
 from finpop_core.base.notes import Note
@@ -75,8 +76,9 @@ class Options:
 
     def __post_init__(self) -> None:
         for name in ("sheet", "encoding", "delimiter"):
-            if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"The {name} is {getattr(self, name)}.", "Give it as text, or leave it out.")
+            given = getattr(self, name)
+            if not isinstance(given, str | None):
+                raise InputError(f"The {name} is {given}.", "Give it as text, or leave it out.")
         one_of("meaning of 'None'", self.none, (None, "zero", "missing"))
         one_of("decimal mark", self.decimal, (None, ".", ","))
         limits.whole_number("line of the column names", self.header_row or 0, 0, limits.ROWS)
@@ -91,7 +93,27 @@ class Options:
             raise InputError(f"This is a {kind} file, which has no use for {quoted(idle)}.", "Leave it out.")
 
 
-def check_part(wanted: str | None, names: Collection[str], what: str) -> None:
+def check_part(wanted: str, names: Collection[str], what: str) -> str:
     """Refuse the name of a sheet, a data set or the like that the file does not have."""
-    if wanted is not None and wanted not in list(names):
+    if wanted not in list(names):
         raise InputError(f"The file has no {what} '{wanted}'.", f"Choose from {quoted(names)}.")
+    return wanted
+
+
+def chosen_part(
+    wanted: str | None,
+    names: Collection[str],
+    what: str,
+    found: Findings,
+    *,
+    best: str = "first",
+    size: Callable[[str], int] | None = None,
+) -> str:
+    """The part that is `wanted`. By default it is the first, or that of the greatest `size`, which is called `best`."""
+    if wanted is not None:
+        return check_part(wanted, names, what)
+    chosen, *others = names
+    if others:
+        chosen = max(names, key=size) if size else chosen
+        found.note(FILE, f"Read the {what} '{chosen}', the {best} of {quoted(names)}.")
+    return chosen

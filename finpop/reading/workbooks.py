@@ -12,7 +12,7 @@ from finpop.reading import sheet_scans
 from finpop.reading.findings import EMPTY, FILE, NUMBERS, Findings
 from finpop.reading.grid import Grid
 from finpop.reading.header import Header, first_rows
-from finpop.reading.table import check_part
+from finpop.reading.table import chosen_part
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import text
@@ -62,26 +62,21 @@ class Sheet:
             _check_extent(*scans.values())
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-        self.names = [each.name for each in sheets]
+        self.names = names = [each.name for each in sheets]
         if not sheets:
             raise InputError("The workbook holds only charts.", "Choose one with a sheet of cells.")
-        if sheet is None:
-            shown = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible] or self.names
 
-            def fullness(name: str) -> int:
-                """A sheet's area, unless a stray cell has made it mostly empty."""
-                if (scan := scans.get(name)) and scan.rows * scan.columns > min(20 * scan.filled, MOST_CELLS):
-                    return scan.filled
-                return (each := book.get_sheet_by_name(name)).height * each.width
+        def fullness(name: str) -> int:
+            """A sheet's area, unless a stray cell has made it mostly empty."""
+            if (scan := scans.get(name)) and scan.rows * scan.columns > min(20 * scan.filled, MOST_CELLS):
+                return scan.filled
+            return (each := book.get_sheet_by_name(name)).height * each.width
 
-            sheet = shown[0]
-            if len(shown) > 1:
-                sheet = max(shown, key=fullness)
-                found.note(FILE, f"Read the sheet '{sheet}', the fullest of {quoted(shown)}.")
-            if hidden := [name for name in self.names if name not in shown]:
-                found.note(FILE, f"Passed over what the workbook hides: {quoted(hidden)}.")
-        check_part(sheet, self.names, "sheet")
-        self.name = sheet
+        # A hidden sheet is read only if it is asked for, or there is no other.
+        offered = [each.name for each in sheets if sheet or each.visible == SheetVisibleEnum.Visible] or names
+        self.name = sheet = chosen_part(sheet, offered, "sheet", found, best="fullest", size=fullness)
+        if hidden := [name for name in names if name not in offered]:
+            found.note(FILE, f"Passed over what the workbook hides: {quoted(hidden)}.")
         self._found = found
         self._scan = scans.get(sheet) or sheet_scans.Scan(failed=set() if zipped else sheet_scans.failed_in_xls(data))
         _check_extent(self._scan)
@@ -98,7 +93,8 @@ class Sheet:
     def below(self, header: Header, positions: list[int] | None) -> Grid:
         """The cells below the header: those at `positions`, or all."""
         self._fill_merged(header)
-        body = self._cells[header.last :]
+        last = header.last
+        body = self._cells[last:]
         kept = range(len(header.names)) if positions is None else positions
         cells = {}
         native = {}
@@ -113,11 +109,11 @@ class Sheet:
             if not np.isnan(stored).all():
                 native[at] = stored
         for places, what in ((self._scan.failed, _FAILED), (self._scan.uncalculated, _UNCALCULATED)):
-            empty = [at for row, at in places if at in cells and row >= header.last and self._is_blank(row, at)]
+            empty = [at for row, at in places if at in cells and row >= last and self._is_blank(row, at)]
             if empty:
                 names = _named(header, empty)
                 self._found.caution(EMPTY, f"Read as empty: {counted(len(empty), 'cell')} of {names} with {what}.")
-        return Grid(cells, header.last + 1 + np.arange(len(body)), native)
+        return Grid(cells, last + 1 + np.arange(len(body)), native)
 
     def _is_blank(self, row: int, column: int) -> bool:
         return row >= self.rows or self._cells[row][column] == ""
