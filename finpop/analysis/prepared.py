@@ -1,21 +1,22 @@
 """The data as each step of preparation leaves them, with their codebook and what is known of each column."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_object_dtype
 
 from finpop.analysis import formulas
 from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
 from finpop.analysis.stacking import stacked
 from finpop.reading import numerals, ticks
 from finpop.reading.arrays import Column, array_of, arrays_of, as_frame
-from finpop.reading.codebook import Codebook, Variable, distinct_labels, is_scale, with_labels
+from finpop.reading.codebook import Codebook, Variable, as_code, distinct_labels, is_scale, with_labels
 from finpop.reading.joining import joined
-from finpop.reading.non_answers import Code
+from finpop.reading.non_answers import Code, numbered
 from finpop.reading.plain_numbers import as_whole
 from finpop.reading.profiles import Profile, column_kinds, profile
 from finpop_core.base import columns
@@ -33,71 +34,97 @@ def _among(values: pd.Series, labels: Iterable[str]) -> np.ndarray:
 
 def _holds(frame: pd.DataFrame, step: Step) -> np.ndarray:
     """1 or 0, and NaN where the column is empty."""
-    if step.test in COMPARISONS:
-        holds = COMPARISONS[step.test](columns.numbers(frame, step.column), step.numbers[0])
-    elif step.test == "has a value":
-        return frame[step.column].notna().to_numpy(float)
+    test = step.test
+    values = columns.column(frame, step.column)
+    if test == "has a value":
+        return values.notna().to_numpy(float)
+    if compare := COMPARISONS.get(test):
+        holds = compare(columns.numbers(frame, step.column), step.numbers[0])
     else:
-        holds = _among(frame[step.column], step.labels) == (step.test == "is one of")
-    return np.where(frame[step.column].isna(), np.nan, holds)
+        holds = _among(values, step.labels) == (test == "is one of")
+    return np.where(values.isna(), np.nan, holds)
 
 
 def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
-    ends = [text(float(edge)) for edge in edges]
+    ends = list(map(text, edges))
     inner = (f"{low} to under {high}" for low, high in itertools.pairwise(ends))
-    codes = np.where(np.isnan(values), -1, np.searchsorted(edges, values, side="right"))
+    codes = np.where(np.isnan(values), -1, np.digitize(values, edges))
     return pd.Categorical.from_codes(codes, [f"under {ends[0]}", *inner, f"{ends[-1]} and over"])
 
 
+def _scored(values: pd.Series, variable: Variable) -> np.ndarray:
+    codes = {label: code for code, label in numbered(variable.values).items()}
+    scores = values.astype(object).map(codes).to_numpy(float)
+    if len(unknown := values[np.isnan(scores)].dropna()):
+        raise InputError(f"In '{values.name}', {quoted(unknown.unique())} has no numeric code.", "Ask for a share.")
+    return as_whole(scores)
+
+
 def _emptied(values: pd.Series, labels: tuple[str, ...], decimal: str | None) -> tuple[Column | pd.Series, int]:
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+    kind = values.dtype
+    wanted = set(labels)
+    if isinstance(kind, np.dtype) and kind.kind in "iuf":
         array = values.to_numpy()
-        wanted = set(labels)
         hit = np.isin(array, [each for each in pd.unique(array).tolist() if text(each) in wanted], kind="sort")
-        return np.where(hit, np.nan, array) if hit.any() else values, int(hit.sum())
-    chosen = _among(values, labels)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.cat.remove_categories([each for each in values.cat.categories if text(each) in labels])
-    elif values.dtype == "str":
-        values = pd.Series(numerals.from_text(values.mask(chosen), decimal), values.index)
-    else:
-        values = values.mask(chosen)
-    return values, int(chosen.sum())
+        return np.where(hit, np.nan, array) if hit.any() else values, hit.sum()
+    hit = _among(values, labels)
+    values = values.mask(hit)
+    if isinstance(kind, pd.CategoricalDtype):
+        values = values.cat.remove_categories([each for each in kind.categories if text(each) in wanted])
+    elif kind == "str":
+        values = pd.Series(numerals.from_text(values, decimal), values.index)
+    return values, hit.sum()
 
 
 def _merged(values: pd.Series, variable: Variable, step: Step) -> tuple[pd.Series, Variable]:
     """The merged category takes the place and the code of the first of its parts."""
-    merged = values.map(text, na_action="ignore").astype("str").mask(_among(values, step.labels), step.name)
-    if not variable.values or values.dtype.kind in "iuf":
+    kind = values.dtype
+    name = step.name
+    parts = step.labels
+    merged = values.map(text, na_action="ignore").astype("str").mask(_among(values, parts), name)
+    if not variable.values or kind.kind in "iuf":
         return merged, variable
     codes = dict[str, Code]()
     for code, label in variable.values.items():
-        codes.setdefault(step.name if label in step.labels else label, code)
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        levels = (step.name if level in step.labels else level for level in values.cat.categories)
-        merged = merged.astype(pd.CategoricalDtype(list(dict.fromkeys(levels))))
+        codes.setdefault(name if label in parts else label, code)
+    if isinstance(kind, pd.CategoricalDtype):
+        levels = dict.fromkeys(name if level in parts else level for level in kind.categories)
+        merged = merged.astype(pd.CategoricalDtype(list(levels)))
     return merged, replace(variable, values={code: label for label, code in codes.items()})
 
 
-def _labelled(values: pd.Series, variable: Variable, step: Step) -> tuple[pd.Series, Variable]:
+def _labelled(values: pd.Series, labels: Mapping[Code, str], step: Step) -> tuple[pd.Series, dict[Code, str]]:
     """New labels, which replace the codes on the same terms as a file's own."""
-    given = {old: new.strip() for old, new in zip(step.labels, step.others, strict=True)}
-    present = sorted(values.dropna().unique().tolist(), key=text if values.dtype == object else None)
-    decoded = values.dtype.kind not in "iuf" and set(present) <= set(variable.values.values())
-    if decoded or isinstance(values.dtype, pd.CategoricalDtype):
-        levels = values.cat.categories.tolist() if isinstance(values.dtype, pd.CategoricalDtype) else present
-        code_of: Mapping[Code, Code] = {label: code for code, label in variable.values.items()}
+    kind = values.dtype
+    given = dict(zip(step.labels, map(str.strip, step.others), strict=True))
+    present = sorted(values.dropna().unique().tolist(), key=text if is_object_dtype(kind) else None)
+    code_of: dict[Code, Code] = {label: code for code, label in labels.items()}
+    categorical = isinstance(kind, pd.CategoricalDtype)
+    if categorical or (kind.kind not in "iuf" and set(present).issubset(code_of)):
+        levels = kind.categories if categorical else present
         old = {code_of.get(level, level): level for level in levels}
         new = distinct_labels({code: given.get(text(level)) or level for code, level in old.items()}, old)
-        renamed = with_labels(values.astype(object), {old[code]: label for code, label in new.items()})
-        return renamed, Variable(step.name, {**variable.values, **new})
-    codes = [int(each) if isinstance(each, float) and each.is_integer() else each for each in present]
-    labels = {**variable.values, **{code: given[text(code)] for code in codes if text(code) in given}}
-    labels = {code: label for code, label in labels.items() if label}
-    if given and set(codes) <= labels.keys() and not is_scale(labels):
-        labels = distinct_labels(labels, codes)
-        values = with_labels(values, {code: labels[code] for code in codes})
-    return values, Variable(step.name, labels)
+        return with_labels(values.astype(object), {old[code]: new[code] for code in new}), {**labels, **new}
+    codes = list(map(as_code, present))
+    new = {code: given[text(code)] for code in codes if text(code) in given}
+    new = {code: label for code, label in {**labels, **new}.items() if label}
+    if given and set(codes).issubset(new) and not is_scale(new):
+        new = distinct_labels(new, codes)
+        values = with_labels(values, {code: new[code] for code in codes})
+    return values, new
+
+
+def _derived(frame: pd.DataFrame, step: Step, variable: Variable) -> tuple[Column, Variable]:
+    """A new column from one that the codebook describes as `variable`."""
+    action = step.action
+    if action == "bin":
+        return _binned(columns.numbers(frame, step.column), step.numbers), Variable(variable.label)
+    if action == "score":
+        return _scored(columns.column(frame, step.column), variable), variable
+    holds = _holds(frame, step)
+    if action == "restrict":
+        holds = np.where((holds == 1) & (frame.get(SUBPOPULATION, 1) == 1), 1, 0)
+    return as_whole(holds), Variable()
 
 
 def _with_columns(frame: pd.DataFrame, new: Mapping[str, Column | pd.Series]) -> pd.DataFrame:
@@ -108,7 +135,7 @@ def _with_columns(frame: pd.DataFrame, new: Mapping[str, Column | pd.Series]) ->
         # A name keeps its first place, and takes its last column.
         order = {name: at for at, name in enumerate(both.columns.tolist())}
         return both.take(list(order.values()), axis=1)
-    frame = frame.copy(deep=False)
+    frame = frame.copy(deep=False) if new else frame
     for name, values in new.items():
         frame[name] = values
     return frame
@@ -134,7 +161,7 @@ class Prepared:
     several: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     before: "Prepared | None" = None
     changed: frozenset[str] = frozenset()
-    _profiles: dict[str, Profile] = field(default_factory=dict)
+    _profiles: dict[str, Profile] = field(default_factory=dict, init=False)
 
     def profile(self, name: str) -> Profile:
         """A column at a glance, worked out once for all the steps that leave it alone."""
@@ -161,11 +188,9 @@ class Prepared:
     @cached_property
     def may_be_several(self) -> dict[str, tuple[str, ...]]:
         """The questions that seem to take several answers, with their columns, made into one or not."""
-        made = {name for names in self.several.values() for name in names}
-        return {
-            **ticks.questions(self.frame, {name: each for name, each in self.profiles.items() if name not in made}),
-            **self.several,
-        }
+        made = set(itertools.chain(*self.several.values()))
+        others = {name: each for name, each in self.profiles.items() if name not in made}
+        return {**ticks.questions(self.frame, others), **self.several}
 
     def doubts(self, name: str) -> Iterator[tuple[str, Mapping[str, int]]]:
         """The undecided non-answers that bear on a column: its own, or those of the columns that it was made from."""
@@ -181,109 +206,94 @@ class Prepared:
             said = " ".join([f"{step.describe()} ({counted(len(table), 'row')}).", *differences])
             return Prepared(frame, merged, (*self.notes, (Caution if differences else Note)(said)))
         done = joined(self.frame, table, step.labels, step.others)
-        account = done.describe()
+        account = done.account
         variables = {new: codebook.of(old) for old, new in done.added.items()}
-        return self._next(done.frame, variables, variables, type(account)(f"{step.describe()}: {account}"))
+        return self._next(done.frame, variables, variables, account.reworded(f"{step.describe()}: {account}"))
 
     def apply(self, step: Step, decimal: str | None) -> "Prepared":
         """Any step but a join."""
-        if step.action in DECISIONS:
+        action = step.action
+        if action in DECISIONS:
             return self._decide(step, decimal)
-        if step.action == "several":
+        if action == "several":
             return self._several(step)
-        if step.action == "compute":
-            computed, sources = formulas.computed(step.formula, self.frame)
-            values = pd.Series(as_whole(computed))
-        else:
-            sources = (step.column,)
-            values = columns.column(self.frame, step.column)
-        variable = self.codebook.of(step.column)
+        frame = self.frame
         name = step.column
-        touched = values.notna().sum()
-        if step.action == "missing":
-            made, touched = _emptied(values, step.labels, decimal)
-        elif step.action == "merge":
-            made, variable = _merged(values, variable, step)
-            touched = _among(values, step.labels).sum()
-        elif step.action == "label":
-            made, variable = _labelled(values, variable, step)
+        sources: tuple[str, ...] = (name,)
+        variable = self.codebook.of(name)
+        if action in ("missing", "merge", "label"):
+            values = columns.column(frame, name)
+            if action == "missing":
+                made, touched = _emptied(values, step.labels, decimal)
+            elif action == "merge":
+                made, variable = _merged(values, variable, step)
+                touched = _among(values, step.labels).sum()
+            else:
+                made, labels = _labelled(values, variable.values, step)
+                variable = Variable(step.name, labels)
+                touched = values.count()
         else:
-            name = SUBPOPULATION if step.action == "restrict" else step.name
-            if step.action != "restrict" and name in self.frame:
+            if action == "compute":
+                computed, sources = formulas.computed(step.formula, frame)
+                made = as_whole(computed)
+                variable = Variable()
+            else:
+                made, variable = _derived(frame, step, variable)
+            name = step.name
+            if action == "restrict":
+                name = SUBPOPULATION
+            elif name in frame:
                 raise InputError(f"There is already a column '{name}'.", "Choose another name.")
-            made, variable = self._derived(step, values, variable)
-            touched = np.nansum(made) if step.action in ("indicator", "restrict") else touched
-        frame = _with_columns(self.frame, {name: made})
-        done = self._next(frame, [name], {name: variable}, Note(f"{step.describe()} ({counted(touched, 'row')})."))
-        if name == step.column:
-            return done._followed(self, [name])
-        return replace(done, origins={**self.origins, name: (*self.origins.get(name, ()), *sources)})
+            touched = np.nansum(made if action in ("indicator", "restrict") else pd.notna(made))
+        return self._with({name: made}, {name: variable}, f"{step.describe()} ({counted(touched, 'row')}).", sources)
 
     def _several(self, step: Step) -> "Prepared":
-        made = ticks.indicators(
-            self.frame.assign(**{each: columns.column(self.frame, each) for each in step.labels}), step.labels
-        )
-        if not made or (len(step.labels) == 1 and self.frame.columns.isin(made).any()):
-            raise InputError(f"{quoted(step.labels)} cannot be split into new columns of answers.", "Check its values.")
+        sources = step.labels
+        made = ticks.indicators(self.frame, sources)
+        if not made or (len(sources) == 1 and self.frame.columns.isin(made).any()):
+            raise InputError(f"{quoted(sources)} cannot be split into new columns of answers.", "Check its values.")
         variables = {name: Variable(self.codebook.of(name).label) for name in made}
-        done = self._next(_with_columns(self.frame, made), made, variables, Note(f"{step.describe()}."))
-        origins = dict.fromkeys(made, step.labels) if len(step.labels) == 1 else {}
-        return replace(done, several={**self.several, step.name: tuple(made)}, origins={**self.origins, **origins})
-
-    def _followed(self, before: "Prepared", names: Iterable[str]) -> "Prepared":
-        """Where these columns have just become missing, so is whatever was made from them, and so on."""
-        sources = {each for listed in self.origins.values() for each in listed}
-        gone = {name: self.frame[name].isna() & before.frame[name].notna() for name in names if name in sources}
-        made = {}
-        for name in sorted(self.origins, key=lambda name: name == SUBPOPULATION):
-            if masks := [gone[each] for each in self.origins[name] if each in gone]:
-                gone[name] = pd.concat(masks, axis=1).any(axis=1)
-                made[name] = self.frame[name].mask(gone[name], 0 if name == SUBPOPULATION else np.nan)
-        return (
-            replace(self, frame=_with_columns(self.frame, made), changed=self.changed | made.keys()) if made else self
-        )
-
-    def _derived(self, step: Step, values: pd.Series, variable: Variable) -> tuple[Column, Variable]:
-        if step.action == "compute":
-            return values.to_numpy(), Variable()
-        if step.action == "bin":
-            return _binned(columns.numbers(self.frame, step.column), step.numbers), Variable(variable.label)
-        if step.action == "score":
-            codes = {label: code for code, label in variable.values.items() if not isinstance(code, str)}
-            scores = values.astype(object).map(codes).astype(float)
-            if (unknown := scores.isna() & values.notna()).any():
-                raise InputError(
-                    f"In '{step.column}', {quoted(values[unknown].unique())} has no numeric code.", "Ask for a share."
-                )
-            return as_whole(scores.to_numpy()), variable
-        holds = _holds(self.frame, step)
-        if step.action == "restrict":
-            holds = (holds == 1) & (self.frame.get(SUBPOPULATION, 1) == 1)
-        return as_whole(np.asarray(holds, dtype=float)), Variable()
+        done = self._with(made, variables, f"{step.describe()}.", sources)
+        return replace(done, several={**self.several, step.name: tuple(made)})
 
     def _decide(self, step: Step, decimal: str | None) -> "Prepared":
-        frame = self.frame
+        said = step.describe()
         emptied = {}
         cells = 0
         if step.action == "non-answers":
             for name, codes in step.codes.items():
-                emptied[name], count = _emptied(columns.column(frame, name), codes, decimal)
+                emptied[name], count = _emptied(columns.column(self.frame, name), codes, decimal)
                 cells += count
-            frame = _with_columns(frame, emptied)
-        note = Note(step.describe() + f" ({counted(cells, 'cell')})" * bool(emptied) + ".")
-        return replace(
-            self._next(frame, emptied, {}, note)._followed(self, emptied), decided=self.decided | step.codes.keys()
-        )
+            said += f" ({counted(cells, 'cell')})"
+        return replace(self._with(emptied, {}, f"{said}."), decided=self.decided.union(step.codes))
+
+    def _with(
+        self,
+        made: Mapping[str, Column | pd.Series],
+        variables: Mapping[str, Variable],
+        said: str,
+        sources: Collection[str] = (),
+    ) -> "Prepared":
+        """The data with some columns changed, or newly made from `sources`.
+
+        Where a column has just become missing, so is whatever was made from it, and so on.
+        """
+        frame = _with_columns(self.frame, made)
+        origins = dict(self.origins)
+        used = set(itertools.chain(*origins.values()))
+        gone = {name: frame[name].isna() & self.frame[name].notna() for name in used.intersection(made)}
+        followed = {}
+        for name in sorted(origins, key=lambda name: name == SUBPOPULATION):
+            if masks := [gone[each] for each in origins[name] if each in gone]:
+                gone[name] = lost = np.any(masks, axis=0)
+                followed[name] = frame[name].mask(lost, 0 if name == SUBPOPULATION else np.nan)
+        for name in made:
+            if sources and name not in sources:
+                origins[name] = (*origins.get(name, ()), *sources)
+        done = self._next(_with_columns(frame, followed), [*made, *followed], variables, Note(said))
+        return replace(done, origins=origins)
 
     def _next(self, frame: pd.DataFrame, changed: Iterable[str], new: Mapping[str, Variable], note: Note) -> "Prepared":
         codebook = self.codebook.for_columns(frame.columns.tolist(), new) if new else self.codebook
-        return Prepared(
-            frame,
-            codebook=codebook,
-            notes=(*self.notes, note),
-            decided=self.decided,
-            origins=self.origins,
-            several=self.several,
-            before=self,
-            changed=frozenset(changed),
-        )
+        notes = (*self.notes, note)
+        return replace(self, frame=frame, codebook=codebook, notes=notes, before=self, changed=frozenset(changed))

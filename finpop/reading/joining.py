@@ -23,67 +23,55 @@ class Joined:
 
     Attributes:
         added: from each column taken from the second table to its name in `frame`.
-        matched: the rows of the first table that found a partner. `unused` counts those of the second that none did.
+        counts: the rows of the first table that are "matched" and "unmatched", and those of the second left "unused".
     """
 
     frame: pd.DataFrame
     added: dict[str, str]
-    matched: int
-    unused: int
-    loose: tuple[Note, ...]
-
-    def describe(self) -> Note:
-        rows = len(self.frame)
-        matched = self.matched
-        renamed = [new for old, new in self.added.items() if new != old]
-        said = [f"{matched:,} of {counted(rows, 'row')} matched, and gained {counted(len(self.added), 'column')}."]
-        if matched < rows:
-            said.append(f"The other {rows - matched:,} stay in the design, with those columns empty.")
-        if self.unused:
-            said.append(f"Left out: {counted(self.unused, 'row')} of the second table with no match in the sample.")
-        if renamed:
-            said.append(f"Names that were taken became {quoted(renamed)}.")
-        return (Caution if self.unused or matched < rows / 2 else Note)(" ".join([*said, *self.loose]))
+    counts: dict[str, int]
+    account: Note
 
 
-def _shared_codes(ours: pd.Series, theirs: pd.Series, notes: list[Note]) -> np.ndarray:
-    """For both columns end to end, each row's position among the distinct values of `theirs`, or -1."""
-    our_codes, our_values = pd.factorize(ours)
-    their_codes, their_values = pd.factorize(theirs)
+def _account(added: dict[str, str], loose: list[Note], matched: int, unmatched: int, unused: int) -> Note:
+    rows = matched + unmatched
+    said = [f"{matched:,} of {counted(rows, 'row')} matched, and gained {counted(len(added), 'column')}."]
+    if unmatched:
+        said.append(f"The other {unmatched:,} stay in the design, with those columns empty.")
+    if unused:
+        said.append(f"Left out: {counted(unused, 'row')} of the second table with no match in the sample.")
+    if renamed := [new for old, new in added.items() if new != old]:
+        said.append(f"Names that were taken became {quoted(renamed)}.")
+    return (Caution if unused or matched < unmatched else Note)(" ".join([*said, *loose]))
+
+
+def _places(ours: pd.Series, theirs: pd.Index, notes: list[Note]) -> np.ndarray:
+    """Each row's position among the distinct values `theirs`, or -1."""
     if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf":
-        found = their_values.get_indexer(our_values)
-    else:
-        found = match(our_values.tolist(), their_values.tolist(), notes)
-    return np.append(np.append(found, -1)[our_codes], their_codes)
+        return theirs.get_indexer(ours)
+    index, values = pd.factorize(ours)
+    return np.append(match(values.tolist(), theirs.tolist(), notes), -1)[index]
 
 
 def _partners(
     left: pd.DataFrame, right: pd.DataFrame, ours: list[str], theirs: list[str], notes: list[Note]
 ) -> np.ndarray:
     """Each left row's row in `right`, or -1. An empty key matches nothing."""
-    key = np.zeros(len(left) + len(right), int)
-    for our_name, their_name in zip(ours, theirs, strict=True):
-        codes = _shared_codes(columns.column(left, our_name), columns.column(right, their_name), notes)
-        key = np.where(np.minimum(key, codes) < 0, -1, pd.factorize(key * len(key) + codes)[0])
-    our_key, their_key = np.split(key, [len(left)])
-    keyed = their_key >= 0
-    repeated = right.loc[keyed & pd.Index(their_key).duplicated(), theirs].drop_duplicates()
-    if len(repeated):
-        values = map(text, repeated.itertuples(index=False))
+    codes, levels = zip(*(pd.factorize(columns.column(right, name)) for name in theirs), strict=True)
+    keyed = np.flatnonzero(np.min(codes, axis=0) >= 0)
+    keys = pd.MultiIndex(levels, codes)[keyed]
+    places = [_places(columns.column(left, name), own, notes) for name, own in zip(ours, levels, strict=True)]
+    if keys.has_duplicates:
+        repeated = map(text, keys[keys.duplicated()].unique())
         raise InputError(
-            f"The second table has more than one row where {quoted(theirs)} is {quoted(values, 5)}.",
+            f"The second table has more than one row where {quoted(theirs)} is {quoted(repeated, 5)}.",
             "Add a column to the key, or make the table with several rows per key the sample and join the other to it.",
         )
-    # The last entry stays -1, for the rows whose key is that.
-    row = np.full(len(key) + 1, -1)
-    row[their_key[keyed]] = np.flatnonzero(keyed)
-    return row[our_key]
+    return np.append(keyed, -1)[keys.get_indexer(pd.MultiIndex(levels, places))]
 
 
-def _agree(ours: pd.Series, theirs: pd.Series, matched: np.ndarray) -> bool:
-    one = ours[matched].astype(object)
-    other = theirs[matched].astype(object)
-    return bool(one.isna().equals(other.isna()) and (one.dropna() == other.dropna()).all())
+def _agree(ours: pd.Series, theirs: pd.Series) -> bool:
+    one, other = (each.to_numpy(object, na_value=None) for each in (ours, theirs))
+    return np.array_equal(one, other)
 
 
 def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | None = None) -> Joined:
@@ -104,17 +92,20 @@ def joined(left: pd.DataFrame, right: pd.DataFrame, on: Keys, right_on: Keys | N
             "Check the key, and that both files are from the same round of the survey.",
         )
     more = right.drop(columns=theirs).reset_index(drop=True)
-    check_size(len(left), left.shape[1] + more.shape[1])
+    rows, width = left.shape
+    check_size(rows, width + more.shape[1])
     if not matched.all():
         # An empty cell would turn whole numbers into floats, and round long identifiers.
         long = [name for name, each in more.items() if each.dtype.kind in "iu" and (each.abs() >= 2**53).any()]
         more = more.astype(dict.fromkeys(long, "str"))
     more = more.reindex(partner).set_axis(left.index)
-    new = [name for name in more if name not in left or not _agree(left[name], more[name], matched)]
-    free = unique_names([*left, *new], Findings())[left.shape[1] :]
+    new = [name for name in more if name not in left or not _agree(left[name][matched], more[name][matched])]
+    free = unique_names([*left, *new], Findings())[width:]
     added = {name: other if name in left else name for name, other in zip(new, free, strict=True)}
     frame = pd.concat([left, more[new].rename(columns=added)], axis=1)
-    return Joined(frame, added, int(matched.sum()), len(right) - len(np.unique(partner[matched])), tuple(notes))
+    found = int(matched.sum())
+    counts = {"matched": found, "unmatched": rows - found, "unused": len(right) - len(np.unique(partner[matched]))}
+    return Joined(frame, added, counts, _account(added, notes, **counts))
 
 
 def join(left: pd.DataFrame, right: pd.DataFrame, on: Keys, *, right_on: Keys | None = None) -> pd.DataFrame:
@@ -137,7 +128,7 @@ def join(left: pd.DataFrame, right: pd.DataFrame, on: Keys, *, right_on: Keys | 
         ([4.0, 4.0, nan], {'matched': 2, 'unmatched': 1, 'unused': 0})
     """
     done = joined(left, right, on, right_on)
-    done.frame.attrs["join"] = {"matched": done.matched, "unmatched": len(left) - done.matched, "unused": done.unused}
+    done.frame.attrs["join"] = done.counts
     return done.frame
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from finpop.reading.arrays import distinct_texts
 from finpop.reading.non_answers import is_non_answer
 from finpop.reading.profiles import Profile
 from finpop.tables.several import OPTION
-from finpop_core.base import limits
+from finpop_core.base import columns, limits
 from finpop_core.base.labels import loose, text
 
 _UNTICKED = {"0", "no", "false", "not selected", "unchecked", "non", "nein", "não"}
@@ -55,15 +56,15 @@ def questions(frame: pd.DataFrame, profiles: Mapping[str, Profile]) -> dict[str,
 def indicators(frame: pd.DataFrame, names: tuple[str, ...]) -> dict[str, np.ndarray]:
     """A column of 1 and 0 for each answer. A row that gave none at all did not answer, and is missing in all."""
     if len(names) > 1:
-        answered = frame[list(names)].notna().any(axis=1)
-        words = {name: frame[name].map(loose, na_action="ignore") for name in names}
+        words = {name: columns.column(frame, name).map(loose, na_action="ignore") for name in names}
+        answered = pd.DataFrame(words).notna().any(axis=1)
         ticks = {name: each.notna() & ~each.isin(_UNTICKED) for name, each in words.items()}
     else:
         (name,) = names
-        column = frame[name].map(text, na_action="ignore").astype("str")
+        column = columns.column(frame, name).map(text, na_action="ignore").astype("str")
         lists = {cell: each for cell, each in (_split(column) or {}).items() if not is_non_answer(cell)}
         answered = column.isin(lists)
-        answers = sorted({each for listed in lists.values() for each in listed}, key=lambda each: each.zfill(9))
+        answers = sorted(set(chain(*lists.values())), key=lambda each: each.zfill(9))
         ticks = {
             f"{name}: {answer}": column.isin([cell for cell, listed in lists.items() if answer in listed])
             for answer in answers

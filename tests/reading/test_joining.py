@@ -27,7 +27,7 @@ def test_keys_match_as_people_read_them_and_an_empty_one_matches_nothing():
     right = pd.DataFrame({"id": ["007", "8", None, None], "size": [4, 5, 6, 7], "region": [*"NSNN"], "long": 2**60 + 1})
     done = joined(left, right, "home", "id")
     assert cells(done.frame) == {**cells(left), "size (2)": [4, 5, None], "long": [str(2**60 + 1)] * 2 + [None]}
-    assert done.describe().serious and "2 of 3 rows matched" in done.describe()
+    assert done.account.serious and "2 of 3 rows matched" in done.account
 
 
 @pytest.mark.parametrize(
