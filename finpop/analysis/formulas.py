@@ -16,7 +16,6 @@ import pandas as pd
 
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, quoted
-from finpop_core.base.labels import text
 
 LONGEST = 5_000
 DEEPEST = 50
@@ -58,67 +57,70 @@ class _Reader:
 
     def __init__(self, formula: str, frame: pd.DataFrame) -> None:
         limits.at_most(len(formula), LONGEST, "characters in a formula", "Compute it in several steps.")
-        self.tokens = _TOKEN.findall(formula)[::-1]
+        # An empty token stands for the formula's end.
+        self.tokens = [*_TOKEN.findall(formula), ""]
         self.frame = frame
         self.used: dict[str, None] = {}
 
-    def next_is(self, token: str) -> bool:
-        """Take the next token if it is this one."""
-        return self.tokens[-1:] == [token] and bool(self.tokens.pop())
-
-    def unexpected(self) -> InputError:
-        found = f"'{self.tokens[-1]}' is out of place" if self.tokens else "it ends too soon"
-        return InputError(f"The formula cannot be read: {found}.", "Write it like ([a] + [b]) / 2.")
+    def take(self, expected: str = "") -> str:
+        """The next token, which must start with this pattern."""
+        token = self.tokens.pop(0)
+        if not re.match(expected, token):
+            found = f"'{token}' is out of place" if token else "it ends too soon"
+            raise InputError(f"The formula cannot be read: {found}.", "Write it like ([a] + [b]) / 2.")
+        return token
 
     def numbers(self, value: Any) -> np.ndarray:
         if isinstance(value, pd.Series):
-            return columns.numbers(self.frame, str(value.name))
+            return columns.numbers(self.frame, value.name)
         if isinstance(value, str):
             raise InputError(f"'{value}' is a text, not a number.", "Put a column's name in square brackets.")
         return np.broadcast_to(value, len(self.frame)).astype(float)
 
     def formula(self, loosest: int = 0, depth: int = 0) -> Any:
         limits.at_most(depth, DEEPEST, "brackets within brackets", "Compute it in several steps.")
-        left = self.operand(depth + 1)
-        while self.tokens and (found := OPERATORS.get(self.tokens[-1].lower())) and found[0] > loosest:
-            operator = self.tokens.pop()
+        depth += 1
+        left = self.operand(depth)
+        while (operator := self.tokens[0].lower()) in OPERATORS:
+            binding, operation = OPERATORS[operator]
+            if binding <= loosest:
+                break
+            self.take()
             # A power binds to the right, and everything else to the left.
-            right = self.formula(found[0] - (operator == "^"), depth + 1)
+            right = self.formula(binding - 1 if operator == "^" else binding, depth)
             if operator in ("=", "!=") and isinstance(left, pd.Series) and isinstance(right, str):
-                index, labels = columns.codes(self.frame, str(left.name))
-                left = found[1](index, columns.locate([right], labels, f"values of '{left.name}'")[0])
+                index, labels = columns.codes(self.frame, left.name)
+                left = operation(index, columns.locate([right], labels, f"values of '{left.name}'"))
             else:
-                left = found[1](self.numbers(left), self.numbers(right))
+                left = operation(self.numbers(left), self.numbers(right))
         return left
 
-    def bracketed(self, depth: int) -> list[Any]:
-        found = [self.formula(0, depth)]
-        while self.next_is(","):
-            found.append(self.formula(0, depth))
-        if not self.next_is(")"):
-            raise self.unexpected()
-        return found
-
     def operand(self, depth: int) -> Any:
-        if not self.tokens or not re.match(r"[\w.(-]|\[.|'.", self.tokens[-1]):
-            raise self.unexpected()
-        token = self.tokens.pop()
+        token = self.take(r"[\w.(-]|\[.|'.")
         word = token.lower()
+        inner = token[1:-1]
         if word in PREFIXES:
-            return PREFIXES[word][1](self.numbers(self.formula(PREFIXES[word][0], depth)))
+            binding, operation = PREFIXES[word]
+            return operation(self.numbers(self.formula(binding, depth)))
         if re.fullmatch(_NUMBER, token):
-            return np.float64(token)
+            return float(token)
         if token[0] == "'":
-            return token[1:-1].replace("''", "'")
-        if token == "(" or self.next_is("("):
-            given = self.bracketed(depth)
+            return inner.replace("''", "'")
+        if token == "(":
+            value = self.formula(0, depth)
+            self.take("[)]")
+            return value
+        if self.tokens[0] == "(":
+            given = list[Any]()
+            while self.take("[,)]" if given else "[(]") != ")":
+                given.append(self.formula(0, depth))
             if word in OF_SEVERAL:
                 return OF_SEVERAL[word](list(map(self.numbers, given)), axis=0)
-            if len(given) > 1 or word not in ("(", *OF_ONE):
-                known = quoted([*OF_SEVERAL, *OF_ONE])
-                raise InputError(f"The formula cannot use '{token}' in that way.", f"Its functions are {known}.")
-            return given[0] if token == "(" else OF_ONE[word](self.numbers(given[0]))
-        name = token[1:-1].replace("]]", "]") if token[0] == "[" else text(token)
+            if word in OF_ONE and len(given) == 1:
+                return OF_ONE[word](self.numbers(*given))
+            known = quoted([*OF_SEVERAL, *OF_ONE])
+            raise InputError(f"The formula cannot use '{token}' in that way.", f"Its functions are {known}.")
+        name = inner.replace("]]", "]") if token[0] == "[" else token
         self.used[name] = None
         return columns.column(self.frame, name)
 
@@ -134,7 +136,6 @@ def computed(formula: str, frame: pd.DataFrame) -> tuple[np.ndarray, tuple[str, 
     reader = _Reader(formula, frame)
     with np.errstate(all="ignore"):
         values = reader.numbers(reader.formula())
-    if reader.tokens:
-        raise reader.unexpected()
+    reader.take("$")
     lacking = frame[list(reader.used)].isna().any(axis=1).to_numpy()
     return np.where(lacking | ~np.isfinite(values), np.nan, values), tuple(reader.used)
