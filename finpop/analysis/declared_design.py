@@ -52,16 +52,16 @@ class Matching:
 
 def margins_of(table: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]:
     """Each column's own rows of a table of (column, category, total). For one column, (category, total) will do."""
-    if table.shape[1] == 2 and len(names) == 1:
-        table = pd.concat([pd.Series(names[0], table.index, name="(column)"), table], axis=1)
-    if table.shape[1] != 3:
+    width = table.shape[1]
+    if width == 2 and len(names) == 1:
+        return dict.fromkeys(names, table)
+    if width != 3:
         raise InputError(
-            f"The table of totals has {table.shape[1]} columns.", "Give three: the column, the category and the total."
+            f"The table of totals has {width} columns.", "Give three: the column, the category and the total."
         )
     index, listed = columns.codes(table, table.columns[0], complete=True)
     found = match(names, listed)
-    if (found < 0).any():
-        lacking = named(names, found < 0)
+    if lacking := named(names, found < 0):
         raise InputError(f"The table has no totals for {lacking}.", "Add them, or take that column off the list.")
     return {name: table.iloc[index == at, 1:] for name, at in zip(names, found, strict=True)}
 
