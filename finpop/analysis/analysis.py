@@ -182,20 +182,16 @@ def leading(answers: Iterable[tuple[Job, Result]]) -> Result:
 def difference_test(job: Job, result: Result) -> Job | None:
     """The design-based test of whether a job's groups differ, if its statistic has one."""
     asked = result.question
+    variable = asked.variable
+    statistic = asked.statistic
+    groupings = asked.groupings
     groups = result.table["domain"].nunique() - ("overall" in result.details)
-    if (
-        job.function not in domain_methods("mean")
-        or job.source != "survey"
-        or "nonrespondents" in job.priors
-        or not asked.groupings
-        or not 1 < groups <= MOST_GROUPS
-        or asked.statistic not in _TESTS
-        or asked.variable in asked.groupings
-    ):
+    testable = job.function in domain_methods("mean") and job.source == "survey" and "nonrespondents" not in job.priors
+    if not (testable and statistic in _TESTS and groupings and variable not in groupings and 1 < groups <= MOST_GROUPS):
         return None
     shared = {name: value for name, value in job.arguments.items() if name in ("category", "standardise", "adjust")}
-    ranks = {"ranks": True} if asked.statistic == "median" else {}
-    return Job(_TESTS[asked.statistic], {"variable": asked.variable, "by": asked.by, **ranks, **shared})
+    ranks = {"ranks": True} if statistic == "median" else {}
+    return Job(_TESTS[statistic], {"variable": variable, "by": asked.by, **ranks, **shared})
 
 
 @dataclass(frozen=True, eq=False)
@@ -302,9 +298,8 @@ class Analysis:
 
     def with_steps(self, steps: tuple[Step, ...]) -> "Analysis":
         """The analysis with other steps, which must all work. A table that is no longer joined goes, with its notes."""
-        gone = {step.table for step in self.joins.values()} - {
-            step.table for step in steps if step.action in WITH_A_TABLE
-        }
+        still = {step.table for step in steps if step.action in WITH_A_TABLE}
+        gone = {step.table for step in self.joins.values()} - still
         tables = {role: table for role, table in self.tables.items() if role not in gone}
         codebooks = {role: book for role, book in self.codebooks.items() if role not in gone}
         names = tuple(f"{role.removeprefix(JOINED)}: " for role in gone)
@@ -323,10 +318,10 @@ class Analysis:
 
     def weight_of(self, job: Job) -> str | None:
         """The subsample's weight that a job's variables call for: that of the smallest, if they have several."""
-        own = {self.design.weights_for.get(name) for name in _words(job.arguments)} - {None, ""}
+        own = set(filter(None, map(self.design.weights_for.get, _words(job.arguments))))
         if not own or job.source != "survey" or self.data is None:
             return None
-        return min(sorted(map(str, own)), key=lambda name: (column(self.frame(), name) > 0).sum())
+        return min(sorted(own), key=lambda name: (column(self.frame(), name) > 0).sum())
 
     def subsample_doubts(self, names: Iterable[str]) -> list[Doubt]:
         """For each of these variables that seems to have a weight of its own, which the user has yet to decide on."""
@@ -388,14 +383,15 @@ class Analysis:
         if not names:
             return Annotation()
         stage = self.stage()
-        variables = {name: stage.codebook.of(name) for name in names}
+        codebook = stage.codebook
+        variables = {name: codebook.of(name) for name in names}
         labelled = {name: stage.profile(name) for name in names if variables[name].values}
         return Annotation(
             variables,
             coded=tuple(name for name, profile in labelled.items() if profile.numeric),
             yes_or_no=tuple(name for name in names if stage.profile(name).yes_or_no),
             unseen={name: list(profile.unseen) for name, profile in labelled.items() if profile.unseen},
-            doubts=tuple(doubt(name, stage.codebook.of(name), found) for name, found in self.doubts(names).items()),
+            doubts=tuple(doubt(name, codebook.of(name), found) for name, found in self.doubts(names).items()),
         )
 
     def annotation_of(self, job: Job) -> Annotation:

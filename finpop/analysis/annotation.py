@@ -54,7 +54,9 @@ class Annotation:
 
     def _name(self, name: str | None) -> str:
         label = self.variables.get(str(name), Variable()).label
-        return f"“{label if len(label) <= _LONGEST else label[: _LONGEST - 1] + '…'}”" if label else str(name)
+        if len(label) > _LONGEST:
+            label = label[: _LONGEST - 1] + "…"
+        return f"“{label}”" if label else str(name)
 
     def _title(self, question: Question) -> str:
         column = str(question.variable)
@@ -126,16 +128,14 @@ class Annotation:
     def finish(self, result: Result) -> Result:
         """Add the doubts, and the columns' labels as `details["labels"]`."""
         question = result.question
-        shown = list(question.groupings)
-        if question.statistic == "proportion":
-            shown.append(question.variable)
+        groupings = question.groupings
+        shown = (*groupings, question.variable) if question.statistic == "proportion" else groupings
         notes = [
             Note(f"No sampled unit has {quoted(levels, 5)} in '{name}'.")
             for name, levels in self.unseen.items()
             if name in shown
         ]
-        by = f" by {listing(question.groupings)},"
-        title = result.title.replace(by, f" by {listing(map(self._name, question.groupings))},", 1)
+        title = result.title.replace(f" by {listing(groupings)},", f" by {listing(map(self._name, groupings))},", 1)
         labels = {name: each.label for name, each in self.variables.items() if each.label}
         details = {**result.details, "labels": labels} if labels else result.details
         return replace(result, title=title, notes=(*self.doubts, *notes, *result.notes), details=details)

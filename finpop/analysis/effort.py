@@ -13,7 +13,10 @@ MOST_GROUPS = 60
 
 def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
     """Hold a trajectory or a sweep to `MOST_GROUPS`. The strata themselves cost no more than the whole, and pass."""
-    frame, strata = (data.frame, data.strata) if isinstance(data, Survey) else (data, strata)
+    frame = data
+    if isinstance(data, Survey):
+        frame = data.frame
+        strata = data.strata
     names = Question(by=by, statistic="size").groupings
     if isinstance(frame, pd.DataFrame) and set(names) - {strata}:
         groups = frame.groupby([columns.column(frame, name) for name in names], observed=True, dropna=False).ngroups

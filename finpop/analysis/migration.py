@@ -13,7 +13,8 @@ def _from_1(record: dict[str, Any]) -> None:
     for prior in record["priors"]:
         if prior["kind"] == "average":
             # There `per` said only what the labels name. The prior itself stood in every cell.
-            prior["parameters"]["per"] = {"stratum": None, "domain": DOMAIN_CELLS}[prior["parameters"]["per"]]
+            parameters = prior["parameters"]
+            parameters["per"] = {"stratum": None, "domain": DOMAIN_CELLS}[parameters["per"]]
 
 
 def _one_question(settings: dict[str, Any], key: str) -> None:

@@ -60,7 +60,7 @@ class Step:
         needed = numbers if action == "bin" or test in COMPARISONS else self.labels or self.codes or self.formula
         if not needed and action not in ("label", "score") and test != "has a value":
             raise InputError("The step has no values to work with.", "Choose or type at least one.")
-        if not np.isfinite(numbers).all() or (np.diff(numbers) <= 0).any():
+        if not np.isfinite(numbers).all() or sorted(set(numbers)) != list(numbers):
             raise InputError(
                 f"The numbers {listing(map(text, numbers))} do not rise.", "Give them from smallest to largest."
             )

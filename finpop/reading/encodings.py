@@ -145,8 +145,11 @@ def _encoding(data: bytes, found: Findings) -> str:
     for name, mark in _MARKS.items():
         if data.startswith(mark):
             return name
-    even, odd = (data[start:4000:2].count(0) / max(len(data[start:4000:2]), 1) for start in (0, 1))
-    if max(even, odd) > 0.3 > 10 * min(even, odd):
+    # In UTF-16, every second byte of a Latin text is zero.
+    head = data[:4000]
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
+    if max(even, odd) > 0.15 * len(head) > 10 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     if data.isascii():
         return "utf-8"

@@ -48,11 +48,12 @@ class Findings:
     def grouped(self) -> tuple[Finding, ...]:
         made = []
         for kind in KINDS:
-            if said := sorted((each for each in self.said if each[0] == kind), key=lambda each: not each[2]):
-                details = [words for _, words, _ in said[:MOST_KEPT]]
-                if len(said) > MOST_KEPT:
-                    details.append(f"Only the first {MOST_KEPT} are listed here.")
-                made.append(Finding.of(kind, details, said[0][2]))
+            cautions = [words for own, words, serious in self.said if own == kind and serious]
+            notes = [words for own, words, serious in self.said if own == kind and not serious]
+            if details := cautions + notes:
+                if len(details) > MOST_KEPT:
+                    details[MOST_KEPT:] = [f"Only the first {MOST_KEPT} are listed here."]
+                made.append(Finding.of(kind, details, bool(cautions)))
         return tuple(made)
 
 
@@ -60,8 +61,11 @@ def regrouped(notes: Iterable[Note]) -> tuple[Finding, ...]:
     """Notes by kind. Those of saved format 1 have none, and go by how serious they are."""
     found = Findings()
     for note in notes:
-        kind, details = (note.kind, note.details) if isinstance(note, Finding) else ("", (note,))
-        found.said += [(kind or (SUSPECT if note.serious else FILE), words, note.serious) for words in details]
+        serious = note.serious
+        if isinstance(note, Finding):
+            found.said += [(note.kind, words, serious) for words in note.details]
+        else:
+            found.said.append((SUSPECT if serious else FILE, note, serious))
     return found.grouped()
 
 

@@ -131,10 +131,11 @@ def known_means(table: pd.DataFrame, frame: pd.DataFrame, key: str, variable: Va
     far = []
     for name in _figures(table).columns.intersection(frame.select_dtypes("number").columns):
         values = frame[name]
-        if values.between(0, 1).all() and table[name].max() > 1:
-            table[name] = table[name] / 100
+        figures = table[name]
+        if values.between(0, 1).all() and figures.max() > 1:
+            table[name] = figures = figures / 100
             notes.append(Note(f"'{name}' lies from 0 to 1 in the sample, so its figures are read as percentages."))
-        given = table[name].mean()
+        given = figures.mean()
         sampled = values.mean()
         beside[name] = {"Understood, on average": given, "In the sample": sampled}
         # Divided by a hundred, a mean is still within three deviations of a wide variable's. So the ratio counts too.

@@ -43,9 +43,10 @@ def design_of(
 
     def numbers(node: RObject) -> np.ndarray:
         """Rows x columns, from a vector, a matrix or a data frame. A factor or a text gives its codes."""
-        if node.info.type.name == "VEC":
+        kind = node.info.type.name
+        if kind == "VEC":
             return np.column_stack([numbers(each) for each in node.value])
-        if node.info.type.name == "STR":
+        if kind == "STR":
             return pd.factorize(np.ravel(file.convert(node)))[0][:, None]
         return np.asarray(node.value, dtype=float).reshape((*file.attribute(node, "dim"), -1, 1)[:2], order="F")
 

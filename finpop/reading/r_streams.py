@@ -42,13 +42,17 @@ class _Tolerant(Parser):
 
 def _deferred_string(state: RObject) -> tuple[RObjectInfo, list[RObject]]:
     """The result of as.character(numbers), which R saves as the numbers. The library writes NA there as 'nan'."""
-    numbers = state.value[0].value
-    gaps = np.ma.getmaskarray(numbers) | np.isnan(np.ma.getdata(numbers))
-    whole = state.value[0].info.type == RObjectType.INT
-    state.value[0].value = np.where(gaps, 0.0, np.ma.getdata(numbers))
+    vector = state.value[0]
+    stored = np.ma.getdata(vector.value)
+    gaps = np.ma.getmaskarray(vector.value) | np.isnan(stored)
+    whole = vector.info.type == RObjectType.INT
+    vector.value = numbers = np.where(gaps, 0.0, stored)
     info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-    for each, number, gap in zip(texts, state.value[0].value, gaps, strict=True):
-        each.value = None if gap else b"%d" % number if whole else each.value
+    for each, number, gap in zip(texts, numbers, gaps, strict=True):
+        if gap:
+            each.value = None
+        elif whole:
+            each.value = b"%d" % number
     return info, texts
 
 

@@ -86,8 +86,10 @@ class _Guess:
         self.reasons: dict[str, Note] = {}
         self.runs = [Run(tuple(names), weight) for names, weight in find_replicate_columns(frame).values()]
         replicates = {name for run in self.runs for name in run.columns}
-        self.names = [name for name in frame.columns.tolist() if isinstance(name, str) and name not in replicates]
-        self.hints = {name: found for name in self.names if (found := evidence(name, codebook.of(name).label))}
+        names = [name for name in frame.columns.tolist() if isinstance(name, str) and name not in replicates]
+        self.names = names
+        self.compared = names[:_MOST_COMPARED]
+        self.hints = {name: found for name in names if (found := evidence(name, codebook.of(name).label))}
         # Every column that could be a weight, if only a subsample's, with what speaks for it.
         self.weights = {name: why for name, why in self.candidates("weight") if self.can_weigh(name)}
 
@@ -131,14 +133,15 @@ class _Guess:
         return any(map(HEIGHT, map(words, self.names)))
 
     def can_weigh(self, name: str) -> bool:
-        values = _numbers(self.frame[name])
+        column = self.frame[name]
+        values = _numbers(column)
         given = values[~np.isnan(values)]
         if np.isinf(given).any() or not (given > 0).any():
             return False
         bare = self.strength(name, "weight") < SETTLED
         if bare and 2 < np.median(given) < 250 and given.std() < 0.5 * given.mean() and self.measures_bodies:
             return False
-        answers = len(given) > 30 and not _has_fractions(self.frame[name]) and given.min() <= 1 and given.max() <= 9
+        answers = len(given) > 30 and not _has_fractions(column) and given.min() <= 1 and given.max() <= 9
         return (given < 0).mean() < 0.05 and not answers
 
     def weight(self) -> None:
@@ -190,7 +193,7 @@ class _Guess:
         weight = self.keywords.get("weight")
         strata = self.keywords.get("strata")
         found = [name for name, hint in self.hints.items() if "cluster" in hint]
-        for name in self.names[:_MOST_COMPARED]:
+        for name in self.compared:
             index, labels = pd.factorize(frame[name])
             count = len(labels)
             if name in self.hints or not FEW_DF <= count < rows or index.min() < 0 or _has_fractions(labels):
@@ -221,7 +224,7 @@ class _Guess:
     def stages(self) -> None:
         """A column such as `school` beside its population count `schools`, and so on inwards."""
         found: dict[str, str] = {}
-        called = {words(name): name for name in self.names[:_MOST_COMPARED]}
+        called = {words(name): name for name in self.compared}
         for said, name in called.items():
             forms = (f"{said}s", f"{said}es", f"n {said}", f"n {said}s", f"{said} count")
             count = next(filter(None, map(called.get, forms)), None)
@@ -243,7 +246,7 @@ class _Guess:
             bare = "sizes" in self.hints[figures] and self.strength(figures, "sizes") < SETTLED
             if bare or not 1 < count <= len(frame) / 2:
                 continue
-            for name in self.names[:_MOST_COMPARED]:
+            for name in self.compared:
                 column = frame[name]
                 if name in self.hints or column.nunique() != count or column.hasnans or _has_fractions(column):
                     continue
