@@ -44,9 +44,10 @@ def listed() -> list[Stored]:
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             record = json.loads(path.read_bytes())
             title = str(record.get("settings", {}).get(TITLE) or record["name"] or "Opinions and plans, with no sample")
-        with suppress(OSError):
-            changed = datetime.datetime.fromtimestamp(path.stat().st_mtime)
-            found += [Stored(path.parent, title, changed)] * is_token(path.parent.name[:32])
+        folder = path.parent
+        if is_token(folder.name[:32]):
+            with suppress(OSError):
+                found.append(Stored(folder, title, datetime.datetime.fromtimestamp(path.stat().st_mtime)))
     return sorted(found, key=lambda each: each.changed, reverse=True)
 
 
