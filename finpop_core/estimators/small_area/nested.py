@@ -4,6 +4,7 @@ A fit takes a batch of data sets with the same design, so a whole bootstrap is o
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from finpop_core.base.errors import InputError, counted, quoted
 from finpop_core.base.labels import Label, named
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import NEGLIGIBLE_OWN_WEIGHT
+from finpop_core.design.algebra import dependent_columns
 from finpop_core.estimators.by_group import column_sums, group_means
 from finpop_core.estimators.small_area import wording
 
@@ -23,21 +25,6 @@ GRID = np.linspace(-16, 16, 17)
 def adjustment_power(df: int) -> float:
     """The power of the variance that multiplies the likelihood: 1, or less where that would leave no maximum."""
     return min(1, df / 4)
-
-
-def _independent_columns(X: np.ndarray) -> np.ndarray:
-    """Marks the columns that add something to those before them. The first is the intercept."""
-    kept = np.zeros(X.shape[1], dtype=bool)
-    basis = np.zeros((len(X), 0))
-    for index, column in enumerate(X.T):
-        rest = column - column.mean() if index else column
-        least = max(1e-7 * norm(rest), 1e-12 * norm(column))
-        for _ in range(2):
-            rest = rest - basis @ (basis.T @ rest)
-        if norm(rest) > least:
-            kept[index] = True
-            basis = np.column_stack([basis, rest / norm(rest)])
-    return kept
 
 
 def usable_design(
@@ -55,21 +42,26 @@ def usable_design(
     prediction would depend on which of them was left out. The first column is the intercept; the rest are `names`.
     """
     terms = np.array(["intercept", *names], dtype=object)
-    kept = _independent_columns(X)
-    dropped = ~kept
-    if dropped.any():
-        notes.append(wording.COLLINEAR(names=terms[dropped].tolist()))
-    tied = np.linalg.lstsq(X[:, kept], X[:, dropped])[0]
+    # A covariate is judged by how it varies about its mean, and variation that is only rounding counts as none.
+    centred = X - X.mean(axis=0)
+    centred[:, norm(centred, axis=0) <= 1e-12 * norm(X, axis=0)] = 0
+    centred[:, 0] = 1
+    dropped = dependent_columns(centred.T @ centred)
+    kept = ~dropped
+    design = X[:, kept]
+    if idle := terms[dropped].tolist():
+        notes.append(wording.COLLINEAR(names=idle))
+    tied = np.linalg.lstsq(design, X[:, dropped])[0]
     means = population[:, kept]
     left_out = population[:, dropped]
     off = np.abs(left_out - means @ tied) > 1e-6 * np.nanmax(np.abs(left_out), axis=0, initial=0)
     off &= ~off[sampled].any(axis=0)
     unlike = off.any(axis=1)
     if unlike.any():
-        which = quoted(terms[dropped][off.any(axis=0)])
+        which = quoted(compress(idle, off.any(axis=0)))
         notes.append(wording.UNLIKE_SAMPLED(areas=named(labels, unlike), names=which))
     means[unlike] = np.nan
-    return X[:, kept], means, terms[kept].tolist()
+    return design, means, terms[kept].tolist()
 
 
 class Fit(NamedTuple):
