@@ -20,6 +20,8 @@ from finpop_core.estimators.small_area import wording
 
 # The search covers ratios of area variance to unit variance from e^-16 to e^16, and zero.
 GRID = np.linspace(-16, 16, 17)
+# The steps about the best point of the grid start at half its spacing.
+STEPS = 0.5 ** np.arange(10)
 
 
 def adjustment_power(df: int) -> float:
@@ -166,14 +168,12 @@ class NestedError:
         best = GRID[np.argmin([loss(np.full(len(means), point)) for point in GRID], axis=0)]
         at = best
         here = loss(best)
-        step = float(GRID[1] - GRID[0])
         # Halving the step keeps the minimum bracketed; a parabola through the last three points finishes.
-        for _ in range(10):
-            step /= 2
-            below = loss(at - step)
-            above = loss(at + step)
-            at = np.where((below < here) & (below <= above), at - step, np.where(above < here, at + step, at))
-            here = np.minimum(here, np.minimum(below, above))
+        for step in STEPS:
+            points = [at, at - step, at + step]
+            losses = [here, *map(loss, points[1:])]
+            at = np.choose(np.argmin(losses, axis=0), points)
+            here = np.min(losses, axis=0)
         below = loss(at - step)
         above = loss(at + step)
         at = at + step * np.clip((below - above) / np.maximum(2 * (below + above - 2 * here), 1e-300), -1, 1)
