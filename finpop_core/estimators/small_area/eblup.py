@@ -35,8 +35,8 @@ def diagnostics(model: NestedError, fit: Fit, X: np.ndarray, y: np.ndarray, name
 
 def own_weight(sample: AreaSample, fit: Fit) -> np.ndarray:
     """The weight that the EBLUP of a finite area's mean gives its own sample."""
-    fraction = sample.groups.fraction
-    return fraction + (1 - fraction) * sample.everywhere(fit.shrinkage, 0)
+    groups = sample.groups
+    return groups.fraction + groups.unsampled * sample.everywhere(fit.shrinkage, 0)
 
 
 def needs_weights(survey: Survey) -> bool:
@@ -67,7 +67,7 @@ def _unweighted(
         truth = unsampled_x @ fit.beta + unsampled * effects
         squares += ((unsampled_part(model.refit(rng, fit, effects[:, sampled])[0]) - truth) ** 2).sum(axis=0)
     # The unsampled units' own errors are independent of everything above, so their variance is added exactly.
-    mse = columns.divide(squares, replicates) + sample.unseen(fit.unit_variance, fraction)
+    mse = columns.divide(squares, replicates) + sample.unseen(fit.unit_variance, unsampled)
     estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)
     return estimate, mse, own_weight(sample, fit)
 

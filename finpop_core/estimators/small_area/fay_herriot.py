@@ -292,10 +292,10 @@ def fay_herriot_from_units(
     noise = groups.noise(sample.y)
     notes.append(wording.SMOOTHED())
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.
-    left = 1 - groups.fraction
-    correction = np.where(left > 0, left, 1) if sample.binary else np.maximum(left, 1e-9)
+    whole = groups.whole
+    correction = np.where(whole, 1 if sample.binary else 1e-9, groups.unsampled)
     variance = groups.smoothed(sample.y, noise, sample.binary) * correction
-    direct = replace(sample.direct(), se=np.sqrt(variance * (left > 0)))
+    direct = replace(sample.direct(), se=np.sqrt(variance * ~whole))
     design = _design(area_covariates(sample.labels, means, covariates, notes), covariates, (), direct, notes)
     precision = (noise.spread if sample.binary else 1) / variance
     return _result(

@@ -109,7 +109,7 @@ def informative(
     notes = sample.notes
     used = sample.used
     groups = sample.groups
-    whole = groups.fraction == 1
+    whole = groups.whole
     w = columns.per_group(outer, sample.index, sample.labels, area_weight, "area")[sample.sampled]
     _vet_weights(sample, w, area_weight, unit_weight)
     X, population, names = sample.covariates(covariates, means)
@@ -135,7 +135,7 @@ def informative(
     mse = _bootstrap(
         model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
     )
-    mse += sample.unseen(unit_variance, groups.fraction)
+    mse += sample.unseen(unit_variance, groups.unsampled)
     # The bootstrap gives every area the same spread and slope. An unsampled area may have those of any other.
     mse *= sample.everywhere(selection.spreads, 1)
     mse += sample.everywhere(selection.doubt, selection.doubt.mean() + selection.shifts.var())

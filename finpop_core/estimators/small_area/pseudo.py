@@ -73,11 +73,11 @@ def pseudo_eblup(
     g1 = A * (1 - gamma)
     g2 = np.vecdot(rest @ covariance, rest)
     per_unit = psi[sampled] * groups.effective[sampled]
-    unseen = sample.unseen(sample.everywhere(per_unit, per_unit.mean()), fraction)
+    unseen = sample.unseen(sample.everywhere(per_unit, per_unit.mean()), unsampled)
     estimate = population @ beta + own * gaps
     mse = unsampled**2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
 
-    whole = groups.fraction == 1
+    whole = groups.whole
     fit = start._replace(
         beta=inverse @ beta,
         area_variance=A,

@@ -142,7 +142,7 @@ class AreaSample:
     def direct(self, own: Own | None = None) -> Direct:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
         own = own or self.hajek
-        whole = self.groups.fraction == 1
+        whole = self.groups.whole
         spread = own_spread(
             own.estimate,
             own.variance,
@@ -164,9 +164,9 @@ class AreaSample:
             total=direct_total(self.survey.weights * self._wanted, self.y, self.used, self.N.sum()),
         )
 
-    def unseen(self, unit_variance: np.ndarray | float, fraction: np.ndarray | float) -> np.ndarray:
-        """What the errors of the units outside the sampled `fraction` add to the variance of each area's mean."""
-        return (1 - fraction) * unit_variance / self.N * self.survey.fpc
+    def unseen(self, unit_variance: np.ndarray | float, unsampled: np.ndarray | float) -> np.ndarray:
+        """What the errors of the `unsampled` share of its units add to the variance of each area's mean."""
+        return unsampled * unit_variance / self.N * self.survey.fpc
 
     def clipped(self, estimate: np.ndarray) -> np.ndarray:
         """A linear model can predict a share beyond 0 or 1. The nearer end is then closer to the truth."""

@@ -79,12 +79,12 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
     if sample.binary:
         # A sample with no case, or with nothing else, is no more precise than the borrowed share would make it.
         share = np.clip(other.estimate, 0, 1)
-        usual = divide(weight**2 * share * (1 - share) * (1 - groups.fraction), groups.effective, 0)
+        usual = divide(weight**2 * share * (1 - share) * groups.unsampled, groups.effective, 0)
         doubt = np.where((weight < 1) & (doubt < 1e-24), usual, doubt)
     widened = doubt + rest
     # Satterthwaite's rule.
     df = np.maximum(divide(widened**2, doubt**2 / own.df + rest**2 / other.df, np.inf), 1)
-    whole = (groups.fraction == 1) & (widened == 0)
+    whole = groups.whole & (widened == 0)
     spread = own_spread(
         estimate,
         noise + rest,
@@ -162,14 +162,14 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
             # Most areas then hold too few clusters for a variance of their own.
             usable = sample.sampled
             smoothed = groups.of_means(groups.noise(residuals))
-            noise = smoothed * (1 - groups.fraction)
+            noise = smoothed * groups.unsampled
         smoothed = smoothed[usable]
         excess = (gaps.estimate**2 - noise)[usable]
         for _ in range(20 if smoothed.all() else 0):
             bias = max(np.average(excess, weights=(bias + smoothed) ** -2.0), 0)
             df = max(((bias / (bias + smoothed)) ** 2).sum(), FEWEST_AREAS - 1)
     sample.notes.append(wording.SYNTHETIC_BIAS(bias=np.sqrt(bias)) if bias > 0 else wording.BIAS_UNKNOWN())
-    return np.maximum(bias or np.nan, sample.unseen(spread, 0)), df
+    return np.maximum(bias or np.nan, sample.unseen(spread, 1)), df
 
 
 def _synthetic(

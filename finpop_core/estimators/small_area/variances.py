@@ -73,6 +73,10 @@ class SmallGroups:
     Args:
         column: the column of groups, which may be one of the survey's stages.
 
+    Attributes:
+        fraction, unsampled: the share of each group that was sampled, and the rest of it.
+        whole: the groups whose every unit was observed.
+
     Example:
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"g": [0, 0, 1, 1], "y": [1.0, 3, 2, 8], "w": 5})
@@ -91,7 +95,9 @@ class SmallGroups:
         self.weights = self.rows.weights
         self._counted = self.weights != 0
         self.n = self.rows.sums(self._counted)
-        self.fraction = np.minimum(self.n / sizes, 1) * survey.fpc
+        self.fraction = fraction = np.minimum(self.n / sizes, 1) * survey.fpc
+        self.unsampled = 1 - fraction
+        self.whole = fraction == 1
         # Each row's part in its group's weighted mean, and Kish's effective sample sizes.
         self.shares = divide(self.weights, self.rows.sizes[index], 0)
         self.effective = divide(1, self.rows.sums(self.shares**2), 0)
@@ -148,7 +154,7 @@ class SmallGroups:
         k = self.clusters
         none = np.ones(self.count)
         if self._by_pieces:
-            return self._between_pieces(means) * (1 - self.fraction), none, np.maximum(k - 1, 1)
+            return self._between_pieces(means) * self.unsampled, none, np.maximum(k - 1, 1)
         found = self.rows.covariance(means)
         lacking = self.survey.replicates is None and not self.rows.within_strata
         return np.where(k > 1, found.variances, np.nan), divide(k, k - 1, 1) if lacking else none, found.df
@@ -165,7 +171,7 @@ class SmallGroups:
         if not self.survey.replicates:
             allowance = np.where(k > 1, allowance * uneven, allowance)
         df = np.maximum(np.minimum(df, np.round(divide(1, second, 0), 9) - 1), 1)
-        whole = self.fraction == 1
+        whole = self.whole
         plain = divide(self.rows.sums(y * self._counted), self.n)
         return Own(np.where(whole, plain, means.estimate[:, 0]), np.where(whole, 0, variance), allowance, df)
 
@@ -197,7 +203,7 @@ class SmallGroups:
         if self._by_pieces:
             return pooled
         own = self.means(y)
-        variance = divide(own.variance * own.allowance, 1 - self.fraction)
+        variance = divide(own.variance * own.allowance, self.unsampled)
         if shares:
             variance *= divide(noise.spread, own.estimate * (1 - own.estimate))
         weight = np.maximum(own.df - OWN_DF, 0) / (own.df + OWN_DF)
@@ -227,7 +233,7 @@ class SmallGroups:
         variance, allowance, _ = self._variances(means)
         own = variance * allowance
         plain = self._between_pieces(means, 1 - drawn)
-        usable = np.isfinite(own) & np.isfinite(plain) & (self.fraction < 1)
+        usable = np.isfinite(own) & np.isfinite(plain) & ~self.whole
         precision = ((self.clusters - 1) / self.of_means(found))[usable]
         effect = float(divide(precision @ own[usable], precision @ plain[usable], 1))
         effect = effect if effect > 1e-9 else 1.0
