@@ -137,7 +137,7 @@ class AreaSample:
         found = self.groups.covariance(groups, statistic)
         estimate, variance = np.where(self.sampled, [statistic.estimate[:, 0], found.variances], np.nan)
         df = np.minimum(found.df, np.maximum(self.groups.clusters - 1, 1))
-        return Own(estimate, variance, np.ones(len(df)), df)
+        return Own(estimate, variance, variance, df)
 
     def direct(self, own: Own | None = None) -> Direct:
         """What a method is compared with and benchmarked to; weighted means, unless `own` says otherwise."""
@@ -146,7 +146,7 @@ class AreaSample:
         spread = own_spread(
             own.estimate,
             own.variance,
-            widened=own.variance * own.allowance,
+            widened=own.unbiased,
             df=own.df,
             n=self.n,
             whole=whole,

@@ -57,7 +57,7 @@ def _own(sample: AreaSample, estimator: str) -> Own:
     if estimator == "hajek":
         return hajek
     own = sample.horvitz_thompson
-    steady = hajek.variance * hajek.allowance
+    steady = hajek.unbiased
     both = steady > (1e-12 * hajek.estimate) ** 2
     if both.any() and (times := np.sqrt(np.median(own.variance[both] / steady[both]))) > 2:
         sample.notes.append(wording.NOISY_DIRECT(times=times))
@@ -72,14 +72,15 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
 
     borrowed = 1 - weight
     estimate = part(weight, own.estimate) + part(borrowed, other.estimate)
-    noise = part(weight**2, own.variance)
+    own_share = weight**2
+    noise = part(own_share, own.variance)
     rest = part(borrowed**2, other.mse)
     groups = sample.groups
-    doubt = noise * own.allowance
+    doubt = part(own_share, own.unbiased)
     if sample.binary:
         # A sample with no case, or with nothing else, is no more precise than the borrowed share would make it.
         share = np.clip(other.estimate, 0, 1)
-        usual = divide(weight**2 * share * (1 - share) * groups.unsampled, groups.effective, 0)
+        usual = divide(own_share * share * (1 - share) * groups.unsampled, groups.effective, 0)
         doubt = np.where((weight < 1) & (doubt < 1e-24), usual, doubt)
     widened = doubt + rest
     # Satterthwaite's rule.
@@ -156,7 +157,7 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
     k = groups.clusters
     usable = k > 1
     if usable.sum() >= FEWEST_AREAS and spread > 1e-24 * np.max(sample.y**2):
-        noise = gaps.variance * gaps.allowance
+        noise = gaps.unbiased
         smoothed = divide(np.average((noise * k)[usable], weights=k[usable] - 1), k)
         if groups.clustered:
             # Most areas then hold too few clusters for a variance of their own.

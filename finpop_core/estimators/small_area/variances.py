@@ -23,14 +23,14 @@ class Own:
 
     Attributes:
         variance: the design's, or NaN where one unit or cluster cannot give one.
-        allowance: what makes up for centring the variance on the group's own mean: k / (k - 1) for k even
+        unbiased: that times an allowance for centring it on the group's own mean: k / (k - 1) for k even
             clusters, and more if a few carry the weight. Intervals use it.
         skewness: the skewness of the estimate's error.
     """
 
     estimate: np.ndarray
     variance: np.ndarray
-    allowance: np.ndarray
+    unbiased: np.ndarray
     df: np.ndarray
     skewness: np.ndarray | float = 0.0
 
@@ -150,30 +150,33 @@ class SmallGroups:
         return self._squares(means.scores[0] * np.sqrt(kept)) * means.scale**2 * divide(k, k - 1)
 
     def _variances(self, means: Statistic) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The design's variances of the means, the factor k / (k - 1) where they lack it, and their df."""
+        """The design's variances of the means, the same with the factor k / (k - 1) if they lack it, and their df."""
         k = self.clusters
-        none = np.ones(self.count)
+        df = k - 1
         if self._by_pieces:
-            return self._between_pieces(means) * self.unsampled, none, np.maximum(k - 1, 1)
+            variance = self._between_pieces(means) * self.unsampled
+            return variance, variance, df
         found = self.rows.covariance(means)
-        lacking = self.survey.replicates is None and not self.rows.within_strata
-        return np.where(k > 1, found.variances, np.nan), divide(k, k - 1, 1) if lacking else none, found.df
+        variance = np.where(k > 1, found.variances, np.nan)
+        complete = self.survey.replicates or self.rows.within_strata
+        return variance, variance if complete else variance * divide(k, df), found.df
 
     def means(self, y: np.ndarray) -> Own:
         """Hájek means. A group whose every unit was observed has its own mean, and no variance."""
         means = self.rows.ratios([y])
         k = self.clusters
-        variance, allowance, df = self._variances(means)
+        variance, unbiased, df = self._variances(means)
         # For equally variable pieces with shares a, E sum z^2 is sum a^2 - 2 sum a^3 + (sum a^2)^2 and not sum a^2.
         second = self._squares(self.shares)
         third = self._over_pieces(np.bincount(self.piece, self.shares) ** 3)
         uneven = divide(second * (k - 1), np.maximum(second - 2 * third + second**2, 1e-12) * k, 1)
         if not self.survey.replicates:
-            allowance = np.where(k > 1, allowance * uneven, allowance)
+            unbiased = unbiased * uneven
         df = np.maximum(np.minimum(df, np.round(divide(1, second, 0), 9) - 1), 1)
         whole = self.whole
         plain = divide(self.rows.sums(y * self._counted), self.n)
-        return Own(np.where(whole, plain, means.estimate[:, 0]), np.where(whole, 0, variance), allowance, df)
+        variance, unbiased = np.where(whole, 0, [variance, unbiased])
+        return Own(np.where(whole, plain, means.estimate[:, 0]), variance, unbiased, df)
 
     def skewness(self, y: np.ndarray) -> np.ndarray:
         """The skewness of each mean's error; 0 unless the groups together show some, since a few units always do."""
@@ -203,7 +206,7 @@ class SmallGroups:
         if self._by_pieces:
             return pooled
         own = self.means(y)
-        variance = divide(own.variance * own.allowance, self.unsampled)
+        variance = divide(own.unbiased, self.unsampled)
         if shares:
             variance *= divide(noise.spread, own.estimate * (1 - own.estimate))
         weight = np.maximum(own.df - OWN_DF, 0) / (own.df + OWN_DF)
@@ -230,8 +233,7 @@ class SmallGroups:
             return found
         drawn = np.prod([stage.fraction[stage.level.parent][stage.level.of_rows] for stage in self.survey.stages], 0)
         means = self.rows.ratios([y])
-        variance, allowance, _ = self._variances(means)
-        own = variance * allowance
+        _, own, _ = self._variances(means)
         plain = self._between_pieces(means, 1 - drawn)
         usable = np.isfinite(own) & np.isfinite(plain) & ~self.whole
         precision = ((self.clusters - 1) / self.of_means(found))[usable]

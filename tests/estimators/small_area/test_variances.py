@@ -38,7 +38,8 @@ def test_replicates_that_tell_the_rows_apart_hide_no_clusters_and_need_no_allowa
     frame = rows()
     found = areas(jackknifed(frame, "row"))
     assert not found.clustered
-    close(found.means(frame["y"].to_numpy()).allowance, np.ones(10))
+    own = found.means(frame["y"].to_numpy())
+    close(own.unbiased, own.variance)
 
 
 def test_a_weighted_total_has_fewer_degrees_of_freedom_than_the_clusters_hidden_in_its_replicates():
