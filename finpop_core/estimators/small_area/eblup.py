@@ -39,37 +39,39 @@ def own_weight(sample: AreaSample, fit: Fit) -> np.ndarray:
     return groups.fraction + groups.unsampled * sample.everywhere(fit.shrinkage, 0)
 
 
+def best_linear(
+    sample: AreaSample, population: np.ndarray, fit: Fit, shift: np.ndarray | float = 0, outside: np.ndarray | float = 0
+) -> np.ndarray:
+    """The EBLUP of every area's mean: the regression at its covariates' means, plus a part of its mean residual.
+
+    A correction for selection adds `shift` in the sampled areas, and `outside` in the others.
+    """
+    fraction = sample.groups.fraction[sample.sampled]
+    inside = fraction * fit.gaps + (1 - fraction) * fit.effects
+    return fit.beta @ population.T + sample.everywhere(inside + shift, outside)
+
+
 def needs_weights(survey: Survey) -> bool:
     """Whether the design tells the model anything: units of equal weight, drawn one by one, are what it assumes."""
     weights = survey.weights[survey.weights != 0]
     return bool(survey.cluster is not None or survey.replicates or np.ptp(weights) > 1e-9 * weights.max())
 
 
-def _unweighted(
+def _bootstrap(
     sample: AreaSample, model: NestedError, fit: Fit, population: np.ndarray, replicates: int, seed: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The EBLUP, its MSE by the bootstrap of González-Manteiga and others (2008), and the weight on its own sample."""
-    fraction = sample.groups.fraction
-    unsampled = 1 - fraction
-    sampled = sample.sampled
-    areas = len(fraction)
-    unsampled_x = population.copy()
-    unsampled_x[sampled] -= fraction[sampled, None] * model.covariate_means
-    unsampled_x[fraction == 1] = 0
-
-    def unsampled_part(fit: Fit) -> np.ndarray:
-        return fit.beta @ unsampled_x.T + unsampled * sample.everywhere(fit.effects, 0)
-
+) -> np.ndarray:
+    """The EBLUP's mean squared error, by the bootstrap of González-Manteiga and others (2008)."""
+    groups = sample.groups
+    areas = groups.count
     rng = np.random.default_rng(seed)
     squares = np.zeros(areas)
     for count in batches(replicates, areas):
         effects = np.sqrt(fit.area_variance) * rng.standard_normal((count, areas))
-        truth = unsampled_x @ fit.beta + unsampled * effects
-        squares += ((unsampled_part(model.refit(rng, fit, effects[:, sampled])[0]) - truth) ** 2).sum(axis=0)
+        refit, errors = model.refit(rng, fit, effects[:, sample.sampled])
+        truth = population @ fit.beta + effects + groups.fraction * sample.everywhere(errors, 0)
+        squares += ((best_linear(sample, population, refit) - truth) ** 2).sum(axis=0)
     # The unsampled units' own errors are independent of everything above, so their variance is added exactly.
-    mse = columns.divide(squares, replicates) + sample.unseen(fit.unit_variance, unsampled)
-    estimate = fraction * np.nan_to_num(sample.hajek.estimate) + unsampled_part(fit)
-    return estimate, mse, own_weight(sample, fit)
+    return columns.divide(squares, replicates) + sample.unseen(fit.unit_variance, groups.unsampled)
 
 
 def eblup(
@@ -129,11 +131,18 @@ def eblup(
     if needs_weights(sample.survey):
         estimate, mse, own, fit = pseudo_eblup(sample, X, population, fit)
         notes.append(wording.PSEUDO_EBLUP())
-        mse = mse if replicates else mse * np.nan
         simulation = Details(replicates=0)
     else:
-        estimate, mse, own = _unweighted(sample, model, fit, population, replicates=replicates, seed=seed)
+        estimate = best_linear(sample, population, fit)
+        mse = _bootstrap(sample, model, fit, population, replicates=replicates, seed=seed)
+        own = own_weight(sample, fit)
         simulation = Details(replicates=replicates, seed=seed)
+    whole = sample.groups.whole
+    estimate = np.where(whole, sample.hajek.estimate, estimate)
+    mse[whole] = 0
+    own[whole] = 1
+    if not replicates:
+        mse *= np.nan
     details = diagnostics(model, fit, X, y, names) | simulation
     direct = sample.direct() if designed else replace(sample.direct(), total=None)
     return sample.result("eblup", direct, Prediction(estimate, mse, model.between_df), level, details, own_weight=own)

@@ -17,7 +17,7 @@ from finpop_core.estimators.by_group import group_means
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import batches
-from finpop_core.estimators.small_area.eblup import diagnostics, own_weight
+from finpop_core.estimators.small_area.eblup import best_linear, diagnostics, own_weight
 from finpop_core.estimators.small_area.nested import Fit, NestedError
 from finpop_core.estimators.small_area.sample import AreaSample, Prediction, direct_total
 from finpop_core.estimators.small_area.selection import Selection, p_value
@@ -31,25 +31,24 @@ VARIANTS = {
 
 @dataclass(frozen=True, eq=False)
 class _Design:
-    """What the predictors need besides the fit. `fraction` and `others`, of (4.12), are per sampled area."""
+    """What the predictors need besides the fit. `partial` and `others`, of (4.12), are per sampled area."""
 
     sample: AreaSample
     population: np.ndarray
-    fraction: np.ndarray
+    partial: np.ndarray
     others: np.ndarray
     variant: str
 
-    def predict(self, fit: Fit, means: np.ndarray, hajek: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    def predict(self, fit: Fit, hajek: np.ndarray, shift: np.ndarray) -> np.ndarray:
         """Sampled areas by (2.2) with (4.6), and the others by (4.12), along the last axis.
 
-        `means` and `hajek` are the sampled areas' plain and weighted mean residuals, and `shift` is b sigma_e^2.
+        `hajek` has the sampled areas' weighted mean residuals, and `shift` is b sigma_e^2.
         """
-        fraction = self.fraction
-        partial = fraction < 1
-        inside = fraction * means + (1 - fraction) * fit.effects + shift * partial
-        each = {"hajek": hajek, "model": fit.effects + shift, "unshrunk": means + shift}[self.variant]
-        outside = np.where(partial, each, means) @ self.others
-        return fit.beta @ self.population.T + self.sample.everywhere(inside, outside)
+        partial = self.partial
+        gaps = fit.gaps
+        each = {"hajek": hajek, "model": fit.effects + shift, "unshrunk": gaps + shift}[self.variant]
+        outside = np.where(partial, each, gaps) @ self.others
+        return best_linear(self.sample, self.population, fit, shift * partial, outside)
 
 
 def informative(
@@ -115,22 +114,22 @@ def informative(
     X, population, names = sample.covariates(covariates, means)
     index = sample.sampled_index
     y = sample.y[used]
-    fraction = groups.fraction[sample.sampled]
+    partial = ~whole[sample.sampled]
+    within_used = within[used]
     model = NestedError(X, index, notes, positive=True)
-    population[whole] = model.covariate_means[fraction == 1]
+    population[whole] = model.covariate_means[~partial]
     fit = model.fit(y)
     fitted = X @ fit.beta
-    residuals = y - fitted
     unit_variance = fit.unit_variance
-    plain = group_means(index, residuals)
-    hajek = group_means(index, residuals, within[used])
+    plain = fit.gaps
+    hajek = group_means(index, y - fitted, within_used)
     selection = Selection.of(
-        y, X, weights=within[used], area=index, partial=fraction < 1, unit_variance=unit_variance, notes=notes
+        y, X, weights=within_used, area=index, partial=partial, unit_variance=unit_variance, notes=notes
     )
     excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
-    design = _Design(sample, population, fraction, excess / excess.sum(), variant)
+    design = _Design(sample, population, partial, excess / excess.sum(), variant)
 
-    estimate = design.predict(fit, plain, hajek, selection.shifts)
+    estimate = design.predict(fit, hajek, selection.shifts)
     stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance + unit_variance / model.n))
     mse = _bootstrap(
         model, fit, design=design, stage=stage, selection=selection, replicates=replicates, seed=limits.check_seed(seed)
@@ -155,15 +154,14 @@ def informative(
         areas=pd.DataFrame({"value": plain + fitted.mean(), "weight": w}),
     )
     direct = replace(sample.direct(), total=direct_total(within * outer, sample.y, used, sample.N.sum()))
-    own = own_weight(sample, fit)
-    ignoring = sample.clipped(population @ fit.beta + own * sample.everywhere(plain, 0))
+    ignoring = sample.clipped(best_linear(sample, population, fit))
     return sample.result(
         "informative",
         direct,
         Prediction(estimate, mse, model.between_df),
         level,
         details,
-        own_weight=own,
+        own_weight=own_weight(sample, fit),
         ignoring_design=ignoring,
         bias=ignoring - sample.clipped(estimate),
     )
@@ -210,7 +208,8 @@ def _bootstrap(
     """
     rng = np.random.default_rng(seed)
     b = selection.b
-    fraction = design.fraction
+    sample = design.sample
+    fraction = sample.groups.fraction[sample.sampled]
     area_variance = fit.area_variance
     unit_variance = fit.unit_variance
     linked = stage.explained * np.sqrt(min(1, area_variance / max(stage.explained.var(), 1e-300)))
@@ -225,13 +224,12 @@ def _bootstrap(
     for count in batches(replicates, len(squares)):
         effects = linked + np.sqrt(free) * rng.standard_normal((count, len(model.n)))
         refit, errors = model.refit(rng, fit, effects)
-        means = effects + errors - (refit.beta - fit.beta) @ model.covariate_means.T
-        hajek = means + shift + extra * rng.standard_normal(means.shape)
+        hajek = refit.gaps + shift + extra * rng.standard_normal(effects.shape)
         shifts = (b + selection.b_se * rng.standard_normal(count)) * refit.unit_variance
-        inside = effects + fraction * errors + shift * (fraction < 1)
-        truth = design.population @ fit.beta + design.sample.everywhere(inside, shift + linked_elsewhere)
-        squares += ((design.predict(refit, means, hajek, shifts[:, None]) - truth) ** 2).sum(axis=0)
+        inside = effects + fraction * errors + shift * design.partial
+        truth = design.population @ fit.beta + sample.everywhere(inside, shift + linked_elsewhere)
+        squares += ((design.predict(refit, hajek, shifts[:, None]) - truth) ** 2).sum(axis=0)
     # Unsampled areas vary about their common mean, which is itself estimated from a sample of weights.
     spread = (linked - linked_elsewhere) ** 2
     between = free + (others + others**2) @ spread
-    return divide(squares, replicates) + np.where(design.sample.sampled, 0, between)
+    return divide(squares, replicates) + np.where(sample.sampled, 0, between)

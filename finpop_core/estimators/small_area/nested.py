@@ -67,11 +67,17 @@ def usable_design(
 
 
 class Fit(NamedTuple):
-    """The fit of one data set, or of a batch along a first axis. `shrinkage` (gamma) and `effects` are by area."""
+    """The fit of one data set, or of a batch along a first axis.
+
+    Attributes:
+        gaps: each sampled area's mean residual.
+        shrinkage: gamma, and `effects` gamma times those gaps.
+    """
 
     beta: np.ndarray
     area_variance: Any
     unit_variance: Any
+    gaps: np.ndarray
     shrinkage: np.ndarray
     effects: np.ndarray
     converged: Any
@@ -186,13 +192,14 @@ class NestedError:
         _, beta, unit = self._profile(ratio, means, cross, squares)
         odds = np.outer(ratio, self.n)
         shrinkage = odds / (1 + odds)
-        effects = shrinkage * (means - beta @ self._means.T)
+        gaps = means - beta @ self._means.T
         return Fit(
             np.linalg.solve(self._R, (beta + start).T).T,
             area_variance=ratio * unit,
             unit_variance=unit,
+            gaps=gaps,
             shrinkage=shrinkage,
-            effects=effects,
+            effects=shrinkage * gaps,
             converged=converged,
             adjusted=low,
         )

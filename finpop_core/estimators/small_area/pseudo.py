@@ -77,13 +77,15 @@ def pseudo_eblup(
     estimate = population @ beta + own * gaps
     mse = unsampled**2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
 
-    whole = groups.whole
+    gamma = gamma[sampled]
+    gaps = gaps[sampled]
     fit = start._replace(
         beta=inverse @ beta,
         area_variance=A,
         unit_variance=noise.spread,
-        shrinkage=gamma[sampled],
-        effects=(gamma * gaps)[sampled],
+        gaps=gaps,
+        shrinkage=gamma,
+        effects=gamma * gaps,
         adjusted=adjusted,
     )
-    return np.where(whole, sample.hajek.estimate, estimate), np.where(whole, 0, mse), np.where(whole, 1, own), fit
+    return estimate, mse, own, fit
