@@ -15,6 +15,7 @@ from finpop_core.estimators.estimate import Estimate, Limits
 from finpop_core.estimators.intervals import korn_graubard_limits, skewed_t_limits, widen
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Details, Result, build_result
+from finpop_core.estimators.small_area import wording
 
 # The methods whose error comes mostly from an area's own units, and so suffers when those are few.
 OWN_SAMPLE = ("direct", "sample_size_dependent", "composite")
@@ -89,12 +90,15 @@ def area_result(
     """`more` holds the method's own columns, and `flags` those that it alone can raise."""
     limits.check_level(level)
     details = details or Details()
+    adjusted = bool(details.get("adjusted"))
+    if adjusted:
+        notes = [*notes, wording.ADJUSTED()]
     n = direct.n
     on_own_sample = direct.sampled & (method in OWN_SAMPLE)
     raised = {
         "not sampled": ~direct.sampled,
         "one unit": n == 1,
-        "no area effect": bool(details.get("adjusted")),
+        "no area effect": adjusted,
         "thin": on_own_sample & (n < FEW_UNITS),
         "no interval": on_own_sample & np.isnan(spread.se),
         "imprecise": spread.se > IMPRECISE_CV * np.abs(spread.estimate),

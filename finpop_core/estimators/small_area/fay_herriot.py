@@ -120,8 +120,6 @@ def _result(
         fitted = fit.fitted
         se = np.sqrt(fit.mse + (1 - fit.own) ** 2 * unit_variance * one_unit)
         spread = Estimate(np.where(whole, y, fit.estimate), np.where(whole, 0, se))
-    if fit.adjusted:
-        notes.append(wording.ADJUSTED())
     if not fit.converged:
         notes.append(wording.AREAS_NOT_CONVERGED())
     details = Details(

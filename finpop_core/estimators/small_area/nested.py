@@ -135,8 +135,6 @@ class NestedError:
         fit = Fit(*(each[0] for each in batch))
         if not fit.converged:
             self.notes.append(wording.UNITS_NOT_CONVERGED(noun=self.noun))
-        elif fit.adjusted:
-            self.notes.append(wording.ADJUSTED())
         elif fit.area_variance == 0:
             self.notes.append(wording.NO_EFFECTS(noun=self.noun))
         return fit

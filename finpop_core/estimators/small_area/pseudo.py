@@ -4,7 +4,6 @@ import numpy as np
 
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.by_group import column_sums
-from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import area_variance, g3
 from finpop_core.estimators.small_area.nested import Fit
 from finpop_core.estimators.small_area.sample import AreaSample
@@ -51,9 +50,6 @@ def pseudo_eblup(
         gaps = sample.sums(groups.shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
-        sample.notes[:] = [note for note in sample.notes if note.code != wording.ADJUSTED.code]
-        if adjusted:
-            sample.notes.append(wording.ADJUSTED())
     psi = np.where(sampled, psi, np.inf)
     gamma = A / (A + psi)
 
