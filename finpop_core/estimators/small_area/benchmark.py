@@ -63,30 +63,34 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         20000
     """
     table = checked(result).table
+    details = result.details
     spread = result.uncertainty()
-    if "N" not in table or "direct" not in result.details:
+    if "N" not in table or "direct" not in details:
         raise InputError("Benchmarking needs the size of every area.", "Give the area sizes.")
-    if total is not None and not (isinstance(total, Real) and np.isfinite(total)):
-        raise InputError(f"The total to add up to is {total}.", "Give a finite number.")
-    direct = result.details["direct"]
+    direct = details["direct"]
     N = table["N"].to_numpy()
     estimate = spread.estimate
-    counted = ~np.isnan(estimate)
+    lacking = np.isnan(estimate)
+    counted = ~lacking
     notes: list[Note] = []
 
     def added_up(means: np.ndarray) -> float:
         return float(N[counted] @ means[counted])
 
-    which = "the given total" if total is not None else "the direct total"
-    if total is None and counted.all():
-        total = direct.total
-    if total is None:
+    which = "the direct total"
+    if total is not None:
+        if not (isinstance(total, Real) and np.isfinite(total)):
+            raise InputError(f"The total to add up to is {total}.", "Give a finite number.")
+        which = "the given total"
+        if lacking.any():
+            notes.append(wording.TOTAL_LEAVES_OUT(areas=named(direct.labels, lacking)))
+    elif direct.total is None or lacking.any():
         counted &= direct.sampled
         total = added_up(direct.spread.estimate)
         if not counted.all():
             which += " of the sampled areas"
-    elif not counted.all():
-        notes.append(wording.TOTAL_LEAVES_OUT(areas=named(direct.labels, ~counted)))
+    else:
+        total = direct.total
     goal = float(total)
 
     known = counted & direct.whole & (spread.se == 0)
@@ -111,7 +115,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
     )
     flags = {name: table["flag"].str.contains(name).to_numpy(dtype=bool) for name in _LASTING}
     more = {name: table[name].to_numpy() for name in table.loc[:, "direct_cv":"flag"].columns[1:-1]}
-    notes += result.details["remarks"]
+    notes += details["remarks"]
     found = area_result(
         result.method,
         direct,
@@ -119,7 +123,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         level=result.level,
         notes=notes,
         flags=flags,
-        details=result.details,
+        details=details,
         **more,
     )
     return replace(found, title=result.title, question=result.question)
