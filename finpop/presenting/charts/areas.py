@@ -1,6 +1,8 @@
 """Charts that check small-area estimates."""
 
+import math
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Literal
 
 import numpy as np
@@ -18,54 +20,39 @@ MOST_POINTS = 3000
 MOST_AREAS = 600
 
 
-def _by_size(result: Result) -> tuple[np.ndarray, look.Trace]:
-    """The areas to draw, in order, and their hover text."""
-    order = np.argsort(-result.table["n"].to_numpy(), kind="stable")[:: _step(result)]
+def _by_size(result: Result, marks: Sequence[look.Trace], described: str, yaxis: look.Part) -> go.Figure:
+    """A chart of marks that have a `y` for each of the result's areas, put in the order of their sample sizes."""
+    sizes = result.table["n"].to_numpy()
+    step = math.ceil(len(sizes) / MOST_AREAS)
+    order = np.argsort(-sizes, kind="stable")[::step]
     labels = result.labels
-    return order, {"hovertext": [literal(labels[at]) for at in order], "hoverinfo": "text+y+name"}
-
-
-def _step(result: Result) -> int:
-    return -(-len(result.table) // MOST_AREAS)
-
-
-def _size_axis(result: Result) -> dict[str, object]:
-    which = "Areas" if _step(result) == 1 else f"One area in {_step(result)}"
-    return look.axis(f"{which}, from the largest sample to the smallest", showticklabels=False)
+    hover = {"hovertext": [literal(labels[at]) for at in order], "hoverinfo": "text+y+name"}
+    traces = [{**each, **hover, "y": np.asarray(each["y"])[order]} for each in marks]
+    which = "Areas" if step == 1 else f"One area in {step}"
+    xaxis = look.axis(f"{which}, from the largest sample to the smallest", showticklabels=False)
+    return look.figure(traces, described, xaxis=xaxis, yaxis=yaxis)
 
 
 def by_sample_size(results: Sequence[Result]) -> go.Figure:
     """The plot of Molina and Marhuenda's vignette."""
-    order, hover = _by_size(results[0])
-    labels = pd.Index(results[0].labels)[order]
-    traces = []
-    for at, each in enumerate(results):
-        values = each.table["estimate"].set_axis(each.labels).reindex(labels).to_numpy()
-        marks = look.dots(
-            None,
-            values,
-            name=look.name_of(each),
-            colour=look.colour_of(each),
-            symbol=look.SYMBOLS[at % 6],
-            size=6,
-            **hover,
-        )
-        traces.append(marks | {"mode": "lines+markers", "line": {"width": 1.3}})
-    axes = {"xaxis": _size_axis(results[0]), "yaxis": look.value_axis(results[0])}
-    return look.figure(traces, "Each method's estimates, by decreasing sample size.", 380, **axes)
+    lead = results[0]
+    marks = []
+    for each, symbol in zip(results, cycle(look.SYMBOLS)):
+        values = each.table["estimate"].set_axis(each.labels).reindex(lead.labels)
+        dots = look.dots(None, values, look.name_of(each), look.colour_of(each), symbol, size=6)
+        marks.append(dots | {"mode": "lines+markers", "line": {"width": 1.3}})
+    return _by_size(lead, marks, "Each method's estimates, by decreasing sample size.", look.value_axis(lead))
 
 
 def precision(result: Result) -> go.Figure:
     """Each area's relative error, from its own sample and from the model."""
-    order, hover = _by_size(result)
-    name = f"After: {look.name_of(result)}"
-    before, after = result.table[["direct_cv", "cv"]].to_numpy()[order].T
-    traces = [
-        look.dots(None, before, name="Before: direct", colour=DIRECT, symbol="circle-open", size=8, **hover),
-        look.dots(None, after, name=name, colour=look.colour_of(result), symbol="diamond", size=8, **hover),
+    table = result.table
+    marks = [
+        look.dots(None, table["direct_cv"], "Before: direct", DIRECT, "circle-open"),
+        look.dots(None, table["cv"], f"After: {look.name_of(result)}", look.colour_of(result), "diamond"),
     ]
-    axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Relative error (CV)", True, rangemode="tozero")}
-    return look.figure(traces, "Relative errors before and after borrowing strength.", **axes)
+    yaxis = look.axis("Relative error (CV)", True, rangemode="tozero")
+    return _by_size(result, marks, "Relative errors before and after borrowing strength.", yaxis)
 
 
 def shrinkage(result: Result) -> go.Figure:
@@ -83,15 +70,13 @@ def shrinkage(result: Result) -> go.Figure:
 
 def own_weights(result: Result) -> go.Figure:
     """How far each area's estimate rests on its own sample."""
-    order, hover = _by_size(result)
-    weights = result.table["own_weight"].to_numpy()
-    marks = look.dots(None, weights[order], "Areas", look.colour_of(result)) | hover
-    axes = {"xaxis": _size_axis(result), "yaxis": look.axis("Weight on own sample", True, range=[-0.04, 1.04])}
-    return look.figure([marks], "The weight on each area's own sample, by decreasing sample size.", **axes)
+    marks = look.dots(None, result.table["own_weight"], "Areas", look.colour_of(result))
+    yaxis = look.axis("Weight on own sample", True, range=[-0.04, 1.04])
+    return _by_size(result, [marks], "The weight on each area's own sample, by decreasing sample size.", yaxis)
 
 
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
-    return table.iloc[:: -(-len(table) // MOST_POINTS)]
+    return table.iloc[:: math.ceil(len(table) / MOST_POINTS)]
 
 
 def residuals(result: Result) -> list[go.Figure]:
