@@ -59,9 +59,10 @@ def shrinkage(result: Result) -> go.Figure:
     """The model's estimates against the direct ones."""
     table = result.table
     hover = [literal(label) for label in result.labels]
-    ends = [table["direct"].min(), table["direct"].max()]
+    direct = table["direct"]
+    ends = [direct.min(), direct.max()]
     traces = [
-        look.dots(table["direct"], table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
+        look.dots(direct, table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
         look.diagonal(ends, "No shrinkage"),
     ]
     x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", look.name_of(result)))
@@ -75,26 +76,27 @@ def own_weights(result: Result) -> go.Figure:
     return _by_size(result, [marks], "The weight on each area's own sample, by decreasing sample size.", yaxis)
 
 
-def _thinned(table: pd.DataFrame) -> pd.DataFrame:
-    return table.iloc[:: math.ceil(len(table) / MOST_POINTS)]
+def _thinned(table: pd.DataFrame) -> np.ndarray:
+    """The columns of a table, with no more points than can be drawn."""
+    return table.to_numpy()[:: math.ceil(len(table) / MOST_POINTS)].T
+
+
+def _against_normal(values: np.ndarray, name: str, colour: str, symbol: str) -> look.Trace:
+    count = len(values)
+    normal = special.ndtri((np.arange(count) + 0.5) / count)
+    return look.dots(normal, np.sort(values), name, colour, symbol, size=6)
 
 
 def residuals(result: Result) -> list[go.Figure]:
     """Standardised residuals against fitted values, and against the normal distribution."""
-    table = _thinned(result.details["residuals"])
+    details = result.details
+    fitted, values = _thinned(details["residuals"])
     colour = look.colour_of(result)
     y = look.axis("Standardised residual")
-    scatter = look.dots(table["fitted"], table["residual"], "Residuals", look.tint(colour, 0.6), size=6)
-    traces = []
-    for at, values in enumerate((table["residual"], result.details.get("area_residuals", ()))):
-        if len(values):
-            normal = special.ndtri((np.arange(len(values)) + 0.5) / len(values))
-            name = ("Residuals", "Area effects")[at]
-            traces.append(
-                look.dots(
-                    normal, np.sort(values), name=name, colour=DIRECT if at else colour, symbol=look.SYMBOLS[at], size=6
-                )
-            )
+    scatter = look.dots(fitted, values, "Residuals", look.tint(colour, 0.6), size=6)
+    traces = [_against_normal(values, "Residuals", colour, "circle")]
+    if "area_residuals" in details:
+        traces.append(_against_normal(details["area_residuals"], "Area effects", DIRECT, "diamond"))
     traces.append(look.diagonal([-3, 3], "Normal"))
     described = "Residuals against fitted values: look for a curve or a funnel."
     return [
@@ -105,22 +107,17 @@ def residuals(result: Result) -> list[go.Figure]:
 
 def weights(result: Result, stage: Literal["areas", "units"]) -> go.Figure:
     """Weights against outcomes, for the "areas" or the "units". A slope means that selection is informative."""
-    table = _thinned(result.details[stage])
+    value, weight = _thinned(result.details[stage])
+    traces = [look.dots(value, weight, stage.capitalize(), look.tint(look.colour_of(result), 0.6), size=6)]
+    if np.ptp(value):
+        ends, trend = np.polynomial.Polynomial.fit(value, np.log(weight), 1).linspace(2)
+        traces.append(look.line(ends, np.exp(trend), "Trend", GREY))
     variable = result.question.variable
-    ends = np.array([table["value"].min(), table["value"].max()])
-    trend = (
-        np.exp(np.polyval(np.polyfit(table["value"] - ends[0], np.log(table["weight"]), 1), ends - ends[0]))
-        if ends[1] > ends[0]
-        else [None] * 2
-    )
-    traces = [
-        look.dots(table["value"], table["weight"], stage.capitalize(), look.tint(look.colour_of(result), 0.6), size=6),
-        look.line(ends, trend, "Trend", GREY),
-    ]
-    x, y = (
-        (f"Area's sample mean of {variable}", "Area weight")
-        if stage == "areas"
-        else (f"{variable}, from the area's mean", "Unit weight over its area's mean")
-    )
-    weight = look.log_axis(y, table["weight"].min(), table["weight"].max())
-    return look.figure(traces, f"{y} against the outcome.", 300, xaxis=look.axis(x), yaxis=weight)
+    if stage == "areas":
+        x = f"Area's sample mean of {variable}"
+        y = "Area weight"
+    else:
+        x = f"{variable}, from the area's mean"
+        y = "Unit weight over its area's mean"
+    yaxis = look.log_axis(y, weight.min(), weight.max())
+    return look.figure(traces, f"{y} against the outcome.", 300, xaxis=look.axis(x), yaxis=yaxis)
