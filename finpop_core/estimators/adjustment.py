@@ -123,9 +123,9 @@ class Opinion:
         """The evidence's F. For a silent mean it is at least what the belief expects."""
         evidence = self.evidence
         unmeasured = evidence.unmeasured * self.shrink
-        if evidence.q > 1:
-            return unmeasured
-        return np.maximum(unmeasured, scaled(self.sampling_variance, evidence.silent))
+        if evidence.of_means:
+            return np.maximum(unmeasured, scaled(self.sampling_variance, evidence.silent))
+        return unmeasured
 
     def at_the_samples_shares(self, gain: np.ndarray) -> np.ndarray:
         """B Omega, scaled so that C counts as if the opinion had expected the shares that were sampled.
@@ -133,7 +133,7 @@ class Opinion:
         A unit's variance depends on the shares. That of the opinion gives good weights, but it is no posterior
         variance: 30 of 100 with an opinion of 10% worth 2 would have half the Beta posterior's standard error.
         """
-        if self.evidence.q == 1:
+        if self.evidence.of_means:
             return gain
         sampled = self.link.within_parts * self.shrink + self.unmeasured
         if self.link.fit.shares:
@@ -157,7 +157,7 @@ class Opinion:
     def _predictive(self) -> PartsCovariance:
         """The covariance of g as the expert foresees it. A mean has at least the variance that the sample shows."""
         evidence = self.evidence
-        if evidence.q > 1:
+        if not evidence.of_means:
             return self._gap_covariance
         shown = scaled(evidence.unit_or_pooled, evidence.variance_ratio)
         return self.prior_covariance + np.maximum(self.sampling_variance, shown)
@@ -166,7 +166,7 @@ class Opinion:
     def surprise(self) -> np.ndarray:
         """K x q: how far the sample lies above the belief, in standard deviations."""
         evidence = self.evidence
-        measure = surprise_at_a_share if evidence.q > 1 else surprise_at_a_mean
+        measure = surprise_at_a_mean if evidence.of_means else surprise_at_a_share
         spoken_of = (evidence.n > 0) & self.belief.unit_variance.any(axis=(1, 2))
         return measure(evidence.estimate, self.belief.mean, self._predictive.diagonal) * spoken_of[:, None]
 
@@ -175,7 +175,7 @@ class Opinion:
         """How well the belief foresaw g, and how well a vague one would have (Schmidli and others 2014)."""
         evidence = self.evidence
         belief = self.belief
-        if evidence.q == 1:
+        if evidence.of_means:
             unit = np.where(evidence.unit_or_pooled > 0, evidence.unit_or_pooled, belief.unit_variance)
             return scores_of_means(self._predictive, self.gap, unit=unit, counted=evidence.n > 0)
         # Dirichlet-multinomials of the effective counts: at the belief's worth, and for the uniform distribution.

@@ -170,6 +170,11 @@ class Evidence:
         return self.estimate.shape[1]
 
     @property
+    def of_means(self) -> bool:
+        """Each part has one mean, and not shares."""
+        return self.q == 1
+
+    @property
     def effective_n(self) -> np.ndarray:
         """The size of a simple random sample that would be as precise, from r = 1 / n - 1 / N."""
         return divide(1, self.variance_ratio + self.finite, 0)
@@ -188,14 +193,14 @@ class Evidence:
     def unit_or_pooled(self) -> np.ndarray:
         """`unit_variance`, with the pooled variance for a mean whose values tie."""
         unit = self.unit_variance
-        return unit if self.q > 1 else np.where(unit > 0, unit, self.pooled(self.sample_variance > 0))
+        return np.where(unit > 0, unit, self.pooled(self.sample_variance > 0)) if self.of_means else unit
 
     @cached_property
     def unmeasured(self) -> np.ndarray:
         """F, K x q x q: sampling variance that V does not show, because a part is silent or a category was not seen."""
         unit = scaled(self.unit_or_pooled, self.silent)
         shares = self.estimate
-        if self.q > 1:
+        if not self.of_means:
             # A category that was not seen, or only in strata that were taken whole, is given the share that Jeffreys's
             # prior expects, at the cost of all that were seen.
             still = (np.nan_to_num(self.covariance.variances) <= 1e-24 * shares.ravel() ** 2) & ~self.covariance.exact

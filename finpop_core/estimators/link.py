@@ -105,13 +105,13 @@ class Link:
     def whole(self) -> "Link":
         """For an opinion about the population: the link in which its own mean or shares are the rows."""
         evidence = replace(self.evidence, overlap=self.evidence.sizes[None])
-        fit = DesignBasedFit.plain(evidence.estimate, evidence.covariance, evidence.n, shares=evidence.q > 1)
+        fit = DesignBasedFit.plain(evidence.estimate, evidence.covariance, evidence.n, shares=not evidence.of_means)
         return Link.of_values(fit, evidence)
 
     @property
     def rows_are_parts(self) -> bool:
         """t is g, and both are means. B is then the identity, and no covariance between parts is needed for it."""
-        return self.fit.covariance is self.evidence.covariance and self.evidence.q == 1
+        return self.fit.covariance is self.evidence.covariance and self.evidence.of_means
 
     def of_rows(self, by_domain: np.ndarray) -> np.ndarray:
         """From domains x ... to rows x ..."""
@@ -137,12 +137,13 @@ class Link:
     @cached_property
     def within_parts(self) -> np.ndarray:
         """V_k, the K x q x q blocks on the diagonal of V."""
-        count, q = self.evidence.estimate.shape
-        if q == 1:
-            blocks = np.nan_to_num(self.evidence.covariance.variances).reshape(count, 1, 1)
+        evidence = self.evidence
+        if evidence.of_means:
+            blocks = np.nan_to_num(evidence.covariance.variances)[:, None, None]
         else:
-            blocks = np.einsum("kakb->kab", self.among_parts.reshape(count, q, count, q))
-        return scaled(blocks, ~self.evidence.silent)
+            shape = evidence.estimate.shape
+            blocks = np.einsum("kakb->kab", self.among_parts.reshape(*shape, *shape))
+        return scaled(blocks, ~evidence.silent)
 
     @cached_property
     def slopes(self) -> np.ndarray:
@@ -155,7 +156,7 @@ class Link:
 
         q = evidence.q
         silent = evidence.silent
-        unmeasured = evidence.unmeasured if q > 1 else silent[:, None, None]
+        unmeasured = silent[:, None, None] if evidence.of_means else evidence.unmeasured
         variance = self.within_parts + unmeasured
         inverse = generalised_inverse(variance)
         cross = self.cross * ~silent[:, None]
