@@ -68,7 +68,7 @@ class Link:
     def of_variable(cls, sample: Sample, fit: DesignBasedFit, per: str | None) -> "Link":
         """For an opinion on the mean or the shares of the question's variable."""
         parts, groups = parts_of(sample, per)
-        total = sample.question.statistic == "total"
+        total = sample.question.additive
         if groups is sample.groups and not total:
             means = sample.full_averages
             estimate = fit.estimate.reshape(means.estimate.shape)

@@ -312,7 +312,7 @@ class Sample(Layout):
         if gaps.any():
             names = " or ".join(f"'{name}'" for name in (question.variable, question.denominator) if name is not None)
             share = float(columns.divide(survey.weights @ gaps, survey.weights @ self.wanted, 0))
-            words = wording.MISSING_FROM_TOTAL if question.statistic == "total" else wording.MISSING_VALUES
+            words = wording.MISSING_FROM_TOTAL if question.additive else wording.MISSING_VALUES
             if whole:
                 words = wording.MISSING_STOOD_IN_FOR
             notes.append(words(columns=names, rows=gaps.sum(), share=share))

@@ -39,7 +39,7 @@ class CellSizes:
         self.sampled = evidence.estimate[at]
         self.adjusted = means[at]
         self.doubt = covariances[(*at, slice(None))].mT
-        if sample.question.statistic != "total":
+        if not sample.question.additive:
             # One more unit adds its value to a total, and its gap from the mean over the size to a mean.
             scale = divide(1, sample.groups.sizes[domain, None], 0)
             self.sampled = (self.sampled - adjustment.fit.estimate[:, None]) * scale

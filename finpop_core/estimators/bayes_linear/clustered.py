@@ -214,7 +214,7 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     members = np.arange(sample.domains.count)[:, None] == parts.domain
     size = members @ cells.size
     enlarged = 1 if survey.fpc else 1 + ENDLESS
-    to_rows = divide(members, size[:, None] if sample.question.statistic == "mean" else enlarged)
+    to_rows = divide(members, enlarged if sample.question.additive else size[:, None])
     on_levels = to_rows * cells.on_level
     level_variance = divide(1, cells.precision, 0)
     level_se = np.sqrt(level_variance)
@@ -277,7 +277,7 @@ def _variance_of_sizes(sample: Sample) -> np.ndarray | float:
     """The size of an unplanned domain is uncertain, and a total with it. Its variance comes from the design."""
     survey = sample.survey
     domains = sample.domains
-    if sample.question.statistic == "mean" or (domains.planned and sample.complete):
+    if not sample.question.additive or (domains.planned and sample.complete):
         return 0.0
     whole = Partition(survey, np.zeros_like(domains.index), 1)
     members = (np.where(domains.index == d, sample.used, 0.0) for d in range(domains.count))

@@ -55,7 +55,7 @@ def silent(sample: Sample, response_rate: float | None) -> tuple[Partition, Stat
         raise InputError(f"The response rate is {rate}.", "Give a fraction above 0 and at most 1, such as 0.6.")
     everyone = Partition(sample.survey, sample.domains.index, sample.domains.count, sample.wanted)
     unheard = [1 - float(rate) * sample.used]
-    return everyone, everyone.totals(unheard) if sample.question.statistic == "total" else everyone.ratios(unheard)
+    return everyone, everyone.totals(unheard) if sample.question.additive else everyone.ratios(unheard)
 
 
 def _shifted(groups: Partition, base: Statistic, q: Statistic, d: float) -> Statistic:
@@ -84,7 +84,7 @@ def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: flo
     sample.survey.require_variance()
     everyone, silence = silent(sample, response_rate)
     base = sample.averages
-    if sample.question.statistic == "total":
+    if sample.question.additive:
         sample.survey.require_population()
         base = sample.groups.filled_totals(sample.outcomes(), sample.wanted, np.ones(everyone.count))
     shifted = _shifted(everyone, base, silence, d)

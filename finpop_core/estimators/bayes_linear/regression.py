@@ -97,7 +97,7 @@ class Regression:
         self.ratio = ratio
         self.intercept = intercept and not ratio
         totals = _totals(sample, auxiliary)
-        averaged = sample.question.statistic == "mean"
+        averaged = not sample.question.additive
         sizes = _sizes(sample, totals, averaged or not ratio)
         self.names = names = [name for name in totals if name not in map(squares_of, totals)]
         if not names or (ratio and len(names) > 1):

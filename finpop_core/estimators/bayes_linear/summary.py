@@ -209,7 +209,7 @@ class Strata(Layout):
     @cached_property
     def fit(self) -> DesignBasedFit:
         """With every category."""
-        estimate, covariance = self._stratified(self._domains, total=self.question.statistic == "total")
+        estimate, covariance = self._stratified(self._domains, total=self.question.additive)
         return DesignBasedFit.plain(estimate, covariance, self._domains @ self.n, bool(self.categories))
 
     def _parts(self, per: str | None) -> Parts:
@@ -251,7 +251,7 @@ class Strata(Layout):
             overlap=self._domains * self.N @ members.T,
             sample_variance=variances,
         )
-        total = self.question.statistic == "total"
+        total = self.question.additive
         return Link.of_values(self.fit, evidence, evidence.overlap.sum(axis=1) if total else 1.0)
 
     def finish(self, answer: Answer, *, method: str, kind: str, interval: str, level: float) -> Result:
