@@ -134,8 +134,6 @@ def dirichlet(mean: np.ndarray, variance: np.ndarray, mass: np.ndarray) -> Belie
 
 def _in_layers(loadings: np.ndarray, parts: Parts) -> np.ndarray:
     """Give each layer errors of its own: strata are correlated within a layer, and layers are independent."""
-    if not parts.layer.any():
-        return loadings
     in_layer = np.eye(parts.layer.max() + 1)[parts.layer]
     return flat(loadings[..., None] * in_layer[:, None, None])
 
