@@ -142,6 +142,26 @@ class Layout:
         first = np.arange(domains or len(self.domain_labels)) * max(len(self.categories), 1)
         return (first[:, None] + (self.shown or [0])).ravel()
 
+    def show(self, categories: list[Label], asked: Label) -> None:
+        """Give a proportion its categories, and a row for the one `asked` for or else for each."""
+        self.categories = categories
+        self.shown = list(range(len(categories)))
+        if asked is not None:
+            [at] = self.shown = match([asked], categories).tolist()
+            if at < 0:
+                raise InputError(
+                    f"Column '{self.question.variable}' has no category '{asked}'.",
+                    f"Choose from {quoted(map(text, categories))}.",
+                )
+            self.question = replace(self.question, category=categories[at])
+
+    def require_categories(self, count: int) -> None:
+        """Refuse a prior on this many shares, unless the variable has as many."""
+        if count != (found := len(self.categories)):
+            raise InputError(
+                f"The prior has {count} categories and the variable {found}.", "Label the prior's categories."
+            )
+
     def per_row(self, values: ArrayLike) -> np.ndarray:
         """A value for each row of the answer, from one for all, one per domain, or one per row."""
         return np.repeat(values, len(self.domain_labels) * max(len(self.shown), 1) // np.size(values))
@@ -287,14 +307,8 @@ class Sample(Layout):
         yes = yes_category(labels) if labels else None
         if yes is not None and yes not in labels:
             labels.append(yes)
-        asked = yes if asked is None else asked
         self.code = code
-        self.categories = labels
-        self.shown = list(range(len(labels))) if asked is None else match([asked], labels).tolist()
-        if -1 in self.shown:
-            raise InputError(f"Column '{name}' has no category '{asked}'.", f"Choose from {quoted(map(text, labels))}.")
-        if asked is not None:
-            self.question = replace(self.question, category=labels[self.shown[0]])
+        self.show(labels, yes if asked is None else asked)
 
     def _note_gaps(self, whole: bool) -> None:
         question = self.question

@@ -126,11 +126,8 @@ class Model:
         assert not isinstance(prior, RegressionPrior)
         self.data = data
         self.stated_spread = prior is not None and (isinstance(prior, CategoricalPrior) or prior.sigma is not None)
-        if isinstance(prior, CategoricalPrior) and prior.k != len(data.categories):
-            raise InputError(
-                f"The prior has {prior.k} categories and the variable {len(data.categories)}.",
-                "Label the prior's categories.",
-            )
+        if isinstance(prior, CategoricalPrior):
+            data.require_categories(prior.k)
         if isinstance(data, Strata):
             self.fit = data.fit
             if prior is not None:

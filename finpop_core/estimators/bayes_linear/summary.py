@@ -164,7 +164,6 @@ class Strata(Layout):
 
     def _read_counts(self, summary: Summary, declared: Sequence[Label] | None) -> None:
         categories, counts = _counts(summary, declared, self.notes)
-        self.categories = categories
         self.n = n = counts.sum(axis=1)
         if summary.n is not None and (summary.each(summary.n, "sample sizes") != n).any():
             raise InputError("The counts do not add up to n.", "Correct them, or leave n out.")
@@ -177,11 +176,8 @@ class Strata(Layout):
         unbiased = divide(n, np.maximum(n - 1, 0), 1)
         self.roots = np.sqrt(p * unbiased[:, None])[..., None] * (np.eye(len(categories)) - p[:, None])
 
-        asked = yes_category(categories) if self.question.category is None else self.question.category
-        self.shown = list(range(len(categories)))
-        if asked is not None:
-            self.shown = columns.locate([asked], categories, "counts").tolist()
-        self.question = replace(self.question, category=asked)
+        asked = self.question.category
+        self.show(categories, yes_category(categories) if asked is None else asked)
 
     def require_sample(self, remedy: str) -> None:
         """Refuse a stratum in which nothing was sampled."""

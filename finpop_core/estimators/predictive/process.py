@@ -164,10 +164,7 @@ def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, P
 
 
 def _of_shares(sample: Sample, prior: CategoricalPrior) -> list[tuple[float, Process]]:
-    if prior.k != len(sample.categories):
-        raise InputError(
-            f"The prior has {prior.k} categories and the variable {len(sample.categories)}.", "Label the prior's."
-        )
+    sample.require_categories(prior.k)
     if any(member.correlation for _, member in prior.members):
         raise InputError("The predictive method has no place for a correlation between groups.", "Use Bayes linear.")
     if len(prior.members) == 1:
