@@ -6,7 +6,7 @@ opinion and of the sample's alone, and `with_influence` makes the one record of 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, product
 from numbers import Real
 
 import numpy as np
@@ -186,10 +186,12 @@ def with_influence(
         question = question.of_means(question.by)
     if question == layout.question:
         effect = replace(effect, combined=answer.spread)
+    # A row is named by its domain, its category or both, whichever vary.
+    naming = [labels for labels in (domains, layout.shown_labels) if len(labels) > 1] or [domains]
     influence = Influence(
         **vars(effect),
         question=question,
-        labels=_row_labels(domains, layout.shown_labels),
+        labels=[": ".join(map(text, row)) for row in product(*naming)],
         per=per,
         experts=tuple(prior.members.tolist()) if len(effects) > 1 else (),
         doubt=float(prior.doubt),
@@ -197,13 +199,15 @@ def with_influence(
         at_its_word=at_its_word if prior.doubt else effect.combined,
     )
 
-    share = f"{effect.overall:.1%}" if effect.overall >= 0.0005 or not effect.overall else "under 0.1%"
+    notes = layout.notes
+    overall = effect.overall
+    share = "under 0.1%" if 0 < overall < 0.0005 else f"{overall:.1%}"
     words = wording.WEIGHT_IN_EVERY_CELL if cells > 1 and len(layout.domain_labels) > 1 else wording.WEIGHT
-    layout.notes.append(words(whom=in_words(per), share=share, cells=cells))
+    notes.append(words(whom=in_words(per), share=share, cells=cells))
     if influence.doubt:
-        layout.notes.append(wording.TRUST(before=1 - influence.doubt, after=chance(influence.trust)))
+        notes.append(wording.TRUST(before=1 - influence.doubt, after=chance(influence.trust)))
     if influence.experts:
-        layout.notes.append(wording.MEMBERS(shares=[f"{each:.0%}" for each in influence.experts]))
+        notes.append(wording.MEMBERS(shares=[f"{each:.0%}" for each in influence.experts]))
     columns = {
         "prior_weight": on_rows.weight,
         "data_weight": 1 - on_rows.weight,
@@ -212,11 +216,3 @@ def with_influence(
     }
     flags = {"prior conflict": on_rows.conflict, **answer.flags}
     return replace(answer, flags=flags, columns=columns, details=answer.details | Details(opinion=influence))
-
-
-def _row_labels(domains: Sequence[object], categories: Sequence[object]) -> list[str]:
-    """As `Result.labels` has them."""
-    if len(categories) <= 1:
-        return [text(domain) for domain in domains]
-    several = len(domains) > 1
-    return [f"{text(domain)}: {text(each)}" if several else text(each) for domain in domains for each in categories]
