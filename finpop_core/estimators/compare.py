@@ -72,7 +72,7 @@ def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, no
         notes.append(wording.INDEPENDENT())
     covariance = source.covariance(*rows) if source.covariance else 0.0
     # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
-    own_df = np.broadcast_to(source.df, source.se.shape)[rows]
+    own_df = source.df_by_row[rows]
     df = float(divide(variance**2, (variances**2 / own_df).sum(), np.inf))
     if covariance:
         df = min(df, own_df.max())

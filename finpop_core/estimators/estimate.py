@@ -80,13 +80,18 @@ class Estimate:
         """`widened`, also where no row is."""
         return np.zeros(len(self.se), dtype=bool) if self.widened is None else self.widened
 
+    @property
+    def df_by_row(self) -> np.ndarray:
+        """`df`, also where all the rows share one."""
+        return np.broadcast_to(self.df, self.se.shape)
+
     def of_rows(self, rows: np.ndarray) -> "Estimate":
         """The estimates at some positions."""
         covariance = self.covariance
         return Estimate(
             estimate=self.estimate[rows],
             se=self.se[rows],
-            df=np.broadcast_to(self.df, self.se.shape)[rows],
+            df=self.df_by_row[rows],
             draws=None if self.draws is None else self.draws[:, rows],
             ends=self.ends and (lambda tails: self.limits(tails)[:, rows]),
             covariance=covariance and (lambda one, other: covariance(rows[one], rows[other])),

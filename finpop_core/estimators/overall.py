@@ -88,7 +88,7 @@ def _joined(groups: Estimate, whole: Estimate, linked: bool) -> Estimate:
     joined = Estimate(
         estimate=np.append(groups.estimate, whole.estimate),
         se=np.append(groups.se, whole.se),
-        df=np.concatenate([np.broadcast_to(each.df, each.se.shape) for each in (groups, whole)]),
+        df=np.append(groups.df_by_row, whole.df_by_row),
         draws=None if groups.draws is None or whole.draws is None else np.hstack([groups.draws, whole.draws]),
         ends=(groups.ends or whole.ends) and partial(_joined_limits, groups, whole),
         covariance=partial(_joined_covariance, groups.covariance, whole.covariance, len(groups.se), linked),
