@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 import pandas as pd
 
+from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, quoted
 from finpop_core.base.labels import Label, match, text
@@ -159,8 +160,7 @@ class Result:
 
 def checked(result: Result) -> Result:
     """The first argument of a function that takes an estimator's result."""
-    if not isinstance(result, Result):
-        raise InputError(f"The first argument is a {type(result).__name__}.", "Give what an estimator returned.")
+    limits.require("first argument", result, Result, "what an estimator returned")
     return result
 
 
@@ -216,13 +216,13 @@ def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
         [(lower, upper)] = spread.classical.intervals(result.level)
         percent = result.question.of_shares and result.details.get("comparison") in (None, "difference")
         precision = np.where(spread.se > 0, spread.se, (upper - lower) / 4)
-        limits = [
+        standard = [
             " to ".join(number(end[row], precision[row], percent=percent) for end in (lower, upper)) for row in rows
         ]
         labels = result.labels
         words = wording.WIDENED_ONE if len(labels) == 1 else wording.WIDENED
         reasons = list(dict.fromkeys([*earlier, *why])) or [wording.REASONS["small"]]
-        note = words(labels=[labels[row] for row in rows], limits=limits, why=reasons)
+        note = words(labels=[labels[row] for row in rows], limits=standard, why=reasons)
         notes.insert(sum(each.code != "flag" for each in notes), note)
     return replace(result, notes=tuple(notes))
 
