@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
@@ -52,12 +53,11 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
     drawn = survey.psus
     counts = survey.cluster_counts
     n = np.bincount(survey.psu)
-    names = np.empty(len(n), dtype=object)
-    names[survey.psu] = survey.frame[survey.cluster].to_numpy(dtype=object)
+    names = survey.frame[survey.cluster].groupby(survey.psu).first().tolist()
     unlisted = np.empty(0)
     if isinstance(given, str):
         sizes = columns.per_group(
-            columns.positive(survey.frame, given, "cluster size"), survey.psu, list(names), given, "cluster"
+            columns.positive(survey.frame, given, "cluster size"), survey.psu, names, given, "cluster"
         )
     elif given is not None:
         if len(set(names)) < len(names):
@@ -65,7 +65,7 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
                 "Cluster labels repeat between strata.", "Give the clusters' sizes as a column of the sample."
             )
         labels, values = columns.keyed(given, "cluster sizes")
-        found = columns.locate(list(names), labels, "cluster sizes", sample.notes)
+        found = columns.locate(names, labels, "cluster sizes", sample.notes)
         sizes = values[found]
         unlisted = values[unmatched(found, labels)]
     elif counts is not None:
@@ -80,7 +80,7 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
         )
     if (small := sizes < n).any():
         raise InputError(
-            f"Cluster {named(list(names), small)} has more sampled units than its size.",
+            f"Cluster {named(names, small)} has more sampled units than its size.",
             "Check the cluster sizes.",
         )
     if len(unlisted) and len(drawn) == 1:
@@ -113,7 +113,7 @@ def _check(sample: Sample, prior: MomentPrior | None) -> None:
     # The opinion's parts must be the model's cells: the domains within the strata.
     strata = len(survey.sampled)
     domains = sample.domains
-    if prior is not None and not strata == domains.count == 1:
+    if prior and not strata == domains.count == 1:
         by_stratum = domains.planned and strata == domains.count and not isinstance(prior.correlation, tuple)
         by_domain = by_stratum or (strata == 1 and not prior.correlation)
         if not {"population": False, "stratum": domains.planned, "domain": by_domain}.get(prior.per or "", True):
@@ -203,9 +203,9 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     parts, groups = parts_of(sample, DOMAIN_CELLS if prior and prior.per in ("domain", DOMAIN_CELLS) else None)
     assert parts.stratum is not None
     count = groups.count
-    sigma = None if prior is None else prior.sigma
-    cluster_sd = None if prior is None else prior.cluster_sd
-    stated = sigma is not None and cluster_sd is not None
+    sigma = prior.sigma if prior else None
+    cluster_sd = prior.cluster_sd if prior else None
+    stated = None not in (sigma, cluster_sd)
     unit, between = (0.0, 0.0) if stated else _components(sample, groups)
     units = np.full(count, unit) if sigma is None else parts.values(sigma, "sigma", sample.notes) ** 2
     between = between if cluster_sd is None else cluster_sd**2
@@ -240,7 +240,7 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
         flags={"ignores design": uneven},
         details=Details(cluster_variance=between, unit_variance=float(units.mean())),
     )
-    if prior is None:
+    if not prior:
         return fitted
 
     n = groups.n
@@ -298,8 +298,5 @@ def by_cluster(sample: Sample, given: Keyed | str | None) -> Summary:
     labels, sizes = columns.keyed(given, "cluster sizes")
     index, names = columns.codes(survey.frame, survey.cluster)
     index = columns.locate(names, labels, "cluster sizes")[index]
-    clusters = sample.grouped(index, len(labels))
-    n = clusters.n
-    mean = divide(clusters.sums(sample.y), n, 0)
-    sd = np.sqrt(divide(clusters.sums(centred(index, sample.y) ** 2), np.maximum(n - 1, 0), 0))
-    return Summary(*(dict(zip(labels, each.tolist(), strict=True)) for each in (sizes, n, mean, sd)))
+    moments = pd.Series(sample.y).groupby(index).agg(["size", "mean", "std"]).reindex(range(len(labels))).fillna(0)
+    return Summary(*(dict(zip(labels, each, strict=True)) for each in (sizes, *moments.to_numpy().T)))
