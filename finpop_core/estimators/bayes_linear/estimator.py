@@ -121,35 +121,36 @@ def bayes_linear(
         720.71
     """
     limits.check_level(level)
-    if model is None and auxiliary is not None:
-        model = "regression"
+    assisted = auxiliary is not None
     if model is None:
-        model = "stratified" if cluster_sizes is None else "clustered"
+        otherwise = "stratified" if cluster_sizes is None else "clustered"
+        model = "regression" if assisted else otherwise
     intercept = limits.switch("intercept", intercept)
     one_of("model", model, MODELS)
     one_of("variance power", variance_power, (1, 2))
     _check_model(
         model,
         str(statistic),
-        auxiliary=auxiliary is not None,
+        auxiliary=assisted,
         composition=composition is not None,
         cluster_sizes=cluster_sizes is not None,
         intercept=not intercept,
         variance_power=variance_power != 1,
     )
     check_interval(interval, statistic)
-    doubt = check_doubt(doubt, prior is not None or composition is not None)
+    informed = prior is not None or composition is not None
+    doubt = check_doubt(doubt, informed)
     if isinstance(survey, Summary):
         variable = variable or "value"
     question = Question(variable, by, statistic, category=category)
     prior, composition = _roles(question, prior, composition)
-    if limits.switch("overall", overall) and question.groupings and auxiliary is not None:
+    if limits.switch("overall", overall) and question.groupings and assisted:
         raise InputError("Totals that are known by group give no overall row.", "Ask again without groups.")
 
-    if nonrespondents is None and response_rate is not None:
-        raise InputError("A response rate changes nothing by itself.", "Give an opinion too (nonrespondents=).")
-    plain = prior is None and composition is None and model == "stratified" and isinstance(survey, Survey)
-    if nonrespondents is not None and not plain:
+    if nonrespondents is None:
+        if response_rate is not None:
+            raise InputError("A response rate changes nothing by itself.", "Give an opinion too (nonrespondents=).")
+    elif informed or model != "stratified" or not isinstance(survey, Survey):
         raise InputError(
             "An opinion about non-respondents needs the sample's rows, and no other opinion or model: "
             "another opinion would not say whether it is about the respondents or about everyone.",
@@ -201,7 +202,7 @@ def _laid_out(
     notes = [wording.APPROXIMATE(), *_vet(prior, question.statistic, model), *_vet(composition, "proportion", model)]
     per = getattr(prior, "per", "")
     if isinstance(survey, Summary):
-        if model != "stratified" or composition is not None:
+        if model != "stratified" or composition:
             raise InputError(
                 "Summaries support only the stratified model, for planned domains.", "Load the rows of the sample."
             )
@@ -210,7 +211,7 @@ def _laid_out(
         Sample, question=question, categories=prior.labels if isinstance(prior, CategoricalPrior) else None
     )
     # The papers' own models work on the rows, and so cannot combine several versions of them.
-    by_the_rule = model == "stratified" and composition is None and per not in CELLS
+    by_the_rule = model == "stratified" and not composition and per not in CELLS
     sample = with_versions(survey, question, lay_out) if by_the_rule else lay_out(survey)
     sample.notes += notes
     if question.additive and "auxiliary" not in _KEYWORDS[model]:
@@ -220,21 +221,22 @@ def _laid_out(
     return sample
 
 
-def _require_sample_alone(data: Sample | Strata, doubted: bool) -> None:
-    """With no opinion, or with doubt, the sample must be able to stand alone."""
+def _require_sample_alone(data: Sample | Strata) -> None:
+    """With doubt, the sample must be able to stand alone."""
     if isinstance(data, Strata):
-        remedy = "leave out the doubt" if doubted else "choose a prior"
-        data.require_sample(f"Only an opinion can speak for it: {remedy}.")
-    elif doubted:
+        data.require_sample("Only an opinion can speak for it: leave out the doubt.")
+    else:
         data.survey.require_variance()
 
 
 def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, doubt: float) -> Answer:
-    if prior is None or doubt:
-        _require_sample_alone(data, doubted=prior is not None)
     combined = fitted.combined
-    if combined is None or fitted.effect is None or fitted.scores is None:
+    if not (combined and fitted.effect and fitted.scores):
+        if isinstance(data, Strata):
+            data.require_sample("Only an opinion can speak for it: choose a prior.")
         return replace(fitted, columns={"prior_weight": 0.0, "data_weight": 1.0})
+    if doubt:
+        _require_sample_alone(data)
     weighed = PriorMixture.of([1.0], [fitted.scores], doubt)
     spread = weighed.mixed([lambda: combined], lambda: fitted.spread, fitted.fit)
     per = getattr(prior, "per", "domain") or ("stratum" if isinstance(data, Strata) else None)
@@ -270,7 +272,7 @@ def under_many(
     combined = adjusted_limits(data, adjusted, interval, model.stated_spread)
     if not doubts.any():
         return combined
-    _require_sample_alone(data, doubted=True)
+    _require_sample_alone(data)
     alone = withheld(adjusted_limits(data, Adjustment(model.fit, [], rows), interval), adjusted.fit.lone)
     return mixture(
         [combined, alone], PriorMixture.of([1.0], [joint_scores(adjusted.opinions)], doubts).chances, adjusted.fit.floor

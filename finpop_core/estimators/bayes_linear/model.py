@@ -7,7 +7,7 @@ keeps the variance of Gonçalves, Moura and Migon (2014), which takes the spread
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, starmap
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -125,19 +125,19 @@ class Model:
     def __init__(self, data: Sample | Strata, prior: LinearPrior | None, composition: CategoricalPrior | None) -> None:
         assert not isinstance(prior, RegressionPrior)
         self.data = data
-        self.stated_spread = prior is not None and (isinstance(prior, CategoricalPrior) or prior.sigma is not None)
+        self.stated_spread = isinstance(prior, CategoricalPrior) or getattr(prior, "sigma", None) is not None
         if isinstance(prior, CategoricalPrior):
             data.require_categories(prior.k)
         if isinstance(data, Strata):
             self.fit = data.fit
-            if prior is not None:
+            if prior:
                 self.link = data.link(prior.per)
                 by_stratum = len(self.link.evidence.n) == len(data.n)
                 self.published = prior.per in CELLS or (by_stratum and not data.complete)
         else:
             self.fit = DesignBasedFit.combined([DesignBasedFit.of(each, each.full_statistic) for each in data.versions])
             self._link_rows(data, prior, composition)
-        if prior is not None:
+        if prior:
             named = prior.groups or () if isinstance(prior, CategoricalPrior) else prior.labels
             self.link.evidence.parts.note_spare(named, data.notes)
 
@@ -146,15 +146,15 @@ class Model:
     ) -> None:
         survey = sample.survey
         self.published = self.sizes_published = False
-        if prior is not None:
+        if prior:
             # A stratum of one unit has no variance, but the published model needs none if the prior states the spread.
             lonely = survey.lonely == "fail" and bool(survey.is_lonely.any())
             self.published = survey.simple and (prior.per in CELLS or (lonely and prior.per != "population"))
         if not (self.published and self.stated_spread):
             survey.require_variance()
-        if prior is not None:
+        if prior:
             self.link = Link.of_variable(sample, self.fit, _affordable(sample, prior.per))
-        if composition is not None:
+        if composition:
             _check_composition(sample, composition)
             self.sizes_link = Link.of_composition(sample, self.fit, composition.per or "stratum")
             self.sizes_published = survey.simple and composition.per is None
@@ -165,13 +165,16 @@ class Model:
         """The priors against the evidence."""
         data = self.data
         found = []
-        if isinstance(prior, MomentPrior):
-            found.append(Opinion(self.link, about_means(prior, self.link.evidence, self.published), self.published))
-        elif isinstance(prior, CategoricalPrior):
-            found.append(Opinion(self.link, about_shares(prior, self.link.evidence.parts), self.published))
-        if composition is not None and isinstance(data, Sample):
+        if prior:
+            evidence = self.link.evidence
+            if isinstance(prior, CategoricalPrior):
+                belief = about_shares(prior, evidence.parts)
+            else:
+                belief = about_means(cast(MomentPrior, prior), evidence, self.published)
+            found.append(Opinion(self.link, belief, self.published))
+        if composition and isinstance(data, Sample):
             belief = about_shares(composition, self.sizes_link.evidence.parts)
-            if composition.labels is not None:
+            if composition.labels:
                 order = locate(data.domains.layers[1], composition.labels, "composition prior's groups", data.notes)
                 belief = belief.in_order(order)
             found.append(Opinion(self.sizes_link, belief, self.sizes_published))
@@ -193,7 +196,7 @@ class Model:
             if unused:
                 data.notes.append(wording.SPREAD_FROM_DESIGN())
             fitted.details["spread_from_design"] = unused
-        if getattr(prior, "per", None) != "population" or composition is not None:
+        if getattr(prior, "per", None) != "population" or composition:
             return fitted
         return replace(fitted, on_whole=[opinions[0].effect_on_whole(data.shown_rows(1))])
 

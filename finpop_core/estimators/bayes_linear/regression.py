@@ -58,8 +58,9 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
     for name, given in dict(auxiliary).items() if isinstance(auxiliary, Mapping | pd.Series) else ():
         if not hasattr(given, "keys"):
             given = {labels[0]: given} if len(labels) == 1 else {}
-        offered, values = columns.keyed(given, f"totals of '{name}'")
-        at = columns.locate(labels, offered, f"totals of '{name}'", sample.notes)
+        what = f"totals of '{name}'"
+        offered, values = columns.keyed(given, what)
+        at = columns.locate(labels, offered, what, sample.notes)
         if not found:
             wording.note_spare(wording.SPARE_TOTALS, at, offered, sample.notes)
         found[name] = values[at]
@@ -172,7 +173,7 @@ class Regression:
         survey.require_variance()
         greg = self.greg()
         fit = DesignBasedFit.of(sample, greg)
-        opinions = [] if prior is None else [self._opinion(prior, greg, fit)]
+        opinions = [self._opinion(prior, greg, fit)] if prior else []
         sigma_unused = getattr(prior, "sigma", None) is not None
         if sigma_unused:
             sample.notes.append(wording.SPREAD_FROM_DESIGN())
@@ -198,7 +199,7 @@ class Regression:
     def _as_published(self, prior: LinearPrior | None) -> Fitted:
         sample = self.sample
         scale = self.scale
-        stated = [None] * len(scale) if prior is None else self._stated(prior)
+        stated = self._stated(prior) if prior else [None] * len(scale)
         domains = [
             _domain(self.X[own], sample.y[own], self.variance[own], self.population[d], stated[d], left=self.left[d])
             for d, own in enumerate(sample.groups.members())
@@ -213,7 +214,7 @@ class Regression:
 
         fit = independent(found.alone, found.alone_variance)
         alone = fit.spread
-        if prior is None:
+        if not prior:
             return Fitted(alone, fit)
         combined = independent(found.adjusted, found.adjusted_variance).spread
         believed = Estimate(found.believed * scale, np.sqrt(found.believed_variance) * scale)
@@ -312,7 +313,7 @@ def _domain(
     if rank == len(fit):
         alone_variance = of_units + unsampled @ np.linalg.pinv(information) @ unsampled
         found = found._replace(alone=seen + unsampled @ fit, alone_variance=alone_variance)
-    if prior is None:
+    if not prior:
         return found._replace(adjusted=found.alone)
 
     a = prior.a * lengths
