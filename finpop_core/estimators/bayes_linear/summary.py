@@ -56,9 +56,11 @@ class Summary:
     counts: Mapping[Any, Numbers] | None = None
 
     def __post_init__(self) -> None:
-        if (self.counts is None) == (self.mean is None) or (self.counts is None and self.n is None):
+        counts = self.counts
+        of_means = counts is None
+        if of_means == (self.mean is None) or (of_means and self.n is None):
             raise InputError("The summary is incomplete.", "Give either n and a mean, or counts by category.")
-        if self.counts is not None and (self.sd is not None or not isinstance(self.counts, Mapping | pd.Series)):
+        if not of_means and (self.sd is not None or not isinstance(counts, Mapping | pd.Series)):
             raise InputError("The counts have no labels, or come with an sd.", "Give {category: count}, and no sd.")
 
     @classmethod
@@ -88,10 +90,10 @@ class Summary:
         return list(self.N) if isinstance(self.N, Mapping) else ["All"]
 
     def each(self, value: Numbers | None, what: str) -> np.ndarray:
-        if isinstance(value, Mapping):
-            columns.locate(list(value), self.strata, "population sizes")
-            return columns.lookup(self.strata, value, what)
-        return columns.lookup(self.strata, dict.fromkeys(self.strata, value), what)
+        strata = self.strata
+        given: Mapping[Any, Any] = value if isinstance(value, Mapping) else dict.fromkeys(strata, value)
+        columns.locate(list(given), strata, "population sizes")
+        return columns.lookup(strata, given, what)
 
 
 class Strata(Layout):
@@ -105,7 +107,8 @@ class Strata(Layout):
     """
 
     def __init__(self, summary: Summary, question: Question, prior: Prior | None, notes: list[Note]) -> None:
-        wanted = ("proportion",) if summary.counts is not None else ("mean", "total")
+        of_means = summary.counts is None
+        wanted = ("mean", "total") if of_means else ("proportion",)
         if question.statistic not in wanted:
             raise InputError(
                 f"These summaries cannot give a {question.statistic}.", f"Ask for a {' or '.join(wanted)}."
@@ -117,8 +120,8 @@ class Strata(Layout):
         self.categories = []
         self.shown = []
         self.N = summary.each(summary.N, "population sizes")
-        self.stated_sd = summary.counts is None and summary.sd is None
-        if summary.counts is None:
+        self.stated_sd = of_means and summary.sd is None
+        if of_means:
             self._read_means(summary, prior)
         else:
             self._read_counts(summary, prior.labels if isinstance(prior, CategoricalPrior) else None)
@@ -140,7 +143,7 @@ class Strata(Layout):
     def _read_means(self, summary: Summary, prior: Prior | None) -> None:
         self.n = n = summary.each(summary.n, "sample sizes")
         means = summary.each(summary.mean, "sample means")[:, None]
-        sd = np.zeros(len(self.N)) if self.stated_sd else summary.each(summary.sd, "standard deviations")
+        sd = np.zeros_like(n) if self.stated_sd else summary.each(summary.sd, "standard deviations")
         self._check(sd < 0)
         self.means = self._own_or_overall(means, n > 0)
         own = (n > 1) & (not self.stated_sd)
@@ -170,7 +173,7 @@ class Strata(Layout):
         self._check(counts.min(axis=1) < 0)
         shares = divide(counts, n[:, None], 0)
         self.means = self._own_or_overall(shares, n > 0)
-        self.variances = np.zeros(len(self.N))
+        self.variances = np.zeros_like(n)
         # diag(p) - p p' is the sum over categories j of p_j (e_j - p)(e_j - p)'.
         p = self._own_or_overall(shares, n > 1)
         unbiased = divide(n, np.maximum(n - 1, 0), 1)
@@ -218,17 +221,18 @@ class Strata(Layout):
         """For an opinion about these parts."""
         parts = self._parts(per)
         members = self._members(parts.label)
-        sizes = members @ self.N
+        N = self.N
+        sizes = members @ N
         n = members @ self.n
         estimate, covariance = self._stratified(members, total=False)
         unit = self.roots.mT @ self.roots
         variances = self.variances
         relative = divide(1 - n / sizes, n, UNSAMPLED)
-        if len(members) < len(self.N):
+        if len(members) < len(N):
             self.require_sample("State the opinion for each stratum.")
             # As from the rows: the mean square within the strata, plus that between them.
             gaps = self.means - estimate
-            weights = self.N / sizes
+            weights = N / sizes
             within = np.tensordot(weights * (1 - 1 / self.n), unit, 1)
             unit = (within + (weights * gaps.T) @ gaps)[None] * n / (n - 1)
             variances = unit[:, 0, 0]
@@ -244,7 +248,7 @@ class Strata(Layout):
             n=n,
             sizes=sizes,
             finite=1 / sizes,
-            overlap=self._domains * self.N @ members.T,
+            overlap=self._domains * N @ members.T,
             sample_variance=variances,
         )
         total = self.question.additive
@@ -263,9 +267,10 @@ def _counts(summary: Summary, declared: Sequence[Label] | None, notes: list[Note
     given = dict(summary.counts or {})
     if not all(isinstance(each, Mapping) for each in given.values()):
         given = {"All": given}
-    tables = list(given.values())
-    tables = [tables[at] for at in columns.locate(summary.strata, list(given), "counts")]
-    columns.locate(list(given), summary.strata, "population sizes")
+    strata = summary.strata
+    offered = list(given)
+    tables = [given[offered[at]] for at in columns.locate(strata, offered, "counts")]
+    columns.locate(offered, strata, "population sizes")
     found = list(dict.fromkeys(category for table in tables for category in table))
     categories = found if declared is None else list(declared)
     counts = np.zeros((len(tables), len(categories)))
