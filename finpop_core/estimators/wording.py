@@ -1,10 +1,11 @@
-"""The words of the estimators' notes."""
+"""The words of the estimators' notes, and the ways to name the labels that a note or a refusal is about."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from finpop_core.base.labels import MISSING, Label, text, unmatched
+from finpop_core.base.errors import InputError
+from finpop_core.base.labels import MISSING, Label, named, text, unmatched
 from finpop_core.base.notes import Caution, Note, Wording
 
 
@@ -12,6 +13,12 @@ def note_spare(words: Wording, found: np.ndarray, offered: Sequence[Label], note
     """Say in these words which of the labels `offered` are at none of the positions `found`, if any."""
     if spare := unmatched(found, offered):
         notes.append(words(labels=[text(offered[at]) for at in spare]))
+
+
+def refuse_any(where: np.ndarray, labels: Sequence[Label], problem: str, remedy: str, **values: object) -> None:
+    """Refuse the input if `where` holds for any label. `problem` names those as {labels}, and may name `values`."""
+    if where.any():
+        raise InputError(problem.format(labels=named(labels, where), **values), remedy)
 
 
 # --- The sample, as a question sees it

@@ -15,7 +15,7 @@ import pandas as pd
 from finpop_core.base import columns
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import named, unmatched
+from finpop_core.base.labels import unmatched
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import ENDLESS
@@ -32,6 +32,7 @@ from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
 from finpop_core.estimators.results import Details
 from finpop_core.estimators.small_area.nested import NestedError
+from finpop_core.estimators.wording import refuse_any
 from finpop_core.priors.moments import MomentPrior
 from finpop_core.priors.scope import DOMAIN_CELLS, in_words
 
@@ -78,11 +79,7 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
             "The clustered model needs the clusters' sizes.",
             "Give them (cluster_sizes=), or the number of clusters in the population.",
         )
-    if (small := sizes < n).any():
-        raise InputError(
-            f"Cluster {named(names, small)} has more sampled units than its size.",
-            "Check the cluster sizes.",
-        )
+    refuse_any(sizes < n, names, "Cluster {labels} has more sampled units than its size.", "Check the cluster sizes.")
     if len(unlisted) and len(drawn) == 1:
         if survey.known_sizes is not None and abs(sizes.sum() + unlisted.sum() - survey.population) > 0.5:
             raise InputError(

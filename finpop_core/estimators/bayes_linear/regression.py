@@ -29,6 +29,7 @@ from finpop_core.estimators.influence import Effect, surprise_at_a_mean
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
 from finpop_core.estimators.results import Details
+from finpop_core.estimators.wording import refuse_any
 from finpop_core.priors.moments import MomentPrior, RegressionPrior, spread_over
 from finpop_core.priors.scope import DOMAIN_CELLS
 
@@ -130,11 +131,13 @@ class Regression:
         self.scale = divide(1, sizes) if averaged else np.ones(len(sizes))
         exposure = totals[exposed] if ratio else sizes
         self.left = exposure - sample.groups.sums(self.variance * used)
-        if (short := self.left < -1e-9 * exposure).any():
-            raise InputError(
-                f"The total given for '{first}' in {named(sample.domain_labels, short)} is below the sample's own.",
-                "Give the total over the whole population, not its mean.",
-            )
+        refuse_any(
+            self.left < -1e-9 * exposure,
+            sample.domain_labels,
+            "The total given for '{first}' in {labels} is below the sample's own.",
+            "Give the total over the whole population, not its mean.",
+            first=first,
+        )
         if not sample.complete:
             sample.notes.append(wording.GAPS_PREDICTED())
 

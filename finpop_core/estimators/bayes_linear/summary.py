@@ -11,7 +11,7 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
-from finpop_core.base.labels import Label, named, text
+from finpop_core.base.labels import Label, text
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import FEW_UNITS
 from finpop_core.design.covariance import Covariance
@@ -22,6 +22,7 @@ from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Layout, Question, yes_category
 from finpop_core.estimators.results import Result, with_widening_note
+from finpop_core.estimators.wording import refuse_any
 from finpop_core.priors.categorical import CategoricalPrior
 from finpop_core.priors.kinds import Prior
 from finpop_core.priors.moments import MomentPrior
@@ -129,11 +130,13 @@ class Strata(Layout):
         self._domains = self._members(self.domain_labels)
 
     def _check(self, negative: np.ndarray) -> None:
-        if (wrong := negative | (self.n < 0) | (self.n > self.N) | (self.N < 1)).any():
-            raise InputError(
-                f"The summaries for {named(self.strata, wrong)} are impossible.",
-                "Counts and standard deviations cannot be negative, and the sample cannot exceed the population.",
-            )
+        wrong = negative | (self.n < 0) | (self.n > self.N) | (self.N < 1)
+        refuse_any(
+            wrong,
+            self.strata,
+            "The summaries for {labels} are impossible.",
+            "Counts and standard deviations cannot be negative, and the sample cannot exceed the population.",
+        )
 
     def _own_or_overall(self, means: np.ndarray, enough: np.ndarray) -> np.ndarray:
         """The means of the strata with `enough` units, and for the others that of all the sampled strata."""
@@ -184,8 +187,7 @@ class Strata(Layout):
 
     def require_sample(self, remedy: str) -> None:
         """Refuse a stratum in which nothing was sampled."""
-        if (empty := self.n == 0).any():
-            raise InputError(f"Nothing was sampled in {named(self.strata, empty)}.", remedy)
+        refuse_any(self.n == 0, self.strata, "Nothing was sampled in {labels}.", remedy)
 
     def _members(self, groups: Sized) -> np.ndarray:
         """Groups x strata, where the groups are either one for all the strata, or one for each."""

@@ -23,6 +23,7 @@ from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fi
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import usable_design
 from finpop_core.estimators.small_area.sample import AreaSample, area_covariates
+from finpop_core.estimators.wording import refuse_any
 
 
 def _design(
@@ -207,8 +208,13 @@ def fay_herriot(
     y = columns.numbers(frame, variable)
     error = columns.numbers(frame, se)
     sampled = ~np.isnan(y)
-    if (wrong := sampled & (error < 0)).any():
-        raise InputError(f"'{se}' is negative for {named(labels, wrong)}.", "Choose the column of standard errors.")
+    refuse_any(
+        sampled & (error < 0),
+        labels,
+        "'{se}' is negative for {labels}.",
+        "Choose the column of standard errors.",
+        se=se,
+    )
     if shares and (wrong := (y < 0) | (y > 1)).any():
         raise InputError(
             f"'{variable}' is not between 0 and 1 for {named(labels, wrong)}.",

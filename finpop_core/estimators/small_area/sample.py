@@ -11,7 +11,7 @@ import pandas as pd
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide
 from finpop_core.base.errors import InputError, rows
-from finpop_core.base.labels import Label, named
+from finpop_core.base.labels import Label
 from finpop_core.base.notes import Note
 from finpop_core.base.thresholds import SAME_POPULATION
 from finpop_core.design.survey import Survey, checked_survey
@@ -22,6 +22,7 @@ from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import Direct, area_question, area_result, own_spread
 from finpop_core.estimators.small_area.nested import usable_design
 from finpop_core.estimators.small_area.variances import Own, SmallGroups
+from finpop_core.estimators.wording import refuse_any
 
 
 class Prediction(NamedTuple):
@@ -77,23 +78,28 @@ class AreaSample:
         limits.at_most(len(labels), limits.AREAS, "areas", "Work on one region at a time.")
         self.index = columns.locate(found, labels, "area sizes", self.notes)[code]
         self.n = np.bincount(self.index[self.used], minlength=len(N))
-        if (sums := (self.n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)).any():
-            raise InputError(
-                f"The size of {named(labels, sums)} is the sum of all the others, and it has no sample.",
-                "If that row is the total, take it out of the area sizes.",
-            )
+        sums = (self.n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)
+        refuse_any(
+            sums,
+            labels,
+            "The size of {labels} is the sum of all the others, and it has no sample.",
+            "If that row is the total, take it out of the area sizes.",
+        )
         self.sampled = self.n > 0
-        if (wrong := np.maximum(self.n, 1) > N).any():
-            raise InputError(
-                f"The size of area {named(labels, wrong)} is below 1, or below its number of sampled units.",
-                "Check the area sizes.",
-            )
+        refuse_any(
+            np.maximum(self.n, 1) > N,
+            labels,
+            "The size of area {labels} is below 1, or below its number of sampled units.",
+            "Check the area sizes.",
+        )
         self.groups = SmallGroups(survey, area, self.index, N, answered)
-        if (wrong := self.sampled & (self.groups.rows.sizes <= 0)).any():
-            raise InputError(
-                f"The weights add up to zero or less in {named(labels, wrong)}, which then has no mean.",
-                "Use weights that stay positive, such as raked ones, or larger areas.",
-            )
+        wrong = self.sampled & (self.groups.rows.sizes <= 0)
+        refuse_any(
+            wrong,
+            labels,
+            "The weights add up to zero or less in {labels}, which then has no mean.",
+            "Use weights that stay positive, such as raked ones, or larger areas.",
+        )
         if self.groups.conditional:
             self.notes.append(wording.AREAS_IN_CLUSTERS())
 
@@ -208,11 +214,13 @@ class AreaSample:
         population = _with_intercept(area_covariates(self.labels, means, names, self.notes), names, complete=True)
         X = X[self.used]
         indicators = np.isin(X, (0, 1)).all(axis=0) & (X.var(axis=0) > 0)
-        if (percents := indicators & (population > 1 + 1e-9).any(axis=0)).any():
-            raise InputError(
-                f"{named(['', *names], percents)} is 0 or 1 in the sample, but some areas' means of it are above 1.",
-                "Write 45% as 0.45.",
-            )
+        percents = indicators & (population > 1 + 1e-9).any(axis=0)
+        refuse_any(
+            percents,
+            ["", *names],
+            "{labels} is 0 or 1 in the sample, but some areas' means of it are above 1.",
+            "Write 45% as 0.45.",
+        )
         return usable_design(X, population, sampled=self.sampled, names=names, labels=self.labels, notes=self.notes)
 
 

@@ -22,6 +22,7 @@ from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.common import area_result, own_spread
 from finpop_core.estimators.small_area.sample import AreaSample, Prediction
 from finpop_core.estimators.small_area.variances import Own
+from finpop_core.estimators.wording import refuse_any
 
 PostSizes: TypeAlias = pd.DataFrame | Mapping[Any, Keyed]
 
@@ -195,11 +196,12 @@ def _synthetic(
     groups = Partition(survey, kind, len(kinds))
     known = counts.sum(axis=0)
     estimated = groups.sums(survey.weights * sample.standing_in)
-    if (unseen := (estimated <= 0) & (known > 0)).any():
-        raise InputError(
-            f"No sampled unit is in post-stratum {named(kinds, unseen)}, or its weights add up to zero or less.",
-            "Merge it with a similar one, or remove its column if it is a total.",
-        )
+    refuse_any(
+        (estimated <= 0) & (known > 0),
+        kinds,
+        "No sampled unit is in post-stratum {labels}, or its weights add up to zero or less.",
+        "Merge it with a similar one, or remove its column if it is a total.",
+    )
     listed = counts.sum(axis=1)
     if (off := np.abs(listed - sample.N) > 0.005 * sample.N).any():
         notes.append(wording.POST_SIZES_OFF(areas=named(sample.labels, off)))
@@ -329,9 +331,10 @@ def composite(
         if isinstance(own_weight, Real | float)
         else columns.lookup(sampled, own_weight, "weights", sample.notes)
     )
-    if (wrong := ~((weight >= 0) & (weight <= 1))).any():
-        raise InputError(
-            f"The weight on the area's own estimate is not between 0 and 1 for {named(sample.labels, wrong)}.",
-            "Give 1 for the direct estimate, 0 for the synthetic one, or something between.",
-        )
+    refuse_any(
+        ~((weight >= 0) & (weight <= 1)),
+        sample.labels,
+        "The weight on the area's own estimate is not between 0 and 1 for {labels}.",
+        "Give 1 for the direct estimate, 0 for the synthetic one, or something between.",
+    )
     return _blend("composite", sample, own=own, weight=weight, other=other, level=level)
