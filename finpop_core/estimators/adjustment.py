@@ -23,7 +23,7 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.estimators.beliefs import Belief, PartsCovariance
-from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.estimate import Estimate, bernoulli_variance
 from finpop_core.estimators.evidence import Evidence, scaled
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, Scores, surprise_at_a_mean, surprise_at_a_share
@@ -311,8 +311,8 @@ class Adjustment:
     def _at_adjusted_shares(self, before: np.ndarray, after: np.ndarray, lacking: np.ndarray) -> np.ndarray:
         """A share's variance is p (1 - p) over an effective size, which grows by what the opinion takes away."""
         fit = self.fit
-        sampled = fit.estimate * (1 - fit.estimate)
-        adjusted = np.maximum(self.estimate * (1 - self.estimate), 0)
+        sampled = bernoulli_variance(fit.estimate)
+        adjusted = np.maximum(bernoulli_variance(self.estimate), 0)
         kept = np.minimum(divide(after, before, 1), 1)
         # Where the sample shows no variance, its size stands in for its effective size, as for Korn and Graubard.
         simple = divide(self.shrink, fit.n) * (before > 0)

@@ -25,6 +25,11 @@ def t_quantile(df: np.ndarray | float, tails: np.ndarray | float) -> np.ndarray:
     return special.stdtrit(np.minimum(df, 1e15), tails)
 
 
+def bernoulli_variance(share: np.ndarray) -> np.ndarray:
+    """p (1 - p): the variance of one unit's yes or no."""
+    return share * (1 - share)
+
+
 def _interpolated(table: np.ndarray, place: np.ndarray) -> np.ndarray:
     """Each column of a table, at places that may lie between its rows."""
     low = np.take_along_axis(table, np.floor(place).astype(int), 0)

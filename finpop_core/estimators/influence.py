@@ -9,7 +9,7 @@ from scipy import special
 
 from finpop_core.base.columns import divide
 from finpop_core.base.thresholds import CONFLICT
-from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.estimate import Estimate, bernoulli_variance
 from finpop_core.estimators.question import Question
 
 
@@ -27,7 +27,7 @@ def surprise_at_a_mean(sampled: np.ndarray, expected: np.ndarray, variance: np.n
 
 def surprise_at_a_share(sampled: np.ndarray, expected: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The signed root of the binomial deviance, which unlike the gap is nearly normal for a rare share too."""
-    n = divide(expected * (1 - expected), variance, 0)
+    n = divide(bernoulli_variance(expected), variance, 0)
     share = sampled.clip(0, 1)
     deviance = 2 * n * (special.rel_entr(share, expected) + special.rel_entr(1 - share, 1 - expected))
     return np.sign(share - expected) * np.sqrt(np.maximum(deviance, 0))

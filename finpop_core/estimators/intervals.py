@@ -12,7 +12,7 @@ from scipy import special
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError, one_of
 from finpop_core.base.thresholds import WIDENING_TOLERANCE
-from finpop_core.estimators.estimate import Estimate, Limits, t_quantile
+from finpop_core.estimators.estimate import Estimate, Limits, bernoulli_variance, t_quantile
 from finpop_core.estimators.fit import DesignBasedFit
 
 INTERVALS = {"auto": "Cautious", "classical": "Standard", "logit": "Standard, with logit limits for shares"}
@@ -59,7 +59,7 @@ def korn_graubard_limits(
         jeffreys: add half an observation on each side, and not a whole one on the far side.
     """
     p = share.estimate
-    effective_n = np.where(_varies(share), divide(p * (1 - p), share.se**2), n) / inflation**2
+    effective_n = np.where(_varies(share), divide(bernoulli_variance(p), share.se**2), n) / inflation**2
     # The beta quantile fails for a share that is known but for rounding, whose effective sample is astronomical.
     effective_n = np.where(impossible_share(p), np.nan, np.minimum(effective_n, 1e12))
     # Their (2.2): few degrees of freedom cost as much sample as they widen a t interval.
@@ -79,13 +79,13 @@ def logit_limits(share: Estimate, n: np.ndarray, exact: np.ndarray, tails: np.nd
     """A t interval for the log odds, transformed back. A share of 0 or 1 has none, and gets Korn and Graubard's."""
     p = share.estimate
     inside = _varies(share)
-    log_odds = Estimate(special.logit(np.where(inside, p, 0.5)), divide(share.se, p * (1 - p), 0), share.df)
+    log_odds = Estimate(special.logit(np.where(inside, p, 0.5)), divide(share.se, bernoulli_variance(p), 0), share.df)
     return np.where(inside, special.expit(log_odds.t_limits(tails)), korn_graubard_limits(share, n, exact, tails))
 
 
 def _as_counted(share: Estimate, fit: DesignBasedFit) -> Estimate:
     """Where the sample has cases but shows no variance, its size sets the limits, under an opinion too."""
-    counted = fit.spread.no_variance & ~fit.lone & (fit.estimate * (1 - fit.estimate) > 1e-12)
+    counted = fit.spread.no_variance & ~fit.lone & (bernoulli_variance(fit.estimate) > 1e-12)
     return Estimate(share.estimate, np.where(counted, 0, share.se), share.df)
 
 

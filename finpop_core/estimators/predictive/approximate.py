@@ -14,6 +14,7 @@ from finpop_core.design.algebra import generalised_inverse, square_root
 from finpop_core.estimators.adjustment import Adjustment, Opinion, lifted
 from finpop_core.estimators.by_group import group_means
 from finpop_core.estimators.direct.quantiles import Distribution, quantiles_of, variance_at_level
+from finpop_core.estimators.estimate import bernoulli_variance
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.predictive.outcomes import baseline_points
 from finpop_core.estimators.predictive.sampler import gamma_at
@@ -51,7 +52,7 @@ def adjusted_draws(
     covariance = adjusted.matrix(np.arange(len(estimate)))
     floor = np.where(adjusted.allows_negative, -np.inf, fit.floor)
     # For a share, this gives the skewness of a Beta distribution.
-    room = divide(estimate * (1 - estimate), 1 - 2 * estimate, np.inf) if fit.shares else estimate - floor
+    room = divide(bernoulli_variance(estimate), 1 - 2 * estimate, np.inf) if fit.shares else estimate - floor
     if from_urn is None:
         errors = _skewed(normal_errors(covariance, count, seed), room)
     else:

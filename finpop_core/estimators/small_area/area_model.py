@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from finpop_core.base.thresholds import NEGLIGIBLE_OWN_WEIGHT
+from finpop_core.estimators.estimate import bernoulli_variance
 from finpop_core.estimators.small_area.nested import adjustment_power
 
 MOST_ITERATIONS = 200
@@ -113,7 +114,7 @@ def fit_logit(Q: np.ndarray, share: np.ndarray, effective: np.ndarray) -> AreaFi
     adjusted = False
     for step in range(MOST_ITERATIONS):
         p = special.expit(logit)
-        slope = p * (1 - p)
+        slope = bernoulli_variance(p)
         psi = np.where(sampled, 1 / (size * slope), np.inf)
         # Once settled, an adjustment stays on: the fit could otherwise swing between the two likelihoods.
         fit = fit_linear(Q, logit + (share - p) / slope, psi, step > 5 and adjusted)

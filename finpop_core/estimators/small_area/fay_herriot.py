@@ -16,7 +16,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.estimate import Estimate, bernoulli_variance
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
@@ -81,7 +81,7 @@ def _as_shares(fit: AreaFit, direct: Direct, one_unit: np.ndarray | float) -> Es
     average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * nodes) @ weights
     share = np.where(direct.sampled, special.expit(fit.estimate), average)
     share = np.where(whole, direct.spread.estimate, share)
-    of_units = divide(one_unit, np.maximum(share * (1 - share), one_unit), 0)
+    of_units = divide(one_unit, np.maximum(bernoulli_variance(share), one_unit), 0)
     sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 * of_units)
     mse = weights @ (special.expit(fit.estimate + np.outer(nodes, sd)) - share) ** 2
     ends = partial(_logit_limits, Estimate(fit.estimate, sd), one_unit / 2, share, whole)
@@ -148,7 +148,7 @@ def _filled(
     counted = usable & (n > 0)
     if counted.any() and (n[missing] > 0).all():
         return np.where(missing, n * np.median(precision[counted] / n[counted]), precision), "usual for its sample size"
-    extreme = missing & (y * (1 - y) == 0)
+    extreme = missing & (bernoulli_variance(y) == 0)
     if shares and extreme.any():
         mean = np.nanmean(y)
         if min(mean, 1 - mean) * np.median(precision[usable]) < thresholds.FEW_EXPECTED_CASES:
@@ -223,7 +223,7 @@ def fay_herriot(
     rounding = np.maximum(1e-12 * np.abs(y), 1e-9 * np.nanmax(error[sampled], initial=0))
     error = np.where(sampled & (error > rounding), error, np.nan)
     variance = error**2
-    precision = (y * (1 - y) if shares else 1) / variance
+    precision = (bernoulli_variance(y) if shares else 1) / variance
     usable = precision > 0
     count = np.where(sampled, np.nan if n is None else columns.numbers(frame, n), 0)
     if not usable.any():

@@ -16,6 +16,7 @@ from finpop_core.base.thresholds import FEW_DF, FEWEST_AREAS
 from finpop_core.design.partition import Partition
 from finpop_core.design.survey import Survey, checked_survey
 from finpop_core.estimators.direct.estimator import ESTIMATORS
+from finpop_core.estimators.estimate import bernoulli_variance
 from finpop_core.estimators.intervals import impossible_share
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area import wording
@@ -81,7 +82,7 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
     if sample.binary:
         # A sample with no case, or with nothing else, is no more precise than the borrowed share would make it.
         share = np.clip(other.estimate, 0, 1)
-        usual = divide(own_share * share * (1 - share) * groups.unsampled, groups.effective, 0)
+        usual = divide(own_share * bernoulli_variance(share) * groups.unsampled, groups.effective, 0)
         doubt = np.where((weight < 1) & (doubt < 1e-24), usual, doubt)
     widened = doubt + rest
     # Satterthwaite's rule.

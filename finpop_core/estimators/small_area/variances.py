@@ -15,6 +15,7 @@ from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.design.textbook import Form
 from finpop_core.estimators.by_group import centred, column_sums, group_means
+from finpop_core.estimators.estimate import bernoulli_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,7 +209,7 @@ class SmallGroups:
         own = self.means(y)
         variance = divide(own.unbiased, self.unsampled)
         if shares:
-            variance *= divide(noise.spread, own.estimate * (1 - own.estimate))
+            variance *= divide(noise.spread, bernoulli_variance(own.estimate))
         weight = np.maximum(own.df - OWN_DF, 0) / (own.df + OWN_DF)
         return np.where(variance > 0, weight * variance + (1 - weight) * pooled, pooled)
 
