@@ -11,7 +11,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match
 from finpop_core.base.thresholds import LIKE_SIMPLE_SAMPLE, MOST_STATED_VARIANCE, THIN_CELL
 from finpop_core.design.algebra import generalised_inverse, square_root
-from finpop_core.estimators.evidence import Evidence, Parts, multinomial, scaled
+from finpop_core.estimators.evidence import Evidence, Parts, as_blocks, multinomial, scaled
 from finpop_core.estimators.link import by_part, flat
 from finpop_core.priors.categorical import CategoricalPrior, bordered
 from finpop_core.priors.moments import MomentPrior
@@ -79,7 +79,7 @@ class PartsCovariance:
 
     def normal_log_density(self, gaps: np.ndarray, counted: np.ndarray) -> np.ndarray:
         """For means: that of the gaps (... x K x 1) in the parts that are `counted`, up to a constant."""
-        counted = counted[:, None, None] & (self.own > 0)
+        counted = as_blocks(counted) & (self.own > 0)
         kept = PartsCovariance(np.where(counted, self.own, 1), self.shared * counted)
         gaps = (gaps * counted[..., 0])[..., None, :, :]
         *_, core = kept._woodbury
@@ -146,7 +146,7 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     """
     parts = evidence.parts
     correlation = prior.correlation
-    c = parts.values(prior.c, "c")[:, None, None]
+    c = as_blocks(parts.values(prior.c, "c"))
     if isinstance(correlation, tuple):
         order = locate(parts.labels, prior.labels, "prior's correlations")[parts.label]
         root = square_root(np.array(correlation))[order, None]
@@ -157,7 +157,7 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
         covariance = PartsCovariance.independent(c)
 
     if prior.sigma is not None:
-        unit = parts.values(prior.sigma, "sigma")[:, None, None] ** 2
+        unit = as_blocks(parts.values(prior.sigma, "sigma")) ** 2
         if not published:
             departure = np.abs(divide(evidence.effective_n, evidence.n, 1) - 1)
             sigma_share = np.clip(1 - departure / LIKE_SIMPLE_SAMPLE, 0, 1)

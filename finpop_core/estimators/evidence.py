@@ -26,9 +26,14 @@ from finpop_core.priors.scope import DOMAIN_CELLS
 UNSAMPLED = 1e9
 
 
+def as_blocks(values: np.ndarray) -> np.ndarray:
+    """A number for each of K parts, as K x 1 x 1 blocks."""
+    return values[:, None, None]
+
+
 def scaled(blocks: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """A stack of matrices, such as the parts' K x q x q blocks, each multiplied by its own factor."""
-    return blocks * factors[:, None, None]
+    return blocks * as_blocks(factors)
 
 
 def multinomial(shares: np.ndarray) -> np.ndarray:
@@ -187,7 +192,8 @@ class Evidence:
     def pooled(self, usable: np.ndarray) -> np.ndarray:
         """For a mean, K x 1 x 1: each usable part's `sample_variance`, and for the others the one pooled over all."""
         df = np.maximum(self.n - 1, 0)
-        return np.where(usable, self.sample_variance, divide(df @ self.sample_variance, df.sum(), 0))[:, None, None]
+        own = self.sample_variance
+        return as_blocks(np.where(usable, own, divide(df @ own, df.sum(), 0)))
 
     @cached_property
     def unit_or_pooled(self) -> np.ndarray:

@@ -19,7 +19,7 @@ from finpop_core.base.columns import divide
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
-from finpop_core.estimators.evidence import Evidence, parts_of, scaled
+from finpop_core.estimators.evidence import Evidence, as_blocks, parts_of, scaled
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.question import Sample
 
@@ -139,7 +139,7 @@ class Link:
         """V_k, the K x q x q blocks on the diagonal of V."""
         evidence = self.evidence
         if evidence.of_means:
-            blocks = np.nan_to_num(evidence.covariance.variances)[:, None, None]
+            blocks = as_blocks(np.nan_to_num(evidence.covariance.variances))
         else:
             shape = evidence.estimate.shape
             blocks = np.einsum("kakb->kab", self.among_parts.reshape(*shape, *shape))
@@ -156,7 +156,7 @@ class Link:
 
         q = evidence.q
         silent = evidence.silent
-        unmeasured = silent[:, None, None] if evidence.of_means else evidence.unmeasured
+        unmeasured = as_blocks(silent) if evidence.of_means else evidence.unmeasured
         variance = self.within_parts + unmeasured
         inverse = generalised_inverse(variance)
         cross = self.cross * ~silent[:, None]

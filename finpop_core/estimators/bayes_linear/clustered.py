@@ -26,7 +26,7 @@ from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.beliefs import about_means
 from finpop_core.estimators.by_group import centred, equal_weights, group_means
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.evidence import UNSAMPLED, Evidence, parts_of
+from finpop_core.estimators.evidence import UNSAMPLED, Evidence, as_blocks, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Sample
@@ -247,7 +247,7 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
         parts=parts,
         estimate=cells.level[:, None],
         covariance=Covariance.of_loadings(of_levels, groups.df, exact=np.zeros(count, dtype=bool)),
-        unit_variance=unit_variance[:, None, None],
+        unit_variance=as_blocks(unit_variance),
         variance_ratio=divide(1, n, UNSAMPLED),
         silent=n == 0,
         n=n,

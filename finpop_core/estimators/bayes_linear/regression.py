@@ -23,7 +23,7 @@ from finpop_core.estimators.bayes_linear.model import Fitted, LinearPrior, fitte
 from finpop_core.estimators.beliefs import Belief, PartsCovariance, about_means
 from finpop_core.estimators.by_group import equal_weights
 from finpop_core.estimators.estimate import Estimate
-from finpop_core.estimators.evidence import Evidence, parts_of
+from finpop_core.estimators.evidence import Evidence, as_blocks, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, surprise_at_a_mean
 from finpop_core.estimators.link import Link
@@ -195,7 +195,7 @@ class Regression:
             return Opinion(Link.of_values(fit, evidence, totals[:, 0]), belief)
         a, R, _ = self._stated(prior)[0]
         evidence = Evidence.of(sample, *parts_of(sample, "domain"), greg, fit.covariance)
-        variances = np.vecdot(totals @ R, totals)[:, None, None]
+        variances = as_blocks(np.vecdot(totals @ R, totals))
         belief = Belief((totals @ a)[:, None], PartsCovariance.independent(variances), evidence.unit_or_pooled)
         return Opinion(Link.of_values(fit, evidence), belief)
 
@@ -231,9 +231,9 @@ class Regression:
             surprise=surprise_at_a_mean(fit.estimate, believed.estimate, foreseen),
         )
         scores = scores_of_means(
-            PartsCovariance.independent(foreseen[:, None, None]),
+            PartsCovariance.independent(as_blocks(foreseen)),
             np.nan_to_num(believed.estimate - fit.estimate)[:, None],
-            unit=np.nan_to_num(fit.variance * fit.n)[:, None, None],
+            unit=as_blocks(np.nan_to_num(fit.variance * fit.n)),
             counted=foreseen > 0,
         )
         return Fitted(alone, fit, combined=combined, effect=effect, scores=scores)

@@ -17,7 +17,7 @@ from finpop_core.base.thresholds import FEW_UNITS
 from finpop_core.design.covariance import Covariance
 from finpop_core.estimators import wording
 from finpop_core.estimators.answer import Answer
-from finpop_core.estimators.evidence import UNSAMPLED, Evidence, Parts
+from finpop_core.estimators.evidence import UNSAMPLED, Evidence, Parts, as_blocks
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.link import Link
 from finpop_core.estimators.question import Layout, Question, yes_category
@@ -166,7 +166,7 @@ class Strata(Layout):
             )
         else:
             borrowed = divide(df @ self.variances, df.sum(), 0)
-        self.roots = np.sqrt(np.where(own, self.variances, borrowed))[:, None, None]
+        self.roots = as_blocks(np.sqrt(np.where(own, self.variances, borrowed)))
 
     def _read_counts(self, summary: Summary, declared: Sequence[Label] | None) -> None:
         categories, counts = _counts(summary, declared, self.notes)

@@ -16,7 +16,7 @@ from finpop_core.estimators.adjustment import Adjustment, Opinion
 from finpop_core.estimators.beliefs import Belief, PartsCovariance
 from finpop_core.estimators.direct.quantiles import distributions_of, quantiles_of
 from finpop_core.estimators.estimate import Estimate, t_quantile
-from finpop_core.estimators.evidence import parts_of
+from finpop_core.estimators.evidence import as_blocks, parts_of
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.intervals import cautious_limits, corrected, widen
 from finpop_core.estimators.link import Link
@@ -142,7 +142,7 @@ class Member:
         # A stratum stands for its cells, and has the mass of them all.
         if not self.exact:
             sample.notes.append(wording.TOO_MANY_CELLS(part="stratum"))
-        cells = np.bincount(sample.groups.crossings[0].pair_parent)[:, None, None]
+        cells = as_blocks(np.bincount(sample.groups.crossings[0].pair_parent))
         return replace(belief, covariance=PartsCovariance.independent(belief.covariance.own / cells))
 
     def _from_urn(self, process: Process, run: Run) -> np.ndarray:

@@ -11,7 +11,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import match, text
 from finpop_core.estimators import wording
 from finpop_core.estimators.beliefs import Belief, dirichlet, shares_by_part
-from finpop_core.estimators.evidence import Evidence, Parts, multinomial
+from finpop_core.estimators.evidence import Evidence, Parts, as_blocks, multinomial
 from finpop_core.estimators.question import Sample
 from finpop_core.priors.baseline import Distribution
 from finpop_core.priors.categorical import CategoricalPrior
@@ -102,7 +102,7 @@ class Process:
         # to the variance of an endless population's mean. The rule multiplies `scatter` by w^2.
         spread = divide(1 + mass * evidence.finite, evidence.variance_ratio * mass * (mass + n + 1), 0)
         scatter = (mean - sampled) ** 2 * spread
-        return replace(dirichlet(mean[:, None], variance[:, None, None], mass), scatter=scatter[:, None, None])
+        return replace(dirichlet(mean[:, None], as_blocks(variance), mass), scatter=as_blocks(scatter))
 
     def composition(self, sample: Sample) -> np.ndarray:
         """The prior mass of each layer, which is an unplanned domain within a stratum."""
