@@ -56,7 +56,7 @@ def _slopes(kind: str, a: float, b: float) -> np.ndarray:
     """The derivatives of `_combined` in a and b."""
     if kind == "difference":
         return np.array([1, -1])
-    return np.array([1 / b, -a / b**2] if kind == "ratio" else [100 * b / a**2, -100 / a])
+    return np.array([b, -a]) / (b**2 if kind == "ratio" else a**2 / 100)
 
 
 def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Estimate:
@@ -109,35 +109,39 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
     """
     one_of("comparison", kind, COMPARISONS)
     source = checked(result).uncertainty()
-    rows = [result.row(first), result.row(second)]
-    if rows[0] == rows[1]:
+    known = result.details
+    first_row = result.row(first)
+    second_row = result.row(second)
+    rows = [first_row, second_row]
+    if first_row == second_row:
         raise InputError("A group cannot be compared with itself.", "Choose two different groups.")
-    if min(rows) < result.details.get("apart", 0) <= max(rows):
+    if min(rows) < known.get("apart", 0) <= max(rows):
         raise apart()
     labels = result.labels
-    cautions = []
+    is_ratio = kind == "ratio"
+    notes: list[Note] = []
     if kind != "difference":
-        base = rows[1] if kind == "ratio" else rows[0]
+        base = second_row if is_ratio else first_row
         divisor = abs(source.estimate[base])
         if not divisor:
             raise InputError(
                 f"The {kind} divides by the estimate for '{labels[base]}', which is zero.", "Use the difference."
             )
         if divisor < SAFE_DENOMINATOR * source.se[base]:
-            cautions.append(wording.NEAR_ZERO(kind=kind))
+            notes.append(wording.NEAR_ZERO(kind=kind))
 
-    notes: list[Note] = []
     slopes = _slopes(kind, *source.estimate[rows].tolist())
     spread = _spread(source, rows, kind, slopes, notes)
     reasons = _reasons_to_widen(result, rows)
     if reasons:
         spread = widen(spread, partial(_recovered_limits, spread, source, rows, slopes))
 
-    one, other = (labels[row] for row in rows)
+    one = labels[first_row]
+    other = labels[second_row]
     what = lowered(result.title)
     if groupings := result.question.groupings:
         what += f" by {listing(groupings)}"
-    if allowed := result.details.get("adjusted_for"):
+    if allowed := known.get("adjusted_for"):
         what += f", allowing for {listing(allowed)}"
     said, other_said = (f"group {label}" if re.fullmatch(r"[-\d.]+", label) else label for label in (one, other))
     title, axis = (each.format(what=what, one=said, other=other_said) for each in COMPARISONS[kind])
@@ -145,11 +149,11 @@ def compare(result: Result, first: Label, second: Label, kind: str = "difference
     flags = dict.fromkeys(flag for cell in cells for flag in cell.split(", ") if flag)
     # Two categories of one group rest on the same units, and "All" holds those of any group.
     sampled = dict(zip(domains, sizes, strict=True))
-    n = sampled.get(result.details.get("overall"), np.nansum(list(sampled.values())))
+    n = sampled.get(known.get("overall"), np.nansum(list(sampled.values())))
     names = {"domain": [f"{one} against {other}"], "n": [n]}
-    positive = spread.above(1 if kind == "ratio" else 0)
+    positive = spread.above(1 if is_ratio else 0)
     table = table_of(names, spread, result.level, probability_positive=positive, flag=", ".join(flags))
     details = Details(comparison=kind, axis=axis)
-    notes += cautions + [note for note in result.notes if note.code != "widened"]
+    notes += [note for note in result.notes if note.code != "widened"]
     compared = replace(result, table=table, notes=tuple(notes), title=title, spread=spread, details=details)
     return with_widening_note(compared, reasons)
