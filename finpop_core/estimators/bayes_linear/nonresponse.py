@@ -19,7 +19,7 @@ from finpop_core.estimators import wording
 from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.fit import DesignBasedFit
-from finpop_core.estimators.intervals import with_limits
+from finpop_core.estimators.intervals import impossible_share, with_limits
 from finpop_core.estimators.question import Sample
 from finpop_core.priors.moments import MomentPrior
 
@@ -99,11 +99,12 @@ def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: flo
     fit = DesignBasedFit.of(sample, shifted, design)
     fit = replace(fit, exact=fit.exact & (variance == 0))
     spread = Estimate(fit.estimate, np.sqrt(variance), df, covariance=partial(_covariance, design, of_silence, q, c=c))
-    share = float(everyone.weights @ (1 - (response_rate or 1) * sample.used) / everyone.weights.sum())
-    sample.notes[:] = [note for note in sample.notes if note.code != "missing_values"]
+    share = float(1 - (response_rate or 1) * np.average(sample.used, weights=everyone.weights))
+    notes = sample.notes
+    notes[:] = [note for note in notes if note.code != "missing_values"]
     written = "{:.3g} points".format if fit.shares else "{:.4g}".format
     unit = 100 if fit.shares else 1
-    sample.notes.append(wording.NONRESPONDENTS(share=share, d=written(unit * d), sd=written(unit * c**0.5)))
-    if fit.shares and (np.abs(base.estimate + d - 0.5) > 0.5).any():
-        sample.notes.append(wording.NONRESPONDENTS_IMPOSSIBLE())
+    notes.append(wording.NONRESPONDENTS(share=share, d=written(unit * d), sd=written(unit * c**0.5)))
+    if fit.shares and impossible_share(base.estimate + d).any():
+        notes.append(wording.NONRESPONDENTS_IMPOSSIBLE())
     return Answer(with_limits(spread, fit, interval, from_sample), fit, columns={"not_answered": q})
