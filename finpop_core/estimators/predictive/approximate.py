@@ -89,7 +89,7 @@ def _known_sums(sample: Sample, covariance: np.ndarray) -> np.ndarray:
 
 def variance_kept(opinion: Opinion | None) -> np.ndarray | float:
     """The share of each domain's variance that an opinion leaves. One about a larger part says little of a domain."""
-    if opinion is None:
+    if not opinion:
         return 1.0
     return 1 - (opinion.evidence.held * opinion.link.fraction) @ opinion.weights
 

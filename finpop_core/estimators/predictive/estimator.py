@@ -95,11 +95,13 @@ def predictive(
     published = rule == "published"
     if check_doubt(doubt, prior is not None) and published:
         raise InputError("The published rule has no place for doubt.", "Use the urn, or leave out the doubt.")
+    if published:
+        interval = "classical"
     run = Run(
         draws=limits.whole_number("number of draws", draws, 2, limits.DRAWS),
         seed=limits.check_seed(seed),
         smooth=limits.switch("smooth", smooth),
-        cautious=interval == "auto" and not published,
+        cautious=interval == "auto",
         progress=progress,
     )
 
@@ -108,8 +110,7 @@ def predictive(
         _check_size(sample, run.draws, informed=opinion is not None)
         answer = _answer(sample, _members(sample, opinion, published, doubt), doubt, run)
         method = "published" if published else "predictive"
-        kind_of_interval = "auto" if run.cautious else "classical"
-        return finish(sample, answer, method=method, kind="probability", interval=kind_of_interval, level=level)
+        return finish(sample, answer, method=method, kind="probability", interval=interval, level=level)
 
     return with_overall(estimate, question, overall, prior=prior)
 
@@ -166,7 +167,7 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
     first = members[0]
     setting = first.setting
     fit = setting.shown_fit
-    if survey.known_sizes is None and not survey.relative_weights and survey.calibration is None:
+    if survey.known_sizes is None and not survey.relative_weights and not survey.calibration:
         sample.notes.append(wording.SIZE_FROM_WEIGHTS())
 
     # The rule has no opinion to weigh if the prior is empty, or is a composition that only the urn can use.

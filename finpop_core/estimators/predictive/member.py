@@ -160,14 +160,14 @@ class Member:
             draws = approximate.adjusted_draws(sample, self.adjusted, run.draws, run.seed, from_urn)
         else:
             distributions = distributions_of(sample)
-            if self.on_values is not None:
+            if self.on_values:
                 baselines = self.process.baselines(sample, setting.link.evidence.parts)
                 distributions = approximate.mixed_distributions(sample, self.on_values, baselines, setting.part_of_row)
             kept = approximate.variance_kept(self.on_values)
             draws = approximate.quantile_draws(
                 distributions, level, setting.shown_fit, kept, count=run.draws, seed=run.seed
             )
-        if run.progress is not None:
+        if run.progress:
             run.progress(1)
         return draws
 

@@ -67,7 +67,7 @@ class Outcome(ABC):
         donors = cell.donors[masses[cell.donors] > 0]
         values, index = np.unique(self.y[donors], return_inverse=True)
         tied = np.bincount(index, masses[donors])
-        discount = self.plan.discount if cell.baseline is not None else 0
+        discount = self.plan.discount if cell.baseline else 0
         # With unequal weights a value's mass can be under 1; it then gives up the same share of what it has.
         given_up = discount * np.minimum(tied, 1)
         return values, tied - given_up, cell.alpha + float(given_up.sum())

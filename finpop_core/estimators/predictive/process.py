@@ -30,13 +30,13 @@ class Process:
 
     @property
     def speaks_of_values(self) -> bool:
-        return self.shares is not None or bool(self.prior.baselines())
+        return bool(self.shares or self.prior.baselines())
 
     def as_published(self, sample: Sample) -> "Process":
         """The published rule has one process in each stratum. A population's mass is shared among those by size."""
         prior = self.prior
         survey = sample.survey
-        if prior.per == "domain" or (self.shares is not None and self.shares.groups):
+        if prior.per == "domain" or (self.shares and self.shares.groups):
             raise InputError(
                 "The published rule pools the groups, so it cannot take an opinion about each.", "Use the urn."
             )
@@ -58,20 +58,22 @@ class Process:
         named = dict(given) if isinstance(given, Mapping) else {}
         common = None if isinstance(given, Mapping) else given
         of_domains = dict(self.prior.domain_baselines or {})
-        if parts.domain is None:
+        domain = parts.domain
+        if domain is None:
             named |= of_domains
             parts.note_spare(named, sample.notes)
         if named and not common:
             locate(parts.labels, list(named), "prior's baselines", sample.notes)
         found = [[*named.values(), common][at] for at in match(parts.labels, list(named))[parts.label]]
-        if parts.domain is None or not of_domains:
+        if domain is None or not of_domains:
             return found
 
         names = list(of_domains)
         by_domain = match(sample.domains.labels, names)
         by_layer = match(sample.domains.layers[1], names)
         wording.note_spare(wording.SPARE_BASELINES, np.append(by_domain, by_layer), names, sample.notes)
-        own = np.where(by_domain[parts.domain] >= 0, by_domain[parts.domain], by_layer[parts.layer])
+        of_part = by_domain[domain]
+        own = np.where(of_part >= 0, of_part, by_layer[parts.layer])
         return [other if at < 0 else of_domains[names[at]] for at, other in zip(own, found, strict=True)]
 
     def belief(self, sample: Sample, evidence: Evidence, part_of_row: np.ndarray) -> Belief:
@@ -79,7 +81,7 @@ class Process:
         prior = self.prior
         parts = evidence.parts
         mass = parts.values(prior.alpha, "alpha", sample.notes) * self._fading(evidence)
-        if self.shares is not None:
+        if self.shares:
             parts.note_spare(self.shares.groups or (), sample.notes)
             mean = np.array([each.m for each in shares_by_part(self.shares, parts)])
             return dirichlet(mean, multinomial(mean), mass)

@@ -72,8 +72,8 @@ def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress
                 if progress is not None:
                     progress(min(sum(each.done for each in samplers) / len(samplers), 1) if waiting else 1)
         except BaseException:
-            for each, future in zip(samplers, running, strict=True):
+            for each in samplers:
                 each.stopped = True
-                future.cancel()
+            workers.shutdown(cancel_futures=True)
             raise
         return np.hstack([each.result() for each in running]).T
