@@ -99,7 +99,8 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     se = spread.se
     direct_se = direct.se
     baseline = (against or result).details["direct"].spread.se
-    both = (se > 0) & (baseline > 0)
+    has_error = se > 0
+    both = has_error & (baseline > 0)
     typical, typical_direct = (float(np.median(each[both])) if both.any() else np.nan for each in (se, baseline))
 
     doubts = []
@@ -110,7 +111,7 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     apart = int((comparable & ((lower > own_upper) | (upper < own_lower))).sum())
     if apart and special.bdtrc(apart - 1, compared, 0.05) < MODEL_CHECK_LEVEL:
         doubts.append(f"it disagrees with the own samples of {apart:,} of {compared:,} areas")
-    both = (se > 0) & (direct_se > 0)
+    both = has_error & (direct_se > 0)
     if (count := both.sum()) >= FEW_AREAS:
         N = table["N"].to_numpy()[both] if "N" in table else np.ones(count)
         gap = N @ (spread.estimate - own.estimate)[both]

@@ -203,10 +203,15 @@ def joint_scores(opinions: Sequence[Opinion]) -> Scores:
     return Scores(*np.sum([each.scores for each in opinions] or np.zeros((1, 2)), axis=0))
 
 
+def _log_rising(start: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The log of the rising factorial start (start + 1) ... (start + count - 1)."""
+    return special.gammaln(start + count) - special.gammaln(start)
+
+
 def _dirichlet_multinomial(counts: np.ndarray, masses: np.ndarray) -> np.ndarray:
     """The log chance of one sequence of units with these counts."""
-    each = (special.gammaln(masses + counts) - special.gammaln(masses)).sum(axis=-1)
-    return each - special.gammaln(masses.sum(axis=-1) + counts.sum(axis=-1)) + special.gammaln(masses.sum(axis=-1))
+    each = _log_rising(masses, counts).sum(axis=-1)
+    return each - _log_rising(masses.sum(axis=-1), counts.sum(axis=-1))
 
 
 class Adjustment:

@@ -68,9 +68,11 @@ def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, no
         return Estimate(estimate, np.array([np.nan]))
     if source.draws is not None:
         return Estimate.of_draws(_combined(kind, *source.draws.T[rows])[:, None])
-    if source.covariance is None:
+    covariance = 0.0
+    if source.covariance:
+        covariance = source.covariance(*rows)
+    else:
         notes.append(wording.INDEPENDENT())
-    covariance = source.covariance(*rows) if source.covariance else 0.0
     # Welch and Satterthwaite's degrees of freedom; shared clusters cannot supply more than the larger has.
     own_df = source.df_by_row[rows]
     df = float(divide(variance**2, (variances**2 / own_df).sum(), np.inf))

@@ -110,7 +110,7 @@ class Estimate:
 
     def limits(self, tails: np.ndarray) -> np.ndarray:
         """A row of limits for each of a column of tail probabilities."""
-        if self.ends is not None:
+        if self.ends:
             return self.ends(tails)
         if self.draws is None:
             return self.t_limits(tails)
@@ -126,7 +126,7 @@ class Estimate:
 
     def intervals(self, *levels: float) -> list[tuple[np.ndarray, np.ndarray]]:
         """Equal-tailed lower and upper limits at each level; NaN where there is no standard error."""
-        tails = np.array([[(1 - level) / 2, (1 + level) / 2] for level in levels]).reshape(-1, 1)
+        tails = (1 + np.outer(levels, [-1, 1]).reshape(-1, 1)) / 2
         ends = np.where(np.isnan(self.se), np.nan, self.limits(tails))
         return list(zip(ends[::2], ends[1::2], strict=True))
 
@@ -147,7 +147,7 @@ class Estimate:
         read_off = self.is_widened
         if self.draws is not None:
             chance = divide((side * (self.draws - value) > 0).sum(axis=0), np.isfinite(self.draws).sum(axis=0))
-        elif self.classical is not None:
+        elif self.classical:
             chance = self.classical._beyond(value, side)
         else:
             gap = side * (self.estimate - value)

@@ -93,7 +93,7 @@ def _joined(groups: Estimate, whole: Estimate, linked: bool) -> Estimate:
         ends=(groups.ends or whole.ends) and partial(_joined_limits, groups, whole),
         covariance=partial(_joined_covariance, groups.covariance, whole.covariance, len(groups.se), linked),
     )
-    if groups.classical is None and whole.classical is None:
+    if not (groups.classical or whole.classical):
         return joined
     standard = _joined(groups.classical or groups, whole.classical or whole, linked)
     return replace(joined, classical=standard, widened=np.append(groups.is_widened, whole.is_widened))

@@ -63,9 +63,10 @@ class Question:
 
     @property
     def groupings(self) -> tuple[Any, ...]:
-        if self.by is None:
+        by = self.by
+        if by is None:
             return ()
-        return tuple(dict.fromkeys(self.by)) if isinstance(self.by, list | tuple) else (self.by,)
+        return tuple(dict.fromkeys(by)) if isinstance(by, list | tuple) else (by,)
 
     @property
     def columns(self) -> list[Any]:
@@ -88,17 +89,19 @@ class Question:
 
     @property
     def title(self) -> str:
-        if self.statistic == "size":
+        statistic = self.statistic
+        variable = self.variable
+        if statistic == "size":
             return "Number of units"
-        if self.statistic == "ratio":
-            return f"Ratio of {self.variable} to {self.denominator}"
+        if statistic == "ratio":
+            return f"Ratio of {variable} to {self.denominator}"
         if self.category is not None:
-            return f"Share with {self.variable} = {text(self.category)}"
+            return f"Share with {variable} = {text(self.category)}"
         if self.of_shares:
-            return f"Shares of {self.variable}"
-        if self.statistic == "quantile":
-            return f"{100 * (self.quantile or 0):g}% quantile of {self.variable}"
-        return f"{self.statistic.capitalize()} {self.variable}"
+            return f"Shares of {variable}"
+        if self.quantile and statistic == "quantile":
+            return f"{100 * self.quantile:g}% quantile of {variable}"
+        return f"{statistic.capitalize()} {variable}"
 
     def of_means(self, by: By) -> "Question":
         """The mean or the shares that an opinion about this question's variable speaks of."""
@@ -228,11 +231,11 @@ class Sample(Layout):
 
     def narrow(self, inside: np.ndarray) -> None:
         """Use only these of the rows that are used."""
-        self.used = self.used & inside
-        self.complete = bool(self.used.all())
+        self.used = used = self.used & inside
+        self.complete = bool(used.all())
         if not self.complete:
-            self.y = np.where(self.used, self.y, 0)
-            self.x = np.where(self.used, self.x, 0)
+            self.y = np.where(used, self.y, 0)
+            self.x = np.where(used, self.x, 0)
         self._group()
 
     def _group(self) -> None:

@@ -138,10 +138,12 @@ class Result:
     @property
     def labels(self) -> list[str]:
         """A name for each row of the table."""
-        domains = list(map(text, self.table["domain"].tolist()))
-        if "category" not in self.table or self.table["category"].nunique() == 1:
+        table = self.table
+        domains = list(map(text, table["domain"].tolist()))
+        categories = table.get("category")
+        if categories is None or categories.nunique() == 1:
             return domains
-        named = zip(domains, map(text, self.table["category"]), strict=True)
+        named = zip(domains, map(text, categories), strict=True)
         return [f"{domain}: {category}" if self.question.groupings else category for domain, category in named]
 
     def row(self, label: Label) -> int:
@@ -212,7 +214,7 @@ def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
     earlier = [reason for note in result.notes if note.code == "widened" for reason in note.values["why"]]
     notes = [note for note in result.notes if note.code != "widened"]
     rows = np.flatnonzero(spread.is_widened & ~np.isnan(spread.se)).tolist()
-    if spread.classical is not None and rows:
+    if spread.classical and rows:
         [(lower, upper)] = spread.classical.intervals(result.level)
         percent = result.question.of_shares and result.details.get("comparison") in (None, "difference")
         precision = np.where(spread.se > 0, spread.se, (upper - lower) / 4)
@@ -230,9 +232,12 @@ def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
 def merged_notes(results: Sequence[Result]) -> list[Note]:
     """The notes of results shown together, with one note for each kind of flag and not one for each method."""
     flagged: dict[str, dict[str, None]] = {}
-    for result in (each for each in results if "flag" in each.table and each.spread is not None):
-        flags = [list(filter(None, cell.split(", "))) for cell in result.table["flag"]]
-        domains = list(map(text, result.table["domain"].tolist()))
+    for result in results:
+        table = result.table
+        if not ("flag" in table and result.spread):
+            continue
+        flags = [list(filter(None, cell.split(", "))) for cell in table["flag"]]
+        domains = list(map(text, table["domain"].tolist()))
         # A flag that all the categories of a group have names the group once.
         shared: dict[str, set[str]] = {}
         for domain, own in zip(domains, flags, strict=True):

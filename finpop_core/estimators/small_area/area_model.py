@@ -85,8 +85,9 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
     beta, covariance = _gls(Q[sampled], y[sampled], variance[sampled])
     fitted = Q @ beta
     own = A / variance
-    g1 = A * (1 - own)
-    g2 = (1 - own) ** 2 * np.vecdot(Q @ covariance, Q)
+    borrowed = 1 - own
+    g1 = A * borrowed
+    g2 = borrowed**2 * np.vecdot(Q @ covariance, Q)
     gaps = np.where(sampled, y - fitted, 0)
     return AreaFit(
         A,

@@ -56,7 +56,7 @@ class AreaSample:
     def __init__(self, survey: Survey, variable: str, area: str, sizes: Keyed, notes: Sequence[Note] | None = None):
         self.survey = checked_survey(survey)
         survey.require_one_version([variable, area])
-        self.notes: list[Note] = list(survey.notes if notes is None else notes)
+        self.notes = notes = list(survey.notes if notes is None else notes)
         y = columns.numbers(survey.frame, variable)
         code, found = columns.codes(survey.frame, area, complete=True)
         self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
@@ -65,9 +65,9 @@ class AreaSample:
         if not self.used.any():
             raise InputError(f"No row has a value of '{variable}'.", "Choose another variable.")
         if gaps := (self._wanted & ~answered).sum():
-            self.notes.append(wording.MISSING_VALUES(variable=variable, rows=gaps))
+            notes.append(wording.MISSING_VALUES(variable=variable, rows=gaps))
         if survey.included is not None:
-            self.notes.append(wording.SUBPOPULATION())
+            notes.append(wording.SUBPOPULATION())
         self.y = np.where(answered, y, 0)
         self.binary = bool(((self.y == 0) | (self.y == 1)).all())
         self.question = area_question(variable, area, self.binary)
@@ -76,7 +76,7 @@ class AreaSample:
         self.labels = labels
         self.N = N
         limits.at_most(len(labels), limits.AREAS, "areas", "Work on one region at a time.")
-        self.index = columns.locate(found, labels, "area sizes", self.notes)[code]
+        self.index = columns.locate(found, labels, "area sizes", notes)[code]
         self.n = np.bincount(self.index[self.used], minlength=len(N))
         sums = (self.n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)
         refuse_any(
@@ -101,7 +101,7 @@ class AreaSample:
             "Use weights that stay positive, such as raked ones, or larger areas.",
         )
         if self.groups.conditional:
-            self.notes.append(wording.AREAS_IN_CLUSTERS())
+            notes.append(wording.AREAS_IN_CLUSTERS())
 
     @property
     def sampled_index(self) -> np.ndarray:
