@@ -215,11 +215,13 @@ def fay_herriot(
         "Choose the column of standard errors.",
         se=se,
     )
-    if shares and (wrong := (y < 0) | (y > 1)).any():
-        raise InputError(
-            f"'{variable}' is not between 0 and 1 for {named(labels, wrong)}.",
-            "Divide percentages and their standard errors by 100, or do not treat them as shares.",
-        )
+    refuse_any(
+        shares & ((y < 0) | (y > 1)),
+        labels,
+        "'{variable}' is not between 0 and 1 for {labels}.",
+        "Divide percentages and their standard errors by 100, or do not treat them as shares.",
+        variable=variable,
+    )
     rounding = np.maximum(1e-12 * np.abs(y), 1e-9 * np.nanmax(error[sampled], initial=0))
     error = np.where(sampled & (error > rounding), error, np.nan)
     variance = error**2

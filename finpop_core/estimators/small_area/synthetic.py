@@ -206,13 +206,12 @@ def _synthetic(
     listed = counts.sum(axis=1)
     if (off := np.abs(listed - sample.N) > 0.005 * sample.N).any():
         notes.append(wording.POST_SIZES_OFF(areas=named(sample.labels, off)))
-    if estimator != "hajek" and (empty := (known == 0) & (estimated > 0)).any():
-        raise InputError(
-            f"Post-stratum {named(kinds, empty)} has sampled units, but a size of zero.", "Correct the table."
-        )
+    by_known_sizes = estimator != "hajek"
+    empty = by_known_sizes & (known == 0) & (estimated > 0)
+    refuse_any(empty, kinds, "Post-stratum {labels} has sampled units, but a size of zero.", "Correct the table.")
     y = sample.y * sample.standing_in
     means = groups.ratios([y], sample.standing_in)
-    statistic = means if estimator == "hajek" else groups.totals([y], divide(1, known, 0))
+    statistic = groups.totals([y], divide(1, known, 0)) if by_known_sizes else means
     mix = divide(counts, listed[:, None])
     variance = np.vecdot(mix @ np.nan_to_num(sample.groups.covariance(groups, statistic).matrix()), mix)
     bias, df = _squared_bias(sample, sample.y - np.nan_to_num(means.estimate[kind, 0]))
