@@ -289,23 +289,25 @@ class Sample(Layout):
         name = self.question.variable
         asked = self.question.category
         code, labels = columns.codes(frame, name)
-        absent = frame[name].isna().to_numpy()
+        values = frame[name]
+        absent = values.isna().to_numpy()
         if absent.any() and labels[-1] == MISSING:
             labels.pop()
         remedy = "A share needs a variable with few categories. Bin it, or make an indicator first."
         limits.at_most(len(labels), limits.CATEGORIES, f"categories in '{name}'", remedy)
         code = np.where(absent, 0, code)
         self.y = np.where(absent, np.nan, 1.0)
-        levels = getattr(frame[name].dtype, "categories", ())
-        if declared is None and len(labels) < len(levels) <= limits.CATEGORIES:
+        levels = getattr(values.dtype, "categories", ())
+        if not declared and len(labels) < len(levels) <= limits.CATEGORIES:
             # A level that the file declares and nobody chose has a share of zero.
             declared = list(levels)
-        if declared is not None and OTHERS in declared:
-            found = match(labels, declared, self.notes)
-            code = np.where(found < 0, declared.index(OTHERS), found)[code]
-            labels = list(declared)
-        elif declared is not None and labels:
-            code = columns.locate(labels, declared, f"prior's categories of '{name}'", self.notes)[code]
+        if declared and labels:
+            if OTHERS in declared:
+                found = match(labels, declared, self.notes)
+                found[found < 0] = declared.index(OTHERS)
+            else:
+                found = columns.locate(labels, declared, f"prior's categories of '{name}'", self.notes)
+            code = found[code]
             labels = list(declared)
         yes = yes_category(labels) if labels else None
         if yes is not None and yes not in labels:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import finpop_core as fp
+from finpop_core.base.labels import OTHERS
 from tests import designs
 
 
@@ -257,3 +258,10 @@ def test_among_many_parts_one_must_be_further_off_to_make_a_conflict(distance, c
     m = g + np.sqrt(3 + se**2) * [0, np.sqrt(distance**2 + 2 * np.log(3)), 1]
     result = fp.bayes_linear(survey, "y", prior=fp.MomentPrior(dict(zip("abc", m, strict=True)), 3, per="stratum"))
     assert ("prior conflict" in result.table["flag"][0]) == result.details["opinion"].conflict[0] == conflict
+
+
+def test_a_variable_with_no_values_is_refused_under_a_prior_with_a_category_for_all_others():
+    survey = fp.Survey(pd.DataFrame({"y": [None] * 4}), sizes=40)
+    prior = fp.CategoricalPrior.from_worth([0.5, 0.5], 3, ["a", OTHERS])
+    with pytest.raises(fp.InputError, match="No row has a value of 'y'"):
+        fp.bayes_linear(survey, "y", statistic="proportion", prior=prior)
