@@ -247,11 +247,14 @@ class Adjustment:
             self.from_sample = np.where(~lacking | (before > 0), divide(sampled + unmeasured, unscaled, 1), 1)
         # A row in one cluster shows no variance. It gets some only from an opinion about a part of its own.
         lone = self.fit.lone & lacking
-        for opinion in opinions if lone.any() else ():
-            lone &= (opinion.link.fraction[rows] < 1 - 1e-9).all(axis=1)
+        if lone.any():
+            for opinion in opinions:
+                lone &= (opinion.link.fraction[rows] < 1 - 1e-9).all(axis=1)
         self.variance = np.where(lone, np.nan, variance)
         self._rescaling = np.sqrt(np.nan_to_num(divide(self.variance, unscaled, 0)))
-        self.published_variance = np.maximum(sampled + self._as_published(gains, rows, _row_by_row), 0)
+        self._reported = self.variance
+        if self.published:
+            self._reported = np.maximum(sampled + self._as_published(gains, rows, _row_by_row), 0)
 
     def _possible(self, estimate: np.ndarray, additive: bool) -> np.ndarray:
         """The rule is linear, so a strong opinion far from the sample can take a row below what is possible."""
@@ -329,7 +332,7 @@ class Adjustment:
     def _as_published(self, gains: Gains, rows: np.ndarray, product: Product) -> np.ndarray | float:
         """What the published model adds to Var(t - B Omega g): C as stated, and its V_k in place of the design's."""
         added: np.ndarray | float = 0.0
-        for opinion, gain in gains if self.published else ():
+        for opinion, gain in gains:
             left = opinion.link.slopes[rows] - gain
             replaced = (opinion.sampling_variance - opinion.link.within_parts * self.shrink) * opinion.published
             added = added + product(opinion.prior_covariance.times(gain), gain) + product(by_part(left, replaced), left)
@@ -338,9 +341,8 @@ class Adjustment:
     @property
     def spread(self) -> Estimate:
         """t*, with the design's degrees of freedom divided by the share of the variance that comes from the sample."""
-        variance = self.published_variance if self.published else self.variance
         df = np.minimum(divide(self.fit.df, self.from_sample, np.inf), 1e15)
-        return Estimate(self.estimate.ravel(), np.sqrt(variance).ravel(), df.ravel(), covariance=self)
+        return Estimate(self.estimate.ravel(), np.sqrt(self._reported).ravel(), df.ravel(), covariance=self)
 
     def matrix(self, some: np.ndarray) -> np.ndarray:
         """The covariance matrix of some of the adjusted rows."""
