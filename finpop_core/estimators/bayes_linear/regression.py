@@ -56,7 +56,9 @@ def _totals(sample: Sample, auxiliary: Auxiliary | None) -> dict[str, np.ndarray
     if isinstance(auxiliary, pd.DataFrame):
         auxiliary = {name: auxiliary.iloc[:, [0, at]] for at, name in enumerate(auxiliary.columns) if at}
     found: dict[str, np.ndarray] = {}
-    for name, given in dict(auxiliary).items() if isinstance(auxiliary, Mapping | pd.Series) else ():
+    if not isinstance(auxiliary, Mapping | pd.Series):
+        return found
+    for name, given in dict(auxiliary).items():
         if not hasattr(given, "keys"):
             given = {labels[0]: given} if len(labels) == 1 else {}
         what = f"totals of '{name}'"

@@ -73,8 +73,9 @@ def adjusted_draws(
     draws = estimate + errors.T
     # What lifts one total to its floor is taken from the others: within each known sum, or else from all.
     sums = known[::-1] > 0 if len(known) else [slice(None)]
-    for rows in sums if additive and np.isfinite(floor).all() else ():
-        draws[:, rows] = lifted(draws[:, rows], floor[rows])
+    if additive and np.isfinite(floor).all():
+        for rows in sums:
+            draws[:, rows] = lifted(draws[:, rows], floor[rows])
     return draws.clip(0, 1) if fit.shares else np.maximum(draws, floor)
 
 

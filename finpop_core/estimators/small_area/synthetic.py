@@ -168,8 +168,9 @@ def _squared_bias(sample: AreaSample, residuals: np.ndarray) -> tuple[np.ndarray
             noise = smoothed * groups.unsampled
         smoothed = smoothed[usable]
         excess = (gaps.estimate**2 - noise)[usable]
-        for _ in range(20 if smoothed.all() else 0):
-            bias = max(np.average(excess, weights=(bias + smoothed) ** -2.0), 0)
+        if smoothed.all():
+            for _ in range(20):
+                bias = max(np.average(excess, weights=(bias + smoothed) ** -2.0), 0)
             df = max(((bias / (bias + smoothed)) ** 2).sum(), FEWEST_AREAS - 1)
     sample.notes.append(wording.SYNTHETIC_BIAS(bias=np.sqrt(bias)) if bias > 0 else wording.BIAS_UNKNOWN())
     return np.maximum(bias or np.nan, sample.unseen(spread, 1)), df
