@@ -237,6 +237,8 @@ def _answer(data: Sample | Strata, fitted: Fitted, prior: LinearPrior | None, do
         return replace(fitted, columns={"prior_weight": 0.0, "data_weight": 1.0})
     if doubt:
         _require_sample_alone(data)
+    if fitted.details.get("spread_from_design"):
+        data.notes.append(wording.SPREAD_FROM_DESIGN())
     weighed = PriorMixture.of([1.0], [fitted.scores], doubt)
     spread = weighed.mixed([lambda: combined], lambda: fitted.spread, fitted.fit)
     per = getattr(prior, "per", "domain") or ("stratum" if isinstance(data, Strata) else None)

@@ -193,8 +193,6 @@ class Model:
         if isinstance(prior, MomentPrior) and self.stated_spread:
             lacking = isinstance(data, Strata) and not data.complete
             unused = not lacking and np.array_equal(opinions[0].belief.unit_variance, self.link.evidence.unit_variance)
-            if unused:
-                data.notes.append(wording.SPREAD_FROM_DESIGN())
             fitted.details["spread_from_design"] = unused
         if getattr(prior, "per", None) != "population" or composition:
             return fitted

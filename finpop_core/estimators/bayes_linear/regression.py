@@ -180,8 +180,6 @@ class Regression:
         fit = DesignBasedFit.of(sample, greg)
         opinions = [self._opinion(prior, greg, fit)] if prior else []
         sigma_unused = getattr(prior, "sigma", None) is not None
-        if sigma_unused:
-            sample.notes.append(wording.SPREAD_FROM_DESIGN())
         fitted = fitted_by_rule(sample, fit, opinions, interval)
         return replace(fitted, details=Details(spread_from_design=sigma_unused))
 
