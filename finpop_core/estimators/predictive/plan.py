@@ -1,6 +1,6 @@
 """Laying out the cells of each stratum: their rows, their urn masses and their priors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from finpop_core.priors.checks import values_of
 from finpop_core.priors.moments import spread_over
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cell:
     """One layer of one stratum.
 
@@ -46,6 +46,8 @@ class Plan:
 
     def __init__(self, sample: Sample, process: Process, *, published: bool) -> None:
         survey = sample.survey
+        stratum = survey.stratum
+        sampled = survey.sampled
         prior = process.prior
         self.sample = sample
         self.discount = prior.discount
@@ -54,10 +56,10 @@ class Plan:
         if survey.relative_weights:
             self.enlarged = ENDLESS / np.abs(survey.weights).mean()
         sizes = survey.stratum_sizes * self.enlarged
-        self.unsampled = np.where(sizes > survey.sampled * (1 + 1e-9), sizes - survey.sampled, 0)
+        self.unsampled = np.where(sizes > sampled * (1 + 1e-9), sizes - sampled, 0)
         # A sampled unit stands for w - 1 unsampled ones (Pfeffermann and Sverchkov, equation 1.7).
-        stands_for = np.maximum(survey.weights * divide(sizes, survey.summed_weights, 0)[survey.stratum] - 1, 0)
-        self.masses = stands_for * divide(survey.sampled, np.bincount(survey.stratum, stands_for), 0)[survey.stratum]
+        stands_for = np.maximum(survey.weights * divide(sizes, survey.summed_weights, 0)[stratum] - 1, 0)
+        self.masses = masses = stands_for * divide(sampled, np.bincount(stratum, stands_for), 0)[stratum]
 
         fading = divide(self.unsampled, sizes, 0) if prior.vanishing else np.ones(len(sizes))
         # A prior with no mass may speak of any parts, and so have any labels.
@@ -74,7 +76,7 @@ class Plan:
             composition *= (sizes / sizes.sum())[:, None]
         members = sample.groups.members() if composition.any() or published else []
 
-        key = survey.stratum * (last + 1) + np.where(sample.used, layer, last)
+        key = stratum * (last + 1) + np.where(sample.used, layer, last)
         order = np.argsort(key, kind="stable")
         counts = np.bincount(key, minlength=owner.size).reshape(owner.shape)
         ends = np.cumsum(counts).reshape(owner.shape)
@@ -87,22 +89,24 @@ class Plan:
 
         self.strata: list[list[Cell]] = [[] for _ in sizes]
         for h, k, baseline in zip(strata, cell_layers, baselines, strict=True):
+            cells = self.strata[h]
             at = (h, k)
             target = owner[at]
             rows = order[starts[at] : ends[at]]
-            mass = self.masses[rows].sum()
+            mass = masses[rows].sum()
             if target < 0:
-                self.strata[h].append(Cell(sample.domains.count, rows[:0], mass))
+                cells.append(Cell(sample.domains.count, rows[:0], mass))
                 continue
             # The published rule draws every domain from the pooled values of its stratum: their (4.10).
             donors = order[starts[h, 0] : starts[h, last]] if published else rows
             alpha = alphas[h] if baseline or process.shares else 0
-            if not (alpha or self.masses[donors].any()):
+            if not (alpha or masses[donors].any()):
                 # A cell with no sample and no prior takes its domain's values from the other strata.
                 donors = members[target] if members else rows
-            if alpha or self.masses[donors].any():
+            if alpha or masses[donors].any():
                 mass += composition[at]
-            self.strata[h].append(Cell(target, donors, mass, alpha=alpha, baseline=baseline))
+            cells.append(Cell(target, donors, mass, alpha=alpha, baseline=baseline))
         for unsampled, cells in zip(self.unsampled, self.strata, strict=True):
             mass = sum(cell.mass for cell in cells) or 1
-            cells[:] = [replace(cell, units=unsampled * cell.mass / mass) for cell in cells]
+            for cell in cells:
+                cell.units = unsampled * cell.mass / mass
