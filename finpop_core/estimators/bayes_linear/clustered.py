@@ -125,12 +125,14 @@ def _check(sample: Sample, prior: MomentPrior | None) -> None:
 def _components(sample: Sample, cells: Partition) -> tuple[float, float]:
     """The variances of units and of cluster effects, by REML."""
     survey = sample.survey
-    cell = columns.compact(cells.index[sample.used], cells.count)[0]
+    used = sample.used
+    cell, occupied = columns.compact(cells.index[used], cells.count)
     clusters = len(survey.psu_stratum)
-    cluster = columns.compact(survey.psu[sample.used], clusters)[0]
-    y = sample.y[sample.used]
-    if cell.max() < MOST_FIXED_EFFECTS:
-        design = np.eye(cell.max() + 1)[cell]
+    cluster, _ = columns.compact(survey.psu[used], clusters)
+    y = sample.y[used]
+    count = len(occupied)
+    if count <= MOST_FIXED_EFFECTS:
+        design = np.eye(count)[cell]
         lost = 1.0
     else:
         design = np.ones((len(cell), 1))
@@ -162,33 +164,37 @@ def _cells(
     """An unplanned domain is fitted on its own units, with its share of each cluster taken from the sample."""
     survey = sample.survey
     used = sample.used
+    psu = survey.psu
+    sampled = sizes.sampled
     # A piece is one cluster's part in one cell.
-    piece, cluster, cell = columns.crossed(survey.psu[used], len(sizes.sampled), cells.index[used], cells.count)
+    piece, cluster, cell = columns.crossed(psu[used], len(sampled), cells.index[used], cells.count)
     n = np.bincount(piece)
     means = group_means(piece, sample.y[used])
-    N = n * (sizes.sampled / np.bincount(survey.psu))[cluster]
+    N = n * (sampled / np.bincount(psu))[cluster]
     unseen = N - n
-    precision = 1 / (between + unit[cell] / n)
+    own_unit = unit[cell]
+    precision = 1 / (between + own_unit / n)
     shrinkage = between * precision
     on_level = unseen * (1 - shrinkage)
     per_cell = partial(np.bincount, cell, minlength=cells.count)
 
     inside = per_cell(N)
-    share = inside / np.bincount(survey.psu_stratum, sizes.sampled)[stratum]
+    share = inside / np.bincount(survey.psu_stratum, sampled)[stratum]
     others = share * sizes.others[stratum]
     other_squares = share**2 * sizes.other_squares[stratum]
     if not survey.fpc:
         # In an endless population the sampled clusters are a vanishing part.
         others = (others + inside) * ENDLESS
         other_squares = other_squares * ENDLESS
-    in_sampled_clusters = per_cell(unseen * (unit[cell] + on_level * between))
+    in_sampled_clusters = per_cell(unseen * (own_unit + on_level * between))
+    level_precision = per_cell(precision)
     return _Cells(
         size=inside + others,
         settled=per_cell((n + unseen * shrinkage) * means),
         on_level=per_cell(on_level) + others,
         rest=in_sampled_clusters + others * unit + other_squares * between,
-        level=divide(per_cell(precision * means), per_cell(precision), 0),
-        precision=per_cell(precision),
+        level=divide(per_cell(precision * means), level_precision, 0),
+        precision=level_precision,
     )
 
 
@@ -208,7 +214,8 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     between = between if cluster_sd is None else cluster_sd**2
     cells = _cells(sample, groups, parts.stratum, sizes, unit=units, between=between)
 
-    members = np.arange(sample.domains.count)[:, None] == parts.domain
+    domains = sample.domains
+    members = np.arange(domains.count)[:, None] == parts.domain
     size = members @ cells.size
     enlarged = 1 if survey.fpc else 1 + ENDLESS
     to_rows = divide(members, enlarged if sample.question.additive else size[:, None])
@@ -217,15 +224,15 @@ def clustered(sample: Sample, prior: MomentPrior | None, given: Keyed | str | No
     level_se = np.sqrt(level_variance)
     # The independent errors are those of the cells' levels, and then their rests.
     loadings = np.hstack([on_levels * level_se, to_rows * np.sqrt(cells.rest)]).T
-    df = np.full(len(size), np.inf) if stated else sample.groups.df
-    covariance = Covariance.of_loadings(loadings, df, exact=np.zeros(len(size), dtype=bool))
+    df = np.where(stated, np.inf, sample.groups.df)
+    covariance = Covariance.of_loadings(loadings, df, exact=np.zeros_like(df, dtype=bool))
     predicted = to_rows @ cells.settled + on_levels @ cells.level
     fit = DesignBasedFit.plain(predicted[:, None], covariance, sample.n, shares=False)
     of_size = _variance_of_sizes(sample)
 
     def with_unknown_sizes(spread: Estimate) -> Estimate:
         mean = divide(spread.estimate * enlarged, size, 0)
-        covariance = spread.covariance if sample.domains.planned else None
+        covariance = spread.covariance if domains.planned else None
         return Estimate(spread.estimate, np.sqrt(spread.se**2 + mean**2 * of_size), df, covariance=covariance)
 
     uneven = not equal_weights(survey.psu, survey.weights)
