@@ -36,8 +36,9 @@ def _slope(gaps: np.ndarray, logs: np.ndarray, area: np.ndarray) -> tuple[float,
         if abs(step) * sd < 1e-12:
             break
     scores = (ratio - 1) * gaps
-    df = max(len(area) - len(areas) - 1, 1)
-    return float(b), float(np.sqrt(scores @ scores * len(area) / df) / curvature)
+    n = len(area)
+    df = max(n - len(areas) - 1, 1)
+    return float(b), float(np.sqrt(scores @ scores * n / df) / curvature)
 
 
 def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,8 +51,10 @@ def _if_different(common: float, values: np.ndarray, precision: np.ndarray) -> t
     if df > 0:
         Q = precision @ (values - np.average(values, weights=precision)) ** 2
         if special.chdtrc(df, Q) < MODEL_CHECK_LEVEL:
-            between = (Q - df) / (precision.sum() - precision @ precision / precision.sum())
-            own = between * precision / (1 + between * precision)
+            total = precision.sum()
+            between = (Q - df) / (total - precision @ precision / total)
+            odds = between * precision
+            own = odds / (1 + odds)
             borrowed = 1 - own
             return own * values + borrowed * np.average(values, weights=own), between * borrowed
     return np.full(len(values), common), np.zeros(len(values))
@@ -75,13 +78,14 @@ def _unexplained(y: np.ndarray, weights: np.ndarray, X: np.ndarray, area: np.nda
 
 def _misfit(missed: np.ndarray, matters: float, notes: list[Note]) -> float:
     """The squared mean of what the areas' corrections miss, if that is beyond chance and `matters`; else 0."""
-    if len(missed) < 3 or abs(mean := missed.mean()) < matters:
+    count = len(missed)
+    if count < 3 or (bias := abs(missed.mean())) < matters:
         return 0.0
-    error = max(missed.std(ddof=1) / np.sqrt(len(missed)), 1e-300)
-    if p_value(mean / error, len(missed) - 1) >= MODEL_CHECK_LEVEL:
+    error = max(missed.std(ddof=1) / np.sqrt(count), 1e-300)
+    if p_value(bias / error, count - 1) >= MODEL_CHECK_LEVEL:
         return 0.0
-    notes.append(wording.MISFIT(amount=number(abs(mean), error)))
-    return float(mean**2)
+    notes.append(wording.MISFIT(amount=number(bias, error)))
+    return float(bias**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +140,8 @@ class Selection:
         squares = np.bincount(area, gaps**2)
         spreads, spread_doubt = _if_different(1.0, divide(squares, df * unit_variance), df / 2)
         own = divide(np.bincount(area, gaps * logs), squares, 0)
-        scatter = float(divide(((logs - own[area] * gaps)[rows] ** 2).sum(), np.maximum(n - 2, 0)[partial].sum(), 0))
+        residuals = (logs - own[area] * gaps)[rows]
+        scatter = float(divide(residuals @ residuals, partial @ np.maximum(n - 2, 0), 0))
         slopes, slope_doubt = _if_different(b, own, squares * partial / max(scatter, 1e-12))
         sd = np.sqrt(spreads * unit_variance)
         shifts = slopes * sd**2
