@@ -384,7 +384,8 @@ class Adjustment:
 
         # A row is as surprising as its most surprising part. Among J parts, the largest square is 2 log J by chance.
         surprise = opinion.surprise
-        if len(link.make_up) != len(evidence.overlap) * evidence.q or not fit.shares:
+        # Only an opinion on the rows' own shares has a surprise for each category. One on sizes has no make-up in them.
+        if not (fit.shares and link.make_up.any()):
             surprise = _largest(surprise, axis=1)[:, None]
         meets = (evidence.overlap != 0) & (evidence.n > 0)
         largest = _largest(meets[..., None] * surprise, axis=1)

@@ -265,3 +265,10 @@ def test_a_variable_with_no_values_is_refused_under_a_prior_with_a_category_for_
     prior = fp.CategoricalPrior.from_worth([0.5, 0.5], 3, ["a", OTHERS])
     with pytest.raises(fp.InputError, match="No row has a value of 'y'"):
         fp.bayes_linear(survey, "y", statistic="proportion", prior=prior)
+
+
+def test_a_surprise_at_the_groups_sizes_is_not_laid_on_one_category_of_a_share():
+    frame = pd.DataFrame({"g": np.repeat(list("pqr"), [60, 30, 30]), "y": list("klm") * 40})
+    sizes = fp.CategoricalPrior.from_worth([0.1, 0.65, 0.25], 200, list("pqr"))
+    result = fp.bayes_linear(fp.Survey(frame, sizes=5000), "y", "g", "proportion", composition=sizes)
+    assert result.details["opinion"].conflict.all()
