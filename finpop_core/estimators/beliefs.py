@@ -116,11 +116,6 @@ class Belief:
             np.array([each.mean for each in beliefs]), covariance, np.array([each.unit_variance for each in beliefs])
         )
 
-    def in_order(self, order: np.ndarray) -> "Belief":
-        """With its categories rearranged."""
-        own, unit = (each[:, order][:, :, order] for each in (self.covariance.own, self.unit_variance))
-        return Belief(self.mean[:, order], PartsCovariance(own, self.covariance.shared[:, order]), unit)
-
 
 def dirichlet(mean: np.ndarray, variance: np.ndarray, mass: np.ndarray) -> Belief:
     """The two moments of a Dirichlet process or distribution with this mass, whose baseline has a mean and a variance.

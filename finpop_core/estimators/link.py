@@ -9,13 +9,15 @@ For one part, or for independent ones, that is the full regression. In a directi
 variance, B0 stands alone: every unit of the part moves alike.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from finpop_core.base.columns import divide
+from finpop_core.base.columns import divide, locate
+from finpop_core.base.labels import Label
 from finpop_core.design.algebra import generalised_inverse
 from finpop_core.design.imputation import rubin
 from finpop_core.design.partition import Partition
@@ -84,9 +86,18 @@ class Link:
         return cls.of_values(fit, evidence, sample.groups.sizes if total else 1.0, calibrated=calibrated)
 
     @classmethod
-    def of_composition(cls, sample: Sample, fit: DesignBasedFit, per: str) -> "Link":
-        """For an opinion on the shares of the unplanned domains, which are the layers, in each stratum or in all."""
+    def of_composition(
+        cls, sample: Sample, fit: DesignBasedFit, per: str, declared: Sequence[Label] | None = None
+    ) -> "Link":
+        """For an opinion on the shares of the unplanned domains, which are the layers, in each stratum or in all.
+
+        The layers are put in the order of the opinion's labels, if it has `declared` any.
+        """
         layer, labels, owner = sample.domains.layers
+        if declared:
+            position = locate(labels, declared, "composition prior's groups", sample.notes)
+            layer = position[layer]
+            owner = owner[np.argsort(position)]
         parts, groups = parts_of(sample, per)
         indicators = [((layer == at) & sample.used).astype(float) for at in range(len(labels))]
         evidence = Evidence.of(sample, parts, groups, groups.ratios(indicators))

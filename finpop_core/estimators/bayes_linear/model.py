@@ -12,7 +12,6 @@ from typing import Any, cast
 import numpy as np
 
 from finpop_core.base import limits
-from finpop_core.base.columns import locate
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import text
 from finpop_core.base.thresholds import MISLEADING_SE
@@ -156,14 +155,13 @@ class Model:
             self.link = Link.of_variable(sample, self.fit, _affordable(sample, prior.per))
         if composition:
             _check_composition(sample, composition)
-            self.sizes_link = Link.of_composition(sample, self.fit, composition.per or "stratum")
+            self.sizes_link = Link.of_composition(sample, self.fit, composition.per or "stratum", composition.labels)
             self.sizes_published = survey.simple and composition.per is None
         if (self.published or self.sizes_published) and survey.known_sizes is None and not survey.relative_weights:
             sample.notes.append(wording.SIZES_TAKEN_AS_KNOWN())
 
     def opinions(self, prior: LinearPrior | None, composition: CategoricalPrior | None) -> list[Opinion]:
         """The priors against the evidence."""
-        data = self.data
         found = []
         if prior:
             evidence = self.link.evidence
@@ -172,11 +170,8 @@ class Model:
             else:
                 belief = about_means(cast(MomentPrior, prior), evidence, self.published)
             found.append(Opinion(self.link, belief, self.published))
-        if composition and isinstance(data, Sample):
+        if composition:
             belief = about_shares(composition, self.sizes_link.evidence.parts)
-            if composition.labels:
-                order = locate(data.domains.layers[1], composition.labels, "composition prior's groups", data.notes)
-                belief = belief.in_order(order)
             found.append(Opinion(self.sizes_link, belief, self.sizes_published))
         return found
 
