@@ -71,10 +71,16 @@ def area_variance(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = 
     return root, bool(adjust), report.converged
 
 
-def g3(A: float, psi: np.ndarray) -> np.ndarray:
-    """What estimating A adds to each area's mean squared error (Datta and Lahiri 2000, for REML)."""
+def mse_given_beta(A: float, psi: np.ndarray) -> np.ndarray:
+    """g1 + 2 g3: each area's mean squared error if A were known, and what estimating A by REML adds.
+
+    That is the MSE of Datta and Lahiri (2000), without the g2 that estimating beta adds.
+    """
     precision = 1 / (A + psi)
-    return 2 * (1 - A * precision) ** 2 * precision / (precision @ precision)
+    borrowed = 1 - A * precision
+    g1 = A * borrowed
+    g3 = 2 * borrowed**2 * precision / (precision @ precision)
+    return g1 + 2 * g3
 
 
 def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = False) -> AreaFit:
@@ -85,9 +91,7 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
     beta, covariance = _gls(Q[sampled], y[sampled], variance[sampled])
     fitted = Q @ beta
     own = A / variance
-    borrowed = 1 - own
-    g1 = A * borrowed
-    g2 = borrowed**2 * np.vecdot(Q @ covariance, Q)
+    g2 = (1 - own) ** 2 * np.vecdot(Q @ covariance, Q)
     gaps = np.where(sampled, y - fitted, 0)
     return AreaFit(
         A,
@@ -97,7 +101,7 @@ def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = Fal
         fitted=fitted,
         own=own,
         estimate=fitted + own * gaps,
-        mse=g1 + g2 + 2 * g3(A, psi),
+        mse=mse_given_beta(A, psi) + g2,
         residuals=gaps / np.sqrt(variance),
     )
 

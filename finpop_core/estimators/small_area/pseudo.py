@@ -4,7 +4,7 @@ import numpy as np
 
 from finpop_core.base.errors import InputError
 from finpop_core.estimators.by_group import column_sums
-from finpop_core.estimators.small_area.area_model import area_variance, g3
+from finpop_core.estimators.small_area.area_model import area_variance, mse_given_beta
 from finpop_core.estimators.small_area.nested import Fit
 from finpop_core.estimators.small_area.sample import AreaSample
 from finpop_core.estimators.small_area.variances import Noise
@@ -66,12 +66,11 @@ def pseudo_eblup(
     own = fraction + unsampled * gamma
     gaps = sample.sums(groups.shares * y) - means @ beta
     rest = population - own[:, None] * means
-    g1 = A * (1 - gamma)
     g2 = np.vecdot(rest @ covariance, rest)
     per_unit = psi[sampled] * groups.effective[sampled]
     unseen = sample.unseen(sample.everywhere(per_unit, per_unit.mean()), unsampled)
     estimate = population @ beta + own * gaps
-    mse = unsampled**2 * (g1 + 2 * g3(A, psi)) + g2 + unseen
+    mse = unsampled**2 * mse_given_beta(A, psi) + g2 + unseen
 
     gamma = gamma[sampled]
     gaps = gaps[sampled]
