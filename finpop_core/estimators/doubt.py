@@ -18,7 +18,7 @@ from finpop_core.base.phrases import chance
 from finpop_core.estimators import wording
 from finpop_core.estimators.adjustment import Adjustment, Opinion, joint_scores
 from finpop_core.estimators.answer import Answer
-from finpop_core.estimators.estimate import Estimate
+from finpop_core.estimators.estimate import NORMAL_NODES, NORMAL_WEIGHTS, Estimate
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.influence import Effect, Influence, Scores
 from finpop_core.estimators.mixture import mixture, moments
@@ -110,14 +110,13 @@ class PriorMixture:
         if not variances.any():
             return ratio
         foreseen = variances + (variances[-1] or variances.max()) * ratio / max(1 - ratio, 1e-12)
-        nodes, weights = special.roots_hermitenorm(21)
         # The part that is right x the estimate from the new data x the part that is updated.
-        gaps = (means[:, None] + np.outer(np.sqrt(foreseen), nodes))[..., None] - means
+        gaps = (means[:, None] + np.outer(np.sqrt(foreseen), NORMAL_NODES))[..., None] - means
         chances = special.softmax(np.log(self.chances + 1e-300) - (gaps**2 / foreseen + np.log(foreseen)) / 2, axis=-1)
         updated = means + variances / foreseen * gaps
         about_mean = updated - np.vecdot(chances, updated)[..., None]
         se = np.sqrt(np.vecdot(chances, later + about_mean**2))
-        return float(self.chances @ se @ weights / weights.sum()) ** 2
+        return float(self.chances @ se @ NORMAL_WEIGHTS) ** 2
 
 
 def withheld(found: Estimate, lone: np.ndarray) -> Estimate:

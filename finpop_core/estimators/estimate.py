@@ -18,6 +18,9 @@ BAND_COLUMNS = [f"{end}{100 * level:.0f}" for level in BANDS for end in ("lower"
 _USUAL_TAILS = np.array([0.025, 0.05, 0.1, 0.2, 0.25, 0.5])
 SCORES = np.union1d(np.linspace(-4.05, 4.05, 82), special.ndtri(np.append(_USUAL_TAILS, 1 - _USUAL_TAILS)))
 TAILS = special.ndtr(SCORES)[:, None]
+# Gauss-Hermite quadrature: the mean of a function of a standard normal is NORMAL_WEIGHTS @ f(NORMAL_NODES).
+NORMAL_NODES, NORMAL_WEIGHTS = special.roots_hermitenorm(21)
+NORMAL_WEIGHTS /= NORMAL_WEIGHTS.sum()
 
 
 def t_quantile(df: np.ndarray | float, tails: np.ndarray | float) -> np.ndarray:

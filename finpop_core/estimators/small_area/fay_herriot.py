@@ -16,7 +16,7 @@ from finpop_core.base.errors import InputError
 from finpop_core.base.labels import Label, named, text
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
-from finpop_core.estimators.estimate import Estimate, bernoulli_variance
+from finpop_core.estimators.estimate import NORMAL_NODES, NORMAL_WEIGHTS, Estimate, bernoulli_variance
 from finpop_core.estimators.results import Details, Result
 from finpop_core.estimators.small_area import wording
 from finpop_core.estimators.small_area.area_model import AreaFit, fit_linear, fit_logit
@@ -74,16 +74,14 @@ def _logit_limits(
 
 def _as_shares(fit: AreaFit, direct: Direct, one_unit: np.ndarray | float) -> Estimate:
     """Estimates and errors on the scale of shares, by Gauss-Hermite quadrature. `one_unit` is 1 / N, or 0."""
-    nodes, weights = special.roots_hermitenorm(21)
-    weights = weights / weights.sum()
     whole = direct.whole
     # An unsampled area has no data to bring the mode of its logit to the mean of its share.
-    average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * nodes) @ weights
+    average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * NORMAL_NODES) @ NORMAL_WEIGHTS
     share = np.where(direct.sampled, special.expit(fit.estimate), average)
     share = np.where(whole, direct.spread.estimate, share)
     of_units = divide(one_unit, np.maximum(bernoulli_variance(share), one_unit), 0)
     sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 * of_units)
-    mse = weights @ (special.expit(fit.estimate + np.outer(nodes, sd)) - share) ** 2
+    mse = NORMAL_WEIGHTS @ (special.expit(fit.estimate + np.outer(NORMAL_NODES, sd)) - share) ** 2
     ends = partial(_logit_limits, Estimate(fit.estimate, sd), one_unit / 2, share, whole)
     return Estimate(share, np.where(whole, 0, np.sqrt(mse)), ends=ends)
 
