@@ -184,7 +184,7 @@ def _answer(sample: Sample, weighted: list[tuple[float, Member]], doubt: float, 
         if setting.per == "population" and first.on_values:
             on_whole = [each.on_values.effect_on_whole(sample.shown_rows(1)) for each in members]
         effects = [each.adjusted.effect() for each in members]
-        per = setting.stated_per if first.on_values or setting.stated_per == "population" else "stratum"
+        per = setting.stated_per if first.on_values else setting.sizes_per
         cells = sample.cell_count if per is None and not setting.published else 1
         answer = with_influence(sample, answer, prior, effects, per=per, on_whole=on_whole, cells=cells)
         answer = replace(answer, columns={"prior_weight": answer.columns["prior_weight"]})

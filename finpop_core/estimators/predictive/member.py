@@ -45,7 +45,7 @@ class Setting:
         sample: with weights that add up to the known sizes, if there are any.
         rule: "urn", "published", or "design" where no urn has the design's variance.
         fit: the design-based rows, with every category. For a quantile, the domains' means.
-        per: the parts that the rule is applied to.
+        per: the parts that the rule is applied to, and `sizes_per` those for an opinion on the domains' sizes.
         level: that of the quantile, if one is asked for.
     """
 
@@ -57,6 +57,7 @@ class Setting:
         self.published = rule == "published"
         self.level = sample.question.probability
         self.stated_per = per
+        self.sizes_per = per if per == "population" else "stratum"
         if survey.known_sizes is not None and (survey.weight is not None or not survey.simple):
             if (empty := survey.summed_weights <= 0).any():
                 raise InputError(
@@ -73,13 +74,16 @@ class Setting:
     @cached_property
     def link(self) -> Link:
         """For an opinion on values."""
-        link = Link.of_variable(self.sample, self.fit, self.per)
-        survey = self.declared.survey
-        if self.per != "population" or self.sample is self.declared or self.sample.domains.count == 1:
+        sample = self.sample
+        declared = self.declared
+        per = self.per
+        link = Link.of_variable(sample, self.fit, per)
+        survey = declared.survey
+        if per != "population" or sample is declared or sample.domains.count == 1:
             return link
         # The opinion has one weight under every grouping: that which it has when only the whole size is credited.
-        whole = self.declared.reweighted(at_known_sizes(survey, np.zeros(len(survey.sampled), dtype=np.intp)))
-        relative = Link.of_variable(whole, self.fit, self.per).evidence.variance_ratio
+        whole = declared.reweighted(at_known_sizes(survey, np.zeros_like(survey.sampled)))
+        relative = Link.of_variable(whole, self.fit, per).evidence.variance_ratio
         return replace(link, evidence=replace(link.evidence, variance_ratio=relative))
 
     @cached_property
@@ -89,12 +93,13 @@ class Setting:
     @cached_property
     def composition_link(self) -> Link | None:
         """For an opinion on the domains' sizes; None where the rule cannot take one."""
-        per = "population" if self.stated_per == "population" else "stratum"
-        layers = len(self.sample.domains.layers[1])
-        shares = layers * (1 if per == "population" else len(self.sample.survey.sampled))
+        sample = self.sample
+        per = self.sizes_per
+        layers = len(sample.domains.layers[1])
+        shares = layers * (1 if per == "population" else len(sample.survey.sampled))
         if self.level or layers > limits.CATEGORIES or shares > limits.DOMAINS:
             return None
-        return Link.of_composition(self.sample, self.fit, per)
+        return Link.of_composition(sample, self.fit, per)
 
     @cached_property
     def shown_fit(self) -> DesignBasedFit:
