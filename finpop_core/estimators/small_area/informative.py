@@ -126,8 +126,9 @@ def informative(
     selection = Selection.of(
         y, X, weights=within_used, area=index, partial=partial, unit_variance=unit_variance, notes=notes
     )
-    excess = np.maximum(w - 1, 0) if w.max() > 1 else np.ones(len(w))
-    design = _Design(sample, population, partial, excess / excess.sum(), variant)
+    excess = np.maximum(w - 1, 0)
+    others = divide(excess, excess.sum(), 1 / len(w))
+    design = _Design(sample, population, partial, others, variant)
 
     estimate = design.predict(fit, hajek, selection.shifts)
     stage = _AreaStage(np.log(w), plain, 1 / (fit.area_variance + unit_variance / model.n))
