@@ -77,13 +77,14 @@ class Summary:
         strata = [text(label) for label in table.iloc[:, 0].fillna("")]
         columns.check_distinct(strata, "summaries")
         given = {
-            name: dict(zip(strata, columns.numbers(table, name, complete=True).tolist(), strict=True))
+            name: columns.numbers(table, name, complete=True)
             for position, name in enumerate(table.columns)
             if position and (counts or position < 4 or table[name].notna().any())
         }
-        N, *rest = given.values()
+        figures = pd.DataFrame(given, index=strata)
+        N, *rest = figures.to_dict().values()
         if counts:
-            return cls(N, counts={h: {name: given[name][h] for name in list(given)[1:]} for h in strata})
+            return cls(N, counts=figures.iloc[:, 1:].to_dict("index"))
         return cls(N, *rest[:3])
 
     @property
