@@ -11,7 +11,7 @@ from finpop.reading.arrays import Column, distinct_texts
 from finpop.reading.codebook import Variable
 from finpop.reading.non_answers import non_answers
 from finpop.reading.review import twin_labels
-from finpop.reading.role_names import evidence
+from finpop.reading.role_names import SETTLED, evidence
 from finpop_core.base import limits
 from finpop_core.estimators.question import yes_category
 
@@ -65,28 +65,29 @@ def profile(name: str, column: Column, variable: Variable) -> Profile:
     given = some[some == some] if isinstance(some, np.ndarray) else some.dropna()
     filled = len(given)
     values = _distinct_numbers(given) if isinstance(given, np.ndarray) else given.unique()
+    distinct = len(values)
     numbered = False
     spoilt = False
-    if numeric and len(values) == len(some) >= 20 and (values % 1 == 0).all():
-        numbered = values[-1] - values[0] < 1.5 * len(column) or bool((given == values).all())
+    if numeric and distinct == len(some) >= 20 and (values % 1 == 0).all():
+        numbered = np.ptp(values) < 1.5 * len(column) or np.array_equal(given, values)
     if not numeric and not variable.values and doubtful:
         answers = [each for each in values[:200] if each not in doubtful]
         spoilt = bool(answers) and all(re.fullmatch(r"[-+]?[0-9][0-9.,]*", each) for each in answers)
     codes = [code for code in variable.values if not isinstance(code, str) and code >= 0]
     levels = column.value_counts() if isinstance(column, pd.Categorical) else {}
-    identifier = bool(numbered or _CALLED_IDENTIFIER(variable.label) or (_IDENTIFIER(str(name)) and len(values) > 2))
+    identifier = bool(numbered or _CALLED_IDENTIFIER(variable.label) or (_IDENTIFIER(str(name)) and distinct > 2))
     return Profile(
         numeric and filled > 0,
-        distinct=len(values),
+        distinct=distinct,
         filled=filled / max(len(some), 1),
         identifier=identifier,
-        technical=identifier or any(strength > 1 for strength, _ in evidence(str(name), variable.label).values()),
+        technical=identifier or any(each >= SETTLED for each in evidence(str(name), variable.label).values()),
         spoilt=spoilt,
-        scored=not numeric and len(values) - len(doubtful) > 2 and len(codes) > 2,
-        yes_or_no=0 < len(values) <= 2 and yes_category(values.tolist()) is not None,
+        scored=not numeric and distinct - len(doubtful) > 2 and len(codes) > 2,
+        yes_or_no=0 < distinct <= 2 and yes_category(values.tolist()) is not None,
         non_answers=doubtful,
         unseen=tuple(level for level, count in levels.items() if not count),
-        twins=twin_labels(column, texts) if texts else [],
+        twins=twin_labels(column, texts),
     )
 
 

@@ -81,24 +81,24 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+", name)).lower()
 
 
-def evidence(name: str, label: str) -> Mapping[str, tuple[int, str]]:
-    """The roles that a column's name or label speaks for: how strongly (1 to 3), and which of the two does."""
+def evidence(name: str, label: str) -> Mapping[str, int]:
+    """The roles that a column's name or label speaks for, and how strongly: a label counts most."""
     # No pattern tells one digit from another, so a wide file's Q1 to Q9999 are judged as four names.
     return _evidence(_DIGIT.sub("0", name), label)
 
 
 @lru_cache(maxsize=limits.COLUMNS)
-def _evidence(name: str, label: str) -> Mapping[str, tuple[int, str]]:
+def _evidence(name: str, label: str) -> Mapping[str, int]:
     found = {}
     called = words(name)
     described = words(label)
     for role, (settling, suggesting, labelled) in _COMPILED.items():
         if described and labelled.search(described):
-            found[role] = 3, "label"
+            found[role] = SETTLED + 1
         elif settling.fullmatch(called):
-            found[role] = SETTLED, "name"
+            found[role] = SETTLED
         elif suggesting.fullmatch(called):
-            found[role] = 1, "name"
+            found[role] = 1
     for role in found.keys() & _NOT:
         if any(map(_NOT[role].search, (called, described))):
             del found[role]

@@ -104,7 +104,7 @@ class _Guess:
         return frame.groupby(keys or np.zeros(len(frame)), observed=True)
 
     def strength(self, name: str, role: str) -> int:
-        return self.hints[name][role][0]
+        return self.hints[name][role]
 
     def candidates(self, role: str) -> Iterator[tuple[str, str]]:
         """Columns whose name or label speaks for a role, likeliest first, each with what does."""
