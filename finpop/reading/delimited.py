@@ -56,12 +56,11 @@ def _refuse_fixed_width(lines: list[str]) -> None:
 def find_delimiter(data: bytes) -> str:
     """The separator that gives the most lines the same number of fields."""
     lines = list[str]()
-    size = 0
     for match in itertools.islice(_LINE.finditer(data), 300):
-        if size > 100_000 and len(lines) > 8:
+        if match.start() > 100_000 and len(lines) > 8:
             break
-        lines += filter(str.strip, [match[0].decode().rstrip("\r\n")])
-        size = match.end()
+        if (line := match[0].decode().rstrip("\r\n")).strip():
+            lines.append(line)
     if (
         len(lines) > 1
         and "," not in lines[0]
@@ -78,9 +77,9 @@ def find_delimiter(data: bytes) -> str:
             widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
         except csv.Error:
             continue
-        common = Counter(width for width in widths if width > 1).most_common(1)
+        parted = Counter(width for width in widths if width > 1)
         # Lines that merely differ in length still count for something, so a ragged file is recognised and reported.
-        share = (common[0][1] + sum(width > 1 for width in widths)) / (2 * len(widths)) if common else 0
+        share = (max(parted.values(), default=0) + parted.total()) / (2 * len(widths))
         if share > best_share:
             best = delimiter
             best_share = share
@@ -122,7 +121,7 @@ class TextFile:
         self.rows = max(_count(data, b"\n"), _count(data, b"\r"))
         self.head = first_rows(self._first_lines(), header_row)
         if self.delimiter != "," and self._has_row_names():
-            top = next(iter(self.head))
+            top = min(self.head)
             self.head[top] = ["", *self.head[top][:-1]]
             self._lengths[top] += 1
 
@@ -161,26 +160,28 @@ class TextFile:
         """The cells below the header: those at `positions`, or all."""
         data = self._data
         start = self._ends[header.last]
-        expected = self._lengths[header.line or next(iter(self.head))]
+        expected = self._lengths[header.line or min(self.head)]
+        first_line = header.last + 1
         quotes = _count(data, b'"')
         if quotes % 2 == 0 and not (quotes and b' "' in data and self._spaced_quotes()) and self.delimiter != " ":
             try:
                 cells = _rectangle(pa.py_buffer(data)[start:], self.delimiter, expected, positions, bool(quotes))
-                return Grid(cells, header.last + 1 + np.arange(len(next(iter(cells.values())))))
+                return Grid(cells, first_line + np.arange(len(cells[min(cells)])))
             except pa.ArrowInvalid:
                 pass
         lengths = self._all_lengths()[header.last :]
-        width = max(int(lengths.max(initial=0)), expected)
+        count = len(lengths)
+        width = int(lengths.max(initial=expected))
         kept = list(range(width)) if positions is None else sorted({*positions, *range(expected, width)})
-        check_size(len(lengths), len(kept))
+        check_size(count, len(kept))
         out = io.StringIO()
         padded = (row + [""] * (width - len(row)) for row in self._rows(data[start:]))
         csv.writer(out).writerows([row[at] for at in kept] for row in padded)
         # A line more, because Arrow refuses a file that has none.
         squared = _rectangle(pa.py_buffer(out.getvalue().encode() + b"\n"), ",", len(kept), None, True)
-        cells = {at: column[: len(lengths)] for at, column in zip(kept, squared.values(), strict=True)}
-        cut = 0 if data.endswith((b"\n", b"\r")) else header.last + len(lengths)
-        return Grid(cells, header.last + 1 + np.arange(len(lengths)), lengths=lengths, expected=expected, cut=cut)
+        cells = {at: column[:count] for at, column in zip(kept, squared.values(), strict=True)}
+        cut = 0 if data.endswith((b"\n", b"\r")) else header.last + count
+        return Grid(cells, first_line + np.arange(count), lengths=lengths, expected=expected, cut=cut)
 
     def _spaced_quotes(self) -> bool:
         """Arrow takes a quotation mark for text if a space stands between it and the separator."""

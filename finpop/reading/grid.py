@@ -62,8 +62,9 @@ class Grid:
         return np.arange(len(self.lines)) if rows is None else rows
 
     def is_empty(self, at: int) -> bool:
-        first = np.arange(min(len(self.lines), 1))
-        return len(self.where([(at, "")], first)) == len(first) and len(self.where([(at, "")])) == len(self.lines)
+        """The first row is tried alone, and nearly always settles it."""
+        every = np.arange(len(self.lines))
+        return all(len(self.where([(at, "")], rows)) == len(rows) for rows in (every[:1], every))
 
 
 def _may_hold(cells: pa.ChunkedArray, words: str) -> np.ndarray:
@@ -80,7 +81,7 @@ def _lines(lines: np.ndarray) -> str:
 
 def data_rows(grid: Grid, header: Header, keep_footer: bool, found: Findings) -> Grid:
     """The grid without blank rows, repeated headers, footnotes, and columns that have neither name nor data."""
-    named = [at for at in grid.cells if at < len(header.names) and header.names[at]]
+    named = [at for at, name in enumerate(header.names) if name and at in grid.cells]
     blank = grid.where((at, "") for at in grid.cells)
     blank_lines = grid.lines[blank]
     grid = grid.without(blank)
@@ -89,9 +90,10 @@ def data_rows(grid: Grid, header: Header, keep_footer: bool, found: Findings) ->
         grid = grid.without(repeats)
     if not keep_footer:
         grid = _without_footnotes(grid, blank_lines, found)
-    if not len(grid.lines):
+    lines = grid.lines
+    if not len(lines):
         raise InputError("The file has column names but no rows of data.", "Check that it was saved completely.")
-    if inner := ((blank_lines > grid.lines[0]) & (blank_lines < grid.lines[-1])).sum():
+    if inner := ((blank_lines > lines[0]) & (blank_lines < lines[-1])).sum():
         found.note(SKIPPED, f"Skipped {counted(inner, 'blank row')}.")
     empty = {at for at in grid.cells.keys() - set(named) if grid.is_empty(at)}
     grid = replace(grid, cells={at: cells for at, cells in grid.cells.items() if at not in empty})

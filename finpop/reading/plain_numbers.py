@@ -47,10 +47,11 @@ def _starts_with_digits(cells: pa.ChunkedArray) -> bool:
 def _marks(values: np.ndarray, written: np.ndarray, ends: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, ...]:
     """Per column: some cell proves the decimal mark; the first doubtful row; and it holds codes like 1.1 and 1.10."""
     fractional = values > np.floor(values)
-    one_decimal = (written.take(ends - 2) == _POINT) & (length > 2)
+    # One decimal is proof enough.
+    proven = ((written.take(ends - 2) == _POINT) & (length > 2)).any(axis=1)
     # No program writes both 1.1 and 1.10.
-    coded = one_decimal.any(axis=1) & (fractional & (written.take(ends - 1) == _ZERO)).any(axis=1)
-    if (proven := one_decimal.any(axis=1)).all():
+    coded = proven & (fractional & (written.take(ends - 1) == _ZERO)).any(axis=1)
+    if proven.all():
         return proven, np.full(len(proven), -1), coded
     size = np.abs(values)
     doubtful = (written.take(ends - 4) == _POINT) & (length > 4) & (size >= 1) & (size < 1000)
@@ -72,12 +73,15 @@ def _whole_numbers(written: np.ndarray, starts: np.ndarray, length: np.ndarray, 
 
 def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) -> Iterator[tuple[str, Plain]]:
     """The columns are laid end to end, so each test is one operation on a columns x rows array."""
-    if len(names) == 1 and cells[names[0]][0].as_py()[:1].isalpha() and cells[names[0]][0].as_py() != "NA":
+    columns = [cells[name] for name in names]
+    count = len(columns)
+    opening = columns[0][0].as_py()
+    if count == 1 and opening[:1].isalpha() and opening != "NA":
         return
-    written, bounds = end_to_end([cells[name] for name in names], _MOST_DIGITS)
+    written, bounds = end_to_end(columns, _MOST_DIGITS)
     if mark == ",":
         written = np.where(written == _COMMA, _POINT, np.where(written == _POINT, 0, written)).astype(np.uint8)
-    shape = len(names), -1
+    shape = count, -1
     starts = bounds[:-1].reshape(shape)
     ends = bounds[1:].reshape(shape)
     length = np.subtract(ends, starts, dtype=np.int32, casting="unsafe")
@@ -91,8 +95,8 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
     if not plain.any():
         return
     whole = ~gap.any(axis=1)
-    proven = np.zeros(len(names), bool)
-    example = np.full(len(names), -1)
+    proven = np.zeros(count, bool)
+    example = np.full(count, -1)
     signs_and_words = np.count_nonzero(negative) + 2 * np.count_nonzero(worded)
     if length.max() <= _MOST_DIGITS and np.count_nonzero(written[: bounds[-1]] - _ZERO > 9) == signs_and_words:
         values = _whole_numbers(written, starts, length, negative)
@@ -103,12 +107,14 @@ def _batch(names: list[str], cells: Mapping[str, pa.ChunkedArray], mark: str) ->
         try:
             values = np.array(pc.cast(texts, "float64")).reshape(shape)
         except pa.ArrowInvalid:
-            names = [name for name, fits in zip(names, plain, strict=True) if fits]
-            for half in (names[: len(names) // 2], names[len(names) // 2 :]) if len(names) > 1 else ():
-                yield from _batch(half, cells, mark)
+            # Halving finds the columns that hold something else.
+            names = list(itertools.compress(names, plain))
+            if middle := len(names) // 2:
+                yield from _batch(names[:middle], cells, mark)
+                yield from _batch(names[middle:], cells, mark)
             return
         # Arrow reads -inf and -nan as numbers too.
-        plain &= (gap | ((values < 1e15) & (values > -1e15))).all(axis=1)
+        plain &= (gap | (np.abs(values) < 1e15)).all(axis=1)
         whole = (values == np.floor(values)).all(axis=1)
         if (written == _POINT).any():
             proven, example, coded = _marks(values, written, ends, length)

@@ -161,16 +161,18 @@ def read_table(
     except BaseException as error:
         # Each parser has exceptions of its own, and a panic in a Rust one does not derive from Exception.
         raise _explained(error, kind) from error
-    if table.frame.empty:
+    frame = table.frame
+    if frame.empty:
         raise InputError("The file holds no rows.", "Choose a file with a table in it.")
-    limits.at_most(len(table.frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
-    sizes.check_columns(kept, table.frame.columns.tolist())
+    limits.at_most(len(frame), limits.ROWS, "rows", "Analyse a part of the survey at a time.")
+    present = frame.columns.tolist()
+    sizes.check_columns(kept, present)
     within: Detected = {"member": name} if members else {}
     return replace(
         table,
         notes=found.grouped(),
         detected={"format": kind, **within, **table.detected},
-        codebook=table.codebook.for_columns(table.frame.columns.tolist()),
+        codebook=table.codebook.for_columns(present),
         members=tuple(members),
     )
 
@@ -222,11 +224,12 @@ def _is_table(name: str, start: bytes) -> bool:
 
 def _content(source: Source, name: str | None, read: archives.Read | None = None) -> tuple[bytes, str]:
     remedy = "Keep only the columns that you need, or compress the file."
+    too_many = limits.FILE_BYTES + 1
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         try:
             with path.open("rb") as stream:
-                data = read(stream, path.stat().st_size) if read else stream.read(limits.FILE_BYTES + 1)
+                data = read(stream, path.stat().st_size) if read else stream.read(too_many)
             name = name or path.name
         except OSError as error:
             raise InputError(
@@ -235,7 +238,7 @@ def _content(source: Source, name: str | None, read: archives.Read | None = None
     elif not (isinstance(source, bytes) or hasattr(source, "read")):
         raise InputError(f"A {type(source).__name__} is not a file.", "Give a path, bytes or an open file.")
     else:
-        given = source if isinstance(source, bytes) else source.read(limits.FILE_BYTES + 1)
+        given = source if isinstance(source, bytes) else source.read(too_many)
         data = given.encode() if isinstance(given, str) else given
         name = name or getattr(source, "name", "")
     limits.at_most(len(data), limits.FILE_BYTES, "bytes in the file", remedy)
@@ -259,21 +262,27 @@ def _read_typed(data: bytes, kind: str, options: Options, found: Findings) -> Ta
 
 def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Table:
     source: TextFile | Sheet
+    header_row = options.header_row
+    wanted = options.columns
+    sheets: tuple[str, ...] = ()
+    percents = False
     if kind == "text":
         data, encoding = encodings.as_utf8(data, options.encoding, found)
-        source = TextFile(data, options.delimiter, options.header_row)
+        source = TextFile(data, options.delimiter, header_row)
         detected: Detected = {"encoding": encoding, "delimiter": source.delimiter}
     else:
-        source = Sheet(data, options.sheet, options.header_row, found)
+        source = Sheet(data, options.sheet, header_row, found)
         detected = {"sheet": source.name}
-    header = find_header(source.head, options.header_row, found)
+        sheets = tuple(source.names)
+        percents = source.percents
+    header = find_header(source.head, header_row, found)
     used = [at for at, cells in enumerate(zip(*source.head.values(), strict=True)) if any(cells)]
     offered = unique_names((header.names[at] for at in used), Findings())
     labels = dict(zip(offered, (header.labels[at] for at in used), strict=True))
-    picked = {used[at]: offered[at] for at in sizes.chosen(labels, options.columns, source.rows)}
-    grid = source.below(header, None if options.columns is None else list(picked))
+    picked = {used[at]: offered[at] for at in sizes.chosen(labels, wanted, source.rows)}
+    grid = source.below(header, None if wanted is None else list(picked))
     grid = data_rows(grid, header, options.keep_footer, found)
-    if options.columns is None:
+    if wanted is None:
         called = unique_names((header.names[at] if at < len(header.names) else "" for at in grid.cells), found)
         picked = dict(zip(grid.cells, called, strict=True))
     usual = None if detected.get("delimiter") in (";", "\t") else "."
@@ -281,15 +290,13 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
     def convert(grid: Grid, found: Findings) -> tuple[dict[str, Column], str]:
         cells = {picked[at]: each for at, each in grid.cells.items()}
         native = {picked[at]: each for at, each in grid.native.items()}
-        written = {
-            name: numerals.as_text(cells[name], native.get(name)) for name in cells.keys() & options.text_columns
-        }
-        rest = {name: each for name, each in cells.items() if name not in written}
-        percents = isinstance(source, Sheet) and source.percents
+        rest = {name: each for name, each in cells.items() if name not in options.text_columns}
         read, mark = numerals.convert(
             rest, options.decimal, usual=usual, found=found, native=native, percents=percents, none=options.none
         )
-        return {name: read[name] if name in read else written[name] for name in cells}, mark
+        for name in cells.keys() - rest.keys():
+            read[name] = numerals.as_text(cells[name], native.get(name))
+        return {name: read[name] for name in cells}, mark
 
     columns, mark = convert(grid, with_last := Findings())
     if not options.keep_footer and ends_with_total(columns):
@@ -298,9 +305,11 @@ def _read_cells(data: bytes, kind: str, options: Options, found: Findings) -> Ta
         columns, mark = convert(grid.without(np.array([len(grid.lines) - 1])), found)
     else:
         found.said += with_last.said
-    described = ((at, label) for at, label in enumerate(header.labels) if label and at in picked)
-    variables = {picked[at]: Variable(" ".join(label.split())) for at, label in described}
-    sheets = tuple(source.names) if isinstance(source, Sheet) else ()
+    variables = {
+        picked[at]: Variable(" ".join(label.split()))
+        for at, label in enumerate(header.labels)
+        if label and at in picked
+    }
     detected |= {"header_row": header.line, "decimal": mark}
     review(columns, Codebook(), found)
     return Table(as_frame(columns), (), detected, sheets, Codebook(variables))
