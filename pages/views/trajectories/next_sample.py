@@ -10,8 +10,8 @@ from pages.shell import state
 
 # Rows times groups. Beyond that a trajectory takes too long to make on the chance that it is wanted.
 MOST_CELLS = 150_000
-# Seconds in which the present sample is sent and drawn, undisturbed.
-HEAD_START = 0.4
+# Seconds in which the present sample is sent, undisturbed. The browser then draws it on another core.
+HEAD_START = 0.1
 
 
 def prepare(jobs: list[Job]) -> None:
