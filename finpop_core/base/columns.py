@@ -114,11 +114,12 @@ def codes(frame: pd.DataFrame, name: Label, *, complete: bool = False) -> tuple[
     if found.dtype == object and len({text(label) for label in labels}) < len(labels):
         return codes(values.map(text, na_action="ignore").to_frame(name), name, complete=complete)
     if len(index) and index.min() < 0:
+        empty = index < 0
         if complete:
-            _refuse_rows(name, "missing", index < 0, "Every row needs a label there.")
+            _refuse_rows(name, "missing", empty, "Every row needs a label there.")
         if MISSING not in labels:
             labels.append(MISSING)
-        index = np.where(index < 0, labels.index(MISSING), index)
+        index = np.where(empty, labels.index(MISSING), index)
     return index, labels
 
 
@@ -205,19 +206,20 @@ def keyed(table: Keyed, what: str) -> tuple[list[Label], np.ndarray]:
     check_distinct(labels, what)
     values = pd.to_numeric(pd.Series([value for _, value in table.items()], dtype=object), errors="coerce")
     array = values.to_numpy(dtype=float, na_value=np.nan)
-    if not np.isfinite(array).all():
-        where = named(labels, ~np.isfinite(array))
-        raise InputError(f"The {what} have no finite number for {where}.", "Give a number for each.")
+    lacking = ~np.isfinite(array)
+    if lacking.any():
+        raise InputError(f"The {what} have no finite number for {named(labels, lacking)}.", "Give a number for each.")
     return labels, array
 
 
 def locate(wanted: Sequence[Label], offered: Sequence[Label], what: str, notes: list[Note] | None = None) -> np.ndarray:
     """Where each wanted label stands in a table of `what`. All must be there."""
     found = match(wanted, offered, notes)
-    if (found < 0).any():
+    lacking = found < 0
+    if lacking.any():
         spare = [text(offered[index]) for index in unmatched(found, offered)]
         raise InputError(
-            f"The {what} have no entry for {named(wanted, found < 0, 20)}."
+            f"The {what} have no entry for {named(wanted, lacking, 20)}."
             + (f" Entries that match nothing: {quoted(spare, 20)}." if spare else ""),
             "Add what is lacking, or spell the labels the same way in both places.",
         )

@@ -34,7 +34,8 @@ def text(label: Label) -> str:
 
 def loose(label: Label) -> str:
     """What is left of a label once case, accents, dashes, spacing and leading zeros are set aside."""
-    word = text(label) if text(label).isascii() else _ACCENT.sub("", unicodedata.normalize("NFKD", text(label)))
+    written = text(label)
+    word = written if written.isascii() else _ACCENT.sub("", unicodedata.normalize("NFKD", written))
     word = _DASH.sub("-", " ".join(word.split())).casefold().removesuffix(".")
     return str(int(Decimal(word))) if len(word) < 100 and _NUMERAL.fullmatch(word) else word
 
@@ -46,11 +47,12 @@ def match(wanted: Sequence[Label], offered: Sequence[Label], notes: list[Note] |
     """
     exact = {text(label): position for position, label in enumerate(offered)}
     found = np.array([exact.get(text(label), -1) for label in wanted], dtype=np.intp)
-    if (found >= 0).all():
+    lacking = np.flatnonzero(found < 0).tolist()
+    if not lacking:
         return found
     seeking: dict[str, list[int]] = defaultdict(list)
     free: dict[str, list[int]] = defaultdict(list)
-    for position in np.flatnonzero(found < 0).tolist():
+    for position in lacking:
         seeking[loose(wanted[position])].append(position)
     for position in unmatched(found, offered):
         free[loose(offered[position])].append(position)
