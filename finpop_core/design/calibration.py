@@ -83,7 +83,7 @@ def independent(targets: Targets, weights: np.ndarray, where: str = "the sample"
     slopes = _solve(products[kept][:, kept], products[kept])
     agrees = kept | np.isclose(totals @ slopes, targets.totals, rtol=ROUNDED_TOTALS, atol=0)
     if agrees.all():
-        return replace(targets, X=targets.X[:, np.flatnonzero(kept)], totals=totals, names=names)
+        return replace(targets, X=targets.X[:, kept], totals=totals, names=names)
     at = agrees.argmin()
     name = targets.names[at]
     if products[at, at] == 0:
@@ -102,13 +102,14 @@ def independent(targets: Targets, weights: np.ndarray, where: str = "the sample"
 def adjustments(targets: Targets, weights: np.ndarray, distance: Distance, where: str = "") -> np.ndarray:
     """Each row's g, by Newton's method on X' (d F(X lambda)) = totals, halving a step until the misfit falls."""
     X = targets.X
+    totals = targets.totals
     masses = targets.sums(weights)
-    yardstick = np.maximum(np.abs(targets.totals), abs(X).T @ np.abs(masses))
+    yardstick = np.maximum(np.abs(totals), abs(X).T @ np.abs(masses))
 
     def state(u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """At u = X lambda: g, its slope, each total's misfit, and the misfit's relative size."""
         g, slope = distance.at(u)
-        misfit = targets.totals - X.T @ (masses * g)
+        misfit = totals - X.T @ (masses * g)
         return g, slope, misfit, float(np.linalg.norm(misfit / yardstick))
 
     u = np.zeros(len(masses))
@@ -130,7 +131,7 @@ def adjustments(targets: Targets, weights: np.ndarray, distance: Distance, where
     if relative.max() <= 1e-9:
         return g[targets.index]
     worst = relative.argmax()
-    total = targets.totals[worst]
+    total = totals[worst]
     stuck = f"the total for {targets.names[worst]} stays at {total - misfit[worst]:,.6g}, and should be {total:,.6g}"
     if distance.bounds:
         low, high = distance.bounds

@@ -72,10 +72,11 @@ class Parents:
         if given is None:
             return None
         counts = self._figures(given, what, self.kind == "cluster")
-        if (counts < sampled).any():
+        too_few = counts < sampled
+        if too_few.any():
             shown = listing(
                 f"'{text(self.labels[h])}' ({sampled[h]:,} sampled of {counts[h]:,g})"
-                for h in np.flatnonzero(counts < sampled).tolist()
+                for h in np.flatnonzero(too_few).tolist()
             )
             source = f" in column '{given}'" if isinstance(given, str) else ""
             remedy = f"Check the {what}{source}: they count the {noun} in the whole population."

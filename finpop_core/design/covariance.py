@@ -109,9 +109,9 @@ class Covariance:
         found = sum(term.metric.products(a, b) for term, a, b in zip(self.terms, ours, theirs, strict=True))
         chosen = slice(None) if rows is None else rows
         scale = np.nan_to_num(self.scale[chosen])
-        if self.credit is not None:
-            credit = Credit(self.credit.slopes[:, chosen], self.credit.shared[:, chosen], self.credit.own)
-            found = found - credit.between(credit if other is None or other.credit is None else other.credit)
+        if whole := self.credit:
+            credit = Credit(whole.slopes[:, chosen], whole.shared[:, chosen], whole.own)
+            found = found - credit.between(other.credit if other and other.credit else credit)
         scale = scale * (self.variances[chosen] != 0)
         across = scale if other is None else np.nan_to_num(other.scale) * (other.variances != 0)
         return scale[:, None] * found * across

@@ -42,11 +42,12 @@ def in_words(design: SampleDesign, keywords: Mapping[str, Any]) -> str:
     if design.copies:
         words += f", in {len(design.copies) + 1} imputed copies ({design.imputation})"
     if request := design.request:
+        distance = request.distance
         first, *others = request.totals.values()
-        how = "post-stratification" if hasattr(first, "keys") and not others else CALIBRATIONS[request.distance.method]
+        how = "post-stratification" if hasattr(first, "keys") and not others else CALIBRATIONS[distance.method]
         words += f", matched to the totals of {listing(map(text, request.totals))} by {how}"
-        if request.distance.bounds:
-            low, high = request.distance.bounds
+        if distance.bounds:
+            low, high = distance.bounds
             words += f", within {low:g} to {high:g} times the weights"
     if design.replicates:
         return f"{words}. Standard errors come from {design.replicates.describe()}."
@@ -59,8 +60,9 @@ def lonely_strata(design: SampleDesign, strata: np.ndarray) -> str:
     if (first := design.stages[0].lonely & strata).any():
         return f"Only one {'cluster' if design.cluster else 'unit'} was sampled in stratum {design.named(first)}"
     depth = next(depth for depth, stage in enumerate(design.stages) if depth and stage.lonely.any())
-    column = design.cluster_columns[depth - 1]
-    names = np.array(design.levels[depth - 1].names(design.frame, column))[design.stages[depth].lonely]
+    above = depth - 1
+    column = design.cluster_columns[above]
+    names = np.array(design.levels[above].names(design.frame, column))[design.stages[depth].lonely]
     return f"Only one of several units was sampled in {column} {listing(names)}"
 
 
@@ -104,9 +106,10 @@ def _weight_notes(design: SampleDesign) -> list[Note]:
     weights = design.weights
     if not design.all_count:
         found.append(wording.ZERO_WEIGHTS(rows=(weights == 0).sum()))
-    if weights.min() < 0:
+    negative = weights < 0
+    if negative.any():
         source = "after calibration" if design.calibration else f"in '{design.weight}'"
-        found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(weights < 0)))
+        found.append(wording.NEGATIVE_WEIGHTS(source=source, rows=rows(negative)))
     if design.relative_weights:
         found.append(wording.RELATIVE_WEIGHTS(column=design.weight) if design.weight else wording.NO_WEIGHTS())
     elif (sizes := design.known_sizes) is not None:

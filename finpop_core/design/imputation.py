@@ -18,13 +18,15 @@ def copies_of(frame: pd.DataFrame, column: str, notes: list[Note]) -> list[pd.Da
     """The stacked copies. A column with few values numbers the copies, and one with many numbers the units."""
     index, labels = columns.codes(frame, column, complete=True)
     counts = np.bincount(index)
-    if counts.min() < counts.max() or min(len(counts), counts.min()) < 2:
+    fewest = counts.min()
+    most = counts.max()
+    if fewest < most or min(len(counts), fewest) < 2:
         raise InputError(
-            f"The values of '{column}' occur from {counts.min():,} to {counts.max():,} times, so it does not mark "
+            f"The values of '{column}' occur from {fewest:,} to {most:,} times, so it does not mark "
             "two or more whole copies.",
             "Name the column that numbers the copies, or one that repeats each unit once in every copy.",
         )
-    if len(counts) > counts[0]:
+    if len(counts) > most:
         index = pd.Series(index).groupby(index).cumcount().to_numpy()
     copies = [frame[index == at] for at in range(index.max() + 1)]
     # SPSS, Stata and mice keep the data as they were before imputation as copy 0.
@@ -60,8 +62,9 @@ class Combined(Covariance):
 def rubin(estimates: Sequence[np.ndarray], covariances: Sequence[Covariance]) -> tuple[np.ndarray, Covariance]:
     """The mean of M versions' estimates, and its covariance with the degrees of freedom of Barnard and Rubin (1999)."""
     M = len(estimates)
+    first = covariances[0]
     if M == 1:
-        return estimates[0], covariances[0]
+        return estimates[0], first
     mean = np.mean(estimates, axis=0)
     deviations = np.nan_to_num(estimates - mean).reshape(M, -1) * np.sqrt((1 + 1 / M) / (M - 1))
     between = (deviations**2).sum(axis=0)
@@ -71,6 +74,5 @@ def rubin(estimates: Sequence[np.ndarray], covariances: Sequence[Covariance]) ->
     observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - missing_information)
     # In a census the sample adds no variance, and so costs no degrees of freedom.
     df = divide(1, missing_information**2 / (M - 1) + divide(1, observed_df, 0), np.inf)
-    first = covariances[0]
     summary = replace(first, variances=total, df=np.maximum(df, 1), exact=first.exact & (between == 0))
     return mean, Combined(**vars(summary), within=tuple(covariances), deviations=deviations)

@@ -50,19 +50,18 @@ class Crossing:
     @classmethod
     def of(cls, stage: Stage, index: np.ndarray, count: int) -> "Crossing":
         level = stage.level
+        parent = level.parent
         if level.unit is None:
             piece = None
             unit = level.of_rows
             group = index
-            parent = level.parent
         elif count == 1:
             piece = level.unit
-            unit = np.arange(len(level.parent))
-            parent = level.parent
+            unit = np.arange(len(parent))
             group = np.zeros(len(unit), dtype=np.intp)
         else:
-            piece, unit, group = columns.crossed(level.unit, len(level.parent), index, count)
-            parent = level.parent[unit]
+            piece, unit, group = columns.crossed(level.unit, len(parent), index, count)
+            parent = parent[unit]
         return cls(stage, piece, unit, group, *columns.crossed(parent, len(level.sampled), group, count))
 
     @cached_property
@@ -162,7 +161,7 @@ class Partition:
 
         Where every cluster of a stratum was taken, the stage inside them supplies the degrees of freedom.
         """
-        if (replicates := self.survey.replicate_weights) is not None:
+        if replicates := self.survey.replicate_weights:
             return np.maximum(np.minimum(replicates.df, self.n - 1), 1)
         found = np.zeros(self.count)
         most = self.clusters
@@ -187,10 +186,10 @@ class Partition:
     @cached_property
     def enumerated(self) -> np.ndarray:
         """Per group: every unit that could belong to it was observed."""
-        stages = self.survey.stages
-        partial = stages[0].fraction < 1
-        stratum = stages[0].level.parent
-        for stage in stages[1:]:
+        first_stage, *later = self.survey.stages
+        partial = first_stage.fraction < 1
+        stratum = first_stage.level.parent
+        for stage in later:
             partial[stratum[stage.fraction < 1]] = True
             stratum = stratum[stage.level.parent]
         census = not partial.any()
@@ -283,17 +282,18 @@ class Partition:
     def covariance(self, statistic: Statistic) -> Covariance:
         """The covariance of a statistic's estimates under the survey's design, with their degrees of freedom."""
         survey = self.survey
-        if statistic.across is not None:
+        if statistic.across:
             found = self.pooled(self.used).covariance(statistic.across)
             variances = np.where(np.isnan(statistic.estimate.ravel()), np.nan, found.variances)
             return replace(found, variances=variances, df=np.repeat(self.df, len(statistic.scores)))
-        if survey.replicate_weights is not None:
-            found = self._replicated(statistic, survey.replicate_weights)
+        calibration = survey.calibration
+        if replicates := survey.replicate_weights:
+            found = self._replicated(statistic, replicates)
         else:
             found = self.linearised(statistic, self.crossings)
-            if survey.calibration is not None:
-                found = self._credited(found, statistic, survey.calibration)
-        if survey.calibration is None:
+            if calibration:
+                found = self._credited(found, statistic, calibration)
+        if not calibration:
             return found
         reach = np.column_stack([self.sums(np.abs(z)) * np.abs(statistic.scale) for z in statistic.scores]).ravel()
         fixed = (reach > 0) & (found.variances <= (1e-11 * reach) ** 2) & (found.emptied == 0)
@@ -328,7 +328,8 @@ class Partition:
             np.sum([stage.products(x, each) for stage, x, each in zip(stages, X, tables, strict=True)], axis=0)
             for tables in (X, T)
         )
-        before = divide(plain.variances, plain.scale**2, 0)
+        squared_scale = plain.scale**2
+        before = divide(plain.variances, squared_scale, 0)
         left = before + np.einsum("pk,pk->k", slopes, own @ slopes - 2 * shared)
         # Where the totals explain nearly everything, that difference is mostly rounding: form the residuals instead.
         raw = sum(x.power(2).sum(axis=0) for x in X) @ slopes**2
@@ -340,7 +341,7 @@ class Partition:
                 for column in doubtful:
                     residuals = scores[:, [column]].toarray() - rows @ slopes[:, [column]]
                     left[column] += max(np.vdot(residuals, stage.weigh(residuals)), 0)
-        return replace(plain, variances=left * plain.scale**2, credit=Credit(slopes, shared, own))
+        return replace(plain, variances=left * squared_scale, credit=Credit(slopes, shared, own))
 
     def _replicated(self, statistic: Statistic, replicates: ReplicateWeights) -> Covariance:
         """scale * sum_r rscale_r (theta_r - centre)^2. A replicate in which a group is empty is left out for it."""

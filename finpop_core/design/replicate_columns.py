@@ -21,8 +21,9 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
     rows_to_read = min(2000, 2_000_000 // max(frame.shape[1], 1))
     step = max(len(frame) // rows_to_read, 1)
     found = {}
-    for stem, names in _numbered_runs(frame).items():
-        some = frame.iloc[::step].loc[:, ~frame.columns.duplicated()]
+    distinct = ~frame.columns.duplicated()
+    for stem, names in _numbered_runs(frame.dtypes[distinct]).items():
+        some = frame.iloc[::step].loc[:, distinct]
         values = _floats(some[names])
         sums = values.sum(axis=0)
         if not sums.std() < thresholds.REPLICATE_SUMS_CV * sums.mean():
@@ -43,13 +44,13 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
     return found
 
 
-def _numbered_runs(frame: pd.DataFrame) -> dict[str, list[str]]:
+def _numbered_runs(dtypes: pd.Series) -> dict[str, list[str]]:
     """Numeric columns by the stem of their names, in the order of their numbers. Number 0 is the full weight."""
     stems: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for name, dtype in frame.dtypes[~frame.columns.duplicated()].items():
+    for name, dtype in dtypes.items():
         parts = _NUMBERED.fullmatch(name) if isinstance(name, str) else None
-        if parts and int(parts[2]) > 0 and dtype.kind in "biuf":
-            stems[parts[1]].append((int(parts[2]), parts[0]))
+        if parts and (number := int(parts[2])) > 0 and dtype.kind in "biuf":
+            stems[parts[1]].append((number, parts[0]))
     return {
         stem: [name for _, name in sorted(run)]
         for stem, run in stems.items()

@@ -73,38 +73,40 @@ class Replicates:
         limits.at_most(len(names), MOST_REPLICATES, "replicate weights", "Use a random part of a bootstrap's.")
         columns.check_distinct(names, "replicate columns")
         object.__setattr__(self, "columns", names)
-        if self.method is None or (isinstance(self.method, str) and not self.method):
+        method = self.method
+        if method is None or (isinstance(method, str) and not method):
             raise InputError(
                 "The replicate weights have no method, and their standard errors depend on it.",
                 f"Take it from the survey's documentation: one of {quoted(REPLICATE_METHODS)}.",
             )
-        one_of("method of replication", self.method, REPLICATE_METHODS)
+        one_of("method of replication", method, REPLICATE_METHODS)
         one_of("centre of the replicates", self.centre, _CENTRES)
         object.__setattr__(self, "centre", _CENTRES[self.centre])
-        if self.method == "fay":
+        if method == "fay":
             remedy = "Give rho from 0 to below 1; 0.5 is the most usual."
             limits.within("Fay's coefficient", self.rho, remedy, high=1, closed="left")
         elif self.rho is not None and not np.array_equal(self.rho, 0):
-            raise InputError(f"The method '{self.method}' has no use for rho.", "Leave it out, or use method='fay'.")
+            raise InputError(f"The method '{method}' has no use for rho.", "Leave it out, or use method='fay'.")
         for name, value in {"scale": self.scale, "df": self.df}.items():
             if value is not None:
                 limits.positive(f"The replicates' {name}", value, "it can also be left out.")
         if self.rscales is not None:
             object.__setattr__(self, "rscales", self._checked_rscales())
-        elif self.method == "jkn" and self.scale is None:
+        elif method == "jkn" and self.scale is None:
             raise InputError(
                 "A stratified jackknife needs a factor for each replicate.",
                 "Give rscales: (n - 1)/n, where the replicate's stratum has n clusters.",
             )
 
     def _checked_rscales(self) -> tuple[float, ...]:
+        count = len(self.columns)
         try:
-            found = np.broadcast_to(np.asarray(self.rscales, dtype=float), len(self.columns))
+            found = np.broadcast_to(np.asarray(self.rscales, dtype=float), count)
         except (TypeError, ValueError):
             found = np.array([math.nan])
         if not (np.isfinite(found).all() and found.min() >= 0 and found.any()):
             raise InputError(
-                f"The rscales are not {len(self.columns)} numbers, one for each replicate.",
+                f"The rscales are not {count} numbers, one for each replicate.",
                 "Give that many, none negative and not all zero.",
             )
         return tuple(found.tolist())
@@ -130,7 +132,7 @@ class Replicates:
             details.append(f"coefficient {self.rho:g}")
         if self.scale:
             details.append(f"scale {self.scale:.6g}")
-        if self.rscales is not None:
+        if self.rscales:
             details.append("a factor for each replicate")
         if self.centre == "mean":
             details.append("centred on their mean")
@@ -235,12 +237,13 @@ class ReplicateWeights:
     @cached_property
     def deleted_clusters(self) -> np.ndarray | None:
         """For a jackknife that drops one cluster at a time: the replicate that drops each row."""
-        if self.declared.method != "jk1" or len(self.values) > 200:
+        count = len(self.values)
+        if self.declared.method != "jk1" or count > 200:
             return None
         cluster = np.zeros(len(self.values[0]), dtype=np.intp)
         for replicate, each in enumerate(self.values):
             cluster[each == 0] = replicate
-        return cluster if np.bincount(cluster, minlength=len(self.values)).all() else None
+        return cluster if np.bincount(cluster, minlength=count).all() else None
 
     def totals(self, index: np.ndarray, count: int, values: Sequence[np.ndarray]) -> np.ndarray:
         """Replicates x groups x columns: each column's total in each group, from one sparse product."""

@@ -66,8 +66,9 @@ class SampleDesign:
     @property
     def is_lonely(self) -> np.ndarray:
         """Per stratum: at some stage one cluster or unit was sampled, of several."""
-        found = np.zeros(len(self.sampled), dtype=bool)
-        stratum = np.arange(len(self.sampled))
+        strata = len(self.sampled)
+        found = np.zeros(strata, dtype=bool)
+        stratum = np.arange(strata)
         for stage in () if self.replicates else self.stages[: len(self.stages) - self.stage_assumed]:
             found[stratum[stage.lonely]] = True
             stratum = stratum[stage.level.parent]

@@ -62,10 +62,11 @@ class SmallSampleCorrection:
             if statistic.base is not None and not survey.replicates:
                 inflation[few, outcome] = _jackknife_inflation(groups, crossing, totals, statistic.base)[few]
 
-        if survey.calibration is not None and not survey.replicates:
+        calibration = survey.calibration
+        if calibration and not survey.replicates:
             # GREG residuals on p totals are smaller than the errors: the n / (n - p) of any regression, at Kish's n.
-            effective_n = survey.n / survey.calibration.design_effects[1]
-            fitted = len(survey.calibration.targets.totals) - 1
+            effective_n = survey.n / calibration.design_effects[1]
+            fitted = len(calibration.targets.totals) - 1
             inflation *= np.sqrt(max(effective_n / max(effective_n - fitted, 1), 1))
         df = np.minimum(np.maximum(df.ravel(), LEAST_DF), covariance.df)
         return cls(inflation.ravel(), df, skewness.ravel())
@@ -74,7 +75,7 @@ class SmallSampleCorrection:
 def _first_sampled_stage(groups: Partition) -> Crossing:
     """The first stage at which there was any sampling. A plain jackknife's zeros give away its clusters."""
     replicates = groups.survey.replicate_weights
-    if replicates is not None and (cluster := replicates.deleted_clusters) is not None:
+    if replicates and (cluster := replicates.deleted_clusters) is not None:
         count = len(replicates.values)
         level = Level(cluster, np.zeros(count, dtype=np.intp), np.array([count]))
         return Crossing.of(Stage.of(level, np.zeros(1), "remove"), groups.index, groups.count)
@@ -126,11 +127,12 @@ def _bell_mccaffrey_df(
 
     v = crossing.totals(groups.weights**2)
     if crossing.piece is not None:
+        squared_weights = unit_weights**2
         # Kish's design effect of clusters is 1 + rho (b - 1), for clusters of b rows.
         design_effect = divide(by_group(totals**2), groups.sums(scores**2), 1)
-        b = divide(by_group(unit_weights**2), by_group(v), 1)
+        b = divide(by_group(squared_weights), by_group(v), 1)
         rho = np.clip(divide(design_effect - 1, b - 1, 0), 0, 1)
-        v = v + rho[crossing.group] * (unit_weights**2 - v)
+        v = v + rho[crossing.group] * (squared_weights - v)
     stratum = crossing.pair_parent[crossing.pair]
     n = crossing.stage.level.sampled[stratum]
     v = v * crossing.stage.factor[stratum]

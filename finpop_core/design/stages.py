@@ -1,5 +1,6 @@
 """The stages of a sample: which units were drawn within which, and what share of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -82,11 +83,12 @@ class Stage:
         n = level.sampled
         counts = np.broadcast_to(reach, n.shape) > 0
         alone = (n == 1) & (fraction < 1) & counts
-        factor = (1 - fraction) * divide(n, n - 1, 0)
+        correction = 1 - fraction
+        factor = correction * divide(n, n - 1, 0)
         if lonely == "adjust":
-            factor = np.where(alone, 1 - fraction, factor)
-        elif lonely == "average" and alone.sum() < counts.sum():
-            factor = factor / (1 - alone.sum() / counts.sum())
+            factor = np.where(alone, correction, factor)
+        elif lonely == "average" and (share_alone := alone.sum() / counts.sum()) < 1:
+            factor = factor / (1 - share_alone)
         return cls(level, factor * reach, fraction, alone)
 
     @cached_property
@@ -97,15 +99,16 @@ class Stage:
 
     def weigh(self, totals: np.ndarray) -> np.ndarray:
         """Q T for a dense units x columns T, where T' Q T is this stage's covariance."""
+        parent = self.level.parent
         means = (self._members @ totals) * self.level.centring[:, None]
-        gaps = totals - means[self.level.parent]
-        gaps *= self.factor[self.level.parent, None]
+        gaps = totals - means[parent]
+        gaps *= self.factor[parent, None]
         return gaps
 
     def products(self, first: sparse.coo_array, second: sparse.coo_array) -> np.ndarray:
         """T1' Q T2 for two units x columns tables of totals."""
-        if second.shape[0] * second.shape[1] <= DENSE:
-            crowded = second.shape[1] > 20 and first.shape[0] * first.shape[1] <= min(20 * first.nnz, DENSE)
+        if math.prod(second.shape) <= DENSE:
+            crowded = second.shape[1] > 20 and math.prod(first.shape) <= min(20 * first.nnz, DENSE)
             return (first.toarray() if crowded else first).T @ self.weigh(second.toarray())
         # Sums of products, less what the parents' means account for. Nothing of units x columns is stored.
         raw = first.T @ (sparse.diags_array(self.factor[self.level.parent]) @ second)
@@ -130,8 +133,7 @@ def nested(
         reach = (reach * fraction)[level.parent]
         if not reach.any():
             break
-    inside = _implied(level, reach >= 1, weights)
-    if inside is not None:
+    if inside := _implied(level, reach >= 1, weights):
         stages.append(inside)
     return tuple(stages), inside is not None
 

@@ -104,8 +104,10 @@ class Survey(SampleDesign):
         }
         self.copies = tuple(Survey(each, **self._keywords) for each in others)
         self.imputation = imputation
-        frame = _with_a_design(frame, [*by_stage(strata), *by_stage(cluster), *by_stage(weight)], subpopulation, notes)
-        frame, strata = _one_column_of_strata(frame, by_stage(strata))
+        of_strata = by_stage(strata)
+        of_clusters = by_stage(cluster)
+        frame = _with_a_design(frame, [*of_strata, *of_clusters, *by_stage(weight)], subpopulation, notes)
+        frame, strata = _one_column_of_strata(frame, of_strata)
         self.plausible = _checked_plausible(frame, {} if plausible is None else plausible, len(others))
         self._frame = frame.copy(deep=False)
         self.n = len(frame)
@@ -115,8 +117,8 @@ class Survey(SampleDesign):
         self.fpc = limits.switch("fpc", fpc)
         self.lonely = lonely
         self.subpopulation = subpopulation
-        self.cluster_columns = tuple(by_stage(cluster))
-        self.cluster = self.cluster_columns[0] if self.cluster_columns else None
+        self.cluster_columns = tuple(of_clusters)
+        self.cluster = next(iter(of_clusters), None)
         self._counts = by_stage(cluster_counts)
         self._fractions = by_stage(fractions)
         self._check_keywords(sizes)
@@ -143,10 +145,11 @@ class Survey(SampleDesign):
         weights = self._design_weights()
         scale = self._scale_to_population(weights, weight_scale, size)
         self.relative_weights = scale is None
-        self._set_weights(weights * (scale or 1))
+        factor = scale or 1
+        self._set_weights(weights * factor)
         if replicates is not None:
             read = ReplicateWeights.read(frame, replicates, weight, weights, notes)
-            self.replicate_weights = read if scale in (None, 1) else read.times(scale)
+            self.replicate_weights = read if factor == 1 else read.times(factor)
         self.stages, self.stage_assumed = self._stages()
         self.fraction = self.stages[0].fraction
         self.included = None if subpopulation is None else columns.numbers(frame, subpopulation) == 1
@@ -221,7 +224,7 @@ class Survey(SampleDesign):
 
     def part(self, keep: np.ndarray) -> "Survey":
         """The survey that would exist had only these rows, or their clusters, been sampled from the same population."""
-        if self.uncalibrated is not None and self._calibrate is not None:
+        if self.uncalibrated and self._calibrate:
             return self._calibrate(self.uncalibrated.part(keep))
         if self.copies:
             raise InputError("Imputed copies cannot be thinned alike.", "Use one copy for this study.")
@@ -302,9 +305,10 @@ class Survey(SampleDesign):
     def _design_weights(self) -> np.ndarray:
         if self.weight is not None:
             weights = columns.numbers(self._frame, self.weight, complete=True).copy()
-            if not weights.sum() > 0:
+            total = weights.sum()
+            if not total > 0:
                 raise InputError(
-                    f"The weights in '{self.weight}' add up to {weights.sum():g}.", "Choose the column of weights."
+                    f"The weights in '{self.weight}' add up to {total:g}.", "Choose the column of weights."
                 )
             return weights
         if self.known_sizes is not None and (len(self.levels) == 1 or any(each is None for each in self._drawn)):

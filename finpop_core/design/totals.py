@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from numbers import Real
 from typing import TypeAlias
 
@@ -52,20 +53,26 @@ class Targets:
     @classmethod
     def of(cls, margins: list[Margin], sums: dict[str, tuple[np.ndarray, float]], n: int) -> "Targets":
         """From margins that agree on the size, and numeric columns with their totals."""
-        index, classes = (np.arange(n), n) if sums else (np.zeros(n, dtype=np.intp), 1)
-        for margin in [] if sums else margins:
-            index, _, found = columns.crossed(index, classes, margin.index, len(margin.labels))
-            classes = len(found)
+        if sums:
+            index = np.arange(n)
+            classes = n
+        else:
+            index = np.zeros(n, dtype=np.intp)
+            classes = 1
+            for margin in margins:
+                index, _, found = columns.crossed(index, classes, margin.index, len(margin.labels))
+                classes = len(found)
         row = np.empty(classes, dtype=np.intp)
         row[index] = np.arange(n)
         blocks = []
         totals = list[float]()
         names = list[str]()
         for position, margin in enumerate(margins):
+            count = len(margin.labels)
             # The first margin fixes the size, so each later one's largest class follows from the rest.
-            kept = np.flatnonzero((np.arange(len(margin.labels)) != margin.counts.argmax()) | (position == 0))
+            kept = np.flatnonzero((np.arange(count) != margin.counts.argmax()) | (position == 0))
             members = np.ones(classes), margin.index[row], np.arange(classes + 1)
-            blocks.append(sparse.csr_array(members, (classes, len(margin.labels)))[:, kept])
+            blocks.append(sparse.csr_array(members, (classes, count))[:, kept])
             totals += margin.counts[kept].tolist()
             names += [f"'{text(margin.labels[at])}' of '{margin.name}'" if margin.name else "the size" for at in kept]
         for name, (values, total) in sums.items():
@@ -106,7 +113,7 @@ def _margin(
         )
     # A category that only rows of weight zero have can join any other: it adds nothing.
     position = np.maximum(np.cumsum(sampled) - 1, 0)
-    return Margin(name, position[index], [labels[at] for at in np.flatnonzero(sampled)], counts[sampled])
+    return Margin(name, position[index], list(compress(labels, sampled)), counts[sampled])
 
 
 def are_shares(counts: np.ndarray) -> bool:
@@ -170,7 +177,7 @@ def lay_out(
     for key, given in totals.items():
         if isinstance(given, Real):
             total = columns.keyed({key: float(given)}, "totals")[1][0]
-            sums[text(key)] = columns.numbers(frame, key, complete=True), float(total)
+            sums[text(key)] = columns.numbers(frame, key, complete=True), total
         else:
             margins.append(_margin(frame, key, given, weights != 0, notes))
     if margins:

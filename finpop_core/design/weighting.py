@@ -57,7 +57,7 @@ def calibrate(
 
 
 def _calibrated(survey: Survey, request: Request) -> Survey:
-    if survey.calibration is not None:
+    if survey.calibration:
         raise InputError("This survey is calibrated already.", "Give all the totals in one call, on the first.")
     if request.distance.method != "linear" and (survey.weights < 0).any():
         raise InputError(
@@ -74,11 +74,12 @@ def _calibrated(survey: Survey, request: Request) -> Survey:
         weights=survey.weights,
         notes=notes,
     )
-    if survey.relative_weights and targets.size is None:
+    size = targets.size
+    if survey.relative_weights and size is None:
         raise InputError("Nothing says how large the population is.", "State its size along with the totals.")
-    if known and targets.size and abs(targets.size / known - 1) > 0.005:
-        notes.append(wording.TOTALS_MISS_SIZES(totals=targets.size, sizes=known))
-    scale = (targets.size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
+    if known and size and abs(size / known - 1) > 0.005:
+        notes.append(wording.TOTALS_MISS_SIZES(totals=size, sizes=known))
+    scale = (size or 0) / survey.weights.sum() if survey.relative_weights else 1.0
     before = survey.weights * scale
     targets = independent(targets, before)
 
