@@ -115,7 +115,8 @@ class Baseline:
                 f"Give a {'higher' if self.low else 'positive'} mean, or use the normal family.",
             )
         cv = self.sd / reach
-        if not CV_RANGE[0] <= cv <= CV_RANGE[1]:
+        least, most = CV_RANGE
+        if not least <= cv <= most:
             raise InputError(
                 f"The baseline's standard deviation is {cv:.2g} times its mean.",
                 "Keep it between 0.0001 and 10,000 times the mean, or use the normal family.",
@@ -160,8 +161,9 @@ class Baseline:
             raise InputError(
                 f"lognormal({mu}, {sigma}) is out of range.", "Give both on the log scale, with sigma > 0."
             )
-        mean = math.exp(mu + sigma**2 / 2)
-        return cls("lognormal", mean, mean * math.sqrt(math.expm1(sigma**2)))
+        log_variance = sigma**2
+        mean = math.exp(mu + log_variance / 2)
+        return cls("lognormal", mean, mean * math.sqrt(math.expm1(log_variance)))
 
     @classmethod
     def weibull(cls, shape: float, scale: float) -> "Baseline":
@@ -181,24 +183,27 @@ class Baseline:
         """SciPy's distribution, or a `Curve`, and its arguments. Freezing one costs more than a fit can afford."""
         from scipy import optimize, stats
 
-        if self.family == "normal":
-            return stats.norm, (self.mean, self.sd)
-        if self.family == "stated":
-            return Curve.through(self.knots, self.low, self.high).moved_to(self.mean, self.sd), ()
+        family = self.family
+        mean = self.mean
+        sd = self.sd
+        if family == "normal":
+            return stats.norm, (mean, sd)
+        if family == "stated":
+            return Curve.through(self.knots, self.low, self.high).moved_to(mean, sd), ()
         start = self.low or 0
-        reach = self.mean - start
+        reach = mean - start
         if self.high is not None:
             width = self.high - start
-            worth = reach * (width - reach) / self.sd**2 - 1
+            worth = reach * (width - reach) / sd**2 - 1
             return stats.beta, (worth * reach / width, worth * (1 - reach / width), start, width)
-        cv = self.sd / reach
+        cv = sd / reach
         relative_variance = cv**2
-        if self.family == "lognormal":
+        if family == "lognormal":
             sigma = math.sqrt(math.log1p(relative_variance))
             return stats.lognorm, (sigma, start, reach / math.sqrt(1 + relative_variance))
-        if self.family == "gamma":
+        if family == "gamma":
             return stats.gamma, (cv**-2, start, reach * relative_variance)
-        if self.family == "inverse_gaussian":
+        if family == "inverse_gaussian":
             return stats.invgauss, (relative_variance, start, reach / relative_variance)
         shape = optimize.brentq(lambda shape: _weibull_cv(shape) - cv, 0.05, 2e4)
         return stats.weibull_min, (shape, start, reach / math.gamma(1 + 1 / shape))

@@ -84,30 +84,32 @@ class CategoricalPrior:
     experts: "tuple[tuple[float, CategoricalPrior], ...]" = ()
 
     def __post_init__(self) -> None:
-        settle(self, m=tuple(numbers("prior's shares", self.m).tolist()))
-        limits.whole_number("number of categories", self.k, 2, limits.CATEGORIES)
-        settle(self, rho=square("rho", self.rho, self.k - 1), experts=weighted(self.experts, CategoricalPrior))
+        shares = tuple(numbers("prior's shares", self.m).tolist())
+        k = limits.whole_number("number of categories", len(shares), 2, limits.CATEGORIES)
+        settle(self, m=shares, rho=square("rho", self.rho, k - 1), experts=weighted(self.experts, CategoricalPrior))
         if self.labels is not None:
-            settle(self, labels=tuple(map(text, listed("labels", self.labels))))
-            check_distinct(self.labels, "categories")
-            if len(self.labels) != self.k:
-                raise InputError(f"{len(self.labels)} labels came with {self.k} shares.", "Give one label per share.")
+            labels = tuple(map(text, listed("labels", self.labels)))
+            check_distinct(labels, "categories")
+            if len(labels) != k:
+                raise InputError(f"{len(labels)} labels came with {k} shares.", "Give one label per share.")
+            settle(self, labels=labels)
         check_scope(self.per)
-        settle(self, correlation=finite("correlation", self.correlation))
-        if not 0 <= self.correlation <= 1:
-            raise InputError(f"The correlation between groups is {self.correlation:g}.", "Give one from 0 to 1.")
+        correlation = finite("correlation", self.correlation)
+        if not 0 <= correlation <= 1:
+            raise InputError(f"The correlation between groups is {correlation:g}.", "Give one from 0 to 1.")
+        settle(self, correlation=correlation)
         if self.groups is not None:
             given = by_label("groups", self.groups)
             groups = {label: tuple(numbers(f"shares for {label}", m).tolist()) for label, m in given.items()}
             if wrong := [
-                k for k, m in groups.items() if not (len(m) == self.k and abs(sum(m) - 1) <= 1e-8 and min(m) > 0)
+                label for label, m in groups.items() if not (len(m) == k and abs(sum(m) - 1) <= 1e-8 and min(m) > 0)
             ]:
                 raise InputError(
-                    f"The shares for {listing(wrong)} are not {self.k} positive numbers that add up to 1.",
+                    f"The shares for {listing(wrong)} are not {k} positive numbers that add up to 1.",
                     "Give one for each category.",
                 )
             settle(self, groups=groups)
-        if (self.groups or self.correlation) and self.per not in ("stratum", "domain"):
+        if (self.groups or correlation) and self.per not in ("stratum", "domain"):
             raise InputError("Shares by group, or a correlation, need an opinion about groups.", "Give per='domain'.")
 
     @classmethod
@@ -152,7 +154,7 @@ class CategoricalPrior:
         """
         unlinked = cls._unlinked(m, labels, more)
         shares = np.array(unlinked.m[:-1])
-        given = np.array(square("conditional probabilities", conditionals, unlinked.k - 1))
+        given = square("conditional probabilities", conditionals, len(shares))
         return replace(unlinked, rho=((given - shares[:, None]) * shares / unlinked.scale).tolist())
 
     @property
@@ -181,7 +183,7 @@ class CategoricalPrior:
     @cached_property
     def R(self) -> np.ndarray:
         """(k - 1) x (k - 1): the covariance of two units' indicators, which is that of the shares."""
-        return np.array(self.rho) * self.scale
+        return self.scale * self.rho
 
     @property
     def Vs(self) -> np.ndarray:
@@ -196,7 +198,7 @@ class CategoricalPrior:
     @property
     def conditionals(self) -> np.ndarray:
         """k x k: m_jj' of (10), the probability of j given that another unit is in j'."""
-        return self.pairs / np.array(self.m)
+        return self.pairs / self.m
 
     @property
     def sd(self) -> np.ndarray:
@@ -278,9 +280,10 @@ class CategoricalPrior:
 
     def _cautions(self) -> list[Note]:
         """Name the contrast that is worth most, if it is worth far more than any share that was stated."""
-        if len(self.members) > 1:
+        members = self.members
+        if len(members) > 1:
             # Disagreement makes a pool less sure of some contrasts than of others. Only its members stated anything.
-            return [caution for weight, member in self.members if weight for caution in member.check().cautions]
+            return [caution for weight, member in members if weight for caution in member.check().cautions]
         # A contrast a'p of the shares is worth a'Wa / a'Ra - 1 observations, for W = diag(m) - m m'. The extremes are
         # 1 / lambda - 1, for the eigenvalues lambda of the k x k table P_jj' / sqrt(m_j m_j') of pair probabilities.
         # Its largest eigenvalue, 1, belongs to the sum of the shares.

@@ -51,9 +51,9 @@ def nearest_valid(prior: CategoricalPrior) -> CategoricalPrior:
         return prior
     if not isinstance(prior, CategoricalPrior):
         raise InputError("Only a prior for shares can be repaired.", "Give a CategoricalPrior.")
-    shares = np.nan_to_num(np.array(prior.m), posinf=0, neginf=0)
+    shares = np.nan_to_num(prior.m, posinf=0, neginf=0)
     shares = np.where(shares > 0, shares, 0.001 * max(shares.max(), 1e-3))
-    rho = np.clip(np.nan_to_num(np.array(prior.rho)), -1e3, 1e3)
+    rho = np.clip(np.nan_to_num(prior.rho), -1e3, 1e3)
     prior = replace(prior, m=tuple(shares / shares.sum()), rho=((rho + rho.T) / 2).tolist())
     return prior if prior.check().ok else replace(prior, rho=_project(prior).tolist())
 
@@ -84,12 +84,13 @@ def _project(prior: CategoricalPrior) -> np.ndarray:
     border = np.array([bordered(direction(order, (a, b)) * scale)[-1] for a, b in np.c_[i, j].tolist()])
     mirrored = np.append(np.full(order, 2), 1)
     floor = least_correlation(prior)
-    independent = (1 - margin) * np.outer(prior.m, prior.m)
+    allowed = 1 - margin
+    independent = allowed * np.outer(prior.m, prior.m)
     rho = ceiling * (1 + floor) / 2
     for pull in np.geomspace(2 / max(((rho - target) ** 2).sum(), 1), 2e10, 22):
         for _ in range(200):
             room = bordered(rho * scale) + independent
-            gaps = [rho - floor * ceiling, (1 - margin) * ceiling - rho]
+            gaps = [rho - floor * ceiling, allowed * ceiling - rho]
             if np.linalg.eigvalsh(gaps).min() < 1e-14:  # as near to the margin as rounding can tell
                 return rho
             below, above = ((inverse + inverse.T) / 2 for inverse in np.linalg.inv(gaps))

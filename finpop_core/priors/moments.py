@@ -86,12 +86,12 @@ def _variance_of_range(chance: float, best: np.ndarray, low: np.ndarray, high: n
     if not len(best) == len(low) == len(high):
         raise InputError("The guesses and the ends of their ranges differ in number.", "Give each guess a range.")
     if (wrong := ~((low < high) & (low <= best) & (best <= high))).any():
-        at = int(wrong.argmax())
+        at = wrong.argmax()
         raise InputError(
             f"The range from {low[at]:,.10g} to {high[at]:,.10g} does not go with the best guess {best[at]:,.10g}.",
             "Give a low end below the high end, with the best guess between them.",
         )
-    return ((high - low) / (2 * float(special.ndtri((1 + chance) / 2)))) ** 2
+    return ((high - low) / (2 * special.ndtri((1 + chance) / 2))) ** 2
 
 
 @dataclass(frozen=True)
@@ -207,15 +207,16 @@ class MomentPrior:
         )
         detail = "c must not be negative, and v must exceed c, so that units have a positive spread."
         conditions = [Condition("ranges", "Variances are positive", ranges, detail)]
-        if not isinstance(self.correlation, tuple):
-            detail = f"It is {self.correlation:g}. A correlation shared by all lies from 0 to 1."
-            conditions.append(Condition("R", "The correlation is in range", 0 <= self.correlation <= 1, detail))
+        correlation = self.correlation
+        if not isinstance(correlation, tuple):
+            detail = f"It is {correlation:g}. A correlation shared by all lies from 0 to 1."
+            conditions.append(Condition("R", "The correlation is in range", 0 <= correlation <= 1, detail))
             return Check(tuple(conditions))
-        unit = np.allclose(np.diag(self.correlation), 1)
+        unit = np.allclose(np.diag(correlation), 1)
         conditions.append(
             Condition("diagonal", "The diagonal is 1", unit, "A stratum's correlation with itself must be 1.")
         )
-        return covariance_check(self.correlation, self.labels, conditions)
+        return covariance_check(correlation, self.labels, conditions)
 
 
 @dataclass(frozen=True)
@@ -240,13 +241,14 @@ class RegressionPrior:
     labels: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        settle(self, a=tuple(finite("coefficient", each) for each in listed("coefficients", self.a)))
-        if not self.a:
+        a = tuple(finite("coefficient", each) for each in listed("coefficients", self.a))
+        if not a:
             raise InputError("The prior has no coefficients.", "Give a best guess for each.")
-        settle(self, R=square("R", self.R, len(self.a)), sigma=finite_or_none("sigma", self.sigma))
+        settle(self, a=a, R=square("R", self.R, len(a)), sigma=finite_or_none("sigma", self.sigma))
         if self.labels is not None:
-            settle(self, labels=tuple(map(text, listed("labels", self.labels))))
-            if len(self.a) - len(self.labels) not in (0, 1):
+            labels = tuple(map(text, listed("labels", self.labels)))
+            settle(self, labels=labels)
+            if len(a) - len(labels) not in (0, 1):
                 raise InputError("The prior's labels do not match its coefficients.", "Name each but the intercept.")
 
     @classmethod
@@ -272,15 +274,16 @@ class RegressionPrior:
         """
         a = numbers("best guesses", best)
         sd = np.sqrt(_variance_of_range(chance, a, numbers("low ends", low), numbers("high ends", high)))
-        between = np.eye(len(sd)) if correlation is None else np.array(square("correlation", correlation, len(sd)))
-        return cls(tuple(a), (between * np.outer(sd, sd)).tolist(), **more)
+        between = np.eye(len(sd)) if correlation is None else square("correlation", correlation, len(sd))
+        return cls(tuple(a), (np.outer(sd, sd) * between).tolist(), **more)
 
     @property
     def names(self) -> list[str]:
         """One for each coefficient."""
+        count = len(self.a)
         if self.labels is None:
-            return [f"coefficient {index + 1}" for index in range(len(self.a))]
-        return ["intercept", *self.labels][-len(self.a) :]
+            return [f"coefficient {index + 1}" for index in range(count)]
+        return ["intercept", *self.labels][-count:]
 
     def check(self) -> Check:
         """Whether sigma is positive, and R can be a covariance matrix."""

@@ -146,6 +146,7 @@ def _mixed(baselines: Sequence[object], weights: np.ndarray, label: str) -> Dist
 
 def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> PredictivePrior:
     _agree([prior.vanishing for prior in priors], "differ on whether the prior vanishes at the census")
+    first = priors[0]
 
     def average(values: list[PerGroup]) -> PerGroup:
         labels = _labels(values)
@@ -167,10 +168,10 @@ def _processes(priors: Sequence[PredictivePrior], weights: np.ndarray) -> Predic
     return PredictivePrior(
         baseline,
         alpha=average([prior.alpha for prior in priors]),
-        vanishing=priors[0].vanishing,
+        vanishing=first.vanishing,
         discount=float(weights @ [prior.discount for prior in priors]),
         composition=average([prior.composition for prior in priors]),
         domain_baselines=own or None,
-        per=priors[0].per,
+        per=first.per,
         experts=_members(priors, weights),
     )

@@ -55,9 +55,14 @@ class PredictivePrior:
     experts: "tuple[tuple[float, PredictivePrior], ...]" = ()
 
     def __post_init__(self) -> None:
-        settle(self, alpha=per_group("alpha", self.alpha), composition=per_group("composition", self.composition))
-        settle(self, discount=finite("discount", self.discount), experts=weighted(self.experts, PredictivePrior))
-        settle(self, vanishing=switch("vanishing", self.vanishing))
+        settle(
+            self,
+            alpha=per_group("alpha", self.alpha),
+            composition=per_group("composition", self.composition),
+            discount=finite("discount", self.discount),
+            experts=weighted(self.experts, PredictivePrior),
+            vanishing=switch("vanishing", self.vanishing),
+        )
         if self.alpha == {}:
             raise InputError("The prior's alpha names no group.", "Give a number, or one for each label.")
         if isinstance(self.baseline, Mapping):
@@ -104,7 +109,8 @@ class PredictivePrior:
     def check(self) -> Check:
         """Whether the strengths and the discount are in range."""
         least = min(values_of(self.alpha) + values_of(self.composition), default=0)
-        discounted = 0 <= self.discount < 1 and (self.discount == 0 or bool(self.baselines()))
+        discount = self.discount
+        discounted = 0 <= discount < 1 and (discount == 0 or bool(self.baselines()))
         return Check(
             (
                 Condition("ranges", "Strengths are not negative", least >= 0, f"The smallest strength is {least:g}."),
@@ -112,7 +118,7 @@ class PredictivePrior:
                     "discount",
                     "The discount is in range",
                     discounted,
-                    f"The discount is {self.discount:g}. It must be at least 0 and below 1, "
+                    f"The discount is {discount:g}. It must be at least 0 and below 1, "
                     "and above 0 it needs a baseline.",
                 ),
             )

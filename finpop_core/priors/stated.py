@@ -48,21 +48,25 @@ class Curve:
 
     def _stretched(self, values: ArrayLike) -> np.ndarray:
         """T."""
+        low = self.low
+        high = self.high
         x = np.asarray(values, dtype=float)
         with np.errstate(divide="ignore"):
-            if self.low is None:
-                return x if self.high is None else -np.log(np.maximum(self.high - x, 0))
-            if self.high is None:
-                return np.log(np.maximum(x - self.low, 0))
-        return special.ndtri(np.clip((x - self.low) / (self.high - self.low), 0, 1))
+            if low is None:
+                return x if high is None else -np.log(np.maximum(high - x, 0))
+            if high is None:
+                return np.log(np.maximum(x - low, 0))
+        return special.ndtri(np.clip((x - low) / (high - low), 0, 1))
 
     def _values(self, t: np.ndarray) -> np.ndarray:
         """The inverse of T."""
-        if self.low is None:
-            return t if self.high is None else self.high - np.exp(np.minimum(-t, 200))
-        if self.high is None:
-            return self.low + np.exp(np.minimum(t, 200))
-        return np.minimum(self.low + (self.high - self.low) * special.ndtr(t), self.high)
+        low = self.low
+        high = self.high
+        if low is None:
+            return t if high is None else high - np.exp(np.minimum(-t, 200))
+        if high is None:
+            return low + np.exp(np.minimum(t, 200))
+        return np.minimum(low + (high - low) * special.ndtr(t), high)
 
     def moments(self) -> tuple[float, float, float]:
         """The mean, the standard deviation and the skewness, by the trapezoid rule in z."""
@@ -107,15 +111,17 @@ class Curve:
         return special.ndtr(self._score(values))
 
     def logpdf(self, values: ArrayLike) -> np.ndarray:
+        low = self.low
+        high = self.high
         z = self._score(values)
         t = np.where(np.isfinite(z), self._stretched(values), 0)
         # A change of variable: f(x) = phi(z) T'(x) / (b g'(z)).
-        if self.low is None:
-            log_stretch = 0 if self.high is None else t
-        elif self.high is None:
+        if low is None:
+            log_stretch = 0 if high is None else t
+        elif high is None:
             log_stretch = -t
         else:
-            log_stretch = t**2 / 2 + np.log(_ROOT_TWO_PI / (self.high - self.low))
+            log_stretch = t**2 / 2 + np.log(_ROOT_TWO_PI / (high - low))
         slope = np.interp(z, self.scores, np.gradient(self.heights, self.scores))
         return log_stretch - z**2 / 2 - np.log(_ROOT_TWO_PI * slope)
 
