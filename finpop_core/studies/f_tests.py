@@ -116,7 +116,8 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
             "Choose a coarser grouping.",
         )
     least, most = np.linalg.eigvalsh(spread)[[0, -1]]
-    if not least > max(1e-13 * most, (1e-12 * np.abs(estimate).max()) ** 2):
+    negligible = 1e-13 * most
+    if not least > max(negligible, (1e-12 * np.abs(estimate).max()) ** 2):
         raise InputError(
             "Some differences between these groups show no sampling error, so there is no test.",
             "Merge the groups whose values are all tied, or read the differences as they stand.",
@@ -125,7 +126,7 @@ def wald_test(estimate: np.ndarray, covariance: np.ndarray, df: np.ndarray, desi
     # Korn and Graubard's F allows for few clusters, and Welch's for small groups. The more cautious one counts.
     df2 = design_df - q + 1
     adjusted = F(wald * df2 / (design_df * q), q, df2)
-    precision = 1 / np.maximum(np.diag(covariance).reshape(count, outcomes).sum(axis=1), 1e-13 * most)
+    precision = 1 / np.maximum(np.diag(covariance).reshape(count, outcomes).sum(axis=1), negligible)
     doubt = ((1 - precision / precision.sum()) ** 2 / df).sum() / (count**2 - 1)
     welch = F(wald / q / (1 + 2 * (count - 2) * doubt), q, 1 / (3 * doubt))
     return max(adjusted, welch, key=lambda each: each.p)

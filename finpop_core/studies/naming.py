@@ -36,7 +36,8 @@ class Names:
 
     def in_sentence(self, name: str) -> str:
         """A label stands in quotes, since it may be a whole question."""
-        return text(name) if self.column(name) == text(name) else f"“{self.column(name)}”"
+        label = self.column(name)
+        return label if label == text(name) else f"“{label}”"
 
     def values(self, name: str, labels: list[Label]) -> list[Label]:
         """Codes with their labels. Other values stay as they are."""

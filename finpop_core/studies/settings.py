@@ -90,8 +90,9 @@ def _moments(prior: MomentPrior) -> dict[str, Setting]:
         "m": Setting("Best guess of the average", m, m - reach, m + reach),
         "c": Setting("Variance of the best guess", c, usual / 25, 25 * usual, True),
     }
-    if prior.v is not None:
-        v = fmean(values_of(prior.v))
+    of_units = prior.v
+    if of_units is not None:
+        v = fmean(values_of(of_units))
         within = v - c
         found["v"] = Setting("Variance of one unit", v, c + within / 4, c + 4 * within, True)
     if not isinstance(prior.correlation, tuple) and prior.per != "population":
@@ -107,8 +108,9 @@ def _regression(prior: RegressionPrior) -> dict[str, Setting]:
         reach = 3 * prior.R[at][at] ** 0.5 or 1.0
         found[f"a{at + 1}"] = Setting(f"Best guess for {prior.names[at]}", a, a - reach, a + reach)
     found["R"] = Setting("Multiple of the guesses' variances", 1.0, 0.04, 25, True)
-    if prior.sigma is not None:
-        found["sigma"] = Setting("Spread of units", prior.sigma, prior.sigma / 2, 2 * prior.sigma, True)
+    sigma = prior.sigma
+    if sigma is not None:
+        found["sigma"] = Setting("Spread of units", sigma, sigma / 2, 2 * sigma, True)
     return found
 
 
@@ -179,8 +181,8 @@ def _changed_process(prior: PredictivePrior, key: str, now: Value, new: Value) -
 
 @changed.register
 def _changed_moments(prior: MomentPrior, key: str, now: float, new: float) -> MomentPrior:
-    if key == "v" and prior.v is not None:
-        v = _moved(prior.v, fmean(values_of(prior.v)), new)
+    if key == "v" and (old := prior.v) is not None:
+        v = _moved(old, fmean(values_of(old)), new)
         return replace(prior, sigma=MomentPrior.from_paper(prior.m, v, prior.c).sigma)
     if key == "m":
         return replace(prior, m=_moved(prior.m, now, new, scaled=False))
@@ -209,7 +211,8 @@ def _changed_shares(prior: CategoricalPrior, key: str, now: float, new: float) -
     m = tuple(new if j == at else each * (1 - new) / (1 - prior.m[at]) for j, each in enumerate(prior.m))
     if prior.k == 2:
         return replace(prior, m=m)
+    worth = prior.worth
     # The correlations keep their place relative to the one-slider prior, whose own move with the shares.
-    slider = CategoricalPrior.from_worth(m, max(prior.worth, 1e-9), prior.labels)
-    rho = np.array(slider.rho) + np.array(prior.rho) - prior.ceiling / (1 + prior.worth)
+    slider = CategoricalPrior.from_worth(m, max(worth, 1e-9), prior.labels)
+    rho = np.add(slider.rho, prior.rho) - prior.ceiling / (1 + worth)
     return replace(prior, m=slider.m, rho=rho.tolist())

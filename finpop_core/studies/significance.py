@@ -52,17 +52,18 @@ def _grouped(sample: Sample) -> np.ndarray:
 
 def _tested(sample: Sample, test: str, found: F, n: int, what: str, names: Names) -> Result:
     """`what` is the subject of the sentence, without its article."""
-    figure = p_value(found.p)
+    p = found.p
+    figure = p_value(p)
     groups = listing(map(names.in_sentence, sample.question.groupings))
     figure = f"p {figure[0]} {figure[1:]}" if figure[0] in "<>" else f"p = {figure}"
-    if found.p < SIGNIFICANCE:
+    if p < SIGNIFICANCE:
         sentence = f"The {what} differs by {groups} more than chance would explain ({figure})."
     else:
         sentence = (
             f"The {what} differs by {groups} no more than chance could explain ({figure}). "
             "That does not show that the groups are alike."
         )
-    table = pd.DataFrame([{**vars(found), "p": found.p, "n": n}])
+    table = pd.DataFrame([{**vars(found), "p": p, "n": n}])
     details: Details = {"study": "test", "test": test, "sentence": sentence}
     notes = (wording.FINDING(sentence=sentence), *sample.notes)
     return Result(
@@ -126,14 +127,16 @@ def association(
     used = sample.used & _grouped(sample)[group]
     row, rows = compact(code[used], int(code.max()) + 1)
     column, columns = compact(group[used], sample.domains.count)
-    shape = len(rows), len(columns)
+    r = len(rows)
+    c = len(columns)
+    shape = r, c
     if min(shape) < 2:
-        lone = variable if len(rows) < 2 else listing(question.groupings)
+        lone = variable if r < 2 else listing(question.groupings)
         raise InputError(f"The rows that count have fewer than two values of '{lone}'.", "Choose another column.")
-    count = len(rows) * len(columns)
+    count = r * c
     limits.at_most(count, MOST_CELLS, "cells for a test of association", "Merge some categories.")
     cell = np.zeros(survey.n, dtype=np.intp)
-    cell[used] = row * len(columns) + column
+    cell[used] = row * c + column
     cells = Partition(survey, cell, count, used)
     counts = cells.n.reshape(shape)
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
@@ -216,9 +219,10 @@ def _equal(sample: Sample, what: str, names: Names, ranks: bool = False) -> Resu
         unit = "cluster" if survey.cluster else "unit"
         sample.notes.append(wording.TEST_WITHOUT_LONE(groups=which, unit=unit))
     kept &= ~alone
-    if kept.sum() < 2:
+    count = kept.sum()
+    if count < 2:
         raise InputError("Fewer than two groups have enough of a sample to compare.", "Choose another grouping.")
-    limits.at_most(kept.sum(), MOST_CELLS, "groups for a test of equal means", "Choose a coarser grouping.")
+    limits.at_most(count, MOST_CELLS, "groups for a test of equal means", "Choose a coarser grouping.")
     used = sample.used & kept[sample.domains.index]
     statistics = []
     covariances = []
@@ -237,12 +241,13 @@ def _equal(sample: Sample, what: str, names: Names, ranks: bool = False) -> Resu
     whole = groups.pooled(used)
     design_df = float(whole.df[0])
     found = wald_test(means, matrix, df, design_df)
+    n = sample.n[kept]
     if are_small(groups.clusters[kept], whole.clusters[0]):
         inflation = SmallSampleCorrection.of(groups, statistics[0], covariances[0]).inflation[rows]
-        anova = anova_test(means, matrix * np.outer(inflation, inflation), sample.n[kept], df, design_df)
+        anova = anova_test(means, matrix * np.outer(inflation, inflation), n, df, design_df)
         found = max(found, anova, key=lambda each: each.p)
         sample.notes.append(wording.SMALL_GROUPS(cautious_test=True))
-    elif sample.n[kept].min() < RARE_COUNT:
+    elif n.min() < RARE_COUNT:
         sample.notes.append(wording.THIN_GROUP())
     return _tested(sample, test, found=found, n=used.sum(), what=what, names=names)
 
@@ -307,10 +312,11 @@ def pairwise(
 
 def _pairs_in_words(table: pd.DataFrame, level: float) -> str:
     found = int((table["p_adjusted"] < 1 - level).sum())
-    if len(table) == 1:
+    pairs = len(table)
+    if pairs == 1:
         return f"The two groups differ {'more than chance would' if found else 'no more than chance could'} explain."
     return (
-        f"{found or 'None'} of the {len(table)} pairs of groups {'differs' if found < 2 else 'differ'} more than "
-        f"chance would explain. That allows for making {len(table)} comparisons: the p-values are adjusted by Holm's "
+        f"{found or 'None'} of the {pairs} pairs of groups {'differs' if found < 2 else 'differ'} more than "
+        f"chance would explain. That allows for making {pairs} comparisons: the p-values are adjusted by Holm's "
         f"method, and the intervals hold all together with {100 * level:g}% confidence."
     )

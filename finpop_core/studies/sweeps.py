@@ -90,21 +90,19 @@ class Scenario:
         plain = informed and not comparison and set(options) <= {"level", "interval", *Point._fields}
         self.batched = plain and self.call.method.batch is not None
 
-        self._every = settings_of(prior)
+        self._every = every = settings_of(prior)
         for key, each in settings_of(composition).items():
-            self._every[f"composition {key}"] = replace(each, label=f"{each.label}, for sizes", target="composition")
+            every[f"composition {key}"] = replace(each, label=f"{each.label}, for sizes", target="composition")
         if informed and "doubt" in self.call.method.parameters and self.base.method != "published":
-            self._every["doubt"] = Setting("Doubt about the opinion", self.start.doubt, 0, 0.95, target="doubt")
+            every["doubt"] = Setting("Doubt about the opinion", self.start.doubt, 0, 0.95, target="doubt")
         if isinstance(data, Summary) or not data.relative_weights:
             now = fraction_of(data)
             most = min(10 * now, 1) if typed else now
-            self._every["fraction"] = Setting(
-                "Share of the population sampled", now, now / 4, most, typed, target="data"
-            )
+            every["fraction"] = Setting("Share of the population sampled", now, now / 4, most, typed, target="data")
             units = round(now * population_of(data))
-            self._every["n"] = Setting("Sample size", units, units / 4, units * most / now, typed, target="data")
+            every["n"] = Setting("Sample size", units, units / 4, units * most / now, typed, target="data")
         # A setting that can do nothing here is not offered, though it may still be asked for.
-        self.settings = {key: each for key, each in self._every.items() if not self._idle(key)}
+        self.settings = {key: each for key, each in every.items() if not self._idle(key)}
 
     def _idle(self, key: str) -> bool:
         data = self.start.data
@@ -129,11 +127,9 @@ class Scenario:
         one_of("setting of this prior", key, self._every)
         return self._every[key]
 
-    def moved(self, point: Point | None, key: str, value: Value) -> Point | None:
+    def moved(self, point: Point, key: str, value: Value) -> Point | None:
         """The point with one setting changed, or None if no such prior exists."""
         setting = self._every[key]
-        if point is None:
-            return None
         try:
             if key in _SIZES:
                 fraction = float(value) / (population_of(self.start.data) if key == "n" else 1)
@@ -194,11 +190,11 @@ class Scenario:
             notes.append(wording.INVALID_POINTS(count=invalid, points=len(table)))
         title = base.title.rstrip(",")
         if "category" in base.table and base.table["category"].nunique() > 1:
-            details["category"] = followed.table["category"][0]
-            title = replace(base.question, category=details["category"]).title
+            details["category"] = category = followed.table["category"][0]
+            title = replace(base.question, category=category).title
         if base.table["domain"].nunique() > 1:
-            details["followed"] = text(followed.table["domain"][0])
-            title += f" for {details['followed']}"
+            details["followed"] = domain = text(followed.table["domain"][0])
+            title += f" for {domain}"
         details |= {"study": study, "base": followed.table["estimate"][0], "seed": self.seed}
         details |= base.details if self.comparison else {}
         found = replace(base, table=table, notes=tuple(notes), title=title, spread=None, details=details)
@@ -262,7 +258,7 @@ def sweep(
     order = sorted(grids, key=lambda key: (key not in _SIZES, key == "v"))
     points: list[Point | None] = [case.start]
     for key in order:
-        points = [case.moved(point, key, value) for point in points for value in grids[key]]
+        points = [point and case.moved(point, key, value) for point in points for value in grids[key]]
     values = pd.DataFrame(itertools.product(*(grids[key] for key in order)), columns=order)[list(grids)]
     trials = case.evaluate(points, progress)
     return case.result(
@@ -347,5 +343,6 @@ def compare_priors(
         cases.append(Scenario(data, variable, **own))
         names.append(f"{name} ({METHODS[able[0]].label})" if other else name)
     trials = Trials(len(cases), [([at], case.spread) for at, case in enumerate(cases)])
-    table = pd.DataFrame({"prior": names}).join(trials.estimates(cases[0].base.level))
-    return cases[0].result("priors", table, {"trials": trials})
+    no_prior = cases[0]
+    table = pd.DataFrame({"prior": names}).join(trials.estimates(no_prior.base.level))
+    return no_prior.result("priors", table, {"trials": trials})

@@ -61,19 +61,20 @@ def _nested(whole: Survey, steps: int, order: str | None, seed: int, whole_clust
     rng = np.random.default_rng(seed)
     numbered = np.arange(1, steps + 1)
     shares = numbered / steps
+    psu = whole.psu
     if not whole_clusters:
         if order is not None or whole.cluster is None or whole.fraction.any():
             raise InputError(
                 "Units can enter within clusters only by chance, and only if the clusters' number is unknown.",
                 "Leave out whole_clusters=False.",
             )
-        place = ranks(whole.psu, rng.random(whole.n)) / np.bincount(whole.psu)[whole.psu]
+        place = ranks(psu, rng.random(whole.n)) / np.bincount(psu)[psu]
         return [place < share for share in shares]
     if order is None:
         return balanced(whole, rng, *shares)
     first = np.full(len(whole.psu_stratum), np.inf)
-    np.minimum.at(first, whole.psu, _order_keys(whole.frame, order))
-    keys = first[whole.psu]
+    np.minimum.at(first, psu, _order_keys(whole.frame, order))
+    keys = first[psu]
     cuts = np.unique(keys)
     if len(cuts) > steps:
         last_rows = (numbered * len(keys) - 1) // steps
@@ -94,7 +95,7 @@ def _beside(survey: Survey, question: Question) -> tuple[list[str], dict[str, np
     share = (survey.stratum_sizes / survey.sampled)[stratum] * sample.used
     means = divide(np.bincount(stratum, sample.y), np.bincount(stratum, sample.used), 0)
     total = sample.groups.sums(share * means[stratum])
-    naive = divide(total, sample.groups.sums(share)) if question.statistic == "mean" else total
+    naive = total if question.additive else divide(total, sample.groups.sums(share))
     return list(map(text, sample.domains.labels)), {"weighted": sample.statistic.estimate.ravel(), "naive": naive}
 
 
@@ -158,7 +159,7 @@ def trajectory(
     whole = population if isinstance(population, Survey) else census(encoded(population, grouped), strata)
     last = call.on(whole)
     keys = _keys(last)
-    names = dict(last.table.filter(["domain", "category"]).items())
+    names = last.table.filter(["domain", "category"])
     tables = []
     skipped = {}
     samples = _nested(whole, steps, order, seed, limits.switch("whole_clusters", whole_clusters))
