@@ -41,7 +41,7 @@ def shown(seat: Seat) -> list[Topic]:
 
 
 def _card(seat: Seat, topic: Topic) -> dict[str, object]:
-    number = len(topic.rounds)
+    number = topic.round_number
     own = topic.last_round.heard.get(seat.expert)
     return {
         "topic": topic,
@@ -57,7 +57,7 @@ def state(seat: Seat) -> str:
     """Changes when the expert's list of questions does, and tells nothing of the others."""
     seen: list[object] = [seat.meeting.anonymous, seat.name]
     for topic in shown(seat):
-        number = len(topic.rounds)
+        number = topic.round_number
         seen += [topic.key, number, topic.is_open, seat.may_answer(topic, number), topic.last_by(seat.expert)]
     return hashlib.sha256(repr(seen).encode()).hexdigest()
 
@@ -74,7 +74,7 @@ def questions_page(seat: Seat) -> str:
 def sheet_page(seat: Seat, topic: Topic) -> str:
     """The page on which an expert answers the question's last round."""
     earlier = topic.recalled(seat.expert)
-    number = len(topic.rounds)
+    number = topic.round_number
     page = {"round": number, "earlier": earlier, "storage": f"{topic.key} {seat.expert} {number}"}
     return sheet.render(
         "device.html",

@@ -43,7 +43,7 @@ def belief(topic: Topic, row: str, bar: Bar) -> str:
     """The result for one row."""
     low, best, high = (_written(value, bar, topic) for value in bar)
     subject = topic.question.subject(row)
-    if topic.question.kind == "baseline":
+    if topic.question.is_baseline:
         return f"The middle value of {subject} is {best}{_unit(topic)}, and 9 in 10 lie between {low} and {high}."
     return f"The best guess of {subject} is {best}{_unit(topic)}, with 90% probability between {low} and {high}."
 
@@ -51,7 +51,7 @@ def belief(topic: Topic, row: str, bar: Bar) -> str:
 def kept(meeting: Meeting, topic: Topic, row: str) -> list[str]:
     """What an estimate takes from the group's belief, where that is not its best guess."""
     curve = outcome.group_curves(meeting, topic).get(row)
-    if curve is None or topic.question.kind == "baseline":
+    if curve is None or topic.question.is_baseline:
         return []
     bar = outcome.group_bars(meeting, topic)[row]
     best, mean, sd = (_written(value, bar, topic) for value in (bar[1], curve.mean, curve.sd))
@@ -62,7 +62,7 @@ def how_it_ended(meeting: Meeting, topic: Topic) -> list[str]:
     """What the final prior is, and whose answers count in it."""
     names = meeting.shown_names()
     counted_in = meeting.standing(topic)
-    if topic.outcome == "consensus":
+    if topic.by_consensus:
         return [
             "The result is a consensus that the group entered." if topic.consensus else "No consensus is entered yet."
         ]

@@ -14,7 +14,7 @@ SURPRISING_WORTH = 1000
 
 def _worth(question: ExpertQuestion, typed: Typed, reading: Reading) -> float:
     """How many observations the ranges amount to, where that is known and was not typed."""
-    if question.way != "worth" and isinstance(reading.prior, CategoricalPrior):
+    if not question.by_worth and isinstance(reading.prior, CategoricalPrior):
         return reading.prior.worth
     said = reading.judgements.get("")
     spread = typed.optional("spread.0") if question.kind == "average" else None

@@ -115,7 +115,7 @@ def _rising(typed: Typed, names: list[str]) -> None:
 def limits_of(question: ExpertQuestion, typed: Typed) -> Limits:
     if question.is_shares:
         return 0, 100
-    if question.kind == "regression":
+    if question.is_regression:
         return None, None
     _rising(typed, ["lowest", "highest"])
     read = typed.optional if "open" in typed or question.brief else typed.number
@@ -157,7 +157,7 @@ def _fit(
 def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> tuple[Judgement, tuple[Note, ...]]:
     shape = typed.get("shape", "")
     chips: tuple[float, ...] = ()
-    if question.way == "chips":
+    if question.by_chips:
         names = [f"chips.{at}.{each}" for each in range(BINS)]
         chips = tuple(typed.between(name, 0, 1000) if name in typed else 0.0 for name in names)
         if np.count_nonzero(chips) < 3:
@@ -175,7 +175,7 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
     """Add a judgement for each row that is complete, and its words."""
     limits = limits_of(question, typed)
     rows = question.rows
-    if question.way == "chips":
+    if question.by_chips:
         bins = [f"{low} to {high}" for low, high in pairwise(map(number, bin_edges(limits)))]
         for at, each in np.ndindex(len(rows), BINS):
             reading.hints[f"chips.{at}.{each}"] = bins[each]
@@ -199,7 +199,7 @@ def _read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
     points = curve.quantile([1 / odds, 0.25, 0.75, 1 - 1 / odds]).tolist()
     low, lower, upper, high = written(points, curve, question)
     subject = question.subject(row)
-    if question.kind == "baseline":
+    if question.is_baseline:
         return (
             f"Half the values of {subject} are between {lower} and {upper}. "
             f"1 in {odds} is below {low}, and 1 in {odds} above {high}."

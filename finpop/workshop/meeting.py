@@ -114,12 +114,21 @@ class Topic:
 
     def __post_init__(self) -> None:
         one_of("outcome", self.outcome, ("pool", "consensus"))
-        limits.whole_number("number of rounds", len(self.rounds), 1, 20)
+        limits.whole_number("number of rounds", self.round_number, 1, 20)
         limits.at_most(len(self.last_round.notes), 5 * LONGEST_TEXT, "characters of notes", "Shorten them.")
 
     @property
     def last_round(self) -> Round:
         return self.rounds[-1]
+
+    @property
+    def round_number(self) -> int:
+        """That of the last round, counted from 1."""
+        return len(self.rounds)
+
+    @property
+    def by_consensus(self) -> bool:
+        return self.outcome == "consensus"
 
     @property
     def is_open(self) -> bool:
@@ -140,7 +149,7 @@ class Topic:
         return {name: text for name, text in last.typed.items() if current or name != "reason"}
 
     def admitting(self, expert: str) -> "Topic":
-        return self.with_round(len(self.rounds), admitted=(*self.last_round.admitted, expert))
+        return self.with_round(self.round_number, admitted=(*self.last_round.admitted, expert))
 
     def with_round(self, number: int, **changes: Any) -> "Topic":
         """With some fields of round `number` replaced."""
@@ -279,7 +288,7 @@ class Meeting:
 
     def revealing(self, topic: Topic) -> "Meeting":
         """With the topic's last round closed, and shown to all."""
-        closed = topic.with_round(len(topic.rounds), revealed=True)
+        closed = topic.with_round(topic.round_number, revealed=True)
         return self.lettered().with_topic(closed)
 
 

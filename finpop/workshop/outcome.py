@@ -57,7 +57,7 @@ def _experts(meeting: Meeting, topic: Topic) -> dict[str, NamedPrior]:
 
 def group_prior(meeting: Meeting, topic: Topic) -> NamedPrior | None:
     """The consensus or the pool. None while no consensus is entered, or fewer than two have answered."""
-    if topic.outcome == "consensus":
+    if topic.by_consensus:
         return prior_of(topic, THE_GROUP, topic.consensus[-1]) if topic.consensus else None
     if len(experts := _experts(meeting, topic)) < 2:
         return None
@@ -100,7 +100,7 @@ def in_step(priors: Mapping[str, NamedPrior], meeting: Meeting) -> bool:
 def final(priors: Mapping[str, NamedPrior], meeting: Meeting, topic: Topic) -> NamedPrior | None:
     """The prior in which a question has ended so far: the group's, or that of the only expert who answered."""
     own = [named for named in priors.values() if named.topic == topic.key]
-    sole = topic.outcome == "pool" and len(own) == 1
+    sole = not topic.by_consensus and len(own) == 1
     return own[-1] if sole or len(own) > len(meeting.standing(topic)) else None
 
 
@@ -142,7 +142,7 @@ def by_round(meeting: Meeting, topic: Topic) -> dict[str, Bars]:
 
 def group_curves(meeting: Meeting, topic: Topic) -> dict[str, Distribution]:
     """The group's belief by row: the consensus, or the mixture of the experts' curves."""
-    if topic.outcome == "consensus":
+    if topic.by_consensus:
         agreed = judgements(topic, topic.consensus[-1]) if topic.consensus else {}
         return {row: each.curve for row, each in agreed.items()}
     said = [judgements(topic, answer) for answer in meeting.standing(topic).values()]
@@ -161,5 +161,5 @@ def pool_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
 
 def group_bars(meeting: Meeting, topic: Topic) -> dict[str, Bar]:
     """The group's best guess and 90% range, by the question's row."""
-    bar = bar_about_mean if topic.question.way == "worth" else bar_of
+    bar = bar_about_mean if topic.question.by_worth else bar_of
     return {row: bar(curve) for row, curve in group_curves(meeting, topic).items()}

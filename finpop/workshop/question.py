@@ -102,7 +102,7 @@ class ExpertQuestion:
         if self.is_shares:
             check_names(self.labels, "categories", 2, limits.CATEGORIES)
             limits.at_most(len(self.groups) * len(self.labels), MOST_SHARES, "shares to ask for", "List fewer groups.")
-        elif self.kind == "regression":
+        elif self.is_regression:
             check_names(self.labels, "other quantities", 1, MOST_PAIRED - 1)
             check_names(self.rows, "coefficients", 1, MOST_PAIRED)
         if self.composition:
@@ -122,8 +122,25 @@ class ExpertQuestion:
         return self.kind == "shares"
 
     @property
+    def is_baseline(self) -> bool:
+        return self.kind == "baseline"
+
+    @property
+    def is_regression(self) -> bool:
+        return self.kind == "regression"
+
+    @property
+    def by_chips(self) -> bool:
+        return self.way == "chips"
+
+    @property
+    def by_worth(self) -> bool:
+        """Whether shares are given as percents and what they are worth, with no ranges."""
+        return self.way == "worth"
+
+    @property
     def is_ratio(self) -> bool:
-        return self.kind == "regression" and len(self.labels) == 1 and not self.intercept
+        return self.is_regression and len(self.labels) == 1 and not self.intercept
 
     @property
     def variable(self) -> str:
@@ -136,7 +153,7 @@ class ExpertQuestion:
             return self.variable
         if self.known:
             return f"practice: {self.quantity}"
-        if self.kind == "regression":
+        if self.is_regression:
             return f"{self.quantity} {'per' if self.is_ratio else 'by'} {', '.join(self.labels)}"
         words = {"average": "average {}", "shares": "shares of {}", "baseline": "single values of {}"}
         return words[self.kind].format(self.quantity)
@@ -160,26 +177,26 @@ class ExpertQuestion:
         named = f"{self.quantity}, {self.unit}" if self.unit else self.quantity
         if self.nonresponse:
             return f"Difference in {named}"
-        if self.kind == "regression":
+        if self.is_regression:
             return f"Effect on {named}"
-        return named if self.known or self.kind == "baseline" else f"Average {named}"
+        return named if self.known or self.is_baseline else f"Average {named}"
 
     @property
     def has_rest(self) -> bool:
         """Whether one answer may stand for the groups that an expert has no particular view on."""
-        return not self.is_shares and len(self.groups) > (0 if self.kind == "baseline" else 2)
+        return not self.is_shares and len(self.groups) > (0 if self.is_baseline else 2)
 
     @property
     def needs_rest(self) -> bool:
         """Single values must be described in every group, and the list of groups may not be complete."""
-        return self.has_rest and self.kind == "baseline" and self.per == "domain"
+        return self.has_rest and self.is_baseline and self.per == "domain"
 
     @property
     def rows(self) -> tuple[str, ...]:
         """The things that get a judgement each. Of two shares, the second follows from the first."""
         if self.is_shares:
-            return self.labels[:1] if self.way != "worth" and len(self.labels) == 2 else self.labels
-        if self.kind == "regression":
+            return self.labels[:1] if not self.by_worth and len(self.labels) == 2 else self.labels
+        if self.is_regression:
             return ("Starting level", *self.labels) if self.intercept else self.labels
         if self.has_rest:
             return (*self.groups, REST)
@@ -203,11 +220,11 @@ class ExpertQuestion:
             return f"the gap in {self.quantity} between those who did not answer and those who did"
         if self.is_shares:
             return f"the share of {row}"
-        if self.kind == "regression":
+        if self.is_regression:
             if row not in self.labels:
                 return "the starting level"
             return f"{self.quantity} per unit of {row}" if self.is_ratio else f"what one more unit of {row} adds"
-        what = self.quantity if self.known or self.kind == "baseline" else f"the average {self.quantity}"
+        what = self.quantity if self.known or self.is_baseline else f"the average {self.quantity}"
         if self.part and not self.groups:
             return f"{what} in any one {self.part}"
         if row == REST:

@@ -119,7 +119,7 @@ _BUILDERS: dict[str, Callable[..., MomentPrior | PredictivePrior | RegressionPri
 def _read_numbers(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     judge_rows(question, typed, reading)
     curves = {row: each.curve for row, each in reading.judgements.items()}
-    if question.kind == "baseline":
+    if question.is_baseline:
         reading.fits += [Note(in_row(row, feedback.describe_baseline(curve) + ".")) for row, curve in curves.items()]
     else:
         _two_moments(question, reading)
@@ -181,7 +181,7 @@ def accepted(question: ExpertQuestion, typed: object) -> dict[str, str]:
 def as_typed(question: ExpertQuestion, given: Mapping[str, str]) -> dict[str, str]:
     """An answer's filled boxes by label, but for the reasons, for people to read. A bin's label has its ends."""
     typed = Typed(question, given)
-    bins = read(question, given).hints if question.way == "chips" else {}
+    bins = read(question, given).hints if question.by_chips else {}
     found = {}
     for name, text in typed.items():
         if name not in ("reason", "repair", "sure"):

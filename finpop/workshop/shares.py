@@ -94,7 +94,7 @@ def _as_percents(shares: np.ndarray) -> dict[str, str]:
 def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> np.ndarray | None:
     """The expected shares, adding up to 1; None if they are incomplete or wait for a repair."""
     names = question.labels
-    if question.way == "worth":
+    if question.by_worth:
         shares = said = np.array([typed.between(f"share.{at}", 0, 100) for at in range(len(names))])
         slack = 1e-6
     else:
@@ -228,7 +228,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         _refuse_the_impossible(question.labels, tuned)
     if (shares := _stated_shares(question, typed, reading)) is None:
         return
-    if question.way == "worth":
+    if question.by_worth:
         worth = typed.between("worth", 0.01, 1e9)
         untuned = CategoricalPrior.from_worth(shares, worth, question.labels, per=question.per)
     else:
@@ -256,7 +256,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         reading.repairable = True
         return
     reading.fits += check.cautions
-    if question.way == "worth":
+    if question.by_worth:
         _read_back(question, prior, reading)
     else:
         _say_what_is_kept(question, prior, reading)

@@ -54,7 +54,7 @@ def _first_wrong(question: ExpertQuestion, typed: object, reading: Reading) -> i
 def feedback(question: ExpertQuestion, typed: object) -> dict[str, object]:
     """What the sheet shows beside the boxes, and whether the answer may be kept."""
     reading = read(question, typed)
-    pictures = picture.of_answer(reading.judgements, one_scale=question.kind != "regression")
+    pictures = picture.of_answer(reading.judgements, one_scale=not question.is_regression)
     return {
         "html": render("feedback.html", question=question, reading=reading, pictures=pictures),
         "hints": reading.hints,

@@ -101,7 +101,7 @@ def _limits(question: ExpertQuestion) -> Step:
     labels = {"lowest": "Lower limit", "highest": "Upper limit"}
     ends = tuple(Box(name, label, required=False, unit=question.unit) for name, label in labels.items())
     rows = [Row("", ends)]
-    if question.way != "chips":
+    if not question.by_chips:
         rows.append(_tick("open", "There is no limit where I left a box empty"))
     what = "the true average" if question.kind == "average" else "any single value"
     where = ", anywhere" if question.groups else ""
@@ -114,13 +114,13 @@ def _limits(question: ExpertQuestion) -> Step:
 
 def _asks(question: ExpertQuestion, row: str) -> str:
     subject = question.subject(row)
-    return f"How does {subject} vary?" if question.kind == "baseline" else f"What is {subject}?"
+    return f"How does {subject} vary?" if question.is_baseline else f"What is {subject}?"
 
 
 def _lines(question: ExpertQuestion, row: str, at: int) -> Iterator[Row]:
     """The boxes in which one of the question's rows is judged."""
-    unit = "" if question.kind == "regression" else question.scale
-    if question.way == "chips":
+    unit = "" if question.is_regression else question.scale
+    if question.by_chips:
         yield Row(row, tuple(Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips", False) for each in range(BINS)))
     elif question.way == "quantiles":
         for each in range(PERCENTILES):
@@ -137,10 +137,10 @@ def _lines(question: ExpertQuestion, row: str, at: int) -> Iterator[Row]:
 def _judgements(question: ExpertQuestion) -> Iterable[Step]:
     way = question.way
     rows = question.rows
-    explains = (_ABOUT_UNITS if question.kind == "baseline" else _ABOUT_A_NUMBER)[way]
+    explains = (_ABOUT_UNITS if question.is_baseline else _ABOUT_A_NUMBER)[way]
     if question.has_rest:
         explains += f" '{REST}', at the end, answers for those that you skip."
-    if question.kind == "regression" and question.intercept:
+    if question.is_regression and question.intercept:
         explains = f"The starting level is the average when the others are zero. {explains}"
     each = [Step(_asks(question, row), explains, tuple(_lines(question, row, at))) for at, row in enumerate(rows)]
     if way not in POINTS or len(rows) == 1:
@@ -212,7 +212,7 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
     names = question.labels
     choices = {"": "No", "chance": "Yes, as chances", "rho": "Yes, as correlations"}
     fine = Row("", (Box("fine", "Fine-tune how the shares move together?", "choice", False, choices),))
-    if question.way == "worth":
+    if question.by_worth:
         explains = "They must add up to 100."
         if question.groups:
             explains += " You can say later where they differ."
@@ -246,7 +246,7 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
 def _read_back(question: ExpertQuestion) -> Step:
     agreed = (Box("repair", "Repair", "hidden", False, _TICKED), Box("sure", "Confirmed", "hidden", False, _TICKED))
     rows = [_one("reason", "Your reasons, for the record", "words", False), Row("", agreed)]
-    if question.kind == "baseline":
+    if question.is_baseline:
         shapes = {"": "Through my points", "best": "The closest standard shape", **FAMILY_NAMES}
         del shapes["stated"]
         rows.insert(0, Row("", (Box("shape", "Shape of the curve", "choice", False, shapes),)))
@@ -272,7 +272,7 @@ def steps(question: ExpertQuestion) -> tuple[Step, ...]:
     if question.brief:
         return (_in_brief(question),)
     found = [_limits(question)] if question.kind in ("average", "baseline") else []
-    if question.way != "worth":
+    if not question.by_worth:
         found += _judgements(question)
     more = {"average": _average, "shares": _shares, "baseline": _baseline, "regression": _regression}
     return (*found, *more[question.kind](question), _read_back(question))

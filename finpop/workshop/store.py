@@ -53,7 +53,7 @@ class Seat:
         """Whether round `number` is the question's last, and is open to this expert's device."""
         last = topic.last_round
         is_asked = last.revealed or self.meeting.asking in (None, topic.key)
-        return number == len(topic.rounds) and is_asked and last.is_open_to(self.expert)
+        return number == topic.round_number and is_asked and last.is_open_to(self.expert)
 
 
 @lru_cache(8)
@@ -69,9 +69,9 @@ def _with_answers(db: sqlite3.Connection, meeting: Meeting) -> Meeting:
         if (expert, key) in known or expert not in experts or not (topic := meeting.topic(topic_key)):
             continue
         # A copy of the analysis from before a round began catches up with it.
-        while len(topic.rounds) < number:
+        while topic.round_number < number:
             meeting = meeting.lettered()
-            topic = topic.with_round(len(topic.rounds), revealed=True).with_next_round()
+            topic = topic.with_round(topic.round_number, revealed=True).with_next_round()
         meeting = meeting.with_topic(topic.with_answer(Answer(expert, json.loads(typed), key, time), number))
     return meeting
 
