@@ -52,7 +52,7 @@ class Box:
     name: str
     label: str
     kind: str = "number"
-    required: bool = True
+    required: bool = False
     choices: Mapping[str, str] = field(default_factory=dict)
     unit: str = ""
 
@@ -62,7 +62,7 @@ class Row:
     """With `when`, a box's name and value, the row is shown and counts only while that box has that value."""
 
     label: str
-    boxes: tuple[Box, ...]
+    boxes: Sequence[Box]
     when: tuple[str, str] | None = None
 
     def naming(self, box: Box) -> str:
@@ -75,7 +75,7 @@ class Step:
 
     asks: str
     explains: str
-    rows: tuple[Row, ...]
+    rows: Sequence[Row]
 
 
 def _one(name: str, label: str, kind: str = "amount", required: bool = True) -> Row:
@@ -83,7 +83,7 @@ def _one(name: str, label: str, kind: str = "amount", required: bool = True) -> 
 
 
 def _tick(name: str, label: str) -> Row:
-    return Row("", (Box(name, label, "tick", False, _TICKED),))
+    return Row("", (Box(name, label, "tick", choices=_TICKED),))
 
 
 def _amounts(rows: Sequence[str], name: str, label: str, required: bool = False, unit: str = "") -> list[Row]:
@@ -94,12 +94,12 @@ def _amounts(rows: Sequence[str], name: str, label: str, required: bool = False,
 def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_A_SCREEN) -> Iterator[Step]:
     count = math.ceil(len(rows) / most)
     for at in range(count):
-        yield Step(asks, explains, tuple(rows[at * len(rows) // count : (at + 1) * len(rows) // count]))
+        yield Step(asks, explains, rows[at * len(rows) // count : (at + 1) * len(rows) // count])
 
 
 def _limits(question: ExpertQuestion) -> Step:
     labels = {"lowest": "Lower limit", "highest": "Upper limit"}
-    ends = tuple(Box(name, label, required=False, unit=question.unit) for name, label in labels.items())
+    ends = [Box(name, label, unit=question.unit) for name, label in labels.items()]
     rows = [Row("", ends)]
     if not question.by_chips:
         rows.append(_tick("open", "There is no limit where I left a box empty"))
@@ -108,7 +108,7 @@ def _limits(question: ExpertQuestion) -> Step:
     return Step(
         f"What are the plausible limits for {question.subject('')}?",
         f"You would be astonished to find {what} outside them{where}.",
-        tuple(rows),
+        rows,
     )
 
 
@@ -121,17 +121,17 @@ def _lines(question: ExpertQuestion, row: str, at: int) -> Iterator[Row]:
     """The boxes in which one of the question's rows is judged."""
     unit = "" if question.is_regression else question.scale
     if question.by_chips:
-        yield Row(row, tuple(Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips", False) for each in range(BINS)))
+        yield Row(row, [Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips") for each in range(BINS)])
     elif question.way == "quantiles":
         for each in range(PERCENTILES):
-            percent = Box(f"percent.{at}.{each}", "Percent below", "amount", False)
-            value = Box(f"value.{at}.{each}", "Value", required=False, unit=unit)
+            percent = Box(f"percent.{at}.{each}", "Percent below", "amount")
+            value = Box(f"value.{at}.{each}", "Value", unit=unit)
             yield Row(f"{row} {each + 1}".strip(), (percent, value))
     else:
         kind = "amount" if question.is_shares else "number"
         points = POINTS[question.way]
         required = not question.has_rest
-        yield Row(row, tuple(Box(f"{name}.{at}", LABELS[name], kind, required, unit=unit) for name in points))
+        yield Row(row, [Box(f"{name}.{at}", LABELS[name], kind, required, unit=unit) for name in points])
 
 
 def _judgements(question: ExpertQuestion) -> Iterable[Step]:
@@ -153,7 +153,7 @@ def _judgements(question: ExpertQuestion) -> Iterable[Step]:
 
 def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
     rows = [
-        Row(f"{labels[i]} and {labels[j]}", (Box(f"pair.{i}.{j}", "Alike, %", required=False),), ("pairs", "yes"))
+        Row(f"{labels[i]} and {labels[j]}", (Box(f"pair.{i}.{j}", "Alike, %"),), ("pairs", "yes"))
         for i, j in combinations(range(len(labels)), 2)
     ]
     return _screens(asks, "From −100 (wrong in opposite ways) to 100 (in the same way). Any may be left empty.", rows)
@@ -166,7 +166,7 @@ def _alike(question: ExpertQuestion) -> Iterator[Step]:
         rows = [_one("alike", "Alike, %")]
         if paired:
             rows.append(_tick("pairs", "Let me say it for each pair"))
-        yield Step(asks, "At 0 one tells you nothing about another. At 100 you are wrong alike in all.", tuple(rows))
+        yield Step(asks, "At 0 one tells you nothing about another. At 100 you are wrong alike in all.", rows)
         yield from _pairs(paired, asks)
 
 
@@ -185,7 +185,7 @@ def _regression(question: ExpertQuestion) -> Iterator[Step]:
         rows.append(_tick("pairs", "If one of my guesses is wrong, so is another"))
     where = f" where {question.labels[0]} is 1" if question.is_ratio else ""
     explains = f"About two in three lie within this distance of it{where}. Leave it empty, and the sample will tell."
-    yield Step("How far do single values spread about the line?", explains, tuple(rows))
+    yield Step("How far do single values spread about the line?", explains, rows)
     yield from _pairs(question.rows, "If one guess is too low, is the other too low?")
 
 
@@ -204,14 +204,14 @@ def _baseline(question: ExpertQuestion) -> Iterator[Step]:
 
 def _percents(names: Sequence[str], prefix: str, group: str = "") -> list[Row]:
     where = f" in {group}" if group else ""
-    boxes = tuple(Box(f"{prefix}.{at}", f"{name}{where}, %", "amount", not group) for at, name in enumerate(names))
+    boxes = [Box(f"{prefix}.{at}", f"{name}{where}, %", "amount", not group) for at, name in enumerate(names)]
     return [Row("", boxes[start : start + 3]) for start in range(0, len(boxes), 3)]
 
 
 def _shares(question: ExpertQuestion) -> Iterator[Step]:
     names = question.labels
     choices = {"": "No", "chance": "Yes, as chances", "rho": "Yes, as correlations"}
-    fine = Row("", (Box("fine", "Fine-tune how the shares move together?", "choice", False, choices),))
+    fine = Row("", (Box("fine", "Fine-tune how the shares move together?", "choice", choices=choices),))
     if question.by_worth:
         explains = "They must add up to 100."
         if question.groups:
@@ -220,7 +220,8 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
         yield Step("How many observations is your opinion worth?", _WORTH, (_one("worth", "Observations"), fine))
     else:
         yield Step("Is there more to say?", "Most people need not.", (fine,))
-    rest = f"{names[-1]} takes the rest. An empty box follows from what you said before."
+    last = len(names) - 1
+    rest = f"{names[last]} takes the rest. An empty box follows from what you said before."
     for way, asks, label in (
         ("chance", "You meet one at random. How likely is the next to be in each category?", "Next is {}, %"),
         ("rho", "How closely does the category of one go with that of another?", "Other is {}"),
@@ -228,13 +229,10 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
         rows = [
             Row(
                 f"If one is {names[given]}",
-                tuple(
-                    Box(f"{way}.{given}.{other}", label.format(names[other]), required=False)
-                    for other in range(given, len(names) - 1)
-                ),
+                [Box(f"{way}.{given}.{other}", label.format(names[other])) for other in range(given, last)],
                 ("fine", way),
             )
-            for given in range(len(names) - 1)
+            for given in range(last)
         ]
         yield from _screens(asks, rest, rows, 3 if len(names) <= 4 else 1)
     explains = "Give percents that add up to 100 where they do. Leave the others empty."
@@ -244,14 +242,14 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
 
 
 def _read_back(question: ExpertQuestion) -> Step:
-    agreed = (Box("repair", "Repair", "hidden", False, _TICKED), Box("sure", "Confirmed", "hidden", False, _TICKED))
+    agreed = (Box("repair", "Repair", "hidden", choices=_TICKED), Box("sure", "Confirmed", "hidden", choices=_TICKED))
     rows = [_one("reason", "Your reasons, for the record", "words", False), Row("", agreed)]
     if question.is_baseline:
         shapes = {"": "Through my points", "best": "The closest standard shape", **FAMILY_NAMES}
         del shapes["stated"]
-        rows.insert(0, Row("", (Box("shape", "Shape of the curve", "choice", False, shapes),)))
+        rows.insert(0, Row("", (Box("shape", "Shape of the curve", "choice", choices=shapes),)))
     explains = "Read what follows from your answer. If any of it seems wrong, go back."
-    return Step("Is this what you believe?", explains, tuple(rows))
+    return Step("Is this what you believe?", explains, rows)
 
 
 def _in_brief(question: ExpertQuestion) -> Step:
