@@ -138,7 +138,7 @@ def _statements(question: ExpertQuestion, typed: Typed, at: int) -> dict[float, 
     begun = [line for line in lines if any(name in typed for name in line)]
     if len(begun) < 2:
         raise Unfinished("Still to fill in: two or more lines.")
-    stated = {typed.between(percent, 0.01, 99.99) / 100: typed.number(value) for percent, value in begun}
+    stated = {typed.fraction(percent, 0.01, 99.99): typed.number(value) for percent, value in begun}
     if len(stated) < len(begun):
         raise InputError("Two lines have the same percent.", "Change or empty one of them.")
     return stated

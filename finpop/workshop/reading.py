@@ -46,7 +46,7 @@ def _alike(typed: Typed, labels: Sequence[str], usual: float) -> np.ndarray:
     matrix = np.eye(len(labels))
     for i, j in combinations(range(len(labels)), 2):
         name = f"pair.{i}.{j}"
-        matrix[i, j] = matrix[j, i] = typed.between(name, -100, 100) / 100 if name in typed else usual
+        matrix[i, j] = matrix[j, i] = typed.fraction(name, low=-100) if name in typed else usual
     return matrix
 
 
@@ -67,7 +67,7 @@ def _two_moments(question: ExpertQuestion, reading: Reading) -> None:
 
 
 def _average(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseline]) -> MomentPrior:
-    alike = typed.between("alike", 0, 100) / 100 if question.part else 0.0
+    alike = typed.fraction("alike") if question.part else 0.0
     unit = 0.01 if question.nonresponse and question.unit == POINTS else 1
     return MomentPrior(
         _by_group(question, {row: unit * curve.mean for row, curve in curves.items()}),

@@ -31,7 +31,7 @@ def _tuned(way: str, typed: Typed) -> dict[Entry, float]:
         kind, *entry = name.split(".")
         if kind == way:
             given, other = map(int, entry)
-            found[given, other] = typed.between(name, 0, 100) / 100 if way == "chance" else typed.between(name, -1, 1)
+            found[given, other] = typed.fraction(name) if way == "chance" else typed.between(name, -1, 1)
     return found
 
 
@@ -264,4 +264,4 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         groups = _within_groups(question, typed)
         for group, own in groups.items():
             _read_back(question, prior.for_group(own), reading, f" in {group}")
-        reading.prior = replace(prior, groups=groups or None, correlation=typed.between("alike", 0, 100) / 100)
+        reading.prior = replace(prior, groups=groups or None, correlation=typed.fraction("alike"))

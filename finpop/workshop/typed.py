@@ -34,9 +34,10 @@ def parse(text: str, label: str) -> float:
     word = word.replace(",", ".")
     if not _PLAIN.fullmatch(word):
         raise InputError(f"{label}: '{text}' is not a number.", "Type digits only, such as 12.5.")
-    if abs(float(word)) > LARGEST:
+    value = float(word)
+    if abs(value) > LARGEST:
         raise InputError(f"{label}: '{text}' is too large.", "Use a larger unit.")
-    return float(word)
+    return value
 
 
 def _check(box: Box, label: str, text: str) -> None:
@@ -86,6 +87,10 @@ class Typed(dict[str, str]):
         if not low <= (value := self.number(name)) <= high:
             raise InputError(f"{self.labels[name]} is {self[name]}.", f"Give from {low:g} to {high:g}.")
         return value
+
+    def fraction(self, name: str, low: float = 0, high: float = 100) -> float:
+        """A box that is in percent, as are `low` and `high`."""
+        return self.between(name, low, high) / 100
 
     def has_row(self, at: int) -> bool:
         """Whether any judgement was begun for a row."""
