@@ -87,18 +87,19 @@ def sheet_page(seat: Seat, topic: Topic) -> str:
 
 def reply(store: Store, token: str, seat: Seat, topic: Topic, message: dict[str, object]) -> dict[str, object]:
     """Feedback on a draft or, if the message has a key to `keep` it under, whether the answer was kept."""
+    question = topic.question
     key = message.get("keep")
     number = message.get("round")
     typed = message.get("typed")
     if key is None:
-        found = sheet.feedback(topic.question, typed)
+        found = sheet.feedback(question, typed)
         if not seat.may_answer(topic, number):
             found.update(ok=False, refused="This round has closed. Go back to all questions.")
         return found
     try:
         if not (isinstance(key, str) and re.fullmatch("[0-9a-f]{1,32}", key) and type(number) is int):
             raise InputError("The answer is not in the form's shape.", "Reload the page, and answer again.")
-        store.add(token, topic.key, number, Answer(seat.expert, accepted(topic.question, typed), key))
+        store.add(token, topic.key, number, Answer(seat.expert, accepted(question, typed), key))
     except InputError as error:
-        return sheet.feedback(topic.question, typed) | {"refused": str(error)}
+        return sheet.feedback(question, typed) | {"refused": str(error)}
     return {"kept": True}

@@ -1,6 +1,7 @@
 """Sentences on where the experts stand, who moved, and how the question ended."""
 
 from functools import partial
+from operator import itemgetter
 
 from finpop.workshop import outcome
 from finpop.workshop.judgements import Bar
@@ -27,7 +28,7 @@ def standing(meeting: Meeting, topic: Topic, row: str) -> list[str]:
     rounds = [{who: each[row] for who, each in bars.items() if row in each} for bars in said]
     if not rounds or not (last := rounds[-1]):
         return []
-    ordered = sorted(last.values(), key=lambda bar: bar[1])
+    ordered = sorted(last.values(), key=itemgetter(1))
     least, most = (_written(bar[1], bar, topic) for bar in (ordered[0], ordered[-1]))
     guesses = f"is {least}" if least == most else f"runs from {least} to {most}"
     found = [f"In round {len(rounds)}, the best guess of {topic.question.subject(row)} {guesses}{_unit(topic)}."]

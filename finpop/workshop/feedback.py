@@ -84,11 +84,12 @@ def implied_total(prior: MomentPrior | PredictivePrior, size: float) -> tuple[fl
 
 def _rounded(end: float, width: float, share: bool) -> str:
     """The end of a range. A share is never rounded to 0 or 100%, beyond which nothing can lie."""
+    precision = width / 4
     if not share:
-        return number(end, width / 4)
+        return number(end, precision)
     margin = min(1e-4, width / 1000)
     end = min(max(end, margin), 1 - margin)
-    return number(end, min(width / 4, 9 * min(end, 1 - end)), percent=True)
+    return number(end, min(precision, 9 * min(end, 1 - end)), percent=True)
 
 
 def about_the_total(prior: MomentPrior | PredictivePrior, size: float) -> str:
@@ -194,10 +195,11 @@ def _of_averages(prior: MomentPrior) -> dict[str, str]:
 
 
 def _of_coefficients(prior: RegressionPrior) -> dict[str, str]:
+    names = prior.names
     found = {
-        "Expected coefficients (a)": _by_name(prior.names, prior.a),
-        "Their variances (R)": _by_name(prior.names, np.diag(prior.R)),
-        "Their covariances": _pairs(prior.R, prior.names),
+        "Expected coefficients (a)": _by_name(names, prior.a),
+        "Their variances (R)": _by_name(names, np.diag(prior.R)),
+        "Their covariances": _pairs(prior.R, names),
         "Spread about the line (σ)": _written(prior.sigma),
     }
     return {name: value for name, value in found.items() if value}

@@ -5,7 +5,7 @@ different choices, that of the copy which was changed last stands.
 """
 
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import starmap, zip_longest
 
 from finpop.workshop.meeting import Answer, Expert, Link, Meeting, Round, Topic, speakers
 from finpop.workshop.named import free_name
@@ -30,9 +30,10 @@ def _topic(earlier: Topic | None, later: Topic) -> Topic:
     """The store's copy has no notes, link, truth, weights or consensus, so having none is no choice."""
     if earlier is None:
         return later
+    rounds = zip_longest(earlier.rounds, later.rounds, fillvalue=Round())
     return replace(
         later,
-        rounds=tuple(_round(*both) for both in zip_longest(earlier.rounds, later.rounds, fillvalue=Round())),
+        rounds=tuple(starmap(_round, rounds)),
         link=earlier.link if later.link == Link() else later.link,
         truth=earlier.truth if later.truth is None else later.truth,
         weights=later.weights or earlier.weights,
@@ -45,12 +46,13 @@ def _experts(earlier: Meeting, later: Meeting, topics: tuple[Topic, ...]) -> tup
     spoke = speakers(topics)
     listed = {expert.key: expert for expert in later.experts}
     for expert in earlier.experts:
+        key = expert.key
         alias = "" if any(expert.alias == other.alias for other in listed.values()) else expert.alias
-        if expert.key in listed:
-            listed[expert.key] = replace(listed[expert.key], alias=listed[expert.key].alias or alias)
-        elif expert.key in spoke:
+        if present := listed.get(key):
+            listed[key] = replace(present, alias=present.alias or alias)
+        elif key in spoke:
             name = free_name(expert.name, [other.name for other in listed.values()])
-            listed[expert.key] = Expert(expert.key, name, alias)
+            listed[key] = Expert(key, name, alias)
     return tuple(listed.values())
 
 

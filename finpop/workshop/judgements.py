@@ -166,9 +166,10 @@ def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> t
     else:
         stated = _statements(question, typed, at)
         fit = _fit(fit_quantiles, tuple(stated.values()), tuple(stated), limits, shape)
-    if fit.baseline is None:
+    curve = fit.baseline
+    if curve is None:
         raise InputError(fit.notes[0], "Choose another shape, or go back to the limits.")
-    return Judgement(fit.baseline, bar_of(fit.baseline), chips=chips), fit.notes
+    return Judgement(curve, bar_of(curve), chips=chips), fit.notes
 
 
 def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
@@ -196,7 +197,8 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
 def _read_back(question: ExpertQuestion, row: str, curve: Baseline) -> str:
     """Points of the curve that the expert was not asked for, so that they can be surprised by them."""
     odds = 100 if question.way == "range" else 20
-    points = curve.quantile([1 / odds, 0.25, 0.75, 1 - 1 / odds]).tolist()
+    tail = 1 / odds
+    points = curve.quantile([tail, 0.25, 0.75, 1 - tail]).tolist()
     low, lower, upper, high = written(points, curve, question)
     subject = question.subject(row)
     if question.is_baseline:

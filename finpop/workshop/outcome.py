@@ -22,15 +22,15 @@ Bars = dict[str, dict[str, Bar]]
 
 def prior_of(topic: Topic, who: str, answer: Answer) -> NamedPrior:
     """The prior of one answer, with its record."""
-    reading = read(topic.question, answer.typed)
+    question = topic.question
+    link = topic.link
+    reading = read(question, answer.typed)
     if reading.prior is None or not reading.ok:
         raise InputError(f"The answer of {who} cannot be used. {' '.join(reading.problems)}", "Ask for it again.")
     # As it will come back from a saved file, with lists for tuples.
-    said = json.loads(
-        json.dumps({"question": asdict(topic.question), "typed": answer.typed, "link": asdict(topic.link)})
-    )
-    prior = relabelled(reading.prior, topic.link.renames)
-    variable = topic.link.column or topic.question.variable
+    said = json.loads(json.dumps({"question": asdict(question), "typed": answer.typed, "link": asdict(link)}))
+    prior = relabelled(reading.prior, link.renames)
+    variable = link.column or question.variable
     return NamedPrior(
         f"{who}: {topic.title}",
         prior=prior,
@@ -113,7 +113,8 @@ def with_weights(meeting: Meeting, topic: Topic, given: Mapping[str, float]) -> 
 
 def with_link(meeting: Meeting, topic: Topic, link: Link) -> Meeting:
     """With a question tied to the data. Refused if two of its labels would get one name."""
-    for labels in (topic.question.labels, topic.question.groups, topic.question.composition):
+    question = topic.question
+    for labels in (question.labels, question.groups, question.composition):
         check_names(tuple(link.renames.get(label, label) for label in labels), "matched names", 0, len(labels))
     return meeting.with_topic(replace(topic, link=link))
 

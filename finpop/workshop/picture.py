@@ -55,10 +55,12 @@ class _Scale:
         return Mark(label, y, list(map(self, said.bar)), list(map(self, said.kept)))
 
     def ticks(self) -> list[tuple[float, str]]:
-        rough = (self.high - self.low) / (6 if max(abs(self.low), abs(self.high)) < 1e5 else 3)
+        low = self.low
+        high = self.high
+        rough = (high - low) / (6 if max(abs(low), abs(high)) < 1e5 else 3)
         power = 10 ** math.floor(math.log10(rough))
         step = next(lead * power for lead in (1, 2, 5, 10) if lead * power >= rough)
-        counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        counts = range(math.ceil(low / step), math.floor(high / step) + 1)
         return [(self(count * step), f"{count * step:,.12g}") for count in counts]
 
 
@@ -83,16 +85,17 @@ def against(said: Judgement, truth: float) -> Picture:
 
 def _curve(said: Judgement) -> Picture:
     curve = said.curve
+    placed = said.chips
     floor = 112
     ends = [*curve.quantile([0.002, 0.99]).tolist(), *said.kept]
-    if said.chips and curve.low is not None and curve.high is not None:
+    if placed and curve.low is not None and curve.high is not None:
         ends = [curve.low, curve.high]
     scale = _Scale(ends)
     # Heights are probabilities of narrow strips, so a density that is infinite at a limit can still be drawn.
     edges = np.linspace(scale.low, scale.high, 161)
     heights = np.diff(curve.cdf(edges)) / np.diff(edges)
-    bins = np.linspace(ends[0], ends[1], len(said.chips) + 1)
-    stacks = np.array(said.chips) / (sum(said.chips) or 1) / np.diff(bins)
+    bins = np.linspace(ends[0], ends[1], len(placed) + 1)
+    stacks = np.array(placed) / (sum(placed) or 1) / np.diff(bins)
     tall = (floor - 6) / max(heights.max(), stacks.max(initial=0))
     middles = (edges[1:] + edges[:-1]) / 2
     points = (f"{scale(x)},{floor - height:.1f}" for x, height in zip(middles, tall * heights, strict=True))

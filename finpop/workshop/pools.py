@@ -26,10 +26,11 @@ def following(priors: Mapping[str, NamedPrior]) -> dict[str, NamedPrior]:
     """
     found = dict(priors)
     for name, named in priors.items():
-        if not named.members or named.topic:
+        weights = named.members
+        if not weights or named.topic:
             continue
         try:
-            made = pool_of(name, {each: named.members[each] for each in named.members if each in priors}, priors)
+            made = pool_of(name, {each: weights[each] for each in weights if each in priors}, priors)
             found[name] = replace(named, prior=made.prior, variable=made.variable)
         except InputError:
             del found[name]

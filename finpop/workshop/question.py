@@ -194,10 +194,11 @@ class ExpertQuestion:
     @property
     def rows(self) -> tuple[str, ...]:
         """The things that get a judgement each. Of two shares, the second follows from the first."""
+        labels = self.labels
         if self.is_shares:
-            return self.labels[:1] if not self.by_worth and len(self.labels) == 2 else self.labels
+            return labels[:1] if not self.by_worth and len(labels) == 2 else labels
         if self.is_regression:
-            return ("Starting level", *self.labels) if self.intercept else self.labels
+            return ("Starting level", *labels) if self.intercept else labels
         if self.has_rest:
             return (*self.groups, REST)
         return self.groups or ("",)
@@ -216,15 +217,16 @@ class ExpertQuestion:
 
     def subject(self, row: str) -> str:
         """One row in words, such as 'the average wage in North'."""
+        quantity = self.quantity
         if self.nonresponse:
-            return f"the gap in {self.quantity} between those who did not answer and those who did"
+            return f"the gap in {quantity} between those who did not answer and those who did"
         if self.is_shares:
             return f"the share of {row}"
         if self.is_regression:
             if row not in self.labels:
                 return "the starting level"
-            return f"{self.quantity} per unit of {row}" if self.is_ratio else f"what one more unit of {row} adds"
-        what = self.quantity if self.known or self.is_baseline else f"the average {self.quantity}"
+            return f"{quantity} per unit of {row}" if self.is_ratio else f"what one more unit of {row} adds"
+        what = quantity if self.known or self.is_baseline else f"the average {quantity}"
         if self.part and not self.groups:
             return f"{what} in any one {self.part}"
         if row == REST:

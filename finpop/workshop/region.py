@@ -92,7 +92,7 @@ def drawn_back(prior: CategoricalPrior, towards: CategoricalPrior) -> Categorica
     It is no surer than `nearest_valid` allows. It costs a few checks, where that takes seconds with many categories.
     """
     start = np.array(towards.rho)
-    step = np.array(prior.rho) - towards.rho
+    step = np.array(prior.rho) - start
     floor = min(map(least_correlation, (prior, towards))) * prior.ceiling
 
     def is_valid(length: float) -> bool:
@@ -116,7 +116,8 @@ def closed_covariance(sd: np.ndarray) -> np.ndarray:
     from scipy.optimize import brentq
 
     order = np.argsort(sd, kind="stable")
-    variances = (sd[order[:-1]] / sd.max()) ** 2
+    largest = sd.max()
+    variances = (sd[order[:-1]] / largest) ** 2
 
     def of_the_others(u: float) -> np.ndarray:
         a = 2 * variances / (1 + np.sqrt(1 - 4 * variances * u))
@@ -127,4 +128,4 @@ def closed_covariance(sd: np.ndarray) -> np.ndarray:
 
     u = 0.25 if excess(0.25) >= 0 else brentq(excess, -1e40, 0.25, maxiter=1000)
     back = np.argsort(order)
-    return bordered(of_the_others(u))[np.ix_(back, back)] * sd.max() ** 2
+    return bordered(of_the_others(u))[np.ix_(back, back)] * largest**2

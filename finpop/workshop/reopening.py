@@ -93,6 +93,7 @@ def _regression(quantity: str, prior: RegressionPrior) -> tuple[ExpertQuestion, 
 
 def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Boxes]:
     curves = prior.baselines()
+    alpha = prior.alpha
     sizes = prior.composition if isinstance(prior.composition, Mapping) else {}
     question = ExpertQuestion(
         quantity,
@@ -109,13 +110,13 @@ def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Bo
         "open": "yes",
         "lowest": 0 if all(curve.positive for curve in curves.values()) else None,
         "shape": families.pop() if len(families) == 1 and not families & {"stated", "beta"} else None,
-        "worth": None if isinstance(prior.alpha, Mapping) else prior.alpha,
+        "worth": None if isinstance(alpha, Mapping) else alpha,
         "size worth": sum(sizes.values()),
     }
     for at, row in enumerate(question.rows):
         if curve := curves.get("" if row == REST else row):
             boxes |= {f"{name}.{at}": float(curve.quantile(chance)) for name, chance in POINTS["quartiles"].items()}
-    return question, boxes | _by_row("worth", prior.alpha, question.rows) | _by_row("size", sizes, list(sizes))
+    return question, boxes | _by_row("worth", alpha, question.rows) | _by_row("size", sizes, list(sizes))
 
 
 _REOPENERS: dict[str, Callable[..., tuple[ExpertQuestion, Boxes]]] = {

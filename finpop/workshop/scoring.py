@@ -22,8 +22,9 @@ def _quantiles(expert: str, given: ArrayLike, shape: tuple[int, int]) -> np.ndar
         raise InputError(f"The quantiles of '{expert}' are not a table of numbers.", remedy) from None
     if found.shape != shape or np.isinf(found).any():
         raise InputError(f"The quantiles of '{expert}' have the wrong shape, or an infinite value.", remedy)
-    skipped = np.isnan(found).all(axis=1)
-    rising = (np.diff(found) > 0).all(axis=1) & ~np.isnan(found).any(axis=1)
+    empty = np.isnan(found)
+    skipped = empty.all(axis=1)
+    rising = (np.diff(found) > 0).all(axis=1) & ~empty.any(axis=1)
     if (wrong := np.flatnonzero(~skipped & ~rising)).size:
         raise InputError(f"The quantiles of '{expert}' for question {wrong[0] + 1} do not rise.", remedy)
     if skipped.all():
@@ -68,15 +69,19 @@ def score_experts(
     statistic = 2 * questions * special.rel_entr(observed, expected).sum(axis=1)
     calibration = special.chdtrc(len(levels), np.maximum(statistic, 0))
 
-    lowest = np.fmin(np.fmin.reduce(said[..., 0]), truth)
-    highest = np.fmax(np.fmax.reduce(said[..., -1]), truth)
-    margin = OVERSHOOT * (highest - lowest)
-    widths = np.dstack([said[..., 0] - (lowest - margin), np.diff(said), highest + margin - said[..., -1]])
-    uniform = widths / (highest - lowest + 2 * margin)[:, None]
+    lows = said[..., 0]
+    highs = said[..., -1]
+    lowest = np.fmin(np.fmin.reduce(lows), truth)
+    highest = np.fmax(np.fmax.reduce(highs), truth)
+    span = highest - lowest
+    margin = OVERSHOOT * span
+    widths = np.dstack([lows - (lowest - margin), np.diff(said), highest + margin - highs])
+    uniform = widths / (span + 2 * margin)[:, None]
     information = np.nanmean((expected * np.log(expected / uniform)).sum(axis=-1), axis=1)
 
     product = calibration * information
-    if not product.sum() > 0:
+    total = product.sum()
+    if not total > 0:
         raise InputError("Every expert's score is zero, so there are no weights.", "Give the experts equal weights.")
-    scores = {"calibration": calibration, "information": information, "weight": product / product.sum()}
+    scores = {"calibration": calibration, "information": information, "weight": product / total}
     return pd.DataFrame(scores, pd.Index(list(quantiles), name="expert"))

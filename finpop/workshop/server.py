@@ -63,8 +63,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _asked(self) -> tuple[str, Seat | None, str | None]:
         """The token, its seat, and the rest of the path, which is None if not even a slash follows."""
-        found = _PATH.fullmatch(self.path)
-        return (found[1], self.server.store.seat(found[1]), found[2]) if found else ("", None, "")
+        if not (found := _PATH.fullmatch(self.path)):
+            return "", None, ""
+        token = found[1]
+        return token, self.server.store.seat(token), found[2]
 
     def do_GET(self) -> None:
         token, seat, name = self._asked()

@@ -223,8 +223,9 @@ def _say_what_is_kept(question: ExpertQuestion, prior: CategoricalPrior, reading
 def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> None:
     """Fill in the reading of an answer about shares, as far as its boxes allow."""
     way = typed.get("fine", "")
+    as_chances = way == "chance"
     tuned = _tuned(way, typed)
-    if way == "chance":
+    if as_chances:
         _refuse_the_impossible(question.labels, tuned)
     if (shares := _stated_shares(question, typed, reading)) is None:
         return
@@ -235,7 +236,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         untuned = _from_ranges(question, shares, typed, reading)
     prior = untuned
     for (given, other), value in tuned.items():
-        correlation = prior.correlation_at(other, given, value) if way == "chance" else value
+        correlation = prior.correlation_at(other, given, value) if as_chances else value
         prior = prior.with_correlation(given, other, correlation)
     if way:
         reading.hints = _hints(prior, way, tuned)
@@ -246,7 +247,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         reading.fits.append(Caution("The repair changed some of your answers. Check that you can stand by them."))
         prior = repaired
         for given, other in tuned:
-            now = 100 * prior.conditionals[other, given] if way == "chance" else prior.rho[given][other]
+            now = 100 * prior.conditionals[other, given] if as_chances else prior.rho[given][other]
             reading.boxes[f"{way}.{given}.{other}"] = f"{now:.6g}"
     check = prior.check()
     reading.prior = prior

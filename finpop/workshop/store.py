@@ -165,18 +165,20 @@ class Store:
 
     def add(self, token: str, topic_key: str, number: int, answer: Answer) -> None:
         """Keep an answer that has been validated. Sending one twice, as after a lost reply, keeps it once."""
+        expert = answer.expert
         with self._transaction(writing=True) as db:
             seat = _seat(db, token)
-            if not seat or seat.expert != answer.expert or not (topic := seat.meeting.topic(topic_key)):
+            if not seat or seat.expert != expert or not (topic := seat.meeting.topic(topic_key)):
                 raise InputError("This link or this question has been withdrawn.", "Ask the facilitator.")
             if topic.holds(answer):
                 return
             if not seat.may_answer(topic, number):
                 raise InputError("This round has closed, so the answer was not kept.", "Tell the facilitator.")
-            if sum(each.expert == answer.expert for each in topic.last_round.answers) >= MOST_REVISIONS:
+            if sum(each.expert == expert for each in topic.last_round.answers) >= MOST_REVISIONS:
                 raise InputError(f"You have answered {MOST_REVISIONS} times in this round.", "Tell the facilitator.")
-            row = [seat.meeting.key, topic_key, number, answer.expert, answer.key, json.dumps(answer.typed)]
-            db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", [*row, answer.time])
+            typed = json.dumps(answer.typed)
+            row = [seat.meeting.key, topic_key, number, expert, answer.key, typed, answer.time]
+            db.execute("insert into answers values (null, ?, ?, ?, ?, ?, ?, ?)", row)
 
 
 def forget(meeting_key: str | None) -> None:
