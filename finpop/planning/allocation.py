@@ -11,6 +11,8 @@ ALLOCATIONS = {
     "equal": "Equally precise strata",
 }
 LEAST = 2
+# What the arithmetic's rounding may add to a number of units or a cost, or take from it.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray
     shares = np.maximum(shares, 1e-9 * shares.max()) if shares.any() else most
     W = shares / shares.sum()
     exact = smallest(lambda scale: np.clip(scale * W, least, most), lambda n: n.sum() >= total)
-    whole = np.floor(exact + 1e-9)
+    whole = np.floor(exact + ROUNDING)
     by_remainder = np.argsort(whole - exact, kind="stable")
     whole[by_remainder[: max(int(total - whole.sum()), 0)]] += 1
     return whole
@@ -78,10 +80,10 @@ def allocate(total: int, shares: np.ndarray, least: np.ndarray, most: np.ndarray
 
 def whole_within(exact: np.ndarray, cost: np.ndarray, budget: float) -> np.ndarray:
     """Rounded down, and then up by the largest remainders for as long as the budget lasts. `cost` is of one unit."""
-    whole = np.floor(exact + 1e-9)
+    whole = np.floor(exact + ROUNDING)
     left = budget - whole @ cost
     for at in np.argsort(whole - exact, kind="stable"):
-        if whole[at] < exact[at] - 1e-9 and cost[at] <= left + 1e-9:
+        if whole[at] < exact[at] - ROUNDING and cost[at] <= left + ROUNDING:
             whole[at] += 1
             left -= cost[at]
     return whole

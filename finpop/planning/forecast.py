@@ -58,8 +58,10 @@ class Forecast:
     def __init__(self, sample: Sample, present: Result, row: int, variance: Callable[[float], float]) -> None:
         survey = sample.survey
         groups = sample.groups
+        shown = sample.shown
         n = survey.sampled
         fraction = survey.fraction
+        fpc = 1 - fraction
         line = present.table.iloc[row]
         self.survey = survey
         self.z = special.ndtri((1 + present.level) / 2)
@@ -68,19 +70,19 @@ class Forecast:
         if np.isnan(now):
             raise InputError("That group has no interval to improve on.", "Choose another.")
         first, later = groups.by_stratum(sample.statistic, row)
-        if not (first + later).any() and sample.shown:
+        if not (first + later).any() and shown:
             # A share of 0 or 1 is planned for as if it were halfway along its interval.
             share = now / 2
-            domain = row // len(sample.shown)
+            domain = row // len(shown)
             first = np.bincount(survey.stratum, (sample.weights * (groups.index == domain)) ** 2)
-            first *= share * (1 - share) / groups.sizes[domain] ** 2 * (1 - fraction)
+            first *= share * (1 - share) / groups.sizes[domain] ** 2 * fpc
         self.later = later
-        self.unit = _steadied(divide(first * n, 1 - fraction, 0), sample)
+        self.unit = _steadied(divide(first * n, fpc, 0), sample)
         sizes = survey.stratum_sizes * (1e6 if survey.relative_weights or not survey.fpc else 1)
         sizes = np.where(fraction > 0, divide(n, fraction), sizes)
         self.most = np.maximum(np.rint(sizes), n)
         self._variance = variance
-        self._lasting = 0 if sample.shown else LASTING_WIDENING
+        self._lasting = 0 if shown else LASTING_WIDENING
         self._direct_now = self._direct(n)
         self._scale = divide(line["se"] ** 2 or self._direct_now, variance(1.0), 0)
         self._excess = float(divide(now, self._usual(n), 1))
@@ -109,13 +111,14 @@ class Forecast:
     def plan(self, shares: np.ndarray, margin: float) -> np.ndarray:
         """The smallest sample, allocated by `shares`, that reaches `margin`."""
         n = self.survey.sampled
+        most = self.most
 
         def is_enough(total: int) -> bool:
-            return self.margin(allocate(total, shares, n, self.most)) <= margin
+            return self.margin(allocate(total, shares, n, most)) <= margin
 
-        largest = int(min(self.most.sum(), 1e18))
+        largest = int(min(most.sum(), 1e18))
         total = bisect_left(range(largest), True, lo=self.survey.n, key=is_enough)
-        return allocate(total, shares, n, self.most).astype(int)
+        return allocate(total, shares, n, most).astype(int)
 
 
 def _rules(sample: Sample, forecast: Forecast, outcome: np.ndarray, power: float) -> dict[str, np.ndarray]:
@@ -230,7 +233,8 @@ def look_ahead(
         details["needed"] = needed = {name: int(plan.sum()) for name, plan in plans.items()}
         population = {} if survey.relative_weights else {"N": survey.stratum_sizes.round()}
         details["allocation"] = pd.DataFrame({"stratum": survey.stratum_labels, **population, "n": n, **plans})
-        top = max(3 * survey.n, min(1.3 * max(needed.values()), 5 * min(needed.values())))
+        totals = needed.values()
+        top = max(3 * survey.n, min(1.3 * max(totals), 5 * min(totals)))
         if forecast.margin(most) > margin:
             notes.append(wording.OUT_OF_REACH())
     sizes = np.unique(np.rint(np.geomspace(survey.n, min(top, most.sum()), 40)).astype(int))

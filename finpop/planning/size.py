@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from finpop.planning.allocation import ALLOCATIONS, Strata, smallest, whole_within
+from finpop.planning.allocation import ALLOCATIONS, ROUNDING, Strata, smallest, whole_within
 from finpop.planning.opinion import Opinion
 from finpop_core.base import columns, limits
 from finpop_core.base.errors import InputError, one_of, refuse_unused
@@ -49,7 +49,7 @@ class Plan:
 
 def _rounded_up(x: Any) -> Any:
     """A whole number is not raised by its rounding error."""
-    return np.ceil(x - 1e-9)
+    return np.ceil(x - ROUNDING)
 
 
 def _cluster_size(given: float | None, icc: float, cost_ratio: float) -> float:
@@ -74,16 +74,18 @@ def _described(strata: pd.DataFrame | None, population: float | None, **given: f
     else:
         refuse_unused("A plan's table of strata has", strata, ("size", *given), "Put the labels in the index.")
         table = pd.DataFrame({name: columns.numbers(strata, name, complete=True) for name in strata}, strata.index)
-        if table["size"].min() < 1 or population not in (None, table["size"].sum()):
+        sizes = table["size"]
+        if sizes.min() < 1 or population not in (None, sizes.sum()):
             raise InputError("A stratum is empty, or the sizes do not add up to the population.", "Check the sizes.")
     return table.assign(**{name: value for name, value in given.items() if name not in table and value is not None})
 
 
 def _with_spread_of(opinion: Opinion, table: pd.DataFrame) -> pd.DataFrame:
     """Where no spread was guessed, the opinion supplies one if it speaks of one."""
-    if opinion.is_share and "sd" in table:
+    has_sd = "sd" in table
+    if opinion.is_share and has_sd:
         raise InputError("The opinion is about a share, and the plan about a mean.", "Give share=.")
-    if "sd" in table or "share" in table:
+    if has_sd or "share" in table:
         return table
     if opinion.is_share:
         return table.assign(share=opinion.m)
@@ -91,9 +93,10 @@ def _with_spread_of(opinion: Opinion, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _unit_variances(table: pd.DataFrame) -> np.ndarray:
-    if ("sd" in table) == ("share" in table):
+    has_sd = "sd" in table
+    if has_sd == ("share" in table):
         raise InputError("A plan needs one guess of the spread.", "Give either sd= for a mean, or share= for a share.")
-    if "sd" in table:
+    if has_sd:
         # One of several strata may have no spread.
         closed: Any = "left" if len(table) > 1 else "neither"
         return np.square([within("The spread", each, closed=closed) for each in table["sd"]])
@@ -225,7 +228,8 @@ def sample_size(
     one_of("allocation", allocation, ALLOCATIONS)
     for name, value in {"sd": sd, "share": share, "population": population}.items():
         limits.require(name, value, Real | None, "a number")
-    doubt = check_doubt(doubt, prior is not None)
+    has_opinion = prior is not None
+    doubt = check_doubt(doubt, has_opinion)
     rate = within("The response rate", response_rate, "Give a number above 0 to 1.", high=1, closed="right")
     icc = within("The correlation within clusters", icc, "Give a number from 0 to 1.", high=1, closed="both")
     unit_cost = within("The cost of a unit", unit_cost)
@@ -239,7 +243,7 @@ def sample_size(
         raise InputError(
             "An allocation, or else a margin in each group, needs strata.", "Give strata= and one of them."
         )
-    if groups and (prior is not None or margin is None or is_total):
+    if groups and (has_opinion or margin is None or is_total):
         raise InputError("Groups are planned for a margin on a mean or a share, with no opinion.", "Leave one out.")
 
     if limit is not None:
@@ -247,7 +251,7 @@ def sample_size(
             raise InputError("A limit is planned for a simple random sample, with no doubt.", "Leave out the rest.")
         return _for_a_limit(limit, share, population, prior, level=level, rate=rate, unit_cost=unit_cost)
 
-    opinion = None if prior is None else Opinion.of(prior)
+    opinion = Opinion.of(prior) if has_opinion else None
     table = _described(strata, population, sd=sd, share=share, cost=unit_cost)
     if opinion:
         table = _with_spread_of(opinion, table)
@@ -267,9 +271,10 @@ def sample_size(
     multiplier = z * N if is_total else z
 
     def reached(n: np.ndarray, spread: float = 1, alone: bool = False) -> float:
-        variance = spread**2 * layers.variance(n)
+        factor = spread**2
+        variance = factor * layers.variance(n)
         if opinion and not alone:
-            variance = opinion.variance(variance, spread**2 * float(layers.W @ unit), N, doubt)
+            variance = opinion.variance(variance, factor * float(layers.W @ unit), N, doubt)
         return multiplier * math.sqrt(variance)
 
     if budget is not None:
@@ -287,12 +292,14 @@ def sample_size(
             raise InputError("Too few would answer, even if all were asked.", "Accept a wider margin.")
         drawn = _rounded_up(exact / rate)
 
+    answers = exact.sum()
+
     def margin_at(units: float, spread: float) -> float:
-        return reached(np.minimum(exact * units * rate / exact.sum(), most), spread)
+        return reached(np.minimum(exact * units * rate / answers, most), spread)
 
     answering = drawn * rate
     each = z * np.sqrt(layers.variances(answering)) * (sizes if is_total else 1)
-    asked = float(exact.sum() / rate)
+    asked = float(answers / rate)
     n = int(_rounded_up(asked) if groups == "unplanned" else drawn.sum())
     return Plan(
         n,

@@ -224,21 +224,24 @@ def _samples(
 
 
 def _scores(samples: pd.DataFrame) -> pd.DataFrame:
-    error = samples["estimate"] - samples["truth"]
+    true = samples["truth"]
+    hit = samples["hit"]
+    error = samples["estimate"] - true
     each = samples.assign(
         bias=error,
         squared=error**2,
         width=samples["upper"] - samples["lower"],
-        coverage=samples["hit"],
-        mare=divide(error.abs(), samples["truth"].abs()),
+        coverage=hit,
+        mare=divide(error.abs(), true.abs()),
         mcv=samples["cv"],
-        answered=samples["hit"].notna(),
+        answered=hit.notna(),
     ).groupby(["method", "domain"], sort=False)
     table = each[["n", "truth", "bias", "width", "coverage", "mare", "mcv", "flagged", "answered"]].mean()
-    table["rmse"] = np.sqrt(each["squared"].mean())
+    squared_error = each["squared"]
+    table["rmse"] = np.sqrt(squared_error.mean())
     for name in ("bias", "width", "coverage"):
         table[f"{name}_se"] = each[name].sem()
-    table["rmse_se"] = divide(each["squared"].sem(), 2 * table["rmse"], 0)
+    table["rmse_se"] = divide(squared_error.sem(), 2 * table["rmse"], 0)
     return table.reset_index()
 
 

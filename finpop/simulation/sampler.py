@@ -106,11 +106,12 @@ class Sampler:
     def draw(self, rng: np.random.Generator) -> Survey:
         population = self.population
         design = self.design
+        n = self.n
         if design in ("simple", "stratified"):
             whole = self.whole
-            return whole.part(*balanced(whole, rng, self.n / whole.n))
+            return whole.part(*balanced(whole, rng, n / whole.n))
         if design == "pps":
-            pi = inclusion_probabilities(self.measure, self.n)
+            pi = inclusion_probabilities(self.measure, n)
             rows = systematic(pi, rng)
             return Survey(population.iloc[rows].assign(**{WEIGHT: 1 / pi[rows]}), weight=WEIGHT)
         m = self.selected
@@ -123,7 +124,7 @@ class Sampler:
         parts = []
         for place, area in enumerate(areas):
             members = self.members[area]
-            second = inclusion_probabilities(self.measure[members], min(max(self.n // m, 1), len(members)))
+            second = inclusion_probabilities(self.measure[members], min(max(n // m, 1), len(members)))
             chosen = systematic(second, rng)
             parts.append((members[chosen], np.full(len(chosen), place), 1 / second[chosen]))
         rows, places, inner = map(np.concatenate, zip(*parts, strict=True))
