@@ -53,9 +53,8 @@ class Cells:
 
     def __post_init__(self) -> None:
         survey = self.survey
-        self.wanted = survey.counts_toward_estimates()
-        if survey.included is not None:
-            self.wanted = self.wanted & survey.included
+        counts = survey.counts_toward_estimates()
+        self.wanted = counts if survey.included is None else counts & survey.included
         self._about = ""
         self.groups = {each.name: self._groups(each) for each in self.groupings}
 
@@ -119,8 +118,9 @@ class Cells:
         """How each category is spread over the groups."""
         shown = set(map(text, variable.shown))
         for cell in self._shares(grouping, grouping.answers, variable.name):
-            if text(cell["domain"]) in shown:
-                yield {**cell, "domain": cell["category"], "category": cell["domain"]}
+            category = cell["domain"]
+            if text(category) in shown:
+                yield {**cell, "domain": cell["category"], "category": category}
 
     def _counts(self, variable: Variable, grouping: Coded | None) -> Iterator[Cell]:
         """The population's number in each category. One that was not sampled has 0, with no interval."""
@@ -148,8 +148,8 @@ class Cells:
                 found += self._counts(variable, grouping)
             sampled = self._cases(coded, grouping)
             categories = [cell["category"] for cell in found]
-            for cell, words in zip(found, self.names.values(name, categories), strict=True):
-                cell["cases"] = sampled.get((text(cell["category"]), text(cell["domain"])), 0)
+            for cell, category, words in zip(found, categories, self.names.values(name, categories), strict=True):
+                cell["cases"] = sampled.get((text(category), text(cell["domain"])), 0)
                 cell["category"] = words
         about = {"variable": name, "statistic": variable.statistic, "category": "", "grouping": ""}
         if by is None:

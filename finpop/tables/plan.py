@@ -68,12 +68,13 @@ class Shape:
 
     def check(self, variables: list[Variable], groupings: list[Coded], standardised: bool) -> None:
         """Refuse cells that these variables, their priors or standardising cannot give."""
+        percent = self.percent
         categorical = [each for each in variables if each.coded]
-        plain = self.percent == "column" and not self.counts
-        by_row = self.percent == "row" and categorical
+        plain = percent == "column" and not self.counts
+        by_row = percent == "row" and categorical
         if not groupings and (not self.overall or by_row):
             raise InputError("Such a table needs groups.", "Name a column to group by.")
-        if categorical and self.percent == "none" and not self.counts:
+        if categorical and percent == "none" and not self.counts:
             raise InputError("With neither percentages nor counts, categories have nothing to show.", "Ask for one.")
         if not plain and (informed := [each.name for each in categorical if each.prior]):
             raise InputError(
@@ -149,14 +150,15 @@ def variables_of(
     every = usual if usual in OF_CATEGORIES else None
     found = [_variable(frame, name, stated.get(name, every), usual, priors.get(name)) for name in variables]
     for each in found:
-        if each.statistic not in method.statistics:
+        asked = each.statistic
+        if asked not in method.statistics:
             raise InputError(
-                f"{method.label} gives no {each.statistic}, which is asked of '{each.name}'.",
+                f"{method.label} gives no {asked}, which is asked of '{each.name}'.",
                 "Choose another method or statistic.",
             )
-        if each.prior is not None and not method.accepts(each.prior, each.statistic):
+        if each.prior is not None and not method.accepts(each.prior, asked):
             raise InputError(
-                f"{method.label} cannot use that prior for the {each.statistic} of '{each.name}'.",
+                f"{method.label} cannot use that prior for the {asked} of '{each.name}'.",
                 "Choose another prior or method.",
             )
     return found

@@ -20,6 +20,8 @@ from finpop_core.estimators.results import Result, checked, with_widening_note
 Standard: TypeAlias = str | Mapping[str, float] | None
 SUPPRESSED = "suppressed"
 MARKED = "use with caution"
+# The graver comes first.
+_STATUSES = (SUPPRESSED, MARKED)
 LIMITS = ("least_n", "mark_cv", "suppress_cv")
 # Numbers that say nothing of an estimate, and so stay in a suppressed row.
 _KEPT = ("domain", "category", "n", "N", "df", "p", "p_adjusted")
@@ -59,10 +61,11 @@ def _nchs(found: Figures) -> tuple[Reasons, Reasons]:
     n = found.n
     judged = found.share & ~found.exact
     complement = 1 - share
+    unit_variance = share * complement
     events = (share > 1e-12) & (share < 1 - 1e-12)
-    effective = np.where(events, np.fmin(divide(share * complement, found.se**2), n), n)
+    effective = np.where(events, np.fmin(divide(unit_variance, found.se**2), n), n)
     # With no events the sample's own size counts, whatever the degrees of freedom.
-    capped = Estimate(share, np.sqrt(divide(share * complement, effective)), np.where(events, found.df, np.inf))
+    capped = Estimate(share, np.sqrt(divide(unit_variance, effective)), np.where(events, found.df, np.inf))
     lower, upper = korn_graubard_limits(capped, n, found.exact, TAILS_95)
     width = upper - lower
     wide = events & (width > 0.05)
@@ -148,7 +151,7 @@ def _verdicts(found: Figures, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     """Each estimate's status, and the first reason for it."""
     status = np.full(len(found.n), "", dtype=object)
     reason = status.copy()
-    for name, reasons in zip((SUPPRESSED, MARKED), rules.judge(found), strict=True):
+    for name, reasons in zip(_STATUSES, rules.judge(found), strict=True):
         for why, where in reasons.items():
             new = where & (status == "") & ~np.isnan(found.estimate)
             status[new] = name
@@ -163,7 +166,7 @@ def _judged(result: Result, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     if study == "pairs":
         status, _ = _verdicts(_figures(details["compared"]), rules)
         ends = status[np.array(details["pairs"])]
-        status = np.select([(ends == each).any(axis=1) for each in (SUPPRESSED, MARKED)], [SUPPRESSED, MARKED], "")
+        status = np.select([(ends == each).any(axis=1) for each in _STATUSES], _STATUSES, "")
         return status, np.where(status == "", "", "one of the two estimates does not meet the standard")
     status, reason = _verdicts(_figures(result), rules)
     if study == "table":
@@ -238,15 +241,17 @@ def publishable(result: Result, standard: Standard) -> Result:
         table = _blanked(table, [name for name in figures if name.startswith("direct")], unfit)
     flags = [", ".join(filter(None, pair)) for pair in zip(status, table["flag"], strict=True)]
     table = table.assign(flag=flags, publish=status.astype(str), reason=reason.astype(str))
-    raised = {} if study == "table" else {name: status == name for name in (SUPPRESSED, MARKED)}
+    is_table = study == "table"
+    raised = {} if is_table else {name: status == name for name in _STATUSES}
     notes = (*result.notes, *explain(raised, table["domain"].tolist())[1], Note(rules.words, "standard"))
     details = details | {"standard": standard}
     details.pop("compared", None)
     spread = result.spread
-    if spread and hidden.any():
+    any_hidden = hidden.any()
+    if spread and any_hidden:
         spread = _without(spread, hidden)
     published = replace(result, table=table, notes=notes, spread=spread, details=details)
-    if study == "table" or not hidden.any():
+    if is_table or not any_hidden:
         return published
     # The note on widened intervals quotes their standard limits, which must not give a suppressed estimate away.
     if spread is None:

@@ -54,7 +54,8 @@ def several_answers(
         raise InputError("The question has no answers.", "Name a column for each.")
     parts = [direct(survey, each, by, "proportion", interval=interval, level=level) for each in variables]
     spreads = [each.uncertainty() for each in parts]
-    domains = len(parts[0].table)
+    model = parts[0]
+    domains = len(model.table)
 
     def covariance(first: int, second: int) -> float:
         one, other = (cast(Covariance, spreads[row // domains].covariance) for row in (first, second))
@@ -70,11 +71,11 @@ def several_answers(
     )
     table = pd.concat(part.table.assign(category=option_of(each)) for part, each in zip(parts, variables, strict=True))
     stacked = replace(
-        parts[0],
+        model,
         table=table,
         title=f"Shares of {name}",
         question=Question(name, by, "proportion"),
         spread=spread,
-        notes=(*parts[0].notes, Note("One unit can give several answers, so the shares may add up to more than 100%.")),
+        notes=(*model.notes, Note("One unit can give several answers, so the shares may add up to more than 100%.")),
     )
     return of_rows(stacked, np.argsort(table.index, kind="stable"))
