@@ -9,7 +9,7 @@ import numpy as np
 
 from finpop.workshop.fitting import Fit, Limits, fit_chips, fit_quantiles
 from finpop.workshop.question import ExpertQuestion
-from finpop.workshop.steps import BINS, PERCENTILES, POINTS, in_row
+from finpop.workshop.steps import BINS, PERCENTILES, POINTS, box_name, in_row
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
@@ -131,10 +131,10 @@ def bin_edges(limits: Limits) -> tuple[float, ...]:
 def _statements(question: ExpertQuestion, typed: Typed, at: int) -> dict[float, float]:
     """The stated values, by the probability below them."""
     if question.way in POINTS:
-        names = {f"{name}.{at}": chance for name, chance in POINTS[question.way].items()}
+        names = {box_name(name, at): chance for name, chance in POINTS[question.way].items()}
         _rising(typed, ["lowest", *sorted(names, key=names.__getitem__), "highest"])
         return {chance: typed.number(name) for name, chance in names.items()}
-    lines = [(f"percent.{at}.{each}", f"value.{at}.{each}") for each in range(PERCENTILES)]
+    lines = [(box_name("percent", at, each), box_name("value", at, each)) for each in range(PERCENTILES)]
     begun = [line for line in lines if any(name in typed for name in line)]
     if len(begun) < 2:
         raise Unfinished("Still to fill in: two or more lines.")
@@ -158,7 +158,7 @@ def _judge(question: ExpertQuestion, typed: Typed, at: int, limits: Limits) -> t
     shape = typed.get("shape", "")
     chips: tuple[float, ...] = ()
     if question.by_chips:
-        names = [f"chips.{at}.{each}" for each in range(BINS)]
+        names = [box_name("chips", at, each) for each in range(BINS)]
         chips = tuple(typed.between(name, 0, 1000) if name in typed else 0.0 for name in names)
         if np.count_nonzero(chips) < 3:
             raise Unfinished("Put chips in three or more bins, or narrow the limits.")
@@ -179,7 +179,7 @@ def judge_rows(question: ExpertQuestion, typed: Typed, reading: Reading) -> None
     if question.by_chips:
         bins = [f"{low} to {high}" for low, high in pairwise(map(number, bin_edges(limits)))]
         for at, each in np.ndindex(len(rows), BINS):
-            reading.hints[f"chips.{at}.{each}"] = bins[each]
+            reading.hints[box_name("chips", at, each)] = bins[each]
     rest = len(rows) - 1
     for at, row in enumerate(rows):
         spared = not question.needs_rest if at == rest else typed.has_row(rest)

@@ -14,7 +14,7 @@ from finpop.workshop.judgements import Reading, judge_rows, written
 from finpop.workshop.meeting import DECLINED
 from finpop.workshop.question import POINTS, REST, ExpertQuestion
 from finpop.workshop.shares import read_shares
-from finpop.workshop.steps import in_row
+from finpop.workshop.steps import box_name, in_row
 from finpop.workshop.typed import Typed, Unfinished
 from finpop_core.base.errors import InputError
 from finpop_core.base.notes import Note
@@ -35,7 +35,7 @@ def _by_group(question: ExpertQuestion, by_row: Mapping[str, T]) -> T | dict[str
 
 
 def _amounts(question: ExpertQuestion, typed: Typed, name: str) -> PerGroup:
-    boxes = {row: f"{name}.{at}" for at, row in enumerate(question.rows)}
+    boxes = {row: box_name(name, at) for at, row in enumerate(question.rows)}
     needed = () if boxes.get(REST) in typed else question.groups or ("",)
     return _by_group(
         question, {row: typed.positive(box) for row, box in boxes.items() if box in typed or row in needed}
@@ -45,7 +45,7 @@ def _amounts(question: ExpertQuestion, typed: Typed, name: str) -> PerGroup:
 def _alike(typed: Typed, labels: Sequence[str], usual: float) -> np.ndarray:
     matrix = np.eye(len(labels))
     for i, j in combinations(range(len(labels)), 2):
-        name = f"pair.{i}.{j}"
+        name = box_name("pair", i, j)
         matrix[i, j] = matrix[j, i] = typed.fraction(name, low=-100) if name in typed else usual
     return matrix
 
@@ -90,7 +90,7 @@ def _regression(question: ExpertQuestion, typed: Typed, curves: dict[str, Baseli
 
 
 def _composition(question: ExpertQuestion, typed: Typed) -> PerGroup:
-    sizes = {group: typed.between(f"size.{at}", 0, np.inf) for at, group in enumerate(question.composition)}
+    sizes = {group: typed.between(box_name("size", at), 0, np.inf) for at, group in enumerate(question.composition)}
     if not (total := sum(sizes.values())):
         raise InputError("Every group's share is zero.", "Give at least one a share above zero.")
     return {group: typed.positive("size worth") * size / total for group, size in sizes.items()}

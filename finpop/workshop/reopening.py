@@ -10,7 +10,7 @@ from finpop.workshop import feedback
 from finpop.workshop.library import as_stated
 from finpop.workshop.named import NamedPrior
 from finpop.workshop.question import LONGEST_NAME, LONGEST_TEXT, REST, ExpertQuestion
-from finpop.workshop.steps import POINTS
+from finpop.workshop.steps import POINTS, box_name
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError
 from finpop_core.priors import coherence
@@ -40,31 +40,34 @@ def _per(per: str | None) -> str:
 
 def _ranges(prior: MomentPrior | RegressionPrior) -> Boxes:
     return {
-        f"{name}.{at}": value
+        box_name(name, at): value
         for at, bar in enumerate(feedback.ranges(prior).values())
         for name, value in zip(("low", "best", "high"), bar, strict=True)
     }
 
 
 def _pairs(matrix: Matrix | np.ndarray) -> Boxes:
-    return {"pairs": "yes", **{f"pair.{i}.{j}": 100 * matrix[i][j] for i, j in combinations(range(len(matrix)), 2)}}
+    return {
+        "pairs": "yes",
+        **{box_name("pair", i, j): 100 * matrix[i][j] for i, j in combinations(range(len(matrix)), 2)},
+    }
 
 
 def _by_row(name: str, value: PerGroup | None, rows: Sequence[str]) -> Boxes:
-    return {f"{name}.{at}": value.get(row) if isinstance(value, Mapping) else value for at, row in enumerate(rows)}
+    return {box_name(name, at): value.get(row) if isinstance(value, Mapping) else value for at, row in enumerate(rows)}
 
 
 def _shares(quantity: str, prior: CategoricalPrior) -> tuple[ExpertQuestion, Boxes]:
     per = _per(prior.per)
     groups = prior.groups or {}
     question = ExpertQuestion(quantity, "shares", "worth", per=per, groups=tuple(groups), labels=tuple(prior.names))
-    boxes: Boxes = {f"share.{at}": 100 * share for at, share in enumerate(prior.m)}
+    boxes: Boxes = {box_name("share", at): 100 * share for at, share in enumerate(prior.m)}
     boxes["worth"] = prior.worth if 0.01 <= prior.worth <= 1e9 else None
     boxes["alike"] = 100 * prior.correlation
     for at, shares in enumerate(groups.values()):
-        boxes |= {f"within.{at}.{each}": 100 * share for each, share in enumerate(shares)}
+        boxes |= {box_name("within", at, each): 100 * share for each, share in enumerate(shares)}
     if not feedback.follows_from_worth(prior):
-        boxes |= {"fine": "rho", **{f"rho.{i}.{j}": prior.rho[i][j] for i, j in coherence.entries(prior)}}
+        boxes |= {"fine": "rho", **{box_name("rho", i, j): prior.rho[i][j] for i, j in coherence.entries(prior)}}
     return question, boxes
 
 
@@ -115,7 +118,7 @@ def _baseline(quantity: str, prior: PredictivePrior) -> tuple[ExpertQuestion, Bo
     }
     for at, row in enumerate(question.rows):
         if curve := curves.get("" if row == REST else row):
-            boxes |= {f"{name}.{at}": float(curve.quantile(chance)) for name, chance in POINTS["quartiles"].items()}
+            boxes |= {box_name(name, at): float(curve.quantile(chance)) for name, chance in POINTS["quartiles"].items()}
     return question, boxes | _by_row("worth", alpha, question.rows) | _by_row("size", sizes, list(sizes))
 
 

@@ -9,6 +9,7 @@ from finpop.workshop import region
 from finpop.workshop.feedback import percent, share_curves
 from finpop.workshop.judgements import Judgement, Reading, bar_about_mean, judge_rows, written
 from finpop.workshop.question import ExpertQuestion
+from finpop.workshop.steps import box_name
 from finpop.workshop.typed import Typed
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Caution, Note
@@ -88,14 +89,14 @@ def _as_percents(shares: np.ndarray) -> dict[str, str]:
     """Boxes that add up to exactly 100."""
     percents = np.round(100 * shares, 3)
     percents[percents.argmax()] += 100 - percents.sum()
-    return {f"share.{at}": f"{each:.6g}" for at, each in enumerate(percents)}
+    return {box_name("share", at): f"{each:.6g}" for at, each in enumerate(percents)}
 
 
 def _stated_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> np.ndarray | None:
     """The expected shares, adding up to 1; None if they are incomplete or wait for a repair."""
     names = question.labels
     if question.by_worth:
-        shares = said = np.array([typed.between(f"share.{at}", 0, 100) for at in range(len(names))])
+        shares = said = np.array([typed.between(box_name("share", at), 0, 100) for at in range(len(names))])
         slack = 1e-6
     else:
         judge_rows(question, typed, reading)
@@ -131,7 +132,7 @@ def _within_groups(question: ExpertQuestion, typed: Typed) -> dict[str, tuple[fl
     """The shares in each group for which any was typed."""
     found = {}
     for at, group in enumerate(question.groups):
-        boxes = [f"within.{at}.{each}" for each in range(len(question.labels))]
+        boxes = [box_name("within", at, each) for each in range(len(question.labels))]
         if any(name in typed for name in boxes):
             percents = [typed.positive(name) for name in boxes]
             total = sum(percents)
@@ -183,7 +184,7 @@ def _hints(prior: CategoricalPrior, way: str, tuned: dict[Entry, float]) -> dict
             for each in correlations
         )
         room = f"Fits from {' to '.join(ends)}" if ends else "Nothing fits until another changes"
-        hints[f"{way}.{given}.{other}"] = room if entry in tuned else f"Now {now}. {room}"
+        hints[box_name(way, given, other)] = room if entry in tuned else f"Now {now}. {room}"
     return hints
 
 
@@ -248,7 +249,7 @@ def read_shares(question: ExpertQuestion, typed: Typed, reading: Reading) -> Non
         prior = repaired
         for given, other in tuned:
             now = 100 * prior.conditionals[other, given] if as_chances else prior.rho[given][other]
-            reading.boxes[f"{way}.{given}.{other}"] = f"{now:.6g}"
+            reading.boxes[box_name(way, given, other)] = f"{now:.6g}"
     check = prior.check()
     reading.prior = prior
     reading.conditions = check.conditions

@@ -40,6 +40,11 @@ _TICKED = {"yes": "Yes"}
 _WORTH = "An opinion worth 10 counts as much as a random sample of 10 would."
 
 
+def box_name(*parts: str | int) -> str:
+    """What a box holds and then its positions, such as 'low.0' or 'pair.0.2'. Saved answers are keyed by it."""
+    return ".".join(map(str, parts))
+
+
 def in_row(row: str, words: str) -> str:
     """Words about a row, after its name if it has one."""
     return f"{row}: {words}" if row else words
@@ -88,7 +93,7 @@ def _tick(name: str, label: str) -> Row:
 
 def _amounts(rows: Sequence[str], name: str, label: str, required: bool = False, unit: str = "") -> list[Row]:
     """One box for each row."""
-    return [Row(row, (Box(f"{name}.{at}", label, "amount", required, unit=unit),)) for at, row in enumerate(rows)]
+    return [Row(row, (Box(box_name(name, at), label, "amount", required, unit=unit),)) for at, row in enumerate(rows)]
 
 
 def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_A_SCREEN) -> Iterator[Step]:
@@ -121,17 +126,17 @@ def _lines(question: ExpertQuestion, row: str, at: int) -> Iterator[Row]:
     """The boxes in which one of the question's rows is judged."""
     unit = "" if question.is_regression else question.scale
     if question.by_chips:
-        yield Row(row, [Box(f"chips.{at}.{each}", f"Bin {each + 1}", "chips") for each in range(BINS)])
+        yield Row(row, [Box(box_name("chips", at, each), f"Bin {each + 1}", "chips") for each in range(BINS)])
     elif question.way == "quantiles":
         for each in range(PERCENTILES):
-            percent = Box(f"percent.{at}.{each}", "Percent below", "amount")
-            value = Box(f"value.{at}.{each}", "Value", unit=unit)
+            percent = Box(box_name("percent", at, each), "Percent below", "amount")
+            value = Box(box_name("value", at, each), "Value", unit=unit)
             yield Row(f"{row} {each + 1}".strip(), (percent, value))
     else:
         kind = "amount" if question.is_shares else "number"
         points = POINTS[question.way]
         required = not question.has_rest
-        yield Row(row, [Box(f"{name}.{at}", LABELS[name], kind, required, unit=unit) for name in points])
+        yield Row(row, [Box(box_name(name, at), LABELS[name], kind, required, unit=unit) for name in points])
 
 
 def _judgements(question: ExpertQuestion) -> Iterable[Step]:
@@ -153,7 +158,7 @@ def _judgements(question: ExpertQuestion) -> Iterable[Step]:
 
 def _pairs(labels: Sequence[str], asks: str) -> Iterator[Step]:
     rows = [
-        Row(f"{labels[i]} and {labels[j]}", (Box(f"pair.{i}.{j}", "Alike, %"),), ("pairs", "yes"))
+        Row(f"{labels[i]} and {labels[j]}", (Box(box_name("pair", i, j), "Alike, %"),), ("pairs", "yes"))
         for i, j in combinations(range(len(labels)), 2)
     ]
     return _screens(asks, "From −100 (wrong in opposite ways) to 100 (in the same way). Any may be left empty.", rows)
@@ -204,7 +209,7 @@ def _baseline(question: ExpertQuestion) -> Iterator[Step]:
 
 def _percents(names: Sequence[str], prefix: str, group: str = "") -> list[Row]:
     where = f" in {group}" if group else ""
-    boxes = [Box(f"{prefix}.{at}", f"{name}{where}, %", "amount", not group) for at, name in enumerate(names)]
+    boxes = [Box(box_name(prefix, at), f"{name}{where}, %", "amount", not group) for at, name in enumerate(names)]
     return [Row("", boxes[start : start + 3]) for start in range(0, len(boxes), 3)]
 
 
@@ -229,14 +234,14 @@ def _shares(question: ExpertQuestion) -> Iterator[Step]:
         rows = [
             Row(
                 f"If one is {names[given]}",
-                [Box(f"{way}.{given}.{other}", label.format(names[other])) for other in range(given, last)],
+                [Box(box_name(way, given, other), label.format(names[other])) for other in range(given, last)],
                 ("fine", way),
             )
             for given in range(last)
         ]
         yield from _screens(asks, rest, rows, 3 if len(names) <= 4 else 1)
     explains = "Give percents that add up to 100 where they do. Leave the others empty."
-    rows = [row for at, group in enumerate(question.groups) for row in _percents(names, f"within.{at}", group)]
+    rows = [row for at, group in enumerate(question.groups) for row in _percents(names, box_name("within", at), group)]
     yield from _screens("Do the shares differ anywhere from those that you gave?", explains, rows, 4)
     yield from _alike(question)
 
