@@ -190,10 +190,11 @@ def _gaps(maker: Cells, variables: list[Variable]) -> Iterator[Note]:
     weights = maker.survey.weights * maker.wanted
     lacking = {}
     for each in variables:
-        gaps = frame[each.name].isna().to_numpy() & maker.wanted
+        name = each.name
+        gaps = frame[name].isna().to_numpy() & maker.wanted
         if count := gaps.sum():
             share = float(divide(weights @ gaps, weights.sum(), 0))
-            lacking[f"'{each.name}' ({counted(count, 'row')}, {share:.1%})"] = share
+            lacking[f"'{name}' ({counted(count, 'row')}, {share:.1%})"] = share
     if lacking:
         yield Caution(
             f"Values are missing in {listing(lacking, 12)}; the percentages are of the population. Each estimate "

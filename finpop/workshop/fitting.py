@@ -79,7 +79,7 @@ def fit_quantiles(
     order = np.lexsort((x, p))
     x = x[order]
     p = p[order]
-    if p[0] <= 0 or p[-1] >= 1 or p[0] == p[-1]:
+    if not 0 < p[0] < p[-1] < 1:
         raise InputError(
             "The probabilities must differ, and lie strictly between 0 and 1.", "Change those that do not."
         )
@@ -179,10 +179,11 @@ def fit_sample(values: Sequence[float], *, families: Sequence[str] = FAMILIES, s
     x = np.sort(given[~np.isnan(given)])
     if not np.isfinite(x).all() or len(np.unique(x)) < FOLDS:
         raise InputError(f"A fit needs at least {FOLDS} different finite values.", "Choose another column or file.")
-    notes = [EMPTY_VALUES(count=len(given) - len(x))] if len(x) < len(given) else []
+    count = len(x)
+    notes = [EMPTY_VALUES(count=len(given) - count)] if count < len(given) else []
     shuffled = np.random.default_rng(check_seed(seed)).permutation(x)[:MOST_VALUES]
-    if len(x) > MOST_VALUES:
-        notes.append(SUBSAMPLED(used=MOST_VALUES, count=len(x)))
+    if count > MOST_VALUES:
+        notes.append(SUBSAMPLED(used=MOST_VALUES, count=count))
     fits = [_ruled_out(family, x) or _cross_validated(family, shuffled, tuple(notes)) for family in families]
     return sorted(fits, key=lambda fit: (fit.baseline is None, -fit.score))
 

@@ -59,8 +59,9 @@ def summary(meeting: Meeting) -> str:
     held = [_held(truth, said) for expert in meeting.names for _, truth, said in ranges(meeting, expert)]
     if not held:
         return ""
-    found = f"In the practice round, {sum(held)} of {counted(len(held), 'range')} held the truth"
-    return f"{found} ({sum(held) / len(held):.0%}). Ranges that mean what they say would hold 90%."
+    hits = sum(held)
+    found = f"In the practice round, {hits} of {counted(len(held), 'range')} held the truth"
+    return f"{found} ({hits / len(held):.0%}). Ranges that mean what they say would hold 90%."
 
 
 def scores(meeting: Meeting) -> pd.DataFrame:

@@ -92,9 +92,10 @@ class ExpertQuestion:
     def __post_init__(self) -> None:
         if not self.quantity.strip():
             raise InputError("The question does not say what it is about.", "Name the quantity, such as 'wage'.")
-        one_of("kind of question", self.kind, KINDS)
-        one_of("way to answer this question", self.way, WAYS[self.kind])
-        one_of("subject of this question", self.per, PER[self.kind])
+        kind = self.kind
+        one_of("kind of question", kind, KINDS)
+        one_of("way to answer this question", self.way, WAYS[kind])
+        one_of("subject of this question", self.per, PER[kind])
         longest = max(map(len, (self.quantity, self.unit, self.population)))
         limits.at_most(longest, LONGEST_NAME, "characters in a name", "Move the details to the background.")
         limits.at_most(len(self.background), LONGEST_TEXT, "characters of background", "Shorten it.")
@@ -149,14 +150,15 @@ class ExpertQuestion:
 
     @property
     def title(self) -> str:
+        quantity = self.quantity
         if self.nonresponse:
             return self.variable
         if self.known:
-            return f"practice: {self.quantity}"
+            return f"practice: {quantity}"
         if self.is_regression:
-            return f"{self.quantity} {'per' if self.is_ratio else 'by'} {', '.join(self.labels)}"
+            return f"{quantity} {'per' if self.is_ratio else 'by'} {', '.join(self.labels)}"
         words = {"average": "average {}", "shares": "shares of {}", "baseline": "single values of {}"}
-        return words[self.kind].format(self.quantity)
+        return words[self.kind].format(quantity)
 
     @property
     def whom(self) -> str:

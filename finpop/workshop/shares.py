@@ -192,12 +192,13 @@ def _repairs(before: CategoricalPrior, after: CategoricalPrior) -> list[str]:
     names = before.names
     was = before.conditionals
     now = after.conditionals
+    moved = abs(was - now) > 5e-5
     return [
         f"If one is {names[given]}, the chance that the next is {names[other]} went from "
         f"{percent(was[other, given])} to {percent(now[other, given])} "
         f"(correlation {before.rho[given][other]:.3g} to {after.rho[given][other]:.3g})."
         for given, other in coherence.entries(before)
-        if abs(was[other, given] - now[other, given]) > 5e-5
+        if moved[other, given]
     ] or ["The correlations were moved by a hair, to just inside what is possible."]
 
 

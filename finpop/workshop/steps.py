@@ -97,9 +97,10 @@ def _amounts(rows: Sequence[str], name: str, label: str, required: bool = False,
 
 
 def _screens(asks: str, explains: str, rows: Sequence[Row], most: int = ROWS_ON_A_SCREEN) -> Iterator[Step]:
-    count = math.ceil(len(rows) / most)
+    total = len(rows)
+    count = math.ceil(total / most)
     for at in range(count):
-        yield Step(asks, explains, rows[at * len(rows) // count : (at + 1) * len(rows) // count])
+        yield Step(asks, explains, rows[at * total // count : (at + 1) * total // count])
 
 
 def _limits(question: ExpertQuestion) -> Step:
