@@ -35,8 +35,8 @@ class Opinion:
                 mean, sd = prior.mean_sd()
                 alpha = prior.alpha
                 if isinstance(alpha, Real) and float(alpha) > 0:
-                    # A Dirichlet process's mean has the baseline's variance over alpha + 1.
-                    return cls(mean, sd**2, sd * (float(alpha) + 1) ** 0.5)
+                    baseline, *_ = prior.baselines().values()
+                    return cls(mean, sd**2, baseline.sd)
             elif isinstance(prior.m, Real) and isinstance(prior.c, Real):
                 sigma = prior.sigma
                 return cls(float(prior.m), float(prior.c), float(sigma) if isinstance(sigma, Real) else None)

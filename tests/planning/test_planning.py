@@ -183,3 +183,13 @@ def test_a_plan_of_few_clusters_or_few_cases_says_that_its_interval_will_be_wide
     assert few == f"With only 6 clusters, expect an interval about {2.5706 / 1.96 - 1:.0%} wider than this margin."
     [rare] = plans.cautions(fp.sample_size(0.02, share=0.01), 0.01)
     assert "fewer than 10 units" in rare
+
+
+def test_an_opinion_on_single_values_supplies_its_baselines_spread():
+    def view(mean, **more):
+        return fp.PredictivePrior(fp.Baseline("normal", mean, 100), alpha=99, per="population", **more)
+
+    discounted = view(650, discount=0.5)
+    assert fp.sample_size(5, prior=discounted).n == fp.sample_size(5, sd=100, prior=discounted).n
+    pooled = fp.pool([view(600), view(700)])
+    assert fp.sample_size(5, prior=pooled).n == fp.sample_size(5, sd=(100**2 + 50**2) ** 0.5, prior=pooled).n
