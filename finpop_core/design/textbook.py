@@ -58,14 +58,15 @@ def _pairwise(weights: np.ndarray, joint: ArrayLike | None, form: str) -> Pairwi
 def _stage(groups: Partition, form: str, sizes: np.ndarray) -> Stage:
     """Each form is one stage of rows: alone (Poisson), all together (unplanned), or with the groups as strata."""
     survey = groups.survey
+    n = survey.n
     if form == "poisson":
         chance = divide(1, survey.weights, 1)
         if (chance > 1).any() or (chance < 0).any():
             raise InputError("Poisson sampling cannot give a weight below 1.", "Choose another variance form.")
         # Each row is a stratum, whose one total is squared about zero and multiplied by 1 - chance.
-        return Stage.of(Level(None, np.arange(survey.n), np.ones(survey.n)), chance, "adjust")
+        return Stage.of(Level(None, np.arange(n), np.ones(n)), chance, "adjust")
     if form == "unplanned":
-        return Stage.of(Level(None, np.zeros(survey.n, dtype=np.intp), np.array([survey.n])), np.zeros(1), "remove")
+        return Stage.of(Level(None, np.zeros(n, dtype=np.intp), np.array([n])), np.zeros(1), "remove")
     parent = groups.index if groups.used is None else np.where(groups.used, groups.index, groups.count)
     fraction = np.minimum(divide(groups.n, sizes, 0), 1) * (form == "srs" and survey.fpc)
     return Stage.of(
@@ -73,38 +74,32 @@ def _stage(groups: Partition, form: str, sizes: np.ndarray) -> Stage:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Form:
-    """One of `FORMS`. `sizes` are the groups' sizes for "srs", and `joint` the n x n joint inclusion probabilities."""
+def covariance_in_form(
+    groups: Partition, statistic: Statistic, form: str, sizes: np.ndarray, joint: ArrayLike | None = None
+) -> Covariance:
+    """A statistic's covariance by one of `FORMS`; NaN where that has no value, or a negative one.
 
-    name: str
-    sizes: np.ndarray
-    joint: ArrayLike | None = None
-
-    def __post_init__(self) -> None:
-        one_of("variance form", self.name, FORMS)
-        if self.joint is not None and self.name not in NEEDS_JOINT:
-            raise InputError(
-                "Joint probabilities were given, but the variance form ignores them.", "Set variance='joint'."
-            )
-
-    def covariance(self, groups: Partition, statistic: Statistic) -> Covariance:
-        """NaN where the form has no value, or a negative one."""
-        survey = groups.survey
-        each = len(statistic.scores)
-        if self.name == "design":
-            survey.require_variance()
-            return groups.covariance(statistic)
-        if self.name in NEEDS_JOINT:
-            metric = _pairwise(survey.weights, self.joint, self.name)
-            term = Term(metric, survey.n, np.arange(survey.n), groups.index, statistic.scores)
-            table = term.table(groups.count * each)
-            variances = np.diag(metric.products(table, table))
-            variances = np.where(variances < -1e-9 * table.power(2).sum(axis=0), np.nan, np.maximum(variances, 0))
-            found = groups.wrap(statistic, variances, [term])
-        else:
-            stage = _stage(groups, self.name, self.sizes)
-            found = groups.linearised(statistic, [Crossing.of(stage, groups.index, groups.count)])
-            if self.name not in ("poisson", "unplanned"):
-                found = replace(found, variances=np.where(np.repeat(groups.n, each) > 1, found.variances, np.nan))
-        return replace(found, df=np.repeat(np.maximum(groups.n - 1, 1), each))
+    `sizes` are the groups' sizes for "srs", and `joint` the n x n joint inclusion probabilities.
+    """
+    one_of("variance form", form, FORMS)
+    survey = groups.survey
+    each = len(statistic.scores)
+    n = groups.n
+    if form in NEEDS_JOINT:
+        metric = _pairwise(survey.weights, joint, form)
+        term = Term(metric, survey.n, np.arange(survey.n), groups.index, statistic.scores)
+        table = term.table(groups.count * each)
+        variances = np.diag(metric.products(table, table))
+        variances = np.where(variances < -1e-9 * table.power(2).sum(axis=0), np.nan, np.maximum(variances, 0))
+        found = groups.wrap(statistic, variances, [term])
+    elif joint is not None:
+        raise InputError("Joint probabilities were given, but the variance form ignores them.", "Set variance='joint'.")
+    elif form == "design":
+        survey.require_variance()
+        return groups.covariance(statistic)
+    else:
+        stage = _stage(groups, form, sizes)
+        found = groups.linearised(statistic, [Crossing.of(stage, groups.index, groups.count)])
+        if form not in ("poisson", "unplanned"):
+            found = replace(found, variances=np.where(np.repeat(n, each) > 1, found.variances, np.nan))
+    return replace(found, df=np.repeat(np.maximum(n - 1, 1), each))

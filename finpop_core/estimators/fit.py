@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from finpop_core.base.columns import divide
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.imputation import rubin
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
-from finpop_core.design.textbook import Form
+from finpop_core.design.textbook import covariance_in_form
 from finpop_core.estimators.estimate import Estimate
 from finpop_core.estimators.question import Sample
 
@@ -71,10 +72,12 @@ class DesignBasedFit:
         )
 
     @classmethod
-    def in_form(cls, sample: Sample, statistic: Statistic, form: Form) -> "DesignBasedFit":
+    def in_form(
+        cls, sample: Sample, statistic: Statistic, *, form: str, sizes: np.ndarray, joint: ArrayLike | None
+    ) -> "DesignBasedFit":
         """With the variance of a textbook form. Off the declared design, only the skewness is corrected for."""
-        fit = cls.of(sample, statistic, form.covariance(sample.groups, statistic))
-        if form.name == "design":
+        fit = cls.of(sample, statistic, covariance_in_form(sample.groups, statistic, form, sizes, joint))
+        if form == "design":
             return fit
         return replace(fit, correction=replace(SmallSampleCorrection.none(fit.df), skewness=fit.correction.skewness))
 

@@ -8,7 +8,7 @@ import finpop_core as fp
 from finpop_core.design import stages
 from finpop_core.design.algebra import dependent_columns
 from finpop_core.design.partition import Partition
-from finpop_core.design.textbook import Form
+from finpop_core.design.textbook import covariance_in_form
 from tests import dense
 from tests.dense import CLUSTERS, SIZES, close, covariance, indicators, limits, linearised, rows, stage
 from tests.design.test_replicated_statistics import KNOWN, replicated
@@ -304,7 +304,7 @@ def test_the_share_above_a_value_is_the_share_at_it_only_if_nothing_is_above(at,
 def test_a_textbook_fraction_stops_at_one_and_joint_variances_may_be_small():
     frame = rows()
     y, groups = frame["y"].to_numpy(), whole(fp.Survey(frame, sizes=122))
-    assert Form("srs", np.array([40.0])).covariance(groups, groups.ratios([y])).variances == 0
+    assert covariance_in_form(groups, groups.ratios([y]), "srs", np.array([40.0])).variances == 0
     joint = np.where(np.eye(61), 0.5, 0.5 * 60 / 121)
-    found = Form("joint", groups.sizes, joint).covariance(groups, groups.ratios([1e-6 * y])).variances
+    found = covariance_in_form(groups, groups.ratios([1e-6 * y]), "joint", groups.sizes, joint).variances
     close(found, [0.5e-12 * y.var(ddof=1) / 61])

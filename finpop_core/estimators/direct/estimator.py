@@ -1,6 +1,6 @@
 """Design-based estimates: Horvitz-Thompson and Hájek."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -16,7 +16,7 @@ from finpop_core.base.phrases import lowered
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
-from finpop_core.design.textbook import FORMS, Form
+from finpop_core.design.textbook import FORMS, NEEDS_JOINT
 from finpop_core.estimators import wording
 from finpop_core.estimators.answer import Answer, finish
 from finpop_core.estimators.direct.margins import Adjusted
@@ -103,9 +103,11 @@ def direct(
         known = None if usual else _known_sizes(sample, hajek, sizes)
         if question.additive and known is None:
             survey.require_population()
-        form = Form(variance, sample.groups.sizes if known is None else known, joint)
-        answers = [_answer(each, form, _statistic(each, hajek, known), interval) for each in sample.versions]
-        return _result(sample, form, _combined(answers, interval) if sample.others else answers[0], interval, level)
+        population = sample.groups.sizes if known is None else known
+        fit_of = partial(DesignBasedFit.in_form, form=variance, sizes=population, joint=joint)
+        answers = [_answer(each, fit_of, _statistic(each, hajek, known), interval) for each in sample.versions]
+        answer = _combined(answers, interval) if sample.others else answers[0]
+        return _result(sample, answer, form=variance, sizes=population, interval=interval, level=level)
 
     return with_overall(estimate, question, overall, linked=variance == "design")
 
@@ -133,10 +135,12 @@ def laid_out(
     return with_versions(survey, question, partial(Sample, question=question, whole=whole))
 
 
-def _answer(sample: Sample, form: Form, statistic: Statistic, interval: str) -> Answer:
+def _answer(
+    sample: Sample, fit_of: Callable[[Sample, Statistic], DesignBasedFit], statistic: Statistic, interval: str
+) -> Answer:
     if sample.question.probability is not None:
-        return woodruff(sample, form, interval)
-    fit = DesignBasedFit.in_form(sample, statistic, form)
+        return woodruff(sample, fit_of, interval)
+    fit = fit_of(sample, statistic)
     return Answer(with_limits(fit.spread, fit, interval), fit)
 
 
@@ -150,13 +154,13 @@ def _combined(answers: list[Answer], interval: str) -> Answer:
     return Answer(with_limits(fit.spread, fit, interval), fit)
 
 
-def _result(sample: Sample, form: Form, answer: Answer, interval: str, level: float) -> Result:
-    if form.name != "design":
-        sample.notes.append(wording.VARIANCE_FORM(form=FORMS[form.name]))
+def _result(sample: Sample, answer: Answer, *, form: str, sizes: np.ndarray, interval: str, level: float) -> Result:
+    if form != "design":
+        sample.notes.append(wording.VARIANCE_FORM(form=FORMS[form]))
     spread = answer.spread
-    if form.joint is not None and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
+    if form in NEEDS_JOINT and (np.isnan(spread.se) & ~np.isnan(spread.estimate)).any():
         sample.notes.append(wording.NEGATIVE_VARIANCE())
-    design_effect = divide(spread.se**2, _simple_random_variance(sample, form.sizes))
+    design_effect = divide(spread.se**2, _simple_random_variance(sample, sizes))
     flags = {"lacks a class": sample.lacking} if isinstance(sample, Standardised) else {}
     answer = replace(answer, columns={"deff": design_effect, "df": spread.df}, flags=flags)
     if isinstance(sample, Adjusted):

@@ -1,5 +1,6 @@
 """Weighted quantiles, with the limits of Woodruff (1952)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from finpop_core.base.columns import divide
 from finpop_core.base.thresholds import TIE_OVERSHOOT
-from finpop_core.design.textbook import Form
+from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.answer import Answer
 from finpop_core.estimators.estimate import Estimate, t_quantile
 from finpop_core.estimators.fit import DesignBasedFit
@@ -55,14 +56,14 @@ def variance_at_level(share: np.ndarray, variance: np.ndarray, level: np.ndarray
     return np.where(variance > 0, divide(variance, share * (1 - share), 0), divide(1, n)) * level * (1 - level)
 
 
-def woodruff(sample: Sample, form: Form, interval: str) -> Answer:
+def woodruff(sample: Sample, fit_of: Callable[[Sample, Statistic], DesignBasedFit], interval: str) -> Answer:
     """Quantiles, whose error is that of the share below them times the slope of the quantile function."""
     groups = sample.groups
     level = sample.question.probability or 0.5
     distributions = distributions_of(sample)
     estimate = quantiles_of(distributions, np.full(groups.count, level))
 
-    fit = DesignBasedFit.in_form(sample, groups.share_above(sample.y, estimate), form)
+    fit = fit_of(sample, groups.share_above(sample.y, estimate))
     correction = replace(fit.correction, skewness=np.zeros(groups.count))
     fit = replace(fit, correction=correction)
     share = 1 - fit.estimate

@@ -13,7 +13,7 @@ from finpop_core.design.partition import Partition
 from finpop_core.design.small_sample import SmallSampleCorrection
 from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
-from finpop_core.design.textbook import Form
+from finpop_core.design.textbook import covariance_in_form
 from finpop_core.estimators.by_group import centred, column_sums, group_means
 from finpop_core.estimators.estimate import bernoulli_variance
 
@@ -138,7 +138,7 @@ class SmallGroups:
         weights = survey.weights
         poisson = self._weights_alone and survey.fpc and not survey.fraction.any()
         if poisson and ((weights >= 1) | (weights == 0)).all():
-            return Form("poisson", groups.sizes).covariance(groups, statistic)
+            return covariance_in_form(groups, statistic, "poisson", groups.sizes)
         return groups.covariance(statistic)
 
     def _squares(self, values: np.ndarray) -> np.ndarray:
