@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, refuse_unused
 from finpop_core.design.survey import Survey
 from finpop_core.estimators.bayes_linear import estimator as linear
 from finpop_core.estimators.bayes_linear.summary import Summary
@@ -61,11 +61,8 @@ class Method:
 
     def check_options(self, options: Mapping[str, object]) -> None:
         """Refuse a keyword that a study would otherwise pass over in silence."""
-        unknown = [name for name, value in options.items() if name not in self.parameters and value is not None]
-        if unknown:
-            raise InputError(
-                f"{self.label} has no use for {quoted(unknown)}.", "Leave it out, or choose another method."
-            )
+        given = [name for name, value in options.items() if value is not None]
+        refuse_unused(f"{self.label} has", given, self.parameters, "Leave it out, or choose another method.")
 
     def arguments(self, question: Question, **offered: object) -> dict[str, Any]:
         """The keywords for `function`. Of those offered it gets the ones that it takes, so a study can offer all."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from finpop_core.base import limits
 from finpop_core.base.columns import Keyed
-from finpop_core.base.errors import InputError, one_of, quoted
+from finpop_core.base.errors import InputError, one_of, refuse_unused
 from finpop_core.base.labels import Label
 from finpop_core.base.notes import Note
 from finpop_core.design.survey import Survey
@@ -61,8 +61,8 @@ def _check_model(model: str, statistic: str, **given: bool) -> None:
             f"Bayes linear estimation with the {model} model gives no {statistic}.",
             "Ask for a mean or a total, or use another method.",
         )
-    if unused := [name for name in given if given[name] and name not in _KEYWORDS[model]]:
-        raise InputError(f"The {model} model has no use for {quoted(unused)}.", "Leave it out, or change the model.")
+    named = filter(given.get, given)
+    refuse_unused(f"The {model} model has", named, _KEYWORDS[model], "Leave it out, or change the model.")
 
 
 def bayes_linear(

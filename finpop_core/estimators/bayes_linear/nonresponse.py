@@ -10,6 +10,7 @@ from numbers import Real
 
 import numpy as np
 
+from finpop_core.base import limits
 from finpop_core.base.columns import divide
 from finpop_core.base.errors import InputError
 from finpop_core.design.covariance import Covariance
@@ -51,10 +52,10 @@ def _difference(opinion: object, sample: Sample) -> tuple[float, float]:
 def silent(sample: Sample, response_rate: float | None) -> tuple[Partition, Statistic]:
     """Everyone in each group, and the share q of them that did not answer. For a total it is their number."""
     rate = 1 if response_rate is None else response_rate
-    if not (isinstance(rate, Real) and 0 < float(rate) <= 1):
-        raise InputError(f"The response rate is {rate}.", "Give a fraction above 0 and at most 1, such as 0.6.")
+    remedy = "Give a fraction above 0 and at most 1, such as 0.6."
+    rate = limits.within("The response rate", rate, remedy, high=1, closed="right")
     everyone = Partition(sample.survey, sample.domains.index, sample.domains.count, sample.wanted)
-    unheard = [1 - float(rate) * sample.used]
+    unheard = [1 - rate * sample.used]
     return everyone, everyone.totals(unheard) if sample.question.additive else everyone.ratios(unheard)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from finpop_core.base import columns, limits
 from finpop_core.base.columns import Keyed, divide, keyed, locate
 from finpop_core.base.errors import InputError, one_of
-from finpop_core.base.labels import Label, named
+from finpop_core.base.labels import Label
 from finpop_core.base.phrases import lowered
 from finpop_core.design.covariance import Covariance
 from finpop_core.design.statistic import Statistic
@@ -189,13 +189,15 @@ def _known_sizes(sample: Sample, hajek: bool, given: Keyed | None) -> np.ndarray
     if given is not None:
         labels, values = keyed(given, "domain sizes")
         found = locate(domains.labels, labels, "domain sizes", sample.notes)
-        if (small := values[found] < np.maximum(sample.n, 1)).any():
-            where = named(domains.labels, small)
-            raise InputError(
-                f"The size of domain {where} is below its number of sampled units.", "Check the domain sizes."
-            )
+        sizes = values[found]
+        wording.refuse_any(
+            sizes < np.maximum(sample.n, 1),
+            domains.labels,
+            "The size of domain {labels} is below its number of sampled units.",
+            "Check the domain sizes.",
+        )
         wording.note_spare(wording.UNSAMPLED_DOMAINS, found, labels, sample.notes)
-        return values[found]
+        return sizes
     if hajek != (statistic == "total"):
         return None
     if not domains.planned or survey.known_sizes is None or survey.included is not None:

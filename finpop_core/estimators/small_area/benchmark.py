@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 
 import numpy as np
 from scipy import special
 
+from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from finpop_core.base.labels import named
 from finpop_core.base.notes import Note
@@ -79,8 +79,7 @@ def benchmark(result: Result, total: float | None = None) -> Result:
 
     which = "the direct total"
     if total is not None:
-        if not (isinstance(total, Real) and np.isfinite(total)):
-            raise InputError(f"The total to add up to is {total}.", "Give a finite number.")
+        limits.within("The total to add up to", total, "Give a finite number.", low=-np.inf)
         which = "the given total"
         if lacking.any():
             notes.append(wording.TOTAL_LEAVES_OUT(areas=named(direct.labels, lacking)))
