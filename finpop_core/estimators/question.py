@@ -227,7 +227,8 @@ class Sample(Layout):
 
     def everyone(self) -> Partition:
         """The used rows as one group."""
-        return self.groups if self.domains.count == 1 else self.grouped(np.zeros_like(self.domains.index), 1)
+        groups = self.groups
+        return groups if groups.count == 1 else groups.pooled(groups.used)
 
     def narrow(self, inside: np.ndarray) -> None:
         """Use only these of the rows that are used."""

@@ -283,7 +283,7 @@ def _variance_of_sizes(sample: Sample) -> np.ndarray | float:
     domains = sample.domains
     if not sample.question.additive or (domains.planned and sample.complete):
         return 0.0
-    whole = Partition(survey, np.zeros_like(domains.index), 1)
+    whole = sample.groups.pooled(None)
     members = (np.where(domains.index == d, sample.used, 0.0) for d in range(domains.count))
     return np.hstack([whole.covariance(whole.ratios([each], times=survey.population)).variances for each in members])
 

@@ -22,6 +22,7 @@ from finpop_core.design.statistic import Statistic
 from finpop_core.design.survey import Survey
 from finpop_core.estimators import wording
 from finpop_core.estimators.direct.standardising import Allowing
+from finpop_core.estimators.estimate import bernoulli_variance
 from finpop_core.estimators.question import Question
 
 MOST_TERMS = 200
@@ -50,7 +51,7 @@ class Model:
 
     def slope(self, mean: np.ndarray) -> np.ndarray:
         """The derivative of the mean by the linear predictor."""
-        return mean * (1 - mean) if self.logistic else np.ones(len(mean))
+        return bernoulli_variance(mean) if self.logistic else np.ones(len(mean))
 
     def _solved(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The root of sum w x (y - mean) = 0 by Newton's method, the inverse of its information J, and the means."""

@@ -10,7 +10,7 @@ from finpop_core.base.columns import divide
 from finpop_core.base.thresholds import TIE_OVERSHOOT
 from finpop_core.design.statistic import Statistic
 from finpop_core.estimators.answer import Answer
-from finpop_core.estimators.estimate import Estimate, t_quantile
+from finpop_core.estimators.estimate import Estimate, bernoulli_variance, t_quantile
 from finpop_core.estimators.fit import DesignBasedFit
 from finpop_core.estimators.intervals import TAILS_95, widen
 from finpop_core.estimators.question import Sample
@@ -53,7 +53,8 @@ def woodruff_limits(
 
 def variance_at_level(share: np.ndarray, variance: np.ndarray, level: np.ndarray | float, n: np.ndarray) -> np.ndarray:
     """The variance of an estimated share, had it been `level` with the same design effect."""
-    return np.where(variance > 0, divide(variance, share * (1 - share), 0), divide(1, n)) * level * (1 - level)
+    relative = np.where(variance > 0, divide(variance, bernoulli_variance(share), 0), divide(1, n))
+    return relative * level * (1 - level)
 
 
 def woodruff(sample: Sample, fit_of: Callable[[Sample, Statistic], DesignBasedFit], interval: str) -> Answer:

@@ -145,7 +145,7 @@ def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, P
     statistic = sample.question.statistic
     if prior is None:
         return [(1.0, NO_OPINION)]
-    if not isinstance(prior, ProcessPrior if statistic == "proportion" else PredictivePrior):
+    if not isinstance(prior, ProcessPrior if sample.question.of_shares else PredictivePrior):
         raise InputError(
             f"The predictive method cannot use this prior for a {statistic}.",
             "Give a baseline (PredictivePrior), or for a proportion a prior on shares (CategoricalPrior).",

@@ -47,7 +47,7 @@ def pseudo_eblup(
         residuals = np.zeros(len(y))
         residuals[used] = y[used] - X @ start.beta
         noise = groups.noise(residuals)
-        gaps = sample.sums(groups.shares * residuals)[sampled]
+        gaps = groups.rows.sums(groups.shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
     psi = np.where(sampled, psi, np.inf)
@@ -64,7 +64,7 @@ def pseudo_eblup(
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc
     unsampled = 1 - fraction
     own = fraction + unsampled * gamma
-    gaps = sample.sums(groups.shares * y) - means @ beta
+    gaps = groups.rows.sums(groups.shares * y) - means @ beta
     rest = population - own[:, None] * means
     g2 = np.vecdot(rest @ covariance, rest)
     per_unit = psi[sampled] * groups.effective[sampled]

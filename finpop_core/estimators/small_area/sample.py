@@ -114,9 +114,6 @@ class AreaSample:
         values[..., self.sampled] = inside
         return values
 
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.index, values, len(self.N))
-
     def require_counts(self, what: str) -> None:
         if self.survey.relative_weights:
             raise InputError(
@@ -127,8 +124,9 @@ class AreaSample:
     @cached_property
     def standing_in(self) -> np.ndarray:
         """Per row, what makes an area's answers stand in for its missing values. A total would count those as zeros."""
-        whole = self.sums(self.survey.weights * self._wanted)
-        return divide(whole, self.groups.rows.sizes, 0)[self.index] * self._answered
+        areas = self.groups.rows
+        whole = areas.sums(self.survey.weights * self._wanted)
+        return divide(whole, areas.sizes, 0)[self.index] * self._answered
 
     @cached_property
     def hajek(self) -> Own:

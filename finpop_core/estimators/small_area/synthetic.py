@@ -287,7 +287,8 @@ def sample_size_dependent(
         survey, variable, area=area, post_stratum=post_stratum, post_sizes=post_sizes, sizes=sizes, estimator=estimator
     )
     sample.require_counts("The sample-size-dependent estimator")
-    weight = np.clip(sample.sums(survey.weights * sample.standing_in) / (delta * sample.N), 0, 1)
+    estimated = sample.groups.rows.sums(survey.weights * sample.standing_in)
+    weight = np.clip(estimated / (delta * sample.N), 0, 1)
     return _blend("sample_size_dependent", sample, own=own, weight=weight, other=other, level=level)
 
 
