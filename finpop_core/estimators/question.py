@@ -132,8 +132,8 @@ class Layout:
     question: Question
     notes: list[Note]
     domain_labels: Sequence[Label]
-    categories: list[Label]
-    shown: list[int]
+    categories: Sequence[Label] = ()
+    shown: Sequence[int] = ()
 
     @property
     def shown_labels(self) -> list[Label]:
@@ -145,18 +145,20 @@ class Layout:
         first = np.arange(domains or len(self.domain_labels)) * max(len(self.categories), 1)
         return (first[:, None] + (self.shown or [0])).ravel()
 
-    def show(self, categories: list[Label], asked: Label) -> None:
-        """Give a proportion its categories, and a row for the one `asked` for or else for each."""
+    def show(self, categories: list[Label], default: Label) -> None:
+        """Give a proportion its categories, and a row for the one asked for, else the `default`, else for each."""
+        question = self.question
+        asked = default if question.category is None else question.category
         self.categories = categories
         self.shown = list(range(len(categories)))
         if asked is not None:
             [at] = self.shown = match([asked], categories).tolist()
             if at < 0:
                 raise InputError(
-                    f"Column '{self.question.variable}' has no category '{asked}'.",
+                    f"Column '{question.variable}' has no category '{asked}'.",
                     f"Choose from {quoted(map(text, categories))}.",
                 )
-            self.question = replace(self.question, category=categories[at])
+            self.question = replace(question, category=categories[at])
 
     def require_categories(self, count: int) -> None:
         """Refuse a prior on this many shares, unless the variable has as many."""
@@ -188,8 +190,6 @@ class Sample(Layout):
         self.domains = Domains(survey, question.groupings)
         self.domain_labels = self.domains.labels
         self.notes = list(survey.notes)
-        self.categories = []
-        self.shown = []
         self.y = self.x = np.broadcast_to(1.0, survey.n)
         self.code = np.broadcast_to(0, survey.n)
         frame = survey.frame
@@ -288,7 +288,6 @@ class Sample(Layout):
 
     def _categorise(self, frame: pd.DataFrame, declared: Sequence[Label] | None) -> None:
         name = self.question.variable
-        asked = self.question.category
         code, labels = columns.codes(frame, name)
         values = frame[name]
         absent = values.isna().to_numpy()
@@ -314,7 +313,7 @@ class Sample(Layout):
         if yes is not None and yes not in labels:
             labels.append(yes)
         self.code = code
-        self.show(labels, yes if asked is None else asked)
+        self.show(labels, yes)
 
     def _note_gaps(self, whole: bool) -> None:
         question = self.question

@@ -119,8 +119,6 @@ class Strata(Layout):
         self.notes = notes
         self.strata = summary.strata
         self.domain_labels = self.strata if question.by else ["All"]
-        self.categories = []
-        self.shown = []
         self.N = summary.each(summary.N, "population sizes")
         self.stated_sd = of_means and summary.sd is None
         if of_means:
@@ -183,8 +181,7 @@ class Strata(Layout):
         unbiased = divide(n, np.maximum(n - 1, 0), 1)
         self.roots = np.sqrt(p * unbiased[:, None])[..., None] * (np.eye(len(categories)) - p[:, None])
 
-        asked = self.question.category
-        self.show(categories, yes_category(categories) if asked is None else asked)
+        self.show(categories, yes_category(categories))
 
     def require_sample(self, remedy: str) -> None:
         """Refuse a stratum in which nothing was sampled."""
