@@ -1,6 +1,6 @@
 """Fitting the area-level model y = Q beta + u + e, where e has known variances psi. Nothing here is areas x areas."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +14,7 @@ MOST_ITERATIONS = 200
 FURTHEST_LOGIT = 12.0
 
 
-@dataclass(frozen=True, eq=False)
-class AreaFit:
+class AreaFit(NamedTuple):
     """A fit, with an entry for every area. An unsampled area has psi = infinity.
 
     Attributes:
@@ -128,4 +127,4 @@ def fit_logit(Q: np.ndarray, share: np.ndarray, effective: np.ndarray) -> AreaFi
         if np.abs(move[sampled]).max() < 1e-7:
             break
         logit = logit + np.clip(move, -2, 2) * (1 if step < 20 else 0.5)
-    return replace(fit, converged=fit.converged and step + 1 < MOST_ITERATIONS)
+    return fit._replace(converged=fit.converged and step + 1 < MOST_ITERATIONS)

@@ -1,7 +1,8 @@
 """Area means when the chance of selection depends on the outcome (Pfeffermann and Sverchkov)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,7 @@ VARIANTS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class _Design:
+class _Design(NamedTuple):
     """What the predictors need besides the fit. `partial` and `others`, of (4.12), are per sampled area."""
 
     sample: AreaSample

@@ -1,7 +1,6 @@
 """A survey laid out by area: every small-area method starts from it, and is compared with its direct estimates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -130,7 +129,8 @@ class AreaSample:
 
     @cached_property
     def hajek(self) -> Own:
-        return replace(self.groups.means(self.y), skewness=0.0 if self.binary else self.groups.skewness(self.y))
+        own = self.groups.means(self.y)
+        return own if self.binary else own._replace(skewness=self.groups.skewness(self.y))
 
     @cached_property
     def horvitz_thompson(self) -> Own:

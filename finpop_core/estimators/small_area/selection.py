@@ -1,6 +1,6 @@
 """How far selection within areas moves their sample means: the model of the weights, and checks on it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -88,8 +88,7 @@ def _misfit(missed: np.ndarray, matters: float, notes: list[Note]) -> float:
     return float(bias**2)
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
+class Selection(NamedTuple):
     """Under E(w | x, y) = c_i exp(a'x + b y) and normal errors, an area's mean lies b sigma^2 from its sample's.
 
     Pfeffermann and Sverchkov take that shift to be the same everywhere. It is not if some areas are more varied, or if

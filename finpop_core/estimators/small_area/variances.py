@@ -1,6 +1,6 @@
 """Variances for groups of known size that hold few rows: each group's own, and ones smoothed over all groups."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from finpop_core.estimators.by_group import centred, column_sums, group_means
 from finpop_core.estimators.estimate import bernoulli_variance
 
 
-@dataclass(frozen=True, eq=False)
-class Own:
+class Own(NamedTuple):
     """Each group's estimate from its own rows.
 
     Attributes:
@@ -36,8 +35,7 @@ class Own:
     skewness: np.ndarray | float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
+class Noise(NamedTuple):
     """Errors as a part per row plus a part that the rows of a piece share. A piece is a cluster's part in a group.
 
     Attributes:
