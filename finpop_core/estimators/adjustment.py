@@ -239,12 +239,13 @@ class Adjustment:
         lacking = self.fit.spread.no_variance
         sampled = self._sampled(gains)
         before, unmeasured = (each * lacking for each in self._unmeasured(gains))
-        variance = unscaled = sampled + unmeasured + self._stated(gains, _row_by_row)
+        from_design = sampled + unmeasured
+        variance = unscaled = from_design + self._stated(gains, _row_by_row)
         self.from_sample = divide(sampled, unscaled, 1)
         if fit.shares and opinions:
             variance = self._at_adjusted_shares(self.fit.variance * self.shrink + before, unscaled, lacking)
             # A share with no variance of either kind takes its limits from the sample's size alone.
-            self.from_sample = np.where(~lacking | (before > 0), divide(sampled + unmeasured, unscaled, 1), 1)
+            self.from_sample = np.where(~lacking | (before > 0), divide(from_design, unscaled, 1), 1)
         # A row in one cluster shows no variance. It gets some only from an opinion about a part of its own.
         lone = self.fit.lone & lacking
         if lone.any():
@@ -276,11 +277,12 @@ class Adjustment:
 
     def _sampled(self, gains: Gains) -> np.ndarray:
         """The diagonal of Var(t - B Omega g), from the design."""
+        variance = self.fit.variance
         if len(gains) == 1:
             [(opinion, gain)] = gains
             if opinion.link.rows_are_parts and not opinion.prior_covariance.shared.size:
-                return (1 - flat(gain).sum(axis=-1)) ** 2 * self.fit.variance * self.shrink
-        return np.maximum(self.fit.variance + self._removed(gains, self.rows, _row_by_row), 0) * self.shrink
+                return (1 - flat(gain).sum(axis=-1)) ** 2 * variance * self.shrink
+        return np.maximum(variance + self._removed(gains, self.rows, _row_by_row), 0) * self.shrink
 
     def _removed(self, gains: Gains, rows: np.ndarray, product: Product) -> np.ndarray | float:
         """Var(t - B Omega g) less Var(t): -2 B Omega Cov(g, t) + B Omega V Omega' B'."""
@@ -306,14 +308,16 @@ class Adjustment:
         """What their parts' F gives the rows, before and after. It counts where the design shows no variance."""
         before: np.ndarray | float = 0.0
         after: np.ndarray | float = 0.0
+        rows = self.rows
         for opinion, gain in gains:
             link = opinion.link
-            slopes = link.slopes[self.rows]
-            whole = _variance_by_part(slopes, opinion.unmeasured)
+            slopes = link.slopes[rows]
+            unmeasured = opinion.unmeasured
+            whole = _variance_by_part(slopes, unmeasured)
             # A row that is a third of its part has three times the variance, and the opinion bears on a third of it.
-            apart = whole * np.maximum(divide(1, link.fraction[self.rows], 1) - 1, 0)
+            apart = whole * np.maximum(divide(1, link.fraction[rows], 1) - 1, 0)
             before = before + (apart + whole).sum(axis=-1)
-            after = after + (apart + _variance_by_part(slopes - gain, opinion.unmeasured)).sum(axis=-1)
+            after = after + (apart + _variance_by_part(slopes - gain, unmeasured)).sum(axis=-1)
         return before, after
 
     def _at_adjusted_shares(self, before: np.ndarray, after: np.ndarray, lacking: np.ndarray) -> np.ndarray:
@@ -353,7 +357,8 @@ class Adjustment:
         found = (found + found.T) / 2
         if self.published:
             return found
-        found *= np.outer(self._rescaling[some], self._rescaling[some])
+        rescaling = self._rescaling[some]
+        found *= np.outer(rescaling, rescaling)
         np.fill_diagonal(found, np.nan_to_num(self.variance[some]))
         return found
 
@@ -365,8 +370,9 @@ class Adjustment:
 
     def carried_over(self) -> tuple[np.ndarray, np.ndarray]:
         """The regression M of the error of t* on that of t, and the covariance which it explains."""
-        design = self.all_rows.covariance.matrix(rows=self.rows)
-        taken = sum(_every_pair(each.gain(self.rows), each.link.cross[self.rows]) for each in self.opinions)
+        rows = self.rows
+        design = self.all_rows.covariance.matrix(rows=rows)
+        taken = sum(_every_pair(each.gain(rows), each.link.cross[rows]) for each in self.opinions)
         M = self._rescaling[:, None] * (np.eye(len(design)) - taken @ generalised_inverse(design))
         return M, M @ design @ M.T
 

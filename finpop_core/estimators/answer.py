@@ -110,12 +110,13 @@ def _reasons(sample: Sample, answer: Answer) -> list[str]:
     correction = fit.correction
     thin = fit.n < FEW_UNITS
     uneven = (correction.df < UNEVEN_DF_SHARE * fit.df) | (correction.inflation > 1 + WIDENING_TOLERANCE / 2)
+    spread = answer.spread
     holds = {
         **answer.reasons,
         "thin": thin,
-        "few df": (fit.df < FEW_UNITS) & ~thin & (answer.spread.draws is not None),
+        "few df": (fit.df < FEW_UNITS) & ~thin & (spread.draws is not None),
         "clusters" if sample.survey.clustered else "weights": uneven & ~thin,
         "skewed": (np.abs(correction.skewness) > WIDENING_TOLERANCE) & (not fit.shares),
         "rare": flags.rare(sample) & fit.shares,
     }
-    return [wording.REASONS[key] for key, rows in holds.items() if (rows & answer.spread.is_widened).any()]
+    return [wording.REASONS[key] for key, rows in holds.items() if (rows & spread.is_widened).any()]

@@ -108,9 +108,10 @@ class Belief:
     def stack(cls, beliefs: Sequence["Belief"]) -> "Belief":
         """Many beliefs as one, along a leading axis."""
         shared = [each.covariance.shared for each in beliefs]
-        padded = np.zeros((len(shared), *shared[0].shape[:-1], max(each.shape[-1] for each in shared)))
+        widths = [each.shape[-1] for each in shared]
+        padded = np.zeros((len(shared), *shared[0].shape[:-1], max(widths)))
         for at, each in enumerate(shared):
-            padded[at, ..., : each.shape[-1]] = each
+            padded[at, ..., : widths[at]] = each
         covariance = PartsCovariance(np.array([each.covariance.own for each in beliefs]), padded)
         return cls(
             np.array([each.mean for each in beliefs]), covariance, np.array([each.unit_variance for each in beliefs])
@@ -151,16 +152,17 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
     else:
         covariance = PartsCovariance.independent(c)
 
+    n = evidence.n
     if prior.sigma is not None:
         unit = as_blocks(parts.values(prior.sigma, "sigma")) ** 2
         if not published:
-            departure = np.abs(divide(evidence.effective_n, evidence.n, 1) - 1)
+            departure = np.abs(divide(evidence.effective_n, n, 1) - 1)
             sigma_share = np.clip(1 - departure / LIKE_SIMPLE_SAMPLE, 0, 1)
             sampled = evidence.unit_variance
             capped = np.minimum(unit, MOST_STATED_VARIANCE * sampled)
             unit = np.where(sampled > 0, sampled + scaled(capped - sampled, sigma_share), unit)
     elif published:
-        enough = (evidence.n >= min(THIN_CELL, evidence.n.max())) & (evidence.sample_variance > 0)
+        enough = (n >= min(THIN_CELL, n.max())) & (evidence.sample_variance > 0)
         unit = evidence.pooled(enough)
     else:
         unit = evidence.unit_or_pooled
@@ -171,10 +173,11 @@ def about_means(prior: MomentPrior, evidence: Evidence, published: bool) -> Beli
 
 def shares_by_part(prior: CategoricalPrior, parts: Parts) -> list[CategoricalPrior]:
     """The prior itself for every part that has no shares of its own."""
-    if not prior.groups:
+    groups = prior.groups
+    if not groups:
         return [prior] * len(parts.label)
-    own = [prior.for_group(shares) for shares in prior.groups.values()]
-    return [prior if at < 0 else own[at] for at in match(parts.labels, list(prior.groups))[parts.label]]
+    own = [prior.for_group(shares) for shares in groups.values()]
+    return [prior if at < 0 else own[at] for at in match(parts.labels, list(groups))[parts.label]]
 
 
 def about_shares(prior: CategoricalPrior, parts: Parts) -> Belief:
@@ -191,9 +194,10 @@ def about_shares(prior: CategoricalPrior, parts: Parts) -> Belief:
         R = bordered(np.array([each.R for each in priors]))
         means.append((weight, m))
         unit = unit + weight * (multinomial(m) - R)
-        own = own + weight * (1 - member.correlation) * R
-        if member.correlation:
-            shared.append(np.sqrt(weight * member.correlation) * np.array([square_root(each) for each in R]))
+        correlation = member.correlation
+        own = own + weight * (1 - correlation) * R
+        if correlation:
+            shared.append(np.sqrt(weight * correlation) * np.array([square_root(each) for each in R]))
     mean = sum(weight * m for weight, m in means)
     if len(means) > 1:
         shared += [np.sqrt(weight) * (m - mean)[..., None] for weight, m in means]

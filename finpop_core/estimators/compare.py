@@ -62,9 +62,10 @@ def _slopes(kind: str, a: float, b: float) -> np.ndarray:
 def _spread(source: Estimate, rows: list[int], kind: str, slopes: np.ndarray, notes: list[Note]) -> Estimate:
     """Draw by draw if there are draws, and otherwise by the delta method."""
     estimate = _combined(kind, *source.estimate[rows, None])
-    variances = (slopes * source.se[rows]) ** 2
+    se = source.se[rows]
+    variances = (slopes * se) ** 2
     variance = variances.sum()
-    if np.isnan(source.se[rows]).any():
+    if np.isnan(se).any():
         return Estimate(estimate, np.array([np.nan]))
     if source.draws is not None:
         return Estimate.of_draws(_combined(kind, *source.draws.T[rows])[:, None])

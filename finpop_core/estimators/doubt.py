@@ -84,8 +84,9 @@ class PriorMixture:
         sample = effects[0].sample
         at_its_word = moments([each.combined for each in effects], self.members)
         surprises = np.array([each.surprise for each in effects])
-        sound = self.trust * self.members
-        combined = moments([at_its_word, sample], [self.trust, 1 - self.trust]) if self.doubt else at_its_word
+        trust = self.trust
+        sound = trust * self.members
+        combined = moments([at_its_word, sample], [trust, 1 - trust]) if self.doubt else at_its_word
         mixed = Effect(
             prior=moments([each.prior for each in effects], self.stated),
             sample=sample,
@@ -187,15 +188,18 @@ def with_influence(
         effect = replace(effect, combined=answer.spread)
     # A row is named by its domain, its category or both, whichever vary.
     naming = [labels for labels in (domains, layout.shown_labels) if len(labels) > 1] or [domains]
+    experts = tuple(prior.members.tolist()) if len(effects) > 1 else ()
+    doubt = float(prior.doubt)
+    trust = float(prior.trust)
     influence = Influence(
         **vars(effect),
         question=question,
         labels=[": ".join(map(text, row)) for row in product(*naming)],
         per=per,
-        experts=tuple(prior.members.tolist()) if len(effects) > 1 else (),
-        doubt=float(prior.doubt),
-        trust=float(prior.trust),
-        at_its_word=at_its_word if prior.doubt else effect.combined,
+        experts=experts,
+        doubt=doubt,
+        trust=trust,
+        at_its_word=at_its_word if doubt else effect.combined,
     )
 
     notes = layout.notes
@@ -203,10 +207,10 @@ def with_influence(
     share = "under 0.1%" if 0 < overall < 0.0005 else f"{overall:.1%}"
     words = wording.WEIGHT_IN_EVERY_CELL if cells > 1 and len(layout.domain_labels) > 1 else wording.WEIGHT
     notes.append(words(whom=in_words(per), share=share, cells=cells))
-    if influence.doubt:
-        notes.append(wording.TRUST(before=1 - influence.doubt, after=chance(influence.trust)))
-    if influence.experts:
-        notes.append(wording.MEMBERS(shares=[f"{each:.0%}" for each in influence.experts]))
+    if doubt:
+        notes.append(wording.TRUST(before=1 - doubt, after=chance(trust)))
+    if experts:
+        notes.append(wording.MEMBERS(shares=[f"{each:.0%}" for each in experts]))
     columns = {
         "prior_weight": on_rows.weight,
         "data_weight": 1 - on_rows.weight,

@@ -148,13 +148,15 @@ class Estimate:
     def _beyond(self, value: float, side: int) -> np.ndarray:
         # Where the limits are not those of the draws or of t, the chance is read off them, so the two never disagree.
         read_off = self.is_widened
-        if self.draws is not None:
-            chance = divide((side * (self.draws - value) > 0).sum(axis=0), np.isfinite(self.draws).sum(axis=0))
+        draws = self.draws
+        se = self.se
+        if draws is not None:
+            chance = divide((side * (draws - value) > 0).sum(axis=0), np.isfinite(draws).sum(axis=0))
         elif self.classical:
             chance = self.classical._beyond(value, side)
         else:
             gap = side * (self.estimate - value)
-            chance = np.where(self.se == 0, gap > 0, special.stdtr(np.minimum(self.df, 1e15), divide(gap, self.se)))
+            chance = np.where(se == 0, gap > 0, special.stdtr(np.minimum(self.df, 1e15), divide(gap, se)))
             read_off = read_off | (self.ends is not None)
         if read_off.any():
             table = np.maximum.accumulate(np.nan_to_num(self.limits(TAILS)[::side] * side))
@@ -162,4 +164,4 @@ class Estimate:
             for row in np.flatnonzero(read_off):
                 limits = table[:, row]
                 chance[row] = special.ndtr(-np.interp(goal, limits, SCORES, -np.inf)) if goal < limits[-1] else 0
-        return np.where(np.isnan(self.se), np.nan, chance)
+        return np.where(np.isnan(se), np.nan, chance)

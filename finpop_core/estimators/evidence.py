@@ -80,9 +80,10 @@ def parts_of(sample: Sample, per: str | None) -> tuple[Parts, Partition]:
         return Parts.named(domains.labels), sample.groups
     if per == "population":
         return Parts.named(["All"]), sample.everyone()
+    strata = len(survey.sampled)
     if per == "stratum":
-        return Parts.named(survey.stratum_labels), sample.grouped(survey.stratum, len(survey.sampled))
-    cell, stratum, domain = columns.crossed(survey.stratum, len(survey.sampled), domains.index, domains.count)
+        return Parts.named(survey.stratum_labels), sample.grouped(survey.stratum, strata)
+    cell, stratum, domain = columns.crossed(survey.stratum, strata, domains.index, domains.count)
     layer = np.empty(len(domain), dtype=np.intp)
     layer[cell] = domains.layer[0]
     labels, label = (domains.labels, domain) if per == DOMAIN_CELLS else (survey.stratum_labels, stratum)
@@ -207,9 +208,10 @@ class Evidence:
         unit = scaled(self.unit_or_pooled, self.silent)
         shares = self.estimate
         if not self.of_means:
+            covariance = self.covariance
             # A category that was not seen, or only in strata that were taken whole, is given the share that Jeffreys's
             # prior expects, at the cost of all that were seen.
-            still = (np.nan_to_num(self.covariance.variances) <= 1e-24 * shares.ravel() ** 2) & ~self.covariance.exact
+            still = (np.nan_to_num(covariance.variances) <= 1e-24 * shares.ravel() ** 2) & ~covariance.exact
             unseen = (shares == 0) | (still.reshape(shares.shape) & ~self.silent[:, None])
             towards = np.eye(self.q) - shares[:, None]
             unit = unit + scaled(towards.mT * unseen[:, None] @ towards, 0.5 / (self.n + 1))

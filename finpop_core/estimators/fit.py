@@ -111,17 +111,18 @@ class DesignBasedFit:
 def _floor(sample: Sample, estimate: np.ndarray) -> np.ndarray:
     """A variable with no negative value is taken to have none. Its total is then at least its sampled sum."""
     survey = sample.survey
-    if min(sample.y.min(), sample.x.min()) < 0:
+    y = sample.y
+    if min(y.min(), sample.x.min()) < 0:
         return np.full(estimate.shape, -np.inf)
     groups = sample.groups
     question = sample.question
     sampled = np.zeros(len(estimate))
     if question.additive:
-        sampled = groups.sums(sample.y)
+        sampled = groups.sums(y)
     elif question.statistic == "mean" and survey.fraction.any() and survey.known_sizes is not None and sample.complete:
         # A group has at most the units that are not known to be in another.
         most = groups.sizes if groups.within_strata else survey.population - survey.n + groups.n
-        sampled = divide(groups.sums(sample.y), most, 0)
+        sampled = divide(groups.sums(y), most, 0)
     # Weights below 1 can take an estimate under its sampled sum, and negative ones under zero.
     sampled = sampled[:, None]
     floor = np.where(estimate * (1 + 1e-12) >= sampled, sampled, 0)

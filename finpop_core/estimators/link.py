@@ -141,8 +141,9 @@ class Link:
     @cached_property
     def cross(self) -> np.ndarray:
         """Cov(t, g)."""
-        same = self.fit.covariance is self.evidence.covariance
-        matrix = self.among_parts if same else self.fit.covariance.matrix(self.evidence.covariance)
+        of_t = self.fit.covariance
+        of_g = self.evidence.covariance
+        matrix = self.among_parts if of_t is of_g else of_t.matrix(of_g)
         return matrix.reshape(self.make_up.shape)
 
     @cached_property

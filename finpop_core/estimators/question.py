@@ -49,7 +49,8 @@ class Question:
                 raise InputError(
                     f"The {name} is a list, and an estimate takes one.", "Make a call for each, or a table."
                 )
-        if not all(isinstance(name, Hashable) for name in (self.by if isinstance(self.by, list) else [self.by])):
+        by = self.by
+        if not all(isinstance(name, Hashable) for name in (by if isinstance(by, list) else [by])):
             raise InputError("The grouping is not a column's name.", "Give a name, or a list of names.")
         needs = {"denominator": "ratio", "category": "proportion", "quantile": "quantile"}
         for name, needed in needs.items():
@@ -187,11 +188,12 @@ class Sample(Layout):
         survey.require_one_version(question.columns)
         self.question = question
         self.others: list[Self] = []
-        self.domains = Domains(survey, question.groupings)
-        self.domain_labels = self.domains.labels
+        self.domains = domains = Domains(survey, question.groupings)
+        self.domain_labels = domains.labels
         self.notes = list(survey.notes)
-        self.y = self.x = np.broadcast_to(1.0, survey.n)
-        self.code = np.broadcast_to(0, survey.n)
+        rows = survey.n
+        self.y = self.x = np.broadcast_to(1.0, rows)
+        self.code = np.broadcast_to(0, rows)
         frame = survey.frame
         if question.of_shares:
             self._categorise(frame, categories)
@@ -201,10 +203,10 @@ class Sample(Layout):
             self.x = columns.numbers(frame, question.denominator)
 
         limits.at_most(
-            self.domains.count * len(self.shown), limits.DOMAINS, "groups times categories", "Ask for one category."
+            domains.count * len(self.shown), limits.DOMAINS, "groups times categories", "Ask for one category."
         )
 
-        wanted = np.ones(survey.n, dtype=bool) if survey.included is None else survey.included
+        wanted = np.ones(rows, dtype=bool) if survey.included is None else survey.included
         self.used = self.wanted = wanted if survey.all_count else wanted & survey.counts_toward_estimates()
         self.narrow(~np.isnan(self.y) & ~np.isnan(self.x))
         if not self.n.any():
@@ -240,9 +242,9 @@ class Sample(Layout):
         self._group()
 
     def _group(self) -> None:
-        self.groups = self.grouped(self.domains.index, self.domains.count)
-        self.n = self.groups.n
-        self.weights = self.groups.weights
+        self.groups = groups = self.grouped(self.domains.index, self.domains.count)
+        self.n = groups.n
+        self.weights = groups.weights
 
     def reweighted(self, survey: Survey) -> "Sample":
         """The same rows, and the same list of notes, under other weights."""
@@ -319,17 +321,19 @@ class Sample(Layout):
         question = self.question
         survey = self.survey
         notes = self.notes
-        if survey.included is not None and not survey.included.all():
-            notes.append(wording.SUBPOPULATION(inside=survey.included.sum(), rows=survey.n))
+        included = survey.included
+        if included is not None and not included.all():
+            notes.append(wording.SUBPOPULATION(inside=included.sum(), rows=survey.n))
         for name, values in survey.plausible.items():
             notes += [
                 wording.ONE_PLAUSIBLE_VALUE(column=each, name=name) for each in values if each in question.columns
             ]
-        if question.statistic == "size" and question.variable is not None:
-            notes.append(wording.SIZE_COUNTS_ALL(variable=question.variable))
+        variable = question.variable
+        if question.statistic == "size" and variable is not None:
+            notes.append(wording.SIZE_COUNTS_ALL(variable=variable))
         gaps = self.wanted & ~self.used
         if gaps.any():
-            names = " or ".join(f"'{name}'" for name in (question.variable, question.denominator) if name is not None)
+            names = " or ".join(f"'{name}'" for name in (variable, question.denominator) if name is not None)
             share = float(columns.divide(survey.weights @ gaps, survey.weights @ self.wanted, 0))
             words = wording.MISSING_FROM_TOTAL if question.additive else wording.MISSING_VALUES
             if whole:

@@ -213,11 +213,12 @@ def with_widening_note(result: Result, why: Sequence[str] = ()) -> Result:
     spread = result.uncertainty()
     earlier = [reason for note in result.notes if note.code == "widened" for reason in note.values["why"]]
     notes = [note for note in result.notes if note.code != "widened"]
-    rows = np.flatnonzero(spread.is_widened & ~np.isnan(spread.se)).tolist()
+    se = spread.se
+    rows = np.flatnonzero(spread.is_widened & ~np.isnan(se)).tolist()
     if spread.classical and rows:
         [(lower, upper)] = spread.classical.intervals(result.level)
         percent = result.question.of_shares and result.details.get("comparison") in (None, "difference")
-        precision = np.where(spread.se > 0, spread.se, (upper - lower) / 4)
+        precision = np.where(se > 0, se, (upper - lower) / 4)
         standard = [
             " to ".join(number(end[row], precision[row], percent=percent) for end in (lower, upper)) for row in rows
         ]

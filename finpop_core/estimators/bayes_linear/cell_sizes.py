@@ -26,7 +26,8 @@ class CellSizes:
         [opinion] = adjustment.opinions
         evidence = opinion.evidence
         domain, outcome = np.divmod(adjustment.rows, evidence.q)
-        cell = np.full((sample.domains.count, len(survey.sampled)), -1)
+        n = survey.sampled
+        cell = np.full((sample.domains.count, len(n)), -1)
         cell[evidence.parts.domain, evidence.parts.stratum] = np.arange(len(evidence.n))
         cell = cell[domain]
         at = (..., cell, outcome[:, None])
@@ -34,8 +35,8 @@ class CellSizes:
         self.adjustment = adjustment
         self.domain = domain
         self.outcome = outcome
-        self.share = np.where(cell >= 0, evidence.n[cell] / survey.sampled, 0)
-        self.factor = divide(survey.summed_weights**2 * (1 - survey.fraction), survey.sampled - 1, 0)
+        self.share = np.where(cell >= 0, evidence.n[cell] / n, 0)
+        self.factor = divide(survey.summed_weights**2 * (1 - survey.fraction), n - 1, 0)
         self.sampled = evidence.estimate[at]
         self.adjusted = means[at]
         self.doubt = covariances[(*at, slice(None))].mT

@@ -53,13 +53,12 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
     stratum = survey.psu_stratum
     drawn = survey.psus
     counts = survey.cluster_counts
-    n = np.bincount(survey.psu)
-    names = survey.frame[survey.cluster].groupby(survey.psu).first().tolist()
+    psu = survey.psu
+    n = np.bincount(psu)
+    names = survey.frame[survey.cluster].groupby(psu).first().tolist()
     unlisted = np.empty(0)
     if isinstance(given, str):
-        sizes = columns.per_group(
-            columns.positive(survey.frame, given, "cluster size"), survey.psu, names, given, "cluster"
-        )
+        sizes = columns.per_group(columns.positive(survey.frame, given, "cluster size"), psu, names, given, "cluster")
     elif given is not None:
         if len(set(names)) < len(names):
             raise InputError(
@@ -70,7 +69,7 @@ def _cluster_sizes(sample: Sample, given: Keyed | str | None) -> ClusterSizes:
         sizes = values[found]
         unlisted = values[unmatched(found, labels)]
     elif counts is not None:
-        sizes = np.maximum(np.bincount(survey.psu, survey.weights) * (drawn / counts)[stratum], n)
+        sizes = np.maximum(np.bincount(psu, survey.weights) * (drawn / counts)[stratum], n)
         if (sizes < 1.001 * n).all() or survey.weight is None:
             sizes = n.astype(float)
         sample.notes.append(wording.CLUSTER_SIZES_IMPLIED())
@@ -291,16 +290,17 @@ def _variance_of_sizes(sample: Sample) -> np.ndarray | float:
 def by_cluster(sample: Sample, given: Keyed | str | None) -> Summary:
     """The sample with every cluster as a stratum, for a prior with an opinion about each."""
     survey = sample.survey
-    if survey.cluster is None or given is None or isinstance(given, str) or not sample.complete:
+    cluster = survey.cluster
+    if cluster is None or given is None or isinstance(given, str) or not sample.complete:
         raise InputError(
             "An opinion about each cluster needs the size of every cluster, sampled or not, and no missing values.",
             "Declare the clusters, and give cluster_sizes as a mapping by cluster.",
         )
-    if sample.question.groupings not in ((), (survey.cluster,)):
+    if sample.question.groupings not in ((), (cluster,)):
         raise InputError("An opinion about each cluster answers for the whole or by cluster.", "Change the grouping.")
     _cluster_sizes(sample, given)
     labels, sizes = columns.keyed(given, "cluster sizes")
-    index, names = columns.codes(survey.frame, survey.cluster)
+    index, names = columns.codes(survey.frame, cluster)
     index = columns.locate(names, labels, "cluster sizes")[index]
     moments = pd.Series(sample.y).groupby(index).agg(["size", "mean", "std"]).reindex(range(len(labels))).fillna(0)
     return Summary(*(dict(zip(labels, each, strict=True)) for each in (sizes, *moments.to_numpy().T)))

@@ -128,17 +128,18 @@ def bayes_linear(
     intercept = limits.switch("intercept", intercept)
     one_of("model", model, MODELS)
     one_of("variance power", variance_power, (1, 2))
+    composed = composition is not None
     _check_model(
         model,
         str(statistic),
         auxiliary=assisted,
-        composition=composition is not None,
+        composition=composed,
         cluster_sizes=cluster_sizes is not None,
         intercept=not intercept,
         variance_power=variance_power != 1,
     )
     check_interval(interval, statistic)
-    informed = prior is not None or composition is not None
+    informed = prior is not None or composed
     doubt = check_doubt(doubt, informed)
     if isinstance(survey, Summary):
         variable = variable or "value"

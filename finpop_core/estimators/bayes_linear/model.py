@@ -205,10 +205,11 @@ def _affordable(sample: Sample, per: str | None) -> str | None:
 
 
 def _check_composition(sample: Sample, composition: CategoricalPrior) -> None:
-    if sample.domains.planned or composition.per == "domain":
+    planned = sample.domains.planned
+    if planned or composition.per == "domain":
         raise InputError(
             "These groups are planned, so their sizes are known."
-            if sample.domains.planned
+            if planned
             else "A prior on the groups' shares is about the population or its strata, not about each group.",
             "Leave out the composition prior, or change it.",
         )

@@ -82,14 +82,16 @@ def _covariance(
 def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: float | None, interval: str) -> Answer:
     """The estimates for everyone, those who did not answer included."""
     d, c = _difference(opinion, sample)
-    sample.survey.require_variance()
+    survey = sample.survey
+    survey.require_variance()
     everyone, silence = silent(sample, response_rate)
     base = sample.averages
+    groups = sample.groups
     if sample.question.additive:
-        sample.survey.require_population()
-        base = sample.groups.filled_totals(sample.outcomes(), sample.wanted, np.ones(everyone.count))
+        survey.require_population()
+        base = groups.filled_totals(sample.outcomes(), sample.wanted, np.ones(everyone.count))
     shifted = _shifted(everyone, base, silence, d)
-    design = replace(everyone.covariance(shifted), df=sample.groups.df)
+    design = replace(everyone.covariance(shifted), df=groups.df)
     of_silence = everyone.covariance(silence)
     q = silence.estimate[:, 0]
     variance = design.variances + c * (q**2 + of_silence.variances)
@@ -103,9 +105,10 @@ def with_nonrespondents(sample: Sample, opinion: MomentPrior, response_rate: flo
     share = float(1 - (response_rate or 1) * np.average(sample.used, weights=everyone.weights))
     notes = sample.notes
     notes[:] = [note for note in notes if note.code != "missing_values"]
-    written = "{:.3g} points".format if fit.shares else "{:.4g}".format
-    unit = 100 if fit.shares else 1
+    of_shares = fit.shares
+    written = "{:.3g} points".format if of_shares else "{:.4g}".format
+    unit = 100 if of_shares else 1
     notes.append(wording.NONRESPONDENTS(share=share, d=written(unit * d), sd=written(unit * c**0.5)))
-    if fit.shares and impossible_share(base.estimate + d).any():
+    if of_shares and impossible_share(base.estimate + d).any():
         notes.append(wording.NONRESPONDENTS_IMPOSSIBLE())
     return Answer(with_limits(spread, fit, interval, from_sample), fit, columns={"not_answered": q})

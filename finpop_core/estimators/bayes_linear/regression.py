@@ -149,16 +149,18 @@ class Regression:
         if self.ratio and isinstance(prior, MomentPrior):
             figures = (spread_over(each, labels, "prior's values") for each in (prior.m, prior.c, prior.sigma or 0.0))
             return [Stated(np.array([m]), np.array([[c]]), sigma) for m, c, sigma in zip(*figures, strict=True)]
-        terms = ["intercept", *self.names] if self.intercept else self.names
-        if not isinstance(prior, RegressionPrior) or len(prior.a) != len(terms):
+        names = self.names
+        terms = ["intercept", *names] if self.intercept else names
+        count = len(terms)
+        if not isinstance(prior, RegressionPrior) or len(prior.a) != count:
             raise InputError(
-                f"This model needs a prior on {len(terms)} coefficients: {quoted(terms)}.",
+                f"This model needs a prior on {count} coefficients: {quoted(terms)}.",
                 "Give a RegressionPrior on them (for a ratio, a MomentPrior will do), or none.",
             )
-        order = np.arange(len(terms))
+        order = np.arange(count)
         if prior.labels is not None:
             first = int(self.intercept)
-            order[first:] = first + columns.locate(self.names, prior.labels, "prior's coefficients")
+            order[first:] = first + columns.locate(names, prior.labels, "prior's coefficients")
         return [Stated(np.array(prior.a)[order], np.array(prior.R)[np.ix_(order, order)], prior.sigma)] * len(labels)
 
     def _note_unfitted(self, estimate: np.ndarray) -> None:
@@ -203,16 +205,17 @@ class Regression:
         sample = self.sample
         scale = self.scale
         stated = self._stated(prior) if prior else [None] * len(scale)
+        groups = sample.groups
         domains = [
             _domain(self.X[own], sample.y[own], self.variance[own], self.population[d], stated[d], left=self.left[d])
-            for d, own in enumerate(sample.groups.members())
+            for d, own in enumerate(groups.members())
         ]
         found = _Total(*np.array(domains).T)
         self._note_unfitted(found.adjusted)
 
         def independent(total: np.ndarray, variance: np.ndarray) -> DesignBasedFit:
             loadings = np.diag(np.sqrt(variance) * scale)
-            covariance = Covariance.of_loadings(loadings, found.df, sample.groups.enumerated)
+            covariance = Covariance.of_loadings(loadings, found.df, groups.enumerated)
             return DesignBasedFit.plain((total * scale)[:, None], covariance, sample.n, shares=False)
 
         fit = independent(found.alone, found.alone_variance)
@@ -227,7 +230,7 @@ class Regression:
             sample=alone,
             combined=combined,
             weight=found.weight,
-            overall=float(np.average(found.weight, weights=sample.groups.sizes)),
+            overall=float(np.average(found.weight, weights=groups.sizes)),
             surprise=surprise_at_a_mean(fit.estimate, believed.estimate, foreseen),
         )
         scores = scores_of_means(

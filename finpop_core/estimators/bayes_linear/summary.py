@@ -129,7 +129,9 @@ class Strata(Layout):
         self._domains = self._members(self.domain_labels)
 
     def _check(self, negative: np.ndarray) -> None:
-        wrong = negative | (self.n < 0) | (self.n > self.N) | (self.N < 1)
+        n = self.n
+        N = self.N
+        wrong = negative | (n < 0) | (n > N) | (N < 1)
         refuse_any(
             wrong,
             self.strata,
@@ -145,16 +147,17 @@ class Strata(Layout):
     def _read_means(self, summary: Summary, prior: Prior | None) -> None:
         self.n = n = summary.each(summary.n, "sample sizes")
         means = summary.each(summary.mean, "sample means")[:, None]
-        sd = np.zeros_like(n) if self.stated_sd else summary.each(summary.sd, "standard deviations")
+        stated_sd = self.stated_sd
+        sd = np.zeros_like(n) if stated_sd else summary.each(summary.sd, "standard deviations")
         self._check(sd < 0)
         self.means = self._own_or_overall(means, n > 0)
-        own = (n > 1) & (not self.stated_sd)
+        own = (n > 1) & (not stated_sd)
         df = (n - 1) * own
         self.variances = sd**2 * own
         # A stratum with no variance of its own takes the stated one, or else the pooled one.
         if isinstance(prior, MomentPrior) and prior.sigma is not None:
             borrowed = self._parts(prior.per).values(prior.sigma, "sigma") ** 2
-        elif self.stated_sd:
+        elif stated_sd:
             raise InputError(
                 "Nothing says how far units spread.", "Give the sample's standard deviation, or a prior with sigma."
             )

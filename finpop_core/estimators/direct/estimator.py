@@ -188,7 +188,8 @@ def _known_sizes(sample: Sample, hajek: bool, given: Keyed | None) -> np.ndarray
         raise InputError(f"A {statistic} has no use for an estimator or domain sizes.", "Leave them out.")
     if given is not None:
         labels, values = keyed(given, "domain sizes")
-        found = locate(domains.labels, labels, "domain sizes", sample.notes)
+        notes = sample.notes
+        found = locate(domains.labels, labels, "domain sizes", notes)
         sizes = values[found]
         wording.refuse_any(
             sizes < np.maximum(sample.n, 1),
@@ -196,7 +197,7 @@ def _known_sizes(sample: Sample, hajek: bool, given: Keyed | None) -> np.ndarray
             "The size of domain {labels} is below its number of sampled units.",
             "Check the domain sizes.",
         )
-        wording.note_spare(wording.UNSAMPLED_DOMAINS, found, labels, sample.notes)
+        wording.note_spare(wording.UNSAMPLED_DOMAINS, found, labels, notes)
         return sizes
     if hajek != (statistic == "total"):
         return None

@@ -75,8 +75,9 @@ class Model:
 
     def predictions(self, beta: np.ndarray) -> list[np.ndarray]:
         """Everyone's, as if in each group."""
-        rest = self.X[:, self.groups :] @ beta[self.groups :]
-        return [self.mean(rest + level) for level in beta[: self.groups]]
+        groups = self.groups
+        rest = self.X[:, groups:] @ beta[groups:]
+        return [self.mean(rest + level) for level in beta[:groups]]
 
     def margins(self, weights: np.ndarray) -> np.ndarray:
         """Each group's average prediction. NaN for a group that the weights leave empty."""
@@ -116,39 +117,43 @@ class Adjusted(Allowing):
     def __init__(self, survey: Survey, question: Question, names: Sequence[str]) -> None:
         super().__init__(survey, question, names)
         self.names = list(names)
-        self.notes.append(wording.ADJUSTED(columns=quoted(names, 20)))
+        notes = self.notes
+        notes.append(wording.ADJUSTED(columns=quoted(names, 20)))
         self._keep_complete_rows(names)
-        self.sampled = np.flatnonzero(self.n).tolist()
-        self.group_names = [text(self.domain_labels[group]) for group in self.sampled]
-        count = len(self.sampled)
+        self.sampled = sampled = np.flatnonzero(self.n).tolist()
+        self.group_names = [text(self.domain_labels[group]) for group in sampled]
+        count = len(sampled)
         outcomes = self.outcomes()
-        weights = self.weights[self.used]
-        terms = {term: x for name in names for term, x in _terms(survey.frame, name, self.used).items()}
+        used = self.used
+        weights = self.weights[used]
+        terms = {term: x for name in names for term, x in _terms(survey.frame, name, used).items()}
         limits.at_most(len(terms) + count, MOST_TERMS, "terms and groups", "Merge some categories.")
         cells = survey.n * (len(terms) + count * len(outcomes))
         limits.at_most(cells, limits.CELLS, "rows times terms", "Ask for one category, or for fewer groups.")
         X = self._design_matrix(terms, count)
         self._note_extrapolation(X, weights, count)
-        self.models = [Model(X, y[self.used], weights, count, question.of_shares) for y in outcomes]
+        self.models = [Model(X, y[used], weights, count, question.of_shares) for y in outcomes]
         self.whole = self.everyone()
         [df] = self.whole.df
-        self.residual_df = df + 1 - X.shape[1]
+        parameters = X.shape[1]
+        self.residual_df = df + 1 - parameters
         if self.residual_df < 1:
-            self.notes.append(wording.MANY_TERMS(terms=X.shape[1], df=df))
+            notes.append(wording.MANY_TERMS(terms=parameters, df=df))
         if len(outcomes) > 2:
-            self.notes.append(wording.MODEL_PER_CATEGORY())
+            notes.append(wording.MODEL_PER_CATEGORY())
         for model in self.models:
             self._note_separation(model)
 
     def _keep_complete_rows(self, names: Sequence[str]) -> None:
         lacking = np.array([columns.column(self.survey.frame, name).isna() for name in names]) & self.used
         lost = lacking.any(axis=0)
-        if lost.sum() == self.used.sum():
+        count = lost.sum()
+        if count == self.used.sum():
             raise InputError(f"No row has a value of all of {quoted(names)}.", "Allow for fewer columns.")
-        if lost.any():
+        if count:
             which = quoted(compress(names, lacking.any(axis=1)))
             share = self.weights[lost].sum() / self.weights.sum()
-            self.notes.append(wording.COVARIATE_MISSING(rows=lost.sum(), share=share, columns=which))
+            self.notes.append(wording.COVARIATE_MISSING(rows=count, share=share, columns=which))
             self.narrow(~lost)
 
     def _design_matrix(self, terms: dict[str, np.ndarray], count: int) -> np.ndarray:
@@ -169,8 +174,9 @@ class Adjusted(Allowing):
         useful = ~idle
         kept = np.append(np.ones(count, dtype=bool), useful)
         self.terms = names[useful]
-        if kept.sum() >= len(X):
-            raise InputError(f"The model has {kept.sum()} terms for {len(X)} rows.", "Allow for fewer columns.")
+        parameters = kept.sum()
+        if parameters >= len(X):
+            raise InputError(f"The model has {parameters} terms for {len(X)} rows.", "Allow for fewer columns.")
         if (confounded := dependent_columns(gram[np.ix_(kept, kept)])[count:]).any():
             raise InputError(
                 f"The groups do not overlap in {quoted(self.terms[confounded])}, so the two cannot be told apart.",
@@ -210,21 +216,23 @@ class Adjusted(Allowing):
     def _of_everyone(self, refit: Callable[[np.ndarray], np.ndarray], scores: np.ndarray) -> Statistic:
         """Estimates that every used row has a say in. `refit` gives them under any weights of those rows."""
         padded = np.zeros((len(scores), self.survey.n))
-        padded[:, self.used] = scores
-        estimate = refit(self.weights[self.used]).reshape(1, -1)
-        return Statistic(estimate, list(padded), np.ones(1), refit=lambda weights: refit(weights[self.used]))
+        used = self.used
+        padded[:, used] = scores
+        estimate = refit(self.weights[used]).reshape(1, -1)
+        return Statistic(estimate, list(padded), np.ones(1), refit=lambda weights: refit(weights[used]))
 
     @cached_property
     def averages(self) -> Statistic:
-        shape = (self.domains.count, len(self.models))
+        models = self.models
+        shape = (self.domains.count, len(models))
 
         def margins(weights: np.ndarray) -> np.ndarray:
             found = np.full(shape, np.nan)
-            found[self.sampled] = np.transpose([model.margins(weights) for model in self.models])
+            found[self.sampled] = np.transpose([model.margins(weights) for model in models])
             return found
 
         scores = np.zeros((*shape, self.used.sum()))
-        for at, model in enumerate(self.models):
+        for at, model in enumerate(models):
             scores[self.sampled, at] = model.scores()
         across = self._of_everyone(margins, scores.reshape(-1, scores.shape[-1]))
         # The shape of a margin's error is judged on its own group's rows.

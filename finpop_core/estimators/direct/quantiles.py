@@ -68,15 +68,17 @@ def woodruff(sample: Sample, fit_of: Callable[[Sample, Statistic], DesignBasedFi
     correction = replace(fit.correction, skewness=np.zeros(groups.count))
     fit = replace(fit, correction=correction)
     share = 1 - fit.estimate
-    se = np.sqrt(fit.variance)
-    share_below = Estimate(share, se, fit.df)
+    share_variance = fit.variance
+    se = np.sqrt(share_variance)
+    df = fit.df
+    share_below = Estimate(share, se, df)
     ends = partial(woodruff_limits, distributions, estimate, share_below)
     usual = ends(TAILS_95)
     lower, upper = usual
-    slope = divide(upper - lower, 2 * t_quantile(fit.df, 0.975) * se, 0)
+    slope = divide(upper - lower, 2 * t_quantile(df, 0.975) * se, 0)
     slope[np.isnan(estimate)] = np.nan
-    scaled = replace(fit.covariance, variances=fit.variance * slope**2, scale=fit.covariance.scale * slope)
-    spread = Estimate(estimate, np.sqrt(scaled.variances), fit.df, ends=ends, covariance=scaled)
+    scaled = replace(fit.covariance, variances=share_variance * slope**2, scale=fit.covariance.scale * slope)
+    spread = Estimate(estimate, np.sqrt(scaled.variances), df, ends=ends, covariance=scaled)
     if interval != "auto":
         return Answer(spread, fit)
 
@@ -84,7 +86,7 @@ def woodruff(sample: Sample, fit_of: Callable[[Sample, Statistic], DesignBasedFi
     ties = groups.sums((sample.y == groups.per_row(estimate)) & sample.used)
     tied = (ties > 1) & ~fit.exact & (np.abs(share - level) >= TIE_OVERSHOOT * se)
     centre = np.where(tied, level, share)
-    variance = np.where(tied, variance_at_level(share, fit.variance, level, fit.n), fit.variance)
+    variance = np.where(tied, variance_at_level(share, share_variance, level, fit.n), share_variance)
     cautious = Estimate(centre, np.sqrt(variance) * correction.inflation, correction.df)
     # Limits move from value to value, so the widening is judged on the scale of the share and not on theirs.
     wider = partial(woodruff_limits, distributions, estimate, widen(share_below, cautious.limits))

@@ -66,11 +66,14 @@ class Standardised(Allowing):
         if not present:
             raise InputError(f"No row has a value of '{column}'.", "Choose another column of classes.")
         if standard is None:
+            source = "the survey's own population"
             counts = np.bincount(index, survey.weights * self.wanted)[present]
         else:
+            source = "the standard population"
             counts = self._stated([labels[at] for at in present], standard)
-        counted_in = np.extract(counts > 0, present)
-        counts = counts[counts > 0]
+        counted = counts > 0
+        counted_in = np.extract(counted, present)
+        counts = counts[counted]
         classes = len(counts)
         self.shares = counts / counts.sum()
         self.classes = [text(labels[at]) for at in counted_in]
@@ -81,7 +84,7 @@ class Standardised(Allowing):
         n = self.by_class.n.reshape(-1, classes)
         # Per domain: it was sampled, but not in every class.
         self.lacking = (n == 0).any(axis=1) & (self.n > 0)
-        self._note_classes(n, "the survey's own population" if standard is None else "the standard population")
+        self._note_classes(n, source)
 
     def _stated(self, sampled: list[object], standard: Keyed) -> np.ndarray:
         labels, values = columns.keyed(standard, "standard's counts")
@@ -109,7 +112,8 @@ class Standardised(Allowing):
     def _note_classes(self, n: np.ndarray, standard: str) -> None:
         """`n` is domains x classes."""
         mix = listing((f"{label}: {share:.1%}" for label, share in zip(self.classes, self.shares, strict=True)), 20)
-        self.notes.append(wording.STANDARDISED(column=self.column, standard=standard, mix=mix))
+        notes = self.notes
+        notes.append(wording.STANDARDISED(column=self.column, standard=standard, mix=mix))
         lacking = self.lacking[:, None]
 
         def classes_of_groups(where: np.ndarray) -> str:
@@ -120,9 +124,9 @@ class Standardised(Allowing):
 
         if lacking.any():
             where = classes_of_groups((n == 0) & lacking)
-            self.notes.append(wording.CLASS_NOT_SAMPLED(column=self.column, groups=where))
+            notes.append(wording.CLASS_NOT_SAMPLED(column=self.column, groups=where))
         if (few := (n > 0) & (n < THIN_CELL) & ~lacking).any():
-            self.notes.append(wording.THIN_CLASS(least=THIN_CELL, groups=classes_of_groups(few)))
+            notes.append(wording.THIN_CLASS(least=THIN_CELL, groups=classes_of_groups(few)))
 
     @cached_property
     def averages(self) -> Statistic:

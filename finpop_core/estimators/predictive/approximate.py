@@ -60,12 +60,13 @@ def adjusted_draws(
         errors = _skewed(normal_errors(covariance - explained, count, seed), room)
         errors += carried @ np.nan_to_num(from_urn - fit.estimate).T
     floor = np.where(fit.exact, estimate, floor)
-    if len(sample.shown) > 1:
-        by_domain = (count, -1, len(sample.shown))
+    categories = len(sample.shown)
+    if categories > 1:
+        by_domain = (count, -1, categories)
         draws = (estimate + errors.T).reshape(by_domain)
         return lifted(draws, floor.clip(0).reshape(by_domain[1:]), np.ones(1)).reshape(count, -1)
     additive = sample.question.additive
-    known = _known_sums(sample, covariance) if additive else np.empty((0, 0))
+    known = _known_sums(sample, covariance) if additive else np.empty(0)
     if len(known):
         # Shaping each row on its own has upset those sums a little. Each row gives back in proportion to its variance.
         spread = known * np.diag(covariance)
@@ -82,8 +83,9 @@ def adjusted_draws(
 def _known_sums(sample: Sample, covariance: np.ndarray) -> np.ndarray:
     """Sums x rows: those of the whole, and of each margin of a crossed grouping, that have no variance."""
     margins = [np.zeros(len(covariance), dtype=np.intp)]
-    if len(sample.domains.parts) > 1:
-        margins += [pd.factorize(np.array(labels, dtype=object))[0] for labels in sample.domains.parts.values()]
+    groupings = sample.domains.parts
+    if len(groupings) > 1:
+        margins += [pd.factorize(np.array(labels, dtype=object))[0] for labels in groupings.values()]
     sums = np.vstack([np.eye(margin.max() + 1)[margin].T for margin in margins])
     return sums[np.vecdot(sums @ covariance, sums) <= 1e-9 * sums @ np.diag(covariance)]
 

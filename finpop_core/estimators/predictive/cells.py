@@ -33,11 +33,12 @@ class Tally:
     independent: bool
 
     def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
+        masses = self.masses
         if sampler.smooth:
-            return sampler.split(units, self.masses, self.independent)
-        counts = np.zeros((len(self.masses), sampler.count))
-        filled = np.flatnonzero(self.masses)
-        counts[filled] = sampler.split(units, self.masses[filled], self.independent)
+            return sampler.split(units, masses, self.independent)
+        counts = np.zeros((len(masses), sampler.count))
+        filled = np.flatnonzero(masses)
+        counts[filled] = sampler.split(units, masses[filled], self.independent)
         return counts
 
 
@@ -55,7 +56,8 @@ class Fresh:
 
     @property
     def moments(self) -> Moments:
-        return Moments(self.baseline.mean, self.baseline.sd**2, self.baseline.third_moment)
+        baseline = self.baseline
+        return Moments(baseline.mean, baseline.sd**2, baseline.third_moment)
 
     def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
         baseline = self.baseline
@@ -67,15 +69,17 @@ class Fresh:
         scale = units / np.maximum(left, 1)
         sums, sticks = np.zeros((2, sampler.count))
         crumbs = np.where(left > 100, left // 50, 0)
-        active = np.flatnonzero((left > 0) & (np.isfinite(mass) | (left <= MOST_STICKS)))
+        can_tie = np.isfinite(mass)
+        active = np.flatnonzero((left > 0) & (can_tie | (left <= MOST_STICKS)))
         for stick in range(1, MOST_STICKS + 1):
             if not (count := len(active)):
                 break
             alike: np.ndarray | int = 1
-            if np.isfinite(mass):
+            rng = sampler.rng
+            if can_tie:
                 share = sampler.stick(discount, mass + stick * discount, count)
-                alike += sampler.rng.binomial(left[active] - 1, share)
-            sums[active] += alike * baseline.draw(sampler.rng, count)
+                alike += rng.binomial(left[active] - 1, share)
+            sums[active] += alike * baseline.draw(rng, count)
             left[active] -= alike
             sticks[active] = stick
             active = active[left[active] > crumbs[active]]
@@ -96,13 +100,14 @@ class Bulk:
 
     @classmethod
     def of(cls, values: np.ndarray, masses: np.ndarray, independent: bool) -> "Bulk":
-        mass = np.inf if independent else masses.sum()
+        total = masses.sum()
+        mass = np.inf if independent else total
         *first, x = values.T
         last = Moments.of(x, masses)
         if not first:
             return cls([last], np.eye(1), mass)
         [y] = first
-        slope = masses * (x - last.mean) @ (y - y[0]) / (masses.sum() * last.variance) if np.ptp(x) else 0.0
+        slope = masses * (x - last.mean) @ (y - y[0]) / (total * last.variance) if np.ptp(x) else 0.0
         return cls([Moments.of(y - slope * x, masses), last], np.array([[1, slope], [0, 1]]), mass)
 
     def joined(self, mass: float, other: Moments, other_mass: float) -> "Bulk":
@@ -136,15 +141,16 @@ class Urn:
 
     def draw(self, sampler: UrnSampler, units: np.ndarray) -> np.ndarray:
         known = len(self.atoms)
-        if not known and len(self.parts) == 1:
-            return self.parts[0].draw(sampler, units)
+        parts = self.parts
+        if not known and len(parts) == 1:
+            return parts[0].draw(sampler, units)
         if not sampler.smooth and known > max(units.max(), MANY_VALUES):
             sums, shares = self._one_at_a_time(sampler, units)
         else:
             counts = sampler.split(units, self.masses, self.independent)
             sums = np.einsum("ac,ad->cd", self.atoms, counts[:known])
             shares = counts[known:]
-        for part, share in zip(self.parts, shares, strict=True):
+        for part, share in zip(parts, shares, strict=True):
             sums += part.draw(sampler, share)
         return sums
 
@@ -155,9 +161,10 @@ class Urn:
         known = len(self.atoms)
         count = sampler.count
         total = ends[-1]
-        values = np.pad(self.atoms, [(0, len(self.parts)), (0, 0)]).T
+        parts = len(self.parts)
+        values = np.pad(self.atoms, [(0, parts), (0, 0)]).T
         sums = np.zeros((len(values), count))
-        shares = np.zeros((len(self.parts), count))
+        shares = np.zeros((parts, count))
         picks = np.zeros((int(units.max()), count), dtype=np.int32)
         for turn in range(len(picks)):
             spot = sampler.rng.random(count) * (total if self.independent else total + turn)
@@ -192,16 +199,17 @@ def summing_urn(
     parts: list[Part] = [fresh] if fresh else []
     part_masses = [fresh_mass] if fresh else []
     exact = Urn(values, parts, np.append(masses, part_masses), independent)
+    total = masses.sum()
     if smooth and len(values) > 2:
         return Urn(
             values[:0],
             [Bulk.of(values, masses, independent), *parts],
-            np.array([masses.sum(), *part_masses]),
+            np.append(total, part_masses),
             independent,
         )
-    if len(values) <= MANY_VALUES or units < MANY_VALUES or smooth:
+    if len(values) <= MANY_VALUES or units < MANY_VALUES:
         return exact
-    squares = masses[:, None] * (values - masses @ values / masses.sum()) ** 2
+    squares = masses[:, None] * (values - masses @ values / total) ** 2
     dominant = (squares > DOMINANT_SHARE * squares.sum(axis=0)).any(axis=1)
     rest = ~dominant
     bulk = Bulk.of(values[rest], masses[rest], independent)

@@ -52,12 +52,12 @@ class Setting:
     def __init__(self, sample: Sample, rule: str, per: str | None) -> None:
         survey = sample.survey
         self.declared = sample
-        self.sample = sample
         self.rule = rule
         self.published = rule == "published"
         self.level = sample.question.probability
         self.stated_per = per
         self.sizes_per = per if per == "population" else "stratum"
+        weighted = sample
         if survey.known_sizes is not None and (survey.weight is not None or not survey.simple):
             if (empty := survey.summed_weights <= 0).any():
                 raise InputError(
@@ -66,8 +66,9 @@ class Setting:
                 )
             # Strata that lie in the same planned domains form a block, whose size is known.
             blocks = np.unique(sample.domains.layers[2], axis=1, return_inverse=True)[1].ravel()
-            self.sample = sample.reweighted(at_known_sizes(survey, blocks))
-        self.fit = DesignBasedFit.of(self.sample, self.sample.full_statistic)
+            weighted = sample.reweighted(at_known_sizes(survey, blocks))
+        self.sample = weighted
+        self.fit = DesignBasedFit.of(weighted, weighted.full_statistic)
         self.too_many_cells = per is None and sample.cell_count * max(len(sample.categories), 1) > limits.DOMAINS
         self.per = "stratum" if self.published or self.too_many_cells else per
 
@@ -130,8 +131,8 @@ class Member:
         in_cells = not values or per is None or whole or by_stratum
         self.exact = setting.published or (setting.rule == "urn" and in_cells)
 
-        self.on_values = Opinion(setting.link, self._belief()) if values else None
-        opinions = [self.on_values] if self.on_values else []
+        self.on_values = on_values = Opinion(setting.link, self._belief()) if values else None
+        opinions = [on_values] if on_values else []
         if sizes and (link := setting.composition_link):
             opinions.append(Opinion(link, process.composition_belief(sample, link.evidence)))
         elif sizes and not self.exact:
@@ -165,10 +166,11 @@ class Member:
             draws = approximate.adjusted_draws(sample, self.adjusted, run.draws, run.seed, from_urn)
         else:
             distributions = distributions_of(sample)
-            if self.on_values:
+            opinion = self.on_values
+            if opinion:
                 baselines = self.process.baselines(sample, setting.link.evidence.parts)
-                distributions = approximate.mixed_distributions(sample, self.on_values, baselines, setting.part_of_row)
-            kept = approximate.variance_kept(self.on_values)
+                distributions = approximate.mixed_distributions(sample, opinion, baselines, setting.part_of_row)
+            kept = approximate.variance_kept(opinion)
             draws = approximate.quantile_draws(
                 distributions, level, setting.shown_fit, kept, count=run.draws, seed=run.seed
             )
@@ -179,17 +181,18 @@ class Member:
     def spread(self, run: Run) -> Estimate:
         """The draws. Their cautious limits reach at least as far as the rule's would."""
         spread = Estimate.of_draws(self._draws(run))
+        adjusted = self.adjusted
         if not self.exact:
-            spread = replace(spread, se=np.where(np.isnan(self.adjusted.variance), np.nan, spread.se))
+            spread = replace(spread, se=np.where(np.isnan(adjusted.variance), np.nan, spread.se))
         fit = self.setting.shown_fit
         if not run.cautious:
             return spread
         if self.setting.level:
             return widen(spread, self._stretched(spread, fit), fit.floor)
-        by_rule = self.adjusted.spread
+        by_rule = adjusted.spread
         if not fit.shares:
             by_rule = replace(by_rule, estimate=spread.estimate, se=np.fmax(spread.se, by_rule.se))
-        return widen(spread, cautious_limits(by_rule, fit, self.adjusted.from_sample, jeffreys=True), fit.floor)
+        return widen(spread, cautious_limits(by_rule, fit, adjusted.from_sample, jeffreys=True), fit.floor)
 
     def _stretched(self, spread: Estimate, fit: DesignBasedFit) -> partial[np.ndarray]:
         """A quantile's draws are lumpy, so they are stretched, and not matched to a standard error."""

@@ -77,10 +77,10 @@ class Sums(Outcome):
     """Totals, means, ratios and sizes."""
 
     def _lay_out(self, sample: Sample) -> None:
-        self.asked = sample.question.statistic
-        self.width = {"size": 0, "ratio": 2}.get(self.asked, 1)
+        self.asked = asked = sample.question.statistic
+        self.width = {"size": 0, "ratio": 2}.get(asked, 1)
         self.seen = column_sums(sample.domains.index, np.column_stack([sample.y, sample.x]))[:, : self.width]
-        if self.asked == "ratio":
+        if asked == "ratio":
             # As one complex number, a pair of values ties only if both do.
             self.y = sample.y + 1j * sample.x
 
@@ -163,8 +163,9 @@ class Quantiles(Outcome):
         support = expected.values
         observed = np.searchsorted(support, np.unique(np.concatenate(seen)))
         few = len(observed) <= EXACT_BINS
-        se = np.sqrt(self.level * (1 - self.level) / max(len(y) + sum(cell.alpha for cell in cells), 1))
-        cuts = np.append(self.level + 2 * se * np.sinh(np.linspace(-2.7, 2.7, 127 if few else 31)), 1)
+        level = self.level
+        se = np.sqrt(level * (1 - level) / max(len(y) + sum(cell.alpha for cell in cells), 1))
+        cuts = np.append(level + 2 * se * np.sinh(np.linspace(-2.7, 2.7, 127 if few else 31)), 1)
         tops = np.searchsorted(expected.below, cuts)
         if few:
             tops = np.concatenate([tops, observed - 1, observed])

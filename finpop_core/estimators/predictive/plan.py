@@ -65,7 +65,8 @@ class Plan:
         # A prior with no mass may speak of any parts, and so have any labels.
         stated = prior.alpha if any(values_of(prior.alpha)) else 0.0
         alphas = fading * spread_over(stated, survey.stratum_labels, "prior's values of alpha", sample.notes)
-        self.expected = np.array(process.shares.m if process.shares else 0)
+        shares = process.shares
+        self.expected = np.array(shares.m if shares else 0)
 
         # The rows that are not used form one more layer, which no domain owns. Arrays are strata x layers.
         layer, layers, owner = sample.domains.layers
@@ -99,7 +100,7 @@ class Plan:
                 continue
             # The published rule draws every domain from the pooled values of its stratum: their (4.10).
             donors = order[starts[h, 0] : starts[h, last]] if published else rows
-            alpha = alphas[h] if baseline or process.shares else 0
+            alpha = alphas[h] if baseline or shares else 0
             if not (alpha or masses[donors].any()):
                 # A cell with no sample and no prior takes its domain's values from the other strata.
                 donors = members[target] if members else rows

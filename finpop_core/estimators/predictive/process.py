@@ -59,19 +59,21 @@ class Process:
         common = None if isinstance(given, Mapping) else given
         of_domains = dict(self.prior.domain_baselines or {})
         domain = parts.domain
+        notes = sample.notes
         if domain is None:
             named |= of_domains
-            parts.note_spare(named, sample.notes)
+            parts.note_spare(named, notes)
         if named and not common:
-            locate(parts.labels, list(named), "prior's baselines", sample.notes)
+            locate(parts.labels, list(named), "prior's baselines", notes)
         found = [[*named.values(), common][at] for at in match(parts.labels, list(named))[parts.label]]
         if domain is None or not of_domains:
             return found
 
         names = list(of_domains)
-        by_domain = match(sample.domains.labels, names)
-        by_layer = match(sample.domains.layers[1], names)
-        wording.note_spare(wording.SPARE_BASELINES, np.append(by_domain, by_layer), names, sample.notes)
+        domains = sample.domains
+        by_domain = match(domains.labels, names)
+        by_layer = match(domains.layers[1], names)
+        wording.note_spare(wording.SPARE_BASELINES, np.append(by_domain, by_layer), names, notes)
         of_part = by_domain[domain]
         own = np.where(of_part >= 0, of_part, by_layer[parts.layer])
         return [other if at < 0 else of_domains[names[at]] for at, other in zip(own, found, strict=True)]
@@ -81,9 +83,10 @@ class Process:
         prior = self.prior
         parts = evidence.parts
         mass = parts.values(prior.alpha, "alpha", sample.notes) * self._fading(evidence)
-        if self.shares:
-            parts.note_spare(self.shares.groups or (), sample.notes)
-            mean = np.array([each.m for each in shares_by_part(self.shares, parts)])
+        shares = self.shares
+        if shares:
+            parts.note_spare(shares.groups or (), sample.notes)
+            mean = np.array([each.m for each in shares_by_part(shares, parts)])
             return dirichlet(mean, multinomial(mean), mass)
 
         baselines = self.baselines(sample, parts)
@@ -115,11 +118,12 @@ class Process:
         if not isinstance(given, Mapping):
             return np.full(len(labels), given)
         names = list(given)
+        notes = sample.notes
         if (match(labels, names) < 0).all():
-            sample.notes.append(wording.OTHER_COMPOSITION(labels=names))
+            notes.append(wording.OTHER_COMPOSITION(labels=names))
             return np.zeros(len(labels))
-        found = locate(labels, names, "prior's composition masses", sample.notes)
-        wording.note_spare(wording.SPARE_COMPOSITION, found, names, sample.notes)
+        found = locate(labels, names, "prior's composition masses", notes)
+        wording.note_spare(wording.SPARE_COMPOSITION, found, names, notes)
         return np.array(list(given.values()))[found]
 
     def composition_belief(self, sample: Sample, evidence: Evidence) -> Belief:
@@ -153,22 +157,24 @@ def processes(sample: Sample, prior: ProcessPrior | None) -> list[tuple[float, P
     prior.check().require()
     if isinstance(prior, CategoricalPrior):
         return _of_shares(sample, prior)
+    baselines = prior.baselines()
     if statistic in ("ratio", "proportion", "size"):
-        if prior.baselines() and statistic != "size":
+        if baselines and statistic != "size":
             sample.notes.append(wording.BASELINE_UNUSED(statistic=statistic))
         return [
             (weight, Process(replace(each, baseline=None, domain_baselines=None, alpha=0, discount=0)))
             for weight, each in prior.members
         ]
-    if not prior.baselines():
+    if not baselines:
         sample.notes.append(wording.NO_BASELINE())
     return [(weight, Process(each)) for weight, each in prior.members]
 
 
 def _of_shares(sample: Sample, prior: CategoricalPrior) -> list[tuple[float, Process]]:
     sample.require_categories(prior.k)
-    if any(member.correlation for _, member in prior.members):
+    members = prior.members
+    if any(member.correlation for _, member in members):
         raise InputError("The predictive method has no place for a correlation between groups.", "Use Bayes linear.")
-    if len(prior.members) == 1:
+    if len(members) == 1:
         sample.notes.append(wording.WORTH(worth=prior.worth))
-    return [(weight, Process(PredictivePrior(alpha=each.worth, per=prior.per), each)) for weight, each in prior.members]
+    return [(weight, Process(PredictivePrior(alpha=each.worth, per=prior.per), each)) for weight, each in members]

@@ -22,8 +22,9 @@ class Moments(NamedTuple):
     def of(cls, values: np.ndarray, masses: np.ndarray) -> "Moments":
         shares = masses / masses.sum()
         mean = float(shares @ values)
-        squares = shares * (values - mean) ** 2
-        return cls(mean, float(squares.sum()), float(squares @ (values - mean)))
+        gaps = values - mean
+        squares = shares * gaps**2
+        return cls(mean, float(squares.sum()), float(squares @ gaps))
 
     def cumulants(
         self, units: np.ndarray | float, mass: np.ndarray | float, discount: float = 0
@@ -110,15 +111,17 @@ class UrnSampler:
     def gamma(self, shape: np.ndarray) -> np.ndarray:
         """Gamma variates of these shapes."""
         size = (*shape.shape[:-1], self.count)
-        if self.hasty and shape.ndim > 1 and len(shape) <= 4:
+        hasty = self.hasty
+        if hasty and shape.ndim > 1 and len(shape) <= 4:
             return np.array([self.gamma(row) for row in shape])
-        if self.hasty and shape.size == 1 and 0.98 <= shape.item() <= 1:
+        rng = self.rng
+        if hasty and shape.size == 1 and 0.98 <= shape.item() <= 1:
             # A value seen once. This power of an exponential has its mean, and its variance to 1 part in 1,000.
             power = (1 + 1 / shape.item()) / 2
-            return shape / special.gamma(1 + power) * self.rng.standard_exponential(size) ** power
-        if self.smooth or (self.hasty and shape.min() >= LARGE_SHAPE):
-            return gamma_at(shape, self.rng.standard_normal(size))
-        return self.rng.standard_gamma(shape, size)
+            return shape / special.gamma(1 + power) * rng.standard_exponential(size) ** power
+        if self.smooth or (hasty and shape.min() >= LARGE_SHAPE):
+            return gamma_at(shape, rng.standard_normal(size))
+        return rng.standard_gamma(shape, size)
 
     def stick(self, discount: float, mass: float, count: int) -> np.ndarray:
         """`count` draws from Beta(1 - discount, mass)."""
@@ -159,12 +162,13 @@ class UrnSampler:
         variance = np.maximum(variance, 1e-200)
         sd = np.sqrt(variance)
         skewness = third / (variance * sd)
-        if self.hasty and np.abs(skewness).max() <= 2 / np.sqrt(30):
+        magnitude = np.abs(skewness)
+        if self.hasty and magnitude.max() <= 2 / np.sqrt(30):
             # The cube of `gamma`, expanded about its mean.
             sixth = skewness / 6
             centred = self.rng.standard_normal(self.count) - sixth
             step = centred * sixth
             return mean + sd * centred * (1 + step * (1 + step / 3))
-        root = 2 / np.clip(np.abs(skewness), 1e-4, 1e4)
+        root = 2 / np.clip(magnitude, 1e-4, 1e4)
         shape = root * root
         return mean + np.copysign(sd, third) * (self.gamma(shape) - shape) / root

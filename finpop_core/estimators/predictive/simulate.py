@@ -32,10 +32,11 @@ class UrnStratum:
         """Add its unsampled units and their sums to each domain's. That is this `share` of the sampler's work."""
         counts = sampler.split(np.full(sampler.count, float(self.whole)), self.masses)
         for cell, urn, units in zip(self.cells, self.urns, counts, strict=True):
-            if cell.target < len(sizes):
-                sizes[cell.target] += units * self.scale
+            target = cell.target
+            if target < len(sizes):
+                sizes[target] += units * self.scale
             if urn is not None:
-                sums[cell.target] += urn.draw(sampler, units) * self.scale
+                sums[target] += urn.draw(sampler, units) * self.scale
             sampler.advance(share / len(counts))
 
 
@@ -56,8 +57,9 @@ def simulate(plan: Plan, draws: int, seed: int, smooth: bool, progress: Progress
         return outcome.read(sizes + sample.n[:, None], sums + outcome.seen[..., None])
 
     hasty = not smooth and sum(map(len, plan.strata)) >= MANY_CELLS
+    long_batch = 2 * BATCH
     # Threads wait for each other after every step on an array, so many cells are drawn in longer batches.
-    longest = 2 * BATCH if hasty and draws > 2 * BATCH else BATCH
+    longest = long_batch if hasty and draws > long_batch else BATCH
     size = int(np.clip(4_000_000 // ((count + 1) * (width + 1)), 64, longest))
     batches = np.array_split(np.arange(draws), math.ceil(draws / size))
     seeds = np.random.SeedSequence(seed).spawn(len(batches))

@@ -85,9 +85,11 @@ def mse_given_beta(A: float, psi: np.ndarray) -> np.ndarray:
 def fit_linear(Q: np.ndarray, y: np.ndarray, psi: np.ndarray, adjust: bool = False) -> AreaFit:
     """The EBLUP, with the MSE g1 + g2 + 2 g3 of Prasad and Rao (1990) and Datta and Lahiri (2000)."""
     sampled = np.isfinite(psi)
-    A, adjusted, converged = area_variance(Q[sampled], y[sampled], psi[sampled], adjust)
+    Q_sampled = Q[sampled]
+    y_sampled = y[sampled]
+    A, adjusted, converged = area_variance(Q_sampled, y_sampled, psi[sampled], adjust)
     variance = A + psi
-    beta, covariance = _gls(Q[sampled], y[sampled], variance[sampled])
+    beta, covariance = _gls(Q_sampled, y_sampled, variance[sampled])
     fitted = Q @ beta
     own = A / variance
     g2 = (1 - own) ** 2 * np.vecdot(Q @ covariance, Q)

@@ -78,12 +78,13 @@ def benchmark(result: Result, total: float | None = None) -> Result:
         return float(N[counted] @ means[counted])
 
     which = "the direct total"
+    incomplete = lacking.any()
     if total is not None:
         limits.within("The total to add up to", total, "Give a finite number.", low=-np.inf)
         which = "the given total"
-        if lacking.any():
+        if incomplete:
             notes.append(wording.TOTAL_LEAVES_OUT(areas=named(direct.labels, lacking)))
-    elif direct.total is None or lacking.any():
+    elif direct.total is None or incomplete:
         counted &= direct.sampled
         total = added_up(direct.spread.estimate)
         if not counted.all():

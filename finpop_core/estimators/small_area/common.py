@@ -94,17 +94,19 @@ def area_result(
     if adjusted:
         notes = [*notes, wording.ADJUSTED()]
     n = direct.n
-    on_own_sample = direct.sampled & (method in OWN_SAMPLE)
+    sampled = direct.sampled
+    on_own_sample = sampled & (method in OWN_SAMPLE)
+    se = spread.se
     raised = {
-        "not sampled": ~direct.sampled,
+        "not sampled": ~sampled,
         "one unit": n == 1,
         "no area effect": adjusted,
         "thin": on_own_sample & (n < FEW_UNITS),
-        "no interval": on_own_sample & np.isnan(spread.se),
-        "imprecise": spread.se > IMPRECISE_CV * np.abs(spread.estimate),
+        "no interval": on_own_sample & np.isnan(se),
+        "imprecise": se > IMPRECISE_CV * np.abs(spread.estimate),
         **(flags or {}),
     }
-    known = direct.whole & (spread.se == 0)
+    known = direct.whole & (se == 0)
     mean = direct.spread.estimate
     compared = {"direct": mean, "direct_se": direct.se, "direct_cv": divide(direct.se, np.abs(mean))}
     return build_result(
@@ -116,6 +118,6 @@ def area_result(
         level=level,
         notes=notes,
         flags={name: where & ~known for name, where in raised.items()},
-        columns={"sampled": direct.sampled, **compared, **more},
+        columns={"sampled": sampled, **compared, **more},
         details={**details, "direct": direct, "remarks": tuple(dict.fromkeys(notes))},
     )

@@ -112,9 +112,10 @@ def eblup(
         >>> len(table), int(table["sampled"].sum())
         (57, 40)
     """
+    weighted = weight is not None
     if not isinstance(frame, Survey):
         sample = AreaSample(Survey(frame, weight=weight, fpc=fpc), variable, area, sizes, None if weight else ())
-    elif (weight is not None and text(weight) != text(frame.weight)) or frame.fpc > limits.switch("fpc", fpc):
+    elif (weighted and text(weight) != text(frame.weight)) or frame.fpc > limits.switch("fpc", fpc):
         raise InputError("A Survey brings its own weights and correction.", "Set them there, or give its frame.")
     else:
         sample = AreaSample(frame, variable, area, sizes)
@@ -122,7 +123,7 @@ def eblup(
     seed = limits.check_seed(seed)
     notes = sample.notes
     y = sample.y[sample.used]
-    designed = weight is not None or isinstance(frame, Survey)
+    designed = weighted or isinstance(frame, Survey)
     if not designed:
         notes.append(wording.UNWEIGHTED())
     X, population, names = sample.covariates(covariates, means)
@@ -144,5 +145,6 @@ def eblup(
     if not replicates:
         mse *= np.nan
     details = diagnostics(model, fit, X, y, names) | simulation
-    direct = sample.direct() if designed else replace(sample.direct(), total=None)
+    direct = sample.direct()
+    direct = direct if designed else replace(direct, total=None)
     return sample.result("eblup", direct, Prediction(estimate, mse, model.between_df), level, details, own_weight=own)

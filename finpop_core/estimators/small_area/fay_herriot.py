@@ -55,9 +55,10 @@ def _design(
     X = np.column_stack(parts)
     X[unknown] = np.nan
     _, X, names = usable_design(X[sampled], X, sampled=sampled, names=names, labels=direct.labels, notes=notes)
-    if sampled.sum() < len(names) + 2:
+    count = sampled.sum()
+    if count < len(names) + 2:
         raise InputError(
-            f"{sampled.sum()} areas with estimates are too few for {len(names)} coefficients.", "Use fewer covariates."
+            f"{count} areas with estimates are too few for {len(names)} coefficients.", "Use fewer covariates."
         )
     return X, names
 
@@ -77,12 +78,13 @@ def _as_shares(fit: AreaFit, direct: Direct, one_unit: np.ndarray | float) -> Es
     whole = direct.whole
     # An unsampled area has no data to bring the mode of its logit to the mean of its share.
     average = special.expit(fit.fitted[:, None] + np.sqrt(fit.variance) * NORMAL_NODES) @ NORMAL_WEIGHTS
-    share = np.where(direct.sampled, special.expit(fit.estimate), average)
+    logits = fit.estimate
+    share = np.where(direct.sampled, special.expit(logits), average)
     share = np.where(whole, direct.spread.estimate, share)
     of_units = divide(one_unit, np.maximum(bernoulli_variance(share), one_unit), 0)
     sd = np.sqrt(fit.mse + (1 - fit.own) ** 2 * of_units)
-    mse = NORMAL_WEIGHTS @ (special.expit(fit.estimate + np.outer(NORMAL_NODES, sd)) - share) ** 2
-    ends = partial(_logit_limits, Estimate(fit.estimate, sd), one_unit / 2, share, whole)
+    mse = NORMAL_WEIGHTS @ (special.expit(logits + np.outer(NORMAL_NODES, sd)) - share) ** 2
+    ends = partial(_logit_limits, Estimate(logits, sd), one_unit / 2, share, whole)
     return Estimate(share, np.where(whole, 0, np.sqrt(mse)), ends=ends)
 
 
@@ -297,11 +299,12 @@ def fay_herriot_from_units(
     notes.append(wording.SMOOTHED())
     # On the logit scale a wholly observed area cannot be exact, since its share may be 0 or 1.
     whole = groups.whole
-    correction = np.where(whole, 1 if sample.binary else 1e-9, groups.unsampled)
-    variance = groups.smoothed(sample.y, noise, sample.binary) * correction
+    binary = sample.binary
+    correction = np.where(whole, 1 if binary else 1e-9, groups.unsampled)
+    variance = groups.smoothed(sample.y, noise, binary) * correction
     direct = replace(sample.direct(), se=np.sqrt(variance * ~whole))
     design = _design(area_covariates(sample.labels, means, covariates, notes), covariates, (), direct, notes)
-    precision = (noise.spread if sample.binary else 1) / variance
+    precision = (noise.spread if binary else 1) / variance
     return _result(
         direct,
         design,

@@ -178,10 +178,12 @@ def _vet_weights(areas: AreaSample, w: np.ndarray, area_weight: str, unit_weight
         raise InputError(
             f"An area weight in '{area_weight}' is below 1.", "Give one over each area's chance of being selected."
         )
-    if w.max() <= 1 and not areas.sampled.all():
+    sampled = areas.sampled
+    if w.max() <= 1 and not sampled.all():
         areas.notes.append(wording.ALL_AREAS_CERTAIN(column=area_weight))
     sums = areas.groups.rows.sizes
-    off = areas.sampled & ((sums < areas.N / 2) | (sums > 2 * areas.N))
+    N = areas.N
+    off = sampled & ((sums < N / 2) | (sums > 2 * N))
     if off.sum() > len(w) / 2:
         areas.notes.append(wording.UNIT_WEIGHTS_OFF(column=unit_weight, areas=named(areas.labels, off, 4)))
 
@@ -195,9 +197,9 @@ class _AreaStage:
         self.explained = np.zeros_like(x)
         self.p_value = 1.0
         if np.ptp(logs) > 1e-9 and df > 0:
-            self.explained = x * (precision @ (x * y)) / (precision @ x**2)
-            noise = precision @ (y - self.explained) ** 2 / df
-            self.p_value = p_value(np.sqrt(precision @ self.explained**2 / max(noise, 1e-300)), df)
+            self.explained = explained = x * (precision @ (x * y)) / (precision @ x**2)
+            noise = precision @ (y - explained) ** 2 / df
+            self.p_value = p_value(np.sqrt(precision @ explained**2 / max(noise, 1e-300)), df)
 
 
 def _bootstrap(

@@ -97,11 +97,11 @@ class NestedError:
         self.notes = notes
         self.noun = noun
         self.positive = positive
-        self.n = np.bincount(area).astype(float)
-        areas = len(self.n)
+        self.n = n = np.bincount(area).astype(float)
+        areas = len(n)
         # An orthonormal basis keeps the equations well conditioned whatever the covariates' units.
         self._Q, self._R = np.linalg.qr(X)
-        self._means = means = column_sums(area, self._Q) / self.n[:, None]
+        self._means = means = column_sums(area, self._Q) / n[:, None]
         self._centred = self._Q - means[area]
         values, vectors = np.linalg.eigh(self._centred.T @ self._centred)
         # The directions in which the covariates vary within areas.

@@ -37,7 +37,10 @@ def pseudo_eblup(
     population = population @ inverse
     weights = groups.weights / groups.weights.mean()
     y = sample.y
-    means = column_sums(sample.index, groups.shares[:, None] * Q, groups.count)
+    rows = groups.rows
+    index = sample.index
+    shares = groups.shares
+    means = column_sums(index, shares[:, None] * Q, groups.count)
     A = start.area_variance
     unit = start.unit_variance
     adjusted = start.adjusted
@@ -47,24 +50,24 @@ def pseudo_eblup(
         residuals = np.zeros(len(y))
         residuals[used] = y[used] - X @ start.beta
         noise = groups.noise(residuals)
-        gaps = groups.rows.sums(groups.shares * residuals)[sampled]
+        gaps = rows.sums(shares * residuals)[sampled]
         psi = groups.smoothed(residuals, noise)
         A, adjusted, _ = area_variance(np.ones((len(gaps), 1)), gaps, psi[sampled])
     psi = np.where(sampled, psi, np.inf)
     gamma = A / (A + psi)
 
     # beta solves Z'(y - Q beta) = 0 for Z = w (Q - gamma_d weighted mean of Q); H turns the rows' errors into its own.
-    Z = weights[:, None] * (Q - (gamma[:, None] * means)[sample.index])
+    Z = weights[:, None] * (Q - (gamma[:, None] * means)[index])
     H = Z @ np.linalg.inv(Q.T @ Z)
     beta = H.T @ y
-    by_area = column_sums(sample.index, H)
+    by_area = column_sums(index, H)
     covariance = groups.of_sums(noise, H) + A * by_area.T @ by_area
 
     # The sample's part in its area is measured at its effective size, which makes `own` the best linear weight.
     fraction = np.minimum(groups.effective / sample.N, 1) * sample.survey.fpc
     unsampled = 1 - fraction
     own = fraction + unsampled * gamma
-    gaps = groups.rows.sums(groups.shares * y) - means @ beta
+    gaps = rows.sums(shares * y) - means @ beta
     rest = population - own[:, None] * means
     g2 = np.vecdot(rest @ covariance, rest)
     per_unit = psi[sampled] * groups.effective[sampled]

@@ -58,48 +58,49 @@ class AreaSample:
         self.notes = notes = list(survey.notes if notes is None else notes)
         y = columns.numbers(survey.frame, variable)
         code, found = columns.codes(survey.frame, area, complete=True)
-        self._wanted = survey.counts_toward_estimates() & (True if survey.included is None else survey.included)
-        self._answered = answered = self._wanted & ~np.isnan(y)
-        self.used = answered & (survey.weights != 0)
-        if not self.used.any():
+        included = survey.included
+        self._wanted = wanted = survey.counts_toward_estimates() & (True if included is None else included)
+        self._answered = answered = wanted & ~np.isnan(y)
+        self.used = used = answered & (survey.weights != 0)
+        if not used.any():
             raise InputError(f"No row has a value of '{variable}'.", "Choose another variable.")
-        if gaps := (self._wanted & ~answered).sum():
+        if gaps := (wanted & ~answered).sum():
             notes.append(wording.MISSING_VALUES(variable=variable, rows=gaps))
-        if survey.included is not None:
+        if included is not None:
             notes.append(wording.SUBPOPULATION())
-        self.y = np.where(answered, y, 0)
-        self.binary = bool(((self.y == 0) | (self.y == 1)).all())
+        self.y = y = np.where(answered, y, 0)
+        self.binary = bool(((y == 0) | (y == 1)).all())
         self.question = area_question(variable, area, self.binary)
 
         labels, N = columns.keyed(sizes, "area sizes")
         self.labels = labels
         self.N = N
         limits.at_most(len(labels), limits.AREAS, "areas", "Work on one region at a time.")
-        self.index = columns.locate(found, labels, "area sizes", notes)[code]
-        self.n = np.bincount(self.index[self.used], minlength=len(N))
-        sums = (self.n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)
+        self.index = index = columns.locate(found, labels, "area sizes", notes)[code]
+        self.n = n = np.bincount(index[used], minlength=len(N))
+        sums = (n == 0) & np.isclose(2 * N, N.sum(), rtol=1e-3) & (len(N) > 3)
         refuse_any(
             sums,
             labels,
             "The size of {labels} is the sum of all the others, and it has no sample.",
             "If that row is the total, take it out of the area sizes.",
         )
-        self.sampled = self.n > 0
+        self.sampled = n > 0
         refuse_any(
-            np.maximum(self.n, 1) > N,
+            np.maximum(n, 1) > N,
             labels,
             "The size of area {labels} is below 1, or below its number of sampled units.",
             "Check the area sizes.",
         )
-        self.groups = SmallGroups(survey, area, self.index, N, answered)
-        wrong = self.sampled & (self.groups.rows.sizes <= 0)
+        self.groups = groups = SmallGroups(survey, area, index, N, answered)
+        wrong = self.sampled & (groups.rows.sizes <= 0)
         refuse_any(
             wrong,
             labels,
             "The weights add up to zero or less in {labels}, which then has no mean.",
             "Use weights that stay positive, such as raked ones, or larger areas.",
         )
-        if self.groups.conditional:
+        if groups.conditional:
             notes.append(wording.AREAS_IN_CLUSTERS())
 
     @property

@@ -73,15 +73,17 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
         return np.where(share > 0, share * values, 0)
 
     borrowed = 1 - weight
-    estimate = part(weight, own.estimate) + part(borrowed, other.estimate)
+    synthetic_estimate = other.estimate
+    estimate = part(weight, own.estimate) + part(borrowed, synthetic_estimate)
     own_share = weight**2
     noise = part(own_share, own.variance)
     rest = part(borrowed**2, other.mse)
     groups = sample.groups
     doubt = part(own_share, own.unbiased)
-    if sample.binary:
+    binary = sample.binary
+    if binary:
         # A sample with no case, or with nothing else, is no more precise than the borrowed share would make it.
-        share = np.clip(other.estimate, 0, 1)
+        share = np.clip(synthetic_estimate, 0, 1)
         usual = divide(own_share * bernoulli_variance(share) * groups.unsampled, groups.effective, 0)
         doubt = np.where((weight < 1) & (doubt < 1e-24), usual, doubt)
     widened = doubt + rest
@@ -95,14 +97,14 @@ def _blend(method: str, sample: AreaSample, own: Own, weight: np.ndarray, other:
         df=df,
         n=sample.n,
         whole=whole,
-        binary=sample.binary,
+        binary=binary,
         skewness=own.skewness * divide(doubt, widened, 0) ** 1.5,
     )
     flags = {
         "few clusters": groups.clustered & sample.sampled & (groups.clusters <= FEW_DF),
-        "outside 0-100%": sample.binary & impossible_share(estimate),
+        "outside 0-100%": binary & impossible_share(estimate),
     }
-    more: dict[str, Any] = {} if method == "direct" else {"own_weight": weight, "synthetic": other.estimate}
+    more: dict[str, Any] = {} if method == "direct" else {"own_weight": weight, "synthetic": synthetic_estimate}
     return area_result(
         method,
         sample.direct(own),
@@ -192,12 +194,14 @@ def _synthetic(
     sample = AreaSample(survey, variable, area, sizes)
     own = _own(sample, estimator)
     notes = sample.notes
-    columns.locate(labels, sample.labels, "area sizes")
-    counts = counts[columns.locate(sample.labels, labels, "sizes by post-stratum", notes)]
+    areas = sample.labels
+    columns.locate(labels, areas, "area sizes")
+    counts = counts[columns.locate(areas, labels, "sizes by post-stratum", notes)]
     kind = columns.locate(post_strata, kinds, "columns of sizes by post-stratum", notes)[code]
     groups = Partition(survey, kind, len(kinds))
     known = counts.sum(axis=0)
-    estimated = groups.sums(survey.weights * sample.standing_in)
+    standing_in = sample.standing_in
+    estimated = groups.sums(survey.weights * standing_in)
     refuse_any(
         (estimated <= 0) & (known > 0),
         kinds,
@@ -206,12 +210,12 @@ def _synthetic(
     )
     listed = counts.sum(axis=1)
     if (off := np.abs(listed - sample.N) > 0.005 * sample.N).any():
-        notes.append(wording.POST_SIZES_OFF(areas=named(sample.labels, off)))
+        notes.append(wording.POST_SIZES_OFF(areas=named(areas, off)))
     by_known_sizes = estimator != "hajek"
     empty = by_known_sizes & (known == 0) & (estimated > 0)
     refuse_any(empty, kinds, "Post-stratum {labels} has sampled units, but a size of zero.", "Correct the table.")
-    y = sample.y * sample.standing_in
-    means = groups.ratios([y], sample.standing_in)
+    y = sample.y * standing_in
+    means = groups.ratios([y], standing_in)
     statistic = groups.totals([y], divide(1, known, 0)) if by_known_sizes else means
     mix = divide(counts, listed[:, None])
     variance = np.vecdot(mix @ np.nan_to_num(sample.groups.covariance(groups, statistic).matrix()), mix)

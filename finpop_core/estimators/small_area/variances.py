@@ -90,22 +90,22 @@ class SmallGroups:
         self.survey = survey
         self.index = index
         self.count = len(sizes)
-        self.rows = Partition(survey, index, self.count, used)
-        self.weights = self.rows.weights
-        self._counted = self.weights != 0
-        self.n = self.rows.sums(self._counted)
+        self.rows = rows = Partition(survey, index, self.count, used)
+        self.weights = weights = rows.weights
+        self._counted = weights != 0
+        self.n = rows.sums(self._counted)
         self.fraction = fraction = np.minimum(self.n / sizes, 1) * survey.fpc
         self.unsampled = 1 - fraction
         self.whole = fraction == 1
         # Each row's part in its group's weighted mean, and Kish's effective sample sizes.
-        self.shares = divide(self.weights, self.rows.sizes[index], 0)
-        self.effective = divide(1, self.rows.sums(self.shares**2), 0)
+        self.shares = divide(weights, rows.sizes[index], 0)
+        self.effective = divide(1, rows.sums(self.shares**2), 0)
 
         cluster_columns = survey.cluster_columns
         stages = [level.of_rows for level in survey.levels[: len(cluster_columns)]]
-        self._hidden = None if stages else _hidden_clusters(survey)
-        if self._hidden is not None:
-            stages = [self._hidden]
+        self._hidden = hidden = None if stages else _hidden_clusters(survey)
+        if hidden is not None:
+            stages = [hidden]
         self._cross(stages)
         counts = survey.cluster_counts
         named = cluster_columns.index(column) + 1 if column in cluster_columns else 0
@@ -114,17 +114,19 @@ class SmallGroups:
         if self.conditional:
             self._cross(stages[named or 1 :])
         declared = survey.strata is not None or survey.cluster is not None or survey.replicates or survey.calibration
-        self._weights_alone = not declared
+        self._weights_alone = weights_alone = not declared
         # The design then says nothing of a group beyond its own pieces.
-        self._by_pieces = not declared or self.conditional
+        self._by_pieces = weights_alone or self.conditional
 
     def _cross(self, stages: list[np.ndarray]) -> None:
         """Find the pieces, which are the rows unless there are `stages` of clusters."""
         self.clustered = bool(stages)
-        self.piece = np.arange(len(self.index))
-        self._group = self.index
+        index = self.index
+        self.piece = np.arange(len(index))
+        self._group = index
         if stages:
-            self.piece, _, self._group = columns.crossed(stages[0], stages[0].max() + 1, self.index, self.count)
+            first = stages[0]
+            self.piece, _, self._group = columns.crossed(first, first.max() + 1, index, self.count)
         self.clusters = self._over_pieces(np.bincount(self.piece, self._counted) > 0)
 
     def _over_pieces(self, values: np.ndarray) -> np.ndarray:
@@ -179,9 +181,10 @@ class SmallGroups:
 
     def skewness(self, y: np.ndarray) -> np.ndarray:
         """The skewness of each mean's error; 0 unless the groups together show some, since a few units always do."""
-        means = self.rows.ratios([y])
+        rows = self.rows
+        means = rows.ratios([y])
         k = self.clusters
-        skewness = SmallSampleCorrection.of(self.rows, means, self.rows.covariance(means)).skewness
+        skewness = SmallSampleCorrection.of(rows, means, rows.covariance(means)).skewness
         # The skewness of k normal values has a variance of about 6 / k, and skewness is that skewness over sqrt(k).
         shown = abs(skewness @ k**1.5) > 2.58 * np.sqrt(6 * k.sum())
         return skewness * (shown and not self.conditional)
@@ -249,14 +252,16 @@ class SmallGroups:
                 "Use larger areas.",
             )
         size = np.abs(self.weights)
-        unit = _pooled(self.piece, y, size)
-        weight = np.bincount(self.piece, size)
-        share = divide(weight, self._over_pieces(weight)[self._group], 0)
-        gaps = centred(self._group, group_means(self.piece, y, size), weight)
+        piece = self.piece
+        unit = _pooled(piece, y, size)
+        weight = np.bincount(piece, size)
+        group = self._group
+        share = divide(weight, self._over_pieces(weight)[group], 0)
+        gaps = centred(group, group_means(piece, y, size), weight)
         # E sum a (mean - group mean)^2 = sum a (1 - a) (cluster + unit / effective size), for pieces with shares a.
-        counts = self.effective[self._group] * share
+        counts = self.effective[group] * share
         free = counts * (1 - share)
-        expected = unit * free @ divide(np.bincount(self.piece, size**2), weight**2, 0)
+        expected = unit * free @ divide(np.bincount(piece, size**2), weight**2, 0)
         cluster = float((counts @ gaps**2 - expected) / free.sum())
         return (unit, cluster) if cluster > 0 else (spread, 0.0)
 
