@@ -25,7 +25,7 @@ _BESIDE = {
     "truth": partial(look.line, name="True value", colour=GREY),
     # Marks, because a line would lie on top of the fan's own.
     "weighted": partial(look.dots, name=LINES["weighted"], colour=look.GOOD, symbol="circle-open", size=6),
-    "naive": partial(look.line, name=LINES["naive"], colour=look.PALETTE[4], dash="dashdot", width=1.6),
+    "naive": partial(look.line, name=LINES["naive"], colour=look.OCHRE, dash="dashdot", width=1.6),
 }
 # Each band's opacity, and the limits between which it lies. Bands do not overlap, so the legend shows their shades.
 _BANDS = {

@@ -18,23 +18,30 @@ from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
 GREY = "#8a8f98"
-GOOD = "#0087c8"
-BAD = "#d55e00"
-PALETTE = ("#0087c8", "#d55e00", "#009e73", "#cc79a7", "#b8860b", "#8877dd", "#44aa99", "#cc6677")
+INK = "#1c2430"
+GOOD = BLUE = "#0087c8"
+BAD = VERMILION = "#d55e00"
+GREEN = "#009e73"
+PINK = "#cc79a7"
+OCHRE = "#b8860b"
+VIOLET = "#8877dd"
+TEAL = "#44aa99"
+ROSE = "#cc6677"
+PALETTE = (BLUE, VERMILION, GREEN, PINK, OCHRE, VIOLET, TEAL, ROSE)
 # Each method keeps one colour on every page. They are from Okabe and Ito's and Tol's colour-blind-safe palettes.
 METHOD_COLOURS = {
-    "direct": "#0087c8",
-    "predictive": "#d55e00",
-    "bayes_linear": "#009e73",
-    "published": "#cc79a7",
-    "area_direct": "#0087c8",
-    "synthetic": "#b8860b",
+    "direct": BLUE,
+    "predictive": VERMILION,
+    "bayes_linear": GREEN,
+    "published": PINK,
+    "area_direct": BLUE,
+    "synthetic": OCHRE,
     "sample_size_dependent": "#aa4499",
-    "composite": "#44aa99",
+    "composite": TEAL,
     "fay_herriot": "#e08214",
-    "eblup": "#8877dd",
+    "eblup": VIOLET,
     "unweighted": GREY,
-    "informative": "#cc6677",
+    "informative": ROSE,
 }
 SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "star")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")

@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from finpop.presenting.charts import look
-from finpop.presenting.charts.look import BAD, GOOD, GREY, PALETTE
+from finpop.presenting.charts.look import BAD, GOOD, GREEN, GREY, PALETTE
 from finpop.workshop.feedback import ranges
 from finpop.workshop.judgements import Bar
 from finpop.workshop.outcome import THE_GROUP, Bars
@@ -77,7 +77,7 @@ def answers(
             colour, symbol = (GOOD, "circle") if number == len(rounds) - 1 else (GREY, look.SYMBOLS[1 + number % 5])
             traces.append(_ranges(bars, title, colour, symbol))
         if group and row in group:
-            traces.append(_ranges({len(names): group[row]}, THE_GROUP, PALETTE[2], "diamond"))
+            traces.append(_ranges({len(names): group[row]}, THE_GROUP, GREEN, "diamond"))
         moves = [
             look.line(list(path.values()), list(path), "", BAD, "dot", width=2, hoverinfo="skip", showlegend=False)
             for path in paths.values()

@@ -11,7 +11,7 @@ from finpop.planning.forecast import ALLOCATIONS
 from finpop.presenting import tipping
 from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
-from finpop.presenting.charts.look import BAD, ENDS, GOOD, GREY, PALETTE
+from finpop.presenting.charts.look import BAD, BLUE, ENDS, GOOD, GREEN, GREY, INK, PALETTE
 from finpop.presenting.sentences import in_percent
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
@@ -182,14 +182,14 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
                 "y": y,
                 "z": scores,
                 "name": f"Tips here, at your threshold of {judged.written}",
-                "line": {"color": PALETTE[2], "width": 4},
+                "line": {"color": GREEN, "width": 4},
                 "contours": {"start": 0, "end": 0, "coloring": "none"},
                 "hoverinfo": "skip",
                 "showlegend": True,
             }
             traces.append(contour)
     rim = {"color": "white", "width": 1.5}
-    traces.append(look.dots([first.value], [second.value], "As stated", "#1c2430", "x", size=15, marker_line=rim))
+    traces.append(look.dots([first.value], [second.value], "As stated", INK, "x", size=15, marker_line=rim))
     if not all_valid:
         traces.append(look.dots([None], [None], "Blank: not a valid prior", GREY, "square-open", size=12))
     return look.figure(
@@ -271,7 +271,7 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
         for missed, some in part.groupby(part["hit"] == 0):
             name, colour, symbol, size = ("Misses", BAD, "x", 7) if missed else ("Holds the truth", GREY, "circle", 4)
             traces.append(look.ranges(some[ENDS], some.index, name, colour, symbol, size=size, upright=True))
-        truth = look.line([0, len(part)], [part["truth"][0]] * 2, "True value", PALETTE[0])
+        truth = look.line([0, len(part)], [part["truth"][0]] * 2, "True value", BLUE)
         plots.append(look.Panel(title, [*traces, truth]))
     x = look.unmarked_axis("Samples, by estimate")
     traces, layout, rows = look.panels(plots, x, y | {"matches": "y"}, 0.04)

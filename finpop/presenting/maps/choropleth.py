@@ -12,7 +12,7 @@ from plotly.colors import sample_colorscale
 from finpop.analysis.analysis import Analysis
 from finpop.presenting.area_direct import direct_of
 from finpop.presenting.charts import look
-from finpop.presenting.charts.look import GREY, Trace, literal
+from finpop.presenting.charts.look import GREY, INK, Trace, literal
 from finpop.presenting.findings import has_categories
 from finpop.presenting.maps.matching import (
     MAP,
@@ -88,7 +88,7 @@ def _panel(result: Result, link: Link, groups: list[str], category: str | None) 
 
 
 def _pattern(mark: int, colour: str, dark: bool) -> dict[str, object]:
-    ink = "#ffffff" if dark else "#1c2430"
+    ink = "#ffffff" if dark else INK
     return {"shape": MARKS[mark][0], "bgcolor": colour, "fgcolor": ink, "fgopacity": 1, "size": 6, "solidity": 0.16}
 
 

@@ -97,8 +97,8 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
     gained = round((SPREAD / after) ** 2) - n
     traces = [
         look.line(sizes, alone, name="Sample alone", colour=look.GOOD, dash="dash", width=3),
-        look.line(sizes, blended, "Opinion at its word", look.PALETTE[2], width=3),
-        look.line(sizes, doubted, name="Sample may overrule it", colour=look.PALETTE[1], dash="dot", width=3),
+        look.line(sizes, blended, "Opinion at its word", look.GREEN, width=3),
+        look.line(sizes, doubted, name="Sample may overrule it", colour=look.VERMILION, dash="dot", width=3),
     ]
     effect = "worth no"
     if gained:
