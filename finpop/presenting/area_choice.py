@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from finpop.presenting.area_checks import assess
-from finpop.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent, method_of
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
 
@@ -40,7 +39,7 @@ def methods_table(results: Sequence[Result]) -> pd.DataFrame:
         passed = "Cannot be checked" if checked.verdict.serious else "None"
         rows.append(
             {
-                "Method": METHODS[result.method].label,
+                "Method": method_of(result),
                 "Areas with an interval": f"{table['lower'].notna().sum():,} of {len(table):,}",
                 "Typical standard error": number(checked.se, checked.se, percent=in_percent(result)),
                 "Worth a sample this much larger": f"{checked.gain:,.1f} times" if np.isfinite(checked.gain) else "–",
@@ -52,7 +51,7 @@ def methods_table(results: Sequence[Result]) -> pd.DataFrame:
 
 def advice(results: Sequence[Result]) -> str:
     """Names the most precise of the models that pass their checks."""
-    checked = {METHODS[each.method].label: assess(each, results[0]) for each in results if each.method != "direct"}
+    checked = {method_of(each): assess(each, results[0]) for each in results if each.method != "direct"}
     sound = {name: each.se for name, each in checked.items() if not each.verdict.serious and each.gain > 1}
     if not sound:
         return (

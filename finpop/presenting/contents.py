@@ -16,6 +16,7 @@ from finpop.presenting.grids import Grid
 from finpop.presenting.ranking import ranked
 from finpop.presenting.sentences import (
     in_percent,
+    method_of,
     readable,
     readable_study,
     side_by_side,
@@ -26,7 +27,6 @@ from finpop_core.about import __version__
 from finpop_core.base.errors import InputError, listing
 from finpop_core.base.notes import Note
 from finpop_core.base.phrases import number
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result, merged_notes
 
 Runner = Callable[[Job], Result]
@@ -121,9 +121,9 @@ class Section:
         if study in TESTS:
             return [Grid.of(table_words.tests_table(each)) for each in results]
         if brief and results and not study:
-            return [Grid.of(side_by_side({METHODS[each.method].label: each for each in results}))]
+            return [Grid.of(side_by_side({method_of(each): each for each in results}))]
         as_text = readable_study if study else readable
-        names = ["" if "method" in each.table else METHODS[each.method].label for each in results]
+        names = ["" if "method" in each.table else method_of(each) for each in results]
         if study == "trajectory":
             results = [replace(each, table=three_steps(each.table)) for each in results]
             if len(set(names)) < len(names):

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from finpop.presenting.grids import Cell, Grid, Line
-from finpop.presenting.sentences import level_of, to_places
+from finpop.presenting.sentences import level_of, method_of, to_places
 from finpop.presenting.table_words import indicators
 from finpop.tables.publication import MARKED, SUPPRESSED, rules_of
 from finpop_core.base.errors import counted, listing
 from finpop_core.base.phrases import number
 from finpop_core.estimators.intervals import INTERVALS
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.wording import MEANINGS
 from finpop_core.studies.f_tests import p_value
@@ -107,7 +106,7 @@ def _how_to_read(result: Result, layout: Layout) -> Iterator[str]:
     else:
         yield "Estimates describe the population; n is unweighted."
     if result.method != "direct":
-        yield f"Method: {METHODS[result.method].label}."
+        yield f"Method: {method_of(result)}."
     if (result.table["statistic"] == "proportion").any():
         whole = "category's" if details["percent"] == "row" else "group's"
         yield f"Percentages are of each {whole} units with an answer."

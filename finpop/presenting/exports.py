@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from finpop.presenting.charts import look
-from finpop_core.estimators.methods import METHODS
+from finpop.presenting.sentences import method_of
 from finpop_core.estimators.results import Result
 
 # Digits with a leading zero, an exponent or a separator, a very long number, or a month's name beside digits.
@@ -19,12 +19,15 @@ _LIKE_A_NUMBER = re.compile(
 
 def stacked(results: list[Result]) -> pd.DataFrame:
     """Several methods' tables as one. Where the data have labels, `question` says in their words what was estimated."""
-    parts = [
-        each.table if "method" in each.table else each.table.assign(method=METHODS[each.method].label)
-        for each in results
-    ]
-    if any("labels" in each.details for each in results):
-        parts = [part.assign(question=each.title.rstrip(",")) for part, each in zip(parts, results, strict=True)]
+    labelled = any("labels" in each.details for each in results)
+    parts = []
+    for each in results:
+        part = each.table
+        if "method" not in part:
+            part = part.assign(method=method_of(each))
+        if labelled:
+            part = part.assign(question=each.title.rstrip(","))
+        parts.append(part)
     table = pd.concat(parts, ignore_index=True)
     return table[["method", *table.columns.drop("method")]]
 

@@ -28,7 +28,7 @@ def reach(result: Result, row: int, q: float) -> str:
     """How far a mean or a share of the respondents could move. A share has the bounds of Manski (1989)."""
     figures = Figures(result, [row])
     opening = f"{q:.0%} did not answer." if q >= 0.01 else "Under 1% did not answer."
-    if result.question.statistic != "proportion":
+    if not result.question.of_shares:
         return f"{opening} If their mean is 10 higher than the others', that of everyone is {10 * q:.2g} higher."
     lowest = figures.estimates[row] * (1 - q)
     bounds = figures.between(lowest, lowest + q)
@@ -38,7 +38,7 @@ def reach(result: Result, row: int, q: float) -> str:
 def _tipping(result: Result, row: int, q: float, room: float, claim: str, how: str = "") -> str:
     """`room` is how far the estimate can move before its interval reaches the threshold. Positive is downwards."""
     figures = Figures(result, [row])
-    share = result.question.statistic == "proportion"
+    share = result.question.of_shares
     shift = -room / q
     if share and not how and not 0 <= figures.estimates[row] + shift <= 1:
         return f"Your conclusion, {claim}, holds whatever those who did not answer would have said."

@@ -35,7 +35,7 @@ def as_stated(named: NamedPrior) -> str:
 
 def _figures(influence: Influence, row: int, *spreads: Estimate) -> list[str]:
     """Some of the influence's estimates, to the precision of the combined one."""
-    percent = influence.question.statistic == "proportion"
+    percent = influence.question.of_shares
     return [number(each.estimate[row], influence.combined.se[row], percent=percent) for each in spreads]
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from finpop.reading.non_answers import without_code
 from finpop_core.base.phrases import chance, number
+from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.question import Question
 from finpop_core.estimators.results import Result
 
@@ -45,7 +46,12 @@ _FORMATS = {
 
 def in_percent(result: Result) -> bool:
     """Whether the figures are shares, to be written as percentages."""
-    return result.question.statistic == "proportion" and result.details.get("comparison") in (None, "difference")
+    return result.question.of_shares and result.details.get("comparison") in (None, "difference")
+
+
+def method_of(result: Result) -> str:
+    """What a legend or a table calls its method."""
+    return METHODS[result.method].label
 
 
 def level_of(result: Result) -> str:

@@ -12,7 +12,7 @@ from scipy import special
 
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, literal
-from finpop.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent, method_of
 from finpop_core.estimators.results import Result
 
 DIRECT = look.METHOD_COLOURS["direct"]
@@ -39,7 +39,7 @@ def by_sample_size(results: Sequence[Result]) -> go.Figure:
     marks = []
     for each, symbol in zip(results, cycle(look.SYMBOLS)):
         values = each.table["estimate"].set_axis(each.labels).reindex(lead.labels)
-        dots = look.dots(None, values, look.name_of(each), look.colour_of(each), symbol, size=6)
+        dots = look.dots(None, values, method_of(each), look.colour_of(each), symbol, size=6)
         marks.append(dots | {"mode": "lines+markers", "line": {"width": 1.3}})
     return _by_size(lead, marks, "Each method's estimates, by decreasing sample size.", look.value_axis(lead))
 
@@ -49,7 +49,7 @@ def precision(result: Result) -> go.Figure:
     table = result.table
     marks = [
         look.dots(None, table["direct_cv"], "Before: direct", DIRECT, "circle-open"),
-        look.dots(None, table["cv"], f"After: {look.name_of(result)}", look.colour_of(result), "diamond"),
+        look.dots(None, table["cv"], f"After: {method_of(result)}", look.colour_of(result), "diamond"),
     ]
     yaxis = look.axis("Relative error (CV)", True, rangemode="tozero")
     return _by_size(result, marks, "Relative errors before and after borrowing strength.", yaxis)
@@ -65,7 +65,7 @@ def shrinkage(result: Result) -> go.Figure:
         look.dots(direct, table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
         look.diagonal(ends, "No shrinkage"),
     ]
-    x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", look.name_of(result)))
+    x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", method_of(result)))
     return look.figure(traces, "Model estimates against direct ones.", xaxis=x, yaxis=y)
 
 

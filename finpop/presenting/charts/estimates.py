@@ -13,7 +13,7 @@ from scipy import ndimage, special
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import ENDS, GREY, SYMBOLS, literal
 from finpop.presenting.findings import Figures, headline
-from finpop.presenting.sentences import in_percent, with_interval
+from finpop.presenting.sentences import in_percent, method_of, with_interval
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.estimate import BANDS
@@ -51,7 +51,7 @@ def _marks(
         for label, row in zip(result.labels, result.table.itertuples(), strict=True):
             if label not in places:
                 continue
-            name = look.name_of(result)
+            name = method_of(result)
             symbol = SYMBOLS[index % 6]
             if row.n == 0 and not math.isnan(row.estimate):
                 name += ", not sampled"
@@ -219,7 +219,7 @@ def comparison(results: Sequence[Result]) -> go.Figure:
     traces = []
     for index, result in enumerate(results):
         if curve := density(result, 0):
-            name = look.name_of(result)
+            name = method_of(result)
             colour = look.colour_of(result)
             dash = look.DASHES[index % 5]
             traces.append(look.filled(*curve, name, colour, 0.12, fill="tozeroy", dash=dash, hoverinfo="x+name"))

@@ -12,7 +12,7 @@ import plotly.graph_objects as go
 from finpop.presenting.charts import look
 from finpop.presenting.charts.look import GREY, Trace
 from finpop.presenting.findings import best_sampled
-from finpop.presenting.sentences import in_full
+from finpop.presenting.sentences import in_full, method_of
 from finpop_core.base.phrases import lowered
 from finpop_core.estimators.results import Result
 
@@ -92,7 +92,7 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
     one_method_twice = len({result.method for result in results}) < len(results)
     traces = []
     for index, (result, table) in enumerate(zip(results, tables, strict=True)):
-        name = look.name_of(result)
+        name = method_of(result)
         colour = look.colour_of(result)
         if one_method_twice:
             name, colour = ("Without the opinion", GREY) if index else ("With the opinion", colour)

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from plotly.colors import hex_to_rgb
 
 from finpop.presenting.sentences import in_percent
-from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
 
 GREY = "#8a8f98"
@@ -72,11 +71,6 @@ def tint(colour: str, opacity: float) -> str:
 def colour_of(result: Result) -> str:
     """Its method's colour, or grey for a method that has none."""
     return METHOD_COLOURS.get(result.method, GREY)
-
-
-def name_of(result: Result) -> str:
-    """What a legend calls its method."""
-    return METHODS[result.method].label
 
 
 def axis(title: str = "", percent: bool = False, **more: object) -> Part:

@@ -12,7 +12,8 @@ from finpop_core.estimators.results import Result
 def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.Figure:
     """Each with its 95% range, and the first two with their weights."""
     weight = influence.weight[row]
-    percent = influence.question.statistic == "proportion"
+    question = influence.question
+    percent = question.of_shares
     lines = {
         f"The opinion (weight {weight:.1%})": (influence.prior, look.GREY, "diamond"),
         f"The sample alone (weight {1 - weight:.1%})": (influence.sample, look.GOOD, "circle"),
@@ -25,6 +26,6 @@ def belief_and_sample(result: Result, influence: Influence, row: int = 0) -> go.
         if percent:
             ends = ends.clip(0, 1)
         traces.append(look.ranges(ends, [at], name, colour, symbol, showlegend=False))
-    title = result.title if influence.question.statistic == result.question.statistic else influence.question.title
+    title = result.title if question.statistic == result.question.statistic else question.title
     axis = look.axis(f"{title}, with 95% ranges", percent, showgrid=True)
     return look.figure(traces, sentences(influence, row)[0], 220, xaxis=axis, yaxis=look.label_axis(lines))

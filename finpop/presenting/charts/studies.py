@@ -12,7 +12,7 @@ from finpop.presenting import tipping
 from finpop.presenting.charts import look
 from finpop.presenting.charts.fans import fan
 from finpop.presenting.charts.look import BAD, BLUE, ENDS, GOOD, GREEN, GREY, INK, PALETTE
-from finpop.presenting.sentences import in_percent
+from finpop.presenting.sentences import in_percent, method_of
 from finpop_core.base.phrases import lowered, number
 from finpop_core.estimators.methods import METHODS
 from finpop_core.estimators.results import Result
@@ -76,7 +76,7 @@ def sensitivity(study: Result, side: str = "above", certainty: float = 0.95) -> 
         traces = _line_and_tips(study, judged, x, setting)
         shapes.append(judged.rule(False))
     else:
-        traces = fan(x, table, look.name_of(study), look.colour_of(study))
+        traces = fan(x, table, method_of(study), look.colour_of(study))
     stated = float(setting.value)
     if min(x) <= stated <= max(x):
         shapes.append(look.rule(stated, label=f"As stated, {number(stated)}", dash="dot"))

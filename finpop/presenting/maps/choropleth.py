@@ -23,7 +23,7 @@ from finpop.presenting.maps.matching import (
     link_outlines,
     suggest_key,
 )
-from finpop.presenting.sentences import in_percent, level_of, with_interval
+from finpop.presenting.sentences import in_percent, level_of, method_of, with_interval
 from finpop.reading import outlines as stored
 from finpop_core.base.labels import text
 from finpop_core.base.phrases import number
@@ -84,7 +84,7 @@ def _panel(result: Result, link: Link, groups: list[str], category: str | None) 
         told = "No estimate" if np.isnan(row.estimate) else with_interval(row, percent)
         sampled = f"<br>{row.n:,.0f} sampled" if row.n >= 0 else ""
         words.append(f"<b>{literal(name)}</b><br>{told}{sampled}")
-    return _Panel(look.name_of(result), values, (upper - lower) / 2, marks, words)
+    return _Panel(method_of(result), values, (upper - lower) / 2, marks, words)
 
 
 def _pattern(mark: int, colour: str, dark: bool) -> dict[str, object]:
