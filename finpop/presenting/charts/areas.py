@@ -65,7 +65,9 @@ def shrinkage(result: Result) -> go.Figure:
         look.dots(direct, table["estimate"], "Areas", look.colour_of(result), hovertext=hover),
         look.diagonal(ends, "No shrinkage"),
     ]
-    x, y = (look.axis(title, in_percent(result)) for title in ("Direct estimate", method_of(result)))
+    percent = in_percent(result)
+    x = look.axis("Direct estimate", percent)
+    y = look.axis(method_of(result), percent)
     return look.figure(traces, "Model estimates against direct ones.", xaxis=x, yaxis=y)
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import permutations
+from itertools import cycle, permutations
 
 import numpy as np
 import pandas as pd
@@ -109,9 +109,10 @@ def _bands(result: Result, at: np.ndarray) -> list[look.Trace]:
 def _in_panels(results: Sequence[Result], panel: str, side: str, least_height: int) -> go.Figure:
     """Shares by group: a panel for each value of the column `panel`, with those of `side` down the side."""
     lead = results[0]
-    at, names = pd.factorize(lead.table[side].map(text))
-    places = defaultdict[str, dict[str, int]](dict)
-    for title, label, place in zip(lead.table[panel], lead.labels, at, strict=True):
+    table = lead.table
+    at, names = pd.factorize(table[side].map(text))
+    places: dict[str, dict[str, int]] = defaultdict(dict)
+    for title, label, place in zip(table[panel], lead.labels, at, strict=True):
         places[text(title)][label] = place
     plots = [look.Panel(title, _marks(results, own, 8)) for title, own in places.items()]
     x = look.axis(percent=in_percent(lead), rangemode="tozero", matches="x", showgrid=True, nticks=4, zeroline=True)
@@ -127,13 +128,15 @@ def intervals(
     """Each method's estimate and interval, side by side. Hollow marks are flagged, and crosses were not sampled."""
     lead = results[0]
     table = lead.table
+    length = len(table)
     methods = len(results)
-    if order == "table" and "category" in table and len(table) > MOST_BANDED:
+    as_listed = order == "table"
+    if as_listed and "category" in table and length > MOST_BANDED:
         for panel, side in permutations(("category", "domain")):
             if 1 < table[panel].nunique() <= MOST_PANELS and 1 < table[side].nunique() <= MOST_ROWS:
                 return _in_panels(results, panel, side, least_height)
-    named = len(table) <= MOST_NAMED
-    if not named and order == "table":
+    unnamed = length > MOST_NAMED
+    if unnamed and as_listed:
         order = "estimate"
     listed = lead.labels
     first = [listed[row] for row in ranked(lead, order)]
@@ -144,8 +147,8 @@ def intervals(
         labels = labels[np.linspace(0, count - 1, MOST_DRAWN).round().astype(int)]
         which = f"{MOST_DRAWN} of {which}"
     # Many rows go across the chart, unless their names would then take up its height.
-    upright = not named or (len(table) > MOST_ROWS and max(map(len, listed)) <= LONGEST_SLANTED)
-    if not named:
+    upright = unnamed or (length > MOST_ROWS and max(map(len, listed)) <= LONGEST_SLANTED)
+    if unnamed:
         title = f"{which}, {ORDERS[order].lower()} (point at one for its name)"
         names = look.unmarked_axis(title)
         size = 5
@@ -169,7 +172,9 @@ def intervals(
         else:
             marks = look.strokes(values, "True value", min(26, 12 * methods))
         traces.append(marks)
-    x, y = (names, look.value_axis(lead)) if upright else (look.value_axis(lead), names)
+    scale = look.value_axis(lead)
+    x = names if upright else scale
+    y = scale if upright else names
     described = f"{lead.title} with intervals, for {count} groups. {headline(lead)}"
     return look.figure(traces, described, max(height, least_height), xaxis=x, yaxis=y, showlegend=True)
 
@@ -190,13 +195,16 @@ def density(result: Result, row: int) -> tuple[np.ndarray, np.ndarray] | None:
     draws = spread.draws[:, row]
     draws = draws[np.isfinite(draws)]
     low, high = np.quantile(draws, [0.001, 0.999])
-    heights, edges = np.histogram(draws, 120, (low - 0.3 * se, high + 0.3 * se), density=True)
-    return (edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(heights, 2.5, mode="constant")
+    room = 0.3 * se
+    heights, edges = np.histogram(draws, 120, (low - room, high + room), density=True)
+    return look.middles(edges), ndimage.gaussian_filter1d(heights, 2.5, mode="constant")
 
 
 def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
     """The predictive distributions of some domains, one above another."""
     colour = look.colour_of(result)
+    labels = [result.labels[row] for row in rows]
+    count = len(rows)
     traces = []
     for at, row in enumerate(rows):
         if curve := density(result, row):
@@ -204,24 +212,22 @@ def distributions(result: Result, rows: Sequence[int]) -> go.Figure:
             # The outline starts and ends on the row's baseline.
             x = np.pad(values, 1, "edge")
             y = at + 0.3 - 0.85 * np.pad(heights / heights.max(), 1)
-            label = result.labels[row]
-            traces.append(look.filled(x, y, label, colour, 0.25, width=1.5, hoverinfo="name", showlegend=False))
+            traces.append(look.filled(x, y, labels[at], colour, 0.25, width=1.5, hoverinfo="name", showlegend=False))
     ends = result.table[ENDS].take(rows)
     name = f"Estimate and {result.level:.0%} interval"
-    traces.append(look.ranges(ends, np.arange(len(rows)) + 0.3, name, colour, showlegend=True))
+    traces.append(look.ranges(ends, np.arange(count) + 0.3, name, colour, showlegend=True))
     described = f"The distribution of {lowered(result.title)} in each group. {headline(result, rows[0])}"
-    labels = look.label_axis([result.labels[row] for row in rows])
-    return look.figure(traces, described, 150 + 65 * len(rows), xaxis=look.value_axis(result), yaxis=labels)
+    side = look.label_axis(labels)
+    return look.figure(traces, described, 150 + 65 * count, xaxis=look.value_axis(result), yaxis=side)
 
 
 def comparison(results: Sequence[Result]) -> go.Figure:
     """The distribution of a difference, ratio or gap under each method, against the line of no difference."""
     traces = []
-    for index, result in enumerate(results):
+    for result, dash in zip(results, cycle(look.DASHES)):
         if curve := density(result, 0):
             name = method_of(result)
             colour = look.colour_of(result)
-            dash = look.DASHES[index % 5]
             traces.append(look.filled(*curve, name, colour, 0.12, fill="tozeroy", dash=dash, hoverinfo="x+name"))
     lead = results[0]
     level = 1 if lead.details["comparison"] == "ratio" else 0

@@ -95,7 +95,8 @@ def _panel(results: Sequence[Result], label: str, title: str, extras: Sequence[s
         name = method_of(result)
         colour = look.colour_of(result)
         if one_method_twice:
-            name, colour = ("Without the opinion", GREY) if index else ("With the opinion", colour)
+            name = "Without the opinion" if index else "With the opinion"
+            colour = GREY if index else colour
         traces += fan(table["sampled"].to_numpy(), table, name, colour, index > 0)
     lead = tables[0]
     for column in extras:
@@ -122,8 +123,9 @@ def trajectories(
     lead = results[0]
     question = lead.question
     labels = labels or best_sampled(lead, 6)
-    extras = [name for name in ("truth", *lines) if lead.table[name].notna().any()]
-    sizes = np.unique(lead.table["sampled"]).tolist()
+    table = lead.table
+    extras = [name for name in ("truth", *lines) if table[name].notna().any()]
+    sizes = np.unique(table["sampled"]).tolist()
     last = sizes[-1]
     titled = question.groupings or len(labels) > 1
     x = look.axis("Units sampled", range=[0, 1.02 * last], tickformat=",d", showgrid=False)

@@ -143,9 +143,14 @@ def bars(x: object, y: object, name: str, colour: object, **more: object) -> Tra
     return {"type": "bar", "x": x, "y": y, "name": literal(name, 60), "marker": {"color": colour}, **more}
 
 
+def middles(edges: np.ndarray) -> np.ndarray:
+    """Of the bins between these edges."""
+    return (edges[1:] + edges[:-1]) / 2
+
+
 def histogram(values: np.ndarray, edges: np.ndarray, name: str, colour: str, each: float = 1, **more: object) -> Trace:
     """Bars of the counts between `edges`, in which a value counts for `each`."""
-    return bars((edges[1:] + edges[:-1]) / 2, np.histogram(values, edges)[0] * each, name, colour, **more)
+    return bars(middles(edges), np.histogram(values, edges)[0] * each, name, colour, **more)
 
 
 def ranges(
@@ -181,12 +186,12 @@ def rule(value: object, vertical: bool = True, label: str = "", dash: str = "das
 
 
 def figure(
-    traces: Sequence[Trace], described: str, height: int = 340, kind: type[go.Figure] = go.Figure, /, **layout: object
+    traces: list[Trace], described: str, height: int = 340, kind: type[go.Figure] = go.Figure, /, **layout: object
 ) -> go.Figure:
     """`described` is the chart's text alternative, kept in `layout.meta`."""
     legend = {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom", "traceorder": "normal", "font": {"size": 13}}
     shared = {"margin": {"l": 10, "r": 20, "t": 36, "b": 10}, "legend": legend, "font": {"size": 14}, "template": {}}
-    return kind(list(traces), {"height": height, "meta": described, **shared, **layout})
+    return kind(traces, {"height": height, "meta": described, **shared, **layout})
 
 
 def copied(chart: go.Figure) -> go.Figure:
@@ -218,10 +223,12 @@ class Panel:
 
 def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple[list[Trace], Part, int]:
     """A grid of small plots with one legend: its traces, its layout, and its number of rows."""
-    across = 4 if len(plots) in (4, 7, 8) else min(3, len(plots))
-    rows = math.ceil(len(plots) / across)
+    count = len(plots)
+    across = 4 if count in (4, 7, 8) else min(3, count)
+    rows = math.ceil(count / across)
+    last_row = rows - 1
     shared = "ticktext" in y or "matches" in y
-    traces = list[Trace]()
+    traces = []
     headings = []
     layout = Part()
     named = set()
@@ -233,8 +240,8 @@ def panels(plots: Sequence[Panel], x: Part, y: Part, gap: float = 0.07) -> tuple
     for index, (plot, title) in enumerate(zip(plots, titles, strict=True)):
         row, column = divmod(index, across)
         suffix = index + 1 if index else ""
-        horizontal = x if row == rows - 1 else x | _UNTITLED
-        vertical = y if index == (rows - 1) // 2 * across else y | _UNTITLED
+        horizontal = x if row == last_row else x | _UNTITLED
+        vertical = y if index == last_row // 2 * across else y | _UNTITLED
         layout[f"xaxis{suffix}"] = horizontal
         layout[f"yaxis{suffix}"] = {**vertical, **plot.y, "showticklabels": not (column and shared)}
         place = {"xref": "paper", "x": column / (across - beside), "yref": f"y{suffix} domain", "y": 1}

@@ -118,15 +118,16 @@ def _intervals(study: Result, labels: Collection[str], judged: _Conclusion | Non
     count = len(labels)
     at = np.arange(count)
     if judged:
+        bounds = judged.bounds
         # The estimate is the mark, and one of the two ends.
         estimate = table["estimate"]
-        ends = np.sort(np.column_stack([judged.bounds, estimate, estimate]))
+        ends = np.sort(np.column_stack([bounds, estimate, estimate]))
         held = table[judged.side] >= judged.certainty
         kinds = ((held, "Holds", GOOD, "circle"), (~held, "Fails", BAD, "x"))
         traces = [
             look.ranges(ends[rows], at[rows], name, shade, mark) for rows, name, shade, mark in kinds if rows.any()
         ]
-        traces.append(look.strokes(judged.bounds, judged.legend, 14))
+        traces.append(look.strokes(bounds, judged.legend, 14))
         shown = f"a line to the value it is {judged.sure}"
         shapes = [judged.rule()]
     else:
@@ -148,7 +149,8 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
     (across, first), (up, second) = study.details["settings"].items()
     table = study.table
     all_valid = table["valid"].all()
-    title, values = (judged.legend, judged.bounds) if judged else ("Estimate", table["estimate"])
+    title = judged.legend if judged else "Estimate"
+    values = judged.bounds if judged else table["estimate"]
     grid = table.assign(z=values).drop_duplicates([across, up]).pivot(index=up, columns=across)
     z = grid["z"]
     x = z.columns
@@ -207,11 +209,12 @@ def _heat_map(study: Result, judged: _Conclusion | None) -> go.Figure:
 def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
     table = study.table.assign(tips=False)
     count = len(table)
-    base = study.details["base"]
+    details = study.details
+    base = details["base"]
     x = look.value_axis(study)
     shapes = []
     if judged:
-        trials = study.details["trials"]
+        trials = details["trials"]
         conclusion = (judged.side, judged.certainty)
         [base] = trials.as_stated.bounds(*conclusion)
         ends = pd.Series(judged.bounds).groupby(np.array(trials.keys)).agg(["min", "max"])
@@ -226,7 +229,8 @@ def _tornado(study: Result, judged: _Conclusion | None) -> go.Figure:
     hover = "%{base:,.4~r} to %{x:,.4~r}<extra></extra>"
     traces = []
     for changes, part in table.groupby("tips", sort=False):
-        name, colour = ("Changes the verdict", BAD) if changes else (others, GOOD)
+        name = "Changes the verdict" if changes else others
+        colour = BAD if changes else GOOD
         starts = part["least"]
         traces.append(
             look.bars(part["width"], part.index, name, colour, base=starts, orientation="h", hovertemplate=hover)
@@ -252,9 +256,10 @@ def forecast(plan: Result) -> go.Figure:
         look.line(part["n"], part["margin"], ALLOCATIONS[str(name)], PALETTE[at], look.DASHES[at])
         for at, (name, part) in enumerate(plan.table.groupby("allocation", sort=False))
     ]
-    if len(plan.details.get("allocation", ())) == 1:
+    details = plan.details
+    if len(details.get("allocation", ())) == 1:
         traces = [traces[0] | {"name": "Expected margin"}]
-    margin = plan.details["margin"]
+    margin = details["margin"]
     x = look.axis("Units sampled in all", tickformat=",d")
     y = look.axis(f"Margin of error of {lowered(plan.title)}", in_percent(plan), rangemode="tozero")
     shapes = [] if margin is None else [look.rule(margin, False, "Your target")]
@@ -269,7 +274,16 @@ def coverage(samples: Mapping[str, pd.DataFrame], y: look.Part) -> go.Figure:
         part = part.sort_values("estimate", ignore_index=True)
         traces = []
         for missed, some in part.groupby(part["hit"] == 0):
-            name, colour, symbol, size = ("Misses", BAD, "x", 7) if missed else ("Holds the truth", GREY, "circle", 4)
+            if missed:
+                name = "Misses"
+                colour = BAD
+                symbol = "x"
+                size = 7
+            else:
+                name = "Holds the truth"
+                colour = GREY
+                symbol = "circle"
+                size = 4
             traces.append(look.ranges(some[ENDS], some.index, name, colour, symbol, size=size, upright=True))
         truth = look.line([0, len(part)], [part["truth"][0]] * 2, "True value", BLUE)
         plots.append(look.Panel(title, [*traces, truth]))

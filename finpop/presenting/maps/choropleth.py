@@ -46,7 +46,10 @@ _shape = partial(look.line, name="", colour=GREY, width=0, hoverinfo="skip", sho
 def class_limits(values: np.ndarray) -> np.ndarray:
     """Round limits at equal steps or, if those put two thirds of the areas in one class, at quantiles."""
     values = values[np.isfinite(values)]
-    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    if not len(values):
+        return np.zeros(2)
+    low = values.min()
+    high = values.max()
     span = high - low
     if span <= 1e-9 * abs(high):
         return np.array([low, high])
@@ -143,10 +146,11 @@ def draw(
         key: the attribute of the outlines that names the groups.
         category: which to draw, of a result that has several for each group. If it has none such, the first.
     """
+    table = result.table
     groups = groups_of(result)
     title = result.title
-    if has_categories(result.table):
-        categories = list(map(text, result.table["category"]))
+    if has_categories(table):
+        categories = list(map(text, table["category"]))
         category = category if category in categories else categories[0]
         title += f": {category}"
     else:
@@ -216,13 +220,14 @@ def maps_for(results: Sequence[Result], analysis: Analysis) -> list[go.Figure]:
     outlines = analysis.tables.get(MAP)
     if outlines is None or not can_be_mapped(lead):
         return []
-    key = analysis.settings.get(key_setting(lead))
+    settings = analysis.settings
+    key = settings.get(key_setting(lead))
     groups = groups_of(lead)
     if key != "" and key not in stored.attributes(outlines):
         key = suggest_key(outlines, groups, lead.question.groupings[0])
     if not key or link_outlines(outlines, key, groups).group.max() < 0:
         return []
-    category = analysis.settings.get("map.category")
+    category = settings.get("map.category")
     maps = [draw(lead, outlines, key, category=category)]
     if direct := direct_beside(results):
         maps.append(draw(lead, outlines, key, direct, category))
