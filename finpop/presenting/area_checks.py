@@ -68,7 +68,8 @@ def _residual_doubts(result: Result) -> Iterator[str]:
     fitted, residuals = details["residuals"].to_numpy().T
     effects = np.zeros(len(sampled))
     effects[sampled] = details.get("area_residuals", residuals)
-    if (far := np.abs(effects) > -special.ndtri(MODEL_CHECK_LEVEL / 2 / sampled.sum())).any():
+    far = np.abs(effects) > -special.ndtri(MODEL_CHECK_LEVEL / 2 / sampled.sum())
+    if far.any():
         yield f"it cannot account for {named(result.labels, far, 3)}, whose estimate may be pulled too far"
     if len(details["coefficients"]) == 1 or in_percent(result) or not np.ptp(fitted):
         return
@@ -112,7 +113,8 @@ def assess(result: Result, against: Result | None = None) -> Assessment:
     if apart and special.bdtrc(apart - 1, compared, 0.05) < MODEL_CHECK_LEVEL:
         doubts.append(f"it disagrees with the own samples of {apart:,} of {compared:,} areas")
     both = has_error & (direct_se > 0)
-    if (count := both.sum()) >= FEW_AREAS:
+    count = both.sum()
+    if count >= FEW_AREAS:
         N = table["N"].to_numpy()[both] if "N" in table else np.ones(count)
         gap = N @ (spread.estimate - own.estimate)[both]
         if p_value(gap / np.linalg.norm(N * np.hypot(se, direct_se)[both]), count - 1) < MODEL_CHECK_LEVEL:

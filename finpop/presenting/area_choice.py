@@ -40,7 +40,7 @@ def methods_table(results: Sequence[Result]) -> pd.DataFrame:
         rows.append(
             {
                 "Method": method_of(result),
-                "Areas with an interval": f"{table['lower'].notna().sum():,} of {len(table):,}",
+                "Areas with an interval": f"{table['lower'].count():,} of {len(table):,}",
                 "Typical standard error": number(checked.se, checked.se, percent=in_percent(result)),
                 "Worth a sample this much larger": f"{checked.gain:,.1f} times" if np.isfinite(checked.gain) else "–",
                 "Caution": "" if direct else "; ".join(checked.doubts) or passed,

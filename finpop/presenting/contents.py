@@ -68,12 +68,13 @@ class Section:
 
     @property
     def notes(self) -> list[Note]:
-        if not self.results:
+        results = self.results
+        if not results:
             return []
         if self.study == "table":
             return table_words.other_notes(self.lead)
-        said = [each.details.get("sentence") for each in self.results]
-        notes = (note for note in merged_notes(self.results) if note not in said)
+        said = [each.details.get("sentence") for each in results]
+        notes = (note for note in merged_notes(results) if note not in said)
         grave, others = ranked(notes, self.lead.question.statistic)
         return grave + others
 
@@ -102,7 +103,8 @@ class Section:
         about = f"{lead.title}: {STUDIES[study]}."
         if study == "trajectory":
             return [about, narrowing(lead, best_sampled(lead, MOST_PANELS)[0])]
-        if (value := details.get("threshold")) is None:
+        value = details.get("threshold")
+        if value is None:
             return [movement(lead) if "trials" in details else about]
         side, certainty = self.conclusion
         threshold = f"{100 * value:.10g}%" if in_percent(lead) else f"{value:,.10g}"
@@ -127,7 +129,8 @@ class Section:
         if study == "trajectory":
             results = [replace(each, table=three_steps(each.table)) for each in results]
             if len(set(names)) < len(names):
-                names = [f"{names[0]}, with the opinion", f"{names[0]}, without it"]
+                method = names[0]
+                names = [f"{method}, with the opinion", f"{method}, without it"]
         return [Grid.of(as_text(each), name) for each, name in zip(results, names, strict=True)]
 
 
@@ -140,8 +143,9 @@ def section(pin: Pin, analysis: Analysis, run: Runner) -> Section:
             if result.details.get("study") in STUDIES:
                 check_standard(job, result.question, analysis, run)
         except InputError as error:
-            if str(error) not in made.problems:
-                made.problems.append(str(error))
+            problem = str(error)
+            if problem not in made.problems:
+                made.problems.append(problem)
         else:
             made.jobs.append(job)
             made.results.append(result)

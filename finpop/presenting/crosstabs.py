@@ -64,10 +64,13 @@ def _decimals(rows: pd.DataFrame, percent: bool) -> int:
     return min(finest, max(usual + 1, 0))
 
 
-def _cell(row: Any, layout: Layout, marks: Mapping[str, str], decimals: int) -> Cell:
+def _cell(row: Any, layout: Layout, marks: Mapping[str, str], decimals: int, percent: bool) -> Cell:
     """A row of the long table. `marks` has the sign or the letter of each flag that gets one."""
     flags = row.flag.split(", ")
-    percent = row.statistic == "proportion"
+    estimate = row.estimate
+    se = row.se
+    lower = row.lower
+    upper = row.upper
 
     def written(value: float) -> str:
         return to_places(100 * value if percent else value, decimals)
@@ -75,21 +78,21 @@ def _cell(row: Any, layout: Layout, marks: Mapping[str, str], decimals: int) -> 
     if SUPPRESSED in flags:
         return Cell(marks[SUPPRESSED])
     mark = ",".join(marks[name] for name in marks if name in flags)
-    if math.isnan(row.estimate):
+    if math.isnan(estimate):
         return Cell("–", mark)
     below = []
-    figures = {"Estimate": row.estimate}
-    if layout.uncertainty == "interval" and not math.isnan(row.lower):
-        below.append(f"({written(row.lower)}{' to ' if row.lower < 0 else '–'}{written(row.upper)})")
-        figures["Lower"] = row.lower
-        figures["Upper"] = row.upper
-    elif layout.uncertainty == "se" and not math.isnan(row.se):
-        below.append(f"({written(row.se)})")
-        figures["SE"] = row.se
+    figures = {"Estimate": estimate}
+    if layout.uncertainty == "interval" and not math.isnan(lower):
+        below.append(f"({written(lower)}{' to ' if lower < 0 else '–'}{written(upper)})")
+        figures["Lower"] = lower
+        figures["Upper"] = upper
+    elif layout.uncertainty == "se" and not math.isnan(se):
+        below.append(f"({written(se)})")
+        figures["SE"] = se
     if layout.cases and getattr(row, "cases", -1) >= 0:
         below.append(f"n = {row.cases:,.0f}")
         figures["n"] = row.cases
-    shown = written(row.estimate) + ("%" if percent else "")
+    shown = written(estimate) + ("%" if percent else "")
     return Cell(shown, mark, below=below, figures=figures, decimals=decimals, percent=percent)
 
 
@@ -123,18 +126,18 @@ def _tests(result: Result) -> tuple[dict[str, Cells], list[str]]:
     if (tests := result.details.get("tests")) is None:
         return {}, []
     made = tests["test"][tests["p"].notna()]
-    several = len(made) > 1
-    cells = defaultdict[str, Cells](dict)
+    count = len(made)
+    several = count > 1
+    cells: dict[str, Cells] = defaultdict(dict)
     for each in tests[tests["grouping"].isin(result.table["grouping"])].itertuples():
+        p = each.p
         mark = "‡" if several and each.p_adjusted < 0.05 else ""
-        figures = {"p": each.p} if each.p >= 0.001 else {}
-        cells[each.variable][each.grouping, None] = Cell(p_value(each.p), mark, figures=figures, decimals=3)
+        figures = {"p": p} if p >= 0.001 else {}
+        cells[each.variable][each.grouping, None] = Cell(p_value(p), mark, figures=figures, decimals=3)
     footnote = f"p: {listing(TESTS[each] for each in made.unique())}."
     if several:
-        footnote += (
-            f" Each p-value stands alone; ‡ marks those below 0.05 after Holm's allowance for {len(made)} tests."
-        )
-    return cells, [footnote] if len(made) else []
+        footnote += f" Each p-value stands alone; ‡ marks those below 0.05 after Holm's allowance for {count} tests."
+    return cells, [footnote] if count else []
 
 
 def _marks(result: Result) -> tuple[dict[str, str], list[str]]:
@@ -178,7 +181,8 @@ def crosstab(result: Result, layout: Layout) -> Grid:
     names = {**details["names"], "": ""}
     by_row = details["percent"] == "row"
     layout = replace(layout, cases=layout.cases or by_row)
-    sampled: dict[Place, int] = {(by, group): n for by, own in details["groups"].items() for group, n in own.items()}
+    groupings = details["groups"].items()
+    sampled: dict[Place, int] = {(by, group): n for by, own in groupings for group, n in own.items()}
     tests, on_tests = _tests(result)
     marks, on_marks = _marks(result)
     blocks = []
@@ -189,7 +193,9 @@ def crosstab(result: Result, layout: Layout) -> Grid:
         for key, table in own:
             decimals = _decimals(table, percent)
             rows = {(row.grouping, row.domain): row for row in table.itertuples()}
-            lines.append((key.category, {place: _cell(row, layout, marks, decimals) for place, row in rows.items()}))
+            lines.append(
+                (key.category, {place: _cell(row, layout, marks, decimals, percent) for place, row in rows.items()})
+            )
             filled.update(rows)
         # Every category of a variable rests on the same answers. They get a line if some units gave none.
         answered = {place: row.n for place, row in rows.items()}
@@ -197,7 +203,7 @@ def crosstab(result: Result, layout: Layout) -> Grid:
             lines.append((_ANSWERED, _counts(answered)))
         title = f"{names[variable]}, {_UNITS.get(statistic, statistic)}"
         blocks.append(_Block(title, lines, tests.pop(variable, {})))
-    places = [(by, group) for by, own in details["groups"].items() for group in (*own, None) if (by, group) in filled]
+    places = [(by, group) for by, own in groupings for group in (*own, None) if (by, group) in filled]
     arranged = _down if layout.down else _across
     grid = arranged(blocks, places, _counts(sampled), names)
     return replace(grid, footnotes=[" ".join(_how_to_read(result, layout)), *on_tests, *on_marks])

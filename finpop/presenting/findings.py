@@ -32,8 +32,9 @@ class Figures:
 
     def __init__(self, result: Result, rows: list[int]) -> None:
         self.result = result
-        self.estimates = result.table["estimate"].to_numpy()
-        lines = result.table.iloc[rows]
+        table = result.table
+        self.estimates = table["estimate"].to_numpy()
+        lines = table.iloc[rows]
         sizes = lines["estimate"].abs()
         percent = in_percent(result)
         scale = 100 if percent else 1
@@ -137,7 +138,11 @@ def margin_in_words(margin: float, percent: bool) -> str:
     >>> margin_in_words(0.0128, True), margin_in_words(2_240_000, False)
     ('±1.3 points', '±2.2 million')
     """
-    step, unit = (0.01, " points") if percent else _unit_for(margin)
+    if percent:
+        step = 0.01
+        unit = " points"
+    else:
+        step, unit = _unit_for(margin)
     size = margin / step
     return f"±{number(size, size)}{unit}"
 
@@ -238,13 +243,14 @@ def _many(result: Result, rows: list[int], test: Result | None) -> list[str]:
 
 def _categories(result: Result, rows: list[int]) -> list[str]:
     """The shares of one variable, with no groups."""
+    table = result.table
     high, *_, low = rows
     figures = Figures(result, [high, low])
     name = result.title.removeprefix("Shares of ")
     if common := _common(figures, high, low):
         return [f"In {name}, every category has a share of {common}."]
-    top = f"{_category(result.table, high)} has the largest share, {figures.with_interval(high)}"
-    bottom = f"{_category(result.table, low)} the smallest, {figures.with_interval(low, named=False)}"
+    top = f"{_category(table, high)} has the largest share, {figures.with_interval(high)}"
+    bottom = f"{_category(table, low)} the smallest, {figures.with_interval(low, named=False)}"
     return [f"In {name}, {top}, and {bottom}."]
 
 
@@ -261,8 +267,9 @@ def finding(result: Result, test: Result | None = None) -> list[str]:
     usable = table[table["estimate"].notna() & ~np.array(apart)]
     several = has_categories(table)
     if several and grouped and len(usable):
-        commonest = (usable["estimate"] * usable["n"]).groupby(usable["category"], sort=False).sum().idxmax()
-        usable = usable[usable["category"] == commonest]
+        categories = usable["category"]
+        commonest = (usable["estimate"] * usable["n"]).groupby(categories, sort=False).sum().idxmax()
+        usable = usable[categories == commonest]
     rows = usable.sort_values("estimate", ascending=False, kind="stable").index.tolist()
     if len(rows) < 2:
         return [headline(result, rows[0] if rows else 0)]

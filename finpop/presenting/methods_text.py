@@ -123,16 +123,17 @@ REFERENCES = {
 
 def _sample(analysis: Analysis, jobs: Sequence[Job]) -> Iterator[str]:
     sources = {job.source for job in jobs}
-    if "summary" in sources or "counts" in sources:
+    if sources & {"summary", "counts"}:
         yield "Some estimates come from typed summaries of a simple or stratified random sample."
     if analysis.data is None:
         return
+    name = analysis.name
     try:
         survey = analysis.survey()
     except InputError:
-        yield f"The data ({analysis.name}) have {counted(len(analysis.data), 'row')}, with no declared survey design."
+        yield f"The data ({name}) have {counted(len(analysis.data), 'row')}, with no declared survey design."
         return
-    yield f"The data ({analysis.name}) are {lowered(survey.describe())}"
+    yield f"The data ({name}) are {lowered(survey.describe())}"
     if survey.replicates is None and "survey" in sources:
         yield "Design-based standard errors come from Taylor linearisation."
     if any(survey.versions(job.arguments.get("variables") or [job.arguments.get("variable")]) for job in jobs):
@@ -199,16 +200,18 @@ def _standardised(jobs: Sequence[Job]) -> Iterator[str]:
 
 def _allowed_for(jobs: Sequence[Job]) -> Iterator[str]:
     for job in jobs:
-        if names := job.arguments.get("adjust"):
+        arguments = job.arguments
+        if names := arguments.get("adjust"):
             yield (
                 f"Groups are compared allowing for {listing(columns.names(names), 30)}, by predictive margins "
                 "(Graubard and Korn 1999) from a weighted linear model for means, and a logistic one for shares."
             )
         if "nonrespondents" in job.priors:
-            rate = f" The response rate is {rate:.1%}." if (rate := job.arguments.get("response_rate")) else ""
+            rate = arguments.get("response_rate")
+            stated = f" The response rate is {rate:.1%}." if rate else ""
             yield (
                 "Those who did not answer are taken to differ from the others by the amount that an opinion states, "
-                f"in every group alike, and the doubt about that amount is added to the variance.{rate}"
+                f"in every group alike, and the doubt about that amount is added to the variance.{stated}"
             )
 
 

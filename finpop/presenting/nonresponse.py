@@ -17,6 +17,8 @@ from finpop_core.estimators.question import Question, Sample
 from finpop_core.estimators.results import Result
 
 MOST_CATEGORIES = 12
+# The contrast of two means.
+_DIFFERENCE = [1, -1]
 
 
 def not_answered(survey: Survey, question: Question, response_rate: float | None) -> np.ndarray:
@@ -86,18 +88,21 @@ def _known_of_both(frame: pd.DataFrame, name: str) -> dict[str, np.ndarray]:
 
 def differences(survey: Survey, question: Question, names: Iterable[str]) -> pd.DataFrame:
     """The two sides' means and shares on columns that nearly all of both have, the clearest differences first."""
+    frame = survey.frame
     sample = Sample(survey, question.of_means(None))
-    absent = sample.wanted & ~sample.used
+    wanted = sample.wanted
+    used = sample.used
+    absent = wanted & ~used
     rows = []
     for name in names:
-        known = sample.wanted & columns.column(survey.frame, name).notna().to_numpy()
-        if not absent.any() or min(known[absent].mean(), known[sample.used].mean()) < 0.9:
+        known = wanted & columns.column(frame, name).notna().to_numpy()
+        if not absent.any() or min(known[absent].mean(), known[used].mean()) < 0.9:
             continue
         sides = Partition(survey, absent.astype(np.intp), 2, known)
         with suppress(InputError):
-            for label, values in _known_of_both(survey.frame, name).items():
+            for label, values in _known_of_both(frame, name).items():
                 means = sides.ratios([np.nan_to_num(values)])
-                variance = sides.covariance(means).matrix() @ [1, -1] @ [1, -1]
+                variance = sides.covariance(means).matrix() @ _DIFFERENCE @ _DIFFERENCE
                 answered, did_not = means.estimate[:, 0]
                 se = np.sqrt(max(variance, 0))
                 rows.append((label, answered, did_not, did_not - answered, se))

@@ -40,7 +40,8 @@ def _figures(influence: Influence, row: int, *spreads: Estimate) -> list[str]:
 
 
 def _subject(influence: Influence, row: int) -> str:
-    if (label := influence.labels[row]) != "All":
+    label = influence.labels[row]
+    if label != "All":
         return f"For {label}"
     return (
         "For the whole population's average" if influence.question.statistic == "mean" else "For the whole population"
@@ -52,10 +53,11 @@ def sentences(influence: Influence, row: int = 0) -> list[str]:
     spreads = influence.prior, influence.sample, influence.combined
     believed, sampled, combined = _figures(influence, row, *spreads)
     weight = influence.weight[row]
-    form = ".1%" if min(weight, 1 - weight) < 0.1 else ".0%"
+    rest = 1 - weight
+    form = ".1%" if min(weight, rest) < 0.1 else ".0%"
     found = [
         f"{_subject(influence, row)}, the opinion says {believed} and the sample alone {sampled}. Combined they give "
-        f"{combined}: the opinion carries {weight:{form}} of the weight, and the sample {1 - weight:{form}}."
+        f"{combined}: the opinion carries {weight:{form}} of the weight, and the sample {rest:{form}}."
     ]
     *ends, middle = (each.estimate[row] for each in spreads)
     low, high = sorted(ends)

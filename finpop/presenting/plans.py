@@ -54,12 +54,15 @@ def cautions(plan: Plan, share: float | None) -> list[Note]:
 
 def sentences(plan: Plan, alone: Plan | None, percent: bool) -> list[str]:
     """`alone` is the plan for the same aim without the opinion, if there is an opinion and such a plan."""
-    answering = f", of whom about {plan.responses:,.0f} will answer" if plan.responses < plan.n else ""
+    responses = plan.responses
+    n = plan.n
+    margin = plan.margin
+    answering = f", of whom about {responses:,.0f} will answer" if responses < n else ""
     clusters = f", in {counted(_sampling_units(plan), 'cluster')}" if plan.cluster_size > 1 else ""
-    found = [f"Draw {plan.n:,} units{clusters}{answering}, for a margin of {_margin(plan.margin, percent)}."]
-    if alone and alone.n != plan.n:
-        found.append(f"The opinion saves {alone.responses - plan.responses:,.0f} interviews.")
-    if plan.margin_alone != plan.margin:
+    found = [f"Draw {n:,} units{clusters}{answering}, for a margin of {_margin(margin, percent)}."]
+    if alone and alone.n != n:
+        found.append(f"The opinion saves {alone.responses - responses:,.0f} interviews.")
+    if plan.margin_alone != margin:
         found.append(f"If the sample overrules it, the margin will be {_margin(plan.margin_alone, percent)}.")
     return found
 

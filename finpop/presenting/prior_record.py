@@ -132,7 +132,8 @@ def _outcome(named: NamedPrior, sentences: list[str], renames: Mapping[str, str]
 def final(analysis: Analysis, topic: Topic) -> Outcome | None:
     """The group's prior for a question, once it has one."""
     meeting = analysis.meeting
-    if (named := outcome.final(analysis.priors, meeting, topic)) is None:
+    named = outcome.final(analysis.priors, meeting, topic)
+    if named is None:
         return None
     sentences = [
         " ".join([discussion.belief(topic, row, bar), *discussion.kept(meeting, topic, row)])
@@ -145,12 +146,13 @@ def final(analysis: Analysis, topic: Topic) -> Outcome | None:
 
 def pictures(meeting: Meeting, topic: Topic) -> list[go.Figure]:
     """The chart of a question's revealed rounds, if it has any."""
+    question = topic.question
     rounds = outcome.by_round(meeting, topic)
-    if topic.question.known or not any(rounds.values()):
+    if question.known or not any(rounds.values()):
         return []
     several = len(meeting.standing(topic)) > 1 or topic.outcome == "consensus"
     group = outcome.group_bars(meeting, topic) if several else None
-    return [charts.answers(rounds, topic.question, list(topic.question.stand_ins)[:MOST_PANELS], group)]
+    return [charts.answers(rounds, question, list(question.stand_ins)[:MOST_PANELS], group)]
 
 
 def apart(analysis: Analysis) -> Iterator[tuple[Outcome, list[Said]]]:

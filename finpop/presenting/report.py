@@ -105,15 +105,16 @@ def excel_report(analysis: Analysis, run: Runner | None = None) -> bytes:
     with xlsxwriter.Workbook(out, {"in_memory": True}) as opened:
         book = Book(opened)
         for part in parts:
+            results = part.results
             title = part.title
             said = (part.pin.comment, *part.sentences, *part.calls, *part.notes, *part.problems)
             notes += [(title, note) for note in said if note]
             if part.study == "table":
                 book.laid_out(part, part.grids()[0])
                 title = f"Figures: {title}"
-            if part.results:
-                book.plain(title, exports.stacked(part.results))
-                details = part.results[0].details
+            if results:
+                book.plain(title, exports.stacked(results))
+                details = results[0].details
                 for key in _BESIDE:
                     if key in details:
                         book.plain(_BESIDE[key], details[key])

@@ -114,8 +114,9 @@ def readable(result: Result) -> pd.DataFrame:
 
 def three_steps(table: pd.DataFrame) -> pd.DataFrame:
     """A trajectory's rows at its first, middle and last steps, which is as much as words need beside the chart."""
-    steps = table["step"].unique()
-    return table[table["step"].isin(steps[[0, (len(steps) - 1) // 2, -1]])]
+    step = table["step"]
+    steps = step.unique()
+    return table[step.isin(steps[[0, (len(steps) - 1) // 2, -1]])]
 
 
 def readable_study(study: Result) -> pd.DataFrame:

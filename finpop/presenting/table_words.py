@@ -74,12 +74,13 @@ def _tested(result: Result, tests: pd.DataFrame) -> str:
     real = [
         f"{names[each.variable]} by {names[each.grouping]}" for each in tests.itertuples() if each.p_adjusted < 0.05
     ]
-    if len(tests) == 1:
+    made = len(tests)
+    if made == 1:
         beyond = "more than chance would" if real else "no more than chance could"
         return f"The groups of {_name(result, tests['grouping'].item())} differ {beyond} explain."
     count = len(real)
-    if count < len(tests):
-        which = f"{count or 'none'} of the {len(tests)}"
+    if count < made:
+        which = f"{count or 'none'} of the {made}"
     elif count == 2:
         which = "both"
     else:
@@ -95,7 +96,8 @@ def findings(result: Result) -> list[str]:
     details = result.details
     said = []
     for key, rows in indicators(result).items():
-        if len(shown := np.flatnonzero(rows["estimate"].notna())):
+        shown = np.flatnonzero(rows["estimate"].notna())
+        if len(shown):
             one = one_indicator(result, key)
             row = shown[0]
             alone = rows["grouping"].iloc[row] == ""

@@ -49,7 +49,8 @@ def _tipping_points(study: Result, key: str, setting: Setting, side: str, certai
 
     The words name the stretches in which the verdict is not the present one.
     """
-    gaps = study.details["trials"].bounds(side, certainty) - study.details["threshold"]
+    details = study.details
+    gaps = details["trials"].bounds(side, certainty) - details["threshold"]
     table = study.table.assign(gap=gaps).dropna(subset=side).sort_values(key)
     values, chances, gap = table[[key, side, "gap"]].to_numpy(float).T
     held = chances >= certainty
@@ -84,8 +85,11 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
         raise InputError(f"The certainty is {certainty}.", "Give a probability, such as 0.95.")
     if not isinstance(study, Result) or "trials" not in study.details:
         raise InputError("That is not a sensitivity study.", "Use the result of sweep, tornado or compare_priors.")
-    kind = study.details["study"]
-    names = [f"least_{side}", f"most_{side}"] if kind == "tornado" else [side]
+    details = study.details
+    kind = details["study"]
+    of_tornado = kind == "tornado"
+    of_priors = kind == "priors"
+    names = [f"least_{side}", f"most_{side}"] if of_tornado else [side]
     table = study.table.dropna(subset=names)
     if table.empty:
         raise InputError(
@@ -93,7 +97,7 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
             "Give a threshold, or another range.",
         )
     chances = table[names].to_numpy()
-    where = "under every prior" if kind == "priors" else "over the whole range"
+    where = "under every prior" if of_priors else "over the whole range"
     sure = chances >= certainty
     held = sure.all(axis=1)
     if held.all():
@@ -102,15 +106,15 @@ def verdict(study: Result, side: str = "above", certainty: float = 0.95) -> Verd
     if not sure.any():
         most = chance(chances.max()).removeprefix("under ")
         return Verdict(False, f"Your conclusion fails {where}: its probability is at most {most}.")
-    if kind == "priors":
+    if of_priors:
         return Verdict(None, f"Your conclusion holds, except under {quoted(table['prior'][~held], 4)}.")
     holds = holds_as_stated(study, side, certainty)
     now = "Your conclusion holds" if holds else "Your conclusion fails"
-    if kind == "tornado":
+    if of_tornado:
         able = [f"the {lowered(name)}" for name in study.table["setting"][overturning(study, side, certainty)]]
         changes = " or ".join(listing(able, 3).rsplit(" and ", len(able) > 1))
         return Verdict(None, f"{now} unless you change {changes}.")
-    (key, setting), *others = study.details["settings"].items()
+    (key, setting), *others = details["settings"].items()
     if others:
         share = f"It holds for {held.sum():,} of the {len(held):,} valid combinations"
         return Verdict(None, f"{now} as the prior stands, and tips at the line. {share}.")

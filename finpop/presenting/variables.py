@@ -44,13 +44,14 @@ def bars(column: pd.Series, variable: Variable, about: Profile, doubted: bool) -
 
 def holds(about: Profile, drawn: list[Bar]) -> str:
     """The range of a number, or the first categories with their counts."""
+    distinct = about.distinct
     answers = [bar for bar in drawn if not bar.doubted]
     if about.identifier:
         return "An identifier"
-    if about.numeric and about.distinct > 8 and answers:
+    if about.numeric and distinct > 8 and answers:
         return f"Numbers from {answers[0].name.split(' to ')[0]} to {answers[-1].name.split(' to ')[-1]}"
-    if about.distinct > MOST_BARS:
-        return f"{about.distinct:,} different texts"
+    if distinct > MOST_BARS:
+        return f"{distinct:,} different texts"
     return (
         listing((f"{textwrap.shorten(bar.name, 44, placeholder='…')} ({bar.rows:,})" for bar in answers), 6)
         or "No answers"

@@ -26,7 +26,16 @@ MOST_ROWS = 2_000
 _WIDTH = 9638
 _LETTERS = 115
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-_LOOKS = {"": "<w:b/>", "heading": "<w:b/>", "inner": "", "quiet": "<w:i/>"}
+_BOLD = "<w:b/>"
+_ITALIC = "<w:i/>"
+_LOOKS = {"": _BOLD, "heading": _BOLD, "inner": "", "quiet": _ITALIC}
+# The styles of paragraphs.
+_CHAPTER = "Heading 1"
+_SECTION = "Heading 2"
+_SUBSECTION = "Heading 3"
+_BODY = "Normal"
+_QUOTE = "Quote"
+_CAPTION = "Caption"
 _CELL = "Table Text"
 _FOOTNOTE = "Table Note"
 _KEEP_WITH_NEXT = "<w:keepNext/>"
@@ -64,12 +73,13 @@ def _cell(runs: str, widths: Sequence[int], align: str, frame: str, paragraph: s
 
 def _widths(grid: Grid) -> list[int]:
     """In proportion to each column's longest text, with the labels first. A heading may break between words."""
+    lines = grid.lines
     letters = []
     for at, (_, name) in enumerate(grid.columns):
-        cells = [line.cells[at] for line in grid.lines]
+        cells = [line.cells[at] for line in lines]
         texts = [*name.split(), *(text for cell in cells for text in (cell.text, *cell.below))]
         letters.append(min(max(map(len, texts), default=0), 26) + 3)
-    labels = [grid.corner, *(line.label for line in grid.lines if not line.room)]
+    labels = [grid.corner, *(line.label for line in lines if not line.room)]
     first = min(max(map(len, labels)) + 2, 32, _LETTERS - sum(letters))
     letters = [max(first, 16), *letters]
     return [_WIDTH * each // sum(letters) for each in letters]
@@ -77,17 +87,18 @@ def _widths(grid: Grid) -> list[int]:
 
 def _head(grid: Grid, widths: list[int]) -> str:
     """Heading rows, which Word repeats on every page."""
+    columns = grid.columns
     shared = ""
     start = 0
     for top, span in [("", 1), *grid.spans]:
         frame = _UNDER_HEADING if top else ""
-        shared += _cell(_run(top, "<w:b/>"), widths[start : start + span], "center", frame, _KEEP_WITH_NEXT)
+        shared += _cell(_run(top, _BOLD), widths[start : start + span], "center", frame, _KEEP_WITH_NEXT)
         start += span
     own = "".join(
-        _cell(_run(name, "<w:b/>"), [widths[at]], "right" if at else "left", _UNDER_HEADING, _KEEP_WITH_NEXT)
-        for at, name in enumerate((grid.corner, *(name for _, name in grid.columns)))
+        _cell(_run(name, _BOLD), [widths[at]], "right" if at else "left", _UNDER_HEADING, _KEEP_WITH_NEXT)
+        for at, name in enumerate((grid.corner, *(name for _, name in columns)))
     )
-    rows = (shared, own) if any(top for top, _ in grid.columns) else (own,)
+    rows = (shared, own) if any(top for top, _ in columns) else (own,)
     return "".join(f"<w:tr><w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>{row}</w:tr>" for row in rows)
 
 
@@ -98,10 +109,11 @@ def _row(line: Line, widths: list[int], short: bool, first: bool) -> str:
     kept = _KEEP_WITH_NEXT if short or style == "heading" else ""
     indent = '<w:ind w:left="170"/>' if inner else ""
     frame = "" if inner or first else _OVER_LINE
-    spanned = 1 + line.room
+    room = line.room
+    spanned = 1 + room
     cells = _cell(_run(line.label, _LOOKS[style]), widths[:spanned], "left", frame, kept + indent)
-    for cell, width in zip(line.cells[line.room :], widths[spanned:], strict=True):
-        figure = _run(cell.text, "<w:i/>" if style == "quiet" else "")
+    for cell, width in zip(line.cells[room:], widths[spanned:], strict=True):
+        figure = _run(cell.text, _ITALIC if style == "quiet" else "")
         mark = _run(cell.mark, '<w:vertAlign w:val="superscript"/>')
         below = "".join(_run(more, '<w:sz w:val="15"/>', before="<w:br/>") for more in cell.below)
         cells += _cell(figure + mark + below, [width], "right", frame, kept)
@@ -114,9 +126,10 @@ def _table(document: "Document", grid: Grid) -> None:
     from docx.oxml.ns import nsdecls
 
     widths = _widths(grid)
-    short = len(grid.lines) <= 20
+    lines = grid.lines
+    short = len(lines) <= 20
     columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    rows = "".join(_row(line, widths, short, first=not at) for at, line in enumerate(grid.lines))
+    rows = "".join(_row(line, widths, short, first=not at) for at, line in enumerate(lines))
     table = (
         f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>{_TABLE_FRAME}</w:tblPr>'
         f"<w:tblGrid>{columns}</w:tblGrid>{_head(grid, widths)}{rows}</w:tbl>"
@@ -127,7 +140,7 @@ def _table(document: "Document", grid: Grid) -> None:
     _write(document, *others, style=_FOOTNOTE)
 
 
-def _write(document: "Document", *texts: str, style: str = "Normal") -> None:
+def _write(document: "Document", *texts: str, style: str = _BODY) -> None:
     """A paragraph for each text that is not empty."""
     for words in texts:
         if words:
@@ -146,12 +159,12 @@ def _blank() -> "Document":
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(2)
     styles = document.styles
     for name in (_CELL, _FOOTNOTE):
-        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+        styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles[_BODY]
     for name, size, before, after in (
-        ("Normal", 10, 0, 6),
+        (_BODY, 10, 0, 6),
         (_CELL, 8.5, 1.5, 1.5),
         (_FOOTNOTE, 8, 2, 1),
-        ("Caption", 9.5, 8, 4),
+        (_CAPTION, 9.5, 8, 4),
     ):
         style = styles[name]
         spacing = style.paragraph_format
@@ -160,7 +173,7 @@ def _blank() -> "Document":
         spacing.space_before = Pt(before)
         spacing.space_after = Pt(after)
         spacing.line_spacing = 1.0
-    caption = styles["Caption"]
+    caption = styles[_CAPTION]
     caption.paragraph_format.keep_with_next = True
     caption.font.color.rgb = RGBColor(0, 0, 0)
     return document
@@ -194,14 +207,15 @@ def _charts(document: "Document", figures: Iterable[go.Figure], pictures: Mappin
 def _tables(document: "Document", part: Section, numbers: Iterator[int]) -> None:
     """Each table that is printed takes the next of the `numbers`."""
     for grid in part.grids(brief=True):
-        if (length := len(grid.lines)) > MOST_ROWS:
+        length = len(grid.lines)
+        if length > MOST_ROWS:
             _write(document, f"The table has {length:,} rows; it is in the Excel workbook.")
             continue
         number = next(numbers)
         method = f" ({grid.caption})" if grid.caption else ""
         for at, panel in enumerate(grid.panels(report.MOST_COLUMNS)):
             caption = f"Table {number}, continued" if at else f"Table {number}. {part.title}"
-            _write(document, caption + method, style="Caption")
+            _write(document, caption + method, style=_CAPTION)
             _table(document, panel)
 
 
@@ -219,7 +233,7 @@ def _answers(document: "Document", answers: Iterable[Said]) -> None:
     for said in answers:
         when = f" ({said.when})" if said.when else ""
         _write(document, f"{said.who}{when} typed: {in_a_line(said.typed)}.")
-        _write(document, said.reason, style="Quote")
+        _write(document, said.reason, style=_QUOTE)
         _write(document, *(f"Repaired: {repair}" for repair in said.repairs))
         _write(document, f"Read back and kept: {' '.join(said.feedback)}", style=_FOOTNOTE)
 
@@ -241,7 +255,7 @@ def _record(document: "Document", analysis: Analysis, used: set[str], pictures: 
         if ended.named.name in used or analysis.data is None
     ]
     if topics or priors:
-        _write(document, "Record of the elicitation", style="Heading 1")
+        _write(document, "Record of the elicitation", style=_CHAPTER)
     if topics and not meeting.alone:
         _facts(document, [("Facilitator", ""), ("Place and date", "")])
         heads = ("Expert", "Expertise", "Declared interests", "Signature")
@@ -249,15 +263,15 @@ def _record(document: "Document", analysis: Analysis, used: set[str], pictures: 
         if meeting.anonymous:
             _write(document, "The letters below do not follow the order of these names.")
     for number, topic in enumerate(topics, 1):
-        _write(document, f"Question {number}: {topic.title}", style="Heading 2")
+        _write(document, f"Question {number}: {topic.title}", style=_SECTION)
         _facts(document, list(prior_record.asked(topic.question).items()))
         for stage in prior_record.stages(meeting, topic):
-            _write(document, stage.title, style="Heading 3")
+            _write(document, stage.title, style=_SUBSECTION)
             _write(document, stage.remark)
             _answers(document, stage.answers)
             if stage.notes:
                 _write(document, f"Notes of the discussion: {stage.notes}")
-        _write(document, "Result", style="Heading 3")
+        _write(document, "Result", style=_SUBSECTION)
         _write(document, prior_record.ending(meeting, topic))
         if pictures:
             _charts(document, prior_record.pictures(meeting, topic), pictures)
@@ -266,11 +280,11 @@ def _record(document: "Document", analysis: Analysis, used: set[str], pictures: 
             _as_used(document, final)
     for ended, answers in priors:
         named = ended.named
-        _write(document, named.name + (" (a draft, not used)" if named.draft else ""), style="Heading 2")
+        _write(document, named.name + (" (a draft, not used)" if named.draft else ""), style=_SECTION)
         _write(document, f"About: {named.variable or 'not stated'}. Expert: {named.expert or 'not stated'}.")
         _answers(document, answers)
         if not answers:
-            _write(document, named.rationale, style="Quote")
+            _write(document, named.rationale, style=_QUOTE)
         _as_used(document, ended)
 
 
@@ -290,7 +304,7 @@ def word_report(analysis: Analysis, run: Runner | None = None, pictures: Mapping
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
     _write(document, title, style="Title")
     for part in parts:
-        _write(document, part.title, style="Heading 1")
+        _write(document, part.title, style=_CHAPTER)
         _write(document, part.pin.comment, *(f"Not computed: {each}" for each in part.problems))
         _write(document, " ".join(part.sentences))
         if pictures:
@@ -298,14 +312,14 @@ def word_report(analysis: Analysis, run: Runner | None = None, pictures: Mapping
         _tables(document, part, numbers)
         _write(document, *part.notes, style=_FOOTNOTE)
     methods = methods_text.paragraph(analysis, parts)
-    _write(document, "Methods", style="Heading 1")
+    _write(document, "Methods", style=_CHAPTER)
     _write(document, methods)
     _write(document, *methods_text.references(methods), style=_FOOTNOTE)
     used = {name for part in parts for job in part.jobs for name in job.prior_names}
     _record(document, analysis, used, pictures)
     _, notes = contents.background(analysis)
     if notes:
-        _write(document, "Notes on the data", style="Heading 1")
+        _write(document, "Notes on the data", style=_CHAPTER)
     _write(document, *notes, f"{contents.versions()}; {datetime.date.today()}.", style=_FOOTNOTE)
     out = io.BytesIO()
     document.save(out)

@@ -97,8 +97,9 @@ class Book:
         sheet = self.add(part.title)
         text = self.text
         sheet.hide_gridlines(2)
+        rows = grid.lines
         headings = []
-        for cells in zip(*(line.cells for line in grid.lines), strict=True):
+        for cells in zip(*(line.cells for line in rows), strict=True):
             held = {name for cell in cells for name in list(cell.figures)[1:]}
             further = [name for name in _FURTHER if name in held]
             headings.append(["Estimate" if further else "", *further])
@@ -108,7 +109,7 @@ class Book:
             said = f"This table is too wide for Excel, at {width:,} columns. The next sheet has its figures."
             text(0, 0, said, bold=True)
             return
-        labels = min(max(len(line.label) for line in grid.lines) + 5, 50)
+        labels = min(max(len(line.label) for line in rows) + 5, 50)
         sheet.set_column(0, 0, labels)
         sheet.repeat_columns(0)
         sheet.fit_to_pages(math.ceil(width / 15), 0)
@@ -129,7 +130,7 @@ class Book:
         sheet.set_row(2, 32)
         sheet.set_row(3, 32)
         sheet.freeze_panes(5, 1)
-        for row, line in enumerate(grid.lines, 5):
+        for row, line in enumerate(rows, 5):
             text(row, 0, line.label, text_wrap=True, **_LINES[line.style])
             sheet.set_row(row, 15 * (len(line.label) // (labels - 4)) + 16)
             for start, cell, own in zip(starts, line.cells, headings, strict=False):
