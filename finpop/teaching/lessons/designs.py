@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from finpop.presenting.charts import look, studies
 from finpop.simulation.repeated import SIZE_CLASSES
 from finpop.simulation.sampler import inclusion_probabilities, systematic
-from finpop.teaching.lessons.lesson import HEIGHT, HITS, Dial, Guess, Shown, lesson, off_by
+from finpop.teaching.lessons.lesson import HEIGHT, HITS, Dial, Guess, Shown, fresh_generator, lesson, off_by
 from finpop_core.design.survey import Survey
 from finpop_core.design.weighting import calibrate
 from finpop_core.estimators.direct.estimator import direct
@@ -39,8 +39,9 @@ def _two_ways(
         table = pd.concat([direct(declared(frame), variable, interval="classical").table for frame in frames])
         lower, estimate, upper = table[look.ENDS].to_numpy().T
         hit = (lower <= truth) & (truth <= upper)
-        tables[f"{name}: {hit.mean():.0%} hit"] = table.assign(hit=hit, truth=truth)
-        scores.append(Score(hit.mean(), error=estimate.mean() - truth, margin=(upper - estimate).mean()))
+        share = hit.mean()
+        tables[f"{name}: {share:.0%} hit"] = table.assign(hit=hit, truth=truth)
+        scores.append(Score(share, error=estimate.mean() - truth, margin=(upper - estimate).mean()))
     first, second = scores
     return studies.coverage(tables, look.axis(f"Mean {variable}")).update_layout(height=HEIGHT), first, second
 
@@ -52,7 +53,7 @@ def _two_ways(
     Dial("people", "Sample size", (50, 100, 200, 500, 2000), 200),
 )
 def weights_matter(likelier: float, n: int) -> Shown:
-    rng = np.random.default_rng(1)
+    rng = fresh_generator()
     town = np.arange(50_000) < 15_000
     income = rng.normal(np.where(town, 700, 500), 120)
     chance = inclusion_probabilities(np.where(town, likelier, 1), n)
@@ -85,28 +86,31 @@ def weights_matter(likelier: float, n: int) -> Shown:
     Dial("each", "Pupils from each school, of 400 in all", (2, 5, 10, 20, 40), 20),
 )
 def clusters_matter(alike: int, each: int) -> Shown:
-    rng = np.random.default_rng(1)
-    school = np.arange(400) // each
+    rng = fresh_generator()
+    n = 400
+    truth = 500
+    school = np.arange(n) // each
     rho = alike / 100
-    scores = (rng.normal(rng.normal(500, 100 * rho**0.5, 400)[school], 100 * (1 - rho) ** 0.5) for _ in range(SAMPLES))
+    scores = (rng.normal(rng.normal(truth, 100 * rho**0.5, n)[school], 100 * (1 - rho) ** 0.5) for _ in range(SAMPLES))
     chart, plain, declared = _two_ways(
         (pd.DataFrame({"score": own, "school": school, "weight": 1e4}) for own in scores),
         {
             "Schools ignored": _weighted,
             "Schools declared": partial(_weighted, cluster="school"),
         },
-        500,
+        truth,
         "score",
     )
-    effect = 1 + (each - 1) * rho
+    schoolmates = each - 1
+    effect = 1 + schoolmates * rho
     return Shown(
         chart,
         f"Ignoring the schools gives a margin of ±{plain.margin:.0f}, and {plain.hit:.0%} of {SAMPLES} intervals "
         f"hold the truth. Declaring them gives ±{declared.margin:.0f}, and {declared.hit:.0%} do.",
-        f"As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + {each - 1} × "
-        f"{rho:g} = {effect:.1f}, so these 400 pupils are worth {400 / effect:.0f} chosen one by one.",
+        f"As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + {schoolmates} × "
+        f"{rho:g} = {effect:.1f}, so these 400 pupils are worth {n / effect:.0f} chosen one by one.",
         Guess.of(
-            f"We test {each} pupils in each of {400 // each} schools, and treat them as 400 separate draws. "
+            f"We test {each} pupils in each of {n // each} schools, and treat them as 400 separate draws. "
             "How many 95% intervals hold the true mean?",
             plain.hit,
             *HITS,
@@ -120,7 +124,7 @@ def clusters_matter(alike: int, each: int) -> Shown:
     Dial("related", "Correlation of income with last year's", (0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95), 0.8),
 )
 def calibration_buys(correlation: float) -> Shown:
-    rng = np.random.default_rng(1)
+    rng = fresh_generator()
     N = 50_000
     n = 200
     before, own = rng.standard_normal((2, N))
@@ -161,7 +165,7 @@ def calibration_buys(correlation: float) -> Shown:
     Dial("size", "Sample size", (100, 200, 500, 1000, 2000), 500),
 )
 def unplanned_cost(percent: int, n: int) -> Shown:
-    rng = np.random.default_rng(1)
+    rng = fresh_generator()
     N = 100_000
     inside = n * percent // 100
     frame = pd.DataFrame({"income": rng.gamma(8, 100, n), "group": np.where(np.arange(n) < inside, "Group", "Others")})
@@ -191,26 +195,28 @@ def table_two(follows: float, n: int, repetitions: int = 100) -> pd.DataFrame:
 
     All repetitions make one survey, in which each has strata and domains of its own.
     """
-    rng = np.random.default_rng(1)
-    sizes = np.rint(np.geomspace(500, 4500, 12)).astype(int)
-    region = np.repeat(np.arange(12), sizes)
-    members = 1.0 + rng.poisson(1.3, len(region))
-    income = 20_000 * members**follows * rng.lognormal(0, 0.4, len(region))
+    rng = fresh_generator()
+    regions = 12
+    sizes = np.rint(np.geomspace(500, 4500, regions)).astype(int)
+    region = np.repeat(np.arange(regions), sizes)
+    N = len(region)
+    members = 1.0 + rng.poisson(1.3, N)
+    income = 20_000 * members**follows * rng.lognormal(0, 0.4, N)
     truth = np.bincount(region, income)
     found = {}
     for design, stratum in (("planned", region), ("unplanned", 0 * region)):
         strata = [np.flatnonzero(stratum == each) for each in np.unique(stratum)]
-        chances = [inclusion_probabilities(members[own], round(n * len(own) / len(region))) for own in strata]
+        chances = [inclusion_probabilities(members[own], round(n * len(own) / N)) for own in strata]
         drawn = [own[systematic(p, rng)] for _ in range(repetitions) for own, p in zip(strata, chances, strict=True)]
         rows = np.concatenate(drawn)
         cell = np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
         frame = pd.DataFrame({"income": income[rows], "weight": 1 / np.concatenate(chances)[rows], "stratum": cell})
-        frame["domain"] = cell // len(strata) * 12 + region[rows]
+        frame["domain"] = cell // len(strata) * regions + region[rows]
         survey = Survey(frame, "stratum", weight="weight")
         known = pd.Series(np.tile(sizes, repetitions))
         for name, given in (("HT", None), ("Hájek", known[frame["domain"].unique()])):
             table = direct(survey, "income", "domain", "total", domain_sizes=given, interval="classical").table
-            own = table["domain"].to_numpy(int) % 12
+            own = table["domain"].to_numpy(int) % regions
             scores = pd.DataFrame({"MARE": abs(table["estimate"] / truth[own] - 1), "MCV": table["cv"]})
             found[f"{name}, {design}"] = scores.groupby(own // 4).mean()
     return pd.concat(found)

@@ -3,13 +3,16 @@
 import bisect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
+import numpy as np
 import plotly.graph_objects as go
 
 HEIGHT = 380
 # The choices of a `Guess` at how many intervals hold the truth.
 HITS = {"Under half": 0.5, "50 to 85%": 0.85}, "85% or more"
+# A lesson starts its draws afresh from one seed, so that the same settings show the same picture.
+fresh_generator = partial(np.random.default_rng, 1)
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,10 @@ class Dial:
             number = float(written)
         except ValueError:
             return None
-        if isinstance(self.values, range):
-            return int(number) if number.is_integer() and int(number) in self.values else None
-        return next((value for value in self.values if value == number), None)
+        values = self.values
+        if isinstance(values, range):
+            return int(number) if number.is_integer() and int(number) in values else None
+        return next((value for value in values if value == number), None)
 
 
 SEEDS = range(1, 10**9)

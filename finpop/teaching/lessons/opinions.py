@@ -1,6 +1,7 @@
 """Lessons on an expert's opinion, and Figure 1 of the Bayes linear paper."""
 
 import itertools
+import math
 from functools import cache
 
 import numpy as np
@@ -20,6 +21,8 @@ from finpop_core.studies.sweeps import sweep
 
 SIZES = (5, 10, 20, 50, 100, 200, 500)
 SPREAD = 15
+# That of Figure 1.
+TRUE_SHARE = 0.238
 
 
 @lesson(
@@ -43,8 +46,9 @@ def prior_against_data(worth: int, n: int) -> Shown:
         if (curve := estimates.density(each, 0))
     ]
     row = result.table.iloc[0]
+    combined = row["estimate"]
     takeaway = (
-        f"The prior says 60 and the sample says 75. The result is {row['estimate']:.1f}, "
+        f"The prior says 60 and the sample says 75. The result is {combined:.1f}, "
         f"with {row['prior_weight']:.0%} of the weight on the prior."
     )
     conflict = " Here the two barely overlap, so the compromise suits neither, and finpop would warn you."
@@ -55,7 +59,7 @@ def prior_against_data(worth: int, n: int) -> Shown:
         + (conflict if "conflict" in row["flag"] else ""),
         Guess.of(
             f"An opinion worth {worth} says 60, and a sample of {n} says 75. Where is the result?",
-            row["estimate"],
+            combined,
             {"Under 66": 66, "66 to 69": 69},
             "69 or more",
         ),
@@ -85,7 +89,8 @@ def _doubted_error(worth: int, wrong: int, n: float) -> float:
     Dial("surveyed", "Sample size", SIZES, 20),
 )
 def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
-    sizes = np.union1d(np.geomspace(SIZES[0], SIZES[-1], 50), [n])
+    smallest, *_, largest = SIZES
+    sizes = np.union1d(np.geomspace(smallest, largest, 50), [n])
     # Root mean squared errors of the sample's mean, and of its blend with the opinion at a weight of k / (k + n).
     weight = worth / (worth + sizes)
     alone = SPREAD / np.sqrt(sizes)
@@ -107,7 +112,7 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
         f"With {n} sampled, the opinion takes the typical error from {before:.1f} points to {after:.1f}. "
         f"That is {effect} observation{'' if abs(gained) == 1 else 's'}."
     )
-    x = look.log_axis("Sample size", SIZES[0], SIZES[-1])
+    x = look.log_axis("Sample size", smallest, largest)
     y = look.axis("Typical error (RMSE)", rangemode="tozero")
     return Shown(
         look.figure(traces, takeaway, HEIGHT, xaxis=x, yaxis=y, shapes=[look.rule(n, label="Your sample")]),
@@ -137,21 +142,26 @@ def opinion_worth(worth: int, wrong: int, n: int) -> Shown:
 def incoherent_beliefs(own: float, between: float) -> Shown:
     prior = CategoricalPrior((0.5, 0.3, 0.2), ((own, between), (between, 0.1)), ("Bus", "Car", "Bike"))
     check = prior.check()
-    ends = valid_range(prior, (0, 1))
-    low, high = (np.ceil(100 * ends[0]) / 100 + 0.0, np.floor(100 * ends[1]) / 100 + 0.0) if ends else (1, 0)
-    chart = priors.region(prior, (0, 0), (0, 1))
+    coherent = check.ok
+    bus_with_car = (0, 1)
+    chart = priors.region(prior, (0, 0), bus_with_car)
     chart.update_layout(height=HEIGHT, xaxis_automargin=True, yaxis_automargin=True)
-    room = f"Given the first, the second must lie from {low:.2f} to {high:.2f}."
+    room = "No value of the second can mend this."
+    if ends := valid_range(prior, bus_with_car):
+        least, most = ends
+        low = math.ceil(100 * least) / 100
+        high = math.floor(100 * most) / 100
+        if low <= high:
+            room = f"Given the first, the second must lie from {low:.2f} to {high:.2f}."
     return Shown(
         chart,
-        f"The beliefs {own:.2f} and {between:.2f} {'fit together' if check.ok else 'cannot be held together'}. "
-        + (room if low <= high else "No value of the second can mend this."),
+        f"The beliefs {own:.2f} and {between:.2f} {'fit together' if coherent else 'cannot be held together'}. {room}",
         "Half go by bus, 30% by car and 20% by bike. Shares add to 100%, so doubt about one is doubt about the others. "
-        + ("" if check.ok else check.failures[-1].detail),
+        + ("" if coherent else check.failures[-1].detail),
         Guess(
             f"Half go by bus, 30% by car and 20% by bike. Can one person believe both {own:.2f} and {between:.2f}?",
             ("Yes", "No"),
-            "Yes" if check.ok else "No",
+            "Yes" if coherent else "No",
         ),
     )
 
@@ -166,7 +176,8 @@ def figure_one_table() -> pd.DataFrame:
         study = sweep(summary, over=over, statistic="proportion", method="bayes_linear", prior=prior)
         parts.append(study.table.assign(panel=f"N = {N:,}, f = {f:.0%}"))
     table = pd.concat(parts, ignore_index=True)
-    return table.assign(bias=abs(table["estimate"] - 0.238) / table["estimate"])
+    estimate = table["estimate"]
+    return table.assign(bias=abs(estimate - TRUE_SHARE) / estimate)
 
 
 @cache
@@ -178,7 +189,7 @@ def figure_one() -> tuple[go.Figure, str]:
     takeaway = (
         "The prior matters most when it is confident (ρ11 near 0) and the sample is small: the relative bias reaches "
         f"{worst['bias']:.0%} at m1 = {worst['m1']}, {worst['panel']}. The paper divides the bias by the estimate. "
-        f"Divided by the true share it would be {abs(worst['estimate'] / 0.238 - 1):.0%}."
+        f"Divided by the true share it would be {abs(worst['estimate'] / TRUE_SHARE - 1):.0%}."
     )
     for title, own in table.groupby("panel", sort=False):
         lines = [

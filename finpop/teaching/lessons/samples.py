@@ -8,7 +8,7 @@ import pandas as pd
 from finpop.presenting.charts import fans, look, studies
 from finpop.simulation.repeated import repeated_sampling
 from finpop.teaching import examples
-from finpop.teaching.lessons.lesson import HEIGHT, HITS, SEEDS, Dial, Guess, Shown, lesson, off_by
+from finpop.teaching.lessons.lesson import HEIGHT, HITS, SEEDS, Dial, Guess, Shown, fresh_generator, lesson, off_by
 from finpop_core.estimators.results import Result
 from finpop_core.estimators.small_area.eblup import eblup
 from finpop_core.estimators.small_area.informative import informative
@@ -33,6 +33,7 @@ def sampling_more(percent: int, seed: int) -> Shown:
     times = percent // 5
     rows = growing.table.iloc[[0, times - 1]]
     first, now = margins = np.rint((rows["upper"] - rows["lower"]) / 2)
+    left = now / first
     # Each margin is written beside the top of its interval.
     marks = look.ranges(
         rows[["lower", "upper", "upper"]],
@@ -49,14 +50,14 @@ def sampling_more(percent: int, seed: int) -> Shown:
     chart = fans.trajectories([growing], lines=(), play=False).add_trace(marks).update_layout(height=HEIGHT)
     takeaway = f"With 5% sampled, the margin of error is ±{first:.0f}."
     if percent > 5:
-        takeaway += f" With {times} times the sample it is ±{now:.0f}, or {now / first:.0%} of that."
+        takeaway += f" With {times} times the sample it is ±{now:.0f}, or {left:.0%} of that."
     reason = (
         "A margin shrinks as the square root of the sample, and faster as the census comes near. From 5% to "
         f"{percent}% that leaves {np.sqrt((100 / percent - 1) / 19):.0%} of it. One sample strays a little from that."
     )
     question = f"With 5% sampled the margin is ±{first:.0f}. How much of it is left with {percent}%?"
     choices = {"Under a quarter": 0.25, "A quarter to a half": 0.5}
-    return Shown(chart, takeaway, reason, Guess.of(question, now / first, choices, "Half or more"))
+    return Shown(chart, takeaway, reason, Guess.of(question, left, choices, "Half or more"))
 
 
 @lesson(
@@ -99,20 +100,23 @@ def narrow_intervals(percent: int) -> Shown:
 )
 def one_outlier(times: int, n: int) -> Shown:
     values = examples.paper_population()["y"].to_numpy(copy=True)
-    rng = np.random.default_rng(1)
+    rng = fresh_generator()
     values[0] = times * values.mean()
-    rows = np.array([rng.choice(len(values), n, replace=False) for _ in range(2000)])
+    N = len(values)
+    rows = np.array([rng.choice(N, n, replace=False) for _ in range(2000)])
     errors = 100 * (values[rows].mean(axis=1) / values.mean() - 1)
     caught = (rows == 0).any(axis=1)
     edges = np.histogram_bin_edges(errors, 60)
-    high = errors[caught].mean()
+    with_it = errors[caught]
+    without_it = errors[~caught]
+    high = with_it.mean()
     traces = [
-        look.histogram(errors[~caught], edges, "Outlier not sampled", look.GOOD),
-        look.histogram(errors[caught], edges, "Outlier sampled", look.BAD),
+        look.histogram(without_it, edges, "Outlier not sampled", look.GOOD),
+        look.histogram(with_it, edges, "Outlier sampled", look.BAD),
     ]
     takeaway = (
-        f"The {caught.mean():.0%} of samples that catch the outlier count it {len(values) / n:.0f} times, and are "
-        f"{off_by(high, '%')} on average. The rest are {off_by(errors[~caught].mean(), '%')}."
+        f"The {caught.mean():.0%} of samples that catch the outlier count it {N / n:.0f} times, and are "
+        f"{off_by(high, '%')} on average. The rest are {off_by(without_it.mean(), '%')}."
     )
     x = look.axis("Error in the estimated total", ticksuffix="%")
     y = look.axis("Samples, of 2,000")
