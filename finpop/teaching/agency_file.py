@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 STRATA = 30
+CLUSTERS = 2 * STRATA
 REPLICATES = 32
 PEOPLE = 2400
 FAY = 0.5
@@ -42,13 +43,16 @@ _NON_ANSWERS = {
 def agency_file() -> bytes:
     """A Stata file of made-up people, from two clusters in each of 30 strata, which only its replicate weights show."""
     rng = np.random.default_rng(1)
-    stratum, half = np.divmod(cluster := np.arange(PEOPLE) * 2 * STRATA // PEOPLE, 2)
-    luck = 0.3 * rng.standard_normal(2 * STRATA)[cluster] + rng.standard_normal(PEOPLE)
+    person = np.arange(PEOPLE)
+    cluster = person * CLUSTERS // PEOPLE
+    stratum, half = np.divmod(cluster, 2)
+    shared_luck = rng.normal(0, 0.3, CLUSTERS)
+    luck = rng.normal(shared_luck[cluster])
     age = rng.integers(18, 86, PEOPLE)
-    education = 1 + np.digitize(luck + rng.standard_normal(PEOPLE), [-1.2, 0.2, 1.1])
+    education = 1 + np.digitize(rng.normal(luck), [-1.2, 0.2, 1.1])
     weight = np.round(rng.uniform(900, 2400, STRATA)[stratum] * rng.lognormal(0, 0.25, PEOPLE), 2)
     answers = {
-        "CASEID": 10_001 + np.arange(PEOPLE),
+        "CASEID": 10_001 + person,
         "REGION": 1 + stratum % 5,
         "SEX": rng.integers(1, 3, PEOPLE),
         "AGE": age,
@@ -65,5 +69,6 @@ def agency_file() -> bytes:
     signs = linalg.hadamard(REPLICATES)[1 + stratum] * (2 * half - 1)[:, None]
     frame[[f"REPWT{at + 1}" for at in range(REPLICATES)]] = weight[:, None] * (1 + (1 - FAY) * signs)
     values = {name: _ANSWERS.get(name, {}) | _NON_ANSWERS.get(name, {}) for name in (*_ANSWERS, *_NON_ANSWERS)}
-    frame.to_stata(out := io.BytesIO(), write_index=False, version=118, variable_labels=_LABELS, value_labels=values)
+    out = io.BytesIO()
+    frame.to_stata(out, write_index=False, version=118, variable_labels=_LABELS, value_labels=values)
     return out.getvalue()

@@ -47,12 +47,17 @@ PAPER_CELLS = {
     ("B", "II"): (400, Baseline.lognormal(6.670, 0.614)),
     ("B", "III"): (20, Baseline.lognormal(6.987, 0.698)),
 }
+# The paper's 250 reference units, as a share of its population.
+REFERENCE_SHARE = 1 / 8
 WAGE_GAP = 12.0
 POVERTY_LINE = 7000.0
 
 
-def _illustration(name: str, variable: str, prior: Prior, why: str) -> dict[str, NamedPrior]:
-    return {name: NamedPrior(name, prior, variable, "", f"An illustration. {why}")}
+def _illustrations(*stated: tuple[str, str, Prior, str]) -> dict[str, NamedPrior]:
+    """Each is stated as its name, its variable, the prior and its rationale."""
+    return {
+        name: NamedPrior(name, prior, variable, "", f"An illustration. {why}") for name, variable, prior, why in stated
+    }
 
 
 def _generator(seed: int) -> np.random.Generator:
@@ -61,7 +66,7 @@ def _generator(seed: int) -> np.random.Generator:
 
 def _stratified(population: pd.DataFrame, strata: str, n: list[int], seed: int) -> tuple[pd.DataFrame, Design]:
     index, labels = pd.factorize(population[strata], sort=True)
-    keep = ranks(index, np.random.default_rng(seed).random(len(index))) < np.array(n)[index]
+    keep = ranks(index, _generator(seed).random(len(index))) < np.take(n, index)
     sizes = dict(zip(labels, np.bincount(index).astype(float).tolist(), strict=True))
     return population[keep].reset_index(drop=True), Design(strata, sizes)
 
@@ -80,7 +85,7 @@ def paper_population(seed: int = 1, share: float = 1.0) -> pd.DataFrame:
 
 def paper_prior(seed: int = 2) -> PredictivePrior:
     """Section 6: alpha = 1 - n/N, and a lognormal baseline per stratum from 250 reference units."""
-    logs = np.log(paper_population(seed, 1 / 8).set_index("planned")["y"]).groupby(level=0)
+    logs = np.log(paper_population(seed, REFERENCE_SHARE).set_index("planned")["y"]).groupby(level=0)
     baselines = {label: Baseline.lognormal(values.mean(), values.std()) for label, values in logs}
     return PredictivePrior(baselines, alpha=1, vanishing=True, composition=1 / 3)
 
@@ -92,9 +97,11 @@ def paper() -> Analysis:
     sample, design = _stratified(population, "planned", [80, 120], 3)
     fitted = "Lognormal baselines fitted to 250 separate units, as in the paper."
     average = MomentPrior.from_range(900, 650, 1150, spread=750, correlation=0.5)
-    priors = _illustration("Reference sample", "y", paper_prior(), fitted)
-    priors |= _illustration("Rough average", "y", average, "A wide range for the average.")
-    tables = {"population": population, "earlier sample": paper_population(2, 1 / 8)}
+    priors = _illustrations(
+        ("Reference sample", "y", paper_prior(), fitted),
+        ("Rough average", "y", average, "A wide range for the average."),
+    )
+    tables = {"population": population, "earlier sample": paper_population(2, REFERENCE_SHARE)}
     settings = {
         "question.variable": "y",
         "question.statistic": "total",
@@ -113,15 +120,15 @@ def wage_population(size: int = 30_000, seed: int = 1) -> pd.DataFrame:
     sector = rng.choice(3, size, p=[0.55, 0.3, 0.15])
     woman = rng.random(size) < 0.44
     age = rng.integers(18, 66, size)
-    logs = 6.5 + np.array([0.15, 0, -0.05, -0.2])[region] + np.array([0, 0.1, -0.2])[sector] + 0.006 * (age - 40)
-    wage = np.exp(logs + 0.35 * rng.standard_normal(size))
+    logs = 6.5 + np.take([0.15, 0, -0.05, -0.2], region) + np.take([0, 0.1, -0.2], sector) + 0.006 * (age - 40)
+    wage = np.exp(rng.normal(logs, 0.35))
     wage[woman] *= (1 - WAGE_GAP / 100) * wage[~woman].mean() / wage[woman].mean()
     return pd.DataFrame(
         {
             "wage": wage,
             "sex": np.where(woman, "Women", "Men"),
-            "region": np.array(["Capital", "North", "South", "Islands"])[region],
-            "sector": np.array(["Services", "Industry", "Farming"])[sector],
+            "region": np.take(["Capital", "North", "South", "Islands"], region),
+            "sector": np.take(["Services", "Industry", "Farming"], sector),
             "age": age,
         }
     )
@@ -135,17 +142,16 @@ def wages() -> Analysis:
     sectors = CategoricalPrior.from_worth([0.2, 0.3, 0.5], 30, ["Farming", "Industry", "Services"], per="population")
     last_year = PredictivePrior(Baseline("lognormal", 660, 260), alpha=5, per="population")
     average = partial(MomentPrior.from_range, spread=260, per="population")
-    priors = _illustration("Last year's wages", "wage", last_year, "One distribution for everyone.")
-    priors |= _illustration("Cautious average", "wage", average(680, 520, 840), "A wide range.")
-    priors |= _illustration("Confident average", "wage", average(640, 590, 690), "A narrow range.")
-    priors |= _illustration("Sector shares", "sector", sectors, "Shares worth 30 observations.")
-    for kind, same, prior in (
-        ("a distribution", "wages", PredictivePrior(last_year.baseline, alpha=50, per="domain")),
-        ("an average", "average", average(680, 600, 760, correlation=0.5, per="domain")),
-    ):
-        priors |= _illustration(
-            f"No gap, as {kind}", "wage", prior, f"A sceptic expects the same {same} in every group."
-        )
+    same_wages = PredictivePrior(last_year.baseline, alpha=50, per="domain")
+    same_average = average(680, 600, 760, correlation=0.5, per="domain")
+    priors = _illustrations(
+        ("Last year's wages", "wage", last_year, "One distribution for everyone."),
+        ("Cautious average", "wage", average(680, 520, 840), "A wide range."),
+        ("Confident average", "wage", average(640, 590, 690), "A narrow range."),
+        ("Sector shares", "sector", sectors, "Shares worth 30 observations."),
+        ("No gap, as a distribution", "wage", same_wages, "A sceptic expects the same wages in every group."),
+        ("No gap, as an average", "wage", same_average, "A sceptic expects the same average in every group."),
+    )
     settings = {
         "question.variable": "wage",
         "question.statistic": "mean",
@@ -167,8 +173,10 @@ def schools() -> Analysis:
     """200 real California schools, sampled by type, with the population's file."""
     scores = PredictivePrior(Baseline("normal", 640, 130), alpha=3, per="population")
     average = MomentPrior.from_range(640, 560, 720, spread=125, per="population")
-    priors = _illustration("Scores, roughly", "api00", scores, "Scores run from 200 to 1000.")
-    priors |= _illustration("Average score", "api00", average, "A wide range.")
+    priors = _illustrations(
+        ("Scores, roughly", "api00", scores, "Scores run from 200 to 1000."),
+        ("Average score", "api00", average, "A wide range."),
+    )
     return Analysis(
         "California schools",
         school_file("stratified"),
@@ -182,25 +190,21 @@ def schools() -> Analysis:
 def poverty_population(seed: int = 1) -> pd.DataFrame:
     """Synthetic incomes in 36 provinces, which differ in schooling, in employment and for reasons of their own."""
     rng = _generator(seed)
-    province = np.repeat(np.arange(36), np.rint(np.geomspace(7000, 350, 36)).astype(int))
-    level = rng.standard_normal(36)
-    size = len(province)
-    education = np.digitize(0.45 * level[province] + rng.standard_normal(size), [-0.5, 0.7])
-    employed = rng.random(size) < rng.uniform(0.45, 0.85, 36)[province]
-    logs = (
-        8.65
-        + 0.3 * education
-        + 0.4 * employed
-        + 0.09 * rng.standard_normal(36)[province]
-        + 0.45 * rng.standard_normal(size)
-    )
+    count = 36
+    sizes = np.rint(np.geomspace(7000, 350, count)).astype(int)
+    province = np.repeat(np.arange(count), sizes)
+    level = rng.standard_normal(count)
+    education = np.digitize(rng.normal(0.45 * level[province]), [-0.5, 0.7])
+    employed = rng.random(len(province)) < rng.uniform(0.45, 0.85, count)[province]
+    effect = rng.normal(0, 0.09, count)
+    logs = rng.normal(8.65 + 0.3 * education + 0.4 * employed + effect[province], 0.45)
     return pd.DataFrame(
         {
-            "province": np.array([f"Province {number:02}" for number in range(1, 37)])[province],
+            "province": np.take([f"Province {number:02}" for number in range(1, 37)], province),
             "income": np.rint(np.exp(logs)),
-            "education": np.array(["Primary", "Secondary", "Tertiary"])[education],
+            "education": np.take(["Primary", "Secondary", "Tertiary"], education),
             "employed": employed.astype(int),
-            "school_years": np.array([6, 11, 16])[education],
+            "school_years": np.take([6, 11, 16], education),
         }
     )
 
@@ -209,8 +213,9 @@ def poverty_population(seed: int = 1) -> pd.DataFrame:
 def poverty() -> Analysis:
     """1,300 synthetic incomes in 36 provinces, with the tables and the map that small-area methods need."""
     population = poverty_population()
-    sample = population.sample(1300, random_state=5).sort_index().reset_index(drop=True)
-    sample = sample.assign(weight=len(population) / len(sample))
+    sample = population.sample(1300, random_state=5).sort_index(ignore_index=True)
+    N = len(population)
+    sample = sample.assign(weight=N / len(sample))
     provinces = population.groupby("province")
     tables = {
         "population": population.assign(poor=(population["income"] < POVERTY_LINE).astype(int)),
@@ -231,7 +236,7 @@ def poverty() -> Analysis:
         "areas.post_stratum": "education",
     }
     steps = (Step("indicator", "income", numbers=(POVERTY_LINE,), test="below", name="poor"),)
-    design = Design(sizes=float(len(population)), weight="weight")
+    design = Design(sizes=float(N), weight="weight")
     return Analysis(
         "Synthetic poverty by province", sample, steps=steps, design=design, tables=tables, settings=settings
     )
@@ -240,15 +245,16 @@ def poverty() -> Analysis:
 def pupil_population(seed: int = 1, informativeness: float = 1.0, schools: int = 120) -> pd.DataFrame:
     """Synthetic pupils. Larger schools score higher, and so do pupils keen to be tested; at 0 neither is so."""
     rng = _generator(seed)
+    slope = 0.4 * informativeness
     effect = rng.standard_normal(schools)
-    sizes = np.rint(150 * np.exp(0.4 * informativeness * effect + 0.2 * rng.standard_normal(schools))).astype(int)
+    sizes = np.rint(150 * np.exp(rng.normal(slope * effect, 0.2))).astype(int)
     school = np.repeat(np.arange(schools), np.maximum(sizes, 30))
     own = rng.standard_normal(len(school))
     return pd.DataFrame(
         {
-            "school": np.array([f"School {number:03}" for number in range(1, schools + 1)])[school],
+            "school": np.take([f"School {number:03}" for number in range(1, schools + 1)], school),
             "score": np.round(500 + 35 * effect[school] + 60 * own, 1),
-            "keenness": np.exp(0.4 * informativeness * own + 0.2 * rng.standard_normal(len(school))),
+            "keenness": np.exp(rng.normal(slope * own, 0.2)),
         }
     )
 
@@ -308,9 +314,10 @@ def agency() -> Analysis:
 
 def workshop() -> Analysis:
     """The wage survey, with a made-up meeting of three experts at the reveal of its second round."""
+    work = wages()
     meeting = example_meeting()
     shown = {"priors.view": "reveal", "priors.topic": meeting.topics[0].key, "priors.answering": ""}
-    return replace(wages(), meeting=meeting, settings=wages().settings | shown)
+    return replace(work, meeting=meeting, settings=work.settings | shown)
 
 
 EXAMPLES: dict[str, Callable[[], Analysis]] = {
