@@ -193,9 +193,8 @@ def crosstab(result: Result, layout: Layout) -> Grid:
         for key, table in own:
             decimals = _decimals(table, percent)
             rows = {(row.grouping, row.domain): row for row in table.itertuples()}
-            lines.append(
-                (key.category, {place: _cell(row, layout, marks, decimals, percent) for place, row in rows.items()})
-            )
+            cells = {place: _cell(row, layout, marks, decimals, percent) for place, row in rows.items()}
+            lines.append((key.category, cells))
             filled.update(rows)
         # Every category of a variable rests on the same answers. They get a line if some units gave none.
         answered = {place: row.n for place, row in rows.items()}

@@ -107,8 +107,8 @@ def clusters_matter(alike: int, each: int) -> Shown:
         chart,
         f"Ignoring the schools gives a margin of ±{plain.margin:.0f}, and {plain.hit:.0%} of {SAMPLES} intervals "
         f"hold the truth. Declaring them gives ±{declared.margin:.0f}, and {declared.hit:.0%} do.",
-        f"As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + {schoolmates} × "
-        f"{rho:g} = {effect:.1f}, so these 400 pupils are worth {n / effect:.0f} chosen one by one.",
+        "As far as pupils of one school are alike, each tells less that is new. The design effect is 1 + "
+        f"{schoolmates} × {rho:g} = {effect:.1f}, so these 400 pupils are worth {n / effect:.0f} chosen one by one.",
         Guess.of(
             f"We test {each} pupils in each of {n // each} schools, and treat them as 400 separate draws. "
             "How many 95% intervals hold the true mean?",
