@@ -35,14 +35,14 @@ def before_and_after(job: Job, adjusted: Result) -> None:
         with st.expander("The model's coefficients"):
             terms = adjusted.details["terms"]
             display.table(terms.map(_figure), "Coefficients")
-            if plain.question.statistic == "proportion":
+            if plain.question.of_shares:
                 st.caption("They are log odds, for the first category shown.")
 
 
 def _tipping_point(plain: Result, q: list[float]) -> str:
     if groups.is_pair(plain):
         return nonresponse.between_two(plain, q)
-    shares = plain.question.statistic == "proportion"
+    shares = plain.question.of_shares
     with plain_row():
         row = plain.labels.index(widgets.choose_if_needed("For", plain.labels, "estimate.silent row"))
         label = "A threshold that your conclusion rests on" + (", %" if shares else "")

@@ -19,7 +19,7 @@ def look_forward(row: DeltaGenerator) -> None:
     """The forecast for the current question."""
     survey = prerequisites.survey()
     asked = question_picker.in_heading(state.sample())
-    percent = asked.statistic == "proportion"
+    percent = asked.of_shares
     scale = 100 if percent else 1
     unit = " points" if percent else ""
     with row:

@@ -8,23 +8,22 @@ import streamlit as st
 from finpop.analysis.practice_questions import Known, candidates
 from finpop.presenting.charts import priors as charts
 from finpop.workshop import outcome, practice, sheet
-from finpop.workshop.meeting import Topic
+from finpop.workshop.meeting import Meeting, Topic
 from finpop_core.base.errors import InputError
 from pages.shell import display, state, widgets
 from pages.shell.layout import button, panes, plain_row
 from pages.views.priors import chair
 
 
-def _add(questions: Sequence[Known]) -> None:
-    with chair.refusing():
-        meeting = chair.meeting()
-        for each in questions:
-            meeting = practice.with_question(meeting, each.quantity, each.unit, each.truth)
-        chair.change(meeting)
+def _with_questions(meeting: Meeting, questions: Sequence[Known]) -> Meeting:
+    for each in questions:
+        meeting = practice.with_question(meeting, each.quantity, each.unit, each.truth)
+    return meeting
 
 
 def _add_typed() -> None:
-    _add([Known(*(st.session_state[f"_practice {part}"] for part in ("quantity", "unit", "truth")))])
+    typed = (st.session_state[f"_practice {part}"] for part in ("quantity", "unit", "truth"))
+    chair.apply(_with_questions, [Known(*typed)])
 
 
 def _from_the_survey() -> None:
@@ -35,7 +34,7 @@ def _from_the_survey() -> None:
         offered = {each.quantity: each for each in candidates(state.snapshot()) if each.quantity not in asked}
         st.caption("These are pinned down well, and are not what you are eliciting. Set the real questions first.")
         chosen = widgets.several("Quantities", list(offered), "_practice chosen", list(offered)[:8])
-        button("Add these", _add, [offered[each] for each in chosen], disabled=not chosen)
+        button("Add these", chair.apply, _with_questions, [offered[each] for each in chosen], disabled=not chosen)
 
 
 def prepare() -> None:

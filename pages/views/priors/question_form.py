@@ -12,6 +12,7 @@ from finpop.workshop import brief
 from finpop.workshop.meeting import Link, Topic
 from finpop.workshop.question import KINDS, LONGEST_NAME, MOST_GROUPS, PER, WAY_NAMES, WAYS, ExpertQuestion
 from finpop.workshop.typed import parse
+from pages.controls.offering import applicable
 from pages.shell import state, widgets
 from pages.shell.layout import plain_row
 from pages.views.priors import chair, linking
@@ -73,8 +74,8 @@ class Boxes:
 def whom(offered: Sequence[str], chosen: str = "") -> dict[str, str]:
     """Whom an opinion can be about. Strata and clusters are left out if the sample is known to have none."""
     survey = state.survey()
-    lacks = {} if survey is None else {"stratum": not survey.strata, "cluster": not survey.cluster}
-    return {per: WHOM[per] for per in offered if per == chosen or not lacks.get(per)}
+    possible = applicable(WHOM, stratum=survey.strata, cluster=survey.cluster) if survey else WHOM
+    return {per: WHOM[per] for per in offered if per == chosen or per in possible}
 
 
 def _submit(boxes: Boxes, kind: str, per: str, link: Link, editing: str, answer: bool) -> None:

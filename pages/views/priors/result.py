@@ -60,7 +60,7 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
     by = topic.link.grouping if topic.question.per == "domain" else None
     asked = Question(final.variable, by or None, linking.statistic_for(final))
     method = current.method_for(final.prior, asked.statistic)
-    job = Job("compare_priors", {**asked.keywords(), "method": method, "draws": 2000, "seed": 1})
+    job = Job("compare_priors", asked.keywords()).given(method=method, draws=2000, seed=1)
     above = st.container()
     if linking.model_settings(final)["options.model"] != "stratified":
         st.caption("This model may need known totals or sizes. Give them here:")

@@ -73,7 +73,7 @@ def downloads() -> Analysis | None:
     else:
         holds = st.container()
         work = _chosen()
-        parts = [] if work.data is None else ["the data and design"]
+        parts = ["the data and design"] if state.has_data() else []
         if work.pins:
             parts.append(counted(len(work.pins), "pinned result"))
         parts += [f"“{title}”" for title in work.jobs]

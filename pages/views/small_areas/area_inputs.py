@@ -263,9 +263,10 @@ def weights(asked: Asked) -> Jobs:
         variant = widgets.choose(label, VARIANTS, "areas.variant", "unshrunk", help=helped)
     with right:
         chosen, means = _related(asked, True)
+        fpc = state.design().fpc
         job = Job("informative", asked.arguments, "frame", tables=sizes | means)
-        job = job.given(area_weight=area_weight, unit_weight=unit_weight, variant=variant, covariates=chosen)
-        job = _bootstrapped(job.given(fpc=state.design().fpc))
+        job = job.given(area_weight=area_weight, unit_weight=unit_weight, variant=variant, covariates=chosen, fpc=fpc)
+        job = _bootstrapped(job)
     return {"informative": job} if sizes and area_weight and unit_weight else {}
 
 

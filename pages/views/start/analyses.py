@@ -77,9 +77,8 @@ def show() -> None:
         st.caption("To see all the analyses on this computer, start finpop again, or use the link that it printed.")
         return
     header("Your analyses on this computer")
-    present = state.analysis()
-    if present.data is not None:
-        widgets.words("A name for the one that is open", stored.TITLE, placeholder=present.name, width=420)
+    if state.has_data():
+        widgets.words("A name for the one that is open", stored.TITLE, placeholder=state.analysis().name, width=420)
     others = [each for each in stored.listed() if each.folder != saving.own_folder()]
     if len(others) > LISTED:
         others = others[: widgets.number("How many to list", "_listed", LISTED, 1, width=160)]

@@ -65,7 +65,7 @@ def _options(chosen: Source, asked: Question) -> tuple[dict[str, object], list[s
 def _shown(chosen: Source, asked: Question) -> Question | None:
     """The question that the fans answer. None asks for the values themselves."""
     grouped = asked.groupings
-    numeric = asked.variable and asked.statistic != "proportion"
+    numeric = asked.variable and not asked.of_shares
     views = applicable(VIEWS, groups=grouped, sizes=grouped, strata=chosen.strata, values=numeric)
     view = widgets.choose("Show", views, "growth.view of groups" if grouped else "growth.view", width=170)
     questions = {
