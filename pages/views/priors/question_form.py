@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -78,7 +79,7 @@ def whom(offered: Sequence[str], chosen: str = "") -> dict[str, str]:
     return {per: WHOM[per] for per in offered if per == chosen or per in possible}
 
 
-def _submit(boxes: Boxes, kind: str, per: str, link: Link, editing: str, answer: bool) -> None:
+def _submit(boxes: Boxes, kind: str, per: str, link: Link, editing: str, answer: bool = False) -> None:
     with chair.refusing():
         before = chair.meeting()
         question = ExpertQuestion(kind=kind, per=per, **boxes.keywords())
@@ -135,19 +136,21 @@ def _more(boxes: Boxes, old: ExpertQuestion, kind: str, per: str, clusters: bool
     boxes.tick("Let the opinion fade as the sample nears a census", "vanishing", FADING, old.vanishing)
 
 
-def _from_the_current_question() -> tuple[str, Link]:
-    """The kind and the columns that a new question starts with."""
-    if (asked := state.question()) is None:
-        return "average", Link()
-    return brief.kind_for(asked), Link(current.subject(asked), str(next(iter(asked.groupings), "")))
-
-
 def show(editing: Topic | None) -> None:
-    """For a new question, or for rewording one that has no answers yet."""
-    replacing = editing.key if editing else ""
+    """For a new question, which starts from the current one, or for rewording one that has no answers yet."""
+    replacing = ""
+    old = ExpertQuestion("?")
+    kind = "average"
+    link = Link()
+    if editing:
+        replacing = editing.key
+        old = editing.question
+        kind = old.kind
+        link = editing.link
+    elif asked := state.question():
+        kind = brief.kind_for(asked)
+        link = Link(current.subject(asked), str(next(iter(asked.groupings), "")))
     boxes = Boxes(f"_question {replacing} {st.session_state.get('_form', 0)} {state.edition()}")
-    old = editing.question if editing else ExpertQuestion("?")
-    kind, link = (old.kind, editing.link) if editing else _from_the_current_question()
     kind, per, link = _subject(f"{boxes.prefix} {kind} {link}", kind, old.per, link)
     linking.doubt_columns(link)
     with st.form(f"{boxes.prefix} form", border=False, enter_to_submit=False):
@@ -165,13 +168,15 @@ def show(editing: Topic | None) -> None:
             key = boxes.key("way", start=kind)
             st.selectbox("The experts give", ways, at, WAY_NAMES.__getitem__, key=key, width=260)
             st.text_area("Background that all should know", old.background, 68, key=boxes.key("background"))
-        clusters = kind == "average" and (old.clustered or bool(whom(["cluster"])))
-        if kind == "baseline" or clusters or (kind == "average" and per == "population"):
+        average = kind == "average"
+        clusters = average and (old.clustered or bool(whom(["cluster"])))
+        if kind == "baseline" or clusters or (average and per == "population"):
             with st.expander("More"):
                 _more(boxes, old, kind, per, clusters)
-        buttons = {"Answer it myself": True} if chair.meeting().alone else {}
-        buttons["Save the question" if editing else "Add the question"] = False
+        alone = chair.meeting().alone
+        submit = partial(_submit, boxes, kind, per, link, editing=replacing)
         with plain_row():
-            for at, (label, answer) in enumerate(buttons.items()):
-                arguments = boxes, kind, per, link, replacing, answer
-                st.form_submit_button(label, on_click=_submit, args=arguments, type="secondary" if at else "primary")
+            if alone:
+                st.form_submit_button("Answer it myself", on_click=partial(submit, answer=True), type="primary")
+            label = "Save the question" if editing else "Add the question"
+            st.form_submit_button(label, on_click=submit, type="secondary" if alone else "primary")

@@ -1,6 +1,7 @@
 """The pinned results: what each says now, and its title, comment and place."""
 
 from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
@@ -51,9 +52,10 @@ def _card(key: str, pin: Pin, at: int, count: int) -> None:
 
     with control_row():
         st.text_input(f"Title {at}", pin.title, key=title, on_change=reword)
-        for way, step, end in (("Up", -1, 1), ("Down", 1, count)) if count > 1 else ():
-            icon = f":material/arrow_{way.lower()}ward:"
-            button(way, _change, pins.moved, key, step, key=f"_{way} {key}", icon=icon, disabled=at == end)
+        if count > 1:
+            move = partial(_change, pins.moved, key)
+            button("Up", move, -1, key=f"_Up {key}", icon=":material/arrow_upward:", disabled=at == 1)
+            button("Down", move, 1, key=f"_Down {key}", icon=":material/arrow_downward:", disabled=at == count)
         button("Remove", _change, _removed, key, key=f"_remove {key}", icon=":material/delete:")
     _finding(pin)
     label = f"Comment {at}"

@@ -1,5 +1,7 @@
 """Sensitivity's controls: the number to follow, the conclusion about it, and the settings to vary."""
 
+from functools import partial
+
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -59,17 +61,18 @@ def followed(job: Job, view: str, row: DeltaGenerator, options: DeltaGenerator) 
             chosen = widgets.choose("Follow", rows, "sweep.follow", width=190)
         with options:
             compared = chosen == COMPARISON
-            job = job.given(comparison=[*question_picker.comparison(base)]) if compared else job.given(domain=chosen)
+            job = job.given(comparison=list(question_picker.comparison(base))) if compared else job.given(domain=chosen)
     return job, _scenario(job)
 
 
 def conclusion(case: Scenario, options: DeltaGenerator) -> tuple[str, float | None, float]:
     """The side, the threshold and the certainty. There is no threshold until the user states one."""
     base = case.base
-    scale = 100 if in_percent(base) else 1
+    percent = in_percent(base)
+    scale = 100 if percent else 1
     what = base.details.get("comparison") or base.question.statistic.replace("proportion", "share")
     side = widgets.choose(f"Test a conclusion: the {what} is", ["above", "below"], "sweep.side")
-    label = "This value (%)" if scale > 1 or what == "gap" else "This value"
+    label = "This value (%)" if percent or what == "gap" else "This value"
     threshold = widgets.number(label, f"sweep.threshold of {base.title} {case.row}", None, placeholder="Type a value")
     with options:
         sure = {level: f"{level:.0%} sure" for level in (0.5, 0.8, 0.9, 0.95)}
@@ -78,7 +81,7 @@ def conclusion(case: Scenario, options: DeltaGenerator) -> tuple[str, float | No
 
 
 def _range(
-    settings: dict[str, Setting], key: str, points: int, row: DeltaGenerator, options: DeltaGenerator
+    label: str, settings: dict[str, Setting], *, key: str, points: int, row: DeltaGenerator, options: DeltaGenerator
 ) -> dict[str, list[Value]]:
     labels = {name: each.label for name, each in settings.items()}
     usual = next(iter(labels))
@@ -86,25 +89,34 @@ def _range(
     stored = st.session_state[key]
     shown = stored if stored in labels else usual
     with row:
-        label = "Setting" if key == "sweep.first" else "And"
         name = widgets.choose(label, labels, key, help=TERMS[shown.split()[-1].rstrip("0123456789,")], width=235)
     setting = settings[name]
-    ends = []
+    stated = setting.value
+
+    def end(label: str, word: str, usual: float) -> float:
+        start = float(usual if setting.target == "data" else f"{usual:.3g}")
+        own = f"{key} {word} {name} at {stated:.6g}"
+        return widgets.number(label, own, start, format="%.0f" if name == "n" else "%.4g")
+
     with options, control_row():
-        for word, end in () if setting.choices else (("From", setting.low), ("To", setting.high)):
-            start = float(end if setting.target == "data" else f"{end:.3g}")
-            own = f"{key} {word} {name} at {setting.value:.6g}"
-            label = f"{setting.label}, from" if word == "From" else word
-            ends.append(widgets.number(label, own, start, format="%.0f" if name == "n" else "%.4g"))
+        if setting.choices:
+            return {name: setting.grid(points)}
+        low = end(f"{setting.label}, from", "From", setting.low)
+        high = end("To", "To", setting.high)
+    values = setting.grid(points, low, high)
     # With the stated value among them, the tipping point cannot be placed on the wrong side of it.
-    values = setting.grid(points, *ends)
-    return {name: sorted({*values, setting.value}) if ends and ends[0] < float(setting.value) < ends[1] else values}
+    if low < float(stated) < high:
+        values = sorted({*values, stated})
+    return {name: values}
 
 
 def grid(case: Scenario, two: bool, row: DeltaGenerator, options: DeltaGenerator) -> dict[str, list[Value]]:
     """The values of one setting, or of two. The setting is chosen in `row`, and its range in `options`."""
     on_each_side = 30 if case.batched else 6
     points = on_each_side if two else 12
-    over = _range(case.settings, "sweep.first", points, row, options)
+    vary = partial(_range, points=points, row=row, options=options)
+    over = vary("Setting", case.settings, key="sweep.first")
     others = {key: each for key, each in case.settings.items() if key not in over}
-    return over | _range(others, "sweep.second", points, row, options) if two and others else over
+    if two and others:
+        over |= vary("And", others, key="sweep.second")
+    return over
