@@ -105,9 +105,10 @@ def look_back(row: DeltaGenerator) -> None:
         options = options_panel(help=helped)
     with options:
         chosen = source.choose(own_sample=True, above=above)
+    table = chosen.table
     key = chosen.key
     own = key == current.KEY
-    asked = question_picker.in_heading(chosen.table, key)
+    asked = question_picker.in_heading(table, key)
     opinion_picker.sheet_if_asked(asked, key)
     with first:
         opinion = opinion_picker.choose(asked) if own else None
@@ -124,15 +125,16 @@ def look_back(row: DeltaGenerator) -> None:
     if shown is None:
         _histograms(chosen, asked)
         return
-    job = chosen.job("trajectory", {**shown.keywords(), **arguments, "seed": seed})
-    check_groups(chosen.table, shown.by, chosen.strata)
+    job = chosen.job("trajectory", **shown.keywords(), **arguments, seed=seed)
+    check_groups(table, shown.by, chosen.strata)
     publishing.check_study(job, shown)
     jobs = _jobs(job, shown, priors)
-    next_sample.settle(list(jobs.values()))
+    studies = list(jobs.values())
+    next_sample.settle(studies)
     if found := list(results.run_all("Trajectories", jobs).values()):
         _fans(found, lines, options)
-        if not arguments["order"] and len(chosen.table) * found[0].table["label"].nunique() <= next_sample.MOST_CELLS:
-            next_sample.prepare([each.given(seed=seed + 1) for each in jobs.values()])
+        if not arguments["order"] and len(table) * found[0].table["label"].nunique() <= next_sample.MOST_CELLS:
+            next_sample.prepare([each.given(seed=seed + 1) for each in studies])
 
 
 def _fans(found: list[Result], lines: list[str], options: DeltaGenerator) -> None:

@@ -3,7 +3,6 @@
 from functools import partial
 
 import pandas as pd
-import plotly.graph_objects as go
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
@@ -40,9 +39,9 @@ def _design(source: Source) -> dict[str, object]:
         none = "Nothing" if two_stage else None
         given["size"] = widgets.choose(label, columns_of(table, "numeric"), "repeat.size", none=none, width=170)
     most = limits.REPLICATES
-    given["repetitions"] = widgets.number("Samples", "repeat.repetitions", 200, 10, most, step=100, width=90)
-    given["seed"] = method_options.seed("repeat", help="The same seed draws the same samples.", width=90)
-    return given
+    repetitions = widgets.number("Samples", "repeat.repetitions", 200, 10, most, step=100, width=90)
+    seed = method_options.seed("repeat", help="The same seed draws the same samples.", width=90)
+    return dict(given, repetitions=repetitions, seed=seed)
 
 
 def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict[str, object]:
@@ -57,28 +56,25 @@ def _for_areas(table: pd.DataFrame, asked: Question, methods: list[str]) -> dict
     return given
 
 
-def _answer(study: Result, tools: DeltaGenerator) -> go.Figure:
-    domains = study.table["domain"]
+def _present(study: Result, tools: DeltaGenerator) -> None:
+    scores = study.table
+    domains = scores["domain"]
     labels = list(domains.unique())
     with tools:
         domain = widgets.choose_if_needed("Draw the intervals for", labels, "repeat.domain")
-    own = study.table[domains == domain].dropna(subset="coverage")
+    own = scores[domains == domain].dropna(subset="coverage")
     hits = "; ".join(f"{row.label}, {row.coverage:.0%}" for row in own.itertuples()) or "no method gave one"
     group = whose(study, domain) if len(labels) > 1 else ""
     samples = study.details["repetitions"]
     display.answer(f"How often the 95% interval{group} held the truth in {samples:,} samples: {hits}.")
     figure = studies.hits_and_misses(study, domain)
     display.chart(figure, "coverage")
-    return figure
-
-
-def _scores(study: Result, figure: go.Figure) -> None:
     display.table(readable_study(study), "Each method's bias, error, width and coverage")
     st.caption(
         "± is the Monte Carlo error. RMSE is the typical distance from the truth. "
         "Flagged is the share of samples on which finpop raised a caution."
     )
-    if study.table["domain"].nunique() > 2:
+    if domains.nunique() > 2:
         by_size = study.details["by_size"]
         classes = {"size_class": "Sample in the group", "label": "Method", "domains": "Groups"}
         shares = {"mare": "Mean absolute relative error", "mcv": "Mean CV", "coverage": "Coverage"}
@@ -86,7 +82,7 @@ def _scores(study: Result, figure: go.Figure) -> None:
         cells = by_size[list(classes)].assign(**percents)
         display.table(cells.rename(columns=classes | shares), "Errors by the size of the group")
     display.remarks(study.notes, study.question.statistic)
-    display.downloads(study.table, "finpop-repeated-sampling", figure)
+    display.downloads(scores, "finpop-repeated-sampling", figure)
 
 
 def study(first_row: DeltaGenerator) -> None:
@@ -112,15 +108,16 @@ def study(first_row: DeltaGenerator) -> None:
         )
         methods = list(chosen)
         priors = {method: name for method, name in chosen.items() if name}
-        arguments = {**asked.keywords(), **design, "methods": methods, **_for_areas(source.table, asked, methods)}
+        for_areas = _for_areas(source.table, asked, methods)
         if priors:
             publishing.choose_doubt()
-    job = publishing.held(with_priors(source.job("repeated_sampling", arguments), priors=priors))
+    job = source.job("repeated_sampling", **asked.keywords(), **design, methods=methods, **for_areas)
+    job = publishing.held(with_priors(job, priors=priors))
     place = st.empty()
     resume = partial(st.session_state.pop, display.CANCELLED, None)
-    started = state.is_ready(job)
-    if not started:
-        started = place.button("Run the study", on_click=resume, type="primary", icon=":material/play_arrow:")
+    started = state.is_ready(job) or place.button(
+        "Run the study", on_click=resume, type="primary", icon=":material/play_arrow:"
+    )
     if not started:
         compared = "; ".join(METHODS[method].label for method in methods)
         st.caption(
@@ -130,4 +127,4 @@ def study(first_row: DeltaGenerator) -> None:
     place.empty()
     result = running.run(job, "Drawing samples")
     state.record("Repeated sampling", [job])
-    _scores(result, _answer(result, row))
+    _present(result, row)

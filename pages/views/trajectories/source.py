@@ -28,7 +28,7 @@ class Source:
     strata: str | None
     key: str = current.KEY
 
-    def job(self, function: str, arguments: dict[str, object]) -> Job:
+    def job(self, function: str, **arguments: object) -> Job:
         job = Job(function, arguments)
         if not self.role:
             return job
