@@ -39,7 +39,7 @@ likely = area_inputs.likely_area(table)
 if asked := state.question():
     share = area_inputs.indicator_for(asked, table)
     widgets.following("areas.variable", share.name if share else asked.variable)
-    widgets.following("areas.area", asked.groupings[0] if asked.groupings else likely)
+    widgets.following("areas.area", next(iter(asked.groupings), likely))
 with control_row():
     area = widgets.choose("Column of areas", columns_of(table, "groups"), "areas.area", likely, width=190)
     outcomes = columns_of(table, "numeric", without=[area])
@@ -70,7 +70,7 @@ if lacking != incomplete:
     st.session_state["_areas lacking"] = incomplete
     st.rerun()
 
-if not jobs:
+if incomplete:
     with top:
         doubts.about_columns([variable, area])
         area_views.need(counts)

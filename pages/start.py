@@ -32,14 +32,14 @@ USERS: dict[str, tuple[str, str, list[tuple[str, ...]]]] = {
 }
 
 
-def open_example(name: str) -> None:
+def open_example(name: str, page: str) -> None:
     saving.load_example(name)
-    frame.go_to(EXAMPLES[name][1])
+    frame.go_to(page)
 
 
 def offer(name: str) -> None:
-    title, _, description = EXAMPLES[name]
-    button(title, open_example, name, icon=":material/play_arrow:", width="stretch")
+    title, page, description = EXAMPLES[name]
+    button(title, open_example, name, page, icon=":material/play_arrow:", width="stretch")
     st.caption(description)
 
 

@@ -5,9 +5,9 @@ from pages.views.tables import finished, request
 
 frame.begin("Tables", "Many variables by many groups, ready to publish", follows=True)
 state.record("Table", ())
-prerequisites.survey()
+survey = prerequisites.survey()
 
-job = request.job(state.sample())
+job = request.job(state.sample(), survey)
 result = running.run(job, "Making the table")
 state.record("Table", [job])
 finished.table(result)

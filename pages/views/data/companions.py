@@ -73,7 +73,7 @@ def ask_for_key() -> None:
     display.text(f"{upload.name} has {len(table.frame):,} rows. Which columns say which of them belongs to a unit?")
     with control_row():
         shared = [name for name in table.frame if name in frame][:1]
-        ours = widgets.several("Key in the sample", list(frame.columns), f"_key of {upload.name}", shared)
+        ours = widgets.several("Key in the sample", list(frame), f"_key of {upload.name}", shared)
         titles = {name: table.codebook.titles.get(name, name) for name in table.frame}
         theirs = widgets.several("Key in the other file", titles, f"_key in {upload.name} for {ours}", ours)
         pressed = st.button("Join", type="primary")

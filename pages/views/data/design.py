@@ -56,7 +56,8 @@ def ask() -> None:
         survey = state.analysis().survey()
     except InputError as error:
         with top:
-            display.text(f"{work.name} has {len(table):,} rows and {table.shape[1]:,} columns.")
+            rows, columns = table.shape
+            display.text(f"{work.name} has {rows:,} rows and {columns:,} columns.")
             display.problem(error)
             _offer_rows_with_a_design()
     else:

@@ -69,7 +69,7 @@ def edit_labels() -> None:
     before = {each: present.get(each, "") for each in values}
     key = f"{name} {len(state.analysis().steps)} {state.edition()}"
     with st.form(f"_labels {key}", border=False, width=520):
-        label = st.text_input("Its label", variable.label, placeholder="The question, or what it measures")
+        label = st.text_input("Its label", variable.label, placeholder="The question, or what it measures").strip()
         if len(values) <= widgets.MOST_INPUT_ROWS:
             given = [st.text_input(display.escaped(f"Label of {each}"), before[each]) for each in values]
         else:
@@ -79,9 +79,9 @@ def edit_labels() -> None:
         pressed = st.form_submit_button("Use these labels", type="primary")
     typed = zip(values, map(str.strip, given), strict=True)
     new = {value: words for value, words in typed if words != before[value]}
-    if pressed and (new or label.strip() != variable.label):
+    if pressed and (new or label != variable.label):
         with display.guarded():
-            state.add_step(Step("label", name, tuple(new), name=label.strip(), others=tuple(new.values())))
+            state.add_step(Step("label", name, tuple(new), name=label, others=tuple(new.values())))
 
 
 def rows() -> None:
@@ -89,6 +89,6 @@ def rows() -> None:
     frame = state.sample()
     head = frame.iloc[:200, :MOST_COLUMNS]
     st.dataframe(head, height=320, hide_index=True, alt="The first rows of the sample")
-    width = frame.shape[1]
+    length, width = frame.shape
     columns = f", and {MOST_COLUMNS} of {width:,} columns" if width > MOST_COLUMNS else ""
-    st.caption(f"The first {len(head)} of {len(frame):,} rows{columns}.")
+    st.caption(f"The first {len(head)} of {length:,} rows{columns}.")

@@ -20,7 +20,7 @@ AVERAGED = {"own": "Each wave counts the whole population", "averaged": "Togethe
 
 def _treatment(design: Design) -> dict[str, tuple[str, ...]] | None:
     """The columns to keep apart by wave, and those to average. None until both questions are answered."""
-    grouped = by_stage(design.strata)[:1] or by_stage(design.cluster)[:1]
+    grouped = by_stage(design.strata) or by_stage(design.cluster)
     replicates = design.replicates.columns if design.replicates else ()
     shared: str | None = "shared"
     weights: str | None = "own"
@@ -37,7 +37,7 @@ def _treatment(design: Design) -> dict[str, tuple[str, ...]] | None:
         )
     # Two columns are jackknife zones, and no weights.
     averaged = (str(design.weight), *(replicates if len(replicates) > 2 else ()))
-    return {"apart": tuple(grouped) if apart else (), "averaged": averaged if weights == "averaged" else ()}
+    return {"apart": tuple(grouped[:1]) if apart else (), "averaged": averaged if weights == "averaged" else ()}
 
 
 def ask() -> None:

@@ -26,7 +26,9 @@ def before_and_after(job: Job, adjusted: Result) -> None:
     if "adjusted_for" not in adjusted.details:
         return
     header("Before and after")
-    plain = running.run(replace(job, arguments={key: each for key, each in job.arguments.items() if key != "adjust"}))
+    arguments = dict(job.arguments)
+    del arguments["adjust"]
+    plain = running.run(replace(job, arguments=arguments))
     display.text(
         f"As they are: {' '.join(finding(plain))} What is left after allowing for others is not a proof of a cause."
     )

@@ -99,7 +99,8 @@ def significance(jobs: dict[str, Job], lead: Result, testing: Job | None) -> Non
         _tested("Test", testing)
     if several and widgets.toggle("Compare every pair of groups", "estimate.pairs"):
         direct = jobs.get("direct") or question_picker.job("direct", lead.question, level=lead.level)
-        arguments = {name: each for name, each in direct.arguments.items() if name != "overall"}
+        arguments = dict(direct.arguments)
+        arguments.pop("overall", None)
         _tested("Every pair", publishing.held(Job("pairwise", arguments, tables=direct.tables)))
 
 

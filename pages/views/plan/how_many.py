@@ -28,7 +28,7 @@ OPINION = "planning.opinion"
 
 def chosen_opinion() -> NamedPrior | None:
     """The one that the plan counts on."""
-    return state.priors().get(st.session_state.get(OPINION) or "")
+    return state.priors().get(st.session_state.get(OPINION, ""))
 
 
 def _usable(shares: bool) -> list[str]:
@@ -70,8 +70,9 @@ def _field(strata: pd.DataFrame | None, aim: str) -> dict[str, Any]:
     if labels and aim != "groups":
         asked["allocation"] = widgets.choose("Share the sample out", ALLOCATIONS, "planning.allocation")
     if aim == "budget" or asked.get("allocation") == "optimal":
-        typed = widgets.numbers("Stratum", "planning.costs", labels or [""], {"Cost of a unit": 1.0})
-        costs = typed.fillna(1).to_numpy()[:, 0]
+        heading = "Cost of a unit"
+        typed = widgets.numbers("Stratum", "planning.costs", labels or [""], {heading: 1.0})
+        costs = typed[heading].fillna(1).to_numpy()
         if strata is None:
             asked["unit_cost"] = costs[0]
         else:
@@ -107,9 +108,10 @@ def _rare(row: DeltaGenerator, prior: Prior | None) -> Plan:
 def _hand_on(plan: Plan, strata: str | None = None) -> None:
     """The next view starts from this plan."""
     onward: dict[str, object] = {"planning.view": "draw", "planning.n": plan.n, "planning.by stratum": None}
-    if plan.cluster_size > 1:
-        onward["planning.n"] = round(plan.responses / plan.cluster_size + 0.499)
-        onward["planning.per cluster"] = float(round(plan.cluster_size * plan.n / plan.responses))
+    per_cluster = plan.cluster_size
+    if per_cluster > 1:
+        onward["planning.n"] = round(plan.responses / per_cluster + 0.499)
+        onward["planning.per cluster"] = float(round(per_cluster * plan.n / plan.responses))
     elif strata:
         onward["planning.by stratum"] = {"column": strata, "n": plan.table["n"].to_dict()}
     if strata:
@@ -155,11 +157,8 @@ def show(row: DeltaGenerator) -> None:
         if "strata" not in asked or prior:
             raise InputError("This needs groups, and no opinion.", "List the groups under 'The population'.")
         plan = sample_size(**asked, groups="planned")
-        display.answer(
-            *plans.for_groups(
-                plan, state.if_possible(sample_size, **asked, groups="unplanned"), asked["margin"], shares
-            )
-        )
+        unplanned = state.if_possible(sample_size, **asked, groups="unplanned")
+        display.answer(*plans.for_groups(plan, unplanned, asked["margin"], shares))
     else:
         doubt = policies.USUAL_DOUBT if prior and st.session_state.get(policies.OVERRULE, True) else 0.0
         plan = sample_size(**asked, prior=prior, doubt=doubt)
@@ -170,8 +169,9 @@ def show(row: DeltaGenerator) -> None:
         display.notes(plans.cautions(plan, share))
         display.chart(plans.fan(plan, alone, known.df, share, shares), "plan")
         st.caption(f"The bands allow for a spread that is known only as well as from a pilot of {known.df + 1:,.0f}.")
-    if len(plan.table) > 1:
-        table = plan.table[["size", "n"]].assign(margin=plan.table["margin"] * scale)
+    strata = plan.table
+    if len(strata) > 1:
+        table = strata[["size", "n"]].assign(margin=strata["margin"] * scale)
         table = table.map(lambda each: f"{each:,.3g}" if each < 100 else f"{each:,.0f}").reset_index()
         display.table(table.set_axis(["Stratum", "Population", "To draw", "Its own margin, ±"], axis=1), "By stratum")
     with second:

@@ -52,7 +52,7 @@ def _of_the_pilot(shares: bool) -> Known:
     df = max(n - 1, 1)
     if shares:
         return Known({"share": mean}, df)
-    answered = y.notna().to_numpy()
+    answered = y.notna()
     weights = weights[answered]
     variance = weights @ (y[answered] - mean) ** 2 / weights.sum() * n / df
     return Known({"sd": math.sqrt(variance)}, df)
@@ -78,17 +78,18 @@ def _of_the_list(shares: bool) -> Known:
     return Known({"strata": strata}, strata=by)
 
 
-def _typed_strata(known: Known, shares: bool) -> None:
+def _typed_strata(keywords: dict[str, Any], shares: bool) -> None:
     if not (names := widgets.names("Strata or groups", "planning.names", ())):
-        known.keywords["population"] = widgets.number("Its size, if known", "planning.population", None, 2.0)
+        keywords["population"] = widgets.number("Its size, if known", "planning.population", None, 2.0)
         return
     spread = "Share, %" if shares else "Spread"
     typed = widgets.numbers("Stratum", "planning.typed", names, {"Size": None, spread: None})
-    if typed["Size"].isna().any():
+    sizes = typed["Size"]
+    if sizes.isna().any():
         raise InputError("A stratum has no size.", "Type it under 'The population'.")
     name = "share" if shares else "sd"
-    own = (typed[spread] / (100 if shares else 1)).fillna(known.keywords.pop(name, None) or math.nan)
-    known.keywords["strata"] = pd.DataFrame({"size": typed["Size"], name: own})
+    own = (typed[spread] / (100 if shares else 1)).fillna(keywords.pop(name, None) or math.nan)
+    keywords["strata"] = pd.DataFrame({"size": sizes, name: own})
 
 
 def ask(shares: bool, prior: object) -> Known:
@@ -109,5 +110,5 @@ def ask(shares: bool, prior: object) -> Known:
     else:
         st.caption("Two in three units lie within the spread of the average. A quarter of the usual range will do.")
         known = Known({"sd": widgets.number("Guessed spread", "planning.sd", None, 0.0)})
-    _typed_strata(known, shares)
+    _typed_strata(known.keywords, shares)
     return known

@@ -18,6 +18,8 @@ from pages.shell import display, state, widgets
 from pages.shell.layout import button, control_row, panes, plain_row
 from pages.views.priors import chair, linking, sheet
 
+WEIGHT = "Weight in the pool"
+
 
 def _set(priors: Mapping[str, NamedPrior]) -> None:
     state.update(priors=pools.following(priors))
@@ -59,7 +61,8 @@ def _revise(named: NamedPrior) -> None:
 
 def _relink(name: str, link: Link) -> None:
     with chair.refusing():
-        _set({**state.priors(), name: library.linked(state.priors()[name], link)})
+        priors = state.priors()
+        _set({**priors, name: library.linked(priors[name], link)})
 
 
 def _actions(named: NamedPrior, link: Link) -> None:
@@ -88,7 +91,7 @@ def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
     shown = {name: priors[name] for name in names}
     if len(names) > 1:
         with display.guarded():
-            weights = widgets.numbers("Prior", "priors.weights", names, {"Weight in the pool": 1}).iloc[:, 0].to_dict()
+            weights = widgets.numbers("Prior", "priors.weights", names, {WEIGHT: 1})[WEIGHT].to_dict()
             pooled = pools.pool_of(f"Pool on {named.variable or named.name}", weights, priors)
             shown["Their pool"] = pooled
             button("Keep the pool", _keep_pool, pooled, help="It follows its members.")
@@ -97,10 +100,7 @@ def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
 
 def _keep_pool(pooled: NamedPrior) -> None:
     """The weights are read again, since one may have been typed after this button was drawn."""
-    typed = {
-        name: st.session_state.get(f"priors.weights.{name}.Weight in the pool", old)
-        for name, old in pooled.members.items()
-    }
+    typed = {name: st.session_state.get(f"priors.weights.{name}.{WEIGHT}", old) for name, old in pooled.members.items()}
     with chair.refusing():
         add(pools.pool_of(pooled.name, typed, state.priors()))
 
@@ -110,6 +110,7 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     left, right = panes([5, 6])
     with left:
         named = priors[widgets.choose("Prior", opinion_picker.titled(priors), "priors.shown", state.opinion())]
+        prior = named.prior
         variable = state.variable(named.variable).label or named.variable
         about = KINDS[named.kind]
         if variable:
@@ -125,14 +126,14 @@ def _one(priors: Mapping[str, NamedPrior]) -> None:
     with right:
         if named.draft:
             st.error("This is a draft: its judgements do not fit together. Revise it.", icon=":material/error:")
-            display.notes(Caution(f"Fails: {each.name}. {each.detail}") for each in named.prior.check().failures)
-        elif feedback.ranges(named.prior):
-            first, *others = feedback.implications(named.prior)[:4]
+            display.notes(Caution(f"Fails: {each.name}. {each.detail}") for each in prior.check().failures)
+        elif feedback.ranges(prior):
+            first, *others = feedback.implications(prior)[:4]
             display.answer(first)
             display.chart(charts.beliefs({name: each.prior for name, each in shown.items()}, variable), "beliefs")
             display.notes(others)
         with st.expander("Its numbers"):
-            display.notes(f"{name}: {value}" for name, value in feedback.parameters(named.prior).items())
+            display.notes(f"{name}: {value}" for name, value in feedback.parameters(prior).items())
 
 
 def show() -> None:

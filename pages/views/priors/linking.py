@@ -41,11 +41,11 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
     if per == "domain" or survey is None:
         return values_of(grouping)
     if per == "stratum":
-        return [text(label) for label in survey.stratum_labels] if survey.strata else []
+        return list(map(text, survey.stratum_labels)) if survey.strata else []
     if per != "cluster":
         return []
     sizes = state.tables().get("cluster sizes")
-    return values_of(survey.cluster) if sizes is None else [text(label) for label in sizes.iloc[:, 0]]
+    return values_of(survey.cluster) if sizes is None else list(map(text, sizes.iloc[:, 0]))
 
 
 def doubt_columns(link: Link) -> None:

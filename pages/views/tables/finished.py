@@ -52,11 +52,11 @@ def files(job: Job, result: Result) -> None:
 
 def chart(result: Result) -> None:
     """One indicator across the groups, if any has two estimates to show."""
-    keys = [key for key, rows in state.remember(table_words.indicators, result).items() if rows["estimate"].count() > 1]
-    if not keys:
+    indicators = state.remember(table_words.indicators, result)
+    named = {" / ".join(map(str, key)): key for key, rows in indicators.items() if rows["estimate"].count() > 1}
+    if not named:
         return
     header("One line as a chart")
-    named = {" / ".join(map(str, key)): key for key in keys}
     titles = {name: table_words.title_of(result, key) for name, key in named.items()}
     chosen = widgets.choose("Draw", titles, "tables.drawn", width=620)
     line = state.remember(table_words.one_indicator, result, named[chosen])

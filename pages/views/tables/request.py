@@ -6,6 +6,7 @@ import streamlit as st
 from finpop.analysis.analysis import Job
 from finpop.presenting.crosstabs import UNCERTAINTY
 from finpop.tables import plan as table_plan
+from finpop_core.design.survey import Survey
 from finpop_core.estimators.methods import METHODS, domain_methods
 from finpop_core.estimators.question import yes_category
 from pages.controls import allowing, method_options, opinion_picker, publishing, question_picker, standardising
@@ -118,22 +119,23 @@ def _layout(job: Job, data: pd.DataFrame, by: list[str], categorical: bool) -> J
     return job
 
 
-def job(data: pd.DataFrame) -> Job:
+def job(data: pd.DataFrame, survey: Survey) -> Job:
     """Draws the controls, and returns the call that they describe."""
     variables, by = _columns(data)
     if not variables:
         display.info("Choose the variables that the table should describe.")
         raise frame.Finished
-    counts = not state.analysis().survey().relative_weights
+    counts = not survey.relative_weights
     with control_row():
         usual = plain_row(width="content")
         more = plain_row(width="content")
         with more:
             statistics = _each_variable(data, variables)
-        categorical = any(each in table_plan.OF_CATEGORIES for each in statistics.values())
+        ways = statistics.values()
+        categorical = any(each in table_plan.OF_CATEGORIES for each in ways)
         shown = "column"
         with usual:
-            if "number" in statistics.values():
+            if "number" in ways:
                 chosen = widgets.choose("Numbers as", applicable(NUMBERS, total=counts), "tables.numbers", width=115)
                 statistics = {name: chosen if each == "number" else each for name, each in statistics.items()}
             if categorical:
