@@ -79,7 +79,10 @@ controls, main = panes([1, 2.7])
 with controls:
     values = {dial.key: ask(dial) for dial in lesson.dials}
     predict = widgets.toggle("Predict first", "learn.predict", help="Hides the result until the class has guessed.")
-    link = urlencode({"lesson": lesson.key, **values, **({"predict": 1} if predict else {})})
+    settings = {"lesson": lesson.key, **values}
+    if predict:
+        settings["predict"] = 1
+    link = urlencode(settings)
 if not display.presenting():
     with heading:
         frame.offer_presentation()

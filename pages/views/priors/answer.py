@@ -126,20 +126,19 @@ def show(topic: Topic) -> None:
         display.info("No experts are listed. List them under Prepare, or answer it yourself.")
         button("Answer it myself", chair.answer_alone, topic.key, type="primary")
         return
-    answering = st.session_state.get("priors.answering")
-    expert = next((each for each in meeting.experts if each.key == answering), None)
-    if not topic.is_open and not (expert and topic.last_round.is_open_to(expert.key)):
+    expert = st.session_state.get("priors.answering", "")
+    seated = expert in list(meeting.names)
+    if not (topic.is_open or (seated and topic.last_round.is_open_to(expert))):
         display.answer(f"Round {len(topic.rounds)} is closed, and its answers are revealed.")
         with plain_row():
             if not topic.question.known:
                 next_round_button(topic, type="primary")
             _late_answers(meeting, topic)
-        return
-    if expert or (meeting.alone and not serving.running()):
-        sheet.show(topic, (expert or meeting.experts[0]).key)
-        return
-    left, right = panes([3, 2])
-    with left:
-        _roster(meeting, topic)
-    with right:
-        invitations.show()
+    elif seated or (meeting.alone and not serving.running()):
+        sheet.show(topic, expert if seated else meeting.experts[0].key)
+    else:
+        left, right = panes([3, 2])
+        with left:
+            _roster(meeting, topic)
+        with right:
+            invitations.show()

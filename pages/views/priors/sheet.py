@@ -33,10 +33,10 @@ def _mathematics(prior: CategoricalPrior) -> None:
         display.chart(charts.eigenvalues(prior.check()), "eigenvalues")
         st.caption("Every bar must be above zero. R is the doubt about the shares, and V_s how units vary given them.")
     if len(entries) > 1:
-        with right, plain_row():
-            across = widgets.choose("Correlation across", list(entries), "priors.across")
-            up = widgets.choose("Correlation up", [name for name in entries if name != across], "priors.up")
         with right:
+            with plain_row():
+                across = widgets.choose("Correlation across", list(entries), "priors.across")
+                up = widgets.choose("Correlation up", [name for name in entries if name != across], "priors.up")
             display.chart(state.remember(charts.region, prior, entries[across], entries[up]), "region")
 
 
@@ -50,16 +50,17 @@ def show(topic: Topic, expert: str) -> None:
     """An empty sheet, or the expert's own draft. A kept answer leads on to the list of experts, or to the result."""
     meeting = chair.meeting()
     question = topic.question
-    shared = expert != GROUP and not meeting.alone
+    consensus = expert == GROUP
+    shared = not (consensus or meeting.alone)
     leave = partial(chair.go, "answer" if shared else "result")
     if shared:
         _heading(f"{meeting.names[expert]}, round {len(topic.rounds)}", "Not you? Back to the list", leave)
-    elif expert == GROUP:
+    elif consensus:
         asks = "The consensus: what would an impartial observer believe, having heard everyone?"
         _heading(asks, "Back to the result", leave)
 
     def with_answer(present: Topic, answer: Answer) -> Topic:
-        if expert == GROUP:
+        if consensus:
             present = replace(present, outcome="consensus")
         elif not present.last_round.is_open_to(expert):
             raise InputError("This round has closed, so the answer was not kept.", "Open another round.")
@@ -78,7 +79,7 @@ def show(topic: Topic, expert: str) -> None:
         earlier = topic.recalled(expert)
     typed = answer_sheet.show(question, draft_key(topic, expert), earlier, keep, may_decline=shared)
     prior = read(question, typed).prior
-    if not (isinstance(prior, CategoricalPrior) and "fine" in typed and prior.check().eigenvalues):
-        return
-    if widgets.toggle("Draw the region in which the answers fit together", "priors.region"):
-        _mathematics(prior)
+    if isinstance(prior, CategoricalPrior) and "fine" in typed and prior.check().eigenvalues:
+        label = "Draw the region in which the answers fit together"
+        if widgets.toggle(label, "priors.region"):
+            _mathematics(prior)

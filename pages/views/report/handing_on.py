@@ -66,11 +66,7 @@ def downloads() -> Analysis | None:
     present = state.analysis()
     results = bool(present.pins) or any(present.jobs.values())
     elicited = present.priors or present.meeting != Meeting()
-    if not (results or elicited):
-        display.info("There is nothing to report yet. Pin a result on any page to keep it here.")
-        if present.data is None:
-            prerequisites.offer_example()
-    else:
+    if results or elicited:
         holds = st.container()
         work = _chosen()
         parts = ["the data and design"] if state.has_data() else []
@@ -87,6 +83,10 @@ def downloads() -> Analysis | None:
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )
         _files(work, results)
+    else:
+        display.info("There is nothing to report yet. Pin a result on any page to keep it here.")
+        if present.data is None:
+            prerequisites.offer_example()
     if not results:
         frame.link("estimate", "Make an estimate")
     return work
