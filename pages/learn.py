@@ -21,7 +21,8 @@ def follow_link() -> None:
         st.session_state["learn.predict"] = link.pop("predict", "") == "1"
         for dial in lesson.dials:
             written = link.pop(dial.key, str(dial.start))
-            if (value := dial.read(written)) is None:
+            value = dial.read(written)
+            if value is None:
                 link[dial.key] = written
                 value = dial.start
             st.session_state[f"learn.{dial.key}"] = value

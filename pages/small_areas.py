@@ -81,7 +81,8 @@ with tools, popover("Options", width=420):
 jobs = {method: publishing.held(job) for method, job in jobs.items()}
 with top:
     display.notes(area_inputs.cautions(jobs))
-    if not (found := results.run_all("Small areas", jobs)):
+    found = results.run_all("Small areas", jobs)
+    if not found:
         raise frame.Finished
     first = next(iter(found))
     display.answer(" ".join(state.remember(finding, found[first])))

@@ -47,7 +47,8 @@ def planned_or_not(lead: Result) -> None:
         # With its size known, a group's total would be as precise as its mean.
         means = running.run(question_picker.job("direct", replace(asked, statistic="mean")))
         totals = running.run(question_picker.job("direct", asked))
-        if np.isfinite(times := (totals.table["cv"] / means.table["cv"]).median()):
+        times = (totals.table["cv"] / means.table["cv"]).median()
+        if np.isfinite(times):
             cost = f"Estimating them makes these intervals about {times:.1f} times as wide."
     st.caption(f"**Unplanned groups.** They cut across the sampling plan, so their sizes are unknown. {cost}")
 
@@ -59,7 +60,8 @@ def comparison(jobs: dict[str, Job], lead: Result) -> Result | None:
     header("Compare two groups")
     chosen = question_picker.comparison(lead)
     compared = results.run_all("Comparison", {method: replace(job, comparison=chosen) for method, job in jobs.items()})
-    if not (found := list(compared.values())):
+    found = list(compared.values())
+    if not found:
         return None
     first = leading((jobs[method], compared[method]) for method in compared)
     display.text(" ".join(comparison_in_words(first)))

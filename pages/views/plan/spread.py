@@ -43,7 +43,8 @@ def _column(table: pd.DataFrame, shares: bool, key: str) -> pd.Series:
 
 
 def _of_the_pilot(shares: bool) -> Known:
-    if (survey := state.survey()) is None:
+    survey = state.survey()
+    if survey is None:
         raise InputError("No sample is loaded.", "Load the pilot on the Data page.")
     y = _column(state.sample(), shares, "planning.pilot").loc[survey.frame.index]
     weights = survey.weights * (1 if survey.included is None else survey.included)
@@ -59,7 +60,8 @@ def _of_the_pilot(shares: bool) -> Known:
 
 
 def _of_the_list(shares: bool) -> Known:
-    if (table := uploads.side_table(LIST, "A list of the population")) is None:
+    table = uploads.side_table(LIST, "A list of the population")
+    if table is None:
         raise InputError("There is no list yet.", "Upload one under 'The population'.")
     y = _column(table, shares, "planning.listed")
     by = widgets.choose("Strata", columns_of(table, "groups"), "planning.strata", none="None")
@@ -79,7 +81,8 @@ def _of_the_list(shares: bool) -> Known:
 
 
 def _typed_strata(keywords: dict[str, Any], shares: bool) -> None:
-    if not (names := widgets.names("Strata or groups", "planning.names", ())):
+    names = widgets.names("Strata or groups", "planning.names", ())
+    if not names:
         keywords["population"] = widgets.number("Its size, if known", "planning.population", None, 2.0)
         return
     spread = "Share, %" if shares else "Spread"

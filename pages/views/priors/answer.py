@@ -104,7 +104,8 @@ def _one_at_a_time(meeting: Meeting, topic: Topic) -> None:
 
 def _late_answers(meeting: Meeting, topic: Topic) -> None:
     last = topic.last_round
-    if not (late := [expert for expert in meeting.names if expert not in last.heard]):
+    late = [expert for expert in meeting.names if expert not in last.heard]
+    if not late:
         return
     with st.popover("Admit a late answer", icon=":material/schedule:"):
         masked = " With letters on, the room will see which letter is theirs." if meeting.anonymous else ""

@@ -35,7 +35,8 @@ def change(new: Meeting) -> None:
     before = meeting()
     if new is not before and new.key and new.key == before.key:
         new = replace(new, revision=new.revision + 1)
-    if (service := serving.running()) and new.key:
+    service = serving.running()
+    if service and new.key:
         new = service.store.exchange(new)
     priors = state.priors()
     if new is not before or not outcome.in_step(priors, new):
@@ -69,7 +70,8 @@ def edit_topic(key: str, edited: Callable[..., Topic], *more: object) -> None:
 @st.fragment(run_every=1)
 def listen() -> None:
     """Redraw the page when an answer comes in from a device."""
-    if (service := serving.running()) and service.store.collect(meeting()) is not meeting():
+    service = serving.running()
+    if service and service.store.collect(meeting()) is not meeting():
         st.rerun()
 
 

@@ -16,7 +16,8 @@ def _invite(service: Service, experts: list[str]) -> None:
 
 def show() -> None:
     """The links, if the answering app is running; otherwise how to start it."""
-    if not (service := serving.running()):
+    service = serving.running()
+    if not service:
         st.caption(
             "Pass this computer round. To let the experts answer from their own phones instead, start finpop with "
             "`--workshop`: your work will be here."

@@ -50,7 +50,8 @@ def groups_in_data(per: str, grouping: str) -> list[str]:
 
 def doubt_columns(link: Link) -> None:
     """Point out the likely non-answers in a question's columns."""
-    if (table := state.frame()) is not None:
+    table = state.frame()
+    if table is not None:
         doubts.about_columns(name for name in (link.column, link.grouping) if name in table)
 
 

@@ -16,7 +16,8 @@ from pages.views.priors import chair, practice, question_form
 def _open_example() -> None:
     if not state.has_data():
         saving.load_example("wages")
-    chair.change(example := example_meeting())
+    example = example_meeting()
+    chair.change(example)
     chair.go("reveal", example.topics[0].key)
 
 

@@ -94,7 +94,8 @@ def _subject(key: str, kind: str, per: str, link: Link) -> tuple[str, str, Link]
     """The choices that decide which boxes the form has."""
 
     def column(label: str, kind: str, value: str) -> str:
-        if not (offered := linking.columns_for(kind)):
+        offered = linking.columns_for(kind)
+        if not offered:
             return value
         return widgets.choose(label, offered, f"{key} {label}", value, none="None yet") or ""
 

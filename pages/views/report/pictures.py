@@ -59,7 +59,8 @@ def draw(charts: list[go.Figure]) -> None:
     pictures = awaited()
     wanted = dict(map(word.printable, charts))
     pictures.by_name = {name: picture for name, picture in pictures.by_name.items() if name in wanted}
-    if not (missing := {name: chart for name, chart in wanted.items() if name not in pictures.by_name}):
+    missing = {name: chart for name, chart in wanted.items() if name not in pictures.by_name}
+    if not missing:
         pictures.ready.set()
         return
     key = f"_drawing {hash(tuple(missing))}"

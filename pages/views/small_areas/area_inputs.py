@@ -69,7 +69,8 @@ class Asked:
             state.set_table(file, tables[role])
         template = pd.DataFrame({self.area: state.labels(self.frame, self.area), **columns})
         table = None
-        if (uploaded := uploads.side_table(file, label, template)) is not None:
+        uploaded = uploads.side_table(file, label, template)
+        if uploaded is not None:
             with display.guarded():
                 table = read(uploaded, self.area)
         state.set_table(role, table)
@@ -172,9 +173,11 @@ def _related(asked: Asked, in_sample: bool) -> tuple[list[str], dict[str, str]]:
         MEANS, "Each area's population mean of related variables (optional)", dict.fromkeys(numeric[:2])
     )
     known = [] if means is None else means.columns[1:]
-    if in_sample and (strange := [name for name in known if name not in asked.frame]):
+    strange = [name for name in known if name not in asked.frame]
+    if in_sample and strange:
         display.notes([Caution(f"The sample has no {quoted(strange)}, so this model cannot use that column.")])
-    if not (offered := [name for name in known if name != asked.variable and (name in numeric or not in_sample)]):
+    offered = [name for name in known if name != asked.variable and (name in numeric or not in_sample)]
+    if not offered:
         return [], {}
     with asked.controls:
         key = f"areas.covariates among {offered}"

@@ -46,7 +46,8 @@ def _rename(work: stored.Stored, title: str) -> None:
 @_on_disk()
 def _delete(work: stored.Stored) -> None:
     with suppress(InputError):
-        if (found := work.store.news()) and found.meeting.key != state.analysis().meeting.key:
+        found = work.store.news()
+        if found and found.meeting.key != state.analysis().meeting.key:
             answers.forget(found.meeting.key)
     with suppress(FileNotFoundError):
         work.delete()

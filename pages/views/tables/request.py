@@ -92,7 +92,8 @@ def _method(job: Job, statistics: dict[str, str]) -> Job:
     priors = {}
     for name, statistic in statistics.items():
         usable = opinion_picker.usable_priors(method, statistic if statistic in NUMBERS else "proportion")
-        if usable := [each for each in usable if library[each].variable in ("", name)]:
+        usable = [each for each in usable if library[each].variable in ("", name)]
+        if usable:
             label = f"Prior for {name}"
             key = f"tables.prior for {method}.{name}"
             widgets.following(key, opinion if opinion in usable else "")
