@@ -66,7 +66,8 @@ heading = frame.begin("Learn", "Why does it work, and when does it fail? The les
 follow_link()
 with st.container(key="lessons"):
     lesson = LESSONS[widgets.switch("Lesson", {key: each.name for key, each in LESSONS.items()}, "learn.lesson")]
-if display.presenting():
+presenting = display.presenting()
+if presenting:
     with heading:
         header(lesson.question)
         keys = list(LESSONS)
@@ -84,7 +85,7 @@ with controls:
     if predict:
         settings["predict"] = 1
     link = urlencode(settings)
-if not display.presenting():
+if not presenting:
     with heading:
         frame.offer_presentation()
         with st.popover("Link for a slide", icon=":material/link:"):

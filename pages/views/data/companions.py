@@ -27,10 +27,12 @@ def add(step: Step, table: Table) -> None:
     stacks = step.action == "stack"
     if step not in work.steps or step.table in work.tables:
         step = replace(step, name=free_name(step.name, [each.name for each in work.joins.values()]))
-        at = max(work.joins, default=-1) + 1 if stacks else len(work.steps)
-        work = replace(work, steps=(*work.steps[:at], step, *work.steps[at:]))
-    tables = {**work.tables, step.table: table.frame}
-    codebooks = {**work.codebooks, step.table: table.codebook}
+        steps = work.steps
+        at = max(work.joins, default=-1) + 1 if stacks else len(steps)
+        work = replace(work, steps=(*steps[:at], step, *steps[at:]))
+    role = step.table
+    tables = {**work.tables, role: table.frame}
+    codebooks = {**work.codebooks, role: table.codebook}
     work = replace(work, tables=tables, codebooks=codebooks)
     work.stage(None if stacks and not awaited() else work.steps.index(step) + 1)
     said = about_file(step.name, uploads.lasting_notes(table))
@@ -70,18 +72,20 @@ def ask_for_key() -> None:
         return
     frame = state.sample()
     table = upload.table
-    display.text(f"{upload.name} has {len(table.frame):,} rows. Which columns say which of them belongs to a unit?")
+    file = upload.name
+    other = table.frame
+    display.text(f"{file} has {len(other):,} rows. Which columns say which of them belongs to a unit?")
     with control_row():
-        shared = [name for name in table.frame if name in frame][:1]
-        ours = widgets.several("Key in the sample", list(frame), f"_key of {upload.name}", shared)
-        titles = {name: table.codebook.titles.get(name, name) for name in table.frame}
-        theirs = widgets.several("Key in the other file", titles, f"_key in {upload.name} for {ours}", ours)
+        shared = [name for name in other if name in frame][:1]
+        ours = widgets.several("Key in the sample", list(frame), f"_key of {file}", shared)
+        titles = {name: table.codebook.titles.get(name, name) for name in other}
+        theirs = widgets.several("Key in the other file", titles, f"_key in {file} for {ours}", ours)
         pressed = st.button("Join", type="primary")
         button("Cancel", uploads.discard, uploads.COMPANION)
     if pressed:
         with display.guarded():
             if not ours or len(ours) != len(theirs):
                 raise InputError("The key is not complete.", "Choose as many columns in one file as in the other.")
-            _join(upload.name, table, ours, theirs)
+            _join(file, table, ours, theirs)
             st.rerun()
     uploads.how_read(uploads.COMPANION)

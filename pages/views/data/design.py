@@ -19,17 +19,19 @@ def _reasons() -> None:
     work = state.analysis()
     present = work.design
     suggested = work.suggested()
+    known_survey = suggested.known
+    reasons = suggested.reasons
     design = Design.suggested(suggested)
     in_use = set(design.columns) <= set(present.columns)
     if said := work.reading.get(FIELD):
         display.text(" ".join(["Recognised: a sample that finpop drew.", *said]))
-    elif suggested.known:
-        display.reasons(f"Recognised: {suggested.known}.", suggested.reasons)
-    elif present.proposed and suggested.reasons:
-        display.reasons("A guess from the file. Check it against the survey's documentation.", suggested.reasons)
+    elif known_survey:
+        display.reasons(f"Recognised: {known_survey}.", reasons)
+    elif present.proposed and reasons:
+        display.reasons("A guess from the file. Check it against the survey's documentation.", reasons)
     elif present.proposed:
         st.caption("No column looks like a part of a design. With no weights, every row counts alike.")
-    if suggested.known and not in_use:
+    if known_survey and not in_use:
         button("Use its design", design_form.adopt, design, icon=":material/check:")
 
 

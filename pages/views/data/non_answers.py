@@ -16,9 +16,11 @@ def ask() -> None:
     codebook = state.codebook()
     if not found:
         return
-    shown = {name: list(map(codebook.of(name).shown, found[name])) for name in list(found)[:MOST_LISTED]}
+    columns = list(found)
+    count = len(found)
+    shown = {name: list(map(codebook.of(name).shown, found[name])) for name in columns[:MOST_LISTED]}
     examples = quoted(list(dict.fromkeys(value for values in shown.values() for value in values))[:3])
-    where = quoted(found) if len(found) <= 3 else counted(len(found), "column")
+    where = quoted(found) if count <= 3 else counted(count, "column")
     spared = [name for name in st.session_state.get("_real answers", ()) if name in found]
 
     def settle() -> None:
@@ -32,17 +34,17 @@ def ask() -> None:
                 f"⚠ Values such as {examples} in {where} probably mean no answer. They count as answers for now."
             )
             button("Treat as missing", settle, key="_all missing", type="primary")
-            button("They are answers", doubts.decide, list(found), False, key="_all answers")
+            button("They are answers", doubts.decide, columns, False, key="_all answers")
         details = widgets.fold(
             "Which values, and making exceptions", "_which values", state.sample().shape[1], type="compact"
         )
     if details:
         with details:
-            widgets.several("Except in these columns, where they are real answers", list(found), "_real answers")
+            widgets.several("Except in these columns, where they are real answers", columns, "_real answers")
             cells = [
                 (codebook.titles.get(name, name), listing(values), f"{sum(found[name].values()):,}")
                 for name, values in shown.items()
             ]
             display.table(pd.DataFrame(cells, columns=["Column", "Values", "Rows"]), "Likely non-answers")
-            if len(found) > MOST_LISTED:
-                st.caption(f"The first {MOST_LISTED} of {len(found):,} columns.")
+            if count > MOST_LISTED:
+                st.caption(f"The first {MOST_LISTED} of {count:,} columns.")

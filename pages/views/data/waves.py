@@ -47,19 +47,21 @@ def ask() -> None:
     if not (upload and (table := upload.table)):
         return
     work = state.analysis()
+    file = upload.name
+    design = work.design
     earlier = next((step for step in work.steps if step.action == "stack"), None)
     with plain_row():
         column = earlier.column if earlier else widgets.words("Column for the wave", "_wave column", "wave")
         first = "" if earlier else widgets.words("The sample's wave", "_wave first", PurePath(work.name).stem)
-        later = widgets.words("The new wave", f"_wave {upload.name}", PurePath(upload.name).stem)
-    lacking = [name for name in replace(work.design, calibration=None).columns if name not in table.frame]
+        later = widgets.words("The new wave", f"_wave {file}", PurePath(file).stem)
+    lacking = [name for name in replace(design, calibration=None).columns if name not in table.frame]
     offered = {name: name for name in table.frame if name not in work.frame()}
     theirs = [
         widgets.choose(f"Which of its columns is {name}?", offered, f"_wave {name}", none="None")
         for name in lacking[:5]
     ]
     # Every later wave is treated as the first two were.
-    treatment = earlier.codes if earlier else _treatment(work.design)
+    treatment = earlier.codes if earlier else _treatment(design)
     if treatment is None:
         return
     with plain_row():
@@ -69,6 +71,6 @@ def ask() -> None:
         if len(lacking) > 5 or not all(theirs):
             raise InputError(f"The new wave lacks '{lacking[0]}', which the design needs.", "Say which column it is.")
         codes = {**treatment, "ours": tuple(lacking), "theirs": tuple(map(str, theirs))}
-        companions.add(Step("stack", column, (first, later), name=upload.name, codes=codes), table)
+        companions.add(Step("stack", column, (first, later), name=file, codes=codes), table)
         uploads.discard(uploads.WAVE)
         st.rerun()

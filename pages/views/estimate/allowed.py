@@ -44,11 +44,13 @@ def before_and_after(job: Job, adjusted: Result) -> None:
 def _tipping_point(plain: Result, q: list[float]) -> str:
     if groups.is_pair(plain):
         return nonresponse.between_two(plain, q)
-    shares = plain.question.of_shares
+    asked = plain.question
+    labels = plain.labels
+    shares = asked.of_shares
     with plain_row():
-        row = plain.labels.index(widgets.choose_if_needed("For", plain.labels, "estimate.silent row"))
+        row = labels.index(widgets.choose_if_needed("For", labels, "estimate.silent row"))
         label = "A threshold that your conclusion rests on" + (", %" if shares else "")
-        threshold = widgets.number(label, f"estimate.threshold of {plain.question.variable}", None, width=320)
+        threshold = widgets.number(label, f"estimate.threshold of {asked.variable}", None, width=320)
     silent = q[row]
     said = nonresponse.reach(plain, row, silent)
     if threshold is None or not silent:

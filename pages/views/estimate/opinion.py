@@ -27,12 +27,13 @@ def show(results: Iterable[Result]) -> None:
         header("What the opinion did")
         publishing.choose_doubt()
     for result, influence in informed:
-        method = METHODS[result.method].label
+        key = result.method
+        method = METHODS[key].label
         labels = list(influence.labels)
         label = f"{method}: the opinion's part in"
-        row = labels.index(widgets.choose_if_needed(label, labels, f"estimate.opinion of {result.method}", width=360))
+        row = labels.index(widgets.choose_if_needed(label, labels, f"estimate.opinion of {key}", width=360))
         prefix = f"{method}. " if len(informed) > 1 else ""
         display.text(prefix + " ".join(opinion.sentences(influence, row)))
-        display.chart(belief_and_sample(result, influence, row), f"opinion-{result.method}")
+        display.chart(belief_and_sample(result, influence, row), f"opinion-{key}")
         if influence.per == "population" and result.question.groupings:
             st.caption("The groups share this move, and keep their differences: none is drawn to the average.")

@@ -30,12 +30,13 @@ DRAWS = 10_000
 def from_summaries() -> dict[str, Job]:
     """The one job, where typed figures stand in for a sample."""
     asked, job = method_options.summaries()
-    prior = opinion_picker.prior("bayes_linear", asked, "summary.prior")
-    if not opinion_picker.usable_priors("bayes_linear", asked.statistic):
+    method = "bayes_linear"
+    prior = opinion_picker.prior(method, asked, "summary.prior")
+    if not opinion_picker.usable_priors(method, asked.statistic):
         frame.link("priors", "Add what you believed beforehand on the Priors page")
     with options_panel():
         publishing.choose_interval()
-    return {"bayes_linear": publishing.held(with_priors(job, prior=prior))}
+    return {method: publishing.held(with_priors(job, prior=prior))}
 
 
 def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) -> dict[str, Job]:

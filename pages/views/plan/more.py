@@ -19,17 +19,19 @@ def look_forward(row: DeltaGenerator) -> None:
     """The forecast for the current question."""
     survey = prerequisites.survey()
     asked = question_picker.in_heading(state.sample())
+    keywords = asked.keywords()
+    stratified = survey.strata
     percent = asked.of_shares
     scale = 100 if percent else 1
     unit = " points" if percent else ""
     with row:
-        groups = question_picker.groups(state.remember(direct, survey, **asked.keywords()).labels, asked)
+        groups = question_picker.groups(state.remember(direct, survey, **keywords).labels, asked)
         domain = widgets.choose("Plan for", groups, "plan.domain") if len(groups) > 1 else None
         usable = [name for method in METHODS for name in opinion_picker.usable_priors(method, asked.statistic)]
         prior = widgets.choose_if_needed(
             "With the prior", usable, "plan.prior", state.opinion(), none=opinion_picker.NONE
         )
-        job = with_priors(Job("look_ahead", asked.keywords()).given(domain=domain), prior=prior)
+        job = with_priors(Job("look_ahead", keywords).given(domain=domain), prior=prior)
         state.record("Looking forward", ())
     if prior:
         publishing.choose_doubt()
@@ -45,7 +47,7 @@ def look_forward(row: DeltaGenerator) -> None:
         label = "Favour the whole over small strata"
         helped = "The exponent of power allocation. At 0 every stratum is equally precise."
         power = 0.5
-        if survey.strata:
+        if stratified:
             power = widgets.slider(label, "plan.power", power, low=0.0, high=1.0, step=0.05, help=helped)
     job = job.given(margin=margin / scale, power=power)
     plan = running.run(job)
@@ -53,7 +55,7 @@ def look_forward(row: DeltaGenerator) -> None:
     needed = plan.details["needed"]
     best = min(needed, key=needed.__getitem__)
     allocation = ALLOCATIONS[best] if best == "neyman" else best
-    ending = f", with {allocation} allocation." if survey.strata else "."
+    ending = f", with {allocation} allocation." if stratified else "."
     display.answer(
         f"The margin is now ±{number(now, now)}{unit}, from {survey.n:,} units. "
         f"For ±{margin:,.10g}{unit} you need about {needed[best]:,} in all{ending}"
@@ -62,7 +64,7 @@ def look_forward(row: DeltaGenerator) -> None:
     display.chart(figure, "forecast")
     names = {"stratum": "Stratum", "N": "Population", "n": "Sampled so far", **ALLOCATIONS}
     split = plan.details["allocation"].rename(columns=names)
-    if survey.strata:
+    if stratified:
         st.caption(
             "Proportional allocation follows each stratum's size. Neyman's also follows its spread, "
             "and needs the fewest units. Power allocation protects small strata."

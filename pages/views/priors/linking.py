@@ -64,6 +64,7 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     """The column, and a partner for each label that the data spell differently. `changed` is a callback."""
     if state.frame() is None:
         return
+    grouping = link.grouping
     column = link.column or question.quantity
     offered = columns_for(question.kind)
     _pick("Its column in the data", offered, column, f"_column {key}", lambda name: changed(replace(link, column=name)))
@@ -71,11 +72,11 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     if (question.per == "domain" and question.groups) or question.composition:
         label = "The column that holds the groups"
         groupings = columns_for("shares")
-        _pick(label, groupings, link.grouping, f"_by {key}", lambda name: changed(replace(link, grouping=name)))
+        _pick(label, groupings, grouping, f"_by {key}", lambda name: changed(replace(link, grouping=name)))
     if column not in offered:
         return
     named = offered if question.kind == "regression" else values_of(column)
-    in_data = [*groups_in_data(question.per, link.grouping), *values_of(link.grouping)]
+    in_data = [*groups_in_data(question.per, grouping), *values_of(grouping)]
     strange: dict[str, list[str]] = {}
     for ours, theirs in ((question.labels, named), (tuple(dict.fromkeys(groups)), list(dict.fromkeys(in_data)))):
         found = match(ours, theirs)
@@ -84,14 +85,16 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     if not strange:
         return
 
+    renames = link.renames
+
     def rename(old: str, new: str) -> None:
-        changed(replace(link, renames={ours: theirs for ours, theirs in {**link.renames, old: new}.items() if theirs}))
+        changed(replace(link, renames={ours: theirs for ours, theirs in {**renames, old: new}.items() if theirs}))
 
     with st.popover("Match the names", icon=":material/link:"):
         for label, spare in list(strange.items())[:MOST_MATCHED]:
-            now = link.renames.get(label, "")
+            now = renames.get(label, "")
             _pick(f"'{label}' in the data is", spare, now, f"_match {key} {label}", partial(rename, label))
-    if unmatched := [label for label in strange if label not in link.renames]:
+    if unmatched := [label for label in strange if label not in renames]:
         display.notes([Caution(f"The data have no {quoted(unmatched)}.")])
 
 
@@ -105,11 +108,13 @@ def model_settings(named: NamedPrior) -> dict[str, object]:
     prior = named.prior
     survey = state.survey()
     if isinstance(prior, RegressionPrior) and prior.labels:
+        covariates = list(prior.labels)
+        coefficients = len(prior.a)
         return {
-            "options.model": "ratio" if len(prior.a) == 1 else "regression",
-            "options.covariates": list(prior.labels),
-            "options.ratio_to": prior.labels[0],
-            "options.intercept": len(prior.a) > len(prior.labels),
+            "options.model": "ratio" if coefficients == 1 else "regression",
+            "options.covariates": covariates,
+            "options.ratio_to": covariates[0],
+            "options.intercept": coefficients > len(covariates),
         }
     if not (isinstance(prior, MomentPrior) and survey and survey.cluster):
         return {"options.model": "stratified"}

@@ -52,18 +52,17 @@ def prepare() -> None:
 
 def result(topic: Topic) -> None:
     """The room's ranges without names, beside the truth. Each expert's own count is on their device."""
-    if topic.truth is None:
+    truth = topic.truth
+    if truth is None:
         raise InputError("This copy of the meeting lacks the question's true answer.", "Open a later save of it.")
     meeting = chair.meeting()
     bars = sorted(outcome.judgements(topic, each)[""].bar for each in topic.rounds[0].latest.values())
     unnamed = {f"Range {at}": {"": bar} for at, bar in enumerate(bars, 1)}
     left, right = panes([5, 3])
     with left:
-        display.answer(
-            f"The truth is {topic.truth:,.6g} {topic.question.unit}".strip() + ".", practice.summary(meeting)
-        )
+        display.answer(f"The truth is {truth:,.6g} {topic.question.unit}".strip() + ".", practice.summary(meeting))
         figure = charts.answers({"Answer": unnamed}, topic.question, [""])
-        figure.add_vline(topic.truth, line_dash="dash", annotation_text="The truth")
+        figure.add_vline(truth, line_dash="dash", annotation_text="The truth")
         display.chart(figure, "practice")
         st.caption("Each dot is a best guess, and each line a 90% range.")
     with right:

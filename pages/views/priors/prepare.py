@@ -57,6 +57,8 @@ def show() -> None:
         display.info("This is the example meeting. Its experts and their answers are made up.")
         button("Put it away, and start my own", _end, type="primary")
         return
+    several_experts = not meeting.alone
+    topics = meeting.topics
     left, right = panes([2, 1])
     with left:
         question_form.show(meeting.topic(st.session_state.get("_editing", "")))
@@ -66,14 +68,14 @@ def show() -> None:
         widgets.tied(st.text_area, "The experts, one to a line", "_experts", listed, _list_experts, placeholder=hint)
         with plain_row():
             practice.prepare()
-            if not meeting.alone:
+            if several_experts:
                 _correct_a_name(meeting)
         with st.container(gap="xsmall"):
-            for topic in meeting.topics:
+            for topic in topics:
                 _card(topic)
-        if meeting.topics:
-            if not meeting.alone:
-                first = next((topic.key for topic in meeting.topics if topic.is_open), "")
+        if topics:
+            if several_experts:
+                first = next((topic.key for topic in topics if topic.is_open), "")
                 button("Collect the answers", chair.go, "answer", first, icon=":material/arrow_forward:")
             with st.popover("Start another meeting", type="tertiary"):
                 st.write("This deletes its questions, answers, priors and links. To keep them, first save on Report.")

@@ -40,8 +40,9 @@ def _choose_outcome(topic: Topic) -> None:
         label = "Revise the consensus" if topic.consensus else "Enter the consensus"
         button(label, chair.go, "result", "", GROUP, type="secondary" if topic.consensus else "primary")
         return
-    names = chair.meeting().shown_names()
-    counted = chair.meeting().standing(topic)
+    meeting = chair.meeting()
+    names = meeting.shown_names()
+    counted = meeting.standing(topic)
     with st.popover("Weights", icon=":material/balance:", disabled=len(counted) < 2):
         st.caption(
             "A pool is as unsure as the experts are, plus as much as they disagree. Only the weights' ratios matter."
@@ -120,25 +121,28 @@ def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
 def show(topic: Topic) -> None:
     """The group's belief or its estimates, beside the controls that decide them."""
     meeting = chair.meeting()
-    if topic.question.known:
+    question = topic.question
+    if question.known:
         reveal.show(topic)
         return
     if st.session_state.get("priors.answering") == GROUP:
         sheet.show(topic, GROUP)
         return
+    alone = meeting.alone
+    link = topic.link
     final = outcome.final(state.priors(), meeting, topic)
     comparing = final is not None and linking.is_linked(final) and st.session_state.get("priors.comparing") == topic.key
-    linking.doubt_columns(replace(topic.link, column=topic.link.column or topic.question.quantity))
+    linking.doubt_columns(replace(link, column=link.column or question.quantity))
     left, right = panes([2, 1])
     with right:
-        if not meeting.alone or topic.consensus:
+        if not alone or topic.consensus:
             _choose_outcome(topic)
             display.aside(" ".join(discussion.how_it_ended(meeting, topic)))
-        if final and topic.question.nonresponse:
+        if final and question.nonresponse:
             frame.link("estimate", "Choose it on Estimate, under Allow for")
         elif final:
             _actions(topic, final, comparing)
-        if meeting.alone:
+        if alone:
             button("Revise the answer" if final else "Answer it", chair.answer_alone, topic.key)
     with left:
         if final and comparing:
@@ -149,4 +153,4 @@ def show(topic: Topic) -> None:
             # If the answers cannot be pooled, this says why.
             outcome.group_prior(meeting, topic)
             if not meeting.standing(topic):
-                display.info(f"No answer has been {'kept' if meeting.alone else 'revealed'} yet.")
+                display.info(f"No answer has been {'kept' if alone else 'revealed'} yet.")

@@ -19,14 +19,15 @@ from pages.views.report import pictures
 def _chosen() -> Analysis:
     """The analysis, without the pages' last results that the user leaves out."""
     work = state.snapshot()
+    pinned = work.pins
     last = [title for title, jobs in work.jobs.items() if jobs and not pins.is_pinned(work, jobs)]
     with control_row():
-        if last or work.pins:
+        if last or pinned:
             publishing.choose()
             publishing.choose_interval()
-        if last and work.pins and not widgets.toggle("Add what I last saw on each page", "report.with_last"):
+        if last and pinned and not widgets.toggle("Add what I last saw on each page", "report.with_last"):
             last = []
-        if len(last) + len(work.pins) + bool(work.priors) > 1 and last:
+        if len(last) + len(pinned) + bool(work.priors) > 1 and last:
             left_out = widgets.several("Leave out", last, "report.left_out", placeholder="Nothing", width=360)
             last = [title for title in last if title not in left_out]
     return replace(state.snapshot(), jobs={title: work.jobs[title] for title in last})
@@ -69,16 +70,17 @@ def downloads() -> Analysis | None:
     if results or elicited:
         holds = st.container()
         work = _chosen()
+        pinned = work.pins
         parts = ["the data and design"] if state.has_data() else []
-        if work.pins:
-            parts.append(counted(len(work.pins), "pinned result"))
+        if pinned:
+            parts.append(counted(len(pinned), "pinned result"))
         parts += [f"“{title}”" for title in work.jobs]
         if elicited:
             parts.append("the record of the priors")
         parts.append("the methods")
         with holds:
             display.answer(f"The report holds {listing(parts, 20)}.")
-        if results and not work.pins:
+        if results and not pinned:
             st.caption(
                 "Each page adds what you last saw there. To keep several results of one page, pin each at its top."
             )

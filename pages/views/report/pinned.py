@@ -17,8 +17,9 @@ _SLOW = "repeated_sampling"
 
 def _change(changed: Callable[..., Analysis], key: str, *more: object) -> None:
     """For callbacks. Another tab may have removed the pin since its button was drawn."""
-    if key in state.analysis().pins:
-        state.adopt(changed(state.analysis(), key, *more))
+    work = state.analysis()
+    if key in work.pins:
+        state.adopt(changed(work, key, *more))
 
 
 def _removed(work: Analysis, key: str) -> Analysis:
@@ -44,8 +45,9 @@ def _finding(pin: Pin) -> None:
 
 
 def _card(key: str, pin: Pin, at: int, count: int) -> None:
-    title = f"_title {key} {state.edition()}"
-    comment = f"_comment {key} {state.edition()}"
+    edition = state.edition()
+    title = f"_title {key} {edition}"
+    comment = f"_comment {key} {edition}"
 
     def reword() -> None:
         _change(pins.reworded, key, st.session_state[title], st.session_state[comment])

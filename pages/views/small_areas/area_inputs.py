@@ -196,6 +196,7 @@ def covariates(asked: Asked) -> Jobs:
     with asked.controls:
         offered = MODELS if survey else {"eblup": MODELS["eblup"]}
         model = widgets.choose("Model", offered, "areas.model", help=helped, width=388)
+    of_units = model == "eblup"
     left, right = panes(2)
     with left:
         sizes = _sizes(asked)
@@ -203,18 +204,19 @@ def covariates(asked: Asked) -> Jobs:
         if model == "area_direct":
             job = Job(model, asked.arguments, tables=sizes).given(estimator=_estimator(asked.variable, True))
             return {model: job} if sizes else {}
-        chosen, means = _related(asked, model == "eblup")
+        chosen, means = _related(asked, of_units)
         tables = state.tables()
-        if not sizes or (MEANS not in tables and f"{MEANS} file" in tables):
+        no_means = MEANS not in tables
+        if not sizes or (no_means and f"{MEANS} file" in tables):
             return {}
-        if MEANS not in tables:
+        if no_means:
             asked.controls.caption(
                 "The areas' means of related variables would sharpen it: add them under Your tables."
             )
         function = METHODS[model].function.__name__
         job = Job(function, asked.arguments, "survey" if survey else "frame", tables=sizes | means)
         job = job.given(covariates=chosen)
-        if model == "eblup" and not (survey and state.remember(needs_weights, survey)):
+        if of_units and not (survey and state.remember(needs_weights, survey)):
             job = _bootstrapped(job)
     return {model: job}
 

@@ -64,12 +64,13 @@ def _truth(population: pd.DataFrame, question: Question) -> dict[str, float]:
 
 def _checks(found: list[Result]) -> None:
     lead = found[0]
+    details = lead.details
     views = applicable(
         {key: title for key, (title, _) in CHECKS.items()},
-        weights="b" in lead.details,
+        weights="b" in details,
         size=lead.table["n"].count(),
         own="own_weight" in lead.table,
-        residuals="residuals" in lead.details,
+        residuals="residuals" in details,
     )
     view = widgets.switch("Check", views, "areas.check")
     st.caption(CHECKS[view][1])
@@ -85,8 +86,8 @@ def _checks(found: list[Result]) -> None:
     else:
         single = {"cv": charts.precision, "shrinkage": charts.shrinkage, "own": charts.own_weights}
         display.chart(single[view](lead) if view in single else charts.by_sample_size(found), view)
-    fitted = {name: lead.details[key] for key, name in FITTED.items() if key in lead.details}
-    fitted |= {f"Coefficient of {name}": value for name, value in lead.details.get("coefficients", {}).items()}
+    fitted = {name: details[key] for key, name in FITTED.items() if key in details}
+    fitted |= {f"Coefficient of {name}": value for name, value in details.get("coefficients", {}).items()}
     if fitted:
         display.table(pd.DataFrame({"Fitted": list(fitted), "Value": map(number, fitted.values())}), "The fitted model")
 
