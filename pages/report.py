@@ -1,5 +1,7 @@
 """The Report page: the files to hand on, the pinned results, and saving."""
 
+from functools import partial
+
 from finpop.analysis import saved, script
 from finpop.presenting import word
 from pages.controls import uploads
@@ -31,7 +33,7 @@ with keep:
         "Include the rows of data", "report.with_data", True, help=helped
     )
     whole = state.snapshot()
-    display.download("Save (.finpop)", lambda: saved.save_analysis(whole, with_data=with_data), script.SAVED_AS)
+    display.download("Save (.finpop)", partial(saved.save_analysis, whole, with_data=with_data), script.SAVED_AS)
 with reopen:
     header("Open a saved analysis")
     uploads.one_file("A .finpop file", "analysis", open_saved)

@@ -1,5 +1,7 @@
 """Spreadsheets for the experts who cannot come."""
 
+from functools import partial
+
 import streamlit as st
 
 from finpop.analysis import absent
@@ -19,5 +21,5 @@ def show() -> None:
     meeting = chair.meeting()
     with st.popover("Experts who cannot come", icon=":material/table_view:", type="tertiary"):
         expert = widgets.choose("A spreadsheet for", meeting.names, "_absent")
-        display.download("Download it", lambda: absent.blank(meeting, expert), "finpop-questions.xlsx")
+        display.download("Download it", partial(absent.blank, meeting, expert), "finpop-questions.xlsx")
         uploads.one_file("Read a filled spreadsheet", "absent expert", _take, megabytes=5)

@@ -1,5 +1,7 @@
 """Each expert's link and QR code, shown one at a time or printed as cards."""
 
+from functools import partial
+
 import streamlit as st
 
 from finpop.workshop import serving, sheet
@@ -44,7 +46,7 @@ def show() -> None:
             button("Withdraw this link", service.store.withdraw, meeting, key)
         elif key:
             button("Make a new link", _invite, service, [key], icon=":material/qr_code:")
-        display.download("Cards to print", lambda: sheet.cards(links), "finpop-links.html")
+        display.download("Cards to print", partial(sheet.cards, links), "finpop-links.html")
     if host.startswith("127."):
         st.caption("This address works on this computer only.")
     st.caption("The links are not encrypted. Whoever has one can answer as that expert.")

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -42,9 +43,9 @@ def files(job: Job, result: Result) -> None:
     priors = {name: work.priors[name] for name in job.prior_names}
     alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
     with plain_row():
-        display.download("Word", lambda: word.word_report(alone, run), "finpop-table.docx", type="primary")
-        display.download("Excel", lambda: report.excel_report(alone, run), "finpop-table.xlsx")
-        display.download("Table (CSV)", lambda: exports.csv_bytes(result.table), "finpop-table.csv")
+        display.download("Word", partial(word.word_report, alone, run), "finpop-table.docx", type="primary")
+        display.download("Excel", partial(report.excel_report, alone, run), "finpop-table.xlsx")
+        display.download("Table (CSV)", partial(exports.csv_bytes, result.table), "finpop-table.csv")
     with st.expander("A methods paragraph to quote"):
         part = contents.Section(Pin(result.title, (job,)), [job], [result])
         display.text(methods_text.paragraph(alone, [part]))
