@@ -11,10 +11,16 @@ from pages.views.estimate import results
 from pages.views.small_areas import area_inputs, area_views
 
 HAVE = {
-    "covariates": ("Each area's size, and perhaps means of related variables", area_inputs.covariates),
-    "post_strata": ("How many of each kind of unit live in each area", area_inputs.post_strata),
-    "area_table": ("Only a table of direct estimates, a row per area", area_inputs.area_table),
-    "weights": ("Weights for areas and units, which may follow the outcome", area_inputs.weights),
+    "covariates": "Each area's size, and perhaps means of related variables",
+    "post_strata": "How many of each kind of unit live in each area",
+    "area_table": "Only a table of direct estimates, a row per area",
+    "weights": "Weights for areas and units, which may follow the outcome",
+}
+INPUTS = {
+    "covariates": area_inputs.covariates,
+    "post_strata": area_inputs.post_strata,
+    "area_table": area_inputs.area_table,
+    "weights": area_inputs.weights,
 }
 
 frame.begin(
@@ -48,9 +54,8 @@ with control_row():
     with popover("New yes/no", width=760, help=helped):
         preparation_form.step_form(table, "indicator", "indicator", selects="areas.variable")
     counts = state.remember(area_views.sample_sizes, table, area)
-    labels = {key: label for key, (label, _) in HAVE.items()}
     usual = "area_table" if counts.max() == 1 and "se" in table else None
-    have = widgets.choose("What do you have besides the sample?", labels, "areas.have", usual)
+    have = widgets.choose("What do you have besides the sample?", HAVE, "areas.have", usual)
 if variable is None:
     display.info("Choose a number to average, or press New yes/no to make a share.")
     if share:
@@ -64,7 +69,7 @@ tools = centred_row()
 lacking = st.session_state.get("_areas lacking", False)
 folded = "More columns" if have == "area_table" else "Your tables"
 with st.container() if lacking else tools.popover(folded, icon=":material/table:").container(width=820):
-    jobs = HAVE[have][1](area_inputs.Asked(table, variable, area, controls))
+    jobs = INPUTS[have](area_inputs.Asked(table, variable, area, controls))
 incomplete = not jobs
 if lacking != incomplete:
     st.session_state["_areas lacking"] = incomplete

@@ -20,7 +20,7 @@ from finpop_core.estimators.question import Question
 from finpop_core.estimators.small_area.eblup import needs_weights
 from finpop_core.estimators.small_area.informative import VARIANTS
 from pages.controls import known_figures, uploads
-from pages.controls.offering import columns_of
+from pages.controls.offering import applicable, columns_of
 from pages.shell import display, prerequisites, state, widgets
 from pages.shell.layout import panes, plain_row
 
@@ -194,7 +194,7 @@ def covariates(asked: Asked) -> Jobs:
         "related variables in the sample too."
     )
     with asked.controls:
-        offered = MODELS if survey else {"eblup": MODELS["eblup"]}
+        offered = applicable(MODELS, fay_herriot=survey, area_direct=survey)
         model = widgets.choose("Model", offered, "areas.model", help=helped, width=388)
     of_units = model == "eblup"
     left, right = panes(2)

@@ -29,28 +29,26 @@ FITTED: dict[Literal["area_variance", "unit_variance", "b"], str] = {
     "unit_variance": "Variance within areas",
     "b": "Slope of the log weights, b",
 }
-# Each check's title, and how to read it.
 CHECKS = {
+    "weights": "Do the weights follow the outcome?",
+    "size": "By sample size",
+    "cv": "Precision gained",
+    "shrinkage": "Against the direct estimates",
+    "own": "How much is borrowed",
+    "residuals": "Residuals",
+}
+HOW_TO_READ = {
     "weights": (
-        "Do the weights follow the outcome?",
-        "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased.",
+        "A sloping trend means that the chance of selection follows the outcome, so ignoring the design is biased."
     ),
-    "size": (
-        "By sample size",
-        "Direct estimates scatter more as the sample thins. A line that stays flat may be hiding real differences.",
-    ),
-    "cv": ("Precision gained", "The error as a share of the estimate. The gain is largest where the sample is thin."),
+    "size": "Direct estimates scatter more as the sample thins. A line that stays flat may be hiding real differences.",
+    "cv": "The error as a share of the estimate. The gain is largest where the sample is thin.",
     "shrinkage": (
-        "Against the direct estimates",
-        "The further an area lies from the diagonal, the more it has borrowed. Points should fall on both sides of it.",
+        "The further an area lies from the diagonal, the more it has borrowed. Points should fall on both sides of it."
     ),
-    "own": (
-        "How much is borrowed",
-        "The share of each estimate that is from the area's own sample. The rest is borrowed.",
-    ),
+    "own": "The share of each estimate that is from the area's own sample. The rest is borrowed.",
     "residuals": (
-        "Residuals",
-        "The model suits the data if the left plot is a level band, and the points on the right follow the line.",
+        "The model suits the data if the left plot is a level band, and the points on the right follow the line."
     ),
 }
 # Above this many rows the other methods wait to be asked for.
@@ -66,14 +64,14 @@ def _checks(found: list[Result]) -> None:
     lead = found[0]
     details = lead.details
     views = applicable(
-        {key: title for key, (title, _) in CHECKS.items()},
+        CHECKS,
         weights="b" in details,
         size=lead.table["n"].count(),
         own="own_weight" in lead.table,
         residuals="residuals" in details,
     )
     view = widgets.switch("Check", views, "areas.check")
-    st.caption(CHECKS[view][1])
+    st.caption(HOW_TO_READ[view])
     if view in ("residuals", "weights"):
         pair = (
             charts.residuals(lead)
