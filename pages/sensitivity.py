@@ -59,11 +59,7 @@ with row:
     first = control_row(width="content")
     second = control_row(width="content")
     options = options_panel(help="The range, the method and doubt.")
-if survey is None:
-    with first:
-        method = "bayes_linear"
-        prior = opinion_picker.prior(method, asked, "summary.prior")
-else:
+if survey:
     with first:
         opinion = opinion_picker.choose(asked)
     with options:
@@ -71,6 +67,10 @@ else:
         method, prior = next(iter(opinion_picker.methods(asked, opinion, "sweep.methods", "sweep", offered).items()))
         if method == "bayes_linear":
             job = method_options.bayes_linear(job, survey, asked)
+else:
+    with first:
+        method = "bayes_linear"
+        prior = opinion_picker.prior(method, asked, "summary.prior")
 with first:
     # With no opinion in use, the saved ones are what there is to compare.
     widgets.following("sweep.view", "one" if prior or not opinion_picker.about(asked) else "priors")

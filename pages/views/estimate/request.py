@@ -55,9 +55,9 @@ def _advanced(survey: Survey, asked: Question, priors: dict[str, str | None]) ->
     jobs = {}
     for method in priors:
         job = question_picker.job(method, asked, level=level, draws=draws, seed=seed)
+        if method == "direct":
+            job = method_options.direct(job, survey, asked)
         jobs[method] = with_priors(job, prior=priors[method])
-    if "direct" in jobs:
-        jobs["direct"] = method_options.direct(jobs["direct"], survey, asked)
     return jobs
 
 

@@ -78,7 +78,7 @@ def chart(
     return figure, order
 
 
-def table(results: Sequence[Result], key: str, figure: go.Figure, order: str, said: Sequence[Note] = ()) -> None:
+def table(results: list[Result], key: str, figure: go.Figure, order: str, said: Sequence[Note] = ()) -> None:
     """What goes below a `chart`: its numbers, the notes that are not `said` above it, and downloads."""
     lead = results[0]
     by_method = {METHODS[each.method].label: each for each in results}
@@ -94,7 +94,7 @@ def table(results: Sequence[Result], key: str, figure: go.Figure, order: str, sa
                 label = METHODS[result.method].label
                 display.text(label)
                 display.table(state.remember(readable, result), f"Details of {label}")
-    display.downloads(state.remember(exports.stacked, list(results)), f"finpop-{key}", figure)
+    display.downloads(state.remember(exports.stacked, results), f"finpop-{key}", figure)
 
 
 def of_a_study(study: Result, name: str) -> None:

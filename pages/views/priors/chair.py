@@ -77,7 +77,8 @@ def listen() -> None:
 
 def go(view: str, topic_key: str = "", answering: str = "") -> None:
     """For callbacks. `answering` is whose sheet is open: an expert's key, or `GROUP`."""
-    st.session_state.update({"priors.view": view, "priors.answering": answering})
+    st.session_state["priors.view"] = view
+    st.session_state["priors.answering"] = answering
     if topic_key:
         st.session_state["priors.topic"] = topic_key
 

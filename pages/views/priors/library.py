@@ -34,7 +34,9 @@ def add(named: NamedPrior) -> None:
 
 def _delete(name: str) -> None:
     before = state.priors()
-    _set({other: named for other, named in before.items() if other != name})
+    others = dict(before)
+    others.pop(name, None)
+    _set(others)
     # A pool goes with its last member, and comes back with it.
     st.session_state["_deleted"] = [named for other, named in before.items() if other not in state.priors()]
 
@@ -85,7 +87,7 @@ def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:
     """Pool this prior with those that the user picks. Returns what there is to draw."""
     priors = state.priors()
     others = [name for name, other in priors.items() if other is not named and pools.can_join(other, named)]
-    if not others or not pools.can_join(named, named):
+    if not (others and pools.can_join(named, named)):
         return {name: priors[name] for name in named.members if name in priors} | {named.name: named}
     names = [named.name, *widgets.several("Compare and pool with", others, "priors.pooled", placeholder="Nobody")]
     shown = {name: priors[name] for name in names}

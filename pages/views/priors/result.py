@@ -70,15 +70,18 @@ def _estimates(topic: Topic, final: NamedPrior) -> None:
         data, keywords = state.analysis().call(job)
         informed = state.remember(Scenario, data, prior=final.prior, **keywords).base
         labels = informed.labels
-        row = {"domain": widgets.choose("Estimate for", labels, "priors.follow", width=260)} if len(labels) > 1 else {}
+        tallest = TALLEST
+        if len(labels) > 1:
+            job = job.given(domain=widgets.choose("Estimate for", labels, "priors.follow", width=260))
+            tallest -= 75
         experts = {name: named.expert for name, named in state.priors().items() if named.topic == topic.key}
-        job = publishing.held(with_priors(job.given(**row), priors=list(experts)))
+        job = publishing.held(with_priors(job, priors=list(experts)))
         study = running.run(job, "Estimating under each prior")
         publishing.check_study(job, study.question)
         state.record(chair.SECTION, [job])
         display.answer(discussion.estimates(study, final.name))
         figure = studies.sensitivity(replace(study, table=study.table.replace({"prior": experts})))
-        figure.update_layout(height=min(figure.layout.height, TALLEST - 75 if row else TALLEST))
+        figure.update_layout(height=min(figure.layout.height, tallest))
         display.chart(figure, "under-each")
         anew = " This method weighs the pool's members anew, by how well each foresaw the sample."
         st.caption(KEY + anew if method == "predictive" and final.is_pool else KEY)

@@ -46,9 +46,10 @@ def show(topic: Topic) -> None:
     if practising and not topic.is_open:
         practice.result(topic)
         return
+    offer_result = partial(button, "Go to the result", chair.go, "result", type="primary")
     if meeting.alone and not practising:
         display.info("With one expert there is nothing to reveal: an answer counts at once.")
-        button("Go to the result", chair.go, "result", type="primary")
+        offer_result()
         return
     rounds = outcome.by_round(meeting, topic)
     if not rounds or practising:
@@ -69,5 +70,5 @@ def show(topic: Topic) -> None:
             return
         with plain_row():
             answer.next_round_button(topic)
-            button("Go to the result", chair.go, "result", type="primary")
+            offer_result()
         answer.anonymity()

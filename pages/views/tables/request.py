@@ -98,11 +98,12 @@ def _method(job: Job, statistics: dict[str, str]) -> Job:
             key = f"tables.prior for {method}.{name}"
             widgets.following(key, opinion if opinion in usable else "")
             priors[name] = widgets.choose(label, usable, key, none=opinion_picker.NONE, width=380)
-    if any(priors.values()):
+    chosen = {name: prior for name, prior in priors.items() if prior}
+    if chosen:
         publishing.choose_doubt()
     if METHODS[method].priors and not priors:
         frame.link("priors", "State a prior about one of these variables")
-    return with_priors(job, prior={name: prior for name, prior in priors.items() if prior})
+    return with_priors(job, prior=chosen)
 
 
 def _layout(job: Job, data: pd.DataFrame, by: list[str], categorical: bool) -> Job:

@@ -80,7 +80,7 @@ def _shown(chosen: Source, asked: Question) -> Question | None:
 def _histograms(chosen: Source, asked: Question) -> None:
     values = state.remember(columns.numbers, chosen.table, asked.variable)
     for name in dict.fromkeys(filter(None, (chosen.strata, *asked.groupings))) or [None]:
-        groups = None if name is None else chosen.table[name]
+        groups = chosen.table[name] if name else None
         display.chart(estimates.histograms(values, groups, str(asked.variable)), f"values {name}")
 
 

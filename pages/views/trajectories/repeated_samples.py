@@ -74,7 +74,7 @@ def _present(study: Result, tools: DeltaGenerator) -> None:
         "± is the Monte Carlo error. RMSE is the typical distance from the truth. "
         "Flagged is the share of samples on which finpop raised a caution."
     )
-    if domains.nunique() > 2:
+    if len(labels) > 2:
         by_size = study.details["by_size"]
         classes = {"size_class": "Sample in the group", "label": "Method", "domains": "Groups"}
         shares = {"mare": "Mean absolute relative error", "mcv": "Mean CV", "coverage": "Coverage"}
