@@ -12,10 +12,11 @@ VIEWS = {"Browse": variables.browse, "Edit labels": variables.edit_labels, "See 
 frame.begin("Data", "How was my sample drawn, and was its file read correctly?")
 
 analysis = state.analysis()
+file = analysis.name
 if analysis.data is None:
     uploads.receive(uploads.SAMPLE, f"Your sample, one row per unit ({uploads.FORMATS})")
-    if analysis.name:
-        display.text(f"This analysis was saved without its data. Upload {analysis.name} to take it up again.")
+    if file:
+        display.text(f"This analysis was saved without its data. Upload {file} to take it up again.")
     with st.expander("Or paste cells from a spreadsheet"):
         uploads.receive(uploads.SAMPLE, "Cells, with their column names. Press Ctrl+Enter when done.", paste=True)
     uploads.from_disk()
@@ -37,7 +38,7 @@ preparation_form.downloads()
 header("The files")
 sample, companion, wave = st.columns(3)
 with sample:
-    uploads.receive(uploads.SAMPLE, f"Your sample is {analysis.name}. Replace it")
+    uploads.receive(uploads.SAMPLE, f"Your sample is {file}. Replace it")
     uploads.from_disk()
 with companion:
     companions.ask()

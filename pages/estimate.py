@@ -57,5 +57,6 @@ if grouped:
     groups.sizes(lead)
 if survey:
     allowed.those_who_did_not_answer(job, lead)
-if simulated := [result for result in shown if result.draws is not None]:
+simulated = [result for result in shown if result.draws is not None]
+if simulated:
     results.distributions(simulated[0])

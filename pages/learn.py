@@ -26,7 +26,8 @@ def follow_link() -> None:
                 link[dial.key] = written
                 value = dial.start
             st.session_state[f"learn.{dial.key}"] = value
-    if unknown := [f"{name}={value}" for name, value in link.items()]:
+    unknown = [f"{name}={value}" for name, value in link.items()]
+    if unknown:
         st.toast(display.escaped(f"The link asks for {quoted(unknown)}, which no lesson has."), duration="long")
 
 

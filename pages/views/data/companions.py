@@ -49,13 +49,14 @@ def join_if_plain() -> None:
     upload = uploads.received(uploads.COMPANION)
     if not (upload and upload.table) or upload.error:
         return
+    table = upload.table
     keys: list[str] = []
     if not awaited():
         identifiers = [name for name, each in state.stage().profiles.items() if each.identifier]
-        keys = likely_key(upload.table.frame, identifiers)
+        keys = likely_key(table.frame, identifiers)
     if keys or awaited():
         try:
-            _join(upload.name, upload.table, keys, keys)
+            _join(upload.name, table, keys, keys)
         except InputError as error:
             upload.error = error
 

@@ -30,7 +30,8 @@ def _line(stage: Prepared, name: str, doubted: bool) -> str:
         for bar in drawn
     )
     words = html.escape(variables.holds(about, drawn))
-    if in_doubt := [f"{bar.name} ({bar.rows:,})" for bar in drawn if bar.doubted]:
+    in_doubt = [f"{bar.name} ({bar.rows:,})" for bar in drawn if bar.doubted]
+    if in_doubt:
         words += f"<br>⚠ {html.escape(listing(in_doubt, 4))}"
     return (
         f'<tr><td class="fp-wraps"><b>{html.escape(name)}</b><br>{html.escape(variable.label)}</td>'

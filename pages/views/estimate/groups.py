@@ -108,10 +108,11 @@ def significance(jobs: dict[str, Job], lead: Result, testing: Job | None) -> Non
 
 def sizes(lead: Result) -> None:
     """The estimated size of each group, if the weights count the population."""
-    if lead.question.statistic == "size" or state.analysis().survey().relative_weights:
+    asked = lead.question
+    if asked.statistic == "size" or state.analysis().survey().relative_weights:
         return
     header("How large is each group?")
-    job = question_picker.job("direct", Question(None, lead.question.by, "size"), level=lead.level)
+    job = question_picker.job("direct", Question(None, asked.by, "size"), level=lead.level)
     with display.guarded():
         cells = state.remember(readable, running.run(replace(publishing.held(job), publish=None)))
         cells = cells.filter(regex="Group|Sampled|Estimate|Lower|Upper")

@@ -84,7 +84,8 @@ def table(results: list[Result], key: str, figure: go.Figure, order: str, said: 
     by_method = {METHODS[each.method].label: each for each in results}
     cells = state.remember(side_by_side, by_method)
     display.table(cells.iloc[estimates.ranked(lead, order)], "Estimates and intervals")
-    if kinds := [each.details["interval"] for each in results if "interval" in each.details]:
+    kinds = [each.details["interval"] for each in results if "interval" in each.details]
+    if kinds:
         st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Options.")
     display.remarks((note for note in merged_notes(results) if note not in said), lead.question.statistic)
     count = sum(each.table.size for each in results)

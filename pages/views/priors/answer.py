@@ -65,7 +65,8 @@ def progress(topic: Topic) -> None:
 
 def _roster(meeting: Meeting, topic: Topic) -> None:
     question = topic.question
-    heading = topic.title[0].upper() + topic.title[1:]
+    title = topic.title
+    heading = title[0].upper() + title[1:]
     if question.scale:
         heading += f", in {question.scale}"
     if not question.known:

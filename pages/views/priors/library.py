@@ -68,11 +68,12 @@ def _relink(name: str, link: Link) -> None:
 
 
 def _actions(named: NamedPrior, link: Link) -> None:
+    name = named.name
     topic = chair.meeting().topic(named.topic)
     if not (topic or named.members):
         with display.guarded():
             question, _ = reopened(named)
-            linking.controls(named.name, question, link, partial(_relink, named.name))
+            linking.controls(name, question, link, partial(_relink, name))
     with plain_row():
         linking.use_button(named, topic.link if topic else link)
         if topic:
@@ -80,7 +81,7 @@ def _actions(named: NamedPrior, link: Link) -> None:
             return
         if not named.is_pool:
             button("Revise", _revise, named, help="As a new question. This prior stays as it is.")
-        button("Delete", _delete, named.name)
+        button("Delete", _delete, name)
 
 
 def _pooling(named: NamedPrior) -> dict[str, NamedPrior]:

@@ -68,8 +68,9 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
     column = link.column or question.quantity
     offered = columns_for(question.kind)
     _pick("Its column in the data", offered, column, f"_column {key}", lambda name: changed(replace(link, column=name)))
-    groups = (*question.groups, *question.composition)
-    if (question.per == "domain" and question.groups) or question.composition:
+    composition = question.composition
+    groups = (*question.groups, *composition)
+    if (question.per == "domain" and question.groups) or composition:
         label = "The column that holds the groups"
         groupings = columns_for("shares")
         _pick(label, groupings, grouping, f"_by {key}", lambda name: changed(replace(link, grouping=name)))
@@ -94,7 +95,8 @@ def controls(key: str, question: ExpertQuestion, link: Link, changed: Callable[[
         for label, spare in list(strange.items())[:MOST_MATCHED]:
             now = renames.get(label, "")
             _pick(f"'{label}' in the data is", spare, now, f"_match {key} {label}", partial(rename, label))
-    if unmatched := [label for label in strange if label not in renames]:
+    unmatched = [label for label in strange if label not in renames]
+    if unmatched:
         display.notes([Caution(f"The data have no {quoted(unmatched)}.")])
 
 

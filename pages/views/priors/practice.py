@@ -56,17 +56,19 @@ def result(topic: Topic) -> None:
     if truth is None:
         raise InputError("This copy of the meeting lacks the question's true answer.", "Open a later save of it.")
     meeting = chair.meeting()
+    question = topic.question
     bars = sorted(outcome.judgements(topic, each)[""].bar for each in topic.rounds[0].latest.values())
     unnamed = {f"Range {at}": {"": bar} for at, bar in enumerate(bars, 1)}
     left, right = panes([5, 3])
     with left:
-        display.answer(f"The truth is {truth:,.6g} {topic.question.unit}".strip() + ".", practice.summary(meeting))
-        figure = charts.answers({"Answer": unnamed}, topic.question, [""])
+        display.answer(f"The truth is {truth:,.6g} {question.unit}".strip() + ".", practice.summary(meeting))
+        figure = charts.answers({"Answer": unnamed}, question, [""])
         figure.add_vline(truth, line_dash="dash", annotation_text="The truth")
         display.chart(figure, "practice")
         st.caption("Each dot is a best guess, and each line a 90% range.")
     with right:
-        if following := next((each for each in meeting.topics if each.is_open), None):
+        following = next((each for each in meeting.topics if each.is_open), None)
+        if following:
             button("Go to the next question", chair.go, "answer", following.key, type="primary")
         st.caption("Each expert's own result is private, and is on their phone. Without phones, hand out these files.")
         expert = widgets.choose("The result of", meeting.names, "_practice of")

@@ -41,9 +41,10 @@ def _end() -> None:
 
 def _card(topic: Topic) -> None:
     key = topic.key
+    question = topic.question
     with centred_row(wrap=False):
         display.text(topic.title)
-        if not (topic.answers or topic.question.known or topic.question.nonresponse):
+        if not (topic.answers or question.known or question.nonresponse):
             button("Edit", st.session_state.update, {"_editing": key}, key=f"_edit {key}", type="tertiary")
         with st.popover("Delete", type="tertiary", key=f"_deleting {key}"):
             st.write(f"This deletes the question, its {counted(len(topic.answers), 'answer')} and its priors.")

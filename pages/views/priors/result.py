@@ -108,15 +108,17 @@ def _beliefs(topic: Topic) -> None:
 
 
 def _actions(topic: Topic, final: NamedPrior, comparing: bool) -> None:
-    linking.controls(topic.key, topic.question, topic.link, partial(chair.change_topic, topic.key, outcome.with_link))
+    key = topic.key
+    link = topic.link
+    linking.controls(key, topic.question, link, partial(chair.change_topic, key, outcome.with_link))
     if comparing:
         button("Back to the beliefs", state.set_settings, {"priors.comparing": ""})
     elif linking.is_linked(final):
         label = "Show what it does to the estimate" if chair.meeting().alone else "Show the estimate under each"
-        settings = {"priors.comparing": topic.key, **linking.model_settings(final)}
+        settings = {"priors.comparing": key, **linking.model_settings(final)}
         helped = "This shows the sample: wait until all have spoken."
         button(label, state.set_settings, settings, help=helped)
-    linking.use_button(final, topic.link)
+    linking.use_button(final, link)
     if state.frame() is None:
         frame.link("data", "Load the sample, and link it here")
 

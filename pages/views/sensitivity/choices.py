@@ -53,10 +53,11 @@ def followed(job: Job, view: str, row: DeltaGenerator, options: DeltaGenerator) 
     base = case.base
     count = len(base.table)
     if count > 1:
-        rows = {**question_picker.groups(base.labels, base.question), COMPARISON: "A comparison of two"}
+        labels = base.labels
+        rows = {**question_picker.groups(labels, base.question), COMPARISON: "A comparison of two"}
         # An opinion about the whole population moves the groups together, and hardly moves their gap.
         gap_moves = view == "priors" or getattr(case.start.prior, "per", None) != "population"
-        widgets.following("sweep.follow", COMPARISON if count == 2 and gap_moves else base.labels[0])
+        widgets.following("sweep.follow", COMPARISON if count == 2 and gap_moves else labels[0])
         with row:
             chosen = widgets.choose("Follow", rows, "sweep.follow", width=190)
         with options:

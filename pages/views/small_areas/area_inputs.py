@@ -150,15 +150,17 @@ def post_strata(asked: Asked) -> Jobs:
     with asked.controls:
         helped = "Post-strata: classes, such as education, whose members are alike wherever they live."
         group = widgets.choose("Kinds of unit", asked.others("categories"), "areas.post_stratum", help=helped)
+    variable = asked.variable
+    sample = asked.frame
     blend = _blend(asked)
     left, right = panes(2)
     with left:
         label = "How many of each kind live in each area: a column per kind, or rows of area, kind and size"
-        kinds = state.labels(asked.frame, group) if group else []
+        kinds = state.labels(sample, group) if group else []
         table = asked.table(POST_SIZES, label, dict.fromkeys(kinds), known_figures.counts)
     with right:
         tables = {"post_sizes": POST_SIZES, **_sizes(asked, "The size of every area, sampled or not (optional)")}
-        estimator = _estimator(asked.variable, len(state.labels(asked.frame, asked.variable)) > 2)
+        estimator = _estimator(variable, len(state.labels(sample, variable)) > 2)
     if table is None or not (group and blend):
         return {}
     arguments = {**asked.arguments, "post_stratum": group, "estimator": estimator}

@@ -114,7 +114,8 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     display.text(state.remember(area_choice.advice, tried))
     display.table(state.remember(area_choice.methods_table, shown), "The methods side by side")
     display.notes(refusals)
-    if fold := widgets.fold("Each method's estimate for each area", "_every method", 5 * len(lead.table)):
+    fold = widgets.fold("Each method's estimate for each area", "_every method", 5 * len(lead.table))
+    if fold:
         with fold:
             named = {METHODS[each.method].label: each for each in shown}
             display.table(state.remember(side_by_side, named), "Each method's estimates")
@@ -163,8 +164,9 @@ def sample_sizes(frame: pd.DataFrame, area: str) -> pd.Series:
 def need(counts: pd.Series) -> None:
     """While there is no estimate: how thin the sample is, and what to do next."""
     thin = (counts < 30).sum()
-    of = f"of the {len(counts):,} sampled areas"
-    if thin == len(counts):
+    sampled = len(counts)
+    of = f"of the {sampled:,} sampled areas"
+    if thin == sampled:
         said = f"Each {of} has fewer than 30 units, too few to stand alone."
     elif not thin:
         said = f"Each {of} has 30 units or more, so the Estimate page may be all that you need."

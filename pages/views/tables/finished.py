@@ -40,14 +40,15 @@ def files(job: Job, result: Result) -> None:
     """This table alone as a file of each kind, and its methods paragraph."""
     work = state.snapshot()
     run = state.runner()
+    title = result.title
     priors = {name: work.priors[name] for name in job.prior_names}
-    alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={result.title: (job,)})
+    alone = replace(work, pins={}, priors=priors, meeting=Meeting(), jobs={title: (job,)})
     with plain_row():
         display.download("Word", partial(word.word_report, alone, run), "finpop-table.docx", type="primary")
         display.download("Excel", partial(report.excel_report, alone, run), "finpop-table.xlsx")
         display.download("Table (CSV)", partial(exports.csv_bytes, result.table), "finpop-table.csv")
     with st.expander("A methods paragraph to quote"):
-        part = contents.Section(Pin(result.title, (job,)), [job], [result])
+        part = contents.Section(Pin(title, (job,)), [job], [result])
         display.text(methods_text.paragraph(alone, [part]))
 
 

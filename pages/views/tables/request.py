@@ -67,7 +67,8 @@ def _each_variable(data: pd.DataFrame, variables: list[str]) -> dict[str, str]:
     ways = {name: _ways(data, name) for name in variables}
     titles = widgets.titled(variables)
     found = {name: next(iter(each), "proportion") for name, each in ways.items()}
-    if open_to_choice := [name for name in variables if len(ways[name]) > 1]:
+    open_to_choice = [name for name in variables if len(ways[name]) > 1]
+    if open_to_choice:
         with st.popover("Each variable", help="Show a column of codes as categories, or one number by its median."):
             for name in open_to_choice:
                 found[name] = widgets.choose(titles[name], ways[name], f"tables.way.{name}", width=380)

@@ -30,11 +30,12 @@ class Source:
 
     def job(self, function: str, **arguments: object) -> Job:
         job = Job(function, arguments)
-        if not self.role:
+        role = self.role
+        if not role:
             return job
         if arguments.get("design", "stratified") == "stratified":
             job = job.given(strata=self.strata)
-        return replace(job, source="frame") if self.role == ROWS else replace(job, source="table", table=self.role)
+        return replace(job, source="frame") if role == ROWS else replace(job, source="table", table=role)
 
 
 def choose(own_sample: bool, above: DeltaGenerator) -> Source:
