@@ -13,6 +13,7 @@ from finpop.analysis import design_doubts
 from finpop.analysis.annotation import Annotation, Doubt, doubt
 from finpop.analysis.declared_design import Design
 from finpop.analysis.effort import MOST_GROUPS, check_groups
+from finpop.analysis.mappings import only, without
 from finpop.analysis.preparation import JOINED, Step
 from finpop.analysis.prepared import Prepared
 from finpop.analysis.ungrouped import without_ungrouped
@@ -189,7 +190,7 @@ def difference_test(job: Job, result: Result) -> Job | None:
     testable = job.function in domain_methods("mean") and job.source == "survey" and "nonrespondents" not in job.priors
     if not (testable and statistic in _TESTS and groupings and variable not in groupings and 1 < groups <= MOST_GROUPS):
         return None
-    shared = {name: value for name, value in job.arguments.items() if name in ("category", "standardise", "adjust")}
+    shared = only(job.arguments, ("category", "standardise", "adjust"))
     ranks = {"ranks": True} if statistic == "median" else {}
     return Job(_TESTS[statistic], {"variable": variable, "by": asked.by, **ranks, **shared})
 
@@ -300,8 +301,8 @@ class Analysis:
         """The analysis with other steps, which must all work. A table that is no longer joined goes, with its notes."""
         still = {step.table for step in steps if step.action in WITH_A_TABLE}
         gone = {step.table for step in self.joins.values()} - still
-        tables = {role: table for role, table in self.tables.items() if role not in gone}
-        codebooks = {role: book for role, book in self.codebooks.items() if role not in gone}
+        tables = without(self.tables, gone)
+        codebooks = without(self.codebooks, gone)
         names = tuple(f"{role.removeprefix(JOINED)}: " for role in gone)
         notes = tuple(note for note in self.reading_notes if not note.startswith(names))
         new = replace(self, steps=steps, tables=tables, codebooks=codebooks, reading_notes=notes)
@@ -374,7 +375,7 @@ class Analysis:
         """The columns of the sample that a job names, and the one that restricts it."""
         if job.source not in ("survey", "frame"):
             return []
-        named = _words({key: value for key, value in job.arguments.items() if key not in _NOT_COLUMNS})
+        named = _words(without(job.arguments, _NOT_COLUMNS))
         frame = self.frame()
         return [name for name in dict.fromkeys([*named, SUBPOPULATION]) if name in frame]
 

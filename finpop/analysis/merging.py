@@ -1,12 +1,13 @@
 """Putting together what two tabs of one browser have each done to the same analysis."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import pandas as pd
 
 from finpop.analysis.analysis import Analysis
+from finpop.analysis.mappings import without
 from finpop.analysis.preparation import Step
 from finpop.workshop import outcome
 from finpop.workshop.history import joined
@@ -38,8 +39,9 @@ def _steps(before: tuple[Step, ...], ours: tuple[Step, ...], theirs: tuple[Step,
 def merged(before: Analysis, ours: Analysis, theirs: Analysis) -> Analysis | None:
     """`theirs`, plus what `ours` changed since `before`. None if the steps of the two cannot both be taken."""
     changes: dict[str, object] = {}
-    for name in (each.name for each in fields(Analysis) if not each.name.startswith("_")):
-        old, new, other = (getattr(each, name) for each in (before, ours, theirs))
+    for name, old in without(vars(before), ["_derived"]).items():
+        new = getattr(ours, name)
+        other = getattr(theirs, name)
         if name == "steps":
             changes[name] = _steps(old, new, other)
         elif isinstance(new, dict):

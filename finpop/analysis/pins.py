@@ -9,6 +9,7 @@ import pandas as pd
 
 from finpop.analysis import policies
 from finpop.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
+from finpop.analysis.mappings import starting_with, without
 from finpop.analysis.saved import is_microdata
 from finpop.tables.tables import tabulate
 from finpop_core.base import limits
@@ -41,10 +42,6 @@ def _roles(jobs: Iterable[Job]) -> set[str]:
     return {role for job in jobs for role in (job.table, *job.tables.values()) if role}
 
 
-def _settings(analysis: Analysis, start: str | tuple[str, ...]) -> dict[str, object]:
-    return {key: value for key, value in analysis.settings.items() if key.startswith(start)}
-
-
 def _fingerprint(table: pd.DataFrame) -> str:
     cells = pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
     return hashlib.sha256(repr(list(table)).encode() + cells).hexdigest()[:8]
@@ -68,7 +65,7 @@ def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin
         showing = _CONCLUSION
     else:
         showing = _MAP
-    pin = Pin(title, tuple(pinned), settings=_settings(analysis, showing))
+    pin = Pin(title, tuple(pinned), settings=starting_with(analysis.settings, showing))
     return pin, {copy: analysis.tables[role] for role, copy in new.items()}
 
 
@@ -118,7 +115,7 @@ def _with_pins(analysis: Analysis, pins: dict[str, Pin], source: Analysis) -> An
 
 def removed(analysis: Analysis, key: str) -> Analysis:
     """Without a pin, or the tables that only it used."""
-    return _with_pins(analysis, {each: pin for each, pin in analysis.pins.items() if each != key}, analysis)
+    return _with_pins(analysis, without(analysis.pins, [key]), analysis)
 
 
 def alone(analysis: Analysis, key: str) -> Analysis:
@@ -133,7 +130,8 @@ def restored(analysis: Analysis, key: str, earlier: Analysis) -> Analysis:
 
 def carried(old: Analysis, new: Analysis) -> Analysis:
     """`new`, with the pins and the standard of `old`, so that next year's file gives the same report."""
-    return replace(_with_pins(new, old.pins | new.pins, old), settings=_settings(old, STANDARD) | new.settings)
+    standard = starting_with(old.settings, STANDARD)
+    return replace(_with_pins(new, old.pins | new.pins, old), settings=standard | new.settings)
 
 
 def reported(analysis: Analysis) -> list[Pin]:

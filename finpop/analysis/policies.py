@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from finpop.analysis.analysis import Analysis, Job
+from finpop.analysis.mappings import without
 from finpop_core.estimators.intervals import INTERVALS
 from finpop_core.estimators.methods import METHODS, domain_methods
 
@@ -34,7 +35,7 @@ def without_interval(settings: Mapping[str, object], job: Job) -> Job:
     """The job with no kind of interval of its own, if the analysis has one."""
     if settings.get(INTERVAL) not in list(INTERVALS):
         return job
-    return replace(job, arguments={name: value for name, value in job.arguments.items() if name != "interval"})
+    return replace(job, arguments=without(job.arguments, ["interval"]))
 
 
 def with_interval(settings: Mapping[str, object], job: Job) -> Job:

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api.types import is_object_dtype
 
 from finpop.analysis import formulas
+from finpop.analysis.mappings import without
 from finpop.analysis.preparation import COMPARISONS, DECISIONS, Step
 from finpop.analysis.stacking import stacked
 from finpop.reading import numerals, ticks
@@ -189,7 +190,7 @@ class Prepared:
     def may_be_several(self) -> dict[str, tuple[str, ...]]:
         """The questions that seem to take several answers, with their columns, made into one or not."""
         made = set(itertools.chain(*self.several.values()))
-        others = {name: each for name, each in self.profiles.items() if name not in made}
+        others = without(self.profiles, made)
         return {**ticks.questions(self.frame, others), **self.several}
 
     def doubts(self, name: str) -> Iterator[tuple[str, Mapping[str, int]]]:

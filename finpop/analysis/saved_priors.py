@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
 
+from finpop.analysis.mappings import without
 from finpop.workshop.named import KINDS, NamedPrior
 from finpop_core.priors.kinds import Prior
 
@@ -30,9 +31,9 @@ class SavedPrior(Record):
 
     @classmethod
     def of(cls, named: NamedPrior) -> "SavedPrior":
-        record = {name: value for name, value in vars(named).items() if name != "prior"}
+        record = without(vars(named), ["prior"])
         return cls.model_validate({**record, "kind": named.kind, "parameters": dataclasses.asdict(named.prior)})
 
     def restore(self) -> NamedPrior:
         prior: Prior = TypeAdapter(KINDS[self.kind]).validate_python(self.parameters)
-        return NamedPrior(prior=prior, **{name: each for name, each in self if name not in ("kind", "parameters")})
+        return NamedPrior(prior=prior, **without(vars(self), ["kind", "parameters"]))

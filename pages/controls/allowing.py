@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from finpop.analysis.analysis import Job
+from finpop.analysis.mappings import only
 from finpop.workshop import brief
 from finpop.workshop.question import ExpertQuestion
 from finpop_core.base.errors import InputError
@@ -63,7 +64,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
         button("Ask a workshop", _to_the_workshop, question)
     if not name:
         return None
-    shared = {key: value for key, value in job.arguments.items() if key in (*asked.keywords(), "level", "overall")}
+    shared = only(job.arguments, (*asked.keywords(), "level", "overall"))
     if rate := response_rate():
         shared["response_rate"] = rate
     return Job("bayes_linear", shared, priors={"nonrespondents": name}, ungrouped=job.ungrouped)

@@ -8,6 +8,7 @@ import streamlit as st
 
 from finpop.analysis.analysis import Job
 from finpop.analysis.declared_design import joint_from_table
+from finpop.analysis.mappings import without
 from finpop_core.base import limits
 from finpop_core.base.columns import check_distinct
 from finpop_core.base.errors import InputError
@@ -83,7 +84,7 @@ def _joint(job: Job, survey: Survey) -> Job:
 
 def direct(job: Job, survey: Survey, asked: Question) -> Job:
     """The direct method's job, with the variance formula and any known sizes of the groups."""
-    forms = {key: name for key, name in FORMS.items() if key not in NEEDS_JOINT or survey.n <= limits.COLUMNS}
+    forms = FORMS if survey.n <= limits.COLUMNS else without(FORMS, NEEDS_JOINT)
     form = widgets.choose("Variance formula of the direct method", forms, "options.variance", width=460)
     if form != "design":
         job = job.given(variance=form)

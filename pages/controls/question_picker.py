@@ -7,6 +7,7 @@ import streamlit as st
 
 from finpop.analysis import current
 from finpop.analysis.analysis import Job
+from finpop.analysis.mappings import without
 from finpop.analysis.preparation import Step
 from finpop.reading.codebook import Variable
 from finpop.reading.non_answers import without_code
@@ -162,8 +163,7 @@ def comparison(result: Result) -> tuple[str, str, str]:
     offered = groups(result.labels, result.question)
     with plain_row():
         first = widgets.choose("Compare", offered, "compare.first", larger)
-        others = {label: shown for label, shown in offered.items() if label != first}
-        second = widgets.choose("With", others, "compare.second")
+        second = widgets.choose("With", without(offered, [first]), "compare.second")
         helped = "The percent gap is 100 × (first − second) / first, as in the gender wage gap."
         return first, second, widgets.choose("As a", COMPARISONS, "compare.kind", help=helped)
 

@@ -3,6 +3,7 @@
 import pandas as pd
 import streamlit as st
 
+from finpop.analysis.mappings import without
 from finpop.reading import catalogue
 from finpop.reading.roles import Run
 from finpop_core.base.errors import InputError
@@ -15,8 +16,7 @@ ZONES = {"zones": "One for each zone", "zones_both": "Both halves of each zone"}
 ABBREVIATIONS = {"sdr": "SDR", "brr": "BRR", "fay": "Fay", "jk1": "JK1", "jk2": "JK2", "jkn": "JKn"}
 METHOD_NAMES = {
     key: name.removeprefix("a ").capitalize() + (f" ({ABBREVIATIONS[key]})" if key in ABBREVIATIONS else "")
-    for key, name in REPLICATE_METHODS.items()
-    if key not in ZONES
+    for key, name in without(REPLICATE_METHODS, ZONES).items()
 }
 
 

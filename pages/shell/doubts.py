@@ -7,6 +7,7 @@ import streamlit as st
 
 from finpop.analysis.annotation import doubt
 from finpop.analysis.design_doubts import unconfirmed
+from finpop.analysis.mappings import without
 from finpop_core.design.survey import Survey
 from pages.shell import display, frame, state
 from pages.shell.layout import button, centred_row
@@ -72,7 +73,7 @@ def _confirm() -> None:
 
 def weigh(variable: str, weight: str | None) -> None:
     """For callbacks: give a variable its own weight. An empty one keeps the usual weight, and None asks again."""
-    own = {name: each for name, each in state.design().weights_for.items() if name != variable}
+    own = without(state.design().weights_for, [variable])
     if weight is not None:
         own[variable] = weight
     state.update_design(weights_for=own)

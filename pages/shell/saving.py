@@ -11,6 +11,7 @@ from finpop import home
 from finpop.analysis import pins, stored
 from finpop.analysis.analysis import Analysis
 from finpop.analysis.autosave import Autosave, BusyError, Shelf, hosted, is_token
+from finpop.analysis.mappings import only, starting_with
 from finpop.analysis.merging import merged, with_history
 from finpop.teaching.examples import EXAMPLES
 from finpop.workshop import outcome
@@ -95,7 +96,7 @@ def save() -> None:
     store = _store()
     begun = work.data is not None or work.priors or work.tables or work.meeting != Meeting()
     try:
-        if store and (begun or any(key.startswith(_ELICITATION) for key in work.settings)) and not store.save(work):
+        if store and (begun or starting_with(work.settings, _ELICITATION)) and not store.save(work):
             if st.session_state.get("_unread"):
                 raise BusyError("Your earlier work could not be read, and is not written over")
             # Another tab saved while this page was being drawn. The next run takes that up first.
@@ -137,12 +138,13 @@ def replace_work(new: Analysis, keep_priors: bool = True, set_aside: bool = True
     new = with_history(new, old.meeting)
     own = _own_priors(old)
     met = _own_meeting(old) not in (Meeting(), new.meeting)
-    theirs = old.pins or (_EXAMPLE not in old.settings and old.data is not None)
+    own_data = _EXAMPLE not in old.settings
+    theirs = old.pins or (own_data and old.data is not None)
     if set_aside and (theirs or ((own or met) and not keep_priors)):
         _shelf().put(old, last)
     if keep_priors:
-        carried = {key: value for key, value in old.settings.items() if key.startswith(_ELICITATION)}
-        tables = {role: table for role, table in old.tables.items() if role in _APART and _EXAMPLE not in old.settings}
+        carried = starting_with(old.settings, _ELICITATION)
+        tables = only(old.tables, _APART) if own_data else {}
         new = replace(
             new,
             priors={**new.priors, **own},
