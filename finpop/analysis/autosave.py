@@ -29,6 +29,11 @@ def hosted() -> bool:
     return os.environ.get("FINPOP_HOSTED", "").strip().lower() not in ("", "0", "false", "no")
 
 
+def saves_folder() -> Path:
+    """The folder that holds every browser's own."""
+    return home.folder() / "autosave"
+
+
 def is_token(word: object) -> bool:
     """Whether a cookie's value is safe to name a folder with."""
     return isinstance(word, str) and re.fullmatch(r"[0-9a-f]{32}", word) is not None
@@ -44,7 +49,7 @@ class Autosave:
     def __init__(self, token: str, slot: str = "") -> None:
         if not is_token(token):
             raise InputError("The browser's token is not valid.", "Clear this site's cookies.")
-        self.folder = home.folder() / "autosave" / (token + slot)
+        self.folder = saves_folder() / (token + slot)
         self._tables: dict[str, pd.DataFrame] = {}
         self._written = b""
         self._ahead: tuple[pd.DataFrame, Future[tuple[str, bytes]]] | None = None
@@ -61,16 +66,13 @@ class Autosave:
                 "It is untouched. Another program may be holding it: try again in a moment.",
             ) from None
 
-    def _on_disk(self) -> bytes:
-        return self._read(saved.MANIFEST)
-
     def news(self) -> Analysis | None:
         """The work on disk, unless this object wrote or read it last: another tab may have moved it on.
 
         Work that cannot be opened is moved aside, so that new work does not overwrite it.
         """
         with _WRITING:
-            content = self._on_disk()
+            content = self._read(saved.MANIFEST)
             if content in (b"", self._written):
                 return None
             try:
@@ -80,8 +82,9 @@ class Autosave:
             except BusyError:
                 raise
             except InputError as error:
-                aside = Path(tempfile.mkdtemp(prefix=f"{self.folder.name}-unreadable-", dir=self.folder.parent))
-                self.folder.rename(aside / "work")
+                folder = self.folder
+                aside = tempfile.mkdtemp(prefix=f"{folder.name}-unreadable-", dir=folder.parent)
+                folder.rename(Path(aside, "work"))
                 raise InputError(
                     f"Your earlier work could not be restored. {error.problem}", f"It was moved to {aside}."
                 ) from None
@@ -107,11 +110,12 @@ class Autosave:
             return name
 
         with _WRITING:
-            if self._on_disk() not in (b"", self._written):
+            on_disk = self._read(saved.MANIFEST)
+            if on_disk not in (b"", self._written):
                 return False
             content = saved.manifest(analysis, store)
             self._tables = kept
-            if content == self._written and self._on_disk():
+            if content == on_disk:
                 return True
             self.write(saved.MANIFEST, content)
             self._written = content
@@ -131,13 +135,14 @@ class Autosave:
 
     def write(self, name: str, content: bytes) -> None:
         """A reader sees the old file or the new one, never a part of either."""
-        self.folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        self.folder.mkdir(exist_ok=True, mode=0o700)
-        with tempfile.NamedTemporaryFile(dir=self.folder, delete=False) as file:
+        folder = self.folder
+        folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        folder.mkdir(exist_ok=True, mode=0o700)
+        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        home.patiently(lambda: os.replace(file.name, self.folder / name))
+        home.patiently(partial(os.replace, file.name, folder / name))
 
 
 class Shelf:
@@ -152,23 +157,26 @@ class Shelf:
         self._names: dict[str, str] = {}
 
     def _folders(self) -> dict[str, Path]:
-        found = () if hosted() else Autosave(self._token).folder.parent.glob(f"{self._token}-earlier*/{saved.MANIFEST}")
+        found = () if hosted() else saves_folder().glob(f"{self._token}-earlier*/{saved.MANIFEST}")
         return {path.parent.name.removeprefix(self._token): path.parent for path in found}
 
     def contents(self) -> dict[str, str]:
         """From each place on the shelf to the name of the work there."""
         folders = self._folders()
-        for place in folders.keys() - self._names.keys():
+        names = self._names
+        for place in folders.keys() - names:
             try:
-                self._names[place] = str(json.loads((folders[place] / saved.MANIFEST).read_bytes())["name"])
+                names[place] = str(json.loads((folders[place] / saved.MANIFEST).read_bytes())["name"])
             except (OSError, ValueError, LookupError, TypeError):
-                self._names[place] = "unreadable work"
-        return {place: self._names[place] for place in sorted([*folders, *self._held], reverse=True)}
+                names[place] = "unreadable work"
+        return {place: names[place] for place in sorted([*folders, *self._held], reverse=True)}
 
     def put(self, work: Analysis, last: bool = False) -> None:
         """`last` puts it behind the others, so that going back again and again visits them all."""
-        times = [int(place.partition("+")[2] or time.time_ns()) for place in self.contents()]
-        place = f"-earlier+{min(times) - 1 if last and times else max([time.time_ns(), *times]) + 1:020d}"
+        now = time.time_ns()
+        times = [int(place.partition("+")[2] or now) for place in self.contents()]
+        moment = min(times) - 1 if last and times else max([now, *times]) + 1
+        place = f"-earlier+{moment:020d}"
         self._names[place] = work.name
         try:
             kept = not hosted() and Autosave(self._token, place).save(work)

@@ -5,11 +5,12 @@ import json
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from finpop import home
 from finpop.analysis import saved
-from finpop.analysis.autosave import Autosave, is_token
+from finpop.analysis.autosave import Autosave, is_token, saves_folder
 
 # The setting that holds the user's own name for an analysis.
 TITLE = "start.title"
@@ -25,7 +26,8 @@ class Stored:
 
     @property
     def store(self) -> Autosave:
-        return Autosave(self.folder.name[:32], self.folder.name[32:])
+        name = self.folder.name
+        return Autosave(name[:32], name[32:])
 
     def rename(self, title: str) -> None:
         record = json.loads(home.patiently((self.folder / saved.MANIFEST).read_bytes))
@@ -33,13 +35,13 @@ class Stored:
         self.store.write(saved.MANIFEST, json.dumps(record).encode())
 
     def delete(self) -> None:
-        home.patiently(lambda: shutil.rmtree(self.folder))
+        home.patiently(partial(shutil.rmtree, self.folder))
 
 
 def listed() -> list[Stored]:
     """The latest first."""
     found = []
-    for path in (home.folder() / "autosave").glob(f"*/{saved.MANIFEST}"):
+    for path in saves_folder().glob(f"*/{saved.MANIFEST}"):
         title = "Unreadable work"
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             record = json.loads(path.read_bytes())
@@ -54,4 +56,4 @@ def listed() -> list[Stored]:
 def forget_all() -> None:
     """Every automatic save, also those that were set aside as unreadable."""
     with suppress(FileNotFoundError):
-        home.patiently(lambda: shutil.rmtree(home.folder() / "autosave"))
+        home.patiently(partial(shutil.rmtree, saves_folder()))
