@@ -21,6 +21,7 @@ from finpop.workshop.named import NamedPrior
 from finpop_core.base import limits
 from finpop_core.base.errors import InputError
 from pages.shell import display, internals, owner, state
+from pages.shell.layout import button
 
 COOKIE = "finpop_visitor"
 _LASTING = "max-age=34560000; path=/; samesite=strict"
@@ -36,10 +37,8 @@ if hosted():
 
 
 def _token() -> str:
-    if "_token" not in st.session_state:
-        known = st.context.cookies.get(COOKIE)
-        st.session_state["_token"] = known if is_token(known) else secrets.token_hex(16)
-    return st.session_state["_token"]
+    known = st.context.cookies.get(COOKIE, "")
+    return st.session_state.setdefault("_token", known if is_token(known) else secrets.token_hex(16))
 
 
 def _store() -> Autosave | None:
@@ -95,17 +94,18 @@ def save() -> None:
     work = state.snapshot()
     store = _store()
     begun = work.data is not None or work.priors or work.tables or work.meeting != Meeting()
+    failure = None
     try:
         if store and (begun or starting_with(work.settings, _ELICITATION)) and not store.save(work):
             if st.session_state.get("_unread"):
                 raise BusyError("Your earlier work could not be read, and is not written over")
             # Another tab saved while this page was being drawn. The next run takes that up first.
             st.rerun()
-        st.session_state.pop("_unsaved", None)
     except OSError as error:
-        st.session_state["_unsaved"] = error.strerror
+        failure = error.strerror
     except BusyError as error:
-        st.session_state["_unsaved"] = error.problem.rstrip(".")
+        failure = error.problem.rstrip(".")
+    st.session_state["_unsaved"] = failure
     st.session_state["_before click"] = work
 
 
@@ -127,7 +127,8 @@ def _own_meeting(work: Analysis) -> Meeting:
 
 def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
     """Those that did not come with an example, or from its meeting."""
-    given = EXAMPLES[work.settings[_EXAMPLE]]().priors if work.settings.get(_EXAMPLE) in EXAMPLES else {}
+    example = work.settings.get(_EXAMPLE)
+    given = EXAMPLES[example]().priors if example in EXAMPLES else {}
     shown = () if _own_meeting(work) is work.meeting else [topic.key for topic in work.meeting.topics]
     return {name: named for name, named in work.priors.items() if named != given.get(name) and named.topic not in shown}
 
@@ -167,16 +168,19 @@ def load_example(name: str) -> None:
 
 
 def _go_back(place: str) -> None:
+    shelf = _shelf()
     with state.refusing():
-        if (earlier := _shelf().get(place)) is None:
+        earlier = shelf.get(place)
+        if earlier is None:
             return
         now = state.snapshot()
-        if earlier.meeting == Meeting():
-            earlier = replace(earlier, meeting=_own_meeting(now))
+        meeting = earlier.meeting
+        if meeting == Meeting():
+            meeting = _own_meeting(now)
         # A meeting's priors are made again from its answers, so that no expert is there twice.
-        priors = outcome.updated({**_own_priors(now), **earlier.priors}, earlier.meeting, earlier.meeting)
-        _shelf().drop(place)
-        replace_work(replace(earlier, priors=priors), keep_priors=False, last=True)
+        priors = outcome.updated({**_own_priors(now), **earlier.priors}, meeting, meeting)
+        shelf.drop(place)
+        replace_work(replace(earlier, priors=priors, meeting=meeting), keep_priors=False, last=True)
 
 
 def _forget() -> None:
@@ -199,15 +203,15 @@ def _forget() -> None:
 
 
 def _earlier_work() -> None:
-    shelved = {place: display.escaped(name or "your priors") for place, name in _shelf().contents().items()}
+    shelved = [(place, name or "your priors") for place, name in _shelf().contents().items()]
     if shelved:
-        place, name = next(iter(shelved.items()))
-        helped = f"Returns to {name}, as you left it. The present work is kept too."
-        st.button("Back to earlier work", icon=":material/undo:", on_click=_go_back, args=(place,), help=helped)
+        place, name = shelved[0]
+        helped = f"Returns to {display.escaped(name)}, as you left it. The present work is kept too."
+        button("Back to earlier work", _go_back, place, icon=":material/undo:", help=helped)
     if len(shelved) > 1:
         with st.popover("All earlier work", icon=":material/history:", type="tertiary"):
-            for place, name in shelved.items():
-                st.button(name, key=f"_back to {place}", on_click=_go_back, args=(place,))
+            for place, name in shelved:
+                button(name, _go_back, place, key=f"_back to {place}")
 
 
 def status() -> None:
@@ -218,8 +222,9 @@ def status() -> None:
     if hosted():
         st.caption("Nothing is kept on this server. Save your work on the Report page.")
         return
+    is_owner = owner.is_here()
     # One cookie says whose folder is whose, and the other proves the owner. Both are hexadecimal, so safe in a script.
-    cookies = {COOKIE: _token(), owner.COOKIE: home.key() if owner.is_here() else ""}
+    cookies = {COOKIE: _token(), owner.COOKIE: home.key() if is_owner else ""}
     lines = (f"document.cookie = '{name}={value}; {_LASTING}';" for name, value in cookies.items() if is_token(value))
     st.html(f"<script>{''.join(lines)}</script>", unsafe_allow_javascript=True)
     if reason := st.session_state.get("_unsaved"):
@@ -227,6 +232,6 @@ def status() -> None:
     else:
         st.caption("Saved on this computer as you go.")
     with st.popover("Forget my work", icon=":material/delete:", type="tertiary"):
-        whose = "every analysis and meeting on this computer" if owner.is_here() else "the work done in this browser"
+        whose = "every analysis and meeting on this computer" if is_owner else "the work done in this browser"
         st.write(f"This deletes {whose} from finpop: data, priors and settings. Your own files are not touched.")
-        st.button("Forget everything", on_click=_forget, type="primary")
+        button("Forget everything", _forget, type="primary")
