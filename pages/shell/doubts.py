@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import streamlit as st
 
@@ -15,11 +16,11 @@ from pages.shell.layout import button, centred_row
 
 def shown() -> int:
     """How many this page has so far."""
-    return len(st.session_state.get("_doubt boxes", ()))
+    return st.session_state["_doubts shown"]
 
 
 def _unsaid(subjects: Iterable[str]) -> list[str]:
-    said = st.session_state.setdefault("_doubted", set())
+    said = st.session_state["_doubted"]
     new = [each for each in subjects if each not in said]
     said.update(new)
     return new
@@ -28,8 +29,8 @@ def _unsaid(subjects: Iterable[str]) -> list[str]:
 @contextmanager
 def _box(words: str, link: str = "") -> Iterator[str]:
     """Yields a key for its buttons. After them comes a `link` to the Data page, unless that is the one shown."""
-    boxes = st.session_state.setdefault("_doubt boxes", [])
-    boxes.append(key := f"doubt-{len(boxes)}")
+    key = f"doubt-{shown()}"
+    st.session_state["_doubts shown"] += 1
     with centred_row(key=key):
         display.text(f"⚠ {words}")
         yield f"_{key}"
@@ -46,10 +47,12 @@ def decide(names: Iterable[str], missing: bool) -> None:
 def about_columns(names: Iterable[str]) -> None:
     """Say which of these columns hold likely non-answers."""
     names = list(names)
-    found = state.analysis().doubts(names) if names else {}
-    if not (here := _unsaid(found)):
+    work = state.analysis()
+    found = work.doubts(names) if names else {}
+    here = _unsaid(found)
+    if not here:
         return
-    every = list({**state.analysis().doubts(), **found})
+    every = list({**work.doubts(), **found})
     with _box(" ".join(doubt(name, state.variable(name), found[name]) for name in here)) as key:
         helped = f"In all {len(every):,} columns that have such values. The Data page lists them, and can undo it."
         elsewhere = len(every) > len(here)
@@ -65,10 +68,6 @@ def about_columns(names: Iterable[str]) -> None:
         if elsewhere:
             button("Only here", decide, here, True, key=f"{key} here", help="Leave the other columns as they are.")
         button("They are answers", decide, here, False, key=f"{key} keep")
-
-
-def _confirm() -> None:
-    state.update_design(proposed=False, may_be_clustered=False)
 
 
 def weigh(variable: str, weight: str | None) -> None:
@@ -96,11 +95,13 @@ def about_lonely_strata(survey: Survey) -> None:
 def about_design(names: Iterable[str] = ()) -> None:
     """Say that the design is a guess, and offer a subsample's weight for any of these variables."""
     design = state.design()
-    if (found := unconfirmed(design)) and _unsaid(["(design)"]):
+    found = unconfirmed(design)
+    if found and _unsaid(["(design)"]):
         with _box(found[0], "Check the design"):
             label = "Drawn one by one" if design.asks_about_clusters else "That is right"
             helped = "This confirms the design. The survey's documentation is the place to check."
-            button(label, _confirm, help=helped, type="primary")
+            confirm = partial(state.update_design, proposed=False, may_be_clustered=False)
+            button(label, confirm, help=helped, type="primary")
     for each in state.analysis().subsample_doubts(names):
         variable = each.values["variable"]
         if _unsaid([f"(weight of {variable})"]):

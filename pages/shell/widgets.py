@@ -52,7 +52,7 @@ def drawing(page: str) -> Iterator[None]:
     shown = page, state.edition()
     if st.session_state.get("_page") != shown:
         st.session_state.update({"_page": shown, "_on screen": set(), OPEN_SHEET: None})
-    st.session_state.update({"_drawing": set(), "_doubted": set(), "_doubt boxes": []})
+    st.session_state.update({"_drawing": set(), "_doubted": set(), "_doubts shown": 0})
     yield
     st.session_state["_on screen"] = st.session_state["_drawing"]
 
@@ -66,7 +66,7 @@ def _settle(
     elif key not in st.session_state.get("_on screen", ()):
         # A persisted control that two pages share starts from its default on the second page, unless it is set.
         st.session_state[key] = st.session_state[key]
-    st.session_state.setdefault("_drawing", set()).add(key)
+    st.session_state["_drawing"].add(key)
     return {"label": escaped(label), "key": key, "persist_state": "session", **more}
 
 
@@ -100,7 +100,8 @@ def _search(key: str, titles: Mapping[T, str], before: object) -> None:
     """Typed text that names one option chooses it. If it fits several, they go to the top of the list."""
     now = st.session_state[key]
     chosen = now if isinstance(now, list) else [now]
-    if (typed := next((each for each in chosen if each not in titles), None)) is None:
+    typed = next((each for each in chosen if each not in titles), None)
+    if typed is None:
         return
     wanted = str(typed).casefold().split()
     found = [each for each, title in titles.items() if all(word in title.casefold() for word in wanted)]
@@ -214,7 +215,7 @@ def several(
     return st.multiselect(select_all=False, max_selections=max_selections, **_shortened(key, titles, common))
 
 
-def _fits(value: object, default: float | None, low: float | None, high: float | None) -> bool:
+def _fits(default: float | None, low: float | None, high: float | None, value: object) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value is None and default is None
     inside = math.isfinite(value) and (low is None or value >= low) and (high is None or value <= high)
@@ -236,13 +237,13 @@ def number(
         usual["step"] = step or 10.0 ** math.floor(math.log10(abs(default or 10)) - 1)
         usual = {name: float(each) for name, each in usual.items() if isinstance(each, int | float)}
         usual |= {"format": "%.10g", "value": None if default is None else "min"}
-    return st.number_input(**_settle(label, key, default, lambda value: _fits(value, default, low, high), usual | more))
+    return st.number_input(**_settle(label, key, default, partial(_fits, default, low, high), usual | more))
 
 
 def slider(label: str, key: str, default: Number, low: float, high: float, step: float, **more: Unpack[Look]) -> Number:
     """A slider over a range: of whole numbers if `default` is an int."""
     given = {"min_value": low, "max_value": high, "step": step, **more}
-    return st.slider(**_settle(label, key, default, lambda value: _fits(value, default, low, high), given))
+    return st.slider(**_settle(label, key, default, partial(_fits, default, low, high), given))
 
 
 def toggle(label: str, key: str, default: bool = False, **more: Unpack[Look]) -> bool:
@@ -298,15 +299,16 @@ def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:
 def numbers(name: str, key: str, rows: Sequence[str], defaults: Mapping[str, object]) -> pd.DataFrame:
     """A number for each row and each column of `defaults`, which holds one value or one per row. Empty is NaN."""
     table = pd.DataFrame(dict(defaults), index=list(rows), dtype=float)
-    if len(rows) > MOST_INPUT_ROWS:
-        edited = _editor(name, f"{key}.{len(rows)} from {rows[0]}", table.reset_index(names=name))
+    count = len(rows)
+    if count > MOST_INPUT_ROWS:
+        edited = _editor(name, f"{key}.{count} from {rows[0]}", table.reset_index(names=name))
         return edited.set_index(name).astype(float).reindex(rows)
     for at, row in enumerate(rows):
-        named = len(rows) > 1 or bool(row)
-        cells = st.columns([1.2] * named + [1] * len(table.columns), vertical_alignment="bottom", gap="xsmall")
+        named = count > 1 or bool(row)
+        cells = st.columns([1.2] * named + [1] * len(defaults), vertical_alignment="bottom", gap="xsmall")
         if named:
             cells[0].container(height=36, border=False, vertical_alignment="center").text(row)
-        for cell, heading in zip(cells[named:], table.columns, strict=True):
+        for cell, heading in zip(cells[named:], defaults, strict=True):
             given = float(table.at[row, heading])
             default = None if math.isnan(given) else given
             label = f"{heading}, {row}" if at else heading
