@@ -89,8 +89,7 @@ def steps_taken() -> None:
     for at, note in enumerate(stage.notes):
         words, beside = st.columns([5, 1], vertical_alignment="center")
         with words:
-            mark = "⚠ " if note.serious else ""
-            display.text(f"{at + 1}. {mark}{note}")
+            display.text(f"{at + 1}. {display.mark(note.serious)}{note}")
         others = steps[:at] + steps[at + 1 :]
         with beside:
             button("Remove", state.set_steps, others, key=f"_remove step {at}", icon=":material/undo:")

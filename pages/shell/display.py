@@ -77,16 +77,23 @@ def done(words: str) -> None:
     st.toast(escaped(words), icon=":material/check:")
 
 
-def _list(items: list[tuple[str, str]]) -> None:
-    if lines := "".join(f'<li class="{style}">{body}</li>' for style, body in items):
+def mark(serious: bool) -> str:
+    """The sign that stands before a caution."""
+    return "⚠ " if serious else ""
+
+
+def _list(items: Iterable[tuple[bool, str]]) -> None:
+    """Each item is whether it is a caution, and its HTML. Cautions come first."""
+    ordered = sorted(items, key=lambda item: not item[0])
+    lines = "".join(f'<li class="{"fp-serious" if serious else ""}">{body}</li>' for serious, body in ordered)
+    if lines:
         st.html(f'<ul class="fp-notes">{lines}</ul>')
 
 
 def notes(given: Iterable[str]) -> None:
     """Cautions first. A doubt about a column is left out: `running.run` has put it beside the number."""
     said = {note: getattr(note, "serious", False) for note in given if not isinstance(note, Doubt)}
-    ordered = sorted(said, key=lambda note: not said[note])
-    _list([("fp-serious" * said[note], "⚠ " * said[note] + html.escape(note)) for note in ordered])
+    _list((serious, mark(serious) + html.escape(note)) for note, serious in said.items())
 
 
 def remarks(given: Iterable[Note], statistic: str) -> None:
@@ -95,25 +102,25 @@ def remarks(given: Iterable[Note], statistic: str) -> None:
     notes(grave)
     if others := [note for note in others if not isinstance(note, Doubt)]:
         with st.expander("About this result"):
-            _list([("", html.escape(note)) for note in others])
+            _list((False, html.escape(note)) for note in others)
 
 
 def reasons(opening: str, given: Iterable[Note]) -> None:
     """Several short sentences as one quiet paragraph."""
-    said = " ".join("⚠ " * note.serious + html.escape(note) for note in given)
+    said = " ".join(mark(note.serious) + html.escape(note) for note in given)
     st.html(f'<div class="fp-text fp-quiet"><p><b>{html.escape(opening)}</b> {said}</p></div>')
 
 
 def findings(given: Iterable[Note]) -> None:
     """The reader's notes: a line for each kind, cautions first, with the rest of it folded away."""
     items = []
-    for each in sorted(regrouped(given), key=lambda each: not each.serious):
+    for each in regrouped(given):
         first, *rest = map(html.escape, each.details)
-        line = f"{'⚠ ' * each.serious}<b>{each.kind}.</b> {first}"
+        line = f"{mark(each.serious)}<b>{each.kind}.</b> {first}"
         if rest:
             more = "".join(f"<p>{words}</p>" for words in rest)
             line = f"<details><summary>{line} <u>{len(rest):,} more</u></summary>{more}</details>"
-        items.append(("fp-serious" * each.serious, line))
+        items.append((each.serious, line))
     _list(items)
 
 
@@ -163,7 +170,7 @@ def table(cells: pd.DataFrame, name: str) -> None:
 
 def presenting() -> bool:
     """Whether the page is shown to a room: in large type, and without the sidebar."""
-    return bool(st.session_state.setdefault("_presenting", st.query_params.get(PRESENT) == "1"))
+    return st.session_state.setdefault("_presenting", st.query_params.get(PRESENT) == "1")
 
 
 def chart(figure: go.Figure, key: str, taller: float = 1, enlarge: bool = True) -> None:
@@ -185,12 +192,12 @@ def download(label: str, make: Callable[[], bytes | str], name: str, **more: Unp
 def downloads(data: pd.DataFrame, name: str, figure: go.Figure | None = None) -> None:
     """The buttons under a result: its table, and its chart if it has one."""
     with st.container(horizontal=True):
-        download("Table (CSV)", lambda: exports.csv_bytes(data), f"{name}.csv")
+        download("Table (CSV)", partial(exports.csv_bytes, data), f"{name}.csv")
         if risky := exports.misread_by_spreadsheets(data):
-            download("Table (Excel)", lambda: exports.excel_bytes(data), f"{name}.xlsx")
+            download("Table (Excel)", partial(exports.excel_bytes, data), f"{name}.xlsx")
             st.caption(
                 escaped(f"For Excel, use the workbook: from a CSV file it would change labels such as {risky[0]}.")
             )
         if figure is not None:
             helped = "An interactive chart that opens offline. For a picture, use the camera in the chart's corner."
-            download("Chart (HTML)", lambda: exports.chart_html(figure), f"{name}.html", help=helped)
+            download("Chart (HTML)", partial(exports.chart_html, figure), f"{name}.html", help=helped)
