@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
-from typing import TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,12 @@ T = TypeVar("T")
 Call = tuple[object, ...]
 MOST_ENTRIES = 64
 MOST_BYTES = 300_000_000
+_KEYED_BY_IDENTITY = (pd.DataFrame, pd.Series, np.ndarray, Survey, Result, Codebook, bytes)
 
 
 def _key(value: object) -> Hashable:
     """Tables and surveys are never changed in place, so their identity stands for their content, unhashed."""
-    if isinstance(value, pd.DataFrame | pd.Series | np.ndarray | Survey | Result | Codebook | bytes) or callable(value):
+    if isinstance(value, _KEYED_BY_IDENTITY) or callable(value):
         return id(value)
     if isinstance(value, Mapping):
         return tuple((name, _key(each)) for name, each in value.items())
@@ -39,7 +40,7 @@ class Memo:
 
     def __init__(self) -> None:
         # An entry holds its call, so that no other object can take over the identity of an argument.
-        self._entries: OrderedDict[Hashable, tuple[object, Call, int]] = OrderedDict()
+        self._entries: OrderedDict[Hashable, tuple[Any, Call, int]] = OrderedDict()
         self._lock = threading.Lock()
 
     def __contains__(self, call: Call) -> bool:
@@ -48,15 +49,16 @@ class Memo:
     def get(self, call: Call, make: Callable[[], T]) -> T:
         """The call's value, for which `make` is run if it is not kept."""
         key = _key(call)
+        entries = self._entries
         with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-                return cast(T, self._entries[key][0])
+            if key in entries:
+                entries.move_to_end(key)
+                return entries[key][0]
         value = make()
         with self._lock:
-            self._entries[key] = value, call, _weight(value, call)
-            while len(self._entries) > 6 and (
-                len(self._entries) > MOST_ENTRIES or sum(each[2] for each in self._entries.values()) > MOST_BYTES
+            entries[key] = value, call, _weight(value, call)
+            while len(entries) > 6 and (
+                len(entries) > MOST_ENTRIES or sum(each[2] for each in entries.values()) > MOST_BYTES
             ):
-                self._entries.popitem(last=False)
+                entries.popitem(last=False)
         return value

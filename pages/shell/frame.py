@@ -49,9 +49,12 @@ def _navigation() -> "st.Page":
 
 def _task_headings() -> str:
     """A style that heads each task's first page. Streamlit's own sections are not lists to a screen reader."""
-    places = {name: at for at, name in enumerate(PAGES, 1)}
     item = "[data-testid=stSidebarNavItems] > li"
-    return "".join(f'{item}:nth-child({places[name]})::before {{ content: "{task}"; }}' for name, task in TASKS.items())
+    return "".join(
+        f'{item}:nth-child({at})::before {{ content: "{TASKS[name]}"; }}'
+        for at, name in enumerate(PAGES, 1)
+        if name in TASKS
+    )
 
 
 def link(name: str, label: str) -> None:
@@ -70,9 +73,10 @@ def go_to(name: str) -> None:
 
 def offer_presentation(kind: str = "secondary") -> None:
     """The button that enters or leaves presentation mode."""
-    label, icon = ("Leave", "fullscreen_exit") if display.presenting() else ("Present", "fullscreen")
+    presenting = display.presenting()
+    label, icon = ("Leave", "fullscreen_exit") if presenting else ("Present", "fullscreen")
     helped = "Presentation mode has large type and no sidebar."
-    change = {"_presenting": not display.presenting()}
+    change = {"_presenting": not presenting}
     button(
         label,
         st.session_state.update,
@@ -153,9 +157,9 @@ def run() -> None:
     st.set_page_config(f"{shown.title} · finpop")
     st.logo(str(ASSETS / "logo.svg"), size="large")
     st.html(ASSETS / "style.css")
-    st.html(
-        f"<style>{_task_headings()}{(ASSETS / 'presenting.css').read_text() if display.presenting() else ''}</style>"
-    )
+    presenting = display.presenting()
+    large_type = (ASSETS / "presenting.css").read_text() if presenting else ""
+    st.html(f"<style>{_task_headings()}{large_type}</style>")
     saving.catch_up()
     st.session_state.update(st.session_state.pop("_then_set", {}))
     if destination := st.session_state.pop("_go_to", None):
@@ -168,7 +172,7 @@ def run() -> None:
         _say_what_is_current()
         with _framed.heading:
             pinning.offer(before)
-            if display.presenting():
+            if presenting:
                 offer_presentation()
     saving.save()
     with st.sidebar:

@@ -24,7 +24,8 @@ def _pin(section: str) -> None:
 
 
 def _button(section: str, label: str, done: str) -> None:
-    pinned = bool(state.analysis().pins) and pins.is_pinned(state.snapshot(), state.analysis().jobs[section])
+    work = state.analysis()
+    pinned = bool(work.pins) and pins.is_pinned(state.snapshot(), work.jobs[section])
     icon = ":material/check:" if pinned else ":material/keep:"
     button(done if pinned else label, _pin, section, key=f"_pin {section}", help=_HELP, icon=icon, disabled=pinned)
 

@@ -122,12 +122,13 @@ def snapshot() -> Analysis:
 
 def switch_to(new: Analysis) -> None:
     """Make another analysis the present one. With other data, let go of everything computed from the old."""
-    same = new.data is not None and new.data is analysis().data
-    adopt(replace(new, _derived=analysis()._derived if same else dict(new._derived)))
-    for key in () if same else ("_memo", "_upload", display.CANCELLED):
-        st.session_state.pop(key, None)
+    old = analysis()
+    same = new.data is not None and new.data is old.data
+    adopt(replace(new, _derived=old._derived if same else dict(new._derived)))
     set_settings(policies.opening_settings(new), clearing="")
     if not same:
+        for key in ("_memo", "_upload", display.CANCELLED):
+            st.session_state.pop(key, None)
         st.session_state["_changed"] = " ".join(note for note in new.reading_notes if note.startswith(CHANGED))
 
 

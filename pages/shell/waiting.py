@@ -21,13 +21,14 @@ def watched(work: Callable[[Progress], T], doing: str, cancel: Callable[[], None
     """
     place = st.empty()
     started = time.monotonic()
-    shares = list[float]()
+    done: float | None = None
     wanted = True
 
     def progress(share: float) -> None:
+        nonlocal done
         if not wanted:
             raise CancelledError
-        shares[:] = [min(share, 1.0)]
+        done = min(share, 1.0)
 
     worker = ThreadPoolExecutor(1)
     future = worker.submit(work, progress)
@@ -38,8 +39,8 @@ def watched(work: Callable[[Progress], T], doing: str, cancel: Callable[[], None
                 bar = st.empty()
                 st.button("Cancel", f"_cancel {started}", on_click=cancel, icon=":material/stop:")
             while not future.done():
-                said = f"{shares[0]:.0%}" if shares else f"{time.monotonic() - started:.0f} s so far"
-                bar.progress(shares[0] if shares else 0.0, f"{doing}: {said}")
+                said = f"{time.monotonic() - started:.0f} s so far" if done is None else f"{done:.0%}"
+                bar.progress(done or 0.0, f"{doing}: {said}")
                 wait([future], PAUSE)
             place.empty()
         return future.result()
