@@ -9,6 +9,12 @@ from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.question import By, Question, Sample
 
 MOST_GROUPS = 60
+GROUP_MORE_COARSELY = "Choose a coarser grouping, or put a number into bins on the Data page."
+
+
+def count_groups(frame: pd.DataFrame, names: tuple[str, ...]) -> int:
+    """The combinations of these columns' values that ocH_ed.cur. A missing value counts as one."""
+    return frame.groupby([columns.column(frame, name) for name in names], dropna=False, sort=False).ngroups
 
 
 def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | None) -> None:
@@ -19,9 +25,10 @@ def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | No
         strata = data.strata
     names = Question(by=by, statistic="size").groupings
     if isinstance(frame, pd.DataFrame) and set(names) - {strata}:
-        groups = frame.groupby([columns.column(frame, name) for name in names], observed=True, dropna=False).ngroups
-        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
-        limits.at_most(groups, MOST_GROUPS, "groups for a study that estimates them again and again", remedy)
+        groups = count_groups(frame, names)
+        limits.at_most(
+            groups, MOST_GROUPS, "groups for a study that estimates them again and again", GROUP_MORE_COARSELY
+        )
 
 
 def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:

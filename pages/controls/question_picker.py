@@ -7,6 +7,7 @@ import streamlit as st
 
 from finpop.analysis import current
 from finpop.analysis.analysis import Job
+from finpop.analysis.effort import GROUP_MORE_COARSELY, count_groups
 from finpop.analysis.mappings import without
 from finpop.analysis.preparation import Step
 from finpop.reading.codebook import Variable
@@ -25,10 +26,6 @@ COMPARISONS = {"difference": "Difference", "ratio": "Ratio", "gap": "Percent gap
 # A column of numbers with no more values than this is first taken for categories.
 MOST_CODES = 8
 NEW = "(new)"
-
-
-def _count_groups(table: pd.DataFrame, by: tuple[str, ...]) -> int:
-    return table.groupby(list(by), observed=True, dropna=False, sort=False).ngroups
 
 
 def _counts_population(table: pd.DataFrame) -> bool:
@@ -119,13 +116,13 @@ def controls(table: pd.DataFrame, key: str = current.KEY, offer_new: bool = Fals
 def checked(table: pd.DataFrame, asked: Question) -> Question:
     """The question, unless its grouping is too fine."""
     if by := asked.groupings:
-        groups = state.remember(_count_groups, table, by)
-        remedy = "Choose a coarser grouping, or put a number into bins on the Data page."
+        groups = state.remember(count_groups, table, by)
         if groups > max(len(table) / 2, 60):
             raise InputError(
-                f"Grouping by {quoted(by)} makes {groups:,} groups of {len(table):,} rows, like an identifier.", remedy
+                f"Grouping by {quoted(by)} makes {groups:,} groups of {len(table):,} rows, like an identifier.",
+                GROUP_MORE_COARSELY,
             )
-        limits.at_most(groups, limits.DOMAINS, "groups", remedy)
+        limits.at_most(groups, limits.DOMAINS, "groups", GROUP_MORE_COARSELY)
     return asked
 
 
