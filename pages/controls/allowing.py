@@ -52,7 +52,7 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
     helped = "Of all who were asked, those who are in the file. Rows that lack this answer are counted besides."
     widgets.number("Response rate, %", RATE, None, 0.1, 100.0, help=helped, width=200)
     work = state.analysis()
-    every_category = asked.statistic == "proportion" and asked.category is None
+    every_category = asked.of_shares and asked.category is None
     if every_category and not work.stage().profile(str(asked.variable)).yes_or_no:
         st.caption("To say how different they are, ask for the share of one category.")
         return None
@@ -97,6 +97,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
 
 def sheet_if_asked(asked: Question) -> None:
     """The answer sheet takes the place of the result."""
-    if answer_sheet.opened() and answer_sheet.opened() == (question := _question(asked)):
+    opened = answer_sheet.opened()
+    if opened and opened == (question := _question(asked)):
         answer_sheet.back_button()
         opinion_picker.sheet(question, question.variable, _setting(question))

@@ -34,7 +34,8 @@ def back_button() -> None:
 
 
 def _received(widget: str, question: ExpertQuestion, draft_key: str, keep: Keep) -> None:
-    if not (message := st.session_state[widget].get("sent")):
+    message = st.session_state[widget].get("sent")
+    if not message:
         return
     st.session_state[draft_key] = {name: message[name] for name in ("typed", "step", "serial")}
     if "keep" in message:

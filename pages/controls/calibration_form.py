@@ -90,7 +90,8 @@ def _columns(frame: pd.DataFrame, given: Matching) -> tuple[list[str], tuple[str
         label = "Columns whose totals you know"
         offered = columns_of(frame, "groups")
         names = widgets.several(label, offered, "design.matched", given.columns, placeholder="None", help=helped)
-        if len(classes := [name for name in names if not _is_amount(frame, name)]) < 2:
+        classes = [name for name in names if not _is_amount(frame, name)]
+        if len(classes) < 2:
             return names, ()
         label = "Known for each combination of"
         usual = next(iter(given.crossed.values()), ())

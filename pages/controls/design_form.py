@@ -173,7 +173,7 @@ def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     if design.cluster:
         counts, fractions = _counts("clusters", design.strata, counts, fractions)
         design = _later_stages(frame, replace(design, cluster_counts=counts, fractions=fractions), present)
-    if design.sizes is None and design.cluster_counts is None and design.fractions is None:
+    if all(each is None for each in (sizes, design.cluster_counts, design.fractions)):
         return design
     helped = "The finite population correction (fpc). Off, every method treats the population as endless."
     label = "Give credit for the part of the population that was seen"
@@ -188,11 +188,12 @@ def _offered() -> list[str]:
 
 def _more(names: list[str], design: Design, present: Design) -> Design:
     """What few designs need."""
-    if design.strata:
-        others = [name for name in names if name != design.strata]
+    strata = design.strata
+    if strata:
+        others = [name for name in names if name != strata]
         usual = by_stage(present.strata)[1:]
         if also := widgets.several("The strata are also by", others, "design.strata also", usual):
-            design = replace(design, strata=(str(design.strata), *also))
+            design = replace(design, strata=(str(strata), *also))
     if design.weight:
         helped = "Off for weights that are scaled to the sample. Totals then wait until you give the population's size."
         scale = None

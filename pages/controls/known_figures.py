@@ -19,26 +19,30 @@ ANSWERS = {"": "Not sure yet", "right": "They are right", "thousands": "Thousand
 
 def _weights(frame: pd.DataFrame, name: str | None, scale: float | None) -> np.ndarray | None:
     """The weights before any known figure has changed them, if they count the population."""
-    if not name or not scale or (weights := np.nan_to_num(columns.numbers(frame, name)) * scale).mean() < 1.5:
+    if not (name and scale):
         return None
-    return weights
+    weights = np.nan_to_num(columns.numbers(frame, name)) * scale
+    return None if weights.mean() < 1.5 else weights
 
 
 def _settled(known: Known, about: str) -> pd.DataFrame:
     """Figures that are questioned are not used until the user has answered."""
+    table = known.table
+    beside = known.beside
+    question = known.question
     display.notes(known.notes)
-    if len(known.beside):
-        display.table(known.beside.map(number).reset_index(names=" "), "The figures beside the sample's own")
-    if not known.question:
-        return known.table
+    if len(beside):
+        display.table(beside.map(number).reset_index(names=" "), "The figures beside the sample's own")
+    if not question:
+        return table
     answers = applicable(ANSWERS, thousands=known.in_thousands)
     # Other figures are asked about anew.
-    key = f"known.{about} {known.beside.iloc[:, 0].sum():.10g}"
-    answer = widgets.switch(f"⚠ {known.question}", answers, key, hidden=False)
+    key = f"known.{about} {beside.iloc[:, 0].sum():.10g}"
+    answer = widgets.switch(f"⚠ {question}", answers, key, hidden=False)
     if not answer:
-        raise InputError(known.question, "Say whether they are right, or give others.")
-    numbers = known.table.select_dtypes("number")
-    return known.table.assign(**(1000 * numbers).round()) if answer == "thousands" else known.table
+        raise InputError(question, "Say whether they are right, or give others.")
+    numbers = table.select_dtypes("number")
+    return table.assign(**(1000 * numbers).round()) if answer == "thousands" else table
 
 
 def counts(table: pd.DataFrame, column: Key, of_units: bool = True) -> pd.DataFrame:

@@ -82,7 +82,8 @@ def offer(
     place, tools = within or (st.container(), centred_row())
     with tools, popover("Map", width=420, icon=":material/map:", key=f"_map source {name}"):
         _uploader()
-        if (outlines := state.tables().get(MAP)) is None:
+        outlines = state.tables().get(MAP)
+        if outlines is None:
             return None
         key = _key(lead, outlines)
     if key is None:

@@ -38,12 +38,13 @@ def _groups(survey: Survey, groupings: tuple[str, ...]) -> tuple[list[str], bool
 
 def _per_group(role: str, asked: Question, labels: list[str], headings: list[str]) -> None:
     """Have the user type or upload a table of known figures, a row per group."""
+    empty = dict.fromkeys(headings)
     if widgets.switch(f"The {role}", {"type": "Type them", "upload": "Upload them"}, f"options.{role} from") == "type":
         with st.container(width=220 + 200 * len(headings)):
-            typed = widgets.numbers("Group", f"options.{role}", labels, dict.fromkeys(headings))
+            typed = widgets.numbers("Group", f"options.{role}", labels, empty)
         state.set_table(role, typed.reset_index(names="(group)"))
         return
-    template = pd.DataFrame({"(group)": labels, **dict.fromkeys(headings)})
+    template = pd.DataFrame({"(group)": labels, **empty})
     label = f"A table with the group first, then these columns: {', '.join(headings)}"
     table = uploads.side_table(f"{role} file", label, template)
     if table is None:
@@ -76,7 +77,8 @@ def draws(key: str, usual: int, most: int = limits.DRAWS, **look: Unpack[widgets
 
 def _joint(job: Job, survey: Survey) -> Job:
     label = f"The chance that each two of the {survey.n:,} rows were both selected: a square table, in the rows' order"
-    if (table := uploads.side_table(f"{JOINT} file", label)) is None:
+    table = uploads.side_table(f"{JOINT} file", label)
+    if table is None:
         raise InputError("This variance needs the joint probabilities.", "Upload them under Options.")
     state.set_table(JOINT, state.remember(joint_from_table, table, survey.n))
     return replace(job, tables={"joint": JOINT})

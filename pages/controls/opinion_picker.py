@@ -103,9 +103,8 @@ def sheet_if_asked(asked: Question, key: str = current.KEY) -> None:
                 for name, title in saved.items():
                     button(title, _take_up, name, setting, key=f"_use {name}", type="tertiary")
         frame.link("priors", "Ask several experts, or about each group")
-    table = state.frame()
-    if brief.can_ask(asked) and table is not None and state.has(column):
-        question = brief.question(asked, state.variable(column).label, partial(state.labels, table, column))
+    if brief.can_ask(asked) and state.has(column):
+        question = brief.question(asked, state.variable(column).label, partial(state.labels, state.sample(), column))
         sheet(question, f"{column} {question.kind} {question.labels}", setting, column)
     raise frame.Finished
 

@@ -28,17 +28,19 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
     """The controls for one new step. `selects` is a setting that takes the new column's name."""
     numeric = number_columns(frame)
     every = list(dict.fromkeys([*numeric, *frame.columns.drop(SUBPOPULATION, errors="ignore")]))
+    binning = action == "bin"
     test = TESTS[0]
     edges = ""
     line = None
     labels = []
     name = ""
     with control_row():
-        if not (column := widgets.choose("Column", numeric if action == "bin" else every, f"{key}.column")):
+        column = widgets.choose("Column", numeric if binning else every, f"{key}.column")
+        if not column:
             return
         if action in ("indicator", "restrict"):
             test = widgets.choose("Condition", TESTS if column in numeric else TESTS[:3], f"{key}.test", "below")
-        if action == "bin":
+        if binning:
             edges = widgets.words("Cut at", f"{key}.edges", placeholder="18 35 65")
         elif test in COMPARISONS:
             line = widgets.number("This value", f"{key}.line", None)
@@ -60,7 +62,8 @@ def step_form(frame: pd.DataFrame, action: str, key: str, selects: str | None = 
 
 
 def _compute(frame: pd.DataFrame, selects: str | None) -> None:
-    if not (formula := compute_form.formula(frame)):
+    formula = compute_form.formula(frame)
+    if not formula:
         return
     with display.guarded():
         compute_form.preview(frame, formula)

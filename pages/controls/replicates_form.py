@@ -36,7 +36,7 @@ def _between(frame: pd.DataFrame, present: Replicates | None) -> tuple[str, ...]
         raise InputError("The replicate weights have no columns yet.", "Choose the first and the last.")
     if (first, last) == (start, end):
         return was
-    low, high = sorted((names.index(first), names.index(last)))
+    low, high = sorted(map(names.index, (first, last)))
     return tuple(names[low : high + 1])
 
 
@@ -60,10 +60,11 @@ def _zones(frame: pd.DataFrame, present: Replicates | None) -> Replicates:
 
 
 def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
+    count = len(columns)
     presets = {
         each.name: each.replicates
         for each in catalogue.entries()
-        if each.replicates.get("count") == len(columns) and "method" in each.replicates
+        if each.replicates.get("count") == count and "method" in each.replicates
     }
     usual = present and present.method
     chosen = widgets.choose(
@@ -77,7 +78,7 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
     )
     if chosen is None:
         raise InputError(
-            f"How were the {len(columns)} replicate weights made? Their standard errors depend on it.",
+            f"How were the {count} replicate weights made? Their standard errors depend on it.",
             "Choose the method that the survey's documentation names.",
         )
     preset = presets.get(chosen, {})
@@ -88,7 +89,7 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
         default = present.rho if present and present.rho is not None else 0.5
         rho = widgets.number("Fay's coefficient", "design.rho", float(default), 0, 0.999, help=helped, width=150)
     has_factors = present and present.method == method and present.rscales
-    rscales = _factors(len(columns), present) if method == "jkn" or has_factors else None
+    rscales = _factors(count, present) if method == "jkn" or has_factors else None
     with st.popover("More"):
         for name in ("scale", "df"):
             if given := present and getattr(present, name):
@@ -109,13 +110,14 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
 
 def ask(frame: pd.DataFrame, weight: str | None, present: Replicates | None) -> Replicates | None:
     """The replicate weights that the controls describe. A run that goes with the weight starts out chosen."""
-    found = {run.label: run for run in runs()}
+    noticed = runs()
+    found = {run.label: run for run in noticed}
     if not present:
-        usual = next((run.label for run in runs() if weight and run.weight in (weight, None)), None)
+        usual = next((run.label for run in noticed if weight and run.weight in (weight, None)), None)
     elif present.method in ZONES:
         usual = "zones"
     else:
-        usual = next((run.label for run in runs() if run.columns == present.columns), OTHER)
+        usual = next((run.label for run in noticed if run.columns == present.columns), OTHER)
     with control_row():
         offered = {label: f"{label} ({len(run.columns)} columns)" for label, run in found.items()}
         helped = "Many agencies hide their strata and clusters, and publish these to give standard errors instead."

@@ -11,7 +11,6 @@ from pages.shell import state, widgets
 
 _ROLE = "standard population"
 _SOURCES = {"own": "This survey's population", "type": "Type a standard", "upload": "Upload a standard"}
-Asked = str | list[str | dict[str, float]]
 
 
 def _standard(labels: list[str], column: str, key: str, source: str) -> dict[str, float] | None:
@@ -24,7 +23,7 @@ def _standard(labels: list[str], column: str, key: str, source: str) -> dict[str
     return None if typed.isna().any(axis=None) else typed.iloc[:, 0].to_dict()
 
 
-def choose(frame: pd.DataFrame, key: str) -> Asked | None:
+def choose(frame: pd.DataFrame, key: str) -> str | list[str | dict[str, float]] | None:
     """The value of `standardise=`. A standard that is not complete ends the page, so this is its last control."""
     helped = (
         "Compares groups as if they all had the same mix of, say, age classes (direct standardisation). "

@@ -92,21 +92,24 @@ def _adopt_sample(upload: Upload, table: Table, again: bool) -> None:
         new = replace(fresh, design=Design.suggested(suggested), settings=settings)
     saving.replace_work(new, set_aside=not again)
     # The slow part of a wide file's first page is done here, while the reader's progress still shows.
-    if (frame := state.frame()) is not None:
+    frame = state.frame()
+    if frame is not None:
         state.kinds(frame)
 
 
 def _read(role: str, upload: Upload, progress: Callable[[float], object] | None = None, **options: object) -> None:
     upload.options |= options
+    content = upload.content
     try:
-        if isinstance(upload.content, str):
-            table = read_pasted(upload.content, **upload.options)
+        if isinstance(content, str):
+            table = read_pasted(content, **upload.options)
         else:
-            table = read_table(upload.content, name=upload.name, progress=progress, **upload.options)
+            table = read_table(content, name=upload.name, progress=progress, **upload.options)
     except InputError as error:
         # Its traceback would keep the whole file in memory a second time.
         upload.error = error.with_traceback(None)
-        upload.too_large = error if isinstance(error, TooLargeError) else upload.too_large
+        if isinstance(error, TooLargeError):
+            upload.too_large = error
     else:
         again = upload.table is not None
         upload.table = table
@@ -129,7 +132,8 @@ def one_file(
 
     def arrived() -> None:
         # A file that has been let go counts as one more change of its uploader.
-        if (file := st.session_state.get(key)) and internals.is_upload(file):
+        file = st.session_state.get(key)
+        if file and internals.is_upload(file):
             st.session_state[counter] = taken + 1
             with st.spinner("Reading the file ..."):
                 take(file.name, file.getvalue())
@@ -155,8 +159,9 @@ def _overrule(role: str, option: str, value: Any) -> None:
 
 def _pick_columns(role: str, upload: Upload, error: TooLargeError) -> None:
     """A file beyond the limits is read in part. The design's columns are ticked to begin with."""
-    titles = {name: f"{name} · {label}" if label else name for name, label in error.columns.items()}
-    design = (name for name, label in error.columns.items() if evidence(name, label))
+    labelled = error.columns.items()
+    titles = {name: f"{name} · {label}" if label else name for name, label in labelled}
+    design = (name for name, label in labelled if evidence(name, label))
     with st.form(f"_columns {role}", border=False):
         chosen = st.multiselect(
             "Columns to read",
@@ -270,10 +275,11 @@ def side_table(role: str, label: str, template: pd.DataFrame | None = None, past
     upload = received(role)
     if template is not None:
         name = f"{role.removesuffix(' file')}.csv"
-        display.download("Template to fill in", lambda: exports.csv_bytes(template), name, type="tertiary")
+        display.download("Template to fill in", partial(exports.csv_bytes, template), name, type="tertiary")
     if table is not None:
         display.aside(f"✓ Loaded: {len(table):,} rows of {', '.join(map(str, table.columns[:8]))}.")
-        display.findings(upload.table.notes if upload and upload.table else ())
+        if upload and upload.table:
+            display.findings(upload.table.notes)
         how_read(role)
     return table
 
