@@ -114,12 +114,13 @@ def with_answers(meeting: Meeting, content: bytes) -> Meeting:
     places: dict[tuple[str, str, int], dict[str, str]] = defaultdict(dict)
     begun: dict[tuple[str, str, int], dict[str, str]] = defaultdict(dict)
     for number, row in enumerate(rows, 1):
-        _, text, code = (each.strip() for each in (*row, "", "", "")[:3])
+        _, text, code = map(str.strip, (*row, "", "", "")[:3])
         cell = f"B{number}"
         if named := _CODE(code):
-            key = named[1], named[2], int(named[3])
-            box = named[4]
-            if (earlier := places[key].setdefault(box, cell)) != cell:
+            topic_key, expert, round_number, box = named.groups()
+            key = topic_key, expert, int(round_number)
+            earlier = places[key].setdefault(box, cell)
+            if earlier != cell:
                 raise InputError(f"Cell {cell} repeats the box in {earlier}.", "Delete one of the rows.")
             if text:
                 begun[key][box] = text
@@ -132,7 +133,8 @@ def with_answers(meeting: Meeting, content: bytes) -> Meeting:
     for key, texts in begun.items():
         topic_key, expert, number = key
         first = next(iter(places[key].values()))
-        if not (topic := meeting.topic(topic_key)) or expert not in meeting.names:
+        topic = meeting.topic(topic_key)
+        if not topic or expert not in meeting.names:
             raise InputError(f"The question or the expert at cell {first} is not in this meeting.", "Send a new sheet.")
         typed = _checked(topic.question, places[key], texts)
         # The same answer read twice is kept once.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, TypeAlias, TypeVar, cast
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -221,14 +221,14 @@ class Analysis:
     meeting: Meeting = field(default_factory=Meeting)
     codebooks: dict[str, Codebook] = field(default_factory=dict)
     pins: dict[str, Pin] = field(default_factory=dict)
-    _derived: dict[str, tuple[object, object, object]] = field(default_factory=dict, repr=False)
+    _derived: dict[str, tuple[object, object, Any]] = field(default_factory=dict, repr=False)
 
     def _once(self, name: str, source: object, options: object, make: Callable[[], T]) -> T:
         """Later states share `_derived`, so the work is redone only when its source or options change."""
         kept = self._derived.get(name)
         if kept is None or kept[0] is not source or kept[1] != options:
             kept = self._derived[name] = source, options, make()
-        return cast(T, kept[2])
+        return kept[2]
 
     @property
     def joins(self) -> dict[int, Step]:
@@ -242,7 +242,8 @@ class Analysis:
 
     def stage(self, count: int | None = None) -> Prepared:
         """The data after the first `count` steps, or after all. Adding a step does not repeat the earlier ones."""
-        if (data := self.data) is None:
+        data = self.data
+        if data is None:
             raise InputError("The analysis has no data.", "Load the sample on the Data page.")
         books = defaultdict(Codebook, self.codebooks)
         done = self._once(

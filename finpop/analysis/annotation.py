@@ -63,7 +63,7 @@ class Annotation:
         statistic = question.statistic
         category = question.category
         name = self._name(column)
-        if statistic == "proportion" and category is not None:
+        if question.of_shares and category is not None:
             variable = self.variables.get(column, Variable())
             shown = variable.shown(category) if column in self.coded else text(category)
             if column in self.yes_or_no and yes_category([category]) == category:
@@ -129,7 +129,7 @@ class Annotation:
         """Add the doubts, and the columns' labels as `details["labels"]`."""
         question = result.question
         groupings = question.groupings
-        shown = (*groupings, question.variable) if question.statistic == "proportion" else groupings
+        shown = (*groupings, question.variable) if question.of_shares else groupings
         notes = [
             Note(f"No sampled unit has {quoted(levels, 5)} in '{name}'.")
             for name, levels in self.unseen.items()

@@ -19,12 +19,13 @@ SHARE_OF = "proportion of "
 def question(settings: Mapping[str, Any], key: str = KEY) -> Question | None:
     """The question that the settings under `key` ask, if they ask one."""
     variable = settings.get(f"{key}.variable")
-    statistic = "size" if variable == COUNT else str(settings.get(f"{key}.statistic", "mean"))
+    counting = variable == COUNT
+    statistic = "size" if counting else str(settings.get(f"{key}.statistic", "mean"))
     by = list(settings.get(f"{key}.by") or ())
     one_category = statistic.startswith(SHARE_OF)
     try:
         return Question(
-            None if variable == COUNT else variable or None,
+            None if counting else variable or None,
             by=by[0] if len(by) == 1 else by or None,
             statistic="proportion" if one_category else statistic,
             denominator=(settings.get(f"{key}.denominator") or None) if statistic == "ratio" else None,

@@ -134,7 +134,8 @@ def returned(fresh: Analysis, content: object) -> Analysis | None:
     said = [record.paragraph, _response(frame, record)]
     priors = {named.name: named for named in import_priors(record.priors.encode())}
     settings: dict[str, object] = {current.opinion_key(named.variable): name for name, named in priors.items()}
-    if (first := record.answers[0]) in frame and frame[first].notna().any():
+    first = record.answers[0]
+    if first in frame and frame[first].count():
         profile = fresh.stage().profile(first)
         settings |= current.asking(first, "mean" if profile.numeric and not profile.yes_or_no else "proportion")
     kept = tuple(note for note in fresh.reading_notes if not note.startswith(("Read the sheet", "Passed over what")))

@@ -59,7 +59,8 @@ def merged(before: Analysis, ours: Analysis, theirs: Analysis) -> Analysis | Non
 
 def with_history(work: Analysis, other: Meeting) -> Analysis:
     """With whatever another copy of its meeting knows, and with the priors that follow from that."""
-    meeting = joined(work.meeting, other)
-    if meeting is work.meeting:
+    own = work.meeting
+    meeting = joined(own, other)
+    if meeting is own:
         return work
-    return replace(work, meeting=meeting, priors=outcome.updated(work.priors, work.meeting, meeting))
+    return replace(work, meeting=meeting, priors=outcome.updated(work.priors, own, meeting))

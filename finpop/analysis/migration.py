@@ -40,9 +40,11 @@ def _followed(record: dict[str, Any]) -> None:
     """In format 2 a derived column kept its values when codes of its source were marked as missing later."""
     sources = set()
     for step in record["steps"]:
-        if step["action"] in ("bin", "indicator", "score", "restrict"):
-            sources.add(step["column"])
-        emptied = {"missing": [step["column"]], "non-answers": step.get("codes", ())}.get(step["action"], ())
+        action = step["action"]
+        column = step["column"]
+        if action in ("bin", "indicator", "score", "restrict"):
+            sources.add(column)
+        emptied = {"missing": [column], "non-answers": step.get("codes", ())}.get(action, ())
         for name in sources.intersection(emptied):
             said = f"{CHANGED} what was made from '{name}' is now missing too where its codes were marked as missing."
             record["reading_notes"].append([said, True])

@@ -59,4 +59,5 @@ def opening_settings(analysis: Analysis) -> dict[str, object]:
     """An analysis's settings. Work that took its opinions at their word, and has no setting for that, goes on so."""
     lists = (*analysis.jobs.values(), *(pin.jobs for pin in analysis.pins.values()))
     at_their_word = any(job.may_be_overruled and not job.arguments.get("doubt") for jobs in lists for job in jobs)
-    return {**({OVERRULE: False} if at_their_word else {}), **analysis.settings}
+    settings = analysis.settings
+    return {OVERRULE: False, **settings} if at_their_word else settings

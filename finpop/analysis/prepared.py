@@ -56,7 +56,8 @@ def _binned(values: np.ndarray, edges: tuple[float, ...]) -> pd.Categorical:
 def _scored(values: pd.Series, variable: Variable) -> np.ndarray:
     codes = {label: code for code, label in numbered(variable.values).items()}
     scores = values.astype(object).map(codes).to_numpy(float)
-    if len(unknown := values[np.isnan(scores)].dropna()):
+    unknown = values[np.isnan(scores)].dropna()
+    if len(unknown):
         raise InputError(f"In '{values.name}', {quoted(unknown.unique())} has no numeric code.", "Ask for a share.")
     return as_whole(scores)
 
@@ -169,9 +170,10 @@ class Prepared:
         owner = self
         while name not in owner._profiles and owner.before is not None and name not in owner.changed:
             owner = owner.before
-        if name not in owner._profiles:
-            owner._profiles[name] = profile(name, owner._columns[name], owner.codebook.of(name))
-        return owner._profiles[name]
+        known = owner._profiles
+        if name not in known:
+            known[name] = profile(name, owner._columns[name], owner.codebook.of(name))
+        return known[name]
 
     @cached_property
     def _columns(self) -> dict[str, Column]:
@@ -202,14 +204,15 @@ class Prepared:
 
     def join(self, step: Step, table: pd.DataFrame, codebook: Codebook) -> "Prepared":
         """The data with another table's columns added, or its rows."""
+        described = step.describe()
         if step.action == "stack":
             frame, merged, differences = stacked(self.frame, self.codebook, step, table, codebook)
-            said = " ".join([f"{step.describe()} ({counted(len(table), 'row')}).", *differences])
+            said = " ".join([f"{described} ({counted(len(table), 'row')}).", *differences])
             return Prepared(frame, merged, (*self.notes, (Caution if differences else Note)(said)))
         done = joined(self.frame, table, step.labels, step.others)
         account = done.account
         variables = {new: codebook.of(old) for old, new in done.added.items()}
-        return self._next(done.frame, variables, variables, account.reworded(f"{step.describe()}: {account}"))
+        return self._next(done.frame, variables, variables, account.reworded(f"{described}: {account}"))
 
     def apply(self, step: Step, decimal: str | None) -> "Prepared":
         """Any step but a join."""

@@ -153,9 +153,10 @@ def restore(content: bytes, fetch: Callable[[str], bytes], known: dict[str, pd.D
         raise _damaged("a table is missing or altered")
 
     def codebook(name: str) -> Codebook:
-        if list(table(name)) != list(Codebook().table):
+        stored = table(name)
+        if list(stored) != list(Codebook().table):
             raise _damaged("a codebook is not one")
-        return Codebook.from_table(table(name))
+        return Codebook.from_table(stored)
 
     notes = (Caution(note) if serious else Note(note) for note, serious in record.reading_notes)
     return Analysis(

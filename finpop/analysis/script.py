@@ -52,8 +52,9 @@ def _priors(named: str | list[str] | dict[str, str]) -> str:
 
 def _call(job: Job, analysis: Analysis) -> str:
     table = f"analysis.table({job.table!r})"
+    weight = analysis.weight_of(job)
     first = {
-        "survey": f"analysis.survey({weight!r})" if (weight := analysis.weight_of(job)) else "survey",
+        "survey": f"analysis.survey({weight!r})" if weight else "survey",
         "frame": "analysis.frame()",
         "table": table,
         "summary": f"fp.Summary.from_table({table})",

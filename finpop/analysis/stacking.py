@@ -18,7 +18,8 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 def _differences(old: pd.DataFrame, new: pd.DataFrame, books: tuple[Codebook, Codebook]) -> list[str]:
     """The columns that only one of them has, and the codes that occur in only one or mean something else."""
-    said = [f"Only one file has {quoted(only)}."] if len(only := old.columns.symmetric_difference(new.columns)) else []
+    unshared = old.columns.symmetric_difference(new.columns)
+    said = [f"Only one file has {quoted(unshared)}."] if len(unshared) else []
     for name in old.columns.intersection(new.columns):
         codes = [each[name].dropna().unique() for each in (old, new)]
         if max(map(len, codes)) <= limits.CATEGORIES / 4:

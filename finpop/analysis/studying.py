@@ -13,10 +13,11 @@ from finpop_core.estimators.results import Result
 def check_standard(job: Job, asked: Question, analysis: Analysis, run: Callable[[Job], Result]) -> None:
     """A study shows its estimates at every step, so it is refused whole if the standard suppresses any of them."""
     standard = pins.standard_of(analysis.settings)
-    if standard is None or job.source in ("table", "frame"):
+    source = job.source
+    if standard is None or source in ("table", "frame"):
         return
-    function = "direct" if job.source == "survey" else "bayes_linear"
-    plain = run(Job(function, asked.keywords(), job.source, job.table, publish=standard))
+    function = "direct" if source == "survey" else "bayes_linear"
+    plain = run(Job(function, asked.keywords(), source, job.table, publish=standard))
     named = [*(job.arguments.get("comparison") or ())[:2], *filter(None, [job.arguments.get("domain")])]
     labels = plain.labels
     used = set(named if named and set(named) <= set(labels) else labels)
