@@ -230,14 +230,14 @@ def receive(role: str, label: str, paste: bool = False) -> None:
     if not (upload and (error := upload.error)) or isinstance(upload.content, str) != paste:
         return
     if isinstance(error, AmbiguityError):
-        display.warning(f"{error.problem} Which is it?", icon="help")
+        display.warning(f"{error.problem} Which is it?", icon=":material/help:")
         with plain_row():
             for value, meaning in error.choices.items():
                 answer: dict[str, Any] = {error.option: value}
                 settle = partial(_read, role, upload, **answer)
                 button(meaning, settle, key=f"_answer {role} {value}")
     elif isinstance(error, TooLargeError):
-        display.warning(f"{upload.name}: {error}", icon="view_column")
+        display.warning(f"{upload.name}: {error}", icon=":material/view_column:")
         _pick_columns(role, upload, error)
     else:
         display.problem(error, f"{upload.name}: ")

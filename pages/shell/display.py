@@ -68,8 +68,8 @@ def info(words: str) -> None:
     st.info(escaped(words), icon=":material/info:")
 
 
-def warning(words: str, icon: str = "warning") -> None:
-    st.warning(escaped(words), icon=f":material/{icon}:")
+def warning(words: str, icon: str = ":material/warning:") -> None:
+    st.warning(escaped(words), icon=icon)
 
 
 def done(words: str) -> None:

@@ -15,17 +15,17 @@ from pages.shell.layout import button, centred_row
 
 # Each page's title and icon.
 PAGES = {
-    "start": ("Start", "home"),
-    "learn": ("Learn", "school"),
-    "data": ("Data", "table_chart"),
-    "priors": ("Priors", "psychology"),
-    "plan": ("Plan", "checklist"),
-    "estimate": ("Estimate", "calculate"),
-    "tables": ("Tables", "table"),
-    "small_areas": ("Small areas", "map"),
-    "trajectories": ("Trajectories", "ssid_chart"),
-    "sensitivity": ("Sensitivity", "tune"),
-    "report": ("Report", "description"),
+    "start": ("Start", ":material/home:"),
+    "learn": ("Learn", ":material/school:"),
+    "data": ("Data", ":material/table_chart:"),
+    "priors": ("Priors", ":material/psychology:"),
+    "plan": ("Plan", ":material/checklist:"),
+    "estimate": ("Estimate", ":material/calculate:"),
+    "tables": ("Tables", ":material/table:"),
+    "small_areas": ("Small areas", ":material/map:"),
+    "trajectories": ("Trajectories", ":material/ssid_chart:"),
+    "sensitivity": ("Sensitivity", ":material/tune:"),
+    "report": ("Report", ":material/description:"),
 }
 # The task that heads each run of pages, by its first page.
 TASKS = {"data": "Prepare", "estimate": "Answer", "trajectories": "Check", "report": "Hand on"}
@@ -38,7 +38,7 @@ class Finished(Exception):
 
 def page(name: str) -> "st.Page":
     title, icon = PAGES[name]
-    return st.Page(HOME / "pages" / f"{name}.py", title=title, icon=f":material/{icon}:", default=name == "start")
+    return st.Page(HOME / "pages" / f"{name}.py", title=title, icon=icon, default=name == "start")
 
 
 def _navigation() -> "st.Page":
@@ -74,17 +74,11 @@ def go_to(name: str) -> None:
 def offer_presentation(kind: str = "secondary") -> None:
     """The button that enters or leaves presentation mode."""
     presenting = display.presenting()
-    label, icon = ("Leave", "fullscreen_exit") if presenting else ("Present", "fullscreen")
+    label = "Leave" if presenting else "Present"
+    icon = ":material/fullscreen_exit:" if presenting else ":material/fullscreen:"
     helped = "Presentation mode has large type and no sidebar."
     change = {"_presenting": not presenting}
-    button(
-        label,
-        st.session_state.update,
-        change,
-        help=helped,
-        icon=f":material/{icon}:",
-        type=kind,
-    )
+    button(label, st.session_state.update, change, help=helped, icon=icon, type=kind)
 
 
 def question_in_words(key: str = current.KEY) -> str:
