@@ -22,6 +22,8 @@ from finpop_core.base.errors import InputError
 
 # Two tabs of one browser share a folder, and one must not clear away a table that the other is describing.
 _WRITING = threading.Lock()
+MOST_SHELVED = 10
+MOST_SHELVED_IN_MEMORY = 3
 
 
 def hosted() -> bool:
@@ -148,17 +150,15 @@ class Autosave:
 class Shelf:
     """The analyses that other data have replaced, the latest first. They wait on disk, or on a host in memory."""
 
-    MOST = 10
-    MOST_IN_MEMORY = 3
-
     def __init__(self, token: str) -> None:
         self._token = token
         self._held: dict[str, Analysis] = {}
         self._names: dict[str, str] = {}
 
     def _folders(self) -> dict[str, Path]:
-        found = () if hosted() else saves_folder().glob(f"{self._token}-earlier*/{saved.MANIFEST}")
-        return {path.parent.name.removeprefix(self._token): path.parent for path in found}
+        token = self._token
+        manifests = () if hosted() else saves_folder().glob(f"{token}-earlier*/{saved.MANIFEST}")
+        return {path.parent.name.removeprefix(token): path.parent for path in manifests}
 
     def contents(self) -> dict[str, str]:
         """From each place on the shelf to the name of the work there."""
@@ -184,12 +184,13 @@ class Shelf:
             kept = False
         if not kept:
             self._held[place] = replace(work, _derived={})
-        for old in list(self.contents())[self.MOST_IN_MEMORY if hosted() else self.MOST :]:
+        most = MOST_SHELVED_IN_MEMORY if hosted() else MOST_SHELVED
+        for old in list(self.contents())[most:]:
             self.drop(old)
 
     def get(self, place: str) -> Analysis | None:
         """None if another tab has taken it."""
-        return self._held.get(place) or (Autosave(self._token, place).news() if place in self._folders() else None)
+        return self._held.get(place) or (None if hosted() else Autosave(self._token, place).news())
 
     def drop(self, place: str) -> None:
         self._held.pop(place, None)

@@ -107,7 +107,7 @@ class Design:
     @classmethod
     def suggested(cls, suggestion: Suggestion) -> "Design":
         """A new file's design. One that a file states itself is complete, though it may have no clusters."""
-        stated = bool(suggestion.known) and not any(reason.serious for reason in suggestion.reasons)
+        stated = suggestion.known and not any(reason.serious for reason in suggestion.reasons)
         return replace(cls.of(suggestion.keywords), proposed=not suggestion.known, may_be_clustered=not stated)
 
     @property

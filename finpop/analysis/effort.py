@@ -9,6 +9,7 @@ from finpop_core.estimators.bayes_linear.summary import Summary
 from finpop_core.estimators.question import By, Question, Sample
 
 MOST_GROUPS = 60
+USUAL_DRAWS = 10_000
 GROUP_MORE_COARSELY = "Choose a coarser grouping, or put a number into bins on the Data page."
 
 
@@ -31,11 +32,11 @@ def check_groups(data: Survey | Summary | pd.DataFrame, by: By, strata: str | No
         )
 
 
-def affordable_draws(survey: Survey, question: Question, wanted: int = 10_000) -> int:
-    """`wanted`, or as few as 500 where that many would take more than a few seconds."""
+def affordable_draws(survey: Survey, question: Question) -> int:
+    """`USUAL_DRAWS`, or as few as 500 where that many would take more than a few seconds."""
     sample = Sample(next(iter(survey.versions(())), survey), Question(None, question.by, "size"))
     cells = len(sample.groups.crossings[0].pair_group)
     cost = cells if survey.simple else max(cells // 10, sample.domains.count)
     if question.probability:
         cost *= 10
-    return int(np.clip(20_000_000 // cost // 100 * 100, min(500, wanted), wanted))
+    return int(np.clip(20_000_000 // cost // 100 * 100, 500, USUAL_DRAWS))

@@ -77,7 +77,7 @@ class _Reader:
             raise InputError(f"'{value}' is a text, not a number.", "Put a column's name in square brackets.")
         return np.broadcast_to(value, len(self.frame)).astype(float)
 
-    def formula(self, loosest: int = 0, depth: int = 0) -> Any:
+    def formula(self, depth: int = 0, loosest: int = 0) -> Any:
         limits.at_most(depth, DEEPEST, "brackets within brackets", "Compute it in several steps.")
         depth += 1
         left = self.operand(depth)
@@ -87,7 +87,7 @@ class _Reader:
                 break
             self.take()
             # A power binds to the right, and everything else to the left.
-            right = self.formula(binding - 1 if operator == "^" else binding, depth)
+            right = self.formula(depth, binding - 1 if operator == "^" else binding)
             if operator in ("=", "!=") and isinstance(left, pd.Series) and isinstance(right, str):
                 index, labels = columns.codes(self.frame, left.name)
                 left = operation(index, columns.locate([right], labels, f"values of '{left.name}'"))
@@ -98,29 +98,30 @@ class _Reader:
     def operand(self, depth: int) -> Any:
         token = self.take(r"[\w.(-]|\[.|'.")
         word = token.lower()
+        opening = token[0]
         inner = token[1:-1]
         if word in PREFIXES:
             binding, operation = PREFIXES[word]
-            return operation(self.numbers(self.formula(binding, depth)))
+            return operation(self.numbers(self.formula(depth, binding)))
         if re.fullmatch(_NUMBER, token):
             return float(token)
-        if token[0] == "'":
+        if opening == "'":
             return inner.replace("''", "'")
         if token == "(":
-            value = self.formula(0, depth)
+            value = self.formula(depth)
             self.take("[)]")
             return value
         if self.tokens[0] == "(":
             given = list[Any]()
             while self.take("[,)]" if given else "[(]") != ")":
-                given.append(self.formula(0, depth))
+                given.append(self.formula(depth))
             if word in OF_SEVERAL:
                 return OF_SEVERAL[word](list(map(self.numbers, given)), axis=0)
             if word in OF_ONE and len(given) == 1:
                 return OF_ONE[word](self.numbers(*given))
             known = quoted([*OF_SEVERAL, *OF_ONE])
             raise InputError(f"The formula cannot use '{token}' in that way.", f"Its functions are {known}.")
-        name = inner.replace("]]", "]") if token[0] == "[" else token
+        name = inner.replace("]]", "]") if opening == "[" else token
         self.used[name] = None
         return columns.column(self.frame, name)
 

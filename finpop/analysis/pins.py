@@ -9,7 +9,7 @@ import pandas as pd
 
 from finpop.analysis import policies
 from finpop.analysis.analysis import FUNCTIONS, STUDIES, Analysis, Job, Pin, Standard
-from finpop.analysis.mappings import starting_with, without
+from finpop.analysis.mappings import only, starting_with, without
 from finpop.analysis.saved import is_microdata
 from finpop.tables.tables import tabulate
 from finpop_core.base import limits
@@ -50,8 +50,9 @@ def _fingerprint(table: pd.DataFrame) -> str:
 def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin, dict[str, pd.DataFrame]]:
     """Tables of totals are part of a question, and the next question overwrites them: so a pin has its own copies."""
     jobs = tuple(jobs)
-    copied = [role for role in _roles(jobs) if role in analysis.tables and not is_microdata(role)]
-    new = {role: f"{role}{_COPY}{_fingerprint(analysis.tables[role])}" for role in copied}
+    loaded = analysis.tables
+    copied = [role for role in _roles(jobs) if role in loaded and not is_microdata(role)]
+    new = {role: f"{role}{_COPY}{_fingerprint(loaded[role])}" for role in copied}
 
     pinned = []
     for job in jobs:
@@ -66,7 +67,7 @@ def _as_pinned(analysis: Analysis, title: str, jobs: Iterable[Job]) -> tuple[Pin
     else:
         showing = _MAP
     pin = Pin(title, tuple(pinned), settings=starting_with(analysis.settings, showing))
-    return pin, {copy: analysis.tables[role] for role, copy in new.items()}
+    return pin, {copy: loaded[role] for role, copy in new.items()}
 
 
 def is_pinned(analysis: Analysis, jobs: Iterable[Job]) -> bool:
@@ -82,12 +83,13 @@ def ordered(analysis: Analysis) -> dict[str, Pin]:
 
 def added(analysis: Analysis, title: str, jobs: Iterable[Job]) -> Analysis:
     """With one more pin, after the others."""
-    limits.at_most(len(analysis.pins) + 1, MOST_PINS, "pinned results", "Remove some on the Report page.")
+    earlier = analysis.pins
+    limits.at_most(len(earlier) + 1, MOST_PINS, "pinned results", "Remove some on the Report page.")
     pin, tables = _as_pinned(analysis, title, jobs)
     if not pin.jobs:
         raise InputError("There is no result to pin.", "Make one first.")
-    place = 1 + max((each.place for each in analysis.pins.values()), default=0)
-    pins = {**analysis.pins, secrets.token_hex(4): replace(pin, place=place)}
+    place = 1 + max((each.place for each in earlier.values()), default=0)
+    pins = {**earlier, secrets.token_hex(4): replace(pin, place=place)}
     return replace(analysis, pins=pins, tables={**analysis.tables, **tables})
 
 
@@ -107,9 +109,10 @@ def moved(analysis: Analysis, key: str, steps: int) -> Analysis:
 
 
 def _with_pins(analysis: Analysis, pins: dict[str, Pin], source: Analysis) -> Analysis:
-    needed = _roles(job for pin in pins.values() for job in pin.jobs)
+    used = _roles(job for pin in pins.values() for job in pin.jobs)
+    needed = {role for role in used if _COPY in role}
     tables = {role: table for role, table in analysis.tables.items() if _COPY not in role or role in needed}
-    copies = {role: table for role, table in source.tables.items() if _COPY in role and role in needed}
+    copies = only(source.tables, needed)
     return replace(analysis, pins=pins, tables=tables | copies)
 
 
