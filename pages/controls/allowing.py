@@ -72,7 +72,8 @@ def _nonrespondents(asked: Question, job: Job) -> Job | None:
 
 def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
     """The jobs that allow for whatever the user names. With nothing named they are the same."""
-    first = next(iter(jobs.values()))
+    every = jobs.values()
+    first = next(iter(every))
     others, silent = st.tabs(["Other differences between the groups", "Those who did not answer"])
     names = []
     with others:
@@ -84,7 +85,7 @@ def choose(asked: Question, jobs: dict[str, Job]) -> dict[str, Job]:
         opinion = _nonrespondents(asked, first)
     if not (names or opinion):
         return jobs
-    if (names and opinion) or any(job.priors or "standardise" in job.arguments for job in jobs.values()):
+    if (names and opinion) or any(job.priors or "standardise" in job.arguments for job in every):
         raise InputError(
             "An opinion, a standard population, other differences and non-response can be used only one at a time.",
             "Keep one of them, under Opinion, Options or Allow for.",

@@ -39,8 +39,10 @@ def _margins(frame: pd.DataFrame, names: list[str], crossed: tuple[str, ...]) ->
         parts = [state.labels(frame, name) for name in crossed]
         limits.at_most(math.prod(map(len, parts)), MOST_TOTALS, "combinations", "Cross fewer, or merge categories.")
         margins[text(crossed)] = list(map(text, itertools.product(*parts)))
-    alone = (name for name in names if name not in crossed)
-    return margins | {name: AMOUNT if _is_amount(frame, name) else state.labels(frame, name) for name in alone}
+    for name in names:
+        if name not in crossed:
+            margins[name] = AMOUNT if _is_amount(frame, name) else state.labels(frame, name)
+    return margins
 
 
 def _typed(margins: dict[str, list[str]], present: Totals, percent: bool) -> Totals:
@@ -132,6 +134,7 @@ def ask(frame: pd.DataFrame, present: Matching | None) -> Matching | None:
 def effect() -> None:
     """What the calibration in use did, in a sentence and a picture."""
     survey = state.survey()
-    if survey and (calibration := survey.calibration):
+    calibration = survey and survey.calibration
+    if calibration:
         display.text(calibration.describe())
         display.chart(adjustments(calibration), "adjustments")

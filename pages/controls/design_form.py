@@ -104,7 +104,7 @@ def _counts(
     elif strata is None:
         counts = _one_count(present, f"Number of {COUNTED[name]}", f"{key}_all")
     else:
-        counts = _by_stratum(name, way, strata, present if isinstance(present, dict) else {})
+        counts = _by_stratum(name, key, way, strata, present if isinstance(present, dict) else {})
     return counts, None
 
 
@@ -115,9 +115,8 @@ def _one_count(
 
 
 def _by_stratum(
-    name: str, way: str, names: str | tuple[str, ...], present: dict[str, float]
+    name: str, key: str, way: str, names: str | tuple[str, ...], present: dict[str, float]
 ) -> dict[str, float] | None:
-    key = f"design.{name}"
     strata, _, found = state.remember(columns.classes, state.sample(), names)
     labels = list(map(text, found))
     remedy = "Check the column of strata, or take the sizes from a column."

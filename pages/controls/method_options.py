@@ -171,12 +171,13 @@ def uses_summaries() -> bool:
 def _strata() -> list[str]:
     """The names of the strata, which are asked for only once the user says that there are some."""
     key = "summary.strata"
+    whole = ["All"]
     if str(st.session_state.get(key, "")).strip() not in ("", "All"):
-        return widgets.names("The parts (strata)", key, []) or ["All"]
+        return widgets.names("The parts (strata)", key, []) or whole
     named = {key: "Part 1, Part 2"}
     helped = "Strata: parts such as regions, each with its own figures."
     button("It was sampled in separate parts", st.session_state.update, named, help=helped)
-    return ["All"]
+    return whole
 
 
 def summaries() -> tuple[Question, Job]:

@@ -90,10 +90,11 @@ def steps_taken() -> None:
     steps = work.steps
     stage = work.stage()
     for at, note in enumerate(stage.notes):
+        number = at + 1
         words, beside = st.columns([5, 1], vertical_alignment="center")
         with words:
-            display.text(f"{at + 1}. {display.mark(note.serious)}{note}")
-        others = steps[:at] + steps[at + 1 :]
+            display.text(f"{number}. {display.mark(note.serious)}{note}")
+        others = steps[:at] + steps[number:]
         with beside:
             button("Remove", state.set_steps, others, key=f"_remove step {at}", icon=":material/undo:")
     for at, step in enumerate(_merges(stage)):

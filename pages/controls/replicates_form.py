@@ -40,8 +40,7 @@ def _between(frame: pd.DataFrame, present: Replicates | None) -> tuple[str, ...]
     return tuple(names[low : high + 1])
 
 
-def _factors(count: int, present: Replicates | None) -> tuple[float, ...] | float | None:
-    given = present and present.rscales
+def _factors(count: int, given: object) -> tuple[float, ...] | float | None:
     written = " ".join(f"{each:.12g}" for each in given) if isinstance(given, tuple) else ""
     helped = "The rscales or jackknife coefficients: (n − 1)/n, where the replicate's stratum has n clusters."
     typed = widgets.words(f"A factor for each of the {count}, or one for all", "design.rscales", written, help=helped)
@@ -88,8 +87,9 @@ def _method(columns: tuple[str, ...], present: Replicates | None) -> Replicates:
         helped = "Called rho or k. A perturbation of 1.5 and 0.5 means 0.5; one of 1.7 and 0.3 means 0.3."
         default = present.rho if present and present.rho is not None else 0.5
         rho = widgets.number("Fay's coefficient", "design.rho", float(default), 0, 0.999, help=helped, width=150)
-    has_factors = present and present.method == method and present.rscales
-    rscales = _factors(count, present) if method == "jkn" or has_factors else None
+    factors = present and present.rscales
+    has_factors = factors and method == usual
+    rscales = _factors(count, factors) if method == "jkn" or has_factors else None
     with st.popover("More"):
         for name in ("scale", "df"):
             if given := present and getattr(present, name):

@@ -227,8 +227,9 @@ def receive(role: str, label: str, paste: bool = False) -> None:
     else:
         one_file(label, role, lambda name, content: _read(role, Upload(name, content)), f"{FORMATS}.")
     upload = received(role)
-    if not (upload and (error := upload.error)) or isinstance(upload.content, str) != paste:
+    if not upload or isinstance(upload.content, str) != paste:
         return
+    error = upload.error
     if isinstance(error, AmbiguityError):
         display.warning(f"{error.problem} Which is it?", icon=":material/help:")
         with plain_row():
@@ -239,7 +240,7 @@ def receive(role: str, label: str, paste: bool = False) -> None:
     elif isinstance(error, TooLargeError):
         display.warning(f"{upload.name}: {error}", icon=":material/view_column:")
         _pick_columns(role, upload, error)
-    else:
+    elif error:
         display.problem(error, f"{upload.name}: ")
         if not upload.table:
             with st.expander("Try reading it another way"):

@@ -55,9 +55,11 @@ def _with_this_click(found: Analysis) -> Analysis:
     now = state.snapshot()
     if before is None:
         return found
+    meeting = now.meeting
     if now.data is not before.data:
         _shelf().put(found)
-        meeting = found.meeting if now.meeting == before.meeting else now.meeting
+        if meeting == before.meeting:
+            meeting = found.meeting
         return replace(now, priors={**found.priors, **now.priors}, meeting=meeting)
     if found.data is now.data and (both := merged(before, now, replace(found, _derived=now._derived))):
         return both
@@ -67,7 +69,7 @@ def _with_this_click(found: Analysis) -> Analysis:
             "Another tab has changed the data, and your last step does not fit them. "
             "'Back to earlier work' has the analysis as it was here, with that step."
         )
-    carried = replace(before, settings=now.settings, priors=now.priors, meeting=now.meeting)
+    carried = replace(before, settings=now.settings, priors=now.priors, meeting=meeting)
     return merged(before, carried, found) or found
 
 
@@ -122,14 +124,16 @@ def own_folder() -> Path:
 
 def _own_meeting(work: Analysis) -> Meeting:
     """An empty one in place of a meeting that came with an example."""
-    return Meeting() if work.meeting.synthetic and _EXAMPLE in work.settings else work.meeting
+    meeting = work.meeting
+    return Meeting() if meeting.synthetic and _EXAMPLE in work.settings else meeting
 
 
 def _own_priors(work: Analysis) -> dict[str, NamedPrior]:
     """Those that did not come with an example, or from its meeting."""
     example = work.settings.get(_EXAMPLE)
+    meeting = work.meeting
     given = EXAMPLES[example]().priors if example in EXAMPLES else {}
-    shown = () if _own_meeting(work) is work.meeting else [topic.key for topic in work.meeting.topics]
+    shown = () if _own_meeting(work) is meeting else [topic.key for topic in meeting.topics]
     return {name: named for name, named in work.priors.items() if named != given.get(name) and named.topic not in shown}
 
 
@@ -185,9 +189,11 @@ def _go_back(place: str) -> None:
 
 def _forget() -> None:
     answers.forget(state.analysis().meeting.key)
-    for place in _shelf().contents():
+    shelf = _shelf()
+    for place in shelf.contents():
         with contextlib.suppress(InputError):
-            answers.forget((_shelf().get(place) or Analysis()).meeting.key)
+            earlier = shelf.get(place) or Analysis()
+            answers.forget(earlier.meeting.key)
     try:
         if store := _store():
             store.forget()
@@ -227,7 +233,7 @@ def status() -> None:
     cookies = {COOKIE: _token(), owner.COOKIE: home.key() if is_owner else ""}
     lines = (f"document.cookie = '{name}={value}; {_LASTING}';" for name, value in cookies.items() if is_token(value))
     st.html(f"<script>{''.join(lines)}</script>", unsafe_allow_javascript=True)
-    if reason := st.session_state.get("_unsaved"):
+    if reason := st.session_state["_unsaved"]:
         st.warning(f"Automatic saving failed: {reason}. Save your work on the Report page.")
     else:
         st.caption("Saved on this computer as you go.")

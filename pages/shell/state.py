@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, NoReturn, ParamSpec, TypeVar, cast
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -101,8 +101,9 @@ def settings(prefix: str = "") -> dict[str, Any]:
 
 def set_settings(values: Mapping[str, object], clearing: str | None = None) -> None:
     """For callbacks, before the widgets exist. `clearing` is a prefix of settings to drop first."""
-    for key in settings(clearing) if clearing is not None else ():
-        del st.session_state[key]
+    if clearing is not None:
+        for key in settings(clearing):
+            del st.session_state[key]
     st.session_state.update({key: value for key, value in values.items() if _SETTING.match(key)})
     # Table editors and uploaders cannot be set from here, so they are replaced.
     st.session_state["_edition"] = edition() + 1
@@ -167,11 +168,12 @@ def set_steps(steps: tuple[Step, ...]) -> None:
         adopt(analysis().with_steps(steps))
 
 
-def add_step(step: Step, then_set: Mapping[str, object] | None = None, unless: bool = False) -> NoReturn:
+def add_step(step: Step, then_set: Mapping[str, object] = {}, unless: bool = False) -> NoReturn:
     """Take one more step, or raise its InputError, and draw the page again with the settings `then_set`."""
     if not unless:
-        adopt(analysis().with_steps((*analysis().steps, step)))
-    st.session_state["_then_set"] = then_set or {}
+        work = analysis()
+        adopt(work.with_steps((*work.steps, step)))
+    st.session_state["_then_set"] = then_set
     st.rerun()
 
 
@@ -183,7 +185,8 @@ def has(name: str) -> bool:
 
 def question() -> Question | None:
     """The current question, if there is one and the data have its columns."""
-    asked = current.question(cast(Mapping[str, Any], st.session_state))
+    held: Any = st.session_state
+    asked = current.question(held)
     named = asked and filter(None, (asked.variable, *asked.groupings))
     return asked if named and all(map(has, named)) else None
 

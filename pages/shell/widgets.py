@@ -253,7 +253,7 @@ def toggle(label: str, key: str, default: bool = False, **more: Unpack[Look]) ->
 
 def words(label: str, key: str, default: str = "", **more: Unpack[Look]) -> str:
     """A box for a line of text."""
-    return st.text_input(**_settle(label, key, default, lambda value: isinstance(value, str), more)) or ""
+    return st.text_input(**_settle(label, key, default, lambda value: isinstance(value, str), more))
 
 
 def tied(
