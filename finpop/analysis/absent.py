@@ -23,7 +23,8 @@ _DECLINE = "declined"
 def _lines(topic: Topic) -> list[tuple[str, str, str]]:
     """Each line's look, its words, and the name of its box if it has one."""
     question = topic.question
-    unit = f", in {question.scale}" if question.scale else ""
+    scale = question.scale
+    unit = f", in {scale}" if scale else ""
     lines = [("title", f"{topic.title}{unit}, for {question.whom}", ""), ("plain", question.background, "")]
     screens = steps(question)
     for step in screens[:-1] or screens:
@@ -132,11 +133,12 @@ def with_answers(meeting: Meeting, content: bytes) -> Meeting:
         )
     for key, texts in begun.items():
         topic_key, expert, number = key
-        first = next(iter(places[key].values()))
+        cells = places[key]
+        first = next(iter(cells.values()))
         topic = meeting.topic(topic_key)
         if not topic or expert not in meeting.names:
             raise InputError(f"The question or the expert at cell {first} is not in this meeting.", "Send a new sheet.")
-        typed = _checked(topic.question, places[key], texts)
+        typed = _checked(topic.question, cells, texts)
         # The same answer read twice is kept once.
         answer = Answer(expert, typed, hashlib.sha256(repr((topic_key, number, typed)).encode()).hexdigest()[:16])
         is_open = number == len(topic.rounds) and topic.last_round.is_open_to(expert)

@@ -387,12 +387,13 @@ class Analysis:
         stage = self.stage()
         codebook = stage.codebook
         variables = {name: codebook.of(name) for name in names}
-        labelled = {name: stage.profile(name) for name in names if variables[name].values}
+        profiles = {name: stage.profile(name) for name in names}
+        labelled = [name for name in variables if variables[name].values]
         return Annotation(
             variables,
-            coded=tuple(name for name, profile in labelled.items() if profile.numeric),
-            yes_or_no=tuple(name for name in names if stage.profile(name).yes_or_no),
-            unseen={name: list(profile.unseen) for name, profile in labelled.items() if profile.unseen},
+            coded=tuple(name for name in labelled if profiles[name].numeric),
+            yes_or_no=tuple(name for name in names if profiles[name].yes_or_no),
+            unseen={name: list(profiles[name].unseen) for name in labelled if profiles[name].unseen},
             doubts=tuple(doubt(name, codebook.of(name), found) for name, found in self.doubts(names).items()),
         )
 

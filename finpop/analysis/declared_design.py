@@ -68,9 +68,10 @@ def margins_of(table: pd.DataFrame, names: list[str]) -> dict[str, pd.DataFrame]
 
 def joint_from_table(table: pd.DataFrame, n: int) -> pd.DataFrame:
     """The n x n joint inclusion probabilities in a table, which may also have a row and a column of labels."""
-    if not set(table.shape) <= {n, n + 1}:
+    height, width = table.shape
+    if not {height, width} <= {n, n + 1}:
         raise InputError(
-            f"The table of joint probabilities has {len(table):,} rows and {table.shape[1]:,} columns.",
+            f"The table of joint probabilities has {height:,} rows and {width:,} columns.",
             f"Give one of each for all the sample's {n:,} rows, and check how its column names were read.",
         )
     square = table.iloc[-n:, -n:]

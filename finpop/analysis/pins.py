@@ -17,6 +17,7 @@ from finpop_core.base.errors import InputError
 
 MOST_PINS = 200
 STANDARD = "publish."
+CHOSEN_STANDARD = f"{STANDARD}standard"
 # The settings that say how a result is shown or worded, and are no part of its call.
 _LAYOUT = "layout."
 _CONCLUSION = ("sweep.side", "sweep.certainty")
@@ -26,7 +27,7 @@ _COPY = " as pinned "
 
 def standard_of(settings: Mapping[str, object]) -> Standard:
     """The standard for publication that the controls state. Their limits on the CV are in percent."""
-    chosen = settings.get(f"{STANDARD}standard")
+    chosen = settings.get(CHOSEN_STANDARD)
     if chosen != "own":
         return chosen if isinstance(chosen, str) and chosen else None
     typed = ((name, settings.get(STANDARD + name)) for name in ("least_n", "mark_cv", "suppress_cv"))

@@ -70,6 +70,9 @@ def stacked(
         said.append(f"{listing(sorted(mixed))} had numbers in one file and words in the other, and now holds text.")
     both = pd.concat([old, new], ignore_index=True)
     limits.at_most(len(both), limits.ROWS, "rows", "Stack fewer waves.")
-    entries = {name: codebook.get(name, labels.of(name)) for name in both}
-    merged = {name: replace(each, values={**labels.of(name).values, **each.values}) for name, each in entries.items()}
+    merged = {}
+    for name in both:
+        added = labels.of(name)
+        entry = codebook.get(name, added)
+        merged[name] = replace(entry, values={**added.values, **entry.values})
     return both, Codebook(merged), said

@@ -68,17 +68,18 @@ def _way(name: str, strata: object, present: Figures, fraction: Figures) -> str:
     """Ask how the counts are given, starting from the way in which the `present` ones were."""
     of_units = name == "sizes"
     design = state.design()
+    weighted = design.weight
     if fraction is not None:
         usual = "fractions"
     elif isinstance(present, str):
         usual = "column"
-    elif present is None and (design.weight or not of_units):
+    elif present is None and (weighted or not of_units):
         usual = "unknown"
     elif strata and isinstance(present, float):
         usual = "whole"
     else:
         usual = "type"
-    summed = of_units and strata and design.weight
+    summed = of_units and strata and weighted
     ways = applicable(WAYS, paste=strata, upload=strata, whole=summed, fractions=not (of_units and design.cluster))
     if not strata:
         ways["type"] = "Type it"
@@ -165,12 +166,14 @@ def _later_stages(frame: pd.DataFrame, design: Design, present: Design) -> Desig
 
 def _population(frame: pd.DataFrame, design: Design, present: Design) -> Design:
     """Sizes, counts and fractions, which replicate weights make needless."""
+    strata = design.strata
+    clustered = design.cluster
     counts = _first(present.cluster_counts)
     fractions = _first(present.fractions)
-    sizes, own = _counts("sizes", design.strata, present.sizes, None if design.cluster else fractions)
+    sizes, own = _counts("sizes", strata, present.sizes, None if clustered else fractions)
     design = replace(design, sizes=sizes, fractions=own)
-    if design.cluster:
-        counts, fractions = _counts("clusters", design.strata, counts, fractions)
+    if clustered:
+        counts, fractions = _counts("clusters", strata, counts, fractions)
         design = _later_stages(frame, replace(design, cluster_counts=counts, fractions=fractions), present)
     if all(each is None for each in (sizes, design.cluster_counts, design.fractions)):
         return design

@@ -50,9 +50,8 @@ def _uploader() -> None:
         display.problem(error, f"{name}: ")
 
 
-def _key(lead: Result, outlines: pd.DataFrame) -> str | None:
+def _key(lead: Result, grouping: str, outlines: pd.DataFrame) -> str | None:
     """The choice of the attribute that names the groups."""
-    grouping = lead.question.groupings[0]
     key = widgets.choose(
         f"Which of the map's columns holds {grouping}?",
         {name: f"{name} (such as {outlines[name].iloc[0][:30]})" for name in reader.attributes(outlines)},
@@ -79,15 +78,16 @@ def offer(
     lead = results[0]
     if not can_be_mapped(lead):
         return None
+    grouping = lead.question.groupings[0]
     place, tools = within or (st.container(), centred_row())
     with tools, popover("Map", width=420, icon=":material/map:", key=f"_map source {name}"):
         _uploader()
         outlines = state.tables().get(MAP)
         if outlines is None:
             return None
-        key = _key(lead, outlines)
+        key = _key(lead, grouping, outlines)
     if key is None:
-        tools.caption(display.escaped(f"The map is not matched to {lead.question.groupings[0]}."))
+        tools.caption(display.escaped(f"The map is not matched to {grouping}."))
         return None
     link = state.remember(link_outlines, outlines, key, groups_of(lead))
     display.notes(link.notes)

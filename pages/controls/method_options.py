@@ -116,8 +116,9 @@ def _composition(job: Job, asked: Question) -> Job:
 def _cluster_sizes(job: Job, numeric: list[str]) -> Job:
     helped = "An opinion about each cluster needs them."
     if widgets.toggle("I know the size of every cluster, sampled or not", "options.every_cluster", help=helped):
-        uploads.side_table("cluster sizes", "A table of two columns: the cluster, and its units", paste=True)
-        return replace(job, tables={"cluster_sizes": "cluster sizes"})
+        role = "cluster sizes"
+        uploads.side_table(role, "A table of two columns: the cluster, and its units", paste=True)
+        return replace(job, tables={"cluster_sizes": role})
     label = "Column with each cluster's size"
     none = "Work it out from the design"
     sizes = widgets.choose(label, numeric, "options.cluster_sizes", none=none)
@@ -151,8 +152,9 @@ def _linear_model(job: Job, survey: Survey, asked: Question) -> Job:
     also = "" if planned else f", and the size of the group ({SIZE})"
     st.caption(f"Give each variable's total over the whole population of each group{also}.")
     headings = names if planned and survey.included is None else [*names, SIZE]
-    _per_group("auxiliary totals", asked, labels, headings)
-    return replace(job, tables={"auxiliary": "auxiliary totals"})
+    role = "auxiliary totals"
+    _per_group(role, asked, labels, headings)
+    return replace(job, tables={"auxiliary": role})
 
 
 def bayes_linear(job: Job, survey: Survey, asked: Question) -> Job:
@@ -189,10 +191,12 @@ def summaries() -> tuple[Question, Job]:
         counts = statistic == "proportion"
         categories = widgets.names("Categories", "summary.categories", ["Bus", "Car", "Bike"]) if counts else []
         by = "stratum" if len(strata) > 1 and widgets.toggle("For each stratum", "summary.by") else None
-    check_distinct(["Population size", *categories], "categories")
-    figures = dict.fromkeys(categories if counts else ("Sample size", "Sample mean", "Sample standard deviation"))
-    typed = widgets.numbers("Stratum", "summary.figures", strata, {"Population size": None, **figures})
-    if typed.drop(columns="Sample standard deviation", errors="ignore").isna().any(axis=None):
+    size = "Population size"
+    spread = "Sample standard deviation"
+    check_distinct([size, *categories], "categories")
+    figures = dict.fromkeys(categories if counts else ("Sample size", "Sample mean", spread))
+    typed = widgets.numbers("Stratum", "summary.figures", strata, {size: None, **figures})
+    if typed.drop(columns=spread, errors="ignore").isna().any(axis=None):
         display.info("Type your sample's figures in the empty boxes.")
         raise frame.Finished
     state.set_table("summaries", typed.reset_index(names="(stratum)"))

@@ -25,7 +25,7 @@ def choose() -> None:
         "Report page hands on. NCHS is the US National Center for Health Statistics. Statistics Canada marks an "
         "estimate whose standard error is over 16.5% of it, and suppresses it over 33.3%, or under 30 sampled units."
     )
-    key = f"{pins.STANDARD}standard"
+    key = pins.CHOSEN_STANDARD
     chosen = widgets.choose("Standard for publication", STANDARDS, key, none="None: show all", help=helped, width=180)
     if chosen == "own":
         for name, (label, usual, meaning) in _LIMITS.items():

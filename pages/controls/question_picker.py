@@ -40,8 +40,9 @@ def _statistics(table: pd.DataFrame, variable: str) -> dict[str, str]:
     if variable not in table:
         return {"proportion": "Share giving each answer"} if state.several(variable) else numbers
     values = state.values_of(table, variable) if variable in kinds["categories"] else {}
-    shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in values.items()}
-    answers = {without_code(shown): value for value, shown in values.items()}
+    categories = values.items()
+    shares = {current.SHARE_OF + value: f"Share: {shown}" for value, shown in categories}
+    answers = {without_code(shown): value for value, shown in categories}
     codes = {value.partition(". ")[0]: value for value in values}
     yes = codes.get(str(yes_category(list(codes)))) or answers.get("Yes")
     if yes:

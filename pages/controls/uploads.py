@@ -88,7 +88,8 @@ def _adopt_sample(upload: Upload, table: Table, again: bool) -> None:
     elif not (begun and (present.data is None or present.name == name) and _takes_up(new)):
         again = again and not present.steps
         suggested = fresh.suggested()
-        settings = {policies.INTERVAL: suggested.interval} if suggested.interval else {}
+        interval = suggested.interval
+        settings = {policies.INTERVAL: interval} if interval else {}
         new = replace(fresh, design=Design.suggested(suggested), settings=settings)
     saving.replace_work(new, set_aside=not again)
     # The slow part of a wide file's first page is done here, while the reader's progress still shows.

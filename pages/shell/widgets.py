@@ -106,15 +106,14 @@ def _search(key: str, titles: Mapping[T, str], before: object) -> None:
     wanted = str(typed).casefold().split()
     found = [each for each, title in titles.items() if all(word in title.casefold() for word in wanted)]
     named = [each for each in found if str(each).casefold().split() == wanted] or found
+    count = len(found)
     st.session_state[f"_found for {key}"] = found[:SHORTLIST]
     st.session_state[key] = before
     if len(named) == 1:
         st.session_state[key] = list(dict.fromkeys([*before, *named])) if isinstance(before, list) else named[0]
     elif found:
-        shown = "They" if len(found) <= SHORTLIST else f"The first {SHORTLIST}"
-        st.toast(
-            escaped(f"{len(found):,} entries fit “{typed}”. {shown} are now at the top of the list."), duration="long"
-        )
+        shown = "They" if count <= SHORTLIST else f"The first {SHORTLIST}"
+        st.toast(escaped(f"{count:,} entries fit “{typed}”. {shown} are now at the top of the list."), duration="long")
     else:
         st.toast(escaped(f"Nothing in the list fits “{typed}”."))
 
@@ -283,11 +282,12 @@ def numbers_in(typed: str) -> tuple[float, ...]:
 
 def _editor(name: str, key: str, default: pd.DataFrame) -> pd.DataFrame:
     """A small spreadsheet. Streamlit cannot persist one, so its cells are stored under `key`."""
-    widget = f"_editor {key} {state.edition()} {list(default.columns)}"
+    headings = list(default)
+    widget = f"_editor {key} {state.edition()} {headings}"
     at_first = f"{widget} start"
     if widget not in st.session_state or at_first not in st.session_state:
         try:
-            start = pd.DataFrame(st.session_state[key], columns=default.columns).astype(default.dtypes)
+            start = pd.DataFrame(st.session_state[key], columns=headings).astype(default.dtypes)
         except (KeyError, ValueError, TypeError):
             start = default
         st.session_state[at_first] = start
