@@ -96,7 +96,7 @@ def fan(plan: Plan, alone: Plan | None, df: float, share: float | None, percent:
     traces = fans.fan(sizes, _fan(plan, sizes, df, most_spread), name, look.GOOD)
     if alone:
         traces += fans.fan(sizes, _fan(alone, sizes, df, most_spread), "Without it", look.BAD, outline=True)
-    traces.append(look.dots([n], [plan.margin], "The plan", look.GREEN, "diamond", 14))
+    traces.append(look.dots([n], [plan.margin], "The plan", look.GREEN, "diamond", size=14))
     described = f"The margin of error against the sample's size. At {n:,} it is {_margin(plan.margin, percent)}."
     across = look.axis("Units drawn")
     return look.figure(
