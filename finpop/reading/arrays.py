@@ -55,6 +55,17 @@ def end_to_end(columns: Iterable[pa.ChunkedArray], spare: int) -> tuple[np.ndarr
     return np.frombuffer(content, np.uint8), np.frombuffer(offsets, np.int64)[: len(joined)]
 
 
+def tallied(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in order, and how often each occurs. Codes are counted, which is quicker than sorting."""
+    if numbers.dtype == np.int64 and len(numbers):
+        low = int(numbers.min())
+        if int(numbers.max()) - low < len(numbers):
+            counts = np.bincount(numbers - low)
+            present = counts.nonzero()[0]
+            return present + low, counts[present]
+    return np.unique(numbers, return_counts=True)
+
+
 def distinct_texts(column: Column) -> list[str]:
     """A column's distinct texts; none for numbers, or if they are too many to be labels."""
     if isinstance(column, np.ndarray) or (len(column) > 2 * MOST_TEXTS and len(column[:20_000].unique()) > 19_500):

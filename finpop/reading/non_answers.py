@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from finpop.reading.arrays import Column, distinct_texts
+from finpop.reading.arrays import Column, distinct_texts, tallied
 from finpop_core.base.labels import text
 
 Code = int | float | str
@@ -144,7 +144,7 @@ def _among_numbers(array: np.ndarray, labels: Mapping[float, str]) -> dict[str, 
     high = np.fmax.reduce(array)
     if not labels and low not in _NEGATIVE and high not in _CODES:
         return {}
-    distinct, tallies = np.unique(array[np.isfinite(array)] if array.dtype.kind == "f" else array, return_counts=True)
+    distinct, tallies = tallied(array[np.isfinite(array)])
     if len(distinct) > 200:
         # Only the two ends, and what is labelled, can matter.
         kept = np.isin(distinct, list(labels))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from finpop.reading.arrays import Column, distinct_texts
+from finpop.reading.arrays import Column, distinct_texts, tallied
 from finpop.reading.codebook import Variable
 from finpop.reading.non_answers import non_answers
 from finpop.reading.review import twin_labels
@@ -50,12 +50,6 @@ class Profile(NamedTuple):
     twins: list[list[str]]
 
 
-def _distinct_numbers(numbers: np.ndarray) -> np.ndarray:
-    """`np.unique`, at a quarter of its cost for a short column."""
-    ordered = np.sort(numbers)
-    return np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
-
-
 def profile(name: str, column: Column, variable: Variable) -> Profile:
     """From the column's name, its values and its entry in the codebook."""
     texts = distinct_texts(column)
@@ -64,7 +58,7 @@ def profile(name: str, column: Column, variable: Variable) -> Profile:
     numeric = isinstance(column, np.ndarray)
     given = some[some == some] if isinstance(some, np.ndarray) else some.dropna()
     filled = len(given)
-    values = _distinct_numbers(given) if isinstance(given, np.ndarray) else given.unique()
+    values = tallied(given)[0] if isinstance(given, np.ndarray) else given.unique()
     distinct = len(values)
     numbered = False
     spoilt = False

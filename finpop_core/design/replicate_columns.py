@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -21,9 +22,9 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
     rows_to_read = min(2000, 2_000_000 // max(frame.shape[1], 1))
     step = max(len(frame) // rows_to_read, 1)
     found = {}
-    distinct = ~frame.columns.duplicated()
-    for stem, names in _numbered_runs(frame.dtypes[distinct]).items():
-        some = frame.iloc[::step].loc[:, distinct]
+    numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=bool)
+    some = frame.loc[:, numeric & ~frame.columns.duplicated()].iloc[::step]
+    for stem, names in _numbered_runs(some.columns.tolist()).items():
         values = _floats(some[names])
         sums = values.sum(axis=0)
         if not sums.std() < thresholds.REPLICATE_SUMS_CV * sums.mean():
@@ -44,12 +45,12 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
     return found
 
 
-def _numbered_runs(dtypes: pd.Series) -> dict[str, list[str]]:
-    """Numeric columns by the stem of their names, in the order of their numbers. Number 0 is the full weight."""
+def _numbered_runs(names: list[Hashable]) -> dict[str, list[str]]:
+    """Columns by the stem of their names, in the order of their numbers. Number 0 is the full weight."""
     stems: dict[str, list[tuple[int, str]]] = defaultdict(list)
-    for name, dtype in dtypes.items():
+    for name in names:
         parts = _NUMBERED.fullmatch(name) if isinstance(name, str) else None
-        if parts and (number := int(parts[2])) > 0 and dtype.kind in "biuf":
+        if parts and (number := int(parts[2])) > 0:
             stems[parts[1]].append((number, parts[0]))
     return {
         stem: [name for _, name in sorted(run)]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from finpop.reading.arrays import tallied
 from finpop.reading.non_answers import is_non_answer, non_answers
 
 LIKERT = [1, 2, 3, 4, 5] * 10
@@ -81,3 +82,11 @@ def test_labels_outrank_values():
 
 def test_a_negative_code_beside_huge_amounts_is_found_without_counting_up_to_them():
     assert non_answers(np.array([-9, -9, 20_000, 35_000, 4e15]), {}) == {"-9": 2}
+
+
+@pytest.mark.parametrize(
+    "values", [[], [3], [-9, 2, 2, -1, 0, 0, 1, 1, 2, 2, 2, 3, 3], [-(2**63), 2**63 - 1, 0], [2**63 - 1] * 2]
+)
+def test_counting_codes_agrees_with_sorting_them(values):
+    numbers = np.array(values, dtype=np.int64)
+    assert np.array_equal(tallied(numbers), np.unique(numbers, return_counts=True))
