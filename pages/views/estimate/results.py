@@ -24,6 +24,8 @@ from pages.shell.layout import header
 
 # More would push the chart off the first screen.
 MOST_FIRST_NOTES = 2
+# A table's cell takes several times as long to word and draw as an option of a list.
+CELL_COST = 4
 
 
 def run_all(section: str, jobs: dict[str, Job]) -> dict[str, Result]:
@@ -89,7 +91,7 @@ def table(results: list[Result], key: str, figure: go.Figure, order: str, said: 
         st.caption(f"Kind of interval: {INTERVALS[kinds[0]]}. It can be changed under Options.")
     display.remarks((note for note in merged_notes(results) if note not in said), lead.question.statistic)
     count = sum(each.table.size for each in results)
-    if details := widgets.fold("Design effects and other details", f"_details {key}", count):
+    if details := widgets.fold("Design effects and other details", f"_details {key}", count * CELL_COST):
         with details:
             for result in results:
                 label = METHODS[result.method].label

@@ -114,7 +114,7 @@ def _other_methods(found: dict[str, Result], job: Job) -> list[Result]:
     display.text(state.remember(area_choice.advice, tried))
     display.table(state.remember(area_choice.methods_table, shown), "The methods side by side")
     display.notes(refusals)
-    fold = widgets.fold("Each method's estimate for each area", "_every method", 5 * len(lead.table))
+    fold = widgets.fold("Each method's estimate for each area", "_every method")
     if fold:
         with fold:
             named = {METHODS[each.method].label: each for each in shown}
