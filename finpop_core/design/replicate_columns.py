@@ -23,7 +23,7 @@ def find_replicate_columns(frame: pd.DataFrame) -> dict[str, tuple[list[str], st
     step = max(len(frame) // rows_to_read, 1)
     found = {}
     numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes], dtype=bool)
-    some = frame.loc[:, numeric & ~frame.columns.duplicated()].iloc[::step]
+    some = frame.iloc[::step].loc[:, numeric & ~frame.columns.duplicated()]
     for stem, names in _numbered_runs(some.columns.tolist()).items():
         values = _floats(some[names])
         sums = values.sum(axis=0)
